@@ -1,0 +1,37 @@
+PYTHON ?= python3
+UV_VERSION := 0.13.15
+BIN := .venv/bin
+COMPILE := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --generate-hashes --no-header --no-annotate
+
+.PHONY: install demo test lint lock
+
+install: .venv/installed
+
+demo: install
+	@exec $(BIN)/nodecast serve --demo $(ARGS)
+
+test: install
+	$(BIN)/pytest $(ARGS)
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/alembic -x scratch=true check
+
+# Run after changing the dependencies in pyproject.toml. ARGS=--upgrade moves every pin.
+lock: $(BIN)/uv
+	$(COMPILE) $(ARGS) pyproject.toml -o requirements/runtime.txt
+	$(COMPILE) $(ARGS) pyproject.toml --group dev -c requirements/runtime.txt -o requirements/dev.txt
+
+$(BIN)/uv:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Nodecast needs Python 3.11 or later: make PYTHON=python3.11")'
+	@# Debian ships venv without pip; the system's pip can still install into it.
+	$(PYTHON) -m venv .venv || $(PYTHON) -m venv --without-pip .venv
+	$(BIN)/python -m pip install --quiet uv==$(UV_VERSION) || $(PYTHON) -m pip --python $(BIN)/python install --quiet uv==$(UV_VERSION)
+
+.venv/installed: pyproject.toml requirements/dev.txt | $(BIN)/uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --require-hashes -r requirements/dev.txt
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --no-deps --editable .
+	@touch $@

@@ -1,0 +1,38 @@
+"""Array types, and the few operations on missing values that every method needs."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+
+def blanks(*shape: int) -> Floats:
+    return np.full(shape, np.nan)
+
+
+def filled(values: Floats, fallback: Floats | float) -> Floats:
+    """`values`, with `fallback` wherever one is missing."""
+    return np.where(np.isnan(values), fallback, values)
+
+
+def widened(values: Floats, width: int) -> Floats:
+    """`values`, padded with missing ones on its last axis. Arrays stored before a node was added are short."""
+    if values.shape[-1] == width:
+        return values
+    wide = blanks(*values.shape[:-1], width)
+    wide[..., : values.shape[-1]] = values[..., :width]
+    return wide
+
+
+def optional(value: float | np.floating) -> float | None:
+    return None if np.isnan(value) else float(value)
+
+
+def runs_of(labels: Ints | Flags) -> tuple[Ints, Ints]:
+    """The first index, and one past the last, of each run of equal neighbours."""
+    if len(labels) == 0:
+        return np.empty(0, np.int64), np.empty(0, np.int64)
+    edges = np.flatnonzero(labels[1:] != labels[:-1]) + 1
+    return np.append(0, edges), np.append(edges, len(labels))

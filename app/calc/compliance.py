@@ -1,0 +1,148 @@
+"""Forecast accuracy of must dispatch units.
+
+Clauses are those of the WESM manual "Procedures for the Monitoring of Forecast Accuracy Standards for Must Dispatch
+Generating Units". Every array runs over one unit's intervals.
+"""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal, get_args
+
+import numpy as np
+
+from app.calc.arrays import Flags, Floats, Ints
+
+RULE_VERSION = "WESM-FASMD-001 Issue 1.0 (2017)"
+COMPARISON_DECIMALS = 9
+
+Technology = Literal["solar", "wind", "run_of_river"]
+Status = Literal["compliant", "non_compliant", "no_data"]
+ExclusionReason = Literal[
+    "dispatch_restricted", "operator_restricted", "market_intervention", "outage", "natural_calamity"
+]
+EXCLUSION_REASONS: tuple[ExclusionReason, ...] = get_args(ExclusionReason)
+"""Clause 4.3.1 (a) to (e)."""
+NOT_EXCLUDED = len(EXCLUSION_REASONS)
+
+
+@dataclass(frozen=True)
+class Limits:
+    mape_pct: float
+    perc95_pct: float
+
+
+MANUAL_LIMITS: dict[Technology, Limits] = {
+    "solar": Limits(18, 30),
+    "wind": Limits(18, 30),
+    "run_of_river": Limits(9, 30),
+}
+"""Clause 4.1.1."""
+
+
+def year_dates(year: int, through_month: int = 12) -> tuple[date, date]:
+    """Clause 4.1.2: the year's first day, and the day after the given billing period ends."""
+    return date(year - 1, 12, 26), date(year, through_month, 26)
+
+
+def year_of(day: date) -> int:
+    return day.year + 1 if day >= date(day.year, 12, 26) else day.year
+
+
+def projected_quantity_mwh(*, initial_loading_mw: Floats, projected_output_mw: Floats, hours: float) -> Floats:
+    """Clause 4.2.4, for an interval of any length."""
+    return (initial_loading_mw + projected_output_mw) / 2 * hours
+
+
+def forecast_percentage_error_pct(
+    *, projected_mwh: Floats, metered_mwh: Floats, installed_capacity_mw: Floats | float, hours: float
+) -> Floats:
+    """Clause 4.2.3: relative to installed capacity, not to output."""
+    return np.abs((projected_mwh - metered_mwh) / (installed_capacity_mw * hours)) * 100
+
+
+def capacity_mape_pct(errors_pct: Floats) -> float:
+    """Clause 4.2.1."""
+    return float(errors_pct.mean())
+
+
+def nist_percentile(values: Floats, percent: float) -> float:
+    """Appendix A: interpolate at rank p(N + 1), clamped to the smallest and largest value."""
+    return float(np.percentile(values, percent, method="weibull"))
+
+
+def is_below(value_pct: float, limit_pct: float) -> bool:
+    """Limits are strict. Rounding first keeps binary noise from passing a figure that is exactly at one."""
+    return round(value_pct, COMPARISON_DECIMALS) < limit_pct
+
+
+def summed_meters_mwh(finer_mwh: Floats, per_interval: int) -> Floats:
+    """Finer readings summed into the unit's intervals. One missing reading leaves its interval missing."""
+    return np.asarray(finer_mwh.reshape(-1, per_interval).sum(axis=1))
+
+
+def overlapped(*, first_start_us: int, step_us: int, count: int, starts_us: Ints, ends_us: Ints) -> Flags:
+    """Which of `count` consecutive intervals any window [start, end) overlaps at all."""
+    first = np.clip((starts_us - first_start_us) // step_us, 0, count)
+    after_last = np.clip(-((first_start_us - ends_us) // step_us), 0, count)
+    opened = np.bincount(first, minlength=count + 1) - np.bincount(after_last, minlength=count + 1)
+    return np.cumsum(opened[:count]) > 0
+
+
+@dataclass(frozen=True)
+class Inputs:
+    hours: float
+    installed_capacity_mw: Floats
+    initial_loading_mw: Floats
+    projected_output_mw: Floats
+    dispatch_target_mw: Floats
+    metered_mwh: Floats
+    window_reasons: Ints
+    """The first of EXCLUSION_REASONS that has an approved window over the interval, or NOT_EXCLUDED."""
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """Each interval is exactly one of excluded, missing and used, in that order of precedence."""
+
+    projected_mwh: Floats
+    errors_pct: Floats
+    reasons: Ints
+    excluded: Flags
+    missing: Flags
+    used: Flags
+
+
+def assess(inputs: Inputs) -> Assessment:
+    projected_mwh = projected_quantity_mwh(
+        initial_loading_mw=inputs.initial_loading_mw, projected_output_mw=inputs.projected_output_mw, hours=inputs.hours
+    )
+    errors_pct = forecast_percentage_error_pct(
+        projected_mwh=projected_mwh,
+        metered_mwh=inputs.metered_mwh,
+        installed_capacity_mw=inputs.installed_capacity_mw,
+        hours=inputs.hours,
+    )
+    restricted = inputs.dispatch_target_mw < inputs.projected_output_mw  # Clause 4.3.1 (a)
+    reasons = np.where(restricted, EXCLUSION_REASONS.index("dispatch_restricted"), inputs.window_reasons)
+    excluded = reasons != NOT_EXCLUDED
+    missing = ~excluded & np.isnan(errors_pct)
+    return Assessment(projected_mwh, errors_pct, reasons, excluded, missing, ~excluded & ~missing)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    status: Status
+    mape_pct: float | None
+    perc95_pct: float | None
+
+
+def meets(limits: Limits, *, mape_pct: float, perc95_pct: float) -> bool:
+    return is_below(mape_pct, limits.mape_pct) and is_below(perc95_pct, limits.perc95_pct)
+
+
+def verdict(used_errors_pct: Floats, limits: Limits) -> Verdict:
+    if len(used_errors_pct) == 0:
+        return Verdict("no_data", None, None)
+    mape_pct, perc95_pct = capacity_mape_pct(used_errors_pct), nist_percentile(used_errors_pct, 95)
+    passed = meets(limits, mape_pct=mape_pct, perc95_pct=perc95_pct)
+    return Verdict("compliant" if passed else "non_compliant", mape_pct, perc95_pct)

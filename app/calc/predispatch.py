@@ -1,0 +1,128 @@
+"""Five-minute pre-dispatch (AEMO, "5-Minute Pre-Dispatch Demand Forecasting Using Historical Demand Change Profile").
+
+The last axis of every array runs over a run's twelve intervals.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.calc.arrays import Flags, Floats, Ints
+from app.calc.clock import DAY_US, MINUTE_US, MarketClock, iso_weekday, to_date
+
+INTERVAL_MINUTES = 5
+STEP_US = INTERVAL_MINUTES * MINUTE_US
+RUN_INTERVALS = 12
+WINDOW_DAYS = 14
+
+CAP_PRESETS_MW = {
+    "SA1": (-100.0, 100.0),
+    "QLD1": (-300.0, 350.0),
+    "VIC1": (-300.0, 400.0),
+    "NSW1": (-400.0, 550.0),
+    "SNOWY1": (0.0, 0.0),
+}
+"""The lower and upper caps of section 4.2.4, step 2."""
+
+
+@dataclass(frozen=True)
+class DemandHistory:
+    """Demand at consecutive five-minute marks. The demand of an interval is the value at its end."""
+
+    first_mark_us: int
+    values_mw: Floats
+
+    def at(self, marks_us: Ints) -> Floats:
+        index = (marks_us - self.first_mark_us) // STEP_US
+        held = (index >= 0) & (index < len(self.values_mw))
+        return np.where(held, self.values_mw[np.where(held, index, 0)], np.nan)
+
+    def count_in(self, start_us: int, end_us: int) -> int:
+        """How many intervals that start in [start, end) have a value."""
+        return int(np.isfinite(self.at(np.arange(start_us, end_us, STEP_US) + STEP_US)).sum())
+
+
+@dataclass(frozen=True)
+class ChangeProfile:
+    """Table A1."""
+
+    weekend: Flags
+    history_days: Ints
+    average_change_mw: Floats
+    average_start_demand_mw: Floats
+    change_ratio: Floats
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Tables A2 and A3."""
+
+    raw_initial_demand_mw: Floats
+    raw_change_mw: Floats
+    raw_demand_mw: Floats
+    capped_change_mw: Floats
+    solver_change_mw: Floats
+    demand_mw: Floats
+
+
+def history_window_us(clock: MarketClock, run_day: int) -> tuple[int, int]:
+    """The 14 whole days before the day in which a run's first interval starts."""
+    return clock.midnight_us(to_date(run_day - WINDOW_DAYS)), clock.midnight_us(to_date(run_day))
+
+
+def change_ratio(*, average_change_mw: Floats, average_start_demand_mw: Floats) -> Floats:
+    """Section 4.2.3, as a fraction. It is 0 where the denominator is 0 or there is no history."""
+    # Decimal readings that cancel exactly can leave a residue of about 1e-17 in binary.
+    usable = np.abs(average_start_demand_mw) > 1e-9
+    return np.divide(average_change_mw, average_start_demand_mw, out=np.zeros(usable.shape), where=usable)
+
+
+def change_profile(history: DemandHistory, clock: MarketClock, *, run_day: int, starts_us: Ints) -> ChangeProfile:
+    """Section 4.2.3, for the intervals that start at `starts_us`, in a run that begins on `run_day`."""
+    days, time_of_day_us = np.divmod(clock.walls_us(starts_us), DAY_US)
+    weekend = iso_weekday(days) > 5
+    past_days = np.arange(run_day - WINDOW_DAYS, run_day)
+    past_starts_us, _, exists = clock.occurrences_us(past_days * DAY_US + time_of_day_us[..., None])
+
+    start_mw = history.at(past_starts_us)
+    change_mw = history.at(past_starts_us + STEP_US) - start_mw
+    counted = exists & ((iso_weekday(past_days) > 5) == weekend[..., None]) & ~np.isnan(change_mw)
+    history_days = counted.sum(axis=-1)
+
+    divisor = np.where(history_days > 0, history_days, np.nan)
+    average_change_mw = np.where(counted, change_mw, 0).sum(axis=-1) / divisor
+    average_start_mw = np.where(counted, start_mw, 0).sum(axis=-1) / divisor
+    ratio = change_ratio(average_change_mw=average_change_mw, average_start_demand_mw=average_start_mw)
+    return ChangeProfile(weekend, history_days, average_change_mw, average_start_mw, ratio)
+
+
+def forecast(
+    change_ratios: Floats,
+    *,
+    initial_demand_mw: Floats | float,
+    first_interval_demand_mw: Floats | float | None = None,
+    lower_cap_mw: float | None = None,
+    upper_cap_mw: float | None = None,
+) -> Forecast:
+    """Section 4.2.4. Without `first_interval_demand_mw`, the first interval takes its own capped change."""
+    # Step 1 chains the uncapped demands.
+    raw_initial_mw, raw_change_mw = np.empty_like(change_ratios), np.empty_like(change_ratios)
+    level_mw = np.asarray(initial_demand_mw, np.float64)
+    for k in range(change_ratios.shape[-1]):
+        raw_initial_mw[..., k] = level_mw
+        raw_change_mw[..., k] = level_mw * change_ratios[..., k]
+        level_mw = level_mw + raw_change_mw[..., k]
+
+    # Steps 2 and 3. Adding zero turns the -0.0 of a zero cap into 0.0.
+    capped_change_mw = np.clip(raw_change_mw, lower_cap_mw, upper_cap_mw) + 0.0
+    solver_change_mw = capped_change_mw.copy()
+    solver_change_mw[..., 0] = 0
+
+    # Step 5 chains the capped changes from the first interval's demand.
+    terms_mw = capped_change_mw.copy()
+    terms_mw[..., 0] = (
+        initial_demand_mw + capped_change_mw[..., 0] if first_interval_demand_mw is None else first_interval_demand_mw
+    )
+    demand_mw = np.cumsum(terms_mw, axis=-1)
+    raw_demand_mw = raw_initial_mw + raw_change_mw
+    return Forecast(raw_initial_mw, raw_change_mw, raw_demand_mw, capped_change_mw, solver_change_mw, demand_mw)

@@ -1,0 +1,40 @@
+"""Settings and the database, for the commands that run on the server's machine."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from pydantic import SecretStr, ValidationError
+from sqlalchemy.exc import DBAPIError
+
+from app.config import Settings
+from app.db.embedded import embedded_database
+from app.db.engine import connect
+from app.db.migrate import migrate
+from app.errors import StartupError
+from app.services.context import Backend
+
+
+def load_settings(data_dir: Path | None) -> Settings:
+    try:
+        settings = Settings()
+    except ValidationError as invalid:
+        # The value is left out, since it may be a key.
+        faults = [f"NODECAST_{str(error['loc'][0]).upper()}: {error['msg']}." for error in invalid.errors()]
+        raise StartupError(" ".join(faults)) from None
+    return settings.model_copy(update={"data_dir": data_dir}) if data_dir else settings
+
+
+@contextmanager
+def migrated_backend(settings: Settings, *, fresh: bool = False) -> Iterator[Backend]:
+    """The external database if one is set, and otherwise the embedded one, which runs until this ends."""
+    with ExitStack() as stack:
+        url = settings.database_url or SecretStr(stack.enter_context(embedded_database(settings.data_dir, fresh=fresh)))
+        engine = connect(url.get_secret_value())
+        stack.callback(engine.dispose)
+        try:
+            migrate(engine)
+        except DBAPIError as error:
+            cause = " ".join(str(error.orig).split())
+            raise StartupError(f"Cannot prepare the database: {cause}. Check NODECAST_DATABASE_URL.") from None
+        yield Backend(engine, settings.model_copy(update={"database_url": url}))

@@ -1,0 +1,83 @@
+"""`nodecast serve`. The heavy imports are inside functions, so that `--help` answers at once."""
+
+import os
+import signal
+import socket
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from app.errors import StartupError
+
+GRACEFUL_STOP_SECONDS = 25
+
+
+def serve(
+    host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on.")] = 8000,
+    data_dir: Annotated[Path | None, typer.Option(help="Where the embedded database keeps its data.")] = None,
+    workers: Annotated[int, typer.Option(min=1, help="How many processes serve requests.")] = 1,
+    demo: Annotated[bool, typer.Option("--demo", help="Serve a fresh synthetic market, apart from your data.")] = False,
+) -> None:
+    """Bring the database's schema up to date, and serve the API."""
+    from app.cli.database import load_settings, migrated_backend
+    from app.services import api_keys
+    from app.services.context import SERVER
+
+    # As an exception, SIGTERM unwinds through the code that stops the embedded database.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    settings = load_settings(data_dir)
+    if demo:
+        settings = settings.model_copy(update={"database_url": None, "data_dir": settings.data_dir / "demo"})
+
+    with _bind(host, port) as listener, migrated_backend(settings, fresh=demo) as backend:
+        url = _url(host, listener.getsockname()[1])
+        new_key = backend.transact(SERVER, api_keys.ensure_admin_key)
+        if demo:
+            from app.demo import load_demo
+
+            print(load_demo(backend, url, admin_key=new_key), flush=True)
+        else:
+            where = "an external database" if settings.database_url else f"its data in {settings.data_dir}"
+            print(f"Nodecast is at {url}/docs, with {where}.", flush=True)
+            if new_key:
+                print(f"Your admin key, shown only this once: {new_key}", flush=True)
+        assert backend.settings.database_url is not None
+        os.environ["NODECAST_DATABASE_URL"] = backend.settings.database_url.get_secret_value()
+        backend.engine.dispose()
+        _run(listener, workers)
+
+
+def _bind(host: str, port: int) -> socket.socket:
+    """Before the database starts, so that a port in use fails at once. A client that comes early waits."""
+    try:
+        family, kind, protocol, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
+        listener = socket.socket(family, kind, protocol)
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listener.bind(address)
+        listener.listen(2048)
+    except OSError as error:
+        raise StartupError(
+            f"Cannot listen on {host}:{port}: {error.strerror}. Choose another --host or --port."
+        ) from None
+    return listener
+
+
+def _url(host: str, port: int) -> str:
+    reachable = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    return f"http://[{reachable}]:{port}" if ":" in reachable else f"http://{reachable}:{port}"
+
+
+def _run(listener: socket.socket, workers: int) -> None:
+    import uvicorn
+    from uvicorn.supervisors import Multiprocess
+
+    config = uvicorn.Config(
+        "app.main:create_app", factory=True, workers=workers, timeout_graceful_shutdown=GRACEFUL_STOP_SECONDS, ws="none"
+    )
+    if workers == 1:
+        uvicorn.Server(config).run(sockets=[listener])
+    else:
+        Multiprocess(config, sockets=[listener]).run()

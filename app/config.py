@@ -1,0 +1,31 @@
+"""Settings, read from NODECAST_* environment variables."""
+
+import os
+from pathlib import Path
+
+from pydantic import Field, PositiveInt, SecretStr
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+MIB = 1024 * 1024
+
+
+def default_data_dir() -> Path:
+    # PostgreSQL refuses to run as root, and the account that runs it instead cannot reach root's home.
+    if os.geteuid() == 0:
+        return Path("/var/lib/nodecast")
+    return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share") / "nodecast"
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="NODECAST_", env_ignore_empty=True)
+
+    database_url: SecretStr | None = None
+    data_dir: Path = Field(default_factory=default_data_dir)
+    admin_key: SecretStr | None = Field(default=None, min_length=16)
+
+    max_upload_mib: PositiveInt = 512
+    max_unpacked_mib: PositiveInt = 2048
+    max_archive_depth: PositiveInt = 3
+    max_archive_members: PositiveInt = 10_000
+    max_json_mib: PositiveInt = 32
+    max_range_days: PositiveInt = 3_700

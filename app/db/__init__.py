@@ -1,0 +1,1 @@
+"""PostgreSQL: tables, transactions, the store of readings, and the embedded server."""

@@ -1,0 +1,73 @@
+"""Connections and locks."""
+
+from collections.abc import Iterable
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+import orjson
+import psycopg
+from sqlalchemy import Engine, create_engine, event, make_url, text
+from sqlalchemy.exc import ArgumentError
+from sqlalchemy.orm import Session
+
+from app.db.float_arrays import FloatArrayDumper
+from app.errors import StartupError
+
+
+class Lock(IntEnum):
+    """Advisory locks, for what has no row of its own to lock."""
+
+    MIGRATION = 0x4E430001
+    AREA_SERIES = 0x4E430002
+    IDEMPOTENCY_KEY = 0x4E430003
+    API_KEYS = 0x4E430004
+
+
+def connect(database_url: str) -> Engine:
+    try:
+        url = make_url(database_url)
+    except (ArgumentError, ValueError):
+        url = None
+    if url is None or url.get_backend_name() not in ("postgresql", "postgres"):
+        raise StartupError("NODECAST_DATABASE_URL must look like postgresql://user:password@host:5432/database.")
+    engine = create_engine(
+        url.set(drivername="postgresql+psycopg"),
+        pool_size=10,
+        max_overflow=10,
+        pool_pre_ping=True,
+        hide_parameters=True,
+        connect_args={"connect_timeout": 5, "application_name": "nodecast"},
+        json_serializer=orjson.dumps,
+        json_deserializer=orjson.loads,
+    )
+    event.listen(engine, "connect", _prepare_connection)
+    return engine
+
+
+def _prepare_connection(connection: psycopg.Connection[Any], _record: object) -> None:
+    connection.adapters.register_dumper(np.ndarray, FloatArrayDumper)
+    # Compiling a query takes longer than any of ours runs.
+    connection.execute("SET TIME ZONE 'UTC'; SET jit = off")
+    connection.commit()
+
+
+def driver_connection(session: Session) -> psycopg.Connection[Any]:
+    """The psycopg connection of the session's transaction, for COPY and binary results."""
+    connection = session.connection().connection.driver_connection
+    assert isinstance(connection, psycopg.Connection)
+    return connection
+
+
+def lock(session: Session, kind: Lock, keys: Iterable[int] = (0,)) -> None:
+    """Hold these locks until the transaction ends. Taking them in order avoids deadlocks."""
+    session.execute(
+        text("SELECT pg_advisory_xact_lock(:kind, key) FROM unnest(CAST(:keys AS integer[])) AS key"),
+        {"kind": int(kind), "keys": sorted(keys)},
+    )
+
+
+def next_ids(session: Session, table: str, count: int = 1) -> list[int]:
+    """Ids for rows that are written later in the transaction."""
+    query = text("SELECT nextval(pg_get_serial_sequence(:table, 'id')) FROM generate_series(1, :count)")
+    return list(session.scalars(query, {"table": table, "count": count}))

@@ -1,0 +1,47 @@
+"""Bring a database's schema up to this release."""
+
+from functools import cache
+from pathlib import Path
+
+from alembic import command
+from alembic.config import Config
+from alembic.runtime.migration import MigrationContext
+from alembic.script import ScriptDirectory
+from sqlalchemy import Connection, Engine, func, select
+
+from app.db.engine import Lock
+from app.errors import StartupError
+
+OLDEST_POSTGRESQL = 15
+
+
+def _config() -> Config:
+    package = Path(__file__).parent.parent
+    # A wheel carries the migrations inside the package, and a checkout beside it.
+    folder = package / "migrations" if (package / "migrations").is_dir() else package.parent / "migrations"
+    config = Config()
+    config.set_main_option("script_location", str(folder).replace("%", "%%"))
+    return config
+
+
+@cache
+def known_revisions() -> list[str]:
+    """This release's schema revisions, newest first."""
+    return [script.revision for script in ScriptDirectory.from_config(_config()).walk_revisions()]
+
+
+def current_revision(connection: Connection) -> str | None:
+    return MigrationContext.configure(connection).get_current_revision()
+
+
+def migrate(engine: Engine, revision: str = "head") -> None:
+    """Upgrade in one transaction. Replicas that start together take turns, and all but one find nothing to do."""
+    with engine.begin() as connection:
+        if (version := int((connection.dialect.server_version_info or (0,))[0])) < OLDEST_POSTGRESQL:
+            raise StartupError(f"Nodecast needs PostgreSQL {OLDEST_POSTGRESQL} or later; this server is {version}.")
+        connection.execute(select(func.pg_advisory_xact_lock(int(Lock.MIGRATION), 0)))
+        if (found := current_revision(connection)) not in (None, *known_revisions()):
+            raise StartupError(f"The database has schema {found}, from a later release. Upgrade Nodecast.")
+        config = _config()
+        config.attributes["connection"] = connection
+        command.upgrade(config, revision)

@@ -1,0 +1,32 @@
+"""The tables. Alembic builds them from the migrations, and `alembic check` holds the two together."""
+
+from app.db.models.access import ApiKey, AuditEntry, IdempotentRequest
+from app.db.models.base import Base
+from app.db.models.compliance import Exclusion
+from app.db.models.ldf import LdfCell, LdfOverride, LossPercentage, NodalForecast, PredefinedLdf, Snapshot
+from app.db.models.predispatch import PredispatchRun
+from app.db.models.readings import Revision, Segment, Series
+from app.db.models.registry import Area, CalendarDay, Node, Participant, Unit
+
+__all__ = [
+    "ApiKey",
+    "Area",
+    "AuditEntry",
+    "Base",
+    "CalendarDay",
+    "Exclusion",
+    "IdempotentRequest",
+    "LdfCell",
+    "LdfOverride",
+    "LossPercentage",
+    "NodalForecast",
+    "Node",
+    "Participant",
+    "PredefinedLdf",
+    "PredispatchRun",
+    "Revision",
+    "Segment",
+    "Series",
+    "Snapshot",
+    "Unit",
+]

@@ -1,0 +1,50 @@
+from datetime import datetime
+
+from sqlalchemy import BigInteger, ForeignKey, Index
+from sqlalchemy.orm import Mapped, mapped_column, relationship
+
+from app.db.models.base import Base, BigId, Document, Id
+from app.db.models.registry import Participant
+
+
+class ApiKey(Base):
+    __tablename__ = "api_keys"
+
+    id: Mapped[Id]
+    name: Mapped[str]
+    role: Mapped[str]
+    participant_id: Mapped[int | None] = mapped_column(ForeignKey("participants.id"))
+    key_sha256: Mapped[bytes] = mapped_column(unique=True)
+    created_at: Mapped[datetime]
+    revoked_at: Mapped[datetime | None]
+
+    participant: Mapped[Participant | None] = relationship()
+
+
+class IdempotentRequest(Base):
+    """What a POST with an Idempotency-Key created, so that a retry gets the same thing."""
+
+    __tablename__ = "idempotent_requests"
+
+    api_key_id: Mapped[int] = mapped_column(ForeignKey("api_keys.id"), primary_key=True)
+    idempotency_key: Mapped[str] = mapped_column(primary_key=True)
+    request_sha256: Mapped[bytes]
+    created_id: Mapped[int] = mapped_column(BigInteger)
+    created_at: Mapped[datetime]
+
+
+class AuditEntry(Base):
+    __tablename__ = "audit_log"
+    __table_args__ = (Index(None, "subject_type", "subject", "id"), Index(None, "at"))
+
+    id: Mapped[BigId]
+    at: Mapped[datetime]
+    actor: Mapped[str]
+    api_key_id: Mapped[int | None]
+    role: Mapped[str]
+    action: Mapped[str]
+    subject_type: Mapped[str]
+    subject: Mapped[str]
+    before: Mapped[Document | None]
+    after: Mapped[Document | None]
+    reason: Mapped[str | None]

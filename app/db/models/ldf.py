@@ -1,0 +1,101 @@
+from datetime import date, datetime
+
+from sqlalchemy import BigInteger, CheckConstraint, ForeignKey, Index
+from sqlalchemy.orm import Mapped, mapped_column
+
+from app.calc.arrays import Floats
+from app.db.float_arrays import FloatArray
+from app.db.models.base import AreaId, AreaKey, Base, BigId, Document, Small, SmallKey
+
+
+class LdfCell(Base):
+    """The current factors. They are derived from the snapshots, and a rebuild derives them again."""
+
+    __tablename__ = "ldf_cells"
+
+    area_id: Mapped[AreaKey]
+    day_type: Mapped[SmallKey]
+    hour: Mapped[SmallKey]
+    snapshot_at: Mapped[datetime]
+    factors: Mapped[Floats] = mapped_column(FloatArray)
+
+
+class PredefinedLdf(Base):
+    __tablename__ = "predefined_ldfs"
+
+    area_id: Mapped[AreaKey]
+    day_type: Mapped[SmallKey]
+    hour: Mapped[SmallKey]
+    factors: Mapped[Floats] = mapped_column(FloatArray)
+
+
+class LossPercentage(Base):
+    __tablename__ = "loss_percentages"
+
+    area_id: Mapped[AreaKey]
+    day_type: Mapped[SmallKey]
+    hour: Mapped[SmallKey]
+    loss_pct: Mapped[float]
+
+
+class Snapshot(Base):
+    """What happened when a snapshot arrived. Its readings are in the segments of its revision."""
+
+    __tablename__ = "snapshots"
+    __table_args__ = (Index(None, "area_id", "taken_at"),)
+
+    id: Mapped[BigId]
+    area_id: Mapped[AreaId]
+    taken_at: Mapped[datetime]
+    revision: Mapped[int] = mapped_column(BigInteger)
+    day_type: Mapped[Small]
+    hour: Mapped[Small]
+    not_applied_reason: Mapped[str | None]
+    smoothing_factor: Mapped[float]
+    loss_pct: Mapped[float]
+    actual_demand_mw: Mapped[float | None]
+    estimated_net_load_mw: Mapped[float | None]
+    node_sources: Mapped[str]
+    """A letter per node: r measured, e estimated, s estimated for want of a value, x excepted, - retired."""
+    estimated_mw: Mapped[Floats] = mapped_column(FloatArray)
+    """The base MW of the e and s nodes, in order."""
+    ldf_old: Mapped[Floats] = mapped_column(FloatArray)
+    voided_at: Mapped[datetime | None]
+
+
+class LdfOverride(Base):
+    __tablename__ = "ldf_overrides"
+    __table_args__ = (
+        Index(None, "area_id", "hour"),
+        CheckConstraint("(day IS NULL) <> (day_type IS NULL)", name="dated_or_recurring"),
+    )
+
+    id: Mapped[BigId]
+    area_id: Mapped[AreaId]
+    day: Mapped[date | None]
+    day_type: Mapped[Small | None]
+    hour: Mapped[Small]
+    factors: Mapped[Document]
+    reason: Mapped[str]
+    created_at: Mapped[datetime]
+    created_by: Mapped[str]
+    revoked_at: Mapped[datetime | None]
+    revoked_by: Mapped[str | None]
+
+
+class NodalForecast(Base):
+    __tablename__ = "nodal_forecasts"
+    __table_args__ = (Index(None, "area_id", "id"),)
+
+    id: Mapped[BigId]
+    area_id: Mapped[AreaId]
+    run_id: Mapped[int | None] = mapped_column(ForeignKey("predispatch_runs.id"))
+    method: Mapped[str]
+    first_interval_end: Mapped[datetime]
+    created_at: Mapped[datetime]
+    created_by: Mapped[str]
+    document: Mapped[Document]
+    factors: Mapped[Floats] = mapped_column(FloatArray)
+    """A factor per node for each of the document's factor sets, end to end."""
+    origins: Mapped[bytes]
+    """An app.calc.ldf.Origin for each of those factors."""

@@ -1,0 +1,56 @@
+from datetime import datetime
+
+from sqlalchemy import BigInteger, CheckConstraint, ForeignKey, Index, UniqueConstraint
+from sqlalchemy.orm import Mapped, mapped_column
+
+from app.calc.arrays import Floats
+from app.db.float_arrays import FloatArray
+from app.db.models.base import Base, BigId, Document, Id, Small
+
+
+class Revision(Base):
+    """One write of readings: who made it, when, and what it reported. An import's id is its revision."""
+
+    __tablename__ = "revisions"
+    __table_args__ = (Index(None, "origin", "id"),)
+
+    id: Mapped[BigId]
+    recorded_at: Mapped[datetime]
+    author: Mapped[str]
+    api_key_id: Mapped[int | None]
+    participant_id: Mapped[int | None]
+    origin: Mapped[str]
+    summary: Mapped[Document | None]
+
+
+class Series(Base):
+    """One field of one kind of reading, for one area or unit. Instants have an `interval_minutes` of 0."""
+
+    __tablename__ = "series"
+    __table_args__ = (
+        UniqueConstraint("kind", "area_id", "unit_id", "field", "interval_minutes", postgresql_nulls_not_distinct=True),
+        CheckConstraint("(area_id IS NULL) <> (unit_id IS NULL)", name="one_owner"),
+    )
+
+    id: Mapped[Id]
+    kind: Mapped[str]
+    area_id: Mapped[int | None] = mapped_column(ForeignKey("areas.id"))
+    unit_id: Mapped[int | None] = mapped_column(ForeignKey("units.id"))
+    field: Mapped[str]
+    interval_minutes: Mapped[Small]
+    latest_revision: Mapped[int] = mapped_column(BigInteger, default=0)
+
+
+class Segment(Base):
+    """Neighbouring values that one revision wrote. See app.db.segments.
+
+    There are no foreign keys: checking them would cost more than a bulk load itself.
+    """
+
+    __tablename__ = "segments"
+
+    series_id: Mapped[int] = mapped_column(primary_key=True, sort_order=0)
+    first_index: Mapped[int] = mapped_column(sort_order=1)
+    anchor_us: Mapped[int] = mapped_column(BigInteger, primary_key=True, sort_order=2)
+    revision: Mapped[int] = mapped_column(BigInteger, primary_key=True, sort_order=3)
+    readings: Mapped[Floats] = mapped_column(FloatArray, sort_order=4)

@@ -1,0 +1,83 @@
+from datetime import date, datetime
+from uuid import UUID, uuid4
+
+from sqlalchemy import ForeignKey, Text, UniqueConstraint
+from sqlalchemy.orm import Mapped, mapped_column, relationship
+
+from app.calc.clock import MarketClock
+from app.calc.compliance import Technology
+from app.db.models.base import AreaId, AreaKey, Base, Code, Id, Small
+
+
+class Area(Base):
+    __tablename__ = "areas"
+
+    id: Mapped[Id]
+    code: Mapped[Code] = mapped_column(unique=True)
+    name: Mapped[str | None]
+    timezone: Mapped[str]
+    smoothing_factor: Mapped[float]
+    default_loss_pct: Mapped[float]
+    lower_cap_mw: Mapped[float | None]
+    upper_cap_mw: Mapped[float | None]
+    retired_at: Mapped[datetime | None]
+    nodes_version: Mapped[UUID] = mapped_column(default=uuid4)
+    """Drawn afresh whenever a node changes, so that any process can cache the nodes under it."""
+
+    @property
+    def clock(self) -> MarketClock:
+        return MarketClock(self.timezone)
+
+
+class Node(Base):
+    __tablename__ = "nodes"
+    __table_args__ = (UniqueConstraint("area_id", "code"), UniqueConstraint("area_id", "position"))
+
+    id: Mapped[Id]
+    area_id: Mapped[AreaId]
+    code: Mapped[Code]
+    position: Mapped[int]
+    """The node's index, from 0, in every array of its area. It never changes and is never reused."""
+    source: Mapped[str]
+    initial_ldf: Mapped[float | None]
+    retired_at: Mapped[datetime | None]
+
+
+class CalendarDay(Base):
+    __tablename__ = "calendar_days"
+
+    area_id: Mapped[AreaKey]
+    day: Mapped[date] = mapped_column(primary_key=True)
+    day_type: Mapped[Small]
+    name: Mapped[str | None]
+
+
+class Participant(Base):
+    __tablename__ = "participants"
+
+    id: Mapped[Id]
+    code: Mapped[Code] = mapped_column(unique=True)
+    name: Mapped[str]
+    retired_at: Mapped[datetime | None]
+
+
+class Unit(Base):
+    __tablename__ = "units"
+
+    id: Mapped[Id]
+    code: Mapped[Code] = mapped_column(unique=True)
+    name: Mapped[str | None]
+    area_id: Mapped[AreaId]
+    participant_id: Mapped[int] = mapped_column(ForeignKey("participants.id"))
+    technology: Mapped[Technology] = mapped_column(Text)
+    installed_capacity_mw: Mapped[float]
+    interval_minutes: Mapped[Small]
+    registered_from: Mapped[datetime | None]
+    retired_at: Mapped[datetime | None]
+
+    area: Mapped[Area] = relationship(lazy="selectin")
+    participant: Mapped[Participant] = relationship(lazy="selectin")
+
+    @property
+    def clock(self) -> MarketClock:
+        return self.area.clock

@@ -1,0 +1,126 @@
+"""Find an owner's series, and address the two ways in which they are packed into segments.
+
+A series of intervals runs along time, BLOCK_SLOTS to a row. Any other has a row per instant, which runs across the
+area's nodes or across a forecast's lead times.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from sqlalchemy import ColumnElement, exists, or_, select
+from sqlalchemy.orm import Session
+
+from app.calc.arrays import Floats, Ints, blanks
+from app.calc.clock import Grid
+from app.db import segments
+from app.db.models import Area, Series, Unit
+from app.db.segments import LATEST, Version
+
+BLOCK_SLOTS = 240
+"""Fixed for good. This many values just fit a row that PostgreSQL keeps in line, four to a page."""
+
+Owner = Area | Unit
+
+
+class Readings(NamedTuple):
+    values: Floats
+    revisions: Ints
+
+    @property
+    def latest_revision(self) -> int:
+        return int(self.revisions.max(initial=0))
+
+
+def _owned_by(owners: Sequence[Owner]) -> ColumnElement[bool]:
+    area_ids = [owner.id for owner in owners if isinstance(owner, Area)]
+    unit_ids = [owner.id for owner in owners if isinstance(owner, Unit)]
+    return or_(Series.area_id.in_(area_ids), Series.unit_id.in_(unit_ids))
+
+
+def has_readings(session: Session, owners: Sequence[Owner]) -> bool:
+    return bool(session.scalar(select(exists().where(_owned_by(owners), Series.latest_revision > 0))))
+
+
+class Catalogue:
+    """The series of some kinds that some owners have, loaded in one query."""
+
+    def __init__(self, session: Session, owners: Sequence[Owner], kinds: Iterable[str]) -> None:
+        self.session = session
+        self._groups: dict[tuple[str, int | None], list[Series]] = {}
+        query = select(Series).where(Series.kind.in_(list(kinds)), _owned_by(owners)).order_by(Series.id)
+        for series in session.scalars(query.execution_options(populate_existing=True)):
+            self._groups.setdefault((series.kind, series.area_id or series.unit_id), []).append(series)
+
+    def of(self, owner: Owner, kind: str) -> list[Series]:
+        """The owner's series of that kind that have ever held a value."""
+        return [series for series in self._groups.get((kind, owner.id), []) if series.latest_revision]
+
+    def interval_lengths(self, owner: Owner, kind: str) -> set[int]:
+        return {series.interval_minutes for series in self.of(owner, kind)}
+
+    def find(self, owner: Owner, kind: str, field: str, interval_minutes: int = 0) -> Series | None:
+        group = self._groups.get((kind, owner.id), [])
+        return next((s for s in group if (s.field, s.interval_minutes) == (field, interval_minutes)), None)
+
+    def find_or_add(self, owner: Owner, kind: str, field: str, interval_minutes: int = 0) -> Series:
+        """The caller holds the owner's lock."""
+        if series := self.find(owner, kind, field, interval_minutes):
+            return series
+        series = Series(kind=kind, field=field, interval_minutes=interval_minutes, latest_revision=0)
+        series.area_id, series.unit_id = (owner.id, None) if isinstance(owner, Area) else (None, owner.id)
+        self.session.add(series)
+        self.session.flush()
+        self._groups.setdefault((kind, owner.id), []).append(series)
+        return series
+
+    def read_slots(
+        self, owner: Owner, kind: str, field: str, grid: Grid, slots: range, version: Version = LATEST
+    ) -> Readings:
+        """A series of intervals, with a value or NaN for every slot."""
+        series = self.find(owner, kind, field, grid.minutes)
+        if series is None or not slots:
+            return Readings(blanks(len(slots)), np.zeros(len(slots), np.int64))
+        first_block, skipped = divmod(slots.start, BLOCK_SLOTS)
+        start_us, end_us = grid.start_us(first_block * BLOCK_SLOTS), grid.start_us(slots.stop)
+        rows = segments.read(self.session, series.id, start_us, end_us, width=BLOCK_SLOTS, version=version)
+        block_count = -(-(skipped + len(slots)) // BLOCK_SLOTS)
+        values, revisions = _spread(rows, grid.slots_at(rows.anchors_us) // BLOCK_SLOTS - first_block, block_count)
+        wanted = slice(skipped, skipped + len(slots))
+        return Readings(values.ravel()[wanted], revisions.ravel()[wanted])
+
+    def read_instants(
+        self,
+        area: Area,
+        kind: str,
+        field: str,
+        instants_us: Ints,
+        *,
+        width: int,
+        interval_minutes: int = 0,
+        version: Version = LATEST,
+    ) -> Readings:
+        """A series with a row per instant, at each of these instants, which are in order."""
+        series = self.find(area, kind, field, interval_minutes)
+        if series is None or not len(instants_us):
+            return Readings(blanks(len(instants_us), width), np.zeros((len(instants_us), width), np.int64))
+        start_us, end_us = int(instants_us[0]), int(instants_us[-1]) + 1
+        rows = segments.read(self.session, series.id, start_us, end_us, width=width, version=version)
+        wanted = np.isin(rows.anchors_us, instants_us)
+        rows = segments.Rows(rows.anchors_us[wanted], rows.values[wanted], rows.revisions[wanted])
+        return _spread(rows, np.searchsorted(instants_us, rows.anchors_us), len(instants_us))
+
+
+def _spread(rows: segments.Rows, places: Ints, count: int) -> Readings:
+    if len(places) == count:
+        return Readings(rows.values, rows.revisions)
+    values = blanks(count, rows.values.shape[1])
+    revisions = np.zeros(values.shape, np.int64)
+    values[places], revisions[places] = rows.values, rows.revisions
+    return Readings(values, revisions)
+
+
+def block_places(grid: Grid, starts_us: Ints) -> tuple[Ints, Ints]:
+    """The anchor and the index at which each interval is stored."""
+    indexes = grid.slots_at(starts_us) % BLOCK_SLOTS
+    return starts_us - indexes * grid.step_us, indexes

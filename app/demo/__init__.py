@@ -1,0 +1,19 @@
+"""A synthetic market that ends at the current time, loaded through the same services as real data."""
+
+from app.demo.grid import load_grid
+from app.demo.plants import load_plants
+from app.demo.welcome import create_keys, welcome
+from app.services.context import Backend, Caller, Context
+
+DEMO_OPERATOR = Caller("Demo loader", "admin")
+
+
+def load_demo(backend: Backend, url: str, *, admin_key: str | None) -> str:
+    """Fill an empty database, and give the text that tells a newcomer what to try."""
+
+    def load(ctx: Context) -> str:
+        grid = load_grid(ctx)
+        load_plants(ctx)
+        return welcome(ctx, url, {"admin": admin_key or "$NODECAST_ADMIN_KEY"} | create_keys(ctx), grid)
+
+    return backend.transact(DEMO_OPERATOR, load)

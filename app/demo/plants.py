@@ -1,0 +1,118 @@
+"""The demo's dozen must dispatch units, some of which forecast badly enough to fail."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+
+from app.calc.arrays import Floats, Ints
+from app.calc.compliance import Technology, year_dates, year_of
+from app.demo.synthetic import CLOCK, hours_of_day, import_table, stamps, wander
+from app.schemas.exclusions import ExclusionIn
+from app.schemas.registry import ParticipantIn, UnitIn
+from app.services import exclusions, participants, units
+from app.services.context import Context
+
+PARTICIPANTS = {"SUNCO": "Sun Company", "WINDCO": "Wind Company", "RIVERCO": "River Company"}
+OWNER: dict[Technology, str] = {"solar": "SUNCO", "wind": "WINDCO", "run_of_river": "RIVERCO"}
+
+
+@dataclass(frozen=True)
+class Plant:
+    code: str
+    area: str
+    technology: Technology
+    capacity_mw: float
+    error_share: float
+    """The deviation of its forecast error, as a share of capacity."""
+    interval_minutes: int = 60
+
+
+PLANTS = (
+    Plant("SOLAR_1", "NORTH", "solar", 120, 0.10, interval_minutes=5),
+    Plant("SOLAR_2", "NORTH", "solar", 60, 0.16),
+    Plant("SOLAR_3", "CENTRAL", "solar", 132, 0.48),
+    Plant("SOLAR_4", "SOUTH", "solar", 25, 0.27),
+    Plant("WIND_1", "NORTH", "wind", 150, 0.08, interval_minutes=5),
+    Plant("WIND_2", "NORTH", "wind", 81, 0.15),
+    Plant("WIND_3", "CENTRAL", "wind", 54, 0.20),
+    Plant("WIND_4", "CENTRAL", "wind", 36, 0.30),
+    Plant("HYDRO_1", "NORTH", "run_of_river", 70, 0.04),
+    Plant("HYDRO_2", "SOUTH", "run_of_river", 42, 0.07),
+    Plant("HYDRO_3", "SOUTH", "run_of_river", 14, 0.13),
+    Plant("HYDRO_4", "CENTRAL", "run_of_river", 8, 0.10),
+)
+
+
+def current_year(ctx: Context) -> int:
+    return year_of(CLOCK.local(ctx.now()).date())
+
+
+def load_plants(ctx: Context) -> None:
+    for code, name in PARTICIPANTS.items():
+        participants.put(ctx, code, ParticipantIn(name=f"{name} (synthetic)"))
+    # From the start of last year, so that there is always a whole year to report on.
+    start_us = CLOCK.midnight_us(year_dates(current_year(ctx) - 1)[0])
+    projections, meters = [], []
+    for seed, plant in enumerate(PLANTS):
+        units.put(
+            ctx,
+            plant.code,
+            UnitIn(
+                name=f"{plant.code.replace('_', ' ').title()} (synthetic)",
+                area=plant.area,
+                participant=OWNER[plant.technology],
+                technology=plant.technology,
+                installed_capacity_mw=plant.capacity_mw,
+                interval_minutes=plant.interval_minutes,
+                registered_from=CLOCK.local(start_us),
+            ),
+        )
+        grid = CLOCK.grid(plant.interval_minutes)
+        projected, metered = _readings(plant, grid.starts_us(grid.within(start_us, ctx.now_us())) + grid.step_us, seed)
+        projections.append(projected)
+        meters.append(metered)
+    import_table(ctx, "projections", *projections)
+    import_table(ctx, "unit-meters", *meters)
+
+    today = CLOCK.local(ctx.now()).replace(hour=0, minute=0, second=0, microsecond=0)
+    for days_ago, days, scope in (
+        (40, 3, {"unit": "WIND_2", "reason": "outage", "note": "Transformer repair (synthetic)"}),
+        (95, 2, {"area": "CENTRAL", "reason": "natural_calamity", "note": "Typhoon (synthetic)"}),
+        (420, 1, {"area": "NORTH", "reason": "market_intervention", "note": "Market suspended (synthetic)"}),
+    ):
+        start = today - timedelta(days=days_ago)
+        exclusions.create(
+            ctx, ExclusionIn.model_validate(scope | {"start": start, "end": start + timedelta(days=days)})
+        )
+
+
+def _readings(plant: Plant, ends_us: Ints, seed: int) -> tuple[dict[str, Any], dict[str, Any]]:
+    rng, count, per_hour = np.random.default_rng(100 + seed), len(ends_us), 60 // plant.interval_minutes
+    ceiling, level = _availability(plant.technology, ends_us, wander(rng, count, 12 * per_hour))
+    projected_mw = plant.capacity_mw * ceiling * level
+    initial_mw = np.append(projected_mw[:1], projected_mw[:-1])
+    error_mw = plant.capacity_mw * ceiling * plant.error_share * wander(rng, count, 2 * per_hour)
+    output_mw = np.clip((initial_mw + projected_mw) / 2 + error_mw, 0, plant.capacity_mw)
+
+    restricted = wander(rng, count, 3 * per_hour) > 2.2
+    target_mw = np.where(restricted, projected_mw / 2, projected_mw)
+    metered_mwh = np.where(restricted, np.minimum(output_mw, target_mw), output_mw) / per_hour
+    metered_mwh[wander(rng, count, 12 * per_hour) > 2.6] = np.nan
+    keys = {"unit": plant.code, "interval_end": stamps(ends_us)}
+    projections = {
+        "initial_loading_mw": initial_mw,
+        "projected_output_mw": projected_mw,
+        "dispatch_target_mw": target_mw,
+    }
+    return keys | projections, keys | {"metered_mwh": metered_mwh}
+
+
+def _availability(technology: Technology, ends_us: Ints, weather: Floats) -> tuple[Floats, Floats]:
+    """The share of capacity that is possible at all, and the share of that which the weather allows."""
+    if technology == "solar":
+        return np.clip(np.sin((hours_of_day(ends_us) - 6) / 12 * np.pi), 0, None), np.clip(
+            0.65 + 0.15 * weather, 0.1, 1
+        )
+    return np.ones(len(ends_us)), np.clip(0.5 + (0.22 if technology == "wind" else 0.1) * weather, 0.02, 0.98)

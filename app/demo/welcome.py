@@ -1,0 +1,55 @@
+"""The demo's keys, and the commands that it invites a newcomer to run."""
+
+import json
+import shlex
+from datetime import timedelta
+from typing import Any
+
+from app.demo.grid import DemoGrid
+from app.demo.plants import current_year
+from app.demo.synthetic import CLOCK
+from app.schemas.access import ApiKeyIn
+from app.services import api_keys
+from app.services.context import Context
+
+HOLDERS = (
+    ApiKeyIn(name="Demo operator", role="operator"),
+    ApiKeyIn(name="Demo market system", role="system"),
+    ApiKeyIn(name="Demo participant", role="participant", participant="WINDCO"),
+)
+
+
+def create_keys(ctx: Context) -> dict[str, str]:
+    return {holder.role: api_keys.create(ctx, holder).key or "" for holder in HOLDERS}
+
+
+def welcome(ctx: Context, url: str, keys: dict[str, str], grid: DemoGrid) -> str:
+    def curl(role: str, path: str, body: dict[str, Any] | None = None) -> str:
+        data = ["-H", "Content-Type: application/json", "-d", json.dumps(body, separators=(",", ":"))] if body else []
+        return shlex.join(["curl", "-sS", "-H", f"Authorization: Bearer {keys[role]}", f"{url}/v1{path}", *data])
+
+    now = CLOCK.local(grid.last_mark_us)
+    override = {"date": str(now.date() + timedelta(days=1)), "hour": 9, "factors": {"N_CITY_1": 0.1}, "reason": "Trial"}
+    steps = {
+        "Post a snapshot": curl(
+            "system", "/areas/NORTH/snapshots", grid.next_snapshot.model_dump(mode="json", exclude_none=True)
+        ),
+        "Forecast the next hour": curl(
+            "system", "/areas/NORTH/predispatch-runs", {"first_interval_end": (now + timedelta(minutes=5)).isoformat()}
+        ),
+        "Split a run by node": curl("system", "/areas/NORTH/nodal-forecasts", {"run_id": grid.first_run_id}),
+        "Override a factor": curl("operator", "/areas/NORTH/ldf-overrides", override),
+        "Read a participant's MAPE and Perc95": curl("participant", f"/compliance?year={current_year(ctx)}"),
+    }
+    return "\n".join(
+        [
+            "",
+            f"The Nodecast demo is at {url}/docs",
+            "All of its data is synthetic, and is made afresh at every start. Ctrl-C stops it.",
+            "",
+            "Keys",
+            *(f"  {role:<12} {key}" for role, key in keys.items()),
+            *(f"\n# {title}\n{command}" for title, command in steps.items()),
+            "",
+        ]
+    )

@@ -1,0 +1,59 @@
+"""Refusals. Each owns its HTTP status, and its text names the cause and the remedy."""
+
+from collections.abc import Iterable, Sequence
+from typing import ClassVar
+
+
+class NodecastError(Exception):
+    status: ClassVar[int] = 500
+    code: ClassVar[str] = "internal_error"
+
+    def __init__(self, detail: str, *, errors: Sequence[str] = ()) -> None:
+        super().__init__(detail)
+        self.detail = detail
+        self.errors = list(errors)
+
+
+class UnauthenticatedError(NodecastError):
+    status, code = 401, "unauthenticated"
+
+
+class ForbiddenError(NodecastError):
+    status, code = 403, "forbidden"
+
+
+class NotFoundError(NodecastError):
+    status, code = 404, "not_found"
+
+
+class ConflictError(NodecastError):
+    status, code = 409, "conflict"
+
+
+class TooLargeError(NodecastError):
+    status, code = 413, "too_large"
+
+
+class InvalidInputError(NodecastError):
+    status, code = 422, "invalid_input"
+
+
+class InsufficientDataError(InvalidInputError):
+    """The request is well formed, but too little is stored to answer it."""
+
+    code = "insufficient_data"
+
+
+class UnavailableError(NodecastError):
+    status, code = 503, "unavailable"
+
+
+class StartupError(Exception):
+    """The service cannot start. The command line prints the text, without a traceback."""
+
+
+def listed(names: Iterable[object], most: int = 8) -> str:
+    """Names for a message, cut short when there are many."""
+    items = [str(name) for name in names]
+    shown = ", ".join(items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most} more"

@@ -1,0 +1,1 @@
+"""Bytes to typed rows: one reader for each publisher, and one for ordinary tables."""

@@ -1,0 +1,95 @@
+"""Open gzip and zip files, within limits that are checked before the data is in memory."""
+
+import gzip
+import io
+import lzma
+import zipfile
+import zlib
+from collections.abc import Iterator
+from pathlib import PurePosixPath
+from typing import IO, NamedTuple
+
+from app.config import MIB, Settings
+from app.errors import InvalidInputError, TooLargeError
+
+GZIP, ZIP = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06")
+# zipfile reports a damaged archive in all of these ways.
+DAMAGE = (OSError, EOFError, ValueError, RuntimeError, OverflowError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
+
+
+class Member(NamedTuple):
+    name: str
+    """Its name in the archive. A file that was sent by itself has none."""
+    content: bytes
+
+
+def members(upload: IO[bytes], settings: Settings) -> Iterator[Member]:
+    return _Unpacker(settings).walk("", upload, depth=0)
+
+
+class _Unpacker:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.bytes_left = settings.max_unpacked_mib * MIB
+        self.members_left = settings.max_archive_members
+
+    def walk(self, name: str, stream: IO[bytes], depth: int) -> Iterator[Member]:
+        stream.seek(0)
+        magic = stream.read(4)
+        stream.seek(0)
+        if not magic.startswith((GZIP, *ZIP)):
+            yield Member(name, stream.getvalue() if isinstance(stream, io.BytesIO) else stream.read())
+            return
+        if depth >= self.settings.max_archive_depth:
+            raise TooLargeError(
+                f"Archives are nested more than {depth} deep. Unpack one level, or raise NODECAST_MAX_ARCHIVE_DEPTH."
+            )
+        try:
+            if magic.startswith(GZIP):
+                yield from self.walk(name.removesuffix(".gz"), io.BytesIO(self._gunzip(stream)), depth + 1)
+            else:
+                yield from self._unzip(name, stream, depth)
+        except DAMAGE as error:
+            raise InvalidInputError(
+                f"{name or 'The archive'} is damaged, cut short or encrypted ({error}). Pack or download it again."
+            ) from None
+
+    def _gunzip(self, stream: IO[bytes]) -> bytes:
+        # A gzip file does not reliably state its size, so count it first and keep nothing.
+        with gzip.open(stream) as unpacked:
+            while chunk := unpacked.read(4 * MIB):
+                self._spend(len(chunk))
+            size = unpacked.tell()
+            unpacked.seek(0)
+            return unpacked.read(size)
+
+    def _unzip(self, name: str, stream: IO[bytes], depth: int) -> Iterator[Member]:
+        with zipfile.ZipFile(stream) as archive:
+            self.members_left -= len(archive.infolist())
+            if self.members_left < 0:
+                raise TooLargeError(
+                    f"The archive has more than {self.settings.max_archive_members:,} files. "
+                    "Split it, or raise NODECAST_MAX_ARCHIVE_MEMBERS."
+                )
+            entries = sorted(filter(_is_data, archive.infolist()), key=lambda entry: entry.filename)
+            self._spend(sum(entry.file_size for entry in entries))
+            for entry in entries:
+                with archive.open(entry) as packed:
+                    content = packed.read(entry.file_size + 1)
+                label = "".join(filter(str.isprintable, entry.filename))[-200:]
+                yield from self.walk(label, io.BytesIO(content), depth + 1)
+
+    def _spend(self, size: int) -> None:
+        self.bytes_left -= size
+        if self.bytes_left < 0:
+            raise TooLargeError(
+                f"The upload unpacks to more than {self.settings.max_unpacked_mib} MiB. "
+                "Split it, or raise NODECAST_MAX_UNPACKED_MIB."
+            )
+
+
+def _is_data(entry: zipfile.ZipInfo) -> bool:
+    """Leave out folders, and the hidden files that macOS and Windows pack."""
+    path = PurePosixPath(entry.filename)
+    hidden = path.name.startswith((".", "~$")) or "__MACOSX" in path.parts or path.name.lower() == "thumbs.db"
+    return not hidden and not entry.filename.endswith("/")

@@ -1,0 +1,148 @@
+"""Typed rows, which is what every reader gives."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import numpy as np
+import polars as pl
+
+from app.calc.arrays import Flags, Floats, Ints
+from app.calc.clock import MINUTE_US
+from app.formats.findings import Findings, place, quoted
+from app.formats.kinds import Kind, RecordKind
+from app.formats.times import Times, distinct, parse_times
+from app.schemas.imports import DateOrder
+
+TimeLabel = Literal["timestamp", "interval_start", "interval_end"]
+TIME_ROLES = ("timestamp", "interval_start", "interval_end")
+TIME_HELP = "Write it as, for example, 2025-03-01 14:05."
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How rows are to be read. Tables with equal layouts are read together, so one can settle another's dates."""
+
+    format: str
+    kind: Kind
+    time_roles: tuple[str, ...]
+    interval_minutes: int | None = None
+    timezone: str | None = None
+    """The clock of times without an offset, where that is not the area's."""
+    date_order: DateOrder | None = None
+    skip_off_grid_minutes: int | None = None
+
+
+@dataclass(frozen=True)
+class Extract:
+    """One table's rows: `row`, then by role the text of the codes and times, and the values as floats."""
+
+    layout: Layout
+    source: str
+    cells: pl.DataFrame
+    headers: dict[str, str]
+    """The file's name for each role."""
+    read_as: dict[str, str]
+    """What each of the file's columns was taken for, to show the user."""
+
+
+@dataclass(frozen=True)
+class Codes:
+    names: list[str]
+    index: Ints
+
+    def __getitem__(self, rows: Ints | Flags | slice) -> "Codes":
+        return Codes(self.names, self.index[rows])
+
+    def at(self, row: int) -> str:
+        return self.names[int(self.index[row])]
+
+
+@dataclass(frozen=True)
+class Batch:
+    layout: Layout
+    headers: dict[str, str]
+    read_as: dict[str, str]
+    sources: Codes
+    rows: Ints
+    owners: Codes
+    nodes: Codes | None
+    times: dict[str, Times]
+    values: dict[str, Floats]
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, rows: Ints | Flags | slice) -> "Batch":
+        return replace(
+            self,
+            sources=self.sources[rows],
+            rows=self.rows[rows],
+            owners=self.owners[rows],
+            nodes=self.nodes and self.nodes[rows],
+            times={role: times[rows] for role, times in self.times.items()},
+            values={name: values[rows] for name, values in self.values.items()},
+        )
+
+    def where(self, kept: Flags) -> "Batch":
+        return self if kept.all() else self[kept]
+
+    def place(self, row: int, role: str | None = None) -> str:
+        if self.layout.format == "json":
+            return f"items[{self.rows[row]}]" + (f".{role}" if role else "")
+        return place(self.sources.at(row), int(self.rows[row]), self.headers.get(role or ""))
+
+
+@dataclass(frozen=True)
+class Records:
+    """The rows of a nodes, units or exclusions file, each with the fields of its JSON body."""
+
+    format: str
+    kind: RecordKind
+    read_as: dict[str, str]
+    places: list[str] = field(default_factory=list)
+    items: list[dict[str, Any]] = field(default_factory=list)
+
+
+def combine(extracts: Sequence[Extract], findings: Findings) -> Batch:
+    """Read the codes and times of extracts that share a layout. Rows with a fault are reported and left out."""
+    layout, kind = extracts[0].layout, extracts[0].layout.kind
+    cells = pl.concat([extract.cells for extract in extracts], how="diagonal")
+    heights = [extract.cells.height for extract in extracts]
+    batch = Batch(
+        layout,
+        headers={role: header for extract in extracts for role, header in extract.headers.items()},
+        read_as={header: role for extract in extracts for header, role in extract.read_as.items()},
+        sources=Codes([extract.source for extract in extracts], np.repeat(np.arange(len(extracts)), heights)),
+        rows=cells["row"].to_numpy(),
+        owners=_codes(cells[kind.owner]),
+        nodes=_codes(cells["node"]) if kind.by_node else None,
+        times={role: parse_times(cells[role], layout.date_order) for role in layout.time_roles},
+        values={name: cells[name].to_numpy() for name in kind.fields if name in cells.columns},
+    )
+    kept = np.ones(len(batch), bool)
+    for role, codes in ((kind.owner, batch.owners), ("node", batch.nodes)):
+        if codes and "" in codes.names:
+            kept &= _require(codes.index != codes.names.index(""), batch, cells, role, f"Name the {role}.", findings)
+    for role, times in batch.times.items():
+        kept &= _require(times.valid, batch, cells, role, TIME_HELP, findings)
+    if layout.skip_off_grid_minutes:
+        off_grid = kept & (batch.times["timestamp"].us % (layout.skip_off_grid_minutes * MINUTE_US) != 0)
+        findings.skip("off_grid", off_grid.sum())
+        kept &= ~off_grid
+    return batch.where(kept)
+
+
+def _codes(cells: pl.Series) -> Codes:
+    written, index = distinct(cells)
+    names, name_of_written = distinct(written.str.strip_chars())
+    return Codes(names.to_list(), index if len(names) == len(written) else name_of_written[index])
+
+
+def _require(good: Flags, batch: Batch, cells: pl.DataFrame, role: str, remedy: str, findings: Findings) -> Flags:
+    def describe(row: int) -> str:
+        text = (cells[role][row] or "").strip()
+        return f"{batch.place(row, role)}: {f'{quoted(text)} is not a time' if text else 'the cell is blank'}. {remedy}"
+
+    findings.faults_at(~good, describe)
+    return good

@@ -1,0 +1,100 @@
+"""Work out an ordinary table's kind, and the role of each of its columns, from the header."""
+
+from app.errors import InvalidInputError, listed
+from app.formats.findings import quoted
+from app.formats.headers import Header, stem_of, unit_of
+from app.formats.kinds import KINDS, RECORD_KINDS, Kind, RecordKind
+from app.formats.sheet import Sheet
+
+TIME_ROLES = ("timestamp", "interval_start", "interval_end", "start", "end", "date", "time")
+# Written by our own exports, and so of no concern when one comes back.
+EXPORT_COLUMNS = {"revision", "recorded_at", "author"}
+TELLING_STEMS = {"units": {"technology"}, "nodes": {"node", "source"}, "exclusions": {"reason"}}
+
+
+def roles_of(kind: Kind | RecordKind) -> tuple[str, ...]:
+    if isinstance(kind, RecordKind):
+        return kind.fields
+    return (kind.owner, *(["node"] if kind.by_node else []), *TIME_ROLES, *kind.fields)
+
+
+def kind_of(sheet: Sheet) -> Kind | RecordKind:
+    if name := sheet.options.kind:
+        return KINDS.get(name) or RECORD_KINDS[name]
+    stems = {header.stem for header in sheet.headers}
+    given = stems | {role for role in ("area", "unit") if getattr(sheet.options, role)}
+    fits = {kind: fit for kind in KINDS.values() if (fit := _fit(sheet, kind, given))[0]}
+    for record_name, telling in TELLING_STEMS.items():
+        if not fits and telling <= stems:
+            return RECORD_KINDS[record_name]
+    best = [kind for kind, fit in fits.items() if fit == max(fits.values())]
+    if len(best) == 1:
+        return best[0]
+    could_be = f"could be {' or '.join(kind.name for kind in best)}" if best else "matches no kind of data"
+    raise InvalidInputError(
+        f"{sheet.title} has the columns {listed(quoted(h.text) for h in sheet.headers if h.text)}, which {could_be}. "
+        "Pass kind, and rename any columns with column=Their name:our_name, such as column=Total load:demand_mw."
+    )
+
+
+def _fit(sheet: Sheet, kind: Kind, given: set[str | None]) -> tuple[int, int, int]:
+    """How many value columns match, how many of them by unit too, and whether the code columns do."""
+    units = {stem_of(name): unit_of(name) for name in kind.fields}
+    matched = [header for header in sheet.headers if header.stem in units]
+    by_unit = sum(header.unit in (None, units[header.stem or ""]) for header in matched)
+    return len(matched), by_unit, (kind.owner in given) + (kind.by_node == ("node" in given))
+
+
+def columns_of(sheet: Sheet, kind: Kind | RecordKind) -> dict[str, Header]:
+    """The header that fills each role."""
+    role_of_stem = {stem_of(role): role for role in roles_of(kind)}
+    if isinstance(kind, RecordKind) and "start" in kind.fields:
+        role_of_stem |= {"intervalstart": "start", "intervalend": "end"}
+    columns: dict[str, Header] = {}
+    for header in sheet.headers:
+        if (role := role_of_stem.get(header.stem or "")) is None:
+            continue
+        if role in columns:
+            raise InvalidInputError(
+                f"{sheet.title} has two columns for {role}: {quoted(columns[role].text)} and {quoted(header.text)}. "
+                "Remove one, or ignore it with column=Its name:"
+            )
+        if header.unit not in (None, unit_of(role)):
+            raise InvalidInputError(
+                f"Column {quoted(header.text)} is not in the unit of {role}. MW and MWh are never converted into "
+                "each other: convert the values, or correct the header."
+            )
+        columns[role] = header
+    _check_complete(sheet, kind, columns)
+    return columns
+
+
+def _check_complete(sheet: Sheet, kind: Kind | RecordKind, columns: dict[str, Header]) -> None:
+    unused = [
+        quoted(header.text)
+        for header in sheet.headers
+        if header not in columns.values() and not header.is_ignored and header.text not in EXPORT_COLUMNS
+    ]
+    if isinstance(kind, RecordKind):
+        missing = [role for role in kind.required if role not in columns and not getattr(sheet.options, role, None)]
+    elif not columns.keys() & set(kind.fields):
+        missing = list(kind.required or kind.fields[:1])
+    else:
+        # A value column may be left out, but beside a column that we do not know it has more likely been renamed.
+        missing = [role for role in kind.required if role not in columns and unused]
+        missing += ["node"] if kind.by_node and "node" not in columns else []
+    if missing:
+        others = f" Its other columns are {listed(unused)}." if unused else ""
+        raise InvalidInputError(
+            f"{sheet.title} has no column for {listed(missing)}, which {kind.name} needs.{others} "
+            f"Rename one with column=Their name:{missing[0]}, or ignore it with column=Their name:"
+        )
+    if unused:
+        sheet.findings.warn(f"These columns were not read: {listed(unused)}.")
+
+
+def read_as(columns: dict[str, Header]) -> dict[str, str]:
+    return {
+        header.text: role + (f" x {10.0**header.power_of_ten:g}" if header.power_of_ten else "")
+        for role, header in columns.items()
+    }

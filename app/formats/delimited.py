@@ -1,0 +1,110 @@
+"""Comma, semicolon, tab and bar separated text."""
+
+import csv
+import io
+from collections.abc import Callable, Collection, Iterator
+from contextlib import suppress
+from itertools import islice
+
+import polars as pl
+
+from app.errors import InvalidInputError
+from app.formats.findings import Findings, place, quoted
+from app.formats.table import HEAD_ROWS
+
+DELIMITERS = ",;\t|"
+HEAD_BYTES = 2 * 1024 * 1024
+SPILL = "spill"
+
+
+class DelimitedTable:
+    format = "csv"
+
+    def __init__(self, name: str, utf8: bytes, header_score: Callable[[list[str]], int]) -> None:
+        """The delimiter is the one under which some row looks most like a header."""
+        self.name, self.utf8 = name, utf8
+        text = utf8[:HEAD_BYTES].decode(errors="ignore")
+        heads = {delimiter: _head(text, delimiter) for delimiter in DELIMITERS}
+        self.delimiter = max(
+            heads, key=lambda d: max(((header_score(cells), len(cells)) for cells, _ in heads[d]), default=(0, 0))
+        )
+        self.head = [cells for cells, _ in heads[self.delimiter]]
+        self._last_lines = [line for _, line in heads[self.delimiter]]
+        self.point_may_group = self.delimiter == ";"
+
+    def body(self, header_index: int, numeric: Collection[int], findings: Findings) -> pl.DataFrame:
+        header, header_line = self.head[header_index], self._last_lines[header_index]
+        schema: dict[str, type[pl.DataType]] = {str(k): pl.String for k in range(len(header))} | {SPILL: pl.String}
+        typed = {} if self.point_may_group else {str(k): pl.Float64 for k in numeric}
+        frame = self._read(schema | typed, header_line) if typed else None
+        if frame is None:
+            frame = self._read(schema, header_line)
+        if frame is None:
+            frame = self._read_slowly(list(schema), header_line)
+        frame = frame.with_row_index("row", offset=header_line + 1)
+
+        # An unquoted 1,234.5 shifts the rest of its row, and must not be read as 1.
+        first_unnamed = max(k for k, cell in enumerate(header) if cell) + 1
+        beyond = pl.coalesce(
+            pl.col(name).str.strip_chars().replace("", None)
+            for name in (*map(str, range(first_unnamed, len(header))), SPILL)
+        )
+        spilled = frame.select("row", value=beyond).drop_nulls()
+        findings.faults_at(
+            spilled["value"].is_not_null().to_numpy(),
+            lambda k: (
+                f"{place(self.name, spilled['row'][k])}: {quoted(spilled['value'][k])} is beyond the header's last "
+                f"column. Put quotes around values that contain {quoted(self.delimiter)}."
+            ),
+        )
+        return frame.drop(SPILL)
+
+    def _read(self, schema: dict[str, type[pl.DataType]], header_line: int) -> pl.DataFrame | None:
+        """None if polars cannot read the rows as typed, or their quoting is irregular."""
+        # Polars takes a quote after a space as text, and would split the cell.
+        if f'{self.delimiter} "'.encode() in self.utf8[:HEAD_BYTES]:
+            return None
+        try:
+            return pl.read_csv(
+                self.utf8,
+                has_header=False,
+                skip_lines=header_line,
+                separator=self.delimiter,
+                schema=schema,
+                missing_columns="insert",
+                raise_if_empty=False,
+            )
+        except pl.exceptions.PolarsError:
+            return None
+
+    def _read_slowly(self, names: list[str], header_line: int) -> pl.DataFrame:
+        width = len(names) - 1
+        rows, last_line = [], 0
+        for cells, line in _records(self.utf8.decode(), self.delimiter):
+            if last_line >= header_line:
+                # A stray quote would swallow the rows below it without a trace.
+                if any(cell.count(self.delimiter) >= width - 1 and "\n" in cell for cell in cells):
+                    raise InvalidInputError(f"{place(self.name, last_line + 1)} opens a quote and does not close it.")
+                padded = cells[:width] + [""] * (width - len(cells))
+                rows.append([*padded, next(filter(None, cells[width:]), "")])
+            last_line = line
+        return pl.DataFrame(rows, schema=dict.fromkeys(names, pl.String), orient="row")
+
+
+def _head(text: str, delimiter: str) -> list[tuple[list[str], int]]:
+    head: list[tuple[list[str], int]] = []
+    with suppress(InvalidInputError):  # Under the wrong delimiter, quotes need not pair up.
+        head.extend(islice(_records(text, delimiter), HEAD_ROWS))
+    return head
+
+
+def _records(text: str, delimiter: str) -> Iterator[tuple[list[str], int]]:
+    """Each record's trimmed cells, and the line on which it ends."""
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != "\t")
+    try:
+        for cells in reader:
+            yield [cell.strip() for cell in cells], reader.line_num
+    except csv.Error:
+        raise InvalidInputError(
+            f"Line {reader.line_num} cannot be split into cells. Check that its quotes are closed."
+        ) from None

@@ -1,0 +1,70 @@
+"""The kinds of reading, and the columns of each."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Kind:
+    name: str
+    owner: Literal["area", "unit"]
+    required: tuple[str, ...]
+    optional: tuple[str, ...] = ()
+    by_node: bool = False
+    instants: bool = False
+    """Its times are instants, not intervals."""
+    interval_minutes: int | None = None
+    """Set where the kind has only one length of interval."""
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        return self.required + self.optional
+
+    @property
+    def along_time(self) -> bool:
+        """Whether it is stored in blocks of intervals, and not in a row per instant."""
+        return not (self.instants or self.by_node)
+
+    @property
+    def is_energy(self) -> bool:
+        return self.fields[0].endswith("_mwh")
+
+
+KINDS = {
+    kind.name: kind
+    for kind in (
+        # Balances come first, so that snapshots in the same archive find theirs.
+        Kind("area_balances", "area", ("generation_mw",), ("import_mw", "export_mw", "loss_mw"), instants=True),
+        Kind("node_loads", "area", ("load_mw",), by_node=True, instants=True),
+        Kind("demand", "area", (), ("demand_mw", "dispatch_demand_mw"), interval_minutes=5),
+        Kind("projections", "unit", ("initial_loading_mw", "projected_output_mw"), ("dispatch_target_mw",)),
+        Kind("unit_meters", "unit", ("metered_mwh",)),
+    )
+}
+
+
+@dataclass(frozen=True)
+class RecordKind:
+    """A file whose rows are the JSON bodies of a registry route."""
+
+    name: str
+    required: tuple[str, ...]
+    optional: tuple[str, ...]
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        return self.required + self.optional
+
+
+RECORD_KINDS = {
+    kind.name: kind
+    for kind in (
+        RecordKind("nodes", ("area", "node", "source"), ("initial_ldf",)),
+        RecordKind(
+            "units",
+            ("unit", "area", "participant", "technology", "installed_capacity_mw", "interval_minutes"),
+            ("name", "registered_from"),
+        ),
+        RecordKind("exclusions", ("start", "end", "reason"), ("unit", "area", "note")),
+    )
+}

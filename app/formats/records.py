@@ -1,0 +1,56 @@
+"""Files of nodes, units and exclusions."""
+
+import re
+from typing import Any
+
+import polars as pl
+
+from app.calc.clock import MarketClock, to_utc
+from app.formats.batch import TIME_HELP, Records
+from app.formats.columns import columns_of, read_as
+from app.formats.findings import place, quoted
+from app.formats.headers import Header
+from app.formats.kinds import RecordKind
+from app.formats.sheet import Sheet
+from app.formats.times import parse_times
+
+NUMBERS = ("initial_ldf", "installed_capacity_mw", "interval_minutes")
+TIMES = ("start", "end", "registered_from")
+CHOICES = ("source", "technology", "reason")
+
+
+def read_records(sheet: Sheet, kind: RecordKind) -> Records:
+    columns = columns_of(sheet, kind)
+    key = next(role for role in ("start", "node", "unit", "technology") if role in columns)
+    cells = sheet.cells(columns, numeric=[role for role in NUMBERS if role in columns], key=key)
+    cells = cells.with_columns(pl.col(pl.String).str.strip_chars().replace("", None))
+    owners = [role for role in ("area", "unit") if role in kind.fields and getattr(sheet.options, role)]
+    for owner in owners:
+        cells = sheet.with_owner(cells, owner)
+
+    items = cells.drop("row").to_dicts()
+    places = [place(sheet.table.name, row) for row in cells["row"]]
+    _read_times(sheet, cells, items, {role: columns[role] for role in TIMES if role in columns})
+    for item in items:
+        for role in CHOICES:
+            if item.get(role):
+                item[role] = re.sub(r"[-\s]+", "_", item[role].lower())
+    filled = [{role: value for role, value in item.items() if value is not None} for item in items]
+    return Records(sheet.table.format, kind, read_as(columns), places, filled)
+
+
+def _read_times(sheet: Sheet, cells: pl.DataFrame, items: list[dict[str, Any]], headers: dict[str, Header]) -> None:
+    if not headers:
+        return
+    # Read as one column, so that an end date can settle the order of a start date.
+    times = parse_times(pl.concat([cells[role] for role in headers]), sheet.options.date_order)
+    for number, role in enumerate(headers):
+        for row, item in enumerate(items):
+            k = number * len(items) + row
+            if times.valid[k]:
+                zone = "UTC" if times.has_offset[k] or headers[role].is_utc else sheet.options.timezone
+                wall = to_utc(times.us[k]).replace(tzinfo=None)
+                item[role] = to_utc(MarketClock(zone).instant_us(wall, role)) if zone else wall
+            elif item[role] is not None:
+                where = place(sheet.table.name, cells["row"][row], headers[role].text)
+                sheet.findings.fault(f"{where}: {quoted(item[role])} is not a time. {TIME_HELP}")

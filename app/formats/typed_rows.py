@@ -1,0 +1,47 @@
+"""Typed JSON rows as a batch, so that they take the same path as a file's."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from pydantic import BaseModel
+
+from app.calc.clock import to_us
+from app.errors import InvalidInputError
+from app.formats.batch import TIME_ROLES, Batch, Codes, Layout
+from app.formats.kinds import Kind
+from app.formats.times import Times
+
+
+def batch_of(kind: Kind, items: Sequence[BaseModel], interval_minutes: int | None) -> Batch:
+    columns = {name: [getattr(item, name) for item in items] for name in type(items[0]).model_fields}
+    given = [role for role in TIME_ROLES if any(columns.get(role, ()))]
+    for role in given:
+        if None in columns[role]:
+            raise InvalidInputError(
+                f"items[{columns[role].index(None)}] has no {role}, though other items do. Give "
+                "times the same way in all."
+            )
+    times = {
+        role: Times(
+            np.array([to_us(moment) for moment in columns[role]], np.int64),
+            np.array([moment.tzinfo is not None for moment in columns[role]]),
+            np.ones(len(items), bool),
+        )
+        for role in given
+    }
+    return Batch(
+        Layout("json", kind, tuple(given), interval_minutes),
+        headers={},
+        read_as={},
+        sources=_codes([""] * len(items)),
+        rows=np.arange(len(items)),
+        owners=_codes(columns[kind.owner]),
+        nodes=_codes(columns["node"]) if kind.by_node else None,
+        times=times,
+        values={name: np.array(columns[name], np.float64) for name in kind.fields},
+    )
+
+
+def _codes(cells: list[str]) -> Codes:
+    numbers = {name: number for number, name in enumerate(dict.fromkeys(cells))}
+    return Codes(list(numbers), np.array([numbers[name] for name in cells], np.int64))

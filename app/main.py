@@ -1,0 +1,74 @@
+"""Assemble the ASGI application."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi.responses import RedirectResponse
+from fastapi_offline import FastAPIOffline
+
+from app import __version__
+from app.config import Settings
+from app.db.engine import connect
+from app.errors import StartupError
+from app.routers import (
+    access,
+    areas,
+    compliance,
+    exclusions,
+    forecasts,
+    health,
+    imports,
+    ldf,
+    openapi,
+    problems,
+    readings,
+    units,
+)
+from app.services.context import Backend
+
+# In the order of /docs, where each example builds on those above it.
+ROUTERS = (areas, units, imports, readings, ldf, forecasts, exclusions, compliance, access, health)
+
+
+def create_app(backend: Backend | None = None) -> FastAPI:
+    """Without a backend, connect to NODECAST_DATABASE_URL, which must already be migrated."""
+    chosen = backend or _backend_from_environment()
+
+    @asynccontextmanager
+    async def lifespan(_app: FastAPI) -> AsyncIterator[None]:
+        yield
+        chosen.engine.dispose()
+
+    app = FastAPIOffline(
+        title="Nodecast",
+        version=__version__,
+        description=openapi.DESCRIPTION,
+        redoc_url=None,
+        lifespan=lifespan,
+        generate_unique_id_function=lambda route: route.name,
+        swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True, "defaultModelsExpandDepth": 0},
+    )
+    app.state.backend = chosen
+    problems.install(app)
+    for module in ROUTERS:
+        app.include_router(module.router)
+    app.add_api_route("/", lambda: RedirectResponse("docs"), include_in_schema=False)
+
+    declared = app.openapi
+
+    def completed() -> dict[str, Any]:
+        if "Problem" not in (document := declared())["components"]["schemas"]:
+            openapi.complete(document)
+        return document
+
+    app.openapi = completed  # type: ignore[method-assign]
+    return app
+
+
+def _backend_from_environment() -> Backend:
+    settings = Settings()
+    if settings.database_url is None:
+        raise StartupError("Set NODECAST_DATABASE_URL, or start the service with `nodecast serve`.")
+    return Backend(connect(settings.database_url.get_secret_value()), settings)

@@ -1,0 +1,42 @@
+from typing import Annotated
+
+from fastapi import Query
+
+from app.routers.bodies import api_router
+from app.routers.calls import Admin, Operator
+from app.routers.parameters import Id, Paging, Why
+from app.schemas.access import ApiKeyIn, ApiKeyOut, AuditEntryOut, AuditQuery
+from app.schemas.common import Page
+from app.services import api_keys, audit
+
+router = api_router("Keys and audit")
+
+
+@router.post("/api-keys", status_code=201)
+def create_api_key(call: Admin, body: ApiKeyIn) -> ApiKeyOut:
+    """The answer holds the key. It cannot be shown again, not even to a retry."""
+    return call.create(api_keys.create, api_keys.read, body=body)
+
+
+@router.get("/api-keys")
+def list_api_keys(call: Admin, query: Paging) -> Page[ApiKeyOut]:
+    """Every key's holder and role, the revoked ones included."""
+    return call.run(api_keys.search, query)
+
+
+@router.get("/api-keys/{id}")
+def read_api_key(call: Admin, id: Id) -> ApiKeyOut:
+    """A key's holder and role."""
+    return call.run(api_keys.read, id)
+
+
+@router.delete("/api-keys/{id}")
+def revoke_api_key(call: Admin, id: Id, why: Why) -> ApiKeyOut:
+    """The key stops working at once. The last admin key cannot be revoked."""
+    return call.run(api_keys.revoke, id, why)
+
+
+@router.get("/audit-log")
+def search_audit_log(call: Operator, query: Annotated[AuditQuery, Query()]) -> Page[AuditEntryOut]:
+    """Every change, newest first: who made it, when and why, with the state before and after."""
+    return call.run(audit.search, query)

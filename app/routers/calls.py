@@ -1,0 +1,100 @@
+"""What every route shares: the caller's role, one transaction, and safe retries."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, TypeVar, TypeVarTuple
+
+from fastapi import Depends, Request, Response, Security
+from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer, SecurityScopes
+from pydantic import BaseModel
+
+from app.errors import ForbiddenError, InvalidInputError, UnauthenticatedError
+from app.services import api_keys, idempotency
+from app.services.context import Backend, Caller, Context
+
+Arguments = TypeVarTuple("Arguments")
+Result = TypeVar("Result")
+Body = TypeVar("Body", bound=BaseModel)
+Made = TypeVar("Made", bound=idempotency.HasId)
+
+LONGEST_IDEMPOTENCY_KEY = 255
+bearer = HTTPBearer(
+    auto_error=False, scheme_name="ApiKey", description="An API key. Each route lists the roles it takes."
+)
+
+
+@dataclass(frozen=True)
+class Call:
+    backend: Backend
+    caller: Caller
+    request: Request
+    response: Response
+
+    def run(self, service: Callable[[Context, *Arguments], Result], *arguments: *Arguments) -> Result:
+        """Call a service in its own transaction, which has committed when this returns."""
+        return self.backend.transact(
+            self.caller, lambda ctx: service(ctx, *arguments), frozen_view=self.request.method == "GET"
+        )
+
+    def create(
+        self,
+        create: Callable[[Context, *Arguments, Body], Made],
+        read: Callable[[Context, *Arguments, int], Made],
+        *arguments: *Arguments,
+        body: Body,
+        frozen_view: bool = False,
+    ) -> Made:
+        """Call a service that creates something. A retry with the same Idempotency-Key reads it instead."""
+        return self.create_once(
+            lambda ctx: create(ctx, *arguments, body),
+            lambda ctx, made_id: read(ctx, *arguments, made_id),
+            lambda: repr(body),
+            frozen_view=frozen_view,
+        )
+
+    def create_once(
+        self,
+        create: Callable[[Context], Made],
+        read: Callable[[Context, int], Made],
+        describe_body: Callable[[], str],
+        *,
+        frozen_view: bool = False,
+    ) -> Made:
+        key = self.request.headers.get("Idempotency-Key")
+        if key is None:
+            return self.backend.transact(self.caller, create, frozen_view=frozen_view)
+        if not 1 <= len(key) <= LONGEST_IDEMPOTENCY_KEY or not key.isprintable():
+            raise InvalidInputError(f"Idempotency-Key must have 1 to {LONGEST_IDEMPOTENCY_KEY} printable characters.")
+        target = (self.request.scope["path"], sorted(self.request.query_params.multi_items()))
+        digest = hashlib.sha256(f"{target!r} {describe_body()}".encode()).digest()
+        made, replayed = self.backend.transact(
+            self.caller,
+            lambda ctx: idempotency.once(ctx, key, digest, lambda: create(ctx), lambda made_id: read(ctx, made_id)),
+            frozen_view=frozen_view,
+        )
+        if replayed:
+            self.response.headers["Idempotent-Replayed"] = "true"
+        return made
+
+
+def _authorise(
+    roles: SecurityScopes,
+    request: Request,
+    response: Response,
+    credentials: Annotated[HTTPAuthorizationCredentials | None, Depends(bearer)],
+) -> Call:
+    if credentials is None:
+        raise UnauthenticatedError("Send an API key in the header `Authorization: Bearer KEY`.")
+    backend: Backend = request.app.state.backend
+    caller = api_keys.authenticate(backend, credentials.credentials)
+    if caller.role not in roles.scopes:
+        raise ForbiddenError(f"This key has the {caller.role} role, and this route needs {' or '.join(roles.scopes)}.")
+    return Call(backend, caller, request, response)
+
+
+Admin = Annotated[Call, Security(_authorise, scopes=["admin"])]
+Operator = Annotated[Call, Security(_authorise, scopes=["admin", "operator"])]
+System = Annotated[Call, Security(_authorise, scopes=["admin", "operator", "system"])]
+Claimant = Annotated[Call, Security(_authorise, scopes=["admin", "operator", "participant"])]
+AnyRole = Annotated[Call, Security(_authorise, scopes=["admin", "operator", "system", "participant"])]

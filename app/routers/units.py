@@ -1,0 +1,68 @@
+from typing import Annotated
+
+from fastapi import Query
+
+from app.routers.bodies import api_router
+from app.routers.calls import AnyRole, Operator
+from app.routers.parameters import ParticipantCode, UnitCode, Why
+from app.schemas.common import Page
+from app.schemas.registry import (
+    ParticipantIn,
+    ParticipantOut,
+    RegistryQuery,
+    UnitIn,
+    UnitOut,
+    UnitQuery,
+    UnitRetirement,
+)
+from app.services import participants, units
+
+router = api_router("Participants and units")
+
+
+@router.put("/participants/{participant}")
+def put_participant(call: Operator, participant: ParticipantCode, body: ParticipantIn) -> ParticipantOut:
+    """Create, rename or reinstate a participant."""
+    return call.run(participants.put, participant, body)
+
+
+@router.get("/participants")
+def list_participants(call: AnyRole, query: Annotated[RegistryQuery, Query()]) -> Page[ParticipantOut]:
+    """Participants, by code. A participant sees only itself."""
+    return call.run(participants.search, query)
+
+
+@router.get("/participants/{participant}")
+def read_participant(call: AnyRole, participant: ParticipantCode) -> ParticipantOut:
+    """A participant's name."""
+    return call.run(participants.read, participant)
+
+
+@router.delete("/participants/{participant}")
+def retire_participant(call: Operator, participant: ParticipantCode, why: Why) -> ParticipantOut:
+    """Its keys stop working. Its units must be retired or transferred first."""
+    return call.run(participants.retire, participant, why)
+
+
+@router.put("/units/{unit}")
+def put_unit(call: Operator, unit: UnitCode, body: UnitIn) -> UnitOut:
+    """Create, replace or reinstate a must dispatch unit."""
+    return call.run(units.put, unit, body)
+
+
+@router.get("/units")
+def list_units(call: AnyRole, query: Annotated[UnitQuery, Query()]) -> Page[UnitOut]:
+    """The units that the key may see, by code."""
+    return call.run(units.search, query)
+
+
+@router.get("/units/{unit}")
+def read_unit(call: AnyRole, unit: UnitCode) -> UnitOut:
+    """A unit's registration."""
+    return call.run(units.read, unit)
+
+
+@router.delete("/units/{unit}")
+def retire_unit(call: Operator, unit: UnitCode, query: Annotated[UnitRetirement, Query()]) -> UnitOut:
+    """Later intervals are not expected of the unit. Earlier ones still count, and can still be corrected."""
+    return call.run(units.retire, unit, query)

@@ -1,0 +1,1 @@
+"""Requests and responses. Their examples, taken in the order of /docs, run on an empty service."""

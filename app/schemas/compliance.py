@@ -1,0 +1,95 @@
+from datetime import datetime
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from app.calc.clock import FIRST_YEAR, LAST_YEAR
+from app.calc.compliance import ExclusionReason, Status, Technology
+from app.schemas.common import Input, Interval, Moment, Output, PageQuery
+from app.schemas.registry import UnitFilter
+
+BillingPeriod = Annotated[str, Field(pattern=r"^(19[89][0-9]|20[0-9][0-9])-(0[1-9]|1[0-2])$")]
+IntervalState = Literal["used", "excluded", "missing"]
+
+
+class Period(Input):
+    year: int = Field(ge=FIRST_YEAR + 1, le=LAST_YEAR, examples=[2025])
+    """2025 runs from 26 December 2024 to the end of 25 December 2025."""
+    through: BillingPeriod | None = None
+    """Stop at the end of this billing period: 2025-06 ends with 25 June."""
+
+    @model_validator(mode="after")
+    def _through_is_in_year(self) -> Self:
+        if self.through and not self.through.startswith(f"{self.year}-"):
+            raise ValueError(f"through must be a billing period from {self.year}-01 to {self.year}-12")
+        return self
+
+    @property
+    def through_month(self) -> int:
+        return int(self.through[-2:]) if self.through else 12
+
+
+class ComplianceQuery(Period):
+    as_of: Moment | None = None
+    """Answer as the service would have at this time."""
+
+
+class FleetQuery(PageQuery, UnitFilter, ComplianceQuery):
+    pass
+
+
+class IntervalCounts(Output):
+    expected: int
+    """Elapsed intervals while the unit was registered: the sum of the other three."""
+    used: int
+    excluded: int
+    missing: int
+
+
+class ComplianceOut(Output):
+    unit: str
+    name: str | None
+    area: str
+    participant: str
+    technology: Technology
+    year: int
+    through: str | None
+    period_start: datetime
+    period_end: datetime
+    status: Status
+    mape_pct: float | None
+    """The mean error, relative to installed capacity."""
+    perc95_pct: float | None
+    """The 95th percentile of the errors, by the NIST method."""
+    mape_limit_pct: float
+    perc95_limit_pct: float
+    """A unit complies when both figures are below their limits."""
+    intervals: IntervalCounts
+    excluded_by_reason: dict[ExclusionReason, int]
+    """An interval with several reasons counts once, under the first."""
+    rule_version: str
+    input_revision: int
+    """The latest revision among the period's readings."""
+
+
+class BreakdownQuery(ComplianceQuery, PageQuery):
+    start: Moment | None = None
+    end: Moment | None = None
+    state: IntervalState | None = None
+    format: Literal["json", "csv"] = "json"
+    """CSV has every interval, without pages."""
+
+
+class ComplianceInterval(Interval):
+    state: IntervalState
+    initial_loading_mw: float | None
+    projected_output_mw: float | None
+    dispatch_target_mw: float | None
+    projected_mwh: float | None
+    metered_mwh: float | None
+    installed_capacity_mw: float
+    error_pct: float | None
+    """Shown wherever it can be worked out, though only `used` intervals count."""
+    exclusion_reason: ExclusionReason | None
+    exclusion_id: int | None
+    """Null if the interval's own dispatch target excluded it."""

@@ -1,0 +1,184 @@
+"""Gather what a unit's accuracy over a period depends on, as it stands now or as it stood at some time."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+from sqlalchemy import select
+
+from app.calc import compliance
+from app.calc.arrays import Floats, Ints
+from app.calc.clock import Grid, MarketClock, to_us, to_utc
+from app.calc.compliance import EXCLUSION_REASONS, NOT_EXCLUDED
+from app.db.models import Exclusion, Unit
+from app.db.segments import Version
+from app.db.series import Catalogue, Readings
+from app.formats.kinds import KINDS
+from app.schemas.compliance import Period
+from app.schemas.registry import UnitOut
+from app.services import areas, audit, exclusions, revisions, units
+from app.services.context import Context
+
+
+class Window(NamedTuple):
+    exclusion_id: int
+    start_us: int
+    end_us: int
+    reason: int
+    """An index into EXCLUSION_REASONS."""
+
+
+@dataclass(frozen=True)
+class Scope:
+    """One unit over one period."""
+
+    unit: Unit
+    terms: UnitOut
+    """The unit's registration at the time asked about."""
+    period: Period
+    version: Version
+    start_us: int
+    end_us: int
+    now_us: int
+
+    @property
+    def clock(self) -> MarketClock:
+        return self.unit.clock
+
+    @property
+    def grid(self) -> Grid:
+        return self.clock.grid(self.terms.interval_minutes)
+
+    @property
+    def registered_slots(self) -> range:
+        """The period's intervals throughout which the unit is registered."""
+        since, until = self.terms.registered_from, self.terms.retired_at
+        return self.grid.within(
+            max(self.start_us, to_us(since)) if since else self.start_us,
+            min(self.end_us, to_us(until)) if until else self.end_us,
+        )
+
+    @property
+    def slots(self) -> range:
+        """Those of them that have elapsed."""
+        registered = self.registered_slots
+        return range(registered.start, max(registered.start, min(registered.stop, self.grid.slot_at(self.now_us))))
+
+
+@dataclass(frozen=True)
+class Loaded:
+    scope: Scope
+    inputs: compliance.Inputs
+    windows: list[Window]
+    input_revision: int
+
+
+def scopes_of(ctx: Context, fleet: Sequence[Unit], period: Period, as_of: datetime | None = None) -> list[Scope]:
+    """With `as_of`, units that were not yet in the registry are left out."""
+    scopes = []
+    for unit in fleet:
+        clock, terms = unit.clock, units.describe(unit)
+        version = revisions.version_at(clock, as_of)
+        if version.as_of:
+            if not (states := audit.states_at(ctx, "unit", [unit.code], version.as_of)):
+                continue
+            terms = UnitOut.model_validate(states[unit.code])
+        start_us, end_us = map(clock.midnight_us, compliance.year_dates(period.year, period.through_month))
+        now_us = min(ctx.now_us(), to_us(version.as_of)) if version.as_of else ctx.now_us()
+        scopes.append(Scope(unit, terms, period, version, start_us, end_us, now_us))
+    return scopes
+
+
+def load(ctx: Context, scopes: Sequence[Scope]) -> Iterator[Loaded]:
+    """One unit at a time, so that a fleet's readings are never all in memory."""
+    catalogue = Catalogue(ctx.session, [scope.unit for scope in scopes], ["projections", "unit_meters"])
+    for scope, windows in zip(scopes, approved_windows(ctx, scopes), strict=True):
+        projections = {
+            field: catalogue.read_slots(scope.unit, "projections", field, scope.grid, scope.slots, scope.version)
+            for field in KINDS["projections"].fields
+        }
+        meters = _meters(catalogue, scope)
+        inputs = compliance.Inputs(
+            hours=scope.grid.minutes / 60,
+            installed_capacity_mw=capacity_mw(scope, scope.slots),
+            metered_mwh=meters.values,
+            window_reasons=window_reasons(scope.grid, scope.slots, windows),
+            **{field: readings.values for field, readings in projections.items()},
+        )
+        yield Loaded(scope, inputs, windows, max(found.latest_revision for found in (meters, *projections.values())))
+
+
+def capacity_mw(scope: Scope, slots: range) -> Floats:
+    return np.full(len(slots), scope.terms.installed_capacity_mw)
+
+
+def window_reasons(grid: Grid, slots: range, windows: Sequence[Window]) -> Ints:
+    reasons = np.full(len(slots), NOT_EXCLUDED)
+    for reason in sorted({window.reason for window in windows}, reverse=True):
+        starts_us, ends_us = np.array([(w.start_us, w.end_us) for w in windows if w.reason == reason]).T
+        covered = compliance.overlapped(
+            first_start_us=grid.start_us(slots.start),
+            step_us=grid.step_us,
+            count=len(slots),
+            starts_us=starts_us,
+            ends_us=ends_us,
+        )
+        reasons[covered] = reason
+    return reasons
+
+
+def approved_windows(ctx: Context, scopes: Sequence[Scope]) -> list[list[Window]]:
+    """Each scope's windows: the unit's own and its area's."""
+    found: dict[int, list[Window]] = {}
+    alike: dict[tuple[datetime | None, int, int], list[Scope]] = defaultdict(list)
+    for scope in scopes:
+        alike[scope.version.as_of, scope.start_us, scope.end_us].append(scope)
+    for (as_of, start_us, end_us), group in alike.items():
+        rows = ctx.session.execute(
+            select(
+                Exclusion.unit_id,
+                Exclusion.area_id,
+                Exclusion.id,
+                Exclusion.starts_at,
+                Exclusion.ends_at,
+                Exclusion.reason,
+            )
+            .where(
+                exclusions.approved_at(as_of),
+                Exclusion.ends_at > to_utc(start_us),
+                Exclusion.starts_at < to_utc(end_us),
+            )
+            .where(Exclusion.unit_id.in_([s.unit.id for s in group]) | Exclusion.area_id.is_not(None))
+            .order_by(Exclusion.id)
+        )
+        by_owner: dict[tuple[int | None, int | None], list[Window]] = defaultdict(list)
+        for unit_id, area_id, exclusion_id, starts_at, ends_at, reason in rows:
+            window = Window(exclusion_id, to_us(starts_at), to_us(ends_at), EXCLUSION_REASONS.index(reason))
+            by_owner[unit_id, area_id].append(window)
+        for scope in group:
+            found[id(scope)] = by_owner[scope.unit.id, None] + by_owner[None, _area_id(ctx, scope)]
+    return [found[id(scope)] for scope in scopes]
+
+
+def _area_id(ctx: Context, scope: Scope) -> int:
+    return scope.unit.area_id if scope.terms.area == scope.unit.area.code else areas.find(ctx, scope.terms.area).id
+
+
+def _meters(catalogue: Catalogue, scope: Scope) -> Readings:
+    """Finer readings are summed. Where readings of two lengths are both complete, the later one corrects the other."""
+    unit, grid, slots = scope.unit, scope.grid, scope.slots
+    meters = catalogue.read_slots(unit, "unit_meters", "metered_mwh", grid, slots, scope.version)
+    for minutes in sorted(catalogue.interval_lengths(unit, "unit_meters")):
+        if minutes == grid.minutes or grid.minutes % minutes:
+            continue
+        finer_grid, per_interval = scope.clock.grid(minutes), grid.minutes // minutes
+        finer_slots = finer_grid.within(grid.start_us(slots.start), grid.start_us(slots.stop))
+        finer = catalogue.read_slots(unit, "unit_meters", "metered_mwh", finer_grid, finer_slots, scope.version)
+        summed_mwh = compliance.summed_meters_mwh(finer.values, per_interval)
+        latest = finer.revisions.reshape(-1, per_interval).max(axis=1)
+        taken = ~np.isnan(summed_mwh) & (np.isnan(meters.values) | (latest > meters.revisions))
+        meters = Readings(np.where(taken, summed_mwh, meters.values), np.where(taken, latest, meters.revisions))
+    return meters

@@ -1,0 +1,129 @@
+"""Read the factors: as calculated, and as in force once overrides lie over them."""
+
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import Any
+
+import numpy as np
+
+from app.calc.arrays import Floats, Ints, filled
+from app.calc.clock import to_date
+from app.calc.day_types import Cell
+from app.calc.ldf import TOLERANCE, Origin, override_fault, with_overrides
+from app.db.models import Area
+from app.errors import InsufficientDataError, listed
+from app.schemas.common import Page
+from app.schemas.ldf import CalculatedFactorsOut, CellQuery, EffectiveQuery, FactorSet
+from app.services import areas, overrides
+from app.services.context import Context
+from app.services.ldf_inputs import cells_matching
+from app.services.ldf_store import StoredTable, calendar_around, load_table
+from app.services.nodes import NodeSet, node_set
+from app.services.overrides import Layered, Slot
+
+ORIGIN_NAMES = [origin.name.lower() for origin in Origin]
+
+
+@dataclass(frozen=True)
+class EffectiveFactors:
+    factors: Floats
+    origins: Ints
+    details: dict[str, Any]
+    """The other fields of a FactorSet."""
+
+
+@dataclass(frozen=True)
+class FactorsInForce:
+    table: StoredTable
+    sets: list[EffectiveFactors]
+    set_of_interval: list[int]
+    cells: list[Cell]
+
+
+def calculated(ctx: Context, area_code: str, query: CellQuery) -> Page[CalculatedFactorsOut]:
+    area = areas.find(ctx, area_code)
+    nodes, cells = node_set(ctx, area), cells_matching(query)
+    table = load_table(ctx, area, nodes, cells)
+    return Page(
+        items=[
+            CalculatedFactorsOut(**cell._asdict(), factors=factors, snapshot_at=table.snapshot_at(area, cell))
+            for cell in cells
+            if (factors := nodes.by_node(table.factors.current(cell)[0]))
+        ]
+    )
+
+
+def effective(ctx: Context, area_code: str, query: EffectiveQuery) -> FactorSet:
+    area = areas.find(ctx, area_code)
+    nodes = node_set(ctx, area)
+    start_us = area.clock.instant_us(query.at, "at")
+    return describe(nodes, in_force(ctx, area, nodes, np.array([start_us])).sets[0])
+
+
+def in_force(ctx: Context, area: Area, nodes: NodeSet, starts_us: Ints) -> FactorsInForce:
+    """The factors for the intervals that start at these instants. Intervals in one hour share a set."""
+    calendar = calendar_around(ctx, area, starts_us)
+    cells, days = calendar.cells(starts_us), calendar.table_days_and_hours(starts_us)[0].tolist()
+    hours = [(to_date(day), cell) for day, cell in zip(days, cells, strict=True)]
+    numbers = {hour: number for number, hour in enumerate(dict.fromkeys(hours))}
+    table = load_table(ctx, area, nodes, set(cells))
+    candidates = overrides.active_on(ctx, area, {day for day, _ in numbers})
+    sets = [
+        effective_factors(
+            nodes,
+            *table.factors.current(cell),
+            overrides.layered(candidates, Slot(day, *cell), nodes),
+            day=day,
+            cell=cell,
+            snapshot_at=table.snapshot_at(area, cell),
+        )
+        for day, cell in numbers
+    ]
+    return FactorsInForce(table, sets, [numbers[hour] for hour in hours], cells)
+
+
+def effective_factors(
+    nodes: NodeSet,
+    current: Floats,
+    origins: Ints,
+    layered: Layered,
+    *,
+    day: date,
+    cell: Cell,
+    snapshot_at: datetime | None,
+) -> EffectiveFactors:
+    overridden = ~np.isnan(layered.factors)
+    free = nodes.has_factor & ~overridden
+    left_over, free_sum = 1 - np.nansum(layered.factors), filled(current, 0)[free].sum()
+    if np.nansum(current) <= TOLERANCE and left_over > TOLERANCE:
+        raise InsufficientDataError(
+            f"Area {nodes.area} has no factors yet. Post a snapshot, import node loads, or give "
+            "its nodes an initial_ldf."
+        )
+    when, warnings, scale = f"{day} hour {cell.hour}", [], None
+    if fault := override_fault(layered.factors, nodes.has_factor):
+        warnings.append(
+            f"The nodes have changed, and the overrides for {when} now {fault}. They were scaled to sum to 1."
+        )
+    elif free_sum > TOLERANCE:
+        scale = float(max(left_over, 0) / free_sum) if overridden.any() else 1.0
+    elif free.any() and left_over > TOLERANCE:
+        warnings.append(
+            f"The nodes without an override for {when} have no load between them, so they share the rest equally."
+        )
+    if without := nodes.named(free & np.isnan(current)):
+        warnings.append(
+            f"There is no factor for {listed(without)} in {when}. Send its load, or give it an initial_ldf."
+        )
+    details = {"date": day, "snapshot_at": snapshot_at, "override_ids": layered.override_ids, "scale": scale}
+    return EffectiveFactors(
+        with_overrides(current, overriding=layered.factors, has_factor=nodes.has_factor),
+        np.where(overridden, Origin.OVERRIDE, origins),
+        cell._asdict() | details | {"warnings": warnings},
+    )
+
+
+def describe(nodes: NodeSet, effective: EffectiveFactors) -> FactorSet:
+    factors = nodes.by_node(effective.factors)
+    origins = [ORIGIN_NAMES[origin] for origin in effective.origins[~np.isnan(effective.factors)].tolist()]
+    return FactorSet(**effective.details, factors=factors, origins=dict(zip(factors, origins, strict=True)))

@@ -1,0 +1,68 @@
+"""Pages of a list. A cursor is the last item's key, so items added meanwhile neither repeat nor shift."""
+
+import base64
+from collections.abc import Callable
+from datetime import date
+from typing import Any, TypeVar
+
+from sqlalchemy import BigInteger, Select, literal
+from sqlalchemy.orm import InstrumentedAttribute, Session
+
+from app.errors import InvalidInputError
+from app.schemas.common import LARGEST_ID, Page, PageQuery, check_code
+
+Key = TypeVar("Key")
+Row = TypeVar("Row")
+Item = TypeVar("Item")
+
+
+def cursor_for(key: object) -> str:
+    return base64.urlsafe_b64encode(str(key).encode()).decode().rstrip("=")
+
+
+def key_of(cursor: str, parse: Callable[[str], Key]) -> Key:
+    try:
+        return parse(base64.urlsafe_b64decode(cursor + "==").decode())
+    except ValueError:
+        raise InvalidInputError("cursor is not one that this list gave. Start again without it.") from None
+
+
+def whole_number(text: str) -> int:
+    if not 0 <= (number := int(text)) <= LARGEST_ID:
+        raise ValueError(text)
+    return number
+
+
+def page_rows(
+    session: Session,
+    statement: Select[Row],
+    key: InstrumentedAttribute[Any],
+    query: PageQuery,
+    *,
+    newest_first: bool = False,
+) -> tuple[list[Row], str | None]:
+    if query.cursor:
+        parsers: dict[type, Callable[[str], Any]] = {
+            int: lambda text: literal(whole_number(text), BigInteger),
+            date: date.fromisoformat,
+            str: check_code,
+        }
+        last = key_of(query.cursor, parsers[key.type.python_type])
+        statement = statement.where(key < last if newest_first else key > last)
+    rows = list(session.scalars(statement.order_by(key.desc() if newest_first else key).limit(query.limit + 1)))
+    if len(rows) <= query.limit:
+        return rows, None
+    return rows[:-1], cursor_for(getattr(rows[-2], key.key))
+
+
+def page(
+    session: Session,
+    statement: Select[Row],
+    key: InstrumentedAttribute[Any],
+    query: PageQuery,
+    describe: Callable[[Row], Item],
+    *,
+    newest_first: bool = False,
+) -> Page[Item]:
+    rows, next_cursor = page_rows(session, statement, key, query, newest_first=newest_first)
+    return Page(items=[describe(row) for row in rows], next_cursor=next_cursor)

@@ -1,0 +1,80 @@
+"""Refuse edits to the record, tune the storage of arrays, and give analysts a row per reading."""
+
+from alembic import op
+
+revision = "0002"
+down_revision = "0001"
+
+APPEND_ONLY = ("audit_log", "revisions", "segments", "predispatch_runs", "nodal_forecasts")
+# Measured values do not compress, and trying costs more than writing them.
+UNCOMPRESSED = (
+    ("segments", "readings"),
+    ("ldf_cells", "factors"),
+    ("snapshots", "ldf_old"),
+    ("nodal_forecasts", "factors"),
+)
+
+REFUSE_CHANGE = """
+CREATE FUNCTION refuse_change() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    RAISE EXCEPTION '% is append-only', TG_TABLE_NAME;
+END $$
+"""
+
+READING_HISTORY = """
+CREATE VIEW reading_history AS
+SELECT series.kind, areas.code AS area, units.code AS unit, nodes.code AS node, series.field,
+       CASE WHEN series.interval_minutes = 0 THEN place.anchor END AS "timestamp",
+       CASE WHEN series.kind = 'demand_forecasts' THEN place.anchor END AS issued_at,
+       period.start AS interval_start,
+       period.start + place.step AS interval_end,
+       NULLIF(reading.value, '-Infinity') AS value,
+       segments.revision, revisions.recorded_at, revisions.author
+FROM series
+JOIN segments ON segments.series_id = series.id
+JOIN revisions ON revisions.id = segments.revision
+LEFT JOIN areas ON areas.id = series.area_id
+LEFT JOIN units ON units.id = series.unit_id
+CROSS JOIN unnest(segments.readings) WITH ORDINALITY AS reading (value, n)
+CROSS JOIN LATERAL (
+    SELECT timestamptz 'epoch' + segments.anchor_us * interval '1 microsecond' AS anchor,
+           series.interval_minutes * interval '1 minute' AS step,
+           segments.first_index + reading.n - 1 AS index,
+           series.kind IN ('node_loads', 'node_meters') AS by_node
+) AS place
+CROSS JOIN LATERAL (
+    SELECT CASE
+        WHEN series.interval_minutes = 0 THEN NULL
+        WHEN place.by_node THEN place.anchor
+        WHEN series.kind = 'demand_forecasts' THEN
+            date_bin(place.step, place.anchor, timestamp '2025-01-01' AT TIME ZONE areas.timezone)
+            + place.index * place.step
+        ELSE place.anchor + place.index * place.step
+    END AS start
+) AS period
+LEFT JOIN nodes ON place.by_node AND nodes.area_id = series.area_id AND nodes.position = place.index
+WHERE reading.value <> 'NaN'
+"""
+
+READINGS = """
+CREATE VIEW readings AS
+SELECT * FROM (
+    SELECT DISTINCT ON (kind, area, unit, node, field, "timestamp", issued_at, interval_start, interval_end) *
+    FROM reading_history
+    ORDER BY kind, area, unit, node, field, "timestamp", issued_at, interval_start, interval_end, revision DESC
+) AS latest
+WHERE value IS NOT NULL
+"""
+
+
+def upgrade() -> None:
+    op.execute(REFUSE_CHANGE)
+    for table in APPEND_ONLY:
+        op.execute(
+            f"CREATE TRIGGER append_only BEFORE UPDATE OR DELETE OR TRUNCATE ON {table}"
+            " FOR EACH STATEMENT EXECUTE FUNCTION refuse_change()"
+        )
+    for table, column in UNCOMPRESSED:
+        op.execute(f"ALTER TABLE {table} ALTER {column} SET STORAGE EXTERNAL")
+    op.execute(READING_HISTORY)
+    op.execute(READINGS)
