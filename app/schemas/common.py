@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from datetime import date, datetime, timedelta
 from typing import Annotated, Any, Generic, Literal, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, WithJsonSchema
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 from app.calc.clock import FIRST_YEAR, LAST_YEAR, zone_names
 
@@ -81,10 +81,13 @@ def _whole_number(value: object) -> object:
 
 _TIME_HELP = "ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight."
 Moment = Annotated[
-    datetime, PlainValidator(parse_moment), WithJsonSchema({"type": "string", "description": _TIME_HELP})
+    datetime,
+    BeforeValidator(parse_moment),
+    # RFC 3339's date-time would demand an offset.
+    Field(json_schema_extra={"format": "iso-8601"}, description=_TIME_HELP),
 ]
 Day = Annotated[date, BeforeValidator(_parse_day)]
-Code = Annotated[str, AfterValidator(check_code), WithJsonSchema({"type": "string", "minLength": 1, "maxLength": 64})]
+Code = Annotated[str, Field(min_length=1, max_length=64), AfterValidator(check_code)]
 Name = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_printable), AfterValidator(_not_blank)]
 Note = Annotated[str, Field(max_length=4000), AfterValidator(_printable)]
 Reason = Annotated[Note, AfterValidator(_not_blank)]

@@ -1,0 +1,91 @@
+"""Every test that needs one gets its own database, copied from one that the real migrations built."""
+
+import itertools
+import os
+import shutil
+
+import pytest
+from fastapi.testclient import TestClient
+from hypothesis import HealthCheck, settings
+from sqlalchemy import make_url, text
+
+from app.config import Settings
+from app.db.embedded import embedded_database
+from app.db.engine import connect
+from app.db.migrate import migrate
+from app.main import create_app
+from app.services import api_keys
+from app.services.context import SERVER, Backend
+from tests.support import ADMIN_KEY, Api, reachable_folder
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+for _name in [name for name in os.environ if name.startswith("NODECAST_")]:
+    del os.environ[_name]
+
+
+class Databases:
+    def __init__(self, server_url):
+        self.server_url = make_url(server_url)
+        self.admin = connect(server_url).execution_options(isolation_level="AUTOCOMMIT")
+        self.numbers = itertools.count()
+
+    def create(self, template="template0", name=None):
+        name = name or f"test_{next(self.numbers)}"
+        with self.admin.connect() as connection:
+            connection.execute(text(f"CREATE DATABASE {name} TEMPLATE {template}"))
+        return self.server_url.set(database=name).render_as_string()
+
+    def drop(self, url):
+        with self.admin.connect() as connection:
+            connection.execute(text(f"DROP DATABASE {make_url(url).database} WITH (FORCE)"))
+
+
+@pytest.fixture(scope="session")
+def databases():
+    folder = reachable_folder()
+    with embedded_database(folder) as server_url:
+        databases = Databases(server_url)
+        # The tests of durability start servers of their own.
+        with databases.admin.connect() as connection:
+            connection.execute(text("ALTER SYSTEM SET synchronous_commit = off"))
+            connection.execute(text("SELECT pg_reload_conf()"))
+        engine = connect(databases.create(name="migrated"))
+        migrate(engine)
+        Backend(engine, Settings(admin_key=ADMIN_KEY)).transact(SERVER, api_keys.ensure_admin_key)
+        engine.dispose()
+        yield databases
+        databases.admin.dispose()
+    shutil.rmtree(folder)
+
+
+@pytest.fixture
+def backend(databases):
+    url = databases.create("migrated")
+    engine = connect(url)
+    yield Backend(engine, Settings(database_url=url))
+    engine.dispose()
+    databases.drop(url)
+
+
+@pytest.fixture(scope="session")
+def client(databases):
+    with TestClient(create_app(Backend(databases.admin, Settings()))) as client:
+        yield client
+
+
+@pytest.fixture
+def api(client, backend):
+    client.app.state.backend = backend
+    client.cookies.clear()
+    return Api(client, ADMIN_KEY, backend)
+
+
+@pytest.fixture
+def data_dir():
+    folder = reachable_folder()
+    yield folder
+    shutil.rmtree(folder)

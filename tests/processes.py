@@ -1,0 +1,57 @@
+"""The real `nodecast serve`, as a process on a loopback port."""
+
+import os
+import re
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import httpx
+
+from tests.support import ADMIN_KEY, Api
+
+NODECAST = str(Path(sys.executable).with_name("nodecast"))
+
+
+class Service:
+    def __init__(self, *arguments, admin_key=ADMIN_KEY, **environment):
+        self.arguments = [str(argument) for argument in arguments]
+        self.admin_key = admin_key
+        self.environment = os.environ | {"NODECAST_ADMIN_KEY": admin_key or ""} | environment
+
+    def launch(self):
+        self.log = tempfile.NamedTemporaryFile("a")  # noqa: SIM115
+        command = [NODECAST, "serve", "--port", "0", *self.arguments]
+        self.process = subprocess.Popen(command, env=self.environment, stdout=self.log, stderr=self.log)
+        return self
+
+    def wait_until_ready(self):
+        deadline = time.monotonic() + 120
+        while not (found := re.search(r"http://127\.0\.0\.1:\d+", self.output)):
+            assert self.process.poll() is None and time.monotonic() < deadline, self.output
+            time.sleep(0.1)
+        self.url = found[0]
+        self.api = Api(httpx.Client(base_url=self.url, timeout=120, trust_env=False), self.admin_key)
+        assert self.api.http.get("/readyz").is_success
+        return self
+
+    @property
+    def output(self):
+        return Path(self.log.name).read_text()
+
+    def stop(self, how=signal.SIGTERM):
+        self.process.send_signal(how)
+        return self.process.wait(60)
+
+    def __enter__(self):
+        try:
+            return self.launch().wait_until_ready()
+        except BaseException:
+            self.stop()
+            raise
+
+    def __exit__(self, *_):
+        self.stop()
