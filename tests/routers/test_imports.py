@@ -110,7 +110,8 @@ def test_a_dry_run_shows_the_reading_and_stores_nothing(api):
 
 
 def test_files_of_units_and_exclusions(api):
-    units = "unit,area,participant,technology,installed_capacity_mw,interval_minutes,registered_from\nU1,FA,P9,Run of river,9.5,60,2025-01-15\n"
+    header = "unit,area,participant,technology,installed_capacity_mw,interval_minutes,registered_from"
+    units = f"{header}\nU1,FA,P9,Run of river,9.5,60,2025-01-15\n"
     refused(api.try_upload(units), 422, "P9")
     assert api.upload(units, unknown="register")["registered"] == ["P9"]
     unit = api.get("/units/U1")
@@ -122,7 +123,9 @@ def test_files_of_units_and_exclusions(api):
     assert api.upload(units)["rows_unchanged"] == 1
     refused(api.try_upload(units.replace("Run of river", "coal")), 422, "Row 2", "coal")
 
-    exclusions = 'unit,area,start,end,reason,note\nU1,,2025-03-01 10:00,2025-03-01 12:00,outage,"Trip, unit 1"\n,FA,2025-03-02,2025-03-03,natural_calamity,\n'
+    exclusions = "unit,area,start,end,reason,note\n"
+    exclusions += 'U1,,2025-03-01 10:00,2025-03-01 12:00,outage,"Trip, unit 1"\n'
+    exclusions += ",FA,2025-03-02,2025-03-03,natural_calamity,\n"
     made = api.upload(exclusions)
     assert api.upload(exclusions)["rows_unchanged"] == 2
     stored = api.items("/exclusions", unit="U1")
