@@ -28,4 +28,7 @@ class Settings(BaseSettings):
     max_archive_depth: PositiveInt = 3
     max_archive_members: PositiveInt = 10_000
     max_json_mib: PositiveInt = 32
+    max_evidence_mib: PositiveInt = 20
     max_range_days: PositiveInt = 3_700
+
+    min_coverage_pct: float = Field(default=95, ge=0, le=100)

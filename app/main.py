@@ -16,20 +16,37 @@ from app.routers import (
     access,
     areas,
     compliance,
+    compliance_reports,
     exclusions,
     forecasts,
     health,
     imports,
     ldf,
+    notices,
     openapi,
     problems,
     readings,
+    standards,
     units,
 )
 from app.services.context import Backend
 
 # In the order of /docs, where each example builds on those above it.
-ROUTERS = (areas, units, imports, readings, ldf, forecasts, exclusions, compliance, access, health)
+ROUTERS = (
+    areas,
+    units,
+    imports,
+    readings,
+    ldf,
+    forecasts,
+    standards,
+    exclusions,
+    notices,
+    compliance,
+    compliance_reports,
+    access,
+    health,
+)
 
 
 def create_app(backend: Backend | None = None) -> FastAPI:

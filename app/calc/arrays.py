@@ -30,7 +30,7 @@ def optional(value: float | np.floating) -> float | None:
     return None if np.isnan(value) else float(value)
 
 
-def runs_of(labels: Ints | Flags) -> tuple[Ints, Ints]:
+def runs_of(labels: Ints | Floats | Flags) -> tuple[Ints, Ints]:
     """The first index, and one past the last, of each run of equal neighbours."""
     if len(labels) == 0:
         return np.empty(0, np.int64), np.empty(0, np.int64)

@@ -5,7 +5,7 @@ Generating Units". Every array runs over one unit's intervals.
 """
 
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from typing import Literal, get_args
 
 import numpy as np
@@ -14,6 +14,8 @@ from app.calc.arrays import Flags, Floats, Ints
 
 RULE_VERSION = "WESM-FASMD-001 Issue 1.0 (2017)"
 COMPARISON_DECIMALS = 9
+ERROR_BINS_PCT = range(0, 61, 3)
+"""Each of the manual's limits is an edge."""
 
 Technology = Literal["solar", "wind", "run_of_river"]
 Status = Literal["compliant", "non_compliant", "no_data"]
@@ -48,6 +50,16 @@ def year_of(day: date) -> int:
     return day.year + 1 if day >= date(day.year, 12, 26) else day.year
 
 
+def annual_report_due(year: int) -> date:
+    """Clause 4.4.1: two calendar months after the year's last day."""
+    return date(year + 1, 2, 25)
+
+
+def event_report_due_before(event_day: date) -> date:
+    """Clause 3.4.2: the report is due within the trading day after the event's, so before this day begins."""
+    return event_day + timedelta(days=2)
+
+
 def projected_quantity_mwh(*, initial_loading_mw: Floats, projected_output_mw: Floats, hours: float) -> Floats:
     """Clause 4.2.4, for an interval of any length."""
     return (initial_loading_mw + projected_output_mw) / 2 * hours
@@ -73,6 +85,16 @@ def nist_percentile(values: Floats, percent: float) -> float:
 def is_below(value_pct: float, limit_pct: float) -> bool:
     """Limits are strict. Rounding first keeps binary noise from passing a figure that is exactly at one."""
     return round(value_pct, COMPARISON_DECIMALS) < limit_pct
+
+
+def at_limit(errors_pct: Floats, limit_pct: float) -> Flags:
+    return errors_pct.round(COMPARISON_DECIMALS) >= limit_pct
+
+
+def error_counts(errors_pct: Floats) -> Ints:
+    """How many errors fall in each bin that starts at one of ERROR_BINS_PCT. The last has no upper edge."""
+    bins = np.minimum(errors_pct.round(COMPARISON_DECIMALS) // ERROR_BINS_PCT.step, len(ERROR_BINS_PCT) - 1)
+    return np.bincount(bins.astype(np.int64), minlength=len(ERROR_BINS_PCT))
 
 
 def summed_meters_mwh(finer_mwh: Floats, per_interval: int) -> Floats:

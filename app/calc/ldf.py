@@ -66,9 +66,9 @@ class FactorSettings:
 
     @cached_property
     def initial(self) -> Floats:
-        """The initial factors, scaled to sum to 1 unless they leave room for nodes that have none."""
+        """The initial factors, scaled to sum to 1 unless they are only the estimated nodes' part of the load."""
         given = np.where(self.has_factor, self.initial_ldf, np.nan)
-        if np.isnan(given[self.has_factor]).any() and np.nansum(given) < 1:
+        if self.real_time.any() and np.isnan(given[self.real_time]).all() and np.nansum(given) < 1:
             return given
         return scaled_to_one(given) if np.nansum(given) > TOLERANCE else blanks(len(given))
 
@@ -108,7 +108,7 @@ class FactorTable:
             if source is not None:
                 taken = self.settings.has_factor & np.isnan(factors) & ~np.isnan(source)
                 factors[taken], origins[taken] = source[taken], origin
-        return scaled_to_one(factors), origins
+        return factors if self.latest is None and not self.cells else scaled_to_one(factors), origins
 
     def calculate(self, cell: Cell, *, loads_mw: Floats, demand_mw: float) -> Update:
         """Steps 2 and 3 for one snapshot, which leave the table as it is. `demand_mw` may be missing."""
@@ -162,7 +162,7 @@ def _net_load_from_measured_mw(measured_mw: Floats, predefined: Floats) -> float
     """The measured nodes' sum over the sum of their pre-defined factors, or that sum alone if they have none."""
     known = ~np.isnan(measured_mw + predefined)
     factor_sum = predefined[known].sum()
-    return float(measured_mw[known].sum() / factor_sum if factor_sum > TOLERANCE else np.nansum(measured_mw))
+    return float(measured_mw[known].sum() / factor_sum if abs(factor_sum) > TOLERANCE else np.nansum(measured_mw))
 
 
 def override_fault(overriding: Floats, has_factor: Flags) -> str | None:

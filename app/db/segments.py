@@ -37,10 +37,11 @@ _SELECT_AT_ANCHORS = """
 
 @dataclass(frozen=True)
 class Version:
-    """Which revisions a read sees: all, unless it is bounded by a time or by a revision."""
+    """Which revisions a read sees: all, unless it is bounded by a time or by revisions."""
 
     as_of: datetime | None = None
     through_revision: int | None = None
+    after_revision: int | None = None
 
     def condition(self) -> tuple[str, list[Any]]:
         sql, parameters = "", list[Any]()
@@ -50,6 +51,9 @@ class Version:
         if self.through_revision is not None:
             sql += " AND revision <= %s"
             parameters.append(self.through_revision)
+        if self.after_revision is not None:
+            sql += " AND revision > %s"
+            parameters.append(self.after_revision)
         return sql, parameters
 
 

@@ -12,6 +12,7 @@ from app.calc.clock import DAY_US, HOUR_US, MarketClock
 from app.schemas.imports import ImportOptions
 from app.services import imports
 from app.services.context import Context
+from app.services.uploads import Upload
 
 CLOCK = MarketClock("Asia/Manila")
 
@@ -38,4 +39,4 @@ def stamps(instants_us: Ints) -> pl.Series:
 def import_table(ctx: Context, name: str, *parts: Mapping[str, Any]) -> None:
     table = pl.concat([pl.DataFrame(dict(part)) for part in parts], how="diagonal").fill_nan(None)
     content = table.write_csv(float_precision=3, datetime_format="%Y-%m-%d %H:%M").encode()
-    imports.import_file(ctx, ImportOptions(filename=f"synthetic-{name}.csv"), imports.Upload(io.BytesIO(content)))
+    imports.import_file(ctx, ImportOptions(filename=f"synthetic-{name}.csv"), Upload(io.BytesIO(content)))

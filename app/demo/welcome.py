@@ -40,6 +40,7 @@ def welcome(ctx: Context, url: str, keys: dict[str, str], grid: DemoGrid) -> str
         "Split a run by node": curl("system", "/areas/NORTH/nodal-forecasts", {"run_id": grid.first_run_id}),
         "Override a factor": curl("operator", "/areas/NORTH/ldf-overrides", override),
         "Read a participant's MAPE and Perc95": curl("participant", f"/compliance?year={current_year(ctx)}"),
+        "Read the published report, without a key": f"curl -sS {url}/v1/public/compliance-reports/1",
     }
     return "\n".join(
         [

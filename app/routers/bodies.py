@@ -15,23 +15,18 @@ from starlette.types import Message, Receive
 
 from app.config import MIB, Settings
 from app.errors import InvalidInputError, listed
-from app.services.imports import Upload
+from app.services.uploads import Upload
 
-UPLOAD_BODY = {
-    "requestBody": {
-        "required": True,
-        "content": {
-            "multipart/form-data": {
-                "schema": {
-                    "type": "object",
-                    "properties": {"file": {"type": "string", "format": "binary"}},
-                    "required": ["file"],
-                }
-            },
-            "application/octet-stream": {"schema": {"type": "string", "format": "binary"}},
-        },
+
+def upload_body(media_type: str, example: str) -> dict[str, Any]:
+    """The OpenAPI request body of a route that takes a file."""
+    binary = {"type": "string", "format": "binary"}
+    content = {
+        media_type: {"schema": {"type": "string"}, "example": example},
+        "multipart/form-data": {"schema": {"type": "object", "properties": {"file": binary}, "required": ["file"]}},
+        "application/octet-stream": {"schema": binary},
     }
-}
+    return {"requestBody": {"required": True, "content": content}}
 
 
 def limited(request: Request, most_mib: int, setting: str) -> Receive:

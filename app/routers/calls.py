@@ -11,7 +11,7 @@ from pydantic import BaseModel
 
 from app.errors import ForbiddenError, InvalidInputError, UnauthenticatedError
 from app.services import api_keys, idempotency
-from app.services.context import Backend, Caller, Context
+from app.services.context import PUBLIC, Backend, Caller, Context
 
 Arguments = TypeVarTuple("Arguments")
 Result = TypeVar("Result")
@@ -93,6 +93,11 @@ def _authorise(
     return Call(backend, caller, request, response)
 
 
+def _anonymous(request: Request, response: Response) -> Call:
+    return Call(request.app.state.backend, PUBLIC, request, response)
+
+
+Anyone = Annotated[Call, Depends(_anonymous)]
 Admin = Annotated[Call, Security(_authorise, scopes=["admin"])]
 Operator = Annotated[Call, Security(_authorise, scopes=["admin", "operator"])]
 System = Annotated[Call, Security(_authorise, scopes=["admin", "operator", "system"])]

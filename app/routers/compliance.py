@@ -7,8 +7,20 @@ from app.routers.calls import AnyRole
 from app.routers.downloads import ALSO_CSV, CSV, download
 from app.routers.parameters import UnitCode
 from app.schemas.common import Page
-from app.schemas.compliance import BreakdownQuery, ComplianceInterval, ComplianceOut, ComplianceQuery, FleetQuery
-from app.services import compliance
+from app.schemas.compliance import (
+    BreakdownQuery,
+    ComplianceInterval,
+    ComplianceOut,
+    ComplianceQuery,
+    FleetHeadroomQuery,
+    FleetQuery,
+    HeadroomOut,
+    HeadroomQuery,
+    MissingQuery,
+    MissingRange,
+    UnitAnalysis,
+)
+from app.services import compliance, compliance_analysis, headroom
 
 router = api_router("Compliance")
 
@@ -35,3 +47,27 @@ def list_compliance_intervals(
             call.run(compliance.breakdown_csv, unit, query), CSV, f"{unit}-{query.through or query.year}.csv"
         )
     return call.run(compliance.breakdown, unit, query)
+
+
+@router.get("/units/{unit}/compliance/missing")
+def list_missing_ranges(call: AnyRole, unit: UnitCode, query: Annotated[MissingQuery, Query()]) -> Page[MissingRange]:
+    """The missing intervals as ranges, each with the inputs that it lacks."""
+    return call.run(compliance_analysis.missing, unit, query)
+
+
+@router.get("/units/{unit}/compliance/analysis")
+def read_analysis(call: AnyRole, unit: UnitCode, query: Annotated[ComplianceQuery, Query()]) -> UnitAnalysis:
+    """The figures of each billing period, and the distribution of the errors."""
+    return call.run(compliance_analysis.analysis, unit, query)
+
+
+@router.get("/units/{unit}/compliance/headroom")
+def read_headroom(call: AnyRole, unit: UnitCode, query: Annotated[HeadroomQuery, Query()]) -> HeadroomOut:
+    """Early warning: what the unit can still afford this year, and where its errors are worst."""
+    return call.run(headroom.read, unit, query)
+
+
+@router.get("/compliance/headroom")
+def list_headroom(call: AnyRole, query: Annotated[FleetHeadroomQuery, Query()]) -> Page[HeadroomOut]:
+    """Early warning for every unit that the key may see."""
+    return call.run(headroom.fleet, query)

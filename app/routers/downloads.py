@@ -6,7 +6,13 @@ from urllib.parse import quote
 
 from fastapi import Response
 
-CSV = "text/csv; charset=utf-8"
+from app.reports import MEDIA_TYPES, render
+from app.reports.document import Document
+
+CSV = MEDIA_TYPES["csv"]
+ALSO_RENDERED: dict[int | str, dict[str, Any]] = {
+    200: {"content": {media_type.partition(";")[0]: {} for media_type in MEDIA_TYPES.values()}}
+}
 ALSO_CSV: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {"schema": {"type": "string"}}}}}
 
 
@@ -19,3 +25,14 @@ def download(content: bytes, media_type: str, filename: str) -> Response:
         media_type=media_type,
         headers={"Content-Disposition": disposition, "X-Content-Type-Options": "nosniff"},
     )
+
+
+def rendered(document: Document, file_format: str) -> Response:
+    response = download(render(document, file_format), MEDIA_TYPES[file_format], f"{document.filename}.{file_format}")
+    if file_format == "html":
+        # A browser may show it, but it has no script to run and nothing to fetch.
+        response.headers["Content-Disposition"] = response.headers["Content-Disposition"].replace(
+            "attachment", "inline", 1
+        )
+        response.headers["Content-Security-Policy"] = "default-src 'none'; style-src 'unsafe-inline'"
+    return response

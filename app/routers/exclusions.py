@@ -1,13 +1,15 @@
 from typing import Annotated
 
-from fastapi import Query
+from fastapi import Query, Request, Response
 
+from app.routers import evidence
 from app.routers.bodies import api_router
-from app.routers.calls import AnyRole, Claimant
-from app.routers.parameters import Id, Why
+from app.routers.calls import AnyRole, Claimant, Operator
+from app.routers.parameters import EvidenceId, Id, Why
 from app.schemas.common import Page
-from app.schemas.exclusions import ExclusionIn, ExclusionOut, ExclusionQuery
-from app.services import exclusions
+from app.schemas.compliance import ExclusionImpact
+from app.schemas.exclusions import DecisionIn, EvidenceOut, ExclusionIn, ExclusionOut, ExclusionQuery
+from app.services import compliance_analysis, exclusions
 
 router = api_router("Exclusions", "/exclusions")
 
@@ -34,3 +36,27 @@ def read_exclusion(call: AnyRole, id: Id) -> ExclusionOut:
 def withdraw_exclusion(call: Claimant, id: Id, why: Why) -> ExclusionOut:
     """It no longer counts, and the record is kept. A participant can withdraw only its own pending claim."""
     return call.run(exclusions.withdraw, id, why)
+
+
+@router.get("/{id}/impact")
+def read_exclusion_impact(call: AnyRole, id: Id) -> Page[ExclusionImpact]:
+    """The result with and without it, for each unit and year that it touches. Nothing is changed."""
+    return call.run(compliance_analysis.impact, id)
+
+
+@router.post("/{id}/evidence", status_code=201, openapi_extra=evidence.BODY)
+async def attach_exclusion_evidence(call: Claimant, request: Request, id: Id, options: evidence.Options) -> EvidenceOut:
+    """Attach a file. A participant can do so while its claim is pending."""
+    return await evidence.attach(call, request, id, options, exclusions.attach, exclusions.read_evidence)
+
+
+@router.get("/{id}/evidence/{evidence_id}", response_class=Response, responses=evidence.FILE)
+def download_exclusion_evidence(call: AnyRole, id: Id, evidence_id: EvidenceId) -> Response:
+    """A file exactly as it was attached."""
+    return evidence.as_download(*call.run(exclusions.read_evidence, id, evidence_id))
+
+
+@router.post("/{id}/decision")
+def decide_exclusion(call: Operator, id: Id, body: DecisionIn) -> ExclusionOut:
+    """Approve or reject a pending claim."""
+    return call.run(exclusions.decide, id, body)

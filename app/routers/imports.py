@@ -1,10 +1,9 @@
-from copy import deepcopy
 from typing import Annotated, Any
 
 from fastapi import Query, Request
 from starlette.concurrency import run_in_threadpool
 
-from app.routers.bodies import UPLOAD_BODY, api_router, received_upload
+from app.routers.bodies import api_router, received_upload, upload_body
 from app.routers.calls import AnyRole
 from app.routers.parameters import Id, Paging
 from app.schemas.common import Page
@@ -20,14 +19,9 @@ EXAMPLE,B,real_time,0.3
 EXAMPLE,C,real_time,0.4
 EXAMPLE,D,estimated,0.1
 """
-_BODY: dict[str, Any] = deepcopy(UPLOAD_BODY)
-_BODY["requestBody"]["content"] = {
-    "text/csv": {"schema": {"type": "string"}, "example": EXAMPLE_FILE},
-    **_BODY["requestBody"]["content"],
-}
 
 
-@router.post("", status_code=201, responses=DRY_RUN, openapi_extra=_BODY)
+@router.post("", status_code=201, responses=DRY_RUN, openapi_extra=upload_body("text/csv", EXAMPLE_FILE))
 async def import_file(call: AnyRole, request: Request, options: Annotated[ImportOptions, Query()]) -> ImportOut:
     """Store a file, sent as the raw body or as multipart `file`: plain, gzip or zip. It is stored whole or not at all.
 

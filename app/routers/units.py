@@ -1,12 +1,13 @@
 from typing import Annotated
 
-from fastapi import Query
+from fastapi import Path, Query
 
 from app.routers.bodies import api_router
 from app.routers.calls import AnyRole, Operator
 from app.routers.parameters import ParticipantCode, UnitCode, Why
-from app.schemas.common import Page
+from app.schemas.common import Day, Page
 from app.schemas.registry import (
+    CapacityIn,
     ParticipantIn,
     ParticipantOut,
     RegistryQuery,
@@ -18,6 +19,7 @@ from app.schemas.registry import (
 from app.services import participants, units
 
 router = api_router("Participants and units")
+EffectiveFrom = Annotated[Day, Path(description="The first day that has the capacity.", examples=["2025-07-01"])]
 
 
 @router.put("/participants/{participant}")
@@ -66,3 +68,15 @@ def read_unit(call: AnyRole, unit: UnitCode) -> UnitOut:
 def retire_unit(call: Operator, unit: UnitCode, query: Annotated[UnitRetirement, Query()]) -> UnitOut:
     """Later intervals are not expected of the unit. Earlier ones still count, and can still be corrected."""
     return call.run(units.retire, unit, query)
+
+
+@router.put("/units/{unit}/capacities/{effective_from}")
+def put_capacity(call: Operator, unit: UnitCode, effective_from: EffectiveFrom, body: CapacityIn) -> UnitOut:
+    """Change the installed capacity from a date on. Each interval's error uses the capacity then in force."""
+    return call.run(units.put_capacity, unit, effective_from, body)
+
+
+@router.delete("/units/{unit}/capacities/{effective_from}")
+def remove_capacity(call: Operator, unit: UnitCode, effective_from: EffectiveFrom, why: Why) -> UnitOut:
+    """Take back a change of capacity."""
+    return call.run(units.remove_capacity, unit, effective_from, why)

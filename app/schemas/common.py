@@ -152,6 +152,10 @@ class PageQuery(Input):
     """The `next_cursor` of the page before."""
 
 
+class FormatQuery(Input):
+    format: Literal["json", "csv", "xlsx", "html", "pdf"] = "json"
+
+
 class Page(Output, Generic[Item]):
     model_config = ConfigDict(use_attribute_docstrings=False)  # Pydantic cannot find a generic class's source.
 

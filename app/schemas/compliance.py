@@ -1,3 +1,4 @@
+import datetime as dt
 from datetime import datetime
 from typing import Annotated, Literal, Self
 
@@ -10,6 +11,8 @@ from app.schemas.registry import UnitFilter
 
 BillingPeriod = Annotated[str, Field(pattern=r"^(19[89][0-9]|20[0-9][0-9])-(0[1-9]|1[0-2])$")]
 IntervalState = Literal["used", "excluded", "missing"]
+ProvisionalReason = Literal["year_running", "part_year", "low_coverage"]
+RequiredInput = Literal["initial_loading_mw", "projected_output_mw", "metered_mwh"]
 
 
 class Period(Input):
@@ -64,7 +67,15 @@ class ComplianceOut(Output):
     mape_limit_pct: float
     perc95_limit_pct: float
     """A unit complies when both figures are below their limits."""
+    sanctionable: bool
+    """False if a transition period overlaps the period (clause 4.5.2)."""
+    provisional: bool
+    provisional_reasons: list[ProvisionalReason]
+    coverage_pct: float | None
+    """Used intervals as a share of the used and the missing."""
     intervals: IntervalCounts
+    missing_by_input: dict[RequiredInput, int]
+    """An interval counts under each input that it lacks."""
     excluded_by_reason: dict[ExclusionReason, int]
     """An interval with several reasons counts once, under the first."""
     rule_version: str
@@ -93,3 +104,97 @@ class ComplianceInterval(Interval):
     exclusion_reason: ExclusionReason | None
     exclusion_id: int | None
     """Null if the interval's own dispatch target excluded it."""
+
+
+class MissingQuery(ComplianceQuery, PageQuery):
+    pass
+
+
+class MissingRange(Output):
+    """Consecutive missing intervals that lack the same inputs."""
+
+    start: datetime
+    end: datetime
+    intervals: int
+    inputs: list[RequiredInput]
+
+
+class BillingPeriodFigures(Output):
+    billing_period: str
+    intervals: IntervalCounts
+    mape_pct: float | None
+    perc95_pct: float | None
+    year_to_date_mape_pct: float | None
+    year_to_date_perc95_pct: float | None
+
+
+class ErrorBin(Output):
+    from_pct: float
+    below_pct: float | None
+    """Null for the last bin, which has no upper edge."""
+    intervals: int
+
+
+class UnitAnalysis(Output):
+    unit: str
+    monthly: list[BillingPeriodFigures]
+    distribution: list[ErrorBin]
+    """Of the used intervals' errors."""
+
+
+class Figures(Output):
+    status: Status
+    mape_pct: float | None
+    perc95_pct: float | None
+    intervals: IntervalCounts
+
+
+class ExclusionImpact(Output):
+    unit: str
+    year: int
+    without_exclusion: Figures
+    with_exclusion: Figures
+
+
+class HeadroomQuery(Input):
+    year: int | None = Field(None, ge=FIRST_YEAR + 1, le=LAST_YEAR)
+    """The default is the year now running."""
+
+
+class FleetHeadroomQuery(PageQuery, UnitFilter, HeadroomQuery):
+    pass
+
+
+class ErrorGroup(Output):
+    mean_error_pct: float
+    intervals: int
+    intervals_at_limit: int
+    """Those whose error is at or above the Perc95 limit."""
+
+
+class WorstDay(ErrorGroup):
+    date: dt.date
+
+
+class WorstHour(ErrorGroup):
+    hour_of_day: int
+    """0 is 00:00 to 01:00 on the area's clock."""
+
+
+class HeadroomOut(ComplianceOut):
+    remaining_intervals: int
+    """Those still to end while the unit is registered, less any that an approved window already excludes."""
+    affordable_mean_error_pct: float | None
+    """The mean error of the remaining intervals must stay below this. Null if none remain, or 0 would not do."""
+    intervals_at_limit: int
+    """Used intervals whose error is at or above the Perc95 limit."""
+    affordable_intervals_at_limit: int | None
+    """How many of the remaining intervals may be as bad, however large their errors, with Perc95 still sure to pass.
+    Null if it is not sure to pass even with none."""
+    failure_certain: bool
+    """It fails even if every remaining and every missing interval has no error. Only a correction or an exclusion
+    can change that."""
+    at_risk: bool
+    """Either figure so far is at 90% of its limit or more."""
+    worst_days: list[WorstDay]
+    worst_hours: list[WorstHour]

@@ -4,7 +4,7 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from app.calc.compliance import ExclusionReason
-from app.schemas.common import Code, Created, Input, Moment, Note, PageQuery, example
+from app.schemas.common import Code, Created, Input, Moment, Name, Note, PageQuery, example
 
 ExclusionStatus = Literal["pending", "approved", "rejected", "withdrawn"]
 
@@ -35,6 +35,24 @@ class ExclusionIn(Input):
         return self
 
 
+class DecisionIn(Input):
+    model_config = example(status="approved", note="The outage is confirmed")
+
+    status: Literal["approved", "rejected"]
+    note: Note | None = None
+
+
+class EvidenceOut(Created):
+    filename: str
+    size_bytes: int
+    sha256: str
+
+
+class EvidenceOptions(Input):
+    filename: Name | None = None
+    """Its name, if the file is the raw body."""
+
+
 class ExclusionOut(Created):
     unit: str | None
     area: str | None
@@ -44,6 +62,7 @@ class ExclusionOut(Created):
     note: str | None
     status: ExclusionStatus
     """Only `approved` ones count."""
+    evidence: list[EvidenceOut]
     import_id: int | None
     decided_at: datetime | None
     decided_by: str | None

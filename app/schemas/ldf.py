@@ -9,7 +9,6 @@ from app.schemas.common import (
     Day,
     DayType,
     Explained,
-    Fraction,
     Hour,
     Input,
     LossPct,
@@ -69,7 +68,7 @@ class CellIn(Input):
 
 
 class PredefinedCellIn(CellIn):
-    factors: dict[Code, Annotated[Number, Field(ge=-1, le=1)]] | None
+    factors: dict[Code, Annotated[Number, Field(ge=-10, le=10)]] | None
     """Each node's share of the whole net load. They replace the cell's; null clears it."""
 
 
@@ -111,8 +110,9 @@ class OverrideIn(Input):
     day_type: DayType | None = None
     """Instead of `date`: recur on every day of this type."""
     hour: Hour
-    factors: dict[Code, Fraction] = Field(min_length=1)
-    """These hold exactly, and the other nodes are scaled so that all sum to 1."""
+    factors: dict[Code, Annotated[Number, Field(ge=-1, le=1)]] = Field(min_length=1)
+    """These hold exactly, and the other nodes are scaled so that all sum to 1. Only a node that has a negative
+    factor in some cell may be given one."""
     reason: Reason
 
     @model_validator(mode="after")

@@ -129,11 +129,22 @@ class UnitIn(Explained):
     name: Name | None = None
     technology: Technology
     installed_capacity_mw: CapacityMw
-    """The nameplate rating."""
+    """The nameplate rating, until any dated change. Changing it here corrects all of that history."""
     interval_minutes: Minutes
     """The trading interval. It cannot change once the unit has readings."""
     registered_from: Moment | None = None
     """Earlier intervals are not expected. Without it, the unit has always been registered."""
+
+
+class CapacityIn(Explained):
+    model_config = example(installed_capacity_mw=120, reason="Second phase commissioned")
+
+    installed_capacity_mw: CapacityMw
+
+
+class CapacityChange(Output):
+    effective_from: date
+    installed_capacity_mw: float
 
 
 class UnitOut(Output):
@@ -143,6 +154,8 @@ class UnitOut(Output):
     participant: str
     technology: Technology
     installed_capacity_mw: float
+    capacity_changes: list[CapacityChange]
+    """In date order. Each holds from its midnight until the next."""
     interval_minutes: int
     registered_from: datetime | None
     retired_at: datetime | None

@@ -1,12 +1,13 @@
 """A unit's MAPE and Perc95 against the standards, for the fleet, and interval by interval."""
 
 from datetime import datetime
+from typing import get_args
 
 import numpy as np
 import polars as pl
 
 from app.calc import compliance
-from app.calc.arrays import Ints
+from app.calc.arrays import Flags, Ints
 from app.calc.compliance import EXCLUSION_REASONS, NOT_EXCLUDED, Assessment
 from app.db.models import Unit
 from app.errors import NotFoundError
@@ -20,9 +21,11 @@ from app.schemas.compliance import (
     FleetQuery,
     IntervalCounts,
     Period,
+    ProvisionalReason,
+    RequiredInput,
 )
 from app.services import units
-from app.services.compliance_inputs import Loaded, load, scopes_of
+from app.services.compliance_inputs import Loaded, Scope, load, scopes_of
 from app.services.context import Context
 from app.services.paging import cursor_for, key_of, page_rows, whole_number
 
@@ -61,7 +64,9 @@ def load_unit(ctx: Context, unit_code: str, period: Period, as_of: datetime | No
 
 def describe(loaded: Loaded, assessment: Assessment) -> ComplianceOut:
     scope, terms = loaded.scope, loaded.scope.terms
-    limits = compliance.MANUAL_LIMITS[terms.technology]
+    limits, counts = scope.limits, interval_counts(assessment)
+    coverage_pct = 100 * counts.used / (counts.used + counts.missing) if counts.used + counts.missing else None
+    provisional_reasons = _provisional_reasons(scope, coverage_pct)
     verdict = compliance.verdict(assessment.errors_pct[assessment.used], limits)
     by_reason = np.bincount(assessment.reasons, minlength=NOT_EXCLUDED).tolist()
     return ComplianceOut(
@@ -75,16 +80,37 @@ def describe(loaded: Loaded, assessment: Assessment) -> ComplianceOut:
         perc95_pct=verdict.perc95_pct,
         mape_limit_pct=limits.mape_pct,
         perc95_limit_pct=limits.perc95_pct,
-        intervals=IntervalCounts(
-            expected=len(scope.slots),
-            used=int(assessment.used.sum()),
-            excluded=int(assessment.excluded.sum()),
-            missing=int(assessment.missing.sum()),
-        ),
+        sanctionable=scope.sanctionable,
+        provisional=bool(provisional_reasons),
+        provisional_reasons=provisional_reasons,
+        coverage_pct=coverage_pct,
+        intervals=counts,
+        missing_by_input={name: int(np.count_nonzero(flags)) for name, flags in lacking(loaded, assessment).items()},
         excluded_by_reason=dict(zip(EXCLUSION_REASONS, by_reason, strict=False)),
         rule_version=compliance.RULE_VERSION,
         input_revision=loaded.input_revision,
     )
+
+
+def interval_counts(assessment: Assessment, part: slice = slice(None)) -> IntervalCounts:
+    used, excluded, missing = (
+        int(np.count_nonzero(flags[part])) for flags in (assessment.used, assessment.excluded, assessment.missing)
+    )
+    return IntervalCounts(expected=used + excluded + missing, used=used, excluded=excluded, missing=missing)
+
+
+def lacking(loaded: Loaded, assessment: Assessment) -> dict[RequiredInput, Flags]:
+    """For each input, the missing intervals that lack it."""
+    return {name: assessment.missing & np.isnan(getattr(loaded.inputs, name)) for name in get_args(RequiredInput)}
+
+
+def _provisional_reasons(scope: Scope, coverage_pct: float | None) -> list[ProvisionalReason]:
+    reasons: dict[ProvisionalReason, bool] = {
+        "year_running": scope.now_us < scope.clock.midnight_us(compliance.year_dates(scope.period.year)[1]),
+        "part_year": scope.period.through_month < 12,
+        "low_coverage": coverage_pct is not None and coverage_pct < scope.min_coverage_pct,
+    }
+    return [reason for reason, holds in reasons.items() if holds]
 
 
 def _intervals(ctx: Context, unit_code: str, query: BreakdownQuery) -> pl.DataFrame:

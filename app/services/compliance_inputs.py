@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +19,10 @@ from app.db.series import Catalogue, Readings
 from app.formats.kinds import KINDS
 from app.schemas.compliance import Period
 from app.schemas.registry import UnitOut
-from app.services import areas, audit, exclusions, revisions, units
+from app.services import areas, audit, exclusions, revisions, standards, units
 from app.services.context import Context
+
+INPUT_KINDS = ("projections", "unit_meters")
 
 
 class Window(NamedTuple):
@@ -43,6 +45,9 @@ class Scope:
     start_us: int
     end_us: int
     now_us: int
+    limits: compliance.Limits
+    sanctionable: bool
+    min_coverage_pct: float
 
     @property
     def clock(self) -> MarketClock:
@@ -78,7 +83,8 @@ class Loaded:
 
 def scopes_of(ctx: Context, fleet: Sequence[Unit], period: Period, as_of: datetime | None = None) -> list[Scope]:
     """With `as_of`, units that were not yet in the registry are left out."""
-    scopes = []
+    scopes, rulebook = [], standards.Rulebook.load(ctx)
+    first_day, end_day = compliance.year_dates(period.year, period.through_month)
     for unit in fleet:
         clock, terms = unit.clock, units.describe(unit)
         version = revisions.version_at(clock, as_of)
@@ -86,15 +92,27 @@ def scopes_of(ctx: Context, fleet: Sequence[Unit], period: Period, as_of: dateti
             if not (states := audit.states_at(ctx, "unit", [unit.code], version.as_of)):
                 continue
             terms = UnitOut.model_validate(states[unit.code])
-        start_us, end_us = map(clock.midnight_us, compliance.year_dates(period.year, period.through_month))
         now_us = min(ctx.now_us(), to_us(version.as_of)) if version.as_of else ctx.now_us()
-        scopes.append(Scope(unit, terms, period, version, start_us, end_us, now_us))
+        scopes.append(
+            Scope(
+                unit,
+                terms,
+                period,
+                version,
+                start_us=clock.midnight_us(first_day),
+                end_us=clock.midnight_us(end_day),
+                now_us=now_us,
+                limits=rulebook.limits(terms.technology, end_day - timedelta(days=1), version.as_of),
+                sanctionable=not rulebook.transitions_over(first_day, end_day, version.as_of),
+                min_coverage_pct=ctx.settings.min_coverage_pct,
+            )
+        )
     return scopes
 
 
 def load(ctx: Context, scopes: Sequence[Scope]) -> Iterator[Loaded]:
     """One unit at a time, so that a fleet's readings are never all in memory."""
-    catalogue = Catalogue(ctx.session, [scope.unit for scope in scopes], ["projections", "unit_meters"])
+    catalogue = Catalogue(ctx.session, [scope.unit for scope in scopes], INPUT_KINDS)
     for scope, windows in zip(scopes, approved_windows(ctx, scopes), strict=True):
         projections = {
             field: catalogue.read_slots(scope.unit, "projections", field, scope.grid, scope.slots, scope.version)
@@ -112,7 +130,11 @@ def load(ctx: Context, scopes: Sequence[Scope]) -> Iterator[Loaded]:
 
 
 def capacity_mw(scope: Scope, slots: range) -> Floats:
-    return np.full(len(slots), scope.terms.installed_capacity_mw)
+    capacities_mw = np.full(len(slots), scope.terms.installed_capacity_mw)
+    for change in scope.terms.capacity_changes:
+        first_slot = scope.grid.slot_at(scope.clock.midnight_us(change.effective_from))
+        capacities_mw[max(0, first_slot - slots.start) :] = change.installed_capacity_mw
+    return capacities_mw
 
 
 def window_reasons(grid: Grid, slots: range, windows: Sequence[Window]) -> Ints:

@@ -40,6 +40,8 @@ class Caller:
 
 SERVER = Caller("nodecast", "admin")
 """The service itself, as when it creates the first key."""
+PUBLIC = Caller("public", "participant", participant_id=0)
+"""Someone without a key, who owns no unit."""
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,11 @@ from app.calc.clock import MarketClock, to_utc
 from app.db.models import Area, Exclusion, Unit
 from app.errors import ConflictError, ForbiddenError, NotFoundError
 from app.schemas.common import Explained, Page
-from app.schemas.exclusions import ExclusionIn, ExclusionOut, ExclusionQuery, ExclusionStatus
-from app.services import areas, audit, units
+from app.schemas.exclusions import DecisionIn, EvidenceOut, ExclusionIn, ExclusionOut, ExclusionQuery, ExclusionStatus
+from app.services import areas, audit, evidence, units
 from app.services.context import Context
 from app.services.paging import page
+from app.services.uploads import Upload
 
 STATUS_CONDITIONS: dict[ExclusionStatus, ColumnElement[bool]] = {
     "pending": Exclusion.withdrawn_at.is_(None) & Exclusion.decision.is_(None),
@@ -47,6 +48,7 @@ def draft(ctx: Context, owner: Unit | Area, body: ExclusionIn) -> Exclusion:
         ends_at=to_utc(end_us),
         reason=body.reason,
         note=body.note,
+        evidence=[],
         created_at=ctx.now(),
         created_by=ctx.caller.name,
     )
@@ -91,6 +93,35 @@ def search(ctx: Context, query: ExclusionQuery) -> Page[ExclusionOut]:
     if query.end:
         statement = statement.where(Exclusion.starts_at < to_utc(clock.bound_us(query.end)))
     return page(ctx.session, statement, Exclusion.id, query, describe, newest_first=True)
+
+
+def decide(ctx: Context, exclusion_id: int, body: DecisionIn) -> ExclusionOut:
+    exclusion = find(ctx, exclusion_id, locked=True)
+    before = describe(exclusion)
+    if before.status == body.status:
+        return before
+    if before.status != "pending":
+        remedy = "Withdraw it" if before.status == "approved" else "File a new exclusion"
+        raise ConflictError(
+            f"Exclusion {exclusion_id} is already {before.status}, and a decision stands. {remedy} instead."
+        )
+    exclusion.decision, exclusion.decision_note = body.status, body.note
+    exclusion.decided_at, exclusion.decided_by = ctx.now(), ctx.caller.name
+    action = "approve" if body.status == "approved" else "reject"
+    audit.record(ctx, action, "exclusion", exclusion_id, before=before, after=describe(exclusion), reason=body.note)
+    return describe(exclusion)
+
+
+def attach(ctx: Context, exclusion_id: int, upload: Upload) -> EvidenceOut:
+    exclusion = find(ctx, exclusion_id, locked=True)
+    if (status := describe(exclusion).status) != "pending" and not ctx.caller.is_operator:
+        raise ConflictError(f"Exclusion {exclusion_id} is already {status}. File a new claim with the new evidence.")
+    return evidence.attach(ctx, exclusion, "exclusion", exclusion.owner.clock, upload)
+
+
+def read_evidence(ctx: Context, exclusion_id: int, evidence_id: int) -> tuple[EvidenceOut, bytes]:
+    exclusion = find(ctx, exclusion_id)
+    return evidence.read(exclusion, evidence_id, exclusion.owner.clock)
 
 
 def withdraw(ctx: Context, exclusion_id: int, why: Explained) -> ExclusionOut:
@@ -142,6 +173,7 @@ def describe(exclusion: Exclusion) -> ExclusionOut:
         reason=exclusion.reason,
         note=exclusion.note,
         status="withdrawn" if exclusion.withdrawn_at else exclusion.decision or "pending",
+        evidence=[evidence.describe(file, clock) for file in exclusion.evidence],
         import_id=exclusion.import_id,
         created_at=clock.local(exclusion.created_at),
         created_by=exclusion.created_by,

@@ -1,15 +1,10 @@
 """Imports: a file or a list of typed rows, stored whole or not at all, with a record of what it did."""
 
-import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from typing import IO
 
 from pydantic import BaseModel
 from sqlalchemy import Select, select
 
-from app.config import MIB
 from app.db.models import Revision
 from app.errors import ForbiddenError, InvalidInputError, NotFoundError
 from app.formats.batch import Batch, Records
@@ -24,22 +19,9 @@ from app.services.context import Caller, Context
 from app.services.ingest.owners import PARTICIPANT_WRITES
 from app.services.ingest.pipeline import ingest
 from app.services.paging import page
+from app.services.uploads import Upload
 
 AUDITED_FIELDS = {"filename", "sha256", "format", "kind", "rows_stored", "rows_unchanged", "rows_skipped"}
-
-
-@dataclass(frozen=True)
-class Upload:
-    content: IO[bytes]
-    filename: str | None = None
-
-    @cached_property
-    def sha256(self) -> str:
-        self.content.seek(0)
-        digest = hashlib.sha256()
-        while chunk := self.content.read(4 * MIB):
-            digest.update(chunk)
-        return digest.hexdigest()
 
 
 def check_permitted(caller: Caller, options: WriteOptions, kind: str | None) -> None:

@@ -95,10 +95,10 @@ def effective_factors(
     overridden = ~np.isnan(layered.factors)
     free = nodes.has_factor & ~overridden
     left_over, free_sum = 1 - np.nansum(layered.factors), filled(current, 0)[free].sum()
-    if np.nansum(current) <= TOLERANCE and left_over > TOLERANCE:
+    if abs(np.nansum(current) - 1) > 1e-6 and left_over > TOLERANCE:
         raise InsufficientDataError(
-            f"Area {nodes.area} has no factors yet. Post a snapshot, import node loads, or give "
-            "its nodes an initial_ldf."
+            f"The nodes of {nodes.area} have no factors yet, or none that make up its load. Post a snapshot, import "
+            "node loads, or give every node an initial_ldf."
         )
     when, warnings, scale = f"{day} hour {cell.hour}", [], None
     if fault := override_fault(layered.factors, nodes.has_factor):

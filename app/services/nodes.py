@@ -96,11 +96,11 @@ def node_set(ctx: Context, area: Area) -> NodeSet:
 
 def put(ctx: Context, area_code: str, code: str, body: NodeIn) -> NodeOut:
     area = areas.find_locked(ctx, area_code)
-    put_many(ctx, area, {code: body})
+    put_many(ctx, area, {code: body}, reinstate=True)
     return read(ctx, area_code, code)
 
 
-def put_many(ctx: Context, area: Area, bodies: Mapping[str, NodeIn]) -> int:
+def put_many(ctx: Context, area: Area, bodies: Mapping[str, NodeIn], *, reinstate: bool = False) -> int:
     """Create or update nodes of a locked area, and say how many changed."""
     known = {node.code: node for node in _stored(ctx, area, bodies)}
     count = ctx.session.scalar(select(func.count()).where(Node.area_id == area.id)) or 0
@@ -112,7 +112,8 @@ def put_many(ctx: Context, area: Area, bodies: Mapping[str, NodeIn]) -> int:
             node = Node(area_id=area.id, code=code, position=count)
             ctx.session.add(node)
             count += 1
-        node.source, node.initial_ldf, node.retired_at = body.source, body.initial_ldf, None
+        node.source, node.initial_ldf = body.source, body.initial_ldf
+        node.retired_at = None if reinstate else node.retired_at
         if (after := _describe(area, node)) != before:
             audit.record_put(ctx, "node", f"{area.code}/{code}", before, after, body.reason)
             changed += 1

@@ -17,7 +17,7 @@ from app.schemas.common import Explained, Page
 from app.schemas.ldf import OverrideIn, OverrideOut, OverrideQuery
 from app.services import areas, audit
 from app.services.context import Context
-from app.services.ldf_store import calendar_of
+from app.services.ldf_store import calendar_of, load_table
 from app.services.nodes import NodeSet, node_set
 from app.services.paging import page
 
@@ -65,7 +65,7 @@ def layered(overrides: Iterable[LdfOverride], slot: Slot, nodes: NodeSet) -> Lay
 
 def create(ctx: Context, area_code: str, body: OverrideIn) -> OverrideOut:
     area = areas.find_locked(ctx, area_code)
-    node_set(ctx, area).factor_array(body.factors)
+    _check_factors(ctx, area, body.factors)
     override = LdfOverride(
         area_id=area.id,
         day=body.date,
@@ -121,6 +121,18 @@ def clash_on(ctx: Context, area: Area, day: date) -> str | None:
     """Why the day's overrides cannot all hold, if they cannot."""
     (day_type,) = _day_types(ctx, area, [day])
     return _clash(ctx, area, [Slot(day, day_type, hour) for hour in HOURS])
+
+
+def _check_factors(ctx: Context, area: Area, factors: dict[str, float]) -> None:
+    nodes = node_set(ctx, area)
+    negative = nodes.factor_array(factors) < 0
+    if negative.any():
+        for calculated in load_table(ctx, area, nodes).factors.cells.values():
+            negative &= ~(calculated < 0)
+    if negative.any():
+        raise InvalidInputError(
+            f"{listed(nodes.named(negative))} has no negative factor in any cell. Give it one from 0 to 1."
+        )
 
 
 def _day_types(ctx: Context, area: Area, days: list[date]) -> list[int]:

@@ -1,13 +1,15 @@
 """Must dispatch generating units."""
 
+from datetime import date
+
 from sqlalchemy import Select, select
 
 from app.calc.clock import to_utc
 from app.db.models import Area, Participant, Unit
 from app.db.series import has_readings
 from app.errors import ConflictError, InvalidInputError, NotFoundError
-from app.schemas.common import Page
-from app.schemas.registry import UnitFilter, UnitIn, UnitOut, UnitQuery, UnitRetirement
+from app.schemas.common import Explained, Page
+from app.schemas.registry import CapacityChange, CapacityIn, UnitFilter, UnitIn, UnitOut, UnitQuery, UnitRetirement
 from app.services import areas, audit, participants
 from app.services.context import Context
 from app.services.paging import page
@@ -43,17 +45,17 @@ def find(ctx: Context, code: str, *, locked: bool = False) -> Unit:
 
 
 def put(ctx: Context, code: str, body: UnitIn) -> UnitOut:
-    return put_and_compare(ctx, code, body)[0]
+    return put_and_compare(ctx, code, body, reinstate=True)[0]
 
 
-def put_and_compare(ctx: Context, code: str, body: UnitIn) -> tuple[UnitOut, bool]:
+def put_and_compare(ctx: Context, code: str, body: UnitIn, *, reinstate: bool = False) -> tuple[UnitOut, bool]:
     """Also say whether anything changed."""
     area, participant = areas.referred_to(ctx, body.area), participants.referred_to(ctx, body.participant)
     registered_from = body.registered_from and to_utc(area.clock.bound_us(body.registered_from))
     unit = ctx.session.scalar(locking(select(Unit).where(Unit.code == code)))
     before = describe(unit) if unit else None
     if unit is None:
-        unit = Unit(code=code)
+        unit = Unit(code=code, capacity_changes={})
     elif (unit.interval_minutes, unit.clock) != (body.interval_minutes, area.clock) and has_readings(
         ctx.session, [unit]
     ):
@@ -63,7 +65,7 @@ def put_and_compare(ctx: Context, code: str, body: UnitIn) -> tuple[UnitOut, boo
         )
     unit.area, unit.participant, unit.name, unit.technology = area, participant, body.name, body.technology
     unit.installed_capacity_mw, unit.interval_minutes = body.installed_capacity_mw, body.interval_minutes
-    unit.registered_from, unit.retired_at = registered_from, None
+    unit.registered_from, unit.retired_at = registered_from, None if reinstate else unit.retired_at
     ctx.session.add(unit)
     after = describe(unit)
     audit.record_put(ctx, "unit", code, before, after, body.reason)
@@ -93,6 +95,25 @@ def retire(ctx: Context, code: str, query: UnitRetirement) -> UnitOut:
     return describe(unit)
 
 
+def put_capacity(ctx: Context, code: str, effective_from: date, body: CapacityIn) -> UnitOut:
+    return _change_capacity(ctx, code, effective_from, body.installed_capacity_mw, body.reason)
+
+
+def remove_capacity(ctx: Context, code: str, effective_from: date, why: Explained) -> UnitOut:
+    return _change_capacity(ctx, code, effective_from, None, why.reason)
+
+
+def _change_capacity(ctx: Context, code: str, day: date, capacity_mw: float | None, reason: str | None) -> UnitOut:
+    unit = find(ctx, code, locked=True)
+    before = describe(unit)
+    if capacity_mw is None and str(day) not in unit.capacity_changes:
+        raise NotFoundError(f"Unit {code} has no change of capacity on {day}. GET /v1/units/{code} lists them.")
+    changes = unit.capacity_changes | {str(day): capacity_mw}
+    unit.capacity_changes = {since: mw for since, mw in changes.items() if mw is not None}
+    audit.record_put(ctx, "unit", code, before, describe(unit), reason)
+    return describe(unit)
+
+
 def describe(unit: Unit) -> UnitOut:
     return UnitOut(
         unit=unit.code,
@@ -101,6 +122,10 @@ def describe(unit: Unit) -> UnitOut:
         participant=unit.participant.code,
         technology=unit.technology,
         installed_capacity_mw=unit.installed_capacity_mw,
+        capacity_changes=[
+            CapacityChange(effective_from=day, installed_capacity_mw=mw)
+            for day, mw in sorted(unit.capacity_changes.items())
+        ],
         interval_minutes=unit.interval_minutes,
         registered_from=areas.local(unit.area, unit.registered_from),
         retired_at=areas.local(unit.area, unit.retired_at),

@@ -43,6 +43,13 @@ def upgrade() -> None:
         op.f("audit_log_subject_type_subject_id_idx"), "audit_log", ["subject_type", "subject", "id"], unique=False
     )
     op.create_table(
+        "final_billing_periods",
+        sa.Column("period", sa.Text(), nullable=False),
+        sa.Column("marked_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("marked_by", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("period", name=op.f("final_billing_periods_pkey")),
+    )
+    op.create_table(
         "participants",
         sa.Column("id", sa.Integer(), sa.Identity(always=False), nullable=False),
         sa.Column("code", sa.Text(collation="C"), nullable=False),
@@ -73,6 +80,30 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("series_id", "anchor_us", "revision", name=op.f("segments_pkey")),
     )
     op.create_table(
+        "standards",
+        sa.Column("technology", sa.Text(), nullable=False),
+        sa.Column("effective_from", sa.Date(), nullable=True),
+        sa.Column("mape_limit_pct", sa.Double(), nullable=False),
+        sa.Column("perc95_limit_pct", sa.Double(), nullable=False),
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("note", sa.Text(), nullable=True),
+        sa.Column("created_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("created_by", sa.Text(), nullable=False),
+        sa.Column("withdrawn_at", sa.DateTime(timezone=True), nullable=True),
+        sa.PrimaryKeyConstraint("id", name=op.f("standards_pkey")),
+    )
+    op.create_table(
+        "transition_periods",
+        sa.Column("starts_on", sa.Date(), nullable=False),
+        sa.Column("ends_before", sa.Date(), nullable=False),
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("note", sa.Text(), nullable=True),
+        sa.Column("created_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("created_by", sa.Text(), nullable=False),
+        sa.Column("withdrawn_at", sa.DateTime(timezone=True), nullable=True),
+        sa.PrimaryKeyConstraint("id", name=op.f("transition_periods_pkey")),
+    )
+    op.create_table(
         "api_keys",
         sa.Column("id", sa.Integer(), sa.Identity(always=False), nullable=False),
         sa.Column("name", sa.Text(), nullable=False),
@@ -93,6 +124,35 @@ def upgrade() -> None:
         sa.Column("name", sa.Text(), nullable=True),
         sa.ForeignKeyConstraint(["area_id"], ["areas.id"], name=op.f("calendar_days_area_id_fkey")),
         sa.PrimaryKeyConstraint("area_id", "day", name=op.f("calendar_days_pkey")),
+    )
+    op.create_table(
+        "compliance_reports",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("year", sa.SmallInteger(), nullable=False),
+        sa.Column("through", sa.Text(), nullable=True),
+        sa.Column("area_id", sa.Integer(), nullable=True),
+        sa.Column("edition", sa.Integer(), nullable=False),
+        sa.Column("supersedes_id", sa.BigInteger(), nullable=True),
+        sa.Column("created_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("created_by", sa.Text(), nullable=False),
+        sa.Column("document", sa.JSON(none_as_null=True), nullable=False),
+        sa.Column("input_marks", sa.JSON(none_as_null=True), nullable=False),
+        sa.ForeignKeyConstraint(["area_id"], ["areas.id"], name=op.f("compliance_reports_area_id_fkey")),
+        sa.ForeignKeyConstraint(
+            ["supersedes_id"], ["compliance_reports.id"], name=op.f("compliance_reports_supersedes_id_fkey")
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("compliance_reports_pkey")),
+        sa.UniqueConstraint(
+            "kind",
+            "year",
+            "through",
+            "area_id",
+            "edition",
+            name="compliance_reports_edition_key",
+            postgresql_nulls_not_distinct=True,
+        ),
+        sa.UniqueConstraint("supersedes_id", name=op.f("compliance_reports_supersedes_id_key")),
     )
     op.create_table(
         "ldf_cells",
@@ -203,6 +263,7 @@ def upgrade() -> None:
         sa.Column("participant_id", sa.Integer(), nullable=False),
         sa.Column("technology", sa.Text(), nullable=False),
         sa.Column("installed_capacity_mw", sa.Double(), nullable=False),
+        sa.Column("capacity_changes", sa.JSON(none_as_null=True), nullable=False),
         sa.Column("interval_minutes", sa.SmallInteger(), nullable=False),
         sa.Column("registered_from", sa.DateTime(timezone=True), nullable=True),
         sa.Column("retired_at", sa.DateTime(timezone=True), nullable=True),
@@ -265,6 +326,33 @@ def upgrade() -> None:
     )
     op.create_index(op.f("nodal_forecasts_area_id_id_idx"), "nodal_forecasts", ["area_id", "id"], unique=False)
     op.create_table(
+        "notices",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("unit_id", sa.Integer(), nullable=False),
+        sa.Column("starts_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("ends_at", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("description", sa.Text(), nullable=False),
+        sa.Column("report_due_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("report", sa.Text(), nullable=True),
+        sa.Column("reported_at", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("reported_by", sa.Text(), nullable=True),
+        sa.Column("created_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("created_by", sa.Text(), nullable=False),
+        sa.Column("withdrawn_at", sa.DateTime(timezone=True), nullable=True),
+        sa.ForeignKeyConstraint(["unit_id"], ["units.id"], name=op.f("notices_unit_id_fkey")),
+        sa.PrimaryKeyConstraint("id", name=op.f("notices_pkey")),
+    )
+    op.create_index(op.f("notices_unit_id_idx"), "notices", ["unit_id"], unique=False)
+    op.create_table(
+        "report_publications",
+        sa.Column("report_id", sa.BigInteger(), nullable=False),
+        sa.Column("published_at", sa.DateTime(timezone=True), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["report_id"], ["compliance_reports.id"], name=op.f("report_publications_report_id_fkey")
+        ),
+        sa.PrimaryKeyConstraint("report_id", name=op.f("report_publications_pkey")),
+    )
+    op.create_table(
         "series",
         sa.Column("id", sa.Integer(), sa.Identity(always=False), nullable=False),
         sa.Column("kind", sa.Text(), nullable=False),
@@ -287,3 +375,21 @@ def upgrade() -> None:
             postgresql_nulls_not_distinct=True,
         ),
     )
+    op.create_table(
+        "evidence",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("exclusion_id", sa.BigInteger(), nullable=True),
+        sa.Column("notice_id", sa.BigInteger(), nullable=True),
+        sa.Column("filename", sa.Text(), nullable=False),
+        sa.Column("size_bytes", sa.Integer(), nullable=False),
+        sa.Column("sha256", sa.Text(), nullable=False),
+        sa.Column("content", sa.LargeBinary(), nullable=False),
+        sa.Column("created_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("created_by", sa.Text(), nullable=False),
+        sa.CheckConstraint("(exclusion_id IS NULL) <> (notice_id IS NULL)", name=op.f("evidence_one_owner")),
+        sa.ForeignKeyConstraint(["exclusion_id"], ["exclusions.id"], name=op.f("evidence_exclusion_id_fkey")),
+        sa.ForeignKeyConstraint(["notice_id"], ["notices.id"], name=op.f("evidence_notice_id_fkey")),
+        sa.PrimaryKeyConstraint("id", name=op.f("evidence_pkey")),
+    )
+    op.create_index(op.f("evidence_exclusion_id_idx"), "evidence", ["exclusion_id"], unique=False)
+    op.create_index(op.f("evidence_notice_id_idx"), "evidence", ["notice_id"], unique=False)

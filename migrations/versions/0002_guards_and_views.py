@@ -5,7 +5,15 @@ from alembic import op
 revision = "0002"
 down_revision = "0001"
 
-APPEND_ONLY = ("audit_log", "revisions", "segments", "predispatch_runs", "nodal_forecasts")
+APPEND_ONLY = (
+    "audit_log",
+    "revisions",
+    "segments",
+    "predispatch_runs",
+    "nodal_forecasts",
+    "evidence",
+    "compliance_reports",
+)
 # Measured values do not compress, and trying costs more than writing them.
 UNCOMPRESSED = (
     ("segments", "readings"),

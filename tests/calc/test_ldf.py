@@ -141,3 +141,13 @@ def test_factors_sum_to_one_and_nodal_loads_to_the_areas(seed, count, alpha):
         assert factors[held].tolist() == overriding[held].tolist()
         assert factors[has_factor].sum() == approx(1, abs=1e-9)
         assert nodal_loads_mw(factors=factors, net_load_mw=5000, excepted_mw=excepted_mw).sum() == approx(5000)
+
+
+def test_a_new_node_without_an_initial_factor_leaves_the_others_predefined_ones_alone():
+    table = table_of("rrer", [0.2, 0.2, 0.1, NAN], default_loss_pct=0)
+    assert calculate(table, [400, 400, NAN, 0], 1000).base_mw[2] == approx(200)
+
+
+def test_embedded_generation_alone_can_give_the_net_load():
+    table = table_of("rrr", [NAN] * 3, predefined={CELL: np.array([0.7, 0.5, -0.2])})
+    assert calculate(table, [NAN, NAN, -200]).base_mw == approx([700, 500, -200])

@@ -41,14 +41,14 @@ def test_the_demo_prints_commands_that_work(data_dir):
     with Service("--data-dir", data_dir, "--demo", admin_key=None) as service:
         keys = dict(re.findall(r"^  (\w+) +(nck_\S+)$", service.output, re.M))
         commands = re.findall(r"^curl .*", service.output, re.M)
-        assert (set(keys), len(commands)) == ({"admin", "operator", "system", "participant"}, 5)
+        assert (set(keys), len(commands)) == ({"admin", "operator", "system", "participant"}, 6)
         for command in commands:
             done = subprocess.run(f"{command} --fail --noproxy '*'", shell=True, capture_output=True, check=True)
             assert json.loads(done.stdout)
 
         api = replace(service.api, key=keys["operator"])
         assert all("synthetic" in item["name"] for path in ("/areas", "/units") for item in api.items(path))
-        fleet = api.items("/compliance", year=json.loads(done.stdout)["items"][0]["year"] - 1)
+        fleet = api.items("/compliance", year=json.loads(done.stdout)["year"])
         assert (len(fleet), set(column(fleet, "status"))) == (12, {"compliant", "non_compliant"})
     assert [path.name for path in data_dir.iterdir()] == ["demo"]
 

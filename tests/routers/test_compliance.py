@@ -100,6 +100,11 @@ def test_finer_meter_readings_are_summed_when_complete(api):
     refused(api.try_upload(one_row, unit="SUN"), 422, "interval_minutes")
     api.upload(one_row, unit="SUN", interval_minutes=60)
     assert status(api)["mape_pct"] == approx(7 / 3)
+    refused(api.try_upload(one_row + "2025-03-01 02:00,10\n", unit="SUN"), 422, "interval_minutes")
+    assert (
+        "replace 1 of 60 minutes" in api.upload(table("interval_end,metered_mwh", quarters), unit="SUN")["warnings"][0]
+    )
+    assert status(api)["mape_pct"] == approx(12 / 3)
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -13,6 +13,7 @@ def operations(api):
 
 
 def example_of(document, schema):
+    schema = schema.get("anyOf", [schema])[0]
     schema = document["components"]["schemas"][schema["$ref"].rpartition("/")[2]]
     if "examples" in schema:
         return schema["examples"][0]

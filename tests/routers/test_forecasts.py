@@ -157,5 +157,6 @@ def test_excepted_nodes_keep_their_own_forecasts(api):
 def test_bad_nodal_forecasts(api, body, status, mention):
     api.put("/areas/FA", timezone="Asia/Manila")
     api.put("/areas/FA/nodes/A", source="real_time")
+    api.put("/areas/FA/nodes/D", source="estimated", initial_ldf=0.1)
     refused(api.send("POST", "/areas/FA/nodal-forecasts", json=body), status, mention)
     assert api.items("/areas/FA/nodal-forecasts") == []

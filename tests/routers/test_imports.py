@@ -188,3 +188,35 @@ def test_the_number_of_statements_does_not_grow_with_the_readings(api):
         )
         counts.append(len(statements))
     assert counts[2] == counts[1]
+
+
+def stretch(first, minutes, count, value):
+    return [(first + timedelta(minutes=minutes * k), value) for k in range(1, count + 1)]
+
+
+@pytest.mark.parametrize(
+    ("unit_minutes", "rows", "mention"),
+    [
+        (5, stretch(datetime(2025, 3, 1), 30, 48, 10) + stretch(datetime(2025, 3, 2), 5, 288, 2), "30-minute step"),
+        (60, stretch(datetime(2025, 3, 1), 60, 24, 10) + stretch(datetime(2025, 3, 2), 15, 96, 2), "60-minute step"),
+        (60, stretch(datetime(2025, 3, 5), 1440, 6, 10), "midnight"),
+        (60, [(datetime(2025, month, 1), 10) for month in (1, 2, 3)], "midnight"),
+    ],
+    ids=["half-hours, then five minutes", "hours, then quarters", "days across a clock change", "months"],
+)
+def test_meters_of_a_longer_interval_are_refused_however_they_are_mixed(api, unit_minutes, rows, mention):
+    register_unit(api, timezone="America/New_York", interval_minutes=unit_minutes)
+    refused(api.try_upload(table("interval_end,metered_mwh", rows), unit="SUN"), 422, mention)
+
+
+def test_sparse_rows_are_taken_when_both_ends_state_their_length(api):
+    ends = [end for end, _ in stretch(datetime(2024, 3, 13), 60, 20, 0)]
+    refused(api.try_upload(table("interval_end,demand_mw", [(end, 1) for end in ends]), area="FA"), 422, "both")
+    rows = [(end - STEP, end, 1) for end in ends]
+    assert api.upload(table("interval_start,interval_end,demand_mw", rows), area="FA")["rows_stored"] == 20
+
+
+def test_a_file_does_not_reinstate_what_is_retired(api):
+    api.delete("/areas/FA/nodes/A")
+    assert api.upload("area,node,source,initial_ldf\nFA,A,real_time,0.2\n")["rows_unchanged"] == 1
+    assert api.get("/areas/FA/nodes/A")["retired_at"]

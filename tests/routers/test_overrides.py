@@ -85,3 +85,10 @@ def test_retiring_a_node_leaves_factors_that_sum_to_one_with_a_warning(api):
     in_force = effective(api, THURSDAY)
     assert in_force["factors"] == approx({"A": 0.2, "B": 0.2, "C": 0.6})
     assert "scaled" in in_force["warnings"][0]
+
+
+def test_only_a_node_with_embedded_generation_takes_a_negative_override(api):
+    refused(attempt(api, {"A": -0.1}), 422, "negative")
+    sample_snapshot(api, A=-500)
+    override(api, {"A": -0.1})
+    assert sum(effective(api, THURSDAY)["factors"].values()) == approx(1)

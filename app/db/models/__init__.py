@@ -2,7 +2,16 @@
 
 from app.db.models.access import ApiKey, AuditEntry, IdempotentRequest
 from app.db.models.base import Base
-from app.db.models.compliance import Exclusion
+from app.db.models.compliance import (
+    ComplianceReport,
+    Evidence,
+    Exclusion,
+    FinalBillingPeriod,
+    Notice,
+    ReportPublication,
+    Standard,
+    TransitionPeriod,
+)
 from app.db.models.ldf import LdfCell, LdfOverride, LossPercentage, NodalForecast, PredefinedLdf, Snapshot
 from app.db.models.predispatch import PredispatchRun
 from app.db.models.readings import Revision, Segment, Series
@@ -14,19 +23,26 @@ __all__ = [
     "AuditEntry",
     "Base",
     "CalendarDay",
+    "ComplianceReport",
+    "Evidence",
     "Exclusion",
+    "FinalBillingPeriod",
     "IdempotentRequest",
     "LdfCell",
     "LdfOverride",
     "LossPercentage",
     "NodalForecast",
     "Node",
+    "Notice",
     "Participant",
     "PredefinedLdf",
     "PredispatchRun",
+    "ReportPublication",
     "Revision",
     "Segment",
     "Series",
     "Snapshot",
+    "Standard",
+    "TransitionPeriod",
     "Unit",
 ]

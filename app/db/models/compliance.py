@@ -1,10 +1,10 @@
-from datetime import datetime
+from datetime import date, datetime
 
-from sqlalchemy import BigInteger, CheckConstraint, ForeignKey, Index, Text
+from sqlalchemy import BigInteger, CheckConstraint, ForeignKey, Index, Text, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
-from app.calc.compliance import ExclusionReason
-from app.db.models.base import Base, BigId
+from app.calc.compliance import ExclusionReason, Technology
+from app.db.models.base import Base, BigId, Document, Small
 from app.db.models.registry import Area, Unit
 
 
@@ -37,9 +37,130 @@ class Exclusion(Base):
 
     unit: Mapped[Unit | None] = relationship(lazy="selectin")
     area: Mapped[Area | None] = relationship(lazy="selectin")
+    evidence: Mapped[list["Evidence"]] = relationship(lazy="selectin", order_by="Evidence.id")
 
     @property
     def owner(self) -> Unit | Area:
         owner = self.unit or self.area
         assert owner is not None  # The one_owner constraint holds this.
         return owner
+
+
+class Notice(Base):
+    """A significant event, and the written report that follows it."""
+
+    __tablename__ = "notices"
+    __table_args__ = (Index(None, "unit_id"),)
+
+    id: Mapped[BigId]
+    unit_id: Mapped[int] = mapped_column(ForeignKey("units.id"))
+    starts_at: Mapped[datetime]
+    ends_at: Mapped[datetime | None]
+    description: Mapped[str]
+    report_due_at: Mapped[datetime]
+    report: Mapped[str | None]
+    reported_at: Mapped[datetime | None]
+    reported_by: Mapped[str | None]
+    created_at: Mapped[datetime]
+    created_by: Mapped[str]
+    withdrawn_at: Mapped[datetime | None]
+
+    unit: Mapped[Unit] = relationship(lazy="selectin")
+    evidence: Mapped[list["Evidence"]] = relationship(lazy="selectin", order_by="Evidence.id")
+
+
+class Evidence(Base):
+    __tablename__ = "evidence"
+    __table_args__ = (
+        Index(None, "exclusion_id"),
+        Index(None, "notice_id"),
+        CheckConstraint("(exclusion_id IS NULL) <> (notice_id IS NULL)", name="one_owner"),
+    )
+
+    id: Mapped[BigId]
+    exclusion_id: Mapped[int | None] = mapped_column(ForeignKey("exclusions.id"))
+    notice_id: Mapped[int | None] = mapped_column(ForeignKey("notices.id"))
+    filename: Mapped[str]
+    size_bytes: Mapped[int]
+    sha256: Mapped[str]
+    content: Mapped[bytes] = mapped_column(deferred=True)
+    created_at: Mapped[datetime]
+    created_by: Mapped[str]
+
+
+class Withdrawable:
+    """A decision that is never edited, so that it is known when it stood."""
+
+    id: Mapped[BigId]
+    note: Mapped[str | None]
+    created_at: Mapped[datetime]
+    created_by: Mapped[str]
+    withdrawn_at: Mapped[datetime | None]
+
+    def stood_at(self, moment: datetime | None) -> bool:
+        if moment is None:
+            return self.withdrawn_at is None
+        return self.created_at <= moment and (self.withdrawn_at is None or self.withdrawn_at > moment)
+
+
+class Standard(Withdrawable, Base):
+    __tablename__ = "standards"
+
+    technology: Mapped[Technology] = mapped_column(Text)
+    effective_from: Mapped[date | None]
+    mape_limit_pct: Mapped[float]
+    perc95_limit_pct: Mapped[float]
+
+
+class TransitionPeriod(Withdrawable, Base):
+    __tablename__ = "transition_periods"
+
+    starts_on: Mapped[date]
+    ends_before: Mapped[date]
+
+
+class FinalBillingPeriod(Base):
+    __tablename__ = "final_billing_periods"
+
+    period: Mapped[str] = mapped_column(primary_key=True)
+    marked_at: Mapped[datetime]
+    marked_by: Mapped[str]
+
+
+class ComplianceReport(Base):
+    """A frozen result. Reports of one kind, period and area are editions of one another."""
+
+    __tablename__ = "compliance_reports"
+    __table_args__ = (
+        UniqueConstraint(
+            "kind",
+            "year",
+            "through",
+            "area_id",
+            "edition",
+            postgresql_nulls_not_distinct=True,
+            name="compliance_reports_edition_key",
+        ),
+    )
+
+    id: Mapped[BigId]
+    kind: Mapped[str]
+    year: Mapped[Small]
+    through: Mapped[str | None]
+    area_id: Mapped[int | None] = mapped_column(ForeignKey("areas.id"))
+    edition: Mapped[int]
+    supersedes_id: Mapped[int | None] = mapped_column(ForeignKey("compliance_reports.id"), unique=True)
+    created_at: Mapped[datetime]
+    created_by: Mapped[str]
+    document: Mapped[Document] = mapped_column(deferred=True)
+    input_marks: Mapped[Document]
+    """By unit, what is needed to tell later whether its inputs have changed."""
+
+    area: Mapped[Area | None] = relationship(lazy="selectin")
+
+
+class ReportPublication(Base):
+    __tablename__ = "report_publications"
+
+    report_id: Mapped[int] = mapped_column(ForeignKey("compliance_reports.id"), primary_key=True)
+    published_at: Mapped[datetime]

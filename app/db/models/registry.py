@@ -6,7 +6,7 @@ from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from app.calc.clock import MarketClock
 from app.calc.compliance import Technology
-from app.db.models.base import AreaId, AreaKey, Base, Code, Id, Small
+from app.db.models.base import AreaId, AreaKey, Base, Code, Document, Id, Small
 
 
 class Area(Base):
@@ -71,6 +71,8 @@ class Unit(Base):
     participant_id: Mapped[int] = mapped_column(ForeignKey("participants.id"))
     technology: Mapped[Technology] = mapped_column(Text)
     installed_capacity_mw: Mapped[float]
+    capacity_changes: Mapped[Document] = mapped_column(default=dict)
+    """Installed capacity in MW by the ISO date from which it holds."""
     interval_minutes: Mapped[Small]
     registered_from: Mapped[datetime | None]
     retired_at: Mapped[datetime | None]

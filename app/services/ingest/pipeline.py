@@ -18,6 +18,7 @@ from app.schemas.imports import ImportPart, ImportSpan, WriteOptions
 from app.services import exclusions, revisions, snapshot_replay
 from app.services.context import Context
 from app.services.ingest.cells import Cells, Writer
+from app.services.ingest.meters import replace_other_lengths
 from app.services.ingest.owners import Owners
 from app.services.ingest.records import RecordWriter
 from app.services.ingest.timing import Timed, timed
@@ -62,6 +63,7 @@ def ingest(
     for cells in groups:
         writer.add(cells)
     writer.flush()
+    replace_other_lengths(catalogue, groups, revision, findings)
     for exclusion in records.new_exclusions:
         exclusion.import_id = revision
     exclusions.store(ctx, records.new_exclusions)

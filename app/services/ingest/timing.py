@@ -15,7 +15,7 @@ from app.formats.findings import Findings
 from app.schemas.common import INTERVAL_LENGTHS
 from app.services.context import Context
 from app.services.ingest.instants import instants_of, written
-from app.services.ingest.lengths import interval_minutes_of
+from app.services.ingest.lengths import interval_minutes_of, stated_minutes
 from app.services.snapshot_replay import MOST_AHEAD_US
 
 PLAUSIBLE_SHARE_OF_CAPACITY = 1.25
@@ -58,10 +58,11 @@ def timed(
     if role == "timestamp":
         return _not_in_future(ctx, rows, findings)
 
-    declared = batch.layout.interval_minutes
+    kind = batch.layout.kind
     if "interval_start" in found and "interval_end" in found:
-        declared = _stated_length(rows, rows.times_us - found["interval_start"][0][valid])
-    minutes = interval_minutes_of(batch.layout.kind, owner, rows.times_us, declared, stored_lengths)
+        minutes = stated_minutes(kind, owner, _stated_length(rows, rows.times_us - found["interval_start"][0][valid]))
+    else:
+        minutes = interval_minutes_of(kind, owner, rows.times_us, batch.layout.interval_minutes, stored_lengths)
     on_grid = owner.clock.grid(minutes).is_boundary(rows.times_us)
     findings.faults_at(
         ~on_grid,

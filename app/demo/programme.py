@@ -1,0 +1,49 @@
+"""The demo's compliance process: final periods, a claim, a notice and reports."""
+
+import io
+from dataclasses import replace
+from datetime import timedelta
+
+from app.calc.compliance import year_dates
+from app.demo.plants import current_year
+from app.demo.synthetic import CLOCK
+from app.schemas.common import Explained
+from app.schemas.compliance_reports import ReportIn
+from app.schemas.exclusions import ExclusionIn
+from app.schemas.notices import NoticeIn
+from app.schemas.standards import BillingPeriodIn, LimitsIn
+from app.services import billing_periods, compliance_reports, exclusions, notices, participants
+from app.services.context import Caller, Context
+from app.services.uploads import Upload
+
+SETTLEMENT_DAYS = 20
+NOTE = "All data is synthetic."
+
+
+def load_programme(ctx: Context) -> None:
+    year, now = current_year(ctx), CLOCK.local(ctx.now()).replace(minute=0, second=0, microsecond=0)
+    settled = now.date() - timedelta(days=SETTLEMENT_DAYS)
+    for each in (year - 1, year):
+        for month in (month for month in range(1, 13) if year_dates(each, month)[1] <= settled):
+            billing_periods.put(ctx, f"{each}-{month:02}", BillingPeriodIn(final=True))
+
+    annual = compliance_reports.issue(ctx, ReportIn(year=year - 1, note=NOTE))
+    compliance_reports.publish(ctx, annual.id, Explained())
+    proposed = LimitsIn(mape_limit_pct=12, perc95_limit_pct=25)
+    review = ReportIn(year=year - 1, kind="review", proposed_limits={"solar": proposed, "wind": proposed}, note=NOTE)
+    compliance_reports.issue(ctx, review)
+    if billing_periods.latest_final(ctx, year):
+        compliance_reports.issue(ctx, ReportIn(year=year, kind="monthly", note=NOTE))
+
+    owner = Caller("Demo participant", "participant", participant_id=participants.referred_to(ctx, "WINDCO").id)
+    as_owner, start = replace(ctx, caller=owner), now - timedelta(days=60)
+    claim = ExclusionIn(
+        unit="WIND_3", start=start, end=start + timedelta(days=6), reason="outage", note="Gearbox failure (synthetic)"
+    )
+    log = Upload(
+        io.BytesIO(b"Synthetic maintenance log: turbines 3 to 9 stopped for a gearbox inspection.\n"), "log.txt"
+    )
+    exclusions.attach(as_owner, exclusions.create(as_owner, claim).id, log)
+    notices.create(
+        as_owner, NoticeIn(unit="WIND_4", start=now - timedelta(hours=3), description="Storm warning (synthetic)")
+    )

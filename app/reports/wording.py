@@ -1,0 +1,57 @@
+"""Figures as a reader sees them."""
+
+from collections.abc import Iterable, Mapping
+from datetime import date, datetime
+from typing import Any
+
+import polars as pl
+
+NO_VALUE = "\u2013"
+
+
+def number(value: float | None, decimals: int = 2) -> str:
+    return NO_VALUE if value is None else f"{round(value, decimals) + 0.0:,.{decimals}f}"
+
+
+def against(value: float | None, limit: float) -> str:
+    """With enough decimals that a figure just below its limit does not read as equal to it."""
+    decimals = 2
+    while value is not None and round(value, 9) < limit <= round(value, decimals):
+        decimals += 1
+    return number(value, decimals)
+
+
+def day(value: date) -> str:
+    return f"{value.day} {value:%B %Y}"
+
+
+def moment(value: datetime) -> str:
+    offset = value.isoformat()[-6:]
+    return f"{day(value)}, {value:%H:%M} UTC{'' if offset == '+00:00' else offset}"
+
+
+def span(start: datetime, end: datetime) -> str:
+    return f"{start.day} {start:%b %Y %H:%M} to {end.day} {end:%b %Y %H:%M}"
+
+
+def words(name: str) -> str:
+    return name.replace("_", " ")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def flat(fields: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested fields as one row: `intervals.used` becomes `intervals_used`, and a list becomes words."""
+    row: dict[str, Any] = {}
+    for name, value in fields.items():
+        if isinstance(value, Mapping):
+            row |= flat(value, f"{prefix}{name}_")
+        else:
+            row[prefix + name] = " ".join(map(str, value)) if isinstance(value, list) else value
+    return row
+
+
+def frame(rows: Iterable[Mapping[str, Any]]) -> pl.DataFrame:
+    return pl.DataFrame([flat(row) for row in rows], infer_schema_length=None)

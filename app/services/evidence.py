@@ -1,0 +1,46 @@
+"""Files that support a claim or a notice. They are kept as sent, and never opened."""
+
+from app.calc.clock import MarketClock
+from app.db.models import Evidence, Exclusion, Notice
+from app.errors import ConflictError, InvalidInputError, NotFoundError
+from app.schemas.exclusions import EvidenceOut
+from app.services import audit
+from app.services.context import Context
+from app.services.uploads import Upload
+
+MOST_FILES = 20
+
+
+def attach(
+    ctx: Context, case: Exclusion | Notice, subject_type: str, clock: MarketClock, upload: Upload
+) -> EvidenceOut:
+    """The caller holds the case's lock."""
+    if len(case.evidence) >= MOST_FILES:
+        raise ConflictError(f"This {subject_type} already has {MOST_FILES} files, which is the most that it can hold.")
+    upload.content.seek(0)
+    if not (content := upload.content.read()):
+        raise InvalidInputError("The file is empty. Send it as the raw body, or as the multipart field `file`.")
+    file = Evidence(
+        filename=upload.filename or "evidence",
+        size_bytes=len(content),
+        sha256=upload.sha256,
+        content=content,
+        created_at=ctx.now(),
+        created_by=ctx.caller.name,
+    )
+    case.evidence.append(file)
+    ctx.session.flush()
+    audit.record(ctx, "attach", subject_type, case.id, after=describe(file, clock))
+    return describe(file, clock)
+
+
+def read(case: Exclusion | Notice, evidence_id: int, clock: MarketClock) -> tuple[EvidenceOut, bytes]:
+    for file in case.evidence:
+        if file.id == evidence_id:
+            return describe(file, clock), file.content
+    raise NotFoundError(f"There is no file {evidence_id} among its evidence.")
+
+
+def describe(file: Evidence, clock: MarketClock) -> EvidenceOut:
+    described = EvidenceOut.model_validate(file, from_attributes=True)
+    return described.model_copy(update={"created_at": clock.local(file.created_at)})
