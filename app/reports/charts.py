@@ -3,7 +3,8 @@
 import io
 import re
 import threading
-from functools import cache
+from dataclasses import replace
+from functools import cache, lru_cache
 from html import escape
 from typing import Any
 
@@ -11,20 +12,20 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import AutoLocator, FixedFormatter, FixedLocator, FuncFormatter, MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from app.reports.document import Chart, Series
 
 # Told apart with any colour vision, and by marker and dash in black and white.
 COLOURS = ("#1f5fa8", "#c2571a", "#3d7f55", "#7a5aa6", "#555f6b")
 MARKERS, DASHES = "osD^v", ("--", ":", "-.", (0, (6, 2)), (0, (1, 1)))
-MOST_MARKERS = 30
 STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
     "svg.hashsalt": "nodecast",
     "text.parse_math": False,
-    "font.family": ["DejaVu Sans", "sans-serif"],
-    "font.sans-serif": ["Verdana", "Arial"],
+    "font.family": "DejaVu Sans",
+    "xtick.labelsize": 6.3,
+    "ytick.labelsize": 6.3,
     "font.size": 7,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -37,44 +38,84 @@ STYLE: dict[Any, Any] = {
     "ytick.major.size": 0,
     "text.color": "#1d242c",
 }
+FONTS = "'DejaVu Sans', Verdana, sans-serif"
 WIDTH_INCHES, HEIGHT_INCHES = 7.0, 2.05
 
-# Matplotlib's settings are global, and the figures below are reused.
+Range = tuple[float, float]
+
+# Matplotlib's settings are global, and one figure is reused.
 _drawing = threading.Lock()
 
 
 def svg(chart: Chart, *, columns: int = 1) -> str:
+    """Axes and text take ten times as long to draw as data, and a fleet's charts share few sets of them.
+
+    So the two are drawn apart, and the frame is cached.
+    """
+    bare = tuple(
+        Series(series.label, (0,), (None,), series.style, series.colour, y_low=(None,)) for series in chart.series
+    )
+    x_range, y_range = chart.x_range or _x_range(chart), _y_range(chart)
     with _drawing, matplotlib.rc_context(STYLE):
-        axes = _axes(columns)
-        _clear(axes)
+        frame = _frame(
+            replace(chart, series=bare, rules=tuple(chart.rules), x_ticks=tuple(chart.x_ticks), x_range=x_range),
+            y_range,
+            columns,
+        )
+        axes = _data_axes(columns)
+        for artist in (*axes.lines, *axes.patches, *axes.collections):
+            artist.remove()
         for series in chart.series:
             _plot(axes, series)
-        for rule in chart.rules:
-            draw = axes.axhline if rule.axis == "y" else axes.axvline
-            draw(rule.value, label=rule.label, color=COLOURS[rule.colour], linestyle=DASHES[rule.colour], linewidth=1)
-        _frame(axes, chart)
-        drawn = io.StringIO()
-        axes.figure.savefig(drawn, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))  # type: ignore[union-attr]
-    text = drawn.getvalue()
-    # The ids of groups would repeat on a page of many charts, and nothing refers to them.
-    text = re.sub(r'<g id="[^"]*"', "<g", text[text.index("<svg") :])
-    text = re.sub(r"<style.*?</style>", "", re.sub(r">\s+<", "><", text), flags=re.DOTALL)
-    return text.replace("<svg ", f'<svg role="img" aria-label="{escape(chart.title)}" ', 1)
+        axes.set(xlim=x_range, ylim=y_range)
+        data = _saved(axes)
+    whole = frame.removesuffix("</svg>") + data[data.index(">") + 1 :]
+    return whole.replace("<svg ", f'<svg role="img" aria-label="{escape(chart.title)}" font-family="{FONTS}" ', 1)
+
+
+def _x_range(chart: Chart) -> Range:
+    values = [x for series in chart.series for x in series.x] + [r.value for r in chart.rules if r.axis == "x"] or [0]
+    bars = max((series.width for series in chart.series if series.style == "bars"), default=0)
+    margin = max(0.02 * (max(values) - min(values)), bars) or 1
+    return min(values) - margin, max(values) + margin
+
+
+def _y_range(chart: Chart) -> Range:
+    values = [y for series in chart.series for y in (*series.y, *series.y_low) if y is not None]
+    values += [rule.value for rule in chart.rules if rule.axis == "y"] + [0.0] * (chart.from_zero or not values)
+    low, high = min(values), max(values)
+    ticks = _y_locator().tick_values(low, high + (0.05 * (high - low) or 1))
+    return float(ticks[0]), float(ticks[-1])
+
+
+def _y_locator() -> MaxNLocator:
+    return MaxNLocator(5, steps=[1, 2, 5, 10])
+
+
+def _new_axes(columns: int) -> Axes:
+    width = WIDTH_INCHES / columns
+    figure = Figure(figsize=(width, HEIGHT_INCHES), frameon=False)
+    return figure.add_axes((0.58 / width, 0.18, 1 - 0.7 / width, 0.6), facecolor="none")
 
 
 @cache
-def _axes(columns: int) -> Axes:
-    """Making a figure's ticks costs more than drawing it, so a report of 600 charts reuses one."""
-    width = WIDTH_INCHES / columns
-    figure = Figure(figsize=(width, HEIGHT_INCHES))
-    return figure.add_axes((0.58 / width, 0.18, 1 - 0.7 / width, 0.58))
+def _data_axes(columns: int) -> Axes:
+    axes = _new_axes(columns)
+    axes.set_axis_off()
+    axes.set_title("", y=1)  # A title with no set height makes Matplotlib lay out the hidden axes to place it.
+    return axes
 
 
-def _clear(axes: Axes) -> None:
-    for artist in (*axes.lines, *axes.patches, *axes.collections):
-        artist.remove()
-    axes.relim()
-    axes.set_autoscale_on(True)
+def _saved(axes: Axes) -> str:
+    drawn, figure = io.StringIO(), axes.figure
+    assert isinstance(figure, Figure)
+    axes.figure.savefig(
+        drawn, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
+    )
+    text = drawn.getvalue()
+    # The ids of groups would repeat on a page of many charts, and a style sheet would reach outside its chart.
+    text = re.sub(r'<g id="[^"]*"', "<g", text[text.index("<svg") :].strip())
+    return re.sub(r"<style.*?</style>|(?<=>)\s+(?=<)|font-family: 'DejaVu Sans';? ?", "", text, flags=re.DOTALL)
 
 
 def _plot(axes: Axes, series: Series) -> None:
@@ -87,29 +128,32 @@ def _plot(axes: Axes, series: Series) -> None:
     elif series.style == "band":
         axes.fill_between(x, np.array(series.y_low, float), y, alpha=0.18, linewidth=0, **look)
     else:
-        marker = MARKERS[series.colour] if series.style == "points" or len(x) <= MOST_MARKERS else None
-        line = "none" if series.style == "points" else "-"
+        marker = None if series.style == "curve" else MARKERS[series.colour]
+        line = {"points": "none", "line": "-"}.get(series.style) or ("-", *DASHES)[series.colour]
         axes.plot(x, y, marker=marker, markersize=3, linestyle=line, linewidth=1.2, clip_on=False, **look)
 
 
-def _frame(axes: Axes, chart: Chart) -> None:
-    height = axes.get_position().height
-    left = -axes.get_position().x0 / axes.get_position().width
-    axes.set_title(chart.title, x=left, y=1 + 0.14 / height, loc="left", fontsize=8, fontweight="bold")
-    axes.set_xlabel(chart.x_label)
-    axes.set_ylabel(chart.y_label)
-    axes.xaxis.set_label_coords(0.5, -0.105 / height)
+@lru_cache(maxsize=256)
+def _frame(chart: Chart, y_range: Range, columns: int) -> str:
+    axes = _new_axes(columns)
+    for series in chart.series:
+        _plot(axes, series)
+    for rule in chart.rules:
+        draw = axes.axhline if rule.axis == "y" else axes.axvline
+        draw(rule.value, label=rule.label, color=COLOURS[rule.colour], linestyle=DASHES[rule.colour], linewidth=1)
+    axes.set(xlim=chart.x_range, ylim=y_range, xlabel=chart.x_label, ylabel=chart.y_label)
+
+    box = axes.get_position()
+    left = -box.x0 / box.width
+    axes.set_title(chart.title, x=left, y=1 + 0.12 / box.height, loc="left", fontsize=8, fontweight="bold")
+    axes.xaxis.set_label_coords(0.5, -0.105 / box.height)
     axes.yaxis.set_label_coords(left * 0.78, 0.5)
-    plain = FuncFormatter(lambda value, _: f"{value:,.6g}")
-    axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-    axes.yaxis.set_major_formatter(plain)
-    axes.xaxis.set_major_locator(FixedLocator([at for at, _ in chart.x_ticks]) if chart.x_ticks else AutoLocator())
-    axes.xaxis.set_major_formatter(FixedFormatter([text for _, text in chart.x_ticks]) if chart.x_ticks else plain)
-    axes.margins(0.03, 0.08)
-    axes.autoscale_view()
-    if chart.from_zero:
-        axes.set_ylim(0, max(axes.get_ylim()[1], 1e-3))
-    if chart.x_range:
-        axes.set_xlim(*chart.x_range)
+    plain = FuncFormatter(lambda value, _: f"{round(value, 9) + 0.0:,.6g}")
+    axes.yaxis.set(major_locator=_y_locator(), major_formatter=plain)
+    if chart.x_ticks:
+        axes.set_xticks([at for at, _ in chart.x_ticks], [text for _, text in chart.x_ticks])
+    else:
+        axes.xaxis.set_major_formatter(plain)
     legend = {"frameon": False, "fontsize": 6.5, "handlelength": 1.5, "handletextpad": 0.4, "columnspacing": 0.9}
-    axes.legend(loc="lower left", bbox_to_anchor=(left, 1.04), ncols=6, borderaxespad=0, borderpad=0, **legend)
+    axes.legend(loc="lower left", bbox_to_anchor=(left, 1.06), ncols=6, borderaxespad=0, borderpad=0, **legend)
+    return _saved(axes)

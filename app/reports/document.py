@@ -13,9 +13,10 @@ class Series:
     label: str
     x: Sequence[float]
     y: Sequence[float | None]
-    style: Literal["line", "bars", "points", "band"] = "line"
+    style: Literal["line", "curve", "bars", "points", "band"] = "line"
+    """A line marks its points. A curve has too many for that."""
     colour: int = 0
-    """Its place in the palette, which also sets its marker, so that colour is never the only cue."""
+    """Its place in the palette, which also sets its marker or dash, so that colour is never the only cue."""
     width: float = 0.8
     """Of a bar, which is centred on x."""
     y_low: Sequence[float | None] = ()
