@@ -25,8 +25,10 @@ from app.routers import (
     notices,
     openapi,
     problems,
+    proposals,
     readings,
     standards,
+    studies,
     units,
 )
 from app.services.context import Backend
@@ -44,6 +46,8 @@ ROUTERS = (
     notices,
     compliance,
     compliance_reports,
+    studies,
+    proposals,
     access,
     health,
 )

@@ -12,13 +12,17 @@ from sqlalchemy import ColumnElement, exists, or_, select
 from sqlalchemy.orm import Session
 
 from app.calc.arrays import Floats, Ints, blanks
-from app.calc.clock import Grid
+from app.calc.clock import DAY_US, Grid
 from app.db import segments
 from app.db.models import Area, Series, Unit
 from app.db.segments import LATEST, Version
 
 BLOCK_SLOTS = 240
 """Fixed for good. This many values just fit a row that PostgreSQL keeps in line, four to a page."""
+
+PAST_LEADS = 48
+"""Fixed for good. A forecast's row starts this many intervals before the one in which it was issued."""
+LONGEST_LEAD_US = 14 * DAY_US
 
 Owner = Area | Unit
 
@@ -30,6 +34,15 @@ class Readings(NamedTuple):
     @property
     def latest_revision(self) -> int:
         return int(self.revisions.max(initial=0))
+
+
+class Forecasts(NamedTuple):
+    """A row for each value, in order of issue and then of interval."""
+
+    issued_us: Ints
+    slots: Ints
+    values: Floats
+    revisions: Ints
 
 
 def _owned_by(owners: Sequence[Owner]) -> ColumnElement[bool]:
@@ -110,6 +123,19 @@ class Catalogue:
         rows = segments.Rows(rows.anchors_us[wanted], rows.values[wanted], rows.revisions[wanted])
         return _spread(rows, np.searchsorted(instants_us, rows.anchors_us), len(instants_us))
 
+    def read_forecasts(self, area: Area, grid: Grid, slots: range, version: Version = LATEST) -> Forecasts:
+        """Every demand forecast of these intervals, whenever it was issued."""
+        series = self.find(area, "demand_forecasts", "forecast_mw", grid.minutes)
+        first_us, end_us = grid.start_us(slots.start) - LONGEST_LEAD_US, grid.start_us(slots.stop + PAST_LEADS)
+        rows = segments.read(self.session, series.id if series else 0, first_us, end_us, width=None, version=version)
+        issue, index = np.nonzero(~np.isnan(rows.values))
+        found_slots = grid.slots_at(rows.anchors_us)[issue] + index - PAST_LEADS
+        wanted = (found_slots >= slots.start) & (found_slots < slots.stop)
+        issue, index = issue[wanted], index[wanted]
+        return Forecasts(
+            rows.anchors_us[issue], found_slots[wanted], rows.values[issue, index], rows.revisions[issue, index]
+        )
+
 
 def _spread(rows: segments.Rows, places: Ints, count: int) -> Readings:
     if len(places) == count:
@@ -124,3 +150,8 @@ def block_places(grid: Grid, starts_us: Ints) -> tuple[Ints, Ints]:
     """The anchor and the index at which each interval is stored."""
     indexes = grid.slots_at(starts_us) % BLOCK_SLOTS
     return starts_us - indexes * grid.step_us, indexes
+
+
+def lead_indexes(grid: Grid, *, issued_us: Ints, starts_us: Ints) -> Ints:
+    """The index at which each forecast is stored in the row of its issue."""
+    return grid.slots_at(starts_us) - grid.slots_at(issued_us) + PAST_LEADS

@@ -8,6 +8,7 @@ import numpy as np
 from app.calc.arrays import Floats, Ints
 from app.calc.clock import DAY_US, iso_weekday, to_date
 from app.calc.predispatch import STEP_US
+from app.demo.history import load_history
 from app.demo.synthetic import CLOCK, bump, hours_of_day, import_table, stamps, wander
 from app.schemas.ldf import OverrideIn
 from app.schemas.nodal_forecasts import NodalForecastIn
@@ -19,6 +20,8 @@ from app.services.context import Context
 
 DEMAND_DAYS = 35
 SNAPSHOT_DAYS = 8
+FROZEN_SNAPSHOTS = 40
+"""One node's telemetry has stuck, for the health check to find."""
 LOSS_PCT = 2.0
 NODE_TYPES = ("CITY", "TOWN", "WORKS")
 
@@ -76,14 +79,28 @@ def nodal_loads_mw(area: DemoArea, marks_us: Ints, rng: np.random.Generator) -> 
 
 def _load_area(ctx: Context, area: DemoArea, marks_us: Ints, rng: np.random.Generator) -> DemoGrid:
     loads_mw = nodal_loads_mw(area, marks_us, rng)
-    demand_mw = loads_mw.sum(axis=1) / (1 - LOSS_PCT / 100)
+    net_mw = loads_mw.sum(axis=1)
+    demand_mw = net_mw / (1 - LOSS_PCT / 100 * net_mw / net_mw.mean())
     _register(ctx, area, loads_mw.mean(axis=0) / loads_mw.sum(axis=1).mean())
     import_table(ctx, "demand", {"area": area.code, "interval_end": stamps(marks_us), "demand_mw": demand_mw})
 
     recent = slice(-SNAPSHOT_DAYS * DAY_US // STEP_US, -1)
     times = stamps(marks_us[recent])
     measured = {node: k for k, node in enumerate(area.node_codes) if node not in area.estimated}
-    import_table(ctx, "balances", {"area": area.code, "timestamp": times, "generation_mw": demand_mw[recent]})
+    balances = {
+        "timestamp": stamps(marks_us[:-1]),
+        "generation_mw": demand_mw[:-1],
+        "loss_mw": (demand_mw - net_mw)[:-1],
+    }
+    import_table(
+        ctx,
+        "balances",
+        {"area": area.code}
+        | (balances if area is AREAS[0] else {name: values[recent.start + 1 :] for name, values in balances.items()}),
+    )
+    if area is AREAS[0]:
+        load_history(ctx, area.code, area.node_codes, marks_us, loads_mw, demand_mw, rng)
+        loads_mw[-FROZEN_SNAPSHOTS:, 4] = loads_mw[-FROZEN_SNAPSHOTS, 4]
     by_node = (
         {"area": area.code, "node": node, "timestamp": times, "load_mw": loads_mw[recent, k]}
         for node, k in measured.items()

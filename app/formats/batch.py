@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -14,8 +14,7 @@ from app.formats.kinds import Kind, RecordKind
 from app.formats.times import Times, distinct, parse_times
 from app.schemas.imports import DateOrder
 
-TimeLabel = Literal["timestamp", "interval_start", "interval_end"]
-TIME_ROLES = ("timestamp", "interval_start", "interval_end")
+TIME_ROLES = ("issued_at", "timestamp", "interval_start", "interval_end")
 TIME_HELP = "Write it as, for example, 2025-03-01 14:05."
 
 
@@ -117,7 +116,7 @@ def combine(extracts: Sequence[Extract], findings: Findings) -> Batch:
         rows=cells["row"].to_numpy(),
         owners=_codes(cells[kind.owner]),
         nodes=_codes(cells["node"]) if kind.by_node else None,
-        times={role: parse_times(cells[role], layout.date_order) for role in layout.time_roles},
+        times=_times(cells, layout),
         values={name: cells[name].to_numpy() for name in kind.fields if name in cells.columns},
     )
     kept = np.ones(len(batch), bool)
@@ -131,6 +130,12 @@ def combine(extracts: Sequence[Extract], findings: Findings) -> Batch:
         findings.skip("off_grid", off_grid.sum())
         kept &= ~off_grid
     return batch.where(kept)
+
+
+def _times(cells: pl.DataFrame, layout: Layout) -> dict[str, Times]:
+    # Read as one column, so that a date in one can settle the order of another's.
+    together = parse_times(pl.concat([cells[role] for role in layout.time_roles]), layout.date_order)
+    return {role: together[k * cells.height : (k + 1) * cells.height] for k, role in enumerate(layout.time_roles)}
 
 
 def _codes(cells: pl.Series) -> Codes:

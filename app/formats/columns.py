@@ -15,7 +15,7 @@ TELLING_STEMS = {"units": {"technology"}, "nodes": {"node", "source"}, "exclusio
 def roles_of(kind: Kind | RecordKind) -> tuple[str, ...]:
     if isinstance(kind, RecordKind):
         return kind.fields
-    return (kind.owner, *(["node"] if kind.by_node else []), *TIME_ROLES, *kind.fields)
+    return (kind.owner, *(["node"] if kind.by_node else []), *["issued_at"] * kind.issued, *TIME_ROLES, *kind.fields)
 
 
 def kind_of(sheet: Sheet) -> Kind | RecordKind:
@@ -42,7 +42,11 @@ def _fit(sheet: Sheet, kind: Kind, given: set[str | None]) -> tuple[int, int, in
     units = {stem_of(name): unit_of(name) for name in kind.fields}
     matched = [header for header in sheet.headers if header.stem in units]
     by_unit = sum(header.unit in (None, units[header.stem or ""]) for header in matched)
-    return len(matched), by_unit, (kind.owner in given) + (kind.by_node == ("node" in given))
+    return (
+        len(matched),
+        by_unit,
+        (kind.owner in given) + (kind.by_node == ("node" in given)) + (kind.issued == ("issuedat" in given)),
+    )
 
 
 def columns_of(sheet: Sheet, kind: Kind | RecordKind) -> dict[str, Header]:
@@ -82,7 +86,7 @@ def _check_complete(sheet: Sheet, kind: Kind | RecordKind, columns: dict[str, He
     else:
         # A value column may be left out, but beside a column that we do not know it has more likely been renamed.
         missing = [role for role in kind.required if role not in columns and unused]
-        missing += ["node"] if kind.by_node and "node" not in columns else []
+        missing += [role for role in ("node", "issued_at") if role in roles_of(kind) and role not in columns]
     if missing:
         others = f" Its other columns are {listed(unused)}." if unused else ""
         raise InvalidInputError(

@@ -26,6 +26,7 @@ SYNONYMS = {
     "timestamp": ("datetime",),
     "intervalstart": ("intervalstarting", "intervalbeginning", "periodstart", "periodstarting", "starttime"),
     "intervalend": ("intervalending", "periodend", "periodending", "endtime"),
+    "issuedat": ("issued", "issuetime"),
     "metered": ("meteredquantity", "meteredenergy"),
     "installedcapacity": ("capacity",),
 }

@@ -13,6 +13,8 @@ class Kind:
     by_node: bool = False
     instants: bool = False
     """Its times are instants, not intervals."""
+    issued: bool = False
+    """Each row also has `issued_at`."""
     interval_minutes: int | None = None
     """Set where the kind has only one length of interval."""
 
@@ -23,7 +25,7 @@ class Kind:
     @property
     def along_time(self) -> bool:
         """Whether it is stored in blocks of intervals, and not in a row per instant."""
-        return not (self.instants or self.by_node)
+        return not (self.instants or self.by_node or self.issued)
 
     @property
     def is_energy(self) -> bool:
@@ -37,6 +39,12 @@ KINDS = {
         Kind("area_balances", "area", ("generation_mw",), ("import_mw", "export_mw", "loss_mw"), instants=True),
         Kind("node_loads", "area", ("load_mw",), by_node=True, instants=True),
         Kind("demand", "area", (), ("demand_mw", "dispatch_demand_mw"), interval_minutes=5),
+        Kind("node_meters", "area", ("metered_mwh",), by_node=True),
+        Kind("demand_forecasts", "area", ("forecast_mw",), issued=True),
+        Kind(
+            "generation", "area", (), ("forecast_mw", "direct_forecast_mw", "scheduled_mw", "actual_mw", "auxiliary_mw")
+        ),
+        Kind("energy_balances", "area", ("injection_mwh", "withdrawal_mwh"), ("import_mwh", "export_mwh")),
         Kind("projections", "unit", ("initial_loading_mw", "projected_output_mw"), ("dispatch_target_mw",)),
         Kind("unit_meters", "unit", ("metered_mwh",)),
     )

@@ -25,7 +25,7 @@ def read_ordinary(sheet: Sheet, kind: Kind) -> Extract:
     layout = Layout(
         sheet.table.format,
         kind,
-        time_roles=tuple(sorted(time_columns)),
+        time_roles=(*sorted(time_columns), *["issued_at"] * kind.issued),
         interval_minutes=sheet.options.interval_minutes,
         timezone="UTC" if any(header.is_utc for header in used.values()) else sheet.options.timezone,
         date_order=sheet.options.date_order,

@@ -109,9 +109,7 @@ def _data_axes(columns: int) -> Axes:
 def _saved(axes: Axes) -> str:
     drawn, figure = io.StringIO(), axes.figure
     assert isinstance(figure, Figure)
-    axes.figure.savefig(
-        drawn, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
-    )
+    figure.savefig(drawn, transparent=True, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     text = drawn.getvalue()
     # The ids of groups would repeat on a page of many charts, and a style sheet would reach outside its chart.
     text = re.sub(r'<g id="[^"]*"', "<g", text[text.index("<svg") :].strip())

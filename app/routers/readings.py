@@ -1,6 +1,6 @@
 from typing import Annotated, Any, NoReturn
 
-from fastapi import Path, Query, Response
+from fastapi import Body, Path, Query, Response
 
 from app.formats.kinds import KINDS
 from app.routers.bodies import api_router
@@ -9,6 +9,7 @@ from app.routers.downloads import ALSO_CSV, CSV, download
 from app.routers.imports import DRY_RUN
 from app.schemas.common import Input, Page
 from app.schemas.imports import ImportOut, WriteOptions
+from app.schemas.reading_examples import EXAMPLE_ROWS
 from app.schemas.readings import ROW_TYPES, ReadingOut, ReadingsQuery, Rows
 from app.services import imports, readings
 
@@ -19,7 +20,7 @@ KindName = Annotated[str, Path(examples=["demand"], json_schema_extra={"enum": [
 def _add_post_route(kind: str, row_type: type[Input]) -> None:
     """Each kind has its own route, so that its rows are typed in the OpenAPI document."""
     role: Any = AnyRole if kind == "projections" else System
-    rows: Any = Rows[row_type]  # type: ignore[valid-type]
+    rows: Any = Annotated[Rows[row_type], Body(examples=[{"items": EXAMPLE_ROWS[kind]}])]  # type: ignore[valid-type]
 
     @router.post(f"/{kind}", status_code=201, responses=DRY_RUN, name=f"post_{kind}")
     def post_readings(call: role, options: Annotated[WriteOptions, Query()], body: rows) -> ImportOut:

@@ -6,7 +6,18 @@ from pydantic import Field
 from app.schemas.common import Code, Explained, Name, Output, QueryMinutes, TimeZone
 
 ImportKind = Literal[
-    "node_loads", "area_balances", "demand", "projections", "unit_meters", "nodes", "units", "exclusions"
+    "node_loads",
+    "area_balances",
+    "node_meters",
+    "demand",
+    "demand_forecasts",
+    "generation",
+    "energy_balances",
+    "projections",
+    "unit_meters",
+    "nodes",
+    "units",
+    "exclusions",
 ]
 DateOrder = Literal["dmy", "mdy"]
 DecimalMark = Literal["point", "comma"]

@@ -3,8 +3,11 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from app.schemas.common import Code, Created, Input, Interval, Minutes, Moment, Quantity, RecordId, example
+from app.schemas.common import Code, Created, Input, Interval, LossPct, Minutes, Moment, Quantity, RecordId, example
 from app.schemas.ldf import FactorSet
+from app.schemas.predispatch import ForecastPoint
+
+MOST_INTERVALS = 2016
 
 
 class LoadIntervalIn(Input):
@@ -20,22 +23,34 @@ class LoadIntervalIn(Input):
         return self
 
 
+class StoredGeneration(Input):
+    start: Moment
+    end: Moment
+
+
 class NodalForecastIn(Input):
     model_config = example(intervals=[{"interval_end": "2019-12-19T14:35:00", "demand_mw": 5000}])
 
     run_id: RecordId | None = None
     """A pre-dispatch run whose twelve demands to split."""
-    intervals: list[LoadIntervalIn] | None = Field(None, min_length=1, max_length=2016)
+    intervals: list[LoadIntervalIn] | None = Field(None, min_length=1, max_length=MOST_INTERVALS)
     """Instead of `run_id`."""
+    generation_forecasts: list[ForecastPoint] | None = Field(None, min_length=2, max_length=MOST_INTERVALS + 1)
+    """Or: forecasts of gross generation for consecutive periods. Each period's demand is the mean of its own and the
+    next, so the last gives no interval."""
+    stored_generation: StoredGeneration | None = None
+    """Or: the same, from the stored `generation` forecasts of this range and the period after it."""
     interval_minutes: Minutes = 5
-    """The length of `intervals`."""
+    """The length of the intervals or periods."""
+    loss_pct: LossPct | None = None
+    """A fixed loss factor, in place of the area's loss table."""
     excepted_loads_mw: dict[Code, Quantity | list[Quantity]] = {}
     """The forecasts that excepted nodes supply: one value for all intervals, or one for each."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if (self.run_id is None) == (self.intervals is None):
-            raise ValueError("give either run_id or intervals")
+        if sum(map(bool, (self.run_id, self.intervals, self.generation_forecasts, self.stored_generation))) != 1:
+            raise ValueError("give either run_id, intervals, generation_forecasts or stored_generation")
         if self.run_id is not None and self.interval_minutes != 5:
             raise ValueError("a run's intervals are five minutes long, so leave interval_minutes out")
         return self
@@ -44,6 +59,8 @@ class NodalForecastIn(Input):
 class NodalInterval(Interval):
     day_type: int
     hour: int
+    gross_forecasts_mw: tuple[float, float] | None = None
+    """For a forecast from generation: this period's and the next, whose mean is `demand_mw`."""
     demand_mw: float | None
     loss_pct: float | None
     """What was taken off `demand_mw`. Both are null if the net load was given."""

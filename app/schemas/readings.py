@@ -5,7 +5,7 @@ from typing import Any, Generic, Literal, Self, TypeVar
 
 from pydantic import ConfigDict, Field, model_validator
 
-from app.schemas.common import Code, Input, Moment, Output, PageQuery, Quantity, QueryMinutes, example
+from app.schemas.common import Code, Input, Moment, Output, PageQuery, Quantity, QueryMinutes
 
 
 class IntervalRow(Input):
@@ -21,8 +21,6 @@ class IntervalRow(Input):
 
 
 class NodeLoadRow(Input):
-    model_config = example(area="EXAMPLE", node="A", timestamp="2019-12-18T09:00:00", load_mw=900)
-
     area: Code
     node: Code
     timestamp: Moment
@@ -30,8 +28,6 @@ class NodeLoadRow(Input):
 
 
 class AreaBalanceRow(Input):
-    model_config = example(area="EXAMPLE", timestamp="2019-12-18T09:05:00", generation_mw=4900, import_mw=100)
-
     area: Code
     timestamp: Moment
     generation_mw: Quantity | None = None
@@ -42,8 +38,6 @@ class AreaBalanceRow(Input):
 
 
 class DemandRow(IntervalRow):
-    model_config = example(area="EXAMPLE", interval_end="2019-12-18T14:30:00", demand_mw=5000)
-
     area: Code
     demand_mw: Quantity | None = None
     """Measured at the interval's end."""
@@ -51,11 +45,42 @@ class DemandRow(IntervalRow):
     """The dispatch run's forecast for the interval: AEMO's TOTALDEMAND."""
 
 
-class ProjectionRow(IntervalRow):
-    model_config = example(
-        unit="EXAMPLE_SUN", interval_end="2025-03-01T12:00:00", initial_loading_mw=40, projected_output_mw=60
-    )
+class NodeMeterRow(IntervalRow):
+    area: Code
+    node: Code
+    metered_mwh: Quantity | None = None
 
+
+class DemandForecastRow(IntervalRow):
+    area: Code
+    issued_at: Moment
+    forecast_mw: Quantity | None = None
+    """Demand at the interval's end."""
+
+
+class GenerationRow(IntervalRow):
+    area: Code
+    forecast_mw: Quantity | None = None
+    """The forecast of gross generation."""
+    direct_forecast_mw: Quantity | None = None
+    """A forecast of the load itself, without auxiliary load."""
+    scheduled_mw: Quantity | None = None
+    """The schedule's target for the end of the period."""
+    actual_mw: Quantity | None = None
+    """Gross generation, averaged over the period."""
+    auxiliary_mw: Quantity | None = None
+    """The power stations' own use."""
+
+
+class EnergyBalanceRow(IntervalRow):
+    area: Code
+    injection_mwh: Quantity | None = None
+    withdrawal_mwh: Quantity | None = None
+    import_mwh: Quantity | None = None
+    export_mwh: Quantity | None = None
+
+
+class ProjectionRow(IntervalRow):
     unit: Code
     initial_loading_mw: Quantity | None = None
     projected_output_mw: Quantity | None = None
@@ -63,8 +88,6 @@ class ProjectionRow(IntervalRow):
 
 
 class UnitMeterRow(IntervalRow):
-    model_config = example(unit="EXAMPLE_SUN", interval_end="2025-03-01T12:00:00", metered_mwh=47)
-
     unit: Code
     metered_mwh: Quantity | None = None
 
@@ -84,6 +107,10 @@ ROW_TYPES: dict[str, type[Input]] = {
     "node_loads": NodeLoadRow,
     "area_balances": AreaBalanceRow,
     "demand": DemandRow,
+    "node_meters": NodeMeterRow,
+    "demand_forecasts": DemandForecastRow,
+    "generation": GenerationRow,
+    "energy_balances": EnergyBalanceRow,
     "projections": ProjectionRow,
     "unit_meters": UnitMeterRow,
 }

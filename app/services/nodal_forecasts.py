@@ -1,54 +1,49 @@
 """Split an area's forecast across its nodes."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from app.calc import ldf as formulas
-from app.calc.arrays import Floats, Ints, blanks
-from app.calc.clock import MINUTE_US, to_us, to_utc
+from app.calc.arrays import Floats, blanks
+from app.calc.clock import MINUTE_US, to_utc
 from app.db.models import Area, NodalForecast
-from app.errors import InvalidInputError, NotFoundError, listed
+from app.errors import InvalidInputError, listed
 from app.schemas.common import Page
 from app.schemas.nodal_forecasts import NodalForecastIn, NodalForecastOut, NodalForecastSummary, NodalInterval
 from app.schemas.predispatch import ForecastQuery
 from app.services import areas, audit, ldf, predispatch
+from app.services.area_loads import area_loads
 from app.services.context import Context
 from app.services.nodes import NodeSet, node_set
 
 MOST_LOADS = 5_000_000
 
 
-class AreaLoads(NamedTuple):
-    starts_us: Ints
-    demand_mw: list[float | None]
-    net_load_mw: list[float | None]
-
-
 def create(ctx: Context, area_code: str, body: NodalForecastIn) -> NodalForecastOut:
     area = areas.find_active(ctx, area_code)
-    nodes, loads = node_set(ctx, area), _area_loads(ctx, area, body)
-    if len(nodes) * len(loads.starts_us) > MOST_LOADS:
+    nodes, loads = node_set(ctx, area), area_loads(ctx, area, body)
+    starts_us = np.array([load.start_us for load in loads])
+    if len(nodes) * len(loads) > MOST_LOADS:
         raise InvalidInputError(
             f"The forecast would have more than {MOST_LOADS:,} nodal loads. Ask for fewer intervals."
         )
-    excepted_mw = _excepted_loads(nodes, body, len(loads.starts_us))
-    in_force = ldf.in_force(ctx, area, nodes, loads.starts_us)
+    excepted_mw = _excepted_loads(nodes, body, len(loads))
+    in_force = ldf.in_force(ctx, area, nodes, starts_us)
 
     step_us, intervals = body.interval_minutes * MINUTE_US, []
-    for start_us, demand_mw, net_load_mw, cell, factor_set in zip(
-        *loads, in_force.cells, in_force.set_of_interval, strict=True
-    ):
-        loss_pct = None
-        if demand_mw is not None:
-            loss_pct = in_force.table.factors.settings.loss_pct_at(cell)
-            net_load_mw = formulas.net_load_mw(demand_mw=demand_mw, loss_pct=loss_pct)
+    for load, cell, factor_set in zip(loads, in_force.cells, in_force.set_of_interval, strict=True):
+        loss_pct, net_load_mw = None, load.net_load_mw
+        if load.demand_mw is not None:
+            loss_pct = in_force.table.factors.settings.loss_pct_at(cell) if body.loss_pct is None else body.loss_pct
+            net_load_mw = formulas.net_load_mw(demand_mw=load.demand_mw, loss_pct=loss_pct)
         intervals.append(
             cell._asdict()
             | {
-                "interval_start": area.clock.local(start_us),
-                "interval_end": area.clock.local(start_us + step_us),
-                "demand_mw": demand_mw,
+                "interval_start": area.clock.local(load.start_us),
+                "interval_end": area.clock.local(load.start_us + step_us),
+                "gross_forecasts_mw": load.gross_forecasts_mw,
+                "demand_mw": load.demand_mw,
                 "loss_pct": loss_pct,
                 "net_load_mw": net_load_mw,
                 "factor_set": factor_set,
@@ -64,7 +59,7 @@ def create(ctx: Context, area_code: str, body: NodalForecastIn) -> NodalForecast
         area_id=area.id,
         run_id=body.run_id,
         method="smoothed",
-        first_interval_end=to_utc(loads.starts_us.min() + step_us),
+        first_interval_end=to_utc(starts_us.min() + step_us),
         created_at=ctx.now(),
         created_by=ctx.caller.name,
         document={
@@ -92,29 +87,6 @@ def search(ctx: Context, area_code: str, query: ForecastQuery) -> Page[NodalFore
     area = areas.find(ctx, area_code)
     forecasts, next_cursor = predispatch.forecasts_page(ctx, area, NodalForecast, query)
     return Page(items=[_summarise(area, forecast) for forecast in forecasts], next_cursor=next_cursor)
-
-
-def _area_loads(ctx: Context, area: Area, body: NodalForecastIn) -> AreaLoads:
-    if body.intervals is None:
-        try:
-            run = predispatch.read(ctx, area.code, body.run_id or 0)
-        except NotFoundError as error:
-            raise NotFoundError(f"{error.detail} Give the run_id of one of its own runs.") from None
-        starts_us = np.array([to_us(interval.interval_start) for interval in run.intervals])
-        return AreaLoads(starts_us, [interval.demand_mw for interval in run.intervals], [None] * len(starts_us))
-    slots: dict[int, None] = {}
-    for k, interval in enumerate(body.intervals):
-        slot = area.clock.slot_ending(interval.interval_end, body.interval_minutes, f"intervals[{k}].interval_end")
-        if slot in slots:
-            raise InvalidInputError(
-                f"The interval ending {interval.interval_end.isoformat()} is given twice. Give it once."
-            )
-        slots[slot] = None
-    return AreaLoads(
-        area.clock.grid(body.interval_minutes).starts_us(np.array(list(slots))),
-        [interval.demand_mw for interval in body.intervals],
-        [interval.net_load_mw for interval in body.intervals],
-    )
 
 
 def _excepted_loads(nodes: NodeSet, body: NodalForecastIn, count: int) -> dict[str, list[float]]:

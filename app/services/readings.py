@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from app.calc.arrays import Floats, Ints
-from app.calc.clock import MINUTE_US, to_us
+from app.calc.clock import DAY_US, MINUTE_US, to_us
 from app.db import segments
 from app.db.models import Area
 from app.db.segments import Version
@@ -22,6 +22,7 @@ from app.services.paging import cursor_for, key_of, whole_number
 
 MOST_CSV_ROWS = 5_000_000
 SLOTS_PER_STEP = 100_000
+FORECAST_DAYS_PER_STEP = 60
 VALUES_PER_STEP = 200_000
 
 
@@ -87,6 +88,8 @@ class _Source:
         return self._presented(page), next_us if page.height < rows.height or start_us < end_us else None
 
     def _step_end_us(self, lengths: list[int], start_us: int, end_us: int) -> int:
+        if self.kind.issued:
+            return min(end_us, start_us + FORECAST_DAYS_PER_STEP * DAY_US)
         if self.kind.along_time:
             return min(end_us, start_us + SLOTS_PER_STEP * lengths[0] * MINUTE_US)
         count = max(1, VALUES_PER_STEP // max(len(self._node_codes()), 10))
@@ -107,6 +110,8 @@ class _Source:
 
     def _rows(self, minutes: int, start_us: int, end_us: int) -> pl.DataFrame:
         kind, codes = self.kind, self._node_codes()
+        if kind.issued:
+            return self._forecast_rows(minutes or 1, start_us, end_us)
         if kind.along_time:
             grid = self.owner.clock.grid(minutes or 1)
             slots = grid.starting_in(start_us, end_us)
@@ -137,6 +142,14 @@ class _Source:
         )
         return rows.filter(node=nodes.find(self.ctx, self._area, self.query.node).code) if self.query.node else rows
 
+    def _forecast_rows(self, minutes: int, start_us: int, end_us: int) -> pl.DataFrame:
+        grid = self.owner.clock.grid(minutes)
+        found = self.catalogue.read_forecasts(self._area, grid, grid.starting_in(start_us, end_us), self.version)
+        columns = {"time_us": grid.starts_us(found.slots), "minutes": np.full(len(found.slots), minutes)}
+        return pl.DataFrame(
+            columns | {"issued_us": found.issued_us, "forecast_mw": found.values, "revision": found.revisions}
+        )
+
     def _presented(self, rows: pl.DataFrame) -> pl.DataFrame:
         clock, times_us = self.owner.clock, rows["time_us"].to_numpy()
         if self.kind.instants:
@@ -144,6 +157,8 @@ class _Source:
         else:
             ends_us = times_us + rows["minutes"].to_numpy() * MINUTE_US
             times = {"interval_start": iso_times(clock, times_us), "interval_end": iso_times(clock, ends_us)}
+        if self.kind.issued:
+            times = {"issued_at": iso_times(clock, rows["issued_us"].to_numpy())} | times
         authorship = revisions.authorship(self.ctx, rows["revision"].unique())
         recorded = pl.DataFrame(
             {

@@ -234,6 +234,22 @@ def upgrade() -> None:
     )
     op.create_index(op.f("predispatch_runs_area_id_id_idx"), "predispatch_runs", ["area_id", "id"], unique=False)
     op.create_table(
+        "proposals",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("area_id", sa.Integer(), nullable=False),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("status", sa.Text(), nullable=False),
+        sa.Column("change_count", sa.Integer(), nullable=False),
+        sa.Column("created_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("created_by", sa.Text(), nullable=False),
+        sa.Column("decided_at", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("decided_by", sa.Text(), nullable=True),
+        sa.Column("document", sa.JSON(none_as_null=True), nullable=False),
+        sa.ForeignKeyConstraint(["area_id"], ["areas.id"], name=op.f("proposals_area_id_fkey")),
+        sa.PrimaryKeyConstraint("id", name=op.f("proposals_pkey")),
+    )
+    op.create_index(op.f("proposals_area_id_id_idx"), "proposals", ["area_id", "id"], unique=False)
+    op.create_table(
         "snapshots",
         sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
         sa.Column("area_id", sa.Integer(), nullable=False),
@@ -254,6 +270,20 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name=op.f("snapshots_pkey")),
     )
     op.create_index(op.f("snapshots_area_id_taken_at_idx"), "snapshots", ["area_id", "taken_at"], unique=False)
+    op.create_table(
+        "studies",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("area_id", sa.Integer(), nullable=False),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("starts_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("ends_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("created_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("created_by", sa.Text(), nullable=False),
+        sa.Column("document", sa.JSON(none_as_null=True), nullable=False),
+        sa.ForeignKeyConstraint(["area_id"], ["areas.id"], name=op.f("studies_area_id_fkey")),
+        sa.PrimaryKeyConstraint("id", name=op.f("studies_pkey")),
+    )
+    op.create_index(op.f("studies_area_id_kind_id_idx"), "studies", ["area_id", "kind", "id"], unique=False)
     op.create_table(
         "units",
         sa.Column("id", sa.Integer(), sa.Identity(always=False), nullable=False),

@@ -13,6 +13,7 @@ APPEND_ONLY = (
     "nodal_forecasts",
     "evidence",
     "compliance_reports",
+    "studies",
 )
 # Measured values do not compress, and trying costs more than writing them.
 UNCOMPRESSED = (
@@ -56,7 +57,7 @@ CROSS JOIN LATERAL (
         WHEN place.by_node THEN place.anchor
         WHEN series.kind = 'demand_forecasts' THEN
             date_bin(place.step, place.anchor, timestamp '2025-01-01' AT TIME ZONE areas.timezone)
-            + place.index * place.step
+            + (place.index - 48) * place.step
         ELSE place.anchor + place.index * place.step
     END AS start
 ) AS period

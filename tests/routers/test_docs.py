@@ -13,11 +13,9 @@ def operations(api):
 
 
 def example_of(document, schema):
-    schema = schema.get("anyOf", [schema])[0]
-    schema = document["components"]["schemas"][schema["$ref"].rpartition("/")[2]]
-    if "examples" in schema:
-        return schema["examples"][0]
-    return {"items": [example_of(document, schema["properties"]["items"]["items"])]}
+    if "examples" not in schema:
+        schema = document["components"]["schemas"][schema.get("anyOf", [schema])[0]["$ref"].rpartition("/")[2]]
+    return schema["examples"][0]
 
 
 def test_the_examples_run_from_the_top_down_on_an_empty_service(api):
@@ -32,6 +30,8 @@ def test_the_examples_run_from_the_top_down_on_an_empty_service(api):
             media_type, content = next(iter(body["content"].items()))
             is_json = media_type == "application/json"
             options |= {"json": example_of(document, content["schema"])} if is_json else {"content": content["example"]}
+        if "{id}" in path and "-studies" in path:  # The three kinds of study share one sequence of ids.
+            url = url.removesuffix("1") + str(api.items(url.removesuffix("/1"))[0]["id"])
         response = api.send(method.upper(), url, **options)
         assert response.is_success, f"{method} {path}: {response.text}"
 

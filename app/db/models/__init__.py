@@ -16,6 +16,7 @@ from app.db.models.ldf import LdfCell, LdfOverride, LossPercentage, NodalForecas
 from app.db.models.predispatch import PredispatchRun
 from app.db.models.readings import Revision, Segment, Series
 from app.db.models.registry import Area, CalendarDay, Node, Participant, Unit
+from app.db.models.studies import Proposal, Study
 
 __all__ = [
     "ApiKey",
@@ -37,12 +38,14 @@ __all__ = [
     "Participant",
     "PredefinedLdf",
     "PredispatchRun",
+    "Proposal",
     "ReportPublication",
     "Revision",
     "Segment",
     "Series",
     "Snapshot",
     "Standard",
+    "Study",
     "TransitionPeriod",
     "Unit",
 ]

@@ -28,7 +28,8 @@ class Cells:
         self.owner: Owner = parts[0].owner
         self.minutes = parts[0].minutes
 
-        times_us = _joined([part.times_us for part in parts])
+        # A forecast is stored under its time of issue, at the position of its lead.
+        times_us = _joined([part.times_us if part.issued_us is None else part.issued_us for part in parts])
         positions = _joined(
             [np.zeros(len(p.times_us), np.int64) if p.positions is None else p.positions for p in parts]
         )
@@ -63,9 +64,10 @@ class Cells:
         )
 
         def describe(k: int) -> str:
-            time_us = self.times_us[later[k]] + self.minutes * MINUTE_US
+            part, row = self._source(later[k])
+            time_us = part.times_us[row] + self.minutes * MINUTE_US
             when = f"{'for the interval ending' if self.minutes else 'at'} {self.owner.clock.local(time_us)}"
-            first, second = self._place(earlier[k]), self._place(later[k])
+            first, second = (part.batch.place(row) for part, row in map(self._source, (earlier[k], later[k])))
             return (
                 f"{first} and {second.replace('Row', 'row', second.startswith('Row'))} give "
                 f"{self.owner.code} different "
@@ -75,13 +77,13 @@ class Cells:
         findings.faults_at(same_cell & (values[earlier] != values[later]), describe)
         values[later[same_cell]] = np.nan
 
-    def _place(self, stored_row: int) -> str:
+    def _source(self, stored_row: int) -> tuple[Timed, int]:
         row = int(stored_row if isinstance(self._order, slice) else self._order[stored_row])
         for part in self.parts:
             if row < len(part.times_us):
                 break
             row -= len(part.times_us)
-        return part.batch.place(row)
+        return part, row
 
     def places(self) -> tuple[Ints, Ints, int]:
         """Each row's anchor and index in the store, and the width of a stored row."""

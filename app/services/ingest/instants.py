@@ -37,7 +37,10 @@ def instants_of(batch: Batch, role: str, area_clock: MarketClock, findings: Find
     repeated = (first_us != last_us) & ~times.has_offset
     if not repeated.any():
         return instants_us, exists
-    second, unsettled = _settle_by_order(batch, times.us, repeated)
+    # The rows of forecasts overlap in time, so their order says nothing.
+    second, unsettled = (
+        (repeated, repeated) if batch.layout.kind.issued else _settle_by_order(batch, times.us, repeated)
+    )
     findings.faults_at(
         unsettled,
         lambda row: (

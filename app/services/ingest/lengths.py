@@ -130,11 +130,11 @@ def _inferred(spacing: Spacing, stored: Collection[int]) -> int:
         step = int(spacing.commonest_minutes) if spacing.commonest_minutes in INTERVAL_LENGTHS else 0
 
     # A few corrections to stored finer readings can be any distance apart.
-    if step and (spacing.is_proof or all(length >= step for length in stored)):
+    if step and (spacing.is_proof or all(length >= step for length in stored) or (spacing.kind.issued and step == 30)):
         return step
     if native and set(stored) <= {native}:
         return native
-    if not native and len(stored) == 1 and not spacing.coarser_throughout(min(stored)):
+    if not native and len(stored) == 1 and not (spacing.kind.is_energy and spacing.coarser_throughout(min(stored))):
         return min(stored)
     has = f" has {listed(sorted(stored))}-minute readings, and these rows" if stored else ""
     raise InvalidInputError(f"{spacing.subject}{has} do not show how long their intervals are. Pass interval_minutes.")

@@ -88,8 +88,7 @@ def _place(ctx: Context, batch: Batch, owners: Owners, catalogue: Catalogue, fin
         if kind.by_node and isinstance(owner, Area):
             rows, positions = owners.with_known_nodes(owner, rows)
         try:
-            if found := timed(ctx, owner, rows, positions, catalogue.interval_lengths(owner, kind.name), findings):
-                placed.append(found)
+            placed += timed(ctx, owner, rows, positions, catalogue.interval_lengths(owner, kind.name), findings)
         except InvalidInputError as error:
             findings.fault(error.detail)
     return placed
@@ -147,6 +146,8 @@ def _shown(rows: Timed, k: int) -> dict[str, Any]:
     shown: dict[str, Any] = {rows.batch.layout.kind.owner: rows.owner.code}
     if rows.batch.nodes:
         shown["node"] = rows.batch.nodes.at(k)
+    if rows.issued_us is not None:
+        shown["issued_at"] = clock.local(rows.issued_us[k])
     if rows.minutes:
         shown |= {
             "interval_start": clock.local(time_us),
@@ -162,8 +163,8 @@ def _span(cells: Cells) -> ImportSpan:
     return ImportSpan(
         kind=cells.kind.name,
         interval_minutes=cells.minutes or None,
-        start=clock.local(cells.times_us[0]),
-        end=clock.local(cells.times_us[-1] + cells.minutes * MINUTE_US),
+        start=clock.local(min(part.times_us.min() for part in cells.parts)),
+        end=clock.local(max(part.times_us.max() for part in cells.parts) + cells.minutes * MINUTE_US),
         rows=int(cells.counted.sum()),
         **{cells.kind.owner: cells.owner.code},
     )

@@ -8,7 +8,7 @@ import numpy as np
 from app.calc.arrays import Flags, Floats, Ints
 from app.calc.clock import MINUTE_US
 from app.db.models import Unit
-from app.db.series import Owner
+from app.db.series import LONGEST_LEAD_US, PAST_LEADS, Owner, lead_indexes
 from app.errors import ForbiddenError, InvalidInputError
 from app.formats.batch import Batch
 from app.formats.findings import Findings
@@ -32,12 +32,14 @@ class Timed:
     times_us: Ints
     """Instants, or the starts of intervals."""
     positions: Ints | None
+    issued_us: Ints | None = None
 
     def where(self, kept: Flags) -> "Timed":
         if kept.all():
             return self
         positions = None if self.positions is None else self.positions[kept]
-        return replace(self, batch=self.batch[kept], times_us=self.times_us[kept], positions=positions)
+        issued_us = None if self.issued_us is None else self.issued_us[kept]
+        return Timed(self.batch[kept], self.owner, self.minutes, self.times_us[kept], positions, issued_us)
 
 
 def timed(
@@ -47,23 +49,47 @@ def timed(
     positions: Ints | None,
     stored_lengths: Collection[int],
     findings: Findings,
-) -> Timed | None:
-    """None if no row is left."""
+) -> list[Timed]:
+    """The rows that have no fault, by length of interval."""
     found = {role: instants_of(batch, role, owner.clock, findings) for role in batch.times}
     role = next(role for role in ("timestamp", "interval_end", "interval_start") if role in found)
     valid = np.logical_and.reduce([has_instant for _, has_instant in found.values()])
-    rows = Timed(batch, owner, 0, found[role][0], positions).where(valid)
+    issued_us = found["issued_at"][0] if "issued_at" in found else None
+    rows = Timed(batch, owner, 0, found[role][0], positions, issued_us).where(valid)
     if not len(rows.batch):
-        return None
+        return []
     if role == "timestamp":
-        return _not_in_future(ctx, rows, findings)
+        return [_not_in_future(ctx, rows, findings)]
 
-    kind = batch.layout.kind
+    kind, declared = batch.layout.kind, batch.layout.interval_minutes
     if "interval_start" in found and "interval_end" in found:
-        minutes = stated_minutes(kind, owner, _stated_length(rows, rows.times_us - found["interval_start"][0][valid]))
+        lengths_us = rows.times_us - found["interval_start"][0][valid]
+        parts = [
+            (rows.where(lengths_us == m * MINUTE_US), stated_minutes(kind, owner, m))
+            for m in _stated_lengths(rows, lengths_us)
+        ]
     else:
-        minutes = interval_minutes_of(kind, owner, rows.times_us, batch.layout.interval_minutes, stored_lengths)
-    on_grid = owner.clock.grid(minutes).is_boundary(rows.times_us)
+        groups = [rows] if declared else _half_hourly_apart(rows)
+        parts = [(part, interval_minutes_of(kind, owner, part.times_us, declared, stored_lengths)) for part in groups]
+    placed = [_on_grid(ctx, part, role, minutes, findings) for part, minutes in parts]
+    return [intervals for intervals in placed if len(intervals.batch)]
+
+
+def _half_hourly_apart(rows: Timed) -> list[Timed]:
+    """A file may hold forecasts of both lengths. A half-hourly issue has several times, all on half-hours."""
+    if rows.issued_us is None:
+        return [rows]
+    _, issue, counts = np.unique(rows.issued_us, return_inverse=True, return_counts=True)
+    on_half_hours = np.bincount(issue, rows.owner.clock.grid(30).is_boundary(rows.times_us))
+    half_hourly = ((on_half_hours == counts) & (counts > 1))[issue]
+    if half_hourly.any() and (on_half_hours < counts).any():
+        return [rows.where(half_hourly), rows.where(~half_hourly)]
+    return [rows]
+
+
+def _on_grid(ctx: Context, rows: Timed, role: str, minutes: int, findings: Findings) -> Timed:
+    owner, grid = rows.owner, rows.owner.clock.grid(minutes)
+    on_grid = grid.is_boundary(rows.times_us)
     findings.faults_at(
         ~on_grid,
         lambda row: (
@@ -71,7 +97,7 @@ def timed(
             f"grid of {owner.code}. Times are never rounded, so correct it."
         ),
     )
-    starts_us = rows.times_us - minutes * MINUTE_US if role == "interval_end" else rows.times_us
+    starts_us = rows.times_us - grid.step_us if role == "interval_end" else rows.times_us
     intervals = replace(rows, minutes=minutes, times_us=starts_us).where(on_grid)
     if ctx.caller.participant_id is not None and (started := intervals.times_us <= ctx.now_us()).any():
         row = int(started.argmax())
@@ -82,20 +108,30 @@ def timed(
         )
     if isinstance(owner, Unit):
         _warn_if_implausible(owner, intervals, findings)
-    return intervals if len(intervals.batch) else None
+    if intervals.issued_us is None:
+        return intervals
+    leads = lead_indexes(grid, issued_us=intervals.issued_us, starts_us=intervals.times_us)
+    far = (leads < 0) | (intervals.times_us - intervals.issued_us > LONGEST_LEAD_US)
+    findings.faults_at(
+        far,
+        lambda row: (
+            f"{intervals.batch.place(row, 'issued_at')}: the forecast is for more than 14 days after its issue, or "
+            f"{PAST_LEADS} intervals before it. Check both times."
+        ),
+    )
+    return replace(intervals, positions=leads).where(~far)
 
 
-def _stated_length(rows: Timed, lengths_us: Ints) -> int:
-    minutes = rows.batch.layout.interval_minutes or int(lengths_us[0]) // MINUTE_US
-    odd = (lengths_us != minutes * MINUTE_US) | (minutes not in INTERVAL_LENGTHS)
+def _stated_lengths(rows: Timed, lengths_us: Ints) -> list[int]:
+    declared = rows.batch.layout.interval_minutes
+    odd = ~np.isin(lengths_us, np.array([declared] if declared else INTERVAL_LENGTHS) * MINUTE_US)
     if odd.any():
         row = int(odd.argmax())
+        expected = f"interval_minutes is {declared}" if declared else "a length must divide an hour"
         raise InvalidInputError(
-            f"{rows.batch.place(row)}: the interval is {lengths_us[row] / MINUTE_US:g} minutes "
-            "long. All the intervals of "
-            f"{rows.owner.code} in one request must have the same length, which divides an hour."
+            f"{rows.batch.place(row)}: the interval is {lengths_us[row] / MINUTE_US:g} minutes long, but {expected}."
         )
-    return minutes
+    return [int(length_us) // MINUTE_US for length_us in np.unique(lengths_us)]
 
 
 def _not_in_future(ctx: Context, rows: Timed, findings: Findings) -> Timed:

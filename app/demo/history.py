@@ -1,0 +1,80 @@
+"""The demo's meters, generation and published forecasts, and the studies and proposals made from them."""
+
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+
+from app.calc.arrays import Floats, Ints
+from app.calc.predispatch import HALF_HOUR_US, STEP_US
+from app.demo.synthetic import CLOCK, import_table, stamps, wander
+from app.schemas.proposals import FactorProposalIn, LossProposalIn, SpecialDayProposalIn, TelemetryProposalIn
+from app.schemas.studies import AccuracyStudyIn, LossStudyIn, MethodologyStudyIn
+from app.services import accuracy_studies, loss_studies, proposals
+from app.services.context import Context
+
+PER_HALF_HOUR = 6
+PER_DAY = 288
+STUDY_DAYS = 28
+
+
+def load_history(
+    ctx: Context,
+    area: str,
+    nodes: list[str],
+    marks_us: Ints,
+    loads_mw: Floats,
+    demand_mw: Floats,
+    rng: np.random.Generator,
+) -> None:
+    ends = np.flatnonzero(marks_us % HALF_HOUR_US == 0)[1:]
+    inside, count = ends[:, None] - np.arange(PER_HALF_HOUR), len(ends)
+    keys = {"area": area, "interval_end": stamps(marks_us[ends])}
+    energy_mwh, injection_mw = loads_mw[inside].mean(axis=1) / 2, demand_mw[inside].mean(axis=1)
+    import_table(
+        ctx, "node-meters", *(keys | {"node": node, "metered_mwh": energy_mwh[:, k]} for k, node in enumerate(nodes))
+    )
+
+    withdrawal_mwh = energy_mwh.sum(axis=1) * (1 + 0.003 * rng.normal(size=count))
+    withdrawal_mwh[rng.choice(count, 6)] *= 1.025  # Metering faults, which show as negative losses.
+    import_table(ctx, "energy-balances", keys | {"injection_mwh": injection_mw / 2, "withdrawal_mwh": withdrawal_mwh})
+
+    auxiliary_mw, gross_mw = 0.03 * injection_mw, 1.03 * injection_mw
+    forecast_mw = gross_mw * (1 + 0.007 * wander(rng, count, 3))
+    generation = {
+        "forecast_mw": forecast_mw,
+        "direct_forecast_mw": injection_mw * (1 + 0.008 * wander(rng, count, 3)),
+        "scheduled_mw": (forecast_mw + np.append(forecast_mw[1:], np.nan)) / 2,
+        "actual_mw": gross_mw,
+        "auxiliary_mw": auxiliary_mw,
+    }
+    import_table(ctx, "generation", keys | generation)
+    _load_forecasts(ctx, area, marks_us, demand_mw, ends, rng)
+
+
+def _load_forecasts(
+    ctx: Context, area: str, marks_us: Ints, demand_mw: Floats, ends: Ints, rng: np.random.Generator
+) -> None:
+    """Each is last week's demand, moved to the level at its issue."""
+    week = 7 * PER_DAY
+    every_mark = np.arange(len(marks_us) - week, len(marks_us))
+    for issues, leads in (
+        (ends[ends >= every_mark[0]], np.arange(0, 31, PER_HALF_HOUR)),
+        (every_mark, np.arange(1, 13)),
+    ):
+        issue, lead = np.repeat(issues, len(leads)), np.tile(leads, len(issues))
+        forecast_mw = demand_mw[issue + lead - week] * demand_mw[issue] / demand_mw[issue - week]
+        times = {"issued_at": stamps(marks_us[issue]), "interval_end": stamps(marks_us[issue] + lead * STEP_US)}
+        forecast_mw *= 1 + 0.001 * rng.normal(size=len(issue))
+        import_table(ctx, "demand-forecasts", {"area": area, **times, "forecast_mw": forecast_mw})
+
+
+def load_studies(ctx: Context, area: str) -> None:
+    today = CLOCK.local(ctx.now()).date()
+    month: dict[str, Any] = {"start": today - timedelta(days=STUDY_DAYS + 1), "end": today - timedelta(days=1)}
+    accuracy_studies.create(ctx, area, AccuracyStudyIn(**month, comparison="schedule_vs_actual"))
+    accuracy_studies.compare_methodologies(ctx, area, MethodologyStudyIn(**month))
+    loss_studies.create(ctx, area, LossStudyIn(**month))
+    holidays = SpecialDayProposalIn(country="PH", year=(today + timedelta(days=60)).year)
+    for request in (FactorProposalIn(**month), LossProposalIn(**month), TelemetryProposalIn(), holidays):
+        proposals.create(ctx, area, request)
