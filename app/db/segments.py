@@ -42,6 +42,7 @@ class Version:
     as_of: datetime | None = None
     through_revision: int | None = None
     after_revision: int | None = None
+    without_revisions: tuple[int, ...] = ()
 
     def condition(self) -> tuple[str, list[Any]]:
         sql, parameters = "", list[Any]()
@@ -54,6 +55,9 @@ class Version:
         if self.after_revision is not None:
             sql += " AND revision > %s"
             parameters.append(self.after_revision)
+        if self.without_revisions:
+            sql += " AND revision <> ALL(%s::bigint[])"
+            parameters.append(list(self.without_revisions))
         return sql, parameters
 
 
@@ -94,9 +98,22 @@ def read(
         f" WHERE series_id = %s AND anchor_us >= %s AND anchor_us < %s{condition}",
         [series_id, start_us, end_us, *parameters],
     )
+    return _as_rows(found, *np.unique(found.keys, return_inverse=True), width)
+
+
+def read_at(
+    session: Session, series_id: int, anchors_us: Ints, *, width: int | None, version: Version = LATEST
+) -> Rows:
+    """A row for each of these anchors, whether or not anything is stored there."""
+    condition, parameters = version.condition()
+    wanted = [[series_id] * len(anchors_us), anchors_us.tolist()]
+    found = _fetch(session, f"{_SELECT_AT_ANCHORS} WHERE true{condition}", [*wanted, *parameters])
+    return _as_rows(found, anchors_us, found.keys, width)
+
+
+def _as_rows(found: _Fetched, anchors_us: Ints, rows: Ints, width: int | None) -> Rows:
     if width is None:
         width = int((found.first_indexes + found.lengths).max(initial=0))
-    anchors_us, rows = np.unique(found.keys, return_inverse=True)
     values, revisions = _overlay(found, rows * width, np.full(len(rows), width), len(anchors_us) * width)
     return Rows(anchors_us, values.reshape(len(anchors_us), width), revisions.reshape(len(anchors_us), width))
 

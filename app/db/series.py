@@ -113,15 +113,12 @@ class Catalogue:
         interval_minutes: int = 0,
         version: Version = LATEST,
     ) -> Readings:
-        """A series with a row per instant, at each of these instants, which are in order."""
+        """A series with a row per instant, at each of these instants, stored or not."""
         series = self.find(area, kind, field, interval_minutes)
         if series is None or not len(instants_us):
             return Readings(blanks(len(instants_us), width), np.zeros((len(instants_us), width), np.int64))
-        start_us, end_us = int(instants_us[0]), int(instants_us[-1]) + 1
-        rows = segments.read(self.session, series.id, start_us, end_us, width=width, version=version)
-        wanted = np.isin(rows.anchors_us, instants_us)
-        rows = segments.Rows(rows.anchors_us[wanted], rows.values[wanted], rows.revisions[wanted])
-        return _spread(rows, np.searchsorted(instants_us, rows.anchors_us), len(instants_us))
+        rows = segments.read_at(self.session, series.id, instants_us, width=width, version=version)
+        return Readings(rows.values, rows.revisions)
 
     def read_forecasts(self, area: Area, grid: Grid, slots: range, version: Version = LATEST) -> Forecasts:
         """Every demand forecast of these intervals, whenever it was issued."""

@@ -1,27 +1,42 @@
 """AEMO's PRICE_AND_DEMAND files."""
 
-from app.formats.batch import Extract, Layout
-from app.formats.columns import read_as
+from datetime import datetime
+
+from app.calc.clock import to_us
+from app.calc.predispatch import CAP_PRESETS_MW, HALF_HOUR_US
+from app.errors import InvalidInputError
+from app.formats.batch import Batch, Extract, Layout
 from app.formats.kinds import KINDS
 from app.formats.sheet import Sheet
 
-HEADERS = ("REGION", "SETTLEMENTDATE", "TOTALDEMAND")
+FORMAT = "aemo_price_and_demand"
+COLUMNS = {"area": "REGION", "interval_end": "SETTLEMENTDATE", "dispatch_demand_mw": "TOTALDEMAND"}
 MARKET_TIME = "Australia/Brisbane"
 """The NEM's clock in every region. It has no daylight saving."""
+REGIONS = (*CAP_PRESETS_MW, "TAS1")
+LAST_HALF_HOURLY_US = to_us(datetime(2021, 10, 1))
 
 
 def read_price_and_demand(sheet: Sheet) -> list[Extract] | None:
-    if not (found := sheet.named(*HEADERS)):
-        return None
-    columns = dict(zip(("area", "interval_end", "dispatch_demand_mw"), found, strict=True))
-    cells = sheet.with_owner(sheet.cells(columns, numeric=["dispatch_demand_mw"], key="interval_end"), "area")
     layout = Layout(
-        "aemo_price_and_demand",
+        FORMAT,
         KINDS["demand"],
         time_roles=("interval_end",),
         interval_minutes=sheet.options.interval_minutes,
         timezone=MARKET_TIME,
+        market_timezone=MARKET_TIME,
         date_order=sheet.options.date_order,
     )
-    headers = {role: header.text for role, header in columns.items()}
-    return [Extract(layout, sheet.table.name, cells, headers, read_as(columns))]
+    extract = sheet.published(COLUMNS, layout)
+    return [extract] if extract else None
+
+
+def refuse_half_hourly(batch: Batch) -> None:
+    ends_us = batch.times["interval_end"].us
+    early = ends_us <= LAST_HALF_HOURLY_US
+    if early.any() and not (ends_us[early] % HALF_HOUR_US).any():
+        raise InvalidInputError(
+            f"{batch.place(int(early.argmax()))}: before October 2021, PRICE_AND_DEMAND files "
+            "hold half-hourly (30-minute) "
+            "averages, and demand must be five-minute. Import AEMO's DISPATCHREGIONSUM for those dates."
+        )

@@ -11,6 +11,7 @@ from typing import IO, NamedTuple
 
 from app.config import MIB, Settings
 from app.errors import InvalidInputError, TooLargeError
+from app.formats.binary import binary_format
 
 GZIP, ZIP = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06")
 # zipfile reports a damaged archive in all of these ways.
@@ -21,6 +22,7 @@ class Member(NamedTuple):
     name: str
     """Its name in the archive. A file that was sent by itself has none."""
     content: bytes
+    binary_format: str | None
 
 
 def members(upload: IO[bytes], settings: Settings) -> Iterator[Member]:
@@ -36,16 +38,22 @@ class _Unpacker:
     def walk(self, name: str, stream: IO[bytes], depth: int) -> Iterator[Member]:
         stream.seek(0)
         magic = stream.read(4)
-        stream.seek(0)
-        if not magic.startswith((GZIP, *ZIP)):
-            yield Member(name, stream.getvalue() if isinstance(stream, io.BytesIO) else stream.read())
-            return
-        if depth >= self.settings.max_archive_depth:
-            raise TooLargeError(
-                f"Archives are nested more than {depth} deep. Unpack one level, or raise NODECAST_MAX_ARCHIVE_DEPTH."
-            )
         try:
-            if magic.startswith(GZIP):
+            if magic.startswith(ZIP):
+                self._check_stated_count(stream)
+            file_format = binary_format(stream)
+            if file_format == "xlsx":
+                with zipfile.ZipFile(stream) as workbook:
+                    self._spend(sum(entry.file_size for entry in workbook.infolist()))
+            stream.seek(0)
+            if file_format or not magic.startswith((GZIP, *ZIP)):
+                yield Member(name, stream.getvalue() if isinstance(stream, io.BytesIO) else stream.read(), file_format)
+            elif depth >= self.settings.max_archive_depth:
+                raise TooLargeError(
+                    f"Archives are nested more than {depth} deep. Unpack one level, or raise "
+                    "NODECAST_MAX_ARCHIVE_DEPTH."
+                )
+            elif magic.startswith(GZIP):
                 yield from self.walk(name.removesuffix(".gz"), io.BytesIO(self._gunzip(stream)), depth + 1)
             else:
                 yield from self._unzip(name, stream, depth)
@@ -65,12 +73,8 @@ class _Unpacker:
 
     def _unzip(self, name: str, stream: IO[bytes], depth: int) -> Iterator[Member]:
         with zipfile.ZipFile(stream) as archive:
+            self._require_room_for(len(archive.infolist()))
             self.members_left -= len(archive.infolist())
-            if self.members_left < 0:
-                raise TooLargeError(
-                    f"The archive has more than {self.settings.max_archive_members:,} files. "
-                    "Split it, or raise NODECAST_MAX_ARCHIVE_MEMBERS."
-                )
             entries = sorted(filter(_is_data, archive.infolist()), key=lambda entry: entry.filename)
             self._spend(sum(entry.file_size for entry in entries))
             for entry in entries:
@@ -78,6 +82,20 @@ class _Unpacker:
                     content = packed.read(entry.file_size + 1)
                 label = "".join(filter(str.isprintable, entry.filename))[-200:]
                 yield from self.walk(label, io.BytesIO(content), depth + 1)
+
+    def _check_stated_count(self, stream: IO[bytes]) -> None:
+        """From the record at the archive's end, since zipfile lists every entry before it gives a count."""
+        stream.seek(max(0, stream.seek(0, io.SEEK_END) - 66_000))
+        _, found, record = stream.read().rpartition(ZIP[1])
+        if found:
+            self._require_room_for(int.from_bytes(record[6:8], "little"))
+
+    def _require_room_for(self, count: int) -> None:
+        if count > self.members_left:
+            raise TooLargeError(
+                f"The archive has more than {self.settings.max_archive_members:,} files. "
+                "Split it, or raise NODECAST_MAX_ARCHIVE_MEMBERS."
+            )
 
     def _spend(self, size: int) -> None:
         self.bytes_left -= size

@@ -30,6 +30,17 @@ class Layout:
     """The clock of times without an offset, where that is not the area's."""
     date_order: DateOrder | None = None
     skip_off_grid_minutes: int | None = None
+    length_is_certain: bool = False
+    """The publisher's intervals are `interval_minutes` long, however sparse the rows."""
+    shifts_minutes: tuple[tuple[str, int], ...] = ()
+    numbered_periods: bool = False
+    """`interval_start` holds only a date, and `period` the interval's number in it."""
+    market_timezone: str | None = None
+    """The clock to give an area that `unknown=register` adds."""
+    area_aliases: tuple[tuple[str, ...], ...] = ()
+    """Codes that mean one region. Its rows go to the first of them that is registered."""
+    includes_generators: bool = False
+    """Not every node is a load, so those that are not registered are skipped."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +79,7 @@ class Batch:
     nodes: Codes | None
     times: dict[str, Times]
     values: dict[str, Floats]
+    periods: Ints | None = None
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -81,6 +93,7 @@ class Batch:
             nodes=self.nodes and self.nodes[rows],
             times={role: times[rows] for role, times in self.times.items()},
             values={name: values[rows] for name, values in self.values.items()},
+            periods=None if self.periods is None else self.periods[rows],
         )
 
     def where(self, kept: Flags) -> "Batch":
@@ -118,6 +131,7 @@ def combine(extracts: Sequence[Extract], findings: Findings) -> Batch:
         nodes=_codes(cells["node"]) if kind.by_node else None,
         times=_times(cells, layout),
         values={name: cells[name].to_numpy() for name in kind.fields if name in cells.columns},
+        periods=cells["period"].cast(pl.Int64).to_numpy() if layout.numbered_periods else None,
     )
     kept = np.ones(len(batch), bool)
     for role, codes in ((kind.owner, batch.owners), ("node", batch.nodes)):
@@ -135,7 +149,10 @@ def combine(extracts: Sequence[Extract], findings: Findings) -> Batch:
 def _times(cells: pl.DataFrame, layout: Layout) -> dict[str, Times]:
     # Read as one column, so that a date in one can settle the order of another's.
     together = parse_times(pl.concat([cells[role] for role in layout.time_roles]), layout.date_order)
-    return {role: together[k * cells.height : (k + 1) * cells.height] for k, role in enumerate(layout.time_roles)}
+    times = {role: together[k * cells.height : (k + 1) * cells.height] for k, role in enumerate(layout.time_roles)}
+    return times | {
+        role: replace(times[role], us=times[role].us + minutes * MINUTE_US) for role, minutes in layout.shifts_minutes
+    }
 
 
 def _codes(cells: pl.Series) -> Codes:

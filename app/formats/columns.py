@@ -1,12 +1,27 @@
 """Work out an ordinary table's kind, and the role of each of its columns, from the header."""
 
+from collections.abc import Sequence
+
 from app.errors import InvalidInputError, listed
 from app.formats.findings import quoted
-from app.formats.headers import Header, stem_of, unit_of
+from app.formats.headers import Header, code_and_unit, compact, stem_of, unit_of
 from app.formats.kinds import KINDS, RECORD_KINDS, Kind, RecordKind
 from app.formats.sheet import Sheet
 
-TIME_ROLES = ("timestamp", "interval_start", "interval_end", "start", "end", "date", "time")
+TIME_ROLES = (
+    "timestamp",
+    "interval_start",
+    "interval_end",
+    "start",
+    "end",
+    "date",
+    "time",
+    "period",
+    "hour",
+    "hour_ending",
+    "hour_beginning",
+)
+TOTALS = {"total", "sum", "grandtotal"}
 # Written by our own exports, and so of no concern when one comes back.
 EXPORT_COLUMNS = {"revision", "recorded_at", "author"}
 TELLING_STEMS = {"units": {"technology"}, "nodes": {"node", "source"}, "exclusions": {"reason"}}
@@ -30,6 +45,8 @@ def kind_of(sheet: Sheet) -> Kind | RecordKind:
     best = [kind for kind, fit in fits.items() if fit == max(fits.values())]
     if len(best) == 1:
         return best[0]
+    if not best and "area" in given and "timestamp" in stems and len(wide_columns(sheet, KINDS["node_loads"])) > 1:
+        return KINDS["node_loads"]
     could_be = f"could be {' or '.join(kind.name for kind in best)}" if best else "matches no kind of data"
     raise InvalidInputError(
         f"{sheet.title} has the columns {listed(quoted(h.text) for h in sheet.headers if h.text)}, which {could_be}. "
@@ -49,7 +66,22 @@ def _fit(sheet: Sheet, kind: Kind, given: set[str | None]) -> tuple[int, int, in
     )
 
 
-def columns_of(sheet: Sheet, kind: Kind | RecordKind) -> dict[str, Header]:
+def wide_columns(sheet: Sheet, kind: Kind) -> list[Header]:
+    """The columns that are named after nodes, units or areas, if the table has no column of values or of such codes."""
+    role = "node" if kind.by_node else kind.owner
+    if {header.stem for header in sheet.headers} & {role, *map(stem_of, kind.fields)}:
+        return []
+    keys = {stem_of(key) for key in roles_of(kind)}
+    wide = [
+        h
+        for h in sheet.headers
+        if h.stem not in keys and not h.is_ignored and compact(code_and_unit(h.text)[0]) not in TOTALS
+    ]
+    # With its owner already named, a table's other columns are values under names that we do not know.
+    return wide if kind.by_node or not getattr(sheet.options, role) else []
+
+
+def columns_of(sheet: Sheet, kind: Kind | RecordKind, wide: Sequence[Header] = ()) -> dict[str, Header]:
     """The header that fills each role."""
     role_of_stem = {stem_of(role): role for role in roles_of(kind)}
     if isinstance(kind, RecordKind) and "start" in kind.fields:
@@ -69,18 +101,21 @@ def columns_of(sheet: Sheet, kind: Kind | RecordKind) -> dict[str, Header]:
                 "each other: convert the values, or correct the header."
             )
         columns[role] = header
-    _check_complete(sheet, kind, columns)
+    _check_complete(sheet, kind, columns, wide)
     return columns
 
 
-def _check_complete(sheet: Sheet, kind: Kind | RecordKind, columns: dict[str, Header]) -> None:
+def _check_complete(sheet: Sheet, kind: Kind | RecordKind, columns: dict[str, Header], wide: Sequence[Header]) -> None:
+    read = {header.index for header in (*columns.values(), *wide)}
     unused = [
         quoted(header.text)
         for header in sheet.headers
-        if header not in columns.values() and not header.is_ignored and header.text not in EXPORT_COLUMNS
+        if header.index not in read and not header.is_ignored and header.text not in EXPORT_COLUMNS
     ]
     if isinstance(kind, RecordKind):
         missing = [role for role in kind.required if role not in columns and not getattr(sheet.options, role, None)]
+    elif wide:
+        missing = ["issued_at"] if kind.issued and "issued_at" not in columns else []
     elif not columns.keys() & set(kind.fields):
         missing = list(kind.required or kind.fields[:1])
     else:

@@ -23,7 +23,7 @@ class DelimitedTable:
     def __init__(self, name: str, utf8: bytes, header_score: Callable[[list[str]], int]) -> None:
         """The delimiter is the one under which some row looks most like a header."""
         self.name, self.utf8 = name, utf8
-        text = utf8[:HEAD_BYTES].decode(errors="ignore")
+        text = b"\n".join(utf8[:HEAD_BYTES].split(b"\n", 2 * HEAD_ROWS)[: 2 * HEAD_ROWS]).decode(errors="ignore")
         heads = {delimiter: _head(text, delimiter) for delimiter in DELIMITERS}
         self.delimiter = max(
             heads, key=lambda d: max(((header_score(cells), len(cells)) for cells, _ in heads[d]), default=(0, 0))

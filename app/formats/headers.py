@@ -26,6 +26,18 @@ SYNONYMS = {
     "timestamp": ("datetime",),
     "intervalstart": ("intervalstarting", "intervalbeginning", "periodstart", "periodstarting", "starttime"),
     "intervalend": ("intervalending", "periodend", "periodending", "endtime"),
+    "date": ("day", "tradingdate", "tradingday", "deliverydate"),
+    "period": (
+        "periodnumber",
+        "periodno",
+        "periodid",
+        "tradingperiod",
+        "settlementperiod",
+        "intervalnumber",
+        "interval",
+    ),
+    "hourending": ("he", "hourend"),
+    "hourbeginning": ("hourstarting", "hourstart"),
     "issuedat": ("issued", "issuetime"),
     "metered": ("meteredquantity", "meteredenergy"),
     "installedcapacity": ("capacity",),
@@ -47,7 +59,7 @@ def unit_of(role: str) -> str | None:
 
 
 _FIELDS = [name for kind in (KINDS | RECORD_KINDS).values() for name in kind.fields]
-STEMS = frozenset({*map(stem_of, _FIELDS), *SYNONYMS, "date", "time"})
+STEMS = frozenset({*map(stem_of, _FIELDS), *SYNONYMS, "time", "hour"})
 
 
 @dataclass(frozen=True)
@@ -70,6 +82,12 @@ def read_header(index: int, text: str, meaning: str | None = None) -> Header:
             unit, power_of_ten = UNITS.get(suffix, (None, 0))
             return Header(index, text, stem, unit, power_of_ten, is_utc=suffix == "utc")
     return Header(index, text, None, is_ignored=not name)
+
+
+def code_and_unit(text: str) -> tuple[str, str | None, int]:
+    """A wide table's header, such as `SOLAR_1 (kWh)`: its code, our unit and the power of ten."""
+    parts = re.fullmatch(r"(.+?)\s*[(\[]\s*(\w+)\s*[)\]]", text)
+    return (parts[1], *UNITS[parts[2].lower()]) if parts and parts[2].lower() in UNITS else (text, None, 0)
 
 
 def parse_mapping(pairs: Sequence[str]) -> dict[str, str]:

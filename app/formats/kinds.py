@@ -28,6 +28,11 @@ class Kind:
         return not (self.instants or self.by_node or self.issued)
 
     @property
+    def locks_area_row(self) -> bool:
+        """Snapshots and nodes change under that lock."""
+        return self.instants or self.by_node
+
+    @property
     def is_energy(self) -> bool:
         return self.fields[0].endswith("_mwh")
 

@@ -1,65 +1,64 @@
-"""Ordinary tables of readings, whose headers are our column names or close to them."""
+"""Ordinary tables of readings: long, with our column names or close to them, or wide, with a column per code."""
+
+from dataclasses import replace
 
 import polars as pl
 
-from app.errors import InvalidInputError, listed
+from app.errors import InvalidInputError
 from app.formats.batch import Extract, Layout
-from app.formats.columns import TIME_ROLES, columns_of, read_as
+from app.formats.columns import TIME_ROLES, columns_of, read_as, wide_columns
 from app.formats.findings import quoted
-from app.formats.headers import Header
+from app.formats.headers import Header, code_and_unit, unit_of
 from app.formats.kinds import Kind
-from app.formats.sheet import Sheet
+from app.formats.sheet import Sheet, with_owner
+from app.formats.time_columns import find_time_columns
 
 
 def read_ordinary(sheet: Sheet, kind: Kind) -> Extract:
-    columns = columns_of(sheet, kind)
-    time_columns = _time_columns(sheet, kind, columns)
-    day = columns.get("date") if columns.get("date") not in time_columns.values() else None
-    used = {role: header for role, header in columns.items() if role not in TIME_ROLES} | time_columns
-    used |= {"date": day} if day else {}
-
-    values = [role for role in kind.fields if role in used]
-    cells = sheet.with_owner(sheet.cells(used, numeric=values, key="date" if day else min(time_columns)), kind.owner)
-    if day:
-        cells = cells.with_columns(_on_date(pl.col(role)).alias(role) for role in time_columns)
+    wide = wide_columns(sheet, kind)
+    columns = columns_of(sheet, kind, wide)
+    when = find_time_columns(sheet, kind, columns)
+    used = {role: header for role, header in columns.items() if role not in TIME_ROLES} | when.columns
+    if wide:
+        cells, shown = _read_wide(sheet, kind, used, wide, when.key)
+    else:
+        cells, shown = sheet.cells(used, numeric=[role for role in kind.fields if role in used], key=when.key), {}
+    cells, roles = when.read(with_owner(cells, kind.owner, sheet.options, sheet.table.name))
     layout = Layout(
         sheet.table.format,
         kind,
-        time_roles=(*sorted(time_columns), *["issued_at"] * kind.issued),
-        interval_minutes=sheet.options.interval_minutes,
+        time_roles=(*roles, *["issued_at"] * kind.issued),
+        interval_minutes=sheet.options.interval_minutes or (60 if when.is_hourly else None),
         timezone="UTC" if any(header.is_utc for header in used.values()) else sheet.options.timezone,
         date_order=sheet.options.date_order,
+        numbered_periods="period" in used,
     )
-    return Extract(layout, sheet.table.name, cells, {role: h.text for role, h in used.items()}, read_as(used))
+    headers = dict.fromkeys(roles, used[when.key].text) | {role: header.text for role, header in used.items()}
+    return Extract(layout, sheet.table.name, cells, headers, read_as(used) | shown)
 
 
-def _time_columns(sheet: Sheet, kind: Kind, columns: dict[str, Header]) -> dict[str, Header]:
-    """The columns that say when, under the roles `timestamp`, `interval_start` and `interval_end`."""
-    bare = columns.get("timestamp") or columns.get("time") or columns.get("date")
-    ends = {
-        f"interval_{end}": header
-        for end in ("start", "end")
-        if (header := columns.get(f"interval_{end}") or columns.get(end))
-    }
-    if kind.instants and bare and (bare is not columns.get("date") or not ends):
-        return {"timestamp": bare}
-    if ends and not kind.instants:
-        return ends
-    if bare and not kind.instants:
-        if label := sheet.options.time_label:
-            return {f"interval_{label}": bare}
+def _read_wide(
+    sheet: Sheet, kind: Kind, keys: dict[str, Header], wide: list[Header], key: str
+) -> tuple[pl.DataFrame, dict[str, str]]:
+    role, field = "node" if kind.by_node else kind.owner, _wide_field(sheet, kind)
+    codes, values, shown = {}, {}, {}
+    for header in wide:
+        code, unit, power_of_ten = code_and_unit(header.text)
+        if unit not in (None, unit_of(field)):
+            raise InvalidInputError(
+                f"Column {quoted(header.text)} is not in the unit of {field}. Convert it, or correct the header."
+            )
+        codes[name := f"wide {header.index}"], values[name] = code, replace(header, power_of_ten=power_of_ten)
+        shown[header.text] = f"{field} of {role} {code}"
+    cells = sheet.cells(keys | values, numeric=list(values), key=key)
+    long = cells.unpivot(list(values), index=["row", *keys], variable_name=role, value_name=field)
+    return long.with_columns(pl.col(role).replace_strict(codes, return_dtype=pl.String)), shown
+
+
+def _wide_field(sheet: Sheet, kind: Kind) -> str:
+    field = sheet.options.field or (kind.fields[0] if len(kind.fields) == 1 or kind.name == "demand" else None)
+    if field not in kind.fields:
         raise InvalidInputError(
-            f"Column {quoted(bare.text)} does not say whether it marks an interval's start or its end. Pass "
-            "time_label=start or time_label=end, or call the column interval_start or interval_end."
+            f"Say what the columns of this wide table hold: pass field as one of {', '.join(kind.fields)}."
         )
-    needed = "timestamp" if kind.instants else "interval_end"
-    raise InvalidInputError(
-        f"{sheet.title} has no {needed} column among {listed(quoted(h.text) for h in sheet.headers if h.text)}. "
-        f"Rename one with column=Their name:{needed}."
-    )
-
-
-def _on_date(time: pl.Expr) -> pl.Expr:
-    """A time of day joined to the date column. A cell that has a date of its own stays as it is."""
-    day = pl.col("date").str.strip_chars().str.replace(r"[T ]0?0:00(:00(\.0+)?)?$", "")
-    return pl.when(time.str.contains(r"\d+[-/ ]\w+[-/ ]\d+|\d+\.\d+\.\d{4}")).then(time).otherwise(day + " " + time)
+    return field

@@ -11,7 +11,7 @@ from app.formats.columns import columns_of, read_as
 from app.formats.findings import place, quoted
 from app.formats.headers import Header
 from app.formats.kinds import RecordKind
-from app.formats.sheet import Sheet
+from app.formats.sheet import Sheet, with_owner
 from app.formats.times import parse_times
 
 NUMBERS = ("initial_ldf", "installed_capacity_mw", "interval_minutes")
@@ -26,7 +26,7 @@ def read_records(sheet: Sheet, kind: RecordKind) -> Records:
     cells = cells.with_columns(pl.col(pl.String).str.strip_chars().replace("", None))
     owners = [role for role in ("area", "unit") if role in kind.fields and getattr(sheet.options, role)]
     for owner in owners:
-        cells = sheet.with_owner(cells, owner)
+        cells = with_owner(cells, owner, sheet.options, sheet.table.name)
 
     items = cells.drop("row").to_dicts()
     places = [place(sheet.table.name, row) for row in cells["row"]]

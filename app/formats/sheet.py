@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from app.errors import InvalidInputError
+from app.formats.batch import Extract, Layout
 from app.formats.findings import Findings, quoted
 from app.formats.headers import Header, compact
 from app.formats.numbers import NumberColumn, parse_numbers
@@ -27,11 +28,17 @@ class Sheet:
     def title(self) -> str:
         return self.table.name or "The file"
 
-    def named(self, *names: str) -> list[Header] | None:
-        """A publisher's columns, or None unless the sheet has them all."""
+    def published(self, names: Mapping[str, str], layout: Layout) -> Extract | None:
+        """A publisher's columns, given by role. None unless the sheet has them all, in any order."""
         by_name = {compact(header.text): header for header in self.headers}
-        found = [by_name[compact(name)] for name in names if compact(name) in by_name]
-        return found if len(found) == len(names) else None
+        if not all(compact(name) in by_name for name in names.values()):
+            return None
+        columns = {role: by_name[compact(name)] for role, name in names.items()}
+        cells = self.cells(
+            columns, numeric=[role for role in names if role in layout.kind.fields], key=layout.time_roles[0]
+        )
+        cells = with_owner(cells, layout.kind.owner, self.options, self.table.name)
+        return Extract(layout, self.table.name, cells, dict(names), {name: role for role, name in names.items()})
 
     def cells(self, columns: Mapping[str, Header], *, numeric: Collection[str], key: str) -> pl.DataFrame:
         """The data rows, with a column per role and the `numeric` roles as floats.
@@ -50,20 +57,6 @@ class Sheet:
             point_may_group=self.table.point_may_group,
             findings=self.findings,
         )
-
-    def with_owner(self, cells: pl.DataFrame, role: str) -> pl.DataFrame:
-        """Fill in the `area` or `unit` parameter, for a file without that column."""
-        given: str | None = getattr(self.options, role)
-        if role not in cells.columns:
-            if given is None:
-                raise InvalidInputError(f"{self.title} has no {role} column. Add one, or pass {role}=CODE.")
-            return cells.with_columns(pl.lit(given).alias(role))
-        if given is not None and (others := set(cells[role].drop_nulls().unique().str.strip_chars()) - {given, ""}):
-            raise InvalidInputError(
-                f"{role}={given} was passed, but {self.table.name or 'the file'} has rows for {quoted(min(others))}. "
-                f"Leave the parameter out, and pass unknown=skip to take only registered {role}s."
-            )
-        return cells
 
     def _data_rows(self, body: pl.DataFrame, key: Header, texts: list[Header]) -> pl.DataFrame:
         key_cell = pl.col(str(key.index))
@@ -98,3 +91,18 @@ class Sheet:
                 break
             count += 1
         return count
+
+
+def with_owner(cells: pl.DataFrame, role: str, options: ImportOptions, source: str) -> pl.DataFrame:
+    """Fill in the `area` or `unit` parameter, for a file without that column."""
+    given: str | None = getattr(options, role)
+    if role not in cells.columns:
+        if given is None:
+            raise InvalidInputError(f"{source or 'The file'} has no {role} column. Add one, or pass {role}=CODE.")
+        return cells.with_columns(pl.lit(given).alias(role))
+    if given is not None and (others := set(cells[role].drop_nulls().unique().str.strip_chars()) - {given, ""}):
+        raise InvalidInputError(
+            f"{role}={given} was passed, but {source or 'the file'} has rows for {quoted(min(others))}. "
+            f"Leave the parameter out, and pass unknown=skip to take only registered {role}s."
+        )
+    return cells

@@ -4,11 +4,11 @@ from fastapi import Query, Request
 from starlette.concurrency import run_in_threadpool
 
 from app.routers.bodies import api_router, received_upload, upload_body
-from app.routers.calls import AnyRole
-from app.routers.parameters import Id, Paging
+from app.routers.calls import AnyRole, Operator
+from app.routers.parameters import Id, Paging, Why
 from app.schemas.common import Page
 from app.schemas.imports import ImportOptions, ImportOut
-from app.services import imports
+from app.services import import_withdrawal, imports
 
 router = api_router("Imports", "/imports")
 
@@ -23,9 +23,10 @@ EXAMPLE,D,estimated,0.1
 
 @router.post("", status_code=201, responses=DRY_RUN, openapi_extra=upload_body("text/csv", EXAMPLE_FILE))
 async def import_file(call: AnyRole, request: Request, options: Annotated[ImportOptions, Query()]) -> ImportOut:
-    """Store a file, sent as the raw body or as multipart `file`: plain, gzip or zip. It is stored whole or not at all.
+    """Store a file, sent as the raw body or as multipart `file`: CSV, Excel or Parquet, plain, gzip or zip.
 
-    Files of nodes, units and exclusions need an operator. A participant may send only its own projected output.
+    It is stored whole or not at all. Files of nodes, units and exclusions need an operator.
+    A participant may send only its own projected output.
     """
     imports.check_permitted(call.caller, options, options.kind)
     async with received_upload(request, call.backend.settings.max_upload_mib, "NODECAST_MAX_UPLOAD_MIB") as upload:
@@ -46,3 +47,9 @@ def list_imports(call: AnyRole, query: Paging) -> Page[ImportOut]:
 def read_import(call: AnyRole, id: Id) -> ImportOut:
     """What an import did."""
     return call.run(imports.read, id)
+
+
+@router.delete("/{id}")
+def withdraw_import(call: Operator, id: Id, why: Why) -> ImportOut:
+    """Restore the readings that it replaced, and withdraw its exclusions and snapshots. The record is kept."""
+    return call.run(import_withdrawal.withdraw, id, why)

@@ -1,7 +1,8 @@
+import re
 from datetime import datetime
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from app.schemas.common import Code, Explained, Name, Output, QueryMinutes, TimeZone
 
@@ -23,6 +24,12 @@ DateOrder = Literal["dmy", "mdy"]
 DecimalMark = Literal["point", "comma"]
 
 
+def _offset_as_zone(value: object) -> object:
+    # The Etc zones have their signs reversed. An unescaped + in a query string arrives as a space.
+    offset = re.fullmatch(r"(?:UTC|GMT)?([-+ ])0?([0-9]{1,2})(?::?00)?", str(value))
+    return f"Etc/GMT{'+' if offset[1] == '-' else '-'}{offset[2]}" if offset else value
+
+
 class WriteOptions(Explained):
     unknown: Literal["refuse", "skip", "register"] = "refuse"
     """What to do with codes that are not registered. `register` needs an operator."""
@@ -39,14 +46,17 @@ class ImportOptions(WriteOptions):
     """For a file without an area column."""
     unit: Code | None = None
     """For a file without a unit column."""
+    field: Name | None = None
+    """For a wide table, with a column per unit or area: which of its kind's values the columns hold."""
     date_order: DateOrder | None = None
     """Whether 03/04/2024 is day first or month first, where no date in the file tells."""
     decimal: DecimalMark | None = None
     """Whether 1,234 has a decimal comma, where no number in the file tells."""
     time_label: Literal["start", "end"] | None = None
     """Which end of the interval a column called `timestamp` or `time` marks."""
-    timezone: TimeZone | None = None
-    """The clock of the file's times, if they have no offset and are not on the area's."""
+    timezone: Annotated[TimeZone, BeforeValidator(_offset_as_zone)] | None = None
+    """The clock of the file's times, if they have no offset and are not on the area's: a time zone, or an offset in
+    whole hours such as `UTC+10`."""
     encoding: Name | None = None
     """Such as `cp1251`, for a file that is neither Unicode nor Western European."""
     column: list[Name] = Field([], max_length=100)
@@ -104,3 +114,5 @@ class ImportOut(Output):
     warnings: list[str]
     parts: list[ImportPart]
     spans: list[ImportSpan]
+    withdrawn_at: datetime | None = None
+    withdrawn_by: str | None = None

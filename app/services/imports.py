@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pydantic import BaseModel
 from sqlalchemy import Select, select
 
-from app.db.models import Revision
+from app.db.models import ImportWithdrawal, Revision
 from app.errors import ForbiddenError, InvalidInputError, NotFoundError
 from app.formats.batch import Batch, Records
 from app.formats.findings import Findings
@@ -50,12 +50,14 @@ def import_rows(ctx: Context, kind: str, options: WriteOptions, items: Sequence[
 
 def read(ctx: Context, import_id: int) -> ImportOut:
     if revision := ctx.session.scalar(_visible(ctx).where(Revision.id == import_id)):
-        return _describe(revision)
+        return _describe(ctx, revision)
     raise NotFoundError(f"There is no import {import_id}. GET /v1/imports lists those that this key can see.")
 
 
 def search(ctx: Context, query: PageQuery) -> Page[ImportOut]:
-    return page(ctx.session, _visible(ctx), Revision.id, query, _describe, newest_first=True)
+    return page(
+        ctx.session, _visible(ctx), Revision.id, query, lambda revision: _describe(ctx, revision), newest_first=True
+    )
 
 
 def _store(
@@ -103,7 +105,9 @@ def _store(
     audit.record(
         ctx, "create", "import", result.id, after=result.model_dump(include=AUDITED_FIELDS), reason=options.reason
     )
-    summary = result.model_dump(mode="json", exclude={"id", "dry_run", "created_at", "created_by"})
+    summary = result.model_dump(
+        mode="json", exclude={"id", "dry_run", "created_at", "created_by", "withdrawn_at", "withdrawn_by"}
+    )
     result.created_at = revisions.record(ctx, outcome.revision, "import", summary)
     return result
 
@@ -114,7 +118,14 @@ def _visible(ctx: Context) -> Select[Revision]:
     return statement if own_id is None else statement.filter_by(participant_id=own_id)
 
 
-def _describe(revision: Revision) -> ImportOut:
+def _describe(ctx: Context, revision: Revision) -> ImportOut:
+    withdrawal = ctx.session.get(ImportWithdrawal, revision.id)
+    undone = ctx.session.get(Revision, withdrawal.revision) if withdrawal else None
     return ImportOut(
-        id=revision.id, created_at=revision.recorded_at, created_by=revision.author, **revision.summary or {}
+        id=revision.id,
+        created_at=revision.recorded_at,
+        created_by=revision.author,
+        withdrawn_at=undone and undone.recorded_at,
+        withdrawn_by=undone and undone.author,
+        **revision.summary or {},
     )

@@ -12,7 +12,7 @@ from app.db.models import Revision
 from app.db.segments import Version
 from app.services.context import Context
 
-Origin = Literal["import", "snapshot", "void"]
+Origin = Literal["import", "snapshot", "void", "withdrawal"]
 
 
 def reserve(ctx: Context) -> int:

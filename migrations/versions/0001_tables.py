@@ -79,6 +79,7 @@ def upgrade() -> None:
         sa.Column("readings", sa.ARRAY(sa.Double()), nullable=False),
         sa.PrimaryKeyConstraint("series_id", "anchor_us", "revision", name=op.f("segments_pkey")),
     )
+    op.create_index(op.f("segments_revision_idx"), "segments", ["revision"], unique=False, postgresql_using="brin")
     op.create_table(
         "standards",
         sa.Column("technology", sa.Text(), nullable=False),
@@ -153,6 +154,14 @@ def upgrade() -> None:
             postgresql_nulls_not_distinct=True,
         ),
         sa.UniqueConstraint("supersedes_id", name=op.f("compliance_reports_supersedes_id_key")),
+    )
+    op.create_table(
+        "import_withdrawals",
+        sa.Column("import_id", sa.BigInteger(), nullable=False),
+        sa.Column("revision", sa.BigInteger(), nullable=False),
+        sa.Column("reason", sa.Text(), nullable=True),
+        sa.ForeignKeyConstraint(["import_id"], ["revisions.id"], name=op.f("import_withdrawals_import_id_fkey")),
+        sa.PrimaryKeyConstraint("import_id", name=op.f("import_withdrawals_pkey")),
     )
     op.create_table(
         "ldf_cells",
@@ -270,6 +279,7 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name=op.f("snapshots_pkey")),
     )
     op.create_index(op.f("snapshots_area_id_taken_at_idx"), "snapshots", ["area_id", "taken_at"], unique=False)
+    op.create_index(op.f("snapshots_revision_idx"), "snapshots", ["revision"], unique=False, postgresql_using="brin")
     op.create_table(
         "studies",
         sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),

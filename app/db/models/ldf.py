@@ -42,7 +42,7 @@ class Snapshot(Base):
     """What happened when a snapshot arrived. Its readings are in the segments of its revision."""
 
     __tablename__ = "snapshots"
-    __table_args__ = (Index(None, "area_id", "taken_at"),)
+    __table_args__ = (Index(None, "area_id", "taken_at"), Index(None, "revision", postgresql_using="brin"))
 
     id: Mapped[BigId]
     area_id: Mapped[AreaId]

@@ -23,6 +23,15 @@ class Revision(Base):
     summary: Mapped[Document | None]
 
 
+class ImportWithdrawal(Base):
+    __tablename__ = "import_withdrawals"
+
+    import_id: Mapped[int] = mapped_column(ForeignKey("revisions.id"), primary_key=True)
+    revision: Mapped[int] = mapped_column(BigInteger)
+    """The revision that restored the earlier values."""
+    reason: Mapped[str | None]
+
+
 class Series(Base):
     """One field of one kind of reading, for one area or unit. Instants have an `interval_minutes` of 0."""
 
@@ -48,6 +57,8 @@ class Segment(Base):
     """
 
     __tablename__ = "segments"
+    # Rows are appended in revision order, so this finds an import's segments at almost no cost to writes.
+    __table_args__ = (Index(None, "revision", postgresql_using="brin"),)
 
     series_id: Mapped[int] = mapped_column(primary_key=True, sort_order=0)
     first_index: Mapped[int] = mapped_column(sort_order=1)

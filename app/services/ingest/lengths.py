@@ -88,7 +88,7 @@ class Spacing:
 
 def stated_minutes(kind: Kind, owner: Owner, minutes: int) -> int:
     """A length that the rows themselves state."""
-    native = _native_minutes(kind, owner)
+    native = native_minutes(kind, owner)
     if native and minutes != native and not (kind.is_energy and native % minutes == 0):
         finer = ", or of a length that divides it" if kind.is_energy else ""
         raise InvalidInputError(
@@ -110,12 +110,12 @@ def interval_minutes_of(kind: Kind, owner: Owner, times_us: Ints, declared: int 
     return minutes
 
 
-def _native_minutes(kind: Kind, owner: Owner) -> int | None:
+def native_minutes(kind: Kind, owner: Owner) -> int | None:
     return owner.interval_minutes if isinstance(owner, Unit) else kind.interval_minutes
 
 
 def _inferred(spacing: Spacing, stored: Collection[int]) -> int:
-    native = _native_minutes(spacing.kind, spacing.owner)
+    native = native_minutes(spacing.kind, spacing.owner)
     if native and (evidence := spacing.coarser_throughout(native)):
         remedy = BOTH_ENDS if spacing.is_proof else f"pass interval_minutes={native}"
         raise InvalidInputError(

@@ -1,7 +1,7 @@
 """Find and lock the areas, units and nodes that rows name, and check that the caller may write to them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from sqlalchemy import func, select
@@ -13,9 +13,10 @@ from app.db.series import Owner
 from app.errors import ForbiddenError, NotFoundError
 from app.formats.batch import Batch, Codes
 from app.formats.findings import Findings, quoted
+from app.formats.upload import KNOWN_CLOCKS
 from app.schemas.common import check_code
 from app.schemas.imports import WriteOptions
-from app.schemas.registry import NodeIn
+from app.schemas.registry import AreaIn, NodeIn
 from app.services import areas, nodes, units
 from app.services.context import Context
 
@@ -34,13 +35,38 @@ class Owners:
     def all(self) -> list[Owner]:
         return list(self._found.values())
 
+    def settle_areas(self, batch: Batch) -> Batch:
+        """Turn a publisher's region codes into the registry's, and with `unknown=register` add the regions we know."""
+        layout = batch.layout
+        if layout.kind.owner != "area" or not (layout.area_aliases or self.options.unknown == "register"):
+            return batch
+        known = set(self.ctx.session.scalars(select(Area.code)))
+        meant = {
+            code: next((c for c in codes if c in known), codes[0]) for codes in layout.area_aliases for code in codes
+        }
+        codes = [meant.get(code, code) for code in batch.owners.names]
+        distinct = list(dict.fromkeys(codes))
+        for code in distinct if self.options.unknown == "register" else ():
+            if code not in known and _is_code(code) and (timezone := layout.market_timezone or KNOWN_CLOCKS.get(code)):
+                areas.put(self.ctx, code, AreaIn(timezone=timezone, reason=self._why))
+                self.registered.append(code)
+        if codes == batch.owners.names:
+            return batch
+        return replace(
+            batch, owners=Codes(distinct, np.array([distinct.index(code) for code in codes])[batch.owners.index])
+        )
+
+    @property
+    def _why(self) -> str:
+        return self.options.reason or "Registered by an import"
+
     def lock_all(self, batches: Sequence[Batch]) -> None:
         """Always areas, then their series, then units, each in order, so that two imports cannot deadlock."""
         if self.ctx.caller.participant_id is not None:
             _require_own_projections(batches)
         area_batches = [batch for batch in batches if batch.layout.kind.owner == "area"]
-        row_locked = [batch for batch in area_batches if batch.layout.kind.instants or batch.layout.kind.by_node]
-        series_locked = [batch for batch in area_batches if not any(batch is other for other in row_locked)]
+        row_locked = [batch for batch in area_batches if batch.layout.kind.locks_area_row]
+        series_locked = [batch for batch in area_batches if not batch.layout.kind.locks_area_row]
         session = self.ctx.session
 
         found: list[Owner] = []
@@ -75,8 +101,8 @@ class Owners:
         names = batch.nodes.names
         if self.options.unknown == "register":
             known = nodes.node_set(self.ctx, area).positions
-            new = [names[k] for k in np.unique(batch.nodes.index) if names[k] not in known and _is_code(names[k])]
-            body = NodeIn(source="real_time", reason=self.options.reason or "Registered by an import")
+            new = [names[k] for k in _registrable(batch, batch.nodes) if names[k] not in known and _is_code(names[k])]
+            body = NodeIn(source="real_time", reason=self._why)
             nodes.put_many(self.ctx, area, dict.fromkeys(new, body))
             self.registered += [f"{area.code}/{node}" for node in new]
         known = nodes.node_set(self.ctx, area).positions
@@ -88,7 +114,11 @@ class Owners:
     def _without_unknown(self, batch: Batch, role: str, codes: Codes, is_unknown: Flags) -> Batch:
         if not is_unknown.any() or not (unknown := is_unknown[codes.index]).any():
             return batch
-        if self.options.unknown == "skip":
+        if role == "node" and batch.layout.includes_generators and unknown.all():
+            self.findings.warn(
+                "Only registered nodes are taken from this file. To add its loads, pass unknown=register."
+            )
+        if self.options.unknown == "skip" or (role == "node" and batch.layout.includes_generators):
             self.findings.skip(f"unknown_{role}", int(unknown.sum()))
             return batch[~unknown]
         first_rows = np.zeros(len(batch), bool)
@@ -100,6 +130,14 @@ class Owners:
             first_rows, lambda row: f"{batch.place(row, role)}: there is no {role} {quoted(codes.at(row))}. {remedy}"
         )
         return batch[~unknown]
+
+
+def _registrable(batch: Batch, codes: Codes) -> list[int]:
+    """Where a file also has generators, a load is what withdraws and never injects."""
+    if not batch.layout.includes_generators:
+        return list(np.unique(codes.index))
+    loads_mw = batch.values["load_mw"]
+    return list(np.setdiff1d(codes.index[loads_mw > 0], codes.index[loads_mw < 0]))
 
 
 def _codes_in(batches: Sequence[Batch]) -> list[str]:

@@ -43,6 +43,7 @@ def ingest(
     owners = Owners(ctx, options, findings)
     records = RecordWriter(ctx, options, findings, owners.registered)
     records.write(files)
+    batches = [owners.settle_areas(batch) for batch in batches]
     owners.lock_all(batches)
     catalogue = Catalogue(ctx.session, owners.all, KINDS)
 

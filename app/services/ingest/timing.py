@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from app.calc.arrays import Flags, Floats, Ints
-from app.calc.clock import MINUTE_US
+from app.calc.clock import DAY_US, MINUTE_US
 from app.db.models import Unit
 from app.db.series import LONGEST_LEAD_US, PAST_LEADS, Owner, lead_indexes
 from app.errors import ForbiddenError, InvalidInputError
@@ -16,6 +16,7 @@ from app.schemas.common import INTERVAL_LENGTHS
 from app.services.context import Context
 from app.services.ingest.instants import instants_of, written
 from app.services.ingest.lengths import interval_minutes_of, stated_minutes
+from app.services.ingest.periods import period_starts_us
 from app.services.snapshot_replay import MOST_AHEAD_US
 
 PLAUSIBLE_SHARE_OF_CAPACITY = 1.25
@@ -51,6 +52,13 @@ def timed(
     findings: Findings,
 ) -> list[Timed]:
     """The rows that have no fault, by length of interval."""
+    if batch.periods is not None and len(batch):
+        starts_us, minutes = period_starts_us(owner, batch, findings)
+        issued_us = instants_of(batch, "issued_at", owner.clock, findings)[0] if batch.layout.kind.issued else None
+        numbered = _on_grid(
+            ctx, Timed(batch, owner, 0, starts_us, positions, issued_us), "interval_start", minutes, findings
+        )
+        return [numbered] if len(numbered.batch) else []
     found = {role: instants_of(batch, role, owner.clock, findings) for role in batch.times}
     role = next(role for role in ("timestamp", "interval_end", "interval_start") if role in found)
     valid = np.logical_and.reduce([has_instant for _, has_instant in found.values()])
@@ -68,11 +76,27 @@ def timed(
             (rows.where(lengths_us == m * MINUTE_US), stated_minutes(kind, owner, m))
             for m in _stated_lengths(rows, lengths_us)
         ]
+    elif declared and batch.layout.length_is_certain:
+        parts = [(rows, stated_minutes(kind, owner, declared))]
     else:
         groups = [rows] if declared else _half_hourly_apart(rows)
         parts = [(part, interval_minutes_of(kind, owner, part.times_us, declared, stored_lengths)) for part in groups]
+    if len(parts) == 1 and len(found) == 1:
+        _warn_if_mislabelled(rows, role, parts[0][1], findings)
     placed = [_on_grid(ctx, part, role, minutes, findings) for part, minutes in parts]
     return [intervals for intervals in placed if len(intervals.batch)]
+
+
+def _warn_if_mislabelled(rows: Timed, role: str, minutes: int, findings: Findings) -> None:
+    """A file of whole days ends on midnight if its times are ends, and begins on midnight if they are starts."""
+    first_us, last_us = rows.owner.clock.walls_us(np.array([rows.times_us.min(), rows.times_us.max()])).tolist()
+    step_us, other = minutes * MINUTE_US, "interval_start" if role == "interval_end" else "interval_end"
+    as_other = (first_us, last_us + step_us) if other == "interval_start" else (first_us - step_us, last_us)
+    if not any(wall_us % DAY_US for wall_us in as_other) and not rows.batch.layout.market_timezone:
+        findings.warn(
+            f"The times were read as {role}, but they would cover whole days as {other}. If the column is mislabelled, "
+            f"every value is {minutes} minutes out: withdraw this import and correct the header."
+        )
 
 
 def _half_hourly_apart(rows: Timed) -> list[Timed]:

@@ -1,0 +1,60 @@
+"""The weekly demand workbook of Singapore's Energy Market Authority: a row per half-hour, and three columns a day."""
+
+import polars as pl
+
+from app.errors import InvalidInputError
+from app.formats.batch import Extract, Layout
+from app.formats.headers import compact
+from app.formats.kinds import KINDS
+from app.formats.numbers import NumberColumn, parse_numbers
+from app.formats.sheet import Sheet, with_owner
+
+MARKET_TIME = "Asia/Singapore"
+COLUMNS = {"actual_mw": "NEM Demand (Actual)", "forecast_mw": "NEM Demand (Forecast)"}
+
+
+def read_week(sheet: Sheet) -> list[Extract] | None:
+    table, options = sheet.table, sheet.options
+    indexes = {
+        role: [h.index for h in sheet.headers if compact(h.text) == compact(name)] for role, name in COLUMNS.items()
+    }
+    dates = next((row for row in table.head[: sheet.header_index] if row and compact(row[0]) == "date"), None)
+    if dates is None or not all(indexes.values()):
+        return None
+    # A date stands only over the first of its day's columns.
+    firsts = [index for index, cell in enumerate(dates) if index and cell]
+    days = [range(first, end) for first, end in zip(firsts, [*firsts[1:], len(sheet.headers)], strict=False)]
+    if not days or any(sum(index in day for index in found) != 1 for day in days for found in indexes.values()):
+        raise InvalidInputError(f"{sheet.title} must have a date over each day's {' and '.join(COLUMNS.values())}.")
+
+    body = table.body(sheet.header_index, (), sheet.findings).filter(pl.col("0").str.contains(r"^\s*\d\d?:\d\d"))
+    # The last period ends at 00:00, under the date on which it began.
+    time = pl.col("0").str.strip_chars().str.replace(r"^0?0:00(:00)?$", "24:00")
+    cells = pl.concat(
+        body.select(
+            "row",
+            interval_end=pl.lit(dates[day.start].removesuffix(" 00:00:00") + " ") + time,
+            **{role: pl.col(str(next(index for index in found if index in day))) for role, found in indexes.items()},
+        )
+        for day in days
+    )
+    numbers = [NumberColumn(role, name) for role, name in COLUMNS.items()]
+    cells = parse_numbers(
+        cells,
+        numbers,
+        source=table.name,
+        decimal=options.decimal,
+        point_may_group=table.point_may_group,
+        findings=sheet.findings,
+    )
+    layout = Layout(
+        "ema_weekly",
+        KINDS["generation"],
+        time_roles=("interval_end",),
+        interval_minutes=30,
+        timezone=MARKET_TIME,
+        market_timezone=MARKET_TIME,
+        date_order=options.date_order or "dmy",
+    )
+    cells = with_owner(cells, "area", options.model_copy(update={"area": options.area or "SG"}), table.name)
+    return [Extract(layout, table.name, cells, COLUMNS, {name: role for role, name in COLUMNS.items()})]
