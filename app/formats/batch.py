@@ -9,6 +9,7 @@ import polars as pl
 
 from app.calc.arrays import Flags, Floats, Ints
 from app.calc.clock import MINUTE_US
+from app.formats.encodings import ENCODING_HELP, UNREADABLE
 from app.formats.findings import Findings, place, quoted
 from app.formats.kinds import Kind, RecordKind
 from app.formats.times import Times, distinct, parse_times
@@ -135,8 +136,12 @@ def combine(extracts: Sequence[Extract], findings: Findings) -> Batch:
     )
     kept = np.ones(len(batch), bool)
     for role, codes in ((kind.owner, batch.owners), ("node", batch.nodes)):
-        if codes and "" in codes.names:
+        if codes is None:
+            continue
+        if "" in codes.names:
             kept &= _require(codes.index != codes.names.index(""), batch, cells, role, f"Name the {role}.", findings)
+        for k in [k for k, name in enumerate(codes.names) if UNREADABLE in name][:1]:
+            findings.fault(f"{batch.place(int(np.argmax(codes.index == k)), role)}: the code {ENCODING_HELP}")
     for role, times in batch.times.items():
         kept &= _require(times.valid, batch, cells, role, TIME_HELP, findings)
     if layout.skip_off_grid_minutes:
@@ -157,7 +162,7 @@ def _times(cells: pl.DataFrame, layout: Layout) -> dict[str, Times]:
 
 def _codes(cells: pl.Series) -> Codes:
     written, index = distinct(cells)
-    names, name_of_written = distinct(written.str.strip_chars())
+    names, name_of_written = distinct(written.str.strip_chars().str.normalize("NFC"))
     return Codes(names.to_list(), index if len(names) == len(written) else name_of_written[index])
 
 

@@ -44,7 +44,10 @@ class DelimitedTable:
         frame = frame.with_row_index("row", offset=header_line + 1)
 
         # An unquoted 1,234.5 shifts the rest of its row, and must not be read as 1.
-        first_unnamed = max(k for k, cell in enumerate(header) if cell) + 1
+        above = [
+            cells for cells in self.head[: header_index + 1][-2:] if len(cells) == len(header)
+        ]  # It may be a row of units.
+        first_unnamed = max(k for cells in above for k, cell in enumerate(cells) if cell) + 1
         beyond = pl.coalesce(
             pl.col(name).str.strip_chars().replace("", None)
             for name in (*map(str, range(first_unnamed, len(header))), SPILL)

@@ -1,6 +1,7 @@
 """Any text file as UTF-8 with plain line ends."""
 
 import codecs
+import re
 
 from app.errors import InvalidInputError
 from app.formats.findings import Findings, quoted
@@ -13,6 +14,8 @@ BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+UNREADABLE = "\ufffd"
+ENCODING_HELP = "has letters of an unknown code page. Save the file as UTF-8, or pass encoding, such as cp1251."
 # Codecs that Python has for other jobs than reading files.
 NOT_FILE_ENCODINGS = {"idna", "punycode", "unicode-escape", "raw-unicode-escape", "undefined"}
 
@@ -20,9 +23,7 @@ NOT_FILE_ENCODINGS = {"idna", "punycode", "unicode-escape", "raw-unicode-escape"
 def as_utf8(content: bytes, name: str, declared: str | None, findings: Findings) -> bytes:
     encoding = _marked_encoding(content) or declared
     if encoding is None and not content.isascii() and not _is_utf8(content):
-        # A code page cannot be told from a few letters, so take the commonest and say so.
-        encoding = "cp1252"
-        findings.warn("Text that is not UTF-8 was read as Windows-1252. If names look wrong, pass encoding.")
+        content = _from_code_page(content, findings)
     if encoding is not None:
         content = _transcoded(content, name, encoding)
     content = content.rstrip(b"\x00\x1a") if content[-1:] in (b"\x00", b"\x1a") else content
@@ -31,6 +32,17 @@ def as_utf8(content: bytes, name: str, declared: str | None, findings: Findings)
     if b"\r\r\n" in content[:65536]:
         return content.replace(b"\r\r\n", b"\n")
     return content.replace(b"\r", b"\n") if b"\n" not in content[:65536] else content
+
+
+def _from_code_page(content: bytes, findings: Findings) -> bytes:
+    """A code page cannot be told from a few letters. Western text has its accents apart, and other scripts in runs.
+
+    Where it is in doubt, the letters are marked unreadable: a title does not matter, and a code is then refused.
+    """
+    if re.search(rb"[\x80-\x9f\xa1-\xff]{3}|[\xc2-\xc5][\x80-\xbf]", content):
+        return re.sub("[^\x00-\x7f\xa0]", UNREADABLE, content.decode("latin-1")).encode()
+    findings.warn("Text that is not UTF-8 was read as Windows-1252. If names look wrong, pass encoding.")
+    return content.decode("cp1252", errors="replace").encode()
 
 
 def _marked_encoding(content: bytes) -> str | None:

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from app.errors import InvalidInputError
 from app.formats.findings import quoted
@@ -106,3 +106,20 @@ def parse_mapping(pairs: Sequence[str]) -> dict[str, str]:
 
 def read_headers(cells: Sequence[str], mapping: dict[str, str]) -> list[Header]:
     return [read_header(index, text, mapping.get(compact(text))) for index, text in enumerate(cells)]
+
+
+def with_units_row(headers: list[Header], rows_below: list[list[str]]) -> list[Header] | None:
+    """The headers with their units, if the row below them holds nothing but units."""
+    cells = [compact(cell) for row in rows_below for cell in row]
+    if (
+        not any(any(row) for row in rows_below)
+        or len(cells) != len(headers)
+        or not set(cells) <= {"", "utc", "local", *UNITS}
+    ):
+        return None
+    return [
+        replace(header, unit=UNITS[cell][0], power_of_ten=UNITS[cell][1])
+        if cell in UNITS
+        else replace(header, is_utc=header.is_utc or cell == "utc")
+        for header, cell in zip(headers, cells, strict=True)
+    ]

@@ -57,7 +57,8 @@ def parse_numbers(
 
 
 def _tidied(cells: pl.Series) -> pl.Series:
-    text = pl.first().str.strip_chars().str.replace("\u2212", "-", literal=True).str.replace(r"^\((.+)\)$", "-${1}")
+    text = pl.first().str.strip_chars().str.replace("\u2212", "-", literal=True)
+    text = text.str.replace(r"^\((\d.*)\)$|^(\d.*)-$", "-${1}${2}")  # As accounts write a negative.
     return cells.to_frame().select(pl.when(~text.str.to_lowercase().is_in(BLANK_WORDS)).then(text)).to_series()
 
 

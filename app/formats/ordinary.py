@@ -44,6 +44,7 @@ def _read_wide(
     codes, values, shown = {}, {}, {}
     for header in wide:
         code, unit, power_of_ten = code_and_unit(header.text)
+        unit, power_of_ten = (unit, power_of_ten) if unit else (header.unit, header.power_of_ten)
         if unit not in (None, unit_of(field)):
             raise InvalidInputError(
                 f"Column {quoted(header.text)} is not in the unit of {field}. Convert it, or correct the header."

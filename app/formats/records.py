@@ -8,6 +8,7 @@ import polars as pl
 from app.calc.clock import MarketClock, to_utc
 from app.formats.batch import TIME_HELP, Records
 from app.formats.columns import columns_of, read_as
+from app.formats.encodings import ENCODING_HELP, UNREADABLE
 from app.formats.findings import place, quoted
 from app.formats.headers import Header
 from app.formats.kinds import RecordKind
@@ -23,7 +24,7 @@ def read_records(sheet: Sheet, kind: RecordKind) -> Records:
     columns = columns_of(sheet, kind)
     key = next(role for role in ("start", "node", "unit", "technology") if role in columns)
     cells = sheet.cells(columns, numeric=[role for role in NUMBERS if role in columns], key=key)
-    cells = cells.with_columns(pl.col(pl.String).str.strip_chars().replace("", None))
+    cells = cells.with_columns(pl.col(pl.String).str.strip_chars().str.normalize("NFC").replace("", None))
     owners = [role for role in ("area", "unit") if role in kind.fields and getattr(sheet.options, role)]
     for owner in owners:
         cells = with_owner(cells, owner, sheet.options, sheet.table.name)
@@ -31,7 +32,9 @@ def read_records(sheet: Sheet, kind: RecordKind) -> Records:
     items = cells.drop("row").to_dicts()
     places = [place(sheet.table.name, row) for row in cells["row"]]
     _read_times(sheet, cells, items, {role: columns[role] for role in TIMES if role in columns})
-    for item in items:
+    for where, item in zip(places, items, strict=True):
+        if any(UNREADABLE in value for value in item.values() if isinstance(value, str)):
+            sheet.findings.fault(f"{where} {ENCODING_HELP}")
         for role in CHOICES:
             if item.get(role):
                 item[role] = re.sub(r"[-\s]+", "_", item[role].lower())

@@ -13,7 +13,7 @@ from app.formats.columns import kind_of
 from app.formats.delimited import DelimitedTable
 from app.formats.encodings import as_utf8
 from app.formats.findings import Findings
-from app.formats.headers import compact, parse_mapping, read_headers
+from app.formats.headers import compact, parse_mapping, read_headers, with_units_row
 from app.formats.kinds import RecordKind
 from app.formats.ordinary import read_ordinary
 from app.formats.records import read_records
@@ -98,6 +98,8 @@ class _Reader:
             return []
         header_index = max(filled, key=lambda k: (self._header_score(table.head[k]), sum(map(bool, table.head[k]))))
         headers = read_headers(table.head[header_index], self.mapping)
+        if with_units := with_units_row(headers, table.head[header_index + 1 :][:1]):
+            headers, header_index = with_units, header_index + 1
         sheet = Sheet(table, header_index, headers, self.options, self.findings)
         for read_publisher in () if self.mapping else PUBLISHER_READERS:
             if (extracts := read_publisher(sheet)) is not None:

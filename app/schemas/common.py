@@ -1,6 +1,7 @@
 """The field types and envelopes that every route shares."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from datetime import date, datetime, timedelta
 from typing import Annotated, Any, Generic, Literal, TypeVar
@@ -59,7 +60,7 @@ def _not_blank(text: str) -> str:
 def check_code(code: str) -> str:
     if not 1 <= len(code) <= 64 or code != code.strip() or "/" in code or code in (".", "..") or not code.isprintable():
         raise ValueError("a code has 1 to 64 printable characters, with no slash and no space at either end")
-    return code
+    return unicodedata.normalize("NFC", code)
 
 
 def _known_zone(name: str) -> str:
