@@ -15,6 +15,7 @@ from app.errors import StartupError
 from app.routers import (
     access,
     areas,
+    backtests,
     compliance,
     compliance_reports,
     exclusions,
@@ -47,6 +48,7 @@ ROUTERS = (
     compliance,
     compliance_reports,
     studies,
+    backtests,
     proposals,
     access,
     health,

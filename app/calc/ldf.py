@@ -3,11 +3,12 @@
 Every array runs over one area's nodes. A NaN factor means that the node has none.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -26,10 +27,16 @@ class Origin(IntEnum):
     INITIAL = 2
     LATEST = 3
     OVERRIDE = 4
+    ADAPTIVE = 5
+
+
+def known_sum(values: Floats) -> float:
+    """np.nansum, without the overhead that would be most of a replay's time."""
+    return float(np.add.reduce(values[values == values]))
 
 
 def scaled_to_one(factors: Floats) -> Floats:
-    total = np.nansum(factors)
+    total = known_sum(factors)
     # Factors that already sum to 1 keep their exact values.
     return factors / total if total > TOLERANCE and abs(total - 1) > 1e-14 else factors
 
@@ -65,6 +72,10 @@ class FactorSettings:
         return self.real_time | self.estimated
 
     @cached_property
+    def lacks_factor_bytes(self) -> bytes:
+        return (~self.has_factor).tobytes()
+
+    @cached_property
     def initial(self) -> Floats:
         """The initial factors, scaled to sum to 1 unless they are only the estimated nodes' part of the load."""
         given = np.where(self.has_factor, self.initial_ldf, np.nan)
@@ -76,8 +87,7 @@ class FactorSettings:
         return self.loss_pct.get(cell, self.default_loss_pct)
 
 
-@dataclass(frozen=True)
-class Update:
+class Update(NamedTuple):
     """One snapshot's workings. The factors are missing when it cannot be used."""
 
     net_load_mw: float
@@ -110,25 +120,35 @@ class FactorTable:
                 factors[taken], origins[taken] = source[taken], origin
         return factors if self.latest is None and not self.cells else scaled_to_one(factors), origins
 
+    def factors_of(self, cell: Cell) -> Floats:
+        """`current` without the origins, and quick for a cell that is whole."""
+        stored = self.cells.get(cell)
+        return stored if stored is not None and self._is_whole(stored) else self.current(cell)[0]
+
+    def _is_whole(self, factors: Floats) -> bool:
+        """Whether just the nodes that should have a factor do. Comparing bytes is the quickest way to tell."""
+        return np.isnan(factors).tobytes() == self.settings.lacks_factor_bytes
+
     def calculate(self, cell: Cell, *, loads_mw: Floats, demand_mw: float) -> Update:
         """Steps 2 and 3 for one snapshot, which leave the table as it is. `demand_mw` may be missing."""
         settings = self.settings
         measured = settings.real_time & ~np.isnan(loads_mw)
         base_mw = np.where(measured, loads_mw, np.nan)
-        none = blanks(len(base_mw))
-        predefined = self._predefined(cell)
+        unmeasured = settings.has_factor ^ measured
+        estimates = np.count_nonzero(unmeasured) > 0
+        predefined = self._predefined(cell) if estimates or math.isnan(demand_mw) else settings.initial
 
-        if not np.isnan(demand_mw):
+        if not math.isnan(demand_mw):
             net_mw = net_load_mw(demand_mw=demand_mw, loss_pct=settings.loss_pct_at(cell))
-        elif measured.any():
+        elif np.count_nonzero(measured):
             net_mw = _net_load_from_measured_mw(base_mw, predefined)
         else:
-            return Update(np.nan, measured, base_mw, none, none, "nothing_measured")
+            return Update(np.nan, measured, base_mw, blanks(len(base_mw)), blanks(len(base_mw)), "nothing_measured")
 
-        base_mw = np.where(settings.has_factor & ~measured, predefined * net_mw, base_mw)
-        total_mw = np.nansum(base_mw)
-        if total_mw <= TOLERANCE:
-            return Update(net_mw, measured, base_mw, none, none, "no_positive_load")
+        if estimates:
+            base_mw = np.where(unmeasured, predefined * net_mw, base_mw)
+        if (total_mw := known_sum(base_mw)) <= TOLERANCE:
+            return Update(net_mw, measured, base_mw, blanks(len(base_mw)), blanks(len(base_mw)), "no_positive_load")
 
         shares = base_mw / total_mw
         ldf_old = self._old(cell, shares)
@@ -143,12 +163,12 @@ class FactorTable:
         predefined = self.settings.initial
         if cell in self.settings.predefined:
             predefined = filled(self.settings.predefined[cell], predefined)
-        if np.isnan(predefined[self.settings.has_factor]).any():
-            predefined = filled(predefined, self.current(cell)[0])
-        return predefined
+        return predefined if self._is_whole(predefined) else filled(predefined, self.factors_of(cell))
 
     def _old(self, cell: Cell, shares: Floats) -> Floats:
         """The smoothing term. A node that is new to the cell starts from its own share."""
+        if (stored := self.cells.get(cell)) is not None and self._is_whole(stored) and self._is_whole(shares):
+            return scaled_to_one(stored)
         old = self.settings.initial
         if cell in self.cells:
             old = filled(self.cells[cell], old)
@@ -160,9 +180,10 @@ class FactorTable:
 
 def _net_load_from_measured_mw(measured_mw: Floats, predefined: Floats) -> float:
     """The measured nodes' sum over the sum of their pre-defined factors, or that sum alone if they have none."""
-    known = ~np.isnan(measured_mw + predefined)
-    factor_sum = predefined[known].sum()
-    return float(measured_mw[known].sum() / factor_sum if abs(factor_sum) > TOLERANCE else np.nansum(measured_mw))
+    factor_sum = known_sum(predefined + 0 * measured_mw)
+    return (
+        known_sum(measured_mw + 0 * predefined) / factor_sum if abs(factor_sum) > TOLERANCE else known_sum(measured_mw)
+    )
 
 
 def override_fault(overriding: Floats, has_factor: Flags) -> str | None:

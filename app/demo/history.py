@@ -1,16 +1,17 @@
 """The demo's meters, generation and published forecasts, and the studies and proposals made from them."""
 
 from datetime import timedelta
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from app.calc.arrays import Floats, Ints
 from app.calc.predispatch import HALF_HOUR_US, STEP_US
 from app.demo.synthetic import CLOCK, import_table, stamps, wander
+from app.schemas.backtests import DemandBacktestIn, DemandMethod, FactorBacktestIn
 from app.schemas.proposals import FactorProposalIn, LossProposalIn, SpecialDayProposalIn, TelemetryProposalIn
 from app.schemas.studies import AccuracyStudyIn, LossStudyIn, MethodologyStudyIn
-from app.services import accuracy_studies, loss_studies, proposals
+from app.services import accuracy_studies, demand_backtests, ldf_backtests, loss_studies, proposals
 from app.services.context import Context
 
 PER_HALF_HOUR = 6
@@ -78,3 +79,10 @@ def load_studies(ctx: Context, area: str) -> None:
     holidays = SpecialDayProposalIn(country="PH", year=(today + timedelta(days=60)).year)
     for request in (FactorProposalIn(**month), LossProposalIn(**month), TelemetryProposalIn(), holidays):
         proposals.create(ctx, area, request)
+
+
+def load_backtests(ctx: Context, area: str) -> None:
+    now = CLOCK.local(ctx.now_us() // STEP_US * STEP_US)
+    today: dict[str, Any] = {"start": now - timedelta(hours=8), "end": now - timedelta(hours=2)}
+    demand_backtests.create(ctx, area, DemandBacktestIn(**today, methods=list(get_args(DemandMethod))))
+    ldf_backtests.create(ctx, area, FactorBacktestIn(**today, smoothing_factors=[]))

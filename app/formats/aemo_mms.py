@@ -9,6 +9,7 @@ import polars as pl
 from app.errors import InvalidInputError, listed
 from app.formats.aemo import MARKET_TIME
 from app.formats.batch import Extract, Layout
+from app.formats.delimited import UNREADABLE_CSV
 from app.formats.findings import Findings
 from app.formats.kinds import KINDS
 from app.formats.numbers import NumberColumn, parse_numbers
@@ -127,7 +128,7 @@ def _data_rows(name: str, header: list[str], line: int, rows: bytes, wanted: set
         )
         data = scan.with_row_index("row", offset=line + 1).filter(pl.col("0") == "D")
         return data.select("row", **{column: pl.col(str(index)) for column, index in indexes.items()}).collect()
-    except pl.exceptions.PolarsError:
+    except UNREADABLE_CSV:
         raise InvalidInputError(f"{table} cannot be split into cells. Download the file again.") from None
 
 

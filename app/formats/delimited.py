@@ -15,6 +15,7 @@ from app.formats.table import HEAD_ROWS
 DELIMITERS = ",;\t|"
 HEAD_BYTES = 2 * 1024 * 1024
 SPILL = "spill"
+UNREADABLE_CSV = (pl.exceptions.PolarsError, pl.exceptions.PanicException)
 
 
 class DelimitedTable:
@@ -67,6 +68,8 @@ class DelimitedTable:
         # Polars takes a quote after a space as text, and would split the cell.
         if f'{self.delimiter} "'.encode() in self.utf8[:HEAD_BYTES]:
             return None
+        if self.utf8[self.utf8.rfind(b"\n") + 1 :].count(b'"') % 2:
+            raise InvalidInputError(f"{self.name or 'The file'} ends inside a quoted cell, so it has been cut short.")
         try:
             return pl.read_csv(
                 self.utf8,
@@ -77,7 +80,7 @@ class DelimitedTable:
                 missing_columns="insert",
                 raise_if_empty=False,
             )
-        except pl.exceptions.PolarsError:
+        except UNREADABLE_CSV:
             return None
 
     def _read_slowly(self, names: list[str], header_line: int) -> pl.DataFrame:

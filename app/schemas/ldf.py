@@ -20,7 +20,7 @@ from app.schemas.common import (
     example,
 )
 
-FactorOrigin = Literal["none", "calculated", "initial", "latest", "override"]
+FactorOrigin = Literal["none", "calculated", "initial", "latest", "override", "adaptive"]
 
 
 class CellQuery(Input):
@@ -53,8 +53,8 @@ class FactorSet(CalculatedFactorsOut):
     date: dt.date
     """The factor table's day, which begins at 01:00."""
     origins: dict[str, FactorOrigin]
-    """`calculated` from a snapshot, the node's `initial` factor, its `latest` from another cell, an `override`, or
-    `none`, in which case it is 0."""
+    """`calculated` from a snapshot, the node's `initial` factor, its `latest` from another cell, an `override`,
+    `adaptive`, or `none`, in which case it is 0."""
     override_ids: dict[str, int]
     """The override that holds each overridden node."""
     scale: float | None

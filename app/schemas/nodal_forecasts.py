@@ -1,5 +1,5 @@
 from datetime import datetime
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -8,6 +8,7 @@ from app.schemas.ldf import FactorSet
 from app.schemas.predispatch import ForecastPoint
 
 MOST_INTERVALS = 2016
+FactorMethod = Literal["smoothed", "adaptive"]
 
 
 class LoadIntervalIn(Input):
@@ -42,6 +43,8 @@ class NodalForecastIn(Input):
     """Or: the same, from the stored `generation` forecasts of this range and the period after it."""
     interval_minutes: Minutes = 5
     """The length of the intervals or periods."""
+    method: FactorMethod = "smoothed"
+    """`smoothed` is the manual's. `adaptive` forecasts how each share moves. Overrides win over both."""
     loss_pct: LossPct | None = None
     """A fixed loss factor, in place of the area's loss table."""
     excepted_loads_mw: dict[Code, Quantity | list[Quantity]] = {}
@@ -74,7 +77,7 @@ class NodalInterval(Interval):
 class NodalForecastSummary(Created):
     area: str
     run_id: int | None
-    method: str
+    method: FactorMethod
     first_interval_end: datetime
 
 

@@ -1,4 +1,4 @@
-from datetime import datetime
+from datetime import date, datetime
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 from app.schemas.common import Created, Input, Interval, Moment, Output, PageQuery, Quantity, example
 
 DemandField = Literal["demand_mw", "dispatch_demand_mw"]
-RunMethod = Literal["profile", "half_hourly"]
+RunMethod = Literal["profile", "half_hourly", "adaptive"]
 
 
 class ForecastPoint(Input):
@@ -53,6 +53,9 @@ class RunInterval(Interval):
     """The change from the interval before, but 0 for the first interval."""
     demand_mw: float
     """The forecast (Table A3)."""
+    p10_mw: float | None = None
+    p90_mw: float | None = None
+    """For `adaptive`: demand should fall between these four times in five."""
 
 
 class UsedForecast(Output):
@@ -60,6 +63,16 @@ class UsedForecast(Output):
     forecast_mw: float
     issued_at: datetime | None
     """Null if it came in the request."""
+
+
+class AdaptiveDetails(Output):
+    model_weight: float
+    """From 1, the model alone, to 0, the profile method alone."""
+    fitted_on: date | None
+    """The model learnt from the days before this."""
+    training_days: float
+    peer_areas: list[str]
+    """The other areas whose latest demand it reads."""
 
 
 class RunSummary(Created):
@@ -82,6 +95,7 @@ class RunOut(RunSummary):
     lower_cap_mw: float | None
     upper_cap_mw: float | None
     half_hourly_forecasts: list[UsedForecast] = []
+    adaptive: AdaptiveDetails | None = None
     intervals: list[RunInterval]
     warnings: list[str]
 

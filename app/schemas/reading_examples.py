@@ -17,10 +17,7 @@ EXAMPLE_ROWS: dict[str, list[dict[str, Any]]] = {
         _AREA | {"node": "A", "timestamp": _at(60 * k), "load_mw": 900 + 5 * (k % 24)} for k in range(1, 49)
     ],
     "area_balances": [_AREA | {"timestamp": _at(14 * 60 + 5), "generation_mw": 4900, "import_mw": 100, "loss_mw": 95}],
-    "demand": [
-        _AREA | {"interval_end": "2019-12-18T14:30:00", "demand_mw": 5000},
-        _AREA | {"interval_end": "2019-12-18T14:35:00", "demand_mw": 5010},
-    ],
+    "demand": [_AREA | {"interval_end": _at(9 * 1440 + 865 + 5 * k), "demand_mw": 5000 + 4 * k} for k in range(13)],
     "node_meters": [
         _HOUR_14 | {"node": node, "metered_mwh": mwh}
         for node, mwh in {"A": 950, "B": 1425, "C": 1900, "D": 480}.items()

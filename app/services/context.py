@@ -1,13 +1,14 @@
 """Who is asking, and the one transaction that their request runs in."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import TypeVar
 
 import psycopg
-from sqlalchemy import Engine
-from sqlalchemy.exc import DBAPIError
+from sqlalchemy import Engine, Executable
+from sqlalchemy.exc import DBAPIError, SQLAlchemyError
 from sqlalchemy.orm import Session
 
 from app.calc.clock import DAY_US, MarketClock, to_us
@@ -50,6 +51,8 @@ class Context:
     caller: Caller
     settings: Settings
     now: Callable[[], datetime]
+    afterwards: list[Executable] = field(default_factory=list)
+    """Writes to caches. They follow the commit, so that one never makes a request wait for another, or start again."""
 
     def now_us(self) -> int:
         return to_us(self.now())
@@ -86,8 +89,17 @@ class Backend:
                 with Session(self.engine, expire_on_commit=False) as session, session.begin():
                     if frozen_view:
                         session.connection(execution_options={"isolation_level": "REPEATABLE READ"})
-                    return work(Context(session, caller, self.settings, self.now))
+                    result = work(ctx := Context(session, caller, self.settings, self.now))
+                self._fill_caches(ctx.afterwards)
+                return result
             except (DBAPIError, psycopg.Error) as error:
                 if getattr(getattr(error, "orig", error), "sqlstate", None) not in LOST_A_RACE:
                     raise
         raise ConflictError("Other requests kept changing the same data, and nothing was stored. Try again.")
+
+    def _fill_caches(self, statements: list[Executable]) -> None:
+        if statements:
+            # The request has committed, so it must not be reported as failed for want of a cache.
+            with suppress(SQLAlchemyError), self.engine.begin() as connection:
+                for statement in statements:
+                    connection.execute(statement)

@@ -26,6 +26,18 @@ class Demand:
         counts = {field: self.series[field].count_in(start_us, end_us) for field in DEMAND_FIELDS}
         return max(DEMAND_FIELDS, key=counts.__getitem__) if any(counts.values()) else None
 
+    def adaptive_basis(self, source: str, start_us: int, end_us: int) -> DemandField | None:
+        """The series that the run starts from, since its last changes say most, unless it has much less history."""
+        basis = self.basis(start_us, end_us)
+        for field in DEMAND_FIELDS:
+            if (
+                basis
+                and field == source
+                and 2 * self.series[field].count_in(start_us, end_us) >= self.series[basis].count_in(start_us, end_us)
+            ):
+                return field
+        return basis
+
     def starting_value(self, start_us: int) -> tuple[DemandField, float] | None:
         """The dispatch demand of the interval that ends then, else its measured demand."""
         values = ((field, float(self.series[field].at(np.array(start_us)))) for field in reversed(DEMAND_FIELDS))

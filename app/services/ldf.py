@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from app.calc.adaptive_ldf import merged
 from app.calc.arrays import Floats, Ints, filled
 from app.calc.clock import to_date
 from app.calc.day_types import Cell
@@ -15,6 +16,7 @@ from app.errors import InsufficientDataError, listed
 from app.schemas.common import Page
 from app.schemas.ldf import CalculatedFactorsOut, CellQuery, EffectiveQuery, FactorSet
 from app.services import areas, overrides
+from app.services.adaptive_ldf import Outlook
 from app.services.context import Context
 from app.services.ldf_inputs import cells_matching
 from app.services.ldf_store import StoredTable, calendar_around, load_table
@@ -60,26 +62,27 @@ def effective(ctx: Context, area_code: str, query: EffectiveQuery) -> FactorSet:
     return describe(nodes, in_force(ctx, area, nodes, np.array([start_us])).sets[0])
 
 
-def in_force(ctx: Context, area: Area, nodes: NodeSet, starts_us: Ints) -> FactorsInForce:
-    """The factors for the intervals that start at these instants. Intervals in one hour share a set."""
+def in_force(
+    ctx: Context, area: Area, nodes: NodeSet, starts_us: Ints, outlook: Outlook | None = None
+) -> FactorsInForce:
+    """The factors for the intervals that start at these instants. Without an outlook, those in one hour share a set."""
     calendar = calendar_around(ctx, area, starts_us)
     cells, days = calendar.cells(starts_us), calendar.table_days_and_hours(starts_us)[0].tolist()
-    hours = [(to_date(day), cell) for day, cell in zip(days, cells, strict=True)]
-    numbers = {hour: number for number, hour in enumerate(dict.fromkeys(hours))}
+    predicted = [] if outlook is None or outlook.shares is None else list(outlook.shares)
+    own = [k if predicted and np.isfinite(predicted[k]).any() else None for k in range(len(cells))]
+    keys = list(zip(map(to_date, days), cells, own, strict=True))
+    numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
     table = load_table(ctx, area, nodes, set(cells))
-    candidates = overrides.active_on(ctx, area, {day for day, _ in numbers})
-    sets = [
-        effective_factors(
-            nodes,
-            *table.factors.current(cell),
-            overrides.layered(candidates, Slot(day, *cell), nodes),
-            day=day,
-            cell=cell,
-            snapshot_at=table.snapshot_at(area, cell),
-        )
-        for day, cell in numbers
-    ]
-    return FactorsInForce(table, sets, [numbers[hour] for hour in hours], cells)
+    candidates = overrides.active_on(ctx, area, {day for day, _, _ in numbers})
+    sets = []
+    for day, cell, interval in numbers:
+        (factors, origins), snapshot_at = table.factors.current(cell), table.snapshot_at(area, cell)
+        if outlook and outlook.snapshot_us and interval is not None:
+            origins = np.where(np.isnan(predicted[interval] + factors), origins, Origin.ADAPTIVE)
+            factors, snapshot_at = merged(factors, predicted[interval]), area.clock.local(outlook.snapshot_us)
+        layered = overrides.layered(candidates, Slot(day, *cell), nodes)
+        sets.append(effective_factors(nodes, factors, origins, layered, day=day, cell=cell, snapshot_at=snapshot_at))
+    return FactorsInForce(table, sets, [numbers[key] for key in keys], cells)
 
 
 def effective_factors(

@@ -12,10 +12,11 @@ from app.errors import InvalidInputError, listed
 from app.schemas.common import Page
 from app.schemas.nodal_forecasts import NodalForecastIn, NodalForecastOut, NodalForecastSummary, NodalInterval
 from app.schemas.predispatch import ForecastQuery
-from app.services import areas, audit, ldf, predispatch
+from app.services import adaptive_ldf, areas, audit, ldf, predispatch
 from app.services.area_loads import area_loads
 from app.services.context import Context
 from app.services.nodes import NodeSet, node_set
+from app.services.snapshot_replay import History
 
 MOST_LOADS = 5_000_000
 
@@ -29,9 +30,11 @@ def create(ctx: Context, area_code: str, body: NodalForecastIn) -> NodalForecast
             f"The forecast would have more than {MOST_LOADS:,} nodal loads. Ask for fewer intervals."
         )
     excepted_mw = _excepted_loads(nodes, body, len(loads))
-    in_force = ldf.in_force(ctx, area, nodes, starts_us)
+    step_us, intervals, outlook = body.interval_minutes * MINUTE_US, [], None
+    if body.method == "adaptive":
+        outlook = adaptive_ldf.outlook(ctx, History.of(ctx, area), starts_us, starts_us + step_us)
+    in_force = ldf.in_force(ctx, area, nodes, starts_us, outlook)
 
-    step_us, intervals = body.interval_minutes * MINUTE_US, []
     for load, cell, factor_set in zip(loads, in_force.cells, in_force.set_of_interval, strict=True):
         loss_pct, net_load_mw = None, load.net_load_mw
         if load.demand_mw is not None:
@@ -49,7 +52,8 @@ def create(ctx: Context, area_code: str, body: NodalForecastIn) -> NodalForecast
                 "factor_set": factor_set,
             }
         )
-    warnings = [warning for effective in in_force.sets for warning in effective.details["warnings"]]
+    warnings = list(dict.fromkeys(warning for effective in in_force.sets for warning in effective.details["warnings"]))
+    warnings += outlook.notes if outlook else []
     if silent := [node for node in nodes.named(nodes.excepted) if node not in excepted_mw]:
         warnings.append(
             f"Excepted node {listed(silent)} has no forecast in excepted_loads_mw, so the others take its load."
@@ -58,7 +62,7 @@ def create(ctx: Context, area_code: str, body: NodalForecastIn) -> NodalForecast
     forecast = NodalForecast(
         area_id=area.id,
         run_id=body.run_id,
-        method="smoothed",
+        method=body.method,
         first_interval_end=to_utc(starts_us.min() + step_us),
         created_at=ctx.now(),
         created_by=ctx.caller.name,

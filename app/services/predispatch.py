@@ -13,9 +13,9 @@ from app.schemas.predispatch import ForecastQuery, RunIn, RunOut, RunSummary
 from app.services import areas, audit
 from app.services.context import Context
 from app.services.paging import page_rows
-from app.services.predispatch_methods import RunRequest, half_hourly_run, profile_run
+from app.services.predispatch_methods import RunRequest, adaptive_run, half_hourly_run, profile_run
 
-METHODS = {"profile": profile_run, "half_hourly": half_hourly_run}
+METHODS = {"profile": profile_run, "half_hourly": half_hourly_run, "adaptive": adaptive_run}
 Forecast = TypeVar("Forecast", PredispatchRun, NodalForecast)
 
 

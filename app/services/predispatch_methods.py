@@ -8,12 +8,13 @@ import numpy as np
 
 from app.calc import predispatch as method
 from app.calc.arrays import Floats, Ints, optional
-from app.calc.clock import iso_weekday
+from app.calc.clock import iso_weekday, to_date
 from app.calc.predispatch import HALF_HOUR_MINUTES, HALF_HOUR_US, RUN_INTERVALS, STEP_US, IssuedForecasts
 from app.db.models import Area
 from app.errors import InsufficientDataError, InvalidInputError, listed
 from app.schemas.common import LARGEST_QUANTITY
 from app.schemas.predispatch import DemandField, RunIn
+from app.services.adaptive_demand import Forecaster
 from app.services.context import Context
 from app.services.demand_history import Demand, load_demand, load_forecasts
 
@@ -90,6 +91,40 @@ def profile_run(run: RunRequest) -> dict[str, Any]:
         history_end=run.shown(window_us[1]),
         input_revision=demand.input_revision,
         warnings=_thin_history_warnings(profile),
+    )
+
+
+def adaptive_run(run: RunRequest) -> dict[str, Any]:
+    window_us = method.history_window_us(run.area.clock, run.run_day)
+    demand = load_demand(run.ctx, run.area, window_us[0], run.start_us)
+    basis, (source, initial_mw) = require_history(run, demand)
+    profile = method.change_profile(demand.series[basis], run.area.clock, run_day=run.run_day, starts_us=run.starts_us)
+    profile_mw = method.forecast(profile.change_ratio, initial_demand_mw=initial_mw, **run.caps).demand_mw
+
+    field = demand.adaptive_basis(source, *window_us) or basis
+    made = Forecaster(run.ctx, run.area, field).forecast(run.starts_us[:1], given_start_mw=run.body.initial_demand_mw)
+    blended = made.blended(profile_mw[None], np.array([initial_mw]), run.body.first_interval_demand_mw, **run.caps)
+    demand_mw, p10_mw, p90_mw = (values[0] for values in blended[:3])
+    fitted, warnings = made.fitted, made.notes
+    if fitted is None:
+        warnings = ["There is too little history to fit a model, so this is the profile method, with no band."]
+    return run.document(
+        (source, initial_mw),
+        {
+            "solver_change_mw": np.diff(demand_mw, prepend=demand_mw[0]),
+            "demand_mw": demand_mw,
+            "p10_mw": p10_mw,
+            "p90_mw": p90_mw,
+        },
+        history_basis=field,
+        input_revision=max(demand.input_revision, made.input_revision),
+        warnings=warnings + (_thin_history_warnings(profile) if made.trust[0] < 1 else []),
+        adaptive={
+            "model_weight": float(made.trust[0]),
+            "fitted_on": to_date(fitted.day) if fitted else None,
+            "training_days": float(fitted.model.training_days) if fitted else 0,
+            "peer_areas": [peer.code for peer in fitted.peers] if fitted else [],
+        },
     )
 
 

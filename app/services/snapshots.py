@@ -135,7 +135,7 @@ def _describe(history: History, snapshot: Snapshot, *, repeat: bool = False) -> 
     if snapshot.not_applied_reason:
         warnings.append(WHY_NOT_APPLIED[snapshot.not_applied_reason].format(area=history.area.code))
     else:
-        shares = base_mw / np.nansum(base_mw)
+        shares = base_mw / ldf.known_sum(base_mw)
         smoothed = ldf.smoothed(shares=shares, ldf_old=snapshot.ldf_old, smoothing_factor=snapshot.smoothing_factor)
         ldf_old, ldf_new = filled(snapshot.ldf_old, 0)[shown].tolist(), filled(smoothed, 0)[shown].tolist()
         if without := history.nodes.named(shown & np.isnan(base_mw)):

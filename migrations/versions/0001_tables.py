@@ -156,6 +156,15 @@ def upgrade() -> None:
         sa.UniqueConstraint("supersedes_id", name=op.f("compliance_reports_supersedes_id_key")),
     )
     op.create_table(
+        "fitted_models",
+        sa.Column("area_id", sa.Integer(), nullable=False),
+        sa.Column("inputs_sha256", sa.LargeBinary(), nullable=False),
+        sa.Column("created_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("arrays", sa.LargeBinary(), nullable=False),
+        sa.ForeignKeyConstraint(["area_id"], ["areas.id"], name=op.f("fitted_models_area_id_fkey")),
+        sa.PrimaryKeyConstraint("area_id", "inputs_sha256", name=op.f("fitted_models_pkey")),
+    )
+    op.create_table(
         "import_withdrawals",
         sa.Column("import_id", sa.BigInteger(), nullable=False),
         sa.Column("revision", sa.BigInteger(), nullable=False),

@@ -170,6 +170,11 @@ def test_wide_tables_of_units_and_of_nodes(api):
     refused(api.try_upload("timestamp,A,Z\n2024-03-13 10:05,1,x\n", area="FA"), 422, "column 'Z': 'x'", "no node 'Z'")
 
 
+def test_a_file_that_is_cut_short_or_has_a_stray_quote_loses_no_rows_silently(api):
+    refused(api.try_upload(f'{HEADER}\n2024-03-13 10:05,"12', area="FA"), 422, "cut short")
+    refused(api.try_upload(f'{HEADER},note\n2024-03-13 10:05,1,"a\n2024-03-13 10:10,2,b\n', area="FA"), 422, "quote")
+
+
 def test_limits(api):
     limits = {
         "max_upload_mib": 1,

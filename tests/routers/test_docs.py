@@ -30,7 +30,7 @@ def test_the_examples_run_from_the_top_down_on_an_empty_service(api):
             media_type, content = next(iter(body["content"].items()))
             is_json = media_type == "application/json"
             options |= {"json": example_of(document, content["schema"])} if is_json else {"content": content["example"]}
-        if "{id}" in path and "-studies" in path:  # The three kinds of study share one sequence of ids.
+        if "{id}" in path and re.search("-studies|-backtests", path):  # These share one sequence of ids.
             url = url.removesuffix("1") + str(api.items(url.removesuffix("/1"))[0]["id"])
         response = api.send(method.upper(), url, **options)
         assert response.is_success, f"{method} {path}: {response.text}"

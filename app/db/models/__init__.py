@@ -13,7 +13,7 @@ from app.db.models.compliance import (
     TransitionPeriod,
 )
 from app.db.models.ldf import LdfCell, LdfOverride, LossPercentage, NodalForecast, PredefinedLdf, Snapshot
-from app.db.models.predispatch import PredispatchRun
+from app.db.models.predispatch import FittedModel, PredispatchRun
 from app.db.models.readings import ImportWithdrawal, Revision, Segment, Series
 from app.db.models.registry import Area, CalendarDay, Node, Participant, Unit
 from app.db.models.studies import Proposal, Study
@@ -28,6 +28,7 @@ __all__ = [
     "Evidence",
     "Exclusion",
     "FinalBillingPeriod",
+    "FittedModel",
     "IdempotentRequest",
     "ImportWithdrawal",
     "LdfCell",

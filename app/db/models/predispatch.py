@@ -1,9 +1,9 @@
 from datetime import datetime
 
 from sqlalchemy import Index
-from sqlalchemy.orm import Mapped
+from sqlalchemy.orm import Mapped, mapped_column
 
-from app.db.models.base import AreaId, Base, BigId, Document
+from app.db.models.base import AreaId, AreaKey, Base, BigId, Document
 
 
 class PredispatchRun(Base):
@@ -17,3 +17,15 @@ class PredispatchRun(Base):
     created_at: Mapped[datetime]
     created_by: Mapped[str]
     document: Mapped[Document]
+
+
+class FittedModel(Base):
+    """A cache. Any row can be deleted, and is then fitted again."""
+
+    __tablename__ = "fitted_models"
+
+    area_id: Mapped[AreaKey]
+    inputs_sha256: Mapped[bytes] = mapped_column(primary_key=True)
+    created_at: Mapped[datetime]
+    arrays: Mapped[bytes]
+    """A NumPy .npz archive."""
