@@ -48,8 +48,8 @@ class UnavailableError(NodecastError):
     status, code = 503, "unavailable"
 
 
-class StartupError(Exception):
-    """The service cannot start. The command line prints the text, without a traceback."""
+class CommandError(Exception):
+    """A command cannot do its work. The command line prints the text, without a traceback."""
 
 
 def listed(names: Iterable[object], most: int = 8) -> str:

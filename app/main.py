@@ -5,13 +5,12 @@ from contextlib import asynccontextmanager
 from typing import Any
 
 from fastapi import FastAPI
-from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
 
-from app import __version__
+from app import __version__, console
 from app.config import Settings
 from app.db.engine import connect
-from app.errors import StartupError
+from app.errors import CommandError
 from app.routers import (
     access,
     areas,
@@ -77,7 +76,7 @@ def create_app(backend: Backend | None = None) -> FastAPI:
     problems.install(app)
     for module in ROUTERS:
         app.include_router(module.router)
-    app.add_api_route("/", lambda: RedirectResponse("docs"), include_in_schema=False)
+    console.install(app)
 
     declared = app.openapi
 
@@ -93,5 +92,5 @@ def create_app(backend: Backend | None = None) -> FastAPI:
 def _backend_from_environment() -> Backend:
     settings = Settings()
     if settings.database_url is None:
-        raise StartupError("Set NODECAST_DATABASE_URL, or start the service with `nodecast serve`.")
+        raise CommandError("Set NODECAST_DATABASE_URL, or start the service with `nodecast serve`.")
     return Backend(connect(settings.database_url.get_secret_value()), settings)

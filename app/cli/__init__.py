@@ -1,4 +1,4 @@
-"""The `nodecast` command."""
+"""The `nodecast` command. Heavy imports are inside the commands, so that `--help` answers at once."""
 
 import sys
 from typing import Annotated
@@ -6,11 +6,18 @@ from typing import Annotated
 import typer
 
 from app import __version__
-from app.cli.serve import serve
-from app.errors import StartupError
+from app.cli import compliance, forecasts, imports, keys, maintenance, serve
+from app.errors import CommandError
 
 cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-cli.command()(serve)
+cli.command()(serve.serve)
+cli.command("import")(imports.import_files)
+cli.command()(forecasts.forecast)
+cli.command()(forecasts.backtest)
+cli.command()(compliance.compliance)
+cli.command()(compliance.report)
+cli.add_typer(keys.cli, name="keys")
+cli.command()(maintenance.migrate)
 
 
 def _show_version(wanted: bool) -> None:
@@ -28,6 +35,13 @@ def options(
 
 def main() -> None:
     try:
-        cli()
-    except StartupError as error:
-        sys.exit(f"nodecast: {error}")
+        status = cli(standalone_mode=False)
+    except CommandError as error:
+        sys.exit(f"nodecast: {' '.join(str(error).split())}")
+    except typer.Abort:
+        sys.exit(130)
+    except typer.TyperException as error:
+        if message := " ".join(error.format_message().split()):
+            print(f"nodecast: {message} See --help.", file=sys.stderr)
+        sys.exit(error.exit_code)
+    sys.exit(status)

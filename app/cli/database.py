@@ -8,10 +8,10 @@ from pydantic import SecretStr, ValidationError
 from sqlalchemy.exc import DBAPIError
 
 from app.config import Settings
-from app.db.embedded import embedded_database
+from app.db.embedded import embedded_database, running_url
 from app.db.engine import connect
 from app.db.migrate import migrate
-from app.errors import StartupError
+from app.errors import CommandError
 from app.services.context import Backend
 
 
@@ -21,20 +21,26 @@ def load_settings(data_dir: Path | None) -> Settings:
     except ValidationError as invalid:
         # The value is left out, since it may be a key.
         faults = [f"NODECAST_{str(error['loc'][0]).upper()}: {error['msg']}." for error in invalid.errors()]
-        raise StartupError(" ".join(faults)) from None
+        raise CommandError(" ".join(faults)) from None
     return settings.model_copy(update={"data_dir": data_dir}) if data_dir else settings
 
 
 @contextmanager
-def migrated_backend(settings: Settings, *, fresh: bool = False) -> Iterator[Backend]:
-    """The external database if one is set, and otherwise the embedded one, which runs until this ends."""
+def migrated_backend(settings: Settings, *, fresh: bool = False, beside_service: bool = False) -> Iterator[Backend]:
+    """The external database if one is set, and otherwise the embedded one, which runs until this ends.
+
+    With `beside_service`, an embedded server that a service is already running is used as it is.
+    """
     with ExitStack() as stack:
-        url = settings.database_url or SecretStr(stack.enter_context(embedded_database(settings.data_dir, fresh=fresh)))
+        url = settings.database_url or SecretStr(
+            (beside_service and running_url(settings.data_dir))
+            or stack.enter_context(embedded_database(settings.data_dir, fresh=fresh))
+        )
         engine = connect(url.get_secret_value())
         stack.callback(engine.dispose)
         try:
             migrate(engine)
         except DBAPIError as error:
             cause = " ".join(str(error.orig).split())
-            raise StartupError(f"Cannot prepare the database: {cause}. Check NODECAST_DATABASE_URL.") from None
+            raise CommandError(f"Cannot prepare the database: {cause}. Check NODECAST_DATABASE_URL.") from None
         yield Backend(engine, settings.model_copy(update={"database_url": url}))

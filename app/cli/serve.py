@@ -1,4 +1,4 @@
-"""`nodecast serve`. The heavy imports are inside functions, so that `--help` answers at once."""
+"""`nodecast serve`."""
 
 import os
 import signal
@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from app.errors import StartupError
+from app.errors import CommandError
 
 GRACEFUL_STOP_SECONDS = 25
 
@@ -41,7 +41,7 @@ def serve(
             print(load_demo(backend, url, admin_key=new_key), flush=True)
         else:
             where = "an external database" if settings.database_url else f"its data in {settings.data_dir}"
-            print(f"Nodecast is at {url}/docs, with {where}.", flush=True)
+            print(f"Nodecast is at {url}, with {where}.", flush=True)
             if new_key:
                 print(f"Your admin key, shown only this once: {new_key}", flush=True)
         assert backend.settings.database_url is not None
@@ -59,7 +59,7 @@ def _bind(host: str, port: int) -> socket.socket:
         listener.bind(address)
         listener.listen(2048)
     except OSError as error:
-        raise StartupError(
+        raise CommandError(
             f"Cannot listen on {host}:{port}: {error.strerror}. Choose another --host or --port."
         ) from None
     return listener

@@ -18,7 +18,7 @@ import psutil
 from sqlalchemy import URL
 
 from app.db.embedded_runtime import MAJOR_VERSION, Account, programs_for
-from app.errors import StartupError
+from app.errors import CommandError
 
 log = logging.getLogger(__name__)
 
@@ -41,6 +41,23 @@ def socket_url(socket_dir: Path) -> str:
     return URL.create("postgresql", "nodecast", database="postgres", query={"host": str(socket_dir)}).render_as_string()
 
 
+def running_url(data_dir: Path) -> str | None:
+    """The URL of the server that a running service has on this directory, if one does."""
+    data_dir = data_dir.expanduser().resolve()
+    try:
+        with _exclusive(data_dir):
+            return None
+    except CommandError:
+        lines = (
+            (data_dir / "postgres" / "postmaster.pid").read_text().splitlines()
+            if (data_dir / "postgres" / "postmaster.pid").exists()
+            else []
+        )
+        return socket_url(Path(lines[4])) if len(lines) > 4 and lines[4] else None
+    except OSError:
+        return None
+
+
 @contextmanager
 def embedded_database(data_dir: Path, *, fresh: bool = False) -> Iterator[str]:
     """Run the server, and yield its URL. `fresh` first deletes the database that the directory holds."""
@@ -57,7 +74,7 @@ def embedded_database(data_dir: Path, *, fresh: bool = False) -> Iterator[str]:
             socket_dir = stack.enter_context(server.socket_dir())
             stack.enter_context(server.running(socket_dir))
         except OSError as error:
-            raise StartupError(
+            raise CommandError(
                 f"Cannot use the data directory {data_dir}: {error}. Choose another with --data-dir."
             ) from None
         yield socket_url(socket_dir)
@@ -77,7 +94,7 @@ def _exclusive(data_dir: Path) -> Iterator[None]:
         try:
             fcntl.flock(lock_file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise StartupError(
+            raise CommandError(
                 f"Another Nodecast process is using {data_dir}. Stop it, or choose another --data-dir."
             ) from None
         yield
@@ -91,7 +108,7 @@ class _Server:
         self.pid_file = self.cluster / "postmaster.pid"
         self.account = Account.for_cluster(self.cluster)
         if (entry := self.account.entry) and not self.account.can_reach(data_dir):
-            raise StartupError(
+            raise CommandError(
                 f"As root, the database runs as `{entry.pw_name}`, who cannot reach {data_dir}. Choose a --data-dir "
                 "whose folders are all open to others, such as /var/lib/nodecast, or run as an ordinary user."
             )
@@ -101,7 +118,7 @@ class _Server:
         if self.cluster.exists():
             version_file = self.cluster / "PG_VERSION"
             if not version_file.exists() or version_file.read_text().strip() != MAJOR_VERSION:
-                raise StartupError(
+                raise CommandError(
                     f"{self.cluster} is not a PostgreSQL {MAJOR_VERSION} database. Choose another --data-dir."
                 )
             return
@@ -114,7 +131,7 @@ class _Server:
         command = [str(self.programs / "initdb"), "-D", str(draft), *options]
         done = subprocess.run(command, capture_output=True, text=True, check=False, **self.account.process_options)
         if done.returncode:
-            raise StartupError(f"The embedded database could not be created: {done.stderr.strip()}")
+            raise CommandError(f"The embedded database could not be created: {done.stderr.strip()}")
         draft.rename(self.cluster)
 
     def clear_leftovers(self) -> None:
@@ -186,7 +203,7 @@ class _Server:
                     return
             time.sleep(0.02)
         last_lines = self.log_file.read_text(errors="replace").splitlines()[-3:]
-        raise StartupError(f"The embedded database did not start. {self.log_file} ends: {' '.join(last_lines)}")
+        raise CommandError(f"The embedded database did not start. {self.log_file} ends: {' '.join(last_lines)}")
 
     def _restart_when_dead(self, socket_dir: Path, stopping: threading.Event) -> None:
         while not stopping.wait(0.5):
@@ -195,7 +212,7 @@ class _Server:
                 try:
                     self.clear_leftovers()
                     self._start(socket_dir)
-                except (StartupError, OSError) as error:
+                except (CommandError, OSError) as error:
                     log.error("%s", error)
                     stopping.wait(5)
 

@@ -12,7 +12,7 @@ from sqlalchemy.exc import ArgumentError
 from sqlalchemy.orm import Session
 
 from app.db.float_arrays import FloatArrayDumper
-from app.errors import StartupError
+from app.errors import CommandError
 
 
 class Lock(IntEnum):
@@ -30,7 +30,7 @@ def connect(database_url: str) -> Engine:
     except (ArgumentError, ValueError):
         url = None
     if url is None or url.get_backend_name() not in ("postgresql", "postgres"):
-        raise StartupError("NODECAST_DATABASE_URL must look like postgresql://user:password@host:5432/database.")
+        raise CommandError("NODECAST_DATABASE_URL must look like postgresql://user:password@host:5432/database.")
     engine = create_engine(
         url.set(drivername="postgresql+psycopg"),
         pool_size=10,

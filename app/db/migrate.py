@@ -10,7 +10,7 @@ from alembic.script import ScriptDirectory
 from sqlalchemy import Connection, Engine, func, select
 
 from app.db.engine import Lock
-from app.errors import StartupError
+from app.errors import CommandError
 
 OLDEST_POSTGRESQL = 15
 
@@ -38,10 +38,10 @@ def migrate(engine: Engine, revision: str = "head") -> None:
     """Upgrade in one transaction. Replicas that start together take turns, and all but one find nothing to do."""
     with engine.begin() as connection:
         if (version := int((connection.dialect.server_version_info or (0,))[0])) < OLDEST_POSTGRESQL:
-            raise StartupError(f"Nodecast needs PostgreSQL {OLDEST_POSTGRESQL} or later; this server is {version}.")
+            raise CommandError(f"Nodecast needs PostgreSQL {OLDEST_POSTGRESQL} or later; this server is {version}.")
         connection.execute(select(func.pg_advisory_xact_lock(int(Lock.MIGRATION), 0)))
         if (found := current_revision(connection)) not in (None, *known_revisions()):
-            raise StartupError(f"The database has schema {found}, from a later release. Upgrade Nodecast.")
+            raise CommandError(f"The database has schema {found}, from a later release. Upgrade Nodecast.")
         config = _config()
         config.attributes["connection"] = connection
         command.upgrade(config, revision)

@@ -45,7 +45,7 @@ def welcome(ctx: Context, url: str, keys: dict[str, str], grid: DemoGrid) -> str
     return "\n".join(
         [
             "",
-            f"The Nodecast demo is at {url}/docs",
+            f"The Nodecast demo is at {url}, with its API at {url}/docs. Sign in with a key below.",
             "All of its data is synthetic, and is made afresh at every start. Ctrl-C stops it.",
             "",
             "Keys",

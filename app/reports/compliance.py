@@ -4,12 +4,13 @@ import calendar
 from collections.abc import Sequence
 from typing import Any
 
-from app.calc.compliance import EXCLUSION_REASONS
+from app.calc.compliance import EXCLUSION_REASONS, Technology
 from app.reports.compliance_units import STATUSES, TECHNOLOGIES, distribution_chart, status_words, unit_section
 from app.reports.document import Block, Chart, Charts, Document, Facts, Rule, Section, Series, Table, Text
 from app.reports.wording import NO_VALUE, against, counted, day, frame, moment, number, words
 from app.schemas.compliance import ComplianceOut, Figures
 from app.schemas.compliance_reports import PublicReport, PublicUnit, ReportOut, TechnologySummary, UnitDetail
+from app.schemas.standards import LimitsOut
 
 Report = ReportOut | PublicReport
 
@@ -164,10 +165,15 @@ def _verdicts(units: Sequence[ComplianceOut | PublicUnit]) -> Section:
     return Section("Verdicts", blocks)
 
 
-def fleet_chart(summary: TechnologySummary, units: Sequence[ComplianceOut | PublicUnit]) -> Chart:
-    own = [unit for unit in units if unit.technology == summary.technology and unit.mape_pct is not None]
-    rules = [Rule("Limits", summary.mape_limit_pct, "x", 4), Rule("_", summary.perc95_limit_pct, "y", 4)]
-    if proposal := summary.proposal:
+def fleet_chart(
+    technology: Technology,
+    limits: LimitsOut,
+    units: Sequence[ComplianceOut | PublicUnit],
+    proposal: LimitsOut | None = None,
+) -> Chart:
+    own = [unit for unit in units if unit.technology == technology and unit.mape_pct is not None]
+    rules = [Rule("Limits", limits.mape_limit_pct, "x", 4), Rule("_", limits.perc95_limit_pct, "y", 4)]
+    if proposal:
         rules += [Rule("Proposed", proposal.mape_limit_pct, "x", 2), Rule("_", proposal.perc95_limit_pct, "y", 2)]
     groups = [(status, [unit for unit in own if unit.status == status]) for status in ("compliant", "non_compliant")]
     series = [
@@ -176,7 +182,14 @@ def fleet_chart(summary: TechnologySummary, units: Sequence[ComplianceOut | Publ
         if group
     ]
     widest = max(*(unit.mape_pct or 0 for unit in own), *(rule.value for rule in rules if rule.axis == "x"))
-    return Chart("Units against the limits", "MAPE, %", "Perc95, %", series, rules, x_range=(0, 1.1 * widest))
+    return Chart(
+        f"{TECHNOLOGIES[technology]} units against the limits",
+        "MAPE, %",
+        "Perc95, %",
+        series,
+        rules,
+        x_range=(0, 1.1 * widest),
+    )
 
 
 def _technology(summary: TechnologySummary, units: Sequence[ComplianceOut | PublicUnit]) -> Section:
@@ -196,7 +209,10 @@ def _technology(summary: TechnologySummary, units: Sequence[ComplianceOut | Publ
         if spread
     ]
     limits = {"mape_limit_pct": summary.mape_limit_pct, "perc95_limit_pct": summary.perc95_limit_pct}
-    charts = [fleet_chart(summary, units), distribution_chart("All the units' errors", summary.distribution, **limits)]
+    charts = [
+        fleet_chart(summary.technology, summary, units, summary.proposal),
+        distribution_chart("All the units' errors", summary.distribution, **limits),
+    ]
     table = Table(
         ["Across units", "Lowest", "Lower quartile", "Median", "Upper quartile", "Highest"], "lrrrrr", spreads
     )

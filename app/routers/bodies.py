@@ -29,10 +29,12 @@ def upload_body(media_type: str, example: str) -> dict[str, Any]:
     return {"requestBody": {"required": True, "content": content}}
 
 
-def limited(request: Request, most_mib: int, setting: str) -> Receive:
+def limited(request: Request, most_mib: int, setting: str | None = None) -> Receive:
     """The request's body, refused as soon as it is known to be too large."""
     # FastAPI passes only HTTPException through its own reading of a body.
-    refusal = HTTPException(413, f"The body is larger than {most_mib} MiB. Split it, or raise {setting}.")
+    refusal = HTTPException(
+        413, f"The body is larger than {most_mib} MiB." + (f" Split it, or raise {setting}." if setting else "")
+    )
     declared, received = request.headers.get("content-length", ""), 0
 
     async def receive() -> Message:
@@ -83,6 +85,10 @@ def api_router(tag: str, prefix: str = "") -> APIRouter:
     return APIRouter(prefix=f"/v1{prefix}", tags=[tag], route_class=JsonRoute)
 
 
+def upload_of(file: UploadFile) -> Upload:
+    return Upload(file.file, "".join(filter(str.isprintable, file.filename or ""))[-200:] or None)
+
+
 @asynccontextmanager
 async def received_upload(request: Request, most_mib: int, setting: str) -> AsyncIterator[Upload]:
     """The raw body, or the multipart field `file`, spooled to disk."""
@@ -93,7 +99,7 @@ async def received_upload(request: Request, most_mib: int, setting: str) -> Asyn
                 raise InvalidInputError(
                     "A multipart upload has one field, `file`. Put any options in the query string."
                 )
-            yield Upload(file.file, "".join(filter(str.isprintable, file.filename or ""))[-200:] or None)
+            yield upload_of(file)
         return
     with SpooledTemporaryFile(max_size=MIB) as spool:
         pending = bytearray()

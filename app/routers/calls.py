@@ -18,6 +18,11 @@ Result = TypeVar("Result")
 Body = TypeVar("Body", bound=BaseModel)
 Made = TypeVar("Made", bound=idempotency.HasId)
 
+OPERATORS = ("admin", "operator")
+SYSTEMS = (*OPERATORS, "system")
+CLAIMANTS = (*OPERATORS, "participant")
+EVERY_ROLE = (*SYSTEMS, "participant")
+
 LONGEST_IDEMPOTENCY_KEY = 255
 bearer = HTTPBearer(
     auto_error=False, scheme_name="ApiKey", description="An API key. Each route lists the roles it takes."
@@ -30,6 +35,8 @@ class Call:
     caller: Caller
     request: Request
     response: Response
+    form_key: str | None = None
+    """A form's stand-in for the Idempotency-Key header."""
 
     def run(self, service: Callable[[Context, *Arguments], Result], *arguments: *Arguments) -> Result:
         """Call a service in its own transaction, which has committed when this returns."""
@@ -61,7 +68,7 @@ class Call:
         *,
         frozen_view: bool = False,
     ) -> Made:
-        key = self.request.headers.get("Idempotency-Key")
+        key = self.form_key or self.request.headers.get("Idempotency-Key")
         if key is None:
             return self.backend.transact(self.caller, create, frozen_view=frozen_view)
         if not 1 <= len(key) <= LONGEST_IDEMPOTENCY_KEY or not key.isprintable():
@@ -87,10 +94,13 @@ def _authorise(
     if credentials is None:
         raise UnauthenticatedError("Send an API key in the header `Authorization: Bearer KEY`.")
     backend: Backend = request.app.state.backend
-    caller = api_keys.authenticate(backend, credentials.credentials)
-    if caller.role not in roles.scopes:
-        raise ForbiddenError(f"This key has the {caller.role} role, and this route needs {' or '.join(roles.scopes)}.")
-    return Call(backend, caller, request, response)
+    return permitted(Call(backend, api_keys.authenticate(backend, credentials.credentials), request, response), roles)
+
+
+def permitted(call: Call, roles: SecurityScopes) -> Call:
+    if call.caller.role not in roles.scopes:
+        raise ForbiddenError(f"This key has the {call.caller.role} role, and this needs {' or '.join(roles.scopes)}.")
+    return call
 
 
 def _anonymous(request: Request, response: Response) -> Call:
@@ -99,7 +109,7 @@ def _anonymous(request: Request, response: Response) -> Call:
 
 Anyone = Annotated[Call, Depends(_anonymous)]
 Admin = Annotated[Call, Security(_authorise, scopes=["admin"])]
-Operator = Annotated[Call, Security(_authorise, scopes=["admin", "operator"])]
-System = Annotated[Call, Security(_authorise, scopes=["admin", "operator", "system"])]
-Claimant = Annotated[Call, Security(_authorise, scopes=["admin", "operator", "participant"])]
-AnyRole = Annotated[Call, Security(_authorise, scopes=["admin", "operator", "system", "participant"])]
+Operator = Annotated[Call, Security(_authorise, scopes=OPERATORS)]
+System = Annotated[Call, Security(_authorise, scopes=SYSTEMS)]
+Claimant = Annotated[Call, Security(_authorise, scopes=CLAIMANTS)]
+AnyRole = Annotated[Call, Security(_authorise, scopes=EVERY_ROLE)]

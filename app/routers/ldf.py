@@ -10,12 +10,14 @@ from app.schemas.ldf import (
     CalculatedFactorsOut,
     CellQuery,
     EffectiveQuery,
+    FactorQuery,
     FactorSet,
     FactorsOut,
     LossCellOut,
     LossPercentagesIn,
     OverrideIn,
     OverrideOut,
+    OverridePreview,
     OverrideQuery,
     PredefinedLdfsIn,
     RebuildOut,
@@ -54,7 +56,7 @@ def void_snapshot(call: Operator, area: AreaCode, id: Id, why: Why) -> SnapshotS
 
 
 @router.get("/ldfs")
-def list_factors(call: System, area: AreaCode, query: Cells) -> Page[CalculatedFactorsOut]:
+def list_factors(call: System, area: AreaCode, query: Annotated[FactorQuery, Query()]) -> Page[CalculatedFactorsOut]:
     """The current factors by day type and hour, without overrides."""
     return call.run(ldf.calculated, area, query)
 
@@ -93,6 +95,12 @@ def put_loss_percentages(call: Operator, area: AreaCode, body: LossPercentagesIn
 def list_loss_percentages(call: System, area: AreaCode, query: Cells) -> Page[LossCellOut]:
     """The cells that have been set. The others use the area's `default_loss_pct`."""
     return call.run(ldf_inputs.read_losses, area, query)
+
+
+@router.post("/ldf-overrides/preview")
+def preview_override(call: Operator, area: AreaCode, body: OverrideIn) -> OverridePreview:
+    """What an override would do to every node's factor. Nothing is stored."""
+    return call.run(ldf.preview_override, area, body)
 
 
 @router.post("/ldf-overrides", status_code=201)

@@ -28,6 +28,11 @@ class CellQuery(Input):
     hour: int | None = Field(None, ge=1, le=24)
 
 
+class FactorQuery(CellQuery):
+    node: Code | None = None
+    """Only this node's factors."""
+
+
 class CellOut(Output):
     day_type: int
     hour: int
@@ -132,6 +137,13 @@ class OverrideOut(Created):
     status: Literal["active", "revoked"]
     revoked_at: dt.datetime | None
     revoked_by: str | None
+
+
+class OverridePreview(Output):
+    """The hour's factors without the override and with it."""
+
+    before: dict[str, float]
+    after: dict[str, float]
 
 
 class OverrideQuery(PageQuery, CellQuery):

@@ -83,6 +83,8 @@ class NodeOut(Output):
 
 class NodeQuery(RegistryQuery):
     source: NodeSource | None = None
+    search: Name | None = None
+    """Only codes that contain this, in any case."""
 
 
 class CalendarDayIn(Explained):

@@ -2,11 +2,12 @@
 
 import hashlib
 import secrets
+from datetime import timedelta
 
-from sqlalchemy import select
+from sqlalchemy import ColumnElement, delete, select
 
 from app.db.engine import Lock, lock
-from app.db.models import ApiKey, Participant
+from app.db.models import ApiKey, ConsoleSession, Participant
 from app.errors import ConflictError, NotFoundError, UnauthenticatedError
 from app.schemas.access import ApiKeyIn, ApiKeyOut
 from app.schemas.common import Explained, Page, PageQuery
@@ -15,25 +16,49 @@ from app.services.context import Backend, Caller, Context
 from app.services.paging import page
 
 CONFIGURED_KEY_NAME = "NODECAST_ADMIN_KEY"
+SESSION_LENGTH = timedelta(hours=12)
+_HOLDERS = (
+    select(ApiKey.name, ApiKey.role, ApiKey.id, ApiKey.participant_id)
+    .outerjoin(Participant)
+    .where(ApiKey.revoked_at.is_(None), Participant.retired_at.is_(None))
+)
 _ACTIVE_ADMINS = select(ApiKey).where(ApiKey.role == "admin", ApiKey.revoked_at.is_(None))
 
 
 def _digest(key: str) -> bytes:
     # Keys are long and random, so a slow hash would protect nothing and delay every request.
-    return hashlib.sha256(key.encode()).digest()
+    return hashlib.sha256(key.encode(errors="replace")).digest()
 
 
 def authenticate(backend: Backend, key: str) -> Caller:
-    statement = (
-        select(ApiKey.name, ApiKey.role, ApiKey.id, ApiKey.participant_id)
-        .outerjoin(Participant)
-        .where(ApiKey.key_sha256 == _digest(key), ApiKey.revoked_at.is_(None), Participant.retired_at.is_(None))
+    if caller := _holder(backend, ApiKey.key_sha256 == _digest(key)):
+        return caller
+    raise UnauthenticatedError("The key is unknown or revoked. Ask an admin for a new one.")
+
+
+def open_session(ctx: Context) -> str:
+    """A token that stands for the caller's key in a browser, until it expires or the key is revoked."""
+    token = secrets.token_urlsafe(32)
+    ctx.session.execute(delete(ConsoleSession).where(ConsoleSession.expires_at < ctx.now()))
+    ctx.session.add(
+        ConsoleSession(token_sha256=_digest(token), api_key_id=ctx.caller.key_id, expires_at=ctx.now() + SESSION_LENGTH)
     )
+    return token
+
+
+def close_session(ctx: Context, token: str) -> None:
+    ctx.session.execute(delete(ConsoleSession).filter_by(token_sha256=_digest(token)))
+
+
+def session_holder(backend: Backend, token: str) -> Caller | None:
+    session = select(ConsoleSession.api_key_id).filter_by(token_sha256=_digest(token))
+    return _holder(backend, ApiKey.id.in_(session.where(ConsoleSession.expires_at > backend.now())))
+
+
+def _holder(backend: Backend, is_the_key: ColumnElement[bool]) -> Caller | None:
     with backend.engine.connect() as connection:
-        found = connection.execution_options(isolation_level="AUTOCOMMIT").execute(statement).first()
-    if found is None:
-        raise UnauthenticatedError("The key is unknown or revoked. Ask an admin for a new one.")
-    return Caller(found.name, found.role, found.id, found.participant_id)
+        found = connection.execution_options(isolation_level="AUTOCOMMIT").execute(_HOLDERS.where(is_the_key)).first()
+    return Caller(found.name, found.role, found.id, found.participant_id) if found else None
 
 
 def create(ctx: Context, body: ApiKeyIn) -> ApiKeyOut:

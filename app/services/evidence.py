@@ -1,8 +1,11 @@
 """Files that support a claim or a notice. They are kept as sent, and never opened."""
 
+import io
+
 from app.calc.clock import MarketClock
+from app.config import MIB
 from app.db.models import Evidence, Exclusion, Notice
-from app.errors import ConflictError, InvalidInputError, NotFoundError
+from app.errors import ConflictError, InvalidInputError, NotFoundError, TooLargeError
 from app.schemas.exclusions import EvidenceOut
 from app.services import audit
 from app.services.context import Context
@@ -17,6 +20,11 @@ def attach(
     """The caller holds the case's lock."""
     if len(case.evidence) >= MOST_FILES:
         raise ConflictError(f"This {subject_type} already has {MOST_FILES} files, which is the most that it can hold.")
+    if upload.content.seek(0, io.SEEK_END) > ctx.settings.max_evidence_mib * MIB:
+        raise TooLargeError(
+            f"The file is larger than {ctx.settings.max_evidence_mib} MiB. Split it, or raise "
+            "NODECAST_MAX_EVIDENCE_MIB."
+        )
     upload.content.seek(0)
     if not (content := upload.content.read()):
         raise InvalidInputError("The file is empty. Send it as the raw body, or as the multipart field `file`.")

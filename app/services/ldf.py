@@ -14,8 +14,8 @@ from app.calc.ldf import TOLERANCE, Origin, override_fault, with_overrides
 from app.db.models import Area
 from app.errors import InsufficientDataError, listed
 from app.schemas.common import Page
-from app.schemas.ldf import CalculatedFactorsOut, CellQuery, EffectiveQuery, FactorSet
-from app.services import areas, overrides
+from app.schemas.ldf import CalculatedFactorsOut, EffectiveQuery, FactorQuery, FactorSet, OverrideIn, OverridePreview
+from app.services import areas, calendar, overrides
 from app.services.adaptive_ldf import Outlook
 from app.services.context import Context
 from app.services.ldf_inputs import cells_matching
@@ -42,15 +42,16 @@ class FactorsInForce:
     cells: list[Cell]
 
 
-def calculated(ctx: Context, area_code: str, query: CellQuery) -> Page[CalculatedFactorsOut]:
+def calculated(ctx: Context, area_code: str, query: FactorQuery) -> Page[CalculatedFactorsOut]:
     area = areas.find(ctx, area_code)
     nodes, cells = node_set(ctx, area), cells_matching(query)
     table = load_table(ctx, area, nodes, cells)
+    only = nodes.array({query.node: 0.0}) if query.node else 0.0
     return Page(
         items=[
             CalculatedFactorsOut(**cell._asdict(), factors=factors, snapshot_at=table.snapshot_at(area, cell))
             for cell in cells
-            if (factors := nodes.by_node(table.factors.current(cell)[0]))
+            if (factors := nodes.by_node(table.factors.current(cell)[0] + only))
         ]
     )
 
@@ -62,12 +63,32 @@ def effective(ctx: Context, area_code: str, query: EffectiveQuery) -> FactorSet:
     return describe(nodes, in_force(ctx, area, nodes, np.array([start_us])).sets[0])
 
 
+def preview_override(ctx: Context, area_code: str, body: OverrideIn) -> OverridePreview:
+    """Create it, look, and take it back, so that the preview meets the same checks as the real one."""
+    area = areas.find(ctx, area_code)
+    nodes, trial = node_set(ctx, area), ctx.session.begin_nested()
+    made = overrides.create(ctx, area_code, body)
+    slot = Slot(body.date, body.day_type or calendar.read(ctx, area_code, body.date or date.min).day_type, body.hour)
+    cell, candidates = Cell(slot.day_type, slot.hour), overrides.active_on(ctx, area, [body.date] if body.date else [])
+    current = load_table(ctx, area, nodes, [cell]).factors.current(cell)[0]
+    before, after = (
+        nodes.by_node(
+            with_overrides(
+                current, overriding=overrides.layered(chosen, slot, nodes).factors, has_factor=nodes.has_factor
+            )
+        )
+        for chosen in ([other for other in candidates if other.id != made.id], candidates)
+    )
+    trial.rollback()
+    return OverridePreview(before=before, after=after)
+
+
 def in_force(
     ctx: Context, area: Area, nodes: NodeSet, starts_us: Ints, outlook: Outlook | None = None
 ) -> FactorsInForce:
     """The factors for the intervals that start at these instants. Without an outlook, those in one hour share a set."""
-    calendar = calendar_around(ctx, area, starts_us)
-    cells, days = calendar.cells(starts_us), calendar.table_days_and_hours(starts_us)[0].tolist()
+    day_types = calendar_around(ctx, area, starts_us)
+    cells, days = day_types.cells(starts_us), day_types.table_days_and_hours(starts_us)[0].tolist()
     predicted = [] if outlook is None or outlook.shares is None else list(outlook.shares)
     own = [k if predicted and np.isfinite(predicted[k]).any() else None for k in range(len(cells))]
     keys = list(zip(map(to_date, days), cells, own, strict=True))

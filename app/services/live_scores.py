@@ -13,7 +13,7 @@ from app.db.models import NodalForecast, PredispatchRun
 from app.schemas.backtests import LiveScore, LiveScoreQuery, NodalIntervalScore, NodalScore, RunScore, ScoredInterval
 from app.schemas.common import Page
 from app.schemas.predispatch import DemandField
-from app.services import areas, nodal_forecasts
+from app.services import areas, nodal_forecasts, predispatch
 from app.services.adaptive_ldf import snapshots_on_marks
 from app.services.context import Context
 from app.services.demand_backtests import AHEAD_US, Forecasts, method_score
@@ -115,7 +115,4 @@ def _column(run: PredispatchRun, name: str) -> Floats:
 
 
 def _scored_against(run: PredispatchRun) -> DemandField:
-    """The series that its starting value came from. For one given in the request, that of its history."""
-    source = run.document["initial_demand_source"]
-    field: DemandField = source if source not in (None, "request") else run.document.get("history_basis") or "demand_mw"
-    return field
+    return predispatch.scored_against(run.document["initial_demand_source"], run.document.get("history_basis"))

@@ -130,6 +130,8 @@ def read(ctx: Context, area_code: str, code: str) -> NodeOut:
 def search(ctx: Context, area_code: str, query: NodeQuery) -> Page[NodeOut]:
     area = areas.find(ctx, area_code)
     statement = select(Node).filter_by(area_id=area.id, **query.model_dump(include={"source"}, exclude_none=True))
+    if query.search:
+        statement = statement.where(Node.code.icontains(query.search, autoescape=True))
     if not query.include_retired:
         statement = statement.where(Node.retired_at.is_(None))
     return page(ctx.session, statement, Node.code, query, lambda node: _describe(area, node))

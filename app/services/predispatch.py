@@ -1,6 +1,6 @@
 """Five-minute pre-dispatch runs."""
 
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 from sqlalchemy import select
 from sqlalchemy.orm import defer
@@ -9,7 +9,7 @@ from app.calc.clock import to_utc
 from app.calc.predispatch import INTERVAL_MINUTES, RUN_INTERVALS, STEP_US
 from app.db.models import Area, NodalForecast, PredispatchRun
 from app.schemas.common import Page
-from app.schemas.predispatch import ForecastQuery, RunIn, RunOut, RunSummary
+from app.schemas.predispatch import DemandField, ForecastQuery, RunIn, RunOut, RunSummary
 from app.services import areas, audit
 from app.services.context import Context
 from app.services.paging import page_rows
@@ -57,6 +57,11 @@ def forecasts_page(
     if query.end:
         statement = statement.where(table.first_interval_end <= to_utc(area.clock.bound_us(query.end)))
     return page_rows(ctx.session, statement, table.id, query, newest_first=True)
+
+
+def scored_against(source: Literal["request"] | DemandField | None, basis: DemandField | None) -> DemandField:
+    """The series that a run's starting value came from. For one given in the request, that of its history."""
+    return (basis or "demand_mw") if source is None or source == "request" else source
 
 
 def _summarise(area: Area, run: PredispatchRun) -> RunSummary:

@@ -322,6 +322,14 @@ def upgrade() -> None:
         sa.UniqueConstraint("code", name=op.f("units_code_key")),
     )
     op.create_table(
+        "console_sessions",
+        sa.Column("token_sha256", sa.LargeBinary(), nullable=False),
+        sa.Column("api_key_id", sa.Integer(), nullable=False),
+        sa.Column("expires_at", sa.DateTime(timezone=True), nullable=False),
+        sa.ForeignKeyConstraint(["api_key_id"], ["api_keys.id"], name=op.f("console_sessions_api_key_id_fkey")),
+        sa.PrimaryKeyConstraint("token_sha256", name=op.f("console_sessions_pkey")),
+    )
+    op.create_table(
         "exclusions",
         sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
         sa.Column("unit_id", sa.Integer(), nullable=True),

@@ -11,7 +11,7 @@ from sqlalchemy.exc import OperationalError
 from app.db.embedded import embedded_database
 from app.db.engine import connect
 from app.db.migrate import migrate
-from app.errors import StartupError
+from app.errors import CommandError
 
 
 def run(url, statement):
@@ -37,7 +37,7 @@ def test_an_awkward_path_keeps_its_data_across_a_stale_pid_file(data_dir):
         socket_dir = run(url, "SHOW unix_socket_directories")
         assert stat.S_IMODE(os.stat(socket_dir).st_mode) == 0o700  # noqa: PTH116
         pid = server_pid(folder)
-        with pytest.raises(StartupError, match="Another Nodecast process"), embedded_database(folder):
+        with pytest.raises(CommandError, match="Another Nodecast process"), embedded_database(folder):
             pass
     assert not psutil.pid_exists(pid)
 
@@ -63,7 +63,7 @@ def test_a_killed_server_is_restarted(data_dir):
 @pytest.mark.skipif(os.geteuid() != 0, reason="Only root runs the database as another account.")
 def test_root_is_told_of_an_unreachable_directory_and_no_permission_changes(data_dir):
     data_dir.chmod(0o700)
-    with pytest.raises(StartupError, match="cannot reach"), embedded_database(data_dir / "data"):
+    with pytest.raises(CommandError, match="cannot reach"), embedded_database(data_dir / "data"):
         pass
     assert stat.S_IMODE(data_dir.stat().st_mode) == 0o700
 
@@ -71,5 +71,5 @@ def test_root_is_told_of_an_unreachable_directory_and_no_permission_changes(data
 def test_a_schema_from_a_later_release_is_left_alone(backend):
     with backend.engine.begin() as connection:
         connection.execute(text("UPDATE alembic_version SET version_num = '9999'"))
-    with pytest.raises(StartupError, match="later release"):
+    with pytest.raises(CommandError, match="later release"):
         migrate(backend.engine)

@@ -8,7 +8,7 @@ from sqlalchemy import text
 
 from tests.support import STEP, column, refused, sample_area, table
 
-FIRST = datetime(2024, 10, 10)
+FIRST = datetime(2024, 10, 17)
 DAY = 288
 
 
@@ -47,7 +47,7 @@ def model_count(api):
 
 
 def test_a_backtest_gives_the_numbers_of_its_runs_made_one_by_one(api):
-    """Across midnight and a new fortnight's model, the day after a clock change."""
+    """Across midnight and a new fortnight's model, with a clock change in the history."""
     values, runs = demand_mw(27 * DAY), range(25 * DAY + 10, 25 * DAY + 14)
     load(api, values)
     load(api, values / 2 + demand_mw(27 * DAY, 1), "PEER")
@@ -128,7 +128,7 @@ def test_adaptive_degrades_towards_the_profile_and_says_so(api):
 
 
 def test_a_run_is_scored_against_the_series_that_it_started_from(api):
-    load(api, np.full(2 * DAY, 100.0))
+    load(api, np.full(2 * DAY, 100.0), first=1)
     load(api, np.array([110.0, 112, 114]), first=DAY + 50, field="dispatch_demand_mw")
     score = api.get(f"/areas/R/predispatch-runs/{run(api, DAY + 50, 'profile')['id']}/score")
     assert (score["scored_against"], score["complete"], score["score"]["bias_mw"]) == ("dispatch_demand_mw", False, -3)

@@ -1,6 +1,6 @@
 """The tables. Alembic builds them from the migrations, and `alembic check` holds the two together."""
 
-from app.db.models.access import ApiKey, AuditEntry, IdempotentRequest
+from app.db.models.access import ApiKey, AuditEntry, ConsoleSession, IdempotentRequest
 from app.db.models.base import Base
 from app.db.models.compliance import (
     ComplianceReport,
@@ -25,6 +25,7 @@ __all__ = [
     "Base",
     "CalendarDay",
     "ComplianceReport",
+    "ConsoleSession",
     "Evidence",
     "Exclusion",
     "FinalBillingPeriod",

@@ -48,3 +48,13 @@ class AuditEntry(Base):
     before: Mapped[Document | None]
     after: Mapped[Document | None]
     reason: Mapped[str | None]
+
+
+class ConsoleSession(Base):
+    """A browser that has signed in. Its cookie holds a token, never the key."""
+
+    __tablename__ = "console_sessions"
+
+    token_sha256: Mapped[bytes] = mapped_column(primary_key=True)
+    api_key_id: Mapped[int] = mapped_column(ForeignKey("api_keys.id"))
+    expires_at: Mapped[datetime]

@@ -1,0 +1,72 @@
+"""`nodecast keys`."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from app.cli.maintenance import DataDir, local_backend
+from app.cli.remote import DEFAULT_URL, AsJson, Key, Url, connected, print_json, print_table
+
+if TYPE_CHECKING:
+    from app.schemas.access import ApiKeyOut
+
+cli = typer.Typer(help="Create, list and revoke API keys.", no_args_is_help=True)
+
+
+@cli.command("list")
+def list_keys(url: Url = DEFAULT_URL, key: Key = None, as_json: AsJson = False) -> None:
+    """List every key's holder and role."""
+    with connected(url, key) as client:
+        keys = list(client.keys())
+    if as_json:
+        print_json(keys)
+    else:
+        rows = [
+            (k.id, k.name, k.role, k.participant, k.created_at.date(), k.revoked_at and k.revoked_at.date())
+            for k in keys
+        ]
+        print_table(("Id", "Name", "Role", "Participant", "Created", "Revoked"), "rlllll", rows)
+
+
+@cli.command()
+def create(
+    name: Annotated[str, typer.Argument(help="Who will hold it.")],
+    role: Annotated[str, typer.Option(help="admin, operator, system or participant.")],
+    participant: Annotated[str | None, typer.Option(help="For the participant role.")] = None,
+    url: Url = DEFAULT_URL,
+    key: Key = None,
+    as_json: AsJson = False,
+) -> None:
+    """Create a key, and show it once."""
+    unchecked_role: Any = role
+    with connected(url, key) as client:
+        _show_new(client.create_key(name, unchecked_role, participant=participant), as_json)
+
+
+@cli.command()
+def revoke(
+    key_id: Annotated[int, typer.Argument(metavar="ID")],
+    url: Url = DEFAULT_URL,
+    key: Key = None,
+    as_json: AsJson = False,
+) -> None:
+    """Revoke a key at once."""
+    with connected(url, key) as client:
+        revoked = client.revoke_key(key_id)
+    print_json(revoked) if as_json else print(f"Key {revoked.id}, of {revoked.name}, is revoked.")
+
+
+@cli.command()
+def recover(data_dir: DataDir = None, as_json: AsJson = False) -> None:
+    """Make a new admin key without having one. Run it on the server's machine; the service may be running."""
+    from app.schemas.access import ApiKeyIn
+    from app.services import api_keys
+    from app.services.context import SERVER
+
+    body = ApiKeyIn(name="Recovered admin", role="admin", reason="Recovered on the server's machine")
+    with local_backend(data_dir) as backend:
+        _show_new(backend.transact(SERVER, lambda ctx: api_keys.create(ctx, body)), as_json)
+
+
+def _show_new(made: "ApiKeyOut", as_json: bool) -> None:
+    print_json(made) if as_json else print(f"Key {made.id}, role {made.role}, shown only this once: {made.key}")

@@ -1,0 +1,74 @@
+"""What the commands that call a running service share: its address, the key, and how results are shown."""
+
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from app.errors import CommandError
+
+if TYPE_CHECKING:
+    from app.client import Client
+
+DEFAULT_URL = "http://127.0.0.1:8000"
+Url = Annotated[str, typer.Option(envvar="NODECAST_URL", help="The service's address.")]
+Key = Annotated[
+    str | None,
+    typer.Option(
+        envvar=["NODECAST_KEY", "NODECAST_ADMIN_KEY"], help="An API key. The variable keeps it out of the process list."
+    ),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
+
+
+@contextmanager
+def connected(url: str, key: str | None) -> Iterator["Client"]:
+    import httpx
+
+    from app.client import Client, ProblemError
+
+    if not key or not key.isascii() or not key.isprintable():
+        raise CommandError("Set NODECAST_KEY to an API key, or pass --key.")
+    try:
+        with Client(url, key.strip(), retries=2) as client:
+            yield client
+    except ProblemError as error:
+        raise CommandError(error.problem.detail) from None
+    except (httpx.TransportError, httpx.InvalidURL) as error:
+        raise CommandError(f"Cannot reach {url}: {error}. Start `nodecast serve`, or set NODECAST_URL.") from None
+    except OSError as error:
+        raise CommandError(f"{error.filename}: {error.strerror}.") from None
+
+
+def console(*, stderr: bool = False) -> Console:
+    # Users' text stays text. In a pipe there is no width to keep to, so nothing is cut short.
+    made = Console(markup=False, highlight=False, emoji=False, stderr=stderr)
+    made.width = made.width if made.is_terminal else 400
+    return made
+
+
+def print_json(value: Any) -> None:
+    from pydantic_core import to_jsonable_python
+
+    print(json.dumps(to_jsonable_python(value), indent=2))
+
+
+def print_table(headers: Sequence[str], align: str, rows: Iterable[Sequence[object]]) -> None:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for header, side in zip(headers, align, strict=False):
+        table.add_column(header, justify="right" if side == "r" else "left", overflow="fold")
+    for row in rows:
+        table.add_row(
+            *("-" if cell is None else f"{cell:,.2f}" if isinstance(cell, float) else str(cell) for cell in row)
+        )
+    console().print(table)
+
+
+def print_warnings(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        console(stderr=True).print(f"warning: {warning}", soft_wrap=True)

@@ -1,0 +1,127 @@
+"""An area's factors, overrides and calendar."""
+
+from fastapi import Response
+
+from app.calc.clock import MarketClock
+from app.console.rendering import url
+from app.console.visits import Operator, System, Visit, page_router, validated
+from app.errors import InvalidInputError, NodecastError
+from app.routers.parameters import AreaCode, Id
+from app.schemas.common import Day, Explained, Input
+from app.schemas.ldf import FactorQuery, OverrideIn, OverridePreview, OverrideQuery
+from app.schemas.registry import CalendarDayIn, CalendarQuery, NodeQuery
+from app.services import areas, calendar, ldf, nodes, overrides
+
+router = page_router("/console/areas/{area}")
+NODES_LISTED = 40
+OVERRIDE_ROWS = 4
+PREVIEW_ROWS = 30
+
+
+class _Date(Input):
+    date: Day
+
+
+@router.get("/factors")
+def show_factors(visit: System, area: AreaCode) -> Response:
+    query = visit.query(NodeQuery, limit=NODES_LISTED)
+    found = visit.call.run(nodes.search, area, query)
+    code = visit.query(FactorQuery).node or next((node.node for node in found.items), None)
+    cells = visit.call.run(ldf.calculated, area, FactorQuery(node=code)).items if code else []
+    factors = [cell.factors[code or ""] for cell in cells]
+    return visit.page(
+        "factors",
+        area=visit.call.run(areas.read, area),
+        query=query,
+        found=found,
+        node=code and visit.call.run(nodes.read, area, code),
+        cells={
+            (cell.day_type, cell.hour): (factor, cell.snapshot_at) for cell, factor in zip(cells, factors, strict=True)
+        },
+        lowest=min(factors, default=0),
+        highest=max(factors, default=0),
+    )
+
+
+@router.get("/overrides")
+def show_overrides(visit: System, area: AreaCode) -> Response:
+    return _overrides_page(visit, area)
+
+
+@router.post("/overrides")
+def submit_override(visit: Operator, area: AreaCode) -> Response:
+    def save() -> str:
+        visit.call.create(overrides.create, overrides.read, area, body=_override(visit))
+        return url("areas", area, "overrides")
+
+    if visit.text("action") == "save":
+        return visit.submit(save, lambda again: _overrides_page(again, area))
+    try:
+        body = _override(visit)
+        return _overrides_page(visit, area, body, visit.call.run(ldf.preview_override, area, body))
+    except NodecastError as error:
+        return _overrides_page(visit.refused(error), area)
+
+
+@router.post("/overrides/{id}/revoke")
+def revoke_override(visit: Operator, area: AreaCode, id: Id) -> Response:
+    def revoke() -> str:
+        visit.call.run(overrides.revoke, area, id, validated(Explained, {"reason": visit.text("why")}))
+        return url("areas", area, "overrides")
+
+    return visit.submit(revoke, lambda again: _overrides_page(again, area))
+
+
+def _override(visit: Visit) -> OverrideIn:
+    rows = [
+        (node, factor)
+        for node, factor in zip(visit.texts("node"), visit.texts("factor"), strict=False)
+        if node or factor
+    ]
+    if len(dict(rows)) < len(rows):
+        raise InvalidInputError("A node is given twice. Give each once.")
+    return visit.body(OverrideIn, factors=dict(rows), **({"date": None} if visit.text("day_type") else {}))
+
+
+def _overrides_page(
+    visit: Visit, code: str, body: OverrideIn | None = None, preview: OverridePreview | None = None
+) -> Response:
+    area, changes = visit.call.run(areas.read, code), []
+    if body and preview:
+        changes = [(node, preview.before[node], after, node in body.factors) for node, after in preview.after.items()]
+        changes.sort(key=lambda change: (not change[3], -abs(change[2] - change[1])))
+    typed = [row for row in zip(visit.texts("node"), visit.texts("factor"), strict=False) if any(row)]
+    rows = typed or [(visit.call.request.query_params.get("node", ""), "")]
+    return visit.page(
+        "overrides",
+        area=area,
+        today=MarketClock(area.timezone).local(visit.call.backend.now()),
+        nodes=[
+            node.node
+            for node in visit.call.run(nodes.search, code, NodeQuery(limit=20_000)).items
+            if node.source != "excepted"
+        ],
+        rows=rows + [("", "")] * max(1, OVERRIDE_ROWS - len(rows)),
+        changes=changes[:PREVIEW_ROWS],
+        more_changes=len(changes[PREVIEW_ROWS:]),
+        history=visit.call.run(overrides.search, code, visit.query(OverrideQuery, limit=50)),
+    )
+
+
+@router.get("/calendar")
+def show_calendar(visit: System, area: AreaCode) -> Response:
+    days = visit.call.run(calendar.search, area, CalendarQuery(limit=20_000)).items
+    return visit.page("calendar", area=visit.call.run(areas.read, area), days=days[::-1])
+
+
+@router.post("/calendar")
+def set_calendar_day(visit: Operator, area: AreaCode) -> Response:
+    def change() -> str:
+        day = visit.body(_Date).date
+        if visit.text("action") == "reset":
+            visit.call.run(calendar.reset, area, day, Explained())
+        else:
+            visit.call.run(calendar.put, area, day, visit.body(CalendarDayIn))
+        return url("areas", area, "calendar")
+
+    return visit.submit(change, lambda again: show_calendar(again, area))

@@ -1,0 +1,75 @@
+"""Signing in and out, the overview, and the audit log."""
+
+from urllib.parse import parse_qs
+
+from fastapi import Request, Response
+from fastapi.responses import RedirectResponse
+from starlette.concurrency import run_in_threadpool
+
+from app.console.predispatch import run_chart
+from app.console.rendering import html, url
+from app.console.visits import COOKIE, Anyone, AnyRole, Operator, System, page_router, require_same_site
+from app.routers.bodies import limited
+from app.schemas.access import AuditQuery
+from app.schemas.compliance import FleetHeadroomQuery
+from app.schemas.exclusions import ExclusionQuery
+from app.schemas.registry import RegistryQuery
+from app.services import api_keys, areas, audit, exclusions, headroom, overview
+
+router = page_router("")
+
+
+@router.get("/")
+def front_door(request: Anyone) -> Response:
+    token = request.cookies.get(COOKIE)
+    if token and (caller := api_keys.session_holder(request.app.state.backend, token)):
+        return RedirectResponse(url("compliance" if caller.role == "participant" else "overview"), 303)
+    return html("sign_in", next="")
+
+
+@router.post("/console/sign-in")
+async def sign_in(request: Anyone) -> Response:
+    require_same_site(request)
+    body = await Request(request.scope, limited(request, 1)).body()
+    form, backend = parse_qs(body.decode(errors="replace")), request.app.state.backend
+    caller = await run_in_threadpool(api_keys.authenticate, backend, form.get("key", [""])[0].strip())
+    token = await run_in_threadpool(backend.transact, caller, api_keys.open_session)
+    wanted = form.get("next", [""])[0]
+    response = RedirectResponse(wanted if wanted.startswith("/console/") else "/", 303)
+    seconds = int(api_keys.SESSION_LENGTH.total_seconds())
+    response.set_cookie(COOKIE, token, seconds, httponly=True, samesite="lax", secure=request.url.scheme == "https")
+    return response
+
+
+@router.post("/console/sign-out")
+def sign_out(visit: AnyRole) -> Response:
+    visit.call.run(api_keys.close_session, visit.token)
+    response = RedirectResponse("/", 303)
+    response.delete_cookie(COOKIE)
+    return response
+
+
+@router.get("/console/overview")
+def show_overview(visit: System) -> Response:
+    found = visit.call.run(overview.of_areas)
+    return visit.page(
+        "overview",
+        areas=[(area, area.run and run_chart(area.run, area.actuals_mw)) for area in found],
+        claims=visit.call.run(exclusions.search, ExclusionQuery(status="pending")).items,
+        at_risk=[unit for unit in visit.call.run(headroom.fleet, FleetHeadroomQuery()).items if unit.at_risk],
+    )
+
+
+@router.get("/console/areas")
+def choose_area(visit: System) -> Response:
+    """The navigation's way into a page that needs an area."""
+    given = visit.call.request.query_params
+    codes = [area.area for area in visit.call.run(areas.search, RegistryQuery()).items]
+    code = given.get("area") or next(iter(codes), None)
+    return RedirectResponse(url("areas", code, given.get("page") or "factors") if code else url("overview"), 303)
+
+
+@router.get("/console/audit")
+def show_audit_log(visit: Operator) -> Response:
+    query = visit.query(AuditQuery, limit=100)
+    return visit.page("audit", query=query, entries=visit.call.run(audit.search, query))

@@ -1,0 +1,86 @@
+"""Upkeep proposals."""
+
+from collections.abc import Mapping
+from datetime import date, timedelta
+
+from fastapi import Response
+
+from app.calc.clock import MarketClock
+from app.console.rendering import url
+from app.console.visits import Operator, System, Visit, page_router
+from app.errors import InvalidInputError
+from app.routers.parameters import AreaCode, Id
+from app.schemas.common import Explained
+from app.schemas.proposals import (
+    ApplyIn,
+    FactorCellChange,
+    FactorProposalIn,
+    LossProposalIn,
+    ProposalQuery,
+    SpecialDayProposalIn,
+    TelemetryProposalIn,
+)
+from app.schemas.registry import AreaOut
+from app.services import areas, proposals
+
+router = page_router("/console/areas/{area}/proposals")
+REQUESTS: Mapping[str, type[proposals.ProposalIn]] = {
+    "predefined_ldfs": FactorProposalIn,
+    "loss_percentages": LossProposalIn,
+    "telemetry": TelemetryProposalIn,
+    "special_days": SpecialDayProposalIn,
+}
+
+
+def last_days(visit: Visit, area: AreaOut, days: int) -> dict[str, date]:
+    """A range that ends with yesterday, for a form to start from."""
+    today = MarketClock(area.timezone).local(visit.call.backend.now()).date()
+    return {"start": today - timedelta(days=days), "end": today}
+
+
+@router.get("")
+def list_proposals(visit: System, area: AreaCode) -> Response:
+    found = visit.call.run(areas.read, area)
+    listed = visit.call.run(proposals.search, area, visit.query(ProposalQuery, limit=50))
+    return visit.page("proposals", area=found, proposals=listed, month=last_days(visit, found, 28))
+
+
+@router.post("")
+def make_proposal(visit: System, area: AreaCode) -> Response:
+    def make() -> str:
+        body = visit.body(visit.choice("kind", REQUESTS))
+        return url(
+            "areas",
+            area,
+            "proposals",
+            visit.call.create(proposals.create, proposals.read, area, body=body, frozen_view=True).id,
+        )
+
+    return visit.submit(make, lambda again: list_proposals(again, area))
+
+
+@router.get("/{id}")
+def show_proposal(visit: System, area: AreaCode, id: Id) -> Response:
+    proposal = visit.call.run(proposals.read, area, id)
+    node = visit.call.request.query_params.get("node", "").strip()
+    cells = [(cell, node if node in cell.after else _most_changed(cell)) for cell in proposal.factor_cells]
+    return visit.page("proposal", area=visit.call.run(areas.read, area), proposal=proposal, cells=cells, node=node)
+
+
+@router.post("/{id}")
+def decide_proposal(visit: Operator, area: AreaCode, id: Id) -> Response:
+    def decide() -> str:
+        picked = {name: visit.texts(name) or None for name in ("nodes", "dates")}
+        if visit.text("action") == "dismiss":
+            visit.call.run(proposals.dismiss, area, id, visit.body(Explained))
+        elif visit.text("picks") and not any(picked.values()):
+            raise InvalidInputError("Tick at least one change to apply.")
+        else:
+            visit.call.run(proposals.apply, area, id, visit.body(ApplyIn, **picked))
+        return url("areas", area, "proposals", id)
+
+    return visit.submit(decide, lambda again: show_proposal(again, area, id))
+
+
+def _most_changed(cell: FactorCellChange) -> str:
+    return max(cell.after, key=lambda node: abs(cell.after[node] - (cell.before or {}).get(node, 0)), default="")

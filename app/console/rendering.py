@@ -1,0 +1,92 @@
+"""Templates, and how figures and times look in them."""
+
+import secrets
+from datetime import datetime
+from typing import Any
+from urllib.parse import quote, urlencode
+
+from fastapi.responses import HTMLResponse
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+from starlette.datastructures import FormData
+
+from app.reports import wording
+from app.reports.compliance_units import INPUTS, STATUSES, TECHNOLOGIES
+from app.reports.document import Chart
+from app.reports.studies import DAY_TYPES
+
+HEADERS = {
+    # Inline styles are for the charts and the heat map. No script is ever inline.
+    "Content-Security-Policy": (
+        "default-src 'self'; style-src 'self' 'unsafe-inline'; frame-ancestors 'none'; "
+        "form-action 'self'; base-uri 'none'"
+    ),
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+    "Cache-Control": "no-store",
+}
+
+
+def url(*parts: object, **query: object) -> str:
+    """A console address. Codes may hold any character, so each part is escaped."""
+    given = {name: value for name, value in query.items() if value not in (None, "")}
+    return (
+        "/console/" + "/".join(quote(str(part), safe="") for part in parts) + (f"?{urlencode(given)}" if given else "")
+    )
+
+
+def _time(moment: datetime | None) -> str:
+    if moment is None:
+        return wording.NO_VALUE
+    offset = moment.isoformat()[-6:]
+    return f"{moment:%Y-%m-%d %H:%M}\N{NO-BREAK SPACE}{'UTC' if offset == '+00:00' else offset}"
+
+
+def _age(moment: datetime, now: datetime) -> str:
+    minutes = max(0, int((now - moment).total_seconds() // 60))
+    if minutes < 2 * 60:
+        return f"{minutes} min ago"
+    return f"{minutes // 60} h ago" if minutes < 48 * 60 else f"{minutes // (24 * 60)} days ago"
+
+
+def _svg(chart: Chart, columns: int) -> Markup:
+    from app.reports import charts  # Matplotlib loads with the first chart.
+
+    return Markup(charts.svg(chart, columns=columns))
+
+
+_templates = Environment(
+    loader=ChoiceLoader([PackageLoader("app.console"), PackageLoader("app.reports")]),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_templates.filters |= {
+    "time": _time,
+    "age": _age,
+    "n": wording.number,
+    "against": wording.against,
+    "words": wording.words,
+}
+_templates.globals |= {
+    "url": url,
+    "svg": _svg,
+    "new_key": secrets.token_urlsafe,
+    "DAY_TYPES": DAY_TYPES,
+    "INPUTS": INPUTS,
+    "STATUSES": STATUSES,
+    "TECHNOLOGIES": TECHNOLOGIES,
+}
+
+
+def html(template: str, status: int = 200, /, **values: Any) -> HTMLResponse:
+    defaults: dict[str, Any] = {
+        "viewer": None,
+        "csrf": "",
+        "error": None,
+        "form": FormData(),
+        "area": None,
+        "area_codes": [],
+    }
+    return HTMLResponse(_templates.get_template(f"{template}.html").render(defaults | values), status, HEADERS)

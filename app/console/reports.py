@@ -1,0 +1,91 @@
+"""Issue, publish and download compliance reports."""
+
+from fastapi import Response
+
+from app.calc.compliance import MANUAL_LIMITS, year_of
+from app.console.rendering import html, url
+from app.console.visits import Anyone, AnyRole, Operator, page_router, validated
+from app.reports.compliance import TITLES, report_document
+from app.routers.downloads import rendered
+from app.routers.parameters import Id
+from app.schemas.common import Explained, FormatQuery, Input
+from app.schemas.compliance import BillingPeriod
+from app.schemas.compliance_reports import ReissueIn, ReportIn, ReportQuery
+from app.schemas.standards import BillingPeriodIn, LimitsIn, YearQuery
+from app.services import billing_periods
+from app.services import compliance_reports as reports
+from app.services.context import PUBLIC
+
+router = page_router()
+
+
+class _Period(Input):
+    period: BillingPeriod
+
+
+@router.get("/published")
+def list_published(request: Anyone) -> Response:
+    query = validated(ReportQuery, {"cursor": request.query_params.get("cursor")})
+    listed = request.app.state.backend.transact(PUBLIC, lambda ctx: reports.search_public(ctx, query), frozen_view=True)
+    return html("published", reports=listed, titles=TITLES)
+
+
+@router.get("/reports")
+def list_reports(visit: AnyRole) -> Response:
+    year = year_of(visit.call.backend.now().date())
+    periods = [
+        p for each in (year - 1, year) for p in visit.call.run(billing_periods.search, YearQuery(year=each)).items
+    ]
+    return visit.page(
+        "reports",
+        reports=visit.call.run(reports.search, visit.query(ReportQuery, limit=20)),
+        titles=TITLES,
+        year=year,
+        periods=[period for period in periods if period.end <= visit.call.backend.now().date()],
+    )
+
+
+@router.post("/reports")
+def issue_report(visit: Operator) -> Response:
+    def issue() -> str:
+        typed = {
+            name: {field: visit.text(f"{name}_{field}") for field in LimitsIn.model_fields} for name in MANUAL_LIMITS
+        }
+        proposed = {name: validated(LimitsIn, limits) for name, limits in typed.items() if any(limits.values())}
+        visit.call.create(
+            reports.issue, reports.read, body=visit.body(ReportIn, proposed_limits=proposed), frozen_view=True
+        )
+        return url("reports")
+
+    return visit.submit(issue, list_reports)
+
+
+@router.post("/billing-periods")
+def mark_billing_period(visit: Operator) -> Response:
+    def mark() -> str:
+        visit.call.run(billing_periods.put, visit.body(_Period).period, BillingPeriodIn(final=True))
+        return url("reports")
+
+    return visit.submit(mark, list_reports)
+
+
+@router.get("/reports/{id}")
+def download_report(visit: AnyRole, id: Id) -> Response:
+    file_format = visit.query(FormatQuery).format
+    return rendered(report_document(visit.call.run(reports.read, id)), "html" if file_format == "json" else file_format)
+
+
+@router.post("/reports/{id}")
+def act_on_report(visit: Operator, id: Id) -> Response:
+    def act() -> str:
+        if visit.text("action") == "reissue":
+            visit.call.create(
+                reports.reissue, lambda ctx, _old, new: reports.read(ctx, new), id, body=ReissueIn(), frozen_view=True
+            )
+        else:
+            visit.call.run(
+                visit.choice("action", {"publish": reports.publish, "unpublish": reports.unpublish}), id, Explained()
+            )
+        return url("reports")
+
+    return visit.submit(act, list_reports)

@@ -1,0 +1,76 @@
+"""Accuracy, loss and methodology studies."""
+
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple, get_args
+
+from fastapi import Response
+
+from app.console.proposals import last_days
+from app.console.rendering import url
+from app.console.visits import System, page_router
+from app.reports import studies as documents
+from app.reports.document import Document
+from app.routers.downloads import rendered
+from app.routers.parameters import AreaCode, Id
+from app.schemas.common import FormatQuery, PageQuery
+from app.schemas.studies import AccuracyStudyIn, Comparison, LossStudyIn, MethodologyStudyIn, StudyIn
+from app.services import accuracy_studies, areas, loss_studies
+from app.services.context import Context
+from app.services.studies import Shelf
+
+router = page_router("/console/areas/{area}/studies")
+
+
+class Study(NamedTuple):
+    request: type[StudyIn]
+    create: Callable[[Context, str, Any], Any]
+    shelf: Shelf[Any]
+    document: Callable[[Any], Document]
+
+
+STUDIES = {
+    "accuracy": Study(
+        AccuracyStudyIn, accuracy_studies.create, accuracy_studies.accuracy_shelf, documents.accuracy_document
+    ),
+    "loss": Study(LossStudyIn, loss_studies.create, loss_studies.shelf, documents.loss_document),
+    "methodology": Study(
+        MethodologyStudyIn,
+        accuracy_studies.compare_methodologies,
+        accuracy_studies.methodology_shelf,
+        documents.methodology_document,
+    ),
+}
+
+
+@router.get("")
+def list_studies(visit: System, area: AreaCode) -> Response:
+    found = visit.call.run(areas.read, area)
+    made = [
+        (kind, item)
+        for kind, study in STUDIES.items()
+        for item in visit.call.run(study.shelf.search, area, PageQuery(limit=30)).items
+    ]
+    made.sort(key=lambda pair: -pair[1].id)
+    return visit.page(
+        "studies", area=found, studies=made, month=last_days(visit, found, 28), comparisons=get_args(Comparison)
+    )
+
+
+@router.post("")
+def make_study(visit: System, area: AreaCode) -> Response:
+    def make() -> str:
+        study = visit.choice("kind", STUDIES)
+        made = visit.call.create(study.create, study.shelf.read, area, body=visit.body(study.request), frozen_view=True)
+        return url("areas", area, "studies", visit.text("kind"), made.id)
+
+    return visit.submit(make, lambda again: list_studies(again, area))
+
+
+@router.get("/{kind}/{id}")
+def show_study(visit: System, area: AreaCode, kind: Literal["accuracy", "loss", "methodology"], id: Id) -> Response:
+    document = STUDIES[kind].document(visit.call.run(STUDIES[kind].shelf.read, area, id))
+    if (file_format := visit.query(FormatQuery).format) != "json":
+        return rendered(document, file_format)
+    return visit.page(
+        "study", area=visit.call.run(areas.read, area), document=document, path=("areas", area, "studies", kind, id)
+    )

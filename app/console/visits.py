@@ -1,0 +1,170 @@
+"""A signed-in browser's request: its session, its form, and the page that answers it."""
+
+import hashlib
+import hmac
+from collections.abc import AsyncIterator, Callable, Coroutine, Mapping
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, TypeVar
+from urllib.parse import urlsplit
+
+from fastapi import APIRouter, Depends, Request, Response, Security
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import RedirectResponse
+from fastapi.routing import APIRoute
+from fastapi.security import SecurityScopes
+from pydantic import BaseModel, ValidationError
+from starlette.concurrency import run_in_threadpool
+from starlette.datastructures import FormData, UploadFile
+from starlette.exceptions import HTTPException
+
+from app.console.rendering import html
+from app.errors import ForbiddenError, InvalidInputError, NodecastError, UnauthenticatedError, UnavailableError
+from app.routers.bodies import limited, upload_of
+from app.routers.calls import CLAIMANTS, EVERY_ROLE, OPERATORS, SYSTEMS, Call, permitted
+from app.routers.problems import DATABASE_DOWN
+from app.schemas.common import describe_fault
+from app.schemas.registry import RegistryQuery
+from app.services import api_keys, areas
+from app.services.uploads import Upload
+
+COOKIE = "nodecast_session"
+Option = TypeVar("Option")
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def validated(model: type[Model], fields: dict[str, Any]) -> Model:
+    """A form has only text, so numbers are read from it. A blank field is one that was left out."""
+    try:
+        return model.model_validate(
+            {name: value for name, value in fields.items() if value not in ("", None)}, strict=False
+        )
+    except ValidationError as invalid:
+        faults = [describe_fault(error) for error in invalid.errors()]
+        raise InvalidInputError(" ".join(faults), errors=faults) from None
+
+
+@dataclass(frozen=True)
+class Visit:
+    call: Call
+    token: str
+    form: FormData
+    error: NodecastError | None = None
+
+    @property
+    def csrf(self) -> str:
+        return hmac.new(self.token.encode(), b"form", hashlib.sha256).hexdigest()
+
+    def query(self, model: type[Model], /, **fixed: Any) -> Model:
+        given = self.call.request.query_params
+        return validated(model, {name: given[name] for name in model.model_fields if name in given} | fixed)
+
+    def body(self, model: type[Model], /, **fixed: Any) -> Model:
+        return validated(model, {name: self.text(name) for name in model.model_fields} | fixed)
+
+    def text(self, name: str) -> str:
+        return next(iter(self.texts(name)), "")
+
+    def texts(self, name: str) -> list[str]:
+        return [value.strip().replace("\r\n", "\n") for value in self.form.getlist(name) if isinstance(value, str)]
+
+    def choice(self, name: str, options: Mapping[str, Option]) -> Option:
+        if self.text(name) not in options:
+            raise InvalidInputError(f"{name} must be one of {', '.join(options)}.")
+        return options[self.text(name)]
+
+    def uploads(self, name: str) -> list[Upload]:
+        return [upload_of(file) for file in self.form.getlist(name) if isinstance(file, UploadFile) and file.filename]
+
+    def page(self, template: str, /, **values: Any) -> Response:
+        if "area" in values:
+            values["area_codes"] = [area.area for area in self.call.run(areas.search, RegistryQuery()).items]
+        status = self.error.status if self.error else 200
+        return html(
+            template, status, viewer=self.call.caller, csrf=self.csrf, error=self.error, form=self.form, **values
+        )
+
+    def refused(self, error: NodecastError) -> "Visit":
+        return replace(self, error=error)
+
+    def submit(self, act: Callable[[], str], show_again: Callable[["Visit"], Response]) -> Response:
+        """Go where the action says. If it is refused, show its page again with the cause and all that was typed."""
+        try:
+            return RedirectResponse(act(), 303)
+        except NodecastError as error:
+            return show_again(self.refused(error))
+
+
+def require_same_site(request: Request) -> None:
+    site, origin = request.headers.get("sec-fetch-site"), request.headers.get("origin")
+    if (
+        site not in ("same-origin", "none")
+        if site
+        else origin and urlsplit(origin).netloc != request.headers.get("host")
+    ):
+        raise ForbiddenError("This form was sent from another site. Open the console and try again there.")
+
+
+async def _visit(roles: SecurityScopes, request: Request, response: Response) -> AsyncIterator[Visit]:
+    backend, token = request.app.state.backend, request.cookies.get(COOKIE)
+    if not token or not (caller := await run_in_threadpool(api_keys.session_holder, backend, token)):
+        raise UnauthenticatedError("Sign in to go on.")
+    call = permitted(Call(backend, caller, request, response), roles)
+    if request.method != "POST":
+        yield Visit(call, token, FormData())
+        return
+    require_same_site(request)
+    async with Request(
+        request.scope, limited(request, backend.settings.max_upload_mib, "NODECAST_MAX_UPLOAD_MIB")
+    ).form(max_fields=20_000) as form:
+        visit = Visit(call, token, form)
+        if not hmac.compare_digest(visit.text("csrf").encode(errors="replace"), visit.csrf.encode()):
+            raise ForbiddenError(
+                "This form is from an earlier sign-in, or from another site. Reload the page and try again."
+            )
+        yield replace(visit, call=replace(call, form_key=visit.text("form_key") or None))
+
+
+def _public(request: Request) -> Request:
+    return request
+
+
+Anyone = Annotated[Request, Depends(_public)]
+Operator = Annotated[Visit, Security(_visit, scopes=OPERATORS)]
+System = Annotated[Visit, Security(_visit, scopes=SYSTEMS)]
+Claimant = Annotated[Visit, Security(_visit, scopes=CLAIMANTS)]
+AnyRole = Annotated[Visit, Security(_visit, scopes=EVERY_ROLE)]
+
+
+class PageRoute(APIRoute):
+    """Its failures are pages, not problem documents."""
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        handle = super().get_route_handler()
+
+        async def handle_page(request: Request) -> Response:
+            try:
+                return await handle(request)
+            except UnauthenticatedError as error:
+                return html(
+                    "sign_in", error.status, error=error if request.method == "POST" else None, next=_return_to(request)
+                )
+            except NodecastError as error:
+                status, detail = error.status, error.detail
+            except RequestValidationError as invalid:
+                status, detail = 422, " ".join(map(describe_fault, invalid.errors()))
+            except HTTPException as error:
+                status, detail = error.status_code, error.detail
+            except DATABASE_DOWN:
+                status, detail = UnavailableError.status, "The database is unavailable. Try again shortly."
+            return html("problem", status, status=status, detail=detail)
+
+        return handle_page
+
+
+def _return_to(request: Request) -> str:
+    target = request.scope["raw_path"].decode("latin-1") + (f"?{request.url.query}" if request.url.query else "")
+    return str(target) if request.method == "GET" else ""
+
+
+def page_router(prefix: str = "/console") -> APIRouter:
+    return APIRouter(prefix=prefix, route_class=PageRoute)
