@@ -16,6 +16,7 @@ from app.db.migrate import migrate
 from app.main import create_app
 from app.services import api_keys
 from app.services.context import SERVER, Backend
+from tests.processes import serving
 from tests.support import ADMIN_KEY, Api, reachable_folder
 
 settings.register_profile(
@@ -23,7 +24,7 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-for _name in [name for name in os.environ if name.startswith("NODECAST_")]:
+for _name in [name for name in os.environ if name.startswith("NODECAST_") or name.lower().endswith("_proxy")]:
     del os.environ[_name]
 
 
@@ -82,6 +83,18 @@ def api(client, backend):
     client.app.state.backend = backend
     client.cookies.clear()
     return Api(client, ADMIN_KEY, backend)
+
+
+@pytest.fixture(scope="session")
+def served(client):
+    with serving(client.app) as url:
+        yield url
+
+
+@pytest.fixture
+def url(served, api):
+    """The address of a real server on loopback, over this test's database."""
+    return served
 
 
 @pytest.fixture

@@ -1,19 +1,34 @@
-"""The real `nodecast serve`, as a process on a loopback port."""
+"""The real `nodecast serve`, as a process on a loopback port, and the application in a thread."""
 
 import os
 import re
 import signal
+import socket
 import subprocess
 import sys
 import tempfile
+import threading
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import httpx
+import uvicorn
 
 from tests.support import ADMIN_KEY, Api
 
 NODECAST = str(Path(sys.executable).with_name("nodecast"))
+
+
+@contextmanager
+def serving(app):
+    server = uvicorn.Server(uvicorn.Config(app, lifespan="off", log_config=None, ws="none"))
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
+        thread.start()
+        yield f"http://127.0.0.1:{listener.getsockname()[1]}"
+        server.should_exit = True
+        thread.join(30)
 
 
 class Service:

@@ -12,7 +12,7 @@ from app.calc.predispatch import RUN_INTERVALS
 
 PROFILE_DAYS = 28
 LOCAL_DAYS = 21
-DEPTH_DAYS = PROFILE_DAYS + LOCAL_DAYS + 3
+DEPTH_DAYS = 2 * PROFILE_DAYS + 2
 """A series that starts this long before a row gives it the same features as any longer one."""
 HORIZONS = np.arange(1, RUN_INTERVALS + 1)
 SMOOTHING_STEPS = 3.5

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.calc.arrays import Floats
+from app.calc.arrays import Flags, Floats
 from app.calc.studies import percentage_of
 
 
@@ -21,9 +21,12 @@ def score(*, forecast_mw: Floats, actual_mw: Floats) -> Score:
     return Score(float(np.abs(errors_mw).mean()), float(errors_mw.mean()), mape_pct)
 
 
-def split_errors_mw(*, factors: Floats, loads_mw: Floats) -> Floats:
-    """Each node's absolute error when the true total is split by these factors, over the nodes that were measured."""
-    factors = np.where(np.isnan(loads_mw), np.nan, np.nan_to_num(factors))
+def split_errors_mw(*, factors: Floats, base_mw: Floats, measured: Flags) -> Floats:
+    """Each measured node's absolute error when a snapshot's total is split by these factors.
+
+    A node without a base MW is left out of the total and of the split.
+    """
+    factors = np.where(np.isnan(base_mw), np.nan, np.nan_to_num(factors))
     share = np.nansum(factors, axis=-1, keepdims=True)
-    total_mw = np.nansum(loads_mw, axis=-1, keepdims=True)
-    return np.asarray(np.abs(factors / np.where(np.abs(share) > 1e-9, share, 1) * total_mw - loads_mw))
+    total_mw = np.nansum(base_mw, axis=-1, keepdims=True)
+    return np.where(measured, np.abs(factors / np.where(np.abs(share) > 1e-9, share, 1) * total_mw - base_mw), np.nan)

@@ -9,9 +9,19 @@ from app.calc.arrays import Floats, Ints
 from app.calc.predispatch import HALF_HOUR_US, STEP_US
 from app.demo.synthetic import CLOCK, import_table, stamps, wander
 from app.schemas.backtests import DemandBacktestIn, DemandMethod, FactorBacktestIn
+from app.schemas.nodal_forecasts import NodalForecastIn
+from app.schemas.predispatch import RunIn
 from app.schemas.proposals import FactorProposalIn, LossProposalIn, SpecialDayProposalIn, TelemetryProposalIn
 from app.schemas.studies import AccuracyStudyIn, LossStudyIn, MethodologyStudyIn
-from app.services import accuracy_studies, demand_backtests, ldf_backtests, loss_studies, proposals
+from app.services import (
+    accuracy_studies,
+    demand_backtests,
+    ldf_backtests,
+    loss_studies,
+    nodal_forecasts,
+    predispatch,
+    proposals,
+)
 from app.services.context import Context
 
 PER_HALF_HOUR = 6
@@ -83,6 +93,8 @@ def load_studies(ctx: Context, area: str) -> None:
 
 def load_backtests(ctx: Context, area: str) -> None:
     now = CLOCK.local(ctx.now_us() // STEP_US * STEP_US)
-    today: dict[str, Any] = {"start": now - timedelta(hours=8), "end": now - timedelta(hours=2)}
-    demand_backtests.create(ctx, area, DemandBacktestIn(**today, methods=list(get_args(DemandMethod))))
-    ldf_backtests.create(ctx, area, FactorBacktestIn(**today, smoothing_factors=[]))
+    day: dict[str, Any] = {"start": now - timedelta(hours=26), "end": now - timedelta(hours=2)}
+    demand_backtests.create(ctx, area, DemandBacktestIn(**day, methods=list(get_args(DemandMethod))))
+    ldf_backtests.create(ctx, area, FactorBacktestIn(**day, smoothing_factors=[0.5, 1]))
+    run = predispatch.create(ctx, area, RunIn(first_interval_end=now, method="adaptive"))
+    nodal_forecasts.create(ctx, area, NodalForecastIn(run_id=run.id))

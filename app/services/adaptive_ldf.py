@@ -18,6 +18,7 @@ from app.services.ldf_store import calendar_around
 from app.services.snapshot_replay import History, snapshot_instants_us
 
 HALF_STEP_US = STEP_US // 2
+LATEST_US = 2**53
 
 
 class OnMarks(NamedTuple):
@@ -34,13 +35,16 @@ def on_marks(instants_us: Ints) -> OnMarks:
     return OnMarks(distinct_us, instants_us[order][firsts])
 
 
-def snapshots_on_marks(ctx: Context, history: History, first_us: int, last_us: int) -> OnMarks:
-    return on_marks(snapshot_instants_us(ctx, history.area, first_us - HALF_STEP_US, last_us + HALF_STEP_US - 1))
+def snapshots_on_marks(
+    ctx: Context, history: History, first_us: int, last_us: int, known_by_us: int = LATEST_US
+) -> OnMarks:
+    until_us = min(last_us + HALF_STEP_US - 1, known_by_us)
+    return on_marks(snapshot_instants_us(ctx, history.area, first_us - HALF_STEP_US, until_us))
 
 
 class Forecaster:
-    def __init__(self, ctx: Context, history: History) -> None:
-        self.ctx, self.history, self.area = ctx, history, history.area
+    def __init__(self, ctx: Context, history: History, known_by_us: int = LATEST_US) -> None:
+        self.ctx, self.history, self.area, self.known_by_us = ctx, history, history.area, known_by_us
         self._models: dict[int, method.ShareModel | None] = {}
 
     def model_for(self, day: int) -> method.ShareModel | None:
@@ -96,7 +100,7 @@ class Forecaster:
         )
 
     def _loads(self, marks: Marks, needed: Ints | None) -> tuple[Ints, Floats]:
-        found = snapshots_on_marks(self.ctx, self.history, marks.first_us, int(marks.instants_us[-1]))
+        found = snapshots_on_marks(self.ctx, self.history, marks.first_us, int(marks.instants_us[-1]), self.known_by_us)
         held = marks.index(found.marks_us)
         wanted = np.ones(len(held), bool) if needed is None else np.isin(held, needed)
         # Single precision halves the memory of six weeks of a large area, and is far finer than telemetry.
@@ -119,13 +123,13 @@ class Outlook(NamedTuple):
 def outlook(ctx: Context, history: History, starts_us: Ints, ends_us: Ints) -> Outlook:
     """From the last snapshot up to the first interval's start, so that later data changes nothing."""
     last_us, reach_us = int(starts_us.min()) // STEP_US * STEP_US, max(method.FITTED_STEPS) * STEP_US
-    recent = snapshots_on_marks(ctx, history, last_us - reach_us, last_us)
+    recent = snapshots_on_marks(ctx, history, last_us - reach_us, last_us, last_us)
     usable = np.flatnonzero(np.isfinite(history.loads_mw(recent.instants_us)[:, history.nodes.real_time]).any(axis=1))
     if not len(usable):
         return Outlook(
             None, None, ["There is no snapshot in the three hours before, so the manual's factors are used."]
         )
-    origin_us, forecaster = recent.marks_us[usable[-1:]], Forecaster(ctx, history)
+    origin_us, forecaster = recent.marks_us[usable[-1:]], Forecaster(ctx, history, last_us)
     if (model := forecaster.model_for(int(history.area.clock.days(origin_us)[0]))) is None:
         return Outlook(None, None, ["Adaptive factors need two days of snapshots, so the manual's are used."])
     steps = -((origin_us - ends_us) // STEP_US)

@@ -49,6 +49,8 @@ class _Runs:
     starts_us: Ints
     initial_mw: Floats
     from_dispatch: Flags
+    input_revisions: list[int]
+    """Each method adds those of what it reads."""
 
     @property
     def caps(self) -> dict[str, float | None]:
@@ -94,7 +96,9 @@ class _Runs:
 
     def _issued(self, minutes: int, marks_us: Ints) -> Floats:
         stored = load_forecasts(self.ctx, self.area, minutes, int(marks_us.min()), int(marks_us.max()))
-        return stored.values_at(stored.latest(marks_us, issued_by_us=self.starts_us))
+        rows = stored.latest(marks_us, issued_by_us=self.starts_us)
+        self.input_revisions.append(int(stored.revisions[rows[rows >= 0]].max(initial=0)))
+        return stored.values_at(rows)
 
     def adaptive(self) -> Forecasts:
         fields = np.full(len(self.starts_us), "", object)
@@ -109,6 +113,7 @@ class _Runs:
         for field in (field for field in DEMAND_FIELDS if (fields == field).any()):
             runs = np.flatnonzero(fields == field)
             made = Forecaster(self.ctx, self.area, field).forecast(self.starts_us[runs])
+            self.input_revisions.append(made.input_revision)
             blended = made.blended(self._profile.demand_mw[runs], self.initial_mw[runs], None, **self.caps)
             demand_mw[runs], low_mw[runs], high_mw[runs], capped[runs] = blended
         return Forecasts(demand_mw, capped, (low_mw, high_mw))
@@ -124,9 +129,9 @@ def create(ctx: Context, area_code: str, body: DemandBacktestIn) -> DemandBackte
 
     truths = dict.fromkeys(made, (actual_mw, runs.from_dispatch))
     dispatch_mw = runs.demand.series["dispatch_demand_mw"].at(runs.starts_us[:, None] + AHEAD_US)
-    if "published" in made and np.isfinite(dispatch_mw).any():
-        truths["published"] = dispatch_mw, np.ones(len(dispatch_mw), bool)
-    lacking = {method: ~np.isfinite(made[method].demand_mw + truths[method][0]).all(axis=1) for method in made}
+    has_dispatch = np.asarray(np.isfinite(dispatch_mw).all(axis=1))
+    truths["published"] = np.where(has_dispatch[:, None], dispatch_mw, actual_mw), has_dispatch
+    lacking = {method: ~np.isfinite(made[method].demand_mw).all(axis=1) for method in made}
     common = ~np.any(list(lacking.values()), axis=0)
     if not common.any():
         worst = max(lacking, key=lambda method: lacking[method].sum())
@@ -141,7 +146,7 @@ def create(ctx: Context, area_code: str, body: DemandBacktestIn) -> DemandBackte
         "methods": {
             method: method_score(area.clock, runs.starts_us, made[method], *truths[method], common) for method in made
         },
-        "input_revision": runs.demand.input_revision,
+        "input_revision": max(runs.input_revisions),
         "warnings": [
             f"{count:,} runs are left out, since {method} lacks {NEEDS[method]}." for method, count in left_out.items()
         ],
@@ -163,7 +168,10 @@ def _possible_runs(ctx: Context, area: Area, start_us: int, end_us: int) -> tupl
         raise InsufficientDataError(
             f"Nowhere in the range has {area.code} a starting demand and twelve actuals after it. Import demand."
         )
-    return _Runs(ctx, area, demand, starts_us[whole], values_mw[whole, 0], from_dispatch[whole]), values_mw[whole, 1:]
+    runs = _Runs(
+        ctx, area, demand, starts_us[whole], values_mw[whole, 0], from_dispatch[whole], [demand.input_revision]
+    )
+    return runs, values_mw[whole, 1:]
 
 
 def method_score(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import groupby
 
 import numpy as np
@@ -145,14 +146,16 @@ def create(ctx: Context, area_code: str, body: FactorBacktestIn) -> FactorBackte
     for rows in _pieces(in_range, area.clock.days(marked.marks_us[in_range]), len(trials) * len(horizons) * len(nodes)):
         origins = OnMarks(marked.marks_us[rows], marked.instants_us[rows])
         factors = replay.factors_after(origins, horizons_us)
-        loads_mw = _loads_at(history, marked, origins.marks_us + horizons_us[:, None])
-        loads_mw[~np.isfinite(factors[0]).any(axis=-1)] = np.nan
+        base_mw = _base_at(ctx, history, marked, origins.marks_us + horizons_us[:, None])
+        base_mw[~np.isfinite(factors[0]).any(axis=-1)] = np.nan
+        loads_mw = np.where(nodes.real_time, base_mw, np.nan)
+        errors_mw = partial(split_errors_mw, base_mw=base_mw, measured=nodes.real_time)
         for sums, tried in zip(trial_sums, factors, strict=True):
-            sums.add(split_errors_mw(factors=tried, loads_mw=loads_mw), loads_mw)
+            sums.add(errors_mw(factors=tried), loads_mw)
         if "adaptive" in body.methods:
             predicted = _adaptive_shares(forecaster, origins.marks_us, (horizons_us // STEP_US).tolist())
             without_model += int(np.isnan(predicted).all(axis=(0, 2)).sum())
-            adaptive_sums.add(split_errors_mw(factors=merged(factors[0], predicted), loads_mw=loads_mw), loads_mw)
+            adaptive_sums.add(errors_mw(factors=merged(factors[0], predicted)), loads_mw)
     if unscored := [
         minutes for minutes, load in zip(horizons, trial_sums[0].load_mw.sum(axis=1), strict=True) if not load
     ]:
@@ -188,13 +191,26 @@ def _pieces(rows: Ints, days: Ints, values_per_row: int) -> Iterator[Ints]:
         )
 
 
-def _loads_at(history: History, marked: OnMarks, marks_us: Ints) -> Floats:
-    """The real-time nodes' loads at these marks, where there is a snapshot."""
+def snapshot_base_mw(ctx: Context, history: History, instants_us: Ints) -> Floats:
+    """What snapshots are scored against: the measured loads, and step 2's estimates for the estimated nodes."""
+    nodes = history.nodes
+    base_mw = np.where(nodes.real_time, history.loads_mw(instants_us), np.nan)
+    if nodes.estimated.any() and len(instants_us):
+        table = FactorTable(load_settings(ctx, history.area, nodes))
+        for k, reading in enumerate(history.readings(calendar_around(ctx, history.area, instants_us), instants_us)):
+            update = table.calculate(reading.cell, loads_mw=reading.loads_mw, demand_mw=reading.demand_mw)
+            base_mw[k, nodes.estimated] = update.base_mw[nodes.estimated]
+    return base_mw
+
+
+def _base_at(ctx: Context, history: History, marked: OnMarks, marks_us: Ints) -> Floats:
     wanted_us, places = np.unique(marks_us, return_inverse=True)
     held = np.isin(wanted_us, marked.marks_us)
-    loads_mw = blanks(len(wanted_us), len(history.nodes))
-    loads_mw[held] = history.loads_mw(marked.instants_us[np.searchsorted(marked.marks_us, wanted_us[held])])
-    return np.where(history.nodes.real_time, loads_mw, np.nan)[places.reshape(marks_us.shape)]
+    base_mw = blanks(len(wanted_us), len(history.nodes))
+    base_mw[held] = snapshot_base_mw(
+        ctx, history, marked.instants_us[np.searchsorted(marked.marks_us, wanted_us[held])]
+    )
+    return base_mw[places.reshape(marks_us.shape)]
 
 
 def _adaptive_shares(forecaster: Forecaster, origins_us: Ints, steps: list[int]) -> Floats:

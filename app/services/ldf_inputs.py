@@ -13,7 +13,7 @@ from app.schemas.ldf import CellIn, CellQuery, FactorsOut, LossCellOut, LossPerc
 from app.services import areas, audit
 from app.services.context import Context
 from app.services.ldf_store import cell_rows, delete_cells
-from app.services.nodes import node_set
+from app.services.nodes import NodeSet, node_set
 
 ROUNDING_ALLOWANCE = 1e-3
 """Factors from a spreadsheet, each rounded, may sum to a little more than 1."""
@@ -28,6 +28,11 @@ def read_predefined(ctx: Context, area_code: str, query: CellQuery) -> Page[Fact
     return predefined_in(ctx, areas.find(ctx, area_code), cells_matching(query))
 
 
+def largest_sum(nodes: NodeSet) -> int:
+    """Of a cell's pre-defined factors. Where an excepted node injects, the others draw more than the net load."""
+    return 2 if nodes.excepted.any() else 1
+
+
 def put_predefined(ctx: Context, area_code: str, body: PredefinedLdfsIn) -> Page[FactorsOut]:
     area = areas.find_locked(ctx, area_code)
     nodes, cells = node_set(ctx, area), _distinct_cells(body.items)
@@ -35,10 +40,10 @@ def put_predefined(ctx: Context, area_code: str, body: PredefinedLdfsIn) -> Page
     delete_cells(ctx, PredefinedLdf, area, cells)
     for item in (item for item in body.items if item.factors):
         factors = nodes.array(item.factors or {})
-        if (total := np.nansum(factors)) > 1 + ROUNDING_ALLOWANCE:
+        if (total := np.nansum(factors)) > largest_sum(nodes) + ROUNDING_ALLOWANCE:
             raise InvalidInputError(
                 f"The factors of day type {item.day_type}, hour {item.hour} sum to {total:.6g}. "
-                "They are shares of the net load, so they must sum to 1 or less."
+                f"They are shares of the net load, so they must sum to {largest_sum(nodes)} or less."
             )
         ctx.session.add(PredefinedLdf(area_id=area.id, day_type=item.day_type, hour=item.hour, factors=factors))
     after = predefined_in(ctx, area, cells)

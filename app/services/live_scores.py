@@ -5,7 +5,7 @@ from datetime import datetime
 import numpy as np
 from sqlalchemy import select
 
-from app.calc.arrays import Floats, blanks, optional
+from app.calc.arrays import Flags, Floats, blanks, optional
 from app.calc.clock import to_us, to_utc
 from app.calc.predispatch import STEP_US
 from app.calc.scores import score, split_errors_mw
@@ -18,7 +18,7 @@ from app.services.adaptive_ldf import snapshots_on_marks
 from app.services.context import Context
 from app.services.demand_backtests import AHEAD_US, Forecasts, method_score
 from app.services.demand_history import load_demand
-from app.services.ldf_backtests import ErrorSums
+from app.services.ldf_backtests import ErrorSums, snapshot_base_mw
 from app.services.snapshot_replay import History
 
 
@@ -76,32 +76,33 @@ def nodal_score(ctx: Context, area_code: str, forecast_id: int) -> NodalScore:
     forecast, history = areas.record_of(ctx, area, NodalForecast, forecast_id, "nodal forecast"), History.of(ctx, area)
     forecast_mw, intervals = nodal_forecasts.nodal_loads_mw(history.nodes, forecast), forecast.document["intervals"]
     width, scores = forecast_mw.shape[1], []
-    loads_mw = blanks(*forecast_mw.shape)
+    base_mw, measured = blanks(*forecast_mw.shape), history.nodes.real_time[:width]
     for k, interval in enumerate(intervals):
         end_us = to_us(datetime.fromisoformat(interval["interval_end"]))
         instants_us = snapshots_on_marks(ctx, history, end_us, end_us).instants_us[:1]
-        for row_mw in history.loads_mw(instants_us):
-            loads_mw[k] = np.where(history.nodes.real_time[:width] & ~np.isnan(forecast_mw[k]), row_mw[:width], np.nan)
+        for row_mw in snapshot_base_mw(ctx, history, instants_us):
+            base_mw[k] = np.where(np.isnan(forecast_mw[k]), np.nan, row_mw[:width])
         snapshot_at = area.clock.local(instants_us[0]) if len(instants_us) else None
         scores.append(
-            NodalIntervalScore(**interval, snapshot_at=snapshot_at, **_errors_pct(forecast_mw[k], loads_mw[k]))
+            NodalIntervalScore(**interval, snapshot_at=snapshot_at, **_errors_pct(forecast_mw[k], base_mw[k], measured))
         )
-    sums = ErrorSums.empty(1, width)
+    sums, loads_mw = ErrorSums.empty(1, width), np.where(measured, base_mw, np.nan)
     sums.add(np.abs(forecast_mw - loads_mw)[None], loads_mw[None])
     return NodalScore(
         forecast_id=forecast.id,
         complete=all(interval.snapshot_at for interval in scores),
         intervals=scores,
         by_node=sums.by_node(history.nodes),
-        **_errors_pct(forecast_mw, loads_mw),
+        **_errors_pct(forecast_mw, base_mw, measured),
     )
 
 
-def _errors_pct(forecast_mw: Floats, loads_mw: Floats) -> dict[str, float | None]:
+def _errors_pct(forecast_mw: Floats, base_mw: Floats, measured: Flags) -> dict[str, float | None]:
+    loads_mw = np.where(measured, base_mw, np.nan)
     total_mw = float(np.nansum(np.abs(loads_mw)))
     errors_mw = {
         "error_pct": np.abs(forecast_mw - loads_mw),
-        "factor_error_pct": split_errors_mw(factors=forecast_mw, loads_mw=loads_mw),
+        "factor_error_pct": split_errors_mw(factors=forecast_mw, base_mw=base_mw, measured=measured),
     }
     return {name: 100 * float(np.nansum(values)) / total_mw if total_mw else None for name, values in errors_mw.items()}
 

@@ -21,7 +21,10 @@ MOST_LISTED = 10_000
 def create(ctx: Context, area_code: str, body: LossStudyIn) -> LossStudyOut:
     area = areas.find(ctx, area_code)
     periods = Periods(ctx, area, body, "energy_balances")
-    flows_mwh = {field: periods.read("energy_balances", field) for field in KINDS["energy_balances"].fields}
+    flows_mwh = {
+        field: periods.read("energy_balances", field, blank_is_zero=field in ("import_mwh", "export_mwh"))
+        for field in KINDS["energy_balances"].fields
+    }
     chosen = periods.chosen(flows_mwh["injection_mwh"], flows_mwh["withdrawal_mwh"])
     flows_mwh = {field: values[chosen] for field, values in flows_mwh.items()}
 

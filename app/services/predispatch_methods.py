@@ -150,7 +150,7 @@ def half_hourly_run(run: RunRequest) -> dict[str, Any]:
     rows = forecasts.latest(marks_us, issued_by_us=np.array(run.start_us))
     marks_mw = forecasts.values_at(rows)
     needed = marks_us - HALF_HOUR_US < run.starts_us[-1] + STEP_US
-    if len(lacking := marks_us[needed & np.isnan(marks_mw) & (marks_us > run.start_us + STEP_US)]):
+    if len(lacking := marks_us[needed & np.isnan(marks_mw) & (marks_us > run.start_us)]):
         raise InsufficientDataError(
             f"There is no half-hourly forecast for {listed(map(run.shown, lacking))}, issued by "
             f"{run.shown(run.start_us)}. "

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from app.calc.arrays import Flags, Floats, Ints
+from app.calc.arrays import Flags, Floats, Ints, filled
 from app.calc.compliance import summed_meters_mwh
 from app.db.models import Area
 from app.db.series import Catalogue
@@ -34,15 +34,21 @@ class Periods:
     def starts_us(self) -> Ints:
         return self.grid.starts_us(self.slots)
 
-    def read(self, kind: str, field: str) -> Floats:
-        """Energy at a finer step is summed, if there is none at the study's own."""
+    def read(self, kind: str, field: str, *, blank_is_zero: bool = False) -> Floats:
+        """Energy at a finer step is summed, if there is none at the study's own.
+
+        With `blank_is_zero`, a period that has only some of its parts is their sum.
+        """
         values = np.full(len(self.slots), np.nan)
         finer = [m for m in self.catalogue.interval_lengths(self.area, kind) if self.grid.minutes % m == 0]
         for minutes in sorted(finer, reverse=True) if KINDS[kind].is_energy else [self.grid.minutes]:
             grid = self.area.clock.grid(minutes)
             slots = grid.within(self.grid.start_us(self.slots.start), self.grid.start_us(self.slots.stop))
             found = self.catalogue.read_slots(self.area, kind, field, grid, slots)
-            values = np.where(np.isnan(values), summed_meters_mwh(found.values, self.grid.minutes // minutes), values)
+            parts = found.values.reshape(len(values), -1)
+            if blank_is_zero:
+                parts = np.where(np.isnan(parts).all(axis=1, keepdims=True), np.nan, filled(parts, 0))
+            values = np.where(np.isnan(values), summed_meters_mwh(parts.ravel(), parts.shape[1]), values)
             self.input_revision = max(self.input_revision, found.latest_revision)
         self._counts[field] = int(np.isfinite(values[1:-1]).sum())
         return values

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from app.calc.arrays import Floats
+from app.calc.arrays import Floats, filled
 from app.calc.day_types import Cell
 from app.calc.upkeep import CellTotals
 from app.db import segments
@@ -24,7 +24,7 @@ from app.schemas.proposals import (
 )
 from app.services import ldf_inputs
 from app.services.context import Context
-from app.services.ldf_store import calendar_around
+from app.services.ldf_store import calendar_around, load_settings
 from app.services.nodes import node_set
 from app.services.snapshot_replay import VALUES_PER_CHUNK, History
 from app.services.study_periods import only_length
@@ -76,15 +76,19 @@ def propose_factors(ctx: Context, area: Area, body: FactorProposalIn) -> Proposa
         if energy_mwh.sum() <= 0:
             return None
         factors = np.where(needed & nodes.has_factor, energy_mwh / energy_mwh.sum(), np.nan)
-        return nodes.by_node(factors) if np.nansum(factors) <= 1 + 1e-9 and not (np.abs(factors) > 10).any() else None
+        plausible = np.nansum(factors) <= ldf_inputs.largest_sum(nodes) + 1e-9 and not (np.abs(factors) > 10).any()
+        return nodes.by_node(factors) if plausible else None
 
     proposed, thin = _by_cell(totals, body.min_days, shares)
     before = {
         Cell(cell.day_type, cell.hour): cell.factors for cell in ldf_inputs.predefined_in(ctx, area, ALL_CELLS).items
     }
-    changes = []
+    changes, initial = [], load_settings(ctx, area, nodes, ()).initial
     for cell, factors in proposed.items():
-        after = {node: factor for node, factor in before.get(cell, {}).items() if node in body.ignore_nodes} | factors
+        kept = {node: factor for node, factor in before.get(cell, {}).items() if node in body.ignore_nodes}
+        # The meters cover only what the ignored nodes leave.
+        metered_share = 1 - float(np.nansum(filled(nodes.array(kept), initial)[ignored]))
+        after = kept | {node: factor * metered_share for node, factor in factors.items()}
         if after != before.get(cell):
             changes.append(
                 FactorCellChange(**cell._asdict(), days=totals.day_count(cell), before=before.get(cell), after=after)

@@ -220,3 +220,35 @@ def test_adaptive_factors_without_history_are_the_manuals(api, node_loads):
         )
         assert made["intervals"] == manual["intervals"]
         assert mention in made["warnings"][0]
+
+
+def test_a_factor_backtest_sees_load_move_between_measured_and_estimated_nodes(api):
+    api.put("/areas/R", timezone="America/New_York", smoothing_factor=1)
+    api.put("/areas/R/nodes/A", source="real_time", initial_ldf=0.5)
+    api.put("/areas/R/nodes/B", source="estimated", initial_ldf=0.5)
+    for k, load_mw in enumerate((50, 80)):
+        api.post("/areas/R/snapshots", timestamp=mark(k), loads_mw={"A": load_mw}, generation_mw=100)
+    result = api.post("/areas/R/ldf-backtests", start=mark(0), end=mark(1), horizons_minutes=[5])
+    # The later snapshot's base MW are 80 and 50, and A is given half of their sum.
+    assert result["methods"]["smoothed"]["by_node"] == [{"node": "A", "error_pct": 100 * 15 / 80, "mae_mw": 15}]
+
+
+def test_a_snapshot_inside_the_first_interval_is_not_seen(api, node_loads):
+    now = 3 * DAY + 100
+    late = [(stamp[:15] + str(int(stamp[15]) + 2) + stamp[16:], *loads) for stamp, *loads in node_loads[: now + 1]]
+    body = {"intervals": [{"interval_end": mark(now + 1), "net_load_mw": 1000}], "method": "adaptive"}
+    api.upload(table("timestamp,A,B,C", late[:-1]), area="FA")
+    live = api.post("/areas/FA/nodal-forecasts", **body)["intervals"][0]["loads_mw"]
+    api.upload(table("timestamp,A,B,C", [(late[-1][0], 900, 50, 50)]), area="FA")
+    again = api.post("/areas/FA/nodal-forecasts", **body)["intervals"][0]["loads_mw"]
+    assert again["A"] / again["B"] == approx(live["A"] / live["B"])
+
+
+def test_published_forecasts_are_scored_against_dispatch_demand_in_the_runs_that_have_it(api):
+    load(api, np.full(40, 100.0))
+    load(api, np.full(12, 104.0), first=21, field="dispatch_demand_mw")
+    issues = [(mark(k), mark(k + ahead), 105) for k in (0, 20) for ahead in range(1, 13)]
+    stored = api.upload(table("issued_at,interval_end,forecast_mw", issues), area="R")
+    results = [backtest(api, k, k + 1, "published") for k in (0, 20)]
+    assert [result["methods"]["published"]["mae_mw"] for result in results] == [5, 1]
+    assert results[0]["input_revision"] == stored["id"]

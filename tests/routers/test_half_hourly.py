@@ -76,3 +76,8 @@ def test_stored_forecasts_are_the_last_issued_by_the_runs_start(api):
         422,
         "14 days",
     )
+
+
+def test_a_run_that_opens_on_the_half_hour_names_the_forecast_that_it_lacks(api):
+    points = {at: mw for at, mw in POINTS.items() if at != "10:30"}
+    refused(attempt(api, "10:30", points, initial_demand_mw=900), 422, "no half-hourly forecast", "10:30")

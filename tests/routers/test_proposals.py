@@ -53,11 +53,21 @@ def test_factors_are_never_invented(api):
     load_meters(api, {THURSDAYS[0]: {"A": 1, "B": 1, "C": 2}})
     refused(attempt(), 422, "D", "ignore_nodes")
     refused(attempt(ignore_nodes=["D"]), 422, "min_days")
-    assert attempt(ignore_nodes=["D"], min_days=1).json()["factor_cells"][0]["after"] == {
-        "A": 0.25,
-        "B": 0.25,
-        "C": 0.5,
-    }
+    assert attempt(ignore_nodes=["D"], min_days=1).json()["factor_cells"][0]["after"] == approx(
+        {"A": 0.225, "B": 0.225, "C": 0.45}  # They leave D its initial 0.1.
+    )
+    api.put("/areas/FA/predefined-ldfs", items=[{"day_type": 4, "hour": 14, "factors": {"D": 0.2}}])
+    proposal = attempt(ignore_nodes=["D"], min_days=1).json()
+    assert proposal["factor_cells"][0]["after"] == approx({"A": 0.2, "B": 0.2, "C": 0.4, "D": 0.2})
+    assert api.post(f"/areas/FA/proposals/{proposal['id']}/apply")["status"] == "applied"
+
+
+def test_an_excepted_node_may_inject(api):
+    api.put("/areas/FA/nodes/X", source="excepted")
+    load_meters(api, {day: {"A": 60, "B": 30, "C": 10, "D": 10, "X": -10} for day in THURSDAYS})
+    proposal = api.post("/areas/FA/proposals/predefined-ldfs", **NOVEMBER)
+    assert proposal["factor_cells"][0]["after"] == approx({"A": 0.6, "B": 0.3, "C": 0.1, "D": 0.1})
+    assert api.post(f"/areas/FA/proposals/{proposal['id']}/apply")["status"] == "applied"
 
 
 def test_loss_percentages_are_summed_losses_over_summed_demand(api):

@@ -178,3 +178,16 @@ def test_gross_generation_is_averaged_reduced_by_losses_and_split(api, minutes):
         )
     body = {"stored_generation": stored | {"end": (first + 3 * step).isoformat()}, "interval_minutes": minutes}
     refused(api.send("POST", "/areas/SG/nodal-forecasts", json=body), 422, "no ", "generation forecast")
+
+
+def test_a_blank_in_finer_intertie_readings_does_not_drop_the_others(api):
+    imports_mwh = [10, 10, None, 10, 10, 10]
+    load(
+        api,
+        minutes=5,
+        injection_mwh=[400] * 6,
+        import_mwh=imports_mwh,
+        withdrawal_mwh=[398 + (mwh or 0) for mwh in imports_mwh],
+    )
+    study = api.post("/areas/SG/loss-studies", start="2004-06-01", end="2004-06-02", interval_minutes=30)
+    assert (study["mean_pct"], study["negative_periods"]) == (approx(0.5), 0)
