@@ -2,12 +2,15 @@
 
 import csv
 import io
+import re
 import tempfile
 import zipfile
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
+
+from fastapi.testclient import TestClient
 
 ADMIN_KEY = "test-admin-key-0123456789abcdef"
 STEP = timedelta(minutes=5)
@@ -65,6 +68,18 @@ class Api:
         """From here on the service's clock starts at this moment, and ticks a microsecond a call."""
         ticks = iter(range(10**9))
         self.backend.now = lambda: datetime.fromisoformat(moment) + timedelta(microseconds=next(ticks))
+
+
+class Browser:
+    """A signed-in console session, without a browser."""
+
+    def __init__(self, api):
+        self.http = TestClient(api.http.app)
+        landing = self.http.post("/console/sign-in", data={"key": api.key})
+        self.csrf = re.search(r'name="csrf" value="(\w+)"', landing.text)[1]
+
+    def post(self, path, headers=None, /, **fields):
+        return self.http.post(path, data={"csrf": self.csrf} | fields, headers=headers)
 
 
 def refused(response, status, *mentions):

@@ -37,7 +37,8 @@ def main() -> None:
     try:
         status = cli(standalone_mode=False)
     except CommandError as error:
-        sys.exit(f"nodecast: {' '.join(str(error).split())}")
+        print(f"nodecast: {' '.join(str(error).split())}", file=sys.stderr)
+        sys.exit(1)
     except typer.Abort:
         sys.exit(130)
     except typer.TyperException as error:

@@ -1,0 +1,137 @@
+"""Every page and form over plain HTTP, and what guards them."""
+
+import html
+import re
+from collections import deque
+
+import pytest
+from fastapi.testclient import TestClient
+
+from app.demo import load_demo
+from tests.support import Browser, column, register_unit, sample_area, sample_snapshot, unit_with_errors
+
+MARKUP = "<script>alert(1)</script>"
+OVERRIDE = {"date": "2031-05-06", "hour": 14, "node": "A", "factor": 0.5, "reason": "Works", "action": "save"}
+
+
+def crawl(browser):
+    """One page of each kind that links lead to."""
+    pages, waiting = {}, deque(["/"])
+    while waiting:
+        link = waiting.popleft()
+        kind = re.sub(r"\d+|(?<=areas/)[^/]+|(?<=units/)[^/?]+|(?<==)[^&]+", "_", link)
+        if kind not in pages:
+            response = browser.http.get(link)
+            assert response.status_code == 200, (link, response.text)
+            pages[kind] = response.text if response.headers["content-type"].startswith("text/html") else ""
+            waiting += map(html.unescape, re.findall(r'href="(/console/[^"]*)"', pages[kind]))
+    return pages
+
+
+def test_every_page_and_form_works_on_the_demo_market(api):
+    load_demo(api.backend, "", admin_key=None)
+    operator = Browser(api.as_role("operator"))
+    today = api.backend.now().date()
+    week = {"start": today.fromordinal(today.toordinal() - 5), "end": today.fromordinal(today.toordinal() - 4)}
+    last_run = api.items("/areas/NORTH/predispatch-runs")[0]
+    for path, fields, shown in (
+        ("predispatch", {"first_interval_end": last_run["first_interval_end"], "method": "adaptive"}, "P10"),
+        ("predispatch", week | {"action": "backtests", "methods": ["profile", "persistence"]}, "288 runs"),
+        ("studies", week | {"kind": "accuracy", "comparison": "schedule_vs_actual"}, "Distribution of errors"),
+        ("studies", week | {"kind": "loss"}, "Distribution of losses"),
+        ("proposals", {"kind": "telemetry"}, "frozen"),
+        ("proposals/3", {"action": "apply", "picks": "yes", "nodes": "N_TOWN_2"}, "Applied"),
+        ("calendar", {"date": "2031-01-02", "day_type": 9, "name": "Feast"}, "Feast"),
+        ("calendar", {"date": "2031-01-02", "action": "reset"}, "Special days"),
+    ):
+        response = operator.post(f"/console/areas/NORTH/{path}", **fields)
+        assert (response.status_code, shown in response.text) == (200, True), (path, response.text)
+    assert api.get("/areas/NORTH/nodes/N_TOWN_2")["source"] == "estimated"
+    for number in range(1, 5):
+        assert "Factors" in operator.http.get(f"/console/areas/NORTH/proposals/{number}").text
+    assert "Reported in time" in operator.post("/console/notices/1/report", text="No damage").text
+
+    pages = crawl(operator)
+    assert len(pages) > 25
+    assert not [kind for kind, text in pages.items() if re.search(r'(src|<link[^>]*href)="(https?:)?//', text)]
+    seen = " ".join(crawl(Browser(api.as_role("participant", "WINDCO"))).values())
+    assert ("WIND_1" in seen, "HYDRO_1 in" in seen, "Audit log" in seen) == (True, False, False)
+    assert "Save override" not in " ".join(crawl(Browser(api.as_role("system"))).values())
+
+
+def test_an_empty_service_says_what_to_do(api):
+    pages = crawl(Browser(api))
+    assert "There are no areas yet" in pages["/"]
+    api.put("/areas/BARE", timezone="UTC")
+    assert "No runs yet" in " ".join(crawl(Browser(api)).values())
+
+
+def test_users_text_stays_text(api):
+    sample_area(api, name=MARKUP)
+    sample_snapshot(api)
+    api.put('/areas/FA/nodes/"><b>?#', source="real_time")
+    api.post("/areas/FA/ldf-overrides", day_type=1, hour=1, factors={"A": 0.5}, reason=MARKUP)
+    api.put("/areas/FA/calendar/2031-01-01", day_type=8, name=MARKUP)
+    unit_with_errors(api, [40], "<b>U", name=MARKUP)
+    api.post("/exclusions", unit="<b>U", start="2025-04-01", end="2025-04-02", reason="outage", note=MARKUP)
+    api.put(f"/compliance-reports/{api.post('/compliance-reports', year=2025, note=MARKUP)['id']}/publication")
+    browser = Browser(api)
+    text = " ".join([*crawl(browser).values(), browser.http.get("/console/units/<b>U?year=2025").text])
+    assert (MARKUP in text, "<b>" in text, html.escape(MARKUP) in text) == (False, False, True)
+
+
+def test_the_session_cookie_is_guarded_and_is_not_the_key(api):
+    http = TestClient(api.http.app, base_url="https://testserver", follow_redirects=False)
+    assert http.post("/console/sign-in", data={"key": "wrong"}).status_code == 401
+    response = http.post("/console/sign-in", data={"key": api.key, "next": "//elsewhere.example/"})
+    cookie = response.headers["set-cookie"]
+    assert all(flag in cookie for flag in ("HttpOnly", "SameSite=lax", "Secure"))
+    assert (api.key in cookie, response.headers["location"]) == (False, "/")
+    assert http.get("/v1/areas").status_code == 401
+
+
+@pytest.mark.parametrize("ending", ["sign-out", "revocation", "expiry"])
+def test_a_session_ends(api, ending):
+    api.set_time("2025-06-01T00:00Z")
+    browser = Browser(api.as_role("operator"))
+    cookies = dict(browser.http.cookies)
+    if ending == "sign-out":
+        browser.post("/console/sign-out")
+    elif ending == "revocation":
+        api.delete(f"/api-keys/{api.items('/api-keys')[-1]['id']}")
+    else:
+        api.set_time("2025-06-01T12:01Z")
+    assert TestClient(api.http.app, cookies=cookies).get("/console/overview").status_code == 401
+
+
+def test_a_form_from_another_site_or_session_changes_nothing(api):
+    sample_area(api)
+    browser, path = Browser(api), "/console/areas/FA/overrides"
+    for response in (
+        browser.http.post(path, data=OVERRIDE),
+        browser.post(path, **OVERRIDE, csrf=Browser(api).csrf),
+        browser.post(path, {"Origin": "https://elsewhere.example"}, **OVERRIDE),
+        browser.post(path, {"Sec-Fetch-Site": "cross-site"}, **OVERRIDE),
+    ):
+        assert response.status_code == 403
+    assert api.items("/areas/FA/ldf-overrides") == []
+
+
+def test_a_refused_form_keeps_what_was_typed_and_one_sent_twice_acts_once(api):
+    sample_area(api)
+    browser, path = Browser(api), "/console/areas/FA/overrides"
+    response = browser.post(path, **OVERRIDE | {"node": "Z"})
+    assert (response.status_code, 'value="Works"' in response.text, 'role="alert"' in response.text) == (
+        422,
+        True,
+        True,
+    )
+    assert [browser.post(path, **OVERRIDE, form_key="once").status_code for _ in range(2)] == [200, 200]
+    assert column(api.items("/areas/FA/ldf-overrides"), "factors") == [{"A": 0.5}]
+
+
+def test_a_participant_cannot_see_anothers_unit(api):
+    register_unit(api)
+    register_unit(api, "OTHER", participant="P2")
+    browser = Browser(api.as_role("participant", "P1"))
+    assert [browser.http.get(f"/console/units/{unit}").status_code for unit in ("SUN", "OTHER")] == [200, 404]
