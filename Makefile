@@ -3,7 +3,7 @@ UV_VERSION := 0.13.15
 BIN := .venv/bin
 COMPILE := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --generate-hashes --no-header --no-annotate
 
-.PHONY: install demo test lint lock
+.PHONY: install demo test lint bench lock
 
 install: .venv/installed
 
@@ -19,6 +19,9 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/alembic -x scratch=true check
+
+bench: install
+	$(BIN)/python -m benchmarks $(ARGS)
 
 # Run after changing the dependencies in pyproject.toml. ARGS=--upgrade moves every pin.
 lock: $(BIN)/uv

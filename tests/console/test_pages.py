@@ -74,7 +74,7 @@ def test_users_text_stays_text(api):
     api.put("/areas/FA/calendar/2031-01-01", day_type=8, name=MARKUP)
     unit_with_errors(api, [40], "<b>U", name=MARKUP)
     api.post("/exclusions", unit="<b>U", start="2025-04-01", end="2025-04-02", reason="outage", note=MARKUP)
-    api.put(f"/compliance-reports/{api.post('/compliance-reports', year=2025, note=MARKUP)['id']}/publication")
+    api.post(f"/compliance-reports/{api.post('/compliance-reports', year=2025, note=MARKUP)['id']}/publication")
     browser = Browser(api)
     text = " ".join([*crawl(browser).values(), browser.http.get("/console/units/<b>U?year=2025").text])
     assert (MARKUP in text, "<b>" in text, html.escape(MARKUP) in text) == (False, False, True)

@@ -1,0 +1,30 @@
+"""python -m benchmarks [PART ...]"""
+
+import argparse
+import os
+import platform
+
+import psutil
+
+from benchmarks import adaptive, contention, cycle, fleet, storage
+
+PARTS = {
+    "fleet": fleet.thirty_units,
+    "cycle": cycle.against_a_bare_route,
+    "contention": contention.during_heavy_work,
+    "storage": storage.bytes_per_reading,
+    "adaptive": adaptive.speed,
+    "fleet-scale": fleet.ten_times_the_units,
+    "cycle-scale": cycle.ten_times_the_size,
+}
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("parts", nargs="*", metavar="PART", help=f"Any of {', '.join(PARTS)}. The default is all.")
+chosen = parser.parse_args().parts or list(PARTS)
+if unknown := set(chosen) - set(PARTS):
+    parser.error(f"there is no part {', '.join(unknown)}")
+memory_gib = psutil.virtual_memory().total / 2**30
+print(f"{os.cpu_count()} cores, {memory_gib:.0f} GiB, Python {platform.python_version()}. All data is synthetic.")
+for name in chosen:
+    print(f"\n{name}", flush=True)
+    PARTS[name]()
