@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import orjson
 import psycopg
+from psycopg.adapt import Transformer
+from psycopg.pq import ExecStatus, Format
 from sqlalchemy import Engine, create_engine, event, make_url, text
 from sqlalchemy.exc import ArgumentError
 from sqlalchemy.orm import Session
@@ -69,5 +71,22 @@ def lock(session: Session, kind: Lock, keys: Iterable[int] = (0,)) -> None:
 
 def next_ids(session: Session, table: str, count: int = 1) -> list[int]:
     """Ids for rows that are written later in the transaction."""
-    query = text("SELECT nextval(pg_get_serial_sequence(:table, 'id')) FROM generate_series(1, :count)")
-    return list(session.scalars(query, {"table": table, "count": count}))
+    query = "SELECT nextval(pg_get_serial_sequence(%s, 'id')) FROM generate_series(1, %s::integer)"
+    return [number for (number,) in fetch(session, query, table, count)]
+
+
+def fetch(session: Session, query: str, *parameters: object) -> list[tuple[Any, ...]]:
+    """Plain SQL for the five-minute cycle, where building a statement would take longer than running it."""
+    session.flush()
+    return driver_connection(session).execute(query.encode(), parameters, binary=True).fetchall()
+
+
+def fetch_in_bulk(session: Session, query: str, parameters: dict[str, Any]) -> list[tuple[Any, ...]]:
+    """For megabytes, in a transaction that has begun. Waiting inside libpq is twice as fast, and frees the GIL."""
+    connection = driver_connection(session)
+    statement = psycopg.ClientCursor(connection).mogrify(query.encode(), parameters)
+    result = connection.pgconn.exec_params(statement.encode(), [], result_format=Format.BINARY)
+    if result.status != ExecStatus.TUPLES_OK:
+        raise psycopg.OperationalError(result.get_error_message())
+    (loader := Transformer(connection)).set_pgresult(result)
+    return loader.load_rows(0, result.ntuples, tuple)

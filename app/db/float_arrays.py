@@ -1,7 +1,7 @@
 """NumPy arrays as PostgreSQL float8[], in binary both ways so that no value passes through text or a Python float."""
 
 import struct
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -24,10 +24,8 @@ def encode(values: Floats) -> bytes:
     return HEADER.pack(1, 0, FLOAT8.oid, values.size, 1) + elements.tobytes()
 
 
-def decode(arrays: Sequence[bytes]) -> Floats:
-    """The values of all the arrays, end to end."""
-    bodies = b"".join([memoryview(array)[HEADER.size :] for array in arrays])
-    return np.frombuffer(bodies, ELEMENT)["value"].astype(np.float64)
+def decode(sent: bytes) -> Floats:
+    return np.frombuffer(memoryview(sent)[HEADER.size :], ELEMENT)["value"].astype(np.float64)
 
 
 class FloatArrayDumper(Dumper):
@@ -49,7 +47,7 @@ class FloatArray(TypeDecorator[Floats]):
         return type_coerce(func.array_send(column), self)
 
     def result_processor(self, dialect: Dialect, coltype: object) -> Callable[[Any], Floats | None]:
-        return lambda sent: None if sent is None else decode([sent])
+        return lambda sent: None if sent is None else decode(sent)
 
     def compare_values(self, x: Any, y: Any) -> bool:
         return x is y

@@ -2,7 +2,7 @@
 
 A series is a sparse matrix with a row per anchor, which is an instant. A segment holds neighbouring values that one
 revision wrote in one row: NaN where it wrote nothing, and ERASED where it took a value back. Reading lays the
-segments over one another in revision order.
+segments over one another in revision order. Where a live feed has left many in a row, a merged row stands in for them.
 """
 
 import struct
@@ -12,26 +12,39 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
-from sqlalchemy import update
+from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
 from app.calc.arrays import Flags, Floats, Ints, blanks
-from app.db import float_arrays
-from app.db.engine import driver_connection
-from app.db.models import Series
+from app.db.engine import driver_connection, fetch, fetch_in_bulk
+from app.db.models import MergedRow, Series
 
 ERASED = -np.inf
 
+# Bytes, not float8[]: PostgreSQL takes longer to send an array's elements than we take to do all else with them.
+VALUE, REVISION = np.dtype(">f8"), np.dtype(">i8")
+MERGE_EVERY_SEGMENTS = 48
+
 COPY_START = b"PGCOPY\n\xff\r\n\0" + bytes(8)
 COPY_END = b"\xff\xff"
-# A field count, then each field after its size, up to the array's first element.
-COPY_ROW = struct.Struct(">h ii ii iq iq i5i")
+# A field count, then each field after its size, up to the first value.
+COPY_ROW = struct.Struct(">h ii ii iq iq i")
 
-# OFFSET 0 keeps this a probe of the index for each row, however many rows there are.
+# OFFSET 0 keeps these probes of the indexes for each row, however many rows there are.
 _SELECT_AT_ANCHORS = """
-    SELECT wanted.n - 1, found.first_index, found.revision, array_send(found.readings)
-    FROM unnest(%b::integer[], %b::bigint[]) WITH ORDINALITY AS wanted (series_id, anchor_us, n),
-    LATERAL (SELECT * FROM segments WHERE series_id = wanted.series_id AND anchor_us = wanted.anchor_us OFFSET 0) found
+    SELECT wanted.n - 1, found.*
+    FROM unnest(%(series_ids)b::integer[], %(anchors_us)b::bigint[]) WITH ORDINALITY AS wanted (series_id, anchor_us, n)
+    LEFT JOIN LATERAL (
+        SELECT * FROM merged_rows WHERE series_id = wanted.series_id AND anchor_us = wanted.anchor_us {merged} OFFSET 0
+    ) merged ON true,
+    LATERAL (
+        SELECT 0, merged.revision, merged.readings, merged.revisions WHERE merged.revision IS NOT NULL
+        UNION ALL (
+            SELECT first_index, revision, readings, NULL FROM segments
+            WHERE series_id = wanted.series_id AND anchor_us = wanted.anchor_us
+            AND revision > coalesce(merged.revision, 0) {condition} OFFSET 0
+        )
+    ) found
 """
 
 
@@ -44,21 +57,20 @@ class Version:
     after_revision: int | None = None
     without_revisions: tuple[int, ...] = ()
 
-    def condition(self) -> tuple[str, list[Any]]:
-        sql, parameters = "", list[Any]()
-        if self.as_of is not None:
-            sql += " AND (SELECT recorded_at FROM revisions WHERE id = revision) <= %s"
-            parameters.append(self.as_of)
-        if self.through_revision is not None:
-            sql += " AND revision <= %s"
-            parameters.append(self.through_revision)
-        if self.after_revision is not None:
-            sql += " AND revision > %s"
-            parameters.append(self.after_revision)
-        if self.without_revisions:
-            sql += " AND revision <> ALL(%s::bigint[])"
-            parameters.append(list(self.without_revisions))
-        return sql, parameters
+    @property
+    def condition(self) -> str:
+        """SQL whose parameters are in `parameters`."""
+        tests = (
+            (self.as_of, "(SELECT recorded_at FROM revisions WHERE id = revision) <= %(as_of)s"),
+            (self.through_revision, "revision <= %(through_revision)s"),
+            (self.after_revision, "revision > %(after_revision)s"),
+            (self.without_revisions or None, "revision <> ALL(%(without_revisions)s::bigint[])"),
+        )
+        return "".join(f" AND {sql}" for bound, sql in tests if bound is not None)
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return vars(self) | {"without_revisions": list(self.without_revisions)}
 
 
 LATEST = Version()
@@ -77,27 +89,24 @@ class Patch(NamedTuple):
     series: Series
     anchors_us: Ints
     values: Floats
+    mergeable: bool = False
+    """Its rows have the series' fixed width, and may be filled a value at a time."""
 
 
 class _Fetched(NamedTuple):
     keys: Ints
     first_indexes: Ints
-    revisions: Ints
     lengths: Ints
     values: Floats
+    revisions: Ints
+    """One for each value."""
 
 
 def read(
     session: Session, series_id: int, start_us: int, end_us: int, *, width: int | None, version: Version = LATEST
 ) -> Rows:
     """The rows anchored in [start, end), in time order. Without `width`, they are as wide as what is stored."""
-    condition, parameters = version.condition()
-    found = _fetch(
-        session,
-        "SELECT anchor_us, first_index, revision, array_send(readings) FROM segments"
-        f" WHERE series_id = %s AND anchor_us >= %s AND anchor_us < %s{condition}",
-        [series_id, start_us, end_us, *parameters],
-    )
+    found = _fetch_range(session, series_id, start_us, end_us, version)
     return _as_rows(found, *np.unique(found.keys, return_inverse=True), width)
 
 
@@ -105,10 +114,18 @@ def read_at(
     session: Session, series_id: int, anchors_us: Ints, *, width: int | None, version: Version = LATEST
 ) -> Rows:
     """A row for each of these anchors, whether or not anything is stored there."""
-    condition, parameters = version.condition()
-    wanted = [[series_id] * len(anchors_us), anchors_us.tolist()]
-    found = _fetch(session, f"{_SELECT_AT_ANCHORS} WHERE true{condition}", [*wanted, *parameters])
+    found = _fetch_at(session, [series_id] * len(anchors_us), anchors_us, version)
     return _as_rows(found, anchors_us, found.keys, width)
+
+
+def read_neighbours(session: Session, series_id: int, anchors_us: Ints, *, width: int, version: Version) -> Rows:
+    """`read_at` for anchors that are in order and have no others between them, which one scan can read."""
+    first_us, last_us = int(anchors_us[0]), int(anchors_us[-1])
+    any_merged = "SELECT 1 FROM merged_rows WHERE series_id = %s AND anchor_us BETWEEN %s AND %s LIMIT 1"
+    if fetch(session, any_merged, series_id, first_us, last_us):
+        return read_at(session, series_id, anchors_us, width=width, version=version)
+    found = _fetch_range(session, series_id, first_us, last_us + 1, version)
+    return _as_rows(found, anchors_us, np.searchsorted(anchors_us, found.keys), width)
 
 
 def _as_rows(found: _Fetched, anchors_us: Ints, rows: Ints, width: int | None) -> Rows:
@@ -121,10 +138,9 @@ def _as_rows(found: _Fetched, anchors_us: Ints, rows: Ints, width: int | None) -
 def anchors(session: Session, series_ids: Sequence[int], start_us: int, end_us: int, *, limit: int) -> list[int]:
     """The first anchors in [start, end) at which any of the series has a segment."""
     rows = driver_connection(session).execute(
-        "SELECT DISTINCT anchor_us FROM unnest(%s::integer[]) AS wanted, LATERAL (SELECT "
-        "DISTINCT anchor_us FROM segments"
-        " WHERE series_id = wanted AND anchor_us >= %s AND anchor_us < %s ORDER BY 1 LIMIT %s) "
-        "found ORDER BY 1 LIMIT %s",
+        "SELECT DISTINCT anchor_us FROM unnest(%s::integer[]) AS wanted, LATERAL ("
+        " SELECT DISTINCT anchor_us FROM segments WHERE series_id = wanted AND anchor_us >= %s AND anchor_us < %s"
+        " ORDER BY 1 LIMIT %s) found ORDER BY 1 LIMIT %s",
         [list(series_ids), start_us, end_us, limit, limit],
     )
     return [anchor_us for (anchor_us,) in rows]
@@ -135,9 +151,10 @@ def append(session: Session, patches: Sequence[Patch], revision: int) -> list[Fl
 
     The caller holds the owners' locks and took `revision` after them, so that revisions of a series commit in order.
     """
+    current, segment_counts = _current_values(session, patches)
     changes = [
-        ~np.isnan(patch.values) & (patch.values != np.where(np.isnan(current), ERASED, current))
-        for patch, current in zip(patches, _current_values(session, patches), strict=True)
+        ~np.isnan(patch.values) & (patch.values != np.where(np.isnan(values), ERASED, values))
+        for patch, values in zip(patches, current, strict=True)
     ]
     written = [(patch, changed) for patch, changed in zip(patches, changes, strict=True) if changed.any()]
     if written:
@@ -145,36 +162,85 @@ def append(session: Session, patches: Sequence[Patch], revision: int) -> list[Fl
         with driver_connection(session).cursor().copy(statement) as copy:
             rows = (row for patch, changed in written for row in _copy_rows(patch, changed, revision))
             copy.write(b"".join([COPY_START, *rows, COPY_END]))
-        series_ids = {patch.series.id for patch, _ in written}
-        session.execute(update(Series).where(Series.id.in_(series_ids)).values(latest_revision=revision))
+        for patch, _ in written:
+            patch.series.latest_revision = revision
+        session.flush()
+    for patch, changed, counts in zip(patches, changes, segment_counts, strict=True):
+        # A row that has just been filled will be read for years and hardly written again.
+        if patch.mergeable and (due := (counts >= MERGE_EVERY_SEGMENTS) | (changed[:, -1] & (counts > 1))).any():
+            _merge(session, patch.series.id, patch.anchors_us[due], patch.values.shape[1])
     return changes
 
 
-def _current_values(session: Session, patches: Sequence[Patch]) -> list[Floats]:
+def _merge(session: Session, series_id: int, anchors_us: Ints, width: int) -> None:
+    rows = read_at(session, series_id, anchors_us, width=width)
+    stored = np.where(np.isnan(rows.values) & (rows.revisions > 0), ERASED, rows.values)
+    statement = insert(MergedRow)
+    replaced = {name: statement.excluded[name] for name in ("revision", "readings", "revisions")}
+    session.connection().execute(
+        statement.on_conflict_do_update(constraint="merged_rows_pkey", set_=replaced),
+        [
+            {
+                "series_id": series_id,
+                "anchor_us": anchor_us,
+                "revision": int(revisions.max()),
+                "readings": values.astype(VALUE).tobytes(),
+                "revisions": revisions.astype(REVISION).tobytes(),
+            }
+            for anchor_us, values, revisions in zip(anchors_us.tolist(), stored, rows.revisions, strict=True)
+        ],
+    )
+
+
+def _current_values(session: Session, patches: Sequence[Patch]) -> tuple[list[Floats], list[Ints]]:
+    """For each patch, what its rows hold now, and from how many pieces each was read."""
     current = [blanks(*patch.values.shape) for patch in patches]
+    counts = [np.zeros(len(patch.anchors_us), np.int64) for patch in patches]
     started = [k for k, patch in enumerate(patches) if patch.series.latest_revision and patch.values.size]
     if not started:
-        return current
+        return current, counts
     heights = [len(patches[k].anchors_us) for k in started]
-    series_ids = np.repeat([patches[k].series.id for k in started], heights)
-    anchors_us = np.concatenate([patches[k].anchors_us for k in started])
-    found = _fetch(session, _SELECT_AT_ANCHORS, [series_ids.tolist(), anchors_us.tolist()])
+    series_ids = np.repeat([patches[k].series.id for k in started], heights).tolist()
+    found = _fetch_at(session, series_ids, np.concatenate([patches[k].anchors_us for k in started]), LATEST)
     if len(found.keys):
         widths = np.repeat([patches[k].values.shape[1] for k in started], heights)
         values, _ = _overlay(found, (np.cumsum(widths) - widths)[found.keys], widths[found.keys], int(widths.sum()))
-        for k, part in zip(started, np.split(values, np.cumsum([current[k].size for k in started])), strict=False):
-            current[k] = part.reshape(current[k].shape)
-    return current
+        parts = np.split(values, np.cumsum([current[k].size for k in started]))
+        tallies = np.split(np.bincount(found.keys, minlength=len(widths)), np.cumsum(heights))
+        for k, part, tally in zip(started, parts, tallies, strict=False):
+            current[k], counts[k] = part.reshape(current[k].shape), tally
+    return current, counts
 
 
-def _fetch(session: Session, query: str, parameters: list[Any]) -> _Fetched:
-    rows = driver_connection(session).execute(query.encode(), parameters, binary=True).fetchall()
+def _fetch_at(session: Session, series_ids: list[int], anchors_us: Ints, version: Version) -> _Fetched:
+    # A merged row holds every revision up to its own, so it cannot serve a read that leaves some of those out.
+    has_holes = version.after_revision is not None or version.without_revisions
+    query = _SELECT_AT_ANCHORS.format(
+        merged="AND false" if has_holes else version.condition, condition=version.condition
+    )
+    parameters = version.parameters | {"series_ids": series_ids, "anchors_us": anchors_us.tolist()}
+    return _decode(driver_connection(session).execute(query.encode(), parameters, binary=True).fetchall())
+
+
+def _fetch_range(session: Session, series_id: int, start_us: int, end_us: int, version: Version) -> _Fetched:
+    query = (
+        "SELECT anchor_us, first_index, revision, readings, NULL FROM segments"
+        f" WHERE series_id = %(series_id)s AND anchor_us >= %(start_us)s AND anchor_us < %(end_us)s{version.condition}"
+    )
+    bounds = {"series_id": series_id, "start_us": start_us, "end_us": end_us}
+    return _decode(fetch_in_bulk(session, query, version.parameters | bounds))
+
+
+def _decode(rows: list[tuple[Any, ...]]) -> _Fetched:
     rows.sort(key=lambda row: row[2])
-    keys, first_indexes, revisions = (np.array([row[k] for row in rows], np.int64) for k in range(3))
-    arrays = [row[3] for row in rows]
-    sizes = np.fromiter(map(len, arrays), np.int64, len(arrays))
-    lengths = (sizes - float_arrays.HEADER.size) // float_arrays.ELEMENT.itemsize
-    return _Fetched(keys, first_indexes, revisions, lengths, float_arrays.decode(arrays))
+    keys, first_indexes, latest = (np.array([row[k] for row in rows], np.int64) for k in range(3))
+    lengths = np.array([len(row[3]) for row in rows], np.int64) // VALUE.itemsize
+    revisions = np.repeat(latest, lengths)
+    for row, end in zip(rows, np.cumsum(lengths).tolist(), strict=True):
+        if row[4]:
+            revisions[end - len(row[4]) // REVISION.itemsize : end] = np.frombuffer(row[4], REVISION)
+    values = np.frombuffer(b"".join([row[3] for row in rows]), VALUE).astype(np.float64)
+    return _Fetched(keys, first_indexes, lengths, values, revisions)
 
 
 def _overlay(found: _Fetched, row_starts: Ints, row_widths: Ints, size: int) -> tuple[Floats, Ints]:
@@ -191,27 +257,24 @@ def _overlay(found: _Fetched, row_starts: Ints, row_widths: Ints, size: int) -> 
         np.maximum.at(newest, places[written], np.flatnonzero(written))
         kept = newest[newest >= 0]
     values, revisions = blanks(size), np.zeros(size, np.int64)
-    values[places[kept]] = found.values[kept]
-    revisions[places[kept]] = np.repeat(found.revisions, found.lengths)[kept]
+    places = places[kept]
+    values[places], revisions[places] = found.values[kept], found.revisions[kept]
     values[values == ERASED] = np.nan
     return values, revisions
 
 
 def _copy_rows(patch: Patch, changed: Flags, revision: int) -> Iterator[bytes | memoryview]:
     """A segment for each row with a change, from its first changed value to its last."""
-    width, item_size = changed.shape[1], float_arrays.ELEMENT.itemsize
-    elements = np.empty(changed.shape, float_arrays.ELEMENT)
-    elements["size"], elements["value"] = 8, np.where(changed, patch.values, np.nan)
-    packed = elements.reshape(-1).view(np.uint8).data
+    width, item_size = changed.shape[1], VALUE.itemsize
+    packed = np.where(changed, patch.values, np.nan).astype(VALUE).reshape(-1).view(np.uint8).data
     rows = np.flatnonzero(changed.any(axis=1))
     firsts = changed.argmax(axis=1)[rows]
     lengths = width - changed[:, ::-1].argmax(axis=1)[rows] - firsts
     offsets = (rows * width + firsts) * item_size
-    series_id, oid = patch.series.id, float_arrays.FLOAT8.oid
+    series_id = patch.series.id
     for anchor_us, first, length, offset in zip(
         patch.anchors_us[rows].tolist(), firsts.tolist(), lengths.tolist(), offsets.tolist(), strict=True
     ):
         size = length * item_size
-        array_header = (float_arrays.HEADER.size + size, 1, 0, oid, length, 1)
-        yield COPY_ROW.pack(5, 4, series_id, 4, first, 8, anchor_us, 8, revision, *array_header)
+        yield COPY_ROW.pack(5, 4, series_id, 4, first, 8, anchor_us, 8, revision, size)
         yield packed[offset : offset + size]

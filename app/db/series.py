@@ -95,12 +95,10 @@ class Catalogue:
         if series is None or not slots:
             return Readings(blanks(len(slots)), np.zeros(len(slots), np.int64))
         first_block, skipped = divmod(slots.start, BLOCK_SLOTS)
-        start_us, end_us = grid.start_us(first_block * BLOCK_SLOTS), grid.start_us(slots.stop)
-        rows = segments.read(self.session, series.id, start_us, end_us, width=BLOCK_SLOTS, version=version)
-        block_count = -(-(skipped + len(slots)) // BLOCK_SLOTS)
-        values, revisions = _spread(rows, grid.slots_at(rows.anchors_us) // BLOCK_SLOTS - first_block, block_count)
+        anchors_us = grid.starts_us(np.arange(first_block * BLOCK_SLOTS, slots.stop, BLOCK_SLOTS))
+        rows = segments.read_neighbours(self.session, series.id, anchors_us, width=BLOCK_SLOTS, version=version)
         wanted = slice(skipped, skipped + len(slots))
-        return Readings(values.ravel()[wanted], revisions.ravel()[wanted])
+        return Readings(rows.values.ravel()[wanted], rows.revisions.ravel()[wanted])
 
     def read_instants(
         self,
@@ -132,15 +130,6 @@ class Catalogue:
         return Forecasts(
             rows.anchors_us[issue], found_slots[wanted], rows.values[issue, index], rows.revisions[issue, index]
         )
-
-
-def _spread(rows: segments.Rows, places: Ints, count: int) -> Readings:
-    if len(places) == count:
-        return Readings(rows.values, rows.revisions)
-    values = blanks(count, rows.values.shape[1])
-    revisions = np.zeros(values.shape, np.int64)
-    values[places], revisions[places] = rows.values, rows.revisions
-    return Readings(values, revisions)
 
 
 def block_places(grid: Grid, starts_us: Ints) -> tuple[Ints, Ints]:

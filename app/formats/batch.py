@@ -126,7 +126,7 @@ def combine(extracts: Sequence[Extract], findings: Findings) -> Batch:
         layout,
         headers={role: header for extract in extracts for role, header in extract.headers.items()},
         read_as={header: role for extract in extracts for header, role in extract.read_as.items()},
-        sources=Codes([extract.source for extract in extracts], np.repeat(np.arange(len(extracts)), heights)),
+        sources=Codes([extract.source for extract in extracts], _numbered(heights)),
         rows=cells["row"].to_numpy(),
         owners=_codes(cells[kind.owner]),
         nodes=_codes(cells["node"]) if kind.by_node else None,
@@ -149,6 +149,11 @@ def combine(extracts: Sequence[Extract], findings: Findings) -> Batch:
         findings.skip("off_grid", off_grid.sum())
         kept &= ~off_grid
     return batch.where(kept)
+
+
+def _numbered(heights: list[int]) -> Ints:
+    """Each row's table. For a single table that takes no memory."""
+    return np.repeat(np.arange(len(heights)), heights) if heights[1:] else np.broadcast_to(0, heights[0])
 
 
 def _times(cells: pl.DataFrame, layout: Layout) -> dict[str, Times]:

@@ -37,7 +37,8 @@ class DelimitedTable:
         header, header_line = self.head[header_index], self._last_lines[header_index]
         schema: dict[str, type[pl.DataType]] = {str(k): pl.String for k in range(len(header))} | {SPILL: pl.String}
         typed = {} if self.point_may_group else {str(k): pl.Float64 for k in numeric}
-        frame = self._read(schema | typed, header_line) if typed else None
+        # As a flag, a column that is almost always empty takes a bit a row. Any text in it fails this first attempt.
+        frame = self._read(schema | typed | {SPILL: pl.Boolean}, header_line) if typed else None
         if frame is None:
             frame = self._read(schema, header_line)
         if frame is None:
@@ -45,15 +46,12 @@ class DelimitedTable:
         frame = frame.with_row_index("row", offset=header_line + 1)
 
         # An unquoted 1,234.5 shifts the rest of its row, and must not be read as 1.
-        above = [
-            cells for cells in self.head[: header_index + 1][-2:] if len(cells) == len(header)
-        ]  # It may be a row of units.
+        # The header may be a row of units, with the names above it.
+        above = [cells for cells in self.head[: header_index + 1][-2:] if len(cells) == len(header)]
         first_unnamed = max(k for cells in above for k, cell in enumerate(cells) if cell) + 1
-        beyond = pl.coalesce(
-            pl.col(name).str.strip_chars().replace("", None)
-            for name in (*map(str, range(first_unnamed, len(header))), SPILL)
-        )
-        spilled = frame.select("row", value=beyond).drop_nulls()
+        unnamed = pl.col(*map(str, range(first_unnamed, len(header))), SPILL)
+        beyond = pl.coalesce(unnamed.cast(pl.String).str.strip_chars().replace("", None))
+        spilled = frame.filter(pl.any_horizontal(unnamed.is_not_null())).select("row", value=beyond).drop_nulls()
         findings.faults_at(
             spilled["value"].is_not_null().to_numpy(),
             lambda k: (

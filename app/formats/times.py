@@ -47,7 +47,7 @@ def _parse_plain(cells: pl.Series) -> Times | None:
     times_us = parsed.to_physical().to_numpy()
     if times_us.min() < _RANGE_US[0] or times_us.max() >= _RANGE_US[1]:
         return None
-    return Times(times_us, np.full(len(cells), offset is not None), np.ones(len(cells), bool))
+    return Times(times_us, np.broadcast_to(offset is not None, len(cells)), np.broadcast_to(True, len(cells)))
 
 
 def _parse_any(cells: pl.Series, order: DateOrder | None) -> Times:
@@ -78,4 +78,4 @@ def distinct(cells: pl.Series) -> tuple[pl.Series, Ints]:
     """A text column's distinct values in order of appearance, null as empty, and each row's index among them."""
     cells = cells.fill_null("")
     values = cells.unique(maintain_order=True)
-    return values, cells.cast(pl.Enum(values)).to_physical().to_numpy().astype(np.int64)
+    return values, cells.cast(pl.Enum(values)).to_physical().to_numpy().astype(np.int32)

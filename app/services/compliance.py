@@ -25,22 +25,24 @@ from app.schemas.compliance import (
     RequiredInput,
 )
 from app.services import units
-from app.services.compliance_inputs import Loaded, Scope, load, scopes_of
+from app.services.compliance_inputs import Loaded, Scope, load, results_of, scopes_of
 from app.services.context import Context
 from app.services.paging import cursor_for, key_of, page_rows, whole_number
 
 
 def status(ctx: Context, unit_code: str, query: ComplianceQuery) -> ComplianceOut:
-    loaded = load_unit(ctx, unit_code, query, query.as_of)
-    return describe(loaded, compliance.assess(loaded.inputs))
+    return _assessed(load_unit(ctx, unit_code, query, query.as_of))
 
 
 def fleet(ctx: Context, query: FleetQuery) -> Page[ComplianceOut]:
     """Every unit that the caller may see and that is registered for some of the period."""
     rows, next_cursor = page_rows(ctx.session, units.matching(ctx, query), Unit.code, query)
     scopes = [scope for scope in scopes_of(ctx, rows, query, query.as_of) if scope.registered_slots]
-    items = [describe(loaded, compliance.assess(loaded.inputs)) for loaded in load(ctx, scopes)]
-    return Page(items=items, next_cursor=next_cursor)
+    return Page(items=results_of(ctx, scopes, _assessed), next_cursor=next_cursor)
+
+
+def _assessed(loaded: Loaded) -> ComplianceOut:
+    return describe(loaded, compliance.assess(loaded.inputs))
 
 
 def breakdown(ctx: Context, unit_code: str, query: BreakdownQuery) -> Page[ComplianceInterval]:
@@ -106,7 +108,7 @@ def lacking(loaded: Loaded, assessment: Assessment) -> dict[RequiredInput, Flags
 
 def _provisional_reasons(scope: Scope, coverage_pct: float | None) -> list[ProvisionalReason]:
     reasons: dict[ProvisionalReason, bool] = {
-        "year_running": scope.now_us < scope.clock.midnight_us(compliance.year_dates(scope.period.year)[1]),
+        "year_running": scope.year_is_running,
         "part_year": scope.period.through_month < 12,
         "low_coverage": coverage_pct is not None and coverage_pct < scope.min_coverage_pct,
     }

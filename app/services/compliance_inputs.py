@@ -1,10 +1,10 @@
 """Gather what a unit's accuracy over a period depends on, as it stands now or as it stood at some time."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from sqlalchemy import select
@@ -22,6 +22,7 @@ from app.schemas.registry import UnitOut
 from app.services import areas, audit, exclusions, revisions, standards, units
 from app.services.context import Context
 
+Result = TypeVar("Result")
 INPUT_KINDS = ("projections", "unit_meters")
 
 
@@ -37,7 +38,7 @@ class Window(NamedTuple):
 class Scope:
     """One unit over one period."""
 
-    unit: Unit
+    unit: Unit = field(repr=False)
     terms: UnitOut
     """The unit's registration at the time asked about."""
     period: Period
@@ -56,6 +57,10 @@ class Scope:
     @property
     def grid(self) -> Grid:
         return self.clock.grid(self.terms.interval_minutes)
+
+    @property
+    def year_is_running(self) -> bool:
+        return self.now_us < self.clock.midnight_us(compliance.year_dates(self.period.year)[1])
 
     @property
     def registered_slots(self) -> range:
@@ -114,19 +119,38 @@ def load(ctx: Context, scopes: Sequence[Scope]) -> Iterator[Loaded]:
     """One unit at a time, so that a fleet's readings are never all in memory."""
     catalogue = Catalogue(ctx.session, [scope.unit for scope in scopes], INPUT_KINDS)
     for scope, windows in zip(scopes, approved_windows(ctx, scopes), strict=True):
-        projections = {
-            field: catalogue.read_slots(scope.unit, "projections", field, scope.grid, scope.slots, scope.version)
-            for field in KINDS["projections"].fields
-        }
-        meters = _meters(catalogue, scope)
-        inputs = compliance.Inputs(
-            hours=scope.grid.minutes / 60,
-            installed_capacity_mw=capacity_mw(scope, scope.slots),
-            metered_mwh=meters.values,
-            window_reasons=window_reasons(scope.grid, scope.slots, windows),
-            **{field: readings.values for field, readings in projections.items()},
+        yield _load_one(catalogue, scope, windows)
+
+
+def results_of(ctx: Context, scopes: Sequence[Scope], calculate: Callable[[Loaded], Result]) -> list[Result]:
+    """`calculate` of each unit, which is reused for as long as none of the unit's inputs change."""
+    catalogue = Catalogue(ctx.session, [scope.unit for scope in scopes], INPUT_KINDS)
+
+    def result_of(scope: Scope, windows: list[Window]) -> Result:
+        stored = [(s.id, s.latest_revision) for kind in INPUT_KINDS for s in catalogue.of(scope.unit, kind)]
+        # The time matters only through the intervals that have elapsed, and whether the year has ended.
+        timeless = replace(scope, now_us=0), scope.clock.timezone, scope.slots, scope.year_is_running
+        return ctx.results.get(
+            (calculate, timeless, windows, stored), lambda: calculate(_load_one(catalogue, scope, windows))
         )
-        yield Loaded(scope, inputs, windows, max(found.latest_revision for found in (meters, *projections.values())))
+
+    return list(map(result_of, scopes, approved_windows(ctx, scopes)))
+
+
+def _load_one(catalogue: Catalogue, scope: Scope, windows: list[Window]) -> Loaded:
+    projections = {
+        name: catalogue.read_slots(scope.unit, "projections", name, scope.grid, scope.slots, scope.version)
+        for name in KINDS["projections"].fields
+    }
+    meters = _meters(catalogue, scope)
+    inputs = compliance.Inputs(
+        hours=scope.grid.minutes / 60,
+        installed_capacity_mw=capacity_mw(scope, scope.slots),
+        metered_mwh=meters.values,
+        window_reasons=window_reasons(scope.grid, scope.slots, windows),
+        **{name: readings.values for name, readings in projections.items()},
+    )
+    return Loaded(scope, inputs, windows, max(found.latest_revision for found in (meters, *projections.values())))
 
 
 def capacity_mw(scope: Scope, slots: range) -> Floats:

@@ -15,6 +15,7 @@ from app.calc.clock import DAY_US, MarketClock, to_us
 from app.config import Settings
 from app.errors import ConflictError, ForbiddenError, InvalidInputError
 from app.schemas.common import Role
+from app.services.result_cache import ResultCache
 
 Result = TypeVar("Result")
 
@@ -51,6 +52,7 @@ class Context:
     caller: Caller
     settings: Settings
     now: Callable[[], datetime]
+    results: ResultCache
     afterwards: list[Executable] = field(default_factory=list)
     """Writes to caches. They follow the commit, so that one never makes a request wait for another, or start again."""
 
@@ -78,6 +80,7 @@ class Backend:
     engine: Engine
     settings: Settings
     now: Callable[[], datetime] = _system_time
+    results: ResultCache = field(default_factory=ResultCache)
 
     def transact(self, caller: Caller, work: Callable[[Context], Result], *, frozen_view: bool = False) -> Result:
         """Do the work and commit it, or do none of it.
@@ -89,7 +92,9 @@ class Backend:
                 with Session(self.engine, expire_on_commit=False) as session, session.begin():
                     if frozen_view:
                         session.connection(execution_options={"isolation_level": "REPEATABLE READ"})
-                    result = work(ctx := Context(session, caller, self.settings, self.now))
+                    # Without a frozen view, a result could be newer than the revisions that it is kept under.
+                    results = self.results if frozen_view else ResultCache()
+                    result = work(ctx := Context(session, caller, self.settings, self.now, results))
                 self._fill_caches(ctx.afterwards)
                 return result
             except (DBAPIError, psycopg.Error) as error:

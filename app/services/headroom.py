@@ -10,7 +10,7 @@ from app.db.models import Unit
 from app.schemas.common import Page
 from app.schemas.compliance import FleetHeadroomQuery, HeadroomOut, HeadroomQuery, Period, WorstDay, WorstHour
 from app.services import compliance, units
-from app.services.compliance_inputs import Loaded, Scope, load, scopes_of, window_reasons
+from app.services.compliance_inputs import Loaded, Scope, load, results_of, scopes_of, window_reasons
 from app.services.context import Context
 from app.services.paging import page_rows
 
@@ -28,7 +28,7 @@ def read(ctx: Context, unit_code: str, query: HeadroomQuery) -> HeadroomOut:
 def fleet(ctx: Context, query: FleetHeadroomQuery) -> Page[HeadroomOut]:
     rows, next_cursor = page_rows(ctx.session, units.matching(ctx, query), Unit.code, query)
     scopes = [scope for scope in _scopes(ctx, rows, query.year) if scope.registered_slots]
-    return Page(items=[_describe(loaded) for loaded in load(ctx, scopes)], next_cursor=next_cursor)
+    return Page(items=results_of(ctx, scopes, _describe), next_cursor=next_cursor)
 
 
 def _scopes(ctx: Context, fleet: Sequence[Unit], year: int | None) -> list[Scope]:

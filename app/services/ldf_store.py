@@ -3,16 +3,17 @@
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from sqlalchemy import Select, delete, select, tuple_
-from sqlalchemy.dialects.postgresql import insert
 
 from app.calc.arrays import Floats, Ints, widened
 from app.calc.clock import to_day, to_us, to_utc
 from app.calc.day_types import Cell, FactorCalendar
 from app.calc.ldf import FactorSettings, FactorTable
-from app.db.models import Area, CalendarDay, LdfCell, LossPercentage, PredefinedLdf
+from app.db.engine import driver_connection, fetch
+from app.db.float_arrays import decode
+from app.db.models import Area, LdfCell, LossPercentage, PredefinedLdf
 from app.services.context import Context
 from app.services.nodes import NodeSet
 
@@ -38,11 +39,8 @@ class StoredTable:
 
 
 def calendar_of(ctx: Context, area: Area, first_day: date, last_day: date) -> FactorCalendar:
-    special_days = ctx.session.execute(
-        select(CalendarDay.day, CalendarDay.day_type).where(
-            CalendarDay.area_id == area.id, CalendarDay.day.between(first_day, last_day)
-        )
-    )
+    query = "SELECT day, day_type FROM calendar_days WHERE area_id = %s AND day BETWEEN %s AND %s"
+    special_days = fetch(ctx.session, query, area.id, first_day, last_day)
     return FactorCalendar(area.clock, {to_day(day): day_type for day, day_type in special_days})
 
 
@@ -58,51 +56,49 @@ def cell_rows(table: type[CellRow], area: Area, cells: Collection[Cell] | None =
     return statement.execution_options(populate_existing=True)
 
 
+def _by_cell(
+    ctx: Context, area: Area, cells: Collection[Cell] | None, columns: str, table: str, also: str = ""
+) -> dict[Cell, list[Any]]:
+    numbers = None if cells is None else [100 * cell.day_type + cell.hour for cell in cells]
+    query = (
+        f"SELECT day_type, hour, {columns} FROM (SELECT %s::integer AS id, %s::integer[] AS cells) AS wanted, {table}"
+        f" WHERE area_id = wanted.id AND (wanted.cells IS NULL OR 100 * day_type + hour = ANY(wanted.cells) {also})"
+    )
+    return {Cell(day_type, hour): rest for day_type, hour, *rest in fetch(ctx.session, query, area.id, numbers)}
+
+
 def load_settings(ctx: Context, area: Area, nodes: NodeSet, cells: Collection[Cell] | None = None) -> FactorSettings:
-    predefined = ctx.session.scalars(cell_rows(PredefinedLdf, area, cells))
-    losses = ctx.session.scalars(cell_rows(LossPercentage, area, cells))
+    predefined = _by_cell(ctx, area, cells, "array_send(factors)", "predefined_ldfs")
+    losses = _by_cell(ctx, area, cells, "loss_pct", "loss_percentages")
     return FactorSettings(
         real_time=nodes.real_time,
         estimated=nodes.estimated,
         initial_ldf=nodes.initial_ldf,
         smoothing_factor=area.smoothing_factor,
         default_loss_pct=area.default_loss_pct,
-        predefined={Cell(row.day_type, row.hour): widened(row.factors, len(nodes)) for row in predefined},
-        loss_pct={Cell(row.day_type, row.hour): row.loss_pct for row in losses},
+        predefined={cell: widened(decode(factors), len(nodes)) for cell, (factors,) in predefined.items()},
+        loss_pct={cell: loss_pct for cell, (loss_pct,) in losses.items()},
     )
 
 
 def load_table(ctx: Context, area: Area, nodes: NodeSet, cells: Collection[Cell] | None = None) -> StoredTable:
     """The table, as far as these cells need it: themselves, and the one that holds the latest factors."""
-    statement = select(LdfCell.day_type, LdfCell.hour, LdfCell.snapshot_at, LdfCell.factors).filter_by(area_id=area.id)
-    if cells is not None:
-        key = tuple_(LdfCell.day_type, LdfCell.hour)
-        latest = select(LdfCell.day_type, LdfCell.hour).filter_by(area_id=area.id).order_by(LdfCell.snapshot_at.desc())
-        statement = statement.where(key.in_(cells) | key.in_(latest.limit(1).correlate(None)))
+    or_latest = "OR snapshot_at = (SELECT max(snapshot_at) FROM ldf_cells WHERE area_id = wanted.id)"
+    stored = _by_cell(ctx, area, cells, "snapshot_at, array_send(factors)", "ldf_cells", or_latest)
     table = StoredTable(FactorTable(load_settings(ctx, area, nodes, cells)))
-    for day_type, hour, snapshot_at, factors in sorted(ctx.session.execute(statement), key=lambda row: row.snapshot_at):
-        cell = Cell(day_type, hour)
-        table.factors.cells[cell] = table.factors.latest = widened(factors, len(nodes))
+    for cell, (snapshot_at, factors) in sorted(stored.items(), key=lambda item: item[1][0]):
+        table.factors.cells[cell] = table.factors.latest = widened(decode(factors), len(nodes))
         table.snapshots_us[cell] = table.last_applied_us = to_us(snapshot_at)
     return table
 
 
 def save_table(ctx: Context, area: Area, table: StoredTable) -> None:
-    if not table.changed:
-        return
-    statement = insert(LdfCell)
-    ctx.session.connection().execute(
-        statement.on_conflict_do_update(
-            constraint="ldf_cells_pkey",
-            set_={"snapshot_at": statement.excluded.snapshot_at, "factors": statement.excluded.factors},
-        ),
+    driver_connection(ctx.session).cursor().executemany(
+        "INSERT INTO ldf_cells (area_id, day_type, hour, snapshot_at, factors) VALUES (%s, %s, %s, %s, %b)"
+        " ON CONFLICT (area_id, day_type, hour) DO UPDATE SET snapshot_at = excluded.snapshot_at, "
+        "factors = excluded.factors",
         [
-            cell._asdict()
-            | {
-                "area_id": area.id,
-                "snapshot_at": to_utc(table.snapshots_us[cell]),
-                "factors": table.factors.cells[cell],
-            }
+            (area.id, *cell, to_utc(table.snapshots_us[cell]), table.factors.cells[cell])
             for cell in sorted(table.changed)
         ],
     )

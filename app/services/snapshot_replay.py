@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from sqlalchemy import delete, insert, select
+from sqlalchemy import delete, insert
 
 from app.calc import ldf
 from app.calc.arrays import Flags, Floats, Ints, optional
 from app.calc.clock import MINUTE_US, to_us, to_utc
 from app.calc.day_types import Cell, FactorCalendar
+from app.db.engine import fetch
 from app.db.models import Area, LdfCell, Snapshot
 from app.db.segments import LATEST, Version
 from app.db.series import Catalogue
@@ -71,9 +72,9 @@ class History:
 
 def snapshot_instants_us(ctx: Context, area: Area, first_us: int = 0, last_us: int = 2**53) -> Ints:
     """When the snapshots that are not void were taken, from `first_us` to `last_us` inclusive."""
-    statement = select(Snapshot.taken_at).filter_by(area_id=area.id, voided_at=None)
-    moments = ctx.session.scalars(statement.where(Snapshot.taken_at.between(to_utc(first_us), to_utc(last_us))))
-    return np.unique(np.array([to_us(moment) for moment in moments], np.int64))
+    query = "SELECT taken_at FROM snapshots WHERE area_id = %s AND voided_at IS NULL AND taken_at BETWEEN %s AND %s"
+    moments = fetch(ctx.session, query, area.id, to_utc(first_us), to_utc(last_us))
+    return np.unique(np.array([to_us(moment) for (moment,) in moments], np.int64))
 
 
 def step(table: StoredTable, reading: Reading, *, corrected: bool = False) -> tuple[ldf.Update, str | None]:

@@ -50,6 +50,15 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("period", name=op.f("final_billing_periods_pkey")),
     )
     op.create_table(
+        "merged_rows",
+        sa.Column("series_id", sa.Integer(), nullable=False),
+        sa.Column("anchor_us", sa.BigInteger(), nullable=False),
+        sa.Column("revision", sa.BigInteger(), nullable=False),
+        sa.Column("readings", sa.LargeBinary(), nullable=False),
+        sa.Column("revisions", sa.LargeBinary(), nullable=False),
+        sa.PrimaryKeyConstraint("series_id", "anchor_us", name=op.f("merged_rows_pkey")),
+    )
+    op.create_table(
         "participants",
         sa.Column("id", sa.Integer(), sa.Identity(always=False), nullable=False),
         sa.Column("code", sa.Text(collation="C"), nullable=False),
@@ -76,7 +85,7 @@ def upgrade() -> None:
         sa.Column("first_index", sa.Integer(), nullable=False),
         sa.Column("anchor_us", sa.BigInteger(), nullable=False),
         sa.Column("revision", sa.BigInteger(), nullable=False),
-        sa.Column("readings", sa.ARRAY(sa.Double()), nullable=False),
+        sa.Column("readings", sa.LargeBinary(), nullable=False),
         sa.PrimaryKeyConstraint("series_id", "anchor_us", "revision", name=op.f("segments_pkey")),
     )
     op.create_index(op.f("segments_revision_idx"), "segments", ["revision"], unique=False, postgresql_using="brin")

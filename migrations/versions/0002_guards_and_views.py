@@ -30,6 +30,19 @@ BEGIN
 END $$
 """
 
+# A double is its sign, times its significand, times a power of two, and each of those products is exact.
+UNPACK_READINGS = """
+CREATE FUNCTION unpack_readings(packed bytea) RETURNS TABLE (n integer, value float8) LANGUAGE sql IMMUTABLE AS $$
+    SELECT n, CASE WHEN exponent < 2047 THEN
+        CASE WHEN bits < 0 THEN -1 ELSE 1 END * (fraction + (least(exponent, 1) << 52))::float8
+        * power(2::float8, (greatest(exponent, 1) - 1075)::float8) END
+    FROM generate_series(0, length(packed) / 8 - 1) AS n,
+    LATERAL (SELECT ('x' || encode(substr(packed, 8 * n + 1, 8), 'hex'))::bit(64)::bigint AS bits OFFSET 0) AS whole,
+    LATERAL (SELECT (bits >> 52) & 2047 AS exponent, bits & 4503599627370495 AS fraction) AS parts
+    WHERE exponent < 2047 OR fraction = 0
+$$
+"""
+
 READING_HISTORY = """
 CREATE VIEW reading_history AS
 SELECT series.kind, areas.code AS area, units.code AS unit, nodes.code AS node, series.field,
@@ -37,18 +50,18 @@ SELECT series.kind, areas.code AS area, units.code AS unit, nodes.code AS node, 
        CASE WHEN series.kind = 'demand_forecasts' THEN place.anchor END AS issued_at,
        period.start AS interval_start,
        period.start + place.step AS interval_end,
-       NULLIF(reading.value, '-Infinity') AS value,
+       reading.value,
        segments.revision, revisions.recorded_at, revisions.author
 FROM series
 JOIN segments ON segments.series_id = series.id
 JOIN revisions ON revisions.id = segments.revision
 LEFT JOIN areas ON areas.id = series.area_id
 LEFT JOIN units ON units.id = series.unit_id
-CROSS JOIN unnest(segments.readings) WITH ORDINALITY AS reading (value, n)
+CROSS JOIN unpack_readings(segments.readings) AS reading
 CROSS JOIN LATERAL (
     SELECT timestamptz 'epoch' + segments.anchor_us * interval '1 microsecond' AS anchor,
            series.interval_minutes * interval '1 minute' AS step,
-           segments.first_index + reading.n - 1 AS index,
+           segments.first_index + reading.n AS index,
            series.kind IN ('node_loads', 'node_meters') AS by_node
 ) AS place
 CROSS JOIN LATERAL (
@@ -62,7 +75,6 @@ CROSS JOIN LATERAL (
     END AS start
 ) AS period
 LEFT JOIN nodes ON place.by_node AND nodes.area_id = series.area_id AND nodes.position = place.index
-WHERE reading.value <> 'NaN'
 """
 
 READINGS = """
@@ -85,5 +97,6 @@ def upgrade() -> None:
         )
     for table, column in UNCOMPRESSED:
         op.execute(f"ALTER TABLE {table} ALTER {column} SET STORAGE EXTERNAL")
+    op.execute(UNPACK_READINGS)
     op.execute(READING_HISTORY)
     op.execute(READINGS)

@@ -3,9 +3,12 @@ from statistics import fmean
 
 import numpy as np
 import pytest
+from fastapi.testclient import TestClient
 from pytest import approx
 
-from tests.support import HOUR, column, csv_rows, refused, register_unit, table, unit_with_errors
+from app.main import create_app
+from app.services.context import Backend
+from tests.support import HOUR, Api, column, csv_rows, refused, register_unit, table, unit_with_errors
 
 
 def status(api, unit="SUN", **query):
@@ -161,3 +164,29 @@ def test_a_code_stays_text_in_a_download(api):
     response = api.send("GET", '/units/=1+1";x/compliance/intervals?year=2025&state=used&format=csv')
     assert column(csv_rows(response), "unit") == ["'=1+1\";x"]
     assert response.headers["content-disposition"].startswith('attachment; filename="_1_1__x-2025.csv"; ')
+
+
+def test_a_cached_fleet_result_follows_every_change_made_through_another_process(api):
+    api.set_time("2025-03-01T02:30+08:00")
+    unit_with_errors(api, [10, 20, 30])
+    other = Api(TestClient(create_app(Backend(api.backend.engine, api.backend.settings))), api.key)
+
+    def fleet(field="mape_pct"):
+        (first,), (again,) = (api.items("/compliance", year=2025) for _ in range(2))
+        assert first == again
+        assert api.items("/compliance/headroom", year=2025)[0][field] == first[field]
+        return first[field]
+
+    assert fleet() == approx(15)
+    api.set_time("2025-03-01T03:00+08:00")
+    assert fleet() == approx(20)
+    correction = other.upload("interval_end,metered_mwh\n2025-03-01 03:00,50\n", unit="SUN")
+    assert fleet() == approx(10)
+    other.delete(f"/imports/{correction['id']}")
+    assert fleet() == approx(20)
+    other.post("/exclusions", unit="SUN", start="2025-03-01T00:00", end="2025-03-01T01:00", reason="outage")
+    assert fleet() == approx(25)
+    register_unit(other, installed_capacity_mw=200)
+    assert (fleet(), fleet("mape_limit_pct")) == (approx(12.5), 18)
+    other.post("/standards", technology="solar", effective_from="2024-12-26", mape_limit_pct=12, perc95_limit_pct=30)
+    assert fleet("mape_limit_pct") == 12

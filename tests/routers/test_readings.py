@@ -1,3 +1,4 @@
+import random
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
 
@@ -82,7 +83,11 @@ def test_random_writes_read_back_like_a_dictionary_at_every_revision(api, seed):
 def test_a_live_feed_stores_one_value_at_a_time(api):
     for minute in (5, 10, 15):
         post_demand(api, f"2024-03-13T10:{minute:02}", demand_mw=minute)
-    assert sql(api, "SELECT readings FROM segments ORDER BY revision") == [([5],), ([10],), ([15],)]
+    assert sql(api, "SELECT length(readings), value FROM segments, unpack_readings(readings) ORDER BY revision") == [
+        (8, 5),
+        (8, 10),
+        (8, 15),
+    ]
 
 
 def test_concurrent_corrections_end_with_the_last_revision(api):
@@ -134,3 +139,27 @@ def test_bad_queries(api):
     refused(api.send("GET", "/readings/demand", params=DAY | {"end": "2024-03-12"}), 422, "later")
     refused(api.send("GET", "/readings/demand", params=DAY | {"end": "2099-01-01"}), 422, "NODECAST_MAX_RANGE_DAYS")
     refused(api.send("GET", "/readings/demand", params=DAY | {"asof": "2024-01-01"}), 422, "asof")
+
+
+def test_merged_rows_of_a_live_feed_give_the_same_answers_as_its_segments(api):
+    api.put("/areas/R", timezone="UTC")
+    api.set_time("2025-06-01T00:00Z")
+    rng, expected, past = random.Random(1), {}, []
+    period = {"area": "R", "start": "2025-03-01", "end": "2025-03-03"}
+    for k in range(150):
+        # The feed crosses the end of a row, and now and then corrects itself.
+        step, value = rng.randrange(k) if k % 10 == 9 else k, rng.choice([0.0, -1e-300, rng.uniform(-1e9, 1e9)])
+        end = datetime(2025, 3, 1, 12) + step * STEP
+        made = api.post("/readings/demand", items=[{"area": "R", "interval_end": str(end), "demand_mw": value}])
+        expected[step] = value
+        past.append((made, [expected[step] for step in sorted(expected)]))
+    assert sql(api, "SELECT count(*) FROM merged_rows") == [(2,)]
+    for made, values in past[::-12]:
+        assert column(api.items("/readings/demand", **period, as_of=made["created_at"]), "demand_mw") == values
+    assert [value for (value,) in sql(api, "SELECT value FROM readings ORDER BY interval_end")] == past[-1][1]
+
+    api.delete(f"/imports/{past[0][0]['id']}")
+    merged = api.items("/readings/demand", **period)
+    with api.backend.engine.begin() as connection:
+        connection.execute(text("DELETE FROM merged_rows"))
+    assert api.items("/readings/demand", **period) == merged

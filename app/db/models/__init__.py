@@ -14,7 +14,7 @@ from app.db.models.compliance import (
 )
 from app.db.models.ldf import LdfCell, LdfOverride, LossPercentage, NodalForecast, PredefinedLdf, Snapshot
 from app.db.models.predispatch import FittedModel, PredispatchRun
-from app.db.models.readings import ImportWithdrawal, Revision, Segment, Series
+from app.db.models.readings import ImportWithdrawal, MergedRow, Revision, Segment, Series
 from app.db.models.registry import Area, CalendarDay, Node, Participant, Unit
 from app.db.models.studies import Proposal, Study
 
@@ -35,6 +35,7 @@ __all__ = [
     "LdfCell",
     "LdfOverride",
     "LossPercentage",
+    "MergedRow",
     "NodalForecast",
     "Node",
     "Notice",

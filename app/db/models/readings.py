@@ -3,8 +3,6 @@ from datetime import datetime
 from sqlalchemy import BigInteger, CheckConstraint, ForeignKey, Index, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column
 
-from app.calc.arrays import Floats
-from app.db.float_arrays import FloatArray
 from app.db.models.base import Base, BigId, Document, Id, Small
 
 
@@ -64,4 +62,18 @@ class Segment(Base):
     first_index: Mapped[int] = mapped_column(sort_order=1)
     anchor_us: Mapped[int] = mapped_column(BigInteger, primary_key=True, sort_order=2)
     revision: Mapped[int] = mapped_column(BigInteger, primary_key=True, sort_order=3)
-    readings: Mapped[Floats] = mapped_column(FloatArray, sort_order=4)
+    readings: Mapped[bytes] = mapped_column(sort_order=4)
+    """Big-endian IEEE 754 doubles."""
+
+
+class MergedRow(Base):
+    """A row's segments up to `revision`, laid over one another. It only speeds reading, and can be deleted."""
+
+    __tablename__ = "merged_rows"
+
+    series_id: Mapped[int] = mapped_column(primary_key=True)
+    anchor_us: Mapped[int] = mapped_column(BigInteger, primary_key=True)
+    revision: Mapped[int] = mapped_column(BigInteger)
+    readings: Mapped[bytes]
+    revisions: Mapped[bytes]
+    """Each value's, as big-endian 64-bit integers."""

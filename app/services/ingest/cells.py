@@ -141,4 +141,5 @@ class Writer:
                     matrix = blanks(len(piece_firsts), width)
                     matrix.ravel()[places[given]] = values[rows][given]
                     series = self.catalogue.find_or_add(cells.owner, cells.kind.name, name, cells.minutes)
-                    yield _Pending(Patch(series, anchors_us[piece_firsts], matrix), places, cells.changed[rows], given)
+                    patch = Patch(series, anchors_us[piece_firsts], matrix, mergeable=cells.kind.along_time)
+                    yield _Pending(patch, places, cells.changed[rows], given)
