@@ -3,7 +3,7 @@ UV_VERSION := 0.13.15
 BIN := .venv/bin
 COMPILE := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --generate-hashes --no-header --no-annotate
 
-.PHONY: install demo test lint bench lock
+.PHONY: install demo test lint bench openapi lock
 
 install: .venv/installed
 
@@ -22,6 +22,10 @@ lint: install
 
 bench: install
 	$(BIN)/python -m benchmarks $(ARGS)
+
+# Run after changing a route or a field. It refuses a change that would break programs.
+openapi: install
+	$(BIN)/python -m tests.openapi_changes
 
 # Run after changing the dependencies in pyproject.toml. ARGS=--upgrade moves every pin.
 lock: $(BIN)/uv

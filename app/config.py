@@ -31,4 +31,7 @@ class Settings(BaseSettings):
     max_evidence_mib: PositiveInt = 20
     max_range_days: PositiveInt = 3_700
 
+    max_requests_per_minute: PositiveInt = 6_000
+    max_bad_keys_per_minute: PositiveInt = 60
+
     min_coverage_pct: float = Field(default=95, ge=0, le=100)

@@ -12,6 +12,7 @@ class NodecastError(Exception):
         super().__init__(detail)
         self.detail = detail
         self.errors = list(errors)
+        self.headers: dict[str, str] = {}
 
 
 class UnauthenticatedError(NodecastError):
@@ -42,6 +43,14 @@ class InsufficientDataError(InvalidInputError):
     """The request is well formed, but too little is stored to answer it."""
 
     code = "insufficient_data"
+
+
+class RateLimitedError(NodecastError):
+    status, code = 429, "rate_limited"
+
+    def __init__(self, detail: str, wait_seconds: int) -> None:
+        super().__init__(detail)
+        self.headers["Retry-After"] = str(wait_seconds)
 
 
 class UnavailableError(NodecastError):

@@ -22,6 +22,7 @@ from app.routers import (
     health,
     imports,
     ldf,
+    monitoring,
     notices,
     openapi,
     problems,
@@ -51,6 +52,7 @@ ROUTERS = (
     proposals,
     access,
     health,
+    monitoring,
 )
 
 
@@ -74,6 +76,7 @@ def create_app(backend: Backend | None = None) -> FastAPI:
     )
     app.state.backend = chosen
     problems.install(app)
+    app.add_middleware(monitoring.Monitored)
     for module in ROUTERS:
         app.include_router(module.router)
     console.install(app)

@@ -1,13 +1,12 @@
 """Every test that needs one gets its own database, copied from one that the real migrations built."""
 
-import itertools
 import os
 import shutil
 
 import pytest
 from fastapi.testclient import TestClient
 from hypothesis import HealthCheck, settings
-from sqlalchemy import make_url, text
+from sqlalchemy import text
 
 from app.config import Settings
 from app.db.embedded import embedded_database
@@ -16,6 +15,8 @@ from app.db.migrate import migrate
 from app.main import create_app
 from app.services import api_keys
 from app.services.context import SERVER, Backend
+from tests.command import Command
+from tests.databases import Databases
 from tests.processes import serving
 from tests.support import ADMIN_KEY, Api, reachable_folder
 
@@ -26,23 +27,6 @@ settings.load_profile("seeded")
 
 for _name in [name for name in os.environ if name.startswith("NODECAST_") or name.lower().endswith("_proxy")]:
     del os.environ[_name]
-
-
-class Databases:
-    def __init__(self, server_url):
-        self.server_url = make_url(server_url)
-        self.admin = connect(server_url).execution_options(isolation_level="AUTOCOMMIT")
-        self.numbers = itertools.count()
-
-    def create(self, template="template0", name=None):
-        name = name or f"test_{next(self.numbers)}"
-        with self.admin.connect() as connection:
-            connection.execute(text(f"CREATE DATABASE {name} TEMPLATE {template}"))
-        return self.server_url.set(database=name).render_as_string()
-
-    def drop(self, url):
-        with self.admin.connect() as connection:
-            connection.execute(text(f"DROP DATABASE {make_url(url).database} WITH (FORCE)"))
 
 
 @pytest.fixture(scope="session")
@@ -102,3 +86,8 @@ def data_dir():
     folder = reachable_folder()
     yield folder
     shutil.rmtree(folder)
+
+
+@pytest.fixture
+def command(monkeypatch, capsys):
+    return Command(monkeypatch, capsys)

@@ -18,6 +18,9 @@ cli.command()(compliance.compliance)
 cli.command()(compliance.report)
 cli.add_typer(keys.cli, name="keys")
 cli.command()(maintenance.migrate)
+cli.command()(maintenance.backup)
+cli.command()(maintenance.restore)
+cli.command()(maintenance.check)
 
 
 def _show_version(wanted: bool) -> None:

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+import psycopg
 from pydantic import SecretStr, ValidationError
 from sqlalchemy.exc import DBAPIError
 
 from app.config import Settings
 from app.db.embedded import embedded_database, running_url
 from app.db.engine import connect
-from app.db.migrate import migrate
 from app.errors import CommandError
 from app.services.context import Backend
 
@@ -26,7 +26,7 @@ def load_settings(data_dir: Path | None) -> Settings:
 
 
 @contextmanager
-def migrated_backend(settings: Settings, *, fresh: bool = False, beside_service: bool = False) -> Iterator[Backend]:
+def opened_backend(settings: Settings, *, fresh: bool = False, beside_service: bool = False) -> Iterator[Backend]:
     """The external database if one is set, and otherwise the embedded one, which runs until this ends.
 
     With `beside_service`, an embedded server that a service is already running is used as it is.
@@ -39,8 +39,9 @@ def migrated_backend(settings: Settings, *, fresh: bool = False, beside_service:
         engine = connect(url.get_secret_value())
         stack.callback(engine.dispose)
         try:
-            migrate(engine)
-        except DBAPIError as error:
-            cause = " ".join(str(error.orig).split())
-            raise CommandError(f"Cannot prepare the database: {cause}. Check NODECAST_DATABASE_URL.") from None
-        yield Backend(engine, settings.model_copy(update={"database_url": url}))
+            yield Backend(engine, settings.model_copy(update={"database_url": url}))
+        except (DBAPIError, psycopg.Error) as error:
+            cause = getattr(error, "orig", error)
+            raise CommandError(f"Cannot use the database: {cause}. Check NODECAST_DATABASE_URL.") from None
+        except OSError as error:
+            raise CommandError(f"{error.filename or 'A file'}: {error.strerror}.") from None

@@ -1,15 +1,23 @@
 """`nodecast serve`."""
 
+import logging.config
+import multiprocessing
 import os
 import signal
 import socket
 import sys
+import tempfile
+import threading
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from app import logs
 from app.errors import CommandError
+
+if TYPE_CHECKING:
+    from fastapi import FastAPI
 
 GRACEFUL_STOP_SECONDS = 25
 
@@ -22,17 +30,20 @@ def serve(
     demo: Annotated[bool, typer.Option("--demo", help="Serve a fresh synthetic market, apart from your data.")] = False,
 ) -> None:
     """Bring the database's schema up to date, and serve the API."""
-    from app.cli.database import load_settings, migrated_backend
+    from app.cli.database import load_settings, opened_backend
+    from app.db.migrate import migrate
     from app.services import api_keys
     from app.services.context import SERVER
 
     # As an exception, SIGTERM unwinds through the code that stops the embedded database.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    logging.config.dictConfig(logs.CONFIG)
     settings = load_settings(data_dir)
     if demo:
         settings = settings.model_copy(update={"database_url": None, "data_dir": settings.data_dir / "demo"})
 
-    with _bind(host, port) as listener, migrated_backend(settings, fresh=demo) as backend:
+    with _bind(host, port) as listener, opened_backend(settings, fresh=demo) as backend:
+        migrate(backend.engine)
         url = _url(host, listener.getsockname()[1])
         new_key = backend.transact(SERVER, api_keys.ensure_admin_key)
         if demo:
@@ -75,9 +86,32 @@ def _run(listener: socket.socket, workers: int) -> None:
     from uvicorn.supervisors import Multiprocess
 
     config = uvicorn.Config(
-        "app.main:create_app", factory=True, workers=workers, timeout_graceful_shutdown=GRACEFUL_STOP_SECONDS, ws="none"
+        "app.cli.serve:worker_app",
+        factory=True,
+        workers=workers,
+        timeout_graceful_shutdown=GRACEFUL_STOP_SECONDS,
+        timeout_worker_healthcheck=60,
+        ws="none",
+        log_config=logs.CONFIG,
+        access_log=False,
     )
     if workers == 1:
         uvicorn.Server(config).run(sockets=[listener])
-    else:
+        return
+    with tempfile.TemporaryDirectory(prefix="nodecast-metrics-") as shared:
+        os.environ["PROMETHEUS_MULTIPROC_DIR"] = shared
         Multiprocess(config, sockets=[listener]).run()
+
+
+def worker_app() -> "FastAPI":
+    from app.main import create_app
+
+    if parent := multiprocessing.parent_process():
+
+        def stop_with_parent() -> None:
+            """A worker that outlived a killed parent would keep the port from the next start."""
+            parent.join()
+            signal.raise_signal(signal.SIGTERM)
+
+        threading.Thread(target=stop_with_parent, daemon=True).start()
+    return create_app()

@@ -10,6 +10,7 @@ from app.console.predispatch import run_chart
 from app.console.rendering import html, url
 from app.console.visits import COOKIE, Anyone, AnyRole, Operator, System, page_router, require_same_site
 from app.routers.bodies import limited
+from app.routers.calls import address_of
 from app.schemas.access import AuditQuery
 from app.schemas.compliance import FleetHeadroomQuery
 from app.schemas.exclusions import ExclusionQuery
@@ -21,8 +22,7 @@ router = page_router("")
 
 @router.get("/")
 def front_door(request: Anyone) -> Response:
-    token = request.cookies.get(COOKIE)
-    if token and (caller := api_keys.session_holder(request.app.state.backend, token)):
+    if caller := api_keys.session_holder(request.app.state.backend, request.cookies.get(COOKIE), address_of(request)):
         return RedirectResponse(url("compliance" if caller.role == "participant" else "overview"), 303)
     return html("sign_in", next="")
 
@@ -32,7 +32,9 @@ async def sign_in(request: Anyone) -> Response:
     require_same_site(request)
     body = await Request(request.scope, limited(request, 1)).body()
     form, backend = parse_qs(body.decode(errors="replace")), request.app.state.backend
-    caller = await run_in_threadpool(api_keys.authenticate, backend, form.get("key", [""])[0].strip())
+    caller = await run_in_threadpool(
+        api_keys.authenticate, backend, form.get("key", [""])[0].strip(), address_of(request)
+    )
     token = await run_in_threadpool(backend.transact, caller, api_keys.open_session)
     wanted = form.get("next", [""])[0]
     response = RedirectResponse(wanted if wanted.startswith("/console/") else "/", 303)

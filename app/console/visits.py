@@ -20,7 +20,7 @@ from starlette.exceptions import HTTPException
 from app.console.rendering import html
 from app.errors import ForbiddenError, InvalidInputError, NodecastError, UnauthenticatedError, UnavailableError
 from app.routers.bodies import limited, upload_of
-from app.routers.calls import CLAIMANTS, EVERY_ROLE, OPERATORS, SYSTEMS, Call, permitted
+from app.routers.calls import CLAIMANTS, EVERY_ROLE, OPERATORS, SYSTEMS, Call, address_of, permitted
 from app.routers.problems import DATABASE_DOWN
 from app.schemas.common import describe_fault
 from app.schemas.registry import RegistryQuery
@@ -105,9 +105,10 @@ def require_same_site(request: Request) -> None:
 
 
 async def _visit(roles: SecurityScopes, request: Request, response: Response) -> AsyncIterator[Visit]:
-    backend, token = request.app.state.backend, request.cookies.get(COOKIE)
-    if not token or not (caller := await run_in_threadpool(api_keys.session_holder, backend, token)):
+    backend, token = request.app.state.backend, request.cookies.get(COOKIE, "")
+    if not (caller := await run_in_threadpool(api_keys.session_holder, backend, token, address_of(request))):
         raise UnauthenticatedError("Sign in to go on.")
+    request.state.caller = caller
     call = permitted(Call(backend, caller, request, response), roles)
     if request.method != "POST":
         yield Visit(call, token, FormData())
@@ -124,7 +125,8 @@ async def _visit(roles: SecurityScopes, request: Request, response: Response) ->
         yield replace(visit, call=replace(call, form_key=visit.text("form_key") or None))
 
 
-def _public(request: Request) -> Request:
+async def _public(request: Request) -> Request:
+    request.app.state.backend.limits.of_strangers.take(address_of(request))
     return request
 
 

@@ -1,5 +1,6 @@
 """Bring a database's schema up to this release."""
 
+import logging
 from functools import cache
 from pathlib import Path
 
@@ -11,6 +12,8 @@ from sqlalchemy import Connection, Engine, func, select
 
 from app.db.engine import Lock
 from app.errors import CommandError
+
+log = logging.getLogger(__name__)
 
 OLDEST_POSTGRESQL = 15
 
@@ -37,11 +40,17 @@ def current_revision(connection: Connection) -> str | None:
 def migrate(engine: Engine, revision: str = "head") -> None:
     """Upgrade in one transaction. Replicas that start together take turns, and all but one find nothing to do."""
     with engine.begin() as connection:
-        if (version := int((connection.dialect.server_version_info or (0,))[0])) < OLDEST_POSTGRESQL:
-            raise CommandError(f"Nodecast needs PostgreSQL {OLDEST_POSTGRESQL} or later; this server is {version}.")
-        connection.execute(select(func.pg_advisory_xact_lock(int(Lock.MIGRATION), 0)))
-        if (found := current_revision(connection)) not in (None, *known_revisions()):
-            raise CommandError(f"The database has schema {found}, from a later release. Upgrade Nodecast.")
-        config = _config()
-        config.attributes["connection"] = connection
-        command.upgrade(config, revision)
+        upgrade(connection, revision)
+
+
+def upgrade(connection: Connection, revision: str = "head") -> None:
+    if (version := int((connection.dialect.server_version_info or (0,))[0])) < OLDEST_POSTGRESQL:
+        raise CommandError(f"Nodecast needs PostgreSQL {OLDEST_POSTGRESQL} or later; this server is {version}.")
+    connection.execute(select(func.pg_advisory_xact_lock(int(Lock.MIGRATION), 0)))
+    if (found := current_revision(connection)) not in (None, *known_revisions()):
+        raise CommandError(f"The database has schema {found}, from a later release. Upgrade Nodecast.")
+    config = _config()
+    config.attributes["connection"] = connection
+    command.upgrade(config, revision)
+    if (reached := current_revision(connection)) != found:
+        log.info("Migrated the schema from %s to %s", found or "nothing", reached)

@@ -41,7 +41,8 @@ def _parse_plain(cells: pl.Series) -> Times | None:
         return None
     mark, gap, seconds, offset = form.groups()
     pattern = f"%Y{mark}%m{mark}%d{gap}%H:%M{':%S' if seconds else ''}{ {None: '', 'Z': 'Z'}.get(offset, '%:z') }"
-    parsed = cells.str.to_datetime(pattern, time_unit="us", strict=False)
+    as_times = pl.first().str.to_datetime(pattern, time_unit="us", strict=False, cache=False)
+    parsed = cells.to_frame().lazy().select(as_times).collect(engine="streaming").to_series()  # On every core.
     if parsed.has_nulls():
         return None
     times_us = parsed.to_physical().to_numpy()

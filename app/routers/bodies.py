@@ -15,6 +15,7 @@ from starlette.types import Message, Receive
 
 from app.config import MIB, Settings
 from app.errors import InvalidInputError, listed
+from app.routers.calls import identify
 from app.services.uploads import Upload
 
 
@@ -71,6 +72,7 @@ class JsonRoute(APIRoute):
             return handle
 
         async def handle_json(request: Request) -> Response:
+            await identify(request)  # FastAPI would parse a stranger's body first.
             # `curl -d` labels everything as a form. Keys are not cookies, so taking it as JSON opens no door.
             MutableHeaders(scope=request.scope)["content-type"] = "application/json"
             settings: Settings = request.app.state.backend.settings

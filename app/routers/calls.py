@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from typing import Annotated, TypeVar, TypeVarTuple
 
 from fastapi import Depends, Request, Response, Security
-from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer, SecurityScopes
+from fastapi.security import HTTPBearer, SecurityScopes
 from pydantic import BaseModel
+from starlette.concurrency import run_in_threadpool
 
 from app.errors import ForbiddenError, InvalidInputError, UnauthenticatedError
 from app.services import api_keys, idempotency
@@ -85,16 +86,25 @@ class Call:
         return made
 
 
-def _authorise(
-    roles: SecurityScopes,
-    request: Request,
-    response: Response,
-    credentials: Annotated[HTTPAuthorizationCredentials | None, Depends(bearer)],
+def address_of(request: Request) -> str:
+    return request.client.host if request.client else ""
+
+
+async def identify(request: Request) -> Caller:
+    if (caller := getattr(request.state, "caller", None)) is None:
+        backend: Backend = request.app.state.backend
+        if (credentials := await bearer(request)) is None:
+            backend.limits.of_strangers.take(address_of(request))
+            raise UnauthenticatedError("Send an API key in the header `Authorization: Bearer KEY`.")
+        caller = await run_in_threadpool(api_keys.authenticate, backend, credentials.credentials, address_of(request))
+        request.state.caller = caller
+    return caller
+
+
+async def _authorise(
+    roles: SecurityScopes, request: Request, response: Response, _documented: Annotated[object, Depends(bearer)]
 ) -> Call:
-    if credentials is None:
-        raise UnauthenticatedError("Send an API key in the header `Authorization: Bearer KEY`.")
-    backend: Backend = request.app.state.backend
-    return permitted(Call(backend, api_keys.authenticate(backend, credentials.credentials), request, response), roles)
+    return permitted(Call(request.app.state.backend, await identify(request), request, response), roles)
 
 
 def permitted(call: Call, roles: SecurityScopes) -> Call:
@@ -103,7 +113,8 @@ def permitted(call: Call, roles: SecurityScopes) -> Call:
     return call
 
 
-def _anonymous(request: Request, response: Response) -> Call:
+async def _anonymous(request: Request, response: Response) -> Call:
+    request.app.state.backend.limits.of_strangers.take(address_of(request))
     return Call(request.app.state.backend, PUBLIC, request, response)
 
 

@@ -25,7 +25,7 @@ IDEMPOTENCY_KEY = {
     "schema": {"type": "string", "minLength": 1, "maxLength": LONGEST_IDEMPOTENCY_KEY},
 }
 PROBLEMS = {
-    "4XX": "401 no valid key, 403 wrong role, 404 unknown, 409 conflict, 413 too large, 422 invalid",
+    "4XX": "401 no valid key, 403 wrong role, 404 unknown, 409 conflict, 413 too large, 422 invalid, 429 too many",
     "503": "The database is unavailable",
 }
 

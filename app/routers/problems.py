@@ -43,7 +43,7 @@ def problem(
 def install(app: FastAPI) -> None:
     @app.exception_handler(NodecastError)
     async def refusal(_request: Request, error: NodecastError) -> Response:
-        return problem(error.status, error.code, error.detail, error.errors)
+        return problem(error.status, error.code, error.detail, error.errors, error.headers)
 
     @app.exception_handler(RequestValidationError)
     async def invalid(_request: Request, error: RequestValidationError) -> Response:
@@ -75,7 +75,3 @@ def install(app: FastAPI) -> None:
 
     for error_type in DATABASE_DOWN:
         app.add_exception_handler(error_type, database_down)
-
-    @app.exception_handler(Exception)
-    async def unexpected(_request: Request, _error: Exception) -> Response:
-        return problem(500, NodecastError.code, "Something went wrong in the service. Its log has the details.")

@@ -4,7 +4,7 @@ import hashlib
 import secrets
 from datetime import timedelta
 
-from sqlalchemy import ColumnElement, delete, select
+from sqlalchemy import Executable, bindparam, delete, select
 
 from app.db.engine import Lock, lock
 from app.db.models import ApiKey, ConsoleSession, Participant
@@ -22,6 +22,10 @@ _HOLDERS = (
     .outerjoin(Participant)
     .where(ApiKey.revoked_at.is_(None), Participant.retired_at.is_(None))
 )
+_HOLDER_OF_KEY = _HOLDERS.where(ApiKey.key_sha256 == bindparam("digest"))
+_HOLDER_OF_SESSION = _HOLDERS.join(ConsoleSession, ConsoleSession.api_key_id == ApiKey.id).where(
+    ConsoleSession.token_sha256 == bindparam("digest"), ConsoleSession.expires_at > bindparam("now")
+)
 _ACTIVE_ADMINS = select(ApiKey).where(ApiKey.role == "admin", ApiKey.revoked_at.is_(None))
 
 
@@ -30,10 +34,13 @@ def _digest(key: str) -> bytes:
     return hashlib.sha256(key.encode(errors="replace")).digest()
 
 
-def authenticate(backend: Backend, key: str) -> Caller:
-    if caller := _holder(backend, ApiKey.key_sha256 == _digest(key)):
-        return caller
-    raise UnauthenticatedError("The key is unknown or revoked. Ask an admin for a new one.")
+def authenticate(backend: Backend, key: str, address: str) -> Caller:
+    def identify() -> Caller:
+        if caller := _holder(backend, _HOLDER_OF_KEY, digest=_digest(key)):
+            return caller
+        raise UnauthenticatedError("The key is unknown or revoked. Ask an admin for a new one.")
+
+    return backend.limits.admit(address, _digest(key), identify)
 
 
 def open_session(ctx: Context) -> str:
@@ -50,14 +57,15 @@ def close_session(ctx: Context, token: str) -> None:
     ctx.session.execute(delete(ConsoleSession).filter_by(token_sha256=_digest(token)))
 
 
-def session_holder(backend: Backend, token: str) -> Caller | None:
-    session = select(ConsoleSession.api_key_id).filter_by(token_sha256=_digest(token))
-    return _holder(backend, ApiKey.id.in_(session.where(ConsoleSession.expires_at > backend.now())))
+def session_holder(backend: Backend, token: str | None, address: str) -> Caller | None:
+    caller = _holder(backend, _HOLDER_OF_SESSION, digest=_digest(token), now=backend.now()) if token else None
+    backend.limits.of_keys.take(caller.key_id) if caller else backend.limits.of_strangers.take(address)
+    return caller
 
 
-def _holder(backend: Backend, is_the_key: ColumnElement[bool]) -> Caller | None:
+def _holder(backend: Backend, statement: Executable, **parameters: object) -> Caller | None:
     with backend.engine.connect() as connection:
-        found = connection.execution_options(isolation_level="AUTOCOMMIT").execute(_HOLDERS.where(is_the_key)).first()
+        found = connection.execution_options(isolation_level="AUTOCOMMIT").execute(statement, parameters).first()
     return Caller(found.name, found.role, found.id, found.participant_id) if found else None
 
 

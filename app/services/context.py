@@ -15,6 +15,7 @@ from app.calc.clock import DAY_US, MarketClock, to_us
 from app.config import Settings
 from app.errors import ConflictError, ForbiddenError, InvalidInputError
 from app.schemas.common import Role
+from app.services.rate_limits import RateLimits
 from app.services.result_cache import ResultCache
 
 Result = TypeVar("Result")
@@ -81,6 +82,9 @@ class Backend:
     settings: Settings
     now: Callable[[], datetime] = _system_time
     results: ResultCache = field(default_factory=ResultCache)
+
+    def __post_init__(self) -> None:
+        self.limits = RateLimits(self.settings)
 
     def transact(self, caller: Caller, work: Callable[[Context], Result], *, frozen_view: bool = False) -> Result:
         """Do the work and commit it, or do none of it.

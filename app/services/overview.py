@@ -56,6 +56,10 @@ def active_areas(ctx: Context) -> list[Area]:
     return list(ctx.session.scalars(select(Area).filter_by(retired_at=None).order_by(Area.code)))
 
 
+def freshness_of_areas(ctx: Context) -> list[Freshness]:
+    return [freshness(ctx, area) for area in active_areas(ctx)]
+
+
 def of_areas(ctx: Context) -> list[AreaOverview]:
     return [_of_area(ctx, area) for area in active_areas(ctx)]
 

@@ -2,42 +2,17 @@ import re
 from dataclasses import replace
 
 from app.db.engine import connect
+from tests.examples import operations, run_examples
 from tests.support import refused
 
 
-def operations(api):
-    document = api.http.get("/openapi.json").json()
-    return document, [
-        (method, path, spec) for path, methods in document["paths"].items() for method, spec in methods.items()
-    ]
-
-
-def example_of(document, schema):
-    if "examples" not in schema:
-        schema = document["components"]["schemas"][schema.get("anyOf", [schema])[0]["$ref"].rpartition("/")[2]]
-    return schema["examples"][0]
-
-
 def test_the_examples_run_from_the_top_down_on_an_empty_service(api):
-    document, found = operations(api)
-    for method, path, spec in (
-        operation for operation in found if operation[0] != "delete" and operation[1].startswith("/v1")
-    ):
-        given = [parameter for parameter in spec.get("parameters", []) if "example" in parameter]
-        url = path.removeprefix("/v1").format(**{p["name"]: p["example"] for p in given if p["in"] == "path"})
-        options = {"params": {p["name"]: p["example"] for p in given if p["in"] == "query"}}
-        if body := spec.get("requestBody"):
-            media_type, content = next(iter(body["content"].items()))
-            is_json = media_type == "application/json"
-            options |= {"json": example_of(document, content["schema"])} if is_json else {"content": content["example"]}
-        if "{id}" in path and re.search("-studies|-backtests", path):  # These share one sequence of ids.
-            url = url.removesuffix("1") + str(api.items(url.removesuffix("/1"))[0]["id"])
-        response = api.send(method.upper(), url, **options)
-        assert response.is_success, f"{method} {path}: {response.text}"
+    assert [(response.url, response.text) for response in run_examples(api) if not response.is_success] == []
 
 
 def test_every_route_is_described(api):
-    assert [path for _, path, spec in operations(api)[1] if len(spec.get("description", "").split("\n")[0]) < 15] == []
+    routes = operations(api.http.get("/openapi.json").json())
+    assert [path for _, path, spec in routes if len(spec.get("description", "").split("\n")[0]) < 15] == []
 
 
 def test_docs_load_nothing_from_elsewhere(api):

@@ -24,8 +24,3 @@ class Command:
         status, _, errors = self.run(arguments)
         assert (bool(status), errors.count("\n")) == (True, 1), errors
         return errors
-
-
-@pytest.fixture
-def command(monkeypatch, capsys):
-    return Command(monkeypatch, capsys)

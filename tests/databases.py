@@ -1,0 +1,24 @@
+"""Scratch databases on one server."""
+
+import itertools
+
+from sqlalchemy import make_url, text
+
+from app.db.engine import connect
+
+
+class Databases:
+    def __init__(self, server_url):
+        self.server_url = make_url(server_url)
+        self.admin = connect(server_url).execution_options(isolation_level="AUTOCOMMIT")
+        self.numbers = itertools.count()
+
+    def create(self, template="template0", name=None):
+        name = name or f"test_{next(self.numbers)}"
+        with self.admin.connect() as connection:
+            connection.execute(text(f"CREATE DATABASE {name} TEMPLATE {template}"))
+        return self.server_url.set(database=name).render_as_string()
+
+    def drop(self, url):
+        with self.admin.connect() as connection:
+            connection.execute(text(f"DROP DATABASE {make_url(url).database} WITH (FORCE)"))

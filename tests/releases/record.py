@@ -1,0 +1,62 @@
+"""Keep a small database of this release, with its answers, for every later release to open.
+
+python -m tests.releases.record
+"""
+
+import gzip
+import json
+import shutil
+from pathlib import Path
+
+from fastapi.testclient import TestClient
+
+from app import __version__
+from app.config import Settings
+from app.db.backup import back_up
+from app.db.embedded import embedded_database
+from app.db.engine import connect
+from app.db.migrate import migrate
+from app.main import create_app
+from app.services import api_keys
+from app.services.context import SERVER, Backend
+from tests.examples import run_examples
+from tests.support import ADMIN_KEY, Api, Browser, reachable_folder
+
+WRITTEN_AT, READ_AT = "2026-06-01T00:00Z", "2026-06-01T01:00Z"
+
+
+def fill(api):
+    """Synthetic rows in every table. It gives the addresses that read them."""
+    api.set_time(WRITTEN_AT)
+    responses = run_examples(api)
+    api.put("/areas/FEED", timezone="UTC")
+    for minute in range(0, 5 * 50, 5):
+        reading = {
+            "area": "FEED",
+            "interval_end": f"2025-03-01T{minute // 60:02}:{minute % 60:02}",
+            "demand_mw": minute,
+        }
+        last = api.call("POST", "/readings/demand", json={"items": [reading]}, headers={"Idempotency-Key": str(minute)})
+    api.delete(f"/imports/{last['id']}")
+    Browser(api)
+    read = [r.url for r in responses if r.request.method == "GET" and r.headers["content-type"] == "application/json"]
+    feed = "/readings/demand?area=FEED&start=2025-02-28&end=2025-03-02"
+    return [feed, *(url.raw_path.decode().removeprefix("/v1") for url in read)]
+
+
+def answers(api, paths):
+    api.set_time(READ_AT)
+    return {path: api.call("GET", path) for path in paths}
+
+
+if __name__ == "__main__":
+    folder, scratch = Path(__file__).parent / __version__, reachable_folder()
+    folder.mkdir()  # A release that is already recorded must never be recorded again.
+    with embedded_database(scratch) as url:
+        backend = Backend(connect(url), Settings(admin_key=ADMIN_KEY))
+        migrate(backend.engine)
+        backend.transact(SERVER, api_keys.ensure_admin_key)
+        api = Api(TestClient(create_app(backend)), ADMIN_KEY, backend)
+        (folder / "answers.json.gz").write_bytes(gzip.compress(json.dumps(answers(api, fill(api))).encode()))
+        back_up(backend.engine, folder / "backup.zip")
+    shutil.rmtree(scratch)
