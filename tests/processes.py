@@ -32,14 +32,15 @@ def serving(app):
 
 
 class Service:
-    def __init__(self, *arguments, admin_key=ADMIN_KEY, **environment):
+    def __init__(self, *arguments, admin_key=ADMIN_KEY, program=NODECAST, **environment):
+        self.program = program
         self.arguments = [str(argument) for argument in arguments]
         self.admin_key = admin_key
         self.environment = os.environ | {"NODECAST_ADMIN_KEY": admin_key or ""} | environment
 
     def launch(self):
         self.log = tempfile.NamedTemporaryFile("a")  # noqa: SIM115
-        command = [NODECAST, "serve", "--port", "0", *self.arguments]
+        command = [self.program, "serve", "--port", "0", *self.arguments]
         self.process = subprocess.Popen(command, env=self.environment, stdout=self.log, stderr=self.log)
         return self
 

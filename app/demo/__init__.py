@@ -1,7 +1,7 @@
 """A synthetic market that ends at the current time, loaded through the same services as real data."""
 
 from app.demo.grid import load_grid
-from app.demo.history import load_backtests, load_studies
+from app.demo.history import load_adaptive_run, load_backtests, load_studies
 from app.demo.plants import load_plants
 from app.demo.programme import load_programme
 from app.demo.welcome import create_keys, welcome
@@ -21,4 +21,7 @@ def load_demo(backend: Backend, url: str, *, admin_key: str | None) -> str:
         load_programme(ctx)
         return welcome(ctx, url, {"admin": admin_key or "$NODECAST_ADMIN_KEY"} | create_keys(ctx), grid)
 
-    return backend.transact(DEMO_OPERATOR, load)
+    text = backend.transact(DEMO_OPERATOR, load)
+    # Apart, so that it finds the backtest's fitted model stored.
+    backend.transact(DEMO_OPERATOR, lambda ctx: load_adaptive_run(ctx, "NORTH"))
+    return text

@@ -96,5 +96,9 @@ def load_backtests(ctx: Context, area: str) -> None:
     day: dict[str, Any] = {"start": now - timedelta(hours=26), "end": now - timedelta(hours=2)}
     demand_backtests.create(ctx, area, DemandBacktestIn(**day, methods=list(get_args(DemandMethod))))
     ldf_backtests.create(ctx, area, FactorBacktestIn(**day, smoothing_factors=[0.5, 1]))
+
+
+def load_adaptive_run(ctx: Context, area: str) -> None:
+    now = CLOCK.local(ctx.now_us() // STEP_US * STEP_US)
     run = predispatch.create(ctx, area, RunIn(first_interval_end=now, method="adaptive"))
     nodal_forecasts.create(ctx, area, NodalForecastIn(run_id=run.id))

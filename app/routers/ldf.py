@@ -97,12 +97,6 @@ def list_loss_percentages(call: System, area: AreaCode, query: Cells) -> Page[Lo
     return call.run(ldf_inputs.read_losses, area, query)
 
 
-@router.post("/ldf-overrides/preview")
-def preview_override(call: Operator, area: AreaCode, body: OverrideIn) -> OverridePreview:
-    """What an override would do to every node's factor. Nothing is stored."""
-    return call.run(ldf.preview_override, area, body)
-
-
 @router.post("/ldf-overrides", status_code=201)
 def create_override(call: Operator, area: AreaCode, body: OverrideIn) -> OverrideOut:
     """Fix some nodes' factors for one hour. For each node, a dated override wins, and then the newer."""
@@ -125,3 +119,9 @@ def read_override(call: System, area: AreaCode, id: Id) -> OverrideOut:
 def revoke_override(call: Operator, area: AreaCode, id: Id, why: Why) -> OverrideOut:
     """The calculated factors hold again. The record is kept."""
     return call.run(overrides.revoke, area, id, why)
+
+
+@router.post("/ldf-overrides/preview")
+def preview_override(call: Operator, area: AreaCode, body: OverrideIn) -> OverridePreview:
+    """What an override would do to every node's factor. Nothing is stored."""
+    return call.run(ldf.preview_override, area, body)

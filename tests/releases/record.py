@@ -38,6 +38,9 @@ def fill(api):
         }
         last = api.call("POST", "/readings/demand", json={"items": [reading]}, headers={"Idempotency-Key": str(minute)})
     api.delete(f"/imports/{last['id']}")
+    api.post(
+        "/areas/FEED/predispatch-runs", first_interval_end="2025-03-02T01:00", initial_demand_mw=5, method="adaptive"
+    )
     Browser(api)
     read = [r.url for r in responses if r.request.method == "GET" and r.headers["content-type"] == "application/json"]
     feed = "/readings/demand?area=FEED&start=2025-02-28&end=2025-03-02"

@@ -120,7 +120,7 @@ def test_the_audit_log_has_who_when_before_after_and_why(api):
 
 
 @pytest.mark.parametrize(
-    "statement", ["UPDATE audit_log SET actor = 'x'", "DELETE FROM segments", "TRUNCATE revisions"]
+    "statement", ["UPDATE audit_log SET actor = 'x'", "DELETE FROM segments", "TRUNCATE revisions CASCADE"]
 )
 def test_the_database_itself_refuses_to_rewrite_the_record(backend, statement):
     with pytest.raises(DBAPIError, match="append-only"), backend.engine.begin() as connection:

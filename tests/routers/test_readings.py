@@ -146,10 +146,10 @@ def test_merged_rows_of_a_live_feed_give_the_same_answers_as_its_segments(api):
     api.set_time("2025-06-01T00:00Z")
     rng, expected, past = random.Random(1), {}, []
     period = {"area": "R", "start": "2025-03-01", "end": "2025-03-03"}
-    for k in range(150):
+    for k in range(160):
         # The feed crosses the end of a row, and now and then corrects itself.
         step, value = rng.randrange(k) if k % 10 == 9 else k, rng.choice([0.0, -1e-300, rng.uniform(-1e9, 1e9)])
-        end = datetime(2025, 3, 1, 12) + step * STEP
+        end = datetime(2025, 3, 1, 20) + step * STEP
         made = api.post("/readings/demand", items=[{"area": "R", "interval_end": str(end), "demand_mw": value}])
         expected[step] = value
         past.append((made, [expected[step] for step in sorted(expected)]))

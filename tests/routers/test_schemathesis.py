@@ -1,6 +1,7 @@
 """Generated requests to every route: no 500, and no answer outside the OpenAPI document."""
 
 import os
+from dataclasses import replace
 
 import pytest
 import schemathesis
@@ -8,6 +9,7 @@ from fastapi.testclient import TestClient
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from schemathesis import GenerationMode, checks
+from sqlalchemy import text
 
 from app.config import Settings
 from app.db.engine import connect
@@ -18,6 +20,8 @@ from tests.support import ADMIN_KEY, Api
 
 EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", "4"))
 DOCUMENT = current_document()
+for _, _, _spec in operations(DOCUMENT):
+    _spec.pop("security", None)  # Or half the requests would end at 401. Keys have tests of their own.
 SCHEMA = schemathesis.openapi.from_dict(DOCUMENT)
 checks.load_all_checks()
 CHECKS = checks.CHECKS.get_by_names(
@@ -31,9 +35,10 @@ def filled(databases, client):
     backend = Backend(connect(databases.create("migrated")), Settings(max_requests_per_minute=10**6))
     client.app.state.backend = backend
     api = Api(TestClient(client.app), ADMIN_KEY)
-    api.delete(f"/api-keys/{api.post('/api-keys', name='Spare', role='admin')['id']}")
     run_examples(api)
-    yield backend
+    with backend.engine.begin() as connection:  # An id that no generated request will revoke.
+        connection.execute(text("ALTER TABLE api_keys ALTER id RESTART 73518264"))
+    yield replace(api.as_role("admin"), backend=backend)
     backend.engine.dispose()
 
 
@@ -45,7 +50,7 @@ def filled(databases, client):
     ],
 )
 def test_route(method, path, spec, filled, client, served):
-    client.app.state.backend = filled
+    client.app.state.backend = filled.backend
     known = {p["name"]: p["example"] for p in spec.get("parameters", []) if p["in"] == "path" and "example" in p}
     modes = st.one_of(*(SCHEMA[path][method].as_strategy(generation_mode=mode) for mode in GenerationMode))
 
@@ -54,7 +59,7 @@ def test_route(method, path, spec, filled, client, served):
     def send(case, keep_generated_path):
         if keep_generated_path != 3:
             case.path_parameters = (case.path_parameters or {}) | known
-        response = case.call(base_url=served, headers={"Authorization": f"Bearer {ADMIN_KEY}"})
+        response = case.call(base_url=served, headers={"Authorization": f"Bearer {filled.key}"})
         case.validate_response(response, checks=CHECKS)
         assert response.status_code != 401
 
