@@ -12,7 +12,7 @@ cli = typer.Typer(add_completion=False, help=__doc__)
 
 @cli.command()
 def demand(start: str, end: str, files: list[Path]) -> None:
-    """AEMO demand files, with six months before START."""
+    """AEMO demand files of every region. The model uses up to 170 days before START."""
     with scratch_service() as service, service.client() as client:
         for file in files:
             client.import_file(file, unknown="register")

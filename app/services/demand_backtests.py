@@ -166,7 +166,8 @@ def _possible_runs(ctx: Context, area: Area, start_us: int, end_us: int) -> tupl
     whole = ~np.isnan(values_mw).any(axis=1)
     if not whole.any():
         raise InsufficientDataError(
-            f"Nowhere in the range has {area.code} a starting demand and twelve actuals after it. Import demand."
+            f"Area {area.code} has no run to score in the range: each needs a starting demand and twelve actuals "
+            "after it. Import demand, or choose another range."
         )
     runs = _Runs(
         ctx, area, demand, starts_us[whole], values_mw[whole, 0], from_dispatch[whole], [demand.input_revision]
