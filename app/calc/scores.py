@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from app.calc.arrays import Flags, Floats
-from app.calc.studies import percentage_of
+from app.calc.studies import load_mape_pct
 
 
 class Score(NamedTuple):
@@ -16,8 +16,7 @@ class Score(NamedTuple):
 
 def score(*, forecast_mw: Floats, actual_mw: Floats) -> Score:
     errors_mw = (forecast_mw - actual_mw).ravel()
-    errors_pct = np.abs(percentage_of(errors_mw, actual_mw.ravel()))
-    mape_pct = None if np.isnan(errors_pct).all() else float(np.nanmean(errors_pct))
+    mape_pct = load_mape_pct(errors_mw=errors_mw, actual_mw=actual_mw.ravel())
     return Score(float(np.abs(errors_mw).mean()), float(errors_mw.mean()), mape_pct)
 
 

@@ -67,9 +67,14 @@ class Accuracy:
 def accuracy(*, forecast_mw: Floats, actual_mw: Floats) -> Accuracy:
     """Section 2.1, steps 4 and 5, for periods that have both values."""
     errors_mw = forecast_mw - actual_mw
+    mape_pct = load_mape_pct(errors_mw=errors_mw, actual_mw=actual_mw)
+    return Accuracy(len(errors_mw), *summarise(errors_mw), float(np.abs(errors_mw).mean()), mape_pct)
+
+
+def load_mape_pct(*, errors_mw: Floats, actual_mw: Floats) -> float | None:
+    """Over the periods whose actual is not zero, if there are any."""
     errors_pct = np.abs(percentage_of(errors_mw, actual_mw))
-    load_mape_pct = None if np.isnan(errors_pct).all() else float(np.nanmean(errors_pct))
-    return Accuracy(len(errors_mw), *summarise(errors_mw), float(np.abs(errors_mw).mean()), load_mape_pct)
+    return None if np.isnan(errors_pct).all() else float(np.nanmean(errors_pct))
 
 
 class Histogram(NamedTuple):

@@ -48,11 +48,8 @@ def running_url(data_dir: Path) -> str | None:
         with _exclusive(data_dir):
             return None
     except CommandError:
-        lines = (
-            (data_dir / "postgres" / "postmaster.pid").read_text().splitlines()
-            if (data_dir / "postgres" / "postmaster.pid").exists()
-            else []
-        )
+        pid_file = data_dir / "postgres" / "postmaster.pid"
+        lines = pid_file.read_text().splitlines() if pid_file.exists() else []
         return socket_url(Path(lines[4])) if len(lines) > 4 and lines[4] else None
     except OSError:
         return None

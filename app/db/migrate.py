@@ -37,10 +37,10 @@ def current_revision(connection: Connection) -> str | None:
     return MigrationContext.configure(connection).get_current_revision()
 
 
-def migrate(engine: Engine, revision: str = "head") -> None:
+def migrate(engine: Engine) -> None:
     """Upgrade in one transaction. Replicas that start together take turns, and all but one find nothing to do."""
     with engine.begin() as connection:
-        upgrade(connection, revision)
+        upgrade(connection)
 
 
 def upgrade(connection: Connection, revision: str = "head") -> None:

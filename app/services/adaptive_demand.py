@@ -18,7 +18,7 @@ from app.db.series import Catalogue, Readings
 from app.schemas.predispatch import DemandField
 from app.services import fitted_models
 from app.services.context import Context
-from app.services.ldf_store import calendar_around
+from app.services.ldf_store import marks_between
 
 UNTRUSTED_WIDENING = 0.25
 """The profile method's errors are about this much larger than the model's."""
@@ -101,7 +101,7 @@ class Forecaster:
     def _fit(self, day: int) -> Fitted | None:
         if day not in self._fitted:
             end_us = self.area.clock.midnight_us(to_date(day))
-            marks = self._marks(end_us - (method.TRAINING_DAYS + DEPTH_DAYS) * DAY_US, end_us)
+            marks = marks_between(self.ctx, self.area, end_us - (method.TRAINING_DAYS + DEPTH_DAYS) * DAY_US, end_us)
             readings = {area.code: self._read(area, marks) for area in (self.area, *self.candidates)}
             revisions = [(code, found.latest_revision) for code, found in readings.items() if found.latest_revision]
             inputs = ("demand", method.VERSION, self.field, day, revisions, marks.day_types[::PER_DAY].tolist())
@@ -126,7 +126,9 @@ class Forecaster:
     def _predict(self, starts_us: Ints, runs: Ints, given_start_mw: float | None, result: Adaptive) -> None:
         assert result.fitted is not None
         model, peers, last_us = result.fitted.model, result.fitted.peers, int(starts_us[-1])
-        marks = self._marks(int(starts_us[0]) - DEPTH_DAYS * DAY_US, last_us + 2 * RUN_INTERVALS * STEP_US)
+        marks = marks_between(
+            self.ctx, self.area, int(starts_us[0]) - DEPTH_DAYS * DAY_US, last_us + 2 * RUN_INTERVALS * STEP_US
+        )
         days, rows = PastDays(marks), marks.index(starts_us)
         readings = [self._read(area, marks, last_us) for area in (self.area, *peers)]
         if given_start_mw is not None and np.isnan(readings[0].values[rows[-1]]):
@@ -148,13 +150,6 @@ class Forecaster:
         for peer, other in zip(peers, others, strict=True):
             if np.isnan(other.surprise_mw[rows]).any():
                 result.notes.append(f"The latest demand of {peer.code} is missing, and is taken to be as usual.")
-
-    def _marks(self, first_us: int, last_us: int) -> Marks:
-        return Marks(
-            calendar_around(self.ctx, self.area, np.array([first_us, last_us])),
-            first_us,
-            (last_us - first_us) // STEP_US + 1,
-        )
 
     def _read(self, area: Area, marks: Marks, last_us: int | None = None) -> Readings:
         """Nothing after `last_us` is even loaded."""

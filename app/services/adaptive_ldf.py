@@ -14,11 +14,10 @@ from app.calc.predispatch import STEP_US
 from app.db.models import Snapshot
 from app.services import fitted_models
 from app.services.context import Context
-from app.services.ldf_store import calendar_around
-from app.services.snapshot_replay import History, snapshot_instants_us
+from app.services.ldf_store import marks_between
+from app.services.snapshot_replay import LATEST_US, History, snapshot_instants_us
 
 HALF_STEP_US = STEP_US // 2
-LATEST_US = 2**53
 
 
 class OnMarks(NamedTuple):
@@ -54,7 +53,9 @@ class Forecaster:
 
     def forecast(self, model: method.ShareModel, origins_us: Ints, horizons_steps: list[int]) -> Floats:
         """Horizon by origin by node, from the snapshots at these marks."""
-        marks = self._marks(int(origins_us[0]) - (method.PROFILE_DAYS + 1) * DAY_US, int(origins_us[-1]))
+        marks = marks_between(
+            self.ctx, self.area, int(origins_us[0]) - (method.PROFILE_DAYS + 1) * DAY_US, int(origins_us[-1])
+        )
         rows = marks.index(origins_us)
         needed = method.marks_needed(marks, int(rows[0]), max(method.FITTED_STEPS)) if len(rows) == 1 else None
         shares = method.Shares(marks, *self._loads(marks, needed), model.reference)
@@ -64,7 +65,9 @@ class Forecaster:
     def _fit(self, day: int) -> method.ShareModel | None:
         if day not in self._models:
             last_us = self.area.clock.midnight_us(to_date(day)) - STEP_US
-            marks = self._marks(last_us - (method.TRAINING_DAYS + method.PROFILE_DAYS) * DAY_US, last_us)
+            marks = marks_between(
+                self.ctx, self.area, last_us - (method.TRAINING_DAYS + method.PROFILE_DAYS) * DAY_US, last_us
+            )
             window = Snapshot.taken_at.between(
                 to_utc(marks.first_us - HALF_STEP_US), to_utc(last_us + HALF_STEP_US - 1)
             )
@@ -91,13 +94,6 @@ class Forecaster:
         if np.isnan(reference).all():
             return {}
         return asdict(method.fit(method.Shares(marks, held, loads_mw, reference), rows))
-
-    def _marks(self, first_us: int, last_us: int) -> Marks:
-        return Marks(
-            calendar_around(self.ctx, self.area, np.array([first_us, last_us])),
-            first_us,
-            (last_us - first_us) // STEP_US + 1,
-        )
 
     def _loads(self, marks: Marks, needed: Ints | None) -> tuple[Ints, Floats]:
         found = snapshots_on_marks(self.ctx, self.history, marks.first_us, int(marks.instants_us[-1]), self.known_by_us)

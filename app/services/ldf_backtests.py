@@ -109,11 +109,7 @@ class _Replay:
                     step(self.tables[0], reading)
                     continue
                 for table in self.tables:
-                    if (
-                        table.factors.latest is None
-                        and (first := self.tables[0].factors).latest is not None
-                        and table.factors is not first
-                    ):
+                    if table.factors.latest is None and (first := self.tables[0].factors).latest is not None:
                         table.factors.cells, table.factors.latest = dict(first.cells), first.latest
                 for table in reversed(self.tables):
                     step(table, reading)
@@ -196,8 +192,9 @@ def snapshot_base_mw(ctx: Context, history: History, instants_us: Ints) -> Float
     nodes = history.nodes
     base_mw = np.where(nodes.real_time, history.loads_mw(instants_us), np.nan)
     if nodes.estimated.any() and len(instants_us):
-        table = FactorTable(load_settings(ctx, history.area, nodes))
-        for k, reading in enumerate(history.readings(calendar_around(ctx, history.area, instants_us), instants_us)):
+        calendar = calendar_around(ctx, history.area, instants_us)
+        table = FactorTable(load_settings(ctx, history.area, nodes, set(calendar.cells(instants_us))))
+        for k, reading in enumerate(history.readings(calendar, instants_us)):
             update = table.calculate(reading.cell, loads_mw=reading.loads_mw, demand_mw=reading.demand_mw)
             base_mw[k, nodes.estimated] = update.base_mw[nodes.estimated]
     return base_mw

@@ -5,12 +5,15 @@ from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from typing import Any, TypeVar
 
+import numpy as np
 from sqlalchemy import Select, delete, select, tuple_
 
 from app.calc.arrays import Floats, Ints, widened
 from app.calc.clock import to_day, to_us, to_utc
 from app.calc.day_types import Cell, FactorCalendar
 from app.calc.ldf import FactorSettings, FactorTable
+from app.calc.past_days import Marks
+from app.calc.predispatch import STEP_US
 from app.db.engine import driver_connection, fetch
 from app.db.float_arrays import decode
 from app.db.models import Area, LdfCell, LossPercentage, PredefinedLdf
@@ -47,6 +50,11 @@ def calendar_of(ctx: Context, area: Area, first_day: date, last_day: date) -> Fa
 def calendar_around(ctx: Context, area: Area, instants_us: Ints) -> FactorCalendar:
     margin = timedelta(days=2)  # For the UTC offset, hour 24 and the next hour.
     return calendar_of(ctx, area, to_utc(instants_us.min()).date() - margin, to_utc(instants_us.max()).date() + margin)
+
+
+def marks_between(ctx: Context, area: Area, first_us: int, last_us: int) -> Marks:
+    calendar = calendar_around(ctx, area, np.array([first_us, last_us]))
+    return Marks(calendar, first_us, (last_us - first_us) // STEP_US + 1)
 
 
 def cell_rows(table: type[CellRow], area: Area, cells: Collection[Cell] | None = None) -> Select[CellRow]:

@@ -26,6 +26,7 @@ KINDS = ("node_loads", "area_balances")
 BALANCE_FIELDS = ("generation_mw", "import_mw", "export_mw")
 MOST_AHEAD_US = 5 * MINUTE_US
 """A snapshot further ahead of now would make every real one late."""
+LATEST_US = 2**53
 VALUES_PER_CHUNK = 1_000_000
 
 
@@ -70,7 +71,7 @@ class History:
             yield from map(Reading, chunk.tolist(), *cells, self.loads_mw(chunk), self.demand_mw(chunk).tolist())
 
 
-def snapshot_instants_us(ctx: Context, area: Area, first_us: int = 0, last_us: int = 2**53) -> Ints:
+def snapshot_instants_us(ctx: Context, area: Area, first_us: int = 0, last_us: int = LATEST_US) -> Ints:
     """When the snapshots that are not void were taken, from `first_us` to `last_us` inclusive."""
     query = "SELECT taken_at FROM snapshots WHERE area_id = %s AND voided_at IS NULL AND taken_at BETWEEN %s AND %s"
     moments = fetch(ctx.session, query, area.id, to_utc(first_us), to_utc(last_us))
