@@ -32,7 +32,7 @@ from app.routers import (
     studies,
     units,
 )
-from app.services.context import Backend
+from app.services.base.context import Backend
 
 # In the order of /docs, where each example builds on those above it.
 ROUTERS = (

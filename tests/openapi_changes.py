@@ -6,7 +6,7 @@ from pathlib import Path
 
 from app.config import Settings
 from app.main import create_app
-from app.services.context import Backend
+from app.services.base.context import Backend
 from tests.examples import operations
 
 COMMITTED = Path(__file__).parent.parent / "docs" / "openapi.json"

@@ -12,7 +12,7 @@ from app.config import Settings
 from app.db.embedded import embedded_database, running_url
 from app.db.engine import connect
 from app.errors import CommandError
-from app.services.context import Backend
+from app.services.base.context import Backend
 
 
 def load_settings(data_dir: Path | None) -> Settings:

@@ -60,8 +60,8 @@ def revoke(
 def recover(data_dir: DataDir = None, as_json: AsJson = False) -> None:
     """Make a new admin key without having one. Run it on the server's machine; the service may be running."""
     from app.schemas.access import ApiKeyIn
-    from app.services import api_keys
-    from app.services.context import SERVER
+    from app.services.base.context import SERVER
+    from app.services.registry import api_keys
 
     body = ApiKeyIn(name="Recovered admin", role="admin", reason="Recovered on the server's machine")
     with local_backend(data_dir) as backend:

@@ -12,7 +12,7 @@ from app.errors import CommandError
 
 if TYPE_CHECKING:
     from app.db.backup import Manifest
-    from app.services.context import Backend
+    from app.services.base.context import Backend
 
 DataDir = Annotated[Path | None, typer.Option(help="Where the embedded database keeps its data.")]
 
@@ -79,8 +79,8 @@ def _show(manifest: "Manifest", done: str, as_json: bool) -> None:
 
 def check(data_dir: DataDir = None, as_json: AsJson = False) -> None:
     """Verify what must always be true of the stored data. It changes nothing."""
-    from app.services import integrity
-    from app.services.context import SERVER
+    from app.services.base.context import SERVER
+    from app.services.operations import integrity
 
     with local_backend(data_dir) as backend:
         findings = backend.transact(SERVER, integrity.check, frozen_view=True)

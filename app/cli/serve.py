@@ -32,8 +32,8 @@ def serve(
     """Bring the database's schema up to date, and serve the API."""
     from app.cli.database import load_settings, opened_backend
     from app.db.migrate import migrate
-    from app.services import api_keys
-    from app.services.context import SERVER
+    from app.services.base.context import SERVER
+    from app.services.registry import api_keys
 
     # As an exception, SIGTERM unwinds through the code that stops the embedded database.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))

@@ -9,8 +9,8 @@ from app.routers.parameters import EvidenceId, Id
 from app.schemas.common import Explained
 from app.schemas.exclusions import DecisionIn, ExclusionQuery
 from app.schemas.notices import EventReportIn, NoticeIn, NoticeQuery
-from app.services import compliance_analysis, exclusions, notices
-from app.services.context import Context
+from app.services.base.context import Context
+from app.services.compliance import analysis, exclusions, notices
 
 router = page_router()
 
@@ -24,7 +24,7 @@ def list_claims(visit: AnyRole) -> Response:
 @router.get("/claims/{id}")
 def show_claim(visit: AnyRole, id: Id) -> Response:
     return visit.page(
-        "claim", claim=visit.call.run(exclusions.read, id), impacts=visit.call.run(compliance_analysis.impact, id).items
+        "claim", claim=visit.call.run(exclusions.read, id), impacts=visit.call.run(analysis.impact, id).items
     )
 
 

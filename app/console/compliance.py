@@ -12,8 +12,9 @@ from app.routers.parameters import UnitCode
 from app.schemas.compliance import BreakdownQuery, ComplianceQuery, FleetHeadroomQuery, HeadroomQuery, MissingQuery
 from app.schemas.exclusions import ExclusionIn, ExclusionOut, ExclusionQuery
 from app.schemas.standards import LimitsOut
-from app.services import compliance, compliance_analysis, exclusions, headroom
-from app.services.context import Context
+from app.services.base.context import Context
+from app.services.compliance import analysis as compliance_analysis
+from app.services.compliance import exclusions, headroom, verdicts
 
 router = page_router()
 
@@ -50,7 +51,7 @@ def show_unit(visit: AnyRole, unit: UnitCode) -> Response:
 @router.get("/units/{unit}/intervals")
 def download_intervals(visit: AnyRole, unit: UnitCode) -> Response:
     query = visit.query(BreakdownQuery)
-    return download(visit.call.run(compliance.breakdown_csv, unit, query), CSV, f"{unit}-{query.year}.csv")
+    return download(visit.call.run(verdicts.breakdown_csv, unit, query), CSV, f"{unit}-{query.year}.csv")
 
 
 @router.post("/units/{unit}")

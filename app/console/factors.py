@@ -10,7 +10,8 @@ from app.routers.parameters import AreaCode, Id
 from app.schemas.common import Day, Explained, Input
 from app.schemas.ldf import FactorQuery, OverrideIn, OverridePreview, OverrideQuery
 from app.schemas.registry import CalendarDayIn, CalendarQuery, NodeQuery
-from app.services import areas, calendar, ldf, nodes, overrides
+from app.services.ldf import calendar, current, overrides
+from app.services.registry import areas, nodes
 
 router = page_router("/console/areas/{area}")
 NODES_LISTED = 40
@@ -27,7 +28,7 @@ def show_factors(visit: System, area: AreaCode) -> Response:
     query = visit.query(NodeQuery, limit=NODES_LISTED)
     found = visit.call.run(nodes.search, area, query)
     code = visit.query(FactorQuery).node or next((node.node for node in found.items), None)
-    cells = visit.call.run(ldf.calculated, area, FactorQuery(node=code)).items if code else []
+    cells = visit.call.run(current.calculated, area, FactorQuery(node=code)).items if code else []
     factors = [cell.factors[code or ""] for cell in cells]
     return visit.page(
         "factors",
@@ -58,7 +59,7 @@ def submit_override(visit: Operator, area: AreaCode) -> Response:
         return visit.submit(save, lambda again: _overrides_page(again, area))
     try:
         body = _override(visit)
-        return _overrides_page(visit, area, body, visit.call.run(ldf.preview_override, area, body))
+        return _overrides_page(visit, area, body, visit.call.run(current.preview_override, area, body))
     except NodecastError as error:
         return _overrides_page(visit.refused(error), area)
 

@@ -15,7 +15,10 @@ from app.schemas.access import AuditQuery
 from app.schemas.compliance import FleetHeadroomQuery
 from app.schemas.exclusions import ExclusionQuery
 from app.schemas.registry import RegistryQuery
-from app.services import api_keys, areas, audit, exclusions, headroom, overview
+from app.services.base import audit
+from app.services.compliance import exclusions, headroom
+from app.services.operations import overview
+from app.services.registry import api_keys, areas
 
 router = page_router("")
 

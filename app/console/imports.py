@@ -10,7 +10,7 @@ from app.errors import InvalidInputError, NodecastError
 from app.routers.parameters import Id
 from app.schemas.common import Explained, PageQuery
 from app.schemas.imports import ImportKind, ImportOptions, ImportOut
-from app.services import import_withdrawal, imports
+from app.services.readings import imports, withdrawal
 
 router = page_router("/console/imports")
 
@@ -42,7 +42,7 @@ def show_import(visit: AnyRole, id: Id) -> Response:
 @router.post("/{id}/withdraw")
 def withdraw_import(visit: Operator, id: Id) -> Response:
     def withdraw() -> str:
-        visit.call.run(import_withdrawal.withdraw, id, visit.body(Explained))
+        visit.call.run(withdrawal.withdraw, id, visit.body(Explained))
         return url("imports", id)
 
     return visit.submit(withdraw, lambda again: show_import(again, id))

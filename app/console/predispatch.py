@@ -15,7 +15,11 @@ from app.routers.parameters import AreaCode, Id
 from app.schemas.backtests import DemandBacktestIn, DemandMethod, FactorBacktestIn
 from app.schemas.common import PageQuery
 from app.schemas.predispatch import ForecastQuery, RunIn, RunMethod, RunOut
-from app.services import areas, demand_backtests, ldf_backtests, live_scores, overview, predispatch
+from app.services.ldf import backtests as ldf_backtests
+from app.services.nodal import live_scores
+from app.services.operations import overview
+from app.services.predispatch import backtests, runs
+from app.services.registry import areas
 
 router = page_router("/console/areas/{area}/predispatch")
 RECENT = PageQuery(limit=10)
@@ -53,8 +57,8 @@ def list_runs(visit: System, area: AreaCode) -> Response:
         week=last_days(visit, found, 7),
         run_methods=get_args(RunMethod),
         backtest_methods=get_args(DemandMethod),
-        runs=visit.call.run(predispatch.search, area, visit.query(ForecastQuery, limit=15)),
-        backtests=visit.call.run(demand_backtests.shelf.search, area, RECENT).items,
+        runs=visit.call.run(runs.search, area, visit.query(ForecastQuery, limit=15)),
+        backtests=visit.call.run(backtests.shelf.search, area, RECENT).items,
         factor_backtests=visit.call.run(ldf_backtests.shelf.search, area, RECENT).items,
     )
 
@@ -65,9 +69,7 @@ def make_run_or_backtest(visit: System, area: AreaCode) -> Response:
         call, what = visit.call, visit.text("action")
         if what == "backtests":
             demand = visit.body(DemandBacktestIn, methods=visit.texts("methods"))
-            made_id = call.create(
-                demand_backtests.create, demand_backtests.shelf.read, area, body=demand, frozen_view=True
-            ).id
+            made_id = call.create(backtests.create, backtests.shelf.read, area, body=demand, frozen_view=True).id
         elif what == "factor-backtests":
             factors = visit.body(FactorBacktestIn, methods=["smoothed", "adaptive"])
             made_id = call.create(
@@ -76,7 +78,7 @@ def make_run_or_backtest(visit: System, area: AreaCode) -> Response:
         else:
             what, made_id = (
                 "runs",
-                call.create(predispatch.create, predispatch.read, area, body=visit.body(RunIn), frozen_view=True).id,
+                call.create(runs.create, runs.read, area, body=visit.body(RunIn), frozen_view=True).id,
             )
         return url("areas", area, "predispatch", what, made_id)
 
@@ -85,7 +87,7 @@ def make_run_or_backtest(visit: System, area: AreaCode) -> Response:
 
 @router.get("/runs/{id}")
 def show_run(visit: System, area: AreaCode, id: Id) -> Response:
-    run = visit.call.run(predispatch.read, area, id)
+    run = visit.call.run(runs.read, area, id)
     chart = run_chart(run, visit.call.run(overview.actuals_around, area, run))
     return visit.page(
         "run",
@@ -98,7 +100,7 @@ def show_run(visit: System, area: AreaCode, id: Id) -> Response:
 
 @router.get("/backtests/{id}")
 def show_backtest(visit: System, area: AreaCode, id: Id) -> Response:
-    result = visit.call.run(demand_backtests.shelf.read, area, id)
+    result = visit.call.run(backtests.shelf.read, area, id)
     scores = list(enumerate(result.methods.items()))
     by_horizon = [
         Series(name, [h.minutes for h in s.by_horizon], [h.mae_mw for h in s.by_horizon], colour=k)

@@ -21,7 +21,8 @@ from app.schemas.proposals import (
     TelemetryProposalIn,
 )
 from app.schemas.registry import AreaOut
-from app.services import areas, proposals
+from app.services.registry import areas
+from app.services.upkeep import proposals
 
 router = page_router("/console/areas/{area}/proposals")
 REQUESTS: Mapping[str, type[proposals.ProposalIn]] = {

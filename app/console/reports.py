@@ -12,9 +12,8 @@ from app.schemas.common import Explained, FormatQuery, Input
 from app.schemas.compliance import BillingPeriod
 from app.schemas.compliance_reports import ReissueIn, ReportIn, ReportQuery
 from app.schemas.standards import BillingPeriodIn, LimitsIn, YearQuery
-from app.services import billing_periods
-from app.services import compliance_reports as reports
-from app.services.context import PUBLIC
+from app.services.base.context import PUBLIC
+from app.services.compliance import billing_periods, reports
 
 router = page_router()
 

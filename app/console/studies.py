@@ -14,9 +14,10 @@ from app.routers.downloads import rendered
 from app.routers.parameters import AreaCode, Id
 from app.schemas.common import FormatQuery, PageQuery
 from app.schemas.studies import AccuracyStudyIn, Comparison, LossStudyIn, MethodologyStudyIn, StudyIn
-from app.services import accuracy_studies, areas, loss_studies
-from app.services.context import Context
-from app.services.studies import Shelf
+from app.services.base.context import Context
+from app.services.registry import areas
+from app.services.registry.frozen_results import Shelf
+from app.services.studies import accuracy, losses
 
 router = page_router("/console/areas/{area}/studies")
 
@@ -29,14 +30,12 @@ class Study(NamedTuple):
 
 
 STUDIES = {
-    "accuracy": Study(
-        AccuracyStudyIn, accuracy_studies.create, accuracy_studies.accuracy_shelf, documents.accuracy_document
-    ),
-    "loss": Study(LossStudyIn, loss_studies.create, loss_studies.shelf, documents.loss_document),
+    "accuracy": Study(AccuracyStudyIn, accuracy.create, accuracy.accuracy_shelf, documents.accuracy_document),
+    "loss": Study(LossStudyIn, losses.create, losses.shelf, documents.loss_document),
     "methodology": Study(
         MethodologyStudyIn,
-        accuracy_studies.compare_methodologies,
-        accuracy_studies.methodology_shelf,
+        accuracy.compare_methodologies,
+        accuracy.methodology_shelf,
         documents.methodology_document,
     ),
 }

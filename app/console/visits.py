@@ -24,8 +24,8 @@ from app.routers.calls import CLAIMANTS, EVERY_ROLE, OPERATORS, SYSTEMS, Call, a
 from app.routers.problems import DATABASE_DOWN
 from app.schemas.common import describe_fault
 from app.schemas.registry import RegistryQuery
-from app.services import api_keys, areas
-from app.services.uploads import Upload
+from app.services.base.uploads import Upload
+from app.services.registry import api_keys, areas
 
 COOKIE = "nodecast_session"
 Option = TypeVar("Option")

@@ -5,7 +5,7 @@ from app.demo.history import load_adaptive_run, load_backtests, load_studies
 from app.demo.plants import load_plants
 from app.demo.programme import load_programme
 from app.demo.welcome import create_keys, welcome
-from app.services.context import Backend, Caller, Context
+from app.services.base.context import Backend, Caller, Context
 
 DEMO_OPERATOR = Caller("Demo loader", "admin")
 

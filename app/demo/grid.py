@@ -15,8 +15,11 @@ from app.schemas.nodal_forecasts import NodalForecastIn
 from app.schemas.predispatch import RunIn
 from app.schemas.registry import AreaIn, CalendarDayIn, NodeIn
 from app.schemas.snapshots import SnapshotIn
-from app.services import areas, calendar, nodal_forecasts, nodes, overrides, predispatch
-from app.services.context import Context
+from app.services.base.context import Context
+from app.services.ldf import calendar, overrides
+from app.services.nodal import forecasts
+from app.services.predispatch import runs
+from app.services.registry import areas, nodes
 
 DEMAND_DAYS = 35
 SNAPSHOT_DAYS = 8
@@ -116,8 +119,8 @@ def _load_area(ctx: Context, area: DemoArea, marks_us: Ints, rng: np.random.Gene
     )
     overrides.create(ctx, area.code, transfer)
     calendar.put(ctx, area.code, today + timedelta(days=5), CalendarDayIn(day_type=8, name="Holiday (synthetic)"))
-    run = predispatch.create(ctx, area.code, RunIn(first_interval_end=now + timedelta(minutes=5)))
-    nodal_forecasts.create(ctx, area.code, NodalForecastIn(run_id=run.id))
+    run = runs.create(ctx, area.code, RunIn(first_interval_end=now + timedelta(minutes=5)))
+    forecasts.create(ctx, area.code, NodalForecastIn(run_id=run.id))
     newest = {node: round(float(loads_mw[-1, k])) for node, k in measured.items()}
     return DemoGrid(
         int(marks_us[-1]), run.id, SnapshotIn(timestamp=now, loads_mw=newest, generation_mw=round(demand_mw[-1]))

@@ -13,16 +13,12 @@ from app.schemas.nodal_forecasts import NodalForecastIn
 from app.schemas.predispatch import RunIn
 from app.schemas.proposals import FactorProposalIn, LossProposalIn, SpecialDayProposalIn, TelemetryProposalIn
 from app.schemas.studies import AccuracyStudyIn, LossStudyIn, MethodologyStudyIn
-from app.services import (
-    accuracy_studies,
-    demand_backtests,
-    ldf_backtests,
-    loss_studies,
-    nodal_forecasts,
-    predispatch,
-    proposals,
-)
-from app.services.context import Context
+from app.services.base.context import Context
+from app.services.ldf import backtests as ldf_backtests
+from app.services.nodal import forecasts
+from app.services.predispatch import backtests, runs
+from app.services.studies import accuracy, losses
+from app.services.upkeep import proposals
 
 PER_HALF_HOUR = 6
 PER_DAY = 288
@@ -83,9 +79,9 @@ def _load_forecasts(
 def load_studies(ctx: Context, area: str) -> None:
     today = CLOCK.local(ctx.now()).date()
     month: dict[str, Any] = {"start": today - timedelta(days=STUDY_DAYS + 1), "end": today - timedelta(days=1)}
-    accuracy_studies.create(ctx, area, AccuracyStudyIn(**month, comparison="schedule_vs_actual"))
-    accuracy_studies.compare_methodologies(ctx, area, MethodologyStudyIn(**month))
-    loss_studies.create(ctx, area, LossStudyIn(**month))
+    accuracy.create(ctx, area, AccuracyStudyIn(**month, comparison="schedule_vs_actual"))
+    accuracy.compare_methodologies(ctx, area, MethodologyStudyIn(**month))
+    losses.create(ctx, area, LossStudyIn(**month))
     holidays = SpecialDayProposalIn(country="PH", year=(today + timedelta(days=60)).year)
     for request in (FactorProposalIn(**month), LossProposalIn(**month), TelemetryProposalIn(), holidays):
         proposals.create(ctx, area, request)
@@ -94,11 +90,11 @@ def load_studies(ctx: Context, area: str) -> None:
 def load_backtests(ctx: Context, area: str) -> None:
     now = CLOCK.local(ctx.now_us() // STEP_US * STEP_US)
     day: dict[str, Any] = {"start": now - timedelta(hours=26), "end": now - timedelta(hours=2)}
-    demand_backtests.create(ctx, area, DemandBacktestIn(**day, methods=list(get_args(DemandMethod))))
+    backtests.create(ctx, area, DemandBacktestIn(**day, methods=list(get_args(DemandMethod))))
     ldf_backtests.create(ctx, area, FactorBacktestIn(**day, smoothing_factors=[0.5, 1]))
 
 
 def load_adaptive_run(ctx: Context, area: str) -> None:
     now = CLOCK.local(ctx.now_us() // STEP_US * STEP_US)
-    run = predispatch.create(ctx, area, RunIn(first_interval_end=now, method="adaptive"))
-    nodal_forecasts.create(ctx, area, NodalForecastIn(run_id=run.id))
+    run = runs.create(ctx, area, RunIn(first_interval_end=now, method="adaptive"))
+    forecasts.create(ctx, area, NodalForecastIn(run_id=run.id))

@@ -11,8 +11,9 @@ from app.calc.compliance import Technology, year_dates, year_of
 from app.demo.synthetic import CLOCK, hours_of_day, import_table, stamps, wander
 from app.schemas.exclusions import ExclusionIn
 from app.schemas.registry import ParticipantIn, UnitIn
-from app.services import exclusions, participants, units
-from app.services.context import Context
+from app.services.base.context import Context
+from app.services.compliance import exclusions
+from app.services.registry import participants, units
 
 PARTICIPANTS = {"SUNCO": "Sun Company", "WINDCO": "Wind Company", "RIVERCO": "River Company"}
 OWNER: dict[Technology, str] = {"solar": "SUNCO", "wind": "WINDCO", "run_of_river": "RIVERCO"}

@@ -12,9 +12,10 @@ from app.schemas.compliance_reports import ReportIn
 from app.schemas.exclusions import ExclusionIn
 from app.schemas.notices import NoticeIn
 from app.schemas.standards import BillingPeriodIn, LimitsIn
-from app.services import billing_periods, compliance_reports, exclusions, notices, participants
-from app.services.context import Caller, Context
-from app.services.uploads import Upload
+from app.services.base.context import Caller, Context
+from app.services.base.uploads import Upload
+from app.services.compliance import billing_periods, exclusions, notices, reports
+from app.services.registry import participants
 
 SETTLEMENT_DAYS = 20
 NOTE = "All data is synthetic."
@@ -27,13 +28,13 @@ def load_programme(ctx: Context) -> None:
         for month in (month for month in range(1, 13) if year_dates(each, month)[1] <= settled):
             billing_periods.put(ctx, f"{each}-{month:02}", BillingPeriodIn(final=True))
 
-    annual = compliance_reports.issue(ctx, ReportIn(year=year - 1, note=NOTE))
-    compliance_reports.publish(ctx, annual.id, Explained())
+    annual = reports.issue(ctx, ReportIn(year=year - 1, note=NOTE))
+    reports.publish(ctx, annual.id, Explained())
     proposed = LimitsIn(mape_limit_pct=12, perc95_limit_pct=25)
     review = ReportIn(year=year - 1, kind="review", proposed_limits={"solar": proposed, "wind": proposed}, note=NOTE)
-    compliance_reports.issue(ctx, review)
+    reports.issue(ctx, review)
     if billing_periods.latest_final(ctx, year):
-        compliance_reports.issue(ctx, ReportIn(year=year, kind="monthly", note=NOTE))
+        reports.issue(ctx, ReportIn(year=year, kind="monthly", note=NOTE))
 
     owner = Caller("Demo participant", "participant", participant_id=participants.referred_to(ctx, "WINDCO").id)
     as_owner, start = replace(ctx, caller=owner), now - timedelta(days=60)

@@ -10,9 +10,9 @@ import polars as pl
 from app.calc.arrays import Floats, Ints
 from app.calc.clock import DAY_US, HOUR_US, MarketClock
 from app.schemas.imports import ImportOptions
-from app.services import imports
-from app.services.context import Context
-from app.services.uploads import Upload
+from app.services.base.context import Context
+from app.services.base.uploads import Upload
+from app.services.readings import imports
 
 CLOCK = MarketClock("Asia/Manila")
 

@@ -9,8 +9,8 @@ from app.demo.grid import DemoGrid
 from app.demo.plants import current_year
 from app.demo.synthetic import CLOCK
 from app.schemas.access import ApiKeyIn
-from app.services import api_keys
-from app.services.context import Context
+from app.services.base.context import Context
+from app.services.registry import api_keys
 
 HOLDERS = (
     ApiKeyIn(name="Demo operator", role="operator"),

@@ -7,7 +7,8 @@ from app.routers.calls import Admin, Operator
 from app.routers.parameters import Id, Paging, Why
 from app.schemas.access import ApiKeyIn, ApiKeyOut, AuditEntryOut, AuditQuery
 from app.schemas.common import Page
-from app.services import api_keys, audit
+from app.services.base import audit
+from app.services.registry import api_keys
 
 router = api_router("Keys and audit")
 

@@ -17,7 +17,8 @@ from app.schemas.registry import (
     NodeQuery,
     RegistryQuery,
 )
-from app.services import areas, calendar, nodes
+from app.services.ldf import calendar
+from app.services.registry import areas, nodes
 
 router = api_router("Areas", "/areas")
 Date = Annotated[Day, Path(description="The factor table's day, from 01:00 to 01:00.", examples=["2019-12-25"])]

@@ -17,7 +17,9 @@ from app.schemas.backtests import (
 )
 from app.schemas.common import Page
 from app.schemas.studies import StudySummary
-from app.services import demand_backtests, ldf_backtests, live_scores
+from app.services.ldf import backtests as ldf_backtests
+from app.services.nodal import live_scores
+from app.services.predispatch import backtests
 
 router = api_router("Backtests and scores", "/areas/{area}")
 
@@ -25,19 +27,19 @@ router = api_router("Backtests and scores", "/areas/{area}")
 @router.post("/predispatch-backtests", status_code=201)
 def create_demand_backtest(call: System, area: AreaCode, body: DemandBacktestIn) -> DemandBacktestOut:
     """Make a run for every first interval in the range, by each method, and score them on the same runs."""
-    return call.create(demand_backtests.create, demand_backtests.shelf.read, area, body=body, frozen_view=True)
+    return call.create(backtests.create, backtests.shelf.read, area, body=body, frozen_view=True)
 
 
 @router.get("/predispatch-backtests")
 def list_demand_backtests(call: System, area: AreaCode, query: Paging) -> Page[StudySummary]:
     """Demand backtests, newest first."""
-    return call.run(demand_backtests.shelf.search, area, query)
+    return call.run(backtests.shelf.search, area, query)
 
 
 @router.get("/predispatch-backtests/{id}")
 def read_demand_backtest(call: System, area: AreaCode, id: Id) -> DemandBacktestOut:
     """A demand backtest as it was made."""
-    return call.run(demand_backtests.shelf.read, area, id)
+    return call.run(backtests.shelf.read, area, id)
 
 
 @router.post("/ldf-backtests", status_code=201)

@@ -16,7 +16,7 @@ from starlette.types import Message, Receive
 from app.config import MIB, Settings
 from app.errors import InvalidInputError, listed
 from app.routers.calls import identify
-from app.services.uploads import Upload
+from app.services.base.uploads import Upload
 
 
 def upload_body(media_type: str, example: str) -> dict[str, Any]:

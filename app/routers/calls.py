@@ -11,8 +11,9 @@ from pydantic import BaseModel
 from starlette.concurrency import run_in_threadpool
 
 from app.errors import ForbiddenError, InvalidInputError, UnauthenticatedError
-from app.services import api_keys, idempotency
-from app.services.context import PUBLIC, Backend, Caller, Context
+from app.services.base import idempotency
+from app.services.base.context import PUBLIC, Backend, Caller, Context
+from app.services.registry import api_keys
 
 Arguments = TypeVarTuple("Arguments")
 Result = TypeVar("Result")

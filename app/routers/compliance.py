@@ -20,7 +20,7 @@ from app.schemas.compliance import (
     MissingRange,
     UnitAnalysis,
 )
-from app.services import compliance, compliance_analysis, headroom
+from app.services.compliance import analysis, headroom, verdicts
 
 router = api_router("Compliance")
 
@@ -28,13 +28,13 @@ router = api_router("Compliance")
 @router.get("/compliance")
 def list_compliance(call: AnyRole, query: Annotated[FleetQuery, Query()]) -> Page[ComplianceOut]:
     """The status of every unit that the key may see and that is registered for some of the period."""
-    return call.run(compliance.fleet, query)
+    return call.run(verdicts.fleet, query)
 
 
 @router.get("/units/{unit}/compliance")
 def read_compliance(call: AnyRole, unit: UnitCode, query: Annotated[ComplianceQuery, Query()]) -> ComplianceOut:
     """A unit's MAPE and Perc95 against its limits, for a year or through one of its billing periods."""
-    return call.run(compliance.status, unit, query)
+    return call.run(verdicts.status, unit, query)
 
 
 @router.get("/units/{unit}/compliance/intervals", response_model=Page[ComplianceInterval], responses=ALSO_CSV)
@@ -43,22 +43,20 @@ def list_compliance_intervals(
 ) -> Page[ComplianceInterval] | Response:
     """Every expected interval's inputs, error and state, from which the two figures can be worked out again."""
     if query.format == "csv":
-        return download(
-            call.run(compliance.breakdown_csv, unit, query), CSV, f"{unit}-{query.through or query.year}.csv"
-        )
-    return call.run(compliance.breakdown, unit, query)
+        return download(call.run(verdicts.breakdown_csv, unit, query), CSV, f"{unit}-{query.through or query.year}.csv")
+    return call.run(verdicts.breakdown, unit, query)
 
 
 @router.get("/units/{unit}/compliance/missing")
 def list_missing_ranges(call: AnyRole, unit: UnitCode, query: Annotated[MissingQuery, Query()]) -> Page[MissingRange]:
     """The missing intervals as ranges, each with the inputs that it lacks."""
-    return call.run(compliance_analysis.missing, unit, query)
+    return call.run(analysis.missing, unit, query)
 
 
 @router.get("/units/{unit}/compliance/analysis")
 def read_analysis(call: AnyRole, unit: UnitCode, query: Annotated[ComplianceQuery, Query()]) -> UnitAnalysis:
     """The figures of each billing period, and the distribution of the errors."""
-    return call.run(compliance_analysis.analysis, unit, query)
+    return call.run(analysis.analysis, unit, query)
 
 
 @router.get("/units/{unit}/compliance/headroom")

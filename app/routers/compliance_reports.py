@@ -17,7 +17,7 @@ from app.schemas.compliance_reports import (
     ReportQuery,
     ReportSummary,
 )
-from app.services import compliance_reports as reports
+from app.services.compliance import reports
 
 router = api_router("Compliance reports")
 Listing = Annotated[ReportQuery, Query()]

@@ -11,8 +11,8 @@ from app.routers.bodies import received_upload, upload_body
 from app.routers.calls import Call
 from app.routers.downloads import download
 from app.schemas.exclusions import EvidenceOptions, EvidenceOut
-from app.services.context import Context
-from app.services.uploads import Upload
+from app.services.base.context import Context
+from app.services.base.uploads import Upload
 
 BODY = upload_body("text/plain", "10:00 inverter 2 tripped\n14:00 back in service\n")
 FILE: dict[int | str, dict[str, Any]] = {200: {"content": {"application/octet-stream": {}}}}

@@ -9,7 +9,7 @@ from app.routers.parameters import EvidenceId, Id, Why
 from app.schemas.common import Page
 from app.schemas.compliance import ExclusionImpact
 from app.schemas.exclusions import DecisionIn, EvidenceOut, ExclusionIn, ExclusionOut, ExclusionQuery
-from app.services import compliance_analysis, exclusions
+from app.services.compliance import analysis, exclusions
 
 router = api_router("Exclusions", "/exclusions")
 
@@ -41,7 +41,7 @@ def withdraw_exclusion(call: Claimant, id: Id, why: Why) -> ExclusionOut:
 @router.get("/{id}/impact")
 def read_exclusion_impact(call: AnyRole, id: Id) -> Page[ExclusionImpact]:
     """The result with and without it, for each unit and year that it touches. Nothing is changed."""
-    return call.run(compliance_analysis.impact, id)
+    return call.run(analysis.impact, id)
 
 
 @router.post("/{id}/evidence", status_code=201, openapi_extra=evidence.BODY)

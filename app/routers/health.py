@@ -3,7 +3,7 @@ from typing import Literal
 from fastapi import APIRouter, Request
 
 from app.schemas.common import Output
-from app.services import health
+from app.services.operations import health
 
 router = APIRouter(tags=["Health"])
 

@@ -8,7 +8,7 @@ from app.routers.calls import AnyRole, Operator
 from app.routers.parameters import Id, Paging, Why
 from app.schemas.common import Page
 from app.schemas.imports import ImportOptions, ImportOut
-from app.services import import_withdrawal, imports
+from app.services.readings import imports, withdrawal
 
 router = api_router("Imports", "/imports")
 
@@ -52,4 +52,4 @@ def read_import(call: AnyRole, id: Id) -> ImportOut:
 @router.delete("/{id}")
 def withdraw_import(call: Operator, id: Id, why: Why) -> ImportOut:
     """Restore the readings that it replaced, and withdraw its exclusions and snapshots. The record is kept."""
-    return call.run(import_withdrawal.withdraw, id, why)
+    return call.run(withdrawal.withdraw, id, why)

@@ -23,7 +23,7 @@ from app.schemas.ldf import (
     RebuildOut,
 )
 from app.schemas.snapshots import SnapshotIn, SnapshotOut, SnapshotQuery, SnapshotSummary
-from app.services import ldf, ldf_inputs, overrides, snapshot_replay, snapshots
+from app.services.ldf import current, inputs, overrides, replay, snapshots
 
 router = api_router("Load distribution factors", "/areas/{area}")
 Cells = Annotated[CellQuery, Query()]
@@ -58,43 +58,43 @@ def void_snapshot(call: Operator, area: AreaCode, id: Id, why: Why) -> SnapshotS
 @router.get("/ldfs")
 def list_factors(call: System, area: AreaCode, query: Annotated[FactorQuery, Query()]) -> Page[CalculatedFactorsOut]:
     """The current factors by day type and hour, without overrides."""
-    return call.run(ldf.calculated, area, query)
+    return call.run(current.calculated, area, query)
 
 
 @router.get("/ldfs/effective")
 def read_effective_factors(call: System, area: AreaCode, query: Annotated[EffectiveQuery, Query()]) -> FactorSet:
     """The factors that a forecast for this interval would use now, with overrides applied."""
-    return call.run(ldf.effective, area, query)
+    return call.run(current.effective, area, query)
 
 
 @router.post("/ldfs/rebuild")
 def rebuild_factors(call: Operator, area: AreaCode, why: Why) -> RebuildOut:
     """Replay every stored snapshot in time order, with today's nodes, calendar and settings."""
-    return call.run(snapshot_replay.rebuild, area, why)
+    return call.run(replay.rebuild, area, why)
 
 
 @router.put("/predefined-ldfs")
 def put_predefined_factors(call: Operator, area: AreaCode, body: PredefinedLdfsIn) -> Page[FactorsOut]:
     """Set the factors, from metered history, by which estimated nodes get their base MW."""
-    return call.run(ldf_inputs.put_predefined, area, body)
+    return call.run(inputs.put_predefined, area, body)
 
 
 @router.get("/predefined-ldfs")
 def list_predefined_factors(call: System, area: AreaCode, query: Cells) -> Page[FactorsOut]:
     """The cells that have been set. Elsewhere a node uses its `initial_ldf`, and then its current factor."""
-    return call.run(ldf_inputs.read_predefined, area, query)
+    return call.run(inputs.read_predefined, area, query)
 
 
 @router.put("/loss-percentages")
 def put_loss_percentages(call: Operator, area: AreaCode, body: LossPercentagesIn) -> Page[LossCellOut]:
     """Set the losses that are taken off demand to give net load."""
-    return call.run(ldf_inputs.put_losses, area, body)
+    return call.run(inputs.put_losses, area, body)
 
 
 @router.get("/loss-percentages")
 def list_loss_percentages(call: System, area: AreaCode, query: Cells) -> Page[LossCellOut]:
     """The cells that have been set. The others use the area's `default_loss_pct`."""
-    return call.run(ldf_inputs.read_losses, area, query)
+    return call.run(inputs.read_losses, area, query)
 
 
 @router.post("/ldf-overrides", status_code=201)
@@ -124,4 +124,4 @@ def revoke_override(call: Operator, area: AreaCode, id: Id, why: Why) -> Overrid
 @router.post("/ldf-overrides/preview")
 def preview_override(call: Operator, area: AreaCode, body: OverrideIn) -> OverridePreview:
     """What an override would do to every node's factor. Nothing is stored."""
-    return call.run(ldf.preview_override, area, body)
+    return call.run(current.preview_override, area, body)

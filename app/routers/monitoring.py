@@ -19,7 +19,7 @@ from app.errors import NodecastError
 from app.logs import request_id
 from app.routers.calls import System
 from app.routers.problems import problem
-from app.services import overview
+from app.services.operations import overview
 
 log = logging.getLogger(__name__)
 router = APIRouter(tags=["Health"])

@@ -9,7 +9,7 @@ from app.routers.parameters import Id, Why
 from app.schemas.common import LARGEST_ID, Page
 from app.schemas.exclusions import EvidenceOut
 from app.schemas.notices import EventReportIn, NoticeIn, NoticeOut, NoticeQuery, NoticeUpdate
-from app.services import notices
+from app.services.compliance import notices
 
 router = api_router("Significant events", "/notices")
 EvidenceId = Annotated[int, Path(ge=1, le=LARGEST_ID, description="The `id` of one of its files.", examples=[2])]

@@ -17,7 +17,7 @@ from app.schemas.proposals import (
     SpecialDayProposalIn,
     TelemetryProposalIn,
 )
-from app.services import proposals, special_days
+from app.services.upkeep import proposals, special_days
 
 router = api_router("Upkeep", "/areas/{area}")
 Date = Annotated[Day, Path(description="The factor table's day, from 01:00 to 01:00.", examples=["2019-12-10"])]

@@ -11,7 +11,7 @@ from app.schemas.common import Input, Page
 from app.schemas.imports import ImportOut, WriteOptions
 from app.schemas.reading_examples import EXAMPLE_ROWS
 from app.schemas.readings import ROW_TYPES, ReadingOut, ReadingsQuery, Rows
-from app.services import imports, readings
+from app.services.readings import imports, queries
 
 router = api_router("Readings", "/readings")
 KindName = Annotated[str, Path(examples=["demand"], json_schema_extra={"enum": [*sorted(KINDS)]})]
@@ -38,7 +38,7 @@ for _kind, _row_type in ROW_TYPES.items():
 
 @router.post("/{kind}", include_in_schema=False, response_model=None)
 def post_unknown_kind(call: AnyRole, kind: str) -> NoReturn:
-    raise readings.unknown_kind(kind)
+    raise queries.unknown_kind(kind)
 
 
 @router.get("/{kind}", response_model=Page[ReadingOut], responses=ALSO_CSV)
@@ -47,5 +47,5 @@ def list_readings(
 ) -> Page[ReadingOut] | Response:
     """An area's or a unit's readings in time order: the latest revision, or the one that stood at `as_of`."""
     if query.format == "csv":
-        return download(call.run(readings.search_csv, kind, query), CSV, f"{query.area or query.unit}-{kind}.csv")
-    return call.run(readings.search, kind, query)
+        return download(call.run(queries.search_csv, kind, query), CSV, f"{query.area or query.unit}-{kind}.csv")
+    return call.run(queries.search, kind, query)

@@ -18,7 +18,7 @@ from app.schemas.standards import (
     TransitionOut,
     YearQuery,
 )
-from app.services import billing_periods, standards
+from app.services.compliance import billing_periods, standards
 
 router = api_router("Standards and periods")
 PeriodName = Annotated[BillingPeriod, Path(description="2025-06 runs from 26 May to 25 June.", examples=["2025-06"])]

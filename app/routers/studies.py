@@ -15,8 +15,8 @@ from app.schemas.studies import (
     MethodologyStudyOut,
     StudySummary,
 )
-from app.services import accuracy_studies, loss_studies
-from app.services.accuracy_studies import accuracy_shelf, methodology_shelf
+from app.services.studies import accuracy, losses
+from app.services.studies.accuracy import accuracy_shelf, methodology_shelf
 
 router = api_router("Studies", "/areas/{area}")
 
@@ -24,7 +24,7 @@ router = api_router("Studies", "/areas/{area}")
 @router.post("/accuracy-studies", status_code=201)
 def create_accuracy_study(call: System, area: AreaCode, body: AccuracyStudyIn) -> AccuracyStudyOut:
     """Score the stored `generation` forecasts or schedules over a range."""
-    return call.create(accuracy_studies.create, accuracy_shelf.read, area, body=body, frozen_view=True)
+    return call.create(accuracy.create, accuracy_shelf.read, area, body=body, frozen_view=True)
 
 
 @router.get("/accuracy-studies")
@@ -43,28 +43,26 @@ def read_accuracy_study(call: System, area: AreaCode, id: Id, query: Format) -> 
 @router.post("/loss-studies", status_code=201)
 def create_loss_study(call: System, area: AreaCode, body: LossStudyIn) -> LossStudyOut:
     """Measure losses from the stored `energy_balances`, and set them against the assumed factor."""
-    return call.create(loss_studies.create, loss_studies.shelf.read, area, body=body, frozen_view=True)
+    return call.create(losses.create, losses.shelf.read, area, body=body, frozen_view=True)
 
 
 @router.get("/loss-studies")
 def list_loss_studies(call: System, area: AreaCode, query: Paging) -> Page[StudySummary]:
     """Loss studies, newest first."""
-    return call.run(loss_studies.shelf.search, area, query)
+    return call.run(losses.shelf.search, area, query)
 
 
 @router.get("/loss-studies/{id}", response_model=LossStudyOut, responses=ALSO_RENDERED)
 def read_loss_study(call: System, area: AreaCode, id: Id, query: Format) -> LossStudyOut | Response:
     """A loss study as it was made."""
-    study = call.run(loss_studies.shelf.read, area, id)
+    study = call.run(losses.shelf.read, area, id)
     return study if query.format == "json" else rendered(documents.loss_document(study), query.format)
 
 
 @router.post("/methodology-studies", status_code=201)
 def create_methodology_study(call: System, area: AreaCode, body: MethodologyStudyIn) -> MethodologyStudyOut:
     """Score the generation forecast and the direct load forecast on the same periods, and test the difference."""
-    return call.create(
-        accuracy_studies.compare_methodologies, methodology_shelf.read, area, body=body, frozen_view=True
-    )
+    return call.create(accuracy.compare_methodologies, methodology_shelf.read, area, body=body, frozen_view=True)
 
 
 @router.get("/methodology-studies")

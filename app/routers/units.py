@@ -16,7 +16,7 @@ from app.schemas.registry import (
     UnitQuery,
     UnitRetirement,
 )
-from app.services import participants, units
+from app.services.registry import participants, units
 
 router = api_router("Participants and units")
 EffectiveFrom = Annotated[Day, Path(description="The first day that has the capacity.", examples=["2025-07-01"])]

@@ -17,8 +17,8 @@ from app.db.embedded import embedded_database
 from app.db.engine import connect
 from app.db.migrate import migrate
 from app.main import create_app
-from app.services import api_keys
-from app.services.context import SERVER, Backend
+from app.services.base.context import SERVER, Backend
+from app.services.registry import api_keys
 from tests.examples import run_examples
 from tests.support import ADMIN_KEY, Api, Browser, reachable_folder
 

@@ -9,8 +9,8 @@ import pytest
 
 from app.db.backup import restore
 from app.db.engine import connect
-from app.services import integrity
-from app.services.context import SERVER
+from app.services.base.context import SERVER
+from app.services.operations import integrity
 from tests.openapi_changes import COMMITTED, breaking_changes, current_document
 from tests.releases.record import answers
 

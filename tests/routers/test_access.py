@@ -6,8 +6,8 @@ from sqlalchemy import text
 from sqlalchemy.exc import DBAPIError
 
 from app.config import Settings
-from app.services import api_keys
-from app.services.context import SERVER
+from app.services.base.context import SERVER
+from app.services.registry import api_keys
 from tests.support import column, refused, register_unit, sample_area, table, unit_with_errors
 
 OVERRIDE = {"date": "2019-12-19", "hour": 14, "factors": {"A": 0.5}, "reason": "Feeder transfer"}

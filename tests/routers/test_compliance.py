@@ -7,7 +7,7 @@ from fastapi.testclient import TestClient
 from pytest import approx
 
 from app.main import create_app
-from app.services.context import Backend
+from app.services.base.context import Backend
 from tests.support import HOUR, Api, column, csv_rows, refused, register_unit, table, unit_with_errors
 
 

@@ -5,8 +5,8 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from app.config import Settings
 from app.errors import RateLimitedError
-from app.services import areas
-from app.services.rate_limits import Buckets, RateLimits
+from app.services.base.rate_limits import Buckets, RateLimits
+from app.services.registry import areas
 from tests.support import refused, sample_area, sample_snapshot, table
 
 

@@ -13,7 +13,7 @@ from sqlalchemy import text
 
 from app.config import Settings
 from app.db.engine import connect
-from app.services.context import Backend
+from app.services.base.context import Backend
 from tests.examples import operations, run_examples
 from tests.openapi_changes import current_document
 from tests.support import ADMIN_KEY, Api

@@ -1,0 +1,1 @@
+"""Units' forecast accuracy: verdicts, all that bears on them, and reports."""

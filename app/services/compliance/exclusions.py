@@ -1,0 +1,187 @@
+"""Windows that are left out of a unit's accuracy (clause 4.3.1)."""
+
+from collections.abc import Sequence
+from datetime import datetime
+
+from sqlalchemy import ColumnElement, Select, or_, select
+
+from app.calc.clock import MarketClock, to_utc
+from app.db.models import Area, Exclusion, Unit
+from app.errors import ConflictError, ForbiddenError, NotFoundError
+from app.schemas.common import Explained, Page
+from app.schemas.exclusions import DecisionIn, EvidenceOut, ExclusionIn, ExclusionOut, ExclusionQuery, ExclusionStatus
+from app.services.base import audit
+from app.services.base.context import Context
+from app.services.base.paging import page
+from app.services.base.uploads import Upload
+from app.services.compliance import evidence
+from app.services.registry import areas, units
+
+STATUS_CONDITIONS: dict[ExclusionStatus, ColumnElement[bool]] = {
+    "pending": Exclusion.withdrawn_at.is_(None) & Exclusion.decision.is_(None),
+    "approved": Exclusion.withdrawn_at.is_(None) & (Exclusion.decision == "approved"),
+    "rejected": Exclusion.withdrawn_at.is_(None) & (Exclusion.decision == "rejected"),
+    "withdrawn": Exclusion.withdrawn_at.is_not(None),
+}
+
+
+def approved_at(moment: datetime | None) -> ColumnElement[bool]:
+    """The exclusions that counted at that moment, or that count now."""
+    if moment is None:
+        return STATUS_CONDITIONS["approved"]
+    standing = or_(Exclusion.withdrawn_at.is_(None), Exclusion.withdrawn_at > moment)
+    return (Exclusion.decision == "approved") & (Exclusion.decided_at <= moment) & standing
+
+
+def owner_of(ctx: Context, body: ExclusionIn) -> Unit | Area:
+    if body.unit:
+        return units.find(ctx, body.unit)
+    ctx.caller.require_operator("Excluding a whole area")
+    return areas.find(ctx, body.area or "")
+
+
+def draft(ctx: Context, owner: Unit | Area, body: ExclusionIn) -> Exclusion:
+    """An operator's exclusion is approved at once, and a participant's is a pending claim."""
+    start_us, end_us = ctx.range_us(owner.clock, body.start, body.end)
+    exclusion = Exclusion(
+        unit=owner if isinstance(owner, Unit) else None,
+        area=owner if isinstance(owner, Area) else None,
+        starts_at=to_utc(start_us),
+        ends_at=to_utc(end_us),
+        reason=body.reason,
+        note=body.note,
+        evidence=[],
+        created_at=ctx.now(),
+        created_by=ctx.caller.name,
+    )
+    if ctx.caller.is_operator:
+        exclusion.decision, exclusion.decided_at, exclusion.decided_by = "approved", ctx.now(), ctx.caller.name
+    return exclusion
+
+
+def store(ctx: Context, drafts: Sequence[Exclusion]) -> list[ExclusionOut]:
+    ctx.session.add_all(drafts)
+    ctx.session.flush()
+    stored = [describe(exclusion) for exclusion in drafts]
+    for exclusion in stored:
+        audit.record(ctx, "create", "exclusion", exclusion.id, after=exclusion, reason=exclusion.note)
+    return stored
+
+
+def create(ctx: Context, body: ExclusionIn) -> ExclusionOut:
+    return store(ctx, [draft(ctx, owner_of(ctx, body), body)])[0]
+
+
+def read(ctx: Context, exclusion_id: int) -> ExclusionOut:
+    return describe(find(ctx, exclusion_id))
+
+
+def search(ctx: Context, query: ExclusionQuery) -> Page[ExclusionOut]:
+    statement, clock = _visible(ctx), MarketClock("UTC")
+    if query.area:
+        area = areas.find(ctx, query.area)
+        statement = statement.where((Exclusion.area_id == area.id) | Exclusion.unit.has(Unit.area_id == area.id))
+        clock = area.clock
+    if query.unit:
+        unit = units.find(ctx, query.unit)
+        statement = statement.where((Exclusion.unit_id == unit.id) | (Exclusion.area_id == unit.area_id))
+        clock = unit.clock
+    if query.status:
+        statement = statement.where(STATUS_CONDITIONS[query.status])
+    if query.reason:
+        statement = statement.where(Exclusion.reason == query.reason)
+    if query.start:
+        statement = statement.where(Exclusion.ends_at > to_utc(clock.bound_us(query.start)))
+    if query.end:
+        statement = statement.where(Exclusion.starts_at < to_utc(clock.bound_us(query.end)))
+    return page(ctx.session, statement, Exclusion.id, query, describe, newest_first=True)
+
+
+def decide(ctx: Context, exclusion_id: int, body: DecisionIn) -> ExclusionOut:
+    exclusion = find(ctx, exclusion_id, locked=True)
+    before = describe(exclusion)
+    if before.status == body.status:
+        return before
+    if before.status != "pending":
+        remedy = "Withdraw it" if before.status == "approved" else "File a new exclusion"
+        raise ConflictError(
+            f"Exclusion {exclusion_id} is already {before.status}, and a decision stands. {remedy} instead."
+        )
+    exclusion.decision, exclusion.decision_note = body.status, body.note
+    exclusion.decided_at, exclusion.decided_by = ctx.now(), ctx.caller.name
+    action = "approve" if body.status == "approved" else "reject"
+    audit.record(ctx, action, "exclusion", exclusion_id, before=before, after=describe(exclusion), reason=body.note)
+    return describe(exclusion)
+
+
+def attach(ctx: Context, exclusion_id: int, upload: Upload) -> EvidenceOut:
+    exclusion = find(ctx, exclusion_id, locked=True)
+    if (status := describe(exclusion).status) != "pending" and not ctx.caller.is_operator:
+        raise ConflictError(f"Exclusion {exclusion_id} is already {status}. File a new claim with the new evidence.")
+    return evidence.attach(ctx, exclusion, "exclusion", exclusion.owner.clock, upload)
+
+
+def read_evidence(ctx: Context, exclusion_id: int, evidence_id: int) -> tuple[EvidenceOut, bytes]:
+    exclusion = find(ctx, exclusion_id)
+    return evidence.read(exclusion, evidence_id, exclusion.owner.clock)
+
+
+def withdraw(ctx: Context, exclusion_id: int, why: Explained) -> ExclusionOut:
+    exclusion = find(ctx, exclusion_id, locked=True)
+    before = describe(exclusion)
+    if before.status == "withdrawn":
+        return before
+    if before.status != "pending" and not ctx.caller.is_operator:
+        raise ForbiddenError(
+            f"Exclusion {exclusion_id} is already {before.status}. Only an operator can withdraw it now."
+        )
+    if before.status == "rejected":
+        raise ConflictError(f"Exclusion {exclusion_id} was rejected, so there is nothing to withdraw.")
+    exclusion.withdrawn_at, exclusion.withdrawn_by = ctx.now(), ctx.caller.name
+    audit.record(
+        ctx, "withdraw", "exclusion", exclusion_id, before=before, after=describe(exclusion), reason=why.reason
+    )
+    return describe(exclusion)
+
+
+def find(ctx: Context, exclusion_id: int, *, locked: bool = False) -> Exclusion:
+    statement = _visible(ctx).where(Exclusion.id == exclusion_id)
+    if exclusion := ctx.session.scalar(
+        statement.with_for_update(of=Exclusion, key_share=True) if locked else statement
+    ):
+        return exclusion
+    raise NotFoundError(f"There is no exclusion {exclusion_id}. GET /v1/exclusions lists those that this key can see.")
+
+
+def _visible(ctx: Context) -> Select[Exclusion]:
+    """A participant sees what bears on its own units."""
+    if ctx.caller.participant_id is None:
+        return select(Exclusion)
+    own = units.visible(ctx)
+    return select(Exclusion).where(
+        Exclusion.unit_id.in_(own.with_only_columns(Unit.id))
+        | Exclusion.area_id.in_(own.with_only_columns(Unit.area_id))
+    )
+
+
+def describe(exclusion: Exclusion) -> ExclusionOut:
+    clock = exclusion.owner.clock
+    return ExclusionOut(
+        id=exclusion.id,
+        unit=exclusion.unit and exclusion.unit.code,
+        area=exclusion.area and exclusion.area.code,
+        start=clock.local(exclusion.starts_at),
+        end=clock.local(exclusion.ends_at),
+        reason=exclusion.reason,
+        note=exclusion.note,
+        status="withdrawn" if exclusion.withdrawn_at else exclusion.decision or "pending",
+        evidence=[evidence.describe(file, clock) for file in exclusion.evidence],
+        import_id=exclusion.import_id,
+        created_at=clock.local(exclusion.created_at),
+        created_by=exclusion.created_by,
+        decided_at=exclusion.decided_at and clock.local(exclusion.decided_at),
+        decided_by=exclusion.decided_by,
+        decision_note=exclusion.decision_note,
+        withdrawn_at=exclusion.withdrawn_at and clock.local(exclusion.withdrawn_at),
+        withdrawn_by=exclusion.withdrawn_by,
+    )

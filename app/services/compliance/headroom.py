@@ -1,0 +1,59 @@
+"""Early warning for a running year."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+
+from app.calc import headroom as formulas
+from app.calc.clock import DAY_US, HOUR_US, to_date
+from app.calc.compliance import NOT_EXCLUDED, assess, year_of
+from app.db.models import Unit
+from app.schemas.common import Page
+from app.schemas.compliance import FleetHeadroomQuery, HeadroomOut, HeadroomQuery, Period, WorstDay, WorstHour
+from app.services.base.context import Context
+from app.services.base.paging import page_rows
+from app.services.compliance import verdicts
+from app.services.compliance.inputs import Loaded, Scope, load, results_of, scopes_of, window_reasons
+from app.services.registry import units
+
+WORST_COUNT = 5
+
+
+def running_year(ctx: Context, unit: Unit) -> int:
+    return year_of(unit.clock.local(ctx.now()).date())
+
+
+def read(ctx: Context, unit_code: str, query: HeadroomQuery) -> HeadroomOut:
+    return _describe(next(load(ctx, _scopes(ctx, [units.find(ctx, unit_code)], query.year))))
+
+
+def fleet(ctx: Context, query: FleetHeadroomQuery) -> Page[HeadroomOut]:
+    rows, next_cursor = page_rows(ctx.session, units.matching(ctx, query), Unit.code, query)
+    scopes = [scope for scope in _scopes(ctx, rows, query.year) if scope.registered_slots]
+    return Page(items=results_of(ctx, scopes, _describe), next_cursor=next_cursor)
+
+
+def _scopes(ctx: Context, fleet: Sequence[Unit], year: int | None) -> list[Scope]:
+    """On 26 December, areas on different clocks can be in different years."""
+    years = [year or running_year(ctx, unit) for unit in fleet]
+    by_year = ((each, [unit for unit, own in zip(fleet, years, strict=True) if own == each]) for each in set(years))
+    scopes = [scope for each, group in by_year for scope in scopes_of(ctx, group, Period(year=each))]
+    return sorted(scopes, key=lambda scope: scope.terms.unit)
+
+
+def _describe(loaded: Loaded) -> HeadroomOut:
+    scope, assessment = loaded.scope, assess(loaded.inputs)
+    status, errors_pct = verdicts.describe(loaded, assessment), assessment.errors_pct[assessment.used]
+    to_come = range(scope.slots.stop, scope.registered_slots.stop)
+    remaining = int((window_reasons(scope.grid, to_come, loaded.windows) == NOT_EXCLUDED).sum())
+    walls_us = scope.clock.walls_us(scope.grid.starts_us(scope.slots)[assessment.used])
+    days, hours = (
+        formulas.worst_groups(labels, errors_pct, limit_pct=scope.limits.perc95_pct, count=WORST_COUNT)
+        for labels in (walls_us // DAY_US, walls_us % DAY_US // HOUR_US)
+    )
+    return HeadroomOut(
+        **dict(status),
+        **asdict(formulas.headroom(errors_pct, scope.limits, remaining=remaining, missing=status.intervals.missing)),
+        remaining_intervals=remaining,
+        worst_days=[WorstDay.model_validate(day._asdict() | {"date": to_date(day.label)}) for day in days],
+        worst_hours=[WorstHour.model_validate(hour._asdict() | {"hour_of_day": hour.label}) for hour in hours],
+    )

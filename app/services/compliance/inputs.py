@@ -1,0 +1,232 @@
+"""Gather what a unit's accuracy over a period depends on, as it stands now or as it stood at some time."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from sqlalchemy import select
+
+from app.calc import compliance
+from app.calc.arrays import Floats, Ints
+from app.calc.clock import Grid, MarketClock, to_us, to_utc
+from app.calc.compliance import EXCLUSION_REASONS, NOT_EXCLUDED
+from app.db.models import Exclusion, Unit
+from app.db.segments import Version
+from app.db.series import Catalogue, Readings
+from app.formats.kinds import KINDS
+from app.schemas.compliance import Period
+from app.schemas.registry import UnitOut
+from app.services.base import audit, revisions
+from app.services.base.context import Context
+from app.services.compliance import exclusions, standards
+from app.services.registry import areas, units
+
+Result = TypeVar("Result")
+INPUT_KINDS = ("projections", "unit_meters")
+
+
+class Window(NamedTuple):
+    exclusion_id: int
+    start_us: int
+    end_us: int
+    reason: int
+    """An index into EXCLUSION_REASONS."""
+
+
+@dataclass(frozen=True)
+class Scope:
+    """One unit over one period."""
+
+    unit: Unit = field(repr=False)
+    terms: UnitOut
+    """The unit's registration at the time asked about."""
+    period: Period
+    version: Version
+    start_us: int
+    end_us: int
+    now_us: int
+    limits: compliance.Limits
+    sanctionable: bool
+    min_coverage_pct: float
+
+    @property
+    def clock(self) -> MarketClock:
+        return self.unit.clock
+
+    @property
+    def grid(self) -> Grid:
+        return self.clock.grid(self.terms.interval_minutes)
+
+    @property
+    def year_is_running(self) -> bool:
+        return self.now_us < self.clock.midnight_us(compliance.year_dates(self.period.year)[1])
+
+    @property
+    def registered_slots(self) -> range:
+        """The period's intervals throughout which the unit is registered."""
+        since, until = self.terms.registered_from, self.terms.retired_at
+        return self.grid.within(
+            max(self.start_us, to_us(since)) if since else self.start_us,
+            min(self.end_us, to_us(until)) if until else self.end_us,
+        )
+
+    @property
+    def slots(self) -> range:
+        """Those of them that have elapsed."""
+        registered = self.registered_slots
+        return range(registered.start, max(registered.start, min(registered.stop, self.grid.slot_at(self.now_us))))
+
+
+@dataclass(frozen=True)
+class Loaded:
+    scope: Scope
+    inputs: compliance.Inputs
+    windows: list[Window]
+    input_revision: int
+
+
+def scopes_of(ctx: Context, fleet: Sequence[Unit], period: Period, as_of: datetime | None = None) -> list[Scope]:
+    """With `as_of`, units that were not yet in the registry are left out."""
+    scopes, rulebook = [], standards.Rulebook.load(ctx)
+    first_day, end_day = compliance.year_dates(period.year, period.through_month)
+    for unit in fleet:
+        clock, terms = unit.clock, units.describe(unit)
+        version = revisions.version_at(clock, as_of)
+        if version.as_of:
+            if not (states := audit.states_at(ctx, "unit", [unit.code], version.as_of)):
+                continue
+            terms = UnitOut.model_validate(states[unit.code])
+        now_us = min(ctx.now_us(), to_us(version.as_of)) if version.as_of else ctx.now_us()
+        scopes.append(
+            Scope(
+                unit,
+                terms,
+                period,
+                version,
+                start_us=clock.midnight_us(first_day),
+                end_us=clock.midnight_us(end_day),
+                now_us=now_us,
+                limits=rulebook.limits(terms.technology, end_day - timedelta(days=1), version.as_of),
+                sanctionable=not rulebook.transitions_over(first_day, end_day, version.as_of),
+                min_coverage_pct=ctx.settings.min_coverage_pct,
+            )
+        )
+    return scopes
+
+
+def load(ctx: Context, scopes: Sequence[Scope]) -> Iterator[Loaded]:
+    """One unit at a time, so that a fleet's readings are never all in memory."""
+    catalogue = Catalogue(ctx.session, [scope.unit for scope in scopes], INPUT_KINDS)
+    for scope, windows in zip(scopes, approved_windows(ctx, scopes), strict=True):
+        yield _load_one(catalogue, scope, windows)
+
+
+def results_of(ctx: Context, scopes: Sequence[Scope], calculate: Callable[[Loaded], Result]) -> list[Result]:
+    """`calculate` of each unit, which is reused for as long as none of the unit's inputs change."""
+    catalogue = Catalogue(ctx.session, [scope.unit for scope in scopes], INPUT_KINDS)
+
+    def result_of(scope: Scope, windows: list[Window]) -> Result:
+        stored = [(s.id, s.latest_revision) for kind in INPUT_KINDS for s in catalogue.of(scope.unit, kind)]
+        # The time matters only through the intervals that have elapsed, and whether the year has ended.
+        timeless = replace(scope, now_us=0), scope.clock.timezone, scope.slots, scope.year_is_running
+        return ctx.results.get(
+            (calculate, timeless, windows, stored), lambda: calculate(_load_one(catalogue, scope, windows))
+        )
+
+    return list(map(result_of, scopes, approved_windows(ctx, scopes)))
+
+
+def _load_one(catalogue: Catalogue, scope: Scope, windows: list[Window]) -> Loaded:
+    projections = {
+        name: catalogue.read_slots(scope.unit, "projections", name, scope.grid, scope.slots, scope.version)
+        for name in KINDS["projections"].fields
+    }
+    meters = _meters(catalogue, scope)
+    inputs = compliance.Inputs(
+        hours=scope.grid.minutes / 60,
+        installed_capacity_mw=capacity_mw(scope, scope.slots),
+        metered_mwh=meters.values,
+        window_reasons=window_reasons(scope.grid, scope.slots, windows),
+        **{name: readings.values for name, readings in projections.items()},
+    )
+    return Loaded(scope, inputs, windows, max(found.latest_revision for found in (meters, *projections.values())))
+
+
+def capacity_mw(scope: Scope, slots: range) -> Floats:
+    capacities_mw = np.full(len(slots), scope.terms.installed_capacity_mw)
+    for change in scope.terms.capacity_changes:
+        first_slot = scope.grid.slot_at(scope.clock.midnight_us(change.effective_from))
+        capacities_mw[max(0, first_slot - slots.start) :] = change.installed_capacity_mw
+    return capacities_mw
+
+
+def window_reasons(grid: Grid, slots: range, windows: Sequence[Window]) -> Ints:
+    reasons = np.full(len(slots), NOT_EXCLUDED)
+    for reason in sorted({window.reason for window in windows}, reverse=True):
+        starts_us, ends_us = np.array([(w.start_us, w.end_us) for w in windows if w.reason == reason]).T
+        covered = compliance.overlapped(
+            first_start_us=grid.start_us(slots.start),
+            step_us=grid.step_us,
+            count=len(slots),
+            starts_us=starts_us,
+            ends_us=ends_us,
+        )
+        reasons[covered] = reason
+    return reasons
+
+
+def approved_windows(ctx: Context, scopes: Sequence[Scope]) -> list[list[Window]]:
+    """Each scope's windows: the unit's own and its area's."""
+    found: dict[int, list[Window]] = {}
+    alike: dict[tuple[datetime | None, int, int], list[Scope]] = defaultdict(list)
+    for scope in scopes:
+        alike[scope.version.as_of, scope.start_us, scope.end_us].append(scope)
+    for (as_of, start_us, end_us), group in alike.items():
+        rows = ctx.session.execute(
+            select(
+                Exclusion.unit_id,
+                Exclusion.area_id,
+                Exclusion.id,
+                Exclusion.starts_at,
+                Exclusion.ends_at,
+                Exclusion.reason,
+            )
+            .where(
+                exclusions.approved_at(as_of),
+                Exclusion.ends_at > to_utc(start_us),
+                Exclusion.starts_at < to_utc(end_us),
+            )
+            .where(Exclusion.unit_id.in_([s.unit.id for s in group]) | Exclusion.area_id.is_not(None))
+            .order_by(Exclusion.id)
+        )
+        by_owner: dict[tuple[int | None, int | None], list[Window]] = defaultdict(list)
+        for unit_id, area_id, exclusion_id, starts_at, ends_at, reason in rows:
+            window = Window(exclusion_id, to_us(starts_at), to_us(ends_at), EXCLUSION_REASONS.index(reason))
+            by_owner[unit_id, area_id].append(window)
+        for scope in group:
+            found[id(scope)] = by_owner[scope.unit.id, None] + by_owner[None, _area_id(ctx, scope)]
+    return [found[id(scope)] for scope in scopes]
+
+
+def _area_id(ctx: Context, scope: Scope) -> int:
+    return scope.unit.area_id if scope.terms.area == scope.unit.area.code else areas.find(ctx, scope.terms.area).id
+
+
+def _meters(catalogue: Catalogue, scope: Scope) -> Readings:
+    """Finer readings are summed. Where readings of two lengths are both complete, the later one corrects the other."""
+    unit, grid, slots = scope.unit, scope.grid, scope.slots
+    meters = catalogue.read_slots(unit, "unit_meters", "metered_mwh", grid, slots, scope.version)
+    for minutes in sorted(catalogue.interval_lengths(unit, "unit_meters")):
+        if minutes == grid.minutes or grid.minutes % minutes:
+            continue
+        finer_grid, per_interval = scope.clock.grid(minutes), grid.minutes // minutes
+        finer_slots = finer_grid.within(grid.start_us(slots.start), grid.start_us(slots.stop))
+        finer = catalogue.read_slots(unit, "unit_meters", "metered_mwh", finer_grid, finer_slots, scope.version)
+        summed_mwh = compliance.summed_meters_mwh(finer.values, per_interval)
+        latest = finer.revisions.reshape(-1, per_interval).max(axis=1)
+        taken = ~np.isnan(summed_mwh) & (np.isnan(meters.values) | (latest > meters.revisions))
+        meters = Readings(np.where(taken, summed_mwh, meters.values), np.where(taken, latest, meters.revisions))
+    return meters

@@ -1,0 +1,140 @@
+"""Work out what a compliance report says, once."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from app.calc.compliance import MANUAL_LIMITS, Limits, Technology, assess, meets, nist_percentile
+from app.schemas.compliance import ComplianceOut, Figures
+from app.schemas.compliance_reports import (
+    InputChange,
+    Proposal,
+    ReportContent,
+    Spread,
+    Tally,
+    TechnologySummary,
+    UnitChange,
+    UnitDetail,
+)
+from app.schemas.standards import LimitsIn, LimitsOut
+from app.services.base.context import Context
+from app.services.compliance import verdicts
+from app.services.compliance.analysis import Gaps, analyse, error_bins
+from app.services.compliance.inputs import Scope, load
+
+LONGEST_GAPS = 20
+Proposals = Mapping[Technology, LimitsIn | LimitsOut]
+
+
+def assess_units(ctx: Context, scopes: Sequence[Scope]) -> tuple[list[ComplianceOut], list[UnitDetail]]:
+    units, details = [], []
+    for loaded in load(ctx, scopes):
+        assessment = assess(loaded.inputs)
+        gaps = Gaps(loaded, assessment)
+        units.append(verdicts.describe(loaded, assessment))
+        details.append(
+            UnitDetail(
+                **dict(analyse(loaded, assessment)),
+                missing_ranges=gaps.longest(LONGEST_GAPS),
+                missing_range_count=len(gaps),
+                exclusion_ids=sorted(window.exclusion_id for window in loaded.windows),
+            )
+        )
+    return units, details
+
+
+def tally(units: Sequence[ComplianceOut]) -> Tally:
+    counts = Counter(unit.status for unit in units)
+    return Tally(
+        units=len(units),
+        compliant=counts["compliant"],
+        non_compliant=counts["non_compliant"],
+        no_data=counts["no_data"],
+    )
+
+
+def by_technology(
+    units: Sequence[ComplianceOut], details: Sequence[UnitDetail], proposals: Proposals
+) -> list[TechnologySummary]:
+    summaries = []
+    for technology in MANUAL_LIMITS:
+        chosen = [k for k, unit in enumerate(units) if unit.technology == technology]
+        if not chosen:
+            continue
+        own = [units[k] for k in chosen]
+        scored = [(u.mape_pct, u.perc95_pct) for u in own if u.mape_pct is not None and u.perc95_pct is not None]
+        summaries.append(
+            TechnologySummary(
+                **dict(tally(own)),
+                technology=technology,
+                mape_limit_pct=own[0].mape_limit_pct,
+                perc95_limit_pct=own[0].perc95_limit_pct,
+                mape=_spread([mape_pct for mape_pct, _ in scored]),
+                perc95=_spread([perc95_pct for _, perc95_pct in scored]),
+                distribution=error_bins(
+                    np.sum([[bin_.intervals for bin_ in details[k].distribution] for k in chosen], axis=0)
+                ),
+                proposal=_proposal(scored, proposals[technology]) if technology in proposals else None,
+            )
+        )
+    return summaries
+
+
+def proposals_of(content: ReportContent) -> dict[Technology, LimitsOut]:
+    return {summary.technology: summary.proposal for summary in content.technologies if summary.proposal}
+
+
+def changes(
+    old: Sequence[ComplianceOut], new: Sequence[ComplianceOut], inputs: Sequence[InputChange]
+) -> list[UnitChange]:
+    before, after = (
+        {unit.unit: Figures.model_validate(unit, from_attributes=True) for unit in units} for units in (old, new)
+    )
+    causes = {change.unit: list(change.causes) for change in inputs}
+    found = []
+    for unit in sorted(before.keys() | after.keys()):
+        was, now, why = before.get(unit), after.get(unit), causes.get(unit, [])
+        if was is None:
+            why = ["unit_added"]
+        elif now and now.intervals.expected != was.intervals.expected and "registration" not in why:
+            why.append("time_passed")
+        if why or was != now:
+            found.append(UnitChange(unit=unit, causes=why, before=was, after=now))
+    return found
+
+
+def restricted(content: ReportContent, codes: set[str]) -> ReportContent:
+    """The report as it would be of these units alone, so that no total gives another's figures away."""
+    units = [unit for unit in content.units if unit.unit in codes]
+    details = [detail for detail in content.details if detail.unit in codes]
+    return content.model_copy(
+        update={
+            "units": units,
+            "details": details,
+            "changes": [change for change in content.changes if change.unit in codes],
+            "fleet": tally(units),
+            "technologies": by_technology(units, details, proposals_of(content)),
+            "provisional": any(unit.provisional for unit in units),
+            "input_revision": max((unit.input_revision for unit in units), default=0),
+            "note": None,
+        }
+    )
+
+
+def _spread(values_pct: list[float]) -> Spread | None:
+    if not values_pct:
+        return None
+    quantiles = (nist_percentile(np.array(values_pct), percent) for percent in (0, 25, 50, 75, 100))
+    return Spread(**dict(zip(Spread.model_fields, quantiles, strict=True)))
+
+
+def _proposal(scored: list[tuple[float, float]], proposed: LimitsIn | LimitsOut) -> Proposal:
+    limits = Limits(proposed.mape_limit_pct, proposed.perc95_limit_pct)
+    passing = sum(meets(limits, mape_pct=mape_pct, perc95_pct=perc95_pct) for mape_pct, perc95_pct in scored)
+    return Proposal(
+        mape_limit_pct=limits.mape_pct,
+        perc95_limit_pct=limits.perc95_pct,
+        would_pass=passing,
+        would_fail=len(scored) - passing,
+    )

@@ -1,0 +1,1 @@
+"""Load distribution factors: snapshots, the tables that they update, overrides and backtests."""

@@ -1,0 +1,141 @@
+"""Feed the adaptive factor model, for one nodal forecast or for a backtest."""
+
+from dataclasses import asdict, replace
+from typing import NamedTuple
+
+import numpy as np
+from sqlalchemy import func, select
+
+from app.calc import adaptive_ldf as method
+from app.calc.arrays import Floats, Ints, widened
+from app.calc.clock import DAY_US, to_date, to_utc
+from app.calc.past_days import PER_DAY, Marks, fit_day_of
+from app.calc.predispatch import STEP_US
+from app.db.models import Snapshot
+from app.services.base import fitted_models
+from app.services.base.context import Context
+from app.services.ldf.replay import LATEST_US, History, snapshot_instants_us
+from app.services.ldf.store import marks_between
+
+HALF_STEP_US = STEP_US // 2
+
+
+class OnMarks(NamedTuple):
+    """The snapshot nearest to each five-minute mark that has one."""
+
+    marks_us: Ints
+    instants_us: Ints
+
+
+def on_marks(instants_us: Ints) -> OnMarks:
+    marks_us = (instants_us + HALF_STEP_US) // STEP_US * STEP_US
+    order = np.lexsort((np.abs(instants_us - marks_us), marks_us))
+    distinct_us, firsts = np.unique(marks_us[order], return_index=True)
+    return OnMarks(distinct_us, instants_us[order][firsts])
+
+
+def snapshots_on_marks(
+    ctx: Context, history: History, first_us: int, last_us: int, known_by_us: int = LATEST_US
+) -> OnMarks:
+    until_us = min(last_us + HALF_STEP_US - 1, known_by_us)
+    return on_marks(snapshot_instants_us(ctx, history.area, first_us - HALF_STEP_US, until_us))
+
+
+class Forecaster:
+    def __init__(self, ctx: Context, history: History, known_by_us: int = LATEST_US) -> None:
+        self.ctx, self.history, self.area, self.known_by_us = ctx, history, history.area, known_by_us
+        self._models: dict[int, method.ShareModel | None] = {}
+
+    def model_for(self, day: int) -> method.ShareModel | None:
+        """While the history is too short for the fortnight's model, one is fitted each day."""
+        model = self._fit(fit_day_of(day))
+        return model if model and model.training_days >= method.FULL_TRUST_DAYS else self._fit(day)
+
+    def forecast(self, model: method.ShareModel, origins_us: Ints, horizons_steps: list[int]) -> Floats:
+        """Horizon by origin by node, from the snapshots at these marks."""
+        marks = marks_between(
+            self.ctx, self.area, int(origins_us[0]) - (method.PROFILE_DAYS + 1) * DAY_US, int(origins_us[-1])
+        )
+        rows = marks.index(origins_us)
+        needed = method.marks_needed(marks, int(rows[0]), max(method.FITTED_STEPS)) if len(rows) == 1 else None
+        shares = method.Shares(marks, *self._loads(marks, needed), model.reference)
+        predicted = method.predict(model, shares, rows, horizons_steps)
+        return np.where(self.history.nodes.real_time, predicted, np.nan)
+
+    def _fit(self, day: int) -> method.ShareModel | None:
+        if day not in self._models:
+            last_us = self.area.clock.midnight_us(to_date(day)) - STEP_US
+            marks = marks_between(
+                self.ctx, self.area, last_us - (method.TRAINING_DAYS + method.PROFILE_DAYS) * DAY_US, last_us
+            )
+            window = Snapshot.taken_at.between(
+                to_utc(marks.first_us - HALF_STEP_US), to_utc(last_us + HALF_STEP_US - 1)
+            )
+            # Every change to a snapshot's loads adds a row or voids one.
+            tally = select(func.count(), func.count(Snapshot.voided_at), func.max(Snapshot.revision))
+            revisions = tuple(self.ctx.session.execute(tally.where(Snapshot.area_id == self.area.id, window)).one())
+            unmeasured = np.flatnonzero(~self.history.nodes.real_time).tolist()
+            inputs = ("factors", method.VERSION, day, revisions, unmeasured, marks.day_types[::PER_DAY].tolist())
+            arrays = fitted_models.cached(self.ctx, self.area, inputs, lambda: self._train(marks))
+            self._models[day] = self._for_every_node(method.ShareModel(**arrays)) if arrays else None
+        return self._models[day]
+
+    def _for_every_node(self, model: method.ShareModel) -> method.ShareModel:
+        width = len(self.history.nodes)
+        coefficients = widened(model.coefficients.transpose(0, 2, 1), width).transpose(0, 2, 1)
+        return replace(model, reference=widened(model.reference, width), coefficients=coefficients)
+
+    def _train(self, marks: Marks) -> fitted_models.Arrays:
+        held, loads_mw = self._loads(marks, None)
+        rows = held[held >= max(method.PROFILE_DAYS * PER_DAY, held[0] + PER_DAY)] if len(held) else held
+        if len(rows) < method.LEAST_DAYS * PER_DAY:
+            return {}
+        reference = method.reference_shares(loads_mw[-len(rows) :])
+        if np.isnan(reference).all():
+            return {}
+        return asdict(method.fit(method.Shares(marks, held, loads_mw, reference), rows))
+
+    def _loads(self, marks: Marks, needed: Ints | None) -> tuple[Ints, Floats]:
+        found = snapshots_on_marks(self.ctx, self.history, marks.first_us, int(marks.instants_us[-1]), self.known_by_us)
+        held = marks.index(found.marks_us)
+        wanted = np.ones(len(held), bool) if needed is None else np.isin(held, needed)
+        # Single precision halves the memory of six weeks of a large area, and is far finer than telemetry.
+        loads_mw, first = np.empty((wanted.sum(), len(self.history.nodes)), np.float32), 0
+        for chunk in self.history.chunks(found.instants_us[wanted]):
+            loads_mw[first : first + len(chunk)] = np.where(
+                self.history.nodes.real_time, self.history.loads_mw(chunk), np.nan
+            )
+            first += len(chunk)
+        return held[wanted], loads_mw
+
+
+class Outlook(NamedTuple):
+    shares: Floats | None
+    """Interval by node."""
+    snapshot_us: int | None
+    notes: list[str]
+
+
+def outlook(ctx: Context, history: History, starts_us: Ints, ends_us: Ints) -> Outlook:
+    """From the last snapshot up to the first interval's start, so that later data changes nothing."""
+    last_us, reach_us = int(starts_us.min()) // STEP_US * STEP_US, max(method.FITTED_STEPS) * STEP_US
+    recent = snapshots_on_marks(ctx, history, last_us - reach_us, last_us, last_us)
+    usable = np.flatnonzero(np.isfinite(history.loads_mw(recent.instants_us)[:, history.nodes.real_time]).any(axis=1))
+    if not len(usable):
+        return Outlook(
+            None, None, ["There is no snapshot in the three hours before, so the manual's factors are used."]
+        )
+    origin_us, forecaster = recent.marks_us[usable[-1:]], Forecaster(ctx, history, last_us)
+    if (model := forecaster.model_for(int(history.area.clock.days(origin_us)[0]))) is None:
+        return Outlook(None, None, ["Adaptive factors need two days of snapshots, so the manual's are used."])
+    steps = -((origin_us - ends_us) // STEP_US)
+    notes = []
+    if model.training_days < method.FULL_TRUST_DAYS:
+        notes.append(
+            f"The model has learnt from only {model.training_days:.0f} days, so it leans on the latest shares."
+        )
+    if steps.max() > max(method.FITTED_STEPS):
+        notes.append("Intervals more than three hours after the last snapshot use the manual's factors.")
+    return Outlook(
+        forecaster.forecast(model, origin_us, steps.tolist())[:, 0], int(recent.instants_us[usable[-1]]), notes
+    )

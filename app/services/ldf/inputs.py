@@ -1,0 +1,87 @@
+"""The two tables that the operator maintains: pre-defined factors and loss percentages."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from app.calc.day_types import DAY_TYPES, HOURS, Cell
+from app.db.models import Area, LossPercentage, PredefinedLdf
+from app.errors import InvalidInputError
+from app.schemas.common import Page
+from app.schemas.ldf import CellIn, CellQuery, FactorsOut, LossCellOut, LossPercentagesIn, PredefinedLdfsIn
+from app.services.base import audit
+from app.services.base.context import Context
+from app.services.ldf.store import cell_rows, delete_cells
+from app.services.registry import areas
+from app.services.registry.nodes import NodeSet, node_set
+
+ROUNDING_ALLOWANCE = 1e-3
+"""Factors from a spreadsheet, each rounded, may sum to a little more than 1."""
+
+
+def cells_matching(query: CellQuery) -> list[Cell]:
+    day_types, hours = ([query.day_type] if query.day_type else DAY_TYPES), ([query.hour] if query.hour else HOURS)
+    return [Cell(day_type, hour) for day_type in day_types for hour in hours]
+
+
+def read_predefined(ctx: Context, area_code: str, query: CellQuery) -> Page[FactorsOut]:
+    return predefined_in(ctx, areas.find(ctx, area_code), cells_matching(query))
+
+
+def largest_sum(nodes: NodeSet) -> int:
+    """Of a cell's pre-defined factors. Where an excepted node injects, the others draw more than the net load."""
+    return 2 if nodes.excepted.any() else 1
+
+
+def put_predefined(ctx: Context, area_code: str, body: PredefinedLdfsIn) -> Page[FactorsOut]:
+    area = areas.find_locked(ctx, area_code)
+    nodes, cells = node_set(ctx, area), _distinct_cells(body.items)
+    before = predefined_in(ctx, area, cells)
+    delete_cells(ctx, PredefinedLdf, area, cells)
+    for item in (item for item in body.items if item.factors):
+        factors = nodes.array(item.factors or {})
+        if (total := np.nansum(factors)) > largest_sum(nodes) + ROUNDING_ALLOWANCE:
+            raise InvalidInputError(
+                f"The factors of day type {item.day_type}, hour {item.hour} sum to {total:.6g}. "
+                f"They are shares of the net load, so they must sum to {largest_sum(nodes)} or less."
+            )
+        ctx.session.add(PredefinedLdf(area_id=area.id, day_type=item.day_type, hour=item.hour, factors=factors))
+    after = predefined_in(ctx, area, cells)
+    audit.record(ctx, "update", "predefined_ldfs", area.code, before=before, after=after, reason=body.reason)
+    return after
+
+
+def read_losses(ctx: Context, area_code: str, query: CellQuery) -> Page[LossCellOut]:
+    return losses_in(ctx, areas.find(ctx, area_code), cells_matching(query))
+
+
+def put_losses(ctx: Context, area_code: str, body: LossPercentagesIn) -> Page[LossCellOut]:
+    area = areas.find_locked(ctx, area_code)
+    cells = _distinct_cells(body.items)
+    before = losses_in(ctx, area, cells)
+    delete_cells(ctx, LossPercentage, area, cells)
+    ctx.session.add_all(
+        LossPercentage(area_id=area.id, **item.model_dump()) for item in body.items if item.loss_pct is not None
+    )
+    after = losses_in(ctx, area, cells)
+    audit.record(ctx, "update", "loss_percentages", area.code, before=before, after=after, reason=body.reason)
+    return after
+
+
+def predefined_in(ctx: Context, area: Area, cells: list[Cell]) -> Page[FactorsOut]:
+    nodes, rows = node_set(ctx, area), ctx.session.scalars(cell_rows(PredefinedLdf, area, cells))
+    return Page(items=[FactorsOut(day_type=r.day_type, hour=r.hour, factors=nodes.by_node(r.factors)) for r in rows])
+
+
+def losses_in(ctx: Context, area: Area, cells: list[Cell]) -> Page[LossCellOut]:
+    rows = ctx.session.scalars(cell_rows(LossPercentage, area, cells))
+    return Page(items=[LossCellOut.model_validate(row, from_attributes=True) for row in rows])
+
+
+def _distinct_cells(items: Sequence[CellIn]) -> list[Cell]:
+    counts = Counter(Cell(item.day_type, item.hour) for item in items)
+    cell, count = counts.most_common(1)[0]
+    if count > 1:
+        raise InvalidInputError(f"Day type {cell.day_type}, hour {cell.hour} is given twice. Give each cell once.")
+    return list(counts)

@@ -1,0 +1,181 @@
+"""Manual overrides of factors. They lie over the calculated table and never change it."""
+
+from collections.abc import Collection, Iterable
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+from sqlalchemy import ColumnElement, select
+
+from app.calc.arrays import Floats
+from app.calc.clock import to_day
+from app.calc.day_types import HOURS
+from app.calc.ldf import override_fault
+from app.db.models import Area, LdfOverride
+from app.errors import ConflictError, InvalidInputError, listed
+from app.schemas.common import Explained, Page
+from app.schemas.ldf import OverrideIn, OverrideOut, OverrideQuery
+from app.services.base import audit
+from app.services.base.context import Context
+from app.services.base.paging import page
+from app.services.ldf.store import calendar_of, load_table
+from app.services.registry import areas
+from app.services.registry.nodes import NodeSet, node_set
+
+
+class Slot(NamedTuple):
+    """An hour that overrides can cover. Without a day, it stands for any day of the type."""
+
+    day: date | None
+    day_type: int
+    hour: int
+
+
+class Layered(NamedTuple):
+    factors: Floats
+    override_ids: dict[str, int]
+
+
+def active(ctx: Context, area: Area, *conditions: ColumnElement[bool]) -> list[LdfOverride]:
+    statement = select(LdfOverride).filter_by(area_id=area.id, revoked_at=None).where(*conditions)
+    return list(ctx.session.scalars(statement))
+
+
+def active_on(ctx: Context, area: Area, days: Collection[date]) -> list[LdfOverride]:
+    return active(ctx, area, LdfOverride.day.in_(days) | LdfOverride.day.is_(None))
+
+
+def layered(overrides: Iterable[LdfOverride], slot: Slot, nodes: NodeSet) -> Layered:
+    """The override that wins each node: a dated one, and then the newer."""
+    covering = [
+        override
+        for override in overrides
+        if override.hour == slot.hour
+        and (override.day == slot.day if override.day else override.day_type == slot.day_type)
+    ]
+    has_factor = nodes.has_factor
+    winners = {
+        node: override
+        for override in sorted(covering, key=lambda override: (override.day is not None, override.id))
+        for node in override.factors
+        if has_factor[nodes.positions[node]]
+    }
+    factors = nodes.array({node: override.factors[node] for node, override in winners.items()})
+    return Layered(factors, {node: override.id for node, override in winners.items()})
+
+
+def create(ctx: Context, area_code: str, body: OverrideIn) -> OverrideOut:
+    area = areas.find_locked(ctx, area_code)
+    _check_factors(ctx, area, body.factors)
+    override = LdfOverride(
+        area_id=area.id,
+        day=body.date,
+        created_at=ctx.now(),
+        created_by=ctx.caller.name,
+        **body.model_dump(exclude={"date"}),
+    )
+    ctx.session.add(override)
+    ctx.session.flush()
+    if clash := _clash(ctx, area, _slots_of(ctx, area, override), new_id=override.id):
+        raise InvalidInputError(f"The override was not stored: {clash}. Change the factors, or revoke the others.")
+    after = describe(area, override)
+    audit.record(ctx, "create", "ldf_override", f"{area.code}/{override.id}", after=after, reason=body.reason)
+    return after
+
+
+def revoke(ctx: Context, area_code: str, override_id: int, why: Explained) -> OverrideOut:
+    area = areas.find_locked(ctx, area_code)
+    override = areas.record_of(ctx, area, LdfOverride, override_id, "override")
+    before = describe(area, override)
+    if override.revoked_at is None:
+        slots = _slots_of(ctx, area, override)
+        clashed_before = _clash(ctx, area, slots)
+        override.revoked_at, override.revoked_by = ctx.now(), ctx.caller.name
+        if not clashed_before and (clash := _clash(ctx, area, slots)):
+            raise ConflictError(
+                f"Override {override_id} hides another, and without it {clash}. Revoke one of those first."
+            )
+    after = describe(area, override)
+    audit.record(
+        ctx, "revoke", "ldf_override", f"{area.code}/{override_id}", before=before, after=after, reason=why.reason
+    )
+    return after
+
+
+def read(ctx: Context, area_code: str, override_id: int) -> OverrideOut:
+    area = areas.find(ctx, area_code)
+    return describe(area, areas.record_of(ctx, area, LdfOverride, override_id, "override"))
+
+
+def search(ctx: Context, area_code: str, query: OverrideQuery) -> Page[OverrideOut]:
+    area = areas.find(ctx, area_code)
+    wanted = query.model_dump(include={"day_type", "hour"}, exclude_none=True) | (
+        {"day": query.date} if query.date else {}
+    )
+    statement = select(LdfOverride).filter_by(area_id=area.id, **wanted)
+    if query.status:
+        statement = statement.where(LdfOverride.revoked_at.is_(None) == (query.status == "active"))
+    return page(ctx.session, statement, LdfOverride.id, query, lambda row: describe(area, row), newest_first=True)
+
+
+def clash_on(ctx: Context, area: Area, day: date) -> str | None:
+    """Why the day's overrides cannot all hold, if they cannot."""
+    (day_type,) = _day_types(ctx, area, [day])
+    return _clash(ctx, area, [Slot(day, day_type, hour) for hour in HOURS])
+
+
+def _check_factors(ctx: Context, area: Area, factors: dict[str, float]) -> None:
+    nodes = node_set(ctx, area)
+    negative = nodes.factor_array(factors) < 0
+    if negative.any():
+        for calculated in load_table(ctx, area, nodes).factors.cells.values():
+            negative &= ~(calculated < 0)
+    if negative.any():
+        raise InvalidInputError(
+            f"{listed(nodes.named(negative))} has no negative factor in any cell. Give it one from 0 to 1."
+        )
+
+
+def _day_types(ctx: Context, area: Area, days: list[date]) -> list[int]:
+    calendar = calendar_of(ctx, area, min(days, default=date.max), max(days, default=date.min))
+    return list(calendar.day_types(np.array([to_day(day) for day in days], np.int64)).tolist())
+
+
+def _slots_of(ctx: Context, area: Area, override: LdfOverride) -> list[Slot]:
+    """Every distinct combination of overrides that this one takes part in."""
+    if override.day:
+        return [Slot(override.day, _day_types(ctx, area, [override.day])[0], override.hour)]
+    days = sorted({other.day for other in active(ctx, area, LdfOverride.hour == override.hour) if other.day})
+    dated = [
+        Slot(day, day_type, override.hour) for day, day_type in zip(days, _day_types(ctx, area, days), strict=True)
+    ]
+    return [Slot(None, override.day_type or 0, override.hour), *(s for s in dated if s.day_type == override.day_type)]
+
+
+def _clash(ctx: Context, area: Area, slots: list[Slot], new_id: int | None = None) -> str | None:
+    nodes = node_set(ctx, area)
+    overrides = active_on(ctx, area, {slot.day for slot in slots if slot.day})
+    for slot in slots:
+        factors, override_ids = layered(overrides, slot, nodes)
+        if fault := override_fault(factors, nodes.has_factor):
+            others = sorted(set(override_ids.values()) - {new_id})
+            counting = f", counting override {listed(others)}," if others else ""
+            return f"the factors for {slot.day or f'day type {slot.day_type}'}, hour {slot.hour}{counting} {fault}"
+    return None
+
+
+def describe(area: Area, override: LdfOverride) -> OverrideOut:
+    return OverrideOut(
+        id=override.id,
+        area=area.code,
+        date=override.day,
+        day_type=override.day_type,
+        hour=override.hour,
+        factors=override.factors,
+        reason=override.reason,
+        status="revoked" if override.revoked_at else "active",
+        created_at=area.clock.local(override.created_at),
+        created_by=override.created_by,
+        revoked_at=areas.local(area, override.revoked_at),
+        revoked_by=override.revoked_by,
+    )

@@ -1,0 +1,164 @@
+"""Real-time snapshots: post one, read its workings again, or void it."""
+
+import math
+
+import numpy as np
+from sqlalchemy import select, update
+from sqlalchemy.orm import defer
+
+from app.calc import ldf
+from app.calc.arrays import Floats, Ints, filled
+from app.calc.clock import to_us, to_utc
+from app.db import segments
+from app.db.models import Area, Snapshot
+from app.db.segments import ERASED, Patch, Version
+from app.errors import InvalidInputError, listed
+from app.formats.kinds import KINDS
+from app.schemas.common import Explained, Page
+from app.schemas.snapshots import SnapshotIn, SnapshotNode, SnapshotOut, SnapshotQuery, SnapshotSummary
+from app.services.base import audit, revisions
+from app.services.base.context import Context
+from app.services.base.paging import page
+from app.services.ldf.replay import BALANCE_FIELDS, MOST_AHEAD_US, History, rebuild_locked, receive
+from app.services.registry import areas
+
+REBUILD_HINT = "POST /v1/areas/{area}/ldfs/rebuild replays it in time order."
+WHY_NOT_APPLIED = {
+    "late": f"A newer snapshot has already been applied, so this one was only stored. {REBUILD_HINT}",
+    "corrected": f"This corrects a snapshot that is already stored, and left the factors as they are. {REBUILD_HINT}",
+    "nothing_measured": "It has no real-time load and no generation figure, so it was only stored.",
+    "no_positive_load": "Its base MW sum to zero or less, so it was only stored.",
+}
+
+
+def create(ctx: Context, area_code: str, body: SnapshotIn) -> SnapshotOut:
+    area = areas.find_locked(ctx, area_code)
+    instants_us = np.array([area.clock.instant_us(body.timestamp, "timestamp")])
+    if instants_us[0] > ctx.now_us() + MOST_AHEAD_US:
+        raise InvalidInputError(
+            f"timestamp {body.timestamp.isoformat()} is in the future: it is now "
+            f"{area.clock.local(ctx.now()):%Y-%m-%dT%H:%M%z}. Check the sender's clock and time zone."
+        )
+    history = History.of(ctx, area)
+    values = {("node_loads", "load_mw"): history.nodes.array(body.loads_mw)}
+    for field in BALANCE_FIELDS:
+        if (flow_mw := getattr(body, field)) not in (None, {}):
+            values["area_balances", field] = np.array(
+                [math.fsum(flow_mw.values()) if isinstance(flow_mw, dict) else flow_mw]
+            )
+
+    revision = revisions.reserve(ctx)
+    changed = _write(ctx, history, instants_us, values, revision)
+    (outcome,) = receive(ctx, history, instants_us, np.array([changed]), revision)
+    taken = select(Snapshot).filter_by(area_id=area.id, taken_at=to_utc(instants_us[0]))
+    snapshot = ctx.session.scalars(taken.order_by(Snapshot.id.desc()).limit(1)).one()
+    if outcome != "repeat":
+        revisions.record(ctx, revision, "snapshot")
+        audit.record(ctx, "create", "snapshot", f"{area.code}/{snapshot.id}", after=_summarise(area, snapshot))
+    return _describe(history, snapshot, repeat=outcome == "repeat")
+
+
+def read(ctx: Context, area_code: str, snapshot_id: int) -> SnapshotOut:
+    area = areas.find(ctx, area_code)
+    return _describe(History.of(ctx, area), areas.record_of(ctx, area, Snapshot, snapshot_id, "snapshot"))
+
+
+def search(ctx: Context, area_code: str, query: SnapshotQuery) -> Page[SnapshotSummary]:
+    area = areas.find(ctx, area_code)
+    statement = select(Snapshot).filter_by(area_id=area.id)
+    statement = statement.options(defer(Snapshot.ldf_old), defer(Snapshot.estimated_mw), defer(Snapshot.node_sources))
+    if query.start:
+        statement = statement.where(Snapshot.taken_at >= to_utc(area.clock.bound_us(query.start)))
+    if query.end:
+        statement = statement.where(Snapshot.taken_at < to_utc(area.clock.bound_us(query.end)))
+    if query.applied is not None:
+        statement = statement.where(Snapshot.not_applied_reason.is_(None) == query.applied)
+    return page(ctx.session, statement, Snapshot.id, query, lambda row: _summarise(area, row), newest_first=True)
+
+
+def void(ctx: Context, area_code: str, snapshot_id: int, why: Explained) -> SnapshotSummary:
+    """Take back everything stored at the snapshot's instant, and rebuild the table without it."""
+    area = areas.find_locked(ctx, area_code)
+    snapshot = areas.record_of(ctx, area, Snapshot, snapshot_id, "snapshot")
+    before = _summarise(area, snapshot)
+    if snapshot.voided_at is None:
+        history, revision = History.of(ctx, area), revisions.reserve(ctx)
+        erased = {("area_balances", field): np.array([ERASED]) for field in KINDS["area_balances"].fields}
+        erased["node_loads", "load_mw"] = np.full(len(history.nodes), ERASED)
+        _write(ctx, history, np.array([to_us(snapshot.taken_at)]), erased, revision)
+        same_instant = update(Snapshot).filter_by(area_id=area.id, taken_at=snapshot.taken_at, voided_at=None)
+        ctx.session.execute(same_instant.values(voided_at=ctx.now()))
+        rebuild_locked(ctx, area, f"Snapshot {snapshot_id} was voided")
+        revisions.record(ctx, revision, "void")
+    after = _summarise(area, snapshot)
+    audit.record(ctx, "void", "snapshot", f"{area.code}/{snapshot_id}", before=before, after=after, reason=why.reason)
+    return after
+
+
+def _write(
+    ctx: Context, history: History, instants_us: Ints, values: dict[tuple[str, str], Floats], revision: int
+) -> bool:
+    patches = [
+        Patch(history.catalogue.find_or_add(history.area, kind, field), instants_us, row[None, :])
+        for (kind, field), row in values.items()
+    ]
+    return any(changed.any() for changed in segments.append(ctx.session, patches, revision))
+
+
+def _summarise(area: Area, snapshot: Snapshot) -> SnapshotSummary:
+    return SnapshotSummary(
+        id=snapshot.id,
+        area=area.code,
+        timestamp=area.clock.local(snapshot.taken_at),
+        revision=snapshot.revision,
+        applied=snapshot.not_applied_reason is None,
+        not_applied_reason=snapshot.not_applied_reason,
+        day_type=snapshot.day_type,
+        hour=snapshot.hour,
+        smoothing_factor=snapshot.smoothing_factor,
+        loss_pct=snapshot.loss_pct,
+        actual_demand_mw=snapshot.actual_demand_mw,
+        estimated_net_load_mw=snapshot.estimated_net_load_mw,
+        voided_at=areas.local(area, snapshot.voided_at),
+    )
+
+
+def _describe(history: History, snapshot: Snapshot, *, repeat: bool = False) -> SnapshotOut:
+    sources = np.frombuffer(snapshot.node_sources.encode(), "S1")
+    measured, estimated = sources == b"r", np.isin(sources, (b"e", b"s"))
+    loads_mw = history.loads_mw(np.array([to_us(snapshot.taken_at)]), Version(through_revision=snapshot.revision))
+    base_mw = np.where(measured, loads_mw[0, : len(sources)], np.nan)
+    base_mw[estimated] = snapshot.estimated_mw
+    shown = measured | estimated
+
+    warnings = []
+    ldf_old = ldf_new = [None] * int(shown.sum())
+    if snapshot.not_applied_reason:
+        warnings.append(WHY_NOT_APPLIED[snapshot.not_applied_reason].format(area=history.area.code))
+    else:
+        shares = base_mw / ldf.known_sum(base_mw)
+        smoothed = ldf.smoothed(shares=shares, ldf_old=snapshot.ldf_old, smoothing_factor=snapshot.smoothing_factor)
+        ldf_old, ldf_new = filled(snapshot.ldf_old, 0)[shown].tolist(), filled(smoothed, 0)[shown].tolist()
+        if without := history.nodes.named(shown & np.isnan(base_mw)):
+            warnings.append(f"{listed(without)} had no value and no factor to estimate one from, and took no share.")
+            base_mw = filled(base_mw, 0)
+    columns = zip(
+        history.nodes.named(shown), measured[shown].tolist(), base_mw[shown].tolist(), ldf_old, ldf_new, strict=True
+    )
+    nodes: list[SnapshotNode] = [
+        {
+            "node": node,
+            "source": "real_time" if is_measured else "estimated",
+            "base_mw": mw if mw == mw else None,
+            "ldf_old": old,
+            "ldf_new": new,
+        }
+        for node, is_measured, mw, old, new in columns
+    ]
+    return SnapshotOut.model_construct(
+        **dict(_summarise(history.area, snapshot)),
+        repeat=repeat,
+        nodes=nodes,
+        missing_nodes=history.nodes.named(sources == b"s"),
+        warnings=warnings,
+    )

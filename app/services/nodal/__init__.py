@@ -1,0 +1,1 @@
+"""Where demand and factors meet: nodal forecasts, and the scores of stored forecasts of either kind."""

@@ -1,0 +1,84 @@
+"""The area's load in each interval of a nodal forecast: from a run, from the request, or from gross generation."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+
+from app.calc.arrays import Floats
+from app.calc.clock import Grid, to_us
+from app.calc.studies import schedule_mw
+from app.db.models import Area
+from app.db.series import Catalogue
+from app.errors import InsufficientDataError, InvalidInputError, listed
+from app.schemas.nodal_forecasts import MOST_INTERVALS, NodalForecastIn, StoredGeneration
+from app.services.base.context import Context
+from app.services.predispatch import runs
+
+
+class AreaLoad(NamedTuple):
+    start_us: int
+    demand_mw: float | None
+    net_load_mw: float | None = None
+    gross_forecasts_mw: tuple[float, float] | None = None
+
+
+def area_loads(ctx: Context, area: Area, body: NodalForecastIn) -> list[AreaLoad]:
+    grid = area.clock.grid(body.interval_minutes)
+    if body.intervals:
+        slots = _distinct_slots(area, grid, [interval.interval_end for interval in body.intervals], "intervals")
+        return [
+            AreaLoad(grid.start_us(slot), given.demand_mw, given.net_load_mw)
+            for slot, given in zip(slots, body.intervals, strict=True)
+        ]
+    if points := body.generation_forecasts:
+        slots = _distinct_slots(area, grid, [point.interval_end for point in points], "generation_forecasts")
+        if slots != list(range(slots[0], slots[0] + len(slots))):
+            raise InvalidInputError(
+                f"generation_forecasts must be consecutive {grid.minutes}-minute periods. Check interval_minutes."
+            )
+        return _from_generation(grid, slots[0], np.array([point.forecast_mw for point in points]))
+    if body.stored_generation:
+        return _from_stored_generation(ctx, area, grid, body.stored_generation)
+    run = runs.read(ctx, area.code, body.run_id or 0)
+    return [AreaLoad(to_us(interval.interval_start), interval.demand_mw) for interval in run.intervals]
+
+
+def _distinct_slots(area: Area, grid: Grid, ends: Sequence[datetime], name: str) -> list[int]:
+    slots: dict[int, None] = {}
+    for k, end in enumerate(ends):
+        if (slot := area.clock.slot_ending(end, grid.minutes, f"{name}[{k}].interval_end")) in slots:
+            raise InvalidInputError(f"The interval ending {end.isoformat()} is given twice. Give it once.")
+        slots[slot] = None
+    return list(slots)
+
+
+def _from_stored_generation(ctx: Context, area: Area, grid: Grid, wanted: StoredGeneration) -> list[AreaLoad]:
+    slots = grid.starting_in(*ctx.range_us(area.clock, wanted.start, wanted.end))
+    if not 1 <= len(slots) <= MOST_INTERVALS:
+        raise InvalidInputError(
+            f"stored_generation must span 1 to {MOST_INTERVALS:,} periods, and this spans {len(slots):,}."
+        )
+    needed = range(slots.start, slots.stop + 1)
+    gross_mw = (
+        Catalogue(ctx.session, [area], ["generation"])
+        .read_slots(area, "generation", "forecast_mw", grid, needed)
+        .values
+    )
+    if len(ends_us := grid.starts_us(needed)[np.isnan(gross_mw)] + grid.step_us):
+        raise InsufficientDataError(
+            f"There is no {grid.minutes}-minute generation forecast for the period ending "
+            f"{listed((area.clock.local(end_us).isoformat() for end_us in ends_us), most=3)}. Import it, "
+            "or check interval_minutes."
+        )
+    return _from_generation(grid, slots.start, gross_mw)
+
+
+def _from_generation(grid: Grid, first_slot: int, gross_mw: Floats) -> list[AreaLoad]:
+    return [
+        AreaLoad(
+            grid.start_us(first_slot + k), demand_mw, gross_forecasts_mw=(float(gross_mw[k]), float(gross_mw[k + 1]))
+        )
+        for k, demand_mw in enumerate(schedule_mw(gross_mw)[:-1].tolist())
+    ]

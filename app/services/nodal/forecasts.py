@@ -1,0 +1,155 @@
+"""Split an area's forecast across its nodes."""
+
+from typing import Any
+
+import numpy as np
+
+from app.calc import ldf as formulas
+from app.calc.arrays import Floats, blanks
+from app.calc.clock import MINUTE_US, to_utc
+from app.db.models import Area, NodalForecast
+from app.errors import InvalidInputError, listed
+from app.schemas.common import Page
+from app.schemas.nodal_forecasts import NodalForecastIn, NodalForecastOut, NodalForecastSummary, NodalInterval
+from app.schemas.predispatch import ForecastQuery
+from app.services.base import audit
+from app.services.base.context import Context
+from app.services.ldf import adaptive, current
+from app.services.ldf.replay import History
+from app.services.nodal.area_loads import area_loads
+from app.services.predispatch import runs
+from app.services.registry import areas
+from app.services.registry.nodes import NodeSet, node_set
+
+MOST_LOADS = 5_000_000
+
+
+def create(ctx: Context, area_code: str, body: NodalForecastIn) -> NodalForecastOut:
+    area = areas.find_active(ctx, area_code)
+    nodes, loads = node_set(ctx, area), area_loads(ctx, area, body)
+    starts_us = np.array([load.start_us for load in loads])
+    if len(nodes) * len(loads) > MOST_LOADS:
+        raise InvalidInputError(
+            f"The forecast would have more than {MOST_LOADS:,} nodal loads. Ask for fewer intervals."
+        )
+    excepted_mw = _excepted_loads(nodes, body, len(loads))
+    step_us, intervals, outlook = body.interval_minutes * MINUTE_US, [], None
+    if body.method == "adaptive":
+        outlook = adaptive.outlook(ctx, History.of(ctx, area), starts_us, starts_us + step_us)
+    in_force = current.in_force(ctx, area, nodes, starts_us, outlook)
+
+    for load, cell, factor_set in zip(loads, in_force.cells, in_force.set_of_interval, strict=True):
+        loss_pct, net_load_mw = None, load.net_load_mw
+        if load.demand_mw is not None:
+            loss_pct = in_force.table.factors.settings.loss_pct_at(cell) if body.loss_pct is None else body.loss_pct
+            net_load_mw = formulas.net_load_mw(demand_mw=load.demand_mw, loss_pct=loss_pct)
+        intervals.append(
+            cell._asdict()
+            | {
+                "interval_start": area.clock.local(load.start_us),
+                "interval_end": area.clock.local(load.start_us + step_us),
+                "gross_forecasts_mw": load.gross_forecasts_mw,
+                "demand_mw": load.demand_mw,
+                "loss_pct": loss_pct,
+                "net_load_mw": net_load_mw,
+                "factor_set": factor_set,
+            }
+        )
+    warnings = list(dict.fromkeys(warning for effective in in_force.sets for warning in effective.details["warnings"]))
+    warnings += outlook.notes if outlook else []
+    if silent := [node for node in nodes.named(nodes.excepted) if node not in excepted_mw]:
+        warnings.append(
+            f"Excepted node {listed(silent)} has no forecast in excepted_loads_mw, so the others take its load."
+        )
+
+    forecast = NodalForecast(
+        area_id=area.id,
+        run_id=body.run_id,
+        method=body.method,
+        first_interval_end=to_utc(starts_us.min() + step_us),
+        created_at=ctx.now(),
+        created_by=ctx.caller.name,
+        document={
+            "intervals": intervals,
+            "factor_sets": [effective.details for effective in in_force.sets],
+            "excepted_loads_mw": excepted_mw,
+            "warnings": warnings,
+        },
+        factors=np.concatenate([effective.factors for effective in in_force.sets]),
+        origins=np.concatenate([effective.origins for effective in in_force.sets]).astype(np.uint8).tobytes(),
+    )
+    ctx.session.add(forecast)
+    ctx.session.flush()
+    audit.record(ctx, "create", "nodal_forecast", f"{area.code}/{forecast.id}", after=_summarise(area, forecast))
+    return _describe(area, nodes, forecast)
+
+
+def read(ctx: Context, area_code: str, forecast_id: int) -> NodalForecastOut:
+    area = areas.find(ctx, area_code)
+    forecast = areas.record_of(ctx, area, NodalForecast, forecast_id, "nodal forecast")
+    return _describe(area, node_set(ctx, area), forecast)
+
+
+def search(ctx: Context, area_code: str, query: ForecastQuery) -> Page[NodalForecastSummary]:
+    area = areas.find(ctx, area_code)
+    forecasts, next_cursor = runs.forecasts_page(ctx, area, NodalForecast, query)
+    return Page(items=[_summarise(area, forecast) for forecast in forecasts], next_cursor=next_cursor)
+
+
+def _excepted_loads(nodes: NodeSet, body: NodalForecastIn, count: int) -> dict[str, list[float]]:
+    named = ~np.isnan(nodes.array(dict.fromkeys(body.excepted_loads_mw, 0.0)))
+    if others := nodes.named(named & ~nodes.excepted):
+        raise InvalidInputError(f"{listed(others)} is not an excepted node. Leave it out of excepted_loads_mw.")
+    loads_mw = {node: mw if isinstance(mw, list) else [mw] * count for node, mw in body.excepted_loads_mw.items()}
+    if uneven := [node for node, mw in loads_mw.items() if len(mw) != count]:
+        raise InvalidInputError(
+            f"excepted_loads_mw of {listed(uneven)} needs one value, or {count}: one for each interval."
+        )
+    return loads_mw
+
+
+def _summarise(area: Area, forecast: NodalForecast) -> NodalForecastSummary:
+    return NodalForecastSummary(
+        id=forecast.id,
+        area=area.code,
+        run_id=forecast.run_id,
+        method=forecast.method,
+        first_interval_end=area.clock.local(forecast.first_interval_end),
+        created_at=area.clock.local(forecast.created_at),
+        created_by=forecast.created_by,
+    )
+
+
+def nodal_loads_mw(nodes: NodeSet, forecast: NodalForecast) -> Floats:
+    """A row per interval. The stored factors and net loads give the same products whenever they are read."""
+    document: dict[str, Any] = forecast.document
+    factors = forecast.factors.reshape(len(document["factor_sets"]), -1)
+    excepted_mw = blanks(len(document["intervals"]), factors.shape[1])
+    for node, loads_mw in document["excepted_loads_mw"].items():
+        excepted_mw[:, nodes.positions[node]] = loads_mw
+    return np.array(
+        [
+            formulas.nodal_loads_mw(
+                factors=factors[interval["factor_set"]], net_load_mw=interval["net_load_mw"], excepted_mw=excepted
+            )
+            for interval, excepted in zip(document["intervals"], excepted_mw, strict=True)
+        ]
+    )
+
+
+def _describe(area: Area, nodes: NodeSet, forecast: NodalForecast) -> NodalForecastOut:
+    document = forecast.document
+    factors = forecast.factors.reshape(len(document["factor_sets"]), -1)
+    origins = np.frombuffer(forecast.origins, np.uint8).astype(np.int64).reshape(factors.shape)
+    intervals = [NodalInterval(**interval, loads_mw={}) for interval in document["intervals"]]
+    for interval, loads_mw in zip(intervals, nodal_loads_mw(nodes, forecast), strict=True):
+        interval.loads_mw = nodes.by_node(loads_mw)
+    return NodalForecastOut(
+        **dict(_summarise(area, forecast)),
+        intervals=intervals,
+        factor_sets=[
+            current.describe(nodes, effective)
+            for effective in map(current.EffectiveFactors, factors, origins, document["factor_sets"])
+        ],
+        warnings=document["warnings"],
+    )

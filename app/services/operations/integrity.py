@@ -1,0 +1,82 @@
+"""What must always be true of the stored data."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from sqlalchemy import func, select, text
+
+from app.db import segments
+from app.db.models import MergedRow
+from app.db.series import BLOCK_SLOTS
+from app.services.base.context import Context
+
+MOST_SHOWN = 5
+GUARDED_TABLES = "audit_log revisions segments predispatch_runs nodal_forecasts evidence compliance_reports studies"
+
+# Each query names the rows that break its rule.
+RULES = {
+    "Every segment has its series and its revision": """
+        SELECT DISTINCT 'revision ' || revision FROM segments
+        WHERE NOT EXISTS (SELECT FROM revisions WHERE id = revision)
+        OR NOT EXISTS (SELECT FROM series WHERE id = series_id)
+    """,
+    "Every series knows its latest revision": """
+        SELECT 'series ' || id FROM series
+        LEFT JOIN (SELECT series_id, max(revision) FROM segments GROUP BY 1) AS found ON series_id = id
+        WHERE latest_revision <> coalesce(max, 0)
+    """,
+    "Every segment holds whole values, and none for a node that does not exist": """
+        SELECT DISTINCT 'series ' || series.id FROM segments JOIN series ON series.id = series_id
+        LEFT JOIN (SELECT area_id, count(*) FROM nodes GROUP BY 1) AS nodes USING (area_id)
+        WHERE length(readings) % 8 <> 0 OR first_index < 0
+        OR kind IN ('node_loads', 'node_meters') AND first_index + length(readings) / 8 > coalesce(count, 0)
+    """,
+    "Each area's nodes are numbered without a gap": """
+        SELECT 'area ' || areas.code FROM nodes JOIN areas ON areas.id = area_id
+        GROUP BY areas.code HAVING max(position) + 1 <> count(DISTINCT position)
+    """,
+    "Every snapshot has its revision": """
+        SELECT 'snapshot ' || id FROM snapshots WHERE NOT EXISTS (SELECT FROM revisions WHERE revisions.id = revision)
+    """,
+    "Every cell's factors sum to 1, and come from a snapshot": """
+        SELECT format('area %s, day type %s, hour %s', code, day_type, hour) FROM ldf_cells JOIN areas ON id = area_id
+        WHERE abs(1 - (SELECT coalesce(sum(factor), 0) FROM unnest(factors) AS factor WHERE factor <> 'NaN')) > 1e-9
+        OR NOT EXISTS (
+            SELECT FROM snapshots WHERE area_id = ldf_cells.area_id AND taken_at = snapshot_at AND voided_at IS NULL
+        )
+    """,
+    "Every import is in the audit log": """
+        SELECT 'import ' || id FROM revisions WHERE origin = 'import'
+        AND NOT EXISTS (SELECT FROM audit_log WHERE subject_type = 'import' AND subject = revisions.id::text)
+    """,
+    "Every evidence file matches its digest": """
+        SELECT 'evidence ' || id FROM evidence WHERE encode(sha256(content), 'hex') <> sha256
+    """,
+    "The append-only tables refuse changes": f"""
+        SELECT name FROM string_to_table('{GUARDED_TABLES}', ' ') AS name WHERE NOT EXISTS (
+            SELECT FROM pg_trigger WHERE tgrelid = name::regclass AND tgname = 'append_only' AND tgenabled <> 'D'
+        )
+    """,
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    rule: str
+    broken_by: list[str]
+
+
+def check(ctx: Context) -> list[Finding]:
+    found = {rule: ctx.session.scalars(text(query)).fetchmany(MOST_SHOWN) for rule, query in RULES.items()}
+    found["Every merged row equals its segments"] = list(_wrongly_merged(ctx))[:MOST_SHOWN]
+    return [Finding(rule, list(broken_by)) for rule, broken_by in found.items()]
+
+
+def _wrongly_merged(ctx: Context) -> Iterator[str]:
+    spans = select(MergedRow.series_id, func.min(MergedRow.anchor_us), func.max(MergedRow.anchor_us))
+    for series_id, first_us, last_us in ctx.session.execute(spans.group_by(MergedRow.series_id)).all():
+        plain = segments.read(ctx.session, series_id, first_us, last_us + 1, width=BLOCK_SLOTS)
+        merged = segments.read_at(ctx.session, series_id, plain.anchors_us, width=BLOCK_SLOTS)
+        if not all(np.array_equal(a, b, equal_nan=True) for a, b in zip(plain, merged, strict=True)):
+            yield f"series {series_id}"

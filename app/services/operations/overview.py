@@ -1,0 +1,105 @@
+"""What an operator wants to know of each area at a glance."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+from sqlalchemy import func, select
+
+from app.calc.arrays import optional
+from app.calc.clock import HOUR_US, to_date, to_us
+from app.calc.predispatch import STEP_US
+from app.db.models import Area, LdfOverride, PredispatchRun, Snapshot
+from app.errors import InvalidInputError
+from app.schemas.ldf import OverrideOut
+from app.schemas.predispatch import RunOut
+from app.schemas.proposals import NodeChange, TelemetryProposalIn
+from app.services.base.context import Context
+from app.services.ldf import overrides
+from app.services.ldf.store import calendar_around
+from app.services.predispatch import runs
+from app.services.predispatch.history import load_demand
+from app.services.registry import areas
+from app.services.registry.nodes import node_set
+from app.services.upkeep import telemetry
+
+RECENT_US = 3 * HOUR_US
+
+
+@dataclass(frozen=True)
+class Freshness:
+    area: str
+    last_snapshot_at: datetime | None
+    last_run_at: datetime | None
+
+
+@dataclass(frozen=True)
+class AreaOverview:
+    area: str
+    name: str | None
+    now: datetime
+    freshness: Freshness
+    run: RunOut | None
+    actuals_mw: list[tuple[datetime, float | None]]
+    overrides_now: list[OverrideOut]
+    overrides_later: int
+    suspect_nodes: list[NodeChange] | None
+    """None if there are too few snapshots to judge."""
+
+
+def freshness(ctx: Context, area: Area) -> Freshness:
+    snapshot_at = select(func.max(Snapshot.taken_at)).filter_by(
+        area_id=area.id, voided_at=None, not_applied_reason=None
+    )
+    run_at = select(PredispatchRun.created_at).filter_by(area_id=area.id).order_by(PredispatchRun.id.desc()).limit(1)
+    return Freshness(area.code, *(areas.local(area, ctx.session.scalar(query)) for query in (snapshot_at, run_at)))
+
+
+def active_areas(ctx: Context) -> list[Area]:
+    return list(ctx.session.scalars(select(Area).filter_by(retired_at=None).order_by(Area.code)))
+
+
+def freshness_of_areas(ctx: Context) -> list[Freshness]:
+    return [freshness(ctx, area) for area in active_areas(ctx)]
+
+
+def of_areas(ctx: Context) -> list[AreaOverview]:
+    return [_of_area(ctx, area) for area in active_areas(ctx)]
+
+
+def actuals_around(ctx: Context, area_code: str, run: RunOut) -> list[tuple[datetime, float | None]]:
+    """The hours before a run, and as much of its own hour as has arrived."""
+    area = areas.find(ctx, area_code)
+    marks_us = np.arange(
+        to_us(run.intervals[0].interval_start) - RECENT_US, to_us(run.intervals[-1].interval_end) + 1, STEP_US
+    )
+    field = runs.scored_against(run.initial_demand_source, run.history_basis)
+    values_mw = load_demand(ctx, area, int(marks_us[0]), int(marks_us[-1])).series[field].at(marks_us)
+    return [(area.clock.local(int(mark_us)), optional(mw)) for mark_us, mw in zip(marks_us, values_mw, strict=True)]
+
+
+def _of_area(ctx: Context, area: Area) -> AreaOverview:
+    now_us = np.array([ctx.now_us()])
+    run_id = ctx.session.scalar(select(func.max(PredispatchRun.id)).filter_by(area_id=area.id))
+    run = runs.read(ctx, area.code, run_id) if run_id else None
+
+    calendar = calendar_around(ctx, area, now_us)
+    today, (cell,) = to_date(calendar.table_days_and_hours(now_us)[0][0]), calendar.cells(now_us)
+    standing = overrides.active(ctx, area, LdfOverride.day.is_(None) | (LdfOverride.day >= today))
+    holding = set(overrides.layered(standing, overrides.Slot(today, *cell), node_set(ctx, area)).override_ids.values())
+    later = [o for o in standing if o.id not in holding and (o.day is None or (o.day, o.hour) > (today, cell.hour))]
+    try:
+        suspects = [change for change in telemetry.propose(ctx, area, TelemetryProposalIn()).nodes if change.faults]
+    except InvalidInputError:
+        suspects = None
+    return AreaOverview(
+        area=area.code,
+        name=area.name,
+        now=area.clock.local(ctx.now()),
+        freshness=freshness(ctx, area),
+        run=run,
+        actuals_mw=actuals_around(ctx, area.code, run) if run else [],
+        overrides_now=[overrides.describe(area, override) for override in standing if override.id in holding],
+        overrides_later=len(later),
+        suspect_nodes=suspects,
+    )

@@ -1,0 +1,1 @@
+"""An area's demand for the next hour: runs by each method, and their backtests."""

@@ -1,0 +1,204 @@
+"""Make every run that a range allows, by each method, and score them side by side."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from app.calc import predispatch as formulas
+from app.calc.arrays import Flags, Floats, Ints, blanks
+from app.calc.clock import DAY_US, HOUR_US, MarketClock
+from app.calc.predispatch import HALF_HOUR_MINUTES, INTERVAL_MINUTES, RUN_INTERVALS, STEP_US, WINDOW_DAYS
+from app.calc.scores import score
+from app.db.models import Area
+from app.errors import InsufficientDataError, InvalidInputError
+from app.schemas.backtests import DemandBacktestIn, DemandBacktestOut, DemandMethod, MethodScore
+from app.schemas.predispatch import DemandField
+from app.services.base.context import Context
+from app.services.predispatch.adaptive import Forecaster
+from app.services.predispatch.history import DEMAND_FIELDS, Demand, load_demand, load_forecasts
+from app.services.registry import areas
+from app.services.registry.frozen_results import Shelf
+
+shelf = Shelf("predispatch_backtest", DemandBacktestOut)
+
+MOST_ADAPTIVE_DAYS = 400
+AHEAD_US = np.arange(1, RUN_INTERVALS + 1) * STEP_US
+NEEDS: dict[DemandMethod, str] = {
+    "profile": "two weeks of history",
+    "adaptive": "two weeks of history",
+    "half_hourly": "half-hourly demand_forecasts",
+    "published": "five-minute demand_forecasts of all twelve intervals",
+}
+
+
+class Forecasts(NamedTuple):
+    """Run by horizon. A run that the method cannot make is missing."""
+
+    demand_mw: Floats
+    capped: Flags | None = None
+    band_mw: tuple[Floats, Floats] | None = None
+
+
+@dataclass(frozen=True)
+class _Runs:
+    ctx: Context
+    area: Area
+    demand: Demand
+    starts_us: Ints
+    initial_mw: Floats
+    from_dispatch: Flags
+    input_revisions: list[int]
+    """Each method adds those of what it reads."""
+
+    @property
+    def caps(self) -> dict[str, float | None]:
+        return {"lower_cap_mw": self.area.lower_cap_mw, "upper_cap_mw": self.area.upper_cap_mw}
+
+    @cached_property
+    def by_day(self) -> list[tuple[int, Ints, tuple[int, int]]]:
+        days = self.area.clock.days(self.starts_us)
+        distinct, firsts = np.unique(days, return_index=True)
+        groups = zip(distinct.tolist(), np.split(np.arange(len(days)), firsts[1:]), strict=True)
+        return [(day, runs, formulas.history_window_us(self.area.clock, day)) for day, runs in groups]
+
+    def persistence(self) -> Forecasts:
+        return Forecasts(np.repeat(self.initial_mw[:, None], RUN_INTERVALS, axis=1))
+
+    @cached_property
+    def _profile(self) -> Forecasts:
+        ratios = blanks(len(self.starts_us), RUN_INTERVALS)
+        for day, runs, window_us in self.by_day:
+            if basis := self.demand.basis(*window_us):
+                starts_us, places = np.unique(self.starts_us[runs, None] + AHEAD_US - STEP_US, return_inverse=True)
+                profile = formulas.change_profile(
+                    self.demand.series[basis], self.area.clock, run_day=day, starts_us=starts_us
+                )
+                ratios[runs] = profile.change_ratio[places].reshape(-1, RUN_INTERVALS)
+        made = formulas.forecast(ratios, initial_demand_mw=self.initial_mw, **self.caps)
+        return Forecasts(made.demand_mw, made.capped_change_mw != made.raw_change_mw)
+
+    def profile(self) -> Forecasts:
+        return self._profile
+
+    def half_hourly(self) -> Forecasts:
+        marks_us = formulas.half_hour_marks_us(self.area.clock, self.starts_us)
+        marks_mw = self._issued(HALF_HOUR_MINUTES, marks_us)
+        return Forecasts(
+            formulas.half_hourly_forecast(
+                marks_us, marks_mw, start_us=self.starts_us, initial_demand_mw=self.initial_mw, **self.caps
+            )
+        )
+
+    def published(self) -> Forecasts:
+        return Forecasts(self._issued(INTERVAL_MINUTES, self.starts_us[:, None] + AHEAD_US))
+
+    def _issued(self, minutes: int, marks_us: Ints) -> Floats:
+        stored = load_forecasts(self.ctx, self.area, minutes, int(marks_us.min()), int(marks_us.max()))
+        rows = stored.latest(marks_us, issued_by_us=self.starts_us)
+        self.input_revisions.append(int(stored.revisions[rows[rows >= 0]].max(initial=0)))
+        return stored.values_at(rows)
+
+    def adaptive(self) -> Forecasts:
+        fields = np.full(len(self.starts_us), "", object)
+        for _, runs, window_us in self.by_day:
+            for source, chosen in (
+                ("demand_mw", ~self.from_dispatch[runs]),
+                ("dispatch_demand_mw", self.from_dispatch[runs]),
+            ):
+                fields[runs[chosen]] = self.demand.adaptive_basis(source, *window_us) or ""
+        demand_mw, low_mw, high_mw = (blanks(len(fields), RUN_INTERVALS) for _ in range(3))
+        capped = np.zeros(demand_mw.shape, bool)
+        for field in (field for field in DEMAND_FIELDS if (fields == field).any()):
+            runs = np.flatnonzero(fields == field)
+            made = Forecaster(self.ctx, self.area, field).forecast(self.starts_us[runs])
+            self.input_revisions.append(made.input_revision)
+            blended = made.blended(self._profile.demand_mw[runs], self.initial_mw[runs], None, **self.caps)
+            demand_mw[runs], low_mw[runs], high_mw[runs], capped[runs] = blended
+        return Forecasts(demand_mw, capped, (low_mw, high_mw))
+
+
+def create(ctx: Context, area_code: str, body: DemandBacktestIn) -> DemandBacktestOut:
+    area = areas.find(ctx, area_code)
+    start_us, end_us = ctx.range_us(area.clock, body.start, body.end)
+    if "adaptive" in body.methods and end_us - start_us > MOST_ADAPTIVE_DAYS * DAY_US:
+        raise InvalidInputError(f"An adaptive backtest covers at most {MOST_ADAPTIVE_DAYS} days. Split the range.")
+    runs, actual_mw = _possible_runs(ctx, area, start_us, end_us)
+    made: dict[DemandMethod, Forecasts] = {method: getattr(runs, method)() for method in dict.fromkeys(body.methods)}
+
+    truths = dict.fromkeys(made, (actual_mw, runs.from_dispatch))
+    dispatch_mw = runs.demand.series["dispatch_demand_mw"].at(runs.starts_us[:, None] + AHEAD_US)
+    has_dispatch = np.asarray(np.isfinite(dispatch_mw).all(axis=1))
+    truths["published"] = np.where(has_dispatch[:, None], dispatch_mw, actual_mw), has_dispatch
+    lacking = {method: ~np.isfinite(made[method].demand_mw).all(axis=1) for method in made}
+    common = ~np.any(list(lacking.values()), axis=0)
+    if not common.any():
+        worst = max(lacking, key=lambda method: lacking[method].sum())
+        raise InsufficientDataError(
+            f"No run can be made by every method: {worst} lacks {NEEDS[worst]}. Import that, or leave it out."
+        )
+
+    left_out = {method: int(flags.sum()) for method, flags in lacking.items() if flags.any()}
+    fields = {
+        "runs": int(common.sum()),
+        "runs_left_out": left_out,
+        "methods": {
+            method: method_score(area.clock, runs.starts_us, made[method], *truths[method], common) for method in made
+        },
+        "input_revision": max(runs.input_revisions),
+        "warnings": [
+            f"{count:,} runs are left out, since {method} lacks {NEEDS[method]}." for method, count in left_out.items()
+        ],
+    }
+    return shelf.store(ctx, area, body, fields | runs.caps)
+
+
+def _possible_runs(ctx: Context, area: Area, start_us: int, end_us: int) -> tuple[_Runs, Floats]:
+    """Those with a starting value, and twelve actuals in the same series."""
+    grid = area.clock.grid(INTERVAL_MINUTES)
+    starts_us = grid.starts_us(grid.starting_in(start_us, end_us))
+    demand = load_demand(ctx, area, start_us - (WINDOW_DAYS + 2) * DAY_US, end_us + int(AHEAD_US[-1]))
+    marks_us = starts_us[:, None] + np.append(0, AHEAD_US)
+    measured_mw, dispatch_mw = (demand.series[field].at(marks_us) for field in DEMAND_FIELDS)
+    from_dispatch = ~np.isnan(dispatch_mw[:, 0])
+    values_mw = np.where(from_dispatch[:, None], dispatch_mw, measured_mw)
+    whole = ~np.isnan(values_mw).any(axis=1)
+    if not whole.any():
+        raise InsufficientDataError(
+            f"Area {area.code} has no run to score in the range: each needs a starting demand and twelve actuals "
+            "after it. Import demand, or choose another range."
+        )
+    runs = _Runs(
+        ctx, area, demand, starts_us[whole], values_mw[whole, 0], from_dispatch[whole], [demand.input_revision]
+    )
+    return runs, values_mw[whole, 1:]
+
+
+def method_score(
+    clock: MarketClock, starts_us: Ints, made: Forecasts, actual_mw: Floats, from_dispatch: Flags, kept: Flags
+) -> MethodScore:
+    forecast_mw, actual_mw = made.demand_mw[kept], actual_mw[kept]
+    hours = clock.walls_us(starts_us[kept, None] + AHEAD_US - STEP_US) % DAY_US // HOUR_US
+    inside = blanks(*actual_mw.shape)
+    if made.band_mw:
+        low_mw, high_mw = (edge[kept] for edge in made.band_mw)
+        inside = np.where(np.isnan(low_mw), np.nan, (low_mw <= actual_mw) & (actual_mw <= high_mw))
+
+    def scored(part: Any) -> dict[str, Any]:
+        coverage_pct = 100 * float(np.nanmean(inside[part])) if np.isfinite(inside[part]).any() else None
+        return score(forecast_mw=forecast_mw[part], actual_mw=actual_mw[part])._asdict() | {
+            "coverage_80_pct": coverage_pct
+        }
+
+    counts: dict[DemandField, int] = {
+        "demand_mw": int((~from_dispatch[kept]).sum()),
+        "dispatch_demand_mw": int(from_dispatch[kept].sum()),
+    }
+    return MethodScore(
+        **scored(...),
+        scored_against={field: count for field, count in counts.items() if count},
+        caps_bind_pct=None if made.capped is None else 100 * float(made.capped[kept].mean()),
+        by_horizon=[scored((slice(None), k)) | {"minutes": (k + 1) * INTERVAL_MINUTES} for k in range(RUN_INTERVALS)],
+        by_hour=[scored(hours == hour) | {"hour_of_day": hour} for hour in np.unique(hours).tolist()],
+    )

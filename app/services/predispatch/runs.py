@@ -1,0 +1,80 @@
+"""Five-minute pre-dispatch runs."""
+
+from typing import Literal, TypeVar
+
+from sqlalchemy import select
+from sqlalchemy.orm import defer
+
+from app.calc.clock import to_utc
+from app.calc.predispatch import INTERVAL_MINUTES, RUN_INTERVALS, STEP_US
+from app.db.models import Area, NodalForecast, PredispatchRun
+from app.schemas.common import Page
+from app.schemas.predispatch import DemandField, ForecastQuery, RunIn, RunOut, RunSummary
+from app.services.base import audit
+from app.services.base.context import Context
+from app.services.base.paging import page_rows
+from app.services.predispatch.methods import RunRequest, adaptive_run, half_hourly_run, profile_run
+from app.services.registry import areas
+
+METHODS = {"profile": profile_run, "half_hourly": half_hourly_run, "adaptive": adaptive_run}
+Forecast = TypeVar("Forecast", PredispatchRun, NodalForecast)
+
+
+def create(ctx: Context, area_code: str, body: RunIn) -> RunOut:
+    area = areas.find_active(ctx, area_code)
+    first_slot = area.clock.slot_ending(body.first_interval_end, INTERVAL_MINUTES, "first_interval_end")
+    starts_us = area.clock.grid(INTERVAL_MINUTES).starts_us(range(first_slot, first_slot + RUN_INTERVALS))
+    run = PredispatchRun(
+        area_id=area.id,
+        method=body.method,
+        first_interval_end=to_utc(starts_us[0] + STEP_US),
+        created_at=ctx.now(),
+        created_by=ctx.caller.name,
+        document=METHODS[body.method](RunRequest(ctx, area, starts_us, body)),
+    )
+    ctx.session.add(run)
+    ctx.session.flush()
+    audit.record(ctx, "create", "predispatch_run", f"{area.code}/{run.id}", after=_summarise(area, run))
+    return _describe(area, run)
+
+
+def read(ctx: Context, area_code: str, run_id: int) -> RunOut:
+    area = areas.find(ctx, area_code)
+    return _describe(area, areas.record_of(ctx, area, PredispatchRun, run_id, "run"))
+
+
+def search(ctx: Context, area_code: str, query: ForecastQuery) -> Page[RunSummary]:
+    area = areas.find(ctx, area_code)
+    runs, next_cursor = forecasts_page(ctx, area, PredispatchRun, query)
+    return Page(items=[_summarise(area, run) for run in runs], next_cursor=next_cursor)
+
+
+def forecasts_page(
+    ctx: Context, area: Area, table: type[Forecast], query: ForecastQuery
+) -> tuple[list[Forecast], str | None]:
+    statement = select(table).filter_by(area_id=area.id).options(defer(table.document))
+    if query.start:
+        statement = statement.where(table.first_interval_end > to_utc(area.clock.bound_us(query.start)))
+    if query.end:
+        statement = statement.where(table.first_interval_end <= to_utc(area.clock.bound_us(query.end)))
+    return page_rows(ctx.session, statement, table.id, query, newest_first=True)
+
+
+def scored_against(source: Literal["request"] | DemandField | None, basis: DemandField | None) -> DemandField:
+    """The series that a run's starting value came from. For one given in the request, that of its history."""
+    return (basis or "demand_mw") if source is None or source == "request" else source
+
+
+def _summarise(area: Area, run: PredispatchRun) -> RunSummary:
+    return RunSummary(
+        id=run.id,
+        area=area.code,
+        method=run.method,
+        first_interval_end=area.clock.local(run.first_interval_end),
+        created_at=area.clock.local(run.created_at),
+        created_by=run.created_by,
+    )
+
+
+def _describe(area: Area, run: PredispatchRun) -> RunOut:
+    return RunOut(**dict(_summarise(area, run)), **run.document)

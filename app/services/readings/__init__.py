@@ -1,0 +1,1 @@
+"""Getting readings in and out: imports, their withdrawal, and queries."""

@@ -1,0 +1,131 @@
+"""Imports: a file or a list of typed rows, stored whole or not at all, with a record of what it did."""
+
+from collections.abc import Sequence
+
+from pydantic import BaseModel
+from sqlalchemy import Select, select
+
+from app.db.models import ImportWithdrawal, Revision
+from app.errors import ForbiddenError, InvalidInputError, NotFoundError
+from app.formats.batch import Batch, Records
+from app.formats.findings import Findings
+from app.formats.kinds import KINDS, RECORD_KINDS
+from app.formats.typed_rows import batch_of
+from app.formats.upload import read_upload
+from app.schemas.common import Page, PageQuery
+from app.schemas.imports import ImportOptions, ImportOut, WriteOptions
+from app.services.base import audit, revisions
+from app.services.base.context import Caller, Context
+from app.services.base.paging import page
+from app.services.base.uploads import Upload
+from app.services.readings.ingest.owners import PARTICIPANT_WRITES
+from app.services.readings.ingest.pipeline import ingest
+
+AUDITED_FIELDS = {"filename", "sha256", "format", "kind", "rows_stored", "rows_unchanged", "rows_skipped"}
+
+
+def check_permitted(caller: Caller, options: WriteOptions, kind: str | None) -> None:
+    """What can be refused before any of the data is read."""
+    if options.unknown == "register":
+        caller.require_operator("unknown=register")
+    if kind in RECORD_KINDS:
+        caller.require_operator(f"Importing {kind}")
+    if caller.participant_id is not None and kind not in (None, "projections"):
+        raise ForbiddenError(PARTICIPANT_WRITES)
+
+
+def import_file(ctx: Context, options: ImportOptions, upload: Upload) -> ImportOut:
+    check_permitted(ctx.caller, options, options.kind)
+    findings = Findings()
+    files, batches = read_upload(upload.content, options, ctx.settings, findings)
+    return _store(
+        ctx, files, batches, options, findings, filename=options.filename or upload.filename, sha256=upload.sha256
+    )
+
+
+def import_rows(ctx: Context, kind: str, options: WriteOptions, items: Sequence[BaseModel]) -> ImportOut:
+    check_permitted(ctx.caller, options, kind)
+    return _store(ctx, [], [batch_of(KINDS[kind], items, options.interval_minutes)], options, Findings())
+
+
+def read(ctx: Context, import_id: int) -> ImportOut:
+    if revision := ctx.session.scalar(_visible(ctx).where(Revision.id == import_id)):
+        return _describe(ctx, revision)
+    raise NotFoundError(f"There is no import {import_id}. GET /v1/imports lists those that this key can see.")
+
+
+def search(ctx: Context, query: PageQuery) -> Page[ImportOut]:
+    return page(
+        ctx.session, _visible(ctx), Revision.id, query, lambda revision: _describe(ctx, revision), newest_first=True
+    )
+
+
+def _store(
+    ctx: Context,
+    files: list[Records],
+    batches: list[Batch],
+    options: WriteOptions,
+    findings: Findings,
+    *,
+    filename: str | None = None,
+    sha256: str | None = None,
+) -> ImportOut:
+    # A dry run does all that a real one does, and then takes it back.
+    trial = ctx.session.begin_nested() if options.dry_run else None
+    outcome = ingest(ctx, files, batches, options, findings)
+    skipped = findings.skipped.total()
+    if not outcome.stored + outcome.unchanged + skipped:
+        raise InvalidInputError("The file has a header but no rows below it.")
+    if not outcome.stored + outcome.unchanged:
+        findings.warn("Every row was skipped, so nothing was stored.")
+    kinds, formats = {part.kind for part in outcome.parts}, {part.format for part in outcome.parts}
+    result = ImportOut(
+        id=None if trial else outcome.revision,
+        dry_run=options.dry_run,
+        created_at=ctx.now(),
+        created_by=ctx.caller.name,
+        filename=filename,
+        sha256=sha256,
+        format=formats.pop() if len(formats) == 1 else "mixed",
+        kind=kinds.pop() if len(kinds) == 1 else "mixed",
+        rows_read=outcome.stored + outcome.unchanged + skipped,
+        rows_stored=outcome.stored,
+        rows_unchanged=outcome.unchanged,
+        rows_skipped=skipped,
+        skipped=findings.skipped,
+        snapshots=outcome.snapshots,
+        registered=outcome.registered,
+        warnings=findings.warnings,
+        parts=outcome.parts,
+        spans=outcome.spans,
+    )
+    if trial:
+        trial.rollback()
+        return result
+    audit.record(
+        ctx, "create", "import", result.id, after=result.model_dump(include=AUDITED_FIELDS), reason=options.reason
+    )
+    summary = result.model_dump(
+        mode="json", exclude={"id", "dry_run", "created_at", "created_by", "withdrawn_at", "withdrawn_by"}
+    )
+    result.created_at = revisions.record(ctx, outcome.revision, "import", summary)
+    return result
+
+
+def _visible(ctx: Context) -> Select[Revision]:
+    statement = select(Revision).filter_by(origin="import")
+    own_id = ctx.caller.participant_id
+    return statement if own_id is None else statement.filter_by(participant_id=own_id)
+
+
+def _describe(ctx: Context, revision: Revision) -> ImportOut:
+    withdrawal = ctx.session.get(ImportWithdrawal, revision.id)
+    undone = ctx.session.get(Revision, withdrawal.revision) if withdrawal else None
+    return ImportOut(
+        id=revision.id,
+        created_at=revision.recorded_at,
+        created_by=revision.author,
+        withdrawn_at=undone and undone.recorded_at,
+        withdrawn_by=undone and undone.author,
+        **revision.summary or {},
+    )

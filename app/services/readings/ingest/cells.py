@@ -1,0 +1,145 @@
+"""Judge duplicates cell by cell, and write what is new."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+import numpy as np
+
+from app.calc.arrays import Flags, Floats, Ints, blanks, runs_of
+from app.calc.clock import MINUTE_US
+from app.db import segments
+from app.db.segments import Patch
+from app.db.series import BLOCK_SLOTS, Catalogue, Owner, block_places
+from app.formats.findings import Findings
+from app.formats.kinds import Kind
+from app.services.readings.ingest.timing import Timed
+
+VALUES_PER_WRITE = 1_000_000
+Array = TypeVar("Array", Ints, Floats)
+
+
+class Cells:
+    """All of an upload's rows for one owner, kind and length of interval, in the order in which they are stored."""
+
+    def __init__(self, parts: Sequence[Timed], findings: Findings) -> None:
+        self.parts = parts
+        self.kind: Kind = parts[0].batch.layout.kind
+        self.owner: Owner = parts[0].owner
+        self.minutes = parts[0].minutes
+
+        # A forecast is stored under its time of issue, at the position of its lead.
+        times_us = _joined([part.times_us if part.issued_us is None else part.issued_us for part in parts])
+        positions = _joined(
+            [np.zeros(len(p.times_us), np.int64) if p.positions is None else p.positions for p in parts]
+        )
+        later = (times_us[1:] > times_us[:-1]) | ((times_us[1:] == times_us[:-1]) & (positions[1:] > positions[:-1]))
+        self._order: Ints | slice = slice(None) if later.all() else np.lexsort((positions, times_us))
+        self.times_us, self.positions = times_us[self._order], positions[self._order]
+        self.values = {
+            name: _joined([p.batch.values[name] if name in p.batch.values else blanks(len(p.times_us)) for p in parts])[
+                self._order
+            ]
+            for name in self.kind.fields
+            if any(name in part.batch.values for part in parts)
+        }
+        given = self._has_a_value()
+        if not later.all():
+            for name in self.values:
+                self._drop_duplicates(name, findings)
+        self.counted = self._has_a_value()
+        self.changed = np.zeros(len(times_us), bool)
+        findings.skip("blank", int((~given).sum()))
+        findings.skip("duplicate", int((given & ~self.counted).sum()))
+
+    def _has_a_value(self) -> Flags:
+        return np.asarray(np.logical_or.reduce([~np.isnan(values) for values in self.values.values()]))
+
+    def _drop_duplicates(self, name: str, findings: Findings) -> None:
+        values = self.values[name]
+        rows = np.flatnonzero(~np.isnan(values))
+        earlier, later = rows[:-1], rows[1:]
+        same_cell = (self.times_us[earlier] == self.times_us[later]) & (
+            self.positions[earlier] == self.positions[later]
+        )
+
+        def describe(k: int) -> str:
+            part, row = self._source(later[k])
+            time_us = part.times_us[row] + self.minutes * MINUTE_US
+            when = f"{'for the interval ending' if self.minutes else 'at'} {self.owner.clock.local(time_us)}"
+            first, second = (part.batch.place(row) for part, row in map(self._source, (earlier[k], later[k])))
+            return (
+                f"{first} and {second.replace('Row', 'row', second.startswith('Row'))} give "
+                f"{self.owner.code} different "
+                f"{name} {when}: {values[earlier[k]]:.15g} and {values[later[k]]:.15g}. Keep one."
+            )
+
+        findings.faults_at(same_cell & (values[earlier] != values[later]), describe)
+        values[later[same_cell]] = np.nan
+
+    def _source(self, stored_row: int) -> tuple[Timed, int]:
+        row = int(stored_row if isinstance(self._order, slice) else self._order[stored_row])
+        for part in self.parts:
+            if row < len(part.times_us):
+                break
+            row -= len(part.times_us)
+        return part, row
+
+    def places(self) -> tuple[Ints, Ints, int]:
+        """Each row's anchor and index in the store, and the width of a stored row."""
+        if self.kind.along_time:
+            return *block_places(self.owner.clock.grid(self.minutes), self.times_us), BLOCK_SLOTS
+        return self.times_us, self.positions, int(self.positions.max()) + 1
+
+
+def _joined(arrays: list[Array]) -> Array:
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
+
+
+@dataclass(frozen=True)
+class _Pending:
+    patch: Patch
+    places: Ints
+    """Where each row's value is in the flattened patch."""
+    changed: Flags
+    """A view of the rows' flags, to be set once the patch is written."""
+    given: Flags
+
+
+@dataclass
+class Writer:
+    """Writes in pieces of bounded size, and marks the rows that changed something."""
+
+    catalogue: Catalogue
+    revision: int
+    _pending: list[_Pending] = field(default_factory=list)
+    _pending_values: int = 0
+
+    def add(self, cells: Cells) -> None:
+        for pending in self._pieces(cells):
+            self._pending.append(pending)
+            self._pending_values += pending.patch.values.size
+            if self._pending_values >= VALUES_PER_WRITE:
+                self.flush()
+
+    def flush(self) -> None:
+        changes = segments.append(self.catalogue.session, [pending.patch for pending in self._pending], self.revision)
+        for pending, changed in zip(self._pending, changes, strict=True):
+            np.logical_or(pending.changed, changed.ravel()[pending.places] & pending.given, out=pending.changed)
+        self._pending, self._pending_values = [], 0
+
+    def _pieces(self, cells: Cells) -> Iterator[_Pending]:
+        anchors_us, indexes, width = cells.places()
+        firsts, ends = runs_of(anchors_us)
+        height = max(1, VALUES_PER_WRITE // width)
+        for top in range(0, len(firsts), height):
+            piece_firsts, piece_ends = firsts[top : top + height], ends[top : top + height]
+            rows = slice(piece_firsts[0], piece_ends[-1])
+            places = np.repeat(np.arange(len(piece_firsts)) * width, piece_ends - piece_firsts) + indexes[rows]
+            for name, values in cells.values.items():
+                if (given := ~np.isnan(values[rows])).any():
+                    matrix = blanks(len(piece_firsts), width)
+                    matrix.ravel()[places[given]] = values[rows][given]
+                    series = self.catalogue.find_or_add(cells.owner, cells.kind.name, name, cells.minutes)
+                    patch = Patch(series, anchors_us[piece_firsts], matrix, mergeable=cells.kind.along_time)
+                    yield _Pending(patch, places, cells.changed[rows], given)

@@ -1,0 +1,52 @@
+"""Let a unit's newest meter readings replace those of another length."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from app.calc.arrays import Flags, blanks
+from app.calc.clock import Grid
+from app.db import segments
+from app.db.models import Unit
+from app.db.series import BLOCK_SLOTS, Catalogue, block_places
+from app.formats.findings import Findings
+from app.services.readings.ingest.cells import Cells
+
+KIND, FIELD = "unit_meters", "metered_mwh"
+
+
+def replace_other_lengths(catalogue: Catalogue, groups: Sequence[Cells], revision: int, findings: Findings) -> None:
+    """Otherwise sending the right quarter-hours again could never undo a wrong hourly reading, being unchanged."""
+    meters = [cells for cells in groups if cells.kind.name == KIND and cells.counted.any()]
+    sent = [(cells.owner.id, cells.minutes) for cells in meters]
+    for cells in meters:
+        unit = cells.owner
+        others = catalogue.interval_lengths(unit, KIND) - {cells.minutes}
+        if not others or not isinstance(unit, Unit) or sum(unit_id == unit.id for unit_id, _ in sent) > 1:
+            continue
+        grid = unit.clock.grid(unit.interval_minutes)
+        touched = grid.slots_at(cells.times_us[cells.counted])
+        slots = range(int(touched[0]), int(touched[-1]) + 1)
+        _, _, held = _held(catalogue, unit, grid, slots, cells.minutes)
+        complete = held.all(axis=1) & np.isin(np.arange(slots.start, slots.stop), touched)
+        for minutes in sorted(others):
+            other_grid, other_slots, held = _held(catalogue, unit, grid, slots, minutes)
+            if len(starts_us := other_grid.starts_us(other_slots)[(held & complete[:, None]).ravel()]):
+                anchors_us, indexes = block_places(other_grid, starts_us)
+                anchors_us, rows = np.unique(anchors_us, return_inverse=True)
+                erased = blanks(len(anchors_us), BLOCK_SLOTS)
+                erased[rows, indexes] = segments.ERASED
+                series = catalogue.find_or_add(unit, KIND, FIELD, minutes)
+                segments.append(catalogue.session, [segments.Patch(series, anchors_us, erased)], revision)
+                findings.warn(
+                    f"These {cells.minutes}-minute readings of {unit.code} replace "
+                    f"{len(starts_us):,} of {minutes} minutes."
+                )
+
+
+def _held(catalogue: Catalogue, unit: Unit, grid: Grid, slots: range, minutes: int) -> tuple[Grid, range, Flags]:
+    """Which readings of that length exist, a row for each of the unit's intervals."""
+    own_grid = unit.clock.grid(minutes)
+    own_slots = own_grid.within(grid.start_us(slots.start), grid.start_us(slots.stop))
+    values = catalogue.read_slots(unit, KIND, FIELD, own_grid, own_slots).values
+    return own_grid, own_slots, ~np.isnan(values).reshape(len(slots), -1)

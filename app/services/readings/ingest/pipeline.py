@@ -1,0 +1,173 @@
+"""Check typed rows as a whole, and then store them as one revision."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from app.calc.arrays import optional, runs_of
+from app.calc.clock import MINUTE_US
+from app.db.models import Area
+from app.db.series import Catalogue
+from app.errors import InvalidInputError
+from app.formats.batch import Batch, Records
+from app.formats.findings import Findings
+from app.formats.kinds import KINDS
+from app.schemas.imports import ImportPart, ImportSpan, WriteOptions
+from app.services.base import revisions
+from app.services.base.context import Context
+from app.services.compliance import exclusions
+from app.services.ldf import replay
+from app.services.readings.ingest.cells import Cells, Writer
+from app.services.readings.ingest.meters import replace_other_lengths
+from app.services.readings.ingest.owners import Owners
+from app.services.readings.ingest.records import RecordWriter
+from app.services.readings.ingest.timing import Timed, timed
+
+PREVIEW_ROWS = 5
+
+
+@dataclass(frozen=True)
+class Outcome:
+    revision: int
+    stored: int
+    unchanged: int
+    snapshots: Counter[str]
+    registered: list[str]
+    parts: list[ImportPart]
+    spans: list[ImportSpan]
+
+
+def ingest(
+    ctx: Context, files: list[Records], batches: list[Batch], options: WriteOptions, findings: Findings
+) -> Outcome:
+    owners = Owners(ctx, options, findings)
+    records = RecordWriter(ctx, options, findings, owners.registered)
+    records.write(files)
+    batches = [owners.settle_areas(batch) for batch in batches]
+    owners.lock_all(batches)
+    catalogue = Catalogue(ctx.session, owners.all, KINDS)
+
+    parts = [_records_part(file) for file in files]
+    grouped: dict[tuple[int, int, int], list[Timed]] = {}
+    for batch in batches:
+        placed = _place(ctx, batch, owners, catalogue, findings)
+        parts.append(_batch_part(batch, placed))
+        for rows in placed:
+            grouped.setdefault((list(KINDS).index(batch.layout.kind.name), rows.owner.id, rows.minutes), []).append(
+                rows
+            )
+    groups = [Cells(grouped[key], findings) for key in sorted(grouped)]
+    findings.refuse_if_faulty()
+
+    revision = revisions.reserve(ctx)
+    writer = Writer(catalogue, revision)
+    for cells in groups:
+        writer.add(cells)
+    writer.flush()
+    replace_other_lengths(catalogue, groups, revision, findings)
+    for exclusion in records.new_exclusions:
+        exclusion.import_id = revision
+    exclusions.store(ctx, records.new_exclusions)
+
+    stored = sum(int(cells.changed.sum()) for cells in groups)
+    counted = sum(int(cells.counted.sum()) for cells in groups)
+    return Outcome(
+        revision,
+        stored=stored + records.stored,
+        unchanged=counted - stored + records.unchanged,
+        snapshots=_receive_snapshots(ctx, groups, revision, findings),
+        registered=owners.registered,
+        parts=parts,
+        spans=[_span(cells) for cells in groups],
+    )
+
+
+def _place(ctx: Context, batch: Batch, owners: Owners, catalogue: Catalogue, findings: Findings) -> list[Timed]:
+    placed, kind = [], batch.layout.kind
+    for owner, rows in owners.split(batch):
+        positions = None
+        if kind.by_node and isinstance(owner, Area):
+            rows, positions = owners.with_known_nodes(owner, rows)
+        try:
+            placed += timed(ctx, owner, rows, positions, catalogue.interval_lengths(owner, kind.name), findings)
+        except InvalidInputError as error:
+            findings.fault(error.detail)
+    return placed
+
+
+def _receive_snapshots(ctx: Context, groups: list[Cells], revision: int, findings: Findings) -> Counter[str]:
+    """Node loads are snapshots, and a balance that changes at a snapshot's instant corrects it."""
+    outcomes: Counter[str] = Counter()
+    touched = [cells for cells in groups if cells.kind.name in replay.KINDS]
+    for area in dict.fromkeys(cells.owner for cells in touched if isinstance(cells.owner, Area)):
+        instants, changes = [], []
+        for cells in (cells for cells in touched if cells.owner is area):
+            changes.append(changed_us := np.unique(cells.times_us[cells.changed]))
+            if cells.kind.by_node:
+                instants.append(cells.times_us[runs_of(cells.times_us)[0]])
+            elif len(changed_us):
+                taken_us = replay.snapshot_instants_us(ctx, area, changed_us[0], changed_us[-1])
+                instants.append(np.intersect1d(changed_us, taken_us))
+        if not len(instants_us := np.unique(np.concatenate([np.empty(0, np.int64), *instants]))):
+            continue
+        history = replay.History.of(ctx, area)
+        received = Counter(
+            replay.receive(ctx, history, instants_us, np.isin(instants_us, np.concatenate(changes)), revision)
+        )
+        if waiting := received["late"] + received["corrected"]:
+            findings.warn(
+                f"{waiting:,} snapshots of {area.code} are late or corrected, and left its factors as they were. "
+                f"POST /v1/areas/{area.code}/ldfs/rebuild replays them in time order."
+            )
+        outcomes += received
+    return outcomes
+
+
+def _records_part(file: Records) -> ImportPart:
+    preview = file.items[:PREVIEW_ROWS]
+    return ImportPart(
+        kind=file.kind.name, format=file.format, rows_read=len(file.items), columns=file.read_as, preview=preview
+    )
+
+
+def _batch_part(batch: Batch, placed: list[Timed]) -> ImportPart:
+    preview = [_shown(rows, k) for rows in placed[:PREVIEW_ROWS] for k in range(min(len(rows.times_us), PREVIEW_ROWS))]
+    layout = batch.layout
+    return ImportPart(
+        kind=layout.kind.name,
+        format=layout.format,
+        rows_read=len(batch),
+        columns=batch.read_as,
+        preview=preview[:PREVIEW_ROWS],
+    )
+
+
+def _shown(rows: Timed, k: int) -> dict[str, Any]:
+    clock, time_us = rows.owner.clock, int(rows.times_us[k])
+    shown: dict[str, Any] = {rows.batch.layout.kind.owner: rows.owner.code}
+    if rows.batch.nodes:
+        shown["node"] = rows.batch.nodes.at(k)
+    if rows.issued_us is not None:
+        shown["issued_at"] = clock.local(rows.issued_us[k])
+    if rows.minutes:
+        shown |= {
+            "interval_start": clock.local(time_us),
+            "interval_end": clock.local(time_us + rows.minutes * MINUTE_US),
+        }
+    else:
+        shown["timestamp"] = clock.local(time_us)
+    return shown | {name: optional(values[k]) for name, values in rows.batch.values.items()}
+
+
+def _span(cells: Cells) -> ImportSpan:
+    clock = cells.owner.clock
+    return ImportSpan(
+        kind=cells.kind.name,
+        interval_minutes=cells.minutes or None,
+        start=clock.local(min(part.times_us.min() for part in cells.parts)),
+        end=clock.local(max(part.times_us.max() for part in cells.parts) + cells.minutes * MINUTE_US),
+        rows=int(cells.counted.sum()),
+        **{cells.kind.owner: cells.owner.code},
+    )

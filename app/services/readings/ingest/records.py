@@ -1,0 +1,149 @@
+"""Apply files of nodes, units and exclusions, through the same services as their JSON routes."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+from sqlalchemy import select
+
+from app.db.models import Area, Exclusion, Unit
+from app.errors import ConflictError, InvalidInputError, NotFoundError
+from app.formats.batch import Records
+from app.formats.findings import Findings, quoted
+from app.schemas.common import Code, Input, describe_fault
+from app.schemas.exclusions import ExclusionIn
+from app.schemas.imports import WriteOptions
+from app.schemas.registry import NodeIn, ParticipantIn, UnitIn
+from app.services.base.context import Context
+from app.services.compliance import exclusions
+from app.services.registry import areas, nodes, participants, units
+
+Row = TypeVar("Row", bound=BaseModel)
+Found = TypeVar("Found")
+
+
+class _NodeCodes(Input):
+    area: Code
+    node: Code
+
+
+class NodeRow(NodeIn, _NodeCodes):
+    pass
+
+
+class UnitRow(UnitIn):
+    unit: Code
+
+
+@dataclass
+class RecordWriter:
+    ctx: Context
+    options: WriteOptions
+    findings: Findings
+    registered: list[str]
+    stored: int = 0
+    unchanged: int = 0
+    new_exclusions: list[Exclusion] = field(default_factory=list)
+    """Checked, and to be stored once the import has its id."""
+
+    def write(self, files: list[Records]) -> None:
+        for name, write in (("nodes", self._nodes), ("units", self._units), ("exclusions", self._exclusions)):
+            if of_kind := [records for records in files if records.kind.name == name]:
+                self.ctx.caller.require_operator(f"Importing {name}")
+                write(of_kind)
+
+    def _nodes(self, files: list[Records]) -> None:
+        by_area: dict[str, dict[str, NodeIn]] = {}
+        found: dict[str, Area | None] = {}
+        for where, row in self._rows(files, NodeRow, lambda row: (row.area, row.node)):
+            if self._look_up(found, where, "area", row.area, lambda code: areas.find_locked(self.ctx, code)):
+                by_area.setdefault(row.area, {})[row.node] = row.model_copy(update={"reason": self.options.reason})
+        for code, bodies in by_area.items():
+            self._count(nodes.put_many(self.ctx, areas.find(self.ctx, code), bodies), of=len(bodies))
+
+    def _units(self, files: list[Records]) -> None:
+        found_areas: dict[str, Area | None] = {}
+        found_participants: dict[str, object | None] = {}
+        for where, row in self._rows(files, UnitRow, lambda row: row.unit):
+            if self._look_up(
+                found_areas, where, "area", row.area, lambda code: areas.find(self.ctx, code)
+            ) and self._look_up(found_participants, where, "participant", row.participant, self._participant):
+                try:
+                    _, changed = units.put_and_compare(
+                        self.ctx, row.unit, row.model_copy(update={"reason": self.options.reason})
+                    )
+                    self._count(changed, of=1)
+                except (InvalidInputError, ConflictError) as error:
+                    self.findings.fault(f"{where}: {error.detail}")
+
+    def _participant(self, code: str) -> object:
+        if self.options.unknown == "register" and not participants.is_registered(self.ctx, code):
+            participants.put(self.ctx, code, ParticipantIn(name=code, reason="Registered by an import"))
+            self.registered.append(code)
+        return participants.read(self.ctx, code)
+
+    def _exclusions(self, files: list[Records]) -> None:
+        found: dict[str, dict[str, Area | Unit | None]] = {"area": {}, "unit": {}}
+        finders: dict[str, Callable[[str], Area | Unit]] = {
+            "area": lambda code: areas.find_locked(self.ctx, code),
+            "unit": lambda code: units.find(self.ctx, code, locked=True),
+        }
+        known: dict[Area | Unit, set[tuple[Any, ...]]] = {}
+        for where, row in self._rows(files, ExclusionIn, lambda row: row.model_dump_json()):
+            role, code = ("unit", row.unit) if row.unit else ("area", row.area or "")
+            if not (owner := self._look_up(found[role], where, role, code, finders[role])):
+                continue
+            try:
+                draft = exclusions.draft(self.ctx, owner, row)
+            except InvalidInputError as error:
+                self.findings.fault(f"{where}: {error.detail}")
+                continue
+            if owner not in known:
+                windows = select(Exclusion.starts_at, Exclusion.ends_at, Exclusion.reason).filter_by(
+                    **{f"{role}_id": owner.id}
+                )
+                known[owner] = set(map(tuple, self.ctx.session.execute(windows.where(exclusions.approved_at(None)))))
+            is_new = (window := (draft.starts_at, draft.ends_at, draft.reason)) not in known[owner]
+            known[owner].add(window)
+            self.new_exclusions += [draft] * is_new
+            self._count(is_new, of=1)
+
+    def _rows(self, files: list[Records], model: type[Row], key: Callable[[Row], object]) -> Iterator[tuple[str, Row]]:
+        """The valid rows, each once."""
+        seen: dict[object, tuple[str, Row]] = {}
+        for where, item in (pair for records in files for pair in zip(records.places, records.items, strict=True)):
+            try:
+                row = model.model_validate(item)
+            except ValidationError as invalid:
+                for error in invalid.errors():
+                    self.findings.fault(f"{where}: {describe_fault(error)}")
+                continue
+            first_place, first = seen.setdefault(key(row), (where, row))
+            if first is row:
+                yield where, row
+            elif first == row:
+                self.findings.skip("duplicate", 1)
+            else:
+                self.findings.fault(f"{first_place} and {where} describe {key(row)} differently. Keep one.")
+
+    def _look_up(
+        self, cache: dict[str, Found | None], where: str, role: str, code: str, find: Callable[[str], Found]
+    ) -> Found | None:
+        if code not in cache:
+            try:
+                cache[code] = find(code)
+            except NotFoundError:
+                cache[code] = None
+                if self.options.unknown != "skip":
+                    register = " or unknown=register" if role == "participant" else ""
+                    self.findings.fault(
+                        f"{where}: there is no {role} {quoted(code)}. Register it, or pass unknown=skip{register}."
+                    )
+        if cache[code] is None:
+            self.findings.skip(f"unknown_{role}", 1)
+        return cache[code]
+
+    def _count(self, changed: int, *, of: int) -> None:
+        self.stored += changed
+        self.unchanged += of - changed

@@ -1,0 +1,192 @@
+"""Give each of an owner's rows its instant, or its interval on the grid."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from app.calc.arrays import Flags, Floats, Ints
+from app.calc.clock import DAY_US, MINUTE_US
+from app.db.models import Unit
+from app.db.series import LONGEST_LEAD_US, PAST_LEADS, Owner, lead_indexes
+from app.errors import ForbiddenError, InvalidInputError
+from app.formats.batch import Batch
+from app.formats.findings import Findings
+from app.schemas.common import INTERVAL_LENGTHS
+from app.services.base.context import Context
+from app.services.ldf.replay import MOST_AHEAD_US
+from app.services.readings.ingest.instants import instants_of, written
+from app.services.readings.ingest.lengths import interval_minutes_of, stated_minutes
+from app.services.readings.ingest.periods import period_starts_us
+
+PLAUSIBLE_SHARE_OF_CAPACITY = 1.25
+
+
+@dataclass(frozen=True)
+class Timed:
+    """One owner's rows of one kind."""
+
+    batch: Batch
+    owner: Owner
+    minutes: int
+    """0 for instants."""
+    times_us: Ints
+    """Instants, or the starts of intervals."""
+    positions: Ints | None
+    issued_us: Ints | None = None
+
+    def where(self, kept: Flags) -> "Timed":
+        if kept.all():
+            return self
+        positions = None if self.positions is None else self.positions[kept]
+        issued_us = None if self.issued_us is None else self.issued_us[kept]
+        return Timed(self.batch[kept], self.owner, self.minutes, self.times_us[kept], positions, issued_us)
+
+
+def timed(
+    ctx: Context,
+    owner: Owner,
+    batch: Batch,
+    positions: Ints | None,
+    stored_lengths: Collection[int],
+    findings: Findings,
+) -> list[Timed]:
+    """The rows that have no fault, by length of interval."""
+    if batch.periods is not None and len(batch):
+        starts_us, minutes = period_starts_us(owner, batch, findings)
+        issued_us = instants_of(batch, "issued_at", owner.clock, findings)[0] if batch.layout.kind.issued else None
+        numbered = _on_grid(
+            ctx, Timed(batch, owner, 0, starts_us, positions, issued_us), "interval_start", minutes, findings
+        )
+        return [numbered] if len(numbered.batch) else []
+    found = {role: instants_of(batch, role, owner.clock, findings) for role in batch.times}
+    role = next(role for role in ("timestamp", "interval_end", "interval_start") if role in found)
+    valid = np.logical_and.reduce([has_instant for _, has_instant in found.values()])
+    issued_us = found["issued_at"][0] if "issued_at" in found else None
+    rows = Timed(batch, owner, 0, found[role][0], positions, issued_us).where(valid)
+    if not len(rows.batch):
+        return []
+    if role == "timestamp":
+        return [_not_in_future(ctx, rows, findings)]
+
+    kind, declared = batch.layout.kind, batch.layout.interval_minutes
+    if "interval_start" in found and "interval_end" in found:
+        lengths_us = rows.times_us - found["interval_start"][0][valid]
+        parts = [
+            (rows.where(lengths_us == m * MINUTE_US), stated_minutes(kind, owner, m))
+            for m in _stated_lengths(rows, lengths_us)
+        ]
+    elif declared and batch.layout.length_is_certain:
+        parts = [(rows, stated_minutes(kind, owner, declared))]
+    else:
+        groups = [rows] if declared else _half_hourly_apart(rows)
+        parts = [(part, interval_minutes_of(kind, owner, part.times_us, declared, stored_lengths)) for part in groups]
+    if len(parts) == 1 and len(found) == 1:
+        _warn_if_mislabelled(rows, role, parts[0][1], findings)
+    placed = [_on_grid(ctx, part, role, minutes, findings) for part, minutes in parts]
+    return [intervals for intervals in placed if len(intervals.batch)]
+
+
+def _warn_if_mislabelled(rows: Timed, role: str, minutes: int, findings: Findings) -> None:
+    """A file of whole days ends on midnight if its times are ends, and begins on midnight if they are starts."""
+    first_us, last_us = rows.owner.clock.walls_us(np.array([rows.times_us.min(), rows.times_us.max()])).tolist()
+    step_us, other = minutes * MINUTE_US, "interval_start" if role == "interval_end" else "interval_end"
+    as_other = (first_us, last_us + step_us) if other == "interval_start" else (first_us - step_us, last_us)
+    if not any(wall_us % DAY_US for wall_us in as_other) and not rows.batch.layout.market_timezone:
+        findings.warn(
+            f"The times were read as {role}, but they would cover whole days as {other}. If the column is mislabelled, "
+            f"every value is {minutes} minutes out: withdraw this import and correct the header."
+        )
+
+
+def _half_hourly_apart(rows: Timed) -> list[Timed]:
+    """A file may hold forecasts of both lengths. A half-hourly issue has several times, all on half-hours."""
+    if rows.issued_us is None:
+        return [rows]
+    _, issue, counts = np.unique(rows.issued_us, return_inverse=True, return_counts=True)
+    on_half_hours = np.bincount(issue, rows.owner.clock.grid(30).is_boundary(rows.times_us))
+    half_hourly = ((on_half_hours == counts) & (counts > 1))[issue]
+    if half_hourly.any() and (on_half_hours < counts).any():
+        return [rows.where(half_hourly), rows.where(~half_hourly)]
+    return [rows]
+
+
+def _on_grid(ctx: Context, rows: Timed, role: str, minutes: int, findings: Findings) -> Timed:
+    owner, grid = rows.owner, rows.owner.clock.grid(minutes)
+    on_grid = grid.is_boundary(rows.times_us)
+    findings.faults_at(
+        ~on_grid,
+        lambda row: (
+            f"{rows.batch.place(row, role)}: {written(rows.batch, role, row, owner.clock)} is off the {minutes}-minute "
+            f"grid of {owner.code}. Times are never rounded, so correct it."
+        ),
+    )
+    starts_us = rows.times_us - grid.step_us if role == "interval_end" else rows.times_us
+    intervals = replace(rows, minutes=minutes, times_us=starts_us).where(on_grid)
+    if ctx.caller.participant_id is not None and (started := intervals.times_us <= ctx.now_us()).any():
+        row = int(started.argmax())
+        raise ForbiddenError(
+            f"{intervals.batch.place(row)}: the interval from {owner.clock.local(intervals.times_us[row]).isoformat()} "
+            "has already started, and a participant may project only those that have not. Ask "
+            "the operator to correct it."
+        )
+    if isinstance(owner, Unit):
+        _warn_if_implausible(owner, intervals, findings)
+    if intervals.issued_us is None:
+        return intervals
+    leads = lead_indexes(grid, issued_us=intervals.issued_us, starts_us=intervals.times_us)
+    far = (leads < 0) | (intervals.times_us - intervals.issued_us > LONGEST_LEAD_US)
+    findings.faults_at(
+        far,
+        lambda row: (
+            f"{intervals.batch.place(row, 'issued_at')}: the forecast is for more than 14 days after its issue, or "
+            f"{PAST_LEADS} intervals before it. Check both times."
+        ),
+    )
+    return replace(intervals, positions=leads).where(~far)
+
+
+def _stated_lengths(rows: Timed, lengths_us: Ints) -> list[int]:
+    declared = rows.batch.layout.interval_minutes
+    odd = ~np.isin(lengths_us, np.array([declared] if declared else INTERVAL_LENGTHS) * MINUTE_US)
+    if odd.any():
+        row = int(odd.argmax())
+        expected = f"interval_minutes is {declared}" if declared else "a length must divide an hour"
+        raise InvalidInputError(
+            f"{rows.batch.place(row)}: the interval is {lengths_us[row] / MINUTE_US:g} minutes long, but {expected}."
+        )
+    return [int(length_us) // MINUTE_US for length_us in np.unique(lengths_us)]
+
+
+def _not_in_future(ctx: Context, rows: Timed, findings: Findings) -> Timed:
+    if rows.batch.layout.kind.name == "node_loads":
+        findings.faults_at(
+            rows.times_us > ctx.now_us() + MOST_AHEAD_US,
+            lambda row: (
+                f"{rows.batch.place(row, 'timestamp')}: "
+                f"{written(rows.batch, 'timestamp', row, rows.owner.clock)} is in "
+                "the future, and would make every real snapshot late. Check the date and the time zone."
+            ),
+        )
+    return rows
+
+
+def _warn_if_implausible(unit: Unit, rows: Timed, findings: Findings) -> None:
+    kind = rows.batch.layout.kind
+    full = unit.installed_capacity_mw * (rows.minutes / 60 if kind.is_energy else 1)
+    for field, values in rows.batch.values.items():
+        if (too_large := np.abs(values) > PLAUSIBLE_SHARE_OF_CAPACITY * full).any():
+            findings.warn(
+                f"{too_large.sum():,} values of {field} are beyond the capacity of {unit.code}, which allows {full:g}; "
+                f"the largest is {_largest(values):g}. Check the unit: {_likely_slip(kind.is_energy, values, full)}."
+            )
+
+
+def _largest(values: Floats) -> float:
+    return float(np.nanmax(np.abs(values)))
+
+
+def _likely_slip(is_energy: bool, values: Floats, full: float) -> str:
+    if not is_energy:
+        return "they may be kW"
+    return "they may be kWh" if _largest(values) > 75 * full else "they may be MW and not MWh"

@@ -1,0 +1,177 @@
+"""Read stored readings back, as they are now or as they stood at some time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from app.calc.arrays import Floats, Ints
+from app.calc.clock import DAY_US, MINUTE_US, to_us
+from app.db import segments
+from app.db.models import Area
+from app.db.segments import Version
+from app.db.series import Catalogue, Owner, Readings
+from app.errors import ForbiddenError, InvalidInputError, NotFoundError, listed
+from app.formats.export import as_csv, iso_times
+from app.formats.kinds import KINDS, Kind
+from app.schemas.common import Page
+from app.schemas.readings import ReadingOut, ReadingsQuery
+from app.services.base import revisions
+from app.services.base.context import Context
+from app.services.base.paging import cursor_for, key_of, whole_number
+from app.services.registry import areas, nodes, units
+
+MOST_CSV_ROWS = 5_000_000
+SLOTS_PER_STEP = 100_000
+FORECAST_DAYS_PER_STEP = 60
+VALUES_PER_STEP = 200_000
+
+
+def unknown_kind(name: str) -> NotFoundError:
+    return NotFoundError(f"There are no readings of kind {name!r}. The kinds are {listed(sorted(KINDS), most=20)}.")
+
+
+def search(ctx: Context, kind_name: str, query: ReadingsQuery) -> Page[ReadingOut]:
+    rows, next_us = _Source.of(ctx, kind_name, query).collect(query.limit)
+    items = [ReadingOut(**row) for row in rows.iter_rows(named=True)]
+    return Page(items=items, next_cursor=None if next_us is None else cursor_for(next_us))
+
+
+def search_csv(ctx: Context, kind_name: str, query: ReadingsQuery) -> bytes:
+    rows, next_us = _Source.of(ctx, kind_name, query).collect(MOST_CSV_ROWS)
+    if next_us is not None:
+        raise InvalidInputError(f"The range has more than {MOST_CSV_ROWS:,} rows. Shorten it.")
+    return as_csv(rows)
+
+
+@dataclass(frozen=True)
+class _Source:
+    """One owner's readings of one kind. In its frames `time_us` is an instant, or an interval's start."""
+
+    ctx: Context
+    kind: Kind
+    owner: Owner
+    query: ReadingsQuery
+    catalogue: Catalogue
+    version: Version
+
+    @classmethod
+    def of(cls, ctx: Context, kind_name: str, query: ReadingsQuery) -> "_Source":
+        if (kind := KINDS.get(kind_name)) is None:
+            raise unknown_kind(kind_name)
+        if kind.owner == "area" and ctx.caller.participant_id is not None:
+            raise ForbiddenError(f"{kind.name} belongs to an area, and a participant's key reads only its own units.")
+        code, other = (query.area, query.unit) if kind.owner == "area" else (query.unit, query.area)
+        if code is None or other is not None or (query.node and not kind.by_node):
+            raise InvalidInputError(f"{kind.name} is read by {kind.owner}. Pass {kind.owner}=CODE and no other code.")
+        owner = areas.find(ctx, code) if kind.owner == "area" else units.find(ctx, code)
+        version = revisions.version_at(owner.clock, query.as_of)
+        return cls(ctx, kind, owner, query, Catalogue(ctx.session, [owner], [kind.name]), version)
+
+    def collect(self, limit: int) -> tuple[pl.DataFrame, int | None]:
+        """About `limit` rows, and the time at which the next page starts. The range is read in bounded steps."""
+        start_us, end_us = self.ctx.range_us(self.owner.clock, self.query.start, self.query.end)
+        if self.query.cursor:
+            start_us = max(start_us, key_of(self.query.cursor, whole_number))
+        stored = self.catalogue.interval_lengths(self.owner, self.kind.name)
+        lengths = sorted(minutes for minutes in stored if self.query.interval_minutes in (None, minutes))
+        frames = [self._rows(0, start_us, start_us)]
+        while lengths and start_us < end_us and sum(frame.height for frame in frames) <= limit:
+            step_end_us = self._step_end_us(lengths, start_us, end_us)
+            frames += [self._rows(minutes, start_us, step_end_us) for minutes in lengths]
+            start_us = step_end_us
+
+        rows = pl.concat(frames).sort("time_us", maintain_order=True)
+        if rows.height <= limit:
+            return self._presented(rows), None
+        next_us = max(rows["time_us"][limit], rows["time_us"][0] + 1)
+        page = rows.filter(pl.col("time_us") < next_us)
+        return self._presented(page), next_us if page.height < rows.height or start_us < end_us else None
+
+    def _step_end_us(self, lengths: list[int], start_us: int, end_us: int) -> int:
+        if self.kind.issued:
+            return min(end_us, start_us + FORECAST_DAYS_PER_STEP * DAY_US)
+        if self.kind.along_time:
+            return min(end_us, start_us + SLOTS_PER_STEP * lengths[0] * MINUTE_US)
+        count = max(1, VALUES_PER_STEP // max(len(self._node_codes()), 10))
+        anchors_us = self._anchors_us(start_us, end_us, count + 1)
+        return int(anchors_us[count]) if len(anchors_us) > count else end_us
+
+    def _anchors_us(self, start_us: int, end_us: int, limit: int) -> Ints:
+        series_ids = [series.id for series in self.catalogue.of(self.owner, self.kind.name)]
+        return np.array(segments.anchors(self.ctx.session, series_ids, start_us, end_us, limit=limit), np.int64)
+
+    def _node_codes(self) -> list[str]:
+        return nodes.node_set(self.ctx, self._area).codes if self.kind.by_node else [""]
+
+    @property
+    def _area(self) -> Area:
+        assert isinstance(self.owner, Area)
+        return self.owner
+
+    def _rows(self, minutes: int, start_us: int, end_us: int) -> pl.DataFrame:
+        kind, codes = self.kind, self._node_codes()
+        if kind.issued:
+            return self._forecast_rows(minutes or 1, start_us, end_us)
+        if kind.along_time:
+            grid = self.owner.clock.grid(minutes or 1)
+            slots = grid.starting_in(start_us, end_us)
+            times_us = grid.starts_us(slots)
+            found = [
+                self.catalogue.read_slots(self.owner, kind.name, f, grid, slots, self.version) for f in kind.fields
+            ]
+        else:
+            times_us = self._anchors_us(start_us, end_us, VALUES_PER_STEP)
+            found = [
+                self.catalogue.read_instants(
+                    self._area, kind.name, f, times_us, width=len(codes), interval_minutes=minutes, version=self.version
+                )
+                for f in kind.fields
+            ]
+        values: list[Floats] = [readings.values.ravel() for readings in found]
+        present = np.flatnonzero(~np.isnan(values).all(axis=0))
+        time_of_row, node_of_row = np.divmod(present, max(len(codes), 1))
+        rows = pl.DataFrame(
+            {
+                "time_us": times_us[time_of_row],
+                "minutes": np.full(len(present), minutes),
+                "node": pl.Series(codes, dtype=pl.String).gather(node_of_row),
+                **{field: column[present] for field, column in zip(kind.fields, values, strict=True)},
+                "revision": _latest_revisions(found)[present],
+            },
+            nan_to_null=True,
+        )
+        return rows.filter(node=nodes.find(self.ctx, self._area, self.query.node).code) if self.query.node else rows
+
+    def _forecast_rows(self, minutes: int, start_us: int, end_us: int) -> pl.DataFrame:
+        grid = self.owner.clock.grid(minutes)
+        found = self.catalogue.read_forecasts(self._area, grid, grid.starting_in(start_us, end_us), self.version)
+        columns = {"time_us": grid.starts_us(found.slots), "minutes": np.full(len(found.slots), minutes)}
+        return pl.DataFrame(
+            columns | {"issued_us": found.issued_us, "forecast_mw": found.values, "revision": found.revisions}
+        )
+
+    def _presented(self, rows: pl.DataFrame) -> pl.DataFrame:
+        clock, times_us = self.owner.clock, rows["time_us"].to_numpy()
+        if self.kind.instants:
+            times = {"timestamp": iso_times(clock, times_us)}
+        else:
+            ends_us = times_us + rows["minutes"].to_numpy() * MINUTE_US
+            times = {"interval_start": iso_times(clock, times_us), "interval_end": iso_times(clock, ends_us)}
+        if self.kind.issued:
+            times = {"issued_at": iso_times(clock, rows["issued_us"].to_numpy())} | times
+        authorship = revisions.authorship(self.ctx, rows["revision"].unique())
+        recorded = pl.DataFrame(
+            {
+                "revision": pl.Series([revision for revision, _, _ in authorship], dtype=pl.Int64),
+                "recorded_at": iso_times(clock, np.array([to_us(at) for _, at, _ in authorship], np.int64)),
+                "author": pl.Series([author for _, _, author in authorship], dtype=pl.String),
+            }
+        )
+        named = rows.with_columns(pl.lit(self.owner.code).alias(self.kind.owner), **times)
+        named = named.select(self.kind.owner, *["node"] * self.kind.by_node, *times, *self.kind.fields, "revision")
+        return named.join(recorded, on="revision", how="left", maintain_order="left")
+
+
+def _latest_revisions(found: list[Readings]) -> Ints:
+    return np.asarray(np.max([readings.revisions.ravel() for readings in found], axis=0))

@@ -1,0 +1,133 @@
+"""API keys. Only their hashes are stored."""
+
+import hashlib
+import secrets
+from datetime import timedelta
+
+from sqlalchemy import Executable, bindparam, delete, select
+
+from app.db.engine import Lock, lock
+from app.db.models import ApiKey, ConsoleSession, Participant
+from app.errors import ConflictError, NotFoundError, UnauthenticatedError
+from app.schemas.access import ApiKeyIn, ApiKeyOut
+from app.schemas.common import Explained, Page, PageQuery
+from app.services.base import audit
+from app.services.base.context import Backend, Caller, Context
+from app.services.base.paging import page
+from app.services.registry import participants
+
+CONFIGURED_KEY_NAME = "NODECAST_ADMIN_KEY"
+SESSION_LENGTH = timedelta(hours=12)
+_HOLDERS = (
+    select(ApiKey.name, ApiKey.role, ApiKey.id, ApiKey.participant_id)
+    .outerjoin(Participant)
+    .where(ApiKey.revoked_at.is_(None), Participant.retired_at.is_(None))
+)
+_HOLDER_OF_KEY = _HOLDERS.where(ApiKey.key_sha256 == bindparam("digest"))
+_HOLDER_OF_SESSION = _HOLDERS.join(ConsoleSession, ConsoleSession.api_key_id == ApiKey.id).where(
+    ConsoleSession.token_sha256 == bindparam("digest"), ConsoleSession.expires_at > bindparam("now")
+)
+_ACTIVE_ADMINS = select(ApiKey).where(ApiKey.role == "admin", ApiKey.revoked_at.is_(None))
+
+
+def _digest(key: str) -> bytes:
+    # Keys are long and random, so a slow hash would protect nothing and delay every request.
+    return hashlib.sha256(key.encode(errors="replace")).digest()
+
+
+def authenticate(backend: Backend, key: str, address: str) -> Caller:
+    def identify() -> Caller:
+        if caller := _holder(backend, _HOLDER_OF_KEY, digest=_digest(key)):
+            return caller
+        raise UnauthenticatedError("The key is unknown or revoked. Ask an admin for a new one.")
+
+    return backend.limits.admit(address, _digest(key), identify)
+
+
+def open_session(ctx: Context) -> str:
+    """A token that stands for the caller's key in a browser, until it expires or the key is revoked."""
+    token = secrets.token_urlsafe(32)
+    ctx.session.execute(delete(ConsoleSession).where(ConsoleSession.expires_at < ctx.now()))
+    ctx.session.add(
+        ConsoleSession(token_sha256=_digest(token), api_key_id=ctx.caller.key_id, expires_at=ctx.now() + SESSION_LENGTH)
+    )
+    return token
+
+
+def close_session(ctx: Context, token: str) -> None:
+    ctx.session.execute(delete(ConsoleSession).filter_by(token_sha256=_digest(token)))
+
+
+def session_holder(backend: Backend, token: str | None, address: str) -> Caller | None:
+    caller = _holder(backend, _HOLDER_OF_SESSION, digest=_digest(token), now=backend.now()) if token else None
+    backend.limits.of_keys.take(caller.key_id) if caller else backend.limits.of_strangers.take(address)
+    return caller
+
+
+def _holder(backend: Backend, statement: Executable, **parameters: object) -> Caller | None:
+    with backend.engine.connect() as connection:
+        found = connection.execution_options(isolation_level="AUTOCOMMIT").execute(statement, parameters).first()
+    return Caller(found.name, found.role, found.id, found.participant_id) if found else None
+
+
+def create(ctx: Context, body: ApiKeyIn) -> ApiKeyOut:
+    return _store(ctx, body, "nck_" + secrets.token_urlsafe(32))
+
+
+def ensure_admin_key(ctx: Context) -> str | None:
+    """Install the configured admin key in place of the one configured before. With no admin at all, generate one."""
+    lock(ctx.session, Lock.API_KEYS)
+    admins = list(ctx.session.scalars(_ACTIVE_ADMINS))
+    if ctx.settings.admin_key is None:
+        return None if admins else create(ctx, ApiKeyIn(name="First admin", role="admin")).key
+    key = ctx.settings.admin_key.get_secret_value()
+    if ctx.session.scalar(select(ApiKey).where(ApiKey.key_sha256 == _digest(key))) is None:
+        _store(ctx, ApiKeyIn(name=CONFIGURED_KEY_NAME, role="admin"), key)
+        for replaced in (admin for admin in admins if admin.name == CONFIGURED_KEY_NAME):
+            revoke(ctx, replaced.id, Explained(reason=f"{CONFIGURED_KEY_NAME} was changed"))
+    return None
+
+
+def read(ctx: Context, key_id: int) -> ApiKeyOut:
+    return _describe(_find(ctx, key_id))
+
+
+def search(ctx: Context, query: PageQuery) -> Page[ApiKeyOut]:
+    return page(ctx.session, select(ApiKey), ApiKey.id, query, _describe)
+
+
+def revoke(ctx: Context, key_id: int, why: Explained) -> ApiKeyOut:
+    lock(ctx.session, Lock.API_KEYS)
+    api_key = _find(ctx, key_id)
+    if list(ctx.session.scalars(_ACTIVE_ADMINS)) == [api_key]:
+        raise ConflictError("This is the last admin key. Create another before you revoke it.")
+    before = _describe(api_key)
+    api_key.revoked_at = api_key.revoked_at or ctx.now()
+    audit.record(ctx, "revoke", "api_key", key_id, before=before, after=_describe(api_key), reason=why.reason)
+    return _describe(api_key)
+
+
+def _store(ctx: Context, body: ApiKeyIn, key: str) -> ApiKeyOut:
+    holder = participants.referred_to(ctx, body.participant) if body.participant else None
+    api_key = ApiKey(name=body.name, role=body.role, participant=holder, key_sha256=_digest(key), created_at=ctx.now())
+    ctx.session.add(api_key)
+    ctx.session.flush()
+    audit.record(ctx, "create", "api_key", api_key.id, after=_describe(api_key), reason=body.reason)
+    return _describe(api_key).model_copy(update={"key": key})
+
+
+def _find(ctx: Context, key_id: int) -> ApiKey:
+    if api_key := ctx.session.get(ApiKey, key_id) if key_id < 2**31 else None:
+        return api_key
+    raise NotFoundError(f"There is no API key {key_id}. GET /v1/api-keys lists them.")
+
+
+def _describe(api_key: ApiKey) -> ApiKeyOut:
+    return ApiKeyOut(
+        id=api_key.id,
+        name=api_key.name,
+        role=api_key.role,
+        participant=api_key.participant and api_key.participant.code,
+        created_at=api_key.created_at,
+        revoked_at=api_key.revoked_at,
+    )

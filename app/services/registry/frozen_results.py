@@ -1,0 +1,76 @@
+"""Store and read the frozen results of studies and backtests."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+from sqlalchemy import select
+
+from app.calc.clock import to_utc
+from app.calc.studies import Histogram
+from app.db.engine import next_ids
+from app.db.models import Area, Study
+from app.errors import NotFoundError
+from app.schemas.common import Page, PageQuery
+from app.schemas.studies import Bin, RangeIn, StudySummary
+from app.services.base import audit
+from app.services.base.context import Context
+from app.services.base.paging import page
+from app.services.registry import areas
+
+Result = TypeVar("Result", bound=StudySummary)
+
+
+@dataclass(frozen=True)
+class Shelf(Generic[Result]):
+    """Where the results of one kind are kept."""
+
+    kind: str
+    model: type[Result]
+
+    def store(self, ctx: Context, area: Area, body: RangeIn, fields: Mapping[str, Any]) -> Result:
+        start_us, end_us = ctx.range_us(area.clock, body.start, body.end)
+        study = Study(
+            id=0,
+            area_id=area.id,
+            kind=self.kind,
+            starts_at=to_utc(start_us),
+            ends_at=to_utc(end_us),
+            created_at=ctx.now(),
+            created_by=ctx.caller.name,
+        )
+        result = self.model(**dict(_summarise(area, study)), **fields)
+        study.document = result.model_dump(mode="json", exclude=set(StudySummary.model_fields))
+        study.id = result.id = next_ids(ctx.session, "studies")[0]
+        ctx.session.add(study)
+        audit.record(ctx, "create", self.kind, f"{area.code}/{study.id}", after=_summarise(area, study))
+        return result
+
+    def read(self, ctx: Context, area_code: str, study_id: int) -> Result:
+        area, noun = areas.find(ctx, area_code), self.kind.replace("_", " ")
+        study = areas.record_of(ctx, area, Study, study_id, noun)
+        if study.kind != self.kind:
+            raise NotFoundError(f"Area {area.code} has no {noun} {study_id}.")
+        return self.model(**dict(_summarise(area, study)), **study.document)
+
+    def search(self, ctx: Context, area_code: str, query: PageQuery) -> Page[StudySummary]:
+        area = areas.find(ctx, area_code)
+        statement = select(Study).filter_by(area_id=area.id, kind=self.kind)
+        return page(ctx.session, statement, Study.id, query, lambda study: _summarise(area, study), newest_first=True)
+
+
+def _summarise(area: Area, study: Study) -> StudySummary:
+    local = area.clock.local
+    return StudySummary(
+        id=study.id,
+        area=area.code,
+        start=local(study.starts_at),
+        end=local(study.ends_at),
+        created_at=local(study.created_at),
+        created_by=study.created_by,
+    )
+
+
+def bins(histogram: Histogram) -> list[Bin]:
+    pairs = zip(histogram.upper_edges.tolist(), histogram.counts.tolist(), strict=True)
+    return [Bin(above=round(edge - histogram.width, 9), up_to=edge, periods=count) for edge, count in pairs]

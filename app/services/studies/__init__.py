@@ -1,0 +1,1 @@
+"""EMC's studies of forecast accuracy and of losses."""

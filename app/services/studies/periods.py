@@ -1,0 +1,107 @@
+"""The periods that a study covers, and its inputs over them."""
+
+from typing import Any
+
+import numpy as np
+
+from app.calc.arrays import Flags, Floats, Ints, filled
+from app.calc.compliance import summed_meters_mwh
+from app.db.models import Area
+from app.db.series import Catalogue
+from app.errors import InsufficientDataError, InvalidInputError, listed
+from app.formats.kinds import KINDS
+from app.schemas.studies import StudyIn
+from app.services.base.context import Context
+
+
+class Periods:
+    """Arrays have one period more at each end, since the paper averages neighbours. `chosen` leaves those out."""
+
+    def __init__(self, ctx: Context, area: Area, body: StudyIn, kind: str) -> None:
+        self.area, self.catalogue = area, Catalogue(ctx.session, [area], ["generation", "energy_balances"])
+        self.range_us = ctx.range_us(area.clock, body.start, body.end)
+        self.grid = area.clock.grid(body.interval_minutes or self._only_length(kind))
+        wanted = self.grid.starting_in(*self.range_us)
+        self.slots = range(wanted.start - 1, wanted.stop + 1)
+        self.input_revision = 0
+        self._counts: dict[str, int] = {}
+
+    @property
+    def hours(self) -> float:
+        return self.grid.minutes / 60
+
+    @property
+    def starts_us(self) -> Ints:
+        return self.grid.starts_us(self.slots)
+
+    def read(self, kind: str, field: str, *, blank_is_zero: bool = False) -> Floats:
+        """Energy at a finer step is summed, if there is none at the study's own.
+
+        With `blank_is_zero`, a period that has only some of its parts is their sum.
+        """
+        values = np.full(len(self.slots), np.nan)
+        finer = [m for m in self.catalogue.interval_lengths(self.area, kind) if self.grid.minutes % m == 0]
+        for minutes in sorted(finer, reverse=True) if KINDS[kind].is_energy else [self.grid.minutes]:
+            grid = self.area.clock.grid(minutes)
+            slots = grid.within(self.grid.start_us(self.slots.start), self.grid.start_us(self.slots.stop))
+            found = self.catalogue.read_slots(self.area, kind, field, grid, slots)
+            parts = found.values.reshape(len(values), -1)
+            if blank_is_zero:
+                parts = np.where(np.isnan(parts).all(axis=1, keepdims=True), np.nan, filled(parts, 0))
+            values = np.where(np.isnan(values), summed_meters_mwh(parts.ravel(), parts.shape[1]), values)
+            self.input_revision = max(self.input_revision, found.latest_revision)
+        self._counts[field] = int(np.isfinite(values[1:-1]).sum())
+        return values
+
+    def chosen(self, *inputs: Floats, least: int = 1, hint: str = "") -> Flags:
+        """The periods in the range that have all of these."""
+        complete: Flags = ~np.isnan(sum(inputs))
+        complete[[0, -1]] = False
+        if complete.sum() < least:
+            stored = ", ".join(f"{count:,} have {field}" for field, count in self._counts.items())
+            raise InsufficientDataError(
+                f"The study needs {least} or more periods with every input, and has {complete.sum()}. Of the range's "
+                f"{len(self.slots) - 2:,} periods of {self.grid.minutes} minutes, {stored}. "
+                f"{hint}Import what is missing."
+            )
+        return complete
+
+    def interval(self, start_us: int) -> dict[str, Any]:
+        local = self.area.clock.local
+        return {"interval_start": local(start_us), "interval_end": local(start_us + self.grid.step_us)}
+
+    def fields(self, chosen: Flags, warnings: list[str]) -> dict[str, Any]:
+        """What every study reports."""
+        missing = len(self.slots) - 2 - int(chosen.sum())
+        return {
+            "area_name": self.area.name,
+            "interval_minutes": self.grid.minutes,
+            "periods": int(chosen.sum()),
+            "periods_missing": missing,
+            "input_revision": self.input_revision,
+            "warnings": [f"{missing:,} periods of the range lack an input, and are left out."] * bool(missing)
+            + warnings,
+        }
+
+    def _only_length(self, kind: str) -> int:
+        def has_values(minutes: int) -> bool:
+            grid = self.area.clock.grid(minutes)
+            slots = grid.starting_in(*self.range_us)
+            return any(
+                np.isfinite(self.catalogue.read_slots(self.area, kind, f, grid, slots).values).any()
+                for f in KINDS[kind].fields
+            )
+
+        return only_length(
+            self.area, kind, sorted(filter(has_values, self.catalogue.interval_lengths(self.area, kind)))
+        )
+
+
+def only_length(area: Area, kind: str, lengths: list[int]) -> int:
+    if not lengths:
+        raise InsufficientDataError(
+            f"Area {area.code} has no {kind} in the range. Import them, or choose another range."
+        )
+    if len(lengths) > 1:
+        raise InvalidInputError(f"The range has {kind} of {listed(lengths)} minutes. Choose one with interval_minutes.")
+    return lengths[0]

@@ -1,0 +1,107 @@
+"""Propose holidays as special days, and match a date's load profile to a day type (Appendix F, item 4)."""
+
+from datetime import date
+
+import numpy as np
+from sqlalchemy import select
+
+from app.calc import upkeep
+from app.calc.arrays import Floats, Ints
+from app.calc.clock import DAY_US, to_date, to_day, to_us, to_utc
+from app.calc.predispatch import STEP_US
+from app.db.models import Area, Snapshot
+from app.errors import InsufficientDataError, InvalidInputError
+from app.schemas.common import Page
+from app.schemas.proposals import DayChange, DayTypeMatch, ProposalContent, SpecialDayProposalIn
+from app.services.base.context import Context
+from app.services.ldf.store import calendar_of
+from app.services.predispatch.history import load_demand
+from app.services.registry import areas
+
+
+class _Profiles:
+    """The area's hourly load on every day near some dates."""
+
+    def __init__(self, ctx: Context, area: Area, first: date, last: date) -> None:
+        margin = upkeep.SPECIAL_WINDOW_DAYS + upkeep.LEVEL_DAYS
+        self.days = range(to_day(first) - margin, to_day(last) + margin + 1)
+        self.calendar = calendar_of(ctx, area, to_date(self.days.start), to_date(self.days.stop))
+        bounds_us = (self.days.start * DAY_US, self.days.stop * DAY_US)
+        sources = [*_demand(ctx, area, *bounds_us), _snapshot_totals(ctx, area, *bounds_us)]
+        self.by_source = [upkeep.hourly_profiles(self.calendar, *source, self.days) for source in sources]
+
+    def rank(self, day: date) -> list[upkeep.Match] | None:
+        """From the fullest series that has the day. Series differ in level, so they are never mixed."""
+        index = to_day(day) - self.days.start
+        if not (usable := [profiles for profiles in self.by_source if np.isfinite(profiles[index]).any()]):
+            return None
+        profiles = max(usable, key=lambda profiles: int(np.isfinite(profiles).sum()))
+        matches = upkeep.rank_day_types(profiles, self.calendar.day_types(np.array(self.days)), index)
+        return None if matches[0].difference_pct is None else matches
+
+
+def matches(ctx: Context, area_code: str, day: date) -> Page[DayTypeMatch]:
+    ranked = _Profiles(ctx, areas.find(ctx, area_code), day, day).rank(day)
+    if ranked is None:
+        raise InsufficientDataError(
+            f"Ranking needs demand or snapshots for {upkeep.LEAST_HOURS} hours of {day}, from "
+            "01:00, and for other days "
+            "near it. For a date to come, ask about the same holiday last year."
+        )
+    return Page(items=[DayTypeMatch(**match._asdict()) for match in ranked])
+
+
+def propose(ctx: Context, area: Area, body: SpecialDayProposalIn) -> ProposalContent:
+    this_year, last_year = (_holidays(body, year) for year in (body.year, body.year - 1))
+    if not this_year:
+        raise InsufficientDataError(f"No holidays of {body.country.upper()} are known for {body.year}.")
+    earlier = {name: day for day, name in last_year.items()}
+    profiles = _Profiles(ctx, area, date(body.year - 1, 1, 1), date(body.year, 12, 31))
+    where = body.country.upper() + (f"-{body.subdivision}" if body.subdivision else "")
+    content = ProposalContent(basis=f"The public holidays of {where} in {body.year}")
+    for day, name in sorted(this_year.items()):
+        if to_day(day) in profiles.calendar.special_days:
+            content.warnings.append(f"{day}, {name}, already has a day type, and keeps it.")
+            continue
+        ranked = ((past, profiles.rank(past)) for past in (day, earlier.get(name)) if past)
+        compared, best = next(((past, found[0].day_type) for past, found in ranked if found), (None, None))
+        content.days.append(
+            DayChange(
+                date=day,
+                name=name[:200],
+                before=day.isoweekday(),
+                after=body.day_type,
+                compared_date=compared,
+                best_match=best,
+            )
+        )
+    return content
+
+
+def _holidays(body: SpecialDayProposalIn, year: int) -> dict[date, str]:
+    import holidays  # It is slow to import, and only this needs it.
+
+    try:
+        return dict(
+            holidays.country_holidays(body.country.upper(), subdiv=body.subdivision, years=year, language="en_US")
+        )
+    except NotImplementedError as error:
+        raise InvalidInputError(
+            f"{error}. Give an ISO 3166 country such as PH, and a subdivision such as NSW."
+        ) from None
+
+
+def _demand(ctx: Context, area: Area, start_us: int, end_us: int) -> list[tuple[Ints, Floats]]:
+    return [
+        (series.first_mark_us + (np.arange(len(series.values_mw)) - 1) * STEP_US, series.values_mw)
+        for series in load_demand(ctx, area, start_us, end_us).series.values()
+    ]
+
+
+def _snapshot_totals(ctx: Context, area: Area, start_us: int, end_us: int) -> tuple[Ints, Floats]:
+    statement = select(Snapshot.taken_at, Snapshot.estimated_net_load_mw).filter_by(area_id=area.id, voided_at=None)
+    rows = ctx.session.execute(
+        statement.where(Snapshot.taken_at.between(to_utc(start_us), to_utc(end_us))).order_by(Snapshot.id)
+    )
+    latest = {to_us(taken_at): net_load_mw for taken_at, net_load_mw in rows}
+    return np.array(list(latest), np.int64), np.array(list(latest.values()), np.float64)

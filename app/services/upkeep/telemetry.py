@@ -1,0 +1,65 @@
+"""Find nodes whose telemetry has failed, or has recovered."""
+
+from datetime import timedelta
+
+import numpy as np
+
+from app.calc import telemetry
+from app.calc.arrays import Floats, blanks
+from app.calc.clock import MINUTE_US
+from app.db.models import Area
+from app.errors import InsufficientDataError, InvalidInputError
+from app.schemas.proposals import NodeChange, ProposalContent, TelemetryProposalIn
+from app.services.base.context import Context
+from app.services.ldf.replay import History, snapshot_instants_us
+from app.services.upkeep.table_proposals import basis, meter_series, rows_in
+
+LEAST_SNAPSHOTS = 12
+MOST_VALUES = 50_000_000
+
+
+def propose(ctx: Context, area: Area, body: TelemetryProposalIn) -> ProposalContent:
+    end = body.end or area.clock.local(ctx.now())
+    range_us = ctx.range_us(
+        area.clock, body.start or area.clock.local(area.clock.bound_us(end)) - timedelta(days=1), end
+    )
+    history, instants_us = History.of(ctx, area), snapshot_instants_us(ctx, area, range_us[0], range_us[1] - 1)
+    nodes = history.nodes
+    if len(instants_us) < LEAST_SNAPSHOTS:
+        raise InsufficientDataError(
+            f"Area {area.code} has {len(instants_us)} snapshots in the range, and judging telemetry needs "
+            f"{LEAST_SNAPSHOTS}. Widen it."
+        )
+    if len(instants_us) * len(nodes) > MOST_VALUES:
+        raise InvalidInputError(f"The range has more than {MOST_VALUES:,} node loads. Shorten it.")
+    loads_mw = np.concatenate([history.loads_mw(chunk) for chunk in history.chunks(instants_us)])
+    area_load_mw = float(np.median(np.nansum(np.abs(loads_mw), axis=1)))
+    metered_mw = _mean_metered_mw(ctx, area, range_us, len(nodes))
+
+    content = ProposalContent(basis=basis(area, range_us, f"{len(instants_us):,} snapshots"))
+    for k in np.flatnonzero(nodes.has_factor).tolist():
+        health = telemetry.assess(
+            instants_us,
+            loads_mw[:, k],
+            stale_after_us=body.stale_after_minutes * MINUTE_US,
+            area_load_mw=area_load_mw,
+            metered_mw=metered_mw[k],
+        )
+        content.idle_nodes += [nodes.codes[k]] * health.idle
+        if health.faults if nodes.real_time[k] else health.has_recovered:
+            before, after = ("real_time", "estimated") if nodes.real_time[k] else ("estimated", "real_time")
+            content.nodes.append(
+                NodeChange.model_validate(vars(health) | {"node": nodes.codes[k], "before": before, "after": after})
+            )
+    if 2 * sum(change.after == "estimated" for change in content.nodes) > nodes.real_time.sum():
+        content.warnings.append("Most real-time nodes look faulty, so check the feed itself before switching them.")
+    return content
+
+
+def _mean_metered_mw(ctx: Context, area: Area, range_us: tuple[int, int], width: int) -> Floats:
+    energy_mwh, hours = np.zeros(width), np.zeros(width)
+    for series in meter_series(ctx, area, range_us):
+        for rows in rows_in(ctx, series, range_us, width):
+            energy_mwh += np.nansum(rows.values, axis=0)
+            hours += np.isfinite(rows.values).sum(axis=0) * series.interval_minutes / 60
+    return np.divide(energy_mwh, hours, out=blanks(width), where=hours > 0)
