@@ -7,9 +7,9 @@ from pydantic import BaseModel
 
 from app.calc.clock import to_us
 from app.errors import InvalidInputError
-from app.formats.batch import TIME_ROLES, Batch, Codes, Layout
+from app.formats.cells.times import Times
 from app.formats.kinds import Kind
-from app.formats.times import Times
+from app.formats.tables.batch import TIME_ROLES, Batch, Codes, Layout
 
 
 def batch_of(kind: Kind, items: Sequence[BaseModel], interval_minutes: int | None) -> Batch:

@@ -5,20 +5,20 @@ from typing import IO
 
 from app.config import Settings
 from app.errors import InvalidInputError
-from app.formats import aemo, aemo_mms, ema, iemop, nyiso
-from app.formats.archive import Member, members
-from app.formats.batch import Batch, Extract, Layout, Records, combine
-from app.formats.binary import read_tables
-from app.formats.columns import kind_of
-from app.formats.delimited import DelimitedTable
-from app.formats.encodings import as_utf8
+from app.formats.containers.archive import Member, members
+from app.formats.containers.binary import read_tables
+from app.formats.containers.delimited import DelimitedTable
+from app.formats.containers.encodings import as_utf8
+from app.formats.containers.table import Table
 from app.formats.findings import Findings
-from app.formats.headers import compact, parse_mapping, read_headers, with_units_row
 from app.formats.kinds import RecordKind
-from app.formats.ordinary import read_ordinary
-from app.formats.records import read_records
-from app.formats.sheet import Sheet
-from app.formats.table import Table
+from app.formats.publishers import aemo, aemo_mms, ema, iemop, nyiso
+from app.formats.tables.batch import Batch, Extract, Layout, Records, combine
+from app.formats.tables.columns import kind_of
+from app.formats.tables.headers import compact, parse_mapping, read_headers, with_units_row
+from app.formats.tables.ordinary import read_ordinary
+from app.formats.tables.records import read_records
+from app.formats.tables.sheet import Sheet
 from app.schemas.imports import ImportOptions
 
 PUBLISHER_READERS = (nyiso.read_load, aemo.read_price_and_demand, iemop.read_regional, iemop.read_nodal, ema.read_week)

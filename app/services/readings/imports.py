@@ -7,9 +7,9 @@ from sqlalchemy import Select, select
 
 from app.db.models import ImportWithdrawal, Revision
 from app.errors import ForbiddenError, InvalidInputError, NotFoundError
-from app.formats.batch import Batch, Records
 from app.formats.findings import Findings
 from app.formats.kinds import KINDS, RECORD_KINDS
+from app.formats.tables.batch import Batch, Records
 from app.formats.typed_rows import batch_of
 from app.formats.upload import read_upload
 from app.schemas.common import Page, PageQuery

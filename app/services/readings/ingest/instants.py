@@ -6,8 +6,8 @@ import numpy as np
 
 from app.calc.arrays import Flags, Ints
 from app.calc.clock import DAY_US, MarketClock, to_utc
-from app.formats.batch import Batch
 from app.formats.findings import Findings
+from app.formats.tables.batch import Batch
 
 
 def written(batch: Batch, role: str, row: int, clock: MarketClock) -> str:

@@ -11,8 +11,8 @@ from app.db.engine import Lock, lock
 from app.db.models import Area, Unit
 from app.db.series import Owner
 from app.errors import ForbiddenError, NotFoundError
-from app.formats.batch import Batch, Codes
 from app.formats.findings import Findings, quoted
+from app.formats.tables.batch import Batch, Codes
 from app.formats.upload import KNOWN_CLOCKS
 from app.schemas.common import check_code
 from app.schemas.imports import WriteOptions

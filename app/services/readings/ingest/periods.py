@@ -6,8 +6,8 @@ from app.calc.arrays import Ints
 from app.calc.clock import DAY_US, MINUTE_US, MarketClock
 from app.db.series import Owner
 from app.errors import InvalidInputError
-from app.formats.batch import Batch
 from app.formats.findings import Findings
+from app.formats.tables.batch import Batch
 from app.services.readings.ingest.lengths import native_minutes, stated_minutes
 
 

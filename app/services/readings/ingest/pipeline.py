@@ -11,9 +11,9 @@ from app.calc.clock import MINUTE_US
 from app.db.models import Area
 from app.db.series import Catalogue
 from app.errors import InvalidInputError
-from app.formats.batch import Batch, Records
 from app.formats.findings import Findings
 from app.formats.kinds import KINDS
+from app.formats.tables.batch import Batch, Records
 from app.schemas.imports import ImportPart, ImportSpan, WriteOptions
 from app.services.base import revisions
 from app.services.base.context import Context

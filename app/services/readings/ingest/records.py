@@ -9,8 +9,8 @@ from sqlalchemy import select
 
 from app.db.models import Area, Exclusion, Unit
 from app.errors import ConflictError, InvalidInputError, NotFoundError
-from app.formats.batch import Records
 from app.formats.findings import Findings, quoted
+from app.formats.tables.batch import Records
 from app.schemas.common import Code, Input, describe_fault
 from app.schemas.exclusions import ExclusionIn
 from app.schemas.imports import WriteOptions

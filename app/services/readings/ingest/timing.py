@@ -10,8 +10,8 @@ from app.calc.clock import DAY_US, MINUTE_US
 from app.db.models import Unit
 from app.db.series import LONGEST_LEAD_US, PAST_LEADS, Owner, lead_indexes
 from app.errors import ForbiddenError, InvalidInputError
-from app.formats.batch import Batch
 from app.formats.findings import Findings
+from app.formats.tables.batch import Batch
 from app.schemas.common import INTERVAL_LENGTHS
 from app.services.base.context import Context
 from app.services.ldf.replay import MOST_AHEAD_US

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import polars as pl
 
 from app.errors import InvalidInputError
-from app.formats.batch import Extract, Layout
+from app.formats.cells.numbers import NumberColumn, parse_numbers
+from app.formats.containers.table import Table
 from app.formats.findings import Findings, quoted
-from app.formats.headers import Header, compact
-from app.formats.numbers import NumberColumn, parse_numbers
-from app.formats.table import Table
+from app.formats.tables.batch import Extract, Layout
+from app.formats.tables.headers import Header, compact
 from app.schemas.imports import ImportOptions
 
 FOOTER_ROWS = 20

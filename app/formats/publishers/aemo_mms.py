@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import polars as pl
 
 from app.errors import InvalidInputError, listed
-from app.formats.aemo import MARKET_TIME
-from app.formats.batch import Extract, Layout
-from app.formats.delimited import UNREADABLE_CSV
+from app.formats.cells.numbers import NumberColumn, parse_numbers
+from app.formats.containers.delimited import UNREADABLE_CSV
 from app.formats.findings import Findings
 from app.formats.kinds import KINDS
-from app.formats.numbers import NumberColumn, parse_numbers
-from app.formats.sheet import with_owner
+from app.formats.publishers.aemo import MARKET_TIME
+from app.formats.tables.batch import Extract, Layout
+from app.formats.tables.sheet import with_owner
 from app.schemas.imports import ImportOptions
 
 _HEADER_ROW = re.compile(rb'\n"?I"?,[^\n]*')

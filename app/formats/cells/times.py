@@ -9,7 +9,7 @@ import polars as pl
 
 from app.calc.arrays import Flags, Ints
 from app.calc.clock import FIRST_YEAR, LAST_YEAR, to_us
-from app.formats.date_text import TimeOfDay, date_order_of, parse_date_us, parse_time_of_day
+from app.formats.cells.date_text import TimeOfDay, date_order_of, parse_date_us, parse_time_of_day
 from app.schemas.imports import DateOrder
 
 _PLAIN = re.compile(r"\d{4}([-/])\d\d\1\d\d([T ])\d\d:\d\d(:\d\d)?(Z|[-+]\d\d:\d\d)?")

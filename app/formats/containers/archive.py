@@ -11,7 +11,7 @@ from typing import IO, NamedTuple
 
 from app.config import MIB, Settings
 from app.errors import InvalidInputError, TooLargeError
-from app.formats.binary import binary_format
+from app.formats.containers.binary import binary_format
 
 GZIP, ZIP = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06")
 # zipfile reports a damaged archive in all of these ways.

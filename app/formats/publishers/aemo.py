@@ -5,9 +5,9 @@ from datetime import datetime
 from app.calc.clock import to_us
 from app.calc.predispatch import CAP_PRESETS_MW, HALF_HOUR_US
 from app.errors import InvalidInputError
-from app.formats.batch import Batch, Extract, Layout
 from app.formats.kinds import KINDS
-from app.formats.sheet import Sheet
+from app.formats.tables.batch import Batch, Extract, Layout
+from app.formats.tables.sheet import Sheet
 
 FORMAT = "aemo_price_and_demand"
 COLUMNS = {"area": "REGION", "interval_end": "SETTLEMENTDATE", "dispatch_demand_mw": "TOTALDEMAND"}

@@ -9,8 +9,8 @@ from itertools import islice
 import polars as pl
 
 from app.errors import InvalidInputError
+from app.formats.containers.table import HEAD_ROWS
 from app.formats.findings import Findings, place, quoted
-from app.formats.table import HEAD_ROWS
 
 DELIMITERS = ",;\t|"
 HEAD_BYTES = 2 * 1024 * 1024

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from app.errors import InvalidInputError, listed
 from app.formats.findings import quoted
-from app.formats.headers import Header, code_and_unit, compact, stem_of, unit_of
 from app.formats.kinds import KINDS, RECORD_KINDS, Kind, RecordKind
-from app.formats.sheet import Sheet
+from app.formats.tables.headers import Header, code_and_unit, compact, stem_of, unit_of
+from app.formats.tables.sheet import Sheet
 
 TIME_ROLES = (
     "timestamp",

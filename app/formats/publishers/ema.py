@@ -3,11 +3,11 @@
 import polars as pl
 
 from app.errors import InvalidInputError
-from app.formats.batch import Extract, Layout
-from app.formats.headers import compact
+from app.formats.cells.numbers import NumberColumn, parse_numbers
 from app.formats.kinds import KINDS
-from app.formats.numbers import NumberColumn, parse_numbers
-from app.formats.sheet import Sheet, with_owner
+from app.formats.tables.batch import Extract, Layout
+from app.formats.tables.headers import compact
+from app.formats.tables.sheet import Sheet, with_owner
 
 MARKET_TIME = "Asia/Singapore"
 COLUMNS = {"actual_mw": "NEM Demand (Actual)", "forecast_mw": "NEM Demand (Forecast)"}

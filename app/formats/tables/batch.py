@@ -9,10 +9,10 @@ import polars as pl
 
 from app.calc.arrays import Flags, Floats, Ints
 from app.calc.clock import MINUTE_US
-from app.formats.encodings import ENCODING_HELP, UNREADABLE
+from app.formats.cells.times import Times, distinct, parse_times
+from app.formats.containers.encodings import ENCODING_HELP, UNREADABLE
 from app.formats.findings import Findings, place, quoted
 from app.formats.kinds import Kind, RecordKind
-from app.formats.times import Times, distinct, parse_times
 from app.schemas.imports import DateOrder
 
 TIME_ROLES = ("issued_at", "timestamp", "interval_start", "interval_end")

@@ -5,13 +5,13 @@ from dataclasses import replace
 import polars as pl
 
 from app.errors import InvalidInputError
-from app.formats.batch import Extract, Layout
-from app.formats.columns import TIME_ROLES, columns_of, read_as, wide_columns
 from app.formats.findings import quoted
-from app.formats.headers import Header, code_and_unit, unit_of
 from app.formats.kinds import Kind
-from app.formats.sheet import Sheet, with_owner
-from app.formats.time_columns import find_time_columns
+from app.formats.tables.batch import Extract, Layout
+from app.formats.tables.columns import TIME_ROLES, columns_of, read_as, wide_columns
+from app.formats.tables.headers import Header, code_and_unit, unit_of
+from app.formats.tables.sheet import Sheet, with_owner
+from app.formats.tables.time_columns import find_time_columns
 
 
 def read_ordinary(sheet: Sheet, kind: Kind) -> Extract:

@@ -6,14 +6,14 @@ from typing import Any
 import polars as pl
 
 from app.calc.clock import MarketClock, to_utc
-from app.formats.batch import TIME_HELP, Records
-from app.formats.columns import columns_of, read_as
-from app.formats.encodings import ENCODING_HELP, UNREADABLE
+from app.formats.cells.times import parse_times
+from app.formats.containers.encodings import ENCODING_HELP, UNREADABLE
 from app.formats.findings import place, quoted
-from app.formats.headers import Header
 from app.formats.kinds import RecordKind
-from app.formats.sheet import Sheet, with_owner
-from app.formats.times import parse_times
+from app.formats.tables.batch import TIME_HELP, Records
+from app.formats.tables.columns import columns_of, read_as
+from app.formats.tables.headers import Header
+from app.formats.tables.sheet import Sheet, with_owner
 
 NUMBERS = ("initial_ldf", "installed_capacity_mw", "interval_minutes")
 TIMES = ("start", "end", "registered_from")

@@ -14,8 +14,8 @@ import polars as pl
 
 from app.config import MIB, Settings
 from app.errors import InvalidInputError, TooLargeError
+from app.formats.containers.table import HEAD_ROWS
 from app.formats.findings import Findings
-from app.formats.table import HEAD_ROWS
 
 WORKER_OVERHEAD_MIB = 1024
 WORKER_SECONDS = 600
@@ -52,7 +52,7 @@ class FrameTable:
 
 def read_tables(name: str, content: bytes, file_format: str, settings: Settings) -> list[FrameTable]:
     most_bytes = (settings.max_unpacked_mib + WORKER_OVERHEAD_MIB) * MIB
-    command = [sys.executable, "-P", "-m", "app.formats.binary_worker", file_format, str(most_bytes)]
+    command = [sys.executable, "-P", "-m", "app.formats.containers.binary_worker", file_format, str(most_bytes)]
     too_large = TooLargeError(
         f"{name or 'The file'} has too many cells to read. Remove stray cells far from the table, split it, or raise "
         "NODECAST_MAX_UNPACKED_MIB."

@@ -6,9 +6,9 @@ import polars as pl
 
 from app.errors import InvalidInputError, listed
 from app.formats.findings import quoted
-from app.formats.headers import Header
 from app.formats.kinds import Kind
-from app.formats.sheet import Sheet
+from app.formats.tables.headers import Header
+from app.formats.tables.sheet import Sheet
 
 _HAS_DATE = r"\d+[-/ ]\w+[-/ ]\d+|\d+\.\d+\.\d{4}|^\s*\d{5}([.,]\d+)?\s*$"
 LABEL_HELP = "Pass time_label=start or time_label=end, or call the column interval_start or interval_end."

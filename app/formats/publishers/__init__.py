@@ -1,0 +1,1 @@
+"""A reader for each publisher's own layout, known by its header."""
