@@ -12,7 +12,7 @@ import httpx
 from pydantic import BaseModel
 from pydantic_core import to_json, to_jsonable_python
 
-from app.calc.compliance import ExclusionReason
+from app.calc.compliance.formulas import ExclusionReason
 from app.schemas.access import ApiKeyOut
 from app.schemas.backtests import DemandBacktestOut, DemandMethod, FactorBacktestOut
 from app.schemas.common import Problem, Role

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import polars as pl
 
-from app.calc.arrays import Floats
+from app.calc.base.arrays import Floats
 
 STEP = timedelta(minutes=5)
 PER_DAY = 288

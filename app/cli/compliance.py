@@ -26,7 +26,7 @@ def compliance(
     as_json: AsJson = False,
 ) -> None:
     """Show units' MAPE and Perc95 against their limits."""
-    from app.calc.compliance import year_of
+    from app.calc.compliance.formulas import year_of
 
     year = year or (int(through[:4]) if through and through[:4].isdecimal() else year_of(date.today()))
     with connected(url, key) as client:

@@ -2,7 +2,7 @@
 
 from fastapi import Response
 
-from app.calc.compliance import EXCLUSION_REASONS, MANUAL_LIMITS, year_of
+from app.calc.compliance.formulas import EXCLUSION_REASONS, MANUAL_LIMITS, year_of
 from app.console.rendering import url
 from app.console.visits import AnyRole, Claimant, page_router
 from app.reports.compliance import fleet_chart

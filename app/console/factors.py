@@ -2,7 +2,7 @@
 
 from fastapi import Response
 
-from app.calc.clock import MarketClock
+from app.calc.base.clock import MarketClock
 from app.console.rendering import url
 from app.console.visits import Operator, System, Visit, page_router, validated
 from app.errors import InvalidInputError, NodecastError

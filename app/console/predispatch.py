@@ -6,7 +6,7 @@ from typing import get_args
 
 from fastapi import Response
 
-from app.calc.clock import MarketClock
+from app.calc.base.clock import MarketClock
 from app.console.proposals import last_days
 from app.console.rendering import url
 from app.console.visits import System, page_router

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 
 from fastapi import Response
 
-from app.calc.clock import MarketClock
+from app.calc.base.clock import MarketClock
 from app.console.rendering import url
 from app.console.visits import Operator, System, Visit, page_router
 from app.errors import InvalidInputError

@@ -2,7 +2,7 @@
 
 from fastapi import Response
 
-from app.calc.compliance import MANUAL_LIMITS, year_of
+from app.calc.compliance.formulas import MANUAL_LIMITS, year_of
 from app.console.rendering import html, url
 from app.console.visits import Anyone, AnyRole, Operator, page_router, validated
 from app.reports.compliance import TITLES, report_document

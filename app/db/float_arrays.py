@@ -11,7 +11,7 @@ from psycopg.pq import Format
 from sqlalchemy import ColumnElement, Dialect, Double, TypeDecorator, func, type_coerce
 from sqlalchemy.dialects.postgresql import ARRAY
 
-from app.calc.arrays import Floats
+from app.calc.base.arrays import Floats
 
 FLOAT8 = psycopg.postgres.types["float8"]
 ELEMENT = np.dtype([("size", ">i4"), ("value", ">f8")])

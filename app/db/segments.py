@@ -15,7 +15,7 @@ import numpy as np
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
-from app.calc.arrays import Flags, Floats, Ints, blanks
+from app.calc.base.arrays import Flags, Floats, Ints, blanks
 from app.db.engine import driver_connection, fetch, fetch_in_bulk
 from app.db.models import MergedRow, Series
 

@@ -11,8 +11,8 @@ import numpy as np
 from sqlalchemy import ColumnElement, exists, or_, select
 from sqlalchemy.orm import Session
 
-from app.calc.arrays import Floats, Ints, blanks
-from app.calc.clock import DAY_US, Grid
+from app.calc.base.arrays import Floats, Ints, blanks
+from app.calc.base.clock import DAY_US, Grid
 from app.db import segments
 from app.db.models import Area, Series, Unit
 from app.db.segments import LATEST, Version

@@ -5,9 +5,9 @@ from datetime import timedelta
 
 import numpy as np
 
-from app.calc.arrays import Floats, Ints
-from app.calc.clock import DAY_US, iso_weekday, to_date
-from app.calc.predispatch import STEP_US
+from app.calc.base.arrays import Floats, Ints
+from app.calc.base.clock import DAY_US, iso_weekday, to_date
+from app.calc.predispatch.formulas import STEP_US
 from app.demo.history import load_history
 from app.demo.synthetic import CLOCK, bump, hours_of_day, import_table, stamps, wander
 from app.schemas.ldf import OverrideIn

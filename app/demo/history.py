@@ -5,8 +5,8 @@ from typing import Any, get_args
 
 import numpy as np
 
-from app.calc.arrays import Floats, Ints
-from app.calc.predispatch import HALF_HOUR_US, STEP_US
+from app.calc.base.arrays import Floats, Ints
+from app.calc.predispatch.formulas import HALF_HOUR_US, STEP_US
 from app.demo.synthetic import CLOCK, import_table, stamps, wander
 from app.schemas.backtests import DemandBacktestIn, DemandMethod, FactorBacktestIn
 from app.schemas.nodal_forecasts import NodalForecastIn

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from app.calc.arrays import Floats, Ints
-from app.calc.compliance import Technology, year_dates, year_of
+from app.calc.base.arrays import Floats, Ints
+from app.calc.compliance.formulas import Technology, year_dates, year_of
 from app.demo.synthetic import CLOCK, hours_of_day, import_table, stamps, wander
 from app.schemas.exclusions import ExclusionIn
 from app.schemas.registry import ParticipantIn, UnitIn

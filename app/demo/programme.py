@@ -4,7 +4,7 @@ import io
 from dataclasses import replace
 from datetime import timedelta
 
-from app.calc.compliance import year_dates
+from app.calc.compliance.formulas import year_dates
 from app.demo.plants import current_year
 from app.demo.synthetic import CLOCK
 from app.schemas.common import Explained

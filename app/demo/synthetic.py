@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from app.calc.arrays import Floats, Ints
-from app.calc.clock import DAY_US, HOUR_US, MarketClock
+from app.calc.base.arrays import Floats, Ints
+from app.calc.base.clock import DAY_US, HOUR_US, MarketClock
 from app.schemas.imports import ImportOptions
 from app.services.base.context import Context
 from app.services.base.uploads import Upload

@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from app.calc.arrays import Ints
-from app.calc.clock import MINUTE_US, MarketClock
+from app.calc.base.arrays import Ints
+from app.calc.base.clock import MINUTE_US, MarketClock
 
 
 def iso_times(clock: MarketClock, instants_us: Ints) -> pl.Series:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from app.calc.arrays import Flags
+from app.calc.base.arrays import Flags
 from app.errors import InvalidInputError
 
 FAULTS_PER_CHECK = 5

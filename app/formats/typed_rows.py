@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from pydantic import BaseModel
 
-from app.calc.clock import to_us
+from app.calc.base.clock import to_us
 from app.errors import InvalidInputError
 from app.formats.cells.times import Times
 from app.formats.kinds import Kind

@@ -4,7 +4,7 @@ import calendar
 from collections.abc import Sequence
 from typing import Any
 
-from app.calc.compliance import EXCLUSION_REASONS, Technology
+from app.calc.compliance.formulas import EXCLUSION_REASONS, Technology
 from app.reports.compliance_units import STATUSES, TECHNOLOGIES, distribution_chart, status_words, unit_section
 from app.reports.document import Block, Chart, Charts, Document, Facts, Rule, Section, Series, Table, Text
 from app.reports.wording import NO_VALUE, against, counted, day, frame, moment, number, words

@@ -3,7 +3,7 @@
 import calendar
 from collections.abc import Sequence
 
-from app.calc.compliance import ERROR_BINS_PCT, is_below
+from app.calc.compliance.formulas import ERROR_BINS_PCT, is_below
 from app.reports.document import Block, Chart, Charts, Rule, Section, Series, Table, Text
 from app.reports.wording import against, counted, number, span, words
 from app.schemas.compliance import BillingPeriodFigures, ComplianceOut, ErrorBin, UnitAnalysis

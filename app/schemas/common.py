@@ -8,7 +8,7 @@ from typing import Annotated, Any, Generic, Literal, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
-from app.calc.clock import FIRST_YEAR, LAST_YEAR, zone_names
+from app.calc.base.clock import FIRST_YEAR, LAST_YEAR, zone_names
 
 LARGEST_QUANTITY = 1e9
 LARGEST_ID = 2**63 - 1

@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from app.calc.clock import FIRST_YEAR, LAST_YEAR
-from app.calc.compliance import ExclusionReason, Status, Technology
+from app.calc.base.clock import FIRST_YEAR, LAST_YEAR
+from app.calc.compliance.formulas import ExclusionReason, Status, Technology
 from app.schemas.common import Input, Interval, Moment, Output, PageQuery
 from app.schemas.registry import UnitFilter
 

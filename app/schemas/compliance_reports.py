@@ -3,7 +3,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from app.calc.compliance import Status, Technology
+from app.calc.compliance.formulas import Status, Technology
 from app.schemas.common import Code, Created, Input, Note, Output, PageQuery, example
 from app.schemas.compliance import ComplianceOut, ErrorBin, Figures, MissingRange, Period, UnitAnalysis
 from app.schemas.standards import LimitsIn, LimitsOut

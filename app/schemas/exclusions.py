@@ -3,7 +3,7 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from app.calc.compliance import ExclusionReason
+from app.calc.compliance.formulas import ExclusionReason
 from app.schemas.common import Code, Created, Input, Moment, Name, Note, PageQuery, example
 
 ExclusionStatus = Literal["pending", "approved", "rejected", "withdrawn"]

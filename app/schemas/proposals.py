@@ -3,7 +3,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from app.calc.telemetry import Fault
+from app.calc.upkeep.telemetry import Fault
 from app.schemas.common import (
     Code,
     Created,

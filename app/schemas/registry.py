@@ -3,7 +3,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from app.calc.compliance import Technology
+from app.calc.compliance.formulas import Technology
 from app.schemas.common import (
     Code,
     Day,

@@ -3,7 +3,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from app.calc.compliance import Technology
+from app.calc.compliance.formulas import Technology
 from app.schemas.common import Created, Day, Explained, Input, Note, Number, Output, example
 
 LimitPct = Annotated[Number, Field(gt=0, le=100)]

@@ -4,8 +4,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from app.calc.clock import HOUR_US, MarketClock, to_day, to_us
-from app.calc.day_types import FactorCalendar
+from app.calc.base.clock import HOUR_US, MarketClock, to_day, to_us
+from app.calc.ldf.day_types import FactorCalendar
 from app.errors import InvalidInputError
 
 MANILA, NEW_YORK = MarketClock("Asia/Manila"), MarketClock("America/New_York")

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from app.calc import compliance
-from app.calc.compliance import MANUAL_LIMITS, Limits, nist_percentile, overlapped, verdict
+from app.calc.compliance import formulas
+from app.calc.compliance.formulas import MANUAL_LIMITS, Limits, nist_percentile, overlapped, verdict
 
 
 def test_appendix_a():
@@ -31,17 +31,17 @@ def test_the_standards_of_clause_4_1_1():
 
 
 def test_the_year_of_clause_4_1_2():
-    assert compliance.year_dates(2025) == (date(2024, 12, 26), date(2025, 12, 26))
-    assert compliance.year_dates(2025, 6)[1] == date(2025, 6, 26)
-    assert [compliance.year_of(date(2025, 12, day)) for day in (25, 26)] == [2025, 2026]
+    assert formulas.year_dates(2025) == (date(2024, 12, 26), date(2025, 12, 26))
+    assert formulas.year_dates(2025, 6)[1] == date(2025, 6, 26)
+    assert [formulas.year_of(date(2025, 12, day)) for day in (25, 26)] == [2025, 2026]
 
 
 @pytest.mark.parametrize(("hours", "metered_mwh"), [(1, 44), (5 / 60, 44 / 12)])
 def test_the_error_is_relative_to_capacity_at_any_interval(hours, metered_mwh):
-    projected = compliance.projected_quantity_mwh(
+    projected = formulas.projected_quantity_mwh(
         initial_loading_mw=np.array(40), projected_output_mw=np.array(60), hours=hours
     )
-    error = compliance.forecast_percentage_error_pct(
+    error = formulas.forecast_percentage_error_pct(
         projected_mwh=projected, metered_mwh=np.array(metered_mwh), installed_capacity_mw=200, hours=hours
     )
     assert error == approx(3)

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from app.calc.compliance import Limits
-from app.calc.headroom import headroom, worst_groups
+from app.calc.compliance.formulas import Limits
+from app.calc.compliance.headroom import headroom, worst_groups
 
 LIMITS = Limits(18, 30)
 HUGE = 10**6

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from app.calc.day_types import Cell
-from app.calc.ldf import FactorSettings, FactorTable, nodal_loads_mw, override_fault, with_overrides
+from app.calc.ldf.day_types import Cell
+from app.calc.ldf.formulas import FactorSettings, FactorTable, nodal_loads_mw, override_fault, with_overrides
 from tests.worked_examples import TABLE_4
 
 NAN = np.nan

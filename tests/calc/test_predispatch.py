@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from app.calc.clock import MarketClock, to_day, to_us
-from app.calc.predispatch import (
+from app.calc.base.clock import MarketClock, to_day, to_us
+from app.calc.predispatch.formulas import (
     CAP_PRESETS_MW,
     DemandHistory,
     change_profile,

@@ -2,30 +2,31 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from app.calc import studies, telemetry
-from app.calc.clock import HOUR_US, MINUTE_US
-from app.calc.significance import mean_test, student_two_sided_p
+from app.calc.base.clock import HOUR_US, MINUTE_US
+from app.calc.studies import formulas
+from app.calc.studies.significance import mean_test, student_two_sided_p
+from app.calc.upkeep import telemetry
 
 NAN = np.nan
 
 
 def test_the_papers_double_averaging():
-    averaged = studies.period_average_mw(studies.schedule_mw(np.array([5000.0, 5100, 5050])))
+    averaged = formulas.period_average_mw(formulas.schedule_mw(np.array([5000.0, 5100, 5050])))
     assert averaged == approx([NAN, 5062.5, NAN], nan_ok=True)
 
 
 def test_the_papers_gap():
-    assert studies.loss_gap_mw(assumed_pct=0.6, measured_pct=0.43, demand_mw=5000) == approx(8.5)
+    assert formulas.loss_gap_mw(assumed_pct=0.6, measured_pct=0.43, demand_mw=5000) == approx(8.5)
 
 
 def test_percentages_are_of_the_actual_and_skip_a_zero():
-    result = studies.accuracy(forecast_mw=np.array([110.0, 5, -45]), actual_mw=np.array([100.0, 0, -50]))
+    result = formulas.accuracy(forecast_mw=np.array([110.0, 5, -45]), actual_mw=np.array([100.0, 0, -50]))
     assert (result.mape_pct, result.mean_error_mw, result.stdev_mw) == approx((10, 20 / 3, (25 / 3) ** 0.5))
-    assert studies.accuracy(forecast_mw=np.array([1.0]), actual_mw=np.array([0.0])).stdev_mw is None
+    assert formulas.accuracy(forecast_mw=np.array([1.0]), actual_mw=np.array([0.0])).stdev_mw is None
 
 
 def test_a_bin_holds_its_upper_edge():
-    histogram = studies.histogram(np.array([-0.1, 0, 0.1 + 0.2, 0.31]), 0.1)
+    histogram = formulas.histogram(np.array([-0.1, 0, 0.1 + 0.2, 0.31]), 0.1)
     assert (histogram.upper_edges.tolist(), histogram.counts.tolist()) == (
         [-0.1, 0, 0.1, 0.2, 0.3, 0.4],
         [1, 1, 0, 0, 1, 1],

@@ -12,7 +12,7 @@ import xlsxwriter
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from app.calc.clock import to_us
+from app.calc.base.clock import to_us
 from app.config import Settings
 from app.formats.findings import Findings
 from app.formats.upload import read_upload

@@ -3,7 +3,7 @@ from datetime import date, datetime
 from sqlalchemy import BigInteger, CheckConstraint, ForeignKey, Index, Text, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
-from app.calc.compliance import ExclusionReason, Technology
+from app.calc.compliance.formulas import ExclusionReason, Technology
 from app.db.models.base import Base, BigId, Document, Small
 from app.db.models.registry import Area, Unit
 

@@ -3,7 +3,7 @@ from datetime import date, datetime
 from sqlalchemy import BigInteger, CheckConstraint, ForeignKey, Index
 from sqlalchemy.orm import Mapped, mapped_column
 
-from app.calc.arrays import Floats
+from app.calc.base.arrays import Floats
 from app.db.float_arrays import FloatArray
 from app.db.models.base import AreaId, AreaKey, Base, BigId, Document, Small, SmallKey
 

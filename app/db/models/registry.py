@@ -4,8 +4,8 @@ from uuid import UUID, uuid4
 from sqlalchemy import ForeignKey, Text, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
-from app.calc.clock import MarketClock
-from app.calc.compliance import Technology
+from app.calc.base.clock import MarketClock
+from app.calc.compliance.formulas import Technology
 from app.db.models.base import AreaId, AreaKey, Base, Code, Document, Id, Small
 
 

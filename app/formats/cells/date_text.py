@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from datetime import date
 from typing import NamedTuple
 
-from app.calc.clock import DAY_US, FIRST_YEAR, HOUR_US, LAST_YEAR, MINUTE_US, SECOND_US, to_day
+from app.calc.base.clock import DAY_US, FIRST_YEAR, HOUR_US, LAST_YEAR, MINUTE_US, SECOND_US, to_day
 from app.errors import InvalidInputError
 from app.formats.findings import quoted
 from app.schemas.imports import DateOrder

@@ -7,8 +7,8 @@ from datetime import datetime
 import numpy as np
 import polars as pl
 
-from app.calc.arrays import Flags, Ints
-from app.calc.clock import FIRST_YEAR, LAST_YEAR, to_us
+from app.calc.base.arrays import Flags, Ints
+from app.calc.base.clock import FIRST_YEAR, LAST_YEAR, to_us
 from app.formats.cells.date_text import TimeOfDay, date_order_of, parse_date_us, parse_time_of_day
 from app.schemas.imports import DateOrder
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from app.calc.arrays import Flags, Floats, Ints
-from app.calc.clock import MINUTE_US
+from app.calc.base.arrays import Flags, Floats, Ints
+from app.calc.base.clock import MINUTE_US
 from app.formats.cells.times import Times, distinct, parse_times
 from app.formats.containers.encodings import ENCODING_HELP, UNREADABLE
 from app.formats.findings import Findings, place, quoted

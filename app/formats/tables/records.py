@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from app.calc.clock import MarketClock, to_utc
+from app.calc.base.clock import MarketClock, to_utc
 from app.formats.cells.times import parse_times
 from app.formats.containers.encodings import ENCODING_HELP, UNREADABLE
 from app.formats.findings import place, quoted

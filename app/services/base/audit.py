@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import BaseModel
 from sqlalchemy import select
 
-from app.calc.clock import MarketClock, to_utc
+from app.calc.base.clock import MarketClock, to_utc
 from app.db.models import AuditEntry
 from app.schemas.access import AuditEntryOut, AuditQuery
 from app.schemas.common import Page

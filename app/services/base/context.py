@@ -11,7 +11,7 @@ from sqlalchemy import Engine, Executable
 from sqlalchemy.exc import DBAPIError, SQLAlchemyError
 from sqlalchemy.orm import Session
 
-from app.calc.clock import DAY_US, MarketClock, to_us
+from app.calc.base.clock import DAY_US, MarketClock, to_us
 from app.config import Settings
 from app.errors import ConflictError, ForbiddenError, InvalidInputError
 from app.schemas.common import Role

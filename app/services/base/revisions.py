@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from sqlalchemy import func, select
 
-from app.calc.clock import MarketClock, to_utc
+from app.calc.base.clock import MarketClock, to_utc
 from app.db.engine import next_ids
 from app.db.models import Revision
 from app.db.segments import Version

@@ -5,10 +5,10 @@ from datetime import timedelta
 
 import numpy as np
 
-from app.calc import compliance as formulas
-from app.calc.arrays import Ints, runs_of
-from app.calc.clock import to_us
-from app.calc.compliance import ERROR_BINS_PCT, EXCLUSION_REASONS, Assessment, assess
+from app.calc.base.arrays import Ints, runs_of
+from app.calc.base.clock import to_us
+from app.calc.compliance import formulas
+from app.calc.compliance.formulas import ERROR_BINS_PCT, EXCLUSION_REASONS, Assessment, assess
 from app.db.models import Unit
 from app.schemas.common import Page
 from app.schemas.compliance import (

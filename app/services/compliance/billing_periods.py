@@ -4,8 +4,8 @@ from datetime import timedelta
 
 from sqlalchemy import func, select
 
-from app.calc.clock import MarketClock
-from app.calc.compliance import year_dates
+from app.calc.base.clock import MarketClock
+from app.calc.compliance.formulas import year_dates
 from app.db.models import Area, FinalBillingPeriod, Unit
 from app.errors import ConflictError
 from app.schemas.common import Page

@@ -2,7 +2,7 @@
 
 import io
 
-from app.calc.clock import MarketClock
+from app.calc.base.clock import MarketClock
 from app.config import MIB
 from app.db.models import Evidence, Exclusion, Notice
 from app.errors import ConflictError, InvalidInputError, NotFoundError, TooLargeError

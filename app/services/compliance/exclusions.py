@@ -5,7 +5,7 @@ from datetime import datetime
 
 from sqlalchemy import ColumnElement, Select, or_, select
 
-from app.calc.clock import MarketClock, to_utc
+from app.calc.base.clock import MarketClock, to_utc
 from app.db.models import Area, Exclusion, Unit
 from app.errors import ConflictError, ForbiddenError, NotFoundError
 from app.schemas.common import Explained, Page

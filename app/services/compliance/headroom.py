@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import asdict
 
-from app.calc import headroom as formulas
-from app.calc.clock import DAY_US, HOUR_US, to_date
-from app.calc.compliance import NOT_EXCLUDED, assess, year_of
+from app.calc.base.clock import DAY_US, HOUR_US, to_date
+from app.calc.compliance import headroom as formulas
+from app.calc.compliance.formulas import NOT_EXCLUDED, assess, year_of
 from app.db.models import Unit
 from app.schemas.common import Page
 from app.schemas.compliance import FleetHeadroomQuery, HeadroomOut, HeadroomQuery, Period, WorstDay, WorstHour

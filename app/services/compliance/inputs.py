@@ -9,10 +9,10 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from sqlalchemy import select
 
-from app.calc import compliance
-from app.calc.arrays import Floats, Ints
-from app.calc.clock import Grid, MarketClock, to_us, to_utc
-from app.calc.compliance import EXCLUSION_REASONS, NOT_EXCLUDED
+from app.calc.base.arrays import Floats, Ints
+from app.calc.base.clock import Grid, MarketClock, to_us, to_utc
+from app.calc.compliance import formulas
+from app.calc.compliance.formulas import EXCLUSION_REASONS, NOT_EXCLUDED
 from app.db.models import Exclusion, Unit
 from app.db.segments import Version
 from app.db.series import Catalogue, Readings
@@ -48,7 +48,7 @@ class Scope:
     start_us: int
     end_us: int
     now_us: int
-    limits: compliance.Limits
+    limits: formulas.Limits
     sanctionable: bool
     min_coverage_pct: float
 
@@ -62,7 +62,7 @@ class Scope:
 
     @property
     def year_is_running(self) -> bool:
-        return self.now_us < self.clock.midnight_us(compliance.year_dates(self.period.year)[1])
+        return self.now_us < self.clock.midnight_us(formulas.year_dates(self.period.year)[1])
 
     @property
     def registered_slots(self) -> range:
@@ -83,7 +83,7 @@ class Scope:
 @dataclass(frozen=True)
 class Loaded:
     scope: Scope
-    inputs: compliance.Inputs
+    inputs: formulas.Inputs
     windows: list[Window]
     input_revision: int
 
@@ -91,7 +91,7 @@ class Loaded:
 def scopes_of(ctx: Context, fleet: Sequence[Unit], period: Period, as_of: datetime | None = None) -> list[Scope]:
     """With `as_of`, units that were not yet in the registry are left out."""
     scopes, rulebook = [], standards.Rulebook.load(ctx)
-    first_day, end_day = compliance.year_dates(period.year, period.through_month)
+    first_day, end_day = formulas.year_dates(period.year, period.through_month)
     for unit in fleet:
         clock, terms = unit.clock, units.describe(unit)
         version = revisions.version_at(clock, as_of)
@@ -145,7 +145,7 @@ def _load_one(catalogue: Catalogue, scope: Scope, windows: list[Window]) -> Load
         for name in KINDS["projections"].fields
     }
     meters = _meters(catalogue, scope)
-    inputs = compliance.Inputs(
+    inputs = formulas.Inputs(
         hours=scope.grid.minutes / 60,
         installed_capacity_mw=capacity_mw(scope, scope.slots),
         metered_mwh=meters.values,
@@ -167,7 +167,7 @@ def window_reasons(grid: Grid, slots: range, windows: Sequence[Window]) -> Ints:
     reasons = np.full(len(slots), NOT_EXCLUDED)
     for reason in sorted({window.reason for window in windows}, reverse=True):
         starts_us, ends_us = np.array([(w.start_us, w.end_us) for w in windows if w.reason == reason]).T
-        covered = compliance.overlapped(
+        covered = formulas.overlapped(
             first_start_us=grid.start_us(slots.start),
             step_us=grid.step_us,
             count=len(slots),
@@ -225,7 +225,7 @@ def _meters(catalogue: Catalogue, scope: Scope) -> Readings:
         finer_grid, per_interval = scope.clock.grid(minutes), grid.minutes // minutes
         finer_slots = finer_grid.within(grid.start_us(slots.start), grid.start_us(slots.stop))
         finer = catalogue.read_slots(unit, "unit_meters", "metered_mwh", finer_grid, finer_slots, scope.version)
-        summed_mwh = compliance.summed_meters_mwh(finer.values, per_interval)
+        summed_mwh = formulas.summed_meters_mwh(finer.values, per_interval)
         latest = finer.revisions.reshape(-1, per_interval).max(axis=1)
         taken = ~np.isnan(summed_mwh) & (np.isnan(meters.values) | (latest > meters.revisions))
         meters = Readings(np.where(taken, summed_mwh, meters.values), np.where(taken, latest, meters.revisions))

@@ -4,8 +4,8 @@ from datetime import datetime
 
 from sqlalchemy import ColumnElement, Select, select
 
-from app.calc.clock import to_utc
-from app.calc.compliance import event_report_due_before
+from app.calc.base.clock import to_utc
+from app.calc.compliance.formulas import event_report_due_before
 from app.db.models import Notice, Unit
 from app.errors import ConflictError, ForbiddenError, InvalidInputError, NotFoundError
 from app.schemas.common import Explained, Page

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from app.calc.compliance import MANUAL_LIMITS, Limits, Technology, assess, meets, nist_percentile
+from app.calc.compliance.formulas import MANUAL_LIMITS, Limits, Technology, assess, meets, nist_percentile
 from app.schemas.compliance import ComplianceOut, Figures
 from app.schemas.compliance_reports import (
     InputChange,

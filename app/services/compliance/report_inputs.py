@@ -7,8 +7,8 @@ from typing import Any
 
 from sqlalchemy import select
 
-from app.calc.arrays import Floats, Ints, runs_of
-from app.calc.clock import to_us
+from app.calc.base.arrays import Floats, Ints, runs_of
+from app.calc.base.clock import to_us
 from app.db.models import Area, ComplianceReport, Unit
 from app.db.segments import Version
 from app.db.series import Catalogue

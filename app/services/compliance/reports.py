@@ -5,8 +5,8 @@ from datetime import date, timedelta
 from sqlalchemy import Select, select
 
 from app import __version__
-from app.calc.clock import to_us
-from app.calc.compliance import RULE_VERSION, annual_report_due, year_dates
+from app.calc.base.clock import to_us
+from app.calc.compliance.formulas import RULE_VERSION, annual_report_due, year_dates
 from app.db.models import ComplianceReport, Participant, ReportPublication
 from app.errors import ConflictError, InsufficientDataError, NotFoundError
 from app.schemas.common import Explained, Page

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from sqlalchemy import select
 
-from app.calc.compliance import MANUAL_LIMITS, Limits, Technology
+from app.calc.compliance.formulas import MANUAL_LIMITS, Limits, Technology
 from app.db.models import Standard, TransitionPeriod
 from app.errors import NotFoundError
 from app.schemas.common import Explained, Page, PageQuery

@@ -6,9 +6,9 @@ from typing import get_args
 import numpy as np
 import polars as pl
 
-from app.calc import compliance
-from app.calc.arrays import Flags, Ints
-from app.calc.compliance import EXCLUSION_REASONS, NOT_EXCLUDED, Assessment
+from app.calc.base.arrays import Flags, Ints
+from app.calc.compliance import formulas
+from app.calc.compliance.formulas import EXCLUSION_REASONS, NOT_EXCLUDED, Assessment
 from app.db.models import Unit
 from app.errors import NotFoundError
 from app.formats.export import as_csv, iso_times
@@ -42,7 +42,7 @@ def fleet(ctx: Context, query: FleetQuery) -> Page[ComplianceOut]:
 
 
 def _assessed(loaded: Loaded) -> ComplianceOut:
-    return describe(loaded, compliance.assess(loaded.inputs))
+    return describe(loaded, formulas.assess(loaded.inputs))
 
 
 def breakdown(ctx: Context, unit_code: str, query: BreakdownQuery) -> Page[ComplianceInterval]:
@@ -69,7 +69,7 @@ def describe(loaded: Loaded, assessment: Assessment) -> ComplianceOut:
     limits, counts = scope.limits, interval_counts(assessment)
     coverage_pct = 100 * counts.used / (counts.used + counts.missing) if counts.used + counts.missing else None
     provisional_reasons = _provisional_reasons(scope, coverage_pct)
-    verdict = compliance.verdict(assessment.errors_pct[assessment.used], limits)
+    verdict = formulas.verdict(assessment.errors_pct[assessment.used], limits)
     by_reason = np.bincount(assessment.reasons, minlength=NOT_EXCLUDED).tolist()
     return ComplianceOut(
         **terms.model_dump(include={"unit", "name", "area", "participant", "technology"}),
@@ -89,7 +89,7 @@ def describe(loaded: Loaded, assessment: Assessment) -> ComplianceOut:
         intervals=counts,
         missing_by_input={name: int(np.count_nonzero(flags)) for name, flags in lacking(loaded, assessment).items()},
         excluded_by_reason=dict(zip(EXCLUSION_REASONS, by_reason, strict=False)),
-        rule_version=compliance.RULE_VERSION,
+        rule_version=formulas.RULE_VERSION,
         input_revision=loaded.input_revision,
     )
 
@@ -117,7 +117,7 @@ def _provisional_reasons(scope: Scope, coverage_pct: float | None) -> list[Provi
 
 def _intervals(ctx: Context, unit_code: str, query: BreakdownQuery) -> pl.DataFrame:
     loaded = load_unit(ctx, unit_code, query, query.as_of)
-    scope, inputs, assessment = loaded.scope, loaded.inputs, compliance.assess(loaded.inputs)
+    scope, inputs, assessment = loaded.scope, loaded.inputs, formulas.assess(loaded.inputs)
     starts_us = scope.grid.starts_us(scope.slots)
     frame = pl.DataFrame(
         {

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from sqlalchemy import func, select
 
-from app.calc import adaptive_ldf as method
-from app.calc.arrays import Floats, Ints, widened
-from app.calc.clock import DAY_US, to_date, to_utc
-from app.calc.past_days import PER_DAY, Marks, fit_day_of
-from app.calc.predispatch import STEP_US
+from app.calc.base.arrays import Floats, Ints, widened
+from app.calc.base.clock import DAY_US, to_date, to_utc
+from app.calc.ldf import adaptive as method
+from app.calc.ldf.past_days import PER_DAY, Marks, fit_day_of
+from app.calc.predispatch.formulas import STEP_US
 from app.db.models import Snapshot
 from app.services.base import fitted_models
 from app.services.base.context import Context

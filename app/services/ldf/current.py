@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from app.calc.adaptive_ldf import merged
-from app.calc.arrays import Floats, Ints, filled
-from app.calc.clock import to_date
-from app.calc.day_types import Cell
-from app.calc.ldf import TOLERANCE, Origin, override_fault, with_overrides
+from app.calc.base.arrays import Floats, Ints, filled
+from app.calc.base.clock import to_date
+from app.calc.ldf.adaptive import merged
+from app.calc.ldf.day_types import Cell
+from app.calc.ldf.formulas import TOLERANCE, Origin, override_fault, with_overrides
 from app.db.models import Area
 from app.errors import InsufficientDataError, listed
 from app.schemas.common import Page

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from app.calc.day_types import DAY_TYPES, HOURS, Cell
+from app.calc.ldf.day_types import DAY_TYPES, HOURS, Cell
 from app.db.models import Area, LossPercentage, PredefinedLdf
 from app.errors import InvalidInputError
 from app.schemas.common import Page

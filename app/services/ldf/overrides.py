@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from sqlalchemy import ColumnElement, select
 
-from app.calc.arrays import Floats
-from app.calc.clock import to_day
-from app.calc.day_types import HOURS
-from app.calc.ldf import override_fault
+from app.calc.base.arrays import Floats
+from app.calc.base.clock import to_day
+from app.calc.ldf.day_types import HOURS
+from app.calc.ldf.formulas import override_fault
 from app.db.models import Area, LdfOverride
 from app.errors import ConflictError, InvalidInputError, listed
 from app.schemas.common import Explained, Page

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from sqlalchemy import delete, insert
 
-from app.calc import ldf
-from app.calc.arrays import Flags, Floats, Ints, optional
-from app.calc.clock import MINUTE_US, to_us, to_utc
-from app.calc.day_types import Cell, FactorCalendar
+from app.calc.base.arrays import Flags, Floats, Ints, optional
+from app.calc.base.clock import MINUTE_US, to_us, to_utc
+from app.calc.ldf import formulas
+from app.calc.ldf.day_types import Cell, FactorCalendar
 from app.db.engine import fetch
 from app.db.models import Area, LdfCell, Snapshot
 from app.db.segments import LATEST, Version
@@ -60,7 +60,7 @@ class History:
         return self.catalogue.read_instants(self.area, "area_balances", field, instants_us, width=1).values[:, 0]
 
     def demand_mw(self, instants_us: Ints) -> Floats:
-        return ldf.actual_demand_mw(**{field: self.balance_mw(field, instants_us) for field in BALANCE_FIELDS})
+        return formulas.actual_demand_mw(**{field: self.balance_mw(field, instants_us) for field in BALANCE_FIELDS})
 
     def chunks(self, instants_us: Ints) -> list[Ints]:
         size = max(1, VALUES_PER_CHUNK // max(len(self.nodes), 100))
@@ -79,7 +79,7 @@ def snapshot_instants_us(ctx: Context, area: Area, first_us: int = 0, last_us: i
     return np.unique(np.array([to_us(moment) for (moment,) in moments], np.int64))
 
 
-def step(table: StoredTable, reading: Reading, *, corrected: bool = False) -> tuple[ldf.Update, str | None]:
+def step(table: StoredTable, reading: Reading, *, corrected: bool = False) -> tuple[formulas.Update, str | None]:
     """Calculate one snapshot and apply it, or say why not."""
     update = table.factors.calculate(reading.cell, loads_mw=reading.loads_mw, demand_mw=reading.demand_mw)
     if table.last_applied_us is not None and reading.instant_us <= table.last_applied_us:
@@ -111,7 +111,7 @@ def receive(ctx: Context, history: History, instants_us: Ints, changed: Flags, r
 
 
 def workings(
-    history: History, table: StoredTable, reading: Reading, update: ldf.Update, reason: str | None
+    history: History, table: StoredTable, reading: Reading, update: formulas.Update, reason: str | None
 ) -> dict[str, Any]:
     """The columns of a Snapshot row."""
     nodes = history.nodes
@@ -147,7 +147,7 @@ def rebuild_locked(ctx: Context, area: Area, reason: str | None) -> RebuildOut:
     """Derive the table afresh from every snapshot, with today's nodes, calendar and settings."""
     history = History.of(ctx, area)
     old = load_table(ctx, area, history.nodes).factors
-    table = StoredTable(ldf.FactorTable(old.settings))
+    table = StoredTable(formulas.FactorTable(old.settings))
     instants_us, applied = snapshot_instants_us(ctx, area), 0
     if len(instants_us):
         readings = history.readings(calendar_around(ctx, area, instants_us), instants_us)

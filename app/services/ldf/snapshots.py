@@ -6,9 +6,9 @@ import numpy as np
 from sqlalchemy import select, update
 from sqlalchemy.orm import defer
 
-from app.calc import ldf
-from app.calc.arrays import Floats, Ints, filled
-from app.calc.clock import to_us, to_utc
+from app.calc.base.arrays import Floats, Ints, filled
+from app.calc.base.clock import to_us, to_utc
+from app.calc.ldf import formulas
 from app.db import segments
 from app.db.models import Area, Snapshot
 from app.db.segments import ERASED, Patch, Version
@@ -136,8 +136,10 @@ def _describe(history: History, snapshot: Snapshot, *, repeat: bool = False) -> 
     if snapshot.not_applied_reason:
         warnings.append(WHY_NOT_APPLIED[snapshot.not_applied_reason].format(area=history.area.code))
     else:
-        shares = base_mw / ldf.known_sum(base_mw)
-        smoothed = ldf.smoothed(shares=shares, ldf_old=snapshot.ldf_old, smoothing_factor=snapshot.smoothing_factor)
+        shares = base_mw / formulas.known_sum(base_mw)
+        smoothed = formulas.smoothed(
+            shares=shares, ldf_old=snapshot.ldf_old, smoothing_factor=snapshot.smoothing_factor
+        )
         ldf_old, ldf_new = filled(snapshot.ldf_old, 0)[shown].tolist(), filled(smoothed, 0)[shown].tolist()
         if without := history.nodes.named(shown & np.isnan(base_mw)):
             warnings.append(f"{listed(without)} had no value and no factor to estimate one from, and took no share.")

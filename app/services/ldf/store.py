@@ -8,12 +8,12 @@ from typing import Any, TypeVar
 import numpy as np
 from sqlalchemy import Select, delete, select, tuple_
 
-from app.calc.arrays import Floats, Ints, widened
-from app.calc.clock import to_day, to_us, to_utc
-from app.calc.day_types import Cell, FactorCalendar
-from app.calc.ldf import FactorSettings, FactorTable
-from app.calc.past_days import Marks
-from app.calc.predispatch import STEP_US
+from app.calc.base.arrays import Floats, Ints, widened
+from app.calc.base.clock import to_day, to_us, to_utc
+from app.calc.ldf.day_types import Cell, FactorCalendar
+from app.calc.ldf.formulas import FactorSettings, FactorTable
+from app.calc.ldf.past_days import Marks
+from app.calc.predispatch.formulas import STEP_US
 from app.db.engine import driver_connection, fetch
 from app.db.float_arrays import decode
 from app.db.models import Area, LdfCell, LossPercentage, PredefinedLdf

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.calc.arrays import Floats
-from app.calc.clock import Grid, to_us
-from app.calc.studies import schedule_mw
+from app.calc.base.arrays import Floats
+from app.calc.base.clock import Grid, to_us
+from app.calc.studies.formulas import schedule_mw
 from app.db.models import Area
 from app.db.series import Catalogue
 from app.errors import InsufficientDataError, InvalidInputError, listed

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from app.calc import ldf as formulas
-from app.calc.arrays import Floats, blanks
-from app.calc.clock import MINUTE_US, to_utc
+from app.calc.base.arrays import Floats, blanks
+from app.calc.base.clock import MINUTE_US, to_utc
+from app.calc.ldf import formulas
 from app.db.models import Area, NodalForecast
 from app.errors import InvalidInputError, listed
 from app.schemas.common import Page

@@ -5,10 +5,10 @@ from datetime import datetime
 import numpy as np
 from sqlalchemy import select
 
-from app.calc.arrays import Flags, Floats, blanks, optional
-from app.calc.clock import to_us, to_utc
-from app.calc.predispatch import STEP_US
-from app.calc.scores import score, split_errors_mw
+from app.calc.base.arrays import Flags, Floats, blanks, optional
+from app.calc.base.clock import to_us, to_utc
+from app.calc.predispatch.formulas import STEP_US
+from app.calc.predispatch.scores import score, split_errors_mw
 from app.db.models import NodalForecast, PredispatchRun
 from app.schemas.backtests import LiveScore, LiveScoreQuery, NodalIntervalScore, NodalScore, RunScore, ScoredInterval
 from app.schemas.common import Page

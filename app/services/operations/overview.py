@@ -6,9 +6,9 @@ from datetime import datetime
 import numpy as np
 from sqlalchemy import func, select
 
-from app.calc.arrays import optional
-from app.calc.clock import HOUR_US, to_date, to_us
-from app.calc.predispatch import STEP_US
+from app.calc.base.arrays import optional
+from app.calc.base.clock import HOUR_US, to_date, to_us
+from app.calc.predispatch.formulas import STEP_US
 from app.db.models import Area, LdfOverride, PredispatchRun, Snapshot
 from app.errors import InvalidInputError
 from app.schemas.ldf import OverrideOut

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from sqlalchemy import select
 
-from app.calc import adaptive_demand as method
-from app.calc.arrays import Flags, Floats, Ints, blanks, filled
-from app.calc.clock import DAY_US, to_date
-from app.calc.demand_features import DEPTH_DAYS, PastDays, Signal, features, trailing_sum
-from app.calc.past_days import PER_DAY, Marks, fit_day_of
-from app.calc.predispatch import INTERVAL_MINUTES, RUN_INTERVALS, STEP_US
+from app.calc.base.arrays import Flags, Floats, Ints, blanks, filled
+from app.calc.base.clock import DAY_US, to_date
+from app.calc.ldf.past_days import PER_DAY, Marks, fit_day_of
+from app.calc.predispatch import adaptive as method
+from app.calc.predispatch.features import DEPTH_DAYS, PastDays, Signal, features, trailing_sum
+from app.calc.predispatch.formulas import INTERVAL_MINUTES, RUN_INTERVALS, STEP_US
 from app.db.models import Area
 from app.db.series import Catalogue, Readings
 from app.schemas.predispatch import DemandField

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from app.calc import predispatch as formulas
-from app.calc.arrays import Flags, Floats, Ints, blanks
-from app.calc.clock import DAY_US, HOUR_US, MarketClock
-from app.calc.predispatch import HALF_HOUR_MINUTES, INTERVAL_MINUTES, RUN_INTERVALS, STEP_US, WINDOW_DAYS
-from app.calc.scores import score
+from app.calc.base.arrays import Flags, Floats, Ints, blanks
+from app.calc.base.clock import DAY_US, HOUR_US, MarketClock
+from app.calc.predispatch import formulas
+from app.calc.predispatch.formulas import HALF_HOUR_MINUTES, INTERVAL_MINUTES, RUN_INTERVALS, STEP_US, WINDOW_DAYS
+from app.calc.predispatch.scores import score
 from app.db.models import Area
 from app.errors import InsufficientDataError, InvalidInputError
 from app.schemas.backtests import DemandBacktestIn, DemandBacktestOut, DemandMethod, MethodScore

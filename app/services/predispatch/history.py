@@ -5,7 +5,7 @@ from typing import get_args
 
 import numpy as np
 
-from app.calc.predispatch import INTERVAL_MINUTES, STEP_US, DemandHistory, IssuedForecasts
+from app.calc.predispatch.formulas import INTERVAL_MINUTES, STEP_US, DemandHistory, IssuedForecasts
 from app.db.models import Area
 from app.db.series import Catalogue
 from app.schemas.predispatch import DemandField

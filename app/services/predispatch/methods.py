@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from app.calc import predispatch as method
-from app.calc.arrays import Floats, Ints, optional
-from app.calc.clock import iso_weekday, to_date
-from app.calc.predispatch import HALF_HOUR_MINUTES, HALF_HOUR_US, RUN_INTERVALS, STEP_US, IssuedForecasts
+from app.calc.base.arrays import Floats, Ints, optional
+from app.calc.base.clock import iso_weekday, to_date
+from app.calc.predispatch import formulas as method
+from app.calc.predispatch.formulas import HALF_HOUR_MINUTES, HALF_HOUR_US, RUN_INTERVALS, STEP_US, IssuedForecasts
 from app.db.models import Area
 from app.errors import InsufficientDataError, InvalidInputError, listed
 from app.schemas.common import LARGEST_QUANTITY

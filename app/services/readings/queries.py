@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from app.calc.arrays import Floats, Ints
-from app.calc.clock import DAY_US, MINUTE_US, to_us
+from app.calc.base.arrays import Floats, Ints
+from app.calc.base.clock import DAY_US, MINUTE_US, to_us
 from app.db import segments
 from app.db.models import Area
 from app.db.segments import Version

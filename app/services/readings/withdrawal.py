@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from sqlalchemy import select, update
 
-from app.calc.arrays import filled
+from app.calc.base.arrays import filled
 from app.db import segments
 from app.db.engine import Lock, lock
 from app.db.models import Area, Exclusion, ImportWithdrawal, Segment, Series, Snapshot, Unit

@@ -5,7 +5,7 @@ from typing import Protocol, TypeVar
 
 from sqlalchemy import Select, exists, select
 
-from app.calc.predispatch import CAP_PRESETS_MW
+from app.calc.predispatch.formulas import CAP_PRESETS_MW
 from app.db.engine import Lock, lock
 from app.db.models import Area, Unit
 from app.db.series import has_readings

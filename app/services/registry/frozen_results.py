@@ -6,8 +6,8 @@ from typing import Any, Generic, TypeVar
 
 from sqlalchemy import select
 
-from app.calc.clock import to_utc
-from app.calc.studies import Histogram
+from app.calc.base.clock import to_utc
+from app.calc.studies.formulas import Histogram
 from app.db.engine import next_ids
 from app.db.models import Area, Study
 from app.errors import NotFoundError

@@ -7,7 +7,7 @@ from uuid import UUID, uuid4
 import numpy as np
 from sqlalchemy import func, select
 
-from app.calc.arrays import Flags, Floats, blanks
+from app.calc.base.arrays import Flags, Floats, blanks
 from app.db.models import Area, Node
 from app.errors import InvalidInputError, NotFoundError, listed
 from app.schemas.common import Explained, Page

@@ -4,7 +4,7 @@ from datetime import date
 
 from sqlalchemy import Select, select
 
-from app.calc.clock import to_utc
+from app.calc.base.clock import to_utc
 from app.db.models import Area, Participant, Unit
 from app.db.series import has_readings
 from app.errors import ConflictError, InvalidInputError, NotFoundError

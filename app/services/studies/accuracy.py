@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from app.calc import studies as formulas
-from app.calc.arrays import Floats, optional
-from app.calc.clock import DAY_US, HOUR_US
-from app.calc.significance import mean_test
+from app.calc.base.arrays import Floats, optional
+from app.calc.base.clock import DAY_US, HOUR_US
+from app.calc.studies import formulas
+from app.calc.studies.significance import mean_test
 from app.schemas.studies import (
     AccuracyStudyIn,
     AccuracyStudyOut,

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from app.calc import studies as formulas
-from app.calc.arrays import Floats, Ints, optional
+from app.calc.base.arrays import Floats, Ints, optional
+from app.calc.studies import formulas
 from app.errors import InsufficientDataError
 from app.formats.kinds import KINDS
 from app.schemas.studies import LossFigures, LossStudyIn, LossStudyOut, NegativeLosses, NegativePeriod

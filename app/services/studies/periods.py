@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from app.calc.arrays import Flags, Floats, Ints, filled
-from app.calc.compliance import summed_meters_mwh
+from app.calc.base.arrays import Flags, Floats, Ints, filled
+from app.calc.compliance.formulas import summed_meters_mwh
 from app.db.models import Area
 from app.db.series import Catalogue
 from app.errors import InsufficientDataError, InvalidInputError, listed

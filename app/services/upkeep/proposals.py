@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 from sqlalchemy import select
 
-from app.calc.day_types import Cell
+from app.calc.ldf.day_types import Cell
 from app.db.models import Area, Proposal
 from app.errors import ConflictError, InvalidInputError, listed
 from app.schemas.common import Explained, Page

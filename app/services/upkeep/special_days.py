@@ -5,10 +5,10 @@ from datetime import date
 import numpy as np
 from sqlalchemy import select
 
-from app.calc import upkeep
-from app.calc.arrays import Floats, Ints
-from app.calc.clock import DAY_US, to_date, to_day, to_us, to_utc
-from app.calc.predispatch import STEP_US
+from app.calc.base.arrays import Floats, Ints
+from app.calc.base.clock import DAY_US, to_date, to_day, to_us, to_utc
+from app.calc.predispatch.formulas import STEP_US
+from app.calc.upkeep import history
 from app.db.models import Area, Snapshot
 from app.errors import InsufficientDataError, InvalidInputError
 from app.schemas.common import Page
@@ -23,20 +23,20 @@ class _Profiles:
     """The area's hourly load on every day near some dates."""
 
     def __init__(self, ctx: Context, area: Area, first: date, last: date) -> None:
-        margin = upkeep.SPECIAL_WINDOW_DAYS + upkeep.LEVEL_DAYS
+        margin = history.SPECIAL_WINDOW_DAYS + history.LEVEL_DAYS
         self.days = range(to_day(first) - margin, to_day(last) + margin + 1)
         self.calendar = calendar_of(ctx, area, to_date(self.days.start), to_date(self.days.stop))
         bounds_us = (self.days.start * DAY_US, self.days.stop * DAY_US)
         sources = [*_demand(ctx, area, *bounds_us), _snapshot_totals(ctx, area, *bounds_us)]
-        self.by_source = [upkeep.hourly_profiles(self.calendar, *source, self.days) for source in sources]
+        self.by_source = [history.hourly_profiles(self.calendar, *source, self.days) for source in sources]
 
-    def rank(self, day: date) -> list[upkeep.Match] | None:
+    def rank(self, day: date) -> list[history.Match] | None:
         """From the fullest series that has the day. Series differ in level, so they are never mixed."""
         index = to_day(day) - self.days.start
         if not (usable := [profiles for profiles in self.by_source if np.isfinite(profiles[index]).any()]):
             return None
         profiles = max(usable, key=lambda profiles: int(np.isfinite(profiles).sum()))
-        matches = upkeep.rank_day_types(profiles, self.calendar.day_types(np.array(self.days)), index)
+        matches = history.rank_day_types(profiles, self.calendar.day_types(np.array(self.days)), index)
         return None if matches[0].difference_pct is None else matches
 
 
@@ -44,7 +44,7 @@ def matches(ctx: Context, area_code: str, day: date) -> Page[DayTypeMatch]:
     ranked = _Profiles(ctx, areas.find(ctx, area_code), day, day).rank(day)
     if ranked is None:
         raise InsufficientDataError(
-            f"Ranking needs demand or snapshots for {upkeep.LEAST_HOURS} hours of {day}, from "
+            f"Ranking needs demand or snapshots for {history.LEAST_HOURS} hours of {day}, from "
             "01:00, and for other days "
             "near it. For a date to come, ask about the same holiday last year."
         )

@@ -6,9 +6,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from app.calc.arrays import Floats, filled
-from app.calc.day_types import Cell
-from app.calc.upkeep import CellTotals
+from app.calc.base.arrays import Floats, filled
+from app.calc.ldf.day_types import Cell
+from app.calc.upkeep.history import CellTotals
 from app.db import segments
 from app.db.models import Area, Series
 from app.db.series import Catalogue

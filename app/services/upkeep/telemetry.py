@@ -4,9 +4,9 @@ from datetime import timedelta
 
 import numpy as np
 
-from app.calc import telemetry
-from app.calc.arrays import Floats, blanks
-from app.calc.clock import MINUTE_US
+from app.calc.base.arrays import Floats, blanks
+from app.calc.base.clock import MINUTE_US
+from app.calc.upkeep import telemetry
 from app.db.models import Area
 from app.errors import InsufficientDataError, InvalidInputError
 from app.schemas.proposals import NodeChange, ProposalContent, TelemetryProposalIn

@@ -6,8 +6,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from app.calc.arrays import Flags, Floats, Ints, blanks, runs_of
-from app.calc.clock import MINUTE_US
+from app.calc.base.arrays import Flags, Floats, Ints, blanks, runs_of
+from app.calc.base.clock import MINUTE_US
 from app.db import segments
 from app.db.segments import Patch
 from app.db.series import BLOCK_SLOTS, Catalogue, Owner, block_places

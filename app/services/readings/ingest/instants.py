@@ -4,8 +4,8 @@ from collections import defaultdict
 
 import numpy as np
 
-from app.calc.arrays import Flags, Ints
-from app.calc.clock import DAY_US, MarketClock, to_utc
+from app.calc.base.arrays import Flags, Ints
+from app.calc.base.clock import DAY_US, MarketClock, to_utc
 from app.formats.findings import Findings
 from app.formats.tables.batch import Batch
 

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from app.calc.arrays import Ints, runs_of
-from app.calc.clock import DAY_US, MINUTE_US
+from app.calc.base.arrays import Ints, runs_of
+from app.calc.base.clock import DAY_US, MINUTE_US
 from app.db.models import Unit
 from app.db.series import Owner
 from app.errors import InvalidInputError, listed

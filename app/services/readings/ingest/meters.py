@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from app.calc.arrays import Flags, blanks
-from app.calc.clock import Grid
+from app.calc.base.arrays import Flags, blanks
+from app.calc.base.clock import Grid
 from app.db import segments
 from app.db.models import Unit
 from app.db.series import BLOCK_SLOTS, Catalogue, block_places

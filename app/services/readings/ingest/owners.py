@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from sqlalchemy import func, select
 
-from app.calc.arrays import Flags, Ints
+from app.calc.base.arrays import Flags, Ints
 from app.db.engine import Lock, lock
 from app.db.models import Area, Unit
 from app.db.series import Owner

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from app.calc.arrays import Ints
-from app.calc.clock import DAY_US, MINUTE_US, MarketClock
+from app.calc.base.arrays import Ints
+from app.calc.base.clock import DAY_US, MINUTE_US, MarketClock
 from app.db.series import Owner
 from app.errors import InvalidInputError
 from app.formats.findings import Findings

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from app.calc.arrays import optional, runs_of
-from app.calc.clock import MINUTE_US
+from app.calc.base.arrays import optional, runs_of
+from app.calc.base.clock import MINUTE_US
 from app.db.models import Area
 from app.db.series import Catalogue
 from app.errors import InvalidInputError

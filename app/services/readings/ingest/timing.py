@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from app.calc.arrays import Flags, Floats, Ints
-from app.calc.clock import DAY_US, MINUTE_US
+from app.calc.base.arrays import Flags, Floats, Ints
+from app.calc.base.clock import DAY_US, MINUTE_US
 from app.db.models import Unit
 from app.db.series import LONGEST_LEAD_US, PAST_LEADS, Owner, lead_indexes
 from app.errors import ForbiddenError, InvalidInputError

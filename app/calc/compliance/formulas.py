@@ -10,7 +10,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from app.calc.arrays import Flags, Floats, Ints
+from app.calc.base.arrays import Flags, Floats, Ints
 
 RULE_VERSION = "WESM-FASMD-001 Issue 1.0 (2017)"
 COMPARISON_DECIMALS = 9

@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from app.calc.arrays import Flags, Ints
+from app.calc.base.arrays import Flags, Ints
 from app.errors import InvalidInputError
 
 SECOND_US = 1_000_000

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.calc.arrays import Floats, Ints, blanks
-from app.calc.day_types import DAY_TYPES, Cell, FactorCalendar
+from app.calc.base.arrays import Floats, Ints, blanks
+from app.calc.ldf.day_types import DAY_TYPES, Cell, FactorCalendar
 
 LEVEL_DAYS = 7
 ORDINARY_WINDOW_DAYS = 28

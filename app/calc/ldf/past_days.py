@@ -6,10 +6,10 @@ from typing import Literal, TypeVar
 
 import numpy as np
 
-from app.calc.arrays import Floats, Ints
-from app.calc.clock import DAY_US
-from app.calc.day_types import FactorCalendar
-from app.calc.predispatch import STEP_US
+from app.calc.base.arrays import Floats, Ints
+from app.calc.base.clock import DAY_US
+from app.calc.ldf.day_types import FactorCalendar
+from app.calc.predispatch.formulas import STEP_US
 
 PER_DAY = 288
 REFIT_DAYS = 14

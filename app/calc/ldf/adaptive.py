@@ -6,9 +6,9 @@ from typing import get_args
 
 import numpy as np
 
-from app.calc.arrays import Floats, Ints, filled
-from app.calc.ldf import TOLERANCE
-from app.calc.past_days import PER_DAY, Likeness, Marks
+from app.calc.base.arrays import Floats, Ints, filled
+from app.calc.ldf.formulas import TOLERANCE
+from app.calc.ldf.past_days import PER_DAY, Likeness, Marks
 
 VERSION = 1
 """Raise it with any change to the features or the fit, so that no stored model is reused."""

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.calc.arrays import Flags, Floats
-from app.calc.studies import load_mape_pct
+from app.calc.base.arrays import Flags, Floats
+from app.calc.studies.formulas import load_mape_pct
 
 
 class Score(NamedTuple):

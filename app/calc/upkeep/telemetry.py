@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from app.calc.arrays import Floats, Ints, runs_of
+from app.calc.base.arrays import Floats, Ints, runs_of
 
 Fault = Literal["absent", "frozen", "wild", "stuck_at_zero"]
 

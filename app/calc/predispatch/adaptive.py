@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.calc.arrays import Floats, Ints
-from app.calc.demand_features import HORIZONS, Features, Signal, features, trailing_sum
-from app.calc.past_days import PER_DAY
+from app.calc.base.arrays import Floats, Ints
+from app.calc.ldf.past_days import PER_DAY
+from app.calc.predispatch.features import HORIZONS, Features, Signal, features, trailing_sum
 
 VERSION = 1
 """Raise it with any change to the features or the fit, so that no stored model is reused."""

@@ -12,8 +12,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from app.calc.arrays import Flags, Floats, Ints, blanks, filled
-from app.calc.day_types import Cell
+from app.calc.base.arrays import Flags, Floats, Ints, blanks, filled
+from app.calc.ldf.day_types import Cell
 
 TOLERANCE = 1e-9
 Unusable = Literal["nothing_measured", "no_positive_load"]

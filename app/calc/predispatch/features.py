@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.calc.arrays import Floats, Ints, filled
-from app.calc.past_days import PER_DAY, Likeness, Marks, weighted_mean
-from app.calc.predispatch import RUN_INTERVALS
+from app.calc.base.arrays import Floats, Ints, filled
+from app.calc.ldf.past_days import PER_DAY, Likeness, Marks, weighted_mean
+from app.calc.predispatch.formulas import RUN_INTERVALS
 
 PROFILE_DAYS = 28
 LOCAL_DAYS = 21

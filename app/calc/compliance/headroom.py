@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.calc.arrays import Floats, Ints
-from app.calc.compliance import Limits, at_limit, is_below, verdict
+from app.calc.base.arrays import Floats, Ints
+from app.calc.compliance.formulas import Limits, at_limit, is_below, verdict
 
 AT_RISK_SHARE_OF_LIMIT = 0.9
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.calc.arrays import Floats, Ints, filled
+from app.calc.base.arrays import Floats, Ints, filled
 from app.errors import InvalidInputError
 
 MOST_BINS = 2000

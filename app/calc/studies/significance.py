@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.calc.arrays import Floats
+from app.calc.base.arrays import Floats
 
 
 class MeanTest(NamedTuple):

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.calc.arrays import Flags, Floats, Ints, filled
-from app.calc.clock import DAY_US, MINUTE_US, MarketClock, iso_weekday, to_date
+from app.calc.base.arrays import Flags, Floats, Ints, filled
+from app.calc.base.clock import DAY_US, MINUTE_US, MarketClock, iso_weekday, to_date
 
 INTERVAL_MINUTES = 5
 STEP_US = INTERVAL_MINUTES * MINUTE_US

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.calc.arrays import Ints
-from app.calc.clock import HOUR_US, MarketClock, iso_weekday
+from app.calc.base.arrays import Ints
+from app.calc.base.clock import HOUR_US, MarketClock, iso_weekday
 
 DAY_TYPES = range(1, 10)
 HOURS = range(1, 25)

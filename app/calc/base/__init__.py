@@ -1,0 +1,1 @@
+"""Arrays with missing values, and the market clock."""

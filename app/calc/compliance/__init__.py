@@ -1,0 +1,1 @@
+"""The WESM's forecast accuracy standards in `formulas`, and our early warning."""

@@ -1,0 +1,1 @@
+"""What history says about the factor manual's inputs, and about each node's telemetry."""
