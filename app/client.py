@@ -13,18 +13,18 @@ from pydantic import BaseModel
 from pydantic_core import to_json, to_jsonable_python
 
 from app.calc.compliance.formulas import ExclusionReason
-from app.schemas.access import ApiKeyOut
-from app.schemas.backtests import DemandBacktestOut, DemandMethod, FactorBacktestOut
-from app.schemas.common import Problem, Role
-from app.schemas.compliance import ComplianceOut, HeadroomOut
-from app.schemas.compliance_reports import ReportOut, ReportSummary
-from app.schemas.exclusions import ExclusionOut
-from app.schemas.imports import ImportOut
-from app.schemas.ldf import FactorSet, OverrideOut
-from app.schemas.nodal_forecasts import FactorMethod, NodalForecastOut
-from app.schemas.predispatch import RunMethod, RunOut
-from app.schemas.registry import AreaOut, NodeOut, ParticipantOut, UnitOut
-from app.schemas.snapshots import SnapshotOut
+from app.schemas.base.common import Problem, Role
+from app.schemas.compliance.exclusions import ExclusionOut
+from app.schemas.compliance.reports import ReportOut, ReportSummary
+from app.schemas.compliance.verdicts import ComplianceOut, HeadroomOut
+from app.schemas.ldf.factors import FactorSet, OverrideOut
+from app.schemas.ldf.snapshots import SnapshotOut
+from app.schemas.nodal.forecasts import FactorMethod, NodalForecastOut
+from app.schemas.predispatch.backtests import DemandBacktestOut, DemandMethod, FactorBacktestOut
+from app.schemas.predispatch.runs import RunMethod, RunOut
+from app.schemas.readings.imports import ImportOut
+from app.schemas.registry.api_keys import ApiKeyOut
+from app.schemas.registry.areas import AreaOut, NodeOut, ParticipantOut, UnitOut
 
 __all__ = ["Client", "ProblemError"]
 

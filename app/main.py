@@ -11,27 +11,19 @@ from app import __version__, console
 from app.config import Settings
 from app.db.engine import connect
 from app.errors import CommandError
-from app.routers import (
-    access,
-    areas,
-    backtests,
-    compliance,
-    compliance_reports,
-    exclusions,
-    forecasts,
-    health,
-    imports,
-    ldf,
-    monitoring,
-    notices,
-    openapi,
-    problems,
-    proposals,
-    readings,
-    standards,
-    studies,
-    units,
-)
+from app.routers.compliance import exclusions, notices, standards
+from app.routers.compliance import reports as compliance_reports
+from app.routers.compliance import verdicts as compliance
+from app.routers.ldf import factors as ldf
+from app.routers.nodal import forecasts
+from app.routers.operations import health, monitoring
+from app.routers.plumbing import openapi, problems
+from app.routers.predispatch import backtests
+from app.routers.readings import imports
+from app.routers.readings import rows as readings
+from app.routers.registry import access, areas, units
+from app.routers.studies import accuracy as studies
+from app.routers.upkeep import proposals
 from app.services.base.context import Backend
 
 # In the order of /docs, where each example builds on those above it.

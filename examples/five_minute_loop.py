@@ -10,7 +10,7 @@ import time
 from datetime import UTC, datetime, timedelta
 
 from app.client import Client
-from app.schemas.nodal_forecasts import NodalForecastOut
+from app.schemas.nodal.forecasts import NodalForecastOut
 
 STEP = timedelta(minutes=5)
 

@@ -11,7 +11,7 @@ from app.cli.remote import DEFAULT_URL, AsJson, Key, Url, connected, print_json,
 from app.errors import CommandError
 
 if TYPE_CHECKING:
-    from app.schemas.compliance import ComplianceOut
+    from app.schemas.compliance.verdicts import ComplianceOut
 
 Through = Annotated[str | None, typer.Option(help="Stop at this billing period, such as 2025-06.")]
 FORMATS = ("pdf", "xlsx", "csv", "html", "json")

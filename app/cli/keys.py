@@ -8,7 +8,7 @@ from app.cli.maintenance import DataDir, local_backend
 from app.cli.remote import DEFAULT_URL, AsJson, Key, Url, connected, print_json, print_table
 
 if TYPE_CHECKING:
-    from app.schemas.access import ApiKeyOut
+    from app.schemas.registry.api_keys import ApiKeyOut
 
 cli = typer.Typer(help="Create, list and revoke API keys.", no_args_is_help=True)
 
@@ -59,7 +59,7 @@ def revoke(
 @cli.command()
 def recover(data_dir: DataDir = None, as_json: AsJson = False) -> None:
     """Make a new admin key without having one. Run it on the server's machine; the service may be running."""
-    from app.schemas.access import ApiKeyIn
+    from app.schemas.registry.api_keys import ApiKeyIn
     from app.services.base.context import SERVER
     from app.services.registry import api_keys
 

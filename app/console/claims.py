@@ -4,11 +4,11 @@ from fastapi import Response
 
 from app.console.rendering import url
 from app.console.visits import AnyRole, Claimant, Operator, page_router
-from app.routers.evidence import as_download
-from app.routers.parameters import EvidenceId, Id
-from app.schemas.common import Explained
-from app.schemas.exclusions import DecisionIn, ExclusionQuery
-from app.schemas.notices import EventReportIn, NoticeIn, NoticeQuery
+from app.routers.compliance.evidence import as_download
+from app.routers.plumbing.parameters import EvidenceId, Id
+from app.schemas.base.common import Explained
+from app.schemas.compliance.exclusions import DecisionIn, ExclusionQuery
+from app.schemas.compliance.notices import EventReportIn, NoticeIn, NoticeQuery
 from app.services.base.context import Context
 from app.services.compliance import analysis, exclusions, notices
 

@@ -7,11 +7,17 @@ from app.console.rendering import url
 from app.console.visits import AnyRole, Claimant, page_router
 from app.reports.compliance import fleet_chart
 from app.reports.compliance_units import monthly_table, unit_charts, verdict
-from app.routers.downloads import CSV, download
-from app.routers.parameters import UnitCode
-from app.schemas.compliance import BreakdownQuery, ComplianceQuery, FleetHeadroomQuery, HeadroomQuery, MissingQuery
-from app.schemas.exclusions import ExclusionIn, ExclusionOut, ExclusionQuery
-from app.schemas.standards import LimitsOut
+from app.routers.plumbing.downloads import CSV, download
+from app.routers.plumbing.parameters import UnitCode
+from app.schemas.compliance.exclusions import ExclusionIn, ExclusionOut, ExclusionQuery
+from app.schemas.compliance.standards import LimitsOut
+from app.schemas.compliance.verdicts import (
+    BreakdownQuery,
+    ComplianceQuery,
+    FleetHeadroomQuery,
+    HeadroomQuery,
+    MissingQuery,
+)
 from app.services.base.context import Context
 from app.services.compliance import analysis as compliance_analysis
 from app.services.compliance import exclusions, headroom, verdicts

@@ -6,10 +6,10 @@ from app.calc.base.clock import MarketClock
 from app.console.rendering import url
 from app.console.visits import Operator, System, Visit, page_router, validated
 from app.errors import InvalidInputError, NodecastError
-from app.routers.parameters import AreaCode, Id
-from app.schemas.common import Day, Explained, Input
-from app.schemas.ldf import FactorQuery, OverrideIn, OverridePreview, OverrideQuery
-from app.schemas.registry import CalendarDayIn, CalendarQuery, NodeQuery
+from app.routers.plumbing.parameters import AreaCode, Id
+from app.schemas.base.common import Day, Explained, Input
+from app.schemas.ldf.factors import FactorQuery, OverrideIn, OverridePreview, OverrideQuery
+from app.schemas.registry.areas import CalendarDayIn, CalendarQuery, NodeQuery
 from app.services.ldf import calendar, current, overrides
 from app.services.registry import areas, nodes
 

@@ -9,12 +9,12 @@ from starlette.concurrency import run_in_threadpool
 from app.console.predispatch import run_chart
 from app.console.rendering import html, url
 from app.console.visits import COOKIE, Anyone, AnyRole, Operator, System, page_router, require_same_site
-from app.routers.bodies import limited
-from app.routers.calls import address_of
-from app.schemas.access import AuditQuery
-from app.schemas.compliance import FleetHeadroomQuery
-from app.schemas.exclusions import ExclusionQuery
-from app.schemas.registry import RegistryQuery
+from app.routers.plumbing.bodies import limited
+from app.routers.plumbing.calls import address_of
+from app.schemas.compliance.exclusions import ExclusionQuery
+from app.schemas.compliance.verdicts import FleetHeadroomQuery
+from app.schemas.registry.api_keys import AuditQuery
+from app.schemas.registry.areas import RegistryQuery
 from app.services.base import audit
 from app.services.compliance import exclusions, headroom
 from app.services.operations import overview

@@ -7,9 +7,9 @@ from fastapi import Response
 from app.console.rendering import url
 from app.console.visits import AnyRole, Operator, Visit, page_router
 from app.errors import InvalidInputError, NodecastError
-from app.routers.parameters import Id
-from app.schemas.common import Explained, PageQuery
-from app.schemas.imports import ImportKind, ImportOptions, ImportOut
+from app.routers.plumbing.parameters import Id
+from app.schemas.base.common import Explained, PageQuery
+from app.schemas.readings.imports import ImportKind, ImportOptions, ImportOut
 from app.services.readings import imports, withdrawal
 
 router = page_router("/console/imports")

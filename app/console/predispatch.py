@@ -11,10 +11,10 @@ from app.console.proposals import last_days
 from app.console.rendering import url
 from app.console.visits import System, page_router
 from app.reports.document import Chart, Series
-from app.routers.parameters import AreaCode, Id
-from app.schemas.backtests import DemandBacktestIn, DemandMethod, FactorBacktestIn
-from app.schemas.common import PageQuery
-from app.schemas.predispatch import ForecastQuery, RunIn, RunMethod, RunOut
+from app.routers.plumbing.parameters import AreaCode, Id
+from app.schemas.base.common import PageQuery
+from app.schemas.predispatch.backtests import DemandBacktestIn, DemandMethod, FactorBacktestIn
+from app.schemas.predispatch.runs import ForecastQuery, RunIn, RunMethod, RunOut
 from app.services.ldf import backtests as ldf_backtests
 from app.services.nodal import live_scores
 from app.services.operations import overview

@@ -9,9 +9,10 @@ from app.calc.base.clock import MarketClock
 from app.console.rendering import url
 from app.console.visits import Operator, System, Visit, page_router
 from app.errors import InvalidInputError
-from app.routers.parameters import AreaCode, Id
-from app.schemas.common import Explained
-from app.schemas.proposals import (
+from app.routers.plumbing.parameters import AreaCode, Id
+from app.schemas.base.common import Explained
+from app.schemas.registry.areas import AreaOut
+from app.schemas.upkeep.proposals import (
     ApplyIn,
     FactorCellChange,
     FactorProposalIn,
@@ -20,7 +21,6 @@ from app.schemas.proposals import (
     SpecialDayProposalIn,
     TelemetryProposalIn,
 )
-from app.schemas.registry import AreaOut
 from app.services.registry import areas
 from app.services.upkeep import proposals
 

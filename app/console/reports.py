@@ -6,12 +6,12 @@ from app.calc.compliance.formulas import MANUAL_LIMITS, year_of
 from app.console.rendering import html, url
 from app.console.visits import Anyone, AnyRole, Operator, page_router, validated
 from app.reports.compliance import TITLES, report_document
-from app.routers.downloads import rendered
-from app.routers.parameters import Id
-from app.schemas.common import Explained, FormatQuery, Input
-from app.schemas.compliance import BillingPeriod
-from app.schemas.compliance_reports import ReissueIn, ReportIn, ReportQuery
-from app.schemas.standards import BillingPeriodIn, LimitsIn, YearQuery
+from app.routers.plumbing.downloads import rendered
+from app.routers.plumbing.parameters import Id
+from app.schemas.base.common import Explained, FormatQuery, Input
+from app.schemas.compliance.reports import ReissueIn, ReportIn, ReportQuery
+from app.schemas.compliance.standards import BillingPeriodIn, LimitsIn, YearQuery
+from app.schemas.compliance.verdicts import BillingPeriod
 from app.services.base.context import PUBLIC
 from app.services.compliance import billing_periods, reports
 

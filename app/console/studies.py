@@ -10,10 +10,10 @@ from app.console.rendering import url
 from app.console.visits import System, page_router
 from app.reports import studies as documents
 from app.reports.document import Document
-from app.routers.downloads import rendered
-from app.routers.parameters import AreaCode, Id
-from app.schemas.common import FormatQuery, PageQuery
-from app.schemas.studies import AccuracyStudyIn, Comparison, LossStudyIn, MethodologyStudyIn, StudyIn
+from app.routers.plumbing.downloads import rendered
+from app.routers.plumbing.parameters import AreaCode, Id
+from app.schemas.base.common import FormatQuery, PageQuery
+from app.schemas.studies.accuracy import AccuracyStudyIn, Comparison, LossStudyIn, MethodologyStudyIn, StudyIn
 from app.services.base.context import Context
 from app.services.registry import areas
 from app.services.registry.frozen_results import Shelf

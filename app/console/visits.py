@@ -19,11 +19,11 @@ from starlette.exceptions import HTTPException
 
 from app.console.rendering import html
 from app.errors import ForbiddenError, InvalidInputError, NodecastError, UnauthenticatedError, UnavailableError
-from app.routers.bodies import limited, upload_of
-from app.routers.calls import CLAIMANTS, EVERY_ROLE, OPERATORS, SYSTEMS, Call, address_of, permitted
-from app.routers.problems import DATABASE_DOWN
-from app.schemas.common import describe_fault
-from app.schemas.registry import RegistryQuery
+from app.routers.plumbing.bodies import limited, upload_of
+from app.routers.plumbing.calls import CLAIMANTS, EVERY_ROLE, OPERATORS, SYSTEMS, Call, address_of, permitted
+from app.routers.plumbing.problems import DATABASE_DOWN
+from app.schemas.base.common import describe_fault
+from app.schemas.registry.areas import RegistryQuery
 from app.services.base.uploads import Upload
 from app.services.registry import api_keys, areas
 

@@ -10,11 +10,11 @@ from app.calc.base.clock import DAY_US, iso_weekday, to_date
 from app.calc.predispatch.formulas import STEP_US
 from app.demo.history import load_history
 from app.demo.synthetic import CLOCK, bump, hours_of_day, import_table, stamps, wander
-from app.schemas.ldf import OverrideIn
-from app.schemas.nodal_forecasts import NodalForecastIn
-from app.schemas.predispatch import RunIn
-from app.schemas.registry import AreaIn, CalendarDayIn, NodeIn
-from app.schemas.snapshots import SnapshotIn
+from app.schemas.ldf.factors import OverrideIn
+from app.schemas.ldf.snapshots import SnapshotIn
+from app.schemas.nodal.forecasts import NodalForecastIn
+from app.schemas.predispatch.runs import RunIn
+from app.schemas.registry.areas import AreaIn, CalendarDayIn, NodeIn
 from app.services.base.context import Context
 from app.services.ldf import calendar, overrides
 from app.services.nodal import forecasts

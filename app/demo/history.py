@@ -8,11 +8,11 @@ import numpy as np
 from app.calc.base.arrays import Floats, Ints
 from app.calc.predispatch.formulas import HALF_HOUR_US, STEP_US
 from app.demo.synthetic import CLOCK, import_table, stamps, wander
-from app.schemas.backtests import DemandBacktestIn, DemandMethod, FactorBacktestIn
-from app.schemas.nodal_forecasts import NodalForecastIn
-from app.schemas.predispatch import RunIn
-from app.schemas.proposals import FactorProposalIn, LossProposalIn, SpecialDayProposalIn, TelemetryProposalIn
-from app.schemas.studies import AccuracyStudyIn, LossStudyIn, MethodologyStudyIn
+from app.schemas.nodal.forecasts import NodalForecastIn
+from app.schemas.predispatch.backtests import DemandBacktestIn, DemandMethod, FactorBacktestIn
+from app.schemas.predispatch.runs import RunIn
+from app.schemas.studies.accuracy import AccuracyStudyIn, LossStudyIn, MethodologyStudyIn
+from app.schemas.upkeep.proposals import FactorProposalIn, LossProposalIn, SpecialDayProposalIn, TelemetryProposalIn
 from app.services.base.context import Context
 from app.services.ldf import backtests as ldf_backtests
 from app.services.nodal import forecasts

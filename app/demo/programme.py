@@ -7,11 +7,11 @@ from datetime import timedelta
 from app.calc.compliance.formulas import year_dates
 from app.demo.plants import current_year
 from app.demo.synthetic import CLOCK
-from app.schemas.common import Explained
-from app.schemas.compliance_reports import ReportIn
-from app.schemas.exclusions import ExclusionIn
-from app.schemas.notices import NoticeIn
-from app.schemas.standards import BillingPeriodIn, LimitsIn
+from app.schemas.base.common import Explained
+from app.schemas.compliance.exclusions import ExclusionIn
+from app.schemas.compliance.notices import NoticeIn
+from app.schemas.compliance.reports import ReportIn
+from app.schemas.compliance.standards import BillingPeriodIn, LimitsIn
 from app.services.base.context import Caller, Context
 from app.services.base.uploads import Upload
 from app.services.compliance import billing_periods, exclusions, notices, reports

@@ -9,7 +9,7 @@ import polars as pl
 
 from app.calc.base.arrays import Floats, Ints
 from app.calc.base.clock import DAY_US, HOUR_US, MarketClock
-from app.schemas.imports import ImportOptions
+from app.schemas.readings.imports import ImportOptions
 from app.services.base.context import Context
 from app.services.base.uploads import Upload
 from app.services.readings import imports

@@ -8,7 +8,7 @@ from typing import Any
 from app.demo.grid import DemoGrid
 from app.demo.plants import current_year
 from app.demo.synthetic import CLOCK
-from app.schemas.access import ApiKeyIn
+from app.schemas.registry.api_keys import ApiKeyIn
 from app.services.base.context import Context
 from app.services.registry import api_keys
 

@@ -19,7 +19,7 @@ from app.formats.tables.headers import compact, parse_mapping, read_headers, wit
 from app.formats.tables.ordinary import read_ordinary
 from app.formats.tables.records import read_records
 from app.formats.tables.sheet import Sheet
-from app.schemas.imports import ImportOptions
+from app.schemas.readings.imports import ImportOptions
 
 PUBLISHER_READERS = (nyiso.read_load, aemo.read_price_and_demand, iemop.read_regional, iemop.read_nodal, ema.read_week)
 PUBLISHER_HEADERS = frozenset(

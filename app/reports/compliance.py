@@ -8,9 +8,9 @@ from app.calc.compliance.formulas import EXCLUSION_REASONS, Technology
 from app.reports.compliance_units import STATUSES, TECHNOLOGIES, distribution_chart, status_words, unit_section
 from app.reports.document import Block, Chart, Charts, Document, Facts, Rule, Section, Series, Table, Text
 from app.reports.wording import NO_VALUE, against, counted, day, frame, moment, number, words
-from app.schemas.compliance import ComplianceOut, Figures
-from app.schemas.compliance_reports import PublicReport, PublicUnit, ReportOut, TechnologySummary, UnitDetail
-from app.schemas.standards import LimitsOut
+from app.schemas.compliance.reports import PublicReport, PublicUnit, ReportOut, TechnologySummary, UnitDetail
+from app.schemas.compliance.standards import LimitsOut
+from app.schemas.compliance.verdicts import ComplianceOut, Figures
 
 Report = ReportOut | PublicReport
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from app.calc.compliance.formulas import ERROR_BINS_PCT, is_below
 from app.reports.document import Block, Chart, Charts, Rule, Section, Series, Table, Text
 from app.reports.wording import against, counted, number, span, words
-from app.schemas.compliance import BillingPeriodFigures, ComplianceOut, ErrorBin, UnitAnalysis
-from app.schemas.compliance_reports import PublicUnit, UnitDetail
+from app.schemas.compliance.reports import PublicUnit, UnitDetail
+from app.schemas.compliance.verdicts import BillingPeriodFigures, ComplianceOut, ErrorBin, UnitAnalysis
 
 TECHNOLOGIES = {"solar": "Solar", "wind": "Wind", "run_of_river": "Run-of-river"}
 STATUSES = {"compliant": "Compliant", "non_compliant": "Non-compliant", "no_data": "No data"}

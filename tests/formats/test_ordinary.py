@@ -16,7 +16,7 @@ from app.calc.base.clock import to_us
 from app.config import Settings
 from app.formats.findings import Findings
 from app.formats.upload import read_upload
-from app.schemas.imports import ImportOptions
+from app.schemas.readings.imports import ImportOptions
 from tests.support import zipped
 from tests.workbooks import old_workbook, workbook
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from app.calc.base.clock import DAY_US, FIRST_YEAR, HOUR_US, LAST_YEAR, MINUTE_US, SECOND_US, to_day
 from app.errors import InvalidInputError
 from app.formats.findings import quoted
-from app.schemas.imports import DateOrder
+from app.schemas.readings.imports import DateOrder
 
 MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 EXCEL_DAY_OF_1970 = 25569

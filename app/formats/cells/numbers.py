@@ -6,8 +6,8 @@ import polars as pl
 
 from app.errors import InvalidInputError
 from app.formats.findings import Findings, place, quoted
-from app.schemas.common import LARGEST_QUANTITY
-from app.schemas.imports import DecimalMark
+from app.schemas.base.common import LARGEST_QUANTITY
+from app.schemas.readings.imports import DecimalMark
 
 BLANK_WORDS = ["", "-", "--", "\u2013", "\u2014", "n/a", "na", "#n/a", "null", "none", "\\n"]
 SENTINELS = [-999.0, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0]

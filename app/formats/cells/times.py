@@ -10,7 +10,7 @@ import polars as pl
 from app.calc.base.arrays import Flags, Ints
 from app.calc.base.clock import FIRST_YEAR, LAST_YEAR, to_us
 from app.formats.cells.date_text import TimeOfDay, date_order_of, parse_date_us, parse_time_of_day
-from app.schemas.imports import DateOrder
+from app.schemas.readings.imports import DateOrder
 
 _PLAIN = re.compile(r"\d{4}([-/])\d\d\1\d\d([T ])\d\d:\d\d(:\d\d)?(Z|[-+]\d\d:\d\d)?")
 _DATE_AND_TIME = (

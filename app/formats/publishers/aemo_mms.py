@@ -14,7 +14,7 @@ from app.formats.kinds import KINDS
 from app.formats.publishers.aemo import MARKET_TIME
 from app.formats.tables.batch import Extract, Layout
 from app.formats.tables.sheet import with_owner
-from app.schemas.imports import ImportOptions
+from app.schemas.readings.imports import ImportOptions
 
 _HEADER_ROW = re.compile(rb'\n"?I"?,[^\n]*')
 _END_ROW = re.compile(rb'C"?,"?END OF REPORT"?,"?(\d{1,12})')

@@ -13,7 +13,7 @@ from app.formats.cells.times import Times, distinct, parse_times
 from app.formats.containers.encodings import ENCODING_HELP, UNREADABLE
 from app.formats.findings import Findings, place, quoted
 from app.formats.kinds import Kind, RecordKind
-from app.schemas.imports import DateOrder
+from app.schemas.readings.imports import DateOrder
 
 TIME_ROLES = ("issued_at", "timestamp", "interval_start", "interval_end")
 TIME_HELP = "Write it as, for example, 2025-03-01 14:05."

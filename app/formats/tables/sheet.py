@@ -11,7 +11,7 @@ from app.formats.containers.table import Table
 from app.formats.findings import Findings, quoted
 from app.formats.tables.batch import Extract, Layout
 from app.formats.tables.headers import Header, compact
-from app.schemas.imports import ImportOptions
+from app.schemas.readings.imports import ImportOptions
 
 FOOTER_ROWS = 20
 

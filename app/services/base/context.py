@@ -14,7 +14,7 @@ from sqlalchemy.orm import Session
 from app.calc.base.clock import DAY_US, MarketClock, to_us
 from app.config import Settings
 from app.errors import ConflictError, ForbiddenError, InvalidInputError
-from app.schemas.common import Role
+from app.schemas.base.common import Role
 from app.services.base.rate_limits import RateLimits
 from app.services.base.result_cache import ResultCache
 

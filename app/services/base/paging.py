@@ -9,7 +9,7 @@ from sqlalchemy import BigInteger, Select, literal
 from sqlalchemy.orm import InstrumentedAttribute, Session
 
 from app.errors import InvalidInputError
-from app.schemas.common import LARGEST_ID, Page, PageQuery, check_code
+from app.schemas.base.common import LARGEST_ID, Page, PageQuery, check_code
 
 Key = TypeVar("Key")
 Row = TypeVar("Row")

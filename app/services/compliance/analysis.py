@@ -10,8 +10,8 @@ from app.calc.base.clock import to_us
 from app.calc.compliance import formulas
 from app.calc.compliance.formulas import ERROR_BINS_PCT, EXCLUSION_REASONS, Assessment, assess
 from app.db.models import Unit
-from app.schemas.common import Page
-from app.schemas.compliance import (
+from app.schemas.base.common import Page
+from app.schemas.compliance.verdicts import (
     BillingPeriodFigures,
     ComplianceQuery,
     ErrorBin,

@@ -8,8 +8,8 @@ from app.calc.base.clock import MarketClock
 from app.calc.compliance.formulas import year_dates
 from app.db.models import Area, FinalBillingPeriod, Unit
 from app.errors import ConflictError
-from app.schemas.common import Page
-from app.schemas.standards import BillingPeriodIn, BillingPeriodOut, YearQuery
+from app.schemas.base.common import Page
+from app.schemas.compliance.standards import BillingPeriodIn, BillingPeriodOut, YearQuery
 from app.services.base import audit
 from app.services.base.context import Context
 

@@ -6,7 +6,7 @@ from app.calc.base.clock import MarketClock
 from app.config import MIB
 from app.db.models import Evidence, Exclusion, Notice
 from app.errors import ConflictError, InvalidInputError, NotFoundError, TooLargeError
-from app.schemas.exclusions import EvidenceOut
+from app.schemas.compliance.exclusions import EvidenceOut
 from app.services.base import audit
 from app.services.base.context import Context
 from app.services.base.uploads import Upload

@@ -8,8 +8,15 @@ from sqlalchemy import ColumnElement, Select, or_, select
 from app.calc.base.clock import MarketClock, to_utc
 from app.db.models import Area, Exclusion, Unit
 from app.errors import ConflictError, ForbiddenError, NotFoundError
-from app.schemas.common import Explained, Page
-from app.schemas.exclusions import DecisionIn, EvidenceOut, ExclusionIn, ExclusionOut, ExclusionQuery, ExclusionStatus
+from app.schemas.base.common import Explained, Page
+from app.schemas.compliance.exclusions import (
+    DecisionIn,
+    EvidenceOut,
+    ExclusionIn,
+    ExclusionOut,
+    ExclusionQuery,
+    ExclusionStatus,
+)
 from app.services.base import audit
 from app.services.base.context import Context
 from app.services.base.paging import page

@@ -7,8 +7,8 @@ from app.calc.base.clock import DAY_US, HOUR_US, to_date
 from app.calc.compliance import headroom as formulas
 from app.calc.compliance.formulas import NOT_EXCLUDED, assess, year_of
 from app.db.models import Unit
-from app.schemas.common import Page
-from app.schemas.compliance import FleetHeadroomQuery, HeadroomOut, HeadroomQuery, Period, WorstDay, WorstHour
+from app.schemas.base.common import Page
+from app.schemas.compliance.verdicts import FleetHeadroomQuery, HeadroomOut, HeadroomQuery, Period, WorstDay, WorstHour
 from app.services.base.context import Context
 from app.services.base.paging import page_rows
 from app.services.compliance import verdicts

@@ -17,8 +17,8 @@ from app.db.models import Exclusion, Unit
 from app.db.segments import Version
 from app.db.series import Catalogue, Readings
 from app.formats.kinds import KINDS
-from app.schemas.compliance import Period
-from app.schemas.registry import UnitOut
+from app.schemas.compliance.verdicts import Period
+from app.schemas.registry.areas import UnitOut
 from app.services.base import audit, revisions
 from app.services.base.context import Context
 from app.services.compliance import exclusions, standards

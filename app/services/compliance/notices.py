@@ -8,9 +8,17 @@ from app.calc.base.clock import to_utc
 from app.calc.compliance.formulas import event_report_due_before
 from app.db.models import Notice, Unit
 from app.errors import ConflictError, ForbiddenError, InvalidInputError, NotFoundError
-from app.schemas.common import Explained, Page
-from app.schemas.exclusions import EvidenceOut
-from app.schemas.notices import EventIn, EventReportIn, NoticeIn, NoticeOut, NoticeQuery, NoticeStatus, NoticeUpdate
+from app.schemas.base.common import Explained, Page
+from app.schemas.compliance.exclusions import EvidenceOut
+from app.schemas.compliance.notices import (
+    EventIn,
+    EventReportIn,
+    NoticeIn,
+    NoticeOut,
+    NoticeQuery,
+    NoticeStatus,
+    NoticeUpdate,
+)
 from app.services.base import audit
 from app.services.base.context import Context
 from app.services.base.paging import page

@@ -6,8 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from app.calc.compliance.formulas import MANUAL_LIMITS, Limits, Technology, assess, meets, nist_percentile
-from app.schemas.compliance import ComplianceOut, Figures
-from app.schemas.compliance_reports import (
+from app.schemas.compliance.reports import (
     InputChange,
     Proposal,
     ReportContent,
@@ -17,7 +16,8 @@ from app.schemas.compliance_reports import (
     UnitChange,
     UnitDetail,
 )
-from app.schemas.standards import LimitsIn, LimitsOut
+from app.schemas.compliance.standards import LimitsIn, LimitsOut
+from app.schemas.compliance.verdicts import ComplianceOut, Figures
 from app.services.base.context import Context
 from app.services.compliance import verdicts
 from app.services.compliance.analysis import Gaps, analyse, error_bins

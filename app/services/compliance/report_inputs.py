@@ -12,8 +12,8 @@ from app.calc.base.clock import to_us
 from app.db.models import Area, ComplianceReport, Unit
 from app.db.segments import Version
 from app.db.series import Catalogue
-from app.schemas.compliance import Period
-from app.schemas.compliance_reports import Cause, InputChange
+from app.schemas.compliance.reports import Cause, InputChange
+from app.schemas.compliance.verdicts import Period
 from app.services.base.context import Context
 from app.services.compliance.inputs import INPUT_KINDS, Scope, approved_windows, capacity_mw, scopes_of, window_reasons
 

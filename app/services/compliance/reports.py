@@ -9,9 +9,8 @@ from app.calc.base.clock import to_us
 from app.calc.compliance.formulas import RULE_VERSION, annual_report_due, year_dates
 from app.db.models import ComplianceReport, Participant, ReportPublication
 from app.errors import ConflictError, InsufficientDataError, NotFoundError
-from app.schemas.common import Explained, Page
-from app.schemas.compliance import Period
-from app.schemas.compliance_reports import (
+from app.schemas.base.common import Explained, Page
+from app.schemas.compliance.reports import (
     PublicListing,
     PublicReport,
     ReissueIn,
@@ -22,7 +21,8 @@ from app.schemas.compliance_reports import (
     ReportQuery,
     ReportSummary,
 )
-from app.schemas.standards import LimitsIn
+from app.schemas.compliance.standards import LimitsIn
+from app.schemas.compliance.verdicts import Period
 from app.services.base import audit
 from app.services.base.context import Context
 from app.services.base.paging import page

@@ -9,8 +9,15 @@ from sqlalchemy import select
 from app.calc.compliance.formulas import MANUAL_LIMITS, Limits, Technology
 from app.db.models import Standard, TransitionPeriod
 from app.errors import NotFoundError
-from app.schemas.common import Explained, Page, PageQuery
-from app.schemas.standards import InForceQuery, StandardIn, StandardInForce, StandardOut, TransitionIn, TransitionOut
+from app.schemas.base.common import Explained, Page, PageQuery
+from app.schemas.compliance.standards import (
+    InForceQuery,
+    StandardIn,
+    StandardInForce,
+    StandardOut,
+    TransitionIn,
+    TransitionOut,
+)
 from app.services.base import audit
 from app.services.base.context import Context
 from app.services.base.paging import page

@@ -12,8 +12,8 @@ from app.calc.compliance.formulas import EXCLUSION_REASONS, NOT_EXCLUDED, Assess
 from app.db.models import Unit
 from app.errors import NotFoundError
 from app.formats.export import as_csv, iso_times
-from app.schemas.common import Page
-from app.schemas.compliance import (
+from app.schemas.base.common import Page
+from app.schemas.compliance.verdicts import (
     BreakdownQuery,
     ComplianceInterval,
     ComplianceOut,

@@ -18,7 +18,7 @@ from app.calc.predispatch.formulas import STEP_US
 from app.calc.predispatch.scores import split_errors_mw
 from app.db.models import Snapshot
 from app.errors import InsufficientDataError
-from app.schemas.backtests import (
+from app.schemas.predispatch.backtests import (
     FactorBacktestIn,
     FactorBacktestOut,
     FactorMethodScore,

@@ -6,8 +6,8 @@ from sqlalchemy import select
 
 from app.db.models import Area, CalendarDay
 from app.errors import ConflictError
-from app.schemas.common import Explained, Page
-from app.schemas.registry import CalendarDayIn, CalendarDayOut, CalendarQuery
+from app.schemas.base.common import Explained, Page
+from app.schemas.registry.areas import CalendarDayIn, CalendarDayOut, CalendarQuery
 from app.services.base import audit
 from app.services.base.context import Context
 from app.services.base.paging import page

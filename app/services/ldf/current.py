@@ -13,8 +13,15 @@ from app.calc.ldf.day_types import Cell
 from app.calc.ldf.formulas import TOLERANCE, Origin, override_fault, with_overrides
 from app.db.models import Area
 from app.errors import InsufficientDataError, listed
-from app.schemas.common import Page
-from app.schemas.ldf import CalculatedFactorsOut, EffectiveQuery, FactorQuery, FactorSet, OverrideIn, OverridePreview
+from app.schemas.base.common import Page
+from app.schemas.ldf.factors import (
+    CalculatedFactorsOut,
+    EffectiveQuery,
+    FactorQuery,
+    FactorSet,
+    OverrideIn,
+    OverridePreview,
+)
 from app.services.base.context import Context
 from app.services.ldf import calendar, overrides
 from app.services.ldf.adaptive import Outlook

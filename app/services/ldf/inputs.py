@@ -8,8 +8,8 @@ import numpy as np
 from app.calc.ldf.day_types import DAY_TYPES, HOURS, Cell
 from app.db.models import Area, LossPercentage, PredefinedLdf
 from app.errors import InvalidInputError
-from app.schemas.common import Page
-from app.schemas.ldf import CellIn, CellQuery, FactorsOut, LossCellOut, LossPercentagesIn, PredefinedLdfsIn
+from app.schemas.base.common import Page
+from app.schemas.ldf.factors import CellIn, CellQuery, FactorsOut, LossCellOut, LossPercentagesIn, PredefinedLdfsIn
 from app.services.base import audit
 from app.services.base.context import Context
 from app.services.ldf.store import cell_rows, delete_cells

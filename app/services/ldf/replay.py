@@ -15,8 +15,8 @@ from app.db.engine import fetch
 from app.db.models import Area, LdfCell, Snapshot
 from app.db.segments import LATEST, Version
 from app.db.series import Catalogue
-from app.schemas.common import Explained
-from app.schemas.ldf import RebuildOut
+from app.schemas.base.common import Explained
+from app.schemas.ldf.factors import RebuildOut
 from app.services.base import audit
 from app.services.base.context import Context
 from app.services.ldf.store import StoredTable, calendar_around, load_table, save_table

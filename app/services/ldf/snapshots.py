@@ -14,8 +14,8 @@ from app.db.models import Area, Snapshot
 from app.db.segments import ERASED, Patch, Version
 from app.errors import InvalidInputError, listed
 from app.formats.kinds import KINDS
-from app.schemas.common import Explained, Page
-from app.schemas.snapshots import SnapshotIn, SnapshotNode, SnapshotOut, SnapshotQuery, SnapshotSummary
+from app.schemas.base.common import Explained, Page
+from app.schemas.ldf.snapshots import SnapshotIn, SnapshotNode, SnapshotOut, SnapshotQuery, SnapshotSummary
 from app.services.base import audit, revisions
 from app.services.base.context import Context
 from app.services.base.paging import page

@@ -12,7 +12,7 @@ from app.calc.studies.formulas import schedule_mw
 from app.db.models import Area
 from app.db.series import Catalogue
 from app.errors import InsufficientDataError, InvalidInputError, listed
-from app.schemas.nodal_forecasts import MOST_INTERVALS, NodalForecastIn, StoredGeneration
+from app.schemas.nodal.forecasts import MOST_INTERVALS, NodalForecastIn, StoredGeneration
 from app.services.base.context import Context
 from app.services.predispatch import runs
 

@@ -9,9 +9,9 @@ from app.calc.base.clock import MINUTE_US, to_utc
 from app.calc.ldf import formulas
 from app.db.models import Area, NodalForecast
 from app.errors import InvalidInputError, listed
-from app.schemas.common import Page
-from app.schemas.nodal_forecasts import NodalForecastIn, NodalForecastOut, NodalForecastSummary, NodalInterval
-from app.schemas.predispatch import ForecastQuery
+from app.schemas.base.common import Page
+from app.schemas.nodal.forecasts import NodalForecastIn, NodalForecastOut, NodalForecastSummary, NodalInterval
+from app.schemas.predispatch.runs import ForecastQuery
 from app.services.base import audit
 from app.services.base.context import Context
 from app.services.ldf import adaptive, current

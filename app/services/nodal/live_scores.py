@@ -10,9 +10,16 @@ from app.calc.base.clock import to_us, to_utc
 from app.calc.predispatch.formulas import STEP_US
 from app.calc.predispatch.scores import score, split_errors_mw
 from app.db.models import NodalForecast, PredispatchRun
-from app.schemas.backtests import LiveScore, LiveScoreQuery, NodalIntervalScore, NodalScore, RunScore, ScoredInterval
-from app.schemas.common import Page
-from app.schemas.predispatch import DemandField
+from app.schemas.base.common import Page
+from app.schemas.predispatch.backtests import (
+    LiveScore,
+    LiveScoreQuery,
+    NodalIntervalScore,
+    NodalScore,
+    RunScore,
+    ScoredInterval,
+)
+from app.schemas.predispatch.runs import DemandField
 from app.services.base.context import Context
 from app.services.ldf.adaptive import snapshots_on_marks
 from app.services.ldf.backtests import ErrorSums, snapshot_base_mw

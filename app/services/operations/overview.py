@@ -11,9 +11,9 @@ from app.calc.base.clock import HOUR_US, to_date, to_us
 from app.calc.predispatch.formulas import STEP_US
 from app.db.models import Area, LdfOverride, PredispatchRun, Snapshot
 from app.errors import InvalidInputError
-from app.schemas.ldf import OverrideOut
-from app.schemas.predispatch import RunOut
-from app.schemas.proposals import NodeChange, TelemetryProposalIn
+from app.schemas.ldf.factors import OverrideOut
+from app.schemas.predispatch.runs import RunOut
+from app.schemas.upkeep.proposals import NodeChange, TelemetryProposalIn
 from app.services.base.context import Context
 from app.services.ldf import overrides
 from app.services.ldf.store import calendar_around

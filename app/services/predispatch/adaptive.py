@@ -15,7 +15,7 @@ from app.calc.predispatch.features import DEPTH_DAYS, PastDays, Signal, features
 from app.calc.predispatch.formulas import INTERVAL_MINUTES, RUN_INTERVALS, STEP_US
 from app.db.models import Area
 from app.db.series import Catalogue, Readings
-from app.schemas.predispatch import DemandField
+from app.schemas.predispatch.runs import DemandField
 from app.services.base import fitted_models
 from app.services.base.context import Context
 from app.services.ldf.store import marks_between

@@ -13,8 +13,8 @@ from app.calc.predispatch.formulas import HALF_HOUR_MINUTES, INTERVAL_MINUTES, R
 from app.calc.predispatch.scores import score
 from app.db.models import Area
 from app.errors import InsufficientDataError, InvalidInputError
-from app.schemas.backtests import DemandBacktestIn, DemandBacktestOut, DemandMethod, MethodScore
-from app.schemas.predispatch import DemandField
+from app.schemas.predispatch.backtests import DemandBacktestIn, DemandBacktestOut, DemandMethod, MethodScore
+from app.schemas.predispatch.runs import DemandField
 from app.services.base.context import Context
 from app.services.predispatch.adaptive import Forecaster
 from app.services.predispatch.history import DEMAND_FIELDS, Demand, load_demand, load_forecasts

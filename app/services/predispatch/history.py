@@ -8,7 +8,7 @@ import numpy as np
 from app.calc.predispatch.formulas import INTERVAL_MINUTES, STEP_US, DemandHistory, IssuedForecasts
 from app.db.models import Area
 from app.db.series import Catalogue
-from app.schemas.predispatch import DemandField
+from app.schemas.predispatch.runs import DemandField
 from app.services.base.context import Context
 
 DEMAND_FIELDS: tuple[DemandField, ...] = get_args(DemandField)

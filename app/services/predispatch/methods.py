@@ -12,8 +12,8 @@ from app.calc.predispatch import formulas as method
 from app.calc.predispatch.formulas import HALF_HOUR_MINUTES, HALF_HOUR_US, RUN_INTERVALS, STEP_US, IssuedForecasts
 from app.db.models import Area
 from app.errors import InsufficientDataError, InvalidInputError, listed
-from app.schemas.common import LARGEST_QUANTITY
-from app.schemas.predispatch import DemandField, RunIn
+from app.schemas.base.common import LARGEST_QUANTITY
+from app.schemas.predispatch.runs import DemandField, RunIn
 from app.services.base.context import Context
 from app.services.predispatch.adaptive import Forecaster
 from app.services.predispatch.history import Demand, load_demand, load_forecasts

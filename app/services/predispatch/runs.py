@@ -8,8 +8,8 @@ from sqlalchemy.orm import defer
 from app.calc.base.clock import to_utc
 from app.calc.predispatch.formulas import INTERVAL_MINUTES, RUN_INTERVALS, STEP_US
 from app.db.models import Area, NodalForecast, PredispatchRun
-from app.schemas.common import Page
-from app.schemas.predispatch import DemandField, ForecastQuery, RunIn, RunOut, RunSummary
+from app.schemas.base.common import Page
+from app.schemas.predispatch.runs import DemandField, ForecastQuery, RunIn, RunOut, RunSummary
 from app.services.base import audit
 from app.services.base.context import Context
 from app.services.base.paging import page_rows

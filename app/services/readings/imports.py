@@ -12,8 +12,8 @@ from app.formats.kinds import KINDS, RECORD_KINDS
 from app.formats.tables.batch import Batch, Records
 from app.formats.typed_rows import batch_of
 from app.formats.upload import read_upload
-from app.schemas.common import Page, PageQuery
-from app.schemas.imports import ImportOptions, ImportOut, WriteOptions
+from app.schemas.base.common import Page, PageQuery
+from app.schemas.readings.imports import ImportOptions, ImportOut, WriteOptions
 from app.services.base import audit, revisions
 from app.services.base.context import Caller, Context
 from app.services.base.paging import page

@@ -14,8 +14,8 @@ from app.db.series import Catalogue, Owner, Readings
 from app.errors import ForbiddenError, InvalidInputError, NotFoundError, listed
 from app.formats.export import as_csv, iso_times
 from app.formats.kinds import KINDS, Kind
-from app.schemas.common import Page
-from app.schemas.readings import ReadingOut, ReadingsQuery
+from app.schemas.base.common import Page
+from app.schemas.readings.rows import ReadingOut, ReadingsQuery
 from app.services.base import revisions
 from app.services.base.context import Context
 from app.services.base.paging import cursor_for, key_of, whole_number

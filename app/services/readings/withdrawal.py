@@ -12,8 +12,8 @@ from app.db.models import Area, Exclusion, ImportWithdrawal, Segment, Series, Sn
 from app.db.segments import ERASED, Patch, Version
 from app.errors import ConflictError
 from app.formats.kinds import KINDS
-from app.schemas.common import Explained
-from app.schemas.imports import ImportOut
+from app.schemas.base.common import Explained
+from app.schemas.readings.imports import ImportOut
 from app.services.base import audit, revisions
 from app.services.base.context import Context
 from app.services.compliance import exclusions

@@ -9,8 +9,8 @@ from sqlalchemy import Executable, bindparam, delete, select
 from app.db.engine import Lock, lock
 from app.db.models import ApiKey, ConsoleSession, Participant
 from app.errors import ConflictError, NotFoundError, UnauthenticatedError
-from app.schemas.access import ApiKeyIn, ApiKeyOut
-from app.schemas.common import Explained, Page, PageQuery
+from app.schemas.base.common import Explained, Page, PageQuery
+from app.schemas.registry.api_keys import ApiKeyIn, ApiKeyOut
 from app.services.base import audit
 from app.services.base.context import Backend, Caller, Context
 from app.services.base.paging import page

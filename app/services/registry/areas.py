@@ -10,8 +10,8 @@ from app.db.engine import Lock, lock
 from app.db.models import Area, Unit
 from app.db.series import has_readings
 from app.errors import ConflictError, InvalidInputError, NotFoundError
-from app.schemas.common import Explained, Page
-from app.schemas.registry import AreaIn, AreaOut, RegistryQuery
+from app.schemas.base.common import Explained, Page
+from app.schemas.registry.areas import AreaIn, AreaOut, RegistryQuery
 from app.services.base import audit
 from app.services.base.context import Context
 from app.services.base.paging import page

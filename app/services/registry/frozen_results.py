@@ -11,8 +11,8 @@ from app.calc.studies.formulas import Histogram
 from app.db.engine import next_ids
 from app.db.models import Area, Study
 from app.errors import NotFoundError
-from app.schemas.common import Page, PageQuery
-from app.schemas.studies import Bin, RangeIn, StudySummary
+from app.schemas.base.common import Page, PageQuery
+from app.schemas.studies.accuracy import Bin, RangeIn, StudySummary
 from app.services.base import audit
 from app.services.base.context import Context
 from app.services.base.paging import page

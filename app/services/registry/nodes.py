@@ -10,8 +10,8 @@ from sqlalchemy import func, select
 from app.calc.base.arrays import Flags, Floats, blanks
 from app.db.models import Area, Node
 from app.errors import InvalidInputError, NotFoundError, listed
-from app.schemas.common import Explained, Page
-from app.schemas.registry import NodeIn, NodeOut, NodeQuery
+from app.schemas.base.common import Explained, Page
+from app.schemas.registry.areas import NodeIn, NodeOut, NodeQuery
 from app.services.base import audit
 from app.services.base.context import Context
 from app.services.base.paging import page

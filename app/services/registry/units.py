@@ -8,8 +8,16 @@ from app.calc.base.clock import to_utc
 from app.db.models import Area, Participant, Unit
 from app.db.series import has_readings
 from app.errors import ConflictError, InvalidInputError, NotFoundError
-from app.schemas.common import Explained, Page
-from app.schemas.registry import CapacityChange, CapacityIn, UnitFilter, UnitIn, UnitOut, UnitQuery, UnitRetirement
+from app.schemas.base.common import Explained, Page
+from app.schemas.registry.areas import (
+    CapacityChange,
+    CapacityIn,
+    UnitFilter,
+    UnitIn,
+    UnitOut,
+    UnitQuery,
+    UnitRetirement,
+)
 from app.services.base import audit
 from app.services.base.context import Context
 from app.services.base.paging import page

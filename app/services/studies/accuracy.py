@@ -10,7 +10,7 @@ from app.calc.base.arrays import Floats, optional
 from app.calc.base.clock import DAY_US, HOUR_US
 from app.calc.studies import formulas
 from app.calc.studies.significance import mean_test
-from app.schemas.studies import (
+from app.schemas.studies.accuracy import (
     AccuracyStudyIn,
     AccuracyStudyOut,
     Beyond,

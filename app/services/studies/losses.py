@@ -8,7 +8,7 @@ from app.calc.base.arrays import Floats, Ints, optional
 from app.calc.studies import formulas
 from app.errors import InsufficientDataError
 from app.formats.kinds import KINDS
-from app.schemas.studies import LossFigures, LossStudyIn, LossStudyOut, NegativeLosses, NegativePeriod
+from app.schemas.studies.accuracy import LossFigures, LossStudyIn, LossStudyOut, NegativeLosses, NegativePeriod
 from app.services.base.context import Context
 from app.services.registry import areas
 from app.services.registry.frozen_results import Shelf, bins

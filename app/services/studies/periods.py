@@ -10,7 +10,7 @@ from app.db.models import Area
 from app.db.series import Catalogue
 from app.errors import InsufficientDataError, InvalidInputError, listed
 from app.formats.kinds import KINDS
-from app.schemas.studies import StudyIn
+from app.schemas.studies.accuracy import StudyIn
 from app.services.base.context import Context
 
 

@@ -8,9 +8,10 @@ from sqlalchemy import select
 from app.calc.ldf.day_types import Cell
 from app.db.models import Area, Proposal
 from app.errors import ConflictError, InvalidInputError, listed
-from app.schemas.common import Explained, Page
-from app.schemas.ldf import LossPercentagesIn, PredefinedLdfsIn
-from app.schemas.proposals import (
+from app.schemas.base.common import Explained, Page
+from app.schemas.ldf.factors import LossPercentagesIn, PredefinedLdfsIn
+from app.schemas.registry.areas import CalendarDayIn, NodeIn
+from app.schemas.upkeep.proposals import (
     ApplyIn,
     DayChange,
     FactorProposalIn,
@@ -25,7 +26,6 @@ from app.schemas.proposals import (
     SpecialDayProposalIn,
     TelemetryProposalIn,
 )
-from app.schemas.registry import CalendarDayIn, NodeIn
 from app.services.base import audit
 from app.services.base.context import Context
 from app.services.base.paging import page

@@ -11,8 +11,8 @@ from app.calc.predispatch.formulas import STEP_US
 from app.calc.upkeep import history
 from app.db.models import Area, Snapshot
 from app.errors import InsufficientDataError, InvalidInputError
-from app.schemas.common import Page
-from app.schemas.proposals import DayChange, DayTypeMatch, ProposalContent, SpecialDayProposalIn
+from app.schemas.base.common import Page
+from app.schemas.upkeep.proposals import DayChange, DayTypeMatch, ProposalContent, SpecialDayProposalIn
 from app.services.base.context import Context
 from app.services.ldf.store import calendar_of
 from app.services.predispatch.history import load_demand

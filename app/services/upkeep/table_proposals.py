@@ -13,8 +13,8 @@ from app.db import segments
 from app.db.models import Area, Series
 from app.db.series import Catalogue
 from app.errors import InsufficientDataError, listed
-from app.schemas.ldf import CellQuery
-from app.schemas.proposals import (
+from app.schemas.ldf.factors import CellQuery
+from app.schemas.upkeep.proposals import (
     FactorCellChange,
     FactorProposalIn,
     LossCellChange,

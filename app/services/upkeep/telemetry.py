@@ -9,7 +9,7 @@ from app.calc.base.clock import MINUTE_US
 from app.calc.upkeep import telemetry
 from app.db.models import Area
 from app.errors import InsufficientDataError, InvalidInputError
-from app.schemas.proposals import NodeChange, ProposalContent, TelemetryProposalIn
+from app.schemas.upkeep.proposals import NodeChange, ProposalContent, TelemetryProposalIn
 from app.services.base.context import Context
 from app.services.ldf.replay import History, snapshot_instants_us
 from app.services.upkeep.table_proposals import basis, meter_series, rows_in

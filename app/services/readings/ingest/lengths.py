@@ -12,7 +12,7 @@ from app.db.models import Unit
 from app.db.series import Owner
 from app.errors import InvalidInputError, listed
 from app.formats.kinds import Kind
-from app.schemas.common import INTERVAL_LENGTHS
+from app.schemas.base.common import INTERVAL_LENGTHS
 
 USUAL_MINUTES = (15, 30, 60)
 ROWS_THAT_PROVE_A_STEP = 12

@@ -14,9 +14,9 @@ from app.errors import ForbiddenError, NotFoundError
 from app.formats.findings import Findings, quoted
 from app.formats.tables.batch import Batch, Codes
 from app.formats.upload import KNOWN_CLOCKS
-from app.schemas.common import check_code
-from app.schemas.imports import WriteOptions
-from app.schemas.registry import AreaIn, NodeIn
+from app.schemas.base.common import check_code
+from app.schemas.readings.imports import WriteOptions
+from app.schemas.registry.areas import AreaIn, NodeIn
 from app.services.base.context import Context
 from app.services.registry import areas, nodes, units
 

@@ -14,7 +14,7 @@ from app.errors import InvalidInputError
 from app.formats.findings import Findings
 from app.formats.kinds import KINDS
 from app.formats.tables.batch import Batch, Records
-from app.schemas.imports import ImportPart, ImportSpan, WriteOptions
+from app.schemas.readings.imports import ImportPart, ImportSpan, WriteOptions
 from app.services.base import revisions
 from app.services.base.context import Context
 from app.services.compliance import exclusions

@@ -11,10 +11,10 @@ from app.db.models import Area, Exclusion, Unit
 from app.errors import ConflictError, InvalidInputError, NotFoundError
 from app.formats.findings import Findings, quoted
 from app.formats.tables.batch import Records
-from app.schemas.common import Code, Input, describe_fault
-from app.schemas.exclusions import ExclusionIn
-from app.schemas.imports import WriteOptions
-from app.schemas.registry import NodeIn, ParticipantIn, UnitIn
+from app.schemas.base.common import Code, Input, describe_fault
+from app.schemas.compliance.exclusions import ExclusionIn
+from app.schemas.readings.imports import WriteOptions
+from app.schemas.registry.areas import NodeIn, ParticipantIn, UnitIn
 from app.services.base.context import Context
 from app.services.compliance import exclusions
 from app.services.registry import areas, nodes, participants, units

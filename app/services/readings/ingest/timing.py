@@ -12,7 +12,7 @@ from app.db.series import LONGEST_LEAD_US, PAST_LEADS, Owner, lead_indexes
 from app.errors import ForbiddenError, InvalidInputError
 from app.formats.findings import Findings
 from app.formats.tables.batch import Batch
-from app.schemas.common import INTERVAL_LENGTHS
+from app.schemas.base.common import INTERVAL_LENGTHS
 from app.services.base.context import Context
 from app.services.ldf.replay import MOST_AHEAD_US
 from app.services.readings.ingest.instants import instants_of, written

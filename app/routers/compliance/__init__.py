@@ -1,0 +1,1 @@
+"""Routes of verdicts, standards, claims, notices and reports."""

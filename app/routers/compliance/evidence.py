@@ -1,0 +1,42 @@
+"""What the routes for the evidence of claims and of notices share."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Annotated, Any
+
+from fastapi import Query, Request, Response
+from starlette.concurrency import run_in_threadpool
+
+from app.routers.plumbing.bodies import received_upload, upload_body
+from app.routers.plumbing.calls import Call
+from app.routers.plumbing.downloads import download
+from app.schemas.compliance.exclusions import EvidenceOptions, EvidenceOut
+from app.services.base.context import Context
+from app.services.base.uploads import Upload
+
+BODY = upload_body("text/plain", "10:00 inverter 2 tripped\n14:00 back in service\n")
+FILE: dict[int | str, dict[str, Any]] = {200: {"content": {"application/octet-stream": {}}}}
+Options = Annotated[EvidenceOptions, Query()]
+
+
+async def attach(
+    call: Call,
+    request: Request,
+    case_id: int,
+    options: EvidenceOptions,
+    store: Callable[[Context, int, Upload], EvidenceOut],
+    read: Callable[[Context, int, int], tuple[EvidenceOut, bytes]],
+) -> EvidenceOut:
+    async with received_upload(request, call.backend.settings.max_evidence_mib, "NODECAST_MAX_EVIDENCE_MIB") as sent:
+        upload = replace(sent, filename=options.filename or sent.filename)
+        return await run_in_threadpool(
+            call.create_once,
+            lambda ctx: store(ctx, case_id, upload),
+            lambda ctx, evidence_id: read(ctx, case_id, evidence_id)[0],
+            lambda: upload.sha256,
+        )
+
+
+def as_download(file: EvidenceOut, content: bytes) -> Response:
+    # Never its own type: a browser must not run what a participant uploaded.
+    return download(content, "application/octet-stream", file.filename)

@@ -1,0 +1,62 @@
+from typing import Annotated
+
+from fastapi import Query, Request, Response
+
+from app.routers.compliance import evidence
+from app.routers.plumbing.bodies import api_router
+from app.routers.plumbing.calls import AnyRole, Claimant, Operator
+from app.routers.plumbing.parameters import EvidenceId, Id, Why
+from app.schemas.base.common import Page
+from app.schemas.compliance.exclusions import DecisionIn, EvidenceOut, ExclusionIn, ExclusionOut, ExclusionQuery
+from app.schemas.compliance.verdicts import ExclusionImpact
+from app.services.compliance import analysis, exclusions
+
+router = api_router("Exclusions", "/exclusions")
+
+
+@router.post("", status_code=201)
+def create_exclusion(call: Claimant, body: ExclusionIn) -> ExclusionOut:
+    """An operator's exclusion counts at once. A participant's is a claim, which is pending until it is decided."""
+    return call.create(exclusions.create, exclusions.read, body=body)
+
+
+@router.get("")
+def list_exclusions(call: AnyRole, query: Annotated[ExclusionQuery, Query()]) -> Page[ExclusionOut]:
+    """Exclusions and claims, newest first. A participant sees those that bear on its own units."""
+    return call.run(exclusions.search, query)
+
+
+@router.get("/{id}")
+def read_exclusion(call: AnyRole, id: Id) -> ExclusionOut:
+    """An exclusion, and what became of it."""
+    return call.run(exclusions.read, id)
+
+
+@router.delete("/{id}")
+def withdraw_exclusion(call: Claimant, id: Id, why: Why) -> ExclusionOut:
+    """It no longer counts, and the record is kept. A participant can withdraw only its own pending claim."""
+    return call.run(exclusions.withdraw, id, why)
+
+
+@router.get("/{id}/impact")
+def read_exclusion_impact(call: AnyRole, id: Id) -> Page[ExclusionImpact]:
+    """The result with and without it, for each unit and year that it touches. Nothing is changed."""
+    return call.run(analysis.impact, id)
+
+
+@router.post("/{id}/evidence", status_code=201, openapi_extra=evidence.BODY)
+async def attach_exclusion_evidence(call: Claimant, request: Request, id: Id, options: evidence.Options) -> EvidenceOut:
+    """Attach a file. A participant can do so while its claim is pending."""
+    return await evidence.attach(call, request, id, options, exclusions.attach, exclusions.read_evidence)
+
+
+@router.get("/{id}/evidence/{evidence_id}", response_class=Response, responses=evidence.FILE)
+def download_exclusion_evidence(call: AnyRole, id: Id, evidence_id: EvidenceId) -> Response:
+    """A file exactly as it was attached."""
+    return evidence.as_download(*call.run(exclusions.read_evidence, id, evidence_id))
+
+
+@router.post("/{id}/decision")
+def decide_exclusion(call: Operator, id: Id, body: DecisionIn) -> ExclusionOut:
+    """Approve or reject a pending claim."""
+    return call.run(exclusions.decide, id, body)

@@ -1,0 +1,63 @@
+from typing import Annotated
+
+from fastapi import Path, Query, Request, Response
+
+from app.routers.compliance import evidence
+from app.routers.plumbing.bodies import api_router
+from app.routers.plumbing.calls import AnyRole, Claimant
+from app.routers.plumbing.parameters import Id, Why
+from app.schemas.base.common import LARGEST_ID, Page
+from app.schemas.compliance.exclusions import EvidenceOut
+from app.schemas.compliance.notices import EventReportIn, NoticeIn, NoticeOut, NoticeQuery, NoticeUpdate
+from app.services.compliance import notices
+
+router = api_router("Significant events", "/notices")
+EvidenceId = Annotated[int, Path(ge=1, le=LARGEST_ID, description="The `id` of one of its files.", examples=[2])]
+
+
+@router.post("", status_code=201)
+def create_notice(call: Claimant, body: NoticeIn) -> NoticeOut:
+    """Give notice of an event that threatens a unit. It excludes nothing: that takes a claim."""
+    return call.create(notices.create, notices.read, body=body)
+
+
+@router.get("")
+def list_notices(call: AnyRole, query: Annotated[NoticeQuery, Query()]) -> Page[NoticeOut]:
+    """The notices of the units that the key may see, newest first."""
+    return call.run(notices.search, query)
+
+
+@router.get("/{id}")
+def read_notice(call: AnyRole, id: Id) -> NoticeOut:
+    """A notice, when its report is due, and whether that came in time."""
+    return call.run(notices.read, id)
+
+
+@router.put("/{id}")
+def update_notice(call: Claimant, id: Id, body: NoticeUpdate) -> NoticeOut:
+    """Change the event's times or description. Once it has begun, only an operator can make it start later."""
+    return call.run(notices.update, id, body)
+
+
+@router.delete("/{id}")
+def withdraw_notice(call: Claimant, id: Id, why: Why) -> NoticeOut:
+    """The event did not happen, so no report is due. A participant can do this only while the report is awaited."""
+    return call.run(notices.withdraw, id, why)
+
+
+@router.post("/{id}/report")
+def file_event_report(call: Claimant, id: Id, body: EventReportIn) -> NoticeOut:
+    """File the written report, once."""
+    return call.run(notices.file_report, id, body)
+
+
+@router.post("/{id}/evidence", status_code=201, openapi_extra=evidence.BODY)
+async def attach_notice_evidence(call: Claimant, request: Request, id: Id, options: evidence.Options) -> EvidenceOut:
+    """Attach the report's supporting data."""
+    return await evidence.attach(call, request, id, options, notices.attach, notices.read_evidence)
+
+
+@router.get("/{id}/evidence/{evidence_id}", response_class=Response, responses=evidence.FILE)
+def download_notice_evidence(call: AnyRole, id: Id, evidence_id: EvidenceId) -> Response:
+    """A file exactly as it was attached."""
+    return evidence.as_download(*call.run(notices.read_evidence, id, evidence_id))

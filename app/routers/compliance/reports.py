@@ -1,0 +1,79 @@
+from typing import Annotated
+
+from fastapi import Query, Response
+
+from app.reports.compliance import public_document, report_document
+from app.routers.plumbing.bodies import api_router
+from app.routers.plumbing.calls import Anyone, AnyRole, Operator
+from app.routers.plumbing.downloads import ALSO_RENDERED, rendered
+from app.routers.plumbing.parameters import Format, Id, Why
+from app.schemas.base.common import Page
+from app.schemas.compliance.reports import (
+    PublicListing,
+    PublicReport,
+    ReissueIn,
+    ReportIn,
+    ReportOut,
+    ReportQuery,
+    ReportSummary,
+)
+from app.services.compliance import reports
+
+router = api_router("Compliance reports")
+Listing = Annotated[ReportQuery, Query()]
+
+
+@router.post("/compliance-reports", status_code=201)
+def issue_report(call: Operator, body: ReportIn) -> ReportOut:
+    """Work out and freeze a report. It supersedes any earlier one of the same kind, period and area."""
+    return call.create(reports.issue, reports.read, body=body, frozen_view=True)
+
+
+@router.get("/compliance-reports")
+def list_reports(call: AnyRole, query: Listing) -> Page[ReportSummary]:
+    """Reports, newest first, and whether each is stale."""
+    return call.run(reports.search, query)
+
+
+@router.get("/compliance-reports/{id}", response_model=ReportOut, responses=ALSO_RENDERED)
+def read_report(call: AnyRole, id: Id, query: Format) -> ReportOut | Response:
+    """The report as issued. A participant gets only its own units. For a file, `Nodecast-Stale` says if it is stale."""
+    report = call.run(reports.read, id)
+    if query.format == "json":
+        return report
+    response = rendered(report_document(report), query.format)
+    response.headers["Nodecast-Stale"] = str(report.stale).lower()
+    return response
+
+
+@router.post("/compliance-reports/{id}/publication")
+def publish_report(call: Operator, id: Id, why: Why) -> ReportSummary:
+    """Make its summary readable without a key. A stale or superseded report cannot be published."""
+    return call.run(reports.publish, id, why)
+
+
+@router.delete("/compliance-reports/{id}/publication")
+def unpublish_report(call: Operator, id: Id, why: Why) -> ReportSummary:
+    """Its summary is no longer public."""
+    return call.run(reports.unpublish, id, why)
+
+
+@router.post("/compliance-reports/{id}/reissue", status_code=201)
+def reissue_report(call: Operator, id: Id, body: ReissueIn | None = None) -> ReportOut:
+    """Issue a new edition from today's inputs, which says what has changed."""
+    return call.create(
+        reports.reissue, lambda ctx, _old, new: reports.read(ctx, new), id, body=body or ReissueIn(), frozen_view=True
+    )
+
+
+@router.get("/public/compliance-reports")
+def list_public_reports(call: Anyone, query: Listing) -> Page[PublicListing]:
+    """The published reports. This needs no key."""
+    return call.run(reports.search_public, query)
+
+
+@router.get("/public/compliance-reports/{id}", response_model=PublicReport, responses=ALSO_RENDERED)
+def read_public_report(call: Anyone, id: Id, query: Format) -> PublicReport | Response:
+    """A published report's summary: the fleet, and each unit's verdict and two figures. This needs no key."""
+    report = call.run(reports.read_public, id)
+    return report if query.format == "json" else rendered(public_document(report), query.format)

@@ -1,0 +1,96 @@
+from typing import Annotated
+
+from fastapi import Path, Query
+
+from app.routers.plumbing.bodies import api_router
+from app.routers.plumbing.calls import AnyRole, Operator
+from app.routers.plumbing.parameters import Id, Paging, Why
+from app.schemas.base.common import Page
+from app.schemas.compliance.standards import (
+    BillingPeriodIn,
+    BillingPeriodOut,
+    InForceQuery,
+    StandardIn,
+    StandardInForce,
+    StandardOut,
+    TransitionIn,
+    TransitionOut,
+    YearQuery,
+)
+from app.schemas.compliance.verdicts import BillingPeriod
+from app.services.compliance import billing_periods, standards
+
+router = api_router("Standards and periods")
+PeriodName = Annotated[BillingPeriod, Path(description="2025-06 runs from 26 May to 25 June.", examples=["2025-06"])]
+
+
+@router.post("/standards", status_code=201)
+def create_standard(call: Operator, body: StandardIn) -> StandardOut:
+    """Set a technology's limits from a date on, in place of the manual's."""
+    return call.create(standards.create, standards.read, body=body)
+
+
+@router.get("/standards")
+def list_standards(call: AnyRole, query: Paging) -> Page[StandardOut]:
+    """The standards that operators have set, newest first."""
+    return call.run(standards.search, query)
+
+
+@router.get("/standards/in-force")
+def list_standards_in_force(call: AnyRole, query: Annotated[InForceQuery, Query()]) -> Page[StandardInForce]:
+    """Each technology's limits for a period whose last day is this one."""
+    return call.run(standards.in_force, query)
+
+
+@router.get("/standards/{id}")
+def read_standard(call: AnyRole, id: Id) -> StandardOut:
+    """A standard, and who set it."""
+    return call.run(standards.read, id)
+
+
+@router.delete("/standards/{id}")
+def withdraw_standard(call: Operator, id: Id, why: Why) -> StandardOut:
+    """It no longer applies to any period. The record is kept."""
+    return call.run(standards.withdraw, id, why)
+
+
+@router.post("/transition-periods", status_code=201)
+def create_transition_period(call: Operator, body: TransitionIn) -> TransitionOut:
+    """Results that it overlaps keep their figures, and have `sanctionable` false."""
+    return call.create(standards.create_transition, standards.read_transition, body=body)
+
+
+@router.get("/transition-periods")
+def list_transition_periods(call: AnyRole, query: Paging) -> Page[TransitionOut]:
+    """Transition periods, newest first."""
+    return call.run(standards.search_transitions, query)
+
+
+@router.get("/transition-periods/{id}")
+def read_transition_period(call: AnyRole, id: Id) -> TransitionOut:
+    """A transition period, and who set it."""
+    return call.run(standards.read_transition, id)
+
+
+@router.delete("/transition-periods/{id}")
+def withdraw_transition_period(call: Operator, id: Id, why: Why) -> TransitionOut:
+    """It no longer applies. The record is kept."""
+    return call.run(standards.withdraw_transition, id, why)
+
+
+@router.put("/billing-periods/{period}")
+def put_billing_period(call: Operator, period: PeriodName, body: BillingPeriodIn) -> BillingPeriodOut:
+    """Mark a billing period final, or take that back. Its readings can still be corrected."""
+    return call.run(billing_periods.put, period, body)
+
+
+@router.get("/billing-periods")
+def list_billing_periods(call: AnyRole, query: Annotated[YearQuery, Query()]) -> Page[BillingPeriodOut]:
+    """A year's twelve billing periods."""
+    return call.run(billing_periods.search, query)
+
+
+@router.get("/billing-periods/{period}")
+def read_billing_period(call: AnyRole, period: PeriodName) -> BillingPeriodOut:
+    """A billing period's days, and whether it is final."""
+    return call.run(billing_periods.read, period)

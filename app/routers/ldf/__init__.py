@@ -1,0 +1,1 @@
+"""Routes of snapshots, factor tables, overrides and factor backtests."""

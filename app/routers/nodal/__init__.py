@@ -1,0 +1,1 @@
+"""Routes of nodal forecasts, and of the scores of stored forecasts."""

@@ -1,0 +1,109 @@
+"""A request id, a log line and metrics for every request."""
+
+import logging
+import os
+import re
+import time
+import uuid
+from http import HTTPMethod
+
+from fastapi import APIRouter, Response
+from fastapi.responses import PlainTextResponse
+from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, Counter, Histogram, generate_latest
+from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.multiprocess import MultiProcessCollector
+from starlette.datastructures import Headers, MutableHeaders
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from app.errors import NodecastError
+from app.logs import request_id
+from app.routers.plumbing.calls import System
+from app.routers.plumbing.problems import problem
+from app.services.operations import overview
+
+log = logging.getLogger(__name__)
+router = APIRouter(tags=["Health"])
+
+USABLE_REQUEST_ID = re.compile(r"[\w.:-]{1,64}", re.ASCII)
+PROBES = ("/healthz", "/readyz", "/metrics")
+SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
+
+_own = CollectorRegistry()
+_requests = Counter("nodecast_requests", "Requests answered", ("method", "route", "status"), registry=_own)
+_seconds = Histogram("nodecast_request_seconds", "Time to answer", ("method", "route"), registry=_own, buckets=SECONDS)
+
+
+class Monitored:
+    """ASGI middleware."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self.app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self.app(scope, receive, send)
+        given, started, status = Headers(scope=scope).get("x-request-id", ""), time.perf_counter(), 0
+        request_id.set(own_id := given if USABLE_REQUEST_ID.fullmatch(given) else uuid.uuid4().hex)
+
+        async def send_with_id(message: Message) -> None:
+            nonlocal status
+            if message["type"] == "http.response.start":
+                status, MutableHeaders(scope=message)["X-Request-ID"] = message["status"], own_id
+            await send(message)
+
+        try:
+            await self.app(scope, receive, send_with_id)
+        except Exception:
+            log.exception("Unexpected error")
+            if status:
+                raise
+            detail = f"Something went wrong in the service. Its log has the details, under request {own_id}."
+            await problem(NodecastError.status, NodecastError.code, detail)(scope, receive, send_with_id)
+        finally:
+            _record(scope, status, time.perf_counter() - started)
+        return None
+
+
+def _record(scope: Scope, status: int, seconds: float) -> None:
+    # Labels are only ever the service's own words, so that callers cannot grow the metrics.
+    route = getattr(scope.get("route"), "path", "other")
+    method = scope["method"] if scope["method"] in HTTPMethod.__members__ else "other"
+    _requests.labels(method, route, status).inc()
+    _seconds.labels(method, route).observe(seconds)
+    if route not in PROBES or status != 200:
+        caller = scope.get("state", {}).get("caller")
+        fields = {
+            "method": method,
+            "path": scope["path"] if caller else route,
+            "status": status,
+            "duration_ms": round(1000 * seconds, 1),
+            "address": scope.get("client") and scope["client"][0],
+            "key_id": caller and caller.key_id,
+        }
+        log.info("Request", extra={"fields": fields})
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+def read_metrics(call: System) -> Response:
+    """Prometheus metrics: requests, and the age of each area's last snapshot and run."""
+    requests, areas, now = _own, CollectorRegistry(), call.backend.now()
+    if "PROMETHEUS_MULTIPROC_DIR" in os.environ:
+        MultiProcessCollector(requests := CollectorRegistry())  # type: ignore[no-untyped-call]
+    snapshots, runs = (
+        GaugeMetricFamily(f"nodecast_last_{name}_age_seconds", f"Time since the area's last {name}", labels=["area"])
+        for name in ("snapshot", "run")
+    )
+    for found in call.run(overview.freshness_of_areas):
+        for family, moment in ((snapshots, found.last_snapshot_at), (runs, found.last_run_at)):
+            if moment:
+                family.add_metric([found.area], (now - moment).total_seconds())
+    areas.register(_Families(snapshots, runs))
+    return Response(generate_latest(requests) + generate_latest(areas), media_type=CONTENT_TYPE_LATEST)
+
+
+class _Families:
+    def __init__(self, *families: Metric) -> None:
+        self.families = families
+
+    def collect(self) -> tuple[Metric, ...]:
+        return self.families

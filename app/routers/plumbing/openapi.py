@@ -1,0 +1,50 @@
+"""What the OpenAPI document says beyond each route's own declaration."""
+
+from typing import Any
+
+from app.routers.plumbing.calls import LONGEST_IDEMPOTENCY_KEY
+from app.routers.plumbing.problems import MEDIA_TYPE
+from app.schemas.base.common import Problem
+
+DESCRIPTION = """
+Load distribution factors, five-minute pre-dispatch and forecast accuracy for electricity market operators.
+
+**To try it**, press *Authorize* and paste an admin key. Then run the examples from the top down, leaving out the
+DELETE routes. They build a synthetic area called `EXAMPLE` and work through the factor manual's sample.
+
+- Times are ISO 8601. One without an offset is on the area's clock, and a bare date is its midnight.
+- A range takes the intervals that start, and the instants that fall, from `start` up to but not including `end`.
+- Errors are RFC 9457 problem documents, whose `detail` names the cause and the remedy.
+- A refused request stores nothing.
+"""
+
+IDEMPOTENCY_KEY = {
+    "name": "Idempotency-Key",
+    "in": "header",
+    "description": "Any unique text. A retry with the same one returns the first result and creates nothing.",
+    "schema": {"type": "string", "minLength": 1, "maxLength": LONGEST_IDEMPOTENCY_KEY},
+}
+PROBLEMS = {
+    "4XX": "401 no valid key, 403 wrong role, 404 unknown, 409 conflict, 413 too large, 422 invalid, 429 too many",
+    "503": "The database is unavailable",
+}
+
+
+def complete(document: dict[str, Any]) -> None:
+    schemas = document["components"]["schemas"]
+    schemas["Problem"] = Problem.model_json_schema(mode="serialization")
+    for replaced in ("HTTPValidationError", "ValidationError"):
+        schemas.pop(replaced, None)
+    problem = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
+    for operation in (operation for path in document["paths"].values() for operation in path.values()):
+        responses = operation["responses"]
+        responses.pop("422", None)
+        responses |= {status: {"description": text, "content": problem} for status, text in PROBLEMS.items()}
+        for parameter in operation.get("parameters", ()):
+            # Swagger UI fills in a parameter's own example, but not its schema's.
+            if examples := parameter["schema"].get("examples"):
+                parameter["example"] = examples[0]
+        if "201" in responses:
+            operation.setdefault("parameters", []).append(IDEMPOTENCY_KEY)
+        if security := operation.get("security"):
+            operation["description"] += f"\n\nRoles: {', '.join(security[0]['ApiKey'])}."

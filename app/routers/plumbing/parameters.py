@@ -1,0 +1,17 @@
+"""Path parameters, with the examples that /docs fills in."""
+
+from typing import Annotated
+
+from fastapi import Path, Query
+
+from app.schemas.base.common import LARGEST_ID, Code, Explained, FormatQuery, PageQuery
+
+AreaCode = Annotated[Code, Path(description="The area's code.", examples=["EXAMPLE"])]
+NodeCode = Annotated[Code, Path(description="The node's code.", examples=["A"])]
+ParticipantCode = Annotated[Code, Path(description="The participant's code.", examples=["EXAMPLE_CO"])]
+UnitCode = Annotated[Code, Path(description="The unit's code.", examples=["EXAMPLE_SUN"])]
+Id = Annotated[int, Path(ge=1, le=LARGEST_ID, description="The `id` given when it was created.", examples=[1])]
+EvidenceId = Annotated[int, Path(ge=1, le=LARGEST_ID, description="The `id` of one of its files.", examples=[1])]
+Why = Annotated[Explained, Query()]
+Paging = Annotated[PageQuery, Query()]
+Format = Annotated[FormatQuery, Query()]

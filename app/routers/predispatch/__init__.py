@@ -1,0 +1,1 @@
+"""Routes of pre-dispatch runs and their backtests."""

@@ -1,0 +1,1 @@
+"""Routes that take readings in and give them back."""

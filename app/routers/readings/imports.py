@@ -1,0 +1,55 @@
+from typing import Annotated, Any
+
+from fastapi import Query, Request
+from starlette.concurrency import run_in_threadpool
+
+from app.routers.plumbing.bodies import api_router, received_upload, upload_body
+from app.routers.plumbing.calls import AnyRole, Operator
+from app.routers.plumbing.parameters import Id, Paging, Why
+from app.schemas.base.common import Page
+from app.schemas.readings.imports import ImportOptions, ImportOut
+from app.services.readings import imports, withdrawal
+
+router = api_router("Imports", "/imports")
+
+DRY_RUN: dict[int | str, dict[str, Any]] = {200: {"model": ImportOut, "description": "A dry run"}}
+EXAMPLE_FILE = """area,node,source,initial_ldf
+EXAMPLE,A,real_time,0.2
+EXAMPLE,B,real_time,0.3
+EXAMPLE,C,real_time,0.4
+EXAMPLE,D,estimated,0.1
+"""
+
+
+@router.post("", status_code=201, responses=DRY_RUN, openapi_extra=upload_body("text/csv", EXAMPLE_FILE))
+async def import_file(call: AnyRole, request: Request, options: Annotated[ImportOptions, Query()]) -> ImportOut:
+    """Store a file, sent as the raw body or as multipart `file`: CSV, Excel or Parquet, plain, gzip or zip.
+
+    It is stored whole or not at all. Files of nodes, units and exclusions need an operator.
+    A participant may send only its own projected output.
+    """
+    imports.check_permitted(call.caller, options, options.kind)
+    async with received_upload(request, call.backend.settings.max_upload_mib, "NODECAST_MAX_UPLOAD_MIB") as upload:
+        result = await run_in_threadpool(
+            call.create_once, lambda ctx: imports.import_file(ctx, options, upload), imports.read, lambda: upload.sha256
+        )
+    call.response.status_code = 200 if result.dry_run else 201
+    return result
+
+
+@router.get("")
+def list_imports(call: AnyRole, query: Paging) -> Page[ImportOut]:
+    """Files and typed rows that were stored, newest first. A participant sees only its own."""
+    return call.run(imports.search, query)
+
+
+@router.get("/{id}")
+def read_import(call: AnyRole, id: Id) -> ImportOut:
+    """What an import did."""
+    return call.run(imports.read, id)
+
+
+@router.delete("/{id}")
+def withdraw_import(call: Operator, id: Id, why: Why) -> ImportOut:
+    """Restore the readings that it replaced, and withdraw its exclusions and snapshots. The record is kept."""
+    return call.run(withdrawal.withdraw, id, why)

@@ -1,0 +1,51 @@
+from typing import Annotated, Any, NoReturn
+
+from fastapi import Body, Path, Query, Response
+
+from app.formats.kinds import KINDS
+from app.routers.plumbing.bodies import api_router
+from app.routers.plumbing.calls import AnyRole, System
+from app.routers.plumbing.downloads import ALSO_CSV, CSV, download
+from app.routers.readings.imports import DRY_RUN
+from app.schemas.base.common import Input, Page
+from app.schemas.readings.examples import EXAMPLE_ROWS
+from app.schemas.readings.imports import ImportOut, WriteOptions
+from app.schemas.readings.rows import ROW_TYPES, ReadingOut, ReadingsQuery, Rows
+from app.services.readings import imports, queries
+
+router = api_router("Readings", "/readings")
+KindName = Annotated[str, Path(examples=["demand"], json_schema_extra={"enum": [*sorted(KINDS)]})]
+
+
+def _add_post_route(kind: str, row_type: type[Input]) -> None:
+    """Each kind has its own route, so that its rows are typed in the OpenAPI document."""
+    role: Any = AnyRole if kind == "projections" else System
+    rows: Any = Annotated[Rows[row_type], Body(examples=[{"items": EXAMPLE_ROWS[kind]}])]  # type: ignore[valid-type]
+
+    @router.post(f"/{kind}", status_code=201, responses=DRY_RUN, name=f"post_{kind}")
+    def post_readings(call: role, options: Annotated[WriteOptions, Query()], body: rows) -> ImportOut:
+        """Store typed rows, whole or not at all. A value that differs from the stored one is a new revision."""
+        result: ImportOut = call.create_once(
+            lambda ctx: imports.import_rows(ctx, kind, options, body.items), imports.read, lambda: repr(body)
+        )
+        call.response.status_code = 200 if result.dry_run else 201
+        return result
+
+
+for _kind, _row_type in ROW_TYPES.items():
+    _add_post_route(_kind, _row_type)
+
+
+@router.post("/{kind}", include_in_schema=False, response_model=None)
+def post_unknown_kind(call: AnyRole, kind: str) -> NoReturn:
+    raise queries.unknown_kind(kind)
+
+
+@router.get("/{kind}", response_model=Page[ReadingOut], responses=ALSO_CSV)
+def list_readings(
+    call: AnyRole, kind: KindName, query: Annotated[ReadingsQuery, Query()]
+) -> Page[ReadingOut] | Response:
+    """An area's or a unit's readings in time order: the latest revision, or the one that stood at `as_of`."""
+    if query.format == "csv":
+        return download(call.run(queries.search_csv, kind, query), CSV, f"{query.area or query.unit}-{kind}.csv")
+    return call.run(queries.search, kind, query)

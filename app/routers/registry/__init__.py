@@ -1,0 +1,1 @@
+"""Routes of areas, nodes, units, participants, keys and the audit log."""

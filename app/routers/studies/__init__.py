@@ -1,0 +1,1 @@
+"""Routes of the accuracy, loss and methodology studies."""

@@ -1,0 +1,77 @@
+from typing import Annotated
+
+from fastapi import Path, Query
+
+from app.routers.plumbing.bodies import api_router
+from app.routers.plumbing.calls import Operator, System
+from app.routers.plumbing.parameters import AreaCode, Id, Why
+from app.schemas.base.common import Day, Page
+from app.schemas.upkeep.proposals import (
+    ApplyIn,
+    DayTypeMatch,
+    FactorProposalIn,
+    LossProposalIn,
+    ProposalOut,
+    ProposalQuery,
+    ProposalSummary,
+    SpecialDayProposalIn,
+    TelemetryProposalIn,
+)
+from app.services.upkeep import proposals, special_days
+
+router = api_router("Upkeep", "/areas/{area}")
+Date = Annotated[Day, Path(description="The factor table's day, from 01:00 to 01:00.", examples=["2019-12-10"])]
+
+
+@router.post("/proposals/predefined-ldfs", status_code=201)
+def propose_predefined_factors(call: System, area: AreaCode, body: FactorProposalIn) -> ProposalOut:
+    """Work out pre-defined factors from `node_meters`. Nothing changes until an operator applies the proposal."""
+    return call.create(proposals.create, proposals.read, area, body=body, frozen_view=True)
+
+
+@router.post("/proposals/loss-percentages", status_code=201)
+def propose_loss_percentages(call: System, area: AreaCode, body: LossProposalIn) -> ProposalOut:
+    """Work out the loss table from the `loss_mw` of `area_balances`."""
+    return call.create(proposals.create, proposals.read, area, body=body, frozen_view=True)
+
+
+@router.post("/proposals/telemetry", status_code=201)
+def propose_node_sources(call: System, area: AreaCode, body: TelemetryProposalIn) -> ProposalOut:
+    """Find nodes to switch to `estimated`, because their values are frozen, absent or wild, or to switch back."""
+    return call.create(proposals.create, proposals.read, area, body=body, frozen_view=True)
+
+
+@router.post("/proposals/special-days", status_code=201)
+def propose_special_days(call: System, area: AreaCode, body: SpecialDayProposalIn) -> ProposalOut:
+    """Propose a country's public holidays as special days."""
+    return call.create(proposals.create, proposals.read, area, body=body, frozen_view=True)
+
+
+@router.get("/proposals")
+def list_proposals(call: System, area: AreaCode, query: Annotated[ProposalQuery, Query()]) -> Page[ProposalSummary]:
+    """Proposals, newest first."""
+    return call.run(proposals.search, area, query)
+
+
+@router.get("/proposals/{id}")
+def read_proposal(call: System, area: AreaCode, id: Id) -> ProposalOut:
+    """A proposal's changes, each with its value before and after."""
+    return call.run(proposals.read, area, id)
+
+
+@router.delete("/proposals/{id}")
+def dismiss_proposal(call: Operator, area: AreaCode, id: Id, why: Why) -> ProposalOut:
+    """Close it without applying it."""
+    return call.run(proposals.dismiss, area, id, why)
+
+
+@router.post("/proposals/{id}/apply")
+def apply_proposal(call: Operator, area: AreaCode, id: Id, body: ApplyIn | None = None) -> ProposalOut:
+    """Make its changes. This is refused if what they would replace has changed since."""
+    return call.run(proposals.apply, area, id, body or ApplyIn())
+
+
+@router.get("/calendar/{date}/matches")
+def rank_day_types(call: System, area: AreaCode, date: Date) -> Page[DayTypeMatch]:
+    """The nine day types, with the one whose load profile is nearest to this date's first."""
+    return call.run(special_days.matches, area, date)

@@ -1,0 +1,1 @@
+"""Field types and envelopes that every subject shares, and the audit log."""

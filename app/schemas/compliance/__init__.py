@@ -1,0 +1,1 @@
+"""Verdicts, standards, claims, notices and reports."""

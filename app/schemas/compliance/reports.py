@@ -1,0 +1,167 @@
+from datetime import date, datetime
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from app.calc.compliance.formulas import Status, Technology
+from app.schemas.base.common import Code, Created, Input, Note, Output, PageQuery, example
+from app.schemas.compliance.standards import LimitsIn, LimitsOut
+from app.schemas.compliance.verdicts import ComplianceOut, ErrorBin, Figures, MissingRange, Period, UnitAnalysis
+
+ReportKind = Literal["annual", "monthly", "review", "end_of_transition"]
+Cause = Literal["readings", "exclusions", "registration", "standards", "unit_added", "unit_removed", "time_passed"]
+
+
+class ReissueIn(Input):
+    model_config = example(note="Reissued with the corrected meter data")
+
+    note: Note | None = None
+    """Printed on the report, though not in its public summary."""
+
+
+class ReportIn(Period, ReissueIn):
+    model_config = example(year=2025)
+
+    kind: ReportKind | None = None
+    """The default is `monthly` with `through`, and otherwise `annual`. A monthly report without `through` runs through
+    the year's latest final billing period."""
+    area: Code | None = None
+    """Only this area's units."""
+    proposed_limits: dict[Technology, LimitsIn] = {}
+    """For a `review` or `end_of_transition` report: limits under which to count the units that would pass."""
+
+    @model_validator(mode="after")
+    def _fits_its_kind(self) -> Self:
+        if self.proposed_limits and self.kind not in ("review", "end_of_transition"):
+            raise ValueError("proposed_limits needs the kind review or end_of_transition")
+        if self.kind == "end_of_transition" and not self.proposed_limits:
+            raise ValueError("an end_of_transition report needs proposed_limits (clause 4.5.3)")
+        if self.kind == "annual" and self.through:
+            raise ValueError("an annual report covers the whole year, so leave through out")
+        return self
+
+
+class ReportQuery(PageQuery):
+    limit: int = Field(50, ge=1, le=1000)
+    year: int | None = Field(None, ge=1981, le=2099)
+    kind: ReportKind | None = None
+
+
+class Tally(Output):
+    units: int
+    compliant: int
+    non_compliant: int
+    no_data: int
+
+
+class Spread(Output):
+    """Of one figure over the units that have it. The quartiles use the NIST method."""
+
+    lowest_pct: float
+    lower_quartile_pct: float
+    median_pct: float
+    upper_quartile_pct: float
+    highest_pct: float
+
+
+class Proposal(LimitsOut):
+    would_pass: int
+    would_fail: int
+
+
+class TechnologySummary(Tally, LimitsOut):
+    technology: Technology
+    mape: Spread | None
+    perc95: Spread | None
+    distribution: list[ErrorBin]
+    """Of all its units' errors together."""
+    proposal: Proposal | None
+
+
+class UnitDetail(UnitAnalysis):
+    missing_ranges: list[MissingRange]
+    """The 20 longest, in time order."""
+    missing_range_count: int
+    exclusion_ids: list[int]
+    """The approved windows that touched the period."""
+
+
+class InputChange(Output):
+    unit: str
+    causes: list[Cause]
+
+
+class UnitChange(InputChange):
+    before: Figures | None
+    after: Figures | None
+
+
+class ReportIdentity(Output):
+    kind: ReportKind
+    year: int
+    through: str | None
+    area: str | None
+    edition: int
+    supersedes_id: int | None
+    published_at: datetime | None
+
+
+class ReportSummary(ReportIdentity, Created):
+    superseded_by_id: int | None
+    stale: bool
+    """Whether its inputs have changed since it was issued. The report itself never does."""
+    stale_because: list[InputChange]
+
+
+class ReportFacts(Output):
+    first_day: date
+    last_day: date
+    due_date: date | None
+    """For an annual report (clause 4.4.1), and for one at the end of a transition (clause 4.5.3)."""
+    rule_version: str
+    provisional: bool
+    fleet: Tally
+    technologies: list[TechnologySummary]
+
+
+class ReportContent(ReportFacts):
+    """What is frozen at issue."""
+
+    software_version: str
+    input_revision: int
+    billing_final: bool
+    """Whether the last billing period that it covers had been marked final."""
+    note: str | None
+    units: list[ComplianceOut]
+    details: list[UnitDetail]
+    """In the order of `units`."""
+    changes: list[UnitChange]
+    """What differs from the edition that it supersedes."""
+
+
+class ReportOut(ReportContent, ReportSummary):
+    own_units_only: bool
+    """True for a participant, whose copy has, and sums up, only its own units."""
+
+
+class PublicUnit(LimitsOut):
+    unit: str
+    name: str | None
+    participant: str
+    technology: Technology
+    status: Status
+    mape_pct: float | None
+    perc95_pct: float | None
+    sanctionable: bool
+    provisional: bool
+
+
+class PublicListing(ReportIdentity):
+    id: int
+    created_at: datetime
+    superseded_by_id: int | None
+    """A later edition, once that is published too."""
+
+
+class PublicReport(ReportFacts, PublicListing):
+    units: list[PublicUnit]

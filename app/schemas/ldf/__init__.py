@@ -1,0 +1,1 @@
+"""Snapshots, factor tables, overrides and factor backtests."""

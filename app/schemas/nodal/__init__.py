@@ -1,0 +1,1 @@
+"""Nodal forecasts, and the scores of stored forecasts."""

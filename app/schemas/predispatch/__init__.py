@@ -1,0 +1,1 @@
+"""Pre-dispatch runs and their backtests."""

@@ -1,0 +1,1 @@
+"""Typed rows of readings, and imports."""

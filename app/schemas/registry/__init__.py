@@ -1,0 +1,1 @@
+"""Areas, nodes, units, participants and keys."""

@@ -1,0 +1,1 @@
+"""The accuracy, loss and methodology studies."""
