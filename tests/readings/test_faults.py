@@ -8,7 +8,7 @@ from datetime import datetime
 import pytest
 import xlsxwriter
 
-from tests.formats.samples import DIPCEF, DISPATCH, P5MIN, RTDREG, ema_week
+from tests.readings.samples import DIPCEF, DISPATCH, P5MIN, RTDREG, ema_week
 from tests.support import HOUR, STEP, refused, register_unit, sample_area, table, zipped
 from tests.workbooks import workbook
 

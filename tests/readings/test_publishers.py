@@ -1,6 +1,6 @@
 from datetime import datetime
 
-from tests.formats.samples import DIPCEF, DISPATCH, P5MIN, RTDREG, ema_week
+from tests.readings.samples import DIPCEF, DISPATCH, P5MIN, RTDREG, ema_week
 from tests.support import STEP, column, refused, register_unit, table, zipped
 
 MARCH = {"start": "2024-03-01", "end": "2024-04-01"}
