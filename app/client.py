@@ -17,14 +17,17 @@ from app.schemas.base.common import Problem, Role
 from app.schemas.compliance.exclusions import ExclusionOut
 from app.schemas.compliance.reports import ReportOut, ReportSummary
 from app.schemas.compliance.verdicts import ComplianceOut, HeadroomOut
-from app.schemas.ldf.factors import FactorSet, OverrideOut
+from app.schemas.ldf.backtests import FactorBacktestOut
+from app.schemas.ldf.factors import FactorMethod, FactorSet
+from app.schemas.ldf.overrides import OverrideOut
 from app.schemas.ldf.snapshots import SnapshotOut
-from app.schemas.nodal.forecasts import FactorMethod, NodalForecastOut
-from app.schemas.predispatch.backtests import DemandBacktestOut, DemandMethod, FactorBacktestOut
+from app.schemas.nodal.forecasts import NodalForecastOut
+from app.schemas.predispatch.backtests import DemandBacktestOut, DemandMethod
 from app.schemas.predispatch.runs import RunMethod, RunOut
 from app.schemas.readings.imports import ImportOut
 from app.schemas.registry.api_keys import ApiKeyOut
-from app.schemas.registry.areas import AreaOut, NodeOut, ParticipantOut, UnitOut
+from app.schemas.registry.areas import AreaOut, NodeOut
+from app.schemas.registry.units import ParticipantOut, UnitOut
 
 __all__ = ["Client", "ProblemError"]
 

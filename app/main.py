@@ -11,41 +11,10 @@ from app import __version__, console
 from app.config import Settings
 from app.db.engine import connect
 from app.errors import CommandError
-from app.routers.compliance import exclusions, notices, standards
-from app.routers.compliance import reports as compliance_reports
-from app.routers.compliance import verdicts as compliance
-from app.routers.ldf import factors as ldf
-from app.routers.nodal import forecasts
-from app.routers.operations import health, monitoring
+from app.routers.index import ROUTERS
+from app.routers.operations import monitoring
 from app.routers.plumbing import openapi, problems
-from app.routers.predispatch import backtests
-from app.routers.readings import imports
-from app.routers.readings import rows as readings
-from app.routers.registry import access, areas, units
-from app.routers.studies import accuracy as studies
-from app.routers.upkeep import proposals
 from app.services.base.context import Backend
-
-# In the order of /docs, where each example builds on those above it.
-ROUTERS = (
-    areas,
-    units,
-    imports,
-    readings,
-    ldf,
-    forecasts,
-    standards,
-    exclusions,
-    notices,
-    compliance,
-    compliance_reports,
-    studies,
-    backtests,
-    proposals,
-    access,
-    health,
-    monitoring,
-)
 
 
 def create_app(backend: Backend | None = None) -> FastAPI:
@@ -69,8 +38,8 @@ def create_app(backend: Backend | None = None) -> FastAPI:
     app.state.backend = chosen
     problems.install(app)
     app.add_middleware(monitoring.Monitored)
-    for module in ROUTERS:
-        app.include_router(module.router)
+    for router in ROUTERS:
+        app.include_router(router)
     console.install(app)
 
     declared = app.openapi

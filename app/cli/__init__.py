@@ -39,8 +39,9 @@ def options(
 def main() -> None:
     try:
         status = cli(standalone_mode=False)
-    except CommandError as error:
-        print(f"nodecast: {' '.join(str(error).split())}", file=sys.stderr)
+    except (CommandError, OSError) as error:
+        cause = f"{error.filename or 'A file'}: {error.strerror}." if isinstance(error, OSError) else str(error)
+        print(f"nodecast: {' '.join(cause.split())}", file=sys.stderr)
         sys.exit(1)
     except typer.Abort:
         sys.exit(130)

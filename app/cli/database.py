@@ -43,5 +43,3 @@ def opened_backend(settings: Settings, *, fresh: bool = False, beside_service: b
         except (DBAPIError, psycopg.Error) as error:
             cause = getattr(error, "orig", error)
             raise CommandError(f"Cannot use the database: {cause}. Check NODECAST_DATABASE_URL.") from None
-        except OSError as error:
-            raise CommandError(f"{error.filename or 'A file'}: {error.strerror}.") from None

@@ -41,8 +41,6 @@ def connected(url: str, key: str | None) -> Iterator["Client"]:
         raise CommandError(error.problem.detail) from None
     except (httpx.TransportError, httpx.InvalidURL) as error:
         raise CommandError(f"Cannot reach {url}: {error}. Start `nodecast serve`, or set NODECAST_URL.") from None
-    except OSError as error:
-        raise CommandError(f"{error.filename}: {error.strerror}.") from None
 
 
 def console(*, stderr: bool = False) -> Console:

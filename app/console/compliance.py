@@ -19,8 +19,7 @@ from app.schemas.compliance.verdicts import (
     MissingQuery,
 )
 from app.services.base.context import Context
-from app.services.compliance import analysis as compliance_analysis
-from app.services.compliance import exclusions, headroom, verdicts
+from app.services.compliance import analysis, exclusions, headroom, verdicts
 
 router = page_router()
 
@@ -39,16 +38,16 @@ def show_fleet(visit: AnyRole) -> Response:
 @router.get("/units/{unit}")
 def show_unit(visit: AnyRole, unit: UnitCode) -> Response:
     status = visit.call.run(headroom.read, unit, visit.query(HeadroomQuery))
-    analysis = visit.call.run(compliance_analysis.analysis, unit, ComplianceQuery(year=status.year))
+    breakdown = visit.call.run(analysis.analysis, unit, ComplianceQuery(year=status.year))
     period = ExclusionQuery(unit=unit, start=status.period_start, end=status.period_end, limit=20)
     return visit.page(
         "unit",
         unit=status,
         blocks=[
             verdict(status),
-            *([unit_charts(status, analysis), monthly_table(status, analysis)] if status.intervals.used else []),
+            *([unit_charts(status, breakdown), monthly_table(status, breakdown)] if status.intervals.used else []),
         ],
-        gaps=visit.call.run(compliance_analysis.missing, unit, visit.query(MissingQuery, year=status.year, limit=12)),
+        gaps=visit.call.run(analysis.missing, unit, visit.query(MissingQuery, year=status.year, limit=12)),
         claims=visit.call.run(exclusions.search, period),
         reasons=EXCLUSION_REASONS,
     )

@@ -8,7 +8,8 @@ from app.console.visits import Operator, System, Visit, page_router, validated
 from app.errors import InvalidInputError, NodecastError
 from app.routers.plumbing.parameters import AreaCode, Id
 from app.schemas.base.common import Day, Explained, Input
-from app.schemas.ldf.factors import FactorQuery, OverrideIn, OverridePreview, OverrideQuery
+from app.schemas.ldf.factors import FactorQuery
+from app.schemas.ldf.overrides import OverrideIn, OverridePreview, OverrideQuery
 from app.schemas.registry.areas import CalendarDayIn, CalendarQuery, NodeQuery
 from app.services.ldf import calendar, current, overrides
 from app.services.registry import areas, nodes

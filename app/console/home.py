@@ -8,12 +8,12 @@ from starlette.concurrency import run_in_threadpool
 
 from app.console.predispatch import run_chart
 from app.console.rendering import html, url
-from app.console.visits import COOKIE, Anyone, AnyRole, Operator, System, page_router, require_same_site
+from app.console.visits import COOKIE, AnyRole, Operator, System, page_router, require_same_site
 from app.routers.plumbing.bodies import limited
-from app.routers.plumbing.calls import address_of
+from app.routers.plumbing.calls import Stranger, address_of
+from app.schemas.base.audit import AuditQuery
 from app.schemas.compliance.exclusions import ExclusionQuery
 from app.schemas.compliance.verdicts import FleetHeadroomQuery
-from app.schemas.registry.api_keys import AuditQuery
 from app.schemas.registry.areas import RegistryQuery
 from app.services.base import audit
 from app.services.compliance import exclusions, headroom
@@ -24,14 +24,14 @@ router = page_router("")
 
 
 @router.get("/")
-def front_door(request: Anyone) -> Response:
+def front_door(request: Stranger) -> Response:
     if caller := api_keys.session_holder(request.app.state.backend, request.cookies.get(COOKIE), address_of(request)):
         return RedirectResponse(url("compliance" if caller.role == "participant" else "overview"), 303)
     return html("sign_in", next="")
 
 
 @router.post("/console/sign-in")
-async def sign_in(request: Anyone) -> Response:
+async def sign_in(request: Stranger) -> Response:
     require_same_site(request)
     body = await Request(request.scope, limited(request, 1)).body()
     form, backend = parse_qs(body.decode(errors="replace")), request.app.state.backend

@@ -13,7 +13,8 @@ from app.console.visits import System, page_router
 from app.reports.document import Chart, Series
 from app.routers.plumbing.parameters import AreaCode, Id
 from app.schemas.base.common import PageQuery
-from app.schemas.predispatch.backtests import DemandBacktestIn, DemandMethod, FactorBacktestIn
+from app.schemas.ldf.backtests import FactorBacktestIn
+from app.schemas.predispatch.backtests import DemandBacktestIn, DemandMethod
 from app.schemas.predispatch.runs import ForecastQuery, RunIn, RunMethod, RunOut
 from app.services.ldf import backtests as ldf_backtests
 from app.services.nodal import live_scores

@@ -4,8 +4,9 @@ from fastapi import Response
 
 from app.calc.compliance.formulas import MANUAL_LIMITS, year_of
 from app.console.rendering import html, url
-from app.console.visits import Anyone, AnyRole, Operator, page_router, validated
+from app.console.visits import AnyRole, Operator, page_router, validated
 from app.reports.compliance import TITLES, report_document
+from app.routers.plumbing.calls import Stranger
 from app.routers.plumbing.downloads import rendered
 from app.routers.plumbing.parameters import Id
 from app.schemas.base.common import Explained, FormatQuery, Input
@@ -23,7 +24,7 @@ class _Period(Input):
 
 
 @router.get("/published")
-def list_published(request: Anyone) -> Response:
+def list_published(request: Stranger) -> Response:
     query = validated(ReportQuery, {"cursor": request.query_params.get("cursor")})
     listed = request.app.state.backend.transact(PUBLIC, lambda ctx: reports.search_public(ctx, query), frozen_view=True)
     return html("published", reports=listed, titles=TITLES)

@@ -13,7 +13,9 @@ from app.reports.document import Document
 from app.routers.plumbing.downloads import rendered
 from app.routers.plumbing.parameters import AreaCode, Id
 from app.schemas.base.common import FormatQuery, PageQuery
-from app.schemas.studies.accuracy import AccuracyStudyIn, Comparison, LossStudyIn, MethodologyStudyIn, StudyIn
+from app.schemas.studies.accuracy import AccuracyStudyIn, Comparison, MethodologyStudyIn
+from app.schemas.studies.losses import LossStudyIn
+from app.schemas.studies.periods import StudyIn
 from app.services.base.context import Context
 from app.services.registry import areas
 from app.services.registry.frozen_results import Shelf

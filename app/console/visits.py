@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Annotated, Any, TypeVar
 from urllib.parse import urlsplit
 
-from fastapi import APIRouter, Depends, Request, Response, Security
+from fastapi import APIRouter, Request, Response, Security
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import RedirectResponse
 from fastapi.routing import APIRoute
@@ -125,12 +125,6 @@ async def _visit(roles: SecurityScopes, request: Request, response: Response) ->
         yield replace(visit, call=replace(call, form_key=visit.text("form_key") or None))
 
 
-async def _public(request: Request) -> Request:
-    request.app.state.backend.limits.of_strangers.take(address_of(request))
-    return request
-
-
-Anyone = Annotated[Request, Depends(_public)]
 Operator = Annotated[Visit, Security(_visit, scopes=OPERATORS)]
 System = Annotated[Visit, Security(_visit, scopes=SYSTEMS)]
 Claimant = Annotated[Visit, Security(_visit, scopes=CLAIMANTS)]

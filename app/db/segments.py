@@ -9,6 +9,7 @@ import struct
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -91,6 +92,17 @@ class Patch(NamedTuple):
     values: Floats
     mergeable: bool = False
     """Its rows have the series' fixed width, and may be filled a value at a time."""
+
+
+class _Columns(NamedTuple):
+    """What the queries here select, with an item for each segment or merged row."""
+
+    keys: Sequence[int] = ()
+    first_indexes: Sequence[int] = ()
+    revisions: Sequence[int] = ()
+    readings: Sequence[bytes] = ()
+    merged_revisions: Sequence[bytes | None] = ()
+    """A merged row's revision of each value."""
 
 
 class _Fetched(NamedTuple):
@@ -232,15 +244,17 @@ def _fetch_range(session: Session, series_id: int, start_us: int, end_us: int, v
 
 
 def _decode(rows: list[tuple[Any, ...]]) -> _Fetched:
-    rows.sort(key=lambda row: row[2])
-    keys, first_indexes, latest = (np.array([row[k] for row in rows], np.int64) for k in range(3))
-    lengths = np.array([len(row[3]) for row in rows], np.int64) // VALUE.itemsize
-    revisions = np.repeat(latest, lengths)
-    for row, end in zip(rows, np.cumsum(lengths).tolist(), strict=True):
-        if row[4]:
-            revisions[end - len(row[4]) // REVISION.itemsize : end] = np.frombuffer(row[4], REVISION)
-    values = np.frombuffer(b"".join([row[3] for row in rows]), VALUE).astype(np.float64)
-    return _Fetched(keys, first_indexes, lengths, values, revisions)
+    rows.sort(key=itemgetter(_Columns._fields.index("revisions")))
+    columns = _Columns(*zip(*rows, strict=True))
+    lengths = np.array(list(map(len, columns.readings)), np.int64) // VALUE.itemsize
+    revisions = np.repeat(np.array(columns.revisions, np.int64), lengths)
+    for merged, end in zip(columns.merged_revisions, np.cumsum(lengths).tolist(), strict=True):
+        if merged:
+            revisions[end - len(merged) // REVISION.itemsize : end] = np.frombuffer(merged, REVISION)
+    values = np.frombuffer(b"".join(columns.readings), VALUE).astype(np.float64)
+    return _Fetched(
+        np.array(columns.keys, np.int64), np.array(columns.first_indexes, np.int64), lengths, values, revisions
+    )
 
 
 def _overlay(found: _Fetched, row_starts: Ints, row_widths: Ints, size: int) -> tuple[Floats, Ints]:

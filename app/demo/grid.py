@@ -6,11 +6,10 @@ from datetime import timedelta
 import numpy as np
 
 from app.calc.base.arrays import Floats, Ints
-from app.calc.base.clock import DAY_US, iso_weekday, to_date
-from app.calc.predispatch.formulas import STEP_US
+from app.calc.base.clock import DAY_US, STEP_US, iso_weekday, to_date
 from app.demo.history import load_history
 from app.demo.synthetic import CLOCK, bump, hours_of_day, import_table, stamps, wander
-from app.schemas.ldf.factors import OverrideIn
+from app.schemas.ldf.overrides import OverrideIn
 from app.schemas.ldf.snapshots import SnapshotIn
 from app.schemas.nodal.forecasts import NodalForecastIn
 from app.schemas.predispatch.runs import RunIn

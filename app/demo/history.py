@@ -6,12 +6,15 @@ from typing import Any, get_args
 import numpy as np
 
 from app.calc.base.arrays import Floats, Ints
-from app.calc.predispatch.formulas import HALF_HOUR_US, STEP_US
+from app.calc.base.clock import STEP_US
+from app.calc.predispatch.half_hourly import HALF_HOUR_US
 from app.demo.synthetic import CLOCK, import_table, stamps, wander
+from app.schemas.ldf.backtests import FactorBacktestIn
 from app.schemas.nodal.forecasts import NodalForecastIn
-from app.schemas.predispatch.backtests import DemandBacktestIn, DemandMethod, FactorBacktestIn
+from app.schemas.predispatch.backtests import DemandBacktestIn, DemandMethod
 from app.schemas.predispatch.runs import RunIn
-from app.schemas.studies.accuracy import AccuracyStudyIn, LossStudyIn, MethodologyStudyIn
+from app.schemas.studies.accuracy import AccuracyStudyIn, MethodologyStudyIn
+from app.schemas.studies.losses import LossStudyIn
 from app.schemas.upkeep.proposals import FactorProposalIn, LossProposalIn, SpecialDayProposalIn, TelemetryProposalIn
 from app.services.base.context import Context
 from app.services.ldf import backtests as ldf_backtests

@@ -10,7 +10,7 @@ from app.calc.base.arrays import Floats, Ints
 from app.calc.compliance.formulas import Technology, year_dates, year_of
 from app.demo.synthetic import CLOCK, hours_of_day, import_table, stamps, wander
 from app.schemas.compliance.exclusions import ExclusionIn
-from app.schemas.registry.areas import ParticipantIn, UnitIn
+from app.schemas.registry.units import ParticipantIn, UnitIn
 from app.services.base.context import Context
 from app.services.compliance import exclusions
 from app.services.registry import participants, units

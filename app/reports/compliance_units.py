@@ -3,7 +3,8 @@
 import calendar
 from collections.abc import Sequence
 
-from app.calc.compliance.formulas import ERROR_BINS_PCT, is_below
+from app.calc.compliance.formulas import is_below
+from app.calc.compliance.intervals import ERROR_BINS_PCT
 from app.reports.document import Block, Chart, Charts, Rule, Section, Series, Table, Text
 from app.reports.wording import against, counted, number, span, words
 from app.schemas.compliance.reports import PublicUnit, UnitDetail

@@ -6,7 +6,9 @@ from typing import Any
 
 from app.reports.document import Block, Chart, Charts, Document, Facts, Rule, Section, Series, Table, Text
 from app.reports.wording import counted, frame, moment, number, span, words
-from app.schemas.studies.accuracy import Accuracy, AccuracyStudyOut, Bin, LossStudyOut, MethodologyStudyOut, StudyOut
+from app.schemas.studies.accuracy import Accuracy, AccuracyStudyOut, MethodologyStudyOut
+from app.schemas.studies.losses import LossStudyOut
+from app.schemas.studies.periods import Bin, StudyOut
 
 PAPER = "EMC, Review of the Scope of the Study on Accuracy of the Very Short Term Load Forecast (May 2005)"
 COMPARISONS = {

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from app.calc.compliance import formulas
-from app.calc.compliance.formulas import MANUAL_LIMITS, Limits, nist_percentile, overlapped, verdict
+from app.calc.compliance.formulas import MANUAL_LIMITS, Limits, nist_percentile, verdict
+from app.calc.compliance.intervals import overlapped
 
 
 def test_appendix_a():

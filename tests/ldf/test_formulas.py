@@ -5,7 +5,10 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from app.calc.ldf.day_types import Cell
-from app.calc.ldf.formulas import FactorSettings, FactorTable, nodal_loads_mw, override_fault, with_overrides
+from app.calc.ldf.overrides import override_fault, with_overrides
+from app.calc.ldf.settings import FactorSettings
+from app.calc.ldf.table import FactorTable
+from app.calc.nodal.split import nodal_loads_mw
 from tests.worked_examples import TABLE_4
 
 NAN = np.nan

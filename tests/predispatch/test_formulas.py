@@ -7,14 +7,8 @@ import pytest
 from pytest import approx
 
 from app.calc.base.clock import MarketClock, to_day, to_us
-from app.calc.predispatch.formulas import (
-    CAP_PRESETS_MW,
-    DemandHistory,
-    change_profile,
-    change_ratio,
-    forecast,
-    history_window_us,
-)
+from app.calc.predispatch.formulas import CAP_PRESETS_MW, change_profile, change_ratio, forecast, history_window_us
+from app.calc.predispatch.series import DemandHistory
 from tests.support import STEP
 from tests.worked_examples import RATIOS, TABLE_A1, TABLE_A2, TABLE_A3
 

@@ -3,6 +3,7 @@
 import gzip
 import json
 from copy import deepcopy
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -36,6 +37,14 @@ def test_a_releases_database_upgrades_and_gives_the_same_answers(api, databases,
         assert as_far_as(answer, then[path]) == then[path], path
     assert [finding for finding in api.backend.transact(SERVER, integrity.check) if finding.broken_by] == []
     api.backend.engine.dispose()
+
+
+def test_every_public_python_name_still_imports():
+    lines = map(str.split, Path(__file__).with_name("public_names.txt").read_text().splitlines())
+    gone = [
+        f"{module}.{name}" for module, *names in lines for name in names if not hasattr(import_module(module), name)
+    ]
+    assert gone == []
 
 
 def test_the_api_is_the_committed_one():

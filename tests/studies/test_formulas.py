@@ -2,12 +2,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from app.calc.base.clock import HOUR_US, MINUTE_US
 from app.calc.studies import formulas
+from app.calc.studies.histograms import histogram_of
 from app.calc.studies.significance import mean_test, student_two_sided_p
-from app.calc.upkeep import telemetry
-
-NAN = np.nan
+from tests.upkeep.test_telemetry import NAN
 
 
 def test_the_papers_double_averaging():
@@ -26,7 +24,7 @@ def test_percentages_are_of_the_actual_and_skip_a_zero():
 
 
 def test_a_bin_holds_its_upper_edge():
-    histogram = formulas.histogram(np.array([-0.1, 0, 0.1 + 0.2, 0.31]), 0.1)
+    histogram = histogram_of(np.array([-0.1, 0, 0.1 + 0.2, 0.31]), 0.1)
     assert (histogram.upper_edges.tolist(), histogram.counts.tolist()) == (
         [-0.1, 0, 0.1, 0.2, 0.3, 0.4],
         [1, 1, 0, 0, 1, 1],
@@ -54,37 +52,3 @@ def test_the_test_keeps_its_size_under_autocorrelation_and_finds_a_real_differen
     assert naive > 0.5
     assert 0.02 < rejected(0) < 0.09
     assert rejected(1.2) > 0.95
-
-
-def healthy():
-    return 50 + 15 * np.sin(np.arange(288) / 288 * 2 * np.pi) + np.random.default_rng(3).normal(size=288)
-
-
-def changed(where, value):
-    loads = healthy()
-    loads[where] = value
-    return loads
-
-
-@pytest.mark.parametrize(
-    ("loads", "metered_mw", "faults"),
-    [
-        (healthy(), NAN, []),
-        (changed(slice(100, 104), NAN), NAN, []),
-        (changed(slice(0, 144), 0), NAN, []),
-        (np.zeros(288), NAN, []),
-        (np.zeros(288), 0, []),
-        (np.where(np.arange(288) // 20 == 7, healthy() * 4, 0), NAN, []),
-        (np.zeros(288), 40, ["stuck_at_zero"]),
-        (changed(slice(-30, None), 51.5), NAN, ["frozen"]),
-        (changed(slice(20, 120), 51.5), NAN, ["frozen"]),
-        (changed(slice(-30, None), NAN), NAN, ["absent"]),
-        (changed(slice(0, None, 3), NAN), NAN, ["absent"]),
-        (changed(slice(5, None, 30), 900), NAN, ["wild"]),
-        (changed(slice(5, 20), 1e6), NAN, ["wild"]),
-    ],
-)
-def test_telemetry_faults(loads, metered_mw, faults):
-    instants_us = np.arange(288) * 5 * MINUTE_US
-    health = telemetry.assess(instants_us, loads, stale_after_us=2 * HOUR_US, area_load_mw=2000, metered_mw=metered_mw)
-    assert health.faults == faults

@@ -36,3 +36,13 @@ def runs_of(labels: Ints | Floats | Flags) -> tuple[Ints, Ints]:
         return np.empty(0, np.int64), np.empty(0, np.int64)
     edges = np.flatnonzero(labels[1:] != labels[:-1]) + 1
     return np.append(0, edges), np.append(edges, len(labels))
+
+
+def known_sum(values: Floats) -> float:
+    """np.nansum, without the overhead that would be most of a replay's time."""
+    return float(np.add.reduce(values[~np.isnan(values)]))
+
+
+def same_flags(one: Flags, other: Flags) -> bool:
+    """np.array_equal, several times faster on arrays as short as an area's nodes."""
+    return one.tobytes() == other.tobytes()

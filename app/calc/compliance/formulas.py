@@ -1,7 +1,7 @@
 """Forecast accuracy of must dispatch units.
 
 Clauses are those of the WESM manual "Procedures for the Monitoring of Forecast Accuracy Standards for Must Dispatch
-Generating Units". Every array runs over one unit's intervals.
+Generating Units", in its order. Every array runs over one unit's intervals.
 """
 
 from dataclasses import dataclass
@@ -10,12 +10,10 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from app.calc.base.arrays import Flags, Floats, Ints
+from app.calc.base.arrays import Flags, Floats
 
 RULE_VERSION = "WESM-FASMD-001 Issue 1.0 (2017)"
 COMPARISON_DECIMALS = 9
-ERROR_BINS_PCT = range(0, 61, 3)
-"""Each of the manual's limits is an edge."""
 
 Technology = Literal["solar", "wind", "run_of_river"]
 Status = Literal["compliant", "non_compliant", "no_data"]
@@ -24,7 +22,11 @@ ExclusionReason = Literal[
 ]
 EXCLUSION_REASONS: tuple[ExclusionReason, ...] = get_args(ExclusionReason)
 """Clause 4.3.1 (a) to (e)."""
-NOT_EXCLUDED = len(EXCLUSION_REASONS)
+
+
+def event_report_due_before(event_day: date) -> date:
+    """Clause 3.4.2: the report is due within the trading day after the event's, so before this day begins."""
+    return event_day + timedelta(days=2)
 
 
 @dataclass(frozen=True)
@@ -50,19 +52,9 @@ def year_of(day: date) -> int:
     return day.year + 1 if day >= date(day.year, 12, 26) else day.year
 
 
-def annual_report_due(year: int) -> date:
-    """Clause 4.4.1: two calendar months after the year's last day."""
-    return date(year + 1, 2, 25)
-
-
-def event_report_due_before(event_day: date) -> date:
-    """Clause 3.4.2: the report is due within the trading day after the event's, so before this day begins."""
-    return event_day + timedelta(days=2)
-
-
-def projected_quantity_mwh(*, initial_loading_mw: Floats, projected_output_mw: Floats, hours: float) -> Floats:
-    """Clause 4.2.4, for an interval of any length."""
-    return (initial_loading_mw + projected_output_mw) / 2 * hours
+def capacity_mape_pct(errors_pct: Floats) -> float:
+    """Clause 4.2.1."""
+    return float(errors_pct.mean())
 
 
 def forecast_percentage_error_pct(
@@ -72,9 +64,19 @@ def forecast_percentage_error_pct(
     return np.abs((projected_mwh - metered_mwh) / (installed_capacity_mw * hours)) * 100
 
 
-def capacity_mape_pct(errors_pct: Floats) -> float:
-    """Clause 4.2.1."""
-    return float(errors_pct.mean())
+def projected_quantity_mwh(*, initial_loading_mw: Floats, projected_output_mw: Floats, hours: float) -> Floats:
+    """Clause 4.2.4, for an interval of any length."""
+    return (initial_loading_mw + projected_output_mw) / 2 * hours
+
+
+def dispatch_restricted(*, dispatch_target_mw: Floats, projected_output_mw: Floats) -> Flags:
+    """Clause 4.3.1 (a)."""
+    return dispatch_target_mw < projected_output_mw
+
+
+def annual_report_due(year: int) -> date:
+    """Clause 4.4.1: two calendar months after the year's last day."""
+    return date(year + 1, 2, 25)
 
 
 def nist_percentile(values: Floats, percent: float) -> float:
@@ -89,66 +91,6 @@ def is_below(value_pct: float, limit_pct: float) -> bool:
 
 def at_limit(errors_pct: Floats, limit_pct: float) -> Flags:
     return errors_pct.round(COMPARISON_DECIMALS) >= limit_pct
-
-
-def error_counts(errors_pct: Floats) -> Ints:
-    """How many errors fall in each bin that starts at one of ERROR_BINS_PCT. The last has no upper edge."""
-    bins = np.minimum(errors_pct.round(COMPARISON_DECIMALS) // ERROR_BINS_PCT.step, len(ERROR_BINS_PCT) - 1)
-    return np.bincount(bins.astype(np.int64), minlength=len(ERROR_BINS_PCT))
-
-
-def summed_meters_mwh(finer_mwh: Floats, per_interval: int) -> Floats:
-    """Finer readings summed into the unit's intervals. One missing reading leaves its interval missing."""
-    return np.asarray(finer_mwh.reshape(-1, per_interval).sum(axis=1))
-
-
-def overlapped(*, first_start_us: int, step_us: int, count: int, starts_us: Ints, ends_us: Ints) -> Flags:
-    """Which of `count` consecutive intervals any window [start, end) overlaps at all."""
-    first = np.clip((starts_us - first_start_us) // step_us, 0, count)
-    after_last = np.clip(-((first_start_us - ends_us) // step_us), 0, count)
-    opened = np.bincount(first, minlength=count + 1) - np.bincount(after_last, minlength=count + 1)
-    return np.cumsum(opened[:count]) > 0
-
-
-@dataclass(frozen=True)
-class Inputs:
-    hours: float
-    installed_capacity_mw: Floats
-    initial_loading_mw: Floats
-    projected_output_mw: Floats
-    dispatch_target_mw: Floats
-    metered_mwh: Floats
-    window_reasons: Ints
-    """The first of EXCLUSION_REASONS that has an approved window over the interval, or NOT_EXCLUDED."""
-
-
-@dataclass(frozen=True)
-class Assessment:
-    """Each interval is exactly one of excluded, missing and used, in that order of precedence."""
-
-    projected_mwh: Floats
-    errors_pct: Floats
-    reasons: Ints
-    excluded: Flags
-    missing: Flags
-    used: Flags
-
-
-def assess(inputs: Inputs) -> Assessment:
-    projected_mwh = projected_quantity_mwh(
-        initial_loading_mw=inputs.initial_loading_mw, projected_output_mw=inputs.projected_output_mw, hours=inputs.hours
-    )
-    errors_pct = forecast_percentage_error_pct(
-        projected_mwh=projected_mwh,
-        metered_mwh=inputs.metered_mwh,
-        installed_capacity_mw=inputs.installed_capacity_mw,
-        hours=inputs.hours,
-    )
-    restricted = inputs.dispatch_target_mw < inputs.projected_output_mw  # Clause 4.3.1 (a)
-    reasons = np.where(restricted, EXCLUSION_REASONS.index("dispatch_restricted"), inputs.window_reasons)
-    excluded = reasons != NOT_EXCLUDED
-    missing = ~excluded & np.isnan(errors_pct)
-    return Assessment(projected_mwh, errors_pct, reasons, excluded, missing, ~excluded & ~missing)
 
 
 @dataclass(frozen=True)

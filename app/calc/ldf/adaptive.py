@@ -7,8 +7,8 @@ from typing import get_args
 import numpy as np
 
 from app.calc.base.arrays import Floats, Ints, filled
-from app.calc.ldf.formulas import TOLERANCE
 from app.calc.ldf.past_days import PER_DAY, Likeness, Marks
+from app.calc.ldf.settings import TOLERANCE
 
 VERSION = 1
 """Raise it with any change to the features or the fit, so that no stored model is reused."""

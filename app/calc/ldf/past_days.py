@@ -7,9 +7,8 @@ from typing import Literal, TypeVar
 import numpy as np
 
 from app.calc.base.arrays import Floats, Ints
-from app.calc.base.clock import DAY_US
+from app.calc.base.clock import DAY_US, STEP_US
 from app.calc.ldf.day_types import FactorCalendar
-from app.calc.predispatch.formulas import STEP_US
 
 PER_DAY = 288
 REFIT_DAYS = 14

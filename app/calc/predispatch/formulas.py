@@ -7,15 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.calc.base.arrays import Flags, Floats, Ints, filled
-from app.calc.base.clock import DAY_US, MINUTE_US, MarketClock, iso_weekday, to_date
+from app.calc.base.arrays import Flags, Floats, Ints
+from app.calc.base.clock import DAY_US, STEP_US, MarketClock, iso_weekday, to_date
+from app.calc.predispatch.series import DemandHistory
 
-INTERVAL_MINUTES = 5
-STEP_US = INTERVAL_MINUTES * MINUTE_US
 RUN_INTERVALS = 12
 WINDOW_DAYS = 14
-HALF_HOUR_MINUTES = 30
-HALF_HOUR_US = HALF_HOUR_MINUTES * MINUTE_US
 
 CAP_PRESETS_MW = {
     "SA1": (-100.0, 100.0),
@@ -25,51 +22,6 @@ CAP_PRESETS_MW = {
     "SNOWY1": (0.0, 0.0),
 }
 """The lower and upper caps of section 4.2.4, step 2."""
-
-
-@dataclass(frozen=True)
-class DemandHistory:
-    """Demand at consecutive five-minute marks. The demand of an interval is the value at its end."""
-
-    first_mark_us: int
-    values_mw: Floats
-
-    def at(self, marks_us: Ints) -> Floats:
-        index = (marks_us - self.first_mark_us) // STEP_US
-        held = (index >= 0) & (index < len(self.values_mw))
-        return np.where(held, self.values_mw[np.where(held, index, 0)], np.nan)
-
-    def count_in(self, start_us: int, end_us: int) -> int:
-        """How many intervals that start in [start, end) have a value."""
-        return int(np.isfinite(self.at(np.arange(start_us, end_us, STEP_US) + STEP_US)).sum())
-
-
-@dataclass(frozen=True)
-class IssuedForecasts:
-    """Forecasts of demand at marks, in order of mark and then of issue."""
-
-    marks_us: Ints
-    issued_us: Ints
-    values_mw: Floats
-    revisions: Ints
-
-    def latest(self, marks_us: Ints, *, issued_by_us: Ints) -> Ints:
-        """The row of each mark's last forecast that had been issued by then, or -1."""
-        if not len(self.marks_us):
-            return np.full(marks_us.shape, -1)
-        issues_us = np.unique(self.issued_us)
-
-        def keys(marks: Ints, issued: Ints) -> Ints:
-            return marks // MINUTE_US * (len(issues_us) + 1) + np.searchsorted(issues_us, issued, side="right")
-
-        rows = (
-            np.searchsorted(keys(self.marks_us, self.issued_us), keys(marks_us, issued_by_us[..., None]), side="right")
-            - 1
-        )
-        return np.where((rows >= 0) & (self.marks_us[rows] == marks_us), rows, -1)
-
-    def values_at(self, rows: Ints) -> Floats:
-        return np.append(self.values_mw, np.nan)[rows]
 
 
 @dataclass(frozen=True)
@@ -156,46 +108,3 @@ def forecast(
     demand_mw = np.cumsum(terms_mw, axis=-1)
     raw_demand_mw = raw_initial_mw + raw_change_mw
     return Forecast(raw_initial_mw, raw_change_mw, raw_demand_mw, capped_change_mw, solver_change_mw, demand_mw)
-
-
-def half_hour_marks_us(clock: MarketClock, start_us: Ints) -> Ints:
-    """The four ends of half-hours around a run: the last at or before its start, and the next three."""
-    grid = clock.grid(HALF_HOUR_MINUTES)
-    return grid.starts_us(grid.slots_at(start_us)[..., None] + np.arange(4))
-
-
-def half_hourly_forecast(
-    marks_us: Ints,
-    marks_mw: Floats,
-    *,
-    start_us: Ints,
-    initial_demand_mw: Floats,
-    first_interval_demand_mw: float | None = None,
-    lower_cap_mw: float | None = None,
-    upper_cap_mw: float | None = None,
-) -> Floats:
-    """Section 3.2.1: demand changes linearly within each half-hour. The result is missing where a forecast is.
-
-    Without a forecast for the first mark, the line starts from the first interval's demand, else the initial one.
-    """
-    times_us = start_us[..., None] + np.arange(RUN_INTERVALS + 1) * STEP_US
-    lacks_first = np.isnan(marks_mw[..., 0])
-    marks_us, marks_mw = marks_us.copy(), marks_mw.copy()
-    own_us, own_mw = (
-        (start_us, initial_demand_mw)
-        if first_interval_demand_mw is None
-        else (start_us + STEP_US, first_interval_demand_mw)
-    )
-    marks_us[..., 0] = np.where(lacks_first, own_us, marks_us[..., 0])
-    marks_mw[..., 0] = np.where(lacks_first, own_mw, marks_mw[..., 0])
-
-    after = np.maximum((times_us[..., None] > marks_us[..., None, :]).sum(axis=-1), 1)
-    from_us, to_us = (np.take_along_axis(marks_us, index, axis=-1) for index in (after - 1, after))
-    from_mw, to_mw = (np.take_along_axis(marks_mw, index, axis=-1) for index in (after - 1, after))
-    line_mw = from_mw + (to_mw - from_mw) * (times_us - from_us) / np.maximum(to_us - from_us, 1)
-    line_mw = np.where(times_us == to_us, to_mw, line_mw)
-
-    first_change_mw = np.clip(line_mw[..., 1] - line_mw[..., 0], lower_cap_mw, upper_cap_mw)
-    first_mw = filled(initial_demand_mw + first_change_mw, line_mw[..., 1])
-    line_mw[..., 1] = first_mw if first_interval_demand_mw is None else first_interval_demand_mw
-    return line_mw[..., 1:]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.calc.base.arrays import Flags, Floats
+from app.calc.base.arrays import Floats
 from app.calc.studies.formulas import load_mape_pct
 
 
@@ -18,14 +18,3 @@ def score(*, forecast_mw: Floats, actual_mw: Floats) -> Score:
     errors_mw = (forecast_mw - actual_mw).ravel()
     mape_pct = load_mape_pct(errors_mw=errors_mw, actual_mw=actual_mw.ravel())
     return Score(float(np.abs(errors_mw).mean()), float(errors_mw.mean()), mape_pct)
-
-
-def split_errors_mw(*, factors: Floats, base_mw: Floats, measured: Flags) -> Floats:
-    """Each measured node's absolute error when a snapshot's total is split by these factors.
-
-    A node without a base MW is left out of the total and of the split.
-    """
-    factors = np.where(np.isnan(base_mw), np.nan, np.nan_to_num(factors))
-    share = np.nansum(factors, axis=-1, keepdims=True)
-    total_mw = np.nansum(base_mw, axis=-1, keepdims=True)
-    return np.where(measured, np.abs(factors / np.where(np.abs(share) > 1e-9, share, 1) * total_mw - base_mw), np.nan)

@@ -3,17 +3,12 @@
 Arrays run over consecutive periods.
 """
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from app.calc.base.arrays import Floats, Ints, filled
-from app.errors import InvalidInputError
-
-MOST_BINS = 2000
-USUAL_BINS = 60
+from app.calc.base.arrays import Floats, filled
 
 
 def schedule_mw(forecast_mw: Floats) -> Floats:
@@ -75,24 +70,3 @@ def load_mape_pct(*, errors_mw: Floats, actual_mw: Floats) -> float | None:
     """Over the periods whose actual is not zero, if there are any."""
     errors_pct = np.abs(percentage_of(errors_mw, actual_mw))
     return None if np.isnan(errors_pct).all() else float(np.nanmean(errors_pct))
-
-
-class Histogram(NamedTuple):
-    width: float
-    upper_edges: Floats
-    counts: Ints
-
-
-def histogram(values: Floats, width: float | None) -> Histogram:
-    """Bins on multiples of the width. Each holds its upper edge, as the bins of the paper's Annex 1 do."""
-    width = width or _round_width(float(np.ptp(values)) / USUAL_BINS)
-    numbers = np.ceil((values / width).round(9))
-    if np.ptp(numbers) >= MOST_BINS:
-        raise InvalidInputError(f"A bin width of {width:g} gives more than {MOST_BINS:,} bins. Choose a wider one.")
-    counts = np.bincount((numbers - numbers.min()).astype(np.int64))
-    return Histogram(width, ((numbers.min() + np.arange(len(counts))) * width).round(9) + 0.0, counts)
-
-
-def _round_width(least: float) -> float:
-    power = 10.0 ** math.floor(math.log10(max(least, 0.001)))
-    return next(round(step * power, 9) for step in (1, 2, 5, 10) if step * power >= least)

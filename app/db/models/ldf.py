@@ -56,9 +56,9 @@ class Snapshot(Base):
     actual_demand_mw: Mapped[float | None]
     estimated_net_load_mw: Mapped[float | None]
     node_sources: Mapped[str]
-    """A letter per node: r measured, e estimated, s estimated for want of a value, x excepted, - retired."""
+    """The letter of an app.calc.ldf.sources.Source for each node."""
     estimated_mw: Mapped[Floats] = mapped_column(FloatArray)
-    """The base MW of the e and s nodes, in order."""
+    """The base MW of the estimated and silent nodes, in order."""
     ldf_old: Mapped[Floats] = mapped_column(FloatArray)
     voided_at: Mapped[datetime | None]
 
@@ -98,4 +98,4 @@ class NodalForecast(Base):
     factors: Mapped[Floats] = mapped_column(FloatArray)
     """A factor per node for each of the document's factor sets, end to end."""
     origins: Mapped[bytes]
-    """An app.calc.ldf.Origin for each of those factors."""
+    """An app.calc.ldf.fallbacks.Origin for each of those factors."""

@@ -28,6 +28,10 @@ class Area(Base):
     def clock(self) -> MarketClock:
         return MarketClock(self.timezone)
 
+    @property
+    def caps(self) -> dict[str, float | None]:
+        return {"lower_cap_mw": self.lower_cap_mw, "upper_cap_mw": self.upper_cap_mw}
+
 
 class Node(Base):
     __tablename__ = "nodes"

@@ -3,7 +3,8 @@
 from datetime import datetime
 
 from app.calc.base.clock import to_us
-from app.calc.predispatch.formulas import CAP_PRESETS_MW, HALF_HOUR_US
+from app.calc.predispatch.formulas import CAP_PRESETS_MW
+from app.calc.predispatch.half_hourly import HALF_HOUR_US
 from app.errors import InvalidInputError
 from app.formats.kinds import KINDS
 from app.formats.tables.batch import Batch, Extract, Layout

@@ -91,11 +91,20 @@ def address_of(request: Request) -> str:
     return request.client.host if request.client else ""
 
 
+async def as_stranger(request: Request) -> Request:
+    """Count a request that has no key against its address's rate limit."""
+    request.app.state.backend.limits.of_strangers.take(address_of(request))
+    return request
+
+
+Stranger = Annotated[Request, Depends(as_stranger)]
+
+
 async def identify(request: Request) -> Caller:
     if (caller := getattr(request.state, "caller", None)) is None:
         backend: Backend = request.app.state.backend
         if (credentials := await bearer(request)) is None:
-            backend.limits.of_strangers.take(address_of(request))
+            await as_stranger(request)
             raise UnauthenticatedError("Send an API key in the header `Authorization: Bearer KEY`.")
         caller = await run_in_threadpool(api_keys.authenticate, backend, credentials.credentials, address_of(request))
         request.state.caller = caller
@@ -114,8 +123,7 @@ def permitted(call: Call, roles: SecurityScopes) -> Call:
     return call
 
 
-async def _anonymous(request: Request, response: Response) -> Call:
-    request.app.state.backend.limits.of_strangers.take(address_of(request))
+async def _anonymous(request: Stranger, response: Response) -> Call:
     return Call(request.app.state.backend, PUBLIC, request, response)
 
 

@@ -5,8 +5,9 @@ from fastapi import Query
 from app.routers.plumbing.bodies import api_router
 from app.routers.plumbing.calls import Admin, Operator
 from app.routers.plumbing.parameters import Id, Paging, Why
+from app.schemas.base.audit import AuditEntryOut, AuditQuery
 from app.schemas.base.common import Page
-from app.schemas.registry.api_keys import ApiKeyIn, ApiKeyOut, AuditEntryOut, AuditQuery
+from app.schemas.registry.api_keys import ApiKeyIn, ApiKeyOut
 from app.services.base import audit
 from app.services.registry import api_keys
 

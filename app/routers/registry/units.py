@@ -6,11 +6,11 @@ from app.routers.plumbing.bodies import api_router
 from app.routers.plumbing.calls import AnyRole, Operator
 from app.routers.plumbing.parameters import ParticipantCode, UnitCode, Why
 from app.schemas.base.common import Day, Page
-from app.schemas.registry.areas import (
+from app.schemas.registry.areas import RegistryQuery
+from app.schemas.registry.units import (
     CapacityIn,
     ParticipantIn,
     ParticipantOut,
-    RegistryQuery,
     UnitIn,
     UnitOut,
     UnitQuery,

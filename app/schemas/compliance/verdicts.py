@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from app.calc.base.clock import FIRST_YEAR, LAST_YEAR
 from app.calc.compliance.formulas import ExclusionReason, Status, Technology
 from app.schemas.base.common import Input, Interval, Moment, Output, PageQuery
-from app.schemas.registry.areas import UnitFilter
+from app.schemas.registry.units import UnitFilter
 
 BillingPeriod = Annotated[str, Field(pattern=r"^(19[89][0-9]|20[0-9][0-9])-(0[1-9]|1[0-2])$")]
 IntervalState = Literal["used", "excluded", "missing"]

@@ -1,12 +1,10 @@
 import datetime as dt
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from app.schemas.base.common import (
     Code,
-    Created,
-    Day,
     DayType,
     Explained,
     Hour,
@@ -15,8 +13,6 @@ from app.schemas.base.common import (
     Moment,
     Number,
     Output,
-    PageQuery,
-    Reason,
     example,
 )
 
@@ -107,45 +103,4 @@ class RebuildOut(Output):
     last_applied_at: dt.datetime | None
 
 
-class OverrideIn(Input):
-    model_config = example(date="2019-12-20", hour=14, factors={"A": 0.6}, reason="Feeder transfer")
-
-    date: Day | None = None
-    """The factor table's day, so its hour 24 falls on the next calendar date."""
-    day_type: DayType | None = None
-    """Instead of `date`: recur on every day of this type."""
-    hour: Hour
-    factors: dict[Code, Annotated[Number, Field(ge=-1, le=1)]] = Field(min_length=1)
-    """These hold exactly, and the other nodes are scaled so that all sum to 1. Only a node that has a negative
-    factor in some cell may be given one."""
-    reason: Reason
-
-    @model_validator(mode="after")
-    def _dated_or_recurring(self) -> Self:
-        if (self.date is None) == (self.day_type is None):
-            raise ValueError("give either date or day_type")
-        return self
-
-
-class OverrideOut(Created):
-    area: str
-    date: dt.date | None
-    day_type: int | None
-    hour: int
-    factors: dict[str, float]
-    reason: str
-    status: Literal["active", "revoked"]
-    revoked_at: dt.datetime | None
-    revoked_by: str | None
-
-
-class OverridePreview(Output):
-    """The hour's factors without the override and with it."""
-
-    before: dict[str, float]
-    after: dict[str, float]
-
-
-class OverrideQuery(PageQuery, CellQuery):
-    date: Day | None = None
-    status: Literal["active", "revoked"] | None = None
+FactorMethod = Literal["smoothed", "adaptive"]

@@ -1,5 +1,5 @@
 from datetime import datetime
-from typing import Literal, Self
+from typing import Self
 
 from pydantic import Field, model_validator
 
@@ -15,11 +15,10 @@ from app.schemas.base.common import (
     RecordId,
     example,
 )
-from app.schemas.ldf.factors import FactorSet
+from app.schemas.ldf.factors import FactorMethod, FactorSet
 from app.schemas.predispatch.runs import ForecastPoint
 
 MOST_INTERVALS = 2016
-FactorMethod = Literal["smoothed", "adaptive"]
 
 
 class LoadIntervalIn(Input):

@@ -1,1 +1,3 @@
-"""Typed rows of readings, and imports."""
+"""Typed rows of readings, and imports. The imports keep a public path working."""
+
+from app.schemas.readings.rows import *  # noqa: F403

@@ -3,17 +3,12 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from app.calc.compliance.formulas import Technology
 from app.schemas.base.common import (
-    Code,
     Day,
     DayType,
     Explained,
     Fraction,
-    Input,
     LossPct,
-    Minutes,
-    Moment,
     Name,
     Output,
     PageQuery,
@@ -23,7 +18,6 @@ from app.schemas.base.common import (
 )
 
 NodeSource = Literal["real_time", "estimated", "excepted"]
-CapacityMw = Annotated[Quantity, Field(ge=0.001)]
 
 
 class RegistryQuery(PageQuery):
@@ -107,72 +101,3 @@ class CalendarQuery(PageQuery):
     start: Day | None = None
     end: Day | None = None
     """The first date to leave out."""
-
-
-class ParticipantIn(Explained):
-    model_config = example(name="Example Power")
-
-    name: Name
-
-
-class ParticipantOut(Output):
-    participant: str
-    name: str
-    retired_at: datetime | None
-
-
-class UnitIn(Explained):
-    model_config = example(
-        area="EXAMPLE", participant="EXAMPLE_CO", technology="solar", installed_capacity_mw=100, interval_minutes=60
-    )
-
-    area: Code
-    participant: Code
-    name: Name | None = None
-    technology: Technology
-    installed_capacity_mw: CapacityMw
-    """The nameplate rating, until any dated change. Changing it here corrects all of that history."""
-    interval_minutes: Minutes
-    """The trading interval. It cannot change once the unit has readings."""
-    registered_from: Moment | None = None
-    """Earlier intervals are not expected. Without it, the unit has always been registered."""
-
-
-class CapacityIn(Explained):
-    model_config = example(installed_capacity_mw=120, reason="Second phase commissioned")
-
-    installed_capacity_mw: CapacityMw
-
-
-class CapacityChange(Output):
-    effective_from: date
-    installed_capacity_mw: float
-
-
-class UnitOut(Output):
-    unit: str
-    name: str | None
-    area: str
-    participant: str
-    technology: Technology
-    installed_capacity_mw: float
-    capacity_changes: list[CapacityChange]
-    """In date order. Each holds from its midnight until the next."""
-    interval_minutes: int
-    registered_from: datetime | None
-    retired_at: datetime | None
-
-
-class UnitFilter(Input):
-    area: Code | None = None
-    participant: Code | None = None
-    technology: Technology | None = None
-
-
-class UnitQuery(RegistryQuery, UnitFilter):
-    pass
-
-
-class UnitRetirement(Explained):
-    at: Moment | None = None
-    """When its registration ends. The default is now."""

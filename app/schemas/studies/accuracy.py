@@ -1,57 +1,16 @@
-from datetime import datetime
 from typing import Annotated, Literal
 
 from pydantic import Field
 
 from app.schemas.base.common import (
-    Created,
-    Input,
     Interval,
-    LossPct,
-    Minutes,
-    Moment,
     Number,
     Output,
-    Quantity,
     example,
 )
+from app.schemas.studies.periods import Bin, Positive, StudyIn, StudyOut
 
 Comparison = Literal["schedule_vs_actual", "forecast_vs_actual", "forecast_via_schedule", "forecast_vs_metered"]
-Positive = Annotated[Quantity, Field(ge=1e-6)]
-
-
-class RangeIn(Input):
-    start: Moment
-    end: Moment
-    """The range takes the intervals that start before this."""
-
-
-class StudyIn(RangeIn):
-    interval_minutes: Minutes | None = None
-    """Needed only if the range has periods of more than one length."""
-
-
-class StudySummary(Created):
-    area: str
-    start: datetime
-    end: datetime
-
-
-class StudyOut(StudySummary):
-    area_name: str | None
-    interval_minutes: int
-    periods: int
-    """Those that have every input."""
-    periods_missing: int
-    input_revision: int
-    warnings: list[str]
-
-
-class Bin(Output):
-    above: float
-    up_to: float
-    """A bin holds its upper edge."""
-    periods: int
 
 
 class AccuracyStudyIn(StudyIn):
@@ -124,65 +83,6 @@ class AccuracyStudyOut(Accuracy, StudyOut):
     by_day_type: list[DayTypeAccuracy]
     other_markets: list[QuotedAccuracy]
     """As EMC's paper of May 2005 quotes them."""
-
-
-class LossStudyIn(StudyIn):
-    model_config = example(start="2019-12-09", end="2019-12-10", assumed_loss_pct=0.6, reference_demand_mw=5000)
-
-    assumed_loss_pct: LossPct | None = None
-    """The default is the area's `default_loss_pct`."""
-    reference_demand_mw: Positive | None = None
-    """The demand at which to state the gap. The default is the mean injection."""
-    meter_tolerance_pct: Annotated[Number, Field(gt=0, le=100)] = 0.5
-    """How far each meter may be out. The paper gives 0.5% to 2.5%, by class."""
-    bin_width_pct: Positive | None = None
-
-
-class LossFigures(Output):
-    mean_pct: float
-    stdev_pct: float | None
-    median_pct: float
-
-
-class NegativePeriod(Interval):
-    loss_mw: float
-    loss_pct: float | None
-    tolerance_needed_pct: float
-    """How far every meter would have to be out, all the same way, to cause it."""
-    within_tolerance: bool
-
-
-class NegativeLosses(Output):
-    mean_mw: float
-    largest_mw: float
-    """Both are sizes, and so positive."""
-    periods_within_tolerance: int
-    tolerance_could_explain: bool
-    """Whether that is all of them."""
-    items: list[NegativePeriod]
-    """In time order: all of them, or the 10,000 largest."""
-
-
-class LossStudyOut(LossFigures, StudyOut):
-    zero_injection_periods: int
-    """Left out of the percentages."""
-    negative_periods: int
-    conclusive: bool
-    """False while any loss is negative."""
-    without_negative: LossFigures | None
-    """The headline figures include the negative periods, and these do not."""
-    negative: NegativeLosses | None
-    meter_tolerance_pct: float
-    assumed_loss_pct: float
-    reference_demand_mw: float
-    gap_mw: float
-    """Assumed less measured losses, at the reference demand."""
-    recommendation: Literal["keep", "revise"]
-    recommended_loss_pct: float
-    recommendation_reason: str
-    bin_width_pct: float
-    histogram: list[Bin]
-    """Of the loss percentages."""
 
 
 class MethodologyStudyIn(StudyIn):

@@ -19,7 +19,7 @@ from app.schemas.base.common import (
 )
 from app.schemas.ldf.factors import CellOut
 from app.schemas.registry.areas import NodeSource
-from app.schemas.studies.accuracy import RangeIn
+from app.schemas.registry.frozen_results import RangeIn
 
 ProposalKind = Literal["predefined_ldfs", "loss_percentages", "telemetry", "special_days"]
 ProposalStatus = Literal["open", "applied", "dismissed"]

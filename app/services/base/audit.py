@@ -9,8 +9,8 @@ from sqlalchemy import select
 
 from app.calc.base.clock import MarketClock, to_utc
 from app.db.models import AuditEntry
+from app.schemas.base.audit import AuditEntryOut, AuditQuery
 from app.schemas.base.common import Page
-from app.schemas.registry.api_keys import AuditEntryOut, AuditQuery
 from app.services.base.context import Context
 from app.services.base.paging import page
 

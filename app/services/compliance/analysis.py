@@ -8,7 +8,8 @@ import numpy as np
 from app.calc.base.arrays import Ints, runs_of
 from app.calc.base.clock import to_us
 from app.calc.compliance import formulas
-from app.calc.compliance.formulas import ERROR_BINS_PCT, EXCLUSION_REASONS, Assessment, assess
+from app.calc.compliance.formulas import EXCLUSION_REASONS
+from app.calc.compliance.intervals import ERROR_BINS_PCT, Assessment, assess, error_counts
 from app.db.models import Unit
 from app.schemas.base.common import Page
 from app.schemas.compliance.verdicts import (
@@ -55,7 +56,7 @@ def analyse(loaded: Loaded, assessment: Assessment) -> UnitAnalysis:
             )
         )
         first = part.stop
-    distribution = error_bins(formulas.error_counts(assessment.errors_pct[assessment.used]))
+    distribution = error_bins(error_counts(assessment.errors_pct[assessment.used]))
     return UnitAnalysis(unit=scope.terms.unit, monthly=monthly, distribution=distribution)
 
 

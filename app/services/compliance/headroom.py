@@ -5,7 +5,8 @@ from dataclasses import asdict
 
 from app.calc.base.clock import DAY_US, HOUR_US, to_date
 from app.calc.compliance import headroom as formulas
-from app.calc.compliance.formulas import NOT_EXCLUDED, assess, year_of
+from app.calc.compliance.formulas import year_of
+from app.calc.compliance.intervals import NOT_EXCLUDED, assess
 from app.db.models import Unit
 from app.schemas.base.common import Page
 from app.schemas.compliance.verdicts import FleetHeadroomQuery, HeadroomOut, HeadroomQuery, Period, WorstDay, WorstHour

@@ -12,13 +12,14 @@ from sqlalchemy import select
 from app.calc.base.arrays import Floats, Ints
 from app.calc.base.clock import Grid, MarketClock, to_us, to_utc
 from app.calc.compliance import formulas
-from app.calc.compliance.formulas import EXCLUSION_REASONS, NOT_EXCLUDED
+from app.calc.compliance.formulas import EXCLUSION_REASONS
+from app.calc.compliance.intervals import NOT_EXCLUDED, Inputs, overlapped, summed_meters_mwh
 from app.db.models import Exclusion, Unit
 from app.db.segments import Version
 from app.db.series import Catalogue, Readings
 from app.formats.kinds import KINDS
 from app.schemas.compliance.verdicts import Period
-from app.schemas.registry.areas import UnitOut
+from app.schemas.registry.units import UnitOut
 from app.services.base import audit, revisions
 from app.services.base.context import Context
 from app.services.compliance import exclusions, standards
@@ -83,7 +84,7 @@ class Scope:
 @dataclass(frozen=True)
 class Loaded:
     scope: Scope
-    inputs: formulas.Inputs
+    inputs: Inputs
     windows: list[Window]
     input_revision: int
 
@@ -145,7 +146,7 @@ def _load_one(catalogue: Catalogue, scope: Scope, windows: list[Window]) -> Load
         for name in KINDS["projections"].fields
     }
     meters = _meters(catalogue, scope)
-    inputs = formulas.Inputs(
+    inputs = Inputs(
         hours=scope.grid.minutes / 60,
         installed_capacity_mw=capacity_mw(scope, scope.slots),
         metered_mwh=meters.values,
@@ -167,7 +168,7 @@ def window_reasons(grid: Grid, slots: range, windows: Sequence[Window]) -> Ints:
     reasons = np.full(len(slots), NOT_EXCLUDED)
     for reason in sorted({window.reason for window in windows}, reverse=True):
         starts_us, ends_us = np.array([(w.start_us, w.end_us) for w in windows if w.reason == reason]).T
-        covered = formulas.overlapped(
+        covered = overlapped(
             first_start_us=grid.start_us(slots.start),
             step_us=grid.step_us,
             count=len(slots),
@@ -225,7 +226,7 @@ def _meters(catalogue: Catalogue, scope: Scope) -> Readings:
         finer_grid, per_interval = scope.clock.grid(minutes), grid.minutes // minutes
         finer_slots = finer_grid.within(grid.start_us(slots.start), grid.start_us(slots.stop))
         finer = catalogue.read_slots(unit, "unit_meters", "metered_mwh", finer_grid, finer_slots, scope.version)
-        summed_mwh = formulas.summed_meters_mwh(finer.values, per_interval)
+        summed_mwh = summed_meters_mwh(finer.values, per_interval)
         latest = finer.revisions.reshape(-1, per_interval).max(axis=1)
         taken = ~np.isnan(summed_mwh) & (np.isnan(meters.values) | (latest > meters.revisions))
         meters = Readings(np.where(taken, summed_mwh, meters.values), np.where(taken, latest, meters.revisions))

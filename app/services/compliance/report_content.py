@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from app.calc.compliance.formulas import MANUAL_LIMITS, Limits, Technology, assess, meets, nist_percentile
+from app.calc.compliance.formulas import MANUAL_LIMITS, Limits, Technology, meets, nist_percentile
+from app.calc.compliance.intervals import assess
 from app.schemas.compliance.reports import (
     InputChange,
     Proposal,

@@ -8,7 +8,8 @@ import polars as pl
 
 from app.calc.base.arrays import Flags, Ints
 from app.calc.compliance import formulas
-from app.calc.compliance.formulas import EXCLUSION_REASONS, NOT_EXCLUDED, Assessment
+from app.calc.compliance.formulas import EXCLUSION_REASONS
+from app.calc.compliance.intervals import NOT_EXCLUDED, Assessment, assess
 from app.db.models import Unit
 from app.errors import NotFoundError
 from app.formats.export import as_csv, iso_times
@@ -42,7 +43,7 @@ def fleet(ctx: Context, query: FleetQuery) -> Page[ComplianceOut]:
 
 
 def _assessed(loaded: Loaded) -> ComplianceOut:
-    return describe(loaded, formulas.assess(loaded.inputs))
+    return describe(loaded, assess(loaded.inputs))
 
 
 def breakdown(ctx: Context, unit_code: str, query: BreakdownQuery) -> Page[ComplianceInterval]:
@@ -117,7 +118,7 @@ def _provisional_reasons(scope: Scope, coverage_pct: float | None) -> list[Provi
 
 def _intervals(ctx: Context, unit_code: str, query: BreakdownQuery) -> pl.DataFrame:
     loaded = load_unit(ctx, unit_code, query, query.as_of)
-    scope, inputs, assessment = loaded.scope, loaded.inputs, formulas.assess(loaded.inputs)
+    scope, inputs, assessment = loaded.scope, loaded.inputs, assess(loaded.inputs)
     starts_us = scope.grid.starts_us(scope.slots)
     frame = pl.DataFrame(
         {

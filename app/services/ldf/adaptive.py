@@ -7,10 +7,9 @@ import numpy as np
 from sqlalchemy import func, select
 
 from app.calc.base.arrays import Floats, Ints, widened
-from app.calc.base.clock import DAY_US, to_date, to_utc
+from app.calc.base.clock import DAY_US, STEP_US, to_date, to_utc
 from app.calc.ldf import adaptive as method
 from app.calc.ldf.past_days import PER_DAY, Marks, fit_day_of
-from app.calc.predispatch.formulas import STEP_US
 from app.db.models import Snapshot
 from app.services.base import fitted_models
 from app.services.base.context import Context
@@ -39,6 +38,21 @@ def snapshots_on_marks(
 ) -> OnMarks:
     until_us = min(last_us + HALF_STEP_US - 1, known_by_us)
     return on_marks(snapshot_instants_us(ctx, history.area, first_us - HALF_STEP_US, until_us))
+
+
+def nearest_snapshots_us(ctx: Context, history: History, times_us: Ints) -> Ints:
+    """For each time, the snapshot within half a step of it that is nearest to a mark, or -1."""
+    around_us = snapshot_instants_us(
+        ctx, history.area, int(times_us.min()) - HALF_STEP_US, int(times_us.max()) + HALF_STEP_US - 1
+    )
+    firsts, ends = (np.searchsorted(around_us, times_us + shift_us) for shift_us in (-HALF_STEP_US, HALF_STEP_US))
+    return np.array(
+        [
+            on_marks(around_us[first:end]).instants_us[0] if end > first else -1
+            for first, end in zip(firsts, ends, strict=True)
+        ],
+        np.int64,
+    )
 
 
 class Forecaster:

@@ -9,16 +9,15 @@ import numpy as np
 from sqlalchemy import func, select
 
 from app.calc.base.arrays import Floats, Ints, blanks
-from app.calc.base.clock import DAY_US, MINUTE_US, to_utc
+from app.calc.base.clock import DAY_US, MINUTE_US, STEP_US, to_utc
 from app.calc.ldf.adaptive import merged
 from app.calc.ldf.day_types import FactorCalendar
-from app.calc.ldf.formulas import FactorTable
 from app.calc.ldf.past_days import fit_day_of
-from app.calc.predispatch.formulas import STEP_US
-from app.calc.predispatch.scores import split_errors_mw
+from app.calc.ldf.scores import split_errors_mw
+from app.calc.ldf.table import FactorTable
 from app.db.models import Snapshot
 from app.errors import InsufficientDataError
-from app.schemas.predispatch.backtests import (
+from app.schemas.ldf.backtests import (
     FactorBacktestIn,
     FactorBacktestOut,
     FactorMethodScore,

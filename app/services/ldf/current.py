@@ -10,18 +10,14 @@ from app.calc.base.arrays import Floats, Ints, filled
 from app.calc.base.clock import to_date
 from app.calc.ldf.adaptive import merged
 from app.calc.ldf.day_types import Cell
-from app.calc.ldf.formulas import TOLERANCE, Origin, override_fault, with_overrides
+from app.calc.ldf.fallbacks import Origin
+from app.calc.ldf.overrides import override_fault, with_overrides
+from app.calc.ldf.settings import TOLERANCE
 from app.db.models import Area
 from app.errors import InsufficientDataError, listed
 from app.schemas.base.common import Page
-from app.schemas.ldf.factors import (
-    CalculatedFactorsOut,
-    EffectiveQuery,
-    FactorQuery,
-    FactorSet,
-    OverrideIn,
-    OverridePreview,
-)
+from app.schemas.ldf.factors import CalculatedFactorsOut, EffectiveQuery, FactorQuery, FactorSet
+from app.schemas.ldf.overrides import OverrideIn, OverridePreview
 from app.services.base.context import Context
 from app.services.ldf import calendar, overrides
 from app.services.ldf.adaptive import Outlook

@@ -10,11 +10,11 @@ from sqlalchemy import ColumnElement, select
 from app.calc.base.arrays import Floats
 from app.calc.base.clock import to_day
 from app.calc.ldf.day_types import HOURS
-from app.calc.ldf.formulas import override_fault
+from app.calc.ldf.overrides import override_fault
 from app.db.models import Area, LdfOverride
 from app.errors import ConflictError, InvalidInputError, listed
 from app.schemas.base.common import Explained, Page
-from app.schemas.ldf.factors import OverrideIn, OverrideOut, OverrideQuery
+from app.schemas.ldf.overrides import OverrideIn, OverrideOut, OverrideQuery
 from app.services.base import audit
 from app.services.base.context import Context
 from app.services.base.paging import page

@@ -11,6 +11,8 @@ from app.calc.base.arrays import Flags, Floats, Ints, optional
 from app.calc.base.clock import MINUTE_US, to_us, to_utc
 from app.calc.ldf import formulas
 from app.calc.ldf.day_types import Cell, FactorCalendar
+from app.calc.ldf.sources import sources_of, to_letters
+from app.calc.ldf.table import FactorTable, Update
 from app.db.engine import fetch
 from app.db.models import Area, LdfCell, Snapshot
 from app.db.segments import LATEST, Version
@@ -79,7 +81,7 @@ def snapshot_instants_us(ctx: Context, area: Area, first_us: int = 0, last_us: i
     return np.unique(np.array([to_us(moment) for (moment,) in moments], np.int64))
 
 
-def step(table: StoredTable, reading: Reading, *, corrected: bool = False) -> tuple[formulas.Update, str | None]:
+def step(table: StoredTable, reading: Reading, *, corrected: bool = False) -> tuple[Update, str | None]:
     """Calculate one snapshot and apply it, or say why not."""
     update = table.factors.calculate(reading.cell, loads_mw=reading.loads_mw, demand_mw=reading.demand_mw)
     if table.last_applied_us is not None and reading.instant_us <= table.last_applied_us:
@@ -111,18 +113,13 @@ def receive(ctx: Context, history: History, instants_us: Ints, changed: Flags, r
 
 
 def workings(
-    history: History, table: StoredTable, reading: Reading, update: formulas.Update, reason: str | None
+    history: History, table: StoredTable, reading: Reading, update: Update, reason: str | None
 ) -> dict[str, Any]:
     """The columns of a Snapshot row."""
     nodes = history.nodes
-    sources = np.full(len(nodes), b"-")
-    for letter, chosen in (
-        (b"x", nodes.excepted),
-        (b"e", nodes.estimated),
-        (b"s", nodes.real_time),
-        (b"r", update.measured),
-    ):
-        sources[chosen] = letter
+    sources = sources_of(
+        real_time=nodes.real_time, estimated=nodes.estimated, excepted=nodes.excepted, measured=update.measured
+    )
     return {
         "area_id": history.area.id,
         "taken_at": to_utc(reading.instant_us),
@@ -133,7 +130,7 @@ def workings(
         "loss_pct": table.factors.settings.loss_pct_at(reading.cell),
         "actual_demand_mw": optional(reading.demand_mw),
         "estimated_net_load_mw": optional(update.net_load_mw),
-        "node_sources": sources.tobytes().decode(),
+        "node_sources": to_letters(sources),
         "estimated_mw": update.base_mw[nodes.has_factor & ~update.measured],
         "ldf_old": np.empty(0) if reason else update.ldf_old,
     }
@@ -147,7 +144,7 @@ def rebuild_locked(ctx: Context, area: Area, reason: str | None) -> RebuildOut:
     """Derive the table afresh from every snapshot, with today's nodes, calendar and settings."""
     history = History.of(ctx, area)
     old = load_table(ctx, area, history.nodes).factors
-    table = StoredTable(formulas.FactorTable(old.settings))
+    table = StoredTable(FactorTable(old.settings))
     instants_us, applied = snapshot_instants_us(ctx, area), 0
     if len(instants_us):
         readings = history.readings(calendar_around(ctx, area, instants_us), instants_us)

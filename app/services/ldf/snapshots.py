@@ -9,6 +9,7 @@ from sqlalchemy.orm import defer
 from app.calc.base.arrays import Floats, Ints, filled
 from app.calc.base.clock import to_us, to_utc
 from app.calc.ldf import formulas
+from app.calc.ldf.sources import Source, from_letters
 from app.db import segments
 from app.db.models import Area, Snapshot
 from app.db.segments import ERASED, Patch, Version
@@ -124,8 +125,8 @@ def _summarise(area: Area, snapshot: Snapshot) -> SnapshotSummary:
 
 
 def _describe(history: History, snapshot: Snapshot, *, repeat: bool = False) -> SnapshotOut:
-    sources = np.frombuffer(snapshot.node_sources.encode(), "S1")
-    measured, estimated = sources == b"r", np.isin(sources, (b"e", b"s"))
+    sources = from_letters(snapshot.node_sources)
+    measured, estimated = sources == Source.MEASURED, (sources == Source.ESTIMATED) | (sources == Source.SILENT)
     loads_mw = history.loads_mw(np.array([to_us(snapshot.taken_at)]), Version(through_revision=snapshot.revision))
     base_mw = np.where(measured, loads_mw[0, : len(sources)], np.nan)
     base_mw[estimated] = snapshot.estimated_mw
@@ -136,10 +137,8 @@ def _describe(history: History, snapshot: Snapshot, *, repeat: bool = False) -> 
     if snapshot.not_applied_reason:
         warnings.append(WHY_NOT_APPLIED[snapshot.not_applied_reason].format(area=history.area.code))
     else:
-        shares = base_mw / formulas.known_sum(base_mw)
-        smoothed = formulas.smoothed(
-            shares=shares, ldf_old=snapshot.ldf_old, smoothing_factor=snapshot.smoothing_factor
-        )
+        shares = formulas.shares(base_mw)
+        smoothed = formulas.new_ldf(shares=shares, ldf_old=snapshot.ldf_old, smoothing_factor=snapshot.smoothing_factor)
         ldf_old, ldf_new = filled(snapshot.ldf_old, 0)[shown].tolist(), filled(smoothed, 0)[shown].tolist()
         if without := history.nodes.named(shown & np.isnan(base_mw)):
             warnings.append(f"{listed(without)} had no value and no factor to estimate one from, and took no share.")
@@ -151,7 +150,7 @@ def _describe(history: History, snapshot: Snapshot, *, repeat: bool = False) -> 
         {
             "node": node,
             "source": "real_time" if is_measured else "estimated",
-            "base_mw": mw if mw == mw else None,
+            "base_mw": None if math.isnan(mw) else mw,
             "ldf_old": old,
             "ldf_new": new,
         }
@@ -161,6 +160,6 @@ def _describe(history: History, snapshot: Snapshot, *, repeat: bool = False) -> 
         **dict(_summarise(history.area, snapshot)),
         repeat=repeat,
         nodes=nodes,
-        missing_nodes=history.nodes.named(sources == b"s"),
+        missing_nodes=history.nodes.named(sources == Source.SILENT),
         warnings=warnings,
     )

@@ -9,11 +9,11 @@ import numpy as np
 from sqlalchemy import Select, delete, select, tuple_
 
 from app.calc.base.arrays import Floats, Ints, widened
-from app.calc.base.clock import to_day, to_us, to_utc
+from app.calc.base.clock import STEP_US, to_day, to_us, to_utc
 from app.calc.ldf.day_types import Cell, FactorCalendar
-from app.calc.ldf.formulas import FactorSettings, FactorTable
 from app.calc.ldf.past_days import Marks
-from app.calc.predispatch.formulas import STEP_US
+from app.calc.ldf.settings import FactorSettings
+from app.calc.ldf.table import FactorTable
 from app.db.engine import driver_connection, fetch
 from app.db.float_arrays import decode
 from app.db.models import Area, LdfCell, LossPercentage, PredefinedLdf
@@ -94,7 +94,7 @@ def load_table(ctx: Context, area: Area, nodes: NodeSet, cells: Collection[Cell]
     or_latest = "OR snapshot_at = (SELECT max(snapshot_at) FROM ldf_cells WHERE area_id = wanted.id)"
     stored = _by_cell(ctx, area, cells, "snapshot_at, array_send(factors)", "ldf_cells", or_latest)
     table = StoredTable(FactorTable(load_settings(ctx, area, nodes, cells)))
-    for cell, (snapshot_at, factors) in sorted(stored.items(), key=lambda item: item[1][0]):
+    for snapshot_at, cell, factors in sorted((at, cell, factors) for cell, (at, factors) in stored.items()):
         table.factors.cells[cell] = table.factors.latest = widened(decode(factors), len(nodes))
         table.snapshots_us[cell] = table.last_applied_us = to_us(snapshot_at)
     return table

@@ -7,6 +7,7 @@ import numpy as np
 from app.calc.base.arrays import Floats, blanks
 from app.calc.base.clock import MINUTE_US, to_utc
 from app.calc.ldf import formulas
+from app.calc.nodal import split
 from app.db.models import Area, NodalForecast
 from app.errors import InvalidInputError, listed
 from app.schemas.base.common import Page
@@ -129,7 +130,7 @@ def nodal_loads_mw(nodes: NodeSet, forecast: NodalForecast) -> Floats:
         excepted_mw[:, nodes.positions[node]] = loads_mw
     return np.array(
         [
-            formulas.nodal_loads_mw(
+            split.nodal_loads_mw(
                 factors=factors[interval["factor_set"]], net_load_mw=interval["net_load_mw"], excepted_mw=excepted
             )
             for interval, excepted in zip(document["intervals"], excepted_mw, strict=True)

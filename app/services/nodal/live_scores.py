@@ -6,22 +6,15 @@ import numpy as np
 from sqlalchemy import select
 
 from app.calc.base.arrays import Flags, Floats, blanks, optional
-from app.calc.base.clock import to_us, to_utc
-from app.calc.predispatch.formulas import STEP_US
-from app.calc.predispatch.scores import score, split_errors_mw
+from app.calc.base.clock import STEP_US, to_us, to_utc
+from app.calc.ldf.scores import split_errors_mw
+from app.calc.predispatch.scores import score
 from app.db.models import NodalForecast, PredispatchRun
 from app.schemas.base.common import Page
-from app.schemas.predispatch.backtests import (
-    LiveScore,
-    LiveScoreQuery,
-    NodalIntervalScore,
-    NodalScore,
-    RunScore,
-    ScoredInterval,
-)
+from app.schemas.nodal.scores import LiveScore, LiveScoreQuery, NodalIntervalScore, NodalScore, RunScore, ScoredInterval
 from app.schemas.predispatch.runs import DemandField
 from app.services.base.context import Context
-from app.services.ldf.adaptive import snapshots_on_marks
+from app.services.ldf.adaptive import nearest_snapshots_us
 from app.services.ldf.backtests import ErrorSums, snapshot_base_mw
 from app.services.ldf.replay import History
 from app.services.nodal import forecasts
@@ -84,17 +77,20 @@ def nodal_score(ctx: Context, area_code: str, forecast_id: int) -> NodalScore:
     area = areas.find(ctx, area_code)
     forecast, history = areas.record_of(ctx, area, NodalForecast, forecast_id, "nodal forecast"), History.of(ctx, area)
     forecast_mw, intervals = forecasts.nodal_loads_mw(history.nodes, forecast), forecast.document["intervals"]
-    width, scores = forecast_mw.shape[1], []
-    base_mw, measured = blanks(*forecast_mw.shape), history.nodes.real_time[:width]
-    for k, interval in enumerate(intervals):
-        end_us = to_us(datetime.fromisoformat(interval["interval_end"]))
-        instants_us = snapshots_on_marks(ctx, history, end_us, end_us).instants_us[:1]
-        for row_mw in snapshot_base_mw(ctx, history, instants_us):
-            base_mw[k] = np.where(np.isnan(forecast_mw[k]), np.nan, row_mw[:width])
-        snapshot_at = area.clock.local(instants_us[0]) if len(instants_us) else None
-        scores.append(
-            NodalIntervalScore(**interval, snapshot_at=snapshot_at, **_errors_pct(forecast_mw[k], base_mw[k], measured))
+    width, measured = forecast_mw.shape[1], history.nodes.real_time[: forecast_mw.shape[1]]
+    ends_us = np.array([to_us(datetime.fromisoformat(interval["interval_end"])) for interval in intervals])
+    instants_us = nearest_snapshots_us(ctx, history, ends_us)
+    base_mw, arrived = blanks(*forecast_mw.shape), instants_us >= 0
+    base_mw[arrived] = snapshot_base_mw(ctx, history, instants_us[arrived])[:, :width]
+    base_mw[np.isnan(forecast_mw)] = np.nan
+    scores = [
+        NodalIntervalScore(
+            **interval,
+            snapshot_at=area.clock.local(int(instants_us[k])) if arrived[k] else None,
+            **_errors_pct(forecast_mw[k], base_mw[k], measured),
         )
+        for k, interval in enumerate(intervals)
+    ]
     sums, loads_mw = ErrorSums.empty(1, width), np.where(measured, base_mw, np.nan)
     sums.add(np.abs(forecast_mw - loads_mw)[None], loads_mw[None])
     return NodalScore(

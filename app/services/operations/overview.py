@@ -7,11 +7,10 @@ import numpy as np
 from sqlalchemy import func, select
 
 from app.calc.base.arrays import optional
-from app.calc.base.clock import HOUR_US, to_date, to_us
-from app.calc.predispatch.formulas import STEP_US
+from app.calc.base.clock import HOUR_US, STEP_US, to_date, to_us
 from app.db.models import Area, LdfOverride, PredispatchRun, Snapshot
 from app.errors import InvalidInputError
-from app.schemas.ldf.factors import OverrideOut
+from app.schemas.ldf.overrides import OverrideOut
 from app.schemas.predispatch.runs import RunOut
 from app.schemas.upkeep.proposals import NodeChange, TelemetryProposalIn
 from app.services.base.context import Context

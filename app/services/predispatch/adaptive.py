@@ -8,11 +8,11 @@ import numpy as np
 from sqlalchemy import select
 
 from app.calc.base.arrays import Flags, Floats, Ints, blanks, filled
-from app.calc.base.clock import DAY_US, to_date
+from app.calc.base.clock import DAY_US, INTERVAL_MINUTES, STEP_US, to_date
 from app.calc.ldf.past_days import PER_DAY, Marks, fit_day_of
 from app.calc.predispatch import adaptive as method
 from app.calc.predispatch.features import DEPTH_DAYS, PastDays, Signal, features, trailing_sum
-from app.calc.predispatch.formulas import INTERVAL_MINUTES, RUN_INTERVALS, STEP_US
+from app.calc.predispatch.formulas import RUN_INTERVALS
 from app.db.models import Area
 from app.db.series import Catalogue, Readings
 from app.schemas.predispatch.runs import DemandField

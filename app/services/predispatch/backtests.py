@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from app.calc.base.arrays import Flags, Floats, Ints, blanks
-from app.calc.base.clock import DAY_US, HOUR_US, MarketClock
+from app.calc.base.clock import DAY_US, HOUR_US, INTERVAL_MINUTES, STEP_US, MarketClock
 from app.calc.predispatch import formulas
-from app.calc.predispatch.formulas import HALF_HOUR_MINUTES, INTERVAL_MINUTES, RUN_INTERVALS, STEP_US, WINDOW_DAYS
+from app.calc.predispatch.formulas import RUN_INTERVALS, WINDOW_DAYS
+from app.calc.predispatch.half_hourly import HALF_HOUR_MINUTES, half_hour_marks_us, half_hourly_forecast
 from app.calc.predispatch.scores import score
 from app.db.models import Area
 from app.errors import InsufficientDataError, InvalidInputError
@@ -52,10 +53,6 @@ class _Runs:
     input_revisions: list[int]
     """Each method adds those of what it reads."""
 
-    @property
-    def caps(self) -> dict[str, float | None]:
-        return {"lower_cap_mw": self.area.lower_cap_mw, "upper_cap_mw": self.area.upper_cap_mw}
-
     @cached_property
     def by_day(self) -> list[tuple[int, Ints, tuple[int, int]]]:
         days = self.area.clock.days(self.starts_us)
@@ -76,18 +73,18 @@ class _Runs:
                     self.demand.series[basis], self.area.clock, run_day=day, starts_us=starts_us
                 )
                 ratios[runs] = profile.change_ratio[places].reshape(-1, RUN_INTERVALS)
-        made = formulas.forecast(ratios, initial_demand_mw=self.initial_mw, **self.caps)
+        made = formulas.forecast(ratios, initial_demand_mw=self.initial_mw, **self.area.caps)
         return Forecasts(made.demand_mw, made.capped_change_mw != made.raw_change_mw)
 
     def profile(self) -> Forecasts:
         return self._profile
 
     def half_hourly(self) -> Forecasts:
-        marks_us = formulas.half_hour_marks_us(self.area.clock, self.starts_us)
+        marks_us = half_hour_marks_us(self.area.clock, self.starts_us)
         marks_mw = self._issued(HALF_HOUR_MINUTES, marks_us)
         return Forecasts(
-            formulas.half_hourly_forecast(
-                marks_us, marks_mw, start_us=self.starts_us, initial_demand_mw=self.initial_mw, **self.caps
+            half_hourly_forecast(
+                marks_us, marks_mw, start_us=self.starts_us, initial_demand_mw=self.initial_mw, **self.area.caps
             )
         )
 
@@ -114,7 +111,7 @@ class _Runs:
             runs = np.flatnonzero(fields == field)
             made = Forecaster(self.ctx, self.area, field).forecast(self.starts_us[runs])
             self.input_revisions.append(made.input_revision)
-            blended = made.blended(self._profile.demand_mw[runs], self.initial_mw[runs], None, **self.caps)
+            blended = made.blended(self._profile.demand_mw[runs], self.initial_mw[runs], None, **self.area.caps)
             demand_mw[runs], low_mw[runs], high_mw[runs], capped[runs] = blended
         return Forecasts(demand_mw, capped, (low_mw, high_mw))
 
@@ -151,7 +148,7 @@ def create(ctx: Context, area_code: str, body: DemandBacktestIn) -> DemandBackte
             f"{count:,} runs are left out, since {method} lacks {NEEDS[method]}." for method, count in left_out.items()
         ],
     }
-    return shelf.store(ctx, area, body, fields | runs.caps)
+    return shelf.store(ctx, area, body, fields | area.caps)
 
 
 def _possible_runs(ctx: Context, area: Area, start_us: int, end_us: int) -> tuple[_Runs, Floats]:

@@ -1,17 +1,25 @@
 """An area's stored demand and demand forecasts, as the methods need them."""
 
 from dataclasses import dataclass
-from typing import get_args
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
-from app.calc.predispatch.formulas import INTERVAL_MINUTES, STEP_US, DemandHistory, IssuedForecasts
+from app.calc.base.clock import INTERVAL_MINUTES, STEP_US
+from app.calc.predispatch.series import DemandHistory, IssuedForecasts
 from app.db.models import Area
 from app.db.series import Catalogue
 from app.schemas.predispatch.runs import DemandField
 from app.services.base.context import Context
 
 DEMAND_FIELDS: tuple[DemandField, ...] = get_args(DemandField)
+
+
+class Start(NamedTuple):
+    """The demand from which a run starts."""
+
+    source: DemandField | Literal["request"]
+    demand_mw: float
 
 
 @dataclass(frozen=True)
@@ -38,10 +46,10 @@ class Demand:
                 return field
         return basis
 
-    def starting_value(self, start_us: int) -> tuple[DemandField, float] | None:
+    def starting_value(self, start_us: int) -> Start | None:
         """The dispatch demand of the interval that ends then, else its measured demand."""
         values = ((field, float(self.series[field].at(np.array(start_us)))) for field in reversed(DEMAND_FIELDS))
-        return next(((field, mw) for field, mw in values if not np.isnan(mw)), None)
+        return next((Start(field, mw) for field, mw in values if not np.isnan(mw)), None)
 
 
 def load_demand(ctx: Context, area: Area, first_mark_us: int, last_mark_us: int) -> Demand:

@@ -2,21 +2,23 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from app.calc.base.arrays import Floats, Ints, optional
-from app.calc.base.clock import iso_weekday, to_date
-from app.calc.predispatch import formulas as method
-from app.calc.predispatch.formulas import HALF_HOUR_MINUTES, HALF_HOUR_US, RUN_INTERVALS, STEP_US, IssuedForecasts
+from app.calc.base.clock import STEP_US, iso_weekday, to_date
+from app.calc.predispatch import formulas
+from app.calc.predispatch.formulas import RUN_INTERVALS
+from app.calc.predispatch.half_hourly import HALF_HOUR_MINUTES, HALF_HOUR_US, half_hour_marks_us, half_hourly_forecast
+from app.calc.predispatch.series import IssuedForecasts
 from app.db.models import Area
 from app.errors import InsufficientDataError, InvalidInputError, listed
 from app.schemas.base.common import LARGEST_QUANTITY
 from app.schemas.predispatch.runs import DemandField, RunIn
 from app.services.base.context import Context
 from app.services.predispatch.adaptive import Forecaster
-from app.services.predispatch.history import Demand, load_demand, load_forecasts
+from app.services.predispatch.history import Demand, Start, load_demand, load_forecasts
 
 
 @dataclass(frozen=True)
@@ -35,19 +37,17 @@ class RunRequest:
         return int(self.area.clock.days(self.starts_us)[0])
 
     @property
-    def caps(self) -> dict[str, float | None]:
-        return {"lower_cap_mw": self.area.lower_cap_mw, "upper_cap_mw": self.area.upper_cap_mw}
+    def window_us(self) -> tuple[int, int]:
+        return formulas.history_window_us(self.area.clock, self.run_day)
 
     def shown(self, instant_us: int) -> str:
         return self.area.clock.local(instant_us).isoformat()
 
-    def starting(self, demand: Demand) -> tuple[str, float] | None:
+    def starting(self, demand: Demand) -> Start | None:
         given_mw = self.body.initial_demand_mw
-        return demand.starting_value(self.start_us) if given_mw is None else ("request", given_mw)
+        return demand.starting_value(self.start_us) if given_mw is None else Start("request", given_mw)
 
-    def document(
-        self, starting: tuple[str, float] | None, steps: Mapping[str, Floats | Ints], **fields: Any
-    ) -> dict[str, Any]:
+    def document(self, starting: Start | None, steps: Mapping[str, Floats | Ints], **fields: Any) -> dict[str, Any]:
         if not (np.abs(steps["demand_mw"]) <= LARGEST_QUANTITY).all():
             raise InvalidInputError(
                 "The history averages so near zero that the forecast runs away. Set caps on the area."
@@ -63,53 +63,57 @@ class RunRequest:
             for k in range(RUN_INTERVALS)
         ]
         return {
-            "initial_demand_source": starting and starting[0],
-            "initial_demand_mw": starting and starting[1],
+            "initial_demand_source": starting and starting.source,
+            "initial_demand_mw": starting and starting.demand_mw,
             "first_interval_demand_mw": self.body.first_interval_demand_mw,
-            **self.caps,
+            **self.area.caps,
             **fields,
             "intervals": intervals,
         }
 
 
+class _Opening(NamedTuple):
+    """What the methods that learn from history all begin with."""
+
+    demand: Demand
+    basis: DemandField
+    starting: Start
+    profile: formulas.ChangeProfile
+
+
 def profile_run(run: RunRequest) -> dict[str, Any]:
-    window_us = method.history_window_us(run.area.clock, run.run_day)
-    demand = load_demand(run.ctx, run.area, window_us[0], run.start_us)
-    basis, starting = require_history(run, demand)
-    profile = method.change_profile(demand.series[basis], run.area.clock, run_day=run.run_day, starts_us=run.starts_us)
-    forecast = method.forecast(
+    demand, basis, starting, profile = _opening(run)
+    forecast = formulas.forecast(
         profile.change_ratio,
-        initial_demand_mw=starting[1],
+        initial_demand_mw=starting.demand_mw,
         first_interval_demand_mw=run.body.first_interval_demand_mw,
-        **run.caps,
+        **run.area.caps,
     )
     return run.document(
         starting,
         {name: values for name, values in (asdict(profile) | asdict(forecast)).items() if name != "weekend"},
         history_basis=basis,
-        history_start=run.shown(window_us[0]),
-        history_end=run.shown(window_us[1]),
+        history_start=run.shown(run.window_us[0]),
+        history_end=run.shown(run.window_us[1]),
         input_revision=demand.input_revision,
         warnings=_thin_history_warnings(profile),
     )
 
 
 def adaptive_run(run: RunRequest) -> dict[str, Any]:
-    window_us = method.history_window_us(run.area.clock, run.run_day)
-    demand = load_demand(run.ctx, run.area, window_us[0], run.start_us)
-    basis, (source, initial_mw) = require_history(run, demand)
-    profile = method.change_profile(demand.series[basis], run.area.clock, run_day=run.run_day, starts_us=run.starts_us)
-    profile_mw = method.forecast(profile.change_ratio, initial_demand_mw=initial_mw, **run.caps).demand_mw
+    demand, basis, starting, profile = _opening(run)
+    initial_mw = starting.demand_mw
+    profile_mw = formulas.forecast(profile.change_ratio, initial_demand_mw=initial_mw, **run.area.caps).demand_mw
 
-    field = demand.adaptive_basis(source, *window_us) or basis
+    field = demand.adaptive_basis(starting.source, *run.window_us) or basis
     made = Forecaster(run.ctx, run.area, field).forecast(run.starts_us[:1], given_start_mw=run.body.initial_demand_mw)
-    blended = made.blended(profile_mw[None], np.array([initial_mw]), run.body.first_interval_demand_mw, **run.caps)
+    blended = made.blended(profile_mw[None], np.array([initial_mw]), run.body.first_interval_demand_mw, **run.area.caps)
     demand_mw, p10_mw, p90_mw = (values[0] for values in blended[:3])
     fitted, warnings = made.fitted, made.notes
     if fitted is None:
         warnings = ["There is too little history to fit a model, so this is the profile method, with no band."]
     return run.document(
-        (source, initial_mw),
+        starting,
         {
             "solver_change_mw": np.diff(demand_mw, prepend=demand_mw[0]),
             "demand_mw": demand_mw,
@@ -128,9 +132,9 @@ def adaptive_run(run: RunRequest) -> dict[str, Any]:
     )
 
 
-def require_history(run: RunRequest, demand: Demand) -> tuple[DemandField, tuple[str, float]]:
-    """The profile's series, and the starting value with its source."""
-    window_us = method.history_window_us(run.area.clock, run.run_day)
+def _opening(run: RunRequest) -> _Opening:
+    window_us = run.window_us
+    demand = load_demand(run.ctx, run.area, window_us[0], run.start_us)
     if (basis := demand.basis(*window_us)) is None:
         raise InsufficientDataError(
             f"Area {run.area.code} has no demand history from {run.shown(window_us[0])} to {run.shown(window_us[1])}, "
@@ -141,11 +145,14 @@ def require_history(run: RunRequest, demand: Demand) -> tuple[DemandField, tuple
             f"Area {run.area.code} has no demand for the interval ending {run.shown(run.start_us)}, from which the run "
             "starts. Store it, or give initial_demand_mw."
         )
-    return basis, starting
+    profile = formulas.change_profile(
+        demand.series[basis], run.area.clock, run_day=run.run_day, starts_us=run.starts_us
+    )
+    return _Opening(demand, basis, starting, profile)
 
 
 def half_hourly_run(run: RunRequest) -> dict[str, Any]:
-    marks_us = method.half_hour_marks_us(run.area.clock, np.array(run.start_us))
+    marks_us = half_hour_marks_us(run.area.clock, np.array(run.start_us))
     forecasts = _given_forecasts(run) or load_forecasts(run.ctx, run.area, HALF_HOUR_MINUTES, marks_us[0], marks_us[-1])
     rows = forecasts.latest(marks_us, issued_by_us=np.array(run.start_us))
     marks_mw = forecasts.values_at(rows)
@@ -158,13 +165,13 @@ def half_hourly_run(run: RunRequest) -> dict[str, Any]:
         )
     demand = load_demand(run.ctx, run.area, run.start_us, run.start_us)
     starting = run.starting(demand)
-    demand_mw = method.half_hourly_forecast(
+    demand_mw = half_hourly_forecast(
         marks_us,
         marks_mw,
         start_us=np.array(run.start_us),
-        initial_demand_mw=np.array(starting[1] if starting else np.nan),
+        initial_demand_mw=np.array(starting.demand_mw if starting else np.nan),
         first_interval_demand_mw=run.body.first_interval_demand_mw,
-        **run.caps,
+        **run.area.caps,
     )
     if np.isnan(demand_mw).any():
         raise InsufficientDataError(
@@ -213,7 +220,7 @@ def _given_forecasts(run: RunRequest) -> IssuedForecasts | None:
     return IssuedForecasts(marks_us, np.full(len(slots), run.start_us), values_mw, np.zeros(len(slots), np.int64))
 
 
-def _thin_history_warnings(profile: method.ChangeProfile) -> list[str]:
+def _thin_history_warnings(profile: formulas.ChangeProfile) -> list[str]:
     days, whole = profile.history_days, np.where(profile.weekend, 4, 10)
     warnings = []
     if (thin := (days > 0) & (days < whole)).any():

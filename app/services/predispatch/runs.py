@@ -5,8 +5,8 @@ from typing import Literal, TypeVar
 from sqlalchemy import select
 from sqlalchemy.orm import defer
 
-from app.calc.base.clock import to_utc
-from app.calc.predispatch.formulas import INTERVAL_MINUTES, RUN_INTERVALS, STEP_US
+from app.calc.base.clock import INTERVAL_MINUTES, STEP_US, to_utc
+from app.calc.predispatch.formulas import RUN_INTERVALS
 from app.db.models import Area, NodalForecast, PredispatchRun
 from app.schemas.base.common import Page
 from app.schemas.predispatch.runs import DemandField, ForecastQuery, RunIn, RunOut, RunSummary

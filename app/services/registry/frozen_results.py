@@ -7,12 +7,11 @@ from typing import Any, Generic, TypeVar
 from sqlalchemy import select
 
 from app.calc.base.clock import to_utc
-from app.calc.studies.formulas import Histogram
 from app.db.engine import next_ids
 from app.db.models import Area, Study
 from app.errors import NotFoundError
 from app.schemas.base.common import Page, PageQuery
-from app.schemas.studies.accuracy import Bin, RangeIn, StudySummary
+from app.schemas.registry.frozen_results import RangeIn, StudySummary
 from app.services.base import audit
 from app.services.base.context import Context
 from app.services.base.paging import page
@@ -69,8 +68,3 @@ def _summarise(area: Area, study: Study) -> StudySummary:
         created_at=local(study.created_at),
         created_by=study.created_by,
     )
-
-
-def bins(histogram: Histogram) -> list[Bin]:
-    pairs = zip(histogram.upper_edges.tolist(), histogram.counts.tolist(), strict=True)
-    return [Bin(above=round(edge - histogram.width, 9), up_to=edge, periods=count) for edge, count in pairs]

@@ -1,5 +1,6 @@
 """An area's nodes, one by one and as the arrays that the calculations use."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from uuid import UUID, uuid4
@@ -60,7 +61,7 @@ class NodeSet:
     def by_node(self, values: Floats) -> dict[str, float]:
         """An array's values by node, without the missing ones."""
         pairs = zip(self.codes, values.tolist(), strict=False)
-        return {code: value for code, value in pairs if value == value}
+        return {code: value for code, value in pairs if not math.isnan(value)}
 
     def named(self, chosen: Flags) -> list[str]:
         return [self.codes[position] for position in np.flatnonzero(chosen).tolist()]

@@ -5,7 +5,8 @@ from sqlalchemy import Select, exists, select
 from app.db.models import Participant, Unit
 from app.errors import ConflictError, InvalidInputError, NotFoundError
 from app.schemas.base.common import Explained, Page
-from app.schemas.registry.areas import ParticipantIn, ParticipantOut, RegistryQuery
+from app.schemas.registry.areas import RegistryQuery
+from app.schemas.registry.units import ParticipantIn, ParticipantOut
 from app.services.base import audit
 from app.services.base.context import Context
 from app.services.base.paging import page

@@ -9,7 +9,7 @@ from app.db.models import Area, Participant, Unit
 from app.db.series import has_readings
 from app.errors import ConflictError, InvalidInputError, NotFoundError
 from app.schemas.base.common import Explained, Page
-from app.schemas.registry.areas import (
+from app.schemas.registry.units import (
     CapacityChange,
     CapacityIn,
     UnitFilter,

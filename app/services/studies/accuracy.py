@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from app.calc.base.arrays import Floats, optional
 from app.calc.base.clock import DAY_US, HOUR_US
 from app.calc.studies import formulas
+from app.calc.studies.histograms import histogram_of
 from app.calc.studies.significance import mean_test
 from app.schemas.studies.accuracy import (
     AccuracyStudyIn,
@@ -22,8 +23,8 @@ from app.schemas.studies.accuracy import (
 from app.services.base.context import Context
 from app.services.ldf.store import calendar_around
 from app.services.registry import areas
-from app.services.registry.frozen_results import Shelf, bins
-from app.services.studies.periods import Periods
+from app.services.registry.frozen_results import Shelf
+from app.services.studies.periods import Periods, bins
 
 accuracy_shelf = Shelf("accuracy_study", AccuracyStudyOut)
 methodology_shelf = Shelf("methodology_study", MethodologyStudyOut)
@@ -55,7 +56,7 @@ def create(ctx: Context, area_code: str, body: AccuracyStudyIn) -> AccuracyStudy
     overall, errors_mw = formulas.accuracy(forecast_mw=forecast_mw, actual_mw=actual_mw), forecast_mw - actual_mw
     errors_pct, histogram = (
         formulas.percentage_of(errors_mw, actual_mw),
-        formulas.histogram(errors_mw, body.bin_width_mw),
+        histogram_of(errors_mw, body.bin_width_mw),
     )
     walls_us = area.clock.walls_us(starts_us)
 
@@ -104,7 +105,7 @@ def compare_methodologies(ctx: Context, area_code: str, body: MethodologyStudyIn
     differences_mw = np.abs(gross_mw - actual_mw) - np.abs(direct_mw - actual_mw)
     test = mean_test(differences_mw, periods_per_day=DAY_US // periods.grid.step_us)
     histogram, significant = (
-        formulas.histogram(differences_mw, body.bin_width_mw),
+        histogram_of(differences_mw, body.bin_width_mw),
         test.p_value < body.significance_level,
     )
     fields = {

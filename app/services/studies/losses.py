@@ -6,13 +6,14 @@ import numpy as np
 
 from app.calc.base.arrays import Floats, Ints, optional
 from app.calc.studies import formulas
+from app.calc.studies.histograms import histogram_of
 from app.errors import InsufficientDataError
 from app.formats.kinds import KINDS
-from app.schemas.studies.accuracy import LossFigures, LossStudyIn, LossStudyOut, NegativeLosses, NegativePeriod
+from app.schemas.studies.losses import LossFigures, LossStudyIn, LossStudyOut, NegativeLosses, NegativePeriod
 from app.services.base.context import Context
 from app.services.registry import areas
-from app.services.registry.frozen_results import Shelf, bins
-from app.services.studies.periods import Periods
+from app.services.registry.frozen_results import Shelf
+from app.services.studies.periods import Periods, bins
 
 shelf = Shelf("loss_study", LossStudyOut)
 MOST_LISTED = 10_000
@@ -33,7 +34,7 @@ def create(ctx: Context, area_code: str, body: LossStudyIn) -> LossStudyOut:
     known, negative = ~np.isnan(losses_pct), losses_mwh < 0
     if not known.any():
         raise InsufficientDataError("Every period in the range has zero injection, so none has a loss percentage.")
-    figures, histogram = _figures(losses_pct[known]), formulas.histogram(losses_pct[known], body.bin_width_pct)
+    figures, histogram = _figures(losses_pct[known]), histogram_of(losses_pct[known], body.bin_width_pct)
     assumed_pct = area.default_loss_pct if body.assumed_loss_pct is None else body.assumed_loss_pct
     reference_mw = body.reference_demand_mw or float(flows_mwh["injection_mwh"].mean()) / periods.hours
     needed_pct = np.nan_to_num(formulas.percentage_of(-losses_mwh, np.nansum(np.abs(list(flows_mwh.values())), axis=0)))

@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 
 from app.calc.base.arrays import Flags, Floats, Ints, filled
-from app.calc.compliance.formulas import summed_meters_mwh
+from app.calc.compliance.intervals import summed_meters_mwh
+from app.calc.studies.histograms import Histogram
 from app.db.models import Area
 from app.db.series import Catalogue
 from app.errors import InsufficientDataError, InvalidInputError, listed
 from app.formats.kinds import KINDS
-from app.schemas.studies.accuracy import StudyIn
+from app.schemas.studies.periods import Bin, StudyIn
 from app.services.base.context import Context
 
 
@@ -105,3 +106,8 @@ def only_length(area: Area, kind: str, lengths: list[int]) -> int:
     if len(lengths) > 1:
         raise InvalidInputError(f"The range has {kind} of {listed(lengths)} minutes. Choose one with interval_minutes.")
     return lengths[0]
+
+
+def bins(histogram: Histogram) -> list[Bin]:
+    pairs = zip(histogram.upper_edges.tolist(), histogram.counts.tolist(), strict=True)
+    return [Bin(above=round(edge - histogram.width, 9), up_to=edge, periods=count) for edge, count in pairs]

@@ -6,8 +6,7 @@ import numpy as np
 from sqlalchemy import select
 
 from app.calc.base.arrays import Floats, Ints
-from app.calc.base.clock import DAY_US, to_date, to_day, to_us, to_utc
-from app.calc.predispatch.formulas import STEP_US
+from app.calc.base.clock import DAY_US, STEP_US, to_date, to_day, to_us, to_utc
 from app.calc.upkeep import history
 from app.db.models import Area, Snapshot
 from app.errors import InsufficientDataError, InvalidInputError

@@ -14,7 +14,8 @@ from app.formats.tables.batch import Records
 from app.schemas.base.common import Code, Input, describe_fault
 from app.schemas.compliance.exclusions import ExclusionIn
 from app.schemas.readings.imports import WriteOptions
-from app.schemas.registry.areas import NodeIn, ParticipantIn, UnitIn
+from app.schemas.registry.areas import NodeIn
+from app.schemas.registry.units import ParticipantIn, UnitIn
 from app.services.base.context import Context
 from app.services.compliance import exclusions
 from app.services.registry import areas, nodes, participants, units

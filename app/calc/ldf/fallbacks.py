@@ -1,0 +1,53 @@
+"""What stands in where Appendix F needs a value and there is none. All of it is our choice.
+
+`stored` is a cell's calculated factors and `latest` those most recently calculated for any cell. Either may be None.
+"""
+
+from enum import IntEnum
+
+import numpy as np
+
+from app.calc.base.arrays import Floats, Ints, blanks, filled, known_sum
+from app.calc.ldf.settings import TOLERANCE, FactorSettings, scaled_to_one
+
+
+class Origin(IntEnum):
+    """Where a node's factor came from. The numbers are stored."""
+
+    NONE = 0
+    CALCULATED = 1
+    INITIAL = 2
+    LATEST = 3
+    OVERRIDE = 4
+    ADAPTIVE = 5
+
+
+def net_load_without_generation_mw(*, measured_mw: Floats, predefined_ldf: Floats) -> float:
+    """For step 2.2.2: the measured loads over their pre-defined factors, or those loads alone if they have none."""
+    has_both = ~np.isnan(measured_mw) & ~np.isnan(predefined_ldf)
+    factor_sum = known_sum(predefined_ldf[has_both])
+    return known_sum(measured_mw[has_both]) / factor_sum if abs(factor_sum) > TOLERANCE else known_sum(measured_mw)
+
+
+def old_ldf(settings: FactorSettings, *, stored: Floats | None, latest: Floats | None, shares: Floats) -> Floats:
+    """For step 3: a node that is new to the cell starts from its initial factor, and at the last from its own share."""
+    if stored is not None and settings.is_whole(stored) and settings.is_whole(shares):
+        return scaled_to_one(stored)
+    old = settings.initial
+    if stored is not None:
+        old = filled(stored, old)
+    elif latest is not None:
+        old = filled(old, latest)
+    old = np.where(np.isnan(shares), np.nan, filled(old, shares))
+    return scaled_to_one(old) if np.nansum(old) > TOLERANCE else shares
+
+
+def current_ldf(settings: FactorSettings, *, stored: Floats | None, latest: Floats | None) -> tuple[Floats, Ints]:
+    """For a forecast: the factors as calculated, else the initial ones, else the latest, each with its Origin."""
+    factors = blanks(len(settings.has_factor))
+    origins = np.full(len(factors), Origin.NONE, np.int64)
+    for origin, source in ((Origin.CALCULATED, stored), (Origin.INITIAL, settings.initial), (Origin.LATEST, latest)):
+        if source is not None:
+            taken = settings.has_factor & np.isnan(factors) & ~np.isnan(source)
+            factors[taken], origins[taken] = source[taken], origin
+    return factors if stored is None and latest is None else scaled_to_one(factors), origins

@@ -1,0 +1,53 @@
+"""What the operator has set for an area's factors."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from app.calc.base.arrays import Flags, Floats, blanks, known_sum, same_flags
+from app.calc.ldf.day_types import Cell
+
+TOLERANCE = 1e-9
+
+
+def scaled_to_one(factors: Floats) -> Floats:
+    total = known_sum(factors)
+    # Factors that already sum to 1 keep their exact values.
+    return factors / total if total > TOLERANCE and abs(total - 1) > 1e-14 else factors
+
+
+@dataclass(frozen=True)
+class FactorSettings:
+    real_time: Flags
+    estimated: Flags
+    initial_ldf: Floats
+    smoothing_factor: float = 1.0
+    default_loss_pct: float = 0.0
+    predefined: Mapping[Cell, Floats] = field(default_factory=dict)
+    loss_pct: Mapping[Cell, float] = field(default_factory=dict)
+
+    @cached_property
+    def has_factor(self) -> Flags:
+        """Excepted and retired nodes have none."""
+        return self.real_time | self.estimated
+
+    @cached_property
+    def _lacks_factor(self) -> Flags:
+        return ~self.has_factor
+
+    def is_whole(self, factors: Floats) -> bool:
+        """Whether just the nodes that should have a factor do, so that no fallback is needed."""
+        return same_flags(np.isnan(factors), self._lacks_factor)
+
+    @cached_property
+    def initial(self) -> Floats:
+        """The initial factors, scaled to sum to 1 unless they are only the estimated nodes' part of the load."""
+        given = np.where(self.has_factor, self.initial_ldf, np.nan)
+        if self.real_time.any() and np.isnan(given[self.real_time]).all() and np.nansum(given) < 1:
+            return given
+        return scaled_to_one(given) if np.nansum(given) > TOLERANCE else blanks(len(given))
+
+    def loss_pct_at(self, cell: Cell) -> float:
+        return self.loss_pct.get(cell, self.default_loss_pct)

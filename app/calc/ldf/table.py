@@ -1,0 +1,83 @@
+"""The table of current factors, and Appendix F's steps 2 to 4 in turn for one snapshot."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from app.calc.base.arrays import Flags, Floats, Ints, blanks, filled, known_sum
+from app.calc.ldf import fallbacks, formulas
+from app.calc.ldf.day_types import Cell
+from app.calc.ldf.settings import TOLERANCE, FactorSettings
+
+Unusable = Literal["nothing_measured", "no_positive_load"]
+
+
+class Update(NamedTuple):
+    """One snapshot's workings. The factors are missing when it cannot be used."""
+
+    net_load_mw: float
+    measured: Flags
+    base_mw: Floats
+    ldf_old: Floats
+    ldf_new: Floats
+    unusable: Unusable | None = None
+
+
+@dataclass
+class FactorTable:
+    """The current factors: those calculated for each cell, and the most recently calculated of all."""
+
+    settings: FactorSettings
+    cells: dict[Cell, Floats] = field(default_factory=dict)
+    latest: Floats | None = None
+
+    def calculate(self, cell: Cell, *, loads_mw: Floats, demand_mw: float) -> Update:
+        """Steps 2 and 3, which leave the table as it is. `demand_mw` is step 2.2.1's, and may be missing."""
+        settings = self.settings
+        base_mw = formulas.measured_base_mw(nodal_actual_mw=loads_mw, real_time=settings.real_time)
+        measured = ~np.isnan(base_mw)
+        to_estimate = settings.has_factor & ~measured
+
+        if not math.isnan(demand_mw):
+            net_mw = formulas.net_load_mw(demand_mw=demand_mw, loss_pct=settings.loss_pct_at(cell))
+        elif measured.any():
+            net_mw = fallbacks.net_load_without_generation_mw(measured_mw=base_mw, predefined_ldf=self.predefined(cell))
+        else:
+            return _unusable("nothing_measured", np.nan, measured, base_mw)
+
+        if to_estimate.any():
+            estimates_mw = formulas.estimated_base_mw(predefined_ldf=self.predefined(cell), net_load_mw=net_mw)
+            base_mw = np.where(to_estimate, estimates_mw, base_mw)
+        if known_sum(base_mw) <= TOLERANCE:
+            return _unusable("no_positive_load", net_mw, measured, base_mw)
+
+        shares = formulas.shares(base_mw)
+        ldf_old = fallbacks.old_ldf(settings, stored=self.cells.get(cell), latest=self.latest, shares=shares)
+        ldf_new = formulas.new_ldf(shares=shares, ldf_old=ldf_old, smoothing_factor=settings.smoothing_factor)
+        return Update(net_mw, measured, base_mw, ldf_old, ldf_new)
+
+    def apply(self, ldf_new: Floats, *, cell: Cell, next_hour: Cell) -> None:
+        """Step 4: the new factors also hold for the next hour."""
+        self.cells[cell] = self.cells[next_hour] = self.latest = ldf_new
+
+    def current(self, cell: Cell) -> tuple[Floats, Ints]:
+        """The cell's factors, and the Origin of each."""
+        return fallbacks.current_ldf(self.settings, stored=self.cells.get(cell), latest=self.latest)
+
+    def factors_of(self, cell: Cell) -> Floats:
+        """`current` without the origins, and quick for a cell that is whole."""
+        stored = self.cells.get(cell)
+        return stored if stored is not None and self.settings.is_whole(stored) else self.current(cell)[0]
+
+    def predefined(self, cell: Cell) -> Floats:
+        """Step 2.2.3's factors: the operator's, else the initial ones, else the current ones."""
+        predefined = self.settings.initial
+        if cell in self.settings.predefined:
+            predefined = filled(self.settings.predefined[cell], predefined)
+        return predefined if self.settings.is_whole(predefined) else filled(predefined, self.factors_of(cell))
+
+
+def _unusable(why: Unusable, net_load_mw: float, measured: Flags, base_mw: Floats) -> Update:
+    return Update(net_load_mw, measured, base_mw, blanks(len(base_mw)), blanks(len(base_mw)), why)

@@ -1,0 +1,1 @@
+"""Where demand and factors meet: nodal loads."""

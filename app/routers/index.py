@@ -1,0 +1,40 @@
+"""Every router, in the order of /docs, where each example builds on those above it."""
+
+from app.routers.compliance import exclusions, notices, reports, standards, verdicts
+from app.routers.ldf import backtests as factor_backtests
+from app.routers.ldf import factors, overrides, snapshots
+from app.routers.nodal import forecasts, scores
+from app.routers.operations import health, monitoring
+from app.routers.predispatch import backtests as demand_backtests
+from app.routers.predispatch import runs
+from app.routers.readings import imports, rows
+from app.routers.registry import access, areas, units
+from app.routers.studies import accuracy, losses, methodologies
+from app.routers.upkeep import proposals
+
+ROUTERS = (
+    areas.router,
+    units.router,
+    imports.router,
+    rows.router,
+    snapshots.router,
+    factors.router,
+    overrides.router,
+    runs.router,
+    forecasts.router,
+    standards.router,
+    exclusions.router,
+    notices.router,
+    verdicts.router,
+    reports.router,
+    accuracy.router,
+    losses.router,
+    methodologies.router,
+    demand_backtests.router,
+    factor_backtests.router,
+    scores.router,
+    proposals.router,
+    access.router,
+    health.router,
+    monitoring.router,
+)

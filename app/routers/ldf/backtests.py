@@ -1,0 +1,27 @@
+from app.routers.plumbing.bodies import api_router
+from app.routers.plumbing.calls import System
+from app.routers.plumbing.parameters import AreaCode, Id, Paging
+from app.schemas.base.common import Page
+from app.schemas.ldf.backtests import FactorBacktestIn, FactorBacktestOut
+from app.schemas.registry.frozen_results import StudySummary
+from app.services.ldf import backtests
+
+router = api_router("Backtests and scores", "/areas/{area}")
+
+
+@router.post("/ldf-backtests", status_code=201)
+def create_factor_backtest(call: System, area: AreaCode, body: FactorBacktestIn) -> FactorBacktestOut:
+    """Replay the snapshots, score the factors against later ones, and recommend a smoothing factor."""
+    return call.create(backtests.create, backtests.shelf.read, area, body=body, frozen_view=True)
+
+
+@router.get("/ldf-backtests")
+def list_factor_backtests(call: System, area: AreaCode, query: Paging) -> Page[StudySummary]:
+    """Factor backtests, newest first."""
+    return call.run(backtests.shelf.search, area, query)
+
+
+@router.get("/ldf-backtests/{id}")
+def read_factor_backtest(call: System, area: AreaCode, id: Id) -> FactorBacktestOut:
+    """A factor backtest as it was made."""
+    return call.run(backtests.shelf.read, area, id)

@@ -1,0 +1,42 @@
+from typing import Annotated
+
+from fastapi import Query
+
+from app.routers.plumbing.bodies import api_router
+from app.routers.plumbing.calls import Operator, System
+from app.routers.plumbing.parameters import AreaCode, Id, Why
+from app.schemas.base.common import Page
+from app.schemas.ldf.overrides import OverrideIn, OverrideOut, OverridePreview, OverrideQuery
+from app.services.ldf import current, overrides
+
+router = api_router("Load distribution factors", "/areas/{area}")
+
+
+@router.post("/ldf-overrides", status_code=201)
+def create_override(call: Operator, area: AreaCode, body: OverrideIn) -> OverrideOut:
+    """Fix some nodes' factors for one hour. For each node, a dated override wins, and then the newer."""
+    return call.create(overrides.create, overrides.read, area, body=body)
+
+
+@router.get("/ldf-overrides")
+def list_overrides(call: System, area: AreaCode, query: Annotated[OverrideQuery, Query()]) -> Page[OverrideOut]:
+    """Overrides, newest first, the revoked ones included."""
+    return call.run(overrides.search, area, query)
+
+
+@router.get("/ldf-overrides/{id}")
+def read_override(call: System, area: AreaCode, id: Id) -> OverrideOut:
+    """An override, with who made it and why."""
+    return call.run(overrides.read, area, id)
+
+
+@router.delete("/ldf-overrides/{id}")
+def revoke_override(call: Operator, area: AreaCode, id: Id, why: Why) -> OverrideOut:
+    """The calculated factors hold again. The record is kept."""
+    return call.run(overrides.revoke, area, id, why)
+
+
+@router.post("/ldf-overrides/preview")
+def preview_override(call: Operator, area: AreaCode, body: OverrideIn) -> OverridePreview:
+    """What an override would do to every node's factor. Nothing is stored."""
+    return call.run(current.preview_override, area, body)

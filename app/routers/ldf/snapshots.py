@@ -1,0 +1,38 @@
+from typing import Annotated
+
+from fastapi import Query
+
+from app.routers.plumbing.bodies import api_router
+from app.routers.plumbing.calls import Operator, System
+from app.routers.plumbing.parameters import AreaCode, Id, Why
+from app.schemas.base.common import Page
+from app.schemas.ldf.snapshots import SnapshotIn, SnapshotOut, SnapshotQuery, SnapshotSummary
+from app.services.ldf import snapshots
+
+router = api_router("Load distribution factors", "/areas/{area}")
+
+
+@router.post("/snapshots", status_code=201, responses={200: {"model": SnapshotOut, "description": "A repeat"}})
+def post_snapshot(call: System, area: AreaCode, body: SnapshotIn) -> SnapshotOut:
+    """Store a real-time snapshot. If it is the newest, it updates the factors of its hour and of the next."""
+    snapshot = call.create(snapshots.create, snapshots.read, area, body=body)
+    call.response.status_code = 200 if snapshot.repeat else 201
+    return snapshot
+
+
+@router.get("/snapshots")
+def list_snapshots(call: System, area: AreaCode, query: Annotated[SnapshotQuery, Query()]) -> Page[SnapshotSummary]:
+    """Snapshots, posted or imported, with the last to arrive first."""
+    return call.run(snapshots.search, area, query)
+
+
+@router.get("/snapshots/{id}")
+def read_snapshot(call: System, area: AreaCode, id: Id) -> SnapshotOut:
+    """A snapshot's workings, as they were when it arrived."""
+    return call.run(snapshots.read, area, id)
+
+
+@router.delete("/snapshots/{id}")
+def void_snapshot(call: Operator, area: AreaCode, id: Id, why: Why) -> SnapshotSummary:
+    """Take back all that is stored at the snapshot's instant, and rebuild the table. The record is kept."""
+    return call.run(snapshots.void, area, id, why)

@@ -1,0 +1,30 @@
+from typing import Annotated
+
+from fastapi import Query
+
+from app.routers.plumbing.bodies import api_router
+from app.routers.plumbing.calls import System
+from app.routers.plumbing.parameters import AreaCode, Id
+from app.schemas.base.common import Page
+from app.schemas.nodal.scores import LiveScore, LiveScoreQuery, NodalScore, RunScore
+from app.services.nodal import live_scores
+
+router = api_router("Backtests and scores", "/areas/{area}")
+
+
+@router.get("/predispatch-runs/{id}/score")
+def score_run(call: System, area: AreaCode, id: Id) -> RunScore:
+    """A run against the actuals that have arrived."""
+    return call.run(live_scores.run_score, area, id)
+
+
+@router.get("/predispatch-scores")
+def score_runs(call: System, area: AreaCode, query: Annotated[LiveScoreQuery, Query()]) -> Page[LiveScore]:
+    """The stored runs of a range against their actuals, by method."""
+    return call.run(live_scores.run_scores, area, query)
+
+
+@router.get("/nodal-forecasts/{id}/score")
+def score_nodal_forecast(call: System, area: AreaCode, id: Id) -> NodalScore:
+    """A nodal forecast against the snapshots that have arrived."""
+    return call.run(live_scores.nodal_score, area, id)

@@ -1,0 +1,31 @@
+from typing import Annotated
+
+from fastapi import Query
+
+from app.routers.plumbing.bodies import api_router
+from app.routers.plumbing.calls import System
+from app.routers.plumbing.parameters import AreaCode, Id
+from app.schemas.base.common import Page
+from app.schemas.predispatch.runs import ForecastQuery, RunIn, RunOut, RunSummary
+from app.services.predispatch import runs
+
+router = api_router("Forecasts", "/areas/{area}")
+Listing = Annotated[ForecastQuery, Query()]
+
+
+@router.post("/predispatch-runs", status_code=201)
+def create_run(call: System, area: AreaCode, body: RunIn) -> RunOut:
+    """Forecast the next hour's demand from the two weeks before today, showing every step."""
+    return call.create(runs.create, runs.read, area, body=body, frozen_view=True)
+
+
+@router.get("/predispatch-runs")
+def list_runs(call: System, area: AreaCode, query: Listing) -> Page[RunSummary]:
+    """Runs, newest first."""
+    return call.run(runs.search, area, query)
+
+
+@router.get("/predispatch-runs/{id}")
+def read_run(call: System, area: AreaCode, id: Id) -> RunOut:
+    """A run exactly as it was made, whatever has been corrected since."""
+    return call.run(runs.read, area, id)

@@ -1,0 +1,32 @@
+from fastapi import Response
+
+from app.reports import studies as documents
+from app.routers.plumbing.bodies import api_router
+from app.routers.plumbing.calls import System
+from app.routers.plumbing.downloads import ALSO_RENDERED, rendered
+from app.routers.plumbing.parameters import AreaCode, Format, Id, Paging
+from app.schemas.base.common import Page
+from app.schemas.registry.frozen_results import StudySummary
+from app.schemas.studies.losses import LossStudyIn, LossStudyOut
+from app.services.studies import losses
+
+router = api_router("Studies", "/areas/{area}")
+
+
+@router.post("/loss-studies", status_code=201)
+def create_loss_study(call: System, area: AreaCode, body: LossStudyIn) -> LossStudyOut:
+    """Measure losses from the stored `energy_balances`, and set them against the assumed factor."""
+    return call.create(losses.create, losses.shelf.read, area, body=body, frozen_view=True)
+
+
+@router.get("/loss-studies")
+def list_loss_studies(call: System, area: AreaCode, query: Paging) -> Page[StudySummary]:
+    """Loss studies, newest first."""
+    return call.run(losses.shelf.search, area, query)
+
+
+@router.get("/loss-studies/{id}", response_model=LossStudyOut, responses=ALSO_RENDERED)
+def read_loss_study(call: System, area: AreaCode, id: Id, query: Format) -> LossStudyOut | Response:
+    """A loss study as it was made."""
+    study = call.run(losses.shelf.read, area, id)
+    return study if query.format == "json" else rendered(documents.loss_document(study), query.format)

@@ -1,0 +1,33 @@
+from fastapi import Response
+
+from app.reports import studies as documents
+from app.routers.plumbing.bodies import api_router
+from app.routers.plumbing.calls import System
+from app.routers.plumbing.downloads import ALSO_RENDERED, rendered
+from app.routers.plumbing.parameters import AreaCode, Format, Id, Paging
+from app.schemas.base.common import Page
+from app.schemas.registry.frozen_results import StudySummary
+from app.schemas.studies.accuracy import MethodologyStudyIn, MethodologyStudyOut
+from app.services.studies import accuracy
+from app.services.studies.accuracy import methodology_shelf
+
+router = api_router("Studies", "/areas/{area}")
+
+
+@router.post("/methodology-studies", status_code=201)
+def create_methodology_study(call: System, area: AreaCode, body: MethodologyStudyIn) -> MethodologyStudyOut:
+    """Score the generation forecast and the direct load forecast on the same periods, and test the difference."""
+    return call.create(accuracy.compare_methodologies, methodology_shelf.read, area, body=body, frozen_view=True)
+
+
+@router.get("/methodology-studies")
+def list_methodology_studies(call: System, area: AreaCode, query: Paging) -> Page[StudySummary]:
+    """Methodology studies, newest first."""
+    return call.run(methodology_shelf.search, area, query)
+
+
+@router.get("/methodology-studies/{id}", response_model=MethodologyStudyOut, responses=ALSO_RENDERED)
+def read_methodology_study(call: System, area: AreaCode, id: Id, query: Format) -> MethodologyStudyOut | Response:
+    """A methodology study as it was made."""
+    study = call.run(methodology_shelf.read, area, id)
+    return study if query.format == "json" else rendered(documents.methodology_document(study), query.format)

@@ -1,0 +1,3 @@
+"""A public import path. The models are defined in the folder of their subject."""
+
+from app.schemas.compliance.standards import *  # noqa: F403
