@@ -2,29 +2,33 @@ PYTHON ?= python3
 UV_VERSION := 0.13.15
 BIN := .venv/bin
 COMPILE := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --generate-hashes --no-header --no-annotate
+# Unlike `uv pip sync`, this removes nothing, so the targets work in any order.
+INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python
 
-.PHONY: install demo test lint bench openapi lock
+.PHONY: install install-dev demo test lint bench openapi lock
 
 install: .venv/installed
+
+install-dev: .venv/installed-dev
 
 demo: install
 	@exec $(BIN)/nodecast serve --demo $(ARGS)
 
-test: install
+test: install-dev
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
 
-lint: install
+lint: install-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/alembic -x scratch=true check
 
-bench: install
+bench: install-dev
 	$(BIN)/python -m benchmarks $(ARGS)
 
 # Run after changing a route or a field. It refuses a change that would break programs.
-openapi: install
+openapi: install-dev
 	$(BIN)/python -m tests.openapi_changes
 
 # Run after changing the dependencies in pyproject.toml. ARGS=--upgrade moves every pin.
@@ -38,7 +42,11 @@ $(BIN)/uv:
 	$(PYTHON) -m venv .venv || $(PYTHON) -m venv --without-pip .venv
 	$(BIN)/python -m pip install --quiet uv==$(UV_VERSION) || $(PYTHON) -m pip --python $(BIN)/python install --quiet uv==$(UV_VERSION)
 
-.venv/installed: pyproject.toml requirements/dev.txt | $(BIN)/uv
-	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --require-hashes -r requirements/dev.txt
-	$(BIN)/uv pip install --quiet --python $(BIN)/python --no-deps --editable .
+.venv/installed: pyproject.toml requirements/runtime.txt | $(BIN)/uv
+	$(INSTALL) --compile-bytecode --require-hashes -r requirements/runtime.txt
+	$(INSTALL) --no-deps --editable .
+	@touch $@
+
+.venv/installed-dev: .venv/installed requirements/dev.txt
+	$(INSTALL) --compile-bytecode --require-hashes -r requirements/dev.txt
 	@touch $@
