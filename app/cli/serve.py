@@ -1,5 +1,6 @@
 """`nodecast serve`."""
 
+import gc
 import logging.config
 import multiprocessing
 import os
@@ -8,6 +9,8 @@ import socket
 import sys
 import tempfile
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -30,10 +33,11 @@ def serve(
     demo: Annotated[bool, typer.Option("--demo", help="Serve a fresh synthetic market, apart from your data.")] = False,
 ) -> None:
     """Bring the database's schema up to date, and serve the API."""
-    from app.cli.database import load_settings, opened_backend
-    from app.db.migrate import migrate
-    from app.services.base.context import SERVER
-    from app.services.registry import api_keys
+    with _kept_for_good():
+        from app.cli.database import load_settings, opened_backend
+        from app.db.migrate import migrate
+        from app.services.base.context import SERVER
+        from app.services.registry import api_keys
 
     # As an exception, SIGTERM unwinds through the code that stops the embedded database.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
@@ -59,6 +63,18 @@ def serve(
         os.environ["NODECAST_DATABASE_URL"] = backend.settings.database_url.get_secret_value()
         backend.engine.dispose()
         _run(listener, workers)
+
+
+@contextmanager
+def _kept_for_good() -> Iterator[None]:
+    """For imports. What they make is never freed, so the collector would walk it again and again for nothing."""
+    gc.collect()  # Or earlier garbage, such as the demo loader's, would be kept too.
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _bind(host: str, port: int) -> socket.socket:
@@ -104,7 +120,8 @@ def _run(listener: socket.socket, workers: int) -> None:
 
 
 def worker_app() -> "FastAPI":
-    from app.main import create_app
+    with _kept_for_good():
+        from app.main import create_app
 
     if parent := multiprocessing.parent_process():
 
