@@ -14,8 +14,9 @@ install-dev: .venv/installed-dev
 demo: install
 	@exec $(BIN)/nodecast serve --demo $(ARGS)
 
+# Without cached bytecode, every process that the tests start compiles the application again.
 test: install-dev
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint: install-dev
 	$(BIN)/ruff check .

@@ -2,22 +2,22 @@
 
 import os
 import shutil
+from contextlib import ExitStack
+from unittest.mock import patch
 
 import pytest
 from fastapi.testclient import TestClient
 from hypothesis import HealthCheck, settings
-from sqlalchemy import text
 
 from app.config import Settings
-from app.db.embedded import embedded_database
+from app.db.embedded import SERVER_SETTINGS, embedded_database
 from app.db.engine import connect
 from app.db.migrate import migrate
-from app.main import create_app
 from app.services.base.context import SERVER, Backend
 from app.services.registry import api_keys
 from tests.command import Command
 from tests.databases import Databases
-from tests.processes import serving
+from tests.processes import serving, shared_app
 from tests.support import ADMIN_KEY, Api, reachable_folder
 
 settings.register_profile(
@@ -28,16 +28,23 @@ settings.load_profile("seeded")
 for _name in [name for name in os.environ if name.startswith("NODECAST_") or name.lower().endswith("_proxy")]:
     del os.environ[_name]
 
+NOT_DURABLE = {
+    "fsync": "off",
+    "synchronous_commit": "off",
+    "full_page_writes": "off",
+    "wal_level": "minimal",
+    "max_wal_senders": "0",
+    "shared_buffers": "64MB",  # DROP DATABASE scans them all.
+}
+
 
 @pytest.fixture(scope="session")
 def databases():
     folder = reachable_folder()
-    with embedded_database(folder) as server_url:
-        databases = Databases(server_url)
-        # The tests of durability start servers of their own.
-        with databases.admin.connect() as connection:
-            connection.execute(text("ALTER SYSTEM SET synchronous_commit = off"))
-            connection.execute(text("SELECT pg_reload_conf()"))
+    with ExitStack() as stack:
+        # For this start only: the tests of durability start servers of their own, with the real settings.
+        with patch.dict(SERVER_SETTINGS, NOT_DURABLE):
+            databases = Databases(stack.enter_context(embedded_database(folder)))
         engine = connect(databases.create(name="migrated"))
         migrate(engine)
         Backend(engine, Settings(admin_key=ADMIN_KEY)).transact(SERVER, api_keys.ensure_admin_key)
@@ -47,10 +54,16 @@ def databases():
     shutil.rmtree(folder)
 
 
+@pytest.fixture(scope="session")
+def shared_engine(databases):
+    """An engine keeps the SQL that it has compiled, so each test's new database takes the same name."""
+    return connect(databases.url("this_test"))
+
+
 @pytest.fixture
-def backend(databases):
-    url = databases.create("migrated")
-    engine = connect(url)
+def backend(databases, shared_engine):
+    url = databases.create("migrated", name="this_test")
+    engine = shared_engine.execution_options()  # A copy, so that a test's listeners end with it.
     yield Backend(engine, Settings(database_url=url))
     engine.dispose()
     databases.drop(url)
@@ -58,7 +71,9 @@ def backend(databases):
 
 @pytest.fixture(scope="session")
 def client(databases):
-    with TestClient(create_app(Backend(databases.admin, Settings()))) as client:
+    app = shared_app()
+    app.state.backend = Backend(databases.admin, Settings())
+    with TestClient(app) as client:
         yield client
 
 

@@ -16,7 +16,11 @@ class Databases:
     def create(self, template="template0", name=None):
         name = name or f"test_{next(self.numbers)}"
         with self.admin.connect() as connection:
-            connection.execute(text(f"CREATE DATABASE {name} TEMPLATE {template}"))
+            # Without fsync, copying the files takes half the time of copying through the log.
+            connection.execute(text(f"CREATE DATABASE {name} TEMPLATE {template} STRATEGY FILE_COPY"))
+        return self.url(name)
+
+    def url(self, name):
         return self.server_url.set(database=name).render_as_string()
 
     def drop(self, url):

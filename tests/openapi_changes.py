@@ -4,10 +4,8 @@ import json
 import sys
 from pathlib import Path
 
-from app.config import Settings
-from app.main import create_app
-from app.services.base.context import Backend
 from tests.examples import operations
+from tests.processes import shared_app
 
 COMMITTED = Path(__file__).parent.parent / "docs" / "openapi.json"
 LOWER_BOUNDS = ("minimum", "exclusiveMinimum", "minLength", "minItems", "minProperties")
@@ -15,7 +13,7 @@ UPPER_BOUNDS = ("maximum", "exclusiveMaximum", "maxLength", "maxItems", "maxProp
 
 
 def current_document():
-    return json.loads(json.dumps(create_app(Backend(None, Settings())).openapi()))
+    return json.loads(json.dumps(shared_app().openapi()))
 
 
 def breaking_changes(old, new):

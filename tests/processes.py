@@ -10,14 +10,25 @@ import tempfile
 import threading
 import time
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
 import httpx
 import uvicorn
+from sqlalchemy import create_engine
 
+from app.config import Settings
+from app.main import create_app
+from app.services.base.context import Backend
 from tests.support import ADMIN_KEY, Api
 
 NODECAST = str(Path(sys.executable).with_name("nodecast"))
+
+
+@cache
+def shared_app():
+    """One for the process: its routes and its OpenAPI document take over a second to build. It has no database."""
+    return create_app(Backend(create_engine("postgresql+psycopg://"), Settings()))
 
 
 @contextmanager
@@ -37,6 +48,7 @@ class Service:
         self.arguments = [str(argument) for argument in arguments]
         self.admin_key = admin_key
         self.environment = os.environ | {"NODECAST_ADMIN_KEY": admin_key or ""} | environment
+        self.environment.pop("POLARS_MAX_THREADS", None)  # Real processes read files in parallel, as in production.
 
     def launch(self):
         self.log = tempfile.NamedTemporaryFile("a")  # noqa: SIM115
@@ -48,7 +60,7 @@ class Service:
         deadline = time.monotonic() + 120
         while not (found := re.search(r"http://127\.0\.0\.1:\d+", self.output)):
             assert self.process.poll() is None and time.monotonic() < deadline, self.output
-            time.sleep(0.1)
+            time.sleep(0.02)
         self.url = found[0]
         self.api = Api(httpx.Client(base_url=self.url, timeout=120, trust_env=False), self.admin_key)
         assert self.api.http.get("/readyz").is_success

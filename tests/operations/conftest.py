@@ -27,7 +27,7 @@ def external():
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL, **account.process_options)
 
     run("initdb", "--username=nodecast", "--auth=trust", "--encoding=UTF8", "--no-sync")
-    run("pg_ctl", "start", "-l", folder / "log", "-o", f"-p {port} -h 127.0.0.1 -k {folder}")
+    run("pg_ctl", "start", "-l", folder / "log", "-o", f"-p {port} -h 127.0.0.1 -k {folder} -c fsync=off")
     databases = Databases(f"postgresql://nodecast@127.0.0.1:{port}/postgres")
     yield databases
     databases.admin.dispose()
