@@ -42,6 +42,7 @@ class MethodScore(Score):
     coverage_80_pct: float | None = None
     """The share of the actuals inside the P10 to P90 band."""
     by_horizon: list[HorizonScore]
+    """All twelve steps, or only those that `published` has."""
     by_hour: list[HourScore]
 
 

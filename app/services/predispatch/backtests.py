@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from app.calc.base.arrays import Flags, Floats, Ints, blanks
-from app.calc.base.clock import DAY_US, HOUR_US, INTERVAL_MINUTES, STEP_US, MarketClock
+from app.calc.base.clock import DAY_US, HOUR_US, INTERVAL_MINUTES, MINUTE_US, STEP_US, MarketClock
 from app.calc.predispatch import formulas
 from app.calc.predispatch.formulas import RUN_INTERVALS, WINDOW_DAYS
 from app.calc.predispatch.half_hourly import HALF_HOUR_MINUTES, half_hour_marks_us, half_hourly_forecast
@@ -30,7 +30,7 @@ NEEDS: dict[DemandMethod, str] = {
     "profile": "two weeks of history",
     "adaptive": "two weeks of history",
     "half_hourly": "half-hourly demand_forecasts",
-    "published": "five-minute demand_forecasts of all twelve intervals",
+    "published": "five-minute demand_forecasts",
 }
 
 
@@ -124,11 +124,12 @@ def create(ctx: Context, area_code: str, body: DemandBacktestIn) -> DemandBackte
     runs, actual_mw = _possible_runs(ctx, area, start_us, end_us)
     made: dict[DemandMethod, Forecasts] = {method: getattr(runs, method)() for method in dict.fromkeys(body.methods)}
 
+    steps = _steps_to_score(made)
     truths = dict.fromkeys(made, (actual_mw, runs.from_dispatch))
     dispatch_mw = runs.demand.series["dispatch_demand_mw"].at(runs.starts_us[:, None] + AHEAD_US)
-    has_dispatch = np.asarray(np.isfinite(dispatch_mw).all(axis=1))
+    has_dispatch = np.asarray((np.isfinite(dispatch_mw) | ~steps).all(axis=1))
     truths["published"] = np.where(has_dispatch[:, None], dispatch_mw, actual_mw), has_dispatch
-    lacking = {method: ~np.isfinite(made[method].demand_mw).all(axis=1) for method in made}
+    lacking = {method: (steps & ~np.isfinite(made[method].demand_mw)).any(axis=1) for method in made}
     common = ~np.any(list(lacking.values()), axis=0)
     if not common.any():
         worst = max(lacking, key=lambda method: lacking[method].sum())
@@ -141,14 +142,37 @@ def create(ctx: Context, area_code: str, body: DemandBacktestIn) -> DemandBackte
         "runs": int(common.sum()),
         "runs_left_out": left_out,
         "methods": {
-            method: method_score(area.clock, runs.starts_us, made[method], *truths[method], common) for method in made
+            method: method_score(area.clock, runs.starts_us, made[method], *truths[method], common, steps)
+            for method in made
         },
         "input_revision": max(runs.input_revisions),
-        "warnings": [
-            f"{count:,} runs are left out, since {method} lacks {NEEDS[method]}." for method, count in left_out.items()
-        ],
+        "warnings": _warnings(left_out, steps[common]),
     }
     return shelf.store(ctx, area, body, fields | area.caps)
+
+
+def _steps_to_score(made: dict[DemandMethod, Forecasts]) -> Flags:
+    """Run by horizon: all twelve if any run has them by every method, and otherwise those that `published` has."""
+    held = {method: np.isfinite(forecasts.demand_mw) for method, forecasts in made.items()}
+    by_all = np.all(list(held.values()), axis=0)
+    if "published" not in held or by_all.all(axis=1).any():
+        return np.ones(by_all.shape, bool)
+    # A run with no published step is asked for all twelve, and so is left out.
+    return np.asarray(held["published"] | ~held["published"].any(axis=1, keepdims=True))
+
+
+def _warnings(left_out: dict[DemandMethod, int], steps: Flags) -> list[str]:
+    needs = NEEDS | ({"published": f"{NEEDS['published']} of all twelve intervals"} if steps.all() else {})
+    warnings = [
+        f"{count:,} runs are left out, since {method} lacks {needs[method]}." for method, count in left_out.items()
+    ]
+    if not steps.all():
+        minutes = ", ".join(map(str, AHEAD_US[steps.any(axis=0)] // MINUTE_US))
+        warnings.append(
+            f"The published forecasts have {steps.sum():,} of the runs' {steps.size:,} steps, at {minutes} minutes "
+            "ahead. Every method is scored on only those."
+        )
+    return warnings
 
 
 def _possible_runs(ctx: Context, area: Area, start_us: int, end_us: int) -> tuple[_Runs, Floats]:
@@ -173,16 +197,25 @@ def _possible_runs(ctx: Context, area: Area, start_us: int, end_us: int) -> tupl
 
 
 def method_score(
-    clock: MarketClock, starts_us: Ints, made: Forecasts, actual_mw: Floats, from_dispatch: Flags, kept: Flags
+    clock: MarketClock,
+    starts_us: Ints,
+    made: Forecasts,
+    actual_mw: Floats,
+    from_dispatch: Flags,
+    kept: Flags,
+    steps: Flags | None = None,
 ) -> MethodScore:
+    """Over the runs that are `kept`, and of those only the `steps`, run by horizon, if they are given."""
     forecast_mw, actual_mw = made.demand_mw[kept], actual_mw[kept]
+    counted = np.ones(actual_mw.shape, bool) if steps is None else steps[kept]
+    horizons = np.arange(RUN_INTERVALS)
     hours = clock.walls_us(starts_us[kept, None] + AHEAD_US - STEP_US) % DAY_US // HOUR_US
     inside = blanks(*actual_mw.shape)
     if made.band_mw:
         low_mw, high_mw = (edge[kept] for edge in made.band_mw)
         inside = np.where(np.isnan(low_mw), np.nan, (low_mw <= actual_mw) & (actual_mw <= high_mw))
 
-    def scored(part: Any) -> dict[str, Any]:
+    def scored(part: Flags) -> dict[str, Any]:
         coverage_pct = 100 * float(np.nanmean(inside[part])) if np.isfinite(inside[part]).any() else None
         return score(forecast_mw=forecast_mw[part], actual_mw=actual_mw[part])._asdict() | {
             "coverage_80_pct": coverage_pct
@@ -193,9 +226,14 @@ def method_score(
         "dispatch_demand_mw": int(from_dispatch[kept].sum()),
     }
     return MethodScore(
-        **scored(...),
+        **scored(counted),
         scored_against={field: count for field, count in counts.items() if count},
-        caps_bind_pct=None if made.capped is None else 100 * float(made.capped[kept].mean()),
-        by_horizon=[scored((slice(None), k)) | {"minutes": (k + 1) * INTERVAL_MINUTES} for k in range(RUN_INTERVALS)],
-        by_hour=[scored(hours == hour) | {"hour_of_day": hour} for hour in np.unique(hours).tolist()],
+        caps_bind_pct=None if made.capped is None else 100 * float(made.capped[kept][counted].mean()),
+        by_horizon=[
+            scored(counted & (horizons == k)) | {"minutes": (k + 1) * INTERVAL_MINUTES}
+            for k in horizons[counted.any(axis=0)].tolist()
+        ],
+        by_hour=[
+            scored(counted & (hours == hour)) | {"hour_of_day": hour} for hour in np.unique(hours[counted]).tolist()
+        ],
     )
