@@ -1,142 +1,99 @@
 """Adaptive factors: forecast how each measured node's share moves from its latest value."""
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import get_args
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
-from app.calc.base.arrays import Floats, Ints, filled
-from app.calc.ldf.past_days import PER_DAY, Likeness, Marks
+from app.calc.base.arrays import Floats, Ints, filled, widened
+from app.calc.ldf.cadence import Cadence
 from app.calc.ldf.settings import TOLERANCE
+from app.calc.ldf.share_features import LikeDays, OwnFeatures
+from app.calc.ldf.shares import Shares
+from app.calc.ldf.slow_features import SlowFeatures
+from app.calc.ldf.surprises import Habits, learn_habits
 
-VERSION = 1
+VERSION = 2
 """Raise it with any change to the features or the fit, so that no stored model is reused."""
-PROFILE_DAYS = 21
 TRAINING_DAYS = 21
 FULL_TRUST_DAYS = 7
 LEAST_DAYS = 1
-FITTED_STEPS = (1, 2, 3, 6, 12, 18, 24, 36)
-"""Coefficients for the horizons between these are interpolated."""
-RECENT_STEPS = (1, 2, 3, 6, 12, 24)
-SMOOTHING_STEPS = 2
+FITTED_MARKS = (1, 2, 3, 6, 12, 18, 24, 36)
+"""Horizons, each rounded up to a whole step of the cadence. Coefficients for those between are interpolated."""
+REACH_MARKS = max(FITTED_MARKS)
 MOST_TRAINING_VALUES = 400_000
 VALUES_PER_PIECE = 30_000
 POOLING_ROWS = 60
 """Each node's coefficients are drawn towards the whole area's with the weight of this many rows."""
 
 
-def marks_needed(marks: Marks, row: int, steps: int) -> Ints:
-    """All that a forecast from one row reads, which is a small part of the past weeks."""
-    around = np.arange(-max(RECENT_STEPS) - SMOOTHING_STEPS, steps + SMOOTHING_STEPS + 1)
-    past = marks.days_before(np.array([row]), PROFILE_DAYS) + around
-    return np.unique(np.append(past[past >= 0], row - np.arange(max(RECENT_STEPS) + 1)))
-
-
-def reference_shares(loads_mw: Floats) -> Floats:
-    """Each node's mean share. It is missing for a node that was seldom measured."""
-    counts = np.isfinite(loads_mw).sum(axis=0)
-    means_mw = np.nansum(loads_mw, axis=0, dtype=np.float64) / np.where(
-        counts > counts.max(initial=0) / 4, counts, np.nan
-    )
-    return np.asarray(means_mw / (np.nansum(means_mw) if np.nansum(means_mw) > TOLERANCE else np.nan))
-
-
-@dataclass(frozen=True)
-class Shares:
-    """Nodes' shares at some of the marks."""
-
-    marks: Marks
-    held_marks: Ints
-    loads_mw: Floats
-    """A row for each of `held_marks`."""
-    reference: Floats
-
-    @cached_property
-    def _row_of_mark(self) -> Ints:
-        rows = np.full(self.marks.count + max(FITTED_STEPS) + SMOOTHING_STEPS + 1, -1)
-        rows[self.held_marks] = np.arange(len(self.held_marks))
-        return rows
-
-    @cached_property
-    def _raw(self) -> Floats:
-        """A missing node's usual share stands in for it in the total, so that the others' shares do not jump."""
-        shares = np.full((len(self.loads_mw) + 1, len(self.reference)), np.nan, np.float32)
-        for first in range(0, len(self.loads_mw), PER_DAY):
-            loads_mw = np.where(np.isnan(self.reference), np.nan, self.loads_mw[first : first + PER_DAY])
-            measured = np.where(np.isnan(loads_mw), 0, self.reference).sum(axis=1)
-            total_mw = np.nansum(loads_mw, axis=1) / np.where(measured > 0.5, measured, np.nan)
-            shares[first : first + len(loads_mw)] = loads_mw / np.where(total_mw > TOLERANCE, total_mw, np.nan)[:, None]
-        return shares  # type: ignore[return-value]
-
-    @cached_property
-    def _smooth(self) -> Floats:
-        smooth = np.full_like(self._raw, np.nan)
-        for first in range(0, len(self.held_marks), PER_DAY):
-            marks = self.held_marks[first : first + PER_DAY]
-            around = self.at(marks + np.arange(-SMOOTHING_STEPS, SMOOTHING_STEPS + 1)[:, None])
-            counts = np.isfinite(around).sum(axis=0)
-            smooth[first : first + len(marks)] = np.nansum(around, axis=0) / np.where(counts > 0, counts, np.nan)
-        return smooth
-
-    def at(self, marks: Ints, *, smooth: bool = False) -> Floats:
-        return (self._smooth if smooth else self._raw)[np.where(marks >= 0, self._row_of_mark[marks], -1)]
-
-
-class _Features:
-    """Row by node by feature. Only past days are smoothed, since smoothing looks ahead."""
-
-    def __init__(self, shares: Shares, rows: Ints) -> None:
-        self.shares, self.past = shares, shares.marks.days_before(rows, PROFILE_DAYS)
-        self.weights = np.array(
-            [shares.marks.weights(rows, self.past, likeness) for likeness in get_args(Likeness)], np.float32
-        )
-        self.now, self.then, self.then_raw = shares.at(rows), shares.at(self.past, smooth=True), shares.at(self.past)
-        recent = [self.now - shares.at(rows - steps) for steps in RECENT_STEPS]
-        usual_past = [self._means(self.then - shares.at(self.past - steps, smooth=True))[[0, 3]] for steps in (3, 12)]
-        self.shared = np.concatenate([recent, self.now - self._means(self.then)[[0, 2, 3]], *usual_past])
-
-    def _means(self, by_day: Floats) -> Floats:
-        """Likeness by row by node."""
-        held, weights = np.isfinite(by_day), self.weights.transpose(2, 0, 1)
-        totals = weights @ held.astype(np.float32).transpose(1, 0, 2)
-        sums = weights @ np.where(held, by_day, 0).transpose(1, 0, 2)
-        return np.asarray(sums / np.where(totals > 0, totals, np.nan)).transpose(1, 0, 2)
-
-    def for_horizon(self, steps: int) -> Floats:
-        drift = self._means(self.shares.at(self.past + steps, smooth=True) - self.then)
-        raw_drift = self._means(self.shares.at(self.past + steps) - self.then_raw)[:1]
-        return filled(np.concatenate([self.shared, filled(drift, drift[0]), raw_drift]), 0).transpose(1, 2, 0)
-
-
 @dataclass(frozen=True)
 class ShareModel:
+    cadence: Cadence
     training_days: float
     reference: Floats
     coefficients: Floats
     """Fitted horizon by node by feature."""
+    habits: Habits | None
+    """Only at a slow cadence."""
 
-    def for_horizon(self, steps: int) -> Floats:
-        weights = [np.interp(steps, FITTED_STEPS, np.arange(len(FITTED_STEPS)) == k) for k in range(len(FITTED_STEPS))]
+    def for_horizon(self, ahead_marks: int) -> Floats:
+        fitted = self.cadence.whole_steps(FITTED_MARKS)
+        weights = [np.interp(ahead_marks, fitted, np.arange(len(fitted)) == k) for k in range(len(fitted))]
         return np.asarray(np.tensordot(weights, self.coefficients, 1))
 
+    def widened(self, width: int) -> "ShareModel":
+        """With room for the nodes that were added since the fit."""
+        return replace(
+            self,
+            reference=widened(self.reference, width),
+            coefficients=widened(self.coefficients.transpose(0, 2, 1), width).transpose(0, 2, 1),
+            habits=self.habits and self.habits.widened(width),
+        )
 
-def _pieces(rows: Ints, node_count: int) -> list[Ints]:
-    return np.array_split(rows, min(len(rows), 1 + len(rows) * node_count // VALUES_PER_PIECE))
+    def to_arrays(self) -> dict[str, Any]:
+        own = {"training_days": self.training_days, "reference": self.reference, "coefficients": self.coefficients}
+        return own | (asdict(self.habits) if self.habits else {})
+
+    @classmethod
+    def from_arrays(cls, cadence: Cadence, arrays: Mapping[str, Any]) -> "ShareModel":
+        habits = Habits(*(arrays[field.name] for field in fields(Habits))) if cadence.is_slow else None
+        return cls(cadence, float(arrays["training_days"]), arrays["reference"], arrays["coefficients"], habits)
+
+
+class _Inputs:
+    def __init__(self, shares: Shares, days: LikeDays, habits: Habits | None, horizons_marks: Sequence[int]) -> None:
+        self.groups: list[OwnFeatures | SlowFeatures] = [OwnFeatures(shares, days)]
+        if habits:
+            self.groups.append(SlowFeatures(shares, days, habits, horizons_marks))
+
+    def for_horizon(self, ahead_marks: int) -> Floats:
+        """Row by node by feature."""
+        return np.concatenate([group.for_horizon(ahead_marks) for group in self.groups]).transpose(1, 2, 0)
+
+
+def _pieces(shares: Shares, rows: Ints) -> list[LikeDays]:
+    count = min(len(rows), 1 + len(rows) * len(shares.reference) // VALUES_PER_PIECE)
+    return [LikeDays(shares.marks, piece) for piece in np.array_split(rows, count)]
 
 
 def fit(shares: Shares, rows: Ints) -> ShareModel:
     """A ridge regression for each node and horizon, weighted towards the least absolute error."""
-    days, node_count = len(rows) / PER_DAY, int(np.isfinite(shares.reference).sum())
+    cadence, node_count = shares.cadence, int(np.isfinite(shares.reference).sum())
+    training_days, horizons_marks = cadence.days_covered(rows), cadence.whole_steps(FITTED_MARKS)
     stride = -(-len(rows) * node_count // MOST_TRAINING_VALUES)
-    # A stride that shared a factor with 288 would see only some times of day.
+    # A stride that shared a factor with the steps in a day would see only some times of day.
     rows = rows[:: next(step for step in range(max(stride, 1), stride + 6) if step % 2 and step % 3)]
-    pieces = [_Features(shares, piece) for piece in _pieces(rows, len(shares.reference))]
+    like_days = _pieces(shares, rows)
+    # Five-minute results are fixed between releases, so they go without the features that came later.
+    habits = learn_habits(shares, like_days) if cadence.is_slow else None
+    pieces = [_Inputs(shares, days, habits, horizons_marks) for days in like_days]
     now, fitted = shares.at(rows), []
-    for steps in FITTED_STEPS:
-        inputs = np.concatenate([piece.for_horizon(steps) for piece in pieces]).transpose(1, 0, 2)
-        fitted.append(_pooled_ridge(np.ascontiguousarray(inputs), (shares.at(rows + steps) - now).T))
-    return ShareModel(days, shares.reference, np.array(fitted))
+    for ahead_marks in horizons_marks:
+        inputs = np.concatenate([piece.for_horizon(ahead_marks) for piece in pieces]).transpose(1, 0, 2)
+        fitted.append(_pooled_ridge(np.ascontiguousarray(inputs), (shares.at(rows + ahead_marks) - now).T))
+    return ShareModel(cadence, training_days, shares.reference, np.array(fitted), habits)
 
 
 def _pooled_ridge(inputs: Floats, targets: Floats) -> Floats:
@@ -161,19 +118,38 @@ def _pooled_ridge(inputs: Floats, targets: Floats) -> Floats:
     return np.asarray(solved[..., 0])
 
 
-def predict(model: ShareModel, shares: Shares, rows: Ints, horizons_steps: list[int]) -> Floats:
-    """Horizon by row by node. It is missing for a node without a value now, and beyond the fitted horizons."""
-    predicted = np.full((len(horizons_steps), len(rows), len(model.reference)), np.nan)
-    trust, first = min(1, model.training_days / FULL_TRUST_DAYS), 0
-    for piece in _pieces(rows, len(model.reference)):
-        found = _Features(shares, piece)
-        for k, steps in enumerate(horizons_steps):
-            if 1 <= steps <= max(FITTED_STEPS):
-                moved = np.einsum("rnf,nf->rn", found.for_horizon(steps), model.for_horizon(steps))
-                predicted[k, first : first + len(piece)] = found.now + trust * moved
-        first += len(piece)
-    # A node that has not injected must not be forecast to.
-    return np.where(shares.at(rows) >= 0, np.maximum(predicted, 0), predicted)
+def predict(model: ShareModel, shares: Shares, rows: Ints, horizons_marks: list[int]) -> Floats:
+    """Horizon by row by node. It is missing for a node without a value now, and beyond the fitted horizons.
+
+    Between two steps of the cadence it lies on the line from one to the other.
+    """
+    step_marks = model.cadence.step_marks
+    spans = {
+        k: (ahead - ahead % step_marks, ahead + -ahead % step_marks, ahead % step_marks / step_marks)
+        for k, ahead in enumerate(horizons_marks)
+        if 1 <= ahead <= REACH_MARKS
+    }
+    steps_marks = sorted({ahead for before, after, _ in spans.values() for ahead in (before, after) if ahead})
+    predicted, first = np.full((len(horizons_marks), len(rows), len(model.reference)), np.nan), 0
+    for days in _pieces(shares, rows):
+        at_step = _at_steps(model, shares, days, steps_marks)
+        for k, (before, after, fraction) in spans.items():
+            predicted[k, first : first + len(days.rows)] = at_step[before] + fraction * (
+                at_step[after] - at_step[before]
+            )
+        first += len(days.rows)
+    return predicted
+
+
+def _at_steps(model: ShareModel, shares: Shares, days: LikeDays, horizons_marks: list[int]) -> dict[int, Floats]:
+    """Row by node, now and at each horizon."""
+    inputs, now = _Inputs(shares, days, model.habits, horizons_marks), shares.at(days.rows)
+    trust, predicted = min(1, model.training_days / FULL_TRUST_DAYS), {0: now}
+    for ahead_marks in horizons_marks:
+        later = now + trust * np.einsum("rnf,nf->rn", inputs.for_horizon(ahead_marks), model.for_horizon(ahead_marks))
+        # A node that has not injected must not be forecast to.
+        predicted[ahead_marks] = np.where(now >= 0, np.maximum(later, 0), later)
+    return predicted
 
 
 def merged(manual: Floats, predicted: Floats) -> Floats:

@@ -13,6 +13,7 @@ class FactorBacktestIn(RangeIn):
     model_config = example(start="2019-12-09", end="2019-12-11", horizons_minutes=[60], methods=["smoothed"])
 
     horizons_minutes: list[Horizon] = Field([5, 60, 120], min_length=1, max_length=24)
+    """If it is left out, the first follows the snapshots' cadence: 15, 60 and 120 for quarter-hourly ones."""
     methods: list[FactorMethod] = Field(["smoothed"], min_length=1, max_length=2)
     smoothing_factors: list[Fraction] = Field([0.1, 0.2, 0.35, 0.5, 0.7, 0.85, 1], max_length=21)
     """Others to try beside the area's own, for the recommendation."""

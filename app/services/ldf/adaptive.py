@@ -1,36 +1,23 @@
 """Feed the adaptive factor model, for one nodal forecast or for a backtest."""
 
-from dataclasses import asdict, replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from sqlalchemy import func, select
 
-from app.calc.base.arrays import Floats, Ints, widened
+from app.calc.base.arrays import Floats, Ints
 from app.calc.base.clock import DAY_US, STEP_US, to_date, to_utc
 from app.calc.ldf import adaptive as method
+from app.calc.ldf.cadence import HALF_STEP_US, Cadence, OnMarks, cadence_of_day, on_marks, settled_cadence
 from app.calc.ldf.past_days import PER_DAY, Marks, fit_day_of
+from app.calc.ldf.share_features import PROFILE_DAYS, marks_needed
+from app.calc.ldf.shares import Shares, reference_shares
 from app.db.models import Snapshot
 from app.services.base import fitted_models
 from app.services.base.context import Context
 from app.services.ldf.replay import LATEST_US, History, snapshot_instants_us
 from app.services.ldf.store import marks_between
-
-HALF_STEP_US = STEP_US // 2
-
-
-class OnMarks(NamedTuple):
-    """The snapshot nearest to each five-minute mark that has one."""
-
-    marks_us: Ints
-    instants_us: Ints
-
-
-def on_marks(instants_us: Ints) -> OnMarks:
-    marks_us = (instants_us + HALF_STEP_US) // STEP_US * STEP_US
-    order = np.lexsort((np.abs(instants_us - marks_us), marks_us))
-    distinct_us, firsts = np.unique(marks_us[order], return_index=True)
-    return OnMarks(distinct_us, instants_us[order][firsts])
 
 
 def snapshots_on_marks(
@@ -59,28 +46,48 @@ class Forecaster:
     def __init__(self, ctx: Context, history: History, known_by_us: int = LATEST_US) -> None:
         self.ctx, self.history, self.area, self.known_by_us = ctx, history, history.area, known_by_us
         self._models: dict[int, method.ShareModel | None] = {}
+        self._cadence_of_day: dict[int, Cadence | None] = {}
+        self._cadence_on: dict[int, Cadence] = {}
 
     def model_for(self, day: int) -> method.ShareModel | None:
-        """While the history is too short for the fortnight's model, one is fitted each day."""
+        """While the fortnight's model has too short a history, or an outdated cadence, one is fitted each day."""
+        if self.cadence_on(fit_day_of(day)) != self.cadence_on(day):
+            return self._fit(day)
         model = self._fit(fit_day_of(day))
         return model if model and model.training_days >= method.FULL_TRUST_DAYS else self._fit(day)
 
-    def forecast(self, model: method.ShareModel, origins_us: Ints, horizons_steps: list[int]) -> Floats:
+    def cadence_on(self, day: int) -> Cadence:
+        """From the snapshots of the days before it."""
+        if day not in self._cadence_on:
+            days = range(day - method.TRAINING_DAYS, day)
+            if unread := [earlier for earlier in days if earlier not in self._cadence_of_day]:
+                self._read_cadences(range(unread[0], unread[-1] + 1))
+            self._cadence_on[day] = settled_cadence([self._cadence_of_day[earlier] for earlier in days])
+        return self._cadence_on[day]
+
+    def _read_cadences(self, days: range) -> None:
+        edges_us = [self.area.clock.midnight_us(to_date(day)) - HALF_STEP_US for day in (*days, days.stop)]
+        instants_us = snapshot_instants_us(self.ctx, self.area, edges_us[0], edges_us[-1] - 1)
+        for day, (first, end) in zip(days, pairwise(np.searchsorted(instants_us, edges_us)), strict=True):
+            self._cadence_of_day[day] = cadence_of_day(instants_us[first:end])
+
+    def forecast(self, model: method.ShareModel, origins_us: Ints, horizons_marks: list[int]) -> Floats:
         """Horizon by origin by node, from the snapshots at these marks."""
-        marks = marks_between(
-            self.ctx, self.area, int(origins_us[0]) - (method.PROFILE_DAYS + 1) * DAY_US, int(origins_us[-1])
-        )
+        # The slow cadences also read the 24 hours before each past day's row.
+        depth_days = PROFILE_DAYS + (2 if model.cadence.is_slow else 1)
+        marks = marks_between(self.ctx, self.area, int(origins_us[0]) - depth_days * DAY_US, int(origins_us[-1]))
         rows = marks.index(origins_us)
-        needed = method.marks_needed(marks, int(rows[0]), max(method.FITTED_STEPS)) if len(rows) == 1 else None
-        shares = method.Shares(marks, *self._loads(marks, needed), model.reference)
-        predicted = method.predict(model, shares, rows, horizons_steps)
+        reads_little = len(rows) == 1 and not model.cadence.is_slow
+        needed = marks_needed(marks, int(rows[0]), method.REACH_MARKS) if reads_little else None
+        shares = Shares(marks, *self._loads(marks, needed), model.reference, model.cadence)
+        predicted = method.predict(model, shares, rows, horizons_marks)
         return np.where(self.history.nodes.real_time, predicted, np.nan)
 
     def _fit(self, day: int) -> method.ShareModel | None:
         if day not in self._models:
             last_us = self.area.clock.midnight_us(to_date(day)) - STEP_US
             marks = marks_between(
-                self.ctx, self.area, last_us - (method.TRAINING_DAYS + method.PROFILE_DAYS) * DAY_US, last_us
+                self.ctx, self.area, last_us - (method.TRAINING_DAYS + PROFILE_DAYS) * DAY_US, last_us
             )
             window = Snapshot.taken_at.between(
                 to_utc(marks.first_us - HALF_STEP_US), to_utc(last_us + HALF_STEP_US - 1)
@@ -89,25 +96,23 @@ class Forecaster:
             tally = select(func.count(), func.count(Snapshot.voided_at), func.max(Snapshot.revision))
             revisions = tuple(self.ctx.session.execute(tally.where(Snapshot.area_id == self.area.id, window)).one())
             unmeasured = np.flatnonzero(~self.history.nodes.real_time).tolist()
-            inputs = ("factors", method.VERSION, day, revisions, unmeasured, marks.day_types[::PER_DAY].tolist())
-            arrays = fitted_models.cached(self.ctx, self.area, inputs, lambda: self._train(marks))
-            self._models[day] = self._for_every_node(method.ShareModel(**arrays)) if arrays else None
+            cadence, day_types = self.cadence_on(day), marks.day_types[::PER_DAY].tolist()
+            inputs = ("factors", method.VERSION, day, cadence.minutes, revisions, unmeasured, day_types)
+            arrays = fitted_models.cached(self.ctx, self.area, inputs, lambda: self._train(marks, cadence))
+            self._models[day] = (
+                method.ShareModel.from_arrays(cadence, arrays).widened(len(self.history.nodes)) if arrays else None
+            )
         return self._models[day]
 
-    def _for_every_node(self, model: method.ShareModel) -> method.ShareModel:
-        width = len(self.history.nodes)
-        coefficients = widened(model.coefficients.transpose(0, 2, 1), width).transpose(0, 2, 1)
-        return replace(model, reference=widened(model.reference, width), coefficients=coefficients)
-
-    def _train(self, marks: Marks) -> fitted_models.Arrays:
+    def _train(self, marks: Marks, cadence: Cadence) -> fitted_models.Arrays:
         held, loads_mw = self._loads(marks, None)
-        rows = held[held >= max(method.PROFILE_DAYS * PER_DAY, held[0] + PER_DAY)] if len(held) else held
-        if len(rows) < method.LEAST_DAYS * PER_DAY:
+        rows = held[held >= max(PROFILE_DAYS * PER_DAY, held[0] + PER_DAY)] if len(held) else held
+        if cadence.days_covered(rows) < method.LEAST_DAYS:
             return {}
-        reference = method.reference_shares(loads_mw[-len(rows) :])
+        reference = reference_shares(loads_mw[-len(rows) :])
         if np.isnan(reference).all():
             return {}
-        return asdict(method.fit(method.Shares(marks, held, loads_mw, reference), rows))
+        return method.fit(Shares(marks, held, loads_mw, reference, cadence), rows).to_arrays()
 
     def _loads(self, marks: Marks, needed: Ints | None) -> tuple[Ints, Floats]:
         found = snapshots_on_marks(self.ctx, self.history, marks.first_us, int(marks.instants_us[-1]), self.known_by_us)
@@ -132,7 +137,7 @@ class Outlook(NamedTuple):
 
 def outlook(ctx: Context, history: History, starts_us: Ints, ends_us: Ints) -> Outlook:
     """From the last snapshot up to the first interval's start, so that later data changes nothing."""
-    last_us, reach_us = int(starts_us.min()) // STEP_US * STEP_US, max(method.FITTED_STEPS) * STEP_US
+    last_us, reach_us = int(starts_us.min()) // STEP_US * STEP_US, method.REACH_MARKS * STEP_US
     recent = snapshots_on_marks(ctx, history, last_us - reach_us, last_us, last_us)
     usable = np.flatnonzero(np.isfinite(history.loads_mw(recent.instants_us)[:, history.nodes.real_time]).any(axis=1))
     if not len(usable):
@@ -148,7 +153,7 @@ def outlook(ctx: Context, history: History, starts_us: Ints, ends_us: Ints) -> O
         notes.append(
             f"The model has learnt from only {model.training_days:.0f} days, so it leans on the latest shares."
         )
-    if steps.max() > max(method.FITTED_STEPS):
+    if steps.max() > method.REACH_MARKS:
         notes.append("Intervals more than three hours after the last snapshot use the manual's factors.")
     return Outlook(
         forecaster.forecast(model, origin_us, steps.tolist())[:, 0], int(recent.instants_us[usable[-1]]), notes

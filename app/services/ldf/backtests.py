@@ -11,11 +11,12 @@ from sqlalchemy import func, select
 from app.calc.base.arrays import Floats, Ints, blanks
 from app.calc.base.clock import DAY_US, MINUTE_US, STEP_US, to_utc
 from app.calc.ldf.adaptive import merged
+from app.calc.ldf.cadence import FIVE_MINUTES, HALF_STEP_US, OnMarks, cadence_of, on_marks
 from app.calc.ldf.day_types import FactorCalendar
 from app.calc.ldf.past_days import fit_day_of
 from app.calc.ldf.scores import split_errors_mw
 from app.calc.ldf.table import FactorTable
-from app.db.models import Snapshot
+from app.db.models import Area, Snapshot
 from app.errors import InsufficientDataError
 from app.schemas.ldf.backtests import (
     FactorBacktestIn,
@@ -26,7 +27,7 @@ from app.schemas.ldf.backtests import (
     SmoothingTrial,
 )
 from app.services.base.context import Context
-from app.services.ldf.adaptive import HALF_STEP_US, Forecaster, OnMarks, on_marks
+from app.services.ldf.adaptive import Forecaster
 from app.services.ldf.replay import History, snapshot_instants_us, step
 from app.services.ldf.store import StoredTable, calendar_around, load_settings
 from app.services.registry import areas
@@ -122,7 +123,7 @@ class _Replay:
 def create(ctx: Context, area_code: str, body: FactorBacktestIn) -> FactorBacktestOut:
     area = areas.find(ctx, area_code)
     history, (start_us, end_us) = History.of(ctx, area), ctx.range_us(area.clock, body.start, body.end)
-    horizons = sorted(set(body.horizons_minutes))
+    horizons = _horizons_minutes(ctx, area, body, start_us, end_us)
     horizons_us, nodes = np.array(horizons) * MINUTE_US, history.nodes
     last_us = end_us + int(horizons_us[-1]) + HALF_STEP_US
     instants_us = snapshot_instants_us(ctx, area, last_us=last_us)
@@ -177,6 +178,15 @@ def create(ctx: Context, area_code: str, body: FactorBacktestIn) -> FactorBackte
         * bool(without_model),
     }
     return shelf.store(ctx, area, body, fields)
+
+
+def _horizons_minutes(ctx: Context, area: Area, body: FactorBacktestIn, start_us: int, end_us: int) -> list[int]:
+    """The defaults are no shorter than the cadence of the snapshots that will be scored."""
+    if "horizons_minutes" in body.model_fields_set:
+        return sorted(set(body.horizons_minutes))
+    scored_us = snapshot_instants_us(ctx, area, start_us, end_us + max(body.horizons_minutes) * MINUTE_US)
+    cadence = cadence_of(scored_us) or FIVE_MINUTES
+    return sorted({max(minutes, cadence.minutes) for minutes in body.horizons_minutes})
 
 
 def _pieces(rows: Ints, days: Ints, values_per_row: int) -> Iterator[Ints]:
