@@ -38,17 +38,29 @@ def demand(start: str, end: str, files: list[Path]) -> None:
 @cli.command()
 def factors(start: str, end: str, files: list[Path]) -> None:
     """NYISO load files, in time order, with six weeks before START."""
+    _print_factor_errors("America/New_York", start, end, files)
+
+
+@cli.command()
+def substations(timezone: str, start: str, end: str, files: list[Path]) -> None:
+    """Files of node, timestamp and load_mw, at any cadence, with times on the clock of TIMEZONE."""
+    _print_factor_errors(timezone, start, end, files)
+
+
+def _print_factor_errors(timezone: str, start: str, end: str, files: list[Path]) -> None:
     with scratch_service() as service, service.client() as client:
-        client.put_area("NYCA", timezone="America/New_York")
+        client.put_area("GRID", timezone=timezone)
         for file in files:
-            client.import_file(file, area="NYCA", unknown="register")
-        result = client.backtest_factors("NYCA", start=start, end=end, methods=["smoothed", "adaptive"]).methods
+            client.import_file(file, area="GRID", unknown="register")
+        result = client.backtest_factors("GRID", start=start, end=end, methods=["smoothed", "adaptive"]).methods
         old, new = result["smoothed"], result["adaptive"]
         print("| Minutes ahead | The manual's error, % | Adaptive error, % | Ratio |")
         for before, after in zip(old.by_horizon, new.by_horizon, strict=True):
             ratio = after.error_pct / before.error_pct
             print(f"| {before.minutes} | {before.error_pct:.3f} | {after.error_pct:.3f} | {ratio:.3f} |")
-        worst, node = max((a.mae_mw / b.mae_mw, a.node) for a, b in zip(new.by_node, old.by_node, strict=True))
+        worst, node = max(
+            (a.mae_mw / b.mae_mw, a.node) for a, b in zip(new.by_node, old.by_node, strict=True) if b.mae_mw
+        )
         print(f"The least gain is at {node}, with a ratio of {worst:.3f}.")
 
 
