@@ -1,0 +1,97 @@
+"""The area's balance as a witness: when a node's load truly changes, generation or another node changes with it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.calc.base.arrays import Flags, Floats, known_sum
+from app.calc.screening.faults import LASTING_READINGS
+from app.calc.screening.memory import BalanceMemory
+
+LEAST_TOLERANCE = 0.01
+TOLERANCE_MISMATCHES = 8
+WHOLE_COVERAGE = (0.93, 1.01)
+"""Of demand: where the loads add up to this, nothing is left to explain but losses."""
+MOST_COVERAGE = 1.1
+WRONG_DEMAND_SHARE = 0.1
+UNEXPLAINED_SHARE = 0.25
+
+
+@dataclass(frozen=True)
+class Balance:
+    """One snapshot's demand beside the last believed one."""
+
+    memory: BalanceMemory
+    demand_mw: float
+    level_mw: Floats
+    """Of the nodes that have a load now. The others' is missing."""
+    unseen_mw: float
+    """The level of those others."""
+    all_measured: bool
+
+    @property
+    def tolerance_mw(self) -> float:
+        share = max(LEAST_TOLERANCE, TOLERANCE_MISMATCHES * self.memory.usual_mismatch)
+        return share * self.memory.level_mw
+
+    def mismatch_mw(self, change_mw: float) -> float:
+        """How much of the measured loads' change demand does not account for.
+
+        Demand's own change may have fallen on them alone, or on all load in proportion, or anything between.
+        """
+        moved_mw = self.demand_mw - self.memory.level_mw
+        low_mw, high_mw = sorted((moved_mw, moved_mw * known_sum(self.level_mw) / self.memory.level_mw))
+        return change_mw - min(max(change_mw, low_mw), high_mw)
+
+    def is_restored(self, total_mw: float) -> bool:
+        """Whether the loads now add up as they should, so that it was the last snapshot that did not."""
+        if self.demand_mw <= 0:
+            return False
+        before = (known_sum(self.level_mw) + self.unseen_mw) / self.memory.level_mw
+        coverage, (low, high) = (total_mw + self.unseen_mw) / self.demand_mw, WHOLE_COVERAGE
+        if self.all_measured and low <= coverage <= high and not low - 0.02 <= before <= high + 0.02:
+            return True
+        return abs(coverage - self.memory.usual_coverage) * self.demand_mw <= self.tolerance_mw / 2
+
+    def culprits(self, change_mw: Floats, excess_mw: Floats, unusual: Flags, suspects: list[Flags]) -> Flags | None:
+        """The fewest nodes that, at their expected loads, would restore the balance."""
+        total_mw = known_sum(change_mw)
+        mismatch_mw = self.mismatch_mw(total_mw)
+        groups = [np.zeros(len(unusual), bool), *suspects]
+        for group in list(groups):
+            left_mw = self.mismatch_mw(total_mw - float(excess_mw[group].sum()))
+            if abs(left_mw) > self.tolerance_mw and (others := unusual & ~group).any():
+                nearest = np.where(others, np.abs(excess_mw - left_mw), np.inf).argmin()
+                groups.append(group | (np.arange(len(group)) == nearest))
+        groups.append(unusual & (excess_mw * mismatch_mw > 0))
+        left = [abs(self.mismatch_mw(total_mw - float(excess_mw[group].sum()))) for group in groups]
+        # Any group within the tolerance will do, and of those that are not, the nearest.
+        ranks = [(max(mw, self.tolerance_mw), int(group.sum())) for mw, group in zip(left, groups, strict=True)]
+        best = ranks.index(min(ranks))
+        return groups[best] if left[best] <= max(self.tolerance_mw, UNEXPLAINED_SHARE * abs(mismatch_mw)) else None
+
+    def blames_demand(self, change_mw: float, growth: float) -> bool:
+        """Whether demand has moved far while the loads have not, and has not yet lasted at its new level."""
+        memory, expected_mw = self.memory, self.memory.level_mw * growth
+        if abs(self.mismatch_mw(change_mw)) <= self.tolerance_mw:
+            return False
+        if abs(self.demand_mw - expected_mw) <= max(WRONG_DEMAND_SHARE * expected_mw, 2 * abs(change_mw)):
+            return False
+        has_lasted = (
+            memory.doubts >= LASTING_READINGS - 1
+            and 0 < abs(self.demand_mw - memory.last_mw) < self.demand_mw / 4
+            and known_sum(self.level_mw) + change_mw <= MOST_COVERAGE * self.demand_mw
+            and (not self.all_measured or self.demand_mw < 2 * expected_mw)
+        )
+        return not has_lasted
+
+
+def misfits(loads_mw: Floats, demand_mw: float, unknown: Flags) -> Flags:
+    """Of the nodes with no past, those that alone keep the loads from adding up to demand."""
+    total_mw = known_sum(loads_mw)
+    if not demand_mw > 0 or abs(total_mw - demand_mw) <= UNEXPLAINED_SHARE * demand_mw:
+        return np.zeros(len(loads_mw), bool)
+    rest_mw = total_mw - loads_mw
+    too_large = (np.abs(loads_mw) > 1.5 * demand_mw) & (rest_mw > 0.2 * demand_mw) & (rest_mw < 1.2 * demand_mw)
+    flipped = (loads_mw < 0) & (np.abs(rest_mw - loads_mw - demand_mw) < 0.05 * demand_mw)
+    return np.asarray(unknown & (too_large | flipped))

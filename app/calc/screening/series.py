@@ -1,0 +1,244 @@
+"""Judge a whole area's quantity over time, such as its demand, by its history and by the readings that follow."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from app.calc.base.arrays import Flags, Floats, runs_of
+from app.calc.base.clock import DAY_US, HOUR_US
+from app.calc.screening.faults import (
+    LASTING_READINGS,
+    MOST_LASTING_RISE,
+    Fault,
+    Finding,
+    Ruling,
+    Rulings,
+    fault_of,
+    known_faults,
+)
+
+HISTORY_DAYS = 14
+LOOKBACK_US = (HISTORY_DAYS + 2) * DAY_US
+"""A series that starts this long before a reading gives it the same verdict as any longer one."""
+LEAST_HISTORY = 12
+OPENING_READINGS = 48
+JUMP_CHANGES = 20
+JUMP_SHARE_OF_PEAK = 0.15
+"""A jump exceeds both this and JUMP_CHANGES median changes."""
+DEEPEST_TRIP = 1 / 3
+"""Of the level before. Victoria's demand has truly fallen to 44% of it in five minutes."""
+HIGHEST_TO_PEAK = 1.25
+HIGHEST_TO_PEAK_ON_FIRST_DAY = 3
+LONGEST_SPIKE = 2
+FROZEN_READINGS = 5
+MOST_FROZEN_US = HOUR_US
+"""Markets have published one value for most of an hour while suspended, so less than this is only suspect."""
+LIVELY_REPEAT_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class Screened:
+    values: Floats
+    """Missing where contradicted."""
+    findings: list[Finding]
+    unsettled: Flags
+    """The places at which, without the later readings, some verdict was not yet what it is now."""
+
+
+class _History(NamedTuple):
+    jump: float
+    lowest: float
+    highest: float
+    most_rise: float
+    lively: bool
+    """Whether its values seldom repeat, so that a repeat says something."""
+
+
+def screen(
+    values: Floats,
+    *,
+    first_us: int,
+    step_us: int,
+    rulings: Rulings | None = None,
+    witness: Floats | None = None,
+    lone_spikes: bool = True,
+) -> Screened:
+    """`witness` measures the same thing by another route. Without `lone_spikes`, a possible value always stands."""
+    judge = _Judge(values, first_us, step_us, rulings, witness, lone_spikes)
+    judge.opening()
+    judge.frozen()
+    judge.jumps()
+    return Screened(judge.believed, [judge.findings[place] for place in sorted(judge.findings)], judge.unsettled)
+
+
+class _Judge:
+    def __init__(
+        self,
+        values: Floats,
+        first_us: int,
+        step_us: int,
+        rulings: Rulings | None,
+        witness: Floats | None,
+        lone_spikes: bool,
+    ) -> None:
+        self.values, self.believed, self.unsettled = values, values.copy(), np.zeros(len(values), bool)
+        self.first_us, self.step_us, self.witness, self.lone_spikes = first_us, step_us, witness, lone_spikes
+        self.accepted = np.zeros(len(values), bool) if rulings is None else rulings == Ruling.ACCEPTED
+        self.findings: dict[int, Finding] = {}
+        self._histories: dict[int, _History | None] = {}
+        for place, fault in known_faults(values, rulings).items():
+            self._contradict(place, fault, np.nan)
+
+    def opening(self) -> None:
+        """The first readings have no history, so they are judged backwards from those that follow."""
+        places = np.flatnonzero(~np.isnan(self.believed))[:OPENING_READINGS][::-1]
+        if len(places) < OPENING_READINGS or places[0] - places[-1] > 2 * OPENING_READINGS:
+            return
+        backwards = _Judge(self.believed[places], 0, self.step_us, None, None, self.lone_spikes)
+        backwards.jumps()
+        for found in backwards.findings.values():
+            if found.contradicted and found.place >= len(places) - LEAST_HISTORY:
+                self._contradict(int(places[found.place]), found.fault, found.expected, settled_at=int(places[0]))
+
+    def frozen(self) -> None:
+        firsts, ends = runs_of(self.believed)
+        long = ends - firsts >= FROZEN_READINGS
+        for first, end in zip(firsts[long].tolist(), ends[long].tolist(), strict=True):
+            before = self.believed[max(0, first - 3 * LEAST_HISTORY) : first]
+            changes = np.diff(before[~np.isnan(before)])
+            history = self._history(first)
+            if history and history.lively and len(changes) >= LEAST_HISTORY and _is_lively(changes):
+                self._stuck(first, end, history)
+
+    def _stuck(self, first: int, end: int, history: _History) -> None:
+        level, too_long = self._level_before(first), first + max(FROZEN_READINGS, MOST_FROZEN_US // self.step_us)
+        # A stuck zero or code is named for what it is, from its first reading.
+        fault = self._impossible(float(self.values[first]), level, history)
+        for place in range(first + (fault is None), end):
+            if fault:
+                self._contradict(place, fault, level)
+            elif end > too_long:
+                self._contradict(place, "frozen", np.nan, settled_at=too_long)
+            else:
+                self._suspect(place, "frozen", np.nan)
+        self._histories.clear()
+
+    def jumps(self) -> None:
+        self._histories.clear()
+        places = np.flatnonzero(~np.isnan(self.believed))
+        present = self.believed[places]
+        worth_a_look = np.abs(np.diff(present)) > JUMP_SHARE_OF_PEAK / 2 * np.abs(present[:-1])
+        resume = 0
+        for k in (np.flatnonzero(worth_a_look) + 1).tolist():
+            if k >= resume and (history := self._history(int(places[k]))):
+                level = self._level_before(int(places[k]))
+                if abs(present[k] - level) > history.jump and not self.accepted[places[k]]:
+                    following = places[k : k + DAY_US // self.step_us].tolist()
+                    resume = k + self._after_jump(following, level, history)
+
+    def _after_jump(self, places: list[int], level: float, history: _History) -> int:
+        """Judge the readings from a jump on, and say how many that settles."""
+        values: list[float] = self.values[places].tolist()
+        for k, (place, value) in enumerate(zip(places, values, strict=True)):
+            if self.accepted[place] or (fault := self._impossible(value, level, history)) is None:
+                return k if k else self._possible_jump(places, level, history)
+            if fault != "flipped_sign" and _has_lasted(values[: k + 1], history):
+                self._new_level(places[k:], level, history)
+                return k + 1
+            self._contradict(place, fault, level)
+        return len(places)
+
+    def _impossible(self, value: float, level: float, history: _History) -> Fault | None:
+        if not abs(value - level) > history.jump:
+            return None
+        fault, peak = fault_of(value, level), max(history.highest, level)
+        too_low = value < min(history.lowest, DEEPEST_TRIP * level)
+        is_return = value > 0 > level and value <= peak
+        too_high = value > history.most_rise * max(peak, 0)
+        return fault if (fault != "spike" and not is_return) or too_low or too_high else None
+
+    def _new_level(self, places: list[int], level: float, history: _History) -> None:
+        """It is followed from here. If it ends as it began, by a jump back, it was a fault all along."""
+        values = self.values[places]
+        back = np.flatnonzero([self._impossible(value, level, history) is None for value in values.tolist()])
+        if len(back) and abs(values[back[0]] - values[back[0] - 1]) > abs(values[0] - level) / 2:
+            for place in places[: back[0]]:
+                self._contradict(place, fault_of(self.values[place], level), level, settled_at=places[back[0]])
+        else:
+            self._suspect(places[0], "jump", level)
+
+    def _possible_jump(self, places: list[int], level: float, history: _History) -> int:
+        """It may be a trip, so it is believed until a witness or the next readings say otherwise."""
+        first, size = places[0], abs(self.values[places[0]] - level)
+        if np.isnan(self.believed[max(0, first - max(1, HOUR_US // 4 // self.step_us)) : first]).all():
+            return 1
+        if self.lone_spikes:
+            for k, place in enumerate(places[1 : LONGEST_SPIKE + 1], 1):
+                is_soon = place - first <= LONGEST_SPIKE + 1
+                if is_soon and abs(self.values[place] - level) < size / 4:
+                    for spiked in places[:k]:
+                        self._contradict(spiked, "spike", level, settled_at=place)
+                    return k + 1
+        if self._witness_disagrees(first, size):
+            if len(places) == 1:
+                self._contradict(first, "spike", level)
+                return 1
+            self.unsettled[first : places[1]] = True
+        self._suspect(first, "jump", level)
+        return 1
+
+    def _witness_disagrees(self, place: int, size: float) -> bool:
+        if self.witness is None or place < 2 or np.isnan(self.witness[place - 1 : place + 1]).any():
+            return False
+        recent = self.witness[place - 2 : place + 1]
+        return bool(np.nanmax(recent) - np.nanmin(recent) < size / 4)
+
+    def _history(self, place: int) -> _History | None:
+        """Of the whole UTC days before the reading, or of all before it while there is not yet one."""
+        midnight = place - (self.first_us + place * self.step_us) % DAY_US // self.step_us
+        if midnight not in self._histories:
+            self._histories[midnight] = self._history_before(midnight, least=max(LEAST_HISTORY, DAY_US // self.step_us))
+        return self._histories[midnight] or self._history_before(place, least=LEAST_HISTORY)
+
+    def _history_before(self, end: int, *, least: int) -> _History | None:
+        per_day = DAY_US // self.step_us
+        past = self.believed[max(0, end - HISTORY_DAYS * per_day) : max(0, end)]
+        if len(past := past[~np.isnan(past)]) < least:
+            return None
+        ordered, changes, tail = np.sort(past), np.abs(np.diff(past)), len(past) // 100
+        lowest, highest = float(ordered[tail]), float(ordered[-1 - tail])
+        jump = max(JUMP_CHANGES * float(np.median(changes)), JUMP_SHARE_OF_PEAK * max(highest, -lowest))
+        # Where a step is long, changes are large beside the level, and a dropout must still count as a jump.
+        jump = min(jump, max(highest, -lowest) / 4) or np.inf
+        most_rise = HIGHEST_TO_PEAK if len(past) >= per_day else HIGHEST_TO_PEAK_ON_FIRST_DAY
+        return _History(jump, lowest, highest, most_rise, _is_lively(changes))
+
+    def _level_before(self, place: int) -> float:
+        if not np.isnan(level := self.believed[place - 1]):
+            return float(level)
+        past = self.believed[:place]
+        return float(past[~np.isnan(past)][-1])
+
+    def _contradict(self, place: int, fault: Fault, expected: float, *, settled_at: int = 0) -> None:
+        if not self.accepted[place]:
+            self.believed[place] = np.nan
+            self.findings[place] = Finding(place, fault, True, float(self.values[place]), expected)
+            self.unsettled[place:settled_at] = True
+
+    def _suspect(self, place: int, fault: Fault, expected: float) -> None:
+        if not self.accepted[place]:
+            self.findings[place] = Finding(place, fault, False, float(self.values[place]), expected)
+
+
+def _is_lively(changes: Floats) -> bool:
+    return bool(np.mean(changes == 0) < LIVELY_REPEAT_SHARE)
+
+
+def _has_lasted(values: list[float], history: _History) -> bool:
+    """A stuck value confirms nothing, and nor does one in the wrong unit."""
+    last = values[-LASTING_READINGS:]
+    size = max(map(abs, last))
+    agree = len(last) == LASTING_READINGS and max(last) - min(last) <= size / 4
+    is_stuck = len(set(last)) == 1 and (history.lively or size == 0)
+    return agree and not is_stuck and size < MOST_LASTING_RISE * max(history.highest, -history.lowest)
