@@ -21,6 +21,7 @@ from app.schemas.ldf.backtests import FactorBacktestOut
 from app.schemas.ldf.factors import FactorMethod, FactorSet
 from app.schemas.ldf.overrides import OverrideOut
 from app.schemas.ldf.snapshots import SnapshotOut
+from app.schemas.ldf.transfers import TransferOut
 from app.schemas.nodal.forecasts import NodalForecastOut
 from app.schemas.predispatch.backtests import DemandBacktestOut, DemandMethod
 from app.schemas.predispatch.runs import RunMethod, RunOut
@@ -28,6 +29,9 @@ from app.schemas.readings.imports import ImportOut
 from app.schemas.registry.api_keys import ApiKeyOut
 from app.schemas.registry.areas import AreaOut, NodeOut
 from app.schemas.registry.units import ParticipantOut, UnitOut
+from app.schemas.screening.flags import Flag
+from app.schemas.upkeep.decisions import Decided, DecisionOut
+from app.schemas.upkeep.events import EventOut
 
 __all__ = ["Client", "ProblemError"]
 
@@ -190,6 +194,25 @@ class Client:
 
     def revoke_override(self, area: str, override_id: int, *, reason: str | None = None) -> OverrideOut:
         return self._call(OverrideOut, "DELETE", _path("areas", area, "ldf-overrides", override_id), reason=reason)
+
+    def create_transfer(
+        self, area: str, *, from_node: str, to_node: str, start: Time, reason: str, **fields: Any
+    ) -> TransferOut:
+        path, nodes = _path("areas", area, "transfers"), {"from_node": from_node, "to_node": to_node}
+        return self._call(TransferOut, "POST", path, start=start, reason=reason, **nodes, **fields)
+
+    def create_event(self, area: str, *, start: Time, end: Time, reason: str, **fields: Any) -> EventOut:
+        return self._call(
+            EventOut, "POST", _path("areas", area, "events"), start=start, end=end, reason=reason, **fields
+        )
+
+    def flags(self, area: str, *, start: Time, end: Time, **filters: Any) -> Iterator[Flag]:
+        return map(Flag.model_validate, self.items(_path("areas", area, "flags"), start=start, end=end, **filters))
+
+    def decide(self, flag: Flag, reading: Decided, *, reason: str) -> DecisionOut:
+        which = {"kind": flag.kind, "field": flag.field, "node": flag.node, "at": flag.time}
+        path = _path("areas", flag.area, "flag-decisions")
+        return self._call(DecisionOut, "POST", path, reading=reading, reason=reason, **which)
 
     def create_run(
         self, area: str, *, first_interval_end: Time, method: RunMethod = "profile", **fields: Any

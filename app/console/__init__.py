@@ -3,9 +3,9 @@
 from fastapi import FastAPI
 from fastapi.staticfiles import StaticFiles
 
-from app.console import claims, compliance, factors, home, imports, predispatch, proposals, reports, studies
+from app.console import claims, compliance, factors, home, imports, predispatch, proposals, reports, screening, studies
 
-PAGES = (home, factors, proposals, predispatch, studies, compliance, claims, reports, imports)
+PAGES = (home, factors, screening, proposals, predispatch, studies, compliance, claims, reports, imports)
 
 
 def install(app: FastAPI) -> None:

@@ -105,6 +105,7 @@ def _overrides_page(
         ],
         rows=rows + [("", "")] * max(1, OVERRIDE_ROWS - len(rows)),
         changes=changes[:PREVIEW_ROWS],
+        warnings=preview.warnings if preview else [],
         more_changes=len(changes[PREVIEW_ROWS:]),
         history=visit.call.run(overrides.search, code, visit.query(OverrideQuery, limit=50)),
     )

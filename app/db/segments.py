@@ -25,6 +25,7 @@ ERASED = -np.inf
 # Bytes, not float8[]: PostgreSQL takes longer to send an array's elements than we take to do all else with them.
 VALUE, REVISION = np.dtype(">f8"), np.dtype(">i8")
 MERGE_EVERY_SEGMENTS = 48
+VALUES_PER_PIECE = 1_000_000
 
 COPY_START = b"PGCOPY\n\xff\r\n\0" + bytes(8)
 COPY_END = b"\xff\xff"
@@ -156,6 +157,14 @@ def anchors(session: Session, series_ids: Sequence[int], start_us: int, end_us: 
         [list(series_ids), start_us, end_us, limit, limit],
     )
     return [anchor_us for (anchor_us,) in rows]
+
+
+def pieces(session: Session, series_id: int, start_us: int, end_us: int, *, width: int) -> Iterator[Rows]:
+    """`read`, a bounded number of rows at a time."""
+    count = max(1, VALUES_PER_PIECE // max(width, 20))
+    while anchors_us := anchors(session, [series_id], start_us, end_us, limit=count):
+        yield read(session, series_id, start_us, anchors_us[-1] + 1, width=width)
+        start_us = anchors_us[-1] + 1
 
 
 def append(session: Session, patches: Sequence[Patch], revision: int) -> list[Flags]:

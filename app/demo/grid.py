@@ -1,7 +1,8 @@
 """The demo's three areas: their nodes, demand, snapshots, an override and a forecast each."""
 
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import datetime, timedelta
+from typing import Any
 
 import numpy as np
 
@@ -11,19 +12,25 @@ from app.demo.history import load_history
 from app.demo.synthetic import CLOCK, bump, hours_of_day, import_table, stamps, wander
 from app.schemas.ldf.overrides import OverrideIn
 from app.schemas.ldf.snapshots import SnapshotIn
+from app.schemas.ldf.transfers import TransferIn
 from app.schemas.nodal.forecasts import NodalForecastIn
 from app.schemas.predispatch.runs import RunIn
 from app.schemas.registry.areas import AreaIn, CalendarDayIn, NodeIn
+from app.schemas.upkeep.events import EventIn
 from app.services.base.context import Context
-from app.services.ldf import calendar, overrides
+from app.services.ldf import calendar, overrides, transfers
 from app.services.nodal import forecasts
 from app.services.predispatch import runs
 from app.services.registry import areas, nodes
+from app.services.upkeep import events
 
 DEMAND_DAYS = 35
 SNAPSHOT_DAYS = 8
 FROZEN_SNAPSHOTS = 40
 """One node's telemetry has stuck, for the health check to find."""
+GLITCHED_AREA = "CENTRAL"
+"""Its latest demand has dropped out, and one of its nodes has sent an error code, for screening to catch."""
+GLITCH_STEPS_AGO = 6
 LOSS_PCT = 2.0
 NODE_TYPES = ("CITY", "TOWN", "WORKS")
 
@@ -84,7 +91,10 @@ def _load_area(ctx: Context, area: DemoArea, marks_us: Ints, rng: np.random.Gene
     net_mw = loads_mw.sum(axis=1)
     demand_mw = net_mw / (1 - LOSS_PCT / 100 * net_mw / net_mw.mean())
     _register(ctx, area, loads_mw.mean(axis=0) / loads_mw.sum(axis=1).mean())
-    import_table(ctx, "demand", {"area": area.code, "interval_end": stamps(marks_us), "demand_mw": demand_mw})
+    sent_mw = demand_mw.copy()
+    if area.code == GLITCHED_AREA:
+        sent_mw[-1], loads_mw[-GLITCH_STEPS_AGO, 0] = 4.7, 4294967.295
+    import_table(ctx, "demand", {"area": area.code, "interval_end": stamps(marks_us), "demand_mw": sent_mw})
 
     recent = slice(-SNAPSHOT_DAYS * DAY_US // STEP_US, -1)
     times = stamps(marks_us[recent])
@@ -110,13 +120,14 @@ def _load_area(ctx: Context, area: DemoArea, marks_us: Ints, rng: np.random.Gene
     import_table(ctx, "node-loads", *by_node)
 
     today, now = to_date(CLOCK.days(marks_us)[-1]), CLOCK.local(marks_us[-1])
-    transfer = OverrideIn(
+    override = OverrideIn(
         date=today + timedelta(days=1),
         hour=14,
         factors={area.node_codes[0]: 0.02},
-        reason="Feeder transfer (synthetic)",
+        reason="Plant shutdown (synthetic)",
     )
-    overrides.create(ctx, area.code, transfer)
+    overrides.create(ctx, area.code, override)
+    _plan_ahead(ctx, area, now.replace(hour=8, minute=0) + timedelta(days=2))
     calendar.put(ctx, area.code, today + timedelta(days=5), CalendarDayIn(day_type=8, name="Holiday (synthetic)"))
     run = runs.create(ctx, area.code, RunIn(first_interval_end=now + timedelta(minutes=5)))
     forecasts.create(ctx, area.code, NodalForecastIn(run_id=run.id))
@@ -124,6 +135,17 @@ def _load_area(ctx: Context, area: DemoArea, marks_us: Ints, rng: np.random.Gene
     return DemoGrid(
         int(marks_us[-1]), run.id, SnapshotIn(timestamp=now, loads_mw=newest, generation_mw=round(demand_mw[-1]))
     )
+
+
+def _plan_ahead(ctx: Context, area: DemoArea, start: datetime) -> None:
+    giver, taker, works = area.node_codes[:3]
+    span: dict[str, Any] = {"start": start, "end": start + timedelta(hours=8)}
+    transfers.create(
+        ctx,
+        area.code,
+        TransferIn(from_node=giver, to_node=taker, share_pct=40, reason="Feeder work (synthetic)", **span),
+    )
+    events.create(ctx, area.code, EventIn(nodes=[works], reason="Planned load shedding (synthetic)", **span))
 
 
 def _register(ctx: Context, area: DemoArea, shares: Floats) -> None:

@@ -5,7 +5,7 @@ import shlex
 from datetime import timedelta
 from typing import Any
 
-from app.demo.grid import DemoGrid
+from app.demo.grid import GLITCHED_AREA, DemoGrid
 from app.demo.plants import current_year
 from app.demo.synthetic import CLOCK
 from app.schemas.registry.api_keys import ApiKeyIn
@@ -38,6 +38,15 @@ def welcome(ctx: Context, url: str, keys: dict[str, str], grid: DemoGrid) -> str
             "system", "/areas/NORTH/predispatch-runs", {"first_interval_end": (now + timedelta(minutes=5)).isoformat()}
         ),
         "Split a run by node": curl("system", "/areas/NORTH/nodal-forecasts", {"run_id": grid.first_run_id}),
+        "See the glitches that screening has caught": curl(
+            "system",
+            f"/areas/{GLITCHED_AREA}/flags?start={now.date() - timedelta(days=1)}&end={now.date() + timedelta(days=1)}",
+        ),
+        "Forecast from a demand that has dropped out": curl(
+            "system",
+            f"/areas/{GLITCHED_AREA}/predispatch-runs",
+            {"first_interval_end": (now + timedelta(minutes=5)).isoformat()},
+        ),
         "Override a factor": curl("operator", "/areas/NORTH/ldf-overrides", override),
         "Read a participant's MAPE and Perc95": curl("participant", f"/compliance?year={current_year(ctx)}"),
         "Read the published report, without a key": f"curl -sS {url}/v1/public/compliance-reports/1",

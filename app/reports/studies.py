@@ -206,6 +206,8 @@ def _without_tables(
     """Move every list of rows into `tables`."""
     rest: dict[str, Any] = {}
     for name, value in fields.items():
+        if name == "flags" and not value:
+            continue
         if isinstance(value, list) and name != "warnings":
             tables[prefix + name] = value
         else:

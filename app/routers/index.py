@@ -2,15 +2,16 @@
 
 from app.routers.compliance import exclusions, notices, reports, standards, verdicts
 from app.routers.ldf import backtests as factor_backtests
-from app.routers.ldf import factors, overrides, snapshots
+from app.routers.ldf import factors, overrides, snapshots, transfers
 from app.routers.nodal import forecasts, scores
 from app.routers.operations import health, monitoring
 from app.routers.predispatch import backtests as demand_backtests
 from app.routers.predispatch import runs
 from app.routers.readings import imports, rows
 from app.routers.registry import access, areas, units
+from app.routers.screening import flags
 from app.routers.studies import accuracy, losses, methodologies
-from app.routers.upkeep import proposals
+from app.routers.upkeep import decisions, events, proposals
 
 ROUTERS = (
     areas.router,
@@ -20,6 +21,7 @@ ROUTERS = (
     snapshots.router,
     factors.router,
     overrides.router,
+    transfers.router,
     runs.router,
     forecasts.router,
     standards.router,
@@ -34,6 +36,9 @@ ROUTERS = (
     factor_backtests.router,
     scores.router,
     proposals.router,
+    flags.router,
+    decisions.router,
+    events.router,
     access.router,
     health.router,
     monitoring.router,

@@ -51,6 +51,10 @@ def test_every_page_and_form_works_on_the_demo_market(api):
         assert "Factors" in operator.http.get(f"/console/areas/NORTH/proposals/{number}").text
     assert "Reported in time" in operator.post("/console/notices/1/report", text="No damage").text
 
+    screening = operator.http.get("/console/areas/CENTRAL/screening").text
+    assert [text in screening for text in ("error code", "dropout", "Feeder work", "load shedding")] == [True] * 4
+    assert "2 untrue readings" in operator.http.get("/console/overview").text
+
     pages = crawl(operator)
     assert len(pages) > 25
     assert not [kind for kind, text in pages.items() if re.search(r'(src|<link[^>]*href)="(https?:)?//', text)]

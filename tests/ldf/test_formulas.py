@@ -91,9 +91,10 @@ def test_a_node_added_later_starts_from_its_own_share():
     assert update.ldf_new == approx([0.4, 0.375, 0.225])
 
 
-def test_without_any_predefined_factor_the_estimate_uses_the_current_one():
+def test_without_any_predefined_factor_the_estimate_uses_the_last_measured_share():
     table = table_of("rr", [NAN, NAN], default_loss_pct=0)
-    table.cells[CELL] = np.array([0.8, 0.2])
+    table.cells[CELL] = np.array([0.5, 0.5])
+    table.remember_shares(np.array([800.0, 200]), 1000, np.ones(2, bool))
     assert calculate(table, [400, NAN]).base_mw == approx([400, 100])
 
 

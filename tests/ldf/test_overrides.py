@@ -92,3 +92,25 @@ def test_only_a_node_with_embedded_generation_takes_a_negative_override(api):
     sample_snapshot(api, A=-500)
     override(api, {"A": -0.1})
     assert sum(effective(api, THURSDAY)["factors"].values()) == approx(1)
+
+
+def test_an_override_spans_hours_and_clashes_in_any_of_them(api):
+    body = {"date": "2019-12-19", "hour": 8, "last_hour": 15, "factors": {"A": 0.6}, "reason": "Feeder work"}
+    made = api.post("/areas/FA/ldf-overrides", **body)
+    factors = [effective(api, f"2019-12-19T{at}")["factors"]["A"] for at in ("07:55", "08:00", "15:55", "16:00")]
+    assert factors == [0.2, 0.6, 0.6, 0.2]
+    assert (
+        api.items("/areas/FA/ldf-overrides", hour=12) == [made] and api.items("/areas/FA/ldf-overrides", hour=16) == []
+    )
+    recurring = {"day_type": 4, "hour": 15, "last_hour": 20, "factors": {"B": 0.5}, "reason": "Clash"}
+    refused(api.send("POST", "/areas/FA/ldf-overrides", json=recurring), 422, "hour 15", "1.1")
+    refused(api.send("POST", "/areas/FA/ldf-overrides", json=body | {"last_hour": 7}), 422, "last_hour")
+
+
+def test_an_override_in_the_past_or_far_from_the_calculated_factor_draws_a_warning(api):
+    api.set_time("2019-12-19T14:30+08:00")
+    for hour, factor, mentions in ((14, 0.25, []), (13, 0.25, ["already passed"]), (15, 0.02, ["0.02 against 0.2"])):
+        body = {"date": "2019-12-19", "hour": hour, "factors": {"A": factor}, "reason": "Works"}
+        warnings = api.post("/areas/FA/ldf-overrides/preview", **body)["warnings"]
+        assert api.post("/areas/FA/ldf-overrides", **body)["warnings"] == warnings
+        assert all(mention in warning for mention, warning in zip(mentions, warnings, strict=True))

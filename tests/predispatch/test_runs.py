@@ -1,7 +1,9 @@
+from datetime import datetime
+
 from pytest import approx
 
 from tests.predispatch.support import FIRST, load_history, run
-from tests.support import column, refused
+from tests.support import STEP, column, refused, table
 from tests.worked_examples import RATIOS, TABLE_A2, TABLE_A3
 
 
@@ -35,7 +37,13 @@ def test_one_profile_never_mixes_the_two_demands(api):
     load_history(api)
     load_history(api, field="dispatch_demand_mw", ratios=[0.01] * 12)
     assert run(api, initial_demand_mw=1)["history_basis"] == "demand_mw"
-    api.upload("area,interval_end,dispatch_demand_mw\nNSW1,2003-12-01 12:00,5\n")
+    api.upload("area,interval_end,dispatch_demand_mw\nNSW1,2003-12-01 12:00,7000\n")
+    assert run(api, initial_demand_mw=1)["history_basis"] == "demand_mw"
+    # The window has 182 measured values, which is nine tenths of 202 and not of 203.
+    more = [(datetime(2003, 12, 1, 12) + k * STEP, 7000 + k) for k in range(21)]
+    api.upload(table("interval_end,dispatch_demand_mw", more[:20]), area="NSW1")
+    assert run(api, initial_demand_mw=1)["history_basis"] == "demand_mw"
+    api.upload(table("interval_end,dispatch_demand_mw", more), area="NSW1")
     made = run(api, initial_demand_mw=1)
     assert made["history_basis"] == "dispatch_demand_mw"
     assert column(made["intervals"], "change_ratio") == approx([0.01] * 12)
@@ -64,7 +72,7 @@ def test_thin_history_warns_and_none_is_refused(api):
         == "insufficient_data"
     )
     load_history(api, days=[2, 3])
-    made = run(api, initial_demand_mw=100)
+    made = run(api, initial_demand_mw=7000)
     assert column(made["intervals"], "history_days") == [2] * 3 + [0] * 9
     assert column(made["intervals"], "change_ratio")[3:] == [0] * 9
     assert len(made["warnings"]) == 2

@@ -8,6 +8,7 @@ from enum import IntEnum
 import numpy as np
 
 from app.calc.base.arrays import Floats, Ints, blanks, filled, known_sum
+from app.calc.ldf.day_types import Cell
 from app.calc.ldf.settings import TOLERANCE, FactorSettings, scaled_to_one
 
 
@@ -20,6 +21,7 @@ class Origin(IntEnum):
     LATEST = 3
     OVERRIDE = 4
     ADAPTIVE = 5
+    TRANSFER = 6
 
 
 def net_load_without_generation_mw(*, measured_mw: Floats, predefined_ldf: Floats) -> float:
@@ -27,6 +29,17 @@ def net_load_without_generation_mw(*, measured_mw: Floats, predefined_ldf: Float
     has_both = ~np.isnan(measured_mw) & ~np.isnan(predefined_ldf)
     factor_sum = known_sum(predefined_ldf[has_both])
     return known_sum(measured_mw[has_both]) / factor_sum if abs(factor_sum) > TOLERANCE else known_sum(measured_mw)
+
+
+def predefined_ldf(settings: FactorSettings, cell: Cell, *, last_shares: Floats) -> Floats:
+    """For step 2.2.3: the operator's factor, else the initial one, else the node's last measured share.
+
+    Never the current factor, since an estimate would then feed the next.
+    """
+    predefined = settings.initial
+    if cell in settings.predefined:
+        predefined = filled(settings.predefined[cell], predefined)
+    return predefined if settings.is_whole(predefined) else filled(predefined, last_shares)
 
 
 def old_ldf(settings: FactorSettings, *, stored: Floats | None, latest: Floats | None, shares: Floats) -> Floats:

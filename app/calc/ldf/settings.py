@@ -27,6 +27,16 @@ class FactorSettings:
     default_loss_pct: float = 0.0
     predefined: Mapping[Cell, Floats] = field(default_factory=dict)
     loss_pct: Mapping[Cell, float] = field(default_factory=dict)
+    substitutes: bool = True
+    """Whether a contradicted reading is set aside, and not only flagged."""
+    has_excepted: bool = False
+    predefined_set_us: Mapping[Cell, int] = field(default_factory=dict)
+    initial_set_us: Mapping[int, int] = field(default_factory=dict)
+    """By node."""
+
+    @cached_property
+    def all_measured(self) -> bool:
+        return not (self.has_excepted or self.estimated.any())
 
     @cached_property
     def has_factor(self) -> Flags:

@@ -18,13 +18,16 @@ class Source(IntEnum):
     ESTIMATED = ord("e")
     SILENT = ord("s")
     """A real-time node that was estimated for want of a value."""
+    SET_ASIDE = ord("a")
+    """A real-time node that was estimated because its value could not be true."""
     EXCEPTED = ord("x")
     RETIRED = ord("-")
 
 
-def sources_of(*, real_time: Flags, estimated: Flags, excepted: Flags, measured: Flags) -> Sources:
+def sources_of(*, real_time: Flags, estimated: Flags, excepted: Flags, measured: Flags, sent: Flags) -> Sources:
     sources = np.full(len(real_time), Source.RETIRED, np.uint8)
     sources[excepted], sources[estimated], sources[real_time] = Source.EXCEPTED, Source.ESTIMATED, Source.SILENT
+    sources[real_time & sent] = Source.SET_ASIDE
     sources[measured] = Source.MEASURED
     return sources
 

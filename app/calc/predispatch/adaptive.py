@@ -9,7 +9,7 @@ from app.calc.base.arrays import Floats, Ints
 from app.calc.ldf.past_days import PER_DAY
 from app.calc.predispatch.features import HORIZONS, Features, Signal, features, trailing_sum
 
-VERSION = 1
+VERSION = 2
 """Raise it with any change to the features or the fit, so that no stored model is reused."""
 TRAINING_DAYS = 112
 FULL_TRUST_DAYS = 14

@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.calc.base.arrays import Floats, Ints, filled
+from app.calc.base.arrays import Flags, Floats, Ints, filled
+from app.calc.base.clock import STEP_US
 from app.calc.ldf.past_days import PER_DAY, Likeness, Marks, weighted_mean
 from app.calc.predispatch.formulas import RUN_INTERVALS
+from app.calc.screening.faults import MOST_CARRIED_US
 
 PROFILE_DAYS = 28
 LOCAL_DAYS = 21
@@ -97,6 +99,16 @@ class Signal:
     @cached_property
     def surprise_mw(self) -> Floats:
         return self.change_mw - self.usual_change_mw
+
+    def bridged(self, set_aside: Flags) -> "Signal":
+        """For up to half an hour, a reading that was set aside becomes the one before plus the usual change."""
+        if not set_aside.any():
+            return self
+        demand_mw, usual_mw = self.demand_mw.copy(), filled(self.usual_change_mw, 0)
+        for _ in range(MOST_CARRIED_US // STEP_US):
+            gaps = np.flatnonzero(set_aside[1:] & np.isnan(demand_mw[1:]) & ~np.isnan(demand_mw[:-1])) + 1
+            demand_mw[gaps] = demand_mw[gaps - 1] + usual_mw[gaps]
+        return Signal(self.days, demand_mw)
 
     def recent_surprises(self, rows: Ints) -> list[Floats]:
         """As another area's model sees them."""

@@ -12,20 +12,32 @@ from app.db.models.compliance import (
     Standard,
     TransitionPeriod,
 )
-from app.db.models.ldf import LdfCell, LdfOverride, LossPercentage, NodalForecast, PredefinedLdf, Snapshot
+from app.db.models.ldf import (
+    LdfCell,
+    LdfOverride,
+    LdfState,
+    LoadTransfer,
+    LossPercentage,
+    NodalForecast,
+    PredefinedLdf,
+    Snapshot,
+)
 from app.db.models.predispatch import FittedModel, PredispatchRun
 from app.db.models.readings import ImportWithdrawal, MergedRow, Revision, Segment, Series
 from app.db.models.registry import Area, CalendarDay, Node, Participant, Unit
+from app.db.models.screening import AreaEvent, EarlyImport, ReadingDecision, SnapshotFlags
 from app.db.models.studies import Proposal, Study
 
 __all__ = [
     "ApiKey",
     "Area",
+    "AreaEvent",
     "AuditEntry",
     "Base",
     "CalendarDay",
     "ComplianceReport",
     "ConsoleSession",
+    "EarlyImport",
     "Evidence",
     "Exclusion",
     "FinalBillingPeriod",
@@ -34,6 +46,8 @@ __all__ = [
     "ImportWithdrawal",
     "LdfCell",
     "LdfOverride",
+    "LdfState",
+    "LoadTransfer",
     "LossPercentage",
     "MergedRow",
     "NodalForecast",
@@ -43,11 +57,13 @@ __all__ = [
     "PredefinedLdf",
     "PredispatchRun",
     "Proposal",
+    "ReadingDecision",
     "ReportPublication",
     "Revision",
     "Segment",
     "Series",
     "Snapshot",
+    "SnapshotFlags",
     "Standard",
     "Study",
     "TransitionPeriod",

@@ -2,7 +2,7 @@ from datetime import datetime
 from typing import Annotated, Any, ClassVar
 
 from sqlalchemy import JSON, BigInteger, DateTime, Double, ForeignKey, Identity, MetaData, SmallInteger, Text
-from sqlalchemy.orm import DeclarativeBase, mapped_column
+from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 
 # Plain json, not jsonb: a frozen result comes back with its keys in order and its numbers as written.
 Document = dict[str, Any]
@@ -33,3 +33,15 @@ class Base(DeclarativeBase):
         datetime: DateTime(timezone=True),
         Document: JSON(none_as_null=True),
     }
+
+
+class Revocable:
+    """An operator's word about an area, which is kept after it is taken back."""
+
+    id: Mapped[BigId]
+    area_id: Mapped[AreaId]
+    reason: Mapped[str]
+    created_at: Mapped[datetime]
+    created_by: Mapped[str]
+    revoked_at: Mapped[datetime | None]
+    revoked_by: Mapped[str | None]

@@ -1,11 +1,11 @@
 from datetime import date, datetime
 
-from sqlalchemy import BigInteger, CheckConstraint, ForeignKey, Index
+from sqlalchemy import JSON, BigInteger, CheckConstraint, ForeignKey, Index
 from sqlalchemy.orm import Mapped, mapped_column
 
 from app.calc.base.arrays import Floats
 from app.db.float_arrays import FloatArray
-from app.db.models.base import AreaId, AreaKey, Base, BigId, Document, Small, SmallKey
+from app.db.models.base import AreaId, AreaKey, Base, BigId, Document, Revocable, Small, SmallKey
 
 
 class LdfCell(Base):
@@ -20,6 +20,17 @@ class LdfCell(Base):
     factors: Mapped[Floats] = mapped_column(FloatArray)
 
 
+class LdfState(Base):
+    """All else that one snapshot leaves for the next. It is derived like the cells. See app.services.ldf.state."""
+
+    __tablename__ = "ldf_states"
+
+    area_id: Mapped[AreaKey]
+    facts: Mapped[Document]
+    arrays: Mapped[bytes]
+    screening_memory: Mapped[bytes]
+
+
 class PredefinedLdf(Base):
     __tablename__ = "predefined_ldfs"
 
@@ -27,6 +38,7 @@ class PredefinedLdf(Base):
     day_type: Mapped[SmallKey]
     hour: Mapped[SmallKey]
     factors: Mapped[Floats] = mapped_column(FloatArray)
+    set_at: Mapped[datetime | None]
 
 
 class LossPercentage(Base):
@@ -58,9 +70,11 @@ class Snapshot(Base):
     node_sources: Mapped[str]
     """The letter of an app.calc.ldf.sources.Source for each node."""
     estimated_mw: Mapped[Floats] = mapped_column(FloatArray)
-    """The base MW of the estimated and silent nodes, in order."""
+    """The base MW of the nodes that were estimated for any reason, in order."""
     ldf_old: Mapped[Floats] = mapped_column(FloatArray)
     voided_at: Mapped[datetime | None]
+    screening: Mapped[Document | None]
+    """What screening said of it on arrival, if anything."""
 
 
 class LdfOverride(Base):
@@ -75,12 +89,30 @@ class LdfOverride(Base):
     day: Mapped[date | None]
     day_type: Mapped[Small | None]
     hour: Mapped[Small]
+    last_hour: Mapped[Small | None]
     factors: Mapped[Document]
     reason: Mapped[str]
+    warnings: Mapped[list[str]] = mapped_column(JSON, server_default="[]")
     created_at: Mapped[datetime]
     created_by: Mapped[str]
     revoked_at: Mapped[datetime | None]
     revoked_by: Mapped[str | None]
+
+
+class LoadTransfer(Revocable, Base):
+    __tablename__ = "load_transfers"
+    __table_args__ = (
+        Index(None, "area_id", "id"),
+        CheckConstraint("(share_pct IS NULL) <> (mw IS NULL)", name="share_or_mw"),
+    )
+
+    from_position: Mapped[int]
+    to_position: Mapped[int]
+    share_pct: Mapped[float | None]
+    mw: Mapped[float | None]
+    starts_at: Mapped[datetime]
+    ends_at: Mapped[datetime | None]
+    warnings: Mapped[list[str]] = mapped_column(JSON)
 
 
 class NodalForecast(Base):

@@ -20,6 +20,7 @@ class Area(Base):
     default_loss_pct: Mapped[float]
     lower_cap_mw: Mapped[float | None]
     upper_cap_mw: Mapped[float | None]
+    screening: Mapped[str] = mapped_column(server_default="substitute")
     retired_at: Mapped[datetime | None]
     nodes_version: Mapped[UUID] = mapped_column(default=uuid4)
     """Drawn afresh whenever a node changes, so that any process can cache the nodes under it."""
@@ -27,6 +28,10 @@ class Area(Base):
     @property
     def clock(self) -> MarketClock:
         return MarketClock(self.timezone)
+
+    @property
+    def substitutes(self) -> bool:
+        return self.screening != "flag"
 
     @property
     def caps(self) -> dict[str, float | None]:
@@ -44,6 +49,7 @@ class Node(Base):
     """The node's index, from 0, in every array of its area. It never changes and is never reused."""
     source: Mapped[str]
     initial_ldf: Mapped[float | None]
+    initial_set_at: Mapped[datetime | None]
     retired_at: Mapped[datetime | None]
 
 

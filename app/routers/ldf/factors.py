@@ -50,7 +50,7 @@ def put_predefined_factors(call: Operator, area: AreaCode, body: PredefinedLdfsI
 
 @router.get("/predefined-ldfs")
 def list_predefined_factors(call: System, area: AreaCode, query: Cells) -> Page[FactorsOut]:
-    """The cells that have been set. Elsewhere a node uses its `initial_ldf`, and then its current factor."""
+    """The cells that have been set. Elsewhere a node uses its `initial_ldf`, and then its last measured share."""
     return call.run(inputs.read_predefined, area, query)
 
 

@@ -14,7 +14,7 @@ router = api_router("Load distribution factors", "/areas/{area}")
 
 @router.post("/ldf-overrides", status_code=201)
 def create_override(call: Operator, area: AreaCode, body: OverrideIn) -> OverrideOut:
-    """Fix some nodes' factors for one hour. For each node, a dated override wins, and then the newer."""
+    """Fix some nodes' factors for some hours of a day. For each node, a dated override wins, and then the newer."""
     return call.create(overrides.create, overrides.read, area, body=body)
 
 

@@ -34,5 +34,5 @@ def read_snapshot(call: System, area: AreaCode, id: Id) -> SnapshotOut:
 
 @router.delete("/snapshots/{id}")
 def void_snapshot(call: Operator, area: AreaCode, id: Id, why: Why) -> SnapshotSummary:
-    """Take back all that is stored at the snapshot's instant, and rebuild the table. The record is kept."""
+    """Take back all that is stored at its instant. The factors become what they would be had it never come."""
     return call.run(snapshots.void, area, id, why)

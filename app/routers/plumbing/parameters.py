@@ -4,7 +4,7 @@ from typing import Annotated
 
 from fastapi import Path, Query
 
-from app.schemas.base.common import LARGEST_ID, Code, Explained, FormatQuery, PageQuery
+from app.schemas.base.common import LARGEST_ID, Code, Explained, FormatQuery, PageQuery, SpanQuery
 
 AreaCode = Annotated[Code, Path(description="The area's code.", examples=["EXAMPLE"])]
 NodeCode = Annotated[Code, Path(description="The node's code.", examples=["A"])]
@@ -14,4 +14,5 @@ Id = Annotated[int, Path(ge=1, le=LARGEST_ID, description="The `id` given when i
 EvidenceId = Annotated[int, Path(ge=1, le=LARGEST_ID, description="The `id` of one of its files.", examples=[1])]
 Why = Annotated[Explained, Query()]
 Paging = Annotated[PageQuery, Query()]
+Spans = Annotated[SpanQuery, Query()]
 Format = Annotated[FormatQuery, Query()]

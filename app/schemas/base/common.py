@@ -153,6 +153,14 @@ class PageQuery(Input):
     """The `next_cursor` of the page before."""
 
 
+class SpanQuery(PageQuery):
+    start: Moment | None = None
+    """Only those that last until this or later."""
+    end: Moment | None = None
+    """Only those that begin before this."""
+    status: Literal["active", "revoked"] | None = None
+
+
 class FormatQuery(Input):
     format: Literal["json", "csv", "xlsx", "html", "pdf"] = "json"
 
@@ -174,6 +182,14 @@ class Created(Output):
     created_at: datetime
     created_by: str
     """The name of the key that asked for it."""
+
+
+class RevocableOut(Created):
+    area: str
+    reason: str
+    status: Literal["active", "revoked"]
+    revoked_at: datetime | None
+    revoked_by: str | None
 
 
 class Problem(Output):

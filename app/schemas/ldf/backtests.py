@@ -5,6 +5,7 @@ from pydantic import Field
 from app.schemas.base.common import Fraction, Output, example
 from app.schemas.ldf.factors import FactorMethod
 from app.schemas.registry.frozen_results import RangeIn, StudySummary
+from app.schemas.screening.flags import Flag
 
 Horizon = Annotated[int, Field(strict=True, ge=5, le=10_080, multiple_of=5)]
 
@@ -52,4 +53,6 @@ class FactorBacktestOut(StudySummary):
     recommended_smoothing_factor: float
     """The trial with the least error, unless that beats the area's own by under 0.5%."""
     input_revision: int
+    flags: list[Flag] = []
+    """Readings of the range that cannot be true. No forecast is scored against one."""
     warnings: list[str]

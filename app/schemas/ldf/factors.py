@@ -16,7 +16,7 @@ from app.schemas.base.common import (
     example,
 )
 
-FactorOrigin = Literal["none", "calculated", "initial", "latest", "override", "adaptive"]
+FactorOrigin = Literal["none", "calculated", "initial", "latest", "override", "adaptive", "transfer"]
 
 
 class CellQuery(Input):
@@ -55,9 +55,11 @@ class FactorSet(CalculatedFactorsOut):
     """The factor table's day, which begins at 01:00."""
     origins: dict[str, FactorOrigin]
     """`calculated` from a snapshot, the node's `initial` factor, its `latest` from another cell, an `override`,
-    `adaptive`, or `none`, in which case it is 0."""
+    `adaptive`, a `transfer` that telemetry has not shown, or `none`, in which case it is 0."""
     override_ids: dict[str, int]
     """The override that holds each overridden node."""
+    transfer_ids: list[int] = []
+    """The transfers that they include, apart from those that have become part of the table."""
     scale: float | None
     """What the other nodes' factors were multiplied by to make room for the overrides."""
     warnings: list[str]

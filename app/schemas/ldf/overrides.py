@@ -29,6 +29,8 @@ class OverrideIn(Input):
     day_type: DayType | None = None
     """Instead of `date`: recur on every day of this type."""
     hour: Hour
+    last_hour: Hour | None = None
+    """It then holds from `hour` through this one."""
     factors: dict[Code, Annotated[Number, Field(ge=-1, le=1)]] = Field(min_length=1)
     """These hold exactly, and the other nodes are scaled so that all sum to 1. Only a node that has a negative
     factor in some cell may be given one."""
@@ -38,6 +40,10 @@ class OverrideIn(Input):
     def _dated_or_recurring(self) -> Self:
         if (self.date is None) == (self.day_type is None):
             raise ValueError("give either date or day_type")
+        if self.last_hour is not None and self.last_hour < self.hour:
+            raise ValueError(
+                "last_hour must not be before hour. The day ends with hour 24, so give the next day its own"
+            )
         return self
 
 
@@ -46,18 +52,23 @@ class OverrideOut(Created):
     date: dt.date | None
     day_type: int | None
     hour: int
+    last_hour: int | None = None
+    """Null if it is for one hour."""
     factors: dict[str, float]
     reason: str
     status: Literal["active", "revoked"]
     revoked_at: dt.datetime | None
     revoked_by: str | None
+    warnings: list[str] = []
+    """As of when it was made."""
 
 
 class OverridePreview(Output):
-    """The hour's factors without the override and with it."""
+    """The first hour's factors without the override and with it."""
 
     before: dict[str, float]
     after: dict[str, float]
+    warnings: list[str] = []
 
 
 class OverrideQuery(PageQuery, CellQuery):

@@ -5,6 +5,7 @@ from pydantic import Discriminator, Tag
 from typing_extensions import TypedDict
 
 from app.schemas.base.common import Code, Input, Moment, Name, Output, PageQuery, Quantity, example
+from app.schemas.screening.flags import Flag
 
 NotAppliedReason = Literal["late", "corrected", "nothing_measured", "no_positive_load"]
 
@@ -73,6 +74,10 @@ class SnapshotOut(SnapshotSummary):
     """Every node that has a factor."""
     missing_nodes: list[str]
     """Real-time nodes that had no value and were estimated."""
+    flags: list[Flag] = []
+    """What screening doubted on arrival, in this snapshot and in the one before. A load set aside is estimated."""
+    learnt: bool = True
+    """Whether later weeks learn all of it. They do not during an event or a transfer."""
     warnings: list[str]
 
 

@@ -17,6 +17,7 @@ from app.schemas.base.common import (
 )
 from app.schemas.ldf.factors import FactorMethod, FactorSet
 from app.schemas.predispatch.runs import ForecastPoint
+from app.schemas.screening.flags import Flag, Quality
 
 MOST_INTERVALS = 2016
 
@@ -94,4 +95,9 @@ class NodalForecastSummary(Created):
 class NodalForecastOut(NodalForecastSummary):
     intervals: list[NodalInterval]
     factor_sets: list[FactorSet]
+    quality: Quality | None = None
+    """`sound`; `flagged` if screening doubted an input but that cost little; `degraded` if something weaker stood in
+    for what the method needs. `warnings` says what. It is null for a forecast that was made without screening."""
+    flags: list[Flag] = []
+    """The doubted readings among its inputs, as they were judged then."""
     warnings: list[str]

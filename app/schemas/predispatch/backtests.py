@@ -5,6 +5,7 @@ from pydantic import Field
 from app.schemas.base.common import Output, example
 from app.schemas.predispatch.runs import DemandField, RunMethod
 from app.schemas.registry.frozen_results import RangeIn, StudySummary
+from app.schemas.screening.flags import Flag
 
 DemandMethod = Literal[RunMethod, "persistence", "published"]
 
@@ -55,4 +56,6 @@ class DemandBacktestOut(StudySummary):
     lower_cap_mw: float | None
     upper_cap_mw: float | None
     input_revision: int
+    flags: list[Flag] = []
+    """Readings of the range that cannot be true. No forecast is scored against one."""
     warnings: list[str]

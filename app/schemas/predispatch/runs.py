@@ -4,6 +4,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from app.schemas.base.common import Created, Input, Interval, Moment, Output, PageQuery, Quantity, example
+from app.schemas.screening.flags import Flag, Quality
 
 DemandField = Literal["demand_mw", "dispatch_demand_mw"]
 RunMethod = Literal["profile", "half_hourly", "adaptive"]
@@ -20,7 +21,8 @@ class RunIn(Input):
     first_interval_end: Moment
     method: RunMethod = "profile"
     initial_demand_mw: Quantity | None = None
-    """Where step 1 starts. The default is the previous interval's dispatch demand, else its measured demand."""
+    """Where step 1 starts. The default is the previous interval's dispatch demand, else its measured demand,
+    else the last good one of the half-hour before, carried forward."""
     first_interval_demand_mw: Quantity | None = None
     """Where step 5 starts. The default is the initial demand plus the first capped change."""
     half_hourly_forecasts: list[ForecastPoint] | None = Field(None, min_length=1, max_length=672)
@@ -90,6 +92,8 @@ class RunOut(RunSummary):
     """The latest revision among the readings that were used."""
     initial_demand_mw: float | None
     initial_demand_source: Literal["request"] | DemandField | None
+    initial_demand_late_minutes: int = 0
+    """How far the last good reading was carried forward to give `initial_demand_mw`."""
     first_interval_demand_mw: float | None
     """As given in the request."""
     lower_cap_mw: float | None
@@ -97,6 +101,11 @@ class RunOut(RunSummary):
     half_hourly_forecasts: list[UsedForecast] = []
     adaptive: AdaptiveDetails | None = None
     intervals: list[RunInterval]
+    quality: Quality | None = None
+    """`sound`; `flagged` if screening doubted an input but that cost little; `degraded` if something weaker stood in
+    for what the method needs. `warnings` says what. It is null for a forecast that was made without screening."""
+    flags: list[Flag] = []
+    """The doubted readings among its inputs, as they were judged then."""
     warnings: list[str]
 
 

@@ -48,7 +48,7 @@ class LossStudyOut(LossFigures, StudyOut):
     """Left out of the percentages."""
     negative_periods: int
     conclusive: bool
-    """False while any loss is negative."""
+    """False while any loss is negative, or while readings that cannot be true are included or are over 2% of all."""
     without_negative: LossFigures | None
     """The headline figures include the negative periods, and these do not."""
     negative: NegativeLosses | None

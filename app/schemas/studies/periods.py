@@ -4,6 +4,7 @@ from pydantic import Field
 
 from app.schemas.base.common import Minutes, Output, Quantity
 from app.schemas.registry.frozen_results import RangeIn, StudySummary
+from app.schemas.screening.flags import Flag
 
 Positive = Annotated[Quantity, Field(ge=1e-6)]
 
@@ -20,6 +21,8 @@ class StudyOut(StudySummary):
     """Those that have every input."""
     periods_missing: int
     input_revision: int
+    flags: list[Flag] = []
+    """The doubted readings among its inputs. A period with one that was set aside counts as missing."""
     warnings: list[str]
 
 

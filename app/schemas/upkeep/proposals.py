@@ -20,6 +20,7 @@ from app.schemas.base.common import (
 from app.schemas.ldf.factors import CellOut
 from app.schemas.registry.areas import NodeSource
 from app.schemas.registry.frozen_results import RangeIn
+from app.schemas.screening.flags import Flag
 
 ProposalKind = Literal["predefined_ldfs", "loss_percentages", "telemetry", "special_days"]
 ProposalStatus = Literal["open", "applied", "dismissed"]
@@ -127,6 +128,8 @@ class ProposalContent(Output):
     idle_nodes: list[str] = []
     """They read zero throughout, which is no fault."""
     days: list[DayChange] = []
+    flags: list[Flag] = []
+    """The doubted readings among its inputs."""
     warnings: list[str] = []
 
 

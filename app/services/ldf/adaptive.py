@@ -1,7 +1,7 @@
 """Feed the adaptive factor model, for one nodal forecast or for a backtest."""
 
+from collections.abc import Mapping
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 from sqlalchemy import func, select
@@ -13,11 +13,15 @@ from app.calc.ldf.cadence import HALF_STEP_US, Cadence, OnMarks, cadence_of_day,
 from app.calc.ldf.past_days import PER_DAY, Marks, fit_day_of
 from app.calc.ldf.share_features import PROFILE_DAYS, marks_needed
 from app.calc.ldf.shares import Shares, reference_shares
+from app.calc.ldf.transfers import Absorbed, Transfer, as_now_connected
+from app.calc.screening.events import in_events_by_node
 from app.db.models import Snapshot
 from app.services.base import fitted_models
 from app.services.base.context import Context
-from app.services.ldf.replay import LATEST_US, History, snapshot_instants_us
-from app.services.ldf.store import marks_between
+from app.services.ldf.history import LATEST_US, History, snapshot_instants_us
+from app.services.ldf.store import marks_between, transfers_around
+from app.services.screening import snapshots as stored_flags
+from app.services.screening.rulings import events_between
 
 
 def snapshots_on_marks(
@@ -43,7 +47,10 @@ def nearest_snapshots_us(ctx: Context, history: History, times_us: Ints) -> Ints
 
 
 class Forecaster:
-    def __init__(self, ctx: Context, history: History, known_by_us: int = LATEST_US) -> None:
+    def __init__(
+        self, ctx: Context, history: History, absorbed: Mapping[int, Absorbed], known_by_us: int = LATEST_US
+    ) -> None:
+        self.absorbed = absorbed
         self.ctx, self.history, self.area, self.known_by_us = ctx, history, history.area, known_by_us
         self._models: dict[int, method.ShareModel | None] = {}
         self._cadence_of_day: dict[int, Cadence | None] = {}
@@ -97,12 +104,39 @@ class Forecaster:
             revisions = tuple(self.ctx.session.execute(tally.where(Snapshot.area_id == self.area.id, window)).one())
             unmeasured = np.flatnonzero(~self.history.nodes.real_time).tolist()
             cadence, day_types = self.cadence_on(day), marks.day_types[::PER_DAY].tolist()
-            inputs = ("factors", method.VERSION, day, cadence.minutes, revisions, unmeasured, day_types)
+            inputs = (
+                "factors",
+                method.VERSION,
+                day,
+                cadence.minutes,
+                revisions,
+                unmeasured,
+                day_types,
+                self._judged(marks),
+            )
             arrays = fitted_models.cached(self.ctx, self.area, inputs, lambda: self._train(marks, cadence))
             self._models[day] = (
                 method.ShareModel.from_arrays(cadence, arrays).widened(len(self.history.nodes)) if arrays else None
             )
         return self._models[day]
+
+    def _judged(self, marks: Marks) -> tuple[object, ...]:
+        """All that screening and the operator have said of these marks."""
+        last_us = int(marks.instants_us[-1]) + HALF_STEP_US
+        transfers = [(transfer, self.absorbed.get(transfer.id)) for transfer in self._transfers(marks)]
+        flags = stored_flags.digest(self.ctx, self.area, marks.first_us - HALF_STEP_US, last_us - 1)
+        return flags, events_between(self.ctx, self.area, marks.first_us, last_us), transfers
+
+    def _transfers(self, marks: Marks) -> list[Transfer]:
+        around = transfers_around(self.ctx, self.area, marks.instants_us[:1])
+        return [transfer for transfer in around if transfer.start_us <= marks.instants_us[-1]]
+
+    def turns_us(self, first_us: int, last_us: int) -> Ints:
+        """The marks from which the past looks different: a reading is contradicted, or a lasting transfer begins."""
+        flags = stored_flags.between(self.ctx, self.area, first_us - HALF_STEP_US, last_us).items()
+        turns_us = [flag.known_us - HALF_STEP_US + 1 for us, held in flags for flag in held if flag.known_us > us]
+        turns_us += [transfer.start_us for transfer in transfers_around(self.ctx, self.area, np.array([first_us]))]
+        return np.array(sorted(turns_us), np.int64)
 
     def _train(self, marks: Marks, cadence: Cadence) -> fitted_models.Arrays:
         held, loads_mw = self._loads(marks, None)
@@ -120,41 +154,12 @@ class Forecaster:
         wanted = np.ones(len(held), bool) if needed is None else np.isin(held, needed)
         # Single precision halves the memory of six weeks of a large area, and is far finer than telemetry.
         loads_mw, first = np.empty((wanted.sum(), len(self.history.nodes)), np.float32), 0
+        known_by_us = min(self.known_by_us, int(marks.instants_us[-1]) + HALF_STEP_US - 1)
+        events, transfers = events_between(self.ctx, self.area, marks.first_us, known_by_us), self._transfers(marks)
         for chunk in self.history.chunks(found.instants_us[wanted]):
-            loads_mw[first : first + len(chunk)] = np.where(
-                self.history.nodes.real_time, self.history.loads_mw(chunk), np.nan
-            )
+            believed_mw, _ = self.history.believed(chunk, known_by_us=known_by_us, stand_ins=True)
+            believed_mw, typical = as_now_connected(believed_mw, chunk, 1, transfers, self.absorbed)
+            typical &= self.history.nodes.real_time & ~in_events_by_node(events, chunk, len(self.history.nodes))
+            loads_mw[first : first + len(chunk)] = np.where(typical, believed_mw, np.nan)
             first += len(chunk)
         return held[wanted], loads_mw
-
-
-class Outlook(NamedTuple):
-    shares: Floats | None
-    """Interval by node."""
-    snapshot_us: int | None
-    notes: list[str]
-
-
-def outlook(ctx: Context, history: History, starts_us: Ints, ends_us: Ints) -> Outlook:
-    """From the last snapshot up to the first interval's start, so that later data changes nothing."""
-    last_us, reach_us = int(starts_us.min()) // STEP_US * STEP_US, method.REACH_MARKS * STEP_US
-    recent = snapshots_on_marks(ctx, history, last_us - reach_us, last_us, last_us)
-    usable = np.flatnonzero(np.isfinite(history.loads_mw(recent.instants_us)[:, history.nodes.real_time]).any(axis=1))
-    if not len(usable):
-        return Outlook(
-            None, None, ["There is no snapshot in the three hours before, so the manual's factors are used."]
-        )
-    origin_us, forecaster = recent.marks_us[usable[-1:]], Forecaster(ctx, history, last_us)
-    if (model := forecaster.model_for(int(history.area.clock.days(origin_us)[0]))) is None:
-        return Outlook(None, None, ["Adaptive factors need two days of snapshots, so the manual's are used."])
-    steps = -((origin_us - ends_us) // STEP_US)
-    notes = []
-    if model.training_days < method.FULL_TRUST_DAYS:
-        notes.append(
-            f"The model has learnt from only {model.training_days:.0f} days, so it leans on the latest shares."
-        )
-    if steps.max() > method.REACH_MARKS:
-        notes.append("Intervals more than three hours after the last snapshot use the manual's factors.")
-    return Outlook(
-        forecaster.forecast(model, origin_us, steps.tolist())[:, 0], int(recent.instants_us[usable[-1]]), notes
-    )

@@ -1,21 +1,23 @@
 """Score the factors as forecasts of later snapshots, and try other smoothing factors."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from copy import deepcopy
+from dataclasses import replace
 from functools import partial
 from itertools import groupby
 
 import numpy as np
 from sqlalchemy import func, select
 
-from app.calc.base.arrays import Floats, Ints, blanks
+from app.calc.base.arrays import Flags, Floats, Ints, blanks
 from app.calc.base.clock import DAY_US, MINUTE_US, STEP_US, to_utc
+from app.calc.ldf import screened
 from app.calc.ldf.adaptive import merged
 from app.calc.ldf.cadence import FIVE_MINUTES, HALF_STEP_US, OnMarks, cadence_of, on_marks
 from app.calc.ldf.day_types import FactorCalendar
 from app.calc.ldf.past_days import fit_day_of
 from app.calc.ldf.scores import split_errors_mw
-from app.calc.ldf.table import FactorTable
+from app.calc.screening.memory import NodeMemory
 from app.db.models import Area, Snapshot
 from app.errors import InsufficientDataError
 from app.schemas.ldf.backtests import (
@@ -23,16 +25,18 @@ from app.schemas.ldf.backtests import (
     FactorBacktestOut,
     FactorMethodScore,
     HorizonError,
-    NodeError,
     SmoothingTrial,
 )
 from app.services.base.context import Context
 from app.services.ldf.adaptive import Forecaster
-from app.services.ldf.replay import History, snapshot_instants_us, step
-from app.services.ldf.store import StoredTable, calendar_around, load_settings
+from app.services.ldf.history import History, snapshot_instants_us
+from app.services.ldf.scoring import ErrorSums, snapshot_base_mw
+from app.services.ldf.store import calendar_around, empty_table, load_settings, load_table
 from app.services.registry import areas
 from app.services.registry.frozen_results import Shelf
 from app.services.registry.nodes import NodeSet
+from app.services.screening import snapshots as stored_flags
+from app.services.screening.wording import kept, warnings_of
 
 shelf = Shelf("ldf_backtest", FactorBacktestOut)
 
@@ -40,46 +44,6 @@ TRIAL_WARM_UP_DAYS = 8
 """Enough for every ordinary cell to have been written with the trial's own smoothing factor."""
 WORTHWHILE_GAIN = 0.005
 VALUES_PER_PIECE = 4_000_000
-
-
-@dataclass
-class ErrorSums:
-    """Horizon by node."""
-
-    error_mw: Floats
-    load_mw: Floats
-    counts: Floats
-    forecasts: Ints
-
-    @classmethod
-    def empty(cls, horizons: int, nodes: int) -> "ErrorSums":
-        return cls(
-            np.zeros((horizons, nodes)),
-            np.zeros((horizons, nodes)),
-            np.zeros((horizons, nodes)),
-            np.zeros(horizons, np.int64),
-        )
-
-    def add(self, errors_mw: Floats, loads_mw: Floats) -> None:
-        """Both are horizon by origin by node."""
-        self.error_mw += np.nansum(errors_mw, axis=1)
-        self.load_mw += np.nansum(np.abs(loads_mw), axis=1)
-        self.counts += np.isfinite(loads_mw).sum(axis=1)
-        self.forecasts += np.isfinite(loads_mw).any(axis=2).sum(axis=1)
-
-    @property
-    def error_pct(self) -> Floats:
-        return np.asarray(100 * self.error_mw.sum(axis=1) / self.load_mw.sum(axis=1))
-
-    def by_node(self, nodes: NodeSet) -> list[NodeError]:
-        columns = zip(
-            nodes.codes, self.error_mw.sum(axis=0), self.load_mw.sum(axis=0), self.counts.sum(axis=0), strict=False
-        )
-        return [
-            NodeError(node=node, error_pct=100 * error / load if load else None, mae_mw=error / count)
-            for node, error, load, count in columns
-            if count
-        ]
 
 
 class _Replay:
@@ -94,30 +58,38 @@ class _Replay:
         factors: list[float],
         start_us: int,
     ) -> None:
-        settings = load_settings(ctx, history.area, history.nodes)
-        self.tables = [StoredTable(FactorTable(replace(settings, smoothing_factor=factor))) for factor in factors]
-        self.calendar, self.readings = calendar, history.readings(calendar, instants_us)
-        self.trials_from_us, self.width = start_us - TRIAL_WARM_UP_DAYS * DAY_US, len(history.nodes)
+        self.settings, self.width = load_settings(ctx, history.area, history.nodes), len(history.nodes)
+        self.tables, self.trials = [empty_table(ctx, history.area, self.settings, instants_us)], factors[1:]
+        self.calendar, self.memory = calendar, NodeMemory.empty(self.width)
+        self.readings = history.readings(calendar, instants_us, live_now=history.nodes.real_time)
+        self.trials_from_us = start_us - TRIAL_WARM_UP_DAYS * DAY_US
 
-    def factors_after(self, origins: OnMarks, horizons_us: Ints) -> Floats:
-        """Table by horizon by origin by node."""
-        cells = [self.calendar.cells(origins.marks_us + horizon_us - STEP_US) for horizon_us in horizons_us]
-        factors = blanks(len(self.tables), len(horizons_us), len(origins.marks_us), self.width)
+    def factors_after(self, origins: OnMarks, horizons_us: Ints) -> tuple[Floats, Flags]:
+        """Table by horizon by origin by node, and without the first axis, the nodes of transfers."""
+        starts_us = origins.marks_us + horizons_us[:, None] - STEP_US
+        cells = [self.calendar.cells(of_horizon) for of_horizon in starts_us]
+        factors = blanks(1 + len(self.trials), *starts_us.shape, self.width)
+        moving = np.zeros(factors.shape[1:], bool)
         for k, origin_us in enumerate(origins.instants_us.tolist()):
-            for reading in self.readings:
-                if reading.instant_us < self.trials_from_us:
-                    step(self.tables[0], reading)
-                    continue
-                for table in self.tables:
-                    if table.factors.latest is None and (first := self.tables[0].factors).latest is not None:
-                        table.factors.cells, table.factors.latest = dict(first.cells), first.latest
-                for table in reversed(self.tables):
-                    step(table, reading)
-                if reading.instant_us == origin_us:
-                    break
-            for number, table in enumerate(self.tables):
-                factors[number, :, k] = [table.factors.factors_of(of_horizon[k]) for of_horizon in cells]
-        return factors
+            self._take_through(origin_us)
+            for h, (start_us, of_horizon) in enumerate(zip(starts_us[:, k].tolist(), cells, strict=True)):
+                factors[:, h, k] = [table.factors_at(start_us, of_horizon[k]) for table in self.tables]
+                if self.tables[0].transfers:
+                    for transfer in self.tables[0].in_force(start_us, of_horizon[k]).transfers:
+                        moving[h, k, transfer.nodes] = True
+        return factors, moving
+
+    def _take_through(self, last_us: int) -> None:
+        for reading, rulings in self.readings:
+            if reading.instant_us >= self.trials_from_us and len(self.tables) <= len(self.trials):
+                for factor in self.trials:
+                    self.tables.append(trial := deepcopy(self.tables[0]))
+                    trial.use(replace(self.settings, smoothing_factor=factor))
+            snapshot = screened.screened(self.memory, reading, self.settings, self.tables[0].transfers, rulings)
+            for table in self.tables:
+                screened.take(table, snapshot)
+            if reading.instant_us == last_us:
+                return
 
 
 def create(ctx: Context, area_code: str, body: FactorBacktestIn) -> FactorBacktestOut:
@@ -136,12 +108,13 @@ def create(ctx: Context, area_code: str, body: FactorBacktestIn) -> FactorBackte
 
     trials = list(dict.fromkeys([area.smoothing_factor, *body.smoothing_factors]))
     calendar = calendar_around(ctx, area, np.array([instants_us[0], last_us]))
-    replay, forecaster = _Replay(ctx, history, calendar, instants_us, trials, start_us), Forecaster(ctx, history)
+    replay = _Replay(ctx, history, calendar, instants_us, trials, start_us)
+    forecaster = Forecaster(ctx, history, load_table(ctx, area, nodes, ()).absorbed)
     *trial_sums, adaptive_sums = (ErrorSums.empty(len(horizons), len(nodes)) for _ in range(len(trials) + 1))
     without_model = 0
     for rows in _pieces(in_range, area.clock.days(marked.marks_us[in_range]), len(trials) * len(horizons) * len(nodes)):
         origins = OnMarks(marked.marks_us[rows], marked.instants_us[rows])
-        factors = replay.factors_after(origins, horizons_us)
+        factors, moving = replay.factors_after(origins, horizons_us)
         base_mw = _base_at(ctx, history, marked, origins.marks_us + horizons_us[:, None])
         base_mw[~np.isfinite(factors[0]).any(axis=-1)] = np.nan
         loads_mw = np.where(nodes.real_time, base_mw, np.nan)
@@ -149,9 +122,9 @@ def create(ctx: Context, area_code: str, body: FactorBacktestIn) -> FactorBackte
         for sums, tried in zip(trial_sums, factors, strict=True):
             sums.add(errors_mw(factors=tried), loads_mw)
         if "adaptive" in body.methods:
-            predicted = _adaptive_shares(forecaster, origins.marks_us, (horizons_us // STEP_US).tolist())
+            predicted = _adaptive_shares(forecaster, origins, (horizons_us // STEP_US).tolist())
             without_model += int(np.isnan(predicted).all(axis=(0, 2)).sum())
-            adaptive_sums.add(errors_mw(factors=merged(factors[0], predicted)), loads_mw)
+            adaptive_sums.add(errors_mw(factors=merged(factors[0], np.where(moving, np.nan, predicted))), loads_mw)
     if unscored := [
         minutes for minutes, load in zip(horizons, trial_sums[0].load_mw.sum(axis=1), strict=True) if not load
     ]:
@@ -163,6 +136,10 @@ def create(ctx: Context, area_code: str, body: FactorBacktestIn) -> FactorBackte
     best = int(np.argmin(errors_pct))
     by_method = {"smoothed": trial_sums[0], "adaptive": adaptive_sums}
     used = select(func.max(Snapshot.revision)).where(Snapshot.area_id == area.id, Snapshot.taken_at <= to_utc(last_us))
+    in_range_flags = stored_flags.between(ctx, area, start_us, last_us).items()
+    flags = [
+        f for us, held in in_range_flags for f in stored_flags.described(area, nodes.codes, us, held) if f.contradicted
+    ]
     fields = {
         "smoothing_factor": area.smoothing_factor,
         "methods": {method: _method_score(by_method[method], horizons, nodes) for method in body.methods},
@@ -175,7 +152,9 @@ def create(ctx: Context, area_code: str, body: FactorBacktestIn) -> FactorBackte
         "warnings": [
             f"After {without_model:,} snapshots there was no adaptive forecast, so the manual's factors stood in."
         ]
-        * bool(without_model),
+        * bool(without_model)
+        + warnings_of(flags),
+        "flags": kept(flags),
     }
     return shelf.store(ctx, area, body, fields)
 
@@ -196,19 +175,6 @@ def _pieces(rows: Ints, days: Ints, values_per_row: int) -> Iterator[Ints]:
         )
 
 
-def snapshot_base_mw(ctx: Context, history: History, instants_us: Ints) -> Floats:
-    """What snapshots are scored against: the measured loads, and step 2's estimates for the estimated nodes."""
-    nodes = history.nodes
-    base_mw = np.where(nodes.real_time, history.loads_mw(instants_us), np.nan)
-    if nodes.estimated.any() and len(instants_us):
-        calendar = calendar_around(ctx, history.area, instants_us)
-        table = FactorTable(load_settings(ctx, history.area, nodes, set(calendar.cells(instants_us))))
-        for k, reading in enumerate(history.readings(calendar, instants_us)):
-            update = table.calculate(reading.cell, loads_mw=reading.loads_mw, demand_mw=reading.demand_mw)
-            base_mw[k, nodes.estimated] = update.base_mw[nodes.estimated]
-    return base_mw
-
-
 def _base_at(ctx: Context, history: History, marked: OnMarks, marks_us: Ints) -> Floats:
     wanted_us, places = np.unique(marks_us, return_inverse=True)
     held = np.isin(wanted_us, marked.marks_us)
@@ -219,13 +185,16 @@ def _base_at(ctx: Context, history: History, marked: OnMarks, marks_us: Ints) ->
     return base_mw[places.reshape(marks_us.shape)]
 
 
-def _adaptive_shares(forecaster: Forecaster, origins_us: Ints, steps: list[int]) -> Floats:
-    predicted = blanks(len(steps), len(origins_us), len(forecaster.history.nodes))
-    models = [forecaster.model_for(day) for day in forecaster.area.clock.days(origins_us).tolist()]
-    for _, group in groupby(range(len(models)), key=lambda k: id(models[k])):
+def _adaptive_shares(forecaster: Forecaster, origins: OnMarks, steps: list[int]) -> Floats:
+    predicted = blanks(len(steps), len(origins.marks_us), len(forecaster.history.nodes))
+    models = [forecaster.model_for(day) for day in forecaster.area.clock.days(origins.marks_us).tolist()]
+    outlooks = np.searchsorted(
+        forecaster.turns_us(int(origins.marks_us[0]), int(origins.instants_us[-1])), origins.marks_us, "right"
+    )
+    for _, group in groupby(range(len(models)), key=lambda k: (id(models[k]), outlooks[k])):
         rows = list(group)
         if model := models[rows[0]]:
-            predicted[:, rows] = forecaster.forecast(model, origins_us[rows], steps)
+            predicted[:, rows] = forecaster.forecast(model, origins.marks_us[rows], steps)
     return predicted
 
 

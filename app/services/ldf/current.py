@@ -1,4 +1,4 @@
-"""Read the factors: as calculated, and as in force once overrides lie over them."""
+"""Read the factors: as calculated, and as in force once transfers and overrides lie over them."""
 
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -6,24 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from app.calc.base.arrays import Floats, Ints, filled
+from app.calc.base.arrays import Floats, Ints, blanks, filled
 from app.calc.base.clock import to_date
 from app.calc.ldf.adaptive import merged
 from app.calc.ldf.day_types import Cell
 from app.calc.ldf.fallbacks import Origin
 from app.calc.ldf.overrides import override_fault, with_overrides
-from app.calc.ldf.settings import TOLERANCE
+from app.calc.ldf.running import InForce
+from app.calc.ldf.settings import TOLERANCE, scaled_to_one
 from app.db.models import Area
 from app.errors import InsufficientDataError, listed
 from app.schemas.base.common import Page
 from app.schemas.ldf.factors import CalculatedFactorsOut, EffectiveQuery, FactorQuery, FactorSet
 from app.schemas.ldf.overrides import OverrideIn, OverridePreview
 from app.services.base.context import Context
-from app.services.ldf import calendar, overrides
-from app.services.ldf.adaptive import Outlook
+from app.services.ldf import calendar, caveats, overrides
 from app.services.ldf.inputs import cells_matching
+from app.services.ldf.outlook import Outlook
 from app.services.ldf.overrides import Layered, Slot
-from app.services.ldf.store import StoredTable, calendar_around, load_table
+from app.services.ldf.store import calendar_around, load_table
 from app.services.registry import areas
 from app.services.registry.nodes import NodeSet, node_set
 
@@ -38,14 +39,6 @@ class EffectiveFactors:
     """The other fields of a FactorSet."""
 
 
-@dataclass(frozen=True)
-class FactorsInForce:
-    table: StoredTable
-    sets: list[EffectiveFactors]
-    set_of_interval: list[int]
-    cells: list[Cell]
-
-
 def calculated(ctx: Context, area_code: str, query: FactorQuery) -> Page[CalculatedFactorsOut]:
     area = areas.find(ctx, area_code)
     nodes, cells = node_set(ctx, area), cells_matching(query)
@@ -53,7 +46,9 @@ def calculated(ctx: Context, area_code: str, query: FactorQuery) -> Page[Calcula
     only = nodes.array({query.node: 0.0}) if query.node else 0.0
     return Page(
         items=[
-            CalculatedFactorsOut(**cell._asdict(), factors=factors, snapshot_at=table.snapshot_at(area, cell))
+            CalculatedFactorsOut(
+                **cell._asdict(), factors=factors, snapshot_at=_local(area, table.snapshots_us.get(cell))
+            )
             for cell in cells
             if (factors := nodes.by_node(table.factors.current(cell)[0] + only))
         ]
@@ -63,8 +58,8 @@ def calculated(ctx: Context, area_code: str, query: FactorQuery) -> Page[Calcula
 def effective(ctx: Context, area_code: str, query: EffectiveQuery) -> FactorSet:
     area = areas.find(ctx, area_code)
     nodes = node_set(ctx, area)
-    start_us = area.clock.instant_us(query.at, "at")
-    return describe(nodes, in_force(ctx, area, nodes, np.array([start_us])).sets[0])
+    (found,), _ = Intervals(ctx, area, nodes, np.array([area.clock.instant_us(query.at, "at")])).in_force()
+    return describe(nodes, found)
 
 
 def preview_override(ctx: Context, area_code: str, body: OverrideIn) -> OverridePreview:
@@ -73,8 +68,8 @@ def preview_override(ctx: Context, area_code: str, body: OverrideIn) -> Override
     nodes, trial = node_set(ctx, area), ctx.session.begin_nested()
     made = overrides.create(ctx, area_code, body)
     slot = Slot(body.date, body.day_type or calendar.read(ctx, area_code, body.date or date.min).day_type, body.hour)
-    cell, candidates = Cell(slot.day_type, slot.hour), overrides.active_on(ctx, area, [body.date] if body.date else [])
-    current = load_table(ctx, area, nodes, [cell]).factors.current(cell)[0]
+    candidates = overrides.active_on(ctx, area, [body.date] if body.date else [])
+    (current,) = overrides.factors_beneath(ctx, area, nodes, [slot])
     before, after = (
         nodes.by_node(
             with_overrides(
@@ -84,74 +79,105 @@ def preview_override(ctx: Context, area_code: str, body: OverrideIn) -> Override
         for chosen in ([other for other in candidates if other.id != made.id], candidates)
     )
     trial.rollback()
-    return OverridePreview(before=before, after=after)
+    return OverridePreview(before=before, after=after, warnings=made.warnings)
 
 
-def in_force(
-    ctx: Context, area: Area, nodes: NodeSet, starts_us: Ints, outlook: Outlook | None = None
-) -> FactorsInForce:
-    """The factors for the intervals that start at these instants. Without an outlook, those in one hour share a set."""
-    day_types = calendar_around(ctx, area, starts_us)
-    cells, days = day_types.cells(starts_us), day_types.table_days_and_hours(starts_us)[0].tolist()
-    predicted = [] if outlook is None or outlook.shares is None else list(outlook.shares)
-    own = [k if predicted and np.isfinite(predicted[k]).any() else None for k in range(len(cells))]
-    keys = list(zip(map(to_date, days), cells, own, strict=True))
-    numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
-    table = load_table(ctx, area, nodes, set(cells))
-    candidates = overrides.active_on(ctx, area, {day for day, _, _ in numbers})
-    sets = []
-    for day, cell, interval in numbers:
-        (factors, origins), snapshot_at = table.factors.current(cell), table.snapshot_at(area, cell)
-        if outlook and outlook.snapshot_us and interval is not None:
-            origins = np.where(np.isnan(predicted[interval] + factors), origins, Origin.ADAPTIVE)
-            factors, snapshot_at = merged(factors, predicted[interval]), area.clock.local(outlook.snapshot_us)
-        layered = overrides.layered(candidates, Slot(day, *cell), nodes)
-        sets.append(effective_factors(nodes, factors, origins, layered, day=day, cell=cell, snapshot_at=snapshot_at))
-    return FactorsInForce(table, sets, [numbers[key] for key in keys], cells)
+class Intervals:
+    """The intervals that start at some instants, and as much of the table as they need."""
 
+    def __init__(self, ctx: Context, area: Area, nodes: NodeSet, starts_us: Ints) -> None:
+        self.ctx, self.area, self.nodes, self.starts_us = ctx, area, nodes, starts_us
+        day_types = calendar_around(ctx, area, starts_us)
+        self.cells = day_types.cells(starts_us)
+        self.days = list(map(to_date, day_types.table_days_and_hours(starts_us)[0].tolist()))
+        self.table = load_table(ctx, area, nodes, set(self.cells), starts_us)
 
-def effective_factors(
-    nodes: NodeSet,
-    current: Floats,
-    origins: Ints,
-    layered: Layered,
-    *,
-    day: date,
-    cell: Cell,
-    snapshot_at: datetime | None,
-) -> EffectiveFactors:
-    overridden = ~np.isnan(layered.factors)
-    free = nodes.has_factor & ~overridden
-    left_over, free_sum = 1 - np.nansum(layered.factors), filled(current, 0)[free].sum()
-    if abs(np.nansum(current) - 1) > 1e-6 and left_over > TOLERANCE:
-        raise InsufficientDataError(
-            f"The nodes of {nodes.area} have no factors yet, or none that make up its load. Post a snapshot, import "
-            "node loads, or give every node an initial_ldf."
+    def in_force(
+        self, net_loads_mw: Floats | None = None, outlook: Outlook | None = None
+    ) -> tuple[list[EffectiveFactors], list[int]]:
+        """The distinct sets of factors, and each interval's. `net_loads_mw` is what they are to split."""
+        candidates = overrides.active_on(self.ctx, self.area, set(self.days))
+        loads_mw = blanks(len(self.cells)) if net_loads_mw is None else net_loads_mw
+        sets, numbers, set_of_interval = list[EffectiveFactors](), dict[object, int](), []
+        for k, (start_us, day, cell) in enumerate(zip(self.starts_us.tolist(), self.days, self.cells, strict=True)):
+            predicted = outlook.shares[k] if outlook and outlook.shares is not None else None
+            is_own = predicted is not None and np.isfinite(predicted).any()
+            holding = [transfer for transfer in self.table.transfers if transfer.holds_at(start_us)]
+            by_mw = any(transfer.mw and transfer.id not in self.table.absorbed for transfer in holding)
+            key = (day, cell, k if is_own else None, *holding, float(loads_mw[k]) if by_mw else None)
+            if key not in numbers:
+                found = self.table.in_force(start_us, cell, float(loads_mw[k]))
+                if outlook and (believed := outlook.believed_factors.get(found.snapshot_us or 0)) is not None:
+                    found = (
+                        found
+                        if found.transfers
+                        else found._replace(factors=scaled_to_one(filled(believed, found.factors)))
+                    )
+                if outlook and predicted is not None and is_own:
+                    found = self._adapted(found, predicted, outlook)
+                layered = overrides.layered(candidates, Slot(day, *cell), self.nodes)
+                notes = caveats.of_factors(
+                    self.ctx, self.area, self.nodes, self.table, found, start_us, loads_mw[k], layered
+                )
+                numbers[key] = len(sets)
+                sets.append(self._overridden(found, layered, day, cell, notes))
+            set_of_interval.append(numbers[key])
+        return sets, set_of_interval
+
+    def _adapted(self, found: InForce, predicted: Floats, outlook: Outlook) -> InForce:
+        """A model cannot foresee a transfer, so the nodes of one keep the table's factors."""
+        predicted, factors = predicted.copy(), found.factors
+        for transfer in found.transfers:
+            predicted[transfer.nodes] = np.nan
+        origins = np.where(np.isnan(predicted + factors), found.origins, Origin.ADAPTIVE)
+        return InForce(merged(factors, predicted), origins, outlook.snapshot_us, found.transfers)
+
+    def _overridden(
+        self, found: InForce, layered: Layered, day: date, cell: Cell, notes: list[str]
+    ) -> EffectiveFactors:
+        nodes, current, overridden = self.nodes, found.factors, ~np.isnan(layered.factors)
+        free = nodes.has_factor & ~overridden
+        left_over, free_sum = 1 - np.nansum(layered.factors), filled(current, 0)[free].sum()
+        if abs(np.nansum(current) - 1) > 1e-6 and left_over > TOLERANCE:
+            raise InsufficientDataError(
+                f"The nodes of {nodes.area} have no factors yet, or none that make up its load. Post a snapshot, "
+                "import node loads, or give every node an initial_ldf."
+            )
+        when, warnings, scale = f"{day} hour {cell.hour}", [], None
+        if fault := override_fault(layered.factors, nodes.has_factor):
+            warnings.append(
+                f"The nodes have changed, and the overrides for {when} now {fault}. They were scaled to sum to 1."
+            )
+        elif free_sum > TOLERANCE:
+            scale = float(max(left_over, 0) / free_sum) if overridden.any() else 1.0
+        elif free.any() and left_over > TOLERANCE:
+            warnings.append(
+                f"The nodes without an override for {when} have no load between them, so they share the rest equally."
+            )
+        if without := nodes.named(free & np.isnan(current)):
+            warnings.append(
+                f"There is no factor for {listed(without)} in {when}. Send its load, or give it an initial_ldf."
+            )
+        details = {
+            "date": day,
+            "snapshot_at": _local(self.area, found.snapshot_us),
+            "override_ids": layered.override_ids,
+            "transfer_ids": [transfer.id for transfer in found.transfers],
+            "scale": scale,
+            "warnings": warnings + notes,
+        }
+        return EffectiveFactors(
+            with_overrides(current, overriding=layered.factors, has_factor=nodes.has_factor),
+            np.where(overridden, Origin.OVERRIDE, found.origins),
+            cell._asdict() | details,
         )
-    when, warnings, scale = f"{day} hour {cell.hour}", [], None
-    if fault := override_fault(layered.factors, nodes.has_factor):
-        warnings.append(
-            f"The nodes have changed, and the overrides for {when} now {fault}. They were scaled to sum to 1."
-        )
-    elif free_sum > TOLERANCE:
-        scale = float(max(left_over, 0) / free_sum) if overridden.any() else 1.0
-    elif free.any() and left_over > TOLERANCE:
-        warnings.append(
-            f"The nodes without an override for {when} have no load between them, so they share the rest equally."
-        )
-    if without := nodes.named(free & np.isnan(current)):
-        warnings.append(
-            f"There is no factor for {listed(without)} in {when}. Send its load, or give it an initial_ldf."
-        )
-    details = {"date": day, "snapshot_at": snapshot_at, "override_ids": layered.override_ids, "scale": scale}
-    return EffectiveFactors(
-        with_overrides(current, overriding=layered.factors, has_factor=nodes.has_factor),
-        np.where(overridden, Origin.OVERRIDE, origins),
-        cell._asdict() | details | {"warnings": warnings},
-    )
 
 
 def describe(nodes: NodeSet, effective: EffectiveFactors) -> FactorSet:
     factors = nodes.by_node(effective.factors)
     origins = [ORIGIN_NAMES[origin] for origin in effective.origins[~np.isnan(effective.factors)].tolist()]
     return FactorSet(**effective.details, factors=factors, origins=dict(zip(factors, origins, strict=True)))
+
+
+def _local(area: Area, instant_us: int | None) -> datetime | None:
+    return None if instant_us is None else area.clock.local(instant_us)

@@ -12,7 +12,7 @@ from app.schemas.base.common import Page
 from app.schemas.ldf.factors import CellIn, CellQuery, FactorsOut, LossCellOut, LossPercentagesIn, PredefinedLdfsIn
 from app.services.base import audit
 from app.services.base.context import Context
-from app.services.ldf.store import cell_rows, delete_cells
+from app.services.ldf.store import cell_rows, delete_cells, load_table
 from app.services.registry import areas
 from app.services.registry.nodes import NodeSet, node_set
 
@@ -46,7 +46,9 @@ def put_predefined(ctx: Context, area_code: str, body: PredefinedLdfsIn) -> Page
                 f"The factors of day type {item.day_type}, hour {item.hour} sum to {total:.6g}. "
                 f"They are shares of the net load, so they must sum to {largest_sum(nodes)} or less."
             )
-        ctx.session.add(PredefinedLdf(area_id=area.id, day_type=item.day_type, hour=item.hour, factors=factors))
+        ctx.session.add(
+            PredefinedLdf(area_id=area.id, day_type=item.day_type, hour=item.hour, factors=factors, set_at=ctx.now())
+        )
     after = predefined_in(ctx, area, cells)
     audit.record(ctx, "update", "predefined_ldfs", area.code, before=before, after=after, reason=body.reason)
     return after
@@ -70,8 +72,12 @@ def put_losses(ctx: Context, area_code: str, body: LossPercentagesIn) -> Page[Lo
 
 
 def predefined_in(ctx: Context, area: Area, cells: list[Cell]) -> Page[FactorsOut]:
-    nodes, rows = node_set(ctx, area), ctx.session.scalars(cell_rows(PredefinedLdf, area, cells))
-    return Page(items=[FactorsOut(day_type=r.day_type, hour=r.hour, factors=nodes.by_node(r.factors)) for r in rows])
+    """As lasting transfers have left them."""
+    nodes = node_set(ctx, area)
+    predefined = load_table(ctx, area, nodes, cells).factors.settings.predefined
+    return Page(
+        items=[FactorsOut(**cell._asdict(), factors=nodes.by_node(predefined[cell])) for cell in sorted(predefined)]
+    )
 
 
 def losses_in(ctx: Context, area: Area, cells: list[Cell]) -> Page[LossCellOut]:

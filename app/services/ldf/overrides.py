@@ -5,11 +5,11 @@ from datetime import date
 from typing import NamedTuple
 
 import numpy as np
-from sqlalchemy import ColumnElement, select
+from sqlalchemy import ColumnElement, func, select
 
 from app.calc.base.arrays import Floats
-from app.calc.base.clock import to_day
-from app.calc.ldf.day_types import HOURS
+from app.calc.base.clock import DAY_US, HOUR_US, to_day
+from app.calc.ldf.day_types import HOURS, Cell
 from app.calc.ldf.overrides import override_fault
 from app.db.models import Area, LdfOverride
 from app.errors import ConflictError, InvalidInputError, listed
@@ -22,6 +22,10 @@ from app.services.ldf.store import calendar_of, load_table
 from app.services.registry import areas
 from app.services.registry.nodes import NodeSet, node_set
 
+FAR_RATIO = 2
+FAR_DIFFERENCE = 0.1
+LEAST_DIFFERENCE = 1e-4
+
 
 class Slot(NamedTuple):
     """An hour that overrides can cover. Without a day, it stands for any day of the type."""
@@ -29,6 +33,10 @@ class Slot(NamedTuple):
     day: date | None
     day_type: int
     hour: int
+
+    @property
+    def cell(self) -> Cell:
+        return Cell(self.day_type, self.hour)
 
 
 class Layered(NamedTuple):
@@ -45,12 +53,16 @@ def active_on(ctx: Context, area: Area, days: Collection[date]) -> list[LdfOverr
     return active(ctx, area, LdfOverride.day.in_(days) | LdfOverride.day.is_(None))
 
 
+def hours_of(override: LdfOverride) -> range:
+    return range(override.hour, (override.last_hour or override.hour) + 1)
+
+
 def layered(overrides: Iterable[LdfOverride], slot: Slot, nodes: NodeSet) -> Layered:
     """The override that wins each node: a dated one, and then the newer."""
     covering = [
         override
         for override in overrides
-        if override.hour == slot.hour
+        if slot.hour in hours_of(override)
         and (override.day == slot.day if override.day else override.day_type == slot.day_type)
     ]
     has_factor = nodes.has_factor
@@ -74,6 +86,8 @@ def create(ctx: Context, area_code: str, body: OverrideIn) -> OverrideOut:
         created_by=ctx.caller.name,
         **body.model_dump(exclude={"date"}),
     )
+    slots = _own_slots(ctx, area, override)
+    override.warnings = _warnings(ctx, area, slots, body.factors)
     ctx.session.add(override)
     ctx.session.flush()
     if clash := _clash(ctx, area, _slots_of(ctx, area, override), new_id=override.id):
@@ -109,10 +123,12 @@ def read(ctx: Context, area_code: str, override_id: int) -> OverrideOut:
 
 def search(ctx: Context, area_code: str, query: OverrideQuery) -> Page[OverrideOut]:
     area = areas.find(ctx, area_code)
-    wanted = query.model_dump(include={"day_type", "hour"}, exclude_none=True) | (
-        {"day": query.date} if query.date else {}
-    )
+    wanted = query.model_dump(include={"day_type"}, exclude_none=True) | ({"day": query.date} if query.date else {})
     statement = select(LdfOverride).filter_by(area_id=area.id, **wanted)
+    if query.hour:
+        statement = statement.where(
+            LdfOverride.hour <= query.hour, func.coalesce(LdfOverride.last_hour, LdfOverride.hour) >= query.hour
+        )
     if query.status:
         statement = statement.where(LdfOverride.revoked_at.is_(None) == (query.status == "active"))
     return page(ctx.session, statement, LdfOverride.id, query, lambda row: describe(area, row), newest_first=True)
@@ -141,15 +157,57 @@ def _day_types(ctx: Context, area: Area, days: list[date]) -> list[int]:
     return list(calendar.day_types(np.array([to_day(day) for day in days], np.int64)).tolist())
 
 
+def _own_slots(ctx: Context, area: Area, override: LdfOverride) -> list[Slot]:
+    day_type = override.day_type or _day_types(ctx, area, [override.day or date.min])[0]
+    return [Slot(override.day, day_type, hour) for hour in hours_of(override)]
+
+
 def _slots_of(ctx: Context, area: Area, override: LdfOverride) -> list[Slot]:
     """Every distinct combination of overrides that this one takes part in."""
+    own = _own_slots(ctx, area, override)
     if override.day:
-        return [Slot(override.day, _day_types(ctx, area, [override.day])[0], override.hour)]
-    days = sorted({other.day for other in active(ctx, area, LdfOverride.hour == override.hour) if other.day})
-    dated = [
-        Slot(day, day_type, override.hour) for day, day_type in zip(days, _day_types(ctx, area, days), strict=True)
+        return own
+    dated = {(other.day, hour) for other in active(ctx, area) if other.day for hour in hours_of(other)}
+    days = sorted({day for day, _ in dated})
+    same_type = [
+        day for day, day_type in zip(days, _day_types(ctx, area, days), strict=True) if day_type == override.day_type
     ]
-    return [Slot(None, override.day_type or 0, override.hour), *(s for s in dated if s.day_type == override.day_type)]
+    return own + [slot._replace(day=day) for day in same_type for slot in own if (day, slot.hour) in dated]
+
+
+def _start_us(area: Area, day: date, hour: int) -> int:
+    return int(area.clock.occurrences_us(np.array([to_day(day) * DAY_US + hour * HOUR_US]))[0][0])
+
+
+def factors_beneath(ctx: Context, area: Area, nodes: NodeSet, slots: list[Slot]) -> list[Floats]:
+    """What would be in force without any override."""
+    starts_us = {slot: _start_us(area, slot.day, slot.hour) for slot in slots if slot.day}
+    table = load_table(ctx, area, nodes, [slot.cell for slot in slots], np.array(list(starts_us.values()), np.int64))
+    return [
+        table.in_force(starts_us[slot], slot.cell).factors if slot.day else table.factors.current(slot.cell)[0]
+        for slot in slots
+    ]
+
+
+def _warnings(ctx: Context, area: Area, slots: list[Slot], factors: dict[str, float]) -> list[str]:
+    nodes, warnings = node_set(ctx, area), []
+    if past := [slot for slot in slots if slot.day and _start_us(area, slot.day, slot.hour) + HOUR_US <= ctx.now_us()]:
+        warnings.append(
+            f"Hour {listed(slot.hour for slot in past)} of {past[0].day} has already passed, and the forecasts that "
+            "were made for it stay as they are. Check the date."
+        )
+    given, far = nodes.array(factors), dict[str, str]()
+    for slot, calculated in zip(slots, factors_beneath(ctx, area, nodes, slots), strict=True):
+        gap, smaller = np.abs(given - calculated), np.minimum(np.abs(given), np.abs(calculated))
+        for node in nodes.named(
+            (gap > FAR_DIFFERENCE) | (gap > np.maximum((FAR_RATIO - 1) * smaller, LEAST_DIFFERENCE))
+        ):
+            far.setdefault(
+                node, f"{node} ({factors[node]:g} against {calculated[nodes.positions[node]]:.4g} in hour {slot.hour})"
+            )
+    if far:
+        warnings.append(f"It is far from the calculated factor of {listed(far.values())}. A factor is a fraction of 1.")
+    return warnings
 
 
 def _clash(ctx: Context, area: Area, slots: list[Slot], new_id: int | None = None) -> str | None:
@@ -171,6 +229,8 @@ def describe(area: Area, override: LdfOverride) -> OverrideOut:
         date=override.day,
         day_type=override.day_type,
         hour=override.hour,
+        last_hour=override.last_hour,
+        warnings=override.warnings,
         factors=override.factors,
         reason=override.reason,
         status="revoked" if override.revoked_at else "active",

@@ -1,164 +1,145 @@
-"""Run stored snapshots through the factor table in time order. Posts, imports and rebuilds all come this way."""
+"""Derive an area's factor table again from its stored snapshots."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from datetime import datetime
+from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
-from sqlalchemy import delete, insert
+from sqlalchemy import delete, func, select
 
-from app.calc.base.arrays import Flags, Floats, Ints, optional
-from app.calc.base.clock import MINUTE_US, to_us, to_utc
-from app.calc.ldf import formulas
-from app.calc.ldf.day_types import Cell, FactorCalendar
-from app.calc.ldf.sources import sources_of, to_letters
-from app.calc.ldf.table import FactorTable, Update
+from app.calc.base.arrays import Flags, Ints
+from app.calc.base.clock import to_us
+from app.calc.ldf.day_types import FactorCalendar
+from app.calc.ldf.running import Reading
+from app.calc.screening.faults import Rulings
+from app.calc.screening.memory import NodeMemory
 from app.db.engine import fetch
-from app.db.models import Area, LdfCell, Snapshot
+from app.db.models import Area, AuditEntry, ImportWithdrawal, LdfCell
 from app.db.segments import LATEST, Version
-from app.db.series import Catalogue
 from app.schemas.base.common import Explained
 from app.schemas.ldf.factors import RebuildOut
 from app.services.base import audit
 from app.services.base.context import Context
-from app.services.ldf.store import StoredTable, calendar_around, load_table, save_table
+from app.services.ldf import intake, store
+from app.services.ldf.history import History, snapshot_instants_us
+from app.services.ldf.past_settings import PastSettings
 from app.services.registry import areas
-from app.services.registry.nodes import NodeSet, node_set
-
-KINDS = ("node_loads", "area_balances")
-BALANCE_FIELDS = ("generation_mw", "import_mw", "export_mw")
-MOST_AHEAD_US = 5 * MINUTE_US
-"""A snapshot further ahead of now would make every real one late."""
-LATEST_US = 2**53
-VALUES_PER_CHUNK = 1_000_000
+from app.services.screening import snapshots as stored_flags
 
 
-class Reading(NamedTuple):
+class _Arrival(NamedTuple):
     instant_us: int
-    cell: Cell
-    next_hour: Cell
-    loads_mw: Floats
-    demand_mw: float
+    revision: int
+    recorded_at: datetime
 
 
-@dataclass(frozen=True)
-class History:
-    """An area's stored snapshots."""
+class _Replay:
+    def __init__(self, ctx: Context, area: Area) -> None:
+        ctx.session.flush()
+        self.ctx, self.area, self.history = ctx, area, History.of(ctx, area)
+        self.instants_us = snapshot_instants_us(ctx, area)
+        self.todays_settings = store.load_settings(ctx, area, self.history.nodes)
+        self.table = store.empty_table(ctx, area, self.todays_settings, self.instants_us)
+        self.memory, self.flags = NodeMemory.empty(len(self.history.nodes)), intake.FlagsByInstant()
+        self.applied = 0
+        self.late_us: set[int] = set()
 
-    catalogue: Catalogue
-    area: Area
-    nodes: NodeSet
+    def take(self, readings: Iterator[tuple[Reading, Rulings | None]]) -> None:
+        for reading, rulings in readings:
+            if self.table.is_late(reading.instant_us):
+                self.late_us.add(reading.instant_us)
+                continue
+            taken = intake.take(self.table, self.memory, reading, rulings)
+            intake.gather(self.flags, taken)
+            self.applied += taken.update.unusable is None
 
-    @classmethod
-    def of(cls, ctx: Context, area: Area) -> "History":
-        return cls(Catalogue(ctx.session, [area], KINDS), area, node_set(ctx, area))
-
-    def loads_mw(self, instants_us: Ints, version: Version = LATEST) -> Floats:
-        return self.catalogue.read_instants(
-            self.area, "node_loads", "load_mw", instants_us, width=len(self.nodes), version=version
-        ).values
-
-    def balance_mw(self, field: str, instants_us: Ints) -> Floats:
-        return self.catalogue.read_instants(self.area, "area_balances", field, instants_us, width=1).values[:, 0]
-
-    def demand_mw(self, instants_us: Ints) -> Floats:
-        return formulas.actual_demand_mw(**{field: self.balance_mw(field, instants_us) for field in BALANCE_FIELDS})
-
-    def chunks(self, instants_us: Ints) -> list[Ints]:
-        size = max(1, VALUES_PER_CHUNK // max(len(self.nodes), 100))
-        return [instants_us[first : first + size] for first in range(0, len(instants_us), size)]
-
-    def readings(self, calendar: FactorCalendar, instants_us: Ints) -> Iterator[Reading]:
-        for chunk in self.chunks(instants_us):
-            cells = (calendar.cells(chunk), calendar.next_hour_cells(chunk))
-            yield from map(Reading, chunk.tolist(), *cells, self.loads_mw(chunk), self.demand_mw(chunk).tolist())
-
-
-def snapshot_instants_us(ctx: Context, area: Area, first_us: int = 0, last_us: int = LATEST_US) -> Ints:
-    """When the snapshots that are not void were taken, from `first_us` to `last_us` inclusive."""
-    query = "SELECT taken_at FROM snapshots WHERE area_id = %s AND voided_at IS NULL AND taken_at BETWEEN %s AND %s"
-    moments = fetch(ctx.session, query, area.id, to_utc(first_us), to_utc(last_us))
-    return np.unique(np.array([to_us(moment) for (moment,) in moments], np.int64))
-
-
-def step(table: StoredTable, reading: Reading, *, corrected: bool = False) -> tuple[Update, str | None]:
-    """Calculate one snapshot and apply it, or say why not."""
-    update = table.factors.calculate(reading.cell, loads_mw=reading.loads_mw, demand_mw=reading.demand_mw)
-    if table.last_applied_us is not None and reading.instant_us <= table.last_applied_us:
-        return update, "corrected" if corrected else "late"
-    if update.unusable is None:
-        table.apply(update.ldf_new, reading.instant_us, cell=reading.cell, next_hour=reading.next_hour)
-    return update, update.unusable
-
-
-def receive(ctx: Context, history: History, instants_us: Ints, changed: Flags, revision: int) -> list[str]:
-    """Take in snapshots whose readings have just been stored, and give each one's outcome. The area is locked."""
-    area = history.area
-    known = np.isin(instants_us, snapshot_instants_us(ctx, area, instants_us[0], instants_us[-1]))
-    outcomes = ["repeat"] * int((known & ~changed).sum())
-    fresh_us, corrected_us = instants_us[changed | ~known], set(instants_us[known].tolist())
-    if not len(fresh_us):
-        return outcomes
-    calendar = calendar_around(ctx, area, fresh_us)
-    table = load_table(ctx, area, history.nodes, set(calendar.cells(fresh_us)))
-    for chunk in history.chunks(fresh_us):
-        rows = []
-        for reading in history.readings(calendar, chunk):
-            update, reason = step(table, reading, corrected=reading.instant_us in corrected_us)
-            rows.append(workings(history, table, reading, update, reason) | {"revision": revision})
-            outcomes.append(reason or "applied")
-        ctx.session.connection().execute(insert(Snapshot), rows)
-    save_table(ctx, area, table)
-    return outcomes
-
-
-def workings(
-    history: History, table: StoredTable, reading: Reading, update: Update, reason: str | None
-) -> dict[str, Any]:
-    """The columns of a Snapshot row."""
-    nodes = history.nodes
-    sources = sources_of(
-        real_time=nodes.real_time, estimated=nodes.estimated, excepted=nodes.excepted, measured=update.measured
-    )
-    return {
-        "area_id": history.area.id,
-        "taken_at": to_utc(reading.instant_us),
-        "day_type": reading.cell.day_type,
-        "hour": reading.cell.hour,
-        "not_applied_reason": reason,
-        "smoothing_factor": table.factors.settings.smoothing_factor,
-        "loss_pct": table.factors.settings.loss_pct_at(reading.cell),
-        "actual_demand_mw": optional(reading.demand_mw),
-        "estimated_net_load_mw": optional(update.net_load_mw),
-        "node_sources": to_letters(sources),
-        "estimated_mw": update.base_mw[nodes.has_factor & ~update.measured],
-        "ldf_old": np.empty(0) if reason else update.ldf_old,
-    }
+    def save(self, action: str, reason: str | None) -> RebuildOut:
+        ctx, area, table = self.ctx, self.area, self.table
+        table.use(self.todays_settings)
+        self.flags = {us: flags for us, flags in self.flags.items() if us not in self.late_us}
+        for taken in intake.late(self.history, table, np.array(sorted(self.late_us), np.int64)):
+            intake.gather(self.flags, taken)
+        old, new = store.load_table(ctx, area, self.history.nodes).factors.cells, table.factors.cells
+        ctx.session.execute(delete(LdfCell).filter_by(area_id=area.id))
+        store.save_table(ctx, area, table, self.memory)
+        stored_flags.forget(ctx, area)
+        stored_flags.add(ctx, area, self.flags)
+        same = sum(np.array_equal(old[cell], new[cell], equal_nan=True) for cell in old.keys() & new.keys())
+        result = RebuildOut(
+            snapshots_replayed=len(self.instants_us),
+            snapshots_applied=self.applied,
+            cells_changed=len(old.keys() | new.keys()) - same,
+            last_applied_at=None if table.last_applied_us is None else area.clock.local(table.last_applied_us),
+        )
+        audit.record(ctx, action, "ldfs", area.code, after=result, reason=reason)
+        return result
 
 
 def rebuild(ctx: Context, area_code: str, why: Explained) -> RebuildOut:
-    return rebuild_locked(ctx, areas.find_locked(ctx, area_code), why.reason)
+    """Every snapshot in time order, the late and corrected ones too, with today's nodes, calendar and settings."""
+    replay = _Replay(ctx, areas.find_locked(ctx, area_code))
+    if len(replay.instants_us):
+        calendar = store.calendar_around(ctx, replay.area, replay.instants_us)
+        replay.take(replay.history.readings(calendar, replay.instants_us, live_now=replay.history.nodes.real_time))
+    return replay.save("rebuild", why.reason)
 
 
-def rebuild_locked(ctx: Context, area: Area, reason: str | None) -> RebuildOut:
-    """Derive the table afresh from every snapshot, with today's nodes, calendar and settings."""
-    history = History.of(ctx, area)
-    old = load_table(ctx, area, history.nodes).factors
-    table = StoredTable(FactorTable(old.settings))
-    instants_us, applied = snapshot_instants_us(ctx, area), 0
-    if len(instants_us):
-        readings = history.readings(calendar_around(ctx, area, instants_us), instants_us)
-        applied = sum(step(table, reading)[1] is None for reading in readings)
-    ctx.session.execute(delete(LdfCell).filter_by(area_id=area.id))
-    save_table(ctx, area, table)
+def relive(ctx: Context, area: Area, reason: str) -> RebuildOut:
+    """All as it happened, but for what has since been voided, decided or marked. The area is locked.
 
-    new = table.factors.cells
-    same = sum(np.array_equal(old.cells[cell], new[cell], equal_nan=True) for cell in old.cells.keys() & new.keys())
-    result = RebuildOut(
-        snapshots_replayed=len(instants_us),
-        snapshots_applied=applied,
-        cells_changed=len(old.cells.keys() | new.keys()) - same,
-        last_applied_at=None if table.last_applied_us is None else area.clock.local(table.last_applied_us),
+    Each snapshot comes in its turn, with the settings of its own time. The last rebuild is repeated in its turn too.
+    """
+    replay = _Replay(ctx, area)
+    past, arrivals = PastSettings(ctx, area, replay.history.nodes), _arrivals(ctx, area)
+    source = _Source(replay.history, arrivals)
+    rebuilds = select(func.max(AuditEntry.at)).filter_by(subject_type="ldfs", subject=area.code, action="rebuild")
+    if rebuilt_at := ctx.session.scalar(rebuilds):
+        settings, calendar = past.at(rebuilt_at)
+        replay.table.use(settings)
+        then = {arrival.instant_us: arrival for arrival in arrivals if arrival.recorded_at <= rebuilt_at}
+        replay.take(source.readings(calendar, sorted(then.values()), live_now=settings.real_time))
+        arrivals = [arrival for arrival in arrivals if arrival.recorded_at > rebuilt_at]
+    first = 0
+    while first < len(arrivals):
+        settings, calendar = past.at(arrivals[first].recorded_at)
+        later = range(first + 1, len(arrivals))
+        end = next((k for k in later if past.changes_by(arrivals[k].recorded_at)), len(arrivals))
+        replay.table.use(settings)
+        replay.take(source.readings(calendar, arrivals[first:end]))
+        first = end
+    return replay.save("replay", reason)
+
+
+def relive_if_touched(ctx: Context, area: Area, first_us: int, last_us: int, reason: str) -> None:
+    if len(snapshot_instants_us(ctx, area, first_us, last_us)):
+        relive(ctx, area, reason)
+
+
+class _Source:
+    """Each arrival's readings as they then were, which differ from today's only where it was corrected later."""
+
+    def __init__(self, history: History, arrivals: list[_Arrival]) -> None:
+        self.history, self.last_revisions = history, {arrival.instant_us: arrival.revision for arrival in arrivals}
+        withdrawals = history.ctx.session.execute(select(ImportWithdrawal.import_id, ImportWithdrawal.revision))
+        self.withdrawn = tuple(revision for pair in withdrawals for revision in pair)
+
+    def readings(
+        self, calendar: FactorCalendar, arrivals: list[_Arrival], live_now: Flags | None = None
+    ) -> Iterator[tuple[Reading, Rulings | None]]:
+        for version, group in groupby(arrivals, self._version):
+            instants_us: Ints = np.array([arrival.instant_us for arrival in group])
+            yield from self.history.readings(calendar, instants_us, version, live_now=live_now)
+
+    def _version(self, arrival: _Arrival) -> Version:
+        if arrival.revision == self.last_revisions[arrival.instant_us]:
+            return LATEST
+        return Version(through_revision=arrival.revision, without_revisions=self.withdrawn)
+
+
+def _arrivals(ctx: Context, area: Area) -> list[_Arrival]:
+    query = (
+        "SELECT taken_at, revision, recorded_at FROM snapshots JOIN revisions ON revisions.id = revision"
+        " WHERE area_id = %s AND voided_at IS NULL ORDER BY snapshots.id"
     )
-    audit.record(ctx, "rebuild", "ldfs", area.code, after=result, reason=reason)
-    return result
+    return [_Arrival(to_us(taken_at), *rest) for taken_at, *rest in fetch(ctx.session, query, area.id)]

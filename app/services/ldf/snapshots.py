@@ -1,6 +1,7 @@
 """Real-time snapshots: post one, read its workings again, or void it."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from sqlalchemy import select, update
@@ -10,9 +11,11 @@ from app.calc.base.arrays import Floats, Ints, filled
 from app.calc.base.clock import to_us, to_utc
 from app.calc.ldf import formulas
 from app.calc.ldf.sources import Source, from_letters
+from app.calc.screening.faults import MOST_AHEAD_US
 from app.db import segments
 from app.db.models import Area, Snapshot
 from app.db.segments import ERASED, Patch, Version
+from app.db.series import Readings
 from app.errors import InvalidInputError, listed
 from app.formats.kinds import KINDS
 from app.schemas.base.common import Explained, Page
@@ -20,8 +23,12 @@ from app.schemas.ldf.snapshots import SnapshotIn, SnapshotNode, SnapshotOut, Sna
 from app.services.base import audit, revisions
 from app.services.base.context import Context
 from app.services.base.paging import page
-from app.services.ldf.replay import BALANCE_FIELDS, MOST_AHEAD_US, History, rebuild_locked, receive
+from app.services.ldf import replay
+from app.services.ldf.history import BALANCE_FIELDS, History, snapshot_instants_us
+from app.services.ldf.intake import receive
 from app.services.registry import areas
+from app.services.screening import snapshots as stored_flags
+from app.services.screening.wording import kept, warnings_of
 
 REBUILD_HINT = "POST /v1/areas/{area}/ldfs/rebuild replays it in time order."
 WHY_NOT_APPLIED = {
@@ -50,7 +57,12 @@ def create(ctx: Context, area_code: str, body: SnapshotIn) -> SnapshotOut:
 
     revision = revisions.reserve(ctx)
     changed = _write(ctx, history, instants_us, values, revision)
-    (outcome,) = receive(ctx, history, instants_us, np.array([changed]), revision)
+    if not len(snapshot_instants_us(ctx, area, instants_us[0], instants_us[0])):
+        loads_mw = values["node_loads", "load_mw"][None]
+        history = replace(
+            history, just_stored=(int(instants_us[0]), Readings(loads_mw, np.full(loads_mw.shape, revision)))
+        )
+    (outcome,) = receive(history, instants_us, np.array([changed]), revision).outcomes
     taken = select(Snapshot).filter_by(area_id=area.id, taken_at=to_utc(instants_us[0]))
     snapshot = ctx.session.scalars(taken.order_by(Snapshot.id.desc()).limit(1)).one()
     if outcome != "repeat":
@@ -78,7 +90,7 @@ def search(ctx: Context, area_code: str, query: SnapshotQuery) -> Page[SnapshotS
 
 
 def void(ctx: Context, area_code: str, snapshot_id: int, why: Explained) -> SnapshotSummary:
-    """Take back everything stored at the snapshot's instant, and rebuild the table without it."""
+    """Take back everything stored at the snapshot's instant, and leave the table as it would be without it."""
     area = areas.find_locked(ctx, area_code)
     snapshot = areas.record_of(ctx, area, Snapshot, snapshot_id, "snapshot")
     before = _summarise(area, snapshot)
@@ -89,7 +101,7 @@ def void(ctx: Context, area_code: str, snapshot_id: int, why: Explained) -> Snap
         _write(ctx, history, np.array([to_us(snapshot.taken_at)]), erased, revision)
         same_instant = update(Snapshot).filter_by(area_id=area.id, taken_at=snapshot.taken_at, voided_at=None)
         ctx.session.execute(same_instant.values(voided_at=ctx.now()))
-        rebuild_locked(ctx, area, f"Snapshot {snapshot_id} was voided")
+        replay.relive(ctx, area, f"Snapshot {snapshot_id} was voided")
         revisions.record(ctx, revision, "void")
     after = _summarise(area, snapshot)
     audit.record(ctx, "void", "snapshot", f"{area.code}/{snapshot_id}", before=before, after=after, reason=why.reason)
@@ -126,7 +138,10 @@ def _summarise(area: Area, snapshot: Snapshot) -> SnapshotSummary:
 
 def _describe(history: History, snapshot: Snapshot, *, repeat: bool = False) -> SnapshotOut:
     sources = from_letters(snapshot.node_sources)
-    measured, estimated = sources == Source.MEASURED, (sources == Source.ESTIMATED) | (sources == Source.SILENT)
+    measured, estimated = (
+        sources == Source.MEASURED,
+        np.isin(sources, (Source.ESTIMATED, Source.SILENT, Source.SET_ASIDE)),
+    )
     loads_mw = history.loads_mw(np.array([to_us(snapshot.taken_at)]), Version(through_revision=snapshot.revision))
     base_mw = np.where(measured, loads_mw[0, : len(sources)], np.nan)
     base_mw[estimated] = snapshot.estimated_mw
@@ -143,6 +158,12 @@ def _describe(history: History, snapshot: Snapshot, *, repeat: bool = False) -> 
         if without := history.nodes.named(shown & np.isnan(base_mw)):
             warnings.append(f"{listed(without)} had no value and no factor to estimate one from, and took no share.")
             base_mw = filled(base_mw, 0)
+    screening = snapshot.screening or {"flags": [], "passing": False}
+    flags = [
+        flag
+        for instant_us, items in screening["flags"]
+        for flag in stored_flags.described(history.area, history.nodes.codes, instant_us, stored_flags.from_json(items))
+    ]
     columns = zip(
         history.nodes.named(shown), measured[shown].tolist(), base_mw[shown].tolist(), ldf_old, ldf_new, strict=True
     )
@@ -161,5 +182,7 @@ def _describe(history: History, snapshot: Snapshot, *, repeat: bool = False) -> 
         repeat=repeat,
         nodes=nodes,
         missing_nodes=history.nodes.named(sources == Source.SILENT),
-        warnings=warnings,
+        flags=kept(flags),
+        learnt=not (snapshot.not_applied_reason or screening["passing"]),
+        warnings=warnings + warnings_of(flags),
     )

@@ -1,44 +1,33 @@
 """Load an area's calendar and factor tables for a calculation, and save the cells that it changed."""
 
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, field
-from datetime import date, datetime, timedelta
+from datetime import date, timedelta
 from typing import Any, TypeVar
 
 import numpy as np
+from psycopg.types.json import Json
 from sqlalchemy import Select, delete, select, tuple_
 
-from app.calc.base.arrays import Floats, Ints, widened
+from app.calc.base.arrays import Ints, widened
 from app.calc.base.clock import STEP_US, to_day, to_us, to_utc
 from app.calc.ldf.day_types import Cell, FactorCalendar
 from app.calc.ldf.past_days import Marks
+from app.calc.ldf.running import RunningTable
 from app.calc.ldf.settings import FactorSettings
 from app.calc.ldf.table import FactorTable
+from app.calc.ldf.transfers import WATCH_US, Transfer
+from app.calc.screening.memory import NodeMemory
 from app.db.engine import driver_connection, fetch
 from app.db.float_arrays import decode
 from app.db.models import Area, LdfCell, LossPercentage, PredefinedLdf
 from app.services.base.context import Context
+from app.services.ldf import state
+from app.services.ldf.history import LATEST_US
 from app.services.registry.nodes import NodeSet
+from app.services.screening.rulings import events_between
 
+NO_INSTANTS = np.empty(0, np.int64)
 CellRow = TypeVar("CellRow", LdfCell, PredefinedLdf, LossPercentage)
-
-
-@dataclass
-class StoredTable:
-    """A factor table, with the snapshot that last wrote each cell."""
-
-    factors: FactorTable
-    snapshots_us: dict[Cell, int] = field(default_factory=dict)
-    last_applied_us: int | None = None
-    changed: set[Cell] = field(default_factory=set)
-
-    def apply(self, ldf_new: Floats, snapshot_us: int, *, cell: Cell, next_hour: Cell) -> None:
-        self.factors.apply(ldf_new, cell=cell, next_hour=next_hour)
-        self.snapshots_us[cell] = self.snapshots_us[next_hour] = self.last_applied_us = snapshot_us
-        self.changed.update((cell, next_hour))
-
-    def snapshot_at(self, area: Area, cell: Cell) -> datetime | None:
-        return area.clock.local(self.snapshots_us[cell]) if cell in self.snapshots_us else None
 
 
 def calendar_of(ctx: Context, area: Area, first_day: date, last_day: date) -> FactorCalendar:
@@ -76,7 +65,8 @@ def _by_cell(
 
 
 def load_settings(ctx: Context, area: Area, nodes: NodeSet, cells: Collection[Cell] | None = None) -> FactorSettings:
-    predefined = _by_cell(ctx, area, cells, "array_send(factors)", "predefined_ldfs")
+    """As the operator has set them."""
+    predefined = _by_cell(ctx, area, cells, "array_send(factors), set_at", "predefined_ldfs")
     losses = _by_cell(ctx, area, cells, "loss_pct", "loss_percentages")
     return FactorSettings(
         real_time=nodes.real_time,
@@ -84,24 +74,83 @@ def load_settings(ctx: Context, area: Area, nodes: NodeSet, cells: Collection[Ce
         initial_ldf=nodes.initial_ldf,
         smoothing_factor=area.smoothing_factor,
         default_loss_pct=area.default_loss_pct,
-        predefined={cell: widened(decode(factors), len(nodes)) for cell, (factors,) in predefined.items()},
+        predefined={cell: widened(decode(factors), len(nodes)) for cell, (factors, _) in predefined.items()},
         loss_pct={cell: loss_pct for cell, (loss_pct,) in losses.items()},
+        substitutes=area.substitutes,
+        has_excepted=bool(nodes.excepted.any()),
+        predefined_set_us={cell: to_us(set_at) for cell, (_, set_at) in predefined.items() if set_at},
+        initial_set_us=nodes.initial_set_us,
     )
 
 
-def load_table(ctx: Context, area: Area, nodes: NodeSet, cells: Collection[Cell] | None = None) -> StoredTable:
-    """The table, as far as these cells need it: themselves, and the one that holds the latest factors."""
-    or_latest = "OR snapshot_at = (SELECT max(snapshot_at) FROM ldf_cells WHERE area_id = wanted.id)"
-    stored = _by_cell(ctx, area, cells, "snapshot_at, array_send(factors)", "ldf_cells", or_latest)
-    table = StoredTable(FactorTable(load_settings(ctx, area, nodes, cells)))
-    for snapshot_at, cell, factors in sorted((at, cell, factors) for cell, (at, factors) in stored.items()):
-        table.factors.cells[cell] = table.factors.latest = widened(decode(factors), len(nodes))
-        table.snapshots_us[cell] = table.last_applied_us = to_us(snapshot_at)
+def transfers_around(ctx: Context, area: Area, instants_us: Ints) -> list[Transfer]:
+    """Those without an end, and those that a snapshot at these instants, or a few hours before, could show."""
+    rows = fetch(
+        ctx.session,
+        "SELECT id, from_position, to_position, share_pct / 100, mw, starts_at, ends_at, created_at FROM load_transfers"
+        " WHERE area_id = %s AND revoked_at IS NULL AND (ends_at IS NULL OR ends_at > %s) ORDER BY starts_at, id",
+        area.id,
+        to_utc(int(instants_us.min(initial=LATEST_US)) - 2 * WATCH_US),
+    )
+    return [
+        Transfer(number, giver, taker, share, mw, to_us(starts_at), ends_at and to_us(ends_at), to_us(created_at))
+        for number, giver, taker, share, mw, starts_at, ends_at, created_at in rows
+    ]
+
+
+def empty_table(ctx: Context, area: Area, settings: FactorSettings, instants_us: Ints) -> RunningTable:
+    """For snapshots at these instants to pass through."""
+    events = events_between(ctx, area, int(instants_us.min(initial=LATEST_US)), int(instants_us.max(initial=0)))
+    return RunningTable(FactorTable(settings), events, transfers_around(ctx, area, instants_us))
+
+
+def load_table(
+    ctx: Context, area: Area, nodes: NodeSet, cells: Collection[Cell] | None = None, instants_us: Ints = NO_INSTANTS
+) -> RunningTable:
+    """The table, as far as these cells and the intervals that start at these instants need it."""
+    settings = load_settings(ctx, area, nodes, cells)
+    table = RunningTable(FactorTable(settings), transfers=transfers_around(ctx, area, instants_us))
+    _load_cells(ctx, area, table, cells)
+    for facts, arrays in fetch(ctx.session, "SELECT facts, arrays FROM ldf_states WHERE area_id = %s", area.id):
+        state.unpack_table(table, facts, arrays)
+    table.use(settings)
     return table
 
 
-def save_table(ctx: Context, area: Area, table: StoredTable) -> None:
-    driver_connection(ctx.session).cursor().executemany(
+def load_for_snapshots(
+    ctx: Context, area: Area, nodes: NodeSet, calendar: FactorCalendar, instants_us: Ints
+) -> tuple[RunningTable, NodeMemory | None]:
+    cells: set[Cell] | None = set(calendar.cells(instants_us))
+    settings = load_settings(ctx, area, nodes, cells)
+    table, memory = empty_table(ctx, area, settings, instants_us), None
+    query = "SELECT facts, arrays, screening_memory FROM ldf_states WHERE area_id = %s"
+    stored = fetch(ctx.session, query, area.id)
+    absorbed = {number for facts, _, _ in stored for number, *_ in facts["absorbed"]}
+    lasting = [transfer for transfer in table.transfers if transfer.end_us is None and transfer.id not in absorbed]
+    if any(t.is_watched_at(int(instants_us[-1])) or t.is_merge_done(settings.has_factor) for t in lasting):
+        cells = None
+    elif table.events or table.transfers:
+        cells = {*calendar.cells(instants_us), *calendar.next_hour_cells(instants_us)}
+    _load_cells(ctx, area, table, cells)
+    for facts, arrays, packed_memory in stored:
+        state.unpack_table(table, facts, arrays)
+        memory = state.unpack_memory(packed_memory, len(nodes))
+    table.use(settings)
+    return table, memory
+
+
+def _load_cells(ctx: Context, area: Area, table: RunningTable, cells: Collection[Cell] | None) -> None:
+    """These, and those that the last snapshot wrote."""
+    or_latest = "OR snapshot_at = (SELECT max(snapshot_at) FROM ldf_cells WHERE area_id = wanted.id)"
+    stored = _by_cell(ctx, area, cells, "snapshot_at, array_send(factors)", "ldf_cells", or_latest)
+    for snapshot_at, cell, factors in sorted((at, cell, factors) for cell, (at, factors) in stored.items()):
+        table.factors.cells[cell] = table.factors.latest = widened(decode(factors), len(table.factors.last_shares))
+        table.snapshots_us[cell] = table.last_applied_us = to_us(snapshot_at)
+
+
+def save_table(ctx: Context, area: Area, table: RunningTable, memory: NodeMemory) -> None:
+    connection, (facts, *arrays) = driver_connection(ctx.session), state.pack(table, memory)
+    connection.cursor().executemany(
         "INSERT INTO ldf_cells (area_id, day_type, hour, snapshot_at, factors) VALUES (%s, %s, %s, %s, %b)"
         " ON CONFLICT (area_id, day_type, hour) DO UPDATE SET snapshot_at = excluded.snapshot_at, "
         "factors = excluded.factors",
@@ -109,6 +158,12 @@ def save_table(ctx: Context, area: Area, table: StoredTable) -> None:
             (area.id, *cell, to_utc(table.snapshots_us[cell]), table.factors.cells[cell])
             for cell in sorted(table.changed)
         ],
+    )
+    connection.execute(
+        "INSERT INTO ldf_states (area_id, facts, arrays, screening_memory) VALUES (%s, %s, %b, %b)"
+        " ON CONFLICT (area_id) DO UPDATE SET facts = excluded.facts, arrays = excluded.arrays,"
+        " screening_memory = excluded.screening_memory",
+        [area.id, Json(facts), *arrays],
     )
 
 

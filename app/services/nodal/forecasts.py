@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from app.calc.base.arrays import Floats, blanks
-from app.calc.base.clock import MINUTE_US, to_utc
+from app.calc.base.clock import MINUTE_US, to_us, to_utc
 from app.calc.ldf import formulas
+from app.calc.ldf.day_types import Cell
 from app.calc.nodal import split
 from app.db.models import Area, NodalForecast
 from app.errors import InvalidInputError, listed
@@ -15,14 +16,19 @@ from app.schemas.nodal.forecasts import NodalForecastIn, NodalForecastOut, Nodal
 from app.schemas.predispatch.runs import ForecastQuery
 from app.services.base import audit
 from app.services.base.context import Context
-from app.services.ldf import adaptive, current
-from app.services.ldf.replay import History
-from app.services.nodal.area_loads import area_loads
+from app.services.ldf import caveats, current
+from app.services.ldf.current import EffectiveFactors
+from app.services.ldf.history import History
+from app.services.ldf.outlook import adaptive_outlook
+from app.services.nodal.area_loads import AreaLoad, area_loads
 from app.services.predispatch import runs
 from app.services.registry import areas
 from app.services.registry.nodes import NodeSet, node_set
+from app.services.screening.wording import kept, quality_of, warnings_of
 
 MOST_LOADS = 5_000_000
+MOST_ESTIMATED_SHARE = 0.1
+"""Of the load. With more of it on real-time nodes that had to be estimated, a forecast is degraded."""
 
 
 def create(ctx: Context, area_code: str, body: NodalForecastIn) -> NodalForecastOut:
@@ -34,30 +40,28 @@ def create(ctx: Context, area_code: str, body: NodalForecastIn) -> NodalForecast
             f"The forecast would have more than {MOST_LOADS:,} nodal loads. Ask for fewer intervals."
         )
     excepted_mw = _excepted_loads(nodes, body, len(loads))
-    step_us, intervals, outlook = body.interval_minutes * MINUTE_US, [], None
+    step_us, wanted, outlook = body.interval_minutes * MINUTE_US, current.Intervals(ctx, area, nodes, starts_us), None
     if body.method == "adaptive":
-        outlook = adaptive.outlook(ctx, History.of(ctx, area), starts_us, starts_us + step_us)
-    in_force = current.in_force(ctx, area, nodes, starts_us, outlook)
-
-    for load, cell, factor_set in zip(loads, in_force.cells, in_force.set_of_interval, strict=True):
-        loss_pct, net_load_mw = None, load.net_load_mw
-        if load.demand_mw is not None:
-            loss_pct = in_force.table.factors.settings.loss_pct_at(cell) if body.loss_pct is None else body.loss_pct
-            net_load_mw = formulas.net_load_mw(demand_mw=load.demand_mw, loss_pct=loss_pct)
-        intervals.append(
-            cell._asdict()
-            | {
-                "interval_start": area.clock.local(load.start_us),
-                "interval_end": area.clock.local(load.start_us + step_us),
-                "gross_forecasts_mw": load.gross_forecasts_mw,
-                "demand_mw": load.demand_mw,
-                "loss_pct": loss_pct,
-                "net_load_mw": net_load_mw,
-                "factor_set": factor_set,
-            }
+        outlook = adaptive_outlook(ctx, History.of(ctx, area), starts_us, starts_us + step_us, wanted.table)
+    intervals = [
+        _interval(
+            area,
+            load,
+            cell,
+            step_us,
+            wanted.table.factors.settings.loss_pct_at(cell) if body.loss_pct is None else body.loss_pct,
         )
-    warnings = list(dict.fromkeys(warning for effective in in_force.sets for warning in effective.details["warnings"]))
-    warnings += outlook.notes if outlook else []
+        for load, cell in zip(loads, wanted.cells, strict=True)
+    ]
+    net_loads_mw = np.array([interval["net_load_mw"] for interval in intervals]) - np.sum(
+        list(excepted_mw.values()), axis=0
+    )
+    sets, set_of_interval = wanted.in_force(net_loads_mw, outlook)
+    for interval, factor_set in zip(intervals, set_of_interval, strict=True):
+        interval["factor_set"] = factor_set
+
+    warnings = list(outlook.notes) if outlook else []
+    warnings += dict.fromkeys(warning for effective in sets for warning in effective.details["warnings"])
     if silent := [node for node in nodes.named(nodes.excepted) if node not in excepted_mw]:
         warnings.append(
             f"Excepted node {listed(silent)} has no forecast in excepted_loads_mw, so the others take its load."
@@ -72,12 +76,12 @@ def create(ctx: Context, area_code: str, body: NodalForecastIn) -> NodalForecast
         created_by=ctx.caller.name,
         document={
             "intervals": intervals,
-            "factor_sets": [effective.details for effective in in_force.sets],
+            "factor_sets": [effective.details for effective in sets],
             "excepted_loads_mw": excepted_mw,
-            "warnings": warnings,
+            **_health(ctx, area, nodes, body, sets, warnings),
         },
-        factors=np.concatenate([effective.factors for effective in in_force.sets]),
-        origins=np.concatenate([effective.origins for effective in in_force.sets]).astype(np.uint8).tobytes(),
+        factors=np.concatenate([effective.factors for effective in sets]),
+        origins=np.concatenate([effective.origins for effective in sets]).astype(np.uint8).tobytes(),
     )
     ctx.session.add(forecast)
     ctx.session.flush()
@@ -95,6 +99,48 @@ def search(ctx: Context, area_code: str, query: ForecastQuery) -> Page[NodalFore
     area = areas.find(ctx, area_code)
     forecasts, next_cursor = runs.forecasts_page(ctx, area, NodalForecast, query)
     return Page(items=[_summarise(area, forecast) for forecast in forecasts], next_cursor=next_cursor)
+
+
+def _interval(area: Area, load: AreaLoad, cell: Cell, step_us: int, loss_pct: float) -> dict[str, Any]:
+    demand_mw = load.demand_mw
+    return cell._asdict() | {
+        "interval_start": area.clock.local(load.start_us),
+        "interval_end": area.clock.local(load.start_us + step_us),
+        "gross_forecasts_mw": load.gross_forecasts_mw,
+        "demand_mw": demand_mw,
+        "loss_pct": None if demand_mw is None else loss_pct,
+        "net_load_mw": load.net_load_mw
+        if demand_mw is None
+        else formulas.net_load_mw(demand_mw=demand_mw, loss_pct=loss_pct),
+    }
+
+
+def _health(
+    ctx: Context, area: Area, nodes: NodeSet, body: NodalForecastIn, sets: list[EffectiveFactors], faults: list[str]
+) -> dict[str, Any]:
+    """The quality, flags and warnings. Each of `faults` degrades it."""
+    behind_us = {to_us(moment) for effective in sets if (moment := effective.details["snapshot_at"])}
+    flags, silent = caveats.of_snapshots(ctx, area, nodes, behind_us)
+    if body.method == "adaptive":
+        flags = [flag.model_copy(update={"set_aside": flag.contradicted}) for flag in flags]
+    warnings = warnings_of(flags)
+    if silent:
+        warnings.append(f"The snapshots behind these factors had no value for {listed(silent)}, which was estimated.")
+    estimated = [nodes.positions[node] for node in {*silent, *(f.node for f in flags if f.node and f.set_aside)}]
+    is_degraded = bool(faults) or any(np.nansum(np.abs(s.factors[estimated])) > MOST_ESTIMATED_SHARE for s in sets)
+    quality = quality_of(flags, degraded=is_degraded)
+    if body.run_id and (run := runs.read(ctx, area.code, body.run_id)).quality not in (None, "sound"):
+        warnings.append(f"Run {run.id}, which this splits, is {run.quality}. Its own warnings say why.")
+        flags, quality = (
+            flags + run.flags,
+            "degraded" if is_degraded or quality == "degraded" else run.quality or quality,
+        )
+    quality = "flagged" if silent and quality == "sound" else quality
+    return {
+        "quality": quality,
+        "flags": [f.model_dump(mode="json") for f in kept(flags)],
+        "warnings": faults + warnings,
+    }
 
 
 def _excepted_loads(nodes: NodeSet, body: NodalForecastIn, count: int) -> dict[str, list[float]]:
@@ -152,5 +198,7 @@ def _describe(area: Area, nodes: NodeSet, forecast: NodalForecast) -> NodalForec
             current.describe(nodes, effective)
             for effective in map(current.EffectiveFactors, factors, origins, document["factor_sets"])
         ],
+        quality=document.get("quality"),
+        flags=document.get("flags", []),
         warnings=document["warnings"],
     )

@@ -6,7 +6,7 @@ import numpy as np
 from sqlalchemy import select
 
 from app.calc.base.arrays import Flags, Floats, blanks, optional
-from app.calc.base.clock import STEP_US, to_us, to_utc
+from app.calc.base.clock import DAY_US, STEP_US, to_us, to_utc
 from app.calc.ldf.scores import split_errors_mw
 from app.calc.predispatch.scores import score
 from app.db.models import NodalForecast, PredispatchRun
@@ -15,8 +15,8 @@ from app.schemas.nodal.scores import LiveScore, LiveScoreQuery, NodalIntervalSco
 from app.schemas.predispatch.runs import DemandField
 from app.services.base.context import Context
 from app.services.ldf.adaptive import nearest_snapshots_us
-from app.services.ldf.backtests import ErrorSums, snapshot_base_mw
-from app.services.ldf.replay import History
+from app.services.ldf.history import History
+from app.services.ldf.scoring import ErrorSums, snapshot_base_mw
 from app.services.nodal import forecasts
 from app.services.predispatch import runs
 from app.services.predispatch.backtests import AHEAD_US, Forecasts, method_score
@@ -28,7 +28,7 @@ def run_score(ctx: Context, area_code: str, run_id: int) -> RunScore:
     area = areas.find(ctx, area_code)
     run = areas.record_of(ctx, area, PredispatchRun, run_id, "run")
     marks_us, field = _start_us(run) + AHEAD_US, _scored_against(run)
-    actual_mw = load_demand(ctx, area, marks_us[0], marks_us[-1]).series[field].at(marks_us)
+    actual_mw = load_demand(ctx, area, marks_us[0], marks_us[-1], hindsight_us=DAY_US).series[field].at(marks_us)
     forecast_mw, arrived = _column(run, "demand_mw"), ~np.isnan(actual_mw)
     return RunScore(
         run_id=run.id,
@@ -49,7 +49,7 @@ def run_score(ctx: Context, area_code: str, run_id: int) -> RunScore:
 def run_scores(ctx: Context, area_code: str, query: LiveScoreQuery) -> Page[LiveScore]:
     area = areas.find(ctx, area_code)
     start_us, end_us = ctx.range_us(area.clock, query.start, query.end)
-    demand = load_demand(ctx, area, start_us, end_us + int(AHEAD_US[-1]))
+    demand = load_demand(ctx, area, start_us, end_us + int(AHEAD_US[-1]), hindsight_us=DAY_US)
     in_range = PredispatchRun.first_interval_end.between(to_utc(start_us + STEP_US), to_utc(end_us + STEP_US - 1))
     statement = select(PredispatchRun).filter_by(area_id=area.id).where(in_range).execution_options(yield_per=1000)
     by_method: dict[str, list[tuple[int, bool, Floats]]] = {}

@@ -12,6 +12,7 @@ from app.db.models import Area, LdfOverride, PredispatchRun, Snapshot
 from app.errors import InvalidInputError
 from app.schemas.ldf.overrides import OverrideOut
 from app.schemas.predispatch.runs import RunOut
+from app.schemas.screening.flags import ScreenedKind
 from app.schemas.upkeep.proposals import NodeChange, TelemetryProposalIn
 from app.services.base.context import Context
 from app.services.ldf import overrides
@@ -20,9 +21,11 @@ from app.services.predispatch import runs
 from app.services.predispatch.history import load_demand
 from app.services.registry import areas
 from app.services.registry.nodes import node_set
+from app.services.screening import flags
 from app.services.upkeep import telemetry
 
 RECENT_US = 3 * HOUR_US
+LIVE_KINDS: tuple[ScreenedKind, ...] = ("demand", "node_loads", "area_balances")
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,8 @@ class AreaOverview:
     actuals_mw: list[tuple[datetime, float | None]]
     overrides_now: list[OverrideOut]
     overrides_later: int
+    untrue_readings: int
+    """Of demand and snapshots, within RECENT_US."""
     suspect_nodes: list[NodeChange] | None
     """None if there are too few snapshots to judge."""
 
@@ -86,7 +91,12 @@ def _of_area(ctx: Context, area: Area) -> AreaOverview:
     today, (cell,) = to_date(calendar.table_days_and_hours(now_us)[0][0]), calendar.cells(now_us)
     standing = overrides.active(ctx, area, LdfOverride.day.is_(None) | (LdfOverride.day >= today))
     holding = set(overrides.layered(standing, overrides.Slot(today, *cell), node_set(ctx, area)).override_ids.values())
-    later = [o for o in standing if o.id not in holding and (o.day is None or (o.day, o.hour) > (today, cell.hour))]
+    later = [
+        o
+        for o in standing
+        if o.id not in holding and (o.day is None or (o.day, o.last_hour or o.hour) > (today, cell.hour))
+    ]
+    recent_us = int(now_us[0]) - RECENT_US, int(now_us[0]) + STEP_US
     try:
         suspects = [change for change in telemetry.propose(ctx, area, TelemetryProposalIn()).nodes if change.faults]
     except InvalidInputError:
@@ -100,5 +110,8 @@ def _of_area(ctx: Context, area: Area) -> AreaOverview:
         actuals_mw=actuals_around(ctx, area.code, run) if run else [],
         overrides_now=[overrides.describe(area, override) for override in standing if override.id in holding],
         overrides_later=len(later),
+        untrue_readings=sum(
+            flag.contradicted for kind in LIVE_KINDS for flag in flags.of_kind(ctx, area, kind, recent_us)
+        ),
         suspect_nodes=suspects,
     )

@@ -1,5 +1,6 @@
 """Feed the adaptive demand model, for one run or for a backtest's many. Both come this way, so they agree."""
 
+import dataclasses
 from collections import defaultdict
 from dataclasses import asdict, dataclass
 from typing import NamedTuple
@@ -7,21 +8,35 @@ from typing import NamedTuple
 import numpy as np
 from sqlalchemy import select
 
-from app.calc.base.arrays import Flags, Floats, Ints, blanks, filled
+from app.calc.base.arrays import Flags, Floats, Ints, blanks, filled, widened
 from app.calc.base.clock import DAY_US, INTERVAL_MINUTES, STEP_US, to_date
 from app.calc.ldf.past_days import PER_DAY, Marks, fit_day_of
 from app.calc.predispatch import adaptive as method
 from app.calc.predispatch.features import DEPTH_DAYS, PastDays, Signal, features, trailing_sum
 from app.calc.predispatch.formulas import RUN_INTERVALS
+from app.calc.screening.series import LOOKBACK_US
 from app.db.models import Area
 from app.db.series import Catalogue, Readings
 from app.schemas.predispatch.runs import DemandField
+from app.schemas.screening.flags import Flag
 from app.services.base import fitted_models
 from app.services.base.context import Context
 from app.services.ldf.store import marks_between
+from app.services.predispatch.history import Start, touched_by_events
+from app.services.screening.rulings import KnownRulings, events_between
+from app.services.screening.series import ScreenedSeries, screened_demand
 
 UNTRUSTED_WIDENING = 0.25
 """The profile method's errors are about this much larger than the model's."""
+
+
+class _Inputs(NamedTuple):
+    """One area's demand at every mark."""
+
+    series: ScreenedSeries
+    typical_mw: Floats
+    set_aside: Flags
+    in_event: Flags
 
 
 class Fitted(NamedTuple):
@@ -40,8 +55,12 @@ class Adaptive:
     trust: Floats
     """The model's weight against the profile method's."""
     notes: list[str]
+    flags: list[Flag] = dataclasses.field(default_factory=list)
+    """Of the last day, in every area that was read."""
     input_revision: int = 0
     fitted: Fitted | None = None
+    starting: Start | None = None
+    """A single run's. Where it was carried forward, the model has had its say."""
 
     def blended(
         self,
@@ -79,10 +98,10 @@ class Forecaster:
         ]
         self._fitted: dict[int, Fitted | None] = {}
 
-    def forecast(self, starts_us: Ints, *, given_start_mw: float | None = None) -> Adaptive:
-        """`given_start_mw` stands in for a single run's latest demand, if that is not stored yet."""
+    def forecast(self, starts_us: Ints, *, starting: Start | None = None) -> Adaptive:
+        """A single run's `starting` stands in for its latest demand, if that is not stored or cannot be true."""
         change_mw, below_mw, above_mw = blanks(3, len(starts_us), RUN_INTERVALS)
-        result = Adaptive(change_mw, below_mw, above_mw, np.zeros(len(starts_us)), [])
+        result = Adaptive(change_mw, below_mw, above_mw, np.zeros(len(starts_us)), [], starting=starting)
         days, by_model = self.area.clock.days(starts_us), defaultdict(list)
         for day in np.unique(days).tolist():
             if fitted := self._model_for(day):
@@ -90,7 +109,7 @@ class Forecaster:
         for fit_day, served in by_model.items():
             runs = np.flatnonzero(np.isin(days, served))
             result.fitted = self._fitted[fit_day]
-            self._predict(starts_us[runs], runs, given_start_mw, result)
+            self._predict(starts_us[runs], runs, result)
         return result
 
     def _model_for(self, day: int) -> Fitted | None:
@@ -102,20 +121,37 @@ class Forecaster:
         if day not in self._fitted:
             end_us = self.area.clock.midnight_us(to_date(day))
             marks = marks_between(self.ctx, self.area, end_us - (method.TRAINING_DAYS + DEPTH_DAYS) * DAY_US, end_us)
-            readings = {area.code: self._read(area, marks) for area in (self.area, *self.candidates)}
+            readings = {area.code: self._sent(area, marks) for area in (self.area, *self.candidates)}
             revisions = [(code, found.latest_revision) for code, found in readings.items() if found.latest_revision]
-            inputs = ("demand", method.VERSION, self.field, day, revisions, marks.day_types[::PER_DAY].tolist())
-            arrays = fitted_models.cached(self.ctx, self.area, inputs, lambda: self._train(marks, readings))
+            day_types, said = marks.day_types[::PER_DAY].tolist(), self._operators_word(marks)
+            inputs = ("demand", method.VERSION, self.field, day, revisions, day_types, said)
+            arrays = fitted_models.cached(self.ctx, self.area, inputs, lambda: self._train(marks))
             peers = [area for area in self.candidates if area.code in arrays.get("peers", ())]
             fields = {name: value for name, value in arrays.items() if name != "peers"}
             self._fitted[day] = Fitted(day, method.DemandModel(**fields), peers) if arrays else None
         return self._fitted[day]
 
-    def _train(self, marks: Marks, readings: dict[str, Readings]) -> fitted_models.Arrays:
-        if np.isfinite(readings[self.area.code].values).sum() < method.LEAST_DAYS * PER_DAY:
+    def _operators_word(self, marks: Marks) -> list[object]:
+        span_us = marks.first_us - LOOKBACK_US, int(marks.instants_us[-1])
+        said = [
+            (
+                area.code,
+                KnownRulings.load(self.ctx, area, "demand", *span_us).decisions,
+                events_between(self.ctx, area, *span_us),
+            )
+            for area in (self.area, *self.candidates)
+        ]
+        return [(code, decisions, events) for code, decisions, events in said if decisions or events]
+
+    def _train(self, marks: Marks) -> fitted_models.Arrays:
+        own = self._screened(self.area, marks)
+        if np.isfinite(own.typical_mw).sum() < method.LEAST_DAYS * PER_DAY:
             return {}
         days = PastDays(marks)
-        signal, *others = (Signal(days, found.values) for found in readings.values())
+        signal, others = (
+            Signal(days, own.typical_mw),
+            [Signal(days, self._screened(area, marks).typical_mw) for area in self.candidates],
+        )
         rows = method.training_rows(signal, DEPTH_DAYS * PER_DAY, marks.count)
         if len(rows) < method.LEAST_DAYS * PER_DAY:
             return {}
@@ -123,37 +159,77 @@ class Forecaster:
         model = method.fit(signal, [others[k] for k in chosen], rows)
         return asdict(model) | {"peers": np.array([self.candidates[k].code for k in chosen], str)}
 
-    def _predict(self, starts_us: Ints, runs: Ints, given_start_mw: float | None, result: Adaptive) -> None:
+    def _predict(self, starts_us: Ints, runs: Ints, result: Adaptive) -> None:
         assert result.fitted is not None
         model, peers, last_us = result.fitted.model, result.fitted.peers, int(starts_us[-1])
         marks = marks_between(
             self.ctx, self.area, int(starts_us[0]) - DEPTH_DAYS * DAY_US, last_us + 2 * RUN_INTERVALS * STEP_US
         )
         days, rows = PastDays(marks), marks.index(starts_us)
-        readings = [self._read(area, marks, last_us) for area in (self.area, *peers)]
-        if given_start_mw is not None and np.isnan(readings[0].values[rows[-1]]):
-            readings[0].values[rows[-1]] = given_start_mw
-        signal, *others = (Signal(days, found.values) for found in readings)
+        inputs = [self._screened(area, marks, last_us) for area in (self.area, *peers)]
+        signal, *others = (Signal(days, found.typical_mw).bridged(found.set_aside) for found in inputs)
+        if result.starting and np.isnan(inputs[0].typical_mw[rows[-1]]) and not inputs[0].in_event[rows[-1]]:
+            signal, result.starting = self._started(model, signal, others, int(rows[-1]), result.starting)
         result.change_mw[runs], result.below_mw[runs], result.above_mw[runs] = method.predict(
             model, features(signal, others, rows)
         )
 
         present = trailing_sum(np.isfinite(signal.surprise_mw).astype(float), RUN_INTERVALS)[rows] / RUN_INTERVALS
         result.trust[runs] = min(1, model.training_days / method.FULL_TRUST_DAYS) * present
-        result.input_revision = max(result.input_revision, *(found.latest_revision for found in readings))
+        # Without the last hour, nothing says how unsettled demand is.
+        result.below_mw[runs[inputs[0].in_event[rows]]] = result.above_mw[runs[inputs[0].in_event[rows]]] = np.nan
+        result.trust[runs[inputs[0].in_event[rows]]] = 0
+        result.input_revision = max(result.input_revision, *(found.series.sent.latest_revision for found in inputs))
+        if len(runs) == 1:
+            last_day_us = np.arange(last_us - DAY_US, last_us + 1, STEP_US)
+            result.flags = [flag for found in inputs for flag in found.series.flags(last_day_us, substitutes=True)]
         if model.training_days < method.FULL_TRUST_DAYS:
             result.notes.append(
                 f"The model has learnt from only {model.training_days:.0f} days, so it leans on the profile method."
             )
-        if (present < 1).any():
+        if inputs[0].in_event[rows].any():
+            result.notes.append(
+                "No model has learnt from an event, so during one this is the profile method, with no band."
+            )
+        elif (present < 1).any():
             result.notes.append("The last hour's demand has a gap, so the forecast leans on the profile method.")
         for peer, other in zip(peers, others, strict=True):
             if np.isnan(other.surprise_mw[rows]).any():
                 result.notes.append(f"The latest demand of {peer.code} is missing, and is taken to be as usual.")
+        # Where later readings changed a verdict, a run must have the one of its own time.
+        for k in np.flatnonzero(np.any([found.series.unsettled[rows[:-1]] for found in inputs], axis=0)).tolist():
+            self._predict(starts_us[k : k + 1], runs[k : k + 1], result)
 
-    def _read(self, area: Area, marks: Marks, last_us: int | None = None) -> Readings:
+    def _started(
+        self, model: method.DemandModel, signal: Signal, others: list[Signal], row: int, starting: Start
+    ) -> tuple[Signal, Start]:
+        """The signal with a demand at the run's start: the one given, or a forecast from the last good one."""
+        demand_mw, last = signal.demand_mw.copy(), row - starting.steps_late
+        if starting.source == "request":
+            demand_mw[row] = starting.demand_mw
+        elif starting.source == self.field and starting.steps_late and not np.isnan(signal.surprise_mw[last]):
+            change_mw = method.predict(model, features(signal, others, np.array([last]))).change_mw[0]
+            steps_mw = np.clip(np.diff(change_mw, prepend=0), self.area.lower_cap_mw, self.area.upper_cap_mw)
+            demand_mw[last + 1 : row + 1] = demand_mw[last] + np.cumsum(steps_mw)[: starting.steps_late]
+            trust = min(1, float(model.training_days) / method.FULL_TRUST_DAYS)
+            starting = starting._replace(demand_mw=trust * float(demand_mw[row]) + (1 - trust) * starting.demand_mw)
+        return Signal(signal.days, demand_mw), starting
+
+    def _slots(self, marks: Marks, last_us: int | None) -> range:
+        return self.area.clock.grid(INTERVAL_MINUTES).within(
+            marks.first_us - STEP_US, last_us or int(marks.instants_us[-1])
+        )
+
+    def _sent(self, area: Area, marks: Marks) -> Readings:
+        return self.catalogue.read_slots(
+            area, "demand", self.field, area.clock.grid(INTERVAL_MINUTES), self._slots(marks, None)
+        )
+
+    def _screened(self, area: Area, marks: Marks, last_us: int | None = None) -> _Inputs:
         """Nothing after `last_us` is even loaded."""
-        grid = area.clock.grid(INTERVAL_MINUTES)
-        slots = grid.within(marks.first_us - STEP_US, last_us or int(marks.instants_us[-1]))
-        found = self.catalogue.read_slots(area, "demand", self.field, grid, slots)
-        return Readings(np.append(found.values, blanks(marks.count - len(slots))), found.revisions)
+        (series,) = screened_demand(self.ctx, area, self._slots(marks, last_us), [self.field])
+        sent_mw, believed_mw = (widened(values, marks.count) for values in (series.sent.values, series.believed))
+        events = events_between(self.ctx, area, marks.first_us, int(marks.instants_us[-1]))
+        in_event = touched_by_events(events, marks.instants_us)
+        set_aside = np.isnan(believed_mw) & ~np.isnan(sent_mw) & ~in_event
+        return _Inputs(series, np.where(in_event, np.nan, believed_mw), set_aside, in_event)

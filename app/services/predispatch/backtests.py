@@ -1,6 +1,6 @@
 """Make every run that a range allows, by each method, and score them side by side."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -21,6 +21,7 @@ from app.services.predispatch.adaptive import Forecaster
 from app.services.predispatch.history import DEMAND_FIELDS, Demand, load_demand, load_forecasts
 from app.services.registry import areas
 from app.services.registry.frozen_results import Shelf
+from app.services.screening import wording
 
 shelf = Shelf("predispatch_backtest", DemandBacktestOut)
 
@@ -65,19 +66,23 @@ class _Runs:
 
     @cached_property
     def _profile(self) -> Forecasts:
-        ratios = blanks(len(self.starts_us), RUN_INTERVALS)
+        return self._profile_of(self.demand)
+
+    def _profile_of(self, demand: Demand) -> Forecasts:
+        ratios, typical = (
+            blanks(len(self.starts_us), RUN_INTERVALS),
+            {field: demand.typical(field) for field in DEMAND_FIELDS},
+        )
         for day, runs, window_us in self.by_day:
-            if basis := self.demand.basis(*window_us):
+            if basis := demand.basis(*window_us):
                 starts_us, places = np.unique(self.starts_us[runs, None] + AHEAD_US - STEP_US, return_inverse=True)
-                profile = formulas.change_profile(
-                    self.demand.series[basis], self.area.clock, run_day=day, starts_us=starts_us
-                )
+                profile = formulas.change_profile(typical[basis], self.area.clock, run_day=day, starts_us=starts_us)
                 ratios[runs] = profile.change_ratio[places].reshape(-1, RUN_INTERVALS)
         made = formulas.forecast(ratios, initial_demand_mw=self.initial_mw, **self.area.caps)
         return Forecasts(made.demand_mw, made.capped_change_mw != made.raw_change_mw)
 
     def profile(self) -> Forecasts:
-        return self._profile
+        return self._profile if self.area.substitutes else self._profile_of(replace(self.demand, substitutes=False))
 
     def half_hourly(self) -> Forecasts:
         marks_us = half_hour_marks_us(self.area.clock, self.starts_us)
@@ -137,7 +142,13 @@ def create(ctx: Context, area_code: str, body: DemandBacktestIn) -> DemandBackte
             f"No run can be made by every method: {worst} lacks {NEEDS[worst]}. Import that, or leave it out."
         )
 
-    left_out = {method: int(flags.sum()) for method, flags in lacking.items() if flags.any()}
+    left_out = {method: int(unmade.sum()) for method, unmade in lacking.items() if unmade.any()}
+    flags = [
+        flag
+        for series in runs.demand.screened.values()
+        for flag in series.flags(series.ends_us[series.ends_us >= start_us], substitutes=True)
+        if flag.contradicted
+    ]
     fields = {
         "runs": int(common.sum()),
         "runs_left_out": left_out,
@@ -146,7 +157,11 @@ def create(ctx: Context, area_code: str, body: DemandBacktestIn) -> DemandBackte
             for method in made
         },
         "input_revision": max(runs.input_revisions),
-        "warnings": _warnings(left_out, steps[common]),
+        "flags": wording.kept(flags),
+        "warnings": _warnings(left_out, steps[common])
+        + ["Runs that start from, or would be scored against, a reading that cannot be true are left out."]
+        * bool(flags)
+        + wording.warnings_of(flags),
     }
     return shelf.store(ctx, area, body, fields | area.caps)
 
@@ -185,6 +200,9 @@ def _possible_runs(ctx: Context, area: Area, start_us: int, end_us: int) -> tupl
     from_dispatch = ~np.isnan(dispatch_mw[:, 0])
     values_mw = np.where(from_dispatch[:, None], dispatch_mw, measured_mw)
     whole = ~np.isnan(values_mw).any(axis=1)
+    # A run made then would have had another verdict on some reading.
+    for series in demand.screened.values():
+        whole &= ~np.isin(starts_us, series.ends_us[series.unsettled])
     if not whole.any():
         raise InsufficientDataError(
             f"Area {area.code} has no run to score in the range: each needs a starting demand and twelve actuals "

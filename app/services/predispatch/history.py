@@ -1,18 +1,26 @@
 """An area's stored demand and demand forecasts, as the methods need them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
+from app.calc.base.arrays import Flags, Floats, Ints
 from app.calc.base.clock import INTERVAL_MINUTES, STEP_US
 from app.calc.predispatch.series import DemandHistory, IssuedForecasts
+from app.calc.screening.events import Event, in_area_events
+from app.calc.screening.faults import MOST_CARRIED_US, is_error_code
 from app.db.models import Area
 from app.db.series import Catalogue
 from app.schemas.predispatch.runs import DemandField
 from app.services.base.context import Context
+from app.services.screening.rulings import events_between
+from app.services.screening.series import ScreenedSeries, screened_demand
 
 DEMAND_FIELDS: tuple[DemandField, ...] = get_args(DemandField)
+LEAST_MEASURED_SHARE = 0.9
+"""Of the dispatch series' values. A few gaps must not switch a profile to a series hundreds of MW away."""
 
 
 class Start(NamedTuple):
@@ -20,52 +28,82 @@ class Start(NamedTuple):
 
     source: DemandField | Literal["request"]
     demand_mw: float
+    steps_late: int = 0
 
 
 @dataclass(frozen=True)
 class Demand:
     """Both of an area's demand series over a stretch of time."""
 
-    series: dict[DemandField, DemandHistory]
-    input_revision: int
+    screened: dict[DemandField, ScreenedSeries]
+    events: list[Event]
+    substitutes: bool
+    """Whether contradicted readings are left out."""
+
+    @cached_property
+    def series(self) -> dict[DemandField, DemandHistory]:
+        return {field: self._history(field, self._values(field)) for field in DEMAND_FIELDS}
+
+    @property
+    def input_revision(self) -> int:
+        return max(series.sent.latest_revision for series in self.screened.values())
+
+    def typical(self, field: DemandField) -> DemandHistory:
+        """What may be learnt from."""
+        untypical = touched_by_events(self.events, self.screened[field].ends_us)
+        return self._history(field, np.where(untypical, np.nan, self._values(field)))
 
     def basis(self, start_us: int, end_us: int) -> DemandField | None:
-        """The series with more values in the window, and the measured one on a tie."""
-        counts = {field: self.series[field].count_in(start_us, end_us) for field in DEMAND_FIELDS}
-        return max(DEMAND_FIELDS, key=counts.__getitem__) if any(counts.values()) else None
+        measured, dispatch = (self.series[field].count_in(start_us, end_us) for field in DEMAND_FIELDS)
+        if not measured + dispatch:
+            return None
+        return "demand_mw" if measured >= LEAST_MEASURED_SHARE * dispatch else "dispatch_demand_mw"
 
     def adaptive_basis(self, source: str, start_us: int, end_us: int) -> DemandField | None:
         """The series that the run starts from, since its last changes say most, unless it has much less history."""
-        basis = self.basis(start_us, end_us)
+        counts = {field: self.series[field].count_in(start_us, end_us) for field in DEMAND_FIELDS}
         for field in DEMAND_FIELDS:
-            if (
-                basis
-                and field == source
-                and 2 * self.series[field].count_in(start_us, end_us) >= self.series[basis].count_in(start_us, end_us)
-            ):
+            if field == source and counts[field] and 2 * counts[field] >= max(counts.values()):
                 return field
-        return basis
+        return self.basis(start_us, end_us)
 
-    def starting_value(self, start_us: int) -> Start | None:
-        """The dispatch demand of the interval that ends then, else its measured demand."""
-        values = ((field, float(self.series[field].at(np.array(start_us)))) for field in reversed(DEMAND_FIELDS))
-        return next((Start(field, mw) for field, mw in values if not np.isnan(mw)), None)
+    def starting_value(self, start_us: int, *, most_late_us: int = MOST_CARRIED_US) -> Start | None:
+        """Of the latest interval that has one, the dispatch demand, else the measured demand."""
+        for steps_late in range(most_late_us // STEP_US + 1):
+            for field in reversed(DEMAND_FIELDS):
+                if not np.isnan(demand_mw := float(self.series[field].at(np.array(start_us - steps_late * STEP_US)))):
+                    return Start(field, demand_mw, steps_late)
+        return None
+
+    def _values(self, field: DemandField) -> Floats:
+        return self.screened[field].believed if self.substitutes else self.screened[field].sent.values
+
+    def _history(self, field: DemandField, values_mw: Floats) -> DemandHistory:
+        series = self.screened[field]
+        return DemandHistory(series.grid.start_us(series.slots.start + 1), values_mw)
 
 
-def load_demand(ctx: Context, area: Area, first_mark_us: int, last_mark_us: int) -> Demand:
-    grid, catalogue = area.clock.grid(INTERVAL_MINUTES), Catalogue(ctx.session, [area], ["demand"])
-    slots = grid.within(first_mark_us - STEP_US, last_mark_us)
-    readings = {field: catalogue.read_slots(area, "demand", field, grid, slots) for field in DEMAND_FIELDS}
-    return Demand(
-        {field: DemandHistory(grid.start_us(slots.start + 1), found.values) for field, found in readings.items()},
-        max(found.latest_revision for found in readings.values()),
-    )
+def touched_by_events(events: list[Event], marks_us: Ints) -> Flags:
+    """Demand is measured at a mark, so one at either end of an event may already, or still, show it."""
+    return in_area_events(events, marks_us - STEP_US, STEP_US + 1)
+
+
+def load_demand(
+    ctx: Context, area: Area, first_mark_us: int, last_mark_us: int, *, substitutes: bool = True, hindsight_us: int = 0
+) -> Demand:
+    """Screening sees nothing later than `hindsight_us` after the last mark."""
+    slots = area.clock.grid(INTERVAL_MINUTES).within(first_mark_us - STEP_US, last_mark_us)
+    screened = screened_demand(ctx, area, slots, DEMAND_FIELDS, slots_after=hindsight_us // STEP_US)
+    events = events_between(ctx, area, first_mark_us - STEP_US, last_mark_us)
+    return Demand(dict(zip(DEMAND_FIELDS, screened, strict=True)), events, substitutes)
 
 
 def load_forecasts(ctx: Context, area: Area, minutes: int, first_mark_us: int, last_mark_us: int) -> IssuedForecasts:
+    """An error code is no forecast."""
     grid = area.clock.grid(minutes)
     slots = grid.within(first_mark_us - grid.step_us, last_mark_us)
     found = Catalogue(ctx.session, [area], ["demand_forecasts"]).read_forecasts(area, grid, slots)
     order = np.lexsort((found.issued_us, found.slots))
+    order = order[~is_error_code(found.values[order])]
     marks_us = grid.starts_us(found.slots[order] + 1)
     return IssuedForecasts(marks_us, found.issued_us[order], found.values[order], found.revisions[order])

@@ -1,118 +1,67 @@
 """Each pre-dispatch method, from stored inputs to the document that a run keeps."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
-from typing import Any, NamedTuple
+from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 
 from app.calc.base.arrays import Floats, Ints, optional
-from app.calc.base.clock import STEP_US, iso_weekday, to_date
+from app.calc.base.clock import INTERVAL_MINUTES, STEP_US, iso_weekday, to_date
 from app.calc.predispatch import formulas
 from app.calc.predispatch.formulas import RUN_INTERVALS
 from app.calc.predispatch.half_hourly import HALF_HOUR_MINUTES, HALF_HOUR_US, half_hour_marks_us, half_hourly_forecast
 from app.calc.predispatch.series import IssuedForecasts
-from app.db.models import Area
 from app.errors import InsufficientDataError, InvalidInputError, listed
 from app.schemas.base.common import LARGEST_QUANTITY
-from app.schemas.predispatch.runs import DemandField, RunIn
-from app.services.base.context import Context
+from app.schemas.screening.flags import Flag
 from app.services.predispatch.adaptive import Forecaster
-from app.services.predispatch.history import Demand, Start, load_demand, load_forecasts
+from app.services.predispatch.history import Start, load_demand, load_forecasts
+from app.services.predispatch.opening import Opening, RunRequest, recent_flags
+from app.services.screening.wording import kept, quality_of, warnings_of
 
-
-@dataclass(frozen=True)
-class RunRequest:
-    ctx: Context
-    area: Area
-    starts_us: Ints
-    body: RunIn
-
-    @property
-    def start_us(self) -> int:
-        return int(self.starts_us[0])
-
-    @property
-    def run_day(self) -> int:
-        return int(self.area.clock.days(self.starts_us)[0])
-
-    @property
-    def window_us(self) -> tuple[int, int]:
-        return formulas.history_window_us(self.area.clock, self.run_day)
-
-    def shown(self, instant_us: int) -> str:
-        return self.area.clock.local(instant_us).isoformat()
-
-    def starting(self, demand: Demand) -> Start | None:
-        given_mw = self.body.initial_demand_mw
-        return demand.starting_value(self.start_us) if given_mw is None else Start("request", given_mw)
-
-    def document(self, starting: Start | None, steps: Mapping[str, Floats | Ints], **fields: Any) -> dict[str, Any]:
-        if not (np.abs(steps["demand_mw"]) <= LARGEST_QUANTITY).all():
-            raise InvalidInputError(
-                "The history averages so near zero that the forecast runs away. Set caps on the area."
-            )
-        weekend = iso_weekday(self.area.clock.days(self.starts_us)) > 5
-        intervals = [
-            {
-                "interval_start": self.shown(self.starts_us[k]),
-                "interval_end": self.shown(self.starts_us[k] + STEP_US),
-                "day_type": "weekend" if weekend[k] else "weekday",
-                **{name: optional(values[k]) for name, values in steps.items()},
-            }
-            for k in range(RUN_INTERVALS)
-        ]
-        return {
-            "initial_demand_source": starting and starting.source,
-            "initial_demand_mw": starting and starting.demand_mw,
-            "first_interval_demand_mw": self.body.first_interval_demand_mw,
-            **self.area.caps,
-            **fields,
-            "intervals": intervals,
-        }
-
-
-class _Opening(NamedTuple):
-    """What the methods that learn from history all begin with."""
-
-    demand: Demand
-    basis: DemandField
-    starting: Start
-    profile: formulas.ChangeProfile
+LEAST_SOUND_TRUST = 0.5
 
 
 def profile_run(run: RunRequest) -> dict[str, Any]:
-    demand, basis, starting, profile = _opening(run)
+    opening = Opening(run, substitutes=run.area.substitutes)
     forecast = formulas.forecast(
-        profile.change_ratio,
-        initial_demand_mw=starting.demand_mw,
+        opening.profile.change_ratio,
+        initial_demand_mw=opening.starting.demand_mw,
         first_interval_demand_mw=run.body.first_interval_demand_mw,
         **run.area.caps,
     )
-    return run.document(
-        starting,
-        {name: values for name, values in (asdict(profile) | asdict(forecast)).items() if name != "weekend"},
-        history_basis=basis,
+    of_start = opening.start_warnings()
+    return _document(
+        run,
+        opening.starting,
+        {name: values for name, values in (asdict(opening.profile) | asdict(forecast)).items() if name != "weekend"},
+        history_basis=opening.basis,
         history_start=run.shown(run.window_us[0]),
         history_end=run.shown(run.window_us[1]),
-        input_revision=demand.input_revision,
-        warnings=_thin_history_warnings(profile),
+        input_revision=opening.demand.input_revision,
+        **_health(
+            opening.flags(), opening.profile_warnings() + of_start, bool(of_start) or opening.is_profile_degraded
+        ),
     )
 
 
 def adaptive_run(run: RunRequest) -> dict[str, Any]:
-    demand, basis, starting, profile = _opening(run)
-    initial_mw = starting.demand_mw
-    profile_mw = formulas.forecast(profile.change_ratio, initial_demand_mw=initial_mw, **run.area.caps).demand_mw
-
-    field = demand.adaptive_basis(starting.source, *run.window_us) or basis
-    made = Forecaster(run.ctx, run.area, field).forecast(run.starts_us[:1], given_start_mw=run.body.initial_demand_mw)
-    blended = made.blended(profile_mw[None], np.array([initial_mw]), run.body.first_interval_demand_mw, **run.area.caps)
+    opening = Opening(run, substitutes=True)
+    field = opening.demand.adaptive_basis(opening.starting.source, *run.window_us) or opening.basis
+    made = Forecaster(run.ctx, run.area, field).forecast(run.starts_us[:1], starting=opening.starting)
+    starting = opening.starting = made.starting or opening.starting
+    caps = run.area.caps
+    profile_mw = formulas.forecast(opening.profile.change_ratio, initial_demand_mw=starting.demand_mw, **caps).demand_mw
+    blended = made.blended(profile_mw[None], np.array([starting.demand_mw]), run.body.first_interval_demand_mw, **caps)
     demand_mw, p10_mw, p90_mw = (values[0] for values in blended[:3])
-    fitted, warnings = made.fitted, made.notes
+    fitted, notes, trust = made.fitted, made.notes, float(made.trust[0])
     if fitted is None:
-        warnings = ["There is too little history to fit a model, so this is the profile method, with no band."]
-    return run.document(
+        notes = ["There is too little history to fit a model, so this is the profile method, with no band."]
+    flags = {(f.area, f.field, f.time): f for f in (*made.flags, *opening.flags())}
+    of_start = opening.start_warnings()
+    return _document(
+        run,
         starting,
         {
             "solver_change_mw": np.diff(demand_mw, prepend=demand_mw[0]),
@@ -121,34 +70,19 @@ def adaptive_run(run: RunRequest) -> dict[str, Any]:
             "p90_mw": p90_mw,
         },
         history_basis=field,
-        input_revision=max(demand.input_revision, made.input_revision),
-        warnings=warnings + (_thin_history_warnings(profile) if made.trust[0] < 1 else []),
+        input_revision=max(opening.demand.input_revision, made.input_revision),
         adaptive={
-            "model_weight": float(made.trust[0]),
+            "model_weight": trust,
             "fitted_on": to_date(fitted.day) if fitted else None,
             "training_days": float(fitted.model.training_days) if fitted else 0,
             "peer_areas": [peer.code for peer in fitted.peers] if fitted else [],
         },
+        **_health(
+            list(flags.values()),
+            notes + (opening.profile_warnings() if trust < 1 else []) + of_start,
+            bool(of_start) or trust < LEAST_SOUND_TRUST,
+        ),
     )
-
-
-def _opening(run: RunRequest) -> _Opening:
-    window_us = run.window_us
-    demand = load_demand(run.ctx, run.area, window_us[0], run.start_us)
-    if (basis := demand.basis(*window_us)) is None:
-        raise InsufficientDataError(
-            f"Area {run.area.code} has no demand history from {run.shown(window_us[0])} to {run.shown(window_us[1])}, "
-            "the two weeks before the run's day. Import demand for them."
-        )
-    if (starting := run.starting(demand)) is None:
-        raise InsufficientDataError(
-            f"Area {run.area.code} has no demand for the interval ending {run.shown(run.start_us)}, from which the run "
-            "starts. Store it, or give initial_demand_mw."
-        )
-    profile = formulas.change_profile(
-        demand.series[basis], run.area.clock, run_day=run.run_day, starts_us=run.starts_us
-    )
-    return _Opening(demand, basis, starting, profile)
 
 
 def half_hourly_run(run: RunRequest) -> dict[str, Any]:
@@ -163,8 +97,9 @@ def half_hourly_run(run: RunRequest) -> dict[str, Any]:
             f"{run.shown(run.start_us)}. "
             "Store it as demand_forecasts, or give half_hourly_forecasts."
         )
-    demand = load_demand(run.ctx, run.area, run.start_us, run.start_us)
-    starting = run.starting(demand)
+    demand = load_demand(run.ctx, run.area, run.start_us, run.start_us, substitutes=run.area.substitutes)
+    # The half-hourly line itself is a better stand-in than a late reading.
+    starting = run.given_start or demand.starting_value(run.start_us, most_late_us=0)
     demand_mw = half_hourly_forecast(
         marks_us,
         marks_mw,
@@ -186,11 +121,12 @@ def half_hourly_run(run: RunRequest) -> dict[str, Any]:
     if starting is None and run.body.first_interval_demand_mw is None:
         warnings.append("There is no initial demand, so the first interval is interpolated like the others.")
     used = rows[needed & (rows >= 0)]
-    return run.document(
+    return _document(
+        run,
         starting,
         {"solver_change_mw": np.diff(demand_mw, prepend=demand_mw[0]), "demand_mw": demand_mw},
         input_revision=max(demand.input_revision, int(forecasts.revisions[used].max(initial=0))),
-        warnings=warnings,
+        **_health(recent_flags(run, demand), warnings, bool(warnings)),
         half_hourly_forecasts=[
             {
                 "interval_end": run.shown(forecasts.marks_us[k]),
@@ -220,14 +156,35 @@ def _given_forecasts(run: RunRequest) -> IssuedForecasts | None:
     return IssuedForecasts(marks_us, np.full(len(slots), run.start_us), values_mw, np.zeros(len(slots), np.int64))
 
 
-def _thin_history_warnings(profile: formulas.ChangeProfile) -> list[str]:
-    days, whole = profile.history_days, np.where(profile.weekend, 4, 10)
-    warnings = []
-    if (thin := (days > 0) & (days < whole)).any():
-        warnings.append(
-            f"The history is thin for {thin.sum()} of the 12 intervals: as few as {days[thin].min()} of the 10 "
-            "weekdays or 4 weekend days have both ends of the interval."
-        )
-    if (days == 0).any():
-        warnings.append(f"No day of history covers {(days == 0).sum()} of the 12 intervals, so their change is 0.")
-    return warnings
+def _health(flags: list[Flag], warnings: list[str], is_degraded: bool) -> dict[str, Any]:
+    return {
+        "quality": quality_of(flags, degraded=is_degraded),
+        "flags": [flag.model_dump(mode="json") for flag in kept(flags)],
+        "warnings": warnings + warnings_of(flags),
+    }
+
+
+def _document(
+    run: RunRequest, starting: Start | None, steps: Mapping[str, Floats | Ints], **fields: Any
+) -> dict[str, Any]:
+    if not (np.abs(steps["demand_mw"]) <= LARGEST_QUANTITY).all():
+        raise InvalidInputError("The history averages so near zero that the forecast runs away. Set caps on the area.")
+    weekend = iso_weekday(run.area.clock.days(run.starts_us)) > 5
+    intervals = [
+        {
+            "interval_start": run.shown(run.starts_us[k]),
+            "interval_end": run.shown(run.starts_us[k] + STEP_US),
+            "day_type": "weekend" if weekend[k] else "weekday",
+            **{name: optional(values[k]) for name, values in steps.items()},
+        }
+        for k in range(RUN_INTERVALS)
+    ]
+    return {
+        "initial_demand_source": starting and starting.source,
+        "initial_demand_mw": starting and starting.demand_mw,
+        "initial_demand_late_minutes": starting.steps_late * INTERVAL_MINUTES if starting else 0,
+        "first_interval_demand_mw": run.body.first_interval_demand_mw,
+        **run.area.caps,
+        **fields,
+        "intervals": intervals,
+    }

@@ -13,7 +13,8 @@ from app.schemas.predispatch.runs import DemandField, ForecastQuery, RunIn, RunO
 from app.services.base import audit
 from app.services.base.context import Context
 from app.services.base.paging import page_rows
-from app.services.predispatch.methods import RunRequest, adaptive_run, half_hourly_run, profile_run
+from app.services.predispatch.methods import adaptive_run, half_hourly_run, profile_run
+from app.services.predispatch.opening import RunRequest
 from app.services.registry import areas
 
 METHODS = {"profile": profile_run, "half_hourly": half_hourly_run, "adaptive": adaptive_run}

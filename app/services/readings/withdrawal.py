@@ -17,7 +17,7 @@ from app.schemas.readings.imports import ImportOut
 from app.services.base import audit, revisions
 from app.services.base.context import Context
 from app.services.compliance import exclusions
-from app.services.ldf import replay
+from app.services.ldf import history, replay
 from app.services.readings import imports
 from app.services.registry import areas, units
 
@@ -41,7 +41,9 @@ def withdraw(ctx: Context, import_id: int, why: Explained) -> ImportOut:
             "log has their old values."
         )
 
-    replayed = with_snapshots | {series.area_id for series in touched if series.kind in replay.KINDS and series.area_id}
+    replayed = with_snapshots | {
+        series.area_id for series in touched if series.kind in history.KINDS and series.area_id
+    }
     locked_areas = _lock(ctx, touched, with_snapshots)
     revision = revisions.reserve(ctx)
     ctx.session.add(ImportWithdrawal(import_id=import_id, revision=revision, reason=why.reason))
@@ -58,7 +60,7 @@ def withdraw(ctx: Context, import_id: int, why: Explained) -> ImportOut:
         exclusions.withdraw(ctx, exclusion_id, Explained(reason=reason))
     ctx.session.execute(update(Snapshot).filter_by(revision=import_id, voided_at=None).values(voided_at=ctx.now()))
     for area in (area for area in locked_areas if area.id in replayed):
-        replay.rebuild_locked(ctx, area, reason)
+        replay.relive(ctx, area, reason)
     revisions.record(ctx, revision, "withdrawal")
     audit.record(
         ctx, "withdraw", "import", import_id, before={"withdrawn": False}, after={"withdrawn": True}, reason=why.reason

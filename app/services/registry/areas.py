@@ -114,6 +114,7 @@ def describe(area: Area) -> AreaOut:
         default_loss_pct=area.default_loss_pct,
         lower_cap_mw=area.lower_cap_mw,
         upper_cap_mw=area.upper_cap_mw,
+        screening=area.screening,
         retired_at=local(area, area.retired_at),
     )
 

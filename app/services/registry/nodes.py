@@ -9,6 +9,7 @@ import numpy as np
 from sqlalchemy import func, select
 
 from app.calc.base.arrays import Flags, Floats, blanks
+from app.calc.base.clock import to_us
 from app.db.models import Area, Node
 from app.errors import InvalidInputError, NotFoundError, listed
 from app.schemas.base.common import Explained, Page
@@ -31,6 +32,7 @@ class NodeSet:
     estimated: Flags
     excepted: Flags
     initial_ldf: Floats
+    initial_set_us: dict[int, int]
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -76,7 +78,7 @@ def node_set(ctx: Context, area: Area) -> NodeSet:
         return cached
     # The version is read with the nodes, since without a lock they may have changed since the area was loaded.
     rows = ctx.session.execute(
-        select(Area.nodes_version, Node.code, Node.source, Node.initial_ldf, Node.retired_at)
+        select(Area.nodes_version, Node.code, Node.source, Node.initial_ldf, Node.initial_set_at, Node.retired_at)
         .join(Area)
         .where(Area.id == area.id)
         .order_by(Node.position)
@@ -92,6 +94,7 @@ def node_set(ctx: Context, area: Area) -> NodeSet:
         estimated=sources == "estimated",
         excepted=sources == "excepted",
         initial_ldf=np.array([row.initial_ldf for row in rows], np.float64),
+        initial_set_us={k: to_us(row.initial_set_at) for k, row in enumerate(rows) if row.initial_set_at},
     )
     return loaded
 
@@ -114,6 +117,8 @@ def put_many(ctx: Context, area: Area, bodies: Mapping[str, NodeIn], *, reinstat
             node = Node(area_id=area.id, code=code, position=count)
             ctx.session.add(node)
             count += 1
+        if node.initial_ldf != body.initial_ldf:
+            node.initial_set_at = ctx.now()
         node.source, node.initial_ldf = body.source, body.initial_ldf
         node.retired_at = None if reinstate else node.retired_at
         if (after := _describe(area, node)) != before:

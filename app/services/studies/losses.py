@@ -17,6 +17,7 @@ from app.services.studies.periods import Periods, bins
 
 shelf = Shelf("loss_study", LossStudyOut)
 MOST_LISTED = 10_000
+MOST_SET_ASIDE_SHARE = 0.02
 
 
 def create(ctx: Context, area_code: str, body: LossStudyIn) -> LossStudyOut:
@@ -39,10 +40,11 @@ def create(ctx: Context, area_code: str, body: LossStudyIn) -> LossStudyOut:
     reference_mw = body.reference_demand_mw or float(flows_mwh["injection_mwh"].mean()) / periods.hours
     needed_pct = np.nan_to_num(formulas.percentage_of(-losses_mwh, np.nansum(np.abs(list(flows_mwh.values())), axis=0)))
 
+    doubt = _doubt(periods, int(chosen.sum()))
     fields = {
         "zero_injection_periods": int((~known).sum()),
         "negative_periods": int(negative.sum()),
-        "conclusive": not negative.any(),
+        "conclusive": not negative.any() and not doubt,
         "without_negative": _figures(losses_pct[known & ~negative]) if (known & ~negative).any() else None,
         "negative": _negative(
             periods,
@@ -62,8 +64,17 @@ def create(ctx: Context, area_code: str, body: LossStudyIn) -> LossStudyOut:
         for field, values in flows_mwh.items()
         if 0 < np.isnan(values).sum() < len(values)
     ]
-    advice = _recommendation(assumed_pct, figures.mean_pct, int(negative.sum()))
+    advice = _recommendation(assumed_pct, figures.mean_pct, int(negative.sum()), doubt)
     return shelf.store(ctx, area, body, periods.fields(chosen, warnings) | dict(figures) | fields | advice)
+
+
+def _doubt(periods: Periods, used: int) -> str | None:
+    """Why screening keeps the study from being conclusive, if it does."""
+    if any(flag.contradicted and not flag.set_aside for flag in periods.flags):
+        return "The figures include readings that cannot be true"
+    if periods.set_aside[1:-1].sum() > MOST_SET_ASIDE_SHARE * used:
+        return "Too many periods were set aside"
+    return None
 
 
 def _figures(losses_pct: Floats) -> LossFigures:
@@ -101,13 +112,17 @@ def _negative(
     )
 
 
-def _recommendation(assumed_pct: float, measured_pct: float, negative_periods: int) -> dict[str, Any]:
+def _recommendation(
+    assumed_pct: float, measured_pct: float, negative_periods: int, doubt: str | None
+) -> dict[str, Any]:
     """The paper keeps the factor while negative losses are unresolved, and draws a conclusion only without them."""
     if negative_periods:
         verdict, reason = (
             "keep",
             "Some losses are negative, so no firm conclusion can be drawn until the metering is investigated.",
         )
+    elif doubt:
+        verdict, reason = "keep", f"{doubt}, so no firm conclusion can be drawn until the metering is investigated."
     elif round(measured_pct, 2) == round(assumed_pct, 2):
         verdict, reason = "keep", "No loss is negative, and the mean agrees with the factor to two decimals."
     else:

@@ -11,8 +11,12 @@ from app.db.models import Area
 from app.db.series import Catalogue
 from app.errors import InsufficientDataError, InvalidInputError, listed
 from app.formats.kinds import KINDS
+from app.schemas.screening.flags import Flag
 from app.schemas.studies.periods import Bin, StudyIn
 from app.services.base.context import Context
+from app.services.screening.periods import screened_periods
+from app.services.screening.series import ScreenedSeries, SeriesKind
+from app.services.screening.wording import kept, warnings_of
 
 
 class Periods:
@@ -24,7 +28,9 @@ class Periods:
         self.grid = area.clock.grid(body.interval_minutes or self._only_length(kind))
         wanted = self.grid.starting_in(*self.range_us)
         self.slots = range(wanted.start - 1, wanted.stop + 1)
-        self.input_revision = 0
+        self.ctx, self.input_revision, self.flags = ctx, 0, list[Flag]()
+        self._screened: dict[tuple[str, int], dict[str, ScreenedSeries]] = {}
+        self.set_aside = np.zeros(len(self.slots), bool)
         self._counts: dict[str, int] = {}
 
     @property
@@ -35,7 +41,7 @@ class Periods:
     def starts_us(self) -> Ints:
         return self.grid.starts_us(self.slots)
 
-    def read(self, kind: str, field: str, *, blank_is_zero: bool = False) -> Floats:
+    def read(self, kind: SeriesKind, field: str, *, blank_is_zero: bool = False) -> Floats:
         """Energy at a finer step is summed, if there is none at the study's own.
 
         With `blank_is_zero`, a period that has only some of its parts is their sum.
@@ -45,18 +51,27 @@ class Periods:
         for minutes in sorted(finer, reverse=True) if KINDS[kind].is_energy else [self.grid.minutes]:
             grid = self.area.clock.grid(minutes)
             slots = grid.within(self.grid.start_us(self.slots.start), self.grid.start_us(self.slots.stop))
-            found = self.catalogue.read_slots(self.area, kind, field, grid, slots)
+            if (kind, minutes) not in self._screened:
+                self._screened[kind, minutes] = screened_periods(self.ctx, self.catalogue, self.area, kind, grid, slots)
+            found = self._screened[kind, minutes][field]
             parts = found.values.reshape(len(values), -1)
+            # A flow that was set aside is not known to be no flow.
+            spoilt = (np.isnan(found.values) & ~np.isnan(found.sent.values)).reshape(parts.shape).any(axis=1)
+            unread = np.repeat(
+                np.isnan(values) & np.isin(np.arange(len(values)), (0, len(values) - 1), invert=True), parts.shape[1]
+            )
+            self.flags += found.flags(found.ends_us[unread])
+            self.set_aside |= spoilt & np.isnan(values)
             if blank_is_zero:
                 parts = np.where(np.isnan(parts).all(axis=1, keepdims=True), np.nan, filled(parts, 0))
             values = np.where(np.isnan(values), summed_meters_mwh(parts.ravel(), parts.shape[1]), values)
-            self.input_revision = max(self.input_revision, found.latest_revision)
+            self.input_revision = max(self.input_revision, found.sent.latest_revision)
         self._counts[field] = int(np.isfinite(values[1:-1]).sum())
         return values
 
     def chosen(self, *inputs: Floats, least: int = 1, hint: str = "") -> Flags:
         """The periods in the range that have all of these."""
-        complete: Flags = ~np.isnan(sum(inputs))
+        complete: Flags = ~np.isnan(sum(inputs)) & ~self.set_aside
         complete[[0, -1]] = False
         if complete.sum() < least:
             stored = ", ".join(f"{count:,} have {field}" for field, count in self._counts.items())
@@ -80,8 +95,10 @@ class Periods:
             "periods": int(chosen.sum()),
             "periods_missing": missing,
             "input_revision": self.input_revision,
+            "flags": kept(self.flags),
             "warnings": [f"{missing:,} periods of the range lack an input, and are left out."] * bool(missing)
-            + warnings,
+            + warnings
+            + warnings_of(self.flags),
         }
 
     def _only_length(self, kind: str) -> int:

@@ -7,6 +7,7 @@ from sqlalchemy import select
 
 from app.calc.base.arrays import Floats, Ints
 from app.calc.base.clock import DAY_US, STEP_US, to_date, to_day, to_us, to_utc
+from app.calc.screening.events import in_area_events
 from app.calc.upkeep import history
 from app.db.models import Area, Snapshot
 from app.errors import InsufficientDataError, InvalidInputError
@@ -14,8 +15,10 @@ from app.schemas.base.common import Page
 from app.schemas.upkeep.proposals import DayChange, DayTypeMatch, ProposalContent, SpecialDayProposalIn
 from app.services.base.context import Context
 from app.services.ldf.store import calendar_of
-from app.services.predispatch.history import load_demand
+from app.services.predispatch.history import DEMAND_FIELDS, load_demand
 from app.services.registry import areas
+from app.services.screening import snapshots as stored_flags
+from app.services.screening.rulings import events_between
 
 
 class _Profiles:
@@ -91,9 +94,10 @@ def _holidays(body: SpecialDayProposalIn, year: int) -> dict[date, str]:
 
 
 def _demand(ctx: Context, area: Area, start_us: int, end_us: int) -> list[tuple[Ints, Floats]]:
+    demand = load_demand(ctx, area, start_us, end_us)
     return [
         (series.first_mark_us + (np.arange(len(series.values_mw)) - 1) * STEP_US, series.values_mw)
-        for series in load_demand(ctx, area, start_us, end_us).series.values()
+        for series in map(demand.typical, DEMAND_FIELDS)
     ]
 
 
@@ -103,4 +107,14 @@ def _snapshot_totals(ctx: Context, area: Area, start_us: int, end_us: int) -> tu
         statement.where(Snapshot.taken_at.between(to_utc(start_us), to_utc(end_us))).order_by(Snapshot.id)
     )
     latest = {to_us(taken_at): net_load_mw for taken_at, net_load_mw in rows}
-    return np.array(list(latest), np.int64), np.array(list(latest.values()), np.float64)
+    instants_us, totals_mw = np.array(list(latest), np.int64), np.array(list(latest.values()), np.float64)
+    # Without a generation figure, a total that was recorded on arrival may hold a load that was contradicted later.
+    doubted_us = [
+        us
+        for us, flags in stored_flags.between(ctx, area, start_us, end_us).items()
+        if any(flag.contradicted and (flag.known_us > us or not flag.set_aside) for flag in flags)
+    ]
+    left_out = in_area_events(events_between(ctx, area, start_us, end_us), instants_us) | np.isin(
+        instants_us, doubted_us
+    )
+    return instants_us, np.where(left_out, np.nan, totals_mw)

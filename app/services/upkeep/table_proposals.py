@@ -1,19 +1,21 @@
 """Work out the pre-defined factors from meters, and the loss percentages from dispatch."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import TypeVar
 
 import numpy as np
 
 from app.calc.base.arrays import Floats, filled
+from app.calc.base.clock import MINUTE_US
 from app.calc.ldf.day_types import Cell
+from app.calc.ldf.transfers import as_now_connected
+from app.calc.screening.events import in_area_events, in_events_by_node
 from app.calc.upkeep.history import CellTotals
-from app.db import segments
-from app.db.models import Area, Series
-from app.db.series import Catalogue
+from app.db.models import Area
 from app.errors import InsufficientDataError, listed
 from app.schemas.ldf.factors import CellQuery
+from app.schemas.screening.flags import Flag
 from app.schemas.upkeep.proposals import (
     FactorCellChange,
     FactorProposalIn,
@@ -24,26 +26,15 @@ from app.schemas.upkeep.proposals import (
 )
 from app.services.base.context import Context
 from app.services.ldf import inputs
-from app.services.ldf.replay import VALUES_PER_CHUNK, History
-from app.services.ldf.store import calendar_around, load_settings
+from app.services.ldf.store import calendar_around, load_table
 from app.services.registry.nodes import node_set
+from app.services.screening.meters import meter_series, screened_losses, screened_meters
+from app.services.screening.rulings import events_between
+from app.services.screening.wording import kept, warnings_of
 from app.services.studies.periods import only_length
 
 Value = TypeVar("Value")
 ALL_CELLS = inputs.cells_matching(CellQuery())
-
-
-def rows_in(ctx: Context, series: Series, range_us: tuple[int, int], width: int) -> Iterator[segments.Rows]:
-    """A range of a series with a row per instant, a piece at a time."""
-    (start_us, end_us), count = range_us, max(1, VALUES_PER_CHUNK // max(width, 20))
-    while anchors_us := segments.anchors(ctx.session, [series.id], start_us, end_us, limit=count):
-        yield segments.read(ctx.session, series.id, start_us, anchors_us[-1] + 1, width=width)
-        start_us = anchors_us[-1] + 1
-
-
-def meter_series(ctx: Context, area: Area, range_us: tuple[int, int]) -> list[Series]:
-    stored = Catalogue(ctx.session, [area], ["node_meters"]).of(area, "node_meters")
-    return [series for series in stored if segments.anchors(ctx.session, [series.id], *range_us, limit=1)]
 
 
 def propose_factors(ctx: Context, area: Area, body: FactorProposalIn) -> ProposalContent:
@@ -58,15 +49,26 @@ def propose_factors(ctx: Context, area: Area, body: FactorProposalIn) -> Proposa
     needed = (nodes.has_factor | nodes.excepted) & ~ignored
 
     calendar, totals = calendar_around(ctx, area, np.array(range_us)), CellTotals()
-    gaps, counts = np.zeros(len(nodes), np.int64), Counter[bool]()
-    for rows in rows_in(ctx, series, range_us, len(nodes)):
+    gaps, counts, untypical = np.zeros(len(nodes), np.int64), Counter[bool](), 0
+    events, step_us, flags = events_between(ctx, area, *range_us), series.interval_minutes * MINUTE_US, list[Flag]()
+    table = load_table(ctx, area, nodes, (), np.array(range_us))
+    for piece in screened_meters(ctx, area, nodes.codes, series, range_us):
+        metered_mwh, typical = as_now_connected(
+            piece.metered_mwh, piece.starts_us, step_us, table.transfers, table.absorbed
+        )
+        typical &= ~in_events_by_node(events, piece.starts_us, len(nodes), step_us)
+        usable = (typical | ~needed).all(axis=1)
         # A node that is missing from an interval would inflate the others' shares.
-        lacking = np.isnan(rows.values) & needed
+        lacking = np.isnan(metered_mwh[usable]) & needed
         complete = lacking.sum(axis=1) == 0
-        totals.add(calendar, rows.anchors_us[complete], np.where(ignored, 0, rows.values[complete]))
+        totals.add(calendar, piece.starts_us[usable][complete], np.where(ignored, 0, metered_mwh[usable][complete]))
         gaps += lacking.sum(axis=0)
         counts.update(complete.tolist())
+        flags += [flag for flag in piece.flags if flag.node not in body.ignore_nodes]
+        untypical += int((~usable).sum())
     worst = listed(nodes.codes[k] for k in np.argsort(-gaps, kind="stable") if gaps[k])
+    if untypical and not counts:
+        raise InsufficientDataError("Every interval of the range is in an event or a transfer. Choose another range.")
     if not counts[True]:
         raise InsufficientDataError(
             f"No interval has a meter reading for every node. Import those of {worst}, or list them in ignore_nodes."
@@ -81,12 +83,12 @@ def propose_factors(ctx: Context, area: Area, body: FactorProposalIn) -> Proposa
 
     proposed, thin = _by_cell(totals, body.min_days, shares)
     before = {Cell(cell.day_type, cell.hour): cell.factors for cell in inputs.predefined_in(ctx, area, ALL_CELLS).items}
-    changes, initial = [], load_settings(ctx, area, nodes, ()).initial
+    changes, initial = [], table.factors.settings.initial
     for cell, factors in proposed.items():
-        kept = {node: factor for node, factor in before.get(cell, {}).items() if node in body.ignore_nodes}
+        standing = {node: factor for node, factor in before.get(cell, {}).items() if node in body.ignore_nodes}
         # The meters cover only what the ignored nodes leave.
-        metered_share = 1 - float(np.nansum(filled(nodes.array(kept), initial)[ignored]))
-        after = kept | {node: factor * metered_share for node, factor in factors.items()}
+        metered_share = 1 - float(np.nansum(filled(nodes.array(standing), initial)[ignored]))
+        after = standing | {node: factor * metered_share for node, factor in factors.items()}
         if after != before.get(cell):
             changes.append(
                 FactorCellChange(**cell._asdict(), days=totals.day_count(cell), before=before.get(cell), after=after)
@@ -95,19 +97,21 @@ def propose_factors(ctx: Context, area: Area, body: FactorProposalIn) -> Proposa
         basis=basis(area, range_us, f"{counts[True]:,} intervals of node meters"),
         factor_cells=changes,
         thin_cells=thin,
-        warnings=[f"{counts[False]:,} intervals lack a reading of {worst}, and are left out."] * bool(counts[False]),
+        warnings=[f"{counts[False]:,} intervals lack a reading of {worst}, and are left out."] * bool(counts[False])
+        + [f"{untypical:,} intervals are in an event or a transfer, and are left out."] * bool(untypical)
+        + warnings_of(flags),
+        flags=kept(flags),
     )
 
 
 def propose_losses(ctx: Context, area: Area, body: LossProposalIn) -> ProposalContent:
-    history, range_us = History.of(ctx, area), ctx.range_us(area.clock, body.start, body.end)
-    calendar, totals, count = calendar_around(ctx, area, np.array(range_us)), CellTotals(), 0
-    series = history.catalogue.find(area, "area_balances", "loss_mw")
-    for rows in rows_in(ctx, series, range_us, 1) if series else ():
-        pairs_mw = np.column_stack([rows.values[:, 0], history.demand_mw(rows.anchors_us)])
-        complete = ~np.isnan(pairs_mw).any(axis=1)
-        totals.add(calendar, rows.anchors_us[complete], pairs_mw[complete])
-        count += int(complete.sum())
+    range_us = ctx.range_us(area.clock, body.start, body.end)
+    found, totals = screened_losses(ctx, area, range_us), CellTotals()
+    pairs_mw = np.column_stack([found.loss_mw, found.demand_mw])
+    untypical = in_area_events(events_between(ctx, area, *range_us), found.instants_us)
+    usable = ~np.isnan(pairs_mw).any(axis=1) & ~untypical
+    totals.add(calendar_around(ctx, area, np.array(range_us)), found.instants_us[usable], pairs_mw[usable])
+    count = int(usable.sum())
     if not count:
         raise InsufficientDataError(
             f"Area {area.code} has no area_balances with both loss_mw and generation_mw in the range."
@@ -124,7 +128,14 @@ def propose_losses(ctx: Context, area: Area, body: LossProposalIn) -> ProposalCo
         for cell, loss_pct in proposed.items()
         if loss_pct != before.get(cell)
     ]
-    return ProposalContent(basis=basis(area, range_us, f"{count:,} area balances"), loss_cells=changes, thin_cells=thin)
+    return ProposalContent(
+        basis=basis(area, range_us, f"{count:,} area balances"),
+        loss_cells=changes,
+        thin_cells=thin,
+        flags=kept(found.flags),
+        warnings=[f"{untypical.sum():,} balances are in an event, and are left out."] * bool(untypical.any())
+        + warnings_of(found.flags),
+    )
 
 
 def _by_cell(

@@ -6,13 +6,16 @@ import numpy as np
 
 from app.calc.base.arrays import Floats, blanks
 from app.calc.base.clock import MINUTE_US
+from app.calc.screening.events import in_area_events, in_events_by_node
 from app.calc.upkeep import telemetry
 from app.db.models import Area
 from app.errors import InsufficientDataError, InvalidInputError
 from app.schemas.upkeep.proposals import NodeChange, ProposalContent, TelemetryProposalIn
 from app.services.base.context import Context
-from app.services.ldf.replay import History, snapshot_instants_us
-from app.services.upkeep.table_proposals import basis, meter_series, rows_in
+from app.services.ldf.history import History, snapshot_instants_us
+from app.services.screening.meters import meter_series, screened_meters
+from app.services.screening.rulings import events_between
+from app.services.upkeep.table_proposals import basis
 
 LEAST_SNAPSHOTS = 12
 MOST_VALUES = 50_000_000
@@ -24,23 +27,27 @@ def propose(ctx: Context, area: Area, body: TelemetryProposalIn) -> ProposalCont
         area.clock, body.start or area.clock.local(area.clock.bound_us(end)) - timedelta(days=1), end
     )
     history, instants_us = History.of(ctx, area), snapshot_instants_us(ctx, area, range_us[0], range_us[1] - 1)
-    nodes = history.nodes
+    nodes, events = history.nodes, events_between(ctx, area, *range_us)
+    instants_us = instants_us[~in_area_events(events, instants_us)]
     if len(instants_us) < LEAST_SNAPSHOTS:
         raise InsufficientDataError(
-            f"Area {area.code} has {len(instants_us)} snapshots in the range, and judging telemetry needs "
-            f"{LEAST_SNAPSHOTS}. Widen it."
+            f"Area {area.code} has {len(instants_us)} snapshots in the range outside events, and judging "
+            f"telemetry needs {LEAST_SNAPSHOTS}. Widen it."
         )
     if len(instants_us) * len(nodes) > MOST_VALUES:
         raise InvalidInputError(f"The range has more than {MOST_VALUES:,} node loads. Shorten it.")
     loads_mw = np.concatenate([history.loads_mw(chunk) for chunk in history.chunks(instants_us)])
     area_load_mw = float(np.median(np.nansum(np.abs(loads_mw), axis=1)))
-    metered_mw = _mean_metered_mw(ctx, area, range_us, len(nodes))
+    metered_mw = _mean_metered_mw(ctx, area, range_us, nodes.codes)
 
+    typical = ~in_events_by_node(events, instants_us, len(nodes))
     content = ProposalContent(basis=basis(area, range_us, f"{len(instants_us):,} snapshots"))
     for k in np.flatnonzero(nodes.has_factor).tolist():
+        if (own := typical[:, k]).sum() < LEAST_SNAPSHOTS:
+            continue
         health = telemetry.assess(
-            instants_us,
-            loads_mw[:, k],
+            instants_us[own],
+            loads_mw[own, k],
             stale_after_us=body.stale_after_minutes * MINUTE_US,
             area_load_mw=area_load_mw,
             metered_mw=metered_mw[k],
@@ -56,10 +63,11 @@ def propose(ctx: Context, area: Area, body: TelemetryProposalIn) -> ProposalCont
     return content
 
 
-def _mean_metered_mw(ctx: Context, area: Area, range_us: tuple[int, int], width: int) -> Floats:
+def _mean_metered_mw(ctx: Context, area: Area, range_us: tuple[int, int], codes: list[str]) -> Floats:
+    width = len(codes)
     energy_mwh, hours = np.zeros(width), np.zeros(width)
     for series in meter_series(ctx, area, range_us):
-        for rows in rows_in(ctx, series, range_us, width):
-            energy_mwh += np.nansum(rows.values, axis=0)
-            hours += np.isfinite(rows.values).sum(axis=0) * series.interval_minutes / 60
+        for piece in screened_meters(ctx, area, codes, series, range_us):
+            energy_mwh += np.nansum(piece.metered_mwh, axis=0)
+            hours += np.isfinite(piece.metered_mwh).sum(axis=0) * series.interval_minutes / 60
     return np.divide(energy_mwh, hours, out=blanks(width), where=hours > 0)

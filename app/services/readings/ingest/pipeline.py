@@ -15,15 +15,18 @@ from app.formats.findings import Findings
 from app.formats.kinds import KINDS
 from app.formats.tables.batch import Batch, Records
 from app.schemas.readings.imports import ImportPart, ImportSpan, WriteOptions
+from app.schemas.screening.flags import Flag
 from app.services.base import revisions
 from app.services.base.context import Context
 from app.services.compliance import exclusions
-from app.services.ldf import replay
+from app.services.ldf import history, intake
+from app.services.readings.ingest import doubts
 from app.services.readings.ingest.cells import Cells, Writer
 from app.services.readings.ingest.meters import replace_other_lengths
 from app.services.readings.ingest.owners import Owners
 from app.services.readings.ingest.records import RecordWriter
 from app.services.readings.ingest.timing import Timed, timed
+from app.services.screening.snapshots import described
 
 PREVIEW_ROWS = 5
 
@@ -71,13 +74,17 @@ def ingest(
         exclusion.import_id = revision
     exclusions.store(ctx, records.new_exclusions)
 
+    doubts.note_early(ctx, groups, revision, findings)
+    snapshots, flags = _receive_snapshots(ctx, groups, revision, findings)
+    doubts.warn_of_flags(ctx, groups, flags, findings)
+
     stored = sum(int(cells.changed.sum()) for cells in groups)
     counted = sum(int(cells.counted.sum()) for cells in groups)
     return Outcome(
         revision,
         stored=stored + records.stored,
         unchanged=counted - stored + records.unchanged,
-        snapshots=_receive_snapshots(ctx, groups, revision, findings),
+        snapshots=snapshots,
         registered=owners.registered,
         parts=parts,
         spans=[_span(cells) for cells in groups],
@@ -97,10 +104,12 @@ def _place(ctx: Context, batch: Batch, owners: Owners, catalogue: Catalogue, fin
     return placed
 
 
-def _receive_snapshots(ctx: Context, groups: list[Cells], revision: int, findings: Findings) -> Counter[str]:
+def _receive_snapshots(
+    ctx: Context, groups: list[Cells], revision: int, findings: Findings
+) -> tuple[Counter[str], list[Flag]]:
     """Node loads are snapshots, and a balance that changes at a snapshot's instant corrects it."""
-    outcomes: Counter[str] = Counter()
-    touched = [cells for cells in groups if cells.kind.name in replay.KINDS]
+    outcomes, flags = Counter[str](), list[Flag]()
+    touched = [cells for cells in groups if cells.kind.name in history.KINDS]
     for area in dict.fromkeys(cells.owner for cells in touched if isinstance(cells.owner, Area)):
         instants, changes = [], []
         for cells in (cells for cells in touched if cells.owner is area):
@@ -108,21 +117,22 @@ def _receive_snapshots(ctx: Context, groups: list[Cells], revision: int, finding
             if cells.kind.by_node:
                 instants.append(cells.times_us[runs_of(cells.times_us)[0]])
             elif len(changed_us):
-                taken_us = replay.snapshot_instants_us(ctx, area, changed_us[0], changed_us[-1])
+                taken_us = history.snapshot_instants_us(ctx, area, changed_us[0], changed_us[-1])
                 instants.append(np.intersect1d(changed_us, taken_us))
         if not len(instants_us := np.unique(np.concatenate([np.empty(0, np.int64), *instants]))):
             continue
-        history = replay.History.of(ctx, area)
-        received = Counter(
-            replay.receive(ctx, history, instants_us, np.isin(instants_us, np.concatenate(changes)), revision)
-        )
+        stored = history.History.of(ctx, area)
+        taken = intake.receive(stored, instants_us, np.isin(instants_us, np.concatenate(changes)), revision)
+        received = Counter(taken.outcomes)
+        for instant_us, found in taken.flags.items():
+            flags += described(area, stored.nodes.codes, instant_us, {flag.place: flag for flag in found}.values())
         if waiting := received["late"] + received["corrected"]:
             findings.warn(
                 f"{waiting:,} snapshots of {area.code} are late or corrected, and left its factors as they were. "
                 f"POST /v1/areas/{area.code}/ldfs/rebuild replays them in time order."
             )
         outcomes += received
-    return outcomes
+    return outcomes, flags
 
 
 def _records_part(file: Records) -> ImportPart:

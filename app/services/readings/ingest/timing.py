@@ -7,6 +7,7 @@ import numpy as np
 
 from app.calc.base.arrays import Flags, Floats, Ints
 from app.calc.base.clock import DAY_US, MINUTE_US
+from app.calc.screening.faults import MOST_AHEAD_US, beyond_capacity
 from app.db.models import Unit
 from app.db.series import LONGEST_LEAD_US, PAST_LEADS, Owner, lead_indexes
 from app.errors import ForbiddenError, InvalidInputError
@@ -14,12 +15,9 @@ from app.formats.findings import Findings
 from app.formats.tables.batch import Batch
 from app.schemas.base.common import INTERVAL_LENGTHS
 from app.services.base.context import Context
-from app.services.ldf.replay import MOST_AHEAD_US
 from app.services.readings.ingest.instants import instants_of, written
 from app.services.readings.ingest.lengths import interval_minutes_of, stated_minutes
 from app.services.readings.ingest.periods import period_starts_us
-
-PLAUSIBLE_SHARE_OF_CAPACITY = 1.25
 
 
 @dataclass(frozen=True)
@@ -175,7 +173,7 @@ def _warn_if_implausible(unit: Unit, rows: Timed, findings: Findings) -> None:
     kind = rows.batch.layout.kind
     full = unit.installed_capacity_mw * (rows.minutes / 60 if kind.is_energy else 1)
     for field, values in rows.batch.values.items():
-        if (too_large := np.abs(values) > PLAUSIBLE_SHARE_OF_CAPACITY * full).any():
+        if (too_large := beyond_capacity(values, at_capacity=full)).any():
             findings.warn(
                 f"{too_large.sum():,} values of {field} are beyond the capacity of {unit.code}, which allows {full:g}; "
                 f"the largest is {_largest(values):g}. Check the unit: {_likely_slip(kind.is_energy, values, full)}."

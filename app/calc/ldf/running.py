@@ -1,0 +1,272 @@
+"""The factor table as snapshots pass through it in time order, with the operator's events and transfers.
+
+Ordinarily a snapshot writes its hour and the next, as Appendix F says. During an event or a transfer, its factors only
+pass through: they serve those two hours of that date, and the table keeps what it had for the nodes concerned.
+"""
+
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from app.calc.base.arrays import Flags, Floats, Ints, filled, known_sum
+from app.calc.base.clock import DAY_US, HOUR_US
+from app.calc.ldf import formulas
+from app.calc.ldf.day_types import Cell
+from app.calc.ldf.fallbacks import Origin
+from app.calc.ldf.settings import TOLERANCE, FactorSettings, scaled_to_one
+from app.calc.ldf.table import FactorTable, Update
+from app.calc.ldf.transfers import Absorbed, Transfer, holding, settings_after, with_share_moved
+from app.calc.screening.events import Event
+
+MOST_UNSEEN_US = DAY_US
+"""A transfer without an end becomes part of the table after this long, even if telemetry has not shown it."""
+
+
+class Reading(NamedTuple):
+    instant_us: int
+    cell: Cell
+    next_hour: Cell
+    loads_mw: Floats
+    demand_mw: float
+    carried_mw: Floats | None = None
+    """What stands in for loads that were set aside."""
+
+
+class Passing(NamedTuple):
+    """The factors of the last snapshot, where the table has not learnt them as they are."""
+
+    factors: Floats
+    instant_us: int
+    cells: tuple[Cell, Cell]
+    shown: frozenset[int]
+    """The transfers that they already include."""
+
+    def serves(self, instant_us: int, cell: Cell) -> bool:
+        return cell in self.cells and abs(instant_us - self.instant_us) < 3 * HOUR_US
+
+
+class Learnt(NamedTuple):
+    """What the last snapshot taught the table, in case the next one contradicts it."""
+
+    base_mw: Floats
+    net_load_mw: float
+    cells: tuple[Cell, Cell]
+    scaled_with_measured: Flags
+    """The estimates that were made from the measured loads, for want of a generation figure."""
+
+
+class InForce(NamedTuple):
+    factors: Floats
+    origins: Ints
+    snapshot_us: int | None
+    transfers: list[Transfer]
+
+
+@dataclass
+class RunningTable:
+    factors: FactorTable
+    events: Sequence[Event] = ()
+    transfers: Sequence[Transfer] = ()
+    """In order of start."""
+    snapshots_us: dict[Cell, int] = field(default_factory=dict)
+    """The snapshot that last wrote each cell."""
+    changed: set[Cell] = field(default_factory=set)
+    last_applied_us: int | None = None
+    net_load_mw: float = np.nan
+    """Of the last snapshot."""
+    absorbed: dict[int, Absorbed] = field(default_factory=dict)
+    passing: Passing | None = None
+    learnt: Learnt | None = None
+
+    def use(self, settings: FactorSettings) -> None:
+        self.factors.settings = settings_after(settings, self.transfers, self.absorbed)
+        for transfer in self.transfers:
+            # Once the giving node of a merge is retired, its load can only be at the other.
+            if transfer.id not in self.absorbed and transfer.is_merge_done(settings.has_factor):
+                self._absorb(transfer, self.factors.last_shares, self.net_load_mw)
+
+    def is_late(self, instant_us: int) -> bool:
+        return self.last_applied_us is not None and instant_us <= self.last_applied_us
+
+    def calculate(self, reading: Reading) -> Update:
+        """The workings of a snapshot that is not to be applied."""
+        return self.factors.calculate(
+            reading.cell, loads_mw=reading.loads_mw, demand_mw=reading.demand_mw, carried_mw=reading.carried_mw
+        )
+
+    def take(self, reading: Reading) -> Update:
+        """Apply a snapshot that is not late, if it can be used."""
+        now_us = reading.instant_us
+        events = [event for event in self.events if event.start_us <= now_us < event.end_us]
+        shown = self._shown(reading) if self.transfers else []
+        moving = [transfer for transfer in self._pending() if transfer in shown or transfer.holds_at(now_us)]
+        if not events and not moving:
+            if (update := self.calculate(reading)).unusable is None:
+                self.passing = None
+                self._learn(reading, update, (update.ldf_new, update.ldf_new), update.measured)
+            return update
+
+        predefined = self.factors.predefined(reading.cell)
+        for transfer in shown:
+            predefined = transfer.applied_to(predefined, self._net_load_mw(reading))
+        has_old = self.factors.latest is not None or self.passing is not None
+        update = self.factors.calculate(
+            reading.cell,
+            loads_mw=reading.loads_mw,
+            demand_mw=reading.demand_mw,
+            carried_mw=reading.carried_mw,
+            predefined_ldf=predefined,
+            current_ldf=self._with(shown, now_us, reading.cell, self._net_load_mw(reading)).factors
+            if has_old
+            else None,
+        )
+        if update.unusable is None:
+            cells, shown_ids = (reading.cell, reading.next_hour), frozenset(transfer.id for transfer in shown)
+            self.passing = Passing(update.ldf_new, now_us, cells, shown_ids)
+            self._learn_around(reading, update, events, moving)
+        return update
+
+    def unlearn(self, corrected_mw: dict[int, float]) -> None:
+        """Give the last snapshot's cells the factors that they would have had with these loads."""
+        if (learnt := self.learnt) is None:
+            return
+        base_mw = learnt.base_mw.copy()
+        base_mw[list(corrected_mw)] = list(corrected_mw.values())
+        net_load_mw = learnt.net_load_mw
+        if (measured_mw := known_sum(learnt.base_mw[~learnt.scaled_with_measured])) > TOLERANCE:
+            base_mw[learnt.scaled_with_measured] *= known_sum(base_mw[~learnt.scaled_with_measured]) / measured_mw
+        if known_sum(base_mw) <= TOLERANCE:
+            return
+        change = formulas.shares(base_mw) - formulas.shares(learnt.base_mw)
+        for cell in set(learnt.cells):
+            self.factors.cells[cell] = self.factors.cells[cell] + self.factors.settings.smoothing_factor * change
+        self.factors.latest = self.factors.cells[max(learnt.cells)]
+        self.factors.remember_shares(base_mw, net_load_mw, np.isin(np.arange(len(base_mw)), list(corrected_mw)))
+        self.changed.update(learnt.cells)
+
+    def in_force(self, instant_us: int, cell: Cell, net_load_mw: float = np.nan) -> InForce:
+        """For the interval that starts then, before overrides. `net_load_mw` is what the factors are to split."""
+        passing = self._passing_for(instant_us, cell)
+        wanted = [
+            transfer
+            for transfer in self._pending()
+            if transfer.holds_at(instant_us)
+            # Switched early, or not yet switched back.
+            or (passing and transfer.id in passing.shown and not transfer.holds_at(passing.instant_us))
+        ]
+        return self._with(wanted, instant_us, cell, self.net_load_mw if math.isnan(net_load_mw) else net_load_mw)
+
+    def factors_at(self, instant_us: int, cell: Cell) -> Floats:
+        """`in_force` without the explanation, and quick when nothing is going on."""
+        if self.passing is None and not self.transfers:
+            return self.factors.factors_of(cell)
+        return self.in_force(instant_us, cell).factors
+
+    def _pending(self) -> list[Transfer]:
+        has_factor = self.factors.settings.has_factor
+        return [t for t in self.transfers if t.id not in self.absorbed and has_factor[t.nodes].all()]
+
+    def _passing_for(self, instant_us: int, cell: Cell) -> Passing | None:
+        passing = self.passing
+        return passing if passing and (passing.serves(instant_us, cell) or self.factors.latest is None) else None
+
+    def _with(self, wanted: Collection[Transfer], instant_us: int, cell: Cell, net_load_mw: float) -> InForce:
+        """The factors with just these transfers in them."""
+        (factors, origins), snapshot_us = self.factors.current(cell), self.snapshots_us.get(cell)
+        lacking = list(wanted)
+        if passing := self._passing_for(instant_us, cell):
+            learnt, snapshot_us = factors, passing.instant_us
+            factors = scaled_to_one(np.where(self.factors.settings.has_factor, filled(passing.factors, learnt), np.nan))
+            origins = np.where(np.isnan(passing.factors), origins, Origin.CALCULATED)
+            shown = [transfer for transfer in self.transfers if transfer.id in passing.shown]
+            redone = _connected(set(shown) ^ set(wanted), [*shown, *wanted])
+            if (learnt_sum := np.nansum(learnt[redone])) > TOLERANCE:
+                factors[redone] = filled(learnt[redone], 0) * np.nansum(factors[redone]) / learnt_sum
+                shown = [transfer for transfer in shown if transfer.from_node not in redone]
+            lacking = [transfer for transfer in wanted if transfer not in shown]
+        for transfer in lacking:
+            factors = transfer.applied_to(factors, net_load_mw)
+            origins[transfer.nodes] = Origin.TRANSFER
+        return InForce(factors, origins, snapshot_us, list(wanted))
+
+    def _net_load_mw(self, reading: Reading) -> float:
+        if math.isnan(reading.demand_mw):
+            return self.net_load_mw if self.net_load_mw > 0 else known_sum(reading.loads_mw)
+        loss_pct = self.factors.settings.loss_pct_at(reading.cell)
+        return formulas.net_load_mw(demand_mw=reading.demand_mw, loss_pct=loss_pct)
+
+    def _shown(self, reading: Reading) -> list[Transfer]:
+        """The transfers that this snapshot includes. Those without an end go into the table once it does."""
+        now_us, settings, shown = reading.instant_us, self.factors.settings, list[Transfer]()
+        watched = [transfer for transfer in self._pending() if transfer.is_watched_at(now_us)]
+        if not watched:
+            return shown
+        loads_mw, net_load_mw = np.where(settings.real_time, reading.loads_mw, np.nan), self._net_load_mw(reading)
+        before = self.factors.factors_of(reading.cell)
+        for transfer in watched:
+            was_shown = self.passing is not None and transfer.id in self.passing.shown
+            is_due, is_measured = transfer.holds_at(now_us), not np.isnan(loads_mw[transfer.nodes]).all()
+            after = transfer.applied_to(before, net_load_mw)
+            shows = (is_due or (is_measured and (was_shown or now_us < transfer.start_us))) and transfer.shows_in(
+                loads_mw, before=before, after=after, is_expected=is_due or was_shown
+            )
+            is_overdue = now_us >= transfer.start_us + MOST_UNSEEN_US
+            if transfer.end_us is None and is_due and (shows or is_overdue):
+                self._absorb(transfer, before, net_load_mw)
+                before = after
+            elif shows:
+                shown.append(transfer)
+                before = after
+        return shown
+
+    def _absorb(self, transfer: Transfer, factors: Floats, net_load_mw: float) -> None:
+        """Every cell of the table must be loaded."""
+        table, moved = self.factors, transfer.factor_moved(factors, net_load_mw)
+        share = transfer.share or (moved / float(factors[transfer.from_node]) if moved else 0.0)
+        self.absorbed[transfer.id] = Absorbed(share, moved)
+        table.settings = settings_after(table.settings, [transfer], self.absorbed)
+        table.cells = {cell: with_share_moved(stored, transfer, share) for cell, stored in table.cells.items()}
+        table.latest = None if table.latest is None else with_share_moved(table.latest, transfer, share)
+        table.last_shares = with_share_moved(table.last_shares, transfer, share)
+        self.changed.update(table.cells)
+        if self.passing and transfer.id not in self.passing.shown:
+            self.passing = self.passing._replace(factors=with_share_moved(self.passing.factors, transfer, share))
+        elif self.passing:
+            self.passing = self.passing._replace(shown=self.passing.shown - {transfer.id})
+
+    def _learn_around(self, reading: Reading, update: Update, events: list[Event], moving: list[Transfer]) -> None:
+        held = np.zeros(len(update.ldf_new), bool)
+        for nodes in (*(event.nodes for event in events), *(transfer.nodes for transfer in moving)):
+            held[slice(None) if nodes is None else nodes] = True
+        befores = [self.factors.factors_of(cell) for cell in (reading.cell, reading.next_hour)]
+        never_measured = update.measured & np.isnan(self.factors.last_shares)
+        has_before = abs(known_sum(befores[0]) - 1) < 1e-6
+        if held.all() or not (has_before or not events):
+            self.factors.remember_shares(update.base_mw, update.net_load_mw, never_measured)
+            self.last_applied_us, self.net_load_mw, self.learnt = reading.instant_us, update.net_load_mw, None
+        elif has_before:
+            own, next_hour = (holding(update.ldf_new, before=before, held=held) for before in befores)
+            self._learn(reading, update, (own, next_hour), update.measured & ~held)
+        else:
+            self._learn(reading, update, (update.ldf_new, update.ldf_new), update.measured)
+
+    def _learn(self, reading: Reading, update: Update, factors: tuple[Floats, Floats], typical: Flags) -> None:
+        cells = (reading.cell, reading.next_hour)
+        self.factors.apply(factors[0], cell=reading.cell, next_hour=reading.next_hour, next_ldf=factors[1])
+        self.factors.remember_shares(update.base_mw, update.net_load_mw, typical)
+        self.snapshots_us[reading.cell] = self.snapshots_us[reading.next_hour] = reading.instant_us
+        self.changed.update(cells)
+        self.last_applied_us, self.net_load_mw = reading.instant_us, update.net_load_mw
+        scaled = ~update.measured if math.isnan(reading.demand_mw) else np.zeros(len(typical), bool)
+        self.learnt = None if self.passing else Learnt(update.base_mw, update.net_load_mw, cells, scaled)
+
+
+def _connected(start: Collection[Transfer], others: Collection[Transfer]) -> list[int]:
+    """The nodes of these transfers, and of any other that shares a node with them."""
+    nodes = {node for transfer in start for node in transfer.nodes}
+    for _ in others:
+        nodes.update(*(transfer.nodes for transfer in others if nodes.intersection(transfer.nodes)))
+    return sorted(nodes)

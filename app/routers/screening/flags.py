@@ -1,0 +1,18 @@
+from typing import Annotated
+
+from fastapi import Query
+
+from app.routers.plumbing.bodies import api_router
+from app.routers.plumbing.calls import System
+from app.routers.plumbing.parameters import AreaCode
+from app.schemas.base.common import Page
+from app.schemas.screening.flags import Flag, FlagQuery
+from app.services.screening import flags
+
+router = api_router("Screening and events", "/areas/{area}")
+
+
+@router.get("/flags")
+def list_flags(call: System, area: AreaCode, query: Annotated[FlagQuery, Query()]) -> Page[Flag]:
+    """The readings of a range that are suspect or cannot be true, in time order, as screening judges them now."""
+    return call.run(flags.search, area, query)

@@ -1,0 +1,32 @@
+from app.routers.plumbing.bodies import api_router
+from app.routers.plumbing.calls import Operator, System
+from app.routers.plumbing.parameters import AreaCode, Id, Spans, Why
+from app.schemas.base.common import Page
+from app.schemas.upkeep.decisions import DecisionIn, DecisionOut
+from app.services.upkeep import decisions
+
+router = api_router("Screening and events", "/areas/{area}")
+
+
+@router.post("/flag-decisions", status_code=201)
+def create_flag_decision(call: Operator, area: AreaCode, body: DecisionIn) -> DecisionOut:
+    """Accept or reject stored readings. Later calculations follow the decision, and stored forecasts stay as made."""
+    return call.create(decisions.create, decisions.read, area, body=body)
+
+
+@router.get("/flag-decisions")
+def list_flag_decisions(call: System, area: AreaCode, query: Spans) -> Page[DecisionOut]:
+    """Decisions, newest first, the revoked ones included."""
+    return call.run(decisions.search, area, query)
+
+
+@router.get("/flag-decisions/{id}")
+def read_flag_decision(call: System, area: AreaCode, id: Id) -> DecisionOut:
+    """A decision, with who made it and why."""
+    return call.run(decisions.read, area, id)
+
+
+@router.delete("/flag-decisions/{id}")
+def revoke_flag_decision(call: Operator, area: AreaCode, id: Id, why: Why) -> DecisionOut:
+    """Screening judges its readings again. The record is kept."""
+    return call.run(decisions.revoke, area, id, why)

@@ -1,0 +1,32 @@
+from app.routers.plumbing.bodies import api_router
+from app.routers.plumbing.calls import Operator, System
+from app.routers.plumbing.parameters import AreaCode, Id, Spans, Why
+from app.schemas.base.common import Page
+from app.schemas.upkeep.events import EventIn, EventOut
+from app.services.upkeep import events
+
+router = api_router("Screening and events", "/areas/{area}")
+
+
+@router.post("/events", status_code=201)
+def create_event(call: Operator, area: AreaCode, body: EventIn) -> EventOut:
+    """Mark a span as untypical, before or after it happens. It still starts runs, but nothing learns from it."""
+    return call.create(events.create, events.read, area, body=body)
+
+
+@router.get("/events")
+def list_events(call: System, area: AreaCode, query: Spans) -> Page[EventOut]:
+    """Events, newest first, the revoked ones included."""
+    return call.run(events.search, area, query)
+
+
+@router.get("/events/{id}")
+def read_event(call: System, area: AreaCode, id: Id) -> EventOut:
+    """An event, with who made it and why."""
+    return call.run(events.read, area, id)
+
+
+@router.delete("/events/{id}")
+def revoke_event(call: Operator, area: AreaCode, id: Id, why: Why) -> EventOut:
+    """Its span is learnt from again. The record is kept."""
+    return call.run(events.revoke, area, id, why)

@@ -1,0 +1,1 @@
+"""Flags: the readings that screening doubts."""

@@ -1,0 +1,150 @@
+"""An area's stored snapshots: as they were sent, and as far as they are believed."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.calc.base.arrays import Flags, Floats, Ints
+from app.calc.base.clock import to_us, to_utc
+from app.calc.ldf import formulas
+from app.calc.ldf.day_types import FactorCalendar
+from app.calc.ldf.running import Reading
+from app.calc.ldf.sources import Source, from_letters
+from app.calc.screening.faults import Ruling, Rulings
+from app.calc.screening.nodes import DEMAND
+from app.db.engine import fetch
+from app.db.models import Area
+from app.db.segments import LATEST, VALUES_PER_PIECE, Version
+from app.db.series import Catalogue, Readings
+from app.services.base.context import Context
+from app.services.registry.nodes import NodeSet, node_set
+from app.services.screening import snapshots as stored_flags
+from app.services.screening.rulings import KnownRulings
+
+KINDS = ("node_loads", "area_balances")
+BALANCE_FIELDS = ("generation_mw", "import_mw", "export_mw")
+LATEST_US = 2**53
+
+
+@dataclass(frozen=True)
+class History:
+    ctx: Context
+    catalogue: Catalogue
+    area: Area
+    nodes: NodeSet
+    just_stored: tuple[int, Readings] | None = None
+    """The loads of one new instant, which saves reading them back."""
+
+    @classmethod
+    def of(cls, ctx: Context, area: Area) -> "History":
+        return cls(ctx, Catalogue(ctx.session, [area], KINDS), area, node_set(ctx, area))
+
+    def loads_mw(self, instants_us: Ints, version: Version = LATEST) -> Floats:
+        """As sent."""
+        return self._loads(instants_us, version).values
+
+    def believed(
+        self, instants_us: Ints, *, known_by_us: int = LATEST_US, stand_ins: bool = False
+    ) -> tuple[Floats, Floats]:
+        """The loads and the demand without what screening contradicts, whatever the area's setting.
+
+        With `stand_ins`, a load that the evidence points to takes its place.
+        """
+        loads_mw, demand_mw = self.loads_mw(instants_us), self._demand(instants_us, LATEST).values
+        loads_mw[self._dead_while_estimated(instants_us, loads_mw, self.nodes.real_time)] = np.nan
+        for instant_us, flags in stored_flags.at(self.ctx, self.area, instants_us.tolist()).items():
+            rows = instants_us == instant_us
+            for flag in (flag for flag in flags if flag.contradicted and flag.known_us <= known_by_us):
+                if flag.place == DEMAND:
+                    demand_mw[rows] = np.nan
+                else:
+                    loads_mw[rows, flag.place] = flag.expected if stand_ins and flag.fault != "frozen" else np.nan
+        return loads_mw, demand_mw
+
+    def _dead_while_estimated(self, instants_us: Ints, loads_mw: Floats, live_now: Flags) -> Flags:
+        """The zeros and stuck values that a node sent while it was estimated. Repairing it does not make them true."""
+        dead: Flags = loads_mw == 0
+        repeated = loads_mw[1:] == loads_mw[:-1]
+        dead[1:] |= repeated
+        dead[:-1] |= repeated
+        dead &= live_now
+        if not dead.any():
+            return dead
+        rows = np.flatnonzero(dead.any(axis=1))
+        query = (
+            "SELECT wanted.n - 1, node_sources FROM unnest(%s::timestamptz[]) WITH ORDINALITY AS wanted (taken_at, n),"
+            " LATERAL (SELECT node_sources FROM snapshots WHERE area_id = %s AND taken_at = wanted.taken_at"
+            " AND voided_at IS NULL ORDER BY id DESC LIMIT 1) AS found WHERE strpos(node_sources, %s) > 0"
+        )
+        was_estimated, moments = np.zeros(dead.shape, bool), list(map(to_utc, instants_us[rows].tolist()))
+        for k, letters in fetch(self.ctx.session, query, moments, self.area.id, chr(Source.ESTIMATED)):
+            was_estimated[rows[k], : len(letters)] = from_letters(letters) == Source.ESTIMATED
+        return np.asarray(dead & was_estimated)
+
+    def chunks(self, instants_us: Ints) -> list[Ints]:
+        size = max(1, VALUES_PER_PIECE // max(len(self.nodes), 100))
+        return [instants_us[first : first + size] for first in range(0, len(instants_us), size)]
+
+    def readings(
+        self,
+        calendar: FactorCalendar,
+        instants_us: Ints,
+        version: Version = LATEST,
+        *,
+        live_now: Flags | None = None,
+        ruled: bool = True,
+    ) -> Iterator[tuple[Reading, Rulings | None]]:
+        """Each with what an operator has decided of its loads and, last, of its demand. New ones are not yet `ruled`.
+
+        `live_now` is the real-time nodes, if old snapshots are to be taken with a later time's sources.
+        """
+        for chunk in self.chunks(instants_us):
+            loads, demand = self._loads(chunk, version), self._demand(chunk, version)
+            if live_now is not None:
+                loads.values[self._dead_while_estimated(chunk, loads.values, live_now)] = np.nan
+            cells = (calendar.cells(chunk), calendar.next_hour_cells(chunk))
+            readings = map(Reading, chunk.tolist(), *cells, loads.values, demand.values.tolist())
+            rulings = self._rulings(chunk, loads, demand) if ruled else None
+            yield from zip(readings, [None] * len(chunk) if rulings is None else rulings, strict=True)
+
+    def _loads(self, instants_us: Ints, version: Version) -> Readings:
+        if self.just_stored and len(instants_us) == 1:
+            instant_us, loads = self.just_stored
+            if instant_us == instants_us[0]:
+                return loads
+        return self.catalogue.read_instants(
+            self.area, "node_loads", "load_mw", instants_us, width=len(self.nodes), version=version
+        )
+
+    def _demand(self, instants_us: Ints, version: Version) -> Readings:
+        flows = {
+            field: self.catalogue.read_instants(
+                self.area, "area_balances", field, instants_us, width=1, version=version
+            )
+            for field in BALANCE_FIELDS
+        }
+        return Readings(
+            formulas.actual_demand_mw(**{field: flow.values[:, 0] for field, flow in flows.items()}),
+            np.maximum.reduce([flow.revisions[:, 0] for flow in flows.values()]),
+        )
+
+    def _rulings(self, instants_us: Ints, loads: Readings, demand: Readings) -> Rulings | None:
+        bounds_us = int(instants_us.min()), int(instants_us.max())
+        of_loads, of_demand = (
+            KnownRulings.load(self.ctx, self.area, kind, *bounds_us).of(field, instants_us, found.revisions)
+            for kind, field, found in (("node_loads", "load_mw", loads), ("area_balances", "actual_demand_mw", demand))
+        )
+        if of_loads is None and of_demand is None:
+            return None
+        rulings = np.zeros((len(instants_us), len(self.nodes) + 1), np.int8)
+        rulings[:, :DEMAND] = Ruling.NONE if of_loads is None else of_loads
+        rulings[:, DEMAND] = Ruling.NONE if of_demand is None else of_demand
+        return rulings
+
+
+def snapshot_instants_us(ctx: Context, area: Area, first_us: int = 0, last_us: int = LATEST_US) -> Ints:
+    """When the snapshots that are not void were taken, from `first_us` to `last_us` inclusive."""
+    query = "SELECT taken_at FROM snapshots WHERE area_id = %s AND voided_at IS NULL AND taken_at BETWEEN %s AND %s"
+    moments = fetch(ctx.session, query, area.id, to_utc(first_us), to_utc(last_us))
+    return np.unique(np.array([to_us(moment) for (moment,) in moments], np.int64))

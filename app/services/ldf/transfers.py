@@ -1,0 +1,116 @@
+"""Transfers: the operator's word that load moves from one node to another."""
+
+import numpy as np
+
+from app.calc.base.clock import DAY_US, to_us, to_utc
+from app.calc.ldf.transfers import WATCH_US, Transfer
+from app.db.models import Area, LoadTransfer
+from app.errors import InvalidInputError
+from app.schemas.base.common import Explained, Page, SpanQuery
+from app.schemas.ldf.transfers import TransferIn, TransferOut
+from app.services.base import audit
+from app.services.base.context import Context
+from app.services.base.paging import page
+from app.services.ldf import replay, store
+from app.services.ldf.history import LATEST_US
+from app.services.registry import areas, revocable
+from app.services.registry.nodes import NodeSet, node_set
+
+
+def create(ctx: Context, area_code: str, body: TransferIn) -> TransferOut:
+    area = areas.find_locked(ctx, area_code)
+    nodes = node_set(ctx, area)
+    nodes.factor_array({body.from_node: 0, body.to_node: 0})
+    start_us, end_us = area.clock.bound_us(body.start), area.clock.bound_us(body.end) if body.end else None
+    if end_us is not None and end_us <= start_us:
+        raise InvalidInputError("end must be later than start. Leave it out for a transfer that holds for good.")
+    row = LoadTransfer(
+        from_position=nodes.positions[body.from_node],
+        to_position=nodes.positions[body.to_node],
+        share_pct=body.share_pct,
+        mw=body.mw,
+        starts_at=to_utc(start_us),
+        ends_at=None if end_us is None else to_utc(end_us),
+        **revocable.made(ctx, area, body.reason),
+    )
+    row.warnings = _warnings(ctx, area, nodes, row)
+    ctx.session.add(row)
+    ctx.session.flush()
+    after = _describe(area, nodes, row)
+    audit.record(ctx, "create", "transfer", f"{area.code}/{row.id}", after=after, reason=body.reason)
+    _relive(ctx, area, row, "entered")
+    return after
+
+
+def revoke(ctx: Context, area_code: str, transfer_id: int, why: Explained) -> TransferOut:
+    area = areas.find_locked(ctx, area_code)
+    row, nodes = areas.record_of(ctx, area, LoadTransfer, transfer_id, "transfer"), node_set(ctx, area)
+    if revocable.revoke(ctx, area, row, "transfer", lambda: _describe(area, nodes, row), why.reason):
+        _relive(ctx, area, row, "revoked")
+    return _describe(area, nodes, row)
+
+
+def read(ctx: Context, area_code: str, transfer_id: int) -> TransferOut:
+    area = areas.find(ctx, area_code)
+    return _describe(area, node_set(ctx, area), areas.record_of(ctx, area, LoadTransfer, transfer_id, "transfer"))
+
+
+def search(ctx: Context, area_code: str, query: SpanQuery) -> Page[TransferOut]:
+    area = areas.find(ctx, area_code)
+    nodes = node_set(ctx, area)
+    statement = revocable.matching(area, LoadTransfer, LoadTransfer.starts_at, LoadTransfer.ends_at, query)
+    return page(
+        ctx.session, statement, LoadTransfer.id, query, lambda row: _describe(area, nodes, row), newest_first=True
+    )
+
+
+def _relive(ctx: Context, area: Area, row: LoadTransfer, what: str) -> None:
+    last_us = to_us(row.ends_at) + WATCH_US if row.ends_at else LATEST_US
+    replay.relive_if_touched(ctx, area, to_us(row.starts_at) - WATCH_US, last_us, f"Transfer {row.id} was {what}")
+
+
+def _warnings(ctx: Context, area: Area, nodes: NodeSet, row: LoadTransfer) -> list[str]:
+    start_us, giver, warnings = np.array([to_us(row.starts_at)]), nodes.codes[row.from_position], []
+    (cell,) = store.calendar_around(ctx, area, start_us).cells(start_us)
+    table = store.load_table(ctx, area, nodes, [cell], start_us)
+    factor = table.in_force(int(start_us[0]), cell).factors[row.from_position]
+    has_begun = table.is_late(int(start_us[0]))
+    if np.isnan(factor):
+        warnings.append(f"{giver} has no factor yet, so there is nothing to move until it is measured.")
+    elif row.mw and not has_begun and row.mw > (load_mw := factor * table.net_load_mw):
+        warnings.append(
+            f"{giver} is expected to have only {load_mw:,.1f} MW at the start. No more than it has will move."
+        )
+    if row.ends_at and row.ends_at <= ctx.now():
+        warnings.append("It has already ended, so it only keeps its span from being learnt by later weeks.")
+    if not row.ends_at and has_begun and to_us(row.starts_at) < ctx.now_us() - DAY_US:
+        warnings.append(
+            "It also moves the pre-defined and initial factors that are stored now. If those already allow for it, "
+            "set them again."
+        )
+    overlapping = [
+        other.id
+        for other in table.transfers
+        if other.nodes == [row.from_position, row.to_position] and _overlap(other, row)
+    ]
+    return warnings + [
+        f"Transfer {number} moves load between the same nodes then, and both apply." for number in overlapping
+    ]
+
+
+def _overlap(other: Transfer, row: LoadTransfer) -> bool:
+    end_us = to_us(row.ends_at) if row.ends_at else LATEST_US
+    return other.start_us < end_us and to_us(row.starts_at) < (other.end_us or LATEST_US)
+
+
+def _describe(area: Area, nodes: NodeSet, row: LoadTransfer) -> TransferOut:
+    return TransferOut(
+        **revocable.described(area, row),
+        from_node=nodes.codes[row.from_position],
+        to_node=nodes.codes[row.to_position],
+        share_pct=row.share_pct,
+        mw=row.mw,
+        start=area.clock.local(row.starts_at),
+        end=areas.local(area, row.ends_at),
+        warnings=row.warnings,
+    )

@@ -1,0 +1,65 @@
+"""What an area's events, transfers and decisions share: each is made for a reason, and kept after it is revoked."""
+
+from collections.abc import Callable
+from datetime import datetime
+from typing import Any, TypeVar
+
+from pydantic import BaseModel
+from sqlalchemy import Select, select
+from sqlalchemy.orm import InstrumentedAttribute
+
+from app.calc.base.clock import to_utc
+from app.db.models import Area
+from app.db.models.base import Revocable
+from app.schemas.base.common import SpanQuery
+from app.services.base import audit
+from app.services.base.context import Context
+from app.services.registry import areas
+
+Row = TypeVar("Row", bound=Revocable)
+
+
+def made(ctx: Context, area: Area, reason: str) -> dict[str, Any]:
+    return {"area_id": area.id, "reason": reason, "created_at": ctx.now(), "created_by": ctx.caller.name}
+
+
+def described(area: Area, row: Revocable) -> dict[str, Any]:
+    return {
+        "id": row.id,
+        "area": area.code,
+        "reason": row.reason,
+        "status": "revoked" if row.revoked_at else "active",
+        "created_at": area.clock.local(row.created_at),
+        "created_by": row.created_by,
+        "revoked_at": areas.local(area, row.revoked_at),
+        "revoked_by": row.revoked_by,
+    }
+
+
+def revoke(
+    ctx: Context, area: Area, row: Revocable, subject_type: str, describe: Callable[[], BaseModel], reason: str | None
+) -> bool:
+    """False if it was revoked already."""
+    if row.revoked_at:
+        return False
+    before = describe()
+    row.revoked_at, row.revoked_by = ctx.now(), ctx.caller.name
+    audit.record(ctx, "revoke", subject_type, f"{area.code}/{row.id}", before=before, after=describe(), reason=reason)
+    return True
+
+
+def matching(
+    area: Area,
+    table: type[Row],
+    starts_at: InstrumentedAttribute[datetime],
+    ends_at: InstrumentedAttribute[Any],
+    query: SpanQuery,
+) -> Select[Row]:
+    statement = select(table).filter_by(area_id=area.id)
+    if query.start:
+        statement = statement.where(ends_at.is_(None) | (ends_at >= to_utc(area.clock.bound_us(query.start))))
+    if query.end:
+        statement = statement.where(starts_at < to_utc(area.clock.bound_us(query.end)))
+    if query.status:
+        statement = statement.where(table.revoked_at.is_(None) == (query.status == "active"))
+    return statement

@@ -1,0 +1,137 @@
+"""Node meters and the losses of dispatch, screened, for the proposals that learn from them."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from app.calc.base.arrays import Floats, Ints, filled, optional
+from app.calc.base.clock import DAY_US, MINUTE_US, STEP_US
+from app.calc.screening import faults, losses
+from app.calc.screening.faults import Fault, Finding, Ruling
+from app.calc.screening.memory import NodeMemory
+from app.calc.screening.nodes import judge
+from app.calc.screening.series import screen
+from app.db import segments
+from app.db.models import Area, Series
+from app.db.series import Catalogue
+from app.schemas.screening.flags import Flag
+from app.services.base.context import Context
+from app.services.screening.rulings import KnownRulings
+from app.services.screening.wording import flag_of
+
+LOOKBACK_US = 2 * DAY_US
+_Findings = dict[tuple[int, int], Finding]
+"""By row and node."""
+
+
+class Meters(NamedTuple):
+    starts_us: Ints
+    metered_mwh: Floats
+    """Interval by node, with stand-ins for what was set aside."""
+    flags: list[Flag]
+
+
+class Losses(NamedTuple):
+    instants_us: Ints
+    loss_mw: Floats
+    demand_mw: Floats
+    """Either is missing where it was set aside."""
+    flags: list[Flag]
+
+
+def meter_series(ctx: Context, area: Area, range_us: tuple[int, int]) -> list[Series]:
+    stored = Catalogue(ctx.session, [area], ["node_meters"]).of(area, "node_meters")
+    return [series for series in stored if segments.anchors(ctx.session, [series.id], *range_us, limit=1)]
+
+
+def screened_meters(
+    ctx: Context, area: Area, codes: Sequence[str], series: Series, range_us: tuple[int, int]
+) -> Iterator[Meters]:
+    """A piece at a time. Meters are judged as snapshots without a generation figure are."""
+    (start_us, end_us), minutes, width = range_us, series.interval_minutes, len(codes)
+    step_us, memory = minutes * MINUTE_US, NodeMemory.empty(width)
+    known = KnownRulings.load(ctx, area, "node_meters", start_us - LOOKBACK_US, end_us + step_us)
+
+    def finished(rows: segments.Rows, found: _Findings) -> Meters:
+        flags = []
+        for (row, place), finding in sorted(found.items()):
+            stand_in = np.nan if finding.fault in ("frozen", "future") else finding.expected
+            if finding.contradicted and area.substitutes:
+                rows.values[row, place] = stand_in
+            if start_us <= (at_us := int(rows.anchors_us[row])) < end_us:
+                flags.append(
+                    flag_of(
+                        area,
+                        "node_meters",
+                        "metered_mwh",
+                        finding,
+                        at_us + step_us,
+                        minutes=minutes,
+                        node=codes[place],
+                        stand_in=optional(stand_in),
+                    )
+                )
+        wanted = (rows.anchors_us >= start_us) & (rows.anchors_us < end_us)
+        return Meters(rows.anchors_us[wanted], rows.values[wanted], flags)
+
+    # A piece is held back until the next has begun, which may contradict its last interval.
+    held: tuple[segments.Rows, _Findings] | None = None
+    for rows in segments.pieces(ctx.session, series.id, start_us - LOOKBACK_US, end_us + step_us, width=width):
+        rulings = known.of("metered_mwh", rows.anchors_us + step_us, rows.revisions, step_us=step_us)
+        found: _Findings = {}
+        for row, at_us in enumerate(rows.anchors_us.tolist()):
+            ruled = None if rulings is None else np.append(rulings[row], np.int8(Ruling.NONE))
+            verdict = judge(memory, at_us, rows.values[row], rulings=ruled)
+            found |= {(row, finding.place): finding for finding in verdict.findings}
+            if row:
+                found |= {(row - 1, finding.place): finding for finding in verdict.hindsight}
+            elif held:
+                last_rows, last_found = held
+                last_found |= {(len(last_rows.values) - 1, finding.place): finding for finding in verdict.hindsight}
+        if held:
+            yield finished(*held)
+        held = rows, found
+    if held:
+        yield finished(*held)
+
+
+def screened_losses(ctx: Context, area: Area, range_us: tuple[int, int]) -> Losses:
+    """The area balances that have both a loss and a generation figure."""
+    catalogue = Catalogue(ctx.session, [area], ["area_balances"])
+    series = catalogue.find(area, "area_balances", "loss_mw")
+    stored = segments.read(ctx.session, series.id if series else 0, range_us[0] - LOOKBACK_US, range_us[1], width=1)
+    generation, imports, exports = (
+        catalogue.read_instants(area, "area_balances", field, stored.anchors_us, width=1)
+        for field in ("generation_mw", "import_mw", "export_mw")
+    )
+    demand_mw = (generation.values + filled(imports.values, 0) - filled(exports.values, 0))[:, 0]
+    whole = ~np.isnan(demand_mw + stored.values[:, 0])
+    instants_us, loss_mw, demand_mw = stored.anchors_us[whole], stored.values[whole, 0], demand_mw[whole]
+    if not len(instants_us):
+        return Losses(instants_us, loss_mw, demand_mw, [])
+
+    known = KnownRulings.load(ctx, area, "area_balances", int(instants_us[0]), int(instants_us[-1]))
+    revisions = np.maximum.reduce([flow.revisions for flow in (generation, imports, exports)])[whole, 0]
+    step_us = int(np.clip(np.median(np.diff(instants_us)), STEP_US, DAY_US)) if len(instants_us) > 1 else STEP_US
+    demand = screen(
+        demand_mw, first_us=0, step_us=step_us, rulings=known.of("actual_demand_mw", instants_us, revisions)
+    )
+    rulings = known.of("loss_mw", instants_us, stored.revisions[whole, 0])
+    wrong = losses.out_of_balance(100 * loss_mw / np.where(demand.values != 0, demand.values, np.nan))
+    wrong &= True if rulings is None else rulings != Ruling.ACCEPTED
+    named: dict[int, Fault] = dict.fromkeys(np.flatnonzero(wrong).tolist(), "imbalance")
+    named |= faults.known_faults(loss_mw, rulings)
+    findings = [
+        ("loss_mw", Finding(place, fault, True, float(loss_mw[place]), np.nan)) for place, fault in named.items()
+    ]
+    findings += [("actual_demand_mw", finding) for finding in demand.findings if finding.contradicted]
+    if area.substitutes:
+        loss_mw[list(named)], demand_mw = np.nan, demand.values
+    wanted = instants_us >= range_us[0]
+    flags = [
+        flag_of(area, "area_balances", field, finding, int(instants_us[finding.place]))
+        for field, finding in findings
+        if wanted[finding.place]
+    ]
+    return Losses(instants_us[wanted], loss_mw[wanted], demand_mw[wanted], flags)

@@ -1,0 +1,160 @@
+"""An area's series of intervals, screened: its demand, and the inputs of studies."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from app.calc.base.arrays import Flags, Floats, Ints, blanks
+from app.calc.base.clock import INTERVAL_MINUTES, Grid
+from app.calc.screening import faults
+from app.calc.screening.faults import Finding, Rulings
+from app.calc.screening.series import LOOKBACK_US, Screened, screen
+from app.db.models import Area
+from app.db.series import Catalogue, Readings
+from app.schemas.screening.flags import Flag
+from app.services.base.context import Context
+from app.services.screening.rulings import KnownRulings
+from app.services.screening.wording import flag_of
+
+SeriesKind = Literal["demand", "generation", "energy_balances"]
+DEMAND_FIELDS = ("demand_mw", "dispatch_demand_mw")
+FORECAST_FIELDS = ("forecast_mw", "direct_forecast_mw", "scheduled_mw")
+"""A poor forecast is what a study measures, so only one that cannot be a forecast at all is set aside."""
+INTERMITTENT_FIELDS = ("import_mwh", "export_mwh")
+"""These start and stop as a matter of course."""
+
+
+@dataclass(frozen=True)
+class ScreenedSeries:
+    """Arrays have a value for each of the slots that were asked for."""
+
+    area: Area
+    kind: SeriesKind
+    field: str
+    grid: Grid
+    slots: range
+    sent: Readings
+    believed: Floats
+    findings: list[Finding]
+    unsettled: Flags
+
+    @property
+    def ends_us(self) -> Ints:
+        return self.grid.starts_us(self.slots) + self.grid.step_us
+
+    @property
+    def values(self) -> Floats:
+        """What the manuals' methods use."""
+        return self.believed if self.area.substitutes else self.sent.values
+
+    def flags(self, ends_us: Ints | None = None, *, substitutes: bool | None = None) -> list[Flag]:
+        """Of all its intervals, or of those with these ends."""
+        timed = [(self.grid.start_us(self.slots.start + found.place + 1), found) for found in self.findings]
+        wanted = None if ends_us is None or not timed else set(ends_us.ravel().tolist())
+        return [
+            flag_of(self.area, self.kind, self.field, found, end_us, minutes=self.grid.minutes, substitutes=substitutes)
+            for end_us, found in timed
+            if wanted is None or end_us in wanted
+        ]
+
+
+class Reader:
+    """Reads some slots with the history before them, and with `slots_after` for hindsight. Nothing later is loaded."""
+
+    def __init__(
+        self,
+        ctx: Context,
+        catalogue: Catalogue,
+        area: Area,
+        kind: SeriesKind,
+        grid: Grid,
+        slots: range,
+        slots_after: int = 0,
+    ) -> None:
+        self.catalogue, self.area, self.kind, self.grid, self.slots = catalogue, area, kind, grid, slots
+        self.loaded = range(slots.start - LOOKBACK_US // grid.step_us, slots.stop + slots_after)
+        self.ends_us = grid.starts_us(self.loaded) + grid.step_us
+        self.known = KnownRulings.load(ctx, area, kind, int(self.ends_us[0]), int(self.ends_us[-1]))
+        self._sent: dict[str, Readings] = {}
+
+    def sent(self, field: str) -> Readings:
+        if field not in self._sent:
+            self._sent[field] = self.catalogue.read_slots(self.area, self.kind, field, self.grid, self.loaded)
+        return self._sent[field]
+
+    def rulings(self, field: str) -> Rulings | None:
+        return self.known.of(field, self.ends_us, self.sent(field).revisions, step_us=self.grid.step_us)
+
+    def screened(self, field: str, witness: Floats | None = None) -> ScreenedSeries:
+        return self.cut(field, self.judged(field, witness))
+
+    def judged(self, field: str, witness: Floats | None = None) -> Screened:
+        values = self.sent(field).values
+        if field in INTERMITTENT_FIELDS or np.isnan(values).all():
+            return self.without_known_faults(field)
+        judged = screen(
+            values,
+            first_us=int(self.ends_us[0]),
+            step_us=self.grid.step_us,
+            rulings=self.rulings(field),
+            witness=witness,
+            lone_spikes=field not in FORECAST_FIELDS,
+        )
+        if field in FORECAST_FIELDS:
+            judged = replace(judged, findings=[found for found in judged.findings if found.contradicted])
+        return judged
+
+    def without_known_faults(self, field: str) -> Screened:
+        values = self.sent(field).values
+        known, believed = faults.known_faults(values, self.rulings(field)), values.copy()
+        believed[list(known)] = np.nan
+        findings = [Finding(place, fault, True, float(values[place]), np.nan) for place, fault in known.items()]
+        return Screened(believed, findings, np.zeros(len(values), bool))
+
+    def cut(self, field: str, judged: Screened) -> ScreenedSeries:
+        first = self.slots.start - self.loaded.start
+        wanted, sent = slice(first, first + len(self.slots)), self.sent(field)
+        return ScreenedSeries(
+            self.area,
+            self.kind,
+            field,
+            self.grid,
+            self.slots,
+            Readings(sent.values[wanted], sent.revisions[wanted]),
+            judged.values[wanted],
+            [f._replace(place=f.place - first) for f in judged.findings if first <= f.place < wanted.stop],
+            judged.unsettled[wanted],
+        )
+
+
+def screened_demand(
+    ctx: Context, area: Area, slots: range, fields: Iterable[str] = DEMAND_FIELDS, *, slots_after: int = 0
+) -> list[ScreenedSeries]:
+    """Where a series jumps, the other is asked whether it did too, and failing that the snapshots' generation."""
+    catalogue = Catalogue(ctx.session, [area], ["demand", "area_balances"])
+    reader = Reader(ctx, catalogue, area, "demand", area.clock.grid(INTERVAL_MINUTES), slots, slots_after)
+    found = []
+    for field in fields:
+        series = reader.screened(field)
+        if jumps := [finding.place for finding in series.findings if finding.fault == "jump"]:
+            places = np.array(jumps) + slots.start - reader.loaded.start
+            series = reader.screened(field, _witness(reader, field, places[:, None] - np.arange(3)))
+        found.append(series)
+    return found
+
+
+def _witness(reader: Reader, field: str, places: Ints) -> Floats:
+    """`places` has a row for each jump: its own place, and then those before it."""
+    (other,) = set(DEMAND_FIELDS) - {field}
+    witness, other_mw = blanks(len(reader.loaded)), reader.sent(other).values[places]
+    generation_mw, import_mw, export_mw = (
+        reader.catalogue.read_instants(
+            reader.area, "area_balances", name, reader.ends_us[places].ravel(), width=1
+        ).values.reshape(places.shape)
+        for name in ("generation_mw", "import_mw", "export_mw")
+    )
+    balance_mw = generation_mw + np.nan_to_num(import_mw) - np.nan_to_num(export_mw)
+    witness[places] = np.where(np.isnan(other_mw[:, :2]).any(axis=1, keepdims=True), balance_mw, other_mw)
+    return witness

@@ -1,0 +1,108 @@
+"""What screening has said of snapshots. Each verdict rests on all before it, so they are stored."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from psycopg.types.json import Json
+
+from app.calc.base.arrays import optional
+from app.calc.screening.faults import Fault, Finding
+from app.calc.screening.nodes import DEMAND
+from app.db.engine import driver_connection, fetch
+from app.db.models import Area
+from app.schemas.screening.flags import Flag
+from app.services.base.context import Context
+from app.services.screening.wording import flag_of
+
+
+class StoredFlag(NamedTuple):
+    """The order of the fields is stored."""
+
+    place: int
+    """A node's position, or DEMAND."""
+    fault: Fault
+    contradicted: bool
+    value: float
+    expected: float | None
+    set_aside: bool
+    stand_in: float | None
+    known_us: int
+    """The snapshot that showed it: its own, or the next."""
+
+    @classmethod
+    def of(cls, finding: Finding, *, substitutes: bool, stand_in: float, known_us: int) -> "StoredFlag":
+        set_aside = finding.contradicted and substitutes
+        used = optional(stand_in) if set_aside else None
+        return cls(*finding._replace(expected=optional(finding.expected)), set_aside, used, known_us)  # type: ignore[arg-type]
+
+
+def from_json(items: Iterable[Sequence[Any]]) -> list[StoredFlag]:
+    return [StoredFlag(*item) for item in items]
+
+
+def described(area: Area, codes: Sequence[str], instant_us: int, stored: Iterable[StoredFlag]) -> list[Flag]:
+    return [
+        flag_of(
+            area,
+            "area_balances" if flag.place == DEMAND else "node_loads",
+            "actual_demand_mw" if flag.place == DEMAND else "load_mw",
+            Finding(
+                flag.place,
+                flag.fault,
+                flag.contradicted,
+                flag.value,
+                np.nan if flag.expected is None else flag.expected,
+            ),
+            instant_us,
+            node=None if flag.place == DEMAND else codes[flag.place],
+            substitutes=flag.set_aside,
+            stand_in=flag.stand_in,
+        )
+        for flag in stored
+    ]
+
+
+def between(ctx: Context, area: Area, first_us: int, last_us: int) -> dict[int, list[StoredFlag]]:
+    query = (
+        "SELECT instant_us, flags FROM snapshot_flags WHERE area_id = %s AND instant_us BETWEEN %s AND %s ORDER BY 1"
+    )
+    return {instant_us: from_json(flags) for instant_us, flags in fetch(ctx.session, query, area.id, first_us, last_us)}
+
+
+def at(ctx: Context, area: Area, instants_us: Iterable[int]) -> dict[int, list[StoredFlag]]:
+    query = (
+        "SELECT instant_us, flags FROM snapshot_flags WHERE area_id = %s AND instant_us = ANY(%s::bigint[]) ORDER BY 1"
+    )
+    return {instant_us: from_json(flags) for instant_us, flags in fetch(ctx.session, query, area.id, list(instants_us))}
+
+
+def digest(ctx: Context, area: Area, first_us: int, last_us: int) -> bytes | None:
+    """It changes whenever the flags of the span do."""
+    query = (
+        "SELECT sha256(convert_to(string_agg(instant_us || flags::text, '' ORDER BY instant_us), 'UTF8'))"
+        " FROM snapshot_flags WHERE area_id = %s AND instant_us BETWEEN %s AND %s"
+    )
+    ((found,),) = fetch(ctx.session, query, area.id, first_us, last_us)
+    return bytes(found) if found else None
+
+
+def forget(ctx: Context, area: Area, instants_us: Sequence[int] | None = None) -> None:
+    driver_connection(ctx.session).execute(
+        "DELETE FROM snapshot_flags WHERE area_id = %(area)s"
+        " AND (%(instants)s::bigint[] IS NULL OR instant_us = ANY(%(instants)s::bigint[]))",
+        {"area": area.id, "instants": instants_us},
+    )
+
+
+def add(ctx: Context, area: Area, flags: Mapping[int, Sequence[StoredFlag]]) -> None:
+    """A new flag takes the place of an old one of the same reading."""
+    if not flags:
+        return
+    stored = at(ctx, area, flags)
+    merged = {us: {flag.place: flag for flag in (*stored.get(us, ()), *new)} for us, new in flags.items()}
+    driver_connection(ctx.session).cursor().executemany(
+        "INSERT INTO snapshot_flags (area_id, instant_us, flags) VALUES (%s, %s, %s)"
+        " ON CONFLICT (area_id, instant_us) DO UPDATE SET flags = excluded.flags",
+        [(area.id, instant_us, Json(list(map(list, by_place.values())))) for instant_us, by_place in merged.items()],
+    )

@@ -1,0 +1,115 @@
+"""An operator's last word on stored readings: that they are true, or that they are not."""
+
+import numpy as np
+
+from app.calc.base.clock import MINUTE_US, to_us, to_utc
+from app.db import segments
+from app.db.engine import Lock, lock
+from app.db.models import Area, ReadingDecision
+from app.db.series import Catalogue
+from app.errors import InvalidInputError, listed
+from app.formats.kinds import KINDS
+from app.schemas.base.common import Explained, Page, SpanQuery
+from app.schemas.upkeep.decisions import DecisionIn, DecisionOut
+from app.services.base import audit, revisions
+from app.services.base.context import Context
+from app.services.base.paging import page
+from app.services.ldf import history, replay
+from app.services.registry import areas, nodes, revocable
+
+BALANCE_FIELDS = {"actual_demand_mw": "generation_mw", "loss_mw": "loss_mw"}
+"""As flags name them, and the stored field that each needs."""
+
+
+def create(ctx: Context, area_code: str, body: DecisionIn) -> DecisionOut:
+    area = areas.find_locked(ctx, area_code)
+    lock(ctx.session, Lock.AREA_SERIES, [area.id])
+    kind, first_us = KINDS[body.kind], area.clock.instant_us(body.at, "at")
+    last_us = area.clock.instant_us(body.through, "through") if body.through else first_us
+    if not 0 <= last_us - first_us <= ctx.settings.max_range_days * 1440 * MINUTE_US:
+        raise InvalidInputError(f"through must be from 0 to {ctx.settings.max_range_days:,} days after at.")
+    fields = tuple(BALANCE_FIELDS) if body.kind == "area_balances" else kind.fields
+    if body.field not in (None, *fields):
+        raise InvalidInputError(f"The field of {body.kind} must be one of {listed(fields)}, or be left out for all.")
+    if kind.by_node != (body.node is not None):
+        raise InvalidInputError(f"For {body.kind}, {'give the node' if kind.by_node else 'leave out node'}.")
+    known = nodes.node_set(ctx, area)
+    known.array({} if body.node is None else {body.node: 0.0})
+    decision = ReadingDecision(
+        kind=body.kind,
+        field=body.field,
+        position=None if body.node is None else known.positions[body.node],
+        first_at=to_utc(first_us),
+        last_at=to_utc(last_us),
+        reading=body.reading,
+        before_revision=revisions.reserve(ctx),
+        **revocable.made(ctx, area, body.reason),
+    )
+    if not _has_readings(ctx, area, decision, len(known)):
+        raise InvalidInputError(
+            f"{body.node or area.code} has no such reading at that time. Give a flag's timestamp or interval_end."
+        )
+    ctx.session.add(decision)
+    ctx.session.flush()
+    after = _describe(ctx, area, decision)
+    audit.record(ctx, "create", "flag_decision", f"{area.code}/{decision.id}", after=after, reason=body.reason)
+    _relive(ctx, area, decision, "made")
+    return after
+
+
+def revoke(ctx: Context, area_code: str, decision_id: int, why: Explained) -> DecisionOut:
+    area = areas.find_locked(ctx, area_code)
+    decision = areas.record_of(ctx, area, ReadingDecision, decision_id, "decision")
+    if revocable.revoke(ctx, area, decision, "flag_decision", lambda: _describe(ctx, area, decision), why.reason):
+        _relive(ctx, area, decision, "revoked")
+    return _describe(ctx, area, decision)
+
+
+def read(ctx: Context, area_code: str, decision_id: int) -> DecisionOut:
+    area = areas.find(ctx, area_code)
+    return _describe(ctx, area, areas.record_of(ctx, area, ReadingDecision, decision_id, "decision"))
+
+
+def search(ctx: Context, area_code: str, query: SpanQuery) -> Page[DecisionOut]:
+    area = areas.find(ctx, area_code)
+    statement = revocable.matching(area, ReadingDecision, ReadingDecision.first_at, ReadingDecision.last_at, query)
+    return page(
+        ctx.session, statement, ReadingDecision.id, query, lambda row: _describe(ctx, area, row), newest_first=True
+    )
+
+
+def _has_readings(ctx: Context, area: Area, decision: ReadingDecision, width: int) -> bool:
+    catalogue, kind = Catalogue(ctx.session, [area], [decision.kind]), KINDS[decision.kind]
+    field = BALANCE_FIELDS.get(decision.field or "", decision.field)
+    for series in (series for series in catalogue.of(area, kind.name) if field in (None, series.field)):
+        step_us = series.interval_minutes * MINUTE_US
+        first_us, end_us = to_us(decision.first_at) - step_us, to_us(decision.last_at) - step_us + 1
+        if kind.along_time:
+            grid = area.clock.grid(series.interval_minutes)
+            found = [
+                catalogue.read_slots(area, kind.name, series.field, grid, grid.starting_in(first_us, end_us)).values
+            ]
+        else:
+            pieces = segments.pieces(ctx.session, series.id, first_us, end_us, width=max(width, 1))
+            found = [rows.values[:, decision.position or 0].copy() for rows in pieces]
+        if any(np.isfinite(values).any() for values in found):
+            return True
+    return False
+
+
+def _relive(ctx: Context, area: Area, decision: ReadingDecision, what: str) -> None:
+    if decision.kind in history.KINDS:
+        span_us = to_us(decision.first_at), to_us(decision.last_at)
+        replay.relive_if_touched(ctx, area, *span_us, f"Decision {decision.id} was {what}")
+
+
+def _describe(ctx: Context, area: Area, decision: ReadingDecision) -> DecisionOut:
+    return DecisionOut(
+        **revocable.described(area, decision),
+        kind=decision.kind,
+        field=decision.field,
+        node=None if decision.position is None else nodes.node_set(ctx, area).codes[decision.position],
+        at=area.clock.local(decision.first_at),
+        through=area.clock.local(decision.last_at),
+        reading=decision.reading,
+    )

@@ -1,0 +1,68 @@
+"""Events: spans that the operator marks as untypical, so that nothing learns from them."""
+
+from app.calc.base.clock import to_us, to_utc
+from app.db.models import Area, AreaEvent
+from app.schemas.base.common import Explained, Page, SpanQuery
+from app.schemas.upkeep.events import EventIn, EventOut
+from app.services.base import audit
+from app.services.base.context import Context
+from app.services.base.paging import page
+from app.services.ldf import replay
+from app.services.registry import areas, revocable
+from app.services.registry.nodes import node_set
+
+
+def create(ctx: Context, area_code: str, body: EventIn) -> EventOut:
+    area = areas.find_locked(ctx, area_code)
+    nodes, (start_us, end_us) = node_set(ctx, area), ctx.range_us(area.clock, body.start, body.end)
+    nodes.array(dict.fromkeys(body.nodes or (), 0.0))
+    positions = sorted({nodes.positions[code] for code in body.nodes}) if body.nodes else None
+    event = AreaEvent(
+        starts_at=to_utc(start_us),
+        ends_at=to_utc(end_us),
+        positions=positions,
+        **revocable.made(ctx, area, body.reason),
+    )
+    ctx.session.add(event)
+    ctx.session.flush()
+    after = _describe(ctx, area, event)
+    audit.record(ctx, "create", "event", f"{area.code}/{event.id}", after=after, reason=body.reason)
+    _relive(ctx, area, event, "marked")
+    return after
+
+
+def revoke(ctx: Context, area_code: str, event_id: int, why: Explained) -> EventOut:
+    area = areas.find_locked(ctx, area_code)
+    event = areas.record_of(ctx, area, AreaEvent, event_id, "event")
+    if revocable.revoke(ctx, area, event, "event", lambda: _describe(ctx, area, event), why.reason):
+        _relive(ctx, area, event, "revoked")
+    return _describe(ctx, area, event)
+
+
+def read(ctx: Context, area_code: str, event_id: int) -> EventOut:
+    area = areas.find(ctx, area_code)
+    return _describe(ctx, area, areas.record_of(ctx, area, AreaEvent, event_id, "event"))
+
+
+def search(ctx: Context, area_code: str, query: SpanQuery) -> Page[EventOut]:
+    area = areas.find(ctx, area_code)
+    statement = revocable.matching(area, AreaEvent, AreaEvent.starts_at, AreaEvent.ends_at, query)
+    return page(
+        ctx.session, statement, AreaEvent.id, query, lambda event: _describe(ctx, area, event), newest_first=True
+    )
+
+
+def _relive(ctx: Context, area: Area, event: AreaEvent, what: str) -> None:
+    replay.relive_if_touched(
+        ctx, area, to_us(event.starts_at), to_us(event.ends_at) - 1, f"Event {event.id} was {what}"
+    )
+
+
+def _describe(ctx: Context, area: Area, event: AreaEvent) -> EventOut:
+    codes = node_set(ctx, area).codes
+    return EventOut(
+        **revocable.described(area, event),
+        start=area.clock.local(event.starts_at),
+        end=area.clock.local(event.ends_at),
+        nodes=None if event.positions is None else [codes[position] for position in event.positions],
+    )
