@@ -43,12 +43,12 @@ class Balance:
         low_mw, high_mw = sorted((moved_mw, moved_mw * known_sum(self.level_mw) / self.memory.level_mw))
         return change_mw - min(max(change_mw, low_mw), high_mw)
 
-    def is_restored(self, total_mw: float) -> bool:
+    def is_restored(self, change_mw: float) -> bool:
         """Whether the loads now add up as they should, so that it was the last snapshot that did not."""
         if self.demand_mw <= 0:
             return False
-        before = (known_sum(self.level_mw) + self.unseen_mw) / self.memory.level_mw
-        coverage, (low, high) = (total_mw + self.unseen_mw) / self.demand_mw, WHOLE_COVERAGE
+        before_mw, (low, high) = known_sum(self.level_mw) + self.unseen_mw, WHOLE_COVERAGE
+        before, coverage = before_mw / self.memory.level_mw, (before_mw + change_mw) / self.demand_mw
         if self.all_measured and low <= coverage <= high and not low - 0.02 <= before <= high + 0.02:
             return True
         return abs(coverage - self.memory.usual_coverage) * self.demand_mw <= self.tolerance_mw / 2

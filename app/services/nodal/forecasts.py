@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from app.calc.base.arrays import Floats, blanks
-from app.calc.base.clock import MINUTE_US, to_us, to_utc
+from app.calc.base.clock import MINUTE_US, to_utc
 from app.calc.ldf import formulas
 from app.calc.ldf.day_types import Cell
 from app.calc.nodal import split
@@ -16,19 +16,16 @@ from app.schemas.nodal.forecasts import NodalForecastIn, NodalForecastOut, Nodal
 from app.schemas.predispatch.runs import ForecastQuery
 from app.services.base import audit
 from app.services.base.context import Context
-from app.services.ldf import caveats, current
-from app.services.ldf.current import EffectiveFactors
+from app.services.ldf import current
 from app.services.ldf.history import History
 from app.services.ldf.outlook import adaptive_outlook
 from app.services.nodal.area_loads import AreaLoad, area_loads
+from app.services.nodal.health import health_of
 from app.services.predispatch import runs
 from app.services.registry import areas
 from app.services.registry.nodes import NodeSet, node_set
-from app.services.screening.wording import kept, quality_of, warnings_of
 
 MOST_LOADS = 5_000_000
-MOST_ESTIMATED_SHARE = 0.1
-"""Of the load. With more of it on real-time nodes that had to be estimated, a forecast is degraded."""
 
 
 def create(ctx: Context, area_code: str, body: NodalForecastIn) -> NodalForecastOut:
@@ -78,7 +75,7 @@ def create(ctx: Context, area_code: str, body: NodalForecastIn) -> NodalForecast
             "intervals": intervals,
             "factor_sets": [effective.details for effective in sets],
             "excepted_loads_mw": excepted_mw,
-            **_health(ctx, area, nodes, body, sets, warnings),
+            **health_of(ctx, area, nodes, body, sets, warnings),
         },
         factors=np.concatenate([effective.factors for effective in sets]),
         origins=np.concatenate([effective.origins for effective in sets]).astype(np.uint8).tobytes(),
@@ -112,34 +109,6 @@ def _interval(area: Area, load: AreaLoad, cell: Cell, step_us: int, loss_pct: fl
         "net_load_mw": load.net_load_mw
         if demand_mw is None
         else formulas.net_load_mw(demand_mw=demand_mw, loss_pct=loss_pct),
-    }
-
-
-def _health(
-    ctx: Context, area: Area, nodes: NodeSet, body: NodalForecastIn, sets: list[EffectiveFactors], faults: list[str]
-) -> dict[str, Any]:
-    """The quality, flags and warnings. Each of `faults` degrades it."""
-    behind_us = {to_us(moment) for effective in sets if (moment := effective.details["snapshot_at"])}
-    flags, silent = caveats.of_snapshots(ctx, area, nodes, behind_us)
-    if body.method == "adaptive":
-        flags = [flag.model_copy(update={"set_aside": flag.contradicted}) for flag in flags]
-    warnings = warnings_of(flags)
-    if silent:
-        warnings.append(f"The snapshots behind these factors had no value for {listed(silent)}, which was estimated.")
-    estimated = [nodes.positions[node] for node in {*silent, *(f.node for f in flags if f.node and f.set_aside)}]
-    is_degraded = bool(faults) or any(np.nansum(np.abs(s.factors[estimated])) > MOST_ESTIMATED_SHARE for s in sets)
-    quality = quality_of(flags, degraded=is_degraded)
-    if body.run_id and (run := runs.read(ctx, area.code, body.run_id)).quality not in (None, "sound"):
-        warnings.append(f"Run {run.id}, which this splits, is {run.quality}. Its own warnings say why.")
-        flags, quality = (
-            flags + run.flags,
-            "degraded" if is_degraded or quality == "degraded" else run.quality or quality,
-        )
-    quality = "flagged" if silent and quality == "sound" else quality
-    return {
-        "quality": quality,
-        "flags": [f.model_dump(mode="json") for f in kept(flags)],
-        "warnings": faults + warnings,
     }
 
 

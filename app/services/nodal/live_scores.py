@@ -19,8 +19,8 @@ from app.services.ldf.history import History
 from app.services.ldf.scoring import ErrorSums, snapshot_base_mw
 from app.services.nodal import forecasts
 from app.services.predispatch import runs
-from app.services.predispatch.backtests import AHEAD_US, Forecasts, method_score
 from app.services.predispatch.history import load_demand
+from app.services.predispatch.scoring import AHEAD_US, Forecasts, method_score
 from app.services.registry import areas
 
 

@@ -1,0 +1,47 @@
+"""How far a nodal forecast can be trusted, and why."""
+
+from typing import Any
+
+import numpy as np
+
+from app.calc.base.clock import to_us
+from app.db.models import Area
+from app.errors import listed
+from app.schemas.nodal.forecasts import NodalForecastIn
+from app.services.base.context import Context
+from app.services.ldf import caveats
+from app.services.ldf.current import EffectiveFactors
+from app.services.predispatch import runs
+from app.services.registry.nodes import NodeSet
+from app.services.screening.wording import kept, quality_of, warnings_of
+
+MOST_ESTIMATED_SHARE = 0.1
+"""Of the load. With more of it on real-time nodes that had to be estimated, a forecast is degraded."""
+
+
+def health_of(
+    ctx: Context, area: Area, nodes: NodeSet, body: NodalForecastIn, sets: list[EffectiveFactors], faults: list[str]
+) -> dict[str, Any]:
+    """The quality, flags and warnings. Each of `faults` degrades it."""
+    behind_us = {to_us(moment) for effective in sets if (moment := effective.details["snapshot_at"])}
+    flags, silent = caveats.of_snapshots(ctx, area, nodes, behind_us)
+    if body.method == "adaptive":
+        flags = [flag.model_copy(update={"set_aside": flag.contradicted}) for flag in flags]
+    warnings = warnings_of(flags)
+    if silent:
+        warnings.append(f"The snapshots behind these factors had no value for {listed(silent)}, which was estimated.")
+    estimated = [nodes.positions[node] for node in {*silent, *(f.node for f in flags if f.node and f.set_aside)}]
+    is_degraded = bool(faults) or any(np.nansum(np.abs(s.factors[estimated])) > MOST_ESTIMATED_SHARE for s in sets)
+    quality = quality_of(flags, degraded=is_degraded)
+    if body.run_id and (run := runs.read(ctx, area.code, body.run_id)).quality not in (None, "sound"):
+        warnings.append(f"Run {run.id}, which this splits, is {run.quality}. Its own warnings say why.")
+        flags, quality = (
+            flags + run.flags,
+            "degraded" if is_degraded or quality == "degraded" else run.quality or quality,
+        )
+    quality = "flagged" if silent and quality == "sound" else quality
+    return {
+        "quality": quality,
+        "flags": [f.model_dump(mode="json") for f in kept(flags)],
+        "warnings": faults + warnings,
+    }
