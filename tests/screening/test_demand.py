@@ -145,3 +145,26 @@ def test_demand_that_passes_through_zero_is_real_and_its_ratio_is_called_unsound
     made = run(api, NOW + 2 * HOUR)
     assert (made["initial_demand_mw"], made["quality"], flags(api)) == (40, "degraded", [])
     assert "unsound" in made["warnings"][0]
+
+
+@pytest.mark.parametrize("times", [0.5, 10])
+def test_a_lasting_fault_stays_aside_while_the_other_series_denies_it(api, times):
+    load(api)
+    spoilt = {at: true_mw(at) * (times if at > NOW - HOUR else 1) for at in marks(NOW - 2 * DAY, NOW)}
+    send(api, spoilt, "dispatch_demand_mw")
+    assert forecast(run(api)) == approx(TRUE_RUN) and len(flags(api, set_aside=True)) == 12
+
+
+@pytest.mark.parametrize("times", [-1, 10])
+def test_a_fault_of_days_is_not_learnt(api, times):
+    load(api)
+    send(api, {at: true_mw(at) * times for at in marks(NOW - 7 * DAY + STEP, NOW - 5 * DAY + 3 * STEP)})
+    assert forecast(run(api)) == approx(TRUE_RUN)
+
+
+def test_an_impossible_half_hourly_forecast_gives_way_to_an_earlier_one(api):
+    load(api)
+    rows = [(NOW - HOUR, NOW + k * HOUR / 2, 4950) for k in range(4)] + [(NOW - STEP, NOW + HOUR, 65535)]
+    api.upload(table("issued_at,interval_end,forecast_mw", rows), area="R", interval_minutes=30)
+    made = run(api, method="half_hourly")
+    assert forecast(made)[1:] == [4950] * 11 and "set aside" in made["warnings"][0]

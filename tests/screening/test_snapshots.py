@@ -196,3 +196,22 @@ def test_a_table_from_before_screening_gains_its_memory_with_the_next_snapshot(a
     assert cells(api) == before
     assert column(snapshot(api, LAST + STEP, LOADS | {"A": 0, "B": None})["flags"], "fault") == ["dropout"]
     assert flags(api)[:1] == flagged and split(api, LAST + STEP) == approx(LOADS)
+
+
+@pytest.mark.parametrize(("sent", "total_mw"), [({}, 900_000), ({"A": 0, "B": 0}, 1000)])
+def test_a_small_estimated_node_does_not_excuse_a_lasting_fault(api, sent, total_mw):
+    steady(api)
+    api.put("/areas/R/nodes/D", source="estimated")
+    feed(api, LAST, LAST + 4 * HOUR, LOADS | sent, total_mw=total_mw)
+    assert split(api, LAST + 4 * HOUR) == approx(LOADS)
+
+
+@pytest.mark.parametrize(("node", "total_mw"), [("A", 1000), ("C", False)])
+def test_a_transfer_does_not_hide_a_dropout(api, node, total_mw):
+    steady(api, total_mw)
+    span = {"start": (LAST - STEP).isoformat(), "end": (LAST + HOUR).isoformat(), "reason": "Work"}
+    api.post("/areas/R/transfers", from_node="A", to_node="B", share_pct=10, **span)
+    snapshot(api, LAST, LOADS | {node: 0}, total_mw=total_mw)
+    snapshot(api, LAST + STEP, total_mw=total_mw)
+    assert [flag["node"] for flag in flags(api, set_aside=True)] == [node]
+    assert split(api, LAST + WEEK) == approx(LOADS)

@@ -56,6 +56,8 @@ class Learnt(NamedTuple):
     cells: tuple[Cell, Cell]
     scaled_with_measured: Flags
     """The estimates that were made from the measured loads, for want of a generation figure."""
+    held: Flags
+    """The nodes of an event or a transfer, which it did not teach."""
 
 
 class InForce(NamedTuple):
@@ -106,7 +108,7 @@ class RunningTable:
         if not events and not moving:
             if (update := self.calculate(reading)).unusable is None:
                 self.passing = None
-                self._learn(reading, update, (update.ldf_new, update.ldf_new), update.measured)
+                self._learn(reading, update, (update.ldf_new, update.ldf_new), np.zeros(len(update.measured), bool))
             return update
 
         predefined = self.factors.predefined(reading.cell)
@@ -141,10 +143,18 @@ class RunningTable:
         if known_sum(base_mw) <= TOLERANCE:
             return
         change = formulas.shares(base_mw) - formulas.shares(learnt.base_mw)
+        change *= self.factors.settings.smoothing_factor
+        if self.passing:
+            self.passing = self.passing._replace(factors=self.passing.factors + change)
         for cell in set(learnt.cells):
-            self.factors.cells[cell] = self.factors.cells[cell] + self.factors.settings.smoothing_factor * change
+            stored = self.factors.cells[cell]
+            self.factors.cells[cell] = (
+                holding(self.passing.factors, before=stored, held=learnt.held) if self.passing else stored + change
+            )
         self.factors.latest = self.factors.cells[max(learnt.cells)]
-        self.factors.remember_shares(base_mw, net_load_mw, np.isin(np.arange(len(base_mw)), list(corrected_mw)))
+        self.factors.remember_shares(
+            base_mw, net_load_mw, np.isin(np.arange(len(base_mw)), list(corrected_mw)) & ~learnt.held
+        )
         self.changed.update(learnt.cells)
 
     def in_force(self, instant_us: int, cell: Cell, net_load_mw: float = np.nan) -> InForce:
@@ -249,19 +259,19 @@ class RunningTable:
             self.last_applied_us, self.net_load_mw, self.learnt = reading.instant_us, update.net_load_mw, None
         elif has_before:
             own, next_hour = (holding(update.ldf_new, before=before, held=held) for before in befores)
-            self._learn(reading, update, (own, next_hour), update.measured & ~held)
+            self._learn(reading, update, (own, next_hour), held)
         else:
-            self._learn(reading, update, (update.ldf_new, update.ldf_new), update.measured)
+            self._learn(reading, update, (update.ldf_new, update.ldf_new), np.zeros(len(update.measured), bool))
 
-    def _learn(self, reading: Reading, update: Update, factors: tuple[Floats, Floats], typical: Flags) -> None:
+    def _learn(self, reading: Reading, update: Update, factors: tuple[Floats, Floats], held: Flags) -> None:
         cells = (reading.cell, reading.next_hour)
         self.factors.apply(factors[0], cell=reading.cell, next_hour=reading.next_hour, next_ldf=factors[1])
-        self.factors.remember_shares(update.base_mw, update.net_load_mw, typical)
+        self.factors.remember_shares(update.base_mw, update.net_load_mw, update.measured & ~held)
         self.snapshots_us[reading.cell] = self.snapshots_us[reading.next_hour] = reading.instant_us
         self.changed.update(cells)
         self.last_applied_us, self.net_load_mw = reading.instant_us, update.net_load_mw
-        scaled = ~update.measured if math.isnan(reading.demand_mw) else np.zeros(len(typical), bool)
-        self.learnt = None if self.passing else Learnt(update.base_mw, update.net_load_mw, cells, scaled)
+        scaled = ~update.measured if math.isnan(reading.demand_mw) else np.zeros(len(held), bool)
+        self.learnt = Learnt(update.base_mw, update.net_load_mw, cells, scaled, held)
 
 
 def _connected(start: Collection[Transfer], others: Collection[Transfer]) -> list[int]:

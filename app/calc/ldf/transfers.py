@@ -14,7 +14,7 @@ WATCH_US = 12 * HOUR_US
 """How long before a transfer's start, and after its end, telemetry may show it."""
 SWITCHING_US = HOUR_US
 """How near its start or end screening expects a jump."""
-UNPLANNED_TOLERANCE = 0.3
+MOST_UNPLANNED_PROGRESS = 2.5
 
 
 class Absorbed(NamedTuple):
@@ -72,7 +72,7 @@ class Transfer:
     def shows_in(self, loads_mw: Floats, *, before: Floats, after: Floats, is_expected: bool) -> bool:
         """Whether measured loads are nearer to the factors after it than to those before.
 
-        When it is not expected, they have to match them closely.
+        When it is not expected, they must not go far beyond them either.
         """
         measured, pair = ~np.isnan(loads_mw), np.array(self.nodes)
         if not measured[pair].any() or np.isnan(before[self.from_node]):
@@ -87,7 +87,7 @@ class Transfer:
         if not move.any():
             return is_expected
         progress = (loads_mw[seen] * np.nansum(before[basis]) / total_mw - start) / move
-        return bool(progress.mean() >= 0.5 if is_expected else (np.abs(progress - 1) < UNPLANNED_TOLERANCE).all())
+        return bool(progress.min() >= 0.5 and (is_expected or progress.max() <= MOST_UNPLANNED_PROGRESS))
 
 
 def with_share_moved(factors: Floats, transfer: Transfer, share: float) -> Floats:

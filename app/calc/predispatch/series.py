@@ -33,6 +33,8 @@ class IssuedForecasts:
     issued_us: Ints
     values_mw: Floats
     revisions: Ints
+    set_aside: int = 0
+    """How many more there were, that cannot be true."""
 
     def latest(self, marks_us: Ints, *, issued_by_us: Ints) -> Ints:
         """The row of each mark's last forecast that had been issued by then, or -1."""

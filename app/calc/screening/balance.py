@@ -81,7 +81,7 @@ class Balance:
             memory.doubts >= LASTING_READINGS - 1
             and 0 < abs(self.demand_mw - memory.last_mw) < self.demand_mw / 4
             and known_sum(self.level_mw) + change_mw <= MOST_COVERAGE * self.demand_mw
-            and (not self.all_measured or self.demand_mw < 2 * expected_mw)
+            and (self.demand_mw < 2 * expected_mw or known_sum(self.level_mw) > MOST_COVERAGE * memory.level_mw)
         )
         return not has_lasted
 
@@ -92,6 +92,7 @@ def misfits(loads_mw: Floats, demand_mw: float, unknown: Flags) -> Flags:
     if not demand_mw > 0 or abs(total_mw - demand_mw) <= UNEXPLAINED_SHARE * demand_mw:
         return np.zeros(len(loads_mw), bool)
     rest_mw = total_mw - loads_mw
-    too_large = (np.abs(loads_mw) > 1.5 * demand_mw) & (rest_mw > 0.2 * demand_mw) & (rest_mw < 1.2 * demand_mw)
+    too_large = np.abs(loads_mw) > 1.5 * demand_mw
+    too_large &= 0.2 * demand_mw < known_sum(loads_mw[~too_large]) < 1.2 * demand_mw
     flipped = (loads_mw < 0) & (np.abs(rest_mw - loads_mw - demand_mw) < 0.05 * demand_mw)
     return np.asarray(unknown & (too_large | flipped))

@@ -67,8 +67,8 @@ class Comparison:
         mean_mw = self.mean_mw
         most_mw = HUGE_TO_SIZE * np.where(self.size_mw < IDLE_SHARE * mean_mw, mean_mw, self.size_mw)
         huge: Flags = np.abs(self.loads_mw) > np.where(self.memory.count < FEW_READINGS, 2 * most_mw, most_mw)
-        # If most nodes leap together, the unit has changed or the area is back, and the shares hold either way.
-        return huge & (2 * huge.sum() <= np.count_nonzero(~np.isnan(self.excess_mw)) and mean_mw > 0)
+        # If nearly all nodes leap together, the unit has changed or the area is back, and the shares hold either way.
+        return huge & (huge.sum() < 0.8 * np.count_nonzero(np.abs(self.loads_mw) > 0) and mean_mw > 0)
 
     def dropped(self) -> Flags:
         return np.abs(self.loads_mw) < DROPOUT_SHARE * np.abs(self.expected_mw)

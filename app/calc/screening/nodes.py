@@ -16,6 +16,8 @@ from app.calc.screening.memory import NodeMemory
 
 DEMAND = -1
 """The place of a finding about the snapshot's demand. In `rulings`, that is the last."""
+MOST_NEW_TO_AREA = 3
+"""For a node with no recent past, where there is no balance to ask."""
 PATIENCE_US = 2 * HOUR_US
 """How long a level that is seldom true has to last."""
 
@@ -102,11 +104,16 @@ class _Judge:
             self.suspect[place] = "jump"
 
     def _vouched_for(self, switching: Sequence[tuple[int, int]]) -> Flags:
-        vouched, size_mw = self.accepted[:DEMAND].copy(), self.seen.size_mw
+        vouched, seen = self.accepted[:DEMAND].copy(), self.seen
         for pair in map(list, switching):
+            loads_mw, excess_mw = self.loads_mw[pair], seen.excess_mw[pair]
             # An unmeasured partner is of unknown size.
-            most_mw = 1.5 * float(filled(size_mw[pair], known_sum(size_mw) / 2).sum())
-            vouched[pair] |= (self.loads_mw[pair] >= 0) & (self.loads_mw[pair] <= most_mw)
+            fits = (loads_mw >= 0) & (loads_mw <= 1.5 * filled(seen.size_mw[pair], seen.area_mw / 2).sum())
+            if np.isnan(loads_mw).any():
+                vouched[pair] |= fits & ~seen.dropped()[pair]
+            else:
+                excess_mw = filled(excess_mw, loads_mw)
+                vouched[pair] |= fits & (abs(excess_mw.sum()) < np.abs(excess_mw).max() / 2)
         return vouched
 
     def _ask_balance(self, doubted: Flags, suspects: list[Flags]) -> tuple[Flags, Flags]:
@@ -134,7 +141,8 @@ class _Judge:
         if fault == "flipped_sign":
             return not (by_balance or is_patient or abs(excess_mw) > area_mw / 4)
         if fault == "dropout":
-            return not (self.all_measured or is_patient)
+            could_be_taken = not self.all_measured and self.demand_mw - area_mw > abs(excess_mw) / 2
+            return could_be_taken and not is_patient
         if load_mw == memory.last_mw[place] and memory.repeat_share[place] < 0.5 and memory.usual_change_mw[place]:
             return False
         if by_balance:
@@ -145,7 +153,12 @@ class _Judge:
 
     def new_nodes(self) -> None:
         if (unknown := np.isnan(self.seen.change_mw) & ~np.isnan(self.loads_mw)).any():
-            for place in np.flatnonzero(misfits(self.loads_mw, self.demand_mw, unknown)).tolist():
+            wrong = misfits(self.loads_mw, self.demand_mw, unknown)
+            if not self.demand_mw > 0 and 2 * unknown.sum() <= np.isfinite(self.seen.change_mw).sum():
+                wrong = (
+                    unknown & (np.abs(self.loads_mw) > MOST_NEW_TO_AREA * self.seen.area_mw) & (self.seen.area_mw > 0)
+                )
+            for place in np.flatnonzero(wrong).tolist():
                 self._contradict(place, "flipped_sign" if self.loads_mw[place] < 0 else "spike")
 
     def frozen_nodes(self) -> None:

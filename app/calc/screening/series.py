@@ -1,11 +1,12 @@
 """Judge a whole area's quantity over time, such as its demand, by its history and by the readings that follow."""
 
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 
-from app.calc.base.arrays import Flags, Floats, runs_of
+from app.calc.base.arrays import Flags, Floats, Ints, runs_of
 from app.calc.base.clock import DAY_US, HOUR_US
 from app.calc.screening.faults import (
     LASTING_READINGS,
@@ -15,6 +16,7 @@ from app.calc.screening.faults import (
     Ruling,
     Rulings,
     fault_of,
+    is_error_code,
     known_faults,
 )
 
@@ -22,6 +24,9 @@ HISTORY_DAYS = 14
 LOOKBACK_US = (HISTORY_DAYS + 2) * DAY_US
 """A series that starts this long before a reading gives it the same verdict as any longer one."""
 LEAST_HISTORY = 12
+LONGEST_FAULT_US = HISTORY_DAYS * DAY_US
+LONGEST_GAP_US = HOUR_US
+"""After a longer one, a possible value is no surprise."""
 OPENING_READINGS = 48
 JUMP_CHANGES = 20
 JUMP_SHARE_OF_PEAK = 0.15
@@ -91,8 +96,13 @@ class _Judge:
             self._contradict(place, fault, np.nan)
 
     def opening(self) -> None:
-        """The first readings have no history, so they are judged backwards from those that follow."""
-        places = np.flatnonzero(~np.isnan(self.believed))[:OPENING_READINGS][::-1]
+        """The first readings, and those after a long outage, have no history. They are judged backwards."""
+        places = np.flatnonzero(~np.isnan(self.believed))
+        gaps = np.diff(places, prepend=-np.inf)
+        for first in np.flatnonzero(gaps > (HISTORY_DAYS - 1) * DAY_US // self.step_us).tolist():
+            self._backwards(places[first : first + OPENING_READINGS][::-1])
+
+    def _backwards(self, places: Ints) -> None:
         if len(places) < OPENING_READINGS or places[0] - places[-1] > 2 * OPENING_READINGS:
             return
         backwards = _Judge(self.believed[places], 0, self.step_us, None, None, self.lone_spikes)
@@ -108,7 +118,13 @@ class _Judge:
             before = self.believed[max(0, first - 3 * LEAST_HISTORY) : first]
             changes = np.diff(before[~np.isnan(before)])
             history = self._history(first)
-            if history and history.lively and len(changes) >= LEAST_HISTORY and _is_lively(changes):
+            if (
+                history
+                and history.lively
+                and not self.accepted[first]
+                and len(changes) >= LEAST_HISTORY
+                and _is_lively(changes)
+            ):
                 self._stuck(first, end, history)
 
     def _stuck(self, first: int, end: int, history: _History) -> None:
@@ -134,7 +150,7 @@ class _Judge:
             if k >= resume and (history := self._history(int(places[k]))):
                 level = self._level_before(int(places[k]))
                 if abs(present[k] - level) > history.jump and not self.accepted[places[k]]:
-                    following = places[k : k + DAY_US // self.step_us].tolist()
+                    following = places[k : k + LONGEST_FAULT_US // self.step_us].tolist()
                     resume = k + self._after_jump(following, level, history)
 
     def _after_jump(self, places: list[int], level: float, history: _History) -> int:
@@ -143,7 +159,11 @@ class _Judge:
         for k, (place, value) in enumerate(zip(places, values, strict=True)):
             if self.accepted[place] or (fault := self._impossible(value, level, history)) is None:
                 return k if k else self._possible_jump(places, level, history)
-            if fault != "flipped_sign" and _has_lasted(values[: k + 1], history):
+            # True demand moves on while its sign stays wrong.
+            if value * level < 0 and fault == "spike" and fault_of(values[0], level) == "flipped_sign":
+                fault = "flipped_sign"
+            is_denied = fault == "flipped_sign" or self._witness_denies(places[0], place, level)
+            if not is_denied and _has_lasted(values[max(0, k + 1 - LASTING_READINGS) : k + 1], history):
                 self._new_level(places[k:], level, history)
                 return k + 1
             self._contradict(place, fault, level)
@@ -171,7 +191,7 @@ class _Judge:
     def _possible_jump(self, places: list[int], level: float, history: _History) -> int:
         """It may be a trip, so it is believed until a witness or the next readings say otherwise."""
         first, size = places[0], abs(self.values[places[0]] - level)
-        if np.isnan(self.believed[max(0, first - max(1, HOUR_US // 4 // self.step_us)) : first]).all():
+        if np.isnan(self.believed[max(0, first - max(1, LONGEST_GAP_US // self.step_us)) : first]).all():
             return 1
         if self.lone_spikes:
             for k, place in enumerate(places[1 : LONGEST_SPIKE + 1], 1):
@@ -181,9 +201,12 @@ class _Judge:
                         self._contradict(spiked, "spike", level, settled_at=place)
                     return k + 1
         if self._witness_disagrees(first, size):
-            if len(places) == 1:
-                self._contradict(first, "spike", level)
-                return 1
+            # One series may show a trip a reading before the other does.
+            denied = list(takewhile(lambda place: self._witness_denies(first, place, level), places))
+            if len(places) == 1 or len(denied) > 1:
+                for place in denied or [first]:
+                    self._contradict(place, "spike", level)
+                return max(1, len(denied))
             self.unsettled[first : places[1]] = True
         self._suspect(first, "jump", level)
         return 1
@@ -193,6 +216,17 @@ class _Judge:
             return False
         recent = self.witness[place - 2 : place + 1]
         return bool(np.nanmax(recent) - np.nanmin(recent) < size / 4)
+
+    def _witness_denies(self, first: int, place: int, level: float) -> bool:
+        """Whether, since the jump at `first`, a witness that is alive has not gone the same way."""
+        if (
+            self.witness is None
+            or first < 1
+            or self.witness[place] == self.witness[first - 1] == self.witness[place - 1]
+        ):
+            return False
+        unexplained = self.values[place] - level - (self.witness[place] - self.witness[first - 1])
+        return bool(abs(unexplained) > abs(self.values[first] - level) / 2)
 
     def _history(self, place: int) -> _History | None:
         """Of the whole UTC days before the reading, or of all before it while there is not yet one."""
@@ -242,3 +276,12 @@ def _has_lasted(values: list[float], history: _History) -> bool:
     agree = len(last) == LASTING_READINGS and max(last) - min(last) <= size / 4
     is_stuck = len(set(last)) == 1 and (history.lively or size == 0)
     return agree and not is_stuck and size < MOST_LASTING_RISE * max(history.highest, -history.lowest)
+
+
+def impossible_forecasts(forecasts: Floats, history: Floats) -> Flags:
+    """A poor forecast is still one. These are error codes, or far outside all that the quantity has been."""
+    if len(past := history[~np.isnan(history)]) < LEAST_HISTORY:
+        return is_error_code(forecasts)
+    lowest, peak = float(past.min()), float(np.abs(past).max())
+    too_low = forecasts < (DEEPEST_TRIP * lowest if lowest > peak / 5 else lowest - peak / 2)
+    return np.asarray(too_low | (forecasts > HIGHEST_TO_PEAK_ON_FIRST_DAY * peak))

@@ -49,6 +49,14 @@ def of_factors(
         warnings.append(f"The factors are stale: they are from the snapshot of {_shown(area, found.snapshot_us)}.")
     elif is_measured and needed_us - last_us > (STALE_US if found.snapshot_us == last_us else QUIET_FEED_US):
         warnings.append(f"The factors are stale: no snapshot has been applied since {_shown(area, last_us)}.")
+    warnings += [
+        f"Transfer {transfer.id} has begun, but telemetry does not show it. It is added as planned."
+        for transfer in found.transfers
+        if last_us >= transfer.start_us + HOUR_US
+        and table.passing
+        and transfer.holds_at(last_us)
+        and transfer.id not in table.passing.shown
+    ]
     if unsound := nodes.named(free & (np.abs(found.factors) > LARGEST_SOUND_FACTOR)):
         warnings.append(f"The nodes' loads nearly cancel, so the factors of {listed(unsound)} are unsound.")
     if math.isnan(net_load_mw) and math.isnan(table.net_load_mw):
@@ -73,6 +81,20 @@ def of_snapshots(
     for (letters,) in fetch(ctx.session, query, area.id, list(map(to_utc, instants_us))):
         silent[: len(letters)] |= from_letters(letters) == Source.SILENT
     return flags, nodes.named(silent & nodes.real_time)
+
+
+def of_corrections(ctx: Context, area: Area, instants_us: Collection[int]) -> list[str]:
+    query = (
+        "SELECT DISTINCT taken_at FROM snapshots JOIN revisions ON revisions.id = revision WHERE area_id = %s"
+        " AND taken_at = ANY(%s::timestamptz[]) AND voided_at IS NULL AND not_applied_reason = 'corrected'"
+        " AND NOT EXISTS (SELECT FROM audit_log WHERE subject_type = 'ldfs' AND subject = %s"
+        " AND action = 'rebuild' AND at > recorded_at)"
+    )
+    return [
+        f"The snapshot of {area.clock.local(taken_at).isoformat()} has been corrected, and these factors are from "
+        f"before that. POST /v1/areas/{area.code}/ldfs/rebuild brings the correction in."
+        for (taken_at,) in fetch(ctx.session, query, area.id, list(map(to_utc, instants_us)), area.code)
+    ]
 
 
 def _shown(area: Area, instant_us: int) -> str:

@@ -30,7 +30,11 @@ def pack(table: RunningTable, memory: NodeMemory) -> tuple[dict[str, Any], bytes
     # Only a jump can be contradicted by the next snapshot.
     if (learnt := table.learnt) and not np.isnan(memory.before_jump_mw).all():
         facts["learnt_cells"] = list(map(list, learnt.cells))
-        arrays |= {"base_mw": learnt.base_mw, "scaled": learnt.scaled_with_measured.astype(np.float64)}
+        arrays |= {
+            "base_mw": learnt.base_mw,
+            "scaled": learnt.scaled_with_measured.astype(np.float64),
+            "held": learnt.held.astype(np.float64),
+        }
     return facts | {"arrays": list(arrays)}, _bytes(np.concatenate(list(arrays.values()))), _bytes(memory.packed())
 
 
@@ -45,7 +49,9 @@ def unpack_table(table: RunningTable, facts: dict[str, Any], packed: bytes) -> N
             arrays["passing"], passing["instant_us"], _cells(passing["cells"]), frozenset(passing["shown"])
         )
     if cells := facts.get("learnt_cells"):
-        table.learnt = Learnt(arrays["base_mw"], table.net_load_mw, _cells(cells), arrays["scaled"] == 1)
+        table.learnt = Learnt(
+            arrays["base_mw"], table.net_load_mw, _cells(cells), arrays["scaled"] == 1, arrays["held"] == 1
+        )
 
 
 def unpack_memory(packed: bytes, width: int) -> NodeMemory:

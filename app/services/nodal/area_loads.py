@@ -15,6 +15,8 @@ from app.errors import InsufficientDataError, InvalidInputError, listed
 from app.schemas.nodal.forecasts import MOST_INTERVALS, NodalForecastIn, StoredGeneration
 from app.services.base.context import Context
 from app.services.predispatch import runs
+from app.services.screening.series import Reader
+from app.services.screening.wording import warnings_of
 
 
 class AreaLoad(NamedTuple):
@@ -61,11 +63,12 @@ def _from_stored_generation(ctx: Context, area: Area, grid: Grid, wanted: Stored
             f"stored_generation must span 1 to {MOST_INTERVALS:,} periods, and this spans {len(slots):,}."
         )
     needed = range(slots.start, slots.stop + 1)
-    gross_mw = (
-        Catalogue(ctx.session, [area], ["generation"])
-        .read_slots(area, "generation", "forecast_mw", grid, needed)
-        .values
-    )
+    catalogue = Catalogue(ctx.session, [area], ["generation"])
+    stored = Reader(ctx, catalogue, area, "generation", grid, needed).screened("forecast_mw")
+    # The caller chose these as the forecast itself, so nothing can stand in for one.
+    if untrue := [flag for flag in stored.flags() if flag.set_aside]:
+        raise InsufficientDataError(f"{warnings_of(untrue)[0]} Correct it, accept it, or give generation_forecasts.")
+    gross_mw = stored.values
     if len(ends_us := grid.starts_us(needed)[np.isnan(gross_mw)] + grid.step_us):
         raise InsufficientDataError(
             f"There is no {grid.minutes}-minute generation forecast for the period ending "

@@ -24,6 +24,7 @@ def health_of(
 ) -> dict[str, Any]:
     """The quality, flags and warnings. Each of `faults` degrades it."""
     behind_us = {to_us(moment) for effective in sets if (moment := effective.details["snapshot_at"])}
+    faults = faults + caveats.of_corrections(ctx, area, behind_us)
     flags, silent = caveats.of_snapshots(ctx, area, nodes, behind_us)
     if body.method == "adaptive":
         flags = [flag.model_copy(update={"set_aside": flag.contradicted}) for flag in flags]

@@ -232,4 +232,11 @@ class Forecaster:
         events = events_between(self.ctx, area, marks.first_us, int(marks.instants_us[-1]))
         in_event = touched_by_events(events, marks.instants_us)
         set_aside = np.isnan(believed_mw) & ~np.isnan(sent_mw) & ~in_event
+        for found in series.findings:
+            if found.fault == "jump" and found.place and set_aside[found.place - 1]:
+                # A level that seemed impossible is followed, but the step to it is no change to extrapolate.
+                set_aside[found.place - 1] = False
+                if area is not self.area:
+                    believed_mw = believed_mw.copy()
+                    believed_mw[found.place : found.place + PER_DAY] = np.nan
         return _Inputs(series, np.where(in_event, np.nan, believed_mw), set_aside, in_event)

@@ -7,10 +7,11 @@ from typing import Literal, NamedTuple, get_args
 import numpy as np
 
 from app.calc.base.arrays import Flags, Floats, Ints
-from app.calc.base.clock import INTERVAL_MINUTES, STEP_US
+from app.calc.base.clock import DAY_US, INTERVAL_MINUTES, STEP_US
 from app.calc.predispatch.series import DemandHistory, IssuedForecasts
 from app.calc.screening.events import Event, in_area_events
-from app.calc.screening.faults import MOST_CARRIED_US, is_error_code
+from app.calc.screening.faults import MOST_CARRIED_US
+from app.calc.screening.series import HISTORY_DAYS, impossible_forecasts
 from app.db.models import Area
 from app.db.series import Catalogue
 from app.schemas.predispatch.runs import DemandField
@@ -99,11 +100,15 @@ def load_demand(
 
 
 def load_forecasts(ctx: Context, area: Area, minutes: int, first_mark_us: int, last_mark_us: int) -> IssuedForecasts:
-    """An error code is no forecast."""
+    """Without those that cannot be forecasts of this area's demand, by the two weeks before the first mark."""
     grid = area.clock.grid(minutes)
     slots = grid.within(first_mark_us - grid.step_us, last_mark_us)
     found = Catalogue(ctx.session, [area], ["demand_forecasts"]).read_forecasts(area, grid, slots)
     order = np.lexsort((found.issued_us, found.slots))
-    order = order[~is_error_code(found.values[order])]
+    before = load_demand(ctx, area, first_mark_us - HISTORY_DAYS * DAY_US, first_mark_us).screened.values()
+    wrong = impossible_forecasts(found.values[order], np.concatenate([series.believed for series in before]))
+    order = order[~wrong]
     marks_us = grid.starts_us(found.slots[order] + 1)
-    return IssuedForecasts(marks_us, found.issued_us[order], found.values[order], found.revisions[order])
+    return IssuedForecasts(
+        marks_us, found.issued_us[order], found.values[order], found.revisions[order], int(wrong.sum())
+    )

@@ -17,7 +17,7 @@ from app.schemas.base.common import LARGEST_QUANTITY
 from app.schemas.screening.flags import Flag
 from app.services.predispatch.adaptive import Forecaster
 from app.services.predispatch.history import Start, load_demand, load_forecasts
-from app.services.predispatch.opening import Opening, RunRequest, recent_flags
+from app.services.predispatch.opening import Opening, RunRequest, given_warnings, recent_flags
 from app.services.screening.wording import kept, quality_of, warnings_of
 
 LEAST_SOUND_TRUST = 0.5
@@ -91,13 +91,16 @@ def half_hourly_run(run: RunRequest) -> dict[str, Any]:
     rows = forecasts.latest(marks_us, issued_by_us=np.array(run.start_us))
     marks_mw = forecasts.values_at(rows)
     needed = marks_us - HALF_HOUR_US < run.starts_us[-1] + STEP_US
+    dropped = [f"{forecasts.set_aside} stored forecasts cannot be true, and were set aside."] * bool(
+        forecasts.set_aside
+    )
     if len(lacking := marks_us[needed & np.isnan(marks_mw) & (marks_us > run.start_us)]):
         raise InsufficientDataError(
             f"There is no half-hourly forecast for {listed(map(run.shown, lacking))}, issued by "
             f"{run.shown(run.start_us)}. "
-            "Store it as demand_forecasts, or give half_hourly_forecasts."
+            "Store it as demand_forecasts, or give half_hourly_forecasts. " + "".join(dropped)
         )
-    demand = load_demand(run.ctx, run.area, run.start_us, run.start_us, substitutes=run.area.substitutes)
+    demand = load_demand(run.ctx, run.area, run.window_us[0], run.start_us, substitutes=run.area.substitutes)
     # The half-hourly line itself is a better stand-in than a late reading.
     starting = run.given_start or demand.starting_value(run.start_us, most_late_us=0)
     demand_mw = half_hourly_forecast(
@@ -113,7 +116,7 @@ def half_hourly_run(run: RunRequest) -> dict[str, Any]:
             f"The run has nothing to start from. Give the forecast for {run.shown(marks_us[0])}, initial_demand_mw or "
             "first_interval_demand_mw."
         )
-    warnings = []
+    warnings = given_warnings(run, demand) + dropped
     if np.isnan(marks_mw[0]):
         warnings.append(
             f"There is no forecast for {run.shown(marks_us[0])}, so the line starts from the run's own demand."
@@ -125,7 +128,10 @@ def half_hourly_run(run: RunRequest) -> dict[str, Any]:
         run,
         starting,
         {"solver_change_mw": np.diff(demand_mw, prepend=demand_mw[0]), "demand_mw": demand_mw},
-        input_revision=max(demand.input_revision, int(forecasts.revisions[used].max(initial=0))),
+        input_revision=max(
+            *(int(s.sent.revisions[-1]) for s in demand.screened.values()),
+            int(forecasts.revisions[used].max(initial=0)),
+        ),
         **_health(recent_flags(run, demand), warnings, bool(warnings)),
         half_hourly_forecasts=[
             {

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from app.calc.base.arrays import Ints
-from app.calc.base.clock import DAY_US, HOUR_US, INTERVAL_MINUTES, STEP_US
+from app.calc.base.clock import DAY_US, HOUR_US, INTERVAL_MINUTES, MINUTE_US, STEP_US
 from app.calc.predispatch import formulas
 from app.calc.predispatch.formulas import WINDOW_DAYS, ChangeProfile
 from app.calc.screening.faults import MOST_CARRIED_US
-from app.calc.screening.series import screen
+from app.calc.screening.series import impossible_forecasts
 from app.db.models import Area
 from app.errors import InsufficientDataError
 from app.schemas.predispatch.runs import DemandField, RunIn
@@ -93,25 +93,16 @@ class Opening:
         return flags + recent_flags(run, self.demand, self.starting)
 
     def start_warnings(self) -> list[str]:
-        run, last = self.run, self.last_good
+        run, last, warnings = self.run, self.last_good, given_warnings(self.run, self.demand)
         if last.steps_late:
-            return [
+            warnings.append(
                 f"There is no usable demand for the interval ending {run.shown(run.start_us)}. The run starts from "
                 f"{last.demand_mw:,.6g} MW, of {last.steps_late * INTERVAL_MINUTES} minutes before, carried forward to "
-                f"{self.starting.demand_mw:,.6g} MW. After {MOST_CARRIED_US // 60_000_000} minutes it will be refused."
-            ]
-        series = self.demand.screened[self.basis]
-        given = {
-            "initial_demand_mw": run.body.initial_demand_mw,
-            "first_interval_demand_mw": run.body.first_interval_demand_mw,
-        }
-        warnings = []
-        for name, given_mw in ((name, mw) for name, mw in given.items() if mw is not None):
-            judged = screen(np.append(series.believed[:-1], given_mw), first_us=int(series.ends_us[0]), step_us=STEP_US)
-            if np.isnan(judged.values[-1]):
-                warnings.append(
-                    f"{name}, {given_mw:,.10g}, cannot be true by the area's history. It was used as given."
-                )
+                f"{self.starting.demand_mw:,.6g} MW. After {MOST_CARRIED_US // MINUTE_US} minutes it will be refused."
+            )
+        window_mw = self.demand.series[self.basis].at(np.arange(*run.window_us, STEP_US) + STEP_US)
+        if last.source != "request" and impossible_forecasts(np.array([last.demand_mw]), window_mw)[0]:
+            warnings.append(f"The run starts from {last.demand_mw:,.6g} MW, far outside the last two weeks' demand.")
         return warnings
 
     def profile_warnings(self) -> list[str]:
@@ -147,6 +138,18 @@ class Opening:
     def is_profile_degraded(self) -> bool:
         """With half of its days or more, a profile is about as good as a whole one."""
         return self.is_near_zero or bool((2 * self.profile.history_days < np.where(self.profile.weekend, 4, 10)).any())
+
+
+def given_warnings(run: RunRequest, demand: Demand) -> list[str]:
+    """What the request gives is always used."""
+    body, history_mw = run.body, np.concatenate([series.believed for series in demand.screened.values()])
+    given = [("initial_demand_mw", body.initial_demand_mw), ("first_interval_demand_mw", body.first_interval_demand_mw)]
+    given += [("A half-hourly forecast", point.forecast_mw) for point in body.half_hourly_forecasts or ()]
+    return [
+        f"{name}, {given_mw:,.10g}, cannot be true by the area's history. It was used as given."
+        for name, given_mw in given
+        if given_mw is not None and impossible_forecasts(np.array([given_mw]), history_mw)[0]
+    ]
 
 
 def recent_flags(run: RunRequest, demand: Demand, starting: Start | None = None) -> list[Flag]:

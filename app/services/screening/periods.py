@@ -31,8 +31,8 @@ def screened_periods(
 def _by_balance(reader: Reader) -> dict[str, ScreenedSeries]:
     """A true trip cancels out of the balance, so that is a better judge than each flow's history."""
     judged = [reader.without_known_faults(field) for field in FLOWS]
-    if not filled(reader.sent("withdrawal_mwh").values, 0).any():
-        judged[0] = reader.judged("injection_mwh")
+    # One code in both flows would balance.
+    judged[0] = reader.judged("injection_mwh", gross_only=bool(filled(reader.sent("withdrawal_mwh").values, 0).any()))
     flows_mwh = np.array([flow.values for flow in judged])
     losses_mwh = (DIRECTIONS * np.vstack([flows_mwh[:2], filled(flows_mwh[2:], 0)])).sum(axis=0)
     for flow in judged:

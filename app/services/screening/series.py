@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from app.calc.base.arrays import Flags, Floats, Ints, blanks
-from app.calc.base.clock import INTERVAL_MINUTES, Grid
+from app.calc.base.clock import DAY_US, INTERVAL_MINUTES, STEP_US, Grid
 from app.calc.screening import faults
 from app.calc.screening.faults import Finding, Rulings
 from app.calc.screening.series import LOOKBACK_US, Screened, screen
@@ -90,19 +90,20 @@ class Reader:
     def screened(self, field: str, witness: Floats | None = None) -> ScreenedSeries:
         return self.cut(field, self.judged(field, witness))
 
-    def judged(self, field: str, witness: Floats | None = None) -> Screened:
+    def judged(self, field: str, witness: Floats | None = None, *, gross_only: bool = False) -> Screened:
         values = self.sent(field).values
         if field in INTERMITTENT_FIELDS or np.isnan(values).all():
             return self.without_known_faults(field)
+        gross_only = gross_only or field in FORECAST_FIELDS
         judged = screen(
             values,
             first_us=int(self.ends_us[0]),
             step_us=self.grid.step_us,
             rulings=self.rulings(field),
             witness=witness,
-            lone_spikes=field not in FORECAST_FIELDS,
+            lone_spikes=not gross_only,
         )
-        if field in FORECAST_FIELDS:
+        if gross_only:
             judged = replace(judged, findings=[found for found in judged.findings if found.contradicted])
         return judged
 
@@ -139,22 +140,23 @@ def screened_demand(
     for field in fields:
         series = reader.screened(field)
         if jumps := [finding.place for finding in series.findings if finding.fault == "jump"]:
-            places = np.array(jumps) + slots.start - reader.loaded.start
-            series = reader.screened(field, _witness(reader, field, places[:, None] - np.arange(3)))
+            series = reader.screened(
+                field, _witness(reader, field, np.array(jumps) + slots.start - reader.loaded.start)
+            )
         found.append(series)
     return found
 
 
-def _witness(reader: Reader, field: str, places: Ints) -> Floats:
-    """`places` has a row for each jump: its own place, and then those before it."""
+def _witness(reader: Reader, field: str, jumps: Ints) -> Floats:
+    """The other series if it has a value at a jump, and otherwise the balance of the day after each."""
     (other,) = set(DEMAND_FIELDS) - {field}
-    witness, other_mw = blanks(len(reader.loaded)), reader.sent(other).values[places]
+    if np.isfinite(other_mw := reader.judged(other).values)[jumps].any():
+        return other_mw
+    places = np.unique(np.clip(jumps[:, None] + np.arange(-4, DAY_US // STEP_US), 0, len(other_mw) - 1))
     generation_mw, import_mw, export_mw = (
-        reader.catalogue.read_instants(
-            reader.area, "area_balances", name, reader.ends_us[places].ravel(), width=1
-        ).values.reshape(places.shape)
+        reader.catalogue.read_instants(reader.area, "area_balances", name, reader.ends_us[places], width=1).values[:, 0]
         for name in ("generation_mw", "import_mw", "export_mw")
     )
-    balance_mw = generation_mw + np.nan_to_num(import_mw) - np.nan_to_num(export_mw)
-    witness[places] = np.where(np.isnan(other_mw[:, :2]).any(axis=1, keepdims=True), balance_mw, other_mw)
+    witness = blanks(len(other_mw))
+    witness[places] = generation_mw + np.nan_to_num(import_mw) - np.nan_to_num(export_mw)
     return witness
