@@ -5,8 +5,8 @@ from datetime import datetime, timedelta
 import pytest
 from pytest import approx
 
-from tests.screening.feeds import LOADS, flags, register
-from tests.support import HOUR, column, table
+from tests.screening.feeds import LOADS, flags, register, snapshot
+from tests.support import HOUR, column, refused, table
 
 ENDS = [datetime(2025, 3, 1) + k * timedelta(minutes=30) for k in range(1, 21 * 48 + 1)]
 RANGE = {"start": "2025-03-01", "end": "2025-03-22"}
@@ -91,3 +91,17 @@ def test_proposed_losses_leave_out_wrong_balances_and_events(api):
     proposal = api.post("/areas/R/proposals/loss-percentages", **RANGE, min_days=2)
     assert column(proposal["loss_cells"], "after_pct") == approx([2] * 168)
     assert column(proposal["flags"], "fault") == ["spike", "imbalance", "error_code"]
+
+
+def test_a_wrong_generation_forecast_is_refused_if_stored_and_warned_of_if_given(api):
+    register(api)
+    snapshot(api, ENDS[40])
+    api.set_time(f"{ENDS[40].isoformat()}+08:00")
+    points = [
+        {"interval_end": end.isoformat(), "forecast_mw": 0 if k == 42 else 5000 + k} for k, end in enumerate(ENDS[:45])
+    ]
+    api.post("/readings/generation", items=[point | {"area": "R"} for point in points])
+    stored = {"stored_generation": {"start": ENDS[40].isoformat(), "end": ENDS[42].isoformat()}, "interval_minutes": 30}
+    refused(api.send("POST", "/areas/R/nodal-forecasts", json=stored), 422, "dropout")
+    made = api.post("/areas/R/nodal-forecasts", generation_forecasts=points[41:44], interval_minutes=30)
+    assert (made["quality"], "has 0 MW" in made["warnings"][0]) == ("degraded", True)

@@ -285,3 +285,9 @@ def impossible_forecasts(forecasts: Floats, history: Floats) -> Flags:
     lowest, peak = float(past.min()), float(np.abs(past).max())
     too_low = forecasts < (DEEPEST_TRIP * lowest if lowest > peak / 5 else lowest - peak / 2)
     return np.asarray(too_low | (forecasts > HIGHEST_TO_PEAK_ON_FIRST_DAY * peak))
+
+
+def odd_ones_out(values: Floats) -> Flags:
+    """For neighbouring values that have no history to be judged by."""
+    usual = float(np.median(values))
+    return np.asarray(is_error_code(values) | (values < DEEPEST_TRIP * usual) | (DEEPEST_TRIP * values > usual))

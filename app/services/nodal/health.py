@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from app.calc.base.clock import to_us
+from app.calc.screening.series import odd_ones_out
 from app.db.models import Area
 from app.errors import listed
 from app.schemas.nodal.forecasts import NodalForecastIn
@@ -24,7 +25,7 @@ def health_of(
 ) -> dict[str, Any]:
     """The quality, flags and warnings. Each of `faults` degrades it."""
     behind_us = {to_us(moment) for effective in sets if (moment := effective.details["snapshot_at"])}
-    faults = faults + caveats.of_corrections(ctx, area, behind_us)
+    faults = faults + caveats.of_corrections(ctx, area, behind_us) + _odd_generation(body)
     flags, silent = caveats.of_snapshots(ctx, area, nodes, behind_us)
     if body.method == "adaptive":
         flags = [flag.model_copy(update={"set_aside": flag.contradicted}) for flag in flags]
@@ -46,3 +47,11 @@ def health_of(
         "flags": [f.model_dump(mode="json") for f in kept(flags)],
         "warnings": faults + warnings,
     }
+
+
+def _odd_generation(body: NodalForecastIn) -> list[str]:
+    given_mw = np.array([point.forecast_mw for point in body.generation_forecasts or ()])
+    if not len(given_mw) or not (odd := odd_ones_out(given_mw)).any():
+        return []
+    shown = listed(f"{mw:,.10g}" for mw in given_mw[odd])
+    return [f"generation_forecasts has {shown} MW, far from the others. They were all used as given."]
