@@ -13,8 +13,11 @@ from benchmarks.harness import scratch_service, show
 from benchmarks.synthetic import PER_DAY, STEP, YEAR, unit_year
 
 UNITS = range(30)
-# The factor table is rewritten in place, and does not grow.
-SIZE = "SELECT sum(pg_total_relation_size(relid)) FROM pg_stat_user_tables WHERE relname <> 'ldf_cells'"
+# The factor table and screening's memory are rewritten in place, and vacuuming reclaims their old rows.
+SIZE = (
+    "SELECT sum(pg_total_relation_size(relid)) FROM pg_stat_user_tables"
+    " WHERE relname NOT IN ('ldf_cells', 'ldf_states')"
+)
 
 
 def bytes_per_reading() -> None:
