@@ -7,7 +7,6 @@ import numpy as np
 
 from app.calc.base.arrays import Flags, Floats, Ints
 from app.calc.base.clock import to_us, to_utc
-from app.calc.ldf import formulas
 from app.calc.ldf.day_types import FactorCalendar
 from app.calc.ldf.running import Reading
 from app.calc.ldf.sources import Source, from_letters
@@ -20,10 +19,10 @@ from app.db.series import Catalogue, Readings
 from app.services.base.context import Context
 from app.services.registry.nodes import NodeSet, node_set
 from app.services.screening import snapshots as stored_flags
+from app.services.screening.balances import stored_demand
 from app.services.screening.rulings import KnownRulings
 
 KINDS = ("node_loads", "area_balances")
-BALANCE_FIELDS = ("generation_mw", "import_mw", "export_mw")
 LATEST_US = 2**53
 
 
@@ -51,7 +50,7 @@ class History:
 
         With `stand_ins`, a load that the evidence points to takes its place.
         """
-        loads_mw, demand_mw = self.loads_mw(instants_us), self._demand(instants_us, LATEST).values
+        loads_mw, demand_mw = self.loads_mw(instants_us), stored_demand(self.catalogue, self.area, instants_us).values
         loads_mw[self._dead_while_estimated(instants_us, loads_mw, self.nodes.real_time)] = np.nan
         for instant_us, flags in stored_flags.at(self.ctx, self.area, instants_us.tolist()).items():
             rows = instants_us == instant_us
@@ -100,7 +99,7 @@ class History:
         `live_now` is the real-time nodes, if old snapshots are to be taken with a later time's sources.
         """
         for chunk in self.chunks(instants_us):
-            loads, demand = self._loads(chunk, version), self._demand(chunk, version)
+            loads, demand = self._loads(chunk, version), stored_demand(self.catalogue, self.area, chunk, version)
             if live_now is not None:
                 loads.values[self._dead_while_estimated(chunk, loads.values, live_now)] = np.nan
             cells = (calendar.cells(chunk), calendar.next_hour_cells(chunk))
@@ -115,18 +114,6 @@ class History:
                 return loads
         return self.catalogue.read_instants(
             self.area, "node_loads", "load_mw", instants_us, width=len(self.nodes), version=version
-        )
-
-    def _demand(self, instants_us: Ints, version: Version) -> Readings:
-        flows = {
-            field: self.catalogue.read_instants(
-                self.area, "area_balances", field, instants_us, width=1, version=version
-            )
-            for field in BALANCE_FIELDS
-        }
-        return Readings(
-            formulas.actual_demand_mw(**{field: flow.values[:, 0] for field, flow in flows.items()}),
-            np.maximum.reduce([flow.revisions[:, 0] for flow in flows.values()]),
         )
 
     def _rulings(self, instants_us: Ints, loads: Readings, demand: Readings) -> Rulings | None:

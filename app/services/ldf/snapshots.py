@@ -24,10 +24,11 @@ from app.services.base import audit, revisions
 from app.services.base.context import Context
 from app.services.base.paging import page
 from app.services.ldf import replay
-from app.services.ldf.history import BALANCE_FIELDS, History, snapshot_instants_us
+from app.services.ldf.history import History, snapshot_instants_us
 from app.services.ldf.intake import receive
 from app.services.registry import areas
 from app.services.screening import snapshots as stored_flags
+from app.services.screening.balances import BALANCE_FIELDS
 from app.services.screening.wording import kept, warnings_of
 
 REBUILD_HINT = "POST /v1/areas/{area}/ldfs/rebuild replays it in time order."

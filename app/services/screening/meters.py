@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.calc.base.arrays import Floats, Ints, filled, optional
+from app.calc.base.arrays import Floats, Ints, optional
 from app.calc.base.clock import DAY_US, MINUTE_US, STEP_US
 from app.calc.screening import faults, losses
 from app.calc.screening.faults import Fault, Finding, Ruling
@@ -17,6 +17,7 @@ from app.db.models import Area, Series
 from app.db.series import Catalogue
 from app.schemas.screening.flags import Flag
 from app.services.base.context import Context
+from app.services.screening.balances import stored_demand
 from app.services.screening.rulings import KnownRulings
 from app.services.screening.wording import flag_of
 
@@ -101,21 +102,16 @@ def screened_losses(ctx: Context, area: Area, range_us: tuple[int, int]) -> Loss
     catalogue = Catalogue(ctx.session, [area], ["area_balances"])
     series = catalogue.find(area, "area_balances", "loss_mw")
     stored = segments.read(ctx.session, series.id if series else 0, range_us[0] - LOOKBACK_US, range_us[1], width=1)
-    generation, imports, exports = (
-        catalogue.read_instants(area, "area_balances", field, stored.anchors_us, width=1)
-        for field in ("generation_mw", "import_mw", "export_mw")
-    )
-    demand_mw = (generation.values + filled(imports.values, 0) - filled(exports.values, 0))[:, 0]
+    demand_mw, revisions = stored_demand(catalogue, area, stored.anchors_us)
     whole = ~np.isnan(demand_mw + stored.values[:, 0])
     instants_us, loss_mw, demand_mw = stored.anchors_us[whole], stored.values[whole, 0], demand_mw[whole]
     if not len(instants_us):
         return Losses(instants_us, loss_mw, demand_mw, [])
 
     known = KnownRulings.load(ctx, area, "area_balances", int(instants_us[0]), int(instants_us[-1]))
-    revisions = np.maximum.reduce([flow.revisions for flow in (generation, imports, exports)])[whole, 0]
     step_us = int(np.clip(np.median(np.diff(instants_us)), STEP_US, DAY_US)) if len(instants_us) > 1 else STEP_US
     demand = screen(
-        demand_mw, first_us=0, step_us=step_us, rulings=known.of("actual_demand_mw", instants_us, revisions)
+        demand_mw, first_us=0, step_us=step_us, rulings=known.of("actual_demand_mw", instants_us, revisions[whole])
     )
     rulings = known.of("loss_mw", instants_us, stored.revisions[whole, 0])
     wrong = losses.out_of_balance(100 * loss_mw / np.where(demand.values != 0, demand.values, np.nan))

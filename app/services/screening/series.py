@@ -15,6 +15,7 @@ from app.db.models import Area
 from app.db.series import Catalogue, Readings
 from app.schemas.screening.flags import Flag
 from app.services.base.context import Context
+from app.services.screening.balances import stored_demand
 from app.services.screening.rulings import KnownRulings
 from app.services.screening.wording import flag_of
 
@@ -153,10 +154,6 @@ def _witness(reader: Reader, field: str, jumps: Ints) -> Floats:
     if np.isfinite(other_mw := reader.judged(other).values)[jumps].any():
         return other_mw
     places = np.unique(np.clip(jumps[:, None] + np.arange(-4, DAY_US // STEP_US), 0, len(other_mw) - 1))
-    generation_mw, import_mw, export_mw = (
-        reader.catalogue.read_instants(reader.area, "area_balances", name, reader.ends_us[places], width=1).values[:, 0]
-        for name in ("generation_mw", "import_mw", "export_mw")
-    )
     witness = blanks(len(other_mw))
-    witness[places] = generation_mw + np.nan_to_num(import_mw) - np.nan_to_num(export_mw)
+    witness[places] = stored_demand(reader.catalogue, reader.area, reader.ends_us[places]).values
     return witness
