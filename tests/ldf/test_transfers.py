@@ -141,3 +141,23 @@ def test_bad_transfers_and_events_store_nothing(api):
     ):
         refused(api.send("POST", f"/areas/R/{path}", json=body), 422, mention)
         assert api.items(f"/areas/R/{path}") == []
+
+
+@pytest.mark.parametrize("early", [20 * HOUR, 3 * DAY], ids=["20 hours", "3 days"])
+@pytest.mark.parametrize("amount", [{"share_pct": 40}, {"mw": 200}])
+def test_a_lasting_transfer_that_was_switched_long_before_its_start_counts_once(api, early, amount):
+    start = START + early
+    transfer(api, start, None, **amount)
+    feed(api, START, start - HOUR, MOVED)
+    assert [split(api, start + k * 7 * HOUR) for k in range(24)] == [approx(MOVED)] * 24
+
+
+def test_loads_that_deny_a_transfer_win_after_an_hour(api):
+    transfer(api, end=None)
+    feed(api, START, START + HOUR / 2)
+    assert split(api, START + HOUR) == approx(MOVED)
+    feed(api, START + HOUR, START + HOUR + STEP)
+    made = nodal_forecast(api, START + HOUR + 2 * STEP)
+    assert made["intervals"][0]["loads_mw"] == approx(LOADS) and "does not show it" in made["warnings"][0]
+    feed(api, START + 2 * HOUR, START + DAY + HOUR)
+    assert [split(api, START + DAY + k * 7 * HOUR) for k in range(24)] == [approx(LOADS)] * 24

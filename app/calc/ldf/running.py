@@ -18,7 +18,7 @@ from app.calc.ldf.day_types import Cell
 from app.calc.ldf.fallbacks import Origin
 from app.calc.ldf.settings import TOLERANCE, FactorSettings, scaled_to_one
 from app.calc.ldf.table import FactorTable, Update
-from app.calc.ldf.transfers import Absorbed, Transfer, holding, settings_after, with_share_moved
+from app.calc.ldf.transfers import PATIENCE_US, Absorbed, Transfer, holding, settings_after, with_share_moved
 from app.calc.screening.events import Event
 
 MOST_UNSEEN_US = DAY_US
@@ -41,8 +41,10 @@ class Passing(NamedTuple):
     factors: Floats
     instant_us: int
     cells: tuple[Cell, Cell]
-    shown: frozenset[int]
-    """The transfers that they already include."""
+    shown: dict[int, int]
+    """The transfers that they already include, and since when."""
+    denied: frozenset[int] = frozenset()
+    """The transfers that are overdue, and that measured loads do not show."""
 
     def serves(self, instant_us: int, cell: Cell) -> bool:
         return cell in self.cells and abs(instant_us - self.instant_us) < 3 * HOUR_US
@@ -126,8 +128,15 @@ class RunningTable:
             else None,
         )
         if update.unusable is None:
-            cells, shown_ids = (reading.cell, reading.next_hour), frozenset(transfer.id for transfer in shown)
-            self.passing = Passing(update.ldf_new, now_us, cells, shown_ids)
+            since_us = {transfer.id: self._shown_since_us(transfer, now_us) for transfer in shown}
+            denied = frozenset(
+                transfer.id
+                for transfer in moving
+                if transfer not in shown
+                and now_us >= transfer.start_us + PATIENCE_US
+                and update.measured[transfer.nodes].any()
+            )
+            self.passing = Passing(update.ldf_new, now_us, (reading.cell, reading.next_hour), since_us, denied)
             self._learn_around(reading, update, events, moving)
         return update
 
@@ -163,7 +172,7 @@ class RunningTable:
         wanted = [
             transfer
             for transfer in self._pending()
-            if transfer.holds_at(instant_us)
+            if (transfer.holds_at(instant_us) and not (passing and transfer.id in passing.denied))
             # Switched early, or not yet switched back.
             or (passing and transfer.id in passing.shown and not transfer.holds_at(passing.instant_us))
         ]
@@ -223,29 +232,59 @@ class RunningTable:
             shows = (is_due or (is_measured and (was_shown or now_us < transfer.start_us))) and transfer.shows_in(
                 loads_mw, before=before, after=after, is_expected=is_due or was_shown
             )
-            is_overdue = now_us >= transfer.start_us + MOST_UNSEEN_US
-            if transfer.end_us is None and is_due and (shows or is_overdue):
-                self._absorb(transfer, before, net_load_mw)
-                before = after
+            if transfer.end_us is None and self._absorbs(transfer, reading, before, shows=shows):
+                before = self.factors.factors_of(reading.cell)
+                for other in shown:
+                    before = other.applied_to(before, net_load_mw)
             elif shows:
                 shown.append(transfer)
                 before = after
         return shown
 
-    def _absorb(self, transfer: Transfer, factors: Floats, net_load_mw: float) -> None:
-        """Every cell of the table must be loaded."""
+    def _shown_since_us(self, transfer: Transfer, now_us: int) -> int:
+        return self.passing.shown.get(transfer.id, now_us) if self.passing else now_us
+
+    def _absorbs(self, transfer: Transfer, reading: Reading, before: Floats, *, shows: bool) -> bool:
+        """Make a transfer without an end part of the table, if its time has come. No cell gets the move twice."""
+        now_us, net_load_mw, cells = reading.instant_us, self._net_load_mw(reading), self.factors.cells
+        measured = self.factors.settings.real_time & ~np.isnan(reading.loads_mw)
+        if shows:
+            if transfer.holds_at(now_us):
+                self._absorb(transfer, before, net_load_mw, seen_us=self._shown_since_us(transfer, now_us))
+            return transfer.holds_at(now_us)
+        by_age = sorted(cells, key=self.snapshots_us.__getitem__)
+        factors = np.array([cells[cell] for cell in by_age]).reshape(len(by_age), len(before))
+        if count := transfer.rows_before_switching(factors, measured, net_load_mw):
+            seen_us = self.snapshots_us[by_age[count]]
+            self._absorb(transfer, factors[count - 1], net_load_mw, seen_us=seen_us, only=by_age[:count])
+        elif now_us >= transfer.start_us + MOST_UNSEEN_US:
+            # Measured loads deny it, so the cells are right as they stand.
+            self._absorb(transfer, before, net_load_mw, only=() if measured[transfer.nodes].any() else None)
+        return transfer.id in self.absorbed
+
+    def _absorb(
+        self,
+        transfer: Transfer,
+        factors: Floats,
+        net_load_mw: float,
+        *,
+        seen_us: int | None = None,
+        only: Collection[Cell] | None = None,
+    ) -> None:
+        """Every cell of the table must be loaded. With `only`, the others and the latest factors have the move."""
         table, moved = self.factors, transfer.factor_moved(factors, net_load_mw)
         share = transfer.share or (moved / float(factors[transfer.from_node]) if moved else 0.0)
-        self.absorbed[transfer.id] = Absorbed(share, moved)
+        self.absorbed[transfer.id] = Absorbed(share, moved, seen_us)
         table.settings = settings_after(table.settings, [transfer], self.absorbed)
-        table.cells = {cell: with_share_moved(stored, transfer, share) for cell, stored in table.cells.items()}
+        cells = list(table.cells if only is None else only)
+        table.cells |= {cell: with_share_moved(table.cells[cell], transfer, share) for cell in cells}
+        self.changed.update(cells)
+        if only is not None:
+            return
         table.latest = None if table.latest is None else with_share_moved(table.latest, transfer, share)
         table.last_shares = with_share_moved(table.last_shares, transfer, share)
-        self.changed.update(table.cells)
-        if self.passing and transfer.id not in self.passing.shown:
+        if self.passing and self.passing.shown.pop(transfer.id, None) is None:
             self.passing = self.passing._replace(factors=with_share_moved(self.passing.factors, transfer, share))
-        elif self.passing:
-            self.passing = self.passing._replace(shown=self.passing.shown - {transfer.id})
 
     def _learn_around(self, reading: Reading, update: Update, events: list[Event], moving: list[Transfer]) -> None:
         held = np.zeros(len(update.ldf_new), bool)

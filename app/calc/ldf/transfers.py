@@ -14,6 +14,9 @@ WATCH_US = 12 * HOUR_US
 """How long before a transfer's start, and after its end, telemetry may show it."""
 SWITCHING_US = HOUR_US
 """How near its start or end screening expects a jump."""
+PATIENCE_US = HOUR_US
+"""How long after its start a transfer is added to measured loads that do not show it."""
+LEAST_PROGRESS = 0.5
 MOST_UNPLANNED_PROGRESS = 2.5
 
 
@@ -23,6 +26,8 @@ class Absorbed(NamedTuple):
     share: float
     """Of the giving node's load."""
     factor: float
+    seen_us: int | None = None
+    """When telemetry first showed it."""
 
 
 @dataclass(frozen=True)
@@ -87,7 +92,23 @@ class Transfer:
         if not move.any():
             return is_expected
         progress = (loads_mw[seen] * np.nansum(before[basis]) / total_mw - start) / move
-        return bool(progress.min() >= 0.5 and (is_expected or progress.max() <= MOST_UNPLANNED_PROGRESS))
+        return bool(progress.min() >= LEAST_PROGRESS and (is_expected or progress.max() <= MOST_UNPLANNED_PROGRESS))
+
+    def rows_before_switching(self, factors: Floats, measured: Flags, net_load_mw: float) -> int:
+        """Rows of factors, oldest first. If they step as this would move them, and stay there, how many came before."""
+        seen = [node for node in self.nodes if measured[node]]
+        past = np.nan_to_num(factors[:, seen])
+        if len(past) < 3 or not seen:
+            return 0
+        move = np.nan_to_num(self.applied_to(factors[0], net_load_mw)[seen]) - past[0]
+        if not move.all():
+            return 0
+        progress = ((past - past[0]) / move).mean(axis=1)
+        count = int(np.diff(progress).argmax()) + 1
+        earlier, later = progress[:count], progress[count:]
+        steps = (past[count:].mean(axis=0) - past[:count].mean(axis=0)) / move
+        is_its_size = steps.min() >= LEAST_PROGRESS and steps.max() <= MOST_UNPLANNED_PROGRESS
+        return count if is_its_size and later.min() - earlier.max() > steps.mean() / 3 else 0
 
 
 def with_share_moved(factors: Floats, transfer: Transfer, share: float) -> Floats:
@@ -131,7 +152,9 @@ def as_now_connected(
     """
     typical = np.ones(loads.shape, bool)
     for transfer in transfers:
-        after_start = starts_us + length_us > transfer.start_us
+        seen_us = absorbed[transfer.id].seen_us if transfer.id in absorbed else None
+        start_us = min(transfer.start_us, seen_us or transfer.start_us)
+        after_start = starts_us + length_us > start_us
         if transfer.id in absorbed:
             loads, before = loads.copy(), ~after_start
             moved = loads[before, transfer.from_node] * absorbed[transfer.id].share
@@ -139,7 +162,10 @@ def as_now_connected(
             loads[before, transfer.to_node] = np.nan_to_num(loads[before, transfer.to_node]) + moved
             if absorbed[transfer.id].share == 1:
                 loads[after_start, transfer.from_node] = np.nan_to_num(loads[after_start, transfer.from_node])
-            touched = after_start & (starts_us < transfer.start_us)
+            # An early switching is known only to the hour.
+            touched = (starts_us + length_us > start_us - HOUR_US * (start_us < transfer.start_us)) & (
+                starts_us < start_us
+            )
         else:
             touched = after_start & (transfer.end_us is None or starts_us < transfer.end_us)
         typical[np.ix_(np.flatnonzero(touched), np.array(transfer.nodes))] = False

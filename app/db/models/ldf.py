@@ -77,26 +77,19 @@ class Snapshot(Base):
     """What screening said of it on arrival, if anything."""
 
 
-class LdfOverride(Base):
+class LdfOverride(Revocable, Base):
     __tablename__ = "ldf_overrides"
     __table_args__ = (
         Index(None, "area_id", "hour"),
         CheckConstraint("(day IS NULL) <> (day_type IS NULL)", name="dated_or_recurring"),
     )
 
-    id: Mapped[BigId]
-    area_id: Mapped[AreaId]
     day: Mapped[date | None]
     day_type: Mapped[Small | None]
     hour: Mapped[Small]
     last_hour: Mapped[Small | None]
     factors: Mapped[Document]
-    reason: Mapped[str]
     warnings: Mapped[list[str]] = mapped_column(JSON, server_default="[]")
-    created_at: Mapped[datetime]
-    created_by: Mapped[str]
-    revoked_at: Mapped[datetime | None]
-    revoked_by: Mapped[str | None]
 
 
 class LoadTransfer(Revocable, Base):

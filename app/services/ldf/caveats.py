@@ -50,12 +50,10 @@ def of_factors(
     elif is_measured and needed_us - last_us > (STALE_US if found.snapshot_us == last_us else QUIET_FEED_US):
         warnings.append(f"The factors are stale: no snapshot has been applied since {_shown(area, last_us)}.")
     warnings += [
-        f"Transfer {transfer.id} has begun, but telemetry does not show it. It is added as planned."
-        for transfer in found.transfers
-        if last_us >= transfer.start_us + HOUR_US
-        and table.passing
-        and transfer.holds_at(last_us)
-        and transfer.id not in table.passing.shown
+        f"Transfer {transfer.id} has begun, but telemetry does not show it. "
+        + ("It is added as planned." if transfer in found.transfers else "The measured loads are used instead.")
+        for transfer in table.transfers
+        if table.passing and transfer.id in table.passing.denied and transfer.holds_at(start_us)
     ]
     if unsound := nodes.named(free & (np.abs(found.factors) > LARGEST_SOUND_FACTOR)):
         warnings.append(f"The nodes' loads nearly cancel, so the factors of {listed(unsound)} are unsound.")

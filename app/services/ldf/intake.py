@@ -66,8 +66,8 @@ def receive(history: History, instants_us: Ints, changed: Flags, revision: int) 
     if not len(fresh_us):
         return intake
     calendar = store.calendar_around(ctx, area, fresh_us)
-    table, memory = store.load_for_snapshots(ctx, area, history.nodes, calendar, fresh_us)
-    memory = memory or _first_memory(history, table)
+    table, stored_memory = store.load_for_snapshots(ctx, area, history.nodes, calendar, fresh_us)
+    memory = stored_memory or _first_memory(history, table)
     is_late = fresh_us <= (table.last_applied_us or -1)
     readings = history.readings(calendar, fresh_us[~is_late], ruled=bool(corrected_us))
     in_order = chain(late(history, table, fresh_us[is_late]), (take(table, memory, *pair) for pair in readings))
@@ -85,7 +85,8 @@ def receive(history: History, instants_us: Ints, changed: Flags, revision: int) 
     if corrected_us:
         stored_flags.forget(ctx, area, fresh_us.tolist())
     stored_flags.add(ctx, area, intake.flags)
-    store.save_table(ctx, area, table, memory)
+    if stored_memory is None or not is_late.all():
+        store.save_table(ctx, area, table, memory)
     return intake
 
 

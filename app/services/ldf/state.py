@@ -24,7 +24,8 @@ def pack(table: RunningTable, memory: NodeMemory) -> tuple[dict[str, Any], bytes
         facts["passing"] = {
             "instant_us": passing.instant_us,
             "cells": list(map(list, passing.cells)),
-            "shown": sorted(passing.shown),
+            "shown": sorted(passing.shown.items()),
+            "denied": sorted(passing.denied),
         }
         arrays["passing"] = passing.factors
     # Only a jump can be contradicted by the next snapshot.
@@ -43,10 +44,14 @@ def unpack_table(table: RunningTable, facts: dict[str, Any], packed: bytes) -> N
     arrays = dict(zip(facts["arrays"], rows, strict=True))
     table.last_applied_us, table.factors.last_shares = facts["last_applied_us"], arrays["last_shares"]
     table.net_load_mw = np.nan if facts["net_load_mw"] is None else facts["net_load_mw"]
-    table.absorbed = {number: Absorbed(share, factor) for number, share, factor in facts["absorbed"]}
+    table.absorbed = {number: Absorbed(*moved) for number, *moved in facts["absorbed"]}
     if passing := facts.get("passing"):
         table.passing = Passing(
-            arrays["passing"], passing["instant_us"], _cells(passing["cells"]), frozenset(passing["shown"])
+            arrays["passing"],
+            passing["instant_us"],
+            _cells(passing["cells"]),
+            dict(passing["shown"]),
+            frozenset(passing["denied"]),
         )
     if cells := facts.get("learnt_cells"):
         table.learnt = Learnt(

@@ -110,11 +110,8 @@ def load_table(
     """The table, as far as these cells and the intervals that start at these instants need it."""
     settings = load_settings(ctx, area, nodes, cells)
     table = RunningTable(FactorTable(settings), transfers=transfers_around(ctx, area, instants_us))
-    _load_cells(ctx, area, table, cells)
-    for facts, arrays in fetch(ctx.session, "SELECT facts, arrays FROM ldf_states WHERE area_id = %s", area.id):
-        state.unpack_table(table, facts, arrays)
-    table.use(settings)
-    return table
+    stored = fetch(ctx.session, "SELECT facts, arrays FROM ldf_states WHERE area_id = %s", area.id)
+    return _restored(ctx, area, table, cells, stored)
 
 
 def load_for_snapshots(
@@ -122,21 +119,26 @@ def load_for_snapshots(
 ) -> tuple[RunningTable, NodeMemory | None]:
     cells: set[Cell] | None = set(calendar.cells(instants_us))
     settings = load_settings(ctx, area, nodes, cells)
-    table, memory = empty_table(ctx, area, settings, instants_us), None
-    query = "SELECT facts, arrays, screening_memory FROM ldf_states WHERE area_id = %s"
-    stored = fetch(ctx.session, query, area.id)
+    table = empty_table(ctx, area, settings, instants_us)
+    stored = fetch(ctx.session, "SELECT facts, arrays, screening_memory FROM ldf_states WHERE area_id = %s", area.id)
     absorbed = {number for facts, _, _ in stored for number, *_ in facts["absorbed"]}
     lasting = [transfer for transfer in table.transfers if transfer.end_us is None and transfer.id not in absorbed]
     if any(t.is_watched_at(int(instants_us[-1])) or t.is_merge_done(settings.has_factor) for t in lasting):
         cells = None
     elif table.events or table.transfers:
         cells = {*calendar.cells(instants_us), *calendar.next_hour_cells(instants_us)}
+    memory = next((state.unpack_memory(packed, len(nodes)) for _, _, packed in stored), None)
+    return _restored(ctx, area, table, cells, stored), memory
+
+
+def _restored(
+    ctx: Context, area: Area, table: RunningTable, cells: Collection[Cell] | None, states: list[tuple[Any, ...]]
+) -> RunningTable:
     _load_cells(ctx, area, table, cells)
-    for facts, arrays, packed_memory in stored:
+    for facts, arrays, *_ in states:
         state.unpack_table(table, facts, arrays)
-        memory = state.unpack_memory(packed_memory, len(nodes))
-    table.use(settings)
-    return table, memory
+    table.use(table.factors.settings)
+    return table
 
 
 def _load_cells(ctx: Context, area: Area, table: RunningTable, cells: Collection[Cell] | None) -> None:
