@@ -168,3 +168,33 @@ def test_an_impossible_half_hourly_forecast_gives_way_to_an_earlier_one(api):
     api.upload(table("issued_at,interval_end,forecast_mw", rows), area="R", interval_minutes=30)
     made = run(api, method="half_hourly")
     assert forecast(made)[1:] == [4950] * 11 and "set aside" in made["warnings"][0]
+
+
+def test_a_rejected_value_that_comes_back_is_still_rejected(api):
+    load(api)
+    api.post("/areas/R/flag-decisions", kind="demand", at=NOW.isoformat(), reading="rejected", reason="Bad feed")
+    correction = send(api, {NOW: true_mw(NOW) + 9})
+    assert flags(api) == []
+    api.delete(f"/imports/{correction['id']}")
+    assert column(flags(api), "fault") == ["rejected"]
+    send(api, {NOW: true_mw(NOW) + 5})
+    assert flags(api) == []
+    send(api, {NOW: true_mw(NOW)})
+    assert column(flags(api), "fault") == ["rejected"]
+
+
+def test_a_measurement_that_came_early_is_still_early_when_a_withdrawal_brings_it_back(api):
+    api.set_time(f"{NOW.isoformat()}+08:00")
+    load(api)
+    send(api, {NOW + HOUR: 4950})
+    api.set_time(f"{(NOW + DAY).isoformat()}+08:00")
+    api.delete(f"/imports/{send(api, {NOW + HOUR: 4960})['id']}")
+    assert column(flags(api), "fault") == ["future"]
+
+
+def test_a_score_says_why_it_has_no_actual(api):
+    load(api)
+    made = run(api)
+    send(api, {NOW + k * STEP: 0 if k == 3 else TRUE_RUN[k - 1] for k in range(1, 13)})
+    scored = api.get(f"/areas/R/predispatch-runs/{made['id']}/score")
+    assert (scored["intervals"][2]["actual_mw"], column(scored["flags"], "fault")) == (None, ["dropout"])

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from tests.screening.feeds import LOADS, flags, register, snapshot
-from tests.support import HOUR, column, refused, table
+from tests.support import HOUR, STEP, column, refused, table
 
 ENDS = [datetime(2025, 3, 1) + k * timedelta(minutes=30) for k in range(1, 21 * 48 + 1)]
 RANGE = {"start": "2025-03-01", "end": "2025-03-22"}
@@ -105,3 +105,31 @@ def test_a_wrong_generation_forecast_is_refused_if_stored_and_warned_of_if_given
     refused(api.send("POST", "/areas/R/nodal-forecasts", json=stored), 422, "dropout")
     made = api.post("/areas/R/nodal-forecasts", generation_forecasts=points[41:44], interval_minutes=30)
     assert (made["quality"], "has 0 MW" in made["warnings"][0]) == ("degraded", True)
+
+
+@pytest.mark.parametrize(
+    ("wrong", "with_demand", "fault"),
+    [
+        ({"D": 200}, False, "spike"),
+        ({"D": -20}, False, "flipped_sign"),
+        ({"C": 0}, True, "dropout"),
+        ({"C": 0}, False, "jump"),
+    ],
+)
+def test_a_meter_that_is_steadily_wrong_for_hours_is_flagged_throughout(api, wrong, with_demand, fault):
+    register(api)
+    scales = {end: 1 + k % 3 / 1000 for k, end in enumerate(ENDS)}
+    if with_demand:
+        demand = [(end - k * STEP, 1020 * scale) for end, scale in scales.items() for k in range(6)]
+        api.upload(table("interval_end,demand_mw", demand), area="R")
+    spoilt = {*ENDS[300:310], *ENDS[700:706]}
+    rows = [
+        (node, end, mw / 2 * scale)
+        for end, scale in scales.items()
+        for node, mw in (LOADS | (wrong if end in spoilt else {})).items()
+    ]
+    api.upload(table("node,interval_end,metered_mwh", rows), area="R")
+    proposal = api.post("/areas/R/proposals/predefined-ldfs", **RANGE, min_days=2)
+    assert [(flag["fault"], flag["set_aside"]) for flag in proposal["flags"]] == [(fault, fault != "jump")] * 16
+    is_clean = column(proposal["factor_cells"], "after") == [approx({n: mw / 1000 for n, mw in LOADS.items()})] * 168
+    assert is_clean == (fault != "jump")

@@ -5,7 +5,7 @@ from pytest import approx
 from sqlalchemy import text
 
 from tests.screening.feeds import LOADS, MONDAY, cells, feed, flags, nodal_forecast, register, snapshot, split
-from tests.support import HOUR, STEP, column, refused
+from tests.support import HOUR, STEP, column, refused, zipped
 
 LAST = MONDAY + 3 * HOUR - STEP
 """An hour's last snapshot, which next week inherits."""
@@ -215,3 +215,16 @@ def test_a_transfer_does_not_hide_a_dropout(api, node, total_mw):
     snapshot(api, LAST + STEP, total_mw=total_mw)
     assert [flag["node"] for flag in flags(api, set_aside=True)] == [node]
     assert split(api, LAST + WEEK) == approx(LOADS)
+
+
+@pytest.mark.parametrize("decided", [{"kind": "node_loads", "node": "A"}, {"kind": "area_balances"}])
+def test_a_decision_outlives_a_withdrawn_correction(api, decided):
+    register(api, "S")
+    feed(api, MONDAY, MONDAY + HOUR, area="S")
+    api.post("/areas/S/flag-decisions", at=MONDAY.isoformat(), reading="rejected", reason="Test", **decided)
+    corrections = {
+        "a.csv": f"node,timestamp,load_mw\nA,{MONDAY},501",
+        "b.csv": f"timestamp,generation_mw\n{MONDAY},1001",
+    }
+    api.delete(f"/imports/{api.upload(zipped(corrections), area='S')['id']}")
+    assert [(flag["kind"], flag["fault"]) for flag in flags(api, "S")] == [(decided["kind"], "rejected")]

@@ -42,7 +42,7 @@ class ReadingDecision(Revocable, Base):
     """Both are instants, or ends of intervals."""
     reading: Mapped[str]
     before_revision: Mapped[int] = mapped_column(BigInteger)
-    """A value that is corrected later is judged afresh."""
+    """It covers the values that stood before this revision, even if one goes and comes back."""
 
 
 class AreaEvent(Revocable, Base):

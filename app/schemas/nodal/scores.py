@@ -6,6 +6,7 @@ from app.schemas.base.common import Input, Interval, Moment, Output
 from app.schemas.ldf.backtests import NodeError
 from app.schemas.predispatch.backtests import MethodScore, Score
 from app.schemas.predispatch.runs import DemandField, RunMethod
+from app.schemas.screening.flags import Flag
 
 
 class ScoredInterval(Interval):
@@ -21,6 +22,8 @@ class RunScore(Output):
     """Whether every actual has arrived."""
     score: Score | None
     intervals: list[ScoredInterval]
+    flags: list[Flag] = []
+    """Its doubted actuals. One that is set aside is null above."""
 
 
 class LiveScoreQuery(Input):

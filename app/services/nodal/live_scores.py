@@ -28,7 +28,8 @@ def run_score(ctx: Context, area_code: str, run_id: int) -> RunScore:
     area = areas.find(ctx, area_code)
     run = areas.record_of(ctx, area, PredispatchRun, run_id, "run")
     marks_us, field = _start_us(run) + AHEAD_US, _scored_against(run)
-    actual_mw = load_demand(ctx, area, marks_us[0], marks_us[-1], hindsight_us=DAY_US).series[field].at(marks_us)
+    demand = load_demand(ctx, area, marks_us[0], marks_us[-1], hindsight_us=DAY_US)
+    actual_mw = demand.series[field].at(marks_us)
     forecast_mw, arrived = _column(run, "demand_mw"), ~np.isnan(actual_mw)
     return RunScore(
         run_id=run.id,
@@ -43,6 +44,7 @@ def run_score(ctx: Context, area_code: str, run_id: int) -> RunScore:
             )
             for interval, forecast, actual in zip(run.document["intervals"], forecast_mw, actual_mw, strict=True)
         ],
+        flags=demand.screened[field].flags(marks_us, substitutes=demand.substitutes),
     )
 
 

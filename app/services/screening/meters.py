@@ -1,16 +1,17 @@
 """Node meters and the losses of dispatch, screened, for the proposals that learn from them."""
 
+from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from app.calc.base.arrays import Floats, Ints, optional
-from app.calc.base.clock import DAY_US, MINUTE_US, STEP_US
-from app.calc.screening import faults, losses
+from app.calc.base.clock import DAY_US, HOUR_US, INTERVAL_MINUTES, MINUTE_US, STEP_US
+from app.calc.screening import excursions, faults, losses
 from app.calc.screening.faults import Fault, Finding, Ruling
 from app.calc.screening.memory import NodeMemory
-from app.calc.screening.nodes import judge
+from app.calc.screening.nodes import DEMAND, judge
 from app.calc.screening.series import screen
 from app.db import segments
 from app.db.models import Area, Series
@@ -23,7 +24,7 @@ from app.services.screening.wording import flag_of
 
 LOOKBACK_US = 2 * DAY_US
 _Findings = dict[tuple[int, int], Finding]
-"""By row and node."""
+"""By the interval's start and the node."""
 
 
 class Meters(NamedTuple):
@@ -49,18 +50,16 @@ def meter_series(ctx: Context, area: Area, range_us: tuple[int, int]) -> list[Se
 def screened_meters(
     ctx: Context, area: Area, codes: Sequence[str], series: Series, range_us: tuple[int, int]
 ) -> Iterator[Meters]:
-    """A piece at a time. Meters are judged as snapshots without a generation figure are."""
-    (start_us, end_us), minutes, width = range_us, series.interval_minutes, len(codes)
-    step_us, memory = minutes * MINUTE_US, NodeMemory.empty(width)
-    known = KnownRulings.load(ctx, area, "node_meters", start_us - LOOKBACK_US, end_us + step_us)
-
-    def finished(rows: segments.Rows, found: _Findings) -> Meters:
+    """A piece at a time. Meters are judged as snapshots are, and then again with what followed them."""
+    (start_us, end_us), minutes = range_us, series.interval_minutes
+    step_us = minutes * MINUTE_US
+    for rows, found in _judged(ctx, area, series, len(codes), (start_us - LOOKBACK_US, end_us + excursions.LONGEST_US)):
         flags = []
-        for (row, place), finding in sorted(found.items()):
+        for (at_us, place), finding in sorted(found.items()):
             stand_in = np.nan if finding.fault in ("frozen", "future") else finding.expected
             if finding.contradicted and area.substitutes:
-                rows.values[row, place] = stand_in
-            if start_us <= (at_us := int(rows.anchors_us[row])) < end_us:
+                rows.values[np.searchsorted(rows.anchors_us, at_us), place] = stand_in
+            if start_us <= at_us < end_us:
                 flags.append(
                     flag_of(
                         area,
@@ -73,28 +72,56 @@ def screened_meters(
                         stand_in=optional(stand_in),
                     )
                 )
-        wanted = (rows.anchors_us >= start_us) & (rows.anchors_us < end_us)
-        return Meters(rows.anchors_us[wanted], rows.values[wanted], flags)
+        if (wanted := (rows.anchors_us >= start_us) & (rows.anchors_us < end_us)).any():
+            yield Meters(rows.anchors_us[wanted], rows.values[wanted], flags)
 
-    # A piece is held back until the next has begun, which may contradict its last interval.
-    held: tuple[segments.Rows, _Findings] | None = None
-    for rows in segments.pieces(ctx.session, series.id, start_us - LOOKBACK_US, end_us + step_us, width=width):
+
+def _judged(
+    ctx: Context, area: Area, series: Series, width: int, range_us: tuple[int, int]
+) -> Iterator[tuple[segments.Rows, _Findings]]:
+    """A piece is held back until nothing later can change a verdict in it."""
+    step_us, memory = series.interval_minutes * MINUTE_US, NodeMemory.empty(width)
+    known, hindsight = KnownRulings.load(ctx, area, "node_meters", *range_us), excursions.Excursions(memory)
+    held, found, accepted = deque[segments.Rows](), _Findings(), set[tuple[int, int]]()
+
+    def released() -> tuple[segments.Rows, _Findings]:
+        rows = held.popleft()
+        return rows, {key: found.pop(key) for key in list(found) if key[0] <= rows.anchors_us[-1]}
+
+    for rows in segments.pieces(ctx.session, series.id, *range_us, width=width):
         rulings = known.of("metered_mwh", rows.anchors_us + step_us, rows.revisions, step_us=step_us)
-        found: _Findings = {}
+        demand_mwh = _demand_mwh(ctx, area, rows.anchors_us, step_us).tolist()
+        if rulings is not None:
+            accepted |= {(int(rows.anchors_us[row]), place) for row, place in np.argwhere(rulings == Ruling.ACCEPTED)}
         for row, at_us in enumerate(rows.anchors_us.tolist()):
             ruled = None if rulings is None else np.append(rulings[row], np.int8(Ruling.NONE))
-            verdict = judge(memory, at_us, rows.values[row], rulings=ruled)
-            found |= {(row, finding.place): finding for finding in verdict.findings}
-            if row:
-                found |= {(row - 1, finding.place): finding for finding in verdict.hindsight}
-            elif held:
-                last_rows, last_found = held
-                last_found |= {(len(last_rows.values) - 1, finding.place): finding for finding in verdict.hindsight}
-        if held:
-            yield finished(*held)
-        held = rows, found
-    if held:
-        yield finished(*held)
+            previous_us = memory.instant_us
+            verdict = judge(memory, at_us, rows.values[row], demand_mwh[row], all_measured=False, rulings=ruled)
+            found |= {(at_us, finding.place): finding for finding in verdict.findings if finding.place != DEMAND}
+            found |= {(previous_us, finding.place): finding for finding in verdict.hindsight}
+            for instant_us, finding in hindsight.follow(at_us, rows.values[row], verdict.findings):
+                key = (instant_us, finding.place)
+                if key not in accepted and not (key in found and found[key].contradicted):
+                    found[key] = finding
+                if (at_us, finding.place) in found and not found[at_us, finding.place].contradicted:
+                    del found[at_us, finding.place]
+        held.append(rows)
+        while held[0].anchors_us[-1] < rows.anchors_us[-1] - excursions.LONGEST_US:
+            yield released()
+    while held:
+        yield released()
+
+
+def _demand_mwh(ctx: Context, area: Area, starts_us: Ints, length_us: int) -> Floats:
+    """The area's energy in each interval, from its demand series or else its snapshots' generation."""
+    catalogue, grid = Catalogue(ctx.session, [area], ["demand", "area_balances"]), area.clock.grid(INTERVAL_MINUTES)
+    slots = grid.starting_in(int(starts_us[0]), int(starts_us[-1]) + length_us)
+    inside = (grid.slots_at(starts_us) - slots.start)[:, None] + np.arange(length_us // STEP_US)
+    demand_mw = catalogue.read_slots(area, "demand", "demand_mw", grid, slots).values[inside]
+    if np.isnan(demand_mw).all() and catalogue.of(area, "area_balances"):
+        demand_mw = stored_demand(catalogue, area, grid.starts_us(slots)).values[inside]
+    known = np.isfinite(demand_mw).sum(axis=1)
+    return np.asarray(np.nansum(demand_mw, axis=1) / np.where(known, known, np.nan) * length_us / HOUR_US)
 
 
 def screened_losses(ctx: Context, area: Area, range_us: tuple[int, int]) -> Losses:

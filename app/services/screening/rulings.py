@@ -5,13 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.calc.base.arrays import Ints
-from app.calc.base.clock import to_us, to_utc
+from app.calc.base.arrays import Flags, Floats, Ints
+from app.calc.base.clock import MINUTE_US, to_us, to_utc
 from app.calc.screening.events import Event
 from app.calc.screening.faults import Ruling, Rulings
 from app.db.engine import fetch
 from app.db.models import Area
+from app.db.segments import Version
+from app.db.series import Catalogue
+from app.formats.kinds import KINDS
 from app.services.base.context import Context
+from app.services.screening.balances import stored_demand
 
 MEASURED_FIELDS = {
     "demand": ("demand_mw", "dispatch_demand_mw"),
@@ -35,6 +39,8 @@ class _Decision(NamedTuple):
 
 @dataclass(frozen=True)
 class KnownRulings:
+    ctx: Context
+    area: Area
     kind: str
     decisions: list[_Decision]
     early_after_us: dict[int, int]
@@ -56,24 +62,72 @@ class KnownRulings:
             for field, position, first_at, last_at, reading, before_revision in decided
         ]
         early = "SELECT revision, after_us FROM early_imports WHERE area_id = %s AND after_us < %s ORDER BY 1"
-        return cls(kind, decisions, dict(fetch(ctx.session, early, area.id, last_us)))
+        return cls(ctx, area, kind, decisions, dict(fetch(ctx.session, early, area.id, last_us)))
 
     def of(self, field: str, times_us: Ints, revisions: Ints, *, step_us: int = 0) -> Rulings | None:
         """`revisions` has a row for each instant or interval's end, and may have a column for each node."""
         if not self.decisions and not self.early_after_us:
             return None
-        rulings = np.zeros(revisions.shape, np.int8)
+        rulings, sent = np.zeros(revisions.shape, np.int8), _Sent(self, field, times_us, revisions, step_us)
         times_us = times_us.reshape(-1, *[1] * (revisions.ndim - 1))
-        if step_us and field in MEASURED_FIELDS.get(self.kind, ()):
-            for revision in self.early_after_us.keys() & set(np.unique(revisions).tolist()):
-                rulings[(revisions == revision) & (times_us - step_us > self.early_after_us[revision])] = Ruling.FUTURE
+        if self.early_after_us and step_us and field in MEASURED_FIELDS.get(self.kind, ()):
+            withdrawals = [number for (number,) in fetch(self.ctx.session, "SELECT revision FROM import_withdrawals")]
+            for revision, after_us in self.early_after_us.items():
+                early = times_us - step_us > after_us
+                brought_back = early & (revisions > revision) & np.isin(revisions, withdrawals)
+                rulings[(early & (revisions == revision)) | sent.as_written_by(revision, brought_back)] = Ruling.FUTURE
         for decision in (decision for decision in self.decisions if decision.field in (None, field)):
-            chosen = (times_us >= decision.first_us) & (times_us <= decision.last_us)
-            chosen = chosen & (revisions < decision.before_revision)
+            chosen = (times_us >= decision.first_us) & (times_us <= decision.last_us) & (revisions > 0)
             if decision.position is not None:
                 chosen &= np.arange(revisions.shape[-1]) == decision.position
-            rulings[chosen] = decision.ruling
+            since = chosen & (revisions >= decision.before_revision)
+            rulings[(chosen & ~since) | sent.as_at(decision.before_revision, since)] = decision.ruling
         return rulings
+
+
+@dataclass(frozen=True)
+class _Sent:
+    """Tells whether a value is one that has come back, through a withdrawal or by being sent again."""
+
+    known: KnownRulings
+    field: str
+    times_us: Ints
+    revisions: Ints
+    step_us: int
+
+    def as_at(self, revision: int, among: Flags) -> Flags:
+        return self._same(Version(through_revision=revision), among)
+
+    def as_written_by(self, revision: int, among: Flags) -> Flags:
+        return self._same(Version(after_revision=revision - 1, through_revision=revision), among)
+
+    def _same(self, then: Version, among: Flags) -> Flags:
+        same = np.zeros(among.shape, bool)
+        for revision in np.unique(self.revisions[among]).tolist():
+            own = among & (self.revisions == revision)
+            rows = np.flatnonzero(own.reshape(len(own), -1).any(axis=1))
+            now = self._values(rows, Version(through_revision=revision))
+            same[rows] |= own[rows] & (now == self._values(rows, then)).reshape(own[rows].shape)
+        return same
+
+    def _values(self, rows: Ints, version: Version) -> Floats:
+        area, kind, minutes = self.known.area, KINDS[self.known.kind], self.step_us // MINUTE_US
+        catalogue, starts_us = (
+            Catalogue(self.known.ctx.session, [area], [kind.name]),
+            self.times_us[rows] - self.step_us,
+        )
+        if self.field == "actual_demand_mw":
+            return stored_demand(catalogue, area, starts_us, version).values
+        if kind.along_time:
+            slots = (grid := area.clock.grid(minutes)).slots_at(starts_us)
+            spanned = range(slots.min(), slots.max() + 1)
+            return catalogue.read_slots(area, kind.name, self.field, grid, spanned, version).values[
+                slots - spanned.start
+            ]
+        width = self.revisions[0].size
+        return catalogue.read_instants(
+            area, kind.name, self.field, starts_us, width=width, interval_minutes=minutes, version=version
+        ).values
 
 
 def events_between(ctx: Context, area: Area, first_us: int, last_us: int) -> list[Event]:

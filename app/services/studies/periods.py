@@ -89,6 +89,8 @@ class Periods:
     def fields(self, chosen: Flags, warnings: list[str]) -> dict[str, Any]:
         """What every study reports."""
         missing = len(self.slots) - 2 - int(chosen.sum())
+        spoilt = int(self.set_aside[1:-1].sum())
+        counts = {"lack an input": missing - spoilt, "have a reading that was set aside": spoilt}
         return {
             "area_name": self.area.name,
             "interval_minutes": self.grid.minutes,
@@ -96,7 +98,7 @@ class Periods:
             "periods_missing": missing,
             "input_revision": self.input_revision,
             "flags": kept(self.flags),
-            "warnings": [f"{missing:,} periods of the range lack an input, and are left out."] * bool(missing)
+            "warnings": [f"{n:,} periods of the range {why}, and are left out." for why, n in counts.items() if n]
             + warnings
             + warnings_of(self.flags),
         }

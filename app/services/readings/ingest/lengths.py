@@ -136,5 +136,7 @@ def _inferred(spacing: Spacing, stored: Collection[int]) -> int:
         return native
     if not native and len(stored) == 1 and not (spacing.kind.is_energy and spacing.coarser_throughout(min(stored))):
         return min(stored)
-    has = f" has {listed(sorted(stored))}-minute readings, and these rows" if stored else ""
-    raise InvalidInputError(f"{spacing.subject}{has} do not show how long their intervals are. Pass interval_minutes.")
+    has = f" has {listed(sorted(stored))}-minute readings" if stored else " has no readings yet"
+    raise InvalidInputError(
+        f"{spacing.subject}{has}, and these rows do not show how long their intervals are. Pass interval_minutes."
+    )
