@@ -14,6 +14,7 @@ from pydantic_core import to_json, to_jsonable_python
 
 from app.calc.compliance.formulas import ExclusionReason
 from app.schemas.base.common import Problem, Role
+from app.schemas.compliance.days import DayResult
 from app.schemas.compliance.exclusions import ExclusionOut
 from app.schemas.compliance.reports import ReportOut, ReportSummary
 from app.schemas.compliance.verdicts import ComplianceOut, HeadroomOut
@@ -127,6 +128,10 @@ class Client:
     def put_unit(self, unit: str, **fields: Any) -> UnitOut:
         return self._call(UnitOut, "PUT", _path("units", unit), **fields)
 
+    def put_owner(self, unit: str, effective_from: date | str, *, participant: str, **fields: Any) -> UnitOut:
+        path = _path("units", unit, "owners", effective_from)
+        return self._call(UnitOut, "PUT", path, participant=participant, **fields)
+
     def units(self, **filters: Any) -> Iterator[UnitOut]:
         return map(UnitOut.model_validate, self.items("/units", **filters))
 
@@ -158,6 +163,9 @@ class Client:
         return ImportOut.model_validate_json(
             self._send("POST", "/imports", {"filename": path.name[-200:]} | options, chunks, headers).content
         )
+
+    def withdraw_import(self, import_id: int, *, reason: str | None = None, dry_run: bool = False) -> ImportOut:
+        return self._call(ImportOut, "DELETE", _path("imports", import_id), reason=reason, dry_run=dry_run)
 
     def post_readings(self, kind: str, items: Sequence[Mapping[str, Any]], **options: Any) -> ImportOut:
         return ImportOut.model_validate_json(
@@ -254,6 +262,10 @@ class Client:
     def fleet_compliance(self, *, year: int, **filters: Any) -> Iterator[ComplianceOut]:
         return map(ComplianceOut.model_validate, self.items("/compliance", year=year, **filters))
 
+    def compliance_days(self, unit: str, *, start: Time, end: Time, **options: Any) -> Iterator[DayResult]:
+        path = _path("units", unit, "compliance", "days")
+        return map(DayResult.model_validate, self.items(path, start=start, end=end, **options))
+
     def headroom(self, unit: str, *, year: int | None = None) -> HeadroomOut:
         return self._call(HeadroomOut, "GET", _path("units", unit, "compliance", "headroom"), year=year)
 
@@ -262,6 +274,10 @@ class Client:
 
     def issue_report(self, *, year: int, **fields: Any) -> ReportOut:
         return self._call(ReportOut, "POST", "/compliance-reports", year=year, **fields)
+
+    def draft_report_file(self, file_format: str, *, year: int, **fields: Any) -> bytes:
+        body = {"year": year, **fields}
+        return self.request("POST", "/compliance-reports/draft", params={"format": file_format}, json=body).content
 
     def reports(self, **filters: Any) -> Iterator[ReportSummary]:
         return map(ReportSummary.model_validate, self.items("/compliance-reports", **filters))

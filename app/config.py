@@ -35,3 +35,4 @@ class Settings(BaseSettings):
     max_bad_keys_per_minute: PositiveInt = 60
 
     min_coverage_pct: float = Field(default=95, ge=0, le=100)
+    report_issuer: str = Field(default="Market Operator", max_length=200)

@@ -3,6 +3,7 @@
 import os
 import shutil
 from contextlib import ExitStack
+from datetime import UTC, datetime
 from unittest.mock import patch
 
 import pytest
@@ -47,7 +48,10 @@ def databases():
             databases = Databases(stack.enter_context(embedded_database(folder)))
         engine = connect(databases.create(name="migrated"))
         migrate(engine)
-        Backend(engine, Settings(admin_key=ADMIN_KEY)).transact(SERVER, api_keys.ensure_admin_key)
+        # Long ago, since recorded times never decrease and tests set the clock.
+        Backend(engine, Settings(admin_key=ADMIN_KEY), lambda: datetime(1980, 1, 1, tzinfo=UTC)).transact(
+            SERVER, api_keys.ensure_admin_key
+        )
         engine.dispose()
         yield databases
         databases.admin.dispose()

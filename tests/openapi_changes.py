@@ -41,7 +41,7 @@ def _resolved(node, document):
 
 
 def _roles(operation):
-    everyone = [{"ApiKey": ["admin", "operator", "system", "participant", "anyone"]}]
+    everyone = [{"ApiKey": ["admin", "operator", "system", "participant", "metering", "system_operator", "anyone"]}]
     return set(operation.get("security", everyone)[0]["ApiKey"])
 
 

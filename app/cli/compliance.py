@@ -51,6 +51,9 @@ def report(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Save it as .pdf, .xlsx, .csv, .html or .json.")
     ] = None,
+    draft: Annotated[
+        bool, typer.Option("--draft", help="With --year and --output: save a draft, and issue nothing.")
+    ] = False,
     url: Url = DEFAULT_URL,
     key: Key = None,
     as_json: AsJson = False,
@@ -62,7 +65,14 @@ def report(
         raise CommandError("Give a report's ID, or --year to issue a new one.")
     if output and (output.suffix[1:].lower() not in FORMATS or not output.parent.is_dir()):
         raise CommandError(f"--output must be in a folder that exists, and end in one of {', '.join(FORMATS)}.")
+    if draft and not (year and output):
+        raise CommandError("--draft needs --year and --output.")
     with connected(url, key) as client:
+        if draft and year and output:
+            output.write_bytes(
+                client.draft_report_file(output.suffix[1:].lower(), year=year, through=through, kind=kind)
+            )
+            return print(f"The draft is saved as {output}. Nothing was issued.")
         if not (report_id or year):
             listed = list(client.reports())
             rows = [
@@ -90,6 +100,7 @@ def report(
 
 
 def _print_units(units: Sequence["ComplianceOut"]) -> None:
+    from app.reports.compliance.units import caveats
     from app.reports.wording import against
 
     rows = [
@@ -103,3 +114,4 @@ def _print_units(units: Sequence["ComplianceOut"]) -> None:
     print_table(
         ("Unit", "Technology", "MAPE %", "Limit", "Perc95 %", "Limit", "Coverage %", "Status"), "llrrrrrl", rows
     )
+    print_warnings([f"{unit.unit}: {caveat}" for unit in units if unit.provisional for caveat in caveats(unit)])

@@ -31,7 +31,7 @@ def list_keys(url: Url = DEFAULT_URL, key: Key = None, as_json: AsJson = False) 
 @cli.command()
 def create(
     name: Annotated[str, typer.Argument(help="Who will hold it.")],
-    role: Annotated[str, typer.Option(help="admin, operator, system or participant.")],
+    role: Annotated[str, typer.Option(help="admin, operator, system, participant, metering or system_operator.")],
     participant: Annotated[str | None, typer.Option(help="For the participant role.")] = None,
     url: Url = DEFAULT_URL,
     key: Key = None,

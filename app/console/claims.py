@@ -2,34 +2,46 @@
 
 from fastapi import Response
 
+from app.calc.compliance.formulas import EXCLUSION_REASONS, SYSTEM_OPERATOR_REASONS
 from app.console.rendering import url
-from app.console.visits import AnyRole, Claimant, Operator, page_router
+from app.console.visits import CaseReader, Claimant, Filer, Operator, page_router
 from app.routers.compliance.evidence import as_download
+from app.routers.plumbing.calls import ASSESSED
 from app.routers.plumbing.parameters import EvidenceId, Id
 from app.schemas.base.common import Explained
-from app.schemas.compliance.exclusions import DecisionIn, ExclusionQuery
+from app.schemas.compliance.exclusions import DecisionIn, ExclusionIn, ExclusionQuery
 from app.schemas.compliance.notices import EventReportIn, NoticeIn, NoticeQuery
 from app.services.base.context import Context
-from app.services.compliance import analysis, exclusions, notices
+from app.services.compliance import exclusions, impact, notices
 
 router = page_router()
 
 
 @router.get("/claims")
-def list_claims(visit: AnyRole) -> Response:
+def list_claims(visit: CaseReader) -> Response:
     query = visit.query(ExclusionQuery, limit=50)
-    return visit.page("claims", query=query, claims=visit.call.run(exclusions.search, query))
+    reasons = SYSTEM_OPERATOR_REASONS if visit.call.caller.role == "system_operator" else EXCLUSION_REASONS
+    return visit.page("claims", query=query, reasons=reasons, claims=visit.call.run(exclusions.search, query))
+
+
+@router.post("/claims")
+def file_window(visit: Filer) -> Response:
+    def file() -> str:
+        return url("claims", visit.call.create(exclusions.create, exclusions.read, body=visit.body(ExclusionIn)).id)
+
+    return visit.submit(file, list_claims)
 
 
 @router.get("/claims/{id}")
-def show_claim(visit: AnyRole, id: Id) -> Response:
+def show_claim(visit: CaseReader, id: Id) -> Response:
+    claim, sees_verdicts = visit.call.run(exclusions.read, id), visit.call.caller.role in ASSESSED
     return visit.page(
-        "claim", claim=visit.call.run(exclusions.read, id), impacts=visit.call.run(analysis.impact, id).items
+        "claim", claim=claim, impacts=visit.call.run(impact.of_exclusion, id).items if sees_verdicts else None
     )
 
 
 @router.get("/claims/{id}/evidence/{evidence_id}")
-def download_evidence(visit: AnyRole, id: Id, evidence_id: EvidenceId) -> Response:
+def download_evidence(visit: CaseReader, id: Id, evidence_id: EvidenceId) -> Response:
     return as_download(*visit.call.run(exclusions.read_evidence, id, evidence_id))
 
 
@@ -43,7 +55,7 @@ def decide_claim(visit: Operator, id: Id) -> Response:
 
 
 @router.post("/claims/{id}")
-def amend_claim(visit: Claimant, id: Id) -> Response:
+def amend_claim(visit: Filer, id: Id) -> Response:
     def amend(ctx: Context) -> str:
         if visit.text("action") == "withdraw":
             exclusions.withdraw(ctx, id, visit.body(Explained))
@@ -55,7 +67,7 @@ def amend_claim(visit: Claimant, id: Id) -> Response:
 
 
 @router.get("/notices")
-def list_notices(visit: AnyRole) -> Response:
+def list_notices(visit: CaseReader) -> Response:
     return visit.page("notices", notices=visit.call.run(notices.search, visit.query(NoticeQuery, limit=50)))
 
 

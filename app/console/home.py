@@ -21,12 +21,13 @@ from app.services.operations import overview
 from app.services.registry import api_keys, areas
 
 router = page_router("")
+FIRST_PAGES = {"participant": "compliance", "metering": "imports", "system_operator": "claims"}
 
 
 @router.get("/")
 def front_door(request: Stranger) -> Response:
     if caller := api_keys.session_holder(request.app.state.backend, request.cookies.get(COOKIE), address_of(request)):
-        return RedirectResponse(url("compliance" if caller.role == "participant" else "overview"), 303)
+        return RedirectResponse(url(FIRST_PAGES.get(caller.role, "overview")), 303)
     return html("sign_in", next="")
 
 
@@ -56,12 +57,12 @@ def sign_out(visit: AnyRole) -> Response:
 
 @router.get("/console/overview")
 def show_overview(visit: System) -> Response:
-    found = visit.call.run(overview.of_areas)
+    found, fleet = visit.call.run(overview.of_areas), visit.call.run(headroom.fleet, FleetHeadroomQuery()).items
     return visit.page(
         "overview",
         areas=[(area, area.run and run_chart(area.run, area.actuals_mw)) for area in found],
         claims=visit.call.run(exclusions.search, ExclusionQuery(status="pending")).items,
-        at_risk=[unit for unit in visit.call.run(headroom.fleet, FleetHeadroomQuery()).items if unit.at_risk],
+        at_risk=[unit for unit in fleet if unit.at_risk or unit.outlook not in ("on_track", None)],
     )
 
 

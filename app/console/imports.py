@@ -5,23 +5,23 @@ from typing import get_args
 from fastapi import Response
 
 from app.console.rendering import url
-from app.console.visits import AnyRole, Operator, Visit, page_router
+from app.console.visits import Operator, Sender, Visit, page_router
 from app.errors import InvalidInputError, NodecastError
 from app.routers.plumbing.parameters import Id
-from app.schemas.base.common import Explained, PageQuery
-from app.schemas.readings.imports import ImportKind, ImportOptions, ImportOut
+from app.schemas.base.common import PageQuery
+from app.schemas.readings.imports import ImportKind, ImportOptions, ImportOut, WithdrawalOptions
 from app.services.readings import imports, withdrawal
 
 router = page_router("/console/imports")
 
 
 @router.get("")
-def list_imports(visit: AnyRole) -> Response:
+def list_imports(visit: Sender) -> Response:
     return _imports_page(visit)
 
 
 @router.post("")
-def check_or_import(visit: AnyRole) -> Response:
+def check_or_import(visit: Sender) -> Response:
     """The browser keeps the file between the check and the import, so the server keeps nothing."""
     try:
         if not (uploads := visit.uploads("file")):
@@ -35,14 +35,19 @@ def check_or_import(visit: AnyRole) -> Response:
 
 
 @router.get("/{id}")
-def show_import(visit: AnyRole, id: Id) -> Response:
+def show_import(visit: Sender, id: Id) -> Response:
     return visit.page("import", result=visit.call.run(imports.read, id))
 
 
 @router.post("/{id}/withdraw")
 def withdraw_import(visit: Operator, id: Id) -> Response:
+    if visit.text("action") == "preview":
+        return visit.page(
+            "import", result=visit.call.run(withdrawal.withdraw, id, visit.body(WithdrawalOptions, dry_run=True))
+        )
+
     def withdraw() -> str:
-        visit.call.run(withdrawal.withdraw, id, visit.body(Explained))
+        visit.call.run(withdrawal.withdraw, id, visit.body(WithdrawalOptions, dry_run=False))
         return url("imports", id)
 
     return visit.submit(withdraw, lambda again: show_import(again, id))

@@ -11,7 +11,7 @@ from markupsafe import Markup
 from starlette.datastructures import FormData
 
 from app.reports import wording
-from app.reports.compliance_units import INPUTS, STATUSES, TECHNOLOGIES
+from app.reports.compliance.units import INPUTS, STATUSES, TECHNOLOGIES, TIME_REASONS
 from app.reports.document import Chart
 from app.reports.studies import DAY_TYPES
 
@@ -77,6 +77,7 @@ _templates.globals |= {
     "INPUTS": INPUTS,
     "STATUSES": STATUSES,
     "TECHNOLOGIES": TECHNOLOGIES,
+    "TIME_REASONS": TIME_REASONS,
 }
 
 

@@ -4,8 +4,9 @@ from fastapi import Response
 
 from app.calc.compliance.formulas import MANUAL_LIMITS, year_of
 from app.console.rendering import html, url
-from app.console.visits import AnyRole, Operator, page_router, validated
-from app.reports.compliance import TITLES, report_document
+from app.console.visits import Assessed, Operator, Visit, page_router, validated
+from app.errors import NodecastError
+from app.reports.compliance.layout import TITLES, report_document
 from app.routers.plumbing.calls import Stranger
 from app.routers.plumbing.downloads import rendered
 from app.routers.plumbing.parameters import Id
@@ -14,9 +15,14 @@ from app.schemas.compliance.reports import ReissueIn, ReportIn, ReportQuery
 from app.schemas.compliance.standards import BillingPeriodIn, LimitsIn, YearQuery
 from app.schemas.compliance.verdicts import BillingPeriod
 from app.services.base.context import PUBLIC
-from app.services.compliance import billing_periods, reports
+from app.services.compliance import billing_periods, drafts, reports
 
 router = page_router()
+PERIOD_ACTIONS = {
+    "final": BillingPeriodIn(final=True),
+    "lock": BillingPeriodIn(locked=True),
+    "unlock": BillingPeriodIn(locked=False),
+}
 
 
 class _Period(Input):
@@ -31,7 +37,7 @@ def list_published(request: Stranger) -> Response:
 
 
 @router.get("/reports")
-def list_reports(visit: AnyRole) -> Response:
+def list_reports(visit: Assessed) -> Response:
     year = year_of(visit.call.backend.now().date())
     periods = [
         p for each in (year - 1, year) for p in visit.call.run(billing_periods.search, YearQuery(year=each)).items
@@ -48,29 +54,35 @@ def list_reports(visit: AnyRole) -> Response:
 @router.post("/reports")
 def issue_report(visit: Operator) -> Response:
     def issue() -> str:
-        typed = {
-            name: {field: visit.text(f"{name}_{field}") for field in LimitsIn.model_fields} for name in MANUAL_LIMITS
-        }
-        proposed = {name: validated(LimitsIn, limits) for name, limits in typed.items() if any(limits.values())}
-        visit.call.create(
-            reports.issue, reports.read, body=visit.body(ReportIn, proposed_limits=proposed), frozen_view=True
-        )
+        visit.call.create(reports.issue, reports.read, body=_asked_for(visit), frozen_view=True)
         return url("reports")
 
-    return visit.submit(issue, list_reports)
+    if visit.text("action") != "draft":
+        return visit.submit(issue, list_reports)
+    try:
+        return rendered(report_document(visit.call.run(drafts.draft, _asked_for(visit), frozen_view=True)), "pdf")
+    except NodecastError as error:
+        return list_reports(visit.refused(error))
+
+
+def _asked_for(visit: Visit) -> ReportIn:
+    typed = {name: {field: visit.text(f"{name}_{field}") for field in LimitsIn.model_fields} for name in MANUAL_LIMITS}
+    proposed = {name: validated(LimitsIn, limits) for name, limits in typed.items() if any(limits.values())}
+    return visit.body(ReportIn, proposed_limits=proposed)
 
 
 @router.post("/billing-periods")
 def mark_billing_period(visit: Operator) -> Response:
     def mark() -> str:
-        visit.call.run(billing_periods.put, visit.body(_Period).period, BillingPeriodIn(final=True))
+        change = visit.choice("action", PERIOD_ACTIONS) if visit.text("action") else PERIOD_ACTIONS["final"]
+        visit.call.run(billing_periods.put, visit.body(_Period).period, change)
         return url("reports")
 
     return visit.submit(mark, list_reports)
 
 
 @router.get("/reports/{id}")
-def download_report(visit: AnyRole, id: Id) -> Response:
+def download_report(visit: Assessed, id: Id) -> Response:
     file_format = visit.query(FormatQuery).format
     return rendered(report_document(visit.call.run(reports.read, id)), "html" if file_format == "json" else file_format)
 

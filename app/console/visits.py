@@ -20,7 +20,19 @@ from starlette.exceptions import HTTPException
 from app.console.rendering import html
 from app.errors import ForbiddenError, InvalidInputError, NodecastError, UnauthenticatedError, UnavailableError
 from app.routers.plumbing.bodies import limited, upload_of
-from app.routers.plumbing.calls import CLAIMANTS, EVERY_ROLE, OPERATORS, SYSTEMS, Call, address_of, permitted
+from app.routers.plumbing.calls import (
+    ASSESSED,
+    CASE_READERS,
+    CLAIMANTS,
+    EVERY_ROLE,
+    FILERS,
+    OPERATORS,
+    SENDERS,
+    SYSTEMS,
+    Call,
+    address_of,
+    permitted,
+)
 from app.routers.plumbing.problems import DATABASE_DOWN
 from app.schemas.base.common import describe_fault
 from app.schemas.registry.areas import RegistryQuery
@@ -128,6 +140,10 @@ async def _visit(roles: SecurityScopes, request: Request, response: Response) ->
 Operator = Annotated[Visit, Security(_visit, scopes=OPERATORS)]
 System = Annotated[Visit, Security(_visit, scopes=SYSTEMS)]
 Claimant = Annotated[Visit, Security(_visit, scopes=CLAIMANTS)]
+Filer = Annotated[Visit, Security(_visit, scopes=FILERS)]
+Assessed = Annotated[Visit, Security(_visit, scopes=ASSESSED)]
+CaseReader = Annotated[Visit, Security(_visit, scopes=CASE_READERS)]
+Sender = Annotated[Visit, Security(_visit, scopes=SENDERS)]
 AnyRole = Annotated[Visit, Security(_visit, scopes=EVERY_ROLE)]
 
 

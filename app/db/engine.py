@@ -24,6 +24,7 @@ class Lock(IntEnum):
     AREA_SERIES = 0x4E430002
     IDEMPOTENCY_KEY = 0x4E430003
     API_KEYS = 0x4E430004
+    BILLING_PERIODS = 0x4E430005
 
 
 def connect(database_url: str) -> Engine:
@@ -61,10 +62,11 @@ def driver_connection(session: Session) -> psycopg.Connection[Any]:
     return connection
 
 
-def lock(session: Session, kind: Lock, keys: Iterable[int] = (0,)) -> None:
+def lock(session: Session, kind: Lock, keys: Iterable[int] = (0,), *, shared: bool = False) -> None:
     """Hold these locks until the transaction ends. Taking them in order avoids deadlocks."""
+    function = "pg_advisory_xact_lock_shared" if shared else "pg_advisory_xact_lock"
     session.execute(
-        text("SELECT pg_advisory_xact_lock(:kind, key) FROM unnest(CAST(:keys AS integer[])) AS key"),
+        text(f"SELECT {function}(:kind, key) FROM unnest(CAST(:keys AS integer[])) AS key"),
         {"kind": int(kind), "keys": sorted(keys)},
     )
 

@@ -17,6 +17,7 @@ from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
 from app.calc.base.arrays import Flags, Floats, Ints, blanks
+from app.db import repeats
 from app.db.engine import driver_connection, fetch, fetch_in_bulk
 from app.db.models import MergedRow, Series
 
@@ -167,7 +168,7 @@ def pieces(session: Session, series_id: int, start_us: int, end_us: int, *, widt
         start_us = anchors_us[-1] + 1
 
 
-def append(session: Session, patches: Sequence[Patch], revision: int) -> list[Flags]:
+def append(session: Session, patches: Sequence[Patch], revision: int, *, note_repeats: bool = True) -> list[Flags]:
     """Store the values that differ from the current ones, and say which did.
 
     The caller holds the owners' locks and took `revision` after them, so that revisions of a series commit in order.
@@ -177,6 +178,10 @@ def append(session: Session, patches: Sequence[Patch], revision: int) -> list[Fl
         ~np.isnan(patch.values) & (patch.values != np.where(np.isnan(values), ERASED, values))
         for patch, values in zip(patches, current, strict=True)
     ]
+    if note_repeats:
+        pairs = zip(patches, changes, strict=True)
+        started = [(patch, changed) for patch, changed in pairs if patch.series.latest_revision]
+        repeats.record(session, revision, ((p.series.id, p.anchors_us, ~np.isnan(p.values) & ~c) for p, c in started))
     written = [(patch, changed) for patch, changed in zip(patches, changes, strict=True) if changed.any()]
     if written:
         statement = "COPY segments (series_id, first_index, anchor_us, revision, readings) FROM STDIN (FORMAT binary)"

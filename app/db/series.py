@@ -100,6 +100,17 @@ class Catalogue:
         wanted = slice(skipped, skipped + len(slots))
         return Readings(rows.values.ravel()[wanted], rows.revisions.ravel()[wanted])
 
+    def read_intervals(
+        self, owner: Owner, kind: str, field: str, grid: Grid, starts_us: Ints, version: Version = LATEST
+    ) -> Floats:
+        """`read_slots` for the intervals that start at these times, however far apart."""
+        if (series := self.find(owner, kind, field, grid.minutes)) is None:
+            return blanks(len(starts_us))
+        anchors_us, indexes = block_places(grid, starts_us)
+        anchors_us, rows = np.unique(anchors_us, return_inverse=True)
+        found = segments.read_at(self.session, series.id, anchors_us, width=BLOCK_SLOTS, version=version)
+        return found.values[rows, indexes]
+
     def read_instants(
         self,
         area: Area,

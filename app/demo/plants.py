@@ -1,7 +1,7 @@
 """The demo's dozen must dispatch units, some of which forecast badly enough to fail."""
 
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from app.calc.base.arrays import Floats, Ints
 from app.calc.compliance.formulas import Technology, year_dates, year_of
 from app.demo.synthetic import CLOCK, hours_of_day, import_table, stamps, wander
 from app.schemas.compliance.exclusions import ExclusionIn
-from app.schemas.registry.units import ParticipantIn, UnitIn
+from app.schemas.registry.units import OwnerIn, ParticipantIn, UnitIn
 from app.services.base.context import Context
 from app.services.compliance import exclusions
 from app.services.registry import participants, units
@@ -76,6 +76,9 @@ def load_plants(ctx: Context) -> None:
         meters.append(metered)
     import_table(ctx, "projections", *projections)
     import_table(ctx, "unit-meters", *meters)
+
+    last_year = current_year(ctx) - 1
+    units.put_owner(ctx, "HYDRO_2", date(last_year, 7, 1), OwnerIn(participant="SUNCO", reason="Sold (synthetic)"))
 
     today = CLOCK.local(ctx.now()).replace(hour=0, minute=0, second=0, microsecond=0)
     for days_ago, days, scope in (

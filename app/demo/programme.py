@@ -18,6 +18,7 @@ from app.services.compliance import billing_periods, exclusions, notices, report
 from app.services.registry import participants
 
 SETTLEMENT_DAYS = 20
+ISSUER = "Demo Market Operator (synthetic)"
 NOTE = "All data is synthetic."
 
 
@@ -26,15 +27,25 @@ def load_programme(ctx: Context) -> None:
     settled = now.date() - timedelta(days=SETTLEMENT_DAYS)
     for each in (year - 1, year):
         for month in (month for month in range(1, 13) if year_dates(each, month)[1] <= settled):
-            billing_periods.put(ctx, f"{each}-{month:02}", BillingPeriodIn(final=True))
+            billing_periods.put(ctx, f"{each}-{month:02}", BillingPeriodIn(final=True, locked=each < year))
 
-    annual = reports.issue(ctx, ReportIn(year=year - 1, note=NOTE))
+    annual = reports.issue(ctx, ReportIn(year=year - 1, note=NOTE, issuer=ISSUER))
     reports.publish(ctx, annual.id, Explained())
     proposed = LimitsIn(mape_limit_pct=12, perc95_limit_pct=25)
-    review = ReportIn(year=year - 1, kind="review", proposed_limits={"solar": proposed, "wind": proposed}, note=NOTE)
+    review = ReportIn(
+        year=year - 1, kind="review", proposed_limits={"solar": proposed, "wind": proposed}, note=NOTE, issuer=ISSUER
+    )
     reports.issue(ctx, review)
     if billing_periods.latest_final(ctx, year):
-        reports.issue(ctx, ReportIn(year=year, kind="monthly", note=NOTE))
+        reports.issue(ctx, ReportIn(year=year, kind="monthly", note=NOTE, issuer=ISSUER))
+
+    grid_operator = replace(ctx, caller=Caller("Demo system operator", "system_operator"))
+    restriction = {
+        "start": now - timedelta(hours=30),
+        "end": now - timedelta(hours=26),
+        "note": "Line limit (synthetic)",
+    }
+    exclusions.create(grid_operator, ExclusionIn(unit="WIND_1", reason="operator_restricted", **restriction))
 
     owner = Caller("Demo participant", "participant", participant_id=participants.referred_to(ctx, "WINDCO").id)
     as_owner, start = replace(ctx, caller=owner), now - timedelta(days=60)

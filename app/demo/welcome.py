@@ -16,6 +16,8 @@ HOLDERS = (
     ApiKeyIn(name="Demo operator", role="operator"),
     ApiKeyIn(name="Demo market system", role="system"),
     ApiKeyIn(name="Demo participant", role="participant", participant="WINDCO"),
+    ApiKeyIn(name="Demo metering provider", role="metering"),
+    ApiKeyIn(name="Demo system operator", role="system_operator"),
 )
 
 
@@ -49,6 +51,9 @@ def welcome(ctx: Context, url: str, keys: dict[str, str], grid: DemoGrid) -> str
         ),
         "Override a factor": curl("operator", "/areas/NORTH/ldf-overrides", override),
         "Read a participant's MAPE and Perc95": curl("participant", f"/compliance?year={current_year(ctx)}"),
+        "Read a unit's yesterday, with its bias by hour": curl(
+            "participant", f"/units/WIND_2/compliance/days?start={now.date() - timedelta(days=1)}&end={now.date()}"
+        ),
         "Read the published report, without a key": f"curl -sS {url}/v1/public/compliance-reports/1",
     }
     return "\n".join(
@@ -58,7 +63,7 @@ def welcome(ctx: Context, url: str, keys: dict[str, str], grid: DemoGrid) -> str
             "All of its data is synthetic, and is made afresh at every start. Ctrl-C stops it.",
             "",
             "Keys",
-            *(f"  {role:<12} {key}" for role, key in keys.items()),
+            *(f"  {role:<16} {key}" for role, key in keys.items()),
             *(f"\n# {title}\n{command}" for title, command in steps.items()),
             "",
         ]

@@ -54,6 +54,7 @@ KINDS = {
         Kind("unit_meters", "unit", ("metered_mwh",)),
     )
 }
+METER_KINDS = ("unit_meters", "node_meters")
 
 
 @dataclass(frozen=True)

@@ -77,7 +77,22 @@ class Table:
     type: str = "table"
 
 
-Block = Text | Facts | Table | Charts
+@dataclass(frozen=True)
+class Signature:
+    role: str
+    name: str
+    title: str
+    """A name or title that is empty gets a line to be filled in by hand."""
+
+
+@dataclass(frozen=True)
+class Signatures:
+    heading: str
+    lines: Sequence[Signature]
+    type: str = "signatures"
+
+
+Block = Text | Facts | Table | Charts | Signatures
 
 
 @dataclass(frozen=True)
@@ -102,3 +117,5 @@ class Document:
     csv: pl.DataFrame
     sheets: dict[str, pl.DataFrame] = field(default_factory=dict)
     """The workbook's tables, at full precision."""
+    opening_sheet: str | None = None
+    watermark: str | None = None

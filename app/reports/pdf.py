@@ -25,7 +25,7 @@ def _fonts() -> typst.Fonts:
 
 def pages(document: Document) -> bytes:
     data = {
-        **{name: getattr(document, name) for name in ("title", "subtitle", "footer")},
+        **{name: getattr(document, name) for name in ("title", "subtitle", "footer", "watermark")},
         "opening": [_block(document.facts), *map(_block, document.notices)],
         "sections": [
             _breakable(asdict(replace(section, blocks=()))) | {"blocks": [_block(block) for block in section.blocks]}

@@ -1,6 +1,7 @@
 """A document's tables as CSV or as a workbook."""
 
 import io
+from functools import partial
 from typing import Any
 
 import polars as pl
@@ -10,6 +11,7 @@ from app.formats.export import as_csv
 from app.reports.document import Document
 
 WIDEST_COLUMN = 45
+TIME_FORMATS: dict[object, str] = {pl.Date: "dd mmm yyyy", pl.Datetime: "dd mmm yyyy hh:mm"}
 
 
 def csv(document: Document) -> bytes:
@@ -24,6 +26,8 @@ def xlsx(document: Document) -> bytes:
         for name, table in document.sheets.items():
             if table.height:
                 _write_table(workbook, name, table)
+        if opening := workbook.get_worksheet_by_name(document.opening_sheet):
+            opening.activate()
     return output.getvalue()
 
 
@@ -44,13 +48,16 @@ def _write_table(workbook: Any, name: str, table: pl.DataFrame) -> None:
     heading = workbook.add_format({"bold": True, "bottom": 1, "bg_color": "#eef1f4"})
     decimals = workbook.add_format({"num_format": "#,##0.00##"})
     for column, values in enumerate(table):
-        longest = values.str.len_chars().max() if values.dtype == pl.String else 0
+        time_format = TIME_FORMATS.get(values.dtype.base_type(), "")
+        longest = values.str.len_chars().max() if values.dtype == pl.String else len(time_format)
         width = min(WIDEST_COLUMN, max(len(values.name) + 3, longest if isinstance(longest, int) else 0) + 1)
         sheet.set_column(column, column, width, decimals if values.dtype.is_float() else None)
         sheet.write_string(0, column, values.name, heading)
         # The general `write` would take text that starts with = for a formula.
         write = sheet.write_number if values.dtype.is_numeric() else sheet.write_string
         write = sheet.write_boolean if values.dtype == pl.Boolean else write
+        if time_format:
+            write = partial(sheet.write_datetime, cell_format=workbook.add_format({"num_format": time_format}))
         for row, value in enumerate(values, 1):
             if value is not None:
                 write(row, column, value)

@@ -1,5 +1,6 @@
 """Figures as a reader sees them."""
 
+import math
 from collections.abc import Iterable, Mapping
 from datetime import date, datetime
 from typing import Any
@@ -21,6 +22,11 @@ def against(value: float | None, limit: float) -> str:
     return number(value, decimals)
 
 
+def percent_short_of_all(value_pct: float | None) -> str:
+    """Rounded down, so that only all reads as 100."""
+    return number(value_pct and math.floor(value_pct * 10 + 1e-9) / 10, 1)
+
+
 def day(value: date) -> str:
     return f"{value.day} {value:%B %Y}"
 
@@ -30,8 +36,16 @@ def moment(value: datetime) -> str:
     return f"{day(value)}, {value:%H:%M} UTC{'' if offset == '+00:00' else offset}"
 
 
+def short_day(value: date) -> str:
+    return f"{value.day} {value:%b %Y}"
+
+
+def short_moment(value: datetime) -> str:
+    return f"{short_day(value)} {value:%H:%M}"
+
+
 def span(start: datetime, end: datetime) -> str:
-    return f"{start.day} {start:%b %Y %H:%M} to {end.day} {end:%b %Y %H:%M}"
+    return f"{short_moment(start)} to {short_moment(end)}"
 
 
 def words(name: str) -> str:

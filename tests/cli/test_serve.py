@@ -41,7 +41,10 @@ def test_the_demo_prints_commands_that_work(data_dir):
     with Service("--data-dir", data_dir, "--demo", admin_key=None) as service:
         keys = dict(re.findall(r"^  (\w+) +(nck_\S+)$", service.output, re.M))
         commands = re.findall(r"^curl .*", service.output, re.M)
-        assert (set(keys), len(commands)) == ({"admin", "operator", "system", "participant"}, 8)
+        assert (set(keys), len(commands)) == (
+            {"admin", "operator", "system", "participant", "metering", "system_operator"},
+            9,
+        )
         for command in commands:
             done = subprocess.run(f"{command} --fail --noproxy '*'", shell=True, capture_output=True, check=True)
             assert json.loads(done.stdout)

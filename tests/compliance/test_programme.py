@@ -141,18 +141,28 @@ def test_each_interval_uses_the_capacity_then_in_force(api):
     assert status(api)["mape_pct"] == 10
 
 
-def test_a_transition_keeps_the_figures_and_lifts_the_sanction(api, portal):
+def test_only_a_transition_over_the_last_day_lifts_the_sanction(api, portal):
     before = status(api)
-    api.post("/transition-periods", start="2024-01-01", end="2024-12-26")
+    assert api.post("/transition-periods", start="2023-12-26", end="2024-12-26")["warnings"] == []
     assert status(api) == before
-    api.post("/transition-periods", start="2024-12-26", end="2025-07-01")
-    assert (before["sanctionable"], status(api)) == (True, before | {"sanctionable": False})
+    unit_with_errors(api, [7], first=datetime(2025, 7, 1))
+    assert "can be sanctioned" in api.post("/transition-periods", start="2024-12-26", end="2025-07-01")["warnings"][0]
+    found = status(api)
+    assert (found["sanctionable"], found["mape_pct"], found["outside_transition"]["mape_pct"]) == (
+        True,
+        14.5,
+        approx(7),
+    )
+    assert status(api, through="2025-06")["sanctionable"] is False
+    assert "all of that year" in api.post("/transition-periods", start="2025-12-25", end="2026-12-26")["warnings"][0]
+    assert status(api)["sanctionable"] is False
 
 
 def test_what_makes_a_status_provisional(api):
     unit_with_errors(api, [1] * 19, registered_from="2025-03-01")
     api.delete("/units/SUN", at="2025-03-01T20:00")
-    assert (status(api)["coverage_pct"], status(api)["provisional"]) == (95, False)
+    assert (status(api)["coverage_pct"], status(api)["provisional_reasons"]) == (95, ["depends_on_missing"])
+    api.delete("/units/SUN", at="2025-03-01T19:00")
     assert status(api, through="2025-06")["provisional_reasons"] == ["part_year"]
     api.delete("/units/SUN", at="2025-03-01T21:00")
     api.set_time("2025-12-25T23:59:00+08:00")

@@ -14,8 +14,10 @@ HOSTILE = '=HYPERLINK("x") <script>alert(1)</script> #panic("p") *b* $x$ @ref'
 
 @pytest.fixture(autouse=True)
 def fleet(api):
+    api.set_time("2025-03-02T00:00:00+08:00")
     unit_with_errors(api, [3, 5, 12, 15, 45])
     unit_with_errors(api, [1, 2], "THEIRS", participant="P2", technology="wind")
+    api.set_time("2026-02-01T00:00:00+08:00")
 
 
 def issue(api, **body):
@@ -76,7 +78,12 @@ def test_each_kind_of_input_makes_a_report_stale(api):
             lambda: api.post("/standards", technology="wind", mape_limit_pct=1, perc95_limit_pct=2),
             {"THEIRS": ["standards"]},
         ),
-        (lambda: register_unit(api, "NEW"), {"NEW": ["unit_added"]}),
+        (lambda: register_unit(api, "NEW", registered_from="2023-01-01"), {"NEW": ["unit_added"]}),
+        (lambda: unit_with_errors(api, [1], "UNDATED"), {"UNDATED": ["unit_added"]}),
+        (
+            lambda: api.post("/transition-periods", start="2025-03-01", end="2025-03-02"),
+            {unit: ["standards"] for unit in ("NEW", "SUN", "THEIRS", "UNDATED")},
+        ),
         (lambda: api.delete("/units/NEW", at="2024-01-01"), {"NEW": ["unit_removed"]}),
     ]:
         report = issue(api)
@@ -185,7 +192,7 @@ def test_every_format_has_the_figures_and_keeps_users_text_as_text(api):
 
     workbook = openpyxl.load_workbook(io.BytesIO(file(api, report, "xlsx").content))
     cells = [cell for sheet in workbook for line in sheet.iter_rows() for cell in line]
-    assert [cell.data_type for cell in cells if cell.value == HOSTILE] == ["s", "s"]
+    assert [cell.data_type for cell in cells if cell.value == HOSTILE] == ["s"] * 3
     assert dict(zip(*list(workbook["Units"].values)[:2], strict=True))["mape_pct"] == 16
 
     page = file(api, report, "html").text
@@ -200,3 +207,46 @@ def test_every_format_has_the_figures_and_keeps_users_text_as_text(api):
 def test_a_figure_just_below_its_limit_is_not_shown_as_equal_to_it(api):
     unit_with_errors(api, [17.9996], "EDGE")
     assert "MAPE 17.9996% is below 18%" in file(api, issue(api), "html").text
+
+
+def test_a_report_says_who_sends_and_signs_it_and_all_that_it_rests_on(api):
+    api.put("/participants/P2", name=HOSTILE)
+    api.put("/units/SUN/capacities/2025-07-01", installed_capacity_mw=120)
+    api.put("/units/SUN/owners/2025-09-01", participant="P2")
+    window = {"unit": "SUN", "start": "2025-03-01T04:00", "end": "2025-03-01T05:00", "reason": "outage"}
+    claim = api.as_role("participant", "P1").post("/exclusions", **window)
+    api.as_role("operator").post(f"/exclusions/{claim['id']}/decision", status="approved")
+    report = issue(api, issuer="Example Operator", signatories=[{"role": "Approved by", "title": "President"}])
+    text = pdf_text(file(api, report, "pdf"))
+    for wanted in (
+        "From Example Operator To The PEM Board",
+        "For Example Operator Approved by",
+        "President",
+        "100 MW, then 120 MW from 1 July 2025",
+        f"P1 Power (P1), then {HOSTILE} (P2) from 1 September 2025",
+        "1 Mar 2025 04:00 1 Mar 2025 05:00 Outage A participant A operator, 1 Feb 2026",
+    ):
+        assert wanted in text
+    workbook = openpyxl.load_workbook(io.BytesIO(file(api, report, "xlsx").content))
+    summary, excluded = (
+        dict(zip(*list(workbook[name].values)[:2], strict=True)) for name in ("Summary", "Exclusion windows")
+    )
+    assert (workbook.active.title, summary["Participant"], summary["MAPE (%)"]) == ("Summary", HOSTILE, 8.75)
+    assert (summary["Last day"], excluded["From"]) == (datetime(2025, 12, 25), datetime(2025, 3, 1, 4))
+    assert api.as_role("participant", "P2").get(f"/compliance-reports/{report['id']}")["exclusions"] == []
+    second = api.post(f"/compliance-reports/{report['id']}/reissue", addressee="The regulator")
+    assert second["letter"] == report["letter"] | {"addressee": "The regulator"}
+
+
+def test_a_draft_issues_nothing(api):
+    first, log = issue(api), api.items("/audit-log")
+    draft = api.post("/compliance-reports/draft", year=2025)
+    assert (draft["units"], draft["edition"], "id" in draft) == (first["units"], 2, False)
+    files = {
+        name: api.send("POST", f"/compliance-reports/draft?format={name}", json={"year": 2025})
+        for name in ("csv", "xlsx", "html", "pdf")
+    }
+    assert all("draft" in response.headers["content-disposition"] for response in files.values())
+    assert all("DRAFT" in page.extract_text() for page in PdfReader(io.BytesIO(files["pdf"].content)).pages)
+    assert (column(api.items("/compliance-reports"), "superseded_by_id"), api.items("/audit-log")) == ([None], log)
+    assert issue(api)["id"] == first["id"] + 1

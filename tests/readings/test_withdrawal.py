@@ -1,7 +1,10 @@
+from datetime import datetime, timedelta
+
 import numpy as np
 import pytest
+from sqlalchemy import text
 
-from tests.support import column, refused, register_unit, sample_area, sample_snapshot, table
+from tests.support import column, refused, register_unit, sample_area, sample_snapshot, table, unit_with_errors
 
 DAY = {"area": "FA", "start": "2024-03-13", "end": "2024-03-14"}
 
@@ -15,11 +18,11 @@ def demand(api, **query):
     return {row["interval_end"][14:16]: row["demand_mw"] for row in api.items("/readings/demand", **DAY, **query)}
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_withdrawals_in_any_order_leave_what_the_other_imports_wrote(api, seed):
+@pytest.mark.parametrize("seed", range(6))
+def test_withdrawals_in_any_order_leave_what_the_other_imports_sent(api, seed):
     rng, standing = np.random.default_rng(seed), {}
-    for number in range(5):
-        values = {f"{minute:02}": number for minute in rng.choice(range(5, 35, 5), 3, replace=False)}
+    for _ in range(8):
+        values = {f"{minute:02}": int(rng.integers(2)) for minute in rng.choice(range(5, 35, 5), 3, replace=False)}
         made = api.upload(
             table("interval_end,demand_mw", [(f"2024-03-13 10:{m}", mw) for m, mw in values.items()]), area="FA"
         )
@@ -30,7 +33,7 @@ def test_withdrawals_in_any_order_leave_what_the_other_imports_wrote(api, seed):
         del standing[import_id]
         assert demand(api) == {minute: mw for values in standing.values() for minute, mw in values.items()}
     assert demand(api, as_of=made["created_at"]) == before
-    assert len(api.items("/imports")) == 5
+    assert len(api.items("/imports")) == 8
 
 
 def test_withdrawing_node_loads_voids_their_snapshots_and_rebuilds(api):
@@ -51,3 +54,77 @@ def test_exclusions_are_withdrawn_and_the_registry_is_not(api):
     assert column(api.items("/exclusions"), "status") == ["withdrawn"]
     nodes = api.upload("area,node,source\nFA,E,real_time\n")
     refused(api.send("DELETE", f"/imports/{nodes['id']}"), 409, "audit log")
+
+
+def meters(api, *values_mwh, minutes=60):
+    rows = [(datetime(2025, 3, 1) + (k + 1) * timedelta(minutes=minutes), mwh) for k, mwh in enumerate(values_mwh)]
+    return api.upload(table("interval_end,metered_mwh", rows), unit="SUN", interval_minutes=minutes)["id"]
+
+
+def metered(api):
+    return column(
+        api.items("/units/SUN/compliance/intervals", year=2025, start="2025-03-01", end="2025-03-01T04:00"),
+        "metered_mwh",
+    )
+
+
+def test_a_preview_says_what_a_withdrawal_then_does(api):
+    unit_with_errors(api, [10])
+    wrong, _ = meters(api, 1, 48, 3, 4), meters(api, None, 48, 47)
+    preview = api.delete(f"/imports/{wrong}", dry_run=True)
+    assert (metered(api), api.get(f"/imports/{wrong}")["withdrawn_at"]) == ([1, 48, 47, 4], None)
+    (change,) = preview["withdrawal"]["results"]
+    assert (change["unit"], change["before"]["mape_pct"], change["after"]["mape_pct"]) == ("SUN", 49, 10)
+    done = api.delete(f"/imports/{wrong}")
+    assert done["withdrawal"] == preview["withdrawal"] | {"results": []} == api.get(f"/imports/{wrong}")["withdrawal"]
+    assert [done["withdrawal"][f"values_{fate}"] for fate in ("restored", "kept", "removed")] == [1, 2, 1]
+    assert metered(api) == [40, 48, 47, None]
+
+
+def test_a_repeat_of_another_length_keeps_what_it_replaced_erased(api):
+    register_unit(api)
+    meters(api, 1, 1, 1, 1, minutes=15)
+    first, second = meters(api, 9), meters(api, 9)
+    api.delete(f"/imports/{first}")
+    assert metered(api)[0] == 9
+    api.delete(f"/imports/{second}")
+    assert metered(api)[0] == 4
+
+
+def test_a_repeated_window_stands_until_every_file_with_it_is_withdrawn(api):
+    register_unit(api)
+    first, second = (api.upload("unit,start,end,reason\nSUN,2025-03-01,2025-03-02,outage")["id"] for _ in range(2))
+    api.delete(f"/imports/{first}")
+    assert column(api.items("/exclusions"), "status") == ["approved"]
+    assert api.delete(f"/imports/{second}")["withdrawal"]["exclusions_withdrawn"] == [1]
+
+
+def test_snapshots_that_a_later_file_repeated_or_corrected_stand_in_their_turn(api):
+    def loads(area, wrong_mw):
+        rows = [
+            (node, f"2024-03-13 10:{5 * k:02}", mw + k)
+            for k in range(4)
+            for node, mw in (("A", 200), ("B", 300), ("C", 400))
+        ]
+        rows[3] = (*rows[3][:2], wrong_mw)
+        return api.upload(table("node,timestamp,load_mw", rows), area=area)["id"]
+
+    sample_area(api, "CLEAN")
+    wrong, right, _ = loads("FA", 230), loads("FA", 201), loads("CLEAN", 201)
+    assert api.delete(f"/imports/{wrong}")["withdrawal"]["snapshots_voided"] == 0
+    assert api.items("/areas/FA/ldfs") == api.items("/areas/CLEAN/ldfs")
+    api.delete(f"/imports/{right}")
+    assert all(column(api.items("/areas/FA/snapshots"), "voided_at"))
+    assert api.items("/readings/node_loads", **DAY) == []
+
+
+@pytest.mark.parametrize(
+    ("again", "left", "warned"), [((1, 2, 9), [1, 2, 9], False), ((1, None, 9), [None, None, 9], True)]
+)
+def test_repeats_from_before_they_were_recorded_are_inferred_or_warned_of(api, again, left, warned):
+    register_unit(api)
+    wrong, _ = meters(api, 1, 2, 3), meters(api, *again)
+    with api.backend.engine.begin() as connection:
+        connection.execute(text("SET LOCAL session_replication_role = replica; DELETE FROM repeats"))
+    assert bool(api.delete(f"/imports/{wrong}")["withdrawal"]["warnings"]) == warned
+    assert metered(api)[:3] == left

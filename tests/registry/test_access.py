@@ -102,6 +102,7 @@ def test_a_participant_writes_only_its_own_projected_output_for_intervals_to_com
 
 
 def test_the_audit_log_has_who_when_before_after_and_why(api):
+    api.set_time("2025-02-01T00:00:00+00:00")
     sample_area(api)
     operator = api.as_role("operator")
     api.set_time("2025-03-01T02:00:00+00:00")

@@ -45,6 +45,8 @@ def fill(api):
     api.post(
         "/areas/EXAMPLE/snapshots", timestamp="2019-12-19T14:30", loads_mw={"A": 4294967.295, "B": 1425, "C": 1900}
     )
+    api.post("/readings/demand", items=[{"area": "FEED", "interval_end": "2025-03-01T00:05", "demand_mw": 5}])
+    api.get("/readings/demand", area="FEED", start="2025-03-01", end="2025-03-02", as_of="2030-01-01")
     Browser(api)
     read = [r.url for r in responses if r.request.method == "GET" and r.headers["content-type"] == "application/json"]
     feed = "/readings/demand?area=FEED&start=2025-02-28&end=2025-03-02"

@@ -22,6 +22,8 @@ ExclusionReason = Literal[
 ]
 EXCLUSION_REASONS: tuple[ExclusionReason, ...] = get_args(ExclusionReason)
 """Clause 4.3.1 (a) to (e)."""
+SYSTEM_OPERATOR_REASONS: tuple[ExclusionReason, ...] = ("operator_restricted", "market_intervention")
+"""Clause 3.2.1."""
 
 
 def event_report_due_before(event_day: date) -> date:
@@ -48,6 +50,12 @@ def year_dates(year: int, through_month: int = 12) -> tuple[date, date]:
     return date(year - 1, 12, 26), date(year, through_month, 26)
 
 
+def billing_period_dates(period: str) -> tuple[date, date]:
+    """The first day of a period such as 2025-06, and the day after its last."""
+    end = year_dates(int(period[:4]), int(period[5:]))[1]
+    return (end - timedelta(days=31)).replace(day=end.day), end
+
+
 def year_of(day: date) -> int:
     return day.year + 1 if day >= date(day.year, 12, 26) else day.year
 
@@ -69,9 +77,11 @@ def projected_quantity_mwh(*, initial_loading_mw: Floats, projected_output_mw: F
     return (initial_loading_mw + projected_output_mw) / 2 * hours
 
 
-def dispatch_restricted(*, dispatch_target_mw: Floats, projected_output_mw: Floats) -> Flags:
-    """Clause 4.3.1 (a)."""
-    return dispatch_target_mw < projected_output_mw
+def dispatch_restricted(
+    *, dispatch_target_mw: Floats, projected_output_mw: Floats, installed_capacity_mw: Floats
+) -> Flags:
+    """Clause 4.3.1 (a). A target at capacity restricts nothing, however much was projected."""
+    return (dispatch_target_mw < projected_output_mw) & (dispatch_target_mw < installed_capacity_mw)
 
 
 def annual_report_due(year: int) -> date:

@@ -20,8 +20,11 @@ class Headroom:
     at_risk: bool
 
 
-def headroom(errors_pct: Floats, limits: Limits, *, remaining: int, missing: int) -> Headroom:
-    """The allowances suppose that every remaining interval is used, and that the missing ones stay missing."""
+def headroom(errors_pct: Floats, limits: Limits, *, remaining: int, missing: int, unsettled: int = 0) -> Headroom:
+    """The allowances suppose that every remaining interval is used, and that the missing ones stay missing.
+
+    The last `unsettled` errors can still fall, since their base may yet grow.
+    """
     total = len(errors_pct) + remaining
     can_pass_mape = remaining > 0 and is_below(float(errors_pct.sum()) / total, limits.mape_pct)
     mean_pct = (limits.mape_pct * total - float(errors_pct.sum())) / remaining if can_pass_mape else None
@@ -32,7 +35,9 @@ def headroom(errors_pct: Floats, limits: Limits, *, remaining: int, missing: int
     spare = total - upper_rank - already
 
     # Each further error of zero can only lower both figures, so this is the best that can still happen.
-    best = verdict(np.append(errors_pct, np.zeros(remaining + missing)), limits)
+    best = verdict(
+        np.append(errors_pct[: len(errors_pct) - unsettled], np.zeros(unsettled + remaining + missing)), limits
+    )
     near = Limits(limits.mape_pct * AT_RISK_SHARE_OF_LIMIT, limits.perc95_pct * AT_RISK_SHARE_OF_LIMIT)
     return Headroom(
         affordable_mean_error_pct=mean_pct,

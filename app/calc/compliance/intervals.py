@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.calc.base.arrays import Flags, Floats, Ints
+from app.calc.base.arrays import Flags, Floats, Ints, filled
 from app.calc.compliance.formulas import (
     COMPARISON_DECIMALS,
     EXCLUSION_REASONS,
@@ -12,6 +12,7 @@ from app.calc.compliance.formulas import (
     forecast_percentage_error_pct,
     projected_quantity_mwh,
 )
+from app.calc.compliance.options import FULL_ERROR_PCT, Options, error_of_base_pct, largest_metered_mwh
 
 ERROR_BINS_PCT = range(0, 61, 3)
 """Each of the manual's limits is an edge."""
@@ -47,6 +48,11 @@ class Inputs:
     metered_mwh: Floats
     window_reasons: Ints
     """The first of EXCLUSION_REASONS that has an approved window over the interval, or NOT_EXCLUDED."""
+    metered_early: Flags
+    """Whether the meter reading was received before its interval."""
+    options: Options
+    span_firsts: Ints
+    """The first interval of each day or billing period, if the error's base needs them."""
 
 
 @dataclass(frozen=True)
@@ -54,27 +60,49 @@ class Assessment:
     """Each interval is exactly one of excluded, missing and used, in that order of precedence."""
 
     projected_mwh: Floats
+    base_mwh: Floats
     errors_pct: Floats
     reasons: Ints
     excluded: Flags
     missing: Flags
     used: Flags
+    unsubmitted: Flags
+    """Metered and not excluded, but without a projected output. The standard says whether they are used or missing."""
 
 
 def assess(inputs: Inputs) -> Assessment:
-    projected_mwh = projected_quantity_mwh(
-        initial_loading_mw=inputs.initial_loading_mw, projected_output_mw=inputs.projected_output_mw, hours=inputs.hours
-    )
-    errors_pct = forecast_percentage_error_pct(
-        projected_mwh=projected_mwh,
-        metered_mwh=inputs.metered_mwh,
-        installed_capacity_mw=inputs.installed_capacity_mw,
-        hours=inputs.hours,
-    )
     restricted = dispatch_restricted(
-        dispatch_target_mw=inputs.dispatch_target_mw, projected_output_mw=inputs.projected_output_mw
+        dispatch_target_mw=inputs.dispatch_target_mw,
+        projected_output_mw=inputs.projected_output_mw,
+        installed_capacity_mw=inputs.installed_capacity_mw,
     )
     reasons = np.where(restricted, EXCLUSION_REASONS.index("dispatch_restricted"), inputs.window_reasons)
     excluded = reasons != NOT_EXCLUDED
+    unsubmitted = ~excluded & ~np.isnan(inputs.metered_mwh) & np.isnan(inputs.projected_output_mw)
+
+    initial_mw, output_mw = inputs.initial_loading_mw, inputs.projected_output_mw
+    if inputs.options.unsubmitted == "zero":
+        initial_mw, output_mw = filled(initial_mw, 0), filled(output_mw, 0)
+    projected_mwh = projected_quantity_mwh(
+        initial_loading_mw=initial_mw, projected_output_mw=output_mw, hours=inputs.hours
+    )
+    base_mwh, errors_pct = _errors(inputs, projected_mwh)
+    if inputs.options.unsubmitted == "full_error":
+        errors_pct[unsubmitted] = FULL_ERROR_PCT
     missing = ~excluded & np.isnan(errors_pct)
-    return Assessment(projected_mwh, errors_pct, reasons, excluded, missing, ~excluded & ~missing)
+    return Assessment(
+        projected_mwh, base_mwh, errors_pct, reasons, excluded, missing, ~excluded & ~missing, unsubmitted
+    )
+
+
+def _errors(inputs: Inputs, projected_mwh: Floats) -> tuple[Floats, Floats]:
+    """The base in MWh, and the errors in percent of it."""
+    if inputs.options.error_base == "installed_capacity":
+        return inputs.installed_capacity_mw * inputs.hours, forecast_percentage_error_pct(
+            projected_mwh=projected_mwh,
+            metered_mwh=inputs.metered_mwh,
+            installed_capacity_mw=inputs.installed_capacity_mw,
+            hours=inputs.hours,
+        )
+    base_mwh = largest_metered_mwh(inputs.metered_mwh, inputs.span_firsts)
+    return base_mwh, error_of_base_pct(projected_mwh=projected_mwh, metered_mwh=inputs.metered_mwh, base_mwh=base_mwh)

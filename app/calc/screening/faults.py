@@ -25,6 +25,7 @@ DROPOUT_SHARE = 0.03
 """Of the expected value. Less is next to nothing."""
 MIRROR_TOLERANCE = 0.3
 MOST_OUTPUT_TO_CAPACITY = 1.25
+MOST_DRAW_TO_CAPACITY = 0.25
 
 
 class Ruling(IntEnum):
@@ -73,6 +74,6 @@ def known_faults(values: Floats, rulings: Rulings | None) -> dict[int, Fault]:
     return {place: names[int(rulings[place])] for place in np.flatnonzero(wrong).tolist()}
 
 
-def beyond_capacity(values: Floats, *, at_capacity: float) -> Flags:
-    """A unit cannot give, or draw, far more than its capacity."""
-    return np.abs(values) > MOST_OUTPUT_TO_CAPACITY * at_capacity
+def beyond_a_generator(values: Floats, *, at_capacity: Floats | float) -> Flags:
+    """A unit cannot give far more than its capacity, or draw more than a small part of it."""
+    return (values > MOST_OUTPUT_TO_CAPACITY * at_capacity) | (values < -MOST_DRAW_TO_CAPACITY * at_capacity)

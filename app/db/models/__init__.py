@@ -1,12 +1,13 @@
 """The tables. Alembic builds them from the migrations, and `alembic check` holds the two together."""
 
-from app.db.models.access import ApiKey, AuditEntry, ConsoleSession, IdempotentRequest
+from app.db.models.access import ApiKey, AuditEntry, ClockMark, ConsoleSession, IdempotentRequest
 from app.db.models.base import Base
 from app.db.models.compliance import (
     ComplianceReport,
     Evidence,
     Exclusion,
     FinalBillingPeriod,
+    LockedBillingPeriod,
     Notice,
     ReportPublication,
     Standard,
@@ -23,8 +24,8 @@ from app.db.models.ldf import (
     Snapshot,
 )
 from app.db.models.predispatch import FittedModel, PredispatchRun
-from app.db.models.readings import ImportWithdrawal, MergedRow, Revision, Segment, Series
-from app.db.models.registry import Area, CalendarDay, Node, Participant, Unit
+from app.db.models.readings import ImportWithdrawal, MergedRow, Repeat, Revision, Segment, Series
+from app.db.models.registry import Area, CalendarDay, Node, OwnerChange, Participant, Unit
 from app.db.models.screening import AreaEvent, EarlyImport, ReadingDecision, SnapshotFlags
 from app.db.models.studies import Proposal, Study
 
@@ -35,6 +36,7 @@ __all__ = [
     "AuditEntry",
     "Base",
     "CalendarDay",
+    "ClockMark",
     "ComplianceReport",
     "ConsoleSession",
     "EarlyImport",
@@ -48,16 +50,19 @@ __all__ = [
     "LdfOverride",
     "LdfState",
     "LoadTransfer",
+    "LockedBillingPeriod",
     "LossPercentage",
     "MergedRow",
     "NodalForecast",
     "Node",
     "Notice",
+    "OwnerChange",
     "Participant",
     "PredefinedLdf",
     "PredispatchRun",
     "Proposal",
     "ReadingDecision",
+    "Repeat",
     "ReportPublication",
     "Revision",
     "Segment",

@@ -50,6 +50,15 @@ class AuditEntry(Base):
     reason: Mapped[str | None]
 
 
+class ClockMark(Base):
+    """A time that no later record may precede. See app.services.base.record_clock."""
+
+    __tablename__ = "clock_marks"
+
+    name: Mapped[str] = mapped_column(primary_key=True)
+    at: Mapped[datetime]
+
+
 class ConsoleSession(Base):
     """A browser that has signed in. Its cookie holds a token, never the key."""
 

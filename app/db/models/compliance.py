@@ -1,9 +1,11 @@
 from datetime import date, datetime
 
 from sqlalchemy import BigInteger, CheckConstraint, ForeignKey, Index, Text, UniqueConstraint
+from sqlalchemy.dialects.postgresql import ARRAY
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from app.calc.compliance.formulas import ExclusionReason, Technology
+from app.calc.compliance.options import ErrorBase, Unsubmitted
 from app.db.models.base import Base, BigId, Document, Small
 from app.db.models.registry import Area, Unit
 
@@ -25,6 +27,10 @@ class Exclusion(Base):
     reason: Mapped[ExclusionReason] = mapped_column(Text)
     note: Mapped[str | None]
     import_id: Mapped[int | None] = mapped_column(BigInteger)
+    repeated_by: Mapped[list[int]] = mapped_column(ARRAY(BigInteger), server_default="{}")
+    """Later imports that had the same window."""
+    filed_by_id: Mapped[int | None] = mapped_column(ForeignKey("participants.id"))
+    by_system_operator: Mapped[bool] = mapped_column(server_default="false")
     created_at: Mapped[datetime]
     created_by: Mapped[str]
     decision: Mapped[str | None]
@@ -57,6 +63,7 @@ class Notice(Base):
     starts_at: Mapped[datetime]
     ends_at: Mapped[datetime | None]
     description: Mapped[str]
+    filed_by_id: Mapped[int | None] = mapped_column(ForeignKey("participants.id"))
     report_due_at: Mapped[datetime]
     report: Mapped[str | None]
     reported_at: Mapped[datetime | None]
@@ -110,6 +117,8 @@ class Standard(Withdrawable, Base):
     effective_from: Mapped[date | None]
     mape_limit_pct: Mapped[float]
     perc95_limit_pct: Mapped[float]
+    error_base: Mapped[ErrorBase] = mapped_column(Text, server_default="installed_capacity")
+    unsubmitted: Mapped[Unsubmitted] = mapped_column(Text, server_default="leave_out")
 
 
 class TransitionPeriod(Withdrawable, Base):
@@ -125,6 +134,14 @@ class FinalBillingPeriod(Base):
     period: Mapped[str] = mapped_column(primary_key=True)
     marked_at: Mapped[datetime]
     marked_by: Mapped[str]
+
+
+class LockedBillingPeriod(Base):
+    __tablename__ = "locked_billing_periods"
+
+    period: Mapped[str] = mapped_column(primary_key=True)
+    locked_at: Mapped[datetime]
+    locked_by: Mapped[str]
 
 
 class ComplianceReport(Base):

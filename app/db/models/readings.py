@@ -10,7 +10,7 @@ class Revision(Base):
     """One write of readings: who made it, when, and what it reported. An import's id is its revision."""
 
     __tablename__ = "revisions"
-    __table_args__ = (Index(None, "origin", "id"),)
+    __table_args__ = (Index(None, "origin", "id"), Index(None, "recorded_at"))
 
     id: Mapped[BigId]
     recorded_at: Mapped[datetime]
@@ -64,6 +64,19 @@ class Segment(Base):
     revision: Mapped[int] = mapped_column(BigInteger, primary_key=True, sort_order=3)
     readings: Mapped[bytes] = mapped_column(sort_order=4)
     """Big-endian IEEE 754 doubles."""
+
+
+class Repeat(Base):
+    """The values of one row that a revision sent unchanged. See app.db.repeats."""
+
+    __tablename__ = "repeats"
+    __table_args__ = (Index(None, "series_id", "anchor_us"),)
+
+    revision: Mapped[int] = mapped_column(BigInteger, primary_key=True)
+    anchor_us: Mapped[int] = mapped_column(BigInteger, primary_key=True)
+    series_id: Mapped[int] = mapped_column(primary_key=True)
+    places: Mapped[bytes]
+    """A bit for each, from the first byte's highest."""
 
 
 class MergedRow(Base):

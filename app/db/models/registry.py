@@ -79,6 +79,7 @@ class Unit(Base):
     name: Mapped[str | None]
     area_id: Mapped[AreaId]
     participant_id: Mapped[int] = mapped_column(ForeignKey("participants.id"))
+    """The first owner."""
     technology: Mapped[Technology] = mapped_column(Text)
     installed_capacity_mw: Mapped[float]
     capacity_changes: Mapped[Document] = mapped_column(default=dict)
@@ -89,7 +90,18 @@ class Unit(Base):
 
     area: Mapped[Area] = relationship(lazy="selectin")
     participant: Mapped[Participant] = relationship(lazy="selectin")
+    owner_changes: Mapped[list["OwnerChange"]] = relationship(lazy="selectin", cascade="all, delete-orphan")
 
     @property
     def clock(self) -> MarketClock:
         return self.area.clock
+
+
+class OwnerChange(Base):
+    __tablename__ = "owner_changes"
+
+    unit_id: Mapped[int] = mapped_column(ForeignKey("units.id"), primary_key=True)
+    effective_from: Mapped[date] = mapped_column(primary_key=True)
+    participant_id: Mapped[int] = mapped_column(ForeignKey("participants.id"))
+
+    participant: Mapped[Participant] = relationship(lazy="selectin")

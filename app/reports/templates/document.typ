@@ -14,6 +14,8 @@
 #set page(paper: "a4", margin: (x: 16mm, top: 16mm, bottom: 18mm), footer: context {
   set text(size: 6.5pt, fill: muted)
   grid(columns: (1fr, auto), column-gutter: 8pt, data.footer, counter(page).display("1 of 1", both: true))
+}, foreground: if data.watermark != none {
+  rotate(-45deg, text(size: 110pt, weight: "bold", fill: rgb(120, 120, 120, 28), data.watermark))
 })
 #show heading.where(level: 1): it => block(
   width: 100%, above: 16pt, below: 8pt, inset: (bottom: 4pt), sticky: true,
@@ -53,7 +55,25 @@
   ..b.charts.map(chart => image(bytes(chart.svg), format: "svg", width: 100%, alt: chart.alt)),
 ))
 
-#let draw(b) = (text: draw-text, facts: draw-facts, table: draw-table, charts: draw-charts).at(b.type)(b)
+#let on-line(label, value, room) = block(above: 3pt, below: 0pt, width: 100%, {
+  block(width: 100%, inset: (top: room, bottom: 3pt), below: 2.5pt, stroke: (bottom: 0.5pt + muted), value + " " + sym.zws)
+  text(size: 6.5pt, fill: muted, label)
+})
+
+#let draw-signatures(b) = block(breakable: false, {
+  par(b.heading)
+  grid(columns: (1fr,) * 3, column-gutter: 20pt, row-gutter: 16pt, ..b.lines.map(line => {
+    strong(line.role)
+    on-line("Signature", "", 20pt)
+    on-line("Name", line.name, 7pt)
+    on-line("Title", line.title, 7pt)
+    on-line("Date", "", 7pt)
+  }))
+})
+
+#let draw(b) = (
+  text: draw-text, facts: draw-facts, table: draw-table, charts: draw-charts, signatures: draw-signatures,
+).at(b.type)(b)
 
 #text(size: 16pt, weight: "bold", data.title)
 

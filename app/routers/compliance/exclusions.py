@@ -4,54 +4,57 @@ from fastapi import Query, Request, Response
 
 from app.routers.compliance import evidence
 from app.routers.plumbing.bodies import api_router
-from app.routers.plumbing.calls import AnyRole, Claimant, Operator
+from app.routers.plumbing.calls import Assessed, CaseReader, Filer, Operator
 from app.routers.plumbing.parameters import EvidenceId, Id, Why
 from app.schemas.base.common import Page
 from app.schemas.compliance.exclusions import DecisionIn, EvidenceOut, ExclusionIn, ExclusionOut, ExclusionQuery
 from app.schemas.compliance.verdicts import ExclusionImpact
-from app.services.compliance import analysis, exclusions
+from app.services.compliance import exclusions, impact
 
 router = api_router("Exclusions", "/exclusions")
 
 
 @router.post("", status_code=201)
-def create_exclusion(call: Claimant, body: ExclusionIn) -> ExclusionOut:
-    """An operator's exclusion counts at once. A participant's is a claim, which is pending until it is decided."""
+def create_exclusion(call: Filer, body: ExclusionIn) -> ExclusionOut:
+    """An operator's exclusion counts at once. A participant's is a claim, which is pending until it is decided.
+
+    The system operator's restrictions and interventions count at once too, except in a locked billing period.
+    """
     return call.create(exclusions.create, exclusions.read, body=body)
 
 
 @router.get("")
-def list_exclusions(call: AnyRole, query: Annotated[ExclusionQuery, Query()]) -> Page[ExclusionOut]:
-    """Exclusions and claims, newest first. A participant sees those that bear on its own units."""
+def list_exclusions(call: CaseReader, query: Annotated[ExclusionQuery, Query()]) -> Page[ExclusionOut]:
+    """Exclusions and claims, newest first. A participant sees those that bear on its own time."""
     return call.run(exclusions.search, query)
 
 
 @router.get("/{id}")
-def read_exclusion(call: AnyRole, id: Id) -> ExclusionOut:
+def read_exclusion(call: CaseReader, id: Id) -> ExclusionOut:
     """An exclusion, and what became of it."""
     return call.run(exclusions.read, id)
 
 
 @router.delete("/{id}")
-def withdraw_exclusion(call: Claimant, id: Id, why: Why) -> ExclusionOut:
+def withdraw_exclusion(call: Filer, id: Id, why: Why) -> ExclusionOut:
     """It no longer counts, and the record is kept. A participant can withdraw only its own pending claim."""
     return call.run(exclusions.withdraw, id, why)
 
 
 @router.get("/{id}/impact")
-def read_exclusion_impact(call: AnyRole, id: Id) -> Page[ExclusionImpact]:
+def read_exclusion_impact(call: Assessed, id: Id) -> Page[ExclusionImpact]:
     """The result with and without it, for each unit and year that it touches. Nothing is changed."""
-    return call.run(analysis.impact, id)
+    return call.run(impact.of_exclusion, id)
 
 
 @router.post("/{id}/evidence", status_code=201, openapi_extra=evidence.BODY)
-async def attach_exclusion_evidence(call: Claimant, request: Request, id: Id, options: evidence.Options) -> EvidenceOut:
+async def attach_exclusion_evidence(call: Filer, request: Request, id: Id, options: evidence.Options) -> EvidenceOut:
     """Attach a file. A participant can do so while its claim is pending."""
     return await evidence.attach(call, request, id, options, exclusions.attach, exclusions.read_evidence)
 
 
 @router.get("/{id}/evidence/{evidence_id}", response_class=Response, responses=evidence.FILE)
-def download_exclusion_evidence(call: AnyRole, id: Id, evidence_id: EvidenceId) -> Response:
+def download_exclusion_evidence(call: CaseReader, id: Id, evidence_id: EvidenceId) -> Response:
     """A file exactly as it was attached."""
     return evidence.as_download(*call.run(exclusions.read_evidence, id, evidence_id))
 

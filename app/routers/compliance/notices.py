@@ -4,7 +4,7 @@ from fastapi import Path, Query, Request, Response
 
 from app.routers.compliance import evidence
 from app.routers.plumbing.bodies import api_router
-from app.routers.plumbing.calls import AnyRole, Claimant
+from app.routers.plumbing.calls import CaseReader, Claimant
 from app.routers.plumbing.parameters import Id, Why
 from app.schemas.base.common import LARGEST_ID, Page
 from app.schemas.compliance.exclusions import EvidenceOut
@@ -22,13 +22,13 @@ def create_notice(call: Claimant, body: NoticeIn) -> NoticeOut:
 
 
 @router.get("")
-def list_notices(call: AnyRole, query: Annotated[NoticeQuery, Query()]) -> Page[NoticeOut]:
+def list_notices(call: CaseReader, query: Annotated[NoticeQuery, Query()]) -> Page[NoticeOut]:
     """The notices of the units that the key may see, newest first."""
     return call.run(notices.search, query)
 
 
 @router.get("/{id}")
-def read_notice(call: AnyRole, id: Id) -> NoticeOut:
+def read_notice(call: CaseReader, id: Id) -> NoticeOut:
     """A notice, when its report is due, and whether that came in time."""
     return call.run(notices.read, id)
 
@@ -58,6 +58,6 @@ async def attach_notice_evidence(call: Claimant, request: Request, id: Id, optio
 
 
 @router.get("/{id}/evidence/{evidence_id}", response_class=Response, responses=evidence.FILE)
-def download_notice_evidence(call: AnyRole, id: Id, evidence_id: EvidenceId) -> Response:
+def download_notice_evidence(call: CaseReader, id: Id, evidence_id: EvidenceId) -> Response:
     """A file exactly as it was attached."""
     return evidence.as_download(*call.run(notices.read_evidence, id, evidence_id))

@@ -2,9 +2,9 @@ from typing import Annotated
 
 from fastapi import Query, Response
 
-from app.reports.compliance import public_document, report_document
+from app.reports.compliance.layout import public_document, report_document
 from app.routers.plumbing.bodies import api_router
-from app.routers.plumbing.calls import Anyone, AnyRole, Operator
+from app.routers.plumbing.calls import Anyone, Assessed, Operator
 from app.routers.plumbing.downloads import ALSO_RENDERED, rendered
 from app.routers.plumbing.parameters import Format, Id, Why
 from app.schemas.base.common import Page
@@ -12,12 +12,13 @@ from app.schemas.compliance.reports import (
     PublicListing,
     PublicReport,
     ReissueIn,
+    ReportDraft,
     ReportIn,
     ReportOut,
     ReportQuery,
     ReportSummary,
 )
-from app.services.compliance import reports
+from app.services.compliance import drafts, reports
 
 router = api_router("Compliance reports")
 Listing = Annotated[ReportQuery, Query()]
@@ -29,14 +30,21 @@ def issue_report(call: Operator, body: ReportIn) -> ReportOut:
     return call.create(reports.issue, reports.read, body=body, frozen_view=True)
 
 
+@router.post("/compliance-reports/draft", response_model=ReportDraft, responses=ALSO_RENDERED)
+def draft_report(call: Operator, body: ReportIn, query: Format) -> ReportDraft | Response:
+    """What a report would say, marked as a draft. Nothing is issued, numbered, superseded or stored."""
+    draft = call.run(drafts.draft, body, frozen_view=True)
+    return draft if query.format == "json" else rendered(report_document(draft), query.format)
+
+
 @router.get("/compliance-reports")
-def list_reports(call: AnyRole, query: Listing) -> Page[ReportSummary]:
+def list_reports(call: Assessed, query: Listing) -> Page[ReportSummary]:
     """Reports, newest first, and whether each is stale."""
     return call.run(reports.search, query)
 
 
 @router.get("/compliance-reports/{id}", response_model=ReportOut, responses=ALSO_RENDERED)
-def read_report(call: AnyRole, id: Id, query: Format) -> ReportOut | Response:
+def read_report(call: Assessed, id: Id, query: Format) -> ReportOut | Response:
     """The report as issued. A participant gets only its own units. For a file, `Nodecast-Stale` says if it is stale."""
     report = call.run(reports.read, id)
     if query.format == "json":
@@ -74,6 +82,6 @@ def list_public_reports(call: Anyone, query: Listing) -> Page[PublicListing]:
 
 @router.get("/public/compliance-reports/{id}", response_model=PublicReport, responses=ALSO_RENDERED)
 def read_public_report(call: Anyone, id: Id, query: Format) -> PublicReport | Response:
-    """A published report's summary: the fleet, and each unit's verdict and two figures. This needs no key."""
+    """A published report's summary: the fleet, each unit's figures, and what is stale. This needs no key."""
     report = call.run(reports.read_public, id)
     return report if query.format == "json" else rendered(public_document(report), query.format)

@@ -26,7 +26,7 @@ PeriodName = Annotated[BillingPeriod, Path(description="2025-06 runs from 26 May
 
 @router.post("/standards", status_code=201)
 def create_standard(call: Operator, body: StandardIn) -> StandardOut:
-    """Set a technology's limits from a date on, in place of the manual's."""
+    """Set a technology's limits and options from a date on, in place of the manual's."""
     return call.create(standards.create, standards.read, body=body)
 
 
@@ -56,7 +56,7 @@ def withdraw_standard(call: Operator, id: Id, why: Why) -> StandardOut:
 
 @router.post("/transition-periods", status_code=201)
 def create_transition_period(call: Operator, body: TransitionIn) -> TransitionOut:
-    """Results that it overlaps keep their figures, and have `sanctionable` false."""
+    """Results whose last day is in it keep their figures, and have `sanctionable` false."""
     return call.create(standards.create_transition, standards.read_transition, body=body)
 
 
@@ -80,7 +80,7 @@ def withdraw_transition_period(call: Operator, id: Id, why: Why) -> TransitionOu
 
 @router.put("/billing-periods/{period}")
 def put_billing_period(call: Operator, period: PeriodName, body: BillingPeriodIn) -> BillingPeriodOut:
-    """Mark a billing period final, or take that back. Its readings can still be corrected."""
+    """Mark a billing period final, lock its unit readings, or take either back."""
     return call.run(billing_periods.put, period, body)
 
 
@@ -92,5 +92,5 @@ def list_billing_periods(call: AnyRole, query: Annotated[YearQuery, Query()]) ->
 
 @router.get("/billing-periods/{period}")
 def read_billing_period(call: AnyRole, period: PeriodName) -> BillingPeriodOut:
-    """A billing period's days, and whether it is final."""
+    """A billing period's days, and whether it is final or locked."""
     return call.run(billing_periods.read, period)

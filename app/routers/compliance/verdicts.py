@@ -3,10 +3,11 @@ from typing import Annotated
 from fastapi import Query, Response
 
 from app.routers.plumbing.bodies import api_router
-from app.routers.plumbing.calls import AnyRole
-from app.routers.plumbing.downloads import ALSO_CSV, CSV, download
+from app.routers.plumbing.calls import Assessed
+from app.routers.plumbing.downloads import ALSO_CSV, CSV, XLSX, download, workings_download
 from app.routers.plumbing.parameters import UnitCode
 from app.schemas.base.common import Page
+from app.schemas.compliance.days import DayResult, DaysQuery
 from app.schemas.compliance.verdicts import (
     BreakdownQuery,
     ComplianceInterval,
@@ -19,53 +20,66 @@ from app.schemas.compliance.verdicts import (
     MissingQuery,
     MissingRange,
     UnitAnalysis,
+    WorkbookQuery,
 )
-from app.services.compliance import analysis, headroom, verdicts
+from app.services.compliance import analysis, breakdown, days, headroom, verdicts
 
 router = api_router("Compliance")
 
 
 @router.get("/compliance")
-def list_compliance(call: AnyRole, query: Annotated[FleetQuery, Query()]) -> Page[ComplianceOut]:
+def list_compliance(call: Assessed, query: Annotated[FleetQuery, Query()]) -> Page[ComplianceOut]:
     """The status of every unit that the key may see and that is registered for some of the period."""
     return call.run(verdicts.fleet, query)
 
 
 @router.get("/units/{unit}/compliance")
-def read_compliance(call: AnyRole, unit: UnitCode, query: Annotated[ComplianceQuery, Query()]) -> ComplianceOut:
+def read_compliance(call: Assessed, unit: UnitCode, query: Annotated[ComplianceQuery, Query()]) -> ComplianceOut:
     """A unit's MAPE and Perc95 against its limits, for a year or through one of its billing periods."""
     return call.run(verdicts.status, unit, query)
 
 
 @router.get("/units/{unit}/compliance/intervals", response_model=Page[ComplianceInterval], responses=ALSO_CSV)
 def list_compliance_intervals(
-    call: AnyRole, unit: UnitCode, query: Annotated[BreakdownQuery, Query()]
+    call: Assessed, unit: UnitCode, query: Annotated[BreakdownQuery, Query()]
 ) -> Page[ComplianceInterval] | Response:
     """Every expected interval's inputs, error and state, from which the two figures can be worked out again."""
     if query.format == "csv":
-        return download(call.run(verdicts.breakdown_csv, unit, query), CSV, f"{unit}-{query.through or query.year}.csv")
-    return call.run(verdicts.breakdown, unit, query)
+        return download(call.run(breakdown.search_csv, unit, query), CSV, f"{unit}-{query.through or query.year}.csv")
+    return call.run(breakdown.search, unit, query)
+
+
+@router.get("/units/{unit}/compliance/days")
+def list_compliance_days(call: Assessed, unit: UnitCode, query: Annotated[DaysQuery, Query()]) -> Page[DayResult]:
+    """Each elapsed day's figures, with signed bias by hour."""
+    return call.run(days.search, unit, query)
+
+
+@router.get("/units/{unit}/compliance/workbook", response_class=Response, responses={200: {"content": {XLSX: {}}}})
+def download_workbook(call: Assessed, unit: UnitCode, query: Annotated[WorkbookQuery, Query()]) -> Response:
+    """A billing period as a workbook whose live formulas work out each error, MAPE and Perc95 again."""
+    return workings_download(call.run(breakdown.workings, unit, query))
 
 
 @router.get("/units/{unit}/compliance/missing")
-def list_missing_ranges(call: AnyRole, unit: UnitCode, query: Annotated[MissingQuery, Query()]) -> Page[MissingRange]:
+def list_missing_ranges(call: Assessed, unit: UnitCode, query: Annotated[MissingQuery, Query()]) -> Page[MissingRange]:
     """The missing intervals as ranges, each with the inputs that it lacks."""
     return call.run(analysis.missing, unit, query)
 
 
 @router.get("/units/{unit}/compliance/analysis")
-def read_analysis(call: AnyRole, unit: UnitCode, query: Annotated[ComplianceQuery, Query()]) -> UnitAnalysis:
+def read_analysis(call: Assessed, unit: UnitCode, query: Annotated[ComplianceQuery, Query()]) -> UnitAnalysis:
     """The figures of each billing period, and the distribution of the errors."""
     return call.run(analysis.analysis, unit, query)
 
 
 @router.get("/units/{unit}/compliance/headroom")
-def read_headroom(call: AnyRole, unit: UnitCode, query: Annotated[HeadroomQuery, Query()]) -> HeadroomOut:
+def read_headroom(call: Assessed, unit: UnitCode, query: Annotated[HeadroomQuery, Query()]) -> HeadroomOut:
     """Early warning: what the unit can still afford this year, and where its errors are worst."""
     return call.run(headroom.read, unit, query)
 
 
 @router.get("/compliance/headroom")
-def list_headroom(call: AnyRole, query: Annotated[FleetHeadroomQuery, Query()]) -> Page[HeadroomOut]:
+def list_headroom(call: Assessed, query: Annotated[FleetHeadroomQuery, Query()]) -> Page[HeadroomOut]:
     """Early warning for every unit that the key may see."""
     return call.run(headroom.fleet, query)

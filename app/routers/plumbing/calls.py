@@ -23,7 +23,12 @@ Made = TypeVar("Made", bound=idempotency.HasId)
 OPERATORS = ("admin", "operator")
 SYSTEMS = (*OPERATORS, "system")
 CLAIMANTS = (*OPERATORS, "participant")
-EVERY_ROLE = (*SYSTEMS, "participant")
+FILERS = (*CLAIMANTS, "system_operator")
+ASSESSED = (*SYSTEMS, "participant")
+"""Those who may read verdicts."""
+CASE_READERS = (*ASSESSED, "system_operator")
+SENDERS = (*ASSESSED, "metering")
+EVERY_ROLE = (*SENDERS, "system_operator")
 
 LONGEST_IDEMPOTENCY_KEY = 255
 bearer = HTTPBearer(
@@ -40,10 +45,12 @@ class Call:
     form_key: str | None = None
     """A form's stand-in for the Idempotency-Key header."""
 
-    def run(self, service: Callable[[Context, *Arguments], Result], *arguments: *Arguments) -> Result:
+    def run(
+        self, service: Callable[[Context, *Arguments], Result], *arguments: *Arguments, frozen_view: bool = False
+    ) -> Result:
         """Call a service in its own transaction, which has committed when this returns."""
         return self.backend.transact(
-            self.caller, lambda ctx: service(ctx, *arguments), frozen_view=self.request.method == "GET"
+            self.caller, lambda ctx: service(ctx, *arguments), frozen_view=frozen_view or self.request.method == "GET"
         )
 
     def create(
@@ -132,4 +139,9 @@ Admin = Annotated[Call, Security(_authorise, scopes=["admin"])]
 Operator = Annotated[Call, Security(_authorise, scopes=OPERATORS)]
 System = Annotated[Call, Security(_authorise, scopes=SYSTEMS)]
 Claimant = Annotated[Call, Security(_authorise, scopes=CLAIMANTS)]
+Filer = Annotated[Call, Security(_authorise, scopes=FILERS)]
+Assessed = Annotated[Call, Security(_authorise, scopes=ASSESSED)]
+CaseReader = Annotated[Call, Security(_authorise, scopes=CASE_READERS)]
+Meterer = Annotated[Call, Security(_authorise, scopes=(*SYSTEMS, "metering"))]
+Sender = Annotated[Call, Security(_authorise, scopes=SENDERS)]
 AnyRole = Annotated[Call, Security(_authorise, scopes=EVERY_ROLE)]

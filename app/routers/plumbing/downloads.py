@@ -8,8 +8,9 @@ from fastapi import Response
 
 from app.reports import MEDIA_TYPES, render
 from app.reports.document import Document
+from app.schemas.compliance.workings import Workings
 
-CSV = MEDIA_TYPES["csv"]
+CSV, XLSX = MEDIA_TYPES["csv"], MEDIA_TYPES["xlsx"]
 ALSO_RENDERED: dict[int | str, dict[str, Any]] = {
     200: {"content": {media_type.partition(";")[0]: {} for media_type in MEDIA_TYPES.values()}}
 }
@@ -36,3 +37,9 @@ def rendered(document: Document, file_format: str) -> Response:
         )
         response.headers["Content-Security-Policy"] = "default-src 'none'; style-src 'unsafe-inline'"
     return response
+
+
+def workings_download(workings: Workings) -> Response:
+    from app.reports.compliance.workings import workbook  # Few processes ever need the spreadsheet library.
+
+    return download(workbook(workings), XLSX, f"{workings.unit.unit}-{workings.billing_period}.xlsx")

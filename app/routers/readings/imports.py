@@ -4,10 +4,10 @@ from fastapi import Query, Request
 from starlette.concurrency import run_in_threadpool
 
 from app.routers.plumbing.bodies import api_router, received_upload, upload_body
-from app.routers.plumbing.calls import AnyRole, Operator
-from app.routers.plumbing.parameters import Id, Paging, Why
+from app.routers.plumbing.calls import Operator, Sender
+from app.routers.plumbing.parameters import Id, Paging
 from app.schemas.base.common import Page
-from app.schemas.readings.imports import ImportOptions, ImportOut
+from app.schemas.readings.imports import ImportOptions, ImportOut, WithdrawalOptions
 from app.services.readings import imports, withdrawal
 
 router = api_router("Imports", "/imports")
@@ -22,11 +22,11 @@ EXAMPLE,D,estimated,0.1
 
 
 @router.post("", status_code=201, responses=DRY_RUN, openapi_extra=upload_body("text/csv", EXAMPLE_FILE))
-async def import_file(call: AnyRole, request: Request, options: Annotated[ImportOptions, Query()]) -> ImportOut:
+async def import_file(call: Sender, request: Request, options: Annotated[ImportOptions, Query()]) -> ImportOut:
     """Store a file, sent as the raw body or as multipart `file`: CSV, Excel or Parquet, plain, gzip or zip.
 
     It is stored whole or not at all. Files of nodes, units and exclusions need an operator.
-    A participant may send only its own projected output.
+    A participant may send only its own projected output, and a metering provider only meters.
     """
     imports.check_permitted(call.caller, options, options.kind)
     async with received_upload(request, call.backend.settings.max_upload_mib, "NODECAST_MAX_UPLOAD_MIB") as upload:
@@ -38,18 +38,18 @@ async def import_file(call: AnyRole, request: Request, options: Annotated[Import
 
 
 @router.get("")
-def list_imports(call: AnyRole, query: Paging) -> Page[ImportOut]:
-    """Files and typed rows that were stored, newest first. A participant sees only its own."""
+def list_imports(call: Sender, query: Paging) -> Page[ImportOut]:
+    """Files and typed rows that were stored, newest first. A participant or a metering key sees only its own."""
     return call.run(imports.search, query)
 
 
 @router.get("/{id}")
-def read_import(call: AnyRole, id: Id) -> ImportOut:
+def read_import(call: Sender, id: Id) -> ImportOut:
     """What an import did."""
     return call.run(imports.read, id)
 
 
 @router.delete("/{id}")
-def withdraw_import(call: Operator, id: Id, why: Why) -> ImportOut:
-    """Restore the readings that it replaced, and withdraw its exclusions and snapshots. The record is kept."""
-    return call.run(withdrawal.withdraw, id, why)
+def withdraw_import(call: Operator, id: Id, options: Annotated[WithdrawalOptions, Query()]) -> ImportOut:
+    """Take back what only this import gave: readings, exclusions and snapshots. `dry_run` shows the effect first."""
+    return call.run(withdrawal.withdraw, id, options)

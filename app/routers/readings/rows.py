@@ -2,9 +2,9 @@ from typing import Annotated, Any, NoReturn
 
 from fastapi import Body, Path, Query, Response
 
-from app.formats.kinds import KINDS
+from app.formats.kinds import KINDS, METER_KINDS
 from app.routers.plumbing.bodies import api_router
-from app.routers.plumbing.calls import AnyRole, System
+from app.routers.plumbing.calls import Assessed, Meterer, Sender, System
 from app.routers.plumbing.downloads import ALSO_CSV, CSV, download
 from app.routers.readings.imports import DRY_RUN
 from app.schemas.base.common import Input, Page
@@ -19,7 +19,7 @@ KindName = Annotated[str, Path(examples=["demand"], json_schema_extra={"enum": [
 
 def _add_post_route(kind: str, row_type: type[Input]) -> None:
     """Each kind has its own route, so that its rows are typed in the OpenAPI document."""
-    role: Any = AnyRole if kind == "projections" else System
+    role: Any = Assessed if kind == "projections" else Meterer if kind in METER_KINDS else System
     rows: Any = Annotated[Rows[row_type], Body(examples=[{"items": EXAMPLE_ROWS[kind]}])]  # type: ignore[valid-type]
 
     @router.post(f"/{kind}", status_code=201, responses=DRY_RUN, name=f"post_{kind}")
@@ -37,13 +37,13 @@ for _kind, _row_type in ROW_TYPES.items():
 
 
 @router.post("/{kind}", include_in_schema=False, response_model=None)
-def post_unknown_kind(call: AnyRole, kind: str) -> NoReturn:
+def post_unknown_kind(call: Sender, kind: str) -> NoReturn:
     raise queries.unknown_kind(kind)
 
 
 @router.get("/{kind}", response_model=Page[ReadingOut], responses=ALSO_CSV)
 def list_readings(
-    call: AnyRole, kind: KindName, query: Annotated[ReadingsQuery, Query()]
+    call: Sender, kind: KindName, query: Annotated[ReadingsQuery, Query()]
 ) -> Page[ReadingOut] | Response:
     """An area's or a unit's readings in time order: the latest revision, or the one that stood at `as_of`."""
     if query.format == "csv":

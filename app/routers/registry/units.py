@@ -9,6 +9,8 @@ from app.schemas.base.common import Day, Page
 from app.schemas.registry.areas import RegistryQuery
 from app.schemas.registry.units import (
     CapacityIn,
+    ChangedUnit,
+    OwnerIn,
     ParticipantIn,
     ParticipantOut,
     UnitIn,
@@ -20,6 +22,9 @@ from app.services.registry import participants, units
 
 router = api_router("Participants and units")
 EffectiveFrom = Annotated[Day, Path(description="The first day that has the capacity.", examples=["2025-07-01"])]
+OwnedFrom = Annotated[
+    Day, Path(description="The new owner's first day. 1980-01-01 corrects the first owner.", examples=["2026-03-01"])
+]
 
 
 @router.put("/participants/{participant}")
@@ -47,7 +52,7 @@ def retire_participant(call: Operator, participant: ParticipantCode, why: Why) -
 
 
 @router.put("/units/{unit}")
-def put_unit(call: Operator, unit: UnitCode, body: UnitIn) -> UnitOut:
+def put_unit(call: Operator, unit: UnitCode, body: UnitIn) -> ChangedUnit:
     """Create, replace or reinstate a must dispatch unit."""
     return call.run(units.put, unit, body)
 
@@ -80,3 +85,15 @@ def put_capacity(call: Operator, unit: UnitCode, effective_from: EffectiveFrom, 
 def remove_capacity(call: Operator, unit: UnitCode, effective_from: EffectiveFrom, why: Why) -> UnitOut:
     """Take back a change of capacity."""
     return call.run(units.remove_capacity, unit, effective_from, why)
+
+
+@router.put("/units/{unit}/owners/{effective_from}")
+def put_owner(call: Operator, unit: UnitCode, effective_from: OwnedFrom, body: OwnerIn) -> UnitOut:
+    """Record a sale. Each owner sees the readings, claims and evidence of its own time."""
+    return call.run(units.put_owner, unit, effective_from, body)
+
+
+@router.delete("/units/{unit}/owners/{effective_from}")
+def remove_owner(call: Operator, unit: UnitCode, effective_from: OwnedFrom, why: Why) -> UnitOut:
+    """Take back a change of owner."""
+    return call.run(units.remove_owner, unit, effective_from, why)

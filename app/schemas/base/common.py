@@ -108,7 +108,7 @@ Hour = Annotated[
 RecordId = Annotated[int, Field(strict=True, ge=1, le=LARGEST_ID), _WHOLE]
 QueryMinutes = Annotated[int, AfterValidator(_divides_hour)]
 Minutes = Annotated[int, Field(strict=True), _WHOLE, AfterValidator(_divides_hour)]
-Role = Literal["admin", "operator", "system", "participant"]
+Role = Literal["admin", "operator", "system", "participant", "metering", "system_operator"]
 
 
 def describe_fault(error: Mapping[str, Any]) -> str:

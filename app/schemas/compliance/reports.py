@@ -3,20 +3,51 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from app.calc.compliance.formulas import Status, Technology
-from app.schemas.base.common import Code, Created, Input, Note, Output, PageQuery, example
+from app.calc.compliance.formulas import ExclusionReason, Status, Technology
+from app.calc.compliance.options import ErrorBase, Unsubmitted
+from app.schemas.base.common import Code, Created, Input, Name, Note, Output, PageQuery, example
 from app.schemas.compliance.standards import LimitsIn, LimitsOut
-from app.schemas.compliance.verdicts import ComplianceOut, ErrorBin, Figures, MissingRange, Period, UnitAnalysis
+from app.schemas.compliance.verdicts import (
+    ComplianceOut,
+    ErrorBin,
+    Figures,
+    MissingRange,
+    Period,
+    ProvisionalReason,
+    UnitAnalysis,
+)
+from app.schemas.registry.units import CapacityChange
 
 ReportKind = Literal["annual", "monthly", "review", "end_of_transition"]
 Cause = Literal["readings", "exclusions", "registration", "standards", "unit_added", "unit_removed", "time_passed"]
 
 
+class Signatory(Input):
+    role: Name
+    """Such as `Approved by`."""
+    name: Name | None = None
+    title: Name | None = None
+
+
+class Letter(Output):
+    issuer: str
+    addressee: str
+    signatories: list[Signatory]
+
+
 class ReissueIn(Input):
+    """The issuer, addressee and signatories default to those of the edition before."""
+
     model_config = example(note="Reissued with the corrected meter data")
 
     note: Note | None = None
     """Printed on the report, though not in its public summary."""
+    issuer: Name | None = None
+    """The organisation. For a first edition, the default is NODECAST_REPORT_ISSUER."""
+    addressee: Name | None = None
+    """For a first edition, the default is those whom the manual names."""
+    signatories: list[Signatory] | None = Field(None, min_length=1, max_length=6)
+    """Each gets lines on which to sign. For a first edition, the default is to prepare, review and approve."""
 
 
 class ReportIn(Period, ReissueIn):
@@ -86,6 +117,20 @@ class UnitDetail(UnitAnalysis):
     """The approved windows that touched the period."""
 
 
+class ReportWindow(Output):
+    """An approved exclusion."""
+
+    id: int
+    unit: str | None
+    area: str | None
+    start: datetime
+    end: datetime
+    reason: ExclusionReason
+    filed_by: str
+    approved_by: str
+    approved_at: datetime
+
+
 class InputChange(Output):
     unit: str
     causes: list[Cause]
@@ -137,6 +182,18 @@ class ReportContent(ReportFacts):
     """In the order of `units`."""
     changes: list[UnitChange]
     """What differs from the edition that it supersedes."""
+    letter: Letter | None = None
+    """This and the two fields below are null or empty in a report that release 1.0.0 issued."""
+    participants: dict[str, str] = {}
+    """The owners' names, by code."""
+    exclusions: list[ReportWindow] = []
+
+
+class ReportDraft(ReportContent, ReportIdentity):
+    """What a report would say. It has no id, and nothing is stored."""
+
+    created_at: datetime
+    created_by: str
 
 
 class ReportOut(ReportContent, ReportSummary):
@@ -154,6 +211,15 @@ class PublicUnit(LimitsOut):
     perc95_pct: float | None
     sanctionable: bool
     provisional: bool
+    participant_name: str | None = None
+    capacities: list[CapacityChange] = []
+    error_base: ErrorBase = "installed_capacity"
+    unsubmitted: Unsubmitted = "leave_out"
+    coverage_pct: float | None
+    provisional_reasons: list[ProvisionalReason]
+    depends_on_missing: bool | None = None
+    stale: bool
+    """Whether its inputs have changed since, so that the verdict may no longer hold."""
 
 
 class PublicListing(ReportIdentity):
@@ -161,7 +227,10 @@ class PublicListing(ReportIdentity):
     created_at: datetime
     superseded_by_id: int | None
     """A later edition, once that is published too."""
+    stale: bool
+    """Whether any unit's inputs have changed since it was issued."""
 
 
 class PublicReport(ReportFacts, PublicListing):
+    issuer: str | None
     units: list[PublicUnit]

@@ -6,12 +6,16 @@ from pydantic import Field, model_validator
 
 from app.calc.base.clock import FIRST_YEAR, LAST_YEAR
 from app.calc.compliance.formulas import ExclusionReason, Status, Technology
+from app.calc.compliance.options import ErrorBase, Unsubmitted
 from app.schemas.base.common import Input, Interval, Moment, Output, PageQuery
-from app.schemas.registry.units import UnitFilter
+from app.schemas.registry.units import CapacityChange, Tenure, UnitFilter
 
 BillingPeriod = Annotated[str, Field(pattern=r"^(19[89][0-9]|20[0-9][0-9])-(0[1-9]|1[0-2])$")]
 IntervalState = Literal["used", "excluded", "missing"]
-ProvisionalReason = Literal["year_running", "part_year", "low_coverage"]
+ProvisionalReason = Literal[
+    "year_running", "part_year", "low_coverage", "depends_on_missing", "suspect_readings", "doubtful_restrictions"
+]
+Outlook = Literal["suspect_readings", "certain_to_fail", "at_risk", "too_little_data", "on_track"]
 RequiredInput = Literal["initial_loading_mw", "projected_output_mw", "metered_mwh"]
 
 
@@ -49,11 +53,19 @@ class IntervalCounts(Output):
     missing: int
 
 
+class Figures(Output):
+    status: Status
+    mape_pct: float | None
+    perc95_pct: float | None
+    intervals: IntervalCounts
+
+
 class ComplianceOut(Output):
     unit: str
     name: str | None
     area: str
     participant: str
+    """The owner on the period's last day, who answers for all of it."""
     technology: Technology
     year: int
     through: str | None
@@ -61,14 +73,14 @@ class ComplianceOut(Output):
     period_end: datetime
     status: Status
     mape_pct: float | None
-    """The mean error, relative to installed capacity."""
+    """The mean error, relative to the `error_base`."""
     perc95_pct: float | None
     """The 95th percentile of the errors, by the NIST method."""
     mape_limit_pct: float
     perc95_limit_pct: float
     """A unit complies when both figures are below their limits."""
     sanctionable: bool
-    """False if a transition period overlaps the period (clause 4.5.2)."""
+    """False if the period's last day is in a transition period (clause 4.5.2)."""
     provisional: bool
     provisional_reasons: list[ProvisionalReason]
     coverage_pct: float | None
@@ -81,6 +93,28 @@ class ComplianceOut(Output):
     rule_version: str
     input_revision: int
     """The latest revision among the period's readings."""
+    error_base: ErrorBase = "installed_capacity"
+    unsubmitted: Unsubmitted = "leave_out"
+    """These two are the options of the standard in force."""
+    owners: list[Tenure] = []
+    """Within the period. This and the fields below are empty or null in a report that release 1.0.0 issued."""
+    capacities: list[CapacityChange] = []
+    """The installed capacity on the period's first day, and each change within it."""
+    unsubmitted_intervals: int | None = None
+    """Metered and not excluded, but without a projected output."""
+    depends_on_missing: bool | None = None
+    """Whether errors of 100%, or of 0, in the missing intervals would reverse the verdict."""
+    suspect_intervals: int | None = None
+    """Those with a reading that the unit cannot have given, or that came before its time. They count all the same."""
+    without_suspect: Figures | None = None
+    """The figures had those been missing, if there are any."""
+    doubtful_restrictions: int | None = None
+    """Intervals excluded only by a target that is within 0.1 MW of the projection, that answers a projection above
+    capacity, or that cannot be true."""
+    with_doubtful_restrictions: Figures | None = None
+    """The figures had those not been excluded, if there are any."""
+    outside_transition: Figures | None = None
+    """The figures without the days in a transition period, if it covers only part of the period."""
 
 
 class BreakdownQuery(ComplianceQuery, PageQuery):
@@ -104,6 +138,10 @@ class ComplianceInterval(Interval):
     exclusion_reason: ExclusionReason | None
     exclusion_id: int | None
     """Null if the interval's own dispatch target excluded it."""
+    base_mwh: float | None
+    """What the error is a share of."""
+    unsubmitted: bool
+    suspect: bool
 
 
 class MissingQuery(ComplianceQuery, PageQuery):
@@ -142,18 +180,23 @@ class UnitAnalysis(Output):
     """Of the used intervals' errors."""
 
 
-class Figures(Output):
-    status: Status
-    mape_pct: float | None
-    perc95_pct: float | None
-    intervals: IntervalCounts
-
-
 class ExclusionImpact(Output):
     unit: str
     year: int
     without_exclusion: Figures
     with_exclusion: Figures
+
+
+class ResultChange(Output):
+    unit: str
+    year: int
+    before: Figures
+    after: Figures
+
+
+class WorkbookQuery(Input):
+    billing_period: BillingPeriod = Field(examples=["2025-03"])
+    as_of: Moment | None = None
 
 
 class HeadroomQuery(Input):
@@ -196,5 +239,7 @@ class HeadroomOut(ComplianceOut):
     can change that."""
     at_risk: bool
     """Either figure so far is at 90% of its limit or more."""
+    outlook: Outlook | None
+    """The first of these that applies, while intervals remain."""
     worst_days: list[WorstDay]
     worst_hours: list[WorstHour]

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from app.schemas.base.common import Code, Explained, Name, Output, QueryMinutes, TimeZone
+from app.schemas.compliance.verdicts import ResultChange
 
 ImportKind = Literal[
     "node_loads",
@@ -65,6 +66,11 @@ class ImportOptions(WriteOptions):
     """A name for the record, if the file is the raw body."""
 
 
+class WithdrawalOptions(Explained):
+    dry_run: bool = False
+    """Show what it would change, and change nothing."""
+
+
 class ImportPart(Output):
     """The rows of one kind and format."""
 
@@ -87,6 +93,20 @@ class ImportSpan(Output):
     start: datetime
     end: datetime
     rows: int
+
+
+class WithdrawalEffect(Output):
+    values_removed: int
+    """No other import gave these."""
+    values_restored: int
+    """These go back to what an earlier import gave."""
+    values_kept: int
+    """Another import repeated or corrected these."""
+    snapshots_voided: int
+    exclusions_withdrawn: list[int]
+    results: list[ResultChange] = []
+    """In a dry run, each unit's year whose figures would change."""
+    warnings: list[str]
 
 
 class ImportOut(Output):
@@ -116,3 +136,5 @@ class ImportOut(Output):
     spans: list[ImportSpan]
     withdrawn_at: datetime | None = None
     withdrawn_by: str | None = None
+    withdrawal: WithdrawalEffect | None = None
+    """What withdrawing it did, or in a dry run of that, would do."""

@@ -41,6 +41,7 @@ class UnitIn(Explained):
 
     area: Code
     participant: Code
+    """The present owner. Once the unit has readings or claims, naming another records a sale from today."""
     name: Name | None = None
     technology: Technology
     installed_capacity_mw: CapacityMw
@@ -62,11 +63,27 @@ class CapacityChange(Output):
     installed_capacity_mw: float
 
 
+class OwnerIn(Explained):
+    model_config = example(participant="EXAMPLE_CO", reason="Deed of sale")
+
+    participant: Code
+
+
+class Tenure(Output):
+    participant: str
+    start: date | None
+    end: date | None
+    """The first day of the next owner."""
+
+
 class UnitOut(Output):
     unit: str
     name: str | None
     area: str
     participant: str
+    """The present owner."""
+    owners: list[Tenure] = []
+    """In date order. The first has no start, and the last no end."""
     technology: Technology
     installed_capacity_mw: float
     capacity_changes: list[CapacityChange]
@@ -74,6 +91,11 @@ class UnitOut(Output):
     interval_minutes: int
     registered_from: datetime | None
     retired_at: datetime | None
+
+
+class ChangedUnit(UnitOut):
+    warnings: list[str] = Field([], exclude_if=lambda warnings: not warnings)
+    """What the change does to the past. It is left out when there are none."""
 
 
 class UnitFilter(Input):

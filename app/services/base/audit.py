@@ -33,7 +33,7 @@ def record(
         caller = ctx.caller
         ctx.session.add(
             AuditEntry(
-                at=ctx.now(),
+                at=ctx.stamp(),
                 actor=caller.name,
                 api_key_id=caller.key_id,
                 role=caller.role,

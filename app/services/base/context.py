@@ -16,6 +16,7 @@ from app.config import Settings
 from app.errors import ConflictError, ForbiddenError, InvalidInputError
 from app.schemas.base.common import Role
 from app.services.base.rate_limits import RateLimits
+from app.services.base.record_clock import RecordClock
 from app.services.base.result_cache import ResultCache
 
 Result = TypeVar("Result")
@@ -54,11 +55,16 @@ class Context:
     settings: Settings
     now: Callable[[], datetime]
     results: ResultCache
+    records: RecordClock
     afterwards: list[Executable] = field(default_factory=list)
     """Writes to caches. They follow the commit, so that one never makes a request wait for another, or start again."""
 
     def now_us(self) -> int:
         return to_us(self.now())
+
+    def stamp(self) -> datetime:
+        """The time for a record. It is `now`, unless the host's clock has stepped back."""
+        return self.records.stamp()
 
     def range_us(self, clock: MarketClock, start: datetime, end: datetime) -> tuple[int, int]:
         start_us, end_us = clock.bound_us(start), clock.bound_us(end)
@@ -98,7 +104,8 @@ class Backend:
                         session.connection(execution_options={"isolation_level": "REPEATABLE READ"})
                     # Without a frozen view, a result could be newer than the revisions that it is kept under.
                     results = self.results if frozen_view else ResultCache()
-                    result = work(ctx := Context(session, caller, self.settings, self.now, results))
+                    ctx = Context(session, caller, self.settings, self.now, results, RecordClock(session, self.now))
+                    result = work(ctx)
                 self._fill_caches(ctx.afterwards)
                 return result
             except (DBAPIError, psycopg.Error) as error:

@@ -10,6 +10,7 @@ from app.calc.base.clock import MarketClock, to_utc
 from app.db.engine import next_ids
 from app.db.models import Revision
 from app.db.segments import Version
+from app.services.base import record_clock
 from app.services.base.context import Context
 
 Origin = Literal["import", "snapshot", "void", "withdrawal"]
@@ -22,7 +23,7 @@ def reserve(ctx: Context) -> int:
 
 def record(ctx: Context, revision: int, origin: Origin, summary: dict[str, Any] | None = None) -> datetime:
     """Call this last, so that the recorded time is when the values became visible and `as_of` stays true."""
-    caller, recorded_at = ctx.caller, ctx.now()
+    caller, recorded_at = ctx.caller, ctx.stamp()
     ctx.session.add(
         Revision(
             id=revision,
@@ -44,5 +45,9 @@ def authorship(ctx: Context, revisions: Iterable[int]) -> list[tuple[int, dateti
     return [(revision, recorded_at, author) for revision, recorded_at, author in ctx.session.execute(statement)]
 
 
-def version_at(clock: MarketClock, as_of: datetime | None) -> Version:
-    return Version(as_of=as_of and to_utc(clock.bound_us(as_of)))
+def version_at(ctx: Context, clock: MarketClock, as_of: datetime | None) -> Version:
+    moment = as_of and to_utc(clock.bound_us(as_of))
+    if moment and (settled := min(moment, ctx.now())) > ctx.records.latest():
+        ctx.records.pass_over(settled)
+        ctx.afterwards.append(record_clock.answered_for(settled))
+    return Version(as_of=moment)

@@ -1,12 +1,11 @@
-"""Billing periods, and which of them have a final statement (clause 4.4.2)."""
+"""Billing periods: which have a final statement (clause 4.4.2), and which are locked."""
 
-from datetime import timedelta
-
-from sqlalchemy import func, select
+from sqlalchemy import delete, func, select
 
 from app.calc.base.clock import MarketClock
-from app.calc.compliance.formulas import year_dates
-from app.db.models import Area, FinalBillingPeriod, Unit
+from app.calc.compliance.formulas import billing_period_dates
+from app.db.engine import Lock, lock
+from app.db.models import Area, FinalBillingPeriod, LockedBillingPeriod, Unit
 from app.errors import ConflictError
 from app.schemas.base.common import Page
 from app.schemas.compliance.standards import BillingPeriodIn, BillingPeriodOut, YearQuery
@@ -15,22 +14,38 @@ from app.services.base.context import Context
 
 
 def put(ctx: Context, period: str, body: BillingPeriodIn) -> BillingPeriodOut:
-    mark = ctx.session.get(FinalBillingPeriod, period, with_for_update=True)
-    before = _describe(period, mark)
-    if body.final and mark is None:
-        zones = list(ctx.session.scalars(select(Area.timezone).join(Unit).distinct())) or ["UTC"]
-        if any(ctx.now_us() < MarketClock(zone).midnight_us(before.end) for zone in zones):
-            raise ConflictError(f"Billing period {period} has not ended. Mark it final on or after {before.end}.")
-        ctx.session.add(mark := FinalBillingPeriod(period=period, marked_at=ctx.now(), marked_by=ctx.caller.name))
-    elif mark and not body.final:
-        ctx.session.delete(mark)
-    after = _describe(period, mark if body.final else None)
+    """It waits for changes to unit readings that are under way, so that none lands after the lock."""
+    lock(ctx.session, Lock.BILLING_PERIODS)
+    before, author = read(ctx, period), ctx.caller.name
+    if body.final and not before.final:
+        _require_ended(ctx, before, "Mark it final")
+        ctx.session.add(FinalBillingPeriod(period=period, marked_at=ctx.stamp(), marked_by=author))
+    if body.locked and not before.locked:
+        _require_ended(ctx, before, "Lock it")
+        ctx.session.add(LockedBillingPeriod(period=period, locked_at=ctx.stamp(), locked_by=author))
+    for wanted, table in ((body.final, FinalBillingPeriod), (body.locked, LockedBillingPeriod)):
+        if wanted is False:
+            ctx.session.execute(delete(table).filter_by(period=period))
+    ctx.session.flush()
+    after = read(ctx, period)
     audit.record_put(ctx, "billing_period", period, before, after, body.reason)
     return after
 
 
 def read(ctx: Context, period: str) -> BillingPeriodOut:
-    return _describe(period, ctx.session.get(FinalBillingPeriod, period))
+    final, locked = ctx.session.get(FinalBillingPeriod, period), ctx.session.get(LockedBillingPeriod, period)
+    start, end = billing_period_dates(period)
+    return BillingPeriodOut(
+        billing_period=period,
+        start=start,
+        end=end,
+        final=final is not None,
+        marked_at=final and final.marked_at,
+        marked_by=final and final.marked_by,
+        locked=locked is not None,
+        locked_at=locked and locked.locked_at,
+        locked_by=locked and locked.locked_by,
+    )
 
 
 def search(ctx: Context, query: YearQuery) -> Page[BillingPeriodOut]:
@@ -43,13 +58,7 @@ def latest_final(ctx: Context, year: int) -> str | None:
     )
 
 
-def _describe(period: str, mark: FinalBillingPeriod | None) -> BillingPeriodOut:
-    end = year_dates(int(period[:4]), int(period[5:]))[1]
-    return BillingPeriodOut(
-        billing_period=period,
-        start=(end - timedelta(days=31)).replace(day=end.day),
-        end=end,
-        final=mark is not None,
-        marked_at=mark and mark.marked_at,
-        marked_by=mark and mark.marked_by,
-    )
+def _require_ended(ctx: Context, period: BillingPeriodOut, action: str) -> None:
+    zones = list(ctx.session.scalars(select(Area.timezone).join(Unit).distinct())) or ["UTC"]
+    if any(ctx.now_us() < MarketClock(zone).midnight_us(period.end) for zone in zones):
+        raise ConflictError(f"Billing period {period.billing_period} has not ended. {action} on or after {period.end}.")

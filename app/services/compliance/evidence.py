@@ -1,6 +1,7 @@
 """Files that support a claim or a notice. They are kept as sent, and never opened."""
 
 import io
+from collections.abc import Sequence
 
 from app.calc.base.clock import MarketClock
 from app.config import MIB
@@ -33,7 +34,7 @@ def attach(
         size_bytes=len(content),
         sha256=upload.sha256,
         content=content,
-        created_at=ctx.now(),
+        created_at=ctx.stamp(),
         created_by=ctx.caller.name,
     )
     case.evidence.append(file)
@@ -42,8 +43,8 @@ def attach(
     return describe(file, clock)
 
 
-def read(case: Exclusion | Notice, evidence_id: int, clock: MarketClock) -> tuple[EvidenceOut, bytes]:
-    for file in case.evidence:
+def read(files: Sequence[Evidence], evidence_id: int, clock: MarketClock) -> tuple[EvidenceOut, bytes]:
+    for file in files:
         if file.id == evidence_id:
             return describe(file, clock), file.content
     raise NotFoundError(f"There is no file {evidence_id} among its evidence.")

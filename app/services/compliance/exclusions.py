@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from datetime import datetime
 
-from sqlalchemy import ColumnElement, Select, or_, select
+from sqlalchemy import ColumnElement, or_
 
-from app.calc.base.clock import MarketClock, to_utc
+from app.calc.base.clock import MarketClock, to_us, to_utc
+from app.calc.compliance.formulas import SYSTEM_OPERATOR_REASONS
 from app.db.models import Area, Exclusion, Unit
 from app.errors import ConflictError, ForbiddenError, NotFoundError
 from app.schemas.base.common import Explained, Page
@@ -21,8 +22,9 @@ from app.services.base import audit
 from app.services.base.context import Context
 from app.services.base.paging import page
 from app.services.base.uploads import Upload
-from app.services.compliance import evidence
-from app.services.registry import areas, units
+from app.services.compliance import evidence, sight
+from app.services.compliance.locks import LockGuard
+from app.services.registry import areas, owners, units
 
 STATUS_CONDITIONS: dict[ExclusionStatus, ColumnElement[bool]] = {
     "pending": Exclusion.withdrawn_at.is_(None) & Exclusion.decision.is_(None),
@@ -43,14 +45,21 @@ def approved_at(moment: datetime | None) -> ColumnElement[bool]:
 def owner_of(ctx: Context, body: ExclusionIn) -> Unit | Area:
     if body.unit:
         return units.find(ctx, body.unit)
-    ctx.caller.require_operator("Excluding a whole area")
+    if ctx.caller.role != "system_operator":
+        ctx.caller.require_operator("Excluding a whole area")
     return areas.find(ctx, body.area or "")
 
 
 def draft(ctx: Context, owner: Unit | Area, body: ExclusionIn) -> Exclusion:
-    """An operator's exclusion is approved at once, and a participant's is a pending claim."""
     start_us, end_us = ctx.range_us(owner.clock, body.start, body.end)
-    exclusion = Exclusion(
+    if isinstance(owner, Unit) and not owners.is_own_throughout(ctx, owner, start_us, end_us):
+        raise ForbiddenError(f"{owners.own_time_words(ctx, owner)}. Keep the claim within that time.")
+    if ctx.caller.role == "system_operator" and body.reason not in SYSTEM_OPERATOR_REASONS:
+        raise ForbiddenError(
+            f"The system operator files only {' and '.join(SYSTEM_OPERATOR_REASONS)}. "
+            f"The unit's owner may claim {body.reason}."
+        )
+    return Exclusion(
         unit=owner if isinstance(owner, Unit) else None,
         area=owner if isinstance(owner, Area) else None,
         starts_at=to_utc(start_us),
@@ -58,21 +67,33 @@ def draft(ctx: Context, owner: Unit | Area, body: ExclusionIn) -> Exclusion:
         reason=body.reason,
         note=body.note,
         evidence=[],
-        created_at=ctx.now(),
+        repeated_by=[],
         created_by=ctx.caller.name,
+        filed_by_id=ctx.caller.participant_id,
+        by_system_operator=ctx.caller.role == "system_operator",
     )
-    if ctx.caller.is_operator:
-        exclusion.decision, exclusion.decided_at, exclusion.decided_by = "approved", ctx.now(), ctx.caller.name
-    return exclusion
 
 
 def store(ctx: Context, drafts: Sequence[Exclusion]) -> list[ExclusionOut]:
+    for exclusion in drafts:
+        exclusion.created_at = ctx.stamp()
+        if _has_last_word(ctx, exclusion):
+            exclusion.decision, exclusion.decided_by = "approved", ctx.caller.name
+            exclusion.decided_at = exclusion.created_at
     ctx.session.add_all(drafts)
     ctx.session.flush()
     stored = [describe(exclusion) for exclusion in drafts]
-    for exclusion in stored:
-        audit.record(ctx, "create", "exclusion", exclusion.id, after=exclusion, reason=exclusion.note)
+    for described in stored:
+        audit.record(ctx, "create", "exclusion", described.id, after=described, reason=described.note)
     return stored
+
+
+def _has_last_word(ctx: Context, exclusion: Exclusion) -> bool:
+    """An operator always has. The system operator has for its own windows, until their billing period is locked."""
+    if ctx.caller.role == "system_operator" and exclusion.by_system_operator:
+        span_us = to_us(exclusion.starts_at), to_us(exclusion.ends_at)
+        return not LockGuard(ctx, None).overlapping(exclusion.owner.clock, *span_us)
+    return ctx.caller.is_operator
 
 
 def create(ctx: Context, body: ExclusionIn) -> ExclusionOut:
@@ -80,11 +101,11 @@ def create(ctx: Context, body: ExclusionIn) -> ExclusionOut:
 
 
 def read(ctx: Context, exclusion_id: int) -> ExclusionOut:
-    return describe(find(ctx, exclusion_id))
+    return _shown(ctx, find(ctx, exclusion_id))
 
 
 def search(ctx: Context, query: ExclusionQuery) -> Page[ExclusionOut]:
-    statement, clock = _visible(ctx), MarketClock("UTC")
+    statement, clock = sight.exclusions(ctx), MarketClock("UTC")
     if query.area:
         area = areas.find(ctx, query.area)
         statement = statement.where((Exclusion.area_id == area.id) | Exclusion.unit.has(Unit.area_id == area.id))
@@ -101,7 +122,7 @@ def search(ctx: Context, query: ExclusionQuery) -> Page[ExclusionOut]:
         statement = statement.where(Exclusion.ends_at > to_utc(clock.bound_us(query.start)))
     if query.end:
         statement = statement.where(Exclusion.starts_at < to_utc(clock.bound_us(query.end)))
-    return page(ctx.session, statement, Exclusion.id, query, describe, newest_first=True)
+    return page(ctx.session, statement, Exclusion.id, query, lambda row: _shown(ctx, row), newest_first=True)
 
 
 def decide(ctx: Context, exclusion_id: int, body: DecisionIn) -> ExclusionOut:
@@ -115,44 +136,53 @@ def decide(ctx: Context, exclusion_id: int, body: DecisionIn) -> ExclusionOut:
             f"Exclusion {exclusion_id} is already {before.status}, and a decision stands. {remedy} instead."
         )
     exclusion.decision, exclusion.decision_note = body.status, body.note
-    exclusion.decided_at, exclusion.decided_by = ctx.now(), ctx.caller.name
+    exclusion.decided_at, exclusion.decided_by = ctx.stamp(), ctx.caller.name
     action = "approve" if body.status == "approved" else "reject"
     audit.record(ctx, action, "exclusion", exclusion_id, before=before, after=describe(exclusion), reason=body.note)
     return describe(exclusion)
 
 
 def attach(ctx: Context, exclusion_id: int, upload: Upload) -> EvidenceOut:
-    exclusion = find(ctx, exclusion_id, locked=True)
-    if (status := describe(exclusion).status) != "pending" and not ctx.caller.is_operator:
+    exclusion = _find_own(ctx, exclusion_id)
+    if (status := describe(exclusion).status) != "pending" and ctx.caller.role == "participant":
         raise ConflictError(f"Exclusion {exclusion_id} is already {status}. File a new claim with the new evidence.")
     return evidence.attach(ctx, exclusion, "exclusion", exclusion.owner.clock, upload)
 
 
 def read_evidence(ctx: Context, exclusion_id: int, evidence_id: int) -> tuple[EvidenceOut, bytes]:
     exclusion = find(ctx, exclusion_id)
-    return evidence.read(exclusion, evidence_id, exclusion.owner.clock)
+    files = exclusion.evidence if sight.sees_evidence(ctx, exclusion) else []
+    return evidence.read(files, evidence_id, exclusion.owner.clock)
 
 
 def withdraw(ctx: Context, exclusion_id: int, why: Explained) -> ExclusionOut:
-    exclusion = find(ctx, exclusion_id, locked=True)
+    exclusion = _find_own(ctx, exclusion_id)
     before = describe(exclusion)
     if before.status == "withdrawn":
         return before
-    if before.status != "pending" and not ctx.caller.is_operator:
+    if before.status != "pending" and not _has_last_word(ctx, exclusion):
+        in_locked = ", in a locked billing period" * (exclusion.by_system_operator and before.status == "approved")
         raise ForbiddenError(
-            f"Exclusion {exclusion_id} is already {before.status}. Only an operator can withdraw it now."
+            f"Exclusion {exclusion_id} is already {before.status}{in_locked}. Only an operator can withdraw it now."
         )
     if before.status == "rejected":
         raise ConflictError(f"Exclusion {exclusion_id} was rejected, so there is nothing to withdraw.")
-    exclusion.withdrawn_at, exclusion.withdrawn_by = ctx.now(), ctx.caller.name
+    exclusion.withdrawn_at, exclusion.withdrawn_by = ctx.stamp(), ctx.caller.name
     audit.record(
         ctx, "withdraw", "exclusion", exclusion_id, before=before, after=describe(exclusion), reason=why.reason
     )
     return describe(exclusion)
 
 
+def _find_own(ctx: Context, exclusion_id: int) -> Exclusion:
+    exclusion = find(ctx, exclusion_id, locked=True)
+    if not (ctx.caller.is_operator or sight.is_filer(ctx, exclusion)):
+        raise ForbiddenError(f"Exclusion {exclusion_id} was filed by another party. Only an operator can change it.")
+    return exclusion
+
+
 def find(ctx: Context, exclusion_id: int, *, locked: bool = False) -> Exclusion:
-    statement = _visible(ctx).where(Exclusion.id == exclusion_id)
+    statement = sight.exclusions(ctx).where(Exclusion.id == exclusion_id)
     if exclusion := ctx.session.scalar(
         statement.with_for_update(of=Exclusion, key_share=True) if locked else statement
     ):
@@ -160,15 +190,11 @@ def find(ctx: Context, exclusion_id: int, *, locked: bool = False) -> Exclusion:
     raise NotFoundError(f"There is no exclusion {exclusion_id}. GET /v1/exclusions lists those that this key can see.")
 
 
-def _visible(ctx: Context) -> Select[Exclusion]:
-    """A participant sees what bears on its own units."""
-    if ctx.caller.participant_id is None:
-        return select(Exclusion)
-    own = units.visible(ctx)
-    return select(Exclusion).where(
-        Exclusion.unit_id.in_(own.with_only_columns(Unit.id))
-        | Exclusion.area_id.in_(own.with_only_columns(Unit.area_id))
-    )
+def _shown(ctx: Context, exclusion: Exclusion) -> ExclusionOut:
+    hidden: dict[str, object] = {} if sight.sees_evidence(ctx, exclusion) else {"evidence": []}
+    if not sight.sees_notes(ctx, exclusion):
+        hidden |= {"note": None, "decision_note": None}
+    return describe(exclusion).model_copy(update=hidden)
 
 
 def describe(exclusion: Exclusion) -> ExclusionOut:

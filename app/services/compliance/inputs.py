@@ -1,29 +1,27 @@
-"""Gather what a unit's accuracy over a period depends on, as it stands now or as it stood at some time."""
+"""Gather the readings and exclusions that a unit's accuracy over a period depends on."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from datetime import datetime, timedelta
+from dataclasses import dataclass, replace
+from datetime import datetime
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 from sqlalchemy import select
 
-from app.calc.base.arrays import Floats, Ints
-from app.calc.base.clock import Grid, MarketClock, to_us, to_utc
+from app.calc.base.arrays import Flags, Floats, Ints, runs_of
+from app.calc.base.clock import Grid, to_day, to_us, to_utc
 from app.calc.compliance import formulas
 from app.calc.compliance.formulas import EXCLUSION_REASONS
 from app.calc.compliance.intervals import NOT_EXCLUDED, Inputs, overlapped, summed_meters_mwh
-from app.db.models import Exclusion, Unit
-from app.db.segments import Version
+from app.db.engine import fetch
+from app.db.models import Exclusion
 from app.db.series import Catalogue, Readings
 from app.formats.kinds import KINDS
-from app.schemas.compliance.verdicts import Period
-from app.schemas.registry.units import UnitOut
-from app.services.base import audit, revisions
 from app.services.base.context import Context
-from app.services.compliance import exclusions, standards
-from app.services.registry import areas, units
+from app.services.compliance import exclusions
+from app.services.compliance.scopes import Scope
+from app.services.registry import areas
 
 Result = TypeVar("Result")
 INPUT_KINDS = ("projections", "unit_meters")
@@ -38,50 +36,6 @@ class Window(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Scope:
-    """One unit over one period."""
-
-    unit: Unit = field(repr=False)
-    terms: UnitOut
-    """The unit's registration at the time asked about."""
-    period: Period
-    version: Version
-    start_us: int
-    end_us: int
-    now_us: int
-    limits: formulas.Limits
-    sanctionable: bool
-    min_coverage_pct: float
-
-    @property
-    def clock(self) -> MarketClock:
-        return self.unit.clock
-
-    @property
-    def grid(self) -> Grid:
-        return self.clock.grid(self.terms.interval_minutes)
-
-    @property
-    def year_is_running(self) -> bool:
-        return self.now_us < self.clock.midnight_us(formulas.year_dates(self.period.year)[1])
-
-    @property
-    def registered_slots(self) -> range:
-        """The period's intervals throughout which the unit is registered."""
-        since, until = self.terms.registered_from, self.terms.retired_at
-        return self.grid.within(
-            max(self.start_us, to_us(since)) if since else self.start_us,
-            min(self.end_us, to_us(until)) if until else self.end_us,
-        )
-
-    @property
-    def slots(self) -> range:
-        """Those of them that have elapsed."""
-        registered = self.registered_slots
-        return range(registered.start, max(registered.start, min(registered.stop, self.grid.slot_at(self.now_us))))
-
-
-@dataclass(frozen=True)
 class Loaded:
     scope: Scope
     inputs: Inputs
@@ -89,58 +43,47 @@ class Loaded:
     input_revision: int
 
 
-def scopes_of(ctx: Context, fleet: Sequence[Unit], period: Period, as_of: datetime | None = None) -> list[Scope]:
-    """With `as_of`, units that were not yet in the registry are left out."""
-    scopes, rulebook = [], standards.Rulebook.load(ctx)
-    first_day, end_day = formulas.year_dates(period.year, period.through_month)
-    for unit in fleet:
-        clock, terms = unit.clock, units.describe(unit)
-        version = revisions.version_at(clock, as_of)
-        if version.as_of:
-            if not (states := audit.states_at(ctx, "unit", [unit.code], version.as_of)):
-                continue
-            terms = UnitOut.model_validate(states[unit.code])
-        now_us = min(ctx.now_us(), to_us(version.as_of)) if version.as_of else ctx.now_us()
-        scopes.append(
-            Scope(
-                unit,
-                terms,
-                period,
-                version,
-                start_us=clock.midnight_us(first_day),
-                end_us=clock.midnight_us(end_day),
-                now_us=now_us,
-                limits=rulebook.limits(terms.technology, end_day - timedelta(days=1), version.as_of),
-                sanctionable=not rulebook.transitions_over(first_day, end_day, version.as_of),
-                min_coverage_pct=ctx.settings.min_coverage_pct,
-            )
-        )
-    return scopes
-
-
 def load(ctx: Context, scopes: Sequence[Scope]) -> Iterator[Loaded]:
     """One unit at a time, so that a fleet's readings are never all in memory."""
     catalogue = Catalogue(ctx.session, [scope.unit for scope in scopes], INPUT_KINDS)
+    early_after_us = _early_imports(ctx, scopes)
     for scope, windows in zip(scopes, approved_windows(ctx, scopes), strict=True):
-        yield _load_one(catalogue, scope, windows)
+        yield _load_one(catalogue, scope, windows, early_after_us)
 
 
 def results_of(ctx: Context, scopes: Sequence[Scope], calculate: Callable[[Loaded], Result]) -> list[Result]:
     """`calculate` of each unit, which is reused for as long as none of the unit's inputs change."""
     catalogue = Catalogue(ctx.session, [scope.unit for scope in scopes], INPUT_KINDS)
+    early_after_us = _early_imports(ctx, scopes)
 
     def result_of(scope: Scope, windows: list[Window]) -> Result:
         stored = [(s.id, s.latest_revision) for kind in INPUT_KINDS for s in catalogue.of(scope.unit, kind)]
+        early = sorted(revision for revision in early_after_us if any(revision <= latest for _, latest in stored))
         # The time matters only through the intervals that have elapsed, and whether the year has ended.
         timeless = replace(scope, now_us=0), scope.clock.timezone, scope.slots, scope.year_is_running
         return ctx.results.get(
-            (calculate, timeless, windows, stored), lambda: calculate(_load_one(catalogue, scope, windows))
+            (calculate, timeless, windows, stored, early),
+            lambda: calculate(_load_one(catalogue, scope, windows, early_after_us)),
         )
 
     return list(map(result_of, scopes, approved_windows(ctx, scopes)))
 
 
-def _load_one(catalogue: Catalogue, scope: Scope, windows: list[Window]) -> Loaded:
+def _early_imports(ctx: Context, scopes: Sequence[Scope]) -> dict[int, int]:
+    """By revision, the time after which its measurements were of the future.
+
+    A withdrawn import's values stand only where another has repeated them, and are then that one's.
+    """
+    query = (
+        "SELECT early.revision, after_us FROM early_imports AS early WHERE after_us < %s AND NOT EXISTS ("
+        " SELECT FROM import_withdrawals AS withdrawal JOIN revisions ON id = withdrawal.revision"
+        " WHERE import_id = early.revision AND recorded_at <= coalesce(%s, recorded_at))"
+    )
+    end_us, as_of = max((scope.end_us for scope in scopes), default=0), scopes[0].version.as_of if scopes else None
+    return dict(fetch(ctx.session, query, end_us, as_of))
+
+
+def _load_one(catalogue: Catalogue, scope: Scope, windows: list[Window], early_after_us: dict[int, int]) -> Loaded:
     projections = {
         name: catalogue.read_slots(scope.unit, "projections", name, scope.grid, scope.slots, scope.version)
         for name in KINDS["projections"].fields
@@ -151,9 +94,30 @@ def _load_one(catalogue: Catalogue, scope: Scope, windows: list[Window]) -> Load
         installed_capacity_mw=capacity_mw(scope, scope.slots),
         metered_mwh=meters.values,
         window_reasons=window_reasons(scope.grid, scope.slots, windows),
+        metered_early=_came_early(scope, meters, early_after_us),
+        options=scope.options,
+        span_firsts=_span_firsts(scope),
         **{name: readings.values for name, readings in projections.items()},
     )
     return Loaded(scope, inputs, windows, max(found.latest_revision for found in (meters, *projections.values())))
+
+
+def _came_early(scope: Scope, meters: Readings, early_after_us: dict[int, int]) -> Flags:
+    early = np.zeros(len(scope.slots), bool)
+    if early_after_us:
+        for place in np.flatnonzero(np.isin(meters.revisions, list(early_after_us))).tolist():
+            early[place] = scope.grid.start_us(scope.slots[place]) > early_after_us[int(meters.revisions[place])]
+    return early & ~np.isnan(meters.values)
+
+
+def _span_firsts(scope: Scope) -> Ints:
+    if scope.options.error_base == "installed_capacity":
+        return np.empty(0, np.int64)
+    spans = scope.clock.days(scope.grid.starts_us(scope.slots))
+    if scope.options.error_base == "max_metered_billing_period":
+        ends = [to_day(formulas.year_dates(scope.period.year, month)[1]) for month in range(1, 13)]
+        spans = np.searchsorted(ends, spans, side="right")
+    return runs_of(spans)[0]
 
 
 def capacity_mw(scope: Scope, slots: range) -> Floats:

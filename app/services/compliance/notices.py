@@ -2,11 +2,11 @@
 
 from datetime import datetime
 
-from sqlalchemy import ColumnElement, Select, select
+from sqlalchemy import ColumnElement
 
 from app.calc.base.clock import to_utc
 from app.calc.compliance.formulas import event_report_due_before
-from app.db.models import Notice, Unit
+from app.db.models import Notice
 from app.errors import ConflictError, ForbiddenError, InvalidInputError, NotFoundError
 from app.schemas.base.common import Explained, Page
 from app.schemas.compliance.exclusions import EvidenceOut
@@ -23,12 +23,18 @@ from app.services.base import audit
 from app.services.base.context import Context
 from app.services.base.paging import page
 from app.services.base.uploads import Upload
-from app.services.compliance import evidence
-from app.services.registry import areas, units
+from app.services.compliance import evidence, sight
+from app.services.registry import areas, owners, units
 
 
 def create(ctx: Context, body: NoticeIn) -> NoticeOut:
-    notice = Notice(unit=units.find(ctx, body.unit), evidence=[], created_at=ctx.now(), created_by=ctx.caller.name)
+    notice = Notice(
+        unit=units.find(ctx, body.unit),
+        evidence=[],
+        created_at=ctx.stamp(),
+        created_by=ctx.caller.name,
+        filed_by_id=ctx.caller.participant_id,
+    )
     _set_event(ctx, notice, body)
     ctx.session.add(notice)
     ctx.session.flush()
@@ -68,7 +74,7 @@ def withdraw(ctx: Context, notice_id: int, why: Explained) -> NoticeOut:
     before = _describe(ctx, notice)
     if before.status not in ("report_awaited", "withdrawn"):
         ctx.caller.require_operator("Withdrawing a notice that is reported or overdue")
-    notice.withdrawn_at = notice.withdrawn_at or ctx.now()
+    notice.withdrawn_at = notice.withdrawn_at or ctx.stamp()
     return _audited(ctx, "withdraw", notice, before, why.reason)
 
 
@@ -79,7 +85,7 @@ def attach(ctx: Context, notice_id: int, upload: Upload) -> EvidenceOut:
 
 def read_evidence(ctx: Context, notice_id: int, evidence_id: int) -> tuple[EvidenceOut, bytes]:
     notice = _find(ctx, notice_id)
-    return evidence.read(notice, evidence_id, notice.unit.clock)
+    return evidence.read(notice.evidence, evidence_id, notice.unit.clock)
 
 
 def read(ctx: Context, notice_id: int) -> NoticeOut:
@@ -87,7 +93,7 @@ def read(ctx: Context, notice_id: int) -> NoticeOut:
 
 
 def search(ctx: Context, query: NoticeQuery) -> Page[NoticeOut]:
-    statement = _visible(ctx)
+    statement = sight.notices(ctx)
     if query.unit:
         statement = statement.where(Notice.unit_id == units.find(ctx, query.unit).id)
     if query.status:
@@ -97,7 +103,10 @@ def search(ctx: Context, query: NoticeQuery) -> Page[NoticeOut]:
 
 def _set_event(ctx: Context, notice: Notice, event: EventIn) -> None:
     clock = notice.unit.clock
-    notice.starts_at = to_utc(clock.bound_us(event.start))
+    start_us = clock.bound_us(event.start)
+    if to_utc(start_us) != notice.starts_at and not owners.is_own_throughout(ctx, notice.unit, start_us, start_us + 1):
+        raise ForbiddenError(f"{owners.own_time_words(ctx, notice.unit)}. The event must begin within that time.")
+    notice.starts_at = to_utc(start_us)
     notice.ends_at = event.end and to_utc(ctx.range_us(clock, event.start, event.end)[1])
     notice.report_due_at = to_utc(clock.midnight_us(event_report_due_before(clock.local(notice.starts_at).date())))
     notice.description = event.description
@@ -109,12 +118,8 @@ def _audited(ctx: Context, action: str, notice: Notice, before: NoticeOut | None
     return after
 
 
-def _visible(ctx: Context) -> Select[Notice]:
-    return select(Notice).where(Notice.unit_id.in_(units.visible(ctx).with_only_columns(Unit.id)))
-
-
 def _find(ctx: Context, notice_id: int, *, locked: bool = False) -> Notice:
-    statement = _visible(ctx).where(Notice.id == notice_id)
+    statement = sight.notices(ctx).where(Notice.id == notice_id)
     if notice := ctx.session.scalar(statement.with_for_update(of=Notice, key_share=True) if locked else statement):
         return notice
     raise NotFoundError(f"There is no notice {notice_id}. GET /v1/notices lists those that this key can see.")

@@ -2,15 +2,19 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from datetime import timedelta
 
 import numpy as np
+from sqlalchemy import func, select
 
 from app.calc.compliance.formulas import MANUAL_LIMITS, Limits, Technology, meets, nist_percentile
 from app.calc.compliance.intervals import assess
+from app.db.models import Exclusion, Participant
 from app.schemas.compliance.reports import (
     InputChange,
     Proposal,
     ReportContent,
+    ReportWindow,
     Spread,
     Tally,
     TechnologySummary,
@@ -18,11 +22,13 @@ from app.schemas.compliance.reports import (
     UnitDetail,
 )
 from app.schemas.compliance.standards import LimitsIn, LimitsOut
-from app.schemas.compliance.verdicts import ComplianceOut, Figures
+from app.schemas.compliance.verdicts import ComplianceOut, Figures, MissingRange
 from app.services.base.context import Context
-from app.services.compliance import verdicts
+from app.services.compliance import exclusions, verdicts
 from app.services.compliance.analysis import Gaps, analyse, error_bins
-from app.services.compliance.inputs import Scope, load
+from app.services.compliance.inputs import load
+from app.services.compliance.scopes import Scope
+from app.services.registry import owners
 
 LONGEST_GAPS = 20
 Proposals = Mapping[Technology, LimitsIn | LimitsOut]
@@ -43,6 +49,21 @@ def assess_units(ctx: Context, scopes: Sequence[Scope]) -> tuple[list[Compliance
             )
         )
     return units, details
+
+
+def owners_names(ctx: Context, units: Sequence[ComplianceOut]) -> dict[str, str]:
+    codes = {tenure.participant for unit in units for tenure in unit.owners}
+    named = select(Participant.code, Participant.name).where(Participant.code.in_(codes)).order_by(Participant.code)
+    return dict(ctx.session.execute(named).all())
+
+
+def windows(ctx: Context, details: Sequence[UnitDetail]) -> list[ReportWindow]:
+    ids = list({exclusion_id for detail in details for exclusion_id in detail.exclusion_ids})
+    approved = select(Exclusion).where(Exclusion.id == func.any(ids)).order_by(Exclusion.starts_at, Exclusion.id)
+    return [
+        ReportWindow(**dict(e), filed_by=e.created_by, approved_by=e.decided_by, approved_at=e.decided_at)
+        for e in map(exclusions.describe, ctx.session.scalars(approved))
+    ]
 
 
 def tally(units: Sequence[ComplianceOut]) -> Tally:
@@ -105,10 +126,13 @@ def changes(
     return found
 
 
-def restricted(content: ReportContent, codes: set[str]) -> ReportContent:
+def restricted(content: ReportContent, codes: set[str], participant: str) -> ReportContent:
     """The report as it would be of these units alone, so that no total gives another's figures away."""
     units = [unit for unit in content.units if unit.unit in codes]
-    details = [detail for detail in content.details if detail.unit in codes]
+    pairs = zip(content.units, content.details, strict=True)
+    details = [_of_own_time(content, unit, detail, participant) for unit, detail in pairs if unit.unit in codes]
+    window_ids = {exclusion_id for detail in details for exclusion_id in detail.exclusion_ids}
+    named = {tenure.participant for unit in units for tenure in unit.owners}
     return content.model_copy(
         update={
             "units": units,
@@ -119,8 +143,26 @@ def restricted(content: ReportContent, codes: set[str]) -> ReportContent:
             "provisional": any(unit.provisional for unit in units),
             "input_revision": max((unit.input_revision for unit in units), default=0),
             "note": None,
+            "participants": {code: name for code, name in content.participants.items() if code in named},
+            "exclusions": [window for window in content.exclusions if window.id in window_ids],
         }
     )
+
+
+def _of_own_time(content: ReportContent, unit: ComplianceOut, detail: UnitDetail, participant: str) -> UnitDetail:
+    if len(unit.owners) < 2:
+        return detail
+
+    def is_own(span: MissingRange | ReportWindow) -> bool:
+        days = span.start.date(), (span.end - timedelta(microseconds=1)).date() + timedelta(days=1)
+        return any(tenure.participant == participant for tenure in owners.during(unit.owners, *days))
+
+    own_windows = {window.id for window in content.exclusions if is_own(window)}
+    own = {
+        "missing_ranges": list(filter(is_own, detail.missing_ranges)),
+        "exclusion_ids": sorted(own_windows.intersection(detail.exclusion_ids)),
+    }
+    return detail.model_copy(update=own)
 
 
 def _spread(values_pct: list[float]) -> Spread | None:

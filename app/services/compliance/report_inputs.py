@@ -2,23 +2,41 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import astuple, replace
 from typing import Any
 
+import numpy as np
 from sqlalchemy import select
 
 from app.calc.base.arrays import Floats, Ints, runs_of
 from app.calc.base.clock import to_us
+from app.calc.compliance.intervals import assess
+from app.calc.compliance.options import Options
 from app.db.models import Area, ComplianceReport, Unit
 from app.db.segments import Version
 from app.db.series import Catalogue
 from app.schemas.compliance.reports import Cause, InputChange
 from app.schemas.compliance.verdicts import Period
 from app.services.base.context import Context
-from app.services.compliance.inputs import INPUT_KINDS, Scope, approved_windows, capacity_mw, scopes_of, window_reasons
+from app.services.compliance.inputs import (
+    INPUT_KINDS,
+    Loaded,
+    approved_windows,
+    capacity_mw,
+    results_of,
+    window_reasons,
+)
+from app.services.compliance.scopes import Scope, scopes_of
+from app.services.registry import owners
 
 Marks = dict[str, dict[str, Any]]
-COMPARED: tuple[Cause, ...] = ("exclusions", "registration", "standards")
+CAUSES: dict[str, Cause] = {
+    "exclusions": "exclusions",
+    "registration": "registration",
+    "standards": "standards",
+    "transition": "standards",
+}
+"""By the mark that shows each."""
 
 
 def report_scopes(ctx: Context, period: Period, area: Area | None, now_us: int) -> list[Scope]:
@@ -41,10 +59,19 @@ def changes_since(ctx: Context, report: ComplianceReport) -> list[InputChange]:
     causes: dict[str, list[Cause]] = {unit: ["unit_removed"] for unit in old.keys() - new.keys()}
     for scope in scopes:
         if (unit := scope.terms.unit) not in old:
-            causes[unit] = ["unit_added"] if scope.slots else []
+            # Without a date of registration, only its readings show that it was there in that period.
+            was_there = scope.slots and (scope.terms.registered_from or _is_revised(catalogue, scope, 0))
+            causes[unit] = ["unit_added"] if was_there else []
             continue
         causes[unit] = ["readings"] if _is_revised(catalogue, scope, old[unit]["revision"]) else []
-        causes[unit] += [cause for cause in COMPARED if old[unit][cause] != new[unit][cause]]
+        differing = (
+            cause for mark, cause in CAUSES.items() if mark in old[unit] and old[unit][mark] != new[unit][mark]
+        )
+        causes[unit] += dict.fromkeys(differing)
+    unchanged = [scope for scope in scopes if not causes[scope.terms.unit] and scope.terms.unit in old]
+    by_first_release = [scope for scope in unchanged if "owners" not in old[scope.terms.unit]]
+    for scope, differs in zip(by_first_release, results_of(ctx, by_first_release, _excluded_at_capacity), strict=True):
+        causes[scope.terms.unit] = ["standards"] if differs else []
     return [InputChange(unit=unit, causes=found) for unit, found in sorted(causes.items()) if found]
 
 
@@ -54,25 +81,48 @@ def _marks(ctx: Context, scopes: Sequence[Scope], catalogue: Catalogue) -> Marks
             "revision": max(
                 (s.latest_revision for kind in INPUT_KINDS for s in catalogue.of(scope.unit, kind)), default=0
             ),
-            "participant": scope.terms.participant,
+            "owners": [tenure.participant for tenure in scope.owners],
             # Of the intervals and not of the windows, so that a window which adds nothing changes nothing.
             "exclusions": _digest(window_reasons(scope.grid, scope.slots, windows)),
             "registration": _registration(scope),
-            "standards": [float(scope.limits.mape_pct), float(scope.limits.perc95_pct), scope.sanctionable],
+            "standards": _standards(scope),
+            "transition": _transition(scope),
         }
         for scope, windows in zip(scopes, approved_windows(ctx, scopes), strict=True)
     }
+
+
+def owners_in(marks: dict[str, Any]) -> list[str]:
+    return marks.get("owners") or [marks["participant"]]
+
+
+def _excluded_at_capacity(loaded: Loaded) -> bool:
+    """Release 1.0.0 took a target at capacity for a restriction, if the projection was above it."""
+    inputs = loaded.inputs
+    return bool(((inputs.dispatch_target_mw < inputs.projected_output_mw) & ~assess(inputs).excluded).any())
+
+
+def _standards(scope: Scope) -> list[Any]:
+    """Here and in `_registration`, what release 1.0.0 lacked is there only where used, so that its marks match."""
+    marks: list[Any] = [float(scope.limits.mape_pct), float(scope.limits.perc95_pct), scope.sanctionable]
+    return marks + (list(astuple(scope.options)) if scope.options != Options() else [])
+
+
+def _transition(scope: Scope) -> str | None:
+    inside = owners.within(scope.transitions, scope.grid.starts_us(scope.slots if scope.transitions else range(0)))
+    return _digest(inside.astype(np.int64)) if inside.any() else None
 
 
 def _registration(scope: Scope) -> list[Any]:
     terms, slots = scope.terms, scope.slots
     return [
         terms.area,
-        terms.participant,
+        scope.owners[-1].participant,
         terms.technology,
         slots.start,
         slots.stop,
         _digest(capacity_mw(scope, slots)),
+        *(f"{tenure.participant} until {tenure.end}" for tenure in scope.owners[:-1]),
     ]
 
 

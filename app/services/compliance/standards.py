@@ -1,12 +1,13 @@
 """The limits that units must meet (clause 4.1), and the transition periods in which failing them is not sanctioned."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from datetime import date, datetime
 from typing import TypeVar
 
 from sqlalchemy import select
 
-from app.calc.compliance.formulas import MANUAL_LIMITS, Limits, Technology
+from app.calc.compliance.formulas import MANUAL_LIMITS, Limits, Technology, year_dates, year_of
+from app.calc.compliance.options import Options
 from app.db.models import Standard, TransitionPeriod
 from app.errors import NotFoundError
 from app.schemas.base.common import Explained, Page, PageQuery
@@ -49,6 +50,10 @@ class Rulebook:
         standard = self.standard(technology, day, as_of)
         return Limits(standard.mape_limit_pct, standard.perc95_limit_pct) if standard else MANUAL_LIMITS[technology]
 
+    def options(self, technology: Technology, day: date, as_of: datetime | None = None) -> Options:
+        standard = self.standard(technology, day, as_of)
+        return Options(standard.error_base, standard.unsubmitted) if standard else Options()
+
     def transitions_over(self, first_day: date, end_day: date, as_of: datetime | None = None) -> list[TransitionPeriod]:
         return [
             t for t in self.transitions if t.stood_at(as_of) and t.starts_on < end_day and t.ends_before > first_day
@@ -71,7 +76,7 @@ def search(ctx: Context, query: PageQuery) -> Page[StandardOut]:
 
 def withdraw(ctx: Context, standard_id: int, why: Explained) -> StandardOut:
     standard = _find(ctx, Standard, standard_id, "standard", locked=True)
-    before, standard.withdrawn_at = _describe(standard), standard.withdrawn_at or ctx.now()
+    before, standard.withdrawn_at = _describe(standard), standard.withdrawn_at or ctx.stamp()
     audit.record(ctx, "withdraw", "standard", standard_id, before=before, after=_describe(standard), reason=why.reason)
     return _describe(standard)
 
@@ -86,6 +91,7 @@ def in_force(ctx: Context, query: InForceQuery) -> Page[StandardInForce]:
                 standard_id=standard and standard.id,
                 mape_limit_pct=limits.mape_pct,
                 perc95_limit_pct=limits.perc95_pct,
+                **asdict(rulebook.options(technology, day)),
             )
         )
     return Page(items=items)
@@ -109,14 +115,14 @@ def search_transitions(ctx: Context, query: PageQuery) -> Page[TransitionOut]:
 
 def withdraw_transition(ctx: Context, period_id: int, why: Explained) -> TransitionOut:
     period = _find(ctx, TransitionPeriod, period_id, "transition period", locked=True)
-    before, period.withdrawn_at = _describe_transition(period), period.withdrawn_at or ctx.now()
+    before, period.withdrawn_at = _describe_transition(period), period.withdrawn_at or ctx.stamp()
     after = _describe_transition(period)
     audit.record(ctx, "withdraw", "transition_period", period_id, before=before, after=after, reason=why.reason)
     return after
 
 
 def _add(ctx: Context, decision: Decision) -> Decision:
-    decision.created_at, decision.created_by = ctx.now(), ctx.caller.name
+    decision.created_at, decision.created_by = ctx.stamp(), ctx.caller.name
     ctx.session.add(decision)
     ctx.session.flush()
     return decision
@@ -129,7 +135,13 @@ def _find(ctx: Context, table: type[Decision], record_id: int, noun: str, *, loc
 
 
 def _describe(standard: Standard) -> StandardOut:
-    return StandardOut.model_validate(standard, from_attributes=True)
+    described = StandardOut.model_validate(standard, from_attributes=True)
+    if (day := standard.effective_from) and day != (first_day := year_dates(year_of(day))[0]):
+        described.warnings = [
+            f"A year has one standard, so this governs all of {year_of(day)}, from {first_day}. To begin with the "
+            f"next year, withdraw it and date it {year_dates(year_of(day))[1]}."
+        ]
+    return described
 
 
 def _describe_transition(period: TransitionPeriod) -> TransitionOut:
@@ -141,4 +153,14 @@ def _describe_transition(period: TransitionPeriod) -> TransitionOut:
         created_at=period.created_at,
         created_by=period.created_by,
         withdrawn_at=period.withdrawn_at,
+        warnings=_part_years(period.starts_on, period.ends_before),
     )
+
+
+def _part_years(start: date, end: date) -> list[str]:
+    (first_day, next_year_starts), warnings = year_dates(year_of(start)), []
+    if first_day < start and next_year_starts <= end:
+        warnings.append(f"It covers the last day of {year_of(start)}, so it waives sanctions for all of that year.")
+    if end != year_dates(year_of(end))[0]:
+        warnings.append(f"It ends before the last day of {year_of(end)}, so failing that year can be sanctioned.")
+    return warnings

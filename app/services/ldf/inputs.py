@@ -47,7 +47,7 @@ def put_predefined(ctx: Context, area_code: str, body: PredefinedLdfsIn) -> Page
                 f"They are shares of the net load, so they must sum to {largest_sum(nodes)} or less."
             )
         ctx.session.add(
-            PredefinedLdf(area_id=area.id, day_type=item.day_type, hour=item.hour, factors=factors, set_at=ctx.now())
+            PredefinedLdf(area_id=area.id, day_type=item.day_type, hour=item.hour, factors=factors, set_at=ctx.stamp())
         )
     after = predefined_in(ctx, area, cells)
     audit.record(ctx, "update", "predefined_ldfs", area.code, before=before, after=after, reason=body.reason)

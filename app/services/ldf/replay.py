@@ -132,7 +132,8 @@ class _Source:
             yield from self.history.readings(calendar, instants_us, version, live_now=live_now)
 
     def _version(self, arrival: _Arrival) -> Version:
-        if arrival.revision == self.last_revisions[arrival.instant_us]:
+        # A withdrawn import's snapshot that is not void holds the turn of the import that repeated it.
+        if arrival.revision == self.last_revisions[arrival.instant_us] or arrival.revision in self.withdrawn:
             return LATEST
         return Version(through_revision=arrival.revision, without_revisions=self.withdrawn)
 

@@ -101,7 +101,7 @@ def void(ctx: Context, area_code: str, snapshot_id: int, why: Explained) -> Snap
         erased["node_loads", "load_mw"] = np.full(len(history.nodes), ERASED)
         _write(ctx, history, np.array([to_us(snapshot.taken_at)]), erased, revision)
         same_instant = update(Snapshot).filter_by(area_id=area.id, taken_at=snapshot.taken_at, voided_at=None)
-        ctx.session.execute(same_instant.values(voided_at=ctx.now()))
+        ctx.session.execute(same_instant.values(voided_at=ctx.stamp()))
         replay.relive(ctx, area, f"Snapshot {snapshot_id} was voided")
         revisions.record(ctx, revision, "void")
     after = _summarise(area, snapshot)

@@ -69,7 +69,7 @@ def create(ctx: Context, area_code: str, body: NodalForecastIn) -> NodalForecast
         run_id=body.run_id,
         method=body.method,
         first_interval_end=to_utc(starts_us.min() + step_us),
-        created_at=ctx.now(),
+        created_at=ctx.stamp(),
         created_by=ctx.caller.name,
         document={
             "intervals": intervals,

@@ -12,7 +12,9 @@ from app.db.series import BLOCK_SLOTS
 from app.services.base.context import Context
 
 MOST_SHOWN = 5
-GUARDED_TABLES = "audit_log revisions segments predispatch_runs nodal_forecasts evidence compliance_reports studies"
+GUARDED_TABLES = (
+    "audit_log revisions segments repeats predispatch_runs nodal_forecasts evidence compliance_reports studies"
+)
 
 # Each query names the rows that break its rule.
 RULES = {

@@ -6,7 +6,7 @@ from pydantic import BaseModel
 from sqlalchemy import Select, select
 
 from app.db.models import ImportWithdrawal, Revision
-from app.errors import ForbiddenError, InvalidInputError, NotFoundError
+from app.errors import InvalidInputError, NotFoundError
 from app.formats.findings import Findings
 from app.formats.kinds import KINDS, RECORD_KINDS
 from app.formats.tables.batch import Batch, Records
@@ -18,7 +18,7 @@ from app.services.base import audit, revisions
 from app.services.base.context import Caller, Context
 from app.services.base.paging import page
 from app.services.base.uploads import Upload
-from app.services.readings.ingest.owners import PARTICIPANT_WRITES
+from app.services.readings.ingest import permissions
 from app.services.readings.ingest.pipeline import ingest
 
 AUDITED_FIELDS = {"filename", "sha256", "format", "kind", "rows_stored", "rows_unchanged", "rows_skipped"}
@@ -30,8 +30,8 @@ def check_permitted(caller: Caller, options: WriteOptions, kind: str | None) -> 
         caller.require_operator("unknown=register")
     if kind in RECORD_KINDS:
         caller.require_operator(f"Importing {kind}")
-    if caller.participant_id is not None and kind not in (None, "projections"):
-        raise ForbiddenError(PARTICIPANT_WRITES)
+    if kind:
+        permissions.require_kind(caller, kind)
 
 
 def import_file(ctx: Context, options: ImportOptions, upload: Upload) -> ImportOut:
@@ -82,7 +82,7 @@ def _store(
     result = ImportOut(
         id=None if trial else outcome.revision,
         dry_run=options.dry_run,
-        created_at=ctx.now(),
+        created_at=ctx.stamp(),
         created_by=ctx.caller.name,
         filename=filename,
         sha256=sha256,
@@ -106,7 +106,7 @@ def _store(
         ctx, "create", "import", result.id, after=result.model_dump(include=AUDITED_FIELDS), reason=options.reason
     )
     summary = result.model_dump(
-        mode="json", exclude={"id", "dry_run", "created_at", "created_by", "withdrawn_at", "withdrawn_by"}
+        mode="json", exclude={"id", "dry_run", "created_at", "created_by", "withdrawn_at", "withdrawn_by", "withdrawal"}
     )
     result.created_at = revisions.record(ctx, outcome.revision, "import", summary)
     return result
@@ -114,6 +114,8 @@ def _store(
 
 def _visible(ctx: Context) -> Select[Revision]:
     statement = select(Revision).filter_by(origin="import")
+    if ctx.caller.role == "metering":
+        return statement.filter_by(api_key_id=ctx.caller.key_id)
     own_id = ctx.caller.participant_id
     return statement if own_id is None else statement.filter_by(participant_id=own_id)
 
@@ -127,5 +129,6 @@ def _describe(ctx: Context, revision: Revision) -> ImportOut:
         created_by=revision.author,
         withdrawn_at=undone and undone.recorded_at,
         withdrawn_by=undone and undone.author,
+        withdrawal=undone and undone.summary,
         **revision.summary or {},
     )

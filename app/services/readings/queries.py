@@ -8,18 +8,18 @@ import polars as pl
 from app.calc.base.arrays import Floats, Ints
 from app.calc.base.clock import DAY_US, MINUTE_US, to_us
 from app.db import segments
-from app.db.models import Area
+from app.db.models import Area, Unit
 from app.db.segments import Version
 from app.db.series import Catalogue, Owner, Readings
 from app.errors import ForbiddenError, InvalidInputError, NotFoundError, listed
 from app.formats.export import as_csv, iso_times
-from app.formats.kinds import KINDS, Kind
+from app.formats.kinds import KINDS, METER_KINDS, Kind
 from app.schemas.base.common import Page
 from app.schemas.readings.rows import ReadingOut, ReadingsQuery
 from app.services.base import revisions
 from app.services.base.context import Context
 from app.services.base.paging import cursor_for, key_of, whole_number
-from app.services.registry import areas, nodes, units
+from app.services.registry import areas, nodes, owners, units
 
 MOST_CSV_ROWS = 5_000_000
 SLOTS_PER_STEP = 100_000
@@ -61,11 +61,13 @@ class _Source:
             raise unknown_kind(kind_name)
         if kind.owner == "area" and ctx.caller.participant_id is not None:
             raise ForbiddenError(f"{kind.name} belongs to an area, and a participant's key reads only its own units.")
+        if ctx.caller.role == "metering" and kind.name not in METER_KINDS:
+            raise ForbiddenError(f"A metering key reads only {' and '.join(METER_KINDS)}.")
         code, other = (query.area, query.unit) if kind.owner == "area" else (query.unit, query.area)
         if code is None or other is not None or (query.node and not kind.by_node):
             raise InvalidInputError(f"{kind.name} is read by {kind.owner}. Pass {kind.owner}=CODE and no other code.")
         owner = areas.find(ctx, code) if kind.owner == "area" else units.find(ctx, code)
-        version = revisions.version_at(owner.clock, query.as_of)
+        version = revisions.version_at(ctx, owner.clock, query.as_of)
         return cls(ctx, kind, owner, query, Catalogue(ctx.session, [owner], [kind.name]), version)
 
     def collect(self, limit: int) -> tuple[pl.DataFrame, int | None]:
@@ -129,7 +131,10 @@ class _Source:
                 for f in kind.fields
             ]
         values: list[Floats] = [readings.values.ravel() for readings in found]
-        present = np.flatnonzero(~np.isnan(values).all(axis=0))
+        is_present = ~np.isnan(values).all(axis=0)
+        if isinstance(self.owner, Unit):
+            is_present &= owners.within(owners.visible_spans(self.ctx, self.owner), times_us)
+        present = np.flatnonzero(is_present)
         time_of_row, node_of_row = np.divmod(present, max(len(codes), 1))
         rows = pl.DataFrame(
             {

@@ -1,71 +1,169 @@
 """Take a wrong import back. That is one more revision, so the record and every past answer stay as they were."""
 
+from collections import Counter, defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
-from sqlalchemy import select, update
+from sqlalchemy import func, select, update
 
-from app.calc.base.arrays import filled
-from app.db import segments
+from app.calc.base.arrays import Ints
+from app.calc.base.clock import to_us, to_utc
+from app.db import repeats, segments
 from app.db.engine import Lock, lock
 from app.db.models import Area, Exclusion, ImportWithdrawal, Segment, Series, Snapshot, Unit
-from app.db.segments import ERASED, Patch, Version
+from app.db.segments import ERASED, Patch
 from app.errors import ConflictError
 from app.formats.kinds import KINDS
 from app.schemas.base.common import Explained
-from app.schemas.readings.imports import ImportOut
+from app.schemas.readings.imports import ImportOut, WithdrawalEffect, WithdrawalOptions
 from app.services.base import audit, revisions
 from app.services.base.context import Context
-from app.services.compliance import exclusions
+from app.services.compliance import exclusions, impact
+from app.services.compliance.locks import LockGuard
 from app.services.ldf import history, replay
-from app.services.readings import imports
+from app.services.readings import imports, restoring
+from app.services.readings.restoring import Restored, Restorer, UnrecordedRepeat
 from app.services.registry import areas, units
 
-ANCHORS_PER_STEP = 200
 
-
-def withdraw(ctx: Context, import_id: int, why: Explained) -> ImportOut:
+def withdraw(ctx: Context, import_id: int, options: WithdrawalOptions) -> ImportOut:
     before = imports.read(ctx, import_id)
     if before.withdrawn_at:
         return before
-    touched = list(
-        ctx.session.scalars(
-            select(Series).where(Series.id.in_(select(Segment.series_id).filter_by(revision=import_id)))
-        )
-    )
-    windows = list(ctx.session.scalars(select(Exclusion.id).filter_by(import_id=import_id)))
-    with_snapshots = set(ctx.session.scalars(select(Snapshot.area_id).filter_by(revision=import_id).distinct()))
-    if before.rows_stored and not (touched or windows):
+    withdrawal = _Withdrawal.of(ctx, import_id, options)
+    if before.rows_stored and not (withdrawal.anchors_us or withdrawal.windows):
         raise ConflictError(
             f"Import {import_id} changed only nodes or units. Correct or retire those; the audit "
             "log has their old values."
         )
+    if not options.dry_run:
+        withdrawal.carry_out()
+        return imports.read(ctx, import_id)
 
-    replayed = with_snapshots | {
-        series.area_id for series in touched if series.kind in history.KINDS and series.area_id
-    }
-    locked_areas = _lock(ctx, touched, with_snapshots)
-    revision = revisions.reserve(ctx)
-    ctx.session.add(ImportWithdrawal(import_id=import_id, revision=revision, reason=why.reason))
-    void = [
-        number
-        for pair in ctx.session.execute(select(ImportWithdrawal.import_id, ImportWithdrawal.revision))
-        for number in pair
-    ]
-    for series in touched:
-        _restore(ctx, series, import_id, Version(without_revisions=tuple(void)), revision)
+    # A dry run does all that a real one does, and then takes it back.
+    trial = ctx.session.begin_nested()
+    spans = [(span.unit, span.start, span.end) for span in before.spans if span.unit]
+    spans += [(unit.code, w.starts_at, w.ends_at) for w in withdrawal.windows for unit in impact.covered_units(ctx, w)]
+    standing = impact.figures_over(ctx, spans)
+    effect = withdrawal.carry_out()
+    effect.results = impact.changes(standing, impact.figures_over(ctx, spans))
+    trial.rollback()
+    return before.model_copy(update={"dry_run": True, "withdrawal": effect})
 
-    reason = f"Import {import_id} was withdrawn"
-    for exclusion_id in windows:
-        exclusions.withdraw(ctx, exclusion_id, Explained(reason=reason))
-    ctx.session.execute(update(Snapshot).filter_by(revision=import_id, voided_at=None).values(voided_at=ctx.now()))
-    for area in (area for area in locked_areas if area.id in replayed):
-        replay.relive(ctx, area, reason)
-    revisions.record(ctx, revision, "withdrawal")
-    audit.record(
-        ctx, "withdraw", "import", import_id, before={"withdrawn": False}, after={"withdrawn": True}, reason=why.reason
-    )
-    return imports.read(ctx, import_id)
+
+@dataclass
+class _Withdrawal:
+    ctx: Context
+    import_id: int
+    options: WithdrawalOptions
+    anchors_us: dict[Series, Ints]
+    """Where it wrote or repeated values."""
+    windows: list[Exclusion]
+    counts: Counter[str] = field(default_factory=Counter)
+    warnings: list[str] = field(default_factory=list)
+    load_sources: dict[tuple[int | None, int], int] = field(default_factory=dict)
+    """By area and instant, the last standing revision among the node loads that it had sent."""
+
+    @classmethod
+    def of(cls, ctx: Context, import_id: int, options: WithdrawalOptions) -> "_Withdrawal":
+        written = ctx.session.execute(select(Segment.series_id, Segment.anchor_us).filter_by(revision=import_id))
+        by_series = defaultdict[int, list[int]](list)
+        for series_id, anchor_us in (*written, *repeats.anchors_of(ctx.session, import_id)):
+            by_series[series_id].append(anchor_us)
+        touched = ctx.session.scalars(select(Series).where(Series.id.in_(by_series)).order_by(Series.id))
+        named = (Exclusion.import_id == import_id) | Exclusion.repeated_by.contains([import_id])
+        windows = select(Exclusion).where(named, Exclusion.import_id.is_not(None), Exclusion.withdrawn_at.is_(None))
+        anchors_us = {series: np.unique(by_series[series.id]) for series in touched}
+        return cls(ctx, import_id, options, anchors_us, list(ctx.session.scalars(windows.order_by(Exclusion.id))))
+
+    def carry_out(self) -> WithdrawalEffect:
+        ctx, import_id, why = self.ctx, self.import_id, self.options.reason
+        with_snapshots = set(ctx.session.scalars(select(Snapshot.area_id).filter_by(revision=import_id).distinct()))
+        locked_areas = _lock(ctx, list(self.anchors_us), with_snapshots)
+        revision, guard = revisions.reserve(ctx), LockGuard(ctx, why, only_warn=self.options.dry_run)
+        ctx.session.add(ImportWithdrawal(import_id=import_id, revision=revision, reason=why))
+        pairs = ctx.session.execute(select(ImportWithdrawal.import_id, ImportWithdrawal.revision))
+        withdrawn = tuple(number for pair in pairs for number in pair)
+        unrecorded = restoring.unrecorded_repeats(ctx, import_id, withdrawn)
+        for series, anchors_us in self.anchors_us.items():
+            restorer = Restorer(ctx, series, import_id, withdrawn)
+            for rows in restorer.restored(anchors_us, self._whole_repeats(restorer, unrecorded)):
+                self._store(series, rows, revision, guard)
+
+        reason = f"Import {import_id} was withdrawn"
+        windows = [window for window in self.windows if {window.import_id, *window.repeated_by} <= set(withdrawn)]
+        for window in windows:
+            exclusions.withdraw(ctx, window.id, Explained(reason=reason))
+        replayed = with_snapshots | {series.area_id for series in self.anchors_us if series.kind in history.KINDS}
+        for area in (area for area in locked_areas if area.id in replayed):
+            self._void_snapshots(area, withdrawn)
+            replay.relive(ctx, area, reason)
+        audit.record(
+            ctx, "withdraw", "import", import_id, before={"withdrawn": False}, after={"withdrawn": True}, reason=why
+        )
+        effect = WithdrawalEffect(
+            values_removed=self.counts["removed"],
+            values_restored=self.counts["restored"],
+            values_kept=self.counts["kept"],
+            snapshots_voided=self.counts["voided"],
+            exclusions_withdrawn=[window.id for window in windows],
+            warnings=list(dict.fromkeys(self.warnings + guard.warnings())),
+        )
+        revisions.record(ctx, revision, "withdrawal", effect.model_dump(mode="json"))
+        return effect
+
+    def _whole_repeats(self, restorer: Restorer, unrecorded: list[UnrecordedRepeat]) -> list[UnrecordedRepeat]:
+        series, session, whole = restorer.series, self.ctx.session, []
+        owner = session.get_one(Unit, series.unit_id) if series.unit_id else session.get_one(Area, series.area_id)
+        for old in unrecorded:
+            its = (old.span.kind, old.span.unit or old.span.area, old.span.interval_minutes or 0)
+            if its != (series.kind, owner.code, series.interval_minutes) or series.field not in old.fields:
+                continue
+            if not KINDS[series.kind].issued and restorer.repeats_all_in_its_span(old):
+                whole.append(old)
+            else:
+                self.warnings.append(
+                    f"Import {old.revision} was made by release 1.0.0, which did not record the values that it "
+                    "repeated. Some may go with this one, so send its file again."
+                )
+        return whole
+
+    def _store(self, series: Series, rows: Restored, revision: int, guard: LockGuard) -> None:
+        patch = Patch(series, rows.anchors_us, rows.values)
+        (changed,) = segments.append(self.ctx.session, [patch], revision, note_repeats=False)
+        is_removed, is_held = rows.values == ERASED, np.isfinite(rows.values)
+        for name, flags in {
+            "removed": changed & is_removed,
+            "restored": changed & is_held,
+            "kept": ~changed & is_held,
+        }.items():
+            self.counts[name] += int(flags.sum())
+        if series.unit_id:
+            starts_us = restoring.times_us(series, rows.anchors_us, changed.shape[1])[changed]
+            guard.check(self.ctx.session.get_one(Unit, series.unit_id), starts_us)
+        elif series.kind == "node_loads":
+            latest = (rows.sources * is_held).max(axis=1, initial=0).tolist()
+            self.load_sources |= {
+                (series.area_id, us): k for us, k in zip(rows.anchors_us.tolist(), latest, strict=True)
+            }
+
+    def _void_snapshots(self, area: Area, withdrawn: Sequence[int]) -> None:
+        """One that a later import sent again keeps its turn, and is replayed with that import's loads."""
+        instants_us = [us for area_id, us in self.load_sources if area_id == area.id] or [0]
+        nearby = Snapshot.taken_at.between(to_utc(min(instants_us)), to_utc(max(instants_us)))
+        statement = select(Snapshot.id, Snapshot.taken_at, Snapshot.revision).filter_by(area_id=area.id, voided_at=None)
+        statement = statement.where((Snapshot.revision == self.import_id) | (Snapshot.revision.in_(withdrawn) & nearby))
+        void = [
+            snapshot_id
+            for snapshot_id, taken_at, revision in self.ctx.session.execute(statement)
+            if self.load_sources.get((area.id, to_us(taken_at)), 0 if revision == self.import_id else revision)
+            < revision
+        ]
+        voiding = update(Snapshot).where(Snapshot.id == func.any(void)).values(voided_at=self.ctx.stamp())
+        if void:
+            self.ctx.session.execute(voiding)
+        self.counts["voided"] += len(void)
 
 
 def _lock(ctx: Context, touched: Sequence[Series], with_snapshots: set[int]) -> list[Area]:
@@ -75,18 +173,3 @@ def _lock(ctx: Context, touched: Sequence[Series], with_snapshots: set[int]) -> 
     lock(ctx.session, Lock.AREA_SERIES, {s.area_id for s in touched if s.area_id and not KINDS[s.kind].locks_area_row})
     ctx.session.scalars(units.locking(select(Unit).where(Unit.id.in_({series.unit_id for series in touched})))).all()
     return locked
-
-
-def _restore(ctx: Context, series: Series, import_id: int, without_withdrawn: Version, revision: int) -> None:
-    """Give each value that the import wrote what it would hold had no withdrawn import ever been made."""
-    own = select(Segment.anchor_us).filter_by(series_id=series.id, revision=import_id).order_by(Segment.anchor_us)
-    anchors_us = np.array(ctx.session.scalars(own).all(), np.int64)
-    only_import = Version(after_revision=import_id - 1, through_revision=import_id)
-    for first in range(0, len(anchors_us), ANCHORS_PER_STEP):
-        step_us = anchors_us[first : first + ANCHORS_PER_STEP]
-        written = segments.read_at(ctx.session, series.id, step_us, width=None, version=only_import)
-        standing = segments.read_at(
-            ctx.session, series.id, step_us, width=written.values.shape[1], version=without_withdrawn
-        )
-        restored = np.where(written.revisions > 0, filled(standing.values, ERASED), np.nan)
-        segments.append(ctx.session, [Patch(series, step_us, restored)], revision)

@@ -101,12 +101,15 @@ def node_set(ctx: Context, area: Area) -> NodeSet:
 
 def put(ctx: Context, area_code: str, code: str, body: NodeIn) -> NodeOut:
     area = areas.find_locked(ctx, area_code)
-    put_many(ctx, area, {code: body}, reinstate=True)
+    put_many(ctx, area, {code: body}, replace=True)
     return read(ctx, area_code, code)
 
 
-def put_many(ctx: Context, area: Area, bodies: Mapping[str, NodeIn], *, reinstate: bool = False) -> int:
-    """Create or update nodes of a locked area, and say how many changed."""
+def put_many(ctx: Context, area: Area, bodies: Mapping[str, NodeIn], *, replace: bool = False) -> int:
+    """Create or update nodes of a locked area, and say how many changed.
+
+    Without `replace`, as for a file's rows, what a body leaves out stays, and so does a retirement.
+    """
     known = {node.code: node for node in _stored(ctx, area, bodies)}
     count = ctx.session.scalar(select(func.count()).where(Node.area_id == area.id)) or 0
     changed = 0
@@ -117,10 +120,9 @@ def put_many(ctx: Context, area: Area, bodies: Mapping[str, NodeIn], *, reinstat
             node = Node(area_id=area.id, code=code, position=count)
             ctx.session.add(node)
             count += 1
-        if node.initial_ldf != body.initial_ldf:
-            node.initial_set_at = ctx.now()
-        node.source, node.initial_ldf = body.source, body.initial_ldf
-        node.retired_at = None if reinstate else node.retired_at
+        if node.initial_ldf != body.initial_ldf and (replace or body.initial_ldf is not None):
+            node.initial_ldf, node.initial_set_at = body.initial_ldf, ctx.stamp()
+        node.source, node.retired_at = body.source, None if replace else node.retired_at
         if (after := _describe(area, node)) != before:
             audit.record_put(ctx, "node", f"{area.code}/{code}", before, after, body.reason)
             changed += 1

@@ -1,6 +1,6 @@
 """The companies that own units."""
 
-from sqlalchemy import Select, exists, select
+from sqlalchemy import Select, select
 
 from app.db.models import Participant, Unit
 from app.errors import ConflictError, InvalidInputError, NotFoundError
@@ -10,6 +10,7 @@ from app.schemas.registry.units import ParticipantIn, ParticipantOut
 from app.services.base import audit
 from app.services.base.context import Context
 from app.services.base.paging import page
+from app.services.registry import owners
 
 
 def referred_to(ctx: Context, code: str) -> Participant:
@@ -45,7 +46,12 @@ def search(ctx: Context, query: RegistryQuery) -> Page[ParticipantOut]:
 
 def retire(ctx: Context, code: str, why: Explained) -> ParticipantOut:
     participant = _find(ctx, code, locked=True)
-    if ctx.session.scalar(select(exists().where(Unit.participant_id == participant.id, Unit.retired_at.is_(None)))):
+    ever = select(Unit).where(owners.ever_owned_by(Participant.id == participant.id), Unit.retired_at.is_(None))
+    if any(
+        tenure.participant == code and (tenure.end is None or tenure.end > owners.today(ctx, unit))
+        for unit in ctx.session.scalars(ever)
+        for tenure in owners.tenures(unit)
+    ):
         raise ConflictError(f"Participant {code} still has units. Retire or transfer them first.")
     before = _describe(participant)
     participant.retired_at = participant.retired_at or ctx.now()

@@ -20,7 +20,7 @@ Row = TypeVar("Row", bound=Revocable)
 
 
 def made(ctx: Context, area: Area, reason: str) -> dict[str, Any]:
-    return {"area_id": area.id, "reason": reason, "created_at": ctx.now(), "created_by": ctx.caller.name}
+    return {"area_id": area.id, "reason": reason, "created_at": ctx.stamp(), "created_by": ctx.caller.name}
 
 
 def described(area: Area, row: Revocable) -> dict[str, Any]:
@@ -43,7 +43,7 @@ def revoke(
     if row.revoked_at:
         return False
     before = describe()
-    row.revoked_at, row.revoked_by = ctx.now(), ctx.caller.name
+    row.revoked_at, row.revoked_by = ctx.stamp(), ctx.caller.name
     audit.record(ctx, "revoke", subject_type, f"{area.code}/{row.id}", before=before, after=describe(), reason=reason)
     return True
 

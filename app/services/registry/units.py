@@ -1,17 +1,20 @@
 """Must dispatch generating units."""
 
+from collections.abc import Callable
 from datetime import date
 
-from sqlalchemy import Select, select
+from sqlalchemy import Select, exists, or_, select
 
 from app.calc.base.clock import to_utc
-from app.db.models import Area, Participant, Unit
+from app.db.models import Area, Exclusion, Notice, Participant, Unit
 from app.db.series import has_readings
-from app.errors import ConflictError, InvalidInputError, NotFoundError
+from app.errors import ConflictError, InvalidInputError, NotFoundError, listed
 from app.schemas.base.common import Explained, Page
 from app.schemas.registry.units import (
     CapacityChange,
     CapacityIn,
+    ChangedUnit,
+    OwnerIn,
     UnitFilter,
     UnitIn,
     UnitOut,
@@ -21,21 +24,25 @@ from app.schemas.registry.units import (
 from app.services.base import audit
 from app.services.base.context import Context
 from app.services.base.paging import page
-from app.services.registry import areas, participants
+from app.services.registry import areas, owners, participants
+
+CAPACITY = "installed_capacity_mw"
+UNDATED_TERMS = ("area", "technology", CAPACITY, "registered_from")
 
 
 def visible(ctx: Context) -> Select[Unit]:
-    """A participant sees only its own units, and cannot tell another's from one that does not exist."""
+    """A participant sees only units that it owns at some time, and cannot tell another from one that does not exist."""
     own_id = ctx.caller.participant_id
-    return select(Unit) if own_id is None else select(Unit).where(Unit.participant_id == own_id)
+    return select(Unit) if own_id is None else select(Unit).where(owners.ever_owned_by(Participant.id == own_id))
 
 
-def matching(ctx: Context, wanted: UnitFilter) -> Select[Unit]:
+def matching(ctx: Context, wanted: UnitFilter, owned_on: Callable[[Unit], date]) -> Select[Unit]:
     statement = visible(ctx)
     if wanted.area:
         statement = statement.where(Unit.area.has(Area.code == wanted.area))
-    if wanted.participant:
-        statement = statement.where(Unit.participant.has(Participant.code == wanted.participant))
+    if code := wanted.participant:
+        ever = ctx.session.scalars(statement.where(owners.ever_owned_by(Participant.code == code)))
+        statement = statement.where(Unit.id.in_([u.id for u in ever if owners.owner_on(u, owned_on(u)).code == code]))
     return statement.where(Unit.technology == wanted.technology) if wanted.technology else statement
 
 
@@ -53,18 +60,20 @@ def find(ctx: Context, code: str, *, locked: bool = False) -> Unit:
     raise NotFoundError(f"There is no unit {code}. GET /v1/units lists those that this key can see.")
 
 
-def put(ctx: Context, code: str, body: UnitIn) -> UnitOut:
-    return put_and_compare(ctx, code, body, reinstate=True)[0]
+def put(ctx: Context, code: str, body: UnitIn) -> ChangedUnit:
+    return put_and_compare(ctx, code, body, replace=True)[0]
 
 
-def put_and_compare(ctx: Context, code: str, body: UnitIn, *, reinstate: bool = False) -> tuple[UnitOut, bool]:
-    """Also say whether anything changed."""
-    area, participant = areas.referred_to(ctx, body.area), participants.referred_to(ctx, body.participant)
-    registered_from = body.registered_from and to_utc(area.clock.bound_us(body.registered_from))
+def put_and_compare(ctx: Context, code: str, body: UnitIn, *, replace: bool = False) -> tuple[ChangedUnit, bool]:
+    """Also say whether anything changed.
+
+    Without `replace`, as for a file's row, what the body leaves out stays, and so does a retirement.
+    """
+    area, owner = areas.referred_to(ctx, body.area), participants.referred_to(ctx, body.participant)
     unit = ctx.session.scalar(locking(select(Unit).where(Unit.code == code)))
-    before = describe(unit) if unit else None
+    before, has_past, warnings = describe(ctx, unit) if unit else None, unit is not None and _has_past(ctx, unit), []
     if unit is None:
-        unit = Unit(code=code, capacity_changes={})
+        unit = Unit(code=code, participant=owner, capacity_changes={}, owner_changes=[])
     elif (unit.interval_minutes, unit.clock) != (body.interval_minutes, area.clock) and has_readings(
         ctx.session, [unit]
     ):
@@ -72,36 +81,70 @@ def put_and_compare(ctx: Context, code: str, body: UnitIn, *, reinstate: bool = 
             f"Unit {code} has {unit.interval_minutes}-minute readings on {unit.area.timezone} time, so neither can "
             "change. Retire it and register a new unit."
         )
-    unit.area, unit.participant, unit.name, unit.technology = area, participant, body.name, body.technology
+    else:
+        warnings = owners.name_present_owner(ctx, unit, owner, has_past=has_past)
+    unit.area, unit.technology = area, body.technology
     unit.installed_capacity_mw, unit.interval_minutes = body.installed_capacity_mw, body.interval_minutes
-    unit.registered_from, unit.retired_at = registered_from, None if reinstate else unit.retired_at
+    if replace or body.name:
+        unit.name = body.name
+    if replace or body.registered_from:
+        unit.registered_from = body.registered_from and to_utc(area.clock.bound_us(body.registered_from))
+    unit.retired_at = None if replace else unit.retired_at
     ctx.session.add(unit)
-    after = describe(unit)
+    after = describe(ctx, unit)
+    if has_past and (changed := [name for name in UNDATED_TERMS if getattr(before, name) != getattr(after, name)]):
+        warnings.append(
+            f"The new {listed(changed)} of {code} also holds for past years, and may change their results."
+            + f" To change capacity from a date, use PUT /v1/units/{code}/capacities/DATE." * (CAPACITY in changed)
+        )
     audit.record_put(ctx, "unit", code, before, after, body.reason)
-    return after, after != before
+    return ChangedUnit(**dict(after), warnings=warnings), after != before
+
+
+def _has_past(ctx: Context, unit: Unit) -> bool:
+    cases = (exists().where(table.unit_id == unit.id) for table in (Exclusion, Notice))
+    return has_readings(ctx.session, [unit]) or bool(ctx.session.scalar(select(or_(*cases))))
+
+
+def put_owner(ctx: Context, code: str, effective_from: date, body: OwnerIn) -> UnitOut:
+    unit = find(ctx, code, locked=True)
+    before = describe(ctx, unit)
+    owners.set_owner(unit, effective_from, participants.referred_to(ctx, body.participant))
+    audit.record_put(ctx, "unit", code, before, after := describe(ctx, unit), body.reason)
+    return after
+
+
+def remove_owner(ctx: Context, code: str, effective_from: date, why: Explained) -> UnitOut:
+    unit = find(ctx, code, locked=True)
+    before, kept = describe(ctx, unit), [c for c in unit.owner_changes if c.effective_from != effective_from]
+    if len(kept) == len(unit.owner_changes):
+        raise NotFoundError(f"Unit {code} has no change of owner on {effective_from}. GET /v1/units/{code} lists them.")
+    unit.owner_changes = kept
+    audit.record_put(ctx, "unit", code, before, after := describe(ctx, unit), why.reason)
+    return after
 
 
 def read(ctx: Context, code: str) -> UnitOut:
-    return describe(find(ctx, code))
+    return describe(ctx, find(ctx, code))
 
 
 def search(ctx: Context, query: UnitQuery) -> Page[UnitOut]:
-    statement = matching(ctx, query)
+    statement = matching(ctx, query, lambda unit: owners.today(ctx, unit))
     if not query.include_retired:
         statement = statement.where(Unit.retired_at.is_(None) | (Unit.retired_at > ctx.now()))
-    return page(ctx.session, statement, Unit.code, query, describe)
+    return page(ctx.session, statement, Unit.code, query, lambda unit: describe(ctx, unit))
 
 
 def retire(ctx: Context, code: str, query: UnitRetirement) -> UnitOut:
     unit = find(ctx, code, locked=True)
-    before = describe(unit)
+    before = describe(ctx, unit)
     unit.retired_at = to_utc(unit.clock.bound_us(query.at)) if query.at else unit.retired_at or ctx.now()
     if unit.registered_from and unit.retired_at < unit.registered_from:
         raise InvalidInputError(
             f"Unit {code} is registered from {before.registered_from}. Pass an `at` no earlier than that."
         )
-    audit.record(ctx, "retire", "unit", code, before=before, after=describe(unit), reason=query.reason)
-    return describe(unit)
+    audit.record(ctx, "retire", "unit", code, before=before, after=describe(ctx, unit), reason=query.reason)
+    return describe(ctx, unit)
 
 
 def put_capacity(ctx: Context, code: str, effective_from: date, body: CapacityIn) -> UnitOut:
@@ -114,21 +157,22 @@ def remove_capacity(ctx: Context, code: str, effective_from: date, why: Explaine
 
 def _change_capacity(ctx: Context, code: str, day: date, capacity_mw: float | None, reason: str | None) -> UnitOut:
     unit = find(ctx, code, locked=True)
-    before = describe(unit)
+    before = describe(ctx, unit)
     if capacity_mw is None and str(day) not in unit.capacity_changes:
         raise NotFoundError(f"Unit {code} has no change of capacity on {day}. GET /v1/units/{code} lists them.")
     changes = unit.capacity_changes | {str(day): capacity_mw}
     unit.capacity_changes = {since: mw for since, mw in changes.items() if mw is not None}
-    audit.record_put(ctx, "unit", code, before, describe(unit), reason)
-    return describe(unit)
+    audit.record_put(ctx, "unit", code, before, describe(ctx, unit), reason)
+    return describe(ctx, unit)
 
 
-def describe(unit: Unit) -> UnitOut:
+def describe(ctx: Context, unit: Unit) -> UnitOut:
     return UnitOut(
         unit=unit.code,
         name=unit.name,
         area=unit.area.code,
-        participant=unit.participant.code,
+        participant=owners.owner_on(unit, owners.today(ctx, unit)).code,
+        owners=owners.tenures(unit),
         technology=unit.technology,
         installed_capacity_mw=unit.installed_capacity_mw,
         capacity_changes=[

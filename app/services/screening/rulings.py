@@ -119,11 +119,7 @@ class _Sent:
         if self.field == "actual_demand_mw":
             return stored_demand(catalogue, area, starts_us, version).values
         if kind.along_time:
-            slots = (grid := area.clock.grid(minutes)).slots_at(starts_us)
-            spanned = range(slots.min(), slots.max() + 1)
-            return catalogue.read_slots(area, kind.name, self.field, grid, spanned, version).values[
-                slots - spanned.start
-            ]
+            return catalogue.read_intervals(area, kind.name, self.field, area.clock.grid(minutes), starts_us, version)
         width = self.revisions[0].size
         return catalogue.read_instants(
             area, kind.name, self.field, starts_us, width=width, interval_minutes=minutes, version=version

@@ -19,6 +19,7 @@ JUDGED_HERE: dict[str, ScreenedKind] = {
     kind: kind for kind in ("demand", "node_meters", "generation", "energy_balances", "area_balances")
 }
 """Node loads are judged as snapshots."""
+UNIT_FATE = "suspect, and keep a verdict provisional until they are corrected, or this import is withdrawn"
 
 
 def note_early(ctx: Context, groups: Sequence[Cells], revision: int, findings: Findings) -> None:
@@ -30,12 +31,14 @@ def note_early(ctx: Context, groups: Sequence[Cells], revision: int, findings: F
         measured = [~np.isnan(cells.values[f]) for f in MEASURED_FIELDS.get(cells.kind.name, ()) if f in cells.values]
         if not measured or not (early := (cells.times_us > after_us) & cells.changed & np.any(measured, axis=0)).any():
             continue
-        is_set_aside = isinstance(cells.owner, Area) and cells.minutes > 0
-        early_areas |= {cells.owner.id} if is_set_aside else set()
+        owner = cells.owner
+        if cells.minutes:
+            early_areas.add(owner.id if isinstance(owner, Area) else owner.area_id)
+        fate = "flagged as untrue until they are corrected or accepted" if isinstance(owner, Area) else UNIT_FATE
         findings.warn(
             f"{early.sum():,} rows of {cells.kind.name} for {cells.owner.code} are measurements dated in the future, "
             f"from {cells.owner.clock.local(int(cells.times_us[early][0])).isoformat()}. Check the sender's clock and "
-            "time zone." + " They are flagged as untrue until they are corrected or accepted." * is_set_aside
+            "time zone." + f" They are {fate}." * (cells.minutes > 0)
         )
     ctx.session.add_all(EarlyImport(area_id=area_id, revision=revision, after_us=after_us) for area_id in early_areas)
 

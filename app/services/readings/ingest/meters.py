@@ -4,18 +4,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from app.calc.base.arrays import Flags, blanks
+from app.calc.base.arrays import Ints, blanks
 from app.calc.base.clock import Grid
 from app.db import segments
 from app.db.models import Unit
-from app.db.series import BLOCK_SLOTS, Catalogue, block_places
+from app.db.series import BLOCK_SLOTS, Catalogue, Readings, block_places
 from app.formats.findings import Findings
+from app.services.compliance.locks import LockGuard
 from app.services.readings.ingest.cells import Cells
 
 KIND, FIELD = "unit_meters", "metered_mwh"
 
 
-def replace_other_lengths(catalogue: Catalogue, groups: Sequence[Cells], revision: int, findings: Findings) -> None:
+def replace_other_lengths(
+    catalogue: Catalogue, groups: Sequence[Cells], revision: int, guard: LockGuard, findings: Findings
+) -> None:
     """Otherwise sending the right quarter-hours again could never undo a wrong hourly reading, being unchanged."""
     meters = [cells for cells in groups if cells.kind.name == KIND and cells.counted.any()]
     sent = [(cells.owner.id, cells.minutes) for cells in meters]
@@ -27,26 +30,31 @@ def replace_other_lengths(catalogue: Catalogue, groups: Sequence[Cells], revisio
         grid = unit.clock.grid(unit.interval_minutes)
         touched = grid.slots_at(cells.times_us[cells.counted])
         slots = range(int(touched[0]), int(touched[-1]) + 1)
-        _, _, held = _held(catalogue, unit, grid, slots, cells.minutes)
+        _, readings = _stored(catalogue, unit, grid, slots, cells.minutes)
+        held = ~np.isnan(readings.values).reshape(len(slots), -1)
         complete = held.all(axis=1) & np.isin(np.arange(slots.start, slots.stop), touched)
         for minutes in sorted(others):
-            other_grid, other_slots, held = _held(catalogue, unit, grid, slots, minutes)
-            if len(starts_us := other_grid.starts_us(other_slots)[(held & complete[:, None]).ravel()]):
-                anchors_us, indexes = block_places(other_grid, starts_us)
-                anchors_us, rows = np.unique(anchors_us, return_inverse=True)
-                erased = blanks(len(anchors_us), BLOCK_SLOTS)
-                erased[rows, indexes] = segments.ERASED
-                series = catalogue.find_or_add(unit, KIND, FIELD, minutes)
-                segments.append(catalogue.session, [segments.Patch(series, anchors_us, erased)], revision)
+            starts_us, readings = _stored(catalogue, unit, grid, slots, minutes)
+            # One that is erased already is erased again, so that this outlives the import which did that.
+            chosen = (readings.revisions > 0) & np.repeat(complete, grid.minutes // minutes)
+            if not chosen.any():
+                continue
+            anchors_us, indexes = block_places(unit.clock.grid(minutes), starts_us[chosen])
+            anchors_us, rows = np.unique(anchors_us, return_inverse=True)
+            erased = blanks(len(anchors_us), BLOCK_SLOTS)
+            erased[rows, indexes] = segments.ERASED
+            series = catalogue.find_or_add(unit, KIND, FIELD, minutes)
+            segments.append(catalogue.session, [segments.Patch(series, anchors_us, erased)], revision)
+            if len(replaced_us := starts_us[chosen & ~np.isnan(readings.values)]):
+                guard.check(unit, replaced_us)
                 findings.warn(
                     f"These {cells.minutes}-minute readings of {unit.code} replace "
-                    f"{len(starts_us):,} of {minutes} minutes."
+                    f"{len(replaced_us):,} of {minutes} minutes."
                 )
 
 
-def _held(catalogue: Catalogue, unit: Unit, grid: Grid, slots: range, minutes: int) -> tuple[Grid, range, Flags]:
-    """Which readings of that length exist, a row for each of the unit's intervals."""
+def _stored(catalogue: Catalogue, unit: Unit, grid: Grid, slots: range, minutes: int) -> tuple[Ints, Readings]:
+    """The starts and the readings of that length, within some of the unit's intervals."""
     own_grid = unit.clock.grid(minutes)
     own_slots = own_grid.within(grid.start_us(slots.start), grid.start_us(slots.stop))
-    values = catalogue.read_slots(unit, KIND, FIELD, own_grid, own_slots).values
-    return own_grid, own_slots, ~np.isnan(values).reshape(len(slots), -1)
+    return own_grid.starts_us(own_slots), catalogue.read_slots(unit, KIND, FIELD, own_grid, own_slots)

@@ -10,7 +10,7 @@ from app.calc.base.arrays import Flags, Ints
 from app.db.engine import Lock, lock
 from app.db.models import Area, Unit
 from app.db.series import Owner
-from app.errors import ForbiddenError, NotFoundError
+from app.errors import NotFoundError
 from app.formats.findings import Findings, quoted
 from app.formats.tables.batch import Batch, Codes
 from app.formats.upload import KNOWN_CLOCKS
@@ -19,8 +19,6 @@ from app.schemas.readings.imports import WriteOptions
 from app.schemas.registry.areas import AreaIn, NodeIn
 from app.services.base.context import Context
 from app.services.registry import areas, nodes, units
-
-PARTICIPANT_WRITES = "A participant's key may write only projected_output_mw, in projections of its own units."
 
 
 @dataclass
@@ -62,8 +60,6 @@ class Owners:
 
     def lock_all(self, batches: Sequence[Batch]) -> None:
         """Always areas, then their series, then units, each in order, so that two imports cannot deadlock."""
-        if self.ctx.caller.participant_id is not None:
-            _require_own_projections(batches)
         area_batches = [batch for batch in batches if batch.layout.kind.owner == "area"]
         row_locked = [batch for batch in area_batches if batch.layout.kind.locks_area_row]
         series_locked = [batch for batch in area_batches if not batch.layout.kind.locks_area_row]
@@ -150,11 +146,3 @@ def _is_code(text: str) -> bool:
     except ValueError:
         return False
     return True
-
-
-def _require_own_projections(batches: Sequence[Batch]) -> None:
-    """With any other field, a participant could flatter or exclude itself."""
-    for batch in batches:
-        given = {name for name, values in batch.values.items() if not np.isnan(values).all()}
-        if batch.layout.kind.name != "projections" or given - {"projected_output_mw"}:
-            raise ForbiddenError(PARTICIPANT_WRITES)

@@ -8,7 +8,7 @@ import numpy as np
 
 from app.calc.base.arrays import optional, runs_of
 from app.calc.base.clock import MINUTE_US
-from app.db.models import Area
+from app.db.models import Area, Unit
 from app.db.series import Catalogue
 from app.errors import InvalidInputError
 from app.formats.findings import Findings
@@ -18,9 +18,9 @@ from app.schemas.readings.imports import ImportPart, ImportSpan, WriteOptions
 from app.schemas.screening.flags import Flag
 from app.services.base import revisions
 from app.services.base.context import Context
-from app.services.compliance import exclusions
+from app.services.compliance.locks import LockGuard
 from app.services.ldf import history, intake
-from app.services.readings.ingest import doubts
+from app.services.readings.ingest import doubts, permissions
 from app.services.readings.ingest.cells import Cells, Writer
 from app.services.readings.ingest.meters import replace_other_lengths
 from app.services.readings.ingest.owners import Owners
@@ -45,6 +45,7 @@ class Outcome:
 def ingest(
     ctx: Context, files: list[Records], batches: list[Batch], options: WriteOptions, findings: Findings
 ) -> Outcome:
+    permissions.require_fields(ctx.caller, batches)
     owners = Owners(ctx, options, findings)
     records = RecordWriter(ctx, options, findings, owners.registered)
     records.write(files)
@@ -58,6 +59,7 @@ def ingest(
         placed = _place(ctx, batch, owners, catalogue, findings)
         parts.append(_batch_part(batch, placed))
         for rows in placed:
+            permissions.require_open_intervals(ctx, catalogue, rows)
             grouped.setdefault((list(KINDS).index(batch.layout.kind.name), rows.owner.id, rows.minutes), []).append(
                 rows
             )
@@ -69,10 +71,14 @@ def ingest(
     for cells in groups:
         writer.add(cells)
     writer.flush()
-    replace_other_lengths(catalogue, groups, revision, findings)
-    for exclusion in records.new_exclusions:
-        exclusion.import_id = revision
-    exclusions.store(ctx, records.new_exclusions)
+    guard = LockGuard(ctx, options.reason)
+    for cells in groups:
+        if isinstance(cells.owner, Unit):
+            guard.check(cells.owner, cells.times_us[cells.changed])
+    replace_other_lengths(catalogue, groups, revision, guard, findings)
+    for warning in guard.warnings():
+        findings.warn(warning)
+    records.store_exclusions(revision)
 
     doubts.note_early(ctx, groups, revision, findings)
     snapshots, flags = _receive_snapshots(ctx, groups, revision, findings)

@@ -47,12 +47,20 @@ class RecordWriter:
     unchanged: int = 0
     new_exclusions: list[Exclusion] = field(default_factory=list)
     """Checked, and to be stored once the import has its id."""
+    repeated_exclusions: list[Exclusion] = field(default_factory=list)
 
     def write(self, files: list[Records]) -> None:
         for name, write in (("nodes", self._nodes), ("units", self._units), ("exclusions", self._exclusions)):
             if of_kind := [records for records in files if records.kind.name == name]:
                 self.ctx.caller.require_operator(f"Importing {name}")
                 write(of_kind)
+
+    def store_exclusions(self, import_id: int) -> None:
+        for exclusion in self.new_exclusions:
+            exclusion.import_id = import_id
+        for exclusion in set(self.repeated_exclusions) - set(self.new_exclusions):
+            exclusion.repeated_by = [*exclusion.repeated_by, import_id]
+        exclusions.store(self.ctx, self.new_exclusions)
 
     def _nodes(self, files: list[Records]) -> None:
         by_area: dict[str, dict[str, NodeIn]] = {}
@@ -71,10 +79,11 @@ class RecordWriter:
                 found_areas, where, "area", row.area, lambda code: areas.find(self.ctx, code)
             ) and self._look_up(found_participants, where, "participant", row.participant, self._participant):
                 try:
-                    _, changed = units.put_and_compare(
-                        self.ctx, row.unit, row.model_copy(update={"reason": self.options.reason})
-                    )
+                    body = row.model_copy(update={"reason": self.options.reason})
+                    stored, changed = units.put_and_compare(self.ctx, row.unit, body)
                     self._count(changed, of=1)
+                    for warning in stored.warnings:
+                        self.findings.warn(warning)
                 except (InvalidInputError, ConflictError) as error:
                     self.findings.fault(f"{where}: {error.detail}")
 
@@ -90,7 +99,7 @@ class RecordWriter:
             "area": lambda code: areas.find_locked(self.ctx, code),
             "unit": lambda code: units.find(self.ctx, code, locked=True),
         }
-        known: dict[Area | Unit, set[tuple[Any, ...]]] = {}
+        known: dict[Area | Unit, dict[tuple[Any, ...], Exclusion]] = {}
         for where, row in self._rows(files, ExclusionIn, lambda row: row.model_dump_json()):
             role, code = ("unit", row.unit) if row.unit else ("area", row.area or "")
             if not (owner := self._look_up(found[role], where, role, code, finders[role])):
@@ -101,14 +110,11 @@ class RecordWriter:
                 self.findings.fault(f"{where}: {error.detail}")
                 continue
             if owner not in known:
-                windows = select(Exclusion.starts_at, Exclusion.ends_at, Exclusion.reason).filter_by(
-                    **{f"{role}_id": owner.id}
-                )
-                known[owner] = set(map(tuple, self.ctx.session.execute(windows.where(exclusions.approved_at(None)))))
-            is_new = (window := (draft.starts_at, draft.ends_at, draft.reason)) not in known[owner]
-            known[owner].add(window)
-            self.new_exclusions += [draft] * is_new
-            self._count(is_new, of=1)
+                standing = select(Exclusion).filter_by(**{f"{role}_id": owner.id}).where(exclusions.approved_at(None))
+                known[owner] = {(e.starts_at, e.ends_at, e.reason): e for e in self.ctx.session.scalars(standing)}
+            window = known[owner].setdefault((draft.starts_at, draft.ends_at, draft.reason), draft)
+            (self.new_exclusions if window is draft else self.repeated_exclusions).append(window)
+            self._count(window is draft, of=1)
 
     def _rows(self, files: list[Records], model: type[Row], key: Callable[[Row], object]) -> Iterator[tuple[str, Row]]:
         """The valid rows, each once."""

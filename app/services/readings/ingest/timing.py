@@ -7,10 +7,10 @@ import numpy as np
 
 from app.calc.base.arrays import Flags, Floats, Ints
 from app.calc.base.clock import DAY_US, MINUTE_US
-from app.calc.screening.faults import MOST_AHEAD_US, beyond_capacity
+from app.calc.screening.faults import MOST_AHEAD_US, beyond_a_generator
 from app.db.models import Unit
 from app.db.series import LONGEST_LEAD_US, PAST_LEADS, Owner, lead_indexes
-from app.errors import ForbiddenError, InvalidInputError
+from app.errors import InvalidInputError
 from app.formats.findings import Findings
 from app.formats.tables.batch import Batch
 from app.schemas.base.common import INTERVAL_LENGTHS
@@ -54,7 +54,7 @@ def timed(
         starts_us, minutes = period_starts_us(owner, batch, findings)
         issued_us = instants_of(batch, "issued_at", owner.clock, findings)[0] if batch.layout.kind.issued else None
         numbered = _on_grid(
-            ctx, Timed(batch, owner, 0, starts_us, positions, issued_us), "interval_start", minutes, findings
+            Timed(batch, owner, 0, starts_us, positions, issued_us), "interval_start", minutes, findings
         )
         return [numbered] if len(numbered.batch) else []
     found = {role: instants_of(batch, role, owner.clock, findings) for role in batch.times}
@@ -81,7 +81,7 @@ def timed(
         parts = [(part, interval_minutes_of(kind, owner, part.times_us, declared, stored_lengths)) for part in groups]
     if len(parts) == 1 and len(found) == 1:
         _warn_if_mislabelled(rows, role, parts[0][1], findings)
-    placed = [_on_grid(ctx, part, role, minutes, findings) for part, minutes in parts]
+    placed = [_on_grid(part, role, minutes, findings) for part, minutes in parts]
     return [intervals for intervals in placed if len(intervals.batch)]
 
 
@@ -109,7 +109,7 @@ def _half_hourly_apart(rows: Timed) -> list[Timed]:
     return [rows]
 
 
-def _on_grid(ctx: Context, rows: Timed, role: str, minutes: int, findings: Findings) -> Timed:
+def _on_grid(rows: Timed, role: str, minutes: int, findings: Findings) -> Timed:
     owner, grid = rows.owner, rows.owner.clock.grid(minutes)
     on_grid = grid.is_boundary(rows.times_us)
     findings.faults_at(
@@ -121,13 +121,6 @@ def _on_grid(ctx: Context, rows: Timed, role: str, minutes: int, findings: Findi
     )
     starts_us = rows.times_us - grid.step_us if role == "interval_end" else rows.times_us
     intervals = replace(rows, minutes=minutes, times_us=starts_us).where(on_grid)
-    if ctx.caller.participant_id is not None and (started := intervals.times_us <= ctx.now_us()).any():
-        row = int(started.argmax())
-        raise ForbiddenError(
-            f"{intervals.batch.place(row)}: the interval from {owner.clock.local(intervals.times_us[row]).isoformat()} "
-            "has already started, and a participant may project only those that have not. Ask "
-            "the operator to correct it."
-        )
     if isinstance(owner, Unit):
         _warn_if_implausible(owner, intervals, findings)
     if intervals.issued_us is None:
@@ -171,9 +164,10 @@ def _not_in_future(ctx: Context, rows: Timed, findings: Findings) -> Timed:
 
 def _warn_if_implausible(unit: Unit, rows: Timed, findings: Findings) -> None:
     kind = rows.batch.layout.kind
-    full = unit.installed_capacity_mw * (rows.minutes / 60 if kind.is_energy else 1)
+    largest_mw = max([unit.installed_capacity_mw, *unit.capacity_changes.values()])
+    full = largest_mw * (rows.minutes / 60 if kind.is_energy else 1)
     for field, values in rows.batch.values.items():
-        if (too_large := beyond_capacity(values, at_capacity=full)).any():
+        if (too_large := beyond_a_generator(values, at_capacity=full)).any():
             findings.warn(
                 f"{too_large.sum():,} values of {field} are beyond the capacity of {unit.code}, which allows {full:g}; "
                 f"the largest is {_largest(values):g}. Check the unit: {_likely_slip(kind.is_energy, values, full)}."
@@ -185,6 +179,8 @@ def _largest(values: Floats) -> float:
 
 
 def _likely_slip(is_energy: bool, values: Floats, full: float) -> str:
+    if np.nanmax(values) <= 0:
+        return "their sign may be reversed"
     if not is_energy:
         return "they may be kW"
     return "they may be kWh" if _largest(values) > 75 * full else "they may be MW and not MWh"

@@ -1,0 +1,52 @@
+"""What a verdict rests on that a party could have withheld, mistyped or contrived. None of it changes a figure."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from app.calc.base.arrays import Flags, Floats
+from app.calc.compliance.formulas import Limits, Status, verdict
+from app.calc.compliance.intervals import NOT_EXCLUDED, Assessment, Inputs, assess
+from app.calc.compliance.options import FULL_ERROR_PCT
+from app.calc.screening.faults import beyond_a_generator
+
+LEAST_RESTRICTION_MW = 0.1
+"""A market that rounds its targets to a tenth of a MW can leave one this far below a projection."""
+
+
+def depends_on_missing(assessment: Assessment, status: Status, limits: Limits) -> bool:
+    """Whether errors of 100%, or of 0, in the missing intervals would reverse the verdict."""
+    if status == "no_data" or not (count := int(np.count_nonzero(assessment.missing))):
+        return False
+    supposed_pct = np.full(count, FULL_ERROR_PCT if status == "compliant" else 0.0)
+    return verdict(np.append(assessment.errors_pct[assessment.used], supposed_pct), limits).status != status
+
+
+def suspect_intervals(inputs: Inputs, assessment: Assessment) -> Flags:
+    """Those that bear on the verdict with a reading that the unit cannot have given, or that came before its time."""
+    capacity_mw = inputs.installed_capacity_mw
+    meters = beyond_a_generator(inputs.metered_mwh, at_capacity=capacity_mw * inputs.hours) | inputs.metered_early
+    projections = beyond_a_generator(inputs.projected_output_mw, at_capacity=capacity_mw)
+    projections |= beyond_a_generator(inputs.initial_loading_mw, at_capacity=capacity_mw)
+    sets_the_base = inputs.options.error_base != "installed_capacity"
+    return (meters & (assessment.used | sets_the_base)) | (projections & assessment.used)
+
+
+def without(inputs: Inputs, suspect: Flags) -> Assessment:
+    return assess(replace(inputs, metered_mwh=_blanked(inputs.metered_mwh, suspect)))
+
+
+def doubtful_restrictions(inputs: Inputs, assessment: Assessment) -> Flags:
+    """Excluded by a dispatch target alone, which may be a rounded projection, answer an absurd one, or be a code."""
+    target_mw, capacity_mw = inputs.dispatch_target_mw, inputs.installed_capacity_mw
+    doubtful = inputs.projected_output_mw - target_mw < LEAST_RESTRICTION_MW - 1e-9
+    doubtful |= (inputs.projected_output_mw > capacity_mw) | beyond_a_generator(target_mw, at_capacity=capacity_mw)
+    return np.asarray(doubtful & assessment.excluded & (inputs.window_reasons == NOT_EXCLUDED))
+
+
+def unrestricted(inputs: Inputs, doubtful: Flags) -> Assessment:
+    return assess(replace(inputs, dispatch_target_mw=_blanked(inputs.dispatch_target_mw, doubtful)))
+
+
+def _blanked(values: Floats, chosen: Flags) -> Floats:
+    return np.where(chosen, np.nan, values)

@@ -1,0 +1,1 @@
+"""Compliance reports, their public summaries, and a unit's workings."""

@@ -1,0 +1,139 @@
+"""The part of a compliance report that covers the whole fleet, and that its public summary shares."""
+
+from collections.abc import Sequence
+
+from app.calc.compliance.formulas import Technology
+from app.reports.compliance.units import (
+    STATUSES,
+    TECHNOLOGIES,
+    capacity_words,
+    caveat_words,
+    distribution_chart,
+    error_label,
+    status_words,
+)
+from app.reports.document import Chart, Charts, Rule, Section, Series, Table, Text
+from app.reports.wording import against, counted, number, percent_short_of_all
+from app.schemas.compliance.reports import PublicReport, PublicUnit, ReportDraft, ReportOut, TechnologySummary
+from app.schemas.compliance.standards import LimitsOut
+from app.schemas.compliance.verdicts import ComplianceOut
+
+Report = ReportOut | ReportDraft | PublicReport
+
+
+def overview(report: Report) -> list[Section]:
+    fleet = report.fleet
+    headline = (
+        f"Of {counted(fleet.units, 'unit')}, {fleet.compliant:,} met the standards and {fleet.non_compliant:,} did not."
+    )
+    headline += f" {fleet.no_data:,} had no usable data." if fleet.no_data else ""
+    headline += " Results marked * are provisional." if report.provisional else ""
+    rows = [
+        [TECHNOLOGIES[t.technology], f"{t.mape_limit_pct:g}", f"{t.perc95_limit_pct:g}"]
+        + [f"{count:,}" for count in (t.units, t.compliant, t.non_compliant, t.no_data)]
+        for t in report.technologies
+    ]
+    headers = ["Technology", "MAPE limit %", "Perc95 limit %", "Units", "Compliant", "Non-compliant", "No data"]
+    sections = [Section("Fleet summary", [Text(headline), Table(headers, "lrrrrrr", rows)]), _verdicts(report)]
+    scored = [summary for summary in report.technologies if summary.mape]
+    if scored and report.kind in ("review", "end_of_transition"):
+        sections += [Section("By technology", []), *(_technology(summary, report.units) for summary in scored)]
+    return sections
+
+
+def is_of_first_release(report: Report) -> bool:
+    """Such a report keeps the layout that it was issued with. Its public summary gains the caveats."""
+    return not isinstance(report, PublicReport) and report.letter is None
+
+
+def owner_words(report: Report, unit: ComplianceOut | PublicUnit) -> str:
+    names = {} if isinstance(report, PublicReport) else report.participants
+    name = unit.participant_name if isinstance(unit, PublicUnit) else names.get(unit.participant)
+    return name or unit.participant
+
+
+def _verdicts(report: Report) -> Section:
+    units: Sequence[ComplianceOut | PublicUnit] = report.units
+    ordered = sorted(units, key=lambda unit: (unit.status != "non_compliant", unit.status != "no_data"))
+    columns = [
+        ("Unit", "w", [u.unit for u in ordered]),
+        ("Participant", "w", [owner_words(report, u) for u in ordered]),
+        ("Technology", "l", [TECHNOLOGIES[u.technology] for u in ordered]),
+        ("Capacity MW", "r", [capacity_words(u) for u in ordered]),
+        ("MAPE %", "r", [against(u.mape_pct, u.mape_limit_pct) for u in ordered]),
+        ("Limit %", "r", [f"{u.mape_limit_pct:g}" for u in ordered]),
+        ("Perc95 %", "r", [against(u.perc95_pct, u.perc95_limit_pct) for u in ordered]),
+        ("Limit %", "r", [f"{u.perc95_limit_pct:g}" for u in ordered]),
+        ("Coverage %", "r", [percent_short_of_all(u.coverage_pct) for u in ordered]),
+        ("Verdict", "l", [status_words(u) for u in ordered]),
+    ]
+    provisional = "* Provisional: " + "; ".join(caveat_words(units)) + "."
+    if is_of_first_release(report):
+        columns = [column for column in columns if column[0] not in ("Capacity MW", "Coverage %")]
+        provisional = "* Provisional: the year is not complete, or data coverage is low."
+    headers, align, cells = zip(*columns, strict=True)
+    failing = [k for k, unit in enumerate(ordered) if unit.status == "non_compliant"]
+    notes = {
+        provisional: any(unit.provisional for unit in units),
+        "\u2020 In a transition period, so not liable to sanctions (clause 4.5.2).": not all(
+            unit.sanctionable for unit in units
+        ),
+        "\u2021 Its inputs have changed since this was issued.": any(getattr(unit, "stale", False) for unit in units),
+    }
+    table = Table(headers, "".join(align), list(zip(*cells, strict=True)), failing)
+    return Section("Verdicts", [table, *(Text(note, "small") for note, applies in notes.items() if applies)])
+
+
+def fleet_chart(
+    technology: Technology,
+    limits: LimitsOut,
+    units: Sequence[ComplianceOut | PublicUnit],
+    proposal: LimitsOut | None = None,
+) -> Chart:
+    own = [unit for unit in units if unit.technology == technology and unit.mape_pct is not None]
+    rules = [Rule("Limits", limits.mape_limit_pct, "x", 4), Rule("_", limits.perc95_limit_pct, "y", 4)]
+    if proposal:
+        rules += [Rule("Proposed", proposal.mape_limit_pct, "x", 2), Rule("_", proposal.perc95_limit_pct, "y", 2)]
+    groups = [(status, [unit for unit in own if unit.status == status]) for status in ("compliant", "non_compliant")]
+    series = [
+        Series(STATUSES[status], [u.mape_pct or 0 for u in group], [u.perc95_pct for u in group], "points", colour)
+        for colour, (status, group) in enumerate(groups)
+        if group
+    ]
+    widest = max(*(unit.mape_pct or 0 for unit in own), *(rule.value for rule in rules if rule.axis == "x"))
+    return Chart(
+        f"{TECHNOLOGIES[technology]} units against the limits",
+        "MAPE, %",
+        "Perc95, %",
+        series,
+        rules,
+        x_range=(0, 1.1 * widest),
+    )
+
+
+def _technology(summary: TechnologySummary, units: Sequence[ComplianceOut | PublicUnit]) -> Section:
+    scored = summary.compliant + summary.non_compliant
+    text = (
+        f"{summary.compliant:,} of {counted(scored, 'unit')} with data met the limits in force: MAPE "
+        f"{summary.mape_limit_pct:g}% and Perc95 {summary.perc95_limit_pct:g}%."
+    )
+    if proposal := summary.proposal:
+        text += (
+            f" Under the proposed {proposal.mape_limit_pct:g}% and {proposal.perc95_limit_pct:g}%, "
+            f"{proposal.would_pass:,} would pass and {proposal.would_fail:,} would fail."
+        )
+    spreads = [
+        [name, *(number(value) for _, value in spread)]
+        for name, spread in (("MAPE %", summary.mape), ("Perc95 %", summary.perc95))
+        if spread
+    ]
+    limits = {"mape_limit_pct": summary.mape_limit_pct, "perc95_limit_pct": summary.perc95_limit_pct}
+    x_label = error_label(next(unit for unit in units if unit.technology == summary.technology))
+    charts = [
+        fleet_chart(summary.technology, summary, units, summary.proposal),
+        distribution_chart("All the units' errors", summary.distribution, x_label=x_label, **limits),
+    ]
+    table = Table(
+        ["Across units", "Lowest", "Lower quartile", "Median", "Upper quartile", "Highest"], "lrrrrr", spreads
+    )
+    return Section(TECHNOLOGIES[summary.technology], [Text(text), table, Charts(charts)], level=2)

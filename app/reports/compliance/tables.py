@@ -1,0 +1,109 @@
+"""A compliance report as tables: those for programs, whose columns keep their places, and those for people."""
+
+from typing import Any
+
+import polars as pl
+
+from app.reports.compliance.fleet import Report, is_of_first_release, owner_words
+from app.reports.compliance.units import ERROR_BASES, PROVISIONAL, STATUSES, TECHNOLOGIES, UNSUBMITTED, caveats
+from app.reports.wording import frame, words
+from app.schemas.compliance.reports import PublicReport, PublicUnit, ReportDraft, ReportWindow, UnitDetail
+from app.schemas.compliance.verdicts import ComplianceOut
+
+SUMMARY = "Summary"
+DETAIL_SHEETS = {"Monthly": "monthly", "Distribution": "distribution", "Longest gaps": "missing_ranges"}
+NESTED = ("owners", "capacities", "without_suspect", "with_doubtful_restrictions", "outside_transition")
+Row = dict[str, Any]
+
+
+def csv_table(report: Report) -> pl.DataFrame:
+    report_id = None if isinstance(report, ReportDraft) else report.id
+    identity = {"report_id": report_id, "edition": report.edition, "rule_version": report.rule_version}
+    wide = [{} for _ in report.units] if isinstance(report, PublicReport) else map(_wide, report.details)
+    rows = [first | more | identity | later for (first, later), more in zip(_unit_rows(report), wide, strict=True)]
+    return frame(rows or [identity])
+
+
+def sheets(report: Report) -> dict[str, pl.DataFrame]:
+    fleet = [each.model_dump(mode="json", exclude={"distribution"}, exclude_none=True) for each in report.technologies]
+    tables = {"Fleet": fleet, "Units": [first | later for first, later in _unit_rows(report)]}
+    if not isinstance(report, PublicReport):
+        details = [detail.model_dump(mode="json") for detail in report.details]
+        for title, name in DETAIL_SHEETS.items():
+            tables[title] = [{"unit": detail["unit"], **row} for detail in details for row in detail[name]]
+        tables["Changes"] = [change.model_dump(mode="json", exclude_none=True) for change in report.changes]
+    if not is_of_first_release(report):
+        tables[SUMMARY] = [_summary(report, unit) for unit in report.units]
+    if not isinstance(report, PublicReport):
+        tables["Exclusion windows"] = list(map(_window, report.exclusions))
+    return {name: frame(table) for name, table in tables.items()}
+
+
+def _unit_rows(report: Report) -> list[tuple[Row, Row]]:
+    """Each unit's columns of release 1.0.0, and those added since."""
+    rows = []
+    for unit in report.units:
+        fields = unit.model_dump(mode="json")
+        count = list(fields).index("provisional" if isinstance(unit, PublicUnit) else "input_revision") + 1
+        first = dict(list(fields.items())[:count])
+        later = {name: value for name, value in list(fields.items())[count:] if name not in NESTED}
+        later |= {"participant_name": owner_words(report, unit), "installed_capacity_mw": _last_capacity_mw(unit)}
+        rows.append((first, {} if is_of_first_release(report) else later))
+    return rows
+
+
+def _last_capacity_mw(unit: ComplianceOut | PublicUnit) -> float | None:
+    return unit.capacities[-1].installed_capacity_mw if unit.capacities else None
+
+
+def _wide(detail: UnitDetail) -> Row:
+    """The trend and the distribution as columns, since a CSV file holds one table."""
+    row: Row = {}
+    for month in detail.monthly:
+        name = month.billing_period.replace("-", "_")
+        row |= {f"mape_{name}_pct": month.mape_pct, f"perc95_{name}_pct": month.perc95_pct}
+    return row | {f"intervals_with_error_from_{bin_.from_pct:g}_pct": bin_.intervals for bin_ in detail.distribution}
+
+
+def _summary(report: Report, unit: ComplianceOut | PublicUnit) -> Row:
+    remarks = [f"Provisional: {PROVISIONAL[reason]}." for reason in unit.provisional_reasons]
+    if isinstance(unit, PublicUnit):
+        remarks += ["Its inputs have changed since this was issued."] * unit.stale
+    else:
+        remarks += caveats(unit)
+    remarks += [
+        f"{c.installed_capacity_mw:,.10g} MW from {c.effective_from}." for c in unit.capacities if unit.capacities[1:]
+    ]
+    return {
+        "Unit": unit.unit,
+        "Name": unit.name,
+        "Participant": owner_words(report, unit),
+        "Technology": TECHNOLOGIES[unit.technology],
+        "Verdict": STATUSES[unit.status],
+        "MAPE (%)": unit.mape_pct,
+        "MAPE limit (%)": unit.mape_limit_pct,
+        "Perc95 (%)": unit.perc95_pct,
+        "Perc95 limit (%)": unit.perc95_limit_pct,
+        "Coverage (%)": unit.coverage_pct,
+        "Installed capacity (MW)": _last_capacity_mw(unit),
+        "First day": report.first_day,
+        "Last day": report.last_day,
+        "In transition": "No" if unit.sanctionable else "Yes",
+        "An error is a share of": ERROR_BASES[unit.error_base],
+        "An interval without a projection": UNSUBMITTED[unit.unsubmitted],
+        "Remarks": " ".join(remarks) or None,
+    }
+
+
+def _window(window: ReportWindow) -> Row:
+    """A spreadsheet's times have no zone, so these are on the market's clock."""
+    return {
+        "No.": window.id,
+        "Unit": window.unit or f"All of {window.area}",
+        "From": window.start.replace(tzinfo=None),
+        "To": window.end.replace(tzinfo=None),
+        "Reason": words(window.reason).capitalize(),
+        "Filed by": window.filed_by,
+        "Approved by": window.approved_by,
+        "Approved on": window.approved_at.replace(tzinfo=None),
+    }

@@ -1,0 +1,202 @@
+"""One unit's part of a compliance report."""
+
+import calendar
+from collections.abc import Mapping, Sequence
+from datetime import date
+
+from app.calc.compliance.formulas import is_below
+from app.calc.compliance.intervals import ERROR_BINS_PCT
+from app.errors import listed
+from app.reports.document import Block, Chart, Charts, Rule, Section, Series, Table, Text
+from app.reports.wording import NO_VALUE, against, counted, day, number, percent_short_of_all, span, words
+from app.schemas.compliance.reports import PublicUnit, UnitDetail
+from app.schemas.compliance.verdicts import BillingPeriodFigures, ComplianceOut, ErrorBin, Figures, UnitAnalysis
+
+TECHNOLOGIES = {"solar": "Solar", "wind": "Wind", "run_of_river": "Run-of-river"}
+STATUSES = {"compliant": "Compliant", "non_compliant": "Non-compliant", "no_data": "No data"}
+INPUTS = {"initial_loading_mw": "initial loading", "projected_output_mw": "projected output", "metered_mwh": "meter"}
+PROVISIONAL = {
+    "year_running": "the year is still running",
+    "part_year": "it covers part of the year",
+    "low_coverage": "data coverage is low",
+    "depends_on_missing": "the missing intervals could reverse it",
+    "suspect_readings": "it includes suspect readings",
+    "doubtful_restrictions": "it would fail without doubtful dispatch restrictions",
+}
+ERROR_BASES = {
+    "installed_capacity": "the quantity at installed capacity",
+    "max_metered_day": "the largest metered quantity of its day",
+    "max_metered_billing_period": "the largest metered quantity of its billing period",
+}
+UNSUBMITTED = {"leave_out": "is left out", "zero": "is projected at zero", "full_error": "has an error of 100%"}
+TIME_REASONS = {"year_running", "part_year"}
+GAPS_SHOWN = 3
+
+
+def status_words(unit: ComplianceOut | PublicUnit) -> str:
+    is_stale = isinstance(unit, PublicUnit) and unit.stale
+    return STATUSES[unit.status] + "*" * unit.provisional + "\u2020" * (not unit.sanctionable) + "\u2021" * is_stale
+
+
+def capacity_words(unit: ComplianceOut | PublicUnit) -> str:
+    return " \u2192 ".join(f"{change.installed_capacity_mw:,.10g}" for change in unit.capacities) or NO_VALUE
+
+
+def caveat_words(units: Sequence[ComplianceOut | PublicUnit]) -> list[str]:
+    """Each reason for being provisional, with its units unless it holds for all."""
+    holders = {reason: [u.unit for u in units if reason in u.provisional_reasons] for reason in PROVISIONAL}
+    return [
+        PROVISIONAL[reason] + f" ({listed(codes, most=12)})" * (len(codes) < len(units))
+        for reason, codes in holders.items()
+        if codes
+    ]
+
+
+def options_words(unit: ComplianceOut | PublicUnit) -> str:
+    return (
+        f"an error is a share of {ERROR_BASES[unit.error_base]}, and an interval without a projection "
+        f"{UNSUBMITTED[unit.unsubmitted]}"
+    )
+
+
+def caveats(unit: ComplianceOut) -> list[str]:
+    """What else a reader must know of the verdict."""
+
+    def outcome(figures: Figures | None) -> str:
+        if figures is None or figures.status == "no_data":
+            return "no interval would be left"
+        mape, perc95 = (
+            against(figures.mape_pct, unit.mape_limit_pct),
+            against(figures.perc95_pct, unit.perc95_limit_pct),
+        )
+        return f"MAPE would be {mape}% and Perc95 {perc95}% ({STATUSES[figures.status].lower()})"
+
+    found = []
+    if unit.unsubmitted_intervals:
+        found.append(f"No projection was submitted for {counted(unit.unsubmitted_intervals, 'metered interval')}.")
+    if unit.depends_on_missing:
+        found.append(f"Errors in the {counted(unit.intervals.missing, 'missing interval')} could reverse the verdict.")
+    if unit.suspect_intervals:
+        found.append(
+            f"A reading is suspect in {counted(unit.suspect_intervals, 'interval')}. Without such readings, "
+            f"{outcome(unit.without_suspect)}."
+        )
+    if unit.doubtful_restrictions:
+        found.append(
+            f"A doubtful dispatch restriction excludes {counted(unit.doubtful_restrictions, 'interval')}. Without such "
+            f"restrictions, {outcome(unit.with_doubtful_restrictions)}."
+        )
+    if unit.outside_transition:
+        found.append(f"Without the days in a transition period, {outcome(unit.outside_transition)}.")
+    return found
+
+
+def verdict(unit: ComplianceOut) -> Text:
+    if unit.mape_pct is None or unit.perc95_pct is None:
+        return Text("No data: no interval could be used.", "notice")
+    figures = (("MAPE", unit.mape_pct, unit.mape_limit_pct), ("Perc95", unit.perc95_pct, unit.perc95_limit_pct))
+    text = f"{STATUSES[unit.status]}. " + " ".join(
+        f"{name} {against(value, limit)}% is {'' if is_below(value, limit) else 'not '}below {limit:g}%."
+        for name, value, limit in figures
+    )
+    if unit.provisional:
+        text += f" Provisional, since {' and '.join(PROVISIONAL[reason] for reason in unit.provisional_reasons)}."
+    if not unit.sanctionable:
+        text += " A transition period applies, so there is no sanction."
+    is_unproven = unit.depends_on_missing is not None and not set(unit.provisional_reasons) <= TIME_REASONS
+    return Text(text, "bad" if unit.status != "compliant" else "notice" if is_unproven else "good")
+
+
+def error_label(unit: ComplianceOut | PublicUnit) -> str:
+    return "Error, % of capacity" if unit.error_base == "installed_capacity" else "Error, % of largest metered"
+
+
+def trend_chart(unit: ComplianceOut, analysis: UnitAnalysis) -> Chart:
+    months = range(1, len(analysis.monthly) + 1)
+    return Chart(
+        "Trend by billing period",
+        "Billing period",
+        error_label(unit),
+        [
+            Series("MAPE", months, [month.mape_pct for month in analysis.monthly]),
+            Series("Perc95", months, [month.perc95_pct for month in analysis.monthly], colour=1),
+        ],
+        [Rule("MAPE limit", unit.mape_limit_pct), Rule("Perc95 limit", unit.perc95_limit_pct, colour=1)],
+        x_ticks=[(month, calendar.month_abbr[month]) for month in range(1, 13)],
+        x_range=(0.5, 12.5),
+    )
+
+
+def distribution_chart(
+    title: str, bins: Sequence[ErrorBin], *, x_label: str, mape_limit_pct: float, perc95_limit_pct: float
+) -> Chart:
+    total, step, last = sum(bin_.intervals for bin_ in bins) or 1, ERROR_BINS_PCT.step, ERROR_BINS_PCT[-1]
+    centres, shares_pct = [b.from_pct + step / 2 for b in bins], [100 * b.intervals / total for b in bins]
+    return Chart(
+        title,
+        x_label,
+        "Intervals, %",
+        [Series("Used intervals", centres, shares_pct, "bars", width=0.9 * step)],
+        [Rule("MAPE limit", mape_limit_pct, "x"), Rule("Perc95 limit", perc95_limit_pct, "x", colour=1)],
+        x_ticks=[(edge, f"{edge}{'+' * (edge == last)}") for edge in ERROR_BINS_PCT[::2]],
+        x_range=(0, max(last, mape_limit_pct, perc95_limit_pct) + step),
+    )
+
+
+def unit_charts(unit: ComplianceOut, analysis: UnitAnalysis) -> Charts:
+    limits = {"mape_limit_pct": unit.mape_limit_pct, "perc95_limit_pct": unit.perc95_limit_pct}
+    return Charts(
+        [
+            trend_chart(unit, analysis),
+            distribution_chart("Distribution of errors", analysis.distribution, x_label=error_label(unit), **limits),
+        ]
+    )
+
+
+def monthly_table(unit: ComplianceOut, analysis: UnitAnalysis) -> Table:
+    months: list[BillingPeriodFigures | ComplianceOut] = [*analysis.monthly, unit]
+    rows = [
+        ["MAPE %", *(against(month.mape_pct, unit.mape_limit_pct) for month in months)],
+        ["Perc95 %", *(against(month.perc95_pct, unit.perc95_limit_pct) for month in months)],
+        *(
+            [state.title(), *(f"{getattr(month.intervals, state):,}" for month in months)]
+            for state in ("used", "excluded", "missing")
+        ),
+    ]
+    return Table(["Period", *calendar.month_abbr[1 : len(months)], "All"], "l" + "r" * len(months), rows)
+
+
+def unit_section(unit: ComplianceOut, detail: UnitDetail, names: Mapping[str, str]) -> Section:
+    coverage = "" if unit.coverage_pct is None else f", coverage {number(unit.coverage_pct, 1)}%"
+    about = (
+        f"{TECHNOLOGIES[unit.technology]}, participant {unit.participant}, area {unit.area}. "
+        f"{counted(unit.intervals.expected, 'interval')} expected{coverage}. Input revision {unit.input_revision}."
+    )
+    blocks: list[Block] = [Text(_terms(unit, names) if unit.owners else about, "small"), verdict(unit)]
+    blocks += [Text(" ".join(found))] if (found := caveats(unit)) else []
+    if unit.intervals.used:
+        blocks += [unit_charts(unit, detail), monthly_table(unit, detail)]
+    notes = []
+    if excluded := [f"{words(reason)} {count:,}" for reason, count in unit.excluded_by_reason.items() if count]:
+        notes.append(f"Excluded intervals: {', '.join(excluded)}.")
+    if longest := sorted(detail.missing_ranges, key=lambda gap: -gap.intervals)[:GAPS_SHOWN]:
+        gaps = "; ".join(
+            f"{span(gap.start, gap.end)} (no {', '.join(INPUTS[name] for name in gap.inputs)})" for gap in longest
+        )
+        which = ", the longest" if detail.missing_range_count > len(longest) else ""
+        notes.append(f"Missing in {counted(detail.missing_range_count, 'range')}{which}: {gaps}.")
+    blocks += [Text(" ".join(notes), "small")] if notes else []
+    return Section(unit.unit + (f": {unit.name}" if unit.name else ""), blocks, level=2)
+
+
+def _terms(unit: ComplianceOut, names: Mapping[str, str]) -> str:
+    def since(first_day: date | None) -> str:
+        return f" from {day(first_day)}" if first_day and first_day > unit.period_start.date() else ""
+
+    owners = ", then ".join(f"{names[t.participant]} ({t.participant}){since(t.start)}" for t in unit.owners)
+    capacities = ", then ".join(f"{c.installed_capacity_mw:,.10g} MW{since(c.effective_from)}" for c in unit.capacities)
+    coverage = "" if unit.coverage_pct is None else f", coverage {percent_short_of_all(unit.coverage_pct)}%"
+    return (
+        f"{TECHNOLOGIES[unit.technology]}, area {unit.area}. Installed capacity {capacities}. Owned by {owners}. "
+        f"{counted(unit.intervals.expected, 'interval')} expected{coverage}. Input revision {unit.input_revision}."
+    )

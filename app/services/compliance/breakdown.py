@@ -1,0 +1,107 @@
+"""A period interval by interval, from which its figures can be worked out again."""
+
+import numpy as np
+import polars as pl
+
+from app.calc.base.arrays import Ints
+from app.calc.compliance import caveats
+from app.calc.compliance.formulas import EXCLUSION_REASONS, billing_period_dates
+from app.calc.compliance.intervals import Assessment, assess
+from app.errors import InsufficientDataError
+from app.formats.export import as_csv, iso_times
+from app.schemas.base.common import Page
+from app.schemas.compliance.verdicts import BreakdownQuery, ComplianceInterval, Period, WorkbookQuery
+from app.schemas.compliance.workings import Workings
+from app.services.base.context import Context
+from app.services.base.paging import cursor_for, key_of, whole_number
+from app.services.compliance.inputs import Loaded
+from app.services.compliance.verdicts import figures, load_unit
+from app.services.registry import owners
+from app.services.registry.owners import Span
+
+
+def search(ctx: Context, unit_code: str, query: BreakdownQuery) -> Page[ComplianceInterval]:
+    frame = _intervals(ctx, unit_code, query)
+    if query.cursor:
+        frame = frame.filter(pl.col("slot") > key_of(query.cursor, whole_number))
+    next_cursor = cursor_for(frame["slot"][query.limit - 1]) if frame.height > query.limit else None
+    items = [ComplianceInterval(**row) for row in frame.head(query.limit).drop("slot").iter_rows(named=True)]
+    return Page(items=items, next_cursor=next_cursor)
+
+
+def search_csv(ctx: Context, unit_code: str, query: BreakdownQuery) -> bytes:
+    return as_csv(_intervals(ctx, unit_code, query).select(pl.lit(unit_code).alias("unit"), pl.exclude("slot")))
+
+
+def _intervals(ctx: Context, unit_code: str, query: BreakdownQuery) -> pl.DataFrame:
+    loaded = load_unit(ctx, unit_code, query, query.as_of)
+    clock = loaded.scope.clock
+    start_us = clock.bound_us(query.start) if query.start else loaded.scope.start_us
+    end_us = clock.bound_us(query.end) if query.end else loaded.scope.end_us
+    frame = _frame(loaded, assess(loaded.inputs), Span(start_us, end_us))
+    return frame.filter(state=query.state) if query.state else frame
+
+
+def workings(ctx: Context, unit_code: str, query: WorkbookQuery) -> Workings:
+    period = Period.model_construct(year=int(query.billing_period[:4]), through=query.billing_period)
+    loaded = load_unit(ctx, unit_code, period, query.as_of)
+    scope, assessment = loaded.scope, assess(loaded.inputs)
+    span = Span(*map(scope.clock.midnight_us, billing_period_dates(query.billing_period)))
+    starts_us = scope.grid.starts_us(scope.slots)
+    inside = owners.within([span], starts_us)
+    if not (shown := inside & owners.within(scope.shown, starts_us)).any():
+        raise InsufficientDataError(
+            f"Billing period {query.billing_period} has no elapsed interval of {unit_code} that this key can see."
+        )
+    windows = pl.Series([*EXCLUSION_REASONS, None]).gather(loaded.inputs.window_reasons[shown])
+    return Workings(
+        unit=scope.terms,
+        billing_period=query.billing_period,
+        timezone=scope.clock.timezone,
+        as_of=scope.clock.local(scope.version.as_of or ctx.now()),
+        limits=scope.limits,
+        options=scope.options,
+        figures=figures(assessment, scope.limits, shown),
+        is_whole=bool((shown == inside).all()),
+        intervals=_frame(loaded, assessment, span).with_columns(window_reason=windows),
+    )
+
+
+def _frame(loaded: Loaded, assessment: Assessment, span: Span) -> pl.DataFrame:
+    scope, inputs = loaded.scope, loaded.inputs
+    starts_us = scope.grid.starts_us(scope.slots)
+    frame = pl.DataFrame(
+        {
+            "slot": scope.grid.slots_at(starts_us),
+            "interval_start": iso_times(scope.clock, starts_us),
+            "interval_end": iso_times(scope.clock, starts_us + scope.grid.step_us),
+            "state": pl.Series(["used", "excluded", "missing"]).gather(assessment.excluded + 2 * assessment.missing),
+            "initial_loading_mw": inputs.initial_loading_mw,
+            "projected_output_mw": inputs.projected_output_mw,
+            "dispatch_target_mw": inputs.dispatch_target_mw,
+            "projected_mwh": assessment.projected_mwh,
+            "metered_mwh": inputs.metered_mwh,
+            "installed_capacity_mw": inputs.installed_capacity_mw,
+            "error_pct": assessment.errors_pct,
+            "exclusion_reason": pl.Series([*EXCLUSION_REASONS, None]).gather(assessment.reasons),
+            "exclusion_id": pl.Series(_exclusion_ids(loaded, assessment)).replace(0, None),
+            "base_mwh": assessment.base_mwh,
+            "unsubmitted": assessment.unsubmitted,
+            "suspect": caveats.suspect_intervals(inputs, assessment),
+        },
+        nan_to_null=True,
+    )
+    return frame.filter(owners.within([span], starts_us) & owners.within(scope.shown, starts_us))
+
+
+def _exclusion_ids(loaded: Loaded, assessment: Assessment) -> Ints:
+    """For each interval, the oldest window that gives its reason, or 0."""
+    grid, slots = loaded.scope.grid, loaded.scope.slots
+    ids = np.zeros(len(slots), np.int64)
+    for window in sorted(loaded.windows, reverse=True):
+        covered = slice(
+            max(0, grid.slot_at(window.start_us) - slots.start),
+            max(0, grid.slot_at(window.end_us - 1) + 1 - slots.start),
+        )
+        ids[covered][assessment.reasons[covered] == window.reason] = window.exclusion_id
+    return ids

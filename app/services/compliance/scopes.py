@@ -1,0 +1,134 @@
+"""A unit over a period: its registration, owners and standard, as they are now or as they stood at some time."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date, datetime, timedelta
+
+from app.calc.base.clock import Grid, MarketClock, to_us
+from app.calc.compliance import formulas
+from app.calc.compliance.options import Options
+from app.db.models import Unit
+from app.db.segments import Version
+from app.schemas.compliance.verdicts import Period
+from app.schemas.registry.units import CapacityChange, Tenure, UnitOut
+from app.services.base import audit, revisions
+from app.services.base.context import Context
+from app.services.compliance import standards
+from app.services.registry import owners, units
+from app.services.registry.owners import ALL_TIME, Span
+
+
+@dataclass(frozen=True)
+class Scope:
+    """One unit over one period."""
+
+    unit: Unit = field(repr=False)
+    terms: UnitOut
+    """The unit's registration at the time asked about."""
+    period: Period
+    version: Version
+    start_us: int
+    end_us: int
+    now_us: int
+    limits: formulas.Limits
+    options: Options
+    transitions: tuple[Span, ...]
+    """Those that overlap the period."""
+    min_coverage_pct: float
+    shown: tuple[Span, ...] = (ALL_TIME,)
+    """The time whose intervals the caller may see."""
+
+    @property
+    def days(self) -> tuple[date, date]:
+        """The first, and the one after the last."""
+        return formulas.year_dates(self.period.year, self.period.through_month)
+
+    @property
+    def owners(self) -> list[Tenure]:
+        all_time = self.terms.owners or [Tenure(participant=self.terms.participant, start=None, end=None)]
+        return owners.during(all_time, *self.days)
+
+    @property
+    def capacities(self) -> list[CapacityChange]:
+        (first_day, end_day), terms = self.days, self.terms
+        by_day = {first_day: terms.installed_capacity_mw}
+        for change in (change for change in terms.capacity_changes if change.effective_from < end_day):
+            by_day[max(change.effective_from, first_day)] = change.installed_capacity_mw
+        return [CapacityChange(effective_from=day, installed_capacity_mw=mw) for day, mw in by_day.items()]
+
+    @property
+    def sanctionable(self) -> bool:
+        return not any(transition.end_us >= self.end_us for transition in self.transitions)
+
+    @property
+    def clock(self) -> MarketClock:
+        return self.unit.clock
+
+    @property
+    def grid(self) -> Grid:
+        return self.clock.grid(self.terms.interval_minutes)
+
+    @property
+    def year_is_running(self) -> bool:
+        return self.now_us < self.clock.midnight_us(formulas.year_dates(self.period.year)[1])
+
+    @property
+    def registered_slots(self) -> range:
+        """The period's intervals throughout which the unit is registered."""
+        since, until = self.terms.registered_from, self.terms.retired_at
+        return self.grid.within(
+            max(self.start_us, to_us(since)) if since else self.start_us,
+            min(self.end_us, to_us(until)) if until else self.end_us,
+        )
+
+    @property
+    def slots(self) -> range:
+        """Those of them that have elapsed."""
+        registered = self.registered_slots
+        return range(registered.start, max(registered.start, min(registered.stop, self.grid.slot_at(self.now_us))))
+
+
+def scopes_of(ctx: Context, fleet: Sequence[Unit], period: Period, as_of: datetime | None = None) -> list[Scope]:
+    """With `as_of`, units that were not yet in the registry are left out."""
+    scopes, rulebook = [], standards.Rulebook.load(ctx)
+    first_day, end_day = formulas.year_dates(period.year, period.through_month)
+    for unit in fleet:
+        clock, terms = unit.clock, units.describe(ctx, unit)
+        version = revisions.version_at(ctx, clock, as_of)
+        if version.as_of:
+            if not (states := audit.states_at(ctx, "unit", [unit.code], version.as_of)):
+                continue
+            terms = UnitOut.model_validate(states[unit.code])
+        now_us = to_us(min(version.as_of, max(ctx.now(), ctx.records.latest())) if version.as_of else ctx.now())
+        in_force = terms.technology, end_day - timedelta(days=1), version.as_of
+        scopes.append(
+            Scope(
+                unit,
+                terms,
+                period,
+                version,
+                start_us=clock.midnight_us(first_day),
+                end_us=clock.midnight_us(end_day),
+                now_us=now_us,
+                limits=rulebook.limits(*in_force),
+                options=rulebook.options(*in_force),
+                transitions=tuple(
+                    Span(clock.midnight_us(t.starts_on), clock.midnight_us(t.ends_before))
+                    for t in rulebook.transitions_over(first_day, end_day, version.as_of)
+                ),
+                min_coverage_pct=ctx.settings.min_coverage_pct,
+            )
+        )
+    return scopes
+
+
+def shown_to_caller(ctx: Context, scopes: Iterable[Scope]) -> list[Scope]:
+    """A participant has those in which it owns the unit at some time, and sees the intervals of that time."""
+    shown = []
+    for scope in scopes:
+        spans = owners.visible_spans(ctx, scope.unit)
+        if owners.is_own_throughout(ctx, scope.unit, scope.start_us, scope.end_us):
+            shown.append(scope)
+        elif any(span.start_us < scope.end_us and scope.start_us < span.end_us for span in spans):
+            shown.append(replace(scope, shown=tuple(spans)))
+    return shown

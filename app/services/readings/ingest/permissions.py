@@ -1,0 +1,61 @@
+"""What each party may write. With anything more, it could move a verdict that it has no part in."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from app.db.models import Unit
+from app.db.series import Catalogue
+from app.errors import ConflictError, ForbiddenError
+from app.formats.kinds import METER_KINDS
+from app.formats.tables.batch import Batch
+from app.services.base.context import Caller, Context
+from app.services.readings.ingest.timing import Timed
+from app.services.registry import owners
+
+PARTICIPANT_WRITES = "A participant's key may write only projected_output_mw, in projections of its own units."
+
+
+def require_kind(caller: Caller, kind: str) -> None:
+    if caller.role == "participant" and kind != "projections":
+        raise ForbiddenError(PARTICIPANT_WRITES)
+    if caller.role == "metering" and kind not in METER_KINDS:
+        raise ForbiddenError(f"A metering key may write only {' and '.join(METER_KINDS)}, and this is {kind}.")
+
+
+def require_fields(caller: Caller, batches: Sequence[Batch]) -> None:
+    for batch in batches:
+        require_kind(caller, batch.layout.kind.name)
+        if caller.role == "participant" and any(
+            name != "projected_output_mw" and not np.isnan(values).all() for name, values in batch.values.items()
+        ):
+            raise ForbiddenError(PARTICIPANT_WRITES)
+
+
+def require_open_intervals(ctx: Context, catalogue: Catalogue, rows: Timed) -> None:
+    """The projection that counts is the one that scheduling used (clause 4.2.4). The unit is locked."""
+    if ctx.caller.role != "participant" or not isinstance(unit := rows.owner, Unit):
+        return
+
+    def interval(row: np.integer) -> str:
+        return f"{rows.batch.place(int(row))}: the interval from {unit.clock.local(rows.times_us[row]).isoformat()}"
+
+    if (started := rows.times_us <= ctx.now_us()).any():
+        raise ForbiddenError(
+            f"{interval(started.argmax())} has already started, and a participant may project only those that have "
+            "not. Ask the operator to correct it."
+        )
+    if (foreign := ~owners.within(owners.visible_spans(ctx, unit), rows.times_us)).any():
+        raise ForbiddenError(f"{interval(foreign.argmax())} is another owner's. {owners.own_time_words(ctx, unit)}.")
+    sent_mw = rows.batch.values.get("projected_output_mw")
+    if sent_mw is None:
+        return
+    targets_mw, stored_mw = (
+        catalogue.read_intervals(unit, "projections", field, unit.clock.grid(rows.minutes), rows.times_us)
+        for field in ("dispatch_target_mw", "projected_output_mw")
+    )
+    if (scheduled := ~np.isnan(targets_mw + sent_mw) & (sent_mw != stored_mw)).any():
+        raise ConflictError(
+            f"{interval(scheduled.argmax())} already has its dispatch target, so its projection can no longer "
+            "change. Send only later intervals."
+        )
