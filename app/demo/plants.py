@@ -28,13 +28,15 @@ class Plant:
     error_share: float
     """The deviation of its forecast error, as a share of capacity."""
     interval_minutes: int = 60
+    unsubmitted_share: float = 0
+    """It sends no projection for this share of its intervals, the worst."""
 
 
 PLANTS = (
     Plant("SOLAR_1", "NORTH", "solar", 120, 0.10, interval_minutes=5),
     Plant("SOLAR_2", "NORTH", "solar", 60, 0.16),
     Plant("SOLAR_3", "CENTRAL", "solar", 132, 0.48),
-    Plant("SOLAR_4", "SOUTH", "solar", 25, 0.27),
+    Plant("SOLAR_4", "SOUTH", "solar", 25, 0.27, unsubmitted_share=0.02),
     Plant("WIND_1", "NORTH", "wind", 150, 0.08, interval_minutes=5),
     Plant("WIND_2", "NORTH", "wind", 81, 0.15),
     Plant("WIND_3", "CENTRAL", "wind", 54, 0.20),
@@ -104,6 +106,8 @@ def _readings(plant: Plant, ends_us: Ints, seed: int) -> tuple[dict[str, Any], d
     target_mw = np.where(restricted, projected_mw / 2, projected_mw)
     metered_mwh = np.where(restricted, np.minimum(output_mw, target_mw), output_mw) / per_hour
     metered_mwh[wander(rng, count, 12 * per_hour) > 2.6] = np.nan
+    errors_mw = np.abs((initial_mw + projected_mw) / 2 - output_mw)
+    projected_mw[errors_mw > np.quantile(errors_mw, 1 - plant.unsubmitted_share)] = np.nan
     keys = {"unit": plant.code, "interval_end": stamps(ends_us)}
     projections = {
         "initial_loading_mw": initial_mw,

@@ -19,6 +19,7 @@ from app.schemas.compliance.standards import LimitsOut
 from app.schemas.compliance.verdicts import ComplianceOut
 
 Report = ReportOut | ReportDraft | PublicReport
+LONGEST_UNWRAPPED_CODE = 18
 
 
 def overview(report: Report) -> list[Section]:
@@ -71,6 +72,11 @@ def _verdicts(report: Report) -> Section:
     if is_of_first_release(report):
         columns = [column for column in columns if column[0] not in ("Capacity MW", "Coverage %")]
         provisional = "* Provisional: the year is not complete, or data coverage is low."
+    else:
+        # Headings take two lines, and codes no more than they need, which leaves room for names.
+        columns = [(header.replace(" ", "\n"), align, cells) for header, align, cells in columns]
+        if all(len(unit.unit) <= LONGEST_UNWRAPPED_CODE for unit in units):
+            columns[0] = ("Unit", "l", columns[0][2])
     headers, align, cells = zip(*columns, strict=True)
     failing = [k for k, unit in enumerate(ordered) if unit.status == "non_compliant"]
     notes = {

@@ -95,7 +95,7 @@ def _facts(report: Report) -> list[tuple[str, str]]:
 def _options(units: Sequence[ComplianceOut | PublicUnit]) -> str:
     by_technology = {TECHNOLOGIES[unit.technology]: options_words(unit) for unit in units}
     if len(set(by_technology.values())) == 1:
-        return f"For all units, {options_words(units[0])}."
+        return f"{options_words(units[0]).capitalize()}."
     return " ".join(f"{name}: {by_technology[name]}." for name in TECHNOLOGIES.values() if name in by_technology)
 
 
@@ -139,13 +139,13 @@ def _exclusions(report: ReportOut | ReportDraft) -> Section:
         windows = [
             [
                 *(str(w.id), w.unit or f"All of {w.area}", short_moment(w.start), short_moment(w.end)),
-                *(words(w.reason).capitalize(), w.filed_by, f"{w.approved_by}, {short_day(w.approved_at)}"),
+                *(words(w.reason).capitalize(), w.filed_by, w.approved_by, short_day(w.approved_at)),
             ]
             for w in report.exclusions
         ]
         blocks += [
             Text("These windows were approved. A dispatch target below the projected output needs none."),
-            Table(["No.", "Unit", "From", "To", "Reason", "Filed by", "Approved by"], "rllllww", windows),
+            Table(["No.", "Unit", "From", "To", "Reason", "Filed by", "Approved by", "On"], "rwllwwwl", windows),
         ]
     elif report.letter:
         blocks.append(Text("No exclusion was approved for this period."))

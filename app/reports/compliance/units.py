@@ -39,7 +39,9 @@ def status_words(unit: ComplianceOut | PublicUnit) -> str:
 
 
 def capacity_words(unit: ComplianceOut | PublicUnit) -> str:
-    return " \u2192 ".join(f"{change.installed_capacity_mw:,.10g}" for change in unit.capacities) or NO_VALUE
+    """At the period's start, and at its end if it changed."""
+    ends = unit.capacities[:1] + unit.capacities[1:][-1:]
+    return " \u2192 ".join(f"{change.installed_capacity_mw:,.10g}" for change in ends) or NO_VALUE
 
 
 def caveat_words(units: Sequence[ComplianceOut | PublicUnit]) -> list[str]:
