@@ -161,3 +161,22 @@ def test_loads_that_deny_a_transfer_win_after_an_hour(api):
     assert made["intervals"][0]["loads_mw"] == approx(LOADS) and "does not show it" in made["warnings"][0]
     feed(api, START + 2 * HOUR, START + DAY + HOUR)
     assert [split(api, START + DAY + k * 7 * HOUR) for k in range(24)] == [approx(LOADS)] * 24
+
+
+@pytest.mark.parametrize("taker", ["real_time", "estimated"])
+def test_a_denied_transfer_outlasts_a_gap_and_counts_once_it_is_switched_after_all(api, taker):
+    api.put("/areas/R/nodes/B", source=taker)
+    transfer(api, end=None)
+    feed(api, START, START + 2 * HOUR)
+    snapshot(api, START + 2 * HOUR + STEP, LOADS | {"A": None, "B": None})
+    feed(api, START + 2 * HOUR + 2 * STEP, late := START + 30 * HOUR)
+    assert [split(api, late + k * 7 * HOUR) for k in range(24)] == [approx(LOADS)] * 24
+    feed(api, late + STEP, late + HOUR, MOVED)
+    assert [split(api, late + HOUR + k * 7 * HOUR) for k in range(24)] == [approx(MOVED)] * 24
+
+
+def test_an_early_switching_to_an_estimated_node_reaches_the_cells_since(api):
+    api.put("/areas/R/nodes/B", source="estimated")
+    transfer(api, start := START + 2 * DAY, None)
+    feed(api, START, start - HOUR, MOVED)
+    assert [split(api, start + k * 7 * HOUR) for k in range(24)] == [approx(MOVED, rel=0.05)] * 24

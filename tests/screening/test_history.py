@@ -133,3 +133,37 @@ def test_a_meter_that_is_steadily_wrong_for_hours_is_flagged_throughout(api, wro
     assert [(flag["fault"], flag["set_aside"]) for flag in proposal["flags"]] == [(fault, fault != "jump")] * 16
     is_clean = column(proposal["factor_cells"], "after") == [approx({n: mw / 1000 for n, mw in LOADS.items()})] * 168
     assert is_clean == (fault != "jump")
+
+
+def send_meters(api, loads_at):
+    rows = [(node, end, mw / 2 * (1 + k % 3 / 1000)) for k, end in enumerate(ENDS) for node, mw in loads_at(k).items()]
+    api.upload(table("node,interval_end,metered_mwh", rows), area="R")
+
+
+def proposed(api, **span):
+    return column(api.post("/areas/R/proposals/predefined-ldfs", **RANGE | span, min_days=1)["factor_cells"], "after")
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [
+        lambda k: {"C": -180} if 100 <= k < 360 else {},
+        lambda k: {"C": 1800} if 100 <= k < 400 else {},
+        lambda k: {"C": 1800 * (k != 520)} if 500 <= k < 560 else {},
+        lambda k: {"C": 1800, "D": 200} if k >= 900 else {},
+    ],
+    ids=["flipped since before", "tenfold since before", "with a zero inside", "two until the end"],
+)
+def test_a_fault_that_the_range_or_the_data_cuts_off_is_not_learnt(api, wrong):
+    register(api)
+    send_meters(api, lambda k: LOADS | wrong(k))
+    assert proposed(api, start="2025-03-08") == [approx({n: mw / 1000 for n, mw in LOADS.items()}, rel=1e-3)] * 168
+
+
+@pytest.mark.parametrize("amount", [{"share_pct": 40}, {"mw": 200}])
+def test_a_lasting_transfer_moves_the_meters_of_an_area_without_snapshots(api, amount):
+    register(api)
+    moved = LOADS | {"A": 300, "B": 500}
+    send_meters(api, lambda k: moved if k >= 480 else LOADS)
+    api.post("/areas/R/transfers", from_node="A", to_node="B", start="2025-03-11", reason="Split", **amount)
+    assert proposed(api) == [approx({n: mw / 1000 for n, mw in moved.items()}, rel=2e-3)] * 168

@@ -18,11 +18,19 @@ from app.calc.ldf.day_types import Cell
 from app.calc.ldf.fallbacks import Origin
 from app.calc.ldf.settings import TOLERANCE, FactorSettings, scaled_to_one
 from app.calc.ldf.table import FactorTable, Update
-from app.calc.ldf.transfers import PATIENCE_US, Absorbed, Transfer, holding, settings_after, with_share_moved
+from app.calc.ldf.transfers import (
+    PATIENCE_US,
+    Absorbed,
+    Transfer,
+    holding,
+    settings_after,
+    with_estimate_moved,
+    with_share_moved,
+)
 from app.calc.screening.events import Event
 
 MOST_UNSEEN_US = DAY_US
-"""A transfer without an end becomes part of the table after this long, even if telemetry has not shown it."""
+"""After this long, a transfer without an end lapses if measured loads deny it, and is believed if there are none."""
 
 
 class Reading(NamedTuple):
@@ -134,10 +142,10 @@ class RunningTable:
                 for transfer in moving
                 if transfer not in shown
                 and now_us >= transfer.start_us + PATIENCE_US
-                and update.measured[transfer.nodes].any()
+                and (update.measured[transfer.nodes].any() or self._is_denied(transfer))
             )
             self.passing = Passing(update.ldf_new, now_us, (reading.cell, reading.next_hour), since_us, denied)
-            self._learn_around(reading, update, events, moving)
+            self._learn_around(reading, update, events, [t for t in moving if not self.has_lapsed(t)])
         return update
 
     def unlearn(self, corrected_mw: dict[int, float]) -> None:
@@ -172,7 +180,11 @@ class RunningTable:
         wanted = [
             transfer
             for transfer in self._pending()
-            if (transfer.holds_at(instant_us) and not (passing and transfer.id in passing.denied))
+            if (
+                transfer.holds_at(instant_us)
+                and not (passing and self._is_denied(transfer))
+                and not self.has_lapsed(transfer)
+            )
             # Switched early, or not yet switched back.
             or (passing and transfer.id in passing.shown and not transfer.holds_at(passing.instant_us))
         ]
@@ -183,6 +195,14 @@ class RunningTable:
         if self.passing is None and not self.transfers:
             return self.factors.factors_of(cell)
         return self.in_force(instant_us, cell).factors
+
+    def has_lapsed(self, transfer: Transfer) -> bool:
+        """It then counts nowhere, until measured loads show it."""
+        is_overdue = self.passing is not None and self.passing.instant_us >= transfer.start_us + MOST_UNSEEN_US
+        return transfer.end_us is None and is_overdue and self._is_denied(transfer)
+
+    def _is_denied(self, transfer: Transfer) -> bool:
+        return self.passing is not None and transfer.id in self.passing.denied
 
     def _pending(self) -> list[Transfer]:
         has_factor = self.factors.settings.has_factor
@@ -226,12 +246,13 @@ class RunningTable:
         loads_mw, net_load_mw = np.where(settings.real_time, reading.loads_mw, np.nan), self._net_load_mw(reading)
         before = self.factors.factors_of(reading.cell)
         for transfer in watched:
-            was_shown = self.passing is not None and transfer.id in self.passing.shown
+            was_shown = self._was_shown(transfer)
             is_due, is_measured = transfer.holds_at(now_us), not np.isnan(loads_mw[transfer.nodes]).all()
             after = transfer.applied_to(before, net_load_mw)
             shows = (is_due or (is_measured and (was_shown or now_us < transfer.start_us))) and transfer.shows_in(
                 loads_mw, before=before, after=after, is_expected=is_due or was_shown
             )
+            shows &= is_measured or not self._is_denied(transfer)
             if transfer.end_us is None and self._absorbs(transfer, reading, before, shows=shows):
                 before = self.factors.factors_of(reading.cell)
                 for other in shown:
@@ -242,24 +263,32 @@ class RunningTable:
         return shown
 
     def _shown_since_us(self, transfer: Transfer, now_us: int) -> int:
-        return self.passing.shown.get(transfer.id, now_us) if self.passing else now_us
+        """Its own start, unless telemetry has shown it before that, or denied it since."""
+        since_us = now_us if self._is_denied(transfer) else min(now_us, transfer.start_us)
+        return self.passing.shown.get(transfer.id, since_us) if self.passing else since_us
+
+    def _was_shown(self, transfer: Transfer) -> bool:
+        return self.passing is not None and transfer.id in self.passing.shown
 
     def _absorbs(self, transfer: Transfer, reading: Reading, before: Floats, *, shows: bool) -> bool:
         """Make a transfer without an end part of the table, if its time has come. No cell gets the move twice."""
         now_us, net_load_mw, cells = reading.instant_us, self._net_load_mw(reading), self.factors.cells
         measured = self.factors.settings.real_time & ~np.isnan(reading.loads_mw)
         if shows:
-            if transfer.holds_at(now_us):
-                self._absorb(transfer, before, net_load_mw, seen_us=self._shown_since_us(transfer, now_us))
-            return transfer.holds_at(now_us)
-        by_age = sorted(cells, key=self.snapshots_us.__getitem__)
-        factors = np.array([cells[cell] for cell in by_age]).reshape(len(by_age), len(before))
-        if count := transfer.rows_before_switching(factors, measured, net_load_mw):
-            seen_us = self.snapshots_us[by_age[count]]
-            self._absorb(transfer, factors[count - 1], net_load_mw, seen_us=seen_us, only=by_age[:count])
-        elif now_us >= transfer.start_us + MOST_UNSEEN_US:
-            # Measured loads deny it, so the cells are right as they stand.
-            self._absorb(transfer, before, net_load_mw, only=() if measured[transfer.nodes].any() else None)
+            # One node's word is not enough the first time, and a gap in its telemetry is no word at all.
+            seen_us, pair = self._shown_since_us(transfer, now_us), measured[transfer.nodes]
+            is_sure = (
+                pair.all() or (pair.any() and self._was_shown(transfer)) or now_us >= transfer.start_us + MOST_UNSEEN_US
+            )
+            if transfer.holds_at(now_us) and (is_sure or not self.factors.settings.real_time[transfer.nodes].any()):
+                self._absorb(transfer, before, net_load_mw, seen_us=seen_us)
+        elif not self._is_denied(transfer):
+            by_age = sorted(cells, key=self.snapshots_us.__getitem__)
+            factors = np.array([cells[cell] for cell in by_age]).reshape(len(by_age), len(before))
+            hours = np.array([cell.hour for cell in by_age])
+            if count := transfer.rows_before_switching(factors, hours, measured, net_load_mw):
+                seen_us = self.snapshots_us[by_age[count]]
+                self._absorb(transfer, factors[count - 1], net_load_mw, seen_us=seen_us, since=by_age[count:])
         return transfer.id in self.absorbed
 
     def _absorb(
@@ -269,22 +298,29 @@ class RunningTable:
         net_load_mw: float,
         *,
         seen_us: int | None = None,
-        only: Collection[Cell] | None = None,
+        since: Collection[Cell] = (),
     ) -> None:
-        """Every cell of the table must be loaded. With `only`, the others and the latest factors have the move."""
+        """Every cell of the table must be loaded. Those written `since` an early switching have its measured part."""
         table, moved = self.factors, transfer.factor_moved(factors, net_load_mw)
         share = transfer.share or (moved / float(factors[transfer.from_node]) if moved else 0.0)
-        self.absorbed[transfer.id] = Absorbed(share, moved, seen_us)
+        self.absorbed[transfer.id] = absorbed = Absorbed(share, moved, seen_us)
         table.settings = settings_after(table.settings, [transfer], self.absorbed)
-        cells = list(table.cells if only is None else only)
-        table.cells |= {cell: with_share_moved(table.cells[cell], transfer, share) for cell in cells}
-        self.changed.update(cells)
-        if only is not None:
-            return
-        table.latest = None if table.latest is None else with_share_moved(table.latest, transfer, share)
-        table.last_shares = with_share_moved(table.last_shares, transfer, share)
+
+        def after(stored: Floats, *, is_recent: bool) -> Floats:
+            if is_recent:
+                return scaled_to_one(with_estimate_moved(stored, transfer, absorbed, table.settings.real_time))
+            return with_share_moved(stored, transfer, share)
+
+        table.cells = {cell: after(stored, is_recent=cell in since) for cell, stored in table.cells.items()}
+        table.latest = None if table.latest is None else after(table.latest, is_recent=bool(since))
+        table.last_shares = (
+            with_estimate_moved(table.last_shares, transfer, absorbed, table.settings.real_time)
+            if since
+            else with_share_moved(table.last_shares, transfer, share)
+        )
+        self.changed.update(table.cells)
         if self.passing and self.passing.shown.pop(transfer.id, None) is None:
-            self.passing = self.passing._replace(factors=with_share_moved(self.passing.factors, transfer, share))
+            self.passing = self.passing._replace(factors=after(self.passing.factors, is_recent=bool(since)))
 
     def _learn_around(self, reading: Reading, update: Update, events: list[Event], moving: list[Transfer]) -> None:
         held = np.zeros(len(update.ldf_new), bool)

@@ -18,6 +18,7 @@ PATIENCE_US = HOUR_US
 """How long after its start a transfer is added to measured loads that do not show it."""
 LEAST_PROGRESS = 0.5
 MOST_UNPLANNED_PROGRESS = 2.5
+CLEAR_STEP_DEVIATIONS = 10
 
 
 class Absorbed(NamedTuple):
@@ -27,7 +28,7 @@ class Absorbed(NamedTuple):
     """Of the giving node's load."""
     factor: float
     seen_us: int | None = None
-    """When telemetry first showed it."""
+    """When it was switched, by telemetry."""
 
 
 @dataclass(frozen=True)
@@ -94,21 +95,41 @@ class Transfer:
         progress = (loads_mw[seen] * np.nansum(before[basis]) / total_mw - start) / move
         return bool(progress.min() >= LEAST_PROGRESS and (is_expected or progress.max() <= MOST_UNPLANNED_PROGRESS))
 
-    def rows_before_switching(self, factors: Floats, measured: Flags, net_load_mw: float) -> int:
-        """Rows of factors, oldest first. If they step as this would move them, and stay there, how many came before."""
+    def rows_before_switching(self, factors: Floats, hours: Ints, measured: Flags, net_load_mw: float) -> int:
+        """Rows of factors, oldest first. If they step sharply as this would move them, how many came before that."""
         seen = [node for node in self.nodes if measured[node]]
-        past = np.nan_to_num(factors[:, seen])
-        if len(past) < 3 or not seen:
+        if len(factors) < 3 or not seen:
             return 0
+        past = np.nan_to_num(factors[:, seen])
         move = np.nan_to_num(self.applied_to(factors[0], net_load_mw)[seen]) - past[0]
         if not move.all():
             return 0
-        progress = ((past - past[0]) / move).mean(axis=1)
-        count = int(np.diff(progress).argmax()) + 1
-        earlier, later = progress[:count], progress[count:]
-        steps = (past[count:].mean(axis=0) - past[:count].mean(axis=0)) / move
-        is_its_size = steps.min() >= LEAST_PROGRESS and steps.max() <= MOST_UNPLANNED_PROGRESS
-        return count if is_its_size and later.min() - earlier.max() > steps.mean() / 3 else 0
+        progress = past / move
+        count, steps = clearest_step(progress, hours if len(hours) >= 48 else np.zeros_like(hours))
+        at_once = (progress[count : count + 2].mean() - progress[max(0, count - 2) : count].mean()) if count else 0
+        fits = min(steps.min(), at_once) >= LEAST_PROGRESS and steps.max() <= MOST_UNPLANNED_PROGRESS
+        return count if fits else 0
+
+
+def clearest_step(values: Floats, groups: Ints) -> tuple[int, Floats]:
+    """The row at which the columns step together, beside others of their group, and each one's step. 0 if none does."""
+    alike = groups[:, None] == groups
+    centring = np.eye(len(groups)) - alike / alike.sum(axis=1)
+    later = centring @ np.tri(len(groups), k=-1)[:, :-1]
+    centred, weights = centring @ values, (later**2).sum(axis=0)
+    steps = later.T @ centred / np.maximum(weights, TOLERANCE)[:, None]
+    explained = steps.mean(axis=1) ** 2 * weights
+    best = int(explained.argmax())
+    noise = (float((centred.mean(axis=1) ** 2).sum()) - explained[best]) / len(groups)
+    return (best + 1 if explained[best] > CLEAR_STEP_DEVIATIONS**2 * noise else 0), steps[best]
+
+
+def with_estimate_moved(factors: Floats, transfer: Transfer, absorbed: Absorbed, measured: Flags) -> Floats:
+    """For factors that have the move at its measured nodes already."""
+    if measured[transfer.nodes].all():
+        return factors
+    moved = _moved(np.where(measured, np.nan, factors), transfer, absorbed)
+    return np.where(measured, factors, moved)
 
 
 def with_share_moved(factors: Floats, transfer: Transfer, share: float) -> Floats:
@@ -153,7 +174,7 @@ def as_now_connected(
     typical = np.ones(loads.shape, bool)
     for transfer in transfers:
         seen_us = absorbed[transfer.id].seen_us if transfer.id in absorbed else None
-        start_us = min(transfer.start_us, seen_us or transfer.start_us)
+        start_us = seen_us or transfer.start_us
         after_start = starts_us + length_us > start_us
         if transfer.id in absorbed:
             loads, before = loads.copy(), ~after_start
@@ -162,8 +183,8 @@ def as_now_connected(
             loads[before, transfer.to_node] = np.nan_to_num(loads[before, transfer.to_node]) + moved
             if absorbed[transfer.id].share == 1:
                 loads[after_start, transfer.from_node] = np.nan_to_num(loads[after_start, transfer.from_node])
-            # An early switching is known only to the hour.
-            touched = (starts_us + length_us > start_us - HOUR_US * (start_us < transfer.start_us)) & (
+            # A switching at another time is known only to the hour.
+            touched = (starts_us + length_us > start_us - HOUR_US * (start_us != transfer.start_us)) & (
                 starts_us < start_us
             )
         else:

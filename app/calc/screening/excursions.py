@@ -1,78 +1,119 @@
-"""Hindsight for a node that leaves its level by a jump, holds the new one for a while, and jumps back."""
+"""Hindsight for a node that leaves its level by a jump and holds the new one for a while."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from app.calc.base.arrays import Floats
+from app.calc.base.arrays import Flags, Floats, filled
 from app.calc.base.clock import DAY_US
 from app.calc.screening.comparison import HUGE_TO_SIZE, IDLE_SHARE
-from app.calc.screening.faults import Finding, fault_of
+from app.calc.screening.faults import DROPOUT_SHARE, Finding, fault_of
 from app.calc.screening.memory import NodeMemory
 
 LONGEST_US = 7 * DAY_US
 """A level that lasts longer is the node's own."""
+LEAST_HISTORY = 12
+MOVES = ("jump", "spike", "dropout", "flipped_sign")
+Verdicts = Iterator[tuple[int, Finding]]
+"""Each with its instant."""
+
+
+def with_usual_for_odd(rows: Floats, *, around: Floats) -> Floats:
+    """Rows to begin from, which have no history. A value far from the node's in the weeks around takes their median."""
+    low, usual, high = np.nanquantile(np.where(np.isnan(around).all(axis=0), 0, around), (0.35, 0.5, 0.65), axis=0)
+    is_steady = (low * high > 0) & (np.minimum(np.abs(low), np.abs(high)) > np.abs(usual) / 10)
+    odd: Flags = (rows * np.sign(usual) < DROPOUT_SHARE * np.abs(usual)) | (np.abs(rows) > HUGE_TO_SIZE * np.abs(usual))
+    return np.where(odd & is_steady, usual, rows)
+
+
+class _Reading(NamedTuple):
+    instant_us: int
+    value: float
+    expected: float
+    """The old level, moved as the other nodes have."""
+
+    @property
+    def excess(self) -> float:
+        return abs(self.value - self.expected)
 
 
 @dataclass
 class _Excursion:
-    share: float
-    """Of the other nodes' sum, before it began."""
     extremes: tuple[float, float]
-    """The node's smallest and largest loads until then."""
+    """The node's smallest and largest loads until it began."""
     most: float
     """The size that its history allows."""
-    readings: list[tuple[int, float, float]] = field(default_factory=list)
-    """The instant, the value, and what its old share would have been."""
+    readings: list[_Reading]
+
+    def is_impossible(self, reading: _Reading) -> bool:
+        was_flipped = fault_of(*self.readings[0][1:]) == "flipped_sign"
+        return abs(reading.value) > self.most or (was_flipped and reading.value * reading.expected < 0)
 
 
 @dataclass
 class Excursions:
     memory: NodeMemory
     _open: dict[int, _Excursion] = field(default_factory=dict)
+    _levels: Floats | None = None
 
-    def follow(self, instant_us: int, values: Floats, findings: list[Finding]) -> Iterator[tuple[int, Finding]]:
+    def follow(self, instant_us: int, values: Floats, findings: list[Finding]) -> Verdicts:
         """Call this after judging each row. It gives the readings of the excursions that this row ends."""
-        if not (self._open or findings):
-            return
-        memory = self.memory
-        total = float(np.nansum(np.abs(memory.level_mw)))
-        mean = total / max(1, int(np.isfinite(memory.level_mw).sum()))
-        others = total - np.abs(np.nan_to_num(memory.level_mw))
-        were_open = dict(self._open)
+        moved = [
+            found for found in findings if found.fault in MOVES and found.place >= 0 and np.isfinite(found.expected)
+        ]
+        were_open, growth = dict(self._open), self._growth([*self._open, *(found.place for found in moved)])
         for place, excursion in were_open.items():
-            if not np.isnan(value := float(values[place])):
-                yield from self._advance(place, instant_us, value, excursion.share * float(others[place]))
-        for found in findings:
-            is_a_move = found.fault in ("jump", "spike", "dropout", "flipped_sign") and np.isfinite(found.expected)
-            if is_a_move and found.place >= 0 and found.place not in were_open and others[found.place] > 0:
-                size = max(float(memory.size_mw[found.place]), abs(found.expected))
-                self._open[found.place] = _Excursion(
-                    found.expected / float(others[found.place]),
-                    (float(memory.bottom_mw[found.place]), float(memory.top_mw[found.place])),
-                    HUGE_TO_SIZE * (mean if size < IDLE_SHARE * mean else size),
-                    [(instant_us, found.value, found.expected)],
-                )
+            reading = _Reading(instant_us, float(values[place]), excursion.readings[-1].expected * growth)
+            if not np.isnan(reading.value):
+                yield from self._advance(place, excursion, reading)
+        for found in (f for f in moved if f.place not in were_open and self.memory.count[f.place] >= LEAST_HISTORY):
+            memory, mean = self.memory, float(np.nanmean(np.abs(self.memory.level_mw)))
+            size = max(float(memory.size_mw[found.place]), abs(found.expected))
+            self._open[found.place] = _Excursion(
+                (float(memory.bottom_mw[found.place]), float(memory.top_mw[found.place])),
+                HUGE_TO_SIZE * (mean if size < IDLE_SHARE * mean else size),
+                [_Reading(instant_us, found.value, found.expected)],
+            )
 
-    def _advance(self, place: int, instant_us: int, value: float, expected: float) -> Iterator[tuple[int, Finding]]:
-        excursion = self._open[place]
-        (first_us, first, first_expected), (_, last, last_expected) = excursion.readings[0], excursion.readings[-1]
-        if instant_us - first_us > LONGEST_US:
+    def unfinished(self) -> Verdicts:
+        """Where the readings end, a level that history denies has not yet lasted."""
+        for place in list(self._open):
+            yield from self._ended(place, jumped_back=False)
+
+    def _growth(self, unsteady: list[int]) -> float:
+        before, self._levels = self._levels, self.memory.level_mw.copy()
+        if before is None or not unsteady:
+            return 1.0
+        steady = ~np.isnan(before + self._levels)
+        steady[unsteady] = False
+        total = float(np.abs(before[steady]).sum())
+        return float(np.abs(filled(self._levels, 0)[steady]).sum()) / total if total > 0 else 1.0
+
+    def _advance(self, place: int, excursion: _Excursion, reading: _Reading) -> Verdicts:
+        first, last = excursion.readings[0], excursion.readings[-1]
+        near = min(first.excess / 3, last.excess / 3, max(abs(reading.expected) / 2, excursion.most / 50))
+        if reading.excess <= near:
+            yield from self._ended(
+                place, jumped_back=len(excursion.readings) > 1 and last.excess > abs(last.expected) / 3
+            )
+        elif reading.instant_us - first.instant_us <= LONGEST_US:
+            excursion.readings.append(reading)
+        elif excursion.is_impossible(reading):
             del self._open[place]
-        elif abs(value - expected) > min(abs(first - first_expected), abs(last - last_expected)) / 3:
-            excursion.readings.append((instant_us, value, expected))
         else:
-            del self._open[place]
-            if len(excursion.readings) > 1 and abs(last - last_expected) > abs(last_expected) / 3:
-                yield from self._verdicts(place, excursion)
+            yield from self._ended(place, jumped_back=False)
 
-    def _verdicts(self, place: int, excursion: _Excursion) -> Iterator[tuple[int, Finding]]:
+    def _ended(self, place: int, *, jumped_back: bool) -> Verdicts:
         """It may have been a true outage, so only a level that the node's history denies is contradicted."""
-        _, first, first_expected = excursion.readings[0]
-        impossible = abs(first) > excursion.most or fault_of(first, first_expected) == "flipped_sign"
-        if impossible:
+        excursion = self._open.pop(place)
+        began_impossibly = excursion.is_impossible(excursion.readings[0])
+        if began_impossibly:
             self.memory.bottom_mw[place], self.memory.top_mw[place] = excursion.extremes
-        for instant_us, value, expected in excursion.readings:
-            fault = fault_of(value, expected) if impossible else "jump"
-            yield instant_us, Finding(place, fault, impossible, value, expected)
+        for reading in excursion.readings:
+            instant_us, value, expected = reading
+            if began_impossibly and (jumped_back or excursion.is_impossible(reading)):
+                yield instant_us, Finding(place, fault_of(value, expected), True, value, expected)
+            elif jumped_back:
+                yield instant_us, Finding(place, "jump", False, value, expected)

@@ -52,6 +52,7 @@ def of_factors(
     warnings += [
         f"Transfer {transfer.id} has begun, but telemetry does not show it. "
         + ("It is added as planned." if transfer in found.transfers else "The measured loads are used instead.")
+        + " Revoke it if it was called off."
         for transfer in table.transfers
         if table.passing and transfer.id in table.passing.denied and transfer.holds_at(start_us)
     ]

@@ -140,7 +140,7 @@ def _record(history: History, table: RunningTable, taken: Taken, reason: str | N
         measured=update.measured,
         sent=~np.isnan(reading.loads_mw),
     )
-    is_passing = reason is None and table.passing is not None
+    is_passing = reason is None and table.passing is not None and (not table.learnt or bool(table.learnt.held.any()))
     return {
         "area_id": history.area.id,
         "taken_at": to_utc(reading.instant_us),

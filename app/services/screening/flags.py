@@ -12,6 +12,7 @@ from app.services.base.context import Context
 from app.services.base.paging import cursor_for, key_of, whole_number
 from app.services.registry import areas, nodes
 from app.services.screening import meters, snapshots
+from app.services.screening.losses import screened_losses
 from app.services.screening.periods import screened_periods
 from app.services.screening.series import screened_demand
 
@@ -60,7 +61,7 @@ def of_kind(ctx: Context, area: Area, kind: ScreenedKind, range_us: tuple[int, i
         flags = [flag for us, held in by_instant.items() for flag in snapshots.described(area, codes, us, held)]
         if kind == "area_balances":
             named = {(flag.field, flag.time) for flag in flags}
-            flags += [f for f in meters.screened_losses(ctx, area, range_us).flags if (f.field, f.time) not in named]
+            flags += [f for f in screened_losses(ctx, area, range_us).flags if (f.field, f.time) not in named]
         yield from (flag for flag in flags if flag.kind == kind)
 
 

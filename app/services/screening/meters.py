@@ -1,4 +1,4 @@
-"""Node meters and the losses of dispatch, screened, for the proposals that learn from them."""
+"""Node meters, screened, for the proposals that learn from them."""
 
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -8,11 +8,10 @@ import numpy as np
 
 from app.calc.base.arrays import Floats, Ints, optional
 from app.calc.base.clock import DAY_US, HOUR_US, INTERVAL_MINUTES, MINUTE_US, STEP_US
-from app.calc.screening import excursions, faults, losses
-from app.calc.screening.faults import Fault, Finding, Ruling
+from app.calc.screening import excursions
+from app.calc.screening.faults import Finding, Ruling
 from app.calc.screening.memory import NodeMemory
 from app.calc.screening.nodes import DEMAND, judge
-from app.calc.screening.series import screen
 from app.db import segments
 from app.db.models import Area, Series
 from app.db.series import Catalogue
@@ -23,6 +22,8 @@ from app.services.screening.rulings import KnownRulings
 from app.services.screening.wording import flag_of
 
 LOOKBACK_US = 2 * DAY_US
+AROUND_US = 21 * DAY_US
+SAMPLE_ROWS = 300
 _Findings = dict[tuple[int, int], Finding]
 """By the interval's start and the node."""
 
@@ -31,14 +32,6 @@ class Meters(NamedTuple):
     starts_us: Ints
     metered_mwh: Floats
     """Interval by node, with stand-ins for what was set aside."""
-    flags: list[Flag]
-
-
-class Losses(NamedTuple):
-    instants_us: Ints
-    loss_mw: Floats
-    demand_mw: Floats
-    """Either is missing where it was set aside."""
     flags: list[Flag]
 
 
@@ -80,13 +73,24 @@ def _judged(
     ctx: Context, area: Area, series: Series, width: int, range_us: tuple[int, int]
 ) -> Iterator[tuple[segments.Rows, _Findings]]:
     """A piece is held back until nothing later can change a verdict in it."""
-    step_us, memory = series.interval_minutes * MINUTE_US, NodeMemory.empty(width)
+    step_us, memory = series.interval_minutes * MINUTE_US, _first_memory(ctx, series, width, range_us)
     known, hindsight = KnownRulings.load(ctx, area, "node_meters", *range_us), excursions.Excursions(memory)
     held, found, accepted = deque[segments.Rows](), _Findings(), set[tuple[int, int]]()
 
     def released() -> tuple[segments.Rows, _Findings]:
         rows = held.popleft()
         return rows, {key: found.pop(key) for key in list(found) if key[0] <= rows.anchors_us[-1]}
+
+    def overrule(verdicts: excursions.Verdicts) -> set[int]:
+        places = set()
+        for instant_us, finding in verdicts:
+            places.add(finding.place)
+            earlier = found.get(key := (instant_us, finding.place))
+            if earlier and earlier.contradicted:
+                found[key] = earlier._replace(expected=finding.expected)
+            elif key not in accepted:
+                found[key] = finding
+        return places
 
     for rows in segments.pieces(ctx.session, series.id, *range_us, width=width):
         rulings = known.of("metered_mwh", rows.anchors_us + step_us, rows.revisions, step_us=step_us)
@@ -98,18 +102,35 @@ def _judged(
             previous_us = memory.instant_us
             verdict = judge(memory, at_us, rows.values[row], demand_mwh[row], all_measured=False, rulings=ruled)
             found |= {(at_us, finding.place): finding for finding in verdict.findings if finding.place != DEMAND}
-            found |= {(previous_us, finding.place): finding for finding in verdict.hindsight}
-            for instant_us, finding in hindsight.follow(at_us, rows.values[row], verdict.findings):
-                key = (instant_us, finding.place)
-                if key not in accepted and not (key in found and found[key].contradicted):
-                    found[key] = finding
-                if (at_us, finding.place) in found and not found[at_us, finding.place].contradicted:
-                    del found[at_us, finding.place]
+            found |= {(previous_us, finding.place): finding for finding in verdict.hindsight if held or row}
+            for place in overrule(hindsight.follow(at_us, rows.values[row], verdict.findings)):
+                # The jump back was to the truth.
+                if (at_us, place) in found and not found[at_us, place].contradicted:
+                    del found[at_us, place]
         held.append(rows)
         while held[0].anchors_us[-1] < rows.anchors_us[-1] - excursions.LONGEST_US:
             yield released()
+    overrule(hindsight.unfinished())
     while held:
         yield released()
+
+
+def _first_memory(ctx: Context, series: Series, width: int, range_us: tuple[int, int]) -> NodeMemory:
+    """It learns the first day without its odd values, so that a fault under way is not taken as the norm."""
+    memory, most = NodeMemory.empty(width), 2 * AROUND_US // (series.interval_minutes * MINUTE_US)
+    anchors_us = np.array(
+        segments.anchors(ctx.session, [series.id], range_us[0] - AROUND_US, range_us[1] + AROUND_US, limit=most),
+        np.int64,
+    )
+    if len(later_us := anchors_us[anchors_us >= range_us[0]]):
+        around_us = anchors_us[anchors_us < later_us[0] + AROUND_US]
+        sample_us = around_us[np.unique(np.linspace(0, len(around_us) - 1, SAMPLE_ROWS).astype(np.int64))]
+        day_us = later_us[later_us < later_us[0] + DAY_US]
+        day, around = (segments.read_at(ctx.session, series.id, us, width=width).values for us in (day_us, sample_us))
+        if len(around_us) > 2 * len(day_us) >= 2 * excursions.LEAST_HISTORY:
+            for at_us, values in zip(day_us.tolist(), excursions.with_usual_for_odd(day, around=around), strict=True):
+                judge(memory, at_us - DAY_US, values, all_measured=False)
+    return memory
 
 
 def _demand_mwh(ctx: Context, area: Area, starts_us: Ints, length_us: int) -> Floats:
@@ -122,39 +143,3 @@ def _demand_mwh(ctx: Context, area: Area, starts_us: Ints, length_us: int) -> Fl
         demand_mw = stored_demand(catalogue, area, grid.starts_us(slots)).values[inside]
     known = np.isfinite(demand_mw).sum(axis=1)
     return np.asarray(np.nansum(demand_mw, axis=1) / np.where(known, known, np.nan) * length_us / HOUR_US)
-
-
-def screened_losses(ctx: Context, area: Area, range_us: tuple[int, int]) -> Losses:
-    """The area balances that have both a loss and a generation figure."""
-    catalogue = Catalogue(ctx.session, [area], ["area_balances"])
-    series = catalogue.find(area, "area_balances", "loss_mw")
-    stored = segments.read(ctx.session, series.id if series else 0, range_us[0] - LOOKBACK_US, range_us[1], width=1)
-    demand_mw, revisions = stored_demand(catalogue, area, stored.anchors_us)
-    whole = ~np.isnan(demand_mw + stored.values[:, 0])
-    instants_us, loss_mw, demand_mw = stored.anchors_us[whole], stored.values[whole, 0], demand_mw[whole]
-    if not len(instants_us):
-        return Losses(instants_us, loss_mw, demand_mw, [])
-
-    known = KnownRulings.load(ctx, area, "area_balances", int(instants_us[0]), int(instants_us[-1]))
-    step_us = int(np.clip(np.median(np.diff(instants_us)), STEP_US, DAY_US)) if len(instants_us) > 1 else STEP_US
-    demand = screen(
-        demand_mw, first_us=0, step_us=step_us, rulings=known.of("actual_demand_mw", instants_us, revisions[whole])
-    )
-    rulings = known.of("loss_mw", instants_us, stored.revisions[whole, 0])
-    wrong = losses.out_of_balance(100 * loss_mw / np.where(demand.values != 0, demand.values, np.nan))
-    wrong &= True if rulings is None else rulings != Ruling.ACCEPTED
-    named: dict[int, Fault] = dict.fromkeys(np.flatnonzero(wrong).tolist(), "imbalance")
-    named |= faults.known_faults(loss_mw, rulings)
-    findings = [
-        ("loss_mw", Finding(place, fault, True, float(loss_mw[place]), np.nan)) for place, fault in named.items()
-    ]
-    findings += [("actual_demand_mw", finding) for finding in demand.findings if finding.contradicted]
-    if area.substitutes:
-        loss_mw[list(named)], demand_mw = np.nan, demand.values
-    wanted = instants_us >= range_us[0]
-    flags = [
-        flag_of(area, "area_balances", field, finding, int(instants_us[finding.place]))
-        for field, finding in findings
-        if wanted[finding.place]
-    ]
-    return Losses(instants_us[wanted], loss_mw[wanted], demand_mw[wanted], flags)

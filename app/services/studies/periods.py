@@ -90,7 +90,7 @@ class Periods:
         """What every study reports."""
         missing = len(self.slots) - 2 - int(chosen.sum())
         spoilt = int(self.set_aside[1:-1].sum())
-        counts = {"lack an input": missing - spoilt, "have a reading that was set aside": spoilt}
+        counts = {"that lack an input": missing - spoilt, "with a reading that was set aside": spoilt}
         return {
             "area_name": self.area.name,
             "interval_minutes": self.grid.minutes,
@@ -98,7 +98,7 @@ class Periods:
             "periods_missing": missing,
             "input_revision": self.input_revision,
             "flags": kept(self.flags),
-            "warnings": [f"{n:,} periods of the range {why}, and are left out." for why, n in counts.items() if n]
+            "warnings": [f"Periods {why} are left out: {n:,} of the range." for why, n in counts.items() if n]
             + warnings
             + warnings_of(self.flags),
         }

@@ -6,10 +6,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from app.calc.base.arrays import Floats, filled
-from app.calc.base.clock import MINUTE_US
+from app.calc.base.arrays import Floats, filled, known_sum
+from app.calc.base.clock import HOUR_US, MINUTE_US
 from app.calc.ldf.day_types import Cell
-from app.calc.ldf.transfers import as_now_connected
+from app.calc.ldf.transfers import Absorbed, Transfer, as_now_connected
 from app.calc.screening.events import in_area_events, in_events_by_node
 from app.calc.upkeep.history import CellTotals
 from app.db.models import Area
@@ -28,7 +28,8 @@ from app.services.base.context import Context
 from app.services.ldf import inputs
 from app.services.ldf.store import calendar_around, load_table
 from app.services.registry.nodes import node_set
-from app.services.screening.meters import meter_series, screened_losses, screened_meters
+from app.services.screening.losses import screened_losses
+from app.services.screening.meters import Meters, meter_series, screened_meters
 from app.services.screening.rulings import events_between
 from app.services.screening.wording import kept, warnings_of
 from app.services.studies.periods import only_length
@@ -52,10 +53,12 @@ def propose_factors(ctx: Context, area: Area, body: FactorProposalIn) -> Proposa
     gaps, counts, untypical = np.zeros(len(nodes), np.int64), Counter[bool](), 0
     events, step_us, flags = events_between(ctx, area, *range_us), series.interval_minutes * MINUTE_US, list[Flag]()
     table = load_table(ctx, area, nodes, (), np.array(range_us))
+    transfers = [transfer for transfer in table.transfers if not table.has_lapsed(transfer)]
+    lasting = (t for t in transfers if t.end_us is None and t.id not in table.absorbed)
+    unwatched = [t for t in lasting if t.start_us <= ctx.now_us() and not table.is_late(t.start_us)]
     for piece in screened_meters(ctx, area, nodes.codes, series, range_us):
-        metered_mwh, typical = as_now_connected(
-            piece.metered_mwh, piece.starts_us, step_us, table.transfers, table.absorbed
-        )
+        absorbed = table.absorbed | {t.id: _by_its_word(t, piece, step_us) for t in unwatched}
+        metered_mwh, typical = as_now_connected(piece.metered_mwh, piece.starts_us, step_us, transfers, absorbed)
         typical &= ~in_events_by_node(events, piece.starts_us, len(nodes), step_us)
         usable = (typical | ~needed).all(axis=1)
         # A node that is missing from an interval would inflate the others' shares.
@@ -102,6 +105,13 @@ def propose_factors(ctx: Context, area: Area, body: FactorProposalIn) -> Proposa
         + warnings_of(flags),
         flags=kept(flags),
     )
+
+
+def _by_its_word(transfer: Transfer, piece: Meters, step_us: int) -> Absorbed:
+    """For a lasting transfer that no snapshot has come to show."""
+    before_mwh = piece.metered_mwh[piece.starts_us < transfer.start_us, transfer.from_node]
+    mean_mw = known_sum(before_mwh) / max(1, int(np.isfinite(before_mwh).sum())) * HOUR_US / step_us
+    return Absorbed(transfer.share or (min(1, (transfer.mw or 0) / mean_mw) if mean_mw > 0 else 0), factor=0)
 
 
 def propose_losses(ctx: Context, area: Area, body: LossProposalIn) -> ProposalContent:

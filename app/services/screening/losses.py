@@ -1,0 +1,65 @@
+"""The losses of dispatch, screened, for the proposals that learn from them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from app.calc.base.arrays import Floats, Ints
+from app.calc.base.clock import DAY_US, STEP_US
+from app.calc.screening import faults, losses
+from app.calc.screening.faults import Fault, Finding, Ruling
+from app.calc.screening.series import screen
+from app.db import segments
+from app.db.models import Area
+from app.db.series import Catalogue
+from app.schemas.screening.flags import Flag
+from app.services.base.context import Context
+from app.services.screening.balances import stored_demand
+from app.services.screening.rulings import KnownRulings
+from app.services.screening.wording import flag_of
+
+LOOKBACK_US = 2 * DAY_US
+
+
+class Losses(NamedTuple):
+    instants_us: Ints
+    loss_mw: Floats
+    demand_mw: Floats
+    """Either is missing where it was set aside."""
+    flags: list[Flag]
+
+
+def screened_losses(ctx: Context, area: Area, range_us: tuple[int, int]) -> Losses:
+    """The area balances that have both a loss and a generation figure."""
+    catalogue = Catalogue(ctx.session, [area], ["area_balances"])
+    series = catalogue.find(area, "area_balances", "loss_mw")
+    stored = segments.read(ctx.session, series.id if series else 0, range_us[0] - LOOKBACK_US, range_us[1], width=1)
+    demand_mw, revisions = stored_demand(catalogue, area, stored.anchors_us)
+    whole = ~np.isnan(demand_mw + stored.values[:, 0])
+    instants_us, loss_mw, demand_mw = stored.anchors_us[whole], stored.values[whole, 0], demand_mw[whole]
+    if not len(instants_us):
+        return Losses(instants_us, loss_mw, demand_mw, [])
+
+    known = KnownRulings.load(ctx, area, "area_balances", int(instants_us[0]), int(instants_us[-1]))
+    step_us = int(np.clip(np.median(np.diff(instants_us)), STEP_US, DAY_US)) if len(instants_us) > 1 else STEP_US
+    demand = screen(
+        demand_mw, first_us=0, step_us=step_us, rulings=known.of("actual_demand_mw", instants_us, revisions[whole])
+    )
+    rulings = known.of("loss_mw", instants_us, stored.revisions[whole, 0])
+    wrong = losses.out_of_balance(100 * loss_mw / np.where(demand.values != 0, demand.values, np.nan))
+    wrong &= True if rulings is None else rulings != Ruling.ACCEPTED
+    named: dict[int, Fault] = dict.fromkeys(np.flatnonzero(wrong).tolist(), "imbalance")
+    named |= faults.known_faults(loss_mw, rulings)
+    findings = [
+        ("loss_mw", Finding(place, fault, True, float(loss_mw[place]), np.nan)) for place, fault in named.items()
+    ]
+    findings += [("actual_demand_mw", finding) for finding in demand.findings if finding.contradicted]
+    if area.substitutes:
+        loss_mw[list(named)], demand_mw = np.nan, demand.values
+    wanted = instants_us >= range_us[0]
+    flags = [
+        flag_of(area, "area_balances", field, finding, int(instants_us[finding.place]))
+        for field, finding in findings
+        if wanted[finding.place]
+    ]
+    return Losses(instants_us[wanted], loss_mw[wanted], demand_mw[wanted], flags)
