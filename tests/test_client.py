@@ -98,3 +98,12 @@ def test_the_five_minute_loop_runs(api, url):
     (snapshot,), (forecast,) = api.items("/areas/FA/snapshots"), api.items("/areas/FA/nodal-forecasts")
     loads_mw = api.get(f"/areas/FA/nodal-forecasts/{forecast['id']}")["intervals"][-1]["loads_mw"]
     assert sum(loads_mw.values()) == pytest.approx(0.98 * snapshot["actual_demand_mw"])
+
+
+def test_it_sells_a_unit_reads_its_days_and_previews_a_withdrawal(api, nodecast):
+    unit_with_errors(api, [4, 8])
+    nodecast.put_participant("P2", name="Buyer")
+    assert nodecast.put_owner("SUN", FIRST.date(), participant="P2").participant == "P2"
+    assert [day.bias_pct for day in nodecast.compliance_days("SUN", start="2025-03-01", end="2025-03-03")] == [6, None]
+    preview = nodecast.withdraw_import(api.items("/imports")[0]["id"], dry_run=True)
+    assert (preview.withdrawn_at, preview.withdrawal.results[0].after.status) == (None, "no_data")

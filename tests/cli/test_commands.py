@@ -57,6 +57,8 @@ def test_compliance_and_reports(api, command, tmp_path):
     command("report", "--year", 2025, "-o", tmp_path / "report.pdf")
     assert (tmp_path / "report.pdf").read_bytes().startswith(b"%PDF")
     assert "--output" in command.fails("report", "--year", 2025, "-o", tmp_path / "report.doc")
+    assert "Nothing was issued" in command("report", "--year", 2025, "--draft", "-o", tmp_path / "draft.html")
+    assert "It has not been issued" in (tmp_path / "draft.html").read_text()
     assert command("report").splitlines()[2].split()[:3] == ["1", "annual", "2025"]
     assert len(json.loads(command("report", "--json"))) == 1
 

@@ -61,6 +61,26 @@ def test_every_page_and_form_works_on_the_demo_market(api):
     seen = " ".join(crawl(Browser(api.as_role("participant", "WINDCO"))).values())
     assert ("WIND_1" in seen, "HYDRO_1 in" in seen, "Audit log" in seen) == (True, False, False)
     assert "Save override" not in " ".join(crawl(Browser(api.as_role("system"))).values())
+    assert "depends on missing" in operator.http.get("/console/compliance").text
+    for role, shown in (("metering", "Check the file"), ("system_operator", "Line limit")):
+        seen = " ".join(crawl(Browser(api.as_role(role))).values())
+        assert (shown in seen, "MAPE" in seen, "Gearbox" in seen) == (True, False, False)
+
+
+def test_the_forms_around_a_verdict(api):
+    api.set_time("2026-01-10T00:00Z")
+    unit_with_errors(api, [45, 3])
+    operator, grid = Browser(api), Browser(api.as_role("system_operator"))
+    window = {"unit": "SUN", "start": "2025-03-01T00:00", "end": "2025-03-01T01:00", "reason": "operator_restricted"}
+    assert "Approved" in grid.post("/console/claims", **window).text
+    assert "Locked: 2025-03" in operator.post("/console/billing-periods", period="2025-03", action="lock").text
+    assert operator.post("/console/reports", year=2025, action="draft").content.startswith(b"%PDF")
+    assert "nothing to report" in operator.post("/console/reports", year=2090, action="draft").text
+    assert operator.http.get("/console/units/SUN/workbook?billing_period=2025-03").content.startswith(b"PK")
+    preview = operator.post("/console/imports/2/withdraw", action="preview").text
+    assert ["would do" in preview, "No data" in preview, "is locked" in preview] == [True] * 3
+    assert (api.items("/compliance-reports"), api.get("/imports/2")["withdrawn_at"]) == ([], None)
+    assert "withdrawal did" in operator.post("/console/imports/2/withdraw", reason="Wrong unit").text
 
 
 def test_an_empty_service_says_what_to_do(api):

@@ -2,18 +2,25 @@
 
 import gzip
 import json
+import runpy
 from copy import deepcopy
+from hashlib import sha256
 from importlib import import_module
+from io import BytesIO
 from pathlib import Path
 
+import openpyxl
 import pytest
+from sqlalchemy import text
 
 from app.db.backup import restore
 from app.db.engine import connect
 from app.services.base.context import SERVER
 from app.services.operations import integrity
+from tests.compliance.support import unit_of
 from tests.openapi_changes import COMMITTED, breaking_changes, current_document
 from tests.releases.record import answers
+from tests.support import unit_with_errors
 
 RELEASES = sorted(file.parent for file in Path(__file__).parent.glob("*/backup.zip"))
 
@@ -37,6 +44,52 @@ def test_a_releases_database_upgrades_and_gives_the_same_answers(api, databases,
         assert as_far_as(answer, then[path]) == then[path], path
     assert [finding for finding in api.backend.transact(SERVER, integrity.check) if finding.broken_by] == []
     api.backend.engine.dispose()
+
+
+def test_reports_of_the_first_release_open_as_they_were_issued(api, databases):
+    """The digests are of the files that release 1.0.0 itself gives."""
+    api.backend.engine.dispose()
+    api.backend.engine = connect(databases.create())
+    restore(api.backend.engine, RELEASES[0] / "backup.zip")
+    for number, digest in ((1, "e14595fd351f8e771b5be46c22f8f055"), (2, "0dae1f264d5e5107aeaef4a2bb175e3b")):
+        csv, page, workbook = (
+            api.send("GET", f"/compliance-reports/{number}?format={f}") for f in ("csv", "html", "xlsx")
+        )
+        assert sha256(csv.content).hexdigest().startswith(digest)
+        assert ("Sign-off" in page.text, "Summary" in openpyxl.load_workbook(BytesIO(workbook.content))) == (
+            False,
+            False,
+        )
+    assert api.post("/compliance-reports/2/reissue")["letter"]["issuer"] == "Market Operator"
+    api.backend.engine.dispose()
+
+
+def test_claims_from_before_dated_owners_keep_their_filers(api):
+    unit_with_errors(api, [1])
+    portal, day = api.as_role("participant", "P1"), {"unit": "SUN", "start": "2025-03-01", "end": "2025-03-02"}
+    portal.post("/exclusions", **day, reason="outage")
+    portal.post("/notices", **day, description="Storm")
+    api.post("/exclusions", **day, reason="outage")
+    migration = runpy.run_path(next(Path(__file__).parents[2].glob("migrations/versions/0004_*.py")))
+    with api.backend.engine.begin() as connection:
+        for table, subject_type, filers in (("exclusions", "exclusion", [1, None]), ("notices", "notice", [1])):
+            connection.execute(text(f"UPDATE {table} SET filed_by_id = NULL"))
+            connection.execute(text(migration["FILL_FILERS"].format(table=table, subject_type=subject_type)))
+            assert connection.scalars(text(f"SELECT filed_by_id FROM {table} ORDER BY id")).all() == filers
+
+
+def test_a_report_of_the_first_release_is_stale_where_a_corrected_rule_applies(api):
+    unit_of(api, [(100, 120, 100, 40)])
+    unit_of(api, [(100, 100, 90, 40)], "SOUND")
+    report = api.post("/compliance-reports", year=2025)["id"]
+    with api.backend.engine.begin() as connection:
+        marks = connection.scalar(text("SELECT input_marks FROM compliance_reports"))
+        for own in marks.values():
+            own["participant"], _ = own.pop("owners")[0], own.pop("transition")
+        connection.execute(text("SET LOCAL session_replication_role = replica"))
+        connection.execute(text("UPDATE compliance_reports SET input_marks = :marks"), {"marks": json.dumps(marks)})
+    own = api.as_role("participant", "P1").get(f"/compliance-reports/{report}")
+    assert (len(own["units"]), own["stale_because"]) == (2, [{"unit": "SUN", "causes": ["standards"]}])
 
 
 def test_every_public_python_name_still_imports():
