@@ -212,3 +212,54 @@ def test_the_public_sees_that_a_correction_has_made_a_report_stale(api):
     assert column(anyone.items("/public/compliance-reports"), "stale") == [summary["stale"]] == [True]
     assert "the inputs of SUN have changed" in anyone.send("GET", f"{path}?format=html").text
     assert "Stale" in api.http.get("/console/published").text
+
+
+def test_silence_and_doubtful_restrictions_count_together(api):
+    unit_of(api, [(50, 50, 50, 48)] * 194 + [(50, None, None, 95)] * 6 + [(50, 50.04, 50, 95)] * 6)
+    found = result(api)
+    assert (found["depends_on_missing"], found["with_doubtful_restrictions"]["status"]) == (False, "compliant")
+    assert found["provisional_reasons"] == ["doubtful_restrictions"]
+
+
+@pytest.mark.parametrize("by", ["targets", "the system operator"])
+def test_a_pass_on_a_period_that_is_mostly_excluded_awaits_an_operators_review(api, by):
+    unit_of(api, [(50, 50, 49 if by == "targets" else None, 5)] * 24 + [(50, 50, None, 48)] * 20)
+    day = WINDOW | {"end": "2025-03-02", "reason": "operator_restricted"}
+    if by != "targets":
+        api.as_role("system_operator").post("/exclusions", **day)
+    assert (result(api)["status"], result(api)["provisional_reasons"]) == ("compliant", ["doubtful_restrictions"])
+    report = api.post("/compliance-reports", year=2025)["id"]
+    api.post("/exclusions", **day)
+    assert (result(api)["provisional"], api.get(f"/compliance-reports/{report}")["stale"]) == (False, True)
+
+
+def test_a_year_that_is_cut_short_says_so(api):
+    unit_with_errors(api, [2] * 24 + [45] * 24)
+    assert "past results" in api.delete("/units/SUN", at="2025-03-02")["warnings"][0]
+    report = api.post("/compliance-reports", year=2025)["id"]
+    api.post(f"/compliance-reports/{report}/publication")
+    for prefix in ("", "/public"):
+        page = api.send("GET", f"{prefix}/compliance-reports/{report}?format=html").text
+        assert "SUN was registered only until 2 Mar 2025 00:00" in page
+    assert "retired_at" in register_unit(api)["warnings"][0]
+
+
+def test_one_early_part_makes_an_interval_suspect_and_clearing_it_makes_a_report_stale(api):
+    def quarters(*numbers):
+        rows = [(FIRST + k * HOUR / 4, 12) for k in numbers]
+        return api.upload(table("interval_end,metered_mwh", rows), unit="SUN", interval_minutes=15)["id"]
+
+    api.set_time("2025-02-28T12:00+08:00")
+    register_unit(api)
+    early = quarters(1, 2, 3)
+    api.set_time("2025-03-05T00:00+08:00")
+    api.upload("interval_end,initial_loading_mw,projected_output_mw\n2025-03-01 01:00,50,50", unit="SUN")
+    quarters(1, 2, 3, 4)
+    report = api.post("/compliance-reports", year=2025)
+    api.delete(f"/imports/{early}")
+    assert (report["units"][0]["suspect_intervals"], result(api)["suspect_intervals"], result(api)["mape_pct"]) == (
+        1,
+        0,
+        2,
+    )
+    assert api.get(f"/compliance-reports/{report['id']}")["stale"] is True

@@ -197,3 +197,10 @@ def test_libreoffice_recalculates_the_workbook_to_the_same_figures(api, outage, 
     assert (edited["Perc95 (%)"], edited["Against the limits"][0]) == ((40, 20, "No"), "Non-compliant")
     assert (none["Against the limits"][0], {agrees for _, _, agrees in none.values()}) == ("No data", {"Yes"})
     refused(api.send("GET", "/units/SUN/compliance/workbook?billing_period=2025-07"), 422, "no elapsed interval")
+
+
+def test_the_workbook_has_the_standard_of_the_report_that_it_checks(api):
+    unit_with_errors(api, [30])
+    set_rules(api, effective_from="2025-11-01", error_base="max_metered_day")
+    for query, mape_pct in (("2025-03", 150), ("2025-03&through=2025-06", 30)):
+        assert openpyxl.load_workbook(io.BytesIO(workbook(api, query)))["Result"]["C18"].value == approx(mape_pct)

@@ -50,6 +50,7 @@ def test_a_year_has_one_verdict_and_the_last_owner_answers_for_it(api, parties):
 
 
 def test_each_owner_sees_only_the_intervals_of_its_own_time(api, parties):
+    earlier = api.post("/compliance-reports", year=2025)["id"]
     sell(api)
     report = api.post("/compliance-reports", year=2025)["id"]
     for party, day in zip(parties, ("2025-03-01", "2025-03-02"), strict=True):
@@ -64,6 +65,7 @@ def test_each_owner_sees_only_the_intervals_of_its_own_time(api, parties):
         gaps = party.items("/units/SUN/compliance/missing", year=2025)
         assert [gap["start"][:10] >= SALE for gap in gaps] == [day == SALE]
         assert party.get(f"/compliance-reports/{report}")["details"][0]["missing_ranges"] == gaps
+        assert party.get(f"/compliance-reports/{earlier}")["details"][0]["missing_ranges"] == gaps
 
 
 def test_claims_notices_and_evidence_stay_with_their_own_time(api, parties):

@@ -224,7 +224,7 @@ def test_a_report_says_who_sends_and_signs_it_and_all_that_it_rests_on(api):
         "President",
         "100 MW, then 120 MW from 1 July 2025",
         f"P1 Power (P1), then {HOSTILE} (P2) from 1 September 2025",
-        "1 Mar 2025 04:00 1 Mar 2025 05:00 Outage A participant A operator 1 Feb 2026",
+        "1 Mar 2025 04:00 to 1 Mar 2025 05:00 Outage A participant A operator 1 Feb 2026",
     ):
         assert wanted in text
     workbook = openpyxl.load_workbook(io.BytesIO(file(api, report, "xlsx").content))

@@ -128,3 +128,12 @@ def test_repeats_from_before_they_were_recorded_are_inferred_or_warned_of(api, a
         connection.execute(text("SET LOCAL session_replication_role = replica; DELETE FROM repeats"))
     assert bool(api.delete(f"/imports/{wrong}")["withdrawal"]["warnings"]) == warned
     assert metered(api)[:3] == left
+
+
+def test_a_reading_comes_back_when_the_finer_ones_that_replaced_it_are_no_longer_whole(api):
+    register_unit(api)
+    meters(api, 9)
+    most, _ = meters(api, 1, 1, 1, minutes=15), meters(api, None, None, None, 1, minutes=15)
+    assert metered(api)[0] == 4
+    api.delete(f"/imports/{most}")
+    assert metered(api)[0] == 9

@@ -37,7 +37,12 @@ def without(inputs: Inputs, suspect: Flags) -> Assessment:
 
 
 def doubtful_restrictions(inputs: Inputs, assessment: Assessment) -> Flags:
-    """Excluded by a dispatch target alone, which may be a rounded projection, answer an absurd one, or be a code."""
+    """Excluded by a dispatch target alone, which may be a rounded projection, answer an absurd one, or be a code.
+
+    If most of the period is excluded without an operator's review, all of that is doubtful.
+    """
+    if 2 * np.count_nonzero(unreviewed := assessment.excluded & ~inputs.reviewed) > len(unreviewed):
+        return unreviewed
     target_mw, capacity_mw = inputs.dispatch_target_mw, inputs.installed_capacity_mw
     doubtful = inputs.projected_output_mw - target_mw < LEAST_RESTRICTION_MW - 1e-9
     doubtful |= (inputs.projected_output_mw > capacity_mw) | beyond_a_generator(target_mw, at_capacity=capacity_mw)
@@ -45,7 +50,16 @@ def doubtful_restrictions(inputs: Inputs, assessment: Assessment) -> Flags:
 
 
 def unrestricted(inputs: Inputs, doubtful: Flags) -> Assessment:
-    return assess(replace(inputs, dispatch_target_mw=_blanked(inputs.dispatch_target_mw, doubtful)))
+    windows = np.where(doubtful, NOT_EXCLUDED, inputs.window_reasons)
+    return assess(
+        replace(inputs, dispatch_target_mw=_blanked(inputs.dispatch_target_mw, doubtful), window_reasons=windows)
+    )
+
+
+def could_fail(assessment: Assessment, limits: Limits) -> bool:
+    """Whether it fails, or would with errors of 100% in the missing intervals."""
+    status = verdict(assessment.errors_pct[assessment.used], limits).status
+    return status == "non_compliant" or depends_on_missing(assessment, status, limits)
 
 
 def _blanked(values: Floats, chosen: Flags) -> Floats:

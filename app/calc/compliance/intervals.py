@@ -48,6 +48,8 @@ class Inputs:
     metered_mwh: Floats
     window_reasons: Ints
     """The first of EXCLUSION_REASONS that has an approved window over the interval, or NOT_EXCLUDED."""
+    reviewed: Flags
+    """Whether an operator approved such a window. The system operator approves its own."""
     metered_early: Flags
     """Whether the meter reading was received before its interval."""
     options: Options

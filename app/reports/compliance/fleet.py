@@ -10,6 +10,8 @@ from app.reports.compliance.units import (
     caveat_words,
     distribution_chart,
     error_label,
+    excluded_pct,
+    part_period_words,
     status_words,
 )
 from app.reports.document import Chart, Charts, Rule, Section, Series, Table, Text
@@ -19,7 +21,8 @@ from app.schemas.compliance.standards import LimitsOut
 from app.schemas.compliance.verdicts import ComplianceOut
 
 Report = ReportOut | ReportDraft | PublicReport
-LONGEST_UNWRAPPED_CODE = 18
+LONGEST_SHORT_CODE = 14
+"""Longer ones would leave a table's other columns too little room."""
 
 
 def overview(report: Report) -> list[Section]:
@@ -66,17 +69,21 @@ def _verdicts(report: Report) -> Section:
         ("Perc95 %", "r", [against(u.perc95_pct, u.perc95_limit_pct) for u in ordered]),
         ("Limit %", "r", [f"{u.perc95_limit_pct:g}" for u in ordered]),
         ("Coverage %", "r", [percent_short_of_all(u.coverage_pct) for u in ordered]),
+        ("Excluded %", "r", [number(excluded_pct(u), 1) for u in ordered]),
         ("Verdict", "l", [status_words(u) for u in ordered]),
     ]
     provisional = "* Provisional: " + "; ".join(caveat_words(units)) + "."
     if is_of_first_release(report):
-        columns = [column for column in columns if column[0] not in ("Capacity MW", "Coverage %")]
+        columns = [column for column in columns if column[0] not in ("Capacity MW", "Coverage %", "Excluded %")]
         provisional = "* Provisional: the year is not complete, or data coverage is low."
     else:
         # Headings take two lines, and codes no more than they need, which leaves room for names.
         columns = [(header.replace(" ", "\n"), align, cells) for header, align, cells in columns]
-        if all(len(unit.unit) <= LONGEST_UNWRAPPED_CODE for unit in units):
-            columns[0] = ("Unit", "l", columns[0][2])
+        (_, _, codes), (_, _, names) = columns[:2]
+        if all(len(code) <= LONGEST_SHORT_CODE for code in codes):
+            columns[0] = ("Unit", "l", codes)
+        else:
+            columns[:2] = [("Unit and participant", "w", list(map(",\n".join, zip(codes, names, strict=True))))]
     headers, align, cells = zip(*columns, strict=True)
     failing = [k for k, unit in enumerate(ordered) if unit.status == "non_compliant"]
     notes = {
@@ -85,7 +92,7 @@ def _verdicts(report: Report) -> Section:
             unit.sanctionable for unit in units
         ),
         "\u2021 Its inputs have changed since this was issued.": any(getattr(unit, "stale", False) for unit in units),
-    }
+    } | {f"{unit.unit} was {part}.": True for unit in units if (part := part_period_words(unit))}
     table = Table(headers, "".join(align), list(zip(*cells, strict=True)), failing)
     return Section("Verdicts", [table, *(Text(note, "small") for note, applies in notes.items() if applies)])
 

@@ -11,7 +11,7 @@ from app.reports.compliance.fleet import Report, is_of_first_release, overview
 from app.reports.compliance.units import STATUSES, TECHNOLOGIES, options_words, unit_section
 from app.reports.document import Block, Document, Facts, Section, Signature, Signatures, Table, Text
 from app.reports.wording import NO_VALUE, day, moment, number, short_day, short_moment, words
-from app.schemas.compliance.reports import PublicReport, PublicUnit, ReportDraft, ReportOut
+from app.schemas.compliance.reports import PublicReport, PublicUnit, ReportDraft, ReportOut, ReportWindow
 from app.schemas.compliance.verdicts import ComplianceOut, Figures
 
 TITLES = {
@@ -136,20 +136,24 @@ def _exclusions(report: ReportOut | ReportDraft) -> Section:
         )
     blocks: list[Block] = [Table(["Reason", "Clause", "Units", "Intervals"], "wlrr", rows)]
     if report.exclusions:
-        windows = [
-            [
-                *(str(w.id), w.unit or f"All of {w.area}", short_moment(w.start), short_moment(w.end)),
-                *(words(w.reason).capitalize(), w.filed_by, w.approved_by, short_day(w.approved_at)),
-            ]
-            for w in report.exclusions
-        ]
         blocks += [
             Text("These windows were approved. A dispatch target below the projected output needs none."),
-            Table(["No.", "Unit", "From", "To", "Reason", "Filed by", "Approved by", "On"], "rwllwwwl", windows),
+            _windows(report.exclusions),
         ]
     elif report.letter:
         blocks.append(Text("No exclusion was approved for this period."))
     return Section("Exclusions", blocks)
+
+
+def _windows(windows: Sequence[ReportWindow]) -> Table:
+    rows = [
+        [
+            *(str(w.id), w.unit or f"All of {w.area}", f"{short_moment(w.start)} to\n{short_moment(w.end)}"),
+            *(words(w.reason).capitalize(), w.filed_by, w.approved_by, short_day(w.approved_at)),
+        ]
+        for w in windows
+    ]
+    return Table(["No.", "Unit", "Window", "Reason", "Filed by", "Approved by", "On"], "rlllwwl", rows)
 
 
 def _changes(report: ReportOut | ReportDraft) -> list[Section]:

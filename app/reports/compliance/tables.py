@@ -1,11 +1,21 @@
 """A compliance report as tables: those for programs, whose columns keep their places, and those for people."""
 
+from datetime import timedelta
 from typing import Any
 
 import polars as pl
 
 from app.reports.compliance.fleet import Report, is_of_first_release, owner_words
-from app.reports.compliance.units import ERROR_BASES, PROVISIONAL, STATUSES, TECHNOLOGIES, UNSUBMITTED, caveats
+from app.reports.compliance.units import (
+    ERROR_BASES,
+    PROVISIONAL,
+    STATUSES,
+    TECHNOLOGIES,
+    UNSUBMITTED,
+    caveats,
+    excluded_pct,
+    part_period_words,
+)
 from app.reports.wording import frame, words
 from app.schemas.compliance.reports import PublicReport, PublicUnit, ReportDraft, ReportWindow, UnitDetail
 from app.schemas.compliance.verdicts import ComplianceOut
@@ -68,6 +78,7 @@ def _wide(detail: UnitDetail) -> Row:
 def _summary(report: Report, unit: ComplianceOut | PublicUnit) -> Row:
     remarks = [f"Provisional: {PROVISIONAL[reason]}." for reason in unit.provisional_reasons]
     if isinstance(unit, PublicUnit):
+        remarks += [f"It was {part}."] if (part := part_period_words(unit)) else []
         remarks += ["Its inputs have changed since this was issued."] * unit.stale
     else:
         remarks += caveats(unit)
@@ -85,9 +96,10 @@ def _summary(report: Report, unit: ComplianceOut | PublicUnit) -> Row:
         "Perc95 (%)": unit.perc95_pct,
         "Perc95 limit (%)": unit.perc95_limit_pct,
         "Coverage (%)": unit.coverage_pct,
+        "Excluded (%)": excluded_pct(unit),
         "Installed capacity (MW)": _last_capacity_mw(unit),
-        "First day": report.first_day,
-        "Last day": report.last_day,
+        "First day": unit.registered_from.date() if unit.registered_from else report.first_day,
+        "Last day": (unit.retired_at - timedelta(microseconds=1)).date() if unit.retired_at else report.last_day,
         "In transition": "No" if unit.sanctionable else "Yes",
         "An error is a share of": ERROR_BASES[unit.error_base],
         "An interval without a projection": UNSUBMITTED[unit.unsubmitted],

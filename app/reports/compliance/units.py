@@ -8,7 +8,7 @@ from app.calc.compliance.formulas import is_below
 from app.calc.compliance.intervals import ERROR_BINS_PCT
 from app.errors import listed
 from app.reports.document import Block, Chart, Charts, Rule, Section, Series, Table, Text
-from app.reports.wording import NO_VALUE, against, counted, day, number, percent_short_of_all, span, words
+from app.reports.wording import NO_VALUE, against, counted, day, number, percent_short_of_all, short_moment, span, words
 from app.schemas.compliance.reports import PublicUnit, UnitDetail
 from app.schemas.compliance.verdicts import BillingPeriodFigures, ComplianceOut, ErrorBin, Figures, UnitAnalysis
 
@@ -21,7 +21,7 @@ PROVISIONAL = {
     "low_coverage": "data coverage is low",
     "depends_on_missing": "the missing intervals could reverse it",
     "suspect_readings": "it includes suspect readings",
-    "doubtful_restrictions": "it would fail without doubtful dispatch restrictions",
+    "doubtful_restrictions": "it could fail without doubtful restrictions",
 }
 ERROR_BASES = {
     "installed_capacity": "the quantity at installed capacity",
@@ -54,6 +54,16 @@ def caveat_words(units: Sequence[ComplianceOut | PublicUnit]) -> list[str]:
     ]
 
 
+def part_period_words(unit: ComplianceOut | PublicUnit) -> str | None:
+    bounds = {"from": unit.registered_from, "until": unit.retired_at}
+    parts = [f"{word} {short_moment(moment)}" for word, moment in bounds.items() if moment]
+    return f"registered only {' '.join(parts)}" if parts else None
+
+
+def excluded_pct(unit: ComplianceOut | PublicUnit) -> float | None:
+    return 100 * unit.intervals.excluded / unit.intervals.expected if unit.intervals.expected else None
+
+
 def options_words(unit: ComplianceOut | PublicUnit) -> str:
     return (
         f"an error is a share of {ERROR_BASES[unit.error_base]}, and an interval without a projection "
@@ -73,7 +83,7 @@ def caveats(unit: ComplianceOut) -> list[str]:
         )
         return f"MAPE would be {mape}% and Perc95 {perc95}% ({STATUSES[figures.status].lower()})"
 
-    found = []
+    found = [f"It was {part}."] if (part := part_period_words(unit)) else []
     if unit.unsubmitted_intervals:
         found.append(f"No projection was submitted for {counted(unit.unsubmitted_intervals, 'metered interval')}.")
     if unit.depends_on_missing:
@@ -85,7 +95,7 @@ def caveats(unit: ComplianceOut) -> list[str]:
         )
     if unit.doubtful_restrictions:
         found.append(
-            f"A doubtful dispatch restriction excludes {counted(unit.doubtful_restrictions, 'interval')}. Without such "
+            f"A doubtful restriction excludes {counted(unit.doubtful_restrictions, 'interval')}. Without such "
             f"restrictions, {outcome(unit.with_doubtful_restrictions)}."
         )
     if unit.outside_transition:

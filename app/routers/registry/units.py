@@ -70,7 +70,7 @@ def read_unit(call: AnyRole, unit: UnitCode) -> UnitOut:
 
 
 @router.delete("/units/{unit}")
-def retire_unit(call: Operator, unit: UnitCode, query: Annotated[UnitRetirement, Query()]) -> UnitOut:
+def retire_unit(call: Operator, unit: UnitCode, query: Annotated[UnitRetirement, Query()]) -> ChangedUnit:
     """Later intervals are not expected of the unit. Earlier ones still count, and can still be corrected."""
     return call.run(units.retire, unit, query)
 

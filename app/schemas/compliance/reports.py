@@ -11,6 +11,7 @@ from app.schemas.compliance.verdicts import (
     ComplianceOut,
     ErrorBin,
     Figures,
+    IntervalCounts,
     MissingRange,
     Period,
     ProvisionalReason,
@@ -215,7 +216,10 @@ class PublicUnit(LimitsOut):
     capacities: list[CapacityChange] = []
     error_base: ErrorBase = "installed_capacity"
     unsubmitted: Unsubmitted = "leave_out"
+    registered_from: datetime | None = None
+    retired_at: datetime | None = None
     coverage_pct: float | None
+    intervals: IntervalCounts
     provisional_reasons: list[ProvisionalReason]
     depends_on_missing: bool | None = None
     stale: bool

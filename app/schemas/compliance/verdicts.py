@@ -100,6 +100,9 @@ class ComplianceOut(Output):
     """Within the period. This and the fields below are empty or null in a report that release 1.0.0 issued."""
     capacities: list[CapacityChange] = []
     """The installed capacity on the period's first day, and each change within it."""
+    registered_from: datetime | None = None
+    retired_at: datetime | None = None
+    """These two are set if they fall within the period, since the figures then cover only part of it."""
     unsubmitted_intervals: int | None = None
     """Metered and not excluded, but without a projected output."""
     depends_on_missing: bool | None = None
@@ -110,7 +113,7 @@ class ComplianceOut(Output):
     """The figures had those been missing, if there are any."""
     doubtful_restrictions: int | None = None
     """Intervals excluded only by a target that is within 0.1 MW of the projection, that answers a projection above
-    capacity, or that cannot be true."""
+    capacity, or that cannot be true. Or all that no operator has reviewed, if they are most of the period."""
     with_doubtful_restrictions: Figures | None = None
     """The figures had those not been excluded, if there are any."""
     outside_transition: Figures | None = None
@@ -196,7 +199,15 @@ class ResultChange(Output):
 
 class WorkbookQuery(Input):
     billing_period: BillingPeriod = Field(examples=["2025-03"])
+    through: BillingPeriod | None = None
+    """To check a report that stops at this billing period, and so has the standard then in force."""
     as_of: Moment | None = None
+
+    @model_validator(mode="after")
+    def _through_covers_it(self) -> Self:
+        if self.through and not self.billing_period <= self.through <= f"{self.billing_period[:4]}-12":
+            raise ValueError("through must be billing_period, or a later one of its year")
+        return self
 
 
 class HeadroomQuery(Input):

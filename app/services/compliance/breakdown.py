@@ -43,7 +43,7 @@ def _intervals(ctx: Context, unit_code: str, query: BreakdownQuery) -> pl.DataFr
 
 
 def workings(ctx: Context, unit_code: str, query: WorkbookQuery) -> Workings:
-    period = Period.model_construct(year=int(query.billing_period[:4]), through=query.billing_period)
+    period = Period.model_construct(year=int(query.billing_period[:4]), through=query.through)
     loaded = load_unit(ctx, unit_code, period, query.as_of)
     scope, assessment = loaded.scope, assess(loaded.inputs)
     span = Span(*map(scope.clock.midnight_us, billing_period_dates(query.billing_period)))

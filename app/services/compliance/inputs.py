@@ -33,6 +33,8 @@ class Window(NamedTuple):
     end_us: int
     reason: int
     """An index into EXCLUSION_REASONS."""
+    is_reviewed: bool = True
+    """False for one that the system operator approved by filing it."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class Loaded:
 def load(ctx: Context, scopes: Sequence[Scope]) -> Iterator[Loaded]:
     """One unit at a time, so that a fleet's readings are never all in memory."""
     catalogue = Catalogue(ctx.session, [scope.unit for scope in scopes], INPUT_KINDS)
-    early_after_us = _early_imports(ctx, scopes)
+    early_after_us = early_imports(ctx, scopes)
     for scope, windows in zip(scopes, approved_windows(ctx, scopes), strict=True):
         yield _load_one(catalogue, scope, windows, early_after_us)
 
@@ -54,7 +56,7 @@ def load(ctx: Context, scopes: Sequence[Scope]) -> Iterator[Loaded]:
 def results_of(ctx: Context, scopes: Sequence[Scope], calculate: Callable[[Loaded], Result]) -> list[Result]:
     """`calculate` of each unit, which is reused for as long as none of the unit's inputs change."""
     catalogue = Catalogue(ctx.session, [scope.unit for scope in scopes], INPUT_KINDS)
-    early_after_us = _early_imports(ctx, scopes)
+    early_after_us = early_imports(ctx, scopes)
 
     def result_of(scope: Scope, windows: list[Window]) -> Result:
         stored = [(s.id, s.latest_revision) for kind in INPUT_KINDS for s in catalogue.of(scope.unit, kind)]
@@ -69,7 +71,7 @@ def results_of(ctx: Context, scopes: Sequence[Scope], calculate: Callable[[Loade
     return list(map(result_of, scopes, approved_windows(ctx, scopes)))
 
 
-def _early_imports(ctx: Context, scopes: Sequence[Scope]) -> dict[int, int]:
+def early_imports(ctx: Context, scopes: Sequence[Scope]) -> dict[int, int]:
     """By revision, the time after which its measurements were of the future.
 
     A withdrawn import's values stand only where another has repeated them, and are then that one's.
@@ -88,13 +90,14 @@ def _load_one(catalogue: Catalogue, scope: Scope, windows: list[Window], early_a
         name: catalogue.read_slots(scope.unit, "projections", name, scope.grid, scope.slots, scope.version)
         for name in KINDS["projections"].fields
     }
-    meters = _meters(catalogue, scope)
+    meters, metered_early = _meters(catalogue, scope, early_after_us)
     inputs = Inputs(
         hours=scope.grid.minutes / 60,
         installed_capacity_mw=capacity_mw(scope, scope.slots),
         metered_mwh=meters.values,
         window_reasons=window_reasons(scope.grid, scope.slots, windows),
-        metered_early=_came_early(scope, meters, early_after_us),
+        reviewed=window_reasons(scope.grid, scope.slots, [w for w in windows if w.is_reviewed]) != NOT_EXCLUDED,
+        metered_early=metered_early,
         options=scope.options,
         span_firsts=_span_firsts(scope),
         **{name: readings.values for name, readings in projections.items()},
@@ -102,11 +105,11 @@ def _load_one(catalogue: Catalogue, scope: Scope, windows: list[Window], early_a
     return Loaded(scope, inputs, windows, max(found.latest_revision for found in (meters, *projections.values())))
 
 
-def _came_early(scope: Scope, meters: Readings, early_after_us: dict[int, int]) -> Flags:
-    early = np.zeros(len(scope.slots), bool)
+def _came_early(grid: Grid, slots: range, meters: Readings, early_after_us: dict[int, int]) -> Flags:
+    early = np.zeros(len(slots), bool)
     if early_after_us:
         for place in np.flatnonzero(np.isin(meters.revisions, list(early_after_us))).tolist():
-            early[place] = scope.grid.start_us(scope.slots[place]) > early_after_us[int(meters.revisions[place])]
+            early[place] = grid.start_us(slots[place]) > early_after_us[int(meters.revisions[place])]
     return early & ~np.isnan(meters.values)
 
 
@@ -158,6 +161,7 @@ def approved_windows(ctx: Context, scopes: Sequence[Scope]) -> list[list[Window]
                 Exclusion.starts_at,
                 Exclusion.ends_at,
                 Exclusion.reason,
+                ~Exclusion.by_system_operator | (Exclusion.decided_at != Exclusion.created_at),
             )
             .where(
                 exclusions.approved_at(as_of),
@@ -168,8 +172,10 @@ def approved_windows(ctx: Context, scopes: Sequence[Scope]) -> list[list[Window]
             .order_by(Exclusion.id)
         )
         by_owner: dict[tuple[int | None, int | None], list[Window]] = defaultdict(list)
-        for unit_id, area_id, exclusion_id, starts_at, ends_at, reason in rows:
-            window = Window(exclusion_id, to_us(starts_at), to_us(ends_at), EXCLUSION_REASONS.index(reason))
+        for unit_id, area_id, exclusion_id, starts_at, ends_at, reason, is_reviewed in rows:
+            window = Window(
+                exclusion_id, to_us(starts_at), to_us(ends_at), EXCLUSION_REASONS.index(reason), is_reviewed
+            )
             by_owner[unit_id, area_id].append(window)
         for scope in group:
             found[id(scope)] = by_owner[scope.unit.id, None] + by_owner[None, _area_id(ctx, scope)]
@@ -180,10 +186,14 @@ def _area_id(ctx: Context, scope: Scope) -> int:
     return scope.unit.area_id if scope.terms.area == scope.unit.area.code else areas.find(ctx, scope.terms.area).id
 
 
-def _meters(catalogue: Catalogue, scope: Scope) -> Readings:
-    """Finer readings are summed. Where readings of two lengths are both complete, the later one corrects the other."""
+def _meters(catalogue: Catalogue, scope: Scope, early_after_us: dict[int, int]) -> tuple[Readings, Flags]:
+    """Finer readings are summed. Where readings of two lengths are both complete, the later one corrects the other.
+
+    The flags say which came early.
+    """
     unit, grid, slots = scope.unit, scope.grid, scope.slots
     meters = catalogue.read_slots(unit, "unit_meters", "metered_mwh", grid, slots, scope.version)
+    early = _came_early(grid, slots, meters, early_after_us)
     for minutes in sorted(catalogue.interval_lengths(unit, "unit_meters")):
         if minutes == grid.minutes or grid.minutes % minutes:
             continue
@@ -194,4 +204,6 @@ def _meters(catalogue: Catalogue, scope: Scope) -> Readings:
         latest = finer.revisions.reshape(-1, per_interval).max(axis=1)
         taken = ~np.isnan(summed_mwh) & (np.isnan(meters.values) | (latest > meters.revisions))
         meters = Readings(np.where(taken, summed_mwh, meters.values), np.where(taken, latest, meters.revisions))
-    return meters
+        finer_early = _came_early(finer_grid, finer_slots, finer, early_after_us).reshape(-1, per_interval)
+        early = np.where(taken, finer_early.any(axis=1), early)
+    return meters, early

@@ -2,11 +2,11 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from datetime import timedelta
 
 import numpy as np
 from sqlalchemy import func, select
 
+from app.calc.base.clock import to_us
 from app.calc.compliance.formulas import MANUAL_LIMITS, Limits, Technology, meets, nist_percentile
 from app.calc.compliance.intervals import assess
 from app.db.models import Exclusion, Participant
@@ -28,7 +28,7 @@ from app.services.compliance import exclusions, verdicts
 from app.services.compliance.analysis import Gaps, analyse, error_bins
 from app.services.compliance.inputs import load
 from app.services.compliance.scopes import Scope
-from app.services.registry import owners
+from app.services.registry.owners import ALL_TIME, Span
 
 LONGEST_GAPS = 20
 Proposals = Mapping[Technology, LimitsIn | LimitsOut]
@@ -126,18 +126,17 @@ def changes(
     return found
 
 
-def restricted(content: ReportContent, codes: set[str], participant: str) -> ReportContent:
+def restricted(content: ReportContent, own_time: Mapping[str, Sequence[Span]]) -> ReportContent:
     """The report as it would be of these units alone, so that no total gives another's figures away."""
-    units = [unit for unit in content.units if unit.unit in codes]
-    pairs = zip(content.units, content.details, strict=True)
-    details = [_of_own_time(content, unit, detail, participant) for unit, detail in pairs if unit.unit in codes]
+    units = [unit for unit in content.units if unit.unit in own_time]
+    details = [_of_own_time(content, each, own_time[each.unit]) for each in content.details if each.unit in own_time]
     window_ids = {exclusion_id for detail in details for exclusion_id in detail.exclusion_ids}
     named = {tenure.participant for unit in units for tenure in unit.owners}
     return content.model_copy(
         update={
             "units": units,
             "details": details,
-            "changes": [change for change in content.changes if change.unit in codes],
+            "changes": [change for change in content.changes if change.unit in own_time],
             "fleet": tally(units),
             "technologies": by_technology(units, details, proposals_of(content)),
             "provisional": any(unit.provisional for unit in units),
@@ -149,13 +148,12 @@ def restricted(content: ReportContent, codes: set[str], participant: str) -> Rep
     )
 
 
-def _of_own_time(content: ReportContent, unit: ComplianceOut, detail: UnitDetail, participant: str) -> UnitDetail:
-    if len(unit.owners) < 2:
+def _of_own_time(content: ReportContent, detail: UnitDetail, spans: Sequence[Span]) -> UnitDetail:
+    if ALL_TIME in spans:
         return detail
 
-    def is_own(span: MissingRange | ReportWindow) -> bool:
-        days = span.start.date(), (span.end - timedelta(microseconds=1)).date() + timedelta(days=1)
-        return any(tenure.participant == participant for tenure in owners.during(unit.owners, *days))
+    def is_own(part: MissingRange | ReportWindow) -> bool:
+        return any(span.start_us < to_us(part.end) and to_us(part.start) < span.end_us for span in spans)
 
     own_windows = {window.id for window in content.exclusions if is_own(window)}
     own = {

@@ -1,6 +1,7 @@
 """Mark a report's inputs when it is issued, and tell later which of them have changed."""
 
 import hashlib
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import astuple, replace
 from typing import Any
@@ -10,9 +11,9 @@ from sqlalchemy import select
 
 from app.calc.base.arrays import Floats, Ints, runs_of
 from app.calc.base.clock import to_us
-from app.calc.compliance.intervals import assess
+from app.calc.compliance.intervals import NOT_EXCLUDED, assess
 from app.calc.compliance.options import Options
-from app.db.models import Area, ComplianceReport, Unit
+from app.db.models import Area, ComplianceReport, Segment, Series, Unit
 from app.db.segments import Version
 from app.db.series import Catalogue
 from app.schemas.compliance.reports import Cause, InputChange
@@ -21,8 +22,10 @@ from app.services.base.context import Context
 from app.services.compliance.inputs import (
     INPUT_KINDS,
     Loaded,
+    Window,
     approved_windows,
     capacity_mw,
+    early_imports,
     results_of,
     window_reasons,
 )
@@ -32,6 +35,7 @@ from app.services.registry import owners
 Marks = dict[str, dict[str, Any]]
 CAUSES: dict[str, Cause] = {
     "exclusions": "exclusions",
+    "unreviewed": "exclusions",
     "registration": "registration",
     "standards": "standards",
     "transition": "standards",
@@ -63,7 +67,8 @@ def changes_since(ctx: Context, report: ComplianceReport) -> list[InputChange]:
             was_there = scope.slots and (scope.terms.registered_from or _is_revised(catalogue, scope, 0))
             causes[unit] = ["unit_added"] if was_there else []
             continue
-        causes[unit] = ["readings"] if _is_revised(catalogue, scope, old[unit]["revision"]) else []
+        is_cleared = not set(old[unit].get("early", ())) <= set(new[unit]["early"])
+        causes[unit] = ["readings"] if is_cleared or _is_revised(catalogue, scope, old[unit]["revision"]) else []
         differing = (
             cause for mark, cause in CAUSES.items() if mark in old[unit] and old[unit][mark] != new[unit][mark]
         )
@@ -76,20 +81,35 @@ def changes_since(ctx: Context, report: ComplianceReport) -> list[InputChange]:
 
 
 def _marks(ctx: Context, scopes: Sequence[Scope], catalogue: Catalogue) -> Marks:
+    early = _early_revisions(ctx, scopes)
     return {
         scope.terms.unit: {
             "revision": max(
                 (s.latest_revision for kind in INPUT_KINDS for s in catalogue.of(scope.unit, kind)), default=0
             ),
+            "early": early[scope.unit.id],
             "owners": [tenure.participant for tenure in scope.owners],
             # Of the intervals and not of the windows, so that a window which adds nothing changes nothing.
             "exclusions": _digest(window_reasons(scope.grid, scope.slots, windows)),
+            "unreviewed": _unreviewed(scope, windows),
             "registration": _registration(scope),
             "standards": _standards(scope),
             "transition": _transition(scope),
         }
         for scope, windows in zip(scopes, approved_windows(ctx, scopes), strict=True)
     }
+
+
+def _early_revisions(ctx: Context, scopes: Sequence[Scope]) -> dict[int, list[int]]:
+    """By unit, the imports whose meter readings are suspect for having come early."""
+    found = defaultdict[int, list[int]](list)
+    if revisions := list(early_imports(ctx, scopes)):
+        written = select(Series.unit_id, Segment.revision).join(Segment, Segment.series_id == Series.id).distinct()
+        for unit_id, revision in ctx.session.execute(
+            written.where(Series.kind == "unit_meters", Segment.revision.in_(revisions))
+        ):
+            found[unit_id or 0].append(revision)
+    return found
 
 
 def owners_in(marks: dict[str, Any]) -> list[str]:
@@ -106,6 +126,15 @@ def _standards(scope: Scope) -> list[Any]:
     """Here and in `_registration`, what release 1.0.0 lacked is there only where used, so that its marks match."""
     marks: list[Any] = [float(scope.limits.mape_pct), float(scope.limits.perc95_pct), scope.sanctionable]
     return marks + (list(astuple(scope.options)) if scope.options != Options() else [])
+
+
+def _unreviewed(scope: Scope, windows: list[Window]) -> str | None:
+    if len(reviewed := [window for window in windows if window.is_reviewed]) == len(windows):
+        return None
+    excluded, confirmed = (
+        window_reasons(scope.grid, scope.slots, each) != NOT_EXCLUDED for each in (windows, reviewed)
+    )
+    return _digest((excluded != confirmed).astype(np.int64)) if (excluded != confirmed).any() else None
 
 
 def _transition(scope: Scope) -> str | None:

@@ -18,11 +18,14 @@ from app.schemas.compliance.reports import (
     ReportSummary,
 )
 from app.schemas.compliance.standards import LimitsIn
+from app.schemas.compliance.verdicts import Period
 from app.services.base import audit
 from app.services.base.context import Context
 from app.services.base.paging import page
 from app.services.compliance import drafts, report_content, report_inputs
-from app.services.registry import areas
+from app.services.compliance.scopes import scopes_of, shown_to_caller
+from app.services.registry import areas, units
+from app.services.registry.owners import ALL_TIME, Span
 
 _PUBLISHED = select(ComplianceReport).where(ComplianceReport.id.in_(select(ReportPublication.report_id)))
 
@@ -71,9 +74,9 @@ def reissue(ctx: Context, report_id: int, body: ReissueIn) -> ReportOut:
 
 def read(ctx: Context, report_id: int) -> ReportOut:
     report = _find(ctx, report_id)
-    content, own = _content(report), _own_units(ctx, report)
+    content, own = _content(report), _own_time(ctx, report)
     if own is not None:
-        content = report_content.restricted(content, own, _own_code(ctx))
+        content = report_content.restricted(content, own)
     return ReportOut(**dict(_summarise(ctx, report)), **dict(content), own_units_only=own is not None)
 
 
@@ -111,11 +114,11 @@ def read_public(ctx: Context, report_id: int) -> PublicReport:
             f"No report {report_id} is published. GET /v1/public/compliance-reports lists those that are."
         )
     content, changed = _content(report), {change.unit for change in report_inputs.changes_since(ctx, report)}
-    units = [
+    public_units = [
         dict(unit) | {"participant_name": content.participants.get(unit.participant), "stale": unit.unit in changed}
         for unit in content.units
     ]
-    own = {"units": units, "stale": bool(changed), "issuer": content.letter and content.letter.issuer}
+    own = {"units": public_units, "stale": bool(changed), "issuer": content.letter and content.letter.issuer}
     # The public models take only their own fields.
     return PublicReport.model_validate(dict(content) | _identity(ctx, report, _PUBLISHED) | own)
 
@@ -151,16 +154,18 @@ def _require_current(ctx: Context, report: ComplianceReport) -> None:
         raise ConflictError(f"Report {report.id} is superseded. Use report {later_id}.")
 
 
-def _own_units(ctx: Context, report: ComplianceReport) -> set[str] | None:
-    """For a participant, the units that it owned in the period, as that was known at issue."""
+def _own_time(ctx: Context, report: ComplianceReport) -> dict[str, list[Span]] | None:
+    """For a participant, by unit, its time in the report's period. One that was its own at issue stays so."""
     if ctx.caller.participant_id is None:
         return None
-    code = _own_code(ctx)
-    return {unit for unit, marks in report.input_marks.items() if code in report_inputs.owners_in(marks)}
-
-
-def _own_code(ctx: Context) -> str:
-    return ctx.session.get_one(Participant, ctx.caller.participant_id).code
+    code, period = (
+        ctx.session.get_one(Participant, ctx.caller.participant_id).code,
+        Period(year=report.year, through=report.through),
+    )
+    then = {unit: report_inputs.owners_in(marks) for unit, marks in report.input_marks.items()}
+    at_issue = {unit: [ALL_TIME] if codes == [code] else [] for unit, codes in then.items() if code in codes}
+    scopes = shown_to_caller(ctx, scopes_of(ctx, list(ctx.session.scalars(units.visible(ctx))), period))
+    return at_issue | {s.terms.unit: list(s.shown) for s in scopes if s.terms.unit in report.input_marks}
 
 
 def _identity(ctx: Context, report: ComplianceReport, among: Select[ComplianceReport]) -> dict[str, Any]:
@@ -176,7 +181,7 @@ def _identity(ctx: Context, report: ComplianceReport, among: Select[ComplianceRe
 
 
 def _summarise(ctx: Context, report: ComplianceReport) -> ReportSummary:
-    own, changed = _own_units(ctx, report), report_inputs.changes_since(ctx, report)
+    own, changed = _own_time(ctx, report), report_inputs.changes_since(ctx, report)
     shown = [change for change in changed if own is None or change.unit in own]
     identity = _identity(ctx, report, select(ComplianceReport))
     return ReportSummary(**identity, created_by=report.created_by, stale=bool(shown), stale_because=shown)

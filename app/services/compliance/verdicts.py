@@ -7,6 +7,7 @@ from typing import get_args
 import numpy as np
 
 from app.calc.base.arrays import Flags
+from app.calc.base.clock import to_us
 from app.calc.compliance import caveats, formulas
 from app.calc.compliance.formulas import EXCLUSION_REASONS
 from app.calc.compliance.intervals import NOT_EXCLUDED, Assessment, assess
@@ -63,6 +64,7 @@ def describe(loaded: Loaded, assessment: Assessment) -> ComplianceOut:
     counted = result.intervals.used + result.intervals.missing
     by_reason = np.bincount(assessment.reasons, minlength=NOT_EXCLUDED).tolist()
     suspect, doubtful = caveats.suspect_intervals(inputs, assessment), caveats.doubtful_restrictions(inputs, assessment)
+    unrestricted = caveats.unrestricted(inputs, doubtful) if doubtful.any() else None
     described = ComplianceOut(
         **scope.terms.model_dump(include={"unit", "name", "area", "technology"}),
         **dict(result),
@@ -70,6 +72,8 @@ def describe(loaded: Loaded, assessment: Assessment) -> ComplianceOut:
         participant=scope.owners[-1].participant,
         owners=scope.owners,
         capacities=scope.capacities,
+        registered_from=_if_inside(scope, scope.terms.registered_from),
+        retired_at=_if_inside(scope, scope.terms.retired_at),
         year=scope.period.year,
         through=scope.period.through,
         period_start=scope.clock.local(scope.start_us),
@@ -89,10 +93,12 @@ def describe(loaded: Loaded, assessment: Assessment) -> ComplianceOut:
         suspect_intervals=int(np.count_nonzero(suspect)),
         without_suspect=figures(caveats.without(inputs, suspect), limits) if suspect.any() else None,
         doubtful_restrictions=int(np.count_nonzero(doubtful)),
-        with_doubtful_restrictions=figures(caveats.unrestricted(inputs, doubtful), limits) if doubtful.any() else None,
+        with_doubtful_restrictions=figures(unrestricted, limits) if unrestricted else None,
         outside_transition=_outside_transition(scope, assessment),
     )
-    described.provisional_reasons = _provisional_reasons(scope, described)
+    # A few contrived restrictions and a little silence can pass a unit together that neither would alone.
+    is_helped = bool(unrestricted and result.status != "non_compliant" and caveats.could_fail(unrestricted, limits))
+    described.provisional_reasons = _provisional_reasons(scope, described, rests_on_doubtful=is_helped)
     described.provisional = bool(described.provisional_reasons)
     return described
 
@@ -112,6 +118,10 @@ def lacking(loaded: Loaded, assessment: Assessment) -> dict[RequiredInput, Flags
     return {name: assessment.missing & np.isnan(getattr(loaded.inputs, name)) for name in get_args(RequiredInput)}
 
 
+def _if_inside(scope: Scope, moment: datetime | None) -> datetime | None:
+    return moment if moment and scope.start_us < to_us(moment) < scope.end_us else None
+
+
 def _outside_transition(scope: Scope, assessment: Assessment) -> Figures | None:
     if not scope.transitions:
         return None
@@ -119,15 +129,14 @@ def _outside_transition(scope: Scope, assessment: Assessment) -> Figures | None:
     return figures(assessment, scope.limits, ~inside) if inside.any() and not inside.all() else None
 
 
-def _provisional_reasons(scope: Scope, result: ComplianceOut) -> list[ProvisionalReason]:
+def _provisional_reasons(scope: Scope, result: ComplianceOut, *, rests_on_doubtful: bool) -> list[ProvisionalReason]:
     is_thin = result.coverage_pct is not None and result.coverage_pct < scope.min_coverage_pct
-    unrestricted = result.with_doubtful_restrictions or result
     reasons: dict[ProvisionalReason, bool] = {
         "year_running": scope.year_is_running,
         "part_year": scope.period.through_month < 12,
         "low_coverage": is_thin,
         "depends_on_missing": bool(result.depends_on_missing) and not is_thin,
         "suspect_readings": bool(result.suspect_intervals),
-        "doubtful_restrictions": unrestricted.status == "non_compliant" and result.status != "non_compliant",
+        "doubtful_restrictions": rests_on_doubtful,
     }
     return [reason for reason, holds in reasons.items() if holds]

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.calc.base.arrays import Flags, Floats, Ints, filled
+from app.calc.base.arrays import Flags, Floats, Ints, blanks, filled
 from app.calc.base.clock import MINUTE_US, to_us
 from app.db import repeats, segments
 from app.db.engine import fetch
-from app.db.models import Series
-from app.db.segments import ERASED, Version
-from app.db.series import BLOCK_SLOTS
+from app.db.models import Series, Unit
+from app.db.segments import ERASED, Patch, Version
+from app.db.series import BLOCK_SLOTS, Catalogue, block_places
 from app.formats.kinds import KINDS
 from app.schemas.readings.imports import ImportSpan
 from app.services.base.context import Context
@@ -112,3 +112,40 @@ class Restorer:
 def _bounds_us(span: ImportSpan) -> tuple[int, int]:
     """A span of instants includes its end."""
     return to_us(span.start), to_us(span.end) + (span.interval_minutes is None)
+
+
+def uncovered(
+    ctx: Context, unit: Unit, series: Series, removed_us: Ints, withdrawn: tuple[int, ...]
+) -> Iterator[Patch]:
+    """Meter readings of another length, which these had helped to replace. Now that they are gone, those come back."""
+    grid = unit.clock.grid(unit.interval_minutes)
+    intervals_us, catalogue = (
+        grid.starts_us(np.unique(grid.slots_at(removed_us))),
+        Catalogue(ctx.session, [unit], [series.kind]),
+    )
+    for other in (other for other in catalogue.of(unit, series.kind) if other is not series):
+        other_grid = unit.clock.grid(other.interval_minutes)
+        starts_us = (intervals_us[:, None] + np.arange(0, grid.step_us, other_grid.step_us)).ravel()
+        is_gone = np.isnan(catalogue.read_intervals(unit, other.kind, other.field, other_grid, starts_us))
+        if not is_gone.any():
+            continue
+        anchors_us, indexes = block_places(other_grid, starts_us[is_gone])
+        anchors_us, rows = np.unique(anchors_us, return_inverse=True)
+        values = blanks(len(anchors_us), BLOCK_SLOTS)
+        values[rows, indexes] = _last_sent(ctx, other, anchors_us, withdrawn)[rows, indexes]
+        yield Patch(other, anchors_us, values)
+
+
+def _last_sent(ctx: Context, series: Series, anchors_us: Ints, withdrawn: tuple[int, ...]) -> Floats:
+    """Each place's latest value from a standing import, even if one of another length has erased it since."""
+
+    def read(through_revision: int | None) -> segments.Rows:
+        version = Version(through_revision=through_revision, without_revisions=withdrawn)
+        return segments.read_at(ctx.session, series.id, anchors_us, width=BLOCK_SLOTS, version=version)
+
+    _, values, revisions = read(None)
+    while (erased := np.isnan(values) & (revisions > 0)).any():
+        chosen = erased & (revisions == (latest := int(revisions[erased].max())))
+        before = read(latest - 1)
+        values[chosen], revisions[chosen] = before.values[chosen], before.revisions[chosen]
+    return values

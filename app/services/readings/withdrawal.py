@@ -62,6 +62,8 @@ class _Withdrawal:
     windows: list[Exclusion]
     counts: Counter[str] = field(default_factory=Counter)
     warnings: list[str] = field(default_factory=list)
+    removed_meters_us: list[tuple[Series, Ints]] = field(default_factory=list)
+    """Of series finer than their unit's interval."""
     load_sources: dict[tuple[int | None, int], int] = field(default_factory=dict)
     """By area and instant, the last standing revision among the node loads that it had sent."""
 
@@ -90,6 +92,11 @@ class _Withdrawal:
             restorer = Restorer(ctx, series, import_id, withdrawn)
             for rows in restorer.restored(anchors_us, self._whole_repeats(restorer, unrecorded)):
                 self._store(series, rows, revision, guard)
+        for series, starts_us in self.removed_meters_us:
+            unit = ctx.session.get_one(Unit, series.unit_id)
+            for patch in restoring.uncovered(ctx, unit, series, starts_us, withdrawn):
+                (changed,) = segments.append(ctx.session, [patch], revision, note_repeats=False)
+                self.counts["restored"] += int(changed.sum())
 
         reason = f"Import {import_id} was withdrawn"
         windows = [window for window in self.windows if {window.import_id, *window.repeated_by} <= set(withdrawn)]
@@ -140,8 +147,11 @@ class _Withdrawal:
         }.items():
             self.counts[name] += int(flags.sum())
         if series.unit_id:
-            starts_us = restoring.times_us(series, rows.anchors_us, changed.shape[1])[changed]
-            guard.check(self.ctx.session.get_one(Unit, series.unit_id), starts_us)
+            unit = self.ctx.session.get_one(Unit, series.unit_id)
+            starts_us = restoring.times_us(series, rows.anchors_us, changed.shape[1])
+            guard.check(unit, starts_us[changed])
+            if series.interval_minutes < unit.interval_minutes and (changed & is_removed).any():
+                self.removed_meters_us.append((series, starts_us[changed & is_removed]))
         elif series.kind == "node_loads":
             latest = (rows.sources * is_held).max(axis=1, initial=0).tolist()
             self.load_sources |= {

@@ -27,7 +27,7 @@ from app.services.base.paging import page
 from app.services.registry import areas, owners, participants
 
 CAPACITY = "installed_capacity_mw"
-UNDATED_TERMS = ("area", "technology", CAPACITY, "registered_from")
+UNDATED_TERMS = ("area", "technology", CAPACITY, "registered_from", "retired_at")
 
 
 def visible(ctx: Context) -> Select[Unit]:
@@ -135,7 +135,7 @@ def search(ctx: Context, query: UnitQuery) -> Page[UnitOut]:
     return page(ctx.session, statement, Unit.code, query, lambda unit: describe(ctx, unit))
 
 
-def retire(ctx: Context, code: str, query: UnitRetirement) -> UnitOut:
+def retire(ctx: Context, code: str, query: UnitRetirement) -> ChangedUnit:
     unit = find(ctx, code, locked=True)
     before = describe(ctx, unit)
     unit.retired_at = to_utc(unit.clock.bound_us(query.at)) if query.at else unit.retired_at or ctx.now()
@@ -144,7 +144,9 @@ def retire(ctx: Context, code: str, query: UnitRetirement) -> UnitOut:
             f"Unit {code} is registered from {before.registered_from}. Pass an `at` no earlier than that."
         )
     audit.record(ctx, "retire", "unit", code, before=before, after=describe(ctx, unit), reason=query.reason)
-    return describe(ctx, unit)
+    is_backdated = query.at is not None and unit.retired_at < ctx.now() and _has_past(ctx, unit)
+    warning = f"The intervals of {code} since that time no longer count, which may change its past results."
+    return ChangedUnit(**dict(describe(ctx, unit)), warnings=[warning] * is_backdated)
 
 
 def put_capacity(ctx: Context, code: str, effective_from: date, body: CapacityIn) -> UnitOut:
