@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.calc.base.arrays import Floats, Ints, optional
+from app.calc.base.arrays import Floats, Ints, blanks, optional
 from app.calc.base.clock import DAY_US, HOUR_US, INTERVAL_MINUTES, MINUTE_US, STEP_US
 from app.calc.screening import excursions
 from app.calc.screening.faults import Finding, Ruling
@@ -135,6 +135,8 @@ def _first_memory(ctx: Context, series: Series, width: int, range_us: tuple[int,
 
 def _demand_mwh(ctx: Context, area: Area, starts_us: Ints, length_us: int) -> Floats:
     """The area's energy in each interval, from its demand series or else its snapshots' generation."""
+    if length_us % STEP_US:
+        return blanks(len(starts_us))
     catalogue, grid = Catalogue(ctx.session, [area], ["demand", "area_balances"]), area.clock.grid(INTERVAL_MINUTES)
     slots = grid.starting_in(int(starts_us[0]), int(starts_us[-1]) + length_us)
     inside = (grid.slots_at(starts_us) - slots.start)[:, None] + np.arange(length_us // STEP_US)
