@@ -117,5 +117,6 @@ class Document:
     csv: pl.DataFrame
     sheets: dict[str, pl.DataFrame] = field(default_factory=dict)
     """The workbook's tables, at full precision."""
-    opening_sheet: str | None = None
+    sheets_for_people: Sequence[str] = ()
+    """These wrap their text and print a page wide. The workbook opens on the first, unless it has a watermark."""
     watermark: str | None = None

@@ -25,9 +25,12 @@ def xlsx(document: Document) -> bytes:
         _write_cover(workbook, document)
         for name, table in document.sheets.items():
             if table.height:
-                _write_table(workbook, name, table)
-        if opening := workbook.get_worksheet_by_name(document.opening_sheet):
-            opening.activate()
+                _write_table(workbook, name, table, for_people=name in document.sheets_for_people)
+        for sheet in workbook.worksheets():
+            if document.watermark:
+                sheet.set_header(f"&C{document.watermark}")
+            elif sheet.name in document.sheets_for_people[:1]:
+                sheet.activate()
     return output.getvalue()
 
 
@@ -43,15 +46,21 @@ def _write_cover(workbook: Any, document: Document) -> None:
             sheet.write_string(row, column, text)
 
 
-def _write_table(workbook: Any, name: str, table: pl.DataFrame) -> None:
+def _write_table(workbook: Any, name: str, table: pl.DataFrame, *, for_people: bool) -> None:
     sheet = workbook.add_worksheet(name)
     heading = workbook.add_format({"bold": True, "bottom": 1, "bg_color": "#eef1f4"})
     decimals = workbook.add_format({"num_format": "#,##0.00##"})
+    wrapped = None
+    if for_people:
+        wrapped = workbook.add_format({"text_wrap": True})
+        sheet.set_landscape()
+        sheet.fit_to_pages(1, 0)
+        sheet.repeat_rows(0)
     for column, values in enumerate(table):
         time_format = TIME_FORMATS.get(values.dtype.base_type(), "")
         longest = values.str.len_chars().max() if values.dtype == pl.String else len(time_format)
         width = min(WIDEST_COLUMN, max(len(values.name) + 3, longest if isinstance(longest, int) else 0) + 1)
-        sheet.set_column(column, column, width, decimals if values.dtype.is_float() else None)
+        sheet.set_column(column, column, width, decimals if values.dtype.is_float() else wrapped)
         sheet.write_string(0, column, values.name, heading)
         # The general `write` would take text that starts with = for a formula.
         write = sheet.write_number if values.dtype.is_numeric() else sheet.write_string

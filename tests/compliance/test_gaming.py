@@ -203,7 +203,7 @@ def test_the_public_sees_that_a_correction_has_made_a_report_stale(api):
     api.post(f"/compliance-reports/{report}/publication")
     path = f"/public/compliance-reports/{report}"
     assert anyone.get(path)["stale"] is False and "Stale" not in anyone.send("GET", f"{path}?format=html").text
-    api.upload(METER.format(0))
+    wrong = api.upload(METER.format(0))
     summary = anyone.get(path)
     assert [(u["unit"], u["status"], u["coverage_pct"], u["stale"]) for u in summary["units"]] == [
         ("OTHER", "compliant", 100, False),
@@ -212,6 +212,8 @@ def test_the_public_sees_that_a_correction_has_made_a_report_stale(api):
     assert column(anyone.items("/public/compliance-reports"), "stale") == [summary["stale"]] == [True]
     assert "the inputs of SUN have changed" in anyone.send("GET", f"{path}?format=html").text
     assert "Stale" in api.http.get("/console/published").text
+    api.delete(f"/imports/{wrong['id']}")
+    assert anyone.get(path)["stale"] is False
 
 
 def test_silence_and_doubtful_restrictions_count_together(api):

@@ -204,3 +204,11 @@ def test_the_workbook_has_the_standard_of_the_report_that_it_checks(api):
     set_rules(api, effective_from="2025-11-01", error_base="max_metered_day")
     for query, mape_pct in (("2025-03", 150), ("2025-03&through=2025-06", 30)):
         assert openpyxl.load_workbook(io.BytesIO(workbook(api, query)))["Result"]["C18"].value == approx(mape_pct)
+
+
+@pytest.mark.parametrize(("gaps", "status", "suspect"), [(1, "compliant", 0), (8, "non_compliant", 8)])
+def test_a_failure_that_rests_on_the_markets_own_gaps_is_provisional(api, gaps, status, suspect):
+    unit_of(api, [(80, 80, None, 80)] * (100 - gaps) + [(None, 80, None, 80)] * gaps)
+    set_rules(api, unsubmitted="zero")
+    found = result(api)
+    assert (found["status"], found["suspect_intervals"], found["provisional"]) == (status, suspect, bool(suspect))

@@ -143,6 +143,10 @@ def test_a_wrong_owner_is_corrected_for_all_time(api, parties):
     sell(api, "1980-01-01")
     refused(seller.send("GET", "/units/SUN"), 404)
     assert len(intervals(buyer, state="used")) == 48
+    assert [column(party.get(f"/compliance-reports/{report}")["units"], "unit") for party in parties] == [
+        [],
+        ["NEW", "SUN"],
+    ]
     assert api.get(f"/compliance-reports/{report}")["stale_because"] == [{"unit": "SUN", "causes": ["registration"]}]
 
 

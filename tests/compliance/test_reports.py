@@ -247,6 +247,7 @@ def test_a_draft_issues_nothing(api):
         for name in ("csv", "xlsx", "html", "pdf")
     }
     assert all("draft" in response.headers["content-disposition"] for response in files.values())
+    assert openpyxl.load_workbook(io.BytesIO(files["xlsx"].content)).active.title == "Report"
     assert all("DRAFT" in page.extract_text() for page in PdfReader(io.BytesIO(files["pdf"].content)).pages)
     assert (column(api.items("/compliance-reports"), "superseded_by_id"), api.items("/audit-log")) == ([None], log)
     assert issue(api)["id"] == first["id"] + 1

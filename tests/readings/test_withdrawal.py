@@ -134,6 +134,6 @@ def test_a_reading_comes_back_when_the_finer_ones_that_replaced_it_are_no_longer
     register_unit(api)
     meters(api, 9)
     most, _ = meters(api, 1, 1, 1, minutes=15), meters(api, None, None, None, 1, minutes=15)
-    assert metered(api)[0] == 4
+    assert metered(api)[0] == 4 and "stand until the rest come" in api.get(f"/imports/{most}")["warnings"][0]
     api.delete(f"/imports/{most}")
     assert metered(api)[0] == 9

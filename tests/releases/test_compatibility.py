@@ -85,7 +85,7 @@ def test_a_report_of_the_first_release_is_stale_where_a_corrected_rule_applies(a
     with api.backend.engine.begin() as connection:
         marks = connection.scalar(text("SELECT input_marks FROM compliance_reports"))
         for own in marks.values():
-            own["participant"], _ = own.pop("owners")[0], own.pop("transition")
+            own["participant"], _ = "P1", [own.pop(mark) for mark in ("early", "unreviewed", "transition")]
         connection.execute(text("SET LOCAL session_replication_role = replica"))
         connection.execute(text("UPDATE compliance_reports SET input_marks = :marks"), {"marks": json.dumps(marks)})
     own = api.as_role("participant", "P1").get(f"/compliance-reports/{report}")

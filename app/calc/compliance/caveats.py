@@ -32,6 +32,17 @@ def suspect_intervals(inputs: Inputs, assessment: Assessment) -> Flags:
     return (meters & (assessment.used | sets_the_base)) | (projections & assessment.used)
 
 
+def decided_by_assumed_loading(inputs: Inputs, assessment: Assessment, limits: Limits) -> Flags:
+    """Under `zero`, projected intervals whose initial loading the market left out, if they decide the verdict."""
+    assumed = assessment.used & np.isnan(inputs.initial_loading_mw) & ~np.isnan(inputs.projected_output_mw)
+    if not assumed.any():
+        return assumed
+    statuses = {
+        verdict(assessment.errors_pct[used], limits).status for used in (assessment.used, assessment.used & ~assumed)
+    }
+    return assumed & (len(statuses) > 1)
+
+
 def without(inputs: Inputs, suspect: Flags) -> Assessment:
     return assess(replace(inputs, metered_mwh=_blanked(inputs.metered_mwh, suspect)))
 

@@ -122,7 +122,7 @@ def _document(
         sections=sections,
         csv=tables.csv_table(report),
         sheets=tables.sheets(report),
-        opening_sheet=tables.SUMMARY,
+        sheets_for_people=(tables.SUMMARY, tables.WINDOWS),
         watermark="DRAFT" if isinstance(report, ReportDraft) else None,
     )
 

@@ -20,7 +20,7 @@ from app.reports.wording import frame, words
 from app.schemas.compliance.reports import PublicReport, PublicUnit, ReportDraft, ReportWindow, UnitDetail
 from app.schemas.compliance.verdicts import ComplianceOut
 
-SUMMARY = "Summary"
+SUMMARY, WINDOWS = "Summary", "Exclusion windows"
 DETAIL_SHEETS = {"Monthly": "monthly", "Distribution": "distribution", "Longest gaps": "missing_ranges"}
 NESTED = ("owners", "capacities", "without_suspect", "with_doubtful_restrictions", "outside_transition")
 Row = dict[str, Any]
@@ -45,7 +45,7 @@ def sheets(report: Report) -> dict[str, pl.DataFrame]:
     if not is_of_first_release(report):
         tables[SUMMARY] = [_summary(report, unit) for unit in report.units]
     if not isinstance(report, PublicReport):
-        tables["Exclusion windows"] = list(map(_window, report.exclusions))
+        tables[WINDOWS] = list(map(_window, report.exclusions))
     return {name: frame(table) for name, table in tables.items()}
 
 
@@ -90,7 +90,7 @@ def _summary(report: Report, unit: ComplianceOut | PublicUnit) -> Row:
         "Name": unit.name,
         "Participant": owner_words(report, unit),
         "Technology": TECHNOLOGIES[unit.technology],
-        "Verdict": STATUSES[unit.status],
+        "Verdict": STATUSES[unit.status] + ", provisional" * unit.provisional,
         "MAPE (%)": unit.mape_pct,
         "MAPE limit (%)": unit.mape_limit_pct,
         "Perc95 (%)": unit.perc95_pct,

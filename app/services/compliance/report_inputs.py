@@ -4,6 +4,7 @@ import hashlib
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import astuple, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -74,7 +75,7 @@ def changes_since(ctx: Context, report: ComplianceReport) -> list[InputChange]:
         )
         causes[unit] += dict.fromkeys(differing)
     unchanged = [scope for scope in scopes if not causes[scope.terms.unit] and scope.terms.unit in old]
-    by_first_release = [scope for scope in unchanged if "owners" not in old[scope.terms.unit]]
+    by_first_release = [scope for scope in unchanged if "participant" in old[scope.terms.unit]]
     for scope, differs in zip(by_first_release, results_of(ctx, by_first_release, _excluded_at_capacity), strict=True):
         causes[scope.terms.unit] = ["standards"] if differs else []
     return [InputChange(unit=unit, causes=found) for unit, found in sorted(causes.items()) if found]
@@ -88,7 +89,6 @@ def _marks(ctx: Context, scopes: Sequence[Scope], catalogue: Catalogue) -> Marks
                 (s.latest_revision for kind in INPUT_KINDS for s in catalogue.of(scope.unit, kind)), default=0
             ),
             "early": early[scope.unit.id],
-            "owners": [tenure.participant for tenure in scope.owners],
             # Of the intervals and not of the windows, so that a window which adds nothing changes nothing.
             "exclusions": _digest(window_reasons(scope.grid, scope.slots, windows)),
             "unreviewed": _unreviewed(scope, windows),
@@ -110,10 +110,6 @@ def _early_revisions(ctx: Context, scopes: Sequence[Scope]) -> dict[int, list[in
         ):
             found[unit_id or 0].append(revision)
     return found
-
-
-def owners_in(marks: dict[str, Any]) -> list[str]:
-    return marks.get("owners") or [marks["participant"]]
 
 
 def _excluded_at_capacity(loaded: Loaded) -> bool:
@@ -161,12 +157,17 @@ def _digest(values: Ints | Floats) -> str:
 
 
 def _is_revised(catalogue: Catalogue, scope: Scope, known_revision: int) -> bool:
+    """A value that has changed and changed back is not."""
     start_us, end_us = (scope.grid.start_us(slot) for slot in (scope.slots.start, scope.slots.stop))
     for series in (series for kind in INPUT_KINDS for series in catalogue.of(scope.unit, kind)):
         if series.latest_revision > known_revision:
-            grid, since = scope.clock.grid(series.interval_minutes), Version(after_revision=known_revision)
-            if catalogue.read_slots(
-                scope.unit, series.kind, series.field, grid, grid.within(start_us, end_us), since
-            ).latest_revision:
-                return True
+            grid = scope.clock.grid(series.interval_minutes)
+            read = partial(
+                catalogue.read_slots, scope.unit, series.kind, series.field, grid, grid.within(start_us, end_us)
+            )
+            since = read(Version(after_revision=known_revision))
+            if (written := since.revisions > 0).any():
+                then = read(Version(through_revision=known_revision))
+                if not np.array_equal(since.values[written], then.values[written], equal_nan=True):
+                    return True
     return False

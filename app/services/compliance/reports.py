@@ -155,15 +155,17 @@ def _require_current(ctx: Context, report: ComplianceReport) -> None:
 
 
 def _own_time(ctx: Context, report: ComplianceReport) -> dict[str, list[Span]] | None:
-    """For a participant, by unit, its time in the report's period. One that was its own at issue stays so."""
+    """For a participant, by unit, its time in the report's period.
+
+    Release 1.0.0 had no dated owners, so its reports also stay with whoever owned a unit at issue.
+    """
     if ctx.caller.participant_id is None:
         return None
     code, period = (
         ctx.session.get_one(Participant, ctx.caller.participant_id).code,
         Period(year=report.year, through=report.through),
     )
-    then = {unit: report_inputs.owners_in(marks) for unit, marks in report.input_marks.items()}
-    at_issue = {unit: [ALL_TIME] if codes == [code] else [] for unit, codes in then.items() if code in codes}
+    at_issue = {unit: [ALL_TIME] for unit, marks in report.input_marks.items() if marks.get("participant") == code}
     scopes = shown_to_caller(ctx, scopes_of(ctx, list(ctx.session.scalars(units.visible(ctx))), period))
     return at_issue | {s.terms.unit: list(s.shown) for s in scopes if s.terms.unit in report.input_marks}
 

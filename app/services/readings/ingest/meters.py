@@ -32,25 +32,34 @@ def replace_other_lengths(
         slots = range(int(touched[0]), int(touched[-1]) + 1)
         _, readings = _stored(catalogue, unit, grid, slots, cells.minutes)
         held = ~np.isnan(readings.values).reshape(len(slots), -1)
-        complete = held.all(axis=1) & np.isin(np.arange(slots.start, slots.stop), touched)
+        is_touched = np.isin(np.arange(slots.start, slots.stop), touched)
+        complete = held.all(axis=1) & is_touched
         for minutes in sorted(others):
             starts_us, readings = _stored(catalogue, unit, grid, slots, minutes)
+            is_held, is_replaced = ~np.isnan(readings.values), np.repeat(complete, grid.minutes // minutes)
             # One that is erased already is erased again, so that this outlives the import which did that.
-            chosen = (readings.revisions > 0) & np.repeat(complete, grid.minutes // minutes)
-            if not chosen.any():
-                continue
-            anchors_us, indexes = block_places(unit.clock.grid(minutes), starts_us[chosen])
-            anchors_us, rows = np.unique(anchors_us, return_inverse=True)
-            erased = blanks(len(anchors_us), BLOCK_SLOTS)
-            erased[rows, indexes] = segments.ERASED
-            series = catalogue.find_or_add(unit, KIND, FIELD, minutes)
-            segments.append(catalogue.session, [segments.Patch(series, anchors_us, erased)], revision)
-            if len(replaced_us := starts_us[chosen & ~np.isnan(readings.values)]):
+            _erase(catalogue, unit, minutes, starts_us[is_replaced & (readings.revisions > 0)], revision)
+            if len(replaced_us := starts_us[is_replaced & is_held]):
                 guard.check(unit, replaced_us)
                 findings.warn(
                     f"These {cells.minutes}-minute readings of {unit.code} replace "
                     f"{len(replaced_us):,} of {minutes} minutes."
                 )
+            if count := int((is_held.reshape(len(slots), -1).any(axis=1) & is_touched & ~complete).sum()):
+                findings.warn(
+                    f"In {count:,} of {unit.code}'s intervals some {cells.minutes}-minute readings are lacking, so the "
+                    f"{minutes}-minute ones stand until the rest come."
+                )
+
+
+def _erase(catalogue: Catalogue, unit: Unit, minutes: int, starts_us: Ints, revision: int) -> None:
+    if len(starts_us):
+        anchors_us, indexes = block_places(unit.clock.grid(minutes), starts_us)
+        anchors_us, rows = np.unique(anchors_us, return_inverse=True)
+        erased = blanks(len(anchors_us), BLOCK_SLOTS)
+        erased[rows, indexes] = segments.ERASED
+        series = catalogue.find_or_add(unit, KIND, FIELD, minutes)
+        segments.append(catalogue.session, [segments.Patch(series, anchors_us, erased)], revision)
 
 
 def _stored(catalogue: Catalogue, unit: Unit, grid: Grid, slots: range, minutes: int) -> tuple[Ints, Readings]:
