@@ -106,10 +106,9 @@ class Catalogue:
         """`read_slots` for the intervals that start at these times, however far apart."""
         if (series := self.find(owner, kind, field, grid.minutes)) is None:
             return blanks(len(starts_us))
-        anchors_us, indexes = block_places(grid, starts_us)
-        anchors_us, rows = np.unique(anchors_us, return_inverse=True)
+        anchors_us, places = blocks_holding(grid, starts_us)
         found = segments.read_at(self.session, series.id, anchors_us, width=BLOCK_SLOTS, version=version)
-        return found.values[rows, indexes]
+        return found.values[places]
 
     def read_instants(
         self,
@@ -147,6 +146,13 @@ def block_places(grid: Grid, starts_us: Ints) -> tuple[Ints, Ints]:
     """The anchor and the index at which each interval is stored."""
     indexes = grid.slots_at(starts_us) % BLOCK_SLOTS
     return starts_us - indexes * grid.step_us, indexes
+
+
+def blocks_holding(grid: Grid, starts_us: Ints) -> tuple[Ints, tuple[Ints, Ints]]:
+    """The blocks' anchors, each once, and every interval's row and index among those blocks."""
+    anchors_us, indexes = block_places(grid, starts_us)
+    anchors_us, rows = np.unique(anchors_us, return_inverse=True)
+    return anchors_us, (rows, indexes)
 
 
 def lead_indexes(grid: Grid, *, issued_us: Ints, starts_us: Ints) -> Ints:

@@ -11,10 +11,10 @@ from app.calc.base.clock import DAY_US
 from app.calc.screening.comparison import HUGE_TO_SIZE, IDLE_SHARE
 from app.calc.screening.faults import DROPOUT_SHARE, Finding, fault_of
 from app.calc.screening.memory import NodeMemory
+from app.calc.screening.series import LEAST_HISTORY
 
 LONGEST_US = 7 * DAY_US
 """A level that lasts longer is the node's own."""
-LEAST_HISTORY = 12
 MOVES = ("jump", "spike", "dropout", "flipped_sign")
 Verdicts = Iterator[tuple[int, Finding]]
 """Each with its instant."""

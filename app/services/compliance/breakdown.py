@@ -5,7 +5,7 @@ import polars as pl
 
 from app.calc.base.arrays import Ints
 from app.calc.compliance import caveats
-from app.calc.compliance.formulas import EXCLUSION_REASONS, billing_period_dates
+from app.calc.compliance.formulas import EXCLUSION_REASONS
 from app.calc.compliance.intervals import Assessment, assess
 from app.errors import InsufficientDataError
 from app.formats.export import as_csv, iso_times
@@ -15,6 +15,7 @@ from app.schemas.compliance.workings import Workings
 from app.services.base.context import Context
 from app.services.base.paging import cursor_for, key_of, whole_number
 from app.services.compliance.inputs import Loaded
+from app.services.compliance.locks import billing_span
 from app.services.compliance.verdicts import figures, load_unit
 from app.services.registry import owners
 from app.services.registry.owners import Span
@@ -46,7 +47,7 @@ def workings(ctx: Context, unit_code: str, query: WorkbookQuery) -> Workings:
     period = Period.model_construct(year=int(query.billing_period[:4]), through=query.through)
     loaded = load_unit(ctx, unit_code, period, query.as_of)
     scope, assessment = loaded.scope, assess(loaded.inputs)
-    span = Span(*map(scope.clock.midnight_us, billing_period_dates(query.billing_period)))
+    span = billing_span(scope.clock, query.billing_period)
     starts_us = scope.grid.starts_us(scope.slots)
     inside = owners.within([span], starts_us)
     if not (shown := inside & owners.within(scope.shown, starts_us)).any():

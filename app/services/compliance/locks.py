@@ -12,6 +12,7 @@ from app.db.engine import Lock, lock
 from app.db.models import LockedBillingPeriod, Unit
 from app.errors import ConflictError, listed
 from app.services.base.context import Context
+from app.services.registry.owners import Span, within
 
 
 class LockGuard:
@@ -28,18 +29,14 @@ class LockGuard:
         return sorted(self.ctx.session.scalars(select(LockedBillingPeriod.period)))
 
     def overlapping(self, clock: MarketClock, start_us: int, end_us: int) -> list[str]:
-        bounds_us = {period: _bounds_us(clock, period) for period in self._periods}
-        return [
-            period for period, (first_us, after_us) in bounds_us.items() if first_us < end_us and start_us < after_us
-        ]
+        return [period for period in self._periods if billing_span(clock, period).overlaps(start_us, end_us)]
 
     def check(self, unit: Unit, starts_us: Ints) -> None:
         """`starts_us` are of the intervals whose readings change."""
         if not len(starts_us):
             return
         for period in self.overlapping(unit.clock, int(starts_us.min()), int(starts_us.max()) + 1):
-            first_us, after_us = _bounds_us(unit.clock, period)
-            if not len(inside_us := starts_us[(starts_us >= first_us) & (starts_us < after_us)]):
+            if not len(inside_us := starts_us[within([billing_span(unit.clock, period)], starts_us)]):
                 continue
             if not (self.may_change or self.only_warn):
                 remedy = "Give a reason" if self.ctx.caller.is_operator else "Ask an operator to do it, with a reason"
@@ -57,6 +54,6 @@ class LockGuard:
         ]
 
 
-def _bounds_us(clock: MarketClock, period: str) -> tuple[int, int]:
+def billing_span(clock: MarketClock, period: str) -> Span:
     first_day, end_day = billing_period_dates(period)
-    return clock.midnight_us(first_day), clock.midnight_us(end_day)
+    return Span(clock.midnight_us(first_day), clock.midnight_us(end_day))

@@ -153,7 +153,7 @@ def _of_own_time(content: ReportContent, detail: UnitDetail, spans: Sequence[Spa
         return detail
 
     def is_own(part: MissingRange | ReportWindow) -> bool:
-        return any(span.start_us < to_us(part.end) and to_us(part.start) < span.end_us for span in spans)
+        return any(span.overlaps(to_us(part.start), to_us(part.end)) for span in spans)
 
     own_windows = {window.id for window in content.exclusions if is_own(window)}
     own = {

@@ -77,7 +77,7 @@ def read(ctx: Context, report_id: int) -> ReportOut:
     content, own = _content(report), _own_time(ctx, report)
     if own is not None:
         content = report_content.restricted(content, own)
-    return ReportOut(**dict(_summarise(ctx, report)), **dict(content), own_units_only=own is not None)
+    return ReportOut(**dict(_summary_within(ctx, report, own)), **dict(content), own_units_only=own is not None)
 
 
 def search(ctx: Context, query: ReportQuery) -> Page[ReportSummary]:
@@ -161,10 +161,8 @@ def _own_time(ctx: Context, report: ComplianceReport) -> dict[str, list[Span]] |
     """
     if ctx.caller.participant_id is None:
         return None
-    code, period = (
-        ctx.session.get_one(Participant, ctx.caller.participant_id).code,
-        Period(year=report.year, through=report.through),
-    )
+    code = ctx.session.get_one(Participant, ctx.caller.participant_id).code
+    period = Period(year=report.year, through=report.through)
     at_issue = {unit: [ALL_TIME] for unit, marks in report.input_marks.items() if marks.get("participant") == code}
     scopes = shown_to_caller(ctx, scopes_of(ctx, list(ctx.session.scalars(units.visible(ctx))), period))
     return at_issue | {s.terms.unit: list(s.shown) for s in scopes if s.terms.unit in report.input_marks}
@@ -183,7 +181,11 @@ def _identity(ctx: Context, report: ComplianceReport, among: Select[ComplianceRe
 
 
 def _summarise(ctx: Context, report: ComplianceReport) -> ReportSummary:
-    own, changed = _own_time(ctx, report), report_inputs.changes_since(ctx, report)
+    return _summary_within(ctx, report, _own_time(ctx, report))
+
+
+def _summary_within(ctx: Context, report: ComplianceReport, own: dict[str, list[Span]] | None) -> ReportSummary:
+    changed = report_inputs.changes_since(ctx, report)
     shown = [change for change in changed if own is None or change.unit in own]
     identity = _identity(ctx, report, select(ComplianceReport))
     return ReportSummary(**identity, created_by=report.created_by, stale=bool(shown), stale_because=shown)

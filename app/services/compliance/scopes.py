@@ -129,6 +129,6 @@ def shown_to_caller(ctx: Context, scopes: Iterable[Scope]) -> list[Scope]:
         spans = owners.visible_spans(ctx, scope.unit)
         if owners.is_own_throughout(ctx, scope.unit, scope.start_us, scope.end_us):
             shown.append(scope)
-        elif any(span.start_us < scope.end_us and scope.start_us < span.end_us for span in spans):
+        elif any(span.overlaps(scope.start_us, scope.end_us) for span in spans):
             shown.append(replace(scope, shown=tuple(spans)))
     return shown

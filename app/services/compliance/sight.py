@@ -1,16 +1,12 @@
 """Who sees which claims and notices. A unit's owners may be rivals, so each has only those of its own time."""
 
-from datetime import datetime
-
 from sqlalchemy import ColumnElement, Select, false, or_, select
-from sqlalchemy.orm import InstrumentedAttribute
 
 from app.calc.base.clock import to_us, to_utc
 from app.calc.compliance.formulas import SYSTEM_OPERATOR_REASONS
 from app.db.models import Exclusion, Notice
 from app.services.base.context import Context
 from app.services.registry import owners, units
-from app.services.registry.owners import Span
 
 
 def exclusions(ctx: Context) -> Select[Exclusion]:
@@ -21,7 +17,8 @@ def exclusions(ctx: Context) -> Select[Exclusion]:
         return select(Exclusion)
     bearing = [
         ((Exclusion.unit_id == unit.id) | (Exclusion.area_id == unit.area_id))
-        & _overlaps(span, Exclusion.starts_at, Exclusion.ends_at)
+        & (Exclusion.starts_at < to_utc(span.end_us))
+        & (Exclusion.ends_at > to_utc(span.start_us))
         for unit in ctx.session.scalars(units.visible(ctx))
         for span in owners.visible_spans(ctx, unit)
     ]
@@ -34,7 +31,9 @@ def notices(ctx: Context) -> Select[Notice]:
     if ctx.caller.participant_id is None:
         return select(Notice)
     in_own_time = [
-        (Notice.unit_id == unit.id) & _overlaps(span, Notice.starts_at, Notice.starts_at, or_touches=True)
+        (Notice.unit_id == unit.id)
+        & (Notice.starts_at >= to_utc(span.start_us))
+        & (Notice.starts_at < to_utc(span.end_us))
         for unit in ctx.session.scalars(units.visible(ctx))
         for span in owners.visible_spans(ctx, unit)
     ]
@@ -67,13 +66,3 @@ def _is_a_party(ctx: Context) -> bool:
 
 def _is_no_private_claim() -> ColumnElement[bool]:
     return Exclusion.filed_by_id.is_(None) | (Exclusion.decision == "approved")
-
-
-def _overlaps(
-    span: Span,
-    starts_at: InstrumentedAttribute[datetime],
-    ends_at: InstrumentedAttribute[datetime],
-    *,
-    or_touches: bool = False,
-) -> ColumnElement[bool]:
-    return (starts_at < to_utc(span.end_us)) & (ends_at > to_utc(span.start_us - or_touches))

@@ -12,7 +12,7 @@ from app.db import repeats, segments
 from app.db.engine import fetch
 from app.db.models import Series, Unit
 from app.db.segments import ERASED, Patch, Version
-from app.db.series import BLOCK_SLOTS, Catalogue, block_places
+from app.db.series import BLOCK_SLOTS, Catalogue, blocks_holding
 from app.formats.kinds import KINDS
 from app.schemas.readings.imports import ImportSpan
 from app.services.base.context import Context
@@ -129,10 +129,9 @@ def uncovered(
         is_gone = np.isnan(catalogue.read_intervals(unit, other.kind, other.field, other_grid, starts_us))
         if not is_gone.any():
             continue
-        anchors_us, indexes = block_places(other_grid, starts_us[is_gone])
-        anchors_us, rows = np.unique(anchors_us, return_inverse=True)
+        anchors_us, places = blocks_holding(other_grid, starts_us[is_gone])
         values = blanks(len(anchors_us), BLOCK_SLOTS)
-        values[rows, indexes] = _last_sent(ctx, other, anchors_us, withdrawn)[rows, indexes]
+        values[places] = _last_sent(ctx, other, anchors_us, withdrawn)[places]
         yield Patch(other, anchors_us, values)
 
 

@@ -20,6 +20,9 @@ class Span(NamedTuple):
     start_us: int
     end_us: int
 
+    def overlaps(self, start_us: int, end_us: int) -> bool:
+        return self.start_us < end_us and start_us < self.end_us
+
 
 ALL_TIME = Span(0, 2**52)
 """From 1970 to 2112."""

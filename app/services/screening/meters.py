@@ -12,6 +12,7 @@ from app.calc.screening import excursions
 from app.calc.screening.faults import Finding, Ruling
 from app.calc.screening.memory import NodeMemory
 from app.calc.screening.nodes import DEMAND, judge
+from app.calc.screening.series import LEAST_HISTORY
 from app.db import segments
 from app.db.models import Area, Series
 from app.db.series import Catalogue
@@ -127,7 +128,7 @@ def _first_memory(ctx: Context, series: Series, width: int, range_us: tuple[int,
         sample_us = around_us[np.unique(np.linspace(0, len(around_us) - 1, SAMPLE_ROWS).astype(np.int64))]
         day_us = later_us[later_us < later_us[0] + DAY_US]
         day, around = (segments.read_at(ctx.session, series.id, us, width=width).values for us in (day_us, sample_us))
-        if len(around_us) > 2 * len(day_us) >= 2 * excursions.LEAST_HISTORY:
+        if len(around_us) > 2 * len(day_us) >= 2 * LEAST_HISTORY:
             for at_us, values in zip(day_us.tolist(), excursions.with_usual_for_odd(day, around=around), strict=True):
                 judge(memory, at_us - DAY_US, values, all_measured=False)
     return memory

@@ -8,7 +8,7 @@ from app.calc.base.arrays import Ints, blanks
 from app.calc.base.clock import Grid
 from app.db import segments
 from app.db.models import Unit
-from app.db.series import BLOCK_SLOTS, Catalogue, Readings, block_places
+from app.db.series import BLOCK_SLOTS, Catalogue, Readings, blocks_holding
 from app.formats.findings import Findings
 from app.services.compliance.locks import LockGuard
 from app.services.readings.ingest.cells import Cells
@@ -54,10 +54,9 @@ def replace_other_lengths(
 
 def _erase(catalogue: Catalogue, unit: Unit, minutes: int, starts_us: Ints, revision: int) -> None:
     if len(starts_us):
-        anchors_us, indexes = block_places(unit.clock.grid(minutes), starts_us)
-        anchors_us, rows = np.unique(anchors_us, return_inverse=True)
+        anchors_us, places = blocks_holding(unit.clock.grid(minutes), starts_us)
         erased = blanks(len(anchors_us), BLOCK_SLOTS)
-        erased[rows, indexes] = segments.ERASED
+        erased[places] = segments.ERASED
         series = catalogue.find_or_add(unit, KIND, FIELD, minutes)
         segments.append(catalogue.session, [segments.Patch(series, anchors_us, erased)], revision)
 
