@@ -212,3 +212,7 @@ def test_a_failure_that_rests_on_the_markets_own_gaps_is_provisional(api, gaps, 
     set_rules(api, unsubmitted="zero")
     found = result(api)
     assert (found["status"], found["suspect_intervals"], found["provisional"]) == (status, suspect, bool(suspect))
+    days = api.items("/units/SUN/compliance/days", start="2025-03-01", end="2025-04-01")
+    assert sum(day["suspect_intervals"] for day in days) == suspect
+    rows = api.items("/units/SUN/compliance/intervals", year=2025, state="used", limit=100)
+    assert [row["suspect"] for row in rows] == [False] * (100 - suspect) + [True] * suspect

@@ -22,7 +22,11 @@ def depends_on_missing(assessment: Assessment, status: Status, limits: Limits) -
     return verdict(np.append(assessment.errors_pct[assessment.used], supposed_pct), limits).status != status
 
 
-def suspect_intervals(inputs: Inputs, assessment: Assessment) -> Flags:
+def suspect_intervals(inputs: Inputs, assessment: Assessment, limits: Limits) -> Flags:
+    return _with_impossible_reading(inputs, assessment) | _decided_by_assumed_loading(inputs, assessment, limits)
+
+
+def _with_impossible_reading(inputs: Inputs, assessment: Assessment) -> Flags:
     """Those that bear on the verdict with a reading that the unit cannot have given, or that came before its time."""
     capacity_mw = inputs.installed_capacity_mw
     meters = beyond_a_generator(inputs.metered_mwh, at_capacity=capacity_mw * inputs.hours) | inputs.metered_early
@@ -32,7 +36,7 @@ def suspect_intervals(inputs: Inputs, assessment: Assessment) -> Flags:
     return (meters & (assessment.used | sets_the_base)) | (projections & assessment.used)
 
 
-def decided_by_assumed_loading(inputs: Inputs, assessment: Assessment, limits: Limits) -> Flags:
+def _decided_by_assumed_loading(inputs: Inputs, assessment: Assessment, limits: Limits) -> Flags:
     """Under `zero`, projected intervals whose initial loading the market left out, if they decide the verdict."""
     assumed = assessment.used & np.isnan(inputs.initial_loading_mw) & ~np.isnan(inputs.projected_output_mw)
     if not assumed.any():

@@ -88,7 +88,7 @@ def _frame(loaded: Loaded, assessment: Assessment, span: Span) -> pl.DataFrame:
             "exclusion_id": pl.Series(_exclusion_ids(loaded, assessment)).replace(0, None),
             "base_mwh": assessment.base_mwh,
             "unsubmitted": assessment.unsubmitted,
-            "suspect": caveats.suspect_intervals(inputs, assessment),
+            "suspect": caveats.suspect_intervals(inputs, assessment, scope.limits),
         },
         nan_to_null=True,
     )

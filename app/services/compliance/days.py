@@ -45,7 +45,8 @@ def _days(loaded: Loaded, first_day: date, last_day: date) -> Iterator[DayResult
     scope, assessment = loaded.scope, assess(loaded.inputs)
     starts_us = scope.grid.starts_us(scope.slots)
     days, within_day_us = np.divmod(scope.clock.walls_us(starts_us), DAY_US)
-    is_shown, suspect = owners.within(scope.shown, starts_us), caveats.suspect_intervals(loaded.inputs, assessment)
+    is_shown = owners.within(scope.shown, starts_us)
+    suspect = caveats.suspect_intervals(loaded.inputs, assessment, scope.limits)
     gaps_mwh = assessment.projected_mwh - loaded.inputs.metered_mwh
     for first, end in zip(*runs_of(days), strict=True):
         if not (is_shown[first] and first_day <= (day := to_date(int(days[first]))) <= last_day):

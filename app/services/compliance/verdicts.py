@@ -63,8 +63,8 @@ def describe(loaded: Loaded, assessment: Assessment) -> ComplianceOut:
     result = figures(assessment, limits)
     counted = result.intervals.used + result.intervals.missing
     by_reason = np.bincount(assessment.reasons, minlength=NOT_EXCLUDED).tolist()
-    suspect, doubtful = caveats.suspect_intervals(inputs, assessment), caveats.doubtful_restrictions(inputs, assessment)
-    suspect |= caveats.decided_by_assumed_loading(inputs, assessment, limits)
+    suspect = caveats.suspect_intervals(inputs, assessment, limits)
+    doubtful = caveats.doubtful_restrictions(inputs, assessment)
     unrestricted = caveats.unrestricted(inputs, doubtful) if doubtful.any() else None
     described = ComplianceOut(
         **scope.terms.model_dump(include={"unit", "name", "area", "technology"}),
