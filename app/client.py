@@ -13,7 +13,7 @@ from pydantic import BaseModel
 from pydantic_core import to_json, to_jsonable_python
 
 from app.calc.compliance.formulas import ExclusionReason
-from app.schemas.base.common import Problem, Role
+from app.schemas.base.common import Page, Problem, Role
 from app.schemas.compliance.days import DayResult
 from app.schemas.compliance.exclusions import ExclusionOut
 from app.schemas.compliance.reports import ReportOut, ReportSummary
@@ -271,6 +271,12 @@ class Client:
 
     def create_exclusion(self, *, start: Time, end: Time, reason: ExclusionReason, **fields: Any) -> ExclusionOut:
         return self._call(ExclusionOut, "POST", "/exclusions", start=start, end=end, reason=reason, **fields)
+
+    def exclusions(self, **filters: Any) -> Iterator[ExclusionOut]:
+        return map(ExclusionOut.model_validate, self.items("/exclusions", **filters))
+
+    def decide_exclusions(self, ids: Sequence[int], *, status: str, note: str | None = None) -> list[ExclusionOut]:
+        return self._call(Page[ExclusionOut], "POST", "/exclusion-decisions", ids=ids, status=status, note=note).items
 
     def issue_report(self, *, year: int, **fields: Any) -> ReportOut:
         return self._call(ReportOut, "POST", "/compliance-reports", year=year, **fields)

@@ -28,6 +28,7 @@ class Settings(BaseSettings):
     max_archive_depth: PositiveInt = 3
     max_archive_members: PositiveInt = 10_000
     max_json_mib: PositiveInt = 32
+    max_xml_mib: PositiveInt = 16
     max_evidence_mib: PositiveInt = 20
     max_range_days: PositiveInt = 3_700
 

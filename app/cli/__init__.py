@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from app import __version__
-from app.cli import compliance, forecasts, imports, keys, maintenance, serve
+from app.cli import compliance, days, exclusions, forecasts, imports, keys, maintenance, serve
 from app.errors import CommandError
 
 cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -15,6 +15,8 @@ cli.command("import")(imports.import_files)
 cli.command()(forecasts.forecast)
 cli.command()(forecasts.backtest)
 cli.command()(compliance.compliance)
+cli.command()(days.days)
+cli.command()(exclusions.exclusions)
 cli.command()(compliance.report)
 cli.add_typer(keys.cli, name="keys")
 cli.command()(maintenance.migrate)

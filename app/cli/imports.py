@@ -1,7 +1,10 @@
 """`nodecast import`."""
 
+import re
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn
@@ -9,7 +12,10 @@ from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn
 from app.cli.remote import DEFAULT_URL, AsJson, Key, Url, connected, console, print_json, print_table, print_warnings
 from app.errors import CommandError
 
-SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".xls", ".parquet", ".gz", ".zip"}
+if TYPE_CHECKING:
+    from app.schemas.readings.imports import ImportOut
+
+SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".xls", ".parquet", ".xml", ".gz", ".zip"}
 
 
 def import_files(
@@ -17,27 +23,48 @@ def import_files(
     kind: Annotated[str | None, typer.Option(help="Where the header does not tell.")] = None,
     area: Annotated[str | None, typer.Option(help="For files without an area column.")] = None,
     unit: Annotated[str | None, typer.Option(help="For files without a unit column.")] = None,
+    node: Annotated[str | None, typer.Option(help="For files of one node.")] = None,
+    stand_in: Annotated[str | None, typer.Option(help="targets, to let them stand in for projections.")] = None,
+    sheet: Annotated[list[str] | None, typer.Option(help="A sheet to read. Repeat it for each.")] = None,
+    missing: Annotated[list[str] | None, typer.Option(help="A word for a missing value. Repeat it for each.")] = None,
     unknown: Annotated[str | None, typer.Option(help="refuse, skip or register codes that are not known.")] = None,
     column: Annotated[list[str] | None, typer.Option(help="'Their name:our_name'. Repeat it for each.")] = None,
     field: Annotated[str | None, typer.Option(help="What a wide table's columns hold.")] = None,
     date_order: Annotated[str | None, typer.Option(help="dmy or mdy.")] = None,
+    swapped_dates: Annotated[str | None, typer.Option(help="true or false, where a refusal asks.")] = None,
+    clock_change: Annotated[
+        str | None, typer.Option(help="skip, for times that a clock change leaves unclear.")
+    ] = None,
     decimal: Annotated[str | None, typer.Option(help="point or comma.")] = None,
     time_label: Annotated[str | None, typer.Option(help="start or end, for a bare timestamp.")] = None,
     timezone: Annotated[str | None, typer.Option(help="The files' clock, if not the area's.")] = None,
     interval_minutes: Annotated[int | None, typer.Option(help="Where the rows do not show it.")] = None,
     encoding: Annotated[str | None, typer.Option(help="Such as cp1251.")] = None,
+    reason: Annotated[str | None, typer.Option(help="For the audit log, and for a locked billing period.")] = None,
+    keep_going: Annotated[bool, typer.Option("--keep-going", help="Go on after a file is refused.")] = False,
+    new_units: Annotated[
+        Path | None,
+        typer.Option(help="Store nothing, and write a capacity file's unregistered resources here, to be filled in."),
+    ] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Store nothing.")] = False,
     url: Url = DEFAULT_URL,
     key: Key = None,
     as_json: AsJson = False,
 ) -> None:
-    """Import files, each whole or not at all. It stops at the first that is refused."""
+    """Import files, each whole or not at all. It stops at the first that is refused, unless told to keep going."""
     from app.client import ProblemError
 
     options = {
         "kind": kind,
         "area": area,
         "unit": unit,
+        "node": node,
+        "stand_in": stand_in,
+        "sheet": sheet,
+        "missing": missing,
+        "swapped_dates": swapped_dates,
+        "clock_change": clock_change,
+        "reason": reason,
         "unknown": unknown,
         "column": column,
         "field": field,
@@ -47,8 +74,11 @@ def import_files(
         "timezone": timezone,
         "interval_minutes": interval_minutes,
         "encoding": encoding,
-        "dry_run": dry_run,
+        "dry_run": dry_run or new_units is not None,
     }
+    if new_units and new_units.exists():
+        raise CommandError(f"{new_units} exists. Give --new-units another name.")
+    refusals = []
     files, results, status = _files_in(paths), [], console(stderr=True)
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), DownloadColumn())
     try:
@@ -66,7 +96,9 @@ def import_files(
                 try:
                     results.append(client.import_file(file, on_progress=advance, **options))
                 except ProblemError as error:
-                    raise CommandError(f"{file}: {error}") from None
+                    refusals.append(f"{file}: {_with_flags(str(error), options)}")
+                    if not keep_going or error.status == 401:
+                        raise CommandError(refusals.pop()) from None
                 done += file.stat().st_size
     finally:
         if as_json:
@@ -77,7 +109,45 @@ def import_files(
                 for r in results
             ]
             print_table(("File", "Import", "Kind", "Stored", "Unchanged", "Skipped"), "lrlrrr", rows)
-            print_warnings(f"{result.filename}: {warning}" for result in results for warning in result.warnings)
+            print_warnings(_with_flags(warning, options) for warning in _warnings_of(results))
+        for refusal in refusals:
+            status.print(f"refused: {refusal}", soft_wrap=True)
+    if new_units:
+        _write_new_units(new_units, results)
+    if refusals:
+        raise CommandError(f"{len(refusals)} of {len(files)} files were refused.")
+
+
+def _with_flags(message: str, options: Collection[str]) -> str:
+    """The service advises unknown=skip, which here is --unknown skip."""
+    return re.sub(rf"\b({'|'.join(options)})=", lambda found: f"--{found[1].replace('_', '-')} ", message)
+
+
+def _warnings_of(results: Sequence["ImportOut"]) -> Iterator[str]:
+    """Each once, since a month of files can all draw the same one."""
+    files = defaultdict[str, list[str | None]](list)
+    for result in results:
+        for warning in result.warnings:
+            files[warning].append(result.filename)
+    for warning, (first, *others) in files.items():
+        yield f"{first}{f' and {len(others)} more' if others else ''}: {warning}"
+
+
+def _write_new_units(path: Path, results: Sequence["ImportOut"]) -> None:
+    import polars as pl
+
+    from app.formats.export import as_csv
+
+    if not (found := {unit.unit: unit.model_dump() for result in results for unit in result.new_units}):
+        raise CommandError("These files list no capacities of unregistered resources. Give a CAPEG file.")
+    path.write_bytes(
+        as_csv(pl.DataFrame(list(found.values())).with_columns(area=None, technology=None, interval_minutes=5))
+    )
+    console(stderr=True).print(
+        f"{path} lists {len(found):,} resources. Fill in area and technology for those that you want, and import it "
+        "with --unknown register.",
+        soft_wrap=True,
+    )
 
 
 def _files_in(paths: list[Path]) -> list[Path]:

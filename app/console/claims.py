@@ -5,11 +5,12 @@ from fastapi import Response
 from app.calc.compliance.formulas import EXCLUSION_REASONS, SYSTEM_OPERATOR_REASONS
 from app.console.rendering import url
 from app.console.visits import CaseReader, Claimant, Filer, Operator, page_router
+from app.errors import InvalidInputError
 from app.routers.compliance.evidence import as_download
 from app.routers.plumbing.calls import ASSESSED
 from app.routers.plumbing.parameters import EvidenceId, Id
 from app.schemas.base.common import Explained
-from app.schemas.compliance.exclusions import DecisionIn, ExclusionIn, ExclusionQuery
+from app.schemas.compliance.exclusions import DecisionIn, DecisionsIn, ExclusionIn, ExclusionQuery
 from app.schemas.compliance.notices import EventReportIn, NoticeIn, NoticeQuery
 from app.services.base.context import Context
 from app.services.compliance import exclusions, impact, notices
@@ -21,7 +22,21 @@ router = page_router()
 def list_claims(visit: CaseReader) -> Response:
     query = visit.query(ExclusionQuery, limit=50)
     reasons = SYSTEM_OPERATOR_REASONS if visit.call.caller.role == "system_operator" else EXCLUSION_REASONS
-    return visit.page("claims", query=query, reasons=reasons, claims=visit.call.run(exclusions.search, query))
+    waiting = ExclusionQuery(unit=query.unit, status="pending", inferred=True, limit=200)
+    inferred = visit.call.run(exclusions.search, waiting) if visit.call.caller.is_operator else None
+    claims = visit.call.run(exclusions.search, query)
+    return visit.page("claims", query=query, reasons=reasons, claims=claims, inferred=inferred)
+
+
+@router.post("/claims/decisions")
+def decide_claims(visit: Operator) -> Response:
+    def decide() -> str:
+        if not (ids := [int(text) for text in visit.texts("ids") if text.isdecimal() and len(text) < 19]):
+            raise InvalidInputError("Tick at least one window.")
+        visit.call.run(exclusions.decide_many, visit.body(DecisionsIn, ids=ids))
+        return url("claims")
+
+    return visit.submit(decide, list_claims)
 
 
 @router.post("/claims")

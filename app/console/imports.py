@@ -26,8 +26,11 @@ def check_or_import(visit: Sender) -> Response:
     try:
         if not (uploads := visit.uploads("file")):
             raise InvalidInputError("Choose a file first.")
-        mapping = [line.strip() for line in visit.text("column").splitlines() if line.strip()]
-        options = visit.body(ImportOptions, column=mapping, dry_run=visit.text("action") != "import")
+        lists = {
+            name: [line.strip() for line in visit.text(name).splitlines() if line.strip()]
+            for name in ("column", "sheet", "missing")
+        }
+        options = visit.body(ImportOptions, **lists, dry_run=visit.text("action") != "import")
         result = visit.call.run(imports.import_file, options, uploads[0])
     except NodecastError as error:
         return _imports_page(visit.refused(error))

@@ -11,7 +11,7 @@ import numpy as np
 from sqlalchemy import ColumnElement, exists, or_, select
 from sqlalchemy.orm import Session
 
-from app.calc.base.arrays import Floats, Ints, blanks
+from app.calc.base.arrays import Flags, Floats, Ints, blanks
 from app.calc.base.clock import DAY_US, Grid
 from app.db import segments
 from app.db.models import Area, Series, Unit
@@ -99,6 +99,20 @@ class Catalogue:
         rows = segments.read_neighbours(self.session, series.id, anchors_us, width=BLOCK_SLOTS, version=version)
         wanted = slice(skipped, skipped + len(slots))
         return Readings(rows.values.ravel()[wanted], rows.revisions.ravel()[wanted])
+
+    def read_with_stand_ins(
+        self, unit: Owner, field: str, stand_in_field: str | None, grid: Grid, slots: range, version: Version
+    ) -> tuple[Readings, Flags]:
+        """A field of projections, and which of its values are stand-ins for want of a real one."""
+        real = self.read_slots(unit, "projections", field, grid, slots, version)
+        if not stand_in_field or not self.find(unit, "projections", stand_in_field, grid.minutes):
+            return real, np.zeros(len(slots), bool)
+        other = self.read_slots(unit, "projections", stand_in_field, grid, slots, version)
+        stands_in = np.isnan(real.values) & ~np.isnan(other.values)
+        return Readings(
+            np.where(stands_in, other.values, real.values),
+            np.where(stands_in, np.maximum(real.revisions, other.revisions), real.revisions),
+        ), stands_in
 
     def read_intervals(
         self, owner: Owner, kind: str, field: str, grid: Grid, starts_us: Ints, version: Version = LATEST

@@ -2,7 +2,7 @@
 
 import io
 from dataclasses import replace
-from datetime import timedelta
+from datetime import date, timedelta
 
 from app.calc.compliance.formulas import year_dates
 from app.demo.plants import current_year
@@ -12,9 +12,11 @@ from app.schemas.compliance.exclusions import ExclusionIn
 from app.schemas.compliance.notices import NoticeIn
 from app.schemas.compliance.reports import ReportIn
 from app.schemas.compliance.standards import BillingPeriodIn, LimitsIn
+from app.schemas.readings.imports import ImportOptions
 from app.services.base.context import Caller, Context
 from app.services.base.uploads import Upload
 from app.services.compliance import billing_periods, exclusions, notices, reports
+from app.services.readings import imports
 from app.services.registry import participants
 
 SETTLEMENT_DAYS = 20
@@ -47,6 +49,8 @@ def load_programme(ctx: Context) -> None:
     }
     exclusions.create(grid_operator, ExclusionIn(unit="WIND_1", reason="operator_restricted", **restriction))
 
+    _import_instructions(ctx, now.date() - timedelta(days=3))
+
     owner = Caller("Demo participant", "participant", participant_id=participants.referred_to(ctx, "WINDCO").id)
     as_owner, start = replace(ctx, caller=owner), now - timedelta(days=60)
     claim = ExclusionIn(
@@ -59,3 +63,18 @@ def load_programme(ctx: Context) -> None:
     notices.create(
         as_owner, NoticeIn(unit="WIND_4", start=now - timedelta(hours=3), description="Storm warning (synthetic)")
     )
+
+
+def _import_instructions(ctx: Context, day: date) -> None:
+    """A dispatch instruction report, which leaves windows for the operator to approve."""
+    rows = [
+        f"{unit},{instruction},{day} {time},VRE OUTPUT RESTRICTION,Line maintenance (synthetic)"
+        for unit in ("SOLAR_1", "SOLAR_2", "WIND_2")
+        for instruction, time in (
+            ("PPC CONTROLLER ON", "09:10"),
+            ("SETPOINT", "11:30"),
+            ("PPC CONTROLLER OFF", "15:45"),
+        )
+    ]
+    content = "\n".join(["UNIT,INSTRUCTION,INSTRUCTION_TIME,CATEGORY,REMARKS", *rows]).encode()
+    imports.import_file(ctx, ImportOptions(filename="synthetic-instructions.csv"), Upload(io.BytesIO(content)))

@@ -1,5 +1,6 @@
 """What reading an upload turns up: faults, warnings and skipped rows."""
 
+import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -8,6 +9,7 @@ import numpy as np
 
 from app.calc.base.arrays import Flags
 from app.errors import InvalidInputError
+from app.schemas.readings.imports import MarkedCells
 
 FAULTS_PER_CHECK = 5
 MOST_FAULTS = 20
@@ -18,6 +20,12 @@ def quoted(value: object) -> str:
     """A user's cell in a message: short, and with nothing unprintable."""
     text = str(value)
     return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def parameter(name: str, value: str) -> str:
+    """Advice that can be followed as it stands. The value is in quotes if it could run into the sentence."""
+    value = " ".join("".join(letter if letter.isprintable() else " " for letter in value).split())
+    return f"{name}={value}" if re.fullmatch(r"[\w/+-]+", value) else f'{name}="{value}"'
 
 
 def place(source: str, row: int, column: str | None = None) -> str:
@@ -33,6 +41,7 @@ class Findings:
     fault_count: int = 0
     warnings: list[str] = field(default_factory=list)
     skipped: Counter[str] = field(default_factory=Counter)
+    marked_cells: list[MarkedCells] = field(default_factory=list)
 
     def fault(self, message: str) -> None:
         self.fault_count += 1

@@ -54,6 +54,8 @@ KINDS = {
         Kind("unit_meters", "unit", ("metered_mwh",)),
     )
 }
+STAND_IN_FIELDS = {name: f"stand_in_{name}" for name in ("initial_loading_mw", "projected_output_mw")}
+"""A stand-in is stored beside the projection's field, so that it shows only where that has no real value."""
 METER_KINDS = ("unit_meters", "node_meters")
 
 

@@ -1,30 +1,46 @@
 """An uploaded file, in whatever form, as typed rows."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from typing import IO
 
 from app.config import Settings
 from app.errors import InvalidInputError
-from app.formats.containers.archive import Member, members
+from app.formats.containers.archive import DOCUMENT, Member, members
 from app.formats.containers.binary import read_tables
 from app.formats.containers.delimited import DelimitedTable
 from app.formats.containers.encodings import as_utf8
+from app.formats.containers.foreign import refuse_foreign_text
 from app.formats.containers.table import Table
+from app.formats.containers.xml import is_xml, parse_xml
 from app.formats.findings import Findings
 from app.formats.kinds import RecordKind
-from app.formats.publishers import aemo, aemo_mms, ema, iemop, nyiso
+from app.formats.publishers import aemo, aemo_mms, ema, iemop, nyiso, wesm_meters, wesm_projections, wesm_reports
+from app.formats.tables import finding
 from app.formats.tables.batch import Batch, Extract, Layout, Records, combine
 from app.formats.tables.columns import kind_of
 from app.formats.tables.headers import compact, parse_mapping, read_headers, with_units_row
-from app.formats.tables.ordinary import read_ordinary
+from app.formats.tables.ordinary import read_ordinary, without_helpers
 from app.formats.tables.records import read_records
 from app.formats.tables.sheet import Sheet
 from app.schemas.readings.imports import ImportOptions
 
-PUBLISHER_READERS = (nyiso.read_load, aemo.read_price_and_demand, iemop.read_regional, iemop.read_nodal, ema.read_week)
+PUBLISHER_READERS = (
+    nyiso.read_load,
+    aemo.read_price_and_demand,
+    iemop.read_regional,
+    iemop.read_nodal,
+    ema.read_week,
+    wesm_projections.read_targets,
+    wesm_reports.read_capacities,
+    wesm_reports.read_instructions,
+    wesm_reports.read_outages,
+)
 PUBLISHER_HEADERS = frozenset(
     compact(name)
-    for columns in (nyiso.COLUMNS, aemo.COLUMNS, iemop.REGIONAL, iemop.NODAL, ema.COLUMNS)
+    for columns in (
+        *(nyiso.COLUMNS, aemo.COLUMNS, iemop.REGIONAL, iemop.NODAL, ema.COLUMNS, wesm_projections.TARGETS),
+        *(wesm_reports.CAPACITIES, wesm_reports.INSTRUCTIONS, wesm_reports.OUTAGES),
+    )
     for name in columns.values()
 )
 KNOWN_CLOCKS = (
@@ -33,13 +49,17 @@ KNOWN_CLOCKS = (
     | {"SG": ema.MARKET_TIME, "NYCA": nyiso.MARKET_TIME}
 )
 """The regions that `unknown=register` can set up from any file."""
-DOCUMENT_SUFFIXES = (".pdf", ".md", ".doc", ".docx", ".html", "readme.txt", "readme")
 
 
 def read_upload(
-    upload: IO[bytes], options: ImportOptions, settings: Settings, findings: Findings
+    upload: IO[bytes],
+    options: ImportOptions,
+    settings: Settings,
+    findings: Findings,
+    writable: Collection[str] | None = None,
 ) -> tuple[list[Records], list[Batch]]:
-    reader = _Reader(options, settings, findings)
+    """`writable` are the only fields that the sender may write, if there is such a limit."""
+    reader = _Reader(options, settings, findings, writable)
     records: list[Records] = []
     extracts: dict[Layout, list[Extract]] = {}
     for part in (part for member in members(upload, settings) for part in reader.read(member)):
@@ -51,7 +71,7 @@ def read_upload(
     kinds = {part.kind.name for part in records} | {layout.kind.name for layout in extracts}
     if not kinds:
         remedy = " ".join(findings.warnings) or "Send the file as the raw body, or as the multipart field `file`."
-        raise InvalidInputError(f"The upload is empty of tables. {remedy}")
+        raise InvalidInputError(f"The upload is empty of tables that Nodecast reads. {remedy}")
     if options.kind and options.kind not in kinds:
         raise InvalidInputError(f"kind={options.kind} was passed, but the file holds {' and '.join(sorted(kinds))}.")
     batches = []
@@ -68,41 +88,64 @@ def read_upload(
 
 
 class _Reader:
-    def __init__(self, options: ImportOptions, settings: Settings, findings: Findings) -> None:
-        self.options, self.settings, self.findings = options, settings, findings
+    def __init__(
+        self, options: ImportOptions, settings: Settings, findings: Findings, writable: Collection[str] | None
+    ) -> None:
+        self.options, self.settings, self.findings, self.writable = options, settings, findings, writable
         self.mapping = parse_mapping(options.column)
 
     def read(self, member: Member) -> Iterator[Extract | Records]:
-        if member.name.lower().endswith(DOCUMENT_SUFFIXES):
-            self.findings.warn(f"{member.name} is not a table, and was left out.")
-        elif member.binary_format:
-            tables = read_tables(member.name, member.content, member.binary_format, self.settings)
-            headed = [table for table in tables if any(self._header_score(cells) for cells in table.head)]
-            for table in tables:
-                if headed and not any(table is other for other in headed):
-                    self.findings.warn(f"No header was found in {table.name}, so it was left out.")
-                else:
-                    yield from self._read_table(table)
-        elif aemo_mms.is_mms(text := as_utf8(member.content, member.name, self.options.encoding, self.findings)):
-            yield from aemo_mms.read_mms(member.name, text, self.options, self.findings)
+        name, options, findings = member.name, self.options, self.findings
+        if member.binary_format == DOCUMENT:
+            return findings.warn(f"{name} is not a table, and was left out.")
+        if member.binary_format:
+            yield from self._read_tables(
+                read_tables(name, member.content, member.binary_format, self.settings, options.sheet)
+            )
+            return None
+        refuse_foreign_text(name, text := as_utf8(member.content, name, options.encoding, findings))
+        if is_xml(text):
+            yield from wesm_projections.read_nominations(name, parse_xml(name, text, self.settings), options, findings)
+        elif aemo_mms.is_mms(text):
+            yield from aemo_mms.read_mms(name, text, options, findings)
         else:
-            yield from self._read_table(DelimitedTable(member.name, text, self._header_score))
+            yield from self._read_tables([DelimitedTable(name, text, self._header_score)])
+        return None
+
+    def _read_tables(self, tables: Sequence[Table]) -> Iterator[Extract | Records]:
+        """The sheets of one workbook, or a single table."""
+        if meters := [table for table in tables if wesm_meters.is_daily_mq(table)]:
+            yield from wesm_meters.read_meters(meters, self.options, self.findings)
+        others = [table for table in tables if any(map(any, table.head)) and not wesm_meters.is_daily_mq(table)]
+        notes = [] if len(tables) == 1 else [t for t in others if not finding.holds_a_table(t, self._header_score)]
+        if not meters and (len(notes) == len(others) or self.options.sheet):
+            notes = []
+        for table in others:
+            if any(table is sheet for sheet in notes):
+                self.findings.warn(f"No header was found in {table.name}, so it was left out.")
+            else:
+                yield from self._read_table(table, finding.statements_in(notes))
 
     def _header_score(self, cells: list[str]) -> int:
         headers = read_headers([cell for cell in cells[:50] if cell and not cell[0].isdigit()], self.mapping)
         return sum(header.stem is not None or compact(header.text) in PUBLISHER_HEADERS for header in headers)
 
-    def _read_table(self, table: Table) -> list[Extract] | list[Records]:
-        filled = [index for index, cells in enumerate(table.head) if any(cells)]
-        if not filled:
+    def _read_table(self, table: Table, workbook_notes: list[str]) -> Sequence[Extract | Records]:
+        if (index := finding.header_index(table, self._header_score)) is None:
             return []
-        header_index = max(filled, key=lambda k: (self._header_score(table.head[k]), sum(map(bool, table.head[k]))))
-        headers = read_headers(table.head[header_index], self.mapping)
-        if with_units := with_units_row(headers, table.head[header_index + 1 :][:1]):
-            headers, header_index = with_units, header_index + 1
-        sheet = Sheet(table, header_index, headers, self.options, self.findings)
+        headers, notes_end = read_headers(table.head[index], self.mapping), index
+        above = table.head[index - 1] if index else []
+        # A unit alone in the first cell is over the whole table.
+        if any(above[1:]) and (with_units := with_units_row(headers, above, wins=False)):
+            # One unit over several columns of values is for all of them, and so stays a note too.
+            headers, notes_end = with_units, index - (sum(header.unit is not None for header in with_units) > 1)
+        notes = finding.notes_around(table, notes_end) + workbook_notes
+        if table.head[index + 1 :] and (with_units := with_units_row(headers, table.head[index + 1], wins=True)):
+            headers, index = with_units, index + 1
+        sheet = Sheet(table, index, headers, self.options, self.findings, notes, self.writable)
         for read_publisher in () if self.mapping else PUBLISHER_READERS:
-            if (extracts := read_publisher(sheet)) is not None:
-                return extracts
-        kind = kind_of(sheet)
-        return [read_records(sheet, kind)] if isinstance(kind, RecordKind) else [read_ordinary(sheet, kind)]
+            if (parts := read_publisher(sheet)) is not None:
+                return parts
+        readings, helpers = without_helpers(sheet)
+        kind = kind_of(readings)
+        return [read_records(sheet, kind)] if isinstance(kind, RecordKind) else [read_ordinary(readings, kind, helpers)]

@@ -26,6 +26,7 @@ ROUTERS = (
     forecasts.router,
     standards.router,
     exclusions.router,
+    exclusions.decisions_router,
     notices.router,
     verdicts.router,
     reports.router,

@@ -62,7 +62,7 @@ def test_every_page_and_form_works_on_the_demo_market(api):
     assert ("WIND_1" in seen, "HYDRO_1 in" in seen, "Audit log" in seen) == (True, False, False)
     assert "Save override" not in " ".join(crawl(Browser(api.as_role("system"))).values())
     assert "depends on missing" in operator.http.get("/console/compliance").text
-    for role, shown in (("metering", "Check the file"), ("system_operator", "Line limit")):
+    for role, shown in (("metering", "Check the file"), ("system_operator", "Line maintenance")):
         seen = " ".join(crawl(Browser(api.as_role(role))).values())
         assert (shown in seen, "MAPE" in seen, "Gearbox" in seen) == (True, False, False)
 

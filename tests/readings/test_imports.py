@@ -55,7 +55,7 @@ def test_duplicates_are_judged_cell_by_cell(api):
 
 def test_a_refused_file_lists_its_faults_together_and_stores_nothing(api):
     bad = ["FA,2024-03-13 10:00,12x4", "FA,2024-03-13 10:02,7", "FA,2024-03-13 23:55,7", "ZZ,2024-03-13 10:00,1"]
-    bad += ["FA,2024-03-13 11:00,NaN", "FA,someday,1", "FA,2024-03-13 12:00,1,234.5", "FA,,5"]
+    bad += ["FA,2024-03-13 11:00,inf", "FA,someday,1", "FA,2024-03-13 12:00,1,234.5", "FA,,5"]
     problem = refused(
         api.try_upload(DEMAND + "\n".join(bad)),
         422,
@@ -63,7 +63,7 @@ def test_a_refused_file_lists_its_faults_together_and_stores_nothing(api):
         "Row 5, column 'interval_end': 2024-03-13 10:02:00 is off the 5-minute grid",
         "Row 2 and row 6",
         "Row 7, column 'area': there is no area 'ZZ'",
-        "Row 8, column 'demand_mw': 'NaN'",
+        "Row 8, column 'demand_mw': 'inf'",
         "Row 9, column 'interval_end': 'someday'",
         "Row 10: '234.5'",
         "Row 11, column 'interval_end': the cell is blank",

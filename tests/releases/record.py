@@ -20,6 +20,7 @@ from app.main import create_app
 from app.services.base.context import SERVER, Backend
 from app.services.registry import api_keys
 from tests.examples import run_examples
+from tests.readings import wesm
 from tests.support import ADMIN_KEY, Api, Browser, reachable_folder
 
 WRITTEN_AT, READ_AT = "2026-06-01T00:00Z", "2026-06-01T01:00Z"
@@ -47,6 +48,14 @@ def fill(api):
     )
     api.post("/readings/demand", items=[{"area": "FEED", "interval_end": "2025-03-01T00:05", "demand_mw": 5}])
     api.get("/readings/demand", area="FEED", start="2025-03-01", end="2025-03-02", as_of="2030-01-01")
+    wesm.plant(api)
+    for content in (
+        wesm.nomination({6: 12}),
+        wesm.capacities(2, 55),
+        wesm.instructions(20, 20, ("20 06:00", "SETPOINT")),
+        wesm.outages(22, (21, 25)),
+    ):
+        api.upload(content)
     Browser(api)
     read = [r.url for r in responses if r.request.method == "GET" and r.headers["content-type"] == "application/json"]
     feed = "/readings/demand?area=FEED&start=2025-02-28&end=2025-03-02"

@@ -180,6 +180,18 @@ class MarketClock:
         moment = (instant if isinstance(instant, datetime) else to_utc(instant)).astimezone(_zone(self.timezone))
         return moment.replace(tzinfo=timezone(moment.utcoffset() or timedelta()), fold=0)
 
+    def abbreviations(self) -> dict[str, float]:
+        """The names of its winter and summer times, with the hours by which each is ahead of UTC."""
+        moments = (datetime(2025, month, 1, tzinfo=_zone(self.timezone)) for month in (1, 7))
+        return {at.tzname() or "": (at.utcoffset() or timedelta()) / timedelta(hours=1) for at in moments}
+
+    def changes_us(self, start_us: int, end_us: int) -> list[tuple[int, int, int]]:
+        """Each instant in the range at which the clock changes, with its offsets before and after."""
+        starts, offsets = (values.tolist() for values in _offset_changes(self.timezone))
+        return [
+            change for change in zip(starts[1:], offsets, offsets[1:], strict=False) if start_us <= change[0] < end_us
+        ]
+
     def grid(self, minutes: int) -> Grid:
         reference_us = to_us(datetime(2025, 1, 1))  # Fixed for good: stored slots are numbered from this phase.
         return Grid(minutes, -_offset_us(self.timezone, reference_us) % (minutes * MINUTE_US))

@@ -26,6 +26,7 @@ from app.db.models.ldf import (
 from app.db.models.predispatch import FittedModel, PredispatchRun
 from app.db.models.readings import ImportWithdrawal, MergedRow, Repeat, Revision, Segment, Series
 from app.db.models.registry import Area, CalendarDay, Node, OwnerChange, Participant, Unit
+from app.db.models.reported import DispatchInstruction, Nomination, RegisteredCapacity, ScheduledOutage
 from app.db.models.screening import AreaEvent, EarlyImport, ReadingDecision, SnapshotFlags
 from app.db.models.studies import Proposal, Study
 
@@ -39,6 +40,7 @@ __all__ = [
     "ClockMark",
     "ComplianceReport",
     "ConsoleSession",
+    "DispatchInstruction",
     "EarlyImport",
     "Evidence",
     "Exclusion",
@@ -55,6 +57,7 @@ __all__ = [
     "MergedRow",
     "NodalForecast",
     "Node",
+    "Nomination",
     "Notice",
     "OwnerChange",
     "Participant",
@@ -62,9 +65,11 @@ __all__ = [
     "PredispatchRun",
     "Proposal",
     "ReadingDecision",
+    "RegisteredCapacity",
     "Repeat",
     "ReportPublication",
     "Revision",
+    "ScheduledOutage",
     "Segment",
     "Series",
     "Snapshot",

@@ -31,6 +31,10 @@ class Exclusion(Base):
     """Later imports that had the same window."""
     filed_by_id: Mapped[int | None] = mapped_column(ForeignKey("participants.id"))
     by_system_operator: Mapped[bool] = mapped_column(server_default="false")
+    inferred: Mapped[bool] = mapped_column(server_default="false")
+    """Worked out from the market's reports."""
+    superseded: Mapped[bool] = mapped_column(server_default="false")
+    """Withdrawn because those reports came to say something else, and not by anyone's judgement."""
     created_at: Mapped[datetime]
     created_by: Mapped[str]
     decision: Mapped[str | None]

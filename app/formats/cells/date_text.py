@@ -1,7 +1,7 @@
 """One written date, or one written time of day."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from datetime import date
 from typing import NamedTuple
 
@@ -13,11 +13,16 @@ from app.schemas.readings.imports import DateOrder
 MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 EXCEL_DAY_OF_1970 = 25569
 # CST, IST and the like are left out, since each names several zones.
-ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "edt": -4, "est": -5, "aest": 10, "aedt": 11, "sgt": 8, "pht": 8}
+ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "edt": -4, "est": -5, "aest": 10, "aedt": 11, "sgt": 8, "pht": 8} | {
+    "cet": 1, "cest": 2, "eet": 2, "eest": 3, "awst": 8, "nzst": 12, "nzdt": 13, "jst": 9, "hkt": 8,
+}  # fmt: skip
 
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
+_SPACED_MARK = re.compile(r" ?([-/:]) ?|(?<=\d) ?(\.) ?(?=\d)")
+# The order of the rows tells the passes of a repeated hour apart, since publishers put "DST" on either of them.
+_REPEAT_MARK = re.compile(r" ?(\(?dst\)?|\*|x)$")
 _YEAR_FIRST = re.compile(r"(\d{4})([-/. ]|)(\d\d|(?<=\D)\d)\2(\d\d|(?<=\D)\d)\.?", re.ASCII)
-_YEAR_LAST = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)\.?", re.ASCII)
+_YEAR_LAST = re.compile(r"(\d\d?)[-/. ](\d\d?)[-/. ](\d{4}|\d\d)\.?", re.ASCII)
 _NAMED = [
     re.compile(pattern, re.ASCII)
     for pattern in (
@@ -29,8 +34,8 @@ _NAMED = [
 _SERIAL = re.compile(r"\d{5}([.,]\d+)?", re.ASCII)
 _CLOCK = re.compile(
     r"(?P<hour>\d\d?)(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d)(?:[.,](?P<fraction>\d{1,9}))?)?)?"
-    r" ?(?:(?P<half>[ap])\.? ?m\.?)? ?(?P<zone>[a-z]{1,4})?"
-    r" ?(?:(?P<sign>[-+])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)?",
+    r" ?(?:(?P<half>[ap])\.? ?m\.?)? ?\(?(?P<zone>[a-z]{1,4})?"
+    r" ?(?:(?P<sign>[-+])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)?\)?",
     re.ASCII,
 )
 
@@ -41,7 +46,7 @@ class TimeOfDay(NamedTuple):
 
 
 def _tidied(text: str) -> str:
-    return _WEEKDAY.sub("", " ".join(text.lower().split()))
+    return _WEEKDAY.sub("", _SPACED_MARK.sub(r"\1\2", " ".join(text.lower().split())))
 
 
 def date_order_of(texts: Iterable[str]) -> DateOrder:
@@ -56,6 +61,20 @@ def date_order_of(texts: Iterable[str]) -> DateOrder:
             "Pass date_order=dmy or date_order=mdy."
         )
     return "mdy" if month_first > day_first else "dmy"
+
+
+def published_date_order(texts: Collection[str], usual: DateOrder) -> DateOrder:
+    """A publisher's order, unless a spreadsheet has saved the file in the other."""
+    other: DateOrder = "dmy" if usual == "mdy" else "mdy"
+    as_usual, as_other = ([parse_date_us(text, order) for text in texts] for order in (usual, other))
+    if as_usual.count(None) != as_other.count(None):
+        return usual if as_usual.count(None) < as_other.count(None) else other
+    return date_order_of(texts) if _are_consecutive(as_other) and not _are_consecutive(as_usual) else usual
+
+
+def _are_consecutive(midnights_us: list[int | None]) -> bool:
+    days = {midnight_us // DAY_US for midnight_us in midnights_us if midnight_us is not None}
+    return not days or max(days) - min(days) < len(days)
 
 
 def parse_date_us(text: str, order: DateOrder) -> int | None:
@@ -92,7 +111,7 @@ def _midnight_us(year: int, month: int, day: int) -> int | None:
 
 
 def parse_time_of_day(text: str) -> TimeOfDay | None:
-    if not (parts := _CLOCK.fullmatch(_tidied(text))) or not (parts["minute"] or parts["half"]):
+    if not (parts := _CLOCK.fullmatch(_REPEAT_MARK.sub("", _tidied(text)))) or not (parts["minute"] or parts["half"]):
         return None
     hour, minute, second = (int(parts[name] or 0) for name in ("hour", "minute", "second"))
     if parts["half"]:

@@ -1,15 +1,19 @@
 """Numbers as people and spreadsheets write them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import polars as pl
 
-from app.errors import InvalidInputError
-from app.formats.findings import Findings, place, quoted
+from app.errors import InvalidInputError, listed
+from app.formats.containers.table import UNCALCULATED, UNCALCULATED_HELP
+from app.formats.findings import Findings, parameter, place, quoted
 from app.schemas.base.common import LARGEST_QUANTITY
 from app.schemas.readings.imports import DecimalMark
 
-BLANK_WORDS = ["", "-", "--", "\u2013", "\u2014", "n/a", "na", "#n/a", "null", "none", "\\n"]
+BLANK_WORDS = ["", "-", "--", "\u2013", "\u2014", "n/a", "na", "null", "none", "\\n"]
+FAILED_WORDS = ["nan", "-nan", "#n/a"]
+"""Missing too, but left by a calculation that failed, so they are counted."""
 SENTINELS = [-999.0, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0]
 
 _SPACE_GROUPS = "[ '\u2019\u00a0\u2009\u202f]"
@@ -42,9 +46,12 @@ def parse_numbers(
     source: str,
     decimal: DecimalMark | None,
     point_may_group: bool,
+    missing: Sequence[str],
     findings: Findings,
 ) -> pl.DataFrame:
-    """The frame with these columns as floats. Blanks and sentinels become null, and other text is a fault."""
+    """The frame with these columns as floats. What marks a missing value becomes null, and other text is a fault."""
+    words = [word.strip().lower() for word in missing]
+    frame = frame.with_columns(_without_missing(frame[c.name], c, words, findings) for c in columns)
     texts = {c.name: _tidied(frame[c.name]) for c in columns if frame[c.name].dtype == pl.String}
     if texts and decimal is None:
         decimal = _decimal_mark(pl.concat(texts.values()), source, point_may_group)
@@ -54,6 +61,22 @@ def parse_numbers(
         values = _as_floats(given, decimal or "point") if column.name in texts else given.cast(pl.Float64)
         parsed.append(_checked(values, given, frame, column, source, findings))
     return frame.with_columns(parsed)
+
+
+def _without_missing(cells: pl.Series, column: NumberColumn, words: list[str], findings: Findings) -> pl.Series:
+    numbers = pl.Series(words, dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls().to_list()
+    if cells.dtype == pl.String:
+        text = cells.str.strip_chars().str.to_lowercase()
+        is_missing = text.is_in(FAILED_WORDS + words)
+        if numbers:
+            is_missing |= text.cast(pl.Float64, strict=False).is_in(numbers)
+    else:
+        is_missing = cells.is_nan() | cells.is_in(numbers) if numbers else cells.is_nan()
+    if not (count := is_missing.sum()):
+        return cells
+    found = listed(map(quoted, cells.filter(is_missing).unique(maintain_order=True).head(3)))
+    findings.warn(f"Column {quoted(column.header)} has {found} in {count:,} of its cells, which were read as blank.")
+    return cells.set(is_missing.fill_null(False), None)
 
 
 def _tidied(cells: pl.Series) -> pl.Series:
@@ -102,9 +125,14 @@ def _checked(
         return values.alias(column.name)
     findings.faults_at(
         bad.to_numpy(),
-        lambda k: (
-            f"{place(source, frame['row'][k], column.header)}: {quoted(frame[column.name][k])} is not a number of at "
-            f"most {LARGEST_QUANTITY:,.0f}. Correct it, or leave the cell blank."
-        ),
+        lambda k: f"{place(source, frame['row'][k], column.header)}: {_complaint(frame[column.name][k])}",
     )
     return values.set(bad, None).alias(column.name)
+
+
+def _complaint(cell: str | float) -> str:
+    if cell == UNCALCULATED:
+        return UNCALCULATED_HELP
+    text = str(cell).strip()
+    remedy = f"or if it marks a missing value, pass {parameter('missing', text)}" if len(text) <= 60 else "or blank it"
+    return f"{quoted(cell)} is not a number of at most {LARGEST_QUANTITY:,.0f}. Correct it, {remedy}."

@@ -75,6 +75,12 @@ def _parse_any(cells: pl.Series, order: DateOrder | None) -> Times:
     return by_text[text_of_row]
 
 
+def dates_in(cells: pl.Series) -> list[str]:
+    """The distinct dates of a column of times, as they are written."""
+    dates = cells.drop_nulls().unique(maintain_order=True).str.strip_chars().str.extract(_DATE_AND_TIME)
+    return dates.drop_nulls().unique(maintain_order=True).to_list()
+
+
 def distinct(cells: pl.Series) -> tuple[pl.Series, Ints]:
     """A text column's distinct values in order of appearance, null as empty, and each row's index among them."""
     cells = cells.fill_null("")

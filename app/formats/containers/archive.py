@@ -12,8 +12,12 @@ from typing import IO, NamedTuple
 from app.config import MIB, Settings
 from app.errors import InvalidInputError, TooLargeError
 from app.formats.containers.binary import binary_format
+from app.formats.containers.foreign import AS_TABLE, refusal, refuse_foreign_bytes
 
 GZIP, ZIP = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06")
+DOCUMENT = "document"
+"""The format of what comes with the data in an archive, and is not meant to be read as data."""
+DOCUMENT_SUFFIXES = (".pdf", ".md", ".doc", ".docx", ".html", ".png", ".jpg", "readme.txt", "readme")
 # zipfile reports a damaged archive in all of these ways.
 DAMAGE = (OSError, EOFError, ValueError, RuntimeError, OverflowError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
 
@@ -37,7 +41,11 @@ class _Unpacker:
 
     def walk(self, name: str, stream: IO[bytes], depth: int) -> Iterator[Member]:
         stream.seek(0)
-        magic = stream.read(4)
+        magic = stream.read(512)
+        if name.lower().endswith(DOCUMENT_SUFFIXES):
+            yield Member(name, b"", DOCUMENT)
+            return
+        refuse_foreign_bytes(name, magic)
         try:
             if magic.startswith(ZIP):
                 self._check_stated_count(stream)
@@ -75,6 +83,8 @@ class _Unpacker:
         with zipfile.ZipFile(stream) as archive:
             self._require_room_for(len(archive.infolist()))
             self.members_left -= len(archive.infolist())
+            if {"word/document.xml", "ppt/presentation.xml"} & set(archive.namelist()):
+                raise refusal(name, "a Word or PowerPoint document", AS_TABLE)
             entries = sorted(filter(_is_data, archive.infolist()), key=lambda entry: entry.filename)
             self._spend(sum(entry.file_size for entry in entries))
             for entry in entries:

@@ -6,16 +6,16 @@ import os
 import subprocess
 import sys
 import zipfile
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field
 from typing import IO
 
 import polars as pl
 
 from app.config import MIB, Settings
-from app.errors import InvalidInputError, TooLargeError
-from app.formats.containers.table import HEAD_ROWS
-from app.formats.findings import Findings
+from app.errors import InvalidInputError, TooLargeError, listed
+from app.formats.containers.table import HEAD_ROWS, TAIL_ROWS
+from app.formats.findings import Findings, quoted
 
 WORKER_OVERHEAD_MIB = 1024
 WORKER_SECONDS = 600
@@ -39,6 +39,10 @@ class FrameTable:
     header_rows: int
     """How many rows of `head` are not in the frame: Parquet keeps its column names apart."""
     point_may_group: bool = False
+    tail: list[list[str]] = field(default_factory=list)
+    sheet: str = ""
+    fills: dict[tuple[int, int], str] | None = None
+    """The colour at each filled row and column of `head`, if the sheet has a legend."""
 
     def body(self, header_index: int, numeric: Collection[int], findings: Findings) -> pl.DataFrame:
         rows = self.frame.slice(header_index + 1 - self.header_rows)
@@ -50,9 +54,20 @@ class FrameTable:
         return rows.with_columns(as_text).with_row_index("row", offset=header_index + 2 - self.header_rows)
 
 
-def read_tables(name: str, content: bytes, file_format: str, settings: Settings) -> list[FrameTable]:
+def read_tables(
+    name: str, content: bytes, file_format: str, settings: Settings, sheets: Sequence[str]
+) -> list[FrameTable]:
+    wanted = {sheet.strip().casefold(): sheet for sheet in sheets}
     most_bytes = (settings.max_unpacked_mib + WORKER_OVERHEAD_MIB) * MIB
-    command = [sys.executable, "-P", "-m", "app.formats.containers.binary_worker", file_format, str(most_bytes)]
+    command = [
+        sys.executable,
+        "-P",
+        "-m",
+        "app.formats.containers.binary_worker",
+        file_format,
+        str(most_bytes),
+        *wanted,
+    ]
     too_large = TooLargeError(
         f"{name or 'The file'} has too many cells to read. Remove stray cells far from the table, split it, or raise "
         "NODECAST_MAX_UNPACKED_MIB."
@@ -73,12 +88,23 @@ def read_tables(name: str, content: bytes, file_format: str, settings: Settings)
 
     tables, output = [], io.BytesIO(done.stdout)
     while line := output.readline():
-        sheet, size = json.loads(line)
+        sheet, size, fills = json.loads(line)
         frame = pl.read_ipc(output.read(size))
         names = [frame.columns] if file_format == "parquet" else []
         rows = [] if names else frame.head(HEAD_ROWS).rows()
-        head = [[(cell or "").strip() for cell in row] for row in (*names, *rows)]
+        tail = [] if names else _trimmed(frame.tail(TAIL_ROWS).rows())
         title = " ".join(filter(None, (name, sheet and f"sheet {sheet!r}")))
         frame.columns = [str(k) for k in range(frame.width)]
-        tables.append(FrameTable(title, file_format, head, frame, len(names)))
+        table = FrameTable(title, file_format, _trimmed([*names, *rows]), frame, len(names), tail=tail, sheet=sheet)
+        table.fills = fills and {(row, column): fill for row, column, fill in fills}
+        tables.append(table)
+    if file_format != "parquet" and (absent := wanted.keys() - {table.sheet.strip().casefold() for table in tables}):
+        raise InvalidInputError(
+            f"{name or 'The workbook'} has no sheet {quoted(wanted[min(absent)])}. "
+            f"Its sheets are {listed((quoted(table.sheet) for table in tables), most=30)}."
+        )
     return tables
+
+
+def _trimmed(rows: Iterable[Sequence[str | None]]) -> list[list[str]]:
+    return [[(cell or "").strip() for cell in row] for row in rows]

@@ -6,26 +6,63 @@ costs only this process, whose memory is capped.
 
 import io
 import json
+import re
 import resource
 import sys
+from collections import defaultdict
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import fastexcel
 import polars as pl
 
+from app.formats.containers.workbook_details import Place, XlsDetails, XlsxDetails
 
-def sheets(content: bytes) -> Iterator[tuple[str, pl.DataFrame]]:
-    """Every visible sheet, with each cell as text."""
+
+class Sheet(NamedTuple):
+    name: str
+    frame: pl.DataFrame
+    fills: list[tuple[int, int, str]] | None = None
+    """The row, column and colour of its first rows' filled cells, if it has a legend."""
+
+
+def sheets(content: bytes, file_format: str, wanted: list[str]) -> Iterator[Sheet]:
+    """Every sheet, with each cell as text. Those that are hidden or not wanted are empty."""
     workbook = fastexcel.read_excel(content)
+    details = XlsxDetails(content) if file_format == "xlsx" else XlsDetails(content)
     for name in workbook.sheet_names:
+        if wanted and name.strip().casefold() not in wanted:
+            yield Sheet(name, pl.DataFrame())
+            continue
         sheet = workbook.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
-        if sheet.visible != "visible" or not sheet.width:
+        if (sheet.visible != "visible" and not wanted) or not sheet.width:
+            yield Sheet(name, pl.DataFrame())
             continue
         # As text, a number keeps only nine decimals and a time drops its fraction, so each is read again as itself.
         numbers = workbook.load_sheet(name, header_row=None, skip_rows=0, dtypes="float").to_polars()
         times = workbook.load_sheet(name, header_row=None, skip_rows=0, dtypes="datetime").to_polars()
         columns = zip(sheet.to_polars(), numbers, times, strict=True)
-        yield name, pl.DataFrame({str(k): _cells(*column) for k, column in enumerate(columns)})
+        frame = pl.DataFrame({str(k): _cells(*column) for k, column in enumerate(columns)})
+        left = sheet.selected_columns[0].absolute_index
+        frame = _with_cells(frame, details.faulty_cells(name), left)
+        has_legend = any(re.fullmatch(r"(?i)legend\W*", cell or "") for row in frame.head(10).rows() for cell in row)
+        fills = details.fills(name) if has_legend else None
+        yield Sheet(
+            name, frame, (fills and [(row, column - left, fill) for (row, column), fill in fills.items()]) or None
+        )
+
+
+def _with_cells(frame: pl.DataFrame, texts: dict[Place, str], left: int) -> pl.DataFrame:
+    """`left` is the sheet's column at which the frame starts."""
+    by_column = defaultdict[int, dict[int, str]](dict)
+    for (row, column), text in texts.items():
+        if 0 <= column - left < frame.width:
+            by_column[column - left][row] = text
+    height = max([frame.height, *(max(rows) + 1 for rows in by_column.values())])
+    frame = pl.concat([frame, frame.clear(height - frame.height)])
+    return frame.with_columns(
+        frame[str(column)].scatter(list(rows), list(rows.values())) for column, rows in by_column.items()
+    )
 
 
 def _cells(text: pl.Series, number: pl.Series, time: pl.Series) -> pl.Series:
@@ -47,10 +84,10 @@ def _cells(text: pl.Series, number: pl.Series, time: pl.Series) -> pl.Series:
     return pl.DataFrame({"text": text, "number": number, "time": time}).select(exact).to_series()
 
 
-def parquet(content: bytes) -> Iterator[tuple[str, pl.DataFrame]]:
+def parquet(content: bytes) -> Iterator[Sheet]:
     """Doubles stay as they are, with NaN as the blank that it is in a data frame. All else becomes text."""
     frame = pl.read_parquet(io.BytesIO(content))
-    yield "", pl.DataFrame([_column(column) for column in frame if not column.dtype.is_nested()])
+    yield Sheet("", pl.DataFrame([_column(column) for column in frame if not column.dtype.is_nested()]))
 
 
 def _column(column: pl.Series) -> pl.Series:
@@ -60,13 +97,14 @@ def _column(column: pl.Series) -> pl.Series:
     return column if column.dtype == pl.Float64 else column.cast(pl.String)
 
 
-def main(file_format: str, most_bytes: int) -> None:
+def main(file_format: str, most_bytes: int, wanted: list[str]) -> None:
     resource.setrlimit(resource.RLIMIT_DATA, (most_bytes, most_bytes))
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-    for name, frame in (parquet if file_format == "parquet" else sheets)(sys.stdin.buffer.read()):
+    content = sys.stdin.buffer.read()
+    for name, frame, fills in parquet(content) if file_format == "parquet" else sheets(content, file_format, wanted):
         packed = frame.write_ipc(None).getvalue()
-        sys.stdout.buffer.write(json.dumps([name, len(packed)]).encode() + b"\n" + packed)
+        sys.stdout.buffer.write(json.dumps([name, len(packed), fills]).encode() + b"\n" + packed)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], int(sys.argv[2]))
+    main(sys.argv[1], int(sys.argv[2]), sys.argv[3:])

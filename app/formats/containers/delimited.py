@@ -9,7 +9,7 @@ from itertools import islice
 import polars as pl
 
 from app.errors import InvalidInputError
-from app.formats.containers.table import HEAD_ROWS
+from app.formats.containers.table import HEAD_ROWS, TAIL_ROWS
 from app.formats.findings import Findings, place, quoted
 
 DELIMITERS = ",;\t|"
@@ -30,18 +30,20 @@ class DelimitedTable:
             heads, key=lambda d: max(((header_score(cells), len(cells)) for cells, _ in heads[d]), default=(0, 0))
         )
         self.head = [cells for cells, _ in heads[self.delimiter]]
-        self._last_lines = [line for _, line in heads[self.delimiter]]
+        self.last_lines = [line for _, line in heads[self.delimiter]]
+        ending = utf8[-HEAD_BYTES // 32 :].decode(errors="ignore").split("\n")[1:][-TAIL_ROWS:]
+        self.tail = [cells for line in ending for cells, _ in _head(line, self.delimiter)]
         self.point_may_group = self.delimiter == ";"
 
     def body(self, header_index: int, numeric: Collection[int], findings: Findings) -> pl.DataFrame:
-        header, header_line = self.head[header_index], self._last_lines[header_index]
+        header, header_line = self.head[header_index], self.last_lines[header_index]
         schema: dict[str, type[pl.DataType]] = {str(k): pl.String for k in range(len(header))} | {SPILL: pl.String}
         typed = {} if self.point_may_group else {str(k): pl.Float64 for k in numeric}
         # As a flag, a column that is almost always empty takes a bit a row. Any text in it fails this first attempt.
         frame = self._read(schema | typed | {SPILL: pl.Boolean}, header_line) if typed else None
         if frame is None:
             frame = self._read(schema, header_line)
-        if frame is None:
+        if frame is None or self._joins_lines(frame.height + header_line):
             frame = self._read_slowly(list(schema), header_line)
         frame = frame.with_row_index("row", offset=header_line + 1)
 
@@ -60,6 +62,10 @@ class DelimitedTable:
             ),
         )
         return frame.drop(SPILL)
+
+    def _joins_lines(self, rows: int) -> bool:
+        """Either a cell spans lines, or two stray quotes have swallowed the rows between them."""
+        return b'"' in self.utf8 and rows < self.utf8.count(b"\n") + (not self.utf8.endswith(b"\n"))
 
     def _read(self, schema: dict[str, type[pl.DataType]], header_line: int) -> pl.DataFrame | None:
         """None if polars cannot read the rows as typed, or their quoting is irregular."""
@@ -88,7 +94,9 @@ class DelimitedTable:
             if last_line >= header_line:
                 # A stray quote would swallow the rows below it without a trace.
                 if any(cell.count(self.delimiter) >= width - 1 and "\n" in cell for cell in cells):
-                    raise InvalidInputError(f"{place(self.name, last_line + 1)} opens a quote and does not close it.")
+                    raise InvalidInputError(
+                        f"{place(self.name, last_line + 1)} opens a quote and does not close it. Close or remove it."
+                    )
                 padded = cells[:width] + [""] * (width - len(cells))
                 rows.append([*padded, next(filter(None, cells[width:]), "")])
             last_line = line

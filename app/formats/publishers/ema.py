@@ -3,7 +3,7 @@
 import polars as pl
 
 from app.errors import InvalidInputError
-from app.formats.cells.numbers import NumberColumn, parse_numbers
+from app.formats.cells.numbers import NumberColumn
 from app.formats.kinds import KINDS
 from app.formats.tables.batch import Extract, Layout
 from app.formats.tables.headers import compact
@@ -39,14 +39,7 @@ def read_week(sheet: Sheet) -> list[Extract] | None:
         for day in days
     )
     numbers = [NumberColumn(role, name) for role, name in COLUMNS.items()]
-    cells = parse_numbers(
-        cells,
-        numbers,
-        source=table.name,
-        decimal=options.decimal,
-        point_may_group=table.point_may_group,
-        findings=sheet.findings,
-    )
+    cells = sheet.numbers(cells, numbers)
     layout = Layout(
         "ema_weekly",
         KINDS["generation"],

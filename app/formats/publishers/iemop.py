@@ -1,9 +1,10 @@
-"""The regional (RTDREG) and nodal (DIPCEF) schedules of IEMOP, the Philippine market operator."""
+"""The regional (RTDREG) and nodal (DIPCEF, RTD) schedules of IEMOP, the Philippine market operator."""
 
 from dataclasses import replace
 
 import polars as pl
 
+from app.formats.findings import quoted
 from app.formats.kinds import KINDS
 from app.formats.tables.batch import Extract, Layout
 from app.formats.tables.sheet import Sheet
@@ -14,34 +15,61 @@ REGIONS = (("CLUZ", "LUZON"), ("CVIS", "VISAYAS"), ("CMIN", "MINDANAO"))
 
 _KEYS = {"timestamp": "TIME_INTERVAL", "area": "REGION_NAME"}
 _BALANCES = {"generation_mw": "GENERATION", "import_mw": "MKT_IMPORT", "export_mw": "MKT_EXPORT", "loss_mw": "LOSSES"}
+_MARKETS = {"market": "MKT_TYPE", "commodity": "COMMODITY_TYPE"}
 REGIONAL = _KEYS | {"commodity": "COMMODITY_TYPE"} | _BALANCES
 NODAL = _KEYS | {"node": "RESOURCE_NAME", "load_mw": "SCHED_MW"}
+OLDER_NODAL = NODAL | {"load_mw": "MW", "resource_type": "RESOURCE_TYPE"}
+GENERATOR_NAME = r"(?i)_([GU]\d\d|GS\d+|BAT\d*L?|BESS\d*)$"
+"""A solar farm withdraws all night, and a battery while it charges, so their signs do not tell."""
 
 
-def _layout(sheet: Sheet, file_format: str, kind: str) -> Layout:
-    return Layout(
+def _read(sheet: Sheet, names: dict[str, str], file_format: str, kind: str) -> Extract | None:
+    """Only the real-time energy rows."""
+    layout = Layout(
         file_format,
         KINDS[kind],
         time_roles=("timestamp",),
         timezone=MARKET_TIME,
         market_timezone=MARKET_TIME,
-        date_order=sheet.options.date_order or "mdy",
         area_aliases=REGIONS,
+        includes_generators=KINDS[kind].by_node,
     )
+    if not (extract := sheet.published(names, layout, _MARKETS | {"resource_type": "RESOURCE_TYPE"}, "mdy")):
+        return None
+    cells = extract.cells
+    for role, wanted, reason, what in (
+        ("market", r"(?i)^\s*(RTD|DIPC.*|)\s*$", "not_real_time", "projections, such as the day-ahead"),
+        ("commodity", r"(?i)^\s*en\s*$", "reserve", "reserve schedules, such as RTDRS"),
+    ):
+        if role in cells.columns and cells.height:
+            kept = cells.filter(pl.col(role).fill_null("").str.contains(wanted))
+            if kept.is_empty():
+                sheet.findings.warn(
+                    f"{sheet.title} holds {what}: its {_MARKETS[role]} is {quoted(cells[role][0])}. Nodecast reads "
+                    "only real-time energy schedules, as in DIPCEF, RTD and RTDREG."
+                )
+            sheet.findings.skip(reason, cells.height - kept.height)
+            cells = kept
+    return replace(extract, cells=cells)
+
+
+def _if_any(extract: Extract, sheet: Sheet) -> list[Extract]:
+    return [extract] if extract.cells.height or not sheet.findings.warnings else []
 
 
 def read_regional(sheet: Sheet) -> list[Extract] | None:
-    if not (extract := sheet.published(REGIONAL, _layout(sheet, "iemop_rtdreg", "area_balances"))):
-        return None
-    energy = extract.cells.filter(pl.col("commodity").str.strip_chars().str.to_lowercase() == "en")
-    sheet.findings.skip("reserve", extract.cells.height - energy.height)
-    return [replace(extract, cells=energy)]
+    extract = _read(sheet, REGIONAL, "iemop_rtdreg", "area_balances")
+    return _if_any(extract, sheet) if extract else None
 
 
 def read_nodal(sheet: Sheet) -> list[Extract] | None:
-    layout = replace(_layout(sheet, "iemop_dipcef", "node_loads"), includes_generators=True)
-    if not (extract := sheet.published(NODAL, layout)):
+    extract = _read(sheet, NODAL, "iemop_dipcef", "node_loads") or _read(sheet, OLDER_NODAL, "iemop_rtd", "node_loads")
+    if extract is None:
         return None
+    is_generator = pl.col("node").str.strip_chars().str.contains(GENERATOR_NAME)
+    if "resource_type" in extract.cells.columns:
+        is_generator |= pl.col("resource_type").str.contains(r"(?i)^\s*(G|PS|B)")
     # The file schedules injections, so a load is negative.
-    cells = extract.cells.with_columns(load_mw=0.0 - pl.col("load_mw"))
-    return [replace(extract, cells=cells, read_as=extract.read_as | {"SCHED_MW": "load_mw x -1"})]
+    cells = extract.cells.with_columns(load_mw=0.0 - pl.col("load_mw"), is_generator=is_generator.fill_null(False))
+    read_as = extract.read_as | {extract.headers["load_mw"]: "load_mw x -1"}
+    return _if_any(replace(extract, cells=cells, read_as=read_as), sheet)

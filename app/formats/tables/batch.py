@@ -1,8 +1,9 @@
 """Typed rows, which is what every reader gives."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import polars as pl
@@ -11,12 +12,18 @@ from app.calc.base.arrays import Flags, Floats, Ints
 from app.calc.base.clock import MINUTE_US
 from app.formats.cells.times import Times, distinct, parse_times
 from app.formats.containers.encodings import ENCODING_HELP, UNREADABLE
+from app.formats.containers.table import UNCALCULATED, UNCALCULATED_HELP
 from app.formats.findings import Findings, place, quoted
 from app.formats.kinds import Kind, RecordKind
 from app.schemas.readings.imports import DateOrder
 
 TIME_ROLES = ("issued_at", "timestamp", "interval_start", "interval_end")
 TIME_HELP = "Write it as, for example, 2025-03-01 14:05."
+_ERROR_CELL = re.compile(r"#(N/A|NAME\?|(REF|VALUE|NUM|NULL|DIV/0|SPILL|CALC)!)")
+Numbering = Literal["periods", "ends"]
+"""`periods` are counted from midnight. `ends` follow the clock, as hour 14 ends at 14:00, or else are counted."""
+ANY_AREA = "/"
+"""No code has a slash. It stands for the area in which each row's node is registered."""
 
 
 @dataclass(frozen=True)
@@ -28,14 +35,22 @@ class Layout:
     time_roles: tuple[str, ...]
     interval_minutes: int | None = None
     timezone: str | None = None
-    """The clock of times without an offset, where that is not the area's."""
+    """The clock of times without an offset, where that is not the area's: a zone's name, or an abbreviation."""
     date_order: DateOrder | None = None
     skip_off_grid_minutes: int | None = None
     length_is_certain: bool = False
     """The publisher's intervals are `interval_minutes` long, however sparse the rows."""
     shifts_minutes: tuple[tuple[str, int], ...] = ()
-    numbered_periods: bool = False
-    """`interval_start` holds only a date, and `period` the interval's number in it."""
+    numbering: Numbering | None = None
+    """Set where `interval_start` holds only a date, and `period` the interval's number in it."""
+    says_hour_ending: bool = False
+    skips_unclear_times: bool = False
+    only_hourly: str | None = None
+    """Why its values are right only if the intervals are hours."""
+    holds_for_the_hour: bool = False
+    """Each row is an hour, and gives its MW to every shorter interval in it."""
+    nominated_us: int | None = None
+    """When the participant made these projections, where the file says."""
     market_timezone: str | None = None
     """The clock to give an area that `unknown=register` adds."""
     area_aliases: tuple[tuple[str, ...], ...] = ()
@@ -65,6 +80,11 @@ class Codes:
     def __getitem__(self, rows: Ints | Flags | slice) -> "Codes":
         return Codes(self.names, self.index[rows])
 
+    def renamed(self, meant: Mapping[str, str]) -> "Codes":
+        codes = [meant.get(name, name) for name in self.names]
+        numbers = {code: number for number, code in enumerate(dict.fromkeys(codes))}
+        return Codes(list(numbers), np.array([numbers[code] for code in codes], np.int64)[self.index])
+
     def at(self, row: int) -> str:
         return self.names[int(self.index[row])]
 
@@ -81,6 +101,10 @@ class Batch:
     times: dict[str, Times]
     values: dict[str, Floats]
     periods: Ints | None = None
+    repeats: Flags | None = None
+    """Which periods are marked as the second pass of a repeated hour."""
+    generators: frozenset[str] = frozenset()
+    """The nodes that the file shows not to be loads."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -95,14 +119,21 @@ class Batch:
             times={role: times[rows] for role, times in self.times.items()},
             values={name: values[rows] for name, values in self.values.items()},
             periods=None if self.periods is None else self.periods[rows],
+            repeats=None if self.repeats is None else self.repeats[rows],
         )
 
     def where(self, kept: Flags) -> "Batch":
         return self if kept.all() else self[kept]
 
+    @property
+    def has_value(self) -> Flags:
+        return np.asarray(np.logical_or.reduce([~np.isnan(values) for values in self.values.values()]))
+
     def place(self, row: int, role: str | None = None) -> str:
         if self.layout.format == "json":
             return f"items[{self.rows[row]}]" + (f".{role}" if role else "")
+        if self.layout.nominated_us is not None:
+            return f"{self.sources.at(row) or 'The file'}, nomination {self.rows[row]}"
         return place(self.sources.at(row), int(self.rows[row]), self.headers.get(role or ""))
 
 
@@ -132,14 +163,20 @@ def combine(extracts: Sequence[Extract], findings: Findings) -> Batch:
         nodes=_codes(cells["node"]) if kind.by_node else None,
         times=_times(cells, layout),
         values={name: cells[name].to_numpy() for name in kind.fields if name in cells.columns},
-        periods=cells["period"].cast(pl.Int64).to_numpy() if layout.numbered_periods else None,
+        periods=cells["period"].cast(pl.Int64).to_numpy() if layout.numbering else None,
+        repeats=cells["is_repeat"].to_numpy() if layout.numbering == "ends" else None,
+        generators=frozenset(cells["node"].filter(cells["is_generator"]).unique().str.strip_chars())
+        if layout.includes_generators and "is_generator" in cells.columns
+        else frozenset(),
     )
     kept = np.ones(len(batch), bool)
     for role, codes in ((kind.owner, batch.owners), ("node", batch.nodes)):
         if codes is None:
             continue
-        if "" in codes.names:
-            kept &= _require(codes.index != codes.names.index(""), batch, cells, role, f"Name the {role}.", findings)
+        if nameless := [
+            k for k, name in enumerate(codes.names) if name in ("", UNCALCULATED) or _ERROR_CELL.fullmatch(name)
+        ]:
+            kept &= _require(~np.isin(codes.index, nameless), batch, cells, role, f"Name the {role}.", findings)
         for k in [k for k, name in enumerate(codes.names) if UNREADABLE in name][:1]:
             findings.fault(f"{batch.place(int(np.argmax(codes.index == k)), role)}: the code {ENCODING_HELP}")
     for role, times in batch.times.items():
@@ -172,9 +209,15 @@ def _codes(cells: pl.Series) -> Codes:
 
 
 def _require(good: Flags, batch: Batch, cells: pl.DataFrame, role: str, remedy: str, findings: Findings) -> Flags:
+    what = "time" if role in TIME_ROLES else "code"
+
     def describe(row: int) -> str:
         text = (cells[role][row] or "").strip()
-        return f"{batch.place(row, role)}: {f'{quoted(text)} is not a time' if text else 'the cell is blank'}. {remedy}"
+        if text == UNCALCULATED:
+            return f"{batch.place(row, role)}: {UNCALCULATED_HELP}"
+        return (
+            f"{batch.place(row, role)}: {f'{quoted(text)} is not a {what}' if text else 'the cell is blank'}. {remedy}"
+        )
 
     findings.faults_at(~good, describe)
     return good

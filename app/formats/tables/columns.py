@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 
 from app.errors import InvalidInputError, listed
-from app.formats.findings import quoted
+from app.formats.findings import parameter, quoted
 from app.formats.kinds import KINDS, RECORD_KINDS, Kind, RecordKind
-from app.formats.tables.headers import Header, code_and_unit, compact, stem_of, unit_of
+from app.formats.tables.day_rows import day_columns
+from app.formats.tables.headers import Header, Sureness, code_of, compact, stem_of, unit_of
 from app.formats.tables.sheet import Sheet
 
 TIME_ROLES = (
@@ -37,7 +38,7 @@ def kind_of(sheet: Sheet) -> Kind | RecordKind:
     if name := sheet.options.kind:
         return KINDS.get(name) or RECORD_KINDS[name]
     stems = {header.stem for header in sheet.headers}
-    given = stems | {role for role in ("area", "unit") if getattr(sheet.options, role)}
+    given = stems | {role for role in ("area", "unit", "node") if getattr(sheet.options, role)}
     fits = {kind: fit for kind in KINDS.values() if (fit := _fit(sheet, kind, given))[0]}
     for record_name, telling in TELLING_STEMS.items():
         if not fits and telling <= stems:
@@ -45,11 +46,27 @@ def kind_of(sheet: Sheet) -> Kind | RecordKind:
     best = [kind for kind, fit in fits.items() if fit == max(fits.values())]
     if len(best) == 1:
         return best[0]
+    if not best and day_columns(sheet):
+        likely = (
+            ["unit_meters"]
+            if "unit" in given
+            else ["node_loads", "node_meters"]
+            if "node" in given
+            else ["demand", "generation", "node_loads", "node_meters", "unit_meters"]
+        )
+        raise InvalidInputError(
+            f"{sheet.title} has a row for each day, and does not say of what. Pass "
+            f"{' or '.join(f'kind={name}' for name in likely)}."
+        )
     if not best and "area" in given and "timestamp" in stems and len(wide_columns(sheet, KINDS["node_loads"])) > 1:
         return KINDS["node_loads"]
-    could_be = f"could be {' or '.join(kind.name for kind in best)}" if best else "matches no kind of data"
+    has = f"{sheet.title} has the columns {listed(quoted(h.text) for h in sheet.headers if h.text)}"
+    if best:
+        raise InvalidInputError(
+            f"{has}, which fit several kinds. Pass {' or '.join(f'kind={kind.name}' for kind in best)}."
+        )
     raise InvalidInputError(
-        f"{sheet.title} has the columns {listed(quoted(h.text) for h in sheet.headers if h.text)}, which {could_be}. "
+        f"{has}, which matches no kind of data. "
         "Pass kind, and rename any columns with column=Their name:our_name, such as column=Total load:demand_mw."
     )
 
@@ -58,7 +75,7 @@ def _fit(sheet: Sheet, kind: Kind, given: set[str | None]) -> tuple[int, int, in
     """How many value columns match, how many of them by unit too, and whether the code columns do."""
     units = {stem_of(name): unit_of(name) for name in kind.fields}
     matched = [header for header in sheet.headers if header.stem in units]
-    by_unit = sum(header.unit in (None, units[header.stem or ""]) for header in matched)
+    by_unit = sum(header.unit is None or header.unit.ours == units[header.stem or ""] for header in matched)
     return (
         len(matched),
         by_unit,
@@ -72,61 +89,76 @@ def wide_columns(sheet: Sheet, kind: Kind) -> list[Header]:
     if {header.stem for header in sheet.headers} & {role, *map(stem_of, kind.fields)}:
         return []
     keys = {stem_of(key) for key in roles_of(kind)}
-    wide = [
-        h
-        for h in sheet.headers
-        if h.stem not in keys and not h.is_ignored and compact(code_and_unit(h.text)[0]) not in TOTALS
-    ]
+    wide = [h for h in sheet.headers if h.stem not in keys and not h.is_ignored and compact(code_of(h)) not in TOTALS]
+    # Such as the reactive power or the temperature, beside the loads.
+    if real := [header for header in wide if header.unit is None or header.unit.ours]:
+        wide = real
     # With its owner already named, a table's other columns are values under names that we do not know.
-    return wide if kind.by_node or not getattr(sheet.options, role) else []
+    return [] if getattr(sheet.options, role) else wide
 
 
-def columns_of(sheet: Sheet, kind: Kind | RecordKind, wide: Sequence[Header] = ()) -> dict[str, Header]:
+def columns_of(
+    sheet: Sheet, kind: Kind | RecordKind, wide: Sequence[Header] = (), *, needs_node: bool = False
+) -> dict[str, Header]:
     """The header that fills each role."""
     role_of_stem = {stem_of(role): role for role in roles_of(kind)}
     if isinstance(kind, RecordKind) and "start" in kind.fields:
         role_of_stem |= {"intervalstart": "start", "intervalend": "end"}
     columns: dict[str, Header] = {}
-    for header in sheet.headers:
+    for header in sorted(sheet.headers, key=lambda header: (-header.sureness, header.clock != "UTC")):
         if (role := role_of_stem.get(header.stem or "")) is None:
+            continue
+        if role in columns and (
+            header.sureness < columns[role].sureness
+            or (header.sureness == Sureness.LOOSE and columns[role].clock == "UTC")
+        ):
             continue
         if role in columns:
             raise InvalidInputError(
                 f"{sheet.title} has two columns for {role}: {quoted(columns[role].text)} and {quoted(header.text)}. "
-                "Remove one, or ignore it with column=Its name:"
-            )
-        if header.unit not in (None, unit_of(role)):
-            raise InvalidInputError(
-                f"Column {quoted(header.text)} is not in the unit of {role}. MW and MWh are never converted into "
-                "each other: convert the values, or correct the header."
+                f"Remove one, or ignore it with {parameter('column', f'{header.text}:')}."
             )
         columns[role] = header
     _check_complete(sheet, kind, columns, wide)
+    if needs_node and "node" in roles_of(kind) and "node" not in columns and not sheet.options.node:
+        raise InvalidInputError(
+            f"{sheet.title} has no node column. Pass node=CODE, or rename one with column=Their name:node."
+        )
     return columns
 
 
 def _check_complete(sheet: Sheet, kind: Kind | RecordKind, columns: dict[str, Header], wide: Sequence[Header]) -> None:
     read = {header.index for header in (*columns.values(), *wide)}
-    unused = [
-        quoted(header.text)
+    unread = [
+        header
         for header in sheet.headers
         if header.index not in read and not header.is_ignored and header.text not in EXPORT_COLUMNS
     ]
+    unused = [quoted(header.text) for header in unread]
     if isinstance(kind, RecordKind):
         missing = [role for role in kind.required if role not in columns and not getattr(sheet.options, role, None)]
     elif wide:
         missing = ["issued_at"] if kind.issued and "issued_at" not in columns else []
     elif not columns.keys() & set(kind.fields):
-        missing = list(kind.required or kind.fields[:1])
+        missing = [role for role in kind.required or kind.fields[:1] if sheet.may_write(role)] or list(kind.fields[:1])
     else:
         # A value column may be left out, but beside a column that we do not know it has more likely been renamed.
-        missing = [role for role in kind.required if role not in columns and unused]
-        missing += [role for role in ("node", "issued_at") if role in roles_of(kind) and role not in columns]
+        missing = [role for role in kind.required if role not in columns and unused and sheet.may_write(role)]
+        missing += [
+            role
+            for role in ("node", "issued_at")
+            if role in roles_of(kind) and role not in columns and not getattr(sheet.options, role, None)
+        ]
     if missing:
         others = f" Its other columns are {listed(unused)}." if unused else ""
+        remedy = f"Rename one with column=Their name:{missing[0]}" if unused else "Add one"
+        if missing[0] in ("area", "unit", "node") and (isinstance(kind, Kind) or missing[0] != "node"):
+            remedy += f", or pass {missing[0]}=CODE"
+        elif isinstance(kind, Kind) and missing[0] in kind.fields and columns.keys() & set(kind.fields):
+            ignoring = " and ".join(parameter("column", f"{header.text}:") for header in unread[:8])
+            remedy += f", or if the file has none, pass {ignoring}"
         raise InvalidInputError(
-            f"{sheet.title} has no column for {listed(missing)}, which {kind.name} needs.{others} "
-            f"Rename one with column=Their name:{missing[0]}, or ignore it with column=Their name:"
+            f"{sheet.title} has no column for {listed(missing)}, which {kind.name} needs.{others} {remedy}."
         )
     if unused:
         sheet.findings.warn(f"These columns were not read: {listed(unused)}.")

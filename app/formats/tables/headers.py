@@ -4,20 +4,16 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from enum import IntEnum
+from functools import lru_cache
 
 from app.errors import InvalidInputError
-from app.formats.findings import quoted
+from app.formats.cells.stated import Unit, clock_in, unit_named, units_in
+from app.formats.findings import parameter, quoted
 from app.formats.kinds import KINDS, RECORD_KINDS
 
-UNITS = {
-    "mwh": ("mwh", 0),
-    "kwh": ("mwh", -3),
-    "gwh": ("mwh", 3),
-    "mw": ("mw", 0),
-    "kw": ("mw", -3),
-    "gw": ("mw", 3),
-}
-"""Each unit that a header may name, with our unit and the power of ten that converts to it."""
+_WRITTEN = {unit.lower(): unit for unit in ("MWh", "kWh", "GWh", "MW", "kW", "GW")}
+_BESIDE_UNITS = re.compile(r"|local(time)?|units?|uom|[dmyhs]{4,}")
 
 SYNONYMS = {
     "area": ("areacode", "areaid", "region", "regionid", "forecastarea"),
@@ -42,6 +38,14 @@ SYNONYMS = {
     "metered": ("meteredquantity", "meteredenergy"),
     "installedcapacity": ("capacity",),
 }
+_LOOSE_STEMS = {
+    "datetimebeginning": "intervalstart",
+    "datetimeending": "intervalend",
+    "hrend": "hourending",
+    "hrending": "hourending",
+    "hb": "hourbeginning",
+}
+"""These give way to any other column for the same role."""
 _STEM_OF_SYNONYM = {synonym: stem for stem, synonyms in SYNONYMS.items() for synonym in synonyms}
 
 
@@ -59,7 +63,15 @@ def unit_of(role: str) -> str | None:
 
 
 _FIELDS = [name for kind in (KINDS | RECORD_KINDS).values() for name in kind.fields]
-STEMS = frozenset({*map(stem_of, _FIELDS), *SYNONYMS, "time", "hour"})
+STEMS = frozenset({*map(stem_of, _FIELDS), *SYNONYMS, "time", "hour", "quality"})
+
+
+class Sureness(IntEnum):
+    """Of several columns for one role, the surest is taken."""
+
+    LOOSE = 0
+    EXACT = 1
+    RENAMED = 2
 
 
 @dataclass(frozen=True)
@@ -68,26 +80,60 @@ class Header:
     text: str
     stem: str | None
     """None if the header is not one of ours."""
-    unit: str | None = None
-    power_of_ten: int = 0
-    is_utc: bool = False
+    unit: Unit | None = None
+    clock: str | None = None
     is_ignored: bool = False
+    sureness: Sureness = Sureness.EXACT
+    is_unit_settled: bool = False
+    """The user has given its unit, so nothing in the file can contradict it."""
+
+    @property
+    def power_of_ten(self) -> int:
+        return self.unit.power_of_ten if self.unit else 0
 
 
 def read_header(index: int, text: str, meaning: str | None = None) -> Header:
-    name = compact(text if meaning is None else meaning)
-    for suffix in ("", "utc", *UNITS):
-        stem = name.removesuffix(suffix)
-        if name.endswith(suffix) and (stem := _STEM_OF_SYNONYM.get(stem, stem)) in STEMS:
-            unit, power_of_ten = UNITS.get(suffix, (None, 0))
-            return Header(index, text, stem, unit, power_of_ten, is_utc=suffix == "utc")
-    return Header(index, text, None, is_ignored=not name)
+    """`meaning` is the name that the user gave it."""
+    header = _as_written(index, text)
+    if meaning is None:
+        return header
+    ours = _as_written(index, meaning)
+    # `load_mw` only names our column, while `load_kw` and `load (MW)` say what theirs holds.
+    states_unit = ours.unit is not None and ("(" in meaning or "[" in meaning or ours.power_of_ten != 0)
+    return replace(
+        ours,
+        text=text,
+        unit=ours.unit if states_unit else header.unit,
+        clock=ours.clock or header.clock,
+        sureness=Sureness.RENAMED,
+        is_unit_settled=states_unit,
+    )
 
 
-def code_and_unit(text: str) -> tuple[str, str | None, int]:
-    """A wide table's header, such as `SOLAR_1 (kWh)`: its code, our unit and the power of ten."""
-    parts = re.fullmatch(r"(.+?)\s*[(\[]\s*(\w+)\s*[)\]]", text)
-    return (parts[1], *UNITS[parts[2].lower()]) if parts and parts[2].lower() in UNITS else (text, None, 0)
+@lru_cache(maxsize=4096)
+def _as_written(index: int, text: str) -> Header:
+    name = compact(text)
+    for suffix in ("", "utc", *_WRITTEN):
+        if name.endswith(suffix) and (stem := _known_stem(name.removesuffix(suffix))):
+            return Header(index, text, stem, unit_named(_WRITTEN.get(suffix, "")), "UTC" if suffix == "utc" else None)
+    text_head = text[:200]
+    unit, clock = next(iter(units_in(text_head, is_header=True)), None), clock_in(text_head, is_header=True)
+    bare = re.sub(r"\s*[(\[].*[)\]]$", "", text_head)
+    if bare == text_head:
+        bare = re.sub(r"[ _][^ _]+$", "", bare) if clock_in(re.split("[ _]", bare)[-1], is_header=True) else bare
+    stem = _known_stem(compact(bare)) if clock or (unit and unit.ours) or "local" in name else None
+    stem = stem or (_known_stem(_LOOSE_STEMS[compact(bare)]) if compact(bare) in _LOOSE_STEMS else None)
+    return Header(index, text, stem, unit, clock, is_ignored=not name, sureness=Sureness.LOOSE)
+
+
+def _known_stem(name: str) -> str | None:
+    return stem if (stem := _STEM_OF_SYNONYM.get(name, name)) in STEMS else None
+
+
+def code_of(header: Header) -> str:
+    """A wide table's header without its unit: `SOLAR_1` for `SOLAR_1 (kWh)`."""
+    parts = re.fullmatch(r"(.+?)\s*[(\[]\s*(\w+)\s*[)\]]", header.text)
+    return parts[1] if parts and (unit := unit_named(parts[2])) and unit.ours else header.text
 
 
 def parse_mapping(pairs: Sequence[str]) -> dict[str, str]:
@@ -108,18 +154,36 @@ def read_headers(cells: Sequence[str], mapping: dict[str, str]) -> list[Header]:
     return [read_header(index, text, mapping.get(compact(text))) for index, text in enumerate(cells)]
 
 
-def with_units_row(headers: list[Header], rows_below: list[list[str]]) -> list[Header] | None:
-    """The headers with their units, if the row below them holds nothing but units."""
-    cells = [compact(cell) for row in rows_below for cell in row]
-    if (
-        not any(any(row) for row in rows_below)
-        or len(cells) != len(headers)
-        or not set(cells) <= {"", "utc", "local", *UNITS}
-    ):
+def with_units_row(headers: list[Header], cells: list[str], *, wins: bool) -> list[Header] | None:
+    """The headers with their units and clocks, if this row beside them holds nothing else."""
+    cells = cells + [""] * (len(headers) - len(cells))
+    if not any(cells) or any(cells[len(headers) :]):
         return None
-    return [
-        replace(header, unit=UNITS[cell][0], power_of_ten=UNITS[cell][1])
-        if cell in UNITS
-        else replace(header, is_utc=header.is_utc or cell == "utc")
-        for header, cell in zip(headers, cells, strict=True)
-    ]
+    stated = [(unit_named(cell), clock_in(cell, is_header=True) if len(cell) < 25 else None) for cell in cells]
+    is_stated = [bool(unit or clock) for unit, clock in stated]
+    others = [compact(cell) for cell, known in zip(cells, is_stated, strict=True) if not known]
+    if not all(_BESIDE_UNITS.fullmatch(name) for name in others) or not (any(is_stated) or wins):
+        return None
+    merged = []
+    for header, (unit, clock) in zip(headers, stated, strict=False):
+        if unit and not wins and header.unit and not unit.is_like(header.unit) and not header.is_unit_settled:
+            raise contradiction(header, unit, "the cell above it")
+        merged.append(
+            replace(
+                header, unit=header.unit if header.is_unit_settled else unit or header.unit, clock=clock or header.clock
+            )
+        )
+    return merged
+
+
+def unit_advice(header: Header, unit: str) -> str:
+    return parameter("column", f"{header.text}:{header.stem} ({unit})")
+
+
+def contradiction(header: Header, unit: Unit, source: str) -> InvalidInputError:
+    assert header.unit is not None
+    options = [unit_advice(header, each.written) for each in (unit, header.unit) if each.ours]
+    remedy = f"Say which is right: pass {' or '.join(options)}." if header.stem and options else "Correct one of them."
+    return InvalidInputError(
+        f"Column {quoted(header.text)} is in {header.unit.written}, but {source} says {unit.written}. {remedy}"
+    )

@@ -1,65 +1,117 @@
-"""Ordinary tables of readings: long, with our column names or close to them, or wide, with a column per code."""
+"""Ordinary tables of readings: long, with our column names or close to them, or with a column per code or per time."""
 
 from dataclasses import replace
 
 import polars as pl
 
 from app.errors import InvalidInputError
-from app.formats.findings import quoted
 from app.formats.kinds import Kind
+from app.formats.tables import quality
 from app.formats.tables.batch import Extract, Layout
 from app.formats.tables.columns import TIME_ROLES, columns_of, read_as, wide_columns
-from app.formats.tables.headers import Header, code_and_unit, unit_of
+from app.formats.tables.day_rows import day_columns
+from app.formats.tables.headers import Header, code_of
+from app.formats.tables.measures import Measures, clock_of, unit_column, zone_column
 from app.formats.tables.sheet import Sheet, with_owner
-from app.formats.tables.time_columns import find_time_columns
+from app.formats.tables.time_columns import DAY, Placed, find_time_columns
 
 
-def read_ordinary(sheet: Sheet, kind: Kind) -> Extract:
-    wide = wide_columns(sheet, kind)
-    columns = columns_of(sheet, kind, wide)
-    when = find_time_columns(sheet, kind, columns)
-    used = {role: header for role, header in columns.items() if role not in TIME_ROLES} | when.columns
-    if wide:
-        cells, shown = _read_wide(sheet, kind, used, wide, when.key)
-    else:
-        cells, shown = sheet.cells(used, numeric=[role for role in kind.fields if role in used], key=when.key), {}
-    cells, roles = when.read(with_owner(cells, kind.owner, sheet.options, sheet.table.name))
+def without_helpers(sheet: Sheet) -> tuple[Sheet, dict[str, Header]]:
+    """Set apart the columns that say something about the values: their unit, their time zone and their quality."""
+    named = {"row_unit": unit_column(sheet), "zone": zone_column(sheet)}
+    named[quality.STAND_INS] = next(
+        (h for h in sheet.headers if h.text == quality.STAND_INS and not h.is_ignored), None
+    )
+    helpers = {role: header for role, header in named.items() if header}
+    helpers |= {f"quality {header.index}": header for header in quality.quality_columns(sheet)}
+    taken = {header.index for header in helpers.values()}
+    headers = [replace(h, stem=None, is_ignored=True) if h.index in taken else h for h in sheet.headers]
+    return replace(sheet, headers=headers), helpers
+
+
+def read_ordinary(sheet: Sheet, kind: Kind, helpers: dict[str, Header]) -> Extract:
+    day = day_columns(sheet)
+    spread = list(day.labels) if day else wide_columns(sheet, kind)
+    columns = columns_of(sheet, kind, spread, needs_node=day is not None)
+    when = None if day else find_time_columns(sheet, kind, columns)
+    times = when.columns if when else {"date": columns.get("date") or columns["timestamp"]}
+    keys = {role: header for role, header in columns.items() if role not in (*TIME_ROLES, *kind.fields)} | times
+
+    measures = Measures(sheet, helpers.get("row_unit"))
+    names = {header: f"column {header.index}" for header in spread}
+    field = _spread_field(sheet, kind) if spread else ""
+    fields = {names[header]: (header, field) for header in spread} or {
+        f: (columns[f], f) for f in kind.fields if f in columns
+    }
+    fields = {name: (measures.settled(header, its), its) for name, (header, its) in fields.items()}
+    values = {name: header for name, (header, _) in fields.items()}
+    key = when.key if when else "date"
+    cells = measures.scaled_by_row(sheet.cells(keys | helpers | values, numeric=list(values), key=key), fields)
+    cells = _without_untrue(sheet, cells, helpers, values)
+    zones = cells["zone"].unique().to_list() if "zone" in helpers else []
+    cells = cells.drop(helpers)
+
+    shown = read_as(keys | ({} if spread else values)) | {
+        h.text: _HELPER_WORDS[role.split()[0]] for role, h in helpers.items()
+    }
+    if day:
+        cells = day.unpivoted(cells, names, field, instants=kind.instants).with_columns(interval_start=DAY)
+        shown[f"{spread[0].text} to {spread[-1].text}"] = f"{field}, every {day.minutes} minutes"
+    elif spread:
+        role: str = "node" if kind.by_node else kind.owner
+        cells = cells.unpivot(list(values), index=["row", *keys], variable_name=role, value_name=field)
+        codes = {name: code_of(header) for header, name in names.items()}
+        cells = cells.with_columns(pl.col(role).replace_strict(codes, return_dtype=pl.String))
+        shown |= {header.text: f"{field} of {role} {code_of(header)}" for header in spread}
+    for role in (kind.owner, *["node"] * kind.by_node):
+        cells = with_owner(cells, role, sheet.options, sheet.table.name)
+
+    placed = when.read(cells) if when else Placed(cells, ("interval_start",), "ends", day.minutes if day else None)
+    stated = [header for role, header in keys.items() if role in times or role == "issued_at"]
     layout = Layout(
         sheet.table.format,
         kind,
-        time_roles=(*roles, *["issued_at"] * kind.issued),
-        interval_minutes=sheet.options.interval_minutes or (60 if when.is_hourly else None),
-        timezone="UTC" if any(header.is_utc for header in used.values()) else sheet.options.timezone,
+        time_roles=(*placed.roles, *["issued_at"] * kind.issued),
+        interval_minutes=placed.minutes or sheet.options.interval_minutes,
+        timezone=clock_of(sheet, stated, zones),
         date_order=sheet.options.date_order,
-        numbered_periods="period" in used,
+        numbering=placed.numbering,
+        length_is_certain=placed.numbering == "ends",
+        says_hour_ending=any(header.stem == "hourending" for header in times.values()),
+        only_hourly=measures.only_hourly,
+        skips_unclear_times=sheet.options.clock_change == "skip",
     )
-    headers = dict.fromkeys(roles, used[when.key].text) | {role: header.text for role, header in used.items()}
-    return Extract(layout, sheet.table.name, cells, headers, read_as(used) | shown)
+    headers = dict.fromkeys(placed.roles, times[key].text) | {r: h.text for r, h in (keys | values).items()}
+    if placed.numbering:
+        headers["period"] = next((h.text for role, h in times.items() if role != "date"), times["date"].text)
+    return Extract(layout, sheet.table.name, placed.cells, headers, shown)
 
 
-def _read_wide(
-    sheet: Sheet, kind: Kind, keys: dict[str, Header], wide: list[Header], key: str
-) -> tuple[pl.DataFrame, dict[str, str]]:
-    role, field = "node" if kind.by_node else kind.owner, _wide_field(sheet, kind)
-    codes, values, shown = {}, {}, {}
-    for header in wide:
-        code, unit, power_of_ten = code_and_unit(header.text)
-        unit, power_of_ten = (unit, power_of_ten) if unit else (header.unit, header.power_of_ten)
-        if unit not in (None, unit_of(field)):
-            raise InvalidInputError(
-                f"Column {quoted(header.text)} is not in the unit of {field}. Convert it, or correct the header."
-            )
-        codes[name := f"wide {header.index}"], values[name] = code, replace(header, power_of_ten=power_of_ten)
-        shown[header.text] = f"{field} of {role} {code}"
-    cells = sheet.cells(keys | values, numeric=list(values), key=key)
-    long = cells.unpivot(list(values), index=["row", *keys], variable_name=role, value_name=field)
-    return long.with_columns(pl.col(role).replace_strict(codes, return_dtype=pl.String)), shown
+_HELPER_WORDS = {
+    "row_unit": "the values' unit",
+    "zone": "the times' clock",
+    "quality": "quality",
+    quality.STAND_INS: "stand-ins",
+}
 
 
-def _wide_field(sheet: Sheet, kind: Kind) -> str:
+def _without_untrue(
+    sheet: Sheet, cells: pl.DataFrame, helpers: dict[str, Header], values: dict[str, Header]
+) -> pl.DataFrame:
+    if quality.STAND_INS in helpers:
+        named = pl.col(quality.STAND_INS).fill_null("")
+        cells = cells.with_columns(
+            pl.when(~named.str.contains(name, literal=True)).then(name).alias(name) for name in values
+        )
+    flags = {role: header for role, header in helpers.items() if role.startswith("quality")}
+    return quality.without_bad(sheet, cells, flags, values)
+
+
+def _spread_field(sheet: Sheet, kind: Kind) -> str:
     field = sheet.options.field or (kind.fields[0] if len(kind.fields) == 1 or kind.name == "demand" else None)
     if field not in kind.fields:
         raise InvalidInputError(
-            f"Say what the columns of this wide table hold: pass field as one of {', '.join(kind.fields)}."
+            "Say what the columns of this wide table hold: pass "
+            f"{' or '.join(f'field={name}' for name in kind.fields)}."
         )
     return field

@@ -6,6 +6,8 @@ from typing import Any
 import polars as pl
 
 from app.calc.base.clock import MarketClock, to_utc
+from app.errors import InvalidInputError
+from app.formats.cells.stated import zone_named
 from app.formats.cells.times import parse_times
 from app.formats.containers.encodings import ENCODING_HELP, UNREADABLE
 from app.formats.findings import place, quoted
@@ -13,6 +15,7 @@ from app.formats.kinds import RecordKind
 from app.formats.tables.batch import TIME_HELP, Records
 from app.formats.tables.columns import columns_of, read_as
 from app.formats.tables.headers import Header
+from app.formats.tables.measures import Measures, clock_of
 from app.formats.tables.sheet import Sheet, with_owner
 
 NUMBERS = ("initial_ldf", "installed_capacity_mw", "interval_minutes")
@@ -21,10 +24,18 @@ CHOICES = ("source", "technology", "reason")
 
 
 def read_records(sheet: Sheet, kind: RecordKind) -> Records:
-    columns = columns_of(sheet, kind)
+    columns, measures = columns_of(sheet, kind), Measures(sheet, None)
+    columns |= {role: measures.settled(columns[role], role) for role in NUMBERS if role in columns}
+    if measures.only_hourly:
+        raise InvalidInputError(f"{measures.only_hourly}.")
     key = next(role for role in ("start", "node", "unit", "technology") if role in columns)
     cells = sheet.cells(columns, numeric=[role for role in NUMBERS if role in columns], key=key)
     cells = cells.with_columns(pl.col(pl.String).str.strip_chars().str.normalize("NFC").replace("", None))
+    if kind.name == "units" and {"area", "technology"} <= columns.keys() and cells["technology"].count():
+        # In a list of all the market's resources, the user fills these in only for those that are wanted.
+        wanted = cells.filter(pl.col("area").is_not_null() | pl.col("technology").is_not_null())
+        sheet.findings.skip("not_filled_in", cells.height - wanted.height)
+        cells = wanted
     owners = [role for role in ("area", "unit") if role in kind.fields and getattr(sheet.options, role)]
     for owner in owners:
         cells = with_owner(cells, owner, sheet.options, sheet.table.name)
@@ -47,11 +58,12 @@ def _read_times(sheet: Sheet, cells: pl.DataFrame, items: list[dict[str, Any]], 
         return
     # Read as one column, so that an end date can settle the order of a start date.
     times = parse_times(pl.concat([cells[role] for role in headers]), sheet.options.date_order)
+    clocks = {role: clock_of(sheet, [header]) for role, header in headers.items()}
     for number, role in enumerate(headers):
         for row, item in enumerate(items):
             k = number * len(items) + row
             if times.valid[k]:
-                zone = "UTC" if times.has_offset[k] or headers[role].is_utc else sheet.options.timezone
+                zone = "UTC" if times.has_offset[k] else zone_named(clocks[role])
                 wall = to_utc(times.us[k]).replace(tzinfo=None)
                 item[role] = to_utc(MarketClock(zone).instant_us(wall, role)) if zone else wall
             elif item[role] is not None:

@@ -1,83 +1,117 @@
 """Which of an ordinary table's columns say when: whole times, or a date with a time, an hour or a period number."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import polars as pl
 
 from app.errors import InvalidInputError, listed
-from app.formats.findings import quoted
+from app.formats.cells.labels import hour_label, numbered_label
+from app.formats.cells.ranges import is_range, split_range
+from app.formats.findings import place, quoted
 from app.formats.kinds import Kind
+from app.formats.tables.batch import Numbering
 from app.formats.tables.headers import Header
 from app.formats.tables.sheet import Sheet
 
-_HAS_DATE = r"\d+[-/ ]\w+[-/ ]\d+|\d+\.\d+\.\d{4}|^\s*\d{5}([.,]\d+)?\s*$"
+_HAS_DATE = r"\d+ ?[-/ ] ?\w+ ?[-/ ] ?\d+|\d+\. ?\d+\. ?\d{4}|^\s*\d{5}([.,]\d+)?\s*$"
 LABEL_HELP = "Pass time_label=start or time_label=end, or call the column interval_start or interval_end."
+DAY = pl.col("date").str.strip_chars().str.replace(r"[T ]0?0:00(:00(\.0+)?)?$", "")
+
+
+class Placed(NamedTuple):
+    cells: pl.DataFrame
+    roles: tuple[str, ...]
+    """Those that hold whole times."""
+    numbering: Numbering | None = None
+    minutes: int | None = None
 
 
 @dataclass(frozen=True)
 class TimeColumns:
+    sheet: Sheet
+    kind: Kind
     columns: dict[str, Header]
-    time_label: str | None
 
     @property
     def key(self) -> str:
         """The role that every data row fills."""
         return "date" if "date" in self.columns else min(self.columns)
 
-    @property
-    def is_hourly(self) -> bool:
-        return any(role.startswith("hour") for role in self.columns)
-
-    def read(self, cells: pl.DataFrame) -> tuple[pl.DataFrame, tuple[str, ...]]:
-        """The cells with whole times, and the roles that hold them."""
+    def read(self, cells: pl.DataFrame) -> Placed:
         roles = tuple(sorted(self.columns.keys() - {"date"}))
+        if roles == ("range",):
+            starts, ends = split_range(cells["range"])
+            if self.kind.instants:
+                cells, roles = cells.with_columns(timestamp=ends), ("timestamp",)
+            else:
+                cells, roles = (
+                    cells.with_columns(interval_start=starts, interval_end=ends),
+                    ("interval_end", "interval_start"),
+                )
         if "date" not in self.columns:
-            return cells, roles
-        day = pl.col("date").str.strip_chars().str.replace(r"[T ]0?0:00(:00(\.0+)?)?$", "")
-        number = pl.col(roles[0]).str.strip_chars().str.strip_suffix(".0").cast(pl.Int32, strict=False)
+            return Placed(cells, roles)
         if roles == ("period",):
-            return cells.with_columns(interval_start=day, period=number.fill_null(0)), ("interval_start",)
-        if self.is_hourly:
-            hour = number.fill_null(pl.col(roles[0]).str.extract(r"^\s*(\d\d?):00(?::00)?\s*$").cast(pl.Int32))
-            # By its start, since on a clock-change day an hour's end can be a time that the clock skips.
-            start = hour - int(self._hours_are_ends(roles[0], cells.select(hour).to_series()))
-            text = pl.when(start.is_between(0, 23)).then(start.cast(pl.String) + ":00").otherwise(pl.col(roles[0]))
-            return cells.with_columns(interval_start=day + " " + text), ("interval_start",)
-        whole = [
-            pl.when(pl.col(r).str.contains(_HAS_DATE)).then(r).otherwise(day + " " + pl.col(r)).alias(r) for r in roles
-        ]
-        if "interval_end" in roles:
-            whole[roles.index("interval_end")] = self._ends(cells, day, whole[roles.index("interval_end")])
-        return cells.with_columns(whole), roles
+            numbers = {text: label.number for text in cells["period"].unique() if (label := numbered_label(text or ""))}
+            period = pl.col("period").replace_strict(numbers, default=0).cast(pl.Int64)
+            return Placed(cells.with_columns(interval_start=DAY, period=period), ("interval_start",), "periods")
+        if roles[0].startswith("hour"):
+            return self._hours(cells, roles[0])
+        whole = {r: pl.when(pl.col(r).str.contains(_HAS_DATE)).then(r).otherwise(DAY + " " + pl.col(r)) for r in roles}
+        for role in {"interval_end", "timestamp" if "range" in self.columns else ""} & set(roles):
+            end = pl.col(role).str.strip_chars().str.to_lowercase()
+            is_midnight = end.str.contains(r"^(0?0:00(:00)?|12:00(:00)? ?am)$")
+            if "interval_start" not in cells.columns and "range" not in self.columns:
+                is_midnight = _ends_its_date(cells, is_midnight, end.str.contains(r"^(23:|11:.*pm)"))
+            whole[role] = pl.when(is_midnight).then(DAY + " 24:00").otherwise(whole[role])
+        return Placed(cells.with_columns(**whole), roles)
 
-    def _hours_are_ends(self, role: str, hours: pl.Series) -> bool:
-        if role != "hour":
-            return role == "hour_ending"
-        has_zero, has_24 = (hours == 0).any(), (hours == 24).any()
-        if self.time_label is None and has_zero == has_24:
-            raise InvalidInputError(
-                f"Column {quoted(self.columns[role].text)} may be the hour beginning or ending. {LABEL_HELP}"
-            )
-        return self.time_label == "end" if self.time_label else has_24
-
-    @staticmethod
-    def _ends(cells: pl.DataFrame, day: pl.Expr, whole: pl.Expr) -> pl.Expr:
-        """An end of 00:00 that follows a time late on the same date is that date's 24:00."""
-        end = pl.col("interval_end").str.strip_chars().str.to_lowercase()
-        is_midnight = end.str.contains(r"^(0?0:00(:00)?|12:00(:00)? ?am)$")
-        is_late = end.str.contains(r"^(23:|11:.*pm)")
-        group = [day, *(name for name in ("area", "unit", "node") if name in cells.columns)]
-        ascending = pl.col("row").filter(is_late).max().over(group) < pl.col("row")
-        newest_first = (pl.col("row").filter(is_late).min() < pl.col("row").filter(~is_late & ~is_midnight).min()).over(
-            group
+    def _hours(self, cells: pl.DataFrame, role: str) -> Placed:
+        header, written = self.columns[role], cells[role].fill_null("")
+        labels = {text: label for text in written.unique(maintain_order=True) if (label := hour_label(text))}
+        is_hour = written.is_in(list(labels))
+        self.sheet.findings.faults_at(
+            ~is_hour.to_numpy(),
+            lambda k: (
+                f"{place(self.sheet.table.name, cells['row'][k], header.text)}: {quoted(written[k])} is not an hour. "
+                "Write it as 14 or 14:00. For shorter intervals, rename the column to interval_end or interval_start."
+            ),
         )
-        ends_day = is_midnight & (ascending.fill_null(False) != newest_first.fill_null(False))
-        if "interval_start" in cells.columns:
-            ends_day = is_midnight
-        return pl.when(ends_day).then(day + " 24:00").otherwise(whole).alias("interval_end")
+        numbers = {label.number for label in labels.values()}
+        marks = next((label.marks for label in labels.values() if label.marks), None)
+        marks = marks or {"hour_ending": "end", "hour_beginning": "start"}.get(role) or self.sheet.options.time_label
+        if marks is None and (0 in numbers) == (24 in numbers):
+            raise InvalidInputError(f"Column {quoted(header.text)} may be the hour beginning or ending. {LABEL_HELP}")
+        are_ends = marks == "end" if marks else 24 in numbers
+        hour = (
+            pl.col(role)
+            .replace_strict({text: label.number for text, label in labels.items()}, default=0)
+            .cast(pl.Int64)
+        )
+        cells = cells.filter(is_hour).with_columns(
+            period=hour, is_repeat=pl.col(role).is_in([text for text, label in labels.items() if label.is_repeat])
+        )
+        period = pl.col("period")
+        if are_ends:
+            period = pl.when(_ends_its_date(cells, period == 0, period == 23)).then(24).otherwise(period)
+        elif not self.kind.instants:
+            period += 1
+        return Placed(cells.with_columns(interval_start=DAY, period=period), ("interval_start",), "ends", 60)
+
+
+def _ends_its_date(cells: pl.DataFrame, is_midnight: pl.Expr, is_late: pl.Expr) -> pl.Expr:
+    """An end of 00:00 that follows a time late on the same date is that date's 24:00."""
+    group, row = [DAY, *(name for name in ("area", "unit", "node") if name in cells.columns)], pl.col("row")
+    ascending = row.filter(is_late).max().over(group) < row
+    newest_first = (row.filter(is_late).min() < row.filter(~is_late & ~is_midnight).min()).over(group)
+    return is_midnight & (ascending.fill_null(False) != newest_first.fill_null(False))
 
 
 def find_time_columns(sheet: Sheet, kind: Kind, columns: dict[str, Header]) -> TimeColumns:
+    return TimeColumns(sheet, kind, _by_role(sheet, kind, columns))
+
+
+def _by_role(sheet: Sheet, kind: Kind, columns: dict[str, Header]) -> dict[str, Header]:
     day, label = {"date": columns["date"]} if "date" in columns else {}, sheet.options.time_label
     bare = columns.get("timestamp") or columns.get("time")
     ends = {
@@ -86,18 +120,22 @@ def find_time_columns(sheet: Sheet, kind: Kind, columns: dict[str, Header]) -> T
         if (header := columns.get(f"interval_{end}") or columns.get(end))
     }
     numbered = [role for role in ("period", "hour_ending", "hour_beginning", "hour") if role in columns]
+    only = [*ends.values()] or ([bare] if bare else [columns[role] for role in numbered or day])
+    if len(only) == 1 and is_range(sheet.first_cells(only[0])):
+        return {role: header for role, header in day.items() if header is not only[0]} | {"range": only[0]}
     if ends and not kind.instants:
-        return TimeColumns(day | ends, label)
-    if day and len(numbered) == 1 and not kind.instants and not bare:
-        return TimeColumns(day | {numbered[0]: columns[numbered[0]]}, label)
-    if numbered == ["hour_ending"] and not day and not bare and not kind.instants:
-        return TimeColumns({"interval_end": columns["hour_ending"]}, label)
+        return day | ends
+    if day and len(numbered) == 1 and not bare and not (kind.instants and numbered == ["period"]):
+        return day | {numbered[0]: columns[numbered[0]]}
+    if numbered in (["hour_ending"], ["hour_beginning"]) and not day and not bare:
+        role = "timestamp" if kind.instants else "interval_end" if "hour_ending" in numbered else "interval_start"
+        return {role: columns[numbered[0]]}
     if bare is None and day and not ends and not numbered:
         bare, day = day["date"], {}
     if bare and kind.instants:
-        return TimeColumns(day | {"timestamp": bare}, label)
+        return day | {"timestamp": bare}
     if bare and label:
-        return TimeColumns(day | {f"interval_{label}": bare}, label)
+        return day | {f"interval_{label}": bare}
     if bare:
         raise InvalidInputError(
             f"Column {quoted(bare.text)} does not say whether it marks an interval's start or its end. {LABEL_HELP}"

@@ -22,6 +22,7 @@ PROVISIONAL = {
     "depends_on_missing": "the missing intervals could reverse it",
     "suspect_readings": "it includes suspect readings",
     "doubtful_restrictions": "it could fail without doubtful restrictions",
+    "stand_ins": "dispatch targets stand in for projections",
 }
 ERROR_BASES = {
     "installed_capacity": "the quantity at installed capacity",
@@ -86,6 +87,8 @@ def caveats(unit: ComplianceOut) -> list[str]:
     found = [f"It was {part}."] if (part := part_period_words(unit)) else []
     if unit.unsubmitted_intervals:
         found.append(f"No projection was submitted for {counted(unit.unsubmitted_intervals, 'metered interval')}.")
+    if unit.stand_in_intervals:
+        found.append(f"Dispatch targets stand in for projections in {counted(unit.stand_in_intervals, 'interval')}.")
     if unit.depends_on_missing:
         found.append(f"Errors in the {counted(unit.intervals.missing, 'missing interval')} could reverse the verdict.")
     if unit.suspect_intervals:

@@ -7,11 +7,19 @@ from app.routers.plumbing.bodies import api_router
 from app.routers.plumbing.calls import Assessed, CaseReader, Filer, Operator
 from app.routers.plumbing.parameters import EvidenceId, Id, Why
 from app.schemas.base.common import Page
-from app.schemas.compliance.exclusions import DecisionIn, EvidenceOut, ExclusionIn, ExclusionOut, ExclusionQuery
+from app.schemas.compliance.exclusions import (
+    DecisionIn,
+    DecisionsIn,
+    EvidenceOut,
+    ExclusionIn,
+    ExclusionOut,
+    ExclusionQuery,
+)
 from app.schemas.compliance.verdicts import ExclusionImpact
 from app.services.compliance import exclusions, impact
 
 router = api_router("Exclusions", "/exclusions")
+decisions_router = api_router("Exclusions", "/exclusion-decisions")
 
 
 @router.post("", status_code=201)
@@ -63,3 +71,9 @@ def download_exclusion_evidence(call: CaseReader, id: Id, evidence_id: EvidenceI
 def decide_exclusion(call: Operator, id: Id, body: DecisionIn) -> ExclusionOut:
     """Approve or reject a pending claim."""
     return call.run(exclusions.decide, id, body)
+
+
+@decisions_router.post("")
+def decide_exclusions(call: Operator, body: DecisionsIn) -> Page[ExclusionOut]:
+    """Approve or reject many at once, such as those inferred from a month's reports. All are decided, or none."""
+    return call.run(exclusions.decide_many, body)

@@ -32,6 +32,7 @@ class DayResult(OptionsOut, LimitsOut, Figures):
     date: dt.date
     unsubmitted_intervals: int
     suspect_intervals: int
+    stand_in_intervals: int
     bias_mwh: float | None = None
     """Projected less metered, over the used intervals that have a projection."""
     bias_pct: float | None = None

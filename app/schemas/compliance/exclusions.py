@@ -1,10 +1,10 @@
 from datetime import datetime
 from typing import Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from app.calc.compliance.formulas import ExclusionReason
-from app.schemas.base.common import Code, Created, Input, Moment, Name, Note, PageQuery, example
+from app.schemas.base.common import LARGEST_ID, Code, Created, Input, Moment, Name, Note, PageQuery, RecordId, example
 
 ExclusionStatus = Literal["pending", "approved", "rejected", "withdrawn"]
 
@@ -42,6 +42,12 @@ class DecisionIn(Input):
     note: Note | None = None
 
 
+class DecisionsIn(DecisionIn):
+    model_config = example(ids=[1], status="approved", note="Checked against the dispatch log")
+
+    ids: list[RecordId] = Field(min_length=1, max_length=5000)
+
+
 class EvidenceOut(Created):
     filename: str
     size_bytes: int
@@ -64,6 +70,8 @@ class ExclusionOut(Created):
     """Only `approved` ones count."""
     evidence: list[EvidenceOut]
     import_id: int | None
+    inferred: bool = False
+    """Worked out from a dispatch instruction report or an outage schedule, whose rows are its note."""
     decided_at: datetime | None
     decided_by: str | None
     decision_note: str | None
@@ -78,6 +86,8 @@ class ExclusionQuery(PageQuery):
     """Those of the area and of its units."""
     status: ExclusionStatus | None = None
     reason: ExclusionReason | None = None
+    inferred: bool | None = None
+    import_id: int | None = Field(None, ge=1, le=LARGEST_ID)
     start: Moment | None = None
     """Only windows that end after this. Without `unit` or `area`, a time with no offset is in UTC."""
     end: Moment | None = None

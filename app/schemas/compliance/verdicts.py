@@ -13,7 +13,13 @@ from app.schemas.registry.units import CapacityChange, Tenure, UnitFilter
 BillingPeriod = Annotated[str, Field(pattern=r"^(19[89][0-9]|20[0-9][0-9])-(0[1-9]|1[0-2])$")]
 IntervalState = Literal["used", "excluded", "missing"]
 ProvisionalReason = Literal[
-    "year_running", "part_year", "low_coverage", "depends_on_missing", "suspect_readings", "doubtful_restrictions"
+    "year_running",
+    "part_year",
+    "low_coverage",
+    "depends_on_missing",
+    "suspect_readings",
+    "doubtful_restrictions",
+    "stand_ins",
 ]
 Outlook = Literal["suspect_readings", "certain_to_fail", "at_risk", "too_little_data", "on_track"]
 RequiredInput = Literal["initial_loading_mw", "projected_output_mw", "metered_mwh"]
@@ -105,6 +111,8 @@ class ComplianceOut(Output):
     """These two are set if they fall within the period, since the figures then cover only part of it."""
     unsubmitted_intervals: int | None = None
     """Metered and not excluded, but without a projected output."""
+    stand_in_intervals: int | None = None
+    """Used intervals in which a dispatch target stands in for the projected output or the initial loading."""
     depends_on_missing: bool | None = None
     """Whether errors of 100%, or of 0, in the missing intervals would reverse the verdict."""
     suspect_intervals: int | None = None
@@ -145,6 +153,7 @@ class ComplianceInterval(Interval):
     """What the error is a share of."""
     unsubmitted: bool
     suspect: bool
+    stand_in: bool
 
 
 class MissingQuery(ComplianceQuery, PageQuery):

@@ -23,6 +23,7 @@ ImportKind = Literal[
 ]
 DateOrder = Literal["dmy", "mdy"]
 DecimalMark = Literal["point", "comma"]
+MeterMark = Literal["missing", "interval_gap", "orphan", "estimated"]
 
 
 def _offset_as_zone(value: object) -> object:
@@ -36,6 +37,9 @@ class WriteOptions(Explained):
     """What to do with codes that are not registered. `register` needs an operator."""
     interval_minutes: QueryMinutes | None = None
     """The length of the intervals, where neither the unit nor the data's own step tells it."""
+    stand_in: Literal["targets"] | None = None
+    """Let each dispatch target stand in for its interval's projected output and the next one's initial loading, for as
+    long as those have no real value."""
     dry_run: bool = False
     """Show how the rows would be read, and store nothing."""
 
@@ -47,10 +51,18 @@ class ImportOptions(WriteOptions):
     """For a file without an area column."""
     unit: Code | None = None
     """For a file without a unit column."""
+    node: Code | None = None
+    """For a file of one node, without a node column."""
+    sheet: list[Name] = Field([], max_length=100)
+    """The workbook's sheets to read, once for each. The default is every visible one that holds a table."""
+    missing: list[Name] = Field([], max_length=100)
+    """A word or a number that marks a missing value, such as `I/O Timeout`, once for each."""
     field: Name | None = None
     """For a wide table, with a column per unit or area: which of its kind's values the columns hold."""
     date_order: DateOrder | None = None
     """Whether 03/04/2024 is day first or month first, where no date in the file tells."""
+    swapped_dates: bool | None = None
+    """Whether a spreadsheet has exchanged day and month in the dates that it converted, where that is in doubt."""
     decimal: DecimalMark | None = None
     """Whether 1,234 has a decimal comma, where no number in the file tells."""
     time_label: Literal["start", "end"] | None = None
@@ -58,10 +70,13 @@ class ImportOptions(WriteOptions):
     timezone: Annotated[TimeZone, BeforeValidator(_offset_as_zone)] | None = None
     """The clock of the file's times, if they have no offset and are not on the area's: a time zone, or an offset in
     whole hours such as `UTC+10`."""
+    clock_change: Literal["refuse", "skip"] = "refuse"
+    """What to do with a row whose time the clock skips, or shows twice with nothing to tell which is meant."""
     encoding: Name | None = None
     """Such as `cp1251`, for a file that is neither Unicode nor Western European."""
     column: list[Name] = Field([], max_length=100)
-    """`Their name:our_name`, once for each column to rename. `Their name:` ignores one."""
+    """`Their name:our_name`, once for each column to rename. `Their name:` ignores one. A unit in their name is kept,
+    unless ours has one in brackets: `Their name:load (MW)`."""
     filename: Name | None = None
     """A name for the record, if the file is the raw body."""
 
@@ -93,6 +108,27 @@ class ImportSpan(Output):
     start: datetime
     end: datetime
     rows: int
+
+
+class MarkedCells(Output):
+    """Neighbouring cells of one meter that a metered quantity workbook marks in the same way."""
+
+    resource: str
+    meter: str
+    mark: MeterMark
+    start: datetime
+    end: datetime
+    cells: int
+    stored: bool
+    """False where they hold no reading, which leaves the resource's intervals missing."""
+
+
+class NewUnit(Output):
+    """A resource in a registered capacity file that is not a unit here."""
+
+    unit: str
+    participant: str
+    installed_capacity_mw: float
 
 
 class WithdrawalEffect(Output):
@@ -134,6 +170,9 @@ class ImportOut(Output):
     warnings: list[str]
     parts: list[ImportPart]
     spans: list[ImportSpan]
+    marked_cells: list[MarkedCells] = []
+    new_units: list[NewUnit] = []
+    """Only in a dry run. Add an area and a technology to those that you want, and import them as `units`."""
     withdrawn_at: datetime | None = None
     withdrawn_by: str | None = None
     withdrawal: WithdrawalEffect | None = None

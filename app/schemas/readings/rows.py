@@ -135,7 +135,10 @@ class ReadingsQuery(PageQuery):
 
 
 class ReadingOut(Output):
-    """The columns of its kind, with both ends of an interval, and the latest revision among its values."""
+    """The columns of its kind, with both ends of an interval, and the latest revision among its values.
+
+    Where a dispatch target stands in for some fields of a projection, `stand_in` lists them.
+    """
 
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, Any]

@@ -89,6 +89,7 @@ def _frame(loaded: Loaded, assessment: Assessment, span: Span) -> pl.DataFrame:
             "base_mwh": assessment.base_mwh,
             "unsubmitted": assessment.unsubmitted,
             "suspect": caveats.suspect_intervals(inputs, assessment, scope.limits),
+            "stand_in": loaded.stand_ins,
         },
         nan_to_null=True,
     )

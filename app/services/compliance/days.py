@@ -63,6 +63,7 @@ def _days(loaded: Loaded, first_day: date, last_day: date) -> Iterator[DayResult
             perc95_limit_pct=scope.limits.perc95_pct,
             unsubmitted_intervals=int(assessment.unsubmitted[part].sum()),
             suspect_intervals=int(suspect[part].sum()),
+            stand_in_intervals=int((loaded.stand_ins & assessment.used)[part].sum()),
             hours=[
                 HourBias(hour_of_day=hour, intervals=count, **found._asdict())
                 for hour, (count, found) in bias.by_label(within_day_us[signed] // HOUR_US, **errors).items()

@@ -12,6 +12,7 @@ from app.errors import ConflictError, ForbiddenError, NotFoundError
 from app.schemas.base.common import Explained, Page
 from app.schemas.compliance.exclusions import (
     DecisionIn,
+    DecisionsIn,
     EvidenceOut,
     ExclusionIn,
     ExclusionOut,
@@ -77,7 +78,7 @@ def draft(ctx: Context, owner: Unit | Area, body: ExclusionIn) -> Exclusion:
 def store(ctx: Context, drafts: Sequence[Exclusion]) -> list[ExclusionOut]:
     for exclusion in drafts:
         exclusion.created_at = ctx.stamp()
-        if _has_last_word(ctx, exclusion):
+        if _has_last_word(ctx, exclusion) and not exclusion.inferred:
             exclusion.decision, exclusion.decided_by = "approved", ctx.caller.name
             exclusion.decided_at = exclusion.created_at
     ctx.session.add_all(drafts)
@@ -118,6 +119,10 @@ def search(ctx: Context, query: ExclusionQuery) -> Page[ExclusionOut]:
         statement = statement.where(STATUS_CONDITIONS[query.status])
     if query.reason:
         statement = statement.where(Exclusion.reason == query.reason)
+    if query.inferred is not None:
+        statement = statement.where(Exclusion.inferred == query.inferred)
+    if query.import_id:
+        statement = statement.where(Exclusion.import_id == query.import_id)
     if query.start:
         statement = statement.where(Exclusion.ends_at > to_utc(clock.bound_us(query.start)))
     if query.end:
@@ -130,6 +135,10 @@ def decide(ctx: Context, exclusion_id: int, body: DecisionIn) -> ExclusionOut:
     before = describe(exclusion)
     if before.status == body.status:
         return before
+    if exclusion.superseded:
+        raise ConflictError(
+            f"The market's reports have since revised exclusion {exclusion_id}. List those that are pending again."
+        )
     if before.status != "pending":
         remedy = "Withdraw it" if before.status == "approved" else "File a new exclusion"
         raise ConflictError(
@@ -140,6 +149,10 @@ def decide(ctx: Context, exclusion_id: int, body: DecisionIn) -> ExclusionOut:
     action = "approve" if body.status == "approved" else "reject"
     audit.record(ctx, action, "exclusion", exclusion_id, before=before, after=describe(exclusion), reason=body.note)
     return describe(exclusion)
+
+
+def decide_many(ctx: Context, body: DecisionsIn) -> Page[ExclusionOut]:
+    return Page(items=[decide(ctx, exclusion_id, body) for exclusion_id in sorted(set(body.ids))], next_cursor=None)
 
 
 def attach(ctx: Context, exclusion_id: int, upload: Upload) -> EvidenceOut:
@@ -210,6 +223,7 @@ def describe(exclusion: Exclusion) -> ExclusionOut:
         status="withdrawn" if exclusion.withdrawn_at else exclusion.decision or "pending",
         evidence=[evidence.describe(file, clock) for file in exclusion.evidence],
         import_id=exclusion.import_id,
+        inferred=bool(exclusion.inferred),
         created_at=clock.local(exclusion.created_at),
         created_by=exclusion.created_by,
         decided_at=exclusion.decided_at and clock.local(exclusion.decided_at),

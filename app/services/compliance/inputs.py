@@ -17,7 +17,7 @@ from app.calc.compliance.intervals import NOT_EXCLUDED, Inputs, overlapped, summ
 from app.db.engine import fetch
 from app.db.models import Exclusion
 from app.db.series import Catalogue, Readings
-from app.formats.kinds import KINDS
+from app.formats.kinds import KINDS, STAND_IN_FIELDS
 from app.services.base.context import Context
 from app.services.compliance import exclusions
 from app.services.compliance.scopes import Scope
@@ -43,6 +43,8 @@ class Loaded:
     inputs: Inputs
     windows: list[Window]
     input_revision: int
+    stand_ins: Flags
+    """Whether a dispatch target stands in for the interval's projected output or its initial loading."""
 
 
 def load(ctx: Context, scopes: Sequence[Scope]) -> Iterator[Loaded]:
@@ -86,10 +88,12 @@ def early_imports(ctx: Context, scopes: Sequence[Scope]) -> dict[int, int]:
 
 
 def _load_one(catalogue: Catalogue, scope: Scope, windows: list[Window], early_after_us: dict[int, int]) -> Loaded:
-    projections = {
-        name: catalogue.read_slots(scope.unit, "projections", name, scope.grid, scope.slots, scope.version)
-        for name in KINDS["projections"].fields
-    }
+    projections, stand_ins = {}, np.zeros(len(scope.slots), bool)
+    for name in KINDS["projections"].fields:
+        projections[name], stands_in = catalogue.read_with_stand_ins(
+            scope.unit, name, STAND_IN_FIELDS.get(name), scope.grid, scope.slots, scope.version
+        )
+        stand_ins |= stands_in
     meters, metered_early = _meters(catalogue, scope, early_after_us)
     inputs = Inputs(
         hours=scope.grid.minutes / 60,
@@ -102,7 +106,9 @@ def _load_one(catalogue: Catalogue, scope: Scope, windows: list[Window], early_a
         span_firsts=_span_firsts(scope),
         **{name: readings.values for name, readings in projections.items()},
     )
-    return Loaded(scope, inputs, windows, max(found.latest_revision for found in (meters, *projections.values())))
+    return Loaded(
+        scope, inputs, windows, max(found.latest_revision for found in (meters, *projections.values())), stand_ins
+    )
 
 
 def _came_early(grid: Grid, slots: range, meters: Readings, early_after_us: dict[int, int]) -> Flags:

@@ -90,6 +90,7 @@ def describe(loaded: Loaded, assessment: Assessment) -> ComplianceOut:
         rule_version=formulas.RULE_VERSION,
         input_revision=loaded.input_revision,
         unsubmitted_intervals=int(np.count_nonzero(assessment.unsubmitted)),
+        stand_in_intervals=int(np.count_nonzero(loaded.stand_ins & assessment.used)),
         depends_on_missing=caveats.depends_on_missing(assessment, result.status, limits),
         suspect_intervals=int(np.count_nonzero(suspect)),
         without_suspect=figures(caveats.without(inputs, suspect), limits) if suspect.any() else None,
@@ -139,5 +140,6 @@ def _provisional_reasons(scope: Scope, result: ComplianceOut, *, rests_on_doubtf
         "depends_on_missing": bool(result.depends_on_missing) and not is_thin,
         "suspect_readings": bool(result.suspect_intervals),
         "doubtful_restrictions": rests_on_doubtful,
+        "stand_ins": bool(result.stand_in_intervals),
     }
     return [reason for reason, holds in reasons.items() if holds]

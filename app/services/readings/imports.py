@@ -6,7 +6,7 @@ from pydantic import BaseModel
 from sqlalchemy import Select, select
 
 from app.db.models import ImportWithdrawal, Revision
-from app.errors import InvalidInputError, NotFoundError
+from app.errors import InvalidInputError, NotFoundError, listed
 from app.formats.findings import Findings
 from app.formats.kinds import KINDS, RECORD_KINDS
 from app.formats.tables.batch import Batch, Records
@@ -37,7 +37,9 @@ def check_permitted(caller: Caller, options: WriteOptions, kind: str | None) -> 
 def import_file(ctx: Context, options: ImportOptions, upload: Upload) -> ImportOut:
     check_permitted(ctx.caller, options, options.kind)
     findings = Findings()
-    files, batches = read_upload(upload.content, options, ctx.settings, findings)
+    files, batches = read_upload(
+        upload.content, options, ctx.settings, findings, permissions.writable_fields(ctx.caller)
+    )
     return _store(
         ctx, files, batches, options, findings, filename=options.filename or upload.filename, sha256=upload.sha256
     )
@@ -77,7 +79,7 @@ def _store(
     if not outcome.stored + outcome.unchanged + skipped:
         raise InvalidInputError("The file has a header but no rows below it.")
     if not outcome.stored + outcome.unchanged:
-        findings.warn("Every row was skipped, so nothing was stored.")
+        findings.warn(f"Every row was skipped, so nothing was stored: {listed(findings.skipped)}.")
     kinds, formats = {part.kind for part in outcome.parts}, {part.format for part in outcome.parts}
     result = ImportOut(
         id=None if trial else outcome.revision,
@@ -98,6 +100,8 @@ def _store(
         warnings=findings.warnings,
         parts=outcome.parts,
         spans=outcome.spans,
+        marked_cells=findings.marked_cells,
+        new_units=outcome.new_units if trial else [],
     )
     if trial:
         trial.rollback()

@@ -1,11 +1,12 @@
 """Read stored readings back, as they are now or as they stood at some time."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from app.calc.base.arrays import Floats, Ints
+from app.calc.base.arrays import Flags, Floats, Ints
 from app.calc.base.clock import DAY_US, MINUTE_US, to_us
 from app.db import segments
 from app.db.models import Area, Unit
@@ -13,7 +14,7 @@ from app.db.segments import Version
 from app.db.series import Catalogue, Owner, Readings
 from app.errors import ForbiddenError, InvalidInputError, NotFoundError, listed
 from app.formats.export import as_csv, iso_times
-from app.formats.kinds import KINDS, METER_KINDS, Kind
+from app.formats.kinds import KINDS, METER_KINDS, STAND_IN_FIELDS, Kind
 from app.schemas.base.common import Page
 from app.schemas.readings.rows import ReadingOut, ReadingsQuery
 from app.services.base import revisions
@@ -33,8 +34,12 @@ def unknown_kind(name: str) -> NotFoundError:
 
 def search(ctx: Context, kind_name: str, query: ReadingsQuery) -> Page[ReadingOut]:
     rows, next_us = _Source.of(ctx, kind_name, query).collect(query.limit)
-    items = [ReadingOut(**row) for row in rows.iter_rows(named=True)]
+    items = [ReadingOut(**_with_listed_stand_ins(row)) for row in rows.iter_rows(named=True)]
     return Page(items=items, next_cursor=None if next_us is None else cursor_for(next_us))
+
+
+def _with_listed_stand_ins(row: dict[str, Any]) -> dict[str, Any]:
+    return row | {"stand_in": names.split()} if (names := row.pop("stand_in", None)) else row
 
 
 def search_csv(ctx: Context, kind_name: str, query: ReadingsQuery) -> bytes:
@@ -107,6 +112,10 @@ class _Source:
         return nodes.node_set(self.ctx, self._area).codes if self.kind.by_node else [""]
 
     @property
+    def _has_stand_ins(self) -> bool:
+        return any(series.field in STAND_IN_FIELDS.values() for series in self.catalogue.of(self.owner, self.kind.name))
+
+    @property
     def _area(self) -> Area:
         assert isinstance(self.owner, Area)
         return self.owner
@@ -115,13 +124,20 @@ class _Source:
         kind, codes = self.kind, self._node_codes()
         if kind.issued:
             return self._forecast_rows(minutes or 1, start_us, end_us)
+        stand_ins: dict[str, Flags] = {}
         if kind.along_time:
             grid = self.owner.clock.grid(minutes or 1)
             slots = grid.starting_in(start_us, end_us)
             times_us = grid.starts_us(slots)
-            found = [
-                self.catalogue.read_slots(self.owner, kind.name, f, grid, slots, self.version) for f in kind.fields
-            ]
+            found = []
+            for f in kind.fields:
+                if self._has_stand_ins:
+                    readings, stand_ins[f] = self.catalogue.read_with_stand_ins(
+                        self.owner, f, STAND_IN_FIELDS.get(f), grid, slots, self.version
+                    )
+                else:
+                    readings = self.catalogue.read_slots(self.owner, kind.name, f, grid, slots, self.version)
+                found.append(readings)
         else:
             times_us = self._anchors_us(start_us, end_us, VALUES_PER_STEP)
             found = [
@@ -146,6 +162,9 @@ class _Source:
             },
             nan_to_null=True,
         )
+        if stand_ins:
+            names = (pl.when(pl.Series(flags[present])).then(pl.lit(field)) for field, flags in stand_ins.items())
+            rows = rows.with_columns(stand_in=pl.concat_str(names, separator=" ", ignore_nulls=True).replace("", None))
         return rows.filter(node=nodes.find(self.ctx, self._area, self.query.node).code) if self.query.node else rows
 
     def _forecast_rows(self, minutes: int, start_us: int, end_us: int) -> pl.DataFrame:
@@ -174,7 +193,14 @@ class _Source:
             }
         )
         named = rows.with_columns(pl.lit(self.owner.code).alias(self.kind.owner), **times)
-        named = named.select(self.kind.owner, *["node"] * self.kind.by_node, *times, *self.kind.fields, "revision")
+        named = named.select(
+            self.kind.owner,
+            *["node"] * self.kind.by_node,
+            *times,
+            *self.kind.fields,
+            *["stand_in"] * self._has_stand_ins,
+            "revision",
+        )
         return named.join(recorded, on="revision", how="left", maintain_order="left")
 
 

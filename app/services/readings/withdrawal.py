@@ -23,6 +23,7 @@ from app.services.compliance import exclusions, impact
 from app.services.compliance.locks import LockGuard
 from app.services.ldf import history, replay
 from app.services.readings import imports, restoring
+from app.services.readings.ingest import market_reports
 from app.services.readings.restoring import Restored, Restorer, UnrecordedRepeat
 from app.services.registry import areas, units
 
@@ -32,7 +33,7 @@ def withdraw(ctx: Context, import_id: int, options: WithdrawalOptions) -> Import
     if before.withdrawn_at:
         return before
     withdrawal = _Withdrawal.of(ctx, import_id, options)
-    if before.rows_stored and not (withdrawal.anchors_us or withdrawal.windows):
+    if before.rows_stored and not (withdrawal.anchors_us or withdrawal.windows or withdrawal.has_reports):
         raise ConflictError(
             f"Import {import_id} changed only nodes or units. Correct or retire those; the audit "
             "log has their old values."
@@ -45,6 +46,7 @@ def withdraw(ctx: Context, import_id: int, options: WithdrawalOptions) -> Import
     trial = ctx.session.begin_nested()
     spans = [(span.unit, span.start, span.end) for span in before.spans if span.unit]
     spans += [(unit.code, w.starts_at, w.ends_at) for w in withdrawal.windows for unit in impact.covered_units(ctx, w)]
+    spans += market_reports.spans_of(ctx, import_id)
     standing = impact.figures_over(ctx, spans)
     effect = withdrawal.carry_out()
     effect.results = impact.changes(standing, impact.figures_over(ctx, spans))
@@ -60,6 +62,7 @@ class _Withdrawal:
     anchors_us: dict[Series, Ints]
     """Where it wrote or repeated values."""
     windows: list[Exclusion]
+    has_reports: bool
     counts: Counter[str] = field(default_factory=Counter)
     warnings: list[str] = field(default_factory=list)
     removed_meters_us: list[tuple[Series, Ints]] = field(default_factory=list)
@@ -75,14 +78,24 @@ class _Withdrawal:
             by_series[series_id].append(anchor_us)
         touched = ctx.session.scalars(select(Series).where(Series.id.in_(by_series)).order_by(Series.id))
         named = (Exclusion.import_id == import_id) | Exclusion.repeated_by.contains([import_id])
-        windows = select(Exclusion).where(named, Exclusion.import_id.is_not(None), Exclusion.withdrawn_at.is_(None))
+        windows = select(Exclusion).where(
+            named, Exclusion.import_id.is_not(None), Exclusion.withdrawn_at.is_(None), ~Exclusion.inferred
+        )
         anchors_us = {series: np.unique(by_series[series.id]) for series in touched}
-        return cls(ctx, import_id, options, anchors_us, list(ctx.session.scalars(windows.order_by(Exclusion.id))))
+        return cls(
+            ctx,
+            import_id,
+            options,
+            anchors_us,
+            list(ctx.session.scalars(windows.order_by(Exclusion.id))),
+            market_reports.has_reports(ctx, import_id),
+        )
 
     def carry_out(self) -> WithdrawalEffect:
         ctx, import_id, why = self.ctx, self.import_id, self.options.reason
         with_snapshots = set(ctx.session.scalars(select(Snapshot.area_id).filter_by(revision=import_id).distinct()))
         locked_areas = _lock(ctx, list(self.anchors_us), with_snapshots)
+        fleet = market_reports.lock_fleet(ctx) if self.has_reports else {}
         revision, guard = revisions.reserve(ctx), LockGuard(ctx, why, only_warn=self.options.dry_run)
         ctx.session.add(ImportWithdrawal(import_id=import_id, revision=revision, reason=why))
         pairs = ctx.session.execute(select(ImportWithdrawal.import_id, ImportWithdrawal.revision))
@@ -102,6 +115,9 @@ class _Withdrawal:
         windows = [window for window in self.windows if {window.import_id, *window.repeated_by} <= set(withdrawn)]
         for window in windows:
             exclusions.withdraw(ctx, window.id, Explained(reason=reason))
+        if self.has_reports:
+            inference = market_reports.follow_reports(ctx, import_id, fleet.values(), why, is_withdrawal=True)
+            windows, self.warnings = windows + inference.superseded, self.warnings + inference.warnings
         replayed = with_snapshots | {series.area_id for series in self.anchors_us if series.kind in history.KINDS}
         for area in (area for area in locked_areas if area.id in replayed):
             self._void_snapshots(area, withdrawn)

@@ -1,5 +1,6 @@
 """Judge duplicates cell by cell, and write what is new."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import TypeVar
@@ -11,7 +12,7 @@ from app.calc.base.clock import MINUTE_US
 from app.db import segments
 from app.db.segments import Patch
 from app.db.series import BLOCK_SLOTS, Catalogue, Owner, block_places
-from app.formats.findings import Findings
+from app.formats.findings import Findings, parameter
 from app.formats.kinds import Kind
 from app.services.readings.ingest.timing import Timed
 
@@ -68,10 +69,14 @@ class Cells:
             time_us = part.times_us[row] + self.minutes * MINUTE_US
             when = f"{'for the interval ending' if self.minutes else 'at'} {self.owner.clock.local(time_us)}"
             first, second = (part.batch.place(row) for part, row in map(self._source, (earlier[k], later[k])))
+            sheets = [re.search(r"sheet '(.+)', row", where) for where in (first, second)]
+            remedy = "Keep one"
+            if sheets[0] and sheets[1] and sheets[0][1] != sheets[1][1]:
+                remedy = f"Read one sheet at a time: pass {parameter('sheet', sheets[0][1])}"
             return (
                 f"{first} and {second.replace('Row', 'row', second.startswith('Row'))} give "
                 f"{self.owner.code} different "
-                f"{name} {when}: {values[earlier[k]]:.15g} and {values[later[k]]:.15g}. Keep one."
+                f"{name} {when}: {values[earlier[k]]:.15g} and {values[later[k]]:.15g}. {remedy}."
             )
 
         findings.faults_at(same_cell & (values[earlier] != values[later]), describe)
@@ -84,6 +89,10 @@ class Cells:
                 break
             row -= len(part.times_us)
         return part, row
+
+    def node_at(self, stored_row: int) -> str:
+        part, row = self._source(stored_row)
+        return part.batch.nodes.at(row) if part.batch.nodes else ""
 
     def places(self) -> tuple[Ints, Ints, int]:
         """Each row's anchor and index in the store, and the width of a stored row."""

@@ -1,13 +1,49 @@
 """Turn written times into instants, across clock changes."""
 
-from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from app.calc.base.arrays import Flags, Ints
-from app.calc.base.clock import DAY_US, MarketClock, to_utc
+from app.calc.base.clock import DAY_US, HOUR_US, MarketClock, to_utc
+from app.errors import InvalidInputError
+from app.formats.cells.stated import zone_named
 from app.formats.findings import Findings
 from app.formats.tables.batch import Batch
+
+
+@dataclass(frozen=True)
+class Change:
+    """The clock skips, or repeats, the wall times from `low_us` to `high_us`."""
+
+    instant_us: int
+    before_us: int
+    after_us: int
+    """Its offsets."""
+
+    @property
+    def low_us(self) -> int:
+        return self.instant_us + min(self.before_us, self.after_us)
+
+    @property
+    def high_us(self) -> int:
+        return self.instant_us + max(self.before_us, self.after_us)
+
+    @property
+    def skips(self) -> bool:
+        return self.after_us > self.before_us
+
+
+def changes_among(clock: MarketClock, walls_us: Ints) -> list[Change]:
+    found = (
+        clock.changes_us(int(walls_us.min()) - 2 * DAY_US, int(walls_us.max()) + 2 * DAY_US) if len(walls_us) else []
+    )
+    return [Change(*change) for change in found]
+
+
+def clock_of(batch: Batch, area_clock: MarketClock) -> MarketClock:
+    return MarketClock(zone_named(batch.layout.timezone, area_clock) or area_clock.timezone)
 
 
 def written(batch: Batch, role: str, row: int, clock: MarketClock) -> str:
@@ -21,57 +57,163 @@ def written(batch: Batch, role: str, row: int, clock: MarketClock) -> str:
 def instants_of(batch: Batch, role: str, area_clock: MarketClock, findings: Findings) -> tuple[Ints, Flags]:
     """One owner's instants, and which rows have one."""
     times = batch.times[role]
-    clock = MarketClock(batch.layout.timezone) if batch.layout.timezone else area_clock
     if times.has_offset.all():
         return times.us, np.ones(len(batch), bool)
-    first_us, last_us, exists = clock.occurrences_us(times.us)
-    instants_us = np.where(times.has_offset, times.us, first_us)
-    exists |= times.has_offset
-    findings.faults_at(
-        ~exists,
-        lambda row: (
-            f"{batch.place(row, role)}: {written(batch, role, row, clock)} does not exist in {clock.timezone}, whose "
-            "clock skips it. If the times are on another clock, add their UTC offset or pass timezone."
-        ),
-    )
-    repeated = (first_us != last_us) & ~times.has_offset
-    if not repeated.any():
-        return instants_us, exists
-    # The rows of forecasts overlap in time, so their order says nothing.
-    second, unsettled = (
-        (repeated, repeated) if batch.layout.kind.issued else _settle_by_order(batch, times.us, repeated)
-    )
-    findings.faults_at(
-        unsettled,
-        lambda row: (
-            f"{batch.place(row, role)}: {written(batch, role, row, clock)} occurs twice in {clock.timezone}, and the "
-            "order of the rows does not tell which this is. Add its UTC offset, or pass timezone if the times are on "
-            "a clock without daylight saving."
-        ),
-    )
-    return np.where(second, last_us, instants_us), exists & ~unsettled
-
-
-def _settle_by_order(batch: Batch, walls_us: Ints, repeated: Flags) -> tuple[Flags, Flags]:
-    """Which rows of a repeated hour are its second pass, and which cannot be told."""
-    steps = np.diff(walls_us)
-    newest_first = (steps < 0).sum() > (steps > 0).sum()
-    passes: dict[tuple[int, int], list[int]] = defaultdict(list)
-    for row in np.flatnonzero(repeated).tolist():
-        node = int(batch.nodes.index[row]) if batch.nodes else 0
-        passes[node, (int(walls_us[row]) + DAY_US // 2) // DAY_US].append(row)
-
-    second, unsettled = np.zeros(len(batch), bool), np.zeros(len(batch), bool)
-    for found in passes.values():
-        rows = np.array(found[::-1] if newest_first else found)
-        walls = walls_us[rows]
-        turns = np.flatnonzero(np.diff(walls) <= 0)
-        _, firsts, counts = np.unique(walls, return_index=True, return_counts=True)
-        # One row given twice in a single pass also looks like a turn, so the two passes must truly step back.
-        if len(turns) == 1 and walls[turns[0] + 1] < walls[turns[0]]:
-            second[rows[turns[0] + 1 :]] = True
-        elif (counts == 2).all():
-            second[np.delete(rows, firsts)] = True
+    clock, column = clock_of(batch, area_clock), _Column(batch, role)
+    if not batch.layout.market_timezone and role != "issued_at":
+        column.refuse_a_fixed_offset_that_changes(clock, area_clock)
+    instants_us = np.where(times.has_offset, times.us, clock.occurrences_us(times.us)[0])
+    placed, changes = np.ones(len(batch), bool), changes_among(clock, times.us)
+    for change in changes:
+        if change.skips:
+            unclear, what = column.skipped(change), f"does not exist in {clock.timezone}, whose clock skips it"
         else:
-            unsettled[rows] = True
-    return second, unsettled
+            second, unclear = column.repeated(change)
+            instants_us[column.rows_in(change)] = column.first_pass_us(change)
+            instants_us[second] = times.us[second] - change.after_us
+            what = f"occurs twice in {clock.timezone}, and the order of the rows does not tell which this is"
+        placed[unclear] = False
+        column.leave_out(unclear, what, change, changes, findings)
+    return instants_us, placed
+
+
+def ends_after(batch: Batch, starts_us: Ints, area_clock: MarketClock) -> Ints:
+    """Beside its start, an end can be written on the clock before a change or after it: 01:45 to 02:00, or to 03:00."""
+    starts, ends = batch.times["interval_start"], batch.times["interval_end"]
+    if ends.has_offset.all():
+        return ends.us
+    first_us, last_us, _ = clock_of(batch, area_clock).occurrences_us(ends.us)
+    ends_us = np.where(first_us > starts_us, first_us, last_us)
+    lengths_us = ends.us - starts.us
+    ends_us = np.where(~starts.has_offset & (lengths_us > 0) & (lengths_us <= HOUR_US), starts_us + lengths_us, ends_us)
+    return np.where(ends.has_offset, ends.us, ends_us)
+
+
+@dataclass
+class _Column:
+    batch: Batch
+    role: str
+
+    def __post_init__(self) -> None:
+        self.walls_us = self.batch.times[self.role].us
+        self.may_be_ends = self.role in ("interval_end", "timestamp")
+
+    @cached_property
+    def has_value(self) -> Flags:
+        return self.batch.has_value
+
+    @cached_property
+    def series(self) -> Ints:
+        return self.batch.nodes.index if self.batch.nodes else np.zeros(len(self.batch), np.int64)
+
+    def rows_in(self, change: Change, margin_us: int = 0) -> Ints:
+        """Both of its bounds are included."""
+        inside = (self.walls_us >= change.low_us - margin_us) & (self.walls_us <= change.high_us + margin_us)
+        return np.flatnonzero(inside & ~self.batch.times[self.role].has_offset)
+
+    def skipped(self, change: Change) -> Ints:
+        """An interval that ends as the clock jumps can be said to end at 02:00 or at 03:00, but not at both."""
+        rows = self.rows_in(change)
+        walls_us = self.walls_us[rows]
+        skipped = walls_us < change.high_us
+        if self.may_be_ends:
+            also_high = self.series[rows[(walls_us == change.high_us) & self.has_value[rows]]]
+            skipped &= (walls_us > change.low_us) | np.isin(self.series[rows], also_high)
+        return rows[skipped]
+
+    def _times_given(self, rows: Ints, wall_us: int) -> int:
+        return int(np.bincount(self.series[rows[self.walls_us[rows] == wall_us]]).max(initial=0))
+
+    def _repeats_its_end(self, change: Change) -> bool:
+        """Whether the hours end at 01:00, 02:00 and 02:00, and not at 01:00, 01:00 and 02:00 as the clock shows."""
+        low, high = (self._times_given(self.rows_in(change), wall_us) for wall_us in (change.low_us, change.high_us))
+        return (
+            self.may_be_ends
+            and (high > low or (self.batch.layout.says_hour_ending and low < 2))
+            and (high > 1 or self.batch.layout.says_hour_ending)
+        )
+
+    def first_pass_us(self, change: Change) -> Ints:
+        walls_us = self.walls_us[self.rows_in(change)]
+        is_after = (walls_us == change.high_us) & (not self._repeats_its_end(change))
+        return walls_us - np.where(is_after, change.after_us, change.before_us)
+
+    def repeated(self, change: Change) -> tuple[Ints, Ints]:
+        """The rows of the repeated hour that are its second pass, and those that cannot be told."""
+        rows = self.rows_in(change)
+        rows = rows[self.walls_us[rows] != (change.low_us if self._repeats_its_end(change) else change.high_us)]
+        if self.batch.layout.kind.issued or not len(rows):  # Forecasts overlap in time, so their order says nothing.
+            return rows[:0], rows
+        second, unsettled = [rows[:0]], [rows[:0]]
+        for series in np.unique(self.series[rows]):
+            own = rows[self.series[rows] == series][:: -1 if self._is_newest_first else 1]
+            walls_us = self.walls_us[own]
+            turns = np.flatnonzero(np.diff(walls_us) <= 0)
+            _, firsts, counts = np.unique(walls_us, return_index=True, return_counts=True)
+            # One row given twice in a single pass also looks like a turn, so the two passes must truly step back.
+            if len(turns) == 1 and walls_us[turns[0] + 1] < walls_us[turns[0]]:
+                second.append(own[turns[0] + 1 :])
+            elif (counts == 2).all():
+                second.append(np.delete(own, firsts))
+            else:
+                unsettled.append(own)
+        return np.concatenate(second), np.concatenate(unsettled)
+
+    @cached_property
+    def _is_newest_first(self) -> bool:
+        steps = np.diff(self.walls_us)
+        return bool((steps < 0).sum() > (steps > 0).sum())
+
+    def follows(self, change: Change) -> bool:
+        """Whether the rows jump with the clock, or go through its repeated hour twice with other values."""
+        if change.skips:
+            rows = self.rows_in(change, 2 * HOUR_US)
+            steps_us = np.diff(np.unique(self.walls_us[rows[self.has_value[rows]]]))
+            jump_us = change.high_us - change.low_us
+            is_gap = not len(self.skipped(change)) or not self.has_value[self.skipped(change)].any()
+            return bool(is_gap and len(steps_us) > 1 and (steps_us == steps_us.min() + jump_us).sum() == 1)
+        rows = self.rows_in(change)
+        rows = rows[self.has_value[rows]]
+        places = [self.series[rows], self.walls_us[rows]]
+        values = [np.nan_to_num(column[rows]) for column in self.batch.values.values()]
+        return not self.batch.layout.kind.issued and len(set(zip(*places, strict=True))) < len(
+            set(zip(*places, *values, strict=True))
+        )
+
+    def refuse_a_fixed_offset_that_changes(self, clock: MarketClock, area_clock: MarketClock) -> None:
+        """Read on standard time, such a file would have all of its summer an hour late."""
+        if clock == area_clock or clock.timezone == "UTC" or changes_among(clock, self.walls_us):
+            return
+        offset_us = clock.offsets_us(self.walls_us[:1])[0]
+        for change in changes_among(area_clock, self.walls_us):
+            if offset_us in (change.before_us, change.after_us) and self.follows(change):
+                raise InvalidInputError(
+                    "The times would be read on a clock without daylight saving, but on "
+                    f"{to_utc(change.low_us):%Y-%m-%d} they change as {area_clock.timezone} does. Pass "
+                    f"timezone={area_clock.timezone}."
+                )
+
+    def leave_out(self, rows: Ints, what: str, change: Change, changes: list[Change], findings: Findings) -> None:
+        if not len(rows):
+            return None
+        findings.skip("blank", int((~self.has_value[rows]).sum()))
+        rows, layout = rows[self.has_value[rows]], self.batch.layout
+        if layout.skips_unclear_times:
+            return findings.skip("clock_change", len(rows))
+        remedy = "Add its UTC offset."
+        if layout.format != "json":
+            remedy = "Add its UTC offset, or pass clock_change=skip to leave such rows out."
+            standard_us = min(change.before_us, change.after_us)
+            if not any(map(self.follows, changes)):
+                zone = (
+                    "timezone with a zone that does"
+                    if standard_us % HOUR_US
+                    else f"timezone=UTC{standard_us // HOUR_US:+d}"
+                )
+                remedy += f" Only if the file keeps standard time all through the summer too, pass {zone}."
+
+        def describe(k: int) -> str:
+            wall = to_utc(self.walls_us[rows[k]]).replace(tzinfo=None).isoformat(" ")
+            return f"{self.batch.place(int(rows[k]), self.role)}: {wall} {what}. {remedy}"
+
+        return findings.faults_at(np.ones(len(rows), bool), describe)

@@ -1,6 +1,7 @@
 """Find and lock the areas, units and nodes that rows name, and check that the caller may write to them."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -8,16 +9,17 @@ from sqlalchemy import func, select
 
 from app.calc.base.arrays import Flags, Ints
 from app.db.engine import Lock, lock
-from app.db.models import Area, Unit
+from app.db.models import Area, Node, Unit
 from app.db.series import Owner
-from app.errors import NotFoundError
-from app.formats.findings import Findings, quoted
-from app.formats.tables.batch import Batch, Codes
+from app.errors import NotFoundError, listed
+from app.formats.findings import Findings, parameter, quoted
+from app.formats.tables.batch import ANY_AREA, Batch, Codes
 from app.formats.upload import KNOWN_CLOCKS
-from app.schemas.base.common import check_code
 from app.schemas.readings.imports import WriteOptions
 from app.schemas.registry.areas import AreaIn, NodeIn
 from app.services.base.context import Context
+from app.services.readings.ingest.new_nodes import near_misses, respelt, without_false_nodes
+from app.services.readings.ingest.unknown_codes import complaint, is_code, warnings_of_skipped
 from app.services.registry import areas, nodes, units
 
 
@@ -33,8 +35,11 @@ class Owners:
     def all(self) -> list[Owner]:
         return list(self._found.values())
 
-    def settle_areas(self, batch: Batch) -> Batch:
+    def settle_areas(self, batches: Sequence[Batch]) -> list[Batch]:
         """Turn a publisher's region codes into the registry's, and with `unknown=register` add the regions we know."""
+        return [self._with_our_areas(self._with_areas_of_nodes(batch, batches)) for batch in batches]
+
+    def _with_our_areas(self, batch: Batch) -> Batch:
         layout = batch.layout
         if layout.kind.owner != "area" or not (layout.area_aliases or self.options.unknown == "register"):
             return batch
@@ -42,17 +47,34 @@ class Owners:
         meant = {
             code: next((c for c in codes if c in known), codes[0]) for codes in layout.area_aliases for code in codes
         }
-        codes = [meant.get(code, code) for code in batch.owners.names]
-        distinct = list(dict.fromkeys(codes))
-        for code in distinct if self.options.unknown == "register" else ():
-            if code not in known and _is_code(code) and (timezone := layout.market_timezone or KNOWN_CLOCKS.get(code)):
+        owners = batch.owners.renamed(meant)
+        for code in owners.names if self.options.unknown == "register" else ():
+            if code not in known and (timezone := _clock_for(batch, code)) and not near_misses([code], known):
                 areas.put(self.ctx, code, AreaIn(timezone=timezone, reason=self._why))
                 self.registered.append(code)
-        if codes == batch.owners.names:
+        return replace(batch, owners=owners)
+
+    def _with_areas_of_nodes(self, batch: Batch, upload: Sequence[Batch]) -> Batch:
+        """For a file that names no area. A new node goes to the area of the units that came with it."""
+        if batch.nodes is None or batch.owners.names != [ANY_AREA]:
             return batch
-        return replace(
-            batch, owners=Codes(distinct, np.array([distinct.index(code) for code in codes])[batch.owners.index])
-        )
+        session, homes = self.ctx.session, defaultdict[str, list[str]](list)
+        registered = select(Node.code, Area.code).join(Area).where(Node.code.in_(batch.nodes.names))
+        for node, area in session.execute(registered.order_by(Area.code)):
+            homes[node].append(area)
+        unit_codes = _codes_in([other for other in upload if other.layout.kind.owner == "unit"])
+        of_units = sorted(set(session.scalars(select(Area.code).join(Unit).where(Unit.code.in_(unit_codes)))))
+        meant = {}
+        for node in batch.nodes.names:
+            found = homes[node] or (of_units if self.options.unknown == "register" else [])
+            if len(found) == 1:
+                meant[node] = found[0]
+            elif found or self.options.unknown == "register":
+                choices = " or ".join(parameter("area", code) for code in found) or "area=CODE"
+                self.findings.fault(f"The file does not say which area node {quoted(node)} is in. Pass {choices}.")
+        is_placed = np.array([node in meant for node in batch.nodes.names], bool)[batch.nodes.index]
+        self.findings.skip("unknown_node", int((~is_placed).sum()))
+        return replace(batch, owners=batch.nodes.renamed(dict.fromkeys(batch.nodes.names, ANY_AREA) | meant))[is_placed]
 
     @property
     def _why(self) -> str:
@@ -80,7 +102,8 @@ class Owners:
         """The batch's rows by owner, in their order, without those of unknown owners."""
         role = batch.layout.kind.owner
         owners = [self._found.get((role, code)) for code in batch.owners.names]
-        batch = self._without_unknown(batch, role, batch.owners, np.array([owner is None for owner in owners], bool))
+        is_unknown = np.array([owner is None for owner in owners], bool)
+        batch = self._without_unknown(batch, role, batch.owners, is_unknown, lambda: self._registered_codes(role))
         index = batch.owners.index
         if (index[1:] < index[:-1]).any():
             batch = batch[np.argsort(index.astype(np.min_scalar_type(len(owners))), kind="stable")]
@@ -92,57 +115,80 @@ class Owners:
         ]
 
     def with_known_nodes(self, area: Area, batch: Batch) -> tuple[Batch, Ints]:
-        """One area's rows without those of unknown nodes, and the position of each row's node."""
+        """One area's rows without those of unknown nodes, and the position of each of the batch's codes."""
         assert batch.nodes is not None
-        names = batch.nodes.names
-        if self.options.unknown == "register":
-            known = nodes.node_set(self.ctx, area).positions
-            new = [names[k] for k in _registrable(batch, batch.nodes) if names[k] not in known and _is_code(names[k])]
-            body = NodeIn(source="real_time", reason=self._why)
-            nodes.put_many(self.ctx, area, dict.fromkeys(new, body))
-            self.registered += [f"{area.code}/{node}" for node in new]
-        known = nodes.node_set(self.ctx, area).positions
-        positions = np.array([known.get(name, -1) for name in names], np.int64)
-        batch = self._without_unknown(batch, "node", batch.nodes, positions < 0)
+        known, layout = nodes.node_set(self.ctx, area).positions, batch.layout
+        if not known.keys() >= set(batch.nodes.names):
+            if not layout.market_timezone and layout.format != "json":
+                batch = without_false_nodes(batch, area.code, known, self.findings)
+            if self.options.unknown == "register":
+                batch = batch if layout.includes_generators else respelt(batch, known, self.findings)
+                new = [code for code in _registrable(batch) if code not in known and is_code(code)]
+                nodes.put_many(self.ctx, area, dict.fromkeys(new, NodeIn(source="real_time", reason=self._why)))
+                self.registered += [f"{area.code}/{node}" for node in new]
+        current = nodes.node_set(self.ctx, area)
+        if generators := batch.generators and sorted(batch.generators.intersection(current.named(current.has_factor))):
+            self.findings.warn(
+                f"{listed(generators)} of {area.code} are generators or batteries, whose output makes a factor "
+                "negative. Unless that is meant, retire those nodes and rebuild the factors."
+            )
         assert batch.nodes is not None
-        return batch, positions[batch.nodes.index]
+        positions = np.array([current.positions.get(name, -1) for name in batch.nodes.names], np.int64)
+        return self._without_unknown(batch, "node", batch.nodes, positions < 0, lambda: current.codes), positions
 
-    def _without_unknown(self, batch: Batch, role: str, codes: Codes, is_unknown: Flags) -> Batch:
+    def _registered_codes(self, role: str) -> list[str]:
+        statement = select(Area.code) if role == "area" else units.visible(self.ctx).with_only_columns(Unit.code)
+        return list(self.ctx.session.scalars(statement))
+
+    def _without_unknown(
+        self, batch: Batch, role: str, codes: Codes, is_unknown: Flags, known: Callable[[], list[str]]
+    ) -> Batch:
         if not is_unknown.any() or not (unknown := is_unknown[codes.index]).any():
             return batch
-        if role == "node" and batch.layout.includes_generators and unknown.all():
-            self.findings.warn(
-                "Only registered nodes are taken from this file. To add its loads, pass unknown=register."
-            )
-        if self.options.unknown == "skip" or (role == "node" and batch.layout.includes_generators):
+        caller, choice = self.ctx.caller, self.options.unknown
+        numbers, firsts = np.unique(codes.index[unknown], return_index=True)
+        names = [codes.names[k] for k in numbers.tolist()]
+        takes_only_known = role == "node" and batch.layout.includes_generators
+        if takes_only_known and unknown.all() and choice != "register":
+            remedy = "pass unknown=register" if caller.is_operator else "ask an operator to register them"
+            self.findings.warn(f"Only registered nodes are taken from this file. To add its loads, {remedy}.")
+        if choice == "skip" or takes_only_known:
             self.findings.skip(f"unknown_{role}", int(unknown.sum()))
+            for warning in warnings_of_skipped(role, names, set(known()) - set(codes.names)):
+                self.findings.warn(warning)
             return batch[~unknown]
-        first_rows = np.zeros(len(batch), bool)
-        first_rows[np.flatnonzero(unknown)[np.unique(codes.index[unknown], return_index=True)[1]]] = True
-        if self.ctx.caller.participant_id is not None:
-            raise NotFoundError(f"There is no unit {quoted(codes.at(int(first_rows.argmax())))} that this key can see.")
-        remedy = "Register it, or pass unknown=skip" + (" or unknown=register." if role == "node" else ".")
-        self.findings.faults_at(
-            first_rows, lambda row: f"{batch.place(row, role)}: there is no {role} {quoted(codes.at(row))}. {remedy}"
-        )
+        if caller.participant_id is not None:
+            raise NotFoundError(
+                f"There is no unit {quoted(names[0])} that this key can see. Correct it"
+                + ", or pass unknown=skip to leave its rows out" * (not unknown.all())
+                + "."
+            )
+        first_rows, alike = np.zeros(len(batch), bool), near_misses(names, known())
+        first_rows[np.flatnonzero(unknown)[firsts]] = True
+
+        def describe(row: int) -> str:
+            like = alike.get(code := codes.at(row), [])
+            can_register = role == "node" or (role == "area" and not like and _clock_for(batch, code) is not None)
+            return f"{batch.place(row, role)}: " + complaint(
+                caller, role, code, like, can_register=can_register, has_others=not unknown.all()
+            )
+
+        self.findings.faults_at(first_rows, describe)
         return batch[~unknown]
 
 
-def _registrable(batch: Batch, codes: Codes) -> list[int]:
-    """Where a file also has generators, a load is what withdraws and never injects."""
-    if not batch.layout.includes_generators:
-        return list(np.unique(codes.index))
-    loads_mw = batch.values["load_mw"]
-    return list(np.setdiff1d(codes.index[loads_mw > 0], codes.index[loads_mw < 0]))
+def _clock_for(batch: Batch, area_code: str) -> str | None:
+    return (batch.layout.market_timezone or KNOWN_CLOCKS.get(area_code)) if is_code(area_code) else None
+
+
+def _registrable(batch: Batch) -> list[str]:
+    """Where a file also has generators, a load withdraws, never injects, and is not marked as anything else."""
+    assert batch.nodes is not None
+    index, loads_mw = batch.nodes.index, batch.values.get("load_mw")
+    if batch.layout.includes_generators and loads_mw is not None:
+        index = np.setdiff1d(index[loads_mw > 0], index[loads_mw < 0])
+    return [code for k in np.unique(index).tolist() if (code := batch.nodes.names[k]) not in batch.generators]
 
 
 def _codes_in(batches: Sequence[Batch]) -> list[str]:
-    return sorted({code for batch in batches for code in batch.owners.names if _is_code(code)})
-
-
-def _is_code(text: str) -> bool:
-    try:
-        check_code(text)
-    except ValueError:
-        return False
-    return True
+    return sorted({code for batch in batches for code in batch.owners.names if is_code(code)})

@@ -6,7 +6,8 @@ import numpy as np
 
 from app.db.models import Unit
 from app.db.series import Catalogue
-from app.errors import ConflictError, ForbiddenError
+from app.errors import ConflictError, ForbiddenError, listed
+from app.formats.findings import Findings, parameter
 from app.formats.kinds import METER_KINDS
 from app.formats.tables.batch import Batch
 from app.services.base.context import Caller, Context
@@ -14,6 +15,10 @@ from app.services.readings.ingest.timing import Timed
 from app.services.registry import owners
 
 PARTICIPANT_WRITES = "A participant's key may write only projected_output_mw, in projections of its own units."
+
+
+def writable_fields(caller: Caller) -> set[str] | None:
+    return {"projected_output_mw"} if caller.role == "participant" else None
 
 
 def require_kind(caller: Caller, kind: str) -> None:
@@ -26,10 +31,32 @@ def require_kind(caller: Caller, kind: str) -> None:
 def require_fields(caller: Caller, batches: Sequence[Batch]) -> None:
     for batch in batches:
         require_kind(caller, batch.layout.kind.name)
-        if caller.role == "participant" and any(
-            name != "projected_output_mw" and not np.isnan(values).all() for name, values in batch.values.items()
-        ):
-            raise ForbiddenError(PARTICIPANT_WRITES)
+        writable = writable_fields(caller) or batch.values.keys()
+        if others := [
+            name for name, values in batch.values.items() if name not in writable and not np.isnan(values).all()
+        ]:
+            remedy = f"Leave out {listed(others)}"
+            if batch.layout.market_timezone or not writable & batch.values.keys():
+                remedy = f"{listed(others)} must come from an operator's or the market system's key"
+            elif all(name in batch.headers for name in others):
+                remedy += f": pass {' and '.join(parameter('column', f'{batch.headers[name]}:') for name in others)}"
+            raise ForbiddenError(f"{PARTICIPANT_WRITES} {remedy}.")
+
+
+def without_unchanged_past(ctx: Context, catalogue: Catalogue, rows: Timed, findings: Findings) -> Timed:
+    """A day's nomination is sent whole each time. Its past hours are no change, unless their figures are."""
+    sent_mw = rows.batch.values.get("projected_output_mw")
+    if ctx.caller.role != "participant" or sent_mw is None or not isinstance(unit := rows.owner, Unit):
+        return rows
+    if not (
+        past := (rows.times_us <= ctx.now_us()) & owners.within(owners.visible_spans(ctx, unit), rows.times_us)
+    ).any():
+        return rows
+    stored_mw = catalogue.read_intervals(
+        unit, "projections", "projected_output_mw", unit.clock.grid(rows.minutes), rows.times_us
+    )
+    findings.skip("already_started", int((same := past & (sent_mw == stored_mw)).sum()))
+    return rows.where(~same)
 
 
 def require_open_intervals(ctx: Context, catalogue: Catalogue, rows: Timed) -> None:
@@ -43,7 +70,7 @@ def require_open_intervals(ctx: Context, catalogue: Catalogue, rows: Timed) -> N
     if (started := rows.times_us <= ctx.now_us()).any():
         raise ForbiddenError(
             f"{interval(started.argmax())} has already started, and a participant may project only those that have "
-            "not. Ask the operator to correct it."
+            "not. Send only later intervals, and ask the operator to correct earlier ones."
         )
     if (foreign := ~owners.within(owners.visible_spans(ctx, unit), rows.times_us)).any():
         raise ForbiddenError(f"{interval(foreign.argmax())} is another owner's. {owners.own_time_words(ctx, unit)}.")

@@ -14,17 +14,19 @@ from app.errors import InvalidInputError
 from app.formats.findings import Findings
 from app.formats.kinds import KINDS
 from app.formats.tables.batch import Batch, Records
-from app.schemas.readings.imports import ImportPart, ImportSpan, WriteOptions
+from app.schemas.readings.imports import ImportPart, ImportSpan, NewUnit, WriteOptions
 from app.schemas.screening.flags import Flag
 from app.services.base import revisions
 from app.services.base.context import Context
 from app.services.compliance.locks import LockGuard
 from app.services.ldf import history, intake
-from app.services.readings.ingest import doubts, permissions
+from app.services.readings.ingest import doubts, nominations, permissions, slips
 from app.services.readings.ingest.cells import Cells, Writer
+from app.services.readings.ingest.market_reports import ReportWriter
 from app.services.readings.ingest.meters import replace_other_lengths
 from app.services.readings.ingest.owners import Owners
 from app.services.readings.ingest.records import RecordWriter
+from app.services.readings.ingest.stand_ins import write_stand_ins
 from app.services.readings.ingest.timing import Timed, timed
 from app.services.screening.snapshots import described
 
@@ -40,6 +42,7 @@ class Outcome:
     registered: list[str]
     parts: list[ImportPart]
     spans: list[ImportSpan]
+    new_units: list[NewUnit]
 
 
 def ingest(
@@ -49,22 +52,28 @@ def ingest(
     owners = Owners(ctx, options, findings)
     records = RecordWriter(ctx, options, findings, owners.registered)
     records.write(files)
-    batches = [owners.settle_areas(batch) for batch in batches]
+    reports = ReportWriter(ctx, options, findings)
+    reports.check(files)
+    batches = owners.settle_areas(batches)
     owners.lock_all(batches)
     catalogue = Catalogue(ctx.session, owners.all, KINDS)
 
     parts = [_records_part(file) for file in files]
-    grouped: dict[tuple[int, int, int], list[Timed]] = {}
+    placed: list[Timed] = []
     for batch in batches:
-        placed = _place(ctx, batch, owners, catalogue, findings)
-        parts.append(_batch_part(batch, placed))
-        for rows in placed:
-            permissions.require_open_intervals(ctx, catalogue, rows)
-            grouped.setdefault((list(KINDS).index(batch.layout.kind.name), rows.owner.id, rows.minutes), []).append(
-                rows
-            )
+        placed += (of_batch := _place(ctx, batch, owners, catalogue, findings))
+        parts.append(_batch_part(batch, of_batch))
+    placed = nominations.without_superseded(ctx, _permitted(ctx, catalogue, placed, findings), findings)
+    grouped: dict[tuple[int, int, int], list[Timed]] = {}
+    for rows in placed:
+        grouped.setdefault((list(KINDS).index(rows.batch.layout.kind.name), rows.owner.id, rows.minutes), []).append(
+            rows
+        )
     groups = [Cells(grouped[key], findings) for key in sorted(grouped)]
     findings.refuse_if_faulty()
+    for cells in groups:
+        slips.warn_of_slips(cells, findings)
+        slips.warn_of_a_reissue(catalogue, cells, findings)
 
     revision = revisions.reserve(ctx)
     writer = Writer(catalogue, revision)
@@ -75,10 +84,13 @@ def ingest(
     for cells in groups:
         if isinstance(cells.owner, Unit):
             guard.check(cells.owner, cells.times_us[cells.changed])
+            write_stand_ins(catalogue, cells, revision, guard, wanted=options.stand_in is not None)
     replace_other_lengths(catalogue, groups, revision, guard, findings)
     for warning in guard.warnings():
         findings.warn(warning)
     records.store_exclusions(revision)
+    reports.store(revision)
+    nominations.record(ctx, placed, revision)
 
     doubts.note_early(ctx, groups, revision, findings)
     snapshots, flags = _receive_snapshots(ctx, groups, revision, findings)
@@ -88,13 +100,21 @@ def ingest(
     counted = sum(int(cells.counted.sum()) for cells in groups)
     return Outcome(
         revision,
-        stored=stored + records.stored,
-        unchanged=counted - stored + records.unchanged,
+        stored=stored + records.stored + reports.stored,
+        unchanged=counted - stored + records.unchanged + reports.unchanged,
         snapshots=snapshots,
         registered=owners.registered,
         parts=parts,
         spans=[_span(cells) for cells in groups],
+        new_units=list(reports.new_units.values()),
     )
+
+
+def _permitted(ctx: Context, catalogue: Catalogue, placed: list[Timed], findings: Findings) -> list[Timed]:
+    changes = [permissions.without_unchanged_past(ctx, catalogue, rows, findings) for rows in placed]
+    for rows in changes:
+        permissions.require_open_intervals(ctx, catalogue, rows)
+    return [rows for rows in changes if len(rows.times_us)]
 
 
 def _place(ctx: Context, batch: Batch, owners: Owners, catalogue: Catalogue, findings: Findings) -> list[Timed]:

@@ -9,15 +9,18 @@ from sqlalchemy import select
 
 from app.db.models import Area, Exclusion, Unit
 from app.errors import ConflictError, InvalidInputError, NotFoundError
-from app.formats.findings import Findings, quoted
+from app.formats.findings import Findings
+from app.formats.publishers.wesm_reports import REPORT_FORMATS
 from app.formats.tables.batch import Records
+from app.formats.upload import KNOWN_CLOCKS
 from app.schemas.base.common import Code, Input, describe_fault
 from app.schemas.compliance.exclusions import ExclusionIn
 from app.schemas.readings.imports import WriteOptions
-from app.schemas.registry.areas import NodeIn
+from app.schemas.registry.areas import AreaIn, NodeIn
 from app.schemas.registry.units import ParticipantIn, UnitIn
 from app.services.base.context import Context
 from app.services.compliance import exclusions
+from app.services.readings.ingest.unknown_codes import complaint
 from app.services.registry import areas, nodes, participants, units
 
 Row = TypeVar("Row", bound=BaseModel)
@@ -53,7 +56,7 @@ class RecordWriter:
         for name, write in (("nodes", self._nodes), ("units", self._units), ("exclusions", self._exclusions)):
             if of_kind := [records for records in files if records.kind.name == name]:
                 self.ctx.caller.require_operator(f"Importing {name}")
-                write(of_kind)
+                write([records for records in of_kind if records.format not in REPORT_FORMATS])
 
     def store_exclusions(self, import_id: int) -> None:
         for exclusion in self.new_exclusions:
@@ -66,7 +69,9 @@ class RecordWriter:
         by_area: dict[str, dict[str, NodeIn]] = {}
         found: dict[str, Area | None] = {}
         for where, row in self._rows(files, NodeRow, lambda row: (row.area, row.node)):
-            if self._look_up(found, where, "area", row.area, lambda code: areas.find_locked(self.ctx, code)):
+            if self._look_up(
+                found, where, "area", row.area, lambda code: areas.find_locked(self.ctx, self._added(code))
+            ):
                 by_area.setdefault(row.area, {})[row.node] = row.model_copy(update={"reason": self.options.reason})
         for code, bodies in by_area.items():
             self._count(nodes.put_many(self.ctx, areas.find(self.ctx, code), bodies), of=len(bodies))
@@ -76,7 +81,7 @@ class RecordWriter:
         found_participants: dict[str, object | None] = {}
         for where, row in self._rows(files, UnitRow, lambda row: row.unit):
             if self._look_up(
-                found_areas, where, "area", row.area, lambda code: areas.find(self.ctx, code)
+                found_areas, where, "area", row.area, lambda code: areas.find(self.ctx, self._added(code))
             ) and self._look_up(found_participants, where, "participant", row.participant, self._participant):
                 try:
                     body = row.model_copy(update={"reason": self.options.reason})
@@ -87,6 +92,18 @@ class RecordWriter:
                 except (InvalidInputError, ConflictError) as error:
                     self.findings.fault(f"{where}: {error.detail}")
 
+    def _added(self, area_code: str) -> str:
+        """With `unknown=register`, a region whose clock we know is registered first."""
+        if self.options.unknown == "register" and area_code in KNOWN_CLOCKS:
+            try:
+                areas.find(self.ctx, area_code)
+            except NotFoundError:
+                areas.put(
+                    self.ctx, area_code, AreaIn(timezone=KNOWN_CLOCKS[area_code], reason="Registered by an import")
+                )
+                self.registered.append(area_code)
+        return area_code
+
     def _participant(self, code: str) -> object:
         if self.options.unknown == "register" and not participants.is_registered(self.ctx, code):
             participants.put(self.ctx, code, ParticipantIn(name=code, reason="Registered by an import"))
@@ -96,7 +113,7 @@ class RecordWriter:
     def _exclusions(self, files: list[Records]) -> None:
         found: dict[str, dict[str, Area | Unit | None]] = {"area": {}, "unit": {}}
         finders: dict[str, Callable[[str], Area | Unit]] = {
-            "area": lambda code: areas.find_locked(self.ctx, code),
+            "area": lambda code: areas.find_locked(self.ctx, self._added(code)),
             "unit": lambda code: units.find(self.ctx, code, locked=True),
         }
         known: dict[Area | Unit, dict[tuple[Any, ...], Exclusion]] = {}
@@ -143,9 +160,9 @@ class RecordWriter:
             except NotFoundError:
                 cache[code] = None
                 if self.options.unknown != "skip":
-                    register = " or unknown=register" if role == "participant" else ""
+                    can_register = role == "participant" or (role == "area" and code in KNOWN_CLOCKS)
                     self.findings.fault(
-                        f"{where}: there is no {role} {quoted(code)}. Register it, or pass unknown=skip{register}."
+                        f"{where}: {complaint(self.ctx.caller, role, code, [], can_register=can_register)}"
                     )
         if cache[code] is None:
             self.findings.skip(f"unknown_{role}", 1)

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from app.calc.base.arrays import Flags, Floats, Ints
+from app.calc.base.arrays import Flags, Ints
 from app.calc.base.clock import DAY_US, MINUTE_US
-from app.calc.screening.faults import MOST_AHEAD_US, beyond_a_generator
+from app.calc.screening.faults import MOST_AHEAD_US
 from app.db.models import Unit
 from app.db.series import LONGEST_LEAD_US, PAST_LEADS, Owner, lead_indexes
 from app.errors import InvalidInputError
@@ -15,9 +15,10 @@ from app.formats.findings import Findings
 from app.formats.tables.batch import Batch
 from app.schemas.base.common import INTERVAL_LENGTHS
 from app.services.base.context import Context
-from app.services.readings.ingest.instants import instants_of, written
+from app.services.readings.ingest.instants import ends_after, instants_of, written
 from app.services.readings.ingest.lengths import interval_minutes_of, stated_minutes
-from app.services.readings.ingest.periods import period_starts_us
+from app.services.readings.ingest.periods import period_starts_us, with_whole_times
+from app.services.readings.ingest.skewed import as_snapshots
 
 
 @dataclass(frozen=True)
@@ -45,11 +46,40 @@ def timed(
     ctx: Context,
     owner: Owner,
     batch: Batch,
+    node_positions: Ints | None,
+    stored_lengths: Collection[int],
+    findings: Findings,
+) -> list[Timed]:
+    """The rows that have no fault, by length of interval. `node_positions` has one for each of the batch's codes."""
+    if batch.layout.numbering == "ends":
+        batch = with_whole_times(owner, batch, findings)
+    if batch.layout.holds_for_the_hour and isinstance(owner, Unit):
+        batch = _through_the_hour(batch, owner.interval_minutes)
+    positions = None if batch.nodes is None or node_positions is None else node_positions[batch.nodes.index]
+    placed = _timed(ctx, owner, batch, positions, stored_lengths, findings)
+    if batch.layout.only_hourly and any((rows.minutes or batch.layout.interval_minutes) != 60 for rows in placed):
+        raise InvalidInputError(f"{batch.layout.only_hourly}.")
+    if batch.layout.only_hourly and placed:
+        findings.warn("MW and MWh were taken for each other, which is right only for an hour's average.")
+    return placed
+
+
+def _through_the_hour(batch: Batch, minutes: int) -> Batch:
+    spread = batch[np.repeat(np.arange(len(batch)), 60 // minutes)]
+    ends = spread.times["interval_end"]
+    earlier_us = np.tile(np.arange(60 - minutes, -1, -minutes), len(batch)) * MINUTE_US
+    layout = replace(batch.layout, interval_minutes=minutes)
+    return replace(spread, layout=layout, times={"interval_end": replace(ends, us=ends.us - earlier_us)})
+
+
+def _timed(
+    ctx: Context,
+    owner: Owner,
+    batch: Batch,
     positions: Ints | None,
     stored_lengths: Collection[int],
     findings: Findings,
 ) -> list[Timed]:
-    """The rows that have no fault, by length of interval."""
     if batch.periods is not None and len(batch):
         starts_us, minutes = period_starts_us(owner, batch, findings)
         issued_us = instants_of(batch, "issued_at", owner.clock, findings)[0] if batch.layout.kind.issued else None
@@ -57,7 +87,11 @@ def timed(
             Timed(batch, owner, 0, starts_us, positions, issued_us), "interval_start", minutes, findings
         )
         return [numbered] if len(numbered.batch) else []
-    found = {role: instants_of(batch, role, owner.clock, findings) for role in batch.times}
+    has_both = {"interval_start", "interval_end"} <= batch.times.keys()
+    roles = [role for role in batch.times if not (has_both and role == "interval_end")]
+    found = {role: instants_of(batch, role, owner.clock, findings) for role in roles}
+    if has_both:
+        found["interval_end"] = ends_after(batch, found["interval_start"][0], owner.clock), found["interval_start"][1]
     role = next(role for role in ("timestamp", "interval_end", "interval_start") if role in found)
     valid = np.logical_and.reduce([has_instant for _, has_instant in found.values()])
     issued_us = found["issued_at"][0] if "issued_at" in found else None
@@ -65,10 +99,12 @@ def timed(
     if not len(rows.batch):
         return []
     if role == "timestamp":
+        if rows.positions is not None:
+            rows = replace(rows, times_us=as_snapshots(rows.times_us, rows.positions, rows.batch.has_value, findings))
         return [_not_in_future(ctx, rows, findings)]
 
     kind, declared = batch.layout.kind, batch.layout.interval_minutes
-    if "interval_start" in found and "interval_end" in found:
+    if has_both:
         lengths_us = rows.times_us - found["interval_start"][0][valid]
         parts = [
             (rows.where(lengths_us == m * MINUTE_US), stated_minutes(kind, owner, m))
@@ -121,8 +157,6 @@ def _on_grid(rows: Timed, role: str, minutes: int, findings: Findings) -> Timed:
     )
     starts_us = rows.times_us - grid.step_us if role == "interval_end" else rows.times_us
     intervals = replace(rows, minutes=minutes, times_us=starts_us).where(on_grid)
-    if isinstance(owner, Unit):
-        _warn_if_implausible(owner, intervals, findings)
     if intervals.issued_us is None:
         return intervals
     leads = lead_indexes(grid, issued_us=intervals.issued_us, starts_us=intervals.times_us)
@@ -160,27 +194,3 @@ def _not_in_future(ctx: Context, rows: Timed, findings: Findings) -> Timed:
             ),
         )
     return rows
-
-
-def _warn_if_implausible(unit: Unit, rows: Timed, findings: Findings) -> None:
-    kind = rows.batch.layout.kind
-    largest_mw = max([unit.installed_capacity_mw, *unit.capacity_changes.values()])
-    full = largest_mw * (rows.minutes / 60 if kind.is_energy else 1)
-    for field, values in rows.batch.values.items():
-        if (too_large := beyond_a_generator(values, at_capacity=full)).any():
-            findings.warn(
-                f"{too_large.sum():,} values of {field} are beyond the capacity of {unit.code}, which allows {full:g}; "
-                f"the largest is {_largest(values):g}. Check the unit: {_likely_slip(kind.is_energy, values, full)}."
-            )
-
-
-def _largest(values: Floats) -> float:
-    return float(np.nanmax(np.abs(values)))
-
-
-def _likely_slip(is_energy: bool, values: Floats, full: float) -> str:
-    if np.nanmax(values) <= 0:
-        return "their sign may be reversed"
-    if not is_energy:
-        return "they may be kW"
-    return "they may be kWh" if _largest(values) > 75 * full else "they may be MW and not MWh"

@@ -1,0 +1,142 @@
+"""Infer windows of exclusion (clause 4.3.1) from dispatch instructions and outage schedules. All of this is choice."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+from app.calc.base.clock import HOUR_US, STEP_US
+from app.calc.compliance.formulas import ExclusionReason
+
+Ending = Literal["stated", "report_ends", "no_longer_listed"]
+OPENING_CATEGORIES: dict[ExclusionReason, str] = {
+    "operator_restricted": r"VRE\W*OUTPUT\W*RESTRICTION",
+    "market_intervention": r"MARKET\W*(INTERVENTION|SUSPENSION)",
+}
+_CLOSES = re.compile(r"\b(OFF|LIFT|LIFTED|LIFTING|FOLLOW\W*RTD)\b")
+# These have the words, and the opposite meaning.
+_DOES_NOT_CLOSE = re.compile(r"\b(NOT|DON'T)\b.*\b(LIFT|FOLLOW|OFF)|\b(CUT|SHUT|TRIP)\W*OFF|OFF\W?LINE")
+_STARTS_AFRESH = re.compile(r"\bON\b")
+
+
+class Instruction(NamedTuple):
+    at_us: int
+    instruction: str
+    category: str
+    details: str
+    report_start_us: int
+    report_end_us: int
+
+
+class Listing(NamedTuple):
+    """An outage, as one schedule gave it."""
+
+    start_us: int
+    end_us: int
+    last_listed_us: int
+
+
+@dataclass(frozen=True)
+class Ground:
+    reason: ExclusionReason
+    start_us: int
+    end_us: int
+    ending: Ending
+    rows: tuple[Instruction | Listing, ...]
+
+
+def closes(row: Instruction) -> bool:
+    texts = row.instruction.upper(), row.category.upper()
+    return any(_CLOSES.search(text) and not _DOES_NOT_CLOSE.search(text) for text in texts)
+
+
+def opens(row: Instruction) -> ExclusionReason | None:
+    found = (reason for reason, words in OPENING_CATEGORIES.items() if re.search(words, row.category.upper()))
+    return None if closes(row) else next(found, None)
+
+
+def instructed(rows: Iterable[Instruction]) -> Iterator[Ground]:
+    """One unit's windows. The rows can come from reports that overlap, in any order."""
+    ordered = _distinct(rows)
+    for reason in OPENING_CATEGORIES:
+        window: list[Instruction] = []
+        for row in (row for row in ordered if closes(row) or opens(row) == reason):
+            if window and not _carries_on(window[-1], row):
+                yield Ground(reason, window[0].at_us, window[-1].report_end_us, "report_ends", tuple(window))
+                window = []
+            if not closes(row):
+                window.append(row)
+            elif window:
+                if row.at_us > window[0].at_us:
+                    yield Ground(reason, window[0].at_us, row.at_us, "stated", (*window, row))
+                window = []
+        if window:
+            yield Ground(reason, window[0].at_us, window[-1].report_end_us, "report_ends", tuple(window))
+
+
+def _distinct(rows: Iterable[Instruction]) -> list[Instruction]:
+    """Each once, with all the days of the reports that have it. At one time, closing comes before opening again."""
+    found: dict[tuple[int, tuple[str, ...]], Instruction] = {}
+    for row in sorted(rows):
+        first = found.setdefault(
+            key := (row.at_us, (*re.findall(r"\w+", f"{row.instruction} {row.category}".upper()),)), row
+        )
+        found[key] = first._replace(
+            report_start_us=min(first.report_start_us, row.report_start_us),
+            report_end_us=max(first.report_end_us, row.report_end_us),
+        )
+    # But a last setpoint, in the very minute of its lifting, belongs to the window that ends.
+    return sorted(
+        found.values(),
+        key=lambda row: (row.at_us, 1 if closes(row) else 2 * bool(_STARTS_AFRESH.search(row.instruction.upper()))),
+    )
+
+
+def _carries_on(last: Instruction, row: Instruction) -> bool:
+    """Into the next report too, if no day is between the two, and that does not switch the restriction on anew."""
+    if row.at_us < last.report_end_us:
+        return True
+    return row.report_start_us <= last.report_end_us and (
+        closes(row) or not _STARTS_AFRESH.search(row.instruction.upper())
+    )
+
+
+def scheduled(listings: Iterable[Listing], schedules: Sequence[tuple[int, int]]) -> Iterator[Ground]:
+    """One unit's outages. `schedules` has the first and the last run of every file, whatever it lists."""
+    latest: dict[int, Listing] = {}
+    for listing in sorted(listings, key=lambda listing: (listing.last_listed_us, listing.end_us)):
+        latest[listing.start_us] = listing
+    merged: list[list[Listing]] = []
+    for listing in sorted(latest.values()):
+        if merged and listing.start_us <= _last_word(merged[-1]).end_us:
+            merged[-1].append(listing)
+        else:
+            merged.append([listing])
+    for group in merged:
+        last = _last_word(group)
+        ground = Ground("outage", group[0].start_us, last.end_us, "stated", tuple(group))
+        # Every run repeats the outages in force. A few runs without it could be a glitch, but not an hour of them.
+        from_us = max(last.last_listed_us + STEP_US, last.start_us)
+        omitted = [
+            max(first_us, from_us) for first_us, last_us in schedules if last_us - max(first_us, from_us) >= HOUR_US
+        ]
+        if omitted and min(omitted) < last.end_us:
+            ground = replace(ground, end_us=min(omitted), ending="no_longer_listed")
+        if ground.end_us > ground.start_us:
+            yield ground
+
+
+def _last_word(group: list[Listing]) -> Listing:
+    return max(group, key=lambda listing: (listing.last_listed_us, listing.end_us))
+
+
+def outside(start_us: int, end_us: int, taken: Iterable[tuple[int, int]]) -> Iterator[tuple[int, int]]:
+    """The parts of a span that none of the others covers."""
+    for first_us, last_us in sorted(taken):
+        if first_us >= end_us:
+            break
+        if first_us > start_us:
+            yield start_us, first_us
+        start_us = max(start_us, last_us)
+    if start_us < end_us:
+        yield start_us, end_us

@@ -1,0 +1,116 @@
+"""The unit and the clock that a header, a title or a note states."""
+
+import re
+import unicodedata
+from typing import NamedTuple
+
+from app.calc.base.clock import MarketClock, zone_names
+from app.errors import InvalidInputError
+from app.formats.cells.date_text import ZONE_HOURS
+
+
+class Unit(NamedTuple):
+    written: str
+    ours: str | None
+    """`mw` or `mwh`. None for a quantity that is neither."""
+    power_of_ten: int = 0
+    """What converts it to ours."""
+
+    def is_like(self, other: "Unit") -> bool:
+        return self[1:] == other[1:]
+
+
+_POWERS_OF_TEN = {"": -6, "k": -3, "m": 0, "g": 3, "t": 6}
+_PREFIXES = {"kilo": "k", "mega": "m", "giga": "g"}
+_REAL = re.compile(r"([kmgt]?)w(h|hr|hrs|hd)?(?:e|ac)?")
+_NOT_REAL = re.compile(r"[kmg]va(r|h|rh)?|vars?")
+# These are ordinary words or letters too, so they count only alone or in brackets.
+_OTHERS = re.compile(r"va|k?a|amps?|k?v|volts?|hz|%|p\.?u\.?|\W?[cf]|deg ?[cf]|m/s|w/m2|.*/ ?[km]wh?|[gm]j|mmbtu")
+
+
+def unit_named(text: str) -> Unit | None:
+    """The unit that is the whole of the text."""
+    written = text.strip(" ()[]")
+    name = unicodedata.normalize("NFKC", written).lower()
+    spelt = re.sub(r"[-. \u00b7]", "", name).replace("watt", "w").replace("hour", "h").removesuffix("s")
+    for prefix, letter in _PREFIXES.items():
+        spelt = spelt.replace(prefix, letter)
+    if (parts := _REAL.fullmatch(spelt)) and name != "mws":
+        return Unit(written, "mwh" if parts[2] else "mw", _POWERS_OF_TEN[parts[1]])
+    return Unit(written, None) if _NOT_REAL.fullmatch(name) or _OTHERS.fullmatch(name) else None
+
+
+def units_in(text: str, *, is_header: bool = False) -> list[Unit]:
+    """Not those that follow a number, as in `50 MW plant`, nor those of a rate, as in `$/MWh`."""
+    bracketed = [unit for part in re.findall(r"[(\[]([^()\[\]]+)[)\]]", text) if (unit := unit_named(part))]
+    # In a title, (A) or (c) is more likely a footnote.
+    if bracketed := [unit for unit in bracketed if is_header or unit.ours or _NOT_REAL.fullmatch(unit.written.lower())]:
+        return bracketed
+    text = re.sub(r"(?<=[a-z]{2})(?=[KMG](?:[Ww][Hh]?|VA[Rr]?)$)|(?<=[a-z]{2})(?=kW[Hh]?$)", " ", text)
+    text = re.sub(r"(?i)(watt)[- ](hour)", r"\1\2", text)
+    amount = r"(?<![\w.])\d[\d.,]*" if is_header else r"(?<![\w./-])(?!20(?!00)[0-4]\d )\d[\d.,]*[ -]?"
+    text = re.sub(rf"(?i)({amount}|(?<!w)(?<!wh)/ ?|\bper )[a-z]+", " ", text)
+    words = [word for word in re.findall(r"[^\W_]+", text) if len(word) > 1 and word.lower() not in ("we", "ws")]
+    units = filter(None, map(unit_named, words))
+    return [unit for unit in units if unit.ours or _NOT_REAL.fullmatch(unit.written.lower())]
+
+
+_PREVAILING = {
+    r"cet ?/ ?cest|cet|cest|central european time": "Europe/Brussels",
+    r"eet ?/ ?eest|eet|eest": "Europe/Athens",
+    r"wet ?/ ?west": "Europe/Lisbon",
+    r"gmt ?/ ?bst|uk time": "Europe/London",
+    r"est ?/ ?edt|edt ?/ ?est|ept|eastern (prevailing )?time": "America/New_York",
+    r"cst ?/ ?cdt|cdt ?/ ?cst|cpt|central (prevailing )?time": "America/Chicago",
+    r"mst ?/ ?mdt|mdt ?/ ?mst|mpt|mountain (prevailing )?time": "America/Denver",
+    r"pst ?/ ?pdt|pdt ?/ ?pst|ppt|pacific (prevailing )?time": "America/Los_Angeles",
+    r"aest ?/ ?aedt": "Australia/Sydney",
+    r"nzst ?/ ?nzdt": "Pacific/Auckland",
+    r"nem time": "Australia/Brisbane",
+}
+_ABBREVIATIONS = r"[ecmp][sd]t|a[ecw][sd]t|nz[sd]t|gmt|bst|ist|sgt|pht|jst|hkt"
+_OFFSET = re.compile(r"(?i)(?<![a-z])(?:utc|gmt) ?([-+\u2212]) ?(\d\d?)(?::?(\d\d))?(?!\d)")
+
+
+def clock_in(text: str, *, is_header: bool = False) -> str | None:
+    """A time zone's name, or an abbreviation in capitals, whose meaning can depend on the area.
+
+    In a title, one that follows a time of day belongs to that time, as in `Printed at 10:15 UTC`.
+    """
+    if not is_header:
+        text = re.sub(r"(?i)\d:\d\d(:\d\d)?( ?[ap]m)? ?\(?[a-z]{1,4}([-+][\d:]+)?", " ", text)
+    for name in re.findall(r"[A-Z][a-z]+/[A-Za-z_/-]+", text):
+        if name in zone_names():
+            return str(name)
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", text)
+    for pattern, zone in _PREVAILING.items():
+        if (found := re.search(rf"(?i)\b({pattern})\b", words)) and (
+            is_header or not found[0].istitle() or " " in found[0]
+        ):
+            return zone
+    if offset := _OFFSET.search(text):
+        zone = fixed_zone(int(offset[2]) * (1 if offset[1] == "+" else -1))
+        return zone if zone in zone_names() and not int(offset[3] or 0) else offset[0].upper()
+    if re.search(r"(?i)\b(utc|zulu)\b", words):
+        return "UTC"
+    found = re.search(rf"(?i)\b({_ABBREVIATIONS})\b", words)
+    return found[0].upper() if found and (is_header or found[0].isupper()) else None
+
+
+def fixed_zone(hours: int) -> str:
+    return f"Etc/GMT{-hours:+d}"  # These zones have their signs reversed.
+
+
+def zone_named(clock: str | None, area_clock: MarketClock | None = None) -> str | None:
+    """The time zone that `clock_in` found. An abbreviation means what it does in the area, if it is used there."""
+    if clock is None or (clock in zone_names() and clock.lower() not in ("est", "mst", "gmt")):
+        return clock
+    in_area = area_clock.abbreviations() if area_clock else {}
+    if area_clock and list(in_area) == [clock]:
+        return area_clock.timezone
+    if (hours := in_area.get(clock, ZONE_HOURS.get(clock.lower()))) is None or hours % 1:
+        raise InvalidInputError(
+            f"The file says that its times are in {clock}, which does not name one time zone. Pass timezone, with a "
+            "name such as Asia/Kolkata or an offset such as UTC-6."
+        )
+    return fixed_zone(int(hours))

@@ -1,0 +1,41 @@
+"""XML, within a size limit and without a document type, so that it has no entities to expand or fetch."""
+
+import re
+from collections.abc import Iterator
+from xml.etree.ElementTree import Element, ParseError
+
+from defusedxml import DefusedXmlException, ElementTree
+
+from app.config import MIB, Settings
+from app.errors import InvalidInputError, TooLargeError
+
+
+def is_xml(utf8: bytes) -> bool:
+    return re.match(rb"\s*<(\?xml|!--|!DOCTYPE|[\w:]+\s+xmlns|[\w:]+>\s*<)", utf8[:1000]) is not None
+
+
+def parse_xml(name: str, utf8: bytes, settings: Settings) -> Element:
+    title = name or "The file"
+    if len(utf8) > settings.max_xml_mib * MIB:
+        raise TooLargeError(
+            f"{title} has over {settings.max_xml_mib} MiB of XML. Split it, or raise NODECAST_MAX_XML_MIB."
+        )
+    try:
+        return ElementTree.fromstring(utf8.decode().lstrip(), forbid_dtd=True)
+    except DefusedXmlException:
+        raise InvalidInputError(f"{title} has a DOCTYPE, which could declare entities. Remove it.") from None
+    except (ParseError, ValueError) as error:
+        raise InvalidInputError(f"{title} is not well-formed XML ({error}). Save or download it again.") from None
+
+
+def tag_of(element: Element) -> str:
+    """Without its namespace."""
+    return element.tag.rpartition("}")[2]
+
+
+def children(element: Element, *path: str) -> Iterator[Element]:
+    return element.iterfind("/".join("{*}" + tag for tag in path))
+
+
+def text_of(element: Element, *path: str) -> str:
+    return next(((found.text or "").strip() for found in children(element, *path)), "")

@@ -1,0 +1,135 @@
+"""The WESM's reports on all of its resources: registered capacities, dispatch instructions and outage schedules."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import datetime, timedelta
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from app.calc.base.clock import DAY_US, MarketClock, to_date
+from app.formats.cells.date_text import parse_date_us
+from app.formats.cells.times import dates_in, parse_times
+from app.formats.containers.delimited import DelimitedTable
+from app.formats.containers.loose_quotes import loosely_split
+from app.formats.findings import place, quoted
+from app.formats.kinds import RECORD_KINDS
+from app.formats.publishers.iemop import MARKET_TIME
+from app.formats.tables.batch import TIME_HELP, Records
+from app.formats.tables.headers import Header, compact
+from app.formats.tables.sheet import Sheet
+from app.schemas.readings.imports import DateOrder
+
+CAPACITIES_FORMAT, INSTRUCTIONS_FORMAT, OUTAGES_FORMAT = "wesm_capacities", "wesm_dispatch_instructions", "wesm_outages"
+REPORT_FORMATS = (CAPACITIES_FORMAT, INSTRUCTIONS_FORMAT, OUTAGES_FORMAT)
+CAPACITIES = {
+    "date": "TRADING_DAY_ID",
+    "participant": "TP_NAME",
+    "unit": "RESOURCE_NAME",
+    "installed_capacity_mw": "MAXIMUM_CAPACITY",
+}
+INSTRUCTIONS = {"unit": "UNIT", "instruction": "INSTRUCTION", "timestamp": "INSTRUCTION_TIME", "category": "CATEGORY"}
+OUTAGES = {"run_at": "RUN_TIME", "unit": "RESOURCE_NAME", "start": "START_TIME", "end": "END_TIME", "status": "STATUS"}
+CLOCK = MarketClock(MARKET_TIME)
+
+
+def read_capacities(sheet: Sheet) -> list[Records] | None:
+    if (columns := sheet.named(CAPACITIES)) is None:
+        return None
+    # Below a heading of their own, inactive resources are listed in other columns.
+    body = sheet.table.body(sheet.header_index, (), sheet.findings)
+    heading = body.filter(pl.any_horizontal(pl.exclude("row").str.contains("^\\s*RESOURCE_INACTIVE")))["row"].min()
+    cells = sheet.cells(columns, numeric=["installed_capacity_mw"], key="date")
+    if heading is not None:
+        is_inactive = (pl.col("row") >= heading) & pl.col("installed_capacity_mw").is_null()
+        sheet.findings.skip("inactive", cells.filter(is_inactive).height)
+        cells = cells.filter(~is_inactive)
+    items = _items(sheet, cells, columns, ["date"])
+    for item in items:
+        item["date"] = item["date"].date()
+    return [_records(sheet, CAPACITIES_FORMAT, "units", CAPACITIES, items)]
+
+
+def read_instructions(sheet: Sheet) -> list[Records] | None:
+    if (columns := sheet.named(INSTRUCTIONS)) is None:
+        return None
+    if isinstance(sheet.table, DelimitedTable):
+        sheet = replace(sheet, table=loosely_split(sheet.table, sheet.header_index, columns["timestamp"].index))
+    for role in ("mw_from", "mw_to", "remarks"):
+        columns |= sheet.named({role: role}) or {}
+    cells = sheet.cells(columns, numeric=[], key="timestamp")
+    stated = _stated_days(sheet)
+    items = _items(sheet, cells, columns, ["timestamp"], _order_within(stated, cells["timestamp"]) if stated else None)
+    days = [*(stated or ()), *(item["timestamp"].replace(hour=0, minute=0, second=0, microsecond=0) for item in items)]
+    for item in items:
+        item |= {"report_start": min(days), "report_end": max(days) + timedelta(days=1)}
+    return [_records(sheet, INSTRUCTIONS_FORMAT, "exclusions", INSTRUCTIONS, items)]
+
+
+def _stated_days(sheet: Sheet) -> list[datetime] | None:
+    """The midnights of the first and the last day in the title: 11Apr2026-17Apr2026."""
+    for note in sheet.notes:
+        days_us = [parse_date_us(text, "dmy") for text in re.findall(r"\d\d? ?[A-Za-z]{3,9} ?\d{4}", note)]
+        if len(days_us) == 2 and None not in days_us:
+            return [CLOCK.local(CLOCK.midnight_us(to_date((day_us or 0) // DAY_US))) for day_us in days_us]
+    return None
+
+
+def _order_within(days: list[datetime], times: pl.Series) -> DateOrder | None:
+    orders: tuple[DateOrder, ...] = ("mdy", "dmy")
+    for order in orders:
+        found = (to_date((parse_date_us(text, order) or 0) // DAY_US) for text in dates_in(times))
+        if all(days[0].date() <= day <= days[1].date() for day in found):
+            return order
+    return None
+
+
+def read_outages(sheet: Sheet) -> list[Records] | None:
+    if (columns := sheet.named(OUTAGES)) is None:
+        return None
+    listed = _items(sheet, sheet.cells(columns, numeric=[], key="run_at"), columns, ["run_at", "start", "end"])
+    runs = [item["run_at"] for item in listed] or [None]
+    of_file = {"report_start": min(runs), "report_end": max(runs)}
+    # Every run repeats the outages in force, so only the last to list each is kept.
+    outages: dict[tuple[object, ...], dict[str, Any]] = {}
+    for item in sorted(listed, key=lambda item: item["run_at"]):
+        if compact(item["status"]) != "out":
+            sheet.findings.skip("not_an_outage", 1)
+        elif item["end"] <= item["start"]:
+            sheet.findings.skip("ends_before_it_starts", 1)
+        else:
+            sheet.findings.skip("duplicate", (key := (item["unit"], item["start"], item["end"])) in outages)
+            outages[key] = item | of_file
+    return [_records(sheet, OUTAGES_FORMAT, "exclusions", OUTAGES, list(outages.values()))]
+
+
+def _items(
+    sheet: Sheet, cells: pl.DataFrame, columns: Mapping[str, Header], times: list[str], order: DateOrder | None = None
+) -> list[dict[str, Any]]:
+    """The rows that have no fault, with their text tidied and their `times` on the market's clock."""
+    tidy = pl.col(pl.String).str.replace_all(r"[\s\p{Cc}]+", " ").str.strip_chars().fill_null("")
+    cells = cells.with_columns(tidy)
+    written = pl.concat([cells[role] for role in times])
+    parsed = parse_times(written, sheet.options.date_order or order or sheet.date_order(written, "mdy"))
+    instants_us = np.where(parsed.has_offset, parsed.us, CLOCK.occurrences_us(parsed.us)[0])
+    moments = {instant_us: CLOCK.local(instant_us) for instant_us in np.unique(instants_us[parsed.valid]).tolist()}
+    items = []
+    for row, item in enumerate(cells.to_dicts()):
+        places = {role: number * cells.height + row for number, role in enumerate(times)}
+        if role := next((role for role, k in places.items() if not parsed.valid[k]), None):
+            where = place(sheet.table.name, item["row"], columns[role].text)
+            sheet.findings.fault(f"{where}: {quoted(item[role])} is not a time. {TIME_HELP}")
+        else:
+            items.append(item | {role: moments[int(instants_us[k])] for role, k in places.items()})
+    return items
+
+
+def _records(
+    sheet: Sheet, file_format: str, kind: str, names: Mapping[str, str], items: list[dict[str, Any]]
+) -> Records:
+    wanted = [item for item in items if sheet.options.unit in (None, item["unit"])]
+    sheet.findings.skip("other_unit", len(items) - len(wanted))
+    places = [place(sheet.table.name, item.pop("row")) for item in wanted]
+    return Records(file_format, RECORD_KINDS[kind], {name: role for role, name in names.items()}, places, wanted)

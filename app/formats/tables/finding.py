@@ -1,0 +1,87 @@
+"""Find a table's header among banners and notes, and what those say about its values."""
+
+import re
+from collections.abc import Callable, Sequence
+
+from app.formats.cells.stated import unit_named
+from app.formats.containers.binary import FrameTable
+from app.formats.containers.table import Table
+from app.formats.tables.headers import compact
+
+HeaderScore = Callable[[list[str]], int]
+"""How many of a row's cells are names that we know."""
+
+_DATE = re.compile(
+    r"(?i)\d{1,4} ?[-/. ] ?(\d\d?|[a-z]{3,9}) ?[-/. ] ?\d{2,4}\b|[a-z]{3,9}\.? \d\d?,? \d{4}|\d{4}-\d\d-\d\dT"
+)
+_NUMBER = re.compile(r"[-+(]?[\d.,' ]*\d(e[-+]?\d+)?\)?", re.IGNORECASE)
+_STATING_KEYS = {"unit", "units", "uom", "unitofmeasure", "engineeringunits", "timezone", "times", "clock"}
+
+
+def header_index(table: Table, score: HeaderScore) -> int | None:
+    """The header stands just over the first row of data. A banner can have more of our words in it than the header."""
+    head = table.head
+    if not (filled := [index for index, cells in enumerate(head) if any(cells)]):
+        return None
+
+    def rank(index: int) -> tuple[int, int]:
+        return score(head[index]), sum(map(bool, head[index]))
+
+    best = max(filled, key=rank)
+    for first in (index for index in filled if _is_data(head[index])):
+        used = {k for k, cell in enumerate(head[first]) if cell}
+        above = [index for index in filled if index < first and not _is_banner(head[index])][-3:]
+        dated = [k for k in filled if above and k < above[-1] and any(map(_DATE.match, head[k][:50]))]
+        above = [index for index in above if index > max(dated, default=-1)]
+        spanning = [index for index in above if len(used - {k for k, cell in enumerate(head[index]) if cell}) < 2]
+        if not spanning:
+            continue
+        nearest = max(reversed(spanning), key=rank)
+        # A banner can hold a small table of its own.
+        return best if best > first and rank(best)[0] > rank(nearest)[0] and not _is_banner(head[best]) else nearest
+    return best
+
+
+def _is_data(cells: list[str]) -> bool:
+    dates = [bool(_DATE.match(cell)) for cell in cells[:50]]
+    return any(dates) and any(
+        _NUMBER.fullmatch(cell) for cell, is_date in zip(cells, dates, strict=False) if not is_date
+    )
+
+
+def _is_banner(cells: list[str]) -> bool:
+    filled = [cell for cell in cells[:50] if cell]
+    if len(filled) < 2 or any(_DATE.match(cell) for cell in filled) or filled[0].endswith(":"):
+        return True
+    return compact(filled[0]) in _STATING_KEYS and (len(filled) == 2 or all(map(unit_named, filled[1:])))
+
+
+def holds_a_table(table: Table, score: HeaderScore) -> bool:
+    """Unlike a sheet of notes, which can have one of our words here and there."""
+    if (index := header_index(table, score)) is None:
+        return False
+    has_rows = any(sum(cell[:1].isdigit() for cell in cells) > 1 for cells in table.head[index + 1 :])
+    return score(table.head[index]) + has_rows > 1
+
+
+def notes_around(table: Table, header_index: int) -> list[str]:
+    """Its title rows, the name of its sheet, and its footnotes."""
+    rows = [*table.head[:header_index], *(cells for cells in table.tail if _is_footnote(cells))]
+    sheet = [table.sheet] if isinstance(table, FrameTable) else []
+    return [text for text in (*sheet, *(" ".join(filter(None, cells)) for cells in rows)) if text]
+
+
+def _is_footnote(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell]
+    return len(filled) == 1 and not _DATE.match(filled[0])
+
+
+def statements_in(sheets: Sequence[Table]) -> list[str]:
+    """The rows of notes sheets that give the whole workbook a unit or a clock."""
+    rows = ([cell for cell in cells if cell] for sheet in sheets for cells in sheet.head)
+    return [
+        " ".join(cells)
+        for cells in rows
+        if cells
+        and (compact(cells[0].partition(":")[0]) in _STATING_KEYS or re.match(r"(?i)all \w+ (are )?in ", cells[0]))
+    ]

@@ -1,0 +1,89 @@
+"""Columns that say how far the values beside them can be trusted."""
+
+import re
+
+import polars as pl
+
+from app.errors import listed
+from app.formats.findings import parameter, quoted
+from app.formats.tables.headers import Header, Sureness, code_of, compact
+from app.formats.tables.sheet import Sheet
+
+_NAME = re.compile(
+    r"(?:data|value)?(?:quality|status|flag|validity|qc|qual)(?:flags?|codes?|status|method)?\d*$|^(?:is)?valid$"
+)
+_BAD = (
+    r"bad|invalid|not ?valid|fail|error|fault|missing|no ?data|\bnull\b|time ?out|not ?connected|comm.*los[st]|rejected"
+)
+_GOOD = r"^(|-|good.*|ok|valid|validated|actual|a|normal|measured|final|verified|true|yes|y|192|216|none|no ?errors?)$"
+STAND_INS = "stand_in"
+"""Our own exports name there the fields of a row that are not real values."""
+
+
+def quality_columns(sheet: Sheet) -> list[Header]:
+    return [header for header in sheet.headers if not header.is_ignored and _is_quality(sheet, header)]
+
+
+def _is_quality(sheet: Sheet, header: Header) -> bool:
+    if header.stem or header.sureness == Sureness.RENAMED:
+        return header.stem == "quality"
+    if not (name := _NAME.search(compact(header.text))):
+        return False
+    # In a wide table a node could have such a name, but it would hold numbers.
+    return (
+        ("qual" in name[0] and not name.start())
+        or "quality" in name[0]
+        or not any(re.match(r"[-+]?\d", cell) for cell in sheet.first_cells(header))
+    )
+
+
+def without_bad(sheet: Sheet, cells: pl.DataFrame, flags: dict[str, Header], values: dict[str, Header]) -> pl.DataFrame:
+    """Blank the values that are flagged bad. The keys of `flags` and of `values` are columns of `cells`."""
+    for name, header in flags.items():
+        judged, words = _judged(header, flags, values), cells[name].str.strip_chars().fill_null("")
+        meanings = _meanings(words.unique(maintain_order=True), header)
+        has_value = cells.select(
+            pl.any_horizontal(pl.lit(False), *(pl.col(n).is_not_null() for n in judged))
+        ).to_series()
+        for meaning in ("bad", "doubtful"):
+            chosen = words.is_in([word for word, found in meanings.items() if found == meaning]) & has_value
+            if not chosen.any():
+                continue
+            said = listed(map(quoted, words.filter(chosen).unique(maintain_order=True).head(4)))
+            rows = f"{chosen.sum():,} rows, from row {cells['row'].filter(chosen)[0]}"
+            if meaning == "doubtful":
+                sheet.findings.warn(f"Column {quoted(header.text)} says {said} in {rows}. Their values were stored.")
+                continue
+            sheet.findings.warn(
+                f"Column {quoted(header.text)} says {said} in {rows}, so their values were read as blank. "
+                f"To store them all the same, pass {parameter('column', f'{header.text}:')}."
+            )
+            cells = cells.with_columns(pl.when(~chosen).then(n).alias(n) for n in judged)
+    return cells
+
+
+def _judged(flag: Header, flags: dict[str, Header], values: dict[str, Header]) -> list[str]:
+    """The columns that a flag is about: the one that it names, or the one before it if several have one, or all."""
+    subject = _NAME.sub("", compact(flag.text))
+    names = {name: {compact(h.text), compact(code_of(h)), h.stem} for name, h in values.items()}
+    if named := [name for name, known in names.items() if subject in known]:
+        return named
+    before = [name for name, header in values.items() if header.index < flag.index]
+    first_flag = min(header.index for header in flags.values())
+    if before and len(flags) > 1 and any(header.index > first_flag for header in values.values()):
+        return [max(before, key=lambda name: values[name].index)]
+    return list(values)
+
+
+def _meanings(words: pl.Series, header: Header) -> dict[str, str]:
+    # OPC's codes are bad below 64, and good from 192. Without a 192 in sight, 0 may as well mean "no flag".
+    is_opc, asks_if_valid = "192" in words, compact(header.text) in ("valid", "isvalid")
+
+    def meaning(word: str) -> str:
+        if re.match(_GOOD, word) or word == ("1" if asks_if_valid else "" if is_opc else "0"):
+            return "good"
+        is_denied = asks_if_valid and word in ("0", "false", "no", "n")
+        is_bad_code = is_opc and word.isascii() and word.isdigit() and len(word) < 3 and int(word) < 64
+        return "bad" if re.search(_BAD, word) or is_denied or is_bad_code else "doubtful"
+
+    return {word: meaning(word.lower()) for word in words}

@@ -1,0 +1,174 @@
+"""What a file seems to name as a new node can be a total, a row number, or another spelling of a node."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from app.calc.base.arrays import Floats, Ints, blanks
+from app.errors import listed
+from app.formats.findings import Findings, quoted
+from app.formats.tables.batch import Batch, Codes
+
+SAMPLE_TIMES = 200
+SUM_TOLERANCE = 0.0005
+MOST_NODES_WITH_SUBTOTALS = 300
+_TOTAL = re.compile(r"(?i)(?<![a-z])(sub|grand)?(totals?|sum)(?![a-z])")
+_MAY_BE_TOTAL = re.compile(r"(?i)tot|sum|system|\ball\b|overall|aggregate|combined|grid|\bnet\b")
+_INDEX = re.compile(
+    r"(?i)unnamed.*|__index.*|level_\d|index|idx|row[ _]?(id|no\.?|num(ber)?)?"
+    r"|record|seq(uence)?|s/?n|s\.? ?no\.?|no\.?|nr|id"
+)
+_CALENDAR = re.compile(
+    r"(?i)year|month|week|quarter|weekday|day[ _]?of[ _]?(week|year)|dow|doy|minute|(is[ _]?)?(holiday|weekend|dst)"
+)
+
+
+def likeness(code: str) -> tuple[str | int, ...]:
+    """The same for codes that differ only in case, accents, punctuation, leading zeros or a unit."""
+    plain = "".join(c for c in unicodedata.normalize("NFKD", code) if not unicodedata.combining(c)).casefold()
+    plain = re.sub(r"^(\d+)\.0$", r"\1", re.sub(r"[ _]\(?[kmg]wh?\)?$", "", plain))
+    parts = (re.sub(r"[\W_]", "", part) for part in re.split(r"([0-9]{1,64})", plain))
+    return tuple(int(part) if part.isascii() and part.isdigit() else part for part in parts if part)
+
+
+def near_misses(codes: Iterable[str], known: Iterable[str]) -> dict[str, list[str]]:
+    """The registered codes that each of these resembles, if any."""
+    alike: dict[tuple[str | int, ...], list[str]] = {}
+    for code in known:
+        alike.setdefault(likeness(code), []).append(code)
+    return {code: alike[key] for code in codes if (key := likeness(code)) and key in alike}
+
+
+def without_false_nodes(batch: Batch, area: str, known: Collection[str], findings: Findings) -> Batch:
+    """Leave out the totals and the row numbers. A registered node is always taken at its word."""
+    assert batch.nodes is not None
+    names, values = batch.nodes.names, _sample(batch, batch.nodes)
+    present = np.flatnonzero(~np.isnan(values).all(axis=0)).tolist()
+    new = [k for k in np.unique(batch.nodes.index).tolist() if names[k] not in known]
+    resembling = near_misses((names[k] for k in new), known)
+    new = [k for k in new if names[k] not in resembling]
+    counters = [k for k in new if _is_counter(names[k], values[:, k], batch, k)]
+    parts = [k for k in present if k not in counters]
+    totals = _totals(values, parts, [k for k in new if k not in counters], names, area, findings)
+    for reason, found, what in (
+        ("not_a_node", counters, "holds row numbers or parts of the date"),
+        ("total", totals, "is a total of other nodes"),
+    ):
+        if found:
+            findings.warn(
+                f"{listed(quoted(names[k]) for k in found)} {what}, and was left out. If it is a node, register it "
+                "and send the file again."
+            )
+            assert batch.nodes is not None
+            findings.skip(reason, int((is_false := np.isin(batch.nodes.index, found)).sum()))
+            batch = batch[~is_false]
+    return batch
+
+
+def _moments(batch: Batch) -> Ints:
+    """Something that rows of one time have in common."""
+    times_us = next(iter(batch.times.values())).us
+    return times_us if batch.periods is None else times_us + batch.periods
+
+
+def _sample(batch: Batch, nodes: Codes) -> Floats:
+    """A row for each of some times, in order, and a column for each code."""
+    moments, values = _moments(batch), next(iter(batch.values.values()))
+    chosen = np.unique(moments[:: len(moments) // (50 * SAMPLE_TIMES) + 1])
+    chosen = chosen[:: len(chosen) // SAMPLE_TIMES + 1]
+    rows = np.flatnonzero(np.isin(moments, chosen))
+    table = blanks(len(chosen), len(nodes.names))
+    table[np.searchsorted(chosen, moments[rows]), nodes.index[rows]] = values[rows]
+    return table
+
+
+def _is_counter(name: str, sample: Floats, batch: Batch, code: int) -> bool:
+    assert batch.nodes is not None
+    is_named = _INDEX.fullmatch(name) is not None
+    if (sample[~np.isnan(sample)] % 1).any():
+        return False
+    if is_named or _CALENDAR.fullmatch(name):
+        steps = np.diff(next(iter(batch.values.values()))[batch.nodes.index == code])
+        return not is_named or len(name) > 2 or bool((steps > 0).all() or (steps < 0).all())
+    if len(np.unique(sample)) < 6 or np.isnan(sample).any() or not (np.diff(sample) > 0).all():
+        return False
+    values = next(iter(batch.values.values()))[batch.nodes.index == code]
+    return bool(values[0] in (0, 1) and (np.diff(values) == 1).all())
+
+
+def _totals(
+    values: Floats, parts: list[int], new: list[int], names: list[str], area: str, findings: Findings
+) -> list[int]:
+    totals = [k for k in new if _TOTAL.search(names[k])]
+    candidates = [k for k in new if k in parts and k not in totals]
+    amounts = np.nan_to_num(values)
+    step = next(
+        (10.0**-digits for digits in range(4) if np.allclose(amounts, amounts.round(digits), rtol=0, atol=1e-9)), 0
+    )
+    # A subtotal is the sum of its neighbours. Each that is found stops being a part of the larger totals.
+    for k in sorted(candidates, key=lambda k: float(np.abs(amounts[:, k]).sum())):
+        others = [j for j in parts if j != k and j not in totals]
+        rows = np.flatnonzero(amounts[:, k])
+        if len(others) < 2 or not len(rows):
+            continue
+        own, distinct = amounts[rows, k][:, None], len(np.unique(amounts[rows, k]))
+        groups = [others]
+        if distinct >= 6 and len(parts) <= MOST_NODES_WITH_SUBTOTALS:
+            groups += [[j for j in reversed(others) if j < k], [j for j in others if j > k]]
+        for group in groups:
+            terms = amounts[rows][:, group]
+            sums, counts = terms.cumsum(axis=1), (terms != 0).cumsum(axis=1)
+            rounding = np.minimum(step * (counts + 1) / 2, 0.02 * np.abs(own))
+            tolerance = np.maximum(rounding, (SUM_TOLERANCE if group is others else 1e-6) * np.abs(own))
+            fits = ((np.abs(sums - own) <= tolerance) & (counts > 1)).mean(axis=0) >= 0.8
+            if not fits[-1:].any() if group is others else not fits.any():
+                continue
+            # 10, 20 and 30 are no proof, but 10.25, 20.5 and 30.75 are.
+            if (
+                distinct > 2
+                or step < 0.1
+                or (abs(own[0, 0]) > 1000 * step and own[0, 0] % 100)
+                or _MAY_BE_TOTAL.search(names[k])
+                or names[k] == area
+            ):
+                totals.append(k)
+            else:
+                findings.warn(f"{quoted(names[k])} equals the sum of the other nodes. If it is their total, retire it.")
+            break
+    return totals
+
+
+def respelt(batch: Batch, known: Collection[str], findings: Findings) -> Batch:
+    """Read each new code as the node that it resembles. Two codes with a value at one time are two nodes."""
+    assert batch.nodes is not None
+    names, index, moments, has_value = batch.nodes.names, batch.nodes.index, _moments(batch), batch.has_value
+    present = [names[k] for k in np.unique(index).tolist()]
+    new = [name for name in present if name not in known]
+    meant: dict[str, str] = {}
+    for name, alike in near_misses(new, [*known, *new]).items():
+        registered = [code for code in alike if code in known]
+        if (target := (registered or alike)[0]) == name:
+            continue
+        spellings = [names.index(code) for code in alike if code in present and code != name]
+        own, theirs = (moments[np.isin(index, codes) & has_value] for codes in ([names.index(name)], spellings))
+        if np.isin(own, theirs).any():
+            findings.warn(
+                f"{listed(map(quoted, alike))} look alike, but have values at the same times, so each is a node."
+            )
+        elif len(registered) > 1:
+            findings.fault(
+                f"{quoted(name)} could be the node {' or '.join(map(quoted, registered))}. Correct it, or register it "
+                "first."
+            )
+        else:
+            meant[name] = target
+    if not meant:
+        return batch
+    findings.warn(
+        f"{listed(f'{quoted(name)} was read as {quoted(target)}' for name, target in meant.items())}. If one is "
+        "another node, withdraw this import, register it and send the file again."
+    )
+    return replace(batch, nodes=batch.nodes.renamed(meant))
