@@ -56,7 +56,9 @@ def days(
     for rules in dict.fromkeys(map(_rules, found)):
         print(rules)
     counts = {
-        "use dispatch targets as stand-ins for projections": sum(day.stand_in_intervals for day in found),
+        "use a dispatch target as a stand-in for projected output or initial loading": sum(
+            day.stand_in_intervals for day in found
+        ),
         "are metered, but have no projection": sum(day.unsubmitted_intervals for day in found),
         "have a suspect reading": sum(day.suspect_intervals for day in found),
     }

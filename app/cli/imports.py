@@ -150,10 +150,20 @@ def _write_new_units(path: Path, results: Sequence["ImportOut"]) -> None:
     )
 
 
+def _download_order(file: Path) -> tuple[Path, int]:
+    """A browser calls a second download `report (1).xlsx`, which by name would come first."""
+    copy = re.fullmatch(r"(.+?) ?\((\d{1,4})\)", file.stem)
+    return (file.with_name(copy[1] + file.suffix), int(copy[2])) if copy else (file, 0)
+
+
 def _files_in(paths: list[Path]) -> list[Path]:
     files = []
     for path in paths:
-        inside = (file for file in sorted(path.rglob("*")) if file.is_file() and not file.name.startswith((".", "~$")))
+        inside = (
+            file
+            for file in sorted(path.rglob("*"), key=_download_order)
+            if file.is_file() and not file.name.startswith((".", "~$"))
+        )
         files += [file for file in inside if file.suffix.lower() in SUFFIXES] if path.is_dir() else [path]
     if not files:
         raise CommandError(f"There is nothing to import: no file ends in {', '.join(sorted(SUFFIXES))}.")

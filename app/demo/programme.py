@@ -76,5 +76,5 @@ def _import_instructions(ctx: Context, day: date) -> None:
             ("PPC CONTROLLER OFF", "15:45"),
         )
     ]
-    content = "\n".join(["UNIT,INSTRUCTION,INSTRUCTION_TIME,CATEGORY,REMARKS", *rows]).encode()
+    content = "\n".join(["UNIT,INSTRUCTION,INSTRUCTION_TIME,CATEGORY,REMARKS", *rows, "EOF\n"]).encode()
     imports.import_file(ctx, ImportOptions(filename="synthetic-instructions.csv"), Upload(io.BytesIO(content)))

@@ -19,9 +19,11 @@ from app.formats.tables import finding
 from app.formats.tables.batch import Batch, Extract, Layout, Records, combine
 from app.formats.tables.columns import kind_of
 from app.formats.tables.headers import compact, parse_mapping, read_headers, with_units_row
+from app.formats.tables.measures import with_glossary
 from app.formats.tables.ordinary import read_ordinary, without_helpers
 from app.formats.tables.records import read_records
 from app.formats.tables.sheet import Sheet
+from app.formats.tables.time_columns import without_false_times
 from app.schemas.readings.imports import ImportOptions
 
 PUBLISHER_READERS = (
@@ -70,7 +72,9 @@ def read_upload(
 
     kinds = {part.kind.name for part in records} | {layout.kind.name for layout in extracts}
     if not kinds:
-        remedy = " ".join(findings.warnings) or "Send the file as the raw body, or as the multipart field `file`."
+        remedy = " ".join(findings.warnings) or (
+            "If it is a download, fetch it again. A request carries it as the raw body, or the multipart field `file`."
+        )
         raise InvalidInputError(f"The upload is empty of tables that Nodecast reads. {remedy}")
     if options.kind and options.kind not in kinds:
         raise InvalidInputError(f"kind={options.kind} was passed, but the file holds {' and '.join(sorted(kinds))}.")
@@ -124,13 +128,13 @@ class _Reader:
             if any(table is sheet for sheet in notes):
                 self.findings.warn(f"No header was found in {table.name}, so it was left out.")
             else:
-                yield from self._read_table(table, finding.statements_in(notes))
+                yield from self._read_table(table, notes)
 
     def _header_score(self, cells: list[str]) -> int:
         headers = read_headers([cell for cell in cells[:50] if cell and not cell[0].isdigit()], self.mapping)
         return sum(header.stem is not None or compact(header.text) in PUBLISHER_HEADERS for header in headers)
 
-    def _read_table(self, table: Table, workbook_notes: list[str]) -> Sequence[Extract | Records]:
+    def _read_table(self, table: Table, notes_sheets: Sequence[Table]) -> Sequence[Extract | Records]:
         if (index := finding.header_index(table, self._header_score)) is None:
             return []
         headers, notes_end = read_headers(table.head[index], self.mapping), index
@@ -139,13 +143,21 @@ class _Reader:
         if any(above[1:]) and (with_units := with_units_row(headers, above, wins=False)):
             # One unit over several columns of values is for all of them, and so stays a note too.
             headers, notes_end = with_units, index - (sum(header.unit is not None for header in with_units) > 1)
-        notes = finding.notes_around(table, notes_end) + workbook_notes
+        notes = finding.notes_around(table, notes_end) + finding.statements_in(notes_sheets)
         if table.head[index + 1 :] and (with_units := with_units_row(headers, table.head[index + 1], wins=True)):
             headers, index = with_units, index + 1
+            table.head[index] += [""] * (len(headers) - len(table.head[index]))  # The body is as wide as this row.
+        glossary = finding.glossary_in(notes_sheets)
+        headers = [with_glossary(header, glossary, self.findings) for header in headers]
         sheet = Sheet(table, index, headers, self.options, self.findings, notes, self.writable)
+        is_cut_short = isinstance(table, DelimitedTable) and table.is_cut_short
         for read_publisher in () if self.mapping else PUBLISHER_READERS:
             if (parts := read_publisher(sheet)) is not None:
+                if is_cut_short:
+                    raise InvalidInputError(f"{sheet.title} stops in the middle of a row. Download it again.")
                 return parts
-        readings, helpers = without_helpers(sheet)
+        if is_cut_short:
+            self.findings.warn(f"{sheet.title} stops in the middle of a row, so its last value may be cut short.")
+        readings, helpers = without_helpers(without_false_times(sheet))
         kind = kind_of(readings)
         return [read_records(sheet, kind)] if isinstance(kind, RecordKind) else [read_ordinary(readings, kind, helpers)]

@@ -8,12 +8,13 @@ from datetime import datetime
 import pytest
 import xlsxwriter
 
+from tests.readings import wesm
 from tests.readings.samples import DIPCEF, DISPATCH, P5MIN, RTDREG, ema_week
 from tests.support import HOUR, STEP, refused, register_unit, sample_area, table, zipped
 from tests.workbooks import workbook
 
 HEADER = "interval_end,demand_mw"
-FUZZ_SEED, FUZZ_ROUNDS = 1, 20
+FUZZ_SEED, FUZZ_ROUNDS = 1, 15
 
 
 @pytest.fixture(autouse=True)
@@ -232,8 +233,12 @@ def mutated(rng, content):
 
 def test_damaged_files_never_give_a_500(api):
     register_unit(api, "WIND1", interval_minutes=5)
+    wesm.plant(api)
     texts = [
         *(DISPATCH, P5MIN, RTDREG, DIPCEF),
+        *(wesm.export([1, 2]), wesm.nomination({6: 5}), wesm.capacities(2, 55), wesm.outages(20, (19, 25), runs=2)),
+        wesm.instructions(20, 20, ("20 06:00", "SETPOINT"), ("20 07:00", "LIFTED")),
+        "unit,Date (HE),metered_mwh,Quality,UOM\nWIND1,03/13/2024 01,5,Good,kWh\n",
         "Title\n\nArea;Date;Period;Actual (kW)\nFA;13.03.2024;47;1.234,5\nFA;13.03.2024;48;7\nTotal;;;9\n",
         "timestamp,A,B (kW)\n2024-11-03 01:00,1,2\n2024-11-03 01:05:00-04:00,3,\n",
         "area,issued_at,interval_start,interval_end,forecast_mw\nNY,3/13/2024 9:00 AM,3/13/2024 10:00 "

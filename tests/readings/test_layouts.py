@@ -196,3 +196,22 @@ def test_aemos_daily_report_and_operational_demand_forecast(api, content):
 )
 def test_a_format_that_is_not_read_is_named(api, content, name):
     refused(api.try_upload(content, area="MNL"), 422, name, "does not read")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Date (HE),metered_mwh\n03/14/2024 01,1\n03/14/2024 02,2\n",
+        "Date,Time,metered_mwh\n2024-03-14,00 - 01,1\n2024-03-14,01 - 02,2\n",
+        "SETTLEMENT_DATE,SETTLEMENT_PERIOD,metered_mwh\n2024-03-14,1,1\n2024-03-14,2,2\n",
+        "Date," + ",".join(f"HH{k}" for k in range(1, 25)) + "\n2024-03-14,1,2" + "," * 22 + "\n",
+    ],
+    ids=range(4),
+)
+def test_more_ways_to_write_an_hour(api, content):
+    api.upload(content, unit="SUN", kind="unit_meters")
+    assert in_utc(api, "unit_meters", "metered_mwh", unit="SUN") == {"03-13 17:00": 1, "03-13 18:00": 2}
+
+
+def test_the_date_column_that_is_lacking_is_named(api):
+    refused(api.try_upload("Tag,Period,metered_mwh\n2024-03-14,1,1\n", unit="SUN"), 422, 'column="Tag:date"')

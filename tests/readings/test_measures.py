@@ -40,6 +40,7 @@ def test_a_renamed_column_keeps_its_unit(api, name, written):
     "content",
     [
         f",kW\ninterval_end,Value\n{AT},12500\n",
+        f"interval_end,Value,Remarks\n,kW\n{AT},12500,Sunny\n",
         f"Units,kW\ninterval_end,Value\n{AT},12500\n",
         f"interval_end,Value\nyyyy-mm-dd,[kW]\n{AT},12500\n",
         f"System load in kW, July 2024\n\ninterval_end,Value\n{AT},12500\n",
@@ -53,7 +54,7 @@ def test_a_renamed_column_keeps_its_unit(api, name, written):
             {"Data": [["interval_end", "Value"], [AT, 12500]], "Notes": [["Date", "1 July 2024"], ["Unit", "kW"]]}
         ),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_a_unit_around_the_column(api, content):
     api.upload(content, area="MNL", **RENAMED)
@@ -176,3 +177,62 @@ def test_only_the_node_with_a_register_is_named(api):
     rows = [(datetime(2024, 7, 1, 1) + k * HOUR, 7000 + 3 * k, 4 + k % 3) for k in range(6)]
     result = api.upload(table("interval_end,A,B", rows), area="MNL", kind="node_meters", unknown="register")
     assert "metered_mwh of A hardly ever fall" in said(result)
+
+
+@pytest.mark.parametrize(
+    ("title", "name", "ends"),
+    [
+        ("All times are Eastern Standard Time", "End", "15:05"),
+        ("Times shown in Coordinated Universal Time", "End", "10:05"),
+        ("Time zone: AUS Eastern Standard Time", "End", "00:05"),
+        ("", "UTCTime", "10:05"),
+        ("", "GMTTIMESTAMP", "10:05"),
+        ("", "Time (Z)", "10:05"),
+        ("Time zone: head office", "End", "14:05"),
+    ],
+)
+def test_a_clock_that_is_spelt_out_or_run_together(api, title, name, ends):
+    result = api.upload(f"{title}\n{name},demand_mw\n{AT},5\n", area="NY", column=f"{name}:interval_end")
+    assert (in_utc(api, "demand", "demand_mw", area="NY"), title in said(result)) == ({f"07-01 {ends}": 5}, True)
+
+
+def test_a_notes_sheet_describes_the_columns(api):
+    notes = [["interval_end", "End of interval, UTC"], ["demand", "Metered system load, kW"]]
+    api.upload(workbook({"ReadMe": notes, "Data": [["interval_end", "demand"], [AT, 12500]]}), area="MNL")
+    assert in_utc(api, "demand", "demand_mw", area="MNL") == {"07-01 10:05": 12.5}
+
+
+def test_units_under_any_name(api):
+    api.upload(f"interval_end,Value,UOM_CD\n{AT},12500,KW\n", area="MNL", **RENAMED)
+    assert values(api, "demand", "demand_mw", area="MNL") == [12.5]
+    for name in ("Amps", "Apparent Power"):
+        refused(api.try_upload(f"interval_end,{name}\n{AT},5\n", area="MNL", column=f"{name}:demand_mw"), 422, "not MW")
+    refused(
+        api.try_upload(f"interval_end,metered (kVAh)\n{AT},5\n", unit="SUN", column="metered (kVAh):metered"),
+        422,
+        "(kWh)",
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "good", "bad"),
+    [("IsGood", "True", "False"), ("State", "Good", "Bad"), ("Quality", "0x00000000", "0x80000000")],
+)
+def test_other_ways_to_flag_a_bad_value(api, name, good, bad):
+    api.upload(f"interval_end,demand_mw,{name}\n{AT},5,{good}\n2024-07-01 10:10,6,{bad}\n", area="MNL")
+    assert values(api, "demand", "demand_mw", area="MNL") == [5]
+
+
+@pytest.mark.parametrize(("factor", "words"), [(0.001, "too small"), (1000, "too large"), (-1, "reversed"), (1.5, "")])
+def test_a_nodes_meters_are_held_against_its_own(api, factor, words):
+    def day(number, factor):
+        rows = [
+            (datetime(2024, 7, number) + k * HOUR, n, f * (20 + k % 5))
+            for k in range(1, 25)
+            for n, f in (("A", 9), ("B", factor))
+        ]
+        return api.upload(table("interval_end,node,metered_mwh", rows), area="MNL", unknown="register")
+
+    day(1, 1)
+    slips = [warning for warning in day(2, factor)["warnings"] if "metered_mwh of B in MNL" in warning]
+    assert [words in warning for warning in slips] == [True] * bool(words)

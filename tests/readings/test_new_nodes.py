@@ -137,3 +137,35 @@ def test_iemops_older_layout(api):
     )
     assert api.upload(content, unknown="register")["format"] == "iemop_rtd"
     assert by_node(api, area="CLUZ") == {"01TOWN_T1L1": [45.5]}
+
+
+@pytest.mark.parametrize("name", ["DAY", "HB", "PERIOD"])
+def test_a_node_may_have_the_name_of_a_time(api, name):
+    loads = [2000.5 + k * k for k in range(8)]
+    register(api, wide({"A": LOADS["A"], name: loads, "Hour": [10] * 8}))
+    assert by_node(api) == {"A": LOADS["A"], name: loads}
+
+
+@pytest.mark.parametrize(
+    "others",
+    [
+        {"AIL": total("ABCD", 0)},
+        {"Province Demand": [round(1.03 * mw, 1) for mw in total("ABCD")]},
+        {
+            "Market": [round(mw - 0.1 * (k % 4 + 1), 1) for k, mw in enumerate(total("ABCD"))],
+            "Zone Total": total("ABCD"),
+            "Diff": [round(0.1 * (k % 4 + 1), 1) for k in range(8)],
+        },
+        {"Record No": [48211, 48212, 48213, 48214, 48219, 48220, 48221, 48222], "WeekNo": [27] * 8},
+    ],
+    ids=lambda others: next(iter(others)),
+)
+def test_rounded_totals_their_differences_and_counters_are_not_nodes(api, others):
+    register(api, wide(LOADS | others))
+    assert by_node(api) == LOADS
+
+
+def test_a_node_may_have_total_in_its_name(api):
+    loads = LOADS | {"TOTAL REFINERY": [3.1, 3.4, 2.9, 3.3, 3.8, 3.2, 3.6, 3.7]}
+    register(api, wide(loads))
+    assert by_node(api) == loads

@@ -170,3 +170,12 @@ def test_a_faulty_nomination(api, old, new, mention):
 def test_xml_has_a_size_limit(api):
     api.backend.settings = api.backend.settings.model_copy(update={"max_xml_mib": 1})
     refused(api.try_upload(nomination({9: 1}, also=" " * 2**20)), 413, "NODECAST_MAX_XML_MIB")
+
+
+def test_a_workbook_that_lacks_a_meter_or_readings_that_are_stored(api):
+    first = api.upload(daily_mq({(UNIT, "M1"): RISING, (UNIT, "M2"): RISING}))["id"]
+    next_day = api.upload(daily_mq({(UNIT, "M1"): RISING}, day=DAY + 24 * HOUR))
+    assert f"the meters M1, and in import {first} it had M1, M2" in said(next_day)
+    again = api.upload(daily_mq({(UNIT, "M1"): RISING, (UNIT, "M2"): RISING}, marks={("M1", 0): "MISSING"}))
+    assert f"those of import {first} still count" in said(again)
+    assert f"import {again['id']} repeated" in said(api.delete(f"/imports/{first}")["withdrawal"])

@@ -166,3 +166,23 @@ def test_an_approved_outage_that_is_cut_short_draws_a_warning(api):
     api.delete(f"/exclusions/{window['id']}")
     api.upload(shorter)
     assert windows(api) == [("19 08:00", "22 17:00")]
+
+
+def test_a_postponed_outage_starts_at_its_new_time(api):
+    api.upload(outages(20, (21, 25, range(12)), (22, 25, range(12, 24))))
+    assert windows(api) == [("22 08:00", "25 17:00")]
+
+
+def test_a_download_that_was_cut_short_and_a_quiet_day(api):
+    whole = capacities(2, 55.5)
+    refused(api.try_upload(whole[: whole.index("55.5") + 1]), 422, "middle of a row")
+    assert "lacks its last line" in said(api.upload(whole[: whole.index("RESOURCE_INACTIVE")]))
+    assert "lacks its last line" not in said(api.upload(whole) | api.upload(instructions(20, 20)))
+    assert api.upload(outages(20, runs=0))["skipped"] == {"footer": 1}
+    quiet = "".join(line for line in instructions(20, 20).splitlines(True) if "COAL" not in line)
+    assert api.upload(quiet)["skipped"] == {"footer": 1}
+
+
+def test_a_capacity_that_changes_in_a_locked_period_is_named(api):
+    api.put("/billing-periods/2025-03", locked=True)
+    assert "in locked billing periods: 2025-03" in said(api.upload(capacities(2, 55)))

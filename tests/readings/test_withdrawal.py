@@ -126,7 +126,7 @@ def test_repeats_from_before_they_were_recorded_are_inferred_or_warned_of(api, a
     wrong, _ = meters(api, 1, 2, 3), meters(api, *again)
     with api.backend.engine.begin() as connection:
         connection.execute(text("SET LOCAL session_replication_role = replica; DELETE FROM repeats"))
-    assert bool(api.delete(f"/imports/{wrong}")["withdrawal"]["warnings"]) == warned
+    assert ("1.0.0" in str(api.delete(f"/imports/{wrong}")["withdrawal"]["warnings"])) == warned
     assert metered(api)[:3] == left
 
 

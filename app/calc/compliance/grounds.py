@@ -114,7 +114,8 @@ def scheduled(listings: Iterable[Listing], schedules: Sequence[tuple[int, int]])
             merged.append([listing])
     for group in merged:
         last = _last_word(group)
-        ground = Ground("outage", group[0].start_us, last.end_us, "stated", tuple(group))
+        start_us = min(listing.start_us for listing in group if not _was_postponed(listing, last))
+        ground = Ground("outage", start_us, last.end_us, "stated", tuple(group))
         # Every run repeats the outages in force. A few runs without it could be a glitch, but not an hour of them.
         from_us = max(last.last_listed_us + STEP_US, last.start_us)
         omitted = [
@@ -124,6 +125,12 @@ def scheduled(listings: Iterable[Listing], schedules: Sequence[tuple[int, int]])
             ground = replace(ground, end_us=min(omitted), ending="no_longer_listed")
         if ground.end_us > ground.start_us:
             yield ground
+
+
+def _was_postponed(listing: Listing, last: Listing) -> bool:
+    """Before it began, the runs gave it a later start."""
+    is_revised = listing.last_listed_us < last.last_listed_us and listing.start_us < last.start_us < listing.end_us
+    return is_revised and listing.last_listed_us < listing.start_us
 
 
 def _last_word(group: list[Listing]) -> Listing:

@@ -69,7 +69,9 @@ def published_date_order(texts: Collection[str], usual: DateOrder) -> DateOrder:
     as_usual, as_other = ([parse_date_us(text, order) for text in texts] for order in (usual, other))
     if as_usual.count(None) != as_other.count(None):
         return usual if as_usual.count(None) < as_other.count(None) else other
-    return date_order_of(texts) if _are_consecutive(as_other) and not _are_consecutive(as_usual) else usual
+    is_resaved = any("." in text and _YEAR_LAST.fullmatch(text) for text in texts)
+    is_doubtful = is_resaved or (_are_consecutive(as_other) and not _are_consecutive(as_usual))
+    return date_order_of(texts) if is_doubtful else usual
 
 
 def _are_consecutive(midnights_us: list[int | None]) -> bool:

@@ -9,7 +9,7 @@ from app.formats.cells.date_text import parse_time_of_day
 DAY_MINUTES = 24 * 60
 _RANGE_MARK = re.compile(r"\s*(?:-|\u2013|\u2014|~|\bto\b)\s*")
 _NUMBERED = re.compile(
-    r"(?P<prefix>hour ?ending|hour ?beginning|hour|hr|he|hb|h|period|interval|int|tp|sp|p|q)?[ _.-]?"
+    r"(?P<prefix>hour ?ending|hour ?beginning|hour|hr|he|hb|half ?hour|hh|qh|h|period|interval|int|tp|sp|p|q)?[ _.-]?"
     r"(?P<number>\d{1,3})(?:[.,]0+)? ?(?P<mark>x|\*|a|b|r|\(?dst\)?)?",
     re.ASCII,
 )

@@ -26,6 +26,7 @@ _REAL = re.compile(r"([kmgt]?)w(h|hr|hrs|hd)?(?:e|ac)?")
 _NOT_REAL = re.compile(r"[kmg]va(r|h|rh)?|vars?")
 # These are ordinary words or letters too, so they count only alone or in brackets.
 _OTHERS = re.compile(r"va|k?a|amps?|k?v|volts?|hz|%|p\.?u\.?|\W?[cf]|deg ?[cf]|m/s|w/m2|.*/ ?[km]wh?|[gm]j|mmbtu")
+_QUANTITIES = {"amps": "amperes", "amperes": "amperes", "voltage": "volts", "apparent": "MVA", "reactive": "MVAr"}
 
 
 def unit_named(text: str) -> Unit | None:
@@ -52,7 +53,9 @@ def units_in(text: str, *, is_header: bool = False) -> list[Unit]:
     text = re.sub(rf"(?i)({amount}|(?<!w)(?<!wh)/ ?|\bper )[a-z]+", " ", text)
     words = [word for word in re.findall(r"[^\W_]+", text) if len(word) > 1 and word.lower() not in ("we", "ws")]
     units = filter(None, map(unit_named, words))
-    return [unit for unit in units if unit.ours or _NOT_REAL.fullmatch(unit.written.lower())]
+    named = [unit for unit in units if unit.ours or _NOT_REAL.fullmatch(unit.written.lower())]
+    implied = [Unit(_QUANTITIES[word.lower()], None) for word in words if is_header and word.lower() in _QUANTITIES]
+    return named or implied
 
 
 _PREVAILING = {
@@ -67,7 +70,19 @@ _PREVAILING = {
     r"aest ?/ ?aedt": "Australia/Sydney",
     r"nzst ?/ ?nzdt": "Pacific/Auckland",
     r"nem time": "Australia/Brisbane",
+    r"aus eastern standard time": "Australia/Sydney",
 }
+_SPELT_OUT = {
+    r"(coordinated )?universal (coordinated )?time": "UTC",
+    r"greenwich mean time": "GMT",
+    r"british summer time": "BST",
+    r"philippines? (standard )?time": "PHT",
+    r"singapore (standard )?time": "SGT",
+    r"(australian (eastern|central|western)|new zealand|eastern|central|mountain|pacific) (standard|daylight)"
+    r"(?= (savings? )?time)": None,
+}
+"""None stands for the initials."""
+_OF_A_CLOCK = re.compile(r"(?i)^\W*(time ?zone|tz)\b\W*\w|\b(standard|summer|daylight|mean) time\b")
 _ABBREVIATIONS = r"[ecmp][sd]t|a[ecw][sd]t|nz[sd]t|gmt|bst|ist|sgt|pht|jst|hkt"
 _OFFSET = re.compile(r"(?i)(?<![a-z])(?:utc|gmt) ?([-+\u2212]) ?(\d\d?)(?::?(\d\d))?(?!\d)")
 
@@ -82,7 +97,8 @@ def clock_in(text: str, *, is_header: bool = False) -> str | None:
     for name in re.findall(r"[A-Z][a-z]+/[A-Za-z_/-]+", text):
         if name in zone_names():
             return str(name)
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", text)
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{3})(?=[A-Z][a-z])|_", " ", text)
+    words = re.sub(r"(?i)(?:\b|(?<=date|time|tamp))(utc|gmt)(?=date|time|\b)", r" \1 ", words)
     for pattern, zone in _PREVAILING.items():
         if (found := re.search(rf"(?i)\b({pattern})\b", words)) and (
             is_header or not found[0].istitle() or " " in found[0]
@@ -91,10 +107,17 @@ def clock_in(text: str, *, is_header: bool = False) -> str | None:
     if offset := _OFFSET.search(text):
         zone = fixed_zone(int(offset[2]) * (1 if offset[1] == "+" else -1))
         return zone if zone in zone_names() and not int(offset[3] or 0) else offset[0].upper()
-    if re.search(r"(?i)\b(utc|zulu)\b", words):
+    if re.search(r"(?i)\b(utc|zulu)\b", words) or (is_header and re.search(r"(?i)(date|time).*[(\[]z[)\]]", text)):
         return "UTC"
+    for pattern, abbreviation in _SPELT_OUT.items():
+        if found := re.search(rf"(?i)\b{pattern}", words):
+            return abbreviation or "".join(word[0] for word in found[0].upper().split()) + "T"
     found = re.search(rf"(?i)\b({_ABBREVIATIONS})\b", words)
     return found[0].upper() if found and (is_header or found[0].isupper()) else None
+
+
+def speaks_of_a_clock(note: str) -> bool:
+    return _OF_A_CLOCK.search(note) is not None and "local time" not in note.lower()
 
 
 def fixed_zone(hours: int) -> str:

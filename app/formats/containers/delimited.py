@@ -35,6 +35,13 @@ class DelimitedTable:
         self.tail = [cells for line in ending for cells, _ in _head(line, self.delimiter)]
         self.point_may_group = self.delimiter == ";"
 
+    @property
+    def is_cut_short(self) -> bool:
+        """It stops in a row of data that has fewer cells than the one above."""
+        if self.utf8.endswith(b"\n") or len(self.tail) < 2 or not any(map(str.isdigit, "".join(self.tail[-1]))):
+            return False
+        return 1 < len(self.tail[-1]) < len(self.tail[-2])
+
     def body(self, header_index: int, numeric: Collection[int], findings: Findings) -> pl.DataFrame:
         header, header_line = self.head[header_index], self.last_lines[header_index]
         schema: dict[str, type[pl.DataType]] = {str(k): pl.String for k in range(len(header))} | {SPILL: pl.String}

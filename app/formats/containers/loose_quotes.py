@@ -17,7 +17,7 @@ def loosely_split(table: DelimitedTable, header_index: int, date_index: int) -> 
     open_row: list[str] | None = None
     for line in table.utf8.decode().split("\n")[first_line:]:
         cells = _cells(line.strip("\r"), table.delimiter, width)
-        if open_row and not _DATE.match(cells[date_index]) and line.strip() != "EOF":
+        if open_row and not _DATE.match(cells[date_index]) and not re.match(r'\s*"?EOF\b', line):
             open_row[-1] += " " + line.strip().removesuffix('"')
             rows.append([""] * width)  # It keeps the rows' numbers those of the lines.
             open_row = None if line.rstrip().endswith('"') and line.count('"') % 2 else open_row
@@ -27,7 +27,9 @@ def loosely_split(table: DelimitedTable, header_index: int, date_index: int) -> 
     frame = pl.DataFrame(
         [[""] * width] * first_line + rows, schema={str(k): pl.String for k in range(width)}, orient="row"
     )
-    return FrameTable(table.name, table.format, table.head, frame, header_rows=header_index + 1 - first_line)
+    return FrameTable(
+        table.name, table.format, table.head, frame, header_rows=header_index + 1 - first_line, tail=table.tail
+    )
 
 
 def _cells(line: str, delimiter: str, width: int) -> list[str]:

@@ -31,10 +31,16 @@ def _read(sheet: Sheet, names: dict[str, str], file_format: str, kind: str) -> E
         time_roles=("timestamp",),
         timezone=MARKET_TIME,
         market_timezone=MARKET_TIME,
+        date_order=sheet.options.date_order,
         area_aliases=REGIONS,
         includes_generators=KINDS[kind].by_node,
     )
-    if not (extract := sheet.published(names, layout, _MARKETS | {"resource_type": "RESOURCE_TYPE"}, "mdy")):
+    # The older layout comes year first. With slashes and no AM or PM, a spreadsheet of any country has saved it.
+    is_resaved = names is OLDER_NODAL and not any(
+        cell.upper().endswith((" AM", " PM")) for cells in sheet.table.head for cell in cells
+    )
+    optional = _MARKETS | {"resource_type": "RESOURCE_TYPE"}
+    if not (extract := sheet.published(names, layout, optional, None if is_resaved else "mdy")):
         return None
     cells = extract.cells
     for role, wanted, reason, what in (

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -94,8 +94,15 @@ def _extract(meters: list[Meter], options: ImportOptions) -> Extract:
         market_timezone=MARKET_TIME,
         includes_generators=kind.by_node,
     )
-    read_as = {"Adjusted MQ" if kind.by_node else "DEL": "metered_mwh x 0.001, summed over the resource's meters"}
+    channel = "Adjusted MQ" if kind.by_node else "DEL"
+    read_as = {f"{channel} of {first.resource}, meter {meter.name}": "metered_mwh x 0.001, summed" for meter in meters}
     return Extract(layout, first.source, with_owner(cells, kind.owner, options, first.source), {}, read_as)
+
+
+def meters_of(unit: str, columns: Iterable[str]) -> list[str]:
+    """Those that an import lists among its columns."""
+    prefix = f"DEL of {unit}, meter "
+    return sorted({column.removeprefix(prefix) for column in columns if column.startswith(prefix)})
 
 
 class _Grid:
@@ -207,11 +214,7 @@ def _runs(meter: Meter, mark: MeterMark, states: Ints) -> Iterator[MarkedCells]:
 def _words(meter: Meter, legend: str, found: list[MarkedCells]) -> str:
     spans = listed(f"{run.start:%H:%M} to {run.end:%H:%M}" for run in found)
     left_out = sum(run.cells for run in found if not run.stored)
-    fate = (
-        f"{left_out} of them hold no reading, so those intervals are missing."
-        if left_out
-        else "Their values were stored."
-    )
+    fate = f"{left_out} of them hold no reading, and were not stored." if left_out else "Their values were stored."
     return (
         f"The workbook marks {sum(run.cells for run in found)} cells of {meter.resource}, meter {meter.name}, as "
         f"{legend.lower()} on {found[0].start:%Y-%m-%d}: {spans}. {fate}"

@@ -120,7 +120,13 @@ def _items(
         places = {role: number * cells.height + row for number, role in enumerate(times)}
         if role := next((role for role, k in places.items() if not parsed.valid[k]), None):
             where = place(sheet.table.name, item["row"], columns[role].text)
-            sheet.findings.fault(f"{where}: {quoted(item[role])} is not a time. {TIME_HELP}")
+            remedy = (
+                TIME_HELP if item[role] else "A spreadsheet can join this report's cells: send the download itself."
+            )
+            sheet.findings.fault(f"{where}: {quoted(item[role])} is not a time. {remedy}")
+        elif not item["unit"]:
+            where = place(sheet.table.name, item["row"], columns["unit"].text)
+            sheet.findings.fault(f"{where}: the cell is blank. Name the resource.")
         else:
             items.append(item | {role: moments[int(instants_us[k])] for role, k in places.items()})
     return items
@@ -129,6 +135,8 @@ def _items(
 def _records(
     sheet: Sheet, file_format: str, kind: str, names: Mapping[str, str], items: list[dict[str, Any]]
 ) -> Records:
+    if sheet.table.format == "csv" and not any("EOF" in cells[:1] for cells in sheet.table.tail):
+        sheet.findings.warn(f"{sheet.title} lacks its last line, EOF. If the download was cut short, fetch it again.")
     wanted = [item for item in items if sheet.options.unit in (None, item["unit"])]
     sheet.findings.skip("other_unit", len(items) - len(wanted))
     places = [place(sheet.table.name, item.pop("row")) for item in wanted]

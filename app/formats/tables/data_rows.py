@@ -62,6 +62,8 @@ def _without(body: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
 
 def _footer_rows(body: pl.DataFrame, key: Header, texts: list[Header]) -> int:
     """How many rows at the end are a note or a total. One that names a code from above is a faulty data row."""
+    if body.height == 1 and "EOF" in body.row(0)[1:2]:
+        return 1
     count = 0
     for row in reversed(body.tail(min(TAIL_ROWS, max(body.height - 1, 0))).drop("row").rows(named=True)):
         cells = {name: text for name, cell in row.items() if cell is not None and (text := str(cell).strip())}
@@ -74,7 +76,7 @@ def _footer_rows(body: pl.DataFrame, key: Header, texts: list[Header]) -> int:
         named = [str(header.index) for header in texts if str(header.index) in cells]
         is_known = any((above[name] == cells[name]).any() for name in named)
         has_time = cells.get(str(key.index), " ")[0].isdigit() and not is_note
-        if has_time or is_known or not (is_note or re.match(_TOTAL, first)):
+        if first != "EOF" and (has_time or is_known or not (is_note or re.match(_TOTAL, first))):
             break
         count += 1
     return count

@@ -85,3 +85,9 @@ def statements_in(sheets: Sequence[Table]) -> list[str]:
         if cells
         and (compact(cells[0].partition(":")[0]) in _STATING_KEYS or re.match(r"(?i)all \w+ (are )?in ", cells[0]))
     ]
+
+
+def glossary_in(sheets: Sequence[Table]) -> dict[str, str]:
+    """What notes sheets say beside each name, which may be that of a column."""
+    rows = ([cell for cell in cells if cell] for sheet in sheets for cells in sheet.head)
+    return {compact(cells[0]): ", ".join(cells[1:]) for cells in rows if cells[1:]}

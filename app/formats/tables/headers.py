@@ -44,7 +44,8 @@ _LOOSE_STEMS = {
     "hrend": "hourending",
     "hrending": "hourending",
     "hb": "hourbeginning",
-}
+    "datehe": "hourending",
+} | dict.fromkeys(("settlementdate", "operatingdate", "operatingday", "operday", "oprdt", "marketday"), "date")
 """These give way to any other column for the same role."""
 _STEM_OF_SYNONYM = {synonym: stem for stem, synonyms in SYNONYMS.items() for synonym in synonyms}
 
@@ -122,7 +123,7 @@ def _as_written(index: int, text: str) -> Header:
     if bare == text_head:
         bare = re.sub(r"[ _][^ _]+$", "", bare) if clock_in(re.split("[ _]", bare)[-1], is_header=True) else bare
     stem = _known_stem(compact(bare)) if clock or (unit and unit.ours) or "local" in name else None
-    stem = stem or (_known_stem(_LOOSE_STEMS[compact(bare)]) if compact(bare) in _LOOSE_STEMS else None)
+    stem = stem or _LOOSE_STEMS.get(name) or _LOOSE_STEMS.get(compact(bare))
     return Header(index, text, stem, unit, clock, is_ignored=not name, sureness=Sureness.LOOSE)
 
 

@@ -1,14 +1,14 @@
 """Settle the unit of each column of values, and the clock of the times, from all that the file states."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import polars as pl
 
 from app.errors import InvalidInputError, listed
-from app.formats.cells.stated import Unit, clock_in, unit_named, units_in
-from app.formats.findings import parameter, place, quoted
+from app.formats.cells.stated import Unit, clock_in, speaks_of_a_clock, unit_named, units_in
+from app.formats.findings import Findings, parameter, place, quoted
 from app.formats.tables.headers import Header, Sureness, compact, contradiction, unit_advice, unit_of
 from app.formats.tables.sheet import Sheet
 
@@ -34,6 +34,10 @@ def unit_column(sheet: Sheet) -> Header | None:
             units = [unit_named(cell) for cell in sheet.first_cells(header)]
             if any(unit and (unit.ours or len(unit.written) > 2) for unit in units):
                 return header
+    for header in sheet.headers:
+        cells = sheet.first_cells(header) if header.stem is None and not header.is_ignored else []
+        if cells and all(len(cell) > 1 and (unit := unit_named(cell)) and unit.ours for cell in cells):
+            return header
     return None
 
 
@@ -85,7 +89,8 @@ class Measures:
     def _check(self, unit: Unit, header: Header, field: str, source: str) -> None:
         symbol = SYMBOLS[unit_of(field) or ""]
         if unit.ours is None:
-            taken = f"{unit.written[0]}W" if unit.written.lower() in ("kva", "mva") else symbol
+            prefix = re.match(r"(?i)([kmg]?)va", unit.written)
+            taken = prefix[1] + symbol[1:] if prefix else symbol
             remedy = f", or to take them as {taken} all the same, pass {unit_advice(header, taken)}" * bool(header.stem)
             raise InvalidInputError(
                 f"{source} is in {unit.written}, which is not {symbol} and cannot be converted to {field}. "
@@ -160,4 +165,18 @@ def clock_of(sheet: Sheet, times: Iterable[Header], zones: Iterable[str] = ()) -
             f"Times were read on the clock that the file names in {quoted(note)}. If not, pass timezone."
         )
         return clock
+    for note in filter(speaks_of_a_clock, sheet.notes):
+        sheet.findings.warn(f"Times were read on the area's clock. If {quoted(note)} means another, pass timezone.")
     return None
+
+
+def with_glossary(header: Header, glossary: Mapping[str, str], findings: Findings) -> Header:
+    """The header with the unit or the clock that a sheet of notes gives it, unless it names its own."""
+    if not (entry := glossary.get(compact(header.text))):
+        return header
+    units = units_in(entry)
+    unit = header.unit or (units[0] if len({each[1:] for each in units}) == 1 else None)
+    clock = header.clock or clock_in(entry)
+    if clock != header.clock or (unit and unit != header.unit and unit.power_of_ten):
+        findings.warn(f"Column {quoted(header.text)} was read as the notes describe it: {quoted(entry)}.")
+    return replace(header, unit=unit, clock=clock)

@@ -83,7 +83,7 @@ def read_ordinary(sheet: Sheet, kind: Kind, helpers: dict[str, Header]) -> Extra
     )
     headers = dict.fromkeys(placed.roles, times[key].text) | {r: h.text for r, h in (keys | values).items()}
     if placed.numbering:
-        headers["period"] = next((h.text for role, h in times.items() if role != "date"), times["date"].text)
+        headers["period"] = next((h.text for role, h in times.items() if role != "date"), times[key].text)
     return Extract(layout, sheet.table.name, placed.cells, headers, shown)
 
 

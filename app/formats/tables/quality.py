@@ -10,8 +10,9 @@ from app.formats.tables.headers import Header, Sureness, code_of, compact
 from app.formats.tables.sheet import Sheet
 
 _NAME = re.compile(
-    r"(?:data|value)?(?:quality|status|flag|validity|qc|qual)(?:flags?|codes?|status|method)?\d*$|^(?:is)?valid$"
+    r"(?:data|value)?(?:quality|status|flag|validity|qc|qual)(?:flags?|codes?|status|method)?\d*$|^(?:is)?(?:valid|good|ok)$"
 )
+_OF_THE_CALENDAR = re.compile(r"dst|repeat|daylight|holiday|weekend|peak")
 _BAD = (
     r"bad|invalid|not ?valid|fail|error|fault|missing|no ?data|\bnull\b|time ?out|not ?connected|comm.*los[st]|rejected"
 )
@@ -28,6 +29,8 @@ def _is_quality(sheet: Sheet, header: Header) -> bool:
     if header.stem or header.sureness == Sureness.RENAMED:
         return header.stem == "quality"
     if not (name := _NAME.search(compact(header.text))):
+        return _holds_verdicts(sheet.first_cells(header))
+    if _OF_THE_CALENDAR.search(compact(header.text)):
         return False
     # In a wide table a node could have such a name, but it would hold numbers.
     return (
@@ -35,6 +38,11 @@ def _is_quality(sheet: Sheet, header: Header) -> bool:
         or "quality" in name[0]
         or not any(re.match(r"[-+]?\d", cell) for cell in sheet.first_cells(header))
     )
+
+
+def _holds_verdicts(cells: list[str]) -> bool:
+    """Without a Good in sight, the column may be a node's, with Bad where its numbers should be."""
+    return "good" in map(str.lower, cells) and not any(re.match(r"[-+]?\d", cell) for cell in cells)
 
 
 def without_bad(sheet: Sheet, cells: pl.DataFrame, flags: dict[str, Header], values: dict[str, Header]) -> pl.DataFrame:
@@ -77,9 +85,11 @@ def _judged(flag: Header, flags: dict[str, Header], values: dict[str, Header]) -
 
 def _meanings(words: pl.Series, header: Header) -> dict[str, str]:
     # OPC's codes are bad below 64, and good from 192. Without a 192 in sight, 0 may as well mean "no flag".
-    is_opc, asks_if_valid = "192" in words, compact(header.text) in ("valid", "isvalid")
+    is_opc, asks_if_valid = "192" in words, compact(header.text).removeprefix("is") in ("valid", "good", "ok")
 
     def meaning(word: str) -> str:
+        if re.fullmatch(r"0x[0-9a-f]{8}", word):  # OPC UA's status code, whose top two bits are its severity.
+            return ("good", "doubtful", "bad", "bad")[int(word, 16) >> 30]
         if re.match(_GOOD, word) or word == ("1" if asks_if_valid else "" if is_opc else "0"):
             return "good"
         is_denied = asks_if_valid and word in ("0", "false", "no", "n")

@@ -1,6 +1,7 @@
 """Which of an ordinary table's columns say when: whole times, or a date with a time, an hour or a period number."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import polars as pl
@@ -8,13 +9,24 @@ import polars as pl
 from app.errors import InvalidInputError, listed
 from app.formats.cells.labels import hour_label, numbered_label
 from app.formats.cells.ranges import is_range, split_range
-from app.formats.findings import place, quoted
+from app.formats.findings import parameter, place, quoted
 from app.formats.kinds import Kind
 from app.formats.tables.batch import Numbering
-from app.formats.tables.headers import Header
+from app.formats.tables.headers import Header, Sureness
 from app.formats.tables.sheet import Sheet
 
-_HAS_DATE = r"\d+ ?[-/ ] ?\w+ ?[-/ ] ?\d+|\d+\. ?\d+\. ?\d{4}|^\s*\d{5}([.,]\d+)?\s*$"
+_WRITTEN_DATE = r"\d+ ?[-/ ] ?\w+ ?[-/ ] ?\d+|\d+\. ?\d+\. ?\d{4}"
+_HAS_DATE = _WRITTEN_DATE + r"|^\s*\d{5}([.,]\d+)?\s*$"
+_DATE_AND_HOUR = r"^\s*(\d+[-/.]\w+[-/.]\d+)\s+((?:HE ?)?\d\d?[*xX]?)\s*$"
+_HOUR_OF_STEM = {
+    "intervalend": "hour_ending",
+    "hourending": "hour_ending",
+    "intervalstart": "hour_beginning",
+    "hourbeginning": "hour_beginning",
+}
+_NUMBERED_STEMS = ("date", "period", "hour", "hourending", "hourbeginning")
+EXCEL_DAYS = range(36_526, 54_789)
+"""From 2000 to 2049."""
 LABEL_HELP = "Pass time_label=start or time_label=end, or call the column interval_start or interval_end."
 DAY = pl.col("date").str.strip_chars().str.replace(r"[T ]0?0:00(:00(\.0+)?)?$", "")
 
@@ -40,6 +52,10 @@ class TimeColumns:
 
     def read(self, cells: pl.DataFrame) -> Placed:
         roles = tuple(sorted(self.columns.keys() - {"date"}))
+        if roles in (("dated_hour_ending",), ("dated_hour_beginning",), ("dated_hour",)):
+            role, written = roles[0].removeprefix("dated_"), pl.col(roles[0])
+            parts = {"date": written.str.extract(_DATE_AND_HOUR, 1), role: written.str.extract(_DATE_AND_HOUR, 2)}
+            return self._hours(cells.with_columns(**parts), role, self.columns[roles[0]])
         if roles == ("range",):
             starts, ends = split_range(cells["range"])
             if self.kind.instants:
@@ -56,7 +72,7 @@ class TimeColumns:
             period = pl.col("period").replace_strict(numbers, default=0).cast(pl.Int64)
             return Placed(cells.with_columns(interval_start=DAY, period=period), ("interval_start",), "periods")
         if roles[0].startswith("hour"):
-            return self._hours(cells, roles[0])
+            return self._hours(cells, roles[0], self.columns[roles[0]])
         whole = {r: pl.when(pl.col(r).str.contains(_HAS_DATE)).then(r).otherwise(DAY + " " + pl.col(r)) for r in roles}
         for role in {"interval_end", "timestamp" if "range" in self.columns else ""} & set(roles):
             end = pl.col(role).str.strip_chars().str.to_lowercase()
@@ -66,8 +82,8 @@ class TimeColumns:
             whole[role] = pl.when(is_midnight).then(DAY + " 24:00").otherwise(whole[role])
         return Placed(cells.with_columns(**whole), roles)
 
-    def _hours(self, cells: pl.DataFrame, role: str) -> Placed:
-        header, written = self.columns[role], cells[role].fill_null("")
+    def _hours(self, cells: pl.DataFrame, role: str, header: Header) -> Placed:
+        written = cells[role].fill_null("")
         labels = {text: label for text in written.unique(maintain_order=True) if (label := hour_label(text))}
         is_hour = written.is_in(list(labels))
         self.sheet.findings.faults_at(
@@ -123,6 +139,11 @@ def _by_role(sheet: Sheet, kind: Kind, columns: dict[str, Header]) -> dict[str, 
     only = [*ends.values()] or ([bare] if bare else [columns[role] for role in numbered or day])
     if len(only) == 1 and is_range(sheet.first_cells(only[0])):
         return {role: header for role, header in day.items() if header is not only[0]} | {"range": only[0]}
+    first_cells = sheet.first_cells(only[0]) if len(only) == 1 else []
+    if first_cells and re.match(_DATE_AND_HOUR, first_cells[0]):
+        return {"dated_" + _HOUR_OF_STEM.get(only[0].stem or "", "hour"): only[0]}
+    if day and bare and first_cells and re.fullmatch(r"\d\d? ?- ?\d\d?", first_cells[0]):
+        return day | {"hour": bare}
     if ends and not kind.instants:
         return day | ends
     if day and len(numbered) == 1 and not bare and not (kind.instants and numbered == ["period"]):
@@ -140,8 +161,46 @@ def _by_role(sheet: Sheet, kind: Kind, columns: dict[str, Header]) -> dict[str, 
         raise InvalidInputError(
             f"Column {quoted(bare.text)} does not say whether it marks an interval's start or its end. {LABEL_HELP}"
         )
+    raise _no_time(sheet, kind, lacks_only_date=bool(numbered) and not day)
+
+
+def _no_time(sheet: Sheet, kind: Kind, *, lacks_only_date: bool) -> InvalidInputError:
     needed = "timestamp" if kind.instants else "interval_end"
-    raise InvalidInputError(
+    dated = [
+        (header, cells[0])
+        for header in sheet.headers
+        if header.stem is None and (cells := sheet.first_cells(header)) and re.search(_WRITTEN_DATE, cells[0][:60])
+    ]
+    if lacks_only_date and (days := [h for h, cell in dated if not re.search(r"[1-9]\d?:|:0?[1-9]", cell)]):
+        return InvalidInputError(
+            f"{sheet.title} has no date column. Pass {parameter('column', f'{days[0].text}:date')}."
+        )
+    return InvalidInputError(
         f"{sheet.title} has no {needed} column among {listed(quoted(h.text) for h in sheet.headers if h.text)}. "
         f"Rename one with column=Their name:{needed}."
     )
+
+
+def without_false_times(sheet: Sheet) -> Sheet:
+    """Beside whole times, a column called DAY or HB that holds loads is a node's."""
+    whole = any(
+        re.search(rf"({_WRITTEN_DATE}).*:", cell[:60])
+        for header in sheet.headers
+        if header.stem in ("timestamp", "time", "intervalstart", "intervalend")
+        for cell in sheet.first_cells(header)[:1]
+    )
+
+    def holds_loads(header: Header) -> bool:
+        if header.stem not in _NUMBERED_STEMS or header.sureness == Sureness.RENAMED or not whole:
+            return False
+        plain = (cell.replace(",", ".") for cell in sheet.first_cells(header))
+        amounts = [float(cell) for cell in plain if re.fullmatch(r"-?\d{1,5}(\.\d+)?", cell, re.ASCII)]
+        return not all(_could_be(header.stem, amount) for amount in amounts)
+
+    return replace(sheet, headers=[replace(h, stem=None) if holds_loads(h) else h for h in sheet.headers])
+
+
+def _could_be(stem: str | None, amount: float) -> bool:
+    if stem == "date":
+        return not amount % 1 and (1 <= amount <= 31 or int(amount) in EXCEL_DAYS)
+    return 0 <= amount <= (300 if stem == "period" else 25) or (0 <= amount <= 2500 and not amount % 100)

@@ -133,6 +133,11 @@ class Inference:
                 self.warnings.append(
                     f"Exclusion {stored.id} of {unit.code} runs to {stored.end:%Y-%m-%d %H:%M}. {ending}"
                 )
+            elif ground.reason != "outage" and ground.end_us - ground.start_us > DAY_US:
+                self.warnings.append(
+                    f"Exclusion {stored.id} of {unit.code} runs for more than a day, to {stored.end:%Y-%m-%d %H:%M}. "
+                    "Check that no instruction to end it is lacking."
+                )
         self.made += drafts
 
 

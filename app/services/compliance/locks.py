@@ -39,7 +39,8 @@ class LockGuard:
             if not len(inside_us := starts_us[within([billing_span(unit.clock, period)], starts_us)]):
                 continue
             if not (self.may_change or self.only_warn):
-                remedy = "Give a reason" if self.ctx.caller.is_operator else "Ask an operator to do it, with a reason"
+                is_operator = self.ctx.caller.is_operator
+                remedy = "Give a reason, as reason=TEXT" if is_operator else "Ask an operator to do it, with a reason"
                 raise ConflictError(
                     f"Billing period {period} is locked, and this would change readings of {unit.code} in it, from "
                     f"{unit.clock.local(int(inside_us.min())).isoformat()}. {remedy}, or leave that period out."

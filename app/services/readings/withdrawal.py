@@ -13,7 +13,7 @@ from app.db import repeats, segments
 from app.db.engine import Lock, lock
 from app.db.models import Area, Exclusion, ImportWithdrawal, Segment, Series, Snapshot, Unit
 from app.db.segments import ERASED, Patch
-from app.errors import ConflictError
+from app.errors import ConflictError, listed
 from app.formats.kinds import KINDS
 from app.schemas.base.common import Explained
 from app.schemas.readings.imports import ImportOut, WithdrawalEffect, WithdrawalOptions
@@ -162,6 +162,10 @@ class _Withdrawal:
             "kept": ~changed & is_held,
         }.items():
             self.counts[name] += int(flags.sum())
+        if len(holders := np.unique(rows.sources[~changed & is_held])):
+            self.warnings.append(
+                f"Some of its values were kept, since import {listed(holders)} repeated or corrected them."
+            )
         if series.unit_id:
             unit = self.ctx.session.get_one(Unit, series.unit_id)
             starts_us = restoring.times_us(series, rows.anchors_us, changed.shape[1])

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, time
+from datetime import UTC, date, datetime, time
 from typing import Any
 
 from sqlalchemy import func, select
@@ -11,12 +11,14 @@ from app.calc.base.clock import to_us
 from app.calc.compliance import grounds
 from app.db.models import DispatchInstruction, RegisteredCapacity, ScheduledOutage, Unit
 from app.db.models.reported import Imported, is_standing
+from app.errors import listed
 from app.formats.findings import Findings, quoted
 from app.formats.publishers.wesm_reports import CAPACITIES_FORMAT, INSTRUCTIONS_FORMAT, OUTAGES_FORMAT, REPORT_FORMATS
 from app.formats.tables.batch import Records
 from app.schemas.readings.imports import NewUnit, WriteOptions
 from app.services.base.context import Context
 from app.services.compliance.inferred import Inference
+from app.services.compliance.locks import LockGuard
 from app.services.readings.ingest.unknown_codes import is_code, warnings_of_skipped
 from app.services.registry import capacities, owners, units
 from app.services.registry.owners import Span
@@ -198,7 +200,10 @@ def follow_reports(
     for unit_id, since in session.execute(
         days.group_by(RegisteredCapacity.unit_id).order_by(RegisteredCapacity.unit_id)
     ).all():
-        inference.warnings += capacities.follow_register(ctx, by_id[unit_id], since, why)
+        before = dict((unit := by_id[unit_id]).capacity_changes)
+        inference.warnings += capacities.follow_register(ctx, unit, since, why)
+        if changed := dict(before.items() ^ unit.capacity_changes.items()):
+            inference.warnings += _warnings_of_locks(ctx, unit, min(changed))
 
     row = DispatchInstruction
     spans = select(row.unit_id, func.min(row.report_starts_at), func.max(row.report_ends_at)).filter_by(
@@ -209,10 +214,17 @@ def follow_reports(
 
     outage = ScheduledOutage
     if own := session.scalars(select(outage).filter_by(import_id=import_id)).all():
-        start = min(min(listed.first_run_at, listed.starts_at) for listed in own)
-        end = max(max(listed.last_run_at, listed.ends_at) for listed in own)
+        start = min(min(each.first_run_at, each.starts_at) for each in own)
+        end = max(max(each.last_run_at, each.ends_at) for each in own)
         in_force = set(
             session.scalars(select(outage.resource).where(outage.ends_at >= start, outage.starts_at <= end).distinct())
         )
         inference.of_outages([unit for unit in by_id.values() if unit.code in in_force], Span(to_us(start), to_us(end)))
     return inference
+
+
+def _warnings_of_locks(ctx: Context, unit: Unit, since: str) -> list[str]:
+    locked = LockGuard(ctx, None).overlapping(
+        unit.clock, unit.clock.midnight_us(date.fromisoformat(since)), ctx.now_us()
+    )
+    return [f"This changes the capacity of {unit.code} in locked billing periods: {listed(locked)}."] * bool(locked)

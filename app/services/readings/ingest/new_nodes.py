@@ -11,19 +11,18 @@ from app.calc.base.arrays import Floats, Ints, blanks
 from app.errors import listed
 from app.formats.findings import Findings, quoted
 from app.formats.tables.batch import Batch, Codes
+from app.services.readings.ingest.totals import totals_among
 
 SAMPLE_TIMES = 200
-SUM_TOLERANCE = 0.0005
-MOST_NODES_WITH_SUBTOTALS = 300
-_TOTAL = re.compile(r"(?i)(?<![a-z])(sub|grand)?(totals?|sum)(?![a-z])")
-_MAY_BE_TOTAL = re.compile(r"(?i)tot|sum|system|\ball\b|overall|aggregate|combined|grid|\bnet\b")
 _INDEX = re.compile(
     r"(?i)unnamed.*|__index.*|level_\d|index|idx|row[ _]?(id|no\.?|num(ber)?)?"
     r"|record|seq(uence)?|s/?n|s\.? ?no\.?|no\.?|nr|id"
 )
 _CALENDAR = re.compile(
-    r"(?i)year|month|week|quarter|weekday|day[ _]?of[ _]?(week|year)|dow|doy|minute|(is[ _]?)?(holiday|weekend|dst)"
+    r"(?i)(year|month|week|quarter|weekday|minute)([ _]?(no\.?|num(ber)?))?|day[ _]?of[ _]?(week|month|year)|dow|doy"
+    r"|(is[ _]?)?(holiday|weekend|dst)"
 )
+_MAY_COUNT = re.compile(r"(?i)rec|row|line|seq|ind?e?x|count|serial|sample|scan|num|(no\.?|id|#)$")
 
 
 def likeness(code: str) -> tuple[str | int, ...]:
@@ -52,7 +51,7 @@ def without_false_nodes(batch: Batch, area: str, known: Collection[str], finding
     new = [k for k in new if names[k] not in resembling]
     counters = [k for k in new if _is_counter(names[k], values[:, k], batch, k)]
     parts = [k for k in present if k not in counters]
-    totals = _totals(values, parts, [k for k in new if k not in counters], names, area, findings)
+    totals = totals_among(values, parts, [k for k in new if k not in counters], names, area, findings)
     for reason, found, what in (
         ("not_a_node", counters, "holds row numbers or parts of the date"),
         ("total", totals, "is a total of other nodes"),
@@ -96,49 +95,8 @@ def _is_counter(name: str, sample: Floats, batch: Batch, code: int) -> bool:
     if len(np.unique(sample)) < 6 or np.isnan(sample).any() or not (np.diff(sample) > 0).all():
         return False
     values = next(iter(batch.values.values()))[batch.nodes.index == code]
-    return bool(values[0] in (0, 1) and (np.diff(values) == 1).all())
-
-
-def _totals(
-    values: Floats, parts: list[int], new: list[int], names: list[str], area: str, findings: Findings
-) -> list[int]:
-    totals = [k for k in new if _TOTAL.search(names[k])]
-    candidates = [k for k in new if k in parts and k not in totals]
-    amounts = np.nan_to_num(values)
-    step = next(
-        (10.0**-digits for digits in range(4) if np.allclose(amounts, amounts.round(digits), rtol=0, atol=1e-9)), 0
-    )
-    # A subtotal is the sum of its neighbours. Each that is found stops being a part of the larger totals.
-    for k in sorted(candidates, key=lambda k: float(np.abs(amounts[:, k]).sum())):
-        others = [j for j in parts if j != k and j not in totals]
-        rows = np.flatnonzero(amounts[:, k])
-        if len(others) < 2 or not len(rows):
-            continue
-        own, distinct = amounts[rows, k][:, None], len(np.unique(amounts[rows, k]))
-        groups = [others]
-        if distinct >= 6 and len(parts) <= MOST_NODES_WITH_SUBTOTALS:
-            groups += [[j for j in reversed(others) if j < k], [j for j in others if j > k]]
-        for group in groups:
-            terms = amounts[rows][:, group]
-            sums, counts = terms.cumsum(axis=1), (terms != 0).cumsum(axis=1)
-            rounding = np.minimum(step * (counts + 1) / 2, 0.02 * np.abs(own))
-            tolerance = np.maximum(rounding, (SUM_TOLERANCE if group is others else 1e-6) * np.abs(own))
-            fits = ((np.abs(sums - own) <= tolerance) & (counts > 1)).mean(axis=0) >= 0.8
-            if not fits[-1:].any() if group is others else not fits.any():
-                continue
-            # 10, 20 and 30 are no proof, but 10.25, 20.5 and 30.75 are.
-            if (
-                distinct > 2
-                or step < 0.1
-                or (abs(own[0, 0]) > 1000 * step and own[0, 0] % 100)
-                or _MAY_BE_TOTAL.search(names[k])
-                or names[k] == area
-            ):
-                totals.append(k)
-            else:
-                findings.warn(f"{quoted(names[k])} equals the sum of the other nodes. If it is their total, retire it.")
-            break
-    return totals
+    by_one = np.diff(values) == 1
+    return bool(by_one.mean() >= 0.8 if _MAY_COUNT.search(name) else values[0] in (0, 1) and by_one.all())
 
 
 def respelt(batch: Batch, known: Collection[str], findings: Findings) -> Batch:

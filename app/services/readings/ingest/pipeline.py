@@ -20,7 +20,7 @@ from app.services.base import revisions
 from app.services.base.context import Context
 from app.services.compliance.locks import LockGuard
 from app.services.ldf import history, intake
-from app.services.readings.ingest import doubts, nominations, permissions, slips
+from app.services.readings.ingest import doubts, nominations, permissions, reissues, slips
 from app.services.readings.ingest.cells import Cells, Writer
 from app.services.readings.ingest.market_reports import ReportWriter
 from app.services.readings.ingest.meters import replace_other_lengths
@@ -72,8 +72,8 @@ def ingest(
     groups = [Cells(grouped[key], findings) for key in sorted(grouped)]
     findings.refuse_if_faulty()
     for cells in groups:
-        slips.warn_of_slips(cells, findings)
-        slips.warn_of_a_reissue(catalogue, cells, findings)
+        slips.warn_of_slips(catalogue, cells, findings)
+        reissues.warn_of_a_reissue(catalogue, cells, findings)
 
     revision = revisions.reserve(ctx)
     writer = Writer(catalogue, revision)

@@ -1,35 +1,69 @@
-"""Warn of values that look like a sender's slip: kW, a register, the other direction, or an older file."""
+"""Warn of values that look like a sender's slip: kW, a register, or the other direction."""
 
 import numpy as np
 
-from app.calc.base.arrays import Flags, Floats, Ints, runs_of
+from app.calc.base.arrays import Flags, Floats, Ints, blanks, runs_of
 from app.calc.base.clock import DAY_US, HOUR_US
 from app.calc.screening.faults import beyond_a_generator
-from app.db.models import Unit
+from app.db import segments
+from app.db.models import Area, Unit
 from app.db.series import Catalogue
 from app.errors import listed
 from app.formats.findings import Findings
-from app.formats.publishers import wesm_meters, wesm_projections
 from app.services.readings.ingest.cells import Cells
 
-UNDATED = (wesm_meters.FORMAT, wesm_projections.TARGETS_FORMAT)
 FEWEST_VALUES = 4
 TOO_SMALL_SHARE = 0.002
 """Of capacity. A thousandth of any true output is below it."""
+UNIT_SLIP = 200
+"""No season changes a load by this factor."""
 REGISTER_TO_STEP = 500
 """No interval's energy is this many times what it gains on the one before, time after time."""
 
 
-def warn_of_slips(cells: Cells, findings: Findings) -> None:
+def warn_of_slips(catalogue: Catalogue, cells: Cells, findings: Findings) -> None:
     for field, values in cells.values.items():
         is_register = cells.kind.is_energy and _warn_of_registers(cells, field, values, findings)
         if isinstance(cells.owner, Unit) and not is_register:
             _warn_against_capacity(cells, cells.owner, field, values, findings)
-        elif cells.kind.name == "node_meters" and np.nansum(values) < 0:
-            findings.warn(
-                f"The {field} of {cells.owner.code} add up to less than zero, so their sign may be reversed. "
-                "A node's withdrawal is positive."
-            )
+        elif cells.kind.name == "node_meters" and isinstance(cells.owner, Area):
+            _warn_against_history(catalogue, cells, cells.owner, field, findings)
+
+
+def _warn_against_history(catalogue: Catalogue, cells: Cells, area: Area, field: str, findings: Findings) -> None:
+    """Each node's mean is held against that of its stored meters nearby."""
+    given = np.flatnonzero(~np.isnan(values := cells.values[field]))
+    if not len(given):
+        return
+    positions, first_rows = np.unique(cells.positions[given], return_index=True)
+    counts = np.bincount(cells.positions[given])[positions]
+    means, sizes = (
+        np.bincount(cells.positions[given], v)[positions] / counts for v in (values[given], np.abs(values[given]))
+    )
+    stored = _stored_nearby(catalogue, cells, area, field, int(positions[-1]) + 1)[:, positions]
+    known = np.maximum((~np.isnan(stored)).sum(axis=0), 1)
+    usual_means, usual_sizes = np.nansum(stored, axis=0) / known, np.nansum(np.abs(stored), axis=0) / known
+    is_comparable = (counts >= FEWEST_VALUES) & (known >= FEWEST_VALUES) & (sizes > 0) & (usual_sizes > 0)
+    is_reversed = (counts >= FEWEST_VALUES) & (means < -0.9 * sizes) & (usual_means >= 0.9 * usual_sizes)
+    for found, words in (
+        (is_comparable & (sizes * UNIT_SLIP < usual_sizes), "may be a thousand times too small, beside those stored"),
+        (is_comparable & (sizes > UNIT_SLIP * usual_sizes), "may be a thousand times too large, beside those stored"),
+        (is_reversed | ((means < 0) & (means.sum() < 0)), "are negative, so their sign may be reversed"),
+    ):
+        if found.any():
+            names = listed(cells.node_at(int(row)) for row in given[first_rows[found]])
+            findings.warn(f"The {field} of {names} in {area.code} {words}. A node's withdrawal is in positive MWh.")
+
+
+def _stored_nearby(catalogue: Catalogue, cells: Cells, area: Area, field: str, width: int) -> Floats:
+    series, first_us = catalogue.find(area, cells.kind.name, field, cells.minutes), int(cells.times_us[0])
+    if series is None or cells.times_us[-1] == first_us:
+        return blanks(0, width)
+    for days in (1, 45):
+        span_us = (first_us - days * DAY_US, int(cells.times_us[-1]) + days * DAY_US)
+        if found_us := segments.anchors(catalogue.session, [series.id], *span_us, limit=288):
+            return segments.read_at(catalogue.session, series.id, np.array(found_us, np.int64), width=width).values
+    return blanks(0, width)
 
 
 def _warn_of_registers(cells: Cells, field: str, values: Floats, findings: Findings) -> bool:
@@ -97,19 +131,3 @@ def _by_day(cells: Cells, unit: Unit) -> Flags:
     """When the unit could have been producing."""
     hours = unit.clock.walls_us(cells.times_us) % DAY_US // HOUR_US
     return np.asarray((unit.technology != "solar") | ((hours >= 8) & (hours < 16)))
-
-
-def warn_of_a_reissue(catalogue: Catalogue, cells: Cells, findings: Findings) -> None:
-    """These files do not say when they were issued, so of two for one day the last to be imported wins."""
-    if not isinstance(unit := cells.owner, Unit) or not any(
-        part.batch.layout.format in UNDATED for part in cells.parts
-    ):
-        return
-    for field, values in cells.values.items():
-        stored = catalogue.read_intervals(unit, cells.kind.name, field, unit.clock.grid(cells.minutes), cells.times_us)
-        if (differs := np.abs(stored - values) > 0).any():
-            findings.warn(
-                f"{differs.sum():,} values of {field} for {unit.code}, from "
-                f"{unit.clock.local(cells.times_us[differs][0]).isoformat()}, replace different ones. If this file is "
-                "the older of the two, withdraw this import."
-            )

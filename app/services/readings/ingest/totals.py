@@ -1,0 +1,88 @@
+"""Which of a file's new codes are totals of the others."""
+
+import re
+from itertools import combinations
+
+import numpy as np
+
+from app.calc.base.arrays import Flags, Floats
+from app.formats.findings import Findings, quoted
+
+SUM_TOLERANCE, NEAR_TOLERANCE, WITH_LOSSES_TOLERANCE = 0.0005, 0.01, 0.05
+SHARE_OF_TIMES = 0.8
+FEWEST_TELLING_VALUES = 6
+MOST_NODES_WITH_SUBTOTALS = 300
+_TOTAL = r"(?i)(?<![a-z])(sub|grand)?(totals?|sum)(?![a-z])"
+_ONLY_A_TOTAL = re.compile(_TOTAL + r"([\W_]*(of|all|load|demand|system|area|grid|net|[kmg]wh?))*[\W\d]*$")
+_MAY_BE_TOTAL = re.compile(r"(?i)tot|sum|system|\ball\b|overall|aggregate|combined|grid|\bnet\b|demand")
+
+
+def totals_among(
+    values: Floats, parts: list[int], new: list[int], names: list[str], area: str, findings: Findings
+) -> list[int]:
+    """`values` is time by code. `parts` are the codes that may be summed, and `new` those that may be totals."""
+    table = _Table(values)
+    sizes = np.abs(table.amounts).sum(axis=0)
+    called = [k for k in new if re.search(_TOTAL, names[k])]
+    largest_other = max((sizes[k] for k in parts if k not in called), default=0)
+    totals = [k for k in called if _ONLY_A_TOTAL.search(names[k]) or sizes[k] > largest_other]
+    # From the smallest up, since a subtotal that is found stops being a part of the larger totals.
+    for k in sorted((k for k in new if k in parts and k not in totals), key=lambda k: sizes[k]):
+        others = [j for j in parts if j != k and j not in totals]
+        if len(others) < 2 or not sizes[k]:
+            continue
+        is_named = _MAY_BE_TOTAL.search(names[k]) is not None or names[k] == area
+        is_varied = table.distinct(k) >= FEWEST_TELLING_VALUES
+        may_be_subtotal = (is_varied or k in called) and len(parts) <= MOST_NODES_WITH_SUBTOTALS
+        if table.is_sum(k, others, SUM_TOLERANCE) or (may_be_subtotal and table.is_sum_of_neighbours(k, others)):
+            is_sure = is_named or table.is_telling(k)
+        elif is_varied and len(others) > 2 and table.is_sum(k, others, WITH_LOSSES_TOLERANCE):
+            is_sure = is_named or table.is_sum(k, others, NEAR_TOLERANCE)
+        else:
+            continue
+        if is_sure:
+            totals.append(k)
+        else:
+            findings.warn(
+                f"{quoted(names[k])} equals the sum of the other nodes, or nearly. If it is a total, retire it."
+            )
+    pairs = list(combinations(totals[:6], 2))
+    return totals + [k for k in new if k not in totals and any(table.is_difference(k, *pair) for pair in pairs)]
+
+
+class _Table:
+    def __init__(self, values: Floats) -> None:
+        self.amounts = np.nan_to_num(values)
+        self.steps = np.zeros(values.shape[1])
+        """What each column is rounded to."""
+        for digits in (3, 2, 1, 0):
+            self.steps[(np.abs(self.amounts - self.amounts.round(digits)) < 1e-9).all(axis=0)] = 10.0**-digits
+
+    def distinct(self, k: int) -> int:
+        return len(np.unique(self.amounts[:, k][self.amounts[:, k] != 0]))
+
+    def is_telling(self, k: int) -> bool:
+        """10, 20 and 30 are no proof of a sum, but 10.25, 20.5 and 30.75 are."""
+        first, step = self.amounts[np.flatnonzero(self.amounts[:, k])[0], k], self.steps.min()
+        return bool(self.distinct(k) > 2 or step < 0.1 or (abs(first) > 1000 * step and first % 100))
+
+    def is_sum(self, k: int, others: list[int], tolerance: float) -> bool:
+        return bool(self._fits_running_sums(k, others, tolerance)[-1])
+
+    def is_sum_of_neighbours(self, k: int, others: list[int]) -> bool:
+        sides = ([j for j in reversed(others) if j < k], [j for j in others if j > k])
+        return any(self._fits_running_sums(k, side, 1e-6).any() for side in sides)
+
+    def is_difference(self, k: int, first: int, second: int) -> bool:
+        gaps = np.abs(self.amounts[:, first] - self.amounts[:, second])
+        fits = np.abs(gaps - np.abs(self.amounts[:, k])) <= self.steps[[k, first, second]].sum() / 2 + 1e-9
+        return self.distinct(k) > 2 and bool(fits.mean() >= SHARE_OF_TIMES)
+
+    def _fits_running_sums(self, k: int, group: list[int], tolerance: float) -> Flags:
+        rows = np.flatnonzero(self.amounts[:, k])
+        own, terms = self.amounts[rows, k][:, None], self.amounts[rows][:, group]
+        rounding = np.minimum(
+            ((terms != 0) * self.steps[group]).cumsum(axis=1) / 2 + self.steps[k] / 2, 0.02 * np.abs(own)
+        )
+        is_near = np.abs(terms.cumsum(axis=1) - own) <= np.maximum(rounding, tolerance * np.abs(own))
+        return np.asarray((is_near & ((terms != 0).cumsum(axis=1) > 1)).mean(axis=0) >= SHARE_OF_TIMES)
