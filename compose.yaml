@@ -2,14 +2,28 @@
 services:
   nodecast:
     build: .
-    environment:
+    command: ["serve", "--host", "0.0.0.0", "--no-worker"]
+    environment: &settings
       NODECAST_DATABASE_URL: postgresql://nodecast@postgres/nodecast
       PGPASSWORD: ${POSTGRES_PASSWORD:?Choose a password for the database}
       NODECAST_ADMIN_KEY: ${NODECAST_ADMIN_KEY:?Choose an admin key of 16 characters or more}
+      NODECAST_SMTP_URL: ${NODECAST_SMTP_URL:-}
+      NODECAST_SMTP_FROM: ${NODECAST_SMTP_FROM:-}
     ports: ["127.0.0.1:8000:8000"]
     depends_on:
       postgres: { condition: service_healthy }
     stop_grace_period: 30s
+    restart: unless-stopped
+
+  # `docker compose up --scale worker=2` runs more.
+  worker:
+    build: .
+    command: ["worker"]
+    environment: *settings
+    depends_on:
+      nodecast: { condition: service_healthy }
+    healthcheck: { disable: true }
+    init: true
     restart: unless-stopped
 
   postgres:

@@ -3,6 +3,7 @@
 import time
 import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -13,17 +14,20 @@ from pydantic import BaseModel
 from pydantic_core import to_json, to_jsonable_python
 
 from app.calc.compliance.formulas import ExclusionReason
+from app.schemas.alerts.alerts import AlertOut
 from app.schemas.base.common import Page, Problem, Role
 from app.schemas.compliance.days import DayResult
 from app.schemas.compliance.exclusions import ExclusionOut
 from app.schemas.compliance.reports import ReportOut, ReportSummary
 from app.schemas.compliance.verdicts import ComplianceOut, HeadroomOut
+from app.schemas.cycle.settings import CycleOut
+from app.schemas.jobs.jobs import JobOut, WorkersOut
 from app.schemas.ldf.backtests import FactorBacktestOut
 from app.schemas.ldf.factors import FactorMethod, FactorSet
 from app.schemas.ldf.overrides import OverrideOut
 from app.schemas.ldf.snapshots import SnapshotOut
 from app.schemas.ldf.transfers import TransferOut
-from app.schemas.nodal.forecasts import NodalForecastOut
+from app.schemas.nodal.forecasts import ForecastInForce, NodalForecastOut
 from app.schemas.predispatch.backtests import DemandBacktestOut, DemandMethod
 from app.schemas.predispatch.runs import RunMethod, RunOut
 from app.schemas.readings.imports import ImportOut
@@ -42,6 +46,8 @@ Time = datetime | date | str
 WORTH_RETRYING = {429, 502, 503, 504}
 LONGEST_WAIT_SECONDS = 30
 CHUNK_BYTES = 1024 * 1024
+POLL_SECONDS = 0.3
+RESTART_SECONDS = 300
 
 
 class ProblemError(Exception):
@@ -81,6 +87,7 @@ class Client:
             transport=transport,
         )
         self._retries, self._backoff_seconds = retries, backoff_seconds
+        self._on_job: Callable[[JobOut], object] | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -107,6 +114,30 @@ class Client:
             if not page["next_cursor"]:
                 return
             params["cursor"] = page["next_cursor"]
+
+    @contextmanager
+    def as_jobs(self, on_progress: Callable[[JobOut], object] = lambda job: None) -> Iterator[None]:
+        """Within this, a long request is left to a worker and waited for. It returns or raises as it would have.
+
+        An interrupt cancels the job.
+        """
+        before, self._on_job = self._on_job, on_progress
+        try:
+            yield
+        finally:
+            self._on_job = before
+
+    def job(self, job_id: int) -> JobOut:
+        return self._call(JobOut, "GET", _path("jobs", job_id))
+
+    def cancel_job(self, job_id: int) -> JobOut:
+        return self._call(JobOut, "DELETE", _path("jobs", job_id))
+
+    def has_worker(self) -> bool:
+        return self._call(WorkersOut, "GET", "/workers").running
+
+    def alerts(self, **filters: Any) -> Iterator[AlertOut]:
+        return map(AlertOut.model_validate, self.items("/alerts", **filters))
 
     # The registry
 
@@ -237,6 +268,12 @@ class Client:
     def create_nodal_forecast(self, area: str, *, method: FactorMethod = "smoothed", **fields: Any) -> NodalForecastOut:
         return self._call(NodalForecastOut, "POST", _path("areas", area, "nodal-forecasts"), method=method, **fields)
 
+    def put_cycle(self, area: str, *, enabled: bool, **fields: Any) -> CycleOut:
+        return self._call(CycleOut, "PUT", _path("areas", area, "cycle"), enabled=enabled, **fields)
+
+    def forecast_in_force(self, area: str) -> ForecastInForce:
+        return self._call(ForecastInForce, "GET", _path("areas", area, "forecast"))
+
     def backtest_demand(
         self, area: str, *, start: Time, end: Time, methods: Sequence[DemandMethod]
     ) -> DemandBacktestOut:
@@ -313,6 +350,7 @@ class Client:
         query = to_jsonable_python({name: value for name, value in (params or {}).items() if value is not None})
         if method == "POST":
             headers = headers | {"Idempotency-Key": str(uuid.uuid4())}
+            headers |= {"Prefer": "respond-async"} if self._on_job else {}
         attempt = 0
         while True:
             wait_seconds = self._backoff_seconds * 2**attempt
@@ -322,6 +360,8 @@ class Client:
                 if attempt == self._retries or isinstance(error, httpx.UnsupportedProtocol | httpx.LocalProtocolError):
                     raise
             else:
+                if response.status_code == 202:
+                    return self._result_of(JobOut.model_validate_json(response.content), query.get("format"))
                 if response.is_success:
                     return response
                 if response.status_code not in WORTH_RETRYING or attempt == self._retries:
@@ -330,6 +370,33 @@ class Client:
                 wait_seconds = max(wait_seconds, int(asked) if asked.isdecimal() else 0)
             time.sleep(min(wait_seconds, LONGEST_WAIT_SECONDS))
             attempt += 1
+
+    def _result_of(self, job: JobOut, file_format: str | None) -> httpx.Response:
+        try:
+            while job.status in ("queued", "running"):
+                if self._on_job:
+                    self._on_job(job)
+                time.sleep(POLL_SECONDS)
+                job = self._after_any_restart(job.id)
+        except KeyboardInterrupt:
+            with suppress(ProblemError):
+                self.cancel_job(job.id)
+            raise
+        if job.result_url is None:
+            cancelled = Problem(title="Conflict", status=409, detail=f"Job {job.id} was cancelled.", code="conflict")
+            raise ProblemError(job.problem or cancelled)
+        return self.request("GET", job.result_url.removeprefix("/v1"), params={"format": file_format})
+
+    def _after_any_restart(self, job_id: int) -> JobOut:
+        """The job outlives the service, so its caller waits for that to come back."""
+        deadline = time.monotonic() + RESTART_SECONDS
+        while True:
+            try:
+                return self.job(job_id)
+            except (httpx.TransportError, ProblemError) as error:
+                if time.monotonic() > deadline or getattr(error, "status", 503) not in WORTH_RETRYING:
+                    raise
+            time.sleep(POLL_SECONDS)
 
 
 def _path(*parts: object) -> str:

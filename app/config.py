@@ -2,11 +2,13 @@
 
 import os
 from pathlib import Path
+from urllib.parse import urlsplit
 
-from pydantic import Field, PositiveInt, SecretStr
+from pydantic import Field, PositiveInt, SecretStr, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 MIB = 1024 * 1024
+EMAIL_ADDRESS = r"^[A-Za-z0-9_%+'-]+(\.[A-Za-z0-9_%+'-]+)*@[A-Za-z0-9-]+(\.[A-Za-z0-9-]+)*$"
 
 
 def default_data_dir() -> Path:
@@ -37,3 +39,15 @@ class Settings(BaseSettings):
 
     min_coverage_pct: float = Field(default=95, ge=0, le=100)
     report_issuer: str = Field(default="Market Operator", max_length=200)
+
+    jobs_at_once: PositiveInt = 1
+    smtp_url: SecretStr | None = None
+    smtp_from: str = Field(default="nodecast@localhost", pattern=EMAIL_ADDRESS)
+
+    @field_validator("smtp_url")
+    @classmethod
+    def _names_a_mail_server(cls, url: SecretStr | None) -> SecretStr | None:
+        parts = urlsplit(url.get_secret_value()) if url else None
+        if parts and (parts.scheme not in ("smtp", "smtps") or not parts.hostname or parts.port == 0):
+            raise ValueError("write it as smtp://user:password@host:587, or with smtps://")
+        return url

@@ -31,5 +31,11 @@ CONFIG: dict[str, Any] = {
     "formatters": {"json": {"()": "app.logs.JsonFormatter"}},
     "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "json"}},
     "root": {"handlers": ["stderr"], "level": "WARNING"},
-    "loggers": {"app": {"level": "INFO"}},
+    "loggers": {"app": {"level": "INFO"}, "psycopg": {"level": "ERROR"}},
 }
+
+
+def database_unavailable(error: BaseException) -> None:
+    logging.getLogger(__name__).error(
+        "The database is unavailable: %s", str(getattr(error, "orig", error)).partition("\n")[0]
+    )

@@ -6,12 +6,13 @@ import platform
 
 import psutil
 
-from benchmarks import adaptive, contention, cycle, fleet, storage
+from benchmarks import adaptive, contention, cycle, fleet, storage, unattended
 
 PARTS = {
     "fleet": fleet.thirty_units,
     "cycle": cycle.against_a_bare_route,
     "contention": contention.during_heavy_work,
+    "unattended": unattended.input_to_webhook,
     "storage": storage.bytes_per_reading,
     "adaptive": adaptive.speed,
     "fleet-scale": fleet.ten_times_the_units,

@@ -102,13 +102,13 @@ def seconds(work: Callable[[], object], repeats: int = 1) -> float:
 
 
 def peak_mb(service: Service, work: Callable[[], object]) -> float:
-    """The most resident memory that the service and its helpers had during the work, without PostgreSQL's."""
+    """The most resident memory that the service and its helpers had meanwhile, without PostgreSQL and the worker."""
     process, peaks, done = psutil.Process(service.pid), [0], threading.Event()
 
     def watch() -> None:
         while not done.wait(0.02):
             with suppress(psutil.NoSuchProcess):
-                family = [process, *(child for child in process.children() if child.name() != "postgres")]
+                family = [process, *(child for child in process.children() if not _is_apart(child))]
                 peaks.append(sum(member.memory_info().rss for member in family))
 
     (watcher := threading.Thread(target=watch)).start()
@@ -118,6 +118,10 @@ def peak_mb(service: Service, work: Callable[[], object]) -> float:
         done.set()
         watcher.join()
     return max(peaks) / 1e6
+
+
+def _is_apart(process: psutil.Process) -> bool:
+    return process.name() == "postgres" or "app.worker" in process.cmdline()
 
 
 def show(what: str, value: float, unit: str, baseline: float | None = None, target: str = "") -> None:

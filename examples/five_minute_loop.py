@@ -1,6 +1,6 @@
 """A market system's loop: every five minutes, post what was measured and fetch the next hour's load by node.
 
-Against the demo: NODECAST_KEY=<its system key> .venv/bin/python examples/five_minute_loop.py NORTH
+For an area with recent demand: NODECAST_KEY=<a system key> .venv/bin/python examples/five_minute_loop.py AREA
 """
 
 import os

@@ -48,8 +48,14 @@ def render_item(kind: str, item: object, _context: object) -> str | Literal[Fals
     return "sa.ARRAY(sa.Double())" if kind == "type" and isinstance(item, FloatArray) else False
 
 
+def is_ours(name: str | None, kind: str, _parents: object) -> bool:
+    return kind != "table" or not (name or "").startswith("procrastinate_")
+
+
 def run(connection: Connection) -> None:
-    context.configure(connection=connection, target_metadata=Base.metadata, render_item=render_item)
+    context.configure(
+        connection=connection, target_metadata=Base.metadata, render_item=render_item, include_name=is_ours
+    )
     with context.begin_transaction():
         context.run_migrations()
 

@@ -2,6 +2,9 @@
 
 import re
 
+from app.worker.tasks import Tasks
+from tests.workers import ASYNC, work
+
 
 def operations(document):
     return [(method, path, spec) for path, methods in document["paths"].items() for method, spec in methods.items()]
@@ -28,5 +31,9 @@ def run_examples(api):
             options |= {"json": example_of(document, content["schema"])} if is_json else {"content": content["example"]}
         if "{id}" in path and re.search("-studies|-backtests", path):  # These share one sequence of ids.
             url = url.removesuffix("1") + str(api.items(url.removesuffix("/1"))[0]["id"])
+        if path == "/v1/jobs" or path == "/v1/alerts":  # These have something to show once a worker has run.
+            api.send("POST", "/areas/EXAMPLE/ldfs/rebuild", ASYNC)
+            work(api, only="run_job")
+            Tasks(api.backend).watch()
         responses.append(api.send(method.upper(), url, **options))
     return responses

@@ -43,9 +43,9 @@ def serving(app):
 
 
 class Service:
-    def __init__(self, *arguments, admin_key=ADMIN_KEY, program=NODECAST, **environment):
+    def __init__(self, *arguments, admin_key=ADMIN_KEY, program=NODECAST, worker=False, **environment):
         self.program = program
-        self.arguments = [str(argument) for argument in arguments]
+        self.arguments = [str(argument) for argument in arguments] + ["--no-worker"] * (not worker)
         self.admin_key = admin_key
         self.environment = os.environ | {"NODECAST_ADMIN_KEY": admin_key or ""} | environment
         self.environment.pop("POLARS_MAX_THREADS", None)  # Real processes read files in parallel, as in production.

@@ -6,11 +6,12 @@ from typing import Annotated
 import typer
 
 from app import __version__
-from app.cli import compliance, days, exclusions, forecasts, imports, keys, maintenance, serve
+from app.cli import compliance, days, exclusions, forecasts, imports, keys, maintenance, serve, worker
 from app.errors import CommandError
 
 cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 cli.command()(serve.serve)
+cli.command()(worker.worker)
 cli.command("import")(imports.import_files)
 cli.command()(forecasts.forecast)
 cli.command()(forecasts.backtest)

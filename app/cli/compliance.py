@@ -7,7 +7,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from app.cli.remote import DEFAULT_URL, AsJson, Key, Url, connected, print_json, print_table, print_warnings
+from app.cli.remote import (
+    DEFAULT_URL,
+    AsJson,
+    Key,
+    Url,
+    connected,
+    print_json,
+    print_table,
+    print_warnings,
+    showing_progress,
+)
 from app.errors import CommandError
 
 if TYPE_CHECKING:
@@ -69,9 +79,9 @@ def report(
         raise CommandError("--draft needs --year and --output.")
     with connected(url, key) as client:
         if draft and year and output:
-            output.write_bytes(
-                client.draft_report_file(output.suffix[1:].lower(), year=year, through=through, kind=kind)
-            )
+            with showing_progress(client):
+                content = client.draft_report_file(output.suffix[1:].lower(), year=year, through=through, kind=kind)
+            output.write_bytes(content)
             return print(f"The draft is saved as {output}. Nothing was issued.")
         if not (report_id or year):
             listed = list(client.reports())
@@ -84,9 +94,11 @@ def report(
                 if as_json
                 else print_table(("Id", "Kind", "Period", "Edition", "Issued", "Stale", "Published"), "rllrlll", rows)
             )
-        found = (
-            client.report(report_id) if report_id else client.issue_report(year=year or 0, through=through, kind=kind)
-        )
+        if report_id:
+            found = client.report(report_id)
+        else:
+            with showing_progress(client):
+                found = client.issue_report(year=year or 0, through=through, kind=kind)
         if output:
             output.write_bytes(client.report_file(found.id, output.suffix[1:].lower()))
     if as_json:

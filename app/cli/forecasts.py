@@ -6,7 +6,17 @@ from typing import Annotated, Any
 
 import typer
 
-from app.cli.remote import DEFAULT_URL, AsJson, Key, Url, connected, print_json, print_table, print_warnings
+from app.cli.remote import (
+    DEFAULT_URL,
+    AsJson,
+    Key,
+    Url,
+    connected,
+    print_json,
+    print_table,
+    print_warnings,
+    showing_progress,
+)
 
 Area = Annotated[str, typer.Argument(help="The area's code.")]
 STEP_SECONDS = 300
@@ -58,7 +68,7 @@ def backtest(
 ) -> None:
     """Score forecast methods on an area's own history."""
     methods: Any = method or ["smoothed" if factors else "profile", "adaptive"]
-    with connected(url, key) as client:
+    with connected(url, key) as client, showing_progress(client):
         if factors:
             by_node = client.backtest_factors(area, start=start, end=end, methods=methods)
         else:

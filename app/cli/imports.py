@@ -2,20 +2,35 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn
 
-from app.cli.remote import DEFAULT_URL, AsJson, Key, Url, connected, console, print_json, print_table, print_warnings
+from app.cli.remote import (
+    DEFAULT_URL,
+    AsJson,
+    Key,
+    Url,
+    connected,
+    console,
+    print_json,
+    print_table,
+    print_warnings,
+    showing_progress,
+    with_flags,
+)
+from app.cli.watched_folder import WatchedFolder
 from app.errors import CommandError
 
 if TYPE_CHECKING:
     from app.schemas.readings.imports import ImportOut
 
 SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".xls", ".parquet", ".xml", ".gz", ".zip"}
+LONG_IMPORT_BYTES = 8 * 1024 * 1024
 
 
 def import_files(
@@ -42,6 +57,9 @@ def import_files(
     encoding: Annotated[str | None, typer.Option(help="Such as cp1251.")] = None,
     reason: Annotated[str | None, typer.Option(help="For the audit log, and for a locked billing period.")] = None,
     keep_going: Annotated[bool, typer.Option("--keep-going", help="Go on after a file is refused.")] = False,
+    watch: Annotated[
+        bool, typer.Option("--watch", help="Keep taking a folder's files, and move each to imported/ or refused/.")
+    ] = False,
     new_units: Annotated[
         Path | None,
         typer.Option(help="Store nothing, and write a capacity file's unregistered resources here, to be filled in."),
@@ -76,6 +94,11 @@ def import_files(
         "encoding": encoding,
         "dry_run": dry_run or new_units is not None,
     }
+    if watch:
+        if len(paths) != 1 or not paths[0].is_dir() or options["dry_run"]:
+            raise CommandError("--watch takes one folder, and cannot be a dry run.")
+        with connected(url, key) as client:
+            return WatchedFolder(paths[0], client, options, as_json).follow()
     if new_units and new_units.exists():
         raise CommandError(f"{new_units} exists. Give --new-units another name.")
     refusals = []
@@ -94,9 +117,10 @@ def import_files(
                     bar.update(task, completed=before + sent)
 
                 try:
-                    results.append(client.import_file(file, on_progress=advance, **options))
+                    with showing_progress(client) if file.stat().st_size > LONG_IMPORT_BYTES else nullcontext():
+                        results.append(client.import_file(file, on_progress=advance, **options))
                 except ProblemError as error:
-                    refusals.append(f"{file}: {_with_flags(str(error), options)}")
+                    refusals.append(f"{file}: {with_flags(str(error), options)}")
                     if not keep_going or error.status == 401:
                         raise CommandError(refusals.pop()) from None
                 done += file.stat().st_size
@@ -109,18 +133,14 @@ def import_files(
                 for r in results
             ]
             print_table(("File", "Import", "Kind", "Stored", "Unchanged", "Skipped"), "lrlrrr", rows)
-            print_warnings(_with_flags(warning, options) for warning in _warnings_of(results))
+            print_warnings(with_flags(warning, options) for warning in _warnings_of(results))
         for refusal in refusals:
             status.print(f"refused: {refusal}", soft_wrap=True)
     if new_units:
         _write_new_units(new_units, results)
     if refusals:
         raise CommandError(f"{len(refusals)} of {len(files)} files were refused.")
-
-
-def _with_flags(message: str, options: Collection[str]) -> str:
-    """The service advises unknown=skip, which here is --unknown skip."""
-    return re.sub(rf"\b({'|'.join(options)})=", lambda found: f"--{found[1].replace('_', '-')} ", message)
+    return None
 
 
 def _warnings_of(results: Sequence["ImportOut"]) -> Iterator[str]:

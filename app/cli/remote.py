@@ -1,7 +1,8 @@
 """What the commands that call a running service share: its address, the key, and how results are shown."""
 
 import json
-from collections.abc import Iterable, Iterator, Sequence
+import re
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -43,11 +44,36 @@ def connected(url: str, key: str | None) -> Iterator["Client"]:
         raise CommandError(f"Cannot reach {url}: {error}. Start `nodecast serve`, or set NODECAST_URL.") from None
 
 
+@contextmanager
+def showing_progress(client: "Client") -> Iterator[None]:
+    """On a terminal, long work is a job with a bar. Without a worker to do it, it is an ordinary request."""
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+
+    status = console(stderr=True)
+    if not status.is_terminal or not client.has_worker():
+        yield
+        return
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
+    with Progress(*columns, console=status, transient=True) as bar:
+        task = bar.add_task("Sending", total=100)
+        with client.as_jobs(
+            lambda job: bar.update(
+                task, completed=job.progress_pct, description=f"Job {job.id}: {job.stage or job.status}"
+            )
+        ):
+            yield
+
+
 def console(*, stderr: bool = False) -> Console:
     # Users' text stays text. In a pipe there is no width to keep to, so nothing is cut short.
     made = Console(markup=False, highlight=False, emoji=False, stderr=stderr)
     made.width = made.width if made.is_terminal else 400
     return made
+
+
+def with_flags(message: str, options: Collection[str]) -> str:
+    """The service advises unknown=skip, which here is --unknown skip."""
+    return re.sub(rf"\b({'|'.join(options)})=", lambda found: f"--{found[1].replace('_', '-')} ", message)
 
 
 def print_json(value: Any) -> None:

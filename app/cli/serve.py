@@ -10,7 +10,9 @@ import sys
 import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, nullcontext
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -18,6 +20,7 @@ import typer
 
 from app import logs
 from app.errors import CommandError
+from app.worker.processes import command, kept_running
 
 if TYPE_CHECKING:
     from fastapi import FastAPI
@@ -31,8 +34,11 @@ def serve(
     data_dir: Annotated[Path | None, typer.Option(help="Where the embedded database keeps its data.")] = None,
     workers: Annotated[int, typer.Option(min=1, help="How many processes serve requests.")] = 1,
     demo: Annotated[bool, typer.Option("--demo", help="Serve a fresh synthetic market, apart from your data.")] = False,
+    no_worker: Annotated[
+        bool, typer.Option("--no-worker", help="Leave the cycle, jobs and alerts to `nodecast worker`.")
+    ] = False,
 ) -> None:
-    """Bring the database's schema up to date, and serve the API."""
+    """Bring the database's schema up to date, serve the API, and run a worker."""
     with _kept_for_good():
         from app.cli.database import load_settings, opened_backend
         from app.db.migrate import migrate
@@ -46,7 +52,12 @@ def serve(
     if demo:
         settings = settings.model_copy(update={"database_url": None, "data_dir": settings.data_dir / "demo"})
 
-    with _bind(host, port) as listener, opened_backend(settings, fresh=demo) as backend:
+    with _bind(host, port) as listener, ExitStack() as stack:
+        # The rest is imported while the database starts, which is mostly waiting.
+        with _kept_for_good(), ThreadPoolExecutor(1) as pool:
+            for module in ["app.main"] * (workers == 1) + ["app.demo"] * demo:
+                pool.submit(import_module, module)
+            backend = stack.enter_context(opened_backend(settings, fresh=demo))
         migrate(backend.engine)
         url = _url(host, listener.getsockname()[1])
         new_key = backend.transact(SERVER, api_keys.ensure_admin_key)
@@ -62,7 +73,8 @@ def serve(
         assert backend.settings.database_url is not None
         os.environ["NODECAST_DATABASE_URL"] = backend.settings.database_url.get_secret_value()
         backend.engine.dispose()
-        _run(listener, workers)
+        with nullcontext() if no_worker else kept_running(command("app.worker", *["--demo"] * demo)):
+            _run(listener, workers)
 
 
 @contextmanager

@@ -5,17 +5,18 @@ from fastapi import Response
 from app.calc.compliance.formulas import MANUAL_LIMITS, year_of
 from app.console.rendering import html, url
 from app.console.visits import Assessed, Operator, Visit, page_router, validated
-from app.errors import NodecastError
+from app.errors import NodecastError, NotFoundError
 from app.reports.compliance.layout import TITLES, report_document
 from app.routers.plumbing.calls import Stranger
 from app.routers.plumbing.downloads import rendered
 from app.routers.plumbing.parameters import Id
 from app.schemas.base.common import Explained, FormatQuery, Input
-from app.schemas.compliance.reports import ReissueIn, ReportIn, ReportQuery
+from app.schemas.compliance.reports import ReissueIn, ReportDraft, ReportIn, ReportQuery
 from app.schemas.compliance.standards import BillingPeriodIn, LimitsIn, YearQuery
 from app.schemas.compliance.verdicts import BillingPeriod
 from app.services.base.context import PUBLIC
 from app.services.compliance import billing_periods, drafts, reports
+from app.services.jobs import jobs
 
 router = page_router()
 PERIOD_ACTIONS = {
@@ -42,8 +43,10 @@ def list_reports(visit: Assessed) -> Response:
     periods = [
         p for each in (year - 1, year) for p in visit.call.run(billing_periods.search, YearQuery(year=each)).items
     ]
+    draft_id = next((period.draft_job_id for period in reversed(periods) if period.final), None)
     return visit.page(
         "reports",
+        draft=visit.call.run(jobs.read, draft_id) if draft_id else None,
         reports=visit.call.run(reports.search, visit.query(ReportQuery, limit=20)),
         titles=TITLES,
         year=year,
@@ -79,6 +82,14 @@ def mark_billing_period(visit: Operator) -> Response:
         return url("reports")
 
     return visit.submit(mark, list_reports)
+
+
+@router.get("/drafts/{id}")
+def download_draft(visit: Operator, id: Id) -> Response:
+    job, result = visit.call.run(jobs.kept_result, id)
+    if job.kind != "report_draft":
+        raise NotFoundError(f"Job {id} did not draft a report.")
+    return rendered(report_document(ReportDraft.model_validate(result)), "pdf")
 
 
 @router.get("/reports/{id}")

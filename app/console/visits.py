@@ -18,6 +18,7 @@ from starlette.datastructures import FormData, UploadFile
 from starlette.exceptions import HTTPException
 
 from app.console.rendering import html
+from app.db.engine import UNREACHABLE
 from app.errors import ForbiddenError, InvalidInputError, NodecastError, UnauthenticatedError, UnavailableError
 from app.routers.plumbing.bodies import limited, upload_of
 from app.routers.plumbing.calls import (
@@ -33,7 +34,6 @@ from app.routers.plumbing.calls import (
     address_of,
     permitted,
 )
-from app.routers.plumbing.problems import DATABASE_DOWN
 from app.schemas.base.common import describe_fault
 from app.schemas.registry.areas import RegistryQuery
 from app.services.base.uploads import Upload
@@ -166,7 +166,7 @@ class PageRoute(APIRoute):
                 status, detail = 422, " ".join(map(describe_fault, invalid.errors()))
             except HTTPException as error:
                 status, detail = error.status_code, error.detail
-            except DATABASE_DOWN:
+            except UNREACHABLE:
                 status, detail = UnavailableError.status, "The database is unavailable. Try again shortly."
             return html("problem", status, status=status, detail=detail)
 

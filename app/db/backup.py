@@ -4,6 +4,8 @@ import os
 import tempfile
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -86,7 +88,8 @@ def restore(engine: Engine, file: Path) -> Manifest:
                 raise CommandError("The database is not empty. Restore into a new database, or a new --data-dir.")
             upgrade(connection, manifest.schema_revision)
             for table in manifest.tables:
-                _load(session, table, archive)
+                with _without_triggers(connection, table.name):
+                    _load(session, table, archive)
             for name, last in manifest.sequences.items():
                 connection.execute(text("SELECT setval(quote_ident(:name), :last)"), {"name": name, "last": last})
             upgrade(connection)
@@ -94,6 +97,15 @@ def restore(engine: Engine, file: Path) -> Manifest:
     except DAMAGE as error:
         raise CommandError(f"{file} is damaged or is not a backup, and nothing was restored: {error}") from None
     return manifest
+
+
+@contextmanager
+def _without_triggers(connection: Connection, table: str) -> Iterator[None]:
+    """The queue's triggers would log each job a second time."""
+    name = connection.dialect.identifier_preparer.quote(table)
+    connection.exec_driver_sql(f"ALTER TABLE {name} DISABLE TRIGGER USER")
+    yield
+    connection.exec_driver_sql(f"ALTER TABLE {name} ENABLE TRIGGER USER")
 
 
 def _manifest(archive: zipfile.ZipFile) -> Manifest:

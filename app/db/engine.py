@@ -10,11 +10,14 @@ import psycopg
 from psycopg.adapt import Transformer
 from psycopg.pq import ExecStatus, Format
 from sqlalchemy import Engine, create_engine, event, make_url, text
-from sqlalchemy.exc import ArgumentError
+from sqlalchemy.exc import ArgumentError, InterfaceError, OperationalError
+from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 from sqlalchemy.orm import Session
 
 from app.db.float_arrays import FloatArrayDumper
 from app.errors import CommandError
+
+UNREACHABLE = (OperationalError, InterfaceError, PoolTimeoutError, psycopg.OperationalError)
 
 
 class Lock(IntEnum):
@@ -25,6 +28,8 @@ class Lock(IntEnum):
     IDEMPOTENCY_KEY = 0x4E430003
     API_KEYS = 0x4E430004
     BILLING_PERIODS = 0x4E430005
+    CYCLE = 0x4E430006
+    ALERTS = 0x4E430007
 
 
 def connect(database_url: str) -> Engine:
@@ -69,6 +74,11 @@ def lock(session: Session, kind: Lock, keys: Iterable[int] = (0,), *, shared: bo
         text(f"SELECT {function}(:kind, key) FROM unnest(CAST(:keys AS integer[])) AS key"),
         {"kind": int(kind), "keys": sorted(keys)},
     )
+
+
+def try_lock(session: Session, kind: Lock, key: int) -> bool:
+    """`lock`, unless another transaction has it."""
+    return bool(fetch(session, "SELECT pg_try_advisory_xact_lock(%s::integer, %s::integer)", int(kind), key)[0][0])
 
 
 def next_ids(session: Session, table: str, count: int = 1) -> list[int]:

@@ -1,27 +1,48 @@
 """A synthetic market that ends at the current time, loaded through the same services as real data."""
 
-from app.demo.grid import load_grid
-from app.demo.history import load_adaptive_run, load_backtests, load_studies
+from concurrent.futures import ThreadPoolExecutor
+
+from app.demo.grid import load_grid, register_areas
+from app.demo.history import load_backtests, load_history, load_older_demand, load_studies
+from app.demo.loads import AREAS, NORTH
 from app.demo.plants import load_plants
-from app.demo.programme import load_programme
+from app.demo.programme import load_later_reports, load_programme
 from app.demo.welcome import create_keys, welcome
+from app.schemas.cycle.settings import CycleIn
 from app.services.base.context import Backend, Caller, Context
+from app.services.cycle import settings as cycles
 
 DEMO_OPERATOR = Caller("Demo loader", "admin")
 
 
 def load_demo(backend: Backend, url: str, *, admin_key: str | None) -> str:
-    """Fill an empty database, and give the text that tells a newcomer what to try."""
+    """Fill an empty database with what a newcomer sees first, and give the text that says what to try."""
 
-    def load(ctx: Context) -> str:
-        grid = load_grid(ctx)
-        load_studies(ctx, "NORTH")
-        load_backtests(ctx, "NORTH")
-        load_plants(ctx)
-        load_programme(ctx)
+    def finish(ctx: Context) -> str:
+        for area in AREAS:
+            cycles.put(ctx, area.code, CycleIn(enabled=True))
         return welcome(ctx, url, {"admin": admin_key or "$NODECAST_ADMIN_KEY"} | create_keys(ctx), grid)
 
-    text = backend.transact(DEMO_OPERATOR, load)
-    # Apart, so that it finds the backtest's fitted model stored.
-    backend.transact(DEMO_OPERATOR, lambda ctx: load_adaptive_run(ctx, "NORTH"))
-    return text
+    backend.transact(DEMO_OPERATOR, register_areas)
+    # Side by side, since each often waits for the database.
+    with ThreadPoolExecutor(1) as pool:
+        fleet = pool.submit(backend.transact, DEMO_OPERATOR, _load_fleet)
+        grid = backend.transact(DEMO_OPERATOR, load_grid)
+        fleet.result()
+    return backend.transact(DEMO_OPERATOR, finish)
+
+
+def _load_fleet(ctx: Context) -> None:
+    load_plants(ctx)
+    load_programme(ctx)
+
+
+def complete_demo(ctx: Context) -> None:
+    """The slow part, which the worker does while the service is already answering."""
+    for area in AREAS:
+        load_older_demand(ctx, area)
+    load_history(ctx, NORTH)
+    load_studies(ctx, NORTH.code)
+    load_backtests(ctx, NORTH.code)
+    load_later_reports(ctx)
+    cycles.put(ctx, NORTH.code, CycleIn(enabled=True, demand_method="adaptive"))

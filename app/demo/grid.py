@@ -1,4 +1,4 @@
-"""The demo's three areas: their nodes, demand, snapshots, an override and a forecast each."""
+"""Each demo area's nodes, demand and snapshots, with an override and a first forecast."""
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from app.calc.base.arrays import Floats, Ints
-from app.calc.base.clock import DAY_US, STEP_US, iso_weekday, to_date
-from app.demo.history import load_history
-from app.demo.synthetic import CLOCK, bump, hours_of_day, import_table, stamps, wander
+from app.calc.base.clock import DAY_US, HOUR_US, STEP_US, to_date
+from app.demo.loads import AREAS, CENTRAL, LOSS_PCT, NORTH, SOUTH, DemoArea, true_loads
+from app.demo.synthetic import CLOCK, import_table, stamps
 from app.schemas.ldf.overrides import OverrideIn
 from app.schemas.ldf.snapshots import SnapshotIn
 from app.schemas.ldf.transfers import TransferIn
@@ -24,33 +24,15 @@ from app.services.predispatch import runs
 from app.services.registry import areas, nodes
 from app.services.upkeep import events
 
-DEMAND_DAYS = 35
+FIRST_DEMAND_DAYS = 16
 SNAPSHOT_DAYS = 8
-FROZEN_SNAPSHOTS = 40
-"""One node's telemetry has stuck, for the health check to find."""
-GLITCHED_AREA = "CENTRAL"
-"""Its latest demand has dropped out, and one of its nodes has sent an error code, for screening to catch."""
+DENSE_HOURS = {NORTH: 15, CENTRAL: 4, SOUTH: 4}
+"""Before these, a snapshot an hour is enough to fill the factor table, and far quicker to load."""
+FROZEN_NODE, FROZEN_SNAPSHOTS = 4, 40
+"""One of NORTH's meters has stuck, for the health check to find."""
 GLITCH_STEPS_AGO = 6
-LOSS_PCT = 2.0
-NODE_TYPES = ("CITY", "TOWN", "WORKS")
-
-
-@dataclass(frozen=True)
-class DemoArea:
-    code: str
-    peak_mw: float
-    node_count: int
-
-    @property
-    def node_codes(self) -> list[str]:
-        return [f"{self.code[0]}_{NODE_TYPES[k % 3]}_{k // 3 + 1}" for k in range(self.node_count)]
-
-    @property
-    def estimated(self) -> list[str]:
-        return self.node_codes[-2:]
-
-
-AREAS = (DemoArea("NORTH", 9000, 18), DemoArea("CENTRAL", 2200, 12), DemoArea("SOUTH", 2000, 9))
+"""CENTRAL's latest demand has dropped out, and one of its nodes has sent an error code, for screening to catch."""
+DROPOUT_MW, ERROR_CODE_MW = 4.7, 4294967.295
 
 
 @dataclass(frozen=True)
@@ -58,65 +40,36 @@ class DemoGrid:
     last_mark_us: int
     first_run_id: int
     next_snapshot: SnapshotIn
-    """NORTH's newest snapshot, which is left for the newcomer to post."""
+    """One of NORTH's for the newcomer to post, between two of the feed's."""
 
 
 def load_grid(ctx: Context) -> DemoGrid:
     last_mark_us = ctx.now_us() // STEP_US * STEP_US
-    marks_us = np.arange(last_mark_us - DEMAND_DAYS * DAY_US, last_mark_us + 1, STEP_US)
-    loaded = [_load_area(ctx, area, marks_us, np.random.default_rng(seed)) for seed, area in enumerate(AREAS)]
+    marks_us = np.arange(last_mark_us - FIRST_DEMAND_DAYS * DAY_US, last_mark_us + 1, STEP_US)
+    loaded = [_load_area(ctx, area, marks_us) for area in AREAS]
     return loaded[0]
 
 
-def nodal_loads_mw(area: DemoArea, marks_us: Ints, rng: np.random.Generator) -> Floats:
-    """A column per node: cities peak in office hours, towns in the evening, and works run almost flat."""
-    hours, count = hours_of_day(marks_us), len(marks_us)
-    weekend = iso_weekday(CLOCK.days(marks_us)) > 5
-    shapes = (
-        0.55 + np.where(weekend, 0.25, 0.45) * (0.7 * bump(hours, 10.5, 2.8) + 0.9 * bump(hours, 15, 3.4)),
-        0.55 + 0.15 * bump(hours, 13, 4) + 0.4 * bump(hours, 20, 2.6),
-        0.8 + np.where(weekend, 0.03, 0.12) * bump(hours, 13, 5),
-    )
-    weather = 1 + 0.025 * wander(rng, count, 300) + 0.003 * wander(rng, count, 6)
-    sizes = rng.uniform(0.4, 1.6, area.node_count)
-    loads = np.column_stack(
-        [shapes[k % 3] * size * (1 + 0.012 * wander(rng, count, 20)) for k, size in enumerate(sizes)]
-    )
-    loads *= weather[:, None]
-    return np.asarray(loads * area.peak_mw / loads.sum(axis=1).max())
-
-
-def _load_area(ctx: Context, area: DemoArea, marks_us: Ints, rng: np.random.Generator) -> DemoGrid:
-    loads_mw = nodal_loads_mw(area, marks_us, rng)
-    net_mw = loads_mw.sum(axis=1)
-    demand_mw = net_mw / (1 - LOSS_PCT / 100 * net_mw / net_mw.mean())
-    _register(ctx, area, loads_mw.mean(axis=0) / loads_mw.sum(axis=1).mean())
-    sent_mw = demand_mw.copy()
-    if area.code == GLITCHED_AREA:
-        sent_mw[-1], loads_mw[-GLITCH_STEPS_AGO, 0] = 4.7, 4294967.295
+def _load_area(ctx: Context, area: DemoArea, marks_us: Ints) -> DemoGrid:
+    loads_mw, demand_mw = true_loads(area, marks_us)
+    sent_mw, loss_mw = demand_mw.copy(), demand_mw - loads_mw.sum(axis=1)
+    if area is CENTRAL:
+        sent_mw[-1], loads_mw[-GLITCH_STEPS_AGO, 0] = DROPOUT_MW, ERROR_CODE_MW
+    if area is NORTH:
+        loads_mw[-FROZEN_SNAPSHOTS:, FROZEN_NODE] = loads_mw[-FROZEN_SNAPSHOTS, FROZEN_NODE]
     import_table(ctx, "demand", {"area": area.code, "interval_end": stamps(marks_us), "demand_mw": sent_mw})
 
-    recent = slice(-SNAPSHOT_DAYS * DAY_US // STEP_US, -1)
-    times = stamps(marks_us[recent])
-    measured = {node: k for k, node in enumerate(area.node_codes) if node not in area.estimated}
+    ages_us, is_hour = marks_us[-1] - marks_us, marks_us % HOUR_US == 0
+    taken = (ages_us <= DENSE_HOURS[area] * HOUR_US) | (is_hour & (ages_us <= SNAPSHOT_DAYS * DAY_US))
+    balanced = taken | is_hour
     balances = {
-        "timestamp": stamps(marks_us[:-1]),
-        "generation_mw": demand_mw[:-1],
-        "loss_mw": (demand_mw - net_mw)[:-1],
+        "timestamp": stamps(marks_us[balanced]),
+        "generation_mw": demand_mw[balanced],
+        "loss_mw": loss_mw[balanced],
     }
-    import_table(
-        ctx,
-        "balances",
-        {"area": area.code}
-        | (balances if area is AREAS[0] else {name: values[recent.start + 1 :] for name, values in balances.items()}),
-    )
-    if area is AREAS[0]:
-        load_history(ctx, area.code, area.node_codes, marks_us, loads_mw, demand_mw, rng)
-        loads_mw[-FROZEN_SNAPSHOTS:, 4] = loads_mw[-FROZEN_SNAPSHOTS, 4]
-    by_node = (
-        {"area": area.code, "node": node, "timestamp": times, "load_mw": loads_mw[recent, k]}
-        for node, k in measured.items()
-    )
+    import_table(ctx, "balances", {"area": area.code} | balances)
+    times = {"area": area.code, "timestamp": stamps(marks_us[taken])}
+    by_node = (times | {"node": node, "load_mw": loads_mw[taken, k]} for k, node in enumerate(area.measured))
     import_table(ctx, "node-loads", *by_node)
 
     today, now = to_date(CLOCK.days(marks_us)[-1]), CLOCK.local(marks_us[-1])
@@ -131,9 +84,11 @@ def _load_area(ctx: Context, area: DemoArea, marks_us: Ints, rng: np.random.Gene
     calendar.put(ctx, area.code, today + timedelta(days=5), CalendarDayIn(day_type=8, name="Holiday (synthetic)"))
     run = runs.create(ctx, area.code, RunIn(first_interval_end=now + timedelta(minutes=5)))
     forecasts.create(ctx, area.code, NodalForecastIn(run_id=run.id))
-    newest = {node: round(float(loads_mw[-1, k])) for node, k in measured.items()}
+    newest = {node: round(float(loads_mw[-1, k]), 3) for k, node in enumerate(area.measured)}
     return DemoGrid(
-        int(marks_us[-1]), run.id, SnapshotIn(timestamp=now, loads_mw=newest, generation_mw=round(demand_mw[-1]))
+        int(marks_us[-1]),
+        run.id,
+        SnapshotIn(timestamp=now + timedelta(minutes=2), loads_mw=newest, generation_mw=round(demand_mw[-1])),
     )
 
 
@@ -148,6 +103,13 @@ def _plan_ahead(ctx: Context, area: DemoArea, start: datetime) -> None:
     events.create(ctx, area.code, EventIn(nodes=[works], reason="Planned load shedding (synthetic)", **span))
 
 
+def register_areas(ctx: Context) -> None:
+    day_us = ctx.now_us() // STEP_US * STEP_US + np.arange(0, DAY_US, STEP_US)
+    for area in AREAS:
+        mean_mw = true_loads(area, day_us).nodes_mw.mean(axis=0)
+        _register(ctx, area, mean_mw / mean_mw.sum())
+
+
 def _register(ctx: Context, area: DemoArea, shares: Floats) -> None:
     cap_mw = round(area.peak_mw * 0.04, -1)
     settings = AreaIn(
@@ -160,7 +122,7 @@ def _register(ctx: Context, area: DemoArea, shares: Floats) -> None:
     )
     areas.put(ctx, area.code, settings)
     bodies = {
-        node: NodeIn(source="estimated" if node in area.estimated else "real_time", initial_ldf=round(share, 4))
+        node: NodeIn(source="real_time" if node in area.measured else "estimated", initial_ldf=round(share, 4))
         for node, share in zip(area.node_codes, shares.tolist(), strict=True)
     }
     nodes.put_many(ctx, areas.find_locked(ctx, area.code), bodies)

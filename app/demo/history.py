@@ -6,20 +6,18 @@ from typing import Any, get_args
 import numpy as np
 
 from app.calc.base.arrays import Floats, Ints
-from app.calc.base.clock import STEP_US
+from app.calc.base.clock import DAY_US, HOUR_US, STEP_US
 from app.calc.predispatch.half_hourly import HALF_HOUR_US
+from app.demo.loads import DEMAND_DAYS, DemoArea, true_loads
 from app.demo.synthetic import CLOCK, import_table, stamps, wander
 from app.schemas.ldf.backtests import FactorBacktestIn
-from app.schemas.nodal.forecasts import NodalForecastIn
 from app.schemas.predispatch.backtests import DemandBacktestIn, DemandMethod
-from app.schemas.predispatch.runs import RunIn
 from app.schemas.studies.accuracy import AccuracyStudyIn, MethodologyStudyIn
 from app.schemas.studies.losses import LossStudyIn
 from app.schemas.upkeep.proposals import FactorProposalIn, LossProposalIn, SpecialDayProposalIn, TelemetryProposalIn
 from app.services.base.context import Context
 from app.services.ldf import backtests as ldf_backtests
-from app.services.nodal import forecasts
-from app.services.predispatch import backtests, runs
+from app.services.predispatch import backtests
 from app.services.studies import accuracy, losses
 from app.services.upkeep import proposals
 
@@ -28,15 +26,21 @@ PER_DAY = 288
 STUDY_DAYS = 28
 
 
-def load_history(
-    ctx: Context,
-    area: str,
-    nodes: list[str],
-    marks_us: Ints,
-    loads_mw: Floats,
-    demand_mw: Floats,
-    rng: np.random.Generator,
-) -> None:
+def load_older_demand(ctx: Context, area: DemoArea) -> None:
+    last_mark_us = ctx.now_us() // STEP_US * STEP_US
+    marks_us = np.arange(last_mark_us - DEMAND_DAYS * DAY_US, last_mark_us - 15 * DAY_US, STEP_US)
+    nodes_mw, demand_mw = true_loads(area, marks_us)
+    import_table(ctx, "demand", {"area": area.code, "interval_end": stamps(marks_us), "demand_mw": demand_mw})
+    hourly = marks_us % HOUR_US == 0
+    flows_mw = {"generation_mw": demand_mw[hourly], "loss_mw": (demand_mw - nodes_mw.sum(axis=1))[hourly]}
+    import_table(ctx, "balances", {"area": area.code, "timestamp": stamps(marks_us[hourly])} | flows_mw)
+
+
+def load_history(ctx: Context, demo_area: DemoArea) -> None:
+    last_mark_us = ctx.now_us() // STEP_US * STEP_US
+    marks_us = np.arange(last_mark_us - DEMAND_DAYS * DAY_US, last_mark_us + 1, STEP_US)
+    area, nodes, rng = demo_area.code, demo_area.node_codes, np.random.default_rng(0)
+    loads_mw, demand_mw = true_loads(demo_area, marks_us)
     ends = np.flatnonzero(marks_us % HALF_HOUR_US == 0)[1:]
     inside, count = ends[:, None] - np.arange(PER_HALF_HOUR), len(ends)
     keys = {"area": area, "interval_end": stamps(marks_us[ends])}
@@ -50,10 +54,10 @@ def load_history(
     import_table(ctx, "energy-balances", keys | {"injection_mwh": injection_mw / 2, "withdrawal_mwh": withdrawal_mwh})
 
     auxiliary_mw, gross_mw = 0.03 * injection_mw, 1.03 * injection_mw
-    forecast_mw = gross_mw * (1 + 0.007 * wander(rng, count, 3))
+    forecast_mw = gross_mw * (1 + 0.007 * wander("forecast", np.arange(count) + 100, 3))
     generation = {
         "forecast_mw": forecast_mw,
-        "direct_forecast_mw": injection_mw * (1 + 0.008 * wander(rng, count, 3)),
+        "direct_forecast_mw": injection_mw * (1 + 0.008 * wander("direct forecast", np.arange(count) + 100, 3)),
         "scheduled_mw": (forecast_mw + np.append(forecast_mw[1:], np.nan)) / 2,
         "actual_mw": gross_mw,
         "auxiliary_mw": auxiliary_mw,
@@ -94,10 +98,6 @@ def load_backtests(ctx: Context, area: str) -> None:
     now = CLOCK.local(ctx.now_us() // STEP_US * STEP_US)
     day: dict[str, Any] = {"start": now - timedelta(hours=26), "end": now - timedelta(hours=2)}
     backtests.create(ctx, area, DemandBacktestIn(**day, methods=list(get_args(DemandMethod))))
-    ldf_backtests.create(ctx, area, FactorBacktestIn(**day, smoothing_factors=[0.5, 1]))
-
-
-def load_adaptive_run(ctx: Context, area: str) -> None:
-    now = CLOCK.local(ctx.now_us() // STEP_US * STEP_US)
-    run = runs.create(ctx, area, RunIn(first_interval_end=now, method="adaptive"))
-    forecasts.create(ctx, area, NodalForecastIn(run_id=run.id))
+    ldf_backtests.create(
+        ctx, area, FactorBacktestIn(start=now - timedelta(hours=14), end=day["end"], smoothing_factors=[0.5, 1])
+    )

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from app.calc.base.arrays import Floats, Ints
+from app.calc.base.clock import HOUR_US
 from app.calc.compliance.formulas import Technology, year_dates, year_of
 from app.demo.synthetic import CLOCK, hours_of_day, import_table, stamps, wander
 from app.schemas.compliance.exclusions import ExclusionIn
@@ -17,6 +18,7 @@ from app.services.registry import participants, units
 
 PARTICIPANTS = {"SUNCO": "Sun Company", "WINDCO": "Wind Company", "RIVERCO": "River Company"}
 OWNER: dict[Technology, str] = {"solar": "SUNCO", "wind": "WINDCO", "run_of_river": "RIVERCO"}
+PROJECTED_AHEAD_US = 3 * HOUR_US
 
 
 @dataclass(frozen=True)
@@ -28,16 +30,18 @@ class Plant:
     error_share: float
     """The deviation of its forecast error, as a share of capacity."""
     interval_minutes: int = 60
-    unsubmitted_share: float = 0
-    """It sends no projection for this share of its intervals, the worst."""
+    is_new: bool = False
+    """It was commissioned at the end of last year."""
+    withholds_above: float = 1
+    """It sends no projection where its error would be above this share of capacity."""
 
 
 PLANTS = (
-    Plant("SOLAR_1", "NORTH", "solar", 120, 0.10, interval_minutes=5),
+    Plant("SOLAR_1", "NORTH", "solar", 120, 0.10, interval_minutes=5, is_new=True),
     Plant("SOLAR_2", "NORTH", "solar", 60, 0.16),
     Plant("SOLAR_3", "CENTRAL", "solar", 132, 0.48),
-    Plant("SOLAR_4", "SOUTH", "solar", 25, 0.27, unsubmitted_share=0.02),
-    Plant("WIND_1", "NORTH", "wind", 150, 0.08, interval_minutes=5),
+    Plant("SOLAR_4", "SOUTH", "solar", 25, 0.27, withholds_above=0.39),
+    Plant("WIND_1", "NORTH", "wind", 150, 0.08),
     Plant("WIND_2", "NORTH", "wind", 81, 0.15),
     Plant("WIND_3", "CENTRAL", "wind", 54, 0.20),
     Plant("WIND_4", "CENTRAL", "wind", 36, 0.30),
@@ -56,9 +60,10 @@ def load_plants(ctx: Context) -> None:
     for code, name in PARTICIPANTS.items():
         participants.put(ctx, code, ParticipantIn(name=f"{name} (synthetic)"))
     # From the start of last year, so that there is always a whole year to report on.
-    start_us = CLOCK.midnight_us(year_dates(current_year(ctx) - 1)[0])
+    first_day, end_day = year_dates(current_year(ctx) - 1)
     projections, meters = [], []
-    for seed, plant in enumerate(PLANTS):
+    for plant in PLANTS:
+        start_us = CLOCK.midnight_us(end_day - timedelta(days=30) if plant.is_new else first_day)
         units.put(
             ctx,
             plant.code,
@@ -72,8 +77,7 @@ def load_plants(ctx: Context) -> None:
                 registered_from=CLOCK.local(start_us),
             ),
         )
-        grid = CLOCK.grid(plant.interval_minutes)
-        projected, metered = _readings(plant, grid.starts_us(grid.within(start_us, ctx.now_us())) + grid.step_us, seed)
+        projected, metered = readings(plant, start_us, ctx.now_us())
         projections.append(projected)
         meters.append(metered)
     import_table(ctx, "projections", *projections)
@@ -94,20 +98,30 @@ def load_plants(ctx: Context) -> None:
         )
 
 
-def _readings(plant: Plant, ends_us: Ints, seed: int) -> tuple[dict[str, Any], dict[str, Any]]:
-    rng, count, per_hour = np.random.default_rng(100 + seed), len(ends_us), 60 // plant.interval_minutes
-    ceiling, level = _availability(plant.technology, ends_us, wander(rng, count, 12 * per_hour))
+def readings(plant: Plant, start_us: int, now_us: int) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Its projections from `start_us` until some hours ahead, and its meters until now."""
+    grid, per_hour = CLOCK.grid(plant.interval_minutes), 60 // plant.interval_minutes
+    slots = grid.within(start_us - grid.step_us, now_us + PROJECTED_AHEAD_US)
+    ends_us, steps = grid.starts_us(slots) + grid.step_us, np.arange(slots.start, slots.stop)
+
+    def drift(of: str, hours: int) -> Floats:
+        return wander(f"{plant.code} {of}", steps, hours * per_hour)
+
+    ceiling, level = _availability(plant.technology, ends_us, drift("weather", 12))
     projected_mw = plant.capacity_mw * ceiling * level
-    initial_mw = np.append(projected_mw[:1], projected_mw[:-1])
-    error_mw = plant.capacity_mw * ceiling * plant.error_share * wander(rng, count, 2 * per_hour)
+    initial_mw = np.append(np.nan, projected_mw[:-1])
+    error_mw = plant.capacity_mw * ceiling * plant.error_share * drift("error", 2)
     output_mw = np.clip((initial_mw + projected_mw) / 2 + error_mw, 0, plant.capacity_mw)
 
-    restricted = wander(rng, count, 3 * per_hour) > 2.2
+    restricted = drift("restrictions", 3) > 2.2
     target_mw = np.where(restricted, projected_mw / 2, projected_mw)
     metered_mwh = np.where(restricted, np.minimum(output_mw, target_mw), output_mw) / per_hour
-    metered_mwh[wander(rng, count, 12 * per_hour) > 2.6] = np.nan
-    errors_mw = np.abs((initial_mw + projected_mw) / 2 - output_mw)
-    projected_mw[errors_mw > np.quantile(errors_mw, 1 - plant.unsubmitted_share)] = np.nan
+    metered_mwh[(drift("meter faults", 12) > 2.6) | (ends_us > now_us)] = np.nan
+    projected_mw[np.abs((initial_mw + projected_mw) / 2 - output_mw) > plant.withholds_above * plant.capacity_mw] = (
+        np.nan
+    )
+    is_to_come = ends_us - grid.step_us > now_us
+    initial_mw[is_to_come] = target_mw[is_to_come] = np.nan
     keys = {"unit": plant.code, "interval_end": stamps(ends_us)}
     projections = {
         "initial_loading_mw": initial_mw,

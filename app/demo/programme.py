@@ -24,22 +24,32 @@ ISSUER = "Demo Market Operator (synthetic)"
 NOTE = "All data is synthetic."
 
 
-def load_programme(ctx: Context) -> None:
-    year, now = current_year(ctx), CLOCK.local(ctx.now()).replace(minute=0, second=0, microsecond=0)
-    settled = now.date() - timedelta(days=SETTLEMENT_DAYS)
-    for each in (year - 1, year):
-        for month in (month for month in range(1, 13) if year_dates(each, month)[1] <= settled):
-            billing_periods.put(ctx, f"{each}-{month:02}", BillingPeriodIn(final=True, locked=each < year))
+def _settled(ctx: Context) -> list[str]:
+    year, day = current_year(ctx), CLOCK.local(ctx.now()).date() - timedelta(days=SETTLEMENT_DAYS)
+    return [
+        f"{each}-{month:02}" for each in (year - 1, year) for month in range(1, 13) if year_dates(each, month)[1] <= day
+    ]
 
-    annual = reports.issue(ctx, ReportIn(year=year - 1, note=NOTE, issuer=ISSUER))
-    reports.publish(ctx, annual.id, Explained())
+
+def load_later_reports(ctx: Context) -> None:
+    year, (*earlier, latest) = current_year(ctx), _settled(ctx)
+    for period in earlier:
+        billing_periods.put(ctx, period, BillingPeriodIn(final=True, locked=int(period[:4]) < year), drafts=False)
     proposed = LimitsIn(mape_limit_pct=12, perc95_limit_pct=25)
     review = ReportIn(
         year=year - 1, kind="review", proposed_limits={"solar": proposed, "wind": proposed}, note=NOTE, issuer=ISSUER
     )
     reports.issue(ctx, review)
-    if billing_periods.latest_final(ctx, year):
-        reports.issue(ctx, ReportIn(year=year, kind="monthly", note=NOTE, issuer=ISSUER))
+    reports.issue(ctx, ReportIn(year=int(earlier[-1][:4]), through=earlier[-1], note=NOTE, issuer=ISSUER))
+    billing_periods.put(ctx, latest, BillingPeriodIn(final=True))
+
+
+def load_programme(ctx: Context) -> None:
+    year, now = current_year(ctx), CLOCK.local(ctx.now()).replace(minute=0, second=0, microsecond=0)
+    if (december := f"{year - 1}-12") in _settled(ctx):
+        billing_periods.put(ctx, december, BillingPeriodIn(final=True), drafts=False)
+    annual = reports.issue(ctx, ReportIn(year=year - 1, note=NOTE, issuer=ISSUER))
+    reports.publish(ctx, annual.id, Explained())
 
     grid_operator = replace(ctx, caller=Caller("Demo system operator", "system_operator"))
     restriction = {

@@ -1,6 +1,7 @@
 """The raw material of the demo: a clock, weather-like noise, and a way to import tables."""
 
 import io
+import zlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,12 +16,21 @@ from app.services.base.uploads import Upload
 from app.services.readings import imports
 
 CLOCK = MarketClock("Asia/Manila")
+BLOCK_STEPS = 4096
 
 
-def wander(rng: np.random.Generator, count: int, memory_steps: float) -> Floats:
-    """Noise with a deviation of 1 that forgets its past over about `memory_steps`."""
+def noise(name: str, steps: Ints) -> Floats:
+    """The same name and step always give the same draw, so a feed can go on from where its history ends."""
+    blocks = range(int(steps[0]) // BLOCK_STEPS, int(steps[-1]) // BLOCK_STEPS + 1)
+    draws = [np.random.default_rng([zlib.crc32(name.encode()), block]).normal(size=BLOCK_STEPS) for block in blocks]
+    return np.asarray(np.concatenate(draws)[steps - blocks[0] * BLOCK_STEPS])
+
+
+def wander(name: str, steps: Ints, memory_steps: float) -> Floats:
+    """For consecutive steps, noise with a deviation of 1 that forgets its past over about `memory_steps`."""
     kernel = np.exp(-np.arange(int(6 * memory_steps) + 1) / memory_steps)
-    return np.convolve(rng.normal(size=count + len(kernel) - 1), kernel / np.sqrt((kernel**2).sum()), "valid")
+    white = noise(name, np.arange(steps[0] - len(kernel) + 1, steps[-1] + 1))
+    return np.convolve(white, kernel / np.sqrt((kernel**2).sum()), "valid")
 
 
 def hours_of_day(instants_us: Ints) -> Floats:

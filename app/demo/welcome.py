@@ -5,7 +5,8 @@ import shlex
 from datetime import timedelta
 from typing import Any
 
-from app.demo.grid import GLITCHED_AREA, DemoGrid
+from app.demo.grid import DemoGrid
+from app.demo.loads import CENTRAL
 from app.demo.plants import current_year
 from app.demo.synthetic import CLOCK
 from app.schemas.registry.api_keys import ApiKeyIn
@@ -40,13 +41,17 @@ def welcome(ctx: Context, url: str, keys: dict[str, str], grid: DemoGrid) -> str
             "system", "/areas/NORTH/predispatch-runs", {"first_interval_end": (now + timedelta(minutes=5)).isoformat()}
         ),
         "Split a run by node": curl("system", "/areas/NORTH/nodal-forecasts", {"run_id": grid.first_run_id}),
+        "Read the forecast in force, which the cycle renews every five minutes": curl(
+            "system", "/areas/NORTH/forecast"
+        ),
+        "List the open alerts": curl("operator", "/alerts?status=open"),
         "See the glitches that screening has caught": curl(
             "system",
-            f"/areas/{GLITCHED_AREA}/flags?start={now.date() - timedelta(days=1)}&end={now.date() + timedelta(days=1)}",
+            f"/areas/{CENTRAL.code}/flags?start={now.date() - timedelta(days=1)}&end={now.date() + timedelta(days=1)}",
         ),
         "Forecast from a demand that has dropped out": curl(
             "system",
-            f"/areas/{GLITCHED_AREA}/predispatch-runs",
+            f"/areas/{CENTRAL.code}/predispatch-runs",
             {"first_interval_end": (now + timedelta(minutes=5)).isoformat()},
         ),
         "Override a factor": curl("operator", "/areas/NORTH/ldf-overrides", override),
@@ -61,6 +66,7 @@ def welcome(ctx: Context, url: str, keys: dict[str, str], grid: DemoGrid) -> str
             "",
             f"The Nodecast demo is at {url}, with its API at {url}/docs. Sign in with a key below.",
             "All of its data is synthetic, and is made afresh at every start. Ctrl-C stops it.",
+            "It feeds itself every five minutes. Its studies and backtests take another half minute to appear.",
             "",
             "Keys",
             *(f"  {role:<16} {key}" for role, key in keys.items()),

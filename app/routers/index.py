@@ -1,6 +1,9 @@
 """Every router, in the order of /docs, where each example builds on those above it."""
 
+from app.routers.alerts import alerts, subscriptions
 from app.routers.compliance import exclusions, notices, reports, standards, verdicts
+from app.routers.cycle import settings as cycle
+from app.routers.jobs import jobs
 from app.routers.ldf import backtests as factor_backtests
 from app.routers.ldf import factors, overrides, snapshots, transfers
 from app.routers.nodal import forecasts, scores
@@ -40,6 +43,10 @@ ROUTERS = (
     flags.router,
     decisions.router,
     events.router,
+    cycle.router,
+    jobs.router,
+    alerts.router,
+    subscriptions.router,
     access.router,
     health.router,
     monitoring.router,

@@ -34,7 +34,7 @@ def filled(databases, client):
     """With the examples' data, so that requests get past 404."""
     backend = Backend(connect(databases.create("migrated")), Settings(max_requests_per_minute=10**6))
     client.app.state.backend = backend
-    api = Api(TestClient(client.app), ADMIN_KEY)
+    api = Api(TestClient(client.app), ADMIN_KEY, backend)
     run_examples(api)
     with backend.engine.begin() as connection:  # An id that no generated request will revoke.
         connection.execute(text("ALTER TABLE api_keys ALTER id RESTART 73518264"))

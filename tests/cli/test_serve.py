@@ -10,6 +10,7 @@ import psutil
 
 from tests.processes import NODECAST, Service
 from tests.support import column, effective, sample_area, sample_snapshot
+from tests.workers import eventually
 
 
 def test_data_survives_a_kill_and_sigterm_leaves_no_server(data_dir):
@@ -20,13 +21,13 @@ def test_data_survives_a_kill_and_sigterm_leaves_no_server(data_dir):
         written = sample_snapshot(api)
         first.stop(signal.SIGKILL)
 
-    with Service("--data-dir", data_dir / "new", "--workers", 2, admin_key=None) as second:
+    with Service("--data-dir", data_dir / "new", "--workers", 2, admin_key=None, worker=True) as second:
         assert "nck_" not in second.output
         factors = effective(replace(second.api, key=key), "2019-12-19T14:30")["factors"]
         assert list(factors.values()) == column(written["nodes"], "ldf_new")
         family = psutil.Process(second.process.pid).children(recursive=True)
         assert "postgres" in [process.name() for process in family]
-        servers = [process for process in family if process.name() == "postgres"]
+        servers = [process for process in family if process.name() == "postgres" or "app.worker" in process.cmdline()]
         assert second.stop() == 0
     assert not any(process.is_running() for process in servers)
 
@@ -38,12 +39,12 @@ def test_an_external_database_needs_no_data_directory(databases, data_dir):
 
 
 def test_the_demo_prints_commands_that_work(data_dir):
-    with Service("--data-dir", data_dir, "--demo", admin_key=None) as service:
+    with Service("--data-dir", data_dir, "--demo", admin_key=None, worker=True) as service:
         keys = dict(re.findall(r"^  (\w+) +(nck_\S+)$", service.output, re.M))
         commands = re.findall(r"^curl .*", service.output, re.M)
         assert (set(keys), len(commands)) == (
             {"admin", "operator", "system", "participant", "metering", "system_operator"},
-            9,
+            11,
         )
         for command in commands:
             done = subprocess.run(f"{command} --fail --noproxy '*'", shell=True, capture_output=True, check=True)
@@ -53,6 +54,7 @@ def test_the_demo_prints_commands_that_work(data_dir):
         assert all("synthetic" in item["name"] for path in ("/areas", "/units") for item in api.items(path))
         fleet = api.items("/compliance", year=json.loads(done.stdout)["year"])
         assert (len(fleet), set(column(fleet, "status"))) == (12, {"compliant", "non_compliant"})
+        eventually(lambda: api.items("/areas/NORTH/ldf-backtests") and api.items("/areas/CENTRAL/cycle/intervals"), 180)
     assert [path.name for path in data_dir.iterdir()] == ["demo"]
 
 

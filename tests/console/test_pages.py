@@ -7,8 +7,9 @@ from collections import deque
 import pytest
 from fastapi.testclient import TestClient
 
-from app.demo import load_demo
+from app.demo import DEMO_OPERATOR, complete_demo, load_demo
 from tests.support import Browser, column, register_unit, sample_area, sample_snapshot, unit_with_errors
+from tests.workers import work
 
 MARKUP = "<script>alert(1)</script>"
 OVERRIDE = {"date": "2031-05-06", "hour": 14, "node": "A", "factor": 0.5, "reason": "Works", "action": "save"}
@@ -30,6 +31,8 @@ def crawl(browser):
 
 def test_every_page_and_form_works_on_the_demo_market(api):
     load_demo(api.backend, "", admin_key=None)
+    api.backend.transact(DEMO_OPERATOR, complete_demo)
+    work(api, only="run_job")
     operator = Browser(api.as_role("operator"))
     today = api.backend.now().date()
     week = {"start": today.fromordinal(today.toordinal() - 5), "end": today.fromordinal(today.toordinal() - 4)}

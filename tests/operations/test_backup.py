@@ -5,7 +5,9 @@ import pytest
 from sqlalchemy import inspect, text
 
 from app.db.engine import connect
+from app.worker.tasks import Tasks
 from tests.releases.record import fill
+from tests.workers import ASYNC, work
 
 
 def contents(url):
@@ -20,6 +22,13 @@ def contents(url):
 @pytest.fixture
 def source(api, monkeypatch):
     fill(api)
+    api.set_time("2026-06-01T00:30Z")
+    api.put("/areas/FEED/cycle", enabled=True, deadline_seconds=0)
+    Tasks(api.backend).meet_deadlines()
+    api.send("POST", "/imports?area=FEED", ASYNC, content="interval_end,demand_mw\n2025-03-05 10:00,7\n")
+    with api.backend.engine.begin() as connection:
+        connection.execute(text("SELECT procrastinate_register_worker_v1()"))
+        connection.execute(text("INSERT INTO procrastinate_periodic_defers (task_name) VALUES ('watch')"))
     monkeypatch.setenv("NODECAST_DATABASE_URL", url := api.backend.settings.database_url.get_secret_value())
     return url
 
@@ -45,6 +54,8 @@ def test_every_table_moves_from_the_embedded_database_to_an_external_one(
     assert "FAILS" not in command("check")
     source_engine, api.backend.engine = api.backend.engine, connect(target)
     assert api.post("/api-keys", name="Next", role="system")["id"] == len(restored["api_keys"]) + 1
+    work(api, only="run_job")
+    assert api.items("/jobs", kind="import")[0]["status"] == "succeeded"
     api.backend.engine.dispose()
     api.backend.engine = source_engine
 

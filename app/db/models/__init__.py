@@ -1,6 +1,7 @@
 """The tables. Alembic builds them from the migrations, and `alembic check` holds the two together."""
 
 from app.db.models.access import ApiKey, AuditEntry, ClockMark, ConsoleSession, IdempotentRequest
+from app.db.models.alerts import Alert, Delivery, Subscription
 from app.db.models.base import Base
 from app.db.models.compliance import (
     ComplianceReport,
@@ -13,6 +14,8 @@ from app.db.models.compliance import (
     Standard,
     TransitionPeriod,
 )
+from app.db.models.cycle import Cycle, CycleInterval
+from app.db.models.jobs import Job, JobOutcome, JobUpload
 from app.db.models.ldf import (
     LdfCell,
     LdfOverride,
@@ -31,6 +34,7 @@ from app.db.models.screening import AreaEvent, EarlyImport, ReadingDecision, Sna
 from app.db.models.studies import Proposal, Study
 
 __all__ = [
+    "Alert",
     "ApiKey",
     "Area",
     "AreaEvent",
@@ -40,6 +44,9 @@ __all__ = [
     "ClockMark",
     "ComplianceReport",
     "ConsoleSession",
+    "Cycle",
+    "CycleInterval",
+    "Delivery",
     "DispatchInstruction",
     "EarlyImport",
     "Evidence",
@@ -48,6 +55,9 @@ __all__ = [
     "FittedModel",
     "IdempotentRequest",
     "ImportWithdrawal",
+    "Job",
+    "JobOutcome",
+    "JobUpload",
     "LdfCell",
     "LdfOverride",
     "LdfState",
@@ -76,6 +86,7 @@ __all__ = [
     "SnapshotFlags",
     "Standard",
     "Study",
+    "Subscription",
     "TransitionPeriod",
     "Unit",
 ]

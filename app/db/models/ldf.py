@@ -110,7 +110,7 @@ class LoadTransfer(Revocable, Base):
 
 class NodalForecast(Base):
     __tablename__ = "nodal_forecasts"
-    __table_args__ = (Index(None, "area_id", "id"),)
+    __table_args__ = (Index(None, "area_id", "id"), Index(None, "run_id"))
 
     id: Mapped[BigId]
     area_id: Mapped[AreaId]

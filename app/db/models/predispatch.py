@@ -29,3 +29,7 @@ class FittedModel(Base):
     created_at: Mapped[datetime]
     arrays: Mapped[bytes]
     """A NumPy .npz archive."""
+    purpose: Mapped[str | None]
+    """The same for models that can stand in for one another. Null if there was too little to fit."""
+    day: Mapped[int | None]
+    """The day before which it learnt, counted from 1970."""

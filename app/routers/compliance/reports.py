@@ -6,6 +6,7 @@ from app.reports.compliance.layout import public_document, report_document
 from app.routers.plumbing.bodies import api_router
 from app.routers.plumbing.calls import Anyone, Assessed, Operator
 from app.routers.plumbing.downloads import ALSO_RENDERED, rendered
+from app.routers.plumbing.jobs import MAY_BE_A_JOB, as_job
 from app.routers.plumbing.parameters import Format, Id, Why
 from app.schemas.base.common import Page
 from app.schemas.compliance.reports import (
@@ -24,15 +25,17 @@ router = api_router("Compliance reports")
 Listing = Annotated[ReportQuery, Query()]
 
 
-@router.post("/compliance-reports", status_code=201)
-def issue_report(call: Operator, body: ReportIn) -> ReportOut:
+@router.post("/compliance-reports", status_code=201, response_model=ReportOut, responses=MAY_BE_A_JOB)
+def issue_report(call: Operator, body: ReportIn) -> ReportOut | Response:
     """Work out and freeze a report. It supersedes any earlier one of the same kind, period and area."""
-    return call.create(reports.issue, reports.read, body=body, frozen_view=True)
+    return as_job(call, "report", body) or call.create(reports.issue, reports.read, body=body, frozen_view=True)
 
 
-@router.post("/compliance-reports/draft", response_model=ReportDraft, responses=ALSO_RENDERED)
+@router.post("/compliance-reports/draft", response_model=ReportDraft, responses=ALSO_RENDERED | MAY_BE_A_JOB)
 def draft_report(call: Operator, body: ReportIn, query: Format) -> ReportDraft | Response:
     """What a report would say, marked as a draft. Nothing is issued, numbered, superseded or stored."""
+    if accepted := as_job(call, "report_draft", body):
+        return accepted
     draft = call.run(drafts.draft, body, frozen_view=True)
     return draft if query.format == "json" else rendered(report_document(draft), query.format)
 
@@ -66,11 +69,12 @@ def unpublish_report(call: Operator, id: Id, why: Why) -> ReportSummary:
     return call.run(reports.unpublish, id, why)
 
 
-@router.post("/compliance-reports/{id}/reissue", status_code=201)
-def reissue_report(call: Operator, id: Id, body: ReissueIn | None = None) -> ReportOut:
+@router.post("/compliance-reports/{id}/reissue", status_code=201, response_model=ReportOut, responses=MAY_BE_A_JOB)
+def reissue_report(call: Operator, id: Id, body: ReissueIn | None = None) -> ReportOut | Response:
     """Issue a new edition from today's inputs, which says what has changed."""
-    return call.create(
-        reports.reissue, lambda ctx, _old, new: reports.read(ctx, new), id, body=body or ReissueIn(), frozen_view=True
+    body = body or ReissueIn()
+    return as_job(call, "report_reissue", body, str(id)) or call.create(
+        reports.reissue, lambda ctx, _old, new: reports.read(ctx, new), id, body=body, frozen_view=True
     )
 
 

@@ -1,5 +1,8 @@
+from fastapi import Response
+
 from app.routers.plumbing.bodies import api_router
 from app.routers.plumbing.calls import System
+from app.routers.plumbing.jobs import MAY_BE_A_JOB, as_job
 from app.routers.plumbing.parameters import AreaCode, Id, Paging
 from app.schemas.base.common import Page
 from app.schemas.ldf.backtests import FactorBacktestIn, FactorBacktestOut
@@ -9,10 +12,12 @@ from app.services.ldf import backtests
 router = api_router("Backtests and scores", "/areas/{area}")
 
 
-@router.post("/ldf-backtests", status_code=201)
-def create_factor_backtest(call: System, area: AreaCode, body: FactorBacktestIn) -> FactorBacktestOut:
+@router.post("/ldf-backtests", status_code=201, response_model=FactorBacktestOut, responses=MAY_BE_A_JOB)
+def create_factor_backtest(call: System, area: AreaCode, body: FactorBacktestIn) -> FactorBacktestOut | Response:
     """Replay the snapshots, score the factors against later ones, and recommend a smoothing factor."""
-    return call.create(backtests.create, backtests.shelf.read, area, body=body, frozen_view=True)
+    return as_job(call, "ldf_backtest", body, area) or call.create(
+        backtests.create, backtests.shelf.read, area, body=body, frozen_view=True
+    )
 
 
 @router.get("/ldf-backtests")

@@ -1,9 +1,10 @@
 from typing import Annotated
 
-from fastapi import Query
+from fastapi import Query, Response
 
 from app.routers.plumbing.bodies import api_router
 from app.routers.plumbing.calls import Operator, System
+from app.routers.plumbing.jobs import MAY_BE_A_JOB, as_job
 from app.routers.plumbing.parameters import AreaCode, Why
 from app.schemas.base.common import Page
 from app.schemas.ldf.factors import (
@@ -36,10 +37,10 @@ def read_effective_factors(call: System, area: AreaCode, query: Annotated[Effect
     return call.run(current.effective, area, query)
 
 
-@router.post("/ldfs/rebuild")
-def rebuild_factors(call: Operator, area: AreaCode, why: Why) -> RebuildOut:
+@router.post("/ldfs/rebuild", response_model=RebuildOut, responses=MAY_BE_A_JOB)
+def rebuild_factors(call: Operator, area: AreaCode, why: Why) -> RebuildOut | Response:
     """Replay every stored snapshot in time order, with today's nodes, calendar and settings."""
-    return call.run(replay.rebuild, area, why)
+    return as_job(call, "rebuild", why, area) or call.run(replay.rebuild, area, why)
 
 
 @router.put("/predefined-ldfs")

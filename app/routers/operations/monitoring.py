@@ -19,7 +19,7 @@ from app.errors import NodecastError
 from app.logs import request_id
 from app.routers.plumbing.calls import System
 from app.routers.plumbing.problems import problem
-from app.services.operations import overview
+from app.services.operations import gauges
 
 log = logging.getLogger(__name__)
 router = APIRouter(tags=["Health"])
@@ -85,20 +85,17 @@ def _record(scope: Scope, status: int, seconds: float) -> None:
 
 @router.get("/metrics", response_class=PlainTextResponse)
 def read_metrics(call: System) -> Response:
-    """Prometheus metrics: requests, and the age of each area's last snapshot and run."""
-    requests, areas, now = _own, CollectorRegistry(), call.backend.now()
+    """Prometheus metrics: requests, the age of each area's last snapshot and run, open alerts, and workers."""
+    requests, state = _own, CollectorRegistry()
     if "PROMETHEUS_MULTIPROC_DIR" in os.environ:
         MultiProcessCollector(requests := CollectorRegistry())  # type: ignore[no-untyped-call]
-    snapshots, runs = (
-        GaugeMetricFamily(f"nodecast_last_{name}_age_seconds", f"Time since the area's last {name}", labels=["area"])
-        for name in ("snapshot", "run")
-    )
-    for found in call.run(overview.freshness_of_areas):
-        for family, moment in ((snapshots, found.last_snapshot_at), (runs, found.last_run_at)):
-            if moment:
-                family.add_metric([found.area], (now - moment).total_seconds())
-    areas.register(_Families(snapshots, runs))
-    return Response(generate_latest(requests) + generate_latest(areas), media_type=CONTENT_TYPE_LATEST)
+    families = []
+    for gauge in call.run(gauges.read):
+        families.append(family := GaugeMetricFamily(f"nodecast_{gauge.name}", gauge.meaning, labels=gauge.labels))
+        for labels, value in gauge.values.items():
+            family.add_metric(labels, value)
+    state.register(_Families(*families))
+    return Response(generate_latest(requests) + generate_latest(state), media_type=CONTENT_TYPE_LATEST)
 
 
 class _Families:

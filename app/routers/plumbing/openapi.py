@@ -24,6 +24,12 @@ IDEMPOTENCY_KEY = {
     "description": "Any unique text. A retry with the same one returns the first result and creates nothing.",
     "schema": {"type": "string", "minLength": 1, "maxLength": LONGEST_IDEMPOTENCY_KEY},
 }
+PREFER = {
+    "name": "Prefer",
+    "in": "header",
+    "description": "`respond-async` has a worker do it, and answers 202 at once with a job to follow.",
+    "schema": {"type": "string"},
+}
 PROBLEMS = {
     "4XX": "401 no valid key, 403 wrong role, 404 unknown, 409 conflict, 413 too large, 422 invalid, 429 too many",
     "503": "The database is unavailable",
@@ -46,5 +52,7 @@ def complete(document: dict[str, Any]) -> None:
                 parameter["example"] = examples[0]
         if "201" in responses:
             operation.setdefault("parameters", []).append(IDEMPOTENCY_KEY)
+        if "202" in responses:
+            operation.setdefault("parameters", []).append(PREFER)
         if security := operation.get("security"):
             operation["description"] += f"\n\nRoles: {', '.join(security[0]['ApiKey'])}."

@@ -1,32 +1,23 @@
 """Every failure as an RFC 9457 problem document."""
 
 import json
-import logging
 from collections.abc import Mapping, Sequence
 from http import HTTPStatus
 
-import psycopg
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
-from sqlalchemy import exc as database_errors
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
+from app import logs
+from app.db.engine import UNREACHABLE
 from app.errors import NodecastError, UnavailableError
 from app.schemas.base.common import Problem, describe_fault
-
-log = logging.getLogger(__name__)
 
 MEDIA_TYPE = "application/problem+json"
 MOST_ERRORS = 20
 HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "2"}}
 CODES = {404: "not_found", 405: "method_not_allowed", 413: "too_large", 422: "invalid_input"}
-DATABASE_DOWN = (
-    database_errors.OperationalError,
-    database_errors.InterfaceError,
-    database_errors.TimeoutError,
-    psycopg.OperationalError,
-)
 
 
 def problem(
@@ -69,9 +60,9 @@ def install(app: FastAPI) -> None:
         return problem(422, CODES[422], "The upload was cut short, and nothing was stored.")
 
     async def database_down(_request: Request, error: Exception) -> Response:
-        log.error("The database is unavailable: %s", str(getattr(error, "orig", error)).partition("\n")[0])
+        logs.database_unavailable(error)
         detail = "The database is unavailable. Try again shortly, with the same Idempotency-Key if there was one."
         return problem(UnavailableError.status, UnavailableError.code, detail)
 
-    for error_type in DATABASE_DOWN:
+    for error_type in UNREACHABLE:
         app.add_exception_handler(error_type, database_down)

@@ -1,5 +1,8 @@
+from fastapi import Response
+
 from app.routers.plumbing.bodies import api_router
 from app.routers.plumbing.calls import System
+from app.routers.plumbing.jobs import MAY_BE_A_JOB, as_job
 from app.routers.plumbing.parameters import AreaCode, Id, Paging
 from app.schemas.base.common import Page
 from app.schemas.predispatch.backtests import DemandBacktestIn, DemandBacktestOut
@@ -9,10 +12,12 @@ from app.services.predispatch import backtests
 router = api_router("Backtests and scores", "/areas/{area}")
 
 
-@router.post("/predispatch-backtests", status_code=201)
-def create_demand_backtest(call: System, area: AreaCode, body: DemandBacktestIn) -> DemandBacktestOut:
+@router.post("/predispatch-backtests", status_code=201, response_model=DemandBacktestOut, responses=MAY_BE_A_JOB)
+def create_demand_backtest(call: System, area: AreaCode, body: DemandBacktestIn) -> DemandBacktestOut | Response:
     """Make a run for every first interval in the range, by each method, and score them on the same runs."""
-    return call.create(backtests.create, backtests.shelf.read, area, body=body, frozen_view=True)
+    return as_job(call, "predispatch_backtest", body, area) or call.create(
+        backtests.create, backtests.shelf.read, area, body=body, frozen_view=True
+    )
 
 
 @router.get("/predispatch-backtests")

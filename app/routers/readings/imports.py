@@ -1,10 +1,11 @@
 from typing import Annotated, Any
 
-from fastapi import Query, Request
+from fastapi import Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
 from app.routers.plumbing.bodies import api_router, received_upload, upload_body
 from app.routers.plumbing.calls import Operator, Sender
+from app.routers.plumbing.jobs import MAY_BE_A_JOB, as_job, prefers_a_job
 from app.routers.plumbing.parameters import Id, Paging
 from app.schemas.base.common import Page
 from app.schemas.readings.imports import ImportOptions, ImportOut, WithdrawalOptions
@@ -21,8 +22,16 @@ EXAMPLE,D,estimated,0.1
 """
 
 
-@router.post("", status_code=201, responses=DRY_RUN, openapi_extra=upload_body("text/csv", EXAMPLE_FILE))
-async def import_file(call: Sender, request: Request, options: Annotated[ImportOptions, Query()]) -> ImportOut:
+@router.post(
+    "",
+    status_code=201,
+    response_model=ImportOut,
+    responses=DRY_RUN | MAY_BE_A_JOB,
+    openapi_extra=upload_body("text/csv", EXAMPLE_FILE),
+)
+async def import_file(
+    call: Sender, request: Request, options: Annotated[ImportOptions, Query()]
+) -> ImportOut | Response:
     """Store a file, sent as the raw body or as multipart `file`: CSV, Excel or Parquet, plain, gzip or zip.
 
     It is stored whole or not at all. Files of nodes, units and exclusions need an operator.
@@ -30,6 +39,11 @@ async def import_file(call: Sender, request: Request, options: Annotated[ImportO
     """
     imports.check_permitted(call.caller, options, options.kind)
     async with received_upload(request, call.backend.settings.max_upload_mib, "NODECAST_MAX_UPLOAD_MIB") as upload:
+        if prefers_a_job(call):
+            named = options.model_copy(update={"filename": options.filename or upload.filename})
+            accepted = await run_in_threadpool(as_job, call, "import", named, upload=upload)
+            assert accepted is not None
+            return accepted
         result = await run_in_threadpool(
             call.create_once, lambda ctx: imports.import_file(ctx, options, upload), imports.read, lambda: upload.sha256
         )

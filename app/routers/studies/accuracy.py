@@ -4,6 +4,7 @@ from app.reports import studies as documents
 from app.routers.plumbing.bodies import api_router
 from app.routers.plumbing.calls import System
 from app.routers.plumbing.downloads import ALSO_RENDERED, rendered
+from app.routers.plumbing.jobs import MAY_BE_A_JOB, as_job
 from app.routers.plumbing.parameters import AreaCode, Format, Id, Paging
 from app.schemas.base.common import Page
 from app.schemas.registry.frozen_results import StudySummary
@@ -14,10 +15,12 @@ from app.services.studies.accuracy import accuracy_shelf
 router = api_router("Studies", "/areas/{area}")
 
 
-@router.post("/accuracy-studies", status_code=201)
-def create_accuracy_study(call: System, area: AreaCode, body: AccuracyStudyIn) -> AccuracyStudyOut:
+@router.post("/accuracy-studies", status_code=201, response_model=AccuracyStudyOut, responses=MAY_BE_A_JOB)
+def create_accuracy_study(call: System, area: AreaCode, body: AccuracyStudyIn) -> AccuracyStudyOut | Response:
     """Score the stored `generation` forecasts or schedules over a range."""
-    return call.create(accuracy.create, accuracy_shelf.read, area, body=body, frozen_view=True)
+    return as_job(call, "accuracy_study", body, area) or call.create(
+        accuracy.create, accuracy_shelf.read, area, body=body, frozen_view=True
+    )
 
 
 @router.get("/accuracy-studies")

@@ -4,6 +4,7 @@ from app.reports import studies as documents
 from app.routers.plumbing.bodies import api_router
 from app.routers.plumbing.calls import System
 from app.routers.plumbing.downloads import ALSO_RENDERED, rendered
+from app.routers.plumbing.jobs import MAY_BE_A_JOB, as_job
 from app.routers.plumbing.parameters import AreaCode, Format, Id, Paging
 from app.schemas.base.common import Page
 from app.schemas.registry.frozen_results import StudySummary
@@ -13,10 +14,12 @@ from app.services.studies import losses
 router = api_router("Studies", "/areas/{area}")
 
 
-@router.post("/loss-studies", status_code=201)
-def create_loss_study(call: System, area: AreaCode, body: LossStudyIn) -> LossStudyOut:
+@router.post("/loss-studies", status_code=201, response_model=LossStudyOut, responses=MAY_BE_A_JOB)
+def create_loss_study(call: System, area: AreaCode, body: LossStudyIn) -> LossStudyOut | Response:
     """Measure losses from the stored `energy_balances`, and set them against the assumed factor."""
-    return call.create(losses.create, losses.shelf.read, area, body=body, frozen_view=True)
+    return as_job(call, "loss_study", body, area) or call.create(
+        losses.create, losses.shelf.read, area, body=body, frozen_view=True
+    )
 
 
 @router.get("/loss-studies")

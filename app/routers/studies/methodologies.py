@@ -4,6 +4,7 @@ from app.reports import studies as documents
 from app.routers.plumbing.bodies import api_router
 from app.routers.plumbing.calls import System
 from app.routers.plumbing.downloads import ALSO_RENDERED, rendered
+from app.routers.plumbing.jobs import MAY_BE_A_JOB, as_job
 from app.routers.plumbing.parameters import AreaCode, Format, Id, Paging
 from app.schemas.base.common import Page
 from app.schemas.registry.frozen_results import StudySummary
@@ -14,10 +15,12 @@ from app.services.studies.accuracy import methodology_shelf
 router = api_router("Studies", "/areas/{area}")
 
 
-@router.post("/methodology-studies", status_code=201)
-def create_methodology_study(call: System, area: AreaCode, body: MethodologyStudyIn) -> MethodologyStudyOut:
+@router.post("/methodology-studies", status_code=201, response_model=MethodologyStudyOut, responses=MAY_BE_A_JOB)
+def create_methodology_study(call: System, area: AreaCode, body: MethodologyStudyIn) -> MethodologyStudyOut | Response:
     """Score the generation forecast and the direct load forecast on the same periods, and test the difference."""
-    return call.create(accuracy.compare_methodologies, methodology_shelf.read, area, body=body, frozen_view=True)
+    return as_job(call, "methodology_study", body, area) or call.create(
+        accuracy.compare_methodologies, methodology_shelf.read, area, body=body, frozen_view=True
+    )
 
 
 @router.get("/methodology-studies")

@@ -109,6 +109,18 @@ RecordId = Annotated[int, Field(strict=True, ge=1, le=LARGEST_ID), _WHOLE]
 QueryMinutes = Annotated[int, AfterValidator(_divides_hour)]
 Minutes = Annotated[int, Field(strict=True), _WHOLE, AfterValidator(_divides_hour)]
 Role = Literal["admin", "operator", "system", "participant", "metering", "system_operator"]
+JobKind = Literal[
+    "predispatch_backtest",
+    "ldf_backtest",
+    "accuracy_study",
+    "methodology_study",
+    "loss_study",
+    "report",
+    "report_reissue",
+    "report_draft",
+    "rebuild",
+    "import",
+]
 
 
 def describe_fault(error: Mapping[str, Any]) -> str:

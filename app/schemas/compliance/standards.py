@@ -111,6 +111,8 @@ class BillingPeriodOut(Output):
     locked: bool
     locked_at: datetime | None
     locked_by: str | None
+    draft_job_id: int | None = None
+    """The job that drafts its monthly report, from when it was marked final."""
 
 
 class YearQuery(Input):

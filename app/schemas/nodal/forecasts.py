@@ -11,12 +11,13 @@ from app.schemas.base.common import (
     LossPct,
     Minutes,
     Moment,
+    Output,
     Quantity,
     RecordId,
     example,
 )
 from app.schemas.ldf.factors import FactorMethod, FactorSet
-from app.schemas.predispatch.runs import ForecastPoint
+from app.schemas.predispatch.runs import ForecastPoint, RunOut
 from app.schemas.screening.flags import Flag, Quality
 
 MOST_INTERVALS = 2016
@@ -101,3 +102,12 @@ class NodalForecastOut(NodalForecastSummary):
     flags: list[Flag] = []
     """The doubted readings among its inputs, as they were judged then."""
     warnings: list[str]
+
+
+class ForecastInForce(Output):
+    run: RunOut
+    nodal_forecast: NodalForecastOut | None
+    """Null if the run was not split, as in an area without nodes."""
+    stale: bool
+    """Whether the next interval's forecast is overdue."""
+    stale_at: datetime

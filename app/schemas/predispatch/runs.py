@@ -88,6 +88,8 @@ class RunOut(RunSummary):
     """The series that the profile came from."""
     history_start: datetime | None = None
     history_end: datetime | None = None
+    readings_from_snapshots: int = 0
+    """How many values of `demand_mw`, from `history_start` on, are snapshots' generation plus imports less exports."""
     input_revision: int
     """The latest revision among the readings that were used."""
     initial_demand_mw: float | None

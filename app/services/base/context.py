@@ -13,7 +13,8 @@ from sqlalchemy.orm import Session
 
 from app.calc.base.clock import DAY_US, MarketClock, to_us
 from app.config import Settings
-from app.errors import ConflictError, ForbiddenError, InvalidInputError
+from app.db.engine import connect
+from app.errors import CommandError, ConflictError, ForbiddenError, InvalidInputError
 from app.schemas.base.common import Role
 from app.services.base.rate_limits import RateLimits
 from app.services.base.record_clock import RecordClock
@@ -48,6 +49,10 @@ PUBLIC = Caller("public", "participant", participant_id=0)
 """Someone without a key, who owns no unit."""
 
 
+def _unheard(_share: float, _stage: str) -> None:
+    """A request has nobody to show its progress to."""
+
+
 @dataclass(frozen=True)
 class Context:
     session: Session
@@ -58,6 +63,10 @@ class Context:
     records: RecordClock
     afterwards: list[Executable] = field(default_factory=list)
     """Writes to caches. They follow the commit, so that one never makes a request wait for another, or start again."""
+    progress: Callable[[float, str], None] = _unheard
+    """Long work says what share of it is done, and what it is doing, for a job to show."""
+    unfitted: list[str] | None = None
+    """In work that must not wait for a model to be fitted, this gathers those that it had to do without."""
 
     def now_us(self) -> int:
         return to_us(self.now())
@@ -91,6 +100,13 @@ class Backend:
 
     def __post_init__(self) -> None:
         self.limits = RateLimits(self.settings)
+
+    @classmethod
+    def from_environment(cls) -> "Backend":
+        settings = Settings()
+        if settings.database_url is None:
+            raise CommandError("Set NODECAST_DATABASE_URL, or start the service with `nodecast serve`.")
+        return cls(connect(settings.database_url.get_secret_value()), settings)
 
     def transact(self, caller: Caller, work: Callable[[Context], Result], *, frozen_view: bool = False) -> Result:
         """Do the work and commit it, or do none of it.

@@ -3,9 +3,10 @@
 import hashlib
 import io
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from sqlalchemy import select
 from sqlalchemy.dialects.postgresql import insert
 
 from app.db.models import Area, FittedModel
@@ -14,15 +15,37 @@ from app.services.base.context import Context
 Arrays = dict[str, Any]
 
 
-def cached(ctx: Context, area: Area, inputs: object, fit: Callable[[], Arrays]) -> Arrays:
-    """A correction changes `inputs`, so nothing here ever needs to be invalidated."""
-    key = hashlib.sha256(repr(inputs).encode()).digest()
+class Stored(NamedTuple):
+    day: int
+    arrays: Arrays
+    """Empty if there was too little to fit."""
+
+
+def cached(ctx: Context, area: Area, purpose: str, day: int, inputs: object, fit: Callable[[], Arrays]) -> Stored:
+    """A correction changes `inputs`, so nothing here ever needs to be invalidated.
+
+    Work that cannot wait for a fit gets the latest earlier model of the same `purpose`, if there is one.
+    """
+    key = hashlib.sha256(repr((purpose, day, inputs)).encode()).digest()
     if stored := ctx.session.get(FittedModel, (area.id, key)):
-        content = stored.arrays
-    else:
-        packed = io.BytesIO()
-        np.savez(packed, **fit())
-        content = packed.getvalue()
-        row = insert(FittedModel).values(area_id=area.id, inputs_sha256=key, created_at=ctx.now(), arrays=content)
-        ctx.afterwards.append(row.on_conflict_do_nothing())
+        return Stored(day, _unpacked(stored.arrays))
+    if ctx.unfitted is not None:
+        ctx.unfitted.append(purpose)
+        earlier = select(FittedModel).filter_by(area_id=area.id, purpose=purpose).where(FittedModel.day <= day)
+        found = ctx.session.scalar(earlier.order_by(FittedModel.day.desc(), FittedModel.created_at.desc()).limit(1))
+        return Stored(found.day or day, _unpacked(found.arrays)) if found else Stored(day, {})
+    np.savez(packed := io.BytesIO(), **(arrays := fit()))
+    row = insert(FittedModel).values(
+        area_id=area.id,
+        inputs_sha256=key,
+        created_at=ctx.now(),
+        arrays=packed.getvalue(),
+        purpose=purpose if arrays else None,
+        day=day,
+    )
+    ctx.afterwards.append(row.on_conflict_do_nothing())
+    return Stored(day, _unpacked(packed.getvalue()))
+
+
+def _unpacked(content: bytes) -> Arrays:
     return dict(np.load(io.BytesIO(content), allow_pickle=False))

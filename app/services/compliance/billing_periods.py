@@ -5,21 +5,24 @@ from sqlalchemy import delete, func, select
 from app.calc.base.clock import MarketClock
 from app.calc.compliance.formulas import billing_period_dates
 from app.db.engine import Lock, lock
-from app.db.models import Area, FinalBillingPeriod, LockedBillingPeriod, Unit
+from app.db.models import Area, FinalBillingPeriod, Job, LockedBillingPeriod, Unit
 from app.errors import ConflictError
 from app.schemas.base.common import Page
+from app.schemas.compliance.reports import ReportIn
 from app.schemas.compliance.standards import BillingPeriodIn, BillingPeriodOut, YearQuery
-from app.services.base import audit
+from app.services.base import audit, handover
 from app.services.base.context import Context
 
 
-def put(ctx: Context, period: str, body: BillingPeriodIn) -> BillingPeriodOut:
+def put(ctx: Context, period: str, body: BillingPeriodIn, *, drafts: bool = True) -> BillingPeriodOut:
     """It waits for changes to unit readings that are under way, so that none lands after the lock."""
     lock(ctx.session, Lock.BILLING_PERIODS)
     before, author = read(ctx, period), ctx.caller.name
     if body.final and not before.final:
         _require_ended(ctx, before, "Mark it final")
         ctx.session.add(FinalBillingPeriod(period=period, marked_at=ctx.stamp(), marked_by=author))
+        if drafts and ctx.session.scalar(select(Unit.id).limit(1)):
+            handover.submit_job(ctx, "report_draft", period, ReportIn(year=int(period[:4]), through=period))
     if body.locked and not before.locked:
         _require_ended(ctx, before, "Lock it")
         ctx.session.add(LockedBillingPeriod(period=period, locked_at=ctx.stamp(), locked_by=author))
@@ -35,6 +38,7 @@ def put(ctx: Context, period: str, body: BillingPeriodIn) -> BillingPeriodOut:
 def read(ctx: Context, period: str) -> BillingPeriodOut:
     final, locked = ctx.session.get(FinalBillingPeriod, period), ctx.session.get(LockedBillingPeriod, period)
     start, end = billing_period_dates(period)
+    drafting = select(func.max(Job.id)).filter_by(kind="report_draft", subject=period)
     return BillingPeriodOut(
         billing_period=period,
         start=start,
@@ -45,6 +49,7 @@ def read(ctx: Context, period: str) -> BillingPeriodOut:
         locked=locked is not None,
         locked_at=locked and locked.locked_at,
         locked_by=locked and locked.locked_by,
+        draft_job_id=ctx.session.scalar(drafting) if final and ctx.caller.is_operator else None,
     )
 
 

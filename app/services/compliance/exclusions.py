@@ -19,6 +19,7 @@ from app.schemas.compliance.exclusions import (
     ExclusionQuery,
     ExclusionStatus,
 )
+from app.services.alerts import outbox
 from app.services.base import audit
 from app.services.base.context import Context
 from app.services.base.paging import page
@@ -86,6 +87,7 @@ def store(ctx: Context, drafts: Sequence[Exclusion]) -> list[ExclusionOut]:
     stored = [describe(exclusion) for exclusion in drafts]
     for described in stored:
         audit.record(ctx, "create", "exclusion", described.id, after=described, reason=described.note)
+    outbox.publish(ctx, "claim.filed", *(each for each in stored if each.status == "pending"))
     return stored
 
 
@@ -148,6 +150,7 @@ def decide(ctx: Context, exclusion_id: int, body: DecisionIn) -> ExclusionOut:
     exclusion.decided_at, exclusion.decided_by = ctx.stamp(), ctx.caller.name
     action = "approve" if body.status == "approved" else "reject"
     audit.record(ctx, action, "exclusion", exclusion_id, before=before, after=describe(exclusion), reason=body.note)
+    outbox.publish(ctx, "claim.decided", describe(exclusion))
     return describe(exclusion)
 
 

@@ -70,7 +70,11 @@ def results_of(ctx: Context, scopes: Sequence[Scope], calculate: Callable[[Loade
             lambda: calculate(_load_one(catalogue, scope, windows, early_after_us)),
         )
 
-    return list(map(result_of, scopes, approved_windows(ctx, scopes)))
+    results: list[Result] = []
+    for scope, windows in zip(scopes, approved_windows(ctx, scopes), strict=True):
+        ctx.progress(0.9 * len(results) / len(scopes), "Assessing the units")
+        results.append(result_of(scope, windows))
+    return results
 
 
 def early_imports(ctx: Context, scopes: Sequence[Scope]) -> dict[int, int]:

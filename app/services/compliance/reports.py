@@ -19,7 +19,8 @@ from app.schemas.compliance.reports import (
 )
 from app.schemas.compliance.standards import LimitsIn
 from app.schemas.compliance.verdicts import Period
-from app.services.base import audit
+from app.services.alerts import outbox
+from app.services.base import audit, queue
 from app.services.base.context import Context
 from app.services.base.paging import page
 from app.services.compliance import drafts, report_content, report_inputs
@@ -48,6 +49,9 @@ def issue(ctx: Context, body: ReportIn) -> ReportOut:
         mode="json", include={"kind", "year", "through", "area", "edition", "supersedes_id", "fleet"}
     )
     audit.record(ctx, "issue", "compliance_report", report.id, after=summary, reason=body.note)
+    outbox.publish(ctx, "report.issued", {"id": report.id, "url": f"/v1/compliance-reports/{report.id}", **summary})
+    if report.supersedes_id:
+        queue.defer_unless_waiting(ctx, "review")  # The edition before may have an alert that it is stale.
     return issued
 
 

@@ -1,6 +1,8 @@
 """Feed the adaptive factor model, for one nodal forecast or for a backtest."""
 
+import zlib
 from collections.abc import Mapping
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -104,17 +106,10 @@ class Forecaster:
             revisions = tuple(self.ctx.session.execute(tally.where(Snapshot.area_id == self.area.id, window)).one())
             unmeasured = np.flatnonzero(~self.history.nodes.real_time).tolist()
             cadence, day_types = self.cadence_on(day), marks.day_types[::PER_DAY].tolist()
-            inputs = (
-                "factors",
-                method.VERSION,
-                day,
-                cadence.minutes,
-                revisions,
-                unmeasured,
-                day_types,
-                self._judged(marks),
-            )
-            arrays = fitted_models.cached(self.ctx, self.area, inputs, lambda: self._train(marks, cadence))
+            purpose = f"factors {method.VERSION} {cadence.minutes} {zlib.crc32(repr(unmeasured).encode())}"
+            inputs = (revisions, unmeasured, day_types, self._judged(marks))
+            fit = partial(self._train, marks, cadence)
+            arrays = fitted_models.cached(self.ctx, self.area, purpose, day, inputs, fit).arrays
             self._models[day] = (
                 method.ShareModel.from_arrays(cadence, arrays).widened(len(self.history.nodes)) if arrays else None
             )

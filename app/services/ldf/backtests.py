@@ -114,6 +114,7 @@ def create(ctx: Context, area_code: str, body: FactorBacktestIn) -> FactorBackte
     without_model = 0
     for rows in _pieces(in_range, area.clock.days(marked.marks_us[in_range]), len(trials) * len(horizons) * len(nodes)):
         origins = OnMarks(marked.marks_us[rows], marked.instants_us[rows])
+        ctx.progress((rows[0] - in_range[0]) / len(in_range), "Replaying and scoring the snapshots")
         factors, moving = replay.factors_after(origins, horizons_us)
         base_mw = _base_at(ctx, history, marked, origins.marks_us + horizons_us[:, None])
         base_mw[~np.isfinite(factors[0]).any(axis=-1)] = np.nan

@@ -39,7 +39,8 @@ def adaptive_outlook(ctx: Context, history: History, starts_us: Ints, ends_us: I
         return without_model("There is no snapshot in the three hours before, so the manual's factors are used.")
     origin_us, forecaster = recent.marks_us[usable[-1:]], Forecaster(ctx, history, table.absorbed, last_us)
     if (model := forecaster.model_for(int(history.area.clock.days(origin_us)[0]))) is None:
-        return without_model("Adaptive factors need two days of snapshots, so the manual's are used.")
+        why = "are still being fitted" if ctx.unfitted else "need two days of snapshots"
+        return without_model(f"Adaptive factors {why}, so the manual's are used.")
     steps = -((origin_us - ends_us) // STEP_US)
     shares, notes = forecaster.forecast(model, origin_us, steps.tolist())[:, 0], []
     if model.training_days < method.FULL_TRUST_DAYS:

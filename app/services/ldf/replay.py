@@ -53,6 +53,7 @@ class _Replay:
             taken = intake.take(self.table, self.memory, reading, rulings)
             intake.gather(self.flags, taken)
             self.applied += taken.update.unusable is None
+            self.ctx.progress(self.applied / len(self.instants_us), "Replaying the snapshots")
 
     def save(self, action: str, reason: str | None) -> RebuildOut:
         ctx, area, table = self.ctx, self.area, self.table

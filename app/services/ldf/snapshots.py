@@ -20,7 +20,7 @@ from app.errors import InvalidInputError, listed
 from app.formats.kinds import KINDS
 from app.schemas.base.common import Explained, Page
 from app.schemas.ldf.snapshots import SnapshotIn, SnapshotNode, SnapshotOut, SnapshotQuery, SnapshotSummary
-from app.services.base import audit, revisions
+from app.services.base import audit, handover, revisions
 from app.services.base.context import Context
 from app.services.base.paging import page
 from app.services.ldf import replay
@@ -67,6 +67,7 @@ def create(ctx: Context, area_code: str, body: SnapshotIn) -> SnapshotOut:
     taken = select(Snapshot).filter_by(area_id=area.id, taken_at=to_utc(instants_us[0]))
     snapshot = ctx.session.scalars(taken.order_by(Snapshot.id.desc()).limit(1)).one()
     if outcome != "repeat":
+        handover.wake_cycle(ctx, area, int(instants_us[0]))
         revisions.record(ctx, revision, "snapshot")
         audit.record(ctx, "create", "snapshot", f"{area.code}/{snapshot.id}", after=_summarise(area, snapshot))
     return _describe(history, snapshot, repeat=outcome == "repeat")

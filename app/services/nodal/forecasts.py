@@ -1,19 +1,22 @@
 """Split an area's forecast across its nodes."""
 
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
+from sqlalchemy import exists
 
 from app.calc.base.arrays import Floats, blanks
 from app.calc.base.clock import MINUTE_US, to_utc
 from app.calc.ldf import formulas
 from app.calc.ldf.day_types import Cell
 from app.calc.nodal import split
-from app.db.models import Area, NodalForecast
+from app.db.models import Area, NodalForecast, PredispatchRun
 from app.errors import InvalidInputError, listed
 from app.schemas.base.common import Page
 from app.schemas.nodal.forecasts import NodalForecastIn, NodalForecastOut, NodalForecastSummary, NodalInterval
 from app.schemas.predispatch.runs import ForecastQuery
+from app.services.alerts import outbox
 from app.services.base import audit
 from app.services.base.context import Context
 from app.services.ldf import current
@@ -21,7 +24,7 @@ from app.services.ldf.history import History
 from app.services.ldf.outlook import adaptive_outlook
 from app.services.nodal.area_loads import AreaLoad, area_loads
 from app.services.nodal.health import health_of
-from app.services.predispatch import runs
+from app.services.predispatch import live, runs
 from app.services.registry import areas
 from app.services.registry.nodes import NodeSet, node_set
 
@@ -30,6 +33,32 @@ MOST_LOADS = 5_000_000
 
 def create(ctx: Context, area_code: str, body: NodalForecastIn) -> NodalForecastOut:
     area = areas.find_active(ctx, area_code)
+    forecast = store(ctx, area, body)
+    run = ctx.session.get(PredispatchRun, body.run_id) if body.run_id else None
+    # One that is made by hand for the present, as after an override, takes the cycle's place.
+    if run and live.is_live(run) and run.first_interval_end > ctx.now() and run is _latest_split(ctx, area):
+        announce(ctx, area, run, forecast)
+    return _describe(area, node_set(ctx, area), forecast)
+
+
+def _latest_split(ctx: Context, area: Area) -> PredispatchRun | None:
+    return live.latest_run(ctx, area, exists().where(NodalForecast.run_id == PredispatchRun.id))
+
+
+def announce(ctx: Context, area: Area, run: PredispatchRun, forecast: NodalForecast | None) -> None:
+    data = {
+        "area": area.code,
+        "first_interval_end": area.clock.local(run.first_interval_end),
+        "run_id": run.id,
+        "nodal_forecast_id": forecast and forecast.id,
+        "quality": (forecast or run).document.get("quality"),
+        "demand_mw": [interval["demand_mw"] for interval in run.document["intervals"]],
+        "url": f"/v1/areas/{quote(area.code, safe='')}/forecast",
+    }
+    outbox.publish(ctx, "forecast.created", data)
+
+
+def store(ctx: Context, area: Area, body: NodalForecastIn) -> NodalForecast:
     nodes, loads = node_set(ctx, area), area_loads(ctx, area, body)
     starts_us = np.array([load.start_us for load in loads])
     if len(nodes) * len(loads) > MOST_LOADS:
@@ -83,7 +112,7 @@ def create(ctx: Context, area_code: str, body: NodalForecastIn) -> NodalForecast
     ctx.session.add(forecast)
     ctx.session.flush()
     audit.record(ctx, "create", "nodal_forecast", f"{area.code}/{forecast.id}", after=_summarise(area, forecast))
-    return _describe(area, nodes, forecast)
+    return forecast
 
 
 def read(ctx: Context, area_code: str, forecast_id: int) -> NodalForecastOut:

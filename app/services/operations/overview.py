@@ -8,7 +8,7 @@ from sqlalchemy import func, select
 
 from app.calc.base.arrays import optional
 from app.calc.base.clock import HOUR_US, STEP_US, to_date, to_us
-from app.db.models import Area, LdfOverride, PredispatchRun, Snapshot
+from app.db.models import Area, LdfOverride, Snapshot
 from app.errors import InvalidInputError
 from app.schemas.ldf.overrides import OverrideOut
 from app.schemas.predispatch.runs import RunOut
@@ -17,7 +17,7 @@ from app.schemas.upkeep.proposals import NodeChange, TelemetryProposalIn
 from app.services.base.context import Context
 from app.services.ldf import overrides
 from app.services.ldf.store import calendar_around
-from app.services.predispatch import runs
+from app.services.predispatch import live, runs
 from app.services.predispatch.history import load_demand
 from app.services.registry import areas
 from app.services.registry.nodes import node_set
@@ -55,8 +55,9 @@ def freshness(ctx: Context, area: Area) -> Freshness:
     snapshot_at = select(func.max(Snapshot.taken_at)).filter_by(
         area_id=area.id, voided_at=None, not_applied_reason=None
     )
-    run_at = select(PredispatchRun.created_at).filter_by(area_id=area.id).order_by(PredispatchRun.id.desc()).limit(1)
-    return Freshness(area.code, *(areas.local(area, ctx.session.scalar(query)) for query in (snapshot_at, run_at)))
+    run = live.latest_run(ctx, area)
+    run_at = (run.created_at if live.is_live(run) else min(run.created_at, run.first_interval_end)) if run else None
+    return Freshness(area.code, areas.local(area, ctx.session.scalar(snapshot_at)), areas.local(area, run_at))
 
 
 def active_areas(ctx: Context) -> list[Area]:
@@ -84,8 +85,8 @@ def actuals_around(ctx: Context, area_code: str, run: RunOut) -> list[tuple[date
 
 def _of_area(ctx: Context, area: Area) -> AreaOverview:
     now_us = np.array([ctx.now_us()])
-    run_id = ctx.session.scalar(select(func.max(PredispatchRun.id)).filter_by(area_id=area.id))
-    run = runs.read(ctx, area.code, run_id) if run_id else None
+    latest = live.latest_run(ctx, area)
+    run = runs.read(ctx, area.code, latest.id) if latest else None
 
     calendar = calendar_around(ctx, area, now_us)
     today, (cell,) = to_date(calendar.table_days_and_hours(now_us)[0][0]), calendar.cells(now_us)

@@ -1,7 +1,6 @@
 """Feed the adaptive demand model, for one run or for a backtest's many. Both come this way, so they agree."""
 
 import dataclasses
-from collections import defaultdict
 from dataclasses import asdict, dataclass
 from typing import NamedTuple
 
@@ -25,6 +24,7 @@ from app.services.ldf.store import marks_between
 from app.services.predispatch.history import Start, touched_by_events
 from app.services.screening.rulings import KnownRulings, events_between
 from app.services.screening.series import ScreenedSeries, screened_demand
+from app.services.screening.snapshot_demand import measured_demand
 
 UNTRUSTED_WIDENING = 0.25
 """The profile method's errors are about this much larger than the model's."""
@@ -92,7 +92,7 @@ class Forecaster:
         self.ctx, self.area, self.field = ctx, area, field
         others = select(Area).where(Area.timezone == area.timezone, Area.id != area.id).order_by(Area.code)
         neighbours = list(ctx.session.scalars(others))
-        self.catalogue = Catalogue(ctx.session, [area, *neighbours], ["demand"])
+        self.catalogue = Catalogue(ctx.session, [area, *neighbours], ["demand", "area_balances"])
         self.candidates = [
             other for other in neighbours if self.catalogue.find(other, "demand", field, INTERVAL_MINUTES)
         ]
@@ -102,13 +102,15 @@ class Forecaster:
         """A single run's `starting` stands in for its latest demand, if that is not stored or cannot be true."""
         change_mw, below_mw, above_mw = blanks(3, len(starts_us), RUN_INTERVALS)
         result = Adaptive(change_mw, below_mw, above_mw, np.zeros(len(starts_us)), [], starting=starting)
-        days, by_model = self.area.clock.days(starts_us), defaultdict(list)
-        for day in np.unique(days).tolist():
+        days, by_model = self.area.clock.days(starts_us), dict[int, tuple[Fitted, list[int]]]()
+        distinct_days = np.unique(days).tolist()
+        for done, day in enumerate(distinct_days):
+            self.ctx.progress(0.8 * done / len(distinct_days), "Fitting the demand models")
             if fitted := self._model_for(day):
-                by_model[fitted.day].append(day)
-        for fit_day, served in by_model.items():
-            runs = np.flatnonzero(np.isin(days, served))
-            result.fitted = self._fitted[fit_day]
+                by_model.setdefault(fitted.day, (fitted, []))[1].append(day)
+        for done, (model, served) in enumerate(by_model.values()):
+            self.ctx.progress(0.8 + 0.2 * done / len(by_model), "Forecasting")
+            result.fitted, runs = model, np.flatnonzero(np.isin(days, served))
             self._predict(starts_us[runs], runs, result)
         return result
 
@@ -124,11 +126,12 @@ class Forecaster:
             readings = {area.code: self._sent(area, marks) for area in (self.area, *self.candidates)}
             revisions = [(code, found.latest_revision) for code, found in readings.items() if found.latest_revision]
             day_types, said = marks.day_types[::PER_DAY].tolist(), self._operators_word(marks)
-            inputs = ("demand", method.VERSION, self.field, day, revisions, day_types, said)
-            arrays = fitted_models.cached(self.ctx, self.area, inputs, lambda: self._train(marks))
+            purpose, inputs = f"{self.field} {method.VERSION}", (revisions, day_types, said)
+            of_day, arrays = fitted_models.cached(self.ctx, self.area, purpose, day, inputs, lambda: self._train(marks))
             peers = [area for area in self.candidates if area.code in arrays.get("peers", ())]
             fields = {name: value for name, value in arrays.items() if name != "peers"}
-            self._fitted[day] = Fitted(day, method.DemandModel(**fields), peers) if arrays else None
+            is_whole = arrays and len(peers) == len(arrays["peers"])
+            self._fitted[day] = Fitted(of_day, method.DemandModel(**fields), peers) if is_whole else None
         return self._fitted[day]
 
     def _operators_word(self, marks: Marks) -> list[object]:
@@ -221,9 +224,10 @@ class Forecaster:
         )
 
     def _sent(self, area: Area, marks: Marks) -> Readings:
-        return self.catalogue.read_slots(
-            area, "demand", self.field, area.clock.grid(INTERVAL_MINUTES), self._slots(marks, None)
-        )
+        slots = self._slots(marks, None)
+        if self.field == "demand_mw":
+            return measured_demand(self.ctx, self.catalogue, area, slots).readings
+        return self.catalogue.read_slots(area, "demand", self.field, area.clock.grid(INTERVAL_MINUTES), slots)
 
     def _screened(self, area: Area, marks: Marks, last_us: int | None = None) -> _Inputs:
         """Nothing after `last_us` is even loaded."""

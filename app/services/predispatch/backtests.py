@@ -115,6 +115,7 @@ def create(ctx: Context, area_code: str, body: DemandBacktestIn) -> DemandBackte
     start_us, end_us = ctx.range_us(area.clock, body.start, body.end)
     if "adaptive" in body.methods and end_us - start_us > MOST_ADAPTIVE_DAYS * DAY_US:
         raise InvalidInputError(f"An adaptive backtest covers at most {MOST_ADAPTIVE_DAYS} days. Split the range.")
+    ctx.progress(0, "Loading and screening the demand")
     runs, actual_mw = _possible_runs(ctx, area, start_us, end_us)
     made: dict[DemandMethod, Forecasts] = {method: getattr(runs, method)() for method in dict.fromkeys(body.methods)}
 

@@ -49,6 +49,10 @@ class Demand:
     def input_revision(self) -> int:
         return max(series.sent.latest_revision for series in self.screened.values())
 
+    @property
+    def readings_from_snapshots(self) -> int:
+        return int(self.screened["demand_mw"].from_snapshots.sum())
+
     def typical(self, field: DemandField) -> DemandHistory:
         """What may be learnt from."""
         untypical = touched_by_events(self.events, self.screened[field].ends_us)

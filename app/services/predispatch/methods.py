@@ -37,6 +37,7 @@ def profile_run(run: RunRequest) -> dict[str, Any]:
         opening.starting,
         {name: values for name, values in (asdict(opening.profile) | asdict(forecast)).items() if name != "weekend"},
         history_basis=opening.basis,
+        readings_from_snapshots=opening.demand.readings_from_snapshots,
         history_start=run.shown(run.window_us[0]),
         history_end=run.shown(run.window_us[1]),
         input_revision=opening.demand.input_revision,
@@ -57,7 +58,8 @@ def adaptive_run(run: RunRequest) -> dict[str, Any]:
     demand_mw, p10_mw, p90_mw = (values[0] for values in blended[:3])
     fitted, notes, trust = made.fitted, made.notes, float(made.trust[0])
     if fitted is None:
-        notes = ["There is too little history to fit a model, so this is the profile method, with no band."]
+        why = "The model is still being fitted" if run.ctx.unfitted else "There is too little history to fit a model"
+        notes = [f"{why}, so this is the profile method, with no band."]
     flags = {(f.area, f.field, f.time): f for f in (*made.flags, *opening.flags())}
     of_start = opening.start_warnings()
     return _document(
@@ -70,6 +72,7 @@ def adaptive_run(run: RunRequest) -> dict[str, Any]:
             "p90_mw": p90_mw,
         },
         history_basis=field,
+        readings_from_snapshots=opening.demand.readings_from_snapshots,
         input_revision=max(opening.demand.input_revision, made.input_revision),
         adaptive={
             "model_weight": trust,

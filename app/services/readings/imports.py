@@ -36,6 +36,7 @@ def check_permitted(caller: Caller, options: WriteOptions, kind: str | None) -> 
 
 def import_file(ctx: Context, options: ImportOptions, upload: Upload) -> ImportOut:
     check_permitted(ctx.caller, options, options.kind)
+    ctx.progress(0, "Reading the file")
     findings = Findings()
     files, batches = read_upload(
         upload.content, options, ctx.settings, findings, permissions.writable_fields(ctx.caller)

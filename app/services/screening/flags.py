@@ -46,7 +46,9 @@ def of_kind(ctx: Context, area: Area, kind: ScreenedKind, range_us: tuple[int, i
     if kind == "demand":
         slots = area.clock.grid(INTERVAL_MINUTES).starting_in(*range_us)
         for series in screened_demand(ctx, area, slots, slots_after=DAY_US // STEP_US):
-            yield from series.flags()
+            # What is only doubtful in a snapshot's balance is flagged there.
+            balances_us = set(series.ends_us[series.from_snapshots].tolist())
+            yield from (f for f in series.flags() if f.contradicted or to_us(f.time) not in balances_us)
     elif kind == "generation" or kind == "energy_balances":
         catalogue = Catalogue(ctx.session, [area], [kind])
         for grid in map(area.clock.grid, sorted(catalogue.interval_lengths(area, kind))):

@@ -17,6 +17,7 @@ from app.schemas.screening.flags import Flag
 from app.services.base.context import Context
 from app.services.screening.balances import stored_demand
 from app.services.screening.rulings import KnownRulings
+from app.services.screening.snapshot_demand import measured_demand
 from app.services.screening.wording import flag_of
 
 SeriesKind = Literal["demand", "generation", "energy_balances"]
@@ -40,6 +41,7 @@ class ScreenedSeries:
     believed: Floats
     findings: list[Finding]
     unsettled: Flags
+    from_snapshots: Flags
 
     @property
     def ends_us(self) -> Ints:
@@ -79,9 +81,12 @@ class Reader:
         self.ends_us = grid.starts_us(self.loaded) + grid.step_us
         self.known = KnownRulings.load(ctx, area, kind, int(self.ends_us[0]), int(self.ends_us[-1]))
         self._sent: dict[str, Readings] = {}
+        self.ctx, self.from_snapshots = ctx, np.zeros(len(self.loaded), bool)
 
     def sent(self, field: str) -> Readings:
-        if field not in self._sent:
+        if field not in self._sent and (self.kind, field) == ("demand", "demand_mw"):
+            self._sent[field], self.from_snapshots = measured_demand(self.ctx, self.catalogue, self.area, self.loaded)
+        elif field not in self._sent:
             self._sent[field] = self.catalogue.read_slots(self.area, self.kind, field, self.grid, self.loaded)
         return self._sent[field]
 
@@ -128,6 +133,7 @@ class Reader:
             judged.values[wanted],
             [f._replace(place=f.place - first) for f in judged.findings if first <= f.place < wanted.stop],
             judged.unsettled[wanted],
+            self.from_snapshots[wanted] & (field == "demand_mw"),
         )
 
 
@@ -156,4 +162,5 @@ def _witness(reader: Reader, field: str, jumps: Ints) -> Floats:
     places = np.unique(np.clip(jumps[:, None] + np.arange(-4, DAY_US // STEP_US), 0, len(other_mw) - 1))
     witness = blanks(len(other_mw))
     witness[places] = stored_demand(reader.catalogue, reader.area, reader.ends_us[places]).values
+    witness[reader.from_snapshots] = np.nan  # A reading is no witness to itself.
     return witness

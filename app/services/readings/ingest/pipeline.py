@@ -16,7 +16,7 @@ from app.formats.kinds import KINDS
 from app.formats.tables.batch import Batch, Records
 from app.schemas.readings.imports import ImportPart, ImportSpan, NewUnit, WriteOptions
 from app.schemas.screening.flags import Flag
-from app.services.base import revisions
+from app.services.base import handover, revisions
 from app.services.base.context import Context
 from app.services.compliance.locks import LockGuard
 from app.services.ldf import history, intake
@@ -31,6 +31,7 @@ from app.services.readings.ingest.timing import Timed, timed
 from app.services.screening.snapshots import described
 
 PREVIEW_ROWS = 5
+CYCLE_INPUTS = ("demand", "node_loads", "area_balances", "demand_forecasts")
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ class Outcome:
 def ingest(
     ctx: Context, files: list[Records], batches: list[Batch], options: WriteOptions, findings: Findings
 ) -> Outcome:
+    ctx.progress(0.4, "Checking the rows")
     permissions.require_fields(ctx.caller, batches)
     owners = Owners(ctx, options, findings)
     records = RecordWriter(ctx, options, findings, owners.registered)
@@ -77,7 +79,8 @@ def ingest(
 
     revision = revisions.reserve(ctx)
     writer = Writer(catalogue, revision)
-    for cells in groups:
+    for done, cells in enumerate(groups):
+        ctx.progress(0.55 + 0.3 * done / len(groups), "Storing")
         writer.add(cells)
     writer.flush()
     guard = LockGuard(ctx, options.reason)
@@ -92,9 +95,14 @@ def ingest(
     reports.store(revision)
     nominations.record(ctx, placed, revision)
 
+    ctx.progress(0.85, "Screening")
     doubts.note_early(ctx, groups, revision, findings)
     snapshots, flags = _receive_snapshots(ctx, groups, revision, findings)
     doubts.warn_of_flags(ctx, groups, flags, findings)
+
+    for cells in groups:
+        if isinstance(cells.owner, Area) and cells.kind.name in CYCLE_INPUTS and cells.changed.any():
+            handover.wake_cycle(ctx, cells.owner, int(cells.times_us[-1]))
 
     stored = sum(int(cells.changed.sum()) for cells in groups)
     counted = sum(int(cells.counted.sum()) for cells in groups)

@@ -1,0 +1,1 @@
+"""Routes of alerts, webhooks and email."""

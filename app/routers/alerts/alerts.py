@@ -1,0 +1,30 @@
+from typing import Annotated
+
+from fastapi import Query
+
+from app.routers.plumbing.bodies import api_router
+from app.routers.plumbing.calls import Assessed, Operator
+from app.routers.plumbing.parameters import Id, Why
+from app.schemas.alerts.alerts import AlertOut, AlertQuery
+from app.schemas.base.common import Page
+from app.services.alerts import alerts
+
+router = api_router("Alerts", "/alerts")
+
+
+@router.get("")
+def list_alerts(call: Assessed, query: Annotated[AlertQuery, Query()]) -> Page[AlertOut]:
+    """Alerts, newest first. A participant sees those of its own units."""
+    return call.run(alerts.search, query)
+
+
+@router.get("/{id}")
+def read_alert(call: Assessed, id: Id) -> AlertOut:
+    """An alert. A worker opens it once, and closes it when its cause has gone."""
+    return call.run(alerts.read, id)
+
+
+@router.post("/{id}/acknowledgement")
+def acknowledge_alert(call: Operator, id: Id, why: Why) -> AlertOut:
+    """Record that someone has seen it. It stays open for as long as its cause lasts."""
+    return call.run(alerts.acknowledge, id, why)

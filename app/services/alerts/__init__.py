@@ -1,0 +1,1 @@
+"""Telling people: alerts, and the webhooks and email that carry them and other events."""

@@ -1,0 +1,83 @@
+"""Make the present interval's forecast, once."""
+
+from dataclasses import replace
+
+from sqlalchemy import exists, select
+
+from app.calc.base.clock import SECOND_US, STEP_US, to_us, to_utc
+from app.db.engine import Lock, try_lock
+from app.db.models import Area, Cycle, CycleInterval, NodalForecast, PredispatchRun
+from app.errors import NodecastError
+from app.schemas.nodal.forecasts import NodalForecastIn
+from app.schemas.predispatch.runs import RunIn
+from app.services.base import queue
+from app.services.base.context import Caller, Context
+from app.services.cycle import inputs
+from app.services.nodal import forecasts
+from app.services.predispatch import runs
+from app.services.registry.nodes import node_set
+
+CYCLE = Caller("Five-minute cycle", "system")
+MOST_WARNINGS = 3
+
+
+def present_start_us(ctx: Context) -> int:
+    return ctx.now_us() // STEP_US * STEP_US
+
+
+def deadline_us(cycle: Cycle, start_us: int) -> int:
+    return max(start_us, to_us(cycle.enabled_at) if cycle.enabled_at else 0) + cycle.deadline_seconds * SECOND_US
+
+
+def waiting_areas(ctx: Context) -> list[int]:
+    """Those whose present interval has no forecast yet."""
+    end = to_utc(present_start_us(ctx) + STEP_US)
+    made = exists().where(
+        CycleInterval.area_id == Cycle.area_id, CycleInterval.interval_end == end, CycleInterval.run_id.is_not(None)
+    )
+    statement = select(Cycle.area_id).join(Area).where(Cycle.enabled_at.is_not(None), Area.retired_at.is_(None), ~made)
+    return list(ctx.session.scalars(statement))
+
+
+def advance(ctx: Context, area_id: int) -> None:
+    """It needs a frozen view. It takes none of the area's locks, so no import or rebuild can hold it up."""
+    area, cycle, start_us = ctx.session.get_one(Area, area_id), ctx.session.get(Cycle, area_id), present_start_us(ctx)
+    end = to_utc(start_us + STEP_US)
+    entry = ctx.session.get(CycleInterval, (area_id, end)) or CycleInterval(area_id=area_id, interval_end=end)
+    if cycle is None or cycle.enabled_at is None or area.retired_at or entry.run_id:
+        return None
+    is_due = ctx.now_us() >= deadline_us(cycle, start_us)
+    if not (is_due or inputs.are_in(ctx, area, cycle, start_us)) or not try_lock(ctx.session, Lock.CYCLE, area_id):
+        return None
+    ctx = replace(ctx, unfitted=[])
+    try:
+        made = runs.create(ctx, area.code, RunIn(first_interval_end=end, method=cycle.demand_method))
+    except NodecastError as refusal:
+        # A late input can still save the interval.
+        entry.quality, entry.detail = "missed", refusal.detail.strip()
+        return ctx.session.add(entry) if is_due else None
+    run = ctx.session.get_one(PredispatchRun, made.id)
+    forecast, warnings = _split(ctx, area, cycle, run, start_us)
+    is_unsplit = forecast is None and bool(warnings)
+    entry.run_id, entry.quality = run.id, "degraded" if is_unsplit else (forecast or run).document["quality"]
+    reasons = (made.warnings if made.quality == "degraded" else []) + warnings
+    entry.detail = " ".join(reasons[:MOST_WARNINGS]) if entry.quality == "degraded" else None
+    ctx.session.add(entry)
+    forecasts.announce(ctx, area, run, forecast)
+    if ctx.unfitted:
+        queue.defer_unless_waiting(ctx, "fit_models")
+    return None
+
+
+def _split(
+    ctx: Context, area: Area, cycle: Cycle, run: PredispatchRun, start_us: int
+) -> tuple[NodalForecast | None, list[str]]:
+    if not node_set(ctx, area).has_factor.any():
+        return None, []
+    excepted_mw = inputs.excepted_loads_mw(ctx, area, cycle, start_us)
+    try:
+        body = NodalForecastIn(run_id=run.id, method=cycle.factor_method, excepted_loads_mw=excepted_mw)
+        forecast = forecasts.store(ctx, area, body)
+    except NodecastError as refusal:
+        return None, [f"The run could not be split by node. {refusal.detail}"]
+    return forecast, forecast.document["warnings"]

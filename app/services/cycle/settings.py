@@ -1,0 +1,75 @@
+"""An area's cycle: its settings, and its log."""
+
+from sqlalchemy import select
+
+from app.calc.base.clock import STEP_US, to_us, to_utc
+from app.db.models import Area, Cycle, CycleInterval
+from app.errors import InvalidInputError, listed
+from app.schemas.base.common import Page
+from app.schemas.cycle.settings import CycleIn, CycleIntervalOut, CycleOut
+from app.schemas.predispatch.runs import ForecastQuery
+from app.services.base import audit, queue
+from app.services.base.context import Context
+from app.services.base.paging import cursor_for, key_of, whole_number
+from app.services.registry import areas
+from app.services.registry.nodes import node_set
+
+SETTINGS = {"demand_method", "factor_method", "deadline_seconds", "excepted_loads_mw"}
+
+
+def put(ctx: Context, area_code: str, body: CycleIn) -> CycleOut:
+    area = areas.find_locked(ctx, area_code)
+    nodes = node_set(ctx, area)
+    if others := body.excepted_loads_mw.keys() - set(nodes.named(nodes.excepted)):
+        raise InvalidInputError(f"{listed(sorted(others))} is not an excepted node. Leave it out of excepted_loads_mw.")
+    before, cycle = _describe(ctx, area), ctx.session.get(Cycle, area.id) or Cycle(area_id=area.id)
+    for name, value in body.model_dump(include=SETTINGS).items():
+        setattr(cycle, name, value)
+    cycle.enabled_at = (cycle.enabled_at or ctx.now()) if body.enabled else None
+    ctx.session.add(cycle)
+    ctx.session.flush()
+    if body.enabled:
+        queue.defer(ctx, "advance_cycle", area_id=area.id)
+        if "adaptive" in (body.demand_method, body.factor_method):
+            queue.defer_unless_waiting(ctx, "fit_models")
+    audit.record_put(ctx, "cycle", area.code, before, after := _describe(ctx, area), body.reason)
+    return after
+
+
+def read(ctx: Context, area_code: str) -> CycleOut:
+    return _describe(ctx, areas.find(ctx, area_code))
+
+
+def intervals(ctx: Context, area_code: str, query: ForecastQuery) -> Page[CycleIntervalOut]:
+    area, end = areas.find(ctx, area_code), CycleInterval.interval_end
+    statement = select(CycleInterval).filter_by(area_id=area.id).order_by(end.desc()).limit(query.limit + 1)
+    if query.start:
+        statement = statement.where(end > to_utc(area.clock.bound_us(query.start)))
+    if query.end:
+        statement = statement.where(end <= to_utc(area.clock.bound_us(query.end)))
+    if query.cursor:
+        statement = statement.where(end < to_utc(min(key_of(query.cursor, whole_number), 2**52)))
+    items = [
+        CycleIntervalOut(
+            interval_start=area.clock.local(to_us(row.interval_end) - STEP_US),
+            interval_end=area.clock.local(row.interval_end),
+            run_id=row.run_id,
+            quality=row.quality,
+            detail=row.detail,
+        )
+        for row in ctx.session.scalars(statement)
+    ]
+    next_cursor = cursor_for(to_us(items[-2].interval_end)) if len(items) > query.limit else None
+    return Page(items=items[: query.limit], next_cursor=next_cursor)
+
+
+def enabled(ctx: Context) -> list[tuple[Area, Cycle]]:
+    statement = select(Area, Cycle).join(Cycle).where(Cycle.enabled_at.is_not(None), Area.retired_at.is_(None))
+    return [(area, cycle) for area, cycle in ctx.session.execute(statement.order_by(Area.code))]
+
+
+def _describe(ctx: Context, area: Area) -> CycleOut:
+    cycle = ctx.session.get(Cycle, area.id)
+    enabled_at = areas.local(area, cycle.enabled_at if cycle else None)
+    settings = {name: getattr(cycle or CycleIn(enabled=False), name) for name in SETTINGS}
+    return CycleOut(area=area.code, enabled=enabled_at is not None, enabled_at=enabled_at, **settings)

@@ -1,0 +1,1 @@
+"""Long requests that a worker answers."""

@@ -1,0 +1,21 @@
+"""What each kind of alert watches for. A worker runs these."""
+
+from app.schemas.alerts.alerts import AlertKind
+from app.services.alerts.alerts import Monitor
+from app.services.operations.monitors import feeds, forecasts, programme, service
+
+QUICK: dict[AlertKind, Monitor] = {
+    "feed_quiet": feeds.quiet,
+    "readings_set_aside": feeds.set_aside,
+    "run_missed": forecasts.missed,
+    "run_degraded": forecasts.degraded,
+    "no_projection": programme.without_projections,
+    "claim_filed": programme.filed_claims,
+    "claim_decided": programme.decided_claims,
+    "report_due": programme.due_reports,
+    "job_failed": service.failed_jobs,
+    "delivery_failing": service.failing_deliveries,
+}
+"""In this order, since a quiet feed accounts for a degraded run."""
+SLOW: dict[AlertKind, Monitor] = {"unit_at_risk": programme.units_at_risk, "report_stale": programme.stale_reports}
+"""These read the fleet's whole year."""

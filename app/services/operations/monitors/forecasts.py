@@ -1,0 +1,54 @@
+"""Intervals for which the cycle made a poor forecast, or none. Three sound ones in a row close the alert."""
+
+from collections.abc import Iterator
+
+from sqlalchemy import func, select
+
+from app.calc.base.clock import STEP_US, to_us, to_utc
+from app.db.models import Area, Cycle, CycleInterval
+from app.services.alerts import alerts
+from app.services.alerts.alerts import Condition
+from app.services.base.context import Context
+from app.services.cycle import settings
+from app.services.cycle.forecasting import present_start_us
+
+WATCHED_INTERVALS = 3
+
+
+def missed(ctx: Context) -> Iterator[Condition]:
+    present_us = present_start_us(ctx) + STEP_US
+    for area, cycle in settings.enabled(ctx):
+        # The present interval has an entry without a run only once its deadline has passed.
+        recent = _recent(ctx, area, cycle)
+        lost = [us for us, entry in recent.items() if (entry.run_id is None if entry else us < present_us)]
+        if lost:
+            made = select(func.max(CycleInterval.interval_end)).filter_by(area_id=area.id)
+            before = made.where(CycleInterval.run_id.is_not(None), CycleInterval.interval_end < to_utc(lost[-1]))
+            first_us = max(to_us(ctx.session.scalar(before) or to_utc(0)) + STEP_US, min(lost[0], _first_end_us(cycle)))
+            why = entry.detail if (entry := recent[lost[-1]]) else "No worker made it in time."
+            span = " to ".join(f"{area.clock.local(us):%Y-%m-%d %H:%M}" for us in dict.fromkeys((first_us, lost[-1])))
+            yield Condition(area.code, f"{area.code} has missed a forecast", f"There is none for {span}. {why}", area)
+
+
+def degraded(ctx: Context) -> Iterator[Condition]:
+    explained = alerts.open_of(ctx, "feed_quiet").keys() - alerts.open_of(ctx, "run_degraded").keys()
+    for area, cycle in settings.enabled(ctx):
+        poor = [entry for entry in _recent(ctx, area, cycle).values() if entry and entry.quality == "degraded"]
+        # What a quiet feed has caused is not news, even once that feed is back.
+        since = alerts.last_closed_at(ctx, "feed_quiet", area.code)
+        poor = [entry for entry in poor if since is None or entry.interval_end > since]
+        if poor and area.code not in explained:
+            detail = f"Run {poor[-1].run_id}, for {area.clock.local(poor[-1].interval_end):%H:%M}: {poor[-1].detail}"
+            yield Condition(area.code, f"The forecast of {area.code} is degraded", detail, area)
+
+
+def _first_end_us(cycle: Cycle) -> int:
+    """Of the first whole interval since the cycle was enabled."""
+    return (to_us(cycle.enabled_at or to_utc(0)) // STEP_US + 2) * STEP_US
+
+
+def _recent(ctx: Context, area: Area, cycle: Cycle) -> dict[int, CycleInterval | None]:
+    """By their ends, the present interval and those just before it."""
+    ends_us = [present_start_us(ctx) + k * STEP_US for k in range(1 - WATCHED_INTERVALS, 2)]
+    entries = {us: ctx.session.get(CycleInterval, (area.id, to_utc(us))) for us in ends_us}
+    return {us: entry for us, entry in entries.items() if entry or us >= _first_end_us(cycle)}

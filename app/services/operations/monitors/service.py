@@ -1,0 +1,48 @@
+"""Nodecast's own work that has failed."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import timedelta
+
+from sqlalchemy import func, select
+
+from app.db.models import Delivery, Job, JobOutcome, Subscription
+from app.errors import listed
+from app.services.alerts.alerts import Condition
+from app.services.base.context import Context
+
+FAILURES_SHOWN_FOR = timedelta(days=1)
+FAILING_ATTEMPTS = 4
+
+
+def failed_jobs(ctx: Context) -> Iterator[Condition]:
+    """For a day, or until the same work succeeds."""
+    ended = (
+        select(Job, JobOutcome.status).join(JobOutcome).where(JobOutcome.finished_at > ctx.now() - FAILURES_SHOWN_FOR)
+    )
+    failed = defaultdict[tuple[object, ...], list[Job]](list)
+    for job, status in ctx.session.execute(ended.order_by(JobOutcome.finished_at)):
+        work = job.kind, job.subject, job.body.get("filename")
+        if status == "failed":
+            failed[work].append(job)
+        elif status == "succeeded":
+            failed.pop(work, None)
+    by_kind = defaultdict[str, list[int]](list)
+    for job in (job for jobs in failed.values() for job in jobs):
+        by_kind[job.kind].append(job.id)
+    for kind, ids in by_kind.items():
+        detail = f"Job {listed(sorted(ids, reverse=True))} failed. GET /v1/jobs/{max(ids)} says why."
+        yield Condition(kind, f"A job has failed: {kind.replace('_', ' ')}", detail)
+
+
+def failing_deliveries(ctx: Context) -> Iterator[Condition]:
+    """One for each webhook, and one for all email, since that has one server."""
+    tried = func.json_array_length(Delivery.attempts) >= FAILING_ATTEMPTS
+    statement = select(Subscription.channel, Subscription.id, func.count()).join(Delivery)
+    statement = statement.where(Delivery.status == "pending", tried).group_by(Subscription.id)
+    waiting = defaultdict[str, int](int)
+    for channel, subscription_id, count in ctx.session.execute(statement):
+        waiting["Email" if channel == "email" else f"Webhook {subscription_id}"] += count
+    for name, count in waiting.items():
+        detail = f"{count:,} deliveries have failed {FAILING_ATTEMPTS} times or more. GET /v1/deliveries has their log."
+        yield Condition(name, f"{name} is not getting through", detail)

@@ -1,0 +1,45 @@
+"""Run the monitors. Each has its own transaction, so one that fails does not silence the others."""
+
+import logging
+from collections.abc import Mapping
+from functools import partial
+
+from sqlalchemy import select
+
+from app.db.engine import UNREACHABLE
+from app.db.models import Unit
+from app.schemas.alerts.alerts import AlertKind
+from app.services.alerts import alerts, deliveries
+from app.services.base import queue
+from app.services.base.context import SERVER, Backend, Context
+from app.services.cycle import models
+from app.services.operations import monitors
+
+log = logging.getLogger(__name__)
+
+
+def watch(backend: Backend) -> None:
+    _run(backend, monitors.QUICK)
+
+
+def review(backend: Backend) -> None:
+    _run(backend, monitors.SLOW)
+
+
+def plan_upkeep(ctx: Context) -> None:
+    """Slow work takes a process of its own, so it is queued only where there is some."""
+    deliveries.forget_old(ctx)
+    if ctx.session.scalar(select(Unit.id).limit(1)):
+        queue.defer_unless_waiting(ctx, "review")
+    if models.wanted(ctx):
+        queue.defer_unless_waiting(ctx, "fit_models")
+
+
+def _run(backend: Backend, by_kind: Mapping[AlertKind, alerts.Monitor]) -> None:
+    for kind, monitor in by_kind.items():
+        try:
+            backend.transact(SERVER, partial(alerts.reconcile, kind=kind, monitor=monitor))
+        except UNREACHABLE:
+            raise
+        except Exception:
+            log.exception("The monitor of %s failed", kind)

@@ -1,0 +1,1 @@
+"""The worker: procrastinate's queues, and the services that each task calls."""

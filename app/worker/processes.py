@@ -1,0 +1,56 @@
+"""Child processes that do not outlive their parent, however it ends."""
+
+import logging
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+
+log = logging.getLogger(__name__)
+
+STOP_SECONDS = 10
+RESTART_SECONDS = 2
+
+
+def command(module: str, *arguments: object) -> list[str]:
+    # Without -P, a folder called `app` in the working directory would be imported in place of ours.
+    return [sys.executable, "-P", "-m", module, *map(str, arguments)]
+
+
+def end_with_parent() -> None:
+    """The parent holds the other end of standard input, which the kernel closes even if it is killed."""
+
+    def wait() -> None:
+        while os.read(sys.stdin.fileno(), 1):
+            pass
+        os._exit(1)
+
+    threading.Thread(target=wait, daemon=True).start()
+
+
+@contextmanager
+def kept_running(arguments: Sequence[str]) -> Iterator[None]:
+    stopping = threading.Event()
+
+    def keep() -> None:
+        while not stopping.is_set():
+            # In a session of its own, so that Ctrl-C reaches only us.
+            with subprocess.Popen(arguments, stdin=subprocess.PIPE, start_new_session=True) as child:
+                while child.poll() is None and not stopping.wait(0.2):
+                    pass
+                child.terminate()
+                with suppress(subprocess.TimeoutExpired):
+                    child.wait(STOP_SECONDS)
+                child.kill()
+            if not stopping.is_set():
+                log.error("The worker stopped with status %s; restarting it.", child.returncode)
+                stopping.wait(RESTART_SECONDS)
+
+    (keeper := threading.Thread(target=keep, daemon=True)).start()
+    try:
+        yield
+    finally:
+        stopping.set()
+        keeper.join()

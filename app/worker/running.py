@@ -1,0 +1,115 @@
+"""Keep a procrastinate worker on each queue, through any outage of the database, until told to stop."""
+
+import asyncio
+import logging
+import os
+import signal
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from procrastinate import App, PsycopgConnector
+from procrastinate.exceptions import ConnectorException
+
+from app import logs
+from app.db.engine import UNREACHABLE
+from app.errors import UnavailableError
+from app.services.base.context import Backend
+from app.services.base.queue import STALLED_SECONDS
+from app.services.operations import health
+from app.worker.processes import STOP_SECONDS
+from app.worker.tasks import queue_app
+
+log = logging.getLogger(__name__)
+
+AT_ONCE = {"cycle": 4, "deliveries": 32, "watch": 1, "reviews": 1, "models": 1}
+FINISHING_SECONDS = {"cycle": 3, "deliveries": 3, "watch": 3}
+"""On stopping. Long work is dropped at once, and begun again by the next worker."""
+RETRY_SECONDS = 2
+
+
+def run_worker(
+    backend: Backend, *, extend: Callable[[App], None] | None = None, stalled_seconds: float = STALLED_SECONDS
+) -> None:
+    """Until SIGTERM or SIGINT. `extend` may add tasks."""
+    asyncio.run(_until_stopped(backend, extend, stalled_seconds))
+
+
+async def _until_stopped(backend: Backend, extend: Callable[[App], None] | None, stalled_seconds: float) -> None:
+    loop, stop = asyncio.get_running_loop(), asyncio.Event()
+    at_once = AT_ONCE | {"jobs": backend.settings.jobs_at_once}
+    # A thread for every task that can run, so that a slow mail server cannot take the cycle's.
+    loop.set_default_executor(ThreadPoolExecutor(2 * sum(at_once.values())))
+    for how in (signal.SIGTERM, signal.SIGINT):
+        loop.add_signal_handler(how, stop.set)
+
+    async def keep_working() -> None:
+        while True:
+            try:
+                await asyncio.to_thread(health.require_ready, backend)
+                app = queue_app(backend, _connector(backend), stalled_seconds=stalled_seconds)
+                if extend:
+                    extend(app)
+                await _work(app, at_once, stalled_seconds)
+            except UnavailableError as error:
+                log.error("%s", error.detail)
+            except (*UNREACHABLE, ConnectorException) as error:
+                logs.database_unavailable(error.__cause__ or error)
+            await asyncio.sleep(RETRY_SECONDS)
+
+    working = asyncio.create_task(keep_working())
+    await asyncio.wait([working, asyncio.create_task(stop.wait())], return_when=asyncio.FIRST_COMPLETED)
+    # A database that does not answer must not keep the process alive.
+    (deadline := threading.Timer(STOP_SECONDS - 2, os._exit, [0])).daemon = True
+    deadline.start()
+    if working.done():
+        working.result()
+    working.cancel()
+    await asyncio.wait([working])
+
+
+async def _work(app: App, at_once: dict[str, int], stalled_seconds: float) -> None:
+    """It returns when any queue's worker does, as one does on losing the database."""
+    loop = asyncio.get_running_loop()
+    broken = loop.create_future()
+
+    def on_error(_loop: object, context: dict[str, Any]) -> None:
+        # A task whose end could not be recorded stays taken for as long as its worker lives.
+        log.error("%s: %r", context["message"], context.get("exception"))
+        broken.cancel()
+
+    loop.set_exception_handler(on_error)
+    async with app.open_async():
+        workers = [
+            asyncio.create_task(
+                app.run_worker_async(
+                    queues=[name],
+                    name=name,
+                    concurrency=count,
+                    delete_jobs="always",
+                    install_signal_handlers=False,
+                    fetch_job_polling_interval=1,
+                    update_heartbeat_interval=stalled_seconds / 5,
+                    stalled_worker_timeout=2 * stalled_seconds,
+                    shutdown_graceful_timeout=FINISHING_SECONDS.get(name, 0),
+                )
+            )
+            for name, count in at_once.items()
+        ]
+        log.info("The worker has started")
+        try:
+            await asyncio.wait([*workers, broken], return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            for worker in workers:
+                worker.cancel()
+            endings = await asyncio.gather(*workers, return_exceptions=True)
+    for error in (ending for ending in endings if isinstance(ending, Exception)):
+        raise error
+
+
+def _connector(backend: Backend) -> PsycopgConnector:
+    _, arguments = backend.engine.dialect.create_connect_args(backend.engine.url)
+    arguments = {name: value for name, value in arguments.items() if name != "context"}
+    options = {"connect_timeout": 5, "application_name": "nodecast worker"}
+    return PsycopgConnector(kwargs=options | arguments, min_size=2, max_size=6, timeout=5)

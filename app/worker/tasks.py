@@ -1,0 +1,118 @@
+"""What a worker does for each task, and which tasks come round by the clock."""
+
+import asyncio
+import logging
+import os
+import signal
+import subprocess
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeVar
+
+from procrastinate import App, RetryStrategy
+from procrastinate.connector import BaseConnector
+from procrastinate.exceptions import ConnectorException
+
+from app.db.engine import UNREACHABLE
+from app.services.alerts import deliveries, sending
+from app.services.base import queue
+from app.services.base.context import SERVER, Backend
+from app.services.cycle import forecasting
+from app.services.jobs import running
+from app.services.operations import watching
+from app.worker.processes import command
+
+log = logging.getLogger(__name__)
+Result = TypeVar("Result")
+
+NICENESS = 15
+CANCELLED_WITHIN_SECONDS = 1
+
+
+@dataclass(frozen=True)
+class Tasks:
+    backend: Backend
+
+    def advance_cycle(self, area_id: int) -> None:
+        self.backend.transact(forecasting.CYCLE, partial(forecasting.advance, area_id=area_id), frozen_view=True)
+
+    def meet_deadlines(self, timestamp: int = 0) -> None:
+        """It also makes up for any wake that was lost with a worker."""
+        for area_id in self.backend.transact(SERVER, forecasting.waiting_areas):
+            try:
+                self.advance_cycle(area_id)
+            except UNREACHABLE:
+                raise
+            except Exception:
+                log.exception("The cycle of area %s failed", area_id)
+
+    def watch(self, timestamp: int = 0) -> None:
+        watching.watch(self.backend)
+
+    def plan_upkeep(self, timestamp: int = 0) -> None:
+        self.backend.transact(SERVER, watching.plan_upkeep)
+
+    async def deliver(self, delivery_id: int, attempts: int) -> None:
+        if letter := await self._call(deliveries.letter, delivery_id, attempts):
+            await self._call(deliveries.record, delivery_id, await sending.send(letter, self.backend.settings))
+
+    async def run_job(self, job_id: int) -> None:
+        if await self._call(running.begin, job_id):
+            await self._apart("job", job_id)
+
+    async def review(self) -> None:
+        await self._apart("review")
+
+    async def fit_models(self) -> None:
+        await self._apart("models")
+
+    async def _call(self, service: Callable[..., Result], *arguments: object) -> Result:
+        return await asyncio.to_thread(self.backend.transact, SERVER, lambda ctx: service(ctx, *arguments))
+
+    async def _apart(self, work: str, job_id: int = 0) -> None:
+        """In a process of low priority, which is killed if its job is cancelled or this worker stops."""
+        url = self.backend.engine.url.render_as_string(hide_password=False)
+        # An idle BLAS thread spins, and would take the core that the cycle needs.
+        environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ, "NODECAST_DATABASE_URL": url}
+        arguments = command("app.worker.long_work", work, job_id)
+        with subprocess.Popen(arguments, stdin=subprocess.PIPE, env=environment, process_group=0) as child:
+            try:
+                with suppress(OSError):
+                    os.setpriority(os.PRIO_PROCESS, child.pid, NICENESS)
+                ended = asyncio.ensure_future(asyncio.to_thread(child.wait))
+                while not (await asyncio.wait([ended], timeout=CANCELLED_WITHIN_SECONDS))[0]:
+                    if job_id and await self._call(running.has_ended, job_id):
+                        return
+            finally:
+                with suppress(ProcessLookupError):
+                    os.killpg(child.pid, signal.SIGKILL)
+        if child.returncode:
+            raise ChildProcessError(f"The process for the {work} stopped with status {child.returncode}.")
+
+
+def queue_app(backend: Backend, connector: BaseConnector, *, stalled_seconds: float = queue.STALLED_SECONDS) -> App:
+    app, tasks = App(connector=connector, periodic_defaults={"max_delay": 3600}), Tasks(backend)
+    for name, queue_name in queue.QUEUES.items():
+        # The others come round again by the clock. These two keep their own count of attempts.
+        retry = RetryStrategy(wait=5) if name in ("deliver", "run_job") else None
+        app.task(name=name, queue=queue_name, retry=retry or False)(getattr(tasks, name))
+
+    async def rescue(timestamp: int) -> None:
+        """Procrastinate leaves the tasks of a worker that was killed until it is asked to retry them."""
+        for job in await app.job_manager.get_stalled_jobs(seconds_since_heartbeat=stalled_seconds):
+            with suppress(ConnectorException):  # Another worker has just done so.
+                await app.job_manager.retry_job(job)
+
+    every(app, "* * * * * */5", tasks.meet_deadlines, "cycle")
+    every(app, "* * * * * 2-59/5", rescue, "cycle")
+    # Away from the start of an interval, and from the usual deadline.
+    every(app, "* * * * * 15,45", tasks.watch, "watch")
+    every(app, "1-59/15 * * * * 30", tasks.plan_upkeep, "watch")
+    return app
+
+
+def every(app: App, cron: str, work: Callable[..., Any], queue_name: str) -> None:
+    """The sixth field of `cron` is the second."""
+    app.periodic(cron=cron)(app.task(name=work.__name__, queue=queue_name)(work))

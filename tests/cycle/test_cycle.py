@@ -1,0 +1,184 @@
+"""When the cycle forecasts, and from what."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from pytest import approx
+from sqlalchemy import text
+
+from app.db.engine import Lock
+from app.worker.tasks import Tasks
+from tests.cycle.support import at, demand, demand_mw, feed, live_area, made, snapshot
+from tests.support import column, refused, table
+from tests.workers import queued, tick, work
+
+
+def in_force(api):
+    return api.get("/areas/A/forecast")
+
+
+@pytest.mark.parametrize("inputs", [(snapshot, demand), (demand, snapshot)])
+def test_it_forecasts_as_soon_as_the_last_input_is_in(api, inputs):
+    live_area(api)
+    for steps in (0, 1):
+        api.set_time(str(at(steps, 2)))
+        for send in inputs:
+            tick(api)
+            assert steps not in made(api)
+            send(api, steps)
+        work(api)
+        assert made(api)[-1] == steps
+    found = in_force(api)
+    by_hand = api.post("/areas/A/predispatch-runs", first_interval_end=at(2).isoformat())
+    assert (found["run"]["intervals"], found["run"]["initial_demand_mw"]) == (by_hand["intervals"], demand_mw(1))
+    first = found["nodal_forecast"]["intervals"][0]
+    assert first["loads_mw"] == approx({"X": 0.6 * first["demand_mw"], "Y": 0.4 * first["demand_mw"]})
+
+
+def test_at_the_deadline_it_goes_with_what_there_is_and_only_once(api):
+    live_area(api, deadline_seconds=90)
+    feed(api, 0)
+    tick(api)
+    tick(api, at(1, 89))
+    assert made(api) == [0]
+    tick(api, at(1, 91))
+    snapshot(api, 1)
+    demand(api, 1)
+    tick(api)
+    assert (made(api), in_force(api)["run"]["initial_demand_late_minutes"]) == ([0, 1], 5)
+    newest, _ = api.items("/areas/A/cycle/intervals")
+    assert (newest["quality"], "carried forward" in newest["detail"]) == ("degraded", True)
+    page = api.get("/areas/A/cycle/intervals", limit=1)
+    assert column(api.items("/areas/A/cycle/intervals", cursor=page["next_cursor"]), "quality") == ["sound"]
+
+
+def test_many_workers_make_one_forecast(api):
+    live_area(api)
+    feed(api, 0)
+    with ThreadPoolExecutor(6) as pool:
+        list(pool.map(Tasks(api.backend).advance_cycle, [1] * 12))
+    assert (made(api), len(api.items("/areas/A/nodal-forecasts"))) == ([0], 1)
+
+
+def test_after_downtime_it_resumes_at_the_present_and_a_late_input_saves_an_interval(api):
+    live_area(api)
+    feed(api, 0)
+    tick(api)
+    tick(api, at(20, 70))
+    (missed, _) = api.items("/areas/A/cycle/intervals")
+    assert (missed["quality"], "has no demand" in missed["detail"], in_force(api)["stale"]) == ("missed", True, True)
+    for steps in range(1, 21):
+        demand(api, steps)
+    work(api)
+    assert (made(api), in_force(api)["stale"]) == ([0, 20], False)
+
+
+def test_it_takes_no_lock_that_long_work_holds(api):
+    live_area(api)
+    feed(api, 0)
+    with api.backend.engine.begin() as other:
+        other.execute(text("SELECT FROM areas FOR NO KEY UPDATE"))
+        other.execute(text("SELECT pg_advisory_xact_lock(:kind, 1)"), {"kind": int(Lock.AREA_SERIES)})
+        work(api)
+    assert made(api) == [0]
+
+
+def test_an_area_that_is_off_or_retired_and_old_files_wake_nothing(api):
+    live_area(api)
+    work(api)
+    demand(api, -100, mw=5001)
+    assert queued(api) == []
+    api.put("/areas/A/cycle", enabled=False, reason="Maintenance")
+    feed(api, 0)
+    assert queued(api) == []
+    assert api.items("/audit-log", subject_type="cycle")[0]["reason"] == "Maintenance"
+    api.put("/areas/A/cycle", enabled=True)
+    api.delete("/areas/A")
+    tick(api, at(0, 200))
+    assert made(api) == []
+    refused(api.send("GET", "/areas/A/forecast"), 404, "no forecast yet")
+
+
+def test_an_area_without_nodes_gets_its_run(api):
+    live_area(api, nodes={})
+    demand(api, 0)
+    work(api)
+    assert (made(api), in_force(api)["nodal_forecast"], in_force(api)["run"]["quality"]) == ([0], None, "sound")
+
+
+def test_an_excepted_node_keeps_its_last_load_unless_one_is_set(api):
+    live_area(api)
+    for node in "EF":
+        api.put(f"/areas/A/nodes/{node}", source="excepted")
+    refused(api.send("PUT", "/areas/A/cycle", json={"enabled": True, "excepted_loads_mw": {"X": 5}}), 422, "X is not")
+    api.put("/areas/A/cycle", enabled=True, excepted_loads_mw={"F": 7})
+    snapshot(api, 0, E=40, F=50)
+    demand(api, 0)
+    work(api)
+    forecast = in_force(api)["nodal_forecast"]
+    assert ([forecast["intervals"][11]["loads_mw"][node] for node in "EF"], forecast["quality"]) == ([40, 7], "sound")
+
+
+@pytest.mark.parametrize("history_is_fed", [False, True])
+def test_snapshots_with_generation_need_no_demand_feed(api, history_is_fed):
+    live_area(api, feed=history_is_fed)
+    live_area(api, "FED", enabled=None)
+    for steps in range(4):
+        api.set_time(str(at(steps, 5)))
+        snapshot(api, steps, generation=True, seconds=3)
+        demand(api, steps, "FED")
+        # For two intervals it waits for the feed that brought the history.
+        tick(api, at(steps, 70)) if history_is_fed and steps < 2 else work(api)
+    run, fed = in_force(api)["run"], api.post("/areas/FED/predispatch-runs", first_interval_end=at(4).isoformat())
+    assert (made(api), run["intervals"], run["quality"]) == ([0, 1, 2, 3], fed["intervals"], "sound")
+    assert run["readings_from_snapshots"] == (4 if history_is_fed else 14 * 288 + 124)
+    assert api.items("/readings/demand", area="A", start=at(0).isoformat(), end=at(5).isoformat()) == []
+
+
+def test_generation_that_the_loads_contradict_does_not_start_a_run(api):
+    live_area(api, feed=False)
+    for steps in range(-30, 0):
+        snapshot(api, steps, generation=True)
+    api.post("/areas/A/snapshots", timestamp=at(0).isoformat(), loads_mw={"X": 3000, "Y": 2000}, generation_mw=2500)
+    tick(api, at(0, 70))
+    run = in_force(api)["run"]
+    assert (run["initial_demand_late_minutes"], run["initial_demand_mw"]) == (5, approx(5000, rel=0.02))
+
+
+def test_a_feed_that_measures_something_else_is_not_mixed_with_generation(api):
+    live_area(api)
+    api.upload(
+        table("timestamp,generation_mw", [(at(k).isoformat(), 1.04 * demand_mw(k)) for k in range(-9, 1)]), area="A"
+    )
+    tick(api, at(0, 70))
+    assert (in_force(api)["run"]["readings_from_snapshots"], in_force(api)["run"]["initial_demand_late_minutes"]) == (
+        0,
+        5,
+    )
+
+
+def test_a_live_run_never_fits_a_model(api, monkeypatch):
+    from app.services.predispatch.adaptive import Forecaster
+
+    live_area(api, days=9, demand_method="adaptive")
+    fits, train = [], Forecaster._train
+    monkeypatch.setattr(Forecaster, "_train", lambda *arguments: fits.append(1) or train(*arguments))
+
+    def live_run(steps):
+        feed(api, steps)
+        before = len(fits)
+        work(api, only="advance_cycle")
+        assert len(fits) == before
+        return in_force(api)["run"]
+
+    assert "still being fitted" in live_run(0)["warnings"][0]
+    work(api)
+    assert live_run(1)["adaptive"]["fitted_on"] == "2031-03-14"
+    assert queued(api) == []
+    api.set_time(str(at(168)))
+    api.upload(table("interval_end,demand_mw", [(at(k).isoformat(), demand_mw(k)) for k in range(2, 168)]), area="A")
+    assert (live_run(168)["adaptive"]["fitted_on"], queued(api)) == ("2031-03-14", ["fit_models"])
+    work(api)
+    run = live_run(169)
+    by_hand = api.post("/areas/A/predispatch-runs", first_interval_end=at(170).isoformat(), method="adaptive")
+    assert (run["adaptive"]["fitted_on"], run["intervals"]) == ("2031-03-15", by_hand["intervals"])
