@@ -5,9 +5,10 @@ import logging
 import os
 import signal
 import subprocess
+import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, TypeVar
 
@@ -28,12 +29,14 @@ log = logging.getLogger(__name__)
 Result = TypeVar("Result")
 
 NICENESS = 15
+SENDS_TO_ONE_RECEIVER, SLOW_RECEIVER_SECONDS = 6, 1
 CANCELLED_WITHIN_SECONDS = 1
 
 
 @dataclass(frozen=True)
 class Tasks:
     backend: Backend
+    _sending_since: dict[str, list[float]] = field(default_factory=dict)
 
     def advance_cycle(self, area_id: int) -> None:
         self.backend.transact(forecasting.CYCLE, partial(forecasting.advance, area_id=area_id), frozen_view=True)
@@ -55,8 +58,20 @@ class Tasks:
         self.backend.transact(SERVER, watching.plan_upkeep)
 
     async def deliver(self, delivery_id: int, attempts: int) -> None:
-        if letter := await self._call(deliveries.letter, delivery_id, attempts):
-            await self._call(deliveries.record, delivery_id, await sending.send(letter, self.backend.settings))
+        if not (letter := await self._call(deliveries.letter, delivery_id, attempts)):
+            return None
+        under_way = self._sending_since.setdefault(letter.address if letter.channel == "webhook" else "", [])
+        while len(under_way) >= SENDS_TO_ONE_RECEIVER:
+            # One that hangs must not take the places of those that answer.
+            if time.monotonic() - under_way[0] > SLOW_RECEIVER_SECONDS:
+                return await self._call(deliveries.postpone, delivery_id)
+            await asyncio.sleep(0.02)
+        under_way.append(started := time.monotonic())
+        try:
+            result = await sending.send(letter, self.backend.settings)
+        finally:
+            under_way.remove(started)
+        return await self._call(deliveries.record, delivery_id, result)
 
     async def run_job(self, job_id: int) -> None:
         if await self._call(running.begin, job_id):

@@ -101,7 +101,7 @@ def _add_alerts() -> None:
         *_required(sa.Text, "kind", "subject", "title", "detail"),
         _refers("area_id", "areas"),
         _refers("participant_id", "participants"),
-        *_required(sa.JSON, "units"),
+        *_required(sa.JSON, "units", "parts"),
         *_required(TIME, "opened_at"),
         *_optional(TIME, "clear_since", "closed_at", "acknowledged_at"),
         *_optional(sa.Text, "acknowledged_by"),

@@ -47,7 +47,7 @@ def test_an_outage_is_one_alert_and_its_missed_forecasts_another(api):
         tick(api)
         assert history(api, status="open") == [("feed_quiet", "open"), ("run_missed", "open")]
         assert "none for 2031-03-14 10:50 to 2031-03-14 11:00" in api.get("/alerts/2")["detail"]
-        run_for(api, range(12, 17))
+        run_for(api, range(12, 20))
     assert history(api) == [("feed_quiet", "closed"), ("run_missed", "closed")]
     assert column(receiver.events, "type") == ["alert.opened"] * 2 + ["alert.closed"] * 2
 
@@ -82,7 +82,7 @@ def test_a_feed_is_watched_without_a_cycle_and_a_file_of_history_is_no_feed(api)
     assert history(api) == [("feed_quiet", "open")]
     api.post("/alerts/1/acknowledgement")
     tick(api)
-    tick(api, at(3002))
+    tick(api, at(3007))
     assert history(api) == [("feed_quiet", "closed")]
 
 
@@ -116,10 +116,15 @@ def test_missing_projections_by_owner_or_for_the_whole_area(api):
         register_unit(api, f"U{k}", participant=f"P{k}")
     tick(api)
     assert [(alert["participant"], len(alert["units"])) for alert in api.items("/alerts")] == [(None, 5)]
-    api.upload(table("unit,interval_end,projected_output_mw", [(f"U{k}", "2031-03-14 12:00", 0) for k in (1, 2, 3)]))
+    api.upload(
+        table(
+            "unit,interval_end,projected_output_mw",
+            [(f"U{k}", f"2031-03-14 {hour}:00", 0) for k in (1, 2, 3) for hour in (12, 13)],
+        )
+    )
     api.post("/exclusions", unit="U4", start="2031-03-14", end="2031-03-15", reason="outage")
     tick(api)
-    tick(api, "2031-03-14T10:27+08:00")
+    tick(api, "2031-03-14T11:21+08:00")
     assert [(alert["participant"], alert["units"]) for alert in api.items("/alerts", status="open")] == [("P5", ["U5"])]
     assert [len(api.as_role("participant", code).items("/alerts")) for code in ("P5", "P1")] == [1, 0]
     refused(api.as_role("participant", "P1").send("GET", "/alerts/2"), 404)
@@ -202,3 +207,32 @@ def test_failed_jobs_and_deliveries(api):
         api.send("POST", "/imports?area=A", ASYNC, content="interval_end,demand_mw\n2025-03-01 01:00,5\n")
         tick(api)
     assert history(api, status="open") == []
+
+
+def test_a_feed_that_loses_one_interval_in_four_is_one_alert(api):
+    live_area(api)
+    for k in range(13):
+        run_for(api, [k]) if k % 4 < 3 else tick(api, at(k, 75))
+    assert history(api) == [("feed_quiet", "open")]
+
+
+def test_an_acknowledged_outage_does_not_hide_the_next(api):
+    live_area(api)
+    for unit in "UV":
+        register_unit(api, unit, "UTC", area="A", interval_minutes=5)
+    with Receiver() as receiver:
+        api.post("/webhooks", url=receiver.url, events=["alert.widened"])
+        for k in range(12):
+            api.set_time(str(at(k, 2)))
+            api.upload(
+                table("unit,interval_end,metered_mwh", [(unit, at(k).isoformat(), 1) for unit in "UV"[: 1 + (k < 3)]])
+            )
+            snapshot(api, k) if k < 8 else None
+            demand(api, k) if k < 11 else None
+            api.upload(f"interval_end,dispatch_demand_mw\n2020-01-01 00:05,{k}\n", area="A")
+            tick(api, at(k, 75))
+            for alert in api.items("/alerts", acknowledged=False) if k < 11 else ():
+                api.post(f"/alerts/{alert['id']}/acknowledgement")
+    grid, meters = api.items("/alerts", kind="feed_quiet")
+    assert (meters["units"], grid["acknowledged_at"], len(receiver.events)) == (["V"], None, 1)
+    assert grid["detail"] == "No demand since 2031-03-14 10:50. No snapshots since 2031-03-14 10:35."

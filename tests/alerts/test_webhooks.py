@@ -1,7 +1,9 @@
 """Webhooks, to receivers of the tests' own on loopback."""
 
+import asyncio
 import base64
 import hmac
+import socket
 from datetime import datetime, timedelta
 from ipaddress import ip_address
 from itertools import pairwise
@@ -11,6 +13,7 @@ import pytest
 from app.errors import InvalidInputError
 from app.services.alerts import sending
 from app.services.alerts.addresses import checked_url, is_forbidden
+from app.worker.tasks import Tasks
 from tests.support import column, refused, unit_with_errors
 from tests.workers import Receiver, queued, work
 
@@ -132,3 +135,23 @@ def test_a_receiver_that_is_back_gets_its_backlog_once_and_a_revoked_one_nothing
     assert column(api.items("/deliveries"), "status") == ["delivered", "failed", "delivered"]
     work(api, retries=True)
     assert len(receiver.got) == 2
+
+
+def test_a_receiver_that_hangs_gets_only_a_few_at_once(api):
+    async def deliver_all(listener):
+        tasks = Tasks(api.backend)
+        sends = [asyncio.create_task(tasks.deliver(number, 0)) for number in range(1, 11)]
+        while sum(send.done() for send in sends) < 4:
+            await asyncio.sleep(0.05)
+        listener.close()
+        await asyncio.gather(*sends)
+
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        hook(api, f"http://127.0.0.1:{listener.getsockname()[1]}")
+        for _ in range(10):
+            api.post("/webhooks/1/test")
+        asyncio.run(deliver_all(listener))
+    assert (
+        sorted(len(delivery["attempts"]) for delivery in api.items("/deliveries", status="pending"))
+        == [0] * 4 + [1] * 6
+    )

@@ -117,6 +117,14 @@ def test_an_excepted_node_keeps_its_last_load_unless_one_is_set(api):
     work(api)
     forecast = in_force(api)["nodal_forecast"]
     assert ([forecast["intervals"][11]["loads_mw"][node] for node in "EF"], forecast["quality"]) == ([40, 7], "sound")
+    again = api.post("/areas/A/nodal-forecasts", run_id=forecast["run_id"])
+    assert again["intervals"] == forecast["intervals"]
+    for enabled in (False, True):
+        api.put("/areas/A/cycle", enabled=enabled)
+    api.set_time(str(at(50)))
+    demand(api, 50)
+    tick(api, at(50, 70))
+    assert [in_force(api)["nodal_forecast"]["intervals"][0]["loads_mw"][node] for node in "EF"] == [40, 7]
 
 
 @pytest.mark.parametrize("history_is_fed", [False, True])
@@ -145,16 +153,18 @@ def test_generation_that_the_loads_contradict_does_not_start_a_run(api):
     assert (run["initial_demand_late_minutes"], run["initial_demand_mw"]) == (5, approx(5000, rel=0.02))
 
 
-def test_a_feed_that_measures_something_else_is_not_mixed_with_generation(api):
+@pytest.mark.parametrize(("ratio", "takes_over"), [(1.04, True), (1.2, False)])
+def test_generation_that_differs_from_the_feed_takes_over_only_once_that_has_stopped(api, ratio, takes_over):
     live_area(api)
-    api.upload(
-        table("timestamp,generation_mw", [(at(k).isoformat(), 1.04 * demand_mw(k)) for k in range(-9, 1)]), area="A"
-    )
-    tick(api, at(0, 70))
-    assert (in_force(api)["run"]["readings_from_snapshots"], in_force(api)["run"]["initial_demand_late_minutes"]) == (
-        0,
-        5,
-    )
+    starts = []
+    for steps in (0, 5, 6):
+        api.set_time(str(at(steps)))
+        rows = [(at(k, -70).isoformat(), ratio * demand_mw(k)) for k in range(-9, steps + 1)]
+        api.upload(table("timestamp,generation_mw", rows), area="A")
+        tick(api, at(steps, 70))
+        starts.append(in_force(api)["run"]["initial_demand_late_minutes"])
+    assert starts == [5, 30, 0 if takes_over else 30]
+    assert ("over 10%" in (api.items("/areas/A/cycle/intervals")[0]["detail"] or "")) != takes_over
 
 
 def test_a_live_run_never_fits_a_model(api, monkeypatch):

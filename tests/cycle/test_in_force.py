@@ -23,14 +23,14 @@ def test_no_run_for_another_time_takes_its_place_or_clears_the_alarm(api):
     live_area(api)
     feed(api, 0)
     work(api)
-    for steps in (-60, 12, 24):
+    for steps in (-60, 2, 24):
         by_hand(api, steps)
     api.set_time(str(at(1, 89)))
     assert in_force(api) == (1, False)
     api.set_time(str(at(1, 91)))
     assert in_force(api) == (1, True)
     api.set_time(str(at(24)))
-    by_hand(api, 18)
+    by_hand(api, 22)
     assert in_force(api) == (1, True)
     overview = Browser(api).http.get("/console/overview").text
     assert "Stale" in overview.partition("Last run")[2].partition("</dd>")[0] and "Run 1<" in overview
@@ -58,3 +58,11 @@ def test_an_area_without_a_cycle_has_one_too(api):
     assert in_force(api) == (older, True)
     demand(api, 0)
     assert (by_hand(api, 0, split=False), False) == in_force(api)
+
+
+def test_a_run_for_the_next_interval_waits_for_it(api):
+    live_area(api, enabled=None)
+    present, following = by_hand(api, 0), by_hand(api, 1)
+    assert in_force(api) == (present, False)
+    api.set_time(str(at(1, 1)))
+    assert in_force(api) == (following, False)

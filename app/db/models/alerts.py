@@ -19,6 +19,8 @@ class Alert(Base):
     participant_id: Mapped[int | None] = mapped_column(ForeignKey("participants.id"))
     """The one participant that may see it."""
     units: Mapped[list[str]] = mapped_column(JSON)
+    parts: Mapped[list[str]] = mapped_column(JSON)
+    """Every feed or unit that it has covered."""
     title: Mapped[str]
     detail: Mapped[str]
     opened_at: Mapped[datetime]

@@ -10,6 +10,7 @@ from app.schemas.base.common import Code, Created, Explained, Output, PageQuery,
 EventType = Literal[
     "forecast.created",
     "alert.opened",
+    "alert.widened",
     "alert.closed",
     "claim.filed",
     "claim.decided",

@@ -10,6 +10,8 @@ from app.schemas.screening.flags import Quality
 
 
 class CycleIn(Explained):
+    """A setting that is left out stays as it is."""
+
     model_config = example(enabled=True)
 
     enabled: bool = Field(strict=True)

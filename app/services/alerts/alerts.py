@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
+from datetime import timedelta
 from typing import get_args
 
 from sqlalchemy import Select, func, select
@@ -22,8 +22,8 @@ from app.services.registry import areas
 
 KINDS: tuple[AlertKind, ...] = get_args(AlertKind)
 SETTLING: dict[str, timedelta] = {
-    "feed_quiet": timedelta(minutes=6),
-    "no_projection": timedelta(minutes=6),
+    "feed_quiet": timedelta(minutes=30),
+    "no_projection": timedelta(hours=1),
     "unit_at_risk": timedelta(hours=6),
 }
 """How long these must stay clear before they close."""
@@ -39,6 +39,8 @@ class Condition:
     area: Area | None = None
     participant: Participant | None = None
     units: list[str] = field(default_factory=list)
+    parts: list[str] = field(default_factory=list)
+    """What is at fault. A new one is news, so the alert is told again and must be acknowledged again."""
 
 
 Monitor = Callable[[Context], Iterable[Condition]]
@@ -49,10 +51,14 @@ def reconcile(ctx: Context, kind: AlertKind, monitor: Monitor) -> None:
     lock(ctx.session, Lock.ALERTS, [KINDS.index(kind)])
     holding = {condition.subject: condition for condition in monitor(ctx)}
     standing, now = open_of(ctx, kind), ctx.now()
-    opened, closed = [], []
+    opened, widened, closed = [], [], []
     for subject, condition in holding.items():
         if (alert := standing.get(subject)) is None:
-            opened.append(alert := Alert(kind=kind, subject=subject, opened_at=now))
+            opened.append(alert := Alert(kind=kind, subject=subject, opened_at=now, parts=[]))
+        elif not set(condition.parts) <= set(alert.parts):
+            alert.acknowledged_at = alert.acknowledged_by = None
+            widened.append(alert)
+        alert.parts = sorted({*alert.parts, *condition.parts})
         alert.title, alert.detail, alert.units, alert.clear_since = (
             condition.title,
             condition.detail,
@@ -68,16 +74,17 @@ def reconcile(ctx: Context, kind: AlertKind, monitor: Monitor) -> None:
             closed.append(alert)
     ctx.session.flush()
     outbox.publish(ctx, "alert.opened", *map(describe, opened))
+    outbox.publish(ctx, "alert.widened", *map(describe, widened))
     outbox.publish(ctx, "alert.closed", *map(describe, closed))
-    outbox.email(ctx, [describe(alert) for alert in opened + closed * (kind not in CLOSED_QUIETLY)])
+    outbox.email(ctx, [describe(alert) for alert in opened + widened + closed * (kind not in CLOSED_QUIETLY)])
 
 
 def open_of(ctx: Context, kind: AlertKind) -> dict[str, Alert]:
     return {alert.subject: alert for alert in ctx.session.scalars(select(Alert).filter_by(kind=kind, closed_at=None))}
 
 
-def last_closed_at(ctx: Context, kind: AlertKind, subject: str) -> datetime | None:
-    return ctx.session.scalar(select(func.max(Alert.closed_at)).filter_by(kind=kind, subject=subject))
+def latest_of(ctx: Context, kind: AlertKind, subject: str) -> Alert | None:
+    return ctx.session.scalar(select(Alert).filter_by(kind=kind, subject=subject).order_by(Alert.id.desc()).limit(1))
 
 
 def read(ctx: Context, alert_id: int) -> AlertOut:

@@ -60,6 +60,12 @@ def record(ctx: Context, delivery_id: int, result: Result) -> None:
         _schedule(ctx, delivery, timedelta(seconds=wait_seconds))
 
 
+def postpone(ctx: Context, delivery_id: int) -> None:
+    """Without an attempt, since its receiver is still busy with others."""
+    if (delivery := ctx.session.get_one(Delivery, delivery_id, with_for_update=True)).status == "pending":
+        _schedule(ctx, delivery, timedelta(seconds=WAITS_SECONDS[1]))
+
+
 def _hasten_others(ctx: Context, delivered: Delivery) -> None:
     """The receiver is back, so what it has missed need not wait for hours."""
     waiting = select(Delivery).filter_by(subscription_id=delivered.subscription_id, status="pending")

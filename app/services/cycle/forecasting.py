@@ -54,7 +54,9 @@ def advance(ctx: Context, area_id: int) -> None:
         made = runs.create(ctx, area.code, RunIn(first_interval_end=end, method=cycle.demand_method))
     except NodecastError as refusal:
         # A late input can still save the interval.
-        entry.quality, entry.detail = "missed", refusal.detail.strip()
+        entry.quality, entry.detail = "missed", refusal.detail.replace(", or give initial_demand_mw", "").strip()
+        if "has no demand" in entry.detail and inputs.has_generation(ctx, area):
+            entry.detail += " Nor can generation stand in: it is lacking too, or untrue, or over 10% from the demand."
         return ctx.session.add(entry) if is_due else None
     run = ctx.session.get_one(PredispatchRun, made.id)
     forecast, warnings = _split(ctx, area, cycle, run, start_us)

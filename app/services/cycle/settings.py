@@ -23,14 +23,14 @@ def put(ctx: Context, area_code: str, body: CycleIn) -> CycleOut:
     if others := body.excepted_loads_mw.keys() - set(nodes.named(nodes.excepted)):
         raise InvalidInputError(f"{listed(sorted(others))} is not an excepted node. Leave it out of excepted_loads_mw.")
     before, cycle = _describe(ctx, area), ctx.session.get(Cycle, area.id) or Cycle(area_id=area.id)
-    for name, value in body.model_dump(include=SETTINGS).items():
-        setattr(cycle, name, value)
+    for name in SETTINGS:
+        setattr(cycle, name, getattr(body if name in body.model_fields_set else before, name))
     cycle.enabled_at = (cycle.enabled_at or ctx.now()) if body.enabled else None
     ctx.session.add(cycle)
     ctx.session.flush()
     if body.enabled:
         queue.defer(ctx, "advance_cycle", area_id=area.id)
-        if "adaptive" in (body.demand_method, body.factor_method):
+        if "adaptive" in (cycle.demand_method, cycle.factor_method):
             queue.defer_unless_waiting(ctx, "fit_models")
     audit.record_put(ctx, "cycle", area.code, before, after := _describe(ctx, area), body.reason)
     return after

@@ -4,14 +4,14 @@ from typing import Any
 from urllib.parse import quote
 
 import numpy as np
-from sqlalchemy import exists
+from sqlalchemy import exists, select
 
 from app.calc.base.arrays import Floats, blanks
 from app.calc.base.clock import MINUTE_US, to_utc
 from app.calc.ldf import formulas
 from app.calc.ldf.day_types import Cell
 from app.calc.nodal import split
-from app.db.models import Area, NodalForecast, PredispatchRun
+from app.db.models import Area, CycleInterval, NodalForecast, PredispatchRun
 from app.errors import InvalidInputError, listed
 from app.schemas.base.common import Page
 from app.schemas.nodal.forecasts import NodalForecastIn, NodalForecastOut, NodalForecastSummary, NodalInterval
@@ -33,16 +33,26 @@ MOST_LOADS = 5_000_000
 
 def create(ctx: Context, area_code: str, body: NodalForecastIn) -> NodalForecastOut:
     area = areas.find_active(ctx, area_code)
+    run = areas.record_of(ctx, area, PredispatchRun, body.run_id, "run") if body.run_id else None
+    if run and "excepted_loads_mw" not in body.model_fields_set:
+        body = body.model_copy(update={"excepted_loads_mw": _excepted_in_the_cycle(ctx, area, run)})
     forecast = store(ctx, area, body)
-    run = ctx.session.get(PredispatchRun, body.run_id) if body.run_id else None
     # One that is made by hand for the present, as after an override, takes the cycle's place.
-    if run and live.is_live(run) and run.first_interval_end > ctx.now() and run is _latest_split(ctx, area):
-        announce(ctx, area, run, forecast)
+    if run and live.is_live(run) and run.first_interval_end > ctx.now():
+        rival = live.latest_run(ctx, area, exists().where(NodalForecast.run_id == PredispatchRun.id))
+        if rival is None or (rival.first_interval_end, rival.id) <= (run.first_interval_end, run.id):
+            announce(ctx, area, run, forecast)
     return _describe(area, node_set(ctx, area), forecast)
 
 
-def _latest_split(ctx: Context, area: Area) -> PredispatchRun | None:
-    return live.latest_run(ctx, area, exists().where(NodalForecast.run_id == PredispatchRun.id))
+def _excepted_in_the_cycle(ctx: Context, area: Area, run: PredispatchRun) -> dict[str, list[float]]:
+    """What the excepted nodes had when a run of the cycle was last split."""
+    splits = select(NodalForecast.document).join(CycleInterval, CycleInterval.run_id == NodalForecast.run_id)
+    last = ctx.session.scalar(splits.where(NodalForecast.run_id == run.id).order_by(NodalForecast.id.desc()).limit(1))
+    if last is None:
+        return {}
+    excepted = set((nodes := node_set(ctx, area)).named(nodes.excepted))
+    return {node: loads_mw for node, loads_mw in last["excepted_loads_mw"].items() if node in excepted}
 
 
 def announce(ctx: Context, area: Area, run: PredispatchRun, forecast: NodalForecast | None) -> None:

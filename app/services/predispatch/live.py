@@ -8,9 +8,11 @@ from sqlalchemy.orm import defer
 from app.db.models import Area, PredispatchRun
 from app.services.base.context import Context
 
-LEAD = timedelta(minutes=15)
+STEP = timedelta(minutes=5)
+LEAD = 2 * STEP
 """How long before the end of its first interval a live run may be made."""
-LAG = timedelta(minutes=5)
+LAG = timedelta(seconds=10)
+"""For one that was begun just in time."""
 IS_LIVE = PredispatchRun.created_at.between(
     PredispatchRun.first_interval_end - LEAD, PredispatchRun.first_interval_end + LAG
 )
@@ -21,8 +23,11 @@ def is_live(run: PredispatchRun) -> bool:
 
 
 def latest_run(ctx: Context, area: Area, *conditions: ColumnElement[bool]) -> PredispatchRun | None:
-    """The newest for the latest interval. A run that is not live counts only while the area has no other."""
-    statement = select(PredispatchRun).filter_by(area_id=area.id).options(defer(PredispatchRun.document))
-    statement = statement.where(PredispatchRun.first_interval_end <= ctx.now() + LEAD, *conditions)
-    statement = statement.order_by(PredispatchRun.first_interval_end.desc(), PredispatchRun.id.desc()).limit(1)
-    return ctx.session.scalar(statement.where(IS_LIVE)) or ctx.session.scalar(statement)
+    """The newest for the latest interval that has started. Any other counts only while the area has none such."""
+    end = PredispatchRun.first_interval_end
+    statement = select(PredispatchRun).filter_by(area_id=area.id).where(*conditions)
+    statement = (
+        statement.options(defer(PredispatchRun.document)).order_by(end.desc(), PredispatchRun.id.desc()).limit(1)
+    )
+    started = statement.where(end <= ctx.now() + STEP, IS_LIVE)
+    return ctx.session.scalar(started) or ctx.session.scalar(statement.where(end <= ctx.now() + LEAD))

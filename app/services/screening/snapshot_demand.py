@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.calc.base.arrays import Flags, Ints
-from app.calc.base.clock import DAY_US, INTERVAL_MINUTES, MINUTE_US, STEP_US
-from app.calc.ldf.cadence import on_marks
+from app.calc.base.arrays import Flags, Floats, Ints
+from app.calc.base.clock import DAY_US, INTERVAL_MINUTES, STEP_US
+from app.calc.ldf.cadence import HALF_STEP_US, on_marks
 from app.calc.ldf.formulas import actual_demand_mw
+from app.calc.screening.faults import MOST_CARRIED_US
 from app.calc.screening.nodes import DEMAND
 from app.db import segments
 from app.db.models import Area, Cycle
@@ -16,10 +17,9 @@ from app.services.base.context import Context
 from app.services.screening import snapshots as stored_flags
 from app.services.screening.balances import BALANCE_FIELDS
 
-NEAR_US = MINUTE_US
-"""A snapshot this near to a five-minute mark stands for it."""
-MOST_DISAGREEMENT = 0.01
-"""Beyond it the feed measures something else, such as demand net of auxiliaries, and the two must not be mixed."""
+NEAR_US = HALF_STEP_US
+SAME_MEASURE, LIKE_MEASURE = 0.01, 0.1
+"""How far the balances may typically be from the feed, to fill any gap in it, and to carry on once it has stopped."""
 
 
 class MeasuredDemand(NamedTuple):
@@ -45,12 +45,22 @@ def measured_demand(ctx: Context, catalogue: Catalogue, area: Area, slots: range
     is_gap, is_known = np.isnan(fed_mw[places]), ~np.isnan(balances.values)
     if len(both := np.flatnonzero(~is_gap & is_known)):
         apart_mw = np.median(np.abs(balances.values[both] - fed_mw[places[both]]))
-        if apart_mw > MOST_DISAGREEMENT * np.median(np.abs(fed_mw[places[both]])):
+        apart = apart_mw / max(float(np.median(np.abs(fed_mw[places[both]]))), 1e-9)
+        if apart > LIKE_MEASURE:
             return as_fed
+        if apart > SAME_MEASURE:
+            is_gap &= _far_from_the_feed(fed_mw)[places]
     filled = places[is_gap & is_known]
     fed.values[filled], fed.revisions[filled] = (column[is_gap & is_known] for column in balances)
     as_fed.from_snapshots[filled] = True
     return as_fed
+
+
+def _far_from_the_feed(fed_mw: Floats) -> Flags:
+    """Past the time for which a reading is carried, and never next to one, or the step would pass for a change."""
+    counts, carried = np.cumsum(~np.isnan(fed_mw)), MOST_CARRIED_US // STEP_US
+    places = np.arange(len(fed_mw))
+    return np.asarray(counts[np.minimum(places + 1, len(fed_mw) - 1)] == counts[np.maximum(places - carried - 1, 0)])
 
 
 def _gaps_with_a_balance(ctx: Context, catalogue: Catalogue, area: Area, gaps_us: Ints) -> Ints:
@@ -59,20 +69,18 @@ def _gaps_with_a_balance(ctx: Context, catalogue: Catalogue, area: Area, gaps_us
     if series is None or not len(gaps_us):
         return gaps_us[:0]
     first_us = segments.anchors(
-        ctx.session, [series.id], int(gaps_us[0]) - NEAR_US, int(gaps_us[-1]) + NEAR_US + 1, limit=1
+        ctx.session, [series.id], int(gaps_us[0]) - NEAR_US, int(gaps_us[-1]) + NEAR_US, limit=1
     )
-    return gaps_us[gaps_us >= first_us[0] - NEAR_US] if first_us else gaps_us[:0]
+    return gaps_us[gaps_us > first_us[0] - NEAR_US] if first_us else gaps_us[:0]
 
 
 def _balances(ctx: Context, catalogue: Catalogue, area: Area, first_us: int, last_us: int) -> tuple[Ints, Readings]:
     """The marks that have a balance, and its demand, which is missing where the snapshot's loads contradict it."""
-    span_us = int(first_us) - NEAR_US, last_us + NEAR_US + 1
+    span_us = int(first_us) - NEAR_US, last_us + NEAR_US
     series = {field: catalogue.find(area, "area_balances", field) for field in BALANCE_FIELDS}
     rows = {field: segments.read(ctx.session, s.id if s else 0, *span_us, width=1) for field, s in series.items()}
     generation = rows["generation_mw"]
-    marked = on_marks(generation.anchors_us[~np.isnan(generation.values[:, 0])])
-    is_near = np.abs(marked.instants_us - marked.marks_us) <= NEAR_US
-    marks_us, instants_us = marked.marks_us[is_near], marked.instants_us[is_near]
+    marks_us, instants_us = on_marks(generation.anchors_us[~np.isnan(generation.values[:, 0])])
     flows_mw, revisions = {}, np.zeros(len(marks_us), np.int64)
     for field, found in rows.items():
         _, own, theirs = np.intersect1d(instants_us, found.anchors_us, assume_unique=True, return_indices=True)

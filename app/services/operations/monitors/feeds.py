@@ -1,14 +1,14 @@
 """Feeds that have stopped, or that send what cannot be true. Each area has one alert, whatever its size."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
 from sqlalchemy import select
 
-from app.calc.base.clock import DAY_US, MINUTE_US, SECOND_US, STEP_US, to_us
+from app.calc.base.clock import DAY_US, MINUTE_US, SECOND_US, STEP_US, to_us, to_utc
 from app.db.engine import fetch
-from app.db.models import Area, Cycle, Series, Unit
+from app.db.models import Alert, Area, Cycle, Revision, Series, Unit
 from app.db.series import BLOCK_SLOTS
 from app.errors import listed
 from app.services.alerts import alerts
@@ -20,12 +20,7 @@ from app.services.screening.wording import warnings_of
 
 RECENT_US = 15 * MINUTE_US
 ABANDONED_US = 7 * DAY_US
-FEEDS = {
-    "node_loads": "snapshots",
-    "area_balances": "generation figures",
-    "demand": "demand",
-    "unit_meters": "unit meters",
-}
+FEEDS = {"node_loads": "snapshots", "area_balances": "generation figures", "demand": "demand"}
 _ARRIVALS = """
     SELECT max(anchor_us + (first_index + length(readings) / 8) * %s::bigint) AS latest_us, recorded_at
     FROM (SELECT * FROM segments WHERE series_id = %s AND anchor_us <= %s ORDER BY anchor_us DESC LIMIT %s) AS recent
@@ -35,7 +30,6 @@ _ARRIVALS = """
 
 
 class _Feed(NamedTuple):
-    name: str
     latest_us: int
     gap_us: int
     """Between its last two arrivals' readings."""
@@ -44,37 +38,66 @@ class _Feed(NamedTuple):
 
 
 def quiet(ctx: Context) -> Iterator[Condition]:
-    standing, now_us = alerts.open_of(ctx, "feed_quiet"), ctx.now_us()
+    standing = alerts.open_of(ctx, "feed_quiet")
     for area in active_areas(ctx):
-        alert, cycle = standing.get(area.code), ctx.session.get(Cycle, area.id)
-        silent = []
-        for feed in _feeds(ctx, area):
-            allowed_us = 3 * feed.gap_us
-            if cycle and cycle.enabled_at and feed.gap_us < 2 * STEP_US and feed.name != FEEDS["unit_meters"]:
-                allowed_us = STEP_US + (cycle.deadline_seconds + 10) * SECOND_US
-            # Filling in part of an outage from a file does not end it.
-            is_watched = feed.is_live or bool(alert and f"No {feed.name} " in alert.detail)
-            is_given_up = now_us - feed.latest_us > ABANDONED_US and (alert is None or alert.acknowledged_at)
-            if is_watched and not is_given_up and now_us - feed.latest_us > allowed_us:
-                silent.append(f"No {feed.name} since {area.clock.local(feed.latest_us):%Y-%m-%d %H:%M}.")
-        if silent:
-            yield Condition(area.code, f"A feed of {area.code} has gone quiet", " ".join(silent), area)
+        cycle = ctx.session.get(Cycle, area.id)
+        due_us = STEP_US + (cycle.deadline_seconds + 10) * SECOND_US if cycle and cycle.enabled_at else None
+        if silent := _silent(ctx, _area_feeds(ctx, area), standing.get(area.code), due_us):
+            detail = " ".join(f"No {name} since {_shown(area, latest_us)}." for name, latest_us in silent.items())
+            yield Condition(area.code, f"A feed of {area.code} has gone quiet", detail, area, parts=[*silent])
+        alert = standing.get(subject := f"{area.code}/meters")
+        if silent := _silent(ctx, _meter_feeds(ctx, area, alert), alert, None):
+            detail = f"None for {listed(silent)} since {_shown(area, max(silent.values()))}."
+            title = f"Unit meters in {area.code} have gone quiet"
+            yield Condition(subject, title, detail, area, units=[*silent], parts=[*silent])
 
 
-def _feeds(ctx: Context, area: Area) -> Iterator[_Feed]:
-    of_units = Series.unit_id.in_(select(Unit.id).filter_by(area_id=area.id, retired_at=None))
-    statement = select(Series).where(Series.kind.in_(FEEDS), (Series.area_id == area.id) | of_units)
-    newest = {series.kind: series for series in ctx.session.scalars(statement.order_by(Series.latest_revision))}
-    for kind, series in newest.items():
-        step_us, now_us = series.interval_minutes * MINUTE_US, ctx.now_us()
-        rows = fetch(ctx.session, _ARRIVALS, step_us, series.id, now_us + STEP_US, 2 * BLOCK_SLOTS if step_us else 12)
-        arrivals = {us: to_us(recorded_at) for us, recorded_at in reversed(rows) if us <= now_us + STEP_US}
-        latest_us = sorted(arrivals)[-4:]
-        if len(latest_us) > 1:
-            # The shortest, since an outage before the last arrival is not its cadence.
-            gap_us = max(STEP_US, min(later - earlier for earlier, later in pairwise(latest_us)))
-            lag_us = arrivals[latest_us[-1]] - latest_us[-1]
-            yield _Feed(FEEDS[kind], latest_us[-1], gap_us, gap_us <= DAY_US and lag_us < 3 * gap_us)
+def _shown(area: Area, instant_us: int) -> str:
+    return f"{area.clock.local(instant_us):%Y-%m-%d %H:%M}"
+
+
+def _silent(
+    ctx: Context, feeds: Iterable[tuple[str, Series]], alert: Alert | None, due_us: int | None
+) -> dict[str, int]:
+    """The time of each quiet feed's last reading. A five-minute feed is quiet after `due_us`, if that is given."""
+    found = [(name, feed) for name, series in feeds if (feed := _feed_of(ctx, series))]
+    silent, now_us = {}, ctx.now_us()
+    # Of a feed's several series, the one that reaches furthest speaks for it.
+    for name, feed in sorted(dict(sorted(found, key=lambda pair: pair[1])).items()):
+        allowed_us = due_us if due_us and feed.gap_us < 2 * STEP_US else 3 * feed.gap_us
+        # Filling in part of an outage from a file does not end it.
+        is_watched = feed.is_live or (alert is not None and name in alert.parts)
+        is_given_up = now_us - feed.latest_us > ABANDONED_US and (alert is None or alert.acknowledged_at)
+        if is_watched and not is_given_up and now_us - feed.latest_us > allowed_us:
+            silent[name] = feed.latest_us
+    return silent
+
+
+def _area_feeds(ctx: Context, area: Area) -> list[tuple[str, Series]]:
+    statement = select(Series).filter_by(area_id=area.id).where(Series.kind.in_(FEEDS))
+    return [(FEEDS[series.kind], series) for series in ctx.session.scalars(statement)]
+
+
+def _meter_feeds(ctx: Context, area: Area, alert: Alert | None) -> list[tuple[str, Series]]:
+    """Without those that have only just been written to, which in a live fleet is nearly all."""
+    statement = select(Unit.code, Series).join(Series).join(Revision, Revision.id == Series.latest_revision)
+    statement = statement.where(Unit.area_id == area.id, Unit.retired_at.is_(None), Series.kind == "unit_meters")
+    is_doubtful = (Revision.recorded_at < to_utc(ctx.now_us() - 2 * STEP_US)) | Unit.code.in_(
+        alert.parts if alert else ()
+    )
+    doubtful = statement.where(is_doubtful).with_only_columns(Unit.id).correlate(None)
+    return [(code, series) for code, series in ctx.session.execute(statement.where(Unit.id.in_(doubtful)))]
+
+
+def _feed_of(ctx: Context, series: Series) -> _Feed | None:
+    step_us, until_us = series.interval_minutes * MINUTE_US, ctx.now_us() + STEP_US
+    rows = fetch(ctx.session, _ARRIVALS, step_us, series.id, until_us, 2 * BLOCK_SLOTS if step_us else 12)
+    arrivals = {us: to_us(recorded_at) for us, recorded_at in reversed(rows) if us <= until_us}
+    if not (latest_us := sorted(arrivals)[-4:]):
+        return None
+    # The shortest, since an outage before the last arrival is not its cadence.
+    gap_us = max(STEP_US, min((later - earlier for earlier, later in pairwise(latest_us)), default=2 * DAY_US))
+    return _Feed(latest_us[-1], gap_us, gap_us <= DAY_US and arrivals[latest_us[-1]] - latest_us[-1] < 3 * gap_us)
 
 
 def set_aside(ctx: Context) -> Iterator[Condition]:
@@ -85,4 +108,4 @@ def set_aside(ctx: Context) -> Iterator[Condition]:
             title = f"Readings of {area.code} " + ("were set aside" if area.substitutes else "cannot be true")
             names = listed(dict.fromkeys(flag.node or flag.field for flag in found))
             detail = f"{len(found):,} in the last 15 minutes, of {names}. {warnings_of(found[-1:])[0]}"
-            yield Condition(area.code, title, detail, area)
+            yield Condition(area.code, title, detail, area, parts=sorted({flag.kind for flag in found}))

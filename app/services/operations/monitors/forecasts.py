@@ -31,13 +31,14 @@ def missed(ctx: Context) -> Iterator[Condition]:
 
 
 def degraded(ctx: Context) -> Iterator[Condition]:
-    explained = alerts.open_of(ctx, "feed_quiet").keys() - alerts.open_of(ctx, "run_degraded").keys()
+    standing = alerts.open_of(ctx, "run_degraded")
     for area, cycle in settings.enabled(ctx):
         poor = [entry for entry in _recent(ctx, area, cycle).values() if entry and entry.quality == "degraded"]
         # What a quiet feed has caused is not news, even once that feed is back.
-        since = alerts.last_closed_at(ctx, "feed_quiet", area.code)
-        poor = [entry for entry in poor if since is None or entry.interval_end > since]
-        if poor and area.code not in explained:
+        if area.code not in standing and (outage := alerts.latest_of(ctx, "feed_quiet", area.code)):
+            back_us = to_us(outage.clear_since or ctx.now())
+            poor = [entry for entry in poor if to_us(entry.interval_end) - STEP_US > back_us]
+        if poor:
             detail = f"Run {poor[-1].run_id}, for {area.clock.local(poor[-1].interval_end):%H:%M}: {poor[-1].detail}"
             yield Condition(area.code, f"The forecast of {area.code} is degraded", detail, area)
 

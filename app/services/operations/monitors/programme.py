@@ -41,7 +41,7 @@ def without_projections(ctx: Context) -> Iterator[Condition]:
         for owner, codes in by_owner.items():
             title = f"No projection for the coming hour: {listed(codes, most=3)}"
             detail = f"No projected output is stored for the next hour's intervals of {listed(codes, most=30)}."
-            yield Condition(f"{area.code}/{owner.code if owner else ''}", title, detail, area, owner, codes)
+            yield Condition(f"{area.code}/{owner.code if owner else ''}", title, detail, area, owner, codes, codes)
 
 
 def _expected_to_project(ctx: Context) -> Sequence[Unit]:

@@ -37,12 +37,14 @@ def failed_jobs(ctx: Context) -> Iterator[Condition]:
 
 def failing_deliveries(ctx: Context) -> Iterator[Condition]:
     """One for each webhook, and one for all email, since that has one server."""
-    tried = func.json_array_length(Delivery.attempts) >= FAILING_ATTEMPTS
-    statement = select(Subscription.channel, Subscription.id, func.count()).join(Delivery)
-    statement = statement.where(Delivery.status == "pending", tried).group_by(Subscription.id)
-    waiting = defaultdict[str, int](int)
-    for channel, subscription_id, count in ctx.session.execute(statement):
-        waiting["Email" if channel == "email" else f"Webhook {subscription_id}"] += count
-    for name, count in waiting.items():
+    failing = defaultdict[str, int](int)
+    for to in ctx.session.scalars(select(Subscription).filter_by(revoked_at=None)).all():
+        own = select(func.max(Delivery.id)).filter_by(subscription_id=to.id)
+        last_taken_id = ctx.session.scalar(own.filter_by(status="delivered")) or 0
+        is_stuck = (Delivery.status == "pending") | (Delivery.id > last_taken_id)
+        stuck = own.with_only_columns(func.count(Delivery.id)).where(is_stuck)
+        if count := ctx.session.scalar(stuck.where(func.json_array_length(Delivery.attempts) >= FAILING_ATTEMPTS)):
+            failing["Email" if to.channel == "email" else f"Webhook {to.id}"] += count
+    for name, count in failing.items():
         detail = f"{count:,} deliveries have failed {FAILING_ATTEMPTS} times or more. GET /v1/deliveries has their log."
         yield Condition(name, f"{name} is not getting through", detail)
