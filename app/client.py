@@ -178,7 +178,12 @@ class Client:
     # Readings
 
     def import_file(
-        self, file: Path | str, *, on_progress: Callable[[int], object] | None = None, **options: Any
+        self,
+        file: Path | str,
+        *,
+        on_progress: Callable[[int], object] | None = None,
+        idempotency_key: str | None = None,
+        **options: Any,
     ) -> ImportOut:
         """The file is streamed. `on_progress` gets the bytes sent so far, from 0 again on a retry."""
         path = Path(file)
@@ -191,8 +196,10 @@ class Client:
                         on_progress(stream.tell())
 
         headers = {"Content-Type": "application/octet-stream", "Content-Length": str(path.stat().st_size)}
+        headers |= {"Idempotency-Key": idempotency_key} if idempotency_key else {}
+        name = "".join(letter if letter.isprintable() else "?" for letter in path.name[-200:])
         return ImportOut.model_validate_json(
-            self._send("POST", "/imports", {"filename": path.name[-200:]} | options, chunks, headers).content
+            self._send("POST", "/imports", {"filename": name} | options, chunks, headers).content
         )
 
     def withdraw_import(self, import_id: int, *, reason: str | None = None, dry_run: bool = False) -> ImportOut:
@@ -349,7 +356,7 @@ class Client:
     ) -> httpx.Response:
         query = to_jsonable_python({name: value for name, value in (params or {}).items() if value is not None})
         if method == "POST":
-            headers = headers | {"Idempotency-Key": str(uuid.uuid4())}
+            headers = {"Idempotency-Key": str(uuid.uuid4())} | headers
             headers |= {"Prefer": "respond-async"} if self._on_job else {}
         attempt = 0
         while True:

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn
@@ -72,7 +72,7 @@ def import_files(
     """Import files, each whole or not at all. It stops at the first that is refused, unless told to keep going."""
     from app.client import ProblemError
 
-    options = {
+    options: dict[str, Any] = {
         "kind": kind,
         "area": area,
         "unit": unit,

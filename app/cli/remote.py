@@ -61,7 +61,11 @@ def showing_progress(client: "Client") -> Iterator[None]:
                 task, completed=job.progress_pct, description=f"Job {job.id}: {job.stage or job.status}"
             )
         ):
-            yield
+            try:
+                yield
+            except KeyboardInterrupt:
+                status.print("Interrupted. Unless its job had just ended, that is cancelled and has stored nothing.")
+                raise
 
 
 def console(*, stderr: bool = False) -> Console:

@@ -47,6 +47,8 @@ def serve(
 
     # As an exception, SIGTERM unwinds through the code that stops the embedded database.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    if signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:  # Its terminal has closed, and it is not under nohup.
+        signal.signal(signal.SIGHUP, lambda *_: signal.raise_signal(signal.SIGTERM))
     logging.config.dictConfig(logs.CONFIG)
     settings = load_settings(data_dir)
     if demo:

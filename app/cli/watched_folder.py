@@ -1,6 +1,7 @@
 """`nodecast import --watch`. It polls, since a network share sends no word of changes."""
 
 import fcntl
+import hashlib
 import os
 import signal
 import sys
@@ -29,6 +30,8 @@ class _State(NamedTuple):
     modified_ns: int
     size: int
     inode: int
+    changed_ns: int
+    """Moving a file back changes this too."""
 
 
 @dataclass
@@ -49,7 +52,10 @@ class WatchedFolder:
             time.sleep(POLL_SECONDS if self.look(time.monotonic()) else RETRY_SECONDS)
 
     def look(self, now_seconds: float) -> bool:
-        """Send what is whole, oldest first. False if the service could not take it, so that it waits."""
+        """Send what is whole, oldest first. False if the folder or the service is away."""
+        if not self.folder.is_dir():
+            _say(f"{self.folder} has gone. Waiting for it to come back.")
+            return False
         states = {file: state for file in self._files() if (state := _state_of(file))}
         self._seen = {
             file: before if (before := self._seen.get(file)) and before[0] == state else (state, now_seconds)
@@ -74,7 +80,9 @@ class WatchedFolder:
             # A browser keeps an empty file under the final name while it downloads beside it.
             if _state_of(file) != state or _is_open_for_writing(file) or (not state.size and _has_a_draft(file)):
                 return True
-            result = self.client.import_file(file, **self.options)
+            # A watcher that was stopped in the middle then learns of the same import, and does not make another.
+            key = hashlib.sha256(repr((file.name, state, self.options)).encode()).hexdigest()
+            result = self.client.import_file(file, idempotency_key=key, **self.options)
         except (httpx.TransportError, ProblemError) as error:
             if (status := getattr(error, "status", 503)) == 401:
                 raise
@@ -86,15 +94,17 @@ class WatchedFolder:
             self._refuse(file, state, f"It cannot be read: {error.strerror}.")
         else:
             summary = f"{file}: import {result.id}, {result.rows_stored:,} stored, {result.rows_unchanged:,} unchanged."
-            print(result.model_dump_json() if self.as_json else summary, flush=True)
+            print(result.model_dump_json() if self.as_json else _printable(summary), flush=True)
             for warning in result.warnings:
                 _say(f"warning: {file}: {with_flags(warning, self.options)}")
             self._move(file, state, IMPORTED)
+            if not (earlier := self.folder / REFUSED / file.relative_to(self.folder)).exists():
+                _reason_of(earlier).unlink(missing_ok=True)
         return True
 
     def _refuse(self, file: Path, state: _State, reason: str) -> None:
         if moved := self._move(file, state, REFUSED):
-            moved.with_name(f"{moved.name[:200]}.reason.txt").write_text(reason + "\n", "utf-8", "backslashreplace")
+            _reason_of(moved).write_text(reason + "\n", "utf-8", "backslashreplace")
             _say(f"refused: {file}: {reason}")
 
     def _move(self, file: Path, state: _State, to: str) -> Path | None:
@@ -107,12 +117,16 @@ class WatchedFolder:
         return file.rename(next(name for name in names if not name.exists()))
 
 
+def _reason_of(file: Path) -> Path:
+    return file.with_name(os.fsdecode(os.fsencode(file.name)[:240]) + ".reason.txt")
+
+
 def _state_of(file: Path) -> _State | None:
     try:
         found = file.stat()
     except OSError:
         return None
-    return _State(found.st_mtime_ns, found.st_size, found.st_ino)
+    return _State(found.st_mtime_ns, found.st_size, found.st_ino, found.st_ctime_ns)
 
 
 def _has_a_draft(file: Path) -> bool:
@@ -143,4 +157,9 @@ def _is_local(file: Path) -> bool:
 
 
 def _say(message: str) -> None:
-    console(stderr=True).print(message, soft_wrap=True)
+    console(stderr=True).print(_printable(message), soft_wrap=True)
+
+
+def _printable(text: str) -> str:
+    """A file's name need not be valid text."""
+    return "".join(letter if letter.isprintable() else "?" for letter in text)

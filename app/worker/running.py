@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import os
 import signal
 import threading
@@ -27,6 +28,7 @@ AT_ONCE = {"cycle": 4, "deliveries": 32, "watch": 1, "reviews": 1, "models": 1}
 FINISHING_SECONDS = {"cycle": 3, "deliveries": 3, "watch": 3}
 """On stopping. Long work is dropped at once, and begun again by the next worker."""
 RETRY_SECONDS = 2
+REPORT_EVERY_SECONDS = 300
 
 
 def run_worker(
@@ -45,17 +47,18 @@ async def _until_stopped(backend: Backend, extend: Callable[[App], None] | None,
         loop.add_signal_handler(how, stop.set)
 
     async def keep_working() -> None:
+        reported_at = -math.inf
         while True:
             try:
                 await asyncio.to_thread(health.require_ready, backend)
-                app = queue_app(backend, _connector(backend), stalled_seconds=stalled_seconds)
+                app, reported_at = queue_app(backend, _connector(backend), stalled_seconds=stalled_seconds), -math.inf
                 if extend:
                     extend(app)
                 await _work(app, at_once, stalled_seconds)
-            except UnavailableError as error:
-                log.error("%s", error.detail)
-            except (*UNREACHABLE, ConnectorException) as error:
-                logs.database_unavailable(error.__cause__ or error)
+            except (*UNREACHABLE, ConnectorException, UnavailableError) as error:
+                if loop.time() - reported_at > REPORT_EVERY_SECONDS:
+                    logs.database_unavailable(error.__cause__ or error)
+                    reported_at = loop.time()
             await asyncio.sleep(RETRY_SECONDS)
 
     working = asyncio.create_task(keep_working())

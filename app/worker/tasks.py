@@ -21,7 +21,7 @@ from app.services.alerts import deliveries, sending
 from app.services.base import queue
 from app.services.base.context import SERVER, Backend
 from app.services.cycle import forecasting
-from app.services.jobs import running
+from app.services.jobs import jobs, running
 from app.services.operations import watching
 from app.worker.processes import command
 
@@ -75,7 +75,15 @@ class Tasks:
 
     async def run_job(self, job_id: int) -> None:
         if await self._call(running.begin, job_id):
-            await self._apart("job", job_id)
+            log.info("Job started", extra={"fields": {"job_id": job_id}})
+            try:
+                await self._apart("job", job_id)
+            except asyncio.CancelledError:
+                with suppress(*UNREACHABLE):
+                    await self._call(running.put_back, job_id)
+                raise
+        job = await self._call(jobs.read, job_id)
+        log.info("Job ended", extra={"fields": {"job_id": job_id, "kind": job.kind, "status": job.status}})
 
     async def review(self) -> None:
         await self._apart("review")
@@ -104,7 +112,13 @@ class Tasks:
                 with suppress(ProcessLookupError):
                     os.killpg(child.pid, signal.SIGKILL)
         if child.returncode:
-            raise ChildProcessError(f"The process for the {work} stopped with status {child.returncode}.")
+            log.error(
+                "The process for the %s stopped with status %s",
+                work,
+                child.returncode,
+                extra={"fields": {"job_id": job_id or None}},
+            )
+            raise ChildProcessError(work)
 
 
 def queue_app(backend: Backend, connector: BaseConnector, *, stalled_seconds: float = queue.STALLED_SECONDS) -> App:

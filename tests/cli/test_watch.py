@@ -1,5 +1,7 @@
 """`nodecast import --watch`."""
 
+import os
+
 import httpx
 import pytest
 
@@ -62,3 +64,13 @@ def test_a_file_waits_while_the_service_is_away(api, watched, tmp_path):
 
 def test_it_takes_one_folder(command, tmp_path):
     assert "one folder" in command.fails("import", "--watch", tmp_path, "--dry-run")
+
+
+def test_a_watcher_that_stops_before_moving_a_file_does_not_import_it_twice(api, watched, tmp_path, monkeypatch):
+    (tmp_path / os.fsdecode(b"bad\xff.csv")).write_text(HEADER + "SUN,2025-03-01 01:00,1\n")
+    with monkeypatch.context() as stopped:
+        stopped.setattr(WatchedFolder, "_move", lambda *_: None)
+        watched.look(0)
+        watched.look(5)
+    watched.look(6)
+    assert (column(api.items("/imports"), "filename"), len(names(tmp_path / "imported"))) == (["bad?.csv"], 1)

@@ -7,9 +7,12 @@ import pytest
 from procrastinate.schema import SchemaManager
 from sqlalchemy import text
 
+from app.schemas.base.common import Explained
 from app.services.base import handover
+from app.services.base.context import SERVER
 from app.services.jobs import running
 from app.services.jobs.kinds import KINDS
+from app.services.ldf import replay
 from tests.cycle.support import at, live_area, snapshot
 from tests.support import Browser, column, refused, register_unit, unit_with_errors
 from tests.workers import ASYNC, begin, queued, work
@@ -161,3 +164,23 @@ def test_a_job_is_seen_by_those_who_may_see_its_result(api):
 
 def test_procrastinates_schema_is_the_one_that_the_migration_was_written_for():
     assert sha256(SchemaManager.get_schema().encode()).hexdigest()[:16] == "c70ec4b400a60ad9"
+
+
+@pytest.mark.parametrize("meanwhile", ["newer", "late", "setting", "event"])
+def test_snapshots_do_not_wait_for_a_rebuild_and_it_takes_them_in(api, meanwhile):
+    live_area(api, days=1, enabled=None)
+    api.put("/areas/A", timezone="UTC", smoothing_factor=0.5)
+    api.post(
+        "/areas/A/events", start=at(-1).isoformat(), end=at(1).isoformat(), reason="Storm"
+    ) if meanwhile == "event" else None
+    for steps in (-9, -8, -5, -4):
+        snapshot(api, steps, X=3000 + 20 * steps)
+    changes = [lambda: snapshot(api, -6 if meanwhile == "late" else 0, X=3100)]
+    changes += [lambda: api.put("/areas/A", timezone="UTC", smoothing_factor=0.9)] * (meanwhile == "setting")
+
+    def interrupt(_share, _stage):
+        while changes:
+            changes.pop()()
+
+    done = api.backend.transact(SERVER, lambda ctx: replay.rebuild(replace(ctx, progress=interrupt), "A", Explained()))
+    assert (done.snapshots_replayed, api.post("/areas/A/ldfs/rebuild")["cells_changed"]) == (5, 0)

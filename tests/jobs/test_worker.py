@@ -37,7 +37,7 @@ def test_jobs_through_a_cancellation_a_killed_worker_and_a_killed_service(databa
         api = service.api
         sample_area(api)
         sample_snapshot(api)
-        holder.execute(text("SELECT FROM areas FOR NO KEY UPDATE"))  # Each rebuild waits for this.
+        holder.execute(text("SELECT FROM areas FOR NO KEY UPDATE"))  # Each rebuild waits for this before it saves.
 
         def rebuilding():
             job_id = api.send("POST", "/areas/FA/ldfs/rebuild", ASYNC).json()["id"]

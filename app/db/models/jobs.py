@@ -15,7 +15,7 @@ class Job(Base):
     id: Mapped[BigId]
     kind: Mapped[str]
     subject: Mapped[str | None]
-    """An area's code, a report's id or a billing period."""
+    """An area's code, a report's id, a billing period or a file's name."""
     body: Mapped[Document]
     created_at: Mapped[datetime]
     created_by: Mapped[str]

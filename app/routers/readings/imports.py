@@ -41,7 +41,7 @@ async def import_file(
     async with received_upload(request, call.backend.settings.max_upload_mib, "NODECAST_MAX_UPLOAD_MIB") as upload:
         if prefers_a_job(call):
             named = options.model_copy(update={"filename": options.filename or upload.filename})
-            accepted = await run_in_threadpool(as_job, call, "import", named, upload=upload)
+            accepted = await run_in_threadpool(as_job, call, "import", named, named.filename, upload)
             assert accepted is not None
             return accepted
         result = await run_in_threadpool(

@@ -9,7 +9,7 @@ JobStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 class JobOut(Created):
     kind: JobKind
     subject: str | None
-    """Its area, report or billing period."""
+    """Its area, report, billing period or file."""
     status: JobStatus
     progress_pct: float
     stage: str | None

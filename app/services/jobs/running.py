@@ -49,6 +49,12 @@ def begin(ctx: Context, job_id: int) -> bool:
     return True
 
 
+def put_back(ctx: Context, job_id: int) -> None:
+    """An attempt that its worker gave up in good order says nothing against the job."""
+    job = ctx.session.get_one(Job, job_id)
+    job.attempts, job.stage = max(job.attempts - 1, 0), "Waiting for a worker"
+
+
 def run(backend: Backend, job_id: int) -> None:
     """It raises only if the database cannot be reached, and the job is then tried again."""
     job = backend.transact(SERVER, lambda ctx: ctx.session.get_one(Job, job_id))

@@ -15,7 +15,7 @@ from app.calc.ldf.running import Reading
 from app.calc.screening.faults import Rulings
 from app.calc.screening.memory import NodeMemory
 from app.db.engine import fetch
-from app.db.models import Area, AuditEntry, ImportWithdrawal, LdfCell
+from app.db.models import Area, AuditEntry, ImportWithdrawal, LdfCell, Snapshot
 from app.db.segments import LATEST, Version
 from app.schemas.base.common import Explained
 from app.schemas.ldf.factors import RebuildOut
@@ -26,6 +26,13 @@ from app.services.ldf.history import History, snapshot_instants_us
 from app.services.ldf.past_settings import PastSettings
 from app.services.registry import areas
 from app.services.screening import snapshots as stored_flags
+from app.services.screening.rulings import events_between
+
+BEAR_ON_A_REPLAY = (
+    *("area", "node", "calendar_day", "predefined_ldfs", "loss_percentages"),
+    *("transfer", "event", "flag_decision", "proposal", "ldfs"),
+)
+"""Subjects of the audit log. A void and a withdrawal show there as `ldfs`."""
 
 
 class _Arrival(NamedTuple):
@@ -55,6 +62,12 @@ class _Replay:
             self.applied += taken.update.unusable is None
             self.ctx.progress(self.applied / len(self.instants_us), "Replaying the snapshots")
 
+    def take_afresh(self, instants_us: Ints) -> None:
+        """With today's nodes, calendar and settings."""
+        if len(instants_us):
+            calendar = store.calendar_around(self.ctx, self.area, instants_us)
+            self.take(self.history.readings(calendar, instants_us, live_now=self.history.nodes.real_time))
+
     def save(self, action: str, reason: str | None) -> RebuildOut:
         ctx, area, table = self.ctx, self.area, self.table
         table.use(self.todays_settings)
@@ -79,11 +92,47 @@ class _Replay:
 
 def rebuild(ctx: Context, area_code: str, why: Explained) -> RebuildOut:
     """Every snapshot in time order, the late and corrected ones too, with today's nodes, calendar and settings."""
-    replay = _Replay(ctx, areas.find_locked(ctx, area_code))
-    if len(replay.instants_us):
-        calendar = store.calendar_around(ctx, replay.area, replay.instants_us)
-        replay.take(replay.history.readings(calendar, replay.instants_us, live_now=replay.history.nodes.real_time))
+    area = areas.find(ctx, area_code)
+    before = _Checkpoint.of(ctx, area)
+    ctx.session.refresh(area)
+    # Live snapshots go on meanwhile, and wait only while this catches up with them.
+    replay = _Replay(ctx, areas.require_active(area))
+    replay.take_afresh(replay.instants_us)
+    areas.find_locked(ctx, area_code)
+    if (newer_us := before.only_newer_snapshots_us(ctx, area, replay.instants_us)) is None:
+        replay = _Replay(ctx, area)
+        replay.take_afresh(replay.instants_us)
+    else:
+        replay.history, replay.instants_us = History.of(ctx, area), np.append(replay.instants_us, newer_us)
+        replay.take_afresh(newer_us)
     return replay.save("rebuild", why.reason)
+
+
+class _Checkpoint(NamedTuple):
+    """How far an area's record had come."""
+
+    edits: int
+    snapshot_id: int
+
+    @classmethod
+    def of(cls, ctx: Context, area: Area) -> "_Checkpoint":
+        is_own = (AuditEntry.subject == area.code) | AuditEntry.subject.startswith(f"{area.code}/", autoescape=True)
+        edits = select(func.count()).where(AuditEntry.subject_type.in_(BEAR_ON_A_REPLAY), is_own)
+        last = select(func.max(Snapshot.id)).filter_by(area_id=area.id)
+        return cls(ctx.session.scalar(edits) or 0, ctx.session.scalar(last) or 0)
+
+    def only_newer_snapshots_us(self, ctx: Context, area: Area, replayed_us: Ints) -> Ints | None:
+        """None if anything else has happened since, which a replay of these would have had to know."""
+        added = select(Snapshot.taken_at).where(Snapshot.area_id == area.id, Snapshot.id > self.snapshot_id)
+        newer_us = np.unique(np.array([to_us(moment) for moment in ctx.session.scalars(added)], np.int64))
+        if self.of(ctx, area).edits != self.edits:
+            return None
+        if not len(newer_us):
+            return newer_us
+        if not len(replayed_us) or newer_us[0] <= (last_us := int(replayed_us[-1])):
+            return None
+        has_new_event = any(event.start_us > last_us for event in events_between(ctx, area, last_us, int(newer_us[-1])))
+        return None if has_new_event else newer_us
 
 
 def relive(ctx: Context, area: Area, reason: str) -> RebuildOut:

@@ -22,7 +22,7 @@ def failed_jobs(ctx: Context) -> Iterator[Condition]:
     )
     failed = defaultdict[tuple[object, ...], list[Job]](list)
     for job, status in ctx.session.execute(ended.order_by(JobOutcome.finished_at)):
-        work = job.kind, job.subject, job.body.get("filename")
+        work = job.kind, job.subject
         if status == "failed":
             failed[work].append(job)
         elif status == "succeeded":
