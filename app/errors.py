@@ -66,3 +66,8 @@ def listed(names: Iterable[object], most: int = 8) -> str:
     items = [str(name) for name in names]
     shown = ", ".join(items[:most])
     return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
+
+
+def printable(text: str) -> str:
+    """A file's name need not be valid text."""
+    return "".join(letter if letter.isprintable() else "?" for letter in text)

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from app.cli.remote import console, with_flags
-from app.errors import CommandError
+from app.errors import CommandError, printable
 
 if TYPE_CHECKING:
     from app.client import Client
@@ -74,7 +74,7 @@ class WatchedFolder:
     def _send(self, file: Path, state: _State) -> bool:
         import httpx
 
-        from app.client import WORTH_RETRYING, ProblemError
+        from app.client.connection import ProblemError, is_passing
 
         try:
             # A browser keeps an empty file under the final name while it downloads beside it.
@@ -84,9 +84,9 @@ class WatchedFolder:
             key = hashlib.sha256(repr((file.name, state, self.options)).encode()).hexdigest()
             result = self.client.import_file(file, idempotency_key=key, **self.options)
         except (httpx.TransportError, ProblemError) as error:
-            if (status := getattr(error, "status", 503)) == 401:
+            if isinstance(error, ProblemError) and error.status == 401:
                 raise
-            if status in WORTH_RETRYING:
+            if is_passing(error):
                 _say(f"{file} waits, since the service is not answering: {error}")
                 return False
             self._refuse(file, state, with_flags(str(error), self.options))
@@ -94,7 +94,7 @@ class WatchedFolder:
             self._refuse(file, state, f"It cannot be read: {error.strerror}.")
         else:
             summary = f"{file}: import {result.id}, {result.rows_stored:,} stored, {result.rows_unchanged:,} unchanged."
-            print(result.model_dump_json() if self.as_json else _printable(summary), flush=True)
+            print(result.model_dump_json() if self.as_json else printable(summary), flush=True)
             for warning in result.warnings:
                 _say(f"warning: {file}: {with_flags(warning, self.options)}")
             self._move(file, state, IMPORTED)
@@ -157,9 +157,4 @@ def _is_local(file: Path) -> bool:
 
 
 def _say(message: str) -> None:
-    console(stderr=True).print(_printable(message), soft_wrap=True)
-
-
-def _printable(text: str) -> str:
-    """A file's name need not be valid text."""
-    return "".join(letter if letter.isprintable() else "?" for letter in text)
+    console(stderr=True).print(printable(message), soft_wrap=True)

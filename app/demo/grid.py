@@ -44,7 +44,7 @@ class DemoGrid:
 
 
 def load_grid(ctx: Context) -> DemoGrid:
-    last_mark_us = ctx.now_us() // STEP_US * STEP_US
+    last_mark_us = ctx.last_mark_us()
     marks_us = np.arange(last_mark_us - FIRST_DEMAND_DAYS * DAY_US, last_mark_us + 1, STEP_US)
     loaded = [_load_area(ctx, area, marks_us) for area in AREAS]
     return loaded[0]
@@ -104,7 +104,7 @@ def _plan_ahead(ctx: Context, area: DemoArea, start: datetime) -> None:
 
 
 def register_areas(ctx: Context) -> None:
-    day_us = ctx.now_us() // STEP_US * STEP_US + np.arange(0, DAY_US, STEP_US)
+    day_us = ctx.last_mark_us() + np.arange(0, DAY_US, STEP_US)
     for area in AREAS:
         mean_mw = true_loads(area, day_us).nodes_mw.mean(axis=0)
         _register(ctx, area, mean_mw / mean_mw.sum())

@@ -27,7 +27,7 @@ STUDY_DAYS = 28
 
 
 def load_older_demand(ctx: Context, area: DemoArea) -> None:
-    last_mark_us = ctx.now_us() // STEP_US * STEP_US
+    last_mark_us = ctx.last_mark_us()
     marks_us = np.arange(last_mark_us - DEMAND_DAYS * DAY_US, last_mark_us - 15 * DAY_US, STEP_US)
     nodes_mw, demand_mw = true_loads(area, marks_us)
     import_table(ctx, "demand", {"area": area.code, "interval_end": stamps(marks_us), "demand_mw": demand_mw})
@@ -37,7 +37,7 @@ def load_older_demand(ctx: Context, area: DemoArea) -> None:
 
 
 def load_history(ctx: Context, demo_area: DemoArea) -> None:
-    last_mark_us = ctx.now_us() // STEP_US * STEP_US
+    last_mark_us = ctx.last_mark_us()
     marks_us = np.arange(last_mark_us - DEMAND_DAYS * DAY_US, last_mark_us + 1, STEP_US)
     area, nodes, rng = demo_area.code, demo_area.node_codes, np.random.default_rng(0)
     loads_mw, demand_mw = true_loads(demo_area, marks_us)
@@ -95,7 +95,7 @@ def load_studies(ctx: Context, area: str) -> None:
 
 
 def load_backtests(ctx: Context, area: str) -> None:
-    now = CLOCK.local(ctx.now_us() // STEP_US * STEP_US)
+    now = CLOCK.local(ctx.last_mark_us())
     day: dict[str, Any] = {"start": now - timedelta(hours=26), "end": now - timedelta(hours=2)}
     backtests.create(ctx, area, DemandBacktestIn(**day, methods=list(get_args(DemandMethod))))
     ldf_backtests.create(

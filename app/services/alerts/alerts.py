@@ -59,12 +59,8 @@ def reconcile(ctx: Context, kind: AlertKind, monitor: Monitor) -> None:
             alert.acknowledged_at = alert.acknowledged_by = None
             widened.append(alert)
         alert.parts = sorted({*alert.parts, *condition.parts})
-        alert.title, alert.detail, alert.units, alert.clear_since = (
-            condition.title,
-            condition.detail,
-            condition.units,
-            None,
-        )
+        alert.title, alert.detail, alert.units = condition.title, condition.detail, condition.units
+        alert.clear_since = None
         alert.area, alert.participant = condition.area, condition.participant
         ctx.session.add(alert)
     for alert in (alert for subject, alert in standing.items() if subject not in holding):

@@ -11,7 +11,7 @@ from sqlalchemy import Engine, Executable
 from sqlalchemy.exc import DBAPIError, SQLAlchemyError
 from sqlalchemy.orm import Session
 
-from app.calc.base.clock import DAY_US, MarketClock, to_us
+from app.calc.base.clock import DAY_US, STEP_US, MarketClock, to_us
 from app.config import Settings
 from app.db.engine import connect
 from app.errors import CommandError, ConflictError, ForbiddenError, InvalidInputError
@@ -70,6 +70,10 @@ class Context:
 
     def now_us(self) -> int:
         return to_us(self.now())
+
+    def last_mark_us(self) -> int:
+        """When the present five-minute interval began."""
+        return self.now_us() // STEP_US * STEP_US
 
     def stamp(self) -> datetime:
         """The time for a record. It is `now`, unless the host's clock has stepped back."""

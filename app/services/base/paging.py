@@ -2,12 +2,13 @@
 
 import base64
 from collections.abc import Callable
-from datetime import date
+from datetime import date, datetime
 from typing import Any, TypeVar
 
 from sqlalchemy import BigInteger, Select, literal
 from sqlalchemy.orm import InstrumentedAttribute, Session
 
+from app.calc.base.clock import to_us, to_utc
 from app.errors import InvalidInputError
 from app.schemas.base.common import LARGEST_ID, Page, PageQuery, check_code
 
@@ -15,9 +16,13 @@ Key = TypeVar("Key")
 Row = TypeVar("Row")
 Item = TypeVar("Item")
 
+LATEST_US = 2**52
+"""Later than any row, and still a time that Python can hold."""
+
 
 def cursor_for(key: object) -> str:
-    return base64.urlsafe_b64encode(str(key).encode()).decode().rstrip("=")
+    text = str(to_us(key) if isinstance(key, datetime) else key)
+    return base64.urlsafe_b64encode(text.encode()).decode().rstrip("=")
 
 
 def key_of(cursor: str, parse: Callable[[str], Key]) -> Key:
@@ -45,6 +50,7 @@ def page_rows(
         parsers: dict[type, Callable[[str], Any]] = {
             int: lambda text: literal(whole_number(text), BigInteger),
             date: date.fromisoformat,
+            datetime: lambda text: to_utc(min(whole_number(text), LATEST_US)),
             str: check_code,
         }
         last = key_of(query.cursor, parsers[key.type.python_type])

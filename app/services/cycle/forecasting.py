@@ -13,6 +13,7 @@ from app.schemas.predispatch.runs import RunIn
 from app.services.base import queue
 from app.services.base.context import Caller, Context
 from app.services.cycle import inputs
+from app.services.cycle.settings import IS_RUNNING
 from app.services.nodal import forecasts
 from app.services.predispatch import runs
 from app.services.registry.nodes import node_set
@@ -21,43 +22,38 @@ CYCLE = Caller("Five-minute cycle", "system")
 MOST_WARNINGS = 3
 
 
-def present_start_us(ctx: Context) -> int:
-    return ctx.now_us() // STEP_US * STEP_US
-
-
 def deadline_us(cycle: Cycle, start_us: int) -> int:
     return max(start_us, to_us(cycle.enabled_at) if cycle.enabled_at else 0) + cycle.deadline_seconds * SECOND_US
 
 
 def waiting_areas(ctx: Context) -> list[int]:
     """Those whose present interval has no forecast yet."""
-    end = to_utc(present_start_us(ctx) + STEP_US)
+    end = to_utc(ctx.last_mark_us() + STEP_US)
     made = exists().where(
         CycleInterval.area_id == Cycle.area_id, CycleInterval.interval_end == end, CycleInterval.run_id.is_not(None)
     )
-    statement = select(Cycle.area_id).join(Area).where(Cycle.enabled_at.is_not(None), Area.retired_at.is_(None), ~made)
+    statement = select(Cycle.area_id).join(Area).where(IS_RUNNING, ~made)
     return list(ctx.session.scalars(statement))
 
 
 def advance(ctx: Context, area_id: int) -> None:
     """It needs a frozen view. It takes none of the area's locks, so no import or rebuild can hold it up."""
-    area, cycle, start_us = ctx.session.get_one(Area, area_id), ctx.session.get(Cycle, area_id), present_start_us(ctx)
+    area, cycle, start_us = ctx.session.get_one(Area, area_id), ctx.session.get(Cycle, area_id), ctx.last_mark_us()
     end = to_utc(start_us + STEP_US)
     entry = ctx.session.get(CycleInterval, (area_id, end)) or CycleInterval(area_id=area_id, interval_end=end)
     if cycle is None or cycle.enabled_at is None or area.retired_at or entry.run_id:
-        return None
+        return
     is_due = ctx.now_us() >= deadline_us(cycle, start_us)
     if not (is_due or inputs.are_in(ctx, area, cycle, start_us)) or not try_lock(ctx.session, Lock.CYCLE, area_id):
-        return None
+        return
     ctx = replace(ctx, unfitted=[])
     try:
         made = runs.create(ctx, area.code, RunIn(first_interval_end=end, method=cycle.demand_method))
     except NodecastError as refusal:
-        # A late input can still save the interval.
-        entry.quality, entry.detail = "missed", refusal.detail.replace(", or give initial_demand_mw", "").strip()
-        if "has no demand" in entry.detail and inputs.has_generation(ctx, area):
-            entry.detail += " Nor can generation stand in: it is lacking too, or untrue, or over 10% from the demand."
-        return ctx.session.add(entry) if is_due else None
+        entry.quality, entry.detail = "missed", _why_missed(ctx, area, refusal)
+        if is_due:  # Until then, a late input can still save the interval.
+            ctx.session.add(entry)
+        return
     run = ctx.session.get_one(PredispatchRun, made.id)
     forecast, warnings = _split(ctx, area, cycle, run, start_us)
     is_unsplit = forecast is None and bool(warnings)
@@ -68,7 +64,13 @@ def advance(ctx: Context, area_id: int) -> None:
     forecasts.announce(ctx, area, run, forecast)
     if ctx.unfitted:
         queue.defer_unless_waiting(ctx, "fit_models")
-    return None
+
+
+def _why_missed(ctx: Context, area: Area, refusal: NodecastError) -> str:
+    detail = refusal.detail.replace(", or give initial_demand_mw", "").strip()
+    if "has no demand" in detail and inputs.has_generation(ctx, area):
+        return f"{detail} Nor can generation stand in: it is lacking too, or untrue, or over 10% from the demand."
+    return detail
 
 
 def _split(

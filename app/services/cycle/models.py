@@ -13,7 +13,6 @@ from app.errors import NodecastError
 from app.schemas.predispatch.runs import RunIn
 from app.services.base.context import Context
 from app.services.cycle import settings
-from app.services.cycle.forecasting import present_start_us
 from app.services.ldf import current
 from app.services.ldf.history import History
 from app.services.ldf.outlook import adaptive_outlook
@@ -44,7 +43,7 @@ def wanted(ctx: Context) -> list[tuple[int, str]]:
 
 def fit(ctx: Context, area_id: int, model: str) -> None:
     """By rehearsing the present interval's forecast. Only the models are stored."""
-    area, starts_us = ctx.session.get_one(Area, area_id), present_start_us(ctx) + STEP_US * np.arange(RUN_INTERVALS)
+    area, starts_us = ctx.session.get_one(Area, area_id), ctx.last_mark_us() + STEP_US * np.arange(RUN_INTERVALS)
     with suppress(NodecastError):  # With nothing to forecast from, there is nothing to fit either.
         if model == "demand":
             adaptive_run(RunRequest(ctx, area, starts_us, RunIn(first_interval_end=to_utc(starts_us[1]))))

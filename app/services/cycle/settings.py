@@ -10,11 +10,12 @@ from app.schemas.cycle.settings import CycleIn, CycleIntervalOut, CycleOut
 from app.schemas.predispatch.runs import ForecastQuery
 from app.services.base import audit, queue
 from app.services.base.context import Context
-from app.services.base.paging import cursor_for, key_of, whole_number
+from app.services.base.paging import page
 from app.services.registry import areas
 from app.services.registry.nodes import node_set
 
 SETTINGS = {"demand_method", "factor_method", "deadline_seconds", "excepted_loads_mw"}
+IS_RUNNING = Cycle.enabled_at.is_not(None) & Area.retired_at.is_(None)
 
 
 def put(ctx: Context, area_code: str, body: CycleIn) -> CycleOut:
@@ -42,29 +43,16 @@ def read(ctx: Context, area_code: str) -> CycleOut:
 
 def intervals(ctx: Context, area_code: str, query: ForecastQuery) -> Page[CycleIntervalOut]:
     area, end = areas.find(ctx, area_code), CycleInterval.interval_end
-    statement = select(CycleInterval).filter_by(area_id=area.id).order_by(end.desc()).limit(query.limit + 1)
+    statement = select(CycleInterval).filter_by(area_id=area.id)
     if query.start:
         statement = statement.where(end > to_utc(area.clock.bound_us(query.start)))
     if query.end:
         statement = statement.where(end <= to_utc(area.clock.bound_us(query.end)))
-    if query.cursor:
-        statement = statement.where(end < to_utc(min(key_of(query.cursor, whole_number), 2**52)))
-    items = [
-        CycleIntervalOut(
-            interval_start=area.clock.local(to_us(row.interval_end) - STEP_US),
-            interval_end=area.clock.local(row.interval_end),
-            run_id=row.run_id,
-            quality=row.quality,
-            detail=row.detail,
-        )
-        for row in ctx.session.scalars(statement)
-    ]
-    next_cursor = cursor_for(to_us(items[-2].interval_end)) if len(items) > query.limit else None
-    return Page(items=items[: query.limit], next_cursor=next_cursor)
+    return page(ctx.session, statement, end, query, lambda row: _describe_interval(area, row), newest_first=True)
 
 
 def enabled(ctx: Context) -> list[tuple[Area, Cycle]]:
-    statement = select(Area, Cycle).join(Cycle).where(Cycle.enabled_at.is_not(None), Area.retired_at.is_(None))
+    statement = select(Area, Cycle).join(Cycle).where(IS_RUNNING)
     return [(area, cycle) for area, cycle in ctx.session.execute(statement.order_by(Area.code))]
 
 
@@ -73,3 +61,13 @@ def _describe(ctx: Context, area: Area) -> CycleOut:
     enabled_at = areas.local(area, cycle.enabled_at if cycle else None)
     settings = {name: getattr(cycle or CycleIn(enabled=False), name) for name in SETTINGS}
     return CycleOut(area=area.code, enabled=enabled_at is not None, enabled_at=enabled_at, **settings)
+
+
+def _describe_interval(area: Area, row: CycleInterval) -> CycleIntervalOut:
+    return CycleIntervalOut(
+        interval_start=area.clock.local(to_us(row.interval_end) - STEP_US),
+        interval_end=area.clock.local(row.interval_end),
+        run_id=row.run_id,
+        quality=row.quality,
+        detail=row.detail,
+    )

@@ -17,6 +17,8 @@ from app.services.base.uploads import Upload
 from app.services.jobs.kinds import KINDS
 from app.services.registry import areas
 
+HAS_ENDED = exists().where(JobOutcome.job_id == Job.id)
+
 
 def submit(ctx: Context, kind: JobKind, subject: str | None, body: BaseModel, upload: Upload | None) -> JobOut:
     if KINDS[kind].is_of_an_area:
@@ -69,10 +71,9 @@ def workers(ctx: Context) -> WorkersOut:
 
 
 def _has_status(status: JobStatus) -> ColumnElement[bool]:
-    ended = exists().where(JobOutcome.job_id == Job.id)
     if status in ("queued", "running"):
-        return ~ended & (Job.started_at.is_(None) if status == "queued" else Job.started_at.is_not(None))
-    return ended.where(JobOutcome.status == status)
+        return ~HAS_ENDED & (Job.started_at.is_(None) if status == "queued" else Job.started_at.is_not(None))
+    return HAS_ENDED.where(JobOutcome.status == status)
 
 
 def _visible(ctx: Context) -> Select[Job]:

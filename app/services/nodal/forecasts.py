@@ -30,6 +30,8 @@ from app.services.registry.nodes import NodeSet, node_set
 
 MOST_LOADS = 5_000_000
 
+IS_SPLIT = exists().where(NodalForecast.run_id == PredispatchRun.id)
+
 
 def create(ctx: Context, area_code: str, body: NodalForecastIn) -> NodalForecastOut:
     area = areas.find_active(ctx, area_code)
@@ -39,7 +41,7 @@ def create(ctx: Context, area_code: str, body: NodalForecastIn) -> NodalForecast
     forecast = store(ctx, area, body)
     # One that is made by hand for the present, as after an override, takes the cycle's place.
     if run and live.is_live(run) and run.first_interval_end > ctx.now():
-        rival = live.latest_run(ctx, area, exists().where(NodalForecast.run_id == PredispatchRun.id))
+        rival = live.latest_run(ctx, area, IS_SPLIT)
         if rival is None or (rival.first_interval_end, rival.id) <= (run.first_interval_end, run.id):
             announce(ctx, area, run, forecast)
     return _describe(area, node_set(ctx, area), forecast)

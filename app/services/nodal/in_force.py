@@ -15,9 +15,7 @@ from app.services.registry import areas
 MAKING = timedelta(seconds=30)
 """The time allowed for a run after its deadline."""
 WITHOUT_A_CYCLE = timedelta(minutes=5)
-IS_WHOLE = exists().where(NodalForecast.run_id == PredispatchRun.id) | exists().where(
-    CycleInterval.run_id == PredispatchRun.id
-)
+IS_WHOLE = forecasts.IS_SPLIT | exists().where(CycleInterval.run_id == PredispatchRun.id)
 
 
 def read(ctx: Context, area_code: str) -> ForecastInForce:

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from sqlalchemy import exists, func, select
+from sqlalchemy import func, select
 
-from app.db.models import Delivery, Job, JobOutcome
+from app.db.models import Delivery, Job
 from app.services.alerts import alerts
 from app.services.base.context import Context
 from app.services.jobs import jobs
@@ -32,7 +32,7 @@ def read(ctx: Context) -> list[Gauge]:
     open_alerts: dict[tuple[str, ...], float] = {
         (kind, str(seen).lower()): counts[kind, seen] for kind in alerts.KINDS for seen in (False, True)
     }
-    unfinished = select(func.count(Job.id)).where(~exists().where(JobOutcome.job_id == Job.id))
+    unfinished = select(func.count(Job.id)).where(~jobs.HAS_ENDED)
     pending = select(func.count(Delivery.id)).where(Delivery.status == "pending")
     return [
         *ages,

@@ -8,11 +8,11 @@ from sqlalchemy import func, select
 
 from app.calc.base.arrays import optional
 from app.calc.base.clock import HOUR_US, STEP_US, to_date, to_us
-from app.db.models import Area, LdfOverride, Snapshot
+from app.db.models import Area, LdfOverride, PredispatchRun, Snapshot
 from app.errors import InvalidInputError
 from app.schemas.ldf.overrides import OverrideOut
 from app.schemas.predispatch.runs import RunOut
-from app.schemas.screening.flags import ScreenedKind
+from app.schemas.screening.flags import Flag, ScreenedKind
 from app.schemas.upkeep.proposals import NodeChange, TelemetryProposalIn
 from app.services.base.context import Context
 from app.services.ldf import overrides
@@ -51,11 +51,10 @@ class AreaOverview:
     """None if there are too few snapshots to judge."""
 
 
-def freshness(ctx: Context, area: Area) -> Freshness:
+def _freshness(ctx: Context, area: Area, run: PredispatchRun | None) -> Freshness:
     snapshot_at = select(func.max(Snapshot.taken_at)).filter_by(
         area_id=area.id, voided_at=None, not_applied_reason=None
     )
-    run = live.latest_run(ctx, area)
     run_at = (run.created_at if live.is_live(run) else min(run.created_at, run.first_interval_end)) if run else None
     return Freshness(area.code, areas.local(area, ctx.session.scalar(snapshot_at)), areas.local(area, run_at))
 
@@ -65,7 +64,7 @@ def active_areas(ctx: Context) -> list[Area]:
 
 
 def freshness_of_areas(ctx: Context) -> list[Freshness]:
-    return [freshness(ctx, area) for area in active_areas(ctx)]
+    return [_freshness(ctx, area, live.latest_run(ctx, area)) for area in active_areas(ctx)]
 
 
 def of_areas(ctx: Context) -> list[AreaOverview]:
@@ -83,6 +82,11 @@ def actuals_around(ctx: Context, area_code: str, run: RunOut) -> list[tuple[date
     return [(area.clock.local(int(mark_us)), optional(mw)) for mark_us, mw in zip(marks_us, values_mw, strict=True)]
 
 
+def untrue_readings(ctx: Context, area: Area, within_us: int) -> list[Flag]:
+    range_us = ctx.now_us() - within_us, ctx.now_us() + STEP_US
+    return [flag for kind in LIVE_KINDS for flag in flags.of_kind(ctx, area, kind, range_us) if flag.contradicted]
+
+
 def _of_area(ctx: Context, area: Area) -> AreaOverview:
     now_us = np.array([ctx.now_us()])
     latest = live.latest_run(ctx, area)
@@ -97,7 +101,6 @@ def _of_area(ctx: Context, area: Area) -> AreaOverview:
         for o in standing
         if o.id not in holding and (o.day is None or (o.day, o.last_hour or o.hour) > (today, cell.hour))
     ]
-    recent_us = int(now_us[0]) - RECENT_US, int(now_us[0]) + STEP_US
     try:
         suspects = [change for change in telemetry.propose(ctx, area, TelemetryProposalIn()).nodes if change.faults]
     except InvalidInputError:
@@ -106,13 +109,11 @@ def _of_area(ctx: Context, area: Area) -> AreaOverview:
         area=area.code,
         name=area.name,
         now=area.clock.local(ctx.now()),
-        freshness=freshness(ctx, area),
+        freshness=_freshness(ctx, area, latest),
         run=run,
         actuals_mw=actuals_around(ctx, area.code, run) if run else [],
         overrides_now=[overrides.describe(area, override) for override in standing if override.id in holding],
         overrides_later=len(later),
-        untrue_readings=sum(
-            flag.contradicted for kind in LIVE_KINDS for flag in flags.of_kind(ctx, area, kind, recent_us)
-        ),
+        untrue_readings=len(untrue_readings(ctx, area, RECENT_US)),
         suspect_nodes=suspects,
     )

@@ -7,7 +7,6 @@ import numpy as np
 from app.calc.base.arrays import Flags, Floats, Ints
 from app.calc.base.clock import DAY_US, INTERVAL_MINUTES, STEP_US
 from app.calc.ldf.cadence import HALF_STEP_US, on_marks
-from app.calc.ldf.formulas import actual_demand_mw
 from app.calc.screening.faults import MOST_CARRIED_US
 from app.calc.screening.nodes import DEMAND
 from app.db import segments
@@ -15,7 +14,7 @@ from app.db.models import Area, Cycle
 from app.db.series import Catalogue, Readings
 from app.services.base.context import Context
 from app.services.screening import snapshots as stored_flags
-from app.services.screening.balances import BALANCE_FIELDS
+from app.services.screening.balances import stored_demand
 
 NEAR_US = HALF_STEP_US
 SAME_MEASURE, LIKE_MEASURE = 0.01, 0.1
@@ -77,21 +76,13 @@ def _gaps_with_a_balance(ctx: Context, catalogue: Catalogue, area: Area, gaps_us
 def _balances(ctx: Context, catalogue: Catalogue, area: Area, first_us: int, last_us: int) -> tuple[Ints, Readings]:
     """The marks that have a balance, and its demand, which is missing where the snapshot's loads contradict it."""
     span_us = int(first_us) - NEAR_US, last_us + NEAR_US
-    series = {field: catalogue.find(area, "area_balances", field) for field in BALANCE_FIELDS}
-    rows = {field: segments.read(ctx.session, s.id if s else 0, *span_us, width=1) for field, s in series.items()}
-    generation = rows["generation_mw"]
+    series = catalogue.find(area, "area_balances", "generation_mw")
+    generation = segments.read(ctx.session, series.id if series else 0, *span_us, width=1)
     marks_us, instants_us = on_marks(generation.anchors_us[~np.isnan(generation.values[:, 0])])
-    flows_mw, revisions = {}, np.zeros(len(marks_us), np.int64)
-    for field, found in rows.items():
-        _, own, theirs = np.intersect1d(instants_us, found.anchors_us, assume_unique=True, return_indices=True)
-        flows_mw[field] = np.full(len(marks_us), np.nan)
-        flows_mw[field][own] = found.values[theirs, 0]
-        revisions[own] = np.maximum(revisions[own], found.revisions[theirs, 0])
+    demand = stored_demand(catalogue, area, instants_us)
     untrue_us = [
         instant_us
         for instant_us, flags in stored_flags.between(ctx, area, *span_us).items()
         if any(flag.place == DEMAND and flag.contradicted for flag in flags)
     ]
-    return marks_us, Readings(
-        np.where(np.isin(instants_us, untrue_us), np.nan, actual_demand_mw(**flows_mw)), revisions
-    )
+    return marks_us, Readings(np.where(np.isin(instants_us, untrue_us), np.nan, demand.values), demand.revisions)

@@ -14,8 +14,7 @@ from app.errors import listed
 from app.services.alerts import alerts
 from app.services.alerts.alerts import Condition
 from app.services.base.context import Context
-from app.services.operations.overview import LIVE_KINDS, active_areas
-from app.services.screening import flags
+from app.services.operations.overview import active_areas, untrue_readings
 from app.services.screening.wording import warnings_of
 
 RECENT_US = 15 * MINUTE_US
@@ -32,7 +31,7 @@ _ARRIVALS = """
 class _Feed(NamedTuple):
     latest_us: int
     gap_us: int
-    """Between its last two arrivals' readings."""
+    """The shortest between its last few arrivals' readings."""
     is_live: bool
     """Its last readings came soon after their time, unlike a file of history."""
 
@@ -95,16 +94,14 @@ def _feed_of(ctx: Context, series: Series) -> _Feed | None:
     arrivals = {us: to_us(recorded_at) for us, recorded_at in reversed(rows) if us <= until_us}
     if not (latest_us := sorted(arrivals)[-4:]):
         return None
-    # The shortest, since an outage before the last arrival is not its cadence.
+    # An outage before the last arrival is not its cadence.
     gap_us = max(STEP_US, min((later - earlier for earlier, later in pairwise(latest_us)), default=2 * DAY_US))
     return _Feed(latest_us[-1], gap_us, gap_us <= DAY_US and arrivals[latest_us[-1]] - latest_us[-1] < 3 * gap_us)
 
 
 def set_aside(ctx: Context) -> Iterator[Condition]:
-    range_us = ctx.now_us() - RECENT_US, ctx.now_us() + STEP_US
     for area in active_areas(ctx):
-        found = [flag for kind in LIVE_KINDS for flag in flags.of_kind(ctx, area, kind, range_us) if flag.contradicted]
-        if found:
+        if found := untrue_readings(ctx, area, RECENT_US):
             title = f"Readings of {area.code} " + ("were set aside" if area.substitutes else "cannot be true")
             names = listed(dict.fromkeys(flag.node or flag.field for flag in found))
             detail = f"{len(found):,} in the last 15 minutes, of {names}. {warnings_of(found[-1:])[0]}"

@@ -10,13 +10,12 @@ from app.services.alerts import alerts
 from app.services.alerts.alerts import Condition
 from app.services.base.context import Context
 from app.services.cycle import settings
-from app.services.cycle.forecasting import present_start_us
 
 WATCHED_INTERVALS = 3
 
 
 def missed(ctx: Context) -> Iterator[Condition]:
-    present_us = present_start_us(ctx) + STEP_US
+    present_us = ctx.last_mark_us() + STEP_US
     for area, cycle in settings.enabled(ctx):
         # The present interval has an entry without a run only once its deadline has passed.
         recent = _recent(ctx, area, cycle)
@@ -50,6 +49,6 @@ def _first_end_us(cycle: Cycle) -> int:
 
 def _recent(ctx: Context, area: Area, cycle: Cycle) -> dict[int, CycleInterval | None]:
     """By their ends, the present interval and those just before it."""
-    ends_us = [present_start_us(ctx) + k * STEP_US for k in range(1 - WATCHED_INTERVALS, 2)]
+    ends_us = [ctx.last_mark_us() + k * STEP_US for k in range(1 - WATCHED_INTERVALS, 2)]
     entries = {us: ctx.session.get(CycleInterval, (area.id, to_utc(us))) for us in ends_us}
     return {us: entry for us, entry in entries.items() if entry or us >= _first_end_us(cycle)}

@@ -170,7 +170,7 @@ class _Column:
             rows = self.rows_in(change, 2 * HOUR_US)
             steps_us = np.diff(np.unique(self.walls_us[rows[self.has_value[rows]]]))
             jump_us = change.high_us - change.low_us
-            is_gap = not len(self.skipped(change)) or not self.has_value[self.skipped(change)].any()
+            is_gap = not self.has_value[self.skipped(change)].any()
             return bool(is_gap and len(steps_us) > 1 and (steps_us == steps_us.min() + jump_us).sum() == 1)
         rows = self.rows_in(change)
         rows = rows[self.has_value[rows]]
