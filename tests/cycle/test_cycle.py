@@ -143,6 +143,25 @@ def test_snapshots_with_generation_need_no_demand_feed(api, history_is_fed):
     assert api.items("/readings/demand", area="A", start=at(0).isoformat(), end=at(5).isoformat()) == []
 
 
+@pytest.mark.parametrize("method", ["profile", "adaptive"])
+@pytest.mark.parametrize(
+    ("field", "lie_mw"), [("demand_mw", 9_999_999), ("demand_mw", 0), ("dispatch_demand_mw", -9_999_999)]
+)
+def test_snapshots_take_over_from_a_feed_that_keeps_lying(api, method, field, lie_mw):
+    live_area(api, demand_method=method)
+    for steps in range(10):
+        api.set_time(str(at(steps, 5)))
+        snapshot(api, steps, generation=True)
+        api.post("/readings/demand", items=[{"area": "A", "interval_end": at(steps).isoformat(), field: lie_mw}])
+        tick(api, at(steps, 70))
+    run = in_force(api)["run"]
+    assert (made(api), run["initial_demand_mw"]) == (list(range(10)), approx(demand_mw(9)))
+    assert run["intervals"][0]["demand_mw"] == approx(demand_mw(10), rel=0.01)
+    assert (run["readings_from_snapshots"], run["initial_demand_late_minutes"] or 0) == (4, 0)
+    flags = api.items("/areas/A/flags", start=at(-1).isoformat(), end=at(9).isoformat(), kind="demand")
+    assert column(flags, "contradicted") == [True] * 10
+
+
 def test_generation_that_the_loads_contradict_does_not_start_a_run(api):
     live_area(api, feed=False)
     for steps in range(-30, 0):

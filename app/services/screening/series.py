@@ -10,14 +10,14 @@ from app.calc.base.arrays import Flags, Floats, Ints, blanks
 from app.calc.base.clock import DAY_US, INTERVAL_MINUTES, STEP_US, Grid
 from app.calc.screening import faults
 from app.calc.screening.faults import Finding, Rulings
-from app.calc.screening.series import LOOKBACK_US, Screened, screen
+from app.calc.screening.series import LOOKBACK_US, Screened, impossible_forecasts, screen
 from app.db.models import Area
 from app.db.series import Catalogue, Readings
 from app.schemas.screening.flags import Flag
 from app.services.base.context import Context
 from app.services.screening.balances import stored_demand
 from app.services.screening.rulings import KnownRulings
-from app.services.screening.snapshot_demand import measured_demand
+from app.services.screening.snapshot_demand import far_from_the_feed, may_stand_in, measured_demand, stand_ins
 from app.services.screening.wording import flag_of
 
 SeriesKind = Literal["demand", "generation", "energy_balances"]
@@ -145,13 +145,30 @@ def screened_demand(
     reader = Reader(ctx, catalogue, area, "demand", area.clock.grid(INTERVAL_MINUTES), slots, slots_after)
     found = []
     for field in fields:
-        series = reader.screened(field)
-        if jumps := [finding.place for finding in series.findings if finding.fault == "jump"]:
-            series = reader.screened(
-                field, _witness(reader, field, np.array(jumps) + slots.start - reader.loaded.start)
-            )
-        found.append(series)
+        judged = reader.judged(field)
+        if jumps := [finding.place for finding in reader.cut(field, judged).findings if finding.fault == "jump"]:
+            judged = reader.judged(field, _witness(reader, field, np.array(jumps) + slots.start - reader.loaded.start))
+        found.append(reader.cut(field, _past_a_long_fault(reader, judged) if field == "demand_mw" else judged))
     return found
+
+
+def _past_a_long_fault(reader: Reader, judged: Screened) -> Screened:
+    """Once its last good reading can be carried no further, a feed that lies is replaced as a silent one would be."""
+    ctx, catalogue, area = reader.ctx, reader.catalogue, reader.area
+    if not may_stand_in(ctx, catalogue, area):
+        return judged
+    sent = reader.sent("demand_mw")
+    was_fed = ~np.isnan(sent.values) | ~np.isnan(reader.sent("dispatch_demand_mw").values)
+    if not (was_fed & ~reader.from_snapshots & far_from_the_feed(judged.values)).any():
+        return judged
+    fed_mw = np.where(np.isnan(judged.values), reader.judged("dispatch_demand_mw").values, judged.values)
+    wanted = far_from_the_feed(fed_mw) & ~reader.from_snapshots
+    places, balances = stand_ins(ctx, catalogue, area, reader.ends_us, fed_mw, wanted)
+    possible = ~impossible_forecasts(balances.values, fed_mw)
+    places, believed_mw = places[possible], judged.values.copy()
+    believed_mw[places], reader.from_snapshots[places] = balances.values[possible], True
+    sent.revisions[places] = np.maximum(sent.revisions[places], balances.revisions[possible])
+    return replace(judged, values=believed_mw)
 
 
 def _witness(reader: Reader, field: str, jumps: Ints) -> Floats:

@@ -27,35 +27,45 @@ class MeasuredDemand(NamedTuple):
 
 
 def measured_demand(ctx: Context, catalogue: Catalogue, area: Area, slots: range) -> MeasuredDemand:
-    """Snapshots stand in for an area that has a cycle, or that has never had a demand reading."""
     grid = area.clock.grid(INTERVAL_MINUTES)
     fed = catalogue.read_slots(area, "demand", "demand_mw", grid, slots)
-    as_fed = MeasuredDemand(fed, np.zeros(len(slots), bool))
-    if not catalogue.find(area, "area_balances", "generation_mw") or (
-        catalogue.of(area, "demand") and not ctx.session.get(Cycle, area.id)
-    ):
-        return as_fed
-    dispatch_mw = catalogue.read_slots(area, "demand", "dispatch_demand_mw", grid, slots).values
-    fed_mw, marks_us = np.where(np.isnan(fed.values), dispatch_mw, fed.values), grid.starts_us(slots) + STEP_US
-    if not len(gaps_us := _gaps_with_a_balance(ctx, catalogue, area, marks_us[np.isnan(fed_mw)])):
-        return as_fed
+    measured = MeasuredDemand(fed, np.zeros(len(slots), bool))
+    if may_stand_in(ctx, catalogue, area):
+        dispatch_mw = catalogue.read_slots(area, "demand", "dispatch_demand_mw", grid, slots).values
+        fed_mw = np.where(np.isnan(fed.values), dispatch_mw, fed.values)
+        places, balances = stand_ins(ctx, catalogue, area, grid.starts_us(slots) + STEP_US, fed_mw, np.isnan(fed_mw))
+        fed.values[places], fed.revisions[places] = balances
+        measured.from_snapshots[places] = True
+    return measured
+
+
+def may_stand_in(ctx: Context, catalogue: Catalogue, area: Area) -> bool:
+    """Snapshots stand in for an area that has a cycle, or that has never had a demand reading."""
+    return bool(catalogue.find(area, "area_balances", "generation_mw")) and (
+        not catalogue.of(area, "demand") or ctx.session.get(Cycle, area.id) is not None
+    )
+
+
+def stand_ins(
+    ctx: Context, catalogue: Catalogue, area: Area, marks_us: Ints, fed_mw: Floats, wanted: Flags
+) -> tuple[Ints, Readings]:
+    """The places among the wanted marks that a balance can fill, and those balances' demand."""
+    if not len(gaps_us := _gaps_with_a_balance(ctx, catalogue, area, marks_us[wanted])):
+        return gaps_us, Readings(np.zeros(0), gaps_us)
     found_us, balances = _balances(ctx, catalogue, area, max(gaps_us[0] - DAY_US, marks_us[0]), int(gaps_us[-1]))
-    places = (found_us - marks_us[0]) // STEP_US
-    is_gap, is_known = np.isnan(fed_mw[places]), ~np.isnan(balances.values)
-    if len(both := np.flatnonzero(~is_gap & is_known)):
+    places, is_known = (found_us - marks_us[0]) // STEP_US, ~np.isnan(balances.values)
+    fills = wanted[places] & is_known
+    if len(both := np.flatnonzero(~np.isnan(fed_mw[places]) & is_known)):
         apart_mw = np.median(np.abs(balances.values[both] - fed_mw[places[both]]))
         apart = apart_mw / max(float(np.median(np.abs(fed_mw[places[both]]))), 1e-9)
         if apart > LIKE_MEASURE:
-            return as_fed
-        if apart > SAME_MEASURE:
-            is_gap &= _far_from_the_feed(fed_mw)[places]
-    filled = places[is_gap & is_known]
-    fed.values[filled], fed.revisions[filled] = (column[is_gap & is_known] for column in balances)
-    as_fed.from_snapshots[filled] = True
-    return as_fed
+            fills[:] = False
+        elif apart > SAME_MEASURE:
+            fills &= far_from_the_feed(fed_mw)[places]
+    return places[fills], Readings(balances.values[fills], balances.revisions[fills])
 
 
-def _far_from_the_feed(fed_mw: Floats) -> Flags:
+def far_from_the_feed(fed_mw: Floats) -> Flags:
     """Past the time for which a reading is carried, and never next to one, or the step would pass for a change."""
     counts, carried = np.cumsum(~np.isnan(fed_mw)), MOST_CARRIED_US // STEP_US
     places = np.arange(len(fed_mw))
