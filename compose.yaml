@@ -9,6 +9,8 @@ services:
       NODECAST_ADMIN_KEY: ${NODECAST_ADMIN_KEY:?Choose an admin key of 16 characters or more}
       NODECAST_SMTP_URL: ${NODECAST_SMTP_URL:-}
       NODECAST_SMTP_FROM: ${NODECAST_SMTP_FROM:-}
+      # A proxy on the host arrives from the network's gateway. Only the host itself can reach the port below.
+      FORWARDED_ALLOW_IPS: ${FORWARDED_ALLOW_IPS:-127.0.0.1,172.16.0.0/12,192.168.0.0/16}
     ports: ["127.0.0.1:8000:8000"]
     depends_on:
       postgres: { condition: service_healthy }

@@ -27,6 +27,10 @@ class Settings(BaseSettings):
 
     max_upload_mib: PositiveInt = 512
     max_unpacked_mib: PositiveInt = 2048
+    max_participant_mib: PositiveInt = 64
+    max_line_kib: PositiveInt = 1024
+    max_columns: PositiveInt = 20_000
+    upload_memory_mib: PositiveInt = 1024
     max_archive_depth: PositiveInt = 3
     max_archive_members: PositiveInt = 10_000
     max_json_mib: PositiveInt = 32
@@ -36,6 +40,7 @@ class Settings(BaseSettings):
 
     max_requests_per_minute: PositiveInt = 6_000
     max_bad_keys_per_minute: PositiveInt = 60
+    max_wait_seconds: PositiveInt = 30
 
     min_coverage_pct: float = Field(default=95, ge=0, le=100)
     report_issuer: str = Field(default="Market Operator", max_length=200)

@@ -57,6 +57,34 @@ class UnavailableError(NodecastError):
     status, code = 503, "unavailable"
 
 
+class InProgressError(RateLimitedError):
+    """Not a 409, which callers take for a refusal: the first try may yet be stored. They all retry a 429."""
+
+    code = "in_progress"
+
+    def __init__(self) -> None:
+        super().__init__(
+            "A request with this Idempotency-Key is still being worked on. Send it again for the result.", 2
+        )
+
+
+class BusyError(UnavailableError):
+    code = "busy"
+
+    def __init__(self, cause: str) -> None:
+        super().__init__(f"{cause} Nothing was stored. Try again.")
+
+
+class OutcomeUnknownError(UnavailableError):
+    code = "outcome_unknown"
+
+    def __init__(self) -> None:
+        super().__init__(
+            "The database was lost while this was being committed, so it may have been stored. "
+            "Send it again with the same Idempotency-Key, or read it back first."
+        )
+
+
 class CommandError(Exception):
     """A command cannot do its work. The command line prints the text, without a traceback."""
 

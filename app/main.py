@@ -9,6 +9,7 @@ from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
 from app import __version__, console
+from app.capacity import processor
 from app.routers.index import ROUTERS
 from app.routers.operations import monitoring
 from app.routers.plumbing import openapi, problems
@@ -18,6 +19,8 @@ from app.services.base.context import Backend
 def create_app(backend: Backend | None = None) -> FastAPI:
     """Without a backend, connect to NODECAST_DATABASE_URL, which must already be migrated."""
     chosen = backend or Backend.from_environment()
+    processor.cap_blas_threads()
+    processor.switch_threads_often()
 
     @asynccontextmanager
     async def lifespan(_app: FastAPI) -> AsyncIterator[None]:

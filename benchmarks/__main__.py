@@ -6,12 +6,13 @@ import platform
 
 import psutil
 
-from benchmarks import adaptive, contention, cycle, fleet, storage, unattended
+from benchmarks import adaptive, contention, cycle, fleet, overload, storage, unattended
 
 PARTS = {
     "fleet": fleet.thirty_units,
     "cycle": cycle.against_a_bare_route,
     "contention": contention.during_heavy_work,
+    "overload": overload.with_a_cycle_every_second,
     "unattended": unattended.input_to_webhook,
     "storage": storage.bytes_per_reading,
     "adaptive": adaptive.speed,

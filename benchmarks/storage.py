@@ -6,7 +6,7 @@ from functools import partial
 
 from sqlalchemy import text
 
-from app.db.engine import connect
+from app.db.connections import connect
 from benchmarks import fleet
 from benchmarks.cycle import NODES, Market
 from benchmarks.harness import scratch_service, show

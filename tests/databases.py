@@ -4,7 +4,7 @@ import itertools
 
 from sqlalchemy import make_url, text
 
-from app.db.engine import connect
+from app.db.connections import connect
 
 
 class Databases:
@@ -13,11 +13,11 @@ class Databases:
         self.admin = connect(server_url).execution_options(isolation_level="AUTOCOMMIT")
         self.numbers = itertools.count()
 
-    def create(self, template="template0", name=None):
+    def create(self, template="template0", name=None, options=""):
         name = name or f"test_{next(self.numbers)}"
         with self.admin.connect() as connection:
             # Without fsync, copying the files takes half the time of copying through the log.
-            connection.execute(text(f"CREATE DATABASE {name} TEMPLATE {template} STRATEGY FILE_COPY"))
+            connection.execute(text(f"CREATE DATABASE {name} TEMPLATE {template} STRATEGY FILE_COPY {options}"))
         return self.url(name)
 
     def url(self, name):

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from app import __version__
+from app.capacity.processor import cap_blas_threads
 from app.cli import compliance, days, exclusions, forecasts, imports, keys, maintenance, serve, worker
 from app.errors import CommandError
 
@@ -40,6 +41,7 @@ def options(
 
 
 def main() -> None:
+    cap_blas_threads()
     try:
         status = cli(standalone_mode=False)
     except (CommandError, OSError) as error:

@@ -9,8 +9,8 @@ from pydantic import SecretStr, ValidationError
 from sqlalchemy.exc import DBAPIError
 
 from app.config import Settings
+from app.db.connections import connect
 from app.db.embedded import embedded_database, running_url
-from app.db.engine import connect
 from app.errors import CommandError
 from app.services.base.context import Backend
 
@@ -26,7 +26,9 @@ def load_settings(data_dir: Path | None) -> Settings:
 
 
 @contextmanager
-def opened_backend(settings: Settings, *, fresh: bool = False, beside_service: bool = False) -> Iterator[Backend]:
+def opened_backend(
+    settings: Settings, *, fresh: bool = False, beside_service: bool = False, writes: bool = True
+) -> Iterator[Backend]:
     """The external database if one is set, and otherwise the embedded one, which runs until this ends.
 
     With `beside_service`, an embedded server that a service is already running is used as it is.
@@ -36,7 +38,7 @@ def opened_backend(settings: Settings, *, fresh: bool = False, beside_service: b
             (beside_service and running_url(settings.data_dir))
             or stack.enter_context(embedded_database(settings.data_dir, fresh=fresh))
         )
-        engine = connect(url.get_secret_value())
+        engine = connect(url.get_secret_value(), writes=writes)
         stack.callback(engine.dispose)
         try:
             yield Backend(engine, settings.model_copy(update={"database_url": url}))

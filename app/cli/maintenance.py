@@ -18,7 +18,9 @@ DataDir = Annotated[Path | None, typer.Option(help="Where the embedded database 
 
 
 @contextmanager
-def local_backend(data_dir: Path | None, *, may_create: bool = False, any_schema: bool = False) -> Iterator["Backend"]:
+def local_backend(
+    data_dir: Path | None, *, may_create: bool = False, any_schema: bool = False, writes: bool = True
+) -> Iterator["Backend"]:
     """The schema is left as it is, since a service of an earlier release may be using it."""
     from app.cli.database import load_settings, opened_backend
     from app.db.migrate import current_revision, known_revisions
@@ -28,7 +30,7 @@ def local_backend(data_dir: Path | None, *, may_create: bool = False, any_schema
         raise CommandError(
             f"There is no database in {settings.data_dir}. Pass --data-dir, or set NODECAST_DATABASE_URL."
         )
-    with opened_backend(settings, beside_service=True) as backend:
+    with opened_backend(settings, beside_service=True, writes=writes) as backend:
         with backend.engine.connect() as connection:
             if not any_schema and current_revision(connection) != known_revisions()[0]:
                 raise CommandError("The database does not have this release's schema. Run `nodecast migrate`.")
@@ -55,7 +57,7 @@ def backup(
 
     if file.exists() or not file.parent.is_dir():
         raise CommandError(f"{file} must be a new file, in a folder that exists.")
-    with local_backend(data_dir, any_schema=True) as backend:
+    with local_backend(data_dir, any_schema=True, writes=False) as backend:
         _show(back_up(backend.engine, file), f"Saved to {file}", as_json)
 
 
@@ -63,18 +65,21 @@ def restore(
     file: Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="A file that `backup` wrote.")],
     data_dir: DataDir = None,
     as_json: AsJson = False,
+    encoding: Annotated[
+        str | None, typer.Option(help="For a 1.0.0 backup of a database that was neither UTF-8 nor WIN1252.")
+    ] = None,
 ) -> None:
     """Load a backup into an empty database, embedded or external."""
-    from app.db import backup as backups
+    from app.db import restore as backups
 
     with local_backend(data_dir, may_create=True, any_schema=True) as backend:
-        _show(backups.restore(backend.engine, file), "Restored", as_json)
+        _show(backups.restore(backend.engine, file, encoding), "Restored", as_json)
 
 
 def _show(manifest: "Manifest", done: str, as_json: bool) -> None:
     rows = sum(table.rows for table in manifest.tables)
     summary = f"{done}: {rows:,} rows in {len(manifest.tables)} tables, as at {manifest.taken_at:%Y-%m-%d %H:%M} UTC."
-    print_json(manifest) if as_json else print(summary)
+    print_json(manifest) if as_json else print(summary, *manifest.notes, sep="\n")
 
 
 def check(data_dir: DataDir = None, as_json: AsJson = False) -> None:
@@ -82,9 +87,9 @@ def check(data_dir: DataDir = None, as_json: AsJson = False) -> None:
     from app.services.base.context import SERVER
     from app.services.operations import integrity
 
-    with local_backend(data_dir) as backend:
+    with local_backend(data_dir, writes=False) as backend:
         findings = backend.transact(SERVER, integrity.check, frozen_view=True)
-    rows = [(f.rule, f"FAILS: {'; '.join(f.broken_by)}" if f.broken_by else "holds") for f in findings]
+    rows = [(f.rule, f"FAILS: {'; '.join(f.broken_by)}" if f.broken_by else f.unchecked or "holds") for f in findings]
     print_json(findings) if as_json else print_table(("Rule", "Result"), "ll", rows)
     if broken := [finding.rule for finding in findings if finding.broken_by]:
         raise CommandError(f"The stored data breaks a rule. {'. '.join(broken)}. Compare it with a backup.")

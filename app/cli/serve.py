@@ -19,13 +19,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from app import logs
+from app.cli import stopping
 from app.errors import CommandError
 from app.worker.processes import command, kept_running
 
 if TYPE_CHECKING:
     from fastapi import FastAPI
-
-GRACEFUL_STOP_SECONDS = 25
 
 
 def serve(
@@ -55,6 +54,7 @@ def serve(
         settings = settings.model_copy(update={"database_url": None, "data_dir": settings.data_dir / "demo"})
 
     with _bind(host, port) as listener, ExitStack() as stack:
+        stack.callback(stopping.leave_threads_behind)
         # The rest is imported while the database starts, which is mostly waiting.
         with _kept_for_good(), ThreadPoolExecutor(1) as pool:
             for module in ["app.main"] * (workers == 1) + ["app.demo"] * demo:
@@ -75,7 +75,8 @@ def serve(
         assert backend.settings.database_url is not None
         os.environ["NODECAST_DATABASE_URL"] = backend.settings.database_url.get_secret_value()
         backend.engine.dispose()
-        with nullcontext() if no_worker else kept_running(command("app.worker", *["--demo"] * demo)):
+        worker = command("app.worker", *["--demo"] * demo)
+        with nullcontext() if no_worker else kept_running(worker, stopping.told_to_stop):
             _run(listener, workers)
 
 
@@ -119,7 +120,7 @@ def _run(listener: socket.socket, workers: int) -> None:
         "app.cli.serve:worker_app",
         factory=True,
         workers=workers,
-        timeout_graceful_shutdown=GRACEFUL_STOP_SECONDS,
+        timeout_graceful_shutdown=stopping.FINISHING_SECONDS + stopping.ANSWERING_SECONDS,
         timeout_worker_healthcheck=60,
         ws="none",
         log_config=logs.CONFIG,
@@ -130,7 +131,9 @@ def _run(listener: socket.socket, workers: int) -> None:
         return
     with tempfile.TemporaryDirectory(prefix="nodecast-metrics-") as shared:
         os.environ["PROMETHEUS_MULTIPROC_DIR"] = shared
-        Multiprocess(config, sockets=[listener]).run()
+        supervisor = Multiprocess(config, sockets=[listener])
+        stopping.stop_requests_in_time(lambda: None, then_exit=False)
+        supervisor.run()
 
 
 def worker_app() -> "FastAPI":
@@ -145,4 +148,6 @@ def worker_app() -> "FastAPI":
             signal.raise_signal(signal.SIGTERM)
 
         threading.Thread(target=stop_with_parent, daemon=True).start()
-    return create_app()
+    app = create_app()
+    stopping.stop_requests_in_time(app.state.backend.capacity.close, then_exit=parent is not None)
+    return app

@@ -8,7 +8,8 @@ from starlette.concurrency import run_in_threadpool
 
 from app.console.predispatch import run_chart
 from app.console.rendering import html, url
-from app.console.visits import COOKIE, AnyRole, Operator, System, page_router, require_same_site
+from app.console.visits import COOKIE, AnyRole, Operator, System, holder_of_session, page_router, require_same_site
+from app.routers.plumbing.admission import admit, check_key
 from app.routers.plumbing.bodies import limited
 from app.routers.plumbing.calls import Stranger, address_of
 from app.schemas.base.audit import AuditQuery
@@ -25,8 +26,8 @@ FIRST_PAGES = {"participant": "compliance", "metering": "imports", "system_opera
 
 
 @router.get("/")
-def front_door(request: Stranger) -> Response:
-    if caller := api_keys.session_holder(request.app.state.backend, request.cookies.get(COOKIE), address_of(request)):
+async def front_door(request: Stranger) -> Response:
+    if caller := await holder_of_session(request):
         return RedirectResponse(url(FIRST_PAGES.get(caller.role, "overview")), 303)
     return html("sign_in", next="")
 
@@ -36,9 +37,9 @@ async def sign_in(request: Stranger) -> Response:
     require_same_site(request)
     body = await Request(request.scope, limited(request, 1)).body()
     form, backend = parse_qs(body.decode(errors="replace")), request.app.state.backend
-    caller = await run_in_threadpool(
-        api_keys.authenticate, backend, form.get("key", [""])[0].strip(), address_of(request)
-    )
+    key = form.get("key", [""])[0].strip()
+    caller = await check_key(request, key, api_keys.authenticate, backend, key, address_of(request))
+    await admit(request, caller)
     token = await run_in_threadpool(backend.transact, caller, api_keys.open_session)
     wanted = form.get("next", [""])[0]
     response = RedirectResponse(wanted if wanted.startswith("/console/") else "/", 303)

@@ -1,20 +1,21 @@
 """Issue, publish and download compliance reports."""
 
-from fastapi import Response
+from fastapi import Request, Response
+from starlette.concurrency import run_in_threadpool
 
 from app.calc.compliance.formulas import MANUAL_LIMITS, year_of
 from app.console.rendering import html, url
 from app.console.visits import Assessed, Operator, Visit, page_router, validated
 from app.errors import NodecastError, NotFoundError
 from app.reports.compliance.layout import TITLES, report_document
-from app.routers.plumbing.calls import Stranger
+from app.routers.plumbing.admission import admit
+from app.routers.plumbing.calls import Anyone
 from app.routers.plumbing.downloads import rendered
 from app.routers.plumbing.parameters import Id
 from app.schemas.base.common import Explained, FormatQuery, Input
 from app.schemas.compliance.reports import ReissueIn, ReportDraft, ReportIn, ReportQuery
 from app.schemas.compliance.standards import BillingPeriodIn, LimitsIn, YearQuery
 from app.schemas.compliance.verdicts import BillingPeriod
-from app.services.base.context import PUBLIC
 from app.services.compliance import billing_periods, drafts, reports
 from app.services.jobs import jobs
 
@@ -31,9 +32,10 @@ class _Period(Input):
 
 
 @router.get("/published")
-def list_published(request: Stranger) -> Response:
+async def list_published(request: Request, call: Anyone) -> Response:
     query = validated(ReportQuery, {"cursor": request.query_params.get("cursor")})
-    listed = request.app.state.backend.transact(PUBLIC, lambda ctx: reports.search_public(ctx, query), frozen_view=True)
+    await admit(request, None)
+    listed = await run_in_threadpool(call.run, reports.search_public, query)
     return html("published", reports=listed, titles=TITLES)
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import hmac
-from collections.abc import AsyncIterator, Callable, Coroutine, Mapping
+from collections.abc import AsyncIterator, Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, TypeVar
 from urllib.parse import urlsplit
@@ -10,17 +10,16 @@ from urllib.parse import urlsplit
 from fastapi import APIRouter, Request, Response, Security
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import RedirectResponse
-from fastapi.routing import APIRoute
 from fastapi.security import SecurityScopes
 from pydantic import BaseModel, ValidationError
-from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import FormData, UploadFile
 from starlette.exceptions import HTTPException
 
 from app.console.rendering import html
 from app.db.engine import UNREACHABLE
 from app.errors import ForbiddenError, InvalidInputError, NodecastError, UnauthenticatedError, UnavailableError
-from app.routers.plumbing.bodies import limited, upload_of
+from app.routers.plumbing.admission import GuardedRoute, Handler, admit, check_key
+from app.routers.plumbing.bodies import limited, upload_limit, upload_of
 from app.routers.plumbing.calls import (
     ASSESSED,
     CASE_READERS,
@@ -32,10 +31,11 @@ from app.routers.plumbing.calls import (
     SYSTEMS,
     Call,
     address_of,
-    permitted,
+    require_role,
 )
 from app.schemas.base.common import describe_fault
 from app.schemas.registry.areas import RegistryQuery
+from app.services.base.context import Caller
 from app.services.base.uploads import Upload
 from app.services.registry import api_keys, areas
 
@@ -116,25 +116,33 @@ def require_same_site(request: Request) -> None:
         raise ForbiddenError("This form was sent from another site. Open the console and try again there.")
 
 
+async def holder_of_session(request: Request) -> Caller | None:
+    token = request.cookies.get(COOKIE)
+    return await check_key(
+        request, token, api_keys.session_holder, request.app.state.backend, token, address_of(request)
+    )
+
+
 async def _visit(roles: SecurityScopes, request: Request, response: Response) -> AsyncIterator[Visit]:
     backend, token = request.app.state.backend, request.cookies.get(COOKIE, "")
-    if not (caller := await run_in_threadpool(api_keys.session_holder, backend, token, address_of(request))):
+    if not (caller := await holder_of_session(request)):
         raise UnauthenticatedError("Sign in to go on.")
     request.state.caller = caller
-    call = permitted(Call(backend, caller, request, response), roles)
+    call = Call(backend, require_role(caller, roles.scopes), request, response)
     if request.method != "POST":
+        await admit(request, caller)
         yield Visit(call, token, FormData())
         return
     require_same_site(request)
-    async with Request(
-        request.scope, limited(request, backend.settings.max_upload_mib, "NODECAST_MAX_UPLOAD_MIB")
-    ).form(max_fields=20_000) as form:
+    within_limit = Request(request.scope, limited(request, *upload_limit(backend.settings, caller)))
+    async with within_limit.form(max_fields=20_000) as form:
         visit = Visit(call, token, form)
         if not hmac.compare_digest(visit.text("csrf").encode(errors="replace"), visit.csrf.encode()):
             raise ForbiddenError(
                 "This form is from an earlier sign-in, or from another site. Reload the page and try again."
             )
-        yield replace(visit, call=replace(call, form_key=visit.text("form_key") or None))
+        await admit(request, caller, form_key=(form_key := visit.text("form_key") or None))
+        yield replace(visit, call=replace(call, form_key=form_key))
 
 
 Operator = Annotated[Visit, Security(_visit, scopes=OPERATORS)]
@@ -147,11 +155,11 @@ Sender = Annotated[Visit, Security(_visit, scopes=SENDERS)]
 AnyRole = Annotated[Visit, Security(_visit, scopes=EVERY_ROLE)]
 
 
-class PageRoute(APIRoute):
+class PageRoute(GuardedRoute):
     """Its failures are pages, not problem documents."""
 
-    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        handle = super().get_route_handler()
+    def get_route_handler(self) -> Handler:
+        handle = self.guarded(super().get_route_handler())
 
         async def handle_page(request: Request) -> Response:
             try:

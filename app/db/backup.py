@@ -3,35 +3,28 @@
 import os
 import tempfile
 import zipfile
-import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 
-import psycopg
 from psycopg import sql
-from pydantic import BaseModel, ValidationError
-from sqlalchemy import Connection, Engine, MetaData, Table, exists, select, text
+from pydantic import BaseModel
+from sqlalchemy import Connection, Engine, inspect
 from sqlalchemy.orm import Session
 
 from app import __version__
 from app.config import MIB
-from app.db.engine import Lock, driver_connection, lock
-from app.db.migrate import current_revision, known_revisions, upgrade
-from app.errors import CommandError
+from app.db import sequences
+from app.db.engine import driver_connection
+from app.db.migrate import current_revision, known_revisions
+from app.db.models import Base
+from app.db.own_tables import all_columns, known_tables, own_tables
+from app.db.transactions import transaction
+from app.errors import CommandError, listed
 
 FORMAT = 1
 MANIFEST = "manifest.json"
-DAMAGE = (
-    zipfile.BadZipFile,
-    zlib.error,
-    EOFError,
-    KeyError,
-    ValidationError,
-    psycopg.DataError,
-    psycopg.IntegrityError,
-)
+JSON_IS_ESCAPED_FROM = "0007"
+"""Before this schema, a database of another encoding holds UTF-8 bytes in its JSON, which must not be converted."""
 
 
 class SavedTable(BaseModel):
@@ -48,99 +41,91 @@ class Manifest(BaseModel):
     tables: list[SavedTable]
     """Each after those that it refers to."""
     sequences: dict[str, int]
+    notes: list[str] = []
+    """What the operator should know, such as what was left out."""
 
 
 def back_up(engine: Engine, file: Path) -> Manifest:
-    """One moment of the database, which may be in use. The file appears only when it is whole."""
+    """One moment of the database, which may be in use. The file appears only once it has been read back."""
     with (
         tempfile.TemporaryDirectory(dir=file.parent, prefix=".backup-") as folder,
         tempfile.NamedTemporaryFile(dir=folder, delete=False) as draft,
     ):
-        with Session(engine) as session, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-            connection = session.connection(execution_options={"isolation_level": "REPEATABLE READ"})
-            if (revision := current_revision(connection)) is None:
-                raise CommandError("The database has no Nodecast tables. Check NODECAST_DATABASE_URL.")
-            tables = [_save(session, table, archive) for table in _tables(connection)]
-            used = "SELECT sequencename, last_value FROM pg_sequences WHERE schemaname = current_schema()"
-            manifest = Manifest(
-                format=FORMAT,
-                release=__version__,
-                schema_revision=revision,
-                taken_at=datetime.now(UTC),
-                tables=tables,
-                sequences={name: last for name, last in connection.execute(text(used)) if last},
-            )
+        with (
+            transaction(engine, frozen_view=True) as session,
+            zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+        ):
+            manifest = _save_all(session, archive)
             archive.writestr(MANIFEST, manifest.model_dump_json(indent=2))
         draft.flush()
         os.fsync(draft.fileno())
+        with zipfile.ZipFile(draft.name) as written:
+            if damaged := written.testzip():
+                raise CommandError(f"{damaged} did not read back as it was written. Check the disk of {file.parent}.")
         Path(draft.name).replace(file)
+    os.fsync(parent := os.open(file.parent, os.O_RDONLY))
+    os.close(parent)
     return manifest
 
 
-def restore(engine: Engine, file: Path) -> Manifest:
-    """Into a database without data, in one transaction: the backup's schema, its rows, and then later migrations."""
-    try:
-        with zipfile.ZipFile(file) as archive, Session(engine) as session, session.begin():
-            manifest, connection = _manifest(archive), session.connection()
-            lock(session, Lock.MIGRATION)
-            in_use = any(connection.scalar(select(exists(table))) for table in _tables(connection))
-            if in_use or current_revision(connection) not in (None, manifest.schema_revision):
-                raise CommandError("The database is not empty. Restore into a new database, or a new --data-dir.")
-            upgrade(connection, manifest.schema_revision)
-            for table in manifest.tables:
-                with _without_triggers(connection, table.name):
-                    _load(session, table, archive)
-            for name, last in manifest.sequences.items():
-                connection.execute(text("SELECT setval(quote_ident(:name), :last)"), {"name": name, "last": last})
-            upgrade(connection)
-            connection.execute(text("ANALYZE"))
-    except DAMAGE as error:
-        raise CommandError(f"{file} is damaged or is not a backup, and nothing was restored: {error}") from None
-    return manifest
+def _save_all(session: Session, archive: zipfile.ZipFile) -> Manifest:
+    connection = session.connection()
+    # A policy that hides rows from this role then gives an error, and not a backup without them.
+    connection.exec_driver_sql("SET LOCAL row_security = off; SET LOCAL statement_timeout = 0")
+    if (revision := current_revision(connection)) is None:
+        raise CommandError("The database has no Nodecast tables. Check NODECAST_DATABASE_URL.")
+    if revision not in known_revisions():
+        raise CommandError(f"The database has schema {revision}, from a later release. Back it up with that release.")
+    ours = own_tables(connection)
+    if lacking := _lacking(ours) if revision == known_revisions()[0] else []:
+        raise CommandError(f"The database lacks {listed(lacking)}, so a backup of it would not restore.")
+    ours.pop("key_leases", None)
+    raw_json = revision < JSON_IS_ESCAPED_FROM
+    return Manifest(
+        format=FORMAT,
+        release=__version__,
+        schema_revision=revision,
+        taken_at=datetime.now(UTC),
+        tables=[_save(session, name, columns, archive, raw_json=raw_json) for name, columns in ours.items()],
+        sequences={
+            counter.name: last
+            for counter in sequences.counters(connection, ours)
+            if (last := max(counter.largest_id, counter.last_value or 0))
+        },
+        notes=[f"These are not Nodecast's, and were left out: {listed(others, most=20)}."]
+        if (others := _others(connection, ours))
+        else [],
+    )
 
 
-@contextmanager
-def _without_triggers(connection: Connection, table: str) -> Iterator[None]:
-    """The queue's triggers would log each job a second time."""
-    name = connection.dialect.identifier_preparer.quote(table)
-    connection.exec_driver_sql(f"ALTER TABLE {name} DISABLE TRIGGER USER")
-    yield
-    connection.exec_driver_sql(f"ALTER TABLE {name} ENABLE TRIGGER USER")
+def _lacking(ours: dict[str, dict[str, str]]) -> list[str]:
+    tables = [table for table in Base.metadata.sorted_tables if table.name in ours]
+    columns = [f"{table.name}.{name}" for table in tables for name in table.columns.keys() - ours[table.name].keys()]
+    return [name for name in known_tables() if name not in ours] + columns
 
 
-def _manifest(archive: zipfile.ZipFile) -> Manifest:
-    manifest = Manifest.model_validate_json(archive.read(MANIFEST))
-    if manifest.format > FORMAT or manifest.schema_revision not in known_revisions():
-        raise CommandError(f"The backup is from a later release, {manifest.release}. Upgrade Nodecast.")
-    return manifest
+def _others(connection: Connection, ours: dict[str, dict[str, str]]) -> list[str]:
+    tables = set(inspect(connection).get_table_names()) - {*known_tables(), "alembic_version"}
+    found = all_columns(connection)
+    return sorted(tables) + [f"{name}.{column}" for name in ours for column in found[name] if column not in ours[name]]
 
 
-def _tables(connection: Connection) -> list[Table]:
-    """As the database has them, which may be from before this release."""
-    (found := MetaData()).reflect(connection)
-    return [table for table in found.sorted_tables if table.name != "alembic_version"]
-
-
-def _copy(table: str, columns: list[str], direction: str) -> sql.Composed:
-    names = sql.SQL(", ").join(map(sql.Identifier, columns))
-    return sql.SQL("COPY {} ({}) {} (FORMAT binary)").format(sql.Identifier(table), names, sql.SQL(direction))
-
-
-def _save(session: Session, table: Table, archive: zipfile.ZipFile) -> SavedTable:
-    columns, cursor, pending = table.columns.keys(), driver_connection(session).cursor(), bytearray()
-    with archive.open(f"{table.name}.copy", "w", force_zip64=True) as member:
-        with cursor.copy(_copy(table.name, columns, "TO STDOUT")) as copy:
+def _save(
+    session: Session, table: str, columns: dict[str, str], archive: zipfile.ZipFile, *, raw_json: bool
+) -> SavedTable:
+    unconverted = sql.SQL("convert_to({}::text, getdatabaseencoding())")
+    values = sql.SQL(", ").join(
+        unconverted.format(sql.Identifier(name)) if raw_json and kind == "json" else sql.Identifier(name)
+        for name, kind in columns.items()
+    )
+    statement = sql.SQL("COPY (SELECT {} FROM ONLY {}) TO STDOUT (FORMAT binary)").format(values, sql.Identifier(table))
+    cursor, pending = driver_connection(session).cursor(), bytearray()
+    with archive.open(f"{table}.copy", "w", force_zip64=True) as member:
+        with cursor.copy(statement) as copy:
             for row in copy:
                 pending += row
                 if len(pending) > MIB:
                     member.write(pending)
                     pending.clear()
         member.write(pending)
-    return SavedTable(name=table.name, columns=columns, rows=cursor.rowcount)
-
-
-def _load(session: Session, table: SavedTable, archive: zipfile.ZipFile) -> None:
-    statement = _copy(table.name, table.columns, "FROM STDIN")
-    with archive.open(f"{table.name}.copy") as member, driver_connection(session).cursor().copy(statement) as copy:
-        while chunk := member.read(MIB):
-            copy.write(chunk)
+    return SavedTable(name=table, columns=list(columns), rows=cursor.rowcount)

@@ -114,9 +114,13 @@ class _Server:
     def initialise(self) -> None:
         if self.cluster.exists():
             version_file = self.cluster / "PG_VERSION"
-            if not version_file.exists() or version_file.read_text().strip() != MAJOR_VERSION:
+            if not version_file.exists():
+                raise CommandError(f"{self.cluster} is not a PostgreSQL database. Choose another --data-dir.")
+            if (version := version_file.read_text().strip()) != MAJOR_VERSION:
                 raise CommandError(
-                    f"{self.cluster} is not a PostgreSQL {MAJOR_VERSION} database. Choose another --data-dir."
+                    f"{self.cluster} is a PostgreSQL {version} database, and this release has PostgreSQL "
+                    f"{MAJOR_VERSION}. It was left as it is. Serve it with the release that made it, or back it up "
+                    "with that release and restore it into a new --data-dir."
                 )
             return
         # Built aside and renamed, so that an interrupted first start leaves nothing half made.

@@ -1,21 +1,18 @@
-"""Connections and locks."""
+"""Locks, and plain SQL, in a transaction."""
 
 from collections.abc import Iterable
 from enum import IntEnum
 from typing import Any
 
-import numpy as np
-import orjson
 import psycopg
 from psycopg.adapt import Transformer
 from psycopg.pq import ExecStatus, Format
-from sqlalchemy import Engine, create_engine, event, make_url, text
-from sqlalchemy.exc import ArgumentError, InterfaceError, OperationalError
+from sqlalchemy import text
+from sqlalchemy.exc import InterfaceError, OperationalError
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 from sqlalchemy.orm import Session
 
-from app.db.float_arrays import FloatArrayDumper
-from app.errors import CommandError
+from app.capacity import errands
 
 UNREACHABLE = (OperationalError, InterfaceError, PoolTimeoutError, psycopg.OperationalError)
 
@@ -25,39 +22,10 @@ class Lock(IntEnum):
 
     MIGRATION = 0x4E430001
     AREA_SERIES = 0x4E430002
-    IDEMPOTENCY_KEY = 0x4E430003
     API_KEYS = 0x4E430004
     BILLING_PERIODS = 0x4E430005
     CYCLE = 0x4E430006
     ALERTS = 0x4E430007
-
-
-def connect(database_url: str) -> Engine:
-    try:
-        url = make_url(database_url)
-    except (ArgumentError, ValueError):
-        url = None
-    if url is None or url.get_backend_name() not in ("postgresql", "postgres"):
-        raise CommandError("NODECAST_DATABASE_URL must look like postgresql://user:password@host:5432/database.")
-    engine = create_engine(
-        url.set(drivername="postgresql+psycopg"),
-        pool_size=10,
-        max_overflow=10,
-        pool_pre_ping=True,
-        hide_parameters=True,
-        connect_args={"connect_timeout": 5, "application_name": "nodecast"},
-        json_serializer=orjson.dumps,
-        json_deserializer=orjson.loads,
-    )
-    event.listen(engine, "connect", _prepare_connection)
-    return engine
-
-
-def _prepare_connection(connection: psycopg.Connection[Any], _record: object) -> None:
-    connection.adapters.register_dumper(np.ndarray, FloatArrayDumper)
-    # Compiling a query takes longer than any of ours runs.
-    connection.execute("SET TIME ZONE 'UTC'; SET jit = off")
-    connection.commit()
 
 
 def driver_connection(session: Session) -> psycopg.Connection[Any]:
@@ -90,15 +58,18 @@ def next_ids(session: Session, table: str, count: int = 1) -> list[int]:
 def fetch(session: Session, query: str, *parameters: object) -> list[tuple[Any, ...]]:
     """Plain SQL for the five-minute cycle, where building a statement would take longer than running it."""
     session.flush()
+    errands.checkpoint()
     return driver_connection(session).execute(query.encode(), parameters, binary=True).fetchall()
 
 
 def fetch_in_bulk(session: Session, query: str, parameters: dict[str, Any]) -> list[tuple[Any, ...]]:
     """For megabytes, in a transaction that has begun. Waiting inside libpq is twice as fast, and frees the GIL."""
+    errands.checkpoint()
     connection = driver_connection(session)
     statement = psycopg.ClientCursor(connection).mogrify(query.encode(), parameters)
     result = connection.pgconn.exec_params(statement.encode(), [], result_format=Format.BINARY)
     if result.status != ExecStatus.TUPLES_OK:
-        raise psycopg.OperationalError(result.get_error_message())
+        error = psycopg.errors.error_from_result(result)
+        raise error if error.sqlstate else psycopg.OperationalError(result.get_error_message())
     (loader := Transformer(connection)).set_pgresult(result)
     return loader.load_rows(0, result.ntuples, tuple)

@@ -10,7 +10,9 @@ from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from sqlalchemy import Connection, Engine, func, select
 
+from app.db import sequences
 from app.db.engine import Lock
+from app.db.transactions import transaction
 from app.errors import CommandError
 
 log = logging.getLogger(__name__)
@@ -39,8 +41,18 @@ def current_revision(connection: Connection) -> str | None:
 
 def migrate(engine: Engine) -> None:
     """Upgrade in one transaction. Replicas that start together take turns, and all but one find nothing to do."""
-    with engine.begin() as connection:
-        upgrade(connection)
+    with transaction(engine, frozen_view=False) as session:
+        upgrade(connection := session.connection())
+        if moved := sequences.move_up(connection, {}):
+            log.warning("These counters were behind their tables, and have been moved up: %s", ", ".join(moved))
+
+
+def require_utf8(connection: Connection) -> None:
+    if (encoding := connection.scalar(select(func.getdatabaseencoding()))) != "UTF8":
+        raise CommandError(
+            f"The database's encoding is {encoding}, which cannot hold every name. "
+            "Make one with CREATE DATABASE ... ENCODING 'UTF8' TEMPLATE template0."
+        )
 
 
 def upgrade(connection: Connection, revision: str = "head") -> None:
@@ -49,6 +61,8 @@ def upgrade(connection: Connection, revision: str = "head") -> None:
     connection.execute(select(func.pg_advisory_xact_lock(int(Lock.MIGRATION), 0)))
     if (found := current_revision(connection)) not in (None, *known_revisions()):
         raise CommandError(f"The database has schema {found}, from a later release. Upgrade Nodecast.")
+    if found is None:
+        require_utf8(connection)
     config = _config()
     config.attributes["connection"] = connection
     command.upgrade(config, revision)

@@ -43,6 +43,6 @@ def complete_demo(ctx: Context) -> None:
         load_older_demand(ctx, area)
     load_history(ctx, NORTH)
     load_studies(ctx, NORTH.code)
-    load_backtests(ctx, NORTH.code)
+    load_backtests(ctx.in_one_go(), NORTH.code)
     load_later_reports(ctx)
     cycles.put(ctx, NORTH.code, CycleIn(enabled=True, demand_method="adaptive"))

@@ -87,4 +87,6 @@ def _import_instructions(ctx: Context, day: date) -> None:
         )
     ]
     content = "\n".join(["UNIT,INSTRUCTION,INSTRUCTION_TIME,CATEGORY,REMARKS", *rows, "EOF\n"]).encode()
-    imports.import_file(ctx, ImportOptions(filename="synthetic-instructions.csv"), Upload(io.BytesIO(content)))
+    imports.import_file(
+        ctx.in_one_go(), ImportOptions(filename="synthetic-instructions.csv"), Upload(io.BytesIO(content))
+    )

@@ -49,4 +49,4 @@ def stamps(instants_us: Ints) -> pl.Series:
 def import_table(ctx: Context, name: str, *parts: Mapping[str, Any]) -> None:
     table = pl.concat([pl.DataFrame(dict(part)) for part in parts], how="diagonal").fill_nan(None)
     content = table.write_csv(float_precision=3, datetime_format="%Y-%m-%d %H:%M").encode()
-    imports.import_file(ctx, ImportOptions(filename=f"synthetic-{name}.csv"), Upload(io.BytesIO(content)))
+    imports.import_file(ctx.in_one_go(), ImportOptions(filename=f"synthetic-{name}.csv"), Upload(io.BytesIO(content)))

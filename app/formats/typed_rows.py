@@ -1,19 +1,24 @@
 """Typed JSON rows as a batch, so that they take the same path as a file's."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from operator import attrgetter
+from typing import Any
 
 import numpy as np
 from pydantic import BaseModel
 
 from app.calc.base.clock import to_us
+from app.capacity import errands
 from app.errors import InvalidInputError
 from app.formats.cells.times import Times
 from app.formats.kinds import Kind
 from app.formats.tables.batch import TIME_ROLES, Batch, Codes, Layout
 
+PIECE_ROWS = 5000
+
 
 def batch_of(kind: Kind, items: Sequence[BaseModel], interval_minutes: int | None) -> Batch:
-    columns = {name: [getattr(item, name) for item in items] for name in type(items[0]).model_fields}
+    columns = {name: _each(attrgetter(name), items) for name in type(items[0]).model_fields}
     given = [role for role in TIME_ROLES if any(columns.get(role, ()))]
     for role in given:
         if None in columns[role]:
@@ -23,7 +28,7 @@ def batch_of(kind: Kind, items: Sequence[BaseModel], interval_minutes: int | Non
             )
     times = {
         role: Times(
-            np.array([to_us(moment) for moment in columns[role]], np.int64),
+            np.array(_each(to_us, columns[role]), np.int64),
             np.array([moment.tzinfo is not None for moment in columns[role]]),
             np.ones(len(items), bool),
         )
@@ -40,6 +45,14 @@ def batch_of(kind: Kind, items: Sequence[BaseModel], interval_minutes: int | Non
         times=times,
         values={name: np.array(columns[name], np.float64) for name in kind.fields},
     )
+
+
+def _each(convert: Callable[[Any], Any], values: Sequence[Any]) -> list[Any]:
+    converted: list[Any] = []
+    for first in range(0, len(values), PIECE_ROWS):
+        errands.checkpoint()
+        converted += map(convert, values[first : first + PIECE_ROWS])
+    return converted
 
 
 def _codes(cells: list[str]) -> Codes:

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 from typing import IO
 
-from app.config import Settings
+from app.capacity import errands
 from app.errors import InvalidInputError
 from app.formats.containers.archive import DOCUMENT, Member, members
 from app.formats.containers.binary import read_tables
@@ -14,6 +14,7 @@ from app.formats.containers.table import Table
 from app.formats.containers.xml import is_xml, parse_xml
 from app.formats.findings import Findings
 from app.formats.kinds import RecordKind
+from app.formats.limits import UploadLimits
 from app.formats.publishers import aemo, aemo_mms, ema, iemop, nyiso, wesm_meters, wesm_projections, wesm_reports
 from app.formats.tables import finding
 from app.formats.tables.batch import Batch, Extract, Layout, Records, combine
@@ -56,15 +57,15 @@ KNOWN_CLOCKS = (
 def read_upload(
     upload: IO[bytes],
     options: ImportOptions,
-    settings: Settings,
+    limits: UploadLimits,
     findings: Findings,
     writable: Collection[str] | None = None,
 ) -> tuple[list[Records], list[Batch]]:
     """`writable` are the only fields that the sender may write, if there is such a limit."""
-    reader = _Reader(options, settings, findings, writable)
+    reader = _Reader(options, limits, findings, writable)
     records: list[Records] = []
     extracts: dict[Layout, list[Extract]] = {}
-    for part in (part for member in members(upload, settings) for part in reader.read(member)):
+    for part in (part for member in members(upload, limits) for part in reader.read(member)):
         if isinstance(part, Records):
             records.append(part)
         else:
@@ -85,6 +86,7 @@ def read_upload(
         if options.kind not in (None, layout.kind.name):
             findings.skip("other_kind", sum(extract.cells.height for extract in group))
             continue
+        errands.checkpoint()
         batches.append(combine(group, findings))
         if layout.format == aemo.FORMAT:
             aemo.refuse_half_hourly(batches[-1])
@@ -93,9 +95,9 @@ def read_upload(
 
 class _Reader:
     def __init__(
-        self, options: ImportOptions, settings: Settings, findings: Findings, writable: Collection[str] | None
+        self, options: ImportOptions, limits: UploadLimits, findings: Findings, writable: Collection[str] | None
     ) -> None:
-        self.options, self.settings, self.findings, self.writable = options, settings, findings, writable
+        self.options, self.limits, self.findings, self.writable = options, limits, findings, writable
         self.mapping = parse_mapping(options.column)
 
     def read(self, member: Member) -> Iterator[Extract | Records]:
@@ -104,16 +106,19 @@ class _Reader:
             return findings.warn(f"{name} is not a table, and was left out.")
         if member.binary_format:
             yield from self._read_tables(
-                read_tables(name, member.content, member.binary_format, self.settings, options.sheet)
+                read_tables(name, member.content, member.binary_format, self.limits, options.sheet)
             )
             return None
         refuse_foreign_text(name, text := as_utf8(member.content, name, options.encoding, findings))
         if is_xml(text):
-            yield from wesm_projections.read_nominations(name, parse_xml(name, text, self.settings), options, findings)
-        elif aemo_mms.is_mms(text):
-            yield from aemo_mms.read_mms(name, text, options, findings)
+            root = parse_xml(name, text, self.limits)
+            yield from wesm_projections.read_nominations(name, root, options, findings)
+            return None
+        self.limits.check_lines(name, text)
+        if aemo_mms.is_mms(text):
+            yield from aemo_mms.read_mms(name, text, options, findings, self.limits)
         else:
-            yield from self._read_tables([DelimitedTable(name, text, self._header_score)])
+            yield from self._read_tables([DelimitedTable(name, text, self._header_score, self.limits)])
         return None
 
     def _read_tables(self, tables: Sequence[Table]) -> Iterator[Extract | Records]:
@@ -135,6 +140,7 @@ class _Reader:
         return sum(header.stem is not None or compact(header.text) in PUBLISHER_HEADERS for header in headers)
 
     def _read_table(self, table: Table, notes_sheets: Sequence[Table]) -> Sequence[Extract | Records]:
+        errands.checkpoint()
         if (index := finding.header_index(table, self._header_score)) is None:
             return []
         headers, notes_end = read_headers(table.head[index], self.mapping), index

@@ -31,8 +31,8 @@ def end_with_parent() -> None:
 
 
 @contextmanager
-def kept_running(arguments: Sequence[str]) -> Iterator[None]:
-    stopping = threading.Event()
+def kept_running(arguments: Sequence[str], stopping: threading.Event) -> Iterator[None]:
+    """Until the block ends, or `stopping` is set before that."""
 
     def keep() -> None:
         while not stopping.is_set():

@@ -12,9 +12,14 @@ from typing import Any
 
 from procrastinate import App, PsycopgConnector
 from procrastinate.exceptions import ConnectorException
+from psycopg import AsyncConnection
+from sqlalchemy.orm import Session
 
 from app import logs
-from app.db.engine import UNREACHABLE
+from app.db import silence
+from app.db.addresses import with_defaults
+from app.db.connections import is_pooled
+from app.db.engine import UNREACHABLE, driver_connection
 from app.errors import UnavailableError
 from app.services.base.context import Backend
 from app.services.base.queue import STALLED_SECONDS
@@ -27,6 +32,8 @@ log = logging.getLogger(__name__)
 AT_ONCE = {"cycle": 4, "deliveries": 32, "watch": 1, "reviews": 1, "models": 1}
 FINISHING_SECONDS = {"cycle": 3, "deliveries": 3, "watch": 3}
 """On stopping. Long work is dropped at once, and begun again by the next worker."""
+POLL_SECONDS = {"cycle": 0.2, "deliveries": 0.2}
+"""Behind a pooler, which passes on no notifications."""
 RETRY_SECONDS = 2
 REPORT_EVERY_SECONDS = 300
 
@@ -51,10 +58,11 @@ async def _until_stopped(backend: Backend, extend: Callable[[App], None] | None,
         while True:
             try:
                 await asyncio.to_thread(health.require_ready, backend)
-                app, reported_at = queue_app(backend, _connector(backend), stalled_seconds=stalled_seconds), -math.inf
+                pooled, reported_at = await asyncio.to_thread(_is_behind_a_pooler, backend), -math.inf
+                app = queue_app(backend, _connector(backend, pooled=pooled), stalled_seconds=stalled_seconds)
                 if extend:
                     extend(app)
-                await _work(app, at_once, stalled_seconds)
+                await _work(app, at_once, stalled_seconds, can_listen=not pooled)
             except (*UNREACHABLE, ConnectorException, UnavailableError) as error:
                 if loop.time() - reported_at > REPORT_EVERY_SECONDS:
                     logs.database_unavailable(error.__cause__ or error)
@@ -72,7 +80,7 @@ async def _until_stopped(backend: Backend, extend: Callable[[App], None] | None,
     await asyncio.wait([working])
 
 
-async def _work(app: App, at_once: dict[str, int], stalled_seconds: float) -> None:
+async def _work(app: App, at_once: dict[str, int], stalled_seconds: float, *, can_listen: bool) -> None:
     """It returns when any queue's worker does, as one does on losing the database."""
     loop = asyncio.get_running_loop()
     broken = loop.create_future()
@@ -92,7 +100,8 @@ async def _work(app: App, at_once: dict[str, int], stalled_seconds: float) -> No
                     concurrency=count,
                     delete_jobs="always",
                     install_signal_handlers=False,
-                    fetch_job_polling_interval=1,
+                    listen_notify=can_listen,
+                    fetch_job_polling_interval=1 if can_listen else POLL_SECONDS.get(name, 1),
                     update_heartbeat_interval=stalled_seconds / 5,
                     stalled_worker_timeout=2 * stalled_seconds,
                     shutdown_graceful_timeout=FINISHING_SECONDS.get(name, 0),
@@ -111,8 +120,17 @@ async def _work(app: App, at_once: dict[str, int], stalled_seconds: float) -> No
         raise error
 
 
-def _connector(backend: Backend) -> PsycopgConnector:
-    _, arguments = backend.engine.dialect.create_connect_args(backend.engine.url)
-    arguments = {name: value for name, value in arguments.items() if name != "context"}
-    options = {"connect_timeout": 5, "application_name": "nodecast worker"}
-    return PsycopgConnector(kwargs=options | arguments, min_size=2, max_size=6, timeout=5)
+def _is_behind_a_pooler(backend: Backend) -> bool:
+    with Session(backend.engine) as session:
+        return is_pooled(driver_connection(session))
+
+
+def _connector(backend: Backend, *, pooled: bool) -> PsycopgConnector:
+    _, given = backend.engine.dialect.create_connect_args(backend.engine.url)
+    arguments = with_defaults({name: value for name, value in given.items() if name != "context"}, "nodecast worker")
+
+    async def configure(connection: AsyncConnection[Any]) -> None:
+        silence.watch(connection)
+
+    unprepared = {"prepare_threshold": None} if pooled else {}
+    return PsycopgConnector(kwargs=arguments | unprepared, configure=configure, min_size=2, max_size=6, timeout=10)

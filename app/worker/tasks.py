@@ -97,8 +97,7 @@ class Tasks:
     async def _apart(self, work: str, job_id: int = 0) -> None:
         """In a process of low priority, which is killed if its job is cancelled or this worker stops."""
         url = self.backend.engine.url.render_as_string(hide_password=False)
-        # An idle BLAS thread spins, and would take the core that the cycle needs.
-        environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ, "NODECAST_DATABASE_URL": url}
+        environment = os.environ | {"NODECAST_DATABASE_URL": url}
         arguments = command("app.worker.long_work", work, job_id)
         with subprocess.Popen(arguments, stdin=subprocess.PIPE, env=environment, process_group=0) as child:
             try:

@@ -190,8 +190,8 @@ def test_a_live_run_never_fits_a_model(api, monkeypatch):
     from app.services.predispatch.adaptive import Forecaster
 
     live_area(api, days=9, demand_method="adaptive")
-    fits, train = [], Forecaster._train
-    monkeypatch.setattr(Forecaster, "_train", lambda *arguments: fits.append(1) or train(*arguments))
+    fits, train = [], Forecaster._training
+    monkeypatch.setattr(Forecaster, "_training", lambda *arguments: fits.append(1) or train(*arguments))
 
     def live_run(steps):
         feed(api, steps)

@@ -7,7 +7,7 @@ import pytest
 from sqlalchemy import text
 
 from app.client import Client, ProblemError
-from app.db.engine import connect
+from app.db.connections import connect
 from tests.processes import Service
 from tests.support import ADMIN_KEY, sample_area, sample_snapshot
 from tests.workers import ASYNC, eventually

@@ -18,8 +18,8 @@ from fastapi.testclient import TestClient
 
 from app import logs
 from app.config import Settings
+from app.db.connections import connect
 from app.db.embedded import embedded_database
-from app.db.engine import connect
 from app.db.migrate import migrate
 from app.services.base.context import SERVER, Backend
 from app.services.registry import api_keys

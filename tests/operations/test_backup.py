@@ -4,7 +4,7 @@ import zipfile
 import pytest
 from sqlalchemy import inspect, text
 
-from app.db.engine import connect
+from app.db.connections import connect
 from app.worker.tasks import Tasks
 from tests.releases.record import fill
 from tests.workers import ASYNC, work
@@ -50,7 +50,7 @@ def test_every_table_moves_from_the_embedded_database_to_an_external_one(
 
     command("restore", file)
     assert (restored := contents(target)) == contents(source)
-    assert [name for name, rows in restored.items() if not rows] == []
+    assert [name for name, rows in restored.items() if not rows] == ["key_leases"]
     assert "FAILS" not in command("check")
     source_engine, api.backend.engine = api.backend.engine, connect(target)
     assert api.post("/api-keys", name="Next", role="system")["id"] == len(restored["api_keys"]) + 1
@@ -73,6 +73,7 @@ def test_check_names_what_has_been_tampered_with(api, source, command):
             "DELETE FROM audit_log",
             "UPDATE evidence SET content = 'forged'",
             "UPDATE merged_rows SET readings = revisions",
+            "SELECT setval('revisions_id_seq', 1)",
             "ALTER TABLE studies DISABLE TRIGGER append_only",
         ):
             connection.execute(text(statement))

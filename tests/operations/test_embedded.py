@@ -8,8 +8,8 @@ import pytest
 from sqlalchemy import text
 from sqlalchemy.exc import OperationalError
 
+from app.db.connections import connect
 from app.db.embedded import embedded_database
-from app.db.engine import connect
 from app.db.migrate import migrate
 from app.errors import CommandError
 

@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 from app.calc.base.clock import to_us
 from app.config import Settings
 from app.formats.findings import Findings
+from app.formats.limits import UploadLimits
 from app.formats.upload import read_upload
 from app.schemas.readings.imports import ImportOptions
 from tests.support import zipped
@@ -68,7 +69,9 @@ def generated(seed):
 
 def read(content, **options):
     findings = Findings()
-    _, (batch,) = read_upload(io.BytesIO(content), ImportOptions(area="FA", **options), Settings(), findings)
+    _, (batch,) = read_upload(
+        io.BytesIO(content), ImportOptions(area="FA", **options), UploadLimits.of(Settings()), findings
+    )
     findings.refuse_if_faulty()
     times = batch.times["interval_end"]
     walls_us = times.us + times.has_offset * 8 * 3600 * 10**6

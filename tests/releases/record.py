@@ -13,8 +13,8 @@ from fastapi.testclient import TestClient
 from app import __version__
 from app.config import Settings
 from app.db.backup import back_up
+from app.db.connections import connect
 from app.db.embedded import embedded_database
-from app.db.engine import connect
 from app.db.migrate import migrate
 from app.main import create_app
 from app.services.base.context import SERVER, Backend

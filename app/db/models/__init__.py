@@ -1,6 +1,6 @@
 """The tables. Alembic builds them from the migrations, and `alembic check` holds the two together."""
 
-from app.db.models.access import ApiKey, AuditEntry, ClockMark, ConsoleSession, IdempotentRequest
+from app.db.models.access import ApiKey, AuditEntry, ClockMark, ConsoleSession, IdempotentRequest, KeyLease
 from app.db.models.alerts import Alert, Delivery, Subscription
 from app.db.models.base import Base
 from app.db.models.compliance import (
@@ -58,6 +58,7 @@ __all__ = [
     "Job",
     "JobOutcome",
     "JobUpload",
+    "KeyLease",
     "LdfCell",
     "LdfOverride",
     "LdfState",

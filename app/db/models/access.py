@@ -1,4 +1,5 @@
 from datetime import datetime
+from uuid import UUID
 
 from sqlalchemy import BigInteger, ForeignKey, Index
 from sqlalchemy.orm import Mapped, mapped_column, relationship
@@ -31,6 +32,16 @@ class IdempotentRequest(Base):
     request_sha256: Mapped[bytes]
     created_id: Mapped[int] = mapped_column(BigInteger)
     created_at: Mapped[datetime]
+
+
+class KeyLease(Base):
+    """An Idempotency-Key whose request a process is working on. See app.services.base.key_leases."""
+
+    __tablename__ = "key_leases"
+
+    key_number: Mapped[int] = mapped_column(BigInteger, primary_key=True, autoincrement=False)
+    holder: Mapped[UUID]
+    until: Mapped[datetime]
 
 
 class AuditEntry(Base):

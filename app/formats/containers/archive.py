@@ -9,10 +9,11 @@ from collections.abc import Iterator
 from pathlib import PurePosixPath
 from typing import IO, NamedTuple
 
-from app.config import MIB, Settings
+from app.config import MIB
 from app.errors import InvalidInputError, TooLargeError
 from app.formats.containers.binary import binary_format
 from app.formats.containers.foreign import AS_TABLE, refusal, refuse_foreign_bytes
+from app.formats.limits import MEMORY_PER_BYTE, UploadLimits
 
 GZIP, ZIP = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06")
 DOCUMENT = "document"
@@ -29,15 +30,14 @@ class Member(NamedTuple):
     binary_format: str | None
 
 
-def members(upload: IO[bytes], settings: Settings) -> Iterator[Member]:
-    return _Unpacker(settings).walk("", upload, depth=0)
+def members(upload: IO[bytes], limits: UploadLimits) -> Iterator[Member]:
+    return _Unpacker(limits).walk("", upload, depth=0)
 
 
 class _Unpacker:
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
-        self.bytes_left = settings.max_unpacked_mib * MIB
-        self.members_left = settings.max_archive_members
+    def __init__(self, limits: UploadLimits) -> None:
+        self.limits, self.settings = limits, limits.settings
+        self.members_left = limits.settings.max_archive_members
 
     def walk(self, name: str, stream: IO[bytes], depth: int) -> Iterator[Member]:
         stream.seek(0)
@@ -52,9 +52,11 @@ class _Unpacker:
             file_format = binary_format(stream)
             if file_format == "xlsx":
                 with zipfile.ZipFile(stream) as workbook:
-                    self._spend(sum(entry.file_size for entry in workbook.infolist()))
+                    self.limits.count_unpacked(sum(entry.file_size for entry in workbook.infolist()))
+            size_bytes = stream.seek(0, io.SEEK_END)
             stream.seek(0)
             if file_format or not magic.startswith((GZIP, *ZIP)):
+                self.limits.hold_memory(MEMORY_PER_BYTE * size_bytes)
                 yield Member(name, stream.getvalue() if isinstance(stream, io.BytesIO) else stream.read(), file_format)
             elif depth >= self.settings.max_archive_depth:
                 raise TooLargeError(
@@ -74,7 +76,8 @@ class _Unpacker:
         # A gzip file does not reliably state its size, so count it first and keep nothing.
         with gzip.open(stream) as unpacked:
             while chunk := unpacked.read(4 * MIB):
-                self._spend(len(chunk))
+                self.limits.count_unpacked(len(chunk))
+            self.limits.hold_memory()
             size = unpacked.tell()
             unpacked.seek(0)
             return unpacked.read(size)
@@ -86,7 +89,8 @@ class _Unpacker:
             if {"word/document.xml", "ppt/presentation.xml"} & set(archive.namelist()):
                 raise refusal(name, "a Word or PowerPoint document", AS_TABLE)
             entries = sorted(filter(_is_data, archive.infolist()), key=lambda entry: entry.filename)
-            self._spend(sum(entry.file_size for entry in entries))
+            self.limits.count_unpacked(sum(entry.file_size for entry in entries))
+            self.limits.hold_memory()
             for entry in entries:
                 with archive.open(entry) as packed:
                     content = packed.read(entry.file_size + 1)
@@ -105,14 +109,6 @@ class _Unpacker:
             raise TooLargeError(
                 f"The archive has more than {self.settings.max_archive_members:,} files. "
                 "Split it, or raise NODECAST_MAX_ARCHIVE_MEMBERS."
-            )
-
-    def _spend(self, size: int) -> None:
-        self.bytes_left -= size
-        if self.bytes_left < 0:
-            raise TooLargeError(
-                f"The upload unpacks to more than {self.settings.max_unpacked_mib} MiB. "
-                "Split it, or raise NODECAST_MAX_UNPACKED_MIB."
             )
 
 

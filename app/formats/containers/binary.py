@@ -3,21 +3,28 @@
 import io
 import json
 import os
+import re
 import subprocess
 import sys
+import tempfile
+import time
 import zipfile
 from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import IO
 
 import polars as pl
 
-from app.config import MIB, Settings
-from app.errors import InvalidInputError, TooLargeError, listed
+from app.capacity import errands
+from app.config import MIB
+from app.errors import InvalidInputError, listed
 from app.formats.containers.table import HEAD_ROWS, TAIL_ROWS
 from app.formats.findings import Findings, quoted
+from app.formats.limits import UploadLimits
 
 WORKER_OVERHEAD_MIB = 1024
+WORKER_USUALLY_MIB = 256
 WORKER_SECONDS = 600
 
 
@@ -55,10 +62,11 @@ class FrameTable:
 
 
 def read_tables(
-    name: str, content: bytes, file_format: str, settings: Settings, sheets: Sequence[str]
+    name: str, content: bytes, file_format: str, limits: UploadLimits, sheets: Sequence[str]
 ) -> list[FrameTable]:
     wanted = {sheet.strip().casefold(): sheet for sheet in sheets}
-    most_bytes = (settings.max_unpacked_mib + WORKER_OVERHEAD_MIB) * MIB
+    limits.hold_memory(WORKER_USUALLY_MIB * MIB)
+    most_bytes = (limits.unpacked_mib + WORKER_OVERHEAD_MIB) * MIB
     command = [
         sys.executable,
         "-P",
@@ -66,21 +74,14 @@ def read_tables(
         "app.formats.containers.binary_worker",
         file_format,
         str(most_bytes),
+        str(limits.settings.max_columns),
         *wanted,
     ]
-    too_large = TooLargeError(
-        f"{name or 'The file'} has too many cells to read. Remove stray cells far from the table, split it, or raise "
-        "NODECAST_MAX_UNPACKED_MIB."
-    )
-    try:
-        environment = os.environ | {"POLARS_MAX_THREADS": "2"}  # Each thread's stack counts against the cap.
-        done = subprocess.run(
-            command, input=content, capture_output=True, check=False, timeout=WORKER_SECONDS, env=environment
-        )
-    except subprocess.TimeoutExpired:
-        raise too_large from None
-    if len(done.stdout) > settings.max_unpacked_mib * MIB or (done.returncode and b"alloc" in done.stderr):
-        raise too_large
+    done = _run(command, content)
+    if done is None or len(done.stdout) > limits.unpacked_mib * MIB or (done.returncode and b"alloc" in done.stderr):
+        raise limits.too_many_cells(name)
+    if too_wide := re.fullmatch(rb"(\d+) columns\s*", done.stderr):
+        limits.check_columns(name, int(too_wide[1]))
     if done.returncode:
         raise InvalidInputError(
             f"{name or 'The file'} is not a readable {file_format} file. It may be damaged or encrypted. Save it again."
@@ -90,6 +91,7 @@ def read_tables(
     while line := output.readline():
         sheet, size, fills = json.loads(line)
         frame = pl.read_ipc(output.read(size))
+        limits.count_cells(name, frame.height, frame.width)
         names = [frame.columns] if file_format == "parquet" else []
         rows = [] if names else frame.head(HEAD_ROWS).rows()
         tail = [] if names else _trimmed(frame.tail(TAIL_ROWS).rows())
@@ -104,6 +106,25 @@ def read_tables(
             f"Its sheets are {listed((quoted(table.sheet) for table in tables), most=30)}."
         )
     return tables
+
+
+def _run(command: list[str], content: bytes) -> subprocess.CompletedProcess[bytes] | None:
+    """None if it takes too long. It is killed if its request is stopped."""
+    environment = os.environ | {"POLARS_MAX_THREADS": "2"}  # Each thread's stack counts against the cap.
+    deadline, pipe = time.monotonic() + WORKER_SECONDS, subprocess.PIPE
+    with tempfile.TemporaryFile() as given:
+        given.write(content)
+        given.seek(0)
+        with subprocess.Popen(command, stdin=given, stdout=pipe, stderr=pipe, env=environment) as child:
+            try:
+                while time.monotonic() < deadline:
+                    with suppress(subprocess.TimeoutExpired):
+                        output, errors = child.communicate(timeout=0.2)
+                        return subprocess.CompletedProcess(command, child.returncode, output, errors)
+                    errands.checkpoint()
+            finally:
+                child.kill()
+    return None
 
 
 def _trimmed(rows: Iterable[Sequence[str | None]]) -> list[list[str]]:

@@ -6,6 +6,7 @@ costs only this process, whose memory is capped.
 
 import io
 import json
+import os
 import re
 import resource
 import sys
@@ -84,8 +85,10 @@ def _cells(text: pl.Series, number: pl.Series, time: pl.Series) -> pl.Series:
     return pl.DataFrame({"text": text, "number": number, "time": time}).select(exact).to_series()
 
 
-def parquet(content: bytes) -> Iterator[Sheet]:
+def parquet(content: bytes, most_columns: int) -> Iterator[Sheet]:
     """Doubles stay as they are, with NaN as the blank that it is in a data frame. All else becomes text."""
+    if (width := len(pl.read_parquet_schema(io.BytesIO(content)))) > most_columns:
+        sys.exit(f"{width} columns")
     frame = pl.read_parquet(io.BytesIO(content))
     yield Sheet("", pl.DataFrame([_column(column) for column in frame if not column.dtype.is_nested()]))
 
@@ -97,14 +100,16 @@ def _column(column: pl.Series) -> pl.Series:
     return column if column.dtype == pl.Float64 else column.cast(pl.String)
 
 
-def main(file_format: str, most_bytes: int, wanted: list[str]) -> None:
+def main(file_format: str, most_bytes: int, most_columns: int, wanted: list[str]) -> None:
     resource.setrlimit(resource.RLIMIT_DATA, (most_bytes, most_bytes))
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    os.nice(10)
     content = sys.stdin.buffer.read()
-    for name, frame, fills in parquet(content) if file_format == "parquet" else sheets(content, file_format, wanted):
+    found = parquet(content, most_columns) if file_format == "parquet" else sheets(content, file_format, wanted)
+    for name, frame, fills in found:
         packed = frame.write_ipc(None).getvalue()
         sys.stdout.buffer.write(json.dumps([name, len(packed), fills]).encode() + b"\n" + packed)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], int(sys.argv[2]), sys.argv[3:])
+    main(sys.argv[1], int(sys.argv[2]), int(sys.argv[3]), sys.argv[4:])

@@ -2,18 +2,21 @@
 
 import csv
 import io
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
 
 import polars as pl
 
+from app.capacity import errands
 from app.errors import InvalidInputError
 from app.formats.containers.table import HEAD_ROWS, TAIL_ROWS
 from app.formats.findings import Findings, place, quoted
+from app.formats.limits import UploadLimits
 
 DELIMITERS = ",;\t|"
 HEAD_BYTES = 2 * 1024 * 1024
+PIECE_CELLS = 50_000
 SPILL = "spill"
 UNREADABLE_CSV = (pl.exceptions.PolarsError, pl.exceptions.PanicException)
 
@@ -21,15 +24,16 @@ UNREADABLE_CSV = (pl.exceptions.PolarsError, pl.exceptions.PanicException)
 class DelimitedTable:
     format = "csv"
 
-    def __init__(self, name: str, utf8: bytes, header_score: Callable[[list[str]], int]) -> None:
+    def __init__(self, name: str, utf8: bytes, header_score: Callable[[list[str]], int], limits: UploadLimits) -> None:
         """The delimiter is the one under which some row looks most like a header."""
-        self.name, self.utf8 = name, utf8
+        self.name, self.utf8, self.limits = name, utf8, limits
         text = b"\n".join(utf8[:HEAD_BYTES].split(b"\n", 2 * HEAD_ROWS)[: 2 * HEAD_ROWS]).decode(errors="ignore")
         heads = {delimiter: _head(text, delimiter) for delimiter in DELIMITERS}
         self.delimiter = max(
             heads, key=lambda d: max(((header_score(cells), len(cells)) for cells, _ in heads[d]), default=(0, 0))
         )
         self.head = [cells for cells, _ in heads[self.delimiter]]
+        limits.check_columns(name, max(map(len, self.head), default=0))
         self.last_lines = [line for _, line in heads[self.delimiter]]
         ending = utf8[-HEAD_BYTES // 32 :].decode(errors="ignore").split("\n")[1:][-TAIL_ROWS:]
         self.tail = [cells for line in ending for cells, _ in _head(line, self.delimiter)]
@@ -44,6 +48,7 @@ class DelimitedTable:
 
     def body(self, header_index: int, numeric: Collection[int], findings: Findings) -> pl.DataFrame:
         header, header_line = self.head[header_index], self.last_lines[header_index]
+        self.limits.count_cells(self.name, self.utf8.count(b"\n"), len(header), len(self.utf8))
         schema: dict[str, type[pl.DataType]] = {str(k): pl.String for k in range(len(header))} | {SPILL: pl.String}
         typed = {} if self.point_may_group else {str(k): pl.Float64 for k in numeric}
         # As a flag, a column that is almost always empty takes a bit a row. Any text in it fails this first attempt.
@@ -96,8 +101,13 @@ class DelimitedTable:
 
     def _read_slowly(self, names: list[str], header_line: int) -> pl.DataFrame:
         width = len(names) - 1
-        rows, last_line = [], 0
-        for cells, line in _records(self.utf8.decode(), self.delimiter):
+        rows: list[list[str]] = []
+        pieces, last_line, schema = [], 0, dict.fromkeys(names, pl.String)
+        for cells, line in _records(io.TextIOWrapper(io.BytesIO(self.utf8), "utf-8", newline="\n"), self.delimiter):
+            if len(rows) * width > PIECE_CELLS:
+                pieces.append(pl.DataFrame(rows, schema=schema, orient="row"))
+                rows = []
+                errands.checkpoint()
             if last_line >= header_line:
                 # A stray quote would swallow the rows below it without a trace.
                 if any(cell.count(self.delimiter) >= width - 1 and "\n" in cell for cell in cells):
@@ -107,19 +117,19 @@ class DelimitedTable:
                 padded = cells[:width] + [""] * (width - len(cells))
                 rows.append([*padded, next(filter(None, cells[width:]), "")])
             last_line = line
-        return pl.DataFrame(rows, schema=dict.fromkeys(names, pl.String), orient="row")
+        return pl.concat([*pieces, pl.DataFrame(rows, schema=schema, orient="row")], rechunk=True)
 
 
 def _head(text: str, delimiter: str) -> list[tuple[list[str], int]]:
     head: list[tuple[list[str], int]] = []
     with suppress(InvalidInputError):  # Under the wrong delimiter, quotes need not pair up.
-        head.extend(islice(_records(text, delimiter), HEAD_ROWS))
+        head.extend(islice(_records(io.StringIO(text), delimiter), HEAD_ROWS))
     return head
 
 
-def _records(text: str, delimiter: str) -> Iterator[tuple[list[str], int]]:
+def _records(lines: Iterable[str], delimiter: str) -> Iterator[tuple[list[str], int]]:
     """Each record's trimmed cells, and the line on which it ends."""
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != "\t")
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != "\t")
     try:
         for cells in reader:
             yield [cell.strip() for cell in cells], reader.line_num

@@ -6,20 +6,24 @@ from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException, ElementTree
 
-from app.config import MIB, Settings
+from app.config import MIB
 from app.errors import InvalidInputError, TooLargeError
+from app.formats.limits import UploadLimits
+
+TREE_PER_BYTE = 30
 
 
 def is_xml(utf8: bytes) -> bool:
     return re.match(rb"\s*<(\?xml|!--|!DOCTYPE|[\w:]+\s+xmlns|[\w:]+>\s*<)", utf8[:1000]) is not None
 
 
-def parse_xml(name: str, utf8: bytes, settings: Settings) -> Element:
-    title = name or "The file"
+def parse_xml(name: str, utf8: bytes, limits: UploadLimits) -> Element:
+    title, settings = name or "The file", limits.settings
     if len(utf8) > settings.max_xml_mib * MIB:
         raise TooLargeError(
             f"{title} has over {settings.max_xml_mib} MiB of XML. Split it, or raise NODECAST_MAX_XML_MIB."
         )
+    limits.hold_memory(TREE_PER_BYTE * len(utf8))
     try:
         return ElementTree.fromstring(utf8.decode().lstrip(), forbid_dtd=True)
     except DefusedXmlException:

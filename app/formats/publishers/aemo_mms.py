@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
+from app.capacity import errands
 from app.errors import InvalidInputError, listed
 from app.formats.cells.numbers import NumberColumn, parse_numbers
 from app.formats.containers.delimited import UNREADABLE_CSV
 from app.formats.findings import Findings
 from app.formats.kinds import KINDS
+from app.formats.limits import UploadLimits
 from app.formats.publishers.aemo import MARKET_TIME
 from app.formats.tables.batch import Extract, Layout
 from app.formats.tables.sheet import with_owner
@@ -89,16 +91,19 @@ def _delimiter(utf8: bytes) -> str | None:
     return found[1].decode() if (found := _FIRST_HEADER.search(b"\n" + utf8[:65536])) else None
 
 
-def read_mms(name: str, utf8: bytes, options: ImportOptions, findings: Findings) -> list[Extract]:
+def read_mms(name: str, utf8: bytes, options: ImportOptions, findings: Findings, limits: UploadLimits) -> list[Extract]:
     """An archive may hold reports that we have no use for, so a file without our tables only warns."""
     delimiter = _delimiter(utf8) or ","
     _check_end(name or "The file", utf8, findings)
     extracts, others = [], set()
     for header, line, rows in _tables(utf8, delimiter):
+        limits.check_columns(name, len(header))
+        errands.checkpoint()
         readings = TABLES.get((header[1], header[2]), []) if len(header) > 4 else []
         readings = [each for each in readings if not each.is_optional or set(each.columns.values()) <= set(header)]
         if readings and rows.strip():
             wanted = {column for reading in readings for column in reading.columns.values()}
+            limits.count_cells(name, rows.count(b"\n"), len(wanted) + 1, len(rows))
             cells = _data_rows(name, header, line, rows, wanted, delimiter)
             extracts += [_extract(name, cells, reading, options, findings, delimiter) for reading in readings]
         others.add(_table_name(header[1:3]))

@@ -2,9 +2,9 @@ from typing import Annotated
 
 from fastapi import Query
 
-from app.routers.plumbing.bodies import api_router
 from app.routers.plumbing.calls import Assessed, Operator
 from app.routers.plumbing.parameters import Id, Why
+from app.routers.plumbing.routes import api_router
 from app.schemas.alerts.alerts import AlertOut, AlertQuery
 from app.schemas.base.common import Page
 from app.services.alerts import alerts

@@ -2,9 +2,9 @@ from typing import Annotated
 
 from fastapi import Path, Query
 
-from app.routers.plumbing.bodies import api_router
 from app.routers.plumbing.calls import Admin, Operator
 from app.routers.plumbing.parameters import Id, Paging, Why
+from app.routers.plumbing.routes import api_router
 from app.schemas.alerts.subscriptions import (
     DeliveryOut,
     DeliveryQuery,

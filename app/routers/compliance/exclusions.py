@@ -3,9 +3,9 @@ from typing import Annotated
 from fastapi import Query, Request, Response
 
 from app.routers.compliance import evidence
-from app.routers.plumbing.bodies import api_router
 from app.routers.plumbing.calls import Assessed, CaseReader, Filer, Operator
 from app.routers.plumbing.parameters import EvidenceId, Id, Why
+from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Page
 from app.schemas.compliance.exclusions import (
     DecisionIn,

@@ -3,9 +3,9 @@ from typing import Annotated
 from fastapi import Path, Query, Request, Response
 
 from app.routers.compliance import evidence
-from app.routers.plumbing.bodies import api_router
 from app.routers.plumbing.calls import CaseReader, Claimant
 from app.routers.plumbing.parameters import Id, Why
+from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import LARGEST_ID, Page
 from app.schemas.compliance.exclusions import EvidenceOut
 from app.schemas.compliance.notices import EventReportIn, NoticeIn, NoticeOut, NoticeQuery, NoticeUpdate

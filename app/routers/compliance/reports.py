@@ -3,11 +3,11 @@ from typing import Annotated
 from fastapi import Query, Response
 
 from app.reports.compliance.layout import public_document, report_document
-from app.routers.plumbing.bodies import api_router
 from app.routers.plumbing.calls import Anyone, Assessed, Operator
 from app.routers.plumbing.downloads import ALSO_RENDERED, rendered
 from app.routers.plumbing.jobs import MAY_BE_A_JOB, as_job
 from app.routers.plumbing.parameters import Format, Id, Why
+from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Page
 from app.schemas.compliance.reports import (
     PublicListing,

@@ -2,10 +2,10 @@ from typing import Annotated
 
 from fastapi import Query, Response
 
-from app.routers.plumbing.bodies import api_router
 from app.routers.plumbing.calls import Assessed
 from app.routers.plumbing.downloads import ALSO_CSV, CSV, XLSX, download, workings_download
 from app.routers.plumbing.parameters import UnitCode
+from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Page
 from app.schemas.compliance.days import DayResult, DaysQuery
 from app.schemas.compliance.verdicts import (

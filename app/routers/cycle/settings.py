@@ -2,9 +2,10 @@ from typing import Annotated
 
 from fastapi import Query
 
-from app.routers.plumbing.bodies import api_router
+from app.routers.plumbing.admission import of_the_cycle
 from app.routers.plumbing.calls import Operator, System
 from app.routers.plumbing.parameters import AreaCode
+from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Page
 from app.schemas.cycle.settings import CycleIn, CycleIntervalOut, CycleOut
 from app.schemas.nodal.forecasts import ForecastInForce
@@ -36,6 +37,7 @@ def list_cycle_intervals(
 
 
 @router.get("/forecast")
+@of_the_cycle
 def read_forecast_in_force(call: System, area: AreaCode) -> ForecastInForce:
     """The run and nodal forecast to use now, and whether they are stale. A backdated run never takes their place."""
     return call.run(in_force.read, area)

@@ -5,10 +5,10 @@ from fastapi.responses import RedirectResponse
 
 from app.errors import InvalidInputError
 from app.reports.compliance.layout import report_document
-from app.routers.plumbing.bodies import api_router
 from app.routers.plumbing.calls import Sender
 from app.routers.plumbing.downloads import ALSO_RENDERED, rendered
 from app.routers.plumbing.parameters import Format, Id, Why
+from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Page
 from app.schemas.compliance.reports import ReportDraft
 from app.schemas.jobs.jobs import JobOut, JobQuery, WorkersOut

@@ -2,10 +2,11 @@ from typing import Annotated
 
 from fastapi import Query, Response
 
-from app.routers.plumbing.bodies import api_router
+from app.routers.plumbing.admission import of_the_cycle
 from app.routers.plumbing.calls import Operator, System
 from app.routers.plumbing.jobs import MAY_BE_A_JOB, as_job
 from app.routers.plumbing.parameters import AreaCode, Why
+from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Page
 from app.schemas.ldf.factors import (
     CalculatedFactorsOut,
@@ -32,6 +33,7 @@ def list_factors(call: System, area: AreaCode, query: Annotated[FactorQuery, Que
 
 
 @router.get("/ldfs/effective")
+@of_the_cycle
 def read_effective_factors(call: System, area: AreaCode, query: Annotated[EffectiveQuery, Query()]) -> FactorSet:
     """The factors that a forecast for this interval would use now, with overrides applied."""
     return call.run(current.effective, area, query)

@@ -2,9 +2,9 @@ from typing import Annotated
 
 from fastapi import Query
 
-from app.routers.plumbing.bodies import api_router
 from app.routers.plumbing.calls import Operator, System
 from app.routers.plumbing.parameters import AreaCode, Id, Why
+from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Page
 from app.schemas.ldf.overrides import OverrideIn, OverrideOut, OverridePreview, OverrideQuery
 from app.services.ldf import current, overrides

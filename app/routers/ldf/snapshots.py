@@ -2,9 +2,10 @@ from typing import Annotated
 
 from fastapi import Query
 
-from app.routers.plumbing.bodies import api_router
+from app.routers.plumbing.admission import of_the_cycle
 from app.routers.plumbing.calls import Operator, System
 from app.routers.plumbing.parameters import AreaCode, Id, Why
+from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Page
 from app.schemas.ldf.snapshots import SnapshotIn, SnapshotOut, SnapshotQuery, SnapshotSummary
 from app.services.ldf import snapshots
@@ -13,6 +14,7 @@ router = api_router("Load distribution factors", "/areas/{area}")
 
 
 @router.post("/snapshots", status_code=201, responses={200: {"model": SnapshotOut, "description": "A repeat"}})
+@of_the_cycle
 def post_snapshot(call: System, area: AreaCode, body: SnapshotIn) -> SnapshotOut:
     """Store a real-time snapshot. If it is the newest, it updates the factors of its hour and of the next."""
     snapshot = call.create(snapshots.create, snapshots.read, area, body=body)

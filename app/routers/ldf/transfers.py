@@ -1,6 +1,6 @@
-from app.routers.plumbing.bodies import api_router
 from app.routers.plumbing.calls import Operator, System
 from app.routers.plumbing.parameters import AreaCode, Id, Spans, Why
+from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Page
 from app.schemas.ldf.transfers import TransferIn, TransferOut
 from app.services.ldf import transfers

@@ -2,9 +2,10 @@ from typing import Annotated
 
 from fastapi import Query
 
-from app.routers.plumbing.bodies import api_router
+from app.routers.plumbing.admission import of_the_cycle
 from app.routers.plumbing.calls import System
 from app.routers.plumbing.parameters import AreaCode, Id
+from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Page
 from app.schemas.nodal.forecasts import NodalForecastIn, NodalForecastOut, NodalForecastSummary
 from app.schemas.predispatch.runs import ForecastQuery
@@ -15,6 +16,7 @@ Listing = Annotated[ForecastQuery, Query()]
 
 
 @router.post("/nodal-forecasts", status_code=201)
+@of_the_cycle
 def create_nodal_forecast(call: System, area: AreaCode, body: NodalForecastIn) -> NodalForecastOut:
     """Split a run, or any area loads, across the nodes by the factors in force at each interval's start."""
     return call.create(forecasts.create, forecasts.read, area, body=body, frozen_view=True)
@@ -27,6 +29,7 @@ def list_nodal_forecasts(call: System, area: AreaCode, query: Listing) -> Page[N
 
 
 @router.get("/nodal-forecasts/{id}")
+@of_the_cycle
 def read_nodal_forecast(call: System, area: AreaCode, id: Id) -> NodalForecastOut:
     """A nodal forecast exactly as it was made, with the factors that it used."""
     return call.run(forecasts.read, area, id)

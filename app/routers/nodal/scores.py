@@ -2,9 +2,9 @@ from typing import Annotated
 
 from fastapi import Query
 
-from app.routers.plumbing.bodies import api_router
 from app.routers.plumbing.calls import System
 from app.routers.plumbing.parameters import AreaCode, Id
+from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Page
 from app.schemas.nodal.scores import LiveScore, LiveScoreQuery, NodalScore, RunScore
 from app.services.nodal import live_scores

@@ -1,11 +1,17 @@
+import asyncio
+import threading
+from concurrent.futures import Future
 from typing import Literal
 
 from fastapi import APIRouter, Request
 
+from app.errors import UnavailableError
 from app.schemas.base.common import Output
+from app.services.base.context import Backend
 from app.services.operations import health
 
 router = APIRouter(tags=["Health"])
+ANSWER_SECONDS = 3
 
 
 class Health(Output):
@@ -19,7 +25,25 @@ async def check_process() -> Health:
 
 
 @router.get("/readyz")
-def check_database(request: Request) -> Health:
-    """The database answers and has this release's schema. Otherwise 503."""
-    health.require_ready(request.app.state.backend)
+async def check_database(request: Request) -> Health:
+    """The database answers, takes writes, and has this release's schema. Otherwise 503, within a few seconds."""
+    state = request.app.state
+    # Probes that come together share one look, and so one connection.
+    if (look := getattr(state, "readiness", None)) is None or look.done():
+        look = state.readiness = Future[None]()
+        look.set_running_or_notify_cancel()
+        threading.Thread(target=_look, args=(state.backend, look), daemon=True).start()
+    try:
+        await asyncio.wait_for(asyncio.wrap_future(look), ANSWER_SECONDS)
+    except TimeoutError:
+        raise UnavailableError(f"The database did not answer within {ANSWER_SECONDS} seconds.") from None
     return Health()
+
+
+def _look(backend: Backend, look: Future[None]) -> None:
+    try:
+        health.require_ready(backend)
+    except Exception as error:
+        look.set_exception(error)
+    else:
+        look.set_result(None)

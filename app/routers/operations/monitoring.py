@@ -19,10 +19,11 @@ from app.errors import NodecastError
 from app.logs import request_id
 from app.routers.plumbing.calls import System
 from app.routers.plumbing.problems import problem
+from app.routers.plumbing.routes import JsonRoute
 from app.services.operations import gauges
 
 log = logging.getLogger(__name__)
-router = APIRouter(tags=["Health"])
+router = APIRouter(tags=["Health"], route_class=JsonRoute)
 
 USABLE_REQUEST_ID = re.compile(r"[\w.:-]{1,64}", re.ASCII)
 PROBES = ("/healthz", "/readyz", "/metrics")

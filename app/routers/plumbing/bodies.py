@@ -1,21 +1,20 @@
-"""Request bodies: their size limits, strict JSON, and uploads."""
+"""Request bodies: their size limits, and uploads."""
 
-import json
-from collections.abc import AsyncIterator, Callable, Coroutine
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager
 from tempfile import SpooledTemporaryFile
-from typing import Any
+from typing import IO, Any
 
-from fastapi import APIRouter, Request, Response
-from fastapi.routing import APIRoute
+from fastapi import Request
 from starlette.concurrency import run_in_threadpool
-from starlette.datastructures import MutableHeaders, UploadFile
+from starlette.datastructures import UploadFile
 from starlette.exceptions import HTTPException
 from starlette.types import Message, Receive
 
 from app.config import MIB, Settings
-from app.errors import InvalidInputError, listed
-from app.routers.plumbing.calls import identify
+from app.errors import InvalidInputError
+from app.routers.plumbing.admission import admit
+from app.services.base.context import Caller
 from app.services.base.uploads import Upload
 
 
@@ -50,65 +49,43 @@ def limited(request: Request, most_mib: int, setting: str | None = None) -> Rece
     return receive
 
 
-def _without_conflicts(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    members = dict(pairs)
-    if len(members) < len(pairs) and (twice := {name for name, value in pairs if members[name] != value}):
-        raise HTTPException(422, f"The JSON gives {listed(sorted(twice))} twice, with different values. Keep one.")
-    return members
-
-
-class _JsonRequest(Request):
-    async def json(self) -> Any:
-        body = await self.body()
-        if len(body) < MIB:
-            return json.loads(body, object_pairs_hook=_without_conflicts)
-        return await run_in_threadpool(json.loads, body, object_pairs_hook=_without_conflicts)
-
-
-class JsonRoute(APIRoute):
-    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        handle = super().get_route_handler()
-        if self.body_field is None:
-            return handle
-
-        async def handle_json(request: Request) -> Response:
-            await identify(request)  # FastAPI would parse a stranger's body first.
-            # `curl -d` labels everything as a form. Keys are not cookies, so taking it as JSON opens no door.
-            MutableHeaders(scope=request.scope)["content-type"] = "application/json"
-            settings: Settings = request.app.state.backend.settings
-            return await handle(
-                _JsonRequest(request.scope, limited(request, settings.max_json_mib, "NODECAST_MAX_JSON_MIB"))
-            )
-
-        return handle_json
-
-
-def api_router(tag: str, prefix: str = "") -> APIRouter:
-    return APIRouter(prefix=f"/v1{prefix}", tags=[tag], route_class=JsonRoute)
-
-
 def upload_of(file: UploadFile) -> Upload:
     return Upload(file.file, "".join(filter(str.isprintable, file.filename or ""))[-200:] or None)
 
 
+async def spool(request: Request, file: IO[bytes]) -> int:
+    """Write the body to the file, and give its size."""
+    pending = bytearray()
+    async for chunk in request.stream():
+        pending += chunk
+        if len(pending) >= 4 * MIB:
+            await run_in_threadpool(file.write, pending)
+            pending.clear()
+    file.write(pending)
+    return file.tell()
+
+
+def upload_limit(settings: Settings, caller: Caller) -> tuple[int, str]:
+    """In MiB, with the setting behind it."""
+    if caller.role == "participant" and settings.max_participant_mib < settings.max_upload_mib:
+        return settings.max_participant_mib, "NODECAST_MAX_PARTICIPANT_MIB"
+    return settings.max_upload_mib, "NODECAST_MAX_UPLOAD_MIB"
+
+
 @asynccontextmanager
 async def received_upload(request: Request, most_mib: int, setting: str) -> AsyncIterator[Upload]:
-    """The raw body, or the multipart field `file`, spooled to disk."""
-    request = Request(request.scope, limited(request, most_mib, setting))
-    if request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
-        async with request.form(max_files=1) as form:
+    """The raw body, or the multipart field `file`, spooled to disk. The request then waits for its place."""
+    within_limit = Request(request.scope, limited(request, most_mib, setting))
+    async with AsyncExitStack() as stack:
+        if request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
+            form = await stack.enter_async_context(within_limit.form(max_files=1))
             if not isinstance(file := form.get("file"), UploadFile) or len(form) > 1:
                 raise InvalidInputError(
                     "A multipart upload has one field, `file`. Put any options in the query string."
                 )
-            yield upload_of(file)
-        return
-    with SpooledTemporaryFile(max_size=MIB) as spool:
-        pending = bytearray()
-        async for chunk in request.stream():
-            pending += chunk
-            if len(pending) >= 4 * MIB:
-                await run_in_threadpool(spool.write, pending)
-                pending.clear()
-        spool.write(pending)
-        yield Upload(spool)
+            upload = upload_of(file)
+        else:
+            upload = Upload(stack.enter_context(SpooledTemporaryFile(max_size=MIB)))  # noqa: SIM115
+            await spool(within_limit, upload.content)
+        await admit(request, request.state.caller)
+        yield upload

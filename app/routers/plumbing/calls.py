@@ -1,16 +1,15 @@
 """What every route shares: the caller's role, one transaction, and safe retries."""
 
-import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Annotated, TypeVar, TypeVarTuple
 
 from fastapi import Depends, Request, Response, Security
 from fastapi.security import HTTPBearer, SecurityScopes
 from pydantic import BaseModel
-from starlette.concurrency import run_in_threadpool
 
 from app.errors import ForbiddenError, InvalidInputError, UnauthenticatedError
+from app.routers.plumbing.admission import check_key
 from app.services.base import idempotency
 from app.services.base.context import PUBLIC, Backend, Caller, Context
 from app.services.registry import api_keys
@@ -65,7 +64,7 @@ class Call:
         return self.create_once(
             lambda ctx: create(ctx, *arguments, body),
             lambda ctx, made_id: read(ctx, *arguments, made_id),
-            lambda: repr(body),
+            lambda: body,
             frozen_view=frozen_view,
         )
 
@@ -73,8 +72,9 @@ class Call:
         self,
         create: Callable[[Context], Made],
         read: Callable[[Context, int], Made],
-        describe_body: Callable[[], str],
+        content: Callable[[], BaseModel | str],
         *,
+        variant: str = "",
         frozen_view: bool = False,
     ) -> Made:
         key = self.form_key or self.request.headers.get("Idempotency-Key")
@@ -83,11 +83,9 @@ class Call:
         if not 1 <= len(key) <= LONGEST_IDEMPOTENCY_KEY or not key.isprintable():
             raise InvalidInputError(f"Idempotency-Key must have 1 to {LONGEST_IDEMPOTENCY_KEY} printable characters.")
         target = (self.request.scope["path"], sorted(self.request.query_params.multi_items()))
-        digest = hashlib.sha256(f"{target!r} {describe_body()}".encode()).digest()
-        made, replayed = self.backend.transact(
-            self.caller,
-            lambda ctx: idempotency.once(ctx, key, digest, lambda: create(ctx), lambda made_id: read(ctx, made_id)),
-            frozen_view=frozen_view,
+        request = idempotency.Fingerprint(f"{target!r}{variant}", content())
+        made, replayed = idempotency.once(
+            self.backend, self.caller, key, request, create, read, frozen_view=frozen_view
         )
         if replayed:
             self.response.headers["Idempotent-Replayed"] = "true"
@@ -113,7 +111,8 @@ async def identify(request: Request) -> Caller:
         if (credentials := await bearer(request)) is None:
             await as_stranger(request)
             raise UnauthenticatedError("Send an API key in the header `Authorization: Bearer KEY`.")
-        caller = await run_in_threadpool(api_keys.authenticate, backend, credentials.credentials, address_of(request))
+        key = credentials.credentials
+        caller = await check_key(request, key, api_keys.authenticate, backend, key, address_of(request))
         request.state.caller = caller
     return caller
 
@@ -121,13 +120,13 @@ async def identify(request: Request) -> Caller:
 async def _authorise(
     roles: SecurityScopes, request: Request, response: Response, _documented: Annotated[object, Depends(bearer)]
 ) -> Call:
-    return permitted(Call(request.app.state.backend, await identify(request), request, response), roles)
+    return Call(request.app.state.backend, require_role(await identify(request), roles.scopes), request, response)
 
 
-def permitted(call: Call, roles: SecurityScopes) -> Call:
-    if call.caller.role not in roles.scopes:
-        raise ForbiddenError(f"This key has the {call.caller.role} role, and this needs {' or '.join(roles.scopes)}.")
-    return call
+def require_role(caller: Caller, roles: Sequence[str]) -> Caller:
+    if caller.role not in roles:
+        raise ForbiddenError(f"This key has the {caller.role} role, and this needs {' or '.join(roles)}.")
+    return caller
 
 
 async def _anonymous(request: Stranger, response: Response) -> Call:

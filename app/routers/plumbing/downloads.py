@@ -6,6 +6,7 @@ from urllib.parse import quote
 
 from fastapi import Response
 
+from app.capacity import errands
 from app.reports import MEDIA_TYPES, render
 from app.reports.document import Document
 from app.schemas.compliance.workings import Workings
@@ -29,6 +30,8 @@ def download(content: bytes, media_type: str, filename: str) -> Response:
 
 
 def rendered(document: Document, file_format: str) -> Response:
+    if file_format in ("pdf", "html"):
+        errands.go_long()  # Their charts take seconds.
     response = download(render(document, file_format), MEDIA_TYPES[file_format], f"{document.filename}.{file_format}")
     if file_format == "html":
         # A browser may show it, but it has no script to run and nothing to fetch.

@@ -31,7 +31,8 @@ def as_job(
     job = call.create_once(
         lambda ctx: jobs.submit(ctx, kind, subject, body, upload),
         jobs.read,
-        lambda: f"job {upload.sha256 if upload else repr(body)}",
+        lambda: upload.sha256 if upload else body,
+        variant=" job",
     )
     headers = {"Location": f"/v1/jobs/{job.id}", "Preference-Applied": "respond-async", **call.response.headers}
     return Response(job.model_dump_json(), 202, headers, "application/json")

@@ -32,7 +32,7 @@ PREFER = {
 }
 PROBLEMS = {
     "4XX": "401 no valid key, 403 wrong role, 404 unknown, 409 conflict, 413 too large, 422 invalid, 429 too many",
-    "503": "The database is unavailable",
+    "503": "The database is unavailable, or the service is busy or stopping",
 }
 
 

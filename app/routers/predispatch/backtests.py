@@ -1,9 +1,9 @@
 from fastapi import Response
 
-from app.routers.plumbing.bodies import api_router
 from app.routers.plumbing.calls import System
 from app.routers.plumbing.jobs import MAY_BE_A_JOB, as_job
 from app.routers.plumbing.parameters import AreaCode, Id, Paging
+from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Page
 from app.schemas.predispatch.backtests import DemandBacktestIn, DemandBacktestOut
 from app.schemas.registry.frozen_results import StudySummary

@@ -2,9 +2,10 @@ from typing import Annotated
 
 from fastapi import Query
 
-from app.routers.plumbing.bodies import api_router
+from app.routers.plumbing.admission import of_the_cycle
 from app.routers.plumbing.calls import System
 from app.routers.plumbing.parameters import AreaCode, Id
+from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Page
 from app.schemas.predispatch.runs import ForecastQuery, RunIn, RunOut, RunSummary
 from app.services.predispatch import runs
@@ -14,6 +15,7 @@ Listing = Annotated[ForecastQuery, Query()]
 
 
 @router.post("/predispatch-runs", status_code=201)
+@of_the_cycle
 def create_run(call: System, area: AreaCode, body: RunIn) -> RunOut:
     """Forecast the next hour's demand from the two weeks before today, showing every step."""
     return call.create(runs.create, runs.read, area, body=body, frozen_view=True)
@@ -26,6 +28,7 @@ def list_runs(call: System, area: AreaCode, query: Listing) -> Page[RunSummary]:
 
 
 @router.get("/predispatch-runs/{id}")
+@of_the_cycle
 def read_run(call: System, area: AreaCode, id: Id) -> RunOut:
     """A run exactly as it was made, whatever has been corrected since."""
     return call.run(runs.read, area, id)

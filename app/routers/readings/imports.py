@@ -3,10 +3,11 @@ from typing import Annotated, Any
 from fastapi import Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
-from app.routers.plumbing.bodies import api_router, received_upload, upload_body
+from app.routers.plumbing.bodies import received_upload, upload_body, upload_limit
 from app.routers.plumbing.calls import Operator, Sender
 from app.routers.plumbing.jobs import MAY_BE_A_JOB, as_job, prefers_a_job
 from app.routers.plumbing.parameters import Id, Paging
+from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Page
 from app.schemas.readings.imports import ImportOptions, ImportOut, WithdrawalOptions
 from app.services.readings import imports, withdrawal
@@ -38,7 +39,7 @@ async def import_file(
     A participant may send only its own projected output, and a metering provider only meters.
     """
     imports.check_permitted(call.caller, options, options.kind)
-    async with received_upload(request, call.backend.settings.max_upload_mib, "NODECAST_MAX_UPLOAD_MIB") as upload:
+    async with received_upload(request, *upload_limit(call.backend.settings, call.caller)) as upload:
         if prefers_a_job(call):
             named = options.model_copy(update={"filename": options.filename or upload.filename})
             accepted = await run_in_threadpool(as_job, call, "import", named, named.filename, upload)

@@ -3,9 +3,10 @@ from typing import Annotated, Any, NoReturn
 from fastapi import Body, Path, Query, Response
 
 from app.formats.kinds import KINDS, METER_KINDS
-from app.routers.plumbing.bodies import api_router
+from app.routers.plumbing.admission import of_the_cycle
 from app.routers.plumbing.calls import Assessed, Meterer, Sender, System
 from app.routers.plumbing.downloads import ALSO_CSV, CSV, download
+from app.routers.plumbing.routes import api_router
 from app.routers.readings.imports import DRY_RUN
 from app.schemas.base.common import Input, Page
 from app.schemas.readings.examples import EXAMPLE_ROWS
@@ -23,10 +24,11 @@ def _add_post_route(kind: str, row_type: type[Input]) -> None:
     rows: Any = Annotated[Rows[row_type], Body(examples=[{"items": EXAMPLE_ROWS[kind]}])]  # type: ignore[valid-type]
 
     @router.post(f"/{kind}", status_code=201, responses=DRY_RUN, name=f"post_{kind}")
+    @of_the_cycle
     def post_readings(call: role, options: Annotated[WriteOptions, Query()], body: rows) -> ImportOut:
         """Store typed rows, whole or not at all. A value that differs from the stored one is a new revision."""
         result: ImportOut = call.create_once(
-            lambda ctx: imports.import_rows(ctx, kind, options, body.items), imports.read, lambda: repr(body)
+            lambda ctx: imports.import_rows(ctx, kind, options, body.items), imports.read, lambda: body
         )
         call.response.status_code = 200 if result.dry_run else 201
         return result

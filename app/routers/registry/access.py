@@ -2,9 +2,9 @@ from typing import Annotated
 
 from fastapi import Query
 
-from app.routers.plumbing.bodies import api_router
 from app.routers.plumbing.calls import Admin, Operator
 from app.routers.plumbing.parameters import Id, Paging, Why
+from app.routers.plumbing.routes import api_router
 from app.schemas.base.audit import AuditEntryOut, AuditQuery
 from app.schemas.base.common import Page
 from app.schemas.registry.api_keys import ApiKeyIn, ApiKeyOut

@@ -2,9 +2,9 @@ from typing import Annotated
 
 from fastapi import Path, Query
 
-from app.routers.plumbing.bodies import api_router
 from app.routers.plumbing.calls import Operator, System
 from app.routers.plumbing.parameters import AreaCode, NodeCode, Why
+from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Day, Page
 from app.schemas.registry.areas import (
     AreaIn,

@@ -2,9 +2,9 @@ from typing import Annotated
 
 from fastapi import Query
 
-from app.routers.plumbing.bodies import api_router
 from app.routers.plumbing.calls import System
 from app.routers.plumbing.parameters import AreaCode
+from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Page
 from app.schemas.screening.flags import Flag, FlagQuery
 from app.services.screening import flags

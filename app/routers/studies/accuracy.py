@@ -1,11 +1,11 @@
 from fastapi import Response
 
 from app.reports import studies as documents
-from app.routers.plumbing.bodies import api_router
 from app.routers.plumbing.calls import System
 from app.routers.plumbing.downloads import ALSO_RENDERED, rendered
 from app.routers.plumbing.jobs import MAY_BE_A_JOB, as_job
 from app.routers.plumbing.parameters import AreaCode, Format, Id, Paging
+from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Page
 from app.schemas.registry.frozen_results import StudySummary
 from app.schemas.studies.accuracy import AccuracyStudyIn, AccuracyStudyOut

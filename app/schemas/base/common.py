@@ -4,13 +4,15 @@ import re
 import unicodedata
 from collections.abc import Mapping
 from datetime import date, datetime, timedelta
+from itertools import islice
 from typing import Annotated, Any, Generic, Literal, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from app.calc.base.clock import FIRST_YEAR, LAST_YEAR, zone_names
 
 LARGEST_QUANTITY = 1e9
+MOST_FIELDS = 40
 LARGEST_ID = 2**63 - 1
 INTERVAL_LENGTHS = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60)
 """Minutes that divide an hour."""
@@ -147,6 +149,16 @@ class Input(BaseModel):
     """A request body or query. Unknown fields are refused."""
 
     model_config = ConfigDict(extra="forbid", use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_few_strays(cls, given: Any) -> Any:
+        """Each unknown field is a fault, and only the first are shown."""
+        if not isinstance(given, dict) or len(given) <= MOST_FIELDS:
+            return given
+        return dict(islice(given.items(), MOST_FIELDS)) | {
+            name: given[name] for name in cls.model_fields if name in given
+        }
 
 
 class Output(BaseModel):

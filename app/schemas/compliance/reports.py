@@ -1,11 +1,12 @@
 from datetime import date, datetime
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from app.calc.compliance.formulas import ExclusionReason, Status, Technology
 from app.calc.compliance.options import ErrorBase, Unsubmitted
 from app.schemas.base.common import Code, Created, Input, Name, Note, Output, PageQuery, example
+from app.schemas.base.large import IN_PIECES
 from app.schemas.compliance.standards import LimitsIn, LimitsOut
 from app.schemas.compliance.verdicts import (
     ComplianceOut,
@@ -59,7 +60,7 @@ class ReportIn(Period, ReissueIn):
     the year's latest final billing period."""
     area: Code | None = None
     """Only this area's units."""
-    proposed_limits: dict[Technology, LimitsIn] = {}
+    proposed_limits: Annotated[dict[Technology, LimitsIn], IN_PIECES] = {}
     """For a `review` or `end_of_transition` report: limits under which to count the units that would pass."""
 
     @model_validator(mode="after")

@@ -71,7 +71,7 @@ class CellIn(Input):
 
 
 class PredefinedCellIn(CellIn):
-    factors: dict[Code, Annotated[Number, Field(ge=-10, le=10)]] | None
+    factors: Annotated[dict[Code, Annotated[Number, Field(ge=-10, le=10)]], Field(fail_fast=True)] | None
     """Each node's share of the whole net load. They replace the cell's; null clears it."""
 
 

@@ -1,5 +1,5 @@
 from datetime import datetime
-from typing import Self
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
@@ -16,6 +16,7 @@ from app.schemas.base.common import (
     RecordId,
     example,
 )
+from app.schemas.base.large import IN_PIECES
 from app.schemas.ldf.factors import FactorMethod, FactorSet
 from app.schemas.predispatch.runs import ForecastPoint, RunOut
 from app.schemas.screening.flags import Flag, Quality
@@ -59,7 +60,9 @@ class NodalForecastIn(Input):
     """`smoothed` is the manual's. `adaptive` forecasts how each share moves. Overrides win over both."""
     loss_pct: LossPct | None = None
     """A fixed loss factor, in place of the area's loss table."""
-    excepted_loads_mw: dict[Code, Quantity | list[Quantity]] = {}
+    excepted_loads_mw: Annotated[
+        dict[Code, Quantity | Annotated[list[Quantity], Field(fail_fast=True)]], IN_PIECES
+    ] = {}
     """The forecasts that excepted nodes supply: one value for all intervals, or one for each."""
 
     @model_validator(mode="after")

@@ -1,11 +1,12 @@
 """Typed rows of each kind of reading, in and out."""
 
 from datetime import datetime
-from typing import Any, Generic, Literal, Self, TypeVar
+from typing import Annotated, Any, Generic, Literal, Self, TypeVar
 
 from pydantic import ConfigDict, Field, model_validator
 
 from app.schemas.base.common import Code, Input, Moment, Output, PageQuery, Quantity, QueryMinutes
+from app.schemas.base.large import IN_PIECES
 
 
 class IntervalRow(Input):
@@ -98,8 +99,8 @@ Row = TypeVar("Row", bound=Input)
 class Rows(Input, Generic[Row]):
     model_config = ConfigDict(use_attribute_docstrings=False)
 
-    items: list[Row] = Field(
-        min_length=1, description="A value that is null or left out leaves the stored one as it is."
+    items: Annotated[list[Row], Field(min_length=1), IN_PIECES] = Field(
+        description="A value that is null or left out leaves the stored one as it is."
     )
 
 

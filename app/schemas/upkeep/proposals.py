@@ -36,7 +36,7 @@ class LossProposalIn(RangeIn):
 class FactorProposalIn(LossProposalIn):
     interval_minutes: Minutes | None = None
     """Needed only if the range has `node_meters` of more than one length."""
-    ignore_nodes: list[Code] = []
+    ignore_nodes: Annotated[list[Code], Field(fail_fast=True)] = []
     """Nodes to leave out altogether, such as one that has no meter."""
 
 
@@ -145,9 +145,9 @@ class ProposalQuery(PageQuery):
 class ApplyIn(Explained):
     model_config = example(reason="The monthly update")
 
-    nodes: list[Code] | None = Field(None, min_length=1)
+    nodes: Annotated[list[Code], Field(fail_fast=True)] | None = Field(None, min_length=1)
     """For telemetry: switch only these."""
-    dates: list[Day] | None = Field(None, min_length=1)
+    dates: Annotated[list[Day], Field(fail_fast=True)] | None = Field(None, min_length=1)
     """For special days: set only these."""
 
 

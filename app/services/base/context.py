@@ -1,8 +1,8 @@
 """Who is asking, and the one transaction that their request runs in."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from typing import TypeVar
 
@@ -12,10 +12,15 @@ from sqlalchemy.exc import DBAPIError, SQLAlchemyError
 from sqlalchemy.orm import Session
 
 from app.calc.base.clock import DAY_US, STEP_US, MarketClock, to_us
+from app.capacity import errands
+from app.capacity.lanes import Capacity
 from app.config import Settings
-from app.db.engine import connect
+from app.db.connections import connect
+from app.db.transactions import LOCK_NOT_AVAILABLE, LOST_A_RACE, sqlstate, transaction
 from app.errors import CommandError, ConflictError, ForbiddenError, InvalidInputError
 from app.schemas.base.common import Role
+from app.services.base.key_leases import KeyLeases
+from app.services.base.preparation import Prepared, UnpreparedError
 from app.services.base.rate_limits import RateLimits
 from app.services.base.record_clock import RecordClock
 from app.services.base.result_cache import ResultCache
@@ -23,8 +28,6 @@ from app.services.base.result_cache import ResultCache
 Result = TypeVar("Result")
 
 ATTEMPTS = 4
-# Serialisation failure, deadlock and unique violation: another request got there first, and a retry will see it.
-LOST_A_RACE = {"40001", "40P01", "23505"}
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,7 @@ PUBLIC = Caller("public", "participant", participant_id=0)
 
 def _unheard(_share: float, _stage: str) -> None:
     """A request has nobody to show its progress to."""
+    errands.checkpoint()
 
 
 @dataclass(frozen=True)
@@ -67,6 +71,18 @@ class Context:
     """Long work says what share of it is done, and what it is doing, for a job to show."""
     unfitted: list[str] | None = None
     """In work that must not wait for a model to be fitted, this gathers those that it had to do without."""
+    prepared: Prepared = field(default_factory=Prepared)
+
+    def outside(
+        self, name: Hashable, inputs: Hashable, plan: Callable[[], Callable[[list[Executable]], Result]]
+    ) -> Result:
+        """The result of a slow step that needs no database. `plan` reads what it needs, and gives the step."""
+        result: Result = self.prepared.get(name, inputs, plan, self.afterwards)
+        return result
+
+    def in_one_go(self) -> "Context":
+        """For work that writes before its slow steps, and so cannot well be begun again."""
+        return replace(self, prepared=Prepared(most_tries=0))
 
     def now_us(self) -> int:
         return to_us(self.now())
@@ -103,7 +119,8 @@ class Backend:
     results: ResultCache = field(default_factory=ResultCache)
 
     def __post_init__(self) -> None:
-        self.limits = RateLimits(self.settings)
+        self.limits, self.capacity = RateLimits(self.settings), Capacity(self.settings)
+        self.leases = KeyLeases(lambda: self.engine)
 
     @classmethod
     def from_environment(cls) -> "Backend":
@@ -116,26 +133,36 @@ class Backend:
         """Do the work and commit it, or do none of it.
 
         With `frozen_view` every query sees the same moment. Otherwise the work takes locks before it reads.
+        It may be begun several times: all waiting, parsing and fitting is done between tries.
         """
-        for _ in range(ATTEMPTS):
+        prepared, races = Prepared(), 0
+        while races < ATTEMPTS:
             try:
-                with Session(self.engine, expire_on_commit=False) as session, session.begin():
-                    if frozen_view:
-                        session.connection(execution_options={"isolation_level": "REPEATABLE READ"})
+                with transaction(self.engine, frozen_view=frozen_view) as session:
                     # Without a frozen view, a result could be newer than the revisions that it is kept under.
                     results = self.results if frozen_view else ResultCache()
-                    ctx = Context(session, caller, self.settings, self.now, results, RecordClock(session, self.now))
+                    clock = RecordClock(session, self.now)
+                    ctx = Context(session, caller, self.settings, self.now, results, clock, prepared=prepared)
                     result = work(ctx)
-                self._fill_caches(ctx.afterwards)
-                return result
+            except UnpreparedError as unprepared:
+                prepared.add(unprepared.steps, self.fill_caches)
+            except errands.NoRoomError:
+                errands.go_long()
             except (DBAPIError, psycopg.Error) as error:
-                if getattr(getattr(error, "orig", error), "sqlstate", None) not in LOST_A_RACE:
+                if sqlstate(error) == LOCK_NOT_AVAILABLE and (errand := errands.current.get()):
+                    errand.wait_for_lock()
+                elif sqlstate(error) in LOST_A_RACE:
+                    races += 1
+                else:
                     raise
+            else:
+                self.fill_caches(ctx.afterwards)
+                return result
         raise ConflictError("Other requests kept changing the same data, and nothing was stored. Try again.")
 
-    def _fill_caches(self, statements: list[Executable]) -> None:
+    def fill_caches(self, statements: list[Executable]) -> None:
         if statements:
-            # The request has committed, so it must not be reported as failed for want of a cache.
-            with suppress(SQLAlchemyError), self.engine.begin() as connection:
+            # The request may have committed, so it must not be reported as failed for want of a cache.
+            with errands.unchecked(), suppress(SQLAlchemyError), self.engine.begin() as connection:
                 for statement in statements:
                     connection.execute(statement)

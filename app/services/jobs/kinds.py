@@ -47,11 +47,14 @@ def _of_an_area(
 
 
 def _import(ctx: Context, job: Job) -> ImportOut:
-    count = ctx.session.scalar(select(func.count()).where(JobUpload.job_id == job.id)) or 0
-    with TemporaryFile() as file:
+    def fetched() -> Callable[[object], Upload]:
+        count = ctx.session.scalar(select(func.count()).where(JobUpload.job_id == job.id)) or 0
+        file = TemporaryFile()  # noqa: SIM115 (it is read in a later transaction, and goes with the job's process)
         for position in range(count):
             file.write(ctx.session.scalar(select(JobUpload.content).filter_by(job_id=job.id, position=position)) or b"")
-        return imports.import_file(ctx, ImportOptions.model_validate(job.body), Upload(file))
+        return lambda _: Upload(file)
+
+    return imports.import_file(ctx, ImportOptions.model_validate(job.body), ctx.outside("upload", job.id, fetched))
 
 
 KINDS = {

@@ -17,6 +17,7 @@ from app.calc.ldf.share_features import PROFILE_DAYS, marks_needed
 from app.calc.ldf.shares import Shares, reference_shares
 from app.calc.ldf.transfers import Absorbed, Transfer, as_now_connected
 from app.calc.screening.events import in_events_by_node
+from app.capacity import errands
 from app.db.models import Snapshot
 from app.services.base import fitted_models
 from app.services.base.context import Context
@@ -108,8 +109,8 @@ class Forecaster:
             cadence, day_types = self.cadence_on(day), marks.day_types[::PER_DAY].tolist()
             purpose = f"factors {method.VERSION} {cadence.minutes} {zlib.crc32(repr(unmeasured).encode())}"
             inputs = (revisions, unmeasured, day_types, self._judged(marks))
-            fit = partial(self._train, marks, cadence)
-            arrays = fitted_models.cached(self.ctx, self.area, purpose, day, inputs, fit).arrays
+            load = partial(self._training, marks, cadence)
+            arrays = fitted_models.cached(self.ctx, self.area, purpose, day, inputs, load).arrays
             self._models[day] = (
                 method.ShareModel.from_arrays(cadence, arrays).widened(len(self.history.nodes)) if arrays else None
             )
@@ -133,15 +134,8 @@ class Forecaster:
         turns_us += [transfer.start_us for transfer in transfers_around(self.ctx, self.area, np.array([first_us]))]
         return np.array(sorted(turns_us), np.int64)
 
-    def _train(self, marks: Marks, cadence: Cadence) -> fitted_models.Arrays:
-        held, loads_mw = self._loads(marks, None)
-        rows = held[held >= max(PROFILE_DAYS * PER_DAY, held[0] + PER_DAY)] if len(held) else held
-        if cadence.days_covered(rows) < method.LEAST_DAYS:
-            return {}
-        reference = reference_shares(loads_mw[-len(rows) :])
-        if np.isnan(reference).all():
-            return {}
-        return method.fit(Shares(marks, held, loads_mw, reference, cadence), rows).to_arrays()
+    def _training(self, marks: Marks, cadence: Cadence) -> fitted_models.Fit:
+        return partial(_train, marks, cadence, *self._loads(marks, None))
 
     def _loads(self, marks: Marks, needed: Ints | None) -> tuple[Ints, Floats]:
         found = snapshots_on_marks(self.ctx, self.history, marks.first_us, int(marks.instants_us[-1]), self.known_by_us)
@@ -158,3 +152,14 @@ class Forecaster:
             loads_mw[first : first + len(chunk)] = np.where(typical, believed_mw, np.nan)
             first += len(chunk)
         return held[wanted], loads_mw
+
+
+def _train(marks: Marks, cadence: Cadence, held: Ints, loads_mw: Floats) -> fitted_models.Arrays:
+    rows = held[held >= max(PROFILE_DAYS * PER_DAY, held[0] + PER_DAY)] if len(held) else held
+    if cadence.days_covered(rows) < method.LEAST_DAYS:
+        return {}
+    reference = reference_shares(loads_mw[-len(rows) :])
+    if np.isnan(reference).all():
+        return {}
+    shares = Shares(marks, held, loads_mw, reference, cadence)
+    return method.fit(shares, rows, after_horizon=errands.checkpoint).to_arrays()

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from sqlalchemy import func, select, text
 
-from app.db import segments
+from app.db import segments, sequences
 from app.db.models import MergedRow
 from app.db.series import BLOCK_SLOTS
 from app.services.base.context import Context
@@ -67,12 +67,25 @@ RULES = {
 class Finding:
     rule: str
     broken_by: list[str]
+    unchecked: str | None = None
+    """Why it could not be told."""
 
 
 def check(ctx: Context) -> list[Finding]:
     found = {rule: ctx.session.scalars(text(query)).fetchmany(MOST_SHOWN) for rule, query in RULES.items()}
     found["Every merged row equals its segments"] = list(_wrongly_merged(ctx))[:MOST_SHOWN]
-    return [Finding(rule, list(broken_by)) for rule, broken_by in found.items()]
+    return [*(Finding(rule, list(broken_by)) for rule, broken_by in found.items()), _counters(ctx)]
+
+
+def _counters(ctx: Context) -> Finding:
+    counters = sequences.counters(ctx.session.connection())
+    behind = [f"{each.name} is at {each.last_value}, below {each.largest_id}" for each in counters if each.is_behind]
+    is_hidden = any(counter.last_value is None for counter in counters)
+    return Finding(
+        "Every sequence is past its table's ids, as `nodecast migrate` makes it",
+        behind[:MOST_SHOWN],
+        "not checked: this role may not read the sequences" if is_hidden else None,
+    )
 
 
 def _wrongly_merged(ctx: Context) -> Iterator[str]:

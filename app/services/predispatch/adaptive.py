@@ -1,7 +1,9 @@
 """Feed the adaptive demand model, for one run or for a backtest's many. Both come this way, so they agree."""
 
 import dataclasses
+from contextlib import suppress
 from dataclasses import asdict, dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +16,14 @@ from app.calc.predispatch import adaptive as method
 from app.calc.predispatch.features import DEPTH_DAYS, PastDays, Signal, features, trailing_sum
 from app.calc.predispatch.formulas import RUN_INTERVALS
 from app.calc.screening.series import LOOKBACK_US
+from app.capacity import errands
 from app.db.models import Area
 from app.db.series import Catalogue, Readings
 from app.schemas.predispatch.runs import DemandField
 from app.schemas.screening.flags import Flag
 from app.services.base import fitted_models
 from app.services.base.context import Context
+from app.services.base.preparation import UnpreparedError
 from app.services.ldf.store import marks_between
 from app.services.predispatch.history import Start, touched_by_events
 from app.services.screening.rulings import KnownRulings, events_between
@@ -97,16 +101,15 @@ class Forecaster:
             other for other in neighbours if self.catalogue.find(other, "demand", field, INTERVAL_MINUTES)
         ]
         self._fitted: dict[int, Fitted | None] = {}
+        self._unprepared: dict[int, UnpreparedError] = {}
 
     def forecast(self, starts_us: Ints, *, starting: Start | None = None) -> Adaptive:
         """A single run's `starting` stands in for its latest demand, if that is not stored or cannot be true."""
         change_mw, below_mw, above_mw = blanks(3, len(starts_us), RUN_INTERVALS)
         result = Adaptive(change_mw, below_mw, above_mw, np.zeros(len(starts_us)), [], starting=starting)
         days, by_model = self.area.clock.days(starts_us), dict[int, tuple[Fitted, list[int]]]()
-        distinct_days = np.unique(days).tolist()
-        for done, day in enumerate(distinct_days):
-            self.ctx.progress(0.8 * done / len(distinct_days), "Fitting the demand models")
-            if fitted := self._model_for(day):
+        for day, fitted in self._models_for(np.unique(days).tolist()).items():
+            if fitted:
                 by_model.setdefault(fitted.day, (fitted, []))[1].append(day)
         for done, (model, served) in enumerate(by_model.values()):
             self.ctx.progress(0.8 + 0.2 * done / len(by_model), "Forecasting")
@@ -114,12 +117,27 @@ class Forecaster:
             self._predict(starts_us[runs], runs, result)
         return result
 
+    def _models_for(self, days: list[int]) -> dict[int, Fitted | None]:
+        """All that must be fitted are asked for together, so that a backtest does not begin again for each."""
+        models = {}
+        for day in days:
+            self.ctx.progress(0, "Fitting the demand models")
+            with suppress(UnpreparedError):
+                models[day] = self._model_for(day)
+        if self._unprepared:
+            raise UnpreparedError(
+                {key: step for error in self._unprepared.values() for key, step in error.steps.items()}
+            )
+        return models
+
     def _model_for(self, day: int) -> Fitted | None:
         """While the history is too short for the fortnight's model, one is fitted each day."""
         fitted = self._fit(fit_day_of(day))
         return fitted if fitted and fitted.model.training_days >= method.FULL_TRUST_DAYS else self._fit(day)
 
     def _fit(self, day: int) -> Fitted | None:
+        if day in self._unprepared:
+            raise self._unprepared[day]
         if day not in self._fitted:
             end_us = self.area.clock.midnight_us(to_date(day))
             marks = marks_between(self.ctx, self.area, end_us - (method.TRAINING_DAYS + DEPTH_DAYS) * DAY_US, end_us)
@@ -127,7 +145,12 @@ class Forecaster:
             revisions = [(code, found.latest_revision) for code, found in readings.items() if found.latest_revision]
             day_types, said = marks.day_types[::PER_DAY].tolist(), self._operators_word(marks)
             purpose, inputs = f"{self.field} {method.VERSION}", (revisions, day_types, said)
-            of_day, arrays = fitted_models.cached(self.ctx, self.area, purpose, day, inputs, lambda: self._train(marks))
+            try:
+                load = partial(self._training, marks)
+                of_day, arrays = fitted_models.cached(self.ctx, self.area, purpose, day, inputs, load)
+            except UnpreparedError as unprepared:
+                self._unprepared[day] = unprepared
+                raise
             peers = [area for area in self.candidates if area.code in arrays.get("peers", ())]
             fields = {name: value for name, value in arrays.items() if name != "peers"}
             is_whole = arrays and len(peers) == len(arrays["peers"])
@@ -146,21 +169,13 @@ class Forecaster:
         ]
         return [(code, decisions, events) for code, decisions, events in said if decisions or events]
 
-    def _train(self, marks: Marks) -> fitted_models.Arrays:
-        own = self._screened(self.area, marks)
-        if np.isfinite(own.typical_mw).sum() < method.LEAST_DAYS * PER_DAY:
-            return {}
-        days = PastDays(marks)
-        signal, others = (
-            Signal(days, own.typical_mw),
-            [Signal(days, self._screened(area, marks).typical_mw) for area in self.candidates],
+    def _training(self, marks: Marks) -> fitted_models.Fit:
+        own_mw = self._screened(self.area, marks).typical_mw
+        if np.isfinite(own_mw).sum() < method.LEAST_DAYS * PER_DAY:
+            return dict
+        return partial(
+            _train, marks, own_mw, {area.code: self._screened(area, marks).typical_mw for area in self.candidates}
         )
-        rows = method.training_rows(signal, DEPTH_DAYS * PER_DAY, marks.count)
-        if len(rows) < method.LEAST_DAYS * PER_DAY:
-            return {}
-        chosen = method.choose_peers(signal, others, rows)
-        model = method.fit(signal, [others[k] for k in chosen], rows)
-        return asdict(model) | {"peers": np.array([self.candidates[k].code for k in chosen], str)}
 
     def _predict(self, starts_us: Ints, runs: Ints, result: Adaptive) -> None:
         assert result.fitted is not None
@@ -244,3 +259,14 @@ class Forecaster:
                     believed_mw = believed_mw.copy()
                     believed_mw[found.place : found.place + PER_DAY] = np.nan
         return _Inputs(series, np.where(in_event, np.nan, believed_mw), set_aside, in_event)
+
+
+def _train(marks: Marks, own_mw: Floats, candidates_mw: dict[str, Floats]) -> fitted_models.Arrays:
+    days = PastDays(marks)
+    signal, others = Signal(days, own_mw), [Signal(days, demand_mw) for demand_mw in candidates_mw.values()]
+    rows = method.training_rows(signal, DEPTH_DAYS * PER_DAY, marks.count)
+    if len(rows) < method.LEAST_DAYS * PER_DAY:
+        return {}
+    chosen = method.choose_peers(signal, others, rows)
+    model = method.fit(signal, [others[k] for k in chosen], rows, after_horizon=errands.checkpoint)
+    return asdict(model) | {"peers": np.array([list(candidates_mw)[k] for k in chosen], str)}

@@ -1,6 +1,8 @@
 """Imports: a file or a list of typed rows, stored whole or not at all, with a record of what it did."""
 
 from collections.abc import Sequence
+from copy import deepcopy
+from functools import partial
 
 from pydantic import BaseModel
 from sqlalchemy import Select, select
@@ -9,8 +11,9 @@ from app.db.models import ImportWithdrawal, Revision
 from app.errors import InvalidInputError, NotFoundError, listed
 from app.formats.findings import Findings
 from app.formats.kinds import KINDS, RECORD_KINDS
+from app.formats.limits import UploadLimits
 from app.formats.tables.batch import Batch, Records
-from app.formats.typed_rows import batch_of
+from app.formats.typed_rows import PIECE_ROWS, batch_of
 from app.formats.upload import read_upload
 from app.schemas.base.common import Page, PageQuery
 from app.schemas.readings.imports import ImportOptions, ImportOut, WriteOptions
@@ -36,19 +39,24 @@ def check_permitted(caller: Caller, options: WriteOptions, kind: str | None) -> 
 
 def import_file(ctx: Context, options: ImportOptions, upload: Upload) -> ImportOut:
     check_permitted(ctx.caller, options, options.kind)
+    files, batches, findings, sha256 = ctx.outside(upload, None, lambda: lambda _: _read(ctx, options, upload))
+    filename = options.filename or upload.filename
+    # A copy, since each try at the transaction adds its own.
+    return _store(ctx, files, batches, options, deepcopy(findings), filename=filename, sha256=sha256)
+
+
+def _read(ctx: Context, options: ImportOptions, upload: Upload) -> tuple[list[Records], list[Batch], Findings, str]:
     ctx.progress(0, "Reading the file")
-    findings = Findings()
-    files, batches = read_upload(
-        upload.content, options, ctx.settings, findings, permissions.writable_fields(ctx.caller)
-    )
-    return _store(
-        ctx, files, batches, options, findings, filename=options.filename or upload.filename, sha256=upload.sha256
-    )
+    findings, limits = Findings(), UploadLimits.of(ctx.settings, is_participant=ctx.caller.role == "participant")
+    files, batches = read_upload(upload.content, options, limits, findings, permissions.writable_fields(ctx.caller))
+    return files, batches, findings, upload.sha256
 
 
 def import_rows(ctx: Context, kind: str, options: WriteOptions, items: Sequence[BaseModel]) -> ImportOut:
     check_permitted(ctx.caller, options, kind)
-    return _store(ctx, [], [batch_of(KINDS[kind], items, options.interval_minutes)], options, Findings())
+    convert = partial(batch_of, KINDS[kind], items, options.interval_minutes)
+    batch = convert() if len(items) <= PIECE_ROWS else ctx.outside("rows", None, lambda: lambda _: convert())
+    return _store(ctx, [], [batch], options, Findings())
 
 
 def read(ctx: Context, import_id: int) -> ImportOut:

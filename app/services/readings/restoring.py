@@ -40,7 +40,8 @@ class UnrecordedRepeat(NamedTuple):
 def unrecorded_repeats(ctx: Context, after_revision: int, withdrawn: Sequence[int]) -> list[UnrecordedRepeat]:
     query = (
         "SELECT id, summary FROM revisions WHERE origin = 'import' AND id > %s AND id <> ALL(%s)"
-        " AND (summary ->> 'rows_unchanged')::bigint > 0 AND NOT EXISTS (SELECT FROM repeats WHERE revision = id)"
+        # As text, since `->>` fails on a file name that the database's encoding cannot hold.
+        """ AND summary::text ~ '"rows_unchanged": ?[1-9]' AND NOT EXISTS (SELECT FROM repeats WHERE revision = id)"""
     )
     return [
         UnrecordedRepeat(

@@ -8,6 +8,7 @@ import numpy as np
 
 from app.calc.base.arrays import optional, runs_of
 from app.calc.base.clock import MINUTE_US
+from app.capacity import errands
 from app.db.models import Area, Unit
 from app.db.series import Catalogue
 from app.errors import InvalidInputError
@@ -74,6 +75,7 @@ def ingest(
     groups = [Cells(grouped[key], findings) for key in sorted(grouped)]
     findings.refuse_if_faulty()
     for cells in groups:
+        errands.checkpoint()
         slips.warn_of_slips(catalogue, cells, findings)
         reissues.warn_of_a_reissue(catalogue, cells, findings)
 
@@ -128,6 +130,7 @@ def _permitted(ctx: Context, catalogue: Catalogue, placed: list[Timed], findings
 def _place(ctx: Context, batch: Batch, owners: Owners, catalogue: Catalogue, findings: Findings) -> list[Timed]:
     placed, kind = [], batch.layout.kind
     for owner, rows in owners.split(batch):
+        errands.checkpoint()
         positions = None
         if kind.by_node and isinstance(owner, Area):
             rows, positions = owners.with_known_nodes(owner, rows)

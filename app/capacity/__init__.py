@@ -1,0 +1,1 @@
+"""How one serving process shares its connections, memory and processor among requests."""

@@ -1,0 +1,81 @@
+"""How much one upload may hold. Each limit is checked before what it guards is in memory."""
+
+from dataclasses import dataclass
+
+from app.capacity import errands
+from app.config import MIB, Settings
+from app.errors import TooLargeError
+
+MEMORY_PER_BYTE, MEMORY_PER_CELL = 7, 32
+"""What an import takes at its peak, for each unpacked byte or each cell, whichever comes to more."""
+BYTES_PER_CELL = 4
+"""A real table has more. The cells that an upload may have follow from its bytes."""
+SPARSE_CELLS = 4_000_000
+
+
+@dataclass
+class UploadLimits:
+    settings: Settings
+    unpacked_mib: int
+    unpacked_setting: str
+    _unpacked_bytes: int = 0
+    _cells: int = 0
+
+    @classmethod
+    def of(cls, settings: Settings, *, is_participant: bool = False) -> "UploadLimits":
+        if is_participant and settings.max_participant_mib < settings.max_unpacked_mib:
+            return cls(settings, settings.max_participant_mib, "NODECAST_MAX_PARTICIPANT_MIB")
+        return cls(settings, settings.max_unpacked_mib, "NODECAST_MAX_UNPACKED_MIB")
+
+    @property
+    def most_cells(self) -> int:
+        return self.unpacked_mib * MIB // BYTES_PER_CELL
+
+    def count_unpacked(self, size_bytes: int) -> None:
+        self._unpacked_bytes += size_bytes
+        if self._unpacked_bytes > self.unpacked_mib * MIB:
+            raise TooLargeError(
+                f"The upload unpacks to more than {self.unpacked_mib} MiB. Split it, or raise {self.unpacked_setting}."
+            )
+        errands.checkpoint()
+
+    def hold_memory(self, least_bytes: int = 0) -> None:
+        """Wait for the memory that all that has been counted will take."""
+        errands.hold_memory(max(MEMORY_PER_BYTE * self._unpacked_bytes, MEMORY_PER_CELL * self._cells, least_bytes))
+
+    def check_lines(self, name: str, utf8: bytes) -> None:
+        most_bytes, start = self.settings.max_line_kib * 1024, 0
+        while len(utf8) - start > most_bytes:
+            if (end := utf8.rfind(b"\n", start, start + most_bytes + 1)) < 0:
+                number = utf8.count(b"\n", 0, start) + 1
+                raise TooLargeError(
+                    f"Line {number:,} of {name or 'the file'} is longer than {self.settings.max_line_kib:,} KiB. "
+                    "Check that it is a table with a row on each line, or raise NODECAST_MAX_LINE_KIB."
+                )
+            start = end + 1
+
+    def check_columns(self, name: str, columns: int) -> None:
+        if columns > self.settings.max_columns:
+            raise TooLargeError(
+                f"{name or 'The file'} has {columns:,} columns, which is more than {self.settings.max_columns:,}. "
+                "Give each value a row of its own, split the file, or raise NODECAST_MAX_COLUMNS."
+            )
+
+    def count_cells(self, name: str, rows: int, columns: int, size_bytes: int | None = None) -> None:
+        """A short row is filled to the header's width, so a small file can stand for a vast table."""
+        self.check_columns(name, columns)
+        self._cells += rows * columns
+        if size_bytes is not None and rows * columns > max(SPARSE_CELLS, 2 * size_bytes):
+            raise TooLargeError(
+                f"{name or 'The file'} has {rows:,} rows of {columns:,} columns, most of them empty. "
+                "Remove the blank rows and the unused columns."
+            )
+        if self._cells > self.most_cells:
+            raise self.too_many_cells(name)
+        self.hold_memory()
+
+    def too_many_cells(self, name: str) -> TooLargeError:
+        return TooLargeError(
+            f"{name or 'The file'} has too many cells to read. Remove stray cells far from the table, split it, or "
+            f"raise {self.unpacked_setting}."
+        )

@@ -1,0 +1,34 @@
+"""Validation that stops at the first faults, however large the body."""
+
+from itertools import islice
+from typing import Any
+
+from pydantic import ValidationError, ValidatorFunctionWrapHandler, WrapValidator
+
+from app.capacity import errands
+
+PIECE = 500
+
+
+def _in_pieces(given: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    if not isinstance(given, list | dict) or len(given) <= PIECE:
+        return validate(given)
+    if isinstance(given, dict):
+        pairs, members = iter(given.items()), dict[Any, Any]()
+        while piece := dict(islice(pairs, PIECE)):
+            errands.checkpoint()
+            members |= validate(piece)
+        return members
+    items: list[Any] = []
+    for first in range(0, len(given), PIECE):
+        errands.checkpoint()
+        try:
+            items += validate(given[first : first + PIECE])
+        except ValidationError:
+            # Again behind the sound ones, so that the faults have their true positions.
+            return validate(items + given[first : first + PIECE])
+    return items
+
+
+IN_PIECES = WrapValidator(_in_pieces)
+"""For a list or a mapping of any length."""
