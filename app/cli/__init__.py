@@ -8,9 +8,10 @@ import typer
 from app import __version__
 from app.capacity.processor import cap_blas_threads
 from app.cli import compliance, days, exclusions, forecasts, imports, keys, maintenance, serve, worker
+from app.cli.help import PlainHelp
 from app.errors import CommandError
 
-cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+cli = typer.Typer(cls=PlainHelp, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 cli.command()(serve.serve)
 cli.command()(worker.worker)
 cli.command("import")(imports.import_files)

@@ -53,7 +53,7 @@ def compliance(
 
 def report(
     report_id: Annotated[
-        int | None, typer.Argument(metavar="[ID]", help="An issued report. Without it or --year, list them.")
+        int | None, typer.Argument(metavar="ID", help="An issued report. Without it or --year, list them.")
     ] = None,
     year: Annotated[int | None, typer.Option(help="Issue a new report for this year.")] = None,
     through: Through = None,

@@ -45,7 +45,7 @@ def create(
 
 @cli.command()
 def revoke(
-    key_id: Annotated[int, typer.Argument(metavar="ID")],
+    key_id: Annotated[int, typer.Argument(metavar="ID", help="As `keys list` shows it.")],
     url: Url = DEFAULT_URL,
     key: Key = None,
     as_json: AsJson = False,
