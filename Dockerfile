@@ -5,6 +5,8 @@ COPY requirements/runtime.txt .
 RUN /opt/nodecast/bin/pip install --no-cache-dir --require-hashes -r runtime.txt
 COPY pyproject.toml README.md ./
 COPY app app
+# app/client/transport.py is a link to this.
+COPY client/nodecast_client/transport.py client/nodecast_client/transport.py
 COPY migrations migrations
 RUN /opt/nodecast/bin/pip install --no-cache-dir --no-deps .
 

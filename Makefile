@@ -28,9 +28,10 @@ lint: install-dev
 bench: install-dev
 	$(BIN)/python -m benchmarks $(ARGS)
 
-# Run after changing a route or a field. It refuses a change that would break programs.
+# Run after changing a route or a field. It refuses a change that would break programs, and rewrites the client.
 openapi: install-dev
 	$(BIN)/python -m tests.openapi_changes
+	PYTHONPATH=client $(BIN)/python -m codegen
 
 # Run after changing the dependencies in pyproject.toml. ARGS=--upgrade moves every pin.
 lock: $(BIN)/uv
@@ -43,9 +44,9 @@ $(BIN)/uv:
 	$(PYTHON) -m venv .venv || $(PYTHON) -m venv --without-pip .venv
 	$(BIN)/python -m pip install --quiet uv==$(UV_VERSION) || $(PYTHON) -m pip --python $(BIN)/python install --quiet uv==$(UV_VERSION)
 
-.venv/installed: pyproject.toml requirements/runtime.txt | $(BIN)/uv
+.venv/installed: pyproject.toml client/pyproject.toml requirements/runtime.txt | $(BIN)/uv
 	$(INSTALL) --compile-bytecode --require-hashes -r requirements/runtime.txt
-	$(INSTALL) --no-deps --editable .
+	$(INSTALL) --no-deps --editable . --editable client
 	@touch $@
 
 .venv/installed-dev: .venv/installed requirements/dev.txt

@@ -74,7 +74,8 @@ class WatchedFolder:
     def _send(self, file: Path, state: _State) -> bool:
         import httpx
 
-        from app.client.connection import ProblemError, is_passing
+        from app.client import ProblemError
+        from app.client.transport import is_passing
 
         try:
             # A browser keeps an empty file under the final name while it downloads beside it.

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from app.calc.compliance.formulas import ExclusionReason
-from app.client.connection import Connection, path_of
+from app.client.connection import Connection
+from app.client.transport import Upload, path_of
 from app.errors import printable
 from app.schemas.alerts.alerts import AlertOut
 from app.schemas.base.common import Page, Role
@@ -33,8 +34,6 @@ from app.schemas.upkeep.decisions import Decided, DecisionOut
 from app.schemas.upkeep.events import EventOut
 
 Time = datetime | date | str
-
-CHUNK_BYTES = 1024 * 1024
 
 
 class Client(Connection):
@@ -98,20 +97,10 @@ class Client(Connection):
     ) -> ImportOut:
         """The file is streamed. `on_progress` gets the bytes sent so far, from 0 again on a retry."""
         path = Path(file)
-
-        def chunks() -> Iterator[bytes]:
-            with path.open("rb") as stream:
-                while chunk := stream.read(CHUNK_BYTES):
-                    yield chunk
-                    if on_progress:
-                        on_progress(stream.tell())
-
-        headers = {"Content-Type": "application/octet-stream", "Content-Length": str(path.stat().st_size)}
-        headers |= {"Idempotency-Key": idempotency_key} if idempotency_key else {}
-        name = printable(path.name[-200:])
-        return ImportOut.model_validate_json(
-            self._send("POST", "/imports", {"filename": name} | options, chunks, headers).content
-        )
+        query = {"filename": printable(path.name[-200:])} | options
+        with path.open("rb") as stream:
+            response = self._send("POST", "/imports", query, Upload(stream, on_progress), idempotency_key)
+        return ImportOut.model_validate_json(response.content)
 
     def withdraw_import(self, import_id: int, *, reason: str | None = None, dry_run: bool = False) -> ImportOut:
         return self._call(ImportOut, "DELETE", path_of("imports", import_id), reason=reason, dry_run=dry_run)

@@ -29,6 +29,8 @@ def test_the_demo_has_its_migrations_templates_and_assets(source, data_dir, monk
     else:
         uv(*install, f"git+{CHECKOUT.as_uri()}")
 
+    alone = "import importlib.util as u, app.client; assert not u.find_spec('nodecast_client')"
+    subprocess.run(["venv/bin/python", "-c", alone], check=True)
     with Service("--demo", "--data-dir", data_dir / "data", program=data_dir / "venv/bin/nodecast") as service:
         http = service.api.http
         overview = http.post("/console/sign-in", data={"key": service.admin_key}, follow_redirects=True).text

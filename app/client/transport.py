@@ -1,0 +1,1 @@
+../../client/nodecast_client/transport.py

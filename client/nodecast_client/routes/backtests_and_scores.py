@@ -1,0 +1,186 @@
+# Generated from docs/openapi.json by `make openapi`. Do not edit.
+"""Backtests and scores: methods."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+from nodecast_client.base import UNSET, Time, Unset
+from nodecast_client.connection import Connection
+from nodecast_client.listing import Listing
+from nodecast_client.models import DemandBacktestOut, FactorBacktestOut, LiveScore, NodalScore, RunScore, StudySummary
+from nodecast_client.transport import path_of
+
+
+class BacktestsAndScoresRoutes(Connection):
+    def backtest_demand(
+        self,
+        area: str,
+        *,
+        start: Time,
+        end: Time,
+        methods: Sequence[Literal["profile", "half_hourly", "adaptive", "persistence", "published"]] | Unset = UNSET,
+        idempotency_key: str | None = None,
+    ) -> DemandBacktestOut:
+        """Make a run for every first interval in the range, by each method, and score them on the same runs.
+
+        Roles: admin, operator, system.
+
+        `POST /v1/areas/{area}/predispatch-backtests`
+
+        Args:
+            area: The area's code.
+            start: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
+            end: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
+            methods: `persistence` holds the starting value. `published` is the stored five-minute
+                `demand_forecasts`. The default is ['profile', 'persistence'].
+            idempotency_key: Your own, so that a restarted program creates nothing twice.
+        """
+        response = self._call(
+            "POST",
+            path_of("areas", area, "predispatch-backtests"),
+            body={"start": start, "end": end, "methods": methods},
+            idempotency_key=idempotency_key,
+        )
+        return DemandBacktestOut.model_validate_json(response.content)
+
+    def demand_backtests(self, area: str, *, limit: int | None = None) -> Listing[StudySummary]:
+        """Demand backtests, newest first.
+
+        Roles: admin, operator, system.
+
+        `GET /v1/areas/{area}/predispatch-backtests`
+
+        Args:
+            area: The area's code.
+            limit: The most items to return. The default is 1000.
+        """
+        return self._list(
+            StudySummary, path_of("areas", area, "predispatch-backtests"), query={"limit": limit}, area=area
+        )
+
+    def demand_backtest(self, area: str, id: int) -> DemandBacktestOut:
+        """A demand backtest as it was made.
+
+        Roles: admin, operator, system.
+
+        `GET /v1/areas/{area}/predispatch-backtests/{id}`
+
+        Args:
+            area: The area's code.
+            id: The `id` given when it was created.
+        """
+        response = self._call("GET", path_of("areas", area, "predispatch-backtests", id))
+        return DemandBacktestOut.model_validate_json(response.content)
+
+    def backtest_factors(
+        self,
+        area: str,
+        *,
+        start: Time,
+        end: Time,
+        horizons_minutes: Sequence[int] | Unset = UNSET,
+        methods: Sequence[Literal["smoothed", "adaptive"]] | Unset = UNSET,
+        smoothing_factors: Sequence[float] | Unset = UNSET,
+        idempotency_key: str | None = None,
+    ) -> FactorBacktestOut:
+        """Replay the snapshots, score the factors against later ones, and recommend a smoothing factor.
+
+        Roles: admin, operator, system.
+
+        `POST /v1/areas/{area}/ldf-backtests`
+
+        Args:
+            area: The area's code.
+            start: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
+            end: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
+            horizons_minutes: If it is left out, the first follows the snapshots' cadence: 15, 60 and 120 for
+                quarter-hourly ones. The default is [5, 60, 120].
+            methods: The default is ['smoothed'].
+            smoothing_factors: Others to try beside the area's own, for the recommendation. The default is [0.1,
+                0.2, 0.35, 0.5, 0.7, 0.85, 1].
+            idempotency_key: Your own, so that a restarted program creates nothing twice.
+        """
+        response = self._call(
+            "POST",
+            path_of("areas", area, "ldf-backtests"),
+            body={
+                "start": start,
+                "end": end,
+                "horizons_minutes": horizons_minutes,
+                "methods": methods,
+                "smoothing_factors": smoothing_factors,
+            },
+            idempotency_key=idempotency_key,
+        )
+        return FactorBacktestOut.model_validate_json(response.content)
+
+    def factor_backtests(self, area: str, *, limit: int | None = None) -> Listing[StudySummary]:
+        """Factor backtests, newest first.
+
+        Roles: admin, operator, system.
+
+        `GET /v1/areas/{area}/ldf-backtests`
+
+        Args:
+            area: The area's code.
+            limit: The most items to return. The default is 1000.
+        """
+        return self._list(StudySummary, path_of("areas", area, "ldf-backtests"), query={"limit": limit}, area=area)
+
+    def factor_backtest(self, area: str, id: int) -> FactorBacktestOut:
+        """A factor backtest as it was made.
+
+        Roles: admin, operator, system.
+
+        `GET /v1/areas/{area}/ldf-backtests/{id}`
+
+        Args:
+            area: The area's code.
+            id: The `id` given when it was created.
+        """
+        response = self._call("GET", path_of("areas", area, "ldf-backtests", id))
+        return FactorBacktestOut.model_validate_json(response.content)
+
+    def score_run(self, area: str, id: int) -> RunScore:
+        """A run against the actuals that have arrived.
+
+        Roles: admin, operator, system.
+
+        `GET /v1/areas/{area}/predispatch-runs/{id}/score`
+
+        Args:
+            area: The area's code.
+            id: The `id` given when it was created.
+        """
+        response = self._call("GET", path_of("areas", area, "predispatch-runs", id, "score"))
+        return RunScore.model_validate_json(response.content)
+
+    def score_runs(self, area: str, *, start: Time, end: Time) -> Listing[LiveScore]:
+        """The stored runs of a range against their actuals, by method.
+
+        Roles: admin, operator, system.
+
+        `GET /v1/areas/{area}/predispatch-scores`
+
+        Args:
+            area: The area's code.
+            start: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
+            end: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
+        """
+        return self._list(
+            LiveScore, path_of("areas", area, "predispatch-scores"), query={"start": start, "end": end}, area=area
+        )
+
+    def score_nodal_forecast(self, area: str, id: int) -> NodalScore:
+        """A nodal forecast against the snapshots that have arrived.
+
+        Roles: admin, operator, system.
+
+        `GET /v1/areas/{area}/nodal-forecasts/{id}/score`
+
+        Args:
+            area: The area's code.
+            id: The `id` given when it was created.
+        """
+        response = self._call("GET", path_of("areas", area, "nodal-forecasts", id, "score"))
+        return NodalScore.model_validate_json(response.content)

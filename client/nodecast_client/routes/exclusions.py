@@ -1,0 +1,206 @@
+# Generated from docs/openapi.json by `make openapi`. Do not edit.
+"""Exclusions: methods."""
+
+from collections.abc import Callable, Sequence
+from typing import Literal
+
+from nodecast_client.base import UNSET, File, Time, Unset
+from nodecast_client.connection import Connection
+from nodecast_client.listing import Listing
+from nodecast_client.models import EvidenceOut, ExclusionImpact, ExclusionOut
+from nodecast_client.transport import path_of
+
+
+class ExclusionsRoutes(Connection):
+    def create_exclusion(
+        self,
+        *,
+        start: Time,
+        end: Time,
+        reason: Literal[
+            "dispatch_restricted", "operator_restricted", "market_intervention", "outage", "natural_calamity"
+        ],
+        unit: str | Unset | None = UNSET,
+        area: str | Unset | None = UNSET,
+        note: str | Unset | None = UNSET,
+        idempotency_key: str | None = None,
+    ) -> ExclusionOut:
+        """An operator's exclusion counts at once. A participant's is a claim, which is pending until it is decided.
+
+        The system operator's restrictions and interventions count at once too, except in a locked billing period.
+
+        Roles: admin, operator, participant, system_operator.
+
+        `POST /v1/exclusions`
+
+        Args:
+            start: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
+            end: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
+            reason: The grounds of clause 4.3.1 (a) to (e).
+            area: Instead of `unit`: every unit in the area.
+            idempotency_key: Your own, so that a restarted program creates nothing twice.
+        """
+        response = self._call(
+            "POST",
+            "/exclusions",
+            body={"unit": unit, "area": area, "start": start, "end": end, "reason": reason, "note": note},
+            idempotency_key=idempotency_key,
+        )
+        return ExclusionOut.model_validate_json(response.content)
+
+    def exclusions(
+        self,
+        *,
+        limit: int | None = None,
+        unit: str | None = None,
+        area: str | None = None,
+        status: Literal["pending", "approved", "rejected", "withdrawn"] | None = None,
+        reason: Literal[
+            "dispatch_restricted", "operator_restricted", "market_intervention", "outage", "natural_calamity"
+        ]
+        | None = None,
+        inferred: bool | None = None,
+        import_id: int | None = None,
+        start: Time | None = None,
+        end: Time | None = None,
+    ) -> Listing[ExclusionOut]:
+        """Exclusions and claims, newest first. A participant sees those that bear on its own time.
+
+        Roles: admin, operator, system, participant, system_operator.
+
+        `GET /v1/exclusions`
+
+        Args:
+            limit: The most items to return. The default is 1000.
+            unit: The unit's own, and those of its whole area.
+            area: Those of the area and of its units.
+            start: Only windows that end after this. Without `unit` or `area`, a time with no offset is in UTC.
+            end: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
+        """
+        return self._list(
+            ExclusionOut,
+            "/exclusions",
+            query={
+                "limit": limit,
+                "unit": unit,
+                "area": area,
+                "status": status,
+                "reason": reason,
+                "inferred": inferred,
+                "import_id": import_id,
+                "start": start,
+                "end": end,
+            },
+            area=area,
+            unit=unit,
+        )
+
+    def exclusion(self, id: int) -> ExclusionOut:
+        """An exclusion, and what became of it.
+
+        Roles: admin, operator, system, participant, system_operator.
+
+        `GET /v1/exclusions/{id}`
+
+        Args:
+            id: The `id` given when it was created.
+        """
+        response = self._call("GET", path_of("exclusions", id))
+        return ExclusionOut.model_validate_json(response.content)
+
+    def withdraw_exclusion(self, id: int, *, reason: str | None = None) -> ExclusionOut:
+        """It no longer counts, and the record is kept. A participant can withdraw only its own pending claim.
+
+        Roles: admin, operator, participant, system_operator.
+
+        `DELETE /v1/exclusions/{id}`
+
+        Args:
+            id: The `id` given when it was created.
+            reason: Why, for the audit log.
+        """
+        response = self._call("DELETE", path_of("exclusions", id), query={"reason": reason})
+        return ExclusionOut.model_validate_json(response.content)
+
+    def exclusion_impact(self, id: int) -> Listing[ExclusionImpact]:
+        """The result with and without it, for each unit and year that it touches. Nothing is changed.
+
+        Roles: admin, operator, system, participant.
+
+        `GET /v1/exclusions/{id}/impact`
+
+        Args:
+            id: The `id` given when it was created.
+        """
+        return self._list(ExclusionImpact, path_of("exclusions", id, "impact"))
+
+    def attach_exclusion_evidence(
+        self,
+        id: int,
+        file: File,
+        *,
+        filename: str | None = None,
+        on_progress: Callable[[int], object] | None = None,
+        idempotency_key: str | None = None,
+    ) -> EvidenceOut:
+        """Attach a file. A participant can do so while its claim is pending.
+
+        Roles: admin, operator, participant, system_operator.
+
+        `POST /v1/exclusions/{id}/evidence`
+
+        Args:
+            id: The `id` given when it was created.
+            file: A path, bytes, an open file, or a frame, which is sent as CSV.
+            filename: Its name, if the file is the raw body.
+            on_progress: It gets the bytes sent so far, from 0 again on a retry.
+            idempotency_key: Your own, so that a restarted program creates nothing twice.
+        """
+        response = self._upload(
+            path_of("exclusions", id, "evidence"),
+            file,
+            query={"filename": filename},
+            on_progress=on_progress,
+            idempotency_key=idempotency_key,
+        )
+        return EvidenceOut.model_validate_json(response.content)
+
+    def exclusion_evidence(self, id: int, evidence_id: int) -> bytes:
+        """A file exactly as it was attached.
+
+        Roles: admin, operator, system, participant, system_operator.
+
+        `GET /v1/exclusions/{id}/evidence/{evidence_id}`
+
+        Args:
+            id: The `id` given when it was created.
+            evidence_id: The `id` of one of its files.
+        """
+        return self._call("GET", path_of("exclusions", id, "evidence", evidence_id)).content
+
+    def decide_exclusion(
+        self, id: int, *, status: Literal["approved", "rejected"], note: str | Unset | None = UNSET
+    ) -> ExclusionOut:
+        """Approve or reject a pending claim.
+
+        Roles: admin, operator.
+
+        `POST /v1/exclusions/{id}/decision`
+
+        Args:
+            id: The `id` given when it was created.
+        """
+        response = self._call("POST", path_of("exclusions", id, "decision"), body={"status": status, "note": note})
+        return ExclusionOut.model_validate_json(response.content)
+
+    def decide_exclusions(
+        self, ids: Sequence[int], *, status: Literal["approved", "rejected"], note: str | Unset | None = UNSET
+    ) -> list[ExclusionOut]:
+        """Approve or reject many at once, such as those inferred from a month's reports. All are decided, or none.
+
+        Roles: admin, operator.
+
+        `POST /v1/exclusion-decisions`
+        """
+        response = self._call("POST", "/exclusion-decisions", body={"status": status, "note": note, "ids": ids})
+        return [ExclusionOut.model_validate(item) for item in response.json()["items"]]

@@ -1,0 +1,32 @@
+# Generated from docs/openapi.json by `make openapi`. Do not edit.
+"""Health: methods."""
+
+from nodecast_client.connection import Connection
+from nodecast_client.models import Health
+
+
+class HealthRoutes(Connection):
+    def healthz(self) -> Health:
+        """The process is alive. This needs no key and no database.
+
+        `GET /healthz`
+        """
+        response = self._call("GET", self._url + "/healthz")
+        return Health.model_validate_json(response.content)
+
+    def readyz(self) -> Health:
+        """The database answers and has this release's schema. Otherwise 503.
+
+        `GET /readyz`
+        """
+        response = self._call("GET", self._url + "/readyz")
+        return Health.model_validate_json(response.content)
+
+    def metrics(self) -> str:
+        """Prometheus metrics: requests, the age of each area's last snapshot and run, open alerts, and workers.
+
+        Roles: admin, operator, system.
+
+        `GET /metrics`
+        """
+        return self._call("GET", self._url + "/metrics").text

@@ -1,0 +1,103 @@
+# Generated from docs/openapi.json by `make openapi`. Do not edit.
+"""Jobs: methods."""
+
+from typing import Any, Literal
+
+from nodecast_client.connection import Connection
+from nodecast_client.listing import Listing
+from nodecast_client.models import JobOut, WorkersOut
+from nodecast_client.transport import path_of
+
+
+class JobsRoutes(Connection):
+    def jobs(
+        self,
+        *,
+        limit: int | None = None,
+        status: Literal["queued", "running", "succeeded", "failed", "cancelled"] | None = None,
+        kind: Literal[
+            "predispatch_backtest",
+            "ldf_backtest",
+            "accuracy_study",
+            "methodology_study",
+            "loss_study",
+            "report",
+            "report_reissue",
+            "report_draft",
+            "rebuild",
+            "import",
+        ]
+        | None = None,
+    ) -> Listing[JobOut]:
+        """Requests made with `Prefer: respond-async`, newest first. A key sees those whose result it may read.
+
+        Roles: admin, operator, system, participant, metering.
+
+        `GET /v1/jobs`
+
+        Args:
+            limit: The most items to return. The default is 1000.
+        """
+        return self._list(JobOut, "/jobs", query={"limit": limit, "status": status, "kind": kind})
+
+    def job(self, id: int) -> JobOut:
+        """A job's status and progress, and then its `result_url` or its `problem`.
+
+        Roles: admin, operator, system, participant, metering.
+
+        `GET /v1/jobs/{id}`
+
+        Args:
+            id: The `id` given when it was created.
+        """
+        response = self._call("GET", path_of("jobs", id))
+        return JobOut.model_validate_json(response.content)
+
+    def cancel_job(self, id: int, *, reason: str | None = None) -> JobOut:
+        """It stops, and none of its work is stored. One that has already ended answers 409.
+
+        Roles: admin, operator, system, participant, metering.
+
+        `DELETE /v1/jobs/{id}`
+
+        Args:
+            id: The `id` given when it was created.
+            reason: Why, for the audit log.
+        """
+        response = self._call("DELETE", path_of("jobs", id), query={"reason": reason})
+        return JobOut.model_validate_json(response.content)
+
+    def job_result(self, id: int) -> Any:
+        """What a rebuild, a dry run or a draft gave. A draft can be had in any `format`.
+
+        Roles: admin, operator, system, participant, metering.
+
+        `GET /v1/jobs/{id}/result`
+
+        Args:
+            id: The `id` given when it was created.
+        """
+        response = self._call("GET", path_of("jobs", id, "result"))
+        return response.json()
+
+    def job_result_file(self, id: int, file_format: Literal["csv", "xlsx", "html", "pdf"]) -> bytes:
+        """What a rebuild, a dry run or a draft gave. A draft can be had in any `format`.
+
+        Roles: admin, operator, system, participant, metering.
+
+        `GET /v1/jobs/{id}/result`, as a file.
+
+        Args:
+            id: The `id` given when it was created.
+        """
+        return self._call("GET", path_of("jobs", id, "result"), query={"format": file_format}).content
+
+    def workers(self) -> WorkersOut:
+        """Whether any worker is running.
+
+        Roles: admin, operator, system, participant, metering.
+
+        `GET /v1/workers`
+        """
+        response = self._call("GET", "/workers")
+        return WorkersOut.model_validate_json(response.content)

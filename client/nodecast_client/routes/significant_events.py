@@ -1,0 +1,174 @@
+# Generated from docs/openapi.json by `make openapi`. Do not edit.
+"""Significant events: methods."""
+
+from collections.abc import Callable
+from typing import Literal
+
+from nodecast_client.base import UNSET, File, Time, Unset
+from nodecast_client.connection import Connection
+from nodecast_client.listing import Listing
+from nodecast_client.models import EvidenceOut, NoticeOut
+from nodecast_client.transport import path_of
+
+
+class SignificantEventsRoutes(Connection):
+    def create_notice(
+        self,
+        *,
+        start: Time,
+        description: str,
+        unit: str,
+        end: Time | Unset | None = UNSET,
+        idempotency_key: str | None = None,
+    ) -> NoticeOut:
+        """Give notice of an event that threatens a unit. It excludes nothing: that takes a claim.
+
+        Roles: admin, operator, participant.
+
+        `POST /v1/notices`
+
+        Args:
+            start: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
+            end: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
+            idempotency_key: Your own, so that a restarted program creates nothing twice.
+        """
+        response = self._call(
+            "POST",
+            "/notices",
+            body={"start": start, "end": end, "description": description, "unit": unit},
+            idempotency_key=idempotency_key,
+        )
+        return NoticeOut.model_validate_json(response.content)
+
+    def notices(
+        self,
+        *,
+        limit: int | None = None,
+        unit: str | None = None,
+        status: Literal["report_awaited", "report_overdue", "reported_in_time", "reported_late", "withdrawn"]
+        | None = None,
+    ) -> Listing[NoticeOut]:
+        """The notices of the units that the key may see, newest first.
+
+        Roles: admin, operator, system, participant, system_operator.
+
+        `GET /v1/notices`
+
+        Args:
+            limit: The most items to return. The default is 1000.
+        """
+        return self._list(NoticeOut, "/notices", query={"limit": limit, "unit": unit, "status": status}, unit=unit)
+
+    def notice(self, id: int) -> NoticeOut:
+        """A notice, when its report is due, and whether that came in time.
+
+        Roles: admin, operator, system, participant, system_operator.
+
+        `GET /v1/notices/{id}`
+
+        Args:
+            id: The `id` given when it was created.
+        """
+        response = self._call("GET", path_of("notices", id))
+        return NoticeOut.model_validate_json(response.content)
+
+    def update_notice(
+        self,
+        id: int,
+        *,
+        start: Time,
+        description: str,
+        reason: str | Unset | None = UNSET,
+        end: Time | Unset | None = UNSET,
+    ) -> NoticeOut:
+        """Change the event's times or description. Once it has begun, only an operator can make it start later.
+
+        Roles: admin, operator, participant.
+
+        `PUT /v1/notices/{id}`
+
+        Args:
+            id: The `id` given when it was created.
+            start: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
+            reason: Why, for the audit log.
+            end: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
+        """
+        response = self._call(
+            "PUT",
+            path_of("notices", id),
+            body={"reason": reason, "start": start, "end": end, "description": description},
+        )
+        return NoticeOut.model_validate_json(response.content)
+
+    def withdraw_notice(self, id: int, *, reason: str | None = None) -> NoticeOut:
+        """The event did not happen, so no report is due. A participant can do this only while the report is awaited.
+
+        Roles: admin, operator, participant.
+
+        `DELETE /v1/notices/{id}`
+
+        Args:
+            id: The `id` given when it was created.
+            reason: Why, for the audit log.
+        """
+        response = self._call("DELETE", path_of("notices", id), query={"reason": reason})
+        return NoticeOut.model_validate_json(response.content)
+
+    def file_event_report(self, id: int, *, text: str, received_at: Time | Unset | None = UNSET) -> NoticeOut:
+        """File the written report, once.
+
+        Roles: admin, operator, participant.
+
+        `POST /v1/notices/{id}/report`
+
+        Args:
+            id: The `id` given when it was created.
+            text: The written report. Attach its supporting data as evidence.
+            received_at: For an operator who records a report that arrived by other means. The default is now.
+        """
+        response = self._call("POST", path_of("notices", id, "report"), body={"text": text, "received_at": received_at})
+        return NoticeOut.model_validate_json(response.content)
+
+    def attach_notice_evidence(
+        self,
+        id: int,
+        file: File,
+        *,
+        filename: str | None = None,
+        on_progress: Callable[[int], object] | None = None,
+        idempotency_key: str | None = None,
+    ) -> EvidenceOut:
+        """Attach the report's supporting data.
+
+        Roles: admin, operator, participant.
+
+        `POST /v1/notices/{id}/evidence`
+
+        Args:
+            id: The `id` given when it was created.
+            file: A path, bytes, an open file, or a frame, which is sent as CSV.
+            filename: Its name, if the file is the raw body.
+            on_progress: It gets the bytes sent so far, from 0 again on a retry.
+            idempotency_key: Your own, so that a restarted program creates nothing twice.
+        """
+        response = self._upload(
+            path_of("notices", id, "evidence"),
+            file,
+            query={"filename": filename},
+            on_progress=on_progress,
+            idempotency_key=idempotency_key,
+        )
+        return EvidenceOut.model_validate_json(response.content)
+
+    def notice_evidence(self, id: int, evidence_id: int) -> bytes:
+        """A file exactly as it was attached.
+
+        Roles: admin, operator, system, participant, system_operator.
+
+        `GET /v1/notices/{id}/evidence/{evidence_id}`
+
+        Args:
+            id: The `id` given when it was created.
+            evidence_id: The `id` of one of its files.
+        """
+        return self._call("GET", path_of("notices", id, "evidence", evidence_id)).content

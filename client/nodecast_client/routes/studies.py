@@ -1,0 +1,268 @@
+# Generated from docs/openapi.json by `make openapi`. Do not edit.
+"""Studies: methods."""
+
+from typing import Literal
+
+from nodecast_client.base import UNSET, Time, Unset
+from nodecast_client.connection import Connection
+from nodecast_client.listing import Listing
+from nodecast_client.models import AccuracyStudyOut, LossStudyOut, MethodologyStudyOut, StudySummary
+from nodecast_client.transport import path_of
+
+
+class StudiesRoutes(Connection):
+    def create_accuracy_study(
+        self,
+        area: str,
+        *,
+        start: Time,
+        end: Time,
+        comparison: Literal["schedule_vs_actual", "forecast_vs_actual", "forecast_via_schedule", "forecast_vs_metered"],
+        interval_minutes: int | Unset | None = UNSET,
+        bin_width_mw: float | Unset | None = UNSET,
+        threshold_mw: float | Unset | None = UNSET,
+        worst_count: int | Unset = UNSET,
+        idempotency_key: str | None = None,
+    ) -> AccuracyStudyOut:
+        """Score the stored `generation` forecasts or schedules over a range.
+
+        Roles: admin, operator, system.
+
+        `POST /v1/areas/{area}/accuracy-studies`
+
+        Args:
+            area: The area's code.
+            start: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
+            end: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
+            comparison: `schedule_vs_actual` averages the targets of T - 1 and T. `forecast_via_schedule` first
+                turns the forecasts into targets. `forecast_vs_metered` compares with metered injection plus
+                auxiliary load.
+            interval_minutes: Needed only if the range has periods of more than one length.
+            threshold_mw: Errors beyond this are counted. The default is three standard deviations.
+            worst_count: The default is 10.
+            idempotency_key: Your own, so that a restarted program creates nothing twice.
+        """
+        response = self._call(
+            "POST",
+            path_of("areas", area, "accuracy-studies"),
+            body={
+                "start": start,
+                "end": end,
+                "interval_minutes": interval_minutes,
+                "comparison": comparison,
+                "bin_width_mw": bin_width_mw,
+                "threshold_mw": threshold_mw,
+                "worst_count": worst_count,
+            },
+            idempotency_key=idempotency_key,
+        )
+        return AccuracyStudyOut.model_validate_json(response.content)
+
+    def accuracy_studies(self, area: str, *, limit: int | None = None) -> Listing[StudySummary]:
+        """Accuracy studies, newest first.
+
+        Roles: admin, operator, system.
+
+        `GET /v1/areas/{area}/accuracy-studies`
+
+        Args:
+            area: The area's code.
+            limit: The most items to return. The default is 1000.
+        """
+        return self._list(StudySummary, path_of("areas", area, "accuracy-studies"), query={"limit": limit}, area=area)
+
+    def accuracy_study(self, area: str, id: int) -> AccuracyStudyOut:
+        """An accuracy study as it was made.
+
+        Roles: admin, operator, system.
+
+        `GET /v1/areas/{area}/accuracy-studies/{id}`
+
+        Args:
+            area: The area's code.
+            id: The `id` given when it was created.
+        """
+        response = self._call("GET", path_of("areas", area, "accuracy-studies", id))
+        return AccuracyStudyOut.model_validate_json(response.content)
+
+    def accuracy_study_file(self, area: str, id: int, file_format: Literal["csv", "xlsx", "html", "pdf"]) -> bytes:
+        """An accuracy study as it was made.
+
+        Roles: admin, operator, system.
+
+        `GET /v1/areas/{area}/accuracy-studies/{id}`, as a file.
+
+        Args:
+            area: The area's code.
+            id: The `id` given when it was created.
+        """
+        return self._call("GET", path_of("areas", area, "accuracy-studies", id), query={"format": file_format}).content
+
+    def create_loss_study(
+        self,
+        area: str,
+        *,
+        start: Time,
+        end: Time,
+        interval_minutes: int | Unset | None = UNSET,
+        assumed_loss_pct: float | Unset | None = UNSET,
+        reference_demand_mw: float | Unset | None = UNSET,
+        meter_tolerance_pct: float | Unset = UNSET,
+        bin_width_pct: float | Unset | None = UNSET,
+        idempotency_key: str | None = None,
+    ) -> LossStudyOut:
+        """Measure losses from the stored `energy_balances`, and set them against the assumed factor.
+
+        Roles: admin, operator, system.
+
+        `POST /v1/areas/{area}/loss-studies`
+
+        Args:
+            area: The area's code.
+            start: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
+            end: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
+            interval_minutes: Needed only if the range has periods of more than one length.
+            assumed_loss_pct: The default is the area's `default_loss_pct`.
+            reference_demand_mw: The demand at which to state the gap. The default is the mean injection.
+            meter_tolerance_pct: How far each meter may be out. The paper gives 0.5% to 2.5%, by class. The
+                default is 0.5.
+            idempotency_key: Your own, so that a restarted program creates nothing twice.
+        """
+        response = self._call(
+            "POST",
+            path_of("areas", area, "loss-studies"),
+            body={
+                "start": start,
+                "end": end,
+                "interval_minutes": interval_minutes,
+                "assumed_loss_pct": assumed_loss_pct,
+                "reference_demand_mw": reference_demand_mw,
+                "meter_tolerance_pct": meter_tolerance_pct,
+                "bin_width_pct": bin_width_pct,
+            },
+            idempotency_key=idempotency_key,
+        )
+        return LossStudyOut.model_validate_json(response.content)
+
+    def loss_studies(self, area: str, *, limit: int | None = None) -> Listing[StudySummary]:
+        """Loss studies, newest first.
+
+        Roles: admin, operator, system.
+
+        `GET /v1/areas/{area}/loss-studies`
+
+        Args:
+            area: The area's code.
+            limit: The most items to return. The default is 1000.
+        """
+        return self._list(StudySummary, path_of("areas", area, "loss-studies"), query={"limit": limit}, area=area)
+
+    def loss_study(self, area: str, id: int) -> LossStudyOut:
+        """A loss study as it was made.
+
+        Roles: admin, operator, system.
+
+        `GET /v1/areas/{area}/loss-studies/{id}`
+
+        Args:
+            area: The area's code.
+            id: The `id` given when it was created.
+        """
+        response = self._call("GET", path_of("areas", area, "loss-studies", id))
+        return LossStudyOut.model_validate_json(response.content)
+
+    def loss_study_file(self, area: str, id: int, file_format: Literal["csv", "xlsx", "html", "pdf"]) -> bytes:
+        """A loss study as it was made.
+
+        Roles: admin, operator, system.
+
+        `GET /v1/areas/{area}/loss-studies/{id}`, as a file.
+
+        Args:
+            area: The area's code.
+            id: The `id` given when it was created.
+        """
+        return self._call("GET", path_of("areas", area, "loss-studies", id), query={"format": file_format}).content
+
+    def create_methodology_study(
+        self,
+        area: str,
+        *,
+        start: Time,
+        end: Time,
+        interval_minutes: int | Unset | None = UNSET,
+        significance_level: float | Unset = UNSET,
+        bin_width_mw: float | Unset | None = UNSET,
+        idempotency_key: str | None = None,
+    ) -> MethodologyStudyOut:
+        """Score the generation forecast and the direct load forecast on the same periods, and test the difference.
+
+        Roles: admin, operator, system.
+
+        `POST /v1/areas/{area}/methodology-studies`
+
+        Args:
+            area: The area's code.
+            start: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
+            end: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
+            interval_minutes: Needed only if the range has periods of more than one length.
+            significance_level: The default is 0.05.
+            idempotency_key: Your own, so that a restarted program creates nothing twice.
+        """
+        response = self._call(
+            "POST",
+            path_of("areas", area, "methodology-studies"),
+            body={
+                "start": start,
+                "end": end,
+                "interval_minutes": interval_minutes,
+                "significance_level": significance_level,
+                "bin_width_mw": bin_width_mw,
+            },
+            idempotency_key=idempotency_key,
+        )
+        return MethodologyStudyOut.model_validate_json(response.content)
+
+    def methodology_studies(self, area: str, *, limit: int | None = None) -> Listing[StudySummary]:
+        """Methodology studies, newest first.
+
+        Roles: admin, operator, system.
+
+        `GET /v1/areas/{area}/methodology-studies`
+
+        Args:
+            area: The area's code.
+            limit: The most items to return. The default is 1000.
+        """
+        return self._list(
+            StudySummary, path_of("areas", area, "methodology-studies"), query={"limit": limit}, area=area
+        )
+
+    def methodology_study(self, area: str, id: int) -> MethodologyStudyOut:
+        """A methodology study as it was made.
+
+        Roles: admin, operator, system.
+
+        `GET /v1/areas/{area}/methodology-studies/{id}`
+
+        Args:
+            area: The area's code.
+            id: The `id` given when it was created.
+        """
+        response = self._call("GET", path_of("areas", area, "methodology-studies", id))
+        return MethodologyStudyOut.model_validate_json(response.content)
+
+    def methodology_study_file(self, area: str, id: int, file_format: Literal["csv", "xlsx", "html", "pdf"]) -> bytes:
+        """A methodology study as it was made.
+
+        Roles: admin, operator, system.
+
+        `GET /v1/areas/{area}/methodology-studies/{id}`, as a file.
+
+        Args:
+            area: The area's code.
+            id: The `id` given when it was created.
+        """
+        return self._call(
+            "GET", path_of("areas", area, "methodology-studies", id), query={"format": file_format}
+        ).content
