@@ -1,6 +1,8 @@
 """A market system's loop: every five minutes, post what was measured and fetch the next hour's load by node.
 
-For an area with recent demand: NODECAST_KEY=<a system key> .venv/bin/python examples/five_minute_loop.py AREA
+It needs only nodecast-client, and an area with recent demand:
+
+    NODECAST_KEY=<a system key> .venv/bin/python examples/five_minute_loop.py AREA
 """
 
 import os
@@ -9,8 +11,8 @@ import sys
 import time
 from datetime import UTC, datetime, timedelta
 
-from app.client import Client
-from app.schemas.nodal.forecasts import NodalForecastOut
+from nodecast_client import Client
+from nodecast_client.models import NodalForecastOut
 
 STEP = timedelta(minutes=5)
 
@@ -27,7 +29,7 @@ def cycle(
 def read_telemetry(client: Client, area: str, now: datetime) -> tuple[dict[str, float], float]:
     """Replace this with your own SCADA. It makes up synthetic loads near the last stored demand."""
     *_, last = client.readings("demand", area=area, start=now - timedelta(days=1), end=now)
-    generation_mw = (last["demand_mw"] or last["dispatch_demand_mw"]) * random.gauss(1, 0.002)
+    generation_mw = (last.demand_mw or last.dispatch_demand_mw or 0) * random.gauss(1, 0.002)
     factors = client.effective_factors(area, at=now).factors
     return {node: 0.98 * generation_mw * factor for node, factor in factors.items()}, generation_mw
 
