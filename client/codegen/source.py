@@ -24,11 +24,16 @@ def class_name(schema_name: str) -> str:
 
 def annotation(schema: Schema, *, sent: bool) -> str:
     """An argument takes any container. An answer's choices stay open, since a later server may add one."""
-    options = schema.get("anyOf") or schema.get("oneOf") or [schema]
+    options = _options_of(schema)
     choices = [choice for option in options for choice in _choices_of(option)]
     names = [f"Literal{choices!r}"] if choices else []
     names += [_single(option, sent) for option in options if not (sent and _choices_of(option))]
     return " | ".join(dict.fromkeys(names))
+
+
+def _options_of(schema: Schema) -> list[Schema]:
+    inner = schema.get("anyOf") or schema.get("oneOf")
+    return [option for each in inner for option in _options_of(each)] if inner else [schema]
 
 
 def _choices_of(schema: Schema) -> list[Any]:

@@ -79,6 +79,10 @@ def test_the_examples_of_the_docs_run_through_their_methods(api, nodecast):
             else:
                 work(api, only="run_job")
                 Tasks(api.backend).watch()
+        if route.name == "revoke_key":
+            arguments["id"] = nodecast.create_key("Spare", "system").id
+        if route.name == "withdraw_import":
+            arguments["id"] = next(nodecast.imports()).id
         if route.name == "dismiss_proposal":
             arguments["id"] = next(nodecast.proposals("EXAMPLE", status="open")).id
         answer = getattr(nodecast, route.name)(**arguments)

@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tempfile
 import zipfile
 from pathlib import Path
 
@@ -54,7 +55,7 @@ def installed():
 
 def wheel_of(source, *options):
     """Without options, it is built from the sdist."""
-    uv("build", "--python", sys.executable, "--out-dir", out := Path("dist", source.name), *options, source)
+    uv("build", "--python", sys.executable, "--out-dir", out := Path(tempfile.mkdtemp(dir=".")), *options, source)
     return next(out.glob("*.whl"))
 
 

@@ -2,7 +2,7 @@
 """Load distribution factors: methods."""
 
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Literal
 
 from nodecast_client.base import UNSET, Day, Records, Time, Unset
 from nodecast_client.connection import Connection
@@ -31,9 +31,9 @@ class LoadDistributionFactorsRoutes(Connection):
         *,
         timestamp: Time,
         loads_mw: Mapping[str, float | None],
-        generation_mw: Any | Unset | None = UNSET,
-        import_mw: Any | Unset | None = UNSET,
-        export_mw: Any | Unset | None = UNSET,
+        generation_mw: float | Mapping[str, float] | Unset | None = UNSET,
+        import_mw: float | Mapping[str, float] | Unset | None = UNSET,
+        export_mw: float | Mapping[str, float] | Unset | None = UNSET,
         idempotency_key: str | None = None,
     ) -> SnapshotOut:
         """Store a real-time snapshot. If it is the newest, it updates the factors of its hour and of the next.
