@@ -30,7 +30,7 @@ class Settings(BaseSettings):
     max_participant_mib: PositiveInt = 64
     max_line_kib: PositiveInt = 1024
     max_columns: PositiveInt = 20_000
-    upload_memory_mib: PositiveInt = 1024
+    upload_memory_mib: PositiveInt = 768
     max_archive_depth: PositiveInt = 3
     max_archive_members: PositiveInt = 10_000
     max_json_mib: PositiveInt = 32

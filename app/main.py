@@ -20,7 +20,7 @@ def create_app(backend: Backend | None = None) -> FastAPI:
     """Without a backend, connect to NODECAST_DATABASE_URL, which must already be migrated."""
     chosen = backend or Backend.from_environment()
     processor.cap_blas_threads()
-    processor.switch_threads_often()
+    processor.suit_many_threads()
 
     @asynccontextmanager
     async def lifespan(_app: FastAPI) -> AsyncIterator[None]:

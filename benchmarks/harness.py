@@ -31,7 +31,7 @@ class Service:
 
     @property
     def database_url(self) -> str:
-        return running_url(self.folder / "data") or ""
+        return running_url(self.folder / "data") or sys.exit("The service has stopped.")
 
     def client(self) -> Client:
         return Client(self.url, self.key, retries=0)

@@ -106,7 +106,10 @@ def _write_bodies(folder: Path) -> None:
 def _overload(service: Service, portal_key: str, for_seconds: float) -> dict[str, Counter[str]]:
     os.nice(10)  # Real callers are on other machines.
     http = httpx.Client(
-        base_url=f"{service.url}/v1", timeout=600, trust_env=False, limits=httpx.Limits(max_connections=None)
+        base_url=f"{service.url}/v1",
+        timeout=100,
+        trust_env=False,
+        limits=httpx.Limits(max_connections=None, max_keepalive_connections=0),
     )
 
     def post(path: str, key: str = service.key, headers: dict[str, str] | None = None, **options: Any) -> str:
@@ -114,6 +117,8 @@ def _overload(service: Service, portal_key: str, for_seconds: float) -> dict[str
             answer = http.post(path, headers={"Authorization": f"Bearer {key}", **(headers or {})}, **options)
         except httpx.TimeoutException:
             return "left"
+        except httpx.TransportError:
+            return "cut off"
         return str(answer.status_code)
 
     def send(path: str, name: str, key: str = service.key, copies: int = 1) -> list[str]:
@@ -128,7 +133,7 @@ def _overload(service: Service, portal_key: str, for_seconds: float) -> dict[str
 
     def retries() -> list[str]:
         key, statuses = {"Idempotency-Key": str(uuid.uuid4())}, list[str]()
-        while "201" not in statuses:
+        while set(statuses) <= {"left", "429"}:
             statuses.append(ask_for_a_backtest(headers=key, timeout=0.5))
             time.sleep(0.2)
         return statuses

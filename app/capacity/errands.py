@@ -1,6 +1,6 @@
 """One request's use of the process: the place that it holds, when it waits, and whether it may still commit.
 
-A request starts in a quick place. Once it says or shows that it is long it moves to a long one, and gives way to the
+A request starts in a quick place. Once it says or shows that it is long it moves to a long one. All give way to the
 cycle at each `checkpoint`. Outside a request, as in a worker, the functions at the end do nothing.
 """
 
@@ -15,12 +15,12 @@ from typing import Protocol
 
 from app.capacity.lanes import Capacity
 from app.capacity.places import Places, Ticket
+from app.capacity.processor import lower_native_threads
 from app.config import MIB
 from app.errors import BusyError, NodecastError, UnavailableError
 
 LONG_FROM_CPU_SECONDS, LONG_FROM_SECONDS = 0.5, 5
-GIVES_WAY_FROM_CPU_SECONDS = 0.03
-LONGEST_PAUSE_SECONDS = 0.4
+QUICK_PAUSE_SECONDS, LONG_PAUSE_SECONDS = 0.25, 1.0
 COSTLY_FROM_SECONDS = 0.5
 """A transaction that has run so long waits for a lock where it is, since starting again would cost more."""
 FIRST_TRY_SECONDS, LATER_TRY_SECONDS, WAIT_SLICE_SECONDS = 0.05, 0.005, 1.0
@@ -55,7 +55,7 @@ class Errand:
         self._lock_seconds, self._blocked_since = FIRST_TRY_SECONDS, 0.0
         self._memory_bytes = 0
         self._thread, self._cpu_from, self._begun = 0, 0.0, self.started
-        self._pause_seconds, self._resumed = LONGEST_PAUSE_SECONDS, self.started
+        self._pause_seconds, self._resumed = QUICK_PAUSE_SECONDS, self.started
         capacity.under_way[self] = self._stop_with_the_service
         if capacity.is_closed:
             self._stop_with_the_service()
@@ -65,7 +65,7 @@ class Errand:
         self.owner = owner
         if cycle_of is not None:
             self.lane = self.capacity.cycle
-            self.capacity.begin_urgent(self)
+            self.capacity.begin_urgent(self, cycle_of)
         self._ticket = self.lane.quick.ask((owner, cycle_of))
         return self._ticket
 
@@ -106,13 +106,12 @@ class Errand:
         if cpu_seconds > LONG_FROM_CPU_SECONDS or has_dragged_on:
             self.go_long()
         self._limit_transaction()
-        if self._is_long or (self.lane is not self.capacity.cycle and cpu_seconds > GIVES_WAY_FROM_CPU_SECONDS):
-            self._give_way()
+        self._give_way()
 
     def go_long(self) -> None:
         if self._is_long or self._has_stored or self._ticket is None:
             return
-        self._was_long = True
+        self._was_long, self._pause_seconds = True, LONG_PAUSE_SECONDS
         if ticket := self.lane.long.take_if_free(self.owner):
             self._leave()
             self._ticket = ticket
@@ -132,10 +131,16 @@ class Errand:
                 self._poll(lambda: self.capacity.memory.try_hold(self, size_bytes))
                 self._wait_for(self.lane.long, self.capacity.long_wait_seconds)
         self._memory_bytes, self._was_long = size_bytes, True
+        lower_native_threads()
         self.go_long()
+
+    def release_memory(self) -> None:
+        self.capacity.memory.release(self)
+        self._memory_bytes = 0
 
     def wait_for_lock(self) -> None:
         """Between two tries. A few wait inside the database, and the rest without a connection."""
+        self.capacity.end_urgent(self, is_blocked=True)
         now = time.monotonic()
         self._blocked_since = self._blocked_since or self._begun
         most_seconds = self.capacity.long_wait_seconds if self._was_long else self.capacity.quick_wait_seconds
@@ -149,6 +154,10 @@ class Errand:
                 self._lock_seconds = LATER_TRY_SECONDS
                 self._wait_for(self.lane.quick, self.capacity.quick_wait_seconds)
         self._start_timing()
+
+    @property
+    def may_wait_for_memory(self) -> bool:
+        return self.lane is not self.capacity.cycle and not self._transaction and not self._memory_bytes
 
     @property
     def _is_long(self) -> bool:
@@ -167,11 +176,11 @@ class Errand:
 
     def _give_way(self) -> None:
         """Threads share one interpreter. It pauses no longer than it has run, so a busy cycle only halves its speed."""
-        if not self.capacity.has_urgent_work:
+        if self._has_stored or not self.capacity.should_give_way(self):
             return
-        now = time.monotonic()
-        until = now + min(self._pause_seconds + now - self._resumed, LONGEST_PAUSE_SECONDS)
-        while self.capacity.has_urgent_work and time.monotonic() < until:
+        now, most_seconds = time.monotonic(), LONG_PAUSE_SECONDS if self._is_long else QUICK_PAUSE_SECONDS
+        until = now + min(most_seconds, self._pause_seconds + now - self._resumed)
+        while self.capacity.should_give_way(self) and time.monotonic() < until:
             time.sleep(0.005)
         self._resumed = time.monotonic()
         self._pause_seconds = until - self._resumed
@@ -211,7 +220,7 @@ class Errand:
         while not is_ready():
             if time.monotonic() > deadline:
                 self.capacity.memory.release(self)
-                raise BusyError("Other uploads have taken the memory that this one needs.")
+                raise BusyError("Other work has kept the memory that this needs.")
             wait([self.stopped], 0.1)
             self._raise_if_stopped()
 
@@ -252,3 +261,16 @@ def hold_memory(size_bytes: int) -> None:
     """Wait until an upload may take this much in all."""
     if errand := current.get():
         errand.hold_memory(size_bytes)
+
+
+@contextmanager
+def memory_held(size_bytes: int) -> Iterator[None]:
+    """For a step that takes this much only while it runs. The cycle's own steps wait for no upload."""
+    if (errand := current.get()) is None or not errand.may_wait_for_memory:
+        yield
+        return
+    errand.hold_memory(size_bytes)
+    try:
+        yield
+    finally:
+        errand.release_memory()

@@ -26,7 +26,7 @@ class Lane:
 
 class Capacity:
     def __init__(self, settings: Settings) -> None:
-        self.cycle = Lane(quick=Places(4), long=Places(2))
+        self.cycle = Lane(quick=Places(4, most_each=2), long=Places(2))
         self.ordinary = Lane(quick=Places(5), long=Places(3, most_each=2))
         self.lock_waits, self.key_checks = Places(2), Places(2)
         # The other two connections are for /readyz, and for renewing the leases of Idempotency-Keys.
@@ -37,23 +37,26 @@ class Capacity:
         self.keys: dict[Hashable, Any] = {}
         """The request that is being worked on for each Idempotency-Key."""
         self.is_closed = False
-        self._urgent: set[Hashable] = set()
+        self._urgent: dict[Hashable, Hashable] = {}
+        """Each of the cycle's requests, and its area."""
         self._calm_from = 0.0
         self._lock = threading.Lock()
 
-    def begin_urgent(self, request: Hashable) -> None:
+    def begin_urgent(self, request: Hashable, area: Hashable) -> None:
         with self._lock:
-            self._urgent.add(request)
+            self._urgent[request] = area
 
-    def end_urgent(self, request: Hashable) -> None:
+    def end_urgent(self, request: Hashable, *, is_blocked: bool = False) -> None:
+        """If it is blocked by a lock, so are the others of its area, and giving way to them would gain nothing."""
         with self._lock:
             if request in self._urgent:
-                self._urgent.remove(request)
+                area = self._urgent.pop(request)
+                if is_blocked and area:
+                    self._urgent = {other: its for other, its in self._urgent.items() if its != area}
                 self._calm_from = time.monotonic() + CYCLE_GAP_SECONDS
 
-    @property
-    def has_urgent_work(self) -> bool:
-        return bool(self._urgent) or time.monotonic() < self._calm_from
+    def should_give_way(self, request: Hashable = None) -> bool:
+        return request not in self._urgent and (bool(self._urgent) or time.monotonic() < self._calm_from)
 
     def close(self) -> None:
         """Stop every request that has stored nothing, and take no more."""

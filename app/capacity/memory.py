@@ -1,7 +1,25 @@
 """The memory that all uploads may take together."""
 
+import ctypes
+import os
 import threading
 from collections.abc import Hashable
+
+M_ARENA_MAX = -8
+_C_LIBRARY = ctypes.CDLL(None)
+
+
+def tune_allocators() -> None:
+    """Each keeps a thread's peak for that thread, so uploads in turn would add up as if they had come together."""
+    if hasattr(_C_LIBRARY, "mallopt"):
+        _C_LIBRARY.mallopt(M_ARENA_MAX, 1)
+    # Polars reads this when it is imported.
+    os.environ.setdefault("_RJEM_MALLOC_CONF", "narenas:1,retain:false,dirty_decay_ms:500,muzzy_decay_ms:0")
+
+
+def forget_locals(refusal: BaseException) -> None:
+    """Its traceback holds all that was parsed, in cycles that only a full collection would free."""
+    refusal.__traceback__ = refusal.__context__ = None
 
 
 class MemoryBudget:

@@ -5,10 +5,13 @@ import os
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 
 BLAS_SETTINGS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "OMP_NUM_THREADS")
 SWITCH_SECONDS = 0.0005
+STACK_BYTES = 2 * 1024 * 1024
+POLARS_THREADS, NICENESS = ("polars", "async-executor", "rayon", "tokio"), 15
 NEVER = 2**30
 
 _makers: list[tuple[int, int, int]] = []
@@ -26,9 +29,18 @@ def cap_blas_threads() -> None:
         threadpool_limits(1, "blas")
 
 
-def switch_threads_often() -> None:
-    """A request gives up the interpreter at each statement, and by default waits 5 ms for a busy thread each time."""
+def suit_many_threads() -> None:
+    # A request gives up the interpreter at each statement, and by default waits 5 ms for a busy thread each time.
     sys.setswitchinterval(SWITCH_SECONDS)
+    threading.stack_size(STACK_BYTES)
+
+
+def lower_native_threads() -> None:
+    """Those of Polars would take every core for an upload. Python's own may hold the interpreter, so must not wait."""
+    with suppress(OSError):
+        for task in Path("/proc/self/task").iterdir():
+            if (task / "comm").read_text().startswith(POLARS_THREADS):
+                os.setpriority(os.PRIO_PROCESS, int(task.name), NICENESS)
 
 
 @contextmanager

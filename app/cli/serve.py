@@ -19,6 +19,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from app import logs
+from app.capacity.memory import tune_allocators
 from app.cli import stopping
 from app.errors import CommandError
 from app.worker.processes import command, kept_running
@@ -38,6 +39,7 @@ def serve(
     ] = False,
 ) -> None:
     """Bring the database's schema up to date, serve the API, and run a worker."""
+    tune_allocators()
     with _kept_for_good():
         from app.cli.database import load_settings, opened_backend
         from app.db.migrate import migrate
@@ -137,6 +139,7 @@ def _run(listener: socket.socket, workers: int) -> None:
 
 
 def worker_app() -> "FastAPI":
+    tune_allocators()
     with _kept_for_good():
         from app.main import create_app
 

@@ -23,8 +23,6 @@ from app.errors import CommandError, listed
 
 FORMAT = 1
 MANIFEST = "manifest.json"
-JSON_IS_ESCAPED_FROM = "0007"
-"""Before this schema, a database of another encoding holds UTF-8 bytes in its JSON, which must not be converted."""
 
 
 class SavedTable(BaseModel):
@@ -80,13 +78,12 @@ def _save_all(session: Session, archive: zipfile.ZipFile) -> Manifest:
     if lacking := _lacking(ours) if revision == known_revisions()[0] else []:
         raise CommandError(f"The database lacks {listed(lacking)}, so a backup of it would not restore.")
     ours.pop("key_leases", None)
-    raw_json = revision < JSON_IS_ESCAPED_FROM
     return Manifest(
         format=FORMAT,
         release=__version__,
         schema_revision=revision,
         taken_at=datetime.now(UTC),
-        tables=[_save(session, name, columns, archive, raw_json=raw_json) for name, columns in ours.items()],
+        tables=[_save(session, name, list(columns), archive) for name, columns in ours.items()],
         sequences={
             counter.name: last
             for counter in sequences.counters(connection, ours)
@@ -110,15 +107,9 @@ def _others(connection: Connection, ours: dict[str, dict[str, str]]) -> list[str
     return sorted(tables) + [f"{name}.{column}" for name in ours for column in found[name] if column not in ours[name]]
 
 
-def _save(
-    session: Session, table: str, columns: dict[str, str], archive: zipfile.ZipFile, *, raw_json: bool
-) -> SavedTable:
-    unconverted = sql.SQL("convert_to({}::text, getdatabaseencoding())")
-    values = sql.SQL(", ").join(
-        unconverted.format(sql.Identifier(name)) if raw_json and kind == "json" else sql.Identifier(name)
-        for name, kind in columns.items()
-    )
-    statement = sql.SQL("COPY (SELECT {} FROM ONLY {}) TO STDOUT (FORMAT binary)").format(values, sql.Identifier(table))
+def _save(session: Session, table: str, columns: list[str], archive: zipfile.ZipFile) -> SavedTable:
+    names = sql.SQL(", ").join(map(sql.Identifier, columns))
+    statement = sql.SQL("COPY {} ({}) TO STDOUT (FORMAT binary)").format(sql.Identifier(table), names)
     cursor, pending = driver_connection(session).cursor(), bytearray()
     with archive.open(f"{table}.copy", "w", force_zip64=True) as member:
         with cursor.copy(statement) as copy:
@@ -128,4 +119,4 @@ def _save(
                     member.write(pending)
                     pending.clear()
         member.write(pending)
-    return SavedTable(name=table, columns=list(columns), rows=cursor.rowcount)
+    return SavedTable(name=table, columns=columns, rows=cursor.rowcount)

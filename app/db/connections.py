@@ -49,6 +49,7 @@ class _Connector:
         silence.watch(connection)
 
     def dump_json(self, document: object) -> bytes:
+        """Escaped where the encoding needs it, so that a refusal which quotes any text can be kept."""
         dumped = orjson.dumps(document)
         return dumped if self.holds_any_text or dumped.isascii() else json.dumps(orjson.loads(dumped)).encode()
 

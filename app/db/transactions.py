@@ -1,5 +1,6 @@
 """One try at a transaction, within the limits of its request."""
 
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 
@@ -54,6 +55,7 @@ def transaction(engine: Engine, *, frozen_view: bool) -> Iterator[Session]:
             else:
                 session.commit()
     except (DBAPIError, psycopg.Error) as error:
+        traceback.clear_frames(error.__traceback__)  # It is in a cycle, which would keep this try's arrays.
         if sqlstate(error) == TEXT_NOT_HELD:
             raise _unheld_text(error) from None
         if sqlstate(error) == READ_ONLY:

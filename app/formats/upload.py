@@ -110,6 +110,7 @@ class _Reader:
             )
             return None
         refuse_foreign_text(name, text := as_utf8(member.content, name, options.encoding, findings))
+        errands.checkpoint()
         if is_xml(text):
             root = parse_xml(name, text, self.limits)
             yield from wesm_projections.read_nominations(name, root, options, findings)

@@ -146,9 +146,10 @@ def test_waiters_for_one_area_hold_up_no_other_and_give_up(service, area, databa
     assert (api.items(f"/areas/{area}/snapshots"), len(api.items(f"/areas/{area}/nodes"))) == ([], 4)
 
 
-def test_a_duplicate_in_flight_is_answered_on_any_replica_and_the_client_waits(service, area, database):
+def test_a_duplicate_in_flight_is_answered_on_any_replica_and_the_client_waits(service, area, database, tmp_path):
     api, key = service.api, {"Idempotency-Key": "long"}
-    body = {"content": demand(150_000), "params": {"area": area}}
+    (file := tmp_path / "demand.csv").write_text(demand(150_000))
+    body = {"content": file.read_bytes(), "params": {"area": area, "filename": file.name}}
     with (
         Service(NODECAST_DATABASE_URL=database) as other,
         ThreadPoolExecutor(2) as pool,
@@ -161,9 +162,9 @@ def test_a_duplicate_in_flight_is_answered_on_any_replica_and_the_client_waits(s
             for each in (api, other.api):
                 answer = each.send("POST", "/imports", key, **body)
                 assert (refused(answer, 429)["code"], answer.headers["Retry-After"]) == ("in_progress", "2")
-            waiting = pool.submit(client._send, "POST", "/imports", body["params"], body["content"].encode, key)
+            waiting = pool.submit(client.import_file, file, area=area, idempotency_key="long")
             time.sleep(1)
-        assert waiting.result().json()["id"] == first.result().json()["id"]
+        assert waiting.result().id == first.result().json()["id"]
 
 
 def test_members_in_another_order_make_the_same_request_and_old_keys_still_replay(service, area, database):

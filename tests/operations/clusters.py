@@ -78,7 +78,8 @@ def pgbouncer(url, pool_size):
     (account := Account.for_cluster(folder / "none")).take(folder)
     (folder / "users").write_text('"nodecast" ""\n')
     (folder / "ini").write_text(
-        f"[databases]\n* = host={url.host} port={url.port}\n[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\n"
+        f"[databases]\n* = host={url.host} port={url.port}\n[pgbouncer]\n"
+        f"listen_addr = 127.0.0.1\nlisten_port = {port}\n"
         f"unix_socket_dir =\nauth_type = trust\nauth_file = {folder}/users\npool_mode = transaction\n"
         f"default_pool_size = {pool_size}\nserver_round_robin = 1\nlogfile = {folder}/log\n"
     )

@@ -1,4 +1,4 @@
-"""Real servers that hang, fail over, pool and stop. These mostly wait, so `.ci/run` runs them and `make test` does not."""
+"""Real servers that hang, fail over, pool and stop. They mostly wait, so only `.ci/run` runs them."""
 
 import time
 from concurrent.futures import ThreadPoolExecutor

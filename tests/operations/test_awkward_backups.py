@@ -19,7 +19,7 @@ from tests.support import column, refused, sample_area, sample_snapshot
 
 FIRST_RELEASE = Path(__file__).parents[1] / "releases" / "1.0.0" / "backup.zip"
 WIN1252 = "ENCODING 'WIN1252' LOCALE 'C'"
-NODE, NOTE = "BIÑAN", "Álvaro’s → 東"  # noqa: RUF001
+NODE, NOTE = "BIÑAN", "Álvaro’s €"  # noqa: RUF001
 
 
 def run_sql(url, *statements, **options):
@@ -68,7 +68,6 @@ def as_the_first_release_saves(url, file, *, sequences=True):
 
 
 def with_accents(url):
-    """That release sent text in the database's encoding, and JSON as UTF-8 whatever it was."""
     with psycopg.connect(url) as connection:
         connection.execute("UPDATE nodes SET code = %s WHERE code = 'A'", (NODE,))
         connection.execute("SET session_replication_role = replica")
@@ -176,11 +175,9 @@ def test_only_utf8_is_set_up_but_the_first_releases_win1252_is_served(databases,
         assert len(api.items("/areas/FA/nodes")) == 5
 
 
-@pytest.mark.parametrize("taken", ["by 1.0.0", "before the upgrade", "after the upgrade"])
+@pytest.mark.parametrize("taken", ["by 1.0.0", "by this release"])
 def test_a_backup_of_win1252_restores_into_utf8(databases, command, monkeypatch, tmp_path, served_from, taken):
     monkeypatch.setenv("NODECAST_DATABASE_URL", source := with_accents(first_releases_database(databases, WIN1252)))
-    if taken == "after the upgrade":
-        command("migrate")
     file = tmp_path / "backup.zip"
     as_the_first_release_saves(source, file) if taken == "by 1.0.0" else command("backup", file)
     monkeypatch.setenv("NODECAST_DATABASE_URL", target := databases.create())

@@ -56,6 +56,8 @@ class _Unpacker:
             size_bytes = stream.seek(0, io.SEEK_END)
             stream.seek(0)
             if file_format or not magic.startswith((GZIP, *ZIP)):
+                if not file_format:
+                    self._check_first_line(name, stream)
                 self.limits.hold_memory(MEMORY_PER_BYTE * size_bytes)
                 yield Member(name, stream.getvalue() if isinstance(stream, io.BytesIO) else stream.read(), file_format)
             elif depth >= self.settings.max_archive_depth:
@@ -72,10 +74,17 @@ class _Unpacker:
                 f"{name or 'The archive'} is damaged, cut short or encrypted ({error}). Pack or download it again."
             ) from None
 
+    def _check_first_line(self, name: str, stream: IO[bytes]) -> None:
+        """So that a file without lines is refused before it waits for memory. XML needs none."""
+        head = stream.read(4 * self.settings.max_line_kib * 1024 + 4).replace(b"\0", b"")
+        stream.seek(0)
+        if b"<" not in head[:1000] and b"\r" not in head and b"\n" not in head:
+            self.limits.check_lines(name, head)
+
     def _gunzip(self, stream: IO[bytes]) -> bytes:
         # A gzip file does not reliably state its size, so count it first and keep nothing.
         with gzip.open(stream) as unpacked:
-            while chunk := unpacked.read(4 * MIB):
+            while chunk := unpacked.read(MIB):
                 self.limits.count_unpacked(len(chunk))
             self.limits.hold_memory()
             size = unpacked.tell()

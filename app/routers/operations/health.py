@@ -1,17 +1,16 @@
 import asyncio
-import threading
-from concurrent.futures import Future
+from concurrent.futures import ThreadPoolExecutor
 from typing import Literal
 
 from fastapi import APIRouter, Request
 
 from app.errors import UnavailableError
 from app.schemas.base.common import Output
-from app.services.base.context import Backend
 from app.services.operations import health
 
 router = APIRouter(tags=["Health"])
 ANSWER_SECONDS = 3
+_looker = ThreadPoolExecutor(1, "readiness")
 
 
 class Health(Output):
@@ -30,20 +29,9 @@ async def check_database(request: Request) -> Health:
     state = request.app.state
     # Probes that come together share one look, and so one connection.
     if (look := getattr(state, "readiness", None)) is None or look.done():
-        look = state.readiness = Future[None]()
-        look.set_running_or_notify_cancel()
-        threading.Thread(target=_look, args=(state.backend, look), daemon=True).start()
+        look = state.readiness = _looker.submit(health.require_ready, state.backend)
     try:
-        await asyncio.wait_for(asyncio.wrap_future(look), ANSWER_SECONDS)
+        await asyncio.wait_for(asyncio.shield(asyncio.wrap_future(look)), ANSWER_SECONDS)
     except TimeoutError:
         raise UnavailableError(f"The database did not answer within {ANSWER_SECONDS} seconds.") from None
     return Health()
-
-
-def _look(backend: Backend, look: Future[None]) -> None:
-    try:
-        health.require_ready(backend)
-    except Exception as error:
-        look.set_exception(error)
-    else:
-        look.set_result(None)

@@ -9,14 +9,16 @@ from typing import Any, TypeVar, TypeVarTuple
 
 from anyio import to_thread
 from fastapi import Request, Response
+from fastapi.exceptions import RequestValidationError
 from fastapi.routing import APIRoute
 from starlette.concurrency import run_in_threadpool
+from starlette.exceptions import HTTPException
 
-from app.capacity import errands
+from app.capacity import errands, memory
 from app.capacity.errands import Errand
 from app.capacity.lanes import THREADS, Capacity
 from app.capacity.places import Ticket
-from app.errors import BusyError, InProgressError, UnavailableError
+from app.errors import BusyError, InProgressError, NodecastError, UnavailableError
 from app.services.base.context import Caller
 from app.services.base.idempotency import PATIENCE_SECONDS
 
@@ -68,6 +70,12 @@ async def _as_errand(errand: Errand, handle: Handler, request: Request) -> Respo
         async with AsyncExitStack() as stack:
             request.scope["fastapi_inner_astack"] = stack
             return await handle(request)
+    except MemoryError:
+        errand.stop(BusyError("The service has run out of memory."))
+        raise
+    except (NodecastError, RequestValidationError, HTTPException, errands.StoppedError) as refusal:
+        memory.forget_locals(refusal)
+        raise
     finally:
         errand.finish()
 

@@ -1,5 +1,6 @@
 """Request bodies: their size limits, and uploads."""
 
+import asyncio
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
 from tempfile import SpooledTemporaryFile
@@ -16,6 +17,8 @@ from app.errors import InvalidInputError
 from app.routers.plumbing.admission import admit
 from app.services.base.context import Caller
 from app.services.base.uploads import Upload
+
+UNHURRIED_FROM_BYTES = 2 * MIB
 
 
 def upload_body(media_type: str, example: str) -> dict[str, Any]:
@@ -41,6 +44,8 @@ def limited(request: Request, most_mib: int, setting: str | None = None) -> Rece
         nonlocal received
         if declared.isdecimal() and int(declared) > most_mib * MIB:
             raise refusal
+        if received > UNHURRIED_FROM_BYTES and request.app.state.backend.capacity.should_give_way():
+            await asyncio.sleep(0.02)  # A fast sender would otherwise keep the event loop and a core to itself.
         message = await request.receive()
         if (received := received + len(message.get("body", b""))) > most_mib * MIB:
             raise refusal

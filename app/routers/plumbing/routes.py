@@ -83,17 +83,17 @@ class JsonRoute(GuardedRoute):
                 if size <= ON_THE_LOOP_BYTES:
                     (small := _SmallRequest(request.scope))._body = file.read()
                     return await handle(small)
+                if size > LARGE_BYTES:
+                    await run_in_threadpool(errands.hold_memory, MEMORY_PER_BYTE * size)
                 with without_full_collections() if size > LARGE_BYTES else nullcontext():
                     validated = _ValidatedRequest(request.scope)
-                    validated.model = await run_in_threadpool(self._validated, file, size)
+                    validated.model = await run_in_threadpool(self._validated, file)
                     return await handle(validated)
 
         return self.guarded(handle_in_turn)
 
-    def _validated(self, file: IO[bytes], size_bytes: int) -> object:
+    def _validated(self, file: IO[bytes]) -> object:
         assert self.body_field is not None
-        if size_bytes > LARGE_BYTES:
-            errands.hold_memory(MEMORY_PER_BYTE * size_bytes)
         try:
             document = json.loads(file.read(), object_pairs_hook=_Members())
         except json.JSONDecodeError as error:

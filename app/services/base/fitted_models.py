@@ -11,11 +11,14 @@ from sqlalchemy import Executable, select
 from sqlalchemy.dialects.postgresql import Insert, insert
 
 from app.capacity import errands
+from app.config import MIB
 from app.db.models import Area, FittedModel
 from app.services.base.context import Context
 
 Arrays = dict[str, Any]
 Fit = Callable[[], Arrays]
+FIT_BYTES = 450 * MIB
+"""What a demand model takes to fit on a full history."""
 
 
 class Stored(NamedTuple):
@@ -48,8 +51,8 @@ def cached(ctx: Context, area: Area, purpose: str, day: int, inputs: object, loa
 
 
 def _fit(fit: Fit, row: Insert, purpose: str, writes: list[Executable]) -> bytes:
-    errands.checkpoint()
-    np.savez(packed := io.BytesIO(), **(arrays := fit()))
+    with errands.memory_held(FIT_BYTES):
+        np.savez(packed := io.BytesIO(), **(arrays := fit()))
     writes.append(row.values(arrays=packed.getvalue(), purpose=purpose if arrays else None).on_conflict_do_nothing())
     return packed.getvalue()
 

@@ -12,12 +12,14 @@ from sqlalchemy import Executable
 
 Step = Callable[[list[Executable]], Any]
 """It may add writes to caches to the list."""
+Steps = dict[tuple[Hashable, Hashable], Step]
+"""By name and inputs."""
 
 MOST_TRIES = 3
 
 
 class UnpreparedError(Exception):
-    def __init__(self, steps: dict[tuple[Hashable, Hashable], Step]) -> None:
+    def __init__(self, steps: Steps) -> None:
         super().__init__()
         self.steps = steps
 
@@ -36,7 +38,7 @@ class Prepared:
             return plan()(writes)
         raise UnpreparedError({(name, inputs): plan()})
 
-    def add(self, steps: dict[tuple[Hashable, Hashable], Step], write: Callable[[list[Executable]], None]) -> None:
+    def add(self, steps: Steps, write: Callable[[list[Executable]], None]) -> None:
         for key in list(steps):
             writes: list[Executable] = []
             self._results[key] = steps.pop(key)(writes)

@@ -23,7 +23,7 @@ from app.schemas.predispatch.runs import DemandField
 from app.schemas.screening.flags import Flag
 from app.services.base import fitted_models
 from app.services.base.context import Context
-from app.services.base.preparation import UnpreparedError
+from app.services.base.preparation import Steps, UnpreparedError
 from app.services.ldf.store import marks_between
 from app.services.predispatch.history import Start, touched_by_events
 from app.services.screening.rulings import KnownRulings, events_between
@@ -101,7 +101,7 @@ class Forecaster:
             other for other in neighbours if self.catalogue.find(other, "demand", field, INTERVAL_MINUTES)
         ]
         self._fitted: dict[int, Fitted | None] = {}
-        self._unprepared: dict[int, UnpreparedError] = {}
+        self._unprepared: dict[int, Steps] = {}
 
     def forecast(self, starts_us: Ints, *, starting: Start | None = None) -> Adaptive:
         """A single run's `starting` stands in for its latest demand, if that is not stored or cannot be true."""
@@ -125,9 +125,7 @@ class Forecaster:
             with suppress(UnpreparedError):
                 models[day] = self._model_for(day)
         if self._unprepared:
-            raise UnpreparedError(
-                {key: step for error in self._unprepared.values() for key, step in error.steps.items()}
-            )
+            raise UnpreparedError({key: step for steps in self._unprepared.values() for key, step in steps.items()})
         return models
 
     def _model_for(self, day: int) -> Fitted | None:
@@ -137,7 +135,7 @@ class Forecaster:
 
     def _fit(self, day: int) -> Fitted | None:
         if day in self._unprepared:
-            raise self._unprepared[day]
+            raise UnpreparedError({})
         if day not in self._fitted:
             end_us = self.area.clock.midnight_us(to_date(day))
             marks = marks_between(self.ctx, self.area, end_us - (method.TRAINING_DAYS + DEPTH_DAYS) * DAY_US, end_us)
@@ -149,7 +147,7 @@ class Forecaster:
                 load = partial(self._training, marks)
                 of_day, arrays = fitted_models.cached(self.ctx, self.area, purpose, day, inputs, load)
             except UnpreparedError as unprepared:
-                self._unprepared[day] = unprepared
+                self._unprepared[day] = unprepared.steps
                 raise
             peers = [area for area in self.candidates if area.code in arrays.get("peers", ())]
             fields = {name: value for name, value in arrays.items() if name != "peers"}

@@ -15,7 +15,7 @@ class HealthRoutes(Connection):
         return Health.model_validate_json(response.content)
 
     def readyz(self) -> Health:
-        """The database answers and has this release's schema. Otherwise 503.
+        """The database answers, takes writes, and has this release's schema. Otherwise 503, within a few seconds.
 
         `GET /readyz`
         """
