@@ -39,6 +39,14 @@ class InvalidInputError(NodecastError):
     status, code = 422, "invalid_input"
 
 
+class UnknownCodesError(InvalidInputError):
+    """A file names areas, units or nodes that are not registered."""
+
+    def __init__(self, detail: str, errors: Sequence[str], codes: dict[str, list[str]]) -> None:
+        super().__init__(detail, errors=errors)
+        self.codes = codes
+
+
 class InsufficientDataError(InvalidInputError):
     """The request is well formed, but too little is stored to answer it."""
 

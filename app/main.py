@@ -34,7 +34,12 @@ def create_app(backend: Backend | None = None) -> FastAPI:
         redoc_url=None,
         lifespan=lifespan,
         generate_unique_id_function=lambda route: route.name,
-        swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True, "defaultModelsExpandDepth": 0},
+        swagger_ui_parameters={
+            "validatorUrl": None,
+            "filter": True,
+            "tryItOutEnabled": True,
+            "defaultModelsExpandDepth": 0,
+        },
     )
     app.state.backend = chosen
     problems.install(app)

@@ -3,12 +3,33 @@
 from fastapi import FastAPI
 from fastapi.staticfiles import StaticFiles
 
-from app.console import claims, compliance, factors, home, imports, predispatch, proposals, reports, screening, studies
+from app.console import (
+    alerts,
+    claims,
+    compliance,
+    factors,
+    forecast,
+    home,
+    imports,
+    jobs,
+    nodes,
+    output,
+    predispatch,
+    proposals,
+    reports,
+    screening,
+    studies,
+)
+from app.console.setup import access, areas, notifications, standards, units
 
-PAGES = (home, factors, screening, proposals, predispatch, studies, compliance, claims, reports, imports)
+PAGES = (
+    *(home, alerts, jobs, imports, forecast, nodes, factors, screening, proposals, predispatch, studies),
+    *(compliance, output, claims, reports, areas, units, standards, access, notifications),
+)
 
 
 def install(app: FastAPI) -> None:
-    app.mount("/static", StaticFiles(packages=[("app.console", "static")]))
+    # Plotly's package is installed for its script alone, and is never imported.
+    app.mount("/static", StaticFiles(packages=[("app.console", "static"), ("plotly", "package_data")]))
     for module in PAGES:
         app.include_router(module.router, include_in_schema=False)

@@ -1,15 +1,17 @@
 """An area's factors, overrides and calendar."""
 
+from datetime import datetime, time, timedelta
+
 from fastapi import Response
 
-from app.calc.base.clock import MarketClock
+from app.console.ranges import now_in
 from app.console.rendering import url
-from app.console.visits import Operator, System, Visit, page_router, validated
+from app.console.visits import Operator, System, Visit, as_fraction, page_router, validated
 from app.errors import InvalidInputError, NodecastError
 from app.routers.plumbing.parameters import AreaCode, Id
 from app.schemas.base.common import Day, Explained, Input
 from app.schemas.ldf.factors import FactorQuery
-from app.schemas.ldf.overrides import OverrideIn, OverridePreview, OverrideQuery
+from app.schemas.ldf.overrides import OverrideIn, OverrideOut, OverridePreview, OverrideQuery
 from app.schemas.registry.areas import CalendarDayIn, CalendarQuery, NodeQuery
 from app.services.ldf import calendar, current, overrides
 from app.services.registry import areas, nodes
@@ -77,12 +79,27 @@ def revoke_override(visit: Operator, area: AreaCode, id: Id) -> Response:
 def _override(visit: Visit) -> OverrideIn:
     rows = [
         (node, factor)
-        for node, factor in zip(visit.texts("node"), visit.texts("factor"), strict=False)
+        for node, factor in zip(visit.texts("node"), visit.texts("factor_pct"), strict=False)
         if node or factor
     ]
     if len(dict(rows)) < len(rows):
         raise InvalidInputError("A node is given twice. Give each once.")
-    return visit.body(OverrideIn, factors=dict(rows), **({"date": None} if visit.text("day_type") else {}))
+    factors = {node: as_fraction(node, typed) for node, typed in rows}
+    return visit.body(OverrideIn, factors=factors, **({"date": None} if visit.text("day_type") else {}))
+
+
+def _standing(override: OverrideOut, now: datetime) -> str:
+    """The API's `active` says only that it has not been revoked."""
+    if override.status == "revoked" or override.date is None:
+        return "revoked" if override.status == "revoked" else "recurring"
+    hours = (now.replace(tzinfo=None) - datetime.combine(override.date, time())) // timedelta(hours=1)
+    return (
+        "to_come"
+        if hours < override.hour
+        else "in_force"
+        if hours <= (override.last_hour or override.hour)
+        else "ended"
+    )
 
 
 def _overrides_page(
@@ -92,12 +109,13 @@ def _overrides_page(
     if body and preview:
         changes = [(node, preview.before[node], after, node in body.factors) for node, after in preview.after.items()]
         changes.sort(key=lambda change: (not change[3], -abs(change[2] - change[1])))
-    typed = [row for row in zip(visit.texts("node"), visit.texts("factor"), strict=False) if any(row)]
+    typed = [row for row in zip(visit.texts("node"), visit.texts("factor_pct"), strict=False) if any(row)]
     rows = typed or [(visit.call.request.query_params.get("node", ""), "")]
     return visit.page(
         "overrides",
         area=area,
-        today=MarketClock(area.timezone).local(visit.call.backend.now()),
+        today=now_in(visit, area),
+        standing=_standing,
         nodes=[
             node.node
             for node in visit.call.run(nodes.search, code, NodeQuery(limit=20_000)).items

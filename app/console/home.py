@@ -6,19 +6,31 @@ from fastapi import Request, Response
 from fastapi.responses import RedirectResponse
 from starlette.concurrency import run_in_threadpool
 
-from app.console.predispatch import run_chart
+from app.console.predispatch import run_timeline
 from app.console.rendering import html, url
-from app.console.visits import COOKIE, AnyRole, Operator, System, holder_of_session, page_router, require_same_site
+from app.console.visits import (
+    COOKIE,
+    AnyRole,
+    Operator,
+    System,
+    holder_of_session,
+    page_router,
+    require_same_site,
+    set_session,
+)
 from app.routers.plumbing.admission import admit, check_key
 from app.routers.plumbing.bodies import limited
 from app.routers.plumbing.calls import Stranger, address_of
+from app.schemas.alerts.alerts import AlertQuery
 from app.schemas.base.audit import AuditQuery
 from app.schemas.compliance.exclusions import ExclusionQuery
 from app.schemas.compliance.verdicts import FleetHeadroomQuery
 from app.schemas.registry.areas import RegistryQuery
+from app.services.alerts import alerts
 from app.services.base import audit
 from app.services.compliance import exclusions, headroom
-from app.services.operations import overview
+from app.services.jobs import jobs
+from app.services.operations import first_steps, overview
 from app.services.registry import api_keys, areas
 
 router = page_router("")
@@ -43,8 +55,7 @@ async def sign_in(request: Stranger) -> Response:
     token = await run_in_threadpool(backend.transact, caller, api_keys.open_session)
     wanted = form.get("next", [""])[0]
     response = RedirectResponse(wanted if wanted.startswith("/console/") else "/", 303)
-    seconds = int(api_keys.SESSION_LENGTH.total_seconds())
-    response.set_cookie(COOKIE, token, seconds, httponly=True, samesite="lax", secure=request.url.scheme == "https")
+    set_session(response, request, token)
     return response
 
 
@@ -59,12 +70,21 @@ def sign_out(visit: AnyRole) -> Response:
 @router.get("/console/overview")
 def show_overview(visit: System) -> Response:
     found, fleet = visit.call.run(overview.of_areas), visit.call.run(headroom.fleet, FleetHeadroomQuery()).items
+    steps = visit.call.run(first_steps.read)
     return visit.page(
         "overview",
-        areas=[(area, area.run and run_chart(area.run, area.actuals_mw)) for area in found],
+        steps=None if steps.has_run or steps.unit_with_both else steps,
+        alerts=visit.call.run(alerts.search, AlertQuery(status="open")),
+        workers=visit.call.run(jobs.workers),
+        areas=[(area, area.run and run_timeline(area.run, area.timezone, area.actuals_mw)) for area in found],
         claims=visit.call.run(exclusions.search, ExclusionQuery(status="pending")).items,
         at_risk=[unit for unit in fleet if unit.at_risk or unit.outlook not in ("on_track", None)],
     )
+
+
+@router.get("/console/setup")
+def show_first_steps(visit: Operator) -> Response:
+    return visit.page("setup/start", steps=visit.call.run(first_steps.read))
 
 
 @router.get("/console/areas")

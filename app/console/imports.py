@@ -1,18 +1,30 @@
 """Check a file, import it, and withdraw an import."""
 
+import io
+from collections.abc import Iterator, Sequence
 from typing import get_args
 
 from fastapi import Response
+from fastapi.responses import RedirectResponse
 
+from app.config import MIB
+from app.console import jobs, samples
 from app.console.rendering import url
-from app.console.visits import Operator, Sender, Visit, page_router
-from app.errors import InvalidInputError, NodecastError
+from app.console.setup import additions
+from app.console.setup.additions import code_of
+from app.console.visits import Operator, Sender, Visit, page_router, validated
+from app.errors import InvalidInputError, NodecastError, NotFoundError, UnknownCodesError
+from app.routers.plumbing.downloads import CSV, download
 from app.routers.plumbing.parameters import Id
 from app.schemas.base.common import PageQuery
 from app.schemas.readings.imports import ImportKind, ImportOptions, ImportOut, WithdrawalOptions
+from app.schemas.registry.areas import AreaIn
+from app.schemas.registry.units import UnitIn
+from app.services.base.context import Context
 from app.services.readings import imports, withdrawal
 
 router = page_router("/console/imports")
+LONG_IMPORT_BYTES = 8 * MIB
 
 
 @router.get("")
@@ -30,11 +42,51 @@ def check_or_import(visit: Sender) -> Response:
             name: [line.strip() for line in visit.text(name).splitlines() if line.strip()]
             for name in ("column", "sheet", "missing")
         }
-        options = visit.body(ImportOptions, **lists, dry_run=visit.text("action") != "import")
-        result = visit.call.run(imports.import_file, options, uploads[0])
+        options = visit.body(
+            ImportOptions, **lists, filename=uploads[0].filename, dry_run=visit.text("action") != "import"
+        )
+        imports.check_permitted(visit.call.caller, options, options.kind)
+        is_long = not options.dry_run and uploads[0].content.seek(0, io.SEEK_END) > LONG_IMPORT_BYTES
+        if is_long and (job := jobs.started(visit, "import", options, options.filename, uploads[0])):
+            return RedirectResponse(job, 303)
+        not_registered = _register(visit) if visit.text("action") == "register" else None
+        try:
+            result = visit.call.run(imports.import_file, options, uploads[0])
+        except UnknownCodesError as error:
+            return _imports_page(visit.refused(not_registered or error), unknown=error.codes)
     except NodecastError as error:
         return _imports_page(visit.refused(error))
     return _imports_page(visit, result)
+
+
+def _register(visit: Visit) -> NodecastError | None:
+    """The areas and units that the file lacked, all or none. It gives any refusal, to show beside the same fields."""
+
+    def typed(role: str, names: Sequence[str]) -> Iterator[tuple[str, dict[str, str]]]:
+        for k, code in enumerate(visit.texts(f"new_{role}")):
+            yield code_of(code), {name: visit.text(f"{role}{k}_{name}") for name in names}
+
+    def register(ctx: Context) -> None:
+        ctx.caller.require_operator("Registering areas and units")
+        for code, fields in typed("area", ["timezone"]):
+            additions.add_area(ctx, code, validated(AreaIn, fields))
+        for code, fields in typed("unit", list(UnitIn.model_fields)):
+            additions.add_unit(ctx, code, validated(UnitIn, fields), visit.text("units_timezone"))
+
+    try:
+        visit.call.run(register)
+    except NodecastError as error:
+        return error
+    return None
+
+
+@router.get("/templates/{name}")
+def download_template(visit: Sender, name: str) -> Response:
+    if name in samples.SAMPLES:
+        return download(samples.SAMPLES[name](visit.call.backend.now()), CSV, f"synthetic-{name}.csv")
+    if name not in get_args(ImportKind):
+        raise NotFoundError(f"There is no template {name}. The imports page lists them.")
+    return download(samples.template(name), CSV, f"{name}-template.csv")
 
 
 @router.get("/{id}")
@@ -56,6 +108,15 @@ def withdraw_import(visit: Operator, id: Id) -> Response:
     return visit.submit(withdraw, lambda again: show_import(again, id))
 
 
-def _imports_page(visit: Visit, result: ImportOut | None = None) -> Response:
-    listed = visit.call.run(imports.search, visit.query(PageQuery, limit=25))
-    return visit.page("imports", imports=listed, result=result, kinds=get_args(ImportKind))
+def _imports_page(
+    visit: Visit, result: ImportOut | None = None, unknown: dict[str, list[str]] | None = None
+) -> Response:
+    listed, caller = visit.call.run(imports.search, visit.query(PageQuery, limit=25)), visit.call.caller
+    return visit.page(
+        "imports",
+        imports=listed,
+        result=result,
+        kinds=get_args(ImportKind),
+        unknown=unknown if caller.is_operator else None,
+        **additions.choices(visit),
+    )

@@ -4,11 +4,15 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 from typing import get_args
 
+import numpy as np
 from fastapi import Response
 
+from app.calc.base.arrays import Floats
 from app.calc.base.clock import MarketClock
-from app.console.proposals import last_days
+from app.console import jobs
+from app.console.ranges import last_days, now_in
 from app.console.rendering import url
+from app.console.timelines import Timeline, instants_us_of
 from app.console.visits import System, page_router
 from app.reports.document import Chart, Series
 from app.routers.plumbing.parameters import AreaCode, Id
@@ -20,42 +24,40 @@ from app.services.ldf import backtests as ldf_backtests
 from app.services.nodal import live_scores
 from app.services.operations import overview
 from app.services.predispatch import backtests, runs
+from app.services.readings import coverage
 from app.services.registry import areas
 
 router = page_router("/console/areas/{area}/predispatch")
 RECENT = PageQuery(limit=10)
 
 
-def run_chart(run: RunOut, actuals_mw: Sequence[tuple[datetime, float | None]]) -> Chart:
-    origin = run.intervals[0].interval_start
-
-    def minutes(moment: datetime) -> float:
-        return (moment - origin) / timedelta(minutes=1)
-
-    ahead = [minutes(interval.interval_end) for interval in run.intervals]
-    series = [
-        Series("Actual", [minutes(at) for at, _ in actuals_mw], [mw for _, mw in actuals_mw], "curve"),
-        Series("Forecast", ahead, [interval.demand_mw for interval in run.intervals], colour=1),
-    ]
-    if run.intervals[0].p10_mw is not None:
-        band = [interval.p90_mw for interval in run.intervals], [interval.p10_mw for interval in run.intervals]
-        series.append(Series("P10 to P90", ahead, band[0], "band", 1, y_low=band[1]))
-    ticks = [(minutes(at), f"{at:%H:%M}") for at, _ in actuals_mw if at.minute == 0]
-    label = f"Market time (UTC{origin.isoformat()[-6:]}), {origin:%Y-%m-%d}"
-    return Chart(
-        f"Demand, by the {run.method.replace('_', '-')} method", label, "MW", series, x_ticks=ticks, from_zero=False
+def run_timeline(run: RunOut, timezone: str, actuals_mw: Sequence[tuple[datetime, float | None]]) -> Timeline:
+    timeline = Timeline(
+        f"Demand of {run.area}, by the {run.method.replace('_', '-')} method", MarketClock(timezone), ["MW"]
     )
+    ends_us = instants_us_of([interval.interval_end for interval in run.intervals])
+
+    def column(name: str) -> Floats:
+        return np.array([getattr(interval, name) for interval in run.intervals], float)
+
+    timeline.line("P10", ends_us, column("p10_mw"), "pale")
+    timeline.line("P90", ends_us, column("p90_mw"), "pale", "band")
+    actuals = np.array([mw for _, mw in actuals_mw], float)
+    timeline.line("Actual", instants_us_of([at for at, _ in actuals_mw]), actuals, "ink")
+    timeline.line("Forecast", ends_us, column("demand_mw"), "blue", "dashed")
+    return timeline
 
 
 @router.get("")
 def list_runs(visit: System, area: AreaCode) -> Response:
     found = visit.call.run(areas.read, area)
-    now = MarketClock(found.timezone).local(visit.call.backend.now())
+    now, last = now_in(visit, found), visit.call.run(coverage.area_data_end, area, ["demand", "area_balances"])
+    now = last if last and now - last > timedelta(minutes=30) else now
     return visit.page(
         "predispatch",
         area=found,
         next_end=f"{now + timedelta(minutes=5 - now.minute % 5):%Y-%m-%dT%H:%M}",
-        week=last_days(visit, found, 7),
+        week=last_days(visit, found, 7, ["demand", "node_loads"]),
         run_methods=get_args(RunMethod),
         backtest_methods=get_args(DemandMethod),
         runs=visit.call.run(runs.search, area, visit.query(ForecastQuery, limit=15)),
@@ -70,9 +72,13 @@ def make_run_or_backtest(visit: System, area: AreaCode) -> Response:
         call, what = visit.call, visit.text("action")
         if what == "backtests":
             demand = visit.body(DemandBacktestIn, methods=visit.texts("methods"))
+            if job := jobs.started(visit, "predispatch_backtest", demand, area):
+                return job
             made_id = call.create(backtests.create, backtests.shelf.read, area, body=demand, frozen_view=True).id
         elif what == "factor-backtests":
             factors = visit.body(FactorBacktestIn, methods=["smoothed", "adaptive"])
+            if job := jobs.started(visit, "ldf_backtest", factors, area):
+                return job
             made_id = call.create(
                 ldf_backtests.create, ldf_backtests.shelf.read, area, body=factors, frozen_view=True
             ).id
@@ -88,11 +94,11 @@ def make_run_or_backtest(visit: System, area: AreaCode) -> Response:
 
 @router.get("/runs/{id}")
 def show_run(visit: System, area: AreaCode, id: Id) -> Response:
-    run = visit.call.run(runs.read, area, id)
-    chart = run_chart(run, visit.call.run(overview.actuals_around, area, run))
+    found, run = visit.call.run(areas.read, area), visit.call.run(runs.read, area, id)
+    chart = run_timeline(run, found.timezone, visit.call.run(overview.actuals_around, area, run))
     return visit.page(
         "run",
-        area=visit.call.run(areas.read, area),
+        area=found,
         run=run,
         chart=chart,
         score=visit.call.run(live_scores.run_score, area, id),

@@ -1,17 +1,15 @@
 """Upkeep proposals."""
 
 from collections.abc import Mapping
-from datetime import date, timedelta
 
 from fastapi import Response
 
-from app.calc.base.clock import MarketClock
+from app.console.ranges import last_days
 from app.console.rendering import url
-from app.console.visits import Operator, System, Visit, page_router
+from app.console.visits import Operator, System, page_router
 from app.errors import InvalidInputError
 from app.routers.plumbing.parameters import AreaCode, Id
 from app.schemas.base.common import Explained
-from app.schemas.registry.areas import AreaOut
 from app.schemas.upkeep.proposals import (
     ApplyIn,
     FactorCellChange,
@@ -33,17 +31,16 @@ REQUESTS: Mapping[str, type[proposals.ProposalIn]] = {
 }
 
 
-def last_days(visit: Visit, area: AreaOut, days: int) -> dict[str, date]:
-    """A range that ends with yesterday, for a form to start from."""
-    today = MarketClock(area.timezone).local(visit.call.backend.now()).date()
-    return {"start": today - timedelta(days=days), "end": today}
-
-
 @router.get("")
 def list_proposals(visit: System, area: AreaCode) -> Response:
     found = visit.call.run(areas.read, area)
     listed = visit.call.run(proposals.search, area, visit.query(ProposalQuery, limit=50))
-    return visit.page("proposals", area=found, proposals=listed, month=last_days(visit, found, 28))
+    return visit.page(
+        "proposals",
+        area=found,
+        proposals=listed,
+        month=last_days(visit, found, 28, ["node_loads", "node_meters", "area_balances"]),
+    )
 
 
 @router.post("")

@@ -1,7 +1,7 @@
 """Templates, and how figures and times look in them."""
 
 import secrets
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 from urllib.parse import quote, urlencode
 
@@ -10,15 +10,17 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 from starlette.datastructures import FormData
 
+from app.calc.base.clock import zone_names
 from app.reports import wording
 from app.reports.compliance.units import INPUTS, STATUSES, TECHNOLOGIES, TIME_REASONS
 from app.reports.document import Chart
 from app.reports.studies import DAY_TYPES
+from app.schemas.base.common import INTERVAL_LENGTHS
 
 HEADERS = {
     # Inline styles are for the charts and the heat map. No script is ever inline.
     "Content-Security-Policy": (
-        "default-src 'self'; style-src 'self' 'unsafe-inline'; frame-ancestors 'none'; "
+        "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; frame-ancestors 'none'; "
         "form-action 'self'; base-uri 'none'"
     ),
     "X-Content-Type-Options": "nosniff",
@@ -29,7 +31,11 @@ HEADERS = {
 
 def url(*parts: object, **query: object) -> str:
     """A console address. Codes may hold any character, so each part is escaped."""
-    given = {name: value for name, value in query.items() if value not in (None, "")}
+    given = {
+        name: value.isoformat() if isinstance(value, datetime) else value
+        for name, value in query.items()
+        if value not in (None, "")
+    }
     return (
         "/console/" + "/".join(quote(str(part), safe="") for part in parts) + (f"?{urlencode(given)}" if given else "")
     )
@@ -49,6 +55,10 @@ def _age(moment: datetime, now: datetime) -> str:
     return f"{minutes // 60} h ago" if minutes < 48 * 60 else f"{minutes // (24 * 60)} days ago"
 
 
+def _percent(factor: float | None) -> str:
+    return wording.NO_VALUE if factor is None else f"{100 * factor:,.4f}%"
+
+
 def _svg(chart: Chart, columns: int) -> Markup:
     from app.reports import charts  # Matplotlib loads with the first chart.
 
@@ -65,6 +75,9 @@ _templates = Environment(
 _templates.filters |= {
     "time": _time,
     "age": _age,
+    "pct": _percent,
+    "pair": lambda code: (code, code),
+    "wall": lambda moment: f"{moment:%Y-%m-%dT%H:%M}",
     "n": wording.number,
     "against": wording.against,
     "words": wording.words,
@@ -72,7 +85,10 @@ _templates.filters |= {
 _templates.globals |= {
     "url": url,
     "svg": _svg,
+    "ZONES": lambda: sorted(zone_names()),
+    "INTERVAL_LENGTHS": INTERVAL_LENGTHS,
     "new_key": secrets.token_urlsafe,
+    "ONE_DAY": timedelta(days=1),
     "DAY_TYPES": DAY_TYPES,
     "INPUTS": INPUTS,
     "STATUSES": STATUSES,

@@ -1,13 +1,16 @@
 """Issue, publish and download compliance reports."""
 
 from fastapi import Request, Response
+from fastapi.responses import RedirectResponse
 from starlette.concurrency import run_in_threadpool
 
 from app.calc.compliance.formulas import MANUAL_LIMITS, year_of
+from app.console.jobs import started
 from app.console.rendering import html, url
 from app.console.visits import Assessed, Operator, Visit, page_router, validated
-from app.errors import NodecastError, NotFoundError
+from app.errors import InvalidInputError, NodecastError, NotFoundError
 from app.reports.compliance.layout import TITLES, report_document
+from app.reports.wording import words
 from app.routers.plumbing.admission import admit
 from app.routers.plumbing.calls import Anyone
 from app.routers.plumbing.downloads import rendered
@@ -18,12 +21,18 @@ from app.schemas.compliance.standards import BillingPeriodIn, LimitsIn, YearQuer
 from app.schemas.compliance.verdicts import BillingPeriod
 from app.services.compliance import billing_periods, drafts, reports
 from app.services.jobs import jobs
+from app.services.readings import coverage
 
 router = page_router()
 PERIOD_ACTIONS = {
     "final": BillingPeriodIn(final=True),
     "lock": BillingPeriodIn(locked=True),
     "unlock": BillingPeriodIn(locked=False),
+}
+EFFECTS = {
+    "publish": ("Publish", "Anyone can then read its summary, with each unit's figures, without signing in."),
+    "unpublish": ("Unpublish", "Its summary leaves the public list. The report itself stays."),
+    "reissue": ("Reissue", "A new edition is worked out from the data as it is now, and supersedes this one."),
 }
 
 
@@ -51,26 +60,45 @@ def list_reports(visit: Assessed) -> Response:
         draft=visit.call.run(jobs.read, draft_id) if draft_id else None,
         reports=visit.call.run(reports.search, visit.query(ReportQuery, limit=20)),
         titles=TITLES,
-        year=year,
+        year=min(visit.call.run(coverage.latest_metered_year) or year, year),
         periods=[period for period in periods if period.end <= visit.call.backend.now().date()],
     )
 
 
 @router.post("/reports")
-def issue_report(visit: Operator) -> Response:
+def draft_or_issue_report(visit: Operator) -> Response:
     def issue() -> str:
-        visit.call.create(reports.issue, reports.read, body=_asked_for(visit), frozen_view=True)
+        if job := started(visit, "report", body):
+            return job
+        visit.call.create(reports.issue, reports.read, body=body, frozen_view=True)
         return url("reports")
 
-    if visit.text("action") != "draft":
-        return visit.submit(issue, list_reports)
     try:
-        return rendered(report_document(visit.call.run(drafts.draft, _asked_for(visit), frozen_view=True)), "pdf")
+        body = _asked_for(visit)
+        if visit.text("action") in ("draft", "read"):
+            if visit.text("action") == "read" and (job := started(visit, "report_draft", body)):
+                return RedirectResponse(job, 303)
+            draft = visit.call.run(drafts.draft, body, frozen_view=True)
+            is_read = visit.text("action") == "read"
+            return _draft_page(visit, draft, body) if is_read else rendered(report_document(draft), "pdf")
     except NodecastError as error:
         return list_reports(visit.refused(error))
+    period = f"through {body.through}" if body.through else f"for {body.year}"
+    effect = "It is worked out from the data as it is now. Participants can then read it, and it can never be changed."
+    question = f"Issue the {words(body.kind or 'annual')} report {period}?"
+    return visit.confirmation(question, effect, "Issue the report", url("reports")) or visit.submit(issue, list_reports)
+
+
+def _draft_page(visit: Visit, draft: ReportDraft, body: ReportIn) -> Response:
+    return visit.page("draft", document=report_document(draft), request=body.model_dump_json(exclude_unset=True))
 
 
 def _asked_for(visit: Visit) -> ReportIn:
+    if drafted := visit.text("request"):
+        try:
+            return ReportIn.model_validate_json(drafted)
+        except ValueError:
+            raise InvalidInputError("The draft's form has been changed. Make the draft again.") from None
     typed = {name: {field: visit.text(f"{name}_{field}") for field in LimitsIn.model_fields} for name in MANUAL_LIMITS}
     proposed = {name: validated(LimitsIn, limits) for name, limits in typed.items() if any(limits.values())}
     return visit.body(ReportIn, proposed_limits=proposed)
@@ -87,11 +115,12 @@ def mark_billing_period(visit: Operator) -> Response:
 
 
 @router.get("/drafts/{id}")
-def download_draft(visit: Operator, id: Id) -> Response:
+def show_draft(visit: Operator, id: Id) -> Response:
     job, result = visit.call.run(jobs.kept_result, id)
     if job.kind != "report_draft":
         raise NotFoundError(f"Job {id} did not draft a report.")
-    return rendered(report_document(ReportDraft.model_validate(result)), "pdf")
+    body = ReportIn.model_validate(visit.call.run(jobs.request_of, id))
+    return _draft_page(visit, ReportDraft.model_validate(result), body)
 
 
 @router.get("/reports/{id}")
@@ -104,6 +133,8 @@ def download_report(visit: Assessed, id: Id) -> Response:
 def act_on_report(visit: Operator, id: Id) -> Response:
     def act() -> str:
         if visit.text("action") == "reissue":
+            if job := started(visit, "report_reissue", ReissueIn(), str(id)):
+                return job
             visit.call.create(
                 reports.reissue, lambda ctx, _old, new: reports.read(ctx, new), id, body=ReissueIn(), frozen_view=True
             )
@@ -113,4 +144,7 @@ def act_on_report(visit: Operator, id: Id) -> Response:
             )
         return url("reports")
 
-    return visit.submit(act, list_reports)
+    verb, effect = visit.choice("action", EFFECTS)
+    return visit.confirmation(f"{verb} report {id}?", effect, f"{verb} the report", url("reports")) or visit.submit(
+        act, list_reports
+    )

@@ -1,37 +1,103 @@
-"""What screening has doubted in an area, beside the operator's events and transfers."""
-
-from datetime import timedelta
+"""What screening has doubted in an area, and the operator's decisions, events and transfers."""
 
 from fastapi import Response
 
-from app.calc.base.clock import MarketClock
-from app.console.visits import System, page_router
-from app.routers.plumbing.parameters import AreaCode
-from app.schemas.base.common import SpanQuery
+from app.console.ranges import asked_or, last_days, now_in
+from app.console.rendering import url
+from app.console.visits import Operator, System, Visit, page_router
+from app.errors import NodecastError
+from app.routers.plumbing.parameters import AreaCode, Id
+from app.schemas.base.common import Explained, SpanQuery
+from app.schemas.ldf.transfers import TransferIn
+from app.schemas.registry.areas import NodeQuery
 from app.schemas.screening.flags import FlagQuery
-from app.services.ldf import transfers
-from app.services.registry import areas
+from app.schemas.upkeep.decisions import DecisionIn
+from app.schemas.upkeep.events import EventIn
+from app.services.ldf import transfer_preview, transfers
+from app.services.registry import areas, nodes
 from app.services.screening import flags
-from app.services.upkeep import events
+from app.services.upkeep import decisions, events
 
 router = page_router("/console/areas/{area}")
 ROWS = 100
+STANDING = SpanQuery(status="active", limit=ROWS)
 
 
 @router.get("/screening")
 def show_screening(visit: System, area: AreaCode) -> Response:
-    found, given = visit.call.run(areas.read, area), visit.call.request.query_params
-    today = MarketClock(found.timezone).local(visit.call.backend.now()).date()
-    days = {
-        "start": given.get("start") or today - timedelta(days=1),
-        "end": given.get("end") or today + timedelta(days=1),
-    }
-    standing = SpanQuery(status="active", limit=ROWS)
+    found = visit.call.run(areas.read, area)
+    shown = asked_or(visit, **last_days(visit, found, 2, ["node_loads", "demand"], whole=False))
     return visit.page(
         "screening",
         area=found,
-        range=days,
-        flags=visit.call.run(flags.search, area, visit.query(FlagQuery, **days, limit=ROWS)),
-        events=visit.call.run(events.search, area, standing).items,
-        transfers=visit.call.run(transfers.search, area, standing).items,
+        range=shown,
+        node=visit.asked("node"),
+        flags=visit.call.run(flags.search, area, visit.query(FlagQuery, **dict(shown), limit=ROWS)),
+        decisions=visit.call.run(decisions.search, area, STANDING).items,
+        events=visit.call.run(events.search, area, STANDING).items,
+    )
+
+
+@router.post("/screening")
+def decide_or_mark(visit: Operator, area: AreaCode) -> Response:
+    def change() -> object:
+        if visit.text("action") != "event":
+            return visit.call.create(decisions.create, decisions.read, area, body=visit.body(DecisionIn))
+        named = [line.strip() for line in visit.text("nodes").splitlines() if line.strip()]
+        return visit.call.create(events.create, events.read, area, body=visit.body(EventIn, nodes=named or None))
+
+    return visit.act(change, _back(visit, area), lambda again: show_screening(again, area))
+
+
+@router.post("/screening/{id}/revoke")
+def revoke_decision_or_event(visit: Operator, area: AreaCode, id: Id) -> Response:
+    def revoke() -> object:
+        service = visit.choice("action", {"decision": decisions.revoke, "mark": events.revoke})
+        return visit.call.run(service, area, id, visit.body(Explained))
+
+    return visit.act(revoke, _back(visit, area), lambda again: show_screening(again, area))
+
+
+def _back(visit: Visit, area: str) -> str:
+    return url("areas", area, "screening", **{name: visit.asked(name) for name in ("start", "end", "node")})
+
+
+@router.get("/transfers")
+def show_transfers(visit: System, area: AreaCode) -> Response:
+    return _transfers_page(visit, area)
+
+
+@router.post("/transfers")
+def submit_transfer(visit: Operator, area: AreaCode) -> Response:
+    try:
+        if visit.text("action") != "save":
+            return _transfers_page(visit, area, visit.call.run(transfer_preview.preview, area, visit.body(TransferIn)))
+    except NodecastError as error:
+        return _transfers_page(visit.refused(error), area)
+    return visit.act(
+        lambda: visit.call.create(transfers.create, transfers.read, area, body=visit.body(TransferIn)),
+        url("areas", area, "transfers"),
+        lambda again: _transfers_page(again, area),
+    )
+
+
+@router.post("/transfers/{id}/revoke")
+def revoke_transfer(visit: Operator, area: AreaCode, id: Id) -> Response:
+    return visit.act(
+        lambda: visit.call.run(transfers.revoke, area, id, visit.body(Explained)),
+        url("areas", area, "transfers"),
+        lambda again: _transfers_page(again, area),
+    )
+
+
+def _transfers_page(visit: Visit, code: str, preview: transfer_preview.TransferPreview | None = None) -> Response:
+    area, registered = visit.call.run(areas.read, code), visit.call.run(nodes.search, code, NodeQuery(limit=20_000))
+    return visit.page(
+        "transfers",
+        area=area,
+        now=now_in(visit, area),
+        node=visit.asked("node"),
+        nodes=[node.node for node in registered.items if node.source != "excepted"],
+        preview=preview,
+        transfers=visit.call.run(transfers.search, code, visit.query(SpanQuery, limit=50)),
     )

@@ -5,14 +5,15 @@ from typing import Any, Literal, NamedTuple, get_args
 
 from fastapi import Response
 
-from app.console.proposals import last_days
+from app.console import jobs
+from app.console.ranges import last_days
 from app.console.rendering import url
 from app.console.visits import System, page_router
 from app.reports import studies as documents
 from app.reports.document import Document
 from app.routers.plumbing.downloads import rendered
 from app.routers.plumbing.parameters import AreaCode, Id
-from app.schemas.base.common import FormatQuery, PageQuery
+from app.schemas.base.common import FormatQuery, JobKind, PageQuery
 from app.schemas.studies.accuracy import AccuracyStudyIn, Comparison, MethodologyStudyIn
 from app.schemas.studies.losses import LossStudyIn
 from app.schemas.studies.periods import StudyIn
@@ -25,6 +26,7 @@ router = page_router("/console/areas/{area}/studies")
 
 
 class Study(NamedTuple):
+    job: JobKind
     request: type[StudyIn]
     create: Callable[[Context, str, Any], Any]
     shelf: Shelf[Any]
@@ -32,9 +34,12 @@ class Study(NamedTuple):
 
 
 STUDIES = {
-    "accuracy": Study(AccuracyStudyIn, accuracy.create, accuracy.accuracy_shelf, documents.accuracy_document),
-    "loss": Study(LossStudyIn, losses.create, losses.shelf, documents.loss_document),
+    "accuracy": Study(
+        "accuracy_study", AccuracyStudyIn, accuracy.create, accuracy.accuracy_shelf, documents.accuracy_document
+    ),
+    "loss": Study("loss_study", LossStudyIn, losses.create, losses.shelf, documents.loss_document),
     "methodology": Study(
+        "methodology_study",
         MethodologyStudyIn,
         accuracy.compare_methodologies,
         accuracy.methodology_shelf,
@@ -53,7 +58,11 @@ def list_studies(visit: System, area: AreaCode) -> Response:
     ]
     made.sort(key=lambda pair: -pair[1].id)
     return visit.page(
-        "studies", area=found, studies=made, month=last_days(visit, found, 28), comparisons=get_args(Comparison)
+        "studies",
+        area=found,
+        studies=made,
+        month=last_days(visit, found, 28, ["generation", "energy_balances"]),
+        comparisons=get_args(Comparison),
     )
 
 
@@ -61,7 +70,9 @@ def list_studies(visit: System, area: AreaCode) -> Response:
 def make_study(visit: System, area: AreaCode) -> Response:
     def make() -> str:
         study = visit.choice("kind", STUDIES)
-        made = visit.call.create(study.create, study.shelf.read, area, body=visit.body(study.request), frozen_view=True)
+        if job := jobs.started(visit, study.job, body := visit.body(study.request), area):
+            return job
+        made = visit.call.create(study.create, study.shelf.read, area, body=body, frozen_view=True)
         return url("areas", area, "studies", visit.text("kind"), made.id)
 
     return visit.submit(make, lambda again: list_studies(again, area))

@@ -4,6 +4,7 @@ import hashlib
 import hmac
 from collections.abc import AsyncIterator, Callable, Mapping
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from typing import Annotated, Any, TypeVar
 from urllib.parse import urlsplit
 
@@ -55,6 +56,14 @@ def validated(model: type[Model], fields: dict[str, Any]) -> Model:
         raise InvalidInputError(" ".join(faults), errors=faults) from None
 
 
+def as_fraction(node: str, percent: str) -> float:
+    """In decimal, so that 0.07% is the same factor as 0.0007 is through the API."""
+    try:
+        return float(Decimal(percent) / 100)
+    except (ArithmeticError, ValueError):
+        raise InvalidInputError(f"Give the factor of {node or 'each node'} as a percentage, such as 12.5.") from None
+
+
 @dataclass(frozen=True)
 class Visit:
     call: Call
@@ -87,13 +96,22 @@ class Visit:
     def uploads(self, name: str) -> list[Upload]:
         return [upload_of(file) for file in self.form.getlist(name) if isinstance(file, UploadFile) and file.filename]
 
+    def asked(self, name: str) -> str:
+        """A parameter of the address."""
+        return self.call.request.query_params.get(name, "").strip()
+
     def page(self, template: str, /, **values: Any) -> Response:
         if "area" in values:
             values["area_codes"] = [area.area for area in self.call.run(areas.search, RegistryQuery()).items]
         status = self.error.status if self.error else 200
-        return html(
+        page = html(
             template, status, viewer=self.call.caller, csrf=self.csrf, error=self.error, form=self.form, **values
         )
+        # A wall display stays signed in for as long as it refreshes, but only with a key that can decide nothing.
+        if self.call.caller.role == "system" and "x-refresh" in self.call.request.headers:
+            self.call.run(api_keys.renew_session, self.token)
+            set_session(page, self.call.request, self.token)
+        return page
 
     def refused(self, error: NodecastError) -> "Visit":
         return replace(self, error=error)
@@ -104,6 +122,22 @@ class Visit:
             return RedirectResponse(act(), 303)
         except NodecastError as error:
             return show_again(self.refused(error))
+
+    def act(self, change: Callable[[], object], then: str, show_again: Callable[["Visit"], Response]) -> Response:
+        """`submit`, for an action whose next page is known beforehand."""
+        return self.submit(lambda: (change(), then)[1], show_again)
+
+    def confirmation(self, question: str, effect: str, button: str, back: str) -> Response | None:
+        """A page that sends the same form again, unless that is what this is."""
+        if self.text("confirmed"):
+            return None
+        fields = [(name, value) for name, value in self.form.multi_items() if isinstance(value, str)]
+        return self.page("confirm", question=question, effect=effect, button=button, back=back, fields=fields)
+
+
+def set_session(response: Response, request: Request, token: str) -> None:
+    seconds = int(api_keys.SESSION_LENGTH.total_seconds())
+    response.set_cookie(COOKIE, token, seconds, httponly=True, samesite="lax", secure=request.url.scheme == "https")
 
 
 def require_same_site(request: Request) -> None:
@@ -145,6 +179,7 @@ async def _visit(roles: SecurityScopes, request: Request, response: Response) ->
         yield replace(visit, call=replace(call, form_key=form_key))
 
 
+Admin = Annotated[Visit, Security(_visit, scopes=["admin"])]
 Operator = Annotated[Visit, Security(_visit, scopes=OPERATORS)]
 System = Annotated[Visit, Security(_visit, scopes=SYSTEMS)]
 Claimant = Annotated[Visit, Security(_visit, scopes=CLAIMANTS)]

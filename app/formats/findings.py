@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from app.calc.base.arrays import Flags
-from app.errors import InvalidInputError
+from app.errors import InvalidInputError, UnknownCodesError
 from app.schemas.readings.imports import MarkedCells
 
 FAULTS_PER_CHECK = 5
@@ -42,6 +42,8 @@ class Findings:
     warnings: list[str] = field(default_factory=list)
     skipped: Counter[str] = field(default_factory=Counter)
     marked_cells: list[MarkedCells] = field(default_factory=list)
+    unknown_codes: dict[str, list[str]] = field(default_factory=dict)
+    """By role, those that are among the faults."""
 
     def fault(self, message: str) -> None:
         self.fault_count += 1
@@ -66,4 +68,7 @@ class Findings:
         if self.faults:
             more = self.fault_count - len(self.faults)
             tail = f" There are {more:,} more faults." if more else ""
-            raise InvalidInputError(f"{' '.join(self.faults)}{tail} Nothing was stored.", errors=self.faults)
+            detail = f"{' '.join(self.faults)}{tail} Nothing was stored."
+            if self.unknown_codes:
+                raise UnknownCodesError(detail, self.faults, self.unknown_codes)
+            raise InvalidInputError(detail, errors=self.faults)

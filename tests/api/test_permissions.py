@@ -59,7 +59,7 @@ def test_after_a_sale_no_route_gives_an_owner_the_others_time(api):
     api.post("/compliance-reports", year=2025)
     api.put("/units/SUN/owners/2026-03-01", participant="P2")
 
-    names = {"unit": "SUN", "id": 1, "kind": "unit_meters", "participant": "P1", "period": "2025-03"}
+    names = {"unit": "SUN", "id": 1, "name": "demand", "kind": "unit_meters", "participant": "P1", "period": "2025-03"}
     offered = day | {"year": 2025, "billing_period": "2025-03"}
     taken = {
         path: [p["name"] for p in spec["get"].get("parameters", []) if p["in"] == "query"]

@@ -1,63 +1,13 @@
 """The console in real headless Chromium."""
 
-import os
-import shutil
+from dataclasses import replace
 from datetime import datetime
-from pathlib import Path
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
-from pypdf import PdfReader
+from playwright.sync_api import expect
 
-from tests.support import column, effective, sample_area, unit_with_errors
-
-MARKUP = "<img src=x onerror=alert(1)>"
-expect.set_options(timeout=30_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        found = shutil.which("chromium") or shutil.which("chromium-browser") or playwright.chromium.executable_path
-        if not Path(found).exists():
-            (pytest.fail if os.environ.get("CI") else pytest.skip)("Install Chromium to test the console in a browser.")
-        browser = playwright.chromium.launch(executable_path=found)
-        yield browser
-        browser.close()
-
-
-@pytest.fixture
-def sign_in(browser, url):
-    """Every page that it opens must end without a console error, a dialog or a request to another host."""
-    contexts, faults = [], []
-
-    def signed_in(api, width=1280):
-        contexts.append(browser.new_context(base_url=url, viewport={"width": width, "height": 800}))
-        page = contexts[-1].new_page()
-        page.on("pageerror", faults.append)
-        page.on("dialog", faults.append)
-        page.on("request", lambda request: request.url.startswith(url) or faults.append(request.url))
-        # Chromium logs every refusal's status as an error.
-        page.on("console", lambda m: m.type == "error" and "status of 422" not in m.text and faults.append(m.text))
-        page.goto("/")
-        page.get_by_label("API key").fill(api.key)
-        page.keyboard.press("Enter")
-        expect(page.get_by_role("button", name="Sign out")).to_be_visible()
-        return page
-
-    yield signed_in
-    for context in contexts:
-        context.close()
-    assert faults == []
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
-
-
-def follow(page, *names):
-    for name in names:
-        page.get_by_role("link", name=name, exact=True).click()
+from tests.console.support import MARKUP, fill, follow, press
+from tests.support import column, effective, sample_area, sample_snapshot, unit_with_errors
 
 
 def test_an_override_is_previewed_saved_and_revoked(api, sign_in):
@@ -66,15 +16,15 @@ def test_an_override_is_previewed_saved_and_revoked(api, sign_in):
     follow(page, "Factors", "B", "Override this node")
     page.get_by_label("Date", exact=True).fill("2031-05-06")
     page.locator("select[name=hour]").select_option("14")
-    page.get_by_label("Factor 1").fill("0.65")
+    page.get_by_label("Factor 1").fill("65")
     page.get_by_label("Reason").fill(MARKUP)
     press(page, "Preview")
     # The others had 0.7 between them, and are left 0.35.
-    expect(page.get_by_role("row", name="C 0.400000 0.200000 -0.200000")).to_be_visible()
+    expect(page.get_by_role("row", name="C 40.0000% 20.0000% -20.0000")).to_be_visible()
     assert api.items("/areas/FA/ldf-overrides") == []
-    page.get_by_label("Factor 1").fill("0.3")
+    page.get_by_label("Factor 1").fill("30")
     expect(page.get_by_role("button", name="Save override")).to_be_disabled()
-    page.get_by_label("Factor 1").fill("0.65")
+    page.get_by_label("Factor 1").fill("65")
     press(page, "Preview")
     press(page, "Save override")
     expect(page.get_by_role("cell", name=MARKUP)).to_be_visible()
@@ -112,7 +62,10 @@ def test_a_claim_from_a_phone_is_approved_and_changes_the_result(api, sign_in):
     api.set_time("2025-06-01T00:00+08:00")
     unit_with_errors(api, [2, 2, 50, 2], first=datetime(2025, 3, 1))
     phone = sign_in(api.as_role("participant", "P1"), width=390)
+    for name in ("Perc95 % (limit)", "Status"):
+        expect(phone.get_by_role("columnheader", name=name)).to_be_in_viewport(ratio=1)
     follow(phone, "SUN")
+    expect(phone.get_by_text("Non-compliant. MAPE")).to_be_visible()
     assert phone.evaluate("document.documentElement.scrollWidth") <= 390
     phone.get_by_label("From, market time").fill("2025-03-01T02:00")
     phone.get_by_label("To", exact=True).fill("2025-03-01T03:00")
@@ -134,16 +87,73 @@ def test_a_claim_from_a_phone_is_approved_and_changes_the_result(api, sign_in):
     assert api.get("/units/SUN/compliance", year=2025)["mape_pct"] == pytest.approx(2)
 
 
-def test_a_report_is_issued_downloaded_and_published(api, sign_in):
-    unit_with_errors(api, [3, 5, 7.45])
-    page = sign_in(api.as_role("operator"))
-    follow(page, "Compliance", "Reports")
-    page.get_by_label("Year").fill("2025")
-    press(page, "Issue")
-    with page.expect_download() as download:
-        follow(page, "PDF")
-    assert "5.15" in "".join(sheet.extract_text() for sheet in PdfReader(download.value.path()).pages)
-    press(page, "Publish")
-    press(page, "Sign out")
-    follow(page, "Published reports", "Annual compliance report, edition 1")
-    expect(page.get_by_role("cell", name="5.15").first).to_be_visible()
+def test_a_wall_display_keeps_updating_under_focus_and_says_when_it_has_lost_the_service(api, sign_in):
+    api.set_time("2019-12-19T14:26+08:00")
+    sample_area(api)
+    sample_snapshot(api)
+    page = sign_in(api.as_role("system"), expected=["ERR_FAILED"])
+    page.clock.install()
+    page.reload()
+    link = page.get_by_role("link", name="0 in force")
+    link.focus()
+
+    def later(moment, text):
+        api.set_time(moment)
+        page.clock.fast_forward(21_000)
+        expect(page.get_by_text(text)).to_be_visible()
+
+    later("2019-12-19T14:31+08:00", "6 min ago")
+    expect(link).to_be_focused()
+    page.route("**/overview", lambda route: route.abort())
+    later("2019-12-19T14:33+08:00", "The service is not answering")
+    expect(page.get_by_text("6 min ago")).to_be_hidden()
+    page.unroute("**/overview")
+    later("2019-12-20T01:30+08:00", "Stale, 11 h ago")
+    expect(page.get_by_text("The service is not answering")).to_be_hidden()
+    later("2019-12-20T12:30+08:00", "Stale, 22 h ago")  # Past the twelve hours of a session that does not refresh.
+
+
+def test_the_setup_forms(api, sign_in):
+    api.set_time("2025-06-01T00:00Z")
+    page = sign_in(api)
+    follow(page, "Setup", "Areas")
+    fill(page, {"Code": "EAST", "Time zone": "Asia/Manila"})
+    press(page, "Add the area")
+    fill(page, {"Node": "CITY", "Initial factor, %": "0.07"})
+    press(page, "Add the node")
+    page.get_by_label("Forecast every five minutes").check()
+    press(page, "Save the cycle")
+    follow(page, "Units")
+    unit = {"Unit's code": "SUN", "Area": "EAST", "Participant": "P1", "Technology": "solar", "Capacity, MW": 90}
+    fill(page, unit | {"Interval, minutes": "5"})
+    press(page, "Add the unit")
+    fill(page, {"Capacity from": "2025-04-01", "New capacity, MW": 120})
+    press(page, "Change capacity")
+    follow(page, "Units")
+    fill(page, {"Participant's code": "P2", "Participant's name": MARKUP})
+    press(page, "Add or rename")
+    follow(page, "SUN")
+    fill(page, {"Sold on": "2025-08-01", "New owner": "P2"})
+    press(page, "Record the sale")
+    follow(page, "Standards")
+    fill(page, {"Technology": "solar", "MAPE limit, %": 15, "Perc95 limit, %": 25, "In force from": "2025-12-26"})
+    press(page, "Add the standard")
+    follow(page, "Notifications")
+    fill(page, {"Receiver's URL": "http://127.0.0.1:9/hook"})
+    page.get_by_label("forecast.created").check()
+    press(page, "Add the webhook")
+    expect(page.locator(".secret")).to_contain_text("whsec_")
+    follow(page, "Keys")
+    fill(page, {"For whom": "Portal", "Role": "participant", "Participant, for that role": "P1"})
+    press(page, "Make the key")
+
+    stored = replace(api, key=page.locator(".secret").inner_text()).get("/units/SUN")
+    assert (stored["capacity_changes"][0]["installed_capacity_mw"], column(stored["owners"], "participant")) == (
+        120,
+        ["P1", "P2"],
+    )
+    assert (api.get("/areas/EAST/nodes/CITY")["initial_ldf"], api.get("/areas/EAST/cycle")["enabled"]) == (0.0007, True)
+    assert (api.items("/standards")[0]["mape_limit_pct"], api.items("/webhooks")[0]["events"]) == (
+        15,
+        ["forecast.created"],
+    )

@@ -3,16 +3,19 @@
 import html
 import re
 from collections import deque
+from datetime import datetime
+from typing import get_args
 
 import pytest
 from fastapi.testclient import TestClient
 
 from app.demo import DEMO_OPERATOR, complete_demo, load_demo
+from app.schemas.readings.imports import ImportKind
 from tests.support import Browser, column, register_unit, sample_area, sample_snapshot, unit_with_errors
 from tests.workers import work
 
 MARKUP = "<script>alert(1)</script>"
-OVERRIDE = {"date": "2031-05-06", "hour": 14, "node": "A", "factor": 0.5, "reason": "Works", "action": "save"}
+OVERRIDE = {"date": "2031-05-06", "hour": 14, "node": "A", "factor_pct": 50, "reason": "Works", "action": "save"}
 
 
 def crawl(browser):
@@ -20,12 +23,12 @@ def crawl(browser):
     pages, waiting = {}, deque(["/"])
     while waiting:
         link = waiting.popleft()
-        kind = re.sub(r"\d+|(?<=areas/)[^/]+|(?<=units/)[^/?]+|(?<==)[^&]+", "_", link)
+        kind = re.sub(r"\d+|(?<=areas/)[^/]+|(?<=units/)[^/?]+|(?<=nodes/)[^/?]+|(?<==)[^&]+", "_", link)
         if kind not in pages:
             response = browser.http.get(link)
             assert response.status_code == 200, (link, response.text)
             pages[kind] = response.text if response.headers["content-type"].startswith("text/html") else ""
-            waiting += map(html.unescape, re.findall(r'href="(/console/[^"]*)"', pages[kind]))
+            waiting += map(html.unescape, re.findall(r'href="(/console/[^"#]*)', pages[kind]))
     return pages
 
 
@@ -54,7 +57,7 @@ def test_every_page_and_form_works_on_the_demo_market(api):
         assert "Factors" in operator.http.get(f"/console/areas/NORTH/proposals/{number}").text
     assert "Reported in time" in operator.post("/console/notices/1/report", text="No damage").text
 
-    screening = operator.http.get("/console/areas/CENTRAL/screening").text
+    screening = "".join(operator.http.get(f"/console/areas/CENTRAL/{page}").text for page in ("screening", "transfers"))
     assert [text in screening for text in ("error code", "dropout", "Feeder work", "load shedding")] == [True] * 4
     assert "2 untrue readings" in operator.http.get("/console/overview").text
 
@@ -162,3 +165,39 @@ def test_a_participant_cannot_see_anothers_unit(api):
     register_unit(api, "OTHER", participant="P2")
     browser = Browser(api.as_role("participant", "P1"))
     assert [browser.http.get(f"/console/units/{unit}").status_code for unit in ("SUN", "OTHER")] == [200, 404]
+
+
+def test_every_template_is_read_as_its_kind(api):
+    sample_area(api, "EXAMPLE")
+    register_unit(api, "EXAMPLE_SUN", area="EXAMPLE", participant="EXAMPLE_CO")
+    browser = Browser(api)
+    for kind in get_args(ImportKind):
+        assert api.upload(browser.http.get(f"/console/imports/templates/{kind}").content, dry_run=True)["kind"] == kind
+
+
+def test_a_form_for_something_new_replaces_nothing(api):
+    sample_area(api)
+    browser = Browser(api)
+    assert browser.post("/console/setup/areas", code="FA", timezone="Asia/Manila").status_code == 409
+    assert browser.post("/console/setup/areas/FA", action="node", node="A", source="estimated").status_code == 409
+    assert (api.get("/areas/FA")["smoothing_factor"], api.get("/areas/FA/nodes/A")["initial_ldf"]) == (0.8, 0.2)
+
+
+def test_a_unit_that_is_certain_to_fail_is_offered_no_allowance(api):
+    api.set_time("2025-12-25T12:00+08:00")
+    unit_with_errors(api, [35] * 4 + [1] * 8, first=datetime(2025, 12, 25), registered_from="2025-12-25")
+    page = Browser(api).http.get("/console/units/SUN").text
+    assert ["Certain to fail" in page, "Perc95 cannot come back" in page, "stay below" in page] == [True, True, False]
+
+
+def test_a_buyer_is_shown_nothing_of_the_sellers_time(api):
+    api.set_time("2025-06-01T00:00Z")
+    unit_with_errors(api, [7.77] * 3)
+    api.put("/participants/P2", name="Buyer")
+    api.put("/units/SUN/owners/2025-05-01", participant="P2")
+    buyer = Browser(api.as_role("participant", "P2")).http
+    output, unit = (
+        buyer.get(f"/console/units/SUN{path}").text for path in ("/output?start=2025-01-01&end=2025-07-01", "")
+    )
+    assert ("42.23" in output, "2025-03-01" in output + unit) == (False, False)
+    assert "42.23" in Browser(api).http.get("/console/units/SUN/output").text

@@ -44,6 +44,10 @@ def kept_result(ctx: Context, job_id: int) -> tuple[JobOut, dict[str, Any] | Non
     return job, ctx.session.get_one(JobOutcome, job_id).result
 
 
+def request_of(ctx: Context, job_id: int) -> dict[str, Any]:
+    return _find(ctx, job_id).body
+
+
 def cancel(ctx: Context, job_id: int, why: Explained) -> JobOut:
     job = _find(ctx, job_id)
     if not ctx.caller.is_operator and job.api_key_id != ctx.caller.key_id:

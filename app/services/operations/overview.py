@@ -39,6 +39,7 @@ class Freshness:
 class AreaOverview:
     area: str
     name: str | None
+    timezone: str
     now: datetime
     freshness: Freshness
     run: RunOut | None
@@ -108,6 +109,7 @@ def _of_area(ctx: Context, area: Area) -> AreaOverview:
     return AreaOverview(
         area=area.code,
         name=area.name,
+        timezone=area.timezone,
         now=area.clock.local(ctx.now()),
         freshness=_freshness(ctx, area, latest),
         run=run,

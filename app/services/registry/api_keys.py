@@ -4,7 +4,7 @@ import hashlib
 import secrets
 from datetime import timedelta
 
-from sqlalchemy import Executable, bindparam, delete, select
+from sqlalchemy import Executable, bindparam, delete, select, update
 
 from app.db.engine import Lock, lock
 from app.db.models import ApiKey, ConsoleSession, Participant
@@ -52,6 +52,11 @@ def open_session(ctx: Context) -> str:
         ConsoleSession(token_sha256=_digest(token), api_key_id=ctx.caller.key_id, expires_at=ctx.now() + SESSION_LENGTH)
     )
     return token
+
+
+def renew_session(ctx: Context, token: str) -> None:
+    session = update(ConsoleSession).filter_by(token_sha256=_digest(token))
+    ctx.session.execute(session.values(expires_at=ctx.now() + SESSION_LENGTH))
 
 
 def close_session(ctx: Context, token: str) -> None:

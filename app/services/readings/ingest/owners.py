@@ -174,6 +174,8 @@ class Owners:
             )
 
         self.findings.faults_at(first_rows, describe)
+        gathered = self.findings.unknown_codes.setdefault(role, [])
+        gathered += sorted(set(filter(is_code, names)) - set(gathered))
         return batch[~unknown]
 
 

@@ -1,0 +1,25 @@
+"""Alerts."""
+
+from fastapi import Response
+
+from app.console.rendering import url
+from app.console.visits import Assessed, Operator, page_router
+from app.routers.plumbing.parameters import Id
+from app.schemas.alerts.alerts import AlertQuery
+from app.schemas.base.common import Explained
+from app.services.alerts import alerts
+from app.services.jobs import jobs
+
+router = page_router("/console/alerts")
+
+
+@router.get("")
+def list_alerts(visit: Assessed) -> Response:
+    query = visit.query(AlertQuery, status=visit.asked("status") or "open", limit=50)
+    found = visit.call.run(alerts.search, query)
+    return visit.page("alerts", query=query, alerts=found, workers=visit.call.run(jobs.workers))
+
+
+@router.post("/{id}")
+def acknowledge_alert(visit: Operator, id: Id) -> Response:
+    return visit.act(lambda: visit.call.run(alerts.acknowledge, id, visit.body(Explained)), url("alerts"), list_alerts)

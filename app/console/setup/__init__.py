@@ -1,0 +1,1 @@
+"""Forms for the registry, keys, standards, the cycle and notifications."""

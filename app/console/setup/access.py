@@ -1,0 +1,42 @@
+"""API keys."""
+
+from typing import get_args
+
+from fastapi import Response
+
+from app.console.rendering import url
+from app.console.setup.additions import choices
+from app.console.visits import Admin, Visit, page_router
+from app.errors import NodecastError
+from app.routers.plumbing.parameters import Id
+from app.schemas.base.common import Explained, PageQuery, Role
+from app.schemas.registry.api_keys import ApiKeyIn, ApiKeyOut
+from app.services.registry import api_keys
+
+router = page_router("/console/setup/keys")
+
+
+@router.get("")
+def list_keys(visit: Admin) -> Response:
+    return _keys_page(visit)
+
+
+@router.post("")
+def create_key(visit: Admin) -> Response:
+    """The answer is the page itself, since the key is never stored and must not be put in an address."""
+    try:
+        return _keys_page(visit, visit.call.create(api_keys.create, api_keys.read, body=visit.body(ApiKeyIn)))
+    except NodecastError as error:
+        return _keys_page(visit.refused(error))
+
+
+@router.post("/{id}")
+def revoke_key(visit: Admin, id: Id) -> Response:
+    return visit.act(
+        lambda: visit.call.run(api_keys.revoke, id, visit.body(Explained)), url("setup", "keys"), list_keys
+    )
+
+
+def _keys_page(visit: Visit, made: ApiKeyOut | None = None) -> Response:
+    keys = visit.call.run(api_keys.search, visit.query(PageQuery, limit=200))
+    return visit.page("setup/keys", keys=keys, made=made, roles=get_args(Role), **choices(visit))

@@ -1,0 +1,63 @@
+"""Add to the registry. Unlike a PUT, a form for something new must never replace what has the same code."""
+
+from collections.abc import Callable
+
+from app.console.visits import Visit, validated
+from app.errors import ConflictError, InvalidInputError, NotFoundError
+from app.routers.plumbing.calls import SYSTEMS
+from app.schemas.base.common import Code, Input
+from app.schemas.registry.areas import AreaIn, RegistryQuery
+from app.schemas.registry.units import ParticipantIn, UnitIn, UnitQuery
+from app.services.base.context import Context
+from app.services.registry import areas, participants, units
+
+EVERY = 20_000
+
+
+class _Coded(Input):
+    code: Code
+
+
+def code_of(text: str) -> str:
+    return validated(_Coded, {"code": text}).code
+
+
+def exists(read: Callable[[], object]) -> bool:
+    try:
+        read()
+    except NotFoundError:
+        return False
+    return True
+
+
+def require_new(noun: str, code: str, read: Callable[[], object]) -> None:
+    if exists(read):
+        raise ConflictError(f"There is already {noun} {code}. Change that one, or choose another code.")
+
+
+def add_area(ctx: Context, code: str, body: AreaIn) -> None:
+    require_new("an area", code, lambda: areas.find(ctx, code))
+    areas.put(ctx, code, body)
+
+
+def add_unit(ctx: Context, code: str, body: UnitIn, timezone: str) -> None:
+    """With its participant if that is new, and with its area if that is new and has been given a time zone."""
+    require_new("a unit", code, lambda: units.find(ctx, code))
+    if not exists(lambda: areas.find(ctx, body.area)):
+        if not timezone:
+            raise InvalidInputError(f"There is no area {body.area}. Give its time zone to add it too.")
+        areas.put(ctx, body.area, validated(AreaIn, {"timezone": timezone}))
+    if not participants.is_registered(ctx, body.participant):
+        participants.put(ctx, body.participant, ParticipantIn(name=body.participant))
+    units.put(ctx, code, body)
+
+
+def choices(visit: Visit) -> dict[str, list[str]]:
+    """The codes that a form suggests."""
+    run, everything = visit.call.run, RegistryQuery(limit=EVERY)
+    may_list_areas = visit.call.caller.role in SYSTEMS
+    return {
+        "known_areas": [each.area for each in run(areas.search, everything).items] if may_list_areas else [],
+        "known_participants": [each.participant for each in run(participants.search, everything).items],
+        "known_units": [each.unit for each in run(units.search, UnitQuery(limit=EVERY)).items],
+    }

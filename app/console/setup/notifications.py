@@ -1,0 +1,80 @@
+"""Webhooks, email subscriptions and their deliveries."""
+
+from typing import get_args
+
+from fastapi import Response
+
+from app.console.rendering import url
+from app.console.setup.additions import choices
+from app.console.visits import Admin, Operator, Visit, page_router
+from app.errors import NodecastError
+from app.routers.plumbing.parameters import Id
+from app.schemas.alerts.alerts import AlertKind
+from app.schemas.alerts.subscriptions import DeliveryQuery, EmailSubscriptionIn, EventType, WebhookIn, WebhookOut
+from app.schemas.base.common import Explained, PageQuery
+from app.services.alerts import deliveries, subscriptions
+
+router = page_router("/console/setup/notifications")
+HERE = url("setup", "notifications")
+
+
+@router.get("")
+def list_notifications(visit: Operator) -> Response:
+    return _page(visit)
+
+
+@router.post("/webhooks")
+def create_webhook(visit: Admin) -> Response:
+    try:
+        body = visit.body(WebhookIn, events=visit.texts("events"))
+        return _page(visit, visit.call.create(subscriptions.create_webhook, subscriptions.read_webhook, body=body))
+    except NodecastError as error:
+        return _page(visit.refused(error))
+
+
+@router.post("/webhooks/{id}")
+def try_or_revoke_webhook(visit: Admin, id: Id) -> Response:
+    def act() -> object:
+        if visit.text("action") == "try":
+            return visit.call.run(subscriptions.try_webhook, id)
+        return visit.call.run(subscriptions.revoke_webhook, id, visit.body(Explained))
+
+    return visit.act(act, HERE, _page)
+
+
+@router.post("/emails")
+def create_email_subscription(visit: Operator) -> Response:
+    def create() -> object:
+        body = visit.body(EmailSubscriptionIn, kinds=visit.texts("kinds"))
+        return visit.call.create(subscriptions.create_email, subscriptions.read_email, body=body)
+
+    return visit.act(create, HERE, _page)
+
+
+@router.post("/emails/{id}")
+def try_or_revoke_email_subscription(visit: Operator, id: Id) -> Response:
+    def act() -> object:
+        if visit.text("action") == "try":
+            return visit.call.run(subscriptions.try_email, id)
+        return visit.call.run(subscriptions.revoke_email, id, visit.body(Explained))
+
+    return visit.act(act, HERE, _page)
+
+
+@router.post("/deliveries/{id}")
+def retry_delivery(visit: Operator, id: Id) -> Response:
+    return visit.act(lambda: visit.call.run(deliveries.retry, id), HERE, _page)
+
+
+def _page(visit: Visit, made: WebhookOut | None = None) -> Response:
+    run = visit.call.run
+    return visit.page(
+        "setup/notifications",
+        made=made,
+        webhooks=run(subscriptions.search_webhooks, PageQuery()).items if visit.call.caller.role == "admin" else None,
+        emails=run(subscriptions.search_emails, PageQuery()).items,
+        deliveries=run(deliveries.search, DeliveryQuery(limit=20)).items,
+        event_types=get_args(EventType),
+        alert_kinds=get_args(AlertKind),
+        **choices(visit),
+    )

@@ -1,0 +1,65 @@
+// A preview no longer shows what would be saved once the form has changed.
+for (const form of document.querySelectorAll("form[data-previewed]")) {
+  form.addEventListener("input", () => {
+    for (const button of form.querySelectorAll("[data-needs-preview]")) button.disabled = true;
+  });
+}
+
+for (const all of document.querySelectorAll("[data-ticks]")) {
+  all.addEventListener("change", () => {
+    for (const box of all.form.querySelectorAll(`[name=${all.dataset.ticks}]`)) box.checked = all.checked;
+  });
+}
+
+// Unlike fetch, this tells how much has been sent.
+function send(body, onProgress) {
+  return new Promise((resolve, reject) => {
+    const request = new XMLHttpRequest();
+    request.open("POST", location.pathname);
+    request.responseType = "document";
+    request.upload.onprogress = (event) => onProgress(event.loaded / event.total);
+    request.onload = () => resolve(request);
+    request.onerror = reject;
+    request.send(body);
+  });
+}
+
+// Send an upload without leaving the page, so that the browser still has the file when it is confirmed.
+for (const form of document.querySelectorAll("form[data-upload]")) {
+  const outcome = form.querySelector("#outcome");
+  const check = form.querySelector("button[value=check]");
+  let latest;
+  form.querySelector("input[type=file]").addEventListener("change", () => form.requestSubmit(check));
+  form.addEventListener("keydown", (event) => {
+    // Enter would press the form's first button, which checks the file and adds nothing.
+    if (event.key !== "Enter" || !event.target.matches("#outcome input")) return;
+    event.preventDefault();
+    outcome.querySelector("button").click();
+  });
+  form.addEventListener("submit", async (event) => {
+    event.preventDefault();
+    if (event.submitter?.matches("[data-registers]")) form.elements.unknown.value = "register";
+    const body = (latest = new FormData(form, event.submitter));
+    form.elements.form_key.value = crypto.getRandomValues(new Uint32Array(4)).join("-");
+    const [label, bar] = [document.createElement("p"), document.createElement("progress")];
+    label.textContent = "Sending the file…";
+    outcome.replaceChildren(label, bar);
+    try {
+      const { response: page, responseURL } = await send(body, (share) => {
+        bar.value = share;
+        if (share < 1) return;
+        bar.removeAttribute("value");
+        label.textContent = "Reading the file…";
+      });
+      if (body !== latest) return;
+      if (page.querySelector("#job")) return location.assign(responseURL);
+      outcome.replaceChildren(...(page.querySelector("#outcome") ?? page.querySelector("main")).childNodes);
+      const history = page.querySelector("#history");
+      if (history) document.querySelector("#history").replaceWith(history);
+      if (page.querySelector("form[data-upload] > details[open]")) form.querySelector("details").open = true;
+      outcome.querySelector("input:not([type=hidden]), button")?.focus();
+    } catch {
+      if (body === latest) outcome.textContent = "The file could not be sent. If it has changed on disk, choose it again.";
+    }
+  });
+}

@@ -1,0 +1,36 @@
+"""What a transfer would do to its two nodes as it starts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.calc.base.arrays import optional
+from app.schemas.ldf.transfers import TransferIn
+from app.services.base.context import Context
+from app.services.ldf import transfers
+from app.services.ldf.current import Intervals
+from app.services.registry import areas
+from app.services.registry.nodes import node_set
+
+
+@dataclass(frozen=True)
+class TransferPreview:
+    factors: dict[str, tuple[float | None, float | None]]
+    """Each node's, before and after."""
+    net_load_mw: float | None
+    """The area's latest, by which MW become a share."""
+    warnings: list[str]
+
+
+def preview(ctx: Context, area_code: str, body: TransferIn) -> TransferPreview:
+    """Create it, look, and take it back, so that the preview meets the same checks as the real one."""
+    area = areas.find_locked(ctx, area_code)
+    nodes, start_us = node_set(ctx, area), np.array([area.clock.bound_us(body.start)])
+    without = Intervals(ctx, area, nodes, start_us)
+    ((before,), _), trial = without.in_force(), ctx.session.begin_nested()
+    made = transfers.create(ctx, area_code, body)
+    (after,), _ = Intervals(ctx, area, nodes, start_us).in_force()
+    trial.rollback()
+    positions = {code: nodes.positions[code] for code in (body.from_node, body.to_node)}
+    factors = {code: (optional(before.factors[k]), optional(after.factors[k])) for code, k in positions.items()}
+    return TransferPreview(factors, optional(without.table.net_load_mw), made.warnings)
