@@ -7,17 +7,19 @@ cycle at each `checkpoint`. Outside a request, as in a worker, the functions at 
 import random
 import threading
 import time
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 from app.capacity.lanes import Capacity
 from app.capacity.places import Places, Ticket
 from app.capacity.processor import lower_native_threads
 from app.config import MIB
 from app.errors import BusyError, NodecastError, UnavailableError
+
+Item = TypeVar("Item")
 
 LONG_FROM_CPU_SECONDS, LONG_FROM_SECONDS = 0.5, 5
 QUICK_PAUSE_SECONDS, LONG_PAUSE_SECONDS = 0.25, 1.0
@@ -239,6 +241,14 @@ def checkpoint() -> None:
     """Every statement passes one. Long work without statements should, a few times a second or more."""
     if errand := current.get():
         errand.checkpoint()
+
+
+def paced(items: Iterable[Item], every: int = 2000) -> Iterator[Item]:
+    """The same items, with a checkpoint now and then."""
+    for count, item in enumerate(items, 1):
+        if not count % every:
+            checkpoint()
+        yield item
 
 
 @contextmanager

@@ -27,7 +27,7 @@ class Lane:
 class Capacity:
     def __init__(self, settings: Settings) -> None:
         self.cycle = Lane(quick=Places(4, most_each=2), long=Places(2))
-        self.ordinary = Lane(quick=Places(5), long=Places(3, most_each=2))
+        self.ordinary = Lane(quick=Places(5, most_each=3), long=Places(3, most_each=2))
         self.lock_waits, self.key_checks = Places(2), Places(2)
         # The other two connections are for /readyz, and for renewing the leases of Idempotency-Keys.
         self.memory = MemoryBudget(settings.upload_memory_mib * MIB)

@@ -37,13 +37,13 @@ class _Instant(Input):
 def show_node(visit: System, area: AreaCode, node: NodeCode) -> Response:
     found, run = visit.call.run(areas.read, area), visit.call.run
     last = (run(coverage.area_data_end, area, ["node_loads"]) or now_in(visit, found)).replace(second=0, microsecond=0)
-    shown = asked_or(visit, last - timedelta(days=1), last + timedelta(minutes=75))
+    clock = MarketClock(found.timezone)
+    shown = asked_or(visit, clock, last - timedelta(days=1), last + timedelta(minutes=75))
     history = run(node_history.between, area, node, shown.start, shown.end)
     flagged = run(flags.search, area, FlagQuery(**dict(shown), kind="node_loads", node=node, limit=20_000)).items
     standing = SpanQuery(**dict(shown), status="active")
     moves = [each for each in run(transfers.search, area, standing).items if node in (each.from_node, each.to_node)]
     marked = [each for each in run(events.search, area, standing).items if not each.nodes or node in each.nodes]
-    clock = MarketClock(found.timezone)
     timeline = Timeline(
         f"Node {node}", clock, ["MW", "Factor, %"], (clock.bound_us(shown.start), clock.bound_us(shown.end))
     )

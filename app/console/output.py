@@ -46,7 +46,7 @@ def bias_by_hour(daily: Sequence[DayResult]) -> list[HourBias]:
 def show_output(visit: Assessed, unit: UnitCode) -> Response:
     run = visit.call.run
     last = ((run(coverage.feeds, unit)[-1].through or visit.call.backend.now()) - timedelta(seconds=1)).date()
-    shown = asked_or(visit, last, last + timedelta(days=1))
+    shown = asked_or(visit, run(lambda ctx: units.find(ctx, unit).clock), last, last + timedelta(days=1))
     found = run(output.between, unit, shown.start, shown.end)
     daily = run(days.search, unit, DaysQuery(**dict(shown), limit=20_000)).items
     claims = run(exclusions.search, ExclusionQuery(unit=unit, **dict(shown), limit=50)).items

@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from datetime import date, datetime, timedelta
 
-from app.calc.base.clock import MarketClock
+import numpy as np
+
+from app.calc.base.clock import MarketClock, to_us
 from app.console.visits import Visit, validated
 from app.schemas.base.common import Input, Moment
 from app.schemas.registry.areas import AreaOut
@@ -15,9 +17,18 @@ class Range(Input):
     end: Moment
 
 
-def asked_or(visit: Visit, start: date, end: date) -> Range:
+def asked_or(visit: Visit, clock: MarketClock, start: date, end: date) -> Range:
+    """A bound in an hour that the clocks repeat takes both passes in."""
     given = visit.call.request.query_params
-    return validated(Range, {"start": given.get("start") or start, "end": given.get("end") or end})
+    asked = validated(Range, {"start": given.get("start") or start, "end": given.get("end") or end})
+    return Range.model_construct(start=_settled(clock, asked.start, 0), end=_settled(clock, asked.end, 1))
+
+
+def _settled(clock: MarketClock, moment: datetime, occurrence: int) -> datetime:
+    if moment.tzinfo:
+        return clock.local(moment)
+    first_us, second_us, _ = clock.occurrences_us(np.array([to_us(moment)]))
+    return clock.local(int((min, max)[occurrence](first_us[0], second_us[0])))
 
 
 def now_in(visit: Visit, area: AreaOut) -> datetime:

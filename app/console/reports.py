@@ -10,6 +10,7 @@ from app.console.rendering import html, url
 from app.console.visits import Assessed, Operator, Visit, page_router, validated
 from app.errors import InvalidInputError, NodecastError, NotFoundError
 from app.reports.compliance.layout import TITLES, report_document
+from app.reports.compliance.units import verdict
 from app.reports.wording import words
 from app.routers.plumbing.admission import admit
 from app.routers.plumbing.calls import Anyone
@@ -90,7 +91,10 @@ def draft_or_issue_report(visit: Operator) -> Response:
 
 
 def _draft_page(visit: Visit, draft: ReportDraft, body: ReportIn) -> Response:
-    return visit.page("draft", document=report_document(draft), request=body.model_dump_json(exclude_unset=True))
+    unproven = [unit.unit for unit in draft.units if unit.status == "compliant" and verdict(unit).tone != "good"]
+    return visit.page(
+        "draft", document=report_document(draft), unproven=unproven, request=body.model_dump_json(exclude_unset=True)
+    )
 
 
 def _asked_for(visit: Visit) -> ReportIn:

@@ -2,6 +2,7 @@
 
 from fastapi import Response
 
+from app.calc.base.clock import MarketClock
 from app.console.ranges import asked_or, last_days, now_in
 from app.console.rendering import url
 from app.console.visits import Operator, System, Visit, page_router
@@ -26,7 +27,9 @@ STANDING = SpanQuery(status="active", limit=ROWS)
 @router.get("/screening")
 def show_screening(visit: System, area: AreaCode) -> Response:
     found = visit.call.run(areas.read, area)
-    shown = asked_or(visit, **last_days(visit, found, 2, ["node_loads", "demand"], whole=False))
+    shown = asked_or(
+        visit, MarketClock(found.timezone), **last_days(visit, found, 2, ["node_loads", "demand"], whole=False)
+    )
     return visit.page(
         "screening",
         area=found,
@@ -46,6 +49,10 @@ def decide_or_mark(visit: Operator, area: AreaCode) -> Response:
         named = [line.strip() for line in visit.text("nodes").splitlines() if line.strip()]
         return visit.call.create(events.create, events.read, area, body=visit.body(EventIn, nodes=named or None))
 
+    if (visit.text("reading"), visit.text("fault")) == ("accepted", "error_code"):
+        effect = "No true reading is this large. Once accepted, it takes over the factors and the forecasts."
+        if asked := visit.confirmation("Accept an error code as true?", effect, "Accept it", _back(visit, area)):
+            return asked
     return visit.act(change, _back(visit, area), lambda again: show_screening(again, area))
 
 

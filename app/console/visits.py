@@ -107,6 +107,8 @@ class Visit:
         page = html(
             template, status, viewer=self.call.caller, csrf=self.csrf, error=self.error, form=self.form, **values
         )
+        if template in ("overrides", "transfers", "draft", "confirm") and self.form:
+            page.headers["Cache-Control"] = "private, no-cache"  # So that Back shows it, and does not offer to resend.
         # A wall display stays signed in for as long as it refreshes, but only with a key that can decide nothing.
         if self.call.caller.role == "system" and "x-refresh" in self.call.request.headers:
             self.call.run(api_keys.renew_session, self.token)

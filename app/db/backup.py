@@ -17,7 +17,7 @@ from app.db import sequences
 from app.db.engine import driver_connection
 from app.db.migrate import current_revision, known_revisions
 from app.db.models import Base
-from app.db.own_tables import all_columns, known_tables, own_tables
+from app.db.own_tables import FIRST_RELEASES_TABLES, all_columns, known_tables, own_tables
 from app.db.transactions import transaction
 from app.errors import CommandError, listed
 
@@ -77,6 +77,7 @@ def _save_all(session: Session, archive: zipfile.ZipFile) -> Manifest:
     ours = own_tables(connection)
     if lacking := _lacking(ours) if revision == known_revisions()[0] else []:
         raise CommandError(f"The database lacks {listed(lacking)}, so a backup of it would not restore.")
+    ours = {name: columns for name, columns in ours.items() if revision != "0002" or name in FIRST_RELEASES_TABLES}
     ours.pop("key_leases", None)
     return Manifest(
         format=FORMAT,
@@ -102,7 +103,7 @@ def _lacking(ours: dict[str, dict[str, str]]) -> list[str]:
 
 
 def _others(connection: Connection, ours: dict[str, dict[str, str]]) -> list[str]:
-    tables = set(inspect(connection).get_table_names()) - {*known_tables(), "alembic_version"}
+    tables = set(inspect(connection).get_table_names()) - {*ours, "key_leases", "alembic_version"}
     found = all_columns(connection)
     return sorted(tables) + [f"{name}.{column}" for name in ours for column in found[name] if column not in ours[name]]
 

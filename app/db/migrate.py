@@ -8,7 +8,9 @@ from alembic import command
 from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
+from psycopg.errors import DuplicateColumn, DuplicateTable
 from sqlalchemy import Connection, Engine, func, select
+from sqlalchemy.exc import ProgrammingError
 
 from app.db import sequences
 from app.db.engine import Lock
@@ -65,6 +67,14 @@ def upgrade(connection: Connection, revision: str = "head") -> None:
         require_utf8(connection)
     config = _config()
     config.attributes["connection"] = connection
-    command.upgrade(config, revision)
+    try:
+        command.upgrade(config, revision)
+    except ProgrammingError as error:
+        if not isinstance(error.orig, DuplicateTable | DuplicateColumn):
+            raise
+        raise CommandError(
+            f"This release needs a name that is taken: {error.orig.diag.message_primary}. Nothing was changed. "
+            "Rename that, or move it to another schema."
+        ) from None
     if (reached := current_revision(connection)) != found:
         log.info("Migrated the schema from %s to %s", found or "nothing", reached)

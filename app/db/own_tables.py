@@ -5,6 +5,13 @@ from sqlalchemy import Connection, text
 from app.db.models import Base
 
 QUEUE_TABLES = ("procrastinate_workers", "procrastinate_jobs", "procrastinate_periodic_defers", "procrastinate_events")
+FIRST_RELEASES_TABLES = """
+    areas audit_log final_billing_periods merged_rows participants revisions segments standards transition_periods
+    api_keys calendar_days compliance_reports fitted_models import_withdrawals ldf_cells ldf_overrides loss_percentages
+    nodes predefined_ldfs predispatch_runs proposals snapshots studies units console_sessions exclusions
+    idempotent_requests nodal_forecasts notices report_publications series evidence
+""".split()  # noqa: SIM905
+"""Beside these, a table with a name that a later schema takes is someone else's."""
 _COLUMNS = text("""
     SELECT relname, attname, format_type(atttypid, NULL) FROM pg_class JOIN pg_attribute ON attrelid = pg_class.oid
     WHERE relname = ANY(:names) AND relkind = 'r' AND pg_table_is_visible(pg_class.oid) AND attnum > 0

@@ -1,6 +1,6 @@
 """The counters behind ids. One that is behind its table would number a correction as older than what it corrects."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from sqlalchemy import Connection, column, func, select, table, text
@@ -29,10 +29,10 @@ class Counter(NamedTuple):
         return self.last_value is not None and self.last_value < self.largest_id
 
 
-def counters(connection: Connection, tables: Collection[str] | None = None) -> list[Counter]:
+def counters(connection: Connection, tables: Mapping[str, Collection[str]] | None = None) -> list[Counter]:
     found, tables = [], own_tables(connection) if tables is None else tables
     for name, owner, key, is_readable in connection.execute(_OWNED).all():
-        if owner in tables:
+        if key in tables.get(owner, ()):
             # In this order, since a running service moves both on.
             largest = connection.scalar(select(func.max(column(key))).select_from(table(owner))) or 0
             last = text("SELECT coalesce(pg_sequence_last_value(CAST(quote_ident(:name) AS regclass)), 0)")

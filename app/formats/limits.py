@@ -10,6 +10,8 @@ MEMORY_PER_BYTE, MEMORY_PER_CELL = 7, 32
 """What an import takes at its peak, for each unpacked byte or each cell, whichever comes to more."""
 BYTES_PER_CELL = 4
 """A real table has more. The cells that an upload may have follow from its bytes."""
+LEAST_CELLS_A_ROW = 5
+"""A row costs as much, however narrow it is."""
 SPARSE_CELLS = 4_000_000
 
 
@@ -64,7 +66,7 @@ class UploadLimits:
     def count_cells(self, name: str, rows: int, columns: int, size_bytes: int | None = None) -> None:
         """A short row is filled to the header's width, so a small file can stand for a vast table."""
         self.check_columns(name, columns)
-        self._cells += rows * columns
+        self._cells += rows * max(columns, LEAST_CELLS_A_ROW)
         if size_bytes is not None and rows * columns > max(SPARSE_CELLS, 2 * size_bytes):
             raise TooLargeError(
                 f"{name or 'The file'} has {rows:,} rows of {columns:,} columns, most of them empty. "

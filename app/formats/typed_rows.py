@@ -1,8 +1,6 @@
 """Typed JSON rows as a batch, so that they take the same path as a file's."""
 
-from collections.abc import Callable, Sequence
-from operator import attrgetter
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from pydantic import BaseModel
@@ -14,11 +12,9 @@ from app.formats.cells.times import Times
 from app.formats.kinds import Kind
 from app.formats.tables.batch import TIME_ROLES, Batch, Codes, Layout
 
-PIECE_ROWS = 5000
-
 
 def batch_of(kind: Kind, items: Sequence[BaseModel], interval_minutes: int | None) -> Batch:
-    columns = {name: _each(attrgetter(name), items) for name in type(items[0]).model_fields}
+    columns = {name: [getattr(item, name) for item in errands.paced(items)] for name in type(items[0]).model_fields}
     given = [role for role in TIME_ROLES if any(columns.get(role, ()))]
     for role in given:
         if None in columns[role]:
@@ -28,7 +24,7 @@ def batch_of(kind: Kind, items: Sequence[BaseModel], interval_minutes: int | Non
             )
     times = {
         role: Times(
-            np.array(_each(to_us, columns[role]), np.int64),
+            np.array([to_us(moment) for moment in errands.paced(columns[role])], np.int64),
             np.array([moment.tzinfo is not None for moment in columns[role]]),
             np.ones(len(items), bool),
         )
@@ -45,14 +41,6 @@ def batch_of(kind: Kind, items: Sequence[BaseModel], interval_minutes: int | Non
         times=times,
         values={name: np.array(columns[name], np.float64) for name in kind.fields},
     )
-
-
-def _each(convert: Callable[[Any], Any], values: Sequence[Any]) -> list[Any]:
-    converted: list[Any] = []
-    for first in range(0, len(values), PIECE_ROWS):
-        errands.checkpoint()
-        converted += map(convert, values[first : first + PIECE_ROWS])
-    return converted
 
 
 def _codes(cells: list[str]) -> Codes:

@@ -81,7 +81,11 @@ def test_large_json_stops_at_its_first_faults_and_names_their_rows(service, area
     refused(
         api.send("POST", "/readings/demand", content=json.dumps({"items": [good] * 9000})[:-5]), 422, "not valid JSON"
     )
-    refused(api.send("POST", "/readings/demand", content="[" * 100_000), 422)
+    refused(api.send("POST", "/readings/demand", content="[" * 40_000 + " " * 40_000), 422)
+    for shapeless in ([[[]]] * 30_000, dict.fromkeys(range(900_000), 1)):
+        refused(api.send("POST", "/notices", json={"description": shapeless}), 413, "in one object")
+    bracketed = {"timestamp": "2025-03-01", "loads_mw": {f'\\"[{k}': 1 for k in range(60_000)}}
+    refused(api.send("POST", f"/areas/{area}/snapshots", json=bracketed), 422)
     assert peak_mib(service) < 700
 
 
@@ -110,6 +114,8 @@ def test_files_beyond_the_limits_are_refused_before_they_fill_the_memory(service
         (portal, header[:-1] + b"," + wide + b"\n" + row * 20_000, "most of them empty"),
     ):
         refused(sender.try_upload(content), 413, mention)
+    garbage = b"interval_end,projected_output_mw\n" + b"".join(b"%x,\n" % k for k in range(1_000_000))
+    refused(portal.try_upload(garbage, unit="SUN"), 422, "not times")
     assert peak_mib(service) < 700
     assert portal.upload(header + row)["rows_stored"] == 1
 

@@ -82,6 +82,7 @@ def test_a_claim_from_a_phone_is_approved_and_changes_the_result(api, sign_in):
     with desk.expect_download() as download:
         follow(desk, "log.txt")
     assert download.value.path().read_bytes() == b"Tripped"
+    desk.get_by_label("Decision note").press("Enter")  # It must decide nothing.
     press(desk, "Approve")
     expect(desk.get_by_text("Approved")).to_be_visible()
     assert api.get("/units/SUN/compliance", year=2025)["mape_pct"] == pytest.approx(2)

@@ -201,3 +201,21 @@ def test_a_buyer_is_shown_nothing_of_the_sellers_time(api):
     )
     assert ("42.23" in output, "2025-03-01" in output + unit) == (False, False)
     assert "42.23" in Browser(api).http.get("/console/units/SUN/output").text
+
+
+def test_a_range_and_a_claim_in_an_hour_that_the_clocks_repeat_or_skip(api):
+    register_unit(api, timezone="America/New_York")
+    browser, path = Browser(api), "/console/units/SUN/output"
+    assert "2 intervals" in browser.http.get(f"{path}?start=2025-11-02T01:00&end=2025-11-02T01:59").text
+    assert browser.http.get(f"{path}?start=2025-03-09T02:30&end=2025-03-09T06:00").status_code == 200
+    claim = {"start": "2025-11-02T01:00", "end": "2025-11-02T04:00", "reason": "outage"}
+    assert '<input type="text" name="start" value="2025-11-02T01:00"' in browser.post(path, **claim).text
+    assert "Approved" in browser.post(path, **claim | {"start": "2025-11-02T01:00-05:00"}).text
+
+
+def test_accepting_an_error_code_needs_confirming(api):
+    sample_area(api)
+    sample_snapshot(api, A=4294967.295)
+    flag = {"kind": "node_loads", "node": "A", "at": "2019-12-19T14:25", "fault": "error_code", "reason": "Sure"}
+    assert "Accept an error code" in Browser(api).post("/console/areas/FA/screening", **flag, reading="accepted").text
+    assert api.items("/areas/FA/flag-decisions") == []

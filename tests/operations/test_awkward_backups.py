@@ -114,7 +114,7 @@ def test_a_read_only_role_beside_an_analysts_tables_from_postgresql_15_to_18_and
         "CREATE ROLE reader LOGIN; GRANT SELECT ON ALL TABLES IN SCHEMA public TO reader",
         "ALTER ROLE reader SET default_transaction_read_only = on",
         "CREATE TABLE my_notes (id serial, area_id integer REFERENCES areas); INSERT INTO my_notes VALUES (DEFAULT)",
-        "ALTER TABLE areas ADD my_remark text DEFAULT 'x'",
+        "ALTER TABLE areas ADD my_remark text DEFAULT 'x'; CREATE SEQUENCE my_numbers OWNED BY areas.my_remark",
     )
     monkeypatch.setenv("NODECAST_DATABASE_URL", make_url(source).set(username="reader").render_as_string())
     assert "left out: my_notes, areas.my_remark" in command("backup", tmp_path / "15.zip")
@@ -140,6 +140,9 @@ def test_the_first_releases_backup_without_sequences_and_with_an_analysts_tables
         "CREATE TABLE alerts (id serial, mine text); INSERT INTO alerts (mine) VALUES ('a later name of ours')",
         "ALTER TABLE nodes ADD my_remark numeric DEFAULT 1.5",
     )
+    monkeypatch.setenv("NODECAST_DATABASE_URL", source)
+    assert "left out: alerts, nodes.my_remark" in command("backup", tmp_path / "ours.zip")
+    assert 'relation "alerts" already exists. Nothing was changed. Rename' in command.fails("migrate")
     for sequences in (False, True):
         monkeypatch.setenv("NODECAST_DATABASE_URL", target := databases.create())
         file = as_the_first_release_saves(source, tmp_path / f"{sequences}.zip", sequences=sequences)

@@ -129,3 +129,15 @@ def test_breaking_changes_are_told_from_additions(change, expected):
     change(new["paths"], new["components"]["schemas"])
     found = breaking_changes(old, new)
     assert expected in found[0] if expected else found == []
+
+
+def test_the_first_releases_idempotency_keys_replay_though_their_bodies_have_gained_fields(api):
+    unit_with_errors(api, [1])
+    as_released = "ReportIn(note=None, year=2025, through=None, kind=None, area=None, proposed_limits={})"
+    first = api.call("POST", "/compliance-reports", json={"year": 2025}, headers={"Idempotency-Key": "old"})
+    digest = sha256(f"('/v1/compliance-reports', []) {as_released}".encode()).digest()
+    with api.backend.engine.begin() as connection:
+        connection.execute(text("UPDATE idempotent_requests SET request_sha256 = :digest"), {"digest": digest})
+    for body, status in (({"year": 2025, "issuer": "Another"}, 409), ({"year": 2025}, 201)):
+        assert api.send("POST", "/compliance-reports", {"Idempotency-Key": "old"}, json=body).status_code == status
+    assert [report["id"] for report in api.items("/compliance-reports")] == [first["id"]]

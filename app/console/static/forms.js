@@ -5,6 +5,12 @@ for (const form of document.querySelectorAll("form[data-previewed]")) {
   });
 }
 
+// Going back keeps what was typed, which opening the page afresh would not.
+document.querySelector("[data-goes-back]")?.addEventListener("click", (event) => {
+  event.preventDefault();
+  history.back();
+});
+
 for (const all of document.querySelectorAll("[data-ticks]")) {
   all.addEventListener("change", () => {
     for (const box of all.form.querySelectorAll(`[name=${all.dataset.ticks}]`)) box.checked = all.checked;

@@ -1,15 +1,20 @@
 """Columns of written times."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
+from typing import TypeVar
 
 import numpy as np
 import polars as pl
 
 from app.calc.base.arrays import Flags, Ints
 from app.calc.base.clock import FIRST_YEAR, LAST_YEAR, to_us
+from app.capacity import errands
+from app.errors import InvalidInputError
 from app.formats.cells.date_text import TimeOfDay, date_order_of, parse_date_us, parse_time_of_day
+from app.formats.findings import quoted
 from app.schemas.readings.imports import DateOrder
 
 _PLAIN = re.compile(r"\d{4}([-/])\d\d\1\d\d([T ])\d\d:\d\d(:\d\d)?(Z|[-+]\d\d:\d\d)?")
@@ -17,6 +22,9 @@ _DATE_AND_TIME = (
     r"(?s)^(?<date>.*?)(?:(?:[\s,_]+|T)(?<time>\d{1,2}(?::\d\d|\.\d\d(?:\s|\.\d\d$|$)|h\d\d|\s*[AaPp]\.?[Mm]).*)"
     r"|T(?<compact>\d{4}.*))?$"
 )
+Parsed = TypeVar("Parsed")
+SAMPLED_FROM_ROWS, SAMPLE_ROWS = 100_000, 1000
+MOST_FAULTS = 50_000
 _RANGE_US = (to_us(datetime(FIRST_YEAR, 1, 1)), to_us(datetime(LAST_YEAR + 1, 1, 1)))
 
 
@@ -53,14 +61,16 @@ def _parse_plain(cells: pl.Series) -> Times | None:
 
 def _parse_any(cells: pl.Series, order: DateOrder | None) -> Times:
     """However many rows there are, they have few distinct dates and times of day. Each is read once."""
+    _refuse_if_none_is_a_time(cells)
     texts, text_of_row = distinct(cells)
+    errands.checkpoint()
     parts = texts.str.strip_chars().str.extract_groups(_DATE_AND_TIME).struct.unnest()
     dates, date_of_text = distinct(parts["date"])
     clocks, clock_of_text = distinct(parts["time"].fill_null(parts["compact"]))
 
-    order = order or date_order_of(dates)
-    midnights_us = [parse_date_us(text, order) for text in dates]
-    times = [parse_time_of_day(text) if text else TimeOfDay(0, None) for text in clocks]
+    order = order or date_order_of(errands.paced(dates))
+    midnights_us = _until_hopeless(lambda text: parse_date_us(text, order), dates)
+    times = _until_hopeless(lambda text: parse_time_of_day(text) if text else TimeOfDay(0, None), clocks)
 
     date_us = np.array([midnight_us or 0 for midnight_us in midnights_us], np.int64)
     clock_us = np.array([time.since_midnight_us - (time.offset_us or 0) if time else 0 for time in times], np.int64)
@@ -73,6 +83,28 @@ def _parse_any(cells: pl.Series, order: DateOrder | None) -> Times:
         is_date[date_of_text] & is_clock[clock_of_text],
     )
     return by_text[text_of_row]
+
+
+def _refuse_if_none_is_a_time(cells: pl.Series) -> None:
+    """From a sample, since finding the distinct values of millions that all differ takes a gigabyte."""
+    if len(cells) > SAMPLED_FROM_ROWS:
+        sample = cells.gather_every(len(cells) // SAMPLE_ROWS).drop_nulls().unique(maintain_order=True)
+        untimely = sample.filter(~(_parse_any(sample, "dmy").valid | _parse_any(sample, "mdy").valid))
+        if len(untimely) > SAMPLE_ROWS / 2:
+            raise InvalidInputError(
+                f"Most cells of the time column are not times, such as {quoted(untimely[0])}. Write them as "
+                "2025-03-01 14:05, or say which column has them with the parameter `column`."
+            )
+
+
+def _until_hopeless(parse: Callable[[str], Parsed | None], texts: pl.Series) -> list[Parsed | None]:
+    """A column with so many different faults is refused whatever the rest holds, and they are taken as faults too."""
+    parsed, faults = list[Parsed | None](), 0
+    for text in errands.paced(texts):
+        parsed.append(found := parse(text))
+        if (faults := faults + (found is None)) > MOST_FAULTS:
+            break
+    return parsed + [None] * (len(texts) - len(parsed))
 
 
 def dates_in(cells: pl.Series) -> list[str]:

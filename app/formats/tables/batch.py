@@ -10,6 +10,7 @@ import polars as pl
 
 from app.calc.base.arrays import Flags, Floats, Ints
 from app.calc.base.clock import MINUTE_US
+from app.capacity import errands
 from app.formats.cells.times import Times, distinct, parse_times
 from app.formats.containers.encodings import ENCODING_HELP, UNREADABLE
 from app.formats.containers.table import UNCALCULATED, UNCALCULATED_HELP
@@ -174,7 +175,9 @@ def combine(extracts: Sequence[Extract], findings: Findings) -> Batch:
         if codes is None:
             continue
         if nameless := [
-            k for k, name in enumerate(codes.names) if name in ("", UNCALCULATED) or _ERROR_CELL.fullmatch(name)
+            k
+            for k, name in enumerate(errands.paced(codes.names))
+            if name in ("", UNCALCULATED) or _ERROR_CELL.fullmatch(name)
         ]:
             kept &= _require(~np.isin(codes.index, nameless), batch, cells, role, f"Name the {role}.", findings)
         for k in [k for k, name in enumerate(codes.names) if UNREADABLE in name][:1]:

@@ -19,6 +19,7 @@ from app.errors import listed
 from app.routers.plumbing.admission import GuardedRoute, Handler, admit
 from app.routers.plumbing.bodies import limited, spool
 from app.routers.plumbing.calls import identify, require_role
+from app.routers.plumbing.json_shape import require_ordinary_shape
 from app.routers.plumbing.problems import MOST_ERRORS
 
 ON_THE_LOOP_BYTES = 64 * 1024
@@ -94,13 +95,16 @@ class JsonRoute(GuardedRoute):
 
     def _validated(self, file: IO[bytes]) -> object:
         assert self.body_field is not None
+        require_ordinary_shape(body := file.read())
         try:
-            document = json.loads(file.read(), object_pairs_hook=_Members())
+            document = json.loads(body, object_pairs_hook=_Members())
         except json.JSONDecodeError as error:
             fault = {"type": "json_invalid", "loc": ("body", error.pos), "ctx": {"error": error.msg}}
             raise RequestValidationError([fault]) from None
         except (ValueError, RecursionError):
             raise HTTPException(400, "There was an error parsing the body") from None
+        del body
+        errands.checkpoint()
         model, faults = self.body_field.validate(document, loc=("body",))
         if faults:
             raise RequestValidationError(faults[:MOST_ERRORS])

@@ -27,7 +27,8 @@ from app.services.base.result_cache import ResultCache
 
 Result = TypeVar("Result")
 
-ATTEMPTS = 4
+ATTEMPTS = 25
+"""Each lost race is another request's success, so this is how many may issue a report at once."""
 
 
 @dataclass(frozen=True)

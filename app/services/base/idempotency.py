@@ -19,6 +19,12 @@ from app.services.base.context import Backend, Caller, Context
 
 PATIENCE_SECONDS = 1
 """A duplicate waits until the first try is this old, since most end sooner and it can then have their result."""
+_LATER_FIELDS = {
+    "OverrideIn": {"last_hour"},
+    "StandardIn": {"error_base", "unsubmitted"},
+    "ReportIn": {"issuer", "addressee", "signatories"},
+    "ReissueIn": {"issuer", "addressee", "signatories"},
+}
 _CLAIM = (
     "SELECT NOT EXISTS (SELECT FROM key_leases WHERE key_number = %s AND holder <> %s AND until > now()),"
     " pg_try_advisory_xact_lock(%s::bigint)"
@@ -53,8 +59,14 @@ class Fingerprint:
 
     def as_written_sha256(self) -> bytes:
         """What release 1.0.0 stored, in which the order of an object's members counts."""
-        content = self.content if isinstance(self.content, str) else repr(self.content)
+        content = self.content if isinstance(self.content, str) else _as_first_released(self.content)
         return hashlib.sha256(f"{self.target} {content}".encode()).digest()
+
+
+def _as_first_released(body: BaseModel) -> str:
+    """Its `repr` without the fields that it has gained since, unless they were given."""
+    later = _LATER_FIELDS.get(type(body).__name__, set()) - body.model_fields_set
+    return f"{type(body).__name__}({', '.join(f'{name}={value!r}' for name, value in body if name not in later)})"
 
 
 def _in_order(body: BaseModel) -> Iterator[bytes]:

@@ -203,10 +203,15 @@ def _warnings(ctx: Context, area: Area, slots: list[Slot], factors: dict[str, fl
             (gap > FAR_DIFFERENCE) | (gap > np.maximum((FAR_RATIO - 1) * smaller, LEAST_DIFFERENCE))
         ):
             far.setdefault(
-                node, f"{node} ({factors[node]:g} against {calculated[nodes.positions[node]]:.4g} in hour {slot.hour})"
+                node,
+                f"{node} ({100 * factors[node]:g}% against {100 * calculated[nodes.positions[node]]:.4g}% "
+                f"in hour {slot.hour})",
             )
     if far:
-        warnings.append(f"It is far from the calculated factor of {listed(far.values())}. A factor is a fraction of 1.")
+        warnings.append(
+            f"It is far from the calculated factor of {listed(far.values())}. The API takes a factor as a fraction "
+            "of 1, and the console as a percentage."
+        )
     return warnings
 
 

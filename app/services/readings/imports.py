@@ -13,7 +13,7 @@ from app.formats.findings import Findings
 from app.formats.kinds import KINDS, RECORD_KINDS
 from app.formats.limits import UploadLimits
 from app.formats.tables.batch import Batch, Records
-from app.formats.typed_rows import PIECE_ROWS, batch_of
+from app.formats.typed_rows import batch_of
 from app.formats.upload import read_upload
 from app.schemas.base.common import Page, PageQuery
 from app.schemas.readings.imports import ImportOptions, ImportOut, WriteOptions
@@ -24,6 +24,7 @@ from app.services.base.uploads import Upload
 from app.services.readings.ingest import permissions
 from app.services.readings.ingest.pipeline import ingest
 
+QUICK_ROWS = 5000
 AUDITED_FIELDS = {"filename", "sha256", "format", "kind", "rows_stored", "rows_unchanged", "rows_skipped"}
 
 
@@ -55,7 +56,7 @@ def _read(ctx: Context, options: ImportOptions, upload: Upload) -> tuple[list[Re
 def import_rows(ctx: Context, kind: str, options: WriteOptions, items: Sequence[BaseModel]) -> ImportOut:
     check_permitted(ctx.caller, options, kind)
     convert = partial(batch_of, KINDS[kind], items, options.interval_minutes)
-    batch = convert() if len(items) <= PIECE_ROWS else ctx.outside("rows", None, lambda: lambda _: convert())
+    batch = convert() if len(items) <= QUICK_ROWS else ctx.outside("rows", None, lambda: lambda _: convert())
     return _store(ctx, [], [batch], options, Findings())
 
 
