@@ -82,7 +82,7 @@ def test_large_json_stops_at_its_first_faults_and_names_their_rows(service, area
         api.send("POST", "/readings/demand", content=json.dumps({"items": [good] * 9000})[:-5]), 422, "not valid JSON"
     )
     refused(api.send("POST", "/readings/demand", content="[" * 40_000 + " " * 40_000), 422)
-    for shapeless in ([[[]]] * 30_000, dict.fromkeys(range(900_000), 1)):
+    for shapeless in ([[[]]] * 30_000, dict.fromkeys(range(1_200_000), 1)):
         refused(api.send("POST", "/notices", json={"description": shapeless}), 413, "in one object")
     bracketed = {"timestamp": "2025-03-01", "loads_mw": {f'\\"[{k}': 1 for k in range(60_000)}}
     refused(api.send("POST", f"/areas/{area}/snapshots", json=bracketed), 422)

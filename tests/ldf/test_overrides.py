@@ -109,7 +109,7 @@ def test_an_override_spans_hours_and_clashes_in_any_of_them(api):
 
 def test_an_override_in_the_past_or_far_from_the_calculated_factor_draws_a_warning(api):
     api.set_time("2019-12-19T14:30+08:00")
-    for hour, factor, mentions in ((14, 0.25, []), (13, 0.25, ["already passed"]), (15, 0.02, ["0.02 against 0.2"])):
+    for hour, factor, mentions in ((14, 0.25, []), (13, 0.25, ["already passed"]), (15, 0.02, ["2% against 20%"])):
         body = {"date": "2019-12-19", "hour": hour, "factors": {"A": factor}, "reason": "Works"}
         warnings = api.post("/areas/FA/ldf-overrides/preview", **body)["warnings"]
         assert api.post("/areas/FA/ldf-overrides", **body)["warnings"] == warnings
