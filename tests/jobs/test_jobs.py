@@ -72,7 +72,7 @@ def test_marking_a_period_final_drafts_its_report(api):
     draft = result_of(api, f"/jobs/{job_id}")
     assert (draft["kind"], draft["through"], draft["billing_final"]) == ("monthly", "2025-03", True)
     assert (len(api.items("/jobs")), api.items("/compliance-reports")) == (1, [])
-    assert "Draft: Monthly compliance status" in Browser(api).http.get("/console/drafts/1").text
+    assert "Draft: Monthly compliance status" in Browser(api).http.get(f"/console/drafts/{job_id}").text
 
 
 def test_an_import_is_kept_in_pieces_until_it_ends(api, monkeypatch):
