@@ -34,7 +34,8 @@ def test_the_demo_has_its_migrations_templates_and_assets(source, data_dir, monk
     with Service("--demo", "--data-dir", data_dir / "data", program=data_dir / "venv/bin/nodecast") as service:
         http = service.api.http
         overview = http.post("/console/sign-in", data={"key": service.admin_key}, follow_redirects=True).text
-        assert "<svg" in overview
+        assert 'class="timeline' in overview and "<svg" in http.get("/console/compliance").text
+        assert all(http.get(f"/static/{name}.js").is_success for name in ("timeline", "plotly.min"))
         assets = re.findall(r'"(/static[^"]+)"', overview + http.get("/docs").text)
         assert len(assets) >= 5 and all(http.get(asset).is_success for asset in assets)
         assert service.api.send("GET", "/compliance-reports/1?format=pdf").content.startswith(b"%PDF")
