@@ -7,7 +7,7 @@ cycle at each `checkpoint`. Outside a request, as in a worker, the functions at 
 import random
 import threading
 import time
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -27,6 +27,7 @@ COSTLY_FROM_SECONDS = 0.5
 """A transaction that has run so long waits for a lock where it is, since starting again would cost more."""
 FIRST_TRY_SECONDS, LATER_TRY_SECONDS, WAIT_SLICE_SECONDS = 0.05, 0.005, 1.0
 SMALL_BYTES = 8 * MIB
+ITEMS_PER_CHECKPOINT = 2000
 
 
 class StoppedError(Exception):
@@ -73,7 +74,7 @@ class Errand:
 
     def finish(self) -> None:
         self._leave()
-        self.capacity.memory.release(self)
+        self.release_memory()
         self.capacity.under_way.pop(self, None)
         if self.capacity.keys.get(self.key) is self:
             del self.capacity.keys[self.key]
@@ -130,7 +131,7 @@ class Errand:
             return
         if not self.capacity.memory.try_hold(self, size_bytes):
             with self._parked():
-                self._poll(lambda: self.capacity.memory.try_hold(self, size_bytes))
+                self._wait_for_memory(size_bytes)
                 self._wait_for(self.lane.long, self.capacity.long_wait_seconds)
         self._memory_bytes, self._was_long = size_bytes, True
         lower_native_threads()
@@ -217,9 +218,9 @@ class Errand:
         if not self._got(places, seconds):
             raise BusyError(f"Other work has kept the service busy for {seconds:g} seconds.")
 
-    def _poll(self, is_ready: Callable[[], bool]) -> None:
+    def _wait_for_memory(self, size_bytes: int) -> None:
         deadline = time.monotonic() + self.capacity.long_wait_seconds
-        while not is_ready():
+        while not self.capacity.memory.try_hold(self, size_bytes):
             if time.monotonic() > deadline:
                 self.capacity.memory.release(self)
                 raise BusyError("Other work has kept the memory that this needs.")
@@ -243,10 +244,10 @@ def checkpoint() -> None:
         errand.checkpoint()
 
 
-def paced(items: Iterable[Item], every: int = 2000) -> Iterator[Item]:
+def paced(items: Iterable[Item]) -> Iterator[Item]:
     """The same items, with a checkpoint now and then."""
     for count, item in enumerate(items, 1):
-        if not count % every:
+        if not count % ITEMS_PER_CHECKPOINT:
             checkpoint()
         yield item
 
