@@ -13,6 +13,8 @@ from sqlalchemy.dialects.postgresql import ARRAY
 
 from app.calc.base.arrays import Floats
 
+VALUE = np.dtype(">f8")
+"""For values kept as plain bytes. PostgreSQL sends those much faster than an array's elements."""
 FLOAT8 = psycopg.postgres.types["float8"]
 ELEMENT = np.dtype([("size", ">i4"), ("value", ">f8")])
 HEADER = struct.Struct(">5i")  # dimensions, has nulls, element type, length, lower bound

@@ -5,7 +5,6 @@ revision wrote in one row: NaN where it wrote nothing, and ERASED where it took 
 segments over one another in revision order. Where a live feed has left many in a row, a merged row stands in for them.
 """
 
-import struct
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -19,19 +18,15 @@ from sqlalchemy.orm import Session
 from app.calc.base.arrays import Flags, Floats, Ints, blanks
 from app.db import repeats
 from app.db.engine import driver_connection, fetch, fetch_in_bulk
+from app.db.float_arrays import VALUE
 from app.db.models import MergedRow, Series
+from app.db.segment_copy import Change, copy_in
 
 ERASED = -np.inf
 
-# Bytes, not float8[]: PostgreSQL takes longer to send an array's elements than we take to do all else with them.
-VALUE, REVISION = np.dtype(">f8"), np.dtype(">i8")
+REVISION = np.dtype(">i8")
 MERGE_EVERY_SEGMENTS = 48
 VALUES_PER_PIECE = 1_000_000
-
-COPY_START = b"PGCOPY\n\xff\r\n\0" + bytes(8)
-COPY_END = b"\xff\xff"
-# A field count, then each field after its size, up to the first value.
-COPY_ROW = struct.Struct(">h ii ii iq iq i")
 
 # OFFSET 0 keeps these probes of the indexes for each row, however many rows there are.
 _SELECT_AT_ANCHORS = """
@@ -184,10 +179,7 @@ def append(session: Session, patches: Sequence[Patch], revision: int, *, note_re
         repeats.record(session, revision, ((p.series.id, p.anchors_us, ~np.isnan(p.values) & ~c) for p, c in started))
     written = [(patch, changed) for patch, changed in zip(patches, changes, strict=True) if changed.any()]
     if written:
-        statement = "COPY segments (series_id, first_index, anchor_us, revision, readings) FROM STDIN (FORMAT binary)"
-        with driver_connection(session).cursor().copy(statement) as copy:
-            rows = (row for patch, changed in written for row in _copy_rows(patch, changed, revision))
-            copy.write(b"".join([COPY_START, *rows, COPY_END]))
+        copy_in(session, (Change(p.series.id, p.anchors_us, p.values, c) for p, c in written), revision)
         for patch, _ in written:
             patch.series.latest_revision = revision
         session.flush()
@@ -289,20 +281,3 @@ def _overlay(found: _Fetched, row_starts: Ints, row_widths: Ints, size: int) -> 
     values[places], revisions[places] = found.values[kept], found.revisions[kept]
     values[values == ERASED] = np.nan
     return values, revisions
-
-
-def _copy_rows(patch: Patch, changed: Flags, revision: int) -> Iterator[bytes | memoryview]:
-    """A segment for each row with a change, from its first changed value to its last."""
-    width, item_size = changed.shape[1], VALUE.itemsize
-    packed = np.where(changed, patch.values, np.nan).astype(VALUE).reshape(-1).view(np.uint8).data
-    rows = np.flatnonzero(changed.any(axis=1))
-    firsts = changed.argmax(axis=1)[rows]
-    lengths = width - changed[:, ::-1].argmax(axis=1)[rows] - firsts
-    offsets = (rows * width + firsts) * item_size
-    series_id = patch.series.id
-    for anchor_us, first, length, offset in zip(
-        patch.anchors_us[rows].tolist(), firsts.tolist(), lengths.tolist(), offsets.tolist(), strict=True
-    ):
-        size = length * item_size
-        yield COPY_ROW.pack(5, 4, series_id, 4, first, 8, anchor_us, 8, revision, size)
-        yield packed[offset : offset + size]

@@ -9,7 +9,7 @@ from app.calc.ldf.day_types import Cell
 from app.calc.ldf.running import Learnt, Passing, RunningTable
 from app.calc.ldf.transfers import Absorbed
 from app.calc.screening.memory import NodeMemory
-from app.db.segments import VALUE
+from app.db.float_arrays import VALUE
 
 
 def pack(table: RunningTable, memory: NodeMemory) -> tuple[dict[str, Any], bytes, bytes]:
