@@ -26,6 +26,7 @@ cli.command()(maintenance.migrate)
 cli.command()(maintenance.backup)
 cli.command()(maintenance.restore)
 cli.command()(maintenance.check)
+cli.command()(maintenance.pack)
 
 
 def _show_version(wanted: bool) -> None:

@@ -93,3 +93,12 @@ def check(data_dir: DataDir = None, as_json: AsJson = False) -> None:
     print_json(findings) if as_json else print_table(("Rule", "Result"), "ll", rows)
     if broken := [finding.rule for finding in findings if finding.broken_by]:
         raise CommandError(f"The stored data breaks a rule. {'. '.join(broken)}. Compare it with a backup.")
+
+
+def pack(data_dir: DataDir = None, as_json: AsJson = False) -> None:
+    """Pack the live readings of closed days now, as a worker does by itself. The service may be running."""
+    from app.services.readings.packing import pack_closed_days
+
+    with local_backend(data_dir) as backend:
+        done = pack_closed_days(backend)
+    print_json(done) if as_json else print(f"Packed {done.segments:,} segments and {done.repeats:,} repeats.")

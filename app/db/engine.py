@@ -26,6 +26,7 @@ class Lock(IntEnum):
     BILLING_PERIODS = 0x4E430005
     CYCLE = 0x4E430006
     ALERTS = 0x4E430007
+    PACKING = 0x4E430010
 
 
 def driver_connection(session: Session) -> psycopg.Connection[Any]:
@@ -73,3 +74,7 @@ def fetch_in_bulk(session: Session, query: str, parameters: dict[str, Any]) -> l
         raise error if error.sqlstate else psycopg.OperationalError(result.get_error_message())
     (loader := Transformer(connection)).set_pgresult(result)
     return loader.load_rows(0, result.ntuples, tuple)
+
+
+def has_frozen_view(session: Session) -> bool:
+    return session.connection().get_execution_options().get("isolation_level") == "REPEATABLE READ"

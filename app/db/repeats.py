@@ -1,12 +1,22 @@
 """Which stored values a revision sent again. They make no segment, but must outlive the import that first gave them."""
 
-from collections.abc import Iterable, Sequence
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from operator import itemgetter
 
 import numpy as np
 from sqlalchemy.orm import Session
 
 from app.calc.base.arrays import Flags, Ints
 from app.db.engine import driver_connection, fetch
+
+Repeat = tuple[int, bytes]
+"""A revision, and a bit for each place of one row."""
+
+_BOTH = (
+    "SELECT series_id, anchor_us, revision, places, false FROM repeats WHERE {}"
+    " UNION ALL SELECT series_id, anchor_us, revision, repeats, true FROM packed_repeats WHERE {}"
+)
 
 
 def record(session: Session, revision: int, repeated: Iterable[tuple[int, Ints, Flags]]) -> None:
@@ -25,13 +35,40 @@ def record(session: Session, revision: int, repeated: Iterable[tuple[int, Ints, 
 
 def at(session: Session, series_id: int, anchors_us: Ints) -> list[tuple[int, int, Ints]]:
     """The revision, the anchor's row and the repeated places in it, oldest first. The anchors are in order."""
-    query = "SELECT revision, anchor_us, places FROM repeats WHERE series_id = %s AND anchor_us = ANY(%s) ORDER BY 1"
-    return [
+    query, wanted = _BOTH.format(*["series_id = %s AND anchor_us = ANY(%s)"] * 2), (series_id, anchors_us.tolist())
+    found = [
         (revision, int(np.searchsorted(anchors_us, anchor_us)), np.flatnonzero(np.unpackbits(np.frombuffer(bits, "B"))))
-        for revision, anchor_us, bits in fetch(session, query, series_id, anchors_us.tolist())
+        for _, anchor_us, (revision, bits) in _each(session, query, *wanted, *wanted)
     ]
+    return sorted(found, key=itemgetter(0))
 
 
 def anchors_of(session: Session, revision: int) -> Sequence[tuple[int, int]]:
     """Each series' id and anchor at which the revision repeated something."""
-    return fetch(session, "SELECT series_id, anchor_us FROM repeats WHERE revision = %s", revision)
+    query = _BOTH.format("revision = %s", "%s BETWEEN first_revision AND revision")
+    found = _each(session, query, revision, revision)
+    return [(series_id, anchor_us) for series_id, anchor_us, (its_revision, _) in found if its_revision == revision]
+
+
+def _each(session: Session, query: str, *parameters: object) -> Iterator[tuple[int, int, Repeat]]:
+    for series_id, anchor_us, revision, content, is_packed in fetch(session, query, *parameters):
+        for repeat in unpack(content) if is_packed else [(revision, content)]:
+            yield series_id, anchor_us, repeat
+
+
+def pack(repeats: Sequence[Repeat]) -> bytes:
+    """In revision order. A count, the steps between revisions, each one's size, and then all the bits, deflated."""
+    steps = np.diff([revision for revision, _ in repeats], prepend=0)
+    numbers = np.concatenate([[len(repeats)], steps, [len(bits) for _, bits in repeats]]).astype(">i8")
+    return zlib.compress(b"".join([numbers.tobytes(), *(bits for _, bits in repeats)]))
+
+
+def unpack(packed: bytes) -> list[Repeat]:
+    content = zlib.decompress(packed)
+    count = int.from_bytes(content[:8])
+    steps, sizes = np.frombuffer(content, ">i8", 2 * count, 8).reshape(2, count)
+    ends = 8 + 16 * count + np.cumsum(sizes)
+    return [
+        (revision, content[end - size : end])
+        for revision, size, end in zip(np.cumsum(steps).tolist(), sizes.tolist(), ends.tolist(), strict=True)
+    ]

@@ -94,6 +94,9 @@ class Catalogue:
         series = self.find(owner, kind, field, grid.minutes)
         if series is None or not slots:
             return Readings(blanks(len(slots)), np.zeros(len(slots), np.int64))
+        return self.read_series(series, grid, slots, version)
+
+    def read_series(self, series: Series, grid: Grid, slots: range, version: Version = LATEST) -> Readings:
         first_block, skipped = divmod(slots.start, BLOCK_SLOTS)
         anchors_us = grid.starts_us(np.arange(first_block * BLOCK_SLOTS, slots.stop, BLOCK_SLOTS))
         rows = segments.read_neighbours(self.session, series.id, anchors_us, width=BLOCK_SLOTS, version=version)

@@ -18,6 +18,7 @@ from app.services.ldf.history import History
 from app.services.registry import areas
 
 FEED = Caller("Demo feed", "system")
+IMPORTS_SEARCHED = 1000
 GLITCH_EVERY, LATE_EVERY = 7, 11
 """In intervals."""
 LATE_US = 8 * MINUTE_US
@@ -69,8 +70,9 @@ def _feed_area(ctx: Context, area: DemoArea) -> None:
 
 
 def _feed_plants(ctx: Context) -> None:
-    ours = Revision.author.in_([FEED.name, DEMO_OPERATOR.name]), Revision.summary["kind"].as_string() == "unit_meters"
-    sent_at = ctx.session.scalar(select(Revision.recorded_at).where(*ours).order_by(Revision.id.desc()).limit(1))
+    ours = select(Revision).where(Revision.author.in_([FEED.name, DEMO_OPERATOR.name]), Revision.origin == "import")
+    recent = ctx.session.scalars(ours.order_by(Revision.id.desc()).limit(IMPORTS_SEARCHED))
+    sent_at = next((each.recorded_at for each in recent if (each.summary or {})["kind"] == "unit_meters"), None)
     if sent_at and to_us(sent_at) // STEP_US < ctx.now_us() // STEP_US:
         pairs = [plants.readings(plant, to_us(sent_at) - 2 * HOUR_US, ctx.now_us()) for plant in plants.PLANTS]
         import_table(ctx, "projections", *(projections for projections, _ in pairs))

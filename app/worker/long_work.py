@@ -10,7 +10,11 @@ from app.services.base.context import SERVER, Backend
 from app.services.cycle import models
 from app.services.jobs import running
 from app.services.operations import watching
+from app.services.readings import packing
 from app.worker.processes import end_with_parent
+
+PACKING_SECONDS = 600
+"""Years of backlog are packed over many turns, with a review between each two."""
 
 
 def do(backend: Backend, work: str, job_id: int = 0) -> None:
@@ -18,6 +22,8 @@ def do(backend: Backend, work: str, job_id: int = 0) -> None:
         running.run(backend, job_id)
     elif work == "review":
         watching.review(backend)
+    elif work == "pack":
+        packing.pack_closed_days(backend, PACKING_SECONDS)
     else:
         for area_id, model in backend.transact(SERVER, models.wanted):
             backend.transact(SERVER, partial(models.fit, area_id=area_id, model=model), frozen_view=True)

@@ -91,6 +91,9 @@ class Tasks:
     async def fit_models(self) -> None:
         await self._apart("models")
 
+    async def pack(self) -> None:
+        await self._apart("pack")
+
     async def _call(self, service: Callable[..., Result], *arguments: object) -> Result:
         return await asyncio.to_thread(self.backend.transact, SERVER, lambda ctx: service(ctx, *arguments))
 

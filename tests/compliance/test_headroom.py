@@ -7,8 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
+from app.calc.base.clock import DAY_US
+from app.calc.compliance.errors import Errors
 from app.calc.compliance.formulas import Limits
-from app.calc.compliance.headroom import headroom, worst_groups
+from app.calc.compliance.headroom import Pattern, headroom
 
 LIMITS = Limits(18, 30)
 HUGE = 10**6
@@ -29,9 +31,19 @@ def passes(values):
     return mape(values) < 18 and perc95(values) < 30
 
 
+def pattern(days, values):
+    walls_us, shown = np.array(days, np.int64) * DAY_US, np.ones(len(days), bool)
+    return Pattern.empty().then(np.array(values, float), walls_us=walls_us, shown=shown, limit_pct=30)
+
+
+def room(so_far, **counts):
+    already = pattern([0] * len(so_far), so_far).at_limit
+    return headroom(Errors(np.array(so_far, float)), LIMITS, already=already, **counts)
+
+
 @given(errors, st.integers(1, 80))
 def test_the_affordable_mean_is_where_mape_starts_to_fail(so_far, remaining):
-    mean = headroom(np.array(so_far, float), LIMITS, remaining=remaining, missing=3).affordable_mean_error_pct
+    mean = room(so_far, remaining=remaining, missing=3).affordable_mean_error_pct
     if mean is None:
         assert mape(so_far + [0] * remaining) >= 18
     else:
@@ -50,7 +62,7 @@ def test_the_affordable_count_is_the_most_that_is_safe_whatever_the_errors_size(
         for bad in range(remaining + 1)
         if perc95([e if e < 30 else HUGE for e in so_far] + [HUGE] * bad + [barely_good] * (remaining - bad)) < 30
     ]
-    result = headroom(np.array(so_far, float), LIMITS, remaining=remaining, missing=0)
+    result = room(so_far, remaining=remaining, missing=0)
     assert result.affordable_intervals_at_limit == max(safe, default=None)
     assert result.intervals_at_limit == sum(error >= 30 for error in so_far)
 
@@ -58,7 +70,7 @@ def test_the_affordable_count_is_the_most_that_is_safe_whatever_the_errors_size(
 @given(errors.filter(len), st.integers(0, 25), st.integers(0, 5))
 def test_failure_is_certain_only_if_no_future_passes(so_far, remaining, missing):
     futures = [[error] * count for count in range(remaining + missing + 1) for error in (0, 10, 29)]
-    result = headroom(np.array(so_far, float), LIMITS, remaining=remaining, missing=missing)
+    result = room(so_far, remaining=remaining, missing=missing)
     assert result.failure_certain == (not any(passes(so_far + future) for future in futures))
 
 
@@ -66,8 +78,7 @@ def test_failure_is_certain_only_if_no_future_passes(so_far, remaining, missing)
 def test_the_worst_groups(pairs):
     groups = {label: [error for other, error in pairs if other == label] for label, _ in pairs}
     expected = sorted(groups, key=lambda label: (-mape(groups[label]), label))[:3]
-    labels, values = np.array([label for label, _ in pairs], np.int64), np.array([error for _, error in pairs], float)
-    assert worst_groups(labels, values, limit_pct=30, count=3) == [
+    assert pattern([label for label, _ in pairs], [error for _, error in pairs]).by_day.worst(3) == [
         (label, approx(float(mape(groups[label]))), len(groups[label]), sum(e >= 30 for e in groups[label]))
         for label in expected
     ]

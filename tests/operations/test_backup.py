@@ -73,6 +73,7 @@ def test_check_names_what_has_been_tampered_with(api, source, command):
             "DELETE FROM audit_log",
             "UPDATE evidence SET content = 'forged'",
             "UPDATE merged_rows SET readings = revisions",
+            "UPDATE packed_rows SET ages = ''",
             "SELECT setval('revisions_id_seq', 1)",
             "ALTER TABLE studies DISABLE TRIGGER append_only",
         ):

@@ -1,9 +1,11 @@
+import json
 from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
 from sqlalchemy import text
 
+from app.db.summaries import inflated
 from tests.support import column, refused, register_unit, sample_area, sample_snapshot, table, unit_with_errors
 
 DAY = {"area": "FA", "start": "2024-03-13", "end": "2024-03-14"}
@@ -126,6 +128,9 @@ def test_repeats_from_before_they_were_recorded_are_inferred_or_warned_of(api, a
     wrong, _ = meters(api, 1, 2, 3), meters(api, *again)
     with api.backend.engine.begin() as connection:
         connection.execute(text("SET LOCAL session_replication_role = replica; DELETE FROM repeats"))
+        for number, stored in connection.execute(text("SELECT id, deflated_summary FROM revisions")).all():
+            as_released = text("UPDATE revisions SET summary = :summary, deflated_summary = NULL WHERE id = :id")
+            connection.execute(as_released, {"id": number, "summary": json.dumps(inflated(stored))})
     assert ("1.0.0" in str(api.delete(f"/imports/{wrong}")["withdrawal"]["warnings"])) == warned
     assert metered(api)[:3] == left
 

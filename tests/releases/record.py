@@ -18,6 +18,7 @@ from app.db.embedded import embedded_database
 from app.db.migrate import migrate
 from app.main import create_app
 from app.services.base.context import SERVER, Backend
+from app.services.readings.packing import pack_closed_days
 from app.services.registry import api_keys
 from tests.examples import run_examples
 from tests.readings import wesm
@@ -56,9 +57,17 @@ def fill(api):
         wesm.outages(22, (21, 25)),
     ):
         api.upload(content)
+    # One row that is packed with its repeats, and one that a feed has filled since.
+    for end in ("01:05", "01:10", *["01:15"] * 4, None, "03:50", "03:55", "04:00"):
+        if end:
+            reading = {"area": "FEED", "interval_end": f"2025-03-02T{end}", "demand_mw": 7.5}
+            api.post("/readings/demand", items=[reading])
+        else:
+            pack_closed_days(api.backend)
+    api.get("/compliance/headroom")
     Browser(api)
     read = [r.url for r in responses if r.request.method == "GET" and r.headers["content-type"] == "application/json"]
-    feed = "/readings/demand?area=FEED&start=2025-02-28&end=2025-03-02"
+    feed = "/readings/demand?area=FEED&start=2025-02-28&end=2025-03-03"
     return [feed, *(url.raw_path.decode().removeprefix("/v1") for url in read)]
 
 

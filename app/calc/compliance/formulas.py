@@ -89,9 +89,25 @@ def annual_report_due(year: int) -> date:
     return date(year + 1, 2, 25)
 
 
-def nist_percentile(values: Floats, percent: float) -> float:
-    """Appendix A: interpolate at rank p(N + 1), clamped to the smallest and largest value."""
-    return float(np.percentile(values, percent, method="weibull"))
+def nist_percentile(values: Floats, percent: float, *, zeros: int = 0) -> float:
+    """Appendix A: interpolate at rank p(N + 1), clamped to the smallest and largest value.
+
+    `zeros` more values count without being given. They are below all the others.
+    """
+    count, share = len(values) + zeros, percent / 100
+    index = min(max(count * share + share - 1, 0), count - 1)
+    lower, upper = _ranked_pair(values, int(index) - zeros)
+    weight = index - int(index)
+    # From the nearer of the two, which rounds least.
+    return lower + (upper - lower) * weight if weight < 0.5 else upper - (upper - lower) * (1 - weight)
+
+
+def _ranked_pair(values: Floats, index: int) -> tuple[float, float]:
+    """The value that would be at this index once sorted, and the next."""
+    if index < 0:
+        return 0.0, float(values.min()) if index == -1 and len(values) else 0.0
+    upper_part = np.partition(values, index)[index:]
+    return float(upper_part[0]), float(upper_part[1:].min() if len(upper_part) > 1 else upper_part[0])
 
 
 def is_below(value_pct: float, limit_pct: float) -> bool:
@@ -117,6 +133,9 @@ def meets(limits: Limits, *, mape_pct: float, perc95_pct: float) -> bool:
 def verdict(used_errors_pct: Floats, limits: Limits) -> Verdict:
     if len(used_errors_pct) == 0:
         return Verdict("no_data", None, None)
-    mape_pct, perc95_pct = capacity_mape_pct(used_errors_pct), nist_percentile(used_errors_pct, 95)
+    return judged(limits, mape_pct=capacity_mape_pct(used_errors_pct), perc95_pct=nist_percentile(used_errors_pct, 95))
+
+
+def judged(limits: Limits, *, mape_pct: float, perc95_pct: float) -> Verdict:
     passed = meets(limits, mape_pct=mape_pct, perc95_pct=perc95_pct)
     return Verdict("compliant" if passed else "non_compliant", mape_pct, perc95_pct)

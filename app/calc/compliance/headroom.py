@@ -5,10 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.calc.base.arrays import Floats, Ints
-from app.calc.compliance.formulas import Limits, at_limit, is_below, verdict
+from app.calc.base.arrays import Flags, Floats, Ints
+from app.calc.base.clock import HOUR_US
+from app.calc.compliance.errors import Errors
+from app.calc.compliance.formulas import Limits, at_limit, is_below
 
 AT_RISK_SHARE_OF_LIMIT = 0.9
+MOST_DAYS = 366
 
 
 @dataclass(frozen=True)
@@ -20,31 +23,31 @@ class Headroom:
     at_risk: bool
 
 
-def headroom(errors_pct: Floats, limits: Limits, *, remaining: int, missing: int, unsettled: int = 0) -> Headroom:
+def headroom(
+    errors: Errors, limits: Limits, *, already: int, remaining: int, missing: int, settled: Errors | None = None
+) -> Headroom:
     """The allowances suppose that every remaining interval is used, and that the missing ones stay missing.
 
-    The last `unsettled` errors can still fall, since their base may yet grow.
+    `already` are at Perc95's limit. The errors after the `settled` ones can still fall, since their base may yet grow.
     """
-    total = len(errors_pct) + remaining
-    can_pass_mape = remaining > 0 and is_below(float(errors_pct.sum()) / total, limits.mape_pct)
-    mean_pct = (limits.mape_pct * total - float(errors_pct.sum())) / remaining if can_pass_mape else None
+    total = errors.count + remaining
+    can_pass_mape = remaining > 0 and is_below(errors.sum_pct / total, limits.mape_pct)
+    mean_pct = (limits.mape_pct * total - errors.sum_pct) / remaining if can_pass_mape else None
 
     # Perc95 lies between the errors ranked either side of 0.95 (N + 1), so it is sure to pass if the upper one does.
     upper_rank = min(total, -(-95 * (total + 1) // 100))
-    already = int(at_limit(errors_pct, limits.perc95_pct).sum())
     spare = total - upper_rank - already
 
-    # Each further error of zero can only lower both figures, so this is the best that can still happen.
-    best = verdict(
-        np.append(errors_pct[: len(errors_pct) - unsettled], np.zeros(unsettled + remaining + missing)), limits
-    )
     near = Limits(limits.mape_pct * AT_RISK_SHARE_OF_LIMIT, limits.perc95_pct * AT_RISK_SHARE_OF_LIMIT)
+    at_risk, settled = errors.verdict(near).status == "non_compliant", settled or errors
+    # Each further error of zero can only lower both figures, so this is the best that can still happen.
+    best = settled.supposing(total + missing - settled.count, 0)
     return Headroom(
         affordable_mean_error_pct=mean_pct,
         intervals_at_limit=already,
         affordable_intervals_at_limit=min(spare, remaining) if spare >= 0 else None,
-        failure_certain=best.status == "non_compliant",
-        at_risk=verdict(errors_pct, near).status == "non_compliant",
+        failure_certain=at_risk and best.verdict(limits).status == "non_compliant",
+        at_risk=at_risk,
     )
 
 
@@ -55,11 +58,55 @@ class Group(NamedTuple):
     intervals_at_limit: int
 
 
-def worst_groups(labels: Ints, errors_pct: Floats, *, limit_pct: float, count: int) -> list[Group]:
-    """The groups with the largest mean error, the lower label first on a tie."""
-    distinct, group = np.unique(labels, return_inverse=True)
-    sizes = np.bincount(group)
-    means_pct = np.bincount(group, errors_pct) / sizes
-    bad = np.bincount(group, at_limit(errors_pct, limit_pct))
-    worst = np.argsort(-means_pct, kind="stable")[:count]
-    return [Group(int(distinct[k]), float(means_pct[k]), int(sizes[k]), int(bad[k])) for k in worst]
+class Groups(NamedTuple):
+    """Errors by a label that counts from 0, such as the hour of the day."""
+
+    sums_pct: Floats
+    sizes: Ints
+    at_limit: Ints
+
+    @classmethod
+    def empty(cls, count: int) -> "Groups":
+        return cls(np.zeros(count), np.zeros(count, np.int64), np.zeros(count, np.int64))
+
+    def then(self, labels: Ints, errors_pct: Floats, is_at_limit: Flags) -> "Groups":
+        count = len(self.sizes)
+        # Each sum goes on from where it was, so that it is the same however the errors were divided.
+        sums_pct = np.bincount(np.concatenate([np.arange(count), labels]), np.concatenate([self.sums_pct, errors_pct]))
+        sizes, bad = (np.bincount(chosen, minlength=count) for chosen in (labels, labels[is_at_limit]))
+        return Groups(np.asarray(sums_pct, np.float64), self.sizes + sizes, self.at_limit + bad)
+
+    def worst(self, count: int) -> list[Group]:
+        """Those with the largest mean error, the lower label first on a tie."""
+        labels = self.sizes.nonzero()[0]
+        means_pct = self.sums_pct[labels] / self.sizes[labels]
+        labels = labels[worst := (-means_pct).argsort(kind="stable")[:count]]
+        columns = labels, means_pct[worst], self.sizes[labels], self.at_limit[labels]
+        return list(map(Group, *(column.tolist() for column in columns)))
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """When a unit's errors fall."""
+
+    by_day: Groups
+    by_hour: Groups
+    at_limit: int
+    """Of all the intervals, even those that the groups do not show."""
+
+    @classmethod
+    def empty(cls) -> "Pattern":
+        return cls(Groups.empty(MOST_DAYS), Groups.empty(24), 0)
+
+    def then(self, errors_pct: Floats, *, walls_us: Ints, shown: Flags, limit_pct: float) -> "Pattern":
+        """The wall times count from the year's first midnight."""
+        is_at_limit = at_limit(errors_pct, limit_pct)
+        count, hours = int(np.count_nonzero(is_at_limit)), walls_us // HOUR_US
+        if not shown.all():
+            errors_pct, hours, is_at_limit = errors_pct[shown], hours[shown], is_at_limit[shown]
+        days = hours // 24
+        return Pattern(
+            self.by_day.then(days, errors_pct, is_at_limit),
+            self.by_hour.then(hours - 24 * days, errors_pct, is_at_limit),
+            self.at_limit + count,
+        )

@@ -1,6 +1,7 @@
 """How a unit's intervals are sorted and counted before the manual's formulas apply. The manual leaves this open."""
 
 from dataclasses import dataclass
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from app.calc.compliance.options import FULL_ERROR_PCT, Options, error_of_base_p
 ERROR_BINS_PCT = range(0, 61, 3)
 """Each of the manual's limits is an edge."""
 NOT_EXCLUDED = len(EXCLUSION_REASONS)
+RequiredInput = Literal["initial_loading_mw", "projected_output_mw", "metered_mwh"]
+REQUIRED_INPUTS: tuple[RequiredInput, ...] = get_args(RequiredInput)
 
 
 def error_counts(errors_pct: Floats) -> Ints:

@@ -13,6 +13,7 @@ from app.db.models.compliance import (
     ReportPublication,
     Standard,
     TransitionPeriod,
+    UnitTally,
 )
 from app.db.models.cycle import Cycle, CycleInterval
 from app.db.models.jobs import Job, JobOutcome, JobUpload
@@ -27,7 +28,16 @@ from app.db.models.ldf import (
     Snapshot,
 )
 from app.db.models.predispatch import FittedModel, PredispatchRun
-from app.db.models.readings import ImportWithdrawal, MergedRow, Repeat, Revision, Segment, Series
+from app.db.models.readings import (
+    ImportWithdrawal,
+    MergedRow,
+    PackedRepeats,
+    PackedRow,
+    Repeat,
+    Revision,
+    Segment,
+    Series,
+)
 from app.db.models.registry import Area, CalendarDay, Node, OwnerChange, Participant, Unit
 from app.db.models.reported import DispatchInstruction, Nomination, RegisteredCapacity, ScheduledOutage
 from app.db.models.screening import AreaEvent, EarlyImport, ReadingDecision, SnapshotFlags
@@ -71,6 +81,8 @@ __all__ = [
     "Nomination",
     "Notice",
     "OwnerChange",
+    "PackedRepeats",
+    "PackedRow",
     "Participant",
     "PredefinedLdf",
     "PredispatchRun",
@@ -90,4 +102,5 @@ __all__ = [
     "Subscription",
     "TransitionPeriod",
     "Unit",
+    "UnitTally",
 ]

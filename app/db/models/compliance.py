@@ -185,3 +185,17 @@ class ReportPublication(Base):
 
     report_id: Mapped[int] = mapped_column(ForeignKey("compliance_reports.id"), primary_key=True)
     published_at: Mapped[datetime]
+
+
+class UnitTally(Base):
+    """What the closed days of a unit's running year contribute to its figures. It can be deleted.
+
+    See app.services.compliance.running_year.
+    """
+
+    __tablename__ = "unit_tallies"
+
+    unit_id: Mapped[int] = mapped_column(ForeignKey("units.id"), primary_key=True)
+    viewer_id: Mapped[int] = mapped_column(primary_key=True)
+    """The participant who sees only some of the year, or 0."""
+    content: Mapped[bytes]

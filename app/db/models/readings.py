@@ -3,6 +3,7 @@ from datetime import datetime
 from sqlalchemy import BigInteger, CheckConstraint, ForeignKey, Index, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column
 
+from app.db import summaries
 from app.db.models.base import Base, BigId, Document, Id, Small
 
 
@@ -18,7 +19,17 @@ class Revision(Base):
     api_key_id: Mapped[int | None]
     participant_id: Mapped[int | None]
     origin: Mapped[str]
-    summary: Mapped[Document | None]
+    plain_summary: Mapped[Document | None] = mapped_column("summary")
+    """As release 1.0.0 stored it."""
+    deflated_summary: Mapped[bytes | None]
+
+    @property
+    def summary(self) -> Document | None:
+        return summaries.inflated(self.deflated_summary) if self.deflated_summary else self.plain_summary
+
+    @summary.setter
+    def summary(self, summary: Document | None) -> None:
+        self.deflated_summary = None if summary is None else summaries.deflated(summary)
 
 
 class ImportWithdrawal(Base):
@@ -55,7 +66,7 @@ class Segment(Base):
     """
 
     __tablename__ = "segments"
-    # Rows are appended in revision order, so this finds an import's segments at almost no cost to writes.
+    # Rows lie more or less in revision order, so this finds an import's segments at almost no cost to writes.
     __table_args__ = (Index(None, "revision", postgresql_using="brin"),)
 
     series_id: Mapped[int] = mapped_column(primary_key=True, sort_order=0)
@@ -90,3 +101,38 @@ class MergedRow(Base):
     readings: Mapped[bytes]
     revisions: Mapped[bytes]
     """Each value's, as big-endian 64-bit integers."""
+
+
+class PackedRow(Base):
+    """Every value that a row had up to `revision`, in place of its segments. See app.db.packed_rows.
+
+    In a table of its own, so that the pages of the segments' index empty altogether and are used again.
+    """
+
+    __tablename__ = "packed_rows"
+    __table_args__ = (Index(None, "series_id", "revision", "first_revision"),)
+
+    series_id: Mapped[int] = mapped_column(primary_key=True, sort_order=0)
+    first_index: Mapped[int] = mapped_column(sort_order=1)
+    anchor_us: Mapped[int] = mapped_column(BigInteger, primary_key=True, sort_order=2)
+    first_revision: Mapped[int] = mapped_column(BigInteger, sort_order=3)
+    revision: Mapped[int] = mapped_column(BigInteger, sort_order=4)
+    base: Mapped[int] = mapped_column(BigInteger, sort_order=5)
+    value_bytes: Mapped[Small] = mapped_column(sort_order=6)
+    decimals: Mapped[Small] = mapped_column(sort_order=7)
+    readings: Mapped[bytes] = mapped_column(sort_order=8)
+    ages: Mapped[bytes] = mapped_column(sort_order=9)
+    superseded: Mapped[bytes] = mapped_column(sort_order=10)
+
+
+class PackedRepeats(Base):
+    """Every repeat of a row up to `revision`, in their place. See app.db.repeats."""
+
+    __tablename__ = "packed_repeats"
+    __table_args__ = (Index(None, "revision", "first_revision"),)
+
+    series_id: Mapped[int] = mapped_column(primary_key=True)
+    anchor_us: Mapped[int] = mapped_column(BigInteger, primary_key=True)
+    first_revision: Mapped[int] = mapped_column(BigInteger)
+    revision: Mapped[int] = mapped_column(BigInteger)
+    repeats: Mapped[bytes]

@@ -10,13 +10,14 @@ from procrastinate.manager import JobManager
 from app.db.engine import driver_connection, fetch
 from app.services.base.context import Context
 
-Task = Literal["advance_cycle", "deliver", "run_job", "review", "fit_models"]
+Task = Literal["advance_cycle", "deliver", "run_job", "review", "fit_models", "pack"]
 QUEUES: dict[Task, str] = {
     "advance_cycle": "cycle",
     "deliver": "deliveries",
     "run_job": "jobs",
     "review": "reviews",
     "fit_models": "models",
+    "pack": "reviews",
 }
 """Each queue has workers of its own, so that none waits behind another."""
 STALLED_SECONDS = 15

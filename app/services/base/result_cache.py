@@ -1,31 +1,31 @@
 """Results that this process has already worked out."""
 
-import hashlib
 import threading
 from collections import OrderedDict
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections.abc import Hashable
+from typing import Any
 
-Result = TypeVar("Result")
 MOST_RESULTS = 5000
 
 
 class ResultCache:
-    """Kept under their inputs' revisions as the database has them, so another process's correction is never missed."""
+    """Kept with their inputs' revisions as the database has them, so another process's correction is never missed."""
 
     def __init__(self) -> None:
-        self._results: OrderedDict[bytes, Any] = OrderedDict()
+        self._results: OrderedDict[Hashable, tuple[object, Any]] = OrderedDict()
         self._lock = threading.Lock()
 
-    def get(self, inputs: object, calculate: Callable[[], Result]) -> Result:
-        key = hashlib.sha256(repr(inputs).encode()).digest()
+    def get(self, name: Hashable, inputs: object = None) -> Any:
+        """None unless it was last put with equal inputs."""
         with self._lock:
-            result: Result | None = self._results.get(key)
-        if result is None:
-            result = calculate()
+            if (found := self._results.get(name)) is None:
+                return None
+            self._results.move_to_end(name)
+        return found[1] if found[0] == inputs else None
+
+    def put(self, name: Hashable, result: object, inputs: object = None) -> None:
         with self._lock:
-            self._results[key] = result
-            self._results.move_to_end(key)
+            self._results[name] = inputs, result
+            self._results.move_to_end(name)
             if len(self._results) > MOST_RESULTS:
                 self._results.popitem(last=False)
-        return result

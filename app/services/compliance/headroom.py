@@ -1,13 +1,12 @@
 """Early warning for a running year."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
 from datetime import date, timedelta
 
-from app.calc.base.clock import DAY_US, HOUR_US, to_date
+from app.calc.base.clock import to_date, to_day
 from app.calc.compliance import headroom as formulas
 from app.calc.compliance.formulas import year_dates, year_of
-from app.calc.compliance.intervals import NOT_EXCLUDED, assess
+from app.calc.compliance.intervals import NOT_EXCLUDED
 from app.db.models import Unit
 from app.schemas.base.common import Page
 from app.schemas.compliance.verdicts import (
@@ -22,10 +21,11 @@ from app.schemas.compliance.verdicts import (
 )
 from app.services.base.context import Context
 from app.services.base.paging import page_rows
-from app.services.compliance import verdicts
-from app.services.compliance.inputs import Loaded, results_of, window_reasons
+from app.services.compliance import results, verdicts
+from app.services.compliance.inputs import Window, window_reasons
 from app.services.compliance.scopes import Scope, scopes_of, shown_to_caller
-from app.services.registry import owners, units
+from app.services.compliance.standings import Standing
+from app.services.registry import units
 
 WORST_COUNT = 5
 
@@ -36,7 +36,7 @@ def running_year(ctx: Context, unit: Unit) -> int:
 
 def read(ctx: Context, unit_code: str, query: HeadroomQuery) -> HeadroomOut:
     period = Period(year=query.year or running_year(ctx, units.find(ctx, unit_code)))
-    return _describe(verdicts.load_unit(ctx, unit_code, period))
+    return results.of_standings(ctx, [verdicts.unit_scope(ctx, unit_code, period)], _describe)[0]
 
 
 def fleet(ctx: Context, query: FleetHeadroomQuery) -> Page[HeadroomOut]:
@@ -45,7 +45,7 @@ def fleet(ctx: Context, query: FleetHeadroomQuery) -> Page[HeadroomOut]:
 
     rows, next_cursor = page_rows(ctx.session, units.matching(ctx, query, last_day), Unit.code, query)
     scopes = [scope for scope in _scopes(ctx, rows, query.year) if scope.registered_slots]
-    return Page(items=results_of(ctx, scopes, _describe), next_cursor=next_cursor)
+    return Page(items=results.of_standings(ctx, scopes, _describe), next_cursor=next_cursor)
 
 
 def _scopes(ctx: Context, fleet: Sequence[Unit], year: int | None) -> list[Scope]:
@@ -56,31 +56,34 @@ def _scopes(ctx: Context, fleet: Sequence[Unit], year: int | None) -> list[Scope
     return sorted(shown_to_caller(ctx, scopes), key=lambda scope: scope.terms.unit)
 
 
-def _describe(loaded: Loaded) -> HeadroomOut:
-    scope, assessment = loaded.scope, assess(loaded.inputs)
-    status, errors_pct = verdicts.describe(loaded, assessment), assessment.errors_pct[assessment.used]
-    to_come = range(scope.slots.stop, scope.registered_slots.stop)
-    remaining = int((window_reasons(scope.grid, to_come, loaded.windows) == NOT_EXCLUDED).sum())
-    starts_us = scope.grid.starts_us(scope.slots)[assessment.used]
-    shown = owners.within(scope.shown, starts_us)
-    walls_us = scope.clock.walls_us(starts_us[shown])
-    days, hours = (
-        formulas.worst_groups(labels, errors_pct[shown], limit_pct=scope.limits.perc95_pct, count=WORST_COUNT)
-        for labels in (walls_us // DAY_US, walls_us % DAY_US // HOUR_US)
-    )
-    span_firsts = loaded.inputs.span_firsts
-    unsettled = int(assessment.used[span_firsts[-1] :].sum()) if to_come and len(span_firsts) else 0
+def _describe(standing: Standing) -> HeadroomOut:
+    scope, status, pattern = standing.loaded.scope, verdicts.describe(standing), standing.pattern()
+    remaining, first_day = _remaining(scope, standing.loaded.windows), to_day(scope.days[0])
     room = formulas.headroom(
-        errors_pct, scope.limits, remaining=remaining, missing=status.intervals.missing, unsettled=unsettled
+        standing.tally.scored().errors,
+        scope.limits,
+        already=pattern.at_limit,
+        remaining=remaining,
+        missing=status.intervals.missing,
+        settled=standing.settled_errors(),
     )
+    days, hours = pattern.by_day.worst(WORST_COUNT), pattern.by_hour.worst(WORST_COUNT)
     return HeadroomOut(
-        **dict(status),
-        **asdict(room),
+        **vars(status),
+        **vars(room),
         remaining_intervals=remaining,
         outlook=_outlook(status, room) if remaining else None,
-        worst_days=[WorstDay.model_validate(day._asdict() | {"date": to_date(day.label)}) for day in days],
+        worst_days=[WorstDay.model_validate(day._asdict() | {"date": to_date(first_day + day.label)}) for day in days],
         worst_hours=[WorstHour.model_validate(hour._asdict() | {"hour_of_day": hour.label}) for hour in hours],
     )
+
+
+def _remaining(scope: Scope, windows: list[Window]) -> int:
+    """The intervals still to come that no window excludes."""
+    first, end = scope.slots.stop, scope.registered_slots.stop
+    covered_end = max((scope.grid.slot_at(window.end_us) + 1 for window in windows), default=first)
+    reasons = window_reasons(scope.grid, range(first, min(end, covered_end)), windows)
+    return end - first - int((reasons != NOT_EXCLUDED).sum())
 
 
 def _outlook(status: ComplianceOut, room: formulas.Headroom) -> Outlook | None:

@@ -1,10 +1,10 @@
 """Gather the readings and exclusions that a unit's accuracy over a period depends on."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from datetime import datetime
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 from sqlalchemy import select
@@ -23,7 +23,6 @@ from app.services.compliance import exclusions
 from app.services.compliance.scopes import Scope
 from app.services.registry import areas
 
-Result = TypeVar("Result")
 INPUT_KINDS = ("projections", "unit_meters")
 
 
@@ -40,6 +39,8 @@ class Window(NamedTuple):
 @dataclass(frozen=True)
 class Loaded:
     scope: Scope
+    slots: range
+    """The scope's, or whole days or billing periods of them."""
     inputs: Inputs
     windows: list[Window]
     input_revision: int
@@ -52,29 +53,7 @@ def load(ctx: Context, scopes: Sequence[Scope]) -> Iterator[Loaded]:
     catalogue = Catalogue(ctx.session, [scope.unit for scope in scopes], INPUT_KINDS)
     early_after_us = early_imports(ctx, scopes)
     for scope, windows in zip(scopes, approved_windows(ctx, scopes), strict=True):
-        yield _load_one(catalogue, scope, windows, early_after_us)
-
-
-def results_of(ctx: Context, scopes: Sequence[Scope], calculate: Callable[[Loaded], Result]) -> list[Result]:
-    """`calculate` of each unit, which is reused for as long as none of the unit's inputs change."""
-    catalogue = Catalogue(ctx.session, [scope.unit for scope in scopes], INPUT_KINDS)
-    early_after_us = early_imports(ctx, scopes)
-
-    def result_of(scope: Scope, windows: list[Window]) -> Result:
-        stored = [(s.id, s.latest_revision) for kind in INPUT_KINDS for s in catalogue.of(scope.unit, kind)]
-        early = sorted(revision for revision in early_after_us if any(revision <= latest for _, latest in stored))
-        # The time matters only through the intervals that have elapsed, and whether the year has ended.
-        timeless = replace(scope, now_us=0), scope.clock.timezone, scope.slots, scope.year_is_running
-        return ctx.results.get(
-            (calculate, timeless, windows, stored, early),
-            lambda: calculate(_load_one(catalogue, scope, windows, early_after_us)),
-        )
-
-    results: list[Result] = []
-    for scope, windows in zip(scopes, approved_windows(ctx, scopes), strict=True):
-        ctx.progress(0.9 * len(results) / len(scopes), "Assessing the units")
-        results.append(result_of(scope, windows))
-    return results
+        yield load_slots(catalogue, scope, scope.slots, windows, early_after_us)
 
 
 def early_imports(ctx: Context, scopes: Sequence[Scope]) -> dict[int, int]:
@@ -91,42 +70,44 @@ def early_imports(ctx: Context, scopes: Sequence[Scope]) -> dict[int, int]:
     return dict(fetch(ctx.session, query, end_us, as_of))
 
 
-def _load_one(catalogue: Catalogue, scope: Scope, windows: list[Window], early_after_us: dict[int, int]) -> Loaded:
-    projections, stand_ins = {}, np.zeros(len(scope.slots), bool)
+def load_slots(
+    catalogue: Catalogue, scope: Scope, slots: range, windows: list[Window], early_after_us: dict[int, int]
+) -> Loaded:
+    grid, projections, stand_ins = scope.grid, {}, np.zeros(len(slots), bool)
     for name in KINDS["projections"].fields:
         projections[name], stands_in = catalogue.read_with_stand_ins(
-            scope.unit, name, STAND_IN_FIELDS.get(name), scope.grid, scope.slots, scope.version
+            scope.unit, name, STAND_IN_FIELDS.get(name), grid, slots, scope.version
         )
         stand_ins |= stands_in
-    meters, metered_early = _meters(catalogue, scope, early_after_us)
+    meters, metered_early = _meters(catalogue, scope, slots, early_after_us)
     inputs = Inputs(
-        hours=scope.grid.minutes / 60,
-        installed_capacity_mw=capacity_mw(scope, scope.slots),
+        hours=grid.minutes / 60,
+        installed_capacity_mw=capacity_mw(scope, slots),
         metered_mwh=meters.values,
-        window_reasons=window_reasons(scope.grid, scope.slots, windows),
-        reviewed=window_reasons(scope.grid, scope.slots, [w for w in windows if w.is_reviewed]) != NOT_EXCLUDED,
+        window_reasons=window_reasons(grid, slots, windows),
+        reviewed=window_reasons(grid, slots, [w for w in windows if w.is_reviewed]) != NOT_EXCLUDED,
         metered_early=metered_early,
         options=scope.options,
-        span_firsts=_span_firsts(scope),
+        span_firsts=_span_firsts(scope, slots),
         **{name: readings.values for name, readings in projections.items()},
     )
-    return Loaded(
-        scope, inputs, windows, max(found.latest_revision for found in (meters, *projections.values())), stand_ins
-    )
+    revision = max(found.latest_revision for found in (meters, *projections.values()))
+    return Loaded(scope, slots, inputs, windows, revision, stand_ins)
 
 
 def _came_early(grid: Grid, slots: range, meters: Readings, early_after_us: dict[int, int]) -> Flags:
     early = np.zeros(len(slots), bool)
-    if early_after_us:
-        for place in np.flatnonzero(np.isin(meters.revisions, list(early_after_us))).tolist():
-            early[place] = grid.start_us(slots[place]) > early_after_us[int(meters.revisions[place])]
+    if not early_after_us:
+        return early
+    for place in np.flatnonzero(np.isin(meters.revisions, list(early_after_us))).tolist():
+        early[place] = grid.start_us(slots[place]) > early_after_us[int(meters.revisions[place])]
     return early & ~np.isnan(meters.values)
 
 
-def _span_firsts(scope: Scope) -> Ints:
+def _span_firsts(scope: Scope, slots: range) -> Ints:
     if scope.options.error_base == "installed_capacity":
         return np.empty(0, np.int64)
-    spans = scope.clock.days(scope.grid.starts_us(scope.slots))
+    spans = scope.clock.days(scope.grid.starts_us(slots))
     if scope.options.error_base == "max_metered_billing_period":
         ends = [to_day(formulas.year_dates(scope.period.year, month)[1]) for month in range(1, 13)]
         spans = np.searchsorted(ends, spans, side="right")
@@ -142,11 +123,12 @@ def capacity_mw(scope: Scope, slots: range) -> Floats:
 
 
 def window_reasons(grid: Grid, slots: range, windows: Sequence[Window]) -> Ints:
-    reasons = np.full(len(slots), NOT_EXCLUDED)
+    reasons, start_us, end_us = np.full(len(slots), NOT_EXCLUDED), grid.start_us(slots.start), grid.start_us(slots.stop)
+    windows = [window for window in windows if window.end_us > start_us and window.start_us < end_us]
     for reason in sorted({window.reason for window in windows}, reverse=True):
         starts_us, ends_us = np.array([(w.start_us, w.end_us) for w in windows if w.reason == reason]).T
         covered = overlapped(
-            first_start_us=grid.start_us(slots.start),
+            first_start_us=start_us,
             step_us=grid.step_us,
             count=len(slots),
             starts_us=starts_us,
@@ -196,12 +178,12 @@ def _area_id(ctx: Context, scope: Scope) -> int:
     return scope.unit.area_id if scope.terms.area == scope.unit.area.code else areas.find(ctx, scope.terms.area).id
 
 
-def _meters(catalogue: Catalogue, scope: Scope, early_after_us: dict[int, int]) -> tuple[Readings, Flags]:
+def _meters(catalogue: Catalogue, scope: Scope, slots: range, early_after_us: dict[int, int]) -> tuple[Readings, Flags]:
     """Finer readings are summed. Where readings of two lengths are both complete, the later one corrects the other.
 
     The flags say which came early.
     """
-    unit, grid, slots = scope.unit, scope.grid, scope.slots
+    unit, grid = scope.unit, scope.grid
     meters = catalogue.read_slots(unit, "unit_meters", "metered_mwh", grid, slots, scope.version)
     early = _came_early(grid, slots, meters, early_after_us)
     for minutes in sorted(catalogue.interval_lengths(unit, "unit_meters")):

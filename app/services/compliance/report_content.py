@@ -28,6 +28,7 @@ from app.services.compliance import exclusions, verdicts
 from app.services.compliance.analysis import Gaps, analyse, error_bins
 from app.services.compliance.inputs import load
 from app.services.compliance.scopes import Scope
+from app.services.compliance.standings import Standing
 from app.services.registry.owners import ALL_TIME, Span
 
 LONGEST_GAPS = 20
@@ -39,7 +40,7 @@ def assess_units(ctx: Context, scopes: Sequence[Scope]) -> tuple[list[Compliance
     for loaded in load(ctx, scopes):
         assessment = assess(loaded.inputs)
         gaps = Gaps(loaded, assessment)
-        units.append(verdicts.describe(loaded, assessment))
+        units.append(verdicts.describe(Standing.of(loaded, assessment)))
         details.append(
             UnitDetail(
                 **dict(analyse(loaded, assessment)),

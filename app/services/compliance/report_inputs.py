@@ -14,12 +14,14 @@ from app.calc.base.arrays import Floats, Ints, runs_of
 from app.calc.base.clock import to_us
 from app.calc.compliance.intervals import NOT_EXCLUDED, assess
 from app.calc.compliance.options import Options
-from app.db.models import Area, ComplianceReport, Segment, Series, Unit
+from app.db import layers
+from app.db.models import Area, ComplianceReport, Series, Unit
 from app.db.segments import Version
 from app.db.series import Catalogue
 from app.schemas.compliance.reports import Cause, InputChange
 from app.schemas.compliance.verdicts import Period
 from app.services.base.context import Context
+from app.services.compliance import results
 from app.services.compliance.inputs import (
     INPUT_KINDS,
     Loaded,
@@ -27,7 +29,6 @@ from app.services.compliance.inputs import (
     approved_windows,
     capacity_mw,
     early_imports,
-    results_of,
     window_reasons,
 )
 from app.services.compliance.scopes import Scope, scopes_of
@@ -76,7 +77,9 @@ def changes_since(ctx: Context, report: ComplianceReport) -> list[InputChange]:
         causes[unit] += dict.fromkeys(differing)
     unchanged = [scope for scope in scopes if not causes[scope.terms.unit] and scope.terms.unit in old]
     by_first_release = [scope for scope in unchanged if "participant" in old[scope.terms.unit]]
-    for scope, differs in zip(by_first_release, results_of(ctx, by_first_release, _excluded_at_capacity), strict=True):
+    for scope, differs in zip(
+        by_first_release, results.of_inputs(ctx, by_first_release, _excluded_at_capacity), strict=True
+    ):
         causes[scope.terms.unit] = ["standards"] if differs else []
     return [InputChange(unit=unit, causes=found) for unit, found in sorted(causes.items()) if found]
 
@@ -103,11 +106,12 @@ def _marks(ctx: Context, scopes: Sequence[Scope], catalogue: Catalogue) -> Marks
 def _early_revisions(ctx: Context, scopes: Sequence[Scope]) -> dict[int, list[int]]:
     """By unit, the imports whose meter readings are suspect for having come early."""
     found = defaultdict[int, list[int]](list)
-    if revisions := list(early_imports(ctx, scopes)):
-        written = select(Series.unit_id, Segment.revision).join(Segment, Segment.series_id == Series.id).distinct()
-        for unit_id, revision in ctx.session.execute(
-            written.where(Series.kind == "unit_meters", Segment.revision.in_(revisions))
-        ):
+    meters = select(Series.id, Series.unit_id).filter_by(kind="unit_meters")
+    revisions = sorted(early_imports(ctx, scopes))
+    unit_ids = dict(ctx.session.execute(meters).all()) if revisions else {}
+    for revision in revisions:
+        written = {series_id for series_id, _ in layers.written_by(ctx.session, revision)}
+        for unit_id in {unit_ids[series_id] for series_id in written & unit_ids.keys()}:
             found[unit_id or 0].append(revision)
     return found
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
+from functools import cached_property
 
 from app.calc.base.clock import Grid, MarketClock, to_us
 from app.calc.compliance import formulas
@@ -38,7 +39,7 @@ class Scope:
     shown: tuple[Span, ...] = (ALL_TIME,)
     """The time whose intervals the caller may see."""
 
-    @property
+    @cached_property
     def days(self) -> tuple[date, date]:
         """The first, and the one after the last."""
         return formulas.year_dates(self.period.year, self.period.through_month)
@@ -60,19 +61,19 @@ class Scope:
     def sanctionable(self) -> bool:
         return not any(transition.end_us >= self.end_us for transition in self.transitions)
 
-    @property
+    @cached_property
     def clock(self) -> MarketClock:
         return self.unit.clock
 
-    @property
+    @cached_property
     def grid(self) -> Grid:
         return self.clock.grid(self.terms.interval_minutes)
 
-    @property
+    @cached_property
     def year_is_running(self) -> bool:
         return self.now_us < self.clock.midnight_us(formulas.year_dates(self.period.year)[1])
 
-    @property
+    @cached_property
     def registered_slots(self) -> range:
         """The period's intervals throughout which the unit is registered."""
         since, until = self.terms.registered_from, self.terms.retired_at
@@ -81,11 +82,21 @@ class Scope:
             min(self.end_us, to_us(until)) if until else self.end_us,
         )
 
-    @property
+    @cached_property
     def slots(self) -> range:
         """Those of them that have elapsed."""
         registered = self.registered_slots
         return range(registered.start, max(registered.start, min(registered.stop, self.grid.slot_at(self.now_us))))
+
+    @property
+    def is_growing(self) -> bool:
+        return self.slots.stop < self.registered_slots.stop
+
+    @property
+    def timeless(self) -> tuple[object, ...]:
+        """All that a result rests on. The time matters only through what has elapsed, and whether the year has."""
+        rules = self.limits, self.options, self.transitions, self.min_coverage_pct
+        return self.terms, self.period.through, self.clock, rules, self.slots.stop, self.year_is_running
 
 
 def scopes_of(ctx: Context, fleet: Sequence[Unit], period: Period, as_of: datetime | None = None) -> list[Scope]:

@@ -1,8 +1,6 @@
 """A unit's MAPE and Perc95 against the standards, with what they rest on."""
 
-from dataclasses import asdict
 from datetime import datetime, timedelta
-from typing import get_args
 
 import numpy as np
 
@@ -10,7 +8,8 @@ from app.calc.base.arrays import Flags
 from app.calc.base.clock import to_us
 from app.calc.compliance import caveats, formulas
 from app.calc.compliance.formulas import EXCLUSION_REASONS
-from app.calc.compliance.intervals import NOT_EXCLUDED, Assessment, assess
+from app.calc.compliance.intervals import REQUIRED_INPUTS, Assessment
+from app.calc.compliance.tallies import Scored
 from app.db.models import Unit
 from app.errors import NotFoundError
 from app.schemas.base.common import Page
@@ -26,13 +25,15 @@ from app.schemas.compliance.verdicts import (
 )
 from app.services.base.context import Context
 from app.services.base.paging import page_rows
-from app.services.compliance.inputs import Loaded, load, results_of
+from app.services.compliance import results
+from app.services.compliance.inputs import Loaded, load
 from app.services.compliance.scopes import Scope, scopes_of, shown_to_caller
+from app.services.compliance.standings import Standing
 from app.services.registry import owners, units
 
 
 def status(ctx: Context, unit_code: str, query: ComplianceQuery) -> ComplianceOut:
-    return _assessed(load_unit(ctx, unit_code, query, query.as_of))
+    return results.of_standings(ctx, [unit_scope(ctx, unit_code, query, query.as_of)], describe)[0]
 
 
 def fleet(ctx: Context, query: FleetQuery) -> Page[ComplianceOut]:
@@ -42,36 +43,36 @@ def fleet(ctx: Context, query: FleetQuery) -> Page[ComplianceOut]:
     scopes = [
         scope for scope in shown_to_caller(ctx, scopes_of(ctx, rows, query, query.as_of)) if scope.registered_slots
     ]
-    return Page(items=results_of(ctx, scopes, _assessed), next_cursor=next_cursor)
-
-
-def _assessed(loaded: Loaded) -> ComplianceOut:
-    return describe(loaded, assess(loaded.inputs))
+    return Page(items=results.of_standings(ctx, scopes, describe), next_cursor=next_cursor)
 
 
 def load_unit(ctx: Context, unit_code: str, period: Period, as_of: datetime | None = None) -> Loaded:
+    return next(load(ctx, [unit_scope(ctx, unit_code, period, as_of)]))
+
+
+def unit_scope(ctx: Context, unit_code: str, period: Period, as_of: datetime | None = None) -> Scope:
     unit = units.find(ctx, unit_code)
     if not (scopes := scopes_of(ctx, [unit], period, as_of)):
         raise NotFoundError(f"Unit {unit_code} was not yet in the registry at as_of. Give a later time.")
-    for loaded in load(ctx, shown_to_caller(ctx, scopes)):
-        return loaded
+    for scope in shown_to_caller(ctx, scopes):
+        return scope
     raise NotFoundError(f"That period is another owner's. {owners.own_time_words(ctx, unit)}.")
 
 
-def describe(loaded: Loaded, assessment: Assessment) -> ComplianceOut:
-    scope, inputs, limits = loaded.scope, loaded.inputs, loaded.scope.limits
-    result = figures(assessment, limits)
+def describe(standing: Standing) -> ComplianceOut:
+    scope, tally, counts = standing.loaded.scope, standing.tally, standing.tally.counts
+    terms, limits, whole, tenures = scope.terms, scope.limits, tally.scored(), scope.owners
+    result, unrestricted = _figures(whole, limits), tally.scored("unrestricted")
     counted = result.intervals.used + result.intervals.missing
-    by_reason = np.bincount(assessment.reasons, minlength=NOT_EXCLUDED).tolist()
-    suspect = caveats.suspect_intervals(inputs, assessment, limits)
-    doubtful = caveats.doubtful_restrictions(inputs, assessment)
-    unrestricted = caveats.unrestricted(inputs, doubtful) if doubtful.any() else None
     described = ComplianceOut(
-        **scope.terms.model_dump(include={"unit", "name", "area", "technology"}),
-        **dict(result),
-        **asdict(scope.options),
-        participant=scope.owners[-1].participant,
-        owners=scope.owners,
+        unit=terms.unit,
+        name=terms.name,
+        area=terms.area,
+        technology=terms.technology,
+        **vars(result),
+        **vars(scope.options),
+        participant=tenures[-1].participant,
+        owners=tenures,
         capacities=scope.capacities,
         registered_from=_if_inside(scope, scope.terms.registered_from),
         retired_at=_if_inside(scope, scope.terms.retired_at),
@@ -85,50 +86,51 @@ def describe(loaded: Loaded, assessment: Assessment) -> ComplianceOut:
         provisional=False,
         provisional_reasons=[],
         coverage_pct=100 * result.intervals.used / counted if counted else None,
-        missing_by_input={name: int(np.count_nonzero(flags)) for name, flags in lacking(loaded, assessment).items()},
-        excluded_by_reason=dict(zip(EXCLUSION_REASONS, by_reason, strict=False)),
+        missing_by_input={name: counts[name] for name in REQUIRED_INPUTS},
+        excluded_by_reason={reason: counts[reason] for reason in EXCLUSION_REASONS},
         rule_version=formulas.RULE_VERSION,
-        input_revision=loaded.input_revision,
-        unsubmitted_intervals=int(np.count_nonzero(assessment.unsubmitted)),
-        stand_in_intervals=int(np.count_nonzero(loaded.stand_ins & assessment.used)),
-        depends_on_missing=caveats.depends_on_missing(assessment, result.status, limits),
-        suspect_intervals=int(np.count_nonzero(suspect)),
-        without_suspect=figures(caveats.without(inputs, suspect), limits) if suspect.any() else None,
-        doubtful_restrictions=int(np.count_nonzero(doubtful)),
-        with_doubtful_restrictions=figures(unrestricted, limits) if unrestricted else None,
-        outside_transition=_outside_transition(scope, assessment),
+        input_revision=tally.input_revision,
+        unsubmitted_intervals=counts["unsubmitted"],
+        stand_in_intervals=counts["stand_in"],
+        depends_on_missing=caveats.depends_on_missing(whole.errors, whole.missing, limits),
+        suspect_intervals=counts["suspect"],
+        without_suspect=_figures(tally.scored("without_suspect"), limits) if counts["suspect"] else None,
+        doubtful_restrictions=counts["doubtful"],
+        with_doubtful_restrictions=_figures(unrestricted, limits) if counts["doubtful"] else None,
+        outside_transition=_figures(tally.scored("outside_transition"), limits)
+        if 0 < counts["in_transition"] < whole.expected
+        else None,
     )
     # A few contrived restrictions and a little silence can pass a unit together that neither would alone.
-    is_helped = bool(unrestricted and result.status != "non_compliant" and caveats.could_fail(unrestricted, limits))
+    is_helped = (
+        counts["doubtful"] > 0
+        and result.status != "non_compliant"
+        and caveats.could_fail(unrestricted.errors, unrestricted.missing, limits)
+    )
     described.provisional_reasons = _provisional_reasons(scope, described, rests_on_doubtful=is_helped)
     described.provisional = bool(described.provisional_reasons)
     return described
 
 
 def figures(assessment: Assessment, limits: formulas.Limits, part: slice | Flags = slice(None)) -> Figures:
-    used, excluded, missing = (
-        int(np.count_nonzero(flags[part])) for flags in (assessment.used, assessment.excluded, assessment.missing)
-    )
+    return _figures(Scored.of(assessment, part), limits)
+
+
+def _figures(scored: Scored, limits: formulas.Limits) -> Figures:
+    used, excluded, missing = scored.errors.count, scored.excluded, scored.missing
     return Figures(
-        **asdict(formulas.verdict(assessment.errors_pct[part][assessment.used[part]], limits)),
-        intervals=IntervalCounts(expected=used + excluded + missing, used=used, excluded=excluded, missing=missing),
+        **vars(scored.errors.verdict(limits)),
+        intervals=IntervalCounts(expected=scored.expected, used=used, excluded=excluded, missing=missing),
     )
 
 
 def lacking(loaded: Loaded, assessment: Assessment) -> dict[RequiredInput, Flags]:
     """For each input, the missing intervals that lack it."""
-    return {name: assessment.missing & np.isnan(getattr(loaded.inputs, name)) for name in get_args(RequiredInput)}
+    return {name: assessment.missing & np.isnan(getattr(loaded.inputs, name)) for name in REQUIRED_INPUTS}
 
 
 def _if_inside(scope: Scope, moment: datetime | None) -> datetime | None:
     return moment if moment and scope.start_us < to_us(moment) < scope.end_us else None
-
-
-def _outside_transition(scope: Scope, assessment: Assessment) -> Figures | None:
-    if not scope.transitions:
-        return None
-    inside = owners.within(scope.transitions, scope.grid.starts_us(scope.slots))
-    return figures(assessment, scope.limits, ~inside) if inside.any() and not inside.all() else None
 
 
 def _provisional_reasons(scope: Scope, result: ComplianceOut, *, rests_on_doubtful: bool) -> list[ProvisionalReason]:

@@ -13,19 +13,27 @@ from app.services.base.context import Context
 
 MOST_SHOWN = 5
 GUARDED_TABLES = (
-    "audit_log revisions segments repeats predispatch_runs nodal_forecasts evidence compliance_reports studies"
+    "audit_log revisions segments repeats packed_rows packed_repeats predispatch_runs nodal_forecasts evidence "
+    "compliance_reports studies"
 )
 
 # Each query names the rows that break its rule.
 RULES = {
     "Every segment has its series and its revision": """
-        SELECT DISTINCT 'revision ' || revision FROM segments
+        SELECT DISTINCT 'revision ' || revision FROM (
+            SELECT series_id, revision FROM segments
+            UNION ALL SELECT series_id, unnest(ARRAY[first_revision, revision]) FROM packed_rows
+        ) AS stored
         WHERE NOT EXISTS (SELECT FROM revisions WHERE id = revision)
         OR NOT EXISTS (SELECT FROM series WHERE id = series_id)
     """,
     "Every series knows its latest revision": """
         SELECT 'series ' || id FROM series
-        LEFT JOIN (SELECT series_id, max(revision) FROM segments GROUP BY 1) AS found ON series_id = id
+        LEFT JOIN (
+            SELECT series_id, max(revision)
+            FROM (SELECT series_id, revision FROM segments UNION ALL SELECT series_id, revision FROM packed_rows) stored
+            GROUP BY 1
+        ) AS found ON series_id = id
         WHERE latest_revision <> coalesce(max, 0)
     """,
     "Every segment holds whole values, and none for a node that does not exist": """
@@ -33,6 +41,15 @@ RULES = {
         LEFT JOIN (SELECT area_id, count(*) FROM nodes GROUP BY 1) AS nodes USING (area_id)
         WHERE length(readings) % 8 <> 0 OR first_index < 0
         OR kind IN ('node_loads', 'node_meters') AND first_index + length(readings) / 8 > coalesce(count, 0)
+    """,
+    "Every packed row is whole, and older than its row's segments": """
+        SELECT DISTINCT 'series ' || series_id FROM packed_rows AS packed,
+        LATERAL (SELECT value_bytes * length(ages) / greatest(length(readings), 1) AS age_bytes) AS sizes
+        WHERE age_bytes NOT BETWEEN 1 AND 7 OR value_bytes * length(ages) <> age_bytes * length(readings)
+        OR length(superseded) % (2 + age_bytes + value_bytes) <> 0 OR first_revision > revision OR EXISTS (
+            SELECT FROM segments
+            WHERE series_id = packed.series_id AND anchor_us = packed.anchor_us AND revision <= packed.revision
+        )
     """,
     "Each area's nodes are numbered without a gap": """
         SELECT 'area ' || areas.code FROM nodes JOIN areas ON areas.id = area_id
@@ -58,6 +75,8 @@ RULES = {
     "The append-only tables refuse changes": f"""
         SELECT name FROM string_to_table('{GUARDED_TABLES}', ' ') AS name WHERE NOT EXISTS (
             SELECT FROM pg_trigger WHERE tgrelid = name::regclass AND tgname = 'append_only' AND tgenabled <> 'D'
+        ) OR EXISTS (
+            SELECT FROM pg_trigger WHERE tgrelid = name::regclass AND starts_with(tgname, 'only_') AND tgenabled = 'D'
         )
     """,
 }

@@ -14,6 +14,7 @@ from app.services.base import queue
 from app.services.base.context import SERVER, Backend, Context
 from app.services.cycle import models
 from app.services.operations import monitors
+from app.services.readings import packing
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +24,8 @@ def watch(backend: Backend) -> None:
 
 
 def review(backend: Backend) -> None:
-    _run(backend, monitors.SLOW)
+    """With a frozen view, under which the units' tallies are used and kept."""
+    _run(backend, monitors.SLOW, frozen_view=True)
 
 
 def plan_upkeep(ctx: Context) -> None:
@@ -33,12 +35,14 @@ def plan_upkeep(ctx: Context) -> None:
         queue.defer_unless_waiting(ctx, "review")
     if models.wanted(ctx):
         queue.defer_unless_waiting(ctx, "fit_models")
+    if packing.is_due(ctx):
+        queue.defer_unless_waiting(ctx, "pack")
 
 
-def _run(backend: Backend, by_kind: Mapping[AlertKind, alerts.Monitor]) -> None:
+def _run(backend: Backend, by_kind: Mapping[AlertKind, alerts.Monitor], *, frozen_view: bool = False) -> None:
     for kind, monitor in by_kind.items():
         try:
-            backend.transact(SERVER, partial(alerts.reconcile, kind=kind, monitor=monitor))
+            backend.transact(SERVER, partial(alerts.reconcile, kind=kind, monitor=monitor), frozen_view=frozen_view)
         except UNREACHABLE:
             raise
         except Exception:

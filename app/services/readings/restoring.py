@@ -42,6 +42,7 @@ def unrecorded_repeats(ctx: Context, after_revision: int, withdrawn: Sequence[in
         "SELECT id, summary FROM revisions WHERE origin = 'import' AND id > %s AND id <> ALL(%s)"
         # As text, since `->>` fails on a file name that the database's encoding cannot hold.
         """ AND summary::text ~ '"rows_unchanged": ?[1-9]' AND NOT EXISTS (SELECT FROM repeats WHERE revision = id)"""
+        " AND NOT EXISTS (SELECT FROM packed_repeats WHERE first_revision <= id)"
     )
     return [
         UnrecordedRepeat(

@@ -9,9 +9,9 @@ from sqlalchemy import func, select, update
 
 from app.calc.base.arrays import Ints
 from app.calc.base.clock import to_us, to_utc
-from app.db import repeats, segments
+from app.db import layers, repeats, segments
 from app.db.engine import Lock, lock
-from app.db.models import Area, Exclusion, ImportWithdrawal, Segment, Series, Snapshot, Unit
+from app.db.models import Area, Exclusion, ImportWithdrawal, Series, Snapshot, Unit
 from app.db.segments import ERASED, Patch
 from app.errors import ConflictError, listed
 from app.formats.kinds import KINDS
@@ -72,7 +72,7 @@ class _Withdrawal:
 
     @classmethod
     def of(cls, ctx: Context, import_id: int, options: WithdrawalOptions) -> "_Withdrawal":
-        written = ctx.session.execute(select(Segment.series_id, Segment.anchor_us).filter_by(revision=import_id))
+        written = layers.written_by(ctx.session, import_id)
         by_series = defaultdict[int, list[int]](list)
         for series_id, anchor_us in (*written, *repeats.anchors_of(ctx.session, import_id)):
             by_series[series_id].append(anchor_us)

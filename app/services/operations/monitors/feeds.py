@@ -1,12 +1,14 @@
 """Feeds that have stopped, or that send what cannot be true. Each area has one alert, whatever its size."""
 
 from collections.abc import Iterable, Iterator
+from datetime import datetime
 from itertools import pairwise
 from typing import NamedTuple
 
 from sqlalchemy import select
 
 from app.calc.base.clock import DAY_US, MINUTE_US, SECOND_US, STEP_US, to_us, to_utc
+from app.db import layers
 from app.db.engine import fetch
 from app.db.models import Alert, Area, Cycle, Revision, Series, Unit
 from app.db.series import BLOCK_SLOTS
@@ -24,8 +26,9 @@ _ARRIVALS = """
     SELECT max(anchor_us + (first_index + length(readings) / 8) * %s::bigint) AS latest_us, recorded_at
     FROM (SELECT * FROM segments WHERE series_id = %s AND anchor_us <= %s ORDER BY anchor_us DESC LIMIT %s) AS recent
     JOIN revisions ON id = revision AND origin IN ('import', 'snapshot')
-    GROUP BY revision, recorded_at ORDER BY 1 DESC, 2
+    GROUP BY revision, recorded_at
 """
+_RECORDED = "SELECT id, recorded_at FROM revisions WHERE id = ANY(%s) AND origin IN ('import', 'snapshot')"
 
 
 class _Feed(NamedTuple):
@@ -91,12 +94,25 @@ def _meter_feeds(ctx: Context, area: Area, alert: Alert | None) -> list[tuple[st
 def _feed_of(ctx: Context, series: Series) -> _Feed | None:
     step_us, until_us = series.interval_minutes * MINUTE_US, ctx.now_us() + STEP_US
     rows = fetch(ctx.session, _ARRIVALS, step_us, series.id, until_us, 2 * BLOCK_SLOTS if step_us else 12)
-    arrivals = {us: to_us(recorded_at) for us, recorded_at in reversed(rows) if us <= until_us}
+    if step_us:
+        rows += _packed_arrivals(ctx, series, until_us)
+    arrivals = {us: to_us(recorded_at) for us, recorded_at in sorted(rows, reverse=True) if us <= until_us}
     if not (latest_us := sorted(arrivals)[-4:]):
         return None
     # An outage before the last arrival is not its cadence.
     gap_us = max(STEP_US, min((later - earlier for earlier, later in pairwise(latest_us)), default=2 * DAY_US))
     return _Feed(latest_us[-1], gap_us, gap_us <= DAY_US and arrivals[latest_us[-1]] - latest_us[-1] < 3 * gap_us)
+
+
+def _packed_arrivals(ctx: Context, series: Series, until_us: int) -> list[tuple[int, datetime]]:
+    """As `_ARRIVALS` gives them. Packing since may add one twice, which does no harm."""
+    latest_us = dict[int, int]()
+    for anchor_us, writes in layers.last_packed(ctx.session, series.id, until_us, limit=2):
+        ends_us = anchor_us + (writes.places + 1) * series.interval_minutes * MINUTE_US
+        for revision, end_us in zip(writes.revisions.tolist(), ends_us.tolist(), strict=True):
+            latest_us[revision] = max(end_us, latest_us.get(revision, end_us))
+    recorded = fetch(ctx.session, _RECORDED, list(latest_us)) if latest_us else []
+    return [(latest_us[revision], recorded_at) for revision, recorded_at in recorded]
 
 
 def set_aside(ctx: Context) -> Iterator[Condition]:

@@ -1,0 +1,75 @@
+"""A row's whole history in one record, which takes the place of its segments. Migration 0008 reads this in SQL too.
+
+`readings` has the newest value of each place from `first_index` on, and NaN where there has been none. `ages` has, for
+each, how far its revision is below the row's last, as integers of one size. `superseded` has every older value, each as
+two bytes of place, an age and a value. The row's scale says how its values are written.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.calc.base.arrays import Floats, Ints, blanks
+from app.db.short_numbers import Scale, bytes_for, integers, octets
+
+PLACE_BYTES = 2
+MOST_PLACES = 256**PLACE_BYTES
+
+
+class Writes(NamedTuple):
+    """Values that were written in one row."""
+
+    places: Ints
+    revisions: Ints
+    values: Floats
+
+    def where(self, kept: NDArray[np.bool_] | Ints) -> "Writes":
+        return Writes(self.places[kept], self.revisions[kept], self.values[kept])
+
+    def in_order(self) -> "Writes":
+        """By place, and then by revision."""
+        return self.where(np.lexsort((self.revisions, self.places)))
+
+    def joined(self, other: "Writes") -> "Writes":
+        places, revisions = np.append(self.places, other.places), np.append(self.revisions, other.revisions)
+        return Writes(places, revisions, np.append(self.values, other.values))
+
+
+class Packed(NamedTuple):
+    first_index: int
+    revision: int
+    """The last."""
+    readings: bytes
+    ages: bytes
+    superseded: bytes
+    value_bytes: int
+    decimals: int
+    base: int
+
+
+def pack(writes: Writes, scale: Scale | None = None) -> Packed:
+    writes, scale = writes.in_order(), scale or Scale.of(writes.values)
+    is_newest = np.append(writes.places[1:] != writes.places[:-1], True)
+    newest, older = writes.where(is_newest), writes.where(~is_newest)
+    first_index, revision = int(writes.places[0]), int(writes.revisions.max())
+    age_bytes = bytes_for(revision - int(writes.revisions.min()))
+    values = blanks(int(writes.places[-1]) + 1 - first_index)
+    ages = np.zeros(len(values), np.int64)
+    values[newest.places - first_index], ages[newest.places - first_index] = newest.values, revision - newest.revisions
+    older_ages = octets(revision - older.revisions, age_bytes)
+    records = octets(older.places, PLACE_BYTES), older_ages, scale.octets(older.values)
+    contents = scale.octets(values).tobytes(), octets(ages, age_bytes).tobytes(), np.hstack(records).tobytes()
+    return Packed(first_index, revision, *contents, *scale)
+
+
+def unpack(row: Packed) -> Writes:
+    scale = Scale(row.value_bytes, row.decimals, row.base)
+    values = scale.values(row.readings)
+    age_bytes = len(row.ages) // len(values)
+    newest = Writes(np.arange(len(values)) + row.first_index, row.revision - integers(row.ages, age_bytes), values)
+    records = np.frombuffer(row.superseded, np.uint8).reshape(-1, PLACE_BYTES + age_bytes + row.value_bytes)
+    places, ages, older = (part.tobytes() for part in np.hsplit(records, [PLACE_BYTES, PLACE_BYTES + age_bytes]))
+    return newest.where(~np.isnan(values)).joined(
+        Writes(integers(places, PLACE_BYTES), row.revision - integers(ages, age_bytes), scale.values(older))
+    )

@@ -1,0 +1,75 @@
+"""Numbers in as few bytes as hold them exactly."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.calc.base.arrays import Floats, Ints
+from app.db.float_arrays import VALUE
+
+Octets = NDArray[np.uint8]
+MOST_DECIMALS = 9
+_NOT_NUMBERS = np.array([np.nan, -np.inf])
+"""What the codes 0 and 1 stand for."""
+
+
+class Scale(NamedTuple):
+    """A meter gives a few decimals. Each such value is exactly (code + base) / 10 ** decimals, in doubles."""
+
+    value_bytes: int = VALUE.itemsize
+    """At the size of a double, the values are stored as they are."""
+    decimals: int = 0
+    base: int = 0
+
+    @classmethod
+    def of(cls, values: Floats) -> "Scale":
+        numbers = values[np.isfinite(values)]
+        for decimals in range(MOST_DECIMALS + 1) if len(numbers) else ():
+            if np.abs(numbers).max() * 10**decimals > 2**50:
+                break
+            whole = np.rint(numbers * 10**decimals).astype(np.int64)
+            if (whole / 10**decimals).tobytes() == numbers.tobytes():
+                base = int(whole.min()) - len(_NOT_NUMBERS)
+                return cls(bytes_for(int(whole.max()) - base), decimals, base)
+        return cls()
+
+    def octets(self, values: Floats) -> Octets:
+        if self.value_bytes == VALUE.itemsize:
+            return values.astype(VALUE).view(np.uint8).reshape(-1, VALUE.itemsize)
+        codes = np.where(np.isfinite(values), np.rint(values * 10**self.decimals) - self.base, np.isinf(values))
+        return octets(codes.astype(np.int64), self.value_bytes)
+
+    def values(self, packed: bytes) -> Floats:
+        if self.value_bytes == VALUE.itemsize:
+            return np.frombuffer(packed, VALUE).astype(np.float64)
+        return scaled_back([packed], [self])
+
+
+def scaled_back(packed: Sequence[bytes], scales: Sequence[Scale]) -> Floats:
+    """The values of them all, end to end. They have one size, which is less than a double's."""
+    sizes, decimals, bases = np.array(scales).T
+    codes, counts = integers(b"".join(packed), int(sizes[0])), np.array(list(map(len, packed))) // sizes
+    divisors = 10 ** decimals[0] if decimals.min() == decimals.max() else np.repeat(10**decimals, counts)
+    values: Floats = (codes + np.repeat(bases, counts)) / divisors
+    others = np.flatnonzero(codes < len(_NOT_NUMBERS))
+    values[others] = _NOT_NUMBERS[codes[others]]
+    return values
+
+
+def bytes_for(largest: int) -> int:
+    return max(1, -(-largest.bit_length() // 8))
+
+
+def octets(numbers: Ints, size_bytes: int) -> Octets:
+    """Unsigned and big-endian, with a row for each."""
+    return numbers.astype(">i8").view(np.uint8).reshape(-1, 8)[:, 8 - size_bytes :]
+
+
+def integers(packed: bytes, size_bytes: int) -> Ints:
+    if size_bytes in (1, 2, 4, 8):
+        return np.frombuffer(packed, f">u{size_bytes}").astype(np.int64)
+    # Each is read as the last bytes of eight, which overlap the one before.
+    overlapping = np.ndarray(len(packed) // size_bytes, ">i8", bytes(8 - size_bytes) + packed, strides=(size_bytes,))
+    return np.asarray(overlapping & (256**size_bytes - 1), np.int64)

@@ -1,0 +1,97 @@
+"""Pack what live feeds have stored of days that have closed."""
+
+import math
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import get_args
+
+from sqlalchemy import func, select
+
+from app.calc.base.clock import MINUTE_US, to_utc
+from app.db import packing
+from app.db.models import Area, Node, Revision, Series, Unit
+from app.db.packed_rows import MOST_PLACES
+from app.db.packing import Due, Table
+from app.db.series import BLOCK_SLOTS
+from app.formats.kinds import KINDS
+from app.services.base.context import SERVER, Backend, Context
+
+RECORDS_PER_TRANSACTION = 30_000
+SERIES_PER_SEARCH = 100
+ALONG_TIME = [kind.name for kind in KINDS.values() if kind.along_time]
+
+
+@dataclass(frozen=True)
+class Packing:
+    segments: int
+    repeats: int
+    """How many records of each kind have given way to packed ones."""
+
+
+@dataclass(frozen=True)
+class _Search:
+    table: Table
+    row_us: dict[int, int]
+    before_us: int
+    by_revision: int
+
+    def due(self, ctx: Context) -> list[Due]:
+        return packing.due(ctx.session, self.table, self.row_us, before_us=self.before_us, by_revision=self.by_revision)
+
+
+def is_due(ctx: Context) -> bool:
+    return any(search.due(ctx) for search in _searches(ctx))
+
+
+def pack_closed_days(backend: Backend, most_seconds: float = math.inf) -> Packing:
+    """In short transactions, each of which leaves every answer as it was. It can be killed at any moment."""
+    gone, deadline = dict.fromkeys(get_args(Table), 0), time.monotonic() + most_seconds
+    searches = backend.transact(SERVER, _searches)
+    for table, rows in ((s.table, rows) for s in searches for rows in _batches(backend.transact(SERVER, s.due))):
+        gone[table] += backend.transact(SERVER, partial(_pack, table=table, rows=rows), frozen_view=True)
+        if time.monotonic() > deadline:
+            break
+    if any(gone.values()):
+        # Autovacuum would wait until a fifth of a table was dead, and the feeds would add pages meanwhile.
+        with backend.engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
+            connection.exec_driver_sql(
+                "VACUUM (ANALYZE, SKIP_LOCKED) segments, repeats, merged_rows, packed_rows, packed_repeats"
+            )
+    return Packing(**gone)
+
+
+def _pack(ctx: Context, table: Table, rows: list[Due]) -> int:
+    return packing.pack(ctx.session, table, rows)
+
+
+def _batches(rows: list[Due]) -> Iterator[list[Due]]:
+    first = records = 0
+    for end, row in enumerate(rows, 1):
+        if (records := records + row.records) >= RECORDS_PER_TRANSACTION or end == len(rows):
+            yield rows[first:end]
+            first, records = end, 0
+
+
+def _searches(ctx: Context) -> list[_Search]:
+    """A snapshot or a forecast arrives as a whole row, so only intervals and node meters are packed."""
+    searches = []
+    for area in ctx.session.scalars(select(Area).order_by(Area.id)).all():
+        today_us = area.clock.midnight_us(area.clock.local(ctx.now()).date())
+        earlier = select(Revision.id).where(Revision.recorded_at < to_utc(today_us))
+        by_revision = ctx.session.scalar(earlier.order_by(Revision.recorded_at.desc()).limit(1)) or 0
+        node_count = ctx.session.scalar(select(func.count()).select_from(Node).filter_by(area_id=area.id)) or 0
+        own = select(Series.id, Series.kind, Series.interval_minutes).outerjoin(Unit)
+        own = own.where(func.coalesce(Series.area_id, Unit.area_id) == area.id)
+        own = own.where(Series.kind.in_(ALONG_TIME + ["node_meters"] * (node_count <= MOST_PLACES)))
+        spans_us = [
+            (series_id, minutes * MINUTE_US * (BLOCK_SLOTS if kind in ALONG_TIME else 1))
+            for series_id, kind, minutes in ctx.session.execute(own.order_by(Series.id))
+        ]
+        searches += [
+            _Search(table, dict(spans_us[first : first + SERIES_PER_SEARCH]), today_us, by_revision)
+            for first in range(0, len(spans_us), SERIES_PER_SEARCH)
+            for table in get_args(Table)
+        ]
+    return searches
