@@ -1,18 +1,22 @@
 """What a reading costs on disk, with its indexes, its revision and its audit entry."""
 
 from collections.abc import Callable
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import partial
 
-from sqlalchemy import text
+from sqlalchemy import Engine, text
 
 from app.db.connections import connect
+from app.services.readings.packing import pack_closed_days
 from benchmarks import fleet
+from benchmarks.clocked import clocked_service
 from benchmarks.cycle import NODES, Market
-from benchmarks.harness import scratch_service, show
+from benchmarks.harness import scratch_folder, scratch_service, show
 from benchmarks.synthetic import PER_DAY, STEP, YEAR, unit_year
 
 UNITS = range(30)
+WARMING_DAYS, MEASURED_DAYS = 3, 5
+"""The first days make the room that later ones use again. Five days fill a whole number of rows."""
 # The factor table and screening's memory are rewritten in place, and vacuuming reclaims their old rows.
 SIZE = (
     "SELECT sum(pg_total_relation_size(relid)) FROM pg_stat_user_tables"
@@ -20,30 +24,41 @@ SIZE = (
 )
 
 
+def grown_bytes(engine: Engine, work: Callable[[], object]) -> int:
+    with engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
+        before = connection.scalar(text(SIZE))
+        work()
+        return int(connection.scalar(text(SIZE)) - before)
+
+
 def bytes_per_reading() -> None:
-    with scratch_service() as service, service.http() as http, service.client() as client:
-        engine = connect(service.database_url)
-
-        def grown_bytes(work: Callable[[], object]) -> int:
-            with engine.connect() as connection:
-                before = connection.scalar(text(SIZE))
-                work()
-                return int(connection.scalar(text(SIZE)) - before)
-
-        def feed_meters() -> None:
-            for k in range(PER_DAY):
-                end = datetime(YEAR + 1, 2, 1) + k * STEP
-                client.post_readings(
-                    "unit_meters", [{"unit": f"U{u:03}", "interval_end": end, "metered_mwh": 4} for u in UNITS]
-                )
-
+    with scratch_service() as service, service.http() as http:
+        grown = partial(grown_bytes, engine := connect(service.database_url))
         fleet.register(service, UNITS)
         tables, market = unit_year(UNITS), Market.create(service, http, "LIVE")
-        bulk = sum(grown_bytes(partial(service.upload, table)) for table in tables)
+        bulk = sum(grown(partial(service.upload, table)) for table in tables)
         show("A unit's reading from a file", bulk / (4 * tables[0].height), "bytes")
-        show("A unit's reading from a live feed of 30", grown_bytes(feed_meters) / (PER_DAY * len(UNITS)), "bytes")
-        snapshots = sum(grown_bytes(partial(market.snapshot, market.body(k))) for k in range(PER_DAY))
+        snapshots = sum(grown(partial(market.snapshot, market.body(k))) for k in range(PER_DAY))
         show("A node's load from a live snapshot, with its workings", snapshots / (PER_DAY * NODES), "bytes")
-        forecasts = sum(grown_bytes(partial(market.forecast, k)) for k in range(PER_DAY))
+        forecasts = sum(grown(partial(market.forecast, k)) for k in range(PER_DAY))
         show("A run and its 1,500-node forecast", forecasts / PER_DAY / 1000, "kB")
         engine.dispose()
+
+
+def of_a_live_feed() -> None:
+    """Meters alone, with a key on each post. More units or fields in a post would share its record more widely."""
+    first = datetime(YEAR, 2, 1)
+    with scratch_folder() as folder, clocked_service(folder, first) as service:
+
+        def feed(days: range) -> None:
+            for midnight in (first + timedelta(days=day) for day in days):
+                for end in (midnight + k * STEP for k in range(1, PER_DAY + 1)):
+                    service.set_time(end)
+                    service.post_interval(UNITS, end, ("unit_meters",))
+                pack_closed_days(service.backend)
+
+        service.register(UNITS)
+        feed(range(WARMING_DAYS))
+        grown = grown_bytes(service.backend.engine, partial(feed, range(WARMING_DAYS, WARMING_DAYS + MEASURED_DAYS)))
+        readings = MEASURED_DAYS * PER_DAY * len(UNITS)
+        show("A closed day's reading, from a feed of 30", grown / readings, "bytes", target="required 40, goal 16")
