@@ -13,6 +13,7 @@ from app.capacity import processor
 from app.routers.index import ROUTERS
 from app.routers.operations import monitoring
 from app.routers.plumbing import openapi, problems
+from app.routers.plumbing.compression import Compressed
 from app.services.base.context import Backend
 
 
@@ -43,6 +44,7 @@ def create_app(backend: Backend | None = None) -> FastAPI:
     )
     app.state.backend = chosen
     problems.install(app)
+    app.add_middleware(Compressed)
     app.add_middleware(monitoring.Monitored)
     for router in ROUTERS:
         app.include_router(router)

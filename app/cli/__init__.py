@@ -7,7 +7,7 @@ import typer
 
 from app import __version__
 from app.capacity.processor import cap_blas_threads
-from app.cli import compliance, days, exclusions, forecasts, imports, keys, maintenance, serve, worker
+from app.cli import compliance, days, exclusions, forecasts, imports, keys, maintenance, readings, serve, worker
 from app.cli.help import PlainHelp
 from app.errors import CommandError
 
@@ -15,10 +15,12 @@ cli = typer.Typer(cls=PlainHelp, no_args_is_help=True, add_completion=False, pre
 cli.command()(serve.serve)
 cli.command()(worker.worker)
 cli.command("import")(imports.import_files)
+cli.command()(readings.readings)
 cli.command()(forecasts.forecast)
 cli.command()(forecasts.backtest)
 cli.command()(compliance.compliance)
 cli.command()(days.days)
+cli.command()(readings.intervals)
 cli.command()(exclusions.exclusions)
 cli.command()(compliance.report)
 cli.add_typer(keys.cli, name="keys")

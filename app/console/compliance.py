@@ -10,13 +10,14 @@ from app.console.visits import Assessed, Claimant, page_router
 from app.reports.compliance.fleet import fleet_chart
 from app.reports.compliance.units import STATUSES, caveats, monthly_table, options_words, unit_charts, verdict
 from app.reports.document import Text
-from app.routers.plumbing.downloads import CSV, download, workings_download
+from app.routers.plumbing.downloads import exported, workings_download
 from app.routers.plumbing.parameters import UnitCode
 from app.schemas.compliance.days import DaysQuery
 from app.schemas.compliance.exclusions import ExclusionQuery
 from app.schemas.compliance.standards import LimitsOut
 from app.schemas.compliance.verdicts import (
     BreakdownQuery,
+    ComplianceInterval,
     ComplianceOut,
     ComplianceQuery,
     FleetHeadroomQuery,
@@ -85,8 +86,10 @@ def _headline(status: ComplianceOut) -> Text:
 
 @router.get("/units/{unit}/intervals")
 def download_intervals(visit: Assessed, unit: UnitCode) -> Response:
-    query = visit.query(BreakdownQuery)
-    return download(visit.call.run(breakdown.search_csv, unit, query), CSV, f"{unit}-{query.year}.csv")
+    as_parquet = visit.call.request.query_params.get("format") == "parquet"
+    query = visit.query(BreakdownQuery, format="parquet" if as_parquet else "csv")
+    export = visit.call.run(breakdown.search, unit, query)
+    return exported(export, ComplianceInterval, query.format, f"{unit}-{query.year}")
 
 
 @router.get("/units/{unit}/workbook")

@@ -9,7 +9,7 @@ import numpy as np
 from app.calc.base.arrays import Flags, Floats, Ints, runs_of
 from app.calc.base.clock import MarketClock, to_us
 from app.calc.base.thinning import extremes
-from app.formats.export import iso_times
+from app.formats.iso_times import iso_times
 
 MOST_POINTS = 2400
 MOST_SPANS = 300

@@ -14,6 +14,7 @@ from app.capacity import errands
 from app.db import silence
 from app.db.addresses import CONNECT_SECONDS, answering_host_first, parse_url, with_defaults
 from app.db.float_arrays import FloatArrayDumper
+from app.db.whole_arrays import Bigints, BigintsDumper
 
 
 class _Connector:
@@ -46,6 +47,7 @@ class _Connector:
         self.holds_any_text = connection.info.parameter_status("server_encoding") == "UTF8"
         self._last_server = connection.info.host, connection.info.port
         connection.adapters.register_dumper(np.ndarray, FloatArrayDumper)
+        connection.adapters.register_dumper(Bigints, BigintsDumper)
         silence.watch(connection)
 
     def dump_json(self, document: object) -> bytes:

@@ -1,4 +1,4 @@
-"""The methods' source: one for each route, and a second for a route that can also answer with a file."""
+"""The methods' source: one for each route, and more for a route that can also answer with a file."""
 
 import re
 from collections.abc import Iterator
@@ -9,6 +9,8 @@ from codegen.source import annotation, class_name, description_of, docstring, in
 
 POSITIONAL = {"create_key": ("name", "role"), "decide_exclusions": ("ids",)}
 """The body's fields that need no keyword. Elsewhere only `items` does not."""
+MOST_NAMED_FORMATS = 2
+"""So few have a method each, such as `readings_csv`. More share one, which takes the format."""
 
 
 class Argument(NamedTuple):
@@ -34,7 +36,10 @@ def methods_of(route: Route) -> Iterator[list[str]]:
     yield _method(route, route.name, None)
     if parameter := route.parameters("query").get("format"):
         formats = [name for name in parameter["schema"]["enum"] if name != "json"]
-        yield _method(route, f"{route.name}_{'file' if len(formats) > 1 else formats[0]}", formats)
+        if len(formats) > MOST_NAMED_FORMATS:
+            yield _method(route, f"{route.name}_file", formats)
+        else:
+            yield from (_method(route, f"{route.name}_{name}", [name]) for name in formats)
 
 
 def _argument(name: str, schema: dict[str, Any], *, required: bool, in_body: bool = False) -> Argument:

@@ -3,7 +3,7 @@ from typing import Annotated
 from fastapi import Query, Response
 
 from app.routers.plumbing.calls import Assessed
-from app.routers.plumbing.downloads import ALSO_CSV, CSV, XLSX, download, workings_download
+from app.routers.plumbing.downloads import ALSO_AS_FILES, XLSX, exported, workings_download
 from app.routers.plumbing.parameters import UnitCode
 from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Page
@@ -39,14 +39,11 @@ def read_compliance(call: Assessed, unit: UnitCode, query: Annotated[ComplianceQ
     return call.run(verdicts.status, unit, query)
 
 
-@router.get("/units/{unit}/compliance/intervals", response_model=Page[ComplianceInterval], responses=ALSO_CSV)
-def list_compliance_intervals(
-    call: Assessed, unit: UnitCode, query: Annotated[BreakdownQuery, Query()]
-) -> Page[ComplianceInterval] | Response:
+@router.get("/units/{unit}/compliance/intervals", response_model=Page[ComplianceInterval], responses=ALSO_AS_FILES)
+def list_compliance_intervals(call: Assessed, unit: UnitCode, query: Annotated[BreakdownQuery, Query()]) -> Response:
     """Every expected interval's inputs, error and state, from which the two figures can be worked out again."""
-    if query.format == "csv":
-        return download(call.run(breakdown.search_csv, unit, query), CSV, f"{unit}-{query.through or query.year}.csv")
-    return call.run(breakdown.search, unit, query)
+    export = call.run(breakdown.search, unit, query)
+    return exported(export, ComplianceInterval, query.format, f"{unit}-{query.through or query.year}")
 
 
 @router.get("/units/{unit}/compliance/days")

@@ -5,17 +5,23 @@ from typing import Any
 from urllib.parse import quote
 
 from fastapi import Response
+from pydantic import BaseModel
 
 from app.capacity import errands
+from app.formats.export import Export
 from app.reports import MEDIA_TYPES, render
 from app.reports.document import Document
+from app.schemas.base.common import RowFormat
 from app.schemas.compliance.workings import Workings
 
 CSV, XLSX = MEDIA_TYPES["csv"], MEDIA_TYPES["xlsx"]
+PARQUET = "application/vnd.apache.parquet"
 ALSO_RENDERED: dict[int | str, dict[str, Any]] = {
     200: {"content": {media_type.partition(";")[0]: {} for media_type in MEDIA_TYPES.values()}}
 }
-ALSO_CSV: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {"schema": {"type": "string"}}}}}
+ALSO_AS_FILES: dict[int | str, dict[str, Any]] = {
+    200: {"content": {"text/csv": {"schema": {"type": "string"}}, PARQUET: {}}}
+}
 
 
 def download(content: bytes, media_type: str, filename: str) -> Response:
@@ -27,6 +33,15 @@ def download(content: bytes, media_type: str, filename: str) -> Response:
         media_type=media_type,
         headers={"Content-Disposition": disposition, "X-Content-Type-Options": "nosniff"},
     )
+
+
+def exported(export: Export, item: type[BaseModel], row_format: RowFormat, stem: str) -> Response:
+    """Call it from a route's own thread, since a year takes too long for the event loop."""
+    if row_format == "json":
+        return Response(export.json_page(item), media_type="application/json")
+    if row_format == "csv":
+        return download(export.csv(), CSV, f"{stem}.csv")
+    return download(export.parquet(), PARQUET, f"{stem}.parquet")
 
 
 def rendered(document: Document, file_format: str) -> Response:

@@ -5,7 +5,7 @@ from fastapi import Body, Path, Query, Response
 from app.formats.kinds import KINDS, METER_KINDS
 from app.routers.plumbing.admission import of_the_cycle
 from app.routers.plumbing.calls import Assessed, Meterer, Sender, System
-from app.routers.plumbing.downloads import ALSO_CSV, CSV, download
+from app.routers.plumbing.downloads import ALSO_AS_FILES, exported
 from app.routers.plumbing.routes import api_router
 from app.routers.readings.imports import DRY_RUN
 from app.schemas.base.common import Input, Page
@@ -43,11 +43,8 @@ def post_unknown_kind(call: Sender, kind: str) -> NoReturn:
     raise queries.unknown_kind(kind)
 
 
-@router.get("/{kind}", response_model=Page[ReadingOut], responses=ALSO_CSV)
-def list_readings(
-    call: Sender, kind: KindName, query: Annotated[ReadingsQuery, Query()]
-) -> Page[ReadingOut] | Response:
+@router.get("/{kind}", response_model=Page[ReadingOut], responses=ALSO_AS_FILES)
+def list_readings(call: Sender, kind: KindName, query: Annotated[ReadingsQuery, Query()]) -> Response:
     """An area's or a unit's readings in time order: the latest revision, or the one that stood at `as_of`."""
-    if query.format == "csv":
-        return download(call.run(queries.search_csv, kind, query), CSV, f"{query.area or query.unit}-{kind}.csv")
-    return call.run(queries.search, kind, query)
+    export = call.run(queries.search, kind, query)
+    return exported(export, ReadingOut, query.format, f"{query.area or query.unit}-{kind}")

@@ -111,6 +111,7 @@ RecordId = Annotated[int, Field(strict=True, ge=1, le=LARGEST_ID), _WHOLE]
 QueryMinutes = Annotated[int, AfterValidator(_divides_hour)]
 Minutes = Annotated[int, Field(strict=True), _WHOLE, AfterValidator(_divides_hour)]
 Role = Literal["admin", "operator", "system", "participant", "metering", "system_operator"]
+RowFormat = Literal["json", "csv", "parquet"]
 JobKind = Literal[
     "predispatch_backtest",
     "ldf_backtest",

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from app.calc.base.clock import FIRST_YEAR, LAST_YEAR
 from app.calc.compliance.formulas import ExclusionReason, Status, Technology
 from app.calc.compliance.options import ErrorBase, Unsubmitted
-from app.schemas.base.common import Input, Interval, Moment, Output, PageQuery
+from app.schemas.base.common import Input, Interval, Moment, Output, PageQuery, RowFormat
 from app.schemas.registry.units import CapacityChange, Tenure, UnitFilter
 
 BillingPeriod = Annotated[str, Field(pattern=r"^(19[89][0-9]|20[0-9][0-9])-(0[1-9]|1[0-2])$")]
@@ -132,8 +132,10 @@ class BreakdownQuery(ComplianceQuery, PageQuery):
     start: Moment | None = None
     end: Moment | None = None
     state: IntervalState | None = None
-    format: Literal["json", "csv"] = "json"
-    """CSV has every interval, without pages."""
+    format: RowFormat = "json"
+    """CSV and Parquet have every interval, without pages."""
+    limit: int = Field(1000, ge=1, le=200_000)
+    """The most items to return."""
 
 
 class ComplianceInterval(Interval):

@@ -1,11 +1,11 @@
 """Typed rows of each kind of reading, in and out."""
 
 from datetime import datetime
-from typing import Annotated, Any, Generic, Literal, Self, TypeVar
+from typing import Annotated, Any, Generic, Self, TypeVar
 
 from pydantic import ConfigDict, Field, model_validator
 
-from app.schemas.base.common import Code, Input, Moment, Output, PageQuery, Quantity, QueryMinutes
+from app.schemas.base.common import Code, Input, Moment, Output, PageQuery, Quantity, QueryMinutes, RowFormat
 from app.schemas.base.large import IN_PIECES
 
 
@@ -129,8 +129,8 @@ class ReadingsQuery(PageQuery):
     """Read what was stored at this time."""
     interval_minutes: QueryMinutes | None = None
     """Only intervals of this length."""
-    format: Literal["json", "csv"] = "json"
-    """CSV has the whole range, without pages."""
+    format: RowFormat = "json"
+    """CSV and Parquet have the whole range, without pages."""
     limit: int = Field(20_000, ge=1, le=200_000)
     """The most items to return. Rows of one time stay on one page."""
 

@@ -1,19 +1,29 @@
 """Number and record each write of readings."""
 
-from collections.abc import Iterable
 from datetime import datetime
 from typing import Any, Literal
 
-from sqlalchemy import func, select
+import numpy as np
+import polars as pl
 
+from app.calc.base.arrays import Ints
 from app.calc.base.clock import MarketClock, to_utc
-from app.db.engine import next_ids
+from app.db.engine import fetch, next_ids
 from app.db.models import Revision
 from app.db.segments import Version
+from app.db.whole_arrays import Bigints, instants_us_of
 from app.services.base import record_clock
 from app.services.base.context import Context
 
 Origin = Literal["import", "snapshot", "void", "withdrawal"]
+
+_BETWEEN_AUTHORS = "\x1f"
+"""A name has no control characters."""
+# The inner SELECT keeps the planner from weighing each of a hundred thousand ids.
+_AUTHORSHIP = (
+    "SELECT array_send(array_agg(recorded_at ORDER BY id)), string_agg(author, %s ORDER BY id) FROM revisions"
+    " WHERE id = ANY((SELECT %b)::bigint[])"
+)
 
 
 def reserve(ctx: Context) -> int:
@@ -38,11 +48,14 @@ def record(ctx: Context, revision: int, origin: Origin, summary: dict[str, Any] 
     return recorded_at
 
 
-def authorship(ctx: Context, revisions: Iterable[int]) -> list[tuple[int, datetime, str]]:
-    statement = select(Revision.id, Revision.recorded_at, Revision.author).where(
-        Revision.id == func.any(list(revisions))
-    )
-    return [(revision, recorded_at, author) for revision, recorded_at, author in ctx.session.execute(statement)]
+def authorship(ctx: Context, revisions: Ints) -> tuple[Ints, pl.Series]:
+    """When each was recorded, and by whom. A live feed has a revision for every row, so they travel packed."""
+    if not len(revisions):
+        return np.empty(0, np.int64), pl.Series(dtype=pl.String)
+    distinct, places = np.unique(revisions, return_inverse=True)
+    ((times, names),) = fetch(ctx.session, _AUTHORSHIP, _BETWEEN_AUTHORS, Bigints(distinct))
+    authors = pl.Series([names]).str.split(_BETWEEN_AUTHORS)[0]
+    return instants_us_of(times)[places], authors.gather(places)
 
 
 def version_at(ctx: Context, clock: MarketClock, as_of: datetime | None) -> Version:

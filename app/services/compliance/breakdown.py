@@ -8,9 +8,8 @@ from app.calc.compliance import caveats
 from app.calc.compliance.formulas import EXCLUSION_REASONS
 from app.calc.compliance.intervals import Assessment, assess
 from app.errors import InsufficientDataError
-from app.formats.export import as_csv, iso_times
-from app.schemas.base.common import Page
-from app.schemas.compliance.verdicts import BreakdownQuery, ComplianceInterval, Period, WorkbookQuery
+from app.formats.export import Export, time_column
+from app.schemas.compliance.verdicts import BreakdownQuery, Period, WorkbookQuery
 from app.schemas.compliance.workings import Workings
 from app.services.base.context import Context
 from app.services.base.paging import cursor_for, key_of, whole_number
@@ -20,27 +19,25 @@ from app.services.compliance.verdicts import figures, load_unit
 from app.services.registry import owners
 from app.services.registry.owners import Span
 
-
-def search(ctx: Context, unit_code: str, query: BreakdownQuery) -> Page[ComplianceInterval]:
-    frame = _intervals(ctx, unit_code, query)
-    if query.cursor:
-        frame = frame.filter(pl.col("slot") > key_of(query.cursor, whole_number))
-    next_cursor = cursor_for(frame["slot"][query.limit - 1]) if frame.height > query.limit else None
-    items = [ComplianceInterval(**row) for row in frame.head(query.limit).drop("slot").iter_rows(named=True)]
-    return Page(items=items, next_cursor=next_cursor)
+STATES = pl.Series(["used", "excluded", "missing"], dtype=pl.Enum(["used", "excluded", "missing"]))
+REASONS = pl.Series([*EXCLUSION_REASONS, None], dtype=pl.Enum(EXCLUSION_REASONS))
 
 
-def search_csv(ctx: Context, unit_code: str, query: BreakdownQuery) -> bytes:
-    return as_csv(_intervals(ctx, unit_code, query).select(pl.lit(unit_code).alias("unit"), pl.exclude("slot")))
-
-
-def _intervals(ctx: Context, unit_code: str, query: BreakdownQuery) -> pl.DataFrame:
+def search(ctx: Context, unit_code: str, query: BreakdownQuery) -> Export:
+    """A page of `ComplianceInterval`, or for a file every interval with the unit's code."""
     loaded = load_unit(ctx, unit_code, query, query.as_of)
     clock = loaded.scope.clock
     start_us = clock.bound_us(query.start) if query.start else loaded.scope.start_us
     end_us = clock.bound_us(query.end) if query.end else loaded.scope.end_us
     frame = _frame(loaded, assess(loaded.inputs), Span(start_us, end_us))
-    return frame.filter(state=query.state) if query.state else frame
+    if query.state:
+        frame = frame.filter(state=query.state)
+    if query.format != "json":
+        return Export(frame.select(pl.lit(unit_code).alias("unit"), pl.exclude("slot")), clock)
+    if query.cursor:
+        frame = frame.filter(pl.col("slot") > key_of(query.cursor, whole_number))
+    next_cursor = cursor_for(frame["slot"][query.limit - 1]) if frame.height > query.limit else None
+    return Export(frame.head(query.limit).drop("slot"), clock, next_cursor)
 
 
 def workings(ctx: Context, unit_code: str, query: WorkbookQuery) -> Workings:
@@ -54,7 +51,7 @@ def workings(ctx: Context, unit_code: str, query: WorkbookQuery) -> Workings:
         raise InsufficientDataError(
             f"Billing period {query.billing_period} has no elapsed interval of {unit_code} that this key can see."
         )
-    windows = pl.Series([*EXCLUSION_REASONS, None]).gather(loaded.inputs.window_reasons[shown])
+    windows = REASONS.gather(loaded.inputs.window_reasons[shown])
     return Workings(
         unit=scope.terms,
         billing_period=query.billing_period,
@@ -64,7 +61,9 @@ def workings(ctx: Context, unit_code: str, query: WorkbookQuery) -> Workings:
         options=scope.options,
         figures=figures(assessment, scope.limits, shown),
         is_whole=bool((shown == inside).all()),
-        intervals=_frame(loaded, assessment, span).with_columns(window_reason=windows),
+        intervals=Export(_frame(loaded, assessment, span), scope.clock)
+        .with_iso_times()
+        .with_columns(window_reason=windows),
     )
 
 
@@ -74,9 +73,9 @@ def _frame(loaded: Loaded, assessment: Assessment, span: Span) -> pl.DataFrame:
     frame = pl.DataFrame(
         {
             "slot": scope.grid.slots_at(starts_us),
-            "interval_start": iso_times(scope.clock, starts_us),
-            "interval_end": iso_times(scope.clock, starts_us + scope.grid.step_us),
-            "state": pl.Series(["used", "excluded", "missing"]).gather(assessment.excluded + 2 * assessment.missing),
+            "interval_start": time_column(starts_us),
+            "interval_end": time_column(starts_us + scope.grid.step_us),
+            "state": STATES.gather(assessment.excluded + 2 * assessment.missing),
             "initial_loading_mw": inputs.initial_loading_mw,
             "projected_output_mw": inputs.projected_output_mw,
             "dispatch_target_mw": inputs.dispatch_target_mw,
@@ -84,7 +83,7 @@ def _frame(loaded: Loaded, assessment: Assessment, span: Span) -> pl.DataFrame:
             "metered_mwh": inputs.metered_mwh,
             "installed_capacity_mw": inputs.installed_capacity_mw,
             "error_pct": assessment.errors_pct,
-            "exclusion_reason": pl.Series([*EXCLUSION_REASONS, None]).gather(assessment.reasons),
+            "exclusion_reason": REASONS.gather(assessment.reasons),
             "exclusion_id": pl.Series(_exclusion_ids(loaded, assessment)).replace(0, None),
             "base_mwh": assessment.base_mwh,
             "unsubmitted": assessment.unsubmitted,

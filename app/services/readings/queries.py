@@ -1,52 +1,43 @@
 """Read stored readings back, as they are now or as they stood at some time."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import polars as pl
 
 from app.calc.base.arrays import Flags, Floats, Ints
-from app.calc.base.clock import DAY_US, MINUTE_US, to_us
+from app.calc.base.clock import DAY_US, MINUTE_US
 from app.db import segments
 from app.db.models import Area, Unit
 from app.db.segments import Version
 from app.db.series import Catalogue, Owner, Readings
 from app.errors import ForbiddenError, InvalidInputError, NotFoundError, listed
-from app.formats.export import as_csv, iso_times
+from app.formats.export import Export, time_column
 from app.formats.kinds import KINDS, METER_KINDS, STAND_IN_FIELDS, Kind
-from app.schemas.base.common import Page
-from app.schemas.readings.rows import ReadingOut, ReadingsQuery
+from app.schemas.readings.rows import ReadingsQuery
 from app.services.base import revisions
 from app.services.base.context import Context
 from app.services.base.paging import cursor_for, key_of, whole_number
 from app.services.registry import areas, nodes, owners, units
 
-MOST_CSV_ROWS = 5_000_000
-SLOTS_PER_STEP = 100_000
+MOST_FILE_ROWS = 5_000_000
 FORECAST_DAYS_PER_STEP = 60
-VALUES_PER_STEP = 200_000
+VALUES_PER_STEP, INSTANTS_PER_STEP = 200_000, 20_000
+STEP_GROWTH = 4
+"""The first step would just fill the page if nothing were missing. Later ones grow, to cross a gap quickly."""
 
 
 def unknown_kind(name: str) -> NotFoundError:
     return NotFoundError(f"There are no readings of kind {name!r}. The kinds are {listed(sorted(KINDS), most=20)}.")
 
 
-def search(ctx: Context, kind_name: str, query: ReadingsQuery) -> Page[ReadingOut]:
-    rows, next_us = _Source.of(ctx, kind_name, query).collect(query.limit)
-    items = [ReadingOut(**_with_listed_stand_ins(row)) for row in rows.iter_rows(named=True)]
-    return Page(items=items, next_cursor=None if next_us is None else cursor_for(next_us))
-
-
-def _with_listed_stand_ins(row: dict[str, Any]) -> dict[str, Any]:
-    return row | {"stand_in": names.split()} if (names := row.pop("stand_in", None)) else row
-
-
-def search_csv(ctx: Context, kind_name: str, query: ReadingsQuery) -> bytes:
-    rows, next_us = _Source.of(ctx, kind_name, query).collect(MOST_CSV_ROWS)
-    if next_us is not None:
-        raise InvalidInputError(f"The range has more than {MOST_CSV_ROWS:,} rows. Shorten it.")
-    return as_csv(rows)
+def search(ctx: Context, kind_name: str, query: ReadingsQuery) -> Export:
+    """A page of `ReadingOut`, or for a file the whole range."""
+    source, is_paged = _Source.of(ctx, kind_name, query), query.format == "json"
+    rows, next_us = source.collect(query.limit if is_paged else MOST_FILE_ROWS)
+    if next_us is not None and not is_paged:
+        raise InvalidInputError(f"The range has more than {MOST_FILE_ROWS:,} rows. Shorten it.")
+    return Export(source.presented(rows), source.owner.clock, None if next_us is None else cursor_for(next_us))
 
 
 @dataclass(frozen=True)
@@ -82,25 +73,21 @@ class _Source:
             start_us = max(start_us, key_of(self.query.cursor, whole_number))
         stored = self.catalogue.interval_lengths(self.owner, self.kind.name)
         lengths = sorted(minutes for minutes in stored if self.query.interval_minutes in (None, minutes))
-        frames = [self._rows(0, start_us, start_us)]
-        while lengths and start_us < end_us and sum(frame.height for frame in frames) <= limit:
-            step_end_us = self._step_end_us(lengths, start_us, end_us)
-            frames += [self._rows(minutes, start_us, step_end_us) for minutes in lengths]
-            start_us = step_end_us
+        rows, wanted = self._rows(0, start_us, start_us), limit + 1
+        while lengths and start_us < end_us and _next_page_us(rows, limit) is None:
+            step_end_us = min(end_us, self._step_end_us(lengths[0], start_us, end_us, min(wanted, VALUES_PER_STEP)))
+            step = pl.concat(self._rows(minutes, start_us, step_end_us) for minutes in lengths)
+            rows = pl.concat([rows, step if step["time_us"].is_sorted() else step.sort("time_us", maintain_order=True)])
+            start_us, wanted = step_end_us, STEP_GROWTH * wanted
+        next_us = _next_page_us(rows, limit)
+        return rows if next_us is None else rows.filter(pl.col("time_us") < next_us), next_us
 
-        rows = pl.concat(frames).sort("time_us", maintain_order=True)
-        if rows.height <= limit:
-            return self._presented(rows), None
-        next_us = max(rows["time_us"][limit], rows["time_us"][0] + 1)
-        page = rows.filter(pl.col("time_us") < next_us)
-        return self._presented(page), next_us if page.height < rows.height or start_us < end_us else None
-
-    def _step_end_us(self, lengths: list[int], start_us: int, end_us: int) -> int:
+    def _step_end_us(self, minutes: int, start_us: int, end_us: int, values: int) -> int:
         if self.kind.issued:
-            return min(end_us, start_us + FORECAST_DAYS_PER_STEP * DAY_US)
+            return start_us + min(values * minutes * MINUTE_US, FORECAST_DAYS_PER_STEP * DAY_US)
         if self.kind.along_time:
-            return min(end_us, start_us + SLOTS_PER_STEP * lengths[0] * MINUTE_US)
-        count = max(1, VALUES_PER_STEP // max(len(self._node_codes()), 10))
+            return start_us + values * minutes * MINUTE_US
+        count = min(values // max(len(self._node_codes()), 1) + 1, INSTANTS_PER_STEP)
         anchors_us = self._anchors_us(start_us, end_us, count + 1)
         return int(anchors_us[count]) if len(anchors_us) > count else end_us
 
@@ -164,7 +151,8 @@ class _Source:
         )
         if stand_ins:
             names = (pl.when(pl.Series(flags[present])).then(pl.lit(field)) for field, flags in stand_ins.items())
-            rows = rows.with_columns(stand_in=pl.concat_str(names, separator=" ", ignore_nulls=True).replace("", None))
+            spaced = pl.concat_str(names, separator=" ", ignore_nulls=True).replace("", None)
+            rows = rows.with_columns(stand_in=spaced.str.split(" "))
         return rows.filter(node=nodes.find(self.ctx, self._area, self.query.node).code) if self.query.node else rows
 
     def _forecast_rows(self, minutes: int, start_us: int, end_us: int) -> pl.DataFrame:
@@ -175,33 +163,32 @@ class _Source:
             columns | {"issued_us": found.issued_us, "forecast_mw": found.values, "revision": found.revisions}
         )
 
-    def _presented(self, rows: pl.DataFrame) -> pl.DataFrame:
-        clock, times_us = self.owner.clock, rows["time_us"].to_numpy()
-        if self.kind.instants:
-            times = {"timestamp": iso_times(clock, times_us)}
+    def presented(self, rows: pl.DataFrame) -> pl.DataFrame:
+        kind, times_us = self.kind, rows["time_us"].to_numpy()
+        columns_us = {"issued_at": rows["issued_us"].to_numpy()} if kind.issued else {}
+        if kind.instants:
+            columns_us["timestamp"] = times_us
         else:
             ends_us = times_us + rows["minutes"].to_numpy() * MINUTE_US
-            times = {"interval_start": iso_times(clock, times_us), "interval_end": iso_times(clock, ends_us)}
-        if self.kind.issued:
-            times = {"issued_at": iso_times(clock, rows["issued_us"].to_numpy())} | times
-        authorship = revisions.authorship(self.ctx, rows["revision"].unique())
-        recorded = pl.DataFrame(
-            {
-                "revision": pl.Series([revision for revision, _, _ in authorship], dtype=pl.Int64),
-                "recorded_at": iso_times(clock, np.array([to_us(at) for _, at, _ in authorship], np.int64)),
-                "author": pl.Series([author for _, _, author in authorship], dtype=pl.String),
-            }
-        )
-        named = rows.with_columns(pl.lit(self.owner.code).alias(self.kind.owner), **times)
-        named = named.select(
-            self.kind.owner,
-            *["node"] * self.kind.by_node,
-            *times,
-            *self.kind.fields,
+            columns_us |= {"interval_start": times_us, "interval_end": ends_us}
+        recorded_us, authors = revisions.authorship(self.ctx, rows["revision"].to_numpy())
+        return rows.select(
+            pl.repeat(self.owner.code, rows.height, dtype=pl.String, eager=True).alias(kind.owner),
+            *["node"] * kind.by_node,
+            *(time_column(instants_us).alias(name) for name, instants_us in columns_us.items()),
+            *kind.fields,
             *["stand_in"] * self._has_stand_ins,
             "revision",
+            recorded_at=time_column(recorded_us),
+            author=authors,
         )
-        return named.join(recorded, on="revision", how="left", maintain_order="left")
+
+
+def _next_page_us(rows: pl.DataFrame, limit: int) -> int | None:
+    """The time of the first row that is not on this page. Rows of one time stay together."""
+    if rows.height <= limit or (times_us := rows["time_us"])[0] == times_us[-1]:
+        return None
+    return int(max(times_us[limit], times_us[0] + 1))
 
 
 def _latest_revisions(found: list[Readings]) -> Ints:

@@ -150,6 +150,45 @@ class ComplianceRoutes(Connection):
             },
         ).content
 
+    def compliance_intervals_parquet(
+        self,
+        unit: str,
+        *,
+        year: int,
+        through: str | None = None,
+        as_of: Time | None = None,
+        start: Time | None = None,
+        end: Time | None = None,
+        state: Literal["used", "excluded", "missing"] | None = None,
+    ) -> bytes:
+        """Every expected interval's inputs, error and state, from which the two figures can be worked out again.
+
+        Roles: admin, operator, system, participant.
+
+        `GET /v1/units/{unit}/compliance/intervals`, as a file.
+
+        Args:
+            unit: The unit's code.
+            year: 2025 runs from 26 December 2024 to the end of 25 December 2025.
+            through: Stop at the end of this billing period: 2025-06 ends with 25 June.
+            as_of: Answer as the service would have at this time.
+            start: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
+            end: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
+        """
+        return self._call(
+            "GET",
+            path_of("units", unit, "compliance", "intervals"),
+            query={
+                "year": year,
+                "through": through,
+                "as_of": as_of,
+                "start": start,
+                "end": end,
+                "state": state,
+                "format": "parquet",
+            },
+        ).content
+
     def compliance_days(
         self,
         unit: str,

@@ -522,3 +522,53 @@ class ReadingsRoutes(Connection):
                 "format": "csv",
             },
         ).content
+
+    def readings_parquet(
+        self,
+        kind: Literal[
+            "area_balances",
+            "demand",
+            "demand_forecasts",
+            "energy_balances",
+            "generation",
+            "node_loads",
+            "node_meters",
+            "projections",
+            "unit_meters",
+        ],
+        *,
+        start: Time,
+        end: Time,
+        area: str | None = None,
+        unit: str | None = None,
+        node: str | None = None,
+        as_of: Time | None = None,
+        interval_minutes: int | None = None,
+    ) -> bytes:
+        """An area's or a unit's readings in time order: the latest revision, or the one that stood at `as_of`.
+
+        Roles: admin, operator, system, participant, metering.
+
+        `GET /v1/readings/{kind}`, as a file.
+
+        Args:
+            start: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
+            end: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
+            node: For the kinds that have nodes: only this one.
+            as_of: Read what was stored at this time.
+            interval_minutes: Only intervals of this length.
+        """
+        return self._call(
+            "GET",
+            path_of("readings", kind),
+            query={
+                "area": area,
+                "unit": unit,
+                "node": node,
+                "start": start,
+                "end": end,
+                "as_of": as_of,
+                "interval_minutes": interval_minutes,
+                "format": "parquet",
+            },
+        ).content
