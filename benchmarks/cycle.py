@@ -66,7 +66,7 @@ def against_a_bare_route() -> None:
             ]
     bare_ms, snapshot_ms, cycle_ms = map(median, zip(*rounds, strict=True))
     show("The bare route", bare_ms, "ms")
-    show("A 1,500-node snapshot", snapshot_ms, "ms", bare_ms, "required 5, goal 2")
+    show("A 1,500-node snapshot, screened", snapshot_ms, "ms", bare_ms, "required 4, goal 2")
     show("Snapshot, run and 12 x 1,500 nodal forecast", cycle_ms, "ms", bare_ms, "required 25, goal 10")
 
 

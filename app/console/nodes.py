@@ -117,7 +117,7 @@ def find_snapshot(visit: System, area: AreaCode) -> Response:
 
 @router.get("/snapshots/{id}")
 def show_snapshot(visit: System, area: AreaCode, id: Id) -> Response:
-    snapshot, search = visit.call.run(snapshots.read, area, id), visit.asked("search")
+    snapshot, search = visit.call.run(snapshots.read, area, id).as_model(), visit.asked("search")
     matching = [row for row in snapshot.nodes if search.casefold() in row["node"].casefold()]
     matching.sort(key=lambda row: -abs((row["ldf_new"] or 0) - (row["ldf_old"] or 0)))
     return visit.page(

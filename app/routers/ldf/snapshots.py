@@ -1,6 +1,6 @@
 from typing import Annotated
 
-from fastapi import Query
+from fastapi import Query, Response
 
 from app.routers.plumbing.admission import of_the_cycle
 from app.routers.plumbing.calls import Operator, System
@@ -13,13 +13,17 @@ from app.services.ldf import snapshots
 router = api_router("Load distribution factors", "/areas/{area}")
 
 
-@router.post("/snapshots", status_code=201, responses={200: {"model": SnapshotOut, "description": "A repeat"}})
+@router.post(
+    "/snapshots",
+    status_code=201,
+    response_model=SnapshotOut,
+    responses={200: {"model": SnapshotOut, "description": "A repeat"}},
+)
 @of_the_cycle
-def post_snapshot(call: System, area: AreaCode, body: SnapshotIn) -> SnapshotOut:
+def post_snapshot(call: System, area: AreaCode, body: SnapshotIn) -> Response:
     """Store a real-time snapshot. If it is the newest, it updates the factors of its hour and of the next."""
-    snapshot = call.create(snapshots.create, snapshots.read, area, body=body)
-    call.response.status_code = 200 if snapshot.repeat else 201
-    return snapshot
+    workings = call.create(snapshots.create, snapshots.read, area, body=body)
+    return call.answer(workings.as_json(), 200 if workings.outline.repeat else 201)
 
 
 @router.get("/snapshots")
@@ -28,10 +32,10 @@ def list_snapshots(call: System, area: AreaCode, query: Annotated[SnapshotQuery,
     return call.run(snapshots.search, area, query)
 
 
-@router.get("/snapshots/{id}")
-def read_snapshot(call: System, area: AreaCode, id: Id) -> SnapshotOut:
+@router.get("/snapshots/{id}", response_model=SnapshotOut)
+def read_snapshot(call: System, area: AreaCode, id: Id) -> Response:
     """A snapshot's workings, as they were when it arrived."""
-    return call.run(snapshots.read, area, id)
+    return call.answer(call.run(snapshots.read, area, id).as_json())
 
 
 @router.delete("/snapshots/{id}")

@@ -52,6 +52,10 @@ class Call:
             self.caller, lambda ctx: service(ctx, *arguments), frozen_view=frozen_view or self.request.method == "GET"
         )
 
+    def answer(self, document: bytes, status: int = 200) -> Response:
+        """JSON that is written already, with the headers that the call has set."""
+        return Response(document, status, self.response.headers, "application/json")
+
     def create(
         self,
         create: Callable[[Context, *Arguments, Body], Made],

@@ -2,12 +2,14 @@
 
 import inspect
 import json
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from tempfile import SpooledTemporaryFile
 from typing import IO, Any
 
+import orjson
 from fastapi import APIRouter, Request, Response
 from fastapi.exceptions import RequestValidationError
+from pydantic_core import from_json
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import MutableHeaders
 from starlette.exceptions import HTTPException
@@ -47,7 +49,12 @@ class _Members:
 
 class _SmallRequest(Request):
     async def json(self) -> Any:
-        return json.loads(await self.body(), object_pairs_hook=_Members())
+        if b"\\" not in (body := await self.body()):
+            with suppress(ValueError, TypeError):
+                # Without escapes, a member that was given twice shows as quotes that have gone missing.
+                if orjson.dumps(document := from_json(body)).count(b'"') == body.count(b'"'):
+                    return document
+        return json.loads(body, object_pairs_hook=_Members())
 
 
 class _ValidatedRequest(Request):

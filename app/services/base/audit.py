@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
 
+from psycopg.types.json import Json
 from pydantic import BaseModel
 from sqlalchemy import select
 
 from app.calc.base.clock import MarketClock, to_utc
+from app.db.engine import fetch
 from app.db.models import AuditEntry
 from app.schemas.base.audit import AuditEntryOut, AuditQuery
 from app.schemas.base.common import Page
@@ -15,6 +17,11 @@ from app.services.base.context import Context
 from app.services.base.paging import page
 
 State = BaseModel | dict[str, Any] | None
+
+_CREATION = (
+    "INSERT INTO audit_log (at, actor, api_key_id, role, action, subject_type, subject, after)"
+    " VALUES (%s, %s, %s, %s, 'create', %s, %s, %s) RETURNING id"
+)
 
 
 def record(
@@ -45,6 +52,14 @@ def record(
                 reason=reason,
             )
         )
+
+
+def record_creation(ctx: Context, subject_type: str, subject: object, made: BaseModel) -> None:
+    """`record` for the five-minute cycle. The session writes many entries faster than this, and one slower."""
+    caller, after = ctx.caller, Json(made.model_dump(mode="json"))
+    fetch(
+        ctx.session, _CREATION, ctx.stamp(), caller.name, caller.key_id, caller.role, subject_type, str(subject), after
+    )
 
 
 def record_put(

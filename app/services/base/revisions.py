@@ -5,11 +5,11 @@ from typing import Any, Literal
 
 import numpy as np
 import polars as pl
+from psycopg.types.json import Json
 
 from app.calc.base.arrays import Ints
 from app.calc.base.clock import MarketClock, to_utc
 from app.db.engine import fetch, next_ids
-from app.db.models import Revision
 from app.db.segments import Version
 from app.db.whole_arrays import Bigints, instants_us_of
 from app.services.base import record_clock
@@ -17,6 +17,10 @@ from app.services.base.context import Context
 
 Origin = Literal["import", "snapshot", "void", "withdrawal"]
 
+_RECORD = (
+    "INSERT INTO revisions (id, recorded_at, author, api_key_id, participant_id, origin, summary)"
+    " VALUES (%s, %s, %s, %s, %s, %s, %s) RETURNING id"
+)
 _BETWEEN_AUTHORS = "\x1f"
 """A name has no control characters."""
 # The inner SELECT keeps the planner from weighing each of a hundred thousand ids.
@@ -34,17 +38,8 @@ def reserve(ctx: Context) -> int:
 def record(ctx: Context, revision: int, origin: Origin, summary: dict[str, Any] | None = None) -> datetime:
     """Call this last, so that the recorded time is when the values became visible and `as_of` stays true."""
     caller, recorded_at = ctx.caller, ctx.stamp()
-    ctx.session.add(
-        Revision(
-            id=revision,
-            recorded_at=recorded_at,
-            author=caller.name,
-            api_key_id=caller.key_id,
-            participant_id=caller.participant_id,
-            origin=origin,
-            summary=summary,
-        )
-    )
+    author = caller.name, caller.key_id, caller.participant_id
+    fetch(ctx.session, _RECORD, revision, recorded_at, *author, origin, None if summary is None else Json(summary))
     return recorded_at
 
 

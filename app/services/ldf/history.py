@@ -32,8 +32,8 @@ class History:
     catalogue: Catalogue
     area: Area
     nodes: NodeSet
-    just_stored: tuple[int, Readings] | None = None
-    """The loads of one new instant, which saves reading them back."""
+    just_stored: tuple[int, dict[str, Readings]] | None = None
+    """One new instant and the fields that were sent for it, which saves reading them back."""
 
     @classmethod
     def of(cls, ctx: Context, area: Area) -> "History":
@@ -99,7 +99,8 @@ class History:
         `live_now` is the real-time nodes, if old snapshots are to be taken with a later time's sources.
         """
         for chunk in self.chunks(instants_us):
-            loads, demand = self._loads(chunk, version), stored_demand(self.catalogue, self.area, chunk, version)
+            loads = self._loads(chunk, version)
+            demand = stored_demand(self.catalogue, self.area, chunk, version, self._at_hand(chunk))
             if live_now is not None:
                 loads.values[self._dead_while_estimated(chunk, loads.values, live_now)] = np.nan
             cells = (calendar.cells(chunk), calendar.next_hour_cells(chunk))
@@ -107,12 +108,12 @@ class History:
             rulings = self._rulings(chunk, loads, demand) if ruled else None
             yield from zip(readings, [None] * len(chunk) if rulings is None else rulings, strict=True)
 
+    def _at_hand(self, instants_us: Ints) -> dict[str, Readings]:
+        instant_us, fields = self.just_stored or (None, {})
+        return fields if len(instants_us) == 1 and instants_us[0] == instant_us else {}
+
     def _loads(self, instants_us: Ints, version: Version) -> Readings:
-        if self.just_stored and len(instants_us) == 1:
-            instant_us, loads = self.just_stored
-            if instant_us == instants_us[0]:
-                return loads
-        return self.catalogue.read_instants(
+        return self._at_hand(instants_us).get("load_mw") or self.catalogue.read_instants(
             self.area, "node_loads", "load_mw", instants_us, width=len(self.nodes), version=version
         )
 

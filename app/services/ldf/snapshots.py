@@ -4,10 +4,10 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from sqlalchemy import select, update
+from sqlalchemy import bindparam, select, update
 from sqlalchemy.orm import defer
 
-from app.calc.base.arrays import Floats, Ints, filled
+from app.calc.base.arrays import Floats, Ints, blanks, filled
 from app.calc.base.clock import to_us, to_utc
 from app.calc.ldf import formulas
 from app.calc.ldf.sources import Source, from_letters
@@ -19,13 +19,14 @@ from app.db.series import Readings
 from app.errors import InvalidInputError, listed
 from app.formats.kinds import KINDS
 from app.schemas.base.common import Explained, Page
-from app.schemas.ldf.snapshots import SnapshotIn, SnapshotNode, SnapshotOut, SnapshotQuery, SnapshotSummary
+from app.schemas.ldf.snapshots import SnapshotIn, SnapshotOut, SnapshotQuery, SnapshotSummary
 from app.services.base import audit, handover, revisions
 from app.services.base.context import Context
 from app.services.base.paging import page
 from app.services.ldf import replay
 from app.services.ldf.history import History, snapshot_instants_us
 from app.services.ldf.intake import receive
+from app.services.ldf.workings import Workings
 from app.services.registry import areas
 from app.services.screening import snapshots as stored_flags
 from app.services.screening.balances import BALANCE_FIELDS
@@ -38,9 +39,15 @@ WHY_NOT_APPLIED = {
     "nothing_measured": "It has no real-time load and no generation figure, so it was only stored.",
     "no_positive_load": "Its base MW sum to zero or less, so it was only stored.",
 }
+_LAST_TAKEN_AT = (
+    select(Snapshot)
+    .filter_by(area_id=bindparam("area_id"), taken_at=bindparam("at"))
+    .order_by(Snapshot.id.desc())
+    .limit(1)
+)
 
 
-def create(ctx: Context, area_code: str, body: SnapshotIn) -> SnapshotOut:
+def create(ctx: Context, area_code: str, body: SnapshotIn) -> Workings:
     area = areas.find_locked(ctx, area_code)
     instants_us = np.array([area.clock.instant_us(body.timestamp, "timestamp")])
     if instants_us[0] > ctx.now_us() + MOST_AHEAD_US:
@@ -59,21 +66,18 @@ def create(ctx: Context, area_code: str, body: SnapshotIn) -> SnapshotOut:
     revision = revisions.reserve(ctx)
     changed = _write(ctx, history, instants_us, values, revision)
     if not len(snapshot_instants_us(ctx, area, instants_us[0], instants_us[0])):
-        loads_mw = values["node_loads", "load_mw"][None]
-        history = replace(
-            history, just_stored=(int(instants_us[0]), Readings(loads_mw, np.full(loads_mw.shape, revision)))
-        )
+        fields = {field: Readings(row[None], np.full((1, len(row)), revision)) for (_, field), row in values.items()}
+        history = replace(history, just_stored=(int(instants_us[0]), fields))
     (outcome,) = receive(history, instants_us, np.array([changed]), revision).outcomes
-    taken = select(Snapshot).filter_by(area_id=area.id, taken_at=to_utc(instants_us[0]))
-    snapshot = ctx.session.scalars(taken.order_by(Snapshot.id.desc()).limit(1)).one()
+    snapshot = ctx.session.scalars(_LAST_TAKEN_AT, {"area_id": area.id, "at": to_utc(instants_us[0])}).one()
     if outcome != "repeat":
         handover.wake_cycle(ctx, area, int(instants_us[0]))
         revisions.record(ctx, revision, "snapshot")
-        audit.record(ctx, "create", "snapshot", f"{area.code}/{snapshot.id}", after=_summarise(area, snapshot))
+        audit.record_creation(ctx, "snapshot", f"{area.code}/{snapshot.id}", _summarise(area, snapshot))
     return _describe(history, snapshot, repeat=outcome == "repeat")
 
 
-def read(ctx: Context, area_code: str, snapshot_id: int) -> SnapshotOut:
+def read(ctx: Context, area_code: str, snapshot_id: int) -> Workings:
     area = areas.find(ctx, area_code)
     return _describe(History.of(ctx, area), areas.record_of(ctx, area, Snapshot, snapshot_id, "snapshot"))
 
@@ -138,7 +142,7 @@ def _summarise(area: Area, snapshot: Snapshot) -> SnapshotSummary:
     )
 
 
-def _describe(history: History, snapshot: Snapshot, *, repeat: bool = False) -> SnapshotOut:
+def _describe(history: History, snapshot: Snapshot, *, repeat: bool = False) -> Workings:
     sources = from_letters(snapshot.node_sources)
     measured, estimated = (
         sources == Source.MEASURED,
@@ -150,13 +154,13 @@ def _describe(history: History, snapshot: Snapshot, *, repeat: bool = False) -> 
     shown = measured | estimated
 
     warnings = []
-    ldf_old = ldf_new = [None] * int(shown.sum())
+    ldf_old = ldf_new = blanks(len(sources))
     if snapshot.not_applied_reason:
         warnings.append(WHY_NOT_APPLIED[snapshot.not_applied_reason].format(area=history.area.code))
     else:
         shares = formulas.shares(base_mw)
         smoothed = formulas.new_ldf(shares=shares, ldf_old=snapshot.ldf_old, smoothing_factor=snapshot.smoothing_factor)
-        ldf_old, ldf_new = filled(snapshot.ldf_old, 0)[shown].tolist(), filled(smoothed, 0)[shown].tolist()
+        ldf_old, ldf_new = filled(snapshot.ldf_old, 0), filled(smoothed, 0)
         if without := history.nodes.named(shown & np.isnan(base_mw)):
             warnings.append(f"{listed(without)} had no value and no factor to estimate one from, and took no share.")
             base_mw = filled(base_mw, 0)
@@ -166,25 +170,13 @@ def _describe(history: History, snapshot: Snapshot, *, repeat: bool = False) -> 
         for instant_us, items in screening["flags"]
         for flag in stored_flags.described(history.area, history.nodes.codes, instant_us, stored_flags.from_json(items))
     ]
-    columns = zip(
-        history.nodes.named(shown), measured[shown].tolist(), base_mw[shown].tolist(), ldf_old, ldf_new, strict=True
-    )
-    nodes: list[SnapshotNode] = [
-        {
-            "node": node,
-            "source": "real_time" if is_measured else "estimated",
-            "base_mw": None if math.isnan(mw) else mw,
-            "ldf_old": old,
-            "ldf_new": new,
-        }
-        for node, is_measured, mw, old, new in columns
-    ]
-    return SnapshotOut.model_construct(
+    outline = SnapshotOut.model_construct(
         **dict(_summarise(history.area, snapshot)),
         repeat=repeat,
-        nodes=nodes,
+        nodes=[],
         missing_nodes=history.nodes.named(sources == Source.SILENT),
         flags=kept(flags),
         learnt=not (snapshot.not_applied_reason or screening["passing"]),
         warnings=warnings + warnings_of(flags),
     )
+    return Workings(outline, history.nodes, shown, measured, base_mw, ldf_old, ldf_new)

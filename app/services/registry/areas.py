@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Protocol, TypeVar
 
-from sqlalchemy import Select, exists, select
+from sqlalchemy import Select, bindparam, exists, select
 
 from app.calc.predispatch.formulas import CAP_PRESETS_MW
 from app.db.engine import Lock, lock
@@ -30,8 +30,12 @@ def locking(statement: Select[Area]) -> Select[Area]:
     return statement.with_for_update(key_share=True).execution_options(populate_existing=True)
 
 
+_BY_CODE = select(Area).where(Area.code == bindparam("code"))
+_LOCKED_BY_CODE = locking(_BY_CODE)
+
+
 def find(ctx: Context, code: str) -> Area:
-    return _found(ctx.session.scalar(select(Area).where(Area.code == code)), code)
+    return _found(ctx.session.scalar(_BY_CODE, {"code": code}), code)
 
 
 def find_active(ctx: Context, code: str) -> Area:
@@ -120,7 +124,7 @@ def describe(area: Area) -> AreaOut:
 
 
 def _locked(ctx: Context, code: str) -> Area | None:
-    return ctx.session.scalar(locking(select(Area).where(Area.code == code)))
+    return ctx.session.scalar(_LOCKED_BY_CODE, {"code": code})
 
 
 def _found(area: Area | None, code: str) -> Area:

@@ -3,9 +3,12 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from uuid import UUID, uuid4
 
 import numpy as np
+import orjson
+from numpy.typing import NDArray
 from sqlalchemy import func, select
 
 from app.calc.base.arrays import Flags, Floats, blanks
@@ -41,8 +44,14 @@ class NodeSet:
     def has_factor(self) -> Flags:
         return self.real_time | self.estimated
 
+    @cached_property
+    def codes_as_json(self) -> NDArray[np.object_]:
+        return np.array([orjson.dumps(code) for code in self.codes], object)
+
     def array(self, by_node: Mapping[str, float | None]) -> Floats:
         """Values by node as an array. Every code must be known."""
+        if list(by_node) == self.codes:  # As a feed usually sends them.
+            return np.array(list(by_node.values()), np.float64)
         values = blanks(len(self))
         try:
             values[[self.positions[code] for code in by_node]] = np.array(list(by_node.values()), np.float64)

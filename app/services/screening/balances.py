@@ -11,10 +11,17 @@ from app.db.series import Catalogue, Readings
 BALANCE_FIELDS = ("generation_mw", "import_mw", "export_mw")
 
 
-def stored_demand(catalogue: Catalogue, area: Area, instants_us: Ints, version: Version = LATEST) -> Readings:
-    """As sent. Each value has the revision of the latest of its parts."""
+def stored_demand(
+    catalogue: Catalogue,
+    area: Area,
+    instants_us: Ints,
+    version: Version = LATEST,
+    at_hand: dict[str, Readings] | None = None,
+) -> Readings:
+    """As sent. Each value has the revision of the latest of its parts. Fields `at_hand` are not read again."""
     flows = {
-        field: catalogue.read_instants(area, "area_balances", field, instants_us, width=1, version=version)
+        field: (at_hand or {}).get(field)
+        or catalogue.read_instants(area, "area_balances", field, instants_us, width=1, version=version)
         for field in BALANCE_FIELDS
     }
     return Readings(

@@ -1,0 +1,54 @@
+"""A snapshot's answer with its nodes as columns. A dict for each would cost more than the calculation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import orjson
+
+from app.calc.base.arrays import Flags, Floats
+from app.schemas.ldf.snapshots import SnapshotOut
+from app.services.registry.nodes import NodeSet
+
+_SOURCES = np.array([b',"source":"estimated","base_mw":', b',"source":"real_time","base_mw":'], object)
+
+
+@dataclass(frozen=True)
+class Workings:
+    """The arrays are by node's position, and NaN is null."""
+
+    outline: SnapshotOut
+    """All but the nodes."""
+    nodes: NodeSet
+    shown: Flags
+    measured: Flags
+    base_mw: Floats
+    ldf_old: Floats
+    ldf_new: Floats
+
+    @property
+    def id(self) -> int:
+        return self.outline.id
+
+    def as_json(self) -> bytes:
+        return orjson.dumps(self.outline.model_dump(mode="json") | {"nodes": orjson.Fragment(self._nodes_json())})
+
+    def as_model(self) -> SnapshotOut:
+        return self.outline.model_copy(update={"nodes": orjson.loads(self._nodes_json())})
+
+    def _nodes_json(self) -> bytes:
+        """A list of `SnapshotNode`."""
+        positions = np.flatnonzero(self.shown)
+        if not len(positions):
+            return b"[]"
+        parts = [b'},{"node":', b"", b"", b"", b',"ldf_old":', b"", b',"ldf_new":', b""] * len(positions)
+        parts[0] = b'[{"node":'
+        parts[1::8] = self.nodes.codes_as_json[positions].tolist()
+        parts[2::8] = _SOURCES.take(self.measured[positions]).tolist()
+        parts[3::8] = _numbers(self.base_mw[positions])
+        parts[5::8] = _numbers(self.ldf_old[positions])
+        parts[7::8] = _numbers(self.ldf_new[positions])
+        return b"".join(parts) + b"}]"
+
+
+def _numbers(values: Floats) -> list[bytes]:
+    return orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1].split(b",")
