@@ -2,11 +2,13 @@
 
 import json
 import time
+from contextlib import closing
 from typing import Any
 
 import numpy as np
 import orjson
 import psycopg
+from psycopg.pq import TransactionStatus
 from sqlalchemy import Engine, create_engine, event
 from sqlalchemy.exc import InvalidatePoolError
 
@@ -62,6 +64,7 @@ def connect(database_url: str, *, writes: bool = True) -> Engine:
         parse_url(database_url),
         pool_size=10,
         max_overflow=10,
+        pool_use_lifo=True,  # The last one used has its statements prepared, and its server process is warm.
         hide_parameters=True,
         json_serializer=connector.dump_json,
         json_deserializer=orjson.loads,
@@ -70,6 +73,21 @@ def connect(database_url: str, *, writes: bool = True) -> Engine:
     event.listen(engine, "checkout", _ping)
     event.listen(engine, "before_cursor_execute", lambda *_: errands.checkpoint())
     return engine
+
+
+def fetch_alone(engine: Engine, query: str, *parameters: object) -> tuple[Any, ...] | None:
+    """The first row of a query that needs no transaction."""
+    with closing(engine.raw_connection()) as pooled:
+        connection = pooled.driver_connection
+        assert isinstance(connection, psycopg.Connection)
+        was_autocommit, connection.autocommit = connection.autocommit, True
+        try:
+            return connection.execute(query.encode(), parameters, binary=True).fetchone()
+        finally:
+            if connection.pgconn.transaction_status == TransactionStatus.IDLE:
+                connection.autocommit = was_autocommit
+            else:
+                pooled.invalidate()
 
 
 def is_pooled(connection: psycopg.Connection[Any]) -> bool:

@@ -3,8 +3,11 @@
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
+from typing import Any
 
 import psycopg
+from psycopg.pq import ExecStatus
+from psycopg.pq.abc import PGresult
 from sqlalchemy import Engine
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.orm import Session
@@ -22,15 +25,28 @@ LONG_WORK_IDLES = "30min"
 
 
 class _Limits:
-    def __init__(self, session: Session) -> None:
+    """The first that are set begin the transaction, in the same round trip."""
+
+    def __init__(self, session: Session, *, frozen_view: bool) -> None:
         self.connection = driver_connection(session)
+        self._opening = "BEGIN ISOLATION LEVEL REPEATABLE READ;" if frozen_view else "BEGIN;"
 
     def limit(self, *, lock_seconds: float, is_long: bool) -> None:
         """Each only for this transaction, since a pooler passes the session on."""
         # Compiling a query takes longer than any of ours runs.
         settings = ["jit = off", f"lock_timeout = {round(1000 * lock_seconds)}"]
         settings += [f"idle_in_transaction_session_timeout = '{LONG_WORK_IDLES}'"] * is_long
-        self.connection.execute("".join(f"SET LOCAL {setting};" for setting in settings).encode(), prepare=False)
+        opening, self._opening = self._opening, ""
+        _run(self.connection, opening + "".join(f"SET LOCAL {setting};" for setting in settings))
+
+
+def _run(connection: psycopg.Connection[Any], statements: str) -> PGresult:
+    """Straight through libpq, since every request pays for these."""
+    result = connection.pgconn.exec_(statements.encode())
+    if result.status == ExecStatus.FATAL_ERROR:
+        error = psycopg.errors.error_from_result(result)
+        raise error if error.sqlstate else psycopg.OperationalError(result.get_error_message())
+    return result
 
 
 def sqlstate(error: BaseException) -> str | None:
@@ -42,9 +58,7 @@ def transaction(engine: Engine, *, frozen_view: bool) -> Iterator[Session]:
     errand = errands.current.get()
     try:
         with Session(engine, expire_on_commit=False) as session:
-            if frozen_view:
-                session.connection(execution_options={"isolation_level": "REPEATABLE READ"})
-            limits = _Limits(session)
+            limits = _Limits(session, frozen_view=frozen_view)
             if errand is None:
                 limits.limit(lock_seconds=0, is_long=True)
             with errand.within(limits) if errand else nullcontext():
@@ -67,7 +81,7 @@ def transaction(engine: Engine, *, frozen_view: bool) -> Iterator[Session]:
 
 def _commit_for(errand: errands.Errand, session: Session) -> None:
     """A request that has been told that it failed must not commit, and one that commits must not be told so."""
-    ((writes,),) = driver_connection(session).execute(b"SELECT pg_current_xact_id_if_assigned() IS NOT NULL")
+    writes = _run(driver_connection(session), "SELECT pg_current_xact_id_if_assigned()").get_value(0, 0) is not None
     errand.before_commit(writes=writes)
     try:
         session.commit()

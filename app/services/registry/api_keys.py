@@ -4,10 +4,11 @@ import hashlib
 import secrets
 from datetime import timedelta
 
-from sqlalchemy import Executable, bindparam, delete, select, update
+from sqlalchemy import delete, select, update
 
+from app.db.connections import fetch_alone
 from app.db.engine import Lock, lock
-from app.db.models import ApiKey, ConsoleSession, Participant
+from app.db.models import ApiKey, ConsoleSession
 from app.errors import ConflictError, NotFoundError, UnauthenticatedError
 from app.schemas.base.common import Explained, Page, PageQuery
 from app.schemas.registry.api_keys import ApiKeyIn, ApiKeyOut
@@ -19,13 +20,12 @@ from app.services.registry import participants
 CONFIGURED_KEY_NAME = "NODECAST_ADMIN_KEY"
 SESSION_LENGTH = timedelta(hours=12)
 _HOLDERS = (
-    select(ApiKey.name, ApiKey.role, ApiKey.id, ApiKey.participant_id)
-    .outerjoin(Participant)
-    .where(ApiKey.revoked_at.is_(None), Participant.retired_at.is_(None))
+    "SELECT k.name, k.role, k.id, k.participant_id FROM api_keys k LEFT JOIN participants p ON p.id = k.participant_id"
+    " WHERE k.revoked_at IS NULL AND p.retired_at IS NULL"
 )
-_HOLDER_OF_KEY = _HOLDERS.where(ApiKey.key_sha256 == bindparam("digest"))
-_HOLDER_OF_SESSION = _HOLDERS.join(ConsoleSession, ConsoleSession.api_key_id == ApiKey.id).where(
-    ConsoleSession.token_sha256 == bindparam("digest"), ConsoleSession.expires_at > bindparam("now")
+_HOLDER_OF_KEY = f"{_HOLDERS} AND k.key_sha256 = %s"
+_HOLDER_OF_SESSION = (
+    f"{_HOLDERS} AND k.id IN (SELECT api_key_id FROM console_sessions WHERE token_sha256 = %s AND expires_at > %s)"
 )
 _ACTIVE_ADMINS = select(ApiKey).where(ApiKey.role == "admin", ApiKey.revoked_at.is_(None))
 
@@ -37,7 +37,7 @@ def _digest(key: str) -> bytes:
 
 def authenticate(backend: Backend, key: str, address: str) -> Caller:
     def identify() -> Caller:
-        if caller := _holder(backend, _HOLDER_OF_KEY, digest=_digest(key)):
+        if caller := _holder(backend, _HOLDER_OF_KEY, _digest(key)):
             return caller
         raise UnauthenticatedError("The key is unknown or revoked. Ask an admin for a new one.")
 
@@ -64,15 +64,14 @@ def close_session(ctx: Context, token: str) -> None:
 
 
 def session_holder(backend: Backend, token: str | None, address: str) -> Caller | None:
-    caller = _holder(backend, _HOLDER_OF_SESSION, digest=_digest(token), now=backend.now()) if token else None
+    caller = _holder(backend, _HOLDER_OF_SESSION, _digest(token), backend.now()) if token else None
     backend.limits.of_keys.take(caller.key_id) if caller else backend.limits.of_strangers.take(address)
     return caller
 
 
-def _holder(backend: Backend, statement: Executable, **parameters: object) -> Caller | None:
-    with backend.engine.connect() as connection:
-        found = connection.execution_options(isolation_level="AUTOCOMMIT").execute(statement, parameters).first()
-    return Caller(found.name, found.role, found.id, found.participant_id) if found else None
+def _holder(backend: Backend, query: str, *parameters: object) -> Caller | None:
+    found = fetch_alone(backend.engine, query, *parameters)
+    return Caller(*found) if found else None
 
 
 def create(ctx: Context, body: ApiKeyIn) -> ApiKeyOut:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from datetime import date
 
 from sqlalchemy import Select, exists, or_, select
+from sqlalchemy.orm import joinedload
 
 from app.calc.base.clock import to_utc
 from app.db.models import Area, Exclusion, Notice, Participant, Unit
@@ -37,7 +38,7 @@ def visible(ctx: Context) -> Select[Unit]:
 
 
 def matching(ctx: Context, wanted: UnitFilter, owned_on: Callable[[Unit], date]) -> Select[Unit]:
-    statement = visible(ctx)
+    statement = visible(ctx).options(joinedload(Unit.area), joinedload(Unit.participant))  # It saves two queries.
     if wanted.area:
         statement = statement.where(Unit.area.has(Area.code == wanted.area))
     if code := wanted.participant:
