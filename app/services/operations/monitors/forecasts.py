@@ -34,7 +34,7 @@ def degraded(ctx: Context) -> Iterator[Condition]:
     for area, cycle in settings.enabled(ctx):
         poor = [entry for entry in _recent(ctx, area, cycle).values() if entry and entry.quality == "degraded"]
         # What a quiet feed has caused is not news, even once that feed is back.
-        if area.code not in standing and (outage := alerts.latest_of(ctx, "feed_quiet", area.code)):
+        if poor and area.code not in standing and (outage := alerts.latest_of(ctx, "feed_quiet", area.code)):
             back_us = to_us(outage.clear_since or ctx.now())
             poor = [entry for entry in poor if to_us(entry.interval_end) - STEP_US > back_us]
         if poor:
