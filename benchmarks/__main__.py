@@ -6,12 +6,13 @@ import platform
 
 import psutil
 
-from benchmarks import adaptive, contention, cycle, fleet, overload, reading, storage, unattended
+from benchmarks import adaptive, contention, cycle, fleet, live, overload, reading, storage, unattended
 
 PARTS = {
     "fleet": fleet.thirty_units,
     "cycle": cycle.against_a_bare_route,
     "reading": reading.a_units_year,
+    "live": live.last_day_against_first,
     "contention": contention.during_heavy_work,
     "overload": overload.with_a_cycle_every_second,
     "unattended": unattended.input_to_webhook,
