@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -28,12 +28,8 @@ def readings(
     key: Key = None,
 ) -> None:
     """Download an area's or a unit's readings."""
-    file_format = _format_of(output)
-    with connected(url, key) as client:
-        content = client.readings_file(
-            kind, file_format, start=start, end=end, area=area, unit=unit, node=node, as_of=as_of
-        )
-    _save(content, output)
+    query = {"start": start, "end": end, "area": area, "unit": unit, "node": node, "as_of": as_of}
+    _download(url, key, ("readings", kind), query, output)
 
 
 def intervals(
@@ -45,19 +41,17 @@ def intervals(
     key: Key = None,
 ) -> None:
     """Download every interval behind a unit's MAPE and Perc95."""
-    file_format = _format_of(output)
-    with connected(url, key) as client:
-        content = client.compliance_intervals_file(unit, file_format, year=year, as_of=as_of)
-    _save(content, output)
+    _download(url, key, ("units", unit, "compliance", "intervals"), {"year": year, "as_of": as_of}, output)
 
 
-def _format_of(output: Path | None) -> str:
-    if output and (output.suffix.lower() not in (".csv", ".parquet") or not output.parent.is_dir()):
+def _download(url: str, key: str | None, route: tuple[str, ...], query: dict[str, Any], output: Path | None) -> None:
+    from app.client.transport import path_of
+
+    file_format = output.suffix[1:].lower() if output else "csv"
+    if output and (file_format not in ("csv", "parquet") or not output.parent.is_dir()):
         raise CommandError("--output must be in a folder that exists, and end in .csv or .parquet.")
-    return output.suffix[1:].lower() if output else "csv"
-
-
-def _save(content: bytes, output: Path | None) -> None:
+    with connected(url, key) as client:
+        content = client.request("GET", path_of(*route), params=query | {"format": file_format}).content
     if output:
         output.write_bytes(content)
     else:

@@ -113,10 +113,6 @@ class Client(Connection):
     def readings(self, kind: str, *, start: Time, end: Time, **filters: Any) -> Iterator[dict[str, Any]]:
         return self.items(path_of("readings", kind), start=start, end=end, **filters)
 
-    def readings_file(self, kind: str, file_format: str, *, start: Time, end: Time, **filters: Any) -> bytes:
-        query = {"format": file_format, "start": start, "end": end, **filters}
-        return self.request("GET", path_of("readings", kind), params=query).content
-
     # Factors and forecasts
 
     def post_snapshot(
@@ -213,10 +209,6 @@ class Client(Connection):
     def compliance_days(self, unit: str, *, start: Time, end: Time, **options: Any) -> Iterator[DayResult]:
         path = path_of("units", unit, "compliance", "days")
         return map(DayResult.model_validate, self.items(path, start=start, end=end, **options))
-
-    def compliance_intervals_file(self, unit: str, file_format: str, *, year: int, **filters: Any) -> bytes:
-        query = {"format": file_format, "year": year, **filters}
-        return self.request("GET", path_of("units", unit, "compliance", "intervals"), params=query).content
 
     def headroom(self, unit: str, *, year: int | None = None) -> HeadroomOut:
         return self._call(HeadroomOut, "GET", path_of("units", unit, "compliance", "headroom"), year=year)

@@ -39,8 +39,7 @@ def _dates(days: Ints) -> NDArray[np.bytes_]:
     first, last = days.min(), days.max()
     if last - first > len(days):
         return days.astype("datetime64[D]").astype("S10")
-    dates: NDArray[np.bytes_] = np.arange(first, last + 1).astype("datetime64[D]").astype("S10")
-    return dates.take(days - first)
+    return np.asarray(np.arange(first, last + 1).astype("datetime64[D]").astype("S10").take(days - first))
 
 
 def _offsets(minutes: Ints) -> NDArray[np.bytes_]:
