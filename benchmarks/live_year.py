@@ -22,7 +22,7 @@ from benchmarks.harness import scratch_folder, seconds, show
 from benchmarks.synthetic import YEAR, unit_year
 
 FROM_FILES, LIVE = range(3), range(3, 6)
-ROUNDS = 11
+ROUNDS = 21
 SEGMENT = np.dtype(
     [
         ("fields", ">i2"),

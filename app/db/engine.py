@@ -74,7 +74,3 @@ def fetch_in_bulk(session: Session, query: str, parameters: dict[str, Any]) -> l
         raise error if error.sqlstate else psycopg.OperationalError(result.get_error_message())
     (loader := Transformer(connection)).set_pgresult(result)
     return loader.load_rows(0, result.ntuples, tuple)
-
-
-def has_frozen_view(session: Session) -> bool:
-    return session.connection().get_execution_options().get("isolation_level") == "REPEATABLE READ"

@@ -4,7 +4,8 @@ Each query covers both segments and packed rows, so that it sees a row whole eve
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from app.db.engine import driver_connection, fetch, fetch_in_bulk
 from app.db.float_arrays import VALUE
 from app.db.overlay import Layer
 from app.db.packed_rows import Packed, Writes
-from app.db.short_numbers import Scale, scaled_back
+from app.db.short_numbers import Scale, integers, scaled_back
 from app.db.versions import Version
 
 _IN_RANGE = """
@@ -80,31 +81,33 @@ def _query(template: str, version: Version) -> str:
 
 def _as_seen(session: Session, found: list[Any], version: Version) -> list[Layer]:
     layers: list[Layer] = [row[:5] for row in found if row[5] is None]
-    if len(layers) == len(found):
-        return layers
-    partly, by_size = list[tuple[int, Writes]](), defaultdict[int, list[tuple[Layer, Scale]]](list)
-    for key, first_index, revision, readings, marks, number in (row for row in found if row[5] is not None):
-        scale = Scale(number % 16, number // 16 % 16, number // 256)
-        if revision > 0:
-            by_size[scale.value_bytes].append(((key, first_index, revision, readings, marks), scale))
-        else:
+    partly, by_size = list[tuple[int, Writes]](), defaultdict[int, list[Any]](list)
+    for row in found if len(layers) < len(found) else ():
+        key, first_index, revision, readings, marks, scale = row
+        if revision < 0:
             end = 4 + int.from_bytes(marks[:4])
-            row = Packed(first_index, -revision, readings, marks[4:end], marks[end:], *scale)
-            partly.append((key, packed_rows.unpack(row)))
+            packed = Packed(first_index, -revision, readings, marks[4:end], marks[end:], *_scale_in(scale))
+            partly.append((key, packed_rows.unpack(packed)))
+        elif scale is not None:
+            by_size[scale % 16].append(row)
     for size_bytes, rows in by_size.items():
-        layers += _as_doubles(rows, size_bytes)
+        layers += [row[:5] for row in rows] if size_bytes == VALUE.itemsize else _as_doubles(rows, size_bytes)
     return layers + _seen_of(session, partly, version)
 
 
-def _as_doubles(rows: list[tuple[Layer, Scale]], size_bytes: int) -> list[Layer]:
-    if size_bytes == VALUE.itemsize:
-        return [layer for layer, _ in rows]
-    doubles = scaled_back([layer[3] for layer, _ in rows], [scale for _, scale in rows]).astype(VALUE).tobytes()
-    layers, end = list[Layer](), 0
-    for (key, first_index, revision, readings, ages), _ in rows:
-        start, end = end, end + len(readings) // size_bytes * VALUE.itemsize
-        layers.append((key, first_index, revision, doubles[start:end], ages))
-    return layers
+def _scale_in(number: Any) -> tuple[Any, Any, Any]:
+    """The fields of a Scale, from one number or from an array of them."""
+    return number % 16, number // 16 % 16, number // 256
+
+
+def _as_doubles(rows: list[Any], size_bytes: int) -> Iterator[Layer]:
+    keys, first_indexes, revisions, readings, ages, scales = zip(*rows, strict=True)
+    _, decimals, bases = _scale_in(np.array(scales))
+    counts = np.array(list(map(len, readings))) // size_bytes
+    doubles = scaled_back(integers(b"".join(readings), size_bytes), counts, decimals, bases).astype(VALUE)
+    octets, ends = doubles.view(np.uint8).data, (VALUE.itemsize * np.cumsum(counts)).tolist()
+    parts: list[Any] = [octets[start:end] for start, end in pairwise([0, *ends])]
+    return zip(keys, first_indexes, revisions, parts, ages, strict=True)
 
 
 def _seen_of(session: Session, histories: list[tuple[int, Writes]], version: Version) -> list[Layer]:

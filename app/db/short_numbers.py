@@ -1,6 +1,5 @@
 """Numbers in as few bytes as hold them exactly."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -44,15 +43,15 @@ class Scale(NamedTuple):
     def values(self, packed: bytes) -> Floats:
         if self.value_bytes == VALUE.itemsize:
             return np.frombuffer(packed, VALUE).astype(np.float64)
-        return scaled_back([packed], [self])
+        codes = integers(packed, self.value_bytes)
+        return scaled_back(codes, *np.array([[len(codes)], [self.decimals], [self.base]]))
 
 
-def scaled_back(packed: Sequence[bytes], scales: Sequence[Scale]) -> Floats:
-    """The values of them all, end to end. They have one size, which is less than a double's."""
-    sizes, decimals, bases = np.array(scales).T
-    codes, counts = integers(b"".join(packed), int(sizes[0])), np.array(list(map(len, packed))) // sizes
-    divisors = 10 ** decimals[0] if decimals.min() == decimals.max() else np.repeat(10**decimals, counts)
-    values: Floats = (codes + np.repeat(bases, counts)) / divisors
+def scaled_back(codes: Ints, counts: Ints, decimals: Ints, bases: Ints) -> Floats:
+    """The codes of some rows, end to end. The other arrays have an item for each row."""
+    values = np.repeat(bases.astype(np.float64), counts)
+    values += codes
+    values /= float(10 ** decimals[0]) if decimals.min() == decimals.max() else np.repeat(10**decimals, counts)
     others = np.flatnonzero(codes < len(_NOT_NUMBERS))
     values[others] = _NOT_NUMBERS[codes[others]]
     return values

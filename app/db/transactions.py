@@ -53,11 +53,15 @@ def sqlstate(error: BaseException) -> str | None:
     return getattr(getattr(error, "orig", error), "sqlstate", None)
 
 
+def has_frozen_view(session: Session) -> bool:
+    return bool(session.info.get("frozen_view"))
+
+
 @contextmanager
 def transaction(engine: Engine, *, frozen_view: bool) -> Iterator[Session]:
     errand = errands.current.get()
     try:
-        with Session(engine, expire_on_commit=False) as session:
+        with Session(engine, expire_on_commit=False, info={"frozen_view": frozen_view}) as session:
             limits = _Limits(session, frozen_view=frozen_view)
             if errand is None:
                 limits.limit(lock_seconds=0, is_long=True)

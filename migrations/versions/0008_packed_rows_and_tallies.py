@@ -115,6 +115,13 @@ def upgrade() -> None:
     # A row of 240 doubles with their ages is above the usual target, and would be moved out of line.
     op.execute("ALTER TABLE packed_rows SET (toast_tuple_target = 4080)")
     op.create_table(
+        "authorship_blocks",
+        sa.Column("block", sa.BigInteger, primary_key=True, autoincrement=False),
+        sa.Column("entries", sa.LargeBinary, nullable=False),
+        sa.Column("authors", sa.JSON, nullable=False),
+    )
+    op.execute("ALTER TABLE authorship_blocks ALTER entries SET STORAGE EXTERNAL")
+    op.create_table(
         "unit_tallies",
         sa.Column("unit_id", sa.Integer, sa.ForeignKey("units.id"), primary_key=True),
         sa.Column("viewer_id", sa.Integer, primary_key=True),

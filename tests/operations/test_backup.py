@@ -74,6 +74,7 @@ def test_check_names_what_has_been_tampered_with(api, source, command):
             "UPDATE evidence SET content = 'forged'",
             "UPDATE merged_rows SET readings = revisions",
             "UPDATE packed_rows SET ages = ''",
+            "UPDATE authorship_blocks SET authors = to_json(array_fill('Another'::text, ARRAY[9]))",
             "SELECT setval('revisions_id_seq', 1)",
             "ALTER TABLE studies DISABLE TRIGGER append_only",
         ):

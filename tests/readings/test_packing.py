@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from sqlalchemy import text
 from sqlalchemy.exc import DBAPIError
 
-from app.db import layers, repeats, segments
+from app.db import authorship, layers, repeats, segments
 from app.db.segments import ERASED, Patch, Version
 from app.db.series import Catalogue
 from app.db.short_numbers import Scale
@@ -235,3 +235,22 @@ def test_the_store_stays_append_only_to_everything_else(api, statement):
     api.post("/readings/unit_meters", items=[{"unit": "SUN", "interval_end": "2025-03-01T01:00", "metered_mwh": 1}])
     with pytest.raises(DBAPIError, match="append-only"), api.backend.engine.begin() as connection:
         connection.execute(text(statement))
+
+
+@settings(max_examples=30)
+@given(st.lists(st.integers(1, 3500) | st.integers(2040, 2070), max_size=200), st.booleans())
+def test_blocks_of_authorship_tell_what_the_revisions_do(api, wanted, in_order):
+    add = (
+        "INSERT INTO revisions (id, recorded_at, author, origin) SELECT n, to_timestamp(1e9 + n * 0.25),"
+        " 'Feed é ' || n % 7, 'void' FROM generate_series(1, 3500) AS n WHERE {} ON CONFLICT DO NOTHING"
+    )
+    if not sql(api, "SELECT FROM revisions"):
+        for chosen in ("n % 10 > 0", "true"):  # Some commit only after their block is made.
+            with api.backend.engine.begin() as connection:
+                connection.execute(text(add.format(chosen)))
+            pack_closed_days(api.backend)
+        assert sql(api, "SELECT block FROM authorship_blocks ORDER BY 1") == [(0,), (1,), (2,)]
+    wanted = sorted([*wanted, *range(100, 140)]) if in_order else wanted
+    found = api.backend.transact(SERVER, lambda ctx: authorship.of(ctx.session, np.array(wanted, np.int64)))
+    assert found.recorded_us.tolist() == [10**15 + n * 250_000 for n in wanted]
+    assert found.authors.to_list() == [f"Feed é {n % 7}" for n in wanted]

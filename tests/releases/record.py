@@ -9,6 +9,7 @@ import shutil
 from pathlib import Path
 
 from fastapi.testclient import TestClient
+from sqlalchemy import text
 
 from app import __version__
 from app.config import Settings
@@ -63,6 +64,9 @@ def fill(api):
             reading = {"area": "FEED", "interval_end": f"2025-03-02T{end}", "demand_mw": 7.5}
             api.post("/readings/demand", items=[reading])
         else:
+            with api.backend.engine.begin() as connection:  # Past the first block of authorship.
+                connection.execute(text("SELECT setval('revisions_id_seq', 1024)"))
+            api.post("/readings/demand", items=[reading])
             pack_closed_days(api.backend)
     api.get("/compliance/headroom")
     Browser(api)

@@ -29,6 +29,7 @@ from app.db.models.ldf import (
 )
 from app.db.models.predispatch import FittedModel, PredispatchRun
 from app.db.models.readings import (
+    AuthorshipBlock,
     ImportWithdrawal,
     MergedRow,
     PackedRepeats,
@@ -49,6 +50,7 @@ __all__ = [
     "Area",
     "AreaEvent",
     "AuditEntry",
+    "AuthorshipBlock",
     "Base",
     "CalendarDay",
     "ClockMark",

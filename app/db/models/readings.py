@@ -1,6 +1,6 @@
 from datetime import datetime
 
-from sqlalchemy import BigInteger, CheckConstraint, ForeignKey, Index, UniqueConstraint
+from sqlalchemy import JSON, BigInteger, CheckConstraint, ForeignKey, Index, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column
 
 from app.db import summaries
@@ -27,9 +27,15 @@ class Revision(Base):
     def summary(self) -> Document | None:
         return summaries.inflated(self.deflated_summary) if self.deflated_summary else self.plain_summary
 
-    @summary.setter
-    def summary(self, summary: Document | None) -> None:
-        self.deflated_summary = None if summary is None else summaries.deflated(summary)
+
+class AuthorshipBlock(Base):
+    """The times and authors of some neighbouring revisions. It only speeds reading. See app.db.authorship."""
+
+    __tablename__ = "authorship_blocks"
+
+    block: Mapped[int] = mapped_column(BigInteger, primary_key=True, autoincrement=False)
+    entries: Mapped[bytes]
+    authors: Mapped[list[str]] = mapped_column(JSON)
 
 
 class ImportWithdrawal(Base):

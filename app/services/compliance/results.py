@@ -4,8 +4,9 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import TypeVar
 
-from app.db.engine import fetch, has_frozen_view
+from app.db.engine import fetch
 from app.db.series import Catalogue
+from app.db.transactions import has_frozen_view
 from app.services.base.context import Context
 from app.services.compliance import running_year
 from app.services.compliance.inputs import INPUT_KINDS, Loaded, Window, approved_windows, early_imports, load_slots

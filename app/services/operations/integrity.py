@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from sqlalchemy import func, select, text
 
-from app.db import segments, sequences
-from app.db.models import MergedRow
+from app.db import authorship, segments, sequences
+from app.db.models import AuthorshipBlock, MergedRow
 from app.db.series import BLOCK_SLOTS
 from app.services.base.context import Context
 
@@ -93,6 +93,9 @@ class Finding:
 def check(ctx: Context) -> list[Finding]:
     found = {rule: ctx.session.scalars(text(query)).fetchmany(MOST_SHOWN) for rule, query in RULES.items()}
     found["Every merged row equals its segments"] = list(_wrongly_merged(ctx))[:MOST_SHOWN]
+    blocks = ctx.session.scalars(select(AuthorshipBlock.block)).all()
+    untrue = [f"block {block}" for block in blocks if not authorship.is_true(ctx.session, block)]
+    found["Every block of authorship equals its revisions"] = untrue[:MOST_SHOWN]
     return [*(Finding(rule, list(broken_by)) for rule, broken_by in found.items()), _counters(ctx)]
 
 

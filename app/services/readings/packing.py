@@ -10,7 +10,7 @@ from typing import get_args
 from sqlalchemy import func, select
 
 from app.calc.base.clock import MINUTE_US, to_utc
-from app.db import packing
+from app.db import authorship, packing
 from app.db.models import Area, Node, Revision, Series, Unit
 from app.db.packed_rows import MOST_PLACES
 from app.db.packing import Due, Table
@@ -53,6 +53,8 @@ def pack_closed_days(backend: Backend, most_seconds: float = math.inf) -> Packin
         gone[table] += backend.transact(SERVER, partial(_pack, table=table, rows=rows), frozen_view=True)
         if time.monotonic() > deadline:
             break
+    while time.monotonic() < deadline and backend.transact(SERVER, lambda ctx: authorship.add_block(ctx.session)):
+        pass
     if any(gone.values()):
         # Autovacuum would wait until a fifth of a table was dead, and the feeds would add pages meanwhile.
         with backend.engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:

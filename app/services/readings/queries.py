@@ -7,7 +7,7 @@ import polars as pl
 
 from app.calc.base.arrays import Flags, Floats, Ints
 from app.calc.base.clock import DAY_US, MINUTE_US
-from app.db import segments
+from app.db import authorship, segments
 from app.db.models import Area, Unit
 from app.db.segments import Version
 from app.db.series import Catalogue, Owner, Readings
@@ -171,7 +171,7 @@ class _Source:
         else:
             ends_us = times_us + rows["minutes"].to_numpy() * MINUTE_US
             columns_us |= {"interval_start": times_us, "interval_end": ends_us}
-        recorded_us, authors = revisions.authorship(self.ctx, rows["revision"].to_numpy())
+        recorded_us, authors = authorship.of(self.ctx.session, rows["revision"].to_numpy())
         return rows.select(
             pl.repeat(self.owner.code, rows.height, dtype=pl.String, eager=True).alias(kind.owner),
             *["node"] * kind.by_node,
