@@ -100,7 +100,8 @@ class History:
         """
         for chunk in self.chunks(instants_us):
             loads = self._loads(chunk, version)
-            demand = stored_demand(self.catalogue, self.area, chunk, version, self._at_hand(chunk))
+            # A flow that was sent again keeps its first revision, and any decision on that.
+            demand = stored_demand(self.catalogue, self.area, chunk, version, {} if ruled else self._at_hand(chunk))
             if live_now is not None:
                 loads.values[self._dead_while_estimated(chunk, loads.values, live_now)] = np.nan
             cells = (calendar.cells(chunk), calendar.next_hour_cells(chunk))

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from sqlalchemy import bindparam, select, update
+from sqlalchemy import select, update
 from sqlalchemy.orm import defer
 
 from app.calc.base.arrays import Floats, Ints, blanks, filled
@@ -13,6 +13,8 @@ from app.calc.ldf import formulas
 from app.calc.ldf.sources import Source, from_letters
 from app.calc.screening.faults import MOST_AHEAD_US
 from app.db import segments
+from app.db.engine import fetch
+from app.db.float_arrays import FloatArray, decode
 from app.db.models import Area, Snapshot
 from app.db.segments import ERASED, Patch, Version
 from app.db.series import Readings
@@ -39,11 +41,10 @@ WHY_NOT_APPLIED = {
     "nothing_measured": "It has no real-time load and no generation figure, so it was only stored.",
     "no_positive_load": "Its base MW sum to zero or less, so it was only stored.",
 }
+_IS_ARRAY = {column.name: isinstance(column.type, FloatArray) for column in Snapshot.__table__.columns}
 _LAST_TAKEN_AT = (
-    select(Snapshot)
-    .filter_by(area_id=bindparam("area_id"), taken_at=bindparam("at"))
-    .order_by(Snapshot.id.desc())
-    .limit(1)
+    f"SELECT {', '.join(f'array_send({name})' if is_array else name for name, is_array in _IS_ARRAY.items())}"
+    " FROM snapshots WHERE area_id = %s AND taken_at = %s ORDER BY id DESC LIMIT 1"
 )
 
 
@@ -69,12 +70,19 @@ def create(ctx: Context, area_code: str, body: SnapshotIn) -> Workings:
         fields = {field: Readings(row[None], np.full((1, len(row)), revision)) for (_, field), row in values.items()}
         history = replace(history, just_stored=(int(instants_us[0]), fields))
     (outcome,) = receive(history, instants_us, np.array([changed]), revision).outcomes
-    snapshot = ctx.session.scalars(_LAST_TAKEN_AT, {"area_id": area.id, "at": to_utc(instants_us[0])}).one()
+    snapshot = _last_taken_at(ctx, area, int(instants_us[0]))
     if outcome != "repeat":
         handover.wake_cycle(ctx, area, int(instants_us[0]))
         revisions.record(ctx, revision, "snapshot")
         audit.record_creation(ctx, "snapshot", f"{area.code}/{snapshot.id}", _summarise(area, snapshot))
     return _describe(history, snapshot, repeat=outcome == "repeat")
+
+
+def _last_taken_at(ctx: Context, area: Area, instant_us: int) -> Snapshot:
+    """Apart from the session, which is slow to load one row."""
+    (row,) = fetch(ctx.session, _LAST_TAKEN_AT, area.id, to_utc(instant_us))
+    columns = zip(_IS_ARRAY.items(), row, strict=True)
+    return Snapshot(**{name: decode(value) if is_array else value for (name, is_array), value in columns})
 
 
 def read(ctx: Context, area_code: str, snapshot_id: int) -> Workings:
@@ -144,10 +152,8 @@ def _summarise(area: Area, snapshot: Snapshot) -> SnapshotSummary:
 
 def _describe(history: History, snapshot: Snapshot, *, repeat: bool = False) -> Workings:
     sources = from_letters(snapshot.node_sources)
-    measured, estimated = (
-        sources == Source.MEASURED,
-        np.isin(sources, (Source.ESTIMATED, Source.SILENT, Source.SET_ASIDE)),
-    )
+    measured = sources == Source.MEASURED
+    estimated = (sources == Source.ESTIMATED) | (sources == Source.SILENT) | (sources == Source.SET_ASIDE)
     loads_mw = history.loads_mw(np.array([to_us(snapshot.taken_at)]), Version(through_revision=snapshot.revision))
     base_mw = np.where(measured, loads_mw[0, : len(sources)], np.nan)
     base_mw[estimated] = snapshot.estimated_mw

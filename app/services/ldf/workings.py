@@ -47,7 +47,8 @@ class Workings:
         parts[3::8] = _numbers(self.base_mw[positions])
         parts[5::8] = _numbers(self.ldf_old[positions])
         parts[7::8] = _numbers(self.ldf_new[positions])
-        return b"".join(parts) + b"}]"
+        parts.append(b"}]")
+        return b"".join(parts)
 
 
 def _numbers(values: Floats) -> list[bytes]:

@@ -51,7 +51,7 @@ class NodeSet:
     def array(self, by_node: Mapping[str, float | None]) -> Floats:
         """Values by node as an array. Every code must be known."""
         if list(by_node) == self.codes:  # As a feed usually sends them.
-            return np.array(list(by_node.values()), np.float64)
+            return np.fromiter(by_node.values(), np.float64, len(self))
         values = blanks(len(self))
         try:
             values[[self.positions[code] for code in by_node]] = np.array(list(by_node.values()), np.float64)
