@@ -26,6 +26,7 @@ from app.services.screening.snapshots import StoredFlag
 LATE_LOOKBACK_US = DAY_US
 UPGRADE_LOOKBACK_US = 60 * DAY_US
 """As far back as an adaptive model reads."""
+_INSERT = insert(Snapshot).inline()
 
 
 FlagsByInstant = dict[int, list[StoredFlag]]
@@ -81,7 +82,7 @@ def receive(history: History, instants_us: Ints, changed: Flags, revision: int) 
             rows.append(_record(history, table, taken, reason) | {"revision": revision})
             intake.outcomes.append(reason or "applied")
             gather(intake.flags, taken)
-        ctx.session.connection().execute(insert(Snapshot), rows)
+        ctx.session.connection().execute(_INSERT, rows)
     if corrected_us:
         stored_flags.forget(ctx, area, fresh_us.tolist())
     stored_flags.add(ctx, area, intake.flags)
