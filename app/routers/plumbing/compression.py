@@ -5,7 +5,10 @@ Keys and webhooks' secrets are shown only in answer to a POST, and CSRF tokens o
 """
 
 import re
+from functools import cached_property
+from typing import Any
 
+from isal import isal_zlib
 from starlette.datastructures import Headers
 from starlette.middleware.gzip import DEFAULT_EXCLUDED_CONTENT_TYPES, GZipResponder, IdentityResponder
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -13,7 +16,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from app.reports import MEDIA_TYPES
 from app.routers.plumbing.downloads import PARQUET, XLSX
 
-FASTEST_LEVEL = 1
+FAST_LEVEL, GZIP_WINDOW_BITS = 1, 31
 SMALLEST_BYTES, IN_A_THREAD_BYTES, PIECE_BYTES = 1400, 64 * 1024, 1024 * 1024
 LEFT_ALONE = (
     *DEFAULT_EXCLUDED_CONTENT_TYPES,
@@ -49,7 +52,7 @@ class Compressed:
         compressing = _InPieces(
             self.app,
             SMALLEST_BYTES,
-            FASTEST_LEVEL,
+            FAST_LEVEL,
             thread_minimum_size=IN_A_THREAD_BYTES,
             exclude_content_types=LEFT_ALONE,
         )
@@ -58,6 +61,11 @@ class Compressed:
 
 class _InPieces(GZipResponder):
     """The caller unpacks one piece of a large answer while the next is packed."""
+
+    @cached_property
+    def compressor(self) -> Any:
+        """ISA-L is several times as fast as zlib, with which packing took longer than making the answer."""
+        return isal_zlib.compressobj(self.compresslevel, wbits=GZIP_WINDOW_BITS)
 
     async def send_with_compression(self, message: Message) -> None:
         if len(body := message.get("body", b"")) <= PIECE_BYTES:
