@@ -1,4 +1,4 @@
-"""Add packed rows, deflated summaries, and the tallies of running years. Nothing that is stored is rewritten."""
+"""Add packed rows, deflated summaries, running years' tallies and the monitors' indexes. Nothing is rewritten."""
 
 from collections.abc import Mapping
 
@@ -128,6 +128,10 @@ def upgrade() -> None:
         sa.Column("content", sa.LargeBinary, nullable=False),
     )
     op.execute("ALTER TABLE unit_tallies ALTER content SET STORAGE EXTERNAL")
+    op.create_index(None, "alerts", ["kind", "subject", "id"])
+    is_pending = sa.text("withdrawn_at IS NULL AND decision IS NULL")
+    op.create_index("exclusions_pending_idx", "exclusions", ["id"], postgresql_where=is_pending)
+    op.create_index(None, "exclusions", ["decided_at"], postgresql_where=sa.text("filed_by_id IS NOT NULL"))
 
     op.execute(REFUSE_LOSS)
     for table, packed in (("segments", "packed_rows"), ("repeats", "packed_repeats")):

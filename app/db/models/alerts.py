@@ -9,7 +9,10 @@ from app.db.models.registry import Area, Participant
 
 class Alert(Base):
     __tablename__ = "alerts"
-    __table_args__ = (Index(None, "kind", "subject", unique=True, postgresql_where=text("closed_at IS NULL")),)
+    __table_args__ = (
+        Index(None, "kind", "subject", unique=True, postgresql_where=text("closed_at IS NULL")),
+        Index(None, "kind", "subject", "id"),
+    )
 
     id: Mapped[BigId]
     kind: Mapped[str]

@@ -1,6 +1,6 @@
 from datetime import date, datetime
 
-from sqlalchemy import BigInteger, CheckConstraint, ForeignKey, Index, Text, UniqueConstraint
+from sqlalchemy import BigInteger, CheckConstraint, ForeignKey, Index, Text, UniqueConstraint, text
 from sqlalchemy.dialects.postgresql import ARRAY
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
@@ -15,6 +15,8 @@ class Exclusion(Base):
     __table_args__ = (
         Index(None, "unit_id", "ends_at"),
         Index(None, "area_id", "ends_at"),
+        Index("exclusions_pending_idx", "id", postgresql_where=text("withdrawn_at IS NULL AND decision IS NULL")),
+        Index(None, "decided_at", postgresql_where=text("filed_by_id IS NOT NULL")),
         CheckConstraint("(area_id IS NULL) <> (unit_id IS NULL)", name="one_owner"),
         CheckConstraint("starts_at < ends_at", name="ordered"),
     )

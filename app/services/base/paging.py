@@ -55,7 +55,8 @@ def page_rows(
         }
         last = key_of(query.cursor, parsers[key.type.python_type])
         statement = statement.where(key < last if newest_first else key > last)
-    rows = list(session.scalars(statement.order_by(key.desc() if newest_first else key).limit(query.limit + 1)))
+    ordered = statement.order_by(key.desc() if newest_first else key)
+    rows = list(session.scalars(ordered.limit(query.limit + 1)).unique())
     if len(rows) <= query.limit:
         return rows, None
     return rows[:-1], cursor_for(getattr(rows[-2], key.key))

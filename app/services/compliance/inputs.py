@@ -4,10 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from sqlalchemy import select
+from sqlalchemy import ARRAY, Executable, Integer, any_, bindparam, select
 
 from app.calc.base.arrays import Flags, Floats, Ints, runs_of
 from app.calc.base.clock import Grid, to_day, to_us, to_utc
@@ -145,24 +146,8 @@ def approved_windows(ctx: Context, scopes: Sequence[Scope]) -> list[list[Window]
     for scope in scopes:
         alike[scope.version.as_of, scope.start_us, scope.end_us].append(scope)
     for (as_of, start_us, end_us), group in alike.items():
-        rows = ctx.session.execute(
-            select(
-                Exclusion.unit_id,
-                Exclusion.area_id,
-                Exclusion.id,
-                Exclusion.starts_at,
-                Exclusion.ends_at,
-                Exclusion.reason,
-                ~Exclusion.by_system_operator | (Exclusion.decided_at != Exclusion.created_at),
-            )
-            .where(
-                exclusions.approved_at(as_of),
-                Exclusion.ends_at > to_utc(start_us),
-                Exclusion.starts_at < to_utc(end_us),
-            )
-            .where(Exclusion.unit_id.in_([s.unit.id for s in group]) | Exclusion.area_id.is_not(None))
-            .order_by(Exclusion.id)
-        )
+        wanted = {"start": to_utc(start_us), "end": to_utc(end_us), "unit_ids": [scope.unit.id for scope in group]}
+        rows = ctx.session.connection().execute(_approved_at(as_of), wanted)
         by_owner: dict[tuple[int | None, int | None], list[Window]] = defaultdict(list)
         for unit_id, area_id, exclusion_id, starts_at, ends_at, reason, is_reviewed in rows:
             window = Window(
@@ -172,6 +157,21 @@ def approved_windows(ctx: Context, scopes: Sequence[Scope]) -> list[list[Window]
         for scope in group:
             found[id(scope)] = by_owner[scope.unit.id, None] + by_owner[None, _area_id(ctx, scope)]
     return [found[id(scope)] for scope in scopes]
+
+
+@lru_cache(maxsize=8)
+def _approved_at(as_of: datetime | None) -> Executable:
+    """Building it takes longer than running it."""
+    is_reviewed = ~Exclusion.by_system_operator | (Exclusion.decided_at != Exclusion.created_at)
+    columns = Exclusion.id, Exclusion.starts_at, Exclusion.ends_at, Exclusion.reason, is_reviewed
+    unit_ids = bindparam("unit_ids", type_=ARRAY(Integer))
+    return (
+        select(Exclusion.unit_id, Exclusion.area_id, *columns)
+        .where(exclusions.approved_at(as_of))
+        .where(Exclusion.ends_at > bindparam("start"), Exclusion.starts_at < bindparam("end"))
+        .where((Exclusion.unit_id == any_(unit_ids)) | Exclusion.area_id.is_not(None))
+        .order_by(Exclusion.id)
+    )
 
 
 def _area_id(ctx: Context, scope: Scope) -> int:

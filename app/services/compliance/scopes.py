@@ -1,9 +1,9 @@
 """A unit over a period: its registration, owners and standard, as they are now or as they stood at some time."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 from app.calc.base.clock import Grid, MarketClock, to_us
 from app.calc.compliance import formulas
@@ -101,36 +101,38 @@ class Scope:
 
 def scopes_of(ctx: Context, fleet: Sequence[Unit], period: Period, as_of: datetime | None = None) -> list[Scope]:
     """With `as_of`, units that were not yet in the registry are left out."""
-    scopes, rulebook = [], standards.Rulebook.load(ctx)
+    rulebook, present_us = standards.Rulebook.load(ctx), ctx.now_us()
     first_day, end_day = formulas.year_dates(period.year, period.through_month)
-    for unit in fleet:
-        clock, terms = unit.clock, units.describe(ctx, unit)
+
+    @cache
+    def alike(clock: MarketClock, technology: formulas.Technology) -> Callable[[Unit, UnitOut], Scope]:
         version = revisions.version_at(ctx, clock, as_of)
-        if version.as_of:
-            if not (states := audit.states_at(ctx, "unit", [unit.code], version.as_of)):
-                continue
-            terms = UnitOut.model_validate(states[unit.code])
-        now_us = to_us(min(version.as_of, max(ctx.now(), ctx.records.latest())) if version.as_of else ctx.now())
-        in_force = terms.technology, end_day - timedelta(days=1), version.as_of
-        scopes.append(
-            Scope(
-                unit,
-                terms,
-                period,
-                version,
-                start_us=clock.midnight_us(first_day),
-                end_us=clock.midnight_us(end_day),
-                now_us=now_us,
-                limits=rulebook.limits(*in_force),
-                options=rulebook.options(*in_force),
-                transitions=tuple(
-                    Span(clock.midnight_us(t.starts_on), clock.midnight_us(t.ends_before))
-                    for t in rulebook.transitions_over(first_day, end_day, version.as_of)
-                ),
-                min_coverage_pct=ctx.settings.min_coverage_pct,
-            )
+        in_force = technology, end_day - timedelta(days=1), version.as_of
+        return partial(
+            Scope,
+            period=period,
+            version=version,
+            start_us=clock.midnight_us(first_day),
+            end_us=clock.midnight_us(end_day),
+            now_us=to_us(min(version.as_of, max(ctx.now(), ctx.records.latest()))) if version.as_of else present_us,
+            limits=rulebook.limits(*in_force),
+            options=rulebook.options(*in_force),
+            transitions=tuple(
+                Span(clock.midnight_us(t.starts_on), clock.midnight_us(t.ends_before))
+                for t in rulebook.transitions_over(first_day, end_day, version.as_of)
+            ),
+            min_coverage_pct=ctx.settings.min_coverage_pct,
         )
-    return scopes
+
+    described = ((unit, _terms(ctx, unit, as_of)) for unit in fleet)
+    return [alike(unit.clock, terms.technology)(unit, terms) for unit, terms in described if terms]
+
+
+def _terms(ctx: Context, unit: Unit, as_of: datetime | None) -> UnitOut | None:
+    if (moment := revisions.version_at(ctx, unit.clock, as_of).as_of if as_of else None) is None:
+        return units.describe(ctx, unit)
+    states = audit.states_at(ctx, "unit", [unit.code], moment)
+    return UnitOut.model_validate(states[unit.code]) if states else None
 
 
 def shown_to_caller(ctx: Context, scopes: Iterable[Scope]) -> list[Scope]:

@@ -29,6 +29,8 @@ from app.services.registry import areas, owners, participants
 
 CAPACITY = "installed_capacity_mw"
 UNDATED_TERMS = ("area", "technology", CAPACITY, "registered_from", "retired_at")
+_IN_ONE_QUERY = joinedload(Unit.area), joinedload(Unit.participant), joinedload(Unit.owner_changes)
+"""Loading a fleet is much of what a cached result costs."""
 
 
 def visible(ctx: Context) -> Select[Unit]:
@@ -38,11 +40,11 @@ def visible(ctx: Context) -> Select[Unit]:
 
 
 def matching(ctx: Context, wanted: UnitFilter, owned_on: Callable[[Unit], date]) -> Select[Unit]:
-    statement = visible(ctx).options(joinedload(Unit.area), joinedload(Unit.participant))  # It saves two queries.
+    statement = visible(ctx).options(*_IN_ONE_QUERY)
     if wanted.area:
         statement = statement.where(Unit.area.has(Area.code == wanted.area))
     if code := wanted.participant:
-        ever = ctx.session.scalars(statement.where(owners.ever_owned_by(Participant.code == code)))
+        ever = ctx.session.scalars(statement.where(owners.ever_owned_by(Participant.code == code))).unique()
         statement = statement.where(Unit.id.in_([u.id for u in ever if owners.owner_on(u, owned_on(u)).code == code]))
     return statement.where(Unit.technology == wanted.technology) if wanted.technology else statement
 
