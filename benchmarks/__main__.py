@@ -6,7 +6,19 @@ import platform
 
 import psutil
 
-from benchmarks import adaptive, contention, cycle, fleet, live, overload, reading, storage, unattended
+from benchmarks import (
+    adaptive,
+    contention,
+    cycle,
+    fleet,
+    live,
+    live_year,
+    overload,
+    reading,
+    running_year,
+    storage,
+    unattended,
+)
 
 PARTS = {
     "fleet": fleet.thirty_units,
@@ -16,7 +28,10 @@ PARTS = {
     "contention": contention.during_heavy_work,
     "overload": overload.with_a_cycle_every_second,
     "unattended": unattended.input_to_webhook,
+    "running-year": running_year.after_one_more_interval,
+    "live-year": live_year.against_files,
     "storage": storage.bytes_per_reading,
+    "storage-live": storage.of_a_live_feed,
     "adaptive": adaptive.speed,
     "fleet-scale": fleet.ten_times_the_units,
     "cycle-scale": cycle.ten_times_the_size,

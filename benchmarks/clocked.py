@@ -30,6 +30,7 @@ MANILA = "+08:00"
 class Clocked:
     backend: Backend
     http: TestClient
+    key: str
 
     def set_time(self, wall: datetime) -> None:
         self.backend.now = lambda: datetime.fromisoformat(f"{wall.isoformat()}{MANILA}")
@@ -64,7 +65,7 @@ def clocked_service(folder: Path, start: datetime) -> Iterator[Clocked]:
     with embedded_database(folder / "data") as url:
         backend = Backend(connect(url), Settings(admin_key=SecretStr(key), max_requests_per_minute=10**9))
         with TestClient(create_app(backend), headers={"Authorization": f"Bearer {key}"}) as http:
-            (service := Clocked(backend, http)).set_time(start)
+            (service := Clocked(backend, http, key)).set_time(start)
             migrate(backend.engine)
             backend.transact(SERVER, api_keys.ensure_admin_key)
             yield service

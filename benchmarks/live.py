@@ -4,7 +4,6 @@ Its last day takes turns with the first day of a second, new market, so that a b
 """
 
 import os
-import secrets
 import time
 from collections import defaultdict
 from collections.abc import Iterator
@@ -19,15 +18,10 @@ import polars as pl
 from fastapi.testclient import TestClient
 from sqlalchemy import text
 
-from app.config import Settings
-from app.db.connections import connect
-from app.db.embedded import embedded_database
-from app.db.migrate import migrate
-from app.main import create_app
-from app.services.base.context import SERVER, Backend
-from app.services.registry import api_keys
+from app.services.base.context import Backend
 from app.worker import long_work
 from app.worker.tasks import Tasks
+from benchmarks.clocked import clocked_service
 from benchmarks.harness import scratch_folder, seconds, show
 from benchmarks.synthetic import CAPACITY_MW, PER_DAY, STEP, YEAR, demand_table, node_codes, node_loads_mw, node_table
 
@@ -138,18 +132,13 @@ class LiveMarket:
 
 @contextmanager
 def live_market(days: int, area_id: int) -> Iterator[LiveMarket]:
-    key = secrets.token_hex(16)
     demand = demand_table(START - timedelta(days=DEMAND_DAYS_BEFORE), (DEMAND_DAYS_BEFORE + days) * PER_DAY)
-    with scratch_folder() as folder, embedded_database(folder / "data") as url:
-        backend = Backend(connect(url), Settings.model_validate({"admin_key": key, "max_requests_per_minute": 10**6}))
-        migrate(backend.engine)
-        with TestClient(create_app(backend), headers={"Authorization": f"Bearer {key}"}) as http:
-            http.event_hooks["response"] = [lambda answer: answer.is_error and answer.raise_for_status()]
-            (market := LiveMarket(backend, http, key, demand)).set_clock(START - STEP)
-            backend.transact(SERVER, api_keys.ensure_admin_key)
-            market.open(area_id)
-            yield market
-            market.require_every_forecast()
+    with scratch_folder() as folder, clocked_service(folder, START - timedelta(days=1)) as service:
+        service.http.event_hooks["response"] = [lambda answer: answer.is_error and answer.raise_for_status()]
+        (market := LiveMarket(service.backend, service.http, service.key, demand)).set_clock(START - STEP)
+        market.open(area_id)
+        yield market
+        market.require_every_forecast()
 
 
 def last_day_against_first() -> None:
