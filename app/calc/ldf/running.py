@@ -283,7 +283,7 @@ class RunningTable:
             if transfer.holds_at(now_us) and (is_sure or not self.factors.settings.real_time[transfer.nodes].any()):
                 self._absorb(transfer, before, net_load_mw, seen_us=seen_us)
         elif not self._is_denied(transfer):
-            by_age = sorted(cells, key=self.snapshots_us.__getitem__)
+            by_age = sorted(cells, key=lambda cell: (self.snapshots_us[cell], cell))
             factors = np.array([cells[cell] for cell in by_age]).reshape(len(by_age), len(before))
             hours = np.array([cell.hour for cell in by_age])
             if count := transfer.rows_before_switching(factors, hours, measured, net_load_mw):

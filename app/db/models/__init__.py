@@ -18,6 +18,8 @@ from app.db.models.cycle import Cycle, CycleInterval
 from app.db.models.jobs import Job, JobOutcome, JobUpload
 from app.db.models.ldf import (
     LdfCell,
+    LdfCheckpoint,
+    LdfCheckpointCell,
     LdfOverride,
     LdfState,
     LoadTransfer,
@@ -60,6 +62,8 @@ __all__ = [
     "JobUpload",
     "KeyLease",
     "LdfCell",
+    "LdfCheckpoint",
+    "LdfCheckpointCell",
     "LdfOverride",
     "LdfState",
     "LoadTransfer",

@@ -1,4 +1,5 @@
 from datetime import date, datetime
+from typing import Any
 
 from sqlalchemy import JSON, BigInteger, CheckConstraint, ForeignKey, Index
 from sqlalchemy.orm import Mapped, mapped_column
@@ -29,6 +30,43 @@ class LdfState(Base):
     facts: Mapped[Document]
     arrays: Mapped[bytes]
     screening_memory: Mapped[bytes]
+    progress: Mapped[Document | None]
+    """An app.services.ldf.state.Progress. An upgraded database has none until the area's first replay."""
+
+
+class LdfCheckpoint(Base):
+    """An LdfState as it once was, for a replay to start from. Any row can be deleted without changing an answer."""
+
+    __tablename__ = "ldf_checkpoints"
+
+    area_id: Mapped[AreaKey]
+    taken: Mapped[int] = mapped_column(primary_key=True)
+    """How many snapshots had been taken in order."""
+    newest_us: Mapped[int] = mapped_column(BigInteger)
+    """It depends on nothing that is stored at a later instant."""
+    instant_us: Mapped[int] = mapped_column(BigInteger)
+    snapshot_id: Mapped[int | None] = mapped_column(BigInteger)
+    """Null within a rebuild, which goes by instant and not by arrival."""
+    flags: Mapped[list[Any]] = mapped_column(JSON)
+    """Those of `instant_us`, before the next snapshot could add to them."""
+    facts: Mapped[Document]
+    arrays: Mapped[bytes]
+    screening_memory: Mapped[bytes]
+    progress: Mapped[Document]
+
+
+class LdfCheckpointCell(Base):
+    """A cell's factors at the checkpoints from `taken` until the cell's next row. It may outlive that checkpoint."""
+
+    __tablename__ = "ldf_checkpoint_cells"
+
+    area_id: Mapped[AreaKey]
+    day_type: Mapped[SmallKey]
+    hour: Mapped[SmallKey]
+    taken: Mapped[int] = mapped_column(primary_key=True)
+    snapshot_us: Mapped[int] = mapped_column(BigInteger)
+    factors: Mapped[bytes]
+    """Big-endian IEEE 754 doubles."""
 
 
 class PredefinedLdf(Base):
@@ -54,7 +92,11 @@ class Snapshot(Base):
     """What happened when a snapshot arrived. Its readings are in the segments of its revision."""
 
     __tablename__ = "snapshots"
-    __table_args__ = (Index(None, "area_id", "taken_at"), Index(None, "revision", postgresql_using="brin"))
+    __table_args__ = (
+        Index(None, "area_id", "taken_at"),
+        Index(None, "area_id", "id"),
+        Index(None, "revision", postgresql_using="brin"),
+    )
 
     id: Mapped[BigId]
     area_id: Mapped[AreaId]

@@ -8,7 +8,7 @@ from app.routers.plumbing.parameters import AreaCode, Id, Why
 from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Page
 from app.schemas.ldf.snapshots import SnapshotIn, SnapshotOut, SnapshotQuery, SnapshotSummary
-from app.services.ldf import snapshots
+from app.services.ldf import snapshots, voids
 
 router = api_router("Load distribution factors", "/areas/{area}")
 
@@ -37,4 +37,4 @@ def read_snapshot(call: System, area: AreaCode, id: Id) -> SnapshotOut:
 @router.delete("/snapshots/{id}")
 def void_snapshot(call: Operator, area: AreaCode, id: Id, why: Why) -> SnapshotSummary:
     """Take back all that is stored at its instant. The factors become what they would be had it never come."""
-    return call.run(snapshots.void, area, id, why)
+    return call.run(voids.void, area, id, why)

@@ -63,11 +63,7 @@ class History:
 
     def _dead_while_estimated(self, instants_us: Ints, loads_mw: Floats, live_now: Flags) -> Flags:
         """The zeros and stuck values that a node sent while it was estimated. Repairing it does not make them true."""
-        dead: Flags = loads_mw == 0
-        repeated = loads_mw[1:] == loads_mw[:-1]
-        dead[1:] |= repeated
-        dead[:-1] |= repeated
-        dead &= live_now
+        dead = zero_or_stuck(loads_mw) & live_now
         if not dead.any():
             return dead
         rows = np.flatnonzero(dead.any(axis=1))
@@ -128,6 +124,15 @@ class History:
         rulings[:, :DEMAND] = Ruling.NONE if of_loads is None else of_loads
         rulings[:, DEMAND] = Ruling.NONE if of_demand is None else of_demand
         return rulings
+
+
+def zero_or_stuck(loads_mw: Floats) -> Flags:
+    """Of rows in time order."""
+    dead: Flags = loads_mw == 0
+    repeated = loads_mw[1:] == loads_mw[:-1]
+    dead[1:] |= repeated
+    dead[:-1] |= repeated
+    return dead
 
 
 def snapshot_instants_us(ctx: Context, area: Area, first_us: int = 0, last_us: int = LATEST_US) -> Ints:

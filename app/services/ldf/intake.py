@@ -1,7 +1,6 @@
 """Take in snapshots whose readings have just been stored. Posts and imports both come this way."""
 
-from collections.abc import Iterator
-from itertools import chain, islice
+from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,51 +9,27 @@ from sqlalchemy import insert
 from app.calc.base.arrays import Flags, Ints, filled, optional
 from app.calc.base.clock import DAY_US, to_utc
 from app.calc.ldf import screened
-from app.calc.ldf.running import Reading, RunningTable
-from app.calc.ldf.screened import Screened
+from app.calc.ldf.running import RunningTable
 from app.calc.ldf.sources import sources_of, to_letters
-from app.calc.ldf.table import FactorTable, Update
-from app.calc.screening.faults import Rulings
+from app.calc.ldf.table import FactorTable
 from app.calc.screening.memory import NodeMemory
-from app.calc.screening.nodes import DEMAND
+from app.db.engine import next_ids
 from app.db.models import Snapshot
-from app.services.ldf import store
+from app.services.ldf import checkpoints, state, store
+from app.services.ldf.arrivals import first_unsettled_us, standing_instants_us
 from app.services.ldf.history import History, snapshot_instants_us
+from app.services.ldf.run import FlagsByInstant, Run, Taken, flags_of, gather, take
+from app.services.ldf.state import Progress
 from app.services.screening import snapshots as stored_flags
-from app.services.screening.snapshots import StoredFlag
 
 LATE_LOOKBACK_US = DAY_US
 UPGRADE_LOOKBACK_US = 60 * DAY_US
 """As far back as an adaptive model reads."""
 
 
-FlagsByInstant = dict[int, list[StoredFlag]]
-
-
-class Taken(NamedTuple):
-    reading: Reading
-    """As sent."""
-    update: Update
-    flags: FlagsByInstant
-    """Its own, and any that it puts on the snapshot before."""
-    is_late: bool = False
-
-
 class Intake(NamedTuple):
     outcomes: list[str]
     flags: FlagsByInstant
-
-
-def take(table: RunningTable, memory: NodeMemory, reading: Reading, rulings: Rulings | None) -> Taken:
-    """Screen a snapshot that is not late, and apply it."""
-    snapshot = screened.screened(memory, reading, table.factors.settings, table.transfers, rulings)
-    update = screened.take(table, snapshot)
-    return Taken(reading, update, _flags(snapshot, update))
-
-
-def gather(flags: FlagsByInstant, taken: Taken) -> None:
-    for instant_us, found in taken.flags.items():
-        flags.setdefault(instant_us, []).extend(found)
 
 
 def receive(history: History, instants_us: Ints, changed: Flags, revision: int) -> Intake:
@@ -66,43 +41,61 @@ def receive(history: History, instants_us: Ints, changed: Flags, revision: int) 
     if not len(fresh_us):
         return intake
     calendar = store.calendar_around(ctx, area, fresh_us)
-    table, stored_memory = store.load_for_snapshots(ctx, area, history.nodes, calendar, fresh_us)
-    memory = stored_memory or _first_memory(history, table)
+    loaded = store.load_for_snapshots(ctx, area, history.nodes, calendar, fresh_us)
+    table, progress = loaded.table, loaded.progress or Progress(is_replayable=False)
+    if corrected_us and (unsettled_us := first_unsettled_us(history, instants_us[known & changed], revision)):
+        checkpoints.forget_from(ctx, area, unsettled_us)
+        progress = progress._replace(is_replayable=False)
+    run = Run(table, loaded.memory or _first_memory(history, table), loaded.settings, progress)
     is_late = fresh_us <= (table.last_applied_us or -1)
-    readings = history.readings(calendar, fresh_us[~is_late], ruled=bool(corrected_us))
-    in_order = chain(late(history, table, fresh_us[is_late]), (take(table, memory, *pair) for pair in readings))
+    lates = late(history, table, fresh_us[is_late])
+    readings = history.readings(calendar, fresh_us[~is_late], ruled=bool(corrected_us) or loaded.has_decisions)
+    if is_due := checkpoints.falls_due(progress, within=int((~is_late).sum())):
+        checkpoints.load_cells_for_next(ctx, area, table)
 
     for chunk in history.chunks(fresh_us):
         rows = []
-        for taken in islice(in_order, len(chunk)):
-            reason: str | None = taken.update.unusable
-            if taken.is_late:
-                reason = "corrected" if taken.reading.instant_us in corrected_us else "late"
-            rows.append(_record(history, table, taken, reason) | {"revision": revision})
+        ids = next_ids(ctx.session, "snapshots", len(chunk)) if is_due else [None] * len(chunk)
+        for instant_us, snapshot_id in zip(chunk.tolist(), ids, strict=True):
+            run.count(instant_us, is_new=instant_us not in corrected_us)
+            if taken := next(lates, None):
+                reason: str | None = "corrected" if instant_us in corrected_us else "late"
+            else:
+                taken = run.take(*next(readings))
+                run.keep_checkpoint_if_due(taken, snapshot_id)
+                reason = taken.update.unusable
+            row = _record(history, table, taken, reason) | {"revision": revision}
+            rows.append(row | {"id": snapshot_id} if snapshot_id else row)
             intake.outcomes.append(reason or "applied")
             gather(intake.flags, taken)
         ctx.session.connection().execute(insert(Snapshot), rows)
     if corrected_us:
         stored_flags.forget(ctx, area, fresh_us.tolist())
     stored_flags.add(ctx, area, intake.flags)
-    if stored_memory is None or not is_late.all():
-        store.save_table(ctx, area, table, memory)
+    if loaded.memory is None or not is_late.all():
+        store.save_cells(ctx, area, table, table.changed)
+        store.save_state(ctx, area, state.pack(table, run.memory), loaded.progress and run.progress)
+    elif loaded.progress:
+        store.save_progress(ctx, area, run.progress)
+    if run.checkpoints:
+        checkpoints.save(ctx, area, run.checkpoints, run.progress)
     return intake
 
 
-def late(history: History, table: RunningTable, late_us: Ints) -> Iterator[Taken]:
+def late(history: History, table: RunningTable, late_us: Ints, void_ids: Collection[int] = ()) -> Iterator[Taken]:
     """Screening has moved on from these, so they are judged by the stored snapshots of the day before them."""
     if not len(late_us):
         return
     ctx, area, wanted = history.ctx, history.area, set(late_us.tolist())
-    instants_us = np.union1d(snapshot_instants_us(ctx, area, late_us[0] - LATE_LOOKBACK_US, late_us[-1]), late_us)
+    stored_us = standing_instants_us(ctx, area, late_us[0] - LATE_LOOKBACK_US, late_us[-1], void_ids)
+    instants_us = np.union1d(stored_us, late_us)
     memory, transfers = NodeMemory.empty(len(history.nodes)), store.transfers_around(ctx, area, instants_us)
     for reading, rulings in history.readings(store.calendar_around(ctx, area, instants_us), instants_us):
         snapshot = screened.screened(memory, reading, table.factors.settings, transfers, rulings)
         if reading.instant_us in wanted:
             update = table.calculate(snapshot.reading)
-            flags = {us: found for us, found in _flags(snapshot, update).items() if us in wanted}
-            yield Taken(reading, update, flags, is_late=True)
+            flags = {us: found for us, found in flags_of(snapshot, update).items() if us in wanted}
+            yield Taken(reading, update, flags)
 
 
 def _first_memory(history: History, table: RunningTable) -> NodeMemory:
@@ -119,15 +112,6 @@ def _first_memory(history: History, table: RunningTable) -> NodeMemory:
     stored_flags.add(ctx, area, flags)
     table.factors.last_shares = filled(scratch.factors.last_shares, table.factors.latest)
     return memory
-
-
-def _flags(snapshot: Screened, update: Update) -> FlagsByInstant:
-    now_us, flags = snapshot.reading.instant_us, FlagsByInstant()
-    own = [(now_us, f, np.nan if f.place == DEMAND else update.base_mw[f.place]) for f in snapshot.findings]
-    for instant_us, finding, stand_in in (*own, *((snapshot.previous_us, f, f.expected) for f in snapshot.hindsight)):
-        flag = StoredFlag.of(finding, substitutes=snapshot.substitutes, stand_in=stand_in, known_us=now_us)
-        flags.setdefault(instant_us, []).append(flag)
-    return flags
 
 
 def _record(history: History, table: RunningTable, taken: Taken, reason: str | None) -> dict[str, Any]:

@@ -2,35 +2,70 @@
 
 from collections import deque
 from datetime import date, datetime
-from typing import Any
+from functools import cache
+from itertools import starmap
+from typing import Any, NamedTuple
 
 import numpy as np
-from sqlalchemy import func, select
 
 from app.calc.base.arrays import Floats, blanks
 from app.calc.base.clock import to_day, to_us
 from app.calc.ldf.day_types import Cell, FactorCalendar
 from app.calc.ldf.settings import FactorSettings
-from app.db.models import Area, AuditEntry
+from app.db.engine import fetch
+from app.db.models import Area
 from app.services.base.context import Context
+from app.services.ldf import store
 from app.services.registry.nodes import NodeSet
 
-OF_AREA = ("area", "predefined_ldfs", "loss_percentages")
-WITHIN_AREA = ("node", "calendar_day")
+_EDITS = (
+    " FROM audit_log WHERE subject_type IN ('area', 'predefined_ldfs', 'loss_percentages') AND subject = %s"
+    " OR subject_type IN ('node', 'calendar_day') AND starts_with(subject, %s)"
+)
+
+
+class Edits(NamedTuple):
+    """Of an area's settings."""
+
+    number: int
+    last_at: datetime
+
+    @classmethod
+    def of(cls, ctx: Context, area: Area) -> "Edits":
+        return cls(*fetch(ctx.session, "SELECT count(*), max(at)" + _EDITS, area.code, f"{area.code}/")[0])
 
 
 class PastSettings:
-    """It only moves forward."""
+    """It only moves forward. The log is read only for a moment before the last edit."""
 
     def __init__(self, ctx: Context, area: Area, nodes: NodeSet) -> None:
-        kind, subject = AuditEntry.subject_type, AuditEntry.subject
-        own = (kind.in_(OF_AREA) & (subject == area.code)) | (
-            kind.in_(WITHIN_AREA) & subject.startswith(f"{area.code}/", autoescape=True)
-        )
-        self._ctx, self._clock, self._nodes = ctx, area.clock, nodes
-        self._to_come = deque(
-            ctx.session.execute(select(AuditEntry.id, AuditEntry.at).where(own).order_by(AuditEntry.id))
-        )
+        self.today = store.load_settings(ctx, area, nodes)
+        self._todays_calendar = store.calendar_of(ctx, area, date.min, date.max)
+        # Read after today's, so that without the area's lock they are never newer than this says.
+        self._last_edit_at = Edits.of(ctx, area).last_at
+        self._log = cache(lambda: _Log(ctx, area, nodes))
+        self._is_today = False
+
+    def changes_by(self, moment: datetime) -> bool:
+        """Since the moment that was last asked for."""
+        return not self._is_today and self._log().changes_by(moment)
+
+    def at(self, moment: datetime) -> tuple[FactorSettings, FactorCalendar]:
+        """The arrays run over the nodes that had been registered by then, so that sums round as they did."""
+        self._is_today = moment >= self._last_edit_at
+        return (self.today, self._todays_calendar) if self._is_today else self._log().at(moment)
+
+
+class _Edit(NamedTuple):
+    id: int
+    at: datetime
+
+
+class _Log:
+    def __init__(self, ctx: Context, area: Area, nodes: NodeSet) -> None:
+        self._ctx, self._clock, self._nodes, self._width = ctx, area.clock, nodes, 0
+        edits = fetch(ctx.session, "SELECT id, at" + _EDITS, area.code, f"{area.code}/")
+        self._to_come = deque(starmap(_Edit, sorted(edits)))
         self._area: dict[str, Any] = {}
         self._sources = np.full(len(nodes), "retired", object)
         self._initial_ldf, self._initial_set_us = blanks(len(nodes)), dict[int, int]()
@@ -38,25 +73,26 @@ class PastSettings:
         self._loss_pct, self._special_days = dict[Cell, float](), dict[int, int]()
 
     def changes_by(self, moment: datetime) -> bool:
-        return not self._area or (bool(self._to_come) and self._to_come[0].at <= moment)
+        return bool(self._to_come) and self._to_come[0].at <= moment
 
     def at(self, moment: datetime) -> tuple[FactorSettings, FactorCalendar]:
         due = [] if self._area else [self._to_come.popleft().id]
-        while self._to_come and self._to_come[0].at <= moment:
+        while self.changes_by(moment):
             due.append(self._to_come.popleft().id)
-        entries = select(AuditEntry).where(AuditEntry.id == func.any(due)).order_by(AuditEntry.id)
-        for entry in self._ctx.session.scalars(entries):
-            self._follow(entry.subject_type, entry.before or {}, entry.after or {}, to_us(entry.at))
+        query = "SELECT subject_type, before, after, at FROM audit_log WHERE id = ANY(%s::bigint[]) ORDER BY id"
+        for subject_type, before, after, at in fetch(self._ctx.session, query, due):
+            self._follow(subject_type, before or {}, after or {}, to_us(at))
+        sources = self._sources[: self._width]
         settings = FactorSettings(
-            real_time=self._sources == "real_time",
-            estimated=self._sources == "estimated",
-            initial_ldf=self._initial_ldf.copy(),
+            real_time=sources == "real_time",
+            estimated=sources == "estimated",
+            initial_ldf=self._initial_ldf[: self._width].copy(),
             smoothing_factor=self._area["smoothing_factor"],
             default_loss_pct=self._area["default_loss_pct"],
-            predefined=dict(self._predefined),
+            predefined={cell: factors[: self._width] for cell, factors in self._predefined.items()},
             loss_pct=dict(self._loss_pct),
             substitutes=self._area.get("screening") != "flag",
-            has_excepted=bool((self._sources == "excepted").any()),
+            has_excepted=bool((sources == "excepted").any()),
             predefined_set_us=dict(self._predefined_set_us),
             initial_set_us=dict(self._initial_set_us),
         )
@@ -67,6 +103,7 @@ class PastSettings:
             self._area = after
         elif subject_type == "node":
             position = self._nodes.positions[after["node"]]
+            self._width = max(self._width, position + 1)
             self._sources[position] = "retired" if after["retired_at"] else after["source"]
             if after["initial_ldf"] != before.get("initial_ldf"):
                 self._initial_ldf[position], self._initial_set_us[position] = after["initial_ldf"], at_us

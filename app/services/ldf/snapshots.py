@@ -1,10 +1,10 @@
-"""Real-time snapshots: post one, read its workings again, or void it."""
+"""Real-time snapshots: post one, or read its workings again."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
-from sqlalchemy import select, update
+from sqlalchemy import select
 from sqlalchemy.orm import defer
 
 from app.calc.base.arrays import Floats, Ints, filled
@@ -14,16 +14,14 @@ from app.calc.ldf.sources import Source, from_letters
 from app.calc.screening.faults import MOST_AHEAD_US
 from app.db import segments
 from app.db.models import Area, Snapshot
-from app.db.segments import ERASED, Patch, Version
+from app.db.segments import Patch, Version
 from app.db.series import Readings
 from app.errors import InvalidInputError, listed
-from app.formats.kinds import KINDS
-from app.schemas.base.common import Explained, Page
+from app.schemas.base.common import Page
 from app.schemas.ldf.snapshots import SnapshotIn, SnapshotNode, SnapshotOut, SnapshotQuery, SnapshotSummary
 from app.services.base import audit, handover, revisions
 from app.services.base.context import Context
 from app.services.base.paging import page
-from app.services.ldf import replay
 from app.services.ldf.history import History, snapshot_instants_us
 from app.services.ldf.intake import receive
 from app.services.registry import areas
@@ -69,7 +67,7 @@ def create(ctx: Context, area_code: str, body: SnapshotIn) -> SnapshotOut:
     if outcome != "repeat":
         handover.wake_cycle(ctx, area, int(instants_us[0]))
         revisions.record(ctx, revision, "snapshot")
-        audit.record(ctx, "create", "snapshot", f"{area.code}/{snapshot.id}", after=_summarise(area, snapshot))
+        audit.record(ctx, "create", "snapshot", f"{area.code}/{snapshot.id}", after=summarise(area, snapshot))
     return _describe(history, snapshot, repeat=outcome == "repeat")
 
 
@@ -88,26 +86,7 @@ def search(ctx: Context, area_code: str, query: SnapshotQuery) -> Page[SnapshotS
         statement = statement.where(Snapshot.taken_at < to_utc(area.clock.bound_us(query.end)))
     if query.applied is not None:
         statement = statement.where(Snapshot.not_applied_reason.is_(None) == query.applied)
-    return page(ctx.session, statement, Snapshot.id, query, lambda row: _summarise(area, row), newest_first=True)
-
-
-def void(ctx: Context, area_code: str, snapshot_id: int, why: Explained) -> SnapshotSummary:
-    """Take back everything stored at the snapshot's instant, and leave the table as it would be without it."""
-    area = areas.find_locked(ctx, area_code)
-    snapshot = areas.record_of(ctx, area, Snapshot, snapshot_id, "snapshot")
-    before = _summarise(area, snapshot)
-    if snapshot.voided_at is None:
-        history, revision = History.of(ctx, area), revisions.reserve(ctx)
-        erased = {("area_balances", field): np.array([ERASED]) for field in KINDS["area_balances"].fields}
-        erased["node_loads", "load_mw"] = np.full(len(history.nodes), ERASED)
-        _write(ctx, history, np.array([to_us(snapshot.taken_at)]), erased, revision)
-        same_instant = update(Snapshot).filter_by(area_id=area.id, taken_at=snapshot.taken_at, voided_at=None)
-        ctx.session.execute(same_instant.values(voided_at=ctx.stamp()))
-        replay.relive(ctx, area, f"Snapshot {snapshot_id} was voided")
-        revisions.record(ctx, revision, "void")
-    after = _summarise(area, snapshot)
-    audit.record(ctx, "void", "snapshot", f"{area.code}/{snapshot_id}", before=before, after=after, reason=why.reason)
-    return after
+    return page(ctx.session, statement, Snapshot.id, query, lambda row: summarise(area, row), newest_first=True)
 
 
 def _write(
@@ -120,7 +99,7 @@ def _write(
     return any(changed.any() for changed in segments.append(ctx.session, patches, revision))
 
 
-def _summarise(area: Area, snapshot: Snapshot) -> SnapshotSummary:
+def summarise(area: Area, snapshot: Snapshot) -> SnapshotSummary:
     return SnapshotSummary(
         id=snapshot.id,
         area=area.code,
@@ -180,7 +159,7 @@ def _describe(history: History, snapshot: Snapshot, *, repeat: bool = False) -> 
         for node, is_measured, mw, old, new in columns
     ]
     return SnapshotOut.model_construct(
-        **dict(_summarise(history.area, snapshot)),
+        **dict(summarise(history.area, snapshot)),
         repeat=repeat,
         nodes=nodes,
         missing_nodes=history.nodes.named(sources == Source.SILENT),

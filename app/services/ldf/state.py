@@ -1,6 +1,6 @@
 """The stored form of all that one snapshot leaves for the next, apart from the table's cells."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,8 +12,27 @@ from app.calc.screening.memory import NodeMemory
 from app.db.float_arrays import VALUE
 
 
-def pack(table: RunningTable, memory: NodeMemory) -> tuple[dict[str, Any], bytes, bytes]:
-    """The columns of an LdfState."""
+class Progress(NamedTuple):
+    """How far an area's snapshots have come. The names are stored."""
+
+    instants: int = 0
+    taken: int = 0
+    """Those that were not late, whether or not they could be applied."""
+    applied: int = 0
+    newest_us: int = 0
+    is_replayable: bool = True
+    """Whether a replay would arrive at just this state. No checkpoint is made of one that it might not."""
+
+
+class Packed(NamedTuple):
+    """Columns of an LdfState."""
+
+    facts: dict[str, Any]
+    arrays: bytes
+    screening_memory: bytes
+
+
+def pack(table: RunningTable, memory: NodeMemory) -> Packed:
     facts: dict[str, Any] = {
         "last_applied_us": table.last_applied_us,
         "net_load_mw": optional(table.net_load_mw),
@@ -36,11 +55,12 @@ def pack(table: RunningTable, memory: NodeMemory) -> tuple[dict[str, Any], bytes
             "scaled": learnt.scaled_with_measured.astype(np.float64),
             "held": learnt.held.astype(np.float64),
         }
-    return facts | {"arrays": list(arrays)}, _bytes(np.concatenate(list(arrays.values()))), _bytes(memory.packed())
+    facts["arrays"] = list(arrays)
+    return Packed(facts, to_bytes(np.concatenate(list(arrays.values()))), to_bytes(memory.packed()))
 
 
 def unpack_table(table: RunningTable, facts: dict[str, Any], packed: bytes) -> None:
-    rows = widened(_floats(packed).reshape(len(facts["arrays"]), -1), len(table.factors.last_shares))
+    rows = widened(from_bytes(packed).reshape(len(facts["arrays"]), -1), len(table.factors.last_shares))
     arrays = dict(zip(facts["arrays"], rows, strict=True))
     table.last_applied_us, table.factors.last_shares = facts["last_applied_us"], arrays["last_shares"]
     table.net_load_mw = np.nan if facts["net_load_mw"] is None else facts["net_load_mw"]
@@ -60,7 +80,7 @@ def unpack_table(table: RunningTable, facts: dict[str, Any], packed: bytes) -> N
 
 
 def unpack_memory(packed: bytes, width: int) -> NodeMemory:
-    return NodeMemory.unpacked(_floats(packed), width)
+    return NodeMemory.unpacked(from_bytes(packed), width)
 
 
 def _cells(pairs: list[list[int]]) -> tuple[Cell, Cell]:
@@ -68,9 +88,9 @@ def _cells(pairs: list[list[int]]) -> tuple[Cell, Cell]:
     return Cell(*own), Cell(*next_hour)
 
 
-def _bytes(values: Floats) -> bytes:
+def to_bytes(values: Floats) -> bytes:
     return values.astype(VALUE).tobytes()
 
 
-def _floats(packed: bytes) -> Floats:
+def from_bytes(packed: bytes) -> Floats:
     return np.frombuffer(packed, VALUE).astype(np.float64)

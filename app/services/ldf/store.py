@@ -2,13 +2,13 @@
 
 from collections.abc import Collection, Iterable
 from datetime import date, timedelta
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from psycopg.types.json import Json
 from sqlalchemy import Select, delete, select, tuple_
 
-from app.calc.base.arrays import Ints, widened
+from app.calc.base.arrays import Floats, Ints, widened
 from app.calc.base.clock import STEP_US, to_day, to_us, to_utc
 from app.calc.ldf.day_types import Cell, FactorCalendar
 from app.calc.ldf.past_days import Marks
@@ -23,11 +23,20 @@ from app.db.models import Area, LdfCell, LossPercentage, PredefinedLdf
 from app.services.base.context import Context
 from app.services.ldf import state
 from app.services.ldf.history import LATEST_US
+from app.services.ldf.state import Progress
 from app.services.registry.nodes import NodeSet
 from app.services.screening.rulings import events_between
 
 NO_INSTANTS = np.empty(0, np.int64)
 CellRow = TypeVar("CellRow", LdfCell, PredefinedLdf, LossPercentage)
+
+
+class Written(NamedTuple):
+    snapshot_us: int
+    factors: Floats
+
+
+Cells = dict[Cell, Written]
 
 
 def calendar_of(ctx: Context, area: Area, first_day: date, last_day: date) -> FactorCalendar:
@@ -114,59 +123,96 @@ def load_table(
     return _restored(ctx, area, table, cells, stored)
 
 
-def load_for_snapshots(
-    ctx: Context, area: Area, nodes: NodeSet, calendar: FactorCalendar, instants_us: Ints
-) -> tuple[RunningTable, NodeMemory | None]:
+class Loaded(NamedTuple):
+    table: RunningTable
+    settings: FactorSettings
+    """As the operator has set them."""
+    memory: NodeMemory | None
+    progress: Progress | None
+    has_decisions: bool
+    """Whether an operator's decision may bear on these snapshots."""
+
+
+def load_for_snapshots(ctx: Context, area: Area, nodes: NodeSet, calendar: FactorCalendar, instants_us: Ints) -> Loaded:
     cells: set[Cell] | None = set(calendar.cells(instants_us))
     settings = load_settings(ctx, area, nodes, cells)
     table = empty_table(ctx, area, settings, instants_us)
-    stored = fetch(ctx.session, "SELECT facts, arrays, screening_memory FROM ldf_states WHERE area_id = %s", area.id)
-    absorbed = {number for facts, _, _ in stored for number, *_ in facts["absorbed"]}
+    ((facts, arrays, packed_memory, progress, has_decisions),) = fetch(
+        ctx.session,
+        "SELECT facts, arrays, screening_memory, progress, EXISTS (SELECT FROM reading_decisions"
+        " WHERE area_id = wanted.id AND revoked_at IS NULL AND last_at >= %s)"
+        " FROM (SELECT %s::integer AS id) AS wanted LEFT JOIN ldf_states ON area_id = wanted.id",
+        to_utc(instants_us[0]),
+        area.id,
+    )
+    absorbed = {number for number, *_ in facts["absorbed"]} if facts else set()
     lasting = [transfer for transfer in table.transfers if transfer.end_us is None and transfer.id not in absorbed]
     if any(t.is_watched_at(int(instants_us[-1])) or t.is_merge_done(settings.has_factor) for t in lasting):
         cells = None
     elif table.events or table.transfers:
         cells = {*calendar.cells(instants_us), *calendar.next_hour_cells(instants_us)}
-    memory = next((state.unpack_memory(packed, len(nodes)) for _, _, packed in stored), None)
-    return _restored(ctx, area, table, cells, stored), memory
+    _restored(ctx, area, table, cells, [(facts, arrays)] if facts else [])
+    if facts is None:
+        is_first = not fetch(ctx.session, "SELECT FROM snapshots WHERE area_id = %s LIMIT 1", area.id)
+        return Loaded(table, settings, None, Progress() if is_first else None, has_decisions)
+    memory = state.unpack_memory(packed_memory, len(nodes))
+    return Loaded(table, settings, memory, progress and Progress(**progress), has_decisions)
 
 
 def _restored(
     ctx: Context, area: Area, table: RunningTable, cells: Collection[Cell] | None, states: list[tuple[Any, ...]]
 ) -> RunningTable:
-    _load_cells(ctx, area, table, cells)
-    for facts, arrays, *_ in states:
+    or_latest = "OR snapshot_at = (SELECT max(snapshot_at) FROM ldf_cells WHERE area_id = wanted.id)"
+    stored = _by_cell(ctx, area, cells, "snapshot_at, array_send(factors)", "ldf_cells", or_latest)
+    put_cells(table, {cell: Written(to_us(at), decode(factors)) for cell, (at, factors) in stored.items()})
+    for facts, arrays in states:
         state.unpack_table(table, facts, arrays)
     table.use(table.factors.settings)
     return table
 
 
-def _load_cells(ctx: Context, area: Area, table: RunningTable, cells: Collection[Cell] | None) -> None:
-    """These, and those that the last snapshot wrote."""
-    or_latest = "OR snapshot_at = (SELECT max(snapshot_at) FROM ldf_cells WHERE area_id = wanted.id)"
-    stored = _by_cell(ctx, area, cells, "snapshot_at, array_send(factors)", "ldf_cells", or_latest)
-    for snapshot_at, cell, factors in sorted((at, cell, factors) for cell, (at, factors) in stored.items()):
-        table.factors.cells[cell] = table.factors.latest = widened(decode(factors), len(table.factors.last_shares))
-        table.snapshots_us[cell] = table.last_applied_us = to_us(snapshot_at)
+def put_cells(table: RunningTable, cells: Cells) -> None:
+    """They must include those that the last snapshot wrote."""
+    for snapshot_us, cell, factors in sorted((at_us, cell, factors) for cell, (at_us, factors) in cells.items()):
+        table.factors.cells[cell] = table.factors.latest = widened(factors, len(table.factors.last_shares))
+        table.snapshots_us[cell] = table.last_applied_us = snapshot_us
 
 
-def save_table(ctx: Context, area: Area, table: RunningTable, memory: NodeMemory) -> None:
-    connection, (facts, *arrays) = driver_connection(ctx.session), state.pack(table, memory)
-    connection.cursor().executemany(
+def cells_of(table: RunningTable) -> Cells:
+    return {cell: Written(table.snapshots_us[cell], factors) for cell, factors in table.factors.cells.items()}
+
+
+def cells_since(ctx: Context, area: Area, first_us: int) -> Cells:
+    """Those that snapshots from this instant on have written."""
+    query = (
+        "SELECT day_type, hour, snapshot_at, array_send(factors) FROM ldf_cells"
+        " WHERE area_id = %s AND snapshot_at >= %s"
+    )
+    rows = fetch(ctx.session, query, area.id, to_utc(first_us))
+    return {Cell(day_type, hour): Written(to_us(at), decode(factors)) for day_type, hour, at, factors in rows}
+
+
+def save_cells(ctx: Context, area: Area, table: RunningTable, cells: Iterable[Cell]) -> None:
+    driver_connection(ctx.session).cursor().executemany(
         "INSERT INTO ldf_cells (area_id, day_type, hour, snapshot_at, factors) VALUES (%s, %s, %s, %s, %b)"
         " ON CONFLICT (area_id, day_type, hour) DO UPDATE SET snapshot_at = excluded.snapshot_at, "
         "factors = excluded.factors",
-        [
-            (area.id, *cell, to_utc(table.snapshots_us[cell]), table.factors.cells[cell])
-            for cell in sorted(table.changed)
-        ],
+        [(area.id, *cell, to_utc(table.snapshots_us[cell]), table.factors.cells[cell]) for cell in sorted(cells)],
     )
-    connection.execute(
-        "INSERT INTO ldf_states (area_id, facts, arrays, screening_memory) VALUES (%s, %s, %b, %b)"
+
+
+def save_state(ctx: Context, area: Area, packed: state.Packed, progress: Progress | None) -> None:
+    driver_connection(ctx.session).execute(
+        "INSERT INTO ldf_states (area_id, facts, arrays, screening_memory, progress) VALUES (%s, %s, %b, %b, %s)"
         " ON CONFLICT (area_id) DO UPDATE SET facts = excluded.facts, arrays = excluded.arrays,"
-        " screening_memory = excluded.screening_memory",
-        [area.id, Json(facts), *arrays],
+        " screening_memory = excluded.screening_memory, progress = excluded.progress",
+        [area.id, Json(packed.facts), packed.arrays, packed.screening_memory, progress and Json(progress._asdict())],
     )
+
+
+def save_progress(ctx: Context, area: Area, progress: Progress) -> None:
+    query = "UPDATE ldf_states SET progress = %s WHERE area_id = %s"
+    driver_connection(ctx.session).execute(query, [Json(progress._asdict()), area.id])
 
 
 def delete_cells(ctx: Context, table: type[CellRow], area: Area, cells: Iterable[Cell]) -> None:

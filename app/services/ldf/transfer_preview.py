@@ -24,7 +24,7 @@ class TransferPreview:
 
 def preview(ctx: Context, area_code: str, body: TransferIn) -> TransferPreview:
     """Create it, look, and take it back, so that the preview meets the same checks as the real one."""
-    area = areas.find_locked(ctx, area_code)
+    area = areas.find_active(ctx, area_code)
     nodes, start_us = node_set(ctx, area), np.array([area.clock.bound_us(body.start)])
     without = Intervals(ctx, area, nodes, start_us)
     ((before,), _), trial = without.in_force(), ctx.session.begin_nested()

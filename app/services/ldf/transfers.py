@@ -1,10 +1,13 @@
 """Transfers: the operator's word that load moves from one node to another."""
 
+from dataclasses import replace
+
 import numpy as np
+from sqlalchemy import func, select
 
 from app.calc.base.clock import DAY_US, to_us, to_utc
 from app.calc.ldf.transfers import WATCH_US, Transfer
-from app.db.models import Area, LoadTransfer
+from app.db.models import Area, AuditEntry, LoadTransfer
 from app.errors import InvalidInputError
 from app.schemas.base.common import Explained, Page, SpanQuery
 from app.schemas.ldf.transfers import TransferIn, TransferOut
@@ -13,12 +16,13 @@ from app.services.base.context import Context
 from app.services.base.paging import page
 from app.services.ldf import replay, store
 from app.services.ldf.history import LATEST_US
+from app.services.ldf.reliving import Change
 from app.services.registry import areas, revocable
 from app.services.registry.nodes import NodeSet, node_set
 
 
 def create(ctx: Context, area_code: str, body: TransferIn) -> TransferOut:
-    area = areas.find_locked(ctx, area_code)
+    area = areas.find_active(ctx, area_code)
     nodes = node_set(ctx, area)
     nodes.factor_array({body.from_node: 0, body.to_node: 0})
     start_us, end_us = area.clock.bound_us(body.start), area.clock.bound_us(body.end) if body.end else None
@@ -31,22 +35,28 @@ def create(ctx: Context, area_code: str, body: TransferIn) -> TransferOut:
         mw=body.mw,
         starts_at=to_utc(start_us),
         ends_at=None if end_us is None else to_utc(end_us),
+        warnings=[],
         **revocable.made(ctx, area, body.reason),
     )
+    replaying = replay.lock_to_add(ctx, area, row, replace(_change(row), follows_settings=True))
+    nodes = node_set(ctx, area)
+    nodes.factor_array({body.from_node: 0, body.to_node: 0})
     row.warnings = _warnings(ctx, area, nodes, row)
-    ctx.session.add(row)
-    ctx.session.flush()
     after = _describe(area, nodes, row)
     audit.record(ctx, "create", "transfer", f"{area.code}/{row.id}", after=after, reason=body.reason)
-    _relive(ctx, area, row, "entered")
+    replaying.finish(f"Transfer {row.id} was entered")
     return after
 
 
 def revoke(ctx: Context, area_code: str, transfer_id: int, why: Explained) -> TransferOut:
-    area = areas.find_locked(ctx, area_code)
+    area = areas.find_active(ctx, area_code)
     row, nodes = areas.record_of(ctx, area, LoadTransfer, transfer_id, "transfer"), node_set(ctx, area)
+    has_merged = _may_have_merged(ctx, area, nodes, row)
+    replaying = replay.lock_to_revoke(ctx, area, row, Change() if has_merged else _change(row))
+    if has_merged != _may_have_merged(ctx, area, nodes, row):
+        raise replay.OvertakenError
     if revocable.revoke(ctx, area, row, "transfer", lambda: _describe(area, nodes, row), why.reason):
-        _relive(ctx, area, row, "revoked")
+        replaying.finish(f"Transfer {row.id} was revoked")
     return _describe(area, nodes, row)
 
 
@@ -64,15 +74,22 @@ def search(ctx: Context, area_code: str, query: SpanQuery) -> Page[TransferOut]:
     )
 
 
-def _relive(ctx: Context, area: Area, row: LoadTransfer, what: str) -> None:
-    last_us = to_us(row.ends_at) + WATCH_US if row.ends_at else LATEST_US
-    replay.relive_if_touched(ctx, area, to_us(row.starts_at) - WATCH_US, last_us, f"Transfer {row.id} was {what}")
+def _change(row: LoadTransfer) -> Change:
+    return Change(to_us(row.starts_at) - WATCH_US, to_us(row.ends_at) + WATCH_US if row.ends_at else LATEST_US)
+
+
+def _may_have_merged(ctx: Context, area: Area, nodes: NodeSet, row: LoadTransfer) -> bool:
+    """Once its giving node is retired, a lasting transfer counts before its start too, and in all of a rebuild."""
+    giver = f"{area.code}/{nodes.codes[row.from_position]}"
+    edits = select(func.count()).where(AuditEntry.subject_type == "node", AuditEntry.subject == giver)
+    return row.ends_at is None and bool(ctx.session.scalar(edits.where(AuditEntry.at > row.created_at)))
 
 
 def _warnings(ctx: Context, area: Area, nodes: NodeSet, row: LoadTransfer) -> list[str]:
     start_us, giver, warnings = np.array([to_us(row.starts_at)]), nodes.codes[row.from_position], []
     (cell,) = store.calendar_around(ctx, area, start_us).cells(start_us)
     table = store.load_table(ctx, area, nodes, [cell], start_us)
+    table.transfers = [other for other in table.transfers if other.id != row.id]
     factor = table.in_force(int(start_us[0]), cell).factors[row.from_position]
     has_begun = table.is_late(int(start_us[0]))
     if np.isnan(factor):

@@ -1,17 +1,17 @@
 """Take a wrong import back. That is one more revision, so the record and every past answer stay as they were."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import numpy as np
 from sqlalchemy import func, select, update
 
 from app.calc.base.arrays import Ints
-from app.calc.base.clock import to_us, to_utc
 from app.db import repeats, segments
 from app.db.engine import Lock, lock
-from app.db.models import Area, Exclusion, ImportWithdrawal, Segment, Series, Snapshot, Unit
+from app.db.models import Area, Exclusion, ImportWithdrawal, Revision, Segment, Series, Snapshot, Unit
 from app.db.segments import ERASED, Patch
 from app.errors import ConflictError, listed
 from app.formats.kinds import KINDS
@@ -22,8 +22,10 @@ from app.services.base.context import Context
 from app.services.compliance import exclusions, impact
 from app.services.compliance.locks import LockGuard
 from app.services.ldf import history, replay
+from app.services.ldf.reliving import Reliving
 from app.services.readings import imports, restoring
 from app.services.readings.ingest import market_reports
+from app.services.readings.restored_snapshots import RestoredSnapshots, changes_of
 from app.services.readings.restoring import Restored, Restorer, UnrecordedRepeat
 from app.services.registry import areas, units
 
@@ -42,7 +44,7 @@ def withdraw(ctx: Context, import_id: int, options: WithdrawalOptions) -> Import
         withdrawal.carry_out()
         return imports.read(ctx, import_id)
 
-    # A dry run does all that a real one does, and then takes it back.
+    # A dry run does all that a real one does but replay snapshots, and then takes it back.
     trial = ctx.session.begin_nested()
     spans = [(span.unit, span.start, span.end) for span in before.spans if span.unit]
     spans += [(unit.code, w.starts_at, w.ends_at) for w in withdrawal.windows for unit in impact.covered_units(ctx, w)]
@@ -67,8 +69,8 @@ class _Withdrawal:
     warnings: list[str] = field(default_factory=list)
     removed_meters_us: list[tuple[Series, Ints]] = field(default_factory=list)
     """Of series finer than their unit's interval."""
-    load_sources: dict[tuple[int | None, int], int] = field(default_factory=dict)
-    """By area and instant, the last standing revision among the node loads that it had sent."""
+    foreseen: bytes | None = None
+    """The digest of its effect on snapshots, if that was replayed before the locks were taken."""
 
     @classmethod
     def of(cls, ctx: Context, import_id: int, options: WithdrawalOptions) -> "_Withdrawal":
@@ -93,18 +95,13 @@ class _Withdrawal:
 
     def carry_out(self) -> WithdrawalEffect:
         ctx, import_id, why = self.ctx, self.import_id, self.options.reason
-        with_snapshots = set(ctx.session.scalars(select(Snapshot.area_id).filter_by(revision=import_id).distinct()))
-        locked_areas = _lock(ctx, list(self.anchors_us), with_snapshots)
+        replays = self._lock_when_replayed()
         fleet = market_reports.lock_fleet(ctx) if self.has_reports else {}
         revision, guard = revisions.reserve(ctx), LockGuard(ctx, why, only_warn=self.options.dry_run)
-        ctx.session.add(ImportWithdrawal(import_id=import_id, revision=revision, reason=why))
-        pairs = ctx.session.execute(select(ImportWithdrawal.import_id, ImportWithdrawal.revision))
-        withdrawn = tuple(number for pair in pairs for number in pair)
-        unrecorded = restoring.unrecorded_repeats(ctx, import_id, withdrawn)
-        for series, anchors_us in self.anchors_us.items():
-            restorer = Restorer(ctx, series, import_id, withdrawn)
-            for rows in restorer.restored(anchors_us, self._whole_repeats(restorer, unrecorded)):
-                self._store(series, rows, revision, guard)
+        withdrawn, loads = self._register(revision), RestoredSnapshots(ctx, import_id, with_digest=bool(self.foreseen))
+        for series, rows in self._restored(self.anchors_us, withdrawn):
+            self._store(series, rows, revision, guard)
+            loads.note(series, rows)
         for series, starts_us in self.removed_meters_us:
             unit = ctx.session.get_one(Unit, series.unit_id)
             for patch in restoring.uncovered(ctx, unit, series, starts_us, withdrawn):
@@ -118,10 +115,16 @@ class _Withdrawal:
         if self.has_reports:
             inference = market_reports.follow_reports(ctx, import_id, fleet.values(), why, is_withdrawal=True)
             windows, self.warnings = windows + inference.superseded, self.warnings + inference.warnings
-        replayed = with_snapshots | {series.area_id for series in self.anchors_us if series.kind in history.KINDS}
-        for area in (area for area in locked_areas if area.id in replayed):
-            self._void_snapshots(area, withdrawn)
-            replay.relive(ctx, area, reason)
+        if self.foreseen not in (None, loads.tell(replays, withdrawn)):
+            raise replay.OvertakenError
+        for replaying in replays:
+            if void_ids := list(replaying.change.voided_us):
+                ctx.session.execute(
+                    update(Snapshot).where(Snapshot.id == func.any(void_ids)).values(voided_at=ctx.stamp())
+                )
+            self.counts["voided"] += len(void_ids)
+            if not self.options.dry_run:
+                replaying.finish(reason)
         audit.record(
             ctx, "withdraw", "import", import_id, before={"withdrawn": False}, after={"withdrawn": True}, reason=why
         )
@@ -135,6 +138,48 @@ class _Withdrawal:
         )
         revisions.record(ctx, revision, "withdrawal", effect.model_dump(mode="json"))
         return effect
+
+    def _lock_when_replayed(self) -> list[Reliving]:
+        ctx, changes = self.ctx, changes_of(self.ctx, self.import_id, self.anchors_us)
+        replays = [Reliving(ctx, ctx.session.get_one(Area, area_id), changes[area_id]) for area_id in sorted(changes)]
+        # A second request to withdraw it waits here, where it holds no snapshot up.
+        ctx.session.execute(select(Revision.id).filter_by(id=self.import_id).with_for_update(key_share=True))
+        replay.lock_when_near(
+            ctx,
+            [] if self.options.dry_run else replays,
+            lambda: _lock(ctx, list(self.anchors_us), set(changes)),
+            lambda: self._supposed(replays),
+        )
+        return replays
+
+    @contextmanager
+    def _supposed(self, replays: Sequence[Reliving]) -> Iterator[None]:
+        """For a while, this transaction alone sees the snapshots' readings as they will be."""
+        ctx, of_snapshots = self.ctx, [series for series in self.anchors_us if series.kind in history.KINDS]
+        with replay.on_trial(ctx):
+            revision = revisions.reserve(ctx)
+            withdrawn, loads = self._register(revision), RestoredSnapshots(ctx, self.import_id, with_digest=True)
+            for series, rows in self._restored(of_snapshots, withdrawn):
+                loads.note(series, rows)
+                loads.store_on_trial(series, rows, revision)
+            digest = loads.tell(replays, withdrawn)
+            if self.foreseen not in (None, digest):
+                raise replay.OvertakenError
+            self.foreseen, self.warnings = digest, []
+            yield
+
+    def _register(self, revision: int) -> tuple[int, ...]:
+        """Gives the revisions of all withdrawn imports, and of their withdrawals."""
+        self.ctx.session.add(ImportWithdrawal(import_id=self.import_id, revision=revision, reason=self.options.reason))
+        pairs = self.ctx.session.execute(select(ImportWithdrawal.import_id, ImportWithdrawal.revision))
+        return tuple(number for pair in pairs for number in pair)
+
+    def _restored(self, touched: Iterable[Series], withdrawn: tuple[int, ...]) -> Iterator[tuple[Series, Restored]]:
+        unrecorded = restoring.unrecorded_repeats(self.ctx, self.import_id, withdrawn)
+        for series in touched:
+            restorer = Restorer(self.ctx, series, self.import_id, withdrawn)
+            for rows in restorer.restored(self.anchors_us[series], self._whole_repeats(restorer, unrecorded)):
+                yield series, rows
 
     def _whole_repeats(self, restorer: Restorer, unrecorded: list[UnrecordedRepeat]) -> list[UnrecordedRepeat]:
         series, session, whole = restorer.series, self.ctx.session, []
@@ -172,34 +217,11 @@ class _Withdrawal:
             guard.check(unit, starts_us[changed])
             if series.interval_minutes < unit.interval_minutes and (changed & is_removed).any():
                 self.removed_meters_us.append((series, starts_us[changed & is_removed]))
-        elif series.kind == "node_loads":
-            latest = (rows.sources * is_held).max(axis=1, initial=0).tolist()
-            self.load_sources |= {
-                (series.area_id, us): k for us, k in zip(rows.anchors_us.tolist(), latest, strict=True)
-            }
-
-    def _void_snapshots(self, area: Area, withdrawn: Sequence[int]) -> None:
-        """One that a later import sent again keeps its turn, and is replayed with that import's loads."""
-        instants_us = [us for area_id, us in self.load_sources if area_id == area.id] or [0]
-        nearby = Snapshot.taken_at.between(to_utc(min(instants_us)), to_utc(max(instants_us)))
-        statement = select(Snapshot.id, Snapshot.taken_at, Snapshot.revision).filter_by(area_id=area.id, voided_at=None)
-        statement = statement.where((Snapshot.revision == self.import_id) | (Snapshot.revision.in_(withdrawn) & nearby))
-        void = [
-            snapshot_id
-            for snapshot_id, taken_at, revision in self.ctx.session.execute(statement)
-            if self.load_sources.get((area.id, to_us(taken_at)), 0 if revision == self.import_id else revision)
-            < revision
-        ]
-        voiding = update(Snapshot).where(Snapshot.id == func.any(void)).values(voided_at=self.ctx.stamp())
-        if void:
-            self.ctx.session.execute(voiding)
-        self.counts["voided"] += len(void)
 
 
-def _lock(ctx: Context, touched: Sequence[Series], with_snapshots: set[int]) -> list[Area]:
+def _lock(ctx: Context, touched: Sequence[Series], with_snapshots: set[int]) -> None:
     """The same locks as an import takes, in the same order."""
     by_row = with_snapshots | {s.area_id for s in touched if s.area_id and KINDS[s.kind].locks_area_row}
-    locked = list(ctx.session.scalars(areas.locking(select(Area).where(Area.id.in_(by_row)).order_by(Area.id))))
+    ctx.session.scalars(areas.locking(select(Area).where(Area.id.in_(by_row)).order_by(Area.id))).all()
     lock(ctx.session, Lock.AREA_SERIES, {s.area_id for s in touched if s.area_id and not KINDS[s.kind].locks_area_row})
     ctx.session.scalars(units.locking(select(Unit).where(Unit.id.in_({series.unit_id for series in touched})))).all()
-    return locked

@@ -87,22 +87,23 @@ def digest(ctx: Context, area: Area, first_us: int, last_us: int) -> bytes | Non
     return bytes(found) if found else None
 
 
-def forget(ctx: Context, area: Area, instants_us: Sequence[int] | None = None) -> None:
-    driver_connection(ctx.session).execute(
-        "DELETE FROM snapshot_flags WHERE area_id = %(area)s"
-        " AND (%(instants)s::bigint[] IS NULL OR instant_us = ANY(%(instants)s::bigint[]))",
-        {"area": area.id, "instants": instants_us},
-    )
+def forget(ctx: Context, area: Area, instants_us: Iterable[int]) -> None:
+    query = "DELETE FROM snapshot_flags WHERE area_id = %s AND instant_us = ANY(%b::bigint[])"
+    driver_connection(ctx.session).execute(query, [area.id, list(instants_us)])
+
+
+def one_per_reading(flags: Iterable[StoredFlag]) -> list[StoredFlag]:
+    """A new flag takes the place of an old one of the same reading."""
+    return list({flag.place: flag for flag in flags}.values())
 
 
 def add(ctx: Context, area: Area, flags: Mapping[int, Sequence[StoredFlag]]) -> None:
-    """A new flag takes the place of an old one of the same reading."""
     if not flags:
         return
     stored = at(ctx, area, flags)
-    merged = {us: {flag.place: flag for flag in (*stored.get(us, ()), *new)} for us, new in flags.items()}
-    driver_connection(ctx.session).cursor().executemany(
-        "INSERT INTO snapshot_flags (area_id, instant_us, flags) VALUES (%s, %s, %s)"
+    merged = [Json(list(map(list, one_per_reading((*stored.get(us, ()), *new))))) for us, new in flags.items()]
+    driver_connection(ctx.session).execute(
+        "INSERT INTO snapshot_flags (area_id, instant_us, flags) SELECT %s, * FROM unnest(%b::bigint[], %b::json[])"
         " ON CONFLICT (area_id, instant_us) DO UPDATE SET flags = excluded.flags",
-        [(area.id, instant_us, Json(list(map(list, by_place.values())))) for instant_us, by_place in merged.items()],
+        [area.id, list(flags), merged],
     )

@@ -15,15 +15,17 @@ from app.services.base import audit, revisions
 from app.services.base.context import Context
 from app.services.base.paging import page
 from app.services.ldf import history, replay
+from app.services.ldf.reliving import NO_SNAPSHOTS, Change
 from app.services.registry import areas, nodes, revocable
 
 BALANCE_FIELDS = {"actual_demand_mw": "generation_mw", "loss_mw": "loss_mw"}
 """As flags name them, and the stored field that each needs."""
+AFTER_EVERY_REVISION = 2**62
+"""A decision covers all that is stored until the locks are taken, and it is given its own revision."""
 
 
 def create(ctx: Context, area_code: str, body: DecisionIn) -> DecisionOut:
-    area = areas.find_locked(ctx, area_code)
-    lock(ctx.session, Lock.AREA_SERIES, [area.id])
+    area = areas.find_active(ctx, area_code)
     kind, first_us = KINDS[body.kind], area.clock.instant_us(body.at, "at")
     last_us = area.clock.instant_us(body.through, "through") if body.through else first_us
     if not 0 <= last_us - first_us <= ctx.settings.max_range_days * 1440 * MINUTE_US:
@@ -42,26 +44,26 @@ def create(ctx: Context, area_code: str, body: DecisionIn) -> DecisionOut:
         first_at=to_utc(first_us),
         last_at=to_utc(last_us),
         reading=body.reading,
-        before_revision=revisions.reserve(ctx),
+        before_revision=AFTER_EVERY_REVISION,
         **revocable.made(ctx, area, body.reason),
     )
-    if not _has_readings(ctx, area, decision, len(known)):
-        raise InvalidInputError(
-            f"{body.node or area.code} has no such reading at that time. Give a flag's timestamp or interval_end."
-        )
-    ctx.session.add(decision)
-    ctx.session.flush()
+    _require_readings(ctx, area, decision, body)
+    replaying = replay.lock_to_add(ctx, area, decision, _change(decision))
+    lock(ctx.session, Lock.AREA_SERIES, [area.id])
+    _require_readings(ctx, area, decision, body)
+    decision.before_revision = revisions.reserve(ctx)
     after = _describe(ctx, area, decision)
     audit.record(ctx, "create", "flag_decision", f"{area.code}/{decision.id}", after=after, reason=body.reason)
-    _relive(ctx, area, decision, "made")
+    replaying.finish(f"Decision {decision.id} was made")
     return after
 
 
 def revoke(ctx: Context, area_code: str, decision_id: int, why: Explained) -> DecisionOut:
-    area = areas.find_locked(ctx, area_code)
+    area = areas.find_active(ctx, area_code)
     decision = areas.record_of(ctx, area, ReadingDecision, decision_id, "decision")
+    replaying = replay.lock_to_revoke(ctx, area, decision, _change(decision))
     if revocable.revoke(ctx, area, decision, "flag_decision", lambda: _describe(ctx, area, decision), why.reason):
-        _relive(ctx, area, decision, "revoked")
+        replaying.finish(f"Decision {decision.id} was revoked")
     return _describe(ctx, area, decision)
 
 
@@ -76,6 +78,13 @@ def search(ctx: Context, area_code: str, query: SpanQuery) -> Page[DecisionOut]:
     return page(
         ctx.session, statement, ReadingDecision.id, query, lambda row: _describe(ctx, area, row), newest_first=True
     )
+
+
+def _require_readings(ctx: Context, area: Area, decision: ReadingDecision, body: DecisionIn) -> None:
+    if not _has_readings(ctx, area, decision, len(nodes.node_set(ctx, area))):
+        raise InvalidInputError(
+            f"{body.node or area.code} has no such reading at that time. Give a flag's timestamp or interval_end."
+        )
 
 
 def _has_readings(ctx: Context, area: Area, decision: ReadingDecision, width: int) -> bool:
@@ -97,10 +106,10 @@ def _has_readings(ctx: Context, area: Area, decision: ReadingDecision, width: in
     return False
 
 
-def _relive(ctx: Context, area: Area, decision: ReadingDecision, what: str) -> None:
-    if decision.kind in history.KINDS:
-        span_us = to_us(decision.first_at), to_us(decision.last_at)
-        replay.relive_if_touched(ctx, area, *span_us, f"Decision {decision.id} was {what}")
+def _change(decision: ReadingDecision) -> Change:
+    if decision.kind not in history.KINDS:
+        return NO_SNAPSHOTS
+    return Change(to_us(decision.first_at), to_us(decision.last_at))
 
 
 def _describe(ctx: Context, area: Area, decision: ReadingDecision) -> DecisionOut:

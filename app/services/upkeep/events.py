@@ -8,12 +8,13 @@ from app.services.base import audit
 from app.services.base.context import Context
 from app.services.base.paging import page
 from app.services.ldf import replay
+from app.services.ldf.reliving import Change
 from app.services.registry import areas, revocable
 from app.services.registry.nodes import node_set
 
 
 def create(ctx: Context, area_code: str, body: EventIn) -> EventOut:
-    area = areas.find_locked(ctx, area_code)
+    area = areas.find_active(ctx, area_code)
     nodes, (start_us, end_us) = node_set(ctx, area), ctx.range_us(area.clock, body.start, body.end)
     nodes.array(dict.fromkeys(body.nodes or (), 0.0))
     positions = sorted({nodes.positions[code] for code in body.nodes}) if body.nodes else None
@@ -23,19 +24,19 @@ def create(ctx: Context, area_code: str, body: EventIn) -> EventOut:
         positions=positions,
         **revocable.made(ctx, area, body.reason),
     )
-    ctx.session.add(event)
-    ctx.session.flush()
+    replaying = replay.lock_to_add(ctx, area, event, _change(event))
     after = _describe(ctx, area, event)
     audit.record(ctx, "create", "event", f"{area.code}/{event.id}", after=after, reason=body.reason)
-    _relive(ctx, area, event, "marked")
+    replaying.finish(f"Event {event.id} was marked")
     return after
 
 
 def revoke(ctx: Context, area_code: str, event_id: int, why: Explained) -> EventOut:
-    area = areas.find_locked(ctx, area_code)
+    area = areas.find_active(ctx, area_code)
     event = areas.record_of(ctx, area, AreaEvent, event_id, "event")
+    replaying = replay.lock_to_revoke(ctx, area, event, _change(event))
     if revocable.revoke(ctx, area, event, "event", lambda: _describe(ctx, area, event), why.reason):
-        _relive(ctx, area, event, "revoked")
+        replaying.finish(f"Event {event.id} was revoked")
     return _describe(ctx, area, event)
 
 
@@ -52,10 +53,8 @@ def search(ctx: Context, area_code: str, query: SpanQuery) -> Page[EventOut]:
     )
 
 
-def _relive(ctx: Context, area: Area, event: AreaEvent, what: str) -> None:
-    replay.relive_if_touched(
-        ctx, area, to_us(event.starts_at), to_us(event.ends_at) - 1, f"Event {event.id} was {what}"
-    )
+def _change(event: AreaEvent) -> Change:
+    return Change(to_us(event.starts_at), to_us(event.ends_at) - 1)
 
 
 def _describe(ctx: Context, area: Area, event: AreaEvent) -> EventOut:

@@ -1,0 +1,148 @@
+"""An area's table and screening's memory as they stood after some of its snapshots, for a replay to start from.
+
+Each stores only the cells that have changed since the one before. They are thinned with age, so their number grows
+with the logarithm of the history.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from psycopg.types.json import Json
+
+from app.calc.base.arrays import widened
+from app.calc.ldf.day_types import Cell
+from app.calc.ldf.running import RunningTable
+from app.db.engine import driver_connection, fetch
+from app.db.models import Area
+from app.services.base.context import Context
+from app.services.ldf import state, store
+from app.services.ldf.state import Packed, Progress
+from app.services.ldf.store import Cells, Written
+from app.services.screening.snapshots import StoredFlag, from_json
+
+EVERY_SNAPSHOTS = 16
+KEPT_FOR_SPACINGS = 4
+"""Every 16th snapshot's is kept for the next 4 x 16, every 32nd's for 4 x 32, and so on."""
+
+_FIND = """
+    SELECT progress, facts, arrays, screening_memory, instant_us, snapshot_id, flags, cells.*
+    FROM (SELECT * FROM ldf_checkpoints WHERE area_id = %s AND newest_us < %s ORDER BY taken DESC LIMIT 1) AS found,
+    LATERAL (
+        SELECT array_agg(day_type), array_agg(hour), array_agg(snapshot_us), array_agg(factors) FROM (
+            SELECT DISTINCT ON (day_type, hour) * FROM ldf_checkpoint_cells
+            WHERE area_id = found.area_id AND taken <= found.taken ORDER BY day_type, hour, taken DESC
+        ) AS latest
+    ) AS cells
+"""
+_DELETE_UNUSED_CELLS = """
+    DELETE FROM ldf_checkpoint_cells WHERE ctid = ANY(ARRAY(
+        SELECT place FROM (
+            SELECT ctid AS place, taken AS since, lead(taken) OVER (PARTITION BY day_type, hour ORDER BY taken) AS until
+            FROM ldf_checkpoint_cells WHERE area_id = %(area)s
+        ) AS versions
+        WHERE NOT EXISTS (SELECT FROM unnest(%(kept)s::integer[]) AS kept WHERE kept >= since AND kept < until)
+        AND until IS NOT NULL
+    ))
+"""
+
+
+class Checkpoint(NamedTuple):
+    """See LdfCheckpoint. It is made straight after a snapshot that was not late."""
+
+    progress: Progress
+    packed: Packed
+    cells: Cells
+    """At least those that have changed since the last stored checkpoint."""
+    instant_us: int
+    snapshot_id: int | None
+    flags: list[StoredFlag]
+
+
+def is_due(progress: Progress) -> bool:
+    return progress.is_replayable and not progress.taken % EVERY_SNAPSHOTS
+
+
+def falls_due(progress: Progress, *, within: int) -> bool:
+    return progress.is_replayable and progress.taken % EVERY_SNAPSHOTS + within >= EVERY_SNAPSHOTS
+
+
+def is_kept(taken: int, now: Progress) -> bool:
+    number = taken // EVERY_SNAPSHOTS
+    spacing = number & -number  # The largest power of two that divides it.
+    return now.taken // EVERY_SNAPSHOTS - number < KEPT_FOR_SPACINGS * spacing
+
+
+def changed_from_us(earlier: dict[str, Any] | None, absorbed: int) -> int:
+    """A cell whose snapshot is older than this is still as it was when the state had these facts.
+
+    A snapshot writes its own cells and may mend those of the one before, but absorbing a transfer changes them all.
+    """
+    return earlier["last_applied_us"] or 0 if earlier and len(earlier["absorbed"]) == absorbed else 0
+
+
+def last_before(ctx: Context, area: Area, instant_us: int) -> Checkpoint | None:
+    """The last that depends on nothing from this instant on. One statement reads it, since it may be thinned."""
+    if not (found := fetch(ctx.session, _FIND, area.id, instant_us)):
+        return None
+    ((progress, facts, arrays, memory, last_us, snapshot_id, flags, *columns),) = found
+    cells = {
+        Cell(day_type, hour): Written(snapshot_us, state.from_bytes(factors))
+        for day_type, hour, snapshot_us, factors in zip(*(column or () for column in columns), strict=True)
+    }
+    return Checkpoint(
+        Progress(**progress), Packed(facts, arrays, memory), cells, last_us, snapshot_id, from_json(flags)
+    )
+
+
+def load_cells_for_next(ctx: Context, area: Area, table: RunningTable) -> None:
+    """A live snapshot loads only the cells that it uses. Add the others that a checkpoint will store."""
+    last = fetch(
+        ctx.session, "SELECT facts FROM ldf_checkpoints WHERE area_id = %s ORDER BY taken DESC LIMIT 1", area.id
+    )
+    first_us = changed_from_us(last[0][0] if last else None, len(table.absorbed))
+    for cell, (snapshot_us, factors) in store.cells_since(ctx, area, first_us).items():
+        table.factors.cells.setdefault(cell, widened(factors, len(table.factors.last_shares)))
+        table.snapshots_us.setdefault(cell, snapshot_us)
+
+
+def forget_from(ctx: Context, area: Area, instant_us: int) -> None:
+    query = "DELETE FROM ldf_checkpoints WHERE area_id = %s AND newest_us >= %s"
+    driver_connection(ctx.session).execute(query, [area.id, instant_us])
+
+
+def forget_after(ctx: Context, area: Area, taken: int) -> None:
+    query = "DELETE FROM ldf_checkpoints WHERE area_id = %s AND taken > %s"
+    driver_connection(ctx.session).execute(query, [area.id, taken])
+
+
+def save(ctx: Context, area: Area, made: Sequence[Checkpoint], now: Progress) -> None:
+    """They follow on from the stored ones. The area is locked."""
+    stored = fetch(ctx.session, "SELECT taken, facts FROM ldf_checkpoints WHERE area_id = %s ORDER BY taken", area.id)
+    last_taken, facts = stored[-1] if stored else (0, None)
+    rows, cells = [], []
+    for progress, packed, written, instant_us, snapshot_id, flags in made:
+        first_us, facts = changed_from_us(facts, len(packed.facts["absorbed"])), packed.facts
+        documents = map(Json, (progress._asdict(), list(map(list, flags)), facts))
+        place = area.id, progress.taken, progress.newest_us, instant_us, snapshot_id
+        rows.append((*place, *documents, packed.arrays, packed.screening_memory))
+        cells += [
+            (area.id, *cell, progress.taken, snapshot_us, state.to_bytes(factors))
+            for cell, (snapshot_us, factors) in written.items()
+            if snapshot_us >= first_us
+        ]
+    numbers = [*(taken for taken, _ in stored), *(checkpoint.progress.taken for checkpoint in made)]
+    kept = {"area": area.id, "kept": [taken for taken in numbers if is_kept(taken, now)]}
+    cursor = driver_connection(ctx.session).cursor()
+    cursor.execute("DELETE FROM ldf_checkpoint_cells WHERE area_id = %s AND taken > %s", [area.id, last_taken])
+    cursor.executemany(
+        "INSERT INTO ldf_checkpoints (area_id, taken, newest_us, instant_us, snapshot_id, progress, flags, facts,"
+        " arrays, screening_memory) VALUES (%s, %s, %s, %s, %s, %s, %s, %s, %b, %b)",
+        rows,
+    )
+    cursor.executemany(
+        "INSERT INTO ldf_checkpoint_cells (area_id, day_type, hour, taken, snapshot_us, factors)"
+        " VALUES (%s, %s, %s, %s, %s, %b)",
+        cells,
+    )
+    cursor.execute("DELETE FROM ldf_checkpoints WHERE area_id = %(area)s AND taken <> ALL(%(kept)s::integer[])", kept)
+    cursor.execute(_DELETE_UNUSED_CELLS, kept)
