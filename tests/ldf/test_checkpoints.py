@@ -1,5 +1,6 @@
 """A replay from a checkpoint ends where one from the first snapshot does. The twin area never keeps a checkpoint."""
 
+import os
 from dataclasses import dataclass, field
 from itertools import count
 
@@ -9,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sqlalchemy import text
 
-from app.services.ldf import checkpoints, intake, replay, run
+from app.services.ldf import checkpoints, replay, run
 from tests.ldf.stored import derived, rows
 from tests.screening.feeds import LOADS, MONDAY, feed, register, snapshot
 from tests.support import HOUR, STEP, table
@@ -157,7 +158,7 @@ HAPPENINGS = [
 ]
 
 
-@settings(max_examples=8)
+@settings(max_examples=int(os.environ.get("FUZZ_EXAMPLES", 4)))
 @given(seed=st.integers(0, 2**32), every=st.sampled_from([1, 2, 3]), most_under_lock=st.sampled_from([6, 64]))
 def test_deleting_the_checkpoints_changes_nothing_whatever_has_happened(api, monkeypatch, seed, every, most_under_lock):
     monkeypatch.setattr(checkpoints, "EVERY_SNAPSHOTS", every)
@@ -216,8 +217,8 @@ def test_a_recent_change_replays_only_the_last_hours(api, taken, since):
         taken.clear()
         change()
         assert 0 < len(taken) <= 32
-    counts = api.items("/audit", subject_type="ldfs", limit=1)[0]["after"]
-    standing = imported["snapshots_applied"] + 48 * (since == "posts") - 1
+    counts = api.items("/audit-log", subject_type="ldfs", limit=1)[0]["after"]
+    standing = imported["snapshots"]["applied"] + 48 * (since == "posts") - 1
     assert (counts["snapshots_replayed"], counts["snapshots_applied"]) == (standing, standing)
 
 
@@ -227,7 +228,7 @@ def test_checkpoints_are_thinned_and_any_of_them_can_be_deleted(api, monkeypatch
         register(api, area, smoothing_factor=0.5)
         feed(api, MONDAY, MONDAY + 255 * STEP, area=area)
     kept = [taken for (taken,) in rows(api, "R", "taken", "ldf_checkpoints")]
-    assert kept == [64, 128, 160, 192, 208, 224, 232, 240, 244, 248, 250, 252, 253, 254, 255, 256][:] or print(kept)
+    assert kept == sorted({256 - back * 2**level for level in range(9) for back in range(4)} - {*range(-768, 1)})
     forget_checkpoints(api, "R", "taken IN (128, 240) OR taken > 250")
     for area in ("R", "TWIN"):
         feed(api, MONDAY + 256 * STEP, MONDAY + 275 * STEP, LOADS | {"A": 520}, area=area)

@@ -98,6 +98,8 @@ class Reliving:
         """The stored checkpoint that it began from."""
         self._made: list[Checkpoint] = []
         self._flags = RevisedFlags()
+        self._late_ids: set[int] = set()
+        """Those that it has found late, which cost next to nothing to pass again."""
 
     def plan(self) -> int:
         """Find where to go on from, and say how many snapshots there are to take from there."""
@@ -110,6 +112,8 @@ class Reliving:
         if self._seen and edits == self._edits:
             outdated_us = self._seen.outdated_from_us(ctx, area, by_any_arrival=change.is_rebuild)
         self._seen, self._edits = seen, edits
+        if outdated_us < LATEST_US:
+            self._late_ids.clear()
         # A table from an earlier release may not be what today's rules give, so all of it is made again.
         self._first_us = change.first_us - HINDSIGHT_US if seen.has_progress else 0
         self._last_late_us = change.last_us + intake.LATE_LOOKBACK_US if seen.has_progress else LATEST_US
@@ -120,7 +124,7 @@ class Reliving:
         self._flags.go_back(self._start, outdated_us - HINDSIGHT_US)
         self._rebuilt_at = NOT_YET if change.is_rebuild else seen.rebuilt_at
         self._arrivals = Arrivals.after(ctx, area, self._start, self._rebuilt_at, change.voided_us)
-        return len(self._arrivals)
+        return len(self._arrivals) - sum(arrival.id in self._late_ids for arrival in self._arrivals.later)
 
     def advance(self) -> None:
         """Take what was planned."""
@@ -177,6 +181,7 @@ class Reliving:
             counted_us.add(arrival.instant_us)
             pair = next(readings) if arrival.instant_us > newest_us else None
             if pair is None or run.table.is_late(arrival.instant_us):
+                self._late_ids.add(arrival.id)
                 self._flags.note_late(arrival.instant_us, run.progress)
             else:
                 run.keep_checkpoint_if_due(self._noted(run.take(*pair)), arrival.id)

@@ -67,16 +67,17 @@ class RestoredSnapshots:
     def tell(self, replays: Sequence[Reliving], withdrawn: Sequence[int]) -> bytes:
         """Tell each replay which snapshots become void. Gives a digest of those and of the restored readings."""
         for replaying in replays:
-            voided_us = self._voided_us(replaying.area.id, withdrawn)
+            voided_us = self._voided_us(replaying.area.id, replaying.change, withdrawn)
             replaying.change = replace(replaying.change, voided_us=voided_us)
             self._digest.update(np.array(sorted(voided_us), np.int64).tobytes())
         return self._digest.digest()
 
-    def _voided_us(self, area_id: int, withdrawn: Sequence[int]) -> dict[int, int]:
+    def _voided_us(self, area_id: int, change: Change, withdrawn: Sequence[int]) -> dict[int, int]:
         """One that a later import sent again keeps its turn, and is replayed with that import's loads."""
         instants_us = [us for owner_id, us in self._load_sources if owner_id == area_id] or [0]
         nearby = Snapshot.taken_at.between(to_utc(min(instants_us)), to_utc(max(instants_us)))
         statement = select(Snapshot.id, Snapshot.taken_at, Snapshot.revision).filter_by(area_id=area_id, voided_at=None)
+        statement = statement.where(Snapshot.taken_at.between(to_utc(change.first_us), to_utc(change.last_us)))
         statement = statement.where((Snapshot.revision == self.import_id) | (Snapshot.revision.in_(withdrawn) & nearby))
         return {
             snapshot_id: to_us(taken_at)
