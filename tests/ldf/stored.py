@@ -3,6 +3,8 @@
 import numpy as np
 from sqlalchemy import text
 
+from app.services.ldf.state import unpack_memory
+
 
 def rows(api, area, columns, table):
     query = f"SELECT {columns} FROM {table} WHERE area_id = (SELECT id FROM areas WHERE code = :area) ORDER BY 1"
@@ -26,7 +28,8 @@ def derived(api, area):
             passing["shown"] = [[places[number], since_us] for number, since_us in passing["shown"]]
             passing["denied"] = [places[number] for number in passing["denied"]]
         found |= {"facts": facts, "progress": progress}
-        found |= {"arrays": _known(np.frombuffer(arrays, ">f8")), "memory": _known(np.frombuffer(memory, ">f8"))}
+        found["arrays"] = list(map(_known, np.frombuffer(arrays, ">f8").reshape(len(facts["arrays"]), -1)))
+        found["memory"] = _known(unpack_memory(memory, len(rows(api, area, "id", "nodes"))).packed())
     return found
 
 
