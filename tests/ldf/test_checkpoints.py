@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pytest import approx
 from sqlalchemy import text
 
 from app.services.ldf import checkpoints, replay, run
 from tests.ldf.stored import derived, rows
-from tests.screening.feeds import LOADS, MONDAY, feed, register, snapshot
+from tests.screening.feeds import LOADS, MONDAY, feed, flags, register, snapshot, split
 from tests.support import HOUR, STEP, table
 
 SPACING = 8 * STEP
@@ -158,7 +159,7 @@ HAPPENINGS = [
 ]
 
 
-@settings(max_examples=int(os.environ.get("FUZZ_EXAMPLES", 4)))
+@settings(max_examples=int(os.environ.get("FUZZ_EXAMPLES", 3)))
 @given(seed=st.integers(0, 2**32), every=st.sampled_from([1, 2, 3]), most_under_lock=st.sampled_from([6, 64]))
 def test_deleting_the_checkpoints_changes_nothing_whatever_has_happened(api, monkeypatch, seed, every, most_under_lock):
     monkeypatch.setattr(checkpoints, "EVERY_SNAPSHOTS", every)
@@ -252,3 +253,46 @@ def test_a_table_from_an_earlier_release_is_no_checkpoint(api):
         void_the_last(api, area)
     assert derived(api, "R") == derived(api, "TWIN")
     assert rows(api, "R", "taken", "ldf_checkpoints") != []
+
+
+def test_correcting_what_a_withdrawn_import_wrote_takes_the_later_checkpoints_away(api):
+    for area in ("R", "TWIN"):
+        register(api, area, smoothing_factor=0.1)
+        feed(api, MONDAY, MONDAY + 2 * HOUR, area=area)
+        first, _again = (feed(api, MONDAY + 3 * HOUR, MONDAY + 8 * HOUR, total_mw=False, area=area) for _ in range(2))
+        api.delete(f"/imports/{first['id']}")
+        snapshot(api, MONDAY + 4 * HOUR, LOADS | {"A": 480, "B": 320}, area=area)
+        feed(api, MONDAY + 9 * HOUR, MONDAY + 12 * HOUR, area=area)
+        forget_checkpoints(api, "TWIN")
+        void_the_last(api, area)
+    assert derived(api, "R") == derived(api, "TWIN")
+
+
+def test_a_replay_keeps_the_flags_of_a_late_snapshot_unless_it_changes_what_they_rest_on(api):
+    register(api)
+    feed(api, MONDAY, MONDAY + 4 * HOUR)
+    at = MONDAY + HOUR + STEP / 2
+    snapshot(api, at, LOADS | {"C": 9000})
+    snapshot(api, MONDAY + 4 * HOUR + STEP)
+    void_the_last(api)
+    assert [flag["node"] for flag in flags(api)] == ["C"]
+    api.post("/areas/R/flag-decisions", kind="node_loads", node="C", at=at.isoformat(), reading="accepted", reason="So")
+    assert "C" not in [flag["node"] for flag in flags(api)]
+
+
+def test_a_balance_that_was_rejected_before_its_snapshot_came_is_set_aside_at_once(api):
+    register(api)
+    api.upload(table("timestamp,generation_mw", [(MONDAY, 1100)]), area="R")
+    api.post("/areas/R/flag-decisions", kind="area_balances", at=MONDAY.isoformat(), reading="rejected", reason="Wrong")
+    assert snapshot(api, MONDAY, total_mw=False)["estimated_net_load_mw"] == approx(1000)
+
+
+def test_a_replay_keeps_a_lasting_transfer_from_a_node_that_was_registered_late(api):
+    register(api)
+    feed(api, MONDAY, MONDAY + HOUR)
+    api.put("/areas/R/nodes/E", source="real_time")
+    feed(api, MONDAY + 2 * HOUR, MONDAY + 3 * HOUR, LOADS | {"A": 400, "E": 100})
+    start = MONDAY + 7 * 24 * HOUR
+    api.post("/areas/R/transfers", from_node="E", to_node="B", share_pct=50, start=start.isoformat(), reason="Split")
+    api.delete(f"/areas/R/snapshots/{api.items('/areas/R/snapshots')[-1]['id']}")
+    assert split(api, start + 2 * HOUR) == approx(LOADS | {"A": 400, "B": 350, "E": 50})

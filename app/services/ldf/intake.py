@@ -89,7 +89,8 @@ def late(history: History, table: RunningTable, late_us: Ints, void_ids: Collect
     ctx, area, wanted = history.ctx, history.area, set(late_us.tolist())
     stored_us = standing_instants_us(ctx, area, late_us[0] - LATE_LOOKBACK_US, late_us[-1], void_ids)
     instants_us = np.union1d(stored_us, late_us)
-    memory, transfers = NodeMemory.empty(len(history.nodes)), store.transfers_around(ctx, area, instants_us)
+    memory = NodeMemory.empty(len(history.nodes))
+    transfers = store.among_nodes(store.transfers_around(ctx, area, instants_us), len(history.nodes))
     for reading, rulings in history.readings(store.calendar_around(ctx, area, instants_us), instants_us):
         snapshot = screened.screened(memory, reading, table.factors.settings, transfers, rulings)
         if reading.instant_us in wanted:

@@ -1,6 +1,6 @@
 """One replay of an area's snapshots, from the last checkpoint before a change. Only saving it needs the area's lock."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import NamedTuple
@@ -9,25 +9,21 @@ import numpy as np
 
 from app.calc.base.arrays import Floats, widened
 from app.calc.base.clock import HOUR_US, to_us, to_utc
-from app.calc.ldf.day_types import FactorCalendar
 from app.calc.ldf.running import RunningTable
-from app.calc.ldf.settings import FactorSettings
-from app.calc.ldf.table import FactorTable
-from app.calc.screening.memory import NodeMemory
 from app.db.engine import fetch
 from app.db.models import Area, LdfCell
 from app.schemas.ldf.factors import RebuildOut
 from app.services.base import audit
 from app.services.base.context import Context
 from app.services.ldf import checkpoints, intake, state, store
-from app.services.ldf.arrivals import Arrival, Arrivals, Reader
+from app.services.ldf.arrivals import Arrivals
 from app.services.ldf.checkpoints import Checkpoint
-from app.services.ldf.history import LATEST_US, History
-from app.services.ldf.past_settings import Edits, PastSettings
+from app.services.ldf.history import LATEST_US
+from app.services.ldf.past_settings import Edits
 from app.services.ldf.revised_flags import RevisedFlags
-from app.services.ldf.run import Run, Taken
-from app.services.ldf.state import Packed, Progress
+from app.services.ldf.run import Run
 from app.services.ldf.store import Cells
+from app.services.ldf.walk import Walk
 
 HINDSIGHT_US = HOUR_US
 """How far back a snapshot can flag the one before it."""
@@ -82,18 +78,24 @@ class _Seen(NamedTuple):
         return LATEST_US if moment is None else to_us(moment)
 
 
+class _Plan(NamedTuple):
+    seen: _Seen
+    edits: Edits | None
+    start: Checkpoint | None
+    arrivals: Arrivals
+
+
 class Reliving:
     """All as it happened, but for what has since been voided, decided or marked.
 
-    Each snapshot comes in its turn, with the nodes and settings of its own time. `plan` and `advance` may be repeated
-    as others go on writing, and each time go back only as far as those have changed something.
+    `plan` and `advance` may be repeated as others go on writing. Each time it goes back only as far as they have
+    changed something.
     """
 
     def __init__(self, ctx: Context, area: Area, change: Change) -> None:
         self.ctx, self.area, self.change = ctx, area, change
-        self.is_needed = change.is_rebuild
-        self._seen: _Seen | None = None
-        self._edits: Edits | None = None
+        self._plan: _Plan | None = None
+        """None while the change touches no snapshot."""
         self._stored: Checkpoint | None = None
         """The stored checkpoint that it began from."""
         self._made: list[Checkpoint] = []
@@ -103,163 +105,75 @@ class Reliving:
 
     def plan(self) -> int:
         """Find where to go on from, and say how many snapshots there are to take from there."""
-        ctx, area, change = self.ctx, self.area, self.change
-        self.is_needed = self.is_needed or _has_snapshots(ctx, area, change.first_us, change.last_us)
-        if not self.is_needed:
+        ctx, area, change, before = self.ctx, self.area, self.change, self._plan
+        if not (before or change.is_rebuild or _has_snapshots(ctx, area, change.first_us, change.last_us)):
             return 0
-        seen, edits = _Seen.of(ctx, area), Edits.of(ctx, area) if change.follows_settings else None
-        outdated_us = 0
-        if self._seen and edits == self._edits:
-            outdated_us = self._seen.outdated_from_us(ctx, area, by_any_arrival=change.is_rebuild)
-        self._seen, self._edits = seen, edits
+        seen, edits, outdated_us = _Seen.of(ctx, area), Edits.of(ctx, area) if change.follows_settings else None, 0
+        if before and edits == before.edits:
+            outdated_us = before.seen.outdated_from_us(ctx, area, by_any_arrival=change.is_rebuild)
         if outdated_us < LATEST_US:
             self._late_ids.clear()
-        # A table from an earlier release may not be what today's rules give, so all of it is made again.
-        self._first_us = change.first_us - HINDSIGHT_US if seen.has_progress else 0
-        self._last_late_us = change.last_us + intake.LATE_LOOKBACK_US if seen.has_progress else LATEST_US
         self._made = [made for made in self._made if made.progress.newest_us < outdated_us]
         if not self._made and not (self._stored and self._stored.progress.newest_us < outdated_us):
-            self._stored, self._flags = checkpoints.last_before(ctx, area, self._first_us), RevisedFlags()
-        self._start = self._made[-1] if self._made else self._stored
-        self._flags.go_back(self._start, outdated_us - HINDSIGHT_US)
-        self._rebuilt_at = NOT_YET if change.is_rebuild else seen.rebuilt_at
-        self._arrivals = Arrivals.after(ctx, area, self._start, self._rebuilt_at, change.voided_us)
-        return len(self._arrivals) - sum(arrival.id in self._late_ids for arrival in self._arrivals.later)
+            first_us, _ = self._reach_us(seen)
+            self._stored, self._flags = checkpoints.last_before(ctx, area, first_us), RevisedFlags()
+        start = self._made[-1] if self._made else self._stored
+        self._flags.go_back(start, outdated_us - HINDSIGHT_US)
+        arrivals = Arrivals.after(ctx, area, start, self._rebuilt_at(seen), change.voided_us)
+        self._plan = _Plan(seen, edits, start, arrivals)
+        return len(arrivals) - sum(arrival.id in self._late_ids for arrival in arrivals.later)
 
-    def advance(self) -> None:
+    def advance(self) -> Run | None:
         """Take what was planned."""
-        if not self.is_needed:
-            return
-        ctx, area, start, later = self.ctx, self.area, self._start, self._arrivals.later
-        ctx.session.refresh(area)
-        history = History.of(ctx, area)
-        past, reader = PastSettings(ctx, area, history.nodes), Reader(history, self._arrivals)
-        table, memory = _unpacked(past.today, start.packed if start else None, start.cells if start else {})
-        self._run = Run(table, memory, past.today, start.progress if start else Progress(), list(self._made))
-        self._done = 0
-        if self._rebuilt_at and self._arrivals.rebuilt:
-            self._take_rebuilt(reader, past, self._rebuilt_at)
-        first, counted_us = 0, set(self._arrivals.counted_us)
-        while first < len(later):
-            settings, calendar = past.at(later[first].recorded_at)
-            end = next((k for k in range(first + 1, len(later)) if past.changes_by(later[k].recorded_at)), len(later))
-            self._take_as_they_came(reader, settings, calendar, later[first:end], counted_us)
-            first = end
-        self._made = self._run.checkpoints
-        self._flags.compare_with_stored(ctx, area)
-        self._judge_late(history, past.today)
-
-    def _take_rebuilt(self, reader: Reader, past: PastSettings, rebuilt_at: datetime) -> None:
-        """In time order, with the nodes and settings of the rebuild's time."""
-        (settings, calendar), arrivals, run = past.at(rebuilt_at), self._arrivals.rebuilt, self._run
-        self._prepare(settings, rebuilt_at, arrivals)
-        readings = reader.as_rebuilt(calendar, settings.real_time)
-        for pair, following in zip(readings, [*arrivals[1:], None], strict=True):
-            run.count(pair[0].instant_us, is_new=True)
-            taken = self._noted(run.take(*pair))
-            if following:
-                # Whether a value was stuck depends on the next snapshot too.
-                run.count(following.instant_us, is_new=False)
-                run.keep_checkpoint_if_due(taken, None)
-
-    def _take_as_they_came(
-        self,
-        reader: Reader,
-        settings: FactorSettings,
-        calendar: FactorCalendar,
-        arrivals: Sequence[Arrival],
-        counted_us: set[int],
-    ) -> None:
-        run = self._run
-        newest_us = run.table.last_applied_us or -1
-        if in_order := [arrival for arrival in arrivals if arrival.instant_us > newest_us]:
-            self._prepare(settings, arrivals[0].recorded_at, in_order)
-            run.table.use(settings)
-        readings = reader.as_they_came(calendar, in_order, len(settings.real_time))
-        for arrival in arrivals:
-            run.count(arrival.instant_us, is_new=arrival.instant_us not in counted_us)
-            counted_us.add(arrival.instant_us)
-            pair = next(readings) if arrival.instant_us > newest_us else None
-            if pair is None or run.table.is_late(arrival.instant_us):
-                self._late_ids.add(arrival.id)
-                self._flags.note_late(arrival.instant_us, run.progress)
-            else:
-                run.keep_checkpoint_if_due(self._noted(run.take(*pair)), arrival.id)
-
-    def _prepare(self, settings: FactorSettings, moment: datetime, arrivals: Sequence[Arrival]) -> None:
-        """Give the run the nodes of that moment, and the events and transfers that bear on these arrivals."""
-        run, width = self._run, len(settings.real_time)
-        table, memory = _unpacked(settings, state.pack(run.table, run.memory), store.cells_of(run.table))
-        marked = store.empty_table(self.ctx, self.area, settings, np.array([each.instant_us for each in arrivals]))
-        table.events = [
-            event._replace(nodes=event.nodes and [node for node in event.nodes if node < width])
-            for event in marked.events
-        ]
-        table.transfers = [
-            transfer
-            for transfer in marked.transfers
-            if max(transfer.nodes) < width
-            # A node that had no factor before its transfer was entered had not been merged by it.
-            and (
-                transfer.entered_us <= to_us(moment)
-                or transfer.id in table.absorbed
-                or not transfer.is_merge_done(settings.has_factor)
-            )
-        ]
-        run.go_on_with(table, memory, settings)
-
-    def _noted(self, taken: Taken) -> Taken:
-        self._flags.note(taken, self._run.progress)
-        self._done += 1
-        self.ctx.progress(self._done / len(self._arrivals), "Replaying the snapshots")
-        return taken
-
-    def _judge_late(self, history: History, settings: FactorSettings) -> None:
-        """Those that the change is near. The others keep the flags that they were given."""
-        late_us = self._flags.unjudged_us(self._first_us, self._last_late_us)
-        if not len(late_us):
-            return
-        table, _ = _unpacked(settings, state.pack(self._run.table, self._run.memory), store.cells_of(self._run.table))
-        table.transfers = store.transfers_around(self.ctx, self.area, late_us)
-        table.use(settings)
-        for near_us in np.split(late_us, np.flatnonzero(np.diff(late_us) > intake.LATE_LOOKBACK_US) + 1):
-            self._flags.note_judged(near_us, intake.late(history, table, near_us, self.change.voided_us))
+        if (plan := self._plan) is None:
+            return None
+        walk = Walk(self.ctx, self.area, plan.start, plan.arrivals, self._flags)
+        walk.run.checkpoints = self._made
+        walk.take_all(self._rebuilt_at(plan.seen))
+        self._made, self._late_ids = walk.run.checkpoints, self._late_ids | walk.late_ids
+        self._flags.compare_with_stored(self.ctx, self.area)
+        walk.judge_late(*self._reach_us(plan.seen), self.change.voided_us)
+        return walk.run
 
     def finish(self, reason: str | None) -> RebuildOut | None:
         """The area is locked, and the change is stored."""
-        if not self.is_needed:
+        if self._plan:
+            self.plan()
+        if (run := self.advance()) is None:
             return None
-        self.plan()
-        self.advance()
-        ctx, area, run, stored = self.ctx, self.area, self._run, self._stored
-        last_us = run.table.last_applied_us
+        ctx, area, stored, last_us = self.ctx, self.area, self._stored, run.table.last_applied_us
         result = RebuildOut(
             snapshots_replayed=run.progress.instants,
             snapshots_applied=run.progress.applied,
-            cells_changed=self._save_cells(),
+            cells_changed=self._save_cells(run.table),
             last_applied_at=None if last_us is None else area.clock.local(last_us),
         )
         store.save_state(ctx, area, state.pack(run.table, run.memory), run.progress)
         self._flags.save(ctx, area, self.change.voided_us)
         checkpoints.forget_after(ctx, area, stored.progress.taken if stored else 0)
         checkpoints.save(ctx, area, run.checkpoints, run.progress)
-        after = result.model_dump(mode="json")
+        action, after = "rebuild" if self.change.is_rebuild else "replay", result.model_dump(mode="json")
         if stored:
             after["replayed_from"] = area.clock.local(stored.progress.newest_us).isoformat()
-        audit.record(
-            ctx, "rebuild" if self.change.is_rebuild else "replay", "ldfs", area.code, after=after, reason=reason
-        )
+        audit.record(ctx, action, "ldfs", area.code, after=after, reason=reason)
         return result
 
-    def _save_cells(self) -> int:
+    def _reach_us(self, seen: _Seen) -> tuple[int, int]:
+        """The instants whose flags the change can alter directly, through hindsight or as a late one's past."""
+        if not seen.has_progress:
+            # A table from an earlier release may not be what today's rules give, so all of it is made again.
+            return 0, LATEST_US
+        return self.change.first_us - HINDSIGHT_US, self.change.last_us + intake.LATE_LOOKBACK_US
+
+    def _rebuilt_at(self, seen: _Seen) -> datetime | None:
+        return NOT_YET if self.change.is_rebuild else seen.rebuilt_at
+
+    def _save_cells(self, table: RunningTable) -> int:
         """Write those that differ, and say how many have other factors."""
-        ctx, area, table, old, first_us = self.ctx, self.area, self._run.table, Cells(), 0
-        if self._stored:
+        ctx, area, old, first_us = self.ctx, self.area, Cells(), 0
+        if stored := self._stored:
             ((facts,),) = fetch(ctx.session, "SELECT facts FROM ldf_states WHERE area_id = %s", area.id)
-            old, first_us = (
-                self._stored.cells,
-                checkpoints.changed_from_us(self._stored.packed.facts, len(facts["absorbed"])),
-            )
+            old, first_us = stored.cells, checkpoints.changed_from_us(stored.packed.facts, len(facts["absorbed"]))
         old, new = old | store.cells_since(ctx, area, first_us), store.cells_of(table)
         same = {cell for cell in old.keys() & new.keys() if _are_equal(old[cell].factors, new[cell].factors)}
         if gone := old.keys() - new.keys():
@@ -267,15 +181,6 @@ class Reliving:
         rewritten = (cell for cell in new if cell not in same or old[cell].snapshot_us != new[cell].snapshot_us)
         store.save_cells(ctx, area, table, rewritten)
         return len(old.keys() | new.keys()) - len(same)
-
-
-def _unpacked(settings: FactorSettings, packed: Packed | None, cells: Cells) -> tuple[RunningTable, NodeMemory]:
-    table, width = RunningTable(FactorTable(settings)), len(settings.real_time)
-    if packed is None:
-        return table, NodeMemory.empty(width)
-    store.put_cells(table, cells)
-    state.unpack_table(table, packed.facts, packed.arrays)
-    return table, state.unpack_memory(packed.screening_memory, width)
 
 
 def _are_equal(one: Floats, other: Floats) -> bool:

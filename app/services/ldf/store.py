@@ -107,6 +107,11 @@ def transfers_around(ctx: Context, area: Area, instants_us: Ints) -> list[Transf
     ]
 
 
+def among_nodes(transfers: Iterable[Transfer], width: int) -> list[Transfer]:
+    """Without those of nodes that were registered later, as in the past or during a replay."""
+    return [transfer for transfer in transfers if max(transfer.nodes) < width]
+
+
 def empty_table(ctx: Context, area: Area, settings: FactorSettings, instants_us: Ints) -> RunningTable:
     """For snapshots at these instants to pass through."""
     events = events_between(ctx, area, int(instants_us.min(initial=LATEST_US)), int(instants_us.max(initial=0)))
