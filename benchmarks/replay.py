@@ -21,18 +21,19 @@ TARGET = "required 1.5, goal 1"
 
 
 def as_history_grows() -> None:
-    for node_count, days, posted in (
-        (NODES, 1, False),
-        (NODES, 7, False),
-        (FEW_NODES, 18, False),
-        (FEW_NODES, 1, True),
-    ):
-        print(f"  {node_count:,} nodes, {10 * days} days to {days}, {'posted one by one' if posted else 'from files'}")
-        with scratch_service() as small, scratch_service() as large, small.http() as http, large.http() as large_http:
-            young = _with_history(small, http, node_count, days, posted=posted)
-            old = _with_history(large, large_http, node_count, 10 * days, posted=posted)
-            _recent_changes([(small, young), (large, old)])
-            show("Checkpoints, of the snapshots' storage", _checkpoints_pct(large), "%")
+    _against_a_tenth(NODES, days=1)
+    _against_a_tenth(NODES, days=7)
+    _against_a_tenth(FEW_NODES, days=18)
+    _against_a_tenth(FEW_NODES, days=1, posted=True)
+
+
+def _against_a_tenth(node_count: int, *, days: int, posted: bool = False) -> None:
+    print(f"  {node_count:,} nodes, {10 * days} days to {days}, {'posted one by one' if posted else 'from files'}")
+    with scratch_service() as small, scratch_service() as large, small.http() as http, large.http() as large_http:
+        young = _with_history(small, http, node_count, days, posted=posted)
+        old = _with_history(large, large_http, node_count, 10 * days, posted=posted)
+        _recent_changes([(small, young), (large, old)])
+        show("Checkpoints, of the snapshots' storage", _checkpoints_pct(large), "%")
 
 
 def beside_live_snapshots() -> None:
