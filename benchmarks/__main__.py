@@ -1,5 +1,6 @@
 """python -m benchmarks [PART ...]"""
 
+from benchmarks import replay
 import argparse
 import os
 import platform
@@ -30,6 +31,8 @@ PARTS = {
     "unattended": unattended.input_to_webhook,
     "running-year": running_year.after_one_more_interval,
     "live-year": live_year.against_files,
+    "replay": replay.as_history_grows,
+    "replay-live": replay.beside_live_snapshots,
     "storage": storage.bytes_per_reading,
     "storage-live": storage.of_a_live_feed,
     "adaptive": adaptive.speed,

@@ -38,6 +38,7 @@ def put_predefined(ctx: Context, area_code: str, body: PredefinedLdfsIn) -> Page
     area = areas.find_locked(ctx, area_code)
     nodes, cells = node_set(ctx, area), _distinct_cells(body.items)
     before = predefined_in(ctx, area, cells)
+    change = ctx.session.begin_nested()
     delete_cells(ctx, PredefinedLdf, area, cells)
     for item in (item for item in body.items if item.factors):
         factors = nodes.array(item.factors or {})
@@ -50,6 +51,8 @@ def put_predefined(ctx: Context, area_code: str, body: PredefinedLdfsIn) -> Page
             PredefinedLdf(area_id=area.id, day_type=item.day_type, hour=item.hour, factors=factors, set_at=ctx.stamp())
         )
     after = predefined_in(ctx, area, cells)
+    # The time at which they were set bears on transfers, and a replay knows it only from the audit log.
+    change.rollback() if after == before else change.commit()
     audit.record(ctx, "update", "predefined_ldfs", area.code, before=before, after=after, reason=body.reason)
     return after
 
