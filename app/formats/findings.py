@@ -34,6 +34,24 @@ def place(source: str, row: int, column: str | None = None) -> str:
 
 
 @dataclass
+class Check:
+    """One check of a table that comes in pieces. It reports as if it had seen them all at once."""
+
+    first_faults: list[str] = field(default_factory=list)
+    count: int = 0
+
+    def faults_at(self, bad: Flags, describe: Callable[[int], str]) -> None:
+        indexes = np.flatnonzero(bad)
+        self.first_faults += map(describe, indexes[: FAULTS_PER_CHECK - len(self.first_faults)].tolist())
+        self.count += len(indexes)
+
+    def report(self, findings: "Findings") -> None:
+        for message in self.first_faults:
+            findings.fault(message)
+        findings.fault_count += self.count - len(self.first_faults)
+
+
+@dataclass
 class Findings:
     """Faults are gathered, so that a refusal lists the first of each sort together."""
 
@@ -44,6 +62,7 @@ class Findings:
     marked_cells: list[MarkedCells] = field(default_factory=list)
     unknown_codes: dict[str, list[str]] = field(default_factory=dict)
     """By role, those that are among the faults."""
+    _counts: Counter[str] = field(default_factory=Counter)
 
     def fault(self, message: str) -> None:
         self.fault_count += 1
@@ -51,14 +70,33 @@ class Findings:
             self.faults.append(message)
 
     def faults_at(self, bad: Flags, describe: Callable[[int], str]) -> None:
-        indexes = np.flatnonzero(bad)
-        for index in indexes[:FAULTS_PER_CHECK].tolist():
-            self.fault(describe(index))
-        self.fault_count += max(0, len(indexes) - FAULTS_PER_CHECK)
+        (check := Check()).faults_at(bad, describe)
+        check.report(self)
+
+    def add(self, other: "Findings") -> None:
+        """As if they had been found here, now."""
+        self.faults += other.faults[: MOST_FAULTS - len(self.faults)]
+        self.fault_count += other.fault_count
+        for warning in other.warnings:
+            self.warn(warning)
+        self.skipped.update(other.skipped)
+        self.marked_cells += other.marked_cells
+        for role, codes in other.unknown_codes.items():
+            gathered = self.unknown_codes.setdefault(role, [])
+            gathered += sorted(set(codes) - set(gathered))
 
     def warn(self, message: str) -> None:
         if message not in self.warnings and len(self.warnings) < MOST_WARNINGS:
             self.warnings.append(message)
+
+    def warn_of_more(self, message: str, count: int) -> None:
+        """The message has `{:,}` for a count, which adds to any that it gave before."""
+        before = self._counts[message]
+        self._counts[message] += count
+        if (said := message.format(before)) in self.warnings:
+            self.warnings[self.warnings.index(said)] = message.format(before + count)
+        else:
+            self.warn(message.format(before + count))
 
     def skip(self, reason: str, count: int) -> None:
         if count:

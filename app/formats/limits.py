@@ -5,9 +5,16 @@ from dataclasses import dataclass
 from app.capacity import errands
 from app.config import MIB, Settings
 from app.errors import TooLargeError
+from app.formats.text import Text
 
 MEMORY_PER_BYTE, MEMORY_PER_CELL = 7, 32
-"""What an import takes at its peak, for each unpacked byte or each cell, whichever comes to more."""
+"""What a table takes if it is read whole, for each byte or each cell, whichever comes to more."""
+MEMORY_IN_PIECES = 200 * MIB
+"""The most that tables take if they are read in pieces, however long they are."""
+MEMORY_PER_TEXT = 250
+"""Each distinct time or code is kept, and read once."""
+MEMORY_PER_ROW = 150
+"""Of rows that must be checked together."""
 BYTES_PER_CELL = 4
 """A real table has more. The cells that an upload may have follow from its bytes."""
 LEAST_CELLS_A_ROW = 5
@@ -22,6 +29,8 @@ class UploadLimits:
     unpacked_setting: str
     _unpacked_bytes: int = 0
     _cells: int = 0
+    _in_pieces_bytes: int = 0
+    _kept_bytes: int = 0
 
     @classmethod
     def of(cls, settings: Settings, *, is_participant: bool = False) -> "UploadLimits":
@@ -41,20 +50,36 @@ class UploadLimits:
             )
         errands.checkpoint()
 
-    def hold_memory(self, least_bytes: int = 0) -> None:
-        """Wait for the memory that all that has been counted will take."""
-        errands.hold_memory(max(MEMORY_PER_BYTE * self._unpacked_bytes, MEMORY_PER_CELL * self._cells, least_bytes))
+    def hold_memory(self, passing_bytes: int = 0) -> None:
+        """Wait for the memory that all that has been counted will take, and this much more for a while."""
+        errands.hold_memory(min(self._in_pieces_bytes, MEMORY_IN_PIECES) + self._kept_bytes + passing_bytes)
 
-    def check_lines(self, name: str, utf8: bytes) -> None:
+    def hold_for_pieces(self, size_bytes: int, cells: int) -> None:
+        self._in_pieces_bytes += max(MEMORY_PER_BYTE * size_bytes, MEMORY_PER_CELL * cells)
+        self.hold_memory()
+
+    def hold_for_whole(self, size_bytes: int, cells: int = 0) -> None:
+        self.hold_more(max(MEMORY_PER_BYTE * size_bytes, MEMORY_PER_CELL * cells))
+
+    def hold_more(self, size_bytes: int) -> None:
+        self._kept_bytes += size_bytes
+        self.hold_memory()
+
+    def check_lines(self, name: str, text: Text) -> None:
         most_bytes, start = self.settings.max_line_kib * 1024, 0
-        while len(utf8) - start > most_bytes:
-            if (end := utf8.rfind(b"\n", start, start + most_bytes + 1)) < 0:
-                number = utf8.count(b"\n", 0, start) + 1
+        while text.size_bytes - start > most_bytes:
+            # The end of the longest stretch that may be one line nearly always shows that it is not.
+            if (
+                end := text.read(near := start + max(0, most_bytes - 4096), min(most_bytes, 4096) + 1).rfind(b"\n")
+            ) < 0:
+                end = text.read(near := start, most_bytes + 1).rfind(b"\n")
+            if end < 0:
+                number = Text(text.file, start).survey.line_feeds + 1
                 raise TooLargeError(
                     f"Line {number:,} of {name or 'the file'} is longer than {self.settings.max_line_kib:,} KiB. "
                     "Check that it is a table with a row on each line, or raise NODECAST_MAX_LINE_KIB."
                 )
-            start = end + 1
+            start = near + end + 1
 
     def check_columns(self, name: str, columns: int) -> None:
         if columns > self.settings.max_columns:
@@ -63,10 +88,10 @@ class UploadLimits:
                 "Give each value a row of its own, split the file, or raise NODECAST_MAX_COLUMNS."
             )
 
-    def count_cells(self, name: str, rows: int, columns: int, size_bytes: int | None = None) -> None:
-        """A short row is filled to the header's width, so a small file can stand for a vast table."""
+    def count_cells(self, name: str, rows: int, columns: int, size_bytes: int | None = None) -> int:
+        """And give their number. A short row is filled to the header's width, so a small file can be a vast table."""
         self.check_columns(name, columns)
-        self._cells += rows * max(columns, LEAST_CELLS_A_ROW)
+        self._cells += (cells := rows * max(columns, LEAST_CELLS_A_ROW))
         if size_bytes is not None and rows * columns > max(SPARSE_CELLS, 2 * size_bytes):
             raise TooLargeError(
                 f"{name or 'The file'} has {rows:,} rows of {columns:,} columns, most of them empty. "
@@ -74,7 +99,7 @@ class UploadLimits:
             )
         if self._cells > self.most_cells:
             raise self.too_many_cells(name)
-        self.hold_memory()
+        return cells
 
     def too_many_cells(self, name: str) -> TooLargeError:
         return TooLargeError(

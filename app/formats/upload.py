@@ -1,6 +1,9 @@
 """An uploaded file, in whatever form, as typed rows."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from contextlib import ExitStack
+from copy import deepcopy
+from dataclasses import replace
 from typing import IO
 
 from app.capacity import errands
@@ -10,20 +13,23 @@ from app.formats.containers.binary import read_tables
 from app.formats.containers.delimited import DelimitedTable
 from app.formats.containers.encodings import as_utf8
 from app.formats.containers.foreign import refuse_foreign_text
-from app.formats.containers.table import Table
+from app.formats.containers.shelf import Shelf
+from app.formats.containers.table import SecondLookError, Table
 from app.formats.containers.xml import is_xml, parse_xml
 from app.formats.findings import Findings
 from app.formats.kinds import RecordKind
 from app.formats.limits import UploadLimits
 from app.formats.publishers import aemo, aemo_mms, ema, iemop, nyiso, wesm_meters, wesm_projections, wesm_reports
 from app.formats.tables import finding
-from app.formats.tables.batch import Batch, Extract, Layout, Records, combine
+from app.formats.tables.batch import Extract, Layout, Records
 from app.formats.tables.columns import kind_of
 from app.formats.tables.headers import compact, parse_mapping, read_headers, with_units_row
 from app.formats.tables.measures import with_glossary
 from app.formats.tables.ordinary import read_ordinary, without_helpers
 from app.formats.tables.records import read_records
 from app.formats.tables.sheet import Sheet
+from app.formats.tables.stack import Stack
+from app.formats.tables.stacking import Stacker
 from app.formats.tables.time_columns import without_false_times
 from app.schemas.readings.imports import ImportOptions
 
@@ -60,18 +66,15 @@ def read_upload(
     limits: UploadLimits,
     findings: Findings,
     writable: Collection[str] | None = None,
-) -> tuple[list[Records], list[Batch]]:
+) -> tuple[list[Records], list[Stack]]:
     """`writable` are the only fields that the sender may write, if there is such a limit."""
     reader = _Reader(options, limits, findings, writable)
-    records: list[Records] = []
-    extracts: dict[Layout, list[Extract]] = {}
-    for part in (part for member in members(upload, limits) for part in reader.read(member)):
-        if isinstance(part, Records):
-            records.append(part)
-        else:
-            extracts.setdefault(part.layout, []).append(part)
+    for member in members(upload, limits):
+        with ExitStack() as files:
+            reader.read(member, files)
 
-    kinds = {part.kind.name for part in records} | {layout.kind.name for layout in extracts}
+    stackers = {layout: stacker for layout, stacker in reader.stackers.items() if stacker.sources}
+    kinds = {part.kind.name for part in reader.records} | {layout.kind.name for layout in stackers}
     if not kinds:
         remedy = " ".join(findings.warnings) or (
             "If it is a download, fetch it again. A request carries it as the raw body, or the multipart field `file`."
@@ -79,18 +82,16 @@ def read_upload(
         raise InvalidInputError(f"The upload is empty of tables that Nodecast reads. {remedy}")
     if options.kind and options.kind not in kinds:
         raise InvalidInputError(f"kind={options.kind} was passed, but the file holds {' and '.join(sorted(kinds))}.")
-    batches = []
-    while extracts:
-        layout = next(iter(extracts))
-        group = extracts.pop(layout)
+    stacks = []
+    for layout, stacker in stackers.items():
         if options.kind not in (None, layout.kind.name):
-            findings.skip("other_kind", sum(extract.cells.height for extract in group))
+            findings.skip("other_kind", stacker.height)
             continue
         errands.checkpoint()
-        batches.append(combine(group, findings))
+        stacks.append(stacker.finish(findings))
         if layout.format == aemo.FORMAT:
-            aemo.refuse_half_hourly(batches[-1])
-    return records, batches
+            aemo.refuse_half_hourly(stacks[-1])
+    return reader.records, stacks
 
 
 class _Reader:
@@ -99,33 +100,40 @@ class _Reader:
     ) -> None:
         self.options, self.limits, self.findings, self.writable = options, limits, findings, writable
         self.mapping = parse_mapping(options.column)
+        self.records: list[Records] = []
+        self.stackers: dict[Layout, Stacker] = {}
+        self.shelf = Shelf()
 
-    def read(self, member: Member) -> Iterator[Extract | Records]:
-        name, options, findings = member.name, self.options, self.findings
+    def read(self, member: Member, files: ExitStack) -> None:
+        name, options, findings, limits = member.name, self.options, self.findings, self.limits
         if member.binary_format == DOCUMENT:
             return findings.warn(f"{name} is not a table, and was left out.")
         if member.binary_format:
-            yield from self._read_tables(
-                read_tables(name, member.content, member.binary_format, self.limits, options.sheet)
+            return self._read_tables(
+                read_tables(name, member.content, member.binary_format, limits, options.sheet, files)
             )
-            return None
-        refuse_foreign_text(name, text := as_utf8(member.content, name, options.encoding, findings))
-        errands.checkpoint()
-        if is_xml(text):
-            root = parse_xml(name, text, self.limits)
-            yield from wesm_projections.read_nominations(name, root, options, findings)
-            return None
-        self.limits.check_lines(name, text)
-        if aemo_mms.is_mms(text):
-            yield from aemo_mms.read_mms(name, text, options, findings, self.limits)
-        else:
-            yield from self._read_tables([DelimitedTable(name, text, self._header_score, self.limits)])
-        return None
+        text = as_utf8(member.content, name, options.encoding, findings, files)
+        refuse_foreign_text(name, head := text.head(65536))
+        if is_xml(head):
+            return self._keep(wesm_projections.read_nominations(name, parse_xml(name, text, limits), options, findings))
+        limits.check_lines(name, text)
+        if aemo_mms.is_mms(head):
+            return self._keep(aemo_mms.read_mms(name, text, options, findings, limits))
+        return self._read_tables([DelimitedTable(name, text, self._header_score, limits)])
 
-    def _read_tables(self, tables: Sequence[Table]) -> Iterator[Extract | Records]:
+    def _keep(self, parts: Iterable[Extract | Records]) -> None:
+        for part in parts:
+            if isinstance(part, Records):
+                self.records.append(part)
+                continue
+            if part.layout not in self.stackers:
+                self.stackers[part.layout] = Stacker(part.layout, self.shelf, self.limits)
+            self.stackers[part.layout].add(part)
+
+    def _read_tables(self, tables: Sequence[Table]) -> None:
         """The sheets of one workbook, or a single table."""
         if meters := [table for table in tables if wesm_meters.is_daily_mq(table)]:
-            yield from wesm_meters.read_meters(meters, self.options, self.findings)
+            self._keep(wesm_meters.read_meters(meters, self.options, self.findings))
         others = [table for table in tables if any(map(any, table.head)) and not wesm_meters.is_daily_mq(table)]
         notes = [] if len(tables) == 1 else [t for t in others if not finding.holds_a_table(t, self._header_score)]
         if not meters and (len(notes) == len(others) or self.options.sheet):
@@ -134,16 +142,16 @@ class _Reader:
             if any(table is sheet for sheet in notes):
                 self.findings.warn(f"No header was found in {table.name}, so it was left out.")
             else:
-                yield from self._read_table(table, notes)
+                self._read_table(table, notes)
 
     def _header_score(self, cells: list[str]) -> int:
         headers = read_headers([cell for cell in cells[:50] if cell and not cell[0].isdigit()], self.mapping)
         return sum(header.stem is not None or compact(header.text) in PUBLISHER_HEADERS for header in headers)
 
-    def _read_table(self, table: Table, notes_sheets: Sequence[Table]) -> Sequence[Extract | Records]:
+    def _read_table(self, table: Table, notes_sheets: Sequence[Table]) -> None:
         errands.checkpoint()
         if (index := finding.header_index(table, self._header_score)) is None:
-            return []
+            return
         headers, notes_end = read_headers(table.head[index], self.mapping), index
         above = table.head[index - 1] if index else []
         # A unit alone in the first cell is over the whole table.
@@ -157,7 +165,15 @@ class _Reader:
         glossary = finding.glossary_in(notes_sheets)
         headers = [with_glossary(header, glossary, self.findings) for header in headers]
         sheet = Sheet(table, index, headers, self.options, self.findings, notes, self.writable)
-        is_cut_short = isinstance(table, DelimitedTable) and table.is_cut_short
+        before = deepcopy(self.findings) if not table.is_one_piece else self.findings
+        try:
+            self._keep(self._read_sheet(sheet))
+        except SecondLookError:
+            vars(self.findings).update(vars(before))
+            self._keep(self._read_sheet(replace(sheet, is_second_look=True)))
+
+    def _read_sheet(self, sheet: Sheet) -> Sequence[Extract | Records]:
+        is_cut_short = isinstance(sheet.table, DelimitedTable) and sheet.table.is_cut_short
         for read_publisher in () if self.mapping else PUBLISHER_READERS:
             if (parts := read_publisher(sheet)) is not None:
                 if is_cut_short:

@@ -69,10 +69,11 @@ def generated(seed):
 
 def read(content, **options):
     findings = Findings()
-    _, (batch,) = read_upload(
+    _, (stack,) = read_upload(
         io.BytesIO(content), ImportOptions(area="FA", **options), UploadLimits.of(Settings()), findings
     )
     findings.refuse_if_faulty()
+    batch = stack.all_rows().whole()
     times = batch.times["interval_end"]
     walls_us = times.us + times.has_offset * 8 * 3600 * 10**6
     return {

@@ -24,6 +24,7 @@ INTERVAL_MINUTES = 5
 STEP_US = INTERVAL_MINUTES * MINUTE_US
 
 FIRST_YEAR, LAST_YEAR = 1980, 2099
+MANY_TIMES = 1000
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
 
@@ -110,7 +111,8 @@ class Grid:
         return (instants_us - self.phase_us) // self.step_us
 
     def is_boundary(self, instants_us: Ints) -> Flags:
-        return np.asarray((instants_us - self.phase_us) % self.step_us == 0)
+        # NumPy divides by a constant several times faster than it takes a remainder.
+        return np.asarray(self.starts_us(self.slots_at(instants_us)) == instants_us)
 
     def starting_in(self, start_us: int, end_us: int) -> range:
         """The slots that start in [start, end)."""
@@ -128,8 +130,18 @@ class MarketClock:
     timezone: str
 
     def offsets_us(self, instants_us: Ints) -> Ints:
+        if (offset_us := self._only_offset_us(instants_us, 0)) is not None:
+            return np.full(instants_us.shape, offset_us)
         starts, offsets = _offset_changes(self.timezone)
         return offsets[np.searchsorted(starts, instants_us, side="right") - 1]
+
+    def _only_offset_us(self, times_us: Ints, margin_us: int) -> int | None:
+        """The offset, if there are enough times to make it worth asking, and the clock does not change among them."""
+        if np.size(times_us) < MANY_TIMES:
+            return None
+        starts, offsets = _offset_changes(self.timezone)
+        first, last = np.searchsorted(starts, [times_us.min() - margin_us, times_us.max() + margin_us], side="right")
+        return int(offsets[first - 1]) if first == last else None
 
     def walls_us(self, instants_us: Ints) -> Ints:
         return instants_us + self.offsets_us(instants_us)
@@ -143,6 +155,8 @@ class MarketClock:
         The two differ only in the repeated hour. For a skipped time both hold the instant it would have had
         without the change.
         """
+        if (offset_us := self._only_offset_us(walls_us, DAY_US)) is not None:
+            return walls_us - offset_us, walls_us - offset_us, np.ones(walls_us.shape, bool)
         by_old_offset = walls_us - self.offsets_us(walls_us - DAY_US)
         by_new_offset = walls_us - self.offsets_us(walls_us + DAY_US)
         old_fits, new_fits = self.walls_us(by_old_offset) == walls_us, self.walls_us(by_new_offset) == walls_us

@@ -1,13 +1,16 @@
 """Numbers as people and spreadsheets write them."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 
+import numpy as np
 import polars as pl
 
+from app.calc.base.arrays import Flags, Floats, Ints, runs_of
 from app.errors import InvalidInputError, listed
-from app.formats.containers.table import UNCALCULATED, UNCALCULATED_HELP
-from app.formats.findings import Findings, parameter, place, quoted
+from app.formats.containers.shelf import Held
+from app.formats.containers.table import UNCALCULATED, UNCALCULATED_HELP, SecondLookError
+from app.formats.findings import Check, Findings, parameter, place, quoted
 from app.schemas.base.common import LARGEST_QUANTITY
 from app.schemas.readings.imports import DecimalMark
 
@@ -39,44 +42,158 @@ class NumberColumn:
     """-3 turns kW into MW."""
 
 
-def parse_numbers(
-    frame: pl.DataFrame,
-    columns: list[NumberColumn],
-    *,
-    source: str,
-    decimal: DecimalMark | None,
-    point_may_group: bool,
-    missing: Sequence[str],
-    findings: Findings,
-) -> pl.DataFrame:
-    """The frame with these columns as floats. What marks a missing value becomes null, and other text is a fault."""
-    words = [word.strip().lower() for word in missing]
-    frame = frame.with_columns(_without_missing(frame[c.name], c, words, findings) for c in columns)
-    texts = {c.name: _tidied(frame[c.name]) for c in columns if frame[c.name].dtype == pl.String}
-    if texts and decimal is None:
-        decimal = _decimal_mark(pl.concat(texts.values()), source, point_may_group)
-    parsed = []
-    for column in columns:
-        given = texts.get(column.name, frame[column.name])
-        values = _as_floats(given, decimal or "point") if column.name in texts else given.cast(pl.Float64)
-        parsed.append(_checked(values, given, frame, column, source, findings))
-    return frame.with_columns(parsed)
+@dataclass
+class _Tally:
+    """What one column has shown so far."""
+
+    missing_count: int = 0
+    missing_cells: dict[str, None] = field(default_factory=dict)
+    sentinel: float | None = None
+    check: Check = field(default_factory=Check)
 
 
-def _without_missing(cells: pl.Series, column: NumberColumn, words: list[str], findings: Findings) -> pl.Series:
-    numbers = pl.Series(words, dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls().to_list()
-    if cells.dtype == pl.String:
+class NumberReader:
+    """Turns these columns to floats. What marks a missing value becomes null, and other text is a fault.
+
+    Like columns are read end to end as one, since a table can have thousands.
+    """
+
+    def __init__(
+        self,
+        columns: list[NumberColumn],
+        *,
+        source: str,
+        decimal: DecimalMark | None,
+        point_may_group: bool,
+        missing: Sequence[str],
+    ) -> None:
+        self.columns, self.source, self.decimal, self.point_may_group = columns, source, decimal, point_may_group
+        self.words = [word.strip().lower() for word in missing]
+        self.missing_numbers = pl.Series(self.words, dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls()
+        self.tallies = {column.name: _Tally() for column in columns}
+
+    def whole(self, frame: pl.DataFrame, findings: Findings) -> pl.DataFrame:
+        (parsed,) = self.pieces([frame], findings, with_care=True)
+        return parsed
+
+    def pieces(self, pieces: Iterable[pl.DataFrame], findings: Findings, *, with_care: bool) -> Iterator[pl.DataFrame]:
+        """Without care it takes a point for the decimal mark, and asks for a second look if it meets a comma."""
+        if self.decimal is None and (with_care or self.point_may_group):
+            self.decimal = self._decimal_mark(pieces := Held(pieces))
+        for piece in pieces:
+            alike: dict[tuple[bool, int], list[NumberColumn]] = {}
+            series = {cells.name: cells for cells in piece}
+            for column in self.columns:
+                alike.setdefault((series[column.name].dtype == pl.String, column.power_of_ten), []).append(column)
+            changed = [each for columns in alike.values() for each in self._read(series, columns)]
+            yield pl.DataFrame(list((series | {each.name: each for each in changed}).values())) if changed else piece
+        self._report(findings)
+
+    def _read(self, series: dict[str, pl.Series], columns: list[NumberColumn]) -> list[pl.Series]:
+        """Nothing if the columns are right as they stand."""
+        cells, rows, power = pl.concat([series[c.name] for c in columns]), series["row"], columns[0].power_of_ten
+        plain = self._plain(cells)
+        is_odd = ~(plain.is_between(max(SENTINELS), LARGEST_QUANTITY, "right").fill_null(False)) & cells.is_not_null()
+        if len(self.missing_numbers):
+            is_odd |= self._is_missing(cells)
+        if cells.dtype == pl.Float64 and not power and not is_odd.any():
+            return []
+        values, odd = plain.to_numpy(writable=True), np.flatnonzero(is_odd.to_numpy())
+        is_given = ~np.isnan(values)
+        if len(odd):
+            values[odd], is_given[odd] = self._read_odd(cells.gather(odd), odd // len(rows), columns)
+        if power:
+            # Rounding undoes the binary error of scaling, so that 1234.5 kW is the same number as 1.2345 MW.
+            values = (pl.Series(values, nan_to_null=True) * 10.0**power).round_sig_figs(15).to_numpy(writable=True)
+        bad = (is_given & ~(np.abs(values) <= LARGEST_QUANTITY)).reshape(len(columns), len(rows))
+        for k in np.flatnonzero(bad.any(axis=1)).tolist():
+            self._fault(columns[k], bad[k], series[columns[k].name], rows)
+        values[bad.ravel()] = np.nan
+        parsed = pl.Series(values, nan_to_null=True)
+        return [parsed.slice(k * len(rows), len(rows)).alias(column.name) for k, column in enumerate(columns)]
+
+    def _plain(self, cells: pl.Series) -> pl.Series:
+        """The quick way, which leaves null what is more than a sign, digits and a decimal mark."""
+        if cells.dtype == pl.String and self.decimal == "comma":
+            cells = cells.str.replace_many([".", ","], ["?", "."])
+        return cells.cast(pl.Float64, strict=False)
+
+    def _read_odd(self, cells: pl.Series, column_of: Ints, columns: list[NumberColumn]) -> tuple[Floats, Flags]:
+        """The cells' values, and which of them are meant to have one."""
+        is_missing = self._is_missing(cells)
+        missing, missing_in = cells.filter(is_missing), column_of[is_missing.to_numpy()]
+        for first, end in zip(*(edges.tolist() for edges in runs_of(missing_in)), strict=True):
+            tally = self.tallies[columns[missing_in[first]].name]
+            tally.missing_count += end - first
+            if len(tally.missing_cells) < 3:
+                tally.missing_cells |= dict.fromkeys(map(str, missing[first:end].unique(maintain_order=True).head(3)))
+        given = parsed = cells.set(is_missing, None)
+        if cells.dtype == pl.String:
+            given = _tidied(given)
+            if self.decimal is None and given.str.contains(",", literal=True).any():
+                raise SecondLookError
+            parsed = _as_floats(given, self.decimal or "point")
+        values = parsed.cast(pl.Float64).to_numpy(writable=True)
+        sentinels = np.flatnonzero(is_sentinel := np.isin(values, SENTINELS))
+        for k in sentinels[runs_of(column_of[sentinels])[0]].tolist():
+            tally = self.tallies[columns[column_of[k]].name]
+            tally.sentinel = tally.sentinel or values[k]
+        values[sentinels] = np.nan
+        return values, given.is_not_null().to_numpy() & ~is_sentinel
+
+    def _is_missing(self, cells: pl.Series) -> pl.Series:
+        if cells.dtype != pl.String:
+            return (cells.is_nan() | cells.is_in(self.missing_numbers.to_list())).fill_null(False)
         text = cells.str.strip_chars().str.to_lowercase()
-        is_missing = text.is_in(FAILED_WORDS + words)
-        if numbers:
-            is_missing |= text.cast(pl.Float64, strict=False).is_in(numbers)
-    else:
-        is_missing = cells.is_nan() | cells.is_in(numbers) if numbers else cells.is_nan()
-    if not (count := is_missing.sum()):
-        return cells
-    found = listed(map(quoted, cells.filter(is_missing).unique(maintain_order=True).head(3)))
-    findings.warn(f"Column {quoted(column.header)} has {found} in {count:,} of its cells, which were read as blank.")
-    return cells.set(is_missing.fill_null(False), None)
+        is_missing = text.is_in(FAILED_WORDS + self.words)
+        if len(self.missing_numbers):
+            is_missing |= text.cast(pl.Float64, strict=False).is_in(self.missing_numbers.to_list())
+        return is_missing.fill_null(False)
+
+    def _fault(self, column: NumberColumn, bad: Flags, cells: pl.Series, rows: pl.Series) -> None:
+        self.tallies[column.name].check.faults_at(
+            bad, lambda k: f"{place(self.source, rows[k], column.header)}: {_complaint(cells[k])}"
+        )
+
+    def _report(self, findings: Findings) -> None:
+        tallied = [(quoted(column.header), self.tallies[column.name]) for column in self.columns]
+        for header, tally in tallied:
+            if count := tally.missing_count:
+                found = listed(map(quoted, list(tally.missing_cells)[:3]))
+                findings.warn(f"Column {header} has {found} in {count:,} of its cells, which were read as blank.")
+        for header, tally in tallied:
+            if tally.sentinel:
+                findings.warn(
+                    f"Column {header} has {tally.sentinel:g}, which marks a missing value. "
+                    "Such cells were read as blank."
+                )
+            tally.check.report(findings)
+
+    def _texts(self, pieces: Held) -> Iterator[tuple[pl.Series, int]]:
+        """Each piece's columns of text end to end, and its height."""
+        for piece in pieces:
+            if texts := [cells for column in self.columns if (cells := piece[column.name]).dtype == pl.String]:
+                yield pl.concat(texts), piece.height
+
+    def _decimal_mark(self, pieces: Held) -> DecimalMark:
+        is_in_doubt = self.point_may_group
+        if not is_in_doubt and not any(cells.str.contains(",", literal=True).any() for cells, _ in self._texts(pieces)):
+            return "point"
+        only_point = only_comma = 0
+        either: list[tuple[int, str]] = []
+        for written, height in self._texts(pieces):
+            cells = _tidied(written.set(self._is_missing(written), None))
+            is_in_doubt = is_in_doubt or cells.str.contains(",", literal=True).any()
+            point, comma = (cells.str.contains(PATTERNS[mark]) for mark in ("point", "comma"))
+            only_point, only_comma = only_point + int((point & ~comma).sum()), only_comma + int((comma & ~point).sum())
+            if not only_point and not only_comma:
+                either += [(k // height, cells[k]) for k in cells.str.contains(_EITHER).arg_true().head(1)]
+        if is_in_doubt and either and not only_point and not only_comma:
+            raise InvalidInputError(
+                f"{quoted(min(either, key=lambda pair: pair[0])[1])} in {self.source or 'the file'} may have a decimal "
+                "mark or a thousands separator, and no other number tells which. Pass decimal=point or decimal=comma."
+            )
+        return "comma" if is_in_doubt and only_comma > only_point else "point"
 
 
 def _tidied(cells: pl.Series) -> pl.Series:
@@ -85,49 +202,11 @@ def _tidied(cells: pl.Series) -> pl.Series:
     return cells.to_frame().select(pl.when(~text.str.to_lowercase().is_in(BLANK_WORDS)).then(text)).to_series()
 
 
-def _decimal_mark(cells: pl.Series, source: str, point_may_group: bool) -> DecimalMark:
-    cells = cells.drop_nulls()
-    if not point_may_group and not cells.str.contains(",", literal=True).any():
-        return "point"
-    fits = {mark: cells.str.contains(pattern) for mark, pattern in PATTERNS.items()}
-    only_point, only_comma = (fits["point"] & ~fits["comma"]).sum(), (fits["comma"] & ~fits["point"]).sum()
-    if only_point or only_comma:
-        return "comma" if only_comma > only_point else "point"
-    if len(either := cells.filter(cells.str.contains(_EITHER))):
-        raise InvalidInputError(
-            f"{quoted(either[0])} in {source or 'the file'} may have a decimal mark or a thousands separator, and no "
-            "other number tells which. Pass decimal=point or decimal=comma."
-        )
-    return "point"
-
-
 def _as_floats(cells: pl.Series, decimal: DecimalMark) -> pl.Series:
     group = "," if decimal == "point" else "."
     plain = pl.first().str.replace_all(f"[{group}]|{_SPACE_GROUPS}", "").str.replace(",", ".", literal=True)
     number = pl.when(pl.first().str.contains(PATTERNS[decimal])).then(plain.cast(pl.Float64, strict=False))
     return cells.to_frame().select(number).to_series()
-
-
-def _checked(
-    values: pl.Series, given: pl.Series, frame: pl.DataFrame, column: NumberColumn, source: str, findings: Findings
-) -> pl.Series:
-    if (values <= max(SENTINELS)).any() and (sentinel := values.is_in(SENTINELS).fill_null(False)).any():
-        findings.warn(
-            f"Column {quoted(column.header)} has {values.filter(sentinel)[0]:g}, which marks a missing value. "
-            "Such cells were read as blank."
-        )
-        values, given = values.set(sentinel, None), given.set(sentinel, None)
-    if column.power_of_ten:
-        # Rounding undoes the binary error of scaling, so that 1234.5 kW is the same number as 1.2345 MW.
-        values = (values * 10.0**column.power_of_ten).round_sig_figs(15)
-    bad = given.is_not_null() & ~(values.abs() <= LARGEST_QUANTITY).fill_null(False)
-    if not bad.any():
-        return values.alias(column.name)
-    findings.faults_at(
-        bad.to_numpy(),
-        lambda k: f"{place(source, frame['row'][k], column.header)}: {_complaint(frame[column.name][k])}",
-    )
-    return values.set(bad, None).alias(column.name)
 
 
 def _complaint(cell: str | float) -> str:

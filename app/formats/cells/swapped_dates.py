@@ -4,14 +4,18 @@ Opened under the other order, 02/03/2025 becomes the 3rd of February, while 14/0
 """
 
 import re
+from collections.abc import Iterable, Iterator
 from datetime import date
 from itertools import pairwise
 
+import numpy as np
 import polars as pl
 
 from app.calc.base.clock import DAY_US, to_date
 from app.errors import InvalidInputError
 from app.formats.cells.date_text import date_order_of, parse_date_us
+from app.formats.containers.shelf import Held
+from app.formats.containers.table import SecondLookError
 from app.formats.findings import Findings
 
 _DATE = r"^\s*(\d{4}-\d\d-\d\d|\d\d?[-/.]\d\d?[-/.]\d{2,4})"
@@ -20,15 +24,46 @@ SAMPLE_ROWS = 20_000
 
 
 def unswapped(
-    cells: pl.Series, where: str, swapped: bool | None, findings: Findings, *, is_workbook: bool
-) -> pl.Series:
-    """The column with its dates put right. `swapped` is the user's word, which settles it."""
-    if swapped is False:
-        return cells
-    sample = cells.gather_every(len(cells) // SAMPLE_ROWS + 1)
-    if not swapped and _verdict(sample, is_workbook) is None:
-        return cells
-    verdict = "swapped" if swapped else _verdict(cells, is_workbook)
+    pieces: Iterable[pl.DataFrame],
+    role: str,
+    where: str,
+    swapped: bool | None,
+    findings: Findings,
+    *,
+    height: int,
+    is_workbook: bool,
+    with_care: bool,
+) -> Iterator[pl.DataFrame]:
+    """The pieces with the dates of one column put right. `swapped` is the user's word, which settles it.
+
+    Without care it changes nothing, and asks for a second look if a sample of the dates is suspect.
+    """
+    if swapped is None:
+        pieces, sampled, every = Held(pieces) if with_care else pieces, dict[str, None](), height // SAMPLE_ROWS + 1
+        for piece in pieces:
+            sample = (
+                piece[role].gather(np.flatnonzero(piece["row"].to_numpy() % every == 0)) if every > 1 else piece[role]
+            )
+            sampled |= dict.fromkeys(sample.to_frame().select(_date_in(role)).to_series().unique(maintain_order=True))
+            if not with_care:
+                yield piece
+        is_suspect = _verdict(list(sampled), is_workbook) is not None
+        if not isinstance(pieces, Held) or not with_care:
+            if is_suspect:
+                raise SecondLookError
+            return
+        swapped = is_suspect and _is_swapped(pieces.distinct(_date_in(role)).to_list(), where, findings, is_workbook)
+    exchanged = pl.col(role).str.replace(r"^\s*(\d{4})-(0[1-9]|1[0-2])-(0[1-9]|1[0-2])", "${1}-${3}-${2}")
+    for piece in pieces:
+        yield piece.with_columns(exchanged) if swapped else piece
+
+
+def _date_in(role: str) -> pl.Expr:
+    return pl.col(role).str.slice(0, 16).str.extract(_DATE).drop_nulls()
+
+
+def _is_swapped(dates: list[str], where: str, findings: Findings, is_workbook: bool) -> bool:
+    verdict = _verdict(dates, is_workbook)
     if verdict in ("likely", "possible"):
         doubt = (
             f"{where} has dates a month apart that would be neighbours with day and month swapped, as by a spreadsheet."
@@ -36,18 +71,16 @@ def unswapped(
         if verdict == "likely":
             raise InvalidInputError(f"{doubt} Pass swapped_dates=true to swap them back, or swapped_dates=false.")
         findings.warn(f"{doubt} If they were, withdraw this import and pass swapped_dates=true.")
-    if verdict != "swapped":
-        return cells
-    if not swapped:
+    if verdict == "swapped":
         findings.warn(
             f"{where} has day and month swapped in the dates that a spreadsheet converted, the 1st to the 12th of a "
             "month. They were swapped back. To keep them as they are, pass swapped_dates=false."
         )
-    return cells.str.replace(r"^\s*(\d{4})-(0[1-9]|1[0-2])-(0[1-9]|1[0-2])", "${1}-${3}-${2}")
+    return verdict == "swapped"
 
 
-def _verdict(cells: pl.Series, is_workbook: bool) -> str | None:
-    texts = cells.str.slice(0, 16).str.extract(_DATE).drop_nulls().unique(maintain_order=True).to_list()
+def _verdict(texts: list[str], is_workbook: bool) -> str | None:
+    """Of a column's distinct dates, in their order."""
     converted = [text for text in texts if _CONVERTED.fullmatch(text)]
     left_as_text = [text for text in texts if not re.match(r"\d{4}", text)]
     if not converted or any(max(map(int, re.split(r"\D", text)[:2])) <= 12 for text in left_as_text):

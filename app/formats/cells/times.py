@@ -1,7 +1,7 @@
 """Columns of written times."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from typing import TypeVar
@@ -61,7 +61,7 @@ def _parse_plain(cells: pl.Series) -> Times | None:
 
 def _parse_any(cells: pl.Series, order: DateOrder | None) -> Times:
     """However many rows there are, they have few distinct dates and times of day. Each is read once."""
-    _refuse_if_none_is_a_time(cells)
+    refuse_if_none_is_a_time(cells)
     texts, text_of_row = distinct(cells)
     errands.checkpoint()
     parts = texts.str.strip_chars().str.extract_groups(_DATE_AND_TIME).struct.unnest()
@@ -85,7 +85,7 @@ def _parse_any(cells: pl.Series, order: DateOrder | None) -> Times:
     return by_text[text_of_row]
 
 
-def _refuse_if_none_is_a_time(cells: pl.Series) -> None:
+def refuse_if_none_is_a_time(cells: pl.Series) -> None:
     """From a sample, since finding the distinct values of millions that all differ takes a gigabyte."""
     if len(cells) > SAMPLED_FROM_ROWS:
         sample = cells.gather_every(len(cells) // SAMPLE_ROWS).drop_nulls().unique(maintain_order=True)
@@ -107,10 +107,13 @@ def _until_hopeless(parse: Callable[[str], Parsed | None], texts: pl.Series) -> 
     return parsed + [None] * (len(texts) - len(parsed))
 
 
-def dates_in(cells: pl.Series) -> list[str]:
-    """The distinct dates of a column of times, as they are written."""
-    dates = cells.drop_nulls().unique(maintain_order=True).str.strip_chars().str.extract(_DATE_AND_TIME)
-    return dates.drop_nulls().unique(maintain_order=True).to_list()
+def dates_in(columns: Iterable[pl.Series]) -> list[str]:
+    """The distinct dates of the pieces of a column of times, as they are written."""
+    found: dict[str, None] = {}
+    for cells in columns:
+        dates = cells.drop_nulls().unique(maintain_order=True).str.strip_chars().str.extract(_DATE_AND_TIME)
+        found |= dict.fromkeys(dates.drop_nulls().unique(maintain_order=True))
+    return list(found)
 
 
 def distinct(cells: pl.Series) -> tuple[pl.Series, Ints]:

@@ -1,4 +1,4 @@
-"""Open gzip and zip files, within limits that are checked before the data is in memory."""
+"""Open gzip and zip files, into temporary files and within limits."""
 
 import gzip
 import io
@@ -6,14 +6,17 @@ import lzma
 import zipfile
 import zlib
 from collections.abc import Iterator
+from contextlib import ExitStack
 from pathlib import PurePosixPath
 from typing import IO, NamedTuple
 
+from app.capacity import errands
 from app.config import MIB
 from app.errors import InvalidInputError, TooLargeError
 from app.formats.containers.binary import binary_format
 from app.formats.containers.foreign import AS_TABLE, refusal, refuse_foreign_bytes
-from app.formats.limits import MEMORY_PER_BYTE, UploadLimits
+from app.formats.limits import UploadLimits
+from app.formats.text import Text, spooled
 
 GZIP, ZIP = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06")
 DOCUMENT = "document"
@@ -26,7 +29,8 @@ DAMAGE = (OSError, EOFError, ValueError, RuntimeError, OverflowError, zipfile.Ba
 class Member(NamedTuple):
     name: str
     """Its name in the archive. A file that was sent by itself has none."""
-    content: bytes
+    content: IO[bytes]
+    """It is open until the next member is asked for."""
     binary_format: str | None
 
 
@@ -43,7 +47,7 @@ class _Unpacker:
         stream.seek(0)
         magic = stream.read(512)
         if name.lower().endswith(DOCUMENT_SUFFIXES):
-            yield Member(name, b"", DOCUMENT)
+            yield Member(name, stream, DOCUMENT)
             return
         refuse_foreign_bytes(name, magic)
         try:
@@ -53,20 +57,19 @@ class _Unpacker:
             if file_format == "xlsx":
                 with zipfile.ZipFile(stream) as workbook:
                     self.limits.count_unpacked(sum(entry.file_size for entry in workbook.infolist()))
-            size_bytes = stream.seek(0, io.SEEK_END)
             stream.seek(0)
             if file_format or not magic.startswith((GZIP, *ZIP)):
                 if not file_format:
                     self._check_first_line(name, stream)
-                self.limits.hold_memory(MEMORY_PER_BYTE * size_bytes)
-                yield Member(name, stream.getvalue() if isinstance(stream, io.BytesIO) else stream.read(), file_format)
+                yield Member(name, stream, file_format)
             elif depth >= self.settings.max_archive_depth:
                 raise TooLargeError(
                     f"Archives are nested more than {depth} deep. Unpack one level, or raise "
                     "NODECAST_MAX_ARCHIVE_DEPTH."
                 )
             elif magic.startswith(GZIP):
-                yield from self.walk(name.removesuffix(".gz"), io.BytesIO(self._gunzip(stream)), depth + 1)
+                with ExitStack() as files:
+                    yield from self.walk(name.removesuffix(".gz"), spooled(self._gunzip(stream), files), depth + 1)
             else:
                 yield from self._unzip(name, stream, depth)
         except DAMAGE as error:
@@ -79,17 +82,14 @@ class _Unpacker:
         head = stream.read(4 * self.settings.max_line_kib * 1024 + 4).replace(b"\0", b"")
         stream.seek(0)
         if b"<" not in head[:1000] and b"\r" not in head and b"\n" not in head:
-            self.limits.check_lines(name, head)
+            self.limits.check_lines(name, Text(io.BytesIO(head)))
 
-    def _gunzip(self, stream: IO[bytes]) -> bytes:
-        # A gzip file does not reliably state its size, so count it first and keep nothing.
+    def _gunzip(self, stream: IO[bytes]) -> Iterator[bytes]:
+        # A gzip file does not reliably state its size, so it is counted as it comes.
         with gzip.open(stream) as unpacked:
-            while chunk := unpacked.read(MIB):
-                self.limits.count_unpacked(len(chunk))
-            self.limits.hold_memory()
-            size = unpacked.tell()
-            unpacked.seek(0)
-            return unpacked.read(size)
+            while block := unpacked.read(MIB):
+                self.limits.count_unpacked(len(block))
+                yield block
 
     def _unzip(self, name: str, stream: IO[bytes], depth: int) -> Iterator[Member]:
         with zipfile.ZipFile(stream) as archive:
@@ -99,12 +99,10 @@ class _Unpacker:
                 raise refusal(name, "a Word or PowerPoint document", AS_TABLE)
             entries = sorted(filter(_is_data, archive.infolist()), key=lambda entry: entry.filename)
             self.limits.count_unpacked(sum(entry.file_size for entry in entries))
-            self.limits.hold_memory()
             for entry in entries:
-                with archive.open(entry) as packed:
-                    content = packed.read(entry.file_size + 1)
                 label = "".join(filter(str.isprintable, entry.filename))[-200:]
-                yield from self.walk(label, io.BytesIO(content), depth + 1)
+                with ExitStack() as files:
+                    yield from self.walk(label, spooled(_blocks_of(archive, entry), files), depth + 1)
 
     def _check_stated_count(self, stream: IO[bytes]) -> None:
         """From the record at the archive's end, since zipfile lists every entry before it gives a count."""
@@ -119,6 +117,14 @@ class _Unpacker:
                 f"The archive has more than {self.settings.max_archive_members:,} files. "
                 "Split it, or raise NODECAST_MAX_ARCHIVE_MEMBERS."
             )
+
+
+def _blocks_of(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> Iterator[bytes]:
+    """zipfile gives no more than the entry's stated size."""
+    with archive.open(entry) as packed:
+        while block := packed.read(MIB):
+            errands.checkpoint()
+            yield block
 
 
 def _is_data(entry: zipfile.ZipInfo) -> bool:

@@ -1,6 +1,5 @@
 """Workbooks and Parquet files as tables."""
 
-import io
 import json
 import os
 import re
@@ -9,10 +8,11 @@ import sys
 import tempfile
 import time
 import zipfile
-from collections.abc import Collection, Iterable, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field
-from typing import IO
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import IO, Any
 
 import polars as pl
 
@@ -21,11 +21,14 @@ from app.config import MIB
 from app.errors import InvalidInputError, listed
 from app.formats.containers.table import HEAD_ROWS, TAIL_ROWS
 from app.formats.findings import Findings, quoted
-from app.formats.limits import UploadLimits
+from app.formats.limits import MEMORY_PER_CELL, UploadLimits
+from app.formats.text import Text
 
 WORKER_OVERHEAD_MIB = 1024
 WORKER_USUALLY_MIB = 256
 WORKER_SECONDS = 600
+PIECE_CELLS = 500_000
+"""Of Parquet. A workbook's reader takes a sheet at once."""
 
 
 def binary_format(stream: IO[bytes]) -> str | None:
@@ -42,29 +45,53 @@ class FrameTable:
     name: str
     format: str
     head: list[list[str]]
-    frame: pl.DataFrame
+    frames: Iterable[pl.DataFrame]
+    """They can be gone through more than once."""
+    height: int
     header_rows: int
-    """How many rows of `head` are not in the frame: Parquet keeps its column names apart."""
+    """How many rows of `head` are not in the frames: Parquet keeps its column names apart."""
     point_may_group: bool = False
     tail: list[list[str]] = field(default_factory=list)
     sheet: str = ""
     fills: dict[tuple[int, int], str] | None = None
     """The colour at each filled row and column of `head`, if the sheet has a legend."""
 
-    def body(self, header_index: int, numeric: Collection[int], findings: Findings) -> pl.DataFrame:
-        rows = self.frame.slice(header_index + 1 - self.header_rows)
-        as_text = [
-            pl.col(name).cast(pl.String).str.strip_suffix(".0")
-            for name, dtype in rows.schema.items()
-            if dtype != pl.String and int(name) not in numeric
-        ]
-        return rows.with_columns(as_text).with_row_index("row", offset=header_index + 2 - self.header_rows)
+    is_one_piece: bool = True
+    hold_whole: Callable[[], None] = lambda: None
+
+    def pieces(self, header_index: int, numeric: Collection[int], findings: Findings) -> Iterator[pl.DataFrame]:
+        above, row = header_index + 1 - self.header_rows, 1
+        for frame in self.frames:
+            rows = frame.slice(skipped := min(frame.height, max(0, above + 1 - row)))
+            as_text = [
+                pl.col(name).cast(pl.String).str.strip_suffix(".0")
+                for name, dtype in rows.schema.items()
+                if dtype != pl.String and int(name) not in numeric
+            ]
+            yield rows.with_columns(as_text).with_row_index("row", offset=row + skipped)
+            row += frame.height
+
+
+@dataclass(frozen=True)
+class _Packed:
+    """A sheet's frames, in the file that the worker wrote."""
+
+    output: Text
+    places: list[tuple[int, int]]
+
+    def __iter__(self) -> Iterator[pl.DataFrame]:
+        for start, size_bytes in self.places:
+            errands.checkpoint()
+            yield pl.read_ipc(self.output.read(start, size_bytes))
 
 
 def read_tables(
-    name: str, content: bytes, file_format: str, limits: UploadLimits, sheets: Sequence[str]
+    name: str, content: IO[bytes], file_format: str, limits: UploadLimits, sheets: Sequence[str], files: ExitStack
 ) -> list[FrameTable]:
+    """They can be read until `files` closes."""
     wanted = {sheet.strip().casefold(): sheet for sheet in sheets}
+    if file_format != "parquet":
+        limits.hold_for_whole(_unpacked_bytes(content, file_format))
     limits.hold_memory(WORKER_USUALLY_MIB * MIB)
     most_bytes = (limits.unpacked_mib + WORKER_OVERHEAD_MIB) * MIB
     command = [
@@ -75,10 +102,12 @@ def read_tables(
         file_format,
         str(most_bytes),
         str(limits.settings.max_columns),
+        str(PIECE_CELLS),
         *wanted,
     ]
-    done = _run(command, content)
-    if done is None or len(done.stdout) > limits.unpacked_mib * MIB or (done.returncode and b"alloc" in done.stderr):
+    file = files.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+    done, output = _run(command, content, file, limits.unpacked_mib * MIB), Text(file)
+    if done is None or output.size_bytes > limits.unpacked_mib * MIB or (done.returncode and b"alloc" in done.stderr):
         raise limits.too_many_cells(name)
     if too_wide := re.fullmatch(rb"(\d+) columns\s*", done.stderr):
         limits.check_columns(name, int(too_wide[1]))
@@ -87,19 +116,7 @@ def read_tables(
             f"{name or 'The file'} is not a readable {file_format} file. It may be damaged or encrypted. Save it again."
         )
 
-    tables, output = [], io.BytesIO(done.stdout)
-    while line := output.readline():
-        sheet, size, fills = json.loads(line)
-        frame = pl.read_ipc(output.read(size))
-        limits.count_cells(name, frame.height, frame.width)
-        names = [frame.columns] if file_format == "parquet" else []
-        rows = [] if names else frame.head(HEAD_ROWS).rows()
-        tail = [] if names else _trimmed(frame.tail(TAIL_ROWS).rows())
-        title = " ".join(filter(None, (name, sheet and f"sheet {sheet!r}")))
-        frame.columns = [str(k) for k in range(frame.width)]
-        table = FrameTable(title, file_format, _trimmed([*names, *rows]), frame, len(names), tail=tail, sheet=sheet)
-        table.fills = fills and {(row, column): fill for row, column, fill in fills}
-        tables.append(table)
+    tables = [_table(name, file_format, *sheet, limits) for sheet in _sheets_in(output)]
     if file_format != "parquet" and (absent := wanted.keys() - {table.sheet.strip().casefold() for table in tables}):
         raise InvalidInputError(
             f"{name or 'The workbook'} has no sheet {quoted(wanted[min(absent)])}. "
@@ -108,19 +125,56 @@ def read_tables(
     return tables
 
 
-def _run(command: list[str], content: bytes) -> subprocess.CompletedProcess[bytes] | None:
-    """None if it takes too long. It is killed if its request is stopped."""
+def _unpacked_bytes(content: IO[bytes], file_format: str) -> int:
+    if file_format != "xlsx":
+        return Text(content).size_bytes
+    with zipfile.ZipFile(content) as workbook:
+        return sum(entry.file_size for entry in workbook.infolist())
+
+
+def _sheets_in(output: Text) -> list[tuple[dict[str, Any], _Packed]]:
+    """The worker writes a line about each frame, and then the frame. A sheet's first has all that is known of it."""
+    sheets: list[tuple[dict[str, Any], _Packed]] = []
+    position = 0
+    while position < output.size_bytes:
+        about = json.loads(line := next(output.lines(position)))
+        if "sheet" in about:
+            sheets.append((about, _Packed(output, [])))
+        sheets[-1][1].places.append((position + len(line), about["size_bytes"]))
+        position += len(line) + about["size_bytes"]
+    return sheets
+
+
+def _table(name: str, file_format: str, about: dict[str, Any], packed: _Packed, limits: UploadLimits) -> FrameTable:
+    sheet, height = about["sheet"], about["height"]
+    cells = limits.count_cells(name, height, len(about["columns"]))
+    title = " ".join(filter(None, (name, sheet and f"sheet {sheet!r}")))
+    if file_format == "parquet":
+        limits.hold_for_pieces(0, cells)
+        table = FrameTable(title, file_format, _trimmed([about["columns"]]), packed, height, header_rows=1)
+        return replace(table, is_one_piece=len(packed.places) == 1, hold_whole=partial(limits.hold_for_whole, 0, cells))
+    limits.hold_memory(MEMORY_PER_CELL * cells)
+    (frame,) = packed
+    head, tail = (_trimmed(rows.rows()) for rows in (frame.head(HEAD_ROWS), frame.tail(TAIL_ROWS)))
+    fills = about["fills"] and {(row, column): fill for row, column, fill in about["fills"]}
+    return FrameTable(title, file_format, head, packed, height, 0, tail=tail, sheet=sheet, fills=fills)
+
+
+def _run(
+    command: list[str], content: IO[bytes], output: IO[bytes], most_output_bytes: int
+) -> subprocess.CompletedProcess[bytes] | None:
+    """None if it takes too long or writes too much. It is killed if its request is stopped."""
     environment = os.environ | {"POLARS_MAX_THREADS": "2"}  # Each thread's stack counts against the cap.
-    deadline, pipe = time.monotonic() + WORKER_SECONDS, subprocess.PIPE
+    deadline = time.monotonic() + WORKER_SECONDS
     with tempfile.TemporaryFile() as given:
-        given.write(content)
+        given.writelines(Text(content).blocks())
         given.seek(0)
-        with subprocess.Popen(command, stdin=given, stdout=pipe, stderr=pipe, env=environment) as child:
+        with subprocess.Popen(command, stdin=given, stdout=output, stderr=subprocess.PIPE, env=environment) as child:
             try:
-                while time.monotonic() < deadline:
+                while time.monotonic() < deadline and os.fstat(output.fileno()).st_size <= most_output_bytes:
                     with suppress(subprocess.TimeoutExpired):
-                        output, errors = child.communicate(timeout=0.2)
-                        return subprocess.CompletedProcess(command, child.returncode, output, errors)
+                        _, errors = child.communicate(timeout=0.2)
+                        return subprocess.CompletedProcess(command, child.returncode, b"", errors)
                     errands.checkpoint()
             finally:
                 child.kill()

@@ -4,7 +4,6 @@ A few kilobytes of either can claim billions of cells, and their native readers 
 costs only this process, whose memory is capped.
 """
 
-import io
 import json
 import os
 import re
@@ -12,7 +11,7 @@ import resource
 import sys
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import IO, Any, NamedTuple
 
 import fastexcel
 import polars as pl
@@ -85,12 +84,18 @@ def _cells(text: pl.Series, number: pl.Series, time: pl.Series) -> pl.Series:
     return pl.DataFrame({"text": text, "number": number, "time": time}).select(exact).to_series()
 
 
-def parquet(content: bytes, most_columns: int) -> Iterator[Sheet]:
+def write_parquet(file: IO[bytes], most_columns: int, piece_cells: int) -> None:
     """Doubles stay as they are, with NaN as the blank that it is in a data frame. All else becomes text."""
-    if (width := len(pl.read_parquet_schema(io.BytesIO(content)))) > most_columns:
-        sys.exit(f"{width} columns")
-    frame = pl.read_parquet(io.BytesIO(content))
-    yield Sheet("", pl.DataFrame([_column(column) for column in frame if not column.dtype.is_nested()]))
+    scan = pl.scan_parquet(file, low_memory=True)
+    if len(schema := scan.collect_schema()) > most_columns:
+        sys.exit(f"{len(schema)} columns")
+    flat = [k for k, dtype in enumerate(schema.dtypes()) if not dtype.is_nested()]
+    height = scan.select(pl.len()).collect().item() if flat else 0
+    about = {"sheet": "", "height": height, "columns": [schema.names()[k] for k in flat]}
+    scan, piece_rows = scan.select(pl.nth(flat)), max(1, piece_cells // max(1, len(flat)))
+    for frame in scan.collect_batches(chunk_size=piece_rows) if height > piece_rows else [scan.collect()]:
+        _write(pl.DataFrame([_column(column) for column in frame]), about)
+        about = {}
 
 
 def _column(column: pl.Series) -> pl.Series:
@@ -100,16 +105,22 @@ def _column(column: pl.Series) -> pl.Series:
     return column if column.dtype == pl.Float64 else column.cast(pl.String)
 
 
-def main(file_format: str, most_bytes: int, most_columns: int, wanted: list[str]) -> None:
+def _write(frame: pl.DataFrame, about: dict[str, Any]) -> None:
+    frame.columns = [str(k) for k in range(frame.width)]
+    packed = frame.write_ipc(None).getvalue()
+    sys.stdout.buffer.writelines([json.dumps(about | {"size_bytes": len(packed)}).encode(), b"\n", packed])
+
+
+def main(file_format: str, most_bytes: int, most_columns: int, piece_cells: int, wanted: list[str]) -> None:
     resource.setrlimit(resource.RLIMIT_DATA, (most_bytes, most_bytes))
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     os.nice(10)
-    content = sys.stdin.buffer.read()
-    found = parquet(content, most_columns) if file_format == "parquet" else sheets(content, file_format, wanted)
-    for name, frame, fills in found:
-        packed = frame.write_ipc(None).getvalue()
-        sys.stdout.buffer.write(json.dumps([name, len(packed), fills]).encode() + b"\n" + packed)
+    if file_format == "parquet":
+        write_parquet(sys.stdin.buffer, most_columns, piece_cells)
+        return
+    for name, frame, fills in sheets(sys.stdin.buffer.read(), file_format, wanted):
+        _write(frame, {"sheet": name, "height": frame.height, "columns": frame.columns, "fills": fills})
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], int(sys.argv[2]), int(sys.argv[3]), sys.argv[4:])
+    main(sys.argv[1], int(sys.argv[2]), int(sys.argv[3]), int(sys.argv[4]), sys.argv[5:])

@@ -2,21 +2,29 @@
 
 import csv
 import io
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Generator, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from itertools import islice
 
+import numpy as np
 import polars as pl
 
 from app.capacity import errands
+from app.config import MIB
 from app.errors import InvalidInputError
 from app.formats.containers.table import HEAD_ROWS, TAIL_ROWS
-from app.formats.findings import Findings, place, quoted
+from app.formats.findings import Check, Findings, place, quoted
 from app.formats.limits import UploadLimits
+from app.formats.text import Text, count_line_feeds
+from app.schemas.base.common import LARGEST_QUANTITY
 
 DELIMITERS = ",;\t|"
-HEAD_BYTES = 2 * 1024 * 1024
-PIECE_CELLS = 50_000
+HEAD_BYTES = 2 * MIB
+PIECE_BYTES = 4 * MIB
+PIECE_CELLS = 1_000_000
+"""Short rows are filled to the header's width, so bytes alone do not bound a piece."""
+SLOW_CELLS = 50_000
 SPILL = "spill"
 UNREADABLE_CSV = (pl.exceptions.PolarsError, pl.exceptions.PanicException)
 
@@ -24,73 +32,140 @@ UNREADABLE_CSV = (pl.exceptions.PolarsError, pl.exceptions.PanicException)
 class DelimitedTable:
     format = "csv"
 
-    def __init__(self, name: str, utf8: bytes, header_score: Callable[[list[str]], int], limits: UploadLimits) -> None:
+    def __init__(self, name: str, text: Text, header_score: Callable[[list[str]], int], limits: UploadLimits) -> None:
         """The delimiter is the one under which some row looks most like a header."""
-        self.name, self.utf8, self.limits = name, utf8, limits
-        text = b"\n".join(utf8[:HEAD_BYTES].split(b"\n", 2 * HEAD_ROWS)[: 2 * HEAD_ROWS]).decode(errors="ignore")
-        heads = {delimiter: _head(text, delimiter) for delimiter in DELIMITERS}
+        self.name, self.text, self.limits = name, text, limits
+        top = b"\n".join(text.head(HEAD_BYTES).split(b"\n", 2 * HEAD_ROWS)[: 2 * HEAD_ROWS]).decode(errors="ignore")
+        heads = {delimiter: _head(top, delimiter) for delimiter in DELIMITERS}
         self.delimiter = max(
             heads, key=lambda d: max(((header_score(cells), len(cells)) for cells, _ in heads[d]), default=(0, 0))
         )
         self.head = [cells for cells, _ in heads[self.delimiter]]
         limits.check_columns(name, max(map(len, self.head), default=0))
         self.last_lines = [line for _, line in heads[self.delimiter]]
-        ending = utf8[-HEAD_BYTES // 32 :].decode(errors="ignore").split("\n")[1:][-TAIL_ROWS:]
+        ending = text.tail(HEAD_BYTES // 32).decode(errors="ignore").split("\n")[1:][-TAIL_ROWS:]
         self.tail = [cells for line in ending for cells, _ in _head(line, self.delimiter)]
         self.point_may_group = self.delimiter == ";"
+        self.height = text.survey.line_feeds
+        self._cells: int | None = None
+
+    @property
+    def is_one_piece(self) -> bool:
+        return self.text.size_bytes <= PIECE_BYTES and self.height * max(map(len, self.head), default=0) <= PIECE_CELLS
 
     @property
     def is_cut_short(self) -> bool:
         """It stops in a row of data that has fewer cells than the one above."""
-        if self.utf8.endswith(b"\n") or len(self.tail) < 2 or not any(map(str.isdigit, "".join(self.tail[-1]))):
+        if self.text.tail(1) == b"\n" or len(self.tail) < 2 or not any(map(str.isdigit, "".join(self.tail[-1]))):
             return False
         return 1 < len(self.tail[-1]) < len(self.tail[-2])
 
-    def body(self, header_index: int, numeric: Collection[int], findings: Findings) -> pl.DataFrame:
-        header, header_line = self.head[header_index], self.last_lines[header_index]
-        self.limits.count_cells(self.name, self.utf8.count(b"\n"), len(header), len(self.utf8))
-        schema: dict[str, type[pl.DataType]] = {str(k): pl.String for k in range(len(header))} | {SPILL: pl.String}
-        typed = {} if self.point_may_group else {str(k): pl.Float64 for k in numeric}
-        # As a flag, a column that is almost always empty takes a bit a row. Any text in it fails this first attempt.
-        frame = self._read(schema | typed | {SPILL: pl.Boolean}, header_line) if typed else None
-        if frame is None:
-            frame = self._read(schema, header_line)
-        if frame is None or self._joins_lines(frame.height + header_line):
-            frame = self._read_slowly(list(schema), header_line)
-        frame = frame.with_row_index("row", offset=header_line + 1)
+    def hold_whole(self) -> None:
+        self.limits.hold_for_whole(self.text.size_bytes, self.height * max(map(len, self.head), default=0))
 
+    def pieces(self, header_index: int, numeric: Collection[int], findings: Findings) -> Iterator[pl.DataFrame]:
+        header, row = self.head[header_index], self.last_lines[header_index] + 1
+        if self._cells is None:
+            self._cells = self.limits.count_cells(self.name, self.height, len(header), self.text.size_bytes)
+            self.limits.hold_for_pieces(self.text.size_bytes, self._cells)
+        self._refuse_if_cut_in_quotes()
         # An unquoted 1,234.5 shifts the rest of its row, and must not be read as 1.
         # The header may be a row of units, with the names above it.
         above = [cells for cells in self.head[: header_index + 1][-2:] if len(cells) == len(header)]
         first_unnamed = max(k for cells in above for k, cell in enumerate(cells) if cell) + 1
-        unnamed = pl.col(*map(str, range(first_unnamed, len(header))), SPILL)
+        unnamed, spills = [*map(str, range(first_unnamed, len(header))), SPILL], Check()
+        splitter = _Splitter(self, len(header), () if self.point_may_group else numeric)
+        for frame in splitter.frames(self.last_lines[header_index]):
+            numbered = frame.insert_column(0, pl.Series("row", np.arange(row, row + frame.height, dtype=np.uint32)))
+            row += frame.height
+            if any(numbered[name].null_count() < numbered.height for name in unnamed):
+                self._check_spills(numbered, pl.col(unnamed), spills)
+            numbered.drop_in_place(SPILL)
+            yield numbered
+        spills.report(findings)
+
+    def _check_spills(self, frame: pl.DataFrame, unnamed: pl.Expr, check: Check) -> None:
         beyond = pl.coalesce(unnamed.cast(pl.String).str.strip_chars().replace("", None))
         spilled = frame.filter(pl.any_horizontal(unnamed.is_not_null())).select("row", value=beyond).drop_nulls()
-        findings.faults_at(
+        check.faults_at(
             spilled["value"].is_not_null().to_numpy(),
             lambda k: (
                 f"{place(self.name, spilled['row'][k])}: {quoted(spilled['value'][k])} is beyond the header's last "
                 f"column. Put quotes around values that contain {quoted(self.delimiter)}."
             ),
         )
-        return frame.drop(SPILL)
 
-    def _joins_lines(self, rows: int) -> bool:
-        """Either a cell spans lines, or two stray quotes have swallowed the rows between them."""
-        return b'"' in self.utf8 and rows < self.utf8.count(b"\n") + (not self.utf8.endswith(b"\n"))
-
-    def _read(self, schema: dict[str, type[pl.DataType]], header_line: int) -> pl.DataFrame | None:
-        """None if polars cannot read the rows as typed, or their quoting is irregular."""
-        # Polars takes a quote after a space as text, and would split the cell.
-        if f'{self.delimiter} "'.encode() in self.utf8[:HEAD_BYTES]:
-            return None
-        if self.utf8[self.utf8.rfind(b"\n") + 1 :].count(b'"') % 2:
+    def _refuse_if_cut_in_quotes(self) -> None:
+        if self.text.tail(1) == b"\n" or f'{self.delimiter} "'.encode() in self.text.head(HEAD_BYTES):
+            return
+        if self.text.tail(self.limits.settings.max_line_kib * 1024).rpartition(b"\n")[2].count(b'"') % 2:
             raise InvalidInputError(f"{self.name or 'The file'} ends inside a quoted cell, so it has been cut short.")
+
+
+class _Splitter:
+    """Polars reads each piece if it can. One with irregular quoting is left to Python, which is slower."""
+
+    def __init__(self, table: DelimitedTable, width: int, numeric: Collection[int]) -> None:
+        self.table, self.text, self.delimiter, self.width = table, table.text, table.delimiter, width
+        self.as_text = pl.Schema(dict.fromkeys([*map(str, range(width)), SPILL], pl.String))
+        self.numeric = [str(k) for k in numeric]
+        # As a flag, a column that is almost always empty takes a bit a row. Any text in it fails this first attempt.
+        self.typed = pl.Schema({**self.as_text, **dict.fromkeys(self.numeric, pl.Float64()), SPILL: pl.Boolean()})
+
+    def frames(self, header_line: int) -> Iterator[pl.DataFrame]:
+        start, line = sum(map(len, islice(self.text.lines(0), header_line))), header_line
+        if start == self.text.size_bytes:
+            yield pl.DataFrame(schema=self.as_text)
+            return
+        with ThreadPoolExecutor(1, "pieces") as ahead:
+            end, coming = self._begin(start, ahead)
+            while start < self.text.size_bytes:
+                errands.checkpoint()
+                if (frame := coming.result()) is None:
+                    start, line = yield from self._read_slowly(start, end, line)
+                else:
+                    start, line = end, line + frame.height
+                if start < self.text.size_bytes:
+                    end, coming = self._begin(start, ahead)  # It is split while this one is used.
+                if frame is not None:
+                    yield frame
+
+    def _begin(self, start: int, ahead: ThreadPoolExecutor) -> tuple[int, Future[pl.DataFrame | None]]:
+        """Where the piece ends, and its cells to come. It begins with the line feed before it."""
+        size_bytes = PIECE_BYTES
+        while True:
+            end = self.text.line_end(start + size_bytes - 1)
+            content = self.text.read(start - 1, end - start + 1)
+            lines = count_line_feeds(content) - content.endswith(b"\n")
+            if lines * self.width <= PIECE_CELLS or lines == 1:
+                return end, ahead.submit(self._read, content, lines)
+            size_bytes = max(1, min(size_bytes, end - start) // 2)
+
+    def _read(self, content: bytes, lines: int) -> pl.DataFrame | None:
+        if b'"' in content and self._has_odd_quotes(content):
+            return None
+        frame = self._read_as(self.typed, content) if self.numeric else None
+        if frame is None or not self._are_plain(frame):
+            frame = self._read_as(self.as_text, content)
+        # With too few rows, either a cell spans lines, or two stray quotes have swallowed the rows between them.
+        return frame if frame is not None and frame.height == lines else None
+
+    def _has_odd_quotes(self, content: bytes) -> bool:
+        """Polars takes a quote after a space as text, and would split the cell. Or a cell runs into the next piece."""
+        last_line = content[content.rfind(b"\n", 0, -1) :]
+        return last_line.count(b'"') % 2 == 1 or f'{self.delimiter} "'.encode() in content
+
+    def _are_plain(self, frame: pl.DataFrame) -> bool:
+        """Any other number will be quoted in a message, as it was written."""
+        values = pl.concat([frame[name] for name in self.numeric])
+        return not values.is_nan().any() and not (values.abs() > LARGEST_QUANTITY).any()
+
+    def _read_as(self, schema: pl.Schema, content: bytes) -> pl.DataFrame | None:
         try:
             return pl.read_csv(
-                self.utf8,
+                content,
                 has_header=False,
-                skip_lines=header_line,
+                skip_lines=1,
                 separator=self.delimiter,
                 schema=schema,
                 missing_columns="insert",
@@ -99,25 +174,34 @@ class DelimitedTable:
         except UNREADABLE_CSV:
             return None
 
-    def _read_slowly(self, names: list[str], header_line: int) -> pl.DataFrame:
-        width = len(names) - 1
+    def _read_slowly(self, start: int, end: int, line: int) -> Generator[pl.DataFrame, None, tuple[int, int]]:
+        """The records that begin before `end`. It returns the position after them, and the last line that they took."""
+        position, width = start, self.width
+
+        def lines() -> Iterator[str]:
+            nonlocal position
+            for text in self.text.lines(start):
+                position += len(text)
+                yield text.decode()
+
         rows: list[list[str]] = []
-        pieces, last_line, schema = [], 0, dict.fromkeys(names, pl.String)
-        for cells, line in _records(io.TextIOWrapper(io.BytesIO(self.utf8), "utf-8", newline="\n"), self.delimiter):
-            if len(rows) * width > PIECE_CELLS:
-                pieces.append(pl.DataFrame(rows, schema=schema, orient="row"))
+        frames = []
+        for cells, last_line in _records(lines(), self.delimiter, line):
+            if len(rows) * width > SLOW_CELLS:
+                frames.append(pl.DataFrame(rows, schema=self.as_text, orient="row"))
                 rows = []
                 errands.checkpoint()
-            if last_line >= header_line:
-                # A stray quote would swallow the rows below it without a trace.
-                if any(cell.count(self.delimiter) >= width - 1 and "\n" in cell for cell in cells):
-                    raise InvalidInputError(
-                        f"{place(self.name, last_line + 1)} opens a quote and does not close it. Close or remove it."
-                    )
-                padded = cells[:width] + [""] * (width - len(cells))
-                rows.append([*padded, next(filter(None, cells[width:]), "")])
-            last_line = line
-        return pl.concat([*pieces, pl.DataFrame(rows, schema=schema, orient="row")], rechunk=True)
+            # A stray quote would swallow the rows below it without a trace.
+            if any(cell.count(self.delimiter) >= width - 1 and "\n" in cell for cell in cells):
+                raise InvalidInputError(
+                    f"{place(self.table.name, line + 1)} opens a quote and does not close it. Close or remove it."
+                )
+            rows.append([*cells[:width], *[""] * (width - len(cells)), next(filter(None, cells[width:]), "")])
+            line = last_line
+            if position >= end:
+                break
+        yield pl.concat([*frames, pl.DataFrame(rows, schema=self.as_text, orient="row")], rechunk=True)
+        return position, line
 
 
 def _head(text: str, delimiter: str) -> list[tuple[list[str], int]]:
@@ -127,13 +211,13 @@ def _head(text: str, delimiter: str) -> list[tuple[list[str], int]]:
     return head
 
 
-def _records(lines: Iterable[str], delimiter: str) -> Iterator[tuple[list[str], int]]:
+def _records(lines: Iterable[str], delimiter: str, lines_before: int = 0) -> Iterator[tuple[list[str], int]]:
     """Each record's trimmed cells, and the line on which it ends."""
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != "\t")
     try:
         for cells in reader:
-            yield [cell.strip() for cell in cells], reader.line_num
+            yield [cell.strip() for cell in cells], lines_before + reader.line_num
     except csv.Error:
         raise InvalidInputError(
-            f"Line {reader.line_num} cannot be split into cells. Check that its quotes are closed."
+            f"Line {lines_before + reader.line_num} cannot be split into cells. Check that its quotes are closed."
         ) from None

@@ -15,7 +15,8 @@ def loosely_split(table: DelimitedTable, header_index: int, date_index: int) -> 
     width, first_line = len(table.head[header_index]), table.last_lines[header_index]
     rows: list[list[str]] = []
     open_row: list[str] | None = None
-    for line in table.utf8.decode().split("\n")[first_line:]:
+    table.hold_whole()
+    for line in table.text.head(table.text.size_bytes).decode().split("\n")[first_line:]:
         cells = _cells(line.strip("\r"), table.delimiter, width)
         if open_row and not _DATE.match(cells[date_index]) and not re.match(r'\s*"?EOF\b', line):
             open_row[-1] += " " + line.strip().removesuffix('"')
@@ -28,7 +29,13 @@ def loosely_split(table: DelimitedTable, header_index: int, date_index: int) -> 
         [[""] * width] * first_line + rows, schema={str(k): pl.String for k in range(width)}, orient="row"
     )
     return FrameTable(
-        table.name, table.format, table.head, frame, header_rows=header_index + 1 - first_line, tail=table.tail
+        table.name,
+        table.format,
+        table.head,
+        [frame],
+        frame.height,
+        header_rows=header_index + 1 - first_line,
+        tail=table.tail,
     )
 
 

@@ -1,6 +1,6 @@
 """A grid of cells from a file, before anything is known of their meaning."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import Protocol
 
 import polars as pl
@@ -16,6 +16,10 @@ UNCALCULATED = "uncalculated formula"
 UNCALCULATED_HELP = "its formula has never been calculated. Recalculate the workbook in a spreadsheet, and save it."
 
 
+class SecondLookError(Exception):
+    """A late piece of a table casts doubt on how the earlier ones were read. It must be read again, with care."""
+
+
 class Table(Protocol):
     name: str
     format: str
@@ -26,8 +30,24 @@ class Table(Protocol):
     point_may_group: bool
     """Whether the file comes from a locale in which 1.234 can be a whole number."""
 
-    def body(self, header_index: int, numeric: Collection[int], findings: Findings) -> pl.DataFrame:
-        """The rows below the header: `row`, their number in the file, then the columns, named by their index.
+    @property
+    def height(self) -> int:
+        """About how many rows it has."""
 
-        The `numeric` columns are floats if they are all plain numbers. Everything else is text.
+    @property
+    def is_one_piece(self) -> bool: ...
+
+    def pieces(self, header_index: int, numeric: Collection[int], findings: Findings) -> Iterator[pl.DataFrame]:
+        """The rows below the header, in one piece or more: `row`, their number in the file, then the columns by index.
+
+        A piece's `numeric` columns may be floats, if they are all plain numbers. Everything else is text.
         """
+
+    def hold_whole(self) -> None:
+        """Wait for the memory to keep all of its pieces at once."""
+
+
+def whole_body(table: Table, header_index: int, findings: Findings) -> pl.DataFrame:
+    """As text, for a reader of tables that are never large."""
+    table.hold_whole()
+    return pl.concat(table.pieces(header_index, (), findings))

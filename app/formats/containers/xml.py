@@ -9,6 +9,7 @@ from defusedxml import DefusedXmlException, ElementTree
 from app.config import MIB
 from app.errors import InvalidInputError, TooLargeError
 from app.formats.limits import UploadLimits
+from app.formats.text import Text
 
 TREE_PER_BYTE = 30
 
@@ -17,15 +18,15 @@ def is_xml(utf8: bytes) -> bool:
     return re.match(rb"\s*<(\?xml|!--|!DOCTYPE|[\w:]+\s+xmlns|[\w:]+>\s*<)", utf8[:1000]) is not None
 
 
-def parse_xml(name: str, utf8: bytes, limits: UploadLimits) -> Element:
+def parse_xml(name: str, text: Text, limits: UploadLimits) -> Element:
     title, settings = name or "The file", limits.settings
-    if len(utf8) > settings.max_xml_mib * MIB:
+    if text.size_bytes > settings.max_xml_mib * MIB:
         raise TooLargeError(
             f"{title} has over {settings.max_xml_mib} MiB of XML. Split it, or raise NODECAST_MAX_XML_MIB."
         )
-    limits.hold_memory(TREE_PER_BYTE * len(utf8))
+    limits.hold_memory(TREE_PER_BYTE * text.size_bytes)
     try:
-        return ElementTree.fromstring(utf8.decode().lstrip(), forbid_dtd=True)
+        return ElementTree.fromstring(text.head(text.size_bytes).decode().lstrip(), forbid_dtd=True)
     except DefusedXmlException:
         raise InvalidInputError(f"{title} has a DOCTYPE, which could declare entities. Remove it.") from None
     except (ParseError, ValueError) as error:

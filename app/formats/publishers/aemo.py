@@ -7,8 +7,9 @@ from app.calc.predispatch.formulas import CAP_PRESETS_MW
 from app.calc.predispatch.half_hourly import HALF_HOUR_US
 from app.errors import InvalidInputError
 from app.formats.kinds import KINDS
-from app.formats.tables.batch import Batch, Extract, Layout
+from app.formats.tables.batch import Extract, Layout
 from app.formats.tables.sheet import Sheet
+from app.formats.tables.stack import Stack
 
 FORMAT = "aemo_price_and_demand"
 COLUMNS = {"area": "REGION", "interval_end": "SETTLEMENTDATE", "dispatch_demand_mw": "TOTALDEMAND"}
@@ -32,12 +33,11 @@ def read_price_and_demand(sheet: Sheet) -> list[Extract] | None:
     return [extract] if extract else None
 
 
-def refuse_half_hourly(batch: Batch) -> None:
-    ends_us = batch.times["interval_end"].us
-    early = ends_us <= LAST_HALF_HOURLY_US
-    if early.any() and not (ends_us[early] % HALF_HOUR_US).any():
+def refuse_half_hourly(stack: Stack) -> None:
+    early = stack.all_rows().where(lambda batch: batch.times["interval_end"].us <= LAST_HALF_HOURLY_US)
+    if len(early) and not (early.times["interval_end"].us % HALF_HOUR_US).any():
         raise InvalidInputError(
-            f"{batch.place(int(early.argmax()))}: before October 2021, PRICE_AND_DEMAND files "
+            f"{early.place(0)}: before October 2021, PRICE_AND_DEMAND files "
             "hold half-hourly (30-minute) "
             "averages, and demand must be five-minute. Import AEMO's DISPATCHREGIONSUM for those dates."
         )

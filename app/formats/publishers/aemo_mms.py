@@ -3,19 +3,22 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import polars as pl
 
 from app.capacity import errands
 from app.errors import InvalidInputError, listed
-from app.formats.cells.numbers import NumberColumn, parse_numbers
-from app.formats.containers.delimited import UNREADABLE_CSV
+from app.formats.cells.numbers import NumberColumn, NumberReader
+from app.formats.containers import delimited
+from app.formats.containers.shelf import Held
 from app.formats.findings import Findings
 from app.formats.kinds import KINDS
 from app.formats.limits import UploadLimits
 from app.formats.publishers.aemo import MARKET_TIME
 from app.formats.tables.batch import Extract, Layout
 from app.formats.tables.sheet import with_owner
+from app.formats.text import Text, count_line_feeds
 from app.schemas.readings.imports import ImportOptions
 
 _FIRST_HEADER = re.compile(rb'\n"?I"?([,;\t|])"?\w+"?\1"?\w*"?\1"?\d+"?\1')
@@ -91,51 +94,85 @@ def _delimiter(utf8: bytes) -> str | None:
     return found[1].decode() if (found := _FIRST_HEADER.search(b"\n" + utf8[:65536])) else None
 
 
-def read_mms(name: str, utf8: bytes, options: ImportOptions, findings: Findings, limits: UploadLimits) -> list[Extract]:
+def read_mms(
+    name: str, text: Text, options: ImportOptions, findings: Findings, limits: UploadLimits
+) -> Iterator[Extract]:
     """An archive may hold reports that we have no use for, so a file without our tables only warns."""
-    delimiter = _delimiter(utf8) or ","
-    _check_end(name or "The file", utf8, findings)
-    extracts, others = [], set()
-    for header, line, rows in _tables(utf8, delimiter):
+    delimiter = _delimiter(text.head(65536)) or ","
+    _check_end(name or "The file", text, findings)
+    has_ours, others = False, set()
+    for table in _tables(text, delimiter):
+        header = table.header
         limits.check_columns(name, len(header))
         errands.checkpoint()
         readings = TABLES.get((header[1], header[2]), []) if len(header) > 4 else []
         readings = [each for each in readings if not each.is_optional or set(each.columns.values()) <= set(header)]
-        if readings and rows.strip():
+        if readings and any(rows.strip() for _, rows in table.pieces()):
             wanted = {column for reading in readings for column in reading.columns.values()}
-            limits.count_cells(name, rows.count(b"\n"), len(wanted) + 1, len(rows))
-            cells = _data_rows(name, header, line, rows, wanted, delimiter)
-            extracts += [_extract(name, cells, reading, options, findings, delimiter) for reading in readings]
+            size_bytes = table.end - table.start
+            limits.hold_for_pieces(size_bytes, limits.count_cells(name, table.lines, len(wanted) + 1, size_bytes))
+            held = Held(_data_rows(name, header, line, rows, wanted, delimiter) for line, rows in table.pieces())
+            yield from (_extract(name, held, reading, options, findings, delimiter) for reading in readings)
+            has_ours = True
         others.add(_table_name(header[1:3]))
-    if not extracts:
+    if not has_ours:
         findings.warn(f"Only MMS tables {listed(map(_table_name, TABLES))} are read, not {listed(sorted(others))}.")
-    return extracts
 
 
 def _table_name(parts: Sequence[str]) -> str:
     return "_".join(filter(None, parts))
 
 
-def _check_end(title: str, utf8: bytes, findings: Findings) -> None:
-    if not (end := _END_ROW.search(utf8[-4096:])):
-        if not utf8.endswith(b"\n"):
+def _check_end(title: str, text: Text, findings: Findings) -> None:
+    if not (end := _END_ROW.search(ending := text.tail(4096))):
+        if not ending.endswith(b"\n"):
             raise InvalidInputError(f"{title} stops in the middle of a row, with no END OF REPORT. Download it again.")
         findings.warn("An MMS file has no END OF REPORT row, so it may be incomplete.")
-    elif int(end[1]) != utf8.count(b"\n") + (not utf8.endswith(b"\n")):
+    elif int(end[1]) != text.survey.line_feeds + (not ending.endswith(b"\n")):
         findings.warn(
             "An MMS file has not the number of rows that its END OF REPORT states, so it may have been trimmed."
         )
 
 
-def _tables(utf8: bytes, delimiter: str) -> Iterator[tuple[list[str], int, bytes]]:
-    """Each table's header, the line that it is on, and the text below it."""
-    text = utf8 if utf8.lstrip(b'"')[:1] != b"I" else b"\n" + utf8
-    line, counted_to = int(text is utf8), 0
-    matches = list(_HEADER_ROW.finditer(text))
-    for match, end in zip(matches, [*(later.start() for later in matches[1:]), len(text)], strict=False):
-        line, counted_to = line + text.count(b"\n", counted_to, match.start() + 1), match.start() + 1
-        header = [cell.strip(' "\r\n').upper() for cell in match[0].decode().split(delimiter)]
-        yield header, line, text[match.end() + 1 : end]
+class _Table(NamedTuple):
+    text: Text
+    header: list[str]
+    line: int
+    """That of its header."""
+    start: int
+    end: int
+    lines: int
+
+    def pieces(self) -> Iterator[tuple[int, bytes]]:
+        """Each with the number of the line above it."""
+        line = self.line
+        for _, rows in _whole_lines(self.text, self.start, self.end):
+            yield line, rows
+            line += count_line_feeds(rows)
+
+
+def _whole_lines(text: Text, start: int, end: int) -> Iterator[tuple[int, bytes]]:
+    """Each piece, after its position."""
+    while start < end:
+        errands.checkpoint()
+        cut = min(end, text.line_end(start + delimited.PIECE_BYTES))
+        yield start, text.read(start, cut - start)
+        start = cut
+
+
+def _tables(text: Text, delimiter: str) -> Iterator[_Table]:
+    last, lines_before = None, 0
+    for start, rows in _whole_lines(text, 0, text.size_bytes):
+        counted_to = 0
+        for match in _HEADER_ROW.finditer(b"\n" + rows):
+            lines_before, counted_to = lines_before + rows.count(b"\n", counted_to, match.start()), match.start()
+            if last:
+                yield last._replace(end=start + match.start(), lines=lines_before - last.line)
+            header = [cell.strip(' "\r\n').upper() for cell in match[0].decode().split(delimiter)]
+            last = _Table(text, header, lines_before + 1, start + match.end(), text.size_bytes, 0)
+        lines_before += count_line_feeds(rows[counted_to:])
+    if last:
+        yield last._replace(lines=max(0, lines_before - last.line))
 
 
 def _data_rows(name: str, header: list[str], line: int, rows: bytes, wanted: set[str], delimiter: str) -> pl.DataFrame:
@@ -148,6 +185,7 @@ def _data_rows(name: str, header: list[str], line: int, rows: bytes, wanted: set
         scan = pl.scan_csv(
             rows,
             has_header=False,
+            raise_if_empty=False,
             separator=delimiter,
             schema={str(k): pl.String for k in range(len(header))},
             missing_columns="insert",
@@ -156,7 +194,7 @@ def _data_rows(name: str, header: list[str], line: int, rows: bytes, wanted: set
         )
         data = scan.with_row_index("row", offset=line + 1).filter(pl.col("0") == "D")
         return data.select("row", **{column: pl.col(str(index)) for column, index in indexes.items()}).collect()
-    except UNREADABLE_CSV:
+    except delimited.UNREADABLE_CSV:
         raise InvalidInputError(f"{table} cannot be split into cells. Download the file again.") from None
 
 
@@ -168,26 +206,31 @@ def _check_quotes(name: str, header_line: int, rows: bytes) -> None:
         raise InvalidInputError(f"A quote in {where} is not closed. Correct it, or download the file again.")
 
 
+def _physical(held: Held, keys: list[str], findings: Findings) -> Iterator[pl.DataFrame]:
+    """In an intervention there are two runs. One sets prices, and the other is what physically happened."""
+    is_physical = pl.col("INTERVENTION").str.strip_chars().eq_missing("1")
+    rerun = pl.concat(data.filter(is_physical).select(keys).unique().rechunk() for data in held)
+    for data in held:
+        priced = data.filter(~is_physical).join(rerun, on=keys, how="semi", nulls_equal=True)["row"]
+        findings.skip("pricing_run", len(priced))
+        yield data.filter(~pl.col("row").is_in(priced.implode()))
+
+
 def _extract(
-    name: str, data: pl.DataFrame, reading: Reading, options: ImportOptions, findings: Findings, delimiter: str
+    name: str, held: Held, reading: Reading, options: ImportOptions, findings: Findings, delimiter: str
 ) -> Extract:
-    kind = KINDS[reading.kind]
-    if "INTERVENTION" in data.columns:
-        # In an intervention there are two runs. One sets prices, and the other is what physically happened.
-        is_physical = pl.col("INTERVENTION").str.strip_chars().eq_missing("1")
-        keys = [column for role, column in reading.columns.items() if role not in kind.fields]
-        physical = data.filter(is_physical | ~is_physical.any().over(keys))
-        findings.skip("pricing_run", data.height - physical.height)
-        data = physical
-    cells = parse_numbers(
-        data.select("row", **reading.columns),
+    kind, pieces = KINDS[reading.kind], iter(held)
+    if "INTERVENTION" in next(iter(held)).columns:
+        pieces = _physical(
+            held, [column for role, column in reading.columns.items() if role not in kind.fields], findings
+        )
+    pieces = NumberReader(
         [NumberColumn(role, column) for role, column in reading.columns.items() if role in kind.fields],
         source=name,
         decimal=options.decimal or ("point" if delimiter == "," else None),
         point_may_group=delimiter == ";",
         missing=options.missing,
-        findings=findings,
-    )
+    ).pieces((data.select("row", **reading.columns) for data in pieces), findings, with_care=True)
     layout = Layout(
         "aemo_mms",
         kind,
@@ -200,4 +243,4 @@ def _extract(
         shifts_minutes=reading.shifts_minutes,
     )
     read_as = {column: role for role, column in reading.columns.items()}
-    return Extract(layout, name, with_owner(cells, kind.owner, options, name), reading.columns, read_as)
+    return Extract(layout, name, with_owner(pieces, kind.owner, options, name), reading.columns, read_as)

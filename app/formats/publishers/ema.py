@@ -4,6 +4,7 @@ import polars as pl
 
 from app.errors import InvalidInputError
 from app.formats.cells.numbers import NumberColumn
+from app.formats.containers.table import whole_body
 from app.formats.kinds import KINDS
 from app.formats.tables.batch import Extract, Layout
 from app.formats.tables.headers import compact
@@ -27,7 +28,7 @@ def read_week(sheet: Sheet) -> list[Extract] | None:
     if not days or any(sum(index in day for index in found) != 1 for day in days for found in indexes.values()):
         raise InvalidInputError(f"{sheet.title} must have a date over each day's {' and '.join(COLUMNS.values())}.")
 
-    body = table.body(sheet.header_index, (), sheet.findings).filter(pl.col("0").str.contains(r"^\s*\d\d?:\d\d"))
+    body = whole_body(table, sheet.header_index, sheet.findings).filter(pl.col("0").str.contains(r"^\s*\d\d?:\d\d"))
     # The last period ends at 00:00, under the date on which it began.
     time = pl.col("0").str.strip_chars().str.replace(r"^0?0:00(:00)?$", "24:00")
     cells = pl.concat(
@@ -49,5 +50,5 @@ def read_week(sheet: Sheet) -> list[Extract] | None:
         market_timezone=MARKET_TIME,
         date_order=options.date_order or "dmy",
     )
-    cells = with_owner(cells, "area", options.model_copy(update={"area": options.area or "SG"}), table.name)
-    return [Extract(layout, table.name, cells, COLUMNS, {name: role for role, name in COLUMNS.items()})]
+    pieces = with_owner([cells], "area", options.model_copy(update={"area": options.area or "SG"}), table.name)
+    return [Extract(layout, table.name, pieces, COLUMNS, {name: role for role, name in COLUMNS.items()})]

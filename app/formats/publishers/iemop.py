@@ -1,9 +1,11 @@
 """The regional (RTDREG) and nodal (DIPCEF, RTD) schedules of IEMOP, the Philippine market operator."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import polars as pl
 
+from app.formats.containers.shelf import Held
 from app.formats.findings import quoted
 from app.formats.kinds import KINDS
 from app.formats.tables.batch import Extract, Layout
@@ -42,25 +44,35 @@ def _read(sheet: Sheet, names: dict[str, str], file_format: str, kind: str) -> E
     optional = _MARKETS | {"resource_type": "RESOURCE_TYPE"}
     if not (extract := sheet.published(names, layout, optional, None if is_resaved else "mdy")):
         return None
-    cells = extract.cells
+    pieces = extract.pieces
     for role, wanted, reason, what in (
         ("market", r"(?i)^\s*(RTD|DIPC.*|)\s*$", "not_real_time", "projections, such as the day-ahead"),
         ("commodity", r"(?i)^\s*en\s*$", "reserve", "reserve schedules, such as RTDRS"),
     ):
-        if role in cells.columns and cells.height:
-            kept = cells.filter(pl.col(role).fill_null("").str.contains(wanted))
-            if kept.is_empty():
-                sheet.findings.warn(
-                    f"{sheet.title} holds {what}: its {_MARKETS[role]} is {quoted(cells[role][0])}. Nodecast reads "
-                    "only real-time energy schedules, as in DIPCEF, RTD and RTDREG."
-                )
-            sheet.findings.skip(reason, cells.height - kept.height)
-            cells = kept
-    return replace(extract, cells=cells)
+        if sheet.named({role: _MARKETS[role]}):
+            pieces = _only(sheet, pieces, role, wanted, reason, what)
+    return replace(extract, pieces=pieces)
+
+
+def _only(
+    sheet: Sheet, pieces: Iterable[pl.DataFrame], role: str, wanted: str, reason: str, what: str
+) -> Iterator[pl.DataFrame]:
+    firsts, rows_kept, rows_left_out = list[str](), 0, 0
+    for cells in pieces:
+        yield (kept := cells.filter(pl.col(role).fill_null("").str.contains(wanted)))
+        firsts = firsts or cells[role].head(1).to_list()
+        rows_kept, rows_left_out = rows_kept + kept.height, rows_left_out + cells.height - kept.height
+    if rows_left_out and not rows_kept:
+        sheet.findings.warn(
+            f"{sheet.title} holds {what}: its {_MARKETS[role]} is {quoted(firsts[0])}. Nodecast reads "
+            "only real-time energy schedules, as in DIPCEF, RTD and RTDREG."
+        )
+    sheet.findings.skip(reason, rows_left_out)
 
 
 def _if_any(extract: Extract, sheet: Sheet) -> list[Extract]:
-    return [extract] if extract.cells.height or not sheet.findings.warnings else []
+    held = Held(extract.pieces)
+    return [replace(extract, pieces=held)] if held.height or not sheet.findings.warnings else []
 
 
 def read_regional(sheet: Sheet) -> list[Extract] | None:
@@ -73,9 +85,10 @@ def read_nodal(sheet: Sheet) -> list[Extract] | None:
     if extract is None:
         return None
     is_generator = pl.col("node").str.strip_chars().str.contains(GENERATOR_NAME)
-    if "resource_type" in extract.cells.columns:
+    if sheet.named({"resource_type": "RESOURCE_TYPE"}):
         is_generator |= pl.col("resource_type").str.contains(r"(?i)^\s*(G|PS|B)")
     # The file schedules injections, so a load is negative.
-    cells = extract.cells.with_columns(load_mw=0.0 - pl.col("load_mw"), is_generator=is_generator.fill_null(False))
+    loads = {"load_mw": 0.0 - pl.col("load_mw"), "is_generator": is_generator.fill_null(False)}
+    pieces = (cells.with_columns(**loads) for cells in extract.pieces)
     read_as = extract.read_as | {extract.headers["load_mw"]: "load_mw x -1"}
-    return _if_any(replace(extract, cells=cells, read_as=read_as), sheet)
+    return _if_any(replace(extract, pieces=pieces, read_as=read_as), sheet)

@@ -26,4 +26,5 @@ def read_load(sheet: Sheet) -> list[Extract] | None:
         return None
     # Only EDT or EST tells the repeated autumn hour apart. A spreadsheet may have cut midnight down to its date.
     stamp = pl.col("timestamp").str.strip_chars().str.replace(r"^([^:]+)$", "${1} 00:00")
-    return [replace(extract, cells=extract.cells.with_columns(timestamp=stamp + " " + pl.col("zone").fill_null("")))]
+    stamp = stamp + " " + pl.col("zone").fill_null("")
+    return [replace(extract, pieces=(cells.with_columns(timestamp=stamp) for cells in extract.pieces))]

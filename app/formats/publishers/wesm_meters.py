@@ -96,7 +96,7 @@ def _extract(meters: list[Meter], options: ImportOptions) -> Extract:
     )
     channel = "Adjusted MQ" if kind.by_node else "DEL"
     read_as = {f"{channel} of {first.resource}, meter {meter.name}": "metered_mwh x 0.001, summed" for meter in meters}
-    return Extract(layout, first.source, with_owner(cells, kind.owner, options, first.source), {}, read_as)
+    return Extract(layout, first.source, with_owner([cells], kind.owner, options, first.source), {}, read_as)
 
 
 def meters_of(unit: str, columns: Iterable[str]) -> list[str]:

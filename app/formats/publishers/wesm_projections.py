@@ -82,7 +82,7 @@ def read_nominations(name: str, root: Element, options: ImportOptions, findings:
         Extract(
             replace(layout, holds_for_the_hour=is_hour),
             name,
-            with_owner(pl.DataFrame(found, schema=schema, orient="row"), "unit", options, name),
+            with_owner([pl.DataFrame(found, schema=schema, orient="row")], "unit", options, name),
             {},
             {"hourMW" if is_hour else "quantity": "projected_output_mw"},
         )

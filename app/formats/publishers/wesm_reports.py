@@ -14,6 +14,7 @@ from app.formats.cells.date_text import parse_date_us
 from app.formats.cells.times import dates_in, parse_times
 from app.formats.containers.delimited import DelimitedTable
 from app.formats.containers.loose_quotes import loosely_split
+from app.formats.containers.table import whole_body
 from app.formats.findings import place, quoted
 from app.formats.kinds import RECORD_KINDS
 from app.formats.publishers.iemop import MARKET_TIME
@@ -39,7 +40,7 @@ def read_capacities(sheet: Sheet) -> list[Records] | None:
     if (columns := sheet.named(CAPACITIES)) is None:
         return None
     # Below a heading of their own, inactive resources are listed in other columns.
-    body = sheet.table.body(sheet.header_index, (), sheet.findings)
+    body = whole_body(sheet.table, sheet.header_index, sheet.findings)
     heading = body.filter(pl.any_horizontal(pl.exclude("row").str.contains("^\\s*RESOURCE_INACTIVE")))["row"].min()
     cells = sheet.cells(columns, numeric=["installed_capacity_mw"], key="date")
     if heading is not None:
@@ -80,7 +81,7 @@ def _stated_days(sheet: Sheet) -> list[datetime] | None:
 def _order_within(days: list[datetime], times: pl.Series) -> DateOrder | None:
     orders: tuple[DateOrder, ...] = ("mdy", "dmy")
     for order in orders:
-        found = (to_date((parse_date_us(text, order) or 0) // DAY_US) for text in dates_in(times))
+        found = (to_date((parse_date_us(text, order) or 0) // DAY_US) for text in dates_in([times]))
         if all(days[0].date() <= day <= days[1].date() for day in found):
             return order
     return None
@@ -112,7 +113,7 @@ def _items(
     tidy = pl.col(pl.String).str.replace_all(r"[\s\p{Cc}]+", " ").str.strip_chars().fill_null("")
     cells = cells.with_columns(tidy)
     written = pl.concat([cells[role] for role in times])
-    parsed = parse_times(written, sheet.options.date_order or order or sheet.date_order(written, "mdy"))
+    parsed = parse_times(written, sheet.options.date_order or order or sheet.date_order([written], "mdy"))
     instants_us = np.where(parsed.has_offset, parsed.us, CLOCK.occurrences_us(parsed.us)[0])
     moments = {instant_us: CLOCK.local(instant_us) for instant_us in np.unique(instants_us[parsed.valid]).tolist()}
     items = []

@@ -1,6 +1,9 @@
 """Tell a table's data from the blank rows, comments, banners, totals and footers among it."""
 
 import re
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
 
 import polars as pl
 
@@ -10,73 +13,118 @@ from app.formats.findings import Findings, quoted
 from app.formats.tables.headers import Header
 
 _TOTAL = r"(?i)^((grand|sub|daily|day|monthly)[- ]?)?(totals?|sum|average|mean|max(imum)?|min(imum)?):?$"
+MOST_BANNERS = 1000
 
 
-def data_rows(
-    body: pl.DataFrame, key: Header, texts: list[Header], top: list[list[str]], findings: Findings, *, key_is_time: bool
-) -> pl.DataFrame:
-    """`top` is the header and the rows above it, which a report repeats on every page."""
-    key_cell = pl.col(str(key.index))
-    doubtful = body.filter(key_cell.is_null() | ~key_cell.str.contains(r"^\d"))
-    if doubtful.is_empty():
-        return body
-    trimmed = [pl.col(name).cast(pl.String).str.strip_chars().fill_null("") for name in body.columns[1:]]
-    doubtful = doubtful.select(
-        "row",
-        key=key_cell.str.strip_chars(),
-        first=pl.coalesce(cell.replace("", None) for cell in trimmed),
-        whole=pl.concat_str(trimmed),
-        is_alone=pl.sum_horizontal(cell != "" for cell in trimmed) == 1,
-    )
-    first, is_alone = pl.col("first"), pl.col("is_alone")
-    is_repeated = pl.col("key").eq_missing(key.text) | pl.col("whole").is_in(["".join(cells) for cells in top])
-    is_noise = first.is_null() | is_repeated | (is_alone & first.str.contains(r"^(#|-{3}|={3})"))
-    body = _without(body, doubtful.filter(is_noise))
-    footer_rows = _footer_rows(body, key, texts)
-    findings.skip("footer", footer_rows)
-    body = body.head(body.height - footer_rows)
-    if not key_is_time:
-        return body
+@dataclass
+class DataRows:
+    read: Callable[[Findings], Iterable[pl.DataFrame]]
+    """Gives the table's pieces, from the first."""
+    key: Header
+    texts: list[Header]
+    top: list[list[str]]
+    """The header and the rows above it, which a report repeats on every page."""
+    key_is_time: bool
+    _totals: int = 0
+    _banners: int = 0
+    _first_banner: tuple[int, str] | None = None
+    _is_harmless: dict[str, bool] = field(default_factory=dict)
 
-    doubtful = doubtful.filter(pl.col("row").is_in(body["row"].implode()))
-    totals = doubtful.filter(pl.col("key").fill_null(first).str.contains(_TOTAL))
-    findings.skip("total", totals.height)
-    # A row of words alone has no value to lose, but it may change the meaning of the rows below it.
-    banners = _without(doubtful, totals).filter(
-        is_alone & first.str.contains(r"^\pL.*\s") & ~first.str.contains(r"\d:\d\d\s*([AP]M)?$")
-    )
-    harmless = [
-        text
-        for text in banners["first"].unique(maintain_order=True).head(1000)
-        if not (units_in(text) or clock_in(text))
-    ]
-    if (banners := banners.filter(first.is_in(harmless))).height:
-        findings.skip("banner", banners.height)
-        findings.warn(f"Rows that hold only words were left out, from row {banners['row'][0]}: {quoted(harmless[0])}.")
-    return _without(_without(body, totals), banners)
+    def pieces(self, findings: Findings) -> Iterator[pl.DataFrame]:
+        # The last rows are held back, until it is known that they are not the footer.
+        held, has_others = deque[tuple[pl.DataFrame, pl.DataFrame | None]](), False
+        is_doubtful = False
+        for piece in self.read(findings):
+            body, doubtful = self._without_noise(piece)
+            is_doubtful |= doubtful is not None
+            if body.height or not held:
+                held.append((body, doubtful))
+            while sum(later.height for later, _ in held) - held[0][0].height > TAIL_ROWS:
+                yield self._without_words(*held.popleft())
+                has_others = True
+        footer_rows = 0
+        if is_doubtful:
+            ending = pl.concat([body for body, _ in held], how="vertical_relaxed")
+            footer_rows = self._footer_rows(ending, has_others)
+        findings.skip("footer", footer_rows)
+        rows_left = sum(body.height for body, _ in held) - footer_rows
+        for body, doubtful in held:
+            yield self._without_words(body if rows_left >= body.height else body.head(max(0, rows_left)), doubtful)
+            rows_left -= body.height
+        findings.skip("total", self._totals)
+        findings.skip("banner", self._banners)
+        if self._first_banner:
+            row, text = self._first_banner
+            findings.warn(f"Rows that hold only words were left out, from row {row}: {quoted(text)}.")
+
+    def _without_noise(self, body: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame | None]:
+        """And a description of the rows whose key does not begin with a digit, if there are any."""
+        key_cell = pl.col(str(self.key.index))
+        is_doubtful = ~body[str(self.key.index)].str.contains(r"^\d").fill_null(False)
+        if not is_doubtful.any():
+            return body, None
+        trimmed = [pl.col(name).cast(pl.String).str.strip_chars().fill_null("") for name in body.columns[1:]]
+        doubtful = body.filter(is_doubtful).select(
+            "row",
+            key=key_cell.str.strip_chars(),
+            first=pl.coalesce(cell.replace("", None) for cell in trimmed),
+            whole=pl.concat_str(trimmed),
+            is_alone=pl.sum_horizontal(cell != "" for cell in trimmed) == 1,
+        )
+        first, repeated = pl.col("first"), ["".join(cells) for cells in self.top]
+        is_repeated = pl.col("key").eq_missing(self.key.text) | pl.col("whole").is_in(repeated)
+        is_noise = first.is_null() | is_repeated | (pl.col("is_alone") & first.str.contains(r"^(#|-{3}|={3})"))
+        return _without(body, doubtful.filter(is_noise)), doubtful
+
+    def _without_words(self, body: pl.DataFrame, doubtful: pl.DataFrame | None) -> pl.DataFrame:
+        if doubtful is None or not self.key_is_time:
+            return body
+        first = pl.col("first")
+        doubtful = doubtful.filter(pl.col("row").is_in(body["row"].implode()))
+        totals = doubtful.filter(pl.col("key").fill_null(first).str.contains(_TOTAL))
+        # A row of words alone has no value to lose, but it may change the meaning of the rows below it.
+        banners = _without(doubtful, totals).filter(
+            pl.col("is_alone") & first.str.contains(r"^\pL.*\s") & ~first.str.contains(r"\d:\d\d\s*([AP]M)?$")
+        )
+        for text in banners["first"].unique(maintain_order=True).head(2 * MOST_BANNERS):
+            if text not in self._is_harmless and len(self._is_harmless) < MOST_BANNERS:
+                self._is_harmless[text] = not (units_in(text) or clock_in(text))
+        banners = banners.filter(first.is_in([text for text, harmless in self._is_harmless.items() if harmless]))
+        self._totals, self._banners = self._totals + totals.height, self._banners + banners.height
+        if banners.height and not self._first_banner:
+            self._first_banner = banners["row"][0], banners["first"][0]
+        return _without(_without(body, totals), banners)
+
+    def _footer_rows(self, ending: pl.DataFrame, has_others: bool) -> int:
+        """How many rows at the end are a note or a total. One that names a code from above is a faulty data row."""
+        if ending.height == 1 and "EOF" in ending.row(0)[1:2]:
+            return 1
+        named: list[tuple[int, dict[str, str]]] = []
+        for row in reversed(ending.tail(min(TAIL_ROWS, max(ending.height - 1, 0))).rows(named=True)):
+            number = row.pop("row")
+            cells = {name: text for name, cell in row.items() if cell is not None and (text := str(cell).strip())}
+            if (first := next(iter(cells.values()))) != "EOF" and not self._is_note_or_total(first, cells):
+                break
+            texts = [str(header.index) for header in self.texts if str(header.index) in cells and first != "EOF"]
+            named.append((number, {name: cells[name] for name in texts}))
+        count = len(named)
+        if any(cells for _, cells in named):
+            for body in (self._without_noise(piece)[0] for piece in self.read(Findings())) if has_others else [ending]:
+                count = next((k for k, row in enumerate(named[:count]) if _is_named_above(body, *row)), count)
+        return count
+
+    def _is_note_or_total(self, first: str, cells: dict[str, str]) -> bool:
+        is_numbered_note = (
+            re.match(r"\d\d?[.)] +\D", first) is not None and " " in first[4:] and not first[-1].isdigit()
+        )
+        if len(cells) == 1 and (not first[0].isdigit() or is_numbered_note):
+            return True
+        return not cells.get(str(self.key.index), " ")[0].isdigit() and re.match(_TOTAL, first) is not None
+
+
+def _is_named_above(body: pl.DataFrame, row: int, cells: dict[str, str]) -> bool:
+    return any(((body[name] == text) & (body["row"] < row)).any() for name, text in cells.items())
 
 
 def _without(body: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
     return body.filter(~pl.col("row").is_in(rows["row"].implode())) if rows.height else body
-
-
-def _footer_rows(body: pl.DataFrame, key: Header, texts: list[Header]) -> int:
-    """How many rows at the end are a note or a total. One that names a code from above is a faulty data row."""
-    if body.height == 1 and "EOF" in body.row(0)[1:2]:
-        return 1
-    count = 0
-    for row in reversed(body.tail(min(TAIL_ROWS, max(body.height - 1, 0))).drop("row").rows(named=True)):
-        cells = {name: text for name, cell in row.items() if cell is not None and (text := str(cell).strip())}
-        first = next(iter(cells.values()))
-        is_numbered_note = (
-            re.match(r"\d\d?[.)] +\D", first) is not None and " " in first[4:] and not first[-1].isdigit()
-        )
-        is_note = len(cells) == 1 and (not first[0].isdigit() or is_numbered_note)
-        above = body.head(body.height - count - 1)
-        named = [str(header.index) for header in texts if str(header.index) in cells]
-        is_known = any((above[name] == cells[name]).any() for name in named)
-        has_time = cells.get(str(key.index), " ")[0].isdigit() and not is_note
-        if first != "EOF" and (has_time or is_known or not (is_note or re.match(_TOTAL, first))):
-            break
-        count += 1
-    return count

@@ -1,6 +1,7 @@
 """Settle the unit of each column of values, and the clock of the times, from all that the file states."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
@@ -8,6 +9,7 @@ import polars as pl
 
 from app.errors import InvalidInputError, listed
 from app.formats.cells.stated import Unit, clock_in, speaks_of_a_clock, unit_named, units_in
+from app.formats.containers.shelf import Held
 from app.formats.findings import Findings, parameter, place, quoted
 from app.formats.tables.headers import Header, Sureness, compact, contradiction, unit_advice, unit_of
 from app.formats.tables.sheet import Sheet
@@ -101,22 +103,29 @@ class Measures:
             remedy = f", or if each is truly in {meant}, pass {unit_advice(header, meant)}" * bool(header.stem)
             self.only_hourly = f"{source} is in {unit.written}, but {field} is in {symbol}. Convert the values{remedy}"
 
-    def scaled_by_row(self, cells: pl.DataFrame, values: dict[str, tuple[Header, str]]) -> pl.DataFrame:
+    def scaled_by_row(
+        self, pieces: Iterable[pl.DataFrame], values: dict[str, tuple[Header, str]]
+    ) -> Iterable[pl.DataFrame]:
         """Convert each row by its own unit. `values` has the header and the field of each column of values."""
         if self.by_row is None:
-            return cells
-        written = cells["row_unit"].str.strip_chars().fill_null("")
+            return pieces
+        pieces, written = Held(pieces), pl.col("row_unit").str.strip_chars().fill_null("")
         values = {name: pair for name, pair in values.items() if not pair[0].is_unit_settled}
         bare = {name: pair for name, pair in values.items() if pair[0].unit is None}
-        has_value = cells.select(pl.any_horizontal(pl.lit(False), *(pl.col(name).is_not_null() for name in values)))
+        has_value = pl.any_horizontal(pl.lit(False), *(pl.col(name).is_not_null() for name in values))
+        counts, first_rows = Counter[str](), dict[str, int]()
+        for piece in pieces:
+            for text, count, row in piece.group_by(written).agg(pl.len(), pl.col("row").min()).rows():
+                counts[text] += count
+                first_rows.setdefault(text, row)
         powers: dict[str, int | None] = {}
-        for text in written.filter(has_value.to_series()).unique(maintain_order=True) if values else ():
-            where = place(self.sheet.table.name, cells["row"].filter(written == text)[0], self.by_row.text)
+        for text in pieces.distinct(written.filter(has_value)) if values else ():
+            where = place(self.sheet.table.name, first_rows[text], self.by_row.text)
             if (unit := unit_named(text)) is None:
                 if bare:
                     raise InvalidInputError(f"{where}: {quoted(text)} is not a unit such as kW or MWh. Correct it.")
                 continue
-            if unit.ours is None and any((other := unit_named(each)) and other.ours for each in written.unique()):
+            if unit.ours is None and any((other := unit_named(each)) and other.ours for each in counts):
                 powers[text] = None
                 self.sheet.findings.warn(f"Rows in {unit.written} were left out, as neither real power nor energy.")
                 continue
@@ -125,14 +134,14 @@ class Measures:
                     raise contradiction(header, unit, where[0].lower() + where[1:])
                 self._check(unit, header, field, f"{where}: column {quoted(header.text)}")
             powers[text] = unit.power_of_ten
-        is_other = written.is_in([text for text, power in powers.items() if power is None])
-        self.sheet.findings.skip("other_quantity", int(is_other.sum()))
+        others = [text for text, power in powers.items() if power is None]
+        self.sheet.findings.skip("other_quantity", sum(counts[text] for text in others))
         scale = written.replace_strict({text: 10.0 ** (power or 0) for text, power in powers.items()}, default=1.0)
-        scaled = (
+        scaled = [
             pl.when(scale != 1).then((pl.col(name) * scale).round_sig_figs(15)).otherwise(name).alias(name)
             for name in bare
-        )
-        return cells.with_columns(scaled).filter(~is_other)
+        ]
+        return (piece.with_columns(scaled).filter(~written.is_in(others)) for piece in pieces)
 
 
 def zone_column(sheet: Sheet) -> Header | None:

@@ -1,13 +1,16 @@
 """Ordinary tables of readings: long, with our column names or close to them, or with a column per code or per time."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import polars as pl
 
 from app.errors import InvalidInputError
+from app.formats.containers.shelf import Held
+from app.formats.findings import Findings
 from app.formats.kinds import Kind
 from app.formats.tables import quality
-from app.formats.tables.batch import Extract, Layout
+from app.formats.tables.batch import Extract, Layout, Wide
 from app.formats.tables.columns import TIME_ROLES, columns_of, read_as, wide_columns
 from app.formats.tables.day_rows import day_columns
 from app.formats.tables.headers import Header, code_of
@@ -46,34 +49,40 @@ def read_ordinary(sheet: Sheet, kind: Kind, helpers: dict[str, Header]) -> Extra
     fields = {name: (measures.settled(header, its), its) for name, (header, its) in fields.items()}
     values = {name: header for name, (header, _) in fields.items()}
     key = when.key if when else "date"
-    cells = measures.scaled_by_row(sheet.cells(keys | helpers | values, numeric=list(values), key=key), fields)
-    cells = _without_untrue(sheet, cells, helpers, values)
-    zones = cells["zone"].unique().to_list() if "zone" in helpers else []
-    cells = cells.drop(helpers)
+    pieces = measures.scaled_by_row(sheet.pieces(keys | helpers | values, numeric=list(values), key=key), fields)
+    pieces = _without_untrue(sheet, pieces, helpers, values)
+    zones = []
+    if "zone" in helpers:
+        zones = (pieces := Held(pieces)).distinct(pl.col("zone")).to_list()
+    if helpers:
+        pieces = (cells.drop(helpers) for cells in pieces)
 
     shown = read_as(keys | ({} if spread else values)) | {
         h.text: _HELPER_WORDS[role.split()[0]] for role, h in helpers.items()
     }
+    wide = None
     if day:
-        cells = day.unpivoted(cells, names, field, instants=kind.instants).with_columns(interval_start=DAY)
+        pieces = (
+            day.unpivoted(cells, names, field, instants=kind.instants).with_columns(interval_start=DAY)
+            for cells in pieces
+        )
         shown[f"{spread[0].text} to {spread[-1].text}"] = f"{field}, every {day.minutes} minutes"
     elif spread:
-        role: str = "node" if kind.by_node else kind.owner
-        cells = cells.unpivot(list(values), index=["row", *keys], variable_name=role, value_name=field)
-        codes = {name: code_of(header) for header, name in names.items()}
-        cells = cells.with_columns(pl.col(role).replace_strict(codes, return_dtype=pl.String))
-        shown |= {header.text: f"{field} of {role} {code_of(header)}" for header in spread}
+        wide = Wide("node" if kind.by_node else kind.owner, field, {n: code_of(h) for h, n in names.items()})
+        shown |= {header.text: f"{field} of {wide.role} {code_of(header)}" for header in spread}
     for role in (kind.owner, *["node"] * kind.by_node):
-        cells = with_owner(cells, role, sheet.options, sheet.table.name)
+        if not wide or role != wide.role:
+            pieces = with_owner(pieces, role, sheet.options, sheet.table.name)
 
-    placed = when.read(cells) if when else Placed(cells, ("interval_start",), "ends", day.minutes if day else None)
+    placed = when.read(pieces) if when else Placed(pieces, ("interval_start",), "ends", day.minutes if day else None)
+    of_the_clock = Findings()
     stated = [header for role, header in keys.items() if role in times or role == "issued_at"]
     layout = Layout(
         sheet.table.format,
         kind,
         time_roles=(*placed.roles, *["issued_at"] * kind.issued),
         interval_minutes=placed.minutes or sheet.options.interval_minutes,
-        timezone=clock_of(sheet, stated, zones),
+        timezone=clock_of(replace(sheet, findings=of_the_clock), stated, zones),
         date_order=sheet.options.date_order,
         numbering=placed.numbering,
         length_is_certain=placed.numbering == "ends",
@@ -84,7 +93,12 @@ def read_ordinary(sheet: Sheet, kind: Kind, helpers: dict[str, Header]) -> Extra
     headers = dict.fromkeys(placed.roles, times[key].text) | {r: h.text for r, h in (keys | values).items()}
     if placed.numbering:
         headers["period"] = next((h.text for role, h in times.items() if role != "date"), times[key].text)
-    return Extract(layout, sheet.table.name, placed.cells, headers, shown)
+
+    def all_pieces() -> Iterator[pl.DataFrame]:
+        yield from placed.pieces
+        sheet.findings.add(of_the_clock)
+
+    return Extract(layout, sheet.table.name, all_pieces(), headers, shown, wide)
 
 
 _HELPER_WORDS = {
@@ -96,15 +110,14 @@ _HELPER_WORDS = {
 
 
 def _without_untrue(
-    sheet: Sheet, cells: pl.DataFrame, helpers: dict[str, Header], values: dict[str, Header]
-) -> pl.DataFrame:
+    sheet: Sheet, pieces: Iterable[pl.DataFrame], helpers: dict[str, Header], values: dict[str, Header]
+) -> Iterable[pl.DataFrame]:
     if quality.STAND_INS in helpers:
         named = pl.col(quality.STAND_INS).fill_null("")
-        cells = cells.with_columns(
-            pl.when(~named.str.contains(name, literal=True)).then(name).alias(name) for name in values
-        )
+        real = [pl.when(~named.str.contains(name, literal=True)).then(name).alias(name) for name in values]
+        pieces = (cells.with_columns(real) for cells in pieces)
     flags = {role: header for role, header in helpers.items() if role.startswith("quality")}
-    return quality.without_bad(sheet, cells, flags, values)
+    return quality.without_bad(sheet, pieces, flags, values)
 
 
 def _spread_field(sheet: Sheet, kind: Kind) -> str:

@@ -1,11 +1,16 @@
 """Columns that say how far the values beside them can be trusted."""
 
 import re
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import reduce
 
 import polars as pl
 
 from app.errors import listed
-from app.formats.findings import parameter, quoted
+from app.formats.containers.shelf import Held
+from app.formats.findings import Findings, parameter, quoted
 from app.formats.tables.headers import Header, Sureness, code_of, compact
 from app.formats.tables.sheet import Sheet
 
@@ -45,29 +50,66 @@ def _holds_verdicts(cells: list[str]) -> bool:
     return "good" in map(str.lower, cells) and not any(re.match(r"[-+]?\d", cell) for cell in cells)
 
 
-def without_bad(sheet: Sheet, cells: pl.DataFrame, flags: dict[str, Header], values: dict[str, Header]) -> pl.DataFrame:
-    """Blank the values that are flagged bad. The keys of `flags` and of `values` are columns of `cells`."""
-    for name, header in flags.items():
-        judged, words = _judged(header, flags, values), cells[name].str.strip_chars().fill_null("")
-        meanings = _meanings(words.unique(maintain_order=True), header)
+def without_bad(
+    sheet: Sheet, pieces: Iterable[pl.DataFrame], flags: dict[str, Header], values: dict[str, Header]
+) -> Iterable[pl.DataFrame]:
+    """Blank the values that are flagged bad. The keys of `flags` and of `values` are columns of the pieces."""
+    if not flags:
+        return pieces
+    held, words = Held(pieces), {name: dict[str, None]() for name in flags}
+    for piece in held:
+        for name, found in words.items():
+            found |= dict.fromkeys(piece[name].unique().str.strip_chars().fill_null(""))
+    judges = [_Judge(n, h, _judged(h, flags, values), _meanings(words[n], h)) for n, h in flags.items()]
+
+    def judged() -> Iterator[pl.DataFrame]:
+        for cells in held:
+            yield reduce(lambda kept, judge: judge.without_bad(kept), judges, cells)
+        for judge in judges:
+            judge.report(sheet.findings)
+
+    return judged()
+
+
+@dataclass
+class _Judge:
+    """One column of flags."""
+
+    name: str
+    header: Header
+    judged: list[str]
+    meanings: dict[str, str]
+    counts: Counter[str] = field(default_factory=Counter)
+    first_rows: dict[str, int] = field(default_factory=dict)
+    said: dict[str, dict[str, None]] = field(default_factory=lambda: {"bad": {}, "doubtful": {}})
+
+    def without_bad(self, cells: pl.DataFrame) -> pl.DataFrame:
+        words = cells[self.name].str.strip_chars().fill_null("")
         has_value = cells.select(
-            pl.any_horizontal(pl.lit(False), *(pl.col(n).is_not_null() for n in judged))
+            pl.any_horizontal(pl.lit(False), *(pl.col(n).is_not_null() for n in self.judged))
         ).to_series()
-        for meaning in ("bad", "doubtful"):
-            chosen = words.is_in([word for word, found in meanings.items() if found == meaning]) & has_value
+        for meaning, said in self.said.items():
+            chosen = words.is_in([word for word, found in self.meanings.items() if found == meaning]) & has_value
             if not chosen.any():
                 continue
-            said = listed(map(quoted, words.filter(chosen).unique(maintain_order=True).head(4)))
-            rows = f"{chosen.sum():,} rows, from row {cells['row'].filter(chosen)[0]}"
+            said |= dict.fromkeys(words.filter(chosen).unique(maintain_order=True).head(4))
+            self.counts[meaning] += int(chosen.sum())
+            self.first_rows.setdefault(meaning, cells["row"].filter(chosen)[0])
+            if meaning == "bad":
+                cells = cells.with_columns(pl.when(~chosen).then(n).alias(n) for n in self.judged)
+        return cells
+
+    def report(self, findings: Findings) -> None:
+        for meaning in (meaning for meaning in self.said if self.counts[meaning]):
+            said = listed(map(quoted, list(self.said[meaning])[:4]))
+            rows = f"{self.counts[meaning]:,} rows, from row {self.first_rows[meaning]}"
             if meaning == "doubtful":
-                sheet.findings.warn(f"Column {quoted(header.text)} says {said} in {rows}. Their values were stored.")
-                continue
-            sheet.findings.warn(
-                f"Column {quoted(header.text)} says {said} in {rows}, so their values were read as blank. "
-                f"To store them all the same, pass {parameter('column', f'{header.text}:')}."
-            )
-            cells = cells.with_columns(pl.when(~chosen).then(n).alias(n) for n in judged)
-    return cells
+                findings.warn(f"Column {quoted(self.header.text)} says {said} in {rows}. Their values were stored.")
+            else:
+                findings.warn(
+                    f"Column {quoted(self.header.text)} says {said} in {rows}, so their values were read as blank. "
+                    f"To store them all the same, pass {parameter('column', f'{self.header.text}:')}."
+                )
 
 
 def _judged(flag: Header, flags: dict[str, Header], values: dict[str, Header]) -> list[str]:
@@ -83,7 +125,7 @@ def _judged(flag: Header, flags: dict[str, Header], values: dict[str, Header]) -
     return list(values)
 
 
-def _meanings(words: pl.Series, header: Header) -> dict[str, str]:
+def _meanings(words: Collection[str], header: Header) -> dict[str, str]:
     # OPC's codes are bad below 64, and good from 192. Without a 192 in sight, 0 may as well mean "no flag".
     is_opc, asks_if_valid = "192" in words, compact(header.text).removeprefix("is") in ("valid", "good", "ok")
 

@@ -38,7 +38,7 @@ def read_records(sheet: Sheet, kind: RecordKind) -> Records:
         cells = wanted
     owners = [role for role in ("area", "unit") if role in kind.fields and getattr(sheet.options, role)]
     for owner in owners:
-        cells = with_owner(cells, owner, sheet.options, sheet.table.name)
+        (cells,) = with_owner([cells], owner, sheet.options, sheet.table.name)
 
     items = cells.drop("row").to_dicts()
     places = [place(sheet.table.name, row) for row in cells["row"]]

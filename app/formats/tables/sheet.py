@@ -1,19 +1,21 @@
 """A table whose header has been found, and the tidying of its rows that all readers share."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import polars as pl
 
 from app.errors import InvalidInputError
 from app.formats.cells.date_text import published_date_order
-from app.formats.cells.numbers import NumberColumn, parse_numbers
+from app.formats.cells.numbers import NumberColumn, NumberReader
 from app.formats.cells.swapped_dates import unswapped
 from app.formats.cells.times import dates_in
+from app.formats.containers.shelf import Held
 from app.formats.containers.table import Table
 from app.formats.findings import Findings, quoted
 from app.formats.tables.batch import TIME_ROLES, Extract, Layout
-from app.formats.tables.data_rows import data_rows
+from app.formats.tables.data_rows import DataRows
 from app.formats.tables.headers import Header, compact
 from app.schemas.readings.imports import DateOrder, ImportOptions
 
@@ -31,6 +33,8 @@ class Sheet:
     """What stands around the table, and may state its unit or its clock."""
     writable: Collection[str] | None = None
     """The only fields that the sender may write, so that no refusal asks for another."""
+    is_second_look: bool = False
+    """Each step then sees all of the table's pieces before it treats the first."""
 
     @property
     def title(self) -> str:
@@ -62,64 +66,83 @@ class Sheet:
         for role, name in (optional or {}).items():
             columns |= self.named({role: name}) or {}
         key = layout.time_roles[0]
-        cells = self.cells(columns, numeric=[role for role in names if role in layout.kind.fields], key=key)
-        cells = with_owner(cells, layout.kind.owner, self.options, self.table.name)
+        pieces = self.pieces(columns, numeric=[role for role in names if role in layout.kind.fields], key=key)
+        pieces = with_owner(pieces, layout.kind.owner, self.options, self.table.name)
         if usual_order:
-            layout = replace(layout, date_order=self.date_order(cells[key], usual_order))
-        return Extract(layout, self.table.name, cells, dict(names), {name: role for role, name in names.items()})
+            pieces = Held(pieces)
+            layout = replace(layout, date_order=self.date_order((piece[key] for piece in pieces), usual_order))
+        return Extract(layout, self.table.name, pieces, dict(names), {name: role for role, name in names.items()})
 
-    def date_order(self, times: pl.Series, usual: DateOrder) -> DateOrder:
+    def date_order(self, times: Iterable[pl.Series], usual: DateOrder) -> DateOrder:
         return self.options.date_order or published_date_order(dates_in(times), usual)
 
     def cells(self, columns: Mapping[str, Header], *, numeric: Collection[str], key: str) -> pl.DataFrame:
+        """All the pieces at once, for a table that is never large."""
+        self.table.hold_whole()
+        return pl.concat(self.pieces(columns, numeric=numeric, key=key))
+
+    def pieces(self, columns: Mapping[str, Header], *, numeric: Collection[str], key: str) -> Iterable[pl.DataFrame]:
         """The data rows, with a column per role and the `numeric` roles as floats.
 
         `key` is a role that every data row fills, by which blank rows, footers and repeated headers are found.
+        Each step reports its findings once its last piece has passed, so that they do not depend on the cuts.
         """
-        table, options = self.table, self.options
-        numeric_indexes = [] if options.decimal == "comma" else [columns[role].index for role in numeric]
-        body = table.body(self.header_index, numeric_indexes, self.findings)
-        texts = [columns[role] for role in columns if role not in numeric]
-        body = data_rows(
-            body,
+        table, options, with_care = self.table, self.options, self.is_second_look or self.table.is_one_piece
+        needs_text = table.format == "csv" and (self.is_second_look or bool(options.missing))
+        as_floats = () if options.decimal == "comma" or needs_text else {columns[role].index for role in numeric}
+        rows = DataRows(
+            partial(table.pieces, self.header_index, as_floats),
             columns[key],
-            texts,
+            [columns[role] for role in columns.keys() - set(numeric)],
             table.head[: self.header_index + 1],
-            self.findings,
             key_is_time=key in DATED_ROLES,
         )
-        frame = body.select("row", **{role: pl.col(str(header.index)) for role, header in columns.items()})
-        for role in sorted(DATED_ROLES & columns.keys()) if table.format != "parquet" else ():
-            where = f"Column {quoted(columns[role].text)}" + f" of {table.name}" * bool(table.name)
-            frame = frame.with_columns(
-                unswapped(frame[role], where, options.swapped_dates, self.findings, is_workbook=table.format != "csv")
-            )
-        return self.numbers(
-            frame, [NumberColumn(role, columns[role].text, columns[role].power_of_ten) for role in numeric]
+        pieces: Iterable[pl.DataFrame] = (
+            pl.DataFrame([body["row"], *(body[str(header.index)].alias(role) for role, header in columns.items())])
+            for body in rows.pieces(self.findings)
         )
+        for role in sorted(DATED_ROLES & columns.keys()) if table.format != "parquet" else ():
+            pieces = unswapped(
+                pieces,
+                role,
+                f"Column {quoted(columns[role].text)}" + f" of {table.name}" * bool(table.name),
+                options.swapped_dates,
+                self.findings,
+                height=table.height,
+                is_workbook=table.format != "csv",
+                with_care=with_care,
+            )
+        numbers = self._numbers([NumberColumn(r, columns[r].text, columns[r].power_of_ten) for r in numeric])
+        return numbers.pieces(pieces, self.findings, with_care=with_care)
 
     def numbers(self, frame: pl.DataFrame, columns: list[NumberColumn]) -> pl.DataFrame:
-        return parse_numbers(
-            frame,
+        return self._numbers(columns).whole(frame, self.findings)
+
+    def _numbers(self, columns: list[NumberColumn]) -> NumberReader:
+        return NumberReader(
             columns,
             source=self.table.name,
             decimal=self.options.decimal,
             point_may_group=self.table.point_may_group,
             missing=self.options.missing,
-            findings=self.findings,
         )
 
 
-def with_owner(cells: pl.DataFrame, role: str, options: ImportOptions, source: str) -> pl.DataFrame:
+def with_owner(
+    pieces: Iterable[pl.DataFrame], role: str, options: ImportOptions, source: str
+) -> Iterator[pl.DataFrame]:
     """Fill in the `area`, `unit` or `node` parameter, for a file without that column."""
     given: str | None = getattr(options, role)
-    if role not in cells.columns:
-        if given is None:
-            raise InvalidInputError(f"{source or 'The file'} has no {role} column. Add one, or pass {role}=CODE.")
-        return cells.with_columns(pl.lit(given).alias(role))
-    if given is not None and (others := set(cells[role].drop_nulls().unique().str.strip_chars()) - {given, ""}):
+    others, is_lacking = list[str](), False
+    for cells in pieces:
+        is_lacking = role not in cells.columns
+        if given is not None and not is_lacking:
+            others += sorted(set(cells[role].drop_nulls().unique().str.strip_chars()) - {given, ""})[:1]
+        yield cells.with_columns(pl.lit(given, pl.String).alias(role)) if is_lacking else cells
+    if is_lacking and given is None:
+        raise InvalidInputError(f"{source or 'The file'} has no {role} column. Add one, or pass {role}=CODE.")
+    if others:
         raise InvalidInputError(
             f"{role}={given} was passed, but {source or 'the file'} has rows for {quoted(min(others))}. "
             f"Leave the parameter out, and pass unknown=skip to take only registered {role}s."
         )
-    return cells

@@ -1,6 +1,7 @@
 """Which of an ordinary table's columns say when: whole times, or a date with a time, an hour or a period number."""
 
 import re
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -9,7 +10,8 @@ import polars as pl
 from app.errors import InvalidInputError, listed
 from app.formats.cells.labels import hour_label, numbered_label
 from app.formats.cells.ranges import is_range, split_range
-from app.formats.findings import parameter, place, quoted
+from app.formats.containers.shelf import Held
+from app.formats.findings import Check, parameter, place, quoted
 from app.formats.kinds import Kind
 from app.formats.tables.batch import Numbering
 from app.formats.tables.headers import Header, Sureness
@@ -28,11 +30,12 @@ _NUMBERED_STEMS = ("date", "period", "hour", "hourending", "hourbeginning")
 EXCEL_DAYS = range(36_526, 54_789)
 """From 2000 to 2049."""
 LABEL_HELP = "Pass time_label=start or time_label=end, or call the column interval_start or interval_end."
+ENDS_ITS_DATE = "ends_its_date"
 DAY = pl.col("date").str.strip_chars().str.replace(r"[T ]0?0:00(:00(\.0+)?)?$", "")
 
 
 class Placed(NamedTuple):
-    cells: pl.DataFrame
+    pieces: Iterable[pl.DataFrame]
     roles: tuple[str, ...]
     """Those that hold whole times."""
     numbering: Numbering | None = None
@@ -50,49 +53,53 @@ class TimeColumns:
         """The role that every data row fills."""
         return "date" if "date" in self.columns else min(self.columns)
 
-    def read(self, cells: pl.DataFrame) -> Placed:
+    def read(self, pieces: Iterable[pl.DataFrame]) -> Placed:
         roles = tuple(sorted(self.columns.keys() - {"date"}))
         if roles in (("dated_hour_ending",), ("dated_hour_beginning",), ("dated_hour",)):
             role, written = roles[0].removeprefix("dated_"), pl.col(roles[0])
             parts = {"date": written.str.extract(_DATE_AND_HOUR, 1), role: written.str.extract(_DATE_AND_HOUR, 2)}
-            return self._hours(cells.with_columns(**parts), role, self.columns[roles[0]])
+            return self._hours(Held(cells.with_columns(**parts) for cells in pieces), role, self.columns[roles[0]])
         if roles == ("range",):
-            starts, ends = split_range(cells["range"])
-            if self.kind.instants:
-                cells, roles = cells.with_columns(timestamp=ends), ("timestamp",)
-            else:
-                cells, roles = (
-                    cells.with_columns(interval_start=starts, interval_end=ends),
-                    ("interval_end", "interval_start"),
-                )
+            pieces = map(self._with_range_split, pieces)
+            roles = ("timestamp",) if self.kind.instants else ("interval_end", "interval_start")
         if "date" not in self.columns:
-            return Placed(cells, roles)
+            return Placed(pieces, roles)
         if roles == ("period",):
-            numbers = {text: label.number for text in cells["period"].unique() if (label := numbered_label(text or ""))}
-            period = pl.col("period").replace_strict(numbers, default=0).cast(pl.Int64)
-            return Placed(cells.with_columns(interval_start=DAY, period=period), ("interval_start",), "periods")
+            return Placed(map(_with_period_numbers, pieces), ("interval_start",), "periods")
         if roles[0].startswith("hour"):
-            return self._hours(cells, roles[0], self.columns[roles[0]])
+            return self._hours(Held(pieces), roles[0], self.columns[roles[0]])
         whole = {r: pl.when(pl.col(r).str.contains(_HAS_DATE)).then(r).otherwise(DAY + " " + pl.col(r)) for r in roles}
         for role in {"interval_end", "timestamp" if "range" in self.columns else ""} & set(roles):
             end = pl.col(role).str.strip_chars().str.to_lowercase()
             is_midnight = end.str.contains(r"^(0?0:00(:00)?|12:00(:00)? ?am)$")
-            if "interval_start" not in cells.columns and "range" not in self.columns:
-                is_midnight = _ends_its_date(cells, is_midnight, end.str.contains(r"^(23:|11:.*pm)"))
+            if "interval_start" not in roles and "range" not in self.columns:
+                pieces = _with_ends_of_dates(Held(pieces), is_midnight, end.str.contains(r"^(23:|11:.*pm)"))
+                is_midnight = pl.col(ENDS_ITS_DATE)
             whole[role] = pl.when(is_midnight).then(DAY + " 24:00").otherwise(whole[role])
-        return Placed(cells.with_columns(**whole), roles)
+        return Placed((cells.with_columns(**whole) for cells in pieces), roles)
 
-    def _hours(self, cells: pl.DataFrame, role: str, header: Header) -> Placed:
+    def _with_range_split(self, cells: pl.DataFrame) -> pl.DataFrame:
+        starts, ends = split_range(cells["range"])
+        if self.kind.instants:
+            return cells.with_columns(timestamp=ends)
+        return cells.with_columns(interval_start=starts, interval_end=ends)
+
+    def _check_hours(self, cells: pl.DataFrame, role: str, header: Header, hours: list[str], check: Check) -> None:
         written = cells[role].fill_null("")
-        labels = {text: label for text in written.unique(maintain_order=True) if (label := hour_label(text))}
-        is_hour = written.is_in(list(labels))
-        self.sheet.findings.faults_at(
-            ~is_hour.to_numpy(),
+        check.faults_at(
+            ~written.is_in(hours).to_numpy(),
             lambda k: (
                 f"{place(self.sheet.table.name, cells['row'][k], header.text)}: {quoted(written[k])} is not an hour. "
                 "Write it as 14 or 14:00. For shorter intervals, rename the column to interval_end or interval_start."
             ),
         )
+
+    def _hours(self, held: Held, role: str, header: Header) -> Placed:
+        labels = {text: label for text in held.distinct(pl.col(role).fill_null("")) if (label := hour_label(text))}
+        check = Check()
+        for cells in held:
+            self._check_hours(cells, role, header, list(labels), check)
+        check.report(self.sheet.findings)
         numbers = {label.number for label in labels.values()}
         marks = next((label.marks for label in labels.values() if label.marks), None)
         marks = marks or {"hour_ending": "end", "hour_beginning": "start"}.get(role) or self.sheet.options.time_label
@@ -104,23 +111,42 @@ class TimeColumns:
             .replace_strict({text: label.number for text, label in labels.items()}, default=0)
             .cast(pl.Int64)
         )
-        cells = cells.filter(is_hour).with_columns(
-            period=hour, is_repeat=pl.col(role).is_in([text for text, label in labels.items() if label.is_repeat])
+        is_repeat = pl.col(role).is_in([text for text, label in labels.items() if label.is_repeat])
+        pieces: Iterable[pl.DataFrame] = (
+            cells.filter(pl.col(role).is_in(list(labels))).with_columns(period=hour, is_repeat=is_repeat)
+            for cells in held
         )
         period = pl.col("period")
-        if are_ends:
-            period = pl.when(_ends_its_date(cells, period == 0, period == 23)).then(24).otherwise(period)
-        elif not self.kind.instants:
+        if are_ends and 0 in numbers:
+            pieces = _with_ends_of_dates(Held(pieces), period == 0, period == 23)
+            period = pl.when(ENDS_ITS_DATE).then(24).otherwise(period)
+        elif not are_ends and not self.kind.instants:
             period += 1
-        return Placed(cells.with_columns(interval_start=DAY, period=period), ("interval_start",), "ends", 60)
+        dated = (cells.with_columns(interval_start=DAY, period=period) for cells in pieces)
+        return Placed(dated, ("interval_start",), "ends", 60)
 
 
-def _ends_its_date(cells: pl.DataFrame, is_midnight: pl.Expr, is_late: pl.Expr) -> pl.Expr:
+def _with_period_numbers(cells: pl.DataFrame) -> pl.DataFrame:
+    numbers = {text: label.number for text in cells["period"].unique() if (label := numbered_label(text or ""))}
+    period = pl.col("period").replace_strict(numbers, default=0) if numbers else pl.lit(0)
+    return cells.with_columns(interval_start=DAY, period=period.cast(pl.Int64))
+
+
+def _with_ends_of_dates(held: Held, is_midnight: pl.Expr, is_late: pl.Expr) -> Iterator[pl.DataFrame]:
     """An end of 00:00 that follows a time late on the same date is that date's 24:00."""
-    group, row = [DAY, *(name for name in ("area", "unit", "node") if name in cells.columns)], pl.col("row")
-    ascending = row.filter(is_late).max().over(group) < row
-    newest_first = (row.filter(is_late).min() < row.filter(~is_late & ~is_midnight).min()).over(group)
-    return is_midnight & (ascending.fill_null(False) != newest_first.fill_null(False))
+    codes, row = [name for name in ("area", "unit", "node") if name in next(iter(held)).columns], pl.col("row")
+    rows = {"late": pl.when(is_late).then(row), "early": pl.when(~is_late & ~is_midnight).then(row)}
+    late, early, group = pl.col("late"), pl.col("early"), ["day", *codes]
+    of_pieces = [
+        cells.select(*codes, day=DAY, **rows).group_by(group).agg(late.min(), early.min(), last_late=late.max())
+        for cells in held
+    ]
+    days = pl.concat(of_pieces).group_by(group).agg(pl.max("last_late"), newest_first=late.min() < early.min())
+    follows = (pl.col("last_late") < row).fill_null(False) != pl.col("newest_first").fill_null(False)
+    for cells in held:
+        midnights = cells.filter(is_midnight).select("row", *codes, day=DAY)
+        ending = midnights.join(days, on=group, nulls_equal=True).filter(follows)["row"]
+        yield cells.with_columns(row.is_in(ending.implode()).alias(ENDS_ITS_DATE))
 
 
 def find_time_columns(sheet: Sheet, kind: Kind, columns: dict[str, Header]) -> TimeColumns:

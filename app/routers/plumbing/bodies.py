@@ -1,7 +1,8 @@
 """Request bodies: their size limits, and uploads."""
 
 import asyncio
-from collections.abc import AsyncIterator
+import hashlib
+from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
 from tempfile import SpooledTemporaryFile
 from typing import IO, Any
@@ -19,6 +20,7 @@ from app.services.base.context import Caller
 from app.services.base.uploads import Upload
 
 UNHURRIED_FROM_BYTES = 2 * MIB
+WRITE_FROM_BYTES = 2 * MIB
 
 
 def upload_body(media_type: str, example: str) -> dict[str, Any]:
@@ -58,15 +60,25 @@ def upload_of(file: UploadFile) -> Upload:
     return Upload(file.file, "".join(filter(str.isprintable, file.filename or ""))[-200:] or None)
 
 
-async def spool(request: Request, file: IO[bytes]) -> int:
-    """Write the body to the file, and give its size."""
-    pending = bytearray()
-    async for chunk in request.stream():
-        pending += chunk
-        if len(pending) >= 4 * MIB:
-            await run_in_threadpool(file.write, pending)
-            pending.clear()
-    file.write(pending)
+async def spool(request: Request, file: IO[bytes], also: Callable[[bytes], None] = lambda _: None) -> int:
+    """Write the body to the file, and give its size. Each chunk is `also` passed on, while the next ones arrive."""
+
+    def write(chunks: list[bytes]) -> None:
+        also(content := b"".join(chunks))
+        file.write(content)
+
+    pending, pending_bytes, writing = list[bytes](), 0, None
+    try:
+        async for chunk in request.stream():
+            pending.append(chunk)
+            if (pending_bytes := pending_bytes + len(chunk)) >= WRITE_FROM_BYTES:
+                if writing:
+                    await asyncio.shield(writing)
+                writing, pending, pending_bytes = asyncio.ensure_future(run_in_threadpool(write, pending)), [], 0
+    finally:
+        if writing:
+            await writing  # The file must not be closed under it.
+    write(pending)
     return file.tell()
 
 
@@ -90,7 +102,8 @@ async def received_upload(request: Request, most_mib: int, setting: str) -> Asyn
                 )
             upload = upload_of(file)
         else:
-            upload = Upload(stack.enter_context(SpooledTemporaryFile(max_size=MIB)))  # noqa: SIM115
-            await spool(within_limit, upload.content)
+            content, digest = stack.enter_context(SpooledTemporaryFile(max_size=MIB)), hashlib.sha256()  # noqa: SIM115
+            await spool(within_limit, content, digest.update)
+            upload = Upload(content, known_sha256=digest.hexdigest())
         await admit(request, request.state.caller)
         yield upload

@@ -12,9 +12,13 @@ from app.config import MIB
 class Upload:
     content: IO[bytes]
     filename: str | None = None
+    known_sha256: str | None = None
+    """If it was worked out as the file came in."""
 
     @cached_property
     def sha256(self) -> str:
+        if self.known_sha256:
+            return self.known_sha256
         self.content.seek(0)
         digest = hashlib.sha256()
         while chunk := self.content.read(4 * MIB):

@@ -11,8 +11,9 @@ from app.db.models import ImportWithdrawal, Revision
 from app.errors import InvalidInputError, NotFoundError, listed
 from app.formats.findings import Findings
 from app.formats.kinds import KINDS, RECORD_KINDS
-from app.formats.limits import UploadLimits
-from app.formats.tables.batch import Batch, Records
+from app.formats.limits import MEMORY_PER_ROW, UploadLimits
+from app.formats.tables.batch import Records
+from app.formats.tables.stack import Stack
 from app.formats.typed_rows import batch_of
 from app.formats.upload import read_upload
 from app.schemas.base.common import Page, PageQuery
@@ -23,6 +24,7 @@ from app.services.base.paging import page
 from app.services.base.uploads import Upload
 from app.services.readings.ingest import permissions
 from app.services.readings.ingest.pipeline import ingest
+from app.services.readings.ingest.rounds import most_rows_at_once
 
 QUICK_ROWS = 5000
 AUDITED_FIELDS = {"filename", "sha256", "format", "kind", "rows_stored", "rows_unchanged", "rows_skipped"}
@@ -40,24 +42,25 @@ def check_permitted(caller: Caller, options: WriteOptions, kind: str | None) -> 
 
 def import_file(ctx: Context, options: ImportOptions, upload: Upload) -> ImportOut:
     check_permitted(ctx.caller, options, options.kind)
-    files, batches, findings, sha256 = ctx.outside(upload, None, lambda: lambda _: _read(ctx, options, upload))
+    files, stacks, findings, sha256 = ctx.outside(upload, None, lambda: lambda _: _read(ctx, options, upload))
     filename = options.filename or upload.filename
     # A copy, since each try at the transaction adds its own.
-    return _store(ctx, files, batches, options, deepcopy(findings), filename=filename, sha256=sha256)
+    return _store(ctx, files, stacks, options, deepcopy(findings), filename=filename, sha256=sha256)
 
 
-def _read(ctx: Context, options: ImportOptions, upload: Upload) -> tuple[list[Records], list[Batch], Findings, str]:
+def _read(ctx: Context, options: ImportOptions, upload: Upload) -> tuple[list[Records], list[Stack], Findings, str]:
     ctx.progress(0, "Reading the file")
     findings, limits = Findings(), UploadLimits.of(ctx.settings, is_participant=ctx.caller.role == "participant")
-    files, batches = read_upload(upload.content, options, limits, findings, permissions.writable_fields(ctx.caller))
-    return files, batches, findings, upload.sha256
+    files, stacks = read_upload(upload.content, options, limits, findings, permissions.writable_fields(ctx.caller))
+    limits.hold_memory(MEMORY_PER_ROW * most_rows_at_once(stacks))
+    return files, stacks, findings, upload.sha256
 
 
 def import_rows(ctx: Context, kind: str, options: WriteOptions, items: Sequence[BaseModel]) -> ImportOut:
     check_permitted(ctx.caller, options, kind)
     convert = partial(batch_of, KINDS[kind], items, options.interval_minutes)
     batch = convert() if len(items) <= QUICK_ROWS else ctx.outside("rows", None, lambda: lambda _: convert())
-    return _store(ctx, [], [batch], options, Findings())
+    return _store(ctx, [], [Stack.of(batch)], options, Findings())
 
 
 def read(ctx: Context, import_id: int) -> ImportOut:
@@ -75,7 +78,7 @@ def search(ctx: Context, query: PageQuery) -> Page[ImportOut]:
 def _store(
     ctx: Context,
     files: list[Records],
-    batches: list[Batch],
+    stacks: list[Stack],
     options: WriteOptions,
     findings: Findings,
     *,
@@ -84,7 +87,7 @@ def _store(
 ) -> ImportOut:
     # A dry run does all that a real one does, and then takes it back.
     trial = ctx.session.begin_nested() if options.dry_run else None
-    outcome = ingest(ctx, files, batches, options, findings)
+    outcome = ingest(ctx, files, stacks, options, findings)
     skipped = findings.skipped.total()
     if not outcome.stored + outcome.unchanged + skipped:
         raise InvalidInputError("The file has a header but no rows below it.")

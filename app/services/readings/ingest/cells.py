@@ -16,7 +16,7 @@ from app.formats.findings import Findings, parameter
 from app.formats.kinds import Kind
 from app.services.readings.ingest.timing import Timed
 
-VALUES_PER_WRITE = 1_000_000
+VALUES_PER_WRITE = 500_000
 Array = TypeVar("Array", Ints, Floats)
 
 
@@ -31,10 +31,13 @@ class Cells:
 
         # A forecast is stored under its time of issue, at the position of its lead.
         times_us = _joined([part.times_us if part.issued_us is None else part.issued_us for part in parts])
-        positions = _joined(
-            [np.zeros(len(p.times_us), np.int64) if p.positions is None else p.positions for p in parts]
-        )
-        later = (times_us[1:] > times_us[:-1]) | ((times_us[1:] == times_us[:-1]) & (positions[1:] > positions[:-1]))
+        later = times_us[1:] > times_us[:-1]
+        positions: Ints = np.broadcast_to(0, len(times_us))
+        if not self.kind.along_time:
+            positions = _joined(
+                [np.zeros(len(p.times_us), np.int64) if p.positions is None else p.positions for p in parts]
+            )
+            later |= (times_us[1:] == times_us[:-1]) & (positions[1:] > positions[:-1])
         self._order: Ints | slice = slice(None) if later.all() else np.lexsort((positions, times_us))
         self.times_us, self.positions = times_us[self._order], positions[self._order]
         self.values = {
@@ -48,10 +51,10 @@ class Cells:
         if not later.all():
             for name in self.values:
                 self._drop_duplicates(name, findings)
-        self.counted = self._has_a_value()
+        self.counted = given if later.all() else self._has_a_value()
         self.changed = np.zeros(len(times_us), bool)
-        findings.skip("blank", int((~given).sum()))
-        findings.skip("duplicate", int((given & ~self.counted).sum()))
+        findings.skip("blank", len(given) - int(np.count_nonzero(given)))
+        findings.skip("duplicate", int(np.count_nonzero(given & ~self.counted)))
 
     def _has_a_value(self) -> Flags:
         return np.asarray(np.logical_or.reduce([~np.isnan(values) for values in self.values.values()]))
@@ -90,9 +93,9 @@ class Cells:
             row -= len(part.times_us)
         return part, row
 
-    def node_at(self, stored_row: int) -> str:
-        part, row = self._source(stored_row)
-        return part.batch.nodes.at(row) if part.batch.nodes else ""
+    @property
+    def size(self) -> int:
+        return len(self.times_us) * len(self.values)
 
     def places(self) -> tuple[Ints, Ints, int]:
         """Each row's anchor and index in the store, and the width of a stored row."""

@@ -4,13 +4,15 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterable
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
 from app.calc.base.arrays import Floats, Ints, blanks
 from app.errors import listed
 from app.formats.findings import Findings, quoted
-from app.formats.tables.batch import Batch, Codes
+from app.formats.tables.batch import Batch
+from app.formats.tables.stack import Rows, nodes_of
 from app.services.readings.ingest.totals import totals_among
 
 SAMPLE_TIMES = 200
@@ -41,15 +43,14 @@ def near_misses(codes: Iterable[str], known: Iterable[str]) -> dict[str, list[st
     return {code: alike[key] for code in codes if (key := likeness(code)) and key in alike}
 
 
-def without_false_nodes(batch: Batch, area: str, known: Collection[str], findings: Findings) -> Batch:
+def without_false_nodes(rows: Rows, area: str, known: Collection[str], findings: Findings) -> Rows:
     """Leave out the totals and the row numbers. A registered node is always taken at its word."""
-    assert batch.nodes is not None
-    names, values = batch.nodes.names, _sample(batch, batch.nodes)
+    names, values, counts = rows.node_names, _sample(rows), rows.node_counts
     present = np.flatnonzero(~np.isnan(values).all(axis=0)).tolist()
-    new = [k for k in np.unique(batch.nodes.index).tolist() if names[k] not in known]
+    new = [k for k in np.flatnonzero(counts).tolist() if names[k] not in known]
     resembling = near_misses((names[k] for k in new), known)
     new = [k for k in new if names[k] not in resembling]
-    counters = [k for k in new if _is_counter(names[k], values[:, k], batch, k)]
+    counters = [k for k in new if _is_counter(names[k], values[:, k], rows, k)]
     parts = [k for k in present if k not in counters]
     totals = totals_among(values, parts, [k for k in new if k not in counters], names, area, findings)
     for reason, found, what in (
@@ -61,10 +62,9 @@ def without_false_nodes(batch: Batch, area: str, known: Collection[str], finding
                 f"{listed(quoted(names[k]) for k in found)} {what}, and was left out. If it is a node, register it "
                 "and send the file again."
             )
-            assert batch.nodes is not None
-            findings.skip(reason, int((is_false := np.isin(batch.nodes.index, found)).sum()))
-            batch = batch[~is_false]
-    return batch
+            findings.skip(reason, int(counts[found].sum()))
+            rows = rows.without_nodes(np.isin(np.arange(len(names)), found))
+    return rows
 
 
 def _moments(batch: Batch) -> Ints:
@@ -73,37 +73,37 @@ def _moments(batch: Batch) -> Ints:
     return times_us if batch.periods is None else times_us + batch.periods
 
 
-def _sample(batch: Batch, nodes: Codes) -> Floats:
+def _values(batch: Batch) -> Floats:
+    return next(iter(batch.values.values()))
+
+
+def _sample(rows: Rows) -> Floats:
     """A row for each of some times, in order, and a column for each code."""
-    moments, values = _moments(batch), next(iter(batch.values.values()))
-    chosen = np.unique(moments[:: len(moments) // (50 * SAMPLE_TIMES) + 1])
+    chosen = reduce(np.union1d, map(_moments, rows), np.empty(0, np.int64))
     chosen = chosen[:: len(chosen) // SAMPLE_TIMES + 1]
-    rows = np.flatnonzero(np.isin(moments, chosen))
-    table = blanks(len(chosen), len(nodes.names))
-    table[np.searchsorted(chosen, moments[rows]), nodes.index[rows]] = values[rows]
+    batch, table = rows.where(lambda each: np.isin(_moments(each), chosen)), blanks(len(chosen), len(rows.node_names))
+    table[np.searchsorted(chosen, _moments(batch)), nodes_of(batch).index] = _values(batch)
     return table
 
 
-def _is_counter(name: str, sample: Floats, batch: Batch, code: int) -> bool:
-    assert batch.nodes is not None
+def _is_counter(name: str, sample: Floats, rows: Rows, code: int) -> bool:
     is_named = _INDEX.fullmatch(name) is not None
     if (sample[~np.isnan(sample)] % 1).any():
         return False
     if is_named or _CALENDAR.fullmatch(name):
-        steps = np.diff(next(iter(batch.values.values()))[batch.nodes.index == code])
+        steps = np.diff(_values(rows.of_nodes([code])))
         return not is_named or len(name) > 2 or bool((steps > 0).all() or (steps < 0).all())
     if len(np.unique(sample)) < 6 or np.isnan(sample).any() or not (np.diff(sample) > 0).all():
         return False
-    values = next(iter(batch.values.values()))[batch.nodes.index == code]
+    values = _values(rows.of_nodes([code]))
     by_one = np.diff(values) == 1
     return bool(by_one.mean() >= 0.8 if _MAY_COUNT.search(name) else values[0] in (0, 1) and by_one.all())
 
 
-def respelt(batch: Batch, known: Collection[str], findings: Findings) -> Batch:
+def respelt(rows: Rows, known: Collection[str], findings: Findings) -> Rows:
     """Read each new code as the node that it resembles. Two codes with a value at one time are two nodes."""
-    assert batch.nodes is not None
-    names, index, moments, has_value = batch.nodes.names, batch.nodes.index, _moments(batch), batch.has_value
-    present = [names[k] for k in np.unique(index).tolist()]
+    names = rows.node_names
+    present = [names[k] for k in np.flatnonzero(rows.node_counts).tolist()]
     new = [name for name in present if name not in known]
     meant: dict[str, str] = {}
     for name, alike in near_misses(new, [*known, *new]).items():
@@ -111,7 +111,7 @@ def respelt(batch: Batch, known: Collection[str], findings: Findings) -> Batch:
         if (target := (registered or alike)[0]) == name:
             continue
         spellings = [names.index(code) for code in alike if code in present and code != name]
-        own, theirs = (moments[np.isin(index, codes) & has_value] for codes in ([names.index(name)], spellings))
+        own, theirs = (_moments(each)[each.has_value] for each in map(rows.of_nodes, ([names.index(name)], spellings)))
         if np.isin(own, theirs).any():
             findings.warn(
                 f"{listed(map(quoted, alike))} look alike, but have values at the same times, so each is a node."
@@ -124,9 +124,9 @@ def respelt(batch: Batch, known: Collection[str], findings: Findings) -> Batch:
         else:
             meant[name] = target
     if not meant:
-        return batch
+        return rows
     findings.warn(
         f"{listed(f'{quoted(name)} was read as {quoted(target)}' for name, target in meant.items())}. If one is "
         "another node, withdraw this import, register it and send the file again."
     )
-    return replace(batch, nodes=batch.nodes.renamed(meant))
+    return rows.changed(lambda batch: replace(batch, nodes=nodes_of(batch).renamed(meant)))

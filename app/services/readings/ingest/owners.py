@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 from sqlalchemy import func, select
@@ -14,6 +15,7 @@ from app.db.series import Owner
 from app.errors import NotFoundError, listed
 from app.formats.findings import Findings, parameter, quoted
 from app.formats.tables.batch import ANY_AREA, Batch, Codes
+from app.formats.tables.stack import Rows, Stack, nodes_of
 from app.formats.upload import KNOWN_CLOCKS
 from app.schemas.readings.imports import WriteOptions
 from app.schemas.registry.areas import AreaIn, NodeIn
@@ -23,11 +25,23 @@ from app.services.readings.ingest.unknown_codes import complaint, is_code, warni
 from app.services.registry import areas, nodes, units
 
 
+class _Unknown(NamedTuple):
+    """The codes of one role that have rows, and are not registered."""
+
+    outline: Batch
+    role: str
+    counts: Ints
+    is_unknown: Flags
+    first_rows: Callable[[Ints], Batch]
+
+    def codes_of(self, batch: Batch) -> Codes:
+        return nodes_of(batch) if self.role == "node" else batch.owners
+
+
 @dataclass
 class Owners:
     ctx: Context
     options: WriteOptions
-    findings: Findings
     registered: list[str] = field(default_factory=list)
     _found: dict[tuple[str, str], Owner] = field(default_factory=dict)
 
@@ -35,29 +49,32 @@ class Owners:
     def all(self) -> list[Owner]:
         return list(self._found.values())
 
-    def settle_areas(self, batches: Sequence[Batch]) -> list[Batch]:
+    def settle_areas(self, stacks: Sequence[Stack], findings: Findings) -> list[Stack]:
         """Turn a publisher's region codes into the registry's, and with `unknown=register` add the regions we know."""
-        return [self._with_our_areas(self._with_areas_of_nodes(batch, batches)) for batch in batches]
+        outlines = [stack.outline for stack in stacks]
+        return [self._with_our_areas(self._with_areas_of_nodes(stack, outlines, findings)) for stack in stacks]
 
-    def _with_our_areas(self, batch: Batch) -> Batch:
-        layout = batch.layout
+    def _with_our_areas(self, stack: Stack) -> Stack:
+        layout = stack.outline.layout
         if layout.kind.owner != "area" or not (layout.area_aliases or self.options.unknown == "register"):
-            return batch
+            return stack
         known = set(self.ctx.session.scalars(select(Area.code)))
         meant = {
             code: next((c for c in codes if c in known), codes[0]) for codes in layout.area_aliases for code in codes
         }
-        owners = batch.owners.renamed(meant)
-        for code in owners.names if self.options.unknown == "register" else ():
-            if code not in known and (timezone := _clock_for(batch, code)) and not near_misses([code], known):
+        stack = stack.with_owners_renamed(meant)
+        for code in stack.outline.owners.names if self.options.unknown == "register" else ():
+            if code not in known and (timezone := _clock_for(stack.outline, code)) and not near_misses([code], known):
                 areas.put(self.ctx, code, AreaIn(timezone=timezone, reason=self._why))
                 self.registered.append(code)
-        return replace(batch, owners=owners)
+        return stack
 
-    def _with_areas_of_nodes(self, batch: Batch, upload: Sequence[Batch]) -> Batch:
+    def _with_areas_of_nodes(self, stack: Stack, upload: Sequence[Batch], findings: Findings) -> Stack:
         """For a file that names no area. A new node goes to the area of the units that came with it."""
-        if batch.nodes is None or batch.owners.names != [ANY_AREA]:
-            return batch
+        if stack.outline.nodes is None or stack.outline.owners.names != [ANY_AREA]:
+            return stack
+        batch = stack.all_rows().whole()  # Such a file is a workbook of one day.
+        assert batch.nodes is not None
         session, homes = self.ctx.session, defaultdict[str, list[str]](list)
         registered = select(Node.code, Area.code).join(Area).where(Node.code.in_(batch.nodes.names))
         for node, area in session.execute(registered.order_by(Area.code)):
@@ -71,10 +88,11 @@ class Owners:
                 meant[node] = found[0]
             elif found or self.options.unknown == "register":
                 choices = " or ".join(parameter("area", code) for code in found) or "area=CODE"
-                self.findings.fault(f"The file does not say which area node {quoted(node)} is in. Pass {choices}.")
+                findings.fault(f"The file does not say which area node {quoted(node)} is in. Pass {choices}.")
         is_placed = np.array([node in meant for node in batch.nodes.names], bool)[batch.nodes.index]
-        self.findings.skip("unknown_node", int((~is_placed).sum()))
-        return replace(batch, owners=batch.nodes.renamed(dict.fromkeys(batch.nodes.names, ANY_AREA) | meant))[is_placed]
+        findings.skip("unknown_node", int((~is_placed).sum()))
+        homed = replace(batch, owners=batch.nodes.renamed(dict.fromkeys(batch.nodes.names, ANY_AREA) | meant))
+        return Stack.of(homed[is_placed])
 
     @property
     def _why(self) -> str:
@@ -98,98 +116,96 @@ class Owners:
             found += session.scalars(units.locking(units.visible(self.ctx).where(Unit.code == func.any(codes))))
         self._found = {("area" if isinstance(owner, Area) else "unit", owner.code): owner for owner in found}
 
-    def split(self, batch: Batch) -> list[tuple[Owner, Batch]]:
-        """The batch's rows by owner, in their order, without those of unknown owners."""
-        role = batch.layout.kind.owner
-        owners = [self._found.get((role, code)) for code in batch.owners.names]
-        is_unknown = np.array([owner is None for owner in owners], bool)
-        batch = self._without_unknown(batch, role, batch.owners, is_unknown, lambda: self._registered_codes(role))
-        index = batch.owners.index
-        if (index[1:] < index[:-1]).any():
-            batch = batch[np.argsort(index.astype(np.min_scalar_type(len(owners))), kind="stable")]
-        edges = np.searchsorted(batch.owners.index, np.arange(len(owners) + 1)).tolist()
+    def split(self, stack: Stack, findings: Findings) -> list[tuple[Owner, Rows]]:
+        """The stack's rows by owner, in their order, without those of unknown owners."""
+        role, counts = stack.outline.layout.kind.owner, stack.counts
+        owners = [self._found.get((role, code)) for code in stack.outline.owners.names]
+        if (is_unknown := np.array([owner is None for owner in owners], bool) & (counts > 0)).any():
+            unknown = _Unknown(stack.outline, role, counts, is_unknown, stack.first_rows)
+            self._report(unknown, self._registered_codes(role), findings)
         return [
-            (areas.require_active(owner) if isinstance(owner, Area) else owner, batch[edges[k] : edges[k + 1]])
+            (areas.require_active(owner) if isinstance(owner, Area) else owner, stack.rows_of(k))
             for k, owner in enumerate(owners)
-            if owner is not None and edges[k] < edges[k + 1]
+            if owner is not None and counts[k]
         ]
 
-    def with_known_nodes(self, area: Area, batch: Batch) -> tuple[Batch, Ints]:
-        """One area's rows without those of unknown nodes, and the position of each of the batch's codes."""
-        assert batch.nodes is not None
-        known, layout = nodes.node_set(self.ctx, area).positions, batch.layout
-        if not known.keys() >= set(batch.nodes.names):
+    def with_known_nodes(self, area: Area, rows: Rows, findings: Findings) -> tuple[Rows, Ints]:
+        """One area's rows without those of unknown nodes, and the position of each of their codes."""
+        known, layout = nodes.node_set(self.ctx, area).positions, rows.outline.layout
+        if not known.keys() >= set(rows.node_names):
             if not layout.market_timezone and layout.format != "json":
-                batch = without_false_nodes(batch, area.code, known, self.findings)
+                rows = without_false_nodes(rows, area.code, known, findings)
             if self.options.unknown == "register":
-                batch = batch if layout.includes_generators else respelt(batch, known, self.findings)
-                new = [code for code in _registrable(batch) if code not in known and is_code(code)]
+                rows = rows if layout.includes_generators else respelt(rows, known, findings)
+                new = [code for code in _registrable(rows) if code not in known and is_code(code)]
                 nodes.put_many(self.ctx, area, dict.fromkeys(new, NodeIn(source="real_time", reason=self._why)))
                 self.registered += [f"{area.code}/{node}" for node in new]
         current = nodes.node_set(self.ctx, area)
-        if generators := batch.generators and sorted(batch.generators.intersection(current.named(current.has_factor))):
-            self.findings.warn(
+        named = rows.outline.generators
+        if generators := named and sorted(named.intersection(current.named(current.has_factor))):
+            findings.warn(
                 f"{listed(generators)} of {area.code} are generators or batteries, whose output makes a factor "
                 "negative. Unless that is meant, retire those nodes and rebuild the factors."
             )
-        assert batch.nodes is not None
-        positions = np.array([current.positions.get(name, -1) for name in batch.nodes.names], np.int64)
-        return self._without_unknown(batch, "node", batch.nodes, positions < 0, lambda: current.codes), positions
+        positions = np.array([current.positions.get(name, -1) for name in rows.node_names], np.int64)
+        if (positions >= 0).all() or not (is_unknown := (positions < 0) & (rows.node_counts > 0)).any():
+            return rows, positions
+        unknown = _Unknown(rows.outline, "node", rows.node_counts, is_unknown, rows.first_of_nodes)
+        self._report(unknown, current.codes, findings)
+        return rows.without_nodes(is_unknown), positions
 
     def _registered_codes(self, role: str) -> list[str]:
         statement = select(Area.code) if role == "area" else units.visible(self.ctx).with_only_columns(Unit.code)
         return list(self.ctx.session.scalars(statement))
 
-    def _without_unknown(
-        self, batch: Batch, role: str, codes: Codes, is_unknown: Flags, known: Callable[[], list[str]]
-    ) -> Batch:
-        if not is_unknown.any() or not (unknown := is_unknown[codes.index]).any():
-            return batch
-        caller, choice = self.ctx.caller, self.options.unknown
-        numbers, firsts = np.unique(codes.index[unknown], return_index=True)
-        names = [codes.names[k] for k in numbers.tolist()]
+    def _report(self, unknown: _Unknown, known: list[str], findings: Findings) -> None:
+        caller, choice, role, batch = self.ctx.caller, self.options.unknown, unknown.role, unknown.outline
+        numbers, has_others = np.flatnonzero(unknown.is_unknown), bool(unknown.counts[~unknown.is_unknown].any())
+        all_names = unknown.codes_of(batch).names
+        names = [all_names[k] for k in numbers.tolist()]
         takes_only_known = role == "node" and batch.layout.includes_generators
-        if takes_only_known and unknown.all() and choice != "register":
+        if takes_only_known and not has_others and choice != "register":
             remedy = "pass unknown=register" if caller.is_operator else "ask an operator to register them"
-            self.findings.warn(f"Only registered nodes are taken from this file. To add its loads, {remedy}.")
+            findings.warn(f"Only registered nodes are taken from this file. To add its loads, {remedy}.")
         if choice == "skip" or takes_only_known:
-            self.findings.skip(f"unknown_{role}", int(unknown.sum()))
-            for warning in warnings_of_skipped(role, names, set(known()) - set(codes.names)):
-                self.findings.warn(warning)
-            return batch[~unknown]
+            findings.skip(f"unknown_{role}", int(unknown.counts[numbers].sum()))
+            for warning in warnings_of_skipped(role, names, set(known) - set(all_names)):
+                findings.warn(warning)
+            return
         if caller.participant_id is not None:
             raise NotFoundError(
                 f"There is no unit {quoted(names[0])} that this key can see. Correct it"
-                + ", or pass unknown=skip to leave its rows out" * (not unknown.all())
+                + ", or pass unknown=skip to leave its rows out" * has_others
                 + "."
             )
-        first_rows, alike = np.zeros(len(batch), bool), near_misses(names, known())
-        first_rows[np.flatnonzero(unknown)[firsts]] = True
+        firsts, alike = unknown.first_rows(numbers), near_misses(names, known)
 
         def describe(row: int) -> str:
-            like = alike.get(code := codes.at(row), [])
+            like = alike.get(code := unknown.codes_of(firsts).at(row), [])
             can_register = role == "node" or (role == "area" and not like and _clock_for(batch, code) is not None)
-            return f"{batch.place(row, role)}: " + complaint(
-                caller, role, code, like, can_register=can_register, has_others=not unknown.all()
+            return f"{firsts.place(row, role)}: " + complaint(
+                caller, role, code, like, can_register=can_register, has_others=has_others
             )
 
-        self.findings.faults_at(first_rows, describe)
-        gathered = self.findings.unknown_codes.setdefault(role, [])
+        findings.faults_at(np.ones(len(numbers), bool), describe)
+        gathered = findings.unknown_codes.setdefault(role, [])
         gathered += sorted(set(filter(is_code, names)) - set(gathered))
-        return batch[~unknown]
 
 
 def _clock_for(batch: Batch, area_code: str) -> str | None:
     return (batch.layout.market_timezone or KNOWN_CLOCKS.get(area_code)) if is_code(area_code) else None
 
 
-def _registrable(batch: Batch) -> list[str]:
+def _registrable(rows: Rows) -> list[str]:
     """Where a file also has generators, a load withdraws, never injects, and is not marked as anything else."""
-    assert batch.nodes is not None
-    index, loads_mw = batch.nodes.index, batch.values.get("load_mw")
-    if batch.layout.includes_generators and loads_mw is not None:
-        index = np.setdiff1d(index[loads_mw > 0], index[loads_mw < 0])
-    return [code for k in np.unique(index).tolist() if (code := batch.nodes.names[k]) not in batch.generators]
+    outline, names, is_load = rows.outline, rows.node_names, rows.node_counts > 0
+    if outline.layout.includes_generators and "load_mw" in outline.values:
+        withdraws, injects = np.zeros((2, len(names)), bool)
+        for batch in rows:
+            index, loads_mw = nodes_of(batch).index, batch.values["load_mw"]
+            withdraws[index[loads_mw > 0]], injects[index[loads_mw < 0]] = True, True
+        is_load = withdraws & ~injects
+    return [names[k] for k in np.flatnonzero(is_load).tolist() if names[k] not in outline.generators]
 
 
 def _codes_in(batches: Sequence[Batch]) -> list[str]:

@@ -9,7 +9,7 @@ from app.db.series import Catalogue
 from app.errors import ConflictError, ForbiddenError, listed
 from app.formats.findings import Findings, parameter
 from app.formats.kinds import METER_KINDS
-from app.formats.tables.batch import Batch
+from app.formats.tables.stack import Stack
 from app.services.base.context import Caller, Context
 from app.services.readings.ingest.timing import Timed
 from app.services.registry import owners
@@ -28,13 +28,12 @@ def require_kind(caller: Caller, kind: str) -> None:
         raise ForbiddenError(f"A metering key may write only {' and '.join(METER_KINDS)}, and this is {kind}.")
 
 
-def require_fields(caller: Caller, batches: Sequence[Batch]) -> None:
-    for batch in batches:
+def require_fields(caller: Caller, stacks: Sequence[Stack]) -> None:
+    for stack in stacks:
+        batch = stack.outline
         require_kind(caller, batch.layout.kind.name)
         writable = writable_fields(caller) or batch.values.keys()
-        if others := [
-            name for name, values in batch.values.items() if name not in writable and not np.isnan(values).all()
-        ]:
+        if others := [name for name in batch.values if name not in writable and name in stack.filled_fields]:
             remedy = f"Leave out {listed(others)}"
             if batch.layout.market_timezone or not writable & batch.values.keys():
                 remedy = f"{listed(others)} must come from an operator's or the market system's key"

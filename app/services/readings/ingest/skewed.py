@@ -34,5 +34,5 @@ def as_snapshots(times_us: Ints, positions: Ints, has_value: Flags, findings: Fi
     sizes = np.diff([*firsts, len(instants_us)])
     first_us, last_us = instants_us[firsts], instants_us[np.cumsum(sizes) - 1]
     if count := int((sizes > 1).sum()):
-        findings.warn(f"Rows whose times are seconds apart were read as one snapshot, {count:,} times.")
+        findings.warn_of_more("Rows whose times are seconds apart were read as one snapshot, {:,} times.", count)
     return np.repeat(np.maximum(first_us, last_us // STEP_US * STEP_US), sizes)[instant_of_row]

@@ -1,6 +1,7 @@
 """Give each of an owner's rows its instant, or its interval on the grid."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -49,19 +50,34 @@ def timed(
     node_positions: Ints | None,
     stored_lengths: Collection[int],
     findings: Findings,
+    all_instants_us: Ints | None = None,
 ) -> list[Timed]:
-    """The rows that have no fault, by length of interval. `node_positions` has one for each of the batch's codes."""
+    """The rows that have no fault, by length of interval. `node_positions` has one for each of the batch's codes.
+
+    If the batch is one span of several, `all_instants_us` are the distinct times of them all.
+    """
     if batch.layout.numbering == "ends":
         batch = with_whole_times(owner, batch, findings)
     if batch.layout.holds_for_the_hour and isinstance(owner, Unit):
         batch = _through_the_hour(batch, owner.interval_minutes)
     positions = None if batch.nodes is None or node_positions is None else node_positions[batch.nodes.index]
-    placed = _timed(ctx, owner, batch, positions, stored_lengths, findings)
+    placed = _timed(ctx, owner, batch, positions, stored_lengths, findings, all_instants_us)
     if batch.layout.only_hourly and any((rows.minutes or batch.layout.interval_minutes) != 60 for rows in placed):
         raise InvalidInputError(f"{batch.layout.only_hourly}.")
     if batch.layout.only_hourly and placed:
         findings.warn("MW and MWh were taken for each other, which is right only for an hour's average.")
     return placed
+
+
+def distinct_instants_us(owner: Owner, spans: Iterable[Batch]) -> Ints | None:
+    """Whatever is wrong with them is found when they are placed."""
+    found = [np.empty(0, np.int64)]
+    for batch in spans:
+        with suppress(InvalidInputError):
+            role = "interval_start" if "interval_start" in batch.times else "interval_end"
+            instants_us, has_instant = instants_of(batch, role, owner.clock, Findings())
+            found.append(np.unique(instants_us[has_instant]))
+    return distinct_us if len(distinct_us := np.unique(np.concatenate(found))) else None
 
 
 def _through_the_hour(batch: Batch, minutes: int) -> Batch:
@@ -79,6 +95,7 @@ def _timed(
     positions: Ints | None,
     stored_lengths: Collection[int],
     findings: Findings,
+    all_instants_us: Ints | None,
 ) -> list[Timed]:
     if batch.periods is not None and len(batch):
         starts_us, minutes = period_starts_us(owner, batch, findings)
@@ -103,6 +120,9 @@ def _timed(
             rows = replace(rows, times_us=as_snapshots(rows.times_us, rows.positions, rows.batch.has_value, findings))
         return [_not_in_future(ctx, rows, findings)]
 
+    def of_all_spans(part: Timed) -> Ints:
+        return part.times_us if all_instants_us is None else all_instants_us
+
     kind, declared = batch.layout.kind, batch.layout.interval_minutes
     if has_both:
         lengths_us = rows.times_us - found["interval_start"][0][valid]
@@ -113,10 +133,12 @@ def _timed(
     elif declared and batch.layout.length_is_certain:
         parts = [(rows, stated_minutes(kind, owner, declared))]
     else:
-        groups = [rows] if declared else _half_hourly_apart(rows)
-        parts = [(part, interval_minutes_of(kind, owner, part.times_us, declared, stored_lengths)) for part in groups]
+        parts = [
+            (part, interval_minutes_of(kind, owner, of_all_spans(part), declared, stored_lengths))
+            for part in ([rows] if declared else _half_hourly_apart(rows))
+        ]
     if len(parts) == 1 and len(found) == 1:
-        _warn_if_mislabelled(rows, role, parts[0][1], findings)
+        _warn_if_mislabelled(replace(rows, times_us=of_all_spans(rows)), role, parts[0][1], findings)
     placed = [_on_grid(part, role, minutes, findings) for part, minutes in parts]
     return [intervals for intervals in placed if len(intervals.batch)]
 

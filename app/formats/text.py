@@ -1,0 +1,76 @@
+"""Text of any length, read from a file a part at a time."""
+
+import io
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from functools import cached_property
+from tempfile import SpooledTemporaryFile
+from typing import IO, NamedTuple
+
+import numpy as np
+
+from app.capacity import errands
+from app.config import MIB
+
+BLOCK_BYTES = MIB // 4
+"""It stays in the processor's cache while it is searched several times."""
+
+
+class Survey(NamedTuple):
+    line_feeds: int
+    is_ascii: bool
+    has_nul: bool
+
+
+class Text:
+    def __init__(self, file: IO[bytes], size_bytes: int | None = None) -> None:
+        self.file = file
+        self.size_bytes = file.seek(0, io.SEEK_END) if size_bytes is None else size_bytes
+
+    def read(self, start: int, size_bytes: int) -> bytes:
+        self.file.seek(start)
+        return self.file.read(max(0, min(size_bytes, self.size_bytes - start)))
+
+    def head(self, size_bytes: int) -> bytes:
+        return self.read(0, size_bytes)
+
+    def tail(self, size_bytes: int) -> bytes:
+        return self.read(max(0, self.size_bytes - size_bytes), size_bytes)
+
+    def blocks(self, overlap_bytes: int = 0) -> Iterator[bytes]:
+        for first in range(0, self.size_bytes, BLOCK_BYTES):
+            errands.checkpoint()
+            yield self.read(first, BLOCK_BYTES + overlap_bytes)
+
+    def line_end(self, position: int) -> int:
+        """Just past the first line feed from this position on, or else the end of the text."""
+        self.file.seek(position)
+        return min(position + len(self.file.readline()), self.size_bytes)
+
+    def lines(self, start: int) -> Iterator[bytes]:
+        while start < self.size_bytes:
+            self.file.seek(start)
+            yield (line := self.file.readline(self.size_bytes - start))
+            start += len(line)
+
+    @cached_property
+    def survey(self) -> Survey:
+        line_feeds, is_ascii, has_nul = 0, True, False
+        for block in self.blocks():
+            line_feeds += count_line_feeds(block)
+            is_ascii, has_nul = is_ascii and block.isascii(), has_nul or b"\0" in block
+        return Survey(line_feeds, is_ascii, has_nul)
+
+
+def count_line_feeds(content: bytes) -> int:
+    """Several times faster than bytes.count."""
+    codes = np.frombuffer(content, np.uint8)
+    return sum(int(np.count_nonzero(codes[k : k + BLOCK_BYTES] == 10)) for k in range(0, len(codes), BLOCK_BYTES))
+
+
+def spooled(blocks: Iterable[bytes], files: ExitStack) -> IO[bytes]:
+    """A temporary file that holds the blocks, and goes when `files` closes."""
+    file = files.enter_context(SpooledTemporaryFile(max_size=4 * MIB))  # noqa: SIM115
+    for block in blocks:
+        file.write(block)
+    return file
