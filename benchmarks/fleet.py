@@ -13,12 +13,13 @@ from benchmarks.synthetic import CAPACITY_MW, YEAR, unit_year
 
 FLEET = f"/v1/compliance?year={YEAR}"
 ROUNDS = 3
+ISO_TIMES, US_TIMES = "%Y-%m-%d %H:%M:%S", "%m/%d/%Y %I:%M:%S %p"
 
 
-def write_files(folder: Path, numbers: range) -> list[Path]:
+def write_files(folder: Path, numbers: range, time_form: str = ISO_TIMES, *, by_time: bool = False) -> list[Path]:
     files = [folder / "projections.csv", folder / "meters.csv"]
     for file, table in zip(files, unit_year(numbers), strict=True):
-        table.write_csv(file, datetime_format="%Y-%m-%d %H:%M")
+        (table.sort("interval_end", "unit") if by_time else table).write_csv(file, datetime_format=time_form)
     return files
 
 
@@ -37,9 +38,25 @@ def upload(service: Service, files: list[Path]) -> None:
 
 
 def thirty_units() -> None:
+    script_s, whole_s, first_s, again_s = _beside_pandas(ISO_TIMES, by_time=False)
+    show("Upload to fleet result", whole_s, "s", script_s, "required 2, goal 1")
+    show("First fleet result from stored data", first_s, "s", script_s, "required 0.2, goal 0.1")
+    show("The same request again", again_s, "s", script_s, "required 0.01, goal 0.005")
+    script_s, whole_s, _, _ = _beside_pandas(US_TIMES, by_time=True)
+    show("Upload to fleet result, in time order with US dates", whole_s, "s", script_s, "required 2.5, goal 1")
+    for count in (30, 120):
+        with scratch_folder() as folder, scratch_service() as service:
+            register(service, range(count))
+            projections, _ = write_files(folder, range(count))
+            peak = peak_mb(service, partial(upload, service, [projections]))
+            show(f"Peak memory importing {projections.stat().st_size / 1e6:.0f} MB", peak, "MB", target="below 500")
+
+
+def _beside_pandas(time_form: str, *, by_time: bool) -> list[float]:
+    """The median seconds of the script, of the uploads with the first result, of that result, and of the next."""
     with scratch_folder() as folder:
-        projections, meters = files = write_files(folder, range(30))
-        script, rounds = partial(mape_and_perc95, projections, meters, CAPACITY_MW), []
+        projections, meters = files = write_files(folder, range(30), time_form, by_time=by_time)
+        script, rounds = partial(mape_and_perc95, projections, meters, CAPACITY_MW, time_form), []
         expected = script()
         for _ in range(ROUNDS):
             with scratch_service() as service, service.http() as http:
@@ -49,18 +66,9 @@ def thirty_units() -> None:
                 rounds.append((script_s, upload_s + first_s, first_s, seconds(partial(http.get, FLEET), 9)))
                 found = {u["unit"]: (u["mape_pct"], u["perc95_pct"]) for u in http.get(FLEET).json()["items"]}
                 assert all(isclose(a, b) for unit in expected for a, b in zip(expected[unit], found[unit], strict=True))
-        script_s, whole_s, first_s, again_s = map(median, zip(*rounds, strict=True))
-        show(f"The pandas script, on {sum(file.stat().st_size for file in files) / 1e6:.0f} MB", script_s, "s")
-        show("Upload to fleet result", whole_s, "s", script_s, "required 2, goal 1")
-        show("First fleet result from stored data", first_s, "s", script_s, "required 0.35, goal 0.1")
-        show("The same request again", again_s, "s", script_s, "required 0.02, goal 0.005")
-        for file in files:
-            with scratch_service() as service:
-                register(service, range(30))
-                peak = peak_mb(service, partial(upload, service, [file]))
-                show(
-                    f"Peak memory importing {file.name}, to its size", peak, "MB", file.stat().st_size / 1e6, "below 6"
-                )
+        medians = [median(column) for column in zip(*rounds, strict=True)]
+        show(f"pandas with pyarrow, on {sum(file.stat().st_size for file in files) / 1e6:.0f} MB", medians[0], "s")
+    return medians
 
 
 def ten_times_the_units() -> None:

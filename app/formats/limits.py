@@ -63,7 +63,8 @@ class UploadLimits:
 
     def hold_more(self, size_bytes: int) -> None:
         self._kept_bytes += size_bytes
-        self.hold_memory()
+        if size_bytes:
+            self.hold_memory()
 
     def check_lines(self, name: str, text: Text) -> None:
         most_bytes, start = self.settings.max_line_kib * 1024, 0

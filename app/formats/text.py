@@ -3,7 +3,7 @@
 import io
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
-from functools import cached_property
+from functools import cached_property, reduce
 from tempfile import SpooledTemporaryFile
 from typing import IO, NamedTuple
 
@@ -17,14 +17,18 @@ BLOCK_BYTES = MIB // 4
 
 
 class Survey(NamedTuple):
-    line_feeds: int
-    is_ascii: bool
-    has_nul: bool
+    line_feeds: int = 0
+    is_ascii: bool = True
+    has_nul: bool = False
+
+    def with_block(self, block: bytes) -> "Survey":
+        line_feeds = self.line_feeds + count_line_feeds(block)
+        return Survey(line_feeds, self.is_ascii and block.isascii(), self.has_nul or b"\0" in block)
 
 
 class Text:
-    def __init__(self, file: IO[bytes], size_bytes: int | None = None) -> None:
-        self.file = file
+    def __init__(self, file: IO[bytes], size_bytes: int | None = None, survey: Survey | None = None) -> None:
+        self.file, self._survey = file, survey
         self.size_bytes = file.seek(0, io.SEEK_END) if size_bytes is None else size_bytes
 
     def read(self, start: int, size_bytes: int) -> bytes:
@@ -55,11 +59,7 @@ class Text:
 
     @cached_property
     def survey(self) -> Survey:
-        line_feeds, is_ascii, has_nul = 0, True, False
-        for block in self.blocks():
-            line_feeds += count_line_feeds(block)
-            is_ascii, has_nul = is_ascii and block.isascii(), has_nul or b"\0" in block
-        return Survey(line_feeds, is_ascii, has_nul)
+        return self._survey or reduce(Survey.with_block, self.blocks(), Survey())
 
 
 def count_line_feeds(content: bytes) -> int:

@@ -31,6 +31,7 @@ from app.formats.tables.sheet import Sheet
 from app.formats.tables.stack import Stack
 from app.formats.tables.stacking import Stacker
 from app.formats.tables.time_columns import without_false_times
+from app.formats.text import Survey, Text
 from app.schemas.readings.imports import ImportOptions
 
 PUBLISHER_READERS = (
@@ -66,12 +67,13 @@ def read_upload(
     limits: UploadLimits,
     findings: Findings,
     writable: Collection[str] | None = None,
+    survey: Survey | None = None,
 ) -> tuple[list[Records], list[Stack]]:
-    """`writable` are the only fields that the sender may write, if there is such a limit."""
+    """`writable` are the only fields that the sender may write, if there is such a limit. `survey` is the upload's."""
     reader = _Reader(options, limits, findings, writable)
     for member in members(upload, limits):
         with ExitStack() as files:
-            reader.read(member, files)
+            reader.read(member, files, survey if member.content is upload else None)
 
     stackers = {layout: stacker for layout, stacker in reader.stackers.items() if stacker.sources}
     kinds = {part.kind.name for part in reader.records} | {layout.kind.name for layout in stackers}
@@ -104,7 +106,7 @@ class _Reader:
         self.stackers: dict[Layout, Stacker] = {}
         self.shelf = Shelf()
 
-    def read(self, member: Member, files: ExitStack) -> None:
+    def read(self, member: Member, files: ExitStack, survey: Survey | None) -> None:
         name, options, findings, limits = member.name, self.options, self.findings, self.limits
         if member.binary_format == DOCUMENT:
             return findings.warn(f"{name} is not a table, and was left out.")
@@ -112,7 +114,7 @@ class _Reader:
             return self._read_tables(
                 read_tables(name, member.content, member.binary_format, limits, options.sheet, files)
             )
-        text = as_utf8(member.content, name, options.encoding, findings, files)
+        text = as_utf8(Text(member.content, survey=survey), name, options.encoding, findings, files)
         refuse_foreign_text(name, head := text.head(65536))
         if is_xml(head):
             return self._keep(wesm_projections.read_nominations(name, parse_xml(name, text, limits), options, findings))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import cast
 
 import numpy as np
 import polars as pl
@@ -92,12 +93,12 @@ class NumberReader:
     def _read(self, series: dict[str, pl.Series], columns: list[NumberColumn]) -> list[pl.Series]:
         """Nothing if the columns are right as they stand."""
         cells, rows, power = pl.concat([series[c.name] for c in columns]), series["row"], columns[0].power_of_ten
+        if cells.dtype == pl.Float64 and not power and not len(self.missing_numbers) and _are_ordinary(cells):
+            return []
         plain = self._plain(cells)
         is_odd = ~(plain.is_between(max(SENTINELS), LARGEST_QUANTITY, "right").fill_null(False)) & cells.is_not_null()
         if len(self.missing_numbers):
             is_odd |= self._is_missing(cells)
-        if cells.dtype == pl.Float64 and not power and not is_odd.any():
-            return []
         values, odd = plain.to_numpy(writable=True), np.flatnonzero(is_odd.to_numpy())
         is_given = ~np.isnan(values)
         if len(odd):
@@ -194,6 +195,11 @@ class NumberReader:
                 "mark or a thousands separator, and no other number tells which. Pass decimal=point or decimal=comma."
             )
         return "comma" if is_in_doubt and only_comma > only_point else "point"
+
+
+def _are_ordinary(values: pl.Series) -> bool:
+    lowest, highest = cast(tuple[float | None, float], (values.min(), values.max()))
+    return lowest is None or (max(SENTINELS) < lowest and highest <= LARGEST_QUANTITY and not values.is_nan().any())
 
 
 def _tidied(cells: pl.Series) -> pl.Series:

@@ -12,31 +12,46 @@ PROBED_ROWS = 200
 
 
 class Vocabulary:
-    """Null counts as the empty text."""
+    """Texts are numbered in order of appearance. Null counts as the empty text."""
 
     def __init__(self) -> None:
-        self._categories = pl.Categories.random()
-        self._nothing = pl.Series(dtype=pl.Categorical(self._categories))  # Polars forgets what no column uses.
-        self.size = 0
+        self.texts = pl.Series(dtype=pl.String)
+        self._category = pl.Series(dtype=pl.Categorical(pl.Categories.random()))  # Polars forgets what nothing uses.
+        self._number_of_category = np.empty(0, np.uint32)
+
+    def __len__(self) -> int:
+        return len(self.texts)
 
     def numbers(self, cells: pl.Series) -> NDArray[np.uint32]:
+        """To compare a cell with a guess is several times faster than to look it up."""
         cells = cells.fill_null("") if cells.has_nulls() else cells
-        probe = cells.head(PROBED_ROWS)
-        if 4 * (probe[1:] != probe[:-1]).sum() >= len(probe):
+        if len(cells) <= PROBED_ROWS:
             return self._looked_up(cells)
-        # To compare with the row above is several times faster than to look up.
-        firsts = np.append(0, np.flatnonzero((cells[1:] != cells[:-1]).to_numpy()) + 1)
-        return np.repeat(self._looked_up(cells.gather(firsts)), np.diff(firsts, append=len(cells)))
-
-    def _looked_up(self, cells: pl.Series) -> NDArray[np.uint32]:
-        numbers = cells.cast(self._nothing.dtype).to_physical().to_numpy(writable=True)
-        if len(numbers):
-            self.size = max(self.size, int(numbers.max()) + 1)
+        steps = np.diff((probed := self._looked_up(cells.head(PROBED_ROWS))).astype(np.int64))
+        if np.mean(steps == 0) > 0.75:  # Runs, such as a unit's code in a file that is in order of units.
+            firsts = np.append(0, np.flatnonzero((cells[1:] != cells[:-1]).to_numpy()) + 1)
+            return np.repeat(self._looked_up(cells.gather(firsts)), np.diff(firsts, append=len(cells)))
+        if np.mean(steps % len(self) == 1) < 0.99:
+            return self._looked_up(cells)
+        # A round, such as the times in that file.
+        numbers = np.resize(np.roll(np.arange(len(self), dtype=np.uint32), -int(probed[0])), len(cells))
+        wrong = np.flatnonzero((self.texts.gather(numbers) != cells).to_numpy())
+        numbers[wrong] = self._looked_up(cells.gather(wrong))
         return numbers
 
-    def texts(self) -> pl.Series:
-        """By number."""
-        return self._categories.to_series()
+    def _looked_up(self, cells: pl.Series) -> NDArray[np.uint32]:
+        categories, known = cells.cast(self._category.dtype).to_physical().to_numpy(), len(self)
+        if len(rows := np.flatnonzero(categories >= known)):
+            firsts = np.full(int(categories.max()) + 1 - known, len(cells))
+            np.minimum.at(firsts, categories[rows] - known, rows)
+            order, numbers = np.argsort(firsts), np.empty(len(firsts), np.uint32)
+            numbers[order] = np.arange(known, known + len(order))
+            self._number_of_category = np.append(self._number_of_category, numbers)
+            # A text that is only gathered would keep its whole piece in memory.
+            self.texts = pl.concat(
+                [self.texts, pl.Series(cells.gather(firsts[order]).to_list(), dtype=pl.String)], rechunk=True
+            )
+        return self._number_of_category.take(categories)
 
 
 class CodeBook:
@@ -48,13 +63,9 @@ class CodeBook:
         self._number_of_written: Ints = np.empty(0, np.int64)
 
     def numbers(self, cells: pl.Series) -> NDArray[Any]:
-        written, known = self.written.numbers(cells), len(self._number_of_written)
-        if self.written.size > known:
-            rows = np.flatnonzero(written >= known)
-            firsts = np.full(self.written.size - known, len(written))
-            np.minimum.at(firsts, written[rows] - known, rows)
-            order, numbers = np.argsort(firsts), np.empty(len(firsts), np.int64)
-            names = cells.gather(firsts[order]).fill_null("").str.strip_chars().str.normalize("NFC")
-            numbers[order] = [self.names.setdefault(name, len(self.names)) for name in names.to_list()]
+        written = self.written.numbers(cells)
+        if len(new := self.written.texts[len(self._number_of_written) :]):
+            names = new.str.strip_chars().str.normalize("NFC").to_list()
+            numbers = [self.names.setdefault(name, len(self.names)) for name in names]
             self._number_of_written = np.append(self._number_of_written, numbers)
         return self._number_of_written.astype(np.min_scalar_type(len(self.names))).take(written)

@@ -4,7 +4,6 @@ import codecs
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
-from typing import IO
 
 from app.errors import InvalidInputError
 from app.formats.findings import Findings, quoted
@@ -25,9 +24,8 @@ NOT_FILE_ENCODINGS = {"idna", "punycode", "unicode-escape", "raw-unicode-escape"
 _OTHER_SCRIPT = re.compile(rb"[\x80-\x9f\xa1-\xff]{3}|[\xc2-\xc5][\x80-\xbf]")
 
 
-def as_utf8(content: IO[bytes], name: str, declared: str | None, findings: Findings, files: ExitStack) -> Text:
+def as_utf8(text: Text, name: str, declared: str | None, findings: Findings, files: ExitStack) -> Text:
     """`files` closes any that are made on the way."""
-    text = Text(content)
     encoding = _marked_encoding(text.head(200)) or declared
     if encoding is not None:
         text = Text(spooled(_transcoded(text, name, encoding), files))

@@ -60,11 +60,11 @@ class DataRows:
     def _without_noise(self, body: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame | None]:
         """And a description of the rows whose key does not begin with a digit, if there are any."""
         key_cell = pl.col(str(self.key.index))
-        is_doubtful = ~body[str(self.key.index)].str.contains(r"^\d").fill_null(False)
-        if not is_doubtful.any():
+        keys = body[str(self.key.index)]
+        if not keys.has_nulls() and (keys >= "0").all() and (keys < ":").all():  # Much faster than the pattern.
             return body, None
         trimmed = [pl.col(name).cast(pl.String).str.strip_chars().fill_null("") for name in body.columns[1:]]
-        doubtful = body.filter(is_doubtful).select(
+        doubtful = body.filter(~keys.str.contains(r"^\d").fill_null(False)).select(
             "row",
             key=key_cell.str.strip_chars(),
             first=pl.coalesce(cell.replace("", None) for cell in trimmed),

@@ -117,16 +117,16 @@ class Stacker:
         return _Piece(source, kept, parts, order is not None)
 
     def _count_texts(self) -> None:
-        if self.times.size > self._judged_at:
-            refuse_if_none_is_a_time(self.times.texts())
-            self._judged_at = 2 * self.times.size
-        texts = self.times.size + sum(book.written.size for book in self.codes.values())
+        if len(self.times) > self._judged_at:
+            refuse_if_none_is_a_time(self.times.texts)
+            self._judged_at = 2 * len(self.times)
+        texts = len(self.times) + sum(len(book.written) for book in self.codes.values())
         self.limits.hold_more(MEMORY_PER_TEXT * (texts - self._counted_texts))
         self._counted_texts = texts
 
     def finish(self, findings: Findings) -> Stack:
         """Rows with a fault are reported and left out."""
-        layout, texts = self.layout, self.times.texts()
+        layout, texts = self.layout, self.times.texts
         read, shifts = parse_times(texts, layout.date_order), dict(layout.shifts_minutes)
         times = {role: replace(read, us=read.us + shifts.get(role, 0) * MINUTE_US) for role in layout.time_roles}
         fields = [name for name in layout.kind.fields if any(name in piece.columns for piece in self.pieces)]

@@ -1,7 +1,6 @@
 """Request bodies: their size limits, and uploads."""
 
 import asyncio
-import hashlib
 from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
 from tempfile import SpooledTemporaryFile
@@ -17,10 +16,10 @@ from app.config import MIB, Settings
 from app.errors import InvalidInputError
 from app.routers.plumbing.admission import admit
 from app.services.base.context import Caller
-from app.services.base.uploads import Upload
+from app.services.base.uploads import Arrival, Upload
 
 UNHURRIED_FROM_BYTES = 2 * MIB
-WRITE_FROM_BYTES = 2 * MIB
+WRITE_FROM_BYTES, MOST_PENDING_BYTES = MIB, 8 * MIB
 
 
 def upload_body(media_type: str, example: str) -> dict[str, Any]:
@@ -64,21 +63,27 @@ async def spool(request: Request, file: IO[bytes], also: Callable[[bytes], None]
     """Write the body to the file, and give its size. Each chunk is `also` passed on, while the next ones arrive."""
 
     def write(chunks: list[bytes]) -> None:
-        also(content := b"".join(chunks))
-        file.write(content)
+        for chunk in chunks:
+            also(chunk)
+            file.write(chunk)
 
-    pending, pending_bytes, writing = list[bytes](), 0, None
+    pending, pending_bytes = list[bytes](), 0
+    writing: asyncio.Future[None] | None = None
     try:
         async for chunk in request.stream():
             pending.append(chunk)
-            if (pending_bytes := pending_bytes + len(chunk)) >= WRITE_FROM_BYTES:
+            pending_bytes += len(chunk)
+            if pending_bytes >= (WRITE_FROM_BYTES if writing is None or writing.done() else MOST_PENDING_BYTES):
                 if writing:
                     await asyncio.shield(writing)
                 writing, pending, pending_bytes = asyncio.ensure_future(run_in_threadpool(write, pending)), [], 0
     finally:
         if writing:
             await writing  # The file must not be closed under it.
-    write(pending)
+    if pending_bytes >= WRITE_FROM_BYTES:
+        await run_in_threadpool(write, pending)
+    else:
+        write(pending)
     return file.tell()
 
 
@@ -102,8 +107,8 @@ async def received_upload(request: Request, most_mib: int, setting: str) -> Asyn
                 )
             upload = upload_of(file)
         else:
-            content, digest = stack.enter_context(SpooledTemporaryFile(max_size=MIB)), hashlib.sha256()  # noqa: SIM115
-            await spool(within_limit, content, digest.update)
-            upload = Upload(content, known_sha256=digest.hexdigest())
+            content, arrival = stack.enter_context(SpooledTemporaryFile(max_size=MIB)), Arrival()  # noqa: SIM115
+            await spool(within_limit, content, arrival.add)
+            upload = Upload(content, arrival=arrival)
         await admit(request, request.state.caller)
         yield upload

@@ -6,19 +6,30 @@ from functools import cached_property
 from typing import IO
 
 from app.config import MIB
+from app.formats.text import Survey
+
+
+class Arrival:
+    """What is learnt of a file as it comes in, while there is time to spare."""
+
+    def __init__(self) -> None:
+        self.digest, self.survey = hashlib.sha256(), Survey()
+
+    def add(self, chunk: bytes) -> None:
+        self.digest.update(chunk)
+        self.survey = self.survey.with_block(chunk)
 
 
 @dataclass(frozen=True)
 class Upload:
     content: IO[bytes]
     filename: str | None = None
-    known_sha256: str | None = None
-    """If it was worked out as the file came in."""
+    arrival: Arrival | None = None
 
     @cached_property
     def sha256(self) -> str:
-        if self.known_sha256:
-            return self.known_sha256
+        if self.arrival:
+            return self.arrival.digest.hexdigest()
         self.content.seek(0)
         digest = hashlib.sha256()
         while chunk := self.content.read(4 * MIB):

@@ -51,7 +51,8 @@ def import_file(ctx: Context, options: ImportOptions, upload: Upload) -> ImportO
 def _read(ctx: Context, options: ImportOptions, upload: Upload) -> tuple[list[Records], list[Stack], Findings, str]:
     ctx.progress(0, "Reading the file")
     findings, limits = Findings(), UploadLimits.of(ctx.settings, is_participant=ctx.caller.role == "participant")
-    files, stacks = read_upload(upload.content, options, limits, findings, permissions.writable_fields(ctx.caller))
+    writable, survey = permissions.writable_fields(ctx.caller), upload.arrival.survey if upload.arrival else None
+    files, stacks = read_upload(upload.content, options, limits, findings, writable, survey)
     limits.hold_memory(MEMORY_PER_ROW * most_rows_at_once(stacks))
     return files, stacks, findings, upload.sha256
 

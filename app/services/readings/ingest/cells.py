@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -18,6 +18,15 @@ from app.services.readings.ingest.timing import Timed
 
 VALUES_PER_WRITE = 500_000
 Array = TypeVar("Array", Ints, Floats)
+
+
+class Stretch(NamedTuple):
+    """Some rows of the store, and which of an upload's rows go where in them, once they are flattened."""
+
+    anchors_us: Ints
+    width: int
+    rows: slice
+    places: Ints | slice
 
 
 class Cells:
@@ -97,11 +106,28 @@ class Cells:
     def size(self) -> int:
         return len(self.times_us) * len(self.values)
 
-    def places(self) -> tuple[Ints, Ints, int]:
-        """Each row's anchor and index in the store, and the width of a stored row."""
-        if self.kind.along_time:
-            return *block_places(self.owner.clock.grid(self.minutes), self.times_us), BLOCK_SLOTS
-        return self.times_us, self.positions, int(self.positions.max()) + 1
+    def stretches(self) -> Iterator[Stretch]:
+        """Its rows, a bounded number at a time."""
+        if not self.kind.along_time:
+            return _stretches(self.times_us, self.positions, int(self.positions.max()) + 1)
+        grid, count = self.owner.clock.grid(self.minutes), len(self.times_us)
+        if count > VALUES_PER_WRITE or not (np.diff(self.times_us) == grid.step_us).all():
+            return _stretches(*block_places(grid, self.times_us), BLOCK_SLOTS)
+        # An unbroken run, which is the usual thing, lies in the store as it does here.
+        (anchor_us,), (index,) = (array.tolist() for array in block_places(grid, self.times_us[:1]))
+        anchors_us = anchor_us + np.arange(0, index + count, BLOCK_SLOTS) * grid.step_us
+        return iter([Stretch(anchors_us, BLOCK_SLOTS, slice(None), slice(index, index + count))])
+
+
+def _stretches(anchors_us: Ints, indexes: Ints, width: int) -> Iterator[Stretch]:
+    """From each row's anchor and index in the store."""
+    firsts, ends = runs_of(anchors_us)
+    height = max(1, VALUES_PER_WRITE // width)
+    for top in range(0, len(firsts), height):
+        own_firsts, own_ends = firsts[top : top + height], ends[top : top + height]
+        rows = slice(own_firsts[0], own_ends[-1])
+        places = np.repeat(np.arange(len(own_firsts)) * width, own_ends - own_firsts) + indexes[rows]
+        yield Stretch(anchors_us[own_firsts], width, rows, places)
 
 
 def _joined(arrays: list[Array]) -> Array:
@@ -111,7 +137,7 @@ def _joined(arrays: list[Array]) -> Array:
 @dataclass(frozen=True)
 class _Pending:
     patch: Patch
-    places: Ints
+    places: Ints | slice
     """Where each row's value is in the flattened patch."""
     changed: Flags
     """A view of the rows' flags, to be set once the patch is written."""
@@ -131,7 +157,7 @@ class Writer:
         for pending in self._pieces(cells):
             self._pending.append(pending)
             self._pending_values += pending.patch.values.size
-            if self._pending_values >= VALUES_PER_WRITE:
+            if self._pending_values >= 2 * VALUES_PER_WRITE:  # A round is then usually one statement.
                 self.flush()
 
     def flush(self) -> None:
@@ -141,17 +167,14 @@ class Writer:
         self._pending, self._pending_values = [], 0
 
     def _pieces(self, cells: Cells) -> Iterator[_Pending]:
-        anchors_us, indexes, width = cells.places()
-        firsts, ends = runs_of(anchors_us)
-        height = max(1, VALUES_PER_WRITE // width)
-        for top in range(0, len(firsts), height):
-            piece_firsts, piece_ends = firsts[top : top + height], ends[top : top + height]
-            rows = slice(piece_firsts[0], piece_ends[-1])
-            places = np.repeat(np.arange(len(piece_firsts)) * width, piece_ends - piece_firsts) + indexes[rows]
+        for anchors_us, width, rows, places in cells.stretches():
             for name, values in cells.values.items():
                 if (given := ~np.isnan(values[rows])).any():
-                    matrix = blanks(len(piece_firsts), width)
-                    matrix.ravel()[places[given]] = values[rows][given]
+                    matrix = blanks(len(anchors_us), width)
+                    if isinstance(places, slice):
+                        matrix.ravel()[places] = values[rows]
+                    else:
+                        matrix.ravel()[places[given]] = values[rows][given]
                     series = self.catalogue.find_or_add(cells.owner, cells.kind.name, name, cells.minutes)
-                    patch = Patch(series, anchors_us[piece_firsts], matrix, mergeable=cells.kind.along_time)
+                    patch = Patch(series, anchors_us, matrix, mergeable=cells.kind.along_time)
                     yield _Pending(patch, places, cells.changed[rows], given)

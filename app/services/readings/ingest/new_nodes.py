@@ -8,7 +8,7 @@ from functools import reduce
 
 import numpy as np
 
-from app.calc.base.arrays import Floats, Ints, blanks
+from app.calc.base.arrays import Flags, Floats, Ints, blanks
 from app.errors import listed
 from app.formats.findings import Findings, quoted
 from app.formats.tables.batch import Batch
@@ -79,9 +79,14 @@ def _values(batch: Batch) -> Floats:
 
 def _sample(rows: Rows) -> Floats:
     """A row for each of some times, in order, and a column for each code."""
-    chosen = reduce(np.union1d, map(_moments, rows), np.empty(0, np.int64))
+    chosen = reduce(np.union1d, (np.unique(_moments(batch)) for batch in rows), np.empty(0, np.int64))
     chosen = chosen[:: len(chosen) // SAMPLE_TIMES + 1]
-    batch, table = rows.where(lambda each: np.isin(_moments(each), chosen)), blanks(len(chosen), len(rows.node_names))
+
+    def is_chosen(batch: Batch) -> Flags:
+        moments = _moments(batch)
+        return np.asarray(chosen.take(np.searchsorted(chosen, moments), mode="clip") == moments)
+
+    batch, table = rows.where(is_chosen), blanks(len(chosen), len(rows.node_names))
     table[np.searchsorted(chosen, _moments(batch)), nodes_of(batch).index] = _values(batch)
     return table
 

@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from app.calc.base.arrays import Flags, Floats
+from app.capacity import errands
 from app.formats.findings import Findings, quoted
 
 SUM_TOLERANCE, NEAR_TOLERANCE, WITH_LOSSES_TOLERANCE = 0.0005, 0.01, 0.05
@@ -28,6 +29,7 @@ def totals_among(
     totals = [k for k in called if _ONLY_A_TOTAL.search(names[k]) or sizes[k] > largest_other]
     # From the smallest up, since a subtotal that is found stops being a part of the larger totals.
     for k in sorted((k for k in new if k in parts and k not in totals), key=lambda k: sizes[k]):
+        errands.checkpoint()
         others = [j for j in parts if j != k and j not in totals]
         if len(others) < 2 or not sizes[k]:
             continue
@@ -53,6 +55,7 @@ def totals_among(
 class _Table:
     def __init__(self, values: Floats) -> None:
         self.amounts = np.nan_to_num(values)
+        self.is_term = (self.amounts != 0).astype(np.float64)
         self.steps = np.zeros(values.shape[1])
         """What each column is rounded to."""
         for digits in (3, 2, 1, 0):
@@ -67,7 +70,10 @@ class _Table:
         return bool(self.distinct(k) > 2 or step < 0.1 or (abs(first) > 1000 * step and first % 100))
 
     def is_sum(self, k: int, others: list[int], tolerance: float) -> bool:
-        return bool(self._fits_running_sums(k, others, tolerance)[-1])
+        """By products with a vector, since it is asked of each of thousands of new nodes."""
+        chosen = np.bincount(others, minlength=len(self.steps)).astype(np.float64)
+        sums, steps, counts = (self.amounts @ chosen, self.is_term @ (chosen * self.steps), self.is_term @ chosen)
+        return bool(self._fit(k, sums[:, None], steps[:, None], counts[:, None], tolerance)[0])
 
     def is_sum_of_neighbours(self, k: int, others: list[int]) -> bool:
         sides = ([j for j in reversed(others) if j < k], [j for j in others if j > k])
@@ -79,10 +85,14 @@ class _Table:
         return self.distinct(k) > 2 and bool(fits.mean() >= SHARE_OF_TIMES)
 
     def _fits_running_sums(self, k: int, group: list[int], tolerance: float) -> Flags:
+        terms, is_term = self.amounts[:, group], self.is_term[:, group]
+        sums, steps, counts = (each.cumsum(axis=1) for each in (terms, is_term * self.steps[group], is_term))
+        return self._fit(k, sums, steps, counts, tolerance)
+
+    def _fit(self, k: int, sums: Floats, steps: Floats, counts: Floats, tolerance: float) -> Flags:
+        """Each is time by candidate: its sum, the sum of its terms' rounding steps, and how many terms it has."""
         rows = np.flatnonzero(self.amounts[:, k])
-        own, terms = self.amounts[rows, k][:, None], self.amounts[rows][:, group]
-        rounding = np.minimum(
-            ((terms != 0) * self.steps[group]).cumsum(axis=1) / 2 + self.steps[k] / 2, 0.02 * np.abs(own)
-        )
-        is_near = np.abs(terms.cumsum(axis=1) - own) <= np.maximum(rounding, tolerance * np.abs(own))
-        return np.asarray((is_near & ((terms != 0).cumsum(axis=1) > 1)).mean(axis=0) >= SHARE_OF_TIMES)
+        own = self.amounts[rows, k][:, None]
+        rounding = np.minimum(steps[rows] / 2 + self.steps[k] / 2, 0.02 * np.abs(own))
+        is_near = np.abs(sums[rows] - own) <= np.maximum(rounding, tolerance * np.abs(own))
+        return np.asarray((is_near & (counts[rows] > 1)).mean(axis=0) >= SHARE_OF_TIMES)
