@@ -39,20 +39,20 @@ def unswapped(
     Without care it changes nothing, and asks for a second look if a sample of the dates is suspect.
     """
     if swapped is None:
-        pieces, sampled, every = Held(pieces) if with_care else pieces, dict[str, None](), height // SAMPLE_ROWS + 1
-        for piece in pieces:
-            sample = (
-                piece[role].gather(np.flatnonzero(piece["row"].to_numpy() % every == 0)) if every > 1 else piece[role]
-            )
-            sampled |= dict.fromkeys(sample.to_frame().select(_date_in(role)).to_series().unique(maintain_order=True))
-            if not with_care:
+        held, sample, every = Held(pieces) if with_care else None, list[str | None](), height // SAMPLE_ROWS + 1
+        for piece in held or pieces:
+            rows = piece["row"].to_numpy()
+            sample += piece[role].gather(np.flatnonzero(rows // every * every == rows)).to_list()
+            if held is None:
                 yield piece
-        is_suspect = _verdict(list(sampled), is_workbook) is not None
-        if not isinstance(pieces, Held) or not with_care:
+        dates = pl.DataFrame({role: pl.Series(sample, dtype=pl.String)}).select(_date_in(role))[role]
+        is_suspect = _verdict(dates.unique(maintain_order=True).to_list(), is_workbook) is not None
+        if held is None:
             if is_suspect:
                 raise SecondLookError
             return
-        swapped = is_suspect and _is_swapped(pieces.distinct(_date_in(role)).to_list(), where, findings, is_workbook)
+        pieces = held
+        swapped = is_suspect and _is_swapped(held.distinct(_date_in(role)).to_list(), where, findings, is_workbook)
     exchanged = pl.col(role).str.replace(r"^\s*(\d{4})-(0[1-9]|1[0-2])-(0[1-9]|1[0-2])", "${1}-${3}-${2}")
     for piece in pieces:
         yield piece.with_columns(exchanged) if swapped else piece

@@ -48,9 +48,8 @@ class Vocabulary:
             numbers[order] = np.arange(known, known + len(order))
             self._number_of_category = np.append(self._number_of_category, numbers)
             # A text that is only gathered would keep its whole piece in memory.
-            self.texts = pl.concat(
-                [self.texts, pl.Series(cells.gather(firsts[order]).to_list(), dtype=pl.String)], rechunk=True
-            )
+            new = pl.Series(cells.gather(firsts[order]).to_list(), dtype=pl.String)
+            self.texts = pl.concat([self.texts, new], rechunk=True)
         return self._number_of_category.take(categories)
 
 

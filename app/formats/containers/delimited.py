@@ -2,7 +2,8 @@
 
 import csv
 import io
-from collections.abc import Callable, Collection, Generator, Iterable, Iterator
+from collections import deque
+from collections.abc import Callable, Collection, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from itertools import islice
@@ -24,6 +25,8 @@ HEAD_BYTES = 2 * MIB
 PIECE_BYTES = 4 * MIB
 PIECE_CELLS = 1_000_000
 """Short rows are filled to the header's width, so bytes alone do not bound a piece."""
+PIECES_AHEAD = 2
+"""They are split in other threads while the one before them is used."""
 SLOW_CELLS = 50_000
 SPILL = "spill"
 UNREADABLE_CSV = (pl.exceptions.PolarsError, pl.exceptions.PanicException)
@@ -114,23 +117,30 @@ class _Splitter:
 
     def frames(self, header_line: int) -> Iterator[pl.DataFrame]:
         start, line = sum(map(len, islice(self.text.lines(0), header_line))), header_line
-        if start == self.text.size_bytes:
+        if start == (size_bytes := self.text.size_bytes):
             yield pl.DataFrame(schema=self.as_text)
             return
-        with ThreadPoolExecutor(1, "pieces") as ahead:
-            end, coming = self._begin(start, ahead)
-            while start < self.text.size_bytes:
-                errands.checkpoint()
-                if (frame := coming.result()) is None:
-                    start, line = yield from self._read_slowly(start, end, line)
-                else:
-                    start, line = end, line + frame.height
-                if start < self.text.size_bytes:
-                    end, coming = self._begin(start, ahead)  # It is split while this one is used.
-                if frame is not None:
-                    yield frame
+        coming = deque[tuple[int, Future[pl.DataFrame | None]]]()
 
-    def _begin(self, start: int, ahead: ThreadPoolExecutor) -> tuple[int, Future[pl.DataFrame | None]]:
+        def look_ahead() -> None:
+            while len(coming) < PIECES_AHEAD and (next_start := coming[-1][0] if coming else start) < size_bytes:
+                coming.append(self._begin(next_start, threads))
+
+        with ThreadPoolExecutor(PIECES_AHEAD, "pieces") as threads:
+            look_ahead()
+            while coming:
+                errands.checkpoint()
+                end, cells = coming.popleft()
+                if (frame := cells.result()) is not None:
+                    start, line = end, line + frame.height
+                else:
+                    frame, start, line = self._read_slowly(start, end, line)
+                    if start != end:
+                        coming.clear()
+                look_ahead()
+                yield frame
+
+    def _begin(self, start: int, threads: ThreadPoolExecutor) -> tuple[int, Future[pl.DataFrame | None]]:
         """Where the piece ends, and its cells to come. It begins with the line feed before it."""
         size_bytes = PIECE_BYTES
         while True:
@@ -138,7 +148,7 @@ class _Splitter:
             content = self.text.read(start - 1, end - start + 1)
             lines = count_line_feeds(content) - content.endswith(b"\n")
             if lines * self.width <= PIECE_CELLS or lines == 1:
-                return end, ahead.submit(self._read, content, lines)
+                return end, threads.submit(self._read, content, lines)
             size_bytes = max(1, min(size_bytes, end - start) // 2)
 
     def _read(self, content: bytes, lines: int) -> pl.DataFrame | None:
@@ -170,12 +180,12 @@ class _Splitter:
                 schema=schema,
                 missing_columns="insert",
                 raise_if_empty=False,
-            )
+            ).rechunk()
         except UNREADABLE_CSV:
             return None
 
-    def _read_slowly(self, start: int, end: int, line: int) -> Generator[pl.DataFrame, None, tuple[int, int]]:
-        """The records that begin before `end`. It returns the position after them, and the last line that they took."""
+    def _read_slowly(self, start: int, end: int, line: int) -> tuple[pl.DataFrame, int, int]:
+        """The records that begin before `end`, the position after them, and the last line that they took."""
         position, width = start, self.width
 
         def lines() -> Iterator[str]:
@@ -200,8 +210,8 @@ class _Splitter:
             line = last_line
             if position >= end:
                 break
-        yield pl.concat([*frames, pl.DataFrame(rows, schema=self.as_text, orient="row")], rechunk=True)
-        return position, line
+        frames.append(pl.DataFrame(rows, schema=self.as_text, orient="row"))
+        return pl.concat(frames, rechunk=True), position, line
 
 
 def _head(text: str, delimiter: str) -> list[tuple[list[str], int]]:
