@@ -29,7 +29,8 @@ class UploadLimits:
     unpacked_setting: str
     _unpacked_bytes: int = 0
     _cells: int = 0
-    _in_pieces_bytes: int = 0
+    _bytes_in_pieces: int = 0
+    _cells_in_pieces: int = 0
     _kept_bytes: int = 0
 
     @classmethod
@@ -52,10 +53,12 @@ class UploadLimits:
 
     def hold_memory(self, passing_bytes: int = 0) -> None:
         """Wait for the memory that all that has been counted will take, and this much more for a while."""
-        errands.hold_memory(min(self._in_pieces_bytes, MEMORY_IN_PIECES) + self._kept_bytes + passing_bytes)
+        in_pieces_bytes = max(MEMORY_PER_BYTE * self._bytes_in_pieces, MEMORY_PER_CELL * self._cells_in_pieces)
+        errands.hold_memory(min(in_pieces_bytes, MEMORY_IN_PIECES) + self._kept_bytes + passing_bytes)
 
-    def hold_for_pieces(self, size_bytes: int, cells: int) -> None:
-        self._in_pieces_bytes += max(MEMORY_PER_BYTE * size_bytes, MEMORY_PER_CELL * cells)
+    def hold_for_pieces(self, *, size_bytes: int = 0, cells: int = 0) -> None:
+        self._bytes_in_pieces += size_bytes
+        self._cells_in_pieces += cells
         self.hold_memory()
 
     def hold_for_whole(self, size_bytes: int, cells: int = 0) -> None:
@@ -69,11 +72,10 @@ class UploadLimits:
     def check_lines(self, name: str, text: Text) -> None:
         most_bytes, start = self.settings.max_line_kib * 1024, 0
         while text.size_bytes - start > most_bytes:
-            # The end of the longest stretch that may be one line nearly always shows that it is not.
-            if (
-                end := text.read(near := start + max(0, most_bytes - 4096), min(most_bytes, 4096) + 1).rfind(b"\n")
-            ) < 0:
-                end = text.read(near := start, most_bytes + 1).rfind(b"\n")
+            # The last few bytes of a stretch nearly always show that it is not one line.
+            near = start + max(0, most_bytes - 4096)
+            if (end := text.read(near, start + most_bytes + 1 - near).rfind(b"\n")) < 0:
+                near, end = start, text.read(start, most_bytes + 1).rfind(b"\n")
             if end < 0:
                 number = Text(text.file, start).survey.line_feeds + 1
                 raise TooLargeError(

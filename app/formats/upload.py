@@ -114,7 +114,8 @@ class _Reader:
             return self._read_tables(
                 read_tables(name, member.content, member.binary_format, limits, options.sheet, files)
             )
-        text = as_utf8(Text(member.content, survey=survey), name, options.encoding, findings, files)
+        limits.hold_for_pieces(size_bytes=(sent := Text(member.content, survey=survey)).size_bytes)
+        text = as_utf8(sent, name, options.encoding, findings, files)
         refuse_foreign_text(name, head := text.head(65536))
         if is_xml(head):
             return self._keep(wesm_projections.read_nominations(name, parse_xml(name, text, limits), options, findings))

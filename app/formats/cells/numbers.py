@@ -176,10 +176,22 @@ class NumberReader:
             if texts := [cells for column in self.columns if (cells := piece[column.name]).dtype == pl.String]:
                 yield pl.concat(texts), piece.height
 
+    def _evident_mark(self, pieces: Held) -> DecimalMark | None:
+        """Several times quicker than the full count: one mark has more sure cases than the other could have at all."""
+        marks: tuple[tuple[DecimalMark, str, str], ...] = (("comma", ",", "."), ("point", ".", ","))
+        for name, mark, other in marks:
+            sure, rival = rf"^-?[0-9]+[{mark}][0-9][0-9]?$", rf"[{other}]|[{mark}].*[{mark}]"
+            counts = [[c.str.contains(each).sum() for each in (sure, rival)] for c, _ in self._texts(pieces)]
+            if sum(for_it - against for for_it, against in counts) > 0:
+                return name
+        return None
+
     def _decimal_mark(self, pieces: Held) -> DecimalMark:
         is_in_doubt = self.point_may_group
         if not is_in_doubt and not any(cells.str.contains(",", literal=True).any() for cells, _ in self._texts(pieces)):
             return "point"
+        if not self.words and (mark := self._evident_mark(pieces)):
+            return mark
         only_point = only_comma = 0
         either: list[tuple[int, str]] = []
         for written, height in self._texts(pieces):

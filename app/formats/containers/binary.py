@@ -150,7 +150,7 @@ def _table(name: str, file_format: str, about: dict[str, Any], packed: _Packed, 
     cells = limits.count_cells(name, height, len(about["columns"]))
     title = " ".join(filter(None, (name, sheet and f"sheet {sheet!r}")))
     if file_format == "parquet":
-        limits.hold_for_pieces(0, cells)
+        limits.hold_for_pieces(cells=cells)
         table = FrameTable(title, file_format, _trimmed([about["columns"]]), packed, height, header_rows=1)
         return replace(table, is_one_piece=len(packed.places) == 1, hold_whole=partial(limits.hold_for_whole, 0, cells))
     limits.hold_memory(MEMORY_PER_CELL * cells)

@@ -70,7 +70,7 @@ class DelimitedTable:
         header, row = self.head[header_index], self.last_lines[header_index] + 1
         if self._cells is None:
             self._cells = self.limits.count_cells(self.name, self.height, len(header), self.text.size_bytes)
-            self.limits.hold_for_pieces(self.text.size_bytes, self._cells)
+            self.limits.hold_for_pieces(cells=self._cells)
         self._refuse_if_cut_in_quotes()
         # An unquoted 1,234.5 shifts the rest of its row, and must not be read as 1.
         # The header may be a row of units, with the names above it.

@@ -110,7 +110,7 @@ def read_mms(
         if readings and any(rows.strip() for _, rows in table.pieces()):
             wanted = {column for reading in readings for column in reading.columns.values()}
             size_bytes = table.end - table.start
-            limits.hold_for_pieces(size_bytes, limits.count_cells(name, table.lines, len(wanted) + 1, size_bytes))
+            limits.hold_for_pieces(cells=limits.count_cells(name, table.lines, len(wanted) + 1, size_bytes))
             held = Held(_data_rows(name, header, line, rows, wanted, delimiter) for line, rows in table.pieces())
             yield from (_extract(name, held, reading, options, findings, delimiter) for reading in readings)
             has_ours = True
