@@ -15,7 +15,7 @@ from app.formats.cells.times import Times
 from app.formats.findings import FAULTS_PER_CHECK
 from app.formats.tables.batch import Batch, Codes
 
-ROWS_AT_ONCE = 500_000
+ROWS_AT_ONCE = 250_000
 PART = np.dtype([("owner", np.int32), ("piece", np.int32), ("start", np.int32), ("end", np.int32)])
 """A stretch of one piece whose rows have one owner."""
 Parts = NDArray[np.void]

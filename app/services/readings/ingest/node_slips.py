@@ -30,7 +30,7 @@ class NodeSlips:
         self.sums, self.sizes = np.zeros((2, len(codes)))
         self.latest, self.latest_known, self.lowest = blanks(3, len(codes))
         self.first_us, self.last_us = np.full((2, len(codes)), -1)
-        self.shelf, self.gains = Shelf(), list[tuple[Kept, Kept, int]]()
+        self.shelf, self.gains = Shelf(uses_memory=False), list[tuple[Kept, Kept, int]]()
 
     def add(self, cells: Cells) -> None:
         """Spans come in time order."""

@@ -1,4 +1,4 @@
-"""An area's node series can be a whole upload. It is then taken in spans of days, from the earliest."""
+"""An area's node series can be a whole upload. It is then taken in spans of time, from the earliest."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from app.calc.base.arrays import Ints, runs_of
+from app.calc.base.arrays import Ints
 from app.calc.base.clock import DAY_US, HOUR_US
 from app.capacity import errands
 from app.formats.cells.times import Times
@@ -16,9 +16,10 @@ from app.formats.tables.batch import Batch, Codes
 from app.formats.tables.stack import Rows, Stack, by_owner, in_order, nodes_of
 from app.services.readings.ingest.skewed import LONGEST_PAUSE_US
 
-SPAN_ROWS = 500_000
-"""A day with more is a span by itself."""
-NOON_US = 12 * HOUR_US
+SPAN_ROWS = 250_000
+"""A night is never cut, so one with more is a span by itself."""
+NOON_US, DAYTIME_US = 12 * HOUR_US, 5 * HOUR_US
+"""No clock changes within this time of noon, or for some hours beyond."""
 
 
 def may_be_cut(stack: Stack, rivals: int) -> bool:
@@ -72,16 +73,14 @@ def _written_us(batch: Batch) -> Ints:
 
 
 def _cuts_us(rows: Rows) -> Ints:
-    """Each is the first time after a noon, when no clock changes, and follows a pause, so that it splits no scan."""
+    """Each is by day, so that it splits no clock change, and follows a pause, so that it splits no scan."""
     times_us, counts = np.empty(0, np.int64), np.empty(0, np.int64)
     for batch in rows:
         own_us, own_counts = np.unique(_written_us(batch), return_counts=True)
         times_us, places = np.unique(np.concatenate([times_us, own_us]), return_inverse=True)
         counts = np.bincount(places, np.concatenate([counts, own_counts])).astype(np.int64)
-    since_noon_us = times_us - NOON_US
-    is_first = (np.diff(since_noon_us // DAY_US) > 0) | (since_noon_us[1:] % DAY_US < HOUR_US)
-    allowed = np.flatnonzero(is_first & (np.diff(times_us) > LONGEST_PAUSE_US)) + 1
-    allowed = allowed[runs_of(since_noon_us[allowed] // DAY_US)[0]]
+    is_by_day = (np.abs(times_us[1:] % DAY_US - NOON_US) < DAYTIME_US) | (np.diff((times_us - NOON_US) // DAY_US) > 0)
+    allowed = np.flatnonzero(is_by_day & (np.diff(times_us) > LONGEST_PAUSE_US)) + 1
     rows_before = np.cumsum(counts)[allowed - 1] // SPAN_ROWS
     return times_us[allowed[np.diff(rows_before, prepend=0) > 0]]
 
