@@ -181,7 +181,7 @@ class NumberReader:
         marks: tuple[tuple[DecimalMark, str, str], ...] = (("comma", ",", "."), ("point", ".", ","))
         for name, mark, other in marks:
             sure, rival = rf"^-?[0-9]+[{mark}][0-9][0-9]?$", rf"[{other}]|[{mark}].*[{mark}]"
-            counts = [[c.str.contains(each).sum() for each in (sure, rival)] for c, _ in self._texts(pieces)]
+            counts = [[int(c.str.contains(each).sum()) for each in (sure, rival)] for c, _ in self._texts(pieces)]
             if sum(for_it - against for for_it, against in counts) > 0:
                 return name
         return None

@@ -27,7 +27,8 @@ class Vocabulary:
         cells = cells.fill_null("") if cells.has_nulls() else cells
         if len(cells) <= PROBED_ROWS:
             return self._looked_up(cells)
-        steps = np.diff((probed := self._looked_up(cells.head(PROBED_ROWS))).astype(np.int64))
+        probed = self._looked_up(cells.head(PROBED_ROWS)).astype(np.int64)
+        steps: Ints = probed[1:] - probed[:-1]
         if np.mean(steps == 0) > 0.75:  # Runs, such as a unit's code in a file that is in order of units.
             firsts = np.append(0, np.flatnonzero((cells[1:] != cells[:-1]).to_numpy()) + 1)
             return np.repeat(self._looked_up(cells.gather(firsts)), np.diff(firsts, append=len(cells)))
