@@ -36,8 +36,9 @@ def kept_running(arguments: Sequence[str], stopping: threading.Event) -> Iterato
 
     def keep() -> None:
         while not stopping.is_set():
-            # In a session of its own, so that Ctrl-C reaches only us.
-            with subprocess.Popen(arguments, stdin=subprocess.PIPE, start_new_session=True) as child:
+            # Its own group, so that Ctrl-C reaches only us. Not its own session, since Linux shares the processor
+            # evenly between sessions, whatever the priority of their processes.
+            with subprocess.Popen(arguments, stdin=subprocess.PIPE, process_group=0) as child:
                 while child.poll() is None and not stopping.wait(0.2):
                     pass
                 child.terminate()

@@ -28,7 +28,7 @@ from app.worker.processes import command
 log = logging.getLogger(__name__)
 Result = TypeVar("Result")
 
-NICENESS = 15
+NICENESS = 19
 SENDS_TO_ONE_RECEIVER, SLOW_RECEIVER_SECONDS = 6, 1
 CANCELLED_WITHIN_SECONDS = 1
 
