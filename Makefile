@@ -47,6 +47,7 @@ $(BIN)/uv:
 .venv/installed: pyproject.toml client/pyproject.toml requirements/runtime.txt | $(BIN)/uv
 	$(INSTALL) --compile-bytecode --require-hashes -r requirements/runtime.txt
 	$(INSTALL) --no-deps --editable . --editable client
+	$(BIN)/python -m compileall -q app migrations
 	@touch $@
 
 .venv/installed-dev: .venv/installed requirements/dev.txt

@@ -1,6 +1,5 @@
 """python -m benchmarks [PART ...]"""
 
-from benchmarks import replay
 import argparse
 import os
 import platform
@@ -16,6 +15,7 @@ from benchmarks import (
     live_year,
     overload,
     reading,
+    replay,
     running_year,
     storage,
     unattended,

@@ -5,7 +5,8 @@ import os
 import threading
 from collections.abc import Hashable
 
-M_ARENA_MAX = -8
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX = -1, -3, -8
+REUSED_BELOW_BYTES, SPARE_BYTES = 16 * 2**20, 64 * 2**20
 _C_LIBRARY = ctypes.CDLL(None)
 
 
@@ -13,6 +14,9 @@ def tune_allocators() -> None:
     """Each keeps a thread's peak for that thread, so uploads in turn would add up as if they had come together."""
     if hasattr(_C_LIBRARY, "mallopt"):
         _C_LIBRARY.mallopt(M_ARENA_MAX, 1)
+        # Giving back the arrays of each piece or unit, only to ask for them again, costs more than the work on them.
+        _C_LIBRARY.mallopt(M_MMAP_THRESHOLD, REUSED_BELOW_BYTES)
+        _C_LIBRARY.mallopt(M_TRIM_THRESHOLD, SPARE_BYTES)
     # Polars reads this when it is imported.
     os.environ.setdefault("_RJEM_MALLOC_CONF", "narenas:1,retain:false,dirty_decay_ms:500,muzzy_decay_ms:0")
 

@@ -32,6 +32,7 @@ SERVER_SETTINGS = {
     "fsync": "on",
     "shared_buffers": "256MB",
     "max_wal_size": "2GB",
+    "wal_buffers": "64MB",
     "max_connections": "200",
     "log_checkpoints": "off",
 }

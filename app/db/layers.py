@@ -5,12 +5,14 @@ Each query covers both segments and packed rows, so that it sees a row whole eve
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sqlalchemy.orm import Session
 
+from app.calc.base.arrays import Ints
 from app.db import packed_rows
 from app.db.engine import driver_connection, fetch, fetch_in_bulk
 from app.db.float_arrays import VALUE
@@ -18,13 +20,27 @@ from app.db.overlay import Layer
 from app.db.packed_rows import Packed, Writes
 from app.db.short_numbers import Scale, integers, scaled_back
 from app.db.versions import Version
+from app.db.whole_arrays import bigints_of
 
-_IN_RANGE = """
-    SELECT anchor_us, first_index, revision, readings, NULL::bytea, NULL::bigint FROM segments
-    WHERE series_id = %(series_id)s AND anchor_us >= %(start_us)s AND anchor_us < %(end_us)s AND {sees}
-    UNION ALL
+_PACKED_IN_RANGE = """
     SELECT anchor_us, {packed} FROM packed_rows
     WHERE series_id = %(series_id)s AND anchor_us >= %(start_us)s AND anchor_us < %(end_us)s AND {sees_any}
+"""
+_IN_RANGE = f"""
+    SELECT anchor_us, first_index, revision, readings, NULL::bytea, NULL::bigint FROM segments
+    WHERE series_id = %(series_id)s AND anchor_us >= %(start_us)s AND anchor_us < %(end_us)s AND {{sees}}
+    UNION ALL {_PACKED_IN_RANGE}
+"""
+_BUNDLED = f"""
+    SELECT NULL::bigint, 0, 0::bigint, bundle.*, NULL::bigint
+    FROM generate_series(%(start_us)s::bigint, %(end_us)s::bigint - 1, %(bundle_us)s::bigint) AS from_us, LATERAL (
+        SELECT string_agg(readings, ''), array_send(
+            array_agg(anchor_us) || array_agg(revision) || array_agg(first_index::bigint << 32 | length(readings))
+        )
+        FROM segments WHERE series_id = %(series_id)s AND anchor_us >= from_us
+        AND anchor_us < least(from_us + %(bundle_us)s, %(end_us)s) AND {{sees}} HAVING count(*) > 0
+    ) bundle
+    UNION ALL {_PACKED_IN_RANGE}
 """
 # OFFSET 0 keeps these probes of the indexes for each row, however many rows there are.
 _AT_ANCHORS = """
@@ -58,6 +74,33 @@ _PACKED = """
 _PACKED_COLUMNS = ", ".join(Packed._fields)
 
 
+class Bundle(NamedTuple):
+    """The segments of some neighbouring rows. Sent as one, they cost much less than they would each."""
+
+    anchors_us: Ints
+    revisions: Ints
+    extents: Ints
+    """Each one's first index, in the upper 32 bits, and its size in bytes."""
+    readings: bytes
+
+    def layers(self) -> Iterator[Layer]:
+        end = 0
+        columns = self.anchors_us.tolist(), self.revisions.tolist(), self.extents.tolist()
+        for anchor_us, revision, extent in zip(*columns, strict=True):
+            start, end = end, end + extent % 2**32
+            yield anchor_us, extent >> 32, revision, self.readings[start:end], None
+
+
+def bundled(
+    session: Session, series_id: int, start_us: int, end_us: int, version: Version, *, bundle_us: int
+) -> tuple[list[Bundle], list[Layer]]:
+    """`in_range`, with the segments in bundles."""
+    wanted = {"series_id": series_id, "start_us": start_us, "end_us": end_us, "bundle_us": bundle_us}
+    found = fetch_in_bulk(session, _query(_BUNDLED, version), version.parameters | wanted)
+    columns = ((*bigints_of(row[4]).reshape(3, -1), row[3]) for row in found if row[0] is None)
+    return list(map(Bundle._make, columns)), _as_seen(session, [row for row in found if row[0] is not None], version)
+
+
 def in_range(session: Session, series_id: int, start_us: int, end_us: int, version: Version) -> list[Layer]:
     """Keyed by anchor."""
     parameters = version.parameters | {"series_id": series_id, "start_us": start_us, "end_us": end_us}
@@ -73,6 +116,7 @@ def at_anchors(
     return _as_seen(session, found.fetchall(), version)
 
 
+@lru_cache(maxsize=64)
 def _query(template: str, version: Version) -> str:
     sees_all, sees_any = version.sees_all_up_to(), version.sees_any_of("first_revision", "revision")
     packed = _PACKED.format(sees_all=sees_all)

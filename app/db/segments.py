@@ -16,11 +16,10 @@ from sqlalchemy.orm import Session
 
 from app.calc.base.arrays import Flags, Floats, Ints
 from app.db import layers, overlay, repeats
-from app.db.engine import fetch
 from app.db.float_arrays import VALUE
 from app.db.layers import anchors
 from app.db.models import MergedRow, Series
-from app.db.overlay import ERASED, REVISION, Laid, Layer
+from app.db.overlay import ERASED, REVISION, Laid
 from app.db.segment_copy import Change, copy_in
 from app.db.versions import LATEST, Version
 
@@ -52,7 +51,9 @@ def read(
 ) -> Rows:
     """The rows anchored in [start, end), in time order. Without `width`, they are as wide as what is stored."""
     found = layers.in_range(session, series_id, start_us, end_us, version)
-    return _by_anchor(found, sorted({layer[0] for layer in found}), width)
+    row_of = {anchor_us: row for row, anchor_us in enumerate(sorted({layer[0] for layer in found}))}
+    width = overlay.width_of(found) if width is None else width
+    return Rows(np.array(list(row_of), np.int64), *without_erased(overlay.laid(found, row_of, width)))
 
 
 def read_at(
@@ -62,26 +63,6 @@ def read_at(
     found = layers.at_anchors(session, [series_id] * len(anchors_us), anchors_us.tolist(), version)
     width = overlay.width_of(found) if width is None else width
     return Rows(anchors_us, *without_erased(overlay.laid(found, range(len(anchors_us)), width)))
-
-
-def read_neighbours(session: Session, series_id: int, anchors_us: Ints, *, width: int, version: Version) -> Rows:
-    """`read_at` for anchors that are in order and have no others between them, which one scan can read."""
-    wanted_us: list[int] = anchors_us.tolist()
-    first_merged = "SELECT min(anchor_us) FROM merged_rows WHERE series_id = %s AND anchor_us BETWEEN %s AND %s"
-    ((merged_us,),) = fetch(session, first_merged, series_id, wanted_us[0], wanted_us[-1])
-    end_us = wanted_us[-1] + 1 if merged_us is None else merged_us
-    found = layers.in_range(session, series_id, wanted_us[0], end_us, version) if wanted_us[0] < end_us else []
-    # A scan would also fetch all the segments that a merged row stands in for.
-    if rest_us := [anchor_us for anchor_us in wanted_us if anchor_us >= end_us]:
-        probed = layers.at_anchors(session, [series_id] * len(rest_us), rest_us, version)
-        found += [(rest_us[layer[0]], *layer[1:]) for layer in probed]
-    return _by_anchor(found, wanted_us, width)
-
-
-def _by_anchor(found: list[Layer], anchors_us: list[int], width: int | None) -> Rows:
-    row_of = {anchor_us: row for row, anchor_us in enumerate(anchors_us)}
-    width = overlay.width_of(found) if width is None else width
-    return Rows(np.array(anchors_us, np.int64), *without_erased(overlay.laid(found, row_of, width)))
 
 
 def without_erased(laid: Laid) -> Laid:

@@ -5,6 +5,7 @@ area's nodes or across a forecast's lead times.
 """
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +14,14 @@ from sqlalchemy.orm import Session
 
 from app.calc.base.arrays import Flags, Floats, Ints, blanks
 from app.calc.base.clock import DAY_US, Grid
-from app.db import segments
+from app.db import scans, segments
 from app.db.models import Area, Series, Unit
 from app.db.segments import LATEST, Version
 
 BLOCK_SLOTS = 240
 """Fixed for good. This many values just fit a row that PostgreSQL keeps in line, four to a page."""
+FEW_BLOCKS = 8
+"""Looking up each of so many is as quick as a scan."""
 
 PAST_LEADS = 48
 """Fixed for good. A forecast's row starts this many intervals before the one in which it was issued."""
@@ -65,6 +68,10 @@ class Catalogue:
         for series in session.scalars(query.execution_options(populate_existing=True)):
             self._groups.setdefault((series.kind, series.area_id or series.unit_id), []).append(series)
 
+    @cached_property
+    def _merged_spans_us(self) -> dict[int, tuple[int, int]]:
+        return scans.merged_spans_us(self.session, [each.id for group in self._groups.values() for each in group])
+
     def of(self, owner: Owner, kind: str) -> list[Series]:
         """The owner's series of that kind that have ever held a value."""
         return [series for series in self._groups.get((kind, owner.id), []) if series.latest_revision]
@@ -99,7 +106,14 @@ class Catalogue:
     def read_series(self, series: Series, grid: Grid, slots: range, version: Version = LATEST) -> Readings:
         first_block, skipped = divmod(slots.start, BLOCK_SLOTS)
         anchors_us = grid.starts_us(np.arange(first_block * BLOCK_SLOTS, slots.stop, BLOCK_SLOTS))
-        rows = segments.read_neighbours(self.session, series.id, anchors_us, width=BLOCK_SLOTS, version=version)
+        if len(anchors_us) <= FEW_BLOCKS:
+            rows = segments.read_at(self.session, series.id, anchors_us, width=BLOCK_SLOTS, version=version)
+        else:
+            first_us, last_us = self._merged_spans_us.get(series.id, (None, -1))
+            merged_us = first_us if last_us >= anchors_us[0] else None
+            rows = scans.scan(
+                self.session, series.id, anchors_us, width=BLOCK_SLOTS, version=version, merged_us=merged_us
+            )
         wanted = slice(skipped, skipped + len(slots))
         return Readings(rows.values.ravel()[wanted], rows.revisions.ravel()[wanted])
 

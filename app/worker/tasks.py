@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import timedelta
 from functools import partial
 from typing import Any, TypeVar
 
@@ -31,6 +32,8 @@ Result = TypeVar("Result")
 NICENESS = 19
 SENDS_TO_ONE_RECEIVER, SLOW_RECEIVER_SECONDS = 6, 1
 CANCELLED_WITHIN_SECONDS = 1
+SETTLING = timedelta(seconds=30)
+"""After a start, the feeds that were kept waiting have the processor before any review does."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,8 @@ class Tasks:
         watching.watch(self.backend)
 
     def plan_upkeep(self, timestamp: int = 0) -> None:
-        self.backend.transact(SERVER, watching.plan_upkeep)
+        is_made_up_for = timestamp and time.time() - timestamp > SETTLING.total_seconds()
+        self.backend.transact(SERVER, partial(watching.plan_upkeep, wait=SETTLING if is_made_up_for else None))
 
     async def deliver(self, delivery_id: int, attempts: int) -> None:
         if not (letter := await self._call(deliveries.letter, delivery_id, attempts)):

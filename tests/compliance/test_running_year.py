@@ -157,3 +157,11 @@ def test_only_the_open_days_are_read_again_even_by_another_process(api, monkeypa
         assert 24 <= sum(hours) <= 48
     with api.backend.engine.connect() as connection:
         assert connection.scalar(text("SELECT count(*) FROM unit_tallies")) == 1
+
+
+@pytest.mark.parametrize("sampled_pct", [0.0, 500.0])
+def test_the_percentile_of_a_year_is_exact_even_where_its_sample_misleads(sampled_pct):
+    values = np.random.default_rng(1).exponential(30, 105_120)
+    assert Errors(values).perc95_pct == np.percentile(values, 95, method="weibull")
+    values[::101] = sampled_pct
+    assert Errors(values).perc95_pct == np.percentile(values, 95, method="weibull")

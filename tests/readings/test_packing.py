@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from sqlalchemy import text
 from sqlalchemy.exc import DBAPIError
 
-from app.db import authorship, layers, repeats, segments
+from app.db import authorship, layers, repeats, scans, segments
 from app.db.segments import ERASED, Patch, Version
 from app.db.series import Catalogue
 from app.db.short_numbers import Scale
@@ -56,7 +56,7 @@ values = st.shared(st.sampled_from([DECIMALS, DECIMALS, DOUBLES])).flatmap(lambd
 writes = st.tuples(
     st.integers(0, 1),
     st.sampled_from([0, 1, 2, 3, 100, 236]),
-    st.lists(values, min_size=1, max_size=4),
+    st.lists(values, min_size=1, max_size=4) | st.lists(values, min_size=4, max_size=4).map(lambda some: some * 60),
     st.sampled_from([0, 0, 0, 300, 70_000, 2**25, 2**33]),
 )
 
@@ -72,6 +72,7 @@ def test_any_history_reads_as_a_plain_model_of_it_does(api, steps, data):
         ctx.session.execute(text("SELECT setval('revisions_id_seq', nextval('revisions_id_seq') + :gap)"), {"gap": gap})
         area, revision, matrix = areas.find(ctx, "A"), revisions.reserve(ctx), np.full((1, 240), np.nan)
         series = Catalogue(ctx.session, [area], ["demand"]).find_or_add(area, "demand", field, 5)
+        first = min(first, 240 - len(sent))
         matrix[0, first : first + len(sent)] = sent
         latest, has_started = {(row, place): mw for _, row, place, mw in history}, series.latest_revision
         given = [(first + k, mw) for k, mw in enumerate(sent) if not np.isnan(mw)]
@@ -83,7 +84,7 @@ def test_any_history_reads_as_a_plain_model_of_it_does(api, steps, data):
         return series.id
 
     series_id = api.backend.transact(SERVER, lambda ctx: write(ctx, 0, 7, [7.0], 0))
-    for step in [*steps, "pack"]:
+    for step in [*steps, "pack"][: data.draw(st.sampled_from([2, None, None]))]:
         if step == "pack":
             pack_closed_days(api.backend)
         else:
@@ -103,7 +104,7 @@ def test_any_history_reads_as_a_plain_model_of_it_does(api, steps, data):
             expected_mw, expected_revisions = np.full((2, 240), np.nan), np.zeros((2, 240), int)
             for revision, row, place, mw in (write for write in history if sees(write[0])):
                 expected_mw[row, place], expected_revisions[row, place] = np.nan if mw == ERASED else mw, revision
-            for read in (segments.read_at, segments.read_neighbours):
+            for read in (segments.read_at, scans.scan):
                 rows = read(ctx.session, series_id, ANCHORS_US, width=240, version=version)
                 assert rows.values.tobytes() == expected_mw.tobytes()
                 assert rows.revisions.tolist() == expected_revisions.tolist()

@@ -163,3 +163,21 @@ def test_merged_rows_of_a_live_feed_give_the_same_answers_as_its_segments(api):
     with api.backend.engine.begin() as connection:
         connection.execute(text("DELETE FROM merged_rows"))
     assert api.items("/readings/demand", **period) == merged
+
+
+def test_months_with_holes_corrections_and_a_withdrawal_read_as_they_were_sent(api):
+    api.put("/areas/R", timezone="UTC")
+    first, expected = datetime(2025, 1, 1), {}
+
+    def send(steps, mw, *, stands=True):
+        rows = {k: mw + k % 97 for k in steps}
+        content = table("interval_start,demand_mw", [(first + k * STEP, mw) for k, mw in rows.items()])
+        made = api.upload(content, area="R")
+        expected.update({k: (mw, made["id"]) for k, mw in rows.items() if stands})
+        return made["id"]
+
+    send([k for k in range(36_000) if k % 1000 != 500 and not 20_000 < k < 21_000], 1000)
+    send(range(9_000, 9_500), 1001)
+    api.delete(f"/imports/{send(range(36_000, 46_000), 1002, stands=False)}")
+    read = api.items("/readings/demand", area="R", start="2025-01-01", end="2025-07-01", limit=100_000)
+    assert [(item["demand_mw"], item["revision"]) for item in read] == [expected[k] for k in sorted(expected)]

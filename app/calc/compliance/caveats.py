@@ -32,7 +32,7 @@ def suspect_intervals(inputs: Inputs, assessment: Assessment, limits: Limits) ->
 
 def with_impossible_reading(inputs: Inputs, assessment: Assessment) -> Flags:
     """Those that bear on the verdict with a reading that the unit cannot have given, or that came before its time."""
-    capacity_mw = inputs.installed_capacity_mw
+    capacity_mw = inputs.capacity_mw
     meters = beyond_a_generator(inputs.metered_mwh, at_capacity=capacity_mw * inputs.hours) | inputs.metered_early
     projections = beyond_a_generator(inputs.projected_output_mw, at_capacity=capacity_mw)
     projections |= beyond_a_generator(inputs.initial_loading_mw, at_capacity=capacity_mw)
@@ -60,7 +60,9 @@ def unreviewed(inputs: Inputs, assessment: Assessment) -> Flags:
 
 def doubtful_restrictions(inputs: Inputs, assessment: Assessment) -> Flags:
     """Excluded by a dispatch target alone, which may be a rounded projection, answer an absurd one, or be a code."""
-    target_mw, capacity_mw = inputs.dispatch_target_mw, inputs.installed_capacity_mw
+    if not assessment.excluded.any():
+        return assessment.excluded
+    target_mw, capacity_mw = inputs.dispatch_target_mw, inputs.capacity_mw
     doubtful = inputs.projected_output_mw - target_mw < LEAST_RESTRICTION_MW - 1e-9
     doubtful |= (inputs.projected_output_mw > capacity_mw) | beyond_a_generator(target_mw, at_capacity=capacity_mw)
     return np.asarray(doubtful & assessment.excluded & (inputs.window_reasons == NOT_EXCLUDED))

@@ -10,6 +10,8 @@ from app.calc.compliance.formulas import Limits, Verdict, judged, nist_percentil
 
 BLOCK = 1024
 """Errors are folded this many at a time, so their sum is the same to the last bit whenever that was done."""
+SIFTED_FROM = 20_000
+"""Ranking so many takes longer than first picking out about the top twelfth, by a sample."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,9 @@ class Errors:
     def perc95_pct(self) -> float:
         # The others rank below the two that it lies between, so they may as well be zeros.
         known_pct = np.concatenate([self.largest_pct, self.latest_pct]) if self.folded else self.latest_pct
+        if len(known_pct) > SIFTED_FROM:
+            largest_pct = known_pct[known_pct >= np.sort(known_pct[::101])[len(known_pct) // 110]]
+            known_pct = largest_pct if len(largest_pct) >= _ranks_needed(self.count) else known_pct
         return nist_percentile(known_pct, 95, zeros=self.count - len(known_pct))
 
     def verdict(self, limits: Limits) -> Verdict:

@@ -78,7 +78,7 @@ def projected_quantity_mwh(*, initial_loading_mw: Floats, projected_output_mw: F
 
 
 def dispatch_restricted(
-    *, dispatch_target_mw: Floats, projected_output_mw: Floats, installed_capacity_mw: Floats
+    *, dispatch_target_mw: Floats, projected_output_mw: Floats, installed_capacity_mw: Floats | float
 ) -> Flags:
     """Clause 4.3.1 (a). A target at capacity restricts nothing, however much was projected."""
     return (dispatch_target_mw < projected_output_mw) & (dispatch_target_mw < installed_capacity_mw)

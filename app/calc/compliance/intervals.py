@@ -1,6 +1,7 @@
 """How a unit's intervals are sorted and counted before the manual's formulas apply. The manual leaves this open."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, get_args
 
 import numpy as np
@@ -59,6 +60,12 @@ class Inputs:
     span_firsts: Ints
     """The first interval of each day or billing period, if the error's base needs them."""
 
+    @cached_property
+    def capacity_mw(self) -> Floats | float:
+        """One number where it never changes, which saves a pass over the year in every formula."""
+        all_mw = self.installed_capacity_mw
+        return float(all_mw[0]) if len(all_mw) and all_mw.min() == all_mw.max() else all_mw
+
 
 @dataclass(frozen=True)
 class Assessment:
@@ -79,7 +86,7 @@ def assess(inputs: Inputs) -> Assessment:
     restricted = dispatch_restricted(
         dispatch_target_mw=inputs.dispatch_target_mw,
         projected_output_mw=inputs.projected_output_mw,
-        installed_capacity_mw=inputs.installed_capacity_mw,
+        installed_capacity_mw=inputs.capacity_mw,
     )
     reasons = np.where(restricted, EXCLUSION_REASONS.index("dispatch_restricted"), inputs.window_reasons)
     excluded = reasons != NOT_EXCLUDED
@@ -106,7 +113,7 @@ def _errors(inputs: Inputs, projected_mwh: Floats) -> tuple[Floats, Floats]:
         return inputs.installed_capacity_mw * inputs.hours, forecast_percentage_error_pct(
             projected_mwh=projected_mwh,
             metered_mwh=inputs.metered_mwh,
-            installed_capacity_mw=inputs.installed_capacity_mw,
+            installed_capacity_mw=inputs.capacity_mw,
             hours=inputs.hours,
         )
     base_mwh = largest_metered_mwh(inputs.metered_mwh, inputs.span_firsts)

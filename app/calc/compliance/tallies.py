@@ -22,7 +22,8 @@ class Scored:
 
     @classmethod
     def of(cls, assessment: Assessment, part: slice | Flags = slice(None)) -> "Scored":
-        errors = Errors(assessment.errors_pct[part][assessment.used[part]])
+        errors_pct, used = assessment.errors_pct[part], assessment.used[part]
+        errors = Errors(errors_pct if used.all() else errors_pct[used])
         return cls(errors, _count(assessment.excluded[part]), _count(assessment.missing[part]))
 
     @property

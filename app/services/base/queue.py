@@ -38,11 +38,11 @@ def defer(ctx: Context, task: Task, *, wait: timedelta | None = None, **argument
     _manager.defer_job(job, connection=driver_connection(ctx.session))
 
 
-def defer_unless_waiting(ctx: Context, task: Task) -> None:
+def defer_unless_waiting(ctx: Context, task: Task, wait: timedelta | None = None) -> None:
     """For work that looks at everything, so that once is as good as twice."""
     waiting = "SELECT FROM procrastinate_jobs WHERE queue_name = %s AND task_name = %s AND status = 'todo' LIMIT 1"
     if not fetch(ctx.session, waiting, QUEUES[task], task):
-        defer(ctx, task)
+        defer(ctx, task, wait=wait)
 
 
 def seconds_since_heartbeat(ctx: Context) -> float | None:

@@ -124,7 +124,11 @@ def capacity_mw(scope: Scope, slots: range) -> Floats:
 
 
 def window_reasons(grid: Grid, slots: range, windows: Sequence[Window]) -> Ints:
-    reasons, start_us, end_us = np.full(len(slots), NOT_EXCLUDED), grid.start_us(slots.start), grid.start_us(slots.stop)
+    reasons, start_us, end_us = (
+        np.full(len(slots), NOT_EXCLUDED),
+        grid.start_us(slots.start),
+        grid.start_us(slots.stop),
+    )
     windows = [window for window in windows if window.end_us > start_us and window.start_us < end_us]
     for reason in sorted({window.reason for window in windows}, reverse=True):
         starts_us, ends_us = np.array([(w.start_us, w.end_us) for w in windows if w.reason == reason]).T

@@ -1,7 +1,8 @@
 """A result for each unit, which is reused for as long as none of the unit's inputs change."""
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 from app.db.engine import fetch
@@ -24,8 +25,8 @@ def of_standings(ctx: Context, scopes: Sequence[Scope], describe: Callable[[Stan
         is_live = [scope.is_growing and not scope.version.as_of and is_frozen for scope, _ in fleet]
         live, others = ([unit for unit, its in zip(fleet, is_live, strict=True) if its is way] for way in (True, False))
         running = running_year.standings(ctx, live, early_after_us)
-        whole = map(Standing.of, _loaded(ctx, others, early_after_us))
-        return (describe(next(running if its else whole)) for its in is_live)
+        whole = _while_loading(lambda loaded: describe(Standing.of(loaded)), _loaded(ctx, others, early_after_us))
+        return (describe(next(running)) if its else next(whole) for its in is_live)
 
     is_frozen = has_frozen_view(ctx.session)
     return _cached(ctx, scopes, describe, calculate)
@@ -33,6 +34,17 @@ def of_standings(ctx: Context, scopes: Sequence[Scope], describe: Callable[[Stan
 
 def of_inputs(ctx: Context, scopes: Sequence[Scope], describe: Callable[[Loaded], Result]) -> list[Result]:
     return _cached(ctx, scopes, describe, lambda fleet, early: map(describe, _loaded(ctx, fleet, early)))
+
+
+def _while_loading(calculate: Callable[[Loaded], Result], fleet: Iterator[Loaded]) -> Iterator[Result]:
+    """Each unit is calculated in another thread, while this one waits for the database to send the next."""
+    with ThreadPoolExecutor(1, "units") as thread:
+        coming = deque[Future[Result]]()
+        for loaded in fleet:
+            coming.append(thread.submit(calculate, loaded))
+            if len(coming) > 2:
+                yield coming.popleft().result()
+        yield from (future.result() for future in coming)
 
 
 def _loaded(ctx: Context, fleet: Fleet, early_after_us: dict[int, int]) -> Iterator[Loaded]:

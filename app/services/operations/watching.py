@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping
+from datetime import timedelta
 from functools import partial
 
 from sqlalchemy import select
@@ -28,15 +29,15 @@ def review(backend: Backend) -> None:
     _run(backend, monitors.SLOW, frozen_view=True)
 
 
-def plan_upkeep(ctx: Context) -> None:
-    """Slow work takes a process of its own, so it is queued only where there is some."""
+def plan_upkeep(ctx: Context, wait: timedelta | None = None) -> None:
+    """Slow work takes a process of its own, so it is queued only where there is some. Only models cannot `wait`."""
     deliveries.forget_old(ctx)
     if ctx.session.scalar(select(Unit.id).limit(1)):
-        queue.defer_unless_waiting(ctx, "review")
+        queue.defer_unless_waiting(ctx, "review", wait)
     if models.wanted(ctx):
         queue.defer_unless_waiting(ctx, "fit_models")
     if packing.is_due(ctx):
-        queue.defer_unless_waiting(ctx, "pack")
+        queue.defer_unless_waiting(ctx, "pack", wait)
 
 
 def _run(backend: Backend, by_kind: Mapping[AlertKind, alerts.Monitor], *, frozen_view: bool = False) -> None:
