@@ -10,8 +10,8 @@ import sys
 import tempfile
 import threading
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, nullcontext
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -57,11 +57,16 @@ def serve(
 
     with _bind(host, port) as listener, ExitStack() as stack:
         stack.callback(stopping.leave_threads_behind)
+        worker, database_url = stack.enter_context(ExitStack()), Future[str]()
+        if not no_worker:
+            arguments = command("app.worker", *["--demo"] * demo)
+            worker.enter_context(kept_running(arguments, stopping.told_to_stop, database_url))
         # The rest is imported while the database starts, which is mostly waiting.
         with _kept_for_good(), ThreadPoolExecutor(1) as pool:
             for module in ["app.main"] * (workers == 1) + ["app.demo"] * demo:
                 pool.submit(import_module, module)
             backend = stack.enter_context(opened_backend(settings, fresh=demo))
+        stack.callback(worker.close)  # Before the database stops.
         migrate(backend.engine)
         url = _url(host, listener.getsockname()[1])
         new_key = backend.transact(SERVER, api_keys.ensure_admin_key)
@@ -77,9 +82,8 @@ def serve(
         assert backend.settings.database_url is not None
         os.environ["NODECAST_DATABASE_URL"] = backend.settings.database_url.get_secret_value()
         backend.engine.dispose()
-        worker = command("app.worker", *["--demo"] * demo)
-        with nullcontext() if no_worker else kept_running(worker, stopping.told_to_stop):
-            _run(listener, workers)
+        database_url.set_result(os.environ["NODECAST_DATABASE_URL"])
+        _run(listener, workers)
 
 
 @contextmanager

@@ -4,15 +4,14 @@ Each query covers both segments and packed rows, so that it sees a row whole eve
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from sqlalchemy.orm import Session
 
-from app.calc.base.arrays import Ints
+from app.calc.base.arrays import Floats, Ints
 from app.db import packed_rows
 from app.db.engine import driver_connection, fetch, fetch_in_bulk
 from app.db.float_arrays import VALUE
@@ -20,27 +19,13 @@ from app.db.overlay import Layer
 from app.db.packed_rows import Packed, Writes
 from app.db.short_numbers import Scale, integers, scaled_back
 from app.db.versions import Version
-from app.db.whole_arrays import bigints_of
 
-_PACKED_IN_RANGE = """
+_IN_RANGE = """
+    SELECT anchor_us, first_index, revision, readings, NULL::bytea, NULL::bigint FROM segments
+    WHERE series_id = %(series_id)s AND anchor_us >= %(start_us)s AND anchor_us < %(end_us)s AND {sees}
+    UNION ALL
     SELECT anchor_us, {packed} FROM packed_rows
     WHERE series_id = %(series_id)s AND anchor_us >= %(start_us)s AND anchor_us < %(end_us)s AND {sees_any}
-"""
-_IN_RANGE = f"""
-    SELECT anchor_us, first_index, revision, readings, NULL::bytea, NULL::bigint FROM segments
-    WHERE series_id = %(series_id)s AND anchor_us >= %(start_us)s AND anchor_us < %(end_us)s AND {{sees}}
-    UNION ALL {_PACKED_IN_RANGE}
-"""
-_BUNDLED = f"""
-    SELECT NULL::bigint, 0, 0::bigint, bundle.*, NULL::bigint
-    FROM generate_series(%(start_us)s::bigint, %(end_us)s::bigint - 1, %(bundle_us)s::bigint) AS from_us, LATERAL (
-        SELECT string_agg(readings, ''), array_send(
-            array_agg(anchor_us) || array_agg(revision) || array_agg(first_index::bigint << 32 | length(readings))
-        )
-        FROM segments WHERE series_id = %(series_id)s AND anchor_us >= from_us
-        AND anchor_us < least(from_us + %(bundle_us)s, %(end_us)s) AND {{sees}} HAVING count(*) > 0
-    ) bundle
-    UNION ALL {_PACKED_IN_RANGE}
 """
 # OFFSET 0 keeps these probes of the indexes for each row, however many rows there are.
 _AT_ANCHORS = """
@@ -74,37 +59,50 @@ _PACKED = """
 _PACKED_COLUMNS = ", ".join(Packed._fields)
 
 
-class Bundle(NamedTuple):
-    """The segments of some neighbouring rows. Sent as one, they cost much less than they would each."""
+class Whole(NamedTuple):
+    """Packed rows that are as wide as they can be, and whose values and ages have one size each."""
 
     anchors_us: Ints
+    values: Floats
     revisions: Ints
-    extents: Ints
-    """Each one's first index, in the upper 32 bits, and its size in bytes."""
-    readings: bytes
-
-    def layers(self) -> Iterator[Layer]:
-        end = 0
-        columns = self.anchors_us.tolist(), self.revisions.tolist(), self.extents.tolist()
-        for anchor_us, revision, extent in zip(*columns, strict=True):
-            start, end = end, end + extent % 2**32
-            yield anchor_us, extent >> 32, revision, self.readings[start:end], None
-
-
-def bundled(
-    session: Session, series_id: int, start_us: int, end_us: int, version: Version, *, bundle_us: int
-) -> tuple[list[Bundle], list[Layer]]:
-    """`in_range`, with the segments in bundles."""
-    wanted = {"series_id": series_id, "start_us": start_us, "end_us": end_us, "bundle_us": bundle_us}
-    found = fetch_in_bulk(session, _query(_BUNDLED, version), version.parameters | wanted)
-    columns = ((*bigints_of(row[4]).reshape(3, -1), row[3]) for row in found if row[0] is None)
-    return list(map(Bundle._make, columns)), _as_seen(session, [row for row in found if row[0] is not None], version)
+    """It has a single column if no row has ages."""
 
 
 def in_range(session: Session, series_id: int, start_us: int, end_us: int, version: Version) -> list[Layer]:
     """Keyed by anchor."""
+    return _as_seen(session, _found_in(session, series_id, start_us, end_us, version), version)
+
+
+def whole_and_others(
+    session: Session, series_id: int, start_us: int, end_us: int, version: Version, *, width: int
+) -> tuple[list[Whole], list[Layer]]:
+    """`in_range`, with the whole packed rows unpacked together. Nearly all of a long stretch are such."""
+    by_sizes, others = defaultdict[tuple[int, int], list[Any]](list), []
+    for row in _found_in(session, series_id, start_us, end_us, version):
+        _, first_index, revision, readings, ages, scale = row
+        if scale is not None and revision > 0 and not first_index and len(readings) == width * (scale % 16):
+            by_sizes[len(readings) // width, len(ages) // width].append(row)
+        else:
+            others.append(row)
+    return [_whole(rows, *sizes, width) for sizes, rows in by_sizes.items()], _as_seen(session, others, version)
+
+
+def _whole(rows: list[Any], value_bytes: int, age_bytes: int, width: int) -> Whole:
+    anchors_us, _, last_revisions, readings, ages, scales = zip(*rows, strict=True)
+    if value_bytes == VALUE.itemsize:
+        values = np.frombuffer(b"".join(readings), VALUE).astype(np.float64).reshape(-1, width)
+    else:
+        _, decimals, bases = _scale_in(np.array(scales)[:, None])
+        values = scaled_back(integers(b"".join(readings), value_bytes).reshape(-1, width), decimals, bases)
+    revisions = np.array(last_revisions)[:, None]
+    if age_bytes:
+        revisions = revisions - integers(b"".join(ages), age_bytes).reshape(-1, width)
+    return Whole(np.array(anchors_us), values, revisions)
+
+
+def _found_in(session: Session, series_id: int, start_us: int, end_us: int, version: Version) -> list[Any]:
     parameters = version.parameters | {"series_id": series_id, "start_us": start_us, "end_us": end_us}
-    return _as_seen(session, fetch_in_bulk(session, _query(_IN_RANGE, version), parameters), version)
+    return fetch_in_bulk(session, _query(_IN_RANGE, version), parameters)
 
 
 def at_anchors(
@@ -125,33 +123,21 @@ def _query(template: str, version: Version) -> str:
 
 def _as_seen(session: Session, found: list[Any], version: Version) -> list[Layer]:
     layers: list[Layer] = [row[:5] for row in found if row[5] is None]
-    partly, by_size = list[tuple[int, Writes]](), defaultdict[int, list[Any]](list)
-    for row in found if len(layers) < len(found) else ():
-        key, first_index, revision, readings, marks, scale = row
-        if revision < 0:
+    partly = list[tuple[int, Writes]]()
+    for key, first_index, revision, readings, marks, scale in (row for row in found if row[5] is not None):
+        if revision > 0:
+            doubles = Scale(*_scale_in(scale)).values(readings).astype(VALUE).tobytes()
+            layers.append((key, first_index, revision, doubles, marks))
+        else:
             end = 4 + int.from_bytes(marks[:4])
             packed = Packed(first_index, -revision, readings, marks[4:end], marks[end:], *_scale_in(scale))
             partly.append((key, packed_rows.unpack(packed)))
-        elif scale is not None:
-            by_size[scale % 16].append(row)
-    for size_bytes, rows in by_size.items():
-        layers += [row[:5] for row in rows] if size_bytes == VALUE.itemsize else _as_doubles(rows, size_bytes)
     return layers + _seen_of(session, partly, version)
 
 
 def _scale_in(number: Any) -> tuple[Any, Any, Any]:
     """The fields of a Scale, from one number or from an array of them."""
     return number % 16, number // 16 % 16, number // 256
-
-
-def _as_doubles(rows: list[Any], size_bytes: int) -> Iterator[Layer]:
-    keys, first_indexes, revisions, readings, ages, scales = zip(*rows, strict=True)
-    _, decimals, bases = _scale_in(np.array(scales))
-    counts = np.array(list(map(len, readings))) // size_bytes
-    doubles = scaled_back(integers(b"".join(readings), size_bytes), counts, decimals, bases).astype(VALUE)
-    octets, ends = doubles.view(np.uint8).data, (VALUE.itemsize * np.cumsum(counts)).tolist()
-    parts: list[Any] = [octets[start:end] for start, end in pairwise([0, *ends])]
-    return zip(keys, first_indexes, revisions, parts, ages, strict=True)
 
 
 def _seen_of(session: Session, histories: list[tuple[int, Writes]], version: Version) -> list[Layer]:

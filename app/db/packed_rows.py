@@ -1,8 +1,9 @@
 """A row's whole history in one record, which takes the place of its segments. Migration 0008 reads this in SQL too.
 
 `readings` has the newest value of each place from `first_index` on, and NaN where there has been none. `ages` has, for
-each, how far its revision is below the row's last, as integers of one size. `superseded` has every older value, each as
-two bytes of place, an age and a value. The row's scale says how its values are written.
+each, how far its revision is below the row's last, as integers of one size. It is empty where one revision wrote all.
+`superseded` has every older value, each as two bytes of place, an age and a value. The row's scale says how its values
+are written.
 """
 
 from typing import NamedTuple
@@ -67,9 +68,12 @@ def unpack(row: Packed) -> Writes:
     scale = Scale(row.value_bytes, row.decimals, row.base)
     values = scale.values(row.readings)
     age_bytes = len(row.ages) // len(values)
-    newest = Writes(np.arange(len(values)) + row.first_index, row.revision - integers(row.ages, age_bytes), values)
+    revisions = row.revision - integers(row.ages or bytes(len(values)), age_bytes or 1)
+    newest = Writes(np.arange(len(values)) + row.first_index, revisions, values).where(~np.isnan(values))
+    if not row.superseded:
+        return newest
     records = np.frombuffer(row.superseded, np.uint8).reshape(-1, PLACE_BYTES + age_bytes + row.value_bytes)
     places, ages, older = (part.tobytes() for part in np.hsplit(records, [PLACE_BYTES, PLACE_BYTES + age_bytes]))
-    return newest.where(~np.isnan(values)).joined(
+    return newest.joined(
         Writes(integers(places, PLACE_BYTES), row.revision - integers(ages, age_bytes), scale.values(older))
     )

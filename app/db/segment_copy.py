@@ -1,8 +1,8 @@
-"""Send new segments to PostgreSQL, in its binary COPY format."""
+"""Send new segments and packed rows to PostgreSQL, in its binary COPY format."""
 
 import struct
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from psycopg.copy import QueuedLibpqWriter
@@ -11,8 +11,13 @@ from sqlalchemy.orm import Session
 from app.calc.base.arrays import Flags, Floats, Ints
 from app.db.engine import driver_connection
 from app.db.float_arrays import VALUE
+from app.db.short_numbers import Scale
 
 STATEMENT = "COPY segments (series_id, first_index, anchor_us, revision, readings) FROM STDIN (FORMAT binary)"
+PACKED_STATEMENT = (
+    "COPY packed_rows (series_id, first_index, anchor_us, first_revision, revision, base, value_bytes, decimals,"
+    " readings, ages, superseded) FROM STDIN (FORMAT binary)"
+)
 COPY_START = b"PGCOPY\n\xff\r\n\0" + bytes(8)
 COPY_END = b"\xff\xff"
 # A field count, then each field after its size, up to the first value.
@@ -27,19 +32,56 @@ class Change(NamedTuple):
     changed: Flags
 
 
-def copy_in(session: Session, changes: Iterable[Change], revision: int) -> None:
-    cursor = driver_connection(session).cursor()
-    changes = list(changes)
+class NewRows(NamedTuple):
+    """Rows in which nothing was stored before, and whose values fit a scale."""
+
+    series_id: int
+    anchors_us: Ints
+    values: Floats
+    scale: Scale
+
+
+def copy_in(session: Session, changes: Sequence[Change], revision: int) -> None:
     is_large = sum(change.values.size for change in changes) >= OVERLAP_FROM_VALUES
-    # With a thread to send them, PostgreSQL stores one change while the next is packed.
-    with cursor.copy(STATEMENT, writer=QueuedLibpqWriter(cursor) if is_large else None) as copy:
+    _send(session, STATEMENT, (b"".join(_copy_rows(change, revision)) for change in changes), is_large=is_large)
+
+
+def copy_in_packed(session: Session, new: Sequence[NewRows], revision: int) -> None:
+    _send(session, PACKED_STATEMENT, (_packed_rows(rows, revision) for rows in new), is_large=len(new) > 1)
+
+
+def _send(session: Session, statement: str, contents: Iterable[bytes], *, is_large: bool) -> None:
+    cursor = driver_connection(session).cursor()
+    # With a thread to send them, PostgreSQL stores one series while the next is packed.
+    with cursor.copy(statement, writer=QueuedLibpqWriter(cursor) if is_large else None) as copy:
         parts = [COPY_START]
-        for change in changes:
-            parts.append(b"".join(_copy_rows(change, revision)))
+        for content in contents:
+            parts.append(content)
             if is_large:
                 copy.write(b"".join(parts))
                 parts = []
         copy.write(b"".join([*parts, COPY_END]))
+
+
+def _packed_rows(new: NewRows, revision: int) -> bytes:
+    octets = new.scale.octets(new.values).reshape(len(new.anchors_us), -1)
+    fields: list[tuple[Any, Any]] = [
+        (">i4", new.series_id),
+        (">i4", 0),
+        (">i8", new.anchors_us),
+        *[(">i8", revision)] * 2,
+        (">i8", new.scale.base),
+        (">i2", new.scale.value_bytes),
+        (">i2", new.scale.decimals),
+        (("u1", octets.shape[1]), octets),
+    ]
+    # A field count, then each field after its size. The ages and the superseded values are empty.
+    sized = [part for kind, value in fields for part in ((">i4", np.dtype(kind).itemsize), (kind, value))]
+    parts = [(">i2", len(fields) + 2), *sized, (">i4", 0), (">i4", 0)]
+    records = np.empty(len(octets), [(f"f{k}", kind) for k, (kind, _) in enumerate(parts)])
+    for k, (_, value) in enumerate(parts):
+        records[f"f{k}"] = value
+    return records.tobytes()
 
 
 def _copy_rows(change: Change, revision: int) -> Iterator[bytes | memoryview]:

@@ -20,12 +20,14 @@ from app.db.float_arrays import VALUE
 from app.db.layers import anchors
 from app.db.models import MergedRow, Series
 from app.db.overlay import ERASED, REVISION, Laid
-from app.db.segment_copy import Change, copy_in
+from app.db.segment_copy import Change, NewRows, copy_in, copy_in_packed
+from app.db.short_numbers import Scale
 from app.db.versions import LATEST, Version
 
 __all__ = ["ERASED", "LATEST", "Version", "anchors"]
 
 MERGE_EVERY_SEGMENTS = 48
+PACKED_FROM_ROWS = 8
 VALUES_PER_PIECE = 1_000_000
 
 
@@ -44,6 +46,12 @@ class Patch(NamedTuple):
     values: Floats
     mergeable: bool = False
     """Its rows have the series' fixed width, and may be filled a value at a time."""
+
+
+class _Current(NamedTuple):
+    values: Floats
+    """ERASED wherever there is none."""
+    layer_counts: Ints
 
 
 def read(
@@ -93,7 +101,7 @@ def append(session: Session, patches: Sequence[Patch], revision: int, *, note_re
         repeats.record(session, revision, ((p.series.id, p.anchors_us, ~np.isnan(p.values) & ~c) for p, c in started))
     written = [(patch, changed) for patch, changed in zip(patches, changes, strict=True) if changed.any()]
     if written:
-        copy_in(session, (Change(p.series.id, p.anchors_us, p.values, c) for p, c in written), revision)
+        _write(session, patches, changes, current, revision)
         for patch, _ in written:
             patch.series.latest_revision = revision
         session.flush()
@@ -107,6 +115,27 @@ def append(session: Session, patches: Sequence[Patch], revision: int, *, note_re
     for width, keys in to_merge.items():
         _merge(session, list(keys), width)
     return changes
+
+
+def _write(
+    session: Session, patches: Sequence[Patch], changes: list[Flags], current: dict[int, _Current], revision: int
+) -> None:
+    """A long stretch of new rows is stored packed at once, in well under half the space."""
+    packed, plain = list[NewRows](), list[Change]()
+    for k, ((series, anchors_us, values, along_time), changed) in enumerate(zip(patches, changes, strict=True)):
+        if along_time and len(anchors_us) >= PACKED_FROM_ROWS:
+            is_new = np.count_nonzero(changed, axis=1) > changed.shape[1] // 3
+            is_new &= current[k].layer_counts == 0 if k in current else True
+            given = values if is_new.all() else values[is_new]
+            if len(given) >= PACKED_FROM_ROWS and ERASED not in given and (scale := Scale.of(given)) != Scale():
+                packed.append(NewRows(series.id, anchors_us[is_new], given, scale))
+                anchors_us, values, changed = anchors_us[~is_new], values[~is_new], changed[~is_new]
+        if changed.any():
+            plain.append(Change(series.id, anchors_us, values, changed))
+    if packed:
+        copy_in_packed(session, packed, revision)
+    if plain:
+        copy_in(session, plain, revision)
 
 
 def _merge(session: Session, keys: list[tuple[int, int]], width: int) -> None:
@@ -131,12 +160,6 @@ def _merge(session: Session, keys: list[tuple[int, int]], width: int) -> None:
             )
         ],
     )
-
-
-class _Current(NamedTuple):
-    values: Floats
-    """ERASED wherever there is none."""
-    layer_counts: Ints
 
 
 def _current(session: Session, patches: Sequence[Patch]) -> dict[int, _Current]:

@@ -10,6 +10,7 @@ from app.db.float_arrays import VALUE
 
 Octets = NDArray[np.uint8]
 MOST_DECIMALS = 9
+SAMPLED = 200
 _NOT_NUMBERS = np.array([np.nan, -np.inf])
 """What the codes 0 and 1 stand for."""
 
@@ -24,36 +25,48 @@ class Scale(NamedTuple):
 
     @classmethod
     def of(cls, values: Floats) -> "Scale":
-        numbers = values[np.isfinite(values)]
-        for decimals in range(MOST_DECIMALS + 1) if len(numbers) else ():
-            if np.abs(numbers).max() * 10**decimals > 2**50:
+        numbers = values.ravel() if (is_number := np.isfinite(values)).all() else values[is_number]
+        if not len(numbers):
+            return cls()
+        lowest, highest = float(numbers.min()), float(numbers.max())
+        for decimals in range(MOST_DECIMALS + 1):
+            factor = 10**decimals
+            if max(highest, -lowest) * factor > 2**50:
                 break
-            whole = np.rint(numbers * 10**decimals).astype(np.int64)
-            if (whole / 10**decimals).tobytes() == numbers.tobytes():
-                base = int(whole.min()) - len(_NOT_NUMBERS)
-                return cls(bytes_for(int(whole.max()) - base), decimals, base)
+            if _are_exact(numbers[:: len(numbers) // SAMPLED + 1], factor) and _are_exact(numbers, factor):
+                base = round(lowest * factor) - len(_NOT_NUMBERS)
+                return cls(bytes_for(round(highest * factor) - base), decimals, base)
         return cls()
 
     def octets(self, values: Floats) -> Octets:
         if self.value_bytes == VALUE.itemsize:
             return values.astype(VALUE).view(np.uint8).reshape(-1, VALUE.itemsize)
-        codes = np.where(np.isfinite(values), np.rint(values * 10**self.decimals) - self.base, np.isinf(values))
-        return octets(codes.astype(np.int64), self.value_bytes)
+        codes = np.rint(values.ravel() * 10**self.decimals)
+        codes -= self.base
+        others = np.flatnonzero(~np.isfinite(codes))
+        codes[others] = np.isinf(codes[others])
+        return octets(codes, self.value_bytes)
 
     def values(self, packed: bytes) -> Floats:
         if self.value_bytes == VALUE.itemsize:
             return np.frombuffer(packed, VALUE).astype(np.float64)
-        codes = integers(packed, self.value_bytes)
-        return scaled_back(codes, *np.array([[len(codes)], [self.decimals], [self.base]]))
+        return scaled_back(integers(packed, self.value_bytes), self.decimals, self.base)
 
 
-def scaled_back(codes: Ints, counts: Ints, decimals: Ints, bases: Ints) -> Floats:
-    """The codes of some rows, end to end. The other arrays have an item for each row."""
-    values = np.repeat(bases.astype(np.float64), counts)
-    values += codes
-    values /= float(10 ** decimals[0]) if decimals.min() == decimals.max() else np.repeat(10**decimals, counts)
-    others = np.flatnonzero(codes < len(_NOT_NUMBERS))
-    values[others] = _NOT_NUMBERS[codes[others]]
+def _are_exact(numbers: Floats, factor: int) -> bool:
+    again = np.rint(numbers * factor)
+    again += 0.0  # An integer has no minus zero.
+    again /= factor
+    return np.array_equal(again.view(np.int64), numbers.view(np.int64))
+
+
+def scaled_back(codes: Ints, decimals: Ints | int, bases: Ints | int) -> Floats:
+    values = codes.astype(np.float64)
+    values += np.asarray(bases, np.float64)
+    values /= np.asarray(10**decimals, np.float64)
+    if codes.size and codes.min() < len(_NOT_NUMBERS):
+        is_other = codes < len(_NOT_NUMBERS)
+        values[is_other] = _NOT_NUMBERS[codes[is_other]]
     return values
 
 
@@ -61,9 +74,10 @@ def bytes_for(largest: int) -> int:
     return max(1, -(-largest.bit_length() // 8))
 
 
-def octets(numbers: Ints, size_bytes: int) -> Octets:
+def octets(numbers: Ints | Floats, size_bytes: int) -> Octets:
     """Unsigned and big-endian, with a row for each."""
-    return numbers.astype(">i8").view(np.uint8).reshape(-1, 8)[:, 8 - size_bytes :]
+    word_bytes = 4 if size_bytes <= 4 else 8
+    return numbers.astype(f">u{word_bytes}").view(np.uint8).reshape(-1, word_bytes)[:, word_bytes - size_bytes :]
 
 
 def integers(packed: bytes, size_bytes: int) -> Ints:
@@ -71,4 +85,6 @@ def integers(packed: bytes, size_bytes: int) -> Ints:
         return np.frombuffer(packed, f">u{size_bytes}").astype(np.int64)
     # Each is read as the last bytes of eight, which overlap the one before.
     overlapping = np.ndarray(len(packed) // size_bytes, ">i8", bytes(8 - size_bytes) + packed, strides=(size_bytes,))
-    return np.asarray(overlapping & (256**size_bytes - 1), np.int64)
+    numbers = overlapping.astype(np.int64)
+    numbers &= 256**size_bytes - 1
+    return numbers

@@ -34,11 +34,6 @@ class BigintsDumper(Dumper):
         return HEADER.pack(1, 0, INT8.oid, len(elements), 1) + elements.tobytes()
 
 
-def bigints_of(sent: bytes) -> Ints:
-    """From `array_send` of a bigint[] without nulls."""
-    return np.frombuffer(memoryview(sent)[HEADER.size :], ELEMENT)["value"].astype(np.int64)
-
-
 def instants_us_of(sent: bytes) -> Ints:
-    """The same for a timestamptz[]."""
-    return bigints_of(sent) + POSTGRES_EPOCH_US
+    """From `array_send` of a timestamptz[] without nulls."""
+    return np.frombuffer(memoryview(sent)[HEADER.size :], ELEMENT)["value"].astype(np.int64) + POSTGRES_EPOCH_US

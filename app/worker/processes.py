@@ -6,7 +6,9 @@ import subprocess
 import sys
 import threading
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Future
 from contextlib import contextmanager, suppress
+from functools import partial
 
 log = logging.getLogger(__name__)
 
@@ -17,6 +19,20 @@ RESTART_SECONDS = 2
 def command(module: str, *arguments: object) -> list[str]:
     # Without -P, a folder called `app` in the working directory would be imported in place of ours.
     return [sys.executable, "-P", "-m", module, *map(str, arguments)]
+
+
+def line_from_parent() -> str:
+    """Empty if the parent has gone."""
+    line = b""
+    while (byte := os.read(sys.stdin.fileno(), 1)) not in (b"\n", b""):
+        line += byte
+    return line.decode()
+
+
+def _tell(child: "subprocess.Popen[bytes]", line: Future[str]) -> None:
+    with suppress(OSError, ValueError):  # It may have ended already.
+        assert child.stdin is not None
+        child.stdin.write(f"{line.result()}\n".encode())
 
 
 def end_with_parent() -> None:
@@ -31,14 +47,15 @@ def end_with_parent() -> None:
 
 
 @contextmanager
-def kept_running(arguments: Sequence[str], stopping: threading.Event) -> Iterator[None]:
-    """Until the block ends, or `stopping` is set before that."""
+def kept_running(arguments: Sequence[str], stopping: threading.Event, first_line: Future[str]) -> Iterator[None]:
+    """Until the block ends, or `stopping` is set before that. Each child is sent the line, once it is known."""
 
     def keep() -> None:
         while not stopping.is_set():
             # Its own group, so that Ctrl-C reaches only us. Not its own session, since Linux shares the processor
             # evenly between sessions, whatever the priority of their processes.
-            with subprocess.Popen(arguments, stdin=subprocess.PIPE, process_group=0) as child:
+            with subprocess.Popen(arguments, bufsize=0, stdin=subprocess.PIPE, process_group=0) as child:
+                first_line.add_done_callback(partial(_tell, child))
                 while child.poll() is None and not stopping.wait(0.2):
                     pass
                 child.terminate()

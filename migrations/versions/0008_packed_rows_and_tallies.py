@@ -136,7 +136,7 @@ def upgrade() -> None:
     op.execute(REFUSE_LOSS)
     for table, packed in (("segments", "packed_rows"), ("repeats", "packed_repeats")):
         op.execute(f"DROP TRIGGER append_only ON {table}")
-        for name, always, unless_packing in ((table, "UPDATE", "DELETE"), (packed, "DELETE", "INSERT OR UPDATE")):
+        for name, always, unless_packing in ((table, "UPDATE", "DELETE"), (packed, "DELETE", "UPDATE")):
             op.execute(
                 f"CREATE TRIGGER append_only BEFORE {always} OR TRUNCATE ON {name}"
                 " FOR EACH STATEMENT EXECUTE FUNCTION refuse_change()"

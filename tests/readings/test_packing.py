@@ -224,7 +224,6 @@ def test_a_kill_in_the_middle_changes_no_answer(api, feed):
     [
         "DELETE FROM packed_rows",
         "UPDATE packed_rows SET ages = ages",
-        "INSERT INTO packed_rows SELECT * FROM packed_rows WHERE false",
         "TRUNCATE packed_repeats",
         "DELETE FROM repeats",
         "SET LOCAL nodecast.packing = on; DELETE FROM segments",

@@ -180,4 +180,7 @@ def test_months_with_holes_corrections_and_a_withdrawal_read_as_they_were_sent(a
     send(range(9_000, 9_500), 1001)
     api.delete(f"/imports/{send(range(36_000, 46_000), 1002, stands=False)}")
     read = api.items("/readings/demand", area="R", start="2025-01-01", end="2025-07-01", limit=100_000)
-    assert [(item["demand_mw"], item["revision"]) for item in read] == [expected[k] for k in sorted(expected)]
+    in_order = [expected[k] for k in sorted(expected)]
+    assert [(item["demand_mw"], item["revision"]) for item in read] == in_order
+    assert sql(api, "SELECT min(value_bytes), count(*) > 150 FROM packed_rows") == [(1, True)]
+    assert sql(api, "SELECT value, revision FROM readings ORDER BY interval_end") == in_order

@@ -45,7 +45,8 @@ RULES = {
     "Every packed row is whole, and older than its row's segments": """
         SELECT DISTINCT 'series ' || series_id FROM packed_rows AS packed,
         LATERAL (SELECT value_bytes * length(ages) / greatest(length(readings), 1) AS age_bytes) AS sizes
-        WHERE age_bytes NOT BETWEEN 1 AND 7 OR value_bytes * length(ages) <> age_bytes * length(readings)
+        WHERE age_bytes > 7 OR (age_bytes = 0 AND first_revision < revision)
+        OR value_bytes * length(ages) <> age_bytes * length(readings)
         OR length(superseded) % (2 + age_bytes + value_bytes) <> 0 OR first_revision > revision OR EXISTS (
             SELECT FROM segments
             WHERE series_id = packed.series_id AND anchor_us = packed.anchor_us AND revision <= packed.revision
