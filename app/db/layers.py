@@ -80,14 +80,14 @@ def whole_and_others(
     by_sizes, others = defaultdict[tuple[int, int], list[Any]](list), []
     for row in _found_in(session, series_id, start_us, end_us, version):
         _, first_index, revision, readings, ages, scale = row
-        if scale is not None and revision > 0 and not first_index and len(readings) == width * (scale % 16):
-            by_sizes[len(readings) // width, len(ages) // width].append(row)
+        if scale and len(readings) == width * (scale & 15) and revision > 0 and not first_index:
+            by_sizes[scale & 15, len(ages)].append(row)
         else:
             others.append(row)
     return [_whole(rows, *sizes, width) for sizes, rows in by_sizes.items()], _as_seen(session, others, version)
 
 
-def _whole(rows: list[Any], value_bytes: int, age_bytes: int, width: int) -> Whole:
+def _whole(rows: list[Any], value_bytes: int, all_ages_bytes: int, width: int) -> Whole:
     anchors_us, _, last_revisions, readings, ages, scales = zip(*rows, strict=True)
     if value_bytes == VALUE.itemsize:
         values = np.frombuffer(b"".join(readings), VALUE).astype(np.float64).reshape(-1, width)
@@ -95,7 +95,7 @@ def _whole(rows: list[Any], value_bytes: int, age_bytes: int, width: int) -> Who
         _, decimals, bases = _scale_in(np.array(scales)[:, None])
         values = scaled_back(integers(b"".join(readings), value_bytes).reshape(-1, width), decimals, bases)
     revisions = np.array(last_revisions)[:, None]
-    if age_bytes:
+    if age_bytes := all_ages_bytes // width:
         revisions = revisions - integers(b"".join(ages), age_bytes).reshape(-1, width)
     return Whole(np.array(anchors_us), values, revisions)
 

@@ -85,14 +85,21 @@ class Catalogue:
 
     def find_or_add(self, owner: Owner, kind: str, field: str, interval_minutes: int = 0) -> Series:
         """The caller holds the owner's lock."""
-        if series := self.find(owner, kind, field, interval_minutes):
-            return series
-        series = Series(kind=kind, field=field, interval_minutes=interval_minutes, latest_revision=0)
-        series.area_id, series.unit_id = (owner.id, None) if isinstance(owner, Area) else (None, owner.id)
-        self.session.add(series)
-        self.session.flush()
-        self._groups.setdefault((kind, owner.id), []).append(series)
+        self.add_all([(owner, kind, field, interval_minutes)])
+        series = self.find(owner, kind, field, interval_minutes)
+        assert series is not None
         return series
+
+    def add_all(self, wanted: Iterable[tuple[Owner, str, str, int]]) -> None:
+        """Those that are lacking, in one statement."""
+        lacking = [each for each in dict.fromkeys(wanted) if self.find(*each) is None]
+        for owner, kind, field, interval_minutes in lacking:
+            series = Series(kind=kind, field=field, interval_minutes=interval_minutes, latest_revision=0)
+            series.area_id, series.unit_id = (owner.id, None) if isinstance(owner, Area) else (None, owner.id)
+            self.session.add(series)
+            self._groups.setdefault((kind, owner.id), []).append(series)
+        if lacking:
+            self.session.flush()
 
     def read_slots(
         self, owner: Owner, kind: str, field: str, grid: Grid, slots: range, version: Version = LATEST

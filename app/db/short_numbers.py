@@ -77,7 +77,11 @@ def bytes_for(largest: int) -> int:
 def octets(numbers: Ints | Floats, size_bytes: int) -> Octets:
     """Unsigned and big-endian, with a row for each."""
     word_bytes = 4 if size_bytes <= 4 else 8
-    return numbers.astype(f">u{word_bytes}").view(np.uint8).reshape(-1, word_bytes)[:, word_bytes - size_bytes :]
+    words = numbers.astype(f">u{word_bytes}").view(np.uint8).reshape(-1, word_bytes)
+    kept = np.empty((len(words), size_bytes), np.uint8)
+    for byte in range(1, size_bytes + 1):  # NumPy copies long columns much faster than short rows.
+        kept[:, -byte] = words[:, -byte]
+    return kept
 
 
 def integers(packed: bytes, size_bytes: int) -> Ints:

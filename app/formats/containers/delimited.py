@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from itertools import islice
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -22,7 +23,7 @@ from app.schemas.base.common import LARGEST_QUANTITY
 
 DELIMITERS = ",;\t|"
 HEAD_BYTES = 2 * MIB
-PIECE_BYTES = 4 * MIB
+PIECE_BYTES = 6 * MIB
 PIECE_CELLS = 1_000_000
 """Short rows are filled to the header's width, so bytes alone do not bound a piece."""
 PIECES_AHEAD = 2
@@ -167,8 +168,9 @@ class _Splitter:
 
     def _are_plain(self, frame: pl.DataFrame) -> bool:
         """Any other number will be quoted in a message, as it was written."""
-        values = pl.concat([frame[name] for name in self.numeric])
-        return not values.is_nan().any() and not (values.abs() > LARGEST_QUANTITY).any()
+        values = pl.concat([frame[name] for name in self.numeric], rechunk=False)
+        bounds: list[Any] = [values.nan_max(), values.min()]
+        return all(abs(bound or 0) <= LARGEST_QUANTITY for bound in bounds)
 
     def _read_as(self, schema: pl.Schema, content: bytes) -> pl.DataFrame | None:
         try:

@@ -170,6 +170,12 @@ class Rounds:
         if not waiting or self.ledger.is_doomed():
             return
         groups, writer = [cells for _, cells in waiting], Writer(self.catalogue, self.revision)
+        self.catalogue.add_all(
+            (cells.owner, cells.kind.name, name, cells.minutes)
+            for cells in groups
+            for name, values in cells.values.items()
+            if not np.isnan(values).all()
+        )
         for cells in groups:
             writer.add(cells)
         writer.flush()
