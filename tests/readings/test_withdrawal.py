@@ -1,5 +1,6 @@
 import json
 from datetime import datetime, timedelta
+from itertools import permutations
 
 import numpy as np
 import pytest
@@ -120,17 +121,32 @@ def test_snapshots_that_a_later_file_repeated_or_corrected_stand_in_their_turn(a
     assert api.items("/readings/node_loads", **DAY) == []
 
 
+def as_the_first_release_left_them(api):
+    with api.backend.engine.begin() as connection:
+        connection.execute(text("SET LOCAL session_replication_role = replica; DELETE FROM repeats"))
+        for number, stored in connection.execute(text("SELECT id, deflated_summary FROM revisions")).all():
+            as_released = text("UPDATE revisions SET summary = :summary, deflated_summary = NULL WHERE id = :id")
+            connection.execute(as_released, {"id": number, "summary": json.dumps(inflated(stored))})
+
+
+@pytest.mark.parametrize("order", list(permutations(range(3))))
+def test_a_value_that_the_first_release_repeated_stands_until_all_its_imports_are_withdrawn(api, order):
+    register_unit(api)
+    meters(api, 40)
+    imports = [meters(api, 99) for _ in range(3)]
+    as_the_first_release_left_them(api)
+    for k, left_mwh in zip(order, (99, 99, 40), strict=True):
+        api.delete(f"/imports/{imports[k]}")
+        assert metered(api)[0] == left_mwh
+
+
 @pytest.mark.parametrize(
     ("again", "left", "warned"), [((1, 2, 9), [1, 2, 9], False), ((1, None, 9), [None, None, 9], True)]
 )
 def test_repeats_from_before_they_were_recorded_are_inferred_or_warned_of(api, again, left, warned):
     register_unit(api)
     wrong, _ = meters(api, 1, 2, 3), meters(api, *again)
-    with api.backend.engine.begin() as connection:
-        connection.execute(text("SET LOCAL session_replication_role = replica; DELETE FROM repeats"))
-        for number, stored in connection.execute(text("SELECT id, deflated_summary FROM revisions")).all():
-            as_released = text("UPDATE revisions SET summary = :summary, deflated_summary = NULL WHERE id = :id")
-            connection.execute(as_released, {"id": number, "summary": json.dumps(inflated(stored))})
+    as_the_first_release_left_them(api)
     assert ("1.0.0" in str(api.delete(f"/imports/{wrong}")["withdrawal"]["warnings"])) == warned
     assert metered(api)[:3] == left
 

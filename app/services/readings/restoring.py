@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from sqlalchemy import select
 
 from app.calc.base.arrays import Flags, Floats, Ints, blanks, filled
 from app.calc.base.clock import MINUTE_US, to_us
 from app.db import repeats, segments
 from app.db.engine import fetch
-from app.db.models import Series, Unit
+from app.db.models import Area, Series, Unit
 from app.db.segments import ERASED, Patch, Version
 from app.db.series import BLOCK_SLOTS, Catalogue, blocks_holding
 from app.formats.kinds import KINDS
@@ -36,10 +37,19 @@ class UnrecordedRepeat(NamedTuple):
     span: ImportSpan
     fields: set[str]
 
+    def is_of(self, series: Series, owner_code: str) -> bool:
+        its = self.span.kind, self.span.unit or self.span.area, self.span.interval_minutes or 0
+        return its == (series.kind, owner_code, series.interval_minutes) and series.field in self.fields
 
-def unrecorded_repeats(ctx: Context, after_revision: int, withdrawn: Sequence[int]) -> list[UnrecordedRepeat]:
+    def anchors_between_us(self, series: Series) -> tuple[int, int]:
+        """The range of the anchors of the rows that its span can lie in."""
+        (start_us, end_us), along_time = _bounds_us(self.span), KINDS[series.kind].along_time
+        return start_us - along_time * (BLOCK_SLOTS - 1) * series.interval_minutes * MINUTE_US, end_us
+
+
+def unrecorded_repeats(ctx: Context, first_revision: int, last_revision: int = 2**62) -> list[UnrecordedRepeat]:
     query = (
-        "SELECT id, summary FROM revisions WHERE origin = 'import' AND id > %s AND id <> ALL(%s)"
+        "SELECT id, summary FROM revisions WHERE origin = 'import' AND id BETWEEN %s AND %s"
         # As text, since `->>` fails on a file name that the database's encoding cannot hold.
         """ AND summary::text ~ '"rows_unchanged": ?[1-9]' AND NOT EXISTS (SELECT FROM repeats WHERE revision = id)"""
         " AND NOT EXISTS (SELECT FROM packed_repeats WHERE first_revision <= id)"
@@ -50,9 +60,19 @@ def unrecorded_repeats(ctx: Context, after_revision: int, withdrawn: Sequence[in
             ImportSpan.model_validate(span),
             {name for part in summary["parts"] for row in part["preview"] for name in row},
         )
-        for revision, summary in fetch(ctx.session, query, after_revision, list(withdrawn))
+        for revision, summary in fetch(ctx.session, query, first_revision, last_revision)
         for span in summary["spans"]
     ]
+
+
+def unrecorded_anchors(ctx: Context, import_id: int) -> Iterator[tuple[int, int]]:
+    """Each series' id and anchor at which an import of release 1.0.0 may have repeated something."""
+    for old in unrecorded_repeats(ctx, import_id, import_id):
+        code, model = (old.span.unit, Unit) if old.span.unit else (old.span.area, Area)
+        for series in ctx.session.scalars(select(Series).join(model).where(model.code == code)).all():
+            if old.is_of(series, code or ""):
+                found_us = segments.anchors(ctx.session, [series.id], *old.anchors_between_us(series), limit=2**31)
+                yield from ((series.id, anchor_us) for anchor_us in found_us)
 
 
 def times_us(series: Series, anchors_us: Ints, width: int) -> Ints:
@@ -104,7 +124,10 @@ class Restorer:
             elif revision not in self.withdrawn:
                 sources[row, places] = np.maximum(sources[row, places], revision)
         for old in whole_repeats:
-            sources = np.maximum(sources, old.revision * self._within(old, anchors_us, width))
+            if old.revision == self.import_id:
+                touched |= self._within(old, anchors_us, width)
+            else:
+                sources = np.maximum(sources, old.revision * self._within(old, anchors_us, width))
         for revision in np.unique(sources[touched & (sources > written)]).tolist():
             rows = (own := sources == revision).any(axis=1)
             values[own] = read(Version(through_revision=revision), rows).values[own[rows]]

@@ -74,7 +74,7 @@ class _Withdrawal:
 
     @classmethod
     def of(cls, ctx: Context, import_id: int, options: WithdrawalOptions) -> "_Withdrawal":
-        written = layers.written_by(ctx.session, import_id)
+        written = [*layers.written_by(ctx.session, import_id), *restoring.unrecorded_anchors(ctx, import_id)]
         by_series = defaultdict[int, list[int]](list)
         for series_id, anchor_us in (*written, *repeats.anchors_of(ctx.session, import_id)):
             by_series[series_id].append(anchor_us)
@@ -175,7 +175,9 @@ class _Withdrawal:
         return tuple(number for pair in pairs for number in pair)
 
     def _restored(self, touched: Iterable[Series], withdrawn: tuple[int, ...]) -> Iterator[tuple[Series, Restored]]:
-        unrecorded = restoring.unrecorded_repeats(self.ctx, self.import_id, withdrawn)
+        # Any import since the first withdrawn one may be all that holds a value up.
+        found, others = restoring.unrecorded_repeats(self.ctx, min(withdrawn)), set(withdrawn) - {self.import_id}
+        unrecorded = [old for old in found if old.revision not in others]
         for series in touched:
             restorer = Restorer(self.ctx, series, self.import_id, withdrawn)
             for rows in restorer.restored(self.anchors_us[series], self._whole_repeats(restorer, unrecorded)):
@@ -184,13 +186,15 @@ class _Withdrawal:
     def _whole_repeats(self, restorer: Restorer, unrecorded: list[UnrecordedRepeat]) -> list[UnrecordedRepeat]:
         series, session, whole = restorer.series, self.ctx.session, []
         owner = session.get_one(Unit, series.unit_id) if series.unit_id else session.get_one(Area, series.area_id)
+        anchors_us = self.anchors_us[series]
         for old in unrecorded:
-            its = (old.span.kind, old.span.unit or old.span.area, old.span.interval_minutes or 0)
-            if its != (series.kind, owner.code, series.interval_minutes) or series.field not in old.fields:
+            first_us, end_us = old.anchors_between_us(series)
+            is_near = KINDS[series.kind].issued or ((anchors_us >= first_us) & (anchors_us < end_us)).any()
+            if not (old.is_of(series, owner.code) and is_near):
                 continue
             if not KINDS[series.kind].issued and restorer.repeats_all_in_its_span(old):
                 whole.append(old)
-            else:
+            elif old.revision > self.import_id:
                 self.warnings.append(
                     f"Import {old.revision} was made by release 1.0.0, which did not record the values that it "
                     "repeated. Some may go with this one, so send its file again."
