@@ -254,3 +254,15 @@ def test_blocks_of_authorship_tell_what_the_revisions_do(api, wanted, in_order):
     found = api.backend.transact(SERVER, lambda ctx: authorship.of(ctx.session, np.array(wanted, np.int64)))
     assert found.recorded_us.tolist() == [10**15 + n * 250_000 for n in wanted]
     assert found.authors.to_list() == [f"Feed é {n % 7}" for n in wanted]
+
+
+def test_a_quiet_feeds_alert_does_not_take_in_one_that_was_given_up(api, feed):
+    register_unit(api, "LATER", timezone="UTC", interval_minutes=30)
+    for end in (datetime(2025, 6, 1, tzinfo=UTC) + k * HOUR / 2 for k in range(4)):
+        api.set_time(end.isoformat())
+        api.post("/readings/unit_meters", items=[{"unit": "LATER", "interval_end": end.isoformat(), "metered_mwh": 1}])
+    api.set_time("2025-06-02T00:00Z")
+    pack_closed_days(api.backend)
+    for _ in range(2):
+        watching.watch(api.backend)
+        assert column(api.items("/alerts", kind="feed_quiet", status="open"), "units") == [["LATER"]]

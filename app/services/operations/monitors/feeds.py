@@ -68,9 +68,10 @@ def _silent(
     for name, feed in sorted(dict(sorted(found, key=lambda pair: pair[1])).items()):
         allowed_us = due_us if due_us and feed.gap_us < 2 * STEP_US else 3 * feed.gap_us
         # Filling in part of an outage from a file does not end it.
-        is_watched = feed.is_live or (alert is not None and name in alert.parts)
-        is_given_up = now_us - feed.latest_us > ABANDONED_US and (alert is None or alert.acknowledged_at)
-        if is_watched and not is_given_up and now_us - feed.latest_us > allowed_us:
+        is_alerted = alert is not None and name in alert.parts
+        is_awaited = is_alerted and alert is not None and not alert.acknowledged_at
+        is_given_up = now_us - feed.latest_us > ABANDONED_US and not is_awaited
+        if (feed.is_live or is_alerted) and not is_given_up and now_us - feed.latest_us > allowed_us:
             silent[name] = feed.latest_us
     return silent
 
