@@ -15,12 +15,13 @@ from benchmarks.harness import scratch_folder, scratch_service, show
 from benchmarks.synthetic import PER_DAY, STEP, YEAR, unit_year
 
 UNITS = range(30)
-WARMING_DAYS, MEASURED_DAYS = 3, 5
-"""The first days make the room that later ones use again. Five days fill a whole number of rows."""
-# The factor table and screening's memory are rewritten in place, and vacuuming reclaims their old rows.
+WARMING_DAYS, MEASURED_DAYS = 1, 5
+"""Five days fill a whole number of rows."""
+# The factor table, screening's memory and their few checkpoints are rewritten in place,
+# and vacuuming reclaims their old rows.
 SIZE = (
     "SELECT sum(pg_total_relation_size(relid)) FROM pg_stat_user_tables"
-    " WHERE relname NOT IN ('ldf_cells', 'ldf_states')"
+    " WHERE relname NOT IN ('ldf_cells', 'ldf_states', 'ldf_checkpoints', 'ldf_checkpoint_cells')"
 )
 
 
@@ -56,6 +57,9 @@ def of_a_live_feed() -> None:
                     service.set_time(end)
                     service.post_interval(UNITS, end, ("unit_meters",))
                 pack_closed_days(service.backend)
+            # The open day's room is used again each day, and whether a vacuum has given it back varies.
+            with service.backend.engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
+                connection.execute(text("VACUUM FULL segments, merged_rows"))
 
         service.register(UNITS)
         feed(range(WARMING_DAYS))

@@ -1,2 +1,2 @@
 # Generated from docs/openapi.json by `make openapi`. Do not edit.
-__version__ = "1.0.0"
+__version__ = "1.1.0"
