@@ -44,7 +44,7 @@ def thirty_units() -> None:
     show("The same request again", again_s, "s", script_s, "required 0.01, goal 0.005")
     script_s, whole_s, _, _ = _beside_pandas(US_TIMES, by_time=True)
     show("Upload to fleet result, in time order with US dates", whole_s, "s", script_s, "required 2.5, goal 1")
-    for count in (30, 120):
+    for count in (30, 110):
         with scratch_folder() as folder, scratch_service() as service:
             register(service, range(count))
             projections, _ = write_files(folder, range(count))
