@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from app.calc.compliance import formulas
-from app.calc.compliance.formulas import MANUAL_LIMITS, Limits, nist_percentile, verdict
+from app.calc.compliance.errors import Errors
+from app.calc.compliance.formulas import MANUAL_LIMITS, Limits, nist_percentile
 from app.calc.compliance.intervals import overlapped
 
 
@@ -60,7 +61,7 @@ def test_the_error_is_relative_to_capacity_at_any_interval(hours, metered_mwh):
     ],
 )
 def test_both_limits_are_strict(errors, status):
-    assert verdict(np.array(errors, float), MANUAL_LIMITS["wind"]).status == status
+    assert Errors(np.array(errors, float)).verdict(MANUAL_LIMITS["wind"]).status == status
 
 
 @given(st.lists(st.tuples(st.integers(-50, 250), st.integers(1, 60)), max_size=6))

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from app.calc.base.arrays import Floats
-from app.calc.compliance.formulas import Limits, Verdict, judged, nist_percentile
+from app.calc.compliance.formulas import Limits, Verdict, capacity_mape_pct, judged, nist_percentile
 
 BLOCK = 1024
 """Errors are folded this many at a time, so their sum is the same to the last bit whenever that was done."""
@@ -43,7 +43,8 @@ class Errors:
     def verdict(self, limits: Limits) -> Verdict:
         if not self.count:
             return Verdict("no_data", None, None)
-        return judged(limits, mape_pct=self.sum_pct / self.count, perc95_pct=self.perc95_pct)
+        mape_pct = capacity_mape_pct(sum_of_errors_pct=self.sum_pct, intervals=self.count)
+        return judged(limits, mape_pct=mape_pct, perc95_pct=self.perc95_pct)
 
     def then(self, later_pct: Floats) -> "Errors":
         return Errors(np.concatenate([self.latest_pct, later_pct]), self.folded, self.folded_sum_pct, self.largest_pct)

@@ -60,9 +60,9 @@ def year_of(day: date) -> int:
     return day.year + 1 if day >= date(day.year, 12, 26) else day.year
 
 
-def capacity_mape_pct(errors_pct: Floats) -> float:
+def capacity_mape_pct(*, sum_of_errors_pct: float, intervals: int) -> float:
     """Clause 4.2.1."""
-    return float(errors_pct.mean())
+    return sum_of_errors_pct / intervals
 
 
 def forecast_percentage_error_pct(
@@ -128,12 +128,6 @@ class Verdict:
 
 def meets(limits: Limits, *, mape_pct: float, perc95_pct: float) -> bool:
     return is_below(mape_pct, limits.mape_pct) and is_below(perc95_pct, limits.perc95_pct)
-
-
-def verdict(used_errors_pct: Floats, limits: Limits) -> Verdict:
-    if len(used_errors_pct) == 0:
-        return Verdict("no_data", None, None)
-    return judged(limits, mape_pct=capacity_mape_pct(used_errors_pct), perc95_pct=nist_percentile(used_errors_pct, 95))
 
 
 def judged(limits: Limits, *, mape_pct: float, perc95_pct: float) -> Verdict:

@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from app.calc.base.clock import FIRST_YEAR, LAST_YEAR
 from app.calc.compliance.formulas import ExclusionReason, Status, Technology
+from app.calc.compliance.intervals import RequiredInput as RequiredInput
 from app.calc.compliance.options import ErrorBase, Unsubmitted
 from app.schemas.base.common import Input, Interval, Moment, Output, PageQuery, RowFormat
 from app.schemas.registry.units import CapacityChange, Tenure, UnitFilter
@@ -22,7 +23,6 @@ ProvisionalReason = Literal[
     "stand_ins",
 ]
 Outlook = Literal["suspect_readings", "certain_to_fail", "at_risk", "too_little_data", "on_track"]
-RequiredInput = Literal["initial_loading_mw", "projected_output_mw", "metered_mwh"]
 
 
 class Period(Input):
