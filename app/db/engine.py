@@ -5,8 +5,6 @@ from enum import IntEnum
 from typing import Any
 
 import psycopg
-from psycopg.adapt import Transformer
-from psycopg.pq import ExecStatus, Format
 from sqlalchemy import text
 from sqlalchemy.exc import InterfaceError, OperationalError
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
@@ -61,16 +59,3 @@ def fetch(session: Session, query: str, *parameters: object) -> list[tuple[Any, 
     session.flush()
     errands.checkpoint()
     return driver_connection(session).execute(query.encode(), parameters, binary=True).fetchall()
-
-
-def fetch_in_bulk(session: Session, query: str, parameters: dict[str, Any]) -> list[tuple[Any, ...]]:
-    """For megabytes, in a transaction that has begun. Waiting inside libpq is twice as fast, and frees the GIL."""
-    errands.checkpoint()
-    connection = driver_connection(session)
-    statement = psycopg.ClientCursor(connection).mogrify(query.encode(), parameters)
-    result = connection.pgconn.exec_params(statement.encode(), [], result_format=Format.BINARY)
-    if result.status != ExecStatus.TUPLES_OK:
-        error = psycopg.errors.error_from_result(result)
-        raise error if error.sqlstate else psycopg.OperationalError(result.get_error_message())
-    (loader := Transformer(connection)).set_pgresult(result)
-    return loader.load_rows(0, result.ntuples, tuple)

@@ -3,21 +3,19 @@
 Each query covers both segments and packed rows, so that it sees a row whole even while that is being packed.
 """
 
-from collections import defaultdict
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from sqlalchemy.orm import Session
 
-from app.calc.base.arrays import Floats, Ints
-from app.db import packed_rows
-from app.db.engine import driver_connection, fetch, fetch_in_bulk
+from app.db import bulk, packed_rows
+from app.db.engine import driver_connection, fetch
 from app.db.float_arrays import VALUE
 from app.db.overlay import Layer
 from app.db.packed_rows import Packed, Writes
-from app.db.short_numbers import Scale, integers, scaled_back
+from app.db.short_numbers import Scale
 from app.db.versions import Version
 
 _IN_RANGE = """
@@ -59,50 +57,10 @@ _PACKED = """
 _PACKED_COLUMNS = ", ".join(Packed._fields)
 
 
-class Whole(NamedTuple):
-    """Packed rows that are as wide as they can be, and whose values and ages have one size each."""
-
-    anchors_us: Ints
-    values: Floats
-    revisions: Ints
-    """It has a single column if no row has ages."""
-
-
 def in_range(session: Session, series_id: int, start_us: int, end_us: int, version: Version) -> list[Layer]:
     """Keyed by anchor."""
-    return _as_seen(session, _found_in(session, series_id, start_us, end_us, version), version)
-
-
-def whole_and_others(
-    session: Session, series_id: int, start_us: int, end_us: int, version: Version, *, width: int
-) -> tuple[list[Whole], list[Layer]]:
-    """`in_range`, with the whole packed rows unpacked together. Nearly all of a long stretch are such."""
-    by_sizes, others = defaultdict[tuple[int, int], list[Any]](list), []
-    for row in _found_in(session, series_id, start_us, end_us, version):
-        _, first_index, revision, readings, ages, scale = row
-        if scale and len(readings) == width * (scale & 15) and revision > 0 and not first_index:
-            by_sizes[scale & 15, len(ages)].append(row)
-        else:
-            others.append(row)
-    return [_whole(rows, *sizes, width) for sizes, rows in by_sizes.items()], _as_seen(session, others, version)
-
-
-def _whole(rows: list[Any], value_bytes: int, all_ages_bytes: int, width: int) -> Whole:
-    anchors_us, _, last_revisions, readings, ages, scales = zip(*rows, strict=True)
-    if value_bytes == VALUE.itemsize:
-        values = np.frombuffer(b"".join(readings), VALUE).astype(np.float64).reshape(-1, width)
-    else:
-        _, decimals, bases = _scale_in(np.array(scales)[:, None])
-        values = scaled_back(integers(b"".join(readings), value_bytes).reshape(-1, width), decimals, bases)
-    revisions = np.array(last_revisions)[:, None]
-    if age_bytes := all_ages_bytes // width:
-        revisions = revisions - integers(b"".join(ages), age_bytes).reshape(-1, width)
-    return Whole(np.array(anchors_us), values, revisions)
-
-
-def _found_in(session: Session, series_id: int, start_us: int, end_us: int, version: Version) -> list[Any]:
     parameters = version.parameters | {"series_id": series_id, "start_us": start_us, "end_us": end_us}
-    return fetch_in_bulk(session, _query(_IN_RANGE, version), parameters)
+    return as_seen(session, bulk.fetch(session, query_for(_IN_RANGE, version), parameters), version)
 
 
 def at_anchors(
@@ -110,32 +68,32 @@ def at_anchors(
 ) -> list[Layer]:
     """Keyed by their place in these lists. `known` has a revision for each, up to which its layers are not wanted."""
     parameters = version.parameters | {"series_ids": series_ids, "anchors_us": anchors_us, "known": list(known)}
-    found = driver_connection(session).execute(_query(_AT_ANCHORS, version).encode(), parameters, binary=True)
-    return _as_seen(session, found.fetchall(), version)
+    found = driver_connection(session).execute(query_for(_AT_ANCHORS, version).encode(), parameters, binary=True)
+    return as_seen(session, found.fetchall(), version)
 
 
 @lru_cache(maxsize=64)
-def _query(template: str, version: Version) -> str:
+def query_for(template: str, version: Version) -> str:
     sees_all, sees_any = version.sees_all_up_to(), version.sees_any_of("first_revision", "revision")
     packed = _PACKED.format(sees_all=sees_all)
     return template.format(sees=version.sees(), sees_all=sees_all, sees_any=sees_any, packed=packed)
 
 
-def _as_seen(session: Session, found: list[Any], version: Version) -> list[Layer]:
+def as_seen(session: Session, found: list[Any], version: Version) -> list[Layer]:
     layers: list[Layer] = [row[:5] for row in found if row[5] is None]
     partly = list[tuple[int, Writes]]()
     for key, first_index, revision, readings, marks, scale in (row for row in found if row[5] is not None):
         if revision > 0:
-            doubles = Scale(*_scale_in(scale)).values(readings).astype(VALUE).tobytes()
+            doubles = Scale(*scale_in(scale)).values(readings).astype(VALUE).tobytes()
             layers.append((key, first_index, revision, doubles, marks))
         else:
             end = 4 + int.from_bytes(marks[:4])
-            packed = Packed(first_index, -revision, readings, marks[4:end], marks[end:], *_scale_in(scale))
+            packed = Packed(first_index, -revision, readings, marks[4:end], marks[end:], *scale_in(scale))
             partly.append((key, packed_rows.unpack(packed)))
     return layers + _seen_of(session, partly, version)
 
 
-def _scale_in(number: Any) -> tuple[Any, Any, Any]:
+def scale_in(number: Any) -> tuple[Any, Any, Any]:
     """The fields of a Scale, from one number or from an array of them."""
     return number % 16, number // 16 % 16, number // 256
 

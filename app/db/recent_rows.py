@@ -86,12 +86,14 @@ class RecentCatalogue(Catalogue):
             self.held[series.id] = Held(series.latest_revision, blocks, segments.without_erased(rows))
             first += len(blocks)
 
-    def read_series(self, series: Series, grid: Grid, slots: range, version: Version = LATEST) -> Readings:
+    def read_series(
+        self, series: Series, grid: Grid, slots: range, version: Version = LATEST, *, by_value: bool = True
+    ) -> Readings:
         if (held := self.held.get(series.id)) and version == LATEST:
             first, end = (slot - held.blocks.start * BLOCK_SLOTS for slot in (slots.start, slots.stop))
             if first >= 0 and end <= held.rows.values.size:
                 return Readings(held.rows.values.ravel()[first:end], held.rows.revisions.ravel()[first:end])
-        return super().read_series(series, grid, slots, version)
+        return super().read_series(series, grid, slots, version, by_value=by_value)
 
     def written_since(self, stretches: Iterable[tuple[Stretch, int]]) -> set[int]:
         """The series that a revision after the one given may have changed there. The last block is told exactly."""

@@ -14,8 +14,9 @@ from sqlalchemy.orm import Session
 
 from app.calc.base.arrays import Flags, Floats, Ints, blanks
 from app.calc.base.clock import DAY_US, Grid
-from app.db import scans, segments
+from app.db import segments
 from app.db.models import Area, Series, Unit
+from app.db.scans import Scanner
 from app.db.segments import LATEST, Version
 
 BLOCK_SLOTS = 240
@@ -69,8 +70,8 @@ class Catalogue:
             self._groups.setdefault((series.kind, series.area_id or series.unit_id), []).append(series)
 
     @cached_property
-    def _merged_spans_us(self) -> dict[int, tuple[int, int]]:
-        return scans.merged_spans_us(self.session, [each.id for group in self._groups.values() for each in group])
+    def _scanner(self) -> Scanner:
+        return Scanner(self.session, [series.id for group in self._groups.values() for series in group])
 
     def of(self, owner: Owner, kind: str) -> list[Series]:
         """The owner's series of that kind that have ever held a value."""
@@ -102,35 +103,59 @@ class Catalogue:
             self.session.flush()
 
     def read_slots(
-        self, owner: Owner, kind: str, field: str, grid: Grid, slots: range, version: Version = LATEST
+        self,
+        owner: Owner,
+        kind: str,
+        field: str,
+        grid: Grid,
+        slots: range,
+        version: Version = LATEST,
+        *,
+        by_value: bool = True,
     ) -> Readings:
-        """A series of intervals, with a value or NaN for every slot."""
+        """A series of intervals, with a value or NaN for every slot.
+
+        It is faster if revisions are not wanted `by_value`. Then only the latest of them is right.
+        """
         series = self.find(owner, kind, field, grid.minutes)
         if series is None or not slots:
             return Readings(blanks(len(slots)), np.zeros(len(slots), np.int64))
-        return self.read_series(series, grid, slots, version)
+        return self.read_series(series, grid, slots, version, by_value=by_value)
 
-    def read_series(self, series: Series, grid: Grid, slots: range, version: Version = LATEST) -> Readings:
-        first_block, skipped = divmod(slots.start, BLOCK_SLOTS)
-        anchors_us = grid.starts_us(np.arange(first_block * BLOCK_SLOTS, slots.stop, BLOCK_SLOTS))
+    def read_series(
+        self, series: Series, grid: Grid, slots: range, version: Version = LATEST, *, by_value: bool = True
+    ) -> Readings:
+        anchors_us, skipped = _anchors_us(grid, slots), slots.start % BLOCK_SLOTS
         if len(anchors_us) <= FEW_BLOCKS:
             rows = segments.read_at(self.session, series.id, anchors_us, width=BLOCK_SLOTS, version=version)
         else:
-            first_us, last_us = self._merged_spans_us.get(series.id, (None, -1))
-            merged_us = first_us if last_us >= anchors_us[0] else None
-            rows = scans.scan(
-                self.session, series.id, anchors_us, width=BLOCK_SLOTS, version=version, merged_us=merged_us
-            )
+            rows = self._scanner.scan(series.id, anchors_us, width=BLOCK_SLOTS, version=version, by_value=by_value)
         wanted = slice(skipped, skipped + len(slots))
         return Readings(rows.values.ravel()[wanted], rows.revisions.ravel()[wanted])
 
+    def read_ahead(
+        self, group: Sequence[Series], grid: Grid, slots: range, version: Version, *, by_value: bool
+    ) -> None:
+        """Begin to fetch what `read_series` will be asked for."""
+        if group and len(anchors_us := _anchors_us(grid, slots)) > FEW_BLOCKS:
+            self._scanner.begin([series.id for series in group], anchors_us, version=version, by_value=by_value)
+
     def read_with_stand_ins(
-        self, unit: Owner, field: str, stand_in_field: str | None, grid: Grid, slots: range, version: Version
+        self,
+        unit: Owner,
+        field: str,
+        stand_in_field: str | None,
+        grid: Grid,
+        slots: range,
+        version: Version,
+        *,
+        by_value: bool = True,
     ) -> tuple[Readings, Flags]:
         """A field of projections, and which of its values are stand-ins for want of a real one."""
-        real = self.read_slots(unit, "projections", field, grid, slots, version)
         if not stand_in_field or not self.find(unit, "projections", stand_in_field, grid.minutes):
+            real = self.read_slots(unit, "projections", field, grid, slots, version, by_value=by_value)
             return real, np.zeros(len(slots), bool)
+        real = self.read_slots(unit, "projections", field, grid, slots, version)
         other = self.read_slots(unit, "projections", stand_in_field, grid, slots, version)
         stands_in = np.isnan(real.values) & ~np.isnan(other.values)
         return Readings(
@@ -178,6 +203,10 @@ class Catalogue:
         return Forecasts(
             rows.anchors_us[issue], found_slots[wanted], rows.values[issue, index], rows.revisions[issue, index]
         )
+
+
+def _anchors_us(grid: Grid, slots: range) -> Ints:
+    return grid.starts_us(np.arange(slots.start // BLOCK_SLOTS * BLOCK_SLOTS, slots.stop, BLOCK_SLOTS))
 
 
 def block_places(grid: Grid, starts_us: Ints) -> tuple[Ints, Ints]:

@@ -50,7 +50,7 @@ class Scale(NamedTuple):
     def values(self, packed: bytes) -> Floats:
         if self.value_bytes == VALUE.itemsize:
             return np.frombuffer(packed, VALUE).astype(np.float64)
-        return scaled_back(integers(packed, self.value_bytes), self.decimals, self.base)
+        return scaled_back(packed, self.value_bytes, np.array([self.decimals]), np.array([self.base])).ravel()
 
 
 def _are_exact(numbers: Floats, factor: int) -> bool:
@@ -60,10 +60,12 @@ def _are_exact(numbers: Floats, factor: int) -> bool:
     return np.array_equal(again.view(np.int64), numbers.view(np.int64))
 
 
-def scaled_back(codes: Ints, decimals: Ints | int, bases: Ints | int) -> Floats:
+def scaled_back(packed: bytes, value_bytes: int, decimals: Ints, bases: Ints) -> Floats:
+    """Rows of one length, each with its own decimals and base."""
+    codes = _words(packed, value_bytes).reshape(len(bases), -1)
     values = codes.astype(np.float64)
-    values += np.asarray(bases, np.float64)
-    values /= np.asarray(10**decimals, np.float64)
+    values += bases.astype(np.float64)[:, None]
+    values /= (10**decimals).astype(np.float64)[:, None]
     if codes.size and codes.min() < len(_NOT_NUMBERS):
         is_other = codes < len(_NOT_NUMBERS)
         values[is_other] = _NOT_NUMBERS[codes[is_other]]
@@ -85,10 +87,15 @@ def octets(numbers: Ints | Floats, size_bytes: int) -> Octets:
 
 
 def integers(packed: bytes, size_bytes: int) -> Ints:
+    return _words(packed, size_bytes).astype(np.int64, copy=False)
+
+
+def _words(packed: bytes, size_bytes: int) -> NDArray[np.int32 | np.int64]:
+    word = np.dtype(np.int32 if size_bytes < 4 else np.int64)
     if size_bytes in (1, 2, 4, 8):
-        return np.frombuffer(packed, f">u{size_bytes}").astype(np.int64)
-    # Each is read as the last bytes of eight, which overlap the one before.
-    overlapping = np.ndarray(len(packed) // size_bytes, ">i8", bytes(8 - size_bytes) + packed, strides=(size_bytes,))
-    numbers = overlapping.astype(np.int64)
+        return np.frombuffer(packed, f">u{size_bytes}").astype(word)
+    # Each is read as the last bytes of a word, which overlaps the one before.
+    padded = bytes(word.itemsize - size_bytes) + packed
+    numbers = np.ndarray(len(packed) // size_bytes, word.newbyteorder(">"), padded, strides=(size_bytes,)).astype(word)
     numbers &= 256**size_bytes - 1
     return numbers

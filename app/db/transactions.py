@@ -42,7 +42,8 @@ class _Limits:
 
 def _run(connection: psycopg.Connection[Any], statements: str) -> PGresult:
     """Straight through libpq, since every request pays for these."""
-    result = connection.pgconn.exec_(statements.encode())
+    with connection.lock:
+        result = connection.pgconn.exec_(statements.encode())
     if result.status == ExecStatus.FATAL_ERROR:
         error = psycopg.errors.error_from_result(result)
         raise error if error.sqlstate else psycopg.OperationalError(result.get_error_message())

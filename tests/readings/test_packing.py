@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from datetime import UTC, datetime, timedelta
+from functools import partial
 
 import numpy as np
 import pytest
@@ -14,7 +15,8 @@ from hypothesis import strategies as st
 from sqlalchemy import text
 from sqlalchemy.exc import DBAPIError
 
-from app.db import authorship, layers, repeats, scans, segments
+from app.db import authorship, layers, repeats, segments
+from app.db.scans import Scanner
 from app.db.segments import ERASED, Patch, Version
 from app.db.series import Catalogue
 from app.db.short_numbers import Scale
@@ -104,8 +106,8 @@ def test_any_history_reads_as_a_plain_model_of_it_does(api, steps, data):
             expected_mw, expected_revisions = np.full((2, 240), np.nan), np.zeros((2, 240), int)
             for revision, row, place, mw in (write for write in history if sees(write[0])):
                 expected_mw[row, place], expected_revisions[row, place] = np.nan if mw == ERASED else mw, revision
-            for read in (segments.read_at, scans.scan):
-                rows = read(ctx.session, series_id, ANCHORS_US, width=240, version=version)
+            for read in (partial(segments.read_at, ctx.session), Scanner(ctx.session, [series_id]).scan):
+                rows = read(series_id, ANCHORS_US, width=240, version=version)
                 assert rows.values.tobytes() == expected_mw.tobytes()
                 assert rows.revisions.tolist() == expected_revisions.tolist()
         own = {(series_id, ANCHORS_US[row]) for revision, row, _, _ in history if revision == one}

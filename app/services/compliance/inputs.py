@@ -16,7 +16,7 @@ from app.calc.compliance import formulas
 from app.calc.compliance.formulas import EXCLUSION_REASONS
 from app.calc.compliance.intervals import NOT_EXCLUDED, Inputs, overlapped, summed_meters_mwh
 from app.db.engine import fetch
-from app.db.models import Exclusion
+from app.db.models import Exclusion, Series
 from app.db.series import Catalogue, Readings
 from app.formats.kinds import KINDS, STAND_IN_FIELDS
 from app.services.base.context import Context
@@ -37,6 +37,9 @@ class Window(NamedTuple):
     """False for one that the system operator approved by filing it."""
 
 
+Fleet = Sequence[tuple[Scope, list[Window]]]
+
+
 @dataclass(frozen=True)
 class Loaded:
     scope: Scope
@@ -50,11 +53,34 @@ class Loaded:
 
 
 def load(ctx: Context, scopes: Sequence[Scope]) -> Iterator[Loaded]:
-    """One unit at a time, so that a fleet's readings are never all in memory."""
-    catalogue = Catalogue(ctx.session, [scope.unit for scope in scopes], INPUT_KINDS)
-    early_after_us = early_imports(ctx, scopes)
-    for scope, windows in zip(scopes, approved_windows(ctx, scopes), strict=True):
+    return load_fleet(ctx, list(zip(scopes, approved_windows(ctx, scopes), strict=True)), early_imports(ctx, scopes))
+
+
+def load_fleet(ctx: Context, fleet: Fleet, early_after_us: dict[int, int]) -> Iterator[Loaded]:
+    """One unit at a time, so that a fleet's readings are never all in memory. The next is on its way meanwhile."""
+    catalogue = Catalogue(ctx.session, [scope.unit for scope, _ in fleet], INPUT_KINDS)
+
+    def read_ahead(scope: Scope) -> None:
+        group = [series for series in _series(catalogue, scope) if series.interval_minutes == scope.grid.minutes]
+        by_value = _needs_each_revision(catalogue, scope, early_after_us)
+        catalogue.read_ahead(group, scope.grid, scope.slots, scope.version, by_value=by_value)
+
+    for k, (scope, windows) in enumerate(fleet):
+        for coming, _ in fleet[k + bool(k) : k + 2]:
+            read_ahead(coming)
         yield load_slots(catalogue, scope, scope.slots, windows, early_after_us)
+
+
+def _series(catalogue: Catalogue, scope: Scope) -> list[Series]:
+    return [series for kind in INPUT_KINDS for series in catalogue.of(scope.unit, kind)]
+
+
+def _needs_each_revision(catalogue: Catalogue, scope: Scope, early_after_us: dict[int, int]) -> bool:
+    """Otherwise only the latest matters."""
+    return bool(early_after_us) or any(
+        series.field in STAND_IN_FIELDS.values() or series.interval_minutes != scope.grid.minutes
+        for series in _series(catalogue, scope)
+    )
 
 
 def early_imports(ctx: Context, scopes: Sequence[Scope]) -> dict[int, int]:
@@ -75,9 +101,10 @@ def load_slots(
     catalogue: Catalogue, scope: Scope, slots: range, windows: list[Window], early_after_us: dict[int, int]
 ) -> Loaded:
     grid, projections, stand_ins = scope.grid, {}, np.zeros(len(slots), bool)
+    by_value = _needs_each_revision(catalogue, scope, early_after_us)
     for name in KINDS["projections"].fields:
         projections[name], stands_in = catalogue.read_with_stand_ins(
-            scope.unit, name, STAND_IN_FIELDS.get(name), grid, slots, scope.version
+            scope.unit, name, STAND_IN_FIELDS.get(name), grid, slots, scope.version, by_value=by_value
         )
         stand_ins |= stands_in
     meters, metered_early = _meters(catalogue, scope, slots, early_after_us)
@@ -188,7 +215,8 @@ def _meters(catalogue: Catalogue, scope: Scope, slots: range, early_after_us: di
     The flags say which came early.
     """
     unit, grid = scope.unit, scope.grid
-    meters = catalogue.read_slots(unit, "unit_meters", "metered_mwh", grid, slots, scope.version)
+    by_value = _needs_each_revision(catalogue, scope, early_after_us)
+    meters = catalogue.read_slots(unit, "unit_meters", "metered_mwh", grid, slots, scope.version, by_value=by_value)
     early = _came_early(grid, slots, meters, early_after_us)
     for minutes in sorted(catalogue.interval_lengths(unit, "unit_meters")):
         if minutes == grid.minutes or grid.minutes % minutes:

@@ -1,21 +1,24 @@
 """A result for each unit, which is reused for as long as none of the unit's inputs change."""
 
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 from app.db.engine import fetch
-from app.db.series import Catalogue
 from app.db.transactions import has_frozen_view
 from app.services.base.context import Context
 from app.services.compliance import running_year
-from app.services.compliance.inputs import INPUT_KINDS, Loaded, Window, approved_windows, early_imports, load_slots
+from app.services.compliance.inputs import (
+    Fleet,
+    Loaded,
+    approved_windows,
+    early_imports,
+    load_fleet,
+)
 from app.services.compliance.scopes import Scope
 from app.services.compliance.standings import Standing
 
 Result = TypeVar("Result")
-Fleet = Sequence[tuple[Scope, list[Window]]]
 Calculation = Callable[[Fleet, dict[int, int]], Iterator[Result]]
 _STORED = "SELECT unit_id, id, latest_revision FROM series WHERE unit_id = ANY(%s) ORDER BY id"
 
@@ -25,32 +28,15 @@ def of_standings(ctx: Context, scopes: Sequence[Scope], describe: Callable[[Stan
         is_live = [scope.is_growing and not scope.version.as_of and is_frozen for scope, _ in fleet]
         live, others = ([unit for unit, its in zip(fleet, is_live, strict=True) if its is way] for way in (True, False))
         running = running_year.standings(ctx, live, early_after_us)
-        whole = _while_loading(lambda loaded: describe(Standing.of(loaded)), _loaded(ctx, others, early_after_us))
-        return (describe(next(running)) if its else next(whole) for its in is_live)
+        whole = map(Standing.of, load_fleet(ctx, others, early_after_us))
+        return (describe(next(running if its else whole)) for its in is_live)
 
     is_frozen = has_frozen_view(ctx.session)
     return _cached(ctx, scopes, describe, calculate)
 
 
 def of_inputs(ctx: Context, scopes: Sequence[Scope], describe: Callable[[Loaded], Result]) -> list[Result]:
-    return _cached(ctx, scopes, describe, lambda fleet, early: map(describe, _loaded(ctx, fleet, early)))
-
-
-def _while_loading(calculate: Callable[[Loaded], Result], fleet: Iterator[Loaded]) -> Iterator[Result]:
-    """Each unit is calculated in another thread, while this one waits for the database to send the next."""
-    with ThreadPoolExecutor(1, "units") as thread:
-        coming = deque[Future[Result]]()
-        for loaded in fleet:
-            coming.append(thread.submit(calculate, loaded))
-            if len(coming) > 2:
-                yield coming.popleft().result()
-        yield from (future.result() for future in coming)
-
-
-def _loaded(ctx: Context, fleet: Fleet, early_after_us: dict[int, int]) -> Iterator[Loaded]:
-    catalogue = Catalogue(ctx.session, [scope.unit for scope, _ in fleet], INPUT_KINDS)
-    for scope, windows in fleet:
-        yield load_slots(catalogue, scope, scope.slots, windows, early_after_us)
+    return _cached(ctx, scopes, describe, lambda fleet, early: map(describe, load_fleet(ctx, fleet, early)))
 
 
 def _cached(ctx: Context, scopes: Sequence[Scope], what: Hashable, calculate: Calculation[Result]) -> list[Result]:

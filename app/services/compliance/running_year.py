@@ -17,7 +17,7 @@ from app.db.models import Series
 from app.db.recent_rows import Held, RecentCatalogue, Stretch
 from app.services.base.context import Context
 from app.services.compliance import kept_tallies
-from app.services.compliance.inputs import INPUT_KINDS, Window, load_slots
+from app.services.compliance.inputs import INPUT_KINDS, Fleet, Window, load_slots
 from app.services.compliance.kept_tallies import Kept
 from app.services.compliance.scopes import Scope
 from app.services.compliance.standings import Closed, Standing
@@ -98,9 +98,7 @@ class _Year:
         return Standing.after(closed, loaded, assess(loaded.inputs), doubts)
 
 
-def standings(
-    ctx: Context, fleet: Sequence[tuple[Scope, list[Window]]], early_after_us: dict[int, int]
-) -> Iterator[Standing]:
+def standings(ctx: Context, fleet: Fleet, early_after_us: dict[int, int]) -> Iterator[Standing]:
     """Of scopes that are growing, as they are now. The transaction has a frozen view."""
     catalogue = RecentCatalogue(ctx.session, [scope.unit for scope, _ in fleet], INPUT_KINDS)
     years = [_Year(catalogue, scope, windows, early_after_us) for scope, windows in fleet]
