@@ -13,9 +13,11 @@ from typing import NamedTuple
 import numpy as np
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
+from sqlalchemy.orm.attributes import set_committed_value
 
 from app.calc.base.arrays import Flags, Floats, Ints
 from app.db import layers, overlay, repeats
+from app.db.engine import fetch
 from app.db.float_arrays import VALUE
 from app.db.layers import anchors
 from app.db.models import MergedRow, Series
@@ -102,9 +104,7 @@ def append(session: Session, patches: Sequence[Patch], revision: int, *, note_re
     written = [(patch, changed) for patch, changed in zip(patches, changes, strict=True) if changed.any()]
     if written:
         _write(session, patches, changes, current, revision)
-        for patch, _ in written:
-            patch.series.latest_revision = revision
-        session.flush()
+        _note_latest(session, {patch.series for patch, _ in written}, revision)
     to_merge = defaultdict[int, dict[tuple[int, int], None]](dict)
     for k, (_, counts) in current.items():
         # A row that has just been filled will be read often and hardly written again.
@@ -136,6 +136,18 @@ def _write(
         copy_in_packed(session, packed, revision)
     if plain:
         copy_in(session, plain, revision)
+
+
+def _note_latest(session: Session, written: set[Series], revision: int) -> None:
+    if session.in_nested_transaction():  # The session must know what to forget if a trial is taken back.
+        for series in written:
+            series.latest_revision = revision
+        return session.flush()
+    query = "UPDATE series SET latest_revision = %s WHERE id = ANY(%s::integer[]) RETURNING id"
+    fetch(session, query, revision, [series.id for series in written])
+    for series in written:
+        set_committed_value(series, "latest_revision", revision)
+    return None
 
 
 def _merge(session: Session, keys: list[tuple[int, int]], width: int) -> None:

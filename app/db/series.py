@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from sqlalchemy import ColumnElement, exists, or_, select
+from sqlalchemy import ARRAY, Integer, Text, any_, bindparam, exists, or_, select
 from sqlalchemy.orm import Session
 
 from app.calc.base.arrays import Flags, Floats, Ints, blanks
@@ -49,14 +49,26 @@ class Forecasts(NamedTuple):
     revisions: Ints
 
 
-def _owned_by(owners: Sequence[Owner]) -> ColumnElement[bool]:
+_IS_OWNED = or_(
+    Series.area_id == any_(bindparam("area_ids", type_=ARRAY(Integer))),
+    Series.unit_id == any_(bindparam("unit_ids", type_=ARRAY(Integer))),
+)
+# Building it takes longer than running it.
+_OF_KINDS = (
+    select(Series)
+    .where(_IS_OWNED, Series.kind == any_(bindparam("kinds", type_=ARRAY(Text))))
+    .order_by(Series.id)
+    .execution_options(populate_existing=True)
+)
+
+
+def _ids_of(owners: Sequence[Owner]) -> dict[str, list[int]]:
     area_ids = [owner.id for owner in owners if isinstance(owner, Area)]
-    unit_ids = [owner.id for owner in owners if isinstance(owner, Unit)]
-    return or_(Series.area_id.in_(area_ids), Series.unit_id.in_(unit_ids))
+    return {"area_ids": area_ids, "unit_ids": [owner.id for owner in owners if isinstance(owner, Unit)]}
 
 
 def has_readings(session: Session, owners: Sequence[Owner]) -> bool:
-    return bool(session.scalar(select(exists().where(_owned_by(owners), Series.latest_revision > 0))))
+    return bool(session.scalar(select(exists().where(_IS_OWNED, Series.latest_revision > 0)), _ids_of(owners)))
 
 
 class Catalogue:
@@ -65,8 +77,7 @@ class Catalogue:
     def __init__(self, session: Session, owners: Sequence[Owner], kinds: Iterable[str]) -> None:
         self.session = session
         self._groups: dict[tuple[str, int | None], list[Series]] = {}
-        query = select(Series).where(Series.kind.in_(list(kinds)), _owned_by(owners)).order_by(Series.id)
-        for series in session.scalars(query.execution_options(populate_existing=True)):
+        for series in session.scalars(_OF_KINDS, {"kinds": list(kinds), **_ids_of(owners)}):
             self._groups.setdefault((series.kind, series.area_id or series.unit_id), []).append(series)
 
     @cached_property

@@ -36,7 +36,9 @@ class Intake(NamedTuple):
 def receive(history: History, instants_us: Ints, changed: Flags, revision: int) -> Intake:
     """The area is locked."""
     ctx, area = history.ctx, history.area
-    known = np.isin(instants_us, snapshot_instants_us(ctx, area, instants_us[0], instants_us[-1]))
+    known = np.zeros(len(instants_us), bool)
+    if not history.just_stored:
+        known = np.isin(instants_us, snapshot_instants_us(ctx, area, instants_us[0], instants_us[-1]))
     intake = Intake(["repeat"] * int((known & ~changed).sum()), {})
     fresh_us, corrected_us = instants_us[changed | ~known], set(instants_us[known].tolist())
     if not len(fresh_us):

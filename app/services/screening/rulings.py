@@ -11,6 +11,7 @@ from app.calc.screening.events import Event
 from app.calc.screening.faults import Ruling, Rulings
 from app.db.engine import fetch
 from app.db.models import Area
+from app.db.queries import Query
 from app.db.segments import Version
 from app.db.series import Catalogue
 from app.formats.kinds import KINDS
@@ -127,7 +128,11 @@ class _Sent:
 
 
 def events_between(ctx: Context, area: Area, first_us: int, last_us: int) -> list[Event]:
-    rows = fetch(
+    return events_in(events_query(ctx, area, first_us, last_us))
+
+
+def events_query(ctx: Context, area: Area, first_us: int, last_us: int) -> Query:
+    return Query(
         ctx.session,
         "SELECT starts_at, ends_at, positions FROM area_events"
         " WHERE area_id = %s AND revoked_at IS NULL AND ends_at >= %s AND starts_at <= %s ORDER BY id",
@@ -135,4 +140,7 @@ def events_between(ctx: Context, area: Area, first_us: int, last_us: int) -> lis
         to_utc(first_us),
         to_utc(last_us),
     )
-    return [Event(to_us(starts_at), to_us(ends_at), positions) for starts_at, ends_at, positions in rows]
+
+
+def events_in(query: Query) -> list[Event]:
+    return [Event(to_us(starts_at), to_us(ends_at), positions) for starts_at, ends_at, positions in query.rows]
