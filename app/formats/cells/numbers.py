@@ -211,7 +211,9 @@ class NumberReader:
 
 def _are_ordinary(values: pl.Series) -> bool:
     lowest, highest = cast(tuple[float | None, float], (values.min(), values.max()))
-    return lowest is None or (max(SENTINELS) < lowest and highest <= LARGEST_QUANTITY and not values.is_nan().any())
+    return lowest is None or (
+        max(SENTINELS) < lowest and highest <= LARGEST_QUANTITY and not np.isnan(float(values.sum()))
+    )
 
 
 def _tidied(cells: pl.Series) -> pl.Series:

@@ -89,6 +89,8 @@ def refuse_if_none_is_a_time(cells: pl.Series) -> None:
     """From a sample, since finding the distinct values of millions that all differ takes a gigabyte."""
     if len(cells) > SAMPLED_FROM_ROWS:
         sample = cells.gather_every(len(cells) // SAMPLE_ROWS).drop_nulls().unique(maintain_order=True)
+        if _parse_plain(sample):
+            return
         untimely = sample.filter(~(_parse_any(sample, "dmy").valid | _parse_any(sample, "mdy").valid))
         if len(untimely) > SAMPLE_ROWS / 2:
             raise InvalidInputError(

@@ -18,6 +18,7 @@ class Vocabulary:
         self.texts = pl.Series(dtype=pl.String)
         self._category = pl.Series(dtype=pl.Categorical(pl.Categories.random()))  # Polars forgets what nothing uses.
         self._number_of_category = np.empty(0, np.uint32)
+        self._kept_rounds = 0, self._number_of_category, self.texts
 
     def __len__(self) -> int:
         return len(self.texts)
@@ -35,10 +36,19 @@ class Vocabulary:
         if np.mean(steps % len(self) == 1) < 0.99:
             return self._looked_up(cells)
         # A round, such as the times in that file.
-        numbers = np.resize(np.roll(np.arange(len(self), dtype=np.uint32), -int(probed[0])), len(cells))
-        wrong = np.flatnonzero((self.texts.gather(numbers) != cells).to_numpy())
-        numbers[wrong] = self._looked_up(cells.gather(wrong))
+        numbers, texts = self._rounds(int(probed[0]), len(cells))
+        if len(wrong := np.flatnonzero((texts != cells).to_numpy())):
+            numbers[wrong] = self._looked_up(cells.gather(wrong))
         return numbers
+
+    def _rounds(self, first: int, count: int) -> tuple[NDArray[np.uint32], pl.Series]:
+        """So many numbers from `first` on, round and round, with their texts."""
+        size, numbers, texts = self._kept_rounds
+        if size != len(self) or (skipped := (first - int(numbers[0])) % size) + count > len(numbers):
+            size, skipped = len(self), 0
+            numbers = (np.arange(first, first + count + count // 8 + min(size, count)) % size).astype(np.uint32)
+            self._kept_rounds = size, numbers, (texts := self.texts.gather(numbers))
+        return numbers[skipped : skipped + count].copy(), texts.slice(skipped, count)
 
     def _looked_up(self, cells: pl.Series) -> NDArray[np.uint32]:
         categories, known = cells.cast(self._category.dtype).to_physical().to_numpy(), len(self)
@@ -48,9 +58,8 @@ class Vocabulary:
             order, numbers = np.argsort(firsts), np.empty(len(firsts), np.uint32)
             numbers[order] = np.arange(known, known + len(order))
             self._number_of_category = np.append(self._number_of_category, numbers)
-            # A text that is only gathered would keep its whole piece in memory.
-            new = pl.Series(cells.gather(firsts[order]).to_list(), dtype=pl.String)
-            self.texts = pl.concat([self.texts, new], rechunk=True)
+            # A text that is only gathered would keep its whole piece in memory. Adding to it makes a copy.
+            self.texts = pl.concat([self.texts, cells.gather(firsts[order]).alias("") + ""], rechunk=True)
         return self._number_of_category.take(categories)
 
 
