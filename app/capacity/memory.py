@@ -52,6 +52,18 @@ class MemoryBudget:
                 self._held[holder] = size_bytes
             return fits
 
+    def try_hold_alone(self, holder: Hashable) -> bool:
+        """Take the first turn, if nothing else holds or wants any."""
+        with self._lock:
+            if is_alone := not self._wanted:
+                self._wanted[holder] = self._held[holder] = 0
+            return is_alone
+
+    @property
+    def is_awaited(self) -> bool:
+        with self._lock:
+            return self._wanted != self._held
+
     def release(self, holder: Hashable) -> None:
         with self._lock:
             self._wanted.pop(holder, None)

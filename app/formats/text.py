@@ -1,16 +1,18 @@
 """Text of any length, read from a file a part at a time."""
 
 import io
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from functools import cached_property, reduce
 from tempfile import SpooledTemporaryFile
-from typing import IO, NamedTuple
+from typing import IO, NamedTuple, TypeVar
 
 import numpy as np
 
 from app.capacity import errands
 from app.config import MIB
+
+Fact = TypeVar("Fact")
 
 BLOCK_BYTES = MIB // 4
 """It stays in the processor's cache while it is searched several times."""
@@ -30,6 +32,10 @@ class Text:
     def __init__(self, file: IO[bytes], size_bytes: int | None = None, survey: Survey | None = None) -> None:
         self.file, self._survey = file, survey
         self.size_bytes = file.seek(0, io.SEEK_END) if size_bytes is None else size_bytes
+
+    def suppose(self, usual: Fact, tell: Callable[[], Fact]) -> Fact:
+        """What only the whole text can `tell`. One that is still arriving takes the usual answer, and checks later."""
+        return tell()
 
     def read(self, start: int, size_bytes: int) -> bytes:
         self.file.seek(start)

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Sequence
 from contextlib import ExitStack
 from copy import deepcopy
 from dataclasses import replace
-from typing import IO
+from functools import partial
 
 from app.capacity import errands
 from app.errors import InvalidInputError
@@ -31,7 +31,7 @@ from app.formats.tables.sheet import Sheet
 from app.formats.tables.stack import Stack
 from app.formats.tables.stacking import Stacker
 from app.formats.tables.time_columns import without_false_times
-from app.formats.text import Survey, Text
+from app.formats.text import Text
 from app.schemas.readings.imports import ImportOptions
 
 PUBLISHER_READERS = (
@@ -62,18 +62,17 @@ KNOWN_CLOCKS = (
 
 
 def read_upload(
-    upload: IO[bytes],
+    upload: Text,
     options: ImportOptions,
     limits: UploadLimits,
     findings: Findings,
     writable: Collection[str] | None = None,
-    survey: Survey | None = None,
 ) -> tuple[list[Records], list[Stack]]:
-    """`writable` are the only fields that the sender may write, if there is such a limit. `survey` is the upload's."""
+    """`writable` are the only fields that the sender may write, if there is such a limit."""
     reader = _Reader(options, limits, findings, writable)
-    for member in members(upload, limits):
+    for member in members(upload.file, limits):
         with ExitStack() as files:
-            reader.read(member, files, survey if member.content is upload else None)
+            reader.read(member, files, upload if member.content is upload.file else None)
 
     stackers = {layout: stacker for layout, stacker in reader.stackers.items() if stacker.sources}
     kinds = {part.kind.name for part in reader.records} | {layout.kind.name for layout in stackers}
@@ -106,7 +105,8 @@ class _Reader:
         self.stackers: dict[Layout, Stacker] = {}
         self.shelf = Shelf()
 
-    def read(self, member: Member, files: ExitStack, survey: Survey | None) -> None:
+    def read(self, member: Member, files: ExitStack, sent: Text | None) -> None:
+        """`sent` is its text, if that is the whole upload."""
         name, options, findings, limits = member.name, self.options, self.findings, self.limits
         if member.binary_format == DOCUMENT:
             return findings.warn(f"{name} is not a table, and was left out.")
@@ -114,12 +114,12 @@ class _Reader:
             return self._read_tables(
                 read_tables(name, member.content, member.binary_format, limits, options.sheet, files)
             )
-        limits.hold_for_pieces(size_bytes=(sent := Text(member.content, survey=survey)).size_bytes)
+        limits.hold_for_pieces(size_bytes=(sent := sent or Text(member.content)).size_bytes)
         text = as_utf8(sent, name, options.encoding, findings, files)
         refuse_foreign_text(name, head := text.head(65536))
         if is_xml(head):
             return self._keep(wesm_projections.read_nominations(name, parse_xml(name, text, limits), options, findings))
-        limits.check_lines(name, text)
+        text.suppose(None, partial(limits.check_lines, name, text))
         if aemo_mms.is_mms(head):
             return self._keep(aemo_mms.read_mms(name, text, options, findings, limits))
         return self._read_tables([DelimitedTable(name, text, self._header_score, limits)])

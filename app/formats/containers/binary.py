@@ -19,7 +19,7 @@ import polars as pl
 from app.capacity import errands
 from app.config import MIB
 from app.errors import InvalidInputError, listed
-from app.formats.containers.table import HEAD_ROWS, TAIL_ROWS
+from app.formats.containers.table import HEAD_ROWS, TAIL_ROWS, lone_cells
 from app.formats.findings import Findings, quoted
 from app.formats.limits import MEMORY_PER_CELL, UploadLimits
 from app.formats.text import Text
@@ -58,6 +58,10 @@ class FrameTable:
 
     is_one_piece: bool = True
     hold_whole: Callable[[], None] = lambda: None
+
+    @property
+    def lone_cells_below(self) -> list[str]:
+        return lone_cells(self.tail)
 
     def pieces(self, header_index: int, numeric: Collection[int], findings: Findings) -> Iterator[pl.DataFrame]:
         above, row = header_index + 1 - self.header_rows, 1

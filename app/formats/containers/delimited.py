@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from functools import cached_property, partial
 from itertools import islice
 from typing import Any
 
@@ -15,7 +16,7 @@ import polars as pl
 from app.capacity import errands
 from app.config import MIB
 from app.errors import InvalidInputError
-from app.formats.containers.table import HEAD_ROWS, TAIL_ROWS
+from app.formats.containers.table import HEAD_ROWS, TAIL_ROWS, lone_cells
 from app.formats.findings import Check, Findings, place, quoted
 from app.formats.limits import UploadLimits
 from app.formats.text import Text, count_line_feeds
@@ -47,32 +48,50 @@ class DelimitedTable:
         self.head = [cells for cells, _ in heads[self.delimiter]]
         limits.check_columns(name, max(map(len, self.head), default=0))
         self.last_lines = [line for _, line in heads[self.delimiter]]
-        ending = text.tail(HEAD_BYTES // 32).decode(errors="ignore").split("\n")[1:][-TAIL_ROWS:]
-        self.tail = [cells for line in ending for cells, _ in _head(line, self.delimiter)]
         self.point_may_group = self.delimiter == ";"
-        self.height = text.survey.line_feeds
-        self._cells: int | None = None
+        self._is_counted = False
+
+    @cached_property
+    def tail(self) -> list[list[str]]:
+        ending = self.text.tail(HEAD_BYTES // 32).decode(errors="ignore").split("\n")[1:][-TAIL_ROWS:]
+        return [cells for line in ending for cells, _ in _head(line, self.delimiter)]
+
+    @property
+    def lone_cells_below(self) -> list[str]:
+        return self.text.suppose([], lambda: lone_cells(self.tail))
+
+    @cached_property
+    def height(self) -> int:
+        """As its head suggests, unless that is far out."""
+        head = self.text.head(HEAD_BYTES)
+        guess = count_line_feeds(head) * self.text.size_bytes // max(len(head), 1)
+        return guess if self.text.suppose(True, lambda: guess <= 2 * self._lines <= 4 * guess) else self._lines
+
+    @property
+    def _lines(self) -> int:
+        return self.text.survey.line_feeds
 
     @property
     def is_one_piece(self) -> bool:
-        return self.text.size_bytes <= PIECE_BYTES and self.height * max(map(len, self.head), default=0) <= PIECE_CELLS
+        return self.text.size_bytes <= PIECE_BYTES and self._lines * max(map(len, self.head), default=0) <= PIECE_CELLS
 
     @property
     def is_cut_short(self) -> bool:
         """It stops in a row of data that has fewer cells than the one above."""
+        return self.text.suppose(False, self._ends_with_short_row)
+
+    def _ends_with_short_row(self) -> bool:
         if self.text.tail(1) == b"\n" or len(self.tail) < 2 or not any(map(str.isdigit, "".join(self.tail[-1]))):
             return False
         return 1 < len(self.tail[-1]) < len(self.tail[-2])
 
     def hold_whole(self) -> None:
-        self.limits.hold_for_whole(self.text.size_bytes, self.height * max(map(len, self.head), default=0))
+        self.limits.hold_for_whole(self.text.size_bytes, self._lines * max(map(len, self.head), default=0))
 
     def pieces(self, header_index: int, numeric: Collection[int], findings: Findings) -> Iterator[pl.DataFrame]:
         header, row = self.head[header_index], self.last_lines[header_index] + 1
-        if self._cells is None:
-            self._cells = self.limits.count_cells(self.name, self.height, len(header), self.text.size_bytes)
-            self.limits.hold_for_pieces(cells=self._cells)
-        self._refuse_if_cut_in_quotes()
+        self.text.suppose(None, partial(self._count_cells, len(header)))
+        self.text.suppose(None, self._refuse_if_cut_in_quotes)
         # An unquoted 1,234.5 shifts the rest of its row, and must not be read as 1.
         # The header may be a row of units, with the names above it.
         above = [cells for cells in self.head[: header_index + 1][-2:] if len(cells) == len(header)]
@@ -87,6 +106,12 @@ class DelimitedTable:
             numbered.drop_in_place(SPILL)
             yield numbered
         spills.report(findings)
+
+    def _count_cells(self, width: int) -> None:
+        if not self._is_counted:
+            self._is_counted = True
+            cells = self.limits.count_cells(self.name, self._lines, width, self.text.size_bytes)
+            self.limits.hold_for_pieces(cells=cells)
 
     def _check_spills(self, frame: pl.DataFrame, unnamed: pl.Expr, check: Check) -> None:
         beyond = pl.coalesce(unnamed.cast(pl.String).str.strip_chars().replace("", None))
@@ -169,8 +194,8 @@ class _Splitter:
     def _are_plain(self, frame: pl.DataFrame) -> bool:
         """Any other number will be quoted in a message, as it was written."""
         values = pl.concat([frame[name] for name in self.numeric], rechunk=False)
-        bounds: list[Any] = [values.nan_max(), values.min()]
-        return all(abs(bound or 0) <= LARGEST_QUANTITY for bound in bounds)
+        bounds: list[Any] = [values.max(), values.min()]
+        return all(abs(bound or 0) <= LARGEST_QUANTITY for bound in bounds) and not np.isnan(float(values.sum()))
 
     def _read_as(self, schema: pl.Schema, content: bytes) -> pl.DataFrame | None:
         try:

@@ -4,6 +4,7 @@ import codecs
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
+from functools import partial
 
 from app.errors import InvalidInputError
 from app.formats.findings import Findings, quoted
@@ -29,12 +30,12 @@ def as_utf8(text: Text, name: str, declared: str | None, findings: Findings, fil
     encoding = _marked_encoding(text.head(200)) or declared
     if encoding is not None:
         text = Text(spooled(_transcoded(text, name, encoding), files))
-    elif not text.survey.is_ascii and not _is_utf8(text):
+    elif not text.suppose(True, partial(_is_utf8, text)):
         text = Text(spooled(_from_code_page(text, findings), files))
-    while text.tail(1) in (b"\x00", b"\x1a"):
+    while text.suppose(False, partial(_is_padded, text)):
         ending = text.tail(BLOCK_BYTES)
         text = Text(text.file, text.size_bytes - len(ending) + len(ending.rstrip(b"\x00\x1a")))
-    if text.survey.has_nul:
+    if text.suppose(False, partial(_has_nul, text)):
         raise InvalidInputError(f"{name or 'The file'} is not a text table. Save it as CSV.")
     if b"\r\r\n" in (head := text.head(65536)):
         return Text(spooled(_without_doubled_returns(text.blocks()), files))
@@ -73,7 +74,17 @@ def _marked_encoding(head: bytes) -> str | None:
     return None
 
 
+def _is_padded(text: Text) -> bool:
+    return text.tail(1) in (b"\x00", b"\x1a")
+
+
+def _has_nul(text: Text) -> bool:
+    return text.survey.has_nul
+
+
 def _is_utf8(text: Text) -> bool:
+    if text.survey.is_ascii:
+        return True
     try:
         for _ in codecs.iterdecode(text.blocks(), "utf-8"):
             pass

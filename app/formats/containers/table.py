@@ -25,10 +25,16 @@ class Table(Protocol):
     format: str
     head: list[list[str]]
     """The first rows, as trimmed text."""
-    tail: list[list[str]]
-    """The last rows, likewise."""
     point_may_group: bool
     """Whether the file comes from a locale in which 1.234 can be a whole number."""
+
+    @property
+    def tail(self) -> list[list[str]]:
+        """The last rows, as trimmed text."""
+
+    @property
+    def lone_cells_below(self) -> list[str]:
+        """The `lone_cells` of those."""
 
     @property
     def height(self) -> int:
@@ -45,6 +51,11 @@ class Table(Protocol):
 
     def hold_whole(self) -> None:
         """Wait for the memory to keep all of its pieces at once."""
+
+
+def lone_cells(rows: list[list[str]]) -> list[str]:
+    """Those that have a row to themselves, as a note does."""
+    return [filled[0] for cells in rows if len(filled := [cell for cell in cells if cell]) == 1]
 
 
 def whole_body(table: Table, header_index: int, findings: Findings) -> pl.DataFrame:

@@ -66,14 +66,11 @@ def holds_a_table(table: Table, score: HeaderScore) -> bool:
 
 def notes_around(table: Table, header_index: int) -> list[str]:
     """Its title rows, the name of its sheet, and its footnotes."""
-    rows = [*table.head[:header_index], *(cells for cells in table.tail if _is_footnote(cells))]
+    titles = [" ".join(filter(None, cells)) for cells in table.head[:header_index]]
     sheet = [table.sheet] if isinstance(table, FrameTable) else []
-    return [text for text in (*sheet, *(" ".join(filter(None, cells)) for cells in rows)) if text]
-
-
-def _is_footnote(cells: list[str]) -> bool:
-    filled = [cell for cell in cells if cell]
-    return len(filled) == 1 and not _DATE.match(filled[0])
+    return [
+        text for text in (*sheet, *titles, *(cell for cell in table.lone_cells_below if not _DATE.match(cell))) if text
+    ]
 
 
 def statements_in(sheets: Sequence[Table]) -> list[str]:

@@ -3,8 +3,9 @@
 import asyncio
 from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
+from functools import partial
 from tempfile import SpooledTemporaryFile
-from typing import IO, Any
+from typing import Any
 
 from fastapi import Request
 from starlette.concurrency import run_in_threadpool
@@ -12,6 +13,7 @@ from starlette.datastructures import UploadFile
 from starlette.exceptions import HTTPException
 from starlette.types import Message, Receive
 
+from app.capacity.spare import SpareWork
 from app.config import MIB, Settings
 from app.errors import InvalidInputError
 from app.routers.plumbing.admission import admit
@@ -20,6 +22,10 @@ from app.services.base.uploads import Arrival, Upload
 
 UNHURRIED_FROM_BYTES = 2 * MIB
 WRITE_FROM_BYTES, MOST_PENDING_BYTES = MIB, 8 * MIB
+EARLY_FROM_BYTES = 16 * MIB
+
+EarlyReader = Callable[[Arrival, int, Callable[[], None]], object]
+"""It is given the file, its declared size, and what to call while it waits for more."""
 
 
 def upload_body(media_type: str, example: str) -> dict[str, Any]:
@@ -39,11 +45,11 @@ def limited(request: Request, most_mib: int, setting: str | None = None) -> Rece
     refusal = HTTPException(
         413, f"The body is larger than {most_mib} MiB." + (f" Split it, or raise {setting}." if setting else "")
     )
-    declared, received = request.headers.get("content-length", ""), 0
+    declared, received = _declared_bytes(request), 0
 
     async def receive() -> Message:
         nonlocal received
-        if declared.isdecimal() and int(declared) > most_mib * MIB:
+        if declared > most_mib * MIB:
             raise refusal
         if received > UNHURRIED_FROM_BYTES and request.app.state.backend.capacity.should_give_way():
             await asyncio.sleep(0.02)  # A fast sender would otherwise keep the event loop and a core to itself.
@@ -55,17 +61,20 @@ def limited(request: Request, most_mib: int, setting: str | None = None) -> Rece
     return receive
 
 
+def _declared_bytes(request: Request) -> int:
+    return int(declared) if (declared := request.headers.get("content-length", "")).isdecimal() else 0
+
+
 def upload_of(file: UploadFile) -> Upload:
     return Upload(file.file, "".join(filter(str.isprintable, file.filename or ""))[-200:] or None)
 
 
-async def spool(request: Request, file: IO[bytes], also: Callable[[bytes], None] = lambda _: None) -> int:
-    """Write the body to the file, and give its size. Each chunk is `also` passed on, while the next ones arrive."""
+async def spool(request: Request, write_chunk: Callable[[bytes], object]) -> None:
+    """Write each chunk of the body, while the next ones arrive."""
 
     def write(chunks: list[bytes]) -> None:
         for chunk in chunks:
-            also(chunk)
-            file.write(chunk)
+            write_chunk(chunk)
 
     pending, pending_bytes = list[bytes](), 0
     writing: asyncio.Future[None] | None = None
@@ -84,7 +93,6 @@ async def spool(request: Request, file: IO[bytes], also: Callable[[bytes], None]
         await run_in_threadpool(write, pending)
     else:
         write(pending)
-    return file.tell()
 
 
 def upload_limit(settings: Settings, caller: Caller) -> tuple[int, str]:
@@ -95,7 +103,9 @@ def upload_limit(settings: Settings, caller: Caller) -> tuple[int, str]:
 
 
 @asynccontextmanager
-async def received_upload(request: Request, most_mib: int, setting: str) -> AsyncIterator[Upload]:
+async def received_upload(
+    request: Request, most_mib: int, setting: str, read_early: EarlyReader | None = None
+) -> AsyncIterator[Upload]:
     """The raw body, or the multipart field `file`, spooled to disk. The request then waits for its place."""
     within_limit = Request(request.scope, limited(request, most_mib, setting))
     async with AsyncExitStack() as stack:
@@ -107,8 +117,14 @@ async def received_upload(request: Request, most_mib: int, setting: str) -> Asyn
                 )
             upload = upload_of(file)
         else:
-            content, arrival = stack.enter_context(SpooledTemporaryFile(max_size=MIB)), Arrival()  # noqa: SIM115
-            await spool(within_limit, content, arrival.add)
-            upload = Upload(content, arrival=arrival)
+            content, declared = stack.enter_context(SpooledTemporaryFile(max_size=MIB)), _declared_bytes(request)  # noqa: SIM115
+            arrival, early = Arrival(content), None
+            if read_early and EARLY_FROM_BYTES <= declared <= most_mib * MIB:
+                content.rollover()
+                early = SpareWork[Any](request.app.state.backend.capacity)
+                early.begin(partial(read_early, arrival, declared, early.while_idle))
+                stack.push_async_callback(lambda: asyncio.shield(asyncio.wrap_future(early.drop())))
+            await spool(within_limit, arrival.write)
+            upload = Upload(content, arrival=arrival, early=early)
         await admit(request, request.state.caller)
         yield upload

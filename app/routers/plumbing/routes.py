@@ -85,7 +85,8 @@ class JsonRoute(GuardedRoute):
             MutableHeaders(scope=request.scope)["content-type"] = "application/json"
             most_mib = request.app.state.backend.settings.max_json_mib
             with SpooledTemporaryFile(max_size=MIB) as file:
-                size = await spool(Request(request.scope, limited(request, most_mib, "NODECAST_MAX_JSON_MIB")), file)
+                await spool(Request(request.scope, limited(request, most_mib, "NODECAST_MAX_JSON_MIB")), file.write)
+                size = file.tell()
                 await admit(request, caller, is_large=size > LARGE_BYTES)
                 file.seek(0)
                 if size <= ON_THE_LOOP_BYTES:

@@ -1,3 +1,4 @@
+from functools import partial
 from typing import Annotated, Any
 
 from fastapi import Query, Request, Response
@@ -10,7 +11,7 @@ from app.routers.plumbing.parameters import Id, Paging
 from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Page
 from app.schemas.readings.imports import ImportOptions, ImportOut, WithdrawalOptions
-from app.services.readings import imports, withdrawal
+from app.services.readings import files, imports, withdrawal
 
 router = api_router("Imports", "/imports")
 
@@ -39,7 +40,9 @@ async def import_file(
     A participant may send only its own projected output, and a metering provider only meters.
     """
     imports.check_permitted(call.caller, options, options.kind)
-    async with received_upload(request, *upload_limit(call.backend.settings, call.caller)) as upload:
+    settings = call.backend.settings
+    read_early = None if prefers_a_job(call) else partial(files.read_early, settings, call.caller, options)
+    async with received_upload(request, *upload_limit(settings, call.caller), read_early) as upload:
         if prefers_a_job(call):
             named = options.model_copy(update={"filename": options.filename or upload.filename})
             accepted = await run_in_threadpool(as_job, call, "import", named, named.filename, upload)

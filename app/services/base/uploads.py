@@ -3,21 +3,24 @@
 import hashlib
 from dataclasses import dataclass
 from functools import cached_property
-from typing import IO
+from typing import IO, Any
 
+from app.capacity.spare import SpareWork
 from app.config import MIB
-from app.formats.text import Survey
+from app.formats.arriving import Progress
 
 
 class Arrival:
-    """What is learnt of a file as it comes in, while there is time to spare."""
+    """Write a file as it comes in, and learn what can be learnt of it while there is time to spare."""
 
-    def __init__(self) -> None:
-        self.digest, self.survey = hashlib.sha256(), Survey()
+    def __init__(self, file: IO[bytes]) -> None:
+        self.file, self.digest, self.progress = file, hashlib.sha256(), Progress()
 
-    def add(self, chunk: bytes) -> None:
+    def write(self, chunk: bytes) -> None:
+        self.file.write(chunk)
+        self.file.flush()
+        self.progress.add(chunk)
         self.digest.update(chunk)
-        self.survey = self.survey.with_block(chunk)
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,8 @@ class Upload:
     content: IO[bytes]
     filename: str | None = None
     arrival: Arrival | None = None
+    early: SpareWork[Any] | None = None
+    """What was begun on it while it arrived."""
 
     @cached_property
     def sha256(self) -> str:

@@ -11,20 +11,18 @@ from app.db.models import ImportWithdrawal, Revision
 from app.errors import InvalidInputError, NotFoundError, listed
 from app.formats.findings import Findings
 from app.formats.kinds import KINDS, RECORD_KINDS
-from app.formats.limits import MEMORY_PER_ROW, UploadLimits
 from app.formats.tables.batch import Records
 from app.formats.tables.stack import Stack
 from app.formats.typed_rows import batch_of
-from app.formats.upload import read_upload
 from app.schemas.base.common import Page, PageQuery
 from app.schemas.readings.imports import ImportOptions, ImportOut, WriteOptions
 from app.services.base import audit, revisions
 from app.services.base.context import Caller, Context
 from app.services.base.paging import page
 from app.services.base.uploads import Upload
+from app.services.readings import files
 from app.services.readings.ingest import permissions
 from app.services.readings.ingest.pipeline import ingest
-from app.services.readings.ingest.rounds import most_rows_at_once
 
 QUICK_ROWS = 5000
 AUDITED_FIELDS = {"filename", "sha256", "format", "kind", "rows_stored", "rows_unchanged", "rows_skipped"}
@@ -42,19 +40,9 @@ def check_permitted(caller: Caller, options: WriteOptions, kind: str | None) -> 
 
 def import_file(ctx: Context, options: ImportOptions, upload: Upload) -> ImportOut:
     check_permitted(ctx.caller, options, options.kind)
-    files, stacks, findings, sha256 = ctx.outside(upload, None, lambda: lambda _: _read(ctx, options, upload))
-    filename = options.filename or upload.filename
-    # A copy, since each try at the transaction adds its own.
-    return _store(ctx, files, stacks, options, deepcopy(findings), filename=filename, sha256=sha256)
-
-
-def _read(ctx: Context, options: ImportOptions, upload: Upload) -> tuple[list[Records], list[Stack], Findings, str]:
-    ctx.progress(0, "Reading the file")
-    findings, limits = Findings(), UploadLimits.of(ctx.settings, is_participant=ctx.caller.role == "participant")
-    writable, survey = permissions.writable_fields(ctx.caller), upload.arrival.survey if upload.arrival else None
-    files, stacks = read_upload(upload.content, options, limits, findings, writable, survey)
-    limits.hold_memory(MEMORY_PER_ROW * most_rows_at_once(stacks))
-    return files, stacks, findings, upload.sha256
+    parsed, sha256 = ctx.outside(upload, None, lambda: lambda _: (files.read(ctx, options, upload), upload.sha256))
+    filename, findings = options.filename or upload.filename, deepcopy(parsed.findings)  # Each try adds its own.
+    return _store(ctx, parsed.records, parsed.stacks, options, findings, filename=filename, sha256=sha256)
 
 
 def import_rows(ctx: Context, kind: str, options: WriteOptions, items: Sequence[BaseModel]) -> ImportOut:
@@ -78,7 +66,7 @@ def search(ctx: Context, query: PageQuery) -> Page[ImportOut]:
 
 def _store(
     ctx: Context,
-    files: list[Records],
+    records: list[Records],
     stacks: list[Stack],
     options: WriteOptions,
     findings: Findings,
@@ -88,7 +76,7 @@ def _store(
 ) -> ImportOut:
     # A dry run does all that a real one does, and then takes it back.
     trial = ctx.session.begin_nested() if options.dry_run else None
-    outcome = ingest(ctx, files, stacks, options, findings)
+    outcome = ingest(ctx, records, stacks, options, findings)
     skipped = findings.skipped.total()
     if not outcome.stored + outcome.unchanged + skipped:
         raise InvalidInputError("The file has a header but no rows below it.")
