@@ -13,7 +13,7 @@ from app.db.overlay import Layer
 from app.db.short_numbers import integers, scaled_back
 from app.db.versions import Version
 
-BUNDLE_ROWS = 80
+BUNDLE_ROWS = 120
 """For a value much larger PostgreSQL takes fresh memory from the system, which is slower than sending it."""
 ARRAY_HEAD_BYTES, ITEM = 20, np.dtype([("size", ">i4"), ("number", ">i8")])
 """Of an array of bigints, in binary."""
@@ -58,7 +58,7 @@ class Whole(NamedTuple):
     anchors_us: Ints
     values: Floats
     revisions: Ints
-    """It has a single column if no row has ages."""
+    """It has a single column if that says all."""
 
 
 Found = list[tuple[Any, ...]]
@@ -135,4 +135,6 @@ class _Packed:
             values = scaled_back(readings, value_bytes, self.decimals[chosen], self.bases[chosen])
         if age_bytes := int(self.marks.sizes[first]) // width:
             revisions = revisions - integers(self.marks.of_rows(chosen), age_bytes).reshape(-1, width)
+        if (is_unwritten := np.isnan(values)).any():
+            revisions = np.where(is_unwritten, 0, revisions)
         return Whole(self.anchors_us[chosen], values, revisions)

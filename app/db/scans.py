@@ -71,7 +71,6 @@ def _laid(anchors_us: Ints, wholes: list[Whole], others: list[Layer], width: int
     for whole in wholes:
         rows = anchors_us.searchsorted(whole.anchors_us)
         laid.values[rows], laid.revisions[rows], is_left[rows] = whole.values, whole.revisions, False
-    laid.revisions[np.isnan(laid.values)] = 0
     left = {anchor_us: row for row, anchor_us in enumerate(anchors_us[is_left].tolist())}
     laid.values[is_left], laid.revisions[is_left] = overlay.laid([x for x in others if x[0] in left], left, width)
     # A packed row is older than all else in its row.

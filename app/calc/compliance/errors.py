@@ -36,7 +36,7 @@ class Errors:
         # The others rank below the two that it lies between, so they may as well be zeros.
         known_pct = np.concatenate([self.largest_pct, self.latest_pct]) if self.folded else self.latest_pct
         if len(known_pct) > SIFTED_FROM:
-            largest_pct = known_pct[known_pct >= np.sort(known_pct[::101])[len(known_pct) // 110]]
+            largest_pct = known_pct.compress(known_pct >= np.sort(known_pct[::101])[len(known_pct) // 110])
             known_pct = largest_pct if len(largest_pct) >= _ranks_needed(self.count) else known_pct
         return nist_percentile(known_pct, 95, zeros=self.count - len(known_pct))
 

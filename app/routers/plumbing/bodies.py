@@ -117,7 +117,9 @@ async def received_upload(
                 )
             upload = upload_of(file)
         else:
-            content, declared = stack.enter_context(SpooledTemporaryFile(max_size=MIB)), _declared_bytes(request)  # noqa: SIM115
+            content, declared = SpooledTemporaryFile(max_size=MIB), _declared_bytes(request)  # noqa: SIM115
+            # Giving back a large file's pages takes long enough to hold up other requests.
+            stack.callback(asyncio.get_running_loop().run_in_executor, None, content.close)
             arrival, early = Arrival(content), None
             if read_early and EARLY_FROM_BYTES <= declared <= most_mib * MIB:
                 content.rollover()

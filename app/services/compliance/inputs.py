@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import lru_cache
+from itertools import groupby, zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from app.calc.compliance.intervals import NOT_EXCLUDED, Inputs, overlapped, summ
 from app.db.engine import fetch
 from app.db.models import Exclusion, Series
 from app.db.series import Catalogue, Readings
+from app.db.versions import Version
 from app.formats.kinds import KINDS, STAND_IN_FIELDS
 from app.services.base.context import Context
 from app.services.compliance import exclusions
@@ -25,6 +27,7 @@ from app.services.compliance.scopes import Scope
 from app.services.registry import areas
 
 INPUT_KINDS = ("projections", "unit_meters")
+UNITS_AT_ONCE = 4
 
 
 class Window(NamedTuple):
@@ -57,18 +60,28 @@ def load(ctx: Context, scopes: Sequence[Scope]) -> Iterator[Loaded]:
 
 
 def load_fleet(ctx: Context, fleet: Fleet, early_after_us: dict[int, int]) -> Iterator[Loaded]:
-    """One unit at a time, so that a fleet's readings are never all in memory. The next is on its way meanwhile."""
+    """A few units at a time, so that a fleet's readings are never all in memory. The next are fetched meanwhile."""
     catalogue = Catalogue(ctx.session, [scope.unit for scope, _ in fleet], INPUT_KINDS)
 
-    def read_ahead(scope: Scope) -> None:
-        group = [series for series in _series(catalogue, scope) if series.interval_minutes == scope.grid.minutes]
-        by_value = _needs_each_revision(catalogue, scope, early_after_us)
-        catalogue.read_ahead(group, scope.grid, scope.slots, scope.version, by_value=by_value)
+    def way_of(unit: tuple[Scope, list[Window]]) -> tuple[Grid, range, Version, bool]:
+        scope = unit[0]
+        return scope.grid, scope.slots, scope.version, _needs_each_revision(catalogue, scope, early_after_us)
 
-    for k, (scope, windows) in enumerate(fleet):
-        for coming, _ in fleet[k + bool(k) : k + 2]:
-            read_ahead(coming)
-        yield load_slots(catalogue, scope, scope.slots, windows, early_after_us)
+    def read_ahead(group: Fleet) -> None:
+        grid, slots, version, by_value = way_of(group[0])
+        wanted = [
+            each for scope, _ in group for each in _series(catalogue, scope) if each.interval_minutes == grid.minutes
+        ]
+        catalogue.read_ahead(wanted, grid, slots, version, by_value=by_value)
+
+    alike = [list(units) for _, units in groupby(fleet, way_of)]
+    groups = [units[k : k + UNITS_AT_ONCE] for units in alike for k in range(0, len(units), UNITS_AT_ONCE)]
+    if groups:
+        read_ahead(groups[0])
+    for group, following in zip_longest(groups, groups[1:]):
+        if following:
+            read_ahead(following)
+        yield from (load_slots(catalogue, scope, scope.slots, windows, early_after_us) for scope, windows in group)
 
 
 def _series(catalogue: Catalogue, scope: Scope) -> list[Series]:
