@@ -1,7 +1,10 @@
 """Send new segments and packed rows to PostgreSQL, in its binary COPY format."""
 
 import struct
+import threading
 from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +26,7 @@ COPY_END = b"\xff\xff"
 # A field count, then each field after its size, up to the first value.
 COPY_ROW = struct.Struct(">h ii ii iq iq i")
 OVERLAP_FROM_VALUES = 200_000
+BEHIND = "copying behind"
 
 
 class Change(NamedTuple):
@@ -47,20 +51,46 @@ def copy_in(session: Session, changes: Sequence[Change], revision: int) -> None:
 
 
 def copy_in_packed(session: Session, new: Sequence[NewRows], revision: int) -> None:
-    _send(session, PACKED_STATEMENT, (_packed_rows(rows, revision) for rows in new), is_large=len(new) > 1)
+    is_large = sum(rows.values.size for rows in new) >= OVERLAP_FROM_VALUES
+    _send(session, PACKED_STATEMENT, (_packed_rows(rows, revision) for rows in new), is_large=is_large)
+
+
+@contextmanager
+def copying_behind(session: Session) -> Iterator[None]:
+    """Meanwhile PostgreSQL stores a large write while the caller goes on. Any other use of the connection waits."""
+    session.info[BEHIND] = begun = list[Future[None]]()
+    try:
+        yield
+    finally:
+        del session.info[BEHIND]
+        wait(begun)
+        for sending in begun:
+            sending.result()  # It aborted the transaction, so it is the cause of whatever failed after it.
 
 
 def _send(session: Session, statement: str, contents: Iterable[bytes], *, is_large: bool) -> None:
-    cursor = driver_connection(session).cursor()
-    # With a thread to send them, PostgreSQL stores one series while the next is packed.
-    with cursor.copy(statement, writer=QueuedLibpqWriter(cursor) if is_large else None) as copy:
-        parts = [COPY_START]
-        for content in contents:
-            parts.append(content)
-            if is_large:
-                copy.write(b"".join(parts))
-                parts = []
-        copy.write(b"".join([*parts, COPY_END]))
+    cursor, has_lock = driver_connection(session).cursor(), threading.Event()
+
+    def send() -> None:
+        # With a thread to send them, PostgreSQL stores one series while the next is packed.
+        with cursor.copy(statement, writer=QueuedLibpqWriter(cursor) if is_large else None) as copy:
+            has_lock.set()
+            parts = [COPY_START]
+            for content in contents:
+                parts.append(content)
+                if is_large:
+                    copy.write(b"".join(parts))
+                    parts = []
+            copy.write(b"".join([*parts, COPY_END]))
+
+    if not is_large or BEHIND not in session.info:
+        return send()
+    thread = ThreadPoolExecutor(1, "copy")
+    session.info[BEHIND].append(sending := thread.submit(send))
+    thread.shutdown(wait=False)
+    sending.add_done_callback(lambda _: has_lock.set())
+    has_lock.wait()  # Or a later statement could come first.
+    return None
 
 
 def _packed_rows(new: NewRows, revision: int) -> bytes:

@@ -101,10 +101,13 @@ def append(session: Session, patches: Sequence[Patch], revision: int, *, note_re
     if note_repeats:
         started = ((patches[k], changes[k]) for k in current)
         repeats.record(session, revision, ((p.series.id, p.anchors_us, ~np.isnan(p.values) & ~c) for p, c in started))
-    written = [(patch, changed) for patch, changed in zip(patches, changes, strict=True) if changed.any()]
-    if written:
-        _write(session, patches, changes, current, revision)
-        _note_latest(session, {patch.series for patch, _ in written}, revision)
+    if written := {patch.series for patch, changed in zip(patches, changes, strict=True) if changed.any()}:
+        packed, plain = _by_form(patches, changes, current)
+        _note_latest(session, written, revision)
+        if plain:
+            copy_in(session, plain, revision)
+        if packed:
+            copy_in_packed(session, packed, revision)
     to_merge = defaultdict[int, dict[tuple[int, int], None]](dict)
     for k, (_, counts) in current.items():
         # A row that has just been filled will be read often and hardly written again.
@@ -117,9 +120,9 @@ def append(session: Session, patches: Sequence[Patch], revision: int, *, note_re
     return changes
 
 
-def _write(
-    session: Session, patches: Sequence[Patch], changes: list[Flags], current: dict[int, _Current], revision: int
-) -> None:
+def _by_form(
+    patches: Sequence[Patch], changes: list[Flags], current: dict[int, _Current]
+) -> tuple[list[NewRows], list[Change]]:
     """A long stretch of new rows is stored packed at once, in well under half the space."""
     packed, plain = list[NewRows](), list[Change]()
     for k, ((series, anchors_us, values, along_time), changed) in enumerate(zip(patches, changes, strict=True)):
@@ -132,10 +135,7 @@ def _write(
                 anchors_us, values, changed = anchors_us[~is_new], values[~is_new], changed[~is_new]
         if changed.any():
             plain.append(Change(series.id, anchors_us, values, changed))
-    if packed:
-        copy_in_packed(session, packed, revision)
-    if plain:
-        copy_in(session, plain, revision)
+    return packed, plain
 
 
 def _note_latest(session: Session, written: set[Series], revision: int) -> None:

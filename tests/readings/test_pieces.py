@@ -9,6 +9,7 @@ import polars as pl
 import pytest
 
 from app.capacity.spare import SpareWork
+from app.db import segment_copy
 from app.formats import text
 from app.formats.arriving import ArrivingText
 from app.formats.cells.vocabulary import Vocabulary
@@ -155,6 +156,7 @@ def cut_small(monkeypatch, piece_bytes):
         (stack, "ROWS_AT_ONCE", 25),
         (spans, "SPAN_ROWS", 20),
         (rounds, "VALUES_PER_WRITE", 1),
+        (segment_copy, "OVERLAP_FROM_VALUES", 1),
     ):
         monkeypatch.setattr(module, name, size)
 

@@ -207,7 +207,7 @@ class _Splitter:
                 schema=schema,
                 missing_columns="insert",
                 raise_if_empty=False,
-            ).rechunk()
+            )
         except UNREADABLE_CSV:
             return None
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from app.db.models import Area
+from app.db.segment_copy import copying_behind
 from app.formats.findings import Findings
 from app.formats.tables.batch import Records
 from app.formats.tables.stack import Stack
@@ -52,7 +53,8 @@ def ingest(
     owners.lock_all([stack.outline for stack in stacks])
 
     rounds = Rounds(ctx, options, owners, is_faulty=bool(findings.faults))
-    rounds.take(stacks)
+    with copying_behind(ctx.session):
+        rounds.take(stacks)
     rounds.ledger.close(findings)
     revision, groups = rounds.revision, [rounds.summaries[group] for group in sorted(rounds.summaries)]
     for warning in rounds.guard.warnings():
