@@ -4,8 +4,10 @@ BIN := .venv/bin
 COMPILE := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --generate-hashes --no-header --no-annotate
 # Unlike `uv pip sync`, this removes nothing, so the targets work in any order.
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python
+# Without cached bytecode, every process that the tests start compiles the application again.
+PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: install install-dev demo test lint bench openapi lock
+.PHONY: install install-dev demo test test-slow lint bench openapi lock
 
 install: .venv/installed
 
@@ -14,9 +16,11 @@ install-dev: .venv/installed-dev
 demo: install
 	@exec $(BIN)/nodecast serve --demo $(ARGS)
 
-# Without cached bytecode, every process that the tests start compiles the application again.
 test: install-dev
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test-slow: install-dev
+	$(PYTEST) -m slow $(ARGS)
 
 lint: install-dev
 	$(BIN)/ruff check .

@@ -31,6 +31,7 @@ def review(api):
     work(api)
 
 
+@pytest.mark.slow
 def test_an_outage_is_one_alert_and_its_missed_forecasts_another(api):
     live_area(api)
     with Receiver() as receiver:

@@ -42,6 +42,7 @@ def filled(databases, client):
     backend.engine.dispose()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "path", "spec"),
     [

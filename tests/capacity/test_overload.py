@@ -65,6 +65,7 @@ def peak_mib(service):
     return int(status["VmHWM"].split()[0]) / 1024
 
 
+@pytest.mark.slow
 def test_large_json_stops_at_its_first_faults_and_names_their_rows(service, area):
     api, good = service.api, {"area": area, "interval_end": "2025-03-01T00:05", "demand_mw": 1}
     misnamed = {"zone": area, "at": "2025-03-01T00:05", "mw": 1}
@@ -101,6 +102,7 @@ def test_large_json_is_stored_whole_while_other_routes_answer(service, area):
     assert [row["demand_mw"] for row in last] == [59_999 % 977]
 
 
+@pytest.mark.slow
 def test_files_beyond_the_limits_are_refused_before_they_fill_the_memory(service):
     api, header = service.api, b"unit,interval_end,projected_output_mw\n"
     portal, row = api.as_role("participant", "P1"), b"SUN,2090-01-01 01:00,12.5\n"
@@ -133,6 +135,7 @@ def test_uploads_beyond_the_memory_budget_wait_for_one_another(service, area, da
         refused(second.result(), 422, "nonsense")
 
 
+@pytest.mark.slow
 def test_waiters_for_one_area_hold_up_no_other_and_give_up(service, area, database):
     sample_area(api := service.api, "ELSEWHERE")
     with (
@@ -152,6 +155,7 @@ def test_waiters_for_one_area_hold_up_no_other_and_give_up(service, area, databa
     assert (api.items(f"/areas/{area}/snapshots"), len(api.items(f"/areas/{area}/nodes"))) == ([], 4)
 
 
+@pytest.mark.slow
 def test_a_duplicate_in_flight_is_answered_on_any_replica_and_the_client_waits(service, area, database, tmp_path):
     api, key = service.api, {"Idempotency-Key": "long"}
     (file := tmp_path / "demand.csv").write_text(demand(150_000))
@@ -201,6 +205,7 @@ def test_work_whose_caller_has_gone_stops_unless_it_has_a_key(service, area, dat
     assert [each["timestamp"][11:16] for each in api.items(f"/areas/{area}/snapshots")] == ["10:05"]
 
 
+@pytest.mark.slow
 def test_backtests_take_no_place_of_the_cycle_and_end_with_their_callers(service, area):
     (api := service.api).upload(demand(40_000), area=area)
     path, body = (

@@ -7,12 +7,14 @@ import subprocess
 from dataclasses import replace
 
 import psutil
+import pytest
 
 from tests.processes import NODECAST, Service
 from tests.support import column, effective, sample_area, sample_snapshot
 from tests.workers import eventually
 
 
+@pytest.mark.slow
 def test_data_survives_a_kill_and_sigterm_leaves_no_server(data_dir):
     with Service("--data-dir", data_dir / "new", admin_key=None) as first:
         key = re.search(r"nck_\S+", first.output)[0]
@@ -32,12 +34,14 @@ def test_data_survives_a_kill_and_sigterm_leaves_no_server(data_dir):
     assert not any(process.is_running() for process in servers)
 
 
+@pytest.mark.slow
 def test_an_external_database_needs_no_data_directory(databases, data_dir):
     with Service("--data-dir", data_dir / "unused", NODECAST_DATABASE_URL=databases.create()) as service:
         assert service.api.items("/areas") == []
     assert not (data_dir / "unused").exists()
 
 
+@pytest.mark.slow
 def test_the_demo_prints_commands_that_work(data_dir):
     with Service("--data-dir", data_dir, "--demo", admin_key=None, worker=True) as service:
         keys = dict(re.findall(r"^  (\w+) +(nck_\S+)$", service.output, re.M))
@@ -58,6 +62,7 @@ def test_the_demo_prints_commands_that_work(data_dir):
     assert [path.name for path in data_dir.iterdir()] == ["demo"]
 
 
+@pytest.mark.slow
 def test_failures_to_start_are_one_line(data_dir):
     def fails(*arguments, **environment):
         command = [NODECAST, "serve", "--data-dir", data_dir, *arguments]

@@ -6,6 +6,7 @@ from datetime import timedelta
 from pathlib import Path
 
 import httpx
+import pytest
 
 from app.worker.tasks import Tasks
 from codegen.package import FOLDERS, MARK, PACKAGE, write
@@ -57,6 +58,7 @@ def unknown_fields(value):
     return [name for each in inside for name in unknown_fields(each)]
 
 
+@pytest.mark.slow
 def test_the_examples_of_the_docs_run_through_their_methods(api, nodecast):
     """Every answer parses, and has no field that its model lacks. The DELETE routes come last, from the bottom up."""
     document = current_document()

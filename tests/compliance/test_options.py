@@ -152,6 +152,7 @@ def workbook(api, billing_period="2025-03", unit="SUN"):
     return response.content
 
 
+@pytest.mark.slow
 def test_libreoffice_recalculates_the_workbook_to_the_same_figures(api, outage, tmp_path):
     if not shutil.which("soffice"):
         (pytest.fail if os.environ.get("CI") else pytest.skip)("Install LibreOffice Calc to recalculate the workbook.")

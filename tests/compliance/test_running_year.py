@@ -107,6 +107,7 @@ class Year:
         ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "standard"),
     [

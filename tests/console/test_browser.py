@@ -9,6 +9,8 @@ from playwright.sync_api import expect
 from tests.console.support import MARKUP, fill, follow, press
 from tests.support import column, effective, sample_area, sample_snapshot, unit_with_errors
 
+pytestmark = pytest.mark.slow
+
 
 def test_an_override_is_previewed_saved_and_revoked(api, sign_in):
     sample_area(api)

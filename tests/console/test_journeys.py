@@ -14,6 +14,8 @@ from tests.readings import wesm
 from tests.support import HOUR, STEP, column, effective, register_unit, table, unit_with_errors
 from tests.workers import tick, work
 
+pytestmark = pytest.mark.slow
+
 
 def asked(page):
     return {name: value for name, (value,) in parse_qs(urlsplit(page.url).query).items()}

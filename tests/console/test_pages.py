@@ -32,6 +32,7 @@ def crawl(browser):
     return pages
 
 
+@pytest.mark.slow
 def test_every_page_and_form_works_on_the_demo_market(api):
     load_demo(api.backend, "", admin_key=None)
     api.backend.transact(DEMO_OPERATOR, complete_demo)

@@ -143,6 +143,7 @@ def test_snapshots_with_generation_need_no_demand_feed(api, history_is_fed):
     assert api.items("/readings/demand", area="A", start=at(0).isoformat(), end=at(5).isoformat()) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["profile", "adaptive"])
 @pytest.mark.parametrize(
     ("field", "lie_mw"), [("demand_mw", 9_999_999), ("demand_mw", 0), ("dispatch_demand_mw", -9_999_999)]

@@ -1,10 +1,13 @@
 from datetime import UTC, datetime
 
+import pytest
+
 from app.demo import feed, load_demo
 from tests.support import STEP, column
 from tests.workers import tick
 
 
+@pytest.mark.slow
 def test_the_demo_feeds_itself_with_a_glitch_and_a_late_feed(api, monkeypatch):
     monkeypatch.setattr(feed, "complete_demo", lambda ctx: None)
     # SOUTH is late for the third interval after this, and CENTRAL's demand drops out in the same one.

@@ -31,6 +31,7 @@ def is_gone(process):
     return not _words(process)
 
 
+@pytest.mark.slow
 def test_jobs_through_a_cancellation_a_killed_worker_and_a_killed_service(databases):
     engine = connect(url := databases.create("migrated"))
     with Service(NODECAST_DATABASE_URL=url, worker=True) as service, engine.connect() as holder:

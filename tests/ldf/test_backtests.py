@@ -42,6 +42,7 @@ def node_loads(api):
     return [(mark(k), *row) for k, row in enumerate(loads)]
 
 
+@pytest.mark.slow
 def test_adaptive_factors_beat_the_manuals_see_no_future_and_yield_to_overrides(api, node_loads):
     now = 10 * DAY + 150
     intervals = [{"interval_end": mark(now + ahead), "net_load_mw": 1000} for ahead in (1, 12, 60)]

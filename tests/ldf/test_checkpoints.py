@@ -159,6 +159,7 @@ HAPPENINGS = [
 ]
 
 
+@pytest.mark.slow
 @settings(max_examples=int(os.environ.get("FUZZ_EXAMPLES", 3)))
 @given(seed=st.integers(0, 2**32), every=st.sampled_from([1, 2, 3]), most_under_lock=st.sampled_from([6, 64]))
 def test_deleting_the_checkpoints_changes_nothing_whatever_has_happened(api, monkeypatch, seed, every, most_under_lock):
@@ -195,6 +196,7 @@ def void_the_last(api, area="R"):
     api.delete(f"/areas/{area}/snapshots/{api.items(f'/areas/{area}/snapshots', limit=1)[0]['id']}")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("since", ["an import", "a rebuild", "posts"])
 def test_a_recent_change_replays_only_the_last_hours(api, taken, since):
     register(api)

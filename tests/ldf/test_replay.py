@@ -40,6 +40,7 @@ def change_something(api, area, rng, at):
     changes[rng.integers(len(changes))]()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 def test_voiding_equals_never_having_come_whatever_was_changed_meanwhile(api, seed):
     for area in ("R", "TWIN"):

@@ -86,6 +86,7 @@ def holding(*steps):
     return progress
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "meanwhile"),
     [

@@ -25,6 +25,7 @@ def transfer(api, start=START, end=END, **fields):
     return api.post("/areas/R/transfers", start=start.isoformat(), end=end and end.isoformat(), **body | fields)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("switched", [START - HOUR / 2, START, START + HOUR], ids=["early", "on time", "late"])
 @pytest.mark.parametrize("entered", ["before", "after"])
 def test_a_transfer_counts_once_and_is_not_learnt(api, switched, entered):
@@ -163,6 +164,7 @@ def test_loads_that_deny_a_transfer_win_after_an_hour(api):
     assert [split(api, START + DAY + k * 7 * HOUR) for k in range(24)] == [approx(LOADS)] * 24
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("taker", ["real_time", "estimated"])
 def test_a_denied_transfer_outlasts_a_gap_and_counts_once_it_is_switched_after_all(api, taker):
     api.put("/areas/R/nodes/B", source=taker)

@@ -102,6 +102,7 @@ def assert_a_correction_is_read(api):
     )
 
 
+@pytest.mark.slow
 def test_a_read_only_role_beside_an_analysts_tables_from_postgresql_15_to_18_and_back(
     external, command, monkeypatch, data_dir, tmp_path, served_from
 ):
@@ -161,6 +162,7 @@ def test_a_database_that_was_restored_without_its_sequences_is_found_and_mended(
     assert "FAILS" not in command("check")
 
 
+@pytest.mark.slow
 def test_only_utf8_is_set_up_but_the_first_releases_win1252_is_served(databases, command, monkeypatch):
     monkeypatch.setenv("NODECAST_DATABASE_URL", empty := databases.create(options=WIN1252))
     for arguments in (["migrate"], ["restore", FIRST_RELEASE]):

@@ -33,6 +33,7 @@ def source(api, monkeypatch):
     return url
 
 
+@pytest.mark.slow
 def test_every_table_moves_from_the_embedded_database_to_an_external_one(
     api, source, external, command, monkeypatch, tmp_path
 ):
@@ -60,6 +61,7 @@ def test_every_table_moves_from_the_embedded_database_to_an_external_one(
     api.backend.engine = source_engine
 
 
+@pytest.mark.slow
 def test_check_names_what_has_been_tampered_with(api, source, command):
     assert not any(finding["broken_by"] for finding in json.loads(command("check", "--json")))
     with api.backend.engine.begin() as connection:

@@ -71,6 +71,7 @@ def assert_only_what_was_acknowledged(api, acknowledged, command, data_dir):
     assert "FAILS" not in command("check", "--data-dir", data_dir)
 
 
+@pytest.mark.slow
 def test_killing_the_service_loses_nothing_acknowledged_and_leaves_nothing_half_stored(data_dir, command):
     with Service("--data-dir", data_dir) as first:
         with caught_before_commit(first.api, data_dir) as (_, acknowledged, snapshots, upload):
@@ -80,6 +81,7 @@ def test_killing_the_service_loses_nothing_acknowledged_and_leaves_nothing_half_
         assert_only_what_was_acknowledged(second.api, acknowledged, command, data_dir)
 
 
+@pytest.mark.slow
 def test_killing_postgresql_gives_503_until_the_service_recovers_by_itself(data_dir, command):
     with Service("--data-dir", data_dir) as service:
         with caught_before_commit(service.api, data_dir) as (_, acknowledged, snapshots, upload):
@@ -95,6 +97,7 @@ def test_killing_postgresql_gives_503_until_the_service_recovers_by_itself(data_
         assert_only_what_was_acknowledged(service.api, acknowledged, command, data_dir)
 
 
+@pytest.mark.slow
 def test_sigterm_finishes_requests_in_flight_and_stops_the_database(data_dir):
     with Service("--data-dir", data_dir) as service:
         with caught_before_commit(service.api, data_dir) as (holder, acknowledged, _, upload):
@@ -107,6 +110,7 @@ def test_sigterm_finishes_requests_in_flight_and_stops_the_database(data_dir):
     assert not any(process.is_running() for process in family)
 
 
+@pytest.mark.slow
 def test_workers_share_their_metrics_and_do_not_outlive_a_killed_parent(databases):
     with Service("--workers", 2, NODECAST_DATABASE_URL=databases.create()) as service:
         for _ in range(20):

@@ -27,6 +27,7 @@ def replicas(external):
             service.stop()
 
 
+@pytest.mark.slow
 def test_replicas_migrate_once_act_as_in_some_serial_order_and_log_no_key(replicas, api):
     one, other = (service.api for service in replicas)
     assert sum(service.output.count("Migrated the schema") for service in replicas) == len(one.items("/api-keys")) == 1

@@ -1,6 +1,7 @@
 from statistics import fmean
 
 import numpy as np
+import pytest
 from pytest import approx
 from sqlalchemy import text
 
@@ -85,6 +86,7 @@ def test_adaptive_beats_the_profile_for_an_area_alone_and_its_band_holds(api):
     assert 72 < result["adaptive"]["coverage_80_pct"] < 88
 
 
+@pytest.mark.slow
 def test_a_run_ignores_later_data_and_a_correction_refits_its_model(api):
     values, now = demand_mw(24 * DAY), 22 * DAY + 100
     load(api, values[: now + 1])

@@ -231,6 +231,7 @@ def mutated(rng, content):
     return bytes(data)
 
 
+@pytest.mark.slow
 def test_damaged_files_never_give_a_500(api):
     register_unit(api, "WIND1", interval_minutes=5)
     wesm.plant(api)

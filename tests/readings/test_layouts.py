@@ -56,6 +56,7 @@ def test_a_banner_that_changes_the_unit_is_not_passed_over(api):
     refused(api.try_upload(f"{HEADER}\n{FIRST}\nFrom here in kW\n{SECOND}\n", area="MNL"), 422, "Row 3")
 
 
+@pytest.mark.slow
 def test_sheets(api):
     def sheet(mw):
         return [HEADER.split(","), ["2024-03-14 10:05", mw]]

@@ -86,6 +86,7 @@ def expected(values):
     return {(node, to_us(end)): mwh for (node, end), mwh in values.items() if mwh is not None}
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(st.data())
 def test_text_in_any_form(data):

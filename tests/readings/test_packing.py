@@ -149,6 +149,7 @@ def answers(api, posts):
     return read, views, trials, alerts, api.items("/readings/unit_meters", **DAYS), api.items("/imports")
 
 
+@pytest.mark.slow
 def test_a_feed_answers_as_before_once_each_day_has_closed(api, feed, command, monkeypatch):
     before = answers(api, feed)
     assert before[3] == ["None for SUN since 2025-03-02 05:30."]
@@ -203,6 +204,7 @@ def test_node_meters_that_come_one_by_one_are_packed_too(api):
     assert (pack_closed_days(api.backend).segments, read()) == (4, before)
 
 
+@pytest.mark.slow
 def test_a_kill_in_the_middle_changes_no_answer(api, feed):
     api.set_time("2025-03-03T00:10Z")
     before, url = answers(api, feed), api.backend.settings.database_url.get_secret_value()

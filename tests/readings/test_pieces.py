@@ -166,6 +166,7 @@ def answer(api, content, options):
     return response.status_code, {k: v for k, v in response.json().items() if k not in ("created_at", "request_id")}
 
 
+@pytest.mark.slow
 def test_awkward_files_are_answered_alike_however_they_are_cut(api, monkeypatch):
     markets(api)
     register_unit(api, "WIND", area="MNL", technology="wind")
@@ -177,6 +178,7 @@ def test_awkward_files_are_answered_alike_however_they_are_cut(api, monkeypatch)
             assert answer(api, content, options) == whole[name], name
 
 
+@pytest.mark.slow
 def test_awkward_files_are_answered_alike_if_they_are_read_as_they_arrive(api, monkeypatch):
     markets(api)
     register_unit(api, "WIND", area="MNL", technology="wind")

@@ -68,6 +68,7 @@ def members(document):
     return [[(name, value, type(value)) for name, value in item.items()] for item in document["items"]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
 def test_every_kind_as_json_and_as_parquet(api, kind, monkeypatch):
     monkeypatch.setattr(export, "ROWS_PER_PIECE", 3)

@@ -59,6 +59,7 @@ def test_a_range_takes_the_intervals_that_start_in_it(api):
     assert len(unescaped.json()["items"]) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_random_writes_read_back_like_a_dictionary_at_every_revision(api, seed):
     rng, model, past = np.random.default_rng(seed), {}, []
@@ -141,6 +142,7 @@ def test_bad_queries(api):
     refused(api.send("GET", "/readings/demand", params=DAY | {"asof": "2024-01-01"}), 422, "asof")
 
 
+@pytest.mark.slow
 def test_merged_rows_of_a_live_feed_give_the_same_answers_as_its_segments(api):
     api.put("/areas/R", timezone="UTC")
     api.set_time("2025-06-01T00:00Z")

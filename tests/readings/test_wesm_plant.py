@@ -21,6 +21,7 @@ def projections(api, **query):
     return api.items("/readings/projections", unit=UNIT, **THE_DAY, **query)
 
 
+@pytest.mark.slow
 def test_a_units_quantity_is_the_sum_of_its_meters_and_a_loads_is_a_nodes(api):
     book = daily_mq(
         {(UNIT, "M1"): RISING, (UNIT, "M2"): [1000] * 288, (LOAD, "M3"): [2] * 288, (LOAD, "M4"): [3] * 288}
@@ -57,6 +58,7 @@ def test_marked_cells_are_named_and_a_missing_one_is_not_a_zero(api):
     assert api.get(f"/imports/{result['id']}")["marked_cells"] == result["marked_cells"]
 
 
+@pytest.mark.slow
 def test_a_damaged_or_reissued_workbook(api):
     refused(api.try_upload(daily_mq({(UNIT, "M1"): RISING[:11]})), 422, "00:05 to 01:00")
     refused(api.try_upload(daily_mq({(UNIT, "M1"): ["x", *RISING[1:]]})), 422, "row 13, column 'DEL': 'x'")

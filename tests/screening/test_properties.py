@@ -1,6 +1,7 @@
 """Seeded properties on synthetic data: no one wrong reading moves a forecast far, and a lasting change is followed."""
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
@@ -134,6 +135,7 @@ class Grid:
         return max(np.abs(spoilt.cells[cell] - factors).sum() / 2 for cell, factors in clean.cells.items())
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(seed=seeds, spoil=any_wrong, of_generation=st.booleans(), smoothing_factor=st.sampled_from([1, 0.5]))
 def test_with_a_balance_no_wrong_value_in_the_latest_snapshot_moves_the_factors_far(
@@ -150,6 +152,7 @@ def test_without_a_balance_the_next_snapshot_mends_the_hour_that_a_wrong_load_en
     assert grid.misplaced(109, (-2, grid.node), spoil) < 0.05
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(seed=seeds, times=st.just(0) | st.floats(0.01, 12), has_balance=st.booleans(), is_switched=st.booleans())
 def test_a_lasting_change_of_a_node_is_followed_from_its_third_snapshot(seed, times, has_balance, is_switched):
