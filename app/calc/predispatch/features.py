@@ -153,10 +153,18 @@ def features(signal: Signal, peers: list[Signal], rows: Ints) -> Features:
 
     angle = days.marks.day_angle(rows)
     waves = np.array([np.ones(len(rows)), *(wave(k * angle) for k in (1, 2, 3) for wave in (np.sin, np.cos))])
-    shared = [x * wave for x in main for wave in waves] + [x * wave for x in minor for wave in waves[:3]]
-    shared += [x for peer in peers for x in peer.recent_surprises(rows)]
-    own = np.array([x.T * wave for x in alternatives for wave in waves[:3]]).transpose(1, 2, 0)
-    return Features(filled(np.array(shared).T, 0), filled(own, 0), usual_mw, _spread(signal, level_mw, rows))
+    shared = [(x, wave) for x in main for wave in waves] + [(x, wave) for x in minor for wave in waves[:3]]
+    shared += [(x, waves[0]) for peer in peers for x in peer.recent_surprises(rows)]
+    own = _products([(x.T, wave) for x in alternatives for wave in waves[:3]]).transpose(1, 2, 0)
+    return Features(_products(shared).T, own, usual_mw, _spread(signal, level_mw, rows))
+
+
+def _products(pairs: list[tuple[Floats, Floats]]) -> Floats:
+    """Stacked, with 0 for a missing one. They are most of a fit's memory, so they are never held twice."""
+    products = np.empty((len(pairs), *pairs[0][0].shape))
+    for product, (values, wave) in zip(products, pairs, strict=True):
+        product[:] = filled(values * wave, 0)
+    return products
 
 
 def _analogue(signal: Signal, rows: Ints, steps: int, sharpness: float, level_weight: float) -> tuple[Floats, Floats]:
