@@ -34,8 +34,8 @@ class Export:
     clock: MarketClock
     next_cursor: str | None = None
 
-    def json_page(self, item: type[BaseModel]) -> bytes:
-        """What `Page[item]` would write, without a model for each row. Other columns follow the model's own.
+    def json_page(self, item: type[BaseModel]) -> list[bytes | memoryview]:
+        """What `Page[item]` would write, in parts and without a model for each row. Other columns follow its own.
 
         Of those, one of lists is left out of the rows in which it is null.
         """
@@ -43,7 +43,7 @@ class Export:
         rows = self.rows.select(*item.model_fields, *others)
         omitted = [b',"%b":null' % name.encode() for name in others if rows.schema[name] == pl.List]
 
-        def items_of(piece: pl.DataFrame) -> memoryview:
+        def items_of(piece: pl.DataFrame) -> bytes | memoryview:
             self._with_iso_times(piece, item.model_fields).write_json(file := io.BytesIO())
             array = file.getvalue()
             for member in omitted:
@@ -52,7 +52,7 @@ class Export:
 
         with ThreadPoolExecutor(JSON_THREADS) as pool:  # Polars writes JSON on one.
             parts = [part for items in pool.map(items_of, rows.iter_slices(ROWS_PER_PIECE)) for part in (b",", items)]
-        return b"".join([b'{"items":[', *parts[1:], b'],"next_cursor":%b}' % orjson.dumps(self.next_cursor)])
+        return [b'{"items":[', *parts[1:], b'],"next_cursor":%b}' % orjson.dumps(self.next_cursor)]
 
     def csv(self) -> bytes:
         return _csv(self._with_iso_times(_without_formulas(self._flat())))

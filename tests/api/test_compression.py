@@ -3,7 +3,8 @@ import gzip
 import httpx
 import pytest
 
-from app.routers.plumbing import compression
+from app.formats import export
+from app.routers.plumbing import compression, downloads
 from tests.support import ADMIN_KEY, Browser, unit_with_errors
 
 BREAKDOWN = "/units/SUN/compliance/intervals?year=2025"
@@ -21,10 +22,15 @@ def test_these_do_not(header):
     assert not compression.accepts_gzip(header)
 
 
+@pytest.mark.parametrize("in_parts", [False, True])
 @pytest.mark.parametrize("piece_bytes", [compression.PIECE_BYTES, 70_000])
-def test_a_large_answer_unpacks_to_the_plain_one(api, url, monkeypatch, piece_bytes):
+def test_a_large_answer_unpacks_to_the_plain_one(api, url, monkeypatch, piece_bytes, in_parts):
     monkeypatch.setattr(compression, "PIECE_BYTES", piece_bytes)
     unit_with_errors(api, [10])
+    whole = api.send("GET", BREAKDOWN).content
+    if in_parts:
+        monkeypatch.setattr(downloads, "IN_PARTS_FROM_BYTES", 1)
+        monkeypatch.setattr(export, "ROWS_PER_PIECE", 300)
 
     def sent(encoding):
         headers = {"Authorization": f"Bearer {ADMIN_KEY}", "Accept-Encoding": encoding}
@@ -33,6 +39,7 @@ def test_a_large_answer_unpacks_to_the_plain_one(api, url, monkeypatch, piece_by
 
     (plain_headers, plain), (headers, packed) = sent("gzip;q=0"), sent("gzip")
     assert (gzip.decompress(packed), headers["content-encoding"]) == (plain, "gzip")
+    assert plain == whole
     assert len(plain) == int(plain_headers["content-length"]) > 10 * len(packed)
     assert ("content-encoding" in plain_headers, plain_headers["vary"], headers["vary"]) == (
         False,

@@ -1,13 +1,16 @@
 """Responses that are files."""
 
 import re
+from collections.abc import AsyncIterator
 from typing import Any
 from urllib.parse import quote
 
 from fastapi import Response
+from fastapi.responses import StreamingResponse
 from pydantic import BaseModel
 
 from app.capacity import errands
+from app.config import MIB
 from app.formats.export import Export
 from app.reports import MEDIA_TYPES, render
 from app.reports.document import Document
@@ -15,7 +18,9 @@ from app.schemas.base.common import RowFormat
 from app.schemas.compliance.workings import Workings
 
 CSV, XLSX = MEDIA_TYPES["csv"], MEDIA_TYPES["xlsx"]
-PARQUET = "application/vnd.apache.parquet"
+JSON, PARQUET = "application/json", "application/vnd.apache.parquet"
+IN_PARTS_FROM_BYTES = 4 * MIB
+"""Joining a larger answer would copy it all into fresh memory."""
 ALSO_RENDERED: dict[int | str, dict[str, Any]] = {
     200: {"content": {media_type.partition(";")[0]: {} for media_type in MEDIA_TYPES.values()}}
 }
@@ -38,10 +43,18 @@ def download(content: bytes, media_type: str, filename: str) -> Response:
 def exported(export: Export, item: type[BaseModel], row_format: RowFormat, stem: str) -> Response:
     """Call it from a route's own thread, since a year takes too long for the event loop."""
     if row_format == "json":
-        return Response(export.json_page(item), media_type="application/json")
+        parts = export.json_page(item)
+        if (size_bytes := sum(map(len, parts))) < IN_PARTS_FROM_BYTES:
+            return Response(b"".join(parts), media_type=JSON)
+        return StreamingResponse(_in_turn(parts), headers={"Content-Length": str(size_bytes)}, media_type=JSON)
     if row_format == "csv":
         return download(export.csv(), CSV, f"{stem}.csv")
     return download(export.parquet(), PARQUET, f"{stem}.parquet")
+
+
+async def _in_turn(parts: list[bytes | memoryview]) -> AsyncIterator[bytes | memoryview]:
+    for part in parts:
+        yield part
 
 
 def rendered(document: Document, file_format: str) -> Response:
