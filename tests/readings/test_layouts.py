@@ -10,7 +10,7 @@ import xlsxwriter
 import xlwt
 
 from tests.readings.samples import DISPATCH
-from tests.readings.support import in_utc, markets, said, values
+from tests.readings.support import by_node, in_utc, markets, said, values
 from tests.support import refused, table, zipped
 from tests.workbooks import workbook
 
@@ -216,3 +216,12 @@ def test_more_ways_to_write_an_hour(api, content):
 
 def test_the_date_column_that_is_lacking_is_named(api):
     refused(api.try_upload("Tag,Period,metered_mwh\n2024-03-14,1,1\n", unit="SUN"), 422, 'column="Tag:date"')
+
+
+def test_remarks_beside_a_column_per_node_are_no_node(api):
+    markets(api)
+    options = {"area": "MNL", "kind": "node_loads", "unknown": "register"}
+    rows = "2024-03-11 10:00,5,,7\n2024-03-11 10:05,6,Feeder 2 checked,8\n"
+    assert "not read: 'Remarks'" in said(api.upload("timestamp,A,Remarks,NOTES\n" + rows, **options))
+    assert by_node(api) == {"A": [5, 6], "NOTES": [7, 8]}
+    refused(api.try_upload("timestamp,A,B,NOTES\n" + rows, **options), 422, "column 'B'")

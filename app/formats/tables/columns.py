@@ -6,6 +6,7 @@ from app.errors import InvalidInputError, listed
 from app.formats.findings import parameter, quoted
 from app.formats.kinds import KINDS, RECORD_KINDS, Kind, RecordKind
 from app.formats.tables.day_rows import day_columns
+from app.formats.tables.finding import NUMBER
 from app.formats.tables.headers import Header, Sureness, code_of, compact, stem_of, unit_of
 from app.formats.tables.sheet import Sheet
 
@@ -23,6 +24,7 @@ TIME_ROLES = (
     "hour_beginning",
 )
 TOTALS = {"total", "sum", "grandtotal"}
+REMARKS = {"remark", "remarks", "comment", "comments", "note", "notes"}
 # Written by our own exports, and so of no concern when one comes back.
 EXPORT_COLUMNS = {"revision", "recorded_at", "author"}
 TELLING_STEMS = {"units": {"technology"}, "nodes": {"node", "source"}, "exclusions": {"reason"}}
@@ -90,11 +92,17 @@ def wide_columns(sheet: Sheet, kind: Kind) -> list[Header]:
         return []
     keys = {stem_of(key) for key in roles_of(kind)}
     wide = [h for h in sheet.headers if h.stem not in keys and not h.is_ignored and compact(code_of(h)) not in TOTALS]
+    wide = [header for header in wide if not _holds_remarks(sheet, header)]
     # Such as the reactive power or the temperature, beside the loads.
     if real := [header for header in wide if header.unit is None or header.unit.ours]:
         wide = real
     # With its owner already named, a table's other columns are values under names that we do not know.
     return [] if getattr(sheet.options, role) else wide
+
+
+def _holds_remarks(sheet: Sheet, header: Header) -> bool:
+    """Any other column of words is refused, since it may be a node's whose telemetry has failed."""
+    return compact(header.text) in REMARKS and not any(map(NUMBER.fullmatch, sheet.first_cells(header)))
 
 
 def columns_of(

@@ -14,7 +14,7 @@ HeaderScore = Callable[[list[str]], int]
 _DATE = re.compile(
     r"(?i)\d{1,4} ?[-/. ] ?(\d\d?|[a-z]{3,9}) ?[-/. ] ?\d{2,4}\b|[a-z]{3,9}\.? \d\d?,? \d{4}|\d{4}-\d\d-\d\dT"
 )
-_NUMBER = re.compile(r"[-+(]?[\d.,' ]*\d(e[-+]?\d+)?\)?", re.IGNORECASE)
+NUMBER = re.compile(r"[-+(]?[\d.,' ]*\d(e[-+]?\d+)?\)?", re.IGNORECASE)
 _STATING_KEYS = {"unit", "units", "uom", "unitofmeasure", "engineeringunits", "timezone", "times", "clock"}
 
 
@@ -45,7 +45,7 @@ def header_index(table: Table, score: HeaderScore) -> int | None:
 def _is_data(cells: list[str]) -> bool:
     dates = [bool(_DATE.match(cell)) for cell in cells[:50]]
     return any(dates) and any(
-        _NUMBER.fullmatch(cell) for cell, is_date in zip(cells, dates, strict=False) if not is_date
+        NUMBER.fullmatch(cell) for cell, is_date in zip(cells, dates, strict=False) if not is_date
     )
 
 
