@@ -225,3 +225,34 @@ def test_remarks_beside_a_column_per_node_are_no_node(api):
     assert "not read: 'Remarks'" in said(api.upload("timestamp,A,Remarks,NOTES\n" + rows, **options))
     assert by_node(api) == {"A": [5, 6], "NOTES": [7, 8]}
     refused(api.try_upload("timestamp,A,B,NOTES\n" + rows, **options), 422, "column 'B'")
+
+
+@pytest.mark.parametrize(
+    ("second", "differs"),
+    [
+        ("interval_end,projected_output_mw,dispatch_target_mw", None),
+        ("interval_end,Projected output MW,Dispatch target MW", None),
+        ("interval_end,dispatch_target_mw,projected_output_mw", "'dispatch_target_mw'"),
+        ("interval_end,projected_output_kw,dispatch_target_mw", "'projected_output_kw'"),
+    ],
+)
+def test_joined_exports_must_have_the_same_header(api, second, differs):
+    markets(api)
+    first = "interval_end,projected_output_mw,dispatch_target_mw\n2024-03-11 10:00,50,20\n"
+    response = api.try_upload(f"{first}{second}\n2024-03-11 11:00,30,40\n", unit="SUN")
+    if differs:
+        refused(response, 422, "Row 3 is another header", differs)
+    assert values(api, "projections", "projected_output_mw", unit="SUN") == ([] if differs else [50, 30])
+
+
+def test_a_quote_that_is_never_closed_is_named_where_it_opens(api):
+    markets(api)
+    rows = [("SUN", "2024-03-11 10:00", 5, '"oops' * (line == 10)) for line in range(2, 10_000)]
+    refused(api.try_upload(table("unit,interval_end,metered_mwh,note", rows)), 422, "Line 10 ")
+
+
+def test_a_file_that_stops_at_a_decimal_point_is_warned_of(api):
+    markets(api)
+    content = "interval_end,metered_mwh\n2024-03-11 10:00,2.5\n2024-03-11 11:00,3."
+    assert "middle of a row" in said(api.upload(content, unit="SUN"))
+    assert "middle of a row" not in said(api.upload(content + "5", unit="SUN"))

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -77,13 +78,15 @@ class DelimitedTable:
 
     @property
     def is_cut_short(self) -> bool:
-        """It stops in a row of data that has fewer cells than the one above."""
+        """It stops in a row of data that has fewer cells than the one above, or at a decimal point."""
         return self.text.suppose(False, self._ends_with_short_row)
 
     def _ends_with_short_row(self) -> bool:
         if self.text.tail(1) == b"\n" or len(self.tail) < 2 or not any(map(str.isdigit, "".join(self.tail[-1]))):
             return False
-        return 1 < len(self.tail[-1]) < len(self.tail[-2])
+        above, last = self.tail[-2:]
+        is_at_a_point = bool(re.fullmatch(r"-?\d+\.", last[-1])) and not "".join(above).endswith(".")
+        return len(last) > 1 and (len(last) < len(above) or is_at_a_point)
 
     def hold_whole(self) -> None:
         self.limits.hold_for_whole(self.text.size_bytes, self._lines * max(map(len, self.head), default=0))
@@ -251,10 +254,11 @@ def _head(text: str, delimiter: str) -> list[tuple[list[str], int]]:
 def _records(lines: Iterable[str], delimiter: str, lines_before: int = 0) -> Iterator[tuple[list[str], int]]:
     """Each record's trimmed cells, and the line on which it ends."""
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != "\t")
+    last_line = lines_before
     try:
         for cells in reader:
-            yield [cell.strip() for cell in cells], lines_before + reader.line_num
+            yield [cell.strip() for cell in cells], (last_line := lines_before + reader.line_num)
     except csv.Error:
         raise InvalidInputError(
-            f"Line {lines_before + reader.line_num} cannot be split into cells. Check that its quotes are closed."
+            f"Line {last_line + 1} cannot be split into cells. Check that its quotes are closed."
         ) from None

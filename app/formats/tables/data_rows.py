@@ -7,10 +7,11 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
+from app.errors import InvalidInputError
 from app.formats.cells.stated import clock_in, units_in
 from app.formats.containers.table import TAIL_ROWS
-from app.formats.findings import Findings, quoted
-from app.formats.tables.headers import Header
+from app.formats.findings import Findings, place, quoted
+from app.formats.tables.headers import Header, compact
 
 _TOTAL = r"(?i)^((grand|sub|daily|day|monthly)[- ]?)?(totals?|sum|average|mean|max(imum)?|min(imum)?):?$"
 MOST_BANNERS = 1000
@@ -20,8 +21,10 @@ MOST_BANNERS = 1000
 class DataRows:
     read: Callable[[Findings], Iterable[pl.DataFrame]]
     """Gives the table's pieces, from the first."""
+    source: str
     key: Header
     texts: list[Header]
+    values: list[Header]
     top: list[list[str]]
     """The header and the rows above it, which a report repeats on every page."""
     key_is_time: bool
@@ -71,10 +74,24 @@ class DataRows:
             whole=pl.concat_str(trimmed),
             is_alone=pl.sum_horizontal(cell != "" for cell in trimmed) == 1,
         )
+        if (headings := doubtful.filter(pl.col("key") == self.key.text)).height:
+            self._refuse_another_header(body.filter(pl.col("row").is_in(headings["row"].implode())))
         first, repeated = pl.col("first"), ["".join(cells) for cells in self.top]
         is_repeated = pl.col("key").eq_missing(self.key.text) | pl.col("whole").is_in(repeated)
         is_noise = first.is_null() | is_repeated | (pl.col("is_alone") & first.str.contains(r"^(#|-{3}|={3})"))
         return _without(body, doubtful.filter(is_noise)), doubtful
+
+    def _refuse_another_header(self, headings: pl.DataFrame) -> None:
+        """As when two exports have been joined. The rows below it would be read by the first one's columns."""
+        for header in (*self.texts, *self.values):
+            above = (cells[header.index] for cells in self.top if header.index < len(cells))
+            known, column = {"", *map(compact, (header.text, *above))}, str(header.index)
+            for row, cell in headings.select("row", column).unique(column, keep="first", maintain_order=True).rows():
+                if cell is not None and compact(str(cell)) not in known:
+                    raise InvalidInputError(
+                        f"{place(self.source, row)} is another header, with {quoted(str(cell))} where the first has "
+                        f"{quoted(header.text)}. Send each table as a file of its own, or in one zip."
+                    )
 
     def _without_words(self, body: pl.DataFrame, doubtful: pl.DataFrame | None) -> pl.DataFrame:
         if doubtful is None or not self.key_is_time:

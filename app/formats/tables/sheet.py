@@ -92,8 +92,10 @@ class Sheet:
         as_floats = () if options.decimal == "comma" or needs_text else {columns[role].index for role in numeric}
         rows = DataRows(
             partial(table.pieces, self.header_index, as_floats),
+            table.name,
             columns[key],
-            [columns[role] for role in columns.keys() - set(numeric)],
+            [header for role, header in columns.items() if role not in numeric],
+            [columns[role] for role in numeric],
             table.head[: self.header_index + 1],
             key_is_time=key in DATED_ROLES,
         )
