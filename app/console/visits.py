@@ -32,6 +32,7 @@ from app.routers.plumbing.calls import (
     SYSTEMS,
     Call,
     address_of,
+    check_has_lapsed,
     require_role,
 )
 from app.schemas.base.common import describe_fault
@@ -172,6 +173,8 @@ async def _visit(roles: SecurityScopes, request: Request, response: Response) ->
     require_same_site(request)
     within_limit = Request(request.scope, limited(request, *upload_limit(backend.settings, caller)))
     async with within_limit.form(max_fields=20_000) as form:
+        if check_has_lapsed(request) and not await holder_of_session(request):
+            raise UnauthenticatedError("Sign in to go on.")
         visit = Visit(call, token, form)
         if not hmac.compare_digest(visit.text("csrf").encode(errors="replace"), visit.csrf.encode()):
             raise ForbiddenError(

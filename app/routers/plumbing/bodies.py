@@ -17,6 +17,7 @@ from app.capacity.spare import SpareWork
 from app.config import MIB, Settings
 from app.errors import InvalidInputError
 from app.routers.plumbing.admission import admit
+from app.routers.plumbing.calls import confirm_key
 from app.services.base.context import Caller
 from app.services.base.uploads import Arrival, Upload
 
@@ -128,5 +129,6 @@ async def received_upload(
                 stack.push_async_callback(lambda: asyncio.shield(asyncio.wrap_future(early.drop())))
             await spool(within_limit, arrival.write)
             upload = Upload(content, arrival=arrival, early=early)
+        await confirm_key(request)
         await admit(request, request.state.caller)
         yield upload

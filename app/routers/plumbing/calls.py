@@ -1,5 +1,6 @@
 """What every route shares: the caller's role, one transaction, and safe retries."""
 
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Annotated, TypeVar, TypeVarTuple
@@ -19,6 +20,7 @@ Result = TypeVar("Result")
 Body = TypeVar("Body", bound=BaseModel)
 Made = TypeVar("Made", bound=idempotency.HasId)
 
+CHECK_HOLDS_SECONDS = 1
 OPERATORS = ("admin", "operator")
 SYSTEMS = (*OPERATORS, "system")
 CLAIMANTS = (*OPERATORS, "participant")
@@ -119,6 +121,18 @@ async def identify(request: Request) -> Caller:
         caller = await check_key(request, key, api_keys.authenticate, backend, key, address_of(request))
         request.state.caller = caller
     return caller
+
+
+def check_has_lapsed(request: Request) -> bool:
+    """A sender could otherwise hold a request open past its key's revocation."""
+    return bool(time.monotonic() - request.state.errand.started > CHECK_HOLDS_SECONDS)
+
+
+async def confirm_key(request: Request) -> None:
+    """Once the body has come."""
+    if getattr(request.state, "caller", None) and check_has_lapsed(request):
+        del request.state.caller
+        await identify(request)
 
 
 async def _authorise(

@@ -20,7 +20,7 @@ from app.config import MIB
 from app.errors import listed
 from app.routers.plumbing.admission import GuardedRoute, Handler, admit
 from app.routers.plumbing.bodies import limited, spool
-from app.routers.plumbing.calls import identify, require_role
+from app.routers.plumbing.calls import confirm_key, identify, require_role
 from app.routers.plumbing.json_shape import require_ordinary_shape
 from app.routers.plumbing.problems import MOST_ERRORS
 
@@ -87,6 +87,7 @@ class JsonRoute(GuardedRoute):
             with SpooledTemporaryFile(max_size=MIB) as file:
                 await spool(Request(request.scope, limited(request, most_mib, "NODECAST_MAX_JSON_MIB")), file.write)
                 size = file.tell()
+                await confirm_key(request)
                 await admit(request, caller, is_large=size > LARGE_BYTES)
                 file.seek(0)
                 if size <= ON_THE_LOOP_BYTES:
