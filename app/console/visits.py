@@ -160,11 +160,15 @@ async def holder_of_session(request: Request) -> Caller | None:
     )
 
 
+async def _signed_in(request: Request) -> Caller:
+    if caller := await holder_of_session(request):
+        return caller
+    raise UnauthenticatedError("Sign in to go on.")
+
+
 async def _visit(roles: SecurityScopes, request: Request, response: Response) -> AsyncIterator[Visit]:
     backend, token = request.app.state.backend, request.cookies.get(COOKIE, "")
-    if not (caller := await holder_of_session(request)):
-        raise UnauthenticatedError("Sign in to go on.")
-    request.state.caller = caller
+    caller = request.state.caller = await _signed_in(request)
     call = Call(backend, require_role(caller, roles.scopes), request, response)
     if request.method != "POST":
         await admit(request, caller)
@@ -173,8 +177,8 @@ async def _visit(roles: SecurityScopes, request: Request, response: Response) ->
     require_same_site(request)
     within_limit = Request(request.scope, limited(request, *upload_limit(backend.settings, caller)))
     async with within_limit.form(max_fields=20_000) as form:
-        if check_has_lapsed(request) and not await holder_of_session(request):
-            raise UnauthenticatedError("Sign in to go on.")
+        if check_has_lapsed(request):
+            await _signed_in(request)
         visit = Visit(call, token, form)
         if not hmac.compare_digest(visit.text("csrf").encode(errors="replace"), visit.csrf.encode()):
             raise ForbiddenError(
