@@ -127,6 +127,64 @@ def test_an_excepted_node_keeps_its_last_load_unless_one_is_set(api):
     assert [in_force(api)["nodal_forecast"]["intervals"][0]["loads_mw"][node] for node in "EF"] == [40, 7]
 
 
+def with_excepted_loads(api, loads_mw, *, supplied_mw=None, screening="substitute"):
+    """The cycle's split, after a snapshot for each of excepted node Z's loads. `supplied_mw` is its true load."""
+    live_area(api)
+    api.put("/areas/A", timezone="UTC", screening=screening)
+    api.put("/areas/A/nodes/Z", source="excepted")
+    for k, load_mw in enumerate(loads_mw):
+        steps = k + 1 - len(loads_mw)
+        others_mw = demand_mw(steps) - 500
+        body = {"loads_mw": {"X": 0.7 * others_mw, "Y": 0.3 * others_mw, "Z": load_mw}}
+        if supplied_mw:
+            body["generation_mw"] = others_mw + supplied_mw[k]
+        api.post("/areas/A/snapshots", timestamp=at(steps).isoformat(), **body)
+    demand(api, 0)
+    work(api)
+    return in_force(api)["nodal_forecast"]
+
+
+@pytest.mark.parametrize(
+    ("latest_mw", "has_generation", "fault"),
+    [
+        ([65535], True, "spike"),
+        ([65535], False, "spike"),
+        ([65535] * 8, False, "spike"),
+        ([3000], True, "spike"),
+        ([0], True, "dropout"),
+        ([-500], True, "flipped_sign"),
+        ([-9e8], False, "error_code"),
+    ],
+)
+def test_a_glitch_at_an_excepted_node_is_set_aside(api, latest_mw, has_generation, fault):
+    loads_mw = [498, 502] * 10 + [500] + latest_mw
+    forecast = with_excepted_loads(api, loads_mw, supplied_mw=has_generation and [500] * len(loads_mw))
+    assert (forecast["intervals"][0]["loads_mw"]["Z"], forecast["quality"]) == (500, "flagged")
+    flags = [(flag["node"], flag["fault"], flag["set_aside"], flag["stand_in"]) for flag in forecast["flags"]]
+    assert flags == [("Z", fault, True, 500)] * len(latest_mw)
+    again = api.post("/areas/A/nodal-forecasts", run_id=forecast["run_id"])
+    assert (again["intervals"], again["flags"]) == (forecast["intervals"], forecast["flags"])
+
+
+def test_an_excepted_node_that_truly_trips_is_believed(api):
+    loads_mw = [498, 502] * 10 + [0]
+    forecast = with_excepted_loads(api, loads_mw, supplied_mw=loads_mw)
+    assert (forecast["intervals"][0]["loads_mw"]["Z"], "Z" in column(forecast["flags"], "node")) == (0, False)
+
+
+def test_an_excepted_node_with_no_believable_reading_has_no_load(api):
+    forecast = with_excepted_loads(api, [65535] * 40)
+    assert (set(forecast["intervals"][0]["loads_mw"]), forecast["quality"]) == ({"X", "Y"}, "degraded")
+
+
+def test_excepted_loads_beyond_the_net_load_degrade_a_forecast(api):
+    used = with_excepted_loads(api, [498, 502, 65535], screening="flag")
+    given = api.post("/areas/A/nodal-forecasts", run_id=used["run_id"], excepted_loads_mw={"Z": 6000})
+    for forecast, load_mw in ((used, 65535), (given, 6000)):
+        assert (forecast["intervals"][0]["loads_mw"]["Z"], forecast["quality"]) == (load_mw, "degraded")
+        assert any("exceed the net load" in warning for warning in forecast["warnings"])
+
+
 @pytest.mark.parametrize("history_is_fed", [False, True])
 def test_snapshots_with_generation_need_no_demand_feed(api, history_is_fed):
     live_area(api, feed=history_is_fed)

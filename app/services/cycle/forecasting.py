@@ -12,7 +12,7 @@ from app.schemas.nodal.forecasts import NodalForecastIn
 from app.schemas.predispatch.runs import RunIn
 from app.services.base import queue
 from app.services.base.context import Caller, Context
-from app.services.cycle import inputs
+from app.services.cycle import excepted_loads, inputs
 from app.services.cycle.settings import IS_RUNNING
 from app.services.nodal import forecasts
 from app.services.predispatch import runs
@@ -37,7 +37,10 @@ def waiting_areas(ctx: Context) -> list[int]:
 
 
 def advance(ctx: Context, area_id: int) -> None:
-    """It needs a frozen view. It takes none of the area's locks, so no import or rebuild can hold it up."""
+    """Make the present interval's forecast, if its inputs are in or its deadline has passed.
+
+    It needs a repeatable read. It takes none of the area's locks, so no import or rebuild can hold it up.
+    """
     area, cycle, start_us = ctx.session.get_one(Area, area_id), ctx.session.get(Cycle, area_id), ctx.last_mark_us()
     end = to_utc(start_us + STEP_US)
     entry = ctx.session.get(CycleInterval, (area_id, end)) or CycleInterval(area_id=area_id, interval_end=end)
@@ -78,10 +81,11 @@ def _split(
 ) -> tuple[NodalForecast | None, list[str]]:
     if not node_set(ctx, area).has_factor.any():
         return None, []
-    excepted_mw = inputs.excepted_loads_mw(ctx, area, cycle, start_us)
+    demand_mw = max(abs(interval["demand_mw"]) for interval in run.document["intervals"])
+    excepted = excepted_loads.for_interval(ctx, area, cycle, start_us, demand_mw=demand_mw)
     try:
-        body = NodalForecastIn(run_id=run.id, method=cycle.factor_method, excepted_loads_mw=excepted_mw)
-        forecast = forecasts.store(ctx, area, body)
+        body = NodalForecastIn(run_id=run.id, method=cycle.factor_method, excepted_loads_mw=excepted.loads_mw)
+        forecast = forecasts.store(ctx, area, body, excepted.flags)
     except NodecastError as refusal:
         return None, [f"The run could not be split by node. {refusal.detail}"]
     return forecast, forecast.document["warnings"]

@@ -1,22 +1,19 @@
 """Whether an interval's inputs are in. The cycle waits for those that came for either of the two before it."""
 
 import numpy as np
-from sqlalchemy import select
 
 from app.calc.base.arrays import Flags
-from app.calc.base.clock import INTERVAL_MINUTES, STEP_US, to_us, to_utc
+from app.calc.base.clock import INTERVAL_MINUTES, STEP_US, to_us
 from app.calc.ldf.cadence import HALF_STEP_US, on_marks
-from app.calc.screening.faults import is_error_code
-from app.db.models import Area, Cycle, Snapshot
+from app.db.models import Area, Cycle
 from app.db.series import Catalogue
 from app.services.base.context import Context
-from app.services.ldf.history import History, snapshot_instants_us
+from app.services.ldf.history import snapshot_instants_us
 from app.services.predispatch.history import DEMAND_FIELDS
 from app.services.registry.nodes import node_set
 from app.services.screening.snapshot_demand import measured_demand
 
 MARKS_BEFORE = 2
-SNAPSHOTS_READ = 36
 
 
 def are_in(ctx: Context, area: Area, cycle: Cycle, start_us: int) -> bool:
@@ -35,23 +32,6 @@ def are_in(ctx: Context, area: Area, cycle: Cycle, start_us: int) -> bool:
     if awaited is not None:
         return bool(awaited[-1])
     return bool(measured_demand(ctx, catalogue, area, slots).from_snapshots[-1])
-
-
-def excepted_loads_mw(ctx: Context, area: Area, cycle: Cycle, start_us: int) -> dict[str, float]:
-    """As set, and otherwise as last measured."""
-    nodes = node_set(ctx, area)
-    if not nodes.excepted.any():
-        return {}
-    loads_mw: dict[str, float] = {}
-    latest = select(Snapshot.taken_at).filter_by(area_id=area.id, voided_at=None).order_by(Snapshot.taken_at.desc())
-    moments = ctx.session.scalars(
-        latest.where(Snapshot.taken_at < to_utc(start_us + HALF_STEP_US)).limit(SNAPSHOTS_READ)
-    )
-    instants_us = np.unique(np.array([to_us(moment) for moment in moments], np.int64))
-    for row_mw in History.of(ctx, area).loads_mw(instants_us):
-        loads_mw |= nodes.by_node(np.where(nodes.excepted & ~is_error_code(row_mw), row_mw, np.nan))
-    excepted = set(nodes.named(nodes.excepted))
-    return loads_mw | {node: mw for node, mw in cycle.excepted_loads_mw.items() if node in excepted}
 
 
 def has_generation(ctx: Context, area: Area) -> bool:

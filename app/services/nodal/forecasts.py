@@ -1,5 +1,6 @@
 """Split an area's forecast across its nodes."""
 
+from collections.abc import Sequence
 from typing import Any
 from urllib.parse import quote
 
@@ -16,6 +17,7 @@ from app.errors import InvalidInputError, listed
 from app.schemas.base.common import Page
 from app.schemas.nodal.forecasts import NodalForecastIn, NodalForecastOut, NodalForecastSummary, NodalInterval
 from app.schemas.predispatch.runs import ForecastQuery
+from app.schemas.screening.flags import Flag
 from app.services.alerts import outbox
 from app.services.base import audit
 from app.services.base.context import Context
@@ -36,9 +38,11 @@ IS_SPLIT = exists().where(NodalForecast.run_id == PredispatchRun.id)
 def create(ctx: Context, area_code: str, body: NodalForecastIn) -> NodalForecastOut:
     area = areas.find_active(ctx, area_code)
     run = areas.record_of(ctx, area, PredispatchRun, body.run_id, "run") if body.run_id else None
+    excepted_flags: list[Flag] = []
     if run and "excepted_loads_mw" not in body.model_fields_set:
-        body = body.model_copy(update={"excepted_loads_mw": _excepted_in_the_cycle(ctx, area, run)})
-    forecast = store(ctx, area, body)
+        excepted_mw, excepted_flags = _excepted_in_the_cycle(ctx, area, run)
+        body = body.model_copy(update={"excepted_loads_mw": excepted_mw})
+    forecast = store(ctx, area, body, excepted_flags)
     # One that is made by hand for the present, as after an override, takes the cycle's place.
     if run and live.is_live(run) and run.first_interval_end > ctx.now():
         rival = live.latest_run(ctx, area, IS_SPLIT)
@@ -47,14 +51,17 @@ def create(ctx: Context, area_code: str, body: NodalForecastIn) -> NodalForecast
     return _describe(area, node_set(ctx, area), forecast)
 
 
-def _excepted_in_the_cycle(ctx: Context, area: Area, run: PredispatchRun) -> dict[str, list[float]]:
-    """What the excepted nodes had when a run of the cycle was last split."""
+def _excepted_in_the_cycle(ctx: Context, area: Area, run: PredispatchRun) -> tuple[dict[str, list[float]], list[Flag]]:
+    """Give the loads that the excepted nodes had when a run of the cycle was last split, and the flags behind them."""
     splits = select(NodalForecast.document).join(CycleInterval, CycleInterval.run_id == NodalForecast.run_id)
     last = ctx.session.scalar(splits.where(NodalForecast.run_id == run.id).order_by(NodalForecast.id.desc()).limit(1))
     if last is None:
-        return {}
-    excepted = set((nodes := node_set(ctx, area)).named(nodes.excepted))
-    return {node: loads_mw for node, loads_mw in last["excepted_loads_mw"].items() if node in excepted}
+        return {}, []
+    nodes = node_set(ctx, area)
+    excepted = set(nodes.named(nodes.excepted))
+    loads_mw = {node: loads_mw for node, loads_mw in last["excepted_loads_mw"].items() if node in excepted}
+    flags = [Flag.model_validate(flag) for flag in last.get("flags", []) if flag["node"] in excepted]
+    return loads_mw, flags
 
 
 def announce(ctx: Context, area: Area, run: PredispatchRun, forecast: NodalForecast | None) -> None:
@@ -70,7 +77,8 @@ def announce(ctx: Context, area: Area, run: PredispatchRun, forecast: NodalForec
     outbox.publish(ctx, "forecast.created", data)
 
 
-def store(ctx: Context, area: Area, body: NodalForecastIn) -> NodalForecast:
+def store(ctx: Context, area: Area, body: NodalForecastIn, excepted_flags: Sequence[Flag] = ()) -> NodalForecast:
+    """Work out a nodal forecast and store it. `excepted_flags` are of the readings behind the excepted loads."""
     nodes, loads = node_set(ctx, area), area_loads(ctx, area, body)
     starts_us = np.array([load.start_us for load in loads])
     if len(nodes) * len(loads) > MOST_LOADS:
@@ -104,19 +112,22 @@ def store(ctx: Context, area: Area, body: NodalForecastIn) -> NodalForecast:
         warnings.append(
             f"Excepted node {listed(silent)} has no forecast in excepted_loads_mw, so the others take its load."
         )
+    total_excepted_mw = np.sum(list(excepted_mw.values()), axis=0)
+    if ((total_excepted_mw > 0) & (net_loads_mw < 0)).any():
+        warnings.append("The excepted nodes' loads exceed the net load, so the other nodes share a negative load.")
 
     forecast = NodalForecast(
         area_id=area.id,
         run_id=body.run_id,
         method=body.method,
         first_interval_end=to_utc(starts_us.min() + step_us),
-        created_at=ctx.stamp(),
+        created_at=ctx.now(),
         created_by=ctx.caller.name,
         document={
             "intervals": intervals,
             "factor_sets": [effective.details for effective in sets],
             "excepted_loads_mw": excepted_mw,
-            **health_of(ctx, area, nodes, body, sets, warnings),
+            **health_of(ctx, area, nodes, body, sets, warnings, excepted_flags),
         },
         factors=np.concatenate([effective.factors for effective in sets]),
         origins=np.concatenate([effective.origins for effective in sets]).astype(np.uint8).tobytes(),

@@ -1,5 +1,6 @@
 """How far a nodal forecast can be trusted, and why."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from app.calc.screening.series import odd_ones_out
 from app.db.models import Area
 from app.errors import listed
 from app.schemas.nodal.forecasts import NodalForecastIn
+from app.schemas.screening.flags import Flag
 from app.services.base.context import Context
 from app.services.ldf import caveats
 from app.services.ldf.current import EffectiveFactors
@@ -21,7 +23,13 @@ MOST_ESTIMATED_SHARE = 0.1
 
 
 def health_of(
-    ctx: Context, area: Area, nodes: NodeSet, body: NodalForecastIn, sets: list[EffectiveFactors], faults: list[str]
+    ctx: Context,
+    area: Area,
+    nodes: NodeSet,
+    body: NodalForecastIn,
+    sets: list[EffectiveFactors],
+    faults: list[str],
+    excepted_flags: Sequence[Flag],
 ) -> dict[str, Any]:
     """The quality, flags and warnings. Each of `faults` degrades it."""
     behind_us = {to_us(moment) for effective in sets if (moment := effective.details["snapshot_at"])}
@@ -29,6 +37,7 @@ def health_of(
     flags, silent = caveats.of_snapshots(ctx, area, nodes, behind_us)
     if body.method == "adaptive":
         flags = [flag.model_copy(update={"set_aside": flag.contradicted}) for flag in flags]
+    flags += [flag for flag in excepted_flags if flag not in flags]
     warnings = warnings_of(flags)
     if silent:
         warnings.append(f"The snapshots behind these factors had no value for {listed(silent)}, which was estimated.")
