@@ -2,12 +2,15 @@
 
 import os
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import urlsplit
 
 from pydantic import Field, PositiveInt, SecretStr, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 MIB = 1024 * 1024
+LONG_REQUEST_MIB = 256
+"""What each long request counts as, against `upload_memory_mib`."""
 EMAIL_ADDRESS = r"^[A-Za-z0-9_%+'-]+(\.[A-Za-z0-9_%+'-]+)*@[A-Za-z0-9-]+(\.[A-Za-z0-9-]+)*$"
 
 
@@ -16,6 +19,12 @@ def default_data_dir() -> Path:
     if os.geteuid() == 0:
         return Path("/var/lib/nodecast")
     return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share") / "nodecast"
+
+
+class SizeLimit(NamedTuple):
+    mib: int
+    setting: str | None = None
+    """The variable that raises it, for a refusal to name."""
 
 
 class Settings(BaseSettings):
@@ -48,6 +57,21 @@ class Settings(BaseSettings):
     jobs_at_once: PositiveInt = 1
     smtp_url: SecretStr | None = None
     smtp_from: str = Field(default="nodecast@localhost", pattern=EMAIL_ADDRESS)
+
+    @property
+    def long_requests_at_once(self) -> int:
+        return max(1, self.upload_memory_mib // LONG_REQUEST_MIB)
+
+    @property
+    def long_wait_seconds(self) -> int:
+        """How long a long request may wait for its turn, or for a lock."""
+        return 10 * self.max_wait_seconds
+
+    def upload_limit(self, role: str) -> SizeLimit:
+        """Give the size of the largest file that a key of this role may send."""
+        if role == "participant" and self.max_participant_mib < self.max_upload_mib:
+            return SizeLimit(self.max_participant_mib, "NODECAST_MAX_PARTICIPANT_MIB")
+        return SizeLimit(self.max_upload_mib, "NODECAST_MAX_UPLOAD_MIB")
 
     @field_validator("smtp_url")
     @classmethod

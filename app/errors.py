@@ -76,6 +76,12 @@ class InProgressError(RateLimitedError):
         )
 
 
+class QueueFullError(RateLimitedError):
+    """The caller's files that are waiting for a worker already take all the room that one key may have."""
+
+    code = "queue_full"
+
+
 class BusyError(UnavailableError):
     code = "busy"
 
@@ -86,9 +92,9 @@ class BusyError(UnavailableError):
 class OutcomeUnknownError(UnavailableError):
     code = "outcome_unknown"
 
-    def __init__(self) -> None:
+    def __init__(self, cause: str) -> None:
         super().__init__(
-            "The database was lost while this was being committed, so it may have been stored. "
+            f"{cause} while this was being committed, so it may have been stored. "
             "Send it again with the same Idempotency-Key, or read it back first."
         )
 

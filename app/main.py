@@ -1,5 +1,7 @@
 """Assemble the ASGI application."""
 
+import asyncio
+import sys
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from functools import cache
@@ -9,31 +11,44 @@ from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
 from app import __version__, console
-from app.capacity import processor
+from app.blas import cap_blas_threads
 from app.routers.index import ROUTERS
 from app.routers.operations import monitoring
-from app.routers.plumbing import openapi, problems
+from app.routers.plumbing import long_requests, openapi, problems
 from app.routers.plumbing.compression import Compressed
+from app.routers.plumbing.limiters import Limiters
 from app.services.base.context import Backend
+
+THREAD_SWITCH_SECONDS = 0.0005
+"""A request gives up the interpreter at each SQL statement, and by default then waits 5 ms for any busy thread."""
 
 
 def create_app(backend: Backend | None = None) -> FastAPI:
-    """Without a backend, connect to NODECAST_DATABASE_URL, which must already be migrated."""
-    chosen = backend or Backend.from_environment()
-    processor.cap_blas_threads()
-    processor.suit_many_threads()
+    """Make the service's application, on NODECAST_DATABASE_URL, which must already be migrated.
 
-    @asynccontextmanager
-    async def lifespan(_app: FastAPI) -> AsyncIterator[None]:
-        yield
-        chosen.engine.dispose()
+    Tests pass their own `backend`. Unless it has a pool, long work then runs in this process, on its clock.
+    """
+    if backend is None:
+        backend = Backend.from_environment()
+        backend.pool = long_requests.pool_for(backend.settings)
+    cap_blas_threads()
+    sys.setswitchinterval(THREAD_SWITCH_SECONDS)
+    app = assemble()
+    app.state.backend = backend
+    app.state.limiters = Limiters(backend.settings)
+    app.add_middleware(Compressed)
+    app.add_middleware(monitoring.Monitored)
+    return app
 
+
+def assemble() -> FastAPI:
+    """Make an application with every route and page, but with no backend or middleware yet."""
     app = FastAPIOffline(
         title="Nodecast",
         version=__version__,
         description=openapi.DESCRIPTION,
         redoc_url=None,
-        lifespan=lifespan,
+        lifespan=_lifespan,
         generate_unique_id_function=lambda route: route.name,
         swagger_ui_parameters={
             "validatorUrl": None,
@@ -42,10 +57,7 @@ def create_app(backend: Backend | None = None) -> FastAPI:
             "defaultModelsExpandDepth": 0,
         },
     )
-    app.state.backend = chosen
     problems.install(app)
-    app.add_middleware(Compressed)
-    app.add_middleware(monitoring.Monitored)
     for router in ROUTERS:
         app.include_router(router)
     console.install(app)
@@ -59,3 +71,15 @@ def create_app(backend: Backend | None = None) -> FastAPI:
 
     app.openapi = completed  # type: ignore[method-assign]
     return app
+
+
+@asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    backend: Backend = app.state.backend
+    if backend.pool:
+        long_requests.remove_orphaned_files()
+        await asyncio.to_thread(backend.pool.start)
+    yield
+    if backend.pool:
+        await asyncio.to_thread(backend.pool.close)
+    backend.engine.dispose()

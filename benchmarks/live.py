@@ -19,7 +19,7 @@ from fastapi.testclient import TestClient
 from sqlalchemy import text
 
 from app.services.base.context import Backend
-from app.worker import long_work
+from app.worker import pool_tasks
 from app.worker.tasks import Tasks
 from benchmarks.clocked import clocked_service
 from benchmarks.harness import scratch_folder, seconds, show
@@ -76,7 +76,7 @@ class LiveMarket:
         """Live through the next one, and give the seconds of its parts."""
         self.set_clock(START + self.step * STEP + timedelta(seconds=2))
         if self.step and not self.step % PER_DAY:
-            long_work.do(self.backend, "pack")
+            pool_tasks.do(self.backend, "pack")
         taken = {
             name: seconds(partial(self.http.post, path, json=body)) for name, (path, body) in self._inputs().items()
         }

@@ -9,11 +9,12 @@ import sys
 import tempfile
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
 import httpx
+import psutil
 import uvicorn
 from sqlalchemy import create_engine
 
@@ -40,6 +41,26 @@ def serving(app):
         yield f"http://127.0.0.1:{listener.getsockname()[1]}"
         server.should_exit = True
         thread.join(30)
+
+
+def pool_processes(parent):
+    """Those of the parent's own pool, which its fork server has started."""
+    found = []
+    for child in parent.children():
+        with suppress(psutil.Error):
+            if "forkserver" in " ".join(child.cmdline()):
+                found += child.children()
+    return found
+
+
+def working_processes(parent):
+    """Those of its pool that have a task, as their connection to the database shows."""
+    found = []
+    for process in pool_processes(parent):
+        with suppress(psutil.Error):
+            if process.net_connections("all"):
+                found.append(process)
+    return found
 
 
 class Service:

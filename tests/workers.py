@@ -15,7 +15,7 @@ from sqlalchemy import text
 
 from app.services.base.context import SERVER
 from app.services.jobs import running
-from app.worker import long_work
+from app.worker import pool_tasks
 from app.worker.tasks import Tasks
 
 ASYNC = {"Prefer": "respond-async"}
@@ -45,9 +45,9 @@ def work(api, *, retries=False, only=None):
         elif name == "advance_cycle":
             tasks.advance_cycle(**arguments)
         elif name != "run_job":
-            long_work.do(backend, name)
+            pool_tasks.do(backend, name)
         elif begin(api, arguments["job_id"]):
-            long_work.do(backend, "job", **arguments)
+            pool_tasks.do(backend, "job", **arguments)
 
 
 def begin(api, job_id):

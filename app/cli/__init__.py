@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from app import __version__
-from app.capacity.processor import cap_blas_threads
+from app.blas import cap_blas_threads
 from app.cli import compliance, days, exclusions, forecasts, imports, keys, maintenance, readings, serve, worker
 from app.cli.help import PlainHelp
 from app.errors import CommandError

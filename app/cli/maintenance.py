@@ -88,7 +88,7 @@ def check(data_dir: DataDir = None, as_json: AsJson = False) -> None:
     from app.services.operations import integrity
 
     with local_backend(data_dir, writes=False) as backend:
-        findings = backend.transact(SERVER, integrity.check, frozen_view=True)
+        findings = backend.transact(SERVER, integrity.check, isolation="repeatable_read")
     rows = [(f.rule, f"FAILS: {'; '.join(f.broken_by)}" if f.broken_by else f.unchecked or "holds") for f in findings]
     print_json(findings) if as_json else print_table(("Rule", "Result"), "ll", rows)
     if broken := [finding.rule for finding in findings if finding.broken_by]:

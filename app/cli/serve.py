@@ -19,7 +19,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from app import logs
-from app.capacity.memory import tune_allocators
 from app.cli import stopping
 from app.errors import CommandError
 from app.worker.processes import command, kept_running
@@ -39,10 +38,10 @@ def serve(
     ] = False,
 ) -> None:
     """Bring the database's schema up to date, serve the API, and run a worker."""
-    tune_allocators()
     with _kept_for_good():
         from app.cli.database import load_settings, opened_backend
         from app.db.migrate import migrate
+        from app.pool import start_fork_server, stop_fork_server
         from app.services.base.context import SERVER
         from app.services.registry import api_keys
 
@@ -57,6 +56,9 @@ def serve(
 
     with _bind(host, port) as listener, ExitStack() as stack:
         stack.callback(stopping.leave_threads_behind)
+        if workers == 1:
+            start_fork_server(["app.pool_app"])  # So that it has imported the application by the time that we have.
+            stack.callback(stop_fork_server)
         worker, database_url = stack.enter_context(ExitStack()), Future[str]()
         if not no_worker:
             arguments = command("app.worker", *["--demo"] * demo)
@@ -126,7 +128,7 @@ def _run(listener: socket.socket, workers: int) -> None:
         "app.cli.serve:worker_app",
         factory=True,
         workers=workers,
-        timeout_graceful_shutdown=stopping.FINISHING_SECONDS + stopping.ANSWERING_SECONDS,
+        timeout_graceful_shutdown=stopping.FINISHING_SECONDS,
         timeout_worker_healthcheck=60,
         ws="none",
         log_config=logs.CONFIG,
@@ -138,12 +140,11 @@ def _run(listener: socket.socket, workers: int) -> None:
     with tempfile.TemporaryDirectory(prefix="nodecast-metrics-") as shared:
         os.environ["PROMETHEUS_MULTIPROC_DIR"] = shared
         supervisor = Multiprocess(config, sockets=[listener])
-        stopping.stop_requests_in_time(lambda: None, then_exit=False)
+        stopping.note_signals(then_exit=False)
         supervisor.run()
 
 
 def worker_app() -> "FastAPI":
-    tune_allocators()
     with _kept_for_good():
         from app.main import create_app
 
@@ -155,6 +156,5 @@ def worker_app() -> "FastAPI":
             signal.raise_signal(signal.SIGTERM)
 
         threading.Thread(target=stop_with_parent, daemon=True).start()
-    app = create_app()
-    stopping.stop_requests_in_time(app.state.backend.capacity.close, then_exit=parent is not None)
-    return app
+    stopping.note_signals(then_exit=parent is not None)
+    return create_app()

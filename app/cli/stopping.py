@@ -1,40 +1,42 @@
-"""How a serving process ends: requests get a while to finish, and the rest are told that nothing was stored."""
+"""How a serving process ends in time, even with requests still in hand."""
 
 import os
 import signal
 import threading
-from collections.abc import Callable
 from types import FrameType
 
 FINISHING_SECONDS = 20
-ANSWERING_SECONDS = 2
+"""For requests in flight. The server then cancels the rest, and each answers that nothing of it was stored."""
+ANSWERING_SECONDS = 2.5
 
 told_to_stop = threading.Event()
 
 
-def stop_requests_in_time(stop_requests: Callable[[], None], *, then_exit: bool) -> None:
-    """Call it once the server has its own signal handlers, which stop it from taking new connections."""
+def note_signals(*, then_exit: bool) -> None:
+    """Set `told_to_stop` on SIGTERM or SIGINT. Call this once the server has set its own handlers, which still run.
+
+    With `then_exit`, the process ends once its requests have had their time, whatever its threads are doing.
+    """
     for how in (signal.SIGTERM, signal.SIGINT):
-        servers = signal.getsignal(how)
+        servers_handler = signal.getsignal(how)
 
-        def begin(number: int, frame: FrameType | None, servers: object = servers) -> None:
-            if not told_to_stop.is_set():
-                told_to_stop.set()
-                _after(FINISHING_SECONDS, stop_requests)
-                if then_exit:
-                    _after(FINISHING_SECONDS + ANSWERING_SECONDS + 0.5, lambda: os._exit(0))
-            if callable(servers):
-                servers(number, frame)
+        def note(number: int, frame: FrameType | None, servers_handler: object = servers_handler) -> None:
+            if then_exit and not told_to_stop.is_set():
+                _exit_after(FINISHING_SECONDS + ANSWERING_SECONDS)
+            told_to_stop.set()
+            if callable(servers_handler):
+                servers_handler(number, frame)
 
-        signal.signal(how, begin)
+        signal.signal(how, note)
 
 
 def leave_threads_behind() -> None:
-    """Python would wait for stopped work to reach its next checkpoint. None of it can commit any more."""
+    """End the process shortly. Python would wait for the threads of cancelled requests, which can no longer commit."""
     if told_to_stop.is_set():
-        _after(0.5, lambda: os._exit(0))
+        _exit_after(0.5)
 
 
-def _after(seconds: float, action: Callable[[], object]) -> None:
-    (timer := threading.Timer(seconds, action)).daemon = True
+def _exit_after(seconds: float) -> None:
+    timer = threading.Timer(seconds, os._exit, [0])
+    timer.daemon = True
     timer.start()

@@ -94,7 +94,9 @@ def download_intervals(visit: Assessed, unit: UnitCode) -> Response:
 
 @router.get("/units/{unit}/workbook")
 def download_workbook(visit: Assessed, unit: UnitCode) -> Response:
-    return workings_download(visit.call.run(breakdown.workings, unit, visit.query(WorkbookQuery)))
+    return visit.call.move_to_pool() or workings_download(
+        visit.call.run(breakdown.workings, unit, visit.query(WorkbookQuery))
+    )
 
 
 @router.post("/units/{unit}")

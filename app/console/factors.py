@@ -62,7 +62,7 @@ def submit_override(visit: Operator, area: AreaCode) -> Response:
         return visit.submit(save, lambda again: _overrides_page(again, area))
     try:
         body = _override(visit)
-        return _overrides_page(visit, area, body, visit.call.run(current.preview_override, area, body))
+        return _overrides_page(visit, area, body, visit.call.as_dry_run().run(current.preview_override, area, body))
     except NodecastError as error:
         return _overrides_page(visit.refused(error), area)
 

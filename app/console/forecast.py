@@ -47,7 +47,7 @@ def show_forecast(visit: System, area: AreaCode) -> Response:
 def split_run(visit: System, area: AreaCode) -> Response:
     def split() -> object:
         return visit.call.create(
-            forecasts.create, forecasts.read, area, body=visit.body(NodalForecastIn), frozen_view=True
+            forecasts.create, forecasts.read, area, body=visit.body(NodalForecastIn), isolation="repeatable_read"
         )
 
     return visit.act(split, url("areas", area, "forecast"), lambda again: show_forecast(again, area))

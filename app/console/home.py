@@ -2,9 +2,8 @@
 
 from urllib.parse import parse_qs
 
-from fastapi import Request, Response
+from fastapi import Response
 from fastapi.responses import RedirectResponse
-from starlette.concurrency import run_in_threadpool
 
 from app.console.predispatch import run_timeline
 from app.console.rendering import html, url
@@ -13,13 +12,10 @@ from app.console.visits import (
     AnyRole,
     Operator,
     System,
-    holder_of_session,
     page_router,
-    require_same_site,
     set_session,
 )
-from app.routers.plumbing.admission import admit, check_key
-from app.routers.plumbing.bodies import limited
+from app.routers.plumbing.bodies import read_body
 from app.routers.plumbing.calls import Stranger, address_of
 from app.schemas.alerts.alerts import AlertQuery
 from app.schemas.base.audit import AuditQuery
@@ -38,21 +34,19 @@ FIRST_PAGES = {"participant": "compliance", "metering": "imports", "system_opera
 
 
 @router.get("/")
-async def front_door(request: Stranger) -> Response:
-    if caller := await holder_of_session(request):
+def front_door(request: Stranger) -> Response:
+    caller = api_keys.session_holder(request.app.state.backend, request.cookies.get(COOKIE), address_of(request))
+    if caller:
         return RedirectResponse(url(FIRST_PAGES.get(caller.role, "overview")), 303)
     return html("sign_in", next="")
 
 
 @router.post("/console/sign-in")
-async def sign_in(request: Stranger) -> Response:
-    require_same_site(request)
-    body = await Request(request.scope, limited(request, 1)).body()
-    form, backend = parse_qs(body.decode(errors="replace")), request.app.state.backend
-    key = form.get("key", [""])[0].strip()
-    caller = await check_key(request, key, api_keys.authenticate, backend, key, address_of(request))
-    await admit(request, caller)
-    token = await run_in_threadpool(backend.transact, caller, api_keys.open_session)
+def sign_in(request: Stranger) -> Response:
+    backend = request.app.state.backend
+    form = parse_qs(read_body(request).decode(errors="replace"))
+    caller = api_keys.authenticate(backend, form.get("key", [""])[0].strip(), address_of(request))
+    token = backend.transact(caller, api_keys.open_session, lock_wait_seconds=backend.settings.max_wait_seconds)
     wanted = form.get("next", [""])[0]
     response = RedirectResponse(wanted if wanted.startswith("/console/") else "/", 303)
     set_session(response, request, token)

@@ -16,6 +16,7 @@ from app.console.visits import Operator, Sender, Visit, page_router, validated
 from app.errors import InvalidInputError, NodecastError, NotFoundError, UnknownCodesError
 from app.routers.plumbing.downloads import CSV, download
 from app.routers.plumbing.parameters import Id
+from app.routers.readings.imports import move_if_large
 from app.schemas.base.common import PageQuery
 from app.schemas.readings.imports import ImportKind, ImportOptions, ImportOut, WithdrawalOptions
 from app.schemas.registry.areas import AreaIn
@@ -47,11 +48,12 @@ def check_or_import(visit: Sender) -> Response:
         )
         imports.check_permitted(visit.call.caller, options, options.kind)
         is_long = not options.dry_run and uploads[0].content.seek(0, io.SEEK_END) > LONG_IMPORT_BYTES
-        if is_long and (job := jobs.started(visit, "import", options, options.filename, uploads[0])):
+        if is_long and (job := jobs.queue_if_worker_runs(visit, "import", options, options.filename, uploads[0])):
             return RedirectResponse(job, 303)
         not_registered = _register(visit) if visit.text("action") == "register" else None
         try:
-            result = visit.call.run(imports.import_file, options, uploads[0])
+            parsed = imports.parse_file(visit.call.backend.settings, visit.call.caller, options, uploads[0])
+            result = visit.call.as_dry_run(options.dry_run or visit.call.dry_run).run(imports.store_file, parsed)
         except UnknownCodesError as error:
             return _imports_page(visit.refused(not_registered or error), unknown=error.codes)
     except NodecastError as error:
@@ -96,13 +98,15 @@ def show_import(visit: Sender, id: Id) -> Response:
 
 @router.post("/{id}/withdraw")
 def withdraw_import(visit: Operator, id: Id) -> Response:
+    moved = move_if_large(visit.call, id)
+    if moved:
+        return moved
     if visit.text("action") == "preview":
-        return visit.page(
-            "import", result=visit.call.run(withdrawal.withdraw, id, visit.body(WithdrawalOptions, dry_run=True))
-        )
+        preview = visit.call.as_dry_run().run(withdrawal.withdraw, id, visit.body(WithdrawalOptions))
+        return visit.page("import", result=preview)
 
     def withdraw() -> str:
-        visit.call.run(withdrawal.withdraw, id, visit.body(WithdrawalOptions, dry_run=False))
+        visit.call.run(withdrawal.withdraw, id, visit.body(WithdrawalOptions))
         return url("imports", id)
 
     return visit.submit(withdraw, lambda again: show_import(again, id))

@@ -1,12 +1,11 @@
 """Long work, with its progress."""
 
-import re
-
 from fastapi import Response
 from pydantic import BaseModel
 
 from app.console.rendering import url
 from app.console.visits import Sender, Visit, page_router
+from app.routers.plumbing.jobs import do_now, submit_job
 from app.routers.plumbing.parameters import Id
 from app.schemas.base.common import Explained, JobKind
 from app.schemas.jobs.jobs import JobOut, JobQuery
@@ -23,29 +22,42 @@ AREA_RESULTS = {
 }
 
 
-def started(
+def queue_if_worker_runs(
     visit: Visit, kind: JobKind, body: BaseModel, subject: str | None = None, upload: Upload | None = None
 ) -> str | None:
-    """The page of a new job. It is None if no worker is running, and the caller then does the work itself."""
+    """Queue a job, and give the address of its page. It gives None, and queues nothing, if no worker is running."""
     if not visit.call.run(jobs.workers).running:
         return None
-    job = visit.call.create_once(
-        lambda ctx: jobs.submit(ctx, kind, subject, body, upload), jobs.read, lambda: upload.sha256 if upload else body
-    )
-    return url("jobs", job.id)
+    return url("jobs", submit_job(visit.call, kind, body, subject, upload).id)
+
+
+def start_or_wait(visit: Visit, kind: JobKind, body: BaseModel, subject: str | None = None) -> str | Response:
+    """Do long work as a job, or with no worker in the pool, and give the address of the page to show next."""
+    elsewhere = queue_if_worker_runs(visit, kind, body, subject) or visit.call.move_to_pool()
+    if elsewhere:
+        return elsewhere
+    return _page_of(kind, subject, do_now(visit.call, kind, body, subject).id)
 
 
 def result_page(job: JobOut) -> str | None:
+    """Give the address of the page that shows what a job made, if it has made anything."""
     if job.result_url is None:
         return None
-    made_id = found[0] if (found := re.search(r"\d+$", job.result_url)) else None
-    if job.kind in AREA_RESULTS:
-        return url("areas", job.subject, *AREA_RESULTS[job.kind], made_id)
-    if job.kind == "import":
-        return url("imports", made_id) if made_id else url("imports")
-    if job.kind == "rebuild":
-        return url("areas", job.subject, "factors")
-    return url("drafts", job.id) if job.kind == "report_draft" else url("reports")
+    if job.kind == "report_draft":
+        return url("drafts", job.id)
+    if job.dry_run:
+        return None
+    return _page_of(job.kind, job.subject, job.result_url.rpartition("/")[2])
+
+
+def _page_of(kind: JobKind, subject: str | None, made_id: int | str) -> str:
+    if kind in AREA_RESULTS:
+        return url("areas", subject, *AREA_RESULTS[kind], made_id)
+    if kind == "import":
+        return url("imports", made_id)
+    if kind == "rebuild":
+        return url("areas", subject, "factors")
+    return url("reports")
 
 
 @router.get("")

@@ -68,26 +68,16 @@ def list_runs(visit: System, area: AreaCode) -> Response:
 
 @router.post("")
 def make_run_or_backtest(visit: System, area: AreaCode) -> Response:
-    def make() -> str:
-        call, what = visit.call, visit.text("action")
-        if what == "backtests":
+    def make() -> str | Response:
+        action = visit.text("action")
+        if action == "backtests":
             demand = visit.body(DemandBacktestIn, methods=visit.texts("methods"))
-            if job := jobs.started(visit, "predispatch_backtest", demand, area):
-                return job
-            made_id = call.create(backtests.create, backtests.shelf.read, area, body=demand, frozen_view=True).id
-        elif what == "factor-backtests":
+            return jobs.start_or_wait(visit, "predispatch_backtest", demand, area)
+        if action == "factor-backtests":
             factors = visit.body(FactorBacktestIn, methods=["smoothed", "adaptive"])
-            if job := jobs.started(visit, "ldf_backtest", factors, area):
-                return job
-            made_id = call.create(
-                ldf_backtests.create, ldf_backtests.shelf.read, area, body=factors, frozen_view=True
-            ).id
-        else:
-            what, made_id = (
-                "runs",
-                call.create(runs.create, runs.read, area, body=visit.body(RunIn), frozen_view=True).id,
-            )
-        return url("areas", area, "predispatch", what, made_id)
+            return jobs.start_or_wait(visit, "ldf_backtest", factors, area)
+        run = visit.call.create(runs.create, runs.read, area, body=visit.body(RunIn), isolation="repeatable_read")
+        return url("areas", area, "predispatch", "runs", run.id)
 
     return visit.submit(make, lambda again: list_runs(again, area))
 

@@ -47,14 +47,10 @@ def list_proposals(visit: System, area: AreaCode) -> Response:
 def make_proposal(visit: System, area: AreaCode) -> Response:
     def make() -> str:
         body = visit.body(visit.choice("kind", REQUESTS))
-        return url(
-            "areas",
-            area,
-            "proposals",
-            visit.call.create(proposals.create, proposals.read, area, body=body, frozen_view=True).id,
-        )
+        made = visit.call.create(proposals.create, proposals.read, area, body=body, isolation="repeatable_read")
+        return url("areas", area, "proposals", made.id)
 
-    return visit.submit(make, lambda again: list_proposals(again, area))
+    return visit.call.move_to_pool() or visit.submit(make, lambda again: list_proposals(again, area))
 
 
 @router.get("/{id}")

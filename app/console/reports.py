@@ -2,25 +2,24 @@
 
 from fastapi import Request, Response
 from fastapi.responses import RedirectResponse
-from starlette.concurrency import run_in_threadpool
 
 from app.calc.compliance.formulas import MANUAL_LIMITS, year_of
-from app.console.jobs import started
+from app.console.jobs import queue_if_worker_runs, start_or_wait
 from app.console.rendering import html, url
 from app.console.visits import Assessed, Operator, Visit, page_router, validated
 from app.errors import InvalidInputError, NodecastError, NotFoundError
 from app.reports.compliance.layout import TITLES, report_document
 from app.reports.compliance.units import verdict
 from app.reports.wording import words
-from app.routers.plumbing.admission import admit
 from app.routers.plumbing.calls import Anyone
 from app.routers.plumbing.downloads import rendered
+from app.routers.plumbing.jobs import do_now
 from app.routers.plumbing.parameters import Id
 from app.schemas.base.common import Explained, FormatQuery, Input
 from app.schemas.compliance.reports import ReissueIn, ReportDraft, ReportIn, ReportQuery
 from app.schemas.compliance.standards import BillingPeriodIn, LimitsIn, YearQuery
 from app.schemas.compliance.verdicts import BillingPeriod
-from app.services.compliance import billing_periods, drafts, reports
+from app.services.compliance import billing_periods, reports
 from app.services.jobs import jobs
 from app.services.readings import coverage
 
@@ -42,10 +41,9 @@ class _Period(Input):
 
 
 @router.get("/published")
-async def list_published(request: Request, call: Anyone) -> Response:
+def list_published(request: Request, call: Anyone) -> Response:
     query = validated(ReportQuery, {"cursor": request.query_params.get("cursor")})
-    await admit(request, None)
-    listed = await run_in_threadpool(call.run, reports.search_public, query)
+    listed = call.run(reports.search_public, query)
     return html("published", reports=listed, titles=TITLES)
 
 
@@ -68,26 +66,29 @@ def list_reports(visit: Assessed) -> Response:
 
 @router.post("/reports")
 def draft_or_issue_report(visit: Operator) -> Response:
-    def issue() -> str:
-        if job := started(visit, "report", body):
-            return job
-        visit.call.create(reports.issue, reports.read, body=body, frozen_view=True)
-        return url("reports")
-
     try:
         body = _asked_for(visit)
         if visit.text("action") in ("draft", "read"):
-            if visit.text("action") == "read" and (job := started(visit, "report_draft", body)):
-                return RedirectResponse(job, 303)
-            draft = visit.call.run(drafts.draft, body, frozen_view=True)
-            is_read = visit.text("action") == "read"
-            return _draft_page(visit, draft, body) if is_read else rendered(report_document(draft), "pdf")
+            return _draft(visit, body, as_a_page=visit.text("action") == "read")
     except NodecastError as error:
         return list_reports(visit.refused(error))
     period = f"through {body.through}" if body.through else f"for {body.year}"
     effect = "It is worked out from the data as it is now. Participants can then read it, and it can never be changed."
     question = f"Issue the {words(body.kind or 'annual')} report {period}?"
-    return visit.confirmation(question, effect, "Issue the report", url("reports")) or visit.submit(issue, list_reports)
+    confirmation = visit.confirmation(question, effect, "Issue the report", url("reports"))
+    return confirmation or visit.submit(lambda: start_or_wait(visit, "report", body), list_reports)
+
+
+def _draft(visit: Visit, body: ReportIn, *, as_a_page: bool) -> Response:
+    """Draft a report, as a page or as a PDF. A page is made by a job if a worker is running."""
+    job_page = queue_if_worker_runs(visit, "report_draft", body) if as_a_page else None
+    if job_page:
+        return RedirectResponse(job_page, 303)
+    moved = visit.call.move_to_pool()
+    if moved:
+        return moved
+    draft = do_now(visit.call, "report_draft", body)
+    return _draft_page(visit, draft, body) if as_a_page else rendered(visit.call, report_document(draft), "pdf")
 
 
 def _draft_page(visit: Visit, draft: ReportDraft, body: ReportIn) -> Response:
@@ -130,22 +131,18 @@ def show_draft(visit: Operator, id: Id) -> Response:
 @router.get("/reports/{id}")
 def download_report(visit: Assessed, id: Id) -> Response:
     file_format = visit.query(FormatQuery).format
-    return rendered(report_document(visit.call.run(reports.read, id)), "html" if file_format == "json" else file_format)
+    return rendered(
+        visit.call, report_document(visit.call.run(reports.read, id)), "html" if file_format == "json" else file_format
+    )
 
 
 @router.post("/reports/{id}")
 def act_on_report(visit: Operator, id: Id) -> Response:
-    def act() -> str:
+    def act() -> str | Response:
         if visit.text("action") == "reissue":
-            if job := started(visit, "report_reissue", ReissueIn(), str(id)):
-                return job
-            visit.call.create(
-                reports.reissue, lambda ctx, _old, new: reports.read(ctx, new), id, body=ReissueIn(), frozen_view=True
-            )
-        else:
-            visit.call.run(
-                visit.choice("action", {"publish": reports.publish, "unpublish": reports.unpublish}), id, Explained()
-            )
+            return start_or_wait(visit, "report_reissue", ReissueIn(), str(id))
+        service = visit.choice("action", {"publish": reports.publish, "unpublish": reports.unpublish})
+        visit.call.run(service, id, Explained())
         return url("reports")
 
     verb, effect = visit.choice("action", EFFECTS)

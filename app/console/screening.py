@@ -78,7 +78,8 @@ def show_transfers(visit: System, area: AreaCode) -> Response:
 def submit_transfer(visit: Operator, area: AreaCode) -> Response:
     try:
         if visit.text("action") != "save":
-            return _transfers_page(visit, area, visit.call.run(transfer_preview.preview, area, visit.body(TransferIn)))
+            preview = visit.call.as_dry_run().run(transfer_preview.preview, area, visit.body(TransferIn))
+            return _transfers_page(visit, area, preview)
     except NodecastError as error:
         return _transfers_page(visit.refused(error), area)
     return visit.act(

@@ -7,7 +7,6 @@ from fastapi import Response
 
 from app.console import jobs
 from app.console.ranges import last_days
-from app.console.rendering import url
 from app.console.visits import System, page_router
 from app.reports import studies as documents
 from app.reports.document import Document
@@ -17,7 +16,6 @@ from app.schemas.base.common import FormatQuery, JobKind, PageQuery
 from app.schemas.studies.accuracy import AccuracyStudyIn, Comparison, MethodologyStudyIn
 from app.schemas.studies.losses import LossStudyIn
 from app.schemas.studies.periods import StudyIn
-from app.services.base.context import Context
 from app.services.registry import areas
 from app.services.registry.frozen_results import Shelf
 from app.services.studies import accuracy, losses
@@ -28,20 +26,16 @@ router = page_router("/console/areas/{area}/studies")
 class Study(NamedTuple):
     job: JobKind
     request: type[StudyIn]
-    create: Callable[[Context, str, Any], Any]
     shelf: Shelf[Any]
     document: Callable[[Any], Document]
 
 
 STUDIES = {
-    "accuracy": Study(
-        "accuracy_study", AccuracyStudyIn, accuracy.create, accuracy.accuracy_shelf, documents.accuracy_document
-    ),
-    "loss": Study("loss_study", LossStudyIn, losses.create, losses.shelf, documents.loss_document),
+    "accuracy": Study("accuracy_study", AccuracyStudyIn, accuracy.accuracy_shelf, documents.accuracy_document),
+    "loss": Study("loss_study", LossStudyIn, losses.shelf, documents.loss_document),
     "methodology": Study(
         "methodology_study",
         MethodologyStudyIn,
-        accuracy.compare_methodologies,
         accuracy.methodology_shelf,
         documents.methodology_document,
     ),
@@ -68,12 +62,9 @@ def list_studies(visit: System, area: AreaCode) -> Response:
 
 @router.post("")
 def make_study(visit: System, area: AreaCode) -> Response:
-    def make() -> str:
+    def make() -> str | Response:
         study = visit.choice("kind", STUDIES)
-        if job := jobs.started(visit, study.job, body := visit.body(study.request), area):
-            return job
-        made = visit.call.create(study.create, study.shelf.read, area, body=body, frozen_view=True)
-        return url("areas", area, "studies", visit.text("kind"), made.id)
+        return jobs.start_or_wait(visit, study.job, visit.body(study.request), area)
 
     return visit.submit(make, lambda again: list_studies(again, area))
 
@@ -82,7 +73,7 @@ def make_study(visit: System, area: AreaCode) -> Response:
 def show_study(visit: System, area: AreaCode, kind: Literal["accuracy", "loss", "methodology"], id: Id) -> Response:
     document = STUDIES[kind].document(visit.call.run(STUDIES[kind].shelf.read, area, id))
     if (file_format := visit.query(FormatQuery).format) != "json":
-        return rendered(document, file_format)
+        return rendered(visit.call, document, file_format)
     return visit.page(
         "study", area=visit.call.run(areas.read, area), document=document, path=("areas", area, "studies", kind, id)
     )

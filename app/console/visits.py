@@ -2,7 +2,7 @@
 
 import hashlib
 import hmac
-from collections.abc import AsyncIterator, Callable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Annotated, Any, TypeVar
@@ -11,16 +11,17 @@ from urllib.parse import urlsplit
 from fastapi import APIRouter, Request, Response, Security
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import RedirectResponse
-from fastapi.security import SecurityScopes
+from fastapi.routing import APIRoute
 from pydantic import BaseModel, ValidationError
 from starlette.datastructures import FormData, UploadFile
 from starlette.exceptions import HTTPException
 
+from app.config import SizeLimit
 from app.console.rendering import html
 from app.db.engine import UNREACHABLE
 from app.errors import ForbiddenError, InvalidInputError, NodecastError, UnauthenticatedError, UnavailableError
-from app.routers.plumbing.admission import GuardedRoute, Handler, admit, check_key
-from app.routers.plumbing.bodies import limited, upload_limit, upload_of
+from app.routers.plumbing import bodies
+from app.routers.plumbing.admission import Handler, check_key, in_turn, reporting_interruptions
 from app.routers.plumbing.calls import (
     ASSESSED,
     CASE_READERS,
@@ -32,9 +33,13 @@ from app.routers.plumbing.calls import (
     SYSTEMS,
     Call,
     address_of,
-    check_has_lapsed,
+    needs_key_recheck,
     require_role,
 )
+from app.routers.plumbing.query_checks import is_dry_run
+from app.routers.plumbing.request_state import state_of
+from app.routers.plumbing.routes import roles_of
+from app.routers.plumbing.uploads import upload_of
 from app.schemas.base.common import describe_fault
 from app.schemas.registry.areas import RegistryQuery
 from app.services.base.context import Caller
@@ -42,6 +47,8 @@ from app.services.base.uploads import Upload
 from app.services.registry import api_keys, areas
 
 COOKIE = "nodecast_session"
+SIGN_IN_LIMIT = SizeLimit(1)
+MOST_FORM_FIELDS = 20_000
 Option = TypeVar("Option")
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -119,12 +126,13 @@ class Visit:
     def refused(self, error: NodecastError) -> "Visit":
         return replace(self, error=error)
 
-    def submit(self, act: Callable[[], str], show_again: Callable[["Visit"], Response]) -> Response:
+    def submit(self, act: Callable[[], str | Response], show_again: Callable[["Visit"], Response]) -> Response:
         """Go where the action says. If it is refused, show its page again with the cause and all that was typed."""
         try:
-            return RedirectResponse(act(), 303)
+            outcome = act()
         except NodecastError as error:
             return show_again(self.refused(error))
+        return RedirectResponse(outcome, 303) if isinstance(outcome, str) else outcome
 
     def act(self, change: Callable[[], object], then: str, show_again: Callable[["Visit"], Response]) -> Response:
         """`submit`, for an action whose next page is known beforehand."""
@@ -153,39 +161,29 @@ def require_same_site(request: Request) -> None:
         raise ForbiddenError("This form was sent from another site. Open the console and try again there.")
 
 
-async def holder_of_session(request: Request) -> Caller | None:
-    token = request.cookies.get(COOKIE)
-    return await check_key(
-        request, token, api_keys.session_holder, request.app.state.backend, token, address_of(request)
-    )
-
-
 async def _signed_in(request: Request) -> Caller:
-    if caller := await holder_of_session(request):
-        return caller
-    raise UnauthenticatedError("Sign in to go on.")
+    token = request.cookies.get(COOKIE)
+    backend = request.app.state.backend
+    caller = await check_key(request, token, api_keys.session_holder, backend, token, address_of(request))
+    if caller is None:
+        raise UnauthenticatedError("Sign in to go on.")
+    return caller
 
 
-async def _visit(roles: SecurityScopes, request: Request, response: Response) -> AsyncIterator[Visit]:
-    backend, token = request.app.state.backend, request.cookies.get(COOKIE, "")
-    caller = request.state.caller = await _signed_in(request)
-    call = Call(backend, require_role(caller, roles.scopes), request, response)
+async def _visit(request: Request, response: Response) -> Visit:
+    """Give the visit of a request that `PageRoute` has admitted, once any form's token has been checked."""
+    state = state_of(request)
+    assert state.caller is not None
+    token = request.cookies.get(COOKIE, "")
+    call = Call(request.app.state.backend, state.caller, request, response, state.dry_run)
     if request.method != "POST":
-        await admit(request, caller)
-        yield Visit(call, token, FormData())
-        return
-    require_same_site(request)
-    within_limit = Request(request.scope, limited(request, *upload_limit(backend.settings, caller)))
-    async with within_limit.form(max_fields=20_000) as form:
-        if check_has_lapsed(request):
-            await _signed_in(request)
-        visit = Visit(call, token, form)
-        if not hmac.compare_digest(visit.text("csrf").encode(errors="replace"), visit.csrf.encode()):
-            raise ForbiddenError(
-                "This form is from an earlier sign-in, or from another site. Reload the page and try again."
-            )
-        await admit(request, caller, form_key=(form_key := visit.text("form_key") or None))
-        yield replace(visit, call=replace(call, form_key=form_key))
+        return Visit(call, token, FormData())
+    visit = Visit(call, token, await request.form())
+    if not hmac.compare_digest(visit.text("csrf").encode(errors="replace"), visit.csrf.encode()):
+        raise ForbiddenError(
+            "This form is from an earlier sign-in, or from another site. Reload the page and try again."
+        )
+    return replace(visit, call=replace(call, form_key=visit.text("form_key") or None))
 
 
 Admin = Annotated[Visit, Security(_visit, scopes=["admin"])]
@@ -199,11 +197,28 @@ Sender = Annotated[Visit, Security(_visit, scopes=SENDERS)]
 AnyRole = Annotated[Visit, Security(_visit, scopes=EVERY_ROLE)]
 
 
-class PageRoute(GuardedRoute):
-    """Its failures are pages, not problem documents."""
+class PageRoute(APIRoute):
+    """A route of the console. It takes a session in place of a key, and its failures are pages."""
 
     def get_route_handler(self) -> Handler:
-        handle = self.guarded(super().get_route_handler())
+        run_endpoint = super().get_route_handler()
+        roles = roles_of(self)
+
+        @reporting_interruptions
+        async def handle(request: Request) -> Response:
+            state = state_of(request)
+            if roles and not state.is_in_pool:
+                state.caller = require_role(await _signed_in(request), roles)
+            if request.method != "POST":
+                return await in_turn(request, lambda: run_endpoint(request))
+            await _receive_form(request)
+            use_pool = state.caller is not None and bodies.is_large(request)
+            return await in_turn(request, lambda: with_form(request), use_pool=use_pool)
+
+        async def with_form(request: Request) -> Response:
+            replayed = Request(request.scope, bodies.replayed_body(request))
+            async with replayed.form(max_fields=MOST_FORM_FIELDS):  # The request keeps it, and this closes its files.
+                return await run_endpoint(replayed)
 
         async def handle_page(request: Request) -> Response:
             try:
@@ -223,6 +238,17 @@ class PageRoute(GuardedRoute):
             return html("problem", status, status=status, detail=detail)
 
         return handle_page
+
+
+async def _receive_form(request: Request) -> None:
+    """Receive a POST's body, and check the session again if that was slow."""
+    state = state_of(request)
+    require_same_site(request)
+    state.dry_run = is_dry_run(request)
+    limit = request.app.state.backend.settings.upload_limit(state.caller.role) if state.caller else SIGN_IN_LIMIT
+    await bodies.receive_body(request, limit)
+    if needs_key_recheck(request):
+        await _signed_in(request)
 
 
 def _return_to(request: Request) -> str:

@@ -50,7 +50,7 @@ def back_up(engine: Engine, file: Path) -> Manifest:
         tempfile.NamedTemporaryFile(dir=folder, delete=False) as draft,
     ):
         with (
-            transaction(engine, frozen_view=True) as session,
+            transaction(engine, repeatable_read=True) as session,
             zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
         ):
             manifest = _save_all(session, archive)

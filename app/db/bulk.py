@@ -11,7 +11,6 @@ from psycopg.pq import ExecStatus, Format
 from psycopg.pq.abc import PGresult
 from sqlalchemy.orm import Session
 
-from app.capacity import errands
 from app.db.engine import driver_connection
 
 Rows = list[tuple[Any, ...]]
@@ -24,7 +23,6 @@ def fetch(session: Session, query: str, parameters: dict[str, Any]) -> Rows:
 
 def begin(session: Session, query: str, parameters: dict[str, Any], *, in_background: bool) -> Callable[[], Rows]:
     """Gives what waits for the rows. Until they have come, any other use of the connection waits too."""
-    errands.checkpoint()
     connection, coming = driver_connection(session), Future[PGresult]()
     with connection.lock:
         statement = psycopg.ClientCursor(connection).mogrify(query.encode(), parameters).encode()

@@ -12,7 +12,6 @@ from psycopg.pq import TransactionStatus
 from sqlalchemy import Engine, create_engine, event
 from sqlalchemy.exc import InvalidatePoolError
 
-from app.capacity import errands
 from app.db import silence
 from app.db.addresses import CONNECT_SECONDS, answering_host_first, parse_url, with_defaults
 from app.db.float_arrays import FloatArrayDumper
@@ -71,7 +70,6 @@ def connect(database_url: str, *, writes: bool = True) -> Engine:
     )
     event.listen(engine, "do_connect", connector.connect)
     event.listen(engine, "checkout", _ping)
-    event.listen(engine, "before_cursor_execute", lambda *_: errands.checkpoint())
     return engine
 
 

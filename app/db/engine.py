@@ -10,8 +10,6 @@ from sqlalchemy.exc import InterfaceError, OperationalError
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 from sqlalchemy.orm import Session
 
-from app.capacity import errands
-
 UNREACHABLE = (OperationalError, InterfaceError, PoolTimeoutError, psycopg.OperationalError)
 
 
@@ -24,6 +22,8 @@ class Lock(IntEnum):
     BILLING_PERIODS = 0x4E430005
     CYCLE = 0x4E430006
     ALERTS = 0x4E430007
+    RECORD = 0x4E430008
+    QUEUED_UPLOADS = 0x4E430009
     PACKING = 0x4E430010
 
 
@@ -57,5 +57,4 @@ def next_ids(session: Session, table: str, count: int = 1) -> list[int]:
 def fetch(session: Session, query: str, *parameters: object) -> list[tuple[Any, ...]]:
     """Plain SQL for the five-minute cycle, where building a statement would take longer than running it."""
     session.flush()
-    errands.checkpoint()
     return driver_connection(session).execute(query.encode(), parameters, binary=True).fetchall()

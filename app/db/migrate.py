@@ -43,7 +43,7 @@ def current_revision(connection: Connection) -> str | None:
 
 def migrate(engine: Engine) -> None:
     """Upgrade in one transaction. Replicas that start together take turns, and all but one find nothing to do."""
-    with transaction(engine, frozen_view=False) as session:
+    with transaction(engine) as session:
         upgrade(connection := session.connection())
         if moved := sequences.move_up(connection, {}):
             log.warning("These counters were behind their tables, and have been moved up: %s", ", ".join(moved))

@@ -54,7 +54,7 @@ def due(session: Session, table: Table, row_us: dict[int, int], *, before_us: in
 
 
 def pack(session: Session, table: Table, rows: Sequence[Due]) -> int:
-    """In a transaction with a frozen view. It gives the number of records that are gone."""
+    """In a repeatable read. It gives the number of records that are gone."""
     lock(session, Lock.PACKING)
     connection = driver_connection(session)
     connection.execute("SET LOCAL nodecast.packing = on")  # The tables' triggers refuse anything else.

@@ -52,7 +52,7 @@ class Stretch(NamedTuple):
 
 
 class RecentCatalogue(Catalogue):
-    """It reads from memory whatever it has been told to hold. The transaction has a frozen view."""
+    """It reads from memory whatever it has been told to hold. The transaction is a repeatable read."""
 
     def __init__(self, session: Session, owners: Sequence[Owner], kinds: Iterable[str]) -> None:
         super().__init__(session, owners, kinds)

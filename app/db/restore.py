@@ -46,7 +46,7 @@ def restore(engine: Engine, file: Path, encoding: str | None = None) -> Manifest
     except LookupError:
         raise CommandError(f"--encoding {encoding} is not known. Give one such as cp1252 or latin1.") from None
     try:
-        with zipfile.ZipFile(file) as archive, transaction(engine, frozen_view=False) as session:
+        with zipfile.ZipFile(file) as archive, transaction(engine) as session:
             manifest, connection = _manifest(archive), session.connection()
             lock(session, Lock.MIGRATION)
             _require_empty(connection, manifest)

@@ -1,105 +1,132 @@
-"""One try at a transaction, within the limits of its request."""
+"""One try at a database transaction, from BEGIN to its one COMMIT or ROLLBACK."""
 
-import traceback
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
-from typing import Any
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NoReturn
 
 import psycopg
-from psycopg.pq import ExecStatus
-from psycopg.pq.abc import PGresult
+from psycopg.errors import SerializationFailure, UniqueViolation
 from sqlalchemy import Engine
-from sqlalchemy.exc import DBAPIError
+from sqlalchemy.exc import DBAPIError, IntegrityError
 from sqlalchemy.orm import Session
 
-from app.capacity import errands
-from app.db.engine import UNREACHABLE, driver_connection
-from app.errors import InvalidInputError, OutcomeUnknownError
+from app.db.engine import UNREACHABLE, driver_connection, fetch
+from app.errors import BusyError, InvalidInputError, OutcomeUnknownError
 
-# Serialisation failure, deadlock and unique violation: another request got there first, and a retry will see it.
-LOST_A_RACE = {"40001", "40P01", "23505"}
+# PostgreSQL's error codes.
+SERIALIZATION_FAILURE = "40001"
+DEADLOCK = "40P01"
 LOCK_NOT_AVAILABLE = "55P03"
-READ_ONLY, IDLE_TOO_LONG, TEXT_NOT_HELD = "25006", "25P03", "22P05"
-LONG_WORK_IDLES = "30min"
-"""A backtest or a replay calculates between its reads, which must all see one moment."""
+READ_ONLY = "25006"
+IDLE_TOO_LONG = "25P03"
+UNTRANSLATABLE_CHARACTER = "22P05"
 
-
-class _Limits:
-    """The first that are set begin the transaction, in the same round trip."""
-
-    def __init__(self, session: Session, *, frozen_view: bool) -> None:
-        self.connection = driver_connection(session)
-        self._opening = "BEGIN ISOLATION LEVEL REPEATABLE READ;" if frozen_view else "BEGIN;"
-
-    def limit(self, *, lock_seconds: float, is_long: bool) -> None:
-        """Each only for this transaction, since a pooler passes the session on."""
-        # Compiling a query takes longer than any of ours runs.
-        settings = ["jit = off", f"lock_timeout = {round(1000 * lock_seconds)}"]
-        settings += [f"idle_in_transaction_session_timeout = '{LONG_WORK_IDLES}'"] * is_long
-        opening, self._opening = self._opening, ""
-        _run(self.connection, opening + "".join(f"SET LOCAL {setting};" for setting in settings))
-
-
-def _run(connection: psycopg.Connection[Any], statements: str) -> PGresult:
-    """Straight through libpq, since every request pays for these."""
-    with connection.lock:
-        result = connection.pgconn.exec_(statements.encode())
-    if result.status == ExecStatus.FATAL_ERROR:
-        error = psycopg.errors.error_from_result(result)
-        raise error if error.sqlstate else psycopg.OperationalError(result.get_error_message())
-    return result
-
-
-def sqlstate(error: BaseException) -> str | None:
-    return getattr(getattr(error, "orig", error), "sqlstate", None)
-
-
-def has_frozen_view(session: Session) -> bool:
-    return bool(session.info.get("frozen_view"))
+LONGEST_IDLE = "30min"
+"""A backtest, a fit or a replay calculates between its statements."""
 
 
 @contextmanager
-def transaction(engine: Engine, *, frozen_view: bool) -> Iterator[Session]:
-    errand = errands.current.get()
+def transaction(
+    engine: Engine,
+    *,
+    repeatable_read: bool = False,
+    lock_wait_seconds: float = 0,
+    dry_run: bool = False,
+    before_commit: Callable[[], None] | None = None,
+) -> Iterator[Session]:
+    """Give a session whose work is committed when the block ends, or rolled back on an error or in a dry run.
+
+    A `lock_wait_seconds` of 0 waits for ever. `before_commit` is for a request whose caller is waiting. It is called
+    only if something was written, and may raise to prevent the commit.
+    """
     try:
-        with Session(engine, expire_on_commit=False, info={"frozen_view": frozen_view}) as session:
-            limits = _Limits(session, frozen_view=frozen_view)
-            if errand is None:
-                limits.limit(lock_seconds=0, is_long=True)
-            with errand.within(limits) if errand else nullcontext():
-                yield session
-                session.flush()
-            if errand:
-                _commit_for(errand, session)
+        with Session(engine, expire_on_commit=False, info={"repeatable_read": repeatable_read}) as session:
+            _begin(driver_connection(session), repeatable_read, lock_wait_seconds)
+            yield session
+            session.flush()
+            if dry_run:
+                return  # Closing the session rolls it back.
+            if before_commit and _has_written(session):
+                before_commit()
+                _commit_for_a_caller(session)
             else:
                 session.commit()
     except (DBAPIError, psycopg.Error) as error:
-        traceback.clear_frames(error.__traceback__)  # It is in a cycle, which would keep this try's arrays.
-        if sqlstate(error) == TEXT_NOT_HELD:
-            raise _unheld_text(error) from None
-        if sqlstate(error) == READ_ONLY:
-            engine.dispose()  # New connections may find the server that has taken over.
-        if sqlstate(error) in (READ_ONLY, IDLE_TOO_LONG):
-            raise psycopg.OperationalError(str(getattr(error, "orig", error))) from None
-        raise
+        _raise_for_caller(error, engine)
 
 
-def _commit_for(errand: errands.Errand, session: Session) -> None:
-    """A request that has been told that it failed must not commit, and one that commits must not be told so."""
-    writes = _run(driver_connection(session), "SELECT pg_current_xact_id_if_assigned()").get_value(0, 0) is not None
-    errand.before_commit(writes=writes)
+def _begin(connection: psycopg.Connection[Any], repeatable_read: bool, lock_wait_seconds: float) -> None:
+    """Begin, with settings for this transaction alone, since a pooler passes the connection on."""
+    statements = [
+        "BEGIN ISOLATION LEVEL REPEATABLE READ" if repeatable_read else "BEGIN",
+        f"SET LOCAL lock_timeout = {round(1000 * lock_wait_seconds)}",
+        f"SET LOCAL idle_in_transaction_session_timeout = '{LONGEST_IDLE}'",
+        "SET LOCAL jit = off",  # Compiling a query takes longer than any of ours runs.
+    ]
+    # Straight through libpq, since psycopg would send a BEGIN of its own first.
+    result = connection.pgconn.exec_(";".join(statements).encode())
+    if result.status == psycopg.pq.ExecStatus.FATAL_ERROR:
+        raise psycopg.OperationalError(result.get_error_message())
+
+
+def _has_written(session: Session) -> bool:
+    return fetch(session, "SELECT pg_current_xact_id_if_assigned()")[0][0] is not None
+
+
+def _commit_for_a_caller(session: Session) -> None:
+    """Commit. If the database is lost meanwhile, the caller must not be told that nothing was stored."""
     try:
         session.commit()
     except UNREACHABLE as error:
-        if writes and sqlstate(error) not in LOST_A_RACE:
-            raise OutcomeUnknownError from None
+        if has_lost_a_race(error):
+            raise
+        raise OutcomeUnknownError("The database was lost") from None
+
+
+def _raise_for_caller(error: Exception, engine: Engine) -> NoReturn:
+    """Raise a database's error as a refusal or an outage if it is one, and otherwise as it is."""
+    code = sqlstate(error)
+    cause = str(getattr(error, "orig", error)).partition("\n")[0]
+    if code == LOCK_NOT_AVAILABLE:
+        raise BusyError("Other work has held the data that this needs for too long.") from None
+    if code == UNTRANSLATABLE_CHARACTER:  # Only a database that release 1.0.0 set up can be other than UTF-8.
+        raise InvalidInputError(
+            f"The database cannot hold some of this text: {cause}. Spell it without that character, "
+            "or move the data to a UTF-8 database with `nodecast backup` and `nodecast restore`."
+        ) from None
+    if code == READ_ONLY:
+        engine.dispose()  # New connections may find the server that has taken over.
+    if code in (READ_ONLY, IDLE_TOO_LONG):
+        raise psycopg.OperationalError(cause) from None
+    raise error
+
+
+def add_contested(session: Session, row: object) -> None:
+    """Store a row whose unique key another transaction may be inserting too, with no lock to order the two.
+
+    The loser gets a serialisation failure, so it begins again and finds the winner's row. A unique violation anywhere
+    else is a bug, and is not retried.
+    """
+    session.flush()
+    session.add(row)
+    try:
+        session.flush()
+    except IntegrityError as error:
+        if isinstance(error.orig, UniqueViolation):
+            raise SerializationFailure(str(error.orig)) from None
         raise
 
 
-def _unheld_text(error: Exception) -> InvalidInputError:
-    """Only a database that release 1.0.0 set up can have another encoding than UTF-8."""
-    cause = str(getattr(error, "orig", error)).partition("\n")[0]
-    return InvalidInputError(
-        f"The database cannot hold some of this text: {cause}. Spell it without that character, "
-        "or move the data to a UTF-8 database with `nodecast backup` and `nodecast restore`."
-    )
+def has_lost_a_race(error: BaseException) -> bool:
+    """Tell whether another transaction got there first, so that trying again can succeed."""
+    return sqlstate(error) in (SERIALIZATION_FAILURE, DEADLOCK)
+
+
+def sqlstate(error: BaseException) -> str | None:
+    """Give PostgreSQL's code for an error of psycopg's or SQLAlchemy's."""
+    return getattr(getattr(error, "orig", error), "sqlstate", None)
+
+
+def is_repeatable_read(session: Session) -> bool:
+    """Tell whether every query of the session's transaction sees the same moment."""
+    return bool(session.info.get("repeatable_read"))

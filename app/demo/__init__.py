@@ -1,6 +1,8 @@
 """A synthetic market that ends at the current time, loaded through the same services as real data."""
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 from app.demo.grid import load_grid, register_areas
 from app.demo.history import load_backtests, load_history, load_older_demand, load_studies
@@ -37,12 +39,16 @@ def _load_fleet(ctx: Context) -> None:
     load_programme(ctx)
 
 
-def complete_demo(ctx: Context) -> None:
-    """The slow part, which the worker does while the service is already answering."""
-    for area in AREAS:
-        load_older_demand(ctx, area)
-    load_history(ctx, NORTH)
-    load_studies(ctx, NORTH.code)
-    load_backtests(ctx.in_one_go(), NORTH.code)
-    load_later_reports(ctx)
-    cycles.put(ctx, NORTH.code, CycleIn(enabled=True, demand_method="adaptive"))
+def complete_demo(backend: Backend) -> None:
+    """Load the slow part, which the worker does while the service is already answering."""
+    steps: list[Callable[[Context], object]] = [
+        *(partial(load_older_demand, area=area) for area in AREAS),
+        partial(load_history, demo_area=NORTH),
+        partial(load_studies, area=NORTH.code),
+        partial(load_backtests, area=NORTH.code),
+        load_later_reports,
+        partial(cycles.put, area_code=NORTH.code, body=CycleIn(enabled=True, demand_method="adaptive")),
+    ]
+    # Each in its own transaction, since a read with `as_of` waits for one that has stored readings.
+    for step in steps:
+        backend.transact(DEMO_OPERATOR, step)

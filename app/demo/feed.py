@@ -33,7 +33,7 @@ def feed(backend: Backend) -> None:
     if not backend.transact(
         FEED, lambda ctx: ctx.session.scalar(select(Study.id).filter_by(created_by=DEMO_OPERATOR.name))
     ):
-        backend.transact(DEMO_OPERATOR, complete_demo)
+        complete_demo(backend)
 
 
 def _last_sent_us(ctx: Context, area_id: int) -> int:

@@ -6,17 +6,15 @@ from datetime import date, timedelta
 
 from app.calc.compliance.formulas import year_dates
 from app.demo.plants import current_year
-from app.demo.synthetic import CLOCK
+from app.demo.synthetic import CLOCK, import_csv
 from app.schemas.base.common import Explained
 from app.schemas.compliance.exclusions import ExclusionIn
 from app.schemas.compliance.notices import NoticeIn
 from app.schemas.compliance.reports import ReportIn
 from app.schemas.compliance.standards import BillingPeriodIn, LimitsIn
-from app.schemas.readings.imports import ImportOptions
 from app.services.base.context import Caller, Context
 from app.services.base.uploads import Upload
 from app.services.compliance import billing_periods, exclusions, notices, reports
-from app.services.readings import imports
 from app.services.registry import participants
 
 SETTLEMENT_DAYS = 20
@@ -87,6 +85,4 @@ def _import_instructions(ctx: Context, day: date) -> None:
         )
     ]
     content = "\n".join(["UNIT,INSTRUCTION,INSTRUCTION_TIME,CATEGORY,REMARKS", *rows, "EOF\n"]).encode()
-    imports.import_file(
-        ctx.in_one_go(), ImportOptions(filename="synthetic-instructions.csv"), Upload(io.BytesIO(content))
-    )
+    import_csv(ctx, "instructions", content)

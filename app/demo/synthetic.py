@@ -49,4 +49,10 @@ def stamps(instants_us: Ints) -> pl.Series:
 def import_table(ctx: Context, name: str, *parts: Mapping[str, Any]) -> None:
     table = pl.concat([pl.DataFrame(dict(part)) for part in parts], how="diagonal").fill_nan(None)
     content = table.write_csv(float_precision=3, datetime_format="%Y-%m-%d %H:%M").encode()
-    imports.import_file(ctx.in_one_go(), ImportOptions(filename=f"synthetic-{name}.csv"), Upload(io.BytesIO(content)))
+    import_csv(ctx, name, content)
+
+
+def import_csv(ctx: Context, name: str, content: bytes) -> None:
+    """Import a file of the demo's, as an upload of it would be."""
+    options = ImportOptions(filename=f"synthetic-{name}.csv")
+    imports.store_file(ctx, imports.parse_file(ctx.settings, ctx.caller, options, Upload(io.BytesIO(content))))

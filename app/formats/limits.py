@@ -2,19 +2,10 @@
 
 from dataclasses import dataclass
 
-from app.capacity import errands
 from app.config import MIB, Settings
 from app.errors import TooLargeError
 from app.formats.text import Text
 
-MEMORY_PER_BYTE, MEMORY_PER_CELL = 7, 32
-"""What a table takes if it is read whole, for each byte or each cell, whichever comes to more."""
-MEMORY_IN_PIECES = 200 * MIB
-"""The most that tables take if they are read in pieces, however long they are."""
-MEMORY_PER_TEXT = 250
-"""Each distinct time or code is kept, and read once."""
-MEMORY_PER_ROW = 150
-"""Of rows that must be checked together."""
 BYTES_PER_CELL = 4
 """A real table has more. The cells that an upload may have follow from its bytes."""
 LEAST_CELLS_A_ROW = 5
@@ -29,9 +20,6 @@ class UploadLimits:
     unpacked_setting: str
     _unpacked_bytes: int = 0
     _cells: int = 0
-    _bytes_in_pieces: int = 0
-    _cells_in_pieces: int = 0
-    _kept_bytes: int = 0
 
     @classmethod
     def of(cls, settings: Settings, *, is_participant: bool = False) -> "UploadLimits":
@@ -49,25 +37,6 @@ class UploadLimits:
             raise TooLargeError(
                 f"The upload unpacks to more than {self.unpacked_mib} MiB. Split it, or raise {self.unpacked_setting}."
             )
-        errands.checkpoint()
-
-    def hold_memory(self, passing_bytes: int = 0) -> None:
-        """Wait for the memory that all that has been counted will take, and this much more for a while."""
-        in_pieces_bytes = max(MEMORY_PER_BYTE * self._bytes_in_pieces, MEMORY_PER_CELL * self._cells_in_pieces)
-        errands.hold_memory(min(in_pieces_bytes, MEMORY_IN_PIECES) + self._kept_bytes + passing_bytes)
-
-    def hold_for_pieces(self, *, size_bytes: int = 0, cells: int = 0) -> None:
-        self._bytes_in_pieces += size_bytes
-        self._cells_in_pieces += cells
-        self.hold_memory()
-
-    def hold_for_whole(self, size_bytes: int, cells: int = 0) -> None:
-        self.hold_more(max(MEMORY_PER_BYTE * size_bytes, MEMORY_PER_CELL * cells))
-
-    def hold_more(self, size_bytes: int) -> None:
-        self._kept_bytes += size_bytes
-        if size_bytes:
-            self.hold_memory()
 
     def check_lines(self, name: str, text: Text) -> None:
         most_bytes, start = self.settings.max_line_kib * 1024, 0
@@ -91,10 +60,10 @@ class UploadLimits:
                 "Give each value a row of its own, split the file, or raise NODECAST_MAX_COLUMNS."
             )
 
-    def count_cells(self, name: str, rows: int, columns: int, size_bytes: int | None = None) -> int:
-        """And give their number. A short row is filled to the header's width, so a small file can be a vast table."""
+    def count_cells(self, name: str, rows: int, columns: int, size_bytes: int | None = None) -> None:
+        """Count a table's cells against the limit. A short row is filled to the header's width, and counts so."""
         self.check_columns(name, columns)
-        self._cells += (cells := rows * max(columns, LEAST_CELLS_A_ROW))
+        self._cells += rows * max(columns, LEAST_CELLS_A_ROW)
         if size_bytes is not None and rows * columns > max(SPARSE_CELLS, 2 * size_bytes):
             raise TooLargeError(
                 f"{name or 'The file'} has {rows:,} rows of {columns:,} columns, most of them empty. "
@@ -102,7 +71,6 @@ class UploadLimits:
             )
         if self._cells > self.most_cells:
             raise self.too_many_cells(name)
-        return cells
 
     def too_many_cells(self, name: str) -> TooLargeError:
         return TooLargeError(

@@ -1,18 +1,15 @@
 """Text of any length, read from a file a part at a time."""
 
 import io
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from functools import cached_property, reduce
 from tempfile import SpooledTemporaryFile
-from typing import IO, NamedTuple, TypeVar
+from typing import IO, NamedTuple
 
 import numpy as np
 
-from app.capacity import errands
 from app.config import MIB
-
-Fact = TypeVar("Fact")
 
 BLOCK_BYTES = MIB // 4
 """It stays in the processor's cache while it is searched several times."""
@@ -29,13 +26,9 @@ class Survey(NamedTuple):
 
 
 class Text:
-    def __init__(self, file: IO[bytes], size_bytes: int | None = None, survey: Survey | None = None) -> None:
-        self.file, self._survey = file, survey
+    def __init__(self, file: IO[bytes], size_bytes: int | None = None) -> None:
+        self.file = file
         self.size_bytes = file.seek(0, io.SEEK_END) if size_bytes is None else size_bytes
-
-    def suppose(self, usual: Fact, tell: Callable[[], Fact]) -> Fact:
-        """What only the whole text can `tell`. One that is still arriving takes the usual answer, and checks later."""
-        return tell()
 
     def read(self, start: int, size_bytes: int) -> bytes:
         self.file.seek(start)
@@ -49,7 +42,6 @@ class Text:
 
     def blocks(self, overlap_bytes: int = 0) -> Iterator[bytes]:
         for first in range(0, self.size_bytes, BLOCK_BYTES):
-            errands.checkpoint()
             yield self.read(first, BLOCK_BYTES + overlap_bytes)
 
     def line_end(self, position: int) -> int:
@@ -65,7 +57,7 @@ class Text:
 
     @cached_property
     def survey(self) -> Survey:
-        return self._survey or reduce(Survey.with_block, self.blocks(), Survey())
+        return reduce(Survey.with_block, self.blocks(), Survey())
 
 
 def count_line_feeds(content: bytes) -> int:

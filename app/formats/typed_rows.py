@@ -6,7 +6,6 @@ import numpy as np
 from pydantic import BaseModel
 
 from app.calc.base.clock import to_us
-from app.capacity import errands
 from app.errors import InvalidInputError
 from app.formats.cells.times import Times
 from app.formats.kinds import Kind
@@ -14,7 +13,7 @@ from app.formats.tables.batch import TIME_ROLES, Batch, Codes, Layout
 
 
 def batch_of(kind: Kind, items: Sequence[BaseModel], interval_minutes: int | None) -> Batch:
-    columns = {name: [getattr(item, name) for item in errands.paced(items)] for name in type(items[0]).model_fields}
+    columns = {name: [getattr(item, name) for item in items] for name in type(items[0]).model_fields}
     given = [role for role in TIME_ROLES if any(columns.get(role, ()))]
     for role in given:
         if None in columns[role]:
@@ -24,7 +23,7 @@ def batch_of(kind: Kind, items: Sequence[BaseModel], interval_minutes: int | Non
             )
     times = {
         role: Times(
-            np.array([to_us(moment) for moment in errands.paced(columns[role])], np.int64),
+            np.array([to_us(moment) for moment in columns[role]], np.int64),
             np.array([moment.tzinfo is not None for moment in columns[role]]),
             np.ones(len(items), bool),
         )

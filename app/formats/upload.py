@@ -4,9 +4,8 @@ from collections.abc import Collection, Iterable, Sequence
 from contextlib import ExitStack
 from copy import deepcopy
 from dataclasses import replace
-from functools import partial
+from typing import IO
 
-from app.capacity import errands
 from app.errors import InvalidInputError
 from app.formats.containers.archive import DOCUMENT, Member, members
 from app.formats.containers.binary import read_tables
@@ -62,7 +61,7 @@ KNOWN_CLOCKS = (
 
 
 def read_upload(
-    upload: Text,
+    upload: IO[bytes],
     options: ImportOptions,
     limits: UploadLimits,
     findings: Findings,
@@ -70,9 +69,9 @@ def read_upload(
 ) -> tuple[list[Records], list[Stack]]:
     """`writable` are the only fields that the sender may write, if there is such a limit."""
     reader = _Reader(options, limits, findings, writable)
-    for member in members(upload.file, limits):
+    for member in members(upload, limits):
         with ExitStack() as files:
-            reader.read(member, files, upload if member.content is upload.file else None)
+            reader.read(member, files)
 
     stackers = {layout: stacker for layout, stacker in reader.stackers.items() if stacker.sources}
     kinds = {part.kind.name for part in reader.records} | {layout.kind.name for layout in stackers}
@@ -88,7 +87,6 @@ def read_upload(
         if options.kind not in (None, layout.kind.name):
             findings.skip("other_kind", stacker.height)
             continue
-        errands.checkpoint()
         stacks.append(stacker.finish(findings))
         if layout.format == aemo.FORMAT:
             aemo.refuse_half_hourly(stacks[-1])
@@ -105,8 +103,7 @@ class _Reader:
         self.stackers: dict[Layout, Stacker] = {}
         self.shelf = Shelf()
 
-    def read(self, member: Member, files: ExitStack, sent: Text | None) -> None:
-        """`sent` is its text, if that is the whole upload."""
+    def read(self, member: Member, files: ExitStack) -> None:
         name, options, findings, limits = member.name, self.options, self.findings, self.limits
         if member.binary_format == DOCUMENT:
             return findings.warn(f"{name} is not a table, and was left out.")
@@ -114,12 +111,11 @@ class _Reader:
             return self._read_tables(
                 read_tables(name, member.content, member.binary_format, limits, options.sheet, files)
             )
-        limits.hold_for_pieces(size_bytes=(sent := sent or Text(member.content)).size_bytes)
-        text = as_utf8(sent, name, options.encoding, findings, files)
+        text = as_utf8(Text(member.content), name, options.encoding, findings, files)
         refuse_foreign_text(name, head := text.head(65536))
         if is_xml(head):
             return self._keep(wesm_projections.read_nominations(name, parse_xml(name, text, limits), options, findings))
-        text.suppose(None, partial(limits.check_lines, name, text))
+        limits.check_lines(name, text)
         if aemo_mms.is_mms(head):
             return self._keep(aemo_mms.read_mms(name, text, options, findings, limits))
         return self._read_tables([DelimitedTable(name, text, self._header_score, limits)])
@@ -130,7 +126,7 @@ class _Reader:
                 self.records.append(part)
                 continue
             if part.layout not in self.stackers:
-                self.stackers[part.layout] = Stacker(part.layout, self.shelf, self.limits)
+                self.stackers[part.layout] = Stacker(part.layout, self.shelf)
             self.stackers[part.layout].add(part)
 
     def _read_tables(self, tables: Sequence[Table]) -> None:
@@ -152,7 +148,6 @@ class _Reader:
         return sum(header.stem is not None or compact(header.text) in PUBLISHER_HEADERS for header in headers)
 
     def _read_table(self, table: Table, notes_sheets: Sequence[Table]) -> None:
-        errands.checkpoint()
         if (index := finding.header_index(table, self._header_score)) is None:
             return
         headers, notes_end = read_headers(table.head[index], self.mapping), index

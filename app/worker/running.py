@@ -21,6 +21,7 @@ from app.db.addresses import with_defaults
 from app.db.connections import is_pooled
 from app.db.engine import UNREACHABLE, driver_connection
 from app.errors import UnavailableError
+from app.pool import Pool, stop_fork_server
 from app.services.base.context import Backend
 from app.services.base.queue import STALLED_SECONDS
 from app.services.operations import health
@@ -42,10 +43,18 @@ def run_worker(
     backend: Backend, *, extend: Callable[[App], None] | None = None, stalled_seconds: float = STALLED_SECONDS
 ) -> None:
     """Until SIGTERM or SIGINT. `extend` may add tasks."""
-    asyncio.run(_until_stopped(backend, extend, stalled_seconds))
+    # Nothing is preloaded: nobody waits for the seconds that each task then takes to import the application.
+    pool = Pool(backend.settings.jobs_at_once + AT_ONCE["reviews"] + AT_ONCE["models"])
+    try:
+        asyncio.run(_until_stopped(backend, pool, extend, stalled_seconds))
+    finally:
+        pool.close()
+        stop_fork_server()
 
 
-async def _until_stopped(backend: Backend, extend: Callable[[App], None] | None, stalled_seconds: float) -> None:
+async def _until_stopped(
+    backend: Backend, pool: Pool, extend: Callable[[App], None] | None, stalled_seconds: float
+) -> None:
     loop, stop = asyncio.get_running_loop(), asyncio.Event()
     at_once = AT_ONCE | {"jobs": backend.settings.jobs_at_once}
     # A thread for every task that can run, so that a slow mail server cannot take the cycle's.
@@ -59,7 +68,7 @@ async def _until_stopped(backend: Backend, extend: Callable[[App], None] | None,
             try:
                 await asyncio.to_thread(health.require_ready, backend)
                 pooled, reported_at = await asyncio.to_thread(_is_behind_a_pooler, backend), -math.inf
-                app = queue_app(backend, _connector(backend, pooled=pooled), stalled_seconds=stalled_seconds)
+                app = queue_app(backend, pool, _connector(backend, pooled=pooled), stalled_seconds=stalled_seconds)
                 if extend:
                     extend(app)
                 await _work(app, at_once, stalled_seconds, can_listen=not pooled)

@@ -2,9 +2,6 @@
 
 import asyncio
 import logging
-import os
-import signal
-import subprocess
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -16,20 +13,21 @@ from typing import Any, TypeVar
 from procrastinate import App, RetryStrategy
 from procrastinate.connector import BaseConnector
 from procrastinate.exceptions import ConnectorException
+from pydantic import SecretStr
 
 from app.db.engine import UNREACHABLE
+from app.pool import Pool, ProcessDiedError
 from app.services.alerts import deliveries, sending
 from app.services.base import queue
 from app.services.base.context import SERVER, Backend
 from app.services.cycle import forecasting
 from app.services.jobs import jobs, running
 from app.services.operations import watching
-from app.worker.processes import command
+from app.worker import pool_tasks
 
 log = logging.getLogger(__name__)
 Result = TypeVar("Result")
 
-NICENESS = 19
 SENDS_TO_ONE_RECEIVER, SLOW_RECEIVER_SECONDS = 6, 1
 CANCELLED_WITHIN_SECONDS = 1
 SETTLING = timedelta(seconds=30)
@@ -39,13 +37,17 @@ SETTLING = timedelta(seconds=30)
 @dataclass(frozen=True)
 class Tasks:
     backend: Backend
+    pool: Pool | None = None
+    """For jobs, reviews, fits and packing."""
     _sending_since: dict[str, list[float]] = field(default_factory=dict)
 
     def advance_cycle(self, area_id: int) -> None:
-        self.backend.transact(forecasting.CYCLE, partial(forecasting.advance, area_id=area_id), frozen_view=True)
+        self.backend.transact(
+            forecasting.CYCLE, partial(forecasting.advance, area_id=area_id), isolation="repeatable_read"
+        )
 
     def meet_deadlines(self, timestamp: int = 0) -> None:
-        """It also makes up for any wake that was lost with a worker."""
+        """Advance the cycle of every area that is waiting, including any whose wake-up was lost with a worker."""
         for area_id in self.backend.transact(SERVER, forecasting.waiting_areas):
             try:
                 self.advance_cycle(area_id)
@@ -58,8 +60,8 @@ class Tasks:
         watching.watch(self.backend)
 
     def plan_upkeep(self, timestamp: int = 0) -> None:
-        is_made_up_for = timestamp and time.time() - timestamp > SETTLING.total_seconds()
-        self.backend.transact(SERVER, partial(watching.plan_upkeep, wait=SETTLING if is_made_up_for else None))
+        is_catching_up = timestamp and time.time() - timestamp > SETTLING.total_seconds()
+        self.backend.transact(SERVER, partial(watching.plan_upkeep, wait=SETTLING if is_catching_up else None))
 
     async def deliver(self, delivery_id: int, attempts: int) -> None:
         if not (letter := await self._call(deliveries.letter, delivery_id, attempts)):
@@ -81,7 +83,7 @@ class Tasks:
         if await self._call(running.begin, job_id):
             log.info("Job started", extra={"fields": {"job_id": job_id}})
             try:
-                await self._apart("job", job_id)
+                await self._in_pool("job", job_id)
             except asyncio.CancelledError:
                 with suppress(*UNREACHABLE):
                     await self._call(running.put_back, job_id)
@@ -90,45 +92,42 @@ class Tasks:
         log.info("Job ended", extra={"fields": {"job_id": job_id, "kind": job.kind, "status": job.status}})
 
     async def review(self) -> None:
-        await self._apart("review")
+        await self._in_pool("review")
 
     async def fit_models(self) -> None:
-        await self._apart("models")
+        await self._in_pool("models")
 
     async def pack(self) -> None:
-        await self._apart("pack")
+        await self._in_pool("pack")
 
     async def _call(self, service: Callable[..., Result], *arguments: object) -> Result:
         return await asyncio.to_thread(self.backend.transact, SERVER, lambda ctx: service(ctx, *arguments))
 
-    async def _apart(self, work: str, job_id: int = 0) -> None:
-        """In a process of low priority, which is killed if its job is cancelled or this worker stops."""
-        url = self.backend.engine.url.render_as_string(hide_password=False)
-        environment = os.environ | {"NODECAST_DATABASE_URL": url}
-        arguments = command("app.worker.long_work", work, job_id)
-        with subprocess.Popen(arguments, stdin=subprocess.PIPE, env=environment, process_group=0) as child:
-            try:
-                with suppress(OSError):
-                    os.setpriority(os.PRIO_PROCESS, child.pid, NICENESS)
-                ended = asyncio.ensure_future(asyncio.to_thread(child.wait))
-                while not (await asyncio.wait([ended], timeout=CANCELLED_WITHIN_SECONDS))[0]:
-                    if job_id and await self._call(running.has_ended, job_id):
-                        return
-            finally:
-                with suppress(ProcessLookupError):
-                    os.killpg(child.pid, signal.SIGKILL)
-        if child.returncode:
-            log.error(
-                "The process for the %s stopped with status %s",
-                work,
-                child.returncode,
-                extra={"fields": {"job_id": job_id or None}},
-            )
+    async def _in_pool(self, work: str, job_id: int = 0) -> None:
+        """Do long work in a process of the pool, which is killed if its job is cancelled or this worker stops."""
+        assert self.pool is not None
+        url = SecretStr(self.backend.engine.url.render_as_string(hide_password=False))
+        settings = self.backend.settings.model_copy(update={"database_url": url})
+        working = asyncio.create_task(self.pool.run_async(pool_tasks.connect_and_do, settings, work, job_id))
+        try:
+            while not working.done():
+                await asyncio.wait([working], timeout=CANCELLED_WITHIN_SECONDS)
+                if job_id and await self._call(running.has_ended, job_id):
+                    return
+            has_finished = working.result()
+        except ProcessDiedError as death:
+            log.error("The process for the %s stopped: %s", work, death, extra={"fields": {"job_id": job_id or None}})
+            has_finished = False
+        finally:
+            working.cancel()
+        if not has_finished:
             raise ChildProcessError(work)
 
 
-def queue_app(backend: Backend, connector: BaseConnector, *, stalled_seconds: float = queue.STALLED_SECONDS) -> App:
-    app, tasks = App(connector=connector, periodic_defaults={"max_delay": 3600}), Tasks(backend)
+def queue_app(
+    backend: Backend, pool: Pool, connector: BaseConnector, *, stalled_seconds: float = queue.STALLED_SECONDS
+) -> App:
+    app, tasks = App(connector=connector, periodic_defaults={"max_delay": 3600}), Tasks(backend, pool)
     for name, queue_name in queue.QUEUES.items():
         # The others come round again by the clock. These two keep their own count of attempts.
         retry = RetryStrategy(wait=5) if name in ("deliver", "run_job") else None

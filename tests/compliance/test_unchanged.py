@@ -57,6 +57,6 @@ def test_a_page_reads_no_table_that_is_not_watched_and_is_then_reused(api):
         page = verdicts.fleet(ctx, FleetQuery(year=2025))
         return page, set(ctx.session.scalars(text(f"{locked} AND relkind = 'r' AND relname NOT LIKE 'pg%'")))
 
-    page, tables = api.backend.transact(SERVER, page_and_tables, frozen_view=True)
+    page, tables = api.backend.transact(SERVER, page_and_tables, isolation="repeatable_read")
     assert tables - FOLLOWING_SERIES == set(unchanged.SUMMARIES)
-    assert api.backend.transact(SERVER, page_and_tables, frozen_view=True)[0] is page
+    assert api.backend.transact(SERVER, page_and_tables, isolation="repeatable_read")[0] is page

@@ -9,7 +9,7 @@ from typing import get_args
 import pytest
 from fastapi.testclient import TestClient
 
-from app.demo import DEMO_OPERATOR, complete_demo, load_demo
+from app.demo import complete_demo, load_demo
 from app.schemas.readings.imports import ImportKind
 from tests.support import Browser, column, register_unit, sample_area, sample_snapshot, unit_with_errors
 from tests.workers import work
@@ -35,7 +35,7 @@ def crawl(browser):
 @pytest.mark.slow
 def test_every_page_and_form_works_on_the_demo_market(api):
     load_demo(api.backend, "", admin_key=None)
-    api.backend.transact(DEMO_OPERATOR, complete_demo)
+    complete_demo(api.backend)
     work(api, only="run_job")
     operator = Browser(api.as_role("operator"))
     today = api.backend.now().date()

@@ -9,7 +9,7 @@ from tests.workers import tick
 
 @pytest.mark.slow
 def test_the_demo_feeds_itself_with_a_glitch_and_a_late_feed(api, monkeypatch):
-    monkeypatch.setattr(feed, "complete_demo", lambda ctx: None)
+    monkeypatch.setattr(feed, "complete_demo", lambda backend: None)
     # SOUTH is late for the third interval after this, and CENTRAL's demand drops out in the same one.
     start = datetime.fromtimestamp((datetime(2031, 3, 14, tzinfo=UTC).timestamp() // 300 // 154 * 154 - 3) * 300, UTC)
     api.set_time(str(start))

@@ -3,8 +3,8 @@
 import re
 
 from tests.cycle.support import at, demand, feed, live_area
-from tests.support import Browser
-from tests.workers import Receiver, work
+from tests.support import Browser, column
+from tests.workers import Receiver, tick, work
 
 
 def by_hand(api, steps, *, split=True):
@@ -66,3 +66,16 @@ def test_a_run_for_the_next_interval_waits_for_it(api):
     assert in_force(api) == (present, False)
     api.set_time(str(at(1, 1)))
     assert in_force(api) == (following, False)
+
+
+def test_one_write_on_a_clock_that_is_a_day_fast_stops_neither_the_cycle_nor_its_alerts(api):
+    live_area(api)
+    api.set_time(str(at(288)))
+    api.put("/participants/P1", name="Written tomorrow")
+    for steps in range(4):
+        feed(api, steps)
+        work(api)
+        assert in_force(api) == (steps + 1, False)
+    assert (by_hand(api, 3), False) == in_force(api)
+    tick(api, at(6))
+    assert "feed_quiet" in column(api.items("/alerts"), "kind")

@@ -7,8 +7,9 @@ import pytest
 from procrastinate.schema import SchemaManager
 from sqlalchemy import text
 
+from app.db.migrate import upgrade
 from app.schemas.base.common import Explained
-from app.services.base import handover
+from app.services.base import enqueue
 from app.services.base.context import SERVER
 from app.services.jobs import running
 from app.services.jobs.kinds import KINDS
@@ -76,7 +77,7 @@ def test_marking_a_period_final_drafts_its_report(api):
 
 
 def test_an_import_is_kept_in_pieces_until_it_ends(api, monkeypatch):
-    monkeypatch.setattr(handover, "PIECE_BYTES", 10)
+    monkeypatch.setattr(enqueue, "PIECE_BYTES", 10)
     register_unit(api)
     assert result_of(api, submit(api, "/imports?dry_run=true", content=METERS))["id"] is None
     result = result_of(api, submit(api, "/imports", files={"file": ("march.csv", METERS)}))
@@ -90,6 +91,41 @@ def test_an_import_is_kept_in_pieces_until_it_ends(api, monkeypatch):
         assert connection.scalar(text("SELECT count(*) FROM job_uploads")) == 0
 
 
+def test_a_dry_run_keeps_its_job_and_its_answer_but_not_its_work(api):
+    unit_with_errors(api, [10])
+    key = {"Idempotency-Key": "the same"}
+    job = submit(api, "/compliance-reports?dry_run=true", key, json={"year": 2025})
+    assert result_of(api, job)["units"][0]["mape_pct"] == 10
+    assert (api.get(job)["dry_run"], api.items("/compliance-reports")) == (True, [])
+    assert "nothing was stored" in Browser(api).http.get(f"/console{job}").text
+    refused(api.send("POST", "/compliance-reports", ASYNC | key, json={"year": 2025}), 409, "different request")
+
+
+def test_one_key_can_queue_only_four_of_its_largest_files(api):
+    register_unit(api)
+    api.backend.settings.max_participant_mib = 1
+    portal, content = api.as_role("participant", "P1"), "x" * 1_000_000
+    jobs = [submit(portal, "/imports", content=content) for _ in range(4)]
+    answer = portal.send("POST", "/imports", ASYNC, content=content)
+    assert (refused(answer, 429, "4 MiB")["code"], answer.headers["Retry-After"]) == ("queue_full", "30")
+    submit(api, "/imports", content=content)
+    portal.delete(jobs[0])
+    submit(portal, "/imports", content=content)
+
+
+def test_imports_that_the_last_release_queued_keep_their_order_and_their_dry_runs(api):
+    register_unit(api)
+    for path in ("/imports", "/imports?dry_run=true", "/areas/LUZON/ldfs/rebuild"):
+        submit(api, path, content=METERS)
+    with api.backend.engine.begin() as connection:
+        connection.execute(text("ALTER TABLE jobs DROP dry_run; UPDATE alembic_version SET version_num = '0009'"))
+        connection.execute(text("UPDATE procrastinate_jobs SET lock = NULL, status = 'doing'"))
+        upgrade(connection, "0010")
+        tasks = connection.execute(text("SELECT lock, status FROM procrastinate_jobs ORDER BY id")).all()
+    assert tasks == [("imports", "todo"), ("imports", "todo"), (None, "doing")]
+    assert column(api.items("/jobs"), "dry_run") == [False, True, False]
+
+
 def test_a_retry_with_the_same_key_is_the_same_job(api):
     register_unit(api)
     jobs = {submit(api, "/imports", {"Idempotency-Key": "once"}, content=METERS) for _ in range(2)}
@@ -100,12 +136,12 @@ def test_it_has_its_effect_once_however_often_it_is_run(api, monkeypatch):
     unit_with_errors(api, [10])
     job, report = submit(api, "/compliance-reports", json={"year": 2025}), KINDS["report"]
 
-    def overtaken(ctx, row):
+    def overtaken(ctx, *request):
         monkeypatch.setitem(KINDS, "report", report)
         ctx.progress(0.5, "Half way")
         assert [api.get(job)[name] for name in ("status", "progress_pct", "stage")] == ["running", 50, "Half way"]
         running.run(api.backend, 1)
-        return report.work(ctx, row)
+        return report.work(ctx, *request)
 
     monkeypatch.setitem(KINDS, "report", replace(report, work=overtaken))
     work(api)
@@ -118,7 +154,7 @@ def test_a_cancelled_job_stores_nothing(api, monkeypatch, is_running):
     register_unit(api)
     job, importing = submit(api, "/imports", content=METERS), KINDS["import"]
     if is_running:
-        cancelling = replace(importing, work=lambda ctx, row: (importing.work(ctx, row), api.delete(job))[0])
+        cancelling = replace(importing, work=lambda *given: (importing.work(*given), api.delete(job))[0])
         monkeypatch.setitem(KINDS, "import", cancelling)
     else:
         api.delete(job, reason="Wrong file")
@@ -136,7 +172,7 @@ def test_what_ends_a_job_that_cannot_succeed(api, monkeypatch):
     broken = submit(api, "/areas/LUZON/ldfs/rebuild")
     assert [begin(api, 1) for _ in range(6)] == [True] * 5 + [False]
     api.delete("/api-keys/2")
-    monkeypatch.setitem(KINDS, "rebuild", replace(KINDS["rebuild"], work=lambda ctx, row: 1 / 0))
+    monkeypatch.setitem(KINDS, "rebuild", replace(KINDS["rebuild"], work=lambda *_: 1 / 0))
     work(api)
     details = [api.get(job)["problem"]["detail"] for job in (crashing, revoked, broken)]
     assert ["5 attempts" in details[0], "revoked" in details[1], "worker's log" in details[2]] == [True] * 3

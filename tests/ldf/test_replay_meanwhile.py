@@ -27,7 +27,7 @@ class Area:
 
     def __init__(self, api, code):
         self.api, self.code = api, code
-        api.backend.capacity.quick_wait_seconds = 1
+        api.backend.settings.max_wait_seconds = 1
         register(api, code, {"D": "estimated"}, smoothing_factor=0.1)
         api.put(f"/areas/{code}/nodes/D", source="estimated", initial_ldf=0.02)
         feed(api, MONDAY, EARLY - STEP, area=code)

@@ -16,7 +16,6 @@ from app.calc.base.clock import to_us
 from app.config import Settings
 from app.formats.findings import Findings
 from app.formats.limits import UploadLimits
-from app.formats.text import Text
 from app.formats.upload import read_upload
 from app.schemas.readings.imports import ImportOptions
 from tests.support import zipped
@@ -71,7 +70,7 @@ def generated(seed):
 def read(content, **options):
     findings = Findings()
     _, (stack,) = read_upload(
-        Text(io.BytesIO(content)), ImportOptions(area="FA", **options), UploadLimits.of(Settings()), findings
+        io.BytesIO(content), ImportOptions(area="FA", **options), UploadLimits.of(Settings()), findings
     )
     findings.refuse_if_faulty()
     batch = stack.all_rows().whole()

@@ -3,7 +3,6 @@
 import json
 import os
 import subprocess
-import sys
 import time
 from datetime import UTC, datetime, timedelta
 from functools import partial
@@ -26,6 +25,7 @@ from app.services.operations import integrity, watching
 from app.services.readings import packing
 from app.services.readings.packing import pack_closed_days
 from app.services.registry import areas
+from tests.processes import NODECAST
 from tests.support import HOUR, STEP, column, register_unit
 
 FIRST = datetime(2025, 3, 1, tzinfo=UTC)
@@ -82,7 +82,8 @@ def test_any_history_reads_as_a_plain_model_of_it_does(api, steps, data):
         if has_started and (same := [place for place, mw in given if latest.get((row, place), ERASED) == mw]):
             repeated.append((revision, row, same))
         segments.append(ctx.session, [Patch(series, ANCHORS_US[[row]], matrix, mergeable=True)], revision)
-        times[revision] = revisions.record(ctx, revision, "void")
+        revisions.record(ctx, revision, "void")
+        times[revision] = ctx.stamp()
         return series.id
 
     series_id = api.backend.transact(SERVER, lambda ctx: write(ctx, 0, 7, [7.0], 0))
@@ -212,8 +213,8 @@ def test_a_kill_in_the_middle_changes_no_answer(api, feed):
     with api.backend.engine.begin() as connection:
         # It then stops with its packed row written and some of the segments deleted.
         connection.execute(text("SELECT FROM segments ORDER BY revision DESC LIMIT 1 FOR UPDATE"))
-        arguments, environment = [sys.executable, "-m", "app.worker.long_work", "pack"], {"NODECAST_DATABASE_URL": url}
-        with subprocess.Popen(arguments, stdin=subprocess.PIPE, env=os.environ | environment) as packer:
+        arguments, environment = [NODECAST, "pack"], {"NODECAST_DATABASE_URL": url}
+        with subprocess.Popen(arguments, env=os.environ | environment) as packer:
             while not sql(api, waiting):
                 assert packer.poll() is None
                 time.sleep(0.05)

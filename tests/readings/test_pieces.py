@@ -8,14 +8,11 @@ import numpy as np
 import polars as pl
 import pytest
 
-from app.capacity.spare import SpareWork
 from app.db import segment_copy
 from app.formats import text
-from app.formats.arriving import ArrivingText
 from app.formats.cells.vocabulary import Vocabulary
 from app.formats.containers import binary, delimited, shelf
 from app.formats.tables import stack
-from app.routers.plumbing import bodies
 from app.services.readings.ingest import rounds, spans
 from tests.readings import samples
 from tests.readings.support import by_node, markets, values
@@ -170,36 +167,14 @@ def answer(api, content, options):
 def test_awkward_files_are_answered_alike_however_they_are_cut(api, monkeypatch):
     markets(api)
     register_unit(api, "WIND", area="MNL", technology="wind")
-    whole = {name: answer(api, content, options) for name, (content, options, _) in FILES.items()}
-    assert {name: status for name, (status, _) in whole.items()} == {n: f[2] for n, f in FILES.items()}
-    for piece_bytes in (130, 700):
-        cut_small(monkeypatch, piece_bytes)
-        for name, (content, options, _) in FILES.items():
-            assert answer(api, content, options) == whole[name], name
-
-
-@pytest.mark.slow
-def test_awkward_files_are_answered_alike_if_they_are_read_as_they_arrive(api, monkeypatch):
-    markets(api)
-    register_unit(api, "WIND", area="MNL", technology="wind")
     sent = {name: (content, options) for name, (content, options, _) in FILES.items()}
     sent |= {name: (meters().encode() + ending, {}) for name, ending in ENDINGS.items()}
     whole = {name: answer(api, *request) for name, request in sent.items()}
-    cut_small(monkeypatch, 700)
-    monkeypatch.setattr(bodies, "EARLY_FROM_BYTES", 1)
-    monkeypatch.setattr(ArrivingText, "is_whole", False)  # So that all is supposed, and checked only at the end.
-    take, used = SpareWork.take, set()
-
-    def noting_use(work):
-        if result := take(work):
-            used.add(name)
-        return result
-
-    monkeypatch.setattr(SpareWork, "take", noting_use)
-    for name, request in sent.items():
-        assert answer(api, *request) == whole[name], name
-    assert used & ENDINGS.keys() == {"a line feed", "no line feed", "a code in UTF-8"}
-    assert {"only late dates tell their order", "a late decimal comma", "MMS"} <= used
+    assert {name: whole[name][0] for name in FILES} == {n: f[2] for n, f in FILES.items()}
+    for piece_bytes in (130, 700):
+        cut_small(monkeypatch, piece_bytes)
+        for name, request in sent.items():
+            assert answer(api, *request) == whole[name], name
 
 
 def test_what_is_stored_in_rounds_and_spans(api, monkeypatch):

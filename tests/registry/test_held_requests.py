@@ -16,7 +16,7 @@ WINDOW = {"unit": "SUN", "start": "2025-03-01T00:00", "end": "2025-03-01T01:00",
 @pytest.mark.parametrize("is_revoked", [False, True])
 @pytest.mark.parametrize("way", ["file", "json", "form"])
 def test_a_key_is_checked_again_after_a_slow_body(api, url, monkeypatch, way, is_revoked):
-    monkeypatch.setattr(calls, "CHECK_HOLDS_SECONDS", 0.1)
+    monkeypatch.setattr(calls, "RECHECK_KEY_AFTER_SECONDS", 0.1)
     register_unit(api)
     made = api.post("/api-keys", name="Leaver", role="admin")
     browser = Browser(replace(api, key=made["key"]))

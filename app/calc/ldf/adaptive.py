@@ -1,6 +1,6 @@
 """Adaptive factors: forecast how each measured node's share moves from its latest value."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
@@ -78,7 +78,7 @@ def _pieces(shares: Shares, rows: Ints) -> list[LikeDays]:
     return [LikeDays(shares.marks, piece) for piece in np.array_split(rows, count)]
 
 
-def fit(shares: Shares, rows: Ints, after_horizon: Callable[[], None] = lambda: None) -> ShareModel:
+def fit(shares: Shares, rows: Ints) -> ShareModel:
     """A ridge regression for each node and horizon, weighted towards the least absolute error."""
     cadence, node_count = shares.cadence, int(np.isfinite(shares.reference).sum())
     training_days, horizons_marks = cadence.days_covered(rows), cadence.whole_steps(FITTED_MARKS)
@@ -93,7 +93,6 @@ def fit(shares: Shares, rows: Ints, after_horizon: Callable[[], None] = lambda: 
     for ahead_marks in horizons_marks:
         inputs = np.concatenate([piece.for_horizon(ahead_marks) for piece in pieces]).transpose(1, 0, 2)
         fitted.append(_pooled_ridge(np.ascontiguousarray(inputs), (shares.at(rows + ahead_marks) - now).T))
-        after_horizon()
     return ShareModel(cadence, training_days, shares.reference, np.array(fitted), habits)
 
 

@@ -1,6 +1,5 @@
 """The adaptive demand forecast: a robust ridge regression per horizon, with a P10 to P90 band."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -60,9 +59,7 @@ def choose_peers(signal: Signal, candidates: list[Signal], rows: Ints) -> list[i
     return sorted(sorted(likeness, key=lambda k: -likeness[k])[:MOST_PEERS])
 
 
-def fit(
-    signal: Signal, peers: list[Signal], rows: Ints, after_horizon: Callable[[], None] = lambda: None
-) -> DemandModel:
+def fit(signal: Signal, peers: list[Signal], rows: Ints) -> DemandModel:
     found = features(signal, peers, rows)
     targets_mw = signal.demand_mw[rows[:, None] + HORIZONS] - signal.demand_mw[rows, None] - found.usual_mw
     recency = np.exp((rows - rows[-1]) / PER_DAY / MEMORY_DAYS)
@@ -77,7 +74,6 @@ def fit(
         coefficients.append(solved)
         spreads.append(spread)
         bands.append(widening * np.array([min(low, 0), max(high, 0)]))
-        after_horizon()
     return DemandModel(len(rows) / PER_DAY, np.array(coefficients), np.array(spreads), np.array(bands))
 
 

@@ -22,6 +22,7 @@ class Job(Base):
     role: Mapped[str]
     api_key_id: Mapped[int | None] = mapped_column(ForeignKey("api_keys.id"))
     participant_id: Mapped[int | None] = mapped_column(ForeignKey("participants.id"))
+    dry_run: Mapped[bool] = mapped_column(server_default="false")
     started_at: Mapped[datetime | None]
     attempts: Mapped[int] = mapped_column(default=0)
     progress_pct: Mapped[float] = mapped_column(default=0)

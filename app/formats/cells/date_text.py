@@ -6,7 +6,6 @@ from datetime import date
 from typing import NamedTuple
 
 from app.calc.base.clock import DAY_US, FIRST_YEAR, HOUR_US, LAST_YEAR, MINUTE_US, SECOND_US, to_day
-from app.capacity import errands
 from app.errors import InvalidInputError
 from app.formats.findings import quoted
 from app.schemas.readings.imports import DateOrder
@@ -67,7 +66,7 @@ def date_order_of(texts: Iterable[str]) -> DateOrder:
 def published_date_order(texts: Collection[str], usual: DateOrder) -> DateOrder:
     """A publisher's order, unless a spreadsheet has saved the file in the other."""
     other: DateOrder = "dmy" if usual == "mdy" else "mdy"
-    as_usual, as_other = ([parse_date_us(text, order) for text in errands.paced(texts)] for order in (usual, other))
+    as_usual, as_other = ([parse_date_us(text, order) for text in texts] for order in (usual, other))
     if as_usual.count(None) != as_other.count(None):
         return usual if as_usual.count(None) < as_other.count(None) else other
     is_resaved = any("." in text and _YEAR_LAST.fullmatch(text) for text in texts)

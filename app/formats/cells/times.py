@@ -11,7 +11,6 @@ import polars as pl
 
 from app.calc.base.arrays import Flags, Ints
 from app.calc.base.clock import FIRST_YEAR, LAST_YEAR, to_us
-from app.capacity import errands
 from app.errors import InvalidInputError
 from app.formats.cells.date_text import TimeOfDay, date_order_of, parse_date_us, parse_time_of_day
 from app.formats.findings import quoted
@@ -63,12 +62,11 @@ def _parse_any(cells: pl.Series, order: DateOrder | None) -> Times:
     """However many rows there are, they have few distinct dates and times of day. Each is read once."""
     refuse_if_none_is_a_time(cells)
     texts, text_of_row = distinct(cells)
-    errands.checkpoint()
     parts = texts.str.strip_chars().str.extract_groups(_DATE_AND_TIME).struct.unnest()
     dates, date_of_text = distinct(parts["date"])
     clocks, clock_of_text = distinct(parts["time"].fill_null(parts["compact"]))
 
-    order = order or date_order_of(errands.paced(dates))
+    order = order or date_order_of(dates)
     midnights_us = _until_hopeless(lambda text: parse_date_us(text, order), dates)
     times = _until_hopeless(lambda text: parse_time_of_day(text) if text else TimeOfDay(0, None), clocks)
 
@@ -102,7 +100,7 @@ def refuse_if_none_is_a_time(cells: pl.Series) -> None:
 def _until_hopeless(parse: Callable[[str], Parsed | None], texts: pl.Series) -> list[Parsed | None]:
     """A column with so many different faults is refused whatever the rest holds, and they are taken as faults too."""
     parsed, faults = list[Parsed | None](), 0
-    for text in errands.paced(texts):
+    for text in texts:
         parsed.append(found := parse(text))
         if (faults := faults + (found is None)) > MOST_FAULTS:
             break

@@ -10,7 +10,6 @@ from contextlib import ExitStack
 from pathlib import PurePosixPath
 from typing import IO, NamedTuple
 
-from app.capacity import errands
 from app.config import MIB
 from app.errors import InvalidInputError, TooLargeError
 from app.formats.containers.binary import binary_format
@@ -123,7 +122,6 @@ def _blocks_of(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> Iterator[byt
     """zipfile gives no more than the entry's stated size."""
     with archive.open(entry) as packed:
         while block := packed.read(MIB):
-            errands.checkpoint()
             yield block
 
 

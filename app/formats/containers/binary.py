@@ -8,24 +8,21 @@ import sys
 import tempfile
 import time
 import zipfile
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import IO, Any
 
 import polars as pl
 
-from app.capacity import errands
 from app.config import MIB
 from app.errors import InvalidInputError, listed
 from app.formats.containers.table import HEAD_ROWS, TAIL_ROWS, lone_cells
 from app.formats.findings import Findings, quoted
-from app.formats.limits import MEMORY_PER_CELL, UploadLimits
+from app.formats.limits import UploadLimits
 from app.formats.text import Text
 
 WORKER_OVERHEAD_MIB = 1024
-WORKER_USUALLY_MIB = 256
 WORKER_SECONDS = 600
 PIECE_CELLS = 500_000
 """Of Parquet. A workbook's reader takes a sheet at once."""
@@ -57,7 +54,6 @@ class FrameTable:
     """The colour at each filled row and column of `head`, if the sheet has a legend."""
 
     is_one_piece: bool = True
-    hold_whole: Callable[[], None] = lambda: None
 
     @property
     def lone_cells_below(self) -> list[str]:
@@ -85,7 +81,6 @@ class _Packed:
 
     def __iter__(self) -> Iterator[pl.DataFrame]:
         for start, size_bytes in self.places:
-            errands.checkpoint()
             yield pl.read_ipc(self.output.read(start, size_bytes))
 
 
@@ -94,9 +89,6 @@ def read_tables(
 ) -> list[FrameTable]:
     """They can be read until `files` closes."""
     wanted = {sheet.strip().casefold(): sheet for sheet in sheets}
-    if file_format != "parquet":
-        limits.hold_for_whole(_unpacked_bytes(content, file_format))
-    limits.hold_memory(WORKER_USUALLY_MIB * MIB)
     most_bytes = (limits.unpacked_mib + WORKER_OVERHEAD_MIB) * MIB
     command = [
         sys.executable,
@@ -129,13 +121,6 @@ def read_tables(
     return tables
 
 
-def _unpacked_bytes(content: IO[bytes], file_format: str) -> int:
-    if file_format != "xlsx":
-        return Text(content).size_bytes
-    with zipfile.ZipFile(content) as workbook:
-        return sum(entry.file_size for entry in workbook.infolist())
-
-
 def _sheets_in(output: Text) -> list[tuple[dict[str, Any], _Packed]]:
     """The worker writes a line about each frame, and then the frame. A sheet's first has all that is known of it."""
     sheets: list[tuple[dict[str, Any], _Packed]] = []
@@ -151,13 +136,11 @@ def _sheets_in(output: Text) -> list[tuple[dict[str, Any], _Packed]]:
 
 def _table(name: str, file_format: str, about: dict[str, Any], packed: _Packed, limits: UploadLimits) -> FrameTable:
     sheet, height = about["sheet"], about["height"]
-    cells = limits.count_cells(name, height, len(about["columns"]))
+    limits.count_cells(name, height, len(about["columns"]))
     title = " ".join(filter(None, (name, sheet and f"sheet {sheet!r}")))
     if file_format == "parquet":
-        limits.hold_for_pieces(cells=cells)
         table = FrameTable(title, file_format, _trimmed([about["columns"]]), packed, height, header_rows=1)
-        return replace(table, is_one_piece=len(packed.places) == 1, hold_whole=partial(limits.hold_for_whole, 0, cells))
-    limits.hold_memory(MEMORY_PER_CELL * cells)
+        return replace(table, is_one_piece=len(packed.places) == 1)
     (frame,) = packed
     head, tail = (_trimmed(rows.rows()) for rows in (frame.head(HEAD_ROWS), frame.tail(TAIL_ROWS)))
     fills = about["fills"] and {(row, column): fill for row, column, fill in about["fills"]}
@@ -167,7 +150,7 @@ def _table(name: str, file_format: str, about: dict[str, Any], packed: _Packed, 
 def _run(
     command: list[str], content: IO[bytes], output: IO[bytes], most_output_bytes: int
 ) -> subprocess.CompletedProcess[bytes] | None:
-    """None if it takes too long or writes too much. It is killed if its request is stopped."""
+    """None if it takes too long or writes too much."""
     environment = os.environ | {"POLARS_MAX_THREADS": "2"}  # Each thread's stack counts against the cap.
     deadline = time.monotonic() + WORKER_SECONDS
     with tempfile.TemporaryFile() as given:
@@ -179,7 +162,6 @@ def _run(
                     with suppress(subprocess.TimeoutExpired):
                         _, errors = child.communicate(timeout=0.2)
                         return subprocess.CompletedProcess(command, child.returncode, b"", errors)
-                    errands.checkpoint()
             finally:
                 child.kill()
     return None

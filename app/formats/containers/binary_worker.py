@@ -9,6 +9,8 @@ import os
 import re
 import resource
 import sys
+import threading
+import time
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import IO, Any, NamedTuple
@@ -111,10 +113,17 @@ def _write(frame: pl.DataFrame, about: dict[str, Any]) -> None:
     sys.stdout.buffer.writelines([json.dumps(about | {"size_bytes": len(packed)}).encode(), b"\n", packed])
 
 
+def _end_with_parent(parent_id: int) -> None:
+    """End this process once its parent has gone, as it does when its request is stopped."""
+    while os.getppid() == parent_id:
+        time.sleep(0.2)
+    os._exit(1)
+
+
 def main(file_format: str, most_bytes: int, most_columns: int, piece_cells: int, wanted: list[str]) -> None:
     resource.setrlimit(resource.RLIMIT_DATA, (most_bytes, most_bytes))
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-    os.nice(10)
+    threading.Thread(target=_end_with_parent, args=[os.getppid()], daemon=True).start()
     if file_format == "parquet":
         write_parquet(sys.stdin.buffer, most_columns, piece_cells)
         return

@@ -7,14 +7,13 @@ from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import islice
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from app.capacity import errands
 from app.config import MIB
 from app.errors import InvalidInputError
 from app.formats.containers.table import HEAD_ROWS, TAIL_ROWS, lone_cells
@@ -59,42 +58,29 @@ class DelimitedTable:
 
     @property
     def lone_cells_below(self) -> list[str]:
-        return self.text.suppose([], lambda: lone_cells(self.tail))
-
-    @cached_property
-    def height(self) -> int:
-        """As its head suggests, unless that is far out."""
-        head = self.text.head(HEAD_BYTES)
-        guess = count_line_feeds(head) * self.text.size_bytes // max(len(head), 1)
-        return guess if self.text.suppose(True, lambda: guess <= 2 * self._lines <= 4 * guess) else self._lines
+        return lone_cells(self.tail)
 
     @property
-    def _lines(self) -> int:
+    def height(self) -> int:
         return self.text.survey.line_feeds
 
     @property
     def is_one_piece(self) -> bool:
-        return self.text.size_bytes <= PIECE_BYTES and self._lines * max(map(len, self.head), default=0) <= PIECE_CELLS
+        return self.text.size_bytes <= PIECE_BYTES and self.height * max(map(len, self.head), default=0) <= PIECE_CELLS
 
     @property
     def is_cut_short(self) -> bool:
         """It stops in a row of data that has fewer cells than the one above, or at a decimal point."""
-        return self.text.suppose(False, self._ends_with_short_row)
-
-    def _ends_with_short_row(self) -> bool:
         if self.text.tail(1) == b"\n" or len(self.tail) < 2 or not any(map(str.isdigit, "".join(self.tail[-1]))):
             return False
         above, last = self.tail[-2:]
         is_at_a_point = bool(re.fullmatch(r"-?\d+\.", last[-1])) and not "".join(above).endswith(".")
         return len(last) > 1 and (len(last) < len(above) or is_at_a_point)
 
-    def hold_whole(self) -> None:
-        self.limits.hold_for_whole(self.text.size_bytes, self._lines * max(map(len, self.head), default=0))
-
     def pieces(self, header_index: int, numeric: Collection[int], findings: Findings) -> Iterator[pl.DataFrame]:
         header, row = self.head[header_index], self.last_lines[header_index] + 1
-        self.text.suppose(None, partial(self._count_cells, len(header)))
-        self.text.suppose(None, self._refuse_if_cut_in_quotes)
+        self._count_cells(len(header))
+        self._refuse_if_cut_in_quotes()
         # An unquoted 1,234.5 shifts the rest of its row, and must not be read as 1.
         # The header may be a row of units, with the names above it.
         above = [cells for cells in self.head[: header_index + 1][-2:] if len(cells) == len(header)]
@@ -113,8 +99,7 @@ class DelimitedTable:
     def _count_cells(self, width: int) -> None:
         if not self._is_counted:
             self._is_counted = True
-            cells = self.limits.count_cells(self.name, self._lines, width, self.text.size_bytes)
-            self.limits.hold_for_pieces(cells=cells)
+            self.limits.count_cells(self.name, self.height, width, self.text.size_bytes)
 
     def _check_spills(self, frame: pl.DataFrame, unnamed: pl.Expr, check: Check) -> None:
         beyond = pl.coalesce(unnamed.cast(pl.String).str.strip_chars().replace("", None))
@@ -158,7 +143,6 @@ class _Splitter:
         with ThreadPoolExecutor(PIECES_AHEAD, "pieces") as threads:
             look_ahead()
             while coming:
-                errands.checkpoint()
                 end, cells = coming.popleft()
                 if (frame := cells.result()) is not None:
                     start, line = end, line + frame.height
@@ -230,7 +214,6 @@ class _Splitter:
             if len(rows) * width > SLOW_CELLS:
                 frames.append(pl.DataFrame(rows, schema=self.as_text, orient="row"))
                 rows = []
-                errands.checkpoint()
             # A stray quote would swallow the rows below it without a trace.
             if any(cell.count(self.delimiter) >= width - 1 and "\n" in cell for cell in cells):
                 raise InvalidInputError(

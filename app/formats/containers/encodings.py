@@ -4,7 +4,6 @@ import codecs
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
-from functools import partial
 
 from app.errors import InvalidInputError
 from app.formats.findings import Findings, quoted
@@ -30,12 +29,12 @@ def as_utf8(text: Text, name: str, declared: str | None, findings: Findings, fil
     encoding = _marked_encoding(text.head(200)) or declared
     if encoding is not None:
         text = Text(spooled(_transcoded(text, name, encoding), files))
-    elif not text.suppose(True, partial(_is_utf8, text)):
+    elif not _is_utf8(text):
         text = Text(spooled(_from_code_page(text, findings), files))
-    while text.suppose(False, partial(_is_padded, text)):
+    while text.tail(1) in (b"\x00", b"\x1a"):
         ending = text.tail(BLOCK_BYTES)
         text = Text(text.file, text.size_bytes - len(ending) + len(ending.rstrip(b"\x00\x1a")))
-    if text.suppose(False, partial(_has_nul, text)):
+    if text.survey.has_nul:
         raise InvalidInputError(f"{name or 'The file'} is not a text table. Save it as CSV.")
     if b"\r\r\n" in (head := text.head(65536)):
         return Text(spooled(_without_doubled_returns(text.blocks()), files))
@@ -72,14 +71,6 @@ def _marked_encoding(head: bytes) -> str | None:
         if zeros.count(0) > 0.8 * len(zeros):
             return encoding
     return None
-
-
-def _is_padded(text: Text) -> bool:
-    return text.tail(1) in (b"\x00", b"\x1a")
-
-
-def _has_nul(text: Text) -> bool:
-    return text.survey.has_nul
 
 
 def _is_utf8(text: Text) -> bool:

@@ -15,7 +15,6 @@ def loosely_split(table: DelimitedTable, header_index: int, date_index: int) -> 
     width, first_line = len(table.head[header_index]), table.last_lines[header_index]
     rows: list[list[str]] = []
     open_row: list[str] | None = None
-    table.hold_whole()
     for line in table.text.head(table.text.size_bytes).decode().split("\n")[first_line:]:
         cells = _cells(line.strip("\r"), table.delimiter, width)
         if open_row and not _DATE.match(cells[date_index]) and not re.match(r'\s*"?EOF\b', line):

@@ -12,7 +12,6 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from app.capacity import errands
 from app.config import MIB
 
 IN_MEMORY_BYTES = 32 * MIB
@@ -82,7 +81,6 @@ class Held:
     def __iter__(self) -> Iterator[pl.DataFrame]:
         yield self._first
         for kept, size_bytes in self._others:
-            errands.checkpoint()
             yield pl.read_ipc(io.BytesIO(taken(kept, 0, size_bytes).data))
 
     def distinct(self, cells: pl.Expr) -> pl.Series:

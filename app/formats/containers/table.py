@@ -49,9 +49,6 @@ class Table(Protocol):
         A piece's `numeric` columns may be floats, if they are all plain numbers. Everything else is text.
         """
 
-    def hold_whole(self) -> None:
-        """Wait for the memory to keep all of its pieces at once."""
-
 
 def lone_cells(rows: list[list[str]]) -> list[str]:
     """Those that have a row to themselves, as a note does."""
@@ -60,5 +57,4 @@ def lone_cells(rows: list[list[str]]) -> list[str]:
 
 def whole_body(table: Table, header_index: int, findings: Findings) -> pl.DataFrame:
     """As text, for a reader of tables that are never large."""
-    table.hold_whole()
     return pl.concat(table.pieces(header_index, (), findings))

@@ -11,8 +11,6 @@ from app.errors import InvalidInputError, TooLargeError
 from app.formats.limits import UploadLimits
 from app.formats.text import Text
 
-TREE_PER_BYTE = 30
-
 
 def is_xml(utf8: bytes) -> bool:
     return re.match(rb"\s*<(\?xml|!--|!DOCTYPE|[\w:]+\s+xmlns|[\w:]+>\s*<)", utf8[:1000]) is not None
@@ -24,7 +22,6 @@ def parse_xml(name: str, text: Text, limits: UploadLimits) -> Element:
         raise TooLargeError(
             f"{title} has over {settings.max_xml_mib} MiB of XML. Split it, or raise NODECAST_MAX_XML_MIB."
         )
-    limits.hold_memory(TREE_PER_BYTE * text.size_bytes)
     try:
         return ElementTree.fromstring(text.head(text.size_bytes).decode().lstrip(), forbid_dtd=True)
     except DefusedXmlException:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import polars as pl
 
-from app.capacity import errands
 from app.errors import InvalidInputError, listed
 from app.formats.cells.numbers import NumberColumn, NumberReader
 from app.formats.containers import delimited
@@ -104,13 +103,12 @@ def read_mms(
     for table in _tables(text, delimiter):
         header = table.header
         limits.check_columns(name, len(header))
-        errands.checkpoint()
         readings = TABLES.get((header[1], header[2]), []) if len(header) > 4 else []
         readings = [each for each in readings if not each.is_optional or set(each.columns.values()) <= set(header)]
         if readings and any(rows.strip() for _, rows in table.pieces()):
             wanted = {column for reading in readings for column in reading.columns.values()}
             size_bytes = table.end - table.start
-            limits.hold_for_pieces(cells=limits.count_cells(name, table.lines, len(wanted) + 1, size_bytes))
+            limits.count_cells(name, table.lines, len(wanted) + 1, size_bytes)
             held = Held(_data_rows(name, header, line, rows, wanted, delimiter) for line, rows in table.pieces())
             yield from (_extract(name, held, reading, options, findings, delimiter) for reading in readings)
             has_ours = True
@@ -154,7 +152,6 @@ class _Table(NamedTuple):
 def _whole_lines(text: Text, start: int, end: int) -> Iterator[tuple[int, bytes]]:
     """Each piece, after its position."""
     while start < end:
-        errands.checkpoint()
         cut = min(end, text.line_end(start + delimited.PIECE_BYTES))
         yield start, text.read(start, cut - start)
         start = cut

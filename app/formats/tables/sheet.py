@@ -78,7 +78,6 @@ class Sheet:
 
     def cells(self, columns: Mapping[str, Header], *, numeric: Collection[str], key: str) -> pl.DataFrame:
         """All the pieces at once, for a table that is never large."""
-        self.table.hold_whole()
         return pl.concat(self.pieces(columns, numeric=numeric, key=key))
 
     def pieces(self, columns: Mapping[str, Header], *, numeric: Collection[str], key: str) -> Iterable[pl.DataFrame]:

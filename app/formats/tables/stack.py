@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.calc.base.arrays import Flags, Ints, runs_of
-from app.capacity import errands
 from app.formats.cells.times import Times
 from app.formats.findings import FAULTS_PER_CHECK
 from app.formats.tables.batch import Batch, Codes
@@ -33,7 +32,6 @@ class Rows:
 
     def __iter__(self) -> Iterator[Batch]:
         for load in self.loaders:
-            errands.checkpoint()
             yield load()
 
     def changed(self, change: Callable[[Batch], Batch]) -> "Rows":

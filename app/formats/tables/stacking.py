@@ -12,14 +12,12 @@ from numpy.typing import NDArray
 
 from app.calc.base.arrays import Flags, Ints
 from app.calc.base.clock import MINUTE_US
-from app.capacity import errands
 from app.formats.cells.times import SAMPLED_FROM_ROWS, Times, parse_times, refuse_if_none_is_a_time
 from app.formats.cells.vocabulary import CodeBook, Vocabulary
 from app.formats.containers.encodings import ENCODING_HELP, UNREADABLE
 from app.formats.containers.shelf import Kept, Shelf, read_into, taken
 from app.formats.containers.table import UNCALCULATED, UNCALCULATED_HELP
 from app.formats.findings import FAULTS_PER_CHECK, Check, Findings, quoted
-from app.formats.limits import MEMORY_PER_TEXT, UploadLimits
 from app.formats.tables.batch import TIME_HELP, Batch, Codes, Extract, Layout, Wide
 from app.formats.tables.stack import PART, Parts, Stack, by_owner, repeated
 
@@ -56,8 +54,8 @@ class _Requirement:
 
 
 class Stacker:
-    def __init__(self, layout: Layout, shelf: Shelf, limits: UploadLimits) -> None:
-        self.layout, self.owner, self.shelf, self.limits = layout, layout.kind.owner, shelf, limits
+    def __init__(self, layout: Layout, shelf: Shelf) -> None:
+        self.layout, self.owner, self.shelf = layout, layout.kind.owner, shelf
         self.codes = {role: CodeBook() for role in (self.owner, *["node"] * layout.kind.by_node)}
         self.times = Vocabulary()
         """Of all roles, so that a date in one can settle the order of another's."""
@@ -67,7 +65,7 @@ class Stacker:
         self.read_as: dict[str, str] = {}
         self.generators: set[str] = set()
         self.filled_fields: set[str] = set()
-        self._counted_texts, self._judged_at = 0, SAMPLED_FROM_ROWS
+        self._judged_at = SAMPLED_FROM_ROWS
 
     @property
     def height(self) -> int:
@@ -77,12 +75,11 @@ class Stacker:
         """If its pieces stop with an error, none of their rows is kept."""
         pieces, filled = list[_Piece](), set[str]()
         for cells in extract.pieces:
-            errands.checkpoint()
             columns = self._numbered(cells, extract.wide)
             unknown = (columns.keys() & set(self.layout.kind.fields)) - filled
             filled |= {name for name in unknown if not np.isnan(columns[name]).all()}
             pieces.append(self._shelved(columns, len(self.sources), len(self.pieces) + len(pieces)))
-            self._count_texts()
+            self._check_that_times_are_times()
         self.sources.append(_Source(extract.source, extract.wide.role if extract.wide else None))
         self.pieces += pieces
         self.filled_fields |= filled
@@ -116,13 +113,10 @@ class Stacker:
         kept = {role: self.shelf.put(array if order is None else array.take(order)) for role, array in columns.items()}
         return _Piece(source, kept, parts, order is not None)
 
-    def _count_texts(self) -> None:
+    def _check_that_times_are_times(self) -> None:
         if len(self.times) > self._judged_at:
             refuse_if_none_is_a_time(self.times.texts)
             self._judged_at = 2 * len(self.times)
-        texts = len(self.times) + sum(len(book.written) for book in self.codes.values())
-        self.limits.hold_more(MEMORY_PER_TEXT * (texts - self._counted_texts))
-        self._counted_texts = texts
 
     def finish(self, findings: Findings) -> Stack:
         """Rows with a fault are reported and left out."""
@@ -162,7 +156,6 @@ class Stacker:
 
     def _sift(self, outline: Batch, required: list[_Requirement], is_off_grid: Flags, findings: Findings) -> None:
         for number, piece in enumerate(self.pieces):
-            errands.checkpoint()
             owners = np.repeat(piece.parts["owner"], piece.parts["end"] - piece.parts["start"])
             columns = {role: taken(kept, 0, len(owners)) for role, kept in piece.columns.items()} | {self.owner: owners}
             kept = np.ones(len(owners), bool)
@@ -195,7 +188,7 @@ class Stacker:
 
 
 def _of_codes(role: str, names: list[str]) -> Iterable[_Requirement]:
-    nameless = [name in ("", UNCALCULATED) or bool(_ERROR_CELL.fullmatch(name)) for name in errands.paced(names)]
+    nameless = [name in ("", UNCALCULATED) or bool(_ERROR_CELL.fullmatch(name)) for name in names]
     yield _Requirement(role, np.array(nameless, bool), lambda k: _complaint(names[k], "code", f"Name the {role}."))
     unreadable = np.array([UNREADABLE in name for name in names], bool)
     yield _Requirement(role, unreadable, lambda _: f"the code {ENCODING_HELP}", is_said_once=True)

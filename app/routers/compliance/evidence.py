@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 from fastapi import Query, Request, Response
-from starlette.concurrency import run_in_threadpool
 
-from app.routers.plumbing.bodies import received_upload, upload_body
+from app.config import SizeLimit
 from app.routers.plumbing.calls import Call
 from app.routers.plumbing.downloads import download
+from app.routers.plumbing.uploads import upload_body, with_upload
 from app.schemas.compliance.exclusions import EvidenceOptions, EvidenceOut
 from app.services.base.context import Context
 from app.services.base.uploads import Upload
@@ -27,14 +27,18 @@ async def attach(
     store: Callable[[Context, int, Upload], EvidenceOut],
     read: Callable[[Context, int, int], tuple[EvidenceOut, bytes]],
 ) -> EvidenceOut:
-    async with received_upload(request, call.backend.settings.max_evidence_mib, "NODECAST_MAX_EVIDENCE_MIB") as sent:
+    """Receive a file, and store it with a claim or a notice."""
+
+    def store_once(sent: Upload) -> EvidenceOut:
         upload = replace(sent, filename=options.filename or sent.filename)
-        return await run_in_threadpool(
-            call.create_once,
+        return call.create_once(
             lambda ctx: store(ctx, case_id, upload),
             lambda ctx, evidence_id: read(ctx, case_id, evidence_id)[0],
-            lambda: upload.sha256,
+            upload.sha256,
         )
+
+    limit = SizeLimit(call.backend.settings.max_evidence_mib, "NODECAST_MAX_EVIDENCE_MIB")
+    return cast(EvidenceOut, await with_upload(request, limit, store_once, parses_it=False))
 
 
 def as_download(file: EvidenceOut, content: bytes) -> Response:

@@ -1,11 +1,12 @@
 from typing import Annotated
 
 from fastapi import Query, Response
+from pydantic import BaseModel
 
 from app.reports.compliance.layout import public_document, report_document
 from app.routers.plumbing.calls import Anyone, Assessed, Operator
 from app.routers.plumbing.downloads import ALSO_RENDERED, rendered
-from app.routers.plumbing.jobs import MAY_BE_A_JOB, as_job
+from app.routers.plumbing.jobs import MAY_BE_A_JOB, queue_or_run
 from app.routers.plumbing.parameters import Format, Id, Why
 from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Page
@@ -19,25 +20,25 @@ from app.schemas.compliance.reports import (
     ReportQuery,
     ReportSummary,
 )
-from app.services.compliance import drafts, reports
+from app.services.compliance import reports
 
 router = api_router("Compliance reports")
 Listing = Annotated[ReportQuery, Query()]
 
 
 @router.post("/compliance-reports", status_code=201, response_model=ReportOut, responses=MAY_BE_A_JOB)
-def issue_report(call: Operator, body: ReportIn) -> ReportOut | Response:
+def issue_report(call: Operator, body: ReportIn) -> BaseModel | Response:
     """Work out and freeze a report. It supersedes any earlier one of the same kind, period and area."""
-    return as_job(call, "report", body) or call.create(reports.issue, reports.read, body=body, frozen_view=True)
+    return queue_or_run(call, "report", body)
 
 
 @router.post("/compliance-reports/draft", response_model=ReportDraft, responses=ALSO_RENDERED | MAY_BE_A_JOB)
-def draft_report(call: Operator, body: ReportIn, query: Format) -> ReportDraft | Response:
+def draft_report(call: Operator, body: ReportIn, query: Format) -> BaseModel | Response:
     """What a report would say, marked as a draft. Nothing is issued, numbered, superseded or stored."""
-    if accepted := as_job(call, "report_draft", body):
-        return accepted
-    draft = call.run(drafts.draft, body, frozen_view=True)
-    return draft if query.format == "json" else rendered(report_document(draft), query.format)
+    draft = queue_or_run(call, "report_draft", body)
+    if isinstance(draft, ReportDraft) and query.format != "json":
+        return rendered(call, report_document(draft), query.format)
+    return draft
 
 
 @router.get("/compliance-reports")
@@ -52,7 +53,7 @@ def read_report(call: Assessed, id: Id, query: Format) -> ReportOut | Response:
     report = call.run(reports.read, id)
     if query.format == "json":
         return report
-    response = rendered(report_document(report), query.format)
+    response = rendered(call, report_document(report), query.format)
     response.headers["Nodecast-Stale"] = str(report.stale).lower()
     return response
 
@@ -70,12 +71,9 @@ def unpublish_report(call: Operator, id: Id, why: Why) -> ReportSummary:
 
 
 @router.post("/compliance-reports/{id}/reissue", status_code=201, response_model=ReportOut, responses=MAY_BE_A_JOB)
-def reissue_report(call: Operator, id: Id, body: ReissueIn | None = None) -> ReportOut | Response:
+def reissue_report(call: Operator, id: Id, body: ReissueIn | None = None) -> BaseModel | Response:
     """Issue a new edition from today's inputs, which says what has changed."""
-    body = body or ReissueIn()
-    return as_job(call, "report_reissue", body, str(id)) or call.create(
-        reports.reissue, lambda ctx, _old, new: reports.read(ctx, new), id, body=body, frozen_view=True
-    )
+    return queue_or_run(call, "report_reissue", body or ReissueIn(), str(id))
 
 
 @router.get("/public/compliance-reports")
@@ -88,4 +86,4 @@ def list_public_reports(call: Anyone, query: Listing) -> Page[PublicListing]:
 def read_public_report(call: Anyone, id: Id, query: Format) -> PublicReport | Response:
     """A published report's summary: the fleet, each unit's figures, and what is stale. This needs no key."""
     report = call.run(reports.read_public, id)
-    return report if query.format == "json" else rendered(public_document(report), query.format)
+    return report if query.format == "json" else rendered(call, public_document(report), query.format)

@@ -55,7 +55,7 @@ def list_compliance_days(call: Assessed, unit: UnitCode, query: Annotated[DaysQu
 @router.get("/units/{unit}/compliance/workbook", response_class=Response, responses={200: {"content": {XLSX: {}}}})
 def download_workbook(call: Assessed, unit: UnitCode, query: Annotated[WorkbookQuery, Query()]) -> Response:
     """A billing period as a workbook whose live formulas work out each error, MAPE and Perc95 again."""
-    return workings_download(call.run(breakdown.workings, unit, query))
+    return call.move_to_pool() or workings_download(call.run(breakdown.workings, unit, query))
 
 
 @router.get("/units/{unit}/compliance/missing")

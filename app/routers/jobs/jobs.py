@@ -40,7 +40,7 @@ def read_job_result(call: Sender, id: Id, query: Format) -> dict[str, Any] | Res
         return result
     if job.kind != "report_draft":
         raise InvalidInputError(f"The result of job {id} is only JSON. Leave format out.")
-    return rendered(report_document(ReportDraft.model_validate(result)), query.format)
+    return rendered(call, report_document(ReportDraft.model_validate(result)), query.format)
 
 
 @router.delete("/jobs/{id}")

@@ -1,7 +1,8 @@
 from fastapi import Response
+from pydantic import BaseModel
 
 from app.routers.plumbing.calls import System
-from app.routers.plumbing.jobs import MAY_BE_A_JOB, as_job
+from app.routers.plumbing.jobs import MAY_BE_A_JOB, queue_or_run
 from app.routers.plumbing.parameters import AreaCode, Id, Paging
 from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Page
@@ -13,11 +14,9 @@ router = api_router("Backtests and scores", "/areas/{area}")
 
 
 @router.post("/ldf-backtests", status_code=201, response_model=FactorBacktestOut, responses=MAY_BE_A_JOB)
-def create_factor_backtest(call: System, area: AreaCode, body: FactorBacktestIn) -> FactorBacktestOut | Response:
+def create_factor_backtest(call: System, area: AreaCode, body: FactorBacktestIn) -> BaseModel | Response:
     """Replay the snapshots, score the factors against later ones, and recommend a smoothing factor."""
-    return as_job(call, "ldf_backtest", body, area) or call.create(
-        backtests.create, backtests.shelf.read, area, body=body, frozen_view=True
-    )
+    return queue_or_run(call, "ldf_backtest", body, area)
 
 
 @router.get("/ldf-backtests")

@@ -1,10 +1,11 @@
 from typing import Annotated
 
 from fastapi import Query, Response
+from pydantic import BaseModel
 
 from app.routers.plumbing.admission import of_the_cycle
 from app.routers.plumbing.calls import Operator, System
-from app.routers.plumbing.jobs import MAY_BE_A_JOB, as_job
+from app.routers.plumbing.jobs import MAY_BE_A_JOB, queue_or_run
 from app.routers.plumbing.parameters import AreaCode, Why
 from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Page
@@ -20,7 +21,7 @@ from app.schemas.ldf.factors import (
     PredefinedLdfsIn,
     RebuildOut,
 )
-from app.services.ldf import current, inputs, replay
+from app.services.ldf import current, inputs
 
 router = api_router("Load distribution factors", "/areas/{area}")
 Cells = Annotated[CellQuery, Query()]
@@ -40,9 +41,9 @@ def read_effective_factors(call: System, area: AreaCode, query: Annotated[Effect
 
 
 @router.post("/ldfs/rebuild", response_model=RebuildOut, responses=MAY_BE_A_JOB)
-def rebuild_factors(call: Operator, area: AreaCode, why: Why) -> RebuildOut | Response:
+def rebuild_factors(call: Operator, area: AreaCode, why: Why) -> BaseModel | Response:
     """Replay every stored snapshot in time order, with today's nodes, calendar and settings."""
-    return as_job(call, "rebuild", why, area) or call.run(replay.rebuild, area, why)
+    return queue_or_run(call, "rebuild", why, area)
 
 
 @router.put("/predefined-ldfs")

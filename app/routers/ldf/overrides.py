@@ -39,4 +39,4 @@ def revoke_override(call: Operator, area: AreaCode, id: Id, why: Why) -> Overrid
 @router.post("/ldf-overrides/preview")
 def preview_override(call: Operator, area: AreaCode, body: OverrideIn) -> OverridePreview:
     """What an override would do to every node's factor. Nothing is stored."""
-    return call.run(current.preview_override, area, body)
+    return call.as_dry_run().run(current.preview_override, area, body)

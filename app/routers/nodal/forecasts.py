@@ -19,7 +19,7 @@ Listing = Annotated[ForecastQuery, Query()]
 @of_the_cycle
 def create_nodal_forecast(call: System, area: AreaCode, body: NodalForecastIn) -> NodalForecastOut:
     """Split a run, or any area loads, across the nodes by the factors in force at each interval's start."""
-    return call.create(forecasts.create, forecasts.read, area, body=body, frozen_view=True)
+    return call.create(forecasts.create, forecasts.read, area, body=body, isolation="repeatable_read")
 
 
 @router.get("/nodal-forecasts")

@@ -7,7 +7,7 @@ import time
 import uuid
 from http import HTTPMethod
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, Counter, Histogram, generate_latest
 from prometheus_client.core import GaugeMetricFamily, Metric
@@ -19,6 +19,7 @@ from app.errors import NodecastError
 from app.logs import request_id
 from app.routers.plumbing.calls import System
 from app.routers.plumbing.problems import problem
+from app.routers.plumbing.request_state import state_of
 from app.routers.plumbing.routes import JsonRoute
 from app.services.operations import gauges
 
@@ -72,7 +73,7 @@ def _record(scope: Scope, status: int, seconds: float) -> None:
     _requests.labels(method, route, status).inc()
     _seconds.labels(method, route).observe(seconds)
     if route not in PROBES or status != 200:
-        caller = scope.get("state", {}).get("caller")
+        caller = state_of(Request(scope)).caller
         fields = {
             "method": method,
             "path": scope["path"] if caller else route,

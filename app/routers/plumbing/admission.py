@@ -1,25 +1,22 @@
-"""Every request waits its turn without a thread or a connection, and can be answered before its work has stopped."""
+"""Give a request its turn, in this process or in the pool, and stop it if its caller leaves or the service stops."""
 
 import asyncio
+import re
 import time
-from collections.abc import Awaitable, Callable, Coroutine, Hashable
-from concurrent.futures import Future
-from contextlib import AsyncExitStack, suppress
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Hashable
+from contextlib import asynccontextmanager
+from io import BytesIO
 from typing import Any, TypeVar, TypeVarTuple
 
-from anyio import to_thread
+from anyio import CancelScope
 from fastapi import Request, Response
-from fastapi.exceptions import RequestValidationError
-from fastapi.routing import APIRoute
 from starlette.concurrency import run_in_threadpool
-from starlette.exceptions import HTTPException
 
-from app.capacity import errands, memory
-from app.capacity.errands import Errand
-from app.capacity.lanes import THREADS, Capacity
-from app.capacity.places import Ticket
-from app.errors import BusyError, InProgressError, NodecastError, UnavailableError
-from app.services.base.context import Caller
+from app.errors import BusyError, InProgressError, OutcomeUnknownError, UnavailableError
+from app.routers.plumbing import long_requests
+from app.routers.plumbing.limiters import Group, Limiter, Limiters
+from app.routers.plumbing.long_requests import MoveToPool
+from app.routers.plumbing.request_state import state_of
 from app.services.base.idempotency import PATIENCE_SECONDS
 
 Arguments = TypeVarTuple("Arguments")
@@ -28,131 +25,142 @@ Endpoint = TypeVar("Endpoint", bound=Callable[..., object])
 Handler = Callable[[Request], Coroutine[Any, Any, Response]]
 
 CYCLE_ROLES = ("admin", "operator", "system")
-FORGOTTEN_AFTER_SECONDS = 1
-"""Quick work is finished even for a caller that did not wait, as a feed that only posts may not."""
+ABANDONED_AFTER_SECONDS = 1
+"""Quicker work is finished even for a caller that did not wait, as a feed that only posts may not."""
 
-_of_the_cycle: set[object] = set()
-_tasks: set[asyncio.Task[Any]] = set()
+WRITES_TO_AN_AREA_AT_ONCE = 6
+_AREA_MEMBER = re.compile(rb'"area"\s*:\s*"([^"]*)"')
+
+CYCLE_ENDPOINTS: set[object] = set()
 
 
 def of_the_cycle(endpoint: Endpoint) -> Endpoint:
-    """Mark a route as one that the five-minute cycle calls. Those have places that no other work can take."""
-    _of_the_cycle.add(endpoint)
+    """Mark a route as one that the five-minute cycle calls. Those have a limiter that no other route can fill."""
+    CYCLE_ENDPOINTS.add(endpoint)
     return endpoint
 
 
-class GuardedRoute(APIRoute):
-    def guarded(self, handle: Handler) -> Handler:
-        async def handle_or_stop(request: Request) -> Response:
-            to_thread.current_default_thread_limiter().total_tokens = THREADS
-            errand = request.state.errand = Errand(_capacity(request))
-            request.state.is_of_the_cycle = self.endpoint in _of_the_cycle
-            work = _started(_as_errand(errand, handle, request))
-            try:
-                await _first_of(errand.stopped, work)
-            except asyncio.CancelledError:
-                errand.stop(UnavailableError("The request was cancelled."))
-                raise
-            finally:
-                if watching := getattr(request.state, "watching", None):
-                    watching.cancel()
-            if errand.stopped.done():
-                raise errand.stopped.result()
-            return work.result()
-
-        return handle_or_stop
-
-
-async def _as_errand(errand: Errand, handle: Handler, request: Request) -> Response:
-    errands.current.set(errand)
-    try:
-        # What dependencies open, such as a form's files, is closed by this task, when the work has really ended.
-        async with AsyncExitStack() as stack:
-            request.scope["fastapi_inner_astack"] = stack
-            return await handle(request)
-    except MemoryError:
-        errand.stop(BusyError("The service has run out of memory."))
-        raise
-    except (NodecastError, RequestValidationError, HTTPException, errands.StoppedError) as refusal:
-        memory.forget_locals(refusal)
-        raise
-    finally:
-        errand.finish()
-
-
-async def admit(
-    request: Request, caller: Caller | None, *, is_large: bool = False, form_key: str | None = None
-) -> None:
-    """Wait for a place. Any body must have been read, so that a slow sender holds none."""
-    errand: Errand = request.state.errand
-    request.state.watching = _started(_stop_when_gone(request, errand))
-    if caller and request.method == "POST" and (key := form_key or request.headers.get("Idempotency-Key")):
-        errand.key = caller.key_id, key
-        await _after_any_first_try(errand)
-    is_urgent = request.state.is_of_the_cycle and not is_large and caller is not None and caller.role in CYCLE_ROLES
-    owner = caller.key_id if caller else request.client and request.client.host
-    await _turn(errand, errand.queue(owner, cycle_of=request.path_params.get("area", "") if is_urgent else None))
+def uses_cycle_limiter(request: Request) -> bool:
+    """Tell whether the route is the cycle's, and the caller has a role that runs the cycle or is not yet known."""
+    state = state_of(request)
+    return state.is_cycle_route and (state.caller is None or state.caller.role in CYCLE_ROLES)
 
 
 async def check_key(
     request: Request, credential: Hashable, check: Callable[[*Arguments], Result], *arguments: *Arguments
 ) -> Result:
-    """In places of its own, since the caller must be known before its request can be put in a queue."""
-    errand: Errand = request.state.errand
-    ticket = errand.capacity.key_checks.ask(credential)
-    try:
-        await _turn(errand, ticket)
-        with errands.unchecked():
-            return await run_in_threadpool(check, *arguments)
-    finally:
-        ticket.give_up()
+    """Look up a key or a session in a thread. That takes a connection, so it takes a turn too."""
+    async with _limiter_for(request).turn(Group(credential)):
+        return await run_in_threadpool(check, *arguments)
 
 
-async def _turn(errand: Errand, ticket: Ticket) -> None:
-    seconds = errand.capacity.quick_wait_seconds
-    if not ticket.granted.done():
-        await _first_of(ticket.granted, errand.stopped, seconds=seconds)
-    if errand.stopped.done():
-        raise errands.StoppedError
-    if not ticket.granted.done():
-        raise BusyError(f"Other requests have kept the service busy for {seconds:g} seconds.")
+async def in_turn(
+    request: Request, work: Callable[[], Awaitable[Result]], *, use_pool: bool = False
+) -> Result | Response:
+    """Do a request's work when its turn comes. Its body must have been received, so that a slow sender holds no turn.
+
+    With `use_pool`, or if the work answers `MoveToPool`, a process of the pool answers it instead.
+    """
+    if state_of(request).is_in_pool:
+        return await work()
+    async with _one_try_at_a_time(request), _stopped_if_abandoned(request):
+        if not (use_pool and request.app.state.backend.pool):
+            queued_at = time.monotonic()
+            async with _limiter_for(request).turn(*_groups_of(request)):
+                state_of(request).queued_seconds = time.monotonic() - queued_at
+                result = await work()
+            if not isinstance(result, MoveToPool):
+                return result
+        return await long_requests.forward(request)
 
 
-async def _after_any_first_try(errand: Errand) -> None:
-    while (first := errand.capacity.keys.setdefault(errand.key, errand)) is not errand:
-        if time.monotonic() - first.started > PATIENCE_SECONDS:
+def reporting_interruptions(handle: Handler) -> Handler:
+    """Wrap a route's handler, so that a request that is cut short says truly whether anything was stored."""
+
+    async def handle_or_explain(request: Request) -> Response:
+        try:
+            return await handle(request)
+        except asyncio.CancelledError:  # The server is stopping, and the time for requests to finish has run out.
+            if state_of(request).permit.revoke():
+                raise UnavailableError(
+                    "The service is stopping, and nothing of this was stored. Send it again."
+                ) from None
+            raise OutcomeUnknownError("The service stopped") from None
+        except MemoryError:
+            if state_of(request).permit.revoke():
+                raise BusyError("The service has run out of memory.") from None
+            raise OutcomeUnknownError("The service ran out of memory") from None
+        finally:
+            state_of(request).close_body()
+
+    return handle_or_explain
+
+
+def _limiter_for(request: Request) -> Limiter:
+    limiters: Limiters = request.app.state.limiters
+    return limiters.cycle if uses_cycle_limiter(request) else limiters.others
+
+
+def _groups_of(request: Request) -> list[Group]:
+    """Group reads by their sender. Group writes by area, since all of one area's may be waiting for its lock."""
+    if request.method == "GET":
+        return [Group(long_requests.sender_of(request))]
+    area = _area_named_by(request)
+    return [Group((request.scope["endpoint"], area)), Group(("writes", area), WRITES_TO_AN_AREA_AT_ONCE)]
+
+
+def _area_named_by(request: Request) -> str | None:
+    """Give the area in the request's path or query, or else the first that its JSON names, as posted readings do."""
+    area: str | None = request.path_params.get("area") or request.query_params.get("area")
+    body = state_of(request).body
+    if area or not isinstance(body, BytesIO):
+        return area
+    found = _AREA_MEMBER.search(body.getvalue(), endpos=1024)
+    return found[1].decode(errors="replace") if found else None
+
+
+@asynccontextmanager
+async def _one_try_at_a_time(request: Request) -> AsyncIterator[None]:
+    """Refuse a retry whose first try is still in hand in this process, before it joins any queue."""
+    key = long_requests.idempotency_key_of(request)
+    if key is None:
+        yield
+        return
+    in_flight: dict[Hashable, float] = request.app.state.limiters.keys_in_flight
+    while key in in_flight:
+        if time.monotonic() - in_flight[key] > PATIENCE_SECONDS:
             raise InProgressError
         await asyncio.sleep(0.01)
+    in_flight[key] = time.monotonic()
+    try:
+        yield
+    finally:
+        del in_flight[key]
 
 
-async def _stop_when_gone(request: Request, errand: Errand) -> None:
-    while (await request.receive())["type"] != "http.disconnect":
-        pass
-    await asyncio.sleep(errand.started + FORGOTTEN_AFTER_SECONDS - time.monotonic())
-    if errand.key is None:
-        errand.stop(UnavailableError("The caller has gone, and nothing was stored."))
+@asynccontextmanager
+async def _stopped_if_abandoned(request: Request) -> AsyncIterator[None]:
+    """Stop the block if its caller disconnects, unless the caller can come back for the result with its key.
 
+    A wait is cancelled, and a process of the pool is killed. A thread goes on, but can no longer commit.
+    """
+    if long_requests.idempotency_key_of(request):
+        yield
+        return
+    state = state_of(request)
 
-async def _first_of(*endings: Future[Any] | Awaitable[Any], seconds: float | None = None) -> None:
-    waited = [
-        asyncio.wrap_future(each) if isinstance(each, Future) else asyncio.ensure_future(each) for each in endings
-    ]
-    await asyncio.wait(waited, timeout=seconds, return_when=asyncio.FIRST_COMPLETED)
+    async def watch() -> None:
+        while (await request.receive())["type"] != "http.disconnect":
+            pass
+        await asyncio.sleep(ABANDONED_AFTER_SECONDS - state.age_seconds)
+        if state.permit.revoke():
+            working.cancel()
 
-
-def _started(work: Coroutine[Any, Any, Result]) -> asyncio.Task[Result]:
-    """A task that may outlive its request, and whose error then matters to nobody."""
-
-    def forget(task: asyncio.Task[Result]) -> None:
-        _tasks.discard(task)
-        with suppress(asyncio.CancelledError):
-            task.exception()
-
-    _tasks.add(task := asyncio.create_task(work))
-    task.add_done_callback(forget)
-    return task
-
-
-def _capacity(request: Request) -> Capacity:
-    capacity: Capacity = request.app.state.backend.capacity
-    return capacity
+    with CancelScope() as working:
+        watching = asyncio.create_task(watch())
+        try:
+            yield
+        finally:
+            watching.cancel()
+    if working.cancelled_caught:
+        raise UnavailableError("The caller has gone, and nothing was stored.")

@@ -1,18 +1,22 @@
 """What every route shares: the caller's role, one transaction, and safe retries."""
 
-import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import timedelta, timezone
 from typing import Annotated, TypeVar, TypeVarTuple
 
 from fastapi import Depends, Request, Response, Security
 from fastapi.security import HTTPBearer, SecurityScopes
 from pydantic import BaseModel
+from starlette.datastructures import QueryParams
 
 from app.errors import ForbiddenError, InvalidInputError, UnauthenticatedError
 from app.routers.plumbing.admission import check_key
-from app.services.base import idempotency
-from app.services.base.context import PUBLIC, Backend, Caller, Context
+from app.routers.plumbing.long_requests import MoveToPool
+from app.routers.plumbing.request_state import state_of
+from app.schemas.base.common import parse_moment
+from app.services.base import idempotency, record_clock
+from app.services.base.context import PUBLIC, Backend, Caller, Context, Isolation
 from app.services.registry import api_keys
 
 Arguments = TypeVarTuple("Arguments")
@@ -20,7 +24,8 @@ Result = TypeVar("Result")
 Body = TypeVar("Body", bound=BaseModel)
 Made = TypeVar("Made", bound=idempotency.HasId)
 
-CHECK_HOLDS_SECONDS = 1
+RECHECK_KEY_AFTER_SECONDS = 1
+LEAST_LOCK_WAIT_SECONDS = 0.1
 OPERATORS = ("admin", "operator")
 SYSTEMS = (*OPERATORS, "system")
 CLAIMANTS = (*OPERATORS, "participant")
@@ -32,6 +37,8 @@ SENDERS = (*ASSESSED, "metering")
 EVERY_ROLE = (*SENDERS, "system_operator")
 
 LONGEST_IDEMPOTENCY_KEY = 255
+REPLAYED_HEADER = "Idempotent-Replayed"
+LAST_TIME_ZONE = timezone(timedelta(hours=-12))
 bearer = HTTPBearer(
     auto_error=False, scheme_name="ApiKey", description="An API key. Each route lists the roles it takes."
 )
@@ -39,23 +46,53 @@ bearer = HTTPBearer(
 
 @dataclass(frozen=True)
 class Call:
+    """A request from a known caller, through which a route calls its service."""
+
     backend: Backend
     caller: Caller
     request: Request
     response: Response
+    dry_run: bool = False
     form_key: str | None = None
     """A form's stand-in for the Idempotency-Key header."""
 
+    def as_dry_run(self, dry_run: bool = True) -> "Call":
+        """Give the same call with its transactions rolled back, or with them committed."""
+        return replace(self, dry_run=dry_run)
+
+    def move_to_pool(self) -> Response | None:
+        """Give the response that has a process of the pool run this route again. It is None in such a process.
+
+        So a route with long work says `return call.move_to_pool() or the_work()`.
+        """
+        return MoveToPool() if self.backend.pool else None
+
     def run(
-        self, service: Callable[[Context, *Arguments], Result], *arguments: *Arguments, frozen_view: bool = False
+        self,
+        service: Callable[[Context, *Arguments], Result],
+        *arguments: *Arguments,
+        isolation: Isolation = "read_committed",
     ) -> Result:
-        """Call a service in its own transaction, which has committed when this returns."""
+        """Call a service in its own transaction, which has ended when this returns. A GET sees one moment."""
+        state = state_of(self.request)
+        settings = self.backend.settings
+        most_seconds = settings.long_wait_seconds if state.is_in_pool else settings.max_wait_seconds
+        wait_seconds = max(most_seconds - state.queued_seconds, LEAST_LOCK_WAIT_SECONDS)
+        if self.request.method == "GET":
+            self._settle_as_of(wait_seconds)
+            if isolation == "read_committed":
+                isolation = "repeatable_read"
         return self.backend.transact(
-            self.caller, lambda ctx: service(ctx, *arguments), frozen_view=frozen_view or self.request.method == "GET"
+            self.caller,
+            lambda ctx: service(ctx, *arguments),
+            isolation=isolation,
+            dry_run=self.dry_run,
+            lock_wait_seconds=wait_seconds,
+            before_commit=state.permit.use,
         )
 
     def answer(self, document: bytes, status: int = 200) -> Response:
-        """JSON that is written already, with the headers that the call has set."""
+        """Send JSON that is written already, with the headers that the call has set."""
         return Response(document, status, self.response.headers, "application/json")
 
     def create(
@@ -64,38 +101,69 @@ class Call:
         read: Callable[[Context, *Arguments, int], Made],
         *arguments: *Arguments,
         body: Body,
-        frozen_view: bool = False,
+        isolation: Isolation = "read_committed",
     ) -> Made:
         """Call a service that creates something. A retry with the same Idempotency-Key reads it instead."""
         return self.create_once(
             lambda ctx: create(ctx, *arguments, body),
             lambda ctx, made_id: read(ctx, *arguments, made_id),
-            lambda: body,
-            frozen_view=frozen_view,
+            body,
+            isolation=isolation,
         )
 
     def create_once(
         self,
         create: Callable[[Context], Made],
         read: Callable[[Context, int], Made],
-        content: Callable[[], BaseModel | str],
+        content: BaseModel | str,
         *,
         variant: str = "",
-        frozen_view: bool = False,
+        isolation: Isolation = "read_committed",
     ) -> Made:
+        """Do as `create` does, for a request whose `content` is its body or its file's digest.
+
+        The `variant` tells apart requests that differ only in a header.
+        """
+        keyed = self._keyed_request(content, variant)
+        if keyed is None:
+            return self.run(create, isolation=isolation)
+        made, is_replay = idempotency.once(lambda work: self.run(work, isolation=isolation), keyed, create, read)
+        if is_replay:
+            self.response.headers[REPLAYED_HEADER] = "true"
+        return made
+
+    def earlier_result(self, read: Callable[[Context, int], Made], content: BaseModel | str) -> Made | None:
+        """Give what an earlier try with this Idempotency-Key made, if there was one."""
+        keyed = self._keyed_request(content, "")
+        made_id = self.run(idempotency.made_by_earlier_try, keyed) if keyed else None
+        if made_id is None:
+            return None
+        self.response.headers[REPLAYED_HEADER] = "true"
+        return self.run(read, made_id)
+
+    def _keyed_request(self, content: BaseModel | str, variant: str) -> idempotency.KeyedRequest | None:
         key = self.form_key or self.request.headers.get("Idempotency-Key")
         if key is None:
-            return self.backend.transact(self.caller, create, frozen_view=frozen_view)
+            return None
         if not 1 <= len(key) <= LONGEST_IDEMPOTENCY_KEY or not key.isprintable():
             raise InvalidInputError(f"Idempotency-Key must have 1 to {LONGEST_IDEMPOTENCY_KEY} printable characters.")
-        target = (self.request.scope["path"], sorted(self.request.query_params.multi_items()))
-        request = idempotency.Fingerprint(f"{target!r}{variant}", content())
-        made, replayed = idempotency.once(
-            self.backend, self.caller, key, request, create, read, frozen_view=frozen_view
-        )
-        if replayed:
-            self.response.headers["Idempotent-Replayed"] = "true"
-        return made
+        query = QueryParams(state_of(self.request).query_string)
+        target = (self.request.scope["path"], sorted(query.multi_items()))
+        return idempotency.KeyedRequest(key, f"{target!r}{variant}", content)
+
+    def _settle_as_of(self, wait_seconds: float) -> None:
+        """If the request has an `as_of`, wait until nothing more can be recorded up to that time."""
+        given = self.request.query_params.get("as_of")
+        if not given:
+            return
+        try:
+            moment = parse_moment(given)
+        except ValueError:
+            return  # The route's own model of its query refuses it, or the route has no use for it.
+        if moment.tzinfo is None:  # The area's clock is not known yet, so take the latest time that it could mean.
+            moment = moment.replace(tzinfo=LAST_TIME_ZONE)
+        if not record_clock.is_settled(self.backend.engine, moment):
+            record_clock.settle(self.backend.engine, moment, self.backend.now, wait_seconds)
 
 
 def address_of(request: Request) -> str:
@@ -112,33 +180,37 @@ Stranger = Annotated[Request, Depends(as_stranger)]
 
 
 async def identify(request: Request) -> Caller:
-    if (caller := getattr(request.state, "caller", None)) is None:
-        backend: Backend = request.app.state.backend
-        if (credentials := await bearer(request)) is None:
+    """Give the holder of the request's API key, which is looked up only once."""
+    state = state_of(request)
+    if state.caller is None:
+        credentials = await bearer(request)
+        if credentials is None:
             await as_stranger(request)
             raise UnauthenticatedError("Send an API key in the header `Authorization: Bearer KEY`.")
         key = credentials.credentials
-        caller = await check_key(request, key, api_keys.authenticate, backend, key, address_of(request))
-        request.state.caller = caller
-    return caller
+        backend: Backend = request.app.state.backend
+        state.caller = await check_key(request, key, api_keys.authenticate, backend, key, address_of(request))
+    return state.caller
 
 
-def check_has_lapsed(request: Request) -> bool:
-    """A sender could otherwise hold a request open past its key's revocation."""
-    return bool(time.monotonic() - request.state.errand.started > CHECK_HOLDS_SECONDS)
+def needs_key_recheck(request: Request) -> bool:
+    """Tell whether the key must be checked again, since a sender could hold a request open past its revocation."""
+    state = state_of(request)
+    return state.caller is not None and not state.is_in_pool and state.age_seconds > RECHECK_KEY_AFTER_SECONDS
 
 
 async def confirm_key(request: Request) -> None:
-    """Once the body has come."""
-    if getattr(request.state, "caller", None) and check_has_lapsed(request):
-        del request.state.caller
+    """Check the key again if the body was slow to come."""
+    if needs_key_recheck(request):
+        state_of(request).caller = None
         await identify(request)
 
 
 async def _authorise(
     roles: SecurityScopes, request: Request, response: Response, _documented: Annotated[object, Depends(bearer)]
 ) -> Call:
-    return Call(request.app.state.backend, require_role(await identify(request), roles.scopes), request, response)
+    caller = require_role(await identify(request), roles.scopes)
+    return Call(request.app.state.backend, caller, request, response, state_of(request).dry_run)
 
 
 def require_role(caller: Caller, roles: Sequence[str]) -> Caller:

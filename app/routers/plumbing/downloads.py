@@ -9,11 +9,11 @@ from fastapi import Response
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel
 
-from app.capacity import errands
 from app.config import MIB
 from app.formats.export import Export
 from app.reports import MEDIA_TYPES, render
 from app.reports.document import Document
+from app.routers.plumbing.calls import Call
 from app.schemas.base.common import RowFormat
 from app.schemas.compliance.workings import Workings
 
@@ -57,9 +57,11 @@ async def _in_turn(parts: list[bytes | memoryview]) -> AsyncIterator[bytes | mem
         yield part
 
 
-def rendered(document: Document, file_format: str) -> Response:
-    if file_format in ("pdf", "html"):
-        errands.go_long()  # Their charts take seconds.
+def rendered(call: Call, document: Document, file_format: str) -> Response:
+    """Give a report as a file. Charts and workbooks take seconds, so the pool makes every format but CSV."""
+    moved = None if file_format == "csv" else call.move_to_pool()
+    if moved:
+        return moved
     response = download(render(document, file_format), MEDIA_TYPES[file_format], f"{document.filename}.{file_format}")
     if file_format == "html":
         # A browser may show it, but it has no script to run and nothing to fetch.

@@ -4,6 +4,7 @@ from typing import Any
 
 from app.routers.plumbing.calls import LONGEST_IDEMPOTENCY_KEY
 from app.routers.plumbing.problems import MEDIA_TYPE
+from app.routers.plumbing.query_checks import WRITE_METHODS
 from app.schemas.base.common import Problem
 
 DESCRIPTION = """
@@ -15,7 +16,7 @@ DELETE routes. They build a synthetic area called `EXAMPLE` and work through the
 - Times are ISO 8601. One without an offset is on the area's clock, and a bare date is its midnight.
 - A range takes the intervals that start, and the instants that fall, from `start` up to but not including `end`.
 - Errors are RFC 9457 problem documents, whose `detail` names the cause and the remedy.
-- A refused request stores nothing.
+- A refused request stores nothing. Nor does any write with `dry_run=true`.
 """
 
 IDEMPOTENCY_KEY = {
@@ -30,6 +31,12 @@ PREFER = {
     "description": "`respond-async` has a worker do it, and answers 202 at once with a job to follow.",
     "schema": {"type": "string"},
 }
+DRY_RUN = {
+    "name": "dry_run",
+    "in": "query",
+    "description": "Give the answer that it would give, and store and send nothing.",
+    "schema": {"type": "boolean", "default": False, "description": "Give the answer, and store and send nothing."},
+}
 PROBLEMS = {
     "4XX": "401 no valid key, 403 wrong role, 404 unknown, 409 conflict, 413 too large, 422 invalid, 429 too many",
     "503": "The database is unavailable, or the service is busy or stopping",
@@ -42,7 +49,7 @@ def complete(document: dict[str, Any]) -> None:
     for replaced in ("HTTPValidationError", "ValidationError"):
         schemas.pop(replaced, None)
     problem = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
-    for operation in (operation for path in document["paths"].values() for operation in path.values()):
+    for method, operation in (pair for path in document["paths"].values() for pair in path.items()):
         responses = operation["responses"]
         responses.pop("422", None)
         responses |= {status: {"description": text, "content": problem} for status, text in PROBLEMS.items()}
@@ -50,6 +57,9 @@ def complete(document: dict[str, Any]) -> None:
             # Swagger UI fills in a parameter's own example, but not its schema's.
             if examples := parameter["schema"].get("examples"):
                 parameter["example"] = examples[0]
+        names = [parameter["name"] for parameter in operation.get("parameters", ())]
+        if method.upper() in WRITE_METHODS and "dry_run" not in names:
+            operation.setdefault("parameters", []).append(DRY_RUN)
         if "201" in responses:
             operation.setdefault("parameters", []).append(IDEMPOTENCY_KEY)
         if "202" in responses:

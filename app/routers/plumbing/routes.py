@@ -1,124 +1,72 @@
-"""The API's routes: who may call, when, and strict JSON that is never slow on the event loop."""
+"""The steps that come before every API route's own code: the key, the query, the body and the turn."""
 
-import inspect
-import json
-from contextlib import nullcontext, suppress
-from tempfile import SpooledTemporaryFile
-from typing import IO, Any
-
-import orjson
 from fastapi import APIRouter, Request, Response
-from fastapi.exceptions import RequestValidationError
-from pydantic_core import from_json
-from starlette.concurrency import run_in_threadpool
+from fastapi.routing import APIRoute
 from starlette.datastructures import MutableHeaders
-from starlette.exceptions import HTTPException
 
-from app.capacity import errands
-from app.capacity.processor import without_full_collections
-from app.config import MIB
-from app.errors import listed
-from app.routers.plumbing.admission import GuardedRoute, Handler, admit
-from app.routers.plumbing.bodies import limited, spool
+from app.config import SizeLimit
+from app.routers.plumbing import bodies, query_checks
+from app.routers.plumbing.admission import CYCLE_ENDPOINTS, Handler, in_turn, reporting_interruptions
 from app.routers.plumbing.calls import confirm_key, identify, require_role
-from app.routers.plumbing.json_shape import require_ordinary_shape
-from app.routers.plumbing.problems import MOST_ERRORS
+from app.routers.plumbing.json_bodies import StrictJsonRequest
+from app.routers.plumbing.query_checks import DRY_RUN
+from app.routers.plumbing.request_state import state_of
 
-ON_THE_LOOP_BYTES = 64 * 1024
-LARGE_BYTES = 2 * MIB
-MEMORY_PER_BYTE = 24
-MEMBERS_PER_CHECKPOINT = 5000
-
-
-class _Members:
-    """Builds each object of one document."""
-
-    def __init__(self) -> None:
-        self.count = 0
-
-    def __call__(self, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        members = dict(pairs)
-        if len(members) < len(pairs) and (twice := {name for name, value in pairs if members[name] != value}):
-            raise HTTPException(422, f"The JSON gives {listed(sorted(twice))} twice, with different values. Keep one.")
-        self.count += len(pairs) + 1
-        if self.count > MEMBERS_PER_CHECKPOINT:
-            self.count = 0
-            errands.checkpoint()
-        return members
+DRY_RUN_HEADER = "Nodecast-Dry-Run"
+_PARAMETERS_OF_ANY_ROUTE = {DRY_RUN}
+"""Each route adds its own when it is declared."""
 
 
-class _SmallRequest(Request):
-    async def json(self) -> Any:
-        if b"\\" not in (body := await self.body()):
-            with suppress(ValueError, TypeError):
-                # Without escapes, a member that was given twice shows as quotes that have gone missing.
-                if orjson.dumps(document := from_json(body)).count(b'"') == body.count(b'"'):
-                    return document
-        return json.loads(body, object_pairs_hook=_Members())
+def roles_of(route: APIRoute) -> list[str]:
+    """Give the roles that a route's `call` or `visit` parameter admits. There are none if it needs no key."""
+    return [role for dependency in route.dependant.dependencies for role in dependency.own_oauth_scopes or ()]
 
 
-class _ValidatedRequest(Request):
-    """FastAPI takes the model as it is."""
+class JsonRoute(APIRoute):
+    """A route of the API."""
 
-    model: object
-
-    async def body(self) -> bytes:
-        return b"{}"
-
-    async def json(self) -> Any:
-        return self.model
-
-
-class JsonRoute(GuardedRoute):
     def get_route_handler(self) -> Handler:
-        handle = super().get_route_handler()
-        roles = [role for dependency in self.dependant.dependencies for role in dependency.own_oauth_scopes or ()]
-        reads_an_upload = inspect.iscoroutinefunction(self.endpoint)
+        run_endpoint = super().get_route_handler()
+        roles = roles_of(self)
+        parameters = query_checks.declared_parameters(self)
+        _PARAMETERS_OF_ANY_ROUTE.update(parameters)
+        takes_a_file = "requestBody" in (self.openapi_extra or {})
 
-        async def handle_in_turn(request: Request) -> Response:
-            caller = require_role(await identify(request), roles) if roles else None  # Before any body is read.
-            if self.body_field is None:
-                if not reads_an_upload:
-                    await admit(request, caller)
-                return await handle(request)
-            # `curl -d` labels everything as a form. Keys are not cookies, so taking it as JSON opens no door.
-            MutableHeaders(scope=request.scope)["content-type"] = "application/json"
-            most_mib = request.app.state.backend.settings.max_json_mib
-            with SpooledTemporaryFile(max_size=MIB) as file:
-                await spool(Request(request.scope, limited(request, most_mib, "NODECAST_MAX_JSON_MIB")), file.write)
-                size = file.tell()
-                await confirm_key(request)
-                await admit(request, caller, is_large=size > LARGE_BYTES)
-                file.seek(0)
-                if size <= ON_THE_LOOP_BYTES:
-                    (small := _SmallRequest(request.scope))._body = file.read()
-                    return await handle(small)
-                if size > LARGE_BYTES:
-                    await run_in_threadpool(errands.hold_memory, MEMORY_PER_BYTE * size)
-                with without_full_collections() if size > LARGE_BYTES else nullcontext():
-                    validated = _ValidatedRequest(request.scope)
-                    validated.model = await run_in_threadpool(self._validated, file)
-                    return await handle(validated)
+        async def handle(request: Request) -> Response:
+            state = state_of(request)
+            state.is_cycle_route = self.endpoint in CYCLE_ENDPOINTS
+            if roles:
+                require_role(await identify(request), roles)
+            query_checks.refuse_misplaced(request, parameters, _PARAMETERS_OF_ANY_ROUTE)
+            state.dry_run = query_checks.is_dry_run(request)
+            if DRY_RUN in request.query_params and DRY_RUN not in parameters:
+                request.scope["query_string"] = query_checks.without_dry_run(request)
+                request = Request(request.scope, request.receive)
 
-        return self.guarded(handle_in_turn)
+            if takes_a_file:  # Its endpoint checks the query first, and then receives the body with `with_upload`.
+                response = await run_endpoint(request)
+            elif self.body_field:
+                response = await _with_json_body(request, run_endpoint)
+            else:
+                response = await in_turn(request, lambda: run_endpoint(request))
+            if state.dry_run:
+                response.headers[DRY_RUN_HEADER] = "true"
+            return response
 
-    def _validated(self, file: IO[bytes]) -> object:
-        assert self.body_field is not None
-        require_ordinary_shape(body := file.read())
-        try:
-            document = json.loads(body, object_pairs_hook=_Members())
-        except json.JSONDecodeError as error:
-            fault = {"type": "json_invalid", "loc": ("body", error.pos), "ctx": {"error": error.msg}}
-            raise RequestValidationError([fault]) from None
-        except (ValueError, RecursionError):
-            raise HTTPException(400, "There was an error parsing the body") from None
-        del body
-        errands.checkpoint()
-        model, faults = self.body_field.validate(document, loc=("body",))
-        if faults:
-            raise RequestValidationError(faults[:MOST_ERRORS])
-        return model
+        return reporting_interruptions(handle)
+
+
+async def _with_json_body(request: Request, run_endpoint: Handler) -> Response:
+    limit = SizeLimit(request.app.state.backend.settings.max_json_mib, "NODECAST_MAX_JSON_MIB")
+    await bodies.receive_body(request, limit)
+    await confirm_key(request)
+    # `curl -d` labels everything as a form. Keys are not cookies, so taking it as JSON opens no door.
+    MutableHeaders(scope=request.scope)["content-type"] = "application/json"
+    is_large = bodies.is_large(request)
+    json_request = StrictJsonRequest(request.scope, bodies.replayed_body(request))
+    return await in_turn(request, lambda: run_endpoint(json_request), use_pool=is_large)
 
 
 def api_router(tag: str, prefix: str = "") -> APIRouter:
+    """Make a router under /v1, whose routes are listed under this heading of /docs."""
     return APIRouter(prefix=f"/v1{prefix}", tags=[tag], route_class=JsonRoute)

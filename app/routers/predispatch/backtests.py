@@ -1,7 +1,8 @@
 from fastapi import Response
+from pydantic import BaseModel
 
 from app.routers.plumbing.calls import System
-from app.routers.plumbing.jobs import MAY_BE_A_JOB, as_job
+from app.routers.plumbing.jobs import MAY_BE_A_JOB, queue_or_run
 from app.routers.plumbing.parameters import AreaCode, Id, Paging
 from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Page
@@ -13,11 +14,9 @@ router = api_router("Backtests and scores", "/areas/{area}")
 
 
 @router.post("/predispatch-backtests", status_code=201, response_model=DemandBacktestOut, responses=MAY_BE_A_JOB)
-def create_demand_backtest(call: System, area: AreaCode, body: DemandBacktestIn) -> DemandBacktestOut | Response:
+def create_demand_backtest(call: System, area: AreaCode, body: DemandBacktestIn) -> BaseModel | Response:
     """Make a run for every first interval in the range, by each method, and score them on the same runs."""
-    return as_job(call, "predispatch_backtest", body, area) or call.create(
-        backtests.create, backtests.shelf.read, area, body=body, frozen_view=True
-    )
+    return queue_or_run(call, "predispatch_backtest", body, area)
 
 
 @router.get("/predispatch-backtests")

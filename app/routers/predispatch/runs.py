@@ -18,7 +18,7 @@ Listing = Annotated[ForecastQuery, Query()]
 @of_the_cycle
 def create_run(call: System, area: AreaCode, body: RunIn) -> RunOut:
     """Forecast the next hour's demand from the two weeks before today, showing every step."""
-    return call.create(runs.create, runs.read, area, body=body, frozen_view=True)
+    return call.create(runs.create, runs.read, area, body=body, isolation="repeatable_read")
 
 
 @router.get("/predispatch-runs")

@@ -2,19 +2,20 @@ from functools import partial
 from typing import Annotated, Any
 
 from fastapi import Query, Request, Response
-from starlette.concurrency import run_in_threadpool
 
-from app.routers.plumbing.bodies import received_upload, upload_body, upload_limit
-from app.routers.plumbing.calls import Operator, Sender
+from app.routers.plumbing.calls import Call, Operator, Sender
 from app.routers.plumbing.jobs import MAY_BE_A_JOB, as_job, prefers_a_job
 from app.routers.plumbing.parameters import Id, Paging
 from app.routers.plumbing.routes import api_router
+from app.routers.plumbing.uploads import upload_body, with_upload
 from app.schemas.base.common import Page
 from app.schemas.readings.imports import ImportOptions, ImportOut, WithdrawalOptions
-from app.services.readings import files, imports, withdrawal
+from app.services.base.uploads import Upload
+from app.services.readings import imports, withdrawal
 
 router = api_router("Imports", "/imports")
 
+LARGE_IMPORT_ROWS = 20_000
 DRY_RUN: dict[int | str, dict[str, Any]] = {200: {"model": ImportOut, "description": "A dry run"}}
 EXAMPLE_FILE = """area,node,source,initial_ldf
 EXAMPLE,A,real_time,0.2
@@ -41,18 +42,23 @@ async def import_file(
     """
     imports.check_permitted(call.caller, options, options.kind)
     settings = call.backend.settings
-    read_early = None if prefers_a_job(call) else partial(files.read_early, settings, call.caller, options)
-    async with received_upload(request, *upload_limit(settings, call.caller), read_early) as upload:
-        if prefers_a_job(call):
-            named = options.model_copy(update={"filename": options.filename or upload.filename})
-            accepted = await run_in_threadpool(as_job, call, "import", named, named.filename, upload)
-            assert accepted is not None
-            return accepted
-        result = await run_in_threadpool(
-            call.create_once, lambda ctx: imports.import_file(ctx, options, upload), imports.read, lambda: upload.sha256
-        )
-    call.response.status_code = 200 if result.dry_run else 201
-    return result
+
+    def queue(upload: Upload) -> Response:
+        named = options.model_copy(update={"filename": options.filename or upload.filename})
+        return as_job(call, "import", named, named.filename, upload)
+
+    def parse_and_store(upload: Upload) -> ImportOut:
+        call.response.status_code = 200 if call.dry_run else 201
+        earlier = call.earlier_result(imports.read, upload.sha256)
+        if earlier:
+            return earlier
+        parsed = imports.parse_file(settings, call.caller, options, upload)
+        return call.create_once(partial(imports.store_file, file=parsed), imports.read, upload.sha256)
+
+    limit = settings.upload_limit(call.caller.role)
+    if prefers_a_job(call):
+        return await with_upload(request, limit, queue, parses_it=False)
+    return await with_upload(request, limit, parse_and_store, parses_it=True)
 
 
 @router.get("")
@@ -67,7 +73,12 @@ def read_import(call: Sender, id: Id) -> ImportOut:
     return call.run(imports.read, id)
 
 
-@router.delete("/{id}")
-def withdraw_import(call: Operator, id: Id, options: Annotated[WithdrawalOptions, Query()]) -> ImportOut:
+@router.delete("/{id}", response_model=ImportOut)
+def withdraw_import(call: Operator, id: Id, options: Annotated[WithdrawalOptions, Query()]) -> ImportOut | Response:
     """Take back what only this import gave: readings, exclusions and snapshots. `dry_run` shows the effect first."""
-    return call.run(withdrawal.withdraw, id, options)
+    return move_if_large(call, id) or call.run(withdrawal.withdraw, id, options)
+
+
+def move_if_large(call: Call, import_id: int) -> Response | None:
+    """Move a withdrawal to the pool, unless its import is small."""
+    return call.move_to_pool() if call.run(imports.read, import_id).rows_read > LARGE_IMPORT_ROWS else None

@@ -28,7 +28,7 @@ def _add_post_route(kind: str, row_type: type[Input]) -> None:
     def post_readings(call: role, options: Annotated[WriteOptions, Query()], body: rows) -> ImportOut:
         """Store typed rows, whole or not at all. A value that differs from the stored one is a new revision."""
         result: ImportOut = call.create_once(
-            lambda ctx: imports.import_rows(ctx, kind, options, body.items), imports.read, lambda: body
+            lambda ctx: imports.import_rows(ctx, kind, options, body.items), imports.read, body
         )
         call.response.status_code = 200 if result.dry_run else 201
         return result

@@ -1,26 +1,24 @@
 from fastapi import Response
+from pydantic import BaseModel
 
 from app.reports import studies as documents
 from app.routers.plumbing.calls import System
 from app.routers.plumbing.downloads import ALSO_RENDERED, rendered
-from app.routers.plumbing.jobs import MAY_BE_A_JOB, as_job
+from app.routers.plumbing.jobs import MAY_BE_A_JOB, queue_or_run
 from app.routers.plumbing.parameters import AreaCode, Format, Id, Paging
 from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Page
 from app.schemas.registry.frozen_results import StudySummary
 from app.schemas.studies.accuracy import AccuracyStudyIn, AccuracyStudyOut
-from app.services.studies import accuracy
 from app.services.studies.accuracy import accuracy_shelf
 
 router = api_router("Studies", "/areas/{area}")
 
 
 @router.post("/accuracy-studies", status_code=201, response_model=AccuracyStudyOut, responses=MAY_BE_A_JOB)
-def create_accuracy_study(call: System, area: AreaCode, body: AccuracyStudyIn) -> AccuracyStudyOut | Response:
+def create_accuracy_study(call: System, area: AreaCode, body: AccuracyStudyIn) -> BaseModel | Response:
     """Score the stored `generation` forecasts or schedules over a range."""
-    return as_job(call, "accuracy_study", body, area) or call.create(
-        accuracy.create, accuracy_shelf.read, area, body=body, frozen_view=True
-    )
+    return queue_or_run(call, "accuracy_study", body, area)
 
 
 @router.get("/accuracy-studies")
@@ -33,4 +31,4 @@ def list_accuracy_studies(call: System, area: AreaCode, query: Paging) -> Page[S
 def read_accuracy_study(call: System, area: AreaCode, id: Id, query: Format) -> AccuracyStudyOut | Response:
     """An accuracy study as it was made."""
     study = call.run(accuracy_shelf.read, area, id)
-    return study if query.format == "json" else rendered(documents.accuracy_document(study), query.format)
+    return study if query.format == "json" else rendered(call, documents.accuracy_document(study), query.format)

@@ -1,9 +1,10 @@
 from fastapi import Response
+from pydantic import BaseModel
 
 from app.reports import studies as documents
 from app.routers.plumbing.calls import System
 from app.routers.plumbing.downloads import ALSO_RENDERED, rendered
-from app.routers.plumbing.jobs import MAY_BE_A_JOB, as_job
+from app.routers.plumbing.jobs import MAY_BE_A_JOB, queue_or_run
 from app.routers.plumbing.parameters import AreaCode, Format, Id, Paging
 from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Page
@@ -15,11 +16,9 @@ router = api_router("Studies", "/areas/{area}")
 
 
 @router.post("/loss-studies", status_code=201, response_model=LossStudyOut, responses=MAY_BE_A_JOB)
-def create_loss_study(call: System, area: AreaCode, body: LossStudyIn) -> LossStudyOut | Response:
+def create_loss_study(call: System, area: AreaCode, body: LossStudyIn) -> BaseModel | Response:
     """Measure losses from the stored `energy_balances`, and set them against the assumed factor."""
-    return as_job(call, "loss_study", body, area) or call.create(
-        losses.create, losses.shelf.read, area, body=body, frozen_view=True
-    )
+    return queue_or_run(call, "loss_study", body, area)
 
 
 @router.get("/loss-studies")
@@ -32,4 +31,4 @@ def list_loss_studies(call: System, area: AreaCode, query: Paging) -> Page[Study
 def read_loss_study(call: System, area: AreaCode, id: Id, query: Format) -> LossStudyOut | Response:
     """A loss study as it was made."""
     study = call.run(losses.shelf.read, area, id)
-    return study if query.format == "json" else rendered(documents.loss_document(study), query.format)
+    return study if query.format == "json" else rendered(call, documents.loss_document(study), query.format)

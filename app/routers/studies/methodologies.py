@@ -1,26 +1,24 @@
 from fastapi import Response
+from pydantic import BaseModel
 
 from app.reports import studies as documents
 from app.routers.plumbing.calls import System
 from app.routers.plumbing.downloads import ALSO_RENDERED, rendered
-from app.routers.plumbing.jobs import MAY_BE_A_JOB, as_job
+from app.routers.plumbing.jobs import MAY_BE_A_JOB, queue_or_run
 from app.routers.plumbing.parameters import AreaCode, Format, Id, Paging
 from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Page
 from app.schemas.registry.frozen_results import StudySummary
 from app.schemas.studies.accuracy import MethodologyStudyIn, MethodologyStudyOut
-from app.services.studies import accuracy
 from app.services.studies.accuracy import methodology_shelf
 
 router = api_router("Studies", "/areas/{area}")
 
 
 @router.post("/methodology-studies", status_code=201, response_model=MethodologyStudyOut, responses=MAY_BE_A_JOB)
-def create_methodology_study(call: System, area: AreaCode, body: MethodologyStudyIn) -> MethodologyStudyOut | Response:
+def create_methodology_study(call: System, area: AreaCode, body: MethodologyStudyIn) -> BaseModel | Response:
     """Score the generation forecast and the direct load forecast on the same periods, and test the difference."""
-    return as_job(call, "methodology_study", body, area) or call.create(
-        accuracy.compare_methodologies, methodology_shelf.read, area, body=body, frozen_view=True
-    )
+    return queue_or_run(call, "methodology_study", body, area)
 
 
 @router.get("/methodology-studies")
@@ -33,4 +31,4 @@ def list_methodology_studies(call: System, area: AreaCode, query: Paging) -> Pag
 def read_methodology_study(call: System, area: AreaCode, id: Id, query: Format) -> MethodologyStudyOut | Response:
     """A methodology study as it was made."""
     study = call.run(methodology_shelf.read, area, id)
-    return study if query.format == "json" else rendered(documents.methodology_document(study), query.format)
+    return study if query.format == "json" else rendered(call, documents.methodology_document(study), query.format)

@@ -1,8 +1,8 @@
 from typing import Annotated
 
-from fastapi import Path, Query
+from fastapi import Path, Query, Response
 
-from app.routers.plumbing.calls import Operator, System
+from app.routers.plumbing.calls import Call, Operator, System
 from app.routers.plumbing.parameters import AreaCode, Id, Why
 from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Day, Page
@@ -23,28 +23,35 @@ router = api_router("Upkeep", "/areas/{area}")
 Date = Annotated[Day, Path(description="The factor table's day, from 01:00 to 01:00.", examples=["2019-12-10"])]
 
 
-@router.post("/proposals/predefined-ldfs", status_code=201)
-def propose_predefined_factors(call: System, area: AreaCode, body: FactorProposalIn) -> ProposalOut:
+def _propose(call: Call, area: str, body: proposals.ProposalIn) -> ProposalOut | Response:
+    """Make a proposal in the pool, since it may read months of history."""
+    return call.move_to_pool() or call.create(
+        proposals.create, proposals.read, area, body=body, isolation="repeatable_read"
+    )
+
+
+@router.post("/proposals/predefined-ldfs", status_code=201, response_model=ProposalOut)
+def propose_predefined_factors(call: System, area: AreaCode, body: FactorProposalIn) -> ProposalOut | Response:
     """Work out pre-defined factors from `node_meters`. Nothing changes until an operator applies the proposal."""
-    return call.create(proposals.create, proposals.read, area, body=body, frozen_view=True)
+    return _propose(call, area, body)
 
 
-@router.post("/proposals/loss-percentages", status_code=201)
-def propose_loss_percentages(call: System, area: AreaCode, body: LossProposalIn) -> ProposalOut:
+@router.post("/proposals/loss-percentages", status_code=201, response_model=ProposalOut)
+def propose_loss_percentages(call: System, area: AreaCode, body: LossProposalIn) -> ProposalOut | Response:
     """Work out the loss table from the `loss_mw` of `area_balances`."""
-    return call.create(proposals.create, proposals.read, area, body=body, frozen_view=True)
+    return _propose(call, area, body)
 
 
-@router.post("/proposals/telemetry", status_code=201)
-def propose_node_sources(call: System, area: AreaCode, body: TelemetryProposalIn) -> ProposalOut:
+@router.post("/proposals/telemetry", status_code=201, response_model=ProposalOut)
+def propose_node_sources(call: System, area: AreaCode, body: TelemetryProposalIn) -> ProposalOut | Response:
     """Find nodes to switch to `estimated`, because their values are frozen, absent or wild, or to switch back."""
-    return call.create(proposals.create, proposals.read, area, body=body, frozen_view=True)
+    return _propose(call, area, body)
 
 
-@router.post("/proposals/special-days", status_code=201)
-def propose_special_days(call: System, area: AreaCode, body: SpecialDayProposalIn) -> ProposalOut:
+@router.post("/proposals/special-days", status_code=201, response_model=ProposalOut)
+def propose_special_days(call: System, area: AreaCode, body: SpecialDayProposalIn) -> ProposalOut | Response:
     """Propose a country's public holidays as special days."""
-    return call.create(proposals.create, proposals.read, area, body=body, frozen_view=True)
+    return _propose(call, area, body)
 
 
 @router.get("/proposals")

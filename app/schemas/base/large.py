@@ -5,8 +5,6 @@ from typing import Any
 
 from pydantic import ValidationError, ValidatorFunctionWrapHandler, WrapValidator
 
-from app.capacity import errands
-
 PIECE = 500
 
 
@@ -16,12 +14,10 @@ def _in_pieces(given: Any, validate: ValidatorFunctionWrapHandler) -> Any:
     if isinstance(given, dict):
         pairs, members = iter(given.items()), dict[Any, Any]()
         while piece := dict(islice(pairs, PIECE)):
-            errands.checkpoint()
             members |= validate(piece)
         return members
     items: list[Any] = []
     for first in range(0, len(given), PIECE):
-        errands.checkpoint()
         try:
             items += validate(given[first : first + PIECE])
         except ValidationError:

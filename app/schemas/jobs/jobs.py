@@ -10,6 +10,8 @@ class JobOut(Created):
     kind: JobKind
     subject: str | None
     """Its area, report, billing period or file."""
+    dry_run: bool = False
+    """Whether its work is rolled back. The job then keeps the answer that the request would have had."""
     status: JobStatus
     progress_pct: float
     stage: str | None

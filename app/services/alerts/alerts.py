@@ -11,6 +11,7 @@ from sqlalchemy import Select, func, select
 from app.calc.base.clock import MarketClock
 from app.db.engine import Lock, lock
 from app.db.models import Alert, Area, Participant
+from app.db.transactions import add_contested
 from app.errors import NotFoundError
 from app.schemas.alerts.alerts import AlertKind, AlertOut, AlertQuery
 from app.schemas.base.common import Explained, Page
@@ -62,7 +63,7 @@ def reconcile(ctx: Context, kind: AlertKind, monitor: Monitor) -> None:
         alert.title, alert.detail, alert.units = condition.title, condition.detail, condition.units
         alert.clear_since = None
         alert.area, alert.participant = condition.area, condition.participant
-        ctx.session.add(alert)
+        add_contested(ctx.session, alert)
     for alert in (alert for subject, alert in standing.items() if subject not in holding):
         alert.clear_since = alert.clear_since or now
         if now - alert.clear_since >= SETTLING.get(kind, timedelta(0)):
@@ -105,7 +106,7 @@ def search(ctx: Context, query: AlertQuery) -> Page[AlertOut]:
 def acknowledge(ctx: Context, alert_id: int, why: Explained) -> AlertOut:
     alert = _found(ctx, _visible(ctx).with_for_update(), alert_id)
     if alert.acknowledged_at is None:
-        alert.acknowledged_at, alert.acknowledged_by = ctx.stamp(), ctx.caller.name
+        alert.acknowledged_at, alert.acknowledged_by = ctx.now(), ctx.caller.name
         audit.record(ctx, "acknowledge", "alert", alert_id, after={"title": alert.title}, reason=why.reason)
     return describe(alert)
 

@@ -79,7 +79,7 @@ def try_email(ctx: Context, subscription_id: int) -> DeliveryOut:
 
 
 def _store(ctx: Context, subscription: Subscription, reason: str | None) -> Subscription:
-    subscription.created_at, subscription.created_by = ctx.stamp(), ctx.caller.name
+    subscription.created_at, subscription.created_by = ctx.now(), ctx.caller.name
     ctx.session.add(subscription)
     ctx.session.flush()
     audit.record(
@@ -91,7 +91,7 @@ def _store(ctx: Context, subscription: Subscription, reason: str | None) -> Subs
 def _revoke(ctx: Context, channel: Channel, subscription_id: int, why: Explained) -> Subscription:
     subscription = _find(ctx, channel, subscription_id)
     before = _audited(subscription)
-    subscription.revoked_at = subscription.revoked_at or ctx.stamp()
+    subscription.revoked_at = subscription.revoked_at or ctx.now()
     waiting = update(Delivery).filter_by(subscription_id=subscription_id, status="pending")
     ctx.session.execute(waiting.values(status="failed", next_attempt_at=None))
     audit.record(

@@ -38,9 +38,8 @@ def record(
     old, new = (s.model_dump(mode="json") if isinstance(s, BaseModel) else s for s in (before, after))
     if old != new:
         caller = ctx.caller
-        ctx.session.add(
+        ctx.records.add_audit_entry(
             AuditEntry(
-                at=ctx.stamp(),
                 actor=caller.name,
                 api_key_id=caller.key_id,
                 role=caller.role,

@@ -1,34 +1,40 @@
 """Who is asking, and the one transaction that their request runs in."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from typing import TypeVar
+from functools import partial
+from typing import Literal, TypeVar
 
 import psycopg
-from sqlalchemy import Engine, Executable
+from sqlalchemy import Engine, Executable, select
 from sqlalchemy.exc import DBAPIError, SQLAlchemyError
 from sqlalchemy.orm import Session
 
 from app.calc.base.clock import DAY_US, STEP_US, MarketClock, to_us
-from app.capacity import errands
-from app.capacity.lanes import Capacity
 from app.config import Settings
 from app.db.connections import connect
-from app.db.transactions import LOCK_NOT_AVAILABLE, LOST_A_RACE, sqlstate, transaction
+from app.db.transactions import has_lost_a_race, transaction
 from app.errors import CommandError, ConflictError, ForbiddenError, InvalidInputError
+from app.pool import Pool
 from app.schemas.base.common import Role
-from app.services.base.key_leases import KeyLeases
-from app.services.base.preparation import Prepared, UnpreparedError
+from app.services.base import record_clock
 from app.services.base.rate_limits import RateLimits
 from app.services.base.record_clock import RecordClock
 from app.services.base.result_cache import ResultCache
 
 Result = TypeVar("Result")
 
+Isolation = Literal["read_committed", "repeatable_read", "as_of_now"]
+"""What a transaction's queries see.
+
+- `read_committed`: the latest data. The work takes locks before it reads what it will change.
+- `repeatable_read`: one moment throughout.
+- `as_of_now`: one moment that `as_of=ctx.as_of` will show again, so that a report can be checked.
+"""
 ATTEMPTS = 25
-"""Each lost race is another request's success, so this is how many may issue a report at once."""
+"""Tries at one transaction. Each lost race means that a rival has committed, so this many rivals all succeed."""
 
 
 @dataclass(frozen=True)
@@ -53,37 +59,32 @@ PUBLIC = Caller("public", "participant", participant_id=0)
 """Someone without a key, who owns no unit."""
 
 
-def _unheard(_share: float, _stage: str) -> None:
-    """A request has nobody to show its progress to."""
-    errands.checkpoint()
+def _ignore_progress(_share: float, _stage: str) -> None:
+    """Do nothing, since only a job has somewhere to show its progress."""
 
 
 @dataclass(frozen=True)
 class Context:
+    """What a service is given: its transaction, its caller and the clock."""
+
     session: Session
     caller: Caller
     settings: Settings
     now: Callable[[], datetime]
     results: ResultCache
     records: RecordClock
-    afterwards: list[Executable] = field(default_factory=list)
+    pool: Pool | None = None
+    """Where to fit a model. It is None in a process that may do long work itself."""
+    dry_run: bool = False
+    """Whether the transaction will be rolled back. Few services need to know."""
+    as_of: datetime | None = None
+    """With the isolation `as_of_now`, the moment that the transaction sees."""
+    after_commit: list[Executable] = field(default_factory=list)
     """Writes to caches. They follow the commit, so that one never makes a request wait for another, or start again."""
-    progress: Callable[[float, str], None] = _unheard
+    progress: Callable[[float, str], None] = _ignore_progress
     """Long work says what share of it is done, and what it is doing, for a job to show."""
     unfitted: list[str] | None = None
     """In work that must not wait for a model to be fitted, this gathers those that it had to do without."""
-    prepared: Prepared = field(default_factory=Prepared)
-
-    def outside(
-        self, name: Hashable, inputs: Hashable, plan: Callable[[], Callable[[list[Executable]], Result]]
-    ) -> Result:
-        """The result of a slow step that needs no database. `plan` reads what it needs, and gives the step."""
-        result: Result = self.prepared.get(name, inputs, plan, self.afterwards)
-        return result
-
-    def in_one_go(self) -> "Context":
-        """For work that writes before its slow steps, and so cannot well be begun again."""
-        return replace(self, prepared=Prepared(most_tries=0))
 
     def now_us(self) -> int:
         return to_us(self.now())
@@ -93,7 +94,7 @@ class Context:
         return self.now_us() // STEP_US * STEP_US
 
     def stamp(self) -> datetime:
-        """The time for a record. It is `now`, unless the host's clock has stepped back."""
+        """Give the one time that this transaction's records carry. Call it as late as possible: see `record_clock`."""
         return self.records.stamp()
 
     def range_us(self, clock: MarketClock, start: datetime, end: datetime) -> tuple[int, int]:
@@ -114,56 +115,82 @@ def _system_time() -> datetime:
 
 @dataclass
 class Backend:
+    """What one process's requests and tasks share: the database, the settings and the clock."""
+
     engine: Engine
     settings: Settings
     now: Callable[[], datetime] = _system_time
     results: ResultCache = field(default_factory=ResultCache)
+    pool: Pool | None = None
+    """A web process's pool for long work. Without one, that work runs in this process."""
 
     def __post_init__(self) -> None:
-        self.limits, self.capacity = RateLimits(self.settings), Capacity(self.settings)
-        self.leases = KeyLeases(lambda: self.engine)
+        self.limits = RateLimits(self.settings)
 
     @classmethod
     def from_environment(cls) -> "Backend":
-        settings = Settings()
+        """Connect to NODECAST_DATABASE_URL."""
+        return cls.from_settings(Settings())
+
+    @classmethod
+    def from_settings(cls, settings: Settings) -> "Backend":
+        """Connect to the database that the settings name."""
         if settings.database_url is None:
             raise CommandError("Set NODECAST_DATABASE_URL, or start the service with `nodecast serve`.")
         return cls(connect(settings.database_url.get_secret_value()), settings)
 
-    def transact(self, caller: Caller, work: Callable[[Context], Result], *, frozen_view: bool = False) -> Result:
-        """Do the work and commit it, or do none of it.
+    def transact(
+        self,
+        caller: Caller,
+        work: Callable[[Context], Result],
+        *,
+        isolation: Isolation = "read_committed",
+        dry_run: bool = False,
+        lock_wait_seconds: float = 0,
+        before_commit: Callable[[], None] | None = None,
+    ) -> Result:
+        """Begin, do the work, stamp its records and commit. On an error or in a dry run, store none of it.
 
-        With `frozen_view` every query sees the same moment. Otherwise the work takes locks before it reads.
-        It may be begun several times: all waiting, parsing and fitting is done between tries.
+        After a serialisation failure or a deadlock the work is begun again, so it must have no effect outside the
+        database. `app.db.transactions.transaction` describes the last two arguments.
         """
-        prepared, races = Prepared(), 0
-        while races < ATTEMPTS:
+        for _ in range(ATTEMPTS):
             try:
-                with transaction(self.engine, frozen_view=frozen_view) as session:
-                    # Without a frozen view, a result could be newer than the revisions that it is kept under.
-                    results = self.results if frozen_view else ResultCache()
-                    clock = RecordClock(session, self.now)
-                    ctx = Context(session, caller, self.settings, self.now, results, clock, prepared=prepared)
+                with transaction(
+                    self.engine,
+                    repeatable_read=isolation != "read_committed",
+                    lock_wait_seconds=lock_wait_seconds,
+                    dry_run=dry_run,
+                    before_commit=before_commit,
+                ) as session:
+                    ctx = self._context(session, caller, isolation, dry_run, lock_wait_seconds)
                     result = work(ctx)
-            except UnpreparedError as unprepared:
-                prepared.add(unprepared.steps, self.fill_caches)
-            except errands.NoRoomError:
-                errands.go_long()
+                    ctx.records.stamp_audit_entries()
             except (DBAPIError, psycopg.Error) as error:
-                if sqlstate(error) == LOCK_NOT_AVAILABLE and (errand := errands.current.get()):
-                    errand.wait_for_lock()
-                elif sqlstate(error) in LOST_A_RACE:
-                    races += 1
-                else:
-                    raise
-            else:
-                self.fill_caches(ctx.afterwards)
-                return result
+                if has_lost_a_race(error):
+                    continue
+                raise
+            if not dry_run:
+                self._fill_caches(ctx.after_commit)
+            return result
         raise ConflictError("Other requests kept changing the same data, and nothing was stored. Try again.")
 
-    def fill_caches(self, statements: list[Executable]) -> None:
+    def _context(
+        self, session: Session, caller: Caller, isolation: Isolation, dry_run: bool, lock_wait_seconds: float
+    ) -> Context:
+        as_of = None
+        if isolation == "as_of_now":
+            # PostgreSQL fixes what a repeatable read sees at its first query.
+            first_query = partial(session.execute, select(1))
+            as_of = record_clock.settle(self.engine, record_clock.PRESENT, self.now, lock_wait_seconds, first_query)
+        # Where queries see different moments, a result could be newer than the revisions that it is cached under.
+        results = ResultCache() if isolation == "read_committed" else self.results
+        records = RecordClock(session, self.now)
+        return Context(session, caller, self.settings, self.now, results, records, self.pool, dry_run, as_of)
+
+    def _fill_caches(self, statements: list[Executable]) -> None:
         if statements:
-            # The request may have committed, so it must not be reported as failed for want of a cache.
-            with errands.unchecked(), suppress(SQLAlchemyError), self.engine.begin() as connection:
+            # The request has committed, so it must not be reported as failed for want of a cache.
+            with suppress(SQLAlchemyError), self.engine.begin() as connection:
                 for statement in statements:
                     connection.execute(statement)

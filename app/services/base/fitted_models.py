@@ -3,22 +3,20 @@
 import hashlib
 import io
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from sqlalchemy import Executable, select
-from sqlalchemy.dialects.postgresql import Insert, insert
+from sqlalchemy import select
+from sqlalchemy.dialects.postgresql import insert
 
-from app.capacity import errands
-from app.config import MIB
 from app.db.models import Area, FittedModel
+from app.errors import BusyError
+from app.pool import ProcessDiedError
 from app.services.base.context import Context
 
 Arrays = dict[str, Any]
 Fit = Callable[[], Arrays]
-FIT_BYTES = 450 * MIB
-"""What a demand model takes to fit on a full history."""
+"""It must pickle, since it may run in a process of the pool."""
 
 
 class Stored(NamedTuple):
@@ -28,9 +26,9 @@ class Stored(NamedTuple):
 
 
 def cached(ctx: Context, area: Area, purpose: str, day: int, inputs: object, load: Callable[[], Fit]) -> Stored:
-    """A correction changes `inputs`, so nothing here ever needs to be invalidated.
+    """Give the stored model for these inputs, or else fit it. A correction changes `inputs`, so none goes stale.
 
-    `load` reads what the fit needs, which then runs outside the transaction. Work that cannot wait for a fit gets the
+    `load` reads what the fit needs from the database, and gives the fit. Work that cannot wait for a fit gets the
     latest earlier model of the same `purpose`, if there is one.
     """
     key = hashlib.sha256(repr((purpose, day, inputs)).encode()).digest()
@@ -41,20 +39,26 @@ def cached(ctx: Context, area: Area, purpose: str, day: int, inputs: object, loa
         earlier = select(FittedModel).filter_by(area_id=area.id, purpose=purpose).where(FittedModel.day <= day)
         found = ctx.session.scalar(earlier.order_by(FittedModel.day.desc(), FittedModel.created_at.desc()).limit(1))
         return Stored(found.day or day, _unpacked(found.arrays)) if found else Stored(day, {})
-    row = insert(FittedModel).values(area_id=area.id, inputs_sha256=key, created_at=ctx.now(), day=day)
+    packed = io.BytesIO()
+    arrays = _fitted(ctx, load())
+    np.savez(packed, **arrays)
+    row = insert(FittedModel).values(
+        area_id=area.id,
+        inputs_sha256=key,
+        created_at=ctx.now(),
+        day=day,
+        arrays=packed.getvalue(),
+        purpose=purpose if arrays else None,
+    )
+    ctx.after_commit.append(row.on_conflict_do_nothing())
+    return Stored(day, _unpacked(packed.getvalue()))
 
-    def plan() -> Callable[[list[Executable]], bytes]:
-        errands.go_long()
-        return partial(_fit, load(), row, purpose)
 
-    return Stored(day, _unpacked(ctx.outside((area.id, purpose, day), key, plan)))
-
-
-def _fit(fit: Fit, row: Insert, purpose: str, writes: list[Executable]) -> bytes:
-    with errands.memory_held(FIT_BYTES):
-        np.savez(packed := io.BytesIO(), **(arrays := fit()))
-    writes.append(row.values(arrays=packed.getvalue(), purpose=purpose if arrays else None).on_conflict_do_nothing())
-    return packed.getvalue()
+def _fitted(ctx: Context, fit: Fit) -> Arrays:
+    try:
+        return ctx.pool.run(fit) if ctx.pool else fit()
+    except ProcessDiedError:
+        raise BusyError("The process that was fitting the model stopped, perhaps for want of memory.") from None
 
 
 def _unpacked(content: bytes) -> Arrays:

@@ -10,12 +10,12 @@ from typing import Protocol, TypeVar
 import orjson
 from pydantic import BaseModel
 
-from app.capacity import errands
 from app.db.engine import fetch
 from app.db.models import IdempotentRequest
+from app.db.transactions import add_contested
 from app.errors import ConflictError, InProgressError
 from app.schemas.base.large import PIECE
-from app.services.base.context import Backend, Caller, Context
+from app.services.base.context import Context
 
 PATIENCE_SECONDS = 1
 """A duplicate waits until the first try is this old, since most end sooner and it can then have their result."""
@@ -25,10 +25,7 @@ _LATER_FIELDS = {
     "ReportIn": {"issuer", "addressee", "signatories"},
     "ReissueIn": {"issuer", "addressee", "signatories"},
 }
-_CLAIM = (
-    "SELECT NOT EXISTS (SELECT FROM key_leases WHERE key_number = %s AND holder <> %s AND until > now()),"
-    " pg_try_advisory_xact_lock(%s::bigint)"
-)
+"""The fields that bodies have gained since release 1.0.0, which its digests lack."""
 
 
 class HasId(Protocol):
@@ -40,10 +37,12 @@ Made = TypeVar("Made", bound=HasId)
 
 
 @dataclass(frozen=True)
-class Fingerprint:
-    """What makes two requests the same."""
+class KeyedRequest:
+    """A request with an Idempotency-Key, and all that makes two such requests the same."""
 
+    key: str
     target: str
+    """Its path and query."""
     content: BaseModel | str
     """A body, or an upload's digest."""
 
@@ -53,7 +52,6 @@ class Fingerprint:
             return self.as_written_sha256()
         digest = hashlib.sha256(self.target.encode())
         for piece in _in_order(self.content):
-            errands.checkpoint()
             digest.update(piece)
         return digest.digest()
 
@@ -70,7 +68,7 @@ def _as_first_released(body: BaseModel) -> str:
 
 
 def _in_order(body: BaseModel) -> Iterator[bytes]:
-    """Without defaults, so that a field added by a later release changes nothing."""
+    """Give a body's fields as JSON in a fixed order. Defaults are left out, so a field added later changes nothing."""
     for name in sorted(type(body).model_fields):
         value = getattr(body, name)
         pieces = [value[k : k + PIECE] for k in range(0, len(value), PIECE)] if isinstance(value, list) else []
@@ -79,44 +77,56 @@ def _in_order(body: BaseModel) -> Iterator[bytes]:
                 yield orjson.dumps(fields, option=orjson.OPT_SORT_KEYS)
 
 
+def key_number(api_key_id: int | None, idempotency_key: str) -> int:
+    """Give the number that stands for a caller's Idempotency-Key in locks and leases."""
+    return int.from_bytes(hashlib.sha256(f"{api_key_id} {idempotency_key}".encode()).digest()[:8], signed=True)
+
+
+def made_by_earlier_try(ctx: Context, request: KeyedRequest) -> int | None:
+    """Give the id of what the first request with this key created, if it has committed."""
+    earlier = ctx.session.get(IdempotentRequest, (ctx.caller.key_id, request.key))
+    if earlier is None:
+        return None
+    if earlier.request_sha256 != request.sha256 and earlier.request_sha256 != request.as_written_sha256():
+        raise ConflictError("This Idempotency-Key was used for a different request. Give each request its own.")
+    return earlier.created_id
+
+
 def once(
-    backend: Backend,
-    caller: Caller,
-    key: str,
-    request: Fingerprint,
+    transact: Callable[[Callable[[Context], tuple[Made, bool] | None]], tuple[Made, bool] | None],
+    request: KeyedRequest,
     create: Callable[[Context], Made],
     read: Callable[[Context, int], Made],
-    *,
-    frozen_view: bool,
 ) -> tuple[Made, bool]:
-    """What the first request with this key created, and whether this one is a replay of it."""
-    number = int.from_bytes(hashlib.sha256(f"{caller.key_id} {key}".encode()).digest()[:8], signed=True)
-    request_sha256, deadline = request.sha256, time.monotonic() + PATIENCE_SECONDS
+    """Give what the first request with this key created, and whether this one is a replay of it."""
+    request_sha256 = request.sha256
 
     def create_or_read(ctx: Context) -> tuple[Made, bool] | None:
-        ((is_unleased, is_locked),) = fetch(ctx.session, _CLAIM, number, backend.leases.holder, number)
-        if earlier := ctx.session.get(IdempotentRequest, (caller.key_id, key)):
-            if earlier.request_sha256 != request_sha256 and earlier.request_sha256 != request.as_written_sha256():
-                raise ConflictError("This Idempotency-Key was used for a different request. Give each request its own.")
-            return read(ctx, earlier.created_id), True
-        if not (is_unleased and is_locked):
+        """Give None while another transaction is working on the same key."""
+        number = key_number(ctx.caller.key_id, request.key)
+        ((is_only_try,),) = fetch(ctx.session, "SELECT pg_try_advisory_xact_lock(%s::bigint)", number)
+        earlier_id = made_by_earlier_try(ctx, request)
+        if earlier_id is not None:
+            return read(ctx, earlier_id), True
+        if not is_only_try:
             return None
-        if (made := create(ctx)).id is not None:
-            ctx.session.add(
-                IdempotentRequest(
-                    api_key_id=caller.key_id,
-                    idempotency_key=key,
-                    request_sha256=request_sha256,
-                    created_id=made.id,
-                    created_at=ctx.now(),
-                )
+        made = create(ctx)
+        if made.id is not None:
+            record = IdempotentRequest(
+                api_key_id=ctx.caller.key_id,
+                idempotency_key=request.key,
+                request_sha256=request_sha256,
+                created_id=made.id,
+                created_at=ctx.now(),
             )
+            add_contested(ctx.session, record)
         return made, False
 
+    deadline = time.monotonic() + PATIENCE_SECONDS
     while True:
-        with backend.leases.held(number):
-            if outcome := backend.transact(caller, create_or_read, frozen_view=frozen_view):
-                return outcome
+        outcome = transact(create_or_read)
+        if outcome:
+            return outcome
         if time.monotonic() > deadline:
             raise InProgressError
         time.sleep(0.05)

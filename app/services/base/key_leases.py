@@ -1,67 +1,53 @@
-"""Tell other processes which Idempotency-Keys this one is working on, also between its transactions."""
+"""Tell other replicas that a long request with some Idempotency-Key is in hand.
 
-import threading
-import time
+A key's advisory lock exists only during the transaction, so it covers neither the wait for the pool nor the parsing of
+a file. A lease only saves repeated work: the request is stored once even if its lease lapses.
+"""
+
 import uuid
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from datetime import timedelta
 
-from sqlalchemy import Engine, Executable, delete, func
+import psycopg
+from sqlalchemy import Engine, Executable, delete, func, update
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.exc import SQLAlchemyError
 
-from app.db.models import KeyLease
+from app.db.models import KeyLease as LeaseRow
+from app.db.transactions import transaction
+from app.errors import InProgressError
+from app.services.base.idempotency import key_number
 
-RENEW_SECONDS = 0.5
-LEASE = timedelta(seconds=4)
-"""Short, so that a retry soon takes over from a killed process. One that lapses only lets work be repeated."""
+RENEW_SECONDS = 1
+LEASE_LENGTH = timedelta(seconds=4)
+"""Short, so that a retry soon takes over from a replica that was killed."""
 
 
-class KeyLeases:
-    def __init__(self, engine: Callable[[], Engine]) -> None:
-        self.holder, self._engine = uuid.uuid4(), engine
-        self._wanted: list[int] = []
-        self._is_renewing = False
-        self._lock = threading.Lock()
+class KeyLease:
+    """One request's lease on its Idempotency-Key."""
 
-    @contextmanager
-    def held(self, key_number: int) -> Iterator[None]:
-        """From the next renewal on, so that a quick request writes nothing."""
-        with self._lock:
-            self._wanted.append(key_number)
-            if not self._is_renewing:
-                self._is_renewing = True
-                threading.Thread(target=self._renew, name="key leases", daemon=True).start()
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._wanted.remove(key_number)
+    def __init__(self, engine: Engine, api_key_id: int | None, idempotency_key: str) -> None:
+        self._engine = engine
+        self._row = {"key_number": key_number(api_key_id, idempotency_key), "holder": uuid.uuid4()}
 
-    def _renew(self) -> None:
-        has_written = False
-        while True:
-            time.sleep(RENEW_SECONDS)
-            with self._lock:
-                numbers = sorted(set(self._wanted))
-                self._is_renewing = bool(numbers)
-            if numbers or has_written:
-                has_written = True
-                with suppress(SQLAlchemyError), self._engine().connect() as connection:
-                    for statement in self._renewal(numbers):
-                        connection.execution_options(isolation_level="AUTOCOMMIT").execute(statement)
-            if not numbers:
-                return
+    def take(self) -> None:
+        """Take the lease, or raise InProgressError if another request has it."""
+        lease = insert(LeaseRow).values(**self._row, until=func.now() + LEASE_LENGTH)
+        with transaction(self._engine) as session:
+            session.execute(delete(LeaseRow).where(LeaseRow.until < func.now()))
+            taken = session.scalar(lease.on_conflict_do_nothing().returning(LeaseRow.holder))
+        if taken is None:
+            raise InProgressError
 
-    def _renewal(self, numbers: list[int]) -> Iterator[Executable]:
-        is_own = KeyLease.holder == self.holder
-        yield delete(KeyLease).where((is_own & KeyLease.key_number.not_in(numbers)) | (KeyLease.until < func.now()))
-        if numbers:
-            rows = [{"key_number": number, "holder": self.holder, "until": func.now() + LEASE} for number in numbers]
-            renewed = {"until": func.now() + LEASE}
-            yield (
-                insert(KeyLease)
-                .values(rows)
-                .on_conflict_do_update(index_elements=["key_number"], set_=renewed, where=is_own)
-            )
+    def renew(self) -> None:
+        """Extend the lease. Call this every RENEW_SECONDS."""
+        self._try(update(LeaseRow).filter_by(**self._row).values(until=func.now() + LEASE_LENGTH))
+
+    def release(self) -> None:
+        """Give the lease up."""
+        self._try(delete(LeaseRow).filter_by(**self._row))
+
+    def _try(self, statement: Executable) -> None:
+        """Run a statement whose failure must not fail the request."""
+        with suppress(SQLAlchemyError, psycopg.Error), self._engine.begin() as connection:
+            connection.execute(statement)

@@ -26,11 +26,14 @@ STALLED_SECONDS = 15
 _manager = JobManager(SyncPsycopgConnector())
 
 
-def defer(ctx: Context, task: Task, *, wait: timedelta | None = None, **arguments: int) -> None:
+def defer(
+    ctx: Context, task: Task, *, wait: timedelta | None = None, lock: str | None = None, **arguments: int
+) -> None:
+    """Queue a task. Those with the same `lock` run one at a time and in order, even if one has to be tried again."""
     job = Job(
         task_name=task,
         queue=QUEUES[task],
-        lock=None,
+        lock=lock,
         queueing_lock=None,
         task_kwargs=dict(arguments),
         scheduled_at=datetime.now(UTC) + wait if wait else None,

@@ -1,47 +1,119 @@
-"""The times that records carry. They never decrease, so `as_of` has one answer even if the host's clock steps back."""
+"""The time that a transaction's records carry, chosen so that the answer for a past `as_of` never changes.
 
+A transaction has one stamp. It holds the record lock, shared, from taking the stamp until it commits. Before a past
+time is read, `settle` takes that lock exclusively for a moment and stores the time as a mark. So every earlier stamp
+has been committed by then, and every later stamp is after the mark.
+
+A stamp is later than every record and mark that its transaction can see. So:
+
+- Stamps run ahead of a host's clock that has stepped back. Compare only `ctx.now()` with the present.
+- Write what `as_of` reads under `read_committed`, since a repeatable read does not see a mark that is set meanwhile.
+"""
+
+import time
 from collections.abc import Callable
-from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
-from sqlalchemy import Executable, func
+from sqlalchemy import Engine, func, select
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
-from app.db.engine import driver_connection
-from app.db.models import ClockMark
+from app.db.engine import Lock, fetch, try_lock
+from app.db.models import AuditEntry, ClockMark
+from app.db.transactions import transaction
+from app.errors import BusyError
 
 TICK = timedelta(microseconds=1)
+POLL_SECONDS = 0.01
+PRESENT = datetime.max.replace(tzinfo=UTC)
+"""Pass this to `settle` to settle everything up to now."""
+_MARK = "as_of"
 _LATEST = (
-    b"SELECT greatest((SELECT max(at) FROM audit_log), (SELECT max(recorded_at) FROM revisions),"
-    b" (SELECT max(at) FROM clock_marks), 'epoch')"
+    "SELECT greatest((SELECT max(at) FROM audit_log), (SELECT max(recorded_at) FROM revisions),"
+    " (SELECT max(at) FROM clock_marks), 'epoch')"
 )
 
 
-@dataclass
 class RecordClock:
-    """For one transaction."""
+    """One transaction's stamp, and the audit entries that are waiting for it."""
 
-    session: Session
-    now: Callable[[], datetime]
-    _latest: datetime | None = None
-
-    def latest(self) -> datetime:
-        """The latest time that has been recorded, or answered for."""
-        if self._latest is None:
-            ((self._latest,),) = driver_connection(self.session).execute(_LATEST, binary=True).fetchall()
-        assert self._latest is not None
-        return self._latest
+    def __init__(self, session: Session, now: Callable[[], datetime]) -> None:
+        self._session = session
+        self._now = now
+        self._stamp: datetime | None = None
+        self._unstamped: list[AuditEntry] = []
 
     def stamp(self) -> datetime:
-        self._latest = max(self.now().astimezone(UTC), self.latest() + TICK)
-        return self._latest
+        """Give the time of all this transaction's records, and fix it if this is the first call.
 
-    def pass_over(self, moment: datetime) -> None:
-        self._latest = max(moment, self.latest())
+        Call it after taking locks and after any long work, and never within a savepoint that may be rolled back.
+        Readers of a recent `as_of` wait from here until the commit.
+        """
+        if self._stamp is None:
+            fetch(self._session, "SELECT pg_advisory_xact_lock_shared(%s::integer, 0)", int(Lock.RECORD))
+            self._stamp = self.next_time()
+            self.stamp_audit_entries()
+        return self._stamp
+
+    def add_audit_entry(self, entry: AuditEntry) -> None:
+        """Store an entry once the transaction has its stamp, which is at the commit unless it is asked for sooner."""
+        self._unstamped.append(entry)
+        if self._stamp:
+            self.stamp_audit_entries()
+
+    def stamp_audit_entries(self) -> None:
+        """Give the waiting audit entries the transaction's stamp, and add them to its session."""
+        entries = self._unstamped
+        self._unstamped = []
+        for entry in entries:
+            entry.at = self.stamp()
+            self._session.add(entry)
+
+    def next_time(self) -> datetime:
+        """Give a time after every record so far, without fixing the stamp. It can order rows that no `as_of` reads."""
+        return max(self._now().astimezone(UTC), self.latest() + TICK)
+
+    def latest(self) -> datetime:
+        """Give the latest time that has been recorded or settled."""
+        latest: datetime = fetch(self._session, _LATEST)[0][0]
+        return latest
 
 
-def answered_for(moment: datetime) -> Executable:
-    """Nothing may be recorded at or before a time whose answer someone has had."""
-    mark = insert(ClockMark).values(name="as_of", at=moment)
-    return mark.on_conflict_do_update(index_elements=["name"], set_={"at": func.greatest(ClockMark.at, moment)})
+def is_settled(engine: Engine, moment: datetime) -> bool:
+    """Tell whether everything that will ever be recorded up to this moment has been committed.
+
+    A read-only server can store no mark. It takes no writes either, so it counts as settled and still answers.
+    """
+    with transaction(engine) as session:
+        mark = session.scalar(select(ClockMark.at).filter_by(name=_MARK))
+        is_read_only = session.scalar(select(func.current_setting("transaction_read_only"))) == "on"
+    return is_read_only or (mark is not None and moment <= mark)
+
+
+def settle(
+    engine: Engine,
+    moment: datetime,
+    now: Callable[[], datetime],
+    wait_seconds: float,
+    while_locked: Callable[[], object] = lambda: None,
+) -> datetime:
+    """Wait for every stamped transaction to end, and bar later ones from any stamp up to `moment`.
+
+    It returns the time that it settled, which is the present if `moment` is later. A `wait_seconds` of 0 waits for
+    ever. It polls, since queueing for the lock would make the cycle's writes wait behind a slow one.
+    """
+    began = time.monotonic()
+    while not wait_seconds or time.monotonic() - began < wait_seconds:
+        with transaction(engine) as session:
+            # Every write waits for this lock, so PostgreSQL must soon take it from a process that has frozen.
+            fetch(session, "SELECT set_config('idle_in_transaction_session_timeout', '5s', true)")
+            if try_lock(session, Lock.RECORD, 0):
+                present = max(now().astimezone(UTC), RecordClock(session, now).latest())
+                settled = min(moment, present)
+                mark = insert(ClockMark).values(name=_MARK, at=settled)
+                later = {"at": func.greatest(ClockMark.at, settled)}
+                session.execute(mark.on_conflict_do_update(index_elements=["name"], set_=later))
+                while_locked()
+                return settled
+        time.sleep(POLL_SECONDS)
+    raise BusyError("A write that this answer may depend on has not finished in time.")

@@ -7,7 +7,6 @@ from app.calc.base.clock import MarketClock, to_utc
 from app.db import summaries
 from app.db.engine import fetch, next_ids
 from app.db.segments import Version
-from app.services.base import record_clock
 from app.services.base.context import Context
 
 Origin = Literal["import", "snapshot", "void", "withdrawal"]
@@ -23,17 +22,13 @@ def reserve(ctx: Context) -> int:
     return next_ids(ctx.session, "revisions")[0]
 
 
-def record(ctx: Context, revision: int, origin: Origin, summary: dict[str, Any] | None = None) -> datetime:
-    """Call this last, so that the recorded time is when the values became visible and `as_of` stays true."""
+def record(ctx: Context, revision: int, origin: Origin, summary: dict[str, Any] | None = None) -> None:
+    """Store who made a revision, and when. Call this last, since it takes the stamp."""
     caller, recorded_at = ctx.caller, ctx.stamp()
     author = caller.name, caller.key_id, caller.participant_id
     fetch(ctx.session, _RECORD, revision, recorded_at, *author, origin, summary and summaries.deflated(summary))
-    return recorded_at
 
 
-def version_at(ctx: Context, clock: MarketClock, as_of: datetime | None) -> Version:
-    moment = as_of and to_utc(clock.bound_us(as_of))
-    if moment and (settled := min(moment, ctx.now())) > ctx.records.latest():
-        ctx.records.pass_over(settled)
-        ctx.afterwards.append(record_clock.answered_for(settled))
-    return Version(as_of=moment)
+def version_at(clock: MarketClock, as_of: datetime | None) -> Version:
+    """Give the revisions that a read `as_of` that time sees. A time without an offset is on this clock."""
+    return Version(as_of=as_of and to_utc(clock.bound_us(as_of)))

@@ -10,7 +10,7 @@ from app.errors import ConflictError
 from app.schemas.base.common import Page
 from app.schemas.compliance.reports import ReportIn
 from app.schemas.compliance.standards import BillingPeriodIn, BillingPeriodOut, YearQuery
-from app.services.base import audit, handover
+from app.services.base import audit, enqueue
 from app.services.base.context import Context
 
 
@@ -20,12 +20,12 @@ def put(ctx: Context, period: str, body: BillingPeriodIn, *, drafts: bool = True
     before, author = read(ctx, period), ctx.caller.name
     if body.final and not before.final:
         _require_ended(ctx, before, "Mark it final")
-        ctx.session.add(FinalBillingPeriod(period=period, marked_at=ctx.stamp(), marked_by=author))
+        ctx.session.add(FinalBillingPeriod(period=period, marked_at=ctx.now(), marked_by=author))
         if drafts and ctx.session.scalar(select(Unit.id).limit(1)):
-            handover.submit_job(ctx, "report_draft", period, ReportIn(year=int(period[:4]), through=period))
+            enqueue.submit_job(ctx, "report_draft", period, ReportIn(year=int(period[:4]), through=period))
     if body.locked and not before.locked:
         _require_ended(ctx, before, "Lock it")
-        ctx.session.add(LockedBillingPeriod(period=period, locked_at=ctx.stamp(), locked_by=author))
+        ctx.session.add(LockedBillingPeriod(period=period, locked_at=ctx.now(), locked_by=author))
     for wanted, table in ((body.final, FinalBillingPeriod), (body.locked, LockedBillingPeriod)):
         if wanted is False:
             ctx.session.execute(delete(table).filter_by(period=period))

@@ -32,7 +32,8 @@ def with_scopes(ctx: Context, body: ReportIn) -> tuple[ReportDraft, list[Scope]]
     period = Period(
         year=body.year, through=body.through or (_latest_final(ctx, body.year) if kind == "monthly" else None)
     )
-    area, now = areas.find(ctx, body.area) if body.area else None, ctx.stamp()
+    area = areas.find(ctx, body.area) if body.area else None
+    now = ctx.as_of or ctx.stamp()
     identity = {"kind": kind, "year": period.year, "through": period.through}
     editions = select(ComplianceReport).filter_by(**identity, area_id=area and area.id)
     earlier = ctx.session.scalar(editions.order_by(ComplianceReport.edition.desc()).limit(1))

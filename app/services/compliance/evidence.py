@@ -34,7 +34,7 @@ def attach(
         size_bytes=len(content),
         sha256=upload.sha256,
         content=content,
-        created_at=ctx.stamp(),
+        created_at=ctx.now(),
         created_by=ctx.caller.name,
     )
     case.evidence.append(file)

@@ -53,7 +53,7 @@ def store(ctx: Context, made: Sequence[tuple[Scope, Kept]]) -> None:
     rows = sorted((*_key(ctx, scope), _written(kept)) for scope, kept in made)
     for first in range(0, len(rows), ROWS_PER_STATEMENT):
         new = insert(UnitTally).values(rows[first : first + ROWS_PER_STATEMENT])
-        ctx.afterwards.append(
+        ctx.after_commit.append(
             new.on_conflict_do_update(index_elements=["unit_id", "viewer_id"], set_={"content": new.excluded.content})
         )
 

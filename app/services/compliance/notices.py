@@ -31,7 +31,7 @@ def create(ctx: Context, body: NoticeIn) -> NoticeOut:
     notice = Notice(
         unit=units.find(ctx, body.unit),
         evidence=[],
-        created_at=ctx.stamp(),
+        created_at=ctx.now(),
         created_by=ctx.caller.name,
         filed_by_id=ctx.caller.participant_id,
     )
@@ -74,7 +74,7 @@ def withdraw(ctx: Context, notice_id: int, why: Explained) -> NoticeOut:
     before = _describe(ctx, notice)
     if before.status not in ("report_awaited", "withdrawn"):
         ctx.caller.require_operator("Withdrawing a notice that is reported or overdue")
-    notice.withdrawn_at = notice.withdrawn_at or ctx.stamp()
+    notice.withdrawn_at = notice.withdrawn_at or ctx.now()
     return _audited(ctx, "withdraw", notice, before, why.reason)
 
 

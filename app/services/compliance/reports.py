@@ -5,6 +5,7 @@ from typing import Any
 from sqlalchemy import Select, select
 
 from app.db.models import ComplianceReport, Participant, ReportPublication
+from app.db.transactions import add_contested
 from app.errors import ConflictError, NotFoundError
 from app.schemas.base.common import Explained, Page
 from app.schemas.compliance.reports import (
@@ -42,8 +43,7 @@ def issue(ctx: Context, body: ReportIn) -> ReportOut:
         document=drafted.model_dump(mode="json", include=set(ReportContent.model_fields)),
         input_marks=report_inputs.marks_of(ctx, scopes),
     )
-    ctx.session.add(report)
-    ctx.session.flush()
+    add_contested(ctx.session, report)
     issued = read(ctx, report.id)
     summary = issued.model_dump(
         mode="json", include={"kind", "year", "through", "area", "edition", "supersedes_id", "fleet"}
@@ -97,7 +97,7 @@ def publish(ctx: Context, report_id: int, why: Explained) -> ReportSummary:
         _require_current(ctx, report)
         if report_inputs.changes_since(ctx, report):
             raise ConflictError(f"Report {report_id} is stale. Reissue it, and publish the new edition.")
-        ctx.session.add(ReportPublication(report_id=report_id, published_at=ctx.stamp()))
+        add_contested(ctx.session, ReportPublication(report_id=report_id, published_at=ctx.now()))
         audit.record(ctx, "publish", "compliance_report", report_id, after={"published": True}, reason=why.reason)
     return _summarise(ctx, report)
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import TypeVar
 
 from app.db.engine import fetch
-from app.db.transactions import has_frozen_view
+from app.db.transactions import is_repeatable_read
 from app.services.base.context import Context
 from app.services.compliance import running_year
 from app.services.compliance.inputs import (
@@ -25,13 +25,13 @@ _STORED = "SELECT unit_id, id, latest_revision FROM series WHERE unit_id = ANY(%
 
 def of_standings(ctx: Context, scopes: Sequence[Scope], describe: Callable[[Standing], Result]) -> list[Result]:
     def calculate(fleet: Fleet, early_after_us: dict[int, int]) -> Iterator[Result]:
-        is_live = [scope.is_growing and not scope.version.as_of and is_frozen for scope, _ in fleet]
+        is_live = [scope.is_growing and not scope.version.as_of and sees_one_moment for scope, _ in fleet]
         live, others = ([unit for unit, its in zip(fleet, is_live, strict=True) if its is way] for way in (True, False))
         running = running_year.standings(ctx, live, early_after_us)
         whole = map(Standing.of, load_fleet(ctx, others, early_after_us))
         return (describe(next(running if its else whole)) for its in is_live)
 
-    is_frozen = has_frozen_view(ctx.session)
+    sees_one_moment = is_repeatable_read(ctx.session)
     return _cached(ctx, scopes, describe, calculate)
 
 

@@ -99,7 +99,7 @@ class _Year:
 
 
 def standings(ctx: Context, fleet: Fleet, early_after_us: dict[int, int]) -> Iterator[Standing]:
-    """Of scopes that are growing, as they are now. The transaction has a frozen view."""
+    """Of scopes that are growing, as they are now. The transaction is a repeatable read."""
     catalogue = RecentCatalogue(ctx.session, [scope.unit for scope, _ in fleet], INPUT_KINDS)
     years = [_Year(catalogue, scope, windows, early_after_us) for scope, windows in fleet]
     _hold_open_rows(ctx, catalogue, years)

@@ -106,7 +106,7 @@ def scopes_of(ctx: Context, fleet: Sequence[Unit], period: Period, as_of: dateti
 
     @cache
     def alike(clock: MarketClock, technology: formulas.Technology) -> Callable[[Unit, UnitOut], Scope]:
-        version = revisions.version_at(ctx, clock, as_of)
+        version = revisions.version_at(clock, as_of)
         in_force = technology, end_day - timedelta(days=1), version.as_of
         return partial(
             Scope,
@@ -129,7 +129,7 @@ def scopes_of(ctx: Context, fleet: Sequence[Unit], period: Period, as_of: dateti
 
 
 def _terms(ctx: Context, unit: Unit, as_of: datetime | None) -> UnitOut | None:
-    if (moment := revisions.version_at(ctx, unit.clock, as_of).as_of if as_of else None) is None:
+    if (moment := revisions.version_at(unit.clock, as_of).as_of if as_of else None) is None:
         return units.describe(ctx, unit)
     states = audit.states_at(ctx, "unit", [unit.code], moment)
     return UnitOut.model_validate(states[unit.code]) if states else None

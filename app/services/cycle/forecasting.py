@@ -7,6 +7,7 @@ from sqlalchemy import exists, select
 from app.calc.base.clock import SECOND_US, STEP_US, to_us, to_utc
 from app.db.engine import Lock, try_lock
 from app.db.models import Area, Cycle, CycleInterval, NodalForecast, PredispatchRun
+from app.db.transactions import add_contested
 from app.errors import NodecastError
 from app.schemas.nodal.forecasts import NodalForecastIn
 from app.schemas.predispatch.runs import RunIn
@@ -55,7 +56,7 @@ def advance(ctx: Context, area_id: int) -> None:
     except NodecastError as refusal:
         entry.quality, entry.detail = "missed", _why_missed(ctx, area, refusal)
         if is_due:  # Until then, a late input can still save the interval.
-            ctx.session.add(entry)
+            add_contested(ctx.session, entry)
         return
     run = ctx.session.get_one(PredispatchRun, made.id)
     forecast, warnings = _split(ctx, area, cycle, run, start_us)
@@ -63,7 +64,7 @@ def advance(ctx: Context, area_id: int) -> None:
     entry.run_id, entry.quality = run.id, "degraded" if is_unsplit else (forecast or run).document["quality"]
     reasons = (made.warnings if made.quality == "degraded" else []) + warnings
     entry.detail = " ".join(reasons[:MOST_WARNINGS]) if entry.quality == "degraded" else None
-    ctx.session.add(entry)
+    add_contested(ctx.session, entry)
     forecasts.announce(ctx, area, run, forecast)
     if ctx.unfitted:
         queue.defer_unless_waiting(ctx, "fit_models")

@@ -6,11 +6,12 @@ from pydantic import BaseModel
 from sqlalchemy import ColumnElement, Select, delete, exists, false, select
 
 from app.db.models import Job, JobOutcome, JobUpload
+from app.db.transactions import add_contested
 from app.errors import ConflictError, ForbiddenError, NotFoundError
 from app.schemas.base.common import Explained, JobKind, Page
 from app.schemas.jobs.jobs import JobOut, JobQuery, JobStatus, WorkersOut
 from app.services.alerts import outbox
-from app.services.base import audit, handover, queue
+from app.services.base import audit, enqueue, queue
 from app.services.base.context import Context
 from app.services.base.paging import page
 from app.services.base.uploads import Upload
@@ -20,10 +21,13 @@ from app.services.registry import areas
 HAS_ENDED = exists().where(JobOutcome.job_id == Job.id)
 
 
-def submit(ctx: Context, kind: JobKind, subject: str | None, body: BaseModel, upload: Upload | None) -> JobOut:
+def submit(
+    ctx: Context, kind: JobKind, subject: str | None, body: BaseModel, upload: Upload | None, *, dry_run: bool
+) -> JobOut:
+    """Queue a job. With `dry_run`, the worker will roll its work back."""
     if KINDS[kind].is_of_an_area:
         areas.find(ctx, subject or "")
-    return describe(ctx, handover.submit_job(ctx, kind, subject, body, upload))
+    return describe(ctx, enqueue.submit_job(ctx, kind, subject, body, upload, dry_run=dry_run))
 
 
 def read(ctx: Context, job_id: int) -> JobOut:
@@ -62,9 +66,8 @@ def cancel(ctx: Context, job_id: int, why: Explained) -> JobOut:
 
 def finish(ctx: Context, job: Job, outcome: JobOutcome) -> None:
     """If another has finished it first, the transaction loses the race and all that it did is undone."""
-    outcome.job_id, outcome.finished_at = job.id, ctx.stamp()
-    ctx.session.add(outcome)
-    ctx.session.flush()
+    outcome.job_id, outcome.finished_at = job.id, ctx.now()
+    add_contested(ctx.session, outcome)
     ctx.session.execute(delete(JobUpload).filter_by(job_id=job.id))
     outbox.publish(ctx, "job.finished", describe(ctx, job))
 
@@ -104,6 +107,7 @@ def describe(ctx: Context, job: Job) -> JobOut:
     status = outcome.status if outcome else "running" if job.started_at else "queued"
     return JobOut(
         **{name: getattr(job, name) for name in ("id", "created_at", "created_by", "kind", "subject", "attempts")},
+        dry_run=job.dry_run,
         status=status,
         progress_pct=100 if status == "succeeded" else job.progress_pct,
         stage=None if outcome else job.stage,

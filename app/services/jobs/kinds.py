@@ -1,74 +1,69 @@
-"""What each kind of job does: the same as its route does at once."""
+"""Each kind of long work, described once for a job and for a caller that waits."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from tempfile import TemporaryFile
 from typing import Any
 
 from pydantic import BaseModel
-from sqlalchemy import func, select
 
-from app.db.models import Job, JobUpload
 from app.schemas.base.common import Explained
 from app.schemas.compliance.reports import ReissueIn, ReportIn
 from app.schemas.ldf.backtests import FactorBacktestIn
 from app.schemas.predispatch.backtests import DemandBacktestIn
-from app.schemas.readings.imports import ImportOptions, ImportOut
+from app.schemas.readings.imports import ImportOptions
 from app.schemas.studies.accuracy import AccuracyStudyIn, MethodologyStudyIn
 from app.schemas.studies.losses import LossStudyIn
-from app.services.base.context import Context
-from app.services.base.uploads import Upload
+from app.services.base.context import Context, Isolation
 from app.services.compliance import drafts, reports
 from app.services.ldf import backtests as factor_backtests
 from app.services.ldf import replay
 from app.services.predispatch import backtests as demand_backtests
 from app.services.readings import imports
+from app.services.registry.frozen_results import Shelf
 from app.services.studies import accuracy, losses
+
+Work = Callable[[Context, str, Any], Any]
+"""It is given its subject, such as an area's code, and its request."""
 
 
 @dataclass(frozen=True)
 class Kind:
-    work: Callable[[Context, Job], BaseModel]
-    result_path: str | None
-    """Where a result with an id is read. Without one, the job keeps the result, for operators."""
+    request: type[BaseModel]
+    work: Work
+    isolation: Isolation
+    read: Callable[[Context, str, int], Any] | None = None
+    """How to read a stored result again by its id, for a retry."""
+    result_path: str | None = None
+    """Where a stored result is read. Without one, the job keeps the result, for operators."""
     is_of_an_area: bool = False
-    frozen_view: bool = True
 
 
-def _of_an_area(
-    create: Callable[[Context, str, Any], BaseModel], body: type[BaseModel], route: str | None, *, locks: bool = False
-) -> Kind:
-    return Kind(
-        lambda ctx, job: create(ctx, job.subject or "", body.model_validate(job.body)),
-        route and "/areas/{subject}/" + route,
-        is_of_an_area=True,
-        frozen_view=not locks,
-    )
+def _study(request: type[BaseModel], work: Work, shelf: Shelf[Any], route: str) -> Kind:
+    """Describe a study or a backtest of an area."""
+    return Kind(request, work, "repeatable_read", shelf.read, "/areas/{subject}/" + route, is_of_an_area=True)
 
 
-def _import(ctx: Context, job: Job) -> ImportOut:
-    def fetched() -> Callable[[object], Upload]:
-        count = ctx.session.scalar(select(func.count()).where(JobUpload.job_id == job.id)) or 0
-        file = TemporaryFile()  # noqa: SIM115 (it is read in a later transaction, and goes with the job's process)
-        for position in range(count):
-            file.write(ctx.session.scalar(select(JobUpload.content).filter_by(job_id=job.id, position=position)) or b"")
-        return lambda _: Upload(file)
-
-    return imports.import_file(ctx, ImportOptions.model_validate(job.body), ctx.outside("upload", job.id, fetched))
+def _report(request: type[BaseModel], work: Work) -> Kind:
+    """Describe a way to issue a compliance report."""
+    return Kind(request, work, "as_of_now", lambda ctx, _, new_id: reports.read(ctx, new_id), "/compliance-reports")
 
 
 KINDS = {
-    "predispatch_backtest": _of_an_area(demand_backtests.create, DemandBacktestIn, "predispatch-backtests"),
-    "ldf_backtest": _of_an_area(factor_backtests.create, FactorBacktestIn, "ldf-backtests"),
-    "accuracy_study": _of_an_area(accuracy.create, AccuracyStudyIn, "accuracy-studies"),
-    "methodology_study": _of_an_area(accuracy.compare_methodologies, MethodologyStudyIn, "methodology-studies"),
-    "loss_study": _of_an_area(losses.create, LossStudyIn, "loss-studies"),
-    "rebuild": _of_an_area(replay.rebuild, Explained, None, locks=True),
-    "report": Kind(lambda ctx, job: reports.issue(ctx, ReportIn.model_validate(job.body)), "/compliance-reports"),
-    "report_reissue": Kind(
-        lambda ctx, job: reports.reissue(ctx, int(job.subject or 0), ReissueIn.model_validate(job.body)),
-        "/compliance-reports",
+    "predispatch_backtest": _study(
+        DemandBacktestIn, demand_backtests.create, demand_backtests.shelf, "predispatch-backtests"
     ),
-    "report_draft": Kind(lambda ctx, job: drafts.draft(ctx, ReportIn.model_validate(job.body)), None),
-    "import": Kind(_import, "/imports", frozen_view=False),
+    "ldf_backtest": _study(FactorBacktestIn, factor_backtests.create, factor_backtests.shelf, "ldf-backtests"),
+    "accuracy_study": _study(AccuracyStudyIn, accuracy.create, accuracy.accuracy_shelf, "accuracy-studies"),
+    "methodology_study": _study(
+        MethodologyStudyIn, accuracy.compare_methodologies, accuracy.methodology_shelf, "methodology-studies"
+    ),
+    "loss_study": _study(LossStudyIn, losses.create, losses.shelf, "loss-studies"),
+    "rebuild": Kind(Explained, replay.rebuild, "read_committed", is_of_an_area=True),
+    "report": _report(ReportIn, lambda ctx, _, body: reports.issue(ctx, body)),
+    "report_reissue": _report(ReissueIn, lambda ctx, report_id, body: reports.reissue(ctx, int(report_id), body)),
+    "report_draft": Kind(ReportIn, lambda ctx, _, body: drafts.draft(ctx, body), "as_of_now"),
+    # Its file is parsed before the transaction begins, and its work is given the result in place of the request.
+    "import": Kind(
+        ImportOptions, lambda ctx, _, parsed: imports.store_file(ctx, parsed), "read_committed", result_path="/imports"
+    ),
 }

@@ -4,20 +4,26 @@ import logging
 import time
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from http import HTTPStatus
-from typing import cast
+from tempfile import TemporaryFile
+from typing import IO, Any, cast
 from urllib.parse import quote
 
-from sqlalchemy import update
+from pydantic import BaseModel
+from sqlalchemy import select, update
 from sqlalchemy.exc import SQLAlchemyError
 
 from app.db.engine import UNREACHABLE
-from app.db.models import ApiKey, Job, JobOutcome
+from app.db.models import ApiKey, Job, JobOutcome, JobUpload
 from app.errors import NodecastError, UnauthenticatedError
 from app.schemas.base.common import Problem, Role
 from app.services.base.context import SERVER, Backend, Caller, Context
+from app.services.base.idempotency import HasId
+from app.services.base.uploads import Upload
 from app.services.jobs import jobs
 from app.services.jobs.kinds import KINDS
+from app.services.readings import imports
 
 log = logging.getLogger(__name__)
 
@@ -50,46 +56,81 @@ def begin(ctx: Context, job_id: int) -> bool:
 
 
 def put_back(ctx: Context, job_id: int) -> None:
-    """An attempt that its worker gave up in good order says nothing against the job."""
+    """Take back the count of an attempt that ended only because its worker was told to stop."""
     job = ctx.session.get_one(Job, job_id)
     job.attempts, job.stage = max(job.attempts - 1, 0), "Waiting for a worker"
 
 
 def run(backend: Backend, job_id: int) -> None:
-    """It raises only if the database cannot be reached, and the job is then tried again."""
+    """Do a job's work and record how it ended. It raises only if the database is lost, and the job is then retried."""
     job = backend.transact(SERVER, lambda ctx: ctx.session.get_one(Job, job_id))
     caller = Caller(job.created_by, cast(Role, job.role), job.api_key_id, job.participant_id)
-    progress = _Progress(backend, job_id)
     try:
-        backend.transact(
-            caller, lambda ctx: _work(replace(ctx, progress=progress), job), frozen_view=KINDS[job.kind].frozen_view
-        )
+        _attempt(backend, caller, job)
     except UNREACHABLE:
         raise
-    except Exception as error:
-        if not isinstance(error, NodecastError):
-            log.exception("Job %s failed", job_id)
+    except NodecastError as error:
+        backend.transact(caller, partial(_fail, job_id=job_id, error=error))
+    except Exception:
+        log.exception("Job %s failed", job_id)
         unexpected = NodecastError(f"Something went wrong. The worker's log has the details, under job {job_id}.")
-        refusal = error if isinstance(error, NodecastError) else unexpected
-        backend.transact(caller, lambda ctx: _fail(ctx, job_id, refusal))
+        backend.transact(caller, partial(_fail, job_id=job_id, error=unexpected))
 
 
-def _work(ctx: Context, job: Job) -> None:
-    if has_ended(ctx, job.id):
-        return
+def _attempt(backend: Backend, caller: Caller, job: Job) -> None:
+    kind = KINDS[job.kind]
+    progress = _Progress(backend, job.id)
+    request: Any = kind.request.model_validate(job.body)
+    if job.kind == "import":
+        progress(0, "Reading the file")
+        with TemporaryFile() as file:
+            backend.transact(caller, partial(_fetch_upload, job_id=job.id, file=file))
+            request = imports.parse_file(backend.settings, caller, request, Upload(file))
+
+    def work(ctx: Context) -> BaseModel | None:
+        if has_ended(ctx, job.id):
+            return None
+        _require_valid_key(ctx, job)
+        result: BaseModel = kind.work(replace(ctx, progress=progress), job.subject or "", request)
+        if not job.dry_run:
+            jobs.finish(ctx, job, _outcome_with_link(job, result))
+        return result
+
+    def finish_dry_run(ctx: Context) -> None:
+        if result and not has_ended(ctx, job.id):
+            jobs.finish(ctx, job, _outcome_with_result(job, result))
+
+    result = backend.transact(caller, work, isolation=kind.isolation, dry_run=job.dry_run)
+    if job.dry_run:
+        backend.transact(caller, finish_dry_run)
+
+
+def _fetch_upload(ctx: Context, job_id: int, file: IO[bytes]) -> None:
+    """Copy a job's file from the database, a piece at a time."""
+    positions = select(JobUpload.position).filter_by(job_id=job_id).order_by(JobUpload.position)
+    for position in ctx.session.scalars(positions).all():
+        piece = ctx.session.scalar(select(JobUpload.content).filter_by(job_id=job_id, position=position))
+        file.write(piece or b"")  # It has gone if the job has just been cancelled.
+
+
+def _require_valid_key(ctx: Context, job: Job) -> None:
     key = ctx.session.get(ApiKey, job.api_key_id) if job.api_key_id else None
     if key and (key.revoked_at or (key.participant and key.participant.retired_at)):
         raise UnauthenticatedError("The key that asked for this job was revoked before it ran.")
-    kind = KINDS[job.kind]
-    result = kind.work(ctx, job)
-    if kind.result_path and (made_id := getattr(result, "id", None)):
-        path = kind.result_path.format(subject=quote(job.subject or "", safe=""))
-        outcome = JobOutcome(status="succeeded", result_url=f"/v1{path}/{made_id}")
-    else:
-        outcome = JobOutcome(
-            status="succeeded", result_url=f"/v1/jobs/{job.id}/result", result=result.model_dump(mode="json")
-        )
-    jobs.finish(ctx, job, outcome)
+
+
+def _outcome_with_link(job: Job, result: BaseModel) -> JobOutcome:
+    """Give a success that points to where the work stored its result, if its kind stores one."""
+    result_path = KINDS[job.kind].result_path
+    if result_path is None:
+        return _outcome_with_result(job, result)
+    path = result_path.format(subject=quote(job.subject or "", safe=""))
+    return JobOutcome(status="succeeded", result_url=f"/v1{path}/{cast(HasId, result).id}")
+
+
+def _outcome_with_result(job: Job, result: BaseModel) -> JobOutcome:
+    """Give a success that holds the result itself."""
+    return JobOutcome(status="succeeded", result_url=f"/v1/jobs/{job.id}/result", result=result.model_dump(mode="json"))
 
 
 def _fail(ctx: Context, job_id: int, error: NodecastError) -> None:

@@ -17,7 +17,6 @@ from app.calc.ldf.share_features import PROFILE_DAYS, marks_needed
 from app.calc.ldf.shares import Shares, reference_shares
 from app.calc.ldf.transfers import Absorbed, Transfer, as_now_connected
 from app.calc.screening.events import in_events_by_node
-from app.capacity import errands
 from app.db.models import Snapshot
 from app.services.base import fitted_models
 from app.services.base.context import Context
@@ -162,4 +161,4 @@ def _train(marks: Marks, cadence: Cadence, held: Ints, loads_mw: Floats) -> fitt
     if np.isnan(reference).all():
         return {}
     shares = Shares(marks, held, loads_mw, reference, cadence)
-    return method.fit(shares, rows, after_horizon=errands.checkpoint).to_arrays()
+    return method.fit(shares, rows).to_arrays()

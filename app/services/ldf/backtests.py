@@ -18,7 +18,6 @@ from app.calc.ldf.day_types import FactorCalendar
 from app.calc.ldf.past_days import fit_day_of
 from app.calc.ldf.scores import split_errors_mw
 from app.calc.screening.memory import NodeMemory
-from app.capacity import errands
 from app.db.models import Area, Snapshot
 from app.errors import InsufficientDataError
 from app.schemas.ldf.backtests import (
@@ -82,7 +81,6 @@ class _Replay:
 
     def _take_through(self, last_us: int) -> None:
         for reading, rulings in self.readings:
-            errands.checkpoint()
             if reading.instant_us >= self.trials_from_us and len(self.tables) <= len(self.trials):
                 for factor in self.trials:
                     self.tables.append(trial := deepcopy(self.tables[0]))
@@ -108,12 +106,10 @@ def create(ctx: Context, area_code: str, body: FactorBacktestIn) -> FactorBackte
             f"Area {area.code} has no snapshots in the range. Import node_loads, or choose another."
         )
 
-    errands.go_long()
     trials = list(dict.fromkeys([area.smoothing_factor, *body.smoothing_factors]))
     calendar = calendar_around(ctx, area, np.array([instants_us[0], last_us]))
     forecaster = Forecaster(ctx, history, load_table(ctx, area, nodes, ()).absorbed)
     if "adaptive" in body.methods:
-        # Before the replay, since the work begins again after each fit.
         ctx.progress(0, "Fitting the factor models")
         for day in np.unique(area.clock.days(marked.marks_us[in_range])).tolist():
             forecaster.model_for(day)

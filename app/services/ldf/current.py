@@ -63,9 +63,10 @@ def effective(ctx: Context, area_code: str, query: EffectiveQuery) -> FactorSet:
 
 
 def preview_override(ctx: Context, area_code: str, body: OverrideIn) -> OverridePreview:
-    """Create it, look, and take it back, so that the preview meets the same checks as the real one."""
+    """Show what an override would do. It creates the override, to meet the same checks, so it needs a dry run."""
+    assert ctx.dry_run
     area = areas.find(ctx, area_code)
-    nodes, trial = node_set(ctx, area), ctx.session.begin_nested()
+    nodes = node_set(ctx, area)
     made = overrides.create(ctx, area_code, body)
     slot = Slot(body.date, body.day_type or calendar.read(ctx, area_code, body.date or date.min).day_type, body.hour)
     candidates = overrides.active_on(ctx, area, [body.date] if body.date else [])
@@ -78,7 +79,6 @@ def preview_override(ctx: Context, area_code: str, body: OverrideIn) -> Override
         )
         for chosen in ([other for other in candidates if other.id != made.id], candidates)
     )
-    trial.rollback()
     return OverridePreview(before=before, after=after, warnings=made.warnings)
 
 

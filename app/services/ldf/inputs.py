@@ -38,6 +38,7 @@ def put_predefined(ctx: Context, area_code: str, body: PredefinedLdfsIn) -> Page
     area = areas.find_locked(ctx, area_code)
     nodes, cells = node_set(ctx, area), _distinct_cells(body.items)
     before = predefined_in(ctx, area, cells)
+    set_at = ctx.records.next_time()
     change = ctx.session.begin_nested()
     delete_cells(ctx, PredefinedLdf, area, cells)
     for item in (item for item in body.items if item.factors):
@@ -48,7 +49,7 @@ def put_predefined(ctx: Context, area_code: str, body: PredefinedLdfsIn) -> Page
                 f"They are shares of the net load, so they must sum to {largest_sum(nodes)} or less."
             )
         ctx.session.add(
-            PredefinedLdf(area_id=area.id, day_type=item.day_type, hour=item.hour, factors=factors, set_at=ctx.stamp())
+            PredefinedLdf(area_id=area.id, day_type=item.day_type, hour=item.hour, factors=factors, set_at=set_at)
         )
     after = predefined_in(ctx, area, cells)
     # The time at which they were set bears on transfers, and a replay knows it only from the audit log.

@@ -82,7 +82,7 @@ def create(ctx: Context, area_code: str, body: OverrideIn) -> OverrideOut:
     override = LdfOverride(
         area_id=area.id,
         day=body.date,
-        created_at=ctx.stamp(),
+        created_at=ctx.now(),
         created_by=ctx.caller.name,
         **body.model_dump(exclude={"date"}),
     )
@@ -104,7 +104,7 @@ def revoke(ctx: Context, area_code: str, override_id: int, why: Explained) -> Ov
     if override.revoked_at is None:
         slots = _slots_of(ctx, area, override)
         clashed_before = _clash(ctx, area, slots)
-        override.revoked_at, override.revoked_by = ctx.stamp(), ctx.caller.name
+        override.revoked_at, override.revoked_by = ctx.now(), ctx.caller.name
         if not clashed_before and (clash := _clash(ctx, area, slots)):
             raise ConflictError(
                 f"Override {override_id} hides another, and without it {clash}. Revoke one of those first."

@@ -8,15 +8,12 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 from psycopg.errors import SerializationFailure
-from sqlalchemy.orm import SessionTransaction
 
-from app.db.engine import fetch
 from app.db.models import Area
 from app.db.models.base import Revocable
 from app.schemas.base.common import Explained
 from app.schemas.ldf.factors import RebuildOut
 from app.services.base.context import Context
-from app.services.base.record_clock import RecordClock
 from app.services.ldf.reliving import Change, Reliving
 from app.services.registry import areas
 
@@ -90,13 +87,11 @@ def lock_when_near(
             if is_near() or not tries_left:
                 locked.commit()
                 break
-            _roll_back(ctx, locked)
+            locked.rollback()
         with supposing():
             for replay in replays:
                 replay.plan()
                 replay.advance()
-    # Others have recorded things since this transaction last looked.
-    ctx.records.pass_over(RecordClock(ctx.session, ctx.now).latest())
 
 
 @contextmanager
@@ -104,13 +99,4 @@ def on_trial(ctx: Context) -> Iterator[None]:
     """What is written within is taken back."""
     trial = ctx.session.begin_nested()
     yield
-    _roll_back(ctx, trial)
-
-
-def _roll_back(ctx: Context, savepoint: SessionTransaction) -> None:
-    """The time limits stay, since the request may have become a long one meanwhile."""
-    names = ["lock_timeout", "idle_in_transaction_session_timeout"]
-    limits = fetch(ctx.session, "SELECT name, current_setting(name) FROM unnest(%s::text[]) AS name", names)
-    savepoint.rollback()
-    for name, limit in limits:
-        fetch(ctx.session, "SELECT set_config(%s, %s, true)", name, limit)
+    trial.rollback()

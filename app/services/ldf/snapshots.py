@@ -21,7 +21,7 @@ from app.db.series import Readings
 from app.errors import InvalidInputError, listed
 from app.schemas.base.common import Page
 from app.schemas.ldf.snapshots import SnapshotIn, SnapshotOut, SnapshotQuery, SnapshotSummary
-from app.services.base import audit, handover, revisions
+from app.services.base import audit, enqueue, revisions
 from app.services.base.context import Context
 from app.services.base.paging import page
 from app.services.ldf.history import History, snapshot_instants_us
@@ -70,7 +70,7 @@ def create(ctx: Context, area_code: str, body: SnapshotIn) -> Workings:
     (outcome,) = receive(history, instants_us, np.array([changed]), revision).outcomes
     snapshot = _last_taken_at(ctx, area, int(instants_us[0]))
     if outcome != "repeat":
-        handover.wake_cycle(ctx, area, int(instants_us[0]))
+        enqueue.wake_cycle(ctx, area, int(instants_us[0]))
         revisions.record(ctx, revision, "snapshot")
         audit.record_creation(ctx, "snapshot", f"{area.code}/{snapshot.id}", summarise(area, snapshot))
     return _describe(history, snapshot, repeat=outcome == "repeat")

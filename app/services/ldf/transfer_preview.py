@@ -23,14 +23,14 @@ class TransferPreview:
 
 
 def preview(ctx: Context, area_code: str, body: TransferIn) -> TransferPreview:
-    """Create it, look, and take it back, so that the preview meets the same checks as the real one."""
+    """Show what a transfer would do. It creates the transfer, to meet the same checks, so it needs a dry run."""
+    assert ctx.dry_run
     area = areas.find_active(ctx, area_code)
     nodes, start_us = node_set(ctx, area), np.array([area.clock.bound_us(body.start)])
     without = Intervals(ctx, area, nodes, start_us)
-    ((before,), _), trial = without.in_force(), ctx.session.begin_nested()
+    (before,), _ = without.in_force()
     made = transfers.create(ctx, area_code, body)
     (after,), _ = Intervals(ctx, area, nodes, start_us).in_force()
-    trial.rollback()
     positions = {code: nodes.positions[code] for code in (body.from_node, body.to_node)}
     factors = {code: (optional(before.factors[k]), optional(after.factors[k])) for code, k in positions.items()}
     return TransferPreview(factors, optional(without.table.net_load_mw), made.warnings)

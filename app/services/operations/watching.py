@@ -12,7 +12,7 @@ from app.db.models import Unit
 from app.schemas.alerts.alerts import AlertKind
 from app.services.alerts import alerts, deliveries
 from app.services.base import queue
-from app.services.base.context import SERVER, Backend, Context
+from app.services.base.context import SERVER, Backend, Context, Isolation
 from app.services.cycle import models
 from app.services.operations import monitors
 from app.services.readings import packing
@@ -25,8 +25,8 @@ def watch(backend: Backend) -> None:
 
 
 def review(backend: Backend) -> None:
-    """With a frozen view, under which the units' tallies are used and kept."""
-    _run(backend, monitors.SLOW, frozen_view=True)
+    """In a repeatable read, under which the units' tallies are used and kept."""
+    _run(backend, monitors.SLOW, isolation="repeatable_read")
 
 
 def plan_upkeep(ctx: Context, wait: timedelta | None = None) -> None:
@@ -40,10 +40,12 @@ def plan_upkeep(ctx: Context, wait: timedelta | None = None) -> None:
         queue.defer_unless_waiting(ctx, "pack", wait)
 
 
-def _run(backend: Backend, by_kind: Mapping[AlertKind, alerts.Monitor], *, frozen_view: bool = False) -> None:
+def _run(
+    backend: Backend, by_kind: Mapping[AlertKind, alerts.Monitor], *, isolation: Isolation = "read_committed"
+) -> None:
     for kind, monitor in by_kind.items():
         try:
-            backend.transact(SERVER, partial(alerts.reconcile, kind=kind, monitor=monitor), frozen_view=frozen_view)
+            backend.transact(SERVER, partial(alerts.reconcile, kind=kind, monitor=monitor), isolation=isolation)
         except UNREACHABLE:
             raise
         except Exception:

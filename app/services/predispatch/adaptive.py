@@ -1,7 +1,6 @@
 """Feed the adaptive demand model, for one run or for a backtest's many. Both come this way, so they agree."""
 
 import dataclasses
-from contextlib import suppress
 from dataclasses import asdict, dataclass
 from functools import partial
 from typing import NamedTuple
@@ -16,14 +15,12 @@ from app.calc.predispatch import adaptive as method
 from app.calc.predispatch.features import DEPTH_DAYS, PastDays, Signal, features, trailing_sum
 from app.calc.predispatch.formulas import RUN_INTERVALS
 from app.calc.screening.series import LOOKBACK_US
-from app.capacity import errands
 from app.db.models import Area
 from app.db.series import Catalogue, Readings
 from app.schemas.predispatch.runs import DemandField
 from app.schemas.screening.flags import Flag
 from app.services.base import fitted_models
 from app.services.base.context import Context
-from app.services.base.preparation import Steps, UnpreparedError
 from app.services.ldf.store import marks_between
 from app.services.predispatch.history import Start, touched_by_events
 from app.services.screening.rulings import KnownRulings, events_between
@@ -101,15 +98,16 @@ class Forecaster:
             other for other in neighbours if self.catalogue.find(other, "demand", field, INTERVAL_MINUTES)
         ]
         self._fitted: dict[int, Fitted | None] = {}
-        self._unprepared: dict[int, Steps] = {}
 
     def forecast(self, starts_us: Ints, *, starting: Start | None = None) -> Adaptive:
         """A single run's `starting` stands in for its latest demand, if that is not stored or cannot be true."""
         change_mw, below_mw, above_mw = blanks(3, len(starts_us), RUN_INTERVALS)
         result = Adaptive(change_mw, below_mw, above_mw, np.zeros(len(starts_us)), [], starting=starting)
         days, by_model = self.area.clock.days(starts_us), dict[int, tuple[Fitted, list[int]]]()
-        for day, fitted in self._models_for(np.unique(days).tolist()).items():
-            if fitted:
+        run_days = np.unique(days).tolist()
+        for done, day in enumerate(run_days):
+            self.ctx.progress(0.8 * done / len(run_days), "Fitting the demand models")
+            if fitted := self._model_for(day):
                 by_model.setdefault(fitted.day, (fitted, []))[1].append(day)
         for done, (model, served) in enumerate(by_model.values()):
             self.ctx.progress(0.8 + 0.2 * done / len(by_model), "Forecasting")
@@ -117,25 +115,12 @@ class Forecaster:
             self._predict(starts_us[runs], runs, result)
         return result
 
-    def _models_for(self, days: list[int]) -> dict[int, Fitted | None]:
-        """All that must be fitted are asked for together, so that a backtest does not begin again for each."""
-        models = {}
-        for day in days:
-            self.ctx.progress(0, "Fitting the demand models")
-            with suppress(UnpreparedError):
-                models[day] = self._model_for(day)
-        if self._unprepared:
-            raise UnpreparedError({key: step for steps in self._unprepared.values() for key, step in steps.items()})
-        return models
-
     def _model_for(self, day: int) -> Fitted | None:
         """While the history is too short for the fortnight's model, one is fitted each day."""
         fitted = self._fit(fit_day_of(day))
         return fitted if fitted and fitted.model.training_days >= method.FULL_TRUST_DAYS else self._fit(day)
 
     def _fit(self, day: int) -> Fitted | None:
-        if day in self._unprepared:
-            raise UnpreparedError({})
         if day not in self._fitted:
             end_us = self.area.clock.midnight_us(to_date(day))
             marks = marks_between(self.ctx, self.area, end_us - (method.TRAINING_DAYS + DEPTH_DAYS) * DAY_US, end_us)
@@ -143,12 +128,8 @@ class Forecaster:
             revisions = [(code, found.latest_revision) for code, found in readings.items() if found.latest_revision]
             day_types, said = marks.day_types[::PER_DAY].tolist(), self._operators_word(marks)
             purpose, inputs = f"{self.field} {method.VERSION}", (revisions, day_types, said)
-            try:
-                load = partial(self._training, marks)
-                of_day, arrays = fitted_models.cached(self.ctx, self.area, purpose, day, inputs, load)
-            except UnpreparedError as unprepared:
-                self._unprepared[day] = unprepared.steps
-                raise
+            load = partial(self._training, marks)
+            of_day, arrays = fitted_models.cached(self.ctx, self.area, purpose, day, inputs, load)
             peers = [area for area in self.candidates if area.code in arrays.get("peers", ())]
             fields = {name: value for name, value in arrays.items() if name != "peers"}
             is_whole = arrays and len(peers) == len(arrays["peers"])
@@ -266,5 +247,5 @@ def _train(marks: Marks, own_mw: Floats, candidates_mw: dict[str, Floats]) -> fi
     if len(rows) < method.LEAST_DAYS * PER_DAY:
         return {}
     chosen = method.choose_peers(signal, others, rows)
-    model = method.fit(signal, [others[k] for k in chosen], rows, after_horizon=errands.checkpoint)
+    model = method.fit(signal, [others[k] for k in chosen], rows)
     return asdict(model) | {"peers": np.array([list(candidates_mw)[k] for k in chosen], str)}

@@ -10,7 +10,6 @@ from app.calc.base.clock import DAY_US, INTERVAL_MINUTES, MINUTE_US, STEP_US
 from app.calc.predispatch import formulas
 from app.calc.predispatch.formulas import RUN_INTERVALS, WINDOW_DAYS
 from app.calc.predispatch.half_hourly import HALF_HOUR_MINUTES, half_hour_marks_us, half_hourly_forecast
-from app.capacity import errands
 from app.db.models import Area
 from app.errors import InsufficientDataError, InvalidInputError
 from app.schemas.predispatch.backtests import DemandBacktestIn, DemandBacktestOut, DemandMethod
@@ -116,7 +115,6 @@ def create(ctx: Context, area_code: str, body: DemandBacktestIn) -> DemandBackte
     start_us, end_us = ctx.range_us(area.clock, body.start, body.end)
     if "adaptive" in body.methods and end_us - start_us > MOST_ADAPTIVE_DAYS * DAY_US:
         raise InvalidInputError(f"An adaptive backtest covers at most {MOST_ADAPTIVE_DAYS} days. Split the range.")
-    errands.go_long()
     ctx.progress(0, "Loading and screening the demand")
     runs, actual_mw = _possible_runs(ctx, area, start_us, end_us)
     made: dict[DemandMethod, Forecasts] = {method: getattr(runs, method)() for method in dict.fromkeys(body.methods)}

@@ -29,7 +29,7 @@ def create(ctx: Context, area_code: str, body: RunIn) -> RunOut:
         area_id=area.id,
         method=body.method,
         first_interval_end=to_utc(starts_us[0] + STEP_US),
-        created_at=ctx.stamp(),
+        created_at=ctx.now(),
         created_by=ctx.caller.name,
         document=METHODS[body.method](RunRequest(ctx, area, starts_us, body)),
     )

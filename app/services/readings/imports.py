@@ -2,29 +2,30 @@
 
 from collections.abc import Sequence
 from copy import deepcopy
-from functools import partial
+from typing import NamedTuple
 
 from pydantic import BaseModel
 from sqlalchemy import Select, select
 
+from app.config import Settings
 from app.db.models import ImportWithdrawal, Revision
 from app.errors import InvalidInputError, NotFoundError, listed
 from app.formats.findings import Findings
 from app.formats.kinds import KINDS, RECORD_KINDS
+from app.formats.limits import UploadLimits
 from app.formats.tables.batch import Records
 from app.formats.tables.stack import Stack
 from app.formats.typed_rows import batch_of
+from app.formats.upload import read_upload
 from app.schemas.base.common import Page, PageQuery
 from app.schemas.readings.imports import ImportOptions, ImportOut, WriteOptions
 from app.services.base import audit, revisions
 from app.services.base.context import Caller, Context
 from app.services.base.paging import page
 from app.services.base.uploads import Upload
-from app.services.readings import files
 from app.services.readings.ingest import permissions
 from app.services.readings.ingest.pipeline import ingest
 
-QUICK_ROWS = 5000
 AUDITED_FIELDS = {"filename", "sha256", "format", "kind", "rows_stored", "rows_unchanged", "rows_skipped"}
 
 
@@ -38,17 +39,36 @@ def check_permitted(caller: Caller, options: WriteOptions, kind: str | None) -> 
         permissions.require_kind(caller, kind)
 
 
-def import_file(ctx: Context, options: ImportOptions, upload: Upload) -> ImportOut:
-    check_permitted(ctx.caller, options, options.kind)
-    parsed, sha256 = ctx.outside(upload, None, lambda: lambda _: (files.read(ctx, options, upload), upload.sha256))
-    filename, findings = options.filename or upload.filename, deepcopy(parsed.findings)  # Each try adds its own.
-    return _store(ctx, parsed.records, parsed.stacks, options, findings, filename=filename, sha256=sha256)
+class ParsedFile(NamedTuple):
+    """An upload's rows, ready to be checked and stored."""
+
+    options: ImportOptions
+    records: list[Records]
+    stacks: list[Stack]
+    findings: Findings
+    filename: str | None
+    sha256: str
+
+
+def parse_file(settings: Settings, caller: Caller, options: ImportOptions, upload: Upload) -> ParsedFile:
+    """Read an upload into typed rows. This is slow and needs no database, so do it before the transaction."""
+    check_permitted(caller, options, options.kind)
+    findings = Findings()
+    limits = UploadLimits.of(settings, is_participant=caller.role == "participant")
+    records, stacks = read_upload(upload.content, options, limits, findings, permissions.writable_fields(caller))
+    return ParsedFile(options, records, stacks, findings, options.filename or upload.filename, upload.sha256)
+
+
+def store_file(ctx: Context, file: ParsedFile) -> ImportOut:
+    """Check a parsed file's rows against the registry, and store them as one import."""
+    findings = deepcopy(file.findings)  # The transaction may be begun again, and each try adds to them.
+    return _store(ctx, file.records, file.stacks, file.options, findings, filename=file.filename, sha256=file.sha256)
 
 
 def import_rows(ctx: Context, kind: str, options: WriteOptions, items: Sequence[BaseModel]) -> ImportOut:
+    """Check typed rows of one kind, and store them as one import."""
     check_permitted(ctx.caller, options, kind)
-    convert = partial(batch_of, KINDS[kind], items, options.interval_minutes)
-    batch = convert() if len(items) <= QUICK_ROWS else ctx.outside("rows", None, lambda: lambda _: convert())
+    batch = batch_of(KINDS[kind], items, options.interval_minutes)
     return _store(ctx, [], [Stack.of(batch)], options, Findings())
 
 
@@ -74,8 +94,6 @@ def _store(
     filename: str | None = None,
     sha256: str | None = None,
 ) -> ImportOut:
-    # A dry run does all that a real one does, and then takes it back.
-    trial = ctx.session.begin_nested() if options.dry_run else None
     outcome = ingest(ctx, records, stacks, options, findings)
     skipped = findings.skipped.total()
     if not outcome.stored + outcome.unchanged + skipped:
@@ -84,8 +102,8 @@ def _store(
         findings.warn(f"Every row was skipped, so nothing was stored: {listed(findings.skipped)}.")
     kinds, formats = {part.kind for part in outcome.parts}, {part.format for part in outcome.parts}
     result = ImportOut(
-        id=None if trial else outcome.revision,
-        dry_run=options.dry_run,
+        id=None if ctx.dry_run else outcome.revision,
+        dry_run=ctx.dry_run,
         created_at=ctx.stamp(),
         created_by=ctx.caller.name,
         filename=filename,
@@ -103,18 +121,20 @@ def _store(
         parts=outcome.parts,
         spans=outcome.spans,
         marked_cells=findings.marked_cells,
-        new_units=outcome.new_units if trial else [],
+        new_units=outcome.new_units if ctx.dry_run else [],
     )
-    if trial:
-        trial.rollback()
-        return result
     audit.record(
-        ctx, "create", "import", result.id, after=result.model_dump(include=AUDITED_FIELDS), reason=options.reason
+        ctx,
+        "create",
+        "import",
+        outcome.revision,
+        after=result.model_dump(include=AUDITED_FIELDS),
+        reason=options.reason,
     )
     summary = result.model_dump(
         mode="json", exclude={"id", "dry_run", "created_at", "created_by", "withdrawn_at", "withdrawn_by", "withdrawal"}
     )
-    result.created_at = revisions.record(ctx, outcome.revision, "import", summary)
+    revisions.record(ctx, outcome.revision, "import", summary)
     return result
 
 

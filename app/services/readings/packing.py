@@ -50,7 +50,7 @@ def pack_closed_days(backend: Backend, most_seconds: float = math.inf) -> Packin
     gone, deadline = dict.fromkeys(get_args(Table), 0), time.monotonic() + most_seconds
     searches = backend.transact(SERVER, _searches)
     for table, rows in ((s.table, rows) for s in searches for rows in _batches(backend.transact(SERVER, s.due))):
-        gone[table] += backend.transact(SERVER, partial(_pack, table=table, rows=rows), frozen_view=True)
+        gone[table] += backend.transact(SERVER, partial(_pack, table=table, rows=rows), isolation="repeatable_read")
         if time.monotonic() > deadline:
             break
     while time.monotonic() < deadline and backend.transact(SERVER, lambda ctx: authorship.add_block(ctx.session)):

@@ -63,7 +63,7 @@ class _Source:
         if code is None or other is not None or (query.node and not kind.by_node):
             raise InvalidInputError(f"{kind.name} is read by {kind.owner}. Pass {kind.owner}=CODE and no other code.")
         owner = areas.find(ctx, code) if kind.owner == "area" else units.find(ctx, code)
-        version = revisions.version_at(ctx, owner.clock, query.as_of)
+        version = revisions.version_at(owner.clock, query.as_of)
         return cls(ctx, kind, owner, query, Catalogue(ctx.session, [owner], [kind.name]), version)
 
     def collect(self, limit: int) -> tuple[pl.DataFrame, int | None]:

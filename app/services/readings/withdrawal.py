@@ -13,6 +13,7 @@ from app.db import layers, repeats, segments
 from app.db.engine import Lock, lock
 from app.db.models import Area, Exclusion, ImportWithdrawal, Revision, Series, Snapshot, Unit
 from app.db.segments import ERASED, Patch
+from app.db.transactions import add_contested
 from app.errors import ConflictError, listed
 from app.formats.kinds import KINDS
 from app.schemas.base.common import Explained
@@ -40,19 +41,17 @@ def withdraw(ctx: Context, import_id: int, options: WithdrawalOptions) -> Import
             f"Import {import_id} changed only nodes or units. Correct or retire those; the audit "
             "log has their old values."
         )
-    if not options.dry_run:
+    if not ctx.dry_run:
         withdrawal.carry_out()
         return imports.read(ctx, import_id)
 
-    # A dry run does all that a real one does but replay snapshots, and then takes it back.
-    trial = ctx.session.begin_nested()
+    # A dry run does all that a real one does but replay snapshots, and also shows the effect on verdicts.
     spans = [(span.unit, span.start, span.end) for span in before.spans if span.unit]
     spans += [(unit.code, w.starts_at, w.ends_at) for w in withdrawal.windows for unit in impact.covered_units(ctx, w)]
     spans += market_reports.spans_of(ctx, import_id)
     standing = impact.figures_over(ctx, spans)
     effect = withdrawal.carry_out()
     effect.results = impact.changes(standing, impact.figures_over(ctx, spans))
-    trial.rollback()
     return before.model_copy(update={"dry_run": True, "withdrawal": effect})
 
 
@@ -97,7 +96,7 @@ class _Withdrawal:
         ctx, import_id, why = self.ctx, self.import_id, self.options.reason
         replays = self._lock_when_replayed()
         fleet = market_reports.lock_fleet(ctx) if self.has_reports else {}
-        revision, guard = revisions.reserve(ctx), LockGuard(ctx, why, only_warn=self.options.dry_run)
+        revision, guard = revisions.reserve(ctx), LockGuard(ctx, why, only_warn=self.ctx.dry_run)
         withdrawn, loads = self._register(revision), RestoredSnapshots(ctx, import_id, with_digest=bool(self.foreseen))
         for series, rows in self._restored(self.anchors_us, withdrawn):
             self._store(series, rows, revision, guard)
@@ -123,7 +122,7 @@ class _Withdrawal:
                     update(Snapshot).where(Snapshot.id == func.any(void_ids)).values(voided_at=ctx.stamp())
                 )
             self.counts["voided"] += len(void_ids)
-            if not self.options.dry_run:
+            if not self.ctx.dry_run:
                 replaying.finish(reason)
         audit.record(
             ctx, "withdraw", "import", import_id, before={"withdrawn": False}, after={"withdrawn": True}, reason=why
@@ -146,7 +145,7 @@ class _Withdrawal:
         ctx.session.execute(select(Revision.id).filter_by(id=self.import_id).with_for_update(key_share=True))
         replay.lock_when_near(
             ctx,
-            [] if self.options.dry_run else replays,
+            [] if self.ctx.dry_run else replays,
             lambda: _lock(ctx, list(self.anchors_us), set(changes)),
             lambda: self._supposed(replays),
         )
@@ -170,7 +169,8 @@ class _Withdrawal:
 
     def _register(self, revision: int) -> tuple[int, ...]:
         """Gives the revisions of all withdrawn imports, and of their withdrawals."""
-        self.ctx.session.add(ImportWithdrawal(import_id=self.import_id, revision=revision, reason=self.options.reason))
+        withdrawal = ImportWithdrawal(import_id=self.import_id, revision=revision, reason=self.options.reason)
+        add_contested(self.ctx.session, withdrawal)
         pairs = self.ctx.session.execute(select(ImportWithdrawal.import_id, ImportWithdrawal.revision))
         return tuple(number for pair in pairs for number in pair)
 

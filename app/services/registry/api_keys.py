@@ -106,16 +106,14 @@ def revoke(ctx: Context, key_id: int, why: Explained) -> ApiKeyOut:
     if list(ctx.session.scalars(_ACTIVE_ADMINS)) == [api_key]:
         raise ConflictError("This is the last admin key. Create another before you revoke it.")
     before = _describe(api_key)
-    api_key.revoked_at = api_key.revoked_at or ctx.stamp()
+    api_key.revoked_at = api_key.revoked_at or ctx.now()
     audit.record(ctx, "revoke", "api_key", key_id, before=before, after=_describe(api_key), reason=why.reason)
     return _describe(api_key)
 
 
 def _store(ctx: Context, body: ApiKeyIn, key: str) -> ApiKeyOut:
     holder = participants.referred_to(ctx, body.participant) if body.participant else None
-    api_key = ApiKey(
-        name=body.name, role=body.role, participant=holder, key_sha256=_digest(key), created_at=ctx.stamp()
-    )
+    api_key = ApiKey(name=body.name, role=body.role, participant=holder, key_sha256=_digest(key), created_at=ctx.now())
     ctx.session.add(api_key)
     ctx.session.flush()
     audit.record(ctx, "create", "api_key", api_key.id, after=_describe(api_key), reason=body.reason)

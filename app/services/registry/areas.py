@@ -9,6 +9,7 @@ from app.calc.predispatch.formulas import CAP_PRESETS_MW
 from app.db.engine import Lock, lock
 from app.db.models import Area, Unit
 from app.db.series import has_readings
+from app.db.transactions import add_contested
 from app.errors import ConflictError, InvalidInputError, NotFoundError
 from app.schemas.base.common import Explained, Page
 from app.schemas.registry.areas import AreaIn, AreaOut, RegistryQuery
@@ -85,7 +86,7 @@ def put(ctx: Context, code: str, body: AreaIn) -> AreaOut:
     for name, value in settings.items():
         setattr(area, name, value)
     area.retired_at = None
-    ctx.session.add(area)
+    add_contested(ctx.session, area)
     audit.record_put(ctx, "area", code, before, describe(area), body.reason)
     return describe(area)
 

@@ -35,7 +35,7 @@ class Shelf(Generic[Result]):
             kind=self.kind,
             starts_at=to_utc(start_us),
             ends_at=to_utc(end_us),
-            created_at=ctx.stamp(),
+            created_at=ctx.now(),
             created_by=ctx.caller.name,
         )
         result = self.model(**dict(_summarise(area, study)), **fields)

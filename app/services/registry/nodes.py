@@ -121,6 +121,7 @@ def put_many(ctx: Context, area: Area, bodies: Mapping[str, NodeIn], *, replace:
     """
     known = {node.code: node for node in _stored(ctx, area, bodies)}
     count = ctx.session.scalar(select(func.count()).where(Node.area_id == area.id)) or 0
+    set_at = ctx.records.next_time()
     changed = 0
     for code, body in bodies.items():
         node = known.get(code)
@@ -130,7 +131,7 @@ def put_many(ctx: Context, area: Area, bodies: Mapping[str, NodeIn], *, replace:
             ctx.session.add(node)
             count += 1
         if node.initial_ldf != body.initial_ldf and (replace or body.initial_ldf is not None):
-            node.initial_ldf, node.initial_set_at = body.initial_ldf, ctx.stamp()
+            node.initial_ldf, node.initial_set_at = body.initial_ldf, set_at
         node.source, node.retired_at = body.source, None if replace else node.retired_at
         if (after := _describe(area, node)) != before:
             audit.record_put(ctx, "node", f"{area.code}/{code}", before, after, body.reason)

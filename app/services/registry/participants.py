@@ -3,6 +3,7 @@
 from sqlalchemy import Select, select
 
 from app.db.models import Participant, Unit
+from app.db.transactions import add_contested
 from app.errors import ConflictError, InvalidInputError, NotFoundError
 from app.schemas.base.common import Explained, Page
 from app.schemas.registry.areas import RegistryQuery
@@ -30,7 +31,7 @@ def put(ctx: Context, code: str, body: ParticipantIn) -> ParticipantOut:
     before = _describe(participant) if participant else None
     participant = participant or Participant(code=code)
     participant.name, participant.retired_at = body.name, None
-    ctx.session.add(participant)
+    add_contested(ctx.session, participant)
     audit.record_put(ctx, "participant", code, before, _describe(participant), body.reason)
     return _describe(participant)
 

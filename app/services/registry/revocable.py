@@ -20,7 +20,7 @@ Row = TypeVar("Row", bound=Revocable)
 
 
 def made(ctx: Context, area: Area, reason: str) -> dict[str, Any]:
-    return {"area_id": area.id, "reason": reason, "created_at": ctx.stamp(), "created_by": ctx.caller.name}
+    return {"area_id": area.id, "reason": reason, "created_at": ctx.now(), "created_by": ctx.caller.name}
 
 
 def described(area: Area, row: Revocable) -> dict[str, Any]:

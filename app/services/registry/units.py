@@ -9,6 +9,7 @@ from sqlalchemy.orm import joinedload
 from app.calc.base.clock import to_utc
 from app.db.models import Area, Exclusion, Notice, Participant, Unit
 from app.db.series import has_readings
+from app.db.transactions import add_contested
 from app.errors import ConflictError, InvalidInputError, NotFoundError, listed
 from app.schemas.base.common import Explained, Page
 from app.schemas.registry.units import (
@@ -93,7 +94,7 @@ def put_and_compare(ctx: Context, code: str, body: UnitIn, *, replace: bool = Fa
     if replace or body.registered_from:
         unit.registered_from = body.registered_from and to_utc(area.clock.bound_us(body.registered_from))
     unit.retired_at = None if replace else unit.retired_at
-    ctx.session.add(unit)
+    add_contested(ctx.session, unit)
     after = describe(ctx, unit)
     if has_past and (changed := [name for name in UNDATED_TERMS if getattr(before, name) != getattr(after, name)]):
         warnings.append(

@@ -52,7 +52,7 @@ def create(ctx: Context, area_code: str, body: ProposalIn) -> ProposalOut:
         kind=kind,
         status="open",
         change_count=len([*content.factor_cells, *content.loss_cells, *content.nodes, *content.days]),
-        created_at=ctx.stamp(),
+        created_at=ctx.now(),
         created_by=ctx.caller.name,
         document=content.model_dump(mode="json"),
     )
@@ -113,7 +113,7 @@ def _decide(
     if proposal.status != "open":
         raise ConflictError(f"Proposal {proposal_id} is already {proposal.status}. Make a new one.")
     before = _summarise(area, proposal)
-    proposal.status, proposal.decided_at, proposal.decided_by = status, ctx.stamp(), ctx.caller.name
+    proposal.status, proposal.decided_at, proposal.decided_by = status, ctx.now(), ctx.caller.name
     action = "apply" if status == "applied" else "dismiss"
     audit.record(
         ctx,

@@ -38,6 +38,8 @@ class JobOut(Model):
     )
     subject: str | None = None
     """Its area, report, billing period or file."""
+    dry_run: bool = False
+    """Whether its work is rolled back. The job then keeps the answer that the request would have had."""
     status: Literal["queued", "running", "succeeded", "failed", "cancelled"] | str
     progress_pct: float
     stage: str | None = None

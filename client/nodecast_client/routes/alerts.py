@@ -62,7 +62,7 @@ class AlertsRoutes(Connection):
         response = self._call("GET", path_of("alerts", id))
         return AlertOut.model_validate_json(response.content)
 
-    def acknowledge_alert(self, id: int, *, reason: str | None = None) -> AlertOut:
+    def acknowledge_alert(self, id: int, *, reason: str | None = None, dry_run: bool | None = None) -> AlertOut:
         """Record that someone has seen it. It stays open for as long as its cause lasts.
 
         Roles: admin, operator.
@@ -72,6 +72,9 @@ class AlertsRoutes(Connection):
         Args:
             id: The `id` given when it was created.
             reason: Why, for the audit log.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
-        response = self._call("POST", path_of("alerts", id, "acknowledgement"), query={"reason": reason})
+        response = self._call(
+            "POST", path_of("alerts", id, "acknowledgement"), query={"reason": reason, "dry_run": dry_run}
+        )
         return AlertOut.model_validate_json(response.content)

@@ -23,6 +23,7 @@ class AreasRoutes(Connection):
         lower_cap_mw: float | Unset | None = UNSET,
         upper_cap_mw: float | Unset | None = UNSET,
         screening: Literal["substitute", "flag"] | Unset = UNSET,
+        dry_run: bool | None = None,
     ) -> AreaOut:
         """Create, replace or reinstate an area. A field that is left out takes its default.
 
@@ -41,10 +42,12 @@ class AreasRoutes(Connection):
             upper_cap_mw: The largest five-minute rise in a forecast.
             screening: With `substitute`, a reading that cannot be true is set aside. With `flag`, the manuals'
                 methods use it and warn, and only the adaptive methods set it aside. The default is 'substitute'.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
         response = self._call(
             "PUT",
             path_of("areas", area),
+            query={"dry_run": dry_run},
             body={
                 "reason": reason,
                 "timezone": timezone,
@@ -71,7 +74,7 @@ class AreasRoutes(Connection):
         response = self._call("GET", path_of("areas", area))
         return AreaOut.model_validate_json(response.content)
 
-    def retire_area(self, area: str, *, reason: str | None = None) -> AreaOut:
+    def retire_area(self, area: str, *, reason: str | None = None, dry_run: bool | None = None) -> AreaOut:
         """The area takes no new data. All that it holds can still be read.
 
         Roles: admin, operator.
@@ -81,8 +84,9 @@ class AreasRoutes(Connection):
         Args:
             area: The area's code.
             reason: Why, for the audit log.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
-        response = self._call("DELETE", path_of("areas", area), query={"reason": reason})
+        response = self._call("DELETE", path_of("areas", area), query={"reason": reason, "dry_run": dry_run})
         return AreaOut.model_validate_json(response.content)
 
     def areas(self, *, limit: int | None = None, include_retired: bool | None = None) -> Listing[AreaOut]:
@@ -106,6 +110,7 @@ class AreasRoutes(Connection):
         source: Literal["real_time", "estimated", "excepted"],
         reason: str | Unset | None = UNSET,
         initial_ldf: float | Unset | None = UNSET,
+        dry_run: bool | None = None,
     ) -> NodeOut:
         """Create, replace or reinstate a node. To register many, import a file of kind `nodes`.
 
@@ -120,10 +125,12 @@ class AreasRoutes(Connection):
                 factor.
             reason: Why, for the audit log.
             initial_ldf: The factor to start from. The area's are scaled to sum to 1.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
         response = self._call(
             "PUT",
             path_of("areas", area, "nodes", node),
+            query={"dry_run": dry_run},
             body={"reason": reason, "source": source, "initial_ldf": initial_ldf},
         )
         return NodeOut.model_validate_json(response.content)
@@ -142,7 +149,7 @@ class AreasRoutes(Connection):
         response = self._call("GET", path_of("areas", area, "nodes", node))
         return NodeOut.model_validate_json(response.content)
 
-    def retire_node(self, area: str, node: str, *, reason: str | None = None) -> NodeOut:
+    def retire_node(self, area: str, node: str, *, reason: str | None = None, dry_run: bool | None = None) -> NodeOut:
         """The node loses its factor, and the others are scaled to sum to 1. Its readings are kept.
 
         Roles: admin, operator.
@@ -153,8 +160,11 @@ class AreasRoutes(Connection):
             area: The area's code.
             node: The node's code.
             reason: Why, for the audit log.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
-        response = self._call("DELETE", path_of("areas", area, "nodes", node), query={"reason": reason})
+        response = self._call(
+            "DELETE", path_of("areas", area, "nodes", node), query={"reason": reason, "dry_run": dry_run}
+        )
         return NodeOut.model_validate_json(response.content)
 
     def nodes(
@@ -193,6 +203,7 @@ class AreasRoutes(Connection):
         day_type: int,
         reason: str | Unset | None = UNSET,
         name: str | Unset | None = UNSET,
+        dry_run: bool | None = None,
     ) -> CalendarDayOut:
         """Give a date another day type. Snapshots that were already applied follow it only after a rebuild.
 
@@ -205,9 +216,13 @@ class AreasRoutes(Connection):
             date: The factor table's day, from 01:00 to 01:00.
             day_type: 1 to 7 are Monday to Sunday; 8 and 9 are special.
             reason: Why, for the audit log.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
         response = self._call(
-            "PUT", path_of("areas", area, "calendar", date), body={"reason": reason, "day_type": day_type, "name": name}
+            "PUT",
+            path_of("areas", area, "calendar", date),
+            query={"dry_run": dry_run},
+            body={"reason": reason, "day_type": day_type, "name": name},
         )
         return CalendarDayOut.model_validate_json(response.content)
 
@@ -225,7 +240,9 @@ class AreasRoutes(Connection):
         response = self._call("GET", path_of("areas", area, "calendar", date))
         return CalendarDayOut.model_validate_json(response.content)
 
-    def reset_calendar_day(self, area: str, date: Day, *, reason: str | None = None) -> CalendarDayOut:
+    def reset_calendar_day(
+        self, area: str, date: Day, *, reason: str | None = None, dry_run: bool | None = None
+    ) -> CalendarDayOut:
         """The date takes its day of the week again.
 
         Roles: admin, operator.
@@ -236,8 +253,11 @@ class AreasRoutes(Connection):
             area: The area's code.
             date: The factor table's day, from 01:00 to 01:00.
             reason: Why, for the audit log.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
-        response = self._call("DELETE", path_of("areas", area, "calendar", date), query={"reason": reason})
+        response = self._call(
+            "DELETE", path_of("areas", area, "calendar", date), query={"reason": reason, "dry_run": dry_run}
+        )
         return CalendarDayOut.model_validate_json(response.content)
 
     def calendar(

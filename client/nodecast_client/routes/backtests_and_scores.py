@@ -19,6 +19,7 @@ class BacktestsAndScoresRoutes(Connection):
         start: Time,
         end: Time,
         methods: Sequence[Literal["profile", "half_hourly", "adaptive", "persistence", "published"]] | Unset = UNSET,
+        dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> DemandBacktestOut:
         """Make a run for every first interval in the range, by each method, and score them on the same runs.
@@ -33,11 +34,13 @@ class BacktestsAndScoresRoutes(Connection):
             end: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
             methods: `persistence` holds the starting value. `published` is the stored five-minute
                 `demand_forecasts`. The default is ['profile', 'persistence'].
+            dry_run: Give the answer, and store and send nothing. The default is False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
             "POST",
             path_of("areas", area, "predispatch-backtests"),
+            query={"dry_run": dry_run},
             body={"start": start, "end": end, "methods": methods},
             idempotency_key=idempotency_key,
         )
@@ -81,6 +84,7 @@ class BacktestsAndScoresRoutes(Connection):
         horizons_minutes: Sequence[int] | Unset = UNSET,
         methods: Sequence[Literal["smoothed", "adaptive"]] | Unset = UNSET,
         smoothing_factors: Sequence[float] | Unset = UNSET,
+        dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> FactorBacktestOut:
         """Replay the snapshots, score the factors against later ones, and recommend a smoothing factor.
@@ -98,11 +102,13 @@ class BacktestsAndScoresRoutes(Connection):
             methods: The default is ['smoothed'].
             smoothing_factors: Others to try beside the area's own, for the recommendation. The default is [0.1,
                 0.2, 0.35, 0.5, 0.7, 0.85, 1].
+            dry_run: Give the answer, and store and send nothing. The default is False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
             "POST",
             path_of("areas", area, "ldf-backtests"),
+            query={"dry_run": dry_run},
             body={
                 "start": start,
                 "end": end,

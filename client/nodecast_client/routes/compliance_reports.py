@@ -32,6 +32,7 @@ class ComplianceReportsRoutes(Connection):
         kind: Literal["annual", "monthly", "review", "end_of_transition"] | Unset | None = UNSET,
         area: str | Unset | None = UNSET,
         proposed_limits: Mapping[str, LimitsIn | Mapping[str, Any]] | Unset = UNSET,
+        dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> ReportOut:
         """Work out and freeze a report. It supersedes any earlier one of the same kind, period and area.
@@ -53,11 +54,13 @@ class ComplianceReportsRoutes(Connection):
             area: Only this area's units.
             proposed_limits: For a `review` or `end_of_transition` report: limits under which to count the units
                 that would pass.
+            dry_run: Give the answer, and store and send nothing. The default is False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
             "POST",
             "/compliance-reports",
+            query={"dry_run": dry_run},
             body={
                 "note": note,
                 "issuer": issuer,
@@ -103,6 +106,7 @@ class ComplianceReportsRoutes(Connection):
         kind: Literal["annual", "monthly", "review", "end_of_transition"] | Unset | None = UNSET,
         area: str | Unset | None = UNSET,
         proposed_limits: Mapping[str, LimitsIn | Mapping[str, Any]] | Unset = UNSET,
+        dry_run: bool | None = None,
     ) -> ReportDraft:
         """What a report would say, marked as a draft. Nothing is issued, numbered, superseded or stored.
 
@@ -123,10 +127,12 @@ class ComplianceReportsRoutes(Connection):
             area: Only this area's units.
             proposed_limits: For a `review` or `end_of_transition` report: limits under which to count the units
                 that would pass.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
         response = self._call(
             "POST",
             "/compliance-reports/draft",
+            query={"dry_run": dry_run},
             body={
                 "note": note,
                 "issuer": issuer,
@@ -154,6 +160,7 @@ class ComplianceReportsRoutes(Connection):
         kind: Literal["annual", "monthly", "review", "end_of_transition"] | Unset | None = UNSET,
         area: str | Unset | None = UNSET,
         proposed_limits: Mapping[str, LimitsIn | Mapping[str, Any]] | Unset = UNSET,
+        dry_run: bool | None = None,
     ) -> bytes:
         """What a report would say, marked as a draft. Nothing is issued, numbered, superseded or stored.
 
@@ -174,11 +181,12 @@ class ComplianceReportsRoutes(Connection):
             area: Only this area's units.
             proposed_limits: For a `review` or `end_of_transition` report: limits under which to count the units
                 that would pass.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
         return self._call(
             "POST",
             "/compliance-reports/draft",
-            query={"format": file_format},
+            query={"dry_run": dry_run, "format": file_format},
             body={
                 "note": note,
                 "issuer": issuer,
@@ -219,7 +227,7 @@ class ComplianceReportsRoutes(Connection):
         """
         return self._call("GET", path_of("compliance-reports", id), query={"format": file_format}).content
 
-    def publish_report(self, id: int, *, reason: str | None = None) -> ReportSummary:
+    def publish_report(self, id: int, *, reason: str | None = None, dry_run: bool | None = None) -> ReportSummary:
         """Make its summary readable without a key. A stale or superseded report cannot be published.
 
         Roles: admin, operator.
@@ -229,11 +237,14 @@ class ComplianceReportsRoutes(Connection):
         Args:
             id: The `id` given when it was created.
             reason: Why, for the audit log.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
-        response = self._call("POST", path_of("compliance-reports", id, "publication"), query={"reason": reason})
+        response = self._call(
+            "POST", path_of("compliance-reports", id, "publication"), query={"reason": reason, "dry_run": dry_run}
+        )
         return ReportSummary.model_validate_json(response.content)
 
-    def unpublish_report(self, id: int, *, reason: str | None = None) -> ReportSummary:
+    def unpublish_report(self, id: int, *, reason: str | None = None, dry_run: bool | None = None) -> ReportSummary:
         """Its summary is no longer public.
 
         Roles: admin, operator.
@@ -243,8 +254,11 @@ class ComplianceReportsRoutes(Connection):
         Args:
             id: The `id` given when it was created.
             reason: Why, for the audit log.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
-        response = self._call("DELETE", path_of("compliance-reports", id, "publication"), query={"reason": reason})
+        response = self._call(
+            "DELETE", path_of("compliance-reports", id, "publication"), query={"reason": reason, "dry_run": dry_run}
+        )
         return ReportSummary.model_validate_json(response.content)
 
     def reissue_report(
@@ -255,6 +269,7 @@ class ComplianceReportsRoutes(Connection):
         issuer: str | Unset | None = UNSET,
         addressee: str | Unset | None = UNSET,
         signatories: Records[Signatory] | Unset | None = UNSET,
+        dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> ReportOut:
         """Issue a new edition from today's inputs, which says what has changed.
@@ -270,11 +285,13 @@ class ComplianceReportsRoutes(Connection):
             addressee: For a first edition, the default is those whom the manual names.
             signatories: Each gets lines on which to sign. For a first edition, the default is to prepare, review
                 and approve.
+            dry_run: Give the answer, and store and send nothing. The default is False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
             "POST",
             path_of("compliance-reports", id, "reissue"),
+            query={"dry_run": dry_run},
             body={"note": note, "issuer": issuer, "addressee": addressee, "signatories": signatories},
             idempotency_key=idempotency_key,
         )

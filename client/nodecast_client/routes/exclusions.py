@@ -23,6 +23,7 @@ class ExclusionsRoutes(Connection):
         unit: str | Unset | None = UNSET,
         area: str | Unset | None = UNSET,
         note: str | Unset | None = UNSET,
+        dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> ExclusionOut:
         """An operator's exclusion counts at once. A participant's is a claim, which is pending until it is decided.
@@ -38,11 +39,13 @@ class ExclusionsRoutes(Connection):
             end: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
             reason: The grounds of clause 4.3.1 (a) to (e).
             area: Instead of `unit`: every unit in the area.
+            dry_run: Give the answer, and store and send nothing. The default is False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
             "POST",
             "/exclusions",
+            query={"dry_run": dry_run},
             body={"unit": unit, "area": area, "start": start, "end": end, "reason": reason, "note": note},
             idempotency_key=idempotency_key,
         )
@@ -108,7 +111,7 @@ class ExclusionsRoutes(Connection):
         response = self._call("GET", path_of("exclusions", id))
         return ExclusionOut.model_validate_json(response.content)
 
-    def withdraw_exclusion(self, id: int, *, reason: str | None = None) -> ExclusionOut:
+    def withdraw_exclusion(self, id: int, *, reason: str | None = None, dry_run: bool | None = None) -> ExclusionOut:
         """It no longer counts, and the record is kept. A participant can withdraw only its own pending claim.
 
         Roles: admin, operator, participant, system_operator.
@@ -118,8 +121,9 @@ class ExclusionsRoutes(Connection):
         Args:
             id: The `id` given when it was created.
             reason: Why, for the audit log.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
-        response = self._call("DELETE", path_of("exclusions", id), query={"reason": reason})
+        response = self._call("DELETE", path_of("exclusions", id), query={"reason": reason, "dry_run": dry_run})
         return ExclusionOut.model_validate_json(response.content)
 
     def exclusion_impact(self, id: int) -> Listing[ExclusionImpact]:
@@ -140,6 +144,7 @@ class ExclusionsRoutes(Connection):
         file: File,
         *,
         filename: str | None = None,
+        dry_run: bool | None = None,
         on_progress: Callable[[int], object] | None = None,
         idempotency_key: str | None = None,
     ) -> EvidenceOut:
@@ -153,13 +158,14 @@ class ExclusionsRoutes(Connection):
             id: The `id` given when it was created.
             file: A path, bytes, an open file, or a frame, which is sent as CSV.
             filename: Its name, if the file is the raw body.
+            dry_run: Give the answer, and store and send nothing. The default is False.
             on_progress: It gets the bytes sent so far, from 0 again on a retry.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._upload(
             path_of("exclusions", id, "evidence"),
             file,
-            query={"filename": filename},
+            query={"filename": filename, "dry_run": dry_run},
             on_progress=on_progress,
             idempotency_key=idempotency_key,
         )
@@ -179,7 +185,12 @@ class ExclusionsRoutes(Connection):
         return self._call("GET", path_of("exclusions", id, "evidence", evidence_id)).content
 
     def decide_exclusion(
-        self, id: int, *, status: Literal["approved", "rejected"], note: str | Unset | None = UNSET
+        self,
+        id: int,
+        *,
+        status: Literal["approved", "rejected"],
+        note: str | Unset | None = UNSET,
+        dry_run: bool | None = None,
     ) -> ExclusionOut:
         """Approve or reject a pending claim.
 
@@ -189,18 +200,37 @@ class ExclusionsRoutes(Connection):
 
         Args:
             id: The `id` given when it was created.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
-        response = self._call("POST", path_of("exclusions", id, "decision"), body={"status": status, "note": note})
+        response = self._call(
+            "POST",
+            path_of("exclusions", id, "decision"),
+            query={"dry_run": dry_run},
+            body={"status": status, "note": note},
+        )
         return ExclusionOut.model_validate_json(response.content)
 
     def decide_exclusions(
-        self, ids: Sequence[int], *, status: Literal["approved", "rejected"], note: str | Unset | None = UNSET
+        self,
+        ids: Sequence[int],
+        *,
+        status: Literal["approved", "rejected"],
+        note: str | Unset | None = UNSET,
+        dry_run: bool | None = None,
     ) -> list[ExclusionOut]:
         """Approve or reject many at once, such as those inferred from a month's reports. All are decided, or none.
 
         Roles: admin, operator.
 
         `POST /v1/exclusion-decisions`
+
+        Args:
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
-        response = self._call("POST", "/exclusion-decisions", body={"status": status, "note": note, "ids": ids})
+        response = self._call(
+            "POST",
+            "/exclusion-decisions",
+            query={"dry_run": dry_run},
+            body={"status": status, "note": note, "ids": ids},
+        )
         return [ExclusionOut.model_validate(item) for item in response.json()["items"]]

@@ -22,6 +22,7 @@ class FiveMinuteCycleRoutes(Connection):
         factor_method: Literal["smoothed", "adaptive"] | Unset = UNSET,
         deadline_seconds: int | Unset = UNSET,
         excepted_loads_mw: Mapping[str, float] | Unset = UNSET,
+        dry_run: bool | None = None,
     ) -> CycleOut:
         """Have a worker make a run and its nodal forecast for each interval, once its inputs are in or at a
         deadline.
@@ -39,10 +40,12 @@ class FiveMinuteCycleRoutes(Connection):
                 what there is. The default is 60.
             excepted_loads_mw: The forecasts of excepted nodes. One that is left out is taken to stay at its load
                 in the latest snapshot.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
         response = self._call(
             "PUT",
             path_of("areas", area, "cycle"),
+            query={"dry_run": dry_run},
             body={
                 "reason": reason,
                 "enabled": enabled,

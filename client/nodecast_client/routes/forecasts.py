@@ -29,6 +29,7 @@ class ForecastsRoutes(Connection):
         initial_demand_mw: float | Unset | None = UNSET,
         first_interval_demand_mw: float | Unset | None = UNSET,
         half_hourly_forecasts: Records[ForecastPoint] | Unset | None = UNSET,
+        dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> RunOut:
         """Forecast the next hour's demand from the two weeks before today, showing every step.
@@ -48,11 +49,13 @@ class ForecastsRoutes(Connection):
                 change.
             half_hourly_forecasts: For `half_hourly`: demand at the ends of half-hours. The default is the latest
                 stored `demand_forecasts` that were issued by the run's start.
+            dry_run: Give the answer, and store and send nothing. The default is False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
             "POST",
             path_of("areas", area, "predispatch-runs"),
+            query={"dry_run": dry_run},
             body={
                 "first_interval_end": first_interval_end,
                 "method": method,
@@ -112,6 +115,7 @@ class ForecastsRoutes(Connection):
         method: Literal["smoothed", "adaptive"] | Unset = UNSET,
         loss_pct: float | Unset | None = UNSET,
         excepted_loads_mw: Mapping[str, float | Sequence[float]] | Unset = UNSET,
+        dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> NodalForecastOut:
         """Split a run, or any area loads, across the nodes by the factors in force at each interval's start.
@@ -134,11 +138,13 @@ class ForecastsRoutes(Connection):
             loss_pct: A fixed loss factor, in place of the area's loss table.
             excepted_loads_mw: The forecasts that excepted nodes supply: one value for all intervals, or one for
                 each.
+            dry_run: Give the answer, and store and send nothing. The default is False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
             "POST",
             path_of("areas", area, "nodal-forecasts"),
+            query={"dry_run": dry_run},
             body={
                 "run_id": run_id,
                 "intervals": intervals,

@@ -53,7 +53,7 @@ class JobsRoutes(Connection):
         response = self._call("GET", path_of("jobs", id))
         return JobOut.model_validate_json(response.content)
 
-    def cancel_job(self, id: int, *, reason: str | None = None) -> JobOut:
+    def cancel_job(self, id: int, *, reason: str | None = None, dry_run: bool | None = None) -> JobOut:
         """It stops, and none of its work is stored. One that has already ended answers 409.
 
         Roles: admin, operator, system, participant, metering.
@@ -63,8 +63,9 @@ class JobsRoutes(Connection):
         Args:
             id: The `id` given when it was created.
             reason: Why, for the audit log.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
-        response = self._call("DELETE", path_of("jobs", id), query={"reason": reason})
+        response = self._call("DELETE", path_of("jobs", id), query={"reason": reason, "dry_run": dry_run})
         return JobOut.model_validate_json(response.content)
 
     def job_result(self, id: int) -> Any:

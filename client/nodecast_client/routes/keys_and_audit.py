@@ -18,6 +18,7 @@ class KeysAndAuditRoutes(Connection):
         *,
         reason: str | Unset | None = UNSET,
         participant: str | Unset | None = UNSET,
+        dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> ApiKeyOut:
         """The answer holds the key. It cannot be shown again, not even to a retry.
@@ -30,11 +31,13 @@ class KeysAndAuditRoutes(Connection):
             name: Who holds the key. The audit log shows it.
             reason: Why, for the audit log.
             participant: Whose units the key reads. Only for the `participant` role.
+            dry_run: Give the answer, and store and send nothing. The default is False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
             "POST",
             "/api-keys",
+            query={"dry_run": dry_run},
             body={"reason": reason, "name": name, "role": role, "participant": participant},
             idempotency_key=idempotency_key,
         )
@@ -65,7 +68,7 @@ class KeysAndAuditRoutes(Connection):
         response = self._call("GET", path_of("api-keys", id))
         return ApiKeyOut.model_validate_json(response.content)
 
-    def revoke_key(self, id: int, *, reason: str | None = None) -> ApiKeyOut:
+    def revoke_key(self, id: int, *, reason: str | None = None, dry_run: bool | None = None) -> ApiKeyOut:
         """The key stops working at once. The last admin key cannot be revoked.
 
         Roles: admin.
@@ -75,8 +78,9 @@ class KeysAndAuditRoutes(Connection):
         Args:
             id: The `id` given when it was created.
             reason: Why, for the audit log.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
-        response = self._call("DELETE", path_of("api-keys", id), query={"reason": reason})
+        response = self._call("DELETE", path_of("api-keys", id), query={"reason": reason, "dry_run": dry_run})
         return ApiKeyOut.model_validate_json(response.content)
 
     def audit_log(

@@ -34,6 +34,7 @@ class LoadDistributionFactorsRoutes(Connection):
         generation_mw: float | Mapping[str, float] | Unset | None = UNSET,
         import_mw: float | Mapping[str, float] | Unset | None = UNSET,
         export_mw: float | Mapping[str, float] | Unset | None = UNSET,
+        dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> SnapshotOut:
         """Store a real-time snapshot. If it is the newest, it updates the factors of its hour and of the next.
@@ -48,11 +49,13 @@ class LoadDistributionFactorsRoutes(Connection):
             loads_mw: Measured load by node. A real-time node that is null or left out is estimated.
             generation_mw: A total, or MW by generator.
             import_mw: A total, or MW by adjacent area.
+            dry_run: Give the answer, and store and send nothing. The default is False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
             "POST",
             path_of("areas", area, "snapshots"),
+            query={"dry_run": dry_run},
             body={
                 "timestamp": timestamp,
                 "loads_mw": loads_mw,
@@ -106,7 +109,9 @@ class LoadDistributionFactorsRoutes(Connection):
         response = self._call("GET", path_of("areas", area, "snapshots", id))
         return SnapshotOut.model_validate_json(response.content)
 
-    def void_snapshot(self, area: str, id: int, *, reason: str | None = None) -> SnapshotSummary:
+    def void_snapshot(
+        self, area: str, id: int, *, reason: str | None = None, dry_run: bool | None = None
+    ) -> SnapshotSummary:
         """Take back all that is stored at its instant. The factors become what they would be had it never come.
 
         Roles: admin, operator.
@@ -117,8 +122,11 @@ class LoadDistributionFactorsRoutes(Connection):
             area: The area's code.
             id: The `id` given when it was created.
             reason: Why, for the audit log.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
-        response = self._call("DELETE", path_of("areas", area, "snapshots", id), query={"reason": reason})
+        response = self._call(
+            "DELETE", path_of("areas", area, "snapshots", id), query={"reason": reason, "dry_run": dry_run}
+        )
         return SnapshotSummary.model_validate_json(response.content)
 
     def factors(
@@ -155,7 +163,7 @@ class LoadDistributionFactorsRoutes(Connection):
         response = self._call("GET", path_of("areas", area, "ldfs", "effective"), query={"at": at})
         return FactorSet.model_validate_json(response.content)
 
-    def rebuild_factors(self, area: str, *, reason: str | None = None) -> RebuildOut:
+    def rebuild_factors(self, area: str, *, reason: str | None = None, dry_run: bool | None = None) -> RebuildOut:
         """Replay every stored snapshot in time order, with today's nodes, calendar and settings.
 
         Roles: admin, operator.
@@ -165,12 +173,20 @@ class LoadDistributionFactorsRoutes(Connection):
         Args:
             area: The area's code.
             reason: Why, for the audit log.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
-        response = self._call("POST", path_of("areas", area, "ldfs", "rebuild"), query={"reason": reason})
+        response = self._call(
+            "POST", path_of("areas", area, "ldfs", "rebuild"), query={"reason": reason, "dry_run": dry_run}
+        )
         return RebuildOut.model_validate_json(response.content)
 
     def put_predefined_factors(
-        self, area: str, items: Records[PredefinedCellIn], *, reason: str | Unset | None = UNSET
+        self,
+        area: str,
+        items: Records[PredefinedCellIn],
+        *,
+        reason: str | Unset | None = UNSET,
+        dry_run: bool | None = None,
     ) -> list[FactorsOut]:
         """Set the factors, from metered history, by which estimated nodes get their base MW.
 
@@ -182,8 +198,14 @@ class LoadDistributionFactorsRoutes(Connection):
             area: The area's code.
             items: Cells that are left out stay as they are.
             reason: Why, for the audit log.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
-        response = self._call("PUT", path_of("areas", area, "predefined-ldfs"), body={"reason": reason, "items": items})
+        response = self._call(
+            "PUT",
+            path_of("areas", area, "predefined-ldfs"),
+            query={"dry_run": dry_run},
+            body={"reason": reason, "items": items},
+        )
         return [FactorsOut.model_validate(item) for item in response.json()["items"]]
 
     def predefined_factors(
@@ -203,7 +225,7 @@ class LoadDistributionFactorsRoutes(Connection):
         )
 
     def put_loss_percentages(
-        self, area: str, items: Records[LossCellIn], *, reason: str | Unset | None = UNSET
+        self, area: str, items: Records[LossCellIn], *, reason: str | Unset | None = UNSET, dry_run: bool | None = None
     ) -> list[LossCellOut]:
         """Set the losses that are taken off demand to give net load.
 
@@ -215,9 +237,13 @@ class LoadDistributionFactorsRoutes(Connection):
             area: The area's code.
             items: Cells that are left out stay as they are.
             reason: Why, for the audit log.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
         response = self._call(
-            "PUT", path_of("areas", area, "loss-percentages"), body={"reason": reason, "items": items}
+            "PUT",
+            path_of("areas", area, "loss-percentages"),
+            query={"dry_run": dry_run},
+            body={"reason": reason, "items": items},
         )
         return [LossCellOut.model_validate(item) for item in response.json()["items"]]
 
@@ -250,6 +276,7 @@ class LoadDistributionFactorsRoutes(Connection):
         date: Day | Unset | None = UNSET,
         day_type: int | Unset | None = UNSET,
         last_hour: int | Unset | None = UNSET,
+        dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> OverrideOut:
         """Fix some nodes' factors for some hours of a day. For each node, a dated override wins, and then the newer.
@@ -266,11 +293,13 @@ class LoadDistributionFactorsRoutes(Connection):
             date: The factor table's day, so its hour 24 falls on the next calendar date.
             day_type: Instead of `date`: recur on every day of this type.
             last_hour: It then holds from `hour` through this one.
+            dry_run: Give the answer, and store and send nothing. The default is False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
             "POST",
             path_of("areas", area, "ldf-overrides"),
+            query={"dry_run": dry_run},
             body={
                 "date": date,
                 "day_type": day_type,
@@ -324,7 +353,9 @@ class LoadDistributionFactorsRoutes(Connection):
         response = self._call("GET", path_of("areas", area, "ldf-overrides", id))
         return OverrideOut.model_validate_json(response.content)
 
-    def revoke_override(self, area: str, id: int, *, reason: str | None = None) -> OverrideOut:
+    def revoke_override(
+        self, area: str, id: int, *, reason: str | None = None, dry_run: bool | None = None
+    ) -> OverrideOut:
         """The calculated factors hold again. The record is kept.
 
         Roles: admin, operator.
@@ -335,8 +366,11 @@ class LoadDistributionFactorsRoutes(Connection):
             area: The area's code.
             id: The `id` given when it was created.
             reason: Why, for the audit log.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
-        response = self._call("DELETE", path_of("areas", area, "ldf-overrides", id), query={"reason": reason})
+        response = self._call(
+            "DELETE", path_of("areas", area, "ldf-overrides", id), query={"reason": reason, "dry_run": dry_run}
+        )
         return OverrideOut.model_validate_json(response.content)
 
     def preview_override(
@@ -349,6 +383,7 @@ class LoadDistributionFactorsRoutes(Connection):
         date: Day | Unset | None = UNSET,
         day_type: int | Unset | None = UNSET,
         last_hour: int | Unset | None = UNSET,
+        dry_run: bool | None = None,
     ) -> OverridePreview:
         """What an override would do to every node's factor. Nothing is stored.
 
@@ -364,10 +399,12 @@ class LoadDistributionFactorsRoutes(Connection):
             date: The factor table's day, so its hour 24 falls on the next calendar date.
             day_type: Instead of `date`: recur on every day of this type.
             last_hour: It then holds from `hour` through this one.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
         response = self._call(
             "POST",
             path_of("areas", area, "ldf-overrides", "preview"),
+            query={"dry_run": dry_run},
             body={
                 "date": date,
                 "day_type": day_type,
@@ -390,6 +427,7 @@ class LoadDistributionFactorsRoutes(Connection):
         share_pct: float | Unset | None = UNSET,
         mw: float | Unset | None = UNSET,
         end: Time | Unset | None = UNSET,
+        dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> TransferOut:
         """Move part of one node's load to another, for a time or for good. It counts once, whenever telemetry shows
@@ -405,11 +443,13 @@ class LoadDistributionFactorsRoutes(Connection):
             share_pct: Of the load of `from_node`.
             mw: Instead of `share_pct`.
             end: Leave it out for a split or a merge, which holds for good.
+            dry_run: Give the answer, and store and send nothing. The default is False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
             "POST",
             path_of("areas", area, "transfers"),
+            query={"dry_run": dry_run},
             body={
                 "from_node": from_node,
                 "to_node": to_node,
@@ -465,7 +505,9 @@ class LoadDistributionFactorsRoutes(Connection):
         response = self._call("GET", path_of("areas", area, "transfers", id))
         return TransferOut.model_validate_json(response.content)
 
-    def revoke_transfer(self, area: str, id: int, *, reason: str | None = None) -> TransferOut:
+    def revoke_transfer(
+        self, area: str, id: int, *, reason: str | None = None, dry_run: bool | None = None
+    ) -> TransferOut:
         """The factors become what they would be without it. The record is kept. To change one, enter it afresh.
 
         Roles: admin, operator.
@@ -476,6 +518,9 @@ class LoadDistributionFactorsRoutes(Connection):
             area: The area's code.
             id: The `id` given when it was created.
             reason: Why, for the audit log.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
-        response = self._call("DELETE", path_of("areas", area, "transfers", id), query={"reason": reason})
+        response = self._call(
+            "DELETE", path_of("areas", area, "transfers", id), query={"reason": reason, "dry_run": dry_run}
+        )
         return TransferOut.model_validate_json(response.content)

@@ -11,7 +11,9 @@ from nodecast_client.transport import path_of
 
 
 class ParticipantsAndUnitsRoutes(Connection):
-    def put_participant(self, participant: str, *, name: str, reason: str | Unset | None = UNSET) -> ParticipantOut:
+    def put_participant(
+        self, participant: str, *, name: str, reason: str | Unset | None = UNSET, dry_run: bool | None = None
+    ) -> ParticipantOut:
         """Create, rename or reinstate a participant.
 
         Roles: admin, operator.
@@ -21,8 +23,14 @@ class ParticipantsAndUnitsRoutes(Connection):
         Args:
             participant: The participant's code.
             reason: Why, for the audit log.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
-        response = self._call("PUT", path_of("participants", participant), body={"reason": reason, "name": name})
+        response = self._call(
+            "PUT",
+            path_of("participants", participant),
+            query={"dry_run": dry_run},
+            body={"reason": reason, "name": name},
+        )
         return ParticipantOut.model_validate_json(response.content)
 
     def participant(self, participant: str) -> ParticipantOut:
@@ -38,7 +46,9 @@ class ParticipantsAndUnitsRoutes(Connection):
         response = self._call("GET", path_of("participants", participant))
         return ParticipantOut.model_validate_json(response.content)
 
-    def retire_participant(self, participant: str, *, reason: str | None = None) -> ParticipantOut:
+    def retire_participant(
+        self, participant: str, *, reason: str | None = None, dry_run: bool | None = None
+    ) -> ParticipantOut:
         """Its keys stop working. Its units must be retired or transferred first.
 
         Roles: admin, operator.
@@ -48,8 +58,11 @@ class ParticipantsAndUnitsRoutes(Connection):
         Args:
             participant: The participant's code.
             reason: Why, for the audit log.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
-        response = self._call("DELETE", path_of("participants", participant), query={"reason": reason})
+        response = self._call(
+            "DELETE", path_of("participants", participant), query={"reason": reason, "dry_run": dry_run}
+        )
         return ParticipantOut.model_validate_json(response.content)
 
     def participants(self, *, limit: int | None = None, include_retired: bool | None = None) -> Listing[ParticipantOut]:
@@ -77,6 +90,7 @@ class ParticipantsAndUnitsRoutes(Connection):
         reason: str | Unset | None = UNSET,
         name: str | Unset | None = UNSET,
         registered_from: Time | Unset | None = UNSET,
+        dry_run: bool | None = None,
     ) -> ChangedUnit:
         """Create, replace or reinstate a must dispatch unit.
 
@@ -93,10 +107,12 @@ class ParticipantsAndUnitsRoutes(Connection):
             interval_minutes: The trading interval. It cannot change once the unit has readings.
             reason: Why, for the audit log.
             registered_from: Earlier intervals are not expected. Without it, the unit has always been registered.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
         response = self._call(
             "PUT",
             path_of("units", unit),
+            query={"dry_run": dry_run},
             body={
                 "reason": reason,
                 "area": area,
@@ -123,7 +139,9 @@ class ParticipantsAndUnitsRoutes(Connection):
         response = self._call("GET", path_of("units", unit))
         return UnitOut.model_validate_json(response.content)
 
-    def retire_unit(self, unit: str, *, reason: str | None = None, at: Time | None = None) -> ChangedUnit:
+    def retire_unit(
+        self, unit: str, *, reason: str | None = None, at: Time | None = None, dry_run: bool | None = None
+    ) -> ChangedUnit:
         """Later intervals are not expected of the unit. Earlier ones still count, and can still be corrected.
 
         Roles: admin, operator.
@@ -134,8 +152,9 @@ class ParticipantsAndUnitsRoutes(Connection):
             unit: The unit's code.
             reason: Why, for the audit log.
             at: When its registration ends. The default is now.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
-        response = self._call("DELETE", path_of("units", unit), query={"reason": reason, "at": at})
+        response = self._call("DELETE", path_of("units", unit), query={"reason": reason, "at": at, "dry_run": dry_run})
         return ChangedUnit.model_validate_json(response.content)
 
     def units(
@@ -171,7 +190,13 @@ class ParticipantsAndUnitsRoutes(Connection):
         )
 
     def put_capacity(
-        self, unit: str, effective_from: Day, *, installed_capacity_mw: float, reason: str | Unset | None = UNSET
+        self,
+        unit: str,
+        effective_from: Day,
+        *,
+        installed_capacity_mw: float,
+        reason: str | Unset | None = UNSET,
+        dry_run: bool | None = None,
     ) -> UnitOut:
         """Change the installed capacity from a date on. Each interval's error uses the capacity then in force.
 
@@ -183,15 +208,19 @@ class ParticipantsAndUnitsRoutes(Connection):
             unit: The unit's code.
             effective_from: The first day that has the capacity.
             reason: Why, for the audit log.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
         response = self._call(
             "PUT",
             path_of("units", unit, "capacities", effective_from),
+            query={"dry_run": dry_run},
             body={"reason": reason, "installed_capacity_mw": installed_capacity_mw},
         )
         return UnitOut.model_validate_json(response.content)
 
-    def remove_capacity(self, unit: str, effective_from: Day, *, reason: str | None = None) -> UnitOut:
+    def remove_capacity(
+        self, unit: str, effective_from: Day, *, reason: str | None = None, dry_run: bool | None = None
+    ) -> UnitOut:
         """Take back a change of capacity.
 
         Roles: admin, operator.
@@ -202,12 +231,21 @@ class ParticipantsAndUnitsRoutes(Connection):
             unit: The unit's code.
             effective_from: The first day that has the capacity.
             reason: Why, for the audit log.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
-        response = self._call("DELETE", path_of("units", unit, "capacities", effective_from), query={"reason": reason})
+        response = self._call(
+            "DELETE", path_of("units", unit, "capacities", effective_from), query={"reason": reason, "dry_run": dry_run}
+        )
         return UnitOut.model_validate_json(response.content)
 
     def put_owner(
-        self, unit: str, effective_from: Day, *, participant: str, reason: str | Unset | None = UNSET
+        self,
+        unit: str,
+        effective_from: Day,
+        *,
+        participant: str,
+        reason: str | Unset | None = UNSET,
+        dry_run: bool | None = None,
     ) -> UnitOut:
         """Record a sale. Each owner sees the readings, claims and evidence of its own time.
 
@@ -219,13 +257,19 @@ class ParticipantsAndUnitsRoutes(Connection):
             unit: The unit's code.
             effective_from: The new owner's first day. 1980-01-01 corrects the first owner.
             reason: Why, for the audit log.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
         response = self._call(
-            "PUT", path_of("units", unit, "owners", effective_from), body={"reason": reason, "participant": participant}
+            "PUT",
+            path_of("units", unit, "owners", effective_from),
+            query={"dry_run": dry_run},
+            body={"reason": reason, "participant": participant},
         )
         return UnitOut.model_validate_json(response.content)
 
-    def remove_owner(self, unit: str, effective_from: Day, *, reason: str | None = None) -> UnitOut:
+    def remove_owner(
+        self, unit: str, effective_from: Day, *, reason: str | None = None, dry_run: bool | None = None
+    ) -> UnitOut:
         """Take back a change of owner.
 
         Roles: admin, operator.
@@ -236,6 +280,9 @@ class ParticipantsAndUnitsRoutes(Connection):
             unit: The unit's code.
             effective_from: The new owner's first day. 1980-01-01 corrects the first owner.
             reason: Why, for the audit log.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
-        response = self._call("DELETE", path_of("units", unit, "owners", effective_from), query={"reason": reason})
+        response = self._call(
+            "DELETE", path_of("units", unit, "owners", effective_from), query={"reason": reason, "dry_run": dry_run}
+        )
         return UnitOut.model_validate_json(response.content)

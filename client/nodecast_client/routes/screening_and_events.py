@@ -66,6 +66,7 @@ class ScreeningAndEventsRoutes(Connection):
         field: str | Unset | None = UNSET,
         node: str | Unset | None = UNSET,
         through: Time | Unset | None = UNSET,
+        dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> DecisionOut:
         """Accept or reject stored readings. Later calculations follow the decision, and stored forecasts stay as
@@ -81,11 +82,13 @@ class ScreeningAndEventsRoutes(Connection):
             reading: `accepted` is true and is used, whatever screening thinks. `rejected` cannot be true.
             field: As the flag names it. The default is every field of that kind.
             through: The last of a span of readings.
+            dry_run: Give the answer, and store and send nothing. The default is False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
             "POST",
             path_of("areas", area, "flag-decisions"),
+            query={"dry_run": dry_run},
             body={
                 "kind": kind,
                 "field": field,
@@ -141,7 +144,9 @@ class ScreeningAndEventsRoutes(Connection):
         response = self._call("GET", path_of("areas", area, "flag-decisions", id))
         return DecisionOut.model_validate_json(response.content)
 
-    def revoke_flag_decision(self, area: str, id: int, *, reason: str | None = None) -> DecisionOut:
+    def revoke_flag_decision(
+        self, area: str, id: int, *, reason: str | None = None, dry_run: bool | None = None
+    ) -> DecisionOut:
         """Screening judges its readings again. The record is kept.
 
         Roles: admin, operator.
@@ -152,8 +157,11 @@ class ScreeningAndEventsRoutes(Connection):
             area: The area's code.
             id: The `id` given when it was created.
             reason: Why, for the audit log.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
-        response = self._call("DELETE", path_of("areas", area, "flag-decisions", id), query={"reason": reason})
+        response = self._call(
+            "DELETE", path_of("areas", area, "flag-decisions", id), query={"reason": reason, "dry_run": dry_run}
+        )
         return DecisionOut.model_validate_json(response.content)
 
     def create_event(
@@ -164,6 +172,7 @@ class ScreeningAndEventsRoutes(Connection):
         end: Time,
         reason: str,
         nodes: Sequence[str] | Unset | None = UNSET,
+        dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> EventOut:
         """Mark a span as untypical, before or after it happens. It still starts runs, but nothing learns from it.
@@ -178,11 +187,13 @@ class ScreeningAndEventsRoutes(Connection):
             end: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
             nodes: Only these nodes were affected. The area's demand and the other nodes are then learnt from as
                 usual.
+            dry_run: Give the answer, and store and send nothing. The default is False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
             "POST",
             path_of("areas", area, "events"),
+            query={"dry_run": dry_run},
             body={"start": start, "end": end, "nodes": nodes, "reason": reason},
             idempotency_key=idempotency_key,
         )
@@ -230,7 +241,7 @@ class ScreeningAndEventsRoutes(Connection):
         response = self._call("GET", path_of("areas", area, "events", id))
         return EventOut.model_validate_json(response.content)
 
-    def revoke_event(self, area: str, id: int, *, reason: str | None = None) -> EventOut:
+    def revoke_event(self, area: str, id: int, *, reason: str | None = None, dry_run: bool | None = None) -> EventOut:
         """Its span is learnt from again. The record is kept.
 
         Roles: admin, operator.
@@ -241,6 +252,9 @@ class ScreeningAndEventsRoutes(Connection):
             area: The area's code.
             id: The `id` given when it was created.
             reason: Why, for the audit log.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
-        response = self._call("DELETE", path_of("areas", area, "events", id), query={"reason": reason})
+        response = self._call(
+            "DELETE", path_of("areas", area, "events", id), query={"reason": reason, "dry_run": dry_run}
+        )
         return EventOut.model_validate_json(response.content)

@@ -19,6 +19,7 @@ class SignificantEventsRoutes(Connection):
         description: str,
         unit: str,
         end: Time | Unset | None = UNSET,
+        dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> NoticeOut:
         """Give notice of an event that threatens a unit. It excludes nothing: that takes a claim.
@@ -30,11 +31,13 @@ class SignificantEventsRoutes(Connection):
         Args:
             start: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
             end: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
+            dry_run: Give the answer, and store and send nothing. The default is False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
             "POST",
             "/notices",
+            query={"dry_run": dry_run},
             body={"start": start, "end": end, "description": description, "unit": unit},
             idempotency_key=idempotency_key,
         )
@@ -80,6 +83,7 @@ class SignificantEventsRoutes(Connection):
         description: str,
         reason: str | Unset | None = UNSET,
         end: Time | Unset | None = UNSET,
+        dry_run: bool | None = None,
     ) -> NoticeOut:
         """Change the event's times or description. Once it has begun, only an operator can make it start later.
 
@@ -92,15 +96,17 @@ class SignificantEventsRoutes(Connection):
             start: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
             reason: Why, for the audit log.
             end: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
         response = self._call(
             "PUT",
             path_of("notices", id),
+            query={"dry_run": dry_run},
             body={"reason": reason, "start": start, "end": end, "description": description},
         )
         return NoticeOut.model_validate_json(response.content)
 
-    def withdraw_notice(self, id: int, *, reason: str | None = None) -> NoticeOut:
+    def withdraw_notice(self, id: int, *, reason: str | None = None, dry_run: bool | None = None) -> NoticeOut:
         """The event did not happen, so no report is due. A participant can do this only while the report is awaited.
 
         Roles: admin, operator, participant.
@@ -110,11 +116,14 @@ class SignificantEventsRoutes(Connection):
         Args:
             id: The `id` given when it was created.
             reason: Why, for the audit log.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
-        response = self._call("DELETE", path_of("notices", id), query={"reason": reason})
+        response = self._call("DELETE", path_of("notices", id), query={"reason": reason, "dry_run": dry_run})
         return NoticeOut.model_validate_json(response.content)
 
-    def file_event_report(self, id: int, *, text: str, received_at: Time | Unset | None = UNSET) -> NoticeOut:
+    def file_event_report(
+        self, id: int, *, text: str, received_at: Time | Unset | None = UNSET, dry_run: bool | None = None
+    ) -> NoticeOut:
         """File the written report, once.
 
         Roles: admin, operator, participant.
@@ -125,8 +134,14 @@ class SignificantEventsRoutes(Connection):
             id: The `id` given when it was created.
             text: The written report. Attach its supporting data as evidence.
             received_at: For an operator who records a report that arrived by other means. The default is now.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
-        response = self._call("POST", path_of("notices", id, "report"), body={"text": text, "received_at": received_at})
+        response = self._call(
+            "POST",
+            path_of("notices", id, "report"),
+            query={"dry_run": dry_run},
+            body={"text": text, "received_at": received_at},
+        )
         return NoticeOut.model_validate_json(response.content)
 
     def attach_notice_evidence(
@@ -135,6 +150,7 @@ class SignificantEventsRoutes(Connection):
         file: File,
         *,
         filename: str | None = None,
+        dry_run: bool | None = None,
         on_progress: Callable[[int], object] | None = None,
         idempotency_key: str | None = None,
     ) -> EvidenceOut:
@@ -148,13 +164,14 @@ class SignificantEventsRoutes(Connection):
             id: The `id` given when it was created.
             file: A path, bytes, an open file, or a frame, which is sent as CSV.
             filename: Its name, if the file is the raw body.
+            dry_run: Give the answer, and store and send nothing. The default is False.
             on_progress: It gets the bytes sent so far, from 0 again on a retry.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._upload(
             path_of("notices", id, "evidence"),
             file,
-            query={"filename": filename},
+            query={"filename": filename, "dry_run": dry_run},
             on_progress=on_progress,
             idempotency_key=idempotency_key,
         )

@@ -21,6 +21,7 @@ class StandardsAndPeriodsRoutes(Connection):
         error_base: Literal["installed_capacity", "max_metered_day", "max_metered_billing_period"] | Unset = UNSET,
         unsubmitted: Literal["leave_out", "zero", "full_error"] | Unset = UNSET,
         note: str | Unset | None = UNSET,
+        dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> StandardOut:
         """Set a technology's limits and options from a date on, in place of the manual's.
@@ -37,11 +38,13 @@ class StandardsAndPeriodsRoutes(Connection):
             unsubmitted: An interval with a meter reading but no projected output is missing, is projected at 0,
                 or has 100% error. The default is 'leave_out'.
             note: Such as the resolution that set it.
+            dry_run: Give the answer, and store and send nothing. The default is False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
             "POST",
             "/standards",
+            query={"dry_run": dry_run},
             body={
                 "mape_limit_pct": mape_limit_pct,
                 "perc95_limit_pct": perc95_limit_pct,
@@ -92,7 +95,7 @@ class StandardsAndPeriodsRoutes(Connection):
         response = self._call("GET", path_of("standards", id))
         return StandardOut.model_validate_json(response.content)
 
-    def withdraw_standard(self, id: int, *, reason: str | None = None) -> StandardOut:
+    def withdraw_standard(self, id: int, *, reason: str | None = None, dry_run: bool | None = None) -> StandardOut:
         """It no longer applies to any period. The record is kept.
 
         Roles: admin, operator.
@@ -102,12 +105,19 @@ class StandardsAndPeriodsRoutes(Connection):
         Args:
             id: The `id` given when it was created.
             reason: Why, for the audit log.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
-        response = self._call("DELETE", path_of("standards", id), query={"reason": reason})
+        response = self._call("DELETE", path_of("standards", id), query={"reason": reason, "dry_run": dry_run})
         return StandardOut.model_validate_json(response.content)
 
     def create_transition_period(
-        self, *, start: Day, end: Day, note: str | Unset | None = UNSET, idempotency_key: str | None = None
+        self,
+        *,
+        start: Day,
+        end: Day,
+        note: str | Unset | None = UNSET,
+        dry_run: bool | None = None,
+        idempotency_key: str | None = None,
     ) -> TransitionOut:
         """Results whose last day is in it keep their figures, and have `sanctionable` false.
 
@@ -117,11 +127,13 @@ class StandardsAndPeriodsRoutes(Connection):
 
         Args:
             end: The first day after it.
+            dry_run: Give the answer, and store and send nothing. The default is False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
             "POST",
             "/transition-periods",
+            query={"dry_run": dry_run},
             body={"start": start, "end": end, "note": note},
             idempotency_key=idempotency_key,
         )
@@ -152,7 +164,9 @@ class StandardsAndPeriodsRoutes(Connection):
         response = self._call("GET", path_of("transition-periods", id))
         return TransitionOut.model_validate_json(response.content)
 
-    def withdraw_transition_period(self, id: int, *, reason: str | None = None) -> TransitionOut:
+    def withdraw_transition_period(
+        self, id: int, *, reason: str | None = None, dry_run: bool | None = None
+    ) -> TransitionOut:
         """It no longer applies. The record is kept.
 
         Roles: admin, operator.
@@ -162,8 +176,9 @@ class StandardsAndPeriodsRoutes(Connection):
         Args:
             id: The `id` given when it was created.
             reason: Why, for the audit log.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
-        response = self._call("DELETE", path_of("transition-periods", id), query={"reason": reason})
+        response = self._call("DELETE", path_of("transition-periods", id), query={"reason": reason, "dry_run": dry_run})
         return TransitionOut.model_validate_json(response.content)
 
     def put_billing_period(
@@ -173,6 +188,7 @@ class StandardsAndPeriodsRoutes(Connection):
         reason: str | Unset | None = UNSET,
         final: bool | Unset | None = UNSET,
         locked: bool | Unset | None = UNSET,
+        dry_run: bool | None = None,
     ) -> BillingPeriodOut:
         """Mark a billing period final, lock its unit readings, or take either back.
 
@@ -185,9 +201,13 @@ class StandardsAndPeriodsRoutes(Connection):
             reason: Why, for the audit log.
             final: Whether its final statement has been issued.
             locked: Whether a change to its unit readings needs an operator and a reason.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
         response = self._call(
-            "PUT", path_of("billing-periods", period), body={"reason": reason, "final": final, "locked": locked}
+            "PUT",
+            path_of("billing-periods", period),
+            query={"dry_run": dry_run},
+            body={"reason": reason, "final": final, "locked": locked},
         )
         return BillingPeriodOut.model_validate_json(response.content)
 

@@ -22,6 +22,7 @@ class StudiesRoutes(Connection):
         bin_width_mw: float | Unset | None = UNSET,
         threshold_mw: float | Unset | None = UNSET,
         worst_count: int | Unset = UNSET,
+        dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> AccuracyStudyOut:
         """Score the stored `generation` forecasts or schedules over a range.
@@ -40,11 +41,13 @@ class StudiesRoutes(Connection):
             interval_minutes: Needed only if the range has periods of more than one length.
             threshold_mw: Errors beyond this are counted. The default is three standard deviations.
             worst_count: The default is 10.
+            dry_run: Give the answer, and store and send nothing. The default is False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
             "POST",
             path_of("areas", area, "accuracy-studies"),
+            query={"dry_run": dry_run},
             body={
                 "start": start,
                 "end": end,
@@ -109,6 +112,7 @@ class StudiesRoutes(Connection):
         reference_demand_mw: float | Unset | None = UNSET,
         meter_tolerance_pct: float | Unset = UNSET,
         bin_width_pct: float | Unset | None = UNSET,
+        dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> LossStudyOut:
         """Measure losses from the stored `energy_balances`, and set them against the assumed factor.
@@ -126,11 +130,13 @@ class StudiesRoutes(Connection):
             reference_demand_mw: The demand at which to state the gap. The default is the mean injection.
             meter_tolerance_pct: How far each meter may be out. The paper gives 0.5% to 2.5%, by class. The
                 default is 0.5.
+            dry_run: Give the answer, and store and send nothing. The default is False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
             "POST",
             path_of("areas", area, "loss-studies"),
+            query={"dry_run": dry_run},
             body={
                 "start": start,
                 "end": end,
@@ -193,6 +199,7 @@ class StudiesRoutes(Connection):
         interval_minutes: int | Unset | None = UNSET,
         significance_level: float | Unset = UNSET,
         bin_width_mw: float | Unset | None = UNSET,
+        dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> MethodologyStudyOut:
         """Score the generation forecast and the direct load forecast on the same periods, and test the difference.
@@ -207,11 +214,13 @@ class StudiesRoutes(Connection):
             end: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
             interval_minutes: Needed only if the range has periods of more than one length.
             significance_level: The default is 0.05.
+            dry_run: Give the answer, and store and send nothing. The default is False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
             "POST",
             path_of("areas", area, "methodology-studies"),
+            query={"dry_run": dry_run},
             body={
                 "start": start,
                 "end": end,

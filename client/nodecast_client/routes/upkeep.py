@@ -21,6 +21,7 @@ class UpkeepRoutes(Connection):
         min_days: int | Unset = UNSET,
         interval_minutes: int | Unset | None = UNSET,
         ignore_nodes: Sequence[str] | Unset = UNSET,
+        dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> ProposalOut:
         """Work out pre-defined factors from `node_meters`. Nothing changes until an operator applies the proposal.
@@ -36,11 +37,13 @@ class UpkeepRoutes(Connection):
             min_days: A cell that rests on fewer days is reported as thin, and left as it is. The default is 3.
             interval_minutes: Needed only if the range has `node_meters` of more than one length.
             ignore_nodes: Nodes to leave out altogether, such as one that has no meter.
+            dry_run: Give the answer, and store and send nothing. The default is False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
             "POST",
             path_of("areas", area, "proposals", "predefined-ldfs"),
+            query={"dry_run": dry_run},
             body={
                 "start": start,
                 "end": end,
@@ -53,7 +56,14 @@ class UpkeepRoutes(Connection):
         return ProposalOut.model_validate_json(response.content)
 
     def propose_loss_percentages(
-        self, area: str, *, start: Time, end: Time, min_days: int | Unset = UNSET, idempotency_key: str | None = None
+        self,
+        area: str,
+        *,
+        start: Time,
+        end: Time,
+        min_days: int | Unset = UNSET,
+        dry_run: bool | None = None,
+        idempotency_key: str | None = None,
     ) -> ProposalOut:
         """Work out the loss table from the `loss_mw` of `area_balances`.
 
@@ -66,11 +76,13 @@ class UpkeepRoutes(Connection):
             start: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
             end: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
             min_days: A cell that rests on fewer days is reported as thin, and left as it is. The default is 3.
+            dry_run: Give the answer, and store and send nothing. The default is False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
             "POST",
             path_of("areas", area, "proposals", "loss-percentages"),
+            query={"dry_run": dry_run},
             body={"start": start, "end": end, "min_days": min_days},
             idempotency_key=idempotency_key,
         )
@@ -83,6 +95,7 @@ class UpkeepRoutes(Connection):
         start: Time | Unset | None = UNSET,
         end: Time | Unset | None = UNSET,
         stale_after_minutes: int | Unset = UNSET,
+        dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> ProposalOut:
         """Find nodes to switch to `estimated`, because their values are frozen, absent or wild, or to switch back.
@@ -96,11 +109,13 @@ class UpkeepRoutes(Connection):
             start: The default is a day before `end`.
             end: The default is now.
             stale_after_minutes: How long a value may stay the same, or stay away. The default is 120.
+            dry_run: Give the answer, and store and send nothing. The default is False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
             "POST",
             path_of("areas", area, "proposals", "telemetry"),
+            query={"dry_run": dry_run},
             body={"start": start, "end": end, "stale_after_minutes": stale_after_minutes},
             idempotency_key=idempotency_key,
         )
@@ -114,6 +129,7 @@ class UpkeepRoutes(Connection):
         year: int,
         subdivision: str | Unset | None = UNSET,
         day_type: int | Unset = UNSET,
+        dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> ProposalOut:
         """Propose a country's public holidays as special days.
@@ -127,11 +143,13 @@ class UpkeepRoutes(Connection):
             country: An ISO 3166 code.
             subdivision: A state or province, such as NSW.
             day_type: 1 to 7 are Monday to Sunday; 8 and 9 are special. The default is 8.
+            dry_run: Give the answer, and store and send nothing. The default is False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
             "POST",
             path_of("areas", area, "proposals", "special-days"),
+            query={"dry_run": dry_run},
             body={"country": country, "subdivision": subdivision, "year": year, "day_type": day_type},
             idempotency_key=idempotency_key,
         )
@@ -176,7 +194,9 @@ class UpkeepRoutes(Connection):
         response = self._call("GET", path_of("areas", area, "proposals", id))
         return ProposalOut.model_validate_json(response.content)
 
-    def dismiss_proposal(self, area: str, id: int, *, reason: str | None = None) -> ProposalOut:
+    def dismiss_proposal(
+        self, area: str, id: int, *, reason: str | None = None, dry_run: bool | None = None
+    ) -> ProposalOut:
         """Close it without applying it.
 
         Roles: admin, operator.
@@ -187,8 +207,11 @@ class UpkeepRoutes(Connection):
             area: The area's code.
             id: The `id` given when it was created.
             reason: Why, for the audit log.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
-        response = self._call("DELETE", path_of("areas", area, "proposals", id), query={"reason": reason})
+        response = self._call(
+            "DELETE", path_of("areas", area, "proposals", id), query={"reason": reason, "dry_run": dry_run}
+        )
         return ProposalOut.model_validate_json(response.content)
 
     def apply_proposal(
@@ -199,6 +222,7 @@ class UpkeepRoutes(Connection):
         reason: str | Unset | None = UNSET,
         nodes: Sequence[str] | Unset | None = UNSET,
         dates: Sequence[Day] | Unset | None = UNSET,
+        dry_run: bool | None = None,
     ) -> ProposalOut:
         """Make its changes. This is refused if what they would replace has changed since.
 
@@ -212,10 +236,12 @@ class UpkeepRoutes(Connection):
             reason: Why, for the audit log.
             nodes: For telemetry: switch only these.
             dates: For special days: set only these.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
         response = self._call(
             "POST",
             path_of("areas", area, "proposals", id, "apply"),
+            query={"dry_run": dry_run},
             body={"reason": reason, "nodes": nodes, "dates": dates},
         )
         return ProposalOut.model_validate_json(response.content)

@@ -29,6 +29,7 @@ class WebhooksAndEmailRoutes(Connection):
             ]
         ],
         reason: str | Unset | None = UNSET,
+        dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> WebhookOut:
         """Send these events to a URL, signed as Standard Webhooks describes. Only this answer holds the secret.
@@ -40,10 +41,15 @@ class WebhooksAndEmailRoutes(Connection):
         Args:
             url: http or https. Redirects are not followed, and link-local addresses are refused.
             reason: Why, for the audit log.
+            dry_run: Give the answer, and store and send nothing. The default is False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
-            "POST", "/webhooks", body={"reason": reason, "url": url, "events": events}, idempotency_key=idempotency_key
+            "POST",
+            "/webhooks",
+            query={"dry_run": dry_run},
+            body={"reason": reason, "url": url, "events": events},
+            idempotency_key=idempotency_key,
         )
         return WebhookOut.model_validate_json(response.content)
 
@@ -72,7 +78,7 @@ class WebhooksAndEmailRoutes(Connection):
         response = self._call("GET", path_of("webhooks", id))
         return WebhookOut.model_validate_json(response.content)
 
-    def revoke_webhook(self, id: int, *, reason: str | None = None) -> WebhookOut:
+    def revoke_webhook(self, id: int, *, reason: str | None = None, dry_run: bool | None = None) -> WebhookOut:
         """Nothing more is sent to it, not even what is waiting.
 
         Roles: admin.
@@ -82,11 +88,12 @@ class WebhooksAndEmailRoutes(Connection):
         Args:
             id: The `id` given when it was created.
             reason: Why, for the audit log.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
-        response = self._call("DELETE", path_of("webhooks", id), query={"reason": reason})
+        response = self._call("DELETE", path_of("webhooks", id), query={"reason": reason, "dry_run": dry_run})
         return WebhookOut.model_validate_json(response.content)
 
-    def try_webhook(self, id: int) -> DeliveryOut:
+    def try_webhook(self, id: int, *, dry_run: bool | None = None) -> DeliveryOut:
         """Queue an event of the type `test`. Its delivery's log shows how it went.
 
         Roles: admin.
@@ -95,8 +102,9 @@ class WebhooksAndEmailRoutes(Connection):
 
         Args:
             id: The `id` given when it was created.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
-        response = self._call("POST", path_of("webhooks", id, "test"))
+        response = self._call("POST", path_of("webhooks", id, "test"), query={"dry_run": dry_run})
         return DeliveryOut.model_validate_json(response.content)
 
     def create_email_subscription(
@@ -122,6 +130,7 @@ class WebhooksAndEmailRoutes(Connection):
             ]
         ]
         | Unset = UNSET,
+        dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> EmailSubscriptionOut:
         """Send alerts to an address, through the mail server of NODECAST_SMTP_URL.
@@ -135,11 +144,13 @@ class WebhooksAndEmailRoutes(Connection):
             participant: The address is this participant's, and is told only of its own units. Without it, it is
                 told of all.
             kinds: The default is every kind.
+            dry_run: Give the answer, and store and send nothing. The default is False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
             "POST",
             "/email-subscriptions",
+            query={"dry_run": dry_run},
             body={"reason": reason, "address": address, "participant": participant, "kinds": kinds},
             idempotency_key=idempotency_key,
         )
@@ -170,7 +181,9 @@ class WebhooksAndEmailRoutes(Connection):
         response = self._call("GET", path_of("email-subscriptions", id))
         return EmailSubscriptionOut.model_validate_json(response.content)
 
-    def revoke_email_subscription(self, id: int, *, reason: str | None = None) -> EmailSubscriptionOut:
+    def revoke_email_subscription(
+        self, id: int, *, reason: str | None = None, dry_run: bool | None = None
+    ) -> EmailSubscriptionOut:
         """Nothing more is sent to the address.
 
         Roles: admin, operator.
@@ -180,11 +193,14 @@ class WebhooksAndEmailRoutes(Connection):
         Args:
             id: It shares the webhooks' numbering.
             reason: Why, for the audit log.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
-        response = self._call("DELETE", path_of("email-subscriptions", id), query={"reason": reason})
+        response = self._call(
+            "DELETE", path_of("email-subscriptions", id), query={"reason": reason, "dry_run": dry_run}
+        )
         return EmailSubscriptionOut.model_validate_json(response.content)
 
-    def try_email_subscription(self, id: int) -> DeliveryOut:
+    def try_email_subscription(self, id: int, *, dry_run: bool | None = None) -> DeliveryOut:
         """Queue a test message. Its delivery's log shows how it went.
 
         Roles: admin, operator.
@@ -193,8 +209,9 @@ class WebhooksAndEmailRoutes(Connection):
 
         Args:
             id: It shares the webhooks' numbering.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
-        response = self._call("POST", path_of("email-subscriptions", id, "test"))
+        response = self._call("POST", path_of("email-subscriptions", id, "test"), query={"dry_run": dry_run})
         return DeliveryOut.model_validate_json(response.content)
 
     def deliveries(
@@ -230,7 +247,7 @@ class WebhooksAndEmailRoutes(Connection):
         response = self._call("GET", path_of("deliveries", id))
         return DeliveryOut.model_validate_json(response.content)
 
-    def retry_delivery(self, id: int) -> DeliveryOut:
+    def retry_delivery(self, id: int, *, dry_run: bool | None = None) -> DeliveryOut:
         """Send it again now, even if it has been delivered or given up.
 
         Roles: admin, operator.
@@ -239,6 +256,7 @@ class WebhooksAndEmailRoutes(Connection):
 
         Args:
             id: The `id` given when it was created.
+            dry_run: Give the answer, and store and send nothing. The default is False.
         """
-        response = self._call("POST", path_of("deliveries", id, "retry"))
+        response = self._call("POST", path_of("deliveries", id, "retry"), query={"dry_run": dry_run})
         return DeliveryOut.model_validate_json(response.content)

@@ -85,9 +85,8 @@ def _meter_feeds(ctx: Context, area: Area, alert: Alert | None) -> list[tuple[st
     """Without those that have only just been written to, which in a live fleet is nearly all."""
     statement = select(Unit.code, Series).join(Series).join(Revision, Revision.id == Series.latest_revision)
     statement = statement.where(Unit.area_id == area.id, Unit.retired_at.is_(None), Series.kind == "unit_meters")
-    is_doubtful = (Revision.recorded_at < to_utc(ctx.now_us() - 2 * STEP_US)) | Unit.code.in_(
-        alert.parts if alert else ()
-    )
+    is_fresh = Revision.recorded_at.between(to_utc(ctx.now_us() - 2 * STEP_US), to_utc(ctx.now_us() + STEP_US))
+    is_doubtful = ~is_fresh | Unit.code.in_(alert.parts if alert else ())
     doubtful = statement.where(is_doubtful).with_only_columns(Unit.id).correlate(None)
     return [(code, series) for code, series in ctx.session.execute(statement.where(Unit.id.in_(doubtful)))]
 
@@ -102,7 +101,10 @@ def _feed_of(ctx: Context, series: Series) -> _Feed | None:
         return None
     # An outage before the last arrival is not its cadence.
     gap_us = max(STEP_US, min((later - earlier for earlier, later in pairwise(latest_us)), default=2 * DAY_US))
-    return _Feed(latest_us[-1], gap_us, gap_us <= DAY_US and arrivals[latest_us[-1]] - latest_us[-1] < 3 * gap_us)
+    arrived_us = arrivals[latest_us[-1]]
+    # A stamp that is ahead of the clock does not tell when the reading came, so the feed may well be live.
+    is_prompt = arrived_us - latest_us[-1] < 3 * gap_us or arrived_us > until_us
+    return _Feed(latest_us[-1], gap_us, gap_us <= DAY_US and is_prompt)
 
 
 def _packed_arrivals(ctx: Context, series: Series, until_us: int) -> list[tuple[int, datetime]]:

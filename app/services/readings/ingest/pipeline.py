@@ -13,7 +13,7 @@ from app.formats.tables.batch import Records
 from app.formats.tables.stack import Stack
 from app.schemas.readings.imports import ImportPart, ImportSpan, NewUnit, WriteOptions
 from app.schemas.screening.flags import Flag
-from app.services.base import handover
+from app.services.base import enqueue
 from app.services.base.context import Context
 from app.services.ldf import history, intake
 from app.services.readings.ingest import doubts, permissions
@@ -69,7 +69,7 @@ def ingest(
 
     for group in groups:
         if isinstance(group.owner, Area) and group.kind.name in CYCLE_INPUTS and group.stored:
-            handover.wake_cycle(ctx, group.owner, int(group.times_us[-1]))
+            enqueue.wake_cycle(ctx, group.owner, int(group.times_us[-1]))
 
     stored, counted = sum(group.stored for group in groups), sum(group.counted for group in groups)
     return Outcome(

@@ -11,7 +11,6 @@ import numpy as np
 from app.calc.base.arrays import Ints, optional
 from app.calc.base.clock import MINUTE_US
 from app.calc.screening.faults import MOST_AHEAD_US
-from app.capacity import errands
 from app.db.models import Area, Unit
 from app.db.series import Catalogue, Owner
 from app.errors import InvalidInputError
@@ -95,7 +94,6 @@ class Rounds:
         for number, stack in enumerate(stacks):
             kind = stack.outline.layout.kind
             for k, (owner, rows) in enumerate(self.owners.split(stack, self.ledger.page(Stage.PLACING, number))):
-                errands.checkpoint()
                 known, positions = rows, None
                 if kind.by_node and isinstance(owner, Area):
                     page = self.ledger.page(Stage.PLACING, number, k)
@@ -190,17 +188,6 @@ class Rounds:
         early_after_us = self.ctx.now_us() + MOST_AHEAD_US
         for group, cells in waiting:
             self.summaries.setdefault(group, Summary(cells.owner, cells.kind, cells.minutes, early_after_us)).add(cells)
-
-
-def most_rows_at_once(stacks: Sequence[Stack]) -> int:
-    """The largest share of one owner and kind that cannot be cut into spans."""
-    shares = defaultdict[tuple[str, str], list[tuple[Stack, int]]](list)
-    for stack in stacks:
-        counts = stack.counts
-        for k in np.argsort(counts)[-100:].tolist():
-            shares[stack.outline.layout.kind.name, stack.outline.owners.names[k]].append((stack, int(counts[k])))
-    uncut = [found for found in shares.values() if not spans.may_be_cut(found[0][0], len(found) - 1)]
-    return max((sum(count for _, count in found) for found in uncut), default=0)
 
 
 def _shown(rows: Timed, k: int) -> dict[str, Any]:

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from app.calc.base.arrays import Ints
 from app.calc.base.clock import DAY_US, HOUR_US
-from app.capacity import errands
 from app.formats.cells.times import Times
 from app.formats.containers.shelf import Kept, Shelf, taken
 from app.formats.tables.batch import Batch, Codes
@@ -49,7 +48,6 @@ class Spans:
 
     def __iter__(self) -> Iterator[Batch]:
         for stretches in filter(None, self._stretches):
-            errands.checkpoint()
             columns = zip(
                 *([taken(kept, start, end) for kept in arrays] for arrays, start, end in stretches), strict=True
             )

@@ -6,7 +6,6 @@ from itertools import combinations
 import numpy as np
 
 from app.calc.base.arrays import Flags, Floats
-from app.capacity import errands
 from app.formats.findings import Findings, quoted
 
 SUM_TOLERANCE, NEAR_TOLERANCE, WITH_LOSSES_TOLERANCE = 0.0005, 0.01, 0.05
@@ -29,7 +28,6 @@ def totals_among(
     totals = [k for k in called if _ONLY_A_TOTAL.search(names[k]) or sizes[k] > largest_other]
     # From the smallest up, since a subtotal that is found stops being a part of the larger totals.
     for k in sorted((k for k in new if k in parts and k not in totals), key=lambda k: sizes[k]):
-        errands.checkpoint()
         others = [j for j in parts if j != k and j not in totals]
         if len(others) < 2 or not sizes[k]:
             continue

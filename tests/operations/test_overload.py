@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from datetime import datetime
 from hashlib import sha256
+from threading import Event
 
 import httpx
 import psutil
@@ -16,7 +17,7 @@ import pytest
 from app.client import Client
 from app.config import MIB
 from app.schemas.ldf.snapshots import SnapshotIn
-from tests.processes import Service
+from tests.processes import Service, pool_processes, working_processes
 from tests.support import STEP, refused, register_unit, sample_area, table, zipped
 from tests.workers import eventually
 
@@ -60,13 +61,24 @@ def locked(database, statement):
         yield lambda: eventually(lambda: holder.execute("SELECT FROM pg_locks WHERE NOT granted").fetchall())
 
 
-def peak_mib(service):
-    status = dict(line.split(":") for line in open(f"/proc/{service.process.pid}/status"))  # noqa: SIM115, PTH123
-    return int(status["VmHWM"].split()[0]) / 1024
+@pytest.fixture
+def resident_mib(service):
+    """A list that comes to hold the resident memory of each of the service's processes, again and again."""
+    sizes_mib, has_ended, parent = [], Event(), psutil.Process(service.process.pid)
+
+    def watch():
+        while not has_ended.wait(0.02):
+            with suppress(psutil.Error):
+                sizes_mib.extend(each.memory_info().rss / MIB for each in [parent, *pool_processes(parent)])
+
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(watch)
+        yield sizes_mib
+        has_ended.set()
 
 
 @pytest.mark.slow
-def test_large_json_stops_at_its_first_faults_and_names_their_rows(service, area):
+def test_large_json_stops_at_its_first_faults_and_names_their_rows(service, area, resident_mib):
     api, good = service.api, {"area": area, "interval_end": "2025-03-01T00:05", "demand_mw": 1}
     misnamed = {"zone": area, "at": "2025-03-01T00:05", "mw": 1}
     for path, body, mention in (
@@ -87,7 +99,7 @@ def test_large_json_stops_at_its_first_faults_and_names_their_rows(service, area
         refused(api.send("POST", "/notices", json={"description": shapeless}), 413, "in one object")
     bracketed = {"timestamp": "2025-03-01", "loads_mw": {f'\\"[{k}': 1 for k in range(60_000)}}
     refused(api.send("POST", f"/areas/{area}/snapshots", json=bracketed), 422)
-    assert peak_mib(service) < 700
+    assert max(resident_mib) < 700
 
 
 def test_large_json_is_stored_whole_while_other_routes_answer(service, area):
@@ -103,7 +115,7 @@ def test_large_json_is_stored_whole_while_other_routes_answer(service, area):
 
 
 @pytest.mark.slow
-def test_files_beyond_the_limits_are_refused_before_they_fill_the_memory(service):
+def test_files_beyond_the_limits_are_refused_before_they_fill_the_memory(service, resident_mib):
     api, header = service.api, b"unit,interval_end,projected_output_mw\n"
     portal, row = api.as_role("participant", "P1"), b"SUN,2090-01-01 01:00,12.5\n"
     wide = ",".join(f"c{k}" for k in range(15_000)).encode()
@@ -118,12 +130,12 @@ def test_files_beyond_the_limits_are_refused_before_they_fill_the_memory(service
         refused(sender.try_upload(content), 413, mention)
     garbage = b"interval_end,projected_output_mw\n" + b"".join(b"%x,\n" % k for k in range(1_000_000))
     refused(portal.try_upload(garbage, unit="SUN"), 422, "not times")
-    assert peak_mib(service) < 700
+    assert max(resident_mib) < 700
     assert portal.upload(header + row)["rows_stored"] == 1
 
 
 def test_uploads_beyond_the_memory_budget_wait_for_one_another(service, area, database):
-    api, content = service.api, demand(150_000)  # 3.6 MiB, which counts as 25 of the 40.
+    api, content = service.api, demand(150_000)  # The budget of 40 MiB leaves room for one at a time.
     with ThreadPoolExecutor(2) as pool:
         with locked(database, "LOCK series") as has_a_waiter:
             first = pool.submit(api.upload, content, area=area)
@@ -153,6 +165,29 @@ def test_waiters_for_one_area_hold_up_no_other_and_give_up(service, area, databa
         for request in waiting:
             assert refused(request.result(), 503, "Nothing was stored")["code"] == "busy"
     assert (api.items(f"/areas/{area}/snapshots"), len(api.items(f"/areas/{area}/nodes"))) == ([], 4)
+
+
+@pytest.mark.slow
+def test_readings_that_wait_for_one_area_hold_up_neither_another_area_nor_its_own_runs(service, area, database):
+    sample_area(api := service.api, "UNLOCKED")
+    api.upload(demand(600), area=area)
+
+    def post(kind, code, **values):
+        item = {"area": code, "timestamp": "2025-03-01T10:00"} | values
+        return api.send("POST", f"/readings/{kind}", json={"items": [item]})
+
+    with (
+        ThreadPoolExecutor(30) as pool,
+        locked(database, f"SELECT FROM areas WHERE code = '{area}' FOR NO KEY UPDATE") as has_a_waiter,
+    ):
+        waiting = [pool.submit(post, "area_balances", area, generation_mw=k) for k in range(10)]
+        has_a_waiter()
+        assert api.post(f"/areas/{area}/predispatch-runs", first_interval_end="2025-01-03T01:00")["id"]
+        waiting += [pool.submit(post, "node_loads", area, node="A", load_mw=k) for k in range(10)]
+        waiting += [pool.submit(post_snapshot, api, area, minute) for minute in range(10)]
+        time.sleep(0.3)
+        assert post("area_balances", "UNLOCKED", generation_mw=1).status_code == 201
+        assert not any(request.done() for request in waiting)
 
 
 @pytest.mark.slow
@@ -220,4 +255,5 @@ def test_backtests_take_no_place_of_the_cycle_and_end_with_their_callers(service
         assert (api.http.get("/readyz").status_code, api.items(path)) == (200, [])
         assert all(isinstance(each.exception(), httpx.TimeoutException) for each in asked)
     eventually(lambda: psutil.Process(service.process.pid).cpu_percent(0.5) < 10, seconds=20)
+    eventually(lambda: not working_processes(psutil.Process(service.process.pid)), seconds=5)
     assert api.items(path) == []

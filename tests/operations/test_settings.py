@@ -1,45 +1,18 @@
+"""What a process makes of its environment: the threads of BLAS, and the database's address."""
+
 import os
 import subprocess
 import sys
 
 import pytest
 
-from app.capacity.memory import MemoryBudget
-from app.capacity.places import Places
-from app.capacity.processor import BLAS_SETTINGS
+from app.blas import BLAS_SETTINGS
 from app.db.addresses import answering_host_first, parse_url
-
-
-def test_a_place_goes_to_whoever_holds_fewest():
-    places = Places(3, most_each=2)
-    greedy = [places.ask("greedy") for _ in range(4)]
-    assert [ticket.granted.done() for ticket in greedy] == [True, True, False, False]
-    second, third = places.ask("second"), places.ask("third")
-    assert (second.granted.done(), third.granted.done()) == (True, False)
-    greedy[0].give_up()
-    assert (third.granted.done(), greedy[2].granted.done()) == (True, False)
-    greedy[2].give_up()
-    second.give_up()
-    assert (greedy[2].granted.done(), greedy[3].granted.done()) == (False, True)
-
-
-def test_memory_is_given_in_turn_and_the_first_never_waits():
-    budget = MemoryBudget(100)
-    assert [budget.try_hold(name, size) for name, size in (("a", 60), ("b", 30), ("huge", 500), ("c", 5))] == [
-        1,
-        1,
-        0,
-        0,
-    ]
-    assert (budget.try_hold("b", 50), budget.try_hold("a", 90)) == (False, True)
-    budget.release("a")
-    budget.release("b")
-    assert (budget.try_hold("huge", 500), budget.try_hold("c", 5)) == (True, False)
 
 
 @pytest.mark.parametrize("first", ["", "import numpy"])
 def test_blas_has_one_thread(first):
-    program = f"{first}\nfrom app.capacity.processor import *; cap_blas_threads(); import numpy, threadpoolctl as t\n"
+    program = f"{first}\nfrom app.blas import *; cap_blas_threads(); import numpy, threadpoolctl as t\n"
     program += "print({pool['num_threads'] for pool in t.threadpool_info()})"
     environment = {name: value for name, value in os.environ.items() if name not in BLAS_SETTINGS}
     assert subprocess.check_output([sys.executable, "-c", program], env=environment, text=True) == "{1}\n"

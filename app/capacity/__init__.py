@@ -1,1 +1,0 @@
-"""How one serving process shares its connections, memory and processor among requests."""

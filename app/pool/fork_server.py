@@ -1,0 +1,13 @@
+"""Set up the pool's fork server, and so every process that is forked from it. Only that server imports this."""
+
+import logging.config
+import signal
+
+from app import logs
+from app.blas import cap_blas_threads
+
+# A terminal or systemd signals all the service's processes at once. The parent lets requests finish, and then kills.
+signal.signal(signal.SIGTERM, signal.SIG_IGN)
+signal.signal(signal.SIGHUP, signal.SIG_IGN)
+cap_blas_threads()
+logging.config.dictConfig(logs.CONFIG)

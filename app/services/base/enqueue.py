@@ -1,0 +1,81 @@
+"""Queue a job or wake the cycle, for services in the subjects that may not import `jobs` or `cycle`."""
+
+import io
+
+from pydantic import BaseModel
+from sqlalchemy import func, insert, select
+
+from app.calc.base.clock import STEP_US
+from app.calc.screening.faults import MOST_CARRIED_US
+from app.config import MIB
+from app.db.engine import Lock, fetch, lock
+from app.db.models import Area, Job, JobUpload
+from app.errors import QueueFullError
+from app.schemas.base.common import JobKind
+from app.services.base import audit, queue
+from app.services.base.context import Context
+from app.services.base.uploads import Upload
+
+PIECE_BYTES = 8 * MIB
+IMPORTS_LOCK = "imports"
+QUEUED_UPLOADS_PER_KEY = 4
+"""One key's queued files may add up to this many of the largest that it may send."""
+RECENT_US = MOST_CARRIED_US + STEP_US
+"""A run can start from a reading of up to half an hour before its interval."""
+
+
+def submit_job(
+    ctx: Context,
+    kind: JobKind,
+    subject: str | None,
+    body: BaseModel,
+    upload: Upload | None = None,
+    *,
+    dry_run: bool = False,
+) -> Job:
+    """Store a job with any file of its own, and queue it for a worker."""
+    caller = ctx.caller
+    if upload:
+        _require_room_in_queue(ctx, upload.content.seek(0, io.SEEK_END))
+    job = Job(
+        kind=kind,
+        subject=subject,
+        body=body.model_dump(mode="json", exclude_unset=True),
+        created_at=ctx.now(),
+        created_by=caller.name,
+        role=caller.role,
+        api_key_id=caller.key_id,
+        participant_id=caller.participant_id,
+        dry_run=dry_run,
+    )
+    ctx.session.add(job)
+    ctx.session.flush()
+    if upload:
+        upload.content.seek(0)
+        for position, piece in enumerate(iter(lambda: upload.content.read(PIECE_BYTES), b"")):
+            ctx.session.execute(insert(JobUpload), {"job_id": job.id, "position": position, "content": piece})
+    audit.record(ctx, "create", "job", job.id, after={"kind": kind, "subject": subject})
+    # Which readings a file touches is not known until it is parsed, so all imports keep their order.
+    queue.defer(ctx, "run_job", lock=IMPORTS_LOCK if kind == "import" else None, job_id=job.id)
+    return job
+
+
+def _require_room_in_queue(ctx: Context, size_bytes: int) -> None:
+    """Refuse a file that would take the caller's queued files beyond their limit."""
+    lock(ctx.session, Lock.QUEUED_UPLOADS, [ctx.caller.key_id or 0])
+    limit_mib = QUEUED_UPLOADS_PER_KEY * ctx.settings.upload_limit(ctx.caller.role).mib
+    sizes = select(func.sum(func.length(JobUpload.content))).join(Job).where(Job.api_key_id == ctx.caller.key_id)
+    queued_bytes = ctx.session.scalar(sizes) or 0
+    if queued_bytes + size_bytes > limit_mib * MIB:
+        raise QueueFullError(
+            f"This key has {queued_bytes / MIB:,.0f} MiB of files waiting for a worker, and may have {limit_mib:,}. "
+            "Send this one when some of those jobs have ended, or cancel some.",
+            wait_seconds=30,
+        )
+
+
+def wake_cycle(ctx: Context, area: Area, latest_reading_us: int) -> None:
+    """An input has come, which may be the last that the area's cycle was waiting for."""
+    is_on = "SELECT FROM cycles WHERE area_id = %s AND enabled_at IS NOT NULL"
+    if latest_reading_us >= ctx.now_us() - RECENT_US and fetch(ctx.session, is_on, area.id):
+        queue.defer(ctx, "advance_cycle", area_id=area.id)
