@@ -28,6 +28,7 @@ PARTS = {
     "live": live.last_day_against_first,
     "contention": contention.during_heavy_work,
     "overload": overload.with_a_cycle_every_second,
+    "idle-memory": fleet.idle_memory,
     "unattended": unattended.input_to_webhook,
     "running-year": running_year.after_one_more_interval,
     "live-year": live_year.against_files,

@@ -101,15 +101,20 @@ def seconds(work: Callable[[], object], repeats: int = 1) -> float:
     return median(taken)
 
 
-def peak_mb(service: Service, work: Callable[[], object]) -> float:
-    """The most resident memory that the service and its helpers had meanwhile, without PostgreSQL and the worker."""
-    process, peaks, done = psutil.Process(service.pid), [0], threading.Event()
+def family_of(service: Service) -> list[psutil.Process]:
+    """Give the service's processes: its own, its pools', its worker and the embedded PostgreSQL's."""
+    parent = psutil.Process(service.pid)
+    return [parent, *parent.children(recursive=True)]
+
+
+def peak_mb(service: Service, work: Callable[[], object], every_seconds: float = 0.02) -> float:
+    """Give the most resident memory that any one of the service's processes had meanwhile, apart from PostgreSQL's."""
+    peaks, done = [0], threading.Event()
 
     def watch() -> None:
-        while not done.wait(0.02):
+        while not done.wait(every_seconds):
             with suppress(psutil.NoSuchProcess):
-                family = [process, *(child for child in process.children() if not _is_apart(child))]
-                peaks.append(sum(member.memory_info().rss for member in family))
+                peaks.extend(each.memory_info().rss for each in family_of(service) if each.name() != "postgres")
 
     (watcher := threading.Thread(target=watch)).start()
     try:
@@ -118,10 +123,6 @@ def peak_mb(service: Service, work: Callable[[], object]) -> float:
         done.set()
         watcher.join()
     return max(peaks) / 1e6
-
-
-def _is_apart(process: psutil.Process) -> bool:
-    return process.name() == "postgres" or "app.worker" in process.cmdline()
 
 
 def show(what: str, value: float, unit: str, baseline: float | None = None, target: str = "") -> None:

@@ -18,12 +18,11 @@ from typing import Any
 
 import httpx
 import numpy as np
-import psutil
 import psycopg
 
 from benchmarks import fleet
 from benchmarks.cycle import START, Market
-from benchmarks.harness import Service, scratch_service, show
+from benchmarks.harness import Service, family_of, peak_mb, scratch_service, show
 from benchmarks.synthetic import PER_DAY, STEP, demand_table, unit_year
 
 CYCLES = 120
@@ -34,7 +33,7 @@ PAUSE_SECONDS = 5
 
 def with_a_cycle_every_second() -> None:
     with scratch_service() as service, service.http() as http:
-        family = _held_to_the_limit(service)
+        _hold_to_the_limit(service)
         market, steps = Market.create(service, http, "LIVE"), count()
         fleet.register(service, range(10))
         service.upload(demand_table(START - timedelta(days=200), 201 * PER_DAY), area="GRID")
@@ -42,36 +41,29 @@ def with_a_cycle_every_second() -> None:
         portal = http.post("/v1/api-keys", json={"name": "Portal", "role": "participant", "participant": "OWNER"})
         _write_bodies(service.folder)
         idle_ms, idle_failures = _cycles(market, steps)
-        # In a process of its own, so that the callers' threads do not slow the cycle's client.
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        # In processes of their own, so that their threads do not slow the cycle's client.
+        with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
             callers = pool.submit(_overload, service, portal.json()["key"], CYCLES)
             while not (service.folder / "begun").exists() and not callers.done():
                 time.sleep(0.1)
+            peak = pool.submit(peak_mb, service, partial(time.sleep, CYCLES), every_seconds=0.5)
             busy_ms, failures = _cycles(market, steps)
             answers = callers.result()
-        peak_mb = max(_peak_mb(process) for process in family)
     for case, statuses in answers.items():
         print(f"  {case:<58}{', '.join(f'{n} x {status}' for status, n in sorted(statuses.items()))}")
     show("Cycles that failed", idle_failures + failures, "", target="required 0")
-    show("The largest process's peak", peak_mb, "MB", target=f"held to {LIMIT_BYTES / 1e6:,.0f}")
+    show("The largest process's peak", peak.result(), "MB", target=f"held to {LIMIT_BYTES / 1e6:,.0f}")
     for name, share, target in (("median", 50, ""), ("p99", 99, "required 5")):
         idle, busy = (float(np.percentile(each, share)) for each in (idle_ms, busy_ms))
         show(f"A cycle's {name}, idle", idle, "ms")
         show(f"A cycle's {name}, overloaded", busy, "ms", idle, target)
 
 
-def _held_to_the_limit(service: Service) -> list[psutil.Process]:
-    """The kernel refuses each more writable memory than this. Processes that they start inherit it."""
-    parent = psutil.Process(service.pid)
-    family = [parent, *(child for child in parent.children() if child.name() != "postgres")]
-    for process in family:
-        resource.prlimit(process.pid, resource.RLIMIT_DATA, (LIMIT_BYTES, LIMIT_BYTES))
-    return family
-
-
-def _peak_mb(process: psutil.Process) -> float:
-    status = Path(f"/proc/{process.pid}/status").read_text()
-    return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+def _hold_to_the_limit(service: Service) -> None:
+    """Have the kernel refuse each process more writable memory than the limit. Those that they start inherit it."""
+    for process in family_of(service):
+        if process.name() != "postgres":
+            resource.prlimit(process.pid, resource.RLIMIT_DATA, (LIMIT_BYTES, LIMIT_BYTES))
 
 
 def _cycles(market: Market, steps: Iterator[int]) -> tuple[list[float], int]:

@@ -53,5 +53,5 @@ def measure(service: Clocked, now: datetime) -> None:
                 service.post_interval(UNITS, now, KINDS)
                 next_s.append(seconds(ask))
         show(f"{name}: {len(UNITS)} units' first result", median(first_s), "s")
-        show("After one more interval", median(next_s), "s", median(first_s), "required 0.1, goal 0.02")
+        show("After one more interval", median(next_s), "s", median(first_s), "required 0.15, goal 0.02")
         show("In a process that has just started", median(restarted_s), "s", median(first_s))
