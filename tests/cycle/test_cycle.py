@@ -166,10 +166,11 @@ def test_a_glitch_at_an_excepted_node_is_set_aside(api, latest_mw, has_generatio
     assert (again["intervals"], again["flags"]) == (forecast["intervals"], forecast["flags"])
 
 
-def test_an_excepted_node_that_truly_trips_is_believed(api):
-    loads_mw = [498, 502] * 10 + [0]
+@pytest.mark.parametrize("new_mw", [0, 1500])
+def test_a_true_change_at_an_excepted_node_is_believed_and_so_is_the_generation(api, new_mw):
+    loads_mw = [498, 502] * 10 + [new_mw]
     forecast = with_excepted_loads(api, loads_mw, supplied_mw=loads_mw)
-    assert (forecast["intervals"][0]["loads_mw"]["Z"], "Z" in column(forecast["flags"], "node")) == (0, False)
+    assert (forecast["intervals"][0]["loads_mw"]["Z"], forecast["flags"]) == (new_mw, [])
 
 
 def test_an_excepted_node_with_no_believable_reading_has_no_load(api):

@@ -42,12 +42,15 @@ def screened(
     findings, hindsight = judge(
         memory,
         now_us,
-        np.where(settings.real_time, reading.loads_mw, np.nan),
+        np.where(settings.in_balance, reading.loads_mw, np.nan),
         reading.demand_mw,
         all_measured=settings.all_measured,
         rulings=rulings,
         switching=[(t.from_node, t.to_node) for t in transfers if t.is_switching_at(now_us)],
     )
+    # An excepted node's load can explain a change in demand, but it has no factor for a fault of its own to harm.
+    findings = [finding for finding in findings if finding.place == DEMAND or settings.real_time[finding.place]]
+    hindsight = [finding for finding in hindsight if settings.real_time[finding.place]]
     if settings.substitutes and (wrong := [finding for finding in findings if finding.contradicted]):
         loads_mw, carried_mw, demand_mw = reading.loads_mw.copy(), blanks(len(reading.loads_mw)), reading.demand_mw
         for place, fault, _, _, expected_mw in wrong:

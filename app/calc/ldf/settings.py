@@ -29,14 +29,21 @@ class FactorSettings:
     loss_pct: Mapping[Cell, float] = field(default_factory=dict)
     substitutes: bool = True
     """Whether a contradicted reading is set aside, and not only flagged."""
-    has_excepted: bool = False
+    excepted: Flags | None = None
+    """None if no node is."""
     predefined_set_us: Mapping[Cell, int] = field(default_factory=dict)
     initial_set_us: Mapping[int, int] = field(default_factory=dict)
     """By node."""
 
     @cached_property
     def all_measured(self) -> bool:
-        return not (self.has_excepted or self.estimated.any())
+        has_excepted = self.excepted is not None and self.excepted.any()
+        return not (has_excepted or self.estimated.any())
+
+    @cached_property
+    def in_balance(self) -> Flags:
+        """The nodes whose loads screening sets against the area's demand."""
+        return self.real_time if self.excepted is None else self.real_time | self.excepted
 
     @cached_property
     def has_factor(self) -> Flags:

@@ -1,4 +1,4 @@
-"""Screen the loads of excepted nodes. They have no factor, so the screening behind the factor table leaves them out."""
+"""Screen the loads of excepted nodes. They have no factor, so the screening behind the factor table flags none."""
 
 import numpy as np
 

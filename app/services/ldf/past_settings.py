@@ -92,7 +92,7 @@ class _Log:
             predefined={cell: factors[: self._width] for cell, factors in self._predefined.items()},
             loss_pct=dict(self._loss_pct),
             substitutes=self._area.get("screening") != "flag",
-            has_excepted=bool((sources == "excepted").any()),
+            excepted=sources == "excepted",
             predefined_set_us=dict(self._predefined_set_us),
             initial_set_us=dict(self._initial_set_us),
         )

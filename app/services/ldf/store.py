@@ -99,7 +99,7 @@ def _settings_in(area: Area, nodes: NodeSet, queries: tuple[Query, Query]) -> Fa
         predefined={cell: widened(decode(factors), len(nodes)) for cell, (factors, _) in predefined.items()},
         loss_pct={cell: loss_pct for cell, (loss_pct,) in losses.items()},
         substitutes=area.substitutes,
-        has_excepted=bool(nodes.excepted.any()),
+        excepted=nodes.excepted,
         predefined_set_us={cell: to_us(set_at) for cell, (_, set_at) in predefined.items() if set_at},
         initial_set_us=nodes.initial_set_us,
     )
