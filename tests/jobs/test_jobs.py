@@ -97,6 +97,7 @@ def test_a_dry_run_keeps_its_job_and_its_answer_but_not_its_work(api):
     job = submit(api, "/compliance-reports?dry_run=true", key, json={"year": 2025})
     assert result_of(api, job)["units"][0]["mape_pct"] == 10
     assert (api.get(job)["dry_run"], api.items("/compliance-reports")) == (True, [])
+    assert api.send("GET", f"{job}/result").headers["Nodecast-Dry-Run"] == "true"
     assert "nothing was stored" in Browser(api).http.get(f"/console{job}").text
     refused(api.send("POST", "/compliance-reports", ASYNC | key, json={"year": 2025}), 409, "different request")
 
@@ -120,7 +121,7 @@ def test_imports_that_the_last_release_queued_keep_their_order_and_their_dry_run
     with api.backend.engine.begin() as connection:
         connection.execute(text("ALTER TABLE jobs DROP dry_run; UPDATE alembic_version SET version_num = '0009'"))
         connection.execute(text("UPDATE procrastinate_jobs SET lock = NULL, status = 'doing'"))
-        upgrade(connection, "0010")
+        upgrade(connection)
         tasks = connection.execute(text("SELECT lock, status FROM procrastinate_jobs ORDER BY id")).all()
     assert tasks == [("imports", "todo"), ("imports", "todo"), (None, "doing")]
     assert column(api.items("/jobs"), "dry_run") == [False, True, False]

@@ -1,6 +1,7 @@
 """Long requests in the real pool of processes, and what becomes of them when a process is killed."""
 
 import gzip
+import io
 import os
 import signal
 import subprocess
@@ -10,6 +11,7 @@ from contextlib import contextmanager
 from datetime import datetime
 
 import httpx
+import polars as pl
 import psutil
 import psycopg
 import pytest
@@ -104,6 +106,20 @@ def test_a_request_whose_process_is_killed_says_that_nothing_was_stored(service,
         assert refused(upload.result(), 503, "Nothing was stored")["code"] == "busy"
     assert stored_rows(service.api, "KILLED") == 0
     assert service.api.upload(DEMAND, area="KILLED")["rows_stored"] == 20_000
+
+
+@pytest.mark.slow
+def test_a_sound_file_is_not_blamed_when_its_reader_is_killed(service):
+    sample_area(service.api)
+    pl.read_csv(DEMAND.encode()).write_parquet(content := io.BytesIO())
+
+    def readers():
+        return [child for each in pool_processes(psutil.Process(service.process.pid)) for child in each.children()]
+
+    with ThreadPoolExecutor(1) as pool:
+        upload = pool.submit(service.api.try_upload, content.getvalue(), area="FA")
+        eventually(readers, seconds=30)[0].kill()
+        refused(upload.result(), 503, "killed", "Nothing was stored")
 
 
 @pytest.mark.slow

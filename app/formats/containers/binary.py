@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import signal
 import subprocess
 import sys
 import tempfile
@@ -16,7 +17,7 @@ from typing import IO, Any
 import polars as pl
 
 from app.config import MIB
-from app.errors import InvalidInputError, listed
+from app.errors import BusyError, InvalidInputError, listed
 from app.formats.containers.table import HEAD_ROWS, TAIL_ROWS, lone_cells
 from app.formats.findings import Findings, quoted
 from app.formats.limits import UploadLimits
@@ -105,6 +106,8 @@ def read_tables(
     done, output = _run(command, content, file, limits.unpacked_mib * MIB), Text(file)
     if done is None or output.size_bytes > limits.unpacked_mib * MIB or (done.returncode and b"alloc" in done.stderr):
         raise limits.too_many_cells(name)
+    if done.returncode == -signal.SIGKILL:
+        raise BusyError("The process that was reading the file was killed, perhaps for want of memory.")
     if too_wide := re.fullmatch(rb"(\d+) columns\s*", done.stderr):
         limits.check_columns(name, int(too_wide[1]))
     if done.returncode:

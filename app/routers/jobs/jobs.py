@@ -8,7 +8,7 @@ from app.reports.compliance.layout import report_document
 from app.routers.plumbing.calls import Sender
 from app.routers.plumbing.downloads import ALSO_RENDERED, rendered
 from app.routers.plumbing.parameters import Format, Id, Why
-from app.routers.plumbing.routes import api_router
+from app.routers.plumbing.routes import DRY_RUN_HEADER, api_router
 from app.schemas.base.common import Page
 from app.schemas.compliance.reports import ReportDraft
 from app.schemas.jobs.jobs import JobOut, JobQuery, WorkersOut
@@ -34,6 +34,8 @@ def read_job(call: Sender, id: Id) -> JobOut:
 def read_job_result(call: Sender, id: Id, query: Format) -> dict[str, Any] | Response:
     """What a rebuild, a dry run or a draft gave. A draft can be had in any `format`."""
     job, result = call.run(jobs.kept_result, id)
+    if job.dry_run:
+        call.response.headers[DRY_RUN_HEADER] = "true"
     if result is None:
         return RedirectResponse(f"{job.result_url}" + f"?format={query.format}" * (query.format != "json"), 303)
     if query.format == "json":

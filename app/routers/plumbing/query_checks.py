@@ -41,7 +41,7 @@ def refuse_misplaced(request: Request, declared: set[str], of_any_route: Collect
         if meant:
             remedy = f"Did you mean {meant[0]}?"
         elif _nearest(name, of_any_route, LIKE_ANOTHER_ROUTES_NAME):
-            remedy = f"Leave it out. The route takes {listed(sorted(own), most=30) or 'none'}."
+            remedy = f"The route takes {listed(sorted(own), most=30) or 'none'}, and /docs lists any body's fields."
         else:
             continue
         raise InvalidInputError(f"{printable(name):.80} is not a parameter of this route. {remedy}")
