@@ -11,7 +11,7 @@ from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
 from app import __version__, console
-from app.blas import cap_blas_threads
+from app.native_libraries import cap_blas_threads
 from app.routers.index import ROUTERS
 from app.routers.operations import monitoring
 from app.routers.plumbing import long_requests, openapi, problems

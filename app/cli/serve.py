@@ -21,6 +21,7 @@ import typer
 from app import logs
 from app.cli import stopping
 from app.errors import CommandError
+from app.native_libraries import reuse_freed_arrays
 from app.worker.processes import command, kept_running
 
 if TYPE_CHECKING:
@@ -38,6 +39,7 @@ def serve(
     ] = False,
 ) -> None:
     """Bring the database's schema up to date, serve the API, and run a worker."""
+    reuse_freed_arrays()
     with _kept_for_good():
         from app.cli.database import load_settings, opened_backend
         from app.db.migrate import migrate
@@ -145,6 +147,7 @@ def _run(listener: socket.socket, workers: int) -> None:
 
 
 def worker_app() -> "FastAPI":
+    reuse_freed_arrays()
     with _kept_for_good():
         from app.main import create_app
 

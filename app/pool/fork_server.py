@@ -4,10 +4,11 @@ import logging.config
 import signal
 
 from app import logs
-from app.blas import cap_blas_threads
+from app.native_libraries import cap_blas_threads, reuse_freed_arrays
 
 # A terminal or systemd signals all the service's processes at once. The parent lets requests finish, and then kills.
 signal.signal(signal.SIGTERM, signal.SIG_IGN)
 signal.signal(signal.SIGHUP, signal.SIG_IGN)
 cap_blas_threads()
+reuse_freed_arrays()
 logging.config.dictConfig(logs.CONFIG)

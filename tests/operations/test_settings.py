@@ -6,13 +6,13 @@ import sys
 
 import pytest
 
-from app.blas import BLAS_SETTINGS
 from app.db.addresses import answering_host_first, parse_url
+from app.native_libraries import BLAS_SETTINGS
 
 
 @pytest.mark.parametrize("first", ["", "import numpy"])
 def test_blas_has_one_thread(first):
-    program = f"{first}\nfrom app.blas import *; cap_blas_threads(); import numpy, threadpoolctl as t\n"
+    program = f"{first}\nfrom app.native_libraries import *; cap_blas_threads(); import numpy, threadpoolctl as t\n"
     program += "print({pool['num_threads'] for pool in t.threadpool_info()})"
     environment = {name: value for name, value in os.environ.items() if name not in BLAS_SETTINGS}
     assert subprocess.check_output([sys.executable, "-c", program], env=environment, text=True) == "{1}\n"
