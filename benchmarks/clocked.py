@@ -14,11 +14,11 @@ from fastapi.testclient import TestClient
 from pydantic import SecretStr
 
 from app.config import Settings
-from app.db.connections import connect
-from app.db.embedded import embedded_database
-from app.db.migrate import migrate
-from app.formats.kinds import KINDS
+from app.db.connections.opening import connect
+from app.db.embedded.server import embedded_database
+from app.db.schema.migrate import migrate
 from app.main import create_app
+from app.schemas.base.kinds import KINDS
 from app.services.base.context import SERVER, Backend
 from app.services.registry import api_keys
 from benchmarks.synthetic import CAPACITY_MW

@@ -19,7 +19,7 @@ import polars as pl
 import psutil
 
 from app.client import Client
-from app.db.embedded import running_url
+from app.db.embedded.server import running_url
 
 
 @dataclass(frozen=True)

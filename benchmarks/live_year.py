@@ -10,9 +10,9 @@ from sqlalchemy import text
 
 from app.calc.base.clock import STEP_US
 from app.db.engine import driver_connection, next_ids
-from app.db.segment_copy import COPY_END, COPY_START, STATEMENT
-from app.db.series import Catalogue, block_places
-from app.formats.kinds import KINDS
+from app.db.readings.segment_copy import COPY_END, COPY_START, STATEMENT
+from app.db.readings.series import Catalogue, block_places
+from app.schemas.base.kinds import KINDS
 from app.services.base.context import SERVER, Context
 from app.services.base.result_cache import ResultCache
 from app.services.readings.packing import pack_closed_days

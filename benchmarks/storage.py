@@ -6,7 +6,7 @@ from functools import partial
 
 from sqlalchemy import Engine, text
 
-from app.db.connections import connect
+from app.db.connections.opening import connect
 from app.services.readings.packing import pack_closed_days
 from benchmarks import fleet
 from benchmarks.clocked import clocked_service
@@ -59,7 +59,7 @@ def of_a_live_feed() -> None:
                 pack_closed_days(service.backend)
             # The open day's room is used again each day, and whether a vacuum has given it back varies.
             with service.backend.engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
-                connection.execute(text("VACUUM FULL segments, merged_rows"))
+                connection.execute(text("VACUUM FULL segments"))
 
         service.register(UNITS)
         feed(range(WARMING_DAYS))

@@ -12,8 +12,8 @@ from alembic.runtime.migration import MigrationContext
 from sqlalchemy import Connection
 
 from app.config import Settings
-from app.db.connections import connect
-from app.db.embedded import embedded_database
+from app.db.connections.opening import connect
+from app.db.embedded.server import embedded_database
 from app.db.float_arrays import FloatArray
 from app.db.models import Base
 

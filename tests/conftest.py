@@ -11,9 +11,9 @@ from fastapi.testclient import TestClient
 from hypothesis import HealthCheck, settings
 
 from app.config import Settings
-from app.db.connections import connect
-from app.db.embedded import SERVER_SETTINGS, embedded_database
-from app.db.migrate import migrate
+from app.db.connections.opening import connect
+from app.db.embedded.server import SERVER_SETTINGS, embedded_database
+from app.db.schema.migrate import migrate
 from app.services.base.context import SERVER, Backend
 from app.services.registry import api_keys
 from tests.command import Command

@@ -4,7 +4,7 @@ import itertools
 
 from sqlalchemy import make_url, text
 
-from app.db.connections import connect
+from app.db.connections.opening import connect
 
 
 class Databases:

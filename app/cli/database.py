@@ -9,8 +9,8 @@ from pydantic import SecretStr, ValidationError
 from sqlalchemy.exc import DBAPIError
 
 from app.config import Settings
-from app.db.connections import connect
-from app.db.embedded import embedded_database, running_url
+from app.db.connections.opening import connect
+from app.db.embedded.server import embedded_database, running_url
 from app.errors import CommandError
 from app.services.base.context import Backend
 

@@ -11,7 +11,7 @@ from app.cli.remote import AsJson, print_json, print_table
 from app.errors import CommandError
 
 if TYPE_CHECKING:
-    from app.db.backup import Manifest
+    from app.db.backup.saving import Manifest
     from app.services.base.context import Backend
 
 DataDir = Annotated[Path | None, typer.Option(help="Where the embedded database keeps its data.")]
@@ -23,7 +23,7 @@ def local_backend(
 ) -> Iterator["Backend"]:
     """The schema is left as it is, since a service of an earlier release may be using it."""
     from app.cli.database import load_settings, opened_backend
-    from app.db.migrate import current_revision, known_revisions
+    from app.db.schema.migrate import current_revision, known_revisions
 
     settings = load_settings(data_dir)
     if not (may_create or settings.database_url or (settings.data_dir.expanduser() / "postgres").exists()):
@@ -39,7 +39,7 @@ def local_backend(
 
 def migrate(data_dir: DataDir = None, as_json: AsJson = False) -> None:
     """Bring the database's schema up to date, without serving."""
-    from app.db import migrate as schema
+    from app.db.schema import migrate as schema
 
     with local_backend(data_dir, may_create=True, any_schema=True) as backend:
         schema.migrate(backend.engine)
@@ -53,7 +53,7 @@ def backup(
     as_json: AsJson = False,
 ) -> None:
     """Save the whole database to a file. The service may be running."""
-    from app.db.backup import back_up
+    from app.db.backup.saving import back_up
 
     if file.exists() or not file.parent.is_dir():
         raise CommandError(f"{file} must be a new file, in a folder that exists.")
@@ -70,7 +70,7 @@ def restore(
     ] = None,
 ) -> None:
     """Load a backup into an empty database, embedded or external."""
-    from app.db import restore as backups
+    from app.db.backup import restoring as backups
 
     with local_backend(data_dir, may_create=True, any_schema=True) as backend:
         _show(backups.restore(backend.engine, file, encoding), "Restored", as_json)

@@ -42,7 +42,7 @@ def serve(
     reuse_freed_arrays()
     with _kept_for_good():
         from app.cli.database import load_settings, opened_backend
-        from app.db.migrate import migrate
+        from app.db.schema.migrate import migrate
         from app.pool import start_fork_server, stop_fork_server
         from app.services.base.context import SERVER
         from app.services.registry import api_keys

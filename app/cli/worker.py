@@ -10,8 +10,8 @@ from app.errors import CommandError
 def worker(data_dir: DataDir = None) -> None:
     """Run the cycle, jobs, alerts and deliveries, beside any other workers on the same database."""
     from app.cli.database import load_settings
-    from app.db.connections import connect
-    from app.db.embedded import running_url
+    from app.db.connections.opening import connect
+    from app.db.embedded.server import running_url
     from app.services.base.context import Backend
     from app.worker.running import run_worker
 

@@ -8,25 +8,16 @@ import numpy as np
 import polars as pl
 
 from app.calc.base.arrays import Floats
-from app.formats.kinds import KINDS, RECORD_KINDS
-from app.schemas.readings.examples import EXAMPLE_ROWS
+from app.schemas.base.kinds import KINDS, RECORD_KINDS
 
-RECORD_ROWS: dict[str, list[dict[str, Any]]] = {
-    "nodes": [{"area": "EXAMPLE", "node": "A", "source": "real_time", "initial_ldf": 0.2}],
-    "units": [
-        {"unit": "EXAMPLE_SUN", "area": "EXAMPLE", "participant": "EXAMPLE_CO", "technology": "solar"}
-        | {"installed_capacity_mw": 100, "interval_minutes": 60}
-    ],
-    "exclusions": [{"unit": "EXAMPLE_SUN", "start": "2025-03-01T10:00", "end": "2025-03-01T14:00", "reason": "outage"}],
-}
 SAMPLE_DAYS = 15
 
 
 def template(kind: str) -> bytes:
     """Every column that the kind has, over a few rows to replace."""
-    rows = (EXAMPLE_ROWS | RECORD_ROWS)[kind][:3]
-    fields = RECORD_KINDS[kind].fields if kind in RECORD_KINDS else KINDS[kind].fields
-    columns = dict.fromkeys([*rows[0], *fields])
+    described = KINDS.get(kind) or RECORD_KINDS[kind]
+    rows = described.example[:3]
+    columns = dict.fromkeys([*rows[0], *described.fields])
     return pl.DataFrame({name: [row.get(name) for row in rows] for name in columns}).write_csv().encode()
 
 

@@ -8,8 +8,8 @@ from pydantic import BaseModel
 from app.calc.base.clock import to_us
 from app.errors import InvalidInputError
 from app.formats.cells.times import Times
-from app.formats.kinds import Kind
 from app.formats.tables.batch import TIME_ROLES, Batch, Codes, Layout
+from app.schemas.base.kinds import Kind
 
 
 def batch_of(kind: Kind, items: Sequence[BaseModel], interval_minutes: int | None) -> Batch:

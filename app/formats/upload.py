@@ -16,7 +16,6 @@ from app.formats.containers.shelf import Shelf
 from app.formats.containers.table import SecondLookError, Table
 from app.formats.containers.xml import is_xml, parse_xml
 from app.formats.findings import Findings
-from app.formats.kinds import RecordKind
 from app.formats.limits import UploadLimits
 from app.formats.publishers import aemo, aemo_mms, ema, iemop, nyiso, wesm_meters, wesm_projections, wesm_reports
 from app.formats.tables import finding
@@ -31,6 +30,7 @@ from app.formats.tables.stack import Stack
 from app.formats.tables.stacking import Stacker
 from app.formats.tables.time_columns import without_false_times
 from app.formats.text import Text
+from app.schemas.base.kinds import RecordKind
 from app.schemas.readings.imports import ImportOptions
 
 PUBLISHER_READERS = (

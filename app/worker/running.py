@@ -16,9 +16,9 @@ from psycopg import AsyncConnection
 from sqlalchemy.orm import Session
 
 from app import logs
-from app.db import silence
-from app.db.addresses import with_defaults
-from app.db.connections import is_pooled
+from app.db.connections import watchdog
+from app.db.connections.addresses import with_defaults
+from app.db.connections.opening import is_pooled
 from app.db.engine import UNREACHABLE, driver_connection
 from app.errors import UnavailableError
 from app.pool import Pool, stop_fork_server
@@ -139,7 +139,7 @@ def _connector(backend: Backend, *, pooled: bool) -> PsycopgConnector:
     arguments = with_defaults({name: value for name, value in given.items() if name != "context"}, "nodecast worker")
 
     async def configure(connection: AsyncConnection[Any]) -> None:
-        silence.watch(connection)
+        watchdog.watch(connection)
 
     unprepared = {"prepare_threshold": None} if pooled else {}
     return PsycopgConnector(kwargs=arguments | unprepared, configure=configure, min_size=2, max_size=6, timeout=10)

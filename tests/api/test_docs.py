@@ -1,7 +1,7 @@
 import re
 from dataclasses import replace
 
-from app.db.connections import connect
+from app.db.connections.opening import connect
 from tests.examples import operations, run_examples
 from tests.support import refused
 

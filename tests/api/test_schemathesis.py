@@ -12,7 +12,7 @@ from schemathesis import GenerationMode, checks
 from sqlalchemy import text
 
 from app.config import Settings
-from app.db.connections import connect
+from app.db.connections.opening import connect
 from app.services.base.context import Backend
 from tests.examples import operations, run_examples
 from tests.openapi_changes import current_document

@@ -7,7 +7,7 @@ import pytest
 from procrastinate.schema import SchemaManager
 from sqlalchemy import text
 
-from app.db.migrate import upgrade
+from app.db.schema.migrate import upgrade
 from app.schemas.base.common import Explained
 from app.services.base import enqueue
 from app.services.base.context import SERVER
@@ -121,7 +121,7 @@ def test_imports_that_the_last_release_queued_keep_their_order_and_their_dry_run
     with api.backend.engine.begin() as connection:
         connection.execute(text("ALTER TABLE jobs DROP dry_run; UPDATE alembic_version SET version_num = '0009'"))
         connection.execute(text("UPDATE procrastinate_jobs SET lock = NULL, status = 'doing'"))
-        upgrade(connection)
+        upgrade(connection, "0010")
         tasks = connection.execute(text("SELECT lock, status FROM procrastinate_jobs ORDER BY id")).all()
     assert tasks == [("imports", "todo"), ("imports", "todo"), (None, "doing")]
     assert column(api.items("/jobs"), "dry_run") == [False, True, False]

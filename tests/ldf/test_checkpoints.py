@@ -11,7 +11,9 @@ from hypothesis import strategies as st
 from pytest import approx
 from sqlalchemy import text
 
+from app.services.base.context import SERVER
 from app.services.ldf import checkpoints, replay, run
+from app.services.operations import cache_checks
 from tests.ldf.stored import derived, rows
 from tests.screening.feeds import LOADS, MONDAY, feed, flags, register, snapshot, split
 from tests.support import HOUR, STEP, table
@@ -171,6 +173,7 @@ def test_deleting_the_checkpoints_changes_nothing_whatever_has_happened(api, mon
         forget_checkpoints(api, twin.area)
         twin.tell(what, [seed, step])
         assert derived(api, kept.area) == derived(api, twin.area), (step, what)
+        assert api.backend.transact(SERVER, lambda ctx: list(cache_checks.wrong_checkpoints(ctx))) == [], (step, what)
 
 
 def forget_checkpoints(api, area, condition="true"):

@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from app.db.embedded_runtime import Account
+from app.db.embedded.runtime import Account
 from tests.support import reachable_folder
 from tests.workers import eventually
 

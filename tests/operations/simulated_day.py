@@ -18,9 +18,9 @@ from fastapi.testclient import TestClient
 
 from app import logs
 from app.config import Settings
-from app.db.connections import connect
-from app.db.embedded import embedded_database
-from app.db.migrate import migrate
+from app.db.connections.opening import connect
+from app.db.embedded.server import embedded_database
+from app.db.schema.migrate import migrate
 from app.services.base.context import SERVER, Backend
 from app.services.registry import api_keys
 from app.worker.running import run_worker

@@ -9,9 +9,9 @@ import psycopg
 import pytest
 from sqlalchemy import make_url
 
-from app.db import migrate
-from app.db.connections import connect
-from app.db.restore import restore
+from app.db.backup.restoring import restore
+from app.db.connections.opening import connect
+from app.db.schema import migrate
 from tests.operations.test_backup import contents
 from tests.processes import Service
 from tests.releases.record import READ_AT

@@ -4,7 +4,7 @@ import zipfile
 import pytest
 from sqlalchemy import inspect, text
 
-from app.db.connections import connect
+from app.db.connections.opening import connect
 from app.worker.tasks import Tasks
 from tests.releases.record import fill
 from tests.workers import ASYNC, work
@@ -74,12 +74,17 @@ def test_check_names_what_has_been_tampered_with(api, source, command):
             "UPDATE ldf_cells SET factors[1] = 5",
             "DELETE FROM audit_log",
             "UPDATE evidence SET content = 'forged'",
-            "UPDATE merged_rows SET readings = revisions",
             "UPDATE packed_rows SET ages = ''",
-            "UPDATE authorship_blocks SET authors = to_json(array_fill('Another'::text, ARRAY[9]))",
             "SELECT setval('revisions_id_seq', 1)",
             "ALTER TABLE studies DISABLE TRIGGER append_only",
         ):
             connection.execute(text(statement))
     status, output, _ = command.run(["check", "--json"])
-    assert (status, [finding["rule"] for finding in json.loads(output) if not finding["broken_by"]]) == (1, [])
+    assert (
+        status,
+        [
+            finding["rule"]
+            for finding in json.loads(output)
+            if finding["unchecked"] is None and not finding["broken_by"]
+        ],
+    ) == (1, [])

@@ -8,9 +8,9 @@ import pytest
 from sqlalchemy import text
 from sqlalchemy.exc import OperationalError
 
-from app.db.connections import connect
-from app.db.embedded import embedded_database
-from app.db.migrate import migrate
+from app.db.connections.opening import connect
+from app.db.embedded.server import embedded_database
+from app.db.schema.migrate import migrate
 from app.errors import CommandError
 
 

@@ -13,7 +13,7 @@ import psutil
 import psycopg
 import pytest
 
-from app.db.embedded import running_url
+from app.db.embedded.server import running_url
 from tests.processes import Service
 from tests.support import STEP, column, effective, refused, register_unit, sample_area, sample_snapshot, table
 

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from app.db.addresses import answering_host_first, parse_url
+from app.db.connections.addresses import answering_host_first, parse_url
 from app.native_libraries import BLAS_SETTINGS
 
 

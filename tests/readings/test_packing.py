@@ -5,7 +5,6 @@ import os
 import subprocess
 import time
 from datetime import UTC, datetime, timedelta
-from functools import partial
 
 import numpy as np
 import pytest
@@ -14,11 +13,11 @@ from hypothesis import strategies as st
 from sqlalchemy import text
 from sqlalchemy.exc import DBAPIError
 
-from app.db import authorship, layers, repeats, segments
-from app.db.scans import Scanner
-from app.db.segments import ERASED, Patch, Version
-from app.db.series import Catalogue
-from app.db.short_numbers import Scale
+from app.db.readings import reading, repeats, writing
+from app.db.readings.series import Catalogue
+from app.db.readings.short_numbers import ERASED, Scale
+from app.db.readings.versions import Version
+from app.db.readings.writing import Patch
 from app.services.base import revisions
 from app.services.base.context import SERVER
 from app.services.operations import integrity, watching
@@ -81,7 +80,7 @@ def test_any_history_reads_as_a_plain_model_of_it_does(api, steps, data):
         history.extend((revision, row, place, mw) for place, mw in given if latest.get((row, place), ERASED) != mw)
         if has_started and (same := [place for place, mw in given if latest.get((row, place), ERASED) == mw]):
             repeated.append((revision, row, same))
-        segments.append(ctx.session, [Patch(series, ANCHORS_US[[row]], matrix, mergeable=True)], revision)
+        writing.append(ctx.session, [Patch(series, ANCHORS_US[[row]], matrix, along_time=True)], revision)
         revisions.record(ctx, revision, "void")
         times[revision] = ctx.stamp()
         return series.id
@@ -107,12 +106,17 @@ def test_any_history_reads_as_a_plain_model_of_it_does(api, steps, data):
             expected_mw, expected_revisions = np.full((2, 240), np.nan), np.zeros((2, 240), int)
             for revision, row, place, mw in (write for write in history if sees(write[0])):
                 expected_mw[row, place], expected_revisions[row, place] = np.nan if mw == ERASED else mw, revision
-            for read in (partial(segments.read_at, ctx.session), Scanner(ctx.session, [series_id]).scan):
-                rows = read(series_id, ANCHORS_US, width=240, version=version)
-                assert rows.values.tobytes() == expected_mw.tobytes()
-                assert rows.revisions.tolist() == expected_revisions.tolist()
+            rows = reading.read_at(ctx.session, series_id, ANCHORS_US, width=240, version=version)
+            assert rows.values.tobytes() == expected_mw.tobytes()
+            assert rows.revisions.tolist() == expected_revisions.tolist()
+        rows, writes = reading.read_history(ctx.session, series_id, ANCHORS_US)
+        assert sorted(zip(writes.revisions, rows, writes.places, writes.values, strict=True)) == history
+        anchors_us, values, _ = reading.read_between(ctx.session, series_id, 0, 2**62, width=240)
+        of_place = reading.read_place(ctx.session, series_id, 0, 2**62, 2)
+        assert np.array_equal(of_place.values[:, 0], values[np.isin(anchors_us, of_place.anchors_us), 2], True)
+        assert np.isnan(values[~np.isin(anchors_us, of_place.anchors_us), 2]).all()
         own = {(series_id, ANCHORS_US[row]) for revision, row, _, _ in history if revision == one}
-        assert set(layers.written_by(ctx.session, one)) == own
+        assert set(reading.rows_written_by(ctx.session, one)) == own
         assert [
             (k, row, places.tolist()) for k, row, places in repeats.at(ctx.session, series_id, ANCHORS_US)
         ] == repeated
@@ -240,25 +244,6 @@ def test_the_store_stays_append_only_to_everything_else(api, statement):
     api.post("/readings/unit_meters", items=[{"unit": "SUN", "interval_end": "2025-03-01T01:00", "metered_mwh": 1}])
     with pytest.raises(DBAPIError, match="append-only"), api.backend.engine.begin() as connection:
         connection.execute(text(statement))
-
-
-@settings(max_examples=30)
-@given(st.lists(st.integers(1, 3500) | st.integers(2040, 2070), max_size=200), st.booleans())
-def test_blocks_of_authorship_tell_what_the_revisions_do(api, wanted, in_order):
-    add = (
-        "INSERT INTO revisions (id, recorded_at, author, origin) SELECT n, to_timestamp(1e9 + n * 0.25),"
-        " 'Feed é ' || n % 7, 'void' FROM generate_series(1, 3500) AS n WHERE {} ON CONFLICT DO NOTHING"
-    )
-    if not sql(api, "SELECT FROM revisions"):
-        for chosen in ("n % 10 > 0", "true"):  # Some commit only after their block is made.
-            with api.backend.engine.begin() as connection:
-                connection.execute(text(add.format(chosen)))
-            pack_closed_days(api.backend)
-        assert sql(api, "SELECT block FROM authorship_blocks ORDER BY 1") == [(0,), (1,), (2,)]
-    wanted = sorted([*wanted, *range(100, 140)]) if in_order else wanted
-    found = api.backend.transact(SERVER, lambda ctx: authorship.of(ctx.session, np.array(wanted, np.int64)))
-    assert found.recorded_us.tolist() == [10**15 + n * 250_000 for n in wanted]
-    assert found.authors.to_list() == [f"Feed é {n % 7}" for n in wanted]
 
 
 def test_a_quiet_feeds_alert_does_not_take_in_one_that_was_given_up(api, feed):

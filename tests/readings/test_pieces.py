@@ -8,7 +8,6 @@ import numpy as np
 import polars as pl
 import pytest
 
-from app.db import segment_copy
 from app.formats import text
 from app.formats.cells.vocabulary import Vocabulary
 from app.formats.containers import binary, delimited, shelf
@@ -153,7 +152,6 @@ def cut_small(monkeypatch, piece_bytes):
         (stack, "ROWS_AT_ONCE", 25),
         (spans, "SPAN_ROWS", 20),
         (rounds, "VALUES_PER_WRITE", 1),
-        (segment_copy, "OVERLAP_FROM_VALUES", 1),
     ):
         monkeypatch.setattr(module, name, size)
 

@@ -14,8 +14,8 @@ from pydantic import TypeAdapter
 from app.calc.base.clock import MarketClock
 from app.formats import export
 from app.formats.iso_times import iso_times
-from app.formats.kinds import KINDS
 from app.schemas.base.common import Page
+from app.schemas.base.kinds import KINDS
 from app.schemas.compliance.verdicts import ComplianceInterval
 from app.schemas.readings.rows import ReadingOut
 from tests.support import HOUR, STEP, column, csv_rows, register_unit, unit_with_errors

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from sqlalchemy import text
 
+from app.services.readings.packing import pack_closed_days
 from tests.support import STEP, column, csv_rows, refused, sample_area, table
 
 DAY = {"area": "FA", "start": "2024-03-13", "end": "2024-03-14"}
@@ -143,9 +144,9 @@ def test_bad_queries(api):
 
 
 @pytest.mark.slow
-def test_merged_rows_of_a_live_feed_give_the_same_answers_as_its_segments(api):
+def test_a_live_feeds_crowded_rows_are_packed_before_their_day_closes(api):
     api.put("/areas/R", timezone="UTC")
-    api.set_time("2025-06-01T00:00Z")
+    api.set_time("2025-03-01T12:00Z")
     rng, expected, past = random.Random(1), {}, []
     period = {"area": "R", "start": "2025-03-01", "end": "2025-03-03"}
     for k in range(160):
@@ -155,16 +156,19 @@ def test_merged_rows_of_a_live_feed_give_the_same_answers_as_its_segments(api):
         made = api.post("/readings/demand", items=[{"area": "R", "interval_end": str(end), "demand_mw": value}])
         expected[step] = value
         past.append((made, [expected[step] for step in sorted(expected)]))
-    assert sql(api, "SELECT count(*) FROM merged_rows") == [(2,)]
+        if k % 10 == 0:
+            pack_closed_days(api.backend)
+    assert sql(api, "SELECT count(*) FROM packed_rows") == [(2,)]
+    assert sql(api, "SELECT count(*) FROM segments")[0][0] < 60
     for made, values in past[::-12]:
         assert column(api.items("/readings/demand", **period, as_of=made["created_at"]), "demand_mw") == values
     assert [value for (value,) in sql(api, "SELECT value FROM readings ORDER BY interval_end")] == past[-1][1]
 
     api.delete(f"/imports/{past[0][0]['id']}")
-    merged = api.items("/readings/demand", **period)
-    with api.backend.engine.begin() as connection:
-        connection.execute(text("DELETE FROM merged_rows"))
-    assert api.items("/readings/demand", **period) == merged
+    standing = api.items("/readings/demand", **period)
+    api.set_time("2025-03-05T00:00Z")
+    pack_closed_days(api.backend)
+    assert api.items("/readings/demand", **period) == standing
 
 
 def test_months_with_holes_corrections_and_a_withdrawal_read_as_they_were_sent(api):

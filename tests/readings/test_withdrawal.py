@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from sqlalchemy import text
 
-from app.db.summaries import inflated
+from app.db.models.summaries import inflated
 from tests.support import column, refused, register_unit, sample_area, sample_snapshot, table, unit_with_errors
 
 DAY = {"area": "FA", "start": "2024-03-13", "end": "2024-03-14"}
@@ -158,3 +158,38 @@ def test_a_reading_comes_back_when_the_finer_ones_that_replaced_it_are_no_longer
     assert metered(api)[0] == 4 and "stand until the rest come" in api.get(f"/imports/{most}")["warnings"][0]
     api.delete(f"/imports/{most}")
     assert metered(api)[0] == 9
+
+
+def test_an_import_can_be_withdrawn_whose_neighbour_shares_an_hour_with_it(api):
+    register_unit(api)
+    meters(api, 9, 8)
+    wrong = meters(api, *[99] * 6, minutes=15)
+    meters(api, *[None] * 6, 1, 1, minutes=15)
+    assert metered(api)[:2] == [396, 200]
+    effect = api.delete(f"/imports/{wrong}")["withdrawal"]
+    assert (effect["values_removed"], effect["values_restored"], effect["warnings"]) == (6, 2, [])
+    assert metered(api)[:2] == [9, 8]
+
+
+def test_a_posted_repeat_of_an_imported_snapshot_is_on_record_and_outlives_the_import(api):
+    imported = api.upload("node,timestamp,load_mw\nA,2024-03-13 10:00,500\n", area="FA")
+    feed = api.as_role("system")
+    repeat = feed.post("/areas/FA/snapshots", timestamp="2024-03-13T10:00", loads_mw={"A": 500})
+    (entry,) = api.items("/audit-log", action="repeat")
+    assert (repeat["repeat"], entry["actor"], entry["subject"]) == (True, "A system", f"FA/{repeat['id']}")
+
+    effect = api.delete(f"/imports/{imported['id']}")["withdrawal"]
+    (warning,) = effect["warnings"]
+    assert "the snapshot that A system posted" in warning and f"(revision {entry['after']['revision']})" in warning
+    assert (effect["values_kept"], effect["snapshots_voided"]) == (1, 0)
+    assert column(api.items("/readings/node_loads", **DAY), "load_mw") == [500]
+
+
+def test_a_repeat_that_the_last_release_kept_no_record_of_is_not_called_an_import(api):
+    imported = api.upload("node,timestamp,load_mw\nA,2024-03-13 10:00,500\n", area="FA")
+    api.post("/areas/FA/snapshots", timestamp="2024-03-13T10:00", loads_mw={"A": 500})
+    with api.backend.engine.begin() as connection:
+        connection.execute(text("SET LOCAL session_replication_role = replica"))
+        connection.execute(text("DELETE FROM revisions WHERE origin = 'snapshot'"))
+    (warning,) = api.delete(f"/imports/{imported['id']}")["withdrawal"]["warnings"]
+    assert "a snapshot that release 1.1.0 kept no record of" in warning

@@ -13,10 +13,10 @@ from sqlalchemy import text
 
 from app import __version__
 from app.config import Settings
-from app.db.backup import back_up
-from app.db.connections import connect
-from app.db.embedded import embedded_database
-from app.db.migrate import migrate
+from app.db.backup.saving import back_up
+from app.db.connections.opening import connect
+from app.db.embedded.server import embedded_database
+from app.db.schema.migrate import migrate
 from app.main import create_app
 from app.services.base.context import SERVER, Backend
 from app.services.readings.packing import pack_closed_days

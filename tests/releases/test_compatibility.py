@@ -13,8 +13,8 @@ import openpyxl
 import pytest
 from sqlalchemy import text
 
-from app.db.connections import connect
-from app.db.restore import restore
+from app.db.backup.restoring import restore
+from app.db.connections.opening import connect
 from app.services.base.context import SERVER
 from app.services.operations import integrity
 from tests.compliance.support import unit_of

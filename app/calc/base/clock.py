@@ -6,7 +6,7 @@ same way, and a `day` is a wall date counted from 1970-01-01.
 
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta, timezone
-from functools import cache, lru_cache
+from functools import cache
 from importlib import resources
 from zoneinfo import ZoneInfo
 
@@ -187,7 +187,7 @@ class MarketClock:
         return self.instant_us(moment)
 
     def midnight_us(self, day: date) -> int:
-        return _midnight_us(self, day)
+        return int(self.occurrences_us(np.array([to_day(day) * DAY_US]))[0][0])
 
     def local(self, instant: int | datetime) -> datetime:
         """The instant with this clock's offset. The offset is fixed, so that arithmetic on it stays exact."""
@@ -218,8 +218,3 @@ class MarketClock:
                 f"{name} {moment.isoformat()} is off the {minutes}-minute grid. Give the exact end of an interval."
             )
         return grid.slot_at(end_us) - 1
-
-
-@lru_cache(maxsize=4096)
-def _midnight_us(clock: MarketClock, day: date) -> int:
-    return int(clock.occurrences_us(np.array([to_day(day) * DAY_US]))[0][0])

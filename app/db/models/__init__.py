@@ -16,6 +16,15 @@ from app.db.models.compliance import (
     UnitTally,
 )
 from app.db.models.cycle import Cycle, CycleInterval
+from app.db.models.history import (
+    AreaVersion,
+    CalendarDayVersion,
+    LdfReplay,
+    LossPercentageVersion,
+    NodeVersion,
+    PredefinedLdfVersion,
+    UnitVersion,
+)
 from app.db.models.jobs import Job, JobOutcome, JobUpload
 from app.db.models.ldf import (
     LdfCell,
@@ -31,9 +40,7 @@ from app.db.models.ldf import (
 )
 from app.db.models.predispatch import FittedModel, PredispatchRun
 from app.db.models.readings import (
-    AuthorshipBlock,
     ImportWithdrawal,
-    MergedRow,
     PackedRepeats,
     PackedRow,
     Repeat,
@@ -51,10 +58,11 @@ __all__ = [
     "ApiKey",
     "Area",
     "AreaEvent",
+    "AreaVersion",
     "AuditEntry",
-    "AuthorshipBlock",
     "Base",
     "CalendarDay",
+    "CalendarDayVersion",
     "ClockMark",
     "ComplianceReport",
     "ConsoleSession",
@@ -77,13 +85,15 @@ __all__ = [
     "LdfCheckpoint",
     "LdfCheckpointCell",
     "LdfOverride",
+    "LdfReplay",
     "LdfState",
     "LoadTransfer",
     "LockedBillingPeriod",
     "LossPercentage",
-    "MergedRow",
+    "LossPercentageVersion",
     "NodalForecast",
     "Node",
+    "NodeVersion",
     "Nomination",
     "Notice",
     "OwnerChange",
@@ -91,6 +101,7 @@ __all__ = [
     "PackedRow",
     "Participant",
     "PredefinedLdf",
+    "PredefinedLdfVersion",
     "PredispatchRun",
     "Proposal",
     "ReadingDecision",
@@ -109,4 +120,5 @@ __all__ = [
     "TransitionPeriod",
     "Unit",
     "UnitTally",
+    "UnitVersion",
 ]

@@ -1,9 +1,9 @@
 from datetime import datetime
 
-from sqlalchemy import JSON, BigInteger, CheckConstraint, ForeignKey, Index, UniqueConstraint
+from sqlalchemy import BigInteger, CheckConstraint, ForeignKey, Index, UniqueConstraint, text
 from sqlalchemy.orm import Mapped, mapped_column
 
-from app.db import summaries
+from app.db.models import summaries
 from app.db.models.base import Base, BigId, Document, Id, Small
 
 
@@ -22,20 +22,12 @@ class Revision(Base):
     plain_summary: Mapped[Document | None] = mapped_column("summary")
     """As release 1.0.0 stored it."""
     deflated_summary: Mapped[bytes | None]
+    nonce: Mapped[int | None] = mapped_column(BigInteger, server_default=text("(random() * 9e15)::bigint"))
+    """Tells this revision from one that had the same id before a failover. Caches check it."""
 
     @property
     def summary(self) -> Document | None:
         return summaries.inflated(self.deflated_summary) if self.deflated_summary else self.plain_summary
-
-
-class AuthorshipBlock(Base):
-    """The times and authors of some neighbouring revisions. It only speeds reading. See app.db.authorship."""
-
-    __tablename__ = "authorship_blocks"
-
-    block: Mapped[int] = mapped_column(BigInteger, primary_key=True, autoincrement=False)
-    entries: Mapped[bytes]
-    authors: Mapped[list[str]] = mapped_column(JSON)
 
 
 class ImportWithdrawal(Base):
@@ -66,7 +58,7 @@ class Series(Base):
 
 
 class Segment(Base):
-    """Neighbouring values that one revision wrote. See app.db.segments.
+    """Neighbouring values that one revision wrote. See app.db.readings.writing.
 
     There are no foreign keys: checking them would cost more than a bulk load itself.
     """
@@ -84,7 +76,7 @@ class Segment(Base):
 
 
 class Repeat(Base):
-    """The values of one row that a revision sent unchanged. See app.db.repeats."""
+    """The values of one row that a revision sent unchanged. See app.db.readings.repeats."""
 
     __tablename__ = "repeats"
     __table_args__ = (Index(None, "series_id", "anchor_us"),)
@@ -96,21 +88,8 @@ class Repeat(Base):
     """A bit for each, from the first byte's highest."""
 
 
-class MergedRow(Base):
-    """A row's segments up to `revision`, laid over one another. It only speeds reading, and can be deleted."""
-
-    __tablename__ = "merged_rows"
-
-    series_id: Mapped[int] = mapped_column(primary_key=True)
-    anchor_us: Mapped[int] = mapped_column(BigInteger, primary_key=True)
-    revision: Mapped[int] = mapped_column(BigInteger)
-    readings: Mapped[bytes]
-    revisions: Mapped[bytes]
-    """Each value's, as big-endian 64-bit integers."""
-
-
 class PackedRow(Base):
-    """Every value that a row had up to `revision`, in place of its segments. See app.db.packed_rows.
+    """Every value that a row had up to `revision`, in place of its segments. See app.db.readings.packed_rows.
 
     In a table of its own, so that the pages of the segments' index empty altogether and are used again.
     """
@@ -132,7 +111,7 @@ class PackedRow(Base):
 
 
 class PackedRepeats(Base):
-    """Every repeat of a row up to `revision`, in their place. See app.db.repeats."""
+    """Every repeat of a row up to `revision`, in their place. See app.db.readings.repeats."""
 
     __tablename__ = "packed_repeats"
     __table_args__ = (Index(None, "revision", "first_revision"),)

@@ -6,10 +6,10 @@ from app.calc.base.clock import to_us
 from app.calc.predispatch.formulas import CAP_PRESETS_MW
 from app.calc.predispatch.half_hourly import HALF_HOUR_US
 from app.errors import InvalidInputError
-from app.formats.kinds import KINDS
 from app.formats.tables.batch import Extract, Layout
 from app.formats.tables.sheet import Sheet
 from app.formats.tables.stack import Stack
+from app.schemas.base.kinds import KINDS
 
 FORMAT = "aemo_price_and_demand"
 COLUMNS = {"area": "REGION", "interval_end": "SETTLEMENTDATE", "dispatch_demand_mw": "TOTALDEMAND"}

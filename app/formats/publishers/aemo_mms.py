@@ -12,12 +12,12 @@ from app.formats.cells.numbers import NumberColumn, NumberReader
 from app.formats.containers import delimited
 from app.formats.containers.shelf import Held
 from app.formats.findings import Findings
-from app.formats.kinds import KINDS
 from app.formats.limits import UploadLimits
 from app.formats.publishers.aemo import MARKET_TIME
 from app.formats.tables.batch import Extract, Layout
 from app.formats.tables.sheet import with_owner
 from app.formats.text import Text, count_line_feeds
+from app.schemas.base.kinds import KINDS
 from app.schemas.readings.imports import ImportOptions
 
 _FIRST_HEADER = re.compile(rb'\n"?I"?([,;\t|])"?\w+"?\1"?\w*"?\1"?\d+"?\1')

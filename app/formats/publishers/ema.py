@@ -5,10 +5,10 @@ import polars as pl
 from app.errors import InvalidInputError
 from app.formats.cells.numbers import NumberColumn
 from app.formats.containers.table import whole_body
-from app.formats.kinds import KINDS
 from app.formats.tables.batch import Extract, Layout
 from app.formats.tables.headers import compact
 from app.formats.tables.sheet import Sheet, with_owner
+from app.schemas.base.kinds import KINDS
 
 MARKET_TIME = "Asia/Singapore"
 COLUMNS = {"actual_mw": "NEM Demand (Actual)", "forecast_mw": "NEM Demand (Forecast)"}

@@ -7,9 +7,9 @@ import polars as pl
 
 from app.formats.containers.shelf import Held
 from app.formats.findings import quoted
-from app.formats.kinds import KINDS
 from app.formats.tables.batch import Extract, Layout
 from app.formats.tables.sheet import Sheet
+from app.schemas.base.kinds import KINDS
 
 MARKET_TIME = "Asia/Manila"
 REGIONS = (("CLUZ", "LUZON"), ("CVIS", "VISAYAS"), ("CMIN", "MINDANAO"))

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import polars as pl
 
-from app.formats.kinds import KINDS
 from app.formats.tables.batch import Extract, Layout
 from app.formats.tables.sheet import Sheet
+from app.schemas.base.kinds import KINDS
 
 MARKET_TIME = "America/New_York"
 COLUMNS = {"timestamp": "Time Stamp", "zone": "Time Zone", "node": "Name", "load_mw": "Load"}

@@ -18,11 +18,11 @@ from app.formats.cells.times import parse_times
 from app.formats.containers.binary import FrameTable
 from app.formats.containers.table import Table
 from app.formats.findings import Findings, quoted
-from app.formats.kinds import KINDS
 from app.formats.publishers.iemop import MARKET_TIME
 from app.formats.tables.batch import ANY_AREA, Extract, Layout
 from app.formats.tables.headers import compact
 from app.formats.tables.sheet import Sheet, with_owner
+from app.schemas.base.kinds import KINDS
 from app.schemas.readings.imports import ImportOptions, MarkedCells, MeterMark
 
 FORMAT = "wesm_daily_mq"

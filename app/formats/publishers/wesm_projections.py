@@ -14,11 +14,11 @@ from app.errors import InvalidInputError
 from app.formats.containers.foreign import AS_TABLE, refusal
 from app.formats.containers.xml import children, tag_of, text_of
 from app.formats.findings import Findings, quoted
-from app.formats.kinds import KINDS
 from app.formats.publishers.iemop import MARKET_TIME
 from app.formats.tables.batch import Extract, Layout
 from app.formats.tables.sheet import Sheet, with_owner
 from app.schemas.base.common import LARGEST_QUANTITY, parse_moment
+from app.schemas.base.kinds import KINDS
 from app.schemas.readings.imports import ImportOptions
 
 TARGETS_FORMAT = "wesm_compliance_export"

@@ -16,11 +16,11 @@ from app.formats.containers.delimited import DelimitedTable
 from app.formats.containers.loose_quotes import loosely_split
 from app.formats.containers.table import whole_body
 from app.formats.findings import place, quoted
-from app.formats.kinds import RECORD_KINDS
 from app.formats.publishers.iemop import MARKET_TIME
 from app.formats.tables.batch import TIME_HELP, Records
 from app.formats.tables.headers import Header, compact
 from app.formats.tables.sheet import Sheet
+from app.schemas.base.kinds import RECORD_KINDS
 from app.schemas.readings.imports import DateOrder
 
 CAPACITIES_FORMAT, INSTRUCTIONS_FORMAT, OUTAGES_FORMAT = "wesm_capacities", "wesm_dispatch_instructions", "wesm_outages"

@@ -10,7 +10,7 @@ import polars as pl
 from app.calc.base.arrays import Flags, Floats, Ints
 from app.formats.cells.times import Times
 from app.formats.findings import place
-from app.formats.kinds import Kind, RecordKind
+from app.schemas.base.kinds import Kind, RecordKind
 from app.schemas.readings.imports import DateOrder
 
 TIME_ROLES = ("issued_at", "timestamp", "interval_start", "interval_end")

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from app.errors import InvalidInputError, listed
 from app.formats.findings import parameter, quoted
-from app.formats.kinds import KINDS, RECORD_KINDS, Kind, RecordKind
 from app.formats.tables.day_rows import day_columns
 from app.formats.tables.finding import NUMBER
 from app.formats.tables.headers import Header, Sureness, code_of, compact, stem_of, unit_of
 from app.formats.tables.sheet import Sheet
+from app.schemas.base.kinds import KINDS, RECORD_KINDS, Kind, RecordKind
 
 TIME_ROLES = (
     "timestamp",

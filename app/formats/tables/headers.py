@@ -10,7 +10,7 @@ from functools import lru_cache
 from app.errors import InvalidInputError
 from app.formats.cells.stated import Unit, clock_in, unit_named, units_in
 from app.formats.findings import parameter, quoted
-from app.formats.kinds import KINDS, RECORD_KINDS
+from app.schemas.base.kinds import KINDS, RECORD_KINDS
 
 _WRITTEN = {unit.lower(): unit for unit in ("MWh", "kWh", "GWh", "MW", "kW", "GW")}
 _BESIDE_UNITS = re.compile(r"|local(time)?|units?|uom|[dmyhs]{4,}")

@@ -8,7 +8,6 @@ import polars as pl
 from app.errors import InvalidInputError
 from app.formats.containers.shelf import Held
 from app.formats.findings import Findings
-from app.formats.kinds import Kind
 from app.formats.tables import quality
 from app.formats.tables.batch import Extract, Layout, Wide
 from app.formats.tables.columns import TIME_ROLES, columns_of, read_as, wide_columns
@@ -17,6 +16,7 @@ from app.formats.tables.headers import Header, code_of
 from app.formats.tables.measures import Measures, clock_of, unit_column, zone_column
 from app.formats.tables.sheet import Sheet, with_owner
 from app.formats.tables.time_columns import DAY, Placed, find_time_columns
+from app.schemas.base.kinds import Kind
 
 
 def without_helpers(sheet: Sheet) -> tuple[Sheet, dict[str, Header]]:

@@ -11,12 +11,12 @@ from app.formats.cells.stated import zone_named
 from app.formats.cells.times import parse_times
 from app.formats.containers.encodings import ENCODING_HELP, UNREADABLE
 from app.formats.findings import place, quoted
-from app.formats.kinds import RecordKind
 from app.formats.tables.batch import TIME_HELP, Records
 from app.formats.tables.columns import columns_of, read_as
 from app.formats.tables.headers import Header
 from app.formats.tables.measures import Measures, clock_of
 from app.formats.tables.sheet import Sheet, with_owner
+from app.schemas.base.kinds import RecordKind
 
 NUMBERS = ("initial_ldf", "installed_capacity_mw", "interval_minutes")
 TIMES = ("start", "end", "registered_from")

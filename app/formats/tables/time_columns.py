@@ -12,10 +12,10 @@ from app.formats.cells.labels import hour_label, numbered_label
 from app.formats.cells.ranges import is_range, split_range
 from app.formats.containers.shelf import Held
 from app.formats.findings import Check, parameter, place, quoted
-from app.formats.kinds import Kind
 from app.formats.tables.batch import Numbering
 from app.formats.tables.headers import Header, Sureness
 from app.formats.tables.sheet import Sheet
+from app.schemas.base.kinds import Kind
 
 _WRITTEN_DATE = r"\d+ ?[-/ ] ?\w+ ?[-/ ] ?\d+|\d+\. ?\d+\. ?\d{4}"
 _HAS_DATE = _WRITTEN_DATE + r"|^\s*\d{5}([.,]\d+)?\s*$"

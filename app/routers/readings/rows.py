@@ -2,40 +2,39 @@ from typing import Annotated, Any, NoReturn
 
 from fastapi import Body, Path, Query, Response
 
-from app.formats.kinds import KINDS, METER_KINDS
 from app.routers.plumbing.admission import of_the_cycle
 from app.routers.plumbing.calls import Assessed, Meterer, Sender, System
 from app.routers.plumbing.downloads import ALSO_AS_FILES, exported
 from app.routers.plumbing.routes import api_router
 from app.routers.readings.imports import DRY_RUN
-from app.schemas.base.common import Input, Page
-from app.schemas.readings.examples import EXAMPLE_ROWS
+from app.schemas.base.common import Page
+from app.schemas.base.kinds import KINDS, Kind
 from app.schemas.readings.imports import ImportOut, WriteOptions
-from app.schemas.readings.rows import ROW_TYPES, ReadingOut, ReadingsQuery, Rows
+from app.schemas.readings.rows import ReadingOut, ReadingsQuery, Rows
 from app.services.readings import imports, queries
 
 router = api_router("Readings", "/readings")
 KindName = Annotated[str, Path(examples=["demand"], json_schema_extra={"enum": [*sorted(KINDS)]})]
 
 
-def _add_post_route(kind: str, row_type: type[Input]) -> None:
+def _add_post_route(kind: Kind) -> None:
     """Each kind has its own route, so that its rows are typed in the OpenAPI document."""
-    role: Any = Assessed if kind == "projections" else Meterer if kind in METER_KINDS else System
-    rows: Any = Annotated[Rows[row_type], Body(examples=[{"items": EXAMPLE_ROWS[kind]}])]  # type: ignore[valid-type]
+    role: Any = Meterer if kind.is_meter else Assessed if kind.owner == "unit" else System
+    rows: Any = Annotated[Rows[kind.row_type], Body(examples=[{"items": kind.example}])]  # type: ignore[name-defined]
 
-    @router.post(f"/{kind}", status_code=201, responses=DRY_RUN, name=f"post_{kind}")
+    @router.post(f"/{kind.name}", status_code=201, responses=DRY_RUN, name=f"post_{kind.name}")
     @of_the_cycle
     def post_readings(call: role, options: Annotated[WriteOptions, Query()], body: rows) -> ImportOut:
         """Store typed rows, whole or not at all. A value that differs from the stored one is a new revision."""
         result: ImportOut = call.create_once(
-            lambda ctx: imports.import_rows(ctx, kind, options, body.items), imports.read, body
+            lambda ctx: imports.import_rows(ctx, kind.name, options, body.items), imports.read, body
         )
         call.response.status_code = 200 if result.dry_run else 201
         return result
 
 
-for _kind, _row_type in ROW_TYPES.items():
-    _add_post_route(_kind, _row_type)
+for _kind in KINDS.values():
+    _add_post_route(_kind)
 
 
 @router.post("/{kind}", include_in_schema=False, response_model=None)

@@ -4,7 +4,6 @@ import re
 import unicodedata
 from collections.abc import Mapping
 from datetime import date, datetime, timedelta
-from functools import lru_cache
 from itertools import islice
 from typing import Annotated, Any, Generic, Literal, TypeVar
 
@@ -60,7 +59,6 @@ def _not_blank(text: str) -> str:
     return text
 
 
-@lru_cache(maxsize=50_000)  # Each snapshot names the same nodes.
 def check_code(code: str) -> str:
     if not 1 <= len(code) <= 64 or code != code.strip() or "/" in code or code in (".", "..") or not code.isprintable():
         raise ValueError("a code has 1 to 64 printable characters, with no slash and no space at either end")

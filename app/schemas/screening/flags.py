@@ -1,12 +1,16 @@
 from datetime import datetime
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from pydantic import Field
 
 from app.calc.screening.faults import Fault
 from app.schemas.base.common import Code, Moment, Output, PageQuery
+from app.schemas.base.kinds import KINDS
 
-ScreenedKind = Literal["demand", "node_loads", "area_balances", "node_meters", "generation", "energy_balances"]
+if TYPE_CHECKING:  # A type checker cannot follow a Literal that is made from a table.
+    ScreenedKind = str
+else:
+    ScreenedKind = Literal[*(kind.name for kind in KINDS.values() if kind.is_screened)]
 Quality = Literal["sound", "flagged", "degraded"]
 
 

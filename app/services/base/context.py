@@ -14,7 +14,7 @@ from sqlalchemy.orm import Session
 
 from app.calc.base.clock import DAY_US, STEP_US, MarketClock, to_us
 from app.config import Settings
-from app.db.connections import connect
+from app.db.connections.opening import connect
 from app.db.transactions import has_lost_a_race, transaction
 from app.errors import CommandError, ConflictError, ForbiddenError, InvalidInputError
 from app.pool import Pool
@@ -165,7 +165,7 @@ class Backend:
                 ) as session:
                     ctx = self._context(session, caller, isolation, dry_run, lock_wait_seconds)
                     result = work(ctx)
-                    ctx.records.stamp_audit_entries()
+                    ctx.records.stamp_waiting_rows()
             except (DBAPIError, psycopg.Error) as error:
                 if has_lost_a_race(error):
                     continue
@@ -191,6 +191,8 @@ class Backend:
     def _fill_caches(self, statements: list[Executable]) -> None:
         if statements:
             # The request has committed, so it must not be reported as failed for want of a cache.
-            with suppress(SQLAlchemyError), self.engine.begin() as connection:
+            # Each write commits by itself, so that two requests cannot deadlock.
+            with suppress(SQLAlchemyError), self.engine.connect() as connection:
                 for statement in statements:
                     connection.execute(statement)
+                    connection.commit()

@@ -20,6 +20,7 @@ from sqlalchemy.orm import Session
 
 from app.db.engine import Lock, fetch, try_lock
 from app.db.models import AuditEntry, ClockMark
+from app.db.models.history import HistoryRow
 from app.db.transactions import transaction
 from app.errors import BusyError
 
@@ -35,13 +36,13 @@ _LATEST = (
 
 
 class RecordClock:
-    """One transaction's stamp, and the audit entries that are waiting for it."""
+    """One transaction's stamp, and the audit entries and rows of history that are waiting for it."""
 
     def __init__(self, session: Session, now: Callable[[], datetime]) -> None:
         self._session = session
         self._now = now
         self._stamp: datetime | None = None
-        self._unstamped: list[AuditEntry] = []
+        self._unstamped: list[AuditEntry | HistoryRow] = []
 
     def stamp(self) -> datetime:
         """Give the time of all this transaction's records, and fix it if this is the first call.
@@ -52,22 +53,22 @@ class RecordClock:
         if self._stamp is None:
             fetch(self._session, "SELECT pg_advisory_xact_lock_shared(%s::integer, 0)", int(Lock.RECORD))
             self._stamp = self.next_time()
-            self.stamp_audit_entries()
+            self.stamp_waiting_rows()
         return self._stamp
 
-    def add_audit_entry(self, entry: AuditEntry) -> None:
-        """Store an entry once the transaction has its stamp, which is at the commit unless it is asked for sooner."""
-        self._unstamped.append(entry)
+    def add(self, row: AuditEntry | HistoryRow) -> None:
+        """Store a row once the transaction has its stamp, which is at the commit unless it is asked for sooner."""
+        self._unstamped.append(row)
         if self._stamp:
-            self.stamp_audit_entries()
+            self.stamp_waiting_rows()
 
-    def stamp_audit_entries(self) -> None:
-        """Give the waiting audit entries the transaction's stamp, and add them to its session."""
-        entries = self._unstamped
+    def stamp_waiting_rows(self) -> None:
+        """Give the waiting rows the transaction's stamp, and add them to its session."""
+        rows = self._unstamped
         self._unstamped = []
-        for entry in entries:
-            entry.at = self.stamp()
-            self._session.add(entry)
+        for row in rows:
+            row.at = self.stamp()
+            self._session.add(row)
 
     def next_time(self) -> datetime:
         """Give a time after every record so far, without fixing the stamp. It can order rows that no `as_of` reads."""

@@ -1,12 +1,13 @@
 """Number and record each write of readings."""
 
+from collections.abc import Iterable
 from datetime import datetime
 from typing import Any, Literal
 
 from app.calc.base.clock import MarketClock, to_utc
-from app.db import summaries
 from app.db.engine import fetch, next_ids
-from app.db.segments import Version
+from app.db.models import summaries
+from app.db.readings.versions import Version
 from app.services.base.context import Context
 
 Origin = Literal["import", "snapshot", "void", "withdrawal"]
@@ -27,6 +28,15 @@ def record(ctx: Context, revision: int, origin: Origin, summary: dict[str, Any] 
     caller, recorded_at = ctx.caller, ctx.stamp()
     author = caller.name, caller.key_id, caller.participant_id
     fetch(ctx.session, _RECORD, revision, recorded_at, *author, origin, summary and summaries.deflated(summary))
+
+
+def nonces(ctx: Context, revisions: Iterable[int]) -> dict[int, int | None]:
+    """Give the nonce of each of these revisions that exists. It is None for one from release 1.1.0 or earlier.
+
+    After a failover or a point-in-time restore, the numbers of lost revisions are used again. So whatever is cached
+    under a revision's number must also be kept with its nonce, which is drawn at random.
+    """
+    return dict(fetch(ctx.session, "SELECT id, nonce FROM revisions WHERE id = ANY(%s::bigint[])", list(revisions)))
 
 
 def version_at(clock: MarketClock, as_of: datetime | None) -> Version:

@@ -4,8 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from functools import lru_cache
-from itertools import groupby, zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -17,17 +15,14 @@ from app.calc.compliance import formulas
 from app.calc.compliance.formulas import EXCLUSION_REASONS
 from app.calc.compliance.intervals import NOT_EXCLUDED, Inputs, overlapped, summed_meters_mwh
 from app.db.engine import fetch
-from app.db.models import Exclusion, Series
-from app.db.series import Catalogue, Readings
-from app.db.versions import Version
-from app.formats.kinds import KINDS, STAND_IN_FIELDS
+from app.db.models import Exclusion
+from app.db.readings.series import Catalogue, Readings
 from app.services.base.context import Context
 from app.services.compliance import exclusions
 from app.services.compliance.scopes import Scope
 from app.services.registry import areas
 
 INPUT_KINDS = ("projections", "unit_meters")
-UNITS_AT_ONCE = 4
 
 
 class Window(NamedTuple):
@@ -60,40 +55,10 @@ def load(ctx: Context, scopes: Sequence[Scope]) -> Iterator[Loaded]:
 
 
 def load_fleet(ctx: Context, fleet: Fleet, early_after_us: dict[int, int]) -> Iterator[Loaded]:
-    """A few units at a time, so that a fleet's readings are never all in memory. The next are fetched meanwhile."""
+    """Yield each unit's inputs in turn, so that a fleet's readings are never all in memory."""
     catalogue = Catalogue(ctx.session, [scope.unit for scope, _ in fleet], INPUT_KINDS)
-
-    def way_of(unit: tuple[Scope, list[Window]]) -> tuple[Grid, range, Version, bool]:
-        scope = unit[0]
-        return scope.grid, scope.slots, scope.version, _needs_each_revision(catalogue, scope, early_after_us)
-
-    def read_ahead(group: Fleet) -> None:
-        grid, slots, version, by_value = way_of(group[0])
-        wanted = [
-            each for scope, _ in group for each in _series(catalogue, scope) if each.interval_minutes == grid.minutes
-        ]
-        catalogue.read_ahead(wanted, grid, slots, version, by_value=by_value)
-
-    alike = [list(units) for _, units in groupby(fleet, way_of)]
-    groups = [units[k : k + UNITS_AT_ONCE] for units in alike for k in range(0, len(units), UNITS_AT_ONCE)]
-    if groups:
-        read_ahead(groups[0])
-    for group, following in zip_longest(groups, groups[1:]):
-        if following:
-            read_ahead(following)
-        yield from (load_slots(catalogue, scope, scope.slots, windows, early_after_us) for scope, windows in group)
-
-
-def _series(catalogue: Catalogue, scope: Scope) -> list[Series]:
-    return [series for kind in INPUT_KINDS for series in catalogue.of(scope.unit, kind)]
-
-
-def _needs_each_revision(catalogue: Catalogue, scope: Scope, early_after_us: dict[int, int]) -> bool:
-    """Otherwise only the latest matters."""
-    return bool(early_after_us) or any(
-        series.field in STAND_IN_FIELDS.values() or series.interval_minutes != scope.grid.minutes
-        for series in _series(catalogue, scope)
-    )
+    for scope, windows in fleet:
+        yield load_slots(catalogue, scope, scope.slots, windows, early_after_us)
 
 
 def early_imports(ctx: Context, scopes: Sequence[Scope]) -> dict[int, int]:
@@ -113,13 +78,12 @@ def early_imports(ctx: Context, scopes: Sequence[Scope]) -> dict[int, int]:
 def load_slots(
     catalogue: Catalogue, scope: Scope, slots: range, windows: list[Window], early_after_us: dict[int, int]
 ) -> Loaded:
-    grid, projections, stand_ins = scope.grid, {}, np.zeros(len(slots), bool)
-    by_value = _needs_each_revision(catalogue, scope, early_after_us)
-    for name in KINDS["projections"].fields:
-        projections[name], stands_in = catalogue.read_with_stand_ins(
-            scope.unit, name, STAND_IN_FIELDS.get(name), grid, slots, scope.version, by_value=by_value
-        )
-        stand_ins |= stands_in
+    """Read a unit's inputs for some of its period's intervals."""
+    grid = scope.grid
+    projections, stand_in_masks = catalogue.read_projections(scope.unit, grid, slots, scope.version)
+    stand_ins = np.zeros(len(slots), bool)
+    for mask in stand_in_masks.values():
+        stand_ins |= mask
     meters, metered_early = _meters(catalogue, scope, slots, early_after_us)
     inputs = Inputs(
         hours=grid.minutes / 60,
@@ -203,9 +167,8 @@ def approved_windows(ctx: Context, scopes: Sequence[Scope]) -> list[list[Window]
     return [found[id(scope)] for scope in scopes]
 
 
-@lru_cache(maxsize=8)
 def _approved_at(as_of: datetime | None) -> Executable:
-    """Building it takes longer than running it."""
+    """Build the query for the windows that stood approved at that time."""
     is_reviewed = ~Exclusion.by_system_operator | (Exclusion.decided_at != Exclusion.created_at)
     columns = Exclusion.id, Exclusion.starts_at, Exclusion.ends_at, Exclusion.reason, is_reviewed
     unit_ids = bindparam("unit_ids", type_=ARRAY(Integer))
@@ -228,8 +191,7 @@ def _meters(catalogue: Catalogue, scope: Scope, slots: range, early_after_us: di
     The flags say which came early.
     """
     unit, grid = scope.unit, scope.grid
-    by_value = _needs_each_revision(catalogue, scope, early_after_us)
-    meters = catalogue.read_slots(unit, "unit_meters", "metered_mwh", grid, slots, scope.version, by_value=by_value)
+    meters = catalogue.read_slots(unit, "unit_meters", "metered_mwh", grid, slots, scope.version)
     early = _came_early(grid, slots, meters, early_after_us)
     for minutes in sorted(catalogue.interval_lengths(unit, "unit_meters")):
         if minutes == grid.minutes or grid.minutes % minutes:

@@ -14,10 +14,10 @@ from app.calc.base.arrays import Floats, Ints, runs_of
 from app.calc.base.clock import to_us
 from app.calc.compliance.intervals import NOT_EXCLUDED, assess
 from app.calc.compliance.options import Options
-from app.db import layers
 from app.db.models import Area, ComplianceReport, Series, Unit
-from app.db.segments import Version
-from app.db.series import Catalogue
+from app.db.readings import reading
+from app.db.readings.series import Catalogue
+from app.db.readings.versions import Version
 from app.schemas.compliance.reports import Cause, InputChange
 from app.schemas.compliance.verdicts import Period
 from app.services.base.context import Context
@@ -110,7 +110,7 @@ def _early_revisions(ctx: Context, scopes: Sequence[Scope]) -> dict[int, list[in
     revisions = sorted(early_imports(ctx, scopes))
     unit_ids = dict(ctx.session.execute(meters).all()) if revisions else {}
     for revision in revisions:
-        written = {series_id for series_id, _ in layers.written_by(ctx.session, revision)}
+        written = {series_id for series_id, _ in reading.rows_written_by(ctx.session, revision)}
         for unit_id in {unit_ids[series_id] for series_id in written & unit_ids.keys()}:
             found[unit_id or 0].append(revision)
     return found

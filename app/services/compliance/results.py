@@ -1,6 +1,5 @@
-"""A result for each unit, which is reused for as long as none of the unit's inputs change."""
+"""A result for each unit, which this process reuses for as long as none of the unit's inputs change."""
 
-from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import TypeVar
 
@@ -8,44 +7,49 @@ from app.db.engine import fetch
 from app.db.transactions import is_repeatable_read
 from app.services.base.context import Context
 from app.services.compliance import running_year
-from app.services.compliance.inputs import (
-    Fleet,
-    Loaded,
-    approved_windows,
-    early_imports,
-    load_fleet,
-)
+from app.services.compliance.inputs import Fleet, Loaded, approved_windows, early_imports, load_fleet
 from app.services.compliance.scopes import Scope
 from app.services.compliance.standings import Standing
 
 Result = TypeVar("Result")
 Calculation = Callable[[Fleet, dict[int, int]], Iterator[Result]]
-_STORED = "SELECT unit_id, id, latest_revision FROM series WHERE unit_id = ANY(%s) ORDER BY id"
+_LATEST_REVISIONS = """
+    SELECT unit_id, revision, (SELECT nonce FROM revisions WHERE id = revision)
+    FROM (SELECT unit_id, max(latest_revision) AS revision FROM series WHERE unit_id = ANY(%s) GROUP BY 1) AS latest
+"""
 
 
 def of_standings(ctx: Context, scopes: Sequence[Scope], describe: Callable[[Standing], Result]) -> list[Result]:
-    def calculate(fleet: Fleet, early_after_us: dict[int, int]) -> Iterator[Result]:
-        is_live = [scope.is_growing and not scope.version.as_of and sees_one_moment for scope, _ in fleet]
-        live, others = ([unit for unit, its in zip(fleet, is_live, strict=True) if its is way] for way in (True, False))
-        running = running_year.standings(ctx, live, early_after_us)
-        whole = map(Standing.of, load_fleet(ctx, others, early_after_us))
-        return (describe(next(running if its else whole)) for its in is_live)
+    """Describe each unit's totals. A period that is under way starts from the tally of its closed days."""
 
-    sees_one_moment = is_repeatable_read(ctx.session)
+    def uses_tally(scope: Scope) -> bool:
+        return scope.is_growing and not scope.version.as_of and is_repeatable_read(ctx.session)
+
+    def calculate(fleet: Fleet, early_after_us: dict[int, int]) -> Iterator[Result]:
+        running = [(scope, windows) for scope, windows in fleet if uses_tally(scope)]
+        others = [(scope, windows) for scope, windows in fleet if not uses_tally(scope)]
+        from_tallies = running_year.standings(ctx, running, early_after_us)
+        from_readings = map(Standing.of, load_fleet(ctx, others, early_after_us))
+        for scope, _ in fleet:
+            yield describe(next(from_tallies if uses_tally(scope) else from_readings))
+
     return _cached(ctx, scopes, describe, calculate)
 
 
 def of_inputs(ctx: Context, scopes: Sequence[Scope], describe: Callable[[Loaded], Result]) -> list[Result]:
+    """Describe each unit's readings over its whole period."""
     return _cached(ctx, scopes, describe, lambda fleet, early: map(describe, load_fleet(ctx, fleet, early)))
 
 
 def _cached(ctx: Context, scopes: Sequence[Scope], what: Hashable, calculate: Calculation[Result]) -> list[Result]:
-    stored, early_after_us = defaultdict[int, list[tuple[int, int]]](list), early_imports(ctx, scopes)
-    for unit_id, series_id, revision in fetch(ctx.session, _STORED, [scope.unit.id for scope in scopes]):
-        stored[unit_id].append((series_id, revision))
-    fleet, early = list(zip(scopes, approved_windows(ctx, scopes), strict=True)), sorted(early_after_us)
+    """Give each unit's cached result of this sort, and calculate those whose inputs have changed."""
+    rows = fetch(ctx.session, _LATEST_REVISIONS, [scope.unit.id for scope in scopes])
+    latest = {unit_id: (revision, nonce) for unit_id, revision, nonce in rows}
+    early_after_us = early_imports(ctx, scopes)
+    fleet = list(zip(scopes, approved_windows(ctx, scopes), strict=True))
     names = [(what, scope.unit.id, scope.end_us, scope.version, scope.shown) for scope in scopes]
-    inputs = [(scope.timeless, windows, stored[scope.unit.id], early) for scope, windows in fleet]
+    inputs = [(scope.cache_key, windows, latest.get(scope.unit.id), early_after_us) for scope, windows in fleet]
+
     results: list[Result] = list(map(ctx.results.get, names, inputs))
     lacking = [k for k, result in enumerate(results) if result is None]
     made = calculate([fleet[k] for k in lacking], early_after_us)

@@ -1,7 +1,8 @@
-"""Units' standings in a period that is still under way, at the cost of only its last day or two.
+"""Work out units' figures for a period that is still under way, at the cost of only its last day or two.
 
-What the closed days contribute is kept. Before it is used, the database is asked whether any of their readings has
-been written since, and all else that it rests on is compared. If anything differs, the unit is worked out afresh.
+What each unit's closed days contribute is cached as a tally. Before a tally is used, the database is asked whether any
+of its readings has been written since, and all else that it rests on is compared. If anything differs, the unit is
+worked out afresh.
 """
 
 from collections.abc import Iterator, Sequence
@@ -14,126 +15,141 @@ from app import __version__
 from app.calc.compliance.intervals import assess
 from app.calc.compliance.tallies import Doubts
 from app.db.models import Series
-from app.db.recent_rows import Held, RecentCatalogue, Stretch
+from app.db.readings import reading
+from app.db.readings.series import Catalogue, block_stretch
+from app.services.base import revisions
 from app.services.base.context import Context
-from app.services.compliance import kept_tallies
+from app.services.compliance import cached_tallies
+from app.services.compliance.cached_tallies import CachedTally
 from app.services.compliance.inputs import INPUT_KINDS, Fleet, Window, load_slots
-from app.services.compliance.kept_tallies import Kept
 from app.services.compliance.scopes import Scope
 from app.services.compliance.standings import Closed, Standing
 
 
 @dataclass
-class _Year:
-    """One unit's."""
+class RunningYear:
+    """One unit's running compliance year, with the cached totals of its closed days."""
 
-    catalogue: RecentCatalogue
+    catalogue: Catalogue
     scope: Scope
     windows: list[Window]
     early_after_us: dict[int, int]
-    kept: Kept | None = None
+    cached: Closed | None = None
+    """The closed days, if a tally of them has been found to hold."""
 
     @cached_property
     def series(self) -> list[Series]:
         return [series for kind in INPUT_KINDS for series in self.catalogue.of(self.scope.unit, kind)]
 
+    @property
+    def latest_revision(self) -> int:
+        return max((series.latest_revision for series in self.series), default=0)
+
     @cached_property
     def first_open_slot(self) -> int:
-        """Yesterday stays open, for meters that come daily. So does all of a span that shares an error base."""
+        """The start of yesterday, for meters that come daily, or of its billing period if that has one error base."""
         scope = self.scope
         day = scope.clock.local(scope.grid.start_us(scope.slots.stop)).date() - timedelta(days=1)
         if scope.options.error_base == "max_metered_billing_period":
-            first_day = scope.days[0].day
-            day = (day if day.day >= first_day else day.replace(day=1) - timedelta(days=1)).replace(day=first_day)
+            billing_day = scope.days[0].day
+            if day.day < billing_day:
+                day = day.replace(day=1) - timedelta(days=1)
+            day = day.replace(day=billing_day)
         return max(scope.slots.start, scope.grid.slot_at(scope.clock.midnight_us(day) - 1) + 1)
 
-    def stretches(self, first_slot: int, end_slot: int) -> Iterator[Stretch]:
-        """Those slots of the unit, in each of its series."""
-        own = self.scope.grid
-        for series in self.series:
-            if series.interval_minutes == own.minutes:
-                yield Stretch(series, own, range(first_slot, end_slot))
-            else:
-                grid = self.scope.clock.grid(series.interval_minutes)
-                yield Stretch(series, grid, grid.starting_in(own.start_us(first_slot), own.start_us(end_slot)))
-
     def terms_sha256(self, end_slot: int) -> str:
-        scope, end_us = self.scope, self.scope.grid.start_us(end_slot)
+        """Give a digest of everything but the readings that a tally up to this interval rests on."""
+        scope = self.scope
+        end_us = scope.grid.start_us(end_slot)
         terms = (
             (__version__, scope.clock.timezone, scope.grid, scope.start_us, scope.slots.start, scope.shown),
             (scope.terms.installed_capacity_mw, scope.terms.capacity_changes),
             (scope.limits, scope.options, scope.transitions),
             [window[1:] for window in self.windows if window.start_us < end_us],
-            sorted(revision for revision, after_us in self.early_after_us.items() if after_us < end_us),
+            sorted((revision, after_us) for revision, after_us in self.early_after_us.items() if after_us < end_us),
         )
         return sha256(repr(terms).encode()).hexdigest()
 
-    def could_use(self, kept: Kept) -> bool:
-        """Unless its readings have changed. It may be newer than this transaction's view."""
-        latest = {series.id: series.latest_revision for series in self.series}
-        return (
-            kept.closed.end_slot <= self.first_open_slot
-            and all(revision <= latest.get(series_id, 0) for series_id, revision in kept.revisions.items())
-            and kept.terms_sha256 == self.terms_sha256(kept.closed.end_slot)
-        )
-
-    def standing(self) -> tuple[Standing, Kept]:
-        kept = self._closed(self.kept, self.kept.closed.tally.doubts if self.kept else Doubts())
-        standing = self._after(kept.closed, self.scope.slots.stop, kept.closed.tally.doubts)
+    def standing(self) -> tuple[Standing, Closed]:
+        """Give the figures so far, and the closed days that they build on."""
+        doubts = self.cached.tally.doubts if self.cached else Doubts()
+        closed = self._close(self.cached, doubts)
+        standing = self._extend(closed, self.scope.slots.stop, doubts)
+        # Which intervals are doubted depends on the whole period, so the latest ones can change the closed days' part.
         if not standing.holds:
-            kept = self._closed(None, standing.true_doubts)
-            standing = self._after(kept.closed, self.scope.slots.stop, kept.closed.tally.doubts)
-        return standing, kept
+            doubts = standing.true_doubts
+            closed = self._close(None, doubts)
+            standing = self._extend(closed, self.scope.slots.stop, doubts)
+        return standing, closed
 
-    def _closed(self, kept: Kept | None, doubts: Doubts) -> Kept:
-        if kept and kept.closed.end_slot == self.first_open_slot:
-            return kept
-        closed = self._after(kept and kept.closed, self.first_open_slot, doubts).close()
-        revisions = {series.id: series.latest_revision for series in self.series}
-        return Kept(closed, self.terms_sha256(closed.end_slot), revisions)
+    def _close(self, closed: Closed | None, doubts: Doubts) -> Closed:
+        """Bring the closed days up to the first open interval."""
+        if closed and closed.end_slot == self.first_open_slot:
+            return closed
+        return self._extend(closed, self.first_open_slot, doubts).close()
 
-    def _after(self, closed: Closed | None, end_slot: int, doubts: Doubts) -> Standing:
+    def _extend(self, closed: Closed | None, end_slot: int, doubts: Doubts) -> Standing:
+        """Read the intervals from the closed days' end, or else from the period's start, and add them."""
         slots = range(closed.end_slot if closed else self.scope.slots.start, end_slot)
         loaded = load_slots(self.catalogue, self.scope, slots, self.windows, self.early_after_us)
         return Standing.after(closed, loaded, assess(loaded.inputs), doubts)
 
 
 def standings(ctx: Context, fleet: Fleet, early_after_us: dict[int, int]) -> Iterator[Standing]:
-    """Of scopes that are growing, as they are now. The transaction is a repeatable read."""
-    catalogue = RecentCatalogue(ctx.session, [scope.unit for scope, _ in fleet], INPUT_KINDS)
-    years = [_Year(catalogue, scope, windows, early_after_us) for scope, windows in fleet]
-    _hold_open_rows(ctx, catalogue, years)
-    _take_valid(catalogue, years, [kept_tallies.in_process(ctx, year.scope) for year in years])
-    if lacking := [year for year in years if year.kept is None]:
-        _take_valid(catalogue, lacking, kept_tallies.in_database(ctx, [year.scope for year in lacking]))
-    made = []
+    """Yield the present figures of units whose periods are under way, and cache any new tallies.
+
+    The transaction is a repeatable read.
+    """
+    years = running_years(ctx, fleet, early_after_us)
+    nonces = revisions.nonces(ctx, [year.latest_revision for year in years])
     for year in years:
-        standing, kept = year.standing()
-        kept_tallies.remember(ctx, year.scope, kept)
-        if kept is not year.kept:
-            made.append((year.scope, kept))
-        if year is years[-1]:
-            kept_tallies.store(ctx, made)
+        standing, closed = year.standing()
+        if closed is not year.cached:
+            revision = year.latest_revision
+            tally = CachedTally(closed, year.terms_sha256(closed.end_slot), revision, nonces.get(revision))
+            cached_tallies.store(ctx, year.scope, tally)
         yield standing
 
 
-def _hold_open_rows(ctx: Context, catalogue: RecentCatalogue, years: Sequence[_Year]) -> None:
-    earlier: dict[int, Held] = {}
-    for year in years:
-        earlier |= ctx.results.get((Held, year.scope.unit.id)) or {}
-    catalogue.hold((s for year in years for s in year.stretches(year.first_open_slot, year.scope.slots.stop)), earlier)
-    for year in years:
-        own = {series.id: held for series in year.series if (held := catalogue.held.get(series.id))}
-        ctx.results.put((Held, year.scope.unit.id), own)
+def running_years(ctx: Context, fleet: Fleet, early_after_us: dict[int, int]) -> list[RunningYear]:
+    """Give each unit's year, with its cached tally if that still holds."""
+    catalogue = Catalogue(ctx.session, [scope.unit for scope, _ in fleet], INPUT_KINDS)
+    years = [RunningYear(catalogue, scope, windows, early_after_us) for scope, windows in fleet]
+    tallies = cached_tallies.load(ctx, [year.scope for year in years])
+    nonces = revisions.nonces(ctx, [tally.revision for tally in tallies if tally])
+    candidates = [
+        (year, tally)
+        for year, tally in zip(years, tallies, strict=True)
+        if tally
+        and tally.revision <= year.latest_revision
+        and tally.nonce == nonces.get(tally.revision)
+        and tally.closed.end_slot <= year.first_open_slot
+        and tally.terms_sha256 == year.terms_sha256(tally.closed.end_slot)
+    ]
+    corrected = set(_corrected_units(ctx, candidates))
+    for year, tally in candidates:
+        if year.scope.unit.id not in corrected:
+            year.cached = tally.closed
+    return years
 
 
-def _take_valid(catalogue: RecentCatalogue, years: Sequence[_Year], found: Sequence[Kept | None]) -> None:
-    candidates = [(year, kept) for year, kept in zip(years, found, strict=True) if kept and year.could_use(kept)]
-    written = catalogue.written_since(
-        (stretch, kept.revisions.get(stretch.series.id, 0))
-        for year, kept in candidates
-        for stretch in year.stretches(year.scope.slots.start, kept.closed.end_slot)
-    )
-    for year, kept in candidates:
-        if written.isdisjoint(series.id for series in year.series):
-            year.kept = kept
+def _corrected_units(ctx: Context, candidates: Sequence[tuple[RunningYear, CachedTally]]) -> Iterator[int]:
+    """Yield the id of each unit that has had a reading of its tally's days written since the tally was made."""
+    watched = []
+    for year, tally in candidates:
+        scope = year.scope
+        start_us = scope.grid.start_us(scope.slots.start)
+        end_us = scope.grid.start_us(tally.closed.end_slot)
+        for series in year.series:
+            if series.latest_revision > tally.revision:
+                grid = scope.clock.grid(series.interval_minutes)
+                watched.append((year, tally.revision, series, grid, grid.starting_in(start_us, end_us)))
+    stretches = [block_stretch(series, grid, slots) for _, _, series, grid, slots in watched]
+    firsts_us = reading.first_rows_written_after(ctx.session, stretches, [revision for _, revision, *_ in watched])
+    for (year, revision, series, grid, slots), first_us in zip(watched, firsts_us, strict=True):
+        if first_us is not None:
+            # The last row also has open intervals, so only its values tell whether a closed one was written.
+            doubtful = range(max(slots.start, grid.slot_at(first_us)), slots.stop)
+            (readings,) = year.catalogue.read_series([series], grid, doubtful)
+            if readings.latest_revision > revision:
+                yield year.scope.unit.id

@@ -9,13 +9,13 @@ from app.calc.base.clock import Grid, MarketClock, to_us
 from app.calc.compliance import formulas
 from app.calc.compliance.options import Options
 from app.db.models import Unit
-from app.db.segments import Version
+from app.db.readings.versions import Version
 from app.schemas.compliance.verdicts import Period
 from app.schemas.registry.units import CapacityChange, Tenure, UnitOut
-from app.services.base import audit, revisions
+from app.services.base import revisions
 from app.services.base.context import Context
 from app.services.compliance import standards
-from app.services.registry import owners, units
+from app.services.registry import owners, unit_history, units
 from app.services.registry.owners import ALL_TIME, Span
 
 
@@ -46,8 +46,7 @@ class Scope:
 
     @property
     def owners(self) -> list[Tenure]:
-        all_time = self.terms.owners or [Tenure(participant=self.terms.participant, start=None, end=None)]
-        return owners.during(all_time, *self.days)
+        return owners.during(self.terms.owners, *self.days)
 
     @property
     def capacities(self) -> list[CapacityChange]:
@@ -93,7 +92,7 @@ class Scope:
         return self.slots.stop < self.registered_slots.stop
 
     @property
-    def timeless(self) -> tuple[object, ...]:
+    def cache_key(self) -> tuple[object, ...]:
         """All that a result rests on. The time matters only through what has elapsed, and whether the year has."""
         rules = self.limits, self.options, self.transitions, self.min_coverage_pct
         return self.terms, self.period.through, self.clock, rules, self.slots.stop, self.year_is_running
@@ -129,10 +128,8 @@ def scopes_of(ctx: Context, fleet: Sequence[Unit], period: Period, as_of: dateti
 
 
 def _terms(ctx: Context, unit: Unit, as_of: datetime | None) -> UnitOut | None:
-    if (moment := revisions.version_at(unit.clock, as_of).as_of if as_of else None) is None:
-        return units.describe(ctx, unit)
-    states = audit.states_at(ctx, "unit", [unit.code], moment)
-    return UnitOut.model_validate(states[unit.code]) if states else None
+    moment = revisions.version_at(unit.clock, as_of).as_of
+    return unit_history.at(ctx, unit, moment) if moment else units.describe(ctx, unit)
 
 
 def shown_to_caller(ctx: Context, scopes: Iterable[Scope]) -> list[Scope]:

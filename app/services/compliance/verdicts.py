@@ -25,7 +25,7 @@ from app.schemas.compliance.verdicts import (
 )
 from app.services.base.context import Context
 from app.services.base.paging import page_rows
-from app.services.compliance import results, unchanged
+from app.services.compliance import results
 from app.services.compliance.inputs import Loaded, load
 from app.services.compliance.scopes import Scope, scopes_of, shown_to_caller
 from app.services.compliance.standings import Standing
@@ -38,13 +38,6 @@ def status(ctx: Context, unit_code: str, query: ComplianceQuery) -> ComplianceOu
 
 def fleet(ctx: Context, query: FleetQuery) -> Page[ComplianceOut]:
     """Every unit that the caller may see and that is registered for some of the period."""
-    if query.as_of:
-        return _fleet(ctx, query)
-    days = formulas.year_dates(query.year, query.through_month)
-    return unchanged.reused(ctx, query.model_dump_json(), days, lambda: _fleet(ctx, query))
-
-
-def _fleet(ctx: Context, query: FleetQuery) -> Page[ComplianceOut]:
     last_day = formulas.year_dates(query.year, query.through_month)[1] - timedelta(days=1)
     rows, next_cursor = page_rows(ctx.session, units.matching(ctx, query, lambda _: last_day), Unit.code, query)
     scopes = [

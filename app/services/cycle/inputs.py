@@ -6,7 +6,7 @@ from app.calc.base.arrays import Flags
 from app.calc.base.clock import INTERVAL_MINUTES, STEP_US, to_us
 from app.calc.ldf.cadence import HALF_STEP_US, on_marks
 from app.db.models import Area, Cycle
-from app.db.series import Catalogue
+from app.db.readings.series import Catalogue
 from app.services.base.context import Context
 from app.services.ldf.history import snapshot_instants_us
 from app.services.predispatch.history import DEMAND_FIELDS

@@ -18,7 +18,7 @@ from app.calc.ldf.shares import Shares, reference_shares
 from app.calc.ldf.transfers import Absorbed, Transfer, as_now_connected
 from app.calc.screening.events import in_events_by_node
 from app.db.models import Snapshot
-from app.services.base import fitted_models
+from app.services.base import fitted_models, revisions
 from app.services.base.context import Context
 from app.services.ldf.history import LATEST_US, History, snapshot_instants_us
 from app.services.ldf.store import marks_between, transfers_around
@@ -103,11 +103,18 @@ class Forecaster:
             )
             # Every change to a snapshot's loads adds a row or voids one.
             tally = select(func.count(), func.count(Snapshot.voided_at), func.max(Snapshot.revision))
-            revisions = tuple(self.ctx.session.execute(tally.where(Snapshot.area_id == self.area.id, window)).one())
+            counts = self.ctx.session.execute(tally.where(Snapshot.area_id == self.area.id, window)).one()
+            nonces = revisions.nonces(self.ctx, [counts[-1] or 0])
             unmeasured = np.flatnonzero(~self.history.nodes.real_time).tolist()
             cadence, day_types = self.cadence_on(day), marks.day_types[::PER_DAY].tolist()
             purpose = f"factors {method.VERSION} {cadence.minutes} {zlib.crc32(repr(unmeasured).encode())}"
-            inputs = (revisions, unmeasured, day_types, self._judged(marks))
+            inputs = (
+                tuple(counts),
+                nonces,
+                unmeasured,
+                day_types,
+                self._judged(marks),
+            )
             load = partial(self._training, marks, cadence)
             arrays = fitted_models.cached(self.ctx, self.area, purpose, day, inputs, load).arrays
             self._models[day] = (

@@ -17,7 +17,7 @@ from app.calc.screening.faults import Rulings
 from app.calc.screening.nodes import DEMAND
 from app.db.engine import fetch
 from app.db.models import Area
-from app.db.segments import LATEST, Version
+from app.db.readings.versions import LATEST, Version
 from app.services.base.context import Context
 from app.services.ldf.checkpoints import Checkpoint
 from app.services.ldf.history import History, zero_or_stuck

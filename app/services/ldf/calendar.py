@@ -4,7 +4,7 @@ from datetime import date, timedelta
 
 from sqlalchemy import select
 
-from app.db.models import Area, CalendarDay
+from app.db.models import Area, CalendarDay, CalendarDayVersion
 from app.errors import ConflictError
 from app.schemas.base.common import Explained, Page
 from app.schemas.registry.areas import CalendarDayIn, CalendarDayOut, CalendarQuery
@@ -52,6 +52,8 @@ def _finish_change(ctx: Context, area: Area, before: CalendarDayOut, reason: str
     if after.day_type != before.day_type and (clash := overrides.clash_on(ctx, area, before.date)):
         raise ConflictError(f"With day type {after.day_type}, {clash}. Revoke one of them first.")
     audit.record(ctx, "update", "calendar_day", f"{area.code}/{before.date}", before=before, after=after, reason=reason)
+    if after.day_type != before.day_type:
+        ctx.records.add(CalendarDayVersion(area_id=area.id, day=after.date, day_type=after.day_type))
     return after
 
 

@@ -86,13 +86,12 @@ def of_corrections(ctx: Context, area: Area, instants_us: Collection[int]) -> li
     query = (
         "SELECT DISTINCT taken_at FROM snapshots JOIN revisions ON revisions.id = revision WHERE area_id = %s"
         " AND taken_at = ANY(%s::timestamptz[]) AND voided_at IS NULL AND not_applied_reason = 'corrected'"
-        " AND NOT EXISTS (SELECT FROM audit_log WHERE subject_type = 'ldfs' AND subject = %s"
-        " AND action = 'rebuild' AND at > recorded_at)"
+        " AND NOT EXISTS (SELECT FROM ldf_replays WHERE area_id = %s AND is_rebuild AND at > recorded_at)"
     )
     return [
         f"The snapshot of {area.clock.local(taken_at).isoformat()} has been corrected, and these factors are from "
         f"before that. POST /v1/areas/{area.code}/ldfs/rebuild brings the correction in."
-        for (taken_at,) in fetch(ctx.session, query, area.id, list(map(to_utc, instants_us)), area.code)
+        for (taken_at,) in fetch(ctx.session, query, area.id, list(map(to_utc, instants_us)), area.id)
     ]
 
 

@@ -14,8 +14,9 @@ from app.calc.screening.faults import Ruling, Rulings
 from app.calc.screening.nodes import DEMAND
 from app.db.engine import fetch
 from app.db.models import Area
-from app.db.segments import LATEST, VALUES_PER_PIECE, Version
-from app.db.series import Catalogue, Readings
+from app.db.readings.reading import VALUES_PER_PIECE
+from app.db.readings.series import Catalogue, Readings
+from app.db.readings.versions import LATEST, Version
 from app.services.base.context import Context
 from app.services.registry.nodes import NodeSet, node_set
 from app.services.screening import snapshots as stored_flags

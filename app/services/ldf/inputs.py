@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from app.calc.ldf.day_types import DAY_TYPES, HOURS, Cell
-from app.db.models import Area, LossPercentage, PredefinedLdf
+from app.db.models import Area, LossPercentage, LossPercentageVersion, PredefinedLdf, PredefinedLdfVersion
 from app.errors import InvalidInputError
 from app.schemas.base.common import Page
 from app.schemas.ldf.factors import CellIn, CellQuery, FactorsOut, LossCellOut, LossPercentagesIn, PredefinedLdfsIn
@@ -41,20 +41,29 @@ def put_predefined(ctx: Context, area_code: str, body: PredefinedLdfsIn) -> Page
     set_at = ctx.records.next_time()
     change = ctx.session.begin_nested()
     delete_cells(ctx, PredefinedLdf, area, cells)
-    for item in (item for item in body.items if item.factors):
-        factors = nodes.array(item.factors or {})
-        if (total := np.nansum(factors)) > largest_sum(nodes) + ROUNDING_ALLOWANCE:
+    versions = []
+    for item in body.items:
+        key = {"area_id": area.id, "day_type": item.day_type, "hour": item.hour}
+        factors = nodes.array(item.factors) if item.factors else None
+        versions.append(PredefinedLdfVersion(**key, factors=factors))
+        if factors is None:
+            continue
+        total = np.nansum(factors)
+        if total > largest_sum(nodes) + ROUNDING_ALLOWANCE:
             raise InvalidInputError(
                 f"The factors of day type {item.day_type}, hour {item.hour} sum to {total:.6g}. "
                 f"They are shares of the net load, so they must sum to {largest_sum(nodes)} or less."
             )
-        ctx.session.add(
-            PredefinedLdf(area_id=area.id, day_type=item.day_type, hour=item.hour, factors=factors, set_at=set_at)
-        )
+        ctx.session.add(PredefinedLdf(**key, factors=factors, set_at=set_at))
     after = predefined_in(ctx, area, cells)
-    # The time at which they were set bears on transfers, and a replay knows it only from the audit log.
-    change.rollback() if after == before else change.commit()
+    if after == before:
+        # The time at which factors were set bears on transfers, so sending the same ones again must not move it.
+        change.rollback()
+        return after
+    change.commit()
     audit.record(ctx, "update", "predefined_ldfs", area.code, before=before, after=after, reason=body.reason)
+    for version in versions:
+        ctx.records.add(version)
     return after
 
 
@@ -71,7 +80,10 @@ def put_losses(ctx: Context, area_code: str, body: LossPercentagesIn) -> Page[Lo
         LossPercentage(area_id=area.id, **item.model_dump()) for item in body.items if item.loss_pct is not None
     )
     after = losses_in(ctx, area, cells)
-    audit.record(ctx, "update", "loss_percentages", area.code, before=before, after=after, reason=body.reason)
+    if after != before:
+        audit.record(ctx, "update", "loss_percentages", area.code, before=before, after=after, reason=body.reason)
+        for item in body.items:
+            ctx.records.add(LossPercentageVersion(area_id=area.id, **item.model_dump()))
     return after
 
 

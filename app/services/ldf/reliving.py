@@ -11,7 +11,7 @@ from app.calc.base.arrays import Floats, widened
 from app.calc.base.clock import HOUR_US, to_us, to_utc
 from app.calc.ldf.running import RunningTable
 from app.db.engine import fetch
-from app.db.models import Area, LdfCell
+from app.db.models import Area, LdfCell, LdfReplay
 from app.schemas.ldf.factors import RebuildOut
 from app.services.base import audit
 from app.services.base.context import Context
@@ -19,7 +19,7 @@ from app.services.ldf import checkpoints, intake, state, store
 from app.services.ldf.arrivals import Arrivals
 from app.services.ldf.checkpoints import Checkpoint
 from app.services.ldf.history import LATEST_US
-from app.services.ldf.past_settings import Edits
+from app.services.ldf.past_settings import edit_times
 from app.services.ldf.revised_flags import RevisedFlags
 from app.services.ldf.run import Run
 from app.services.ldf.store import Cells
@@ -51,7 +51,6 @@ class _Seen(NamedTuple):
 
     snapshot_id: int
     replay_id: int
-    """In the audit log."""
     rebuilt_at: datetime | None
     has_progress: bool
 
@@ -59,11 +58,11 @@ class _Seen(NamedTuple):
     def of(cls, ctx: Context, area: Area) -> "_Seen":
         query = (
             "SELECT coalesce((SELECT max(id) FROM snapshots WHERE area_id = %s), 0), coalesce(max(id), 0),"
-            " max(at) FILTER (WHERE action = 'rebuild'),"
+            " max(at) FILTER (WHERE is_rebuild),"
             " EXISTS (SELECT FROM ldf_states WHERE area_id = %s AND progress IS NOT NULL)"
-            " FROM audit_log WHERE subject_type = 'ldfs' AND subject = %s"
+            " FROM ldf_replays WHERE area_id = %s"
         )
-        return cls(*fetch(ctx.session, query, area.id, area.id, area.code)[0])
+        return cls(*fetch(ctx.session, query, area.id, area.id, area.id)[0])
 
     def outdated_from_us(self, ctx: Context, area: Area, *, by_any_arrival: bool) -> int:
         """The first instant at which a correction or another replay has changed something since."""
@@ -71,16 +70,15 @@ class _Seen(NamedTuple):
             "SELECT least((SELECT min(taken_at) FROM (SELECT * FROM snapshots WHERE area_id = %s AND id > %s OFFSET 0)"
             " AS new WHERE %s OR (SELECT min(id + 0) FROM snapshots WHERE area_id = new.area_id"
             " AND taken_at = new.taken_at) < new.id),"
-            " (SELECT min(coalesce((after ->> 'replayed_from')::timestamptz, 'epoch')) FROM audit_log"
-            " WHERE subject_type = 'ldfs' AND subject = %s AND id > %s))"
+            " (SELECT min(coalesce(replayed_from, 'epoch')) FROM ldf_replays WHERE area_id = %s AND id > %s))"
         )
-        ((moment,),) = fetch(ctx.session, query, area.id, self.snapshot_id, by_any_arrival, area.code, self.replay_id)
+        ((moment,),) = fetch(ctx.session, query, area.id, self.snapshot_id, by_any_arrival, area.id, self.replay_id)
         return LATEST_US if moment is None else to_us(moment)
 
 
 class _Plan(NamedTuple):
     seen: _Seen
-    edits: Edits | None
+    edits: list[datetime] | None
     start: Checkpoint | None
     arrivals: Arrivals
 
@@ -108,7 +106,9 @@ class Reliving:
         ctx, area, change, before = self.ctx, self.area, self.change, self._plan
         if not (before or change.is_rebuild or _has_snapshots(ctx, area, change.first_us, change.last_us)):
             return 0
-        seen, edits, outdated_us = _Seen.of(ctx, area), Edits.of(ctx, area) if change.follows_settings else None, 0
+        seen = _Seen.of(ctx, area)
+        edits = edit_times(ctx, area) if change.follows_settings else None
+        outdated_us = 0
         if before and edits == before.edits:
             outdated_us = before.seen.outdated_from_us(ctx, area, by_any_arrival=change.is_rebuild)
         if outdated_us < LATEST_US:
@@ -152,11 +152,18 @@ class Reliving:
         self._flags.save(ctx, area, self.change.voided_us)
         checkpoints.forget_after(ctx, area, stored.progress.taken if stored else 0)
         checkpoints.save(ctx, area, run.checkpoints, run.progress)
-        action, after = "rebuild" if self.change.is_rebuild else "replay", result.model_dump(mode="json")
-        if stored:
-            after["replayed_from"] = area.clock.local(stored.progress.newest_us).isoformat()
-        audit.record(ctx, action, "ldfs", area.code, after=after, reason=reason)
+        self._record(result, reason)
         return result
+
+    def _record(self, result: RebuildOut, reason: str | None) -> None:
+        area = self.area
+        is_rebuild = self.change.is_rebuild
+        replayed_from = area.clock.local(self._stored.progress.newest_us) if self._stored else None
+        self.ctx.records.add(LdfReplay(area_id=area.id, is_rebuild=is_rebuild, replayed_from=replayed_from))
+        after = result.model_dump(mode="json")
+        if replayed_from:
+            after["replayed_from"] = replayed_from.isoformat()
+        audit.record(self.ctx, "rebuild" if is_rebuild else "replay", "ldfs", area.code, after=after, reason=reason)
 
     def _reach_us(self, seen: _Seen) -> tuple[int, int]:
         """The instants whose flags the change can alter directly, through hindsight or as a late one's past."""
@@ -175,7 +182,7 @@ class Reliving:
             ((facts,),) = fetch(ctx.session, "SELECT facts FROM ldf_states WHERE area_id = %s", area.id)
             old, first_us = stored.cells, checkpoints.changed_from_us(stored.packed.facts, len(facts["absorbed"]))
         old, new = old | store.cells_since(ctx, area, first_us), store.cells_of(table)
-        same = {cell for cell in old.keys() & new.keys() if _are_equal(old[cell].factors, new[cell].factors)}
+        same = {cell for cell in old.keys() & new.keys() if are_equal(old[cell].factors, new[cell].factors)}
         if gone := old.keys() - new.keys():
             store.delete_cells(ctx, LdfCell, area, gone)
         rewritten = (cell for cell in new if cell not in same or old[cell].snapshot_us != new[cell].snapshot_us)
@@ -183,7 +190,13 @@ class Reliving:
         return len(old.keys() | new.keys()) - len(same)
 
 
-def _are_equal(one: Floats, other: Floats) -> bool:
+def last_rebuilt_at(ctx: Context, area: Area) -> datetime | None:
+    """Give the time of the area's last rebuild, if it has had one."""
+    return _Seen.of(ctx, area).rebuilt_at
+
+
+def are_equal(one: Floats, other: Floats) -> bool:
+    """Tell whether two cells have the same factors. One from before a node was added is shorter."""
     width = max(len(one), len(other))
     return one is other or np.array_equal(widened(one, width), widened(other, width), equal_nan=True)
 

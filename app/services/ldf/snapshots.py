@@ -12,12 +12,13 @@ from app.calc.base.clock import to_us, to_utc
 from app.calc.ldf import formulas
 from app.calc.ldf.sources import Source, from_letters
 from app.calc.screening.faults import MOST_AHEAD_US
-from app.db import segments
 from app.db.engine import fetch
 from app.db.float_arrays import FloatArray, decode
 from app.db.models import Area, Snapshot
-from app.db.segments import Patch, Version
-from app.db.series import Readings
+from app.db.readings import writing
+from app.db.readings.series import Readings
+from app.db.readings.versions import Version
+from app.db.readings.writing import Patch
 from app.errors import InvalidInputError, listed
 from app.schemas.base.common import Page
 from app.schemas.ldf.snapshots import SnapshotIn, SnapshotOut, SnapshotQuery, SnapshotSummary
@@ -69,10 +70,15 @@ def create(ctx: Context, area_code: str, body: SnapshotIn) -> Workings:
         history = replace(history, just_stored=(int(instants_us[0]), fields))
     (outcome,) = receive(history, instants_us, np.array([changed]), revision).outcomes
     snapshot = _last_taken_at(ctx, area, int(instants_us[0]))
-    if outcome != "repeat":
+    subject = f"{area.code}/{snapshot.id}"
+    if outcome == "repeat":
+        # It changes no factor, but its values now outlive the withdrawal of an import that gave them.
+        repeat = summarise(area, snapshot).model_copy(update={"revision": revision})
+        audit.record(ctx, "repeat", "snapshot", subject, after=repeat)
+    else:
         enqueue.wake_cycle(ctx, area, int(instants_us[0]))
-        revisions.record(ctx, revision, "snapshot")
-        audit.record_creation(ctx, "snapshot", f"{area.code}/{snapshot.id}", summarise(area, snapshot))
+        audit.record(ctx, "create", "snapshot", subject, after=summarise(area, snapshot))
+    revisions.record(ctx, revision, "snapshot")
     return _describe(history, snapshot, repeat=outcome == "repeat")
 
 
@@ -108,7 +114,7 @@ def _write(
         Patch(history.catalogue.find_or_add(history.area, kind, field), instants_us, row[None, :])
         for (kind, field), row in values.items()
     ]
-    return any(changed.any() for changed in segments.append(ctx.session, patches, revision))
+    return any(changed.any() for changed in writing.append(ctx.session, patches, revision))
 
 
 def summarise(area: Area, snapshot: Snapshot) -> SnapshotSummary:

@@ -20,13 +20,12 @@ from app.calc.screening.memory import NodeMemory
 from app.db.engine import driver_connection, fetch
 from app.db.float_arrays import decode
 from app.db.models import Area, LdfCell, LossPercentage, PredefinedLdf
-from app.db.queries import Query
 from app.services.base.context import Context
 from app.services.ldf import state
 from app.services.ldf.history import LATEST_US
 from app.services.ldf.state import Progress
 from app.services.registry.nodes import NodeSet
-from app.services.screening.rulings import events_in, events_query
+from app.services.screening.rulings import events_between
 
 NO_INSTANTS = np.empty(0, np.int64)
 CellRow = TypeVar("CellRow", LdfCell, PredefinedLdf, LossPercentage)
@@ -63,33 +62,22 @@ def cell_rows(table: type[CellRow], area: Area, cells: Collection[Cell] | None =
     return statement.execution_options(populate_existing=True)
 
 
-def _cells_query(
+def _by_cell(
     ctx: Context, area: Area, cells: Collection[Cell] | None, columns: str, table: str, also: str = ""
-) -> Query:
+) -> dict[Cell, list[Any]]:
+    """Read some columns of a table's rows for these cells, or for all. `also` is SQL that lets in further rows."""
     numbers = None if cells is None else [100 * cell.day_type + cell.hour for cell in cells]
-    sql = (
+    query = (
         f"SELECT day_type, hour, {columns} FROM (SELECT %s::integer AS id, %s::integer[] AS cells) AS wanted, {table}"
         f" WHERE area_id = wanted.id AND (wanted.cells IS NULL OR 100 * day_type + hour = ANY(wanted.cells) {also})"
     )
-    return Query(ctx.session, sql, area.id, numbers)
-
-
-def _by_cell(query: Query) -> dict[Cell, list[Any]]:
-    return {Cell(day_type, hour): rest for day_type, hour, *rest in query.rows}
+    return {Cell(day_type, hour): rest for day_type, hour, *rest in fetch(ctx.session, query, area.id, numbers)}
 
 
 def load_settings(ctx: Context, area: Area, nodes: NodeSet, cells: Collection[Cell] | None = None) -> FactorSettings:
-    """As the operator has set them."""
-    return _settings_in(area, nodes, _settings_queries(ctx, area, cells))
-
-
-def _settings_queries(ctx: Context, area: Area, cells: Collection[Cell] | None) -> tuple[Query, Query]:
-    predefined = _cells_query(ctx, area, cells, "array_send(factors), set_at", "predefined_ldfs")
-    return predefined, _cells_query(ctx, area, cells, "loss_pct", "loss_percentages")
-
-
-def _settings_in(area: Area, nodes: NodeSet, queries: tuple[Query, Query]) -> FactorSettings:
-    predefined, losses = map(_by_cell, queries)
+    """Load the settings as the operator has set them, for these cells or for all."""
+    predefined = _by_cell(ctx, area, cells, "array_send(factors), set_at", "predefined_ldfs")
+    losses = _by_cell(ctx, area, cells, "loss_pct", "loss_percentages")
     return FactorSettings(
         real_time=nodes.real_time,
         estimated=nodes.estimated,
@@ -106,24 +94,15 @@ def _settings_in(area: Area, nodes: NodeSet, queries: tuple[Query, Query]) -> Fa
 
 
 def transfers_around(ctx: Context, area: Area, instants_us: Ints) -> list[Transfer]:
-    """Those without an end, and those that a snapshot at these instants, or a few hours before, could show."""
-    return _transfers_in(_transfers_query(ctx, area, instants_us))
-
-
-def _transfers_query(ctx: Context, area: Area, instants_us: Ints) -> Query:
-    return Query(
-        ctx.session,
+    """Give the transfers without an end, and those that a snapshot at these instants, or hours before, could show."""
+    query = (
         "SELECT id, from_position, to_position, share_pct / 100, mw, starts_at, ends_at, created_at FROM load_transfers"
-        " WHERE area_id = %s AND revoked_at IS NULL AND (ends_at IS NULL OR ends_at > %s) ORDER BY starts_at, id",
-        area.id,
-        to_utc(int(instants_us.min(initial=LATEST_US)) - 2 * WATCH_US),
+        " WHERE area_id = %s AND revoked_at IS NULL AND (ends_at IS NULL OR ends_at > %s) ORDER BY starts_at, id"
     )
-
-
-def _transfers_in(query: Query) -> list[Transfer]:
+    rows = fetch(ctx.session, query, area.id, to_utc(int(instants_us.min(initial=LATEST_US)) - 2 * WATCH_US))
     return [
         Transfer(number, giver, taker, share, mw, to_us(starts_at), ends_at and to_us(ends_at), to_us(created_at))
-        for number, giver, taker, share, mw, starts_at, ends_at, created_at in query.rows
+        for number, giver, taker, share, mw, starts_at, ends_at, created_at in rows
     ]
 
 
@@ -134,12 +113,8 @@ def among_nodes(transfers: Iterable[Transfer], width: int) -> list[Transfer]:
 
 def empty_table(ctx: Context, area: Area, settings: FactorSettings, instants_us: Ints) -> RunningTable:
     """For snapshots at these instants to pass through."""
-    events = events_in(_events_query(ctx, area, instants_us))
+    events = events_between(ctx, area, int(instants_us.min(initial=LATEST_US)), int(instants_us.max(initial=0)))
     return RunningTable(FactorTable(settings), events, transfers_around(ctx, area, instants_us))
-
-
-def _events_query(ctx: Context, area: Area, instants_us: Ints) -> Query:
-    return events_query(ctx, area, int(instants_us.min(initial=LATEST_US)), int(instants_us.max(initial=0)))
 
 
 def load_table(
@@ -149,7 +124,7 @@ def load_table(
     settings = load_settings(ctx, area, nodes, cells)
     table = RunningTable(FactorTable(settings), transfers=transfers_around(ctx, area, instants_us))
     stored = fetch(ctx.session, "SELECT facts, arrays FROM ldf_states WHERE area_id = %s", area.id)
-    return _restored(table, _written_query(ctx, area, cells), stored)
+    return _restored(table, _written_cells(ctx, area, cells), stored)
 
 
 class Loaded(NamedTuple):
@@ -164,11 +139,8 @@ class Loaded(NamedTuple):
 
 def load_for_snapshots(ctx: Context, area: Area, nodes: NodeSet, calendar: FactorCalendar, instants_us: Ints) -> Loaded:
     cells = set(calendar.cells(instants_us))
-    set_by_operator, written = _settings_queries(ctx, area, cells), _written_query(ctx, area, cells)
-    events, transfers = _events_query(ctx, area, instants_us), _transfers_query(ctx, area, instants_us)
-    written.run_with(*set_by_operator, events, transfers)
-    settings = _settings_in(area, nodes, set_by_operator)
-    table = RunningTable(FactorTable(settings), events_in(events), _transfers_in(transfers))
+    settings = load_settings(ctx, area, nodes, cells)
+    table = empty_table(ctx, area, settings, instants_us)
     ((facts, arrays, packed_memory, progress, has_decisions),) = fetch(
         ctx.session,
         "SELECT facts, arrays, screening_memory, progress, EXISTS (SELECT FROM reading_decisions"
@@ -180,9 +152,11 @@ def load_for_snapshots(ctx: Context, area: Area, nodes: NodeSet, calendar: Facto
     absorbed = {number for number, *_ in facts["absorbed"]} if facts else set()
     lasting = [transfer for transfer in table.transfers if transfer.end_us is None and transfer.id not in absorbed]
     if any(t.is_watched_at(int(instants_us[-1])) or t.is_merge_done(settings.has_factor) for t in lasting):
-        written = _written_query(ctx, area, None)
+        written = _written_cells(ctx, area, None)
     elif table.events or table.transfers:
-        written = _written_query(ctx, area, {*cells, *calendar.next_hour_cells(instants_us)})
+        written = _written_cells(ctx, area, {*cells, *calendar.next_hour_cells(instants_us)})
+    else:
+        written = _written_cells(ctx, area, cells)
     _restored(table, written, [(facts, arrays)] if facts else [])
     if facts is None:
         is_first = not fetch(ctx.session, "SELECT FROM snapshots WHERE area_id = %s LIMIT 1", area.id)
@@ -191,14 +165,21 @@ def load_for_snapshots(ctx: Context, area: Area, nodes: NodeSet, calendar: Facto
     return Loaded(table, settings, memory, progress and Progress(**progress), has_decisions)
 
 
-def _written_query(ctx: Context, area: Area, cells: Collection[Cell] | None) -> Query:
+def is_replayable(ctx: Context, area: Area) -> bool:
+    """Tell whether replaying the area's snapshots gives its table. After some corrections it does not."""
+    found = fetch(ctx.session, "SELECT progress FROM ldf_states WHERE area_id = %s AND progress IS NOT NULL", area.id)
+    return any(Progress(**progress).is_replayable for (progress,) in found)
+
+
+def _written_cells(ctx: Context, area: Area, cells: Collection[Cell] | None) -> Cells:
+    """Load these cells of the factor table, or all, and those that the last snapshot wrote."""
     or_latest = "OR snapshot_at = (SELECT max(snapshot_at) FROM ldf_cells WHERE area_id = wanted.id)"
-    return _cells_query(ctx, area, cells, "snapshot_at, array_send(factors)", "ldf_cells", or_latest)
+    stored = _by_cell(ctx, area, cells, "snapshot_at, array_send(factors)", "ldf_cells", or_latest)
+    return {cell: Written(to_us(at), decode(factors)) for cell, (at, factors) in stored.items()}
 
 
-def _restored(table: RunningTable, written: Query, states: list[tuple[Any, ...]]) -> RunningTable:
-    stored = _by_cell(written)
-    put_cells(table, {cell: Written(to_us(at), decode(factors)) for cell, (at, factors) in stored.items()})
+def _restored(table: RunningTable, written: Cells, states: list[tuple[Any, ...]]) -> RunningTable:
+    put_cells(table, written)
     for facts, arrays in states:
         state.unpack_table(table, facts, arrays)
     table.use(table.factors.settings)

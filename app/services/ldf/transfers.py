@@ -7,7 +7,7 @@ from sqlalchemy import func, select
 
 from app.calc.base.clock import DAY_US, to_us, to_utc
 from app.calc.ldf.transfers import WATCH_US, Transfer
-from app.db.models import Area, AuditEntry, LoadTransfer
+from app.db.models import Area, LoadTransfer, NodeVersion
 from app.errors import InvalidInputError
 from app.schemas.base.common import Explained, Page, SpanQuery
 from app.schemas.ldf.transfers import TransferIn, TransferOut
@@ -51,9 +51,9 @@ def create(ctx: Context, area_code: str, body: TransferIn) -> TransferOut:
 def revoke(ctx: Context, area_code: str, transfer_id: int, why: Explained) -> TransferOut:
     area = areas.find_active(ctx, area_code)
     row, nodes = areas.record_of(ctx, area, LoadTransfer, transfer_id, "transfer"), node_set(ctx, area)
-    has_merged = _may_have_merged(ctx, area, nodes, row)
+    has_merged = _may_have_merged(ctx, row)
     replaying = replay.lock_to_revoke(ctx, area, row, Change() if has_merged else _change(row))
-    if has_merged != _may_have_merged(ctx, area, nodes, row):
+    if has_merged != _may_have_merged(ctx, row):
         raise replay.OvertakenError
     if revocable.revoke(ctx, area, row, "transfer", lambda: _describe(area, nodes, row), why.reason):
         replaying.finish(f"Transfer {row.id} was revoked")
@@ -78,11 +78,10 @@ def _change(row: LoadTransfer) -> Change:
     return Change(to_us(row.starts_at) - WATCH_US, to_us(row.ends_at) + WATCH_US if row.ends_at else LATEST_US)
 
 
-def _may_have_merged(ctx: Context, area: Area, nodes: NodeSet, row: LoadTransfer) -> bool:
+def _may_have_merged(ctx: Context, row: LoadTransfer) -> bool:
     """Once its giving node is retired, a lasting transfer counts before its start too, and in all of a rebuild."""
-    giver = f"{area.code}/{nodes.codes[row.from_position]}"
-    edits = select(func.count()).where(AuditEntry.subject_type == "node", AuditEntry.subject == giver)
-    return row.ends_at is None and bool(ctx.session.scalar(edits.where(AuditEntry.at > row.created_at)))
+    edits = select(func.count()).select_from(NodeVersion).filter_by(area_id=row.area_id, position=row.from_position)
+    return row.ends_at is None and bool(ctx.session.scalar(edits.where(NodeVersion.at > row.created_at)))
 
 
 def _warnings(ctx: Context, area: Area, nodes: NodeSet, row: LoadTransfer) -> list[str]:

@@ -4,11 +4,12 @@ import numpy as np
 from sqlalchemy import select, update
 
 from app.calc.base.clock import to_us
-from app.db import segments
 from app.db.models import Snapshot
-from app.db.segments import ERASED, Patch
-from app.formats.kinds import KINDS
+from app.db.readings import writing
+from app.db.readings.short_numbers import ERASED
+from app.db.readings.writing import Patch
 from app.schemas.base.common import Explained
+from app.schemas.base.kinds import KINDS
 from app.schemas.ldf.snapshots import SnapshotSummary
 from app.services.base import audit, revisions
 from app.services.base.context import Context
@@ -49,4 +50,4 @@ def _erase(history: History, instant_us: int, revision: int) -> None:
         Patch(history.catalogue.find_or_add(history.area, *series), np.array([instant_us]), np.full((1, width), ERASED))
         for series, width in widths.items()
     ]
-    segments.append(history.ctx.session, patches, revision)
+    writing.append(history.ctx.session, patches, revision)

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from datetime import datetime
+from itertools import groupby
 
 import numpy as np
 
@@ -41,13 +42,10 @@ class Walk:
     def take_all(self, rebuilt_at: datetime | None) -> None:
         if rebuilt_at and self.arrivals.rebuilt:
             self._take_rebuilt(rebuilt_at)
-        later, first = self.arrivals.later, 0
-        while first < len(later):
-            settings, calendar = self.past.at(later[first].recorded_at)
-            rest = range(first + 1, len(later))
-            end = next((k for k in rest if self.past.changes_by(later[k].recorded_at)), len(later))
-            self._take_as_they_came(settings, calendar, later[first:end])
-            first = end
+        for _, group in groupby(self.arrivals.later, lambda arrival: self.past.edits_by(arrival.recorded_at)):
+            arrivals = list(group)
+            settings, calendar = self.past.at(arrivals[0].recorded_at)
+            self._take_as_they_came(settings, calendar, arrivals)
 
     def judge_late(self, first_us: int, last_us: int, void_ids: Collection[int]) -> None:
         """Those of this span, with today's settings. The others keep the flags that they were given."""

@@ -10,7 +10,7 @@ from app.calc.base.arrays import Floats
 from app.calc.base.clock import Grid, to_us
 from app.calc.studies.formulas import schedule_mw
 from app.db.models import Area
-from app.db.series import Catalogue
+from app.db.readings.series import Catalogue
 from app.errors import InsufficientDataError, InvalidInputError, listed
 from app.schemas.nodal.forecasts import MOST_INTERVALS, NodalForecastIn, StoredGeneration
 from app.services.base.context import Context

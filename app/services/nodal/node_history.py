@@ -11,8 +11,8 @@ from app.calc.base.arrays import Floats, Ints, runs_of
 from app.calc.base.clock import HOUR_US, to_day, to_us, to_utc
 from app.db.engine import fetch
 from app.db.models import Area, LdfOverride
-from app.db.segments import ERASED
-from app.db.series import Catalogue
+from app.db.readings import reading
+from app.db.readings.series import Catalogue
 from app.errors import NotFoundError
 from app.services.base.context import Context
 from app.services.ldf import overrides
@@ -22,11 +22,6 @@ from app.services.registry import areas, nodes
 
 MOST_FORECASTS = 3000
 
-_LOADS = """
-    SELECT anchor_us, substr(readings, 8 * (%s::integer - first_index) + 1, 8) FROM segments
-    WHERE series_id = %s AND anchor_us >= %s AND anchor_us < %s
-    AND %s::integer BETWEEN first_index AND first_index + length(readings) / 8 - 1 ORDER BY anchor_us, revision
-"""
 _FACTORS = """
     SELECT DISTINCT ON (taken_at) taken_at, CASE WHEN not_applied_reason IS NULL THEN ldf_old[%s::integer + 1] END
     FROM snapshots WHERE area_id = %s AND taken_at >= %s AND taken_at < %s AND voided_at IS NULL
@@ -114,14 +109,11 @@ def _points(rows: list[tuple[datetime, float | None]]) -> Points:
 
 def _loads(ctx: Context, area: Area, position: int, range_us: tuple[int, int], instants_us: Ints) -> Points:
     """Missing at each snapshot that had none."""
-    loads_mw = dict.fromkeys(instants_us.tolist(), np.nan)
+    loads_mw = {}
     if series := Catalogue(ctx.session, [area], ["node_loads"]).find(area, "node_loads", "load_mw"):
-        rows = fetch(ctx.session, _LOADS, position, series.id, *range_us, position)
-        written = np.frombuffer(b"".join(packed for _, packed in rows), ">f8").tolist()
-        for (instant_us, _), mw in zip(rows, written, strict=True):
-            if instant_us in loads_mw and not np.isnan(mw):
-                loads_mw[instant_us] = np.nan if mw == ERASED else mw
-    return Points(instants_us, np.array(list(loads_mw.values()), float))
+        stored = reading.read_place(ctx.session, series.id, *range_us, position)
+        loads_mw = dict(zip(stored.anchors_us.tolist(), stored.values[:, 0].tolist(), strict=True))
+    return Points(instants_us, np.array([loads_mw.get(instant_us) for instant_us in instants_us.tolist()], float))
 
 
 def _overridden(ctx: Context, area: Area, code: str, range_us: tuple[int, int]) -> list[Overridden]:

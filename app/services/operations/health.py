@@ -2,7 +2,7 @@
 
 from sqlalchemy import text
 
-from app.db.migrate import current_revision, known_revisions
+from app.db.schema.migrate import current_revision, known_revisions
 from app.errors import UnavailableError
 from app.services.base.context import Backend
 

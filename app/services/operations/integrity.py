@@ -1,20 +1,19 @@
 """What must always be true of the stored data."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
-import numpy as np
-from sqlalchemy import func, select, text
+from sqlalchemy import text
 
-from app.db import authorship, segments, sequences
-from app.db.models import AuthorshipBlock, MergedRow
-from app.db.series import BLOCK_SLOTS
+from app.db.schema import sequences
 from app.services.base.context import Context
+from app.services.operations import cache_checks
 
 MOST_SHOWN = 5
 GUARDED_TABLES = (
     "audit_log revisions segments repeats packed_rows packed_repeats predispatch_runs nodal_forecasts evidence "
-    "compliance_reports studies"
+    "compliance_reports studies area_versions node_versions calendar_day_versions predefined_ldf_versions "
+    "loss_percentage_versions ldf_replays unit_versions"
 )
 
 # Each query names the rows that break its rule.
@@ -81,6 +80,10 @@ RULES = {
         )
     """,
 }
+CACHE_RULES = {
+    "Sampled tallies give the verdicts that their readings do": cache_checks.wrong_tallies,
+    "Sampled checkpoints replay to their factor tables": cache_checks.wrong_checkpoints,
+}
 
 
 @dataclass(frozen=True)
@@ -92,12 +95,16 @@ class Finding:
 
 
 def check(ctx: Context) -> list[Finding]:
+    """Test every rule, and work a sample of the cached results out again. The transaction is a repeatable read."""
     found = {rule: ctx.session.scalars(text(query)).fetchmany(MOST_SHOWN) for rule, query in RULES.items()}
-    found["Every merged row equals its segments"] = list(_wrongly_merged(ctx))[:MOST_SHOWN]
-    blocks = ctx.session.scalars(select(AuthorshipBlock.block)).all()
-    untrue = [f"block {block}" for block in blocks if not authorship.is_true(ctx.session, block)]
-    found["Every block of authorship equals its revisions"] = untrue[:MOST_SHOWN]
-    return [*(Finding(rule, list(broken_by)) for rule, broken_by in found.items()), _counters(ctx)]
+    findings = [Finding(rule, list(broken_by)) for rule, broken_by in found.items()]
+    is_damaged = any(finding.broken_by for finding in findings)
+    for rule, find_wrong in CACHE_RULES.items():
+        if is_damaged:
+            findings.append(Finding(rule, [], "not checked: the data that it rests on breaks a rule"))
+        else:
+            findings.append(Finding(rule, list(islice(find_wrong(ctx), MOST_SHOWN))))
+    return [*findings, _counters(ctx)]
 
 
 def _counters(ctx: Context) -> Finding:
@@ -109,12 +116,3 @@ def _counters(ctx: Context) -> Finding:
         behind[:MOST_SHOWN],
         "not checked: this role may not read the sequences" if is_hidden else None,
     )
-
-
-def _wrongly_merged(ctx: Context) -> Iterator[str]:
-    spans = select(MergedRow.series_id, func.min(MergedRow.anchor_us), func.max(MergedRow.anchor_us))
-    for series_id, first_us, last_us in ctx.session.execute(spans.group_by(MergedRow.series_id)).all():
-        plain = segments.read(ctx.session, series_id, first_us, last_us + 1, width=BLOCK_SLOTS)
-        merged = segments.read_at(ctx.session, series_id, plain.anchors_us, width=BLOCK_SLOTS)
-        if not all(np.array_equal(a, b, equal_nan=True) for a, b in zip(plain, merged, strict=True)):
-            yield f"series {series_id}"

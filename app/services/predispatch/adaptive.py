@@ -16,10 +16,10 @@ from app.calc.predispatch.features import DEPTH_DAYS, PastDays, Signal, features
 from app.calc.predispatch.formulas import RUN_INTERVALS
 from app.calc.screening.series import LOOKBACK_US
 from app.db.models import Area
-from app.db.series import Catalogue, Readings
+from app.db.readings.series import Catalogue, Readings
 from app.schemas.predispatch.runs import DemandField
 from app.schemas.screening.flags import Flag
-from app.services.base import fitted_models
+from app.services.base import fitted_models, revisions
 from app.services.base.context import Context
 from app.services.ldf.store import marks_between
 from app.services.predispatch.history import Start, touched_by_events
@@ -125,9 +125,10 @@ class Forecaster:
             end_us = self.area.clock.midnight_us(to_date(day))
             marks = marks_between(self.ctx, self.area, end_us - (method.TRAINING_DAYS + DEPTH_DAYS) * DAY_US, end_us)
             readings = {area.code: self._sent(area, marks) for area in (self.area, *self.candidates)}
-            revisions = [(code, found.latest_revision) for code, found in readings.items() if found.latest_revision]
+            latest = {code: found.latest_revision for code, found in readings.items() if found.latest_revision}
+            nonces = sorted(revisions.nonces(self.ctx, latest.values()).items())
             day_types, said = marks.day_types[::PER_DAY].tolist(), self._operators_word(marks)
-            purpose, inputs = f"{self.field} {method.VERSION}", (revisions, day_types, said)
+            purpose, inputs = f"{self.field} {method.VERSION}", (latest, nonces, day_types, said)
             load = partial(self._training, marks)
             of_day, arrays = fitted_models.cached(self.ctx, self.area, purpose, day, inputs, load)
             peers = [area for area in self.candidates if area.code in arrays.get("peers", ())]

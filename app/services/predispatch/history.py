@@ -13,7 +13,7 @@ from app.calc.screening.events import Event, in_area_events
 from app.calc.screening.faults import MOST_CARRIED_US
 from app.calc.screening.series import HISTORY_DAYS, impossible_forecasts
 from app.db.models import Area
-from app.db.series import Catalogue
+from app.db.readings.series import Catalogue
 from app.schemas.predispatch.runs import DemandField
 from app.services.base.context import Context
 from app.services.screening.rulings import events_between

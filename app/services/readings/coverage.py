@@ -10,10 +10,10 @@ from sqlalchemy import select
 from app.calc.base.arrays import runs_of
 from app.calc.base.clock import HOUR_US, MINUTE_US
 from app.calc.compliance.formulas import year_of
-from app.db import segments
 from app.db.models import Revision, Series, Unit
-from app.db.series import BLOCK_SLOTS, Catalogue, Owner
-from app.formats.kinds import KINDS
+from app.db.readings import reading
+from app.db.readings.series import BLOCK_SLOTS, Catalogue, Owner
+from app.schemas.base.kinds import KINDS
 from app.services.base.context import Context
 from app.services.registry import areas, owners, units
 
@@ -95,8 +95,10 @@ def _last_value(ctx: Context, owner: Owner, series: Series, by_us: int) -> tuple
     spans = owners.visible_spans(ctx, owner) if isinstance(owner, Unit) else [owners.ALL_TIME]
     by_us = min(by_us, max((span.end_us for span in spans), default=0))
     step_us, along_time = series.interval_minutes * MINUTE_US, KINDS[series.kind].along_time
-    for anchor_us in segments.anchors(ctx.session, [series.id], 0, by_us, limit=ROWS_SEARCHED, newest_first=True):
-        row = segments.read(ctx.session, series.id, anchor_us, anchor_us + 1, width=BLOCK_SLOTS if along_time else None)
+    for anchor_us in reading.anchors(ctx.session, [series.id], 0, by_us, limit=ROWS_SEARCHED, newest_first=True):
+        row = reading.read_between(
+            ctx.session, series.id, anchor_us, anchor_us + 1, width=BLOCK_SLOTS if along_time else None
+        )
         values, revisions = row.values.ravel(), row.revisions.ravel()
         starts_us = anchor_us + np.arange(len(values)) * (step_us if along_time else 0)
         if len(held := np.flatnonzero(~np.isnan(values) & (starts_us < by_us) & owners.within(spans, starts_us))):

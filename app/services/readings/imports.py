@@ -11,13 +11,13 @@ from app.config import Settings
 from app.db.models import ImportWithdrawal, Revision
 from app.errors import InvalidInputError, NotFoundError, listed
 from app.formats.findings import Findings
-from app.formats.kinds import KINDS, RECORD_KINDS
 from app.formats.limits import UploadLimits
 from app.formats.tables.batch import Records
 from app.formats.tables.stack import Stack
 from app.formats.typed_rows import batch_of
 from app.formats.upload import read_upload
 from app.schemas.base.common import Page, PageQuery
+from app.schemas.base.kinds import KINDS, RECORD_KINDS
 from app.schemas.readings.imports import ImportOptions, ImportOut, WriteOptions
 from app.services.base import audit, revisions
 from app.services.base.context import Caller, Context

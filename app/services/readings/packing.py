@@ -1,4 +1,4 @@
-"""Pack what live feeds have stored of days that have closed."""
+"""Pack what live feeds have stored: the days that have closed, and any row that has grown crowded."""
 
 import math
 import time
@@ -10,17 +10,16 @@ from typing import get_args
 from sqlalchemy import func, select
 
 from app.calc.base.clock import MINUTE_US, to_utc
-from app.db import authorship, packing
 from app.db.models import Area, Node, Revision, Series, Unit
-from app.db.packed_rows import MOST_PLACES
-from app.db.packing import Due, Table
-from app.db.series import BLOCK_SLOTS
-from app.formats.kinds import KINDS
+from app.db.readings import packing
+from app.db.readings.packed_rows import MOST_PLACES
+from app.db.readings.packing import Due, Table
+from app.db.readings.series import BLOCK_SLOTS
+from app.schemas.base.kinds import KINDS
 from app.services.base.context import SERVER, Backend, Context
 
 RECORDS_PER_TRANSACTION = 30_000
 SERIES_PER_SEARCH = 100
-ALONG_TIME = [kind.name for kind in KINDS.values() if kind.along_time]
 
 
 @dataclass(frozen=True)
@@ -53,14 +52,10 @@ def pack_closed_days(backend: Backend, most_seconds: float = math.inf) -> Packin
         gone[table] += backend.transact(SERVER, partial(_pack, table=table, rows=rows), isolation="repeatable_read")
         if time.monotonic() > deadline:
             break
-    while time.monotonic() < deadline and backend.transact(SERVER, lambda ctx: authorship.add_block(ctx.session)):
-        pass
     if any(gone.values()):
         # Autovacuum would wait until a fifth of a table was dead, and the feeds would add pages meanwhile.
         with backend.engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
-            connection.exec_driver_sql(
-                "VACUUM (ANALYZE, SKIP_LOCKED) segments, repeats, merged_rows, packed_rows, packed_repeats"
-            )
+            connection.exec_driver_sql("VACUUM (ANALYZE, SKIP_LOCKED) segments, repeats, packed_rows, packed_repeats")
     return Packing(**gone)
 
 
@@ -86,11 +81,13 @@ def _searches(ctx: Context) -> list[_Search]:
         node_count = ctx.session.scalar(select(func.count()).select_from(Node).filter_by(area_id=area.id)) or 0
         own = select(Series.id, Series.kind, Series.interval_minutes).outerjoin(Unit)
         own = own.where(func.coalesce(Series.area_id, Unit.area_id) == area.id)
-        own = own.where(Series.kind.in_(ALONG_TIME + ["node_meters"] * (node_count <= MOST_PLACES)))
-        spans_us = [
-            (series_id, minutes * MINUTE_US * (BLOCK_SLOTS if kind in ALONG_TIME else 1))
-            for series_id, kind, minutes in ctx.session.execute(own.order_by(Series.id))
-        ]
+        spans_us = []
+        for series_id, name, minutes in ctx.session.execute(own.order_by(Series.id)):
+            kind = KINDS[name]
+            if kind.along_time:
+                spans_us.append((series_id, minutes * MINUTE_US * BLOCK_SLOTS))
+            elif kind.by_node and not kind.instants and node_count <= MOST_PLACES:
+                spans_us.append((series_id, minutes * MINUTE_US))
         searches += [
             _Search(table, dict(spans_us[first : first + SERIES_PER_SEARCH]), today_us, by_revision)
             for first in range(0, len(spans_us), SERIES_PER_SEARCH)

@@ -7,13 +7,13 @@ import polars as pl
 
 from app.calc.base.arrays import Flags, Floats, Ints
 from app.calc.base.clock import DAY_US, MINUTE_US
-from app.db import authorship, segments
 from app.db.models import Area, Unit
-from app.db.segments import Version
-from app.db.series import Catalogue, Owner, Readings
+from app.db.readings import authorship, reading
+from app.db.readings.series import Catalogue, Owner, Readings
+from app.db.readings.versions import Version
 from app.errors import ForbiddenError, InvalidInputError, NotFoundError, listed
 from app.formats.export import Export, time_column
-from app.formats.kinds import KINDS, METER_KINDS, STAND_IN_FIELDS, Kind
+from app.schemas.base.kinds import KINDS, METER_KINDS, STAND_IN_FIELDS, Kind
 from app.schemas.readings.rows import ReadingsQuery
 from app.services.base import revisions
 from app.services.base.context import Context
@@ -93,7 +93,7 @@ class _Source:
 
     def _anchors_us(self, start_us: int, end_us: int, limit: int) -> Ints:
         series_ids = [series.id for series in self.catalogue.of(self.owner, self.kind.name)]
-        return np.array(segments.anchors(self.ctx.session, series_ids, start_us, end_us, limit=limit), np.int64)
+        return np.array(reading.anchors(self.ctx.session, series_ids, start_us, end_us, limit=limit), np.int64)
 
     def _node_codes(self) -> list[str]:
         return nodes.node_set(self.ctx, self._area).codes if self.kind.by_node else [""]
@@ -116,15 +116,11 @@ class _Source:
             grid = self.owner.clock.grid(minutes or 1)
             slots = grid.starting_in(start_us, end_us)
             times_us = grid.starts_us(slots)
-            found = []
-            for f in kind.fields:
-                if self._has_stand_ins:
-                    readings, stand_ins[f] = self.catalogue.read_with_stand_ins(
-                        self.owner, f, STAND_IN_FIELDS.get(f), grid, slots, self.version
-                    )
-                else:
-                    readings = self.catalogue.read_slots(self.owner, kind.name, f, grid, slots, self.version)
-                found.append(readings)
+            if self._has_stand_ins:
+                by_field, stand_ins = self.catalogue.read_projections(self.owner, grid, slots, self.version)
+            else:
+                by_field = self.catalogue.read_fields(self.owner, kind.name, kind.fields, grid, slots, self.version)
+            found = list(by_field.values())
         else:
             times_us = self._anchors_us(start_us, end_us, VALUES_PER_STEP)
             found = [

@@ -10,9 +10,9 @@ from sqlalchemy import func, inspect, select
 
 from app.calc.base.arrays import Ints
 from app.calc.base.clock import to_us, to_utc
-from app.db import segments
 from app.db.models import Series, Snapshot
-from app.db.segments import Patch
+from app.db.readings import writing
+from app.db.readings.writing import Patch
 from app.services.base.context import Context
 from app.services.ldf import history
 from app.services.ldf.reliving import Change, Reliving
@@ -62,7 +62,7 @@ class RestoredSnapshots:
             # Appending marks the series' row, so it is given a copy that is outside the session.
             unlocked = Series(**{column.key: getattr(series, column.key) for column in inspect(Series).column_attrs})
             patch = Patch(unlocked, rows.anchors_us[needed], rows.values[needed])
-            segments.append(self.ctx.session, [patch], revision, note_repeats=False)
+            writing.append(self.ctx.session, [patch], revision, note_repeats=False)
 
     def tell(self, replays: Sequence[Reliving], withdrawn: Sequence[int]) -> bytes:
         """Tell each replay which snapshots become void. Gives a digest of those and of the restored readings."""

@@ -1,175 +1,180 @@
-"""What a series would hold had the withdrawn imports never been made. A value that another import repeated stands."""
+"""Work out what a series would hold had the withdrawn imports never been made.
 
-from collections.abc import Iterator, Sequence
+The rule is the same for every kind: list each value that was ever sent, whether it was written or only repeated, leave
+out those of withdrawn imports, and take the last at each place. A unit's meter readings of several lengths also replace
+one another, so there the standing imports are gone through in turn.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import groupby
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
-from sqlalchemy import select
 
-from app.calc.base.arrays import Flags, Floats, Ints, blanks, filled
-from app.calc.base.clock import MINUTE_US, to_us
-from app.db import repeats, segments
-from app.db.engine import fetch
-from app.db.models import Area, Series, Unit
-from app.db.segments import ERASED, Patch, Version
-from app.db.series import BLOCK_SLOTS, Catalogue, blocks_holding
-from app.formats.kinds import KINDS
-from app.schemas.readings.imports import ImportSpan
+from app.calc.base.arrays import Floats, Ints, blanks
+from app.calc.base.clock import MINUTE_US, Grid
+from app.db.models import Series, Unit
+from app.db.readings import packed_rows, reading, repeats
+from app.db.readings.packed_rows import Writes
+from app.db.readings.series import BLOCK_SLOTS, blocks_holding, place_times_us
+from app.db.readings.short_numbers import ERASED
 from app.services.base.context import Context
+from app.services.readings.first_release_repeats import UnrecordedRepeat
 
 ANCHORS_PER_STEP = 200
 
 
 class Restored(NamedTuple):
-    """Some rows of a series. Only the places that the import wrote or repeated have a value or a source."""
+    """Some rows of a series, as they should be after a withdrawal."""
 
     anchors_us: Ints
     values: Floats
+    """ERASED where there should be none, and NaN where the withdrawal has no bearing."""
     sources: Ints
-    """The last standing revision to write or repeat each value, or 0."""
+    """Where the withdrawn import sent a value, the last standing revision to send one too. Otherwise 0."""
 
 
-class UnrecordedRepeat(NamedTuple):
-    """An import of release 1.0.0, which kept its span and how many rows it had, but not which it repeated."""
+class _Sent(NamedTuple):
+    """Every value that was sent for some rows of a series."""
 
+    anchors_us: Ints
+    width: int
+    values: Writes
+    """In order of place and then of revision. A place counts through all the rows, `width` to each."""
+
+    def times_us(self, series: Series) -> Ints:
+        return place_times_us(series, self.anchors_us, self.width).ravel()[self.values.places]
+
+
+class MeterReading(NamedTuple):
+    """One meter reading that a standing import sent. `slot` numbers the unit's interval that it lies in."""
+
+    slot: int
     revision: int
-    span: ImportSpan
-    fields: set[str]
-
-    def is_of(self, series: Series, owner_code: str) -> bool:
-        its = self.span.kind, self.span.unit or self.span.area, self.span.interval_minutes or 0
-        return its == (series.kind, owner_code, series.interval_minutes) and series.field in self.fields
-
-    def anchors_between_us(self, series: Series) -> tuple[int, int]:
-        """The range of the anchors of the rows that its span can lie in."""
-        (start_us, end_us), along_time = _bounds_us(self.span), KINDS[series.kind].along_time
-        return start_us - along_time * (BLOCK_SLOTS - 1) * series.interval_minutes * MINUTE_US, end_us
-
-
-def unrecorded_repeats(ctx: Context, first_revision: int, last_revision: int = 2**62) -> list[UnrecordedRepeat]:
-    query = (
-        "SELECT id, summary FROM revisions WHERE origin = 'import' AND id BETWEEN %s AND %s"
-        # As text, since `->>` fails on a file name that the database's encoding cannot hold.
-        """ AND summary::text ~ '"rows_unchanged": ?[1-9]' AND NOT EXISTS (SELECT FROM repeats WHERE revision = id)"""
-        " AND NOT EXISTS (SELECT FROM packed_repeats WHERE first_revision <= id)"
-    )
-    return [
-        UnrecordedRepeat(
-            revision,
-            ImportSpan.model_validate(span),
-            {name for part in summary["parts"] for row in part["preview"] for name in row},
-        )
-        for revision, summary in fetch(ctx.session, query, first_revision, last_revision)
-        for span in summary["spans"]
-    ]
-
-
-def unrecorded_anchors(ctx: Context, import_id: int) -> Iterator[tuple[int, int]]:
-    """Each series' id and anchor at which an import of release 1.0.0 may have repeated something."""
-    for old in unrecorded_repeats(ctx, import_id, import_id):
-        code, model = (old.span.unit, Unit) if old.span.unit else (old.span.area, Area)
-        for series in ctx.session.scalars(select(Series).join(model).where(model.code == code)).all():
-            if old.is_of(series, code or ""):
-                found_us = segments.anchors(ctx.session, [series.id], *old.anchors_between_us(series), limit=2**31)
-                yield from ((series.id, anchor_us) for anchor_us in found_us)
-
-
-def times_us(series: Series, anchors_us: Ints, width: int) -> Ints:
-    """Each place's instant, or the start of its interval."""
-    step_us = series.interval_minutes * MINUTE_US if KINDS[series.kind].along_time else 0
-    return anchors_us[:, None] + step_us * np.arange(width)
+    minutes: int
+    start_us: int
 
 
 @dataclass
 class Restorer:
+    """What the store should hold once one import is withdrawn."""
+
     ctx: Context
-    series: Series
     import_id: int
     withdrawn: tuple[int, ...]
     """The revisions of the withdrawn imports, this one included, and of their withdrawals."""
+    unrecorded_repeats: Callable[[Series, Ints], Sequence[UnrecordedRepeat]]
+    """Gives the imports of release 1.0.0 that repeated everything in their span, for some rows of a series."""
 
-    def restored(self, anchors_us: Ints, whole_repeats: Sequence[UnrecordedRepeat]) -> Iterator[Restored]:
+    def series(self, series: Series, anchors_us: Ints) -> Iterator[Restored]:
+        """Restore these rows of one series, a bounded number at a time."""
+        unrecorded = self.unrecorded_repeats(series, anchors_us)
         for first in range(0, len(anchors_us), ANCHORS_PER_STEP):
-            yield self._rows(anchors_us[first : first + ANCHORS_PER_STEP], whole_repeats)
+            yield self._last_standing(self._sent(series, anchors_us[first : first + ANCHORS_PER_STEP], unrecorded))
 
-    def repeats_all_in_its_span(self, old: UnrecordedRepeat) -> bool:
-        """It does if it had as many rows as were then stored there."""
-        start_us, end_us = _bounds_us(old.span)
-        first_us = start_us - BLOCK_SLOTS * self.series.interval_minutes * MINUTE_US
-        then = Version(through_revision=old.revision)
-        rows = segments.read(self.ctx.session, self.series.id, first_us, end_us, width=None, version=then)
-        held = self._within(old, rows.anchors_us, rows.values.shape[1]) & ~np.isnan(rows.values)
-        return int(held.sum()) == old.span.rows
+    def meters(self, unit: Unit, anchors_us: dict[Series, Ints]) -> Iterator[tuple[Series, Restored]]:
+        """Restore all of a unit's series of meter readings together. `anchors_us` has the import's rows in each."""
+        grid = unit.clock.grid(unit.interval_minutes)
+        slots = self._slots_with_its_meters(grid, anchors_us)
+        sent = {}
+        for series in anchors_us:
+            offsets_us = np.arange(0, grid.step_us, series.interval_minutes * MINUTE_US)
+            starts_us = (grid.starts_us(slots)[:, None] + offsets_us).ravel()
+            rows_us, _ = blocks_holding(unit.clock.grid(series.interval_minutes), starts_us)
+            in_rows = self._sent_meters(series, rows_us)
+            in_slots = in_rows.values.where(np.isin(in_rows.times_us(series), starts_us))
+            sent[series] = in_rows._replace(values=in_slots)
+        replaced = replaced_meters(self._contested(grid, sent), unit.interval_minutes)
+        for series, own in sent.items():
+            restored = self._last_standing(own, everywhere=True)
+            replaced_us = [start_us for minutes, start_us in replaced if minutes == series.interval_minutes]
+            restored.values[np.isin(place_times_us(series, own.anchors_us, own.width), replaced_us)] = ERASED
+            yield series, restored
 
-    def _within(self, old: UnrecordedRepeat, anchors_us: Ints, width: int) -> Flags:
-        (start_us, end_us), at_us = _bounds_us(old.span), times_us(self.series, anchors_us, width)
-        return (at_us >= start_us) & (at_us < end_us)
+    def _slots_with_its_meters(self, grid: Grid, anchors_us: dict[Series, Ints]) -> Ints:
+        """Give the unit's intervals in which the import sent a reading of any length."""
+        starts_us = []
+        for series, rows_us in anchors_us.items():
+            sent = self._sent_meters(series, rows_us)
+            starts_us.append(sent.times_us(series)[sent.values.revisions == self.import_id])
+        return np.unique(grid.slots_at(np.concatenate(starts_us)))
 
-    def _rows(self, anchors_us: Ints, whole_repeats: Sequence[UnrecordedRepeat]) -> Restored:
-        session, series_id = self.ctx.session, self.series.id
-        repeated = repeats.at(session, series_id, anchors_us)
-        stored_width = segments.read_at(session, series_id, anchors_us, width=None).values.shape[1]
-        width = max([stored_width, *(int(places[-1]) + 1 for _, _, places in repeated)])
+    def _contested(self, grid: Grid, sent: dict[Series, _Sent]) -> Iterator[MeterReading]:
+        """Yield the standing readings of those intervals that have some of more than one length."""
+        standing = {}
+        for series, own in sent.items():
+            stands = ~np.isin(own.values.revisions, self.withdrawn)
+            standing[series.interval_minutes] = own.times_us(series)[stands], own.values.revisions[stands]
+        slots_by_length = [np.unique(grid.slots_at(starts_us)) for starts_us, _ in standing.values()]
+        slots, length_counts = np.unique(np.concatenate(slots_by_length), return_counts=True)
+        for minutes, (starts_us, revisions) in standing.items():
+            chosen = np.isin(grid.slots_at(starts_us), slots[length_counts > 1])
+            for start_us, revision in zip(starts_us[chosen].tolist(), revisions[chosen].tolist(), strict=True):
+                yield MeterReading(grid.slot_at(start_us), revision, minutes, start_us)
 
-        def read(version: Version, rows: Flags | slice = slice(None)) -> segments.Rows:
-            return segments.read_at(session, series_id, anchors_us[rows], width=width, version=version)
+    def _sent_meters(self, series: Series, anchors_us: Ints) -> _Sent:
+        """Give the readings that were sent, without the erasures that only followed from other lengths."""
+        sent = self._sent(series, anchors_us, self.unrecorded_repeats(series, anchors_us), least_width=BLOCK_SLOTS)
+        return sent._replace(values=sent.values.where(sent.values.values != ERASED))
 
-        touched = read(Version(after_revision=self.import_id - 1, through_revision=self.import_id)).revisions > 0
-        _, values, written = read(Version(without_revisions=self.withdrawn))
-        sources = written.copy()
-        for revision, row, places in repeated:
-            if revision == self.import_id:
-                touched[row, places] = True
-            elif revision not in self.withdrawn:
-                sources[row, places] = np.maximum(sources[row, places], revision)
-        for old in whole_repeats:
-            if old.revision == self.import_id:
-                touched |= self._within(old, anchors_us, width)
-            else:
-                sources = np.maximum(sources, old.revision * self._within(old, anchors_us, width))
-        for revision in np.unique(sources[touched & (sources > written)]).tolist():
-            rows = (own := sources == revision).any(axis=1)
-            values[own] = read(Version(through_revision=revision), rows).values[own[rows]]
-        return Restored(anchors_us, np.where(touched, filled(values, ERASED), np.nan), sources * touched)
+    def _sent(
+        self, series: Series, anchors_us: Ints, unrecorded: Sequence[UnrecordedRepeat], least_width: int = 1
+    ) -> _Sent:
+        """Give what was written in these rows, and what was repeated, each with its value."""
+        rows, writes = reading.read_history(self.ctx.session, series.id, anchors_us)
+        recorded = repeats.at(self.ctx.session, series.id, anchors_us)
+        last_places = [int(writes.places.max(initial=0)), *(int(places[-1]) for _, _, places in recorded)]
+        width = max(least_width, max(last_places) + 1)
 
+        repeated = [(revision, row * width + places) for revision, row, places in recorded]
+        repeated += [(old.revision, np.flatnonzero(old.covers(series, anchors_us, width))) for old in unrecorded]
+        parts = [writes._replace(places=rows * width + writes.places)]
+        parts += [Writes(places, np.full(len(places), revision), blanks(len(places))) for revision, places in repeated]
+        places, revisions, values = packed_rows.joined(parts).in_order()
 
-def _bounds_us(span: ImportSpan) -> tuple[int, int]:
-    """A span of instants includes its end."""
-    return to_us(span.start), to_us(span.end) + (span.interval_minutes is None)
+        # A repeat has the value of the last write before it in its place, and none if there is no such write.
+        is_write = ~np.isnan(values)
+        last_write = np.maximum.accumulate(np.where(is_write, np.arange(len(values)), 0))
+        has_write = is_write[last_write] & (places[last_write] == places)
+        return _Sent(anchors_us, width, Writes(places, revisions, np.where(has_write, values[last_write], ERASED)))
 
+    def _last_standing(self, sent: _Sent, *, everywhere: bool = False) -> Restored:
+        """Give the last standing value at each place where the import sent one, or `everywhere` that any was sent."""
+        size = len(sent.anchors_us) * sent.width
+        standing = sent.values.where(~np.isin(sent.values.revisions, self.withdrawn))
+        last = standing.where(np.diff(standing.places, append=size) > 0)
+        last_values = np.full(size, ERASED)
+        last_values[last.places] = last.values
+        last_revisions = np.zeros(size, np.int64)
+        last_revisions[last.places] = last.revisions
 
-def uncovered(
-    ctx: Context, unit: Unit, series: Series, removed_us: Ints, withdrawn: tuple[int, ...]
-) -> Iterator[Patch]:
-    """Meter readings of another length, which these had helped to replace. Now that they are gone, those come back."""
-    grid = unit.clock.grid(unit.interval_minutes)
-    intervals_us, catalogue = (
-        grid.starts_us(np.unique(grid.slots_at(removed_us))),
-        Catalogue(ctx.session, [unit], [series.kind]),
-    )
-    for other in (other for other in catalogue.of(unit, series.kind) if other is not series):
-        other_grid = unit.clock.grid(other.interval_minutes)
-        starts_us = (intervals_us[:, None] + np.arange(0, grid.step_us, other_grid.step_us)).ravel()
-        is_gone = np.isnan(catalogue.read_intervals(unit, other.kind, other.field, other_grid, starts_us))
-        if not is_gone.any():
-            continue
-        anchors_us, places = blocks_holding(other_grid, starts_us[is_gone])
-        values = blanks(len(anchors_us), BLOCK_SLOTS)
-        values[places] = _last_sent(ctx, other, anchors_us, withdrawn)[places]
-        yield Patch(other, anchors_us, values)
+        its_places = sent.values.places[sent.values.revisions == self.import_id]
+        places = sent.values.places if everywhere else its_places
+        values = blanks(size)
+        values[places] = last_values[places]
+        sources = np.zeros(size, np.int64)
+        sources[its_places] = last_revisions[its_places]
+        return Restored(sent.anchors_us, values.reshape(-1, sent.width), sources.reshape(-1, sent.width))
 
 
-def _last_sent(ctx: Context, series: Series, anchors_us: Ints, withdrawn: tuple[int, ...]) -> Floats:
-    """Each place's latest value from a standing import, even if one of another length has erased it since."""
+def replaced_meters(readings: Iterator[MeterReading], unit_minutes: int) -> set[tuple[int, int]]:
+    """Give the length and start of each reading that ends up replaced, when the imports come in turn.
 
-    def read(through_revision: int | None) -> segments.Rows:
-        version = Version(through_revision=through_revision, without_revisions=withdrawn)
-        return segments.read_at(ctx.session, series.id, anchors_us, width=BLOCK_SLOTS, version=version)
-
-    _, values, revisions = read(None)
-    while (erased := np.isnan(values) & (revisions > 0)).any():
-        chosen = erased & (revisions == (latest := int(revisions[erased].max())))
-        before = read(latest - 1)
-        values[chosen], revisions[chosen] = before.values[chosen], before.revisions[chosen]
-    return values
+    The rule is that of `ingest.meters`.
+    """
+    replaced: set[tuple[int, int]] = set()
+    for _, of_interval in groupby(sorted(readings), attrgetter("slot")):
+        held: set[tuple[int, int]] = set()
+        ever_held: set[tuple[int, int]] = set()
+        for _, of_import in groupby(of_interval, attrgetter("revision")):
+            sent = {(each.minutes, each.start_us) for each in of_import}
+            held |= sent
+            ever_held |= sent
+            length, *other_lengths = {minutes for minutes, _ in sent}
+            of_length = {(minutes, start_us) for minutes, start_us in held if minutes == length}
+            if not other_lengths and len(of_length) == unit_minutes // length:
+                held = of_length
+        replaced |= ever_held - held
+    return replaced

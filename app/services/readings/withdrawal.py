@@ -4,19 +4,21 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from sqlalchemy import func, select, update
 
 from app.calc.base.arrays import Ints
-from app.db import layers, repeats, segments
 from app.db.engine import Lock, lock
 from app.db.models import Area, Exclusion, ImportWithdrawal, Revision, Series, Snapshot, Unit
-from app.db.segments import ERASED, Patch
+from app.db.readings import reading, repeats, writing
+from app.db.readings.series import Catalogue, place_times_us
+from app.db.readings.writing import Patch
 from app.db.transactions import add_contested
 from app.errors import ConflictError, listed
-from app.formats.kinds import KINDS
 from app.schemas.base.common import Explained
+from app.schemas.base.kinds import KINDS
 from app.schemas.readings.imports import ImportOut, WithdrawalEffect, WithdrawalOptions
 from app.services.base import audit, revisions
 from app.services.base.context import Context
@@ -24,10 +26,11 @@ from app.services.compliance import exclusions, impact
 from app.services.compliance.locks import LockGuard
 from app.services.ldf import history, replay
 from app.services.ldf.reliving import Reliving
-from app.services.readings import imports, restoring
+from app.services.readings import first_release_repeats, imports
+from app.services.readings.first_release_repeats import UnrecordedRepeat
 from app.services.readings.ingest import market_reports
 from app.services.readings.restored_snapshots import RestoredSnapshots, changes_of
-from app.services.readings.restoring import Restored, Restorer, UnrecordedRepeat
+from app.services.readings.restoring import Restored, Restorer
 from app.services.registry import areas, units
 
 
@@ -66,14 +69,17 @@ class _Withdrawal:
     has_reports: bool
     counts: Counter[str] = field(default_factory=Counter)
     warnings: list[str] = field(default_factory=list)
-    removed_meters_us: list[tuple[Series, Ints]] = field(default_factory=list)
-    """Of series finer than their unit's interval."""
+    keepers: set[int] = field(default_factory=set)
+    """The revisions that also sent some of its values, which therefore stay."""
     foreseen: bytes | None = None
     """The digest of its effect on snapshots, if that was replayed before the locks were taken."""
 
     @classmethod
     def of(cls, ctx: Context, import_id: int, options: WithdrawalOptions) -> "_Withdrawal":
-        written = [*layers.written_by(ctx.session, import_id), *restoring.unrecorded_anchors(ctx, import_id)]
+        written = [
+            *reading.rows_written_by(ctx.session, import_id),
+            *first_release_repeats.unrecorded_anchors(ctx, import_id),
+        ]
         by_series = defaultdict[int, list[int]](list)
         for series_id, anchor_us in (*written, *repeats.anchors_of(ctx.session, import_id)):
             by_series[series_id].append(anchor_us)
@@ -101,11 +107,7 @@ class _Withdrawal:
         for series, rows in self._restored(self.anchors_us, withdrawn):
             self._store(series, rows, revision, guard)
             loads.note(series, rows)
-        for series, starts_us in self.removed_meters_us:
-            unit = ctx.session.get_one(Unit, series.unit_id)
-            for patch in restoring.uncovered(ctx, unit, series, starts_us, withdrawn):
-                (changed,) = segments.append(ctx.session, [patch], revision, note_repeats=False)
-                self.counts["restored"] += int(changed.sum())
+        self.warnings += _kept_values_warnings(ctx, self.keepers)
 
         reason = f"Import {import_id} was withdrawn"
         windows = [window for window in self.windows if {window.import_id, *window.repeated_by} <= set(withdrawn)]
@@ -175,24 +177,39 @@ class _Withdrawal:
         return tuple(number for pair in pairs for number in pair)
 
     def _restored(self, touched: Iterable[Series], withdrawn: tuple[int, ...]) -> Iterator[tuple[Series, Restored]]:
+        """Yield what these series should hold. No row comes twice, since a revision can write it only once."""
+        ctx = self.ctx
         # Any import since the first withdrawn one may be all that holds a value up.
-        found, others = restoring.unrecorded_repeats(self.ctx, min(withdrawn)), set(withdrawn) - {self.import_id}
-        unrecorded = [old for old in found if old.revision not in others]
+        found = first_release_repeats.unrecorded_repeats(ctx, min(withdrawn))
+        unrecorded = [old for old in found if old.revision == self.import_id or old.revision not in withdrawn]
+        restorer = Restorer(ctx, self.import_id, withdrawn, partial(self._whole_repeats, unrecorded))
+        of_several_lengths: dict[Unit, list[Series]] = {}
         for series in touched:
-            restorer = Restorer(self.ctx, series, self.import_id, withdrawn)
-            for rows in restorer.restored(self.anchors_us[series], self._whole_repeats(restorer, unrecorded)):
+            if series.kind == "unit_meters":
+                unit = ctx.session.get_one(Unit, series.unit_id)
+                meters = Catalogue(ctx.session, [unit], [series.kind]).of(unit, series.kind)
+                if len(meters) > 1:
+                    of_several_lengths[unit] = meters
+                    continue
+            for rows in restorer.series(series, self.anchors_us[series]):
                 yield series, rows
+        no_rows = np.empty(0, np.int64)
+        for unit, meters in of_several_lengths.items():
+            yield from restorer.meters(unit, {series: self.anchors_us.get(series, no_rows) for series in meters})
 
-    def _whole_repeats(self, restorer: Restorer, unrecorded: list[UnrecordedRepeat]) -> list[UnrecordedRepeat]:
-        series, session, whole = restorer.series, self.ctx.session, []
+    def _whole_repeats(
+        self, unrecorded: list[UnrecordedRepeat], series: Series, anchors_us: Ints
+    ) -> list[UnrecordedRepeat]:
+        """Pick the imports of release 1.0.0 that surely repeated these rows, and warn of any that may have."""
+        session = self.ctx.session
         owner = session.get_one(Unit, series.unit_id) if series.unit_id else session.get_one(Area, series.area_id)
-        anchors_us = self.anchors_us[series]
+        whole = []
         for old in unrecorded:
             first_us, end_us = old.anchors_between_us(series)
             is_near = KINDS[series.kind].issued or ((anchors_us >= first_us) & (anchors_us < end_us)).any()
             if not (old.is_of(series, owner.code) and is_near):
                 continue
-            if not KINDS[series.kind].issued and restorer.repeats_all_in_its_span(old):
+            if not KINDS[series.kind].issued and old.repeats_all_in_its_span(self.ctx, series):
                 whole.append(old)
             elif old.revision > self.import_id:
                 self.warnings.append(
@@ -202,25 +219,37 @@ class _Withdrawal:
         return whole
 
     def _store(self, series: Series, rows: Restored, revision: int, guard: LockGuard) -> None:
+        """Write restored rows, and count what became of the import's values."""
         patch = Patch(series, rows.anchors_us, rows.values)
-        (changed,) = segments.append(self.ctx.session, [patch], revision, note_repeats=False)
-        is_removed, is_held = rows.values == ERASED, np.isfinite(rows.values)
-        for name, flags in {
-            "removed": changed & is_removed,
-            "restored": changed & is_held,
-            "kept": ~changed & is_held,
-        }.items():
-            self.counts[name] += int(flags.sum())
-        if len(holders := np.unique(rows.sources[~changed & is_held])):
-            self.warnings.append(
-                f"Some of its values were kept, since import {listed(holders)} repeated or corrected them."
-            )
+        (changed,) = writing.append(self.ctx.session, [patch], revision, note_repeats=False)
+        has_value = np.isfinite(rows.values)
+        is_kept = ~changed & has_value & (rows.sources > 0)
+        self.counts["removed"] += int((changed & ~has_value).sum())
+        self.counts["restored"] += int((changed & has_value).sum())
+        self.counts["kept"] += int(is_kept.sum())
+        self.keepers.update(np.unique(rows.sources[is_kept]).tolist())
         if series.unit_id:
             unit = self.ctx.session.get_one(Unit, series.unit_id)
-            starts_us = restoring.times_us(series, rows.anchors_us, changed.shape[1])
-            guard.check(unit, starts_us[changed])
-            if series.interval_minutes < unit.interval_minutes and (changed & is_removed).any():
-                self.removed_meters_us.append((series, starts_us[changed & is_removed]))
+            guard.check(unit, place_times_us(series, rows.anchors_us, changed.shape[1])[changed])
+
+
+def _kept_values_warnings(ctx: Context, keepers: set[int]) -> list[str]:
+    """Name the imports and posted snapshots that some values were kept for, as the audit log knows them."""
+    recorded = ctx.session.scalars(select(Revision).where(Revision.id == func.any(list(keepers))).order_by(Revision.id))
+    import_ids = []
+    snapshots = []
+    for revision in recorded:
+        if revision.origin == "import":
+            import_ids.append(revision.id)
+        else:
+            moment = revision.recorded_at.isoformat(timespec="seconds")
+            snapshots.append(f"the snapshot that {revision.author} posted at {moment} (revision {revision.id})")
+    if len(import_ids) + len(snapshots) < len(keepers):
+        snapshots.append("a snapshot that release 1.1.0 kept no record of")
+    senders = [f"import {listed(import_ids)}"] if import_ids else []
+    if snapshots:
+        senders.append(listed(snapshots))
+    return [f"Some of its values were kept, since {sender} repeated or corrected them." for sender in senders]
 
 
 def _lock(ctx: Context, touched: Sequence[Series], with_snapshots: set[int]) -> None:

@@ -6,7 +6,7 @@ from datetime import timedelta
 
 from sqlalchemy import delete, select, update
 
-from app.db.connections import fetch_alone
+from app.db.connections.opening import fetch_alone
 from app.db.engine import Lock, lock
 from app.db.models import ApiKey, ConsoleSession
 from app.errors import ConflictError, NotFoundError, UnauthenticatedError

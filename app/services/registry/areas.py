@@ -7,8 +7,8 @@ from sqlalchemy import Select, bindparam, exists, select
 
 from app.calc.predispatch.formulas import CAP_PRESETS_MW
 from app.db.engine import Lock, lock
-from app.db.models import Area, Unit
-from app.db.series import has_readings
+from app.db.models import Area, AreaVersion, Unit
+from app.db.readings.series import has_readings
 from app.db.transactions import add_contested
 from app.errors import ConflictError, InvalidInputError, NotFoundError
 from app.schemas.base.common import Explained, Page
@@ -87,8 +87,22 @@ def put(ctx: Context, code: str, body: AreaIn) -> AreaOut:
         setattr(area, name, value)
     area.retired_at = None
     add_contested(ctx.session, area)
-    audit.record_put(ctx, "area", code, before, describe(area), body.reason)
-    return describe(area)
+    after = describe(area)
+    if after != before:
+        audit.record_put(ctx, "area", code, before, after, body.reason)
+        ctx.records.add(_version_of(area))
+    return after
+
+
+def _version_of(area: Area) -> AreaVersion:
+    return AreaVersion(
+        area_id=area.id,
+        smoothing_factor=area.smoothing_factor,
+        default_loss_pct=area.default_loss_pct,
+        lower_cap_mw=area.lower_cap_mw,
+        upper_cap_mw=area.upper_cap_mw,
+        screening=area.screening,
+    )
 
 
 def read(ctx: Context, code: str) -> AreaOut:

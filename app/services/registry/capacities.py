@@ -6,9 +6,8 @@ from sqlalchemy import select
 
 from app.db.models import RegisteredCapacity, Unit
 from app.db.models.reported import is_standing
-from app.services.base import audit
 from app.services.base.context import Context
-from app.services.registry import units
+from app.services.registry import unit_history, units
 
 
 def follow_register(ctx: Context, unit: Unit, since: date, reason: str) -> list[str]:
@@ -45,5 +44,5 @@ def follow_register(ctx: Context, unit: Unit, since: date, reason: str) -> list[
         for day in sorted(unit.capacity_changes.keys() - changes.keys())
     ]
     unit.capacity_changes = changes
-    audit.record_put(ctx, "unit", unit.code, before, units.describe(ctx, unit), reason)
+    unit_history.record(ctx, unit, before, units.describe(ctx, unit), reason)
     return warnings

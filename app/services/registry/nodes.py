@@ -13,7 +13,7 @@ from sqlalchemy import func, select
 
 from app.calc.base.arrays import Flags, Floats, blanks
 from app.calc.base.clock import to_us
-from app.db.models import Area, Node
+from app.db.models import Area, Node, NodeVersion
 from app.errors import InvalidInputError, NotFoundError, listed
 from app.schemas.base.common import Explained, Page
 from app.schemas.registry.areas import NodeIn, NodeOut, NodeQuery
@@ -135,6 +135,7 @@ def put_many(ctx: Context, area: Area, bodies: Mapping[str, NodeIn], *, replace:
         node.source, node.retired_at = body.source, None if replace else node.retired_at
         if (after := _describe(area, node)) != before:
             audit.record_put(ctx, "node", f"{area.code}/{code}", before, after, body.reason)
+            ctx.records.add(_version_of(node))
             changed += 1
     if changed:
         area.nodes_version = uuid4()
@@ -162,8 +163,21 @@ def retire(ctx: Context, area_code: str, code: str, why: Explained) -> NodeOut:
     before = _describe(area, node)
     node.retired_at, area.nodes_version = node.retired_at or ctx.now(), uuid4()
     after = _describe(area, node)
-    audit.record(ctx, "retire", "node", f"{area.code}/{code}", before=before, after=after, reason=why.reason)
+    if after != before:
+        audit.record(ctx, "retire", "node", f"{area.code}/{code}", before=before, after=after, reason=why.reason)
+        ctx.records.add(_version_of(node))
     return after
+
+
+def _version_of(node: Node) -> NodeVersion:
+    return NodeVersion(
+        area_id=node.area_id,
+        position=node.position,
+        source=node.source,
+        is_retired=node.retired_at is not None,
+        initial_ldf=node.initial_ldf,
+        initial_set_at=node.initial_set_at,
+    )
 
 
 def find(ctx: Context, area: Area, code: str) -> Node:

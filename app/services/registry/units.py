@@ -8,7 +8,7 @@ from sqlalchemy.orm import joinedload
 
 from app.calc.base.clock import to_utc
 from app.db.models import Area, Exclusion, Notice, Participant, Unit
-from app.db.series import has_readings
+from app.db.readings.series import has_readings
 from app.db.transactions import add_contested
 from app.errors import ConflictError, InvalidInputError, NotFoundError, listed
 from app.schemas.base.common import Explained, Page
@@ -23,10 +23,9 @@ from app.schemas.registry.units import (
     UnitQuery,
     UnitRetirement,
 )
-from app.services.base import audit
 from app.services.base.context import Context
 from app.services.base.paging import page
-from app.services.registry import areas, owners, participants
+from app.services.registry import areas, owners, participants, unit_history
 
 CAPACITY = "installed_capacity_mw"
 UNDATED_TERMS = ("area", "technology", CAPACITY, "registered_from", "retired_at")
@@ -101,7 +100,7 @@ def put_and_compare(ctx: Context, code: str, body: UnitIn, *, replace: bool = Fa
             f"The new {listed(changed)} of {code} also holds for past years, and may change their results."
             + f" To change capacity from a date, use PUT /v1/units/{code}/capacities/DATE." * (CAPACITY in changed)
         )
-    audit.record_put(ctx, "unit", code, before, after, body.reason)
+    unit_history.record(ctx, unit, before, after, body.reason)
     return ChangedUnit(**dict(after), warnings=warnings), after != before
 
 
@@ -114,7 +113,8 @@ def put_owner(ctx: Context, code: str, effective_from: date, body: OwnerIn) -> U
     unit = find(ctx, code, locked=True)
     before = describe(ctx, unit)
     owners.set_owner(unit, effective_from, participants.referred_to(ctx, body.participant))
-    audit.record_put(ctx, "unit", code, before, after := describe(ctx, unit), body.reason)
+    after = describe(ctx, unit)
+    unit_history.record(ctx, unit, before, after, body.reason)
     return after
 
 
@@ -124,7 +124,8 @@ def remove_owner(ctx: Context, code: str, effective_from: date, why: Explained) 
     if len(kept) == len(unit.owner_changes):
         raise NotFoundError(f"Unit {code} has no change of owner on {effective_from}. GET /v1/units/{code} lists them.")
     unit.owner_changes = kept
-    audit.record_put(ctx, "unit", code, before, after := describe(ctx, unit), why.reason)
+    after = describe(ctx, unit)
+    unit_history.record(ctx, unit, before, after, why.reason)
     return after
 
 
@@ -147,7 +148,7 @@ def retire(ctx: Context, code: str, query: UnitRetirement) -> ChangedUnit:
         raise InvalidInputError(
             f"Unit {code} is registered from {before.registered_from}. Pass an `at` no earlier than that."
         )
-    audit.record(ctx, "retire", "unit", code, before=before, after=describe(ctx, unit), reason=query.reason)
+    unit_history.record(ctx, unit, before, describe(ctx, unit), query.reason, action="retire")
     is_backdated = query.at is not None and unit.retired_at < ctx.now() and _has_past(ctx, unit)
     warning = f"The intervals of {code} since that time no longer count, which may change its past results."
     return ChangedUnit(**dict(describe(ctx, unit)), warnings=[warning] * is_backdated)
@@ -168,7 +169,7 @@ def _change_capacity(ctx: Context, code: str, day: date, capacity_mw: float | No
         raise NotFoundError(f"Unit {code} has no change of capacity on {day}. GET /v1/units/{code} lists them.")
     changes = unit.capacity_changes | {str(day): capacity_mw}
     unit.capacity_changes = {since: mw for since, mw in changes.items() if mw is not None}
-    audit.record_put(ctx, "unit", code, before, describe(ctx, unit), reason)
+    unit_history.record(ctx, unit, before, describe(ctx, unit), reason)
     return describe(ctx, unit)
 
 

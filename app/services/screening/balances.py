@@ -5,8 +5,8 @@ import numpy as np
 from app.calc.base.arrays import Ints
 from app.calc.ldf.formulas import actual_demand_mw
 from app.db.models import Area
-from app.db.segments import LATEST, Version
-from app.db.series import Catalogue, Readings
+from app.db.readings.series import Catalogue, Readings
+from app.db.readings.versions import LATEST, Version
 
 BALANCE_FIELDS = ("generation_mw", "import_mw", "export_mw")
 

@@ -5,8 +5,9 @@ from typing import get_args
 
 from app.calc.base.clock import DAY_US, INTERVAL_MINUTES, STEP_US, to_us
 from app.db.models import Area
-from app.db.series import Catalogue
+from app.db.readings.series import Catalogue
 from app.schemas.base.common import Page
+from app.schemas.base.kinds import KINDS
 from app.schemas.screening.flags import Flag, FlagQuery, ScreenedKind
 from app.services.base.context import Context
 from app.services.base.paging import cursor_for, key_of, whole_number
@@ -16,8 +17,6 @@ from app.services.screening.losses import screened_losses
 from app.services.screening.periods import screened_periods
 from app.services.screening.series import screened_demand
 
-NODE_KINDS = ("node_loads", "node_meters")
-
 
 def search(ctx: Context, area_code: str, query: FlagQuery) -> Page[Flag]:
     area = areas.find(ctx, area_code)
@@ -26,7 +25,7 @@ def search(ctx: Context, area_code: str, query: FlagQuery) -> Page[Flag]:
         nodes.find(ctx, area, query.node)
     from_us, skipped = key_of(query.cursor, _parse_cursor) if query.cursor else (0, 0)
     wanted = query.model_dump(include={"set_aside", "kind", "node", "fault"}, exclude_none=True)
-    kinds = [k for k in get_args(ScreenedKind) if query.kind in (None, k) and (k in NODE_KINDS or not query.node)]
+    kinds = [k for k in get_args(ScreenedKind) if query.kind in (None, k) and (KINDS[k].by_node or not query.node)]
     found = [
         flag
         for kind in kinds

@@ -9,9 +9,9 @@ from app.calc.base.clock import DAY_US, STEP_US
 from app.calc.screening import faults, losses
 from app.calc.screening.faults import Fault, Finding, Ruling
 from app.calc.screening.series import screen
-from app.db import segments
 from app.db.models import Area
-from app.db.series import Catalogue
+from app.db.readings import reading
+from app.db.readings.series import Catalogue
 from app.schemas.screening.flags import Flag
 from app.services.base.context import Context
 from app.services.screening.balances import stored_demand
@@ -33,7 +33,9 @@ def screened_losses(ctx: Context, area: Area, range_us: tuple[int, int]) -> Loss
     """The area balances that have both a loss and a generation figure."""
     catalogue = Catalogue(ctx.session, [area], ["area_balances"])
     series = catalogue.find(area, "area_balances", "loss_mw")
-    stored = segments.read(ctx.session, series.id if series else 0, range_us[0] - LOOKBACK_US, range_us[1], width=1)
+    stored = reading.read_between(
+        ctx.session, series.id if series else 0, range_us[0] - LOOKBACK_US, range_us[1], width=1
+    )
     demand_mw, revisions = stored_demand(catalogue, area, stored.anchors_us)
     whole = ~np.isnan(demand_mw + stored.values[:, 0])
     instants_us, loss_mw, demand_mw = stored.anchors_us[whole], stored.values[whole, 0], demand_mw[whole]

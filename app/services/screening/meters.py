@@ -13,9 +13,9 @@ from app.calc.screening.faults import Finding, Ruling
 from app.calc.screening.memory import NodeMemory
 from app.calc.screening.nodes import DEMAND, judge
 from app.calc.screening.series import LEAST_HISTORY
-from app.db import segments
 from app.db.models import Area, Series
-from app.db.series import Catalogue
+from app.db.readings import reading
+from app.db.readings.series import Catalogue
 from app.schemas.screening.flags import Flag
 from app.services.base.context import Context
 from app.services.screening.balances import stored_demand
@@ -38,7 +38,7 @@ class Meters(NamedTuple):
 
 def meter_series(ctx: Context, area: Area, range_us: tuple[int, int]) -> list[Series]:
     stored = Catalogue(ctx.session, [area], ["node_meters"]).of(area, "node_meters")
-    return [series for series in stored if segments.anchors(ctx.session, [series.id], *range_us, limit=1)]
+    return [series for series in stored if reading.anchors(ctx.session, [series.id], *range_us, limit=1)]
 
 
 def screened_meters(
@@ -72,13 +72,13 @@ def screened_meters(
 
 def _judged(
     ctx: Context, area: Area, series: Series, width: int, range_us: tuple[int, int]
-) -> Iterator[tuple[segments.Rows, _Findings]]:
+) -> Iterator[tuple[reading.Rows, _Findings]]:
     """A piece is held back until nothing later can change a verdict in it."""
     step_us, memory = series.interval_minutes * MINUTE_US, _first_memory(ctx, series, width, range_us)
     known, hindsight = KnownRulings.load(ctx, area, "node_meters", *range_us), excursions.Excursions(memory)
-    held, found, accepted = deque[segments.Rows](), _Findings(), set[tuple[int, int]]()
+    held, found, accepted = deque[reading.Rows](), _Findings(), set[tuple[int, int]]()
 
-    def released() -> tuple[segments.Rows, _Findings]:
+    def released() -> tuple[reading.Rows, _Findings]:
         rows = held.popleft()
         return rows, {key: found.pop(key) for key in list(found) if key[0] <= rows.anchors_us[-1]}
 
@@ -93,7 +93,7 @@ def _judged(
                 found[key] = finding
         return places
 
-    for rows in segments.pieces(ctx.session, series.id, *range_us, width=width):
+    for rows in reading.pieces(ctx.session, series.id, *range_us, width=width):
         rulings = known.of("metered_mwh", rows.anchors_us + step_us, rows.revisions, step_us=step_us)
         demand_mwh = _demand_mwh(ctx, area, rows.anchors_us, step_us).tolist()
         if rulings is not None:
@@ -120,14 +120,14 @@ def _first_memory(ctx: Context, series: Series, width: int, range_us: tuple[int,
     """It learns the first day without its odd values, so that a fault under way is not taken as the norm."""
     memory, most = NodeMemory.empty(width), 2 * AROUND_US // (series.interval_minutes * MINUTE_US)
     anchors_us = np.array(
-        segments.anchors(ctx.session, [series.id], range_us[0] - AROUND_US, range_us[1] + AROUND_US, limit=most),
+        reading.anchors(ctx.session, [series.id], range_us[0] - AROUND_US, range_us[1] + AROUND_US, limit=most),
         np.int64,
     )
     if len(later_us := anchors_us[anchors_us >= range_us[0]]):
         around_us = anchors_us[anchors_us < later_us[0] + AROUND_US]
         sample_us = around_us[np.unique(np.linspace(0, len(around_us) - 1, SAMPLE_ROWS).astype(np.int64))]
         day_us = later_us[later_us < later_us[0] + DAY_US]
-        day, around = (segments.read_at(ctx.session, series.id, us, width=width).values for us in (day_us, sample_us))
+        day, around = (reading.read_at(ctx.session, series.id, us, width=width).values for us in (day_us, sample_us))
         if len(around_us) > 2 * len(day_us) >= 2 * LEAST_HISTORY:
             for at_us, values in zip(day_us.tolist(), excursions.with_usual_for_odd(day, around=around), strict=True):
                 judge(memory, at_us - DAY_US, values, all_measured=False)

@@ -8,10 +8,10 @@ from app.calc.screening import losses
 from app.calc.screening.faults import Finding, Ruling, fault_of
 from app.calc.screening.series import Screened
 from app.db.models import Area
-from app.db.series import Catalogue
-from app.formats.kinds import KINDS
+from app.db.readings.series import Catalogue
+from app.schemas.base.kinds import KINDS
 from app.services.base.context import Context
-from app.services.screening.series import Reader, ScreenedSeries, SeriesKind
+from app.services.screening.series import Reader, ScreenedSeries
 
 FLOWS = KINDS["energy_balances"].fields
 DIRECTIONS = np.array([[1], [-1], [1], [-1]])
@@ -19,7 +19,7 @@ DIRECTIONS = np.array([[1], [-1], [1], [-1]])
 
 
 def screened_periods(
-    ctx: Context, catalogue: Catalogue, area: Area, kind: SeriesKind, grid: Grid, slots: range
+    ctx: Context, catalogue: Catalogue, area: Area, kind: str, grid: Grid, slots: range
 ) -> dict[str, ScreenedSeries]:
     """Every field of that kind."""
     reader = Reader(ctx, catalogue, area, kind, grid, slots, slots_after=DAY_US // grid.step_us)

@@ -11,22 +11,11 @@ from app.calc.screening.events import Event
 from app.calc.screening.faults import Ruling, Rulings
 from app.db.engine import fetch
 from app.db.models import Area
-from app.db.queries import Query
-from app.db.segments import Version
-from app.db.series import Catalogue
-from app.formats.kinds import KINDS
+from app.db.readings.series import Catalogue
+from app.db.readings.versions import Version
+from app.schemas.base.kinds import KINDS
 from app.services.base.context import Context
 from app.services.screening.balances import stored_demand
-
-MEASURED_FIELDS = {
-    "demand": ("demand_mw", "dispatch_demand_mw"),
-    "area_balances": ("generation_mw", "import_mw", "export_mw", "loss_mw"),
-    "node_meters": ("metered_mwh",),
-    "unit_meters": ("metered_mwh",),
-    "generation": ("actual_mw", "auxiliary_mw"),
-    "energy_balances": ("injection_mwh", "withdrawal_mwh", "import_mwh", "export_mwh"),
-}
-"""These cannot be known ahead of their time."""
 
 
 class _Decision(NamedTuple):
@@ -71,7 +60,7 @@ class KnownRulings:
             return None
         rulings, sent = np.zeros(revisions.shape, np.int8), _Sent(self, field, times_us, revisions, step_us)
         times_us = times_us.reshape(-1, *[1] * (revisions.ndim - 1))
-        if self.early_after_us and step_us and field in MEASURED_FIELDS.get(self.kind, ()):
+        if self.early_after_us and step_us and field in KINDS[self.kind].measured:
             withdrawals = [number for (number,) in fetch(self.ctx.session, "SELECT revision FROM import_withdrawals")]
             for revision, after_us in self.early_after_us.items():
                 early = times_us - step_us > after_us
@@ -128,19 +117,10 @@ class _Sent:
 
 
 def events_between(ctx: Context, area: Area, first_us: int, last_us: int) -> list[Event]:
-    return events_in(events_query(ctx, area, first_us, last_us))
-
-
-def events_query(ctx: Context, area: Area, first_us: int, last_us: int) -> Query:
-    return Query(
-        ctx.session,
+    """Give the area's events that stand, and that overlap these instants."""
+    query = (
         "SELECT starts_at, ends_at, positions FROM area_events"
-        " WHERE area_id = %s AND revoked_at IS NULL AND ends_at >= %s AND starts_at <= %s ORDER BY id",
-        area.id,
-        to_utc(first_us),
-        to_utc(last_us),
+        " WHERE area_id = %s AND revoked_at IS NULL AND ends_at >= %s AND starts_at <= %s ORDER BY id"
     )
-
-
-def events_in(query: Query) -> list[Event]:
-    return [Event(to_us(starts_at), to_us(ends_at), positions) for starts_at, ends_at, positions in query.rows]
+    rows = fetch(ctx.session, query, area.id, to_utc(first_us), to_utc(last_us))
+    return [Event(to_us(starts_at), to_us(ends_at), positions) for starts_at, ends_at, positions in rows]

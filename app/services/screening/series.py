@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from app.calc.screening import faults
 from app.calc.screening.faults import Finding, Rulings
 from app.calc.screening.series import LOOKBACK_US, Screened, impossible_forecasts, screen
 from app.db.models import Area
-from app.db.series import Catalogue, Readings
+from app.db.readings.series import Catalogue, Readings
 from app.schemas.screening.flags import Flag
 from app.services.base.context import Context
 from app.services.screening.balances import stored_demand
@@ -20,7 +19,6 @@ from app.services.screening.rulings import KnownRulings
 from app.services.screening.snapshot_demand import far_from_the_feed, may_stand_in, measured_demand, stand_ins
 from app.services.screening.wording import flag_of
 
-SeriesKind = Literal["demand", "generation", "energy_balances"]
 DEMAND_FIELDS = ("demand_mw", "dispatch_demand_mw")
 FORECAST_FIELDS = ("forecast_mw", "direct_forecast_mw", "scheduled_mw")
 """A poor forecast is what a study measures, so only one that cannot be a forecast at all is set aside."""
@@ -33,7 +31,7 @@ class ScreenedSeries:
     """Arrays have a value for each of the slots that were asked for."""
 
     area: Area
-    kind: SeriesKind
+    kind: str
     field: str
     grid: Grid
     slots: range
@@ -71,7 +69,7 @@ class Reader:
         ctx: Context,
         catalogue: Catalogue,
         area: Area,
-        kind: SeriesKind,
+        kind: str,
         grid: Grid,
         slots: range,
         slots_after: int = 0,

@@ -9,9 +9,9 @@ from app.calc.base.clock import DAY_US, INTERVAL_MINUTES, STEP_US
 from app.calc.ldf.cadence import HALF_STEP_US, on_marks
 from app.calc.screening.faults import MOST_CARRIED_US
 from app.calc.screening.nodes import DEMAND
-from app.db import segments
 from app.db.models import Area, Cycle
-from app.db.series import Catalogue, Readings
+from app.db.readings import reading
+from app.db.readings.series import Catalogue, Readings
 from app.services.base.context import Context
 from app.services.screening import snapshots as stored_flags
 from app.services.screening.balances import stored_demand
@@ -77,9 +77,7 @@ def _gaps_with_a_balance(ctx: Context, catalogue: Catalogue, area: Area, gaps_us
     series = catalogue.find(area, "area_balances", "generation_mw")
     if series is None or not len(gaps_us):
         return gaps_us[:0]
-    first_us = segments.anchors(
-        ctx.session, [series.id], int(gaps_us[0]) - NEAR_US, int(gaps_us[-1]) + NEAR_US, limit=1
-    )
+    first_us = reading.anchors(ctx.session, [series.id], int(gaps_us[0]) - NEAR_US, int(gaps_us[-1]) + NEAR_US, limit=1)
     return gaps_us[gaps_us > first_us[0] - NEAR_US] if first_us else gaps_us[:0]
 
 
@@ -87,7 +85,7 @@ def _balances(ctx: Context, catalogue: Catalogue, area: Area, first_us: int, las
     """The marks that have a balance, and its demand, which is missing where the snapshot's loads contradict it."""
     span_us = int(first_us) - NEAR_US, last_us + NEAR_US
     series = catalogue.find(area, "area_balances", "generation_mw")
-    generation = segments.read(ctx.session, series.id if series else 0, *span_us, width=1)
+    generation = reading.read_between(ctx.session, series.id if series else 0, *span_us, width=1)
     marks_us, instants_us = on_marks(generation.anchors_us[~np.isnan(generation.values[:, 0])])
     demand = stored_demand(catalogue, area, instants_us)
     untrue_us = [

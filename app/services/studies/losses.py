@@ -8,7 +8,7 @@ from app.calc.base.arrays import Floats, Ints, optional
 from app.calc.studies import formulas
 from app.calc.studies.histograms import histogram_of
 from app.errors import InsufficientDataError
-from app.formats.kinds import KINDS
+from app.schemas.base.kinds import KINDS
 from app.schemas.studies.losses import LossFigures, LossStudyIn, LossStudyOut, NegativeLosses, NegativePeriod
 from app.services.base.context import Context
 from app.services.registry import areas

@@ -8,14 +8,14 @@ from app.calc.base.arrays import Flags, Floats, Ints, filled
 from app.calc.compliance.intervals import summed_meters_mwh
 from app.calc.studies.histograms import Histogram
 from app.db.models import Area
-from app.db.series import Catalogue
+from app.db.readings.series import Catalogue
 from app.errors import InsufficientDataError, InvalidInputError, listed
-from app.formats.kinds import KINDS
+from app.schemas.base.kinds import KINDS
 from app.schemas.screening.flags import Flag
 from app.schemas.studies.periods import Bin, StudyIn
 from app.services.base.context import Context
 from app.services.screening.periods import screened_periods
-from app.services.screening.series import ScreenedSeries, SeriesKind
+from app.services.screening.series import ScreenedSeries
 from app.services.screening.wording import kept, warnings_of
 
 
@@ -41,7 +41,7 @@ class Periods:
     def starts_us(self) -> Ints:
         return self.grid.starts_us(self.slots)
 
-    def read(self, kind: SeriesKind, field: str, *, blank_is_zero: bool = False) -> Floats:
+    def read(self, kind: str, field: str, *, blank_is_zero: bool = False) -> Floats:
         """Energy at a finer step is summed, if there is none at the study's own.
 
         With `blank_is_zero`, a period that has only some of its parts is their sum.

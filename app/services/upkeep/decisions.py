@@ -3,13 +3,13 @@
 import numpy as np
 
 from app.calc.base.clock import MINUTE_US, to_us, to_utc
-from app.db import segments
 from app.db.engine import Lock, lock
 from app.db.models import Area, ReadingDecision
-from app.db.series import Catalogue
+from app.db.readings import reading
+from app.db.readings.series import Catalogue
 from app.errors import InvalidInputError, listed
-from app.formats.kinds import KINDS
 from app.schemas.base.common import Explained, Page, SpanQuery
+from app.schemas.base.kinds import KINDS
 from app.schemas.upkeep.decisions import DecisionIn, DecisionOut
 from app.services.base import audit, revisions
 from app.services.base.context import Context
@@ -99,7 +99,7 @@ def _has_readings(ctx: Context, area: Area, decision: ReadingDecision, width: in
                 catalogue.read_slots(area, kind.name, series.field, grid, grid.starting_in(first_us, end_us)).values
             ]
         else:
-            pieces = segments.pieces(ctx.session, series.id, first_us, end_us, width=max(width, 1))
+            pieces = reading.pieces(ctx.session, series.id, first_us, end_us, width=max(width, 1))
             found = [rows.values[:, decision.position or 0].copy() for rows in pieces]
         if any(np.isfinite(values).any() for values in found):
             return True

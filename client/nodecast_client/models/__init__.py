@@ -147,8 +147,8 @@ from nodecast_client.models.upkeep import (
 from nodecast_client.models.webhooks_and_email import Attempt, DeliveryOut, EmailSubscriptionOut, WebhookOut
 
 READING_COLUMNS: dict[str, tuple[str, ...]] = {
-    "node_loads": ("area", "node", "timestamp", "load_mw"),
     "area_balances": ("area", "timestamp", "generation_mw", "import_mw", "export_mw", "loss_mw"),
+    "node_loads": ("area", "node", "timestamp", "load_mw"),
     "demand": ("interval_start", "interval_end", "area", "demand_mw", "dispatch_demand_mw"),
     "node_meters": ("interval_start", "interval_end", "area", "node", "metered_mwh"),
     "demand_forecasts": ("interval_start", "interval_end", "area", "issued_at", "forecast_mw"),

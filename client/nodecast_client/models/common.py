@@ -90,7 +90,7 @@ class Flag(Model):
     """A reading that screening doubts. It stays stored as it was sent."""
 
     area: str
-    kind: Literal["demand", "node_loads", "area_balances", "node_meters", "generation", "energy_balances"] | str
+    kind: Literal["area_balances", "node_loads", "demand", "node_meters", "generation", "energy_balances"] | str
     field: str
     """For a snapshot's balance it is `actual_demand_mw`: generation plus imports less exports."""
     node: str | None = None

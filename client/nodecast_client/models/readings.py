@@ -6,14 +6,6 @@ import datetime as dt
 from nodecast_client.base import Model, Row, Time
 
 
-class NodeLoadRow(Model):
-    area: str
-    node: str
-    timestamp: Time
-    """ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight."""
-    load_mw: float | None = None
-
-
 class AreaBalanceRow(Model):
     area: str
     timestamp: Time
@@ -23,6 +15,14 @@ class AreaBalanceRow(Model):
     export_mw: float | None = None
     loss_mw: float | None = None
     """The losses in the dispatch solution."""
+
+
+class NodeLoadRow(Model):
+    area: str
+    node: str
+    timestamp: Time
+    """ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight."""
+    load_mw: float | None = None
 
 
 class DemandRow(Model):
@@ -122,11 +122,11 @@ class ReadingOut(Row):
     interval_start: dt.datetime | None = None
     interval_end: dt.datetime | None = None
     issued_at: dt.datetime | None = None
-    load_mw: float | None = None
     generation_mw: float | None = None
     import_mw: float | None = None
     export_mw: float | None = None
     loss_mw: float | None = None
+    load_mw: float | None = None
     demand_mw: float | None = None
     dispatch_demand_mw: float | None = None
     metered_mwh: float | None = None

@@ -17,7 +17,7 @@ class DecisionOut(Model):
     status: Literal["active", "revoked"] | str
     revoked_at: dt.datetime | None = None
     revoked_by: str | None = None
-    kind: Literal["demand", "node_loads", "area_balances", "node_meters", "generation", "energy_balances"] | str
+    kind: Literal["area_balances", "node_loads", "demand", "node_meters", "generation", "energy_balances"] | str
     field: str | None = None
     node: str | None = None
     at: dt.datetime

@@ -22,10 +22,10 @@ class ImportsRoutes(Connection):
         stand_in: Literal["targets"] | None = None,
         dry_run: bool | None = None,
         kind: Literal[
-            "node_loads",
             "area_balances",
-            "node_meters",
+            "node_loads",
             "demand",
+            "node_meters",
             "demand_forecasts",
             "generation",
             "energy_balances",

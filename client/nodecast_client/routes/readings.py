@@ -23,50 +23,6 @@ from nodecast_client.transport import path_of
 
 
 class ReadingsRoutes(Connection):
-    def post_node_loads(
-        self,
-        items: Records[NodeLoadRow],
-        *,
-        reason: str | None = None,
-        unknown: Literal["refuse", "skip", "register"] | None = None,
-        interval_minutes: int | None = None,
-        stand_in: Literal["targets"] | None = None,
-        dry_run: bool | None = None,
-        idempotency_key: str | None = None,
-    ) -> ImportOut:
-        """Store typed rows, whole or not at all. A value that differs from the stored one is a new revision.
-
-        Roles: admin, operator, system.
-
-        `POST /v1/readings/node_loads`
-
-        Args:
-            items: A value that is null or left out leaves the stored one as it is.
-            reason: Why, for the audit log.
-            unknown: What to do with codes that are not registered. `register` needs an operator. The default is
-                'refuse'.
-            interval_minutes: The length of the intervals, where neither the unit nor the data's own step tells
-                it.
-            stand_in: Let each dispatch target stand in for its interval's projected output and the next one's
-                initial loading, for as long as those have no real value.
-            dry_run: Show how the rows would be read, and store nothing. The default is False.
-            idempotency_key: Your own, so that a restarted program creates nothing twice.
-        """
-        response = self._call(
-            "POST",
-            "/readings/node_loads",
-            query={
-                "reason": reason,
-                "unknown": unknown,
-                "interval_minutes": interval_minutes,
-                "stand_in": stand_in,
-                "dry_run": dry_run,
-            },
-            body={"items": items},
-            idempotency_key=idempotency_key,
-        )
-        return ImportOut.model_validate_json(response.content)
-
     def post_area_balances(
         self,
         items: Records[AreaBalanceRow],
@@ -99,6 +55,50 @@ class ReadingsRoutes(Connection):
         response = self._call(
             "POST",
             "/readings/area_balances",
+            query={
+                "reason": reason,
+                "unknown": unknown,
+                "interval_minutes": interval_minutes,
+                "stand_in": stand_in,
+                "dry_run": dry_run,
+            },
+            body={"items": items},
+            idempotency_key=idempotency_key,
+        )
+        return ImportOut.model_validate_json(response.content)
+
+    def post_node_loads(
+        self,
+        items: Records[NodeLoadRow],
+        *,
+        reason: str | None = None,
+        unknown: Literal["refuse", "skip", "register"] | None = None,
+        interval_minutes: int | None = None,
+        stand_in: Literal["targets"] | None = None,
+        dry_run: bool | None = None,
+        idempotency_key: str | None = None,
+    ) -> ImportOut:
+        """Store typed rows, whole or not at all. A value that differs from the stored one is a new revision.
+
+        Roles: admin, operator, system.
+
+        `POST /v1/readings/node_loads`
+
+        Args:
+            items: A value that is null or left out leaves the stored one as it is.
+            reason: Why, for the audit log.
+            unknown: What to do with codes that are not registered. `register` needs an operator. The default is
+                'refuse'.
+            interval_minutes: The length of the intervals, where neither the unit nor the data's own step tells
+                it.
+            stand_in: Let each dispatch target stand in for its interval's projected output and the next one's
+                initial loading, for as long as those have no real value.
+            dry_run: Show how the rows would be read, and store nothing. The default is False.
+            idempotency_key: Your own, so that a restarted program creates nothing twice.
+        """
+        response = self._call(
+            "POST",
+            "/readings/node_loads",
             query={
                 "reason": reason,
                 "unknown": unknown,

@@ -20,7 +20,7 @@ class ScreeningAndEventsRoutes(Connection):
         end: Time,
         limit: int | None = None,
         set_aside: bool | None = None,
-        kind: Literal["demand", "node_loads", "area_balances", "node_meters", "generation", "energy_balances"]
+        kind: Literal["area_balances", "node_loads", "demand", "node_meters", "generation", "energy_balances"]
         | None = None,
         node: str | None = None,
         fault: Literal[
@@ -59,7 +59,7 @@ class ScreeningAndEventsRoutes(Connection):
         self,
         area: str,
         *,
-        kind: Literal["demand", "node_loads", "area_balances", "node_meters", "generation", "energy_balances"],
+        kind: Literal["area_balances", "node_loads", "demand", "node_meters", "generation", "energy_balances"],
         at: Time,
         reading: Literal["accepted", "rejected"],
         reason: str,

@@ -1,17 +1,16 @@
 """Feeds that have stopped, or that send what cannot be true. Each area has one alert, whatever its size."""
 
 from collections.abc import Iterable, Iterator
-from datetime import datetime
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
 from sqlalchemy import select
 
 from app.calc.base.clock import DAY_US, MINUTE_US, SECOND_US, STEP_US, to_us, to_utc
-from app.db import layers
 from app.db.engine import fetch
 from app.db.models import Alert, Area, Cycle, Revision, Series, Unit
-from app.db.series import BLOCK_SLOTS
+from app.db.readings import reading
 from app.errors import listed
 from app.services.alerts import alerts
 from app.services.alerts.alerts import Condition
@@ -22,13 +21,10 @@ from app.services.screening.wording import warnings_of
 RECENT_US = 15 * MINUTE_US
 ABANDONED_US = 7 * DAY_US
 FEEDS = {"node_loads": "snapshots", "area_balances": "generation figures", "demand": "demand"}
-_ARRIVALS = """
-    SELECT max(anchor_us + (first_index + length(readings) / 8) * %s::bigint) AS latest_us, recorded_at
-    FROM (SELECT * FROM segments WHERE series_id = %s AND anchor_us <= %s ORDER BY anchor_us DESC LIMIT %s) AS recent
-    JOIN revisions ON id = revision AND origin IN ('import', 'snapshot')
-    GROUP BY revision, recorded_at
+RECENT_ROWS = 12
+_RECORDED = """
+    SELECT id, recorded_at FROM revisions WHERE id = ANY(%s::bigint[]) AND origin IN ('import', 'snapshot') ORDER BY id
 """
-_RECORDED = "SELECT id, recorded_at FROM revisions WHERE id = ANY(%s) AND origin IN ('import', 'snapshot')"
 
 
 class _Feed(NamedTuple):
@@ -92,11 +88,8 @@ def _meter_feeds(ctx: Context, area: Area, alert: Alert | None) -> list[tuple[st
 
 
 def _feed_of(ctx: Context, series: Series) -> _Feed | None:
-    step_us, until_us = series.interval_minutes * MINUTE_US, ctx.now_us() + STEP_US
-    rows = fetch(ctx.session, _ARRIVALS, step_us, series.id, until_us, 2 * BLOCK_SLOTS if step_us else 12)
-    if step_us:
-        rows += _packed_arrivals(ctx, series, until_us)
-    arrivals = {us: to_us(recorded_at) for us, recorded_at in sorted(rows, reverse=True) if us <= until_us}
+    until_us = ctx.now_us() + STEP_US
+    arrivals = _arrivals(ctx, series, until_us)
     if not (latest_us := sorted(arrivals)[-4:]):
         return None
     # An outage before the last arrival is not its cadence.
@@ -107,15 +100,21 @@ def _feed_of(ctx: Context, series: Series) -> _Feed | None:
     return _Feed(latest_us[-1], gap_us, gap_us <= DAY_US and is_prompt)
 
 
-def _packed_arrivals(ctx: Context, series: Series, until_us: int) -> list[tuple[int, datetime]]:
-    """As `_ARRIVALS` gives them. Packing since may add one twice, which does no harm."""
-    latest_us = dict[int, int]()
-    for anchor_us, writes in layers.last_packed(ctx.session, series.id, until_us, limit=2):
-        ends_us = anchor_us + (writes.places + 1) * series.interval_minutes * MINUTE_US
-        for revision, end_us in zip(writes.revisions.tolist(), ends_us.tolist(), strict=True):
-            latest_us[revision] = max(end_us, latest_us.get(revision, end_us))
-    recorded = fetch(ctx.session, _RECORDED, list(latest_us)) if latest_us else []
-    return [(latest_us[revision], recorded_at) for revision, recorded_at in recorded]
+def _arrivals(ctx: Context, series: Series, until_us: int) -> dict[int, int]:
+    """Give the time at which each of the series' last posts came, by the time of its last reading."""
+    found_us = reading.anchors(ctx.session, [series.id], 0, until_us + 1, limit=RECENT_ROWS, newest_first=True)
+    anchors_us = np.array(found_us, np.int64)
+    rows, writes = reading.read_history(ctx.session, series.id, anchors_us)
+    ends_us = anchors_us[rows] + (writes.places + 1) * series.interval_minutes * MINUTE_US
+    revisions, indexes = np.unique(writes.revisions, return_inverse=True)
+    latest_us = np.zeros(len(revisions), np.int64)
+    np.maximum.at(latest_us, indexes, ends_us)
+    by_revision = dict(zip(revisions.tolist(), latest_us.tolist(), strict=True))
+    arrivals: dict[int, int] = {}
+    for revision, recorded_at in fetch(ctx.session, _RECORDED, list(by_revision)):
+        if by_revision[revision] <= until_us:
+            arrivals.setdefault(by_revision[revision], to_us(recorded_at))
+    return arrivals
 
 
 def set_aside(ctx: Context) -> Iterator[Condition]:

@@ -10,7 +10,7 @@ from sqlalchemy import func, select
 from app.calc.base.clock import HOUR_US, to_utc
 from app.calc.compliance.formulas import annual_report_due, year_of
 from app.db.models import Area, ComplianceReport, Exclusion, Participant, ReportPublication, Unit
-from app.db.series import Catalogue
+from app.db.readings.series import Catalogue
 from app.errors import listed
 from app.reports.wording import against
 from app.schemas.compliance.verdicts import FleetHeadroomQuery

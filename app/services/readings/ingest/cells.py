@@ -7,13 +7,14 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from app.calc.base.arrays import Flags, Floats, Ints, blanks, runs_of
+from app.calc.base.arrays import Flags, Floats, Ints, blanks, filled, runs_of
 from app.calc.base.clock import MINUTE_US
-from app.db import segments
-from app.db.segments import Patch
-from app.db.series import BLOCK_SLOTS, Catalogue, Owner, block_places
+from app.db.models import Series
+from app.db.readings import writing
+from app.db.readings.series import BLOCK_SLOTS, Catalogue, Owner, block_places
+from app.db.readings.writing import Patch
 from app.formats.findings import Findings, parameter
-from app.formats.kinds import Kind
+from app.schemas.base.kinds import Kind
 from app.services.readings.ingest.timing import Timed
 
 VALUES_PER_WRITE = 500_000
@@ -150,6 +151,8 @@ class Writer:
 
     catalogue: Catalogue
     revision: int
+    erasures: dict[Series, Patch]
+    """Stored values to take back. A revision can write a row only once, so these join any rows that they share."""
     _pending: list[_Pending] = field(default_factory=list)
     _pending_values: int = 0
 
@@ -158,10 +161,15 @@ class Writer:
             self._pending.append(pending)
             self._pending_values += pending.patch.values.size
             if self._pending_values >= 2 * VALUES_PER_WRITE:  # A round is then usually one statement.
-                self.flush()
+                self._flush()
 
-    def flush(self) -> None:
-        changes = segments.append(self.catalogue.session, [pending.patch for pending in self._pending], self.revision)
+    def finish(self) -> None:
+        """Write what is pending, and then the erasures in rows that had nothing else."""
+        self._flush()
+        writing.append(self.catalogue.session, list(self.erasures.values()), self.revision)
+
+    def _flush(self) -> None:
+        changes = writing.append(self.catalogue.session, [pending.patch for pending in self._pending], self.revision)
         for pending, changed in zip(self._pending, changes, strict=True):
             np.logical_or(pending.changed, changed.ravel()[pending.places] & pending.given, out=pending.changed)
         self._pending, self._pending_values = [], 0
@@ -176,5 +184,13 @@ class Writer:
                     else:
                         matrix.ravel()[places[given]] = values[rows][given]
                     series = self.catalogue.find_or_add(cells.owner, cells.kind.name, name, cells.minutes)
-                    patch = Patch(series, anchors_us, matrix, mergeable=cells.kind.along_time)
+                    self._move_erasures_into(matrix, series, anchors_us)
+                    patch = Patch(series, anchors_us, matrix, along_time=cells.kind.along_time)
                     yield _Pending(patch, places, cells.changed[rows], given)
+
+    def _move_erasures_into(self, matrix: Floats, series: Series, anchors_us: Ints) -> None:
+        if erasure := self.erasures.get(series):
+            is_shared = np.isin(erasure.anchors_us, anchors_us)
+            rows = np.searchsorted(anchors_us, erasure.anchors_us[is_shared])
+            matrix[rows] = filled(matrix[rows], erasure.values[is_shared])
+            self.erasures[series] = Patch(series, erasure.anchors_us[~is_shared], erasure.values[~is_shared])

@@ -7,16 +7,12 @@ import numpy as np
 from app.calc.base.clock import MINUTE_US, to_us
 from app.db.models import Area, EarlyImport
 from app.formats.findings import Findings
-from app.schemas.screening.flags import Flag, ScreenedKind
+from app.schemas.screening.flags import Flag
 from app.services.base.context import Context
 from app.services.readings.ingest.summaries import Summary
 from app.services.screening import flags
 from app.services.screening.wording import warnings_of
 
-JUDGED_HERE: dict[str, ScreenedKind] = {
-    kind: kind for kind in ("demand", "node_meters", "generation", "energy_balances", "area_balances")
-}
-"""Node loads are judged as snapshots."""
 UNIT_FATE = "suspect, and keep a verdict provisional until they are corrected, or this import is withdrawn"
 
 
@@ -41,7 +37,9 @@ def note_early(ctx: Context, groups: Sequence[Summary], revision: int, findings:
 def warn_of_flags(ctx: Context, groups: Sequence[Summary], of_snapshots: list[Flag], findings: Findings) -> None:
     found = {(flag.area, flag.field, flag.node, flag.time): flag for flag in of_snapshots}
     for group in (group for group in groups if group.stored):
-        if isinstance(group.owner, Area) and (kind := JUDGED_HERE.get(group.kind.name)):
+        kind = group.kind.name
+        # Node loads have been judged as snapshots.
+        if isinstance(group.owner, Area) and group.kind.is_screened and kind != "node_loads":
             step_us, times_us = group.minutes * MINUTE_US, group.changed_us
             doubted = list(flags.of_kind(ctx, group.owner, kind, (int(times_us[0]), int(times_us[-1]) + 1)))
             is_own = np.isin([to_us(flag.time) - step_us for flag in doubted], times_us)

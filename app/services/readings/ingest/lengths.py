@@ -9,10 +9,10 @@ import numpy as np
 from app.calc.base.arrays import Ints, runs_of
 from app.calc.base.clock import DAY_US, MINUTE_US
 from app.db.models import Unit
-from app.db.series import Owner
+from app.db.readings.series import Owner
 from app.errors import InvalidInputError, listed
-from app.formats.kinds import Kind
 from app.schemas.base.common import INTERVAL_LENGTHS
+from app.schemas.base.kinds import Kind
 
 USUAL_MINUTES = (15, 30, 60)
 ROWS_THAT_PROVE_A_STEP = 12

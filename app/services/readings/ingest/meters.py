@@ -1,68 +1,93 @@
-"""Let a unit's newest meter readings replace those of another length."""
+"""Let a unit's newest meter readings replace those of another length.
 
-from collections.abc import Sequence
+Otherwise sending the right quarter-hours again could never undo a wrong hourly reading, since they would be unchanged.
+`restoring.replaced_meters` applies the same rule when an import is withdrawn.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from app.calc.base.arrays import Ints, blanks
-from app.calc.base.clock import Grid
-from app.db import segments
+from app.calc.base.arrays import Flags, Ints, blanks
 from app.db.models import Unit
-from app.db.series import BLOCK_SLOTS, Catalogue, Readings, blocks_holding
+from app.db.readings.series import BLOCK_SLOTS, Catalogue, blocks_holding
+from app.db.readings.short_numbers import ERASED
+from app.db.readings.writing import Patch
 from app.formats.findings import Findings
-from app.services.compliance.locks import LockGuard
 from app.services.readings.ingest.cells import Cells
 
-KIND, FIELD = "unit_meters", "metered_mwh"
+KIND = "unit_meters"
+FIELD = "metered_mwh"
 
 
-def replace_other_lengths(
-    catalogue: Catalogue, groups: Sequence[Cells], revision: int, guard: LockGuard, findings: Findings
-) -> None:
-    """Otherwise sending the right quarter-hours again could never undo a wrong hourly reading, being unchanged."""
-    meters = [cells for cells in groups if cells.kind.name == KIND and cells.counted.any()]
-    sent = [(cells.owner.id, cells.minutes) for cells in meters]
-    for cells in meters:
-        unit = cells.owner
-        others = catalogue.interval_lengths(unit, KIND) - {cells.minutes}
-        if not others or not isinstance(unit, Unit) or sum(unit_id == unit.id for unit_id, _ in sent) > 1:
-            continue
-        grid = unit.clock.grid(unit.interval_minutes)
-        touched = grid.slots_at(cells.times_us[cells.counted])
-        slots = range(int(touched[0]), int(touched[-1]) + 1)
-        _, readings = _stored(catalogue, unit, grid, slots, cells.minutes)
-        held = ~np.isnan(readings.values).reshape(len(slots), -1)
-        is_touched = np.isin(np.arange(slots.start, slots.stop), touched)
-        complete = held.all(axis=1) & is_touched
-        for minutes in sorted(others):
-            starts_us, readings = _stored(catalogue, unit, grid, slots, minutes)
-            is_held, is_replaced = ~np.isnan(readings.values), np.repeat(complete, grid.minutes // minutes)
-            # One that is erased already is erased again, so that this outlives the import which did that.
-            _erase(catalogue, unit, minutes, starts_us[is_replaced & (readings.revisions > 0)], revision)
-            if len(replaced_us := starts_us[is_replaced & is_held]):
-                guard.check(unit, replaced_us)
+class Replaced(NamedTuple):
+    """A unit's stored readings of one length, which an upload's readings of other lengths replace."""
+
+    unit: Unit
+    minutes: int
+    starts_us: Ints
+
+    def erasure(self, catalogue: Catalogue) -> Patch:
+        anchors_us, places = blocks_holding(self.unit.clock.grid(self.minutes), self.starts_us)
+        values = blanks(len(anchors_us), BLOCK_SLOTS)
+        values[places] = ERASED
+        return Patch(catalogue.find_or_add(self.unit, KIND, FIELD, self.minutes), anchors_us, values)
+
+
+def find_replaced(catalogue: Catalogue, groups: Sequence[Cells], findings: Findings) -> Iterator[Replaced]:
+    """Yield the stored readings that these rows will replace, and warn of them. The rows are not yet written."""
+    sent_us: dict[Unit, dict[int, Ints]] = {}
+    for cells in groups:
+        if cells.kind.name == KIND and cells.counted.any() and isinstance(cells.owner, Unit):
+            sent_us.setdefault(cells.owner, {})[cells.minutes] = cells.times_us[cells.counted]
+    for unit, by_length in sent_us.items():
+        stored_lengths = catalogue.interval_lengths(unit, KIND)
+        if stored_lengths and len(stored_lengths | by_length.keys()) > 1:
+            yield from _replaced_of_unit(catalogue, unit, by_length, findings)
+
+
+def _replaced_of_unit(
+    catalogue: Catalogue, unit: Unit, sent_us: dict[int, Ints], findings: Findings
+) -> Iterator[Replaced]:
+    """Apply the rule to one unit, whose new readings start at `sent_us`, by their length.
+
+    In each of the unit's intervals, a length replaces the others if the upload has that length alone there, and if the
+    interval then has all its readings of that length.
+    """
+    grid = unit.clock.grid(unit.interval_minutes)
+    touched = grid.slots_at(np.concatenate(list(sent_us.values())))
+    span_us = grid.start_us(int(touched.min())), grid.start_us(int(touched.max()) + 1)
+
+    # These have a matrix for each length, with a row for each of the unit's intervals.
+    starts_us: dict[int, Ints] = {}
+    is_stored: dict[int, Flags] = {}
+    for minutes in sorted(catalogue.interval_lengths(unit, KIND) | sent_us.keys()):
+        own_grid = unit.clock.grid(minutes)
+        slots = own_grid.within(*span_us)
+        stored_mwh = catalogue.read_slots(unit, KIND, FIELD, own_grid, slots).values
+        starts_us[minutes] = own_grid.starts_us(slots).reshape(-1, grid.minutes // minutes)
+        is_stored[minutes] = ~np.isnan(stored_mwh).reshape(starts_us[minutes].shape)
+    is_sent = {minutes: np.isin(starts_us[minutes], own_us) for minutes, own_us in sent_us.items()}
+    lengths_sent = sum(mask.any(axis=1).astype(int) for mask in is_sent.values())
+
+    is_replaced = {minutes: np.zeros_like(mask) for minutes, mask in is_stored.items()}
+    for minutes, sent in is_sent.items():
+        is_alone = sent.any(axis=1) & (lengths_sent == 1)
+        is_whole = (sent | is_stored[minutes]).all(axis=1)
+        for other in (other for other in is_stored if other != minutes):
+            replaced = is_stored[other] & np.expand_dims(is_alone & is_whole, 1)
+            is_replaced[other] |= replaced
+            if replaced.any():
                 findings.warn(
-                    f"These {cells.minutes}-minute readings of {unit.code} replace "
-                    f"{len(replaced_us):,} of {minutes} minutes."
+                    f"These {minutes}-minute readings of {unit.code} replace {replaced.sum():,} of {other} minutes."
                 )
-            if count := int((is_held.reshape(len(slots), -1).any(axis=1) & is_touched & ~complete).sum()):
+            waiting = is_stored[other].any(axis=1) & is_alone & ~is_whole
+            if waiting.any():
                 findings.warn(
-                    f"In {count:,} of {unit.code}'s intervals some {cells.minutes}-minute readings are lacking, so the "
-                    f"{minutes}-minute ones stand until the rest come."
+                    f"In {waiting.sum():,} of {unit.code}'s intervals some {minutes}-minute readings are lacking, so "
+                    f"the {other}-minute ones stand until the rest come."
                 )
-
-
-def _erase(catalogue: Catalogue, unit: Unit, minutes: int, starts_us: Ints, revision: int) -> None:
-    if len(starts_us):
-        anchors_us, places = blocks_holding(unit.clock.grid(minutes), starts_us)
-        erased = blanks(len(anchors_us), BLOCK_SLOTS)
-        erased[places] = segments.ERASED
-        series = catalogue.find_or_add(unit, KIND, FIELD, minutes)
-        segments.append(catalogue.session, [segments.Patch(series, anchors_us, erased)], revision)
-
-
-def _stored(catalogue: Catalogue, unit: Unit, grid: Grid, slots: range, minutes: int) -> tuple[Ints, Readings]:
-    """The starts and the readings of that length, within some of the unit's intervals."""
-    own_grid = unit.clock.grid(minutes)
-    own_slots = own_grid.within(grid.start_us(slots.start), grid.start_us(slots.stop))
-    return own_grid.starts_us(own_slots), catalogue.read_slots(unit, KIND, FIELD, own_grid, own_slots)
+    for minutes, replaced in is_replaced.items():
+        if replaced.any():
+            yield Replaced(unit, minutes, starts_us[minutes][replaced])

@@ -6,8 +6,8 @@ import numpy as np
 
 from app.calc.base.arrays import Flags, Floats, Ints, blanks, runs_of
 from app.calc.base.clock import DAY_US
-from app.db import segments
-from app.db.series import Catalogue
+from app.db.readings import reading
+from app.db.readings.series import Catalogue
 from app.errors import listed
 from app.formats.containers.shelf import Kept, Shelf, taken
 from app.formats.findings import Findings
@@ -104,6 +104,6 @@ def _stored_nearby(catalogue: Catalogue, cells: Cells, last_us: int, width: int)
         return blanks(0, width)
     for days in (1, 45):
         span_us = (first_us - days * DAY_US, last_us + days * DAY_US)
-        if found_us := segments.anchors(catalogue.session, [series.id], *span_us, limit=288):
-            return segments.read_at(catalogue.session, series.id, np.array(found_us, np.int64), width=width).values
+        if found_us := reading.anchors(catalogue.session, [series.id], *span_us, limit=288):
+            return reading.read_at(catalogue.session, series.id, np.array(found_us, np.int64), width=width).values
     return blanks(0, width)

@@ -11,7 +11,7 @@ from sqlalchemy import func, select
 from app.calc.base.arrays import Flags, Ints
 from app.db.engine import Lock, lock
 from app.db.models import Area, Node, Unit
-from app.db.series import Owner
+from app.db.readings.series import Owner
 from app.errors import NotFoundError, listed
 from app.formats.findings import Findings, parameter, quoted
 from app.formats.tables.batch import ANY_AREA, Batch, Codes

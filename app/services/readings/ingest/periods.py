@@ -6,7 +6,7 @@ import numpy as np
 
 from app.calc.base.arrays import Flags, Ints, runs_of
 from app.calc.base.clock import DAY_US, HOUR_US, MINUTE_US, MarketClock, to_utc
-from app.db.series import Owner
+from app.db.readings.series import Owner
 from app.errors import InvalidInputError
 from app.formats.cells.times import Times
 from app.formats.findings import Findings

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from app.db.models import Unit
-from app.db.series import Catalogue
+from app.db.readings.series import Catalogue
 from app.errors import ConflictError, ForbiddenError, listed
 from app.formats.findings import Findings, parameter
-from app.formats.kinds import METER_KINDS
 from app.formats.tables.stack import Stack
+from app.schemas.base.kinds import METER_KINDS
 from app.services.base.context import Caller, Context
 from app.services.readings.ingest.timing import Timed
 from app.services.registry import owners

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from app.db.models import Area
-from app.db.segment_copy import copying_behind
 from app.formats.findings import Findings
 from app.formats.tables.batch import Records
 from app.formats.tables.stack import Stack
@@ -23,8 +22,6 @@ from app.services.readings.ingest.records import RecordWriter
 from app.services.readings.ingest.rounds import PREVIEW_ROWS, Rounds
 from app.services.readings.ingest.summaries import Summary
 from app.services.screening.snapshots import described
-
-CYCLE_INPUTS = ("demand", "node_loads", "area_balances", "demand_forecasts")
 
 
 @dataclass(frozen=True)
@@ -53,8 +50,7 @@ def ingest(
     owners.lock_all([stack.outline for stack in stacks])
 
     rounds = Rounds(ctx, options, owners, is_faulty=bool(findings.faults))
-    with copying_behind(ctx.session):
-        rounds.take(stacks)
+    rounds.take(stacks)
     rounds.ledger.close(findings)
     revision, groups = rounds.revision, [rounds.summaries[group] for group in sorted(rounds.summaries)]
     for warning in rounds.guard.warnings():
@@ -68,7 +64,7 @@ def ingest(
     doubts.warn_of_flags(ctx, groups, flags, findings)
 
     for group in groups:
-        if isinstance(group.owner, Area) and group.kind.name in CYCLE_INPUTS and group.stored:
+        if isinstance(group.owner, Area) and group.kind.feeds_cycle and group.stored:
             enqueue.wake_cycle(ctx, group.owner, int(group.times_us[-1]))
 
     stored, counted = sum(group.stored for group in groups), sum(group.counted for group in groups)

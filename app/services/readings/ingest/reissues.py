@@ -4,7 +4,7 @@ import numpy as np
 
 from app.calc.base.clock import DAY_US
 from app.db.models import Revision, Unit
-from app.db.series import Catalogue, Readings
+from app.db.readings.series import Catalogue, Readings
 from app.errors import listed
 from app.formats.findings import Findings
 from app.formats.publishers import wesm_meters, wesm_projections

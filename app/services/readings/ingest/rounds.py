@@ -12,11 +12,11 @@ from app.calc.base.arrays import Ints, optional
 from app.calc.base.clock import MINUTE_US
 from app.calc.screening.faults import MOST_AHEAD_US
 from app.db.models import Area, Unit
-from app.db.series import Catalogue, Owner
+from app.db.readings.series import Catalogue, Owner
 from app.errors import InvalidInputError
-from app.formats.kinds import KINDS
 from app.formats.tables.batch import Batch
 from app.formats.tables.stack import Rows, Stack, column_ranks
+from app.schemas.base.kinds import KINDS
 from app.schemas.readings.imports import WriteOptions
 from app.services.base import revisions
 from app.services.base.context import Context
@@ -24,7 +24,7 @@ from app.services.compliance.locks import LockGuard
 from app.services.readings.ingest import nominations, permissions, reissues, slips, spans
 from app.services.readings.ingest.cells import VALUES_PER_WRITE, Cells, Writer
 from app.services.readings.ingest.ledger import Ledger, Stage
-from app.services.readings.ingest.meters import replace_other_lengths
+from app.services.readings.ingest.meters import find_replaced
 from app.services.readings.ingest.node_slips import NodeSlips
 from app.services.readings.ingest.owners import Owners
 from app.services.readings.ingest.stand_ins import write_stand_ins
@@ -167,7 +167,10 @@ class Rounds:
         waiting, self._waiting = self._waiting, []
         if not waiting or self.ledger.is_doomed():
             return
-        groups, writer = [cells for _, cells in waiting], Writer(self.catalogue, self.revision)
+        groups = [cells for _, cells in waiting]
+        replaced = list(find_replaced(self.catalogue, groups, self.ledger.page(Stage.METERS)))
+        erasures = [readings.erasure(self.catalogue) for readings in replaced]
+        writer = Writer(self.catalogue, self.revision, {patch.series: patch for patch in erasures})
         self.catalogue.add_all(
             (cells.owner, cells.kind.name, name, cells.minutes)
             for cells in groups
@@ -176,14 +179,15 @@ class Rounds:
         )
         for cells in groups:
             writer.add(cells)
-        writer.flush()
+        writer.finish()
         with self.ledger.refusing(Stage.WRITING):
             for cells in groups:
                 if isinstance(cells.owner, Unit):
                     self.guard.check(cells.owner, cells.times_us[cells.changed])
                     wanted = self.options.stand_in is not None
                     write_stand_ins(self.catalogue, cells, self.revision, self.guard, wanted=wanted)
-            replace_other_lengths(self.catalogue, groups, self.revision, self.guard, self.ledger.page(Stage.METERS))
+            for readings in replaced:
+                self.guard.check(readings.unit, readings.starts_us)
         nominations.record(self.ctx, [rows for cells in groups for rows in cells.parts], self.revision)
         early_after_us = self.ctx.now_us() + MOST_AHEAD_US
         for group, cells in waiting:

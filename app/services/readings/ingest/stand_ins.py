@@ -3,10 +3,10 @@
 import numpy as np
 
 from app.calc.base.arrays import blanks
-from app.db import segments
 from app.db.models import Unit
-from app.db.series import BLOCK_SLOTS, Catalogue, blocks_holding
-from app.formats.kinds import STAND_IN_FIELDS
+from app.db.readings import writing
+from app.db.readings.series import BLOCK_SLOTS, Catalogue, blocks_holding
+from app.schemas.base.kinds import STAND_IN_FIELDS
 from app.services.compliance.locks import LockGuard
 from app.services.readings.ingest.cells import Cells
 
@@ -31,9 +31,9 @@ def write_stand_ins(catalogue: Catalogue, cells: Cells, revision: int, guard: Lo
         anchors_us, places = blocks_holding(grid, starts_us[rows])
         values = blanks(len(anchors_us), BLOCK_SLOTS)
         values[places] = targets_mw[rows]
-        patch = segments.Patch(
-            catalogue.find_or_add(unit, KIND, field, grid.minutes), anchors_us, values, mergeable=True
+        patch = writing.Patch(
+            catalogue.find_or_add(unit, KIND, field, grid.minutes), anchors_us, values, along_time=True
         )
-        changed = rows[segments.append(catalogue.session, [patch], revision)[0][places]]
+        changed = rows[writing.append(catalogue.session, [patch], revision)[0][places]]
         guard.check(unit, starts_us[changed])
         cells.changed[changed] = True

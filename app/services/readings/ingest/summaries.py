@@ -9,11 +9,10 @@ from app.calc.base.arrays import Ints, runs_of
 from app.calc.base.clock import MINUTE_US
 from app.calc.screening.faults import is_error_code
 from app.db.models import Area
-from app.db.series import Owner
-from app.formats.kinds import Kind
+from app.db.readings.series import Owner
+from app.schemas.base.kinds import Kind
 from app.schemas.readings.imports import ImportSpan
 from app.services.readings.ingest.cells import Cells
-from app.services.screening.rulings import MEASURED_FIELDS
 
 
 @dataclass
@@ -44,11 +43,12 @@ class Summary:
             self._changed_us.append(_distinct(cells.times_us[cells.changed]))
         if self.kind.name in ("area_balances", "demand_forecasts"):
             self.error_codes.update({name: int(is_error_code(values).sum()) for name, values in cells.values.items()})
-        if cells.times_us[-1] > self.early_after_us:
+        # Node loads are snapshots, whose times are checked as they are taken in.
+        if cells.times_us[-1] > self.early_after_us and self.kind.name != "node_loads":
             self._add_early(cells)
 
     def _add_early(self, cells: Cells) -> None:
-        measured = [~np.isnan(cells.values[f]) for f in MEASURED_FIELDS.get(self.kind.name, ()) if f in cells.values]
+        measured = [~np.isnan(cells.values[f]) for f in self.kind.measured if f in cells.values]
         if measured and (early := (cells.times_us > self.early_after_us) & cells.changed & np.any(measured, 0)).any():
             self.first_early_us = self.first_early_us or int(cells.times_us[early][0])
             self.early += int(early.sum())

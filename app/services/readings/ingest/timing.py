@@ -10,7 +10,7 @@ from app.calc.base.arrays import Flags, Ints
 from app.calc.base.clock import DAY_US, MINUTE_US
 from app.calc.screening.faults import MOST_AHEAD_US
 from app.db.models import Unit
-from app.db.series import LONGEST_LEAD_US, PAST_LEADS, Owner, lead_indexes
+from app.db.readings.series import LONGEST_LEAD_US, PAST_LEADS, Owner, lead_indexes
 from app.errors import InvalidInputError
 from app.formats.findings import Findings
 from app.formats.tables.batch import Batch

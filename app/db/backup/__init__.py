@@ -1,0 +1,1 @@
+"""Save a database to one file, and load such a file."""

@@ -1,0 +1,1 @@
+"""Find the PostgreSQL server, connect to it, and notice when it stops answering."""

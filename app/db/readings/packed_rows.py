@@ -1,0 +1,87 @@
+"""A row's whole history in one record, which takes the place of its segments. Migration 0008 reads this in SQL too.
+
+`readings` has the newest value of each place from `first_index` on, and NaN where there has been none. `ages` has, for
+each, how far its revision is below the row's last, as integers of one size. It is empty where one revision wrote all.
+`superseded` has every older value, each as two bytes of place, an age and a value. The row's scale says how its values
+are written.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.calc.base.arrays import Floats, Ints, blanks
+from app.db.readings.short_numbers import Scale, bytes_for, integers, octets
+
+PLACE_BYTES = 2
+MOST_PLACES = 256**PLACE_BYTES
+
+
+class Writes(NamedTuple):
+    """Values that were written in one row."""
+
+    places: Ints
+    revisions: Ints
+    values: Floats
+
+    def where(self, kept: NDArray[np.bool_] | Ints) -> "Writes":
+        return Writes(self.places[kept], self.revisions[kept], self.values[kept])
+
+    def in_order(self) -> "Writes":
+        """By place, and then by revision."""
+        return self.where(np.lexsort((self.revisions, self.places)))
+
+
+NO_WRITES = Writes(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
+
+
+def joined(parts: Sequence[Writes]) -> Writes:
+    """Put several lists of writes end to end."""
+    places, revisions, values = zip(*parts, strict=True)
+    return Writes(np.concatenate(places), np.concatenate(revisions), np.concatenate(values))
+
+
+class Packed(NamedTuple):
+    first_index: int
+    revision: int
+    """The last."""
+    readings: bytes
+    ages: bytes
+    superseded: bytes
+    value_bytes: int
+    decimals: int
+    base: int
+
+
+def pack(writes: Writes) -> Packed:
+    """Encode a row's history."""
+    writes = writes.in_order()
+    scale = Scale.of(writes.values)
+    is_newest = np.append(writes.places[1:] != writes.places[:-1], True)
+    newest, older = writes.where(is_newest), writes.where(~is_newest)
+    first_index, revision = int(writes.places[0]), int(writes.revisions.max())
+    age_bytes = bytes_for(revision - int(writes.revisions.min()))
+    values = blanks(int(writes.places[-1]) + 1 - first_index)
+    ages = np.zeros(len(values), np.int64)
+    values[newest.places - first_index], ages[newest.places - first_index] = newest.values, revision - newest.revisions
+    older_ages = octets(revision - older.revisions, age_bytes)
+    records = octets(older.places, PLACE_BYTES), older_ages, scale.octets(older.values)
+    contents = scale.octets(values).tobytes(), octets(ages, age_bytes).tobytes(), np.hstack(records).tobytes()
+    return Packed(first_index, revision, *contents, *scale)
+
+
+def unpack(row: Packed) -> Writes:
+    """Decode a row's history."""
+    scale = Scale(row.value_bytes, row.decimals, row.base)
+    values = scale.values(row.readings)
+    age_bytes = len(row.ages) // len(values)
+    revisions = row.revision - integers(row.ages or bytes(len(values)), age_bytes or 1)
+    newest = Writes(np.arange(len(values)) + row.first_index, revisions, values).where(~np.isnan(values))
+    if not row.superseded:
+        return newest
+    records = np.frombuffer(row.superseded, np.uint8).reshape(-1, PLACE_BYTES + age_bytes + row.value_bytes)
+    places, ages, older = (part.tobytes() for part in np.hsplit(records, [PLACE_BYTES, PLACE_BYTES + age_bytes]))
+    older_revisions = row.revision - integers(ages, age_bytes)
+    return joined([newest, Writes(integers(places, PLACE_BYTES), older_revisions, scale.values(older))])

@@ -1,0 +1,119 @@
+"""Put the many segments and repeats that a live feed has left in a row into one record each.
+
+Nothing else ever deletes from the store. It needs no owner's lock: a series' revisions commit in order, so a write that
+is under way has a later revision than any that is packed.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from sqlalchemy.dialects.postgresql import insert
+from sqlalchemy.orm import Session
+
+from app.db.engine import Lock, driver_connection, fetch, lock
+from app.db.float_arrays import VALUE
+from app.db.models import PackedRepeats, PackedRow
+from app.db.readings import packed_rows, repeats
+from app.db.readings.packed_rows import Packed, Writes
+
+Table = Literal["segments", "repeats"]
+FEWEST_RECORDS = 3
+"""Daily files leave two segments in a row, and packing those would save nothing."""
+CROWDED_RECORDS = 36
+"""A row with this many is packed before its day has closed, since every read and write of it fetches them all."""
+
+_DUE = f"""
+    SELECT id, anchor_us, max(revision), count(*)
+    FROM unnest(%s::integer[], %s::bigint[]) AS wanted (id, row_us), LATERAL (
+        SELECT anchor_us, revision, count(*) OVER (PARTITION BY anchor_us) >= {CROWDED_RECORDS} AS is_crowded
+        FROM {{table}} WHERE series_id = wanted.id
+    ) AS found
+    WHERE is_crowded OR (anchor_us < %s AND (anchor_us + row_us <= %s OR revision <= %s))
+    GROUP BY id, anchor_us HAVING count(*) >= {FEWEST_RECORDS} ORDER BY id, anchor_us
+"""
+_WANTED = "unnest(%s::integer[], %s::bigint[], %s::bigint[]) WITH ORDINALITY AS wanted (id, anchor, through, n)"
+_ITS_ROW = "series_id = wanted.id AND anchor_us = wanted.anchor"
+_TO_PACK = f"{_ITS_ROW} AND revision <= wanted.through"
+
+
+class Due(NamedTuple):
+    series_id: int
+    anchor_us: int
+    through_revision: int
+    records: int
+
+
+class UnfaithfulPackingError(Exception):
+    """What was packed does not unpack as it was, so nothing may be deleted."""
+
+
+def due(session: Session, table: Table, row_us: dict[int, int], *, before_us: int, by_revision: int) -> list[Due]:
+    """Find what to pack: rows that are crowded or ended before that time, and what the next had by that revision.
+
+    `row_us` has the time that a row spans, by the id of each series.
+    """
+    wanted = list(row_us), list(row_us.values()), before_us, before_us, by_revision
+    return [Due(*row) for row in fetch(session, _DUE.format(table=table), *wanted)]
+
+
+def pack(session: Session, table: Table, rows: Sequence[Due]) -> int:
+    """In a repeatable read. It gives the number of records that are gone."""
+    lock(session, Lock.PACKING)
+    connection = driver_connection(session)
+    connection.execute("SET LOCAL nodecast.packing = on")  # The tables' triggers refuse anything else.
+    wanted = [[row[column] for row in rows] for column in range(3)]
+    if packed := (_packed_rows if table == "segments" else _packed_repeats)(session, wanted):
+        statement = insert(PackedRow if table == "segments" else PackedRepeats)
+        replaced = {name: statement.excluded[name] for name in next(iter(packed.values()))}
+        session.connection().execute(
+            statement.on_conflict_do_update(index_elements=["series_id", "anchor_us"], set_=replaced),
+            [{"series_id": rows[k].series_id, "anchor_us": rows[k].anchor_us} | row for k, row in packed.items()],
+        )
+    # Deleting by ctid makes PostgreSQL look each row's records up in the index, however many rows there are.
+    packed_records = f"SELECT ctid FROM {_WANTED}, LATERAL (SELECT ctid FROM {table} WHERE {_TO_PACK} OFFSET 0) found"
+    deletion = f"DELETE FROM {table} WHERE ctid = ANY(ARRAY({packed_records}))"
+    return connection.execute(deletion.encode(), wanted).rowcount
+
+
+def _by_row(
+    session: Session, columns: str, table: str, condition: str, wanted: list[list[int]]
+) -> dict[int, list[Any]]:
+    each = f"SELECT {columns} FROM {table} WHERE {condition} ORDER BY revision OFFSET 0"
+    found = defaultdict[int, list[Any]](list)
+    for number, *record in fetch(session, f"SELECT n - 1, found.* FROM {_WANTED}, LATERAL ({each}) found", *wanted):
+        found[number].append(record)
+    return found
+
+
+def _packed_rows(session: Session, wanted: list[list[int]]) -> dict[int, dict[str, Any]]:
+    earlier, packed = _by_row(session, ", ".join(Packed._fields), "packed_rows", _ITS_ROW, wanted), {}
+    for k, segments in _by_row(session, "first_index, revision, readings", "segments", _TO_PACK, wanted).items():
+        writes = _writes_of(segments)
+        for row in earlier.get(k, ()):
+            writes = packed_rows.joined([writes, packed_rows.unpack(Packed(*row))])
+        row = packed_rows.pack(writes)
+        pairs = zip(packed_rows.unpack(row).in_order(), writes.in_order(), strict=True)
+        if any(unpacked.tobytes() != given.tobytes() for unpacked, given in pairs):
+            raise UnfaithfulPackingError(wanted[0][k], wanted[1][k])
+        packed[k] = row._asdict() | {"first_revision": int(writes.revisions.min())}
+    return packed
+
+
+def _writes_of(segments: list[Any]) -> Writes:
+    firsts, revisions, readings = zip(*segments, strict=True)
+    lengths = np.array(list(map(len, readings))) // VALUE.itemsize
+    values = np.frombuffer(b"".join(readings), VALUE).astype(np.float64)
+    places = np.arange(len(values)) + np.repeat(np.array(firsts) - (np.cumsum(lengths) - lengths), lengths)
+    return Writes(places, np.repeat(revisions, lengths), values).where(~np.isnan(values))
+
+
+def _packed_repeats(session: Session, wanted: list[list[int]]) -> dict[int, dict[str, Any]]:
+    earlier, packed = _by_row(session, "repeats", "packed_repeats", _ITS_ROW, wanted), {}
+    for k, records in _by_row(session, "revision, places", "repeats", _TO_PACK, wanted).items():
+        given = sorted([*map(tuple, records), *(each for (old,) in earlier.get(k, ()) for each in repeats.unpack(old))])
+        if repeats.unpack(content := repeats.pack(given)) != given:
+            raise UnfaithfulPackingError(wanted[0][k], wanted[1][k])
+        packed[k] = {"first_revision": given[0][0], "revision": given[-1][0], "repeats": content}
+    return packed

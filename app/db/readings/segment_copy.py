@@ -1,0 +1,99 @@
+"""Send new segments and packed rows to PostgreSQL, in its binary COPY format."""
+
+import struct
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from sqlalchemy.orm import Session
+
+from app.calc.base.arrays import Flags, Floats, Ints
+from app.db.engine import driver_connection
+from app.db.float_arrays import VALUE
+from app.db.readings.short_numbers import Scale
+
+STATEMENT = "COPY segments (series_id, first_index, anchor_us, revision, readings) FROM STDIN (FORMAT binary)"
+PACKED_STATEMENT = (
+    "COPY packed_rows (series_id, first_index, anchor_us, first_revision, revision, base, value_bytes, decimals,"
+    " readings, ages, superseded) FROM STDIN (FORMAT binary)"
+)
+COPY_START = b"PGCOPY\n\xff\r\n\0" + bytes(8)
+COPY_END = b"\xff\xff"
+# A field count, then each field after its size, up to the first value.
+COPY_ROW = struct.Struct(">h ii ii iq iq i")
+
+
+class Change(NamedTuple):
+    """Rows to store as segments, with a mask of the values to write."""
+
+    series_id: int
+    anchors_us: Ints
+    values: Floats
+    changed: Flags
+
+
+class NewRows(NamedTuple):
+    """Rows in which nothing was stored before, and whose values fit a scale."""
+
+    series_id: int
+    anchors_us: Ints
+    values: Floats
+    scale: Scale
+
+
+def copy_in(session: Session, changes: Sequence[Change], revision: int) -> None:
+    """Store a segment for each row that has a change."""
+    _send(session, STATEMENT, (b"".join(_copy_rows(change, revision)) for change in changes))
+
+
+def copy_in_packed(session: Session, new: Sequence[NewRows], revision: int) -> None:
+    """Store each row as a packed row."""
+    _send(session, PACKED_STATEMENT, (_packed_rows(rows, revision) for rows in new))
+
+
+def _send(session: Session, statement: str, contents: Iterable[bytes]) -> None:
+    with driver_connection(session).cursor().copy(statement) as copy:
+        copy.write(COPY_START)
+        for content in contents:
+            copy.write(content)
+        copy.write(COPY_END)
+
+
+def _packed_rows(new: NewRows, revision: int) -> bytes:
+    octets = new.scale.octets(new.values).reshape(len(new.anchors_us), -1)
+    fields: list[tuple[Any, Any]] = [
+        (">i4", new.series_id),
+        (">i4", 0),
+        (">i8", new.anchors_us),
+        *[(">i8", revision)] * 2,
+        (">i8", new.scale.base),
+        (">i2", new.scale.value_bytes),
+        (">i2", new.scale.decimals),
+        (("u1", octets.shape[1]), octets),
+    ]
+    # A field count, then each field after its size. The ages and the superseded values are empty.
+    sized = [part for kind, value in fields for part in ((">i4", np.dtype(kind).itemsize), (kind, value))]
+    parts = [(">i2", len(fields) + 2), *sized, (">i4", 0), (">i4", 0)]
+    records = np.empty(len(octets), [(f"f{k}", kind) for k, (kind, _) in enumerate(parts)])
+    for k, (_, value) in enumerate(parts):
+        records[f"f{k}"] = value
+    return records.tobytes()
+
+
+def _copy_rows(change: Change, revision: int) -> Iterator[bytes | memoryview]:
+    """A segment for each row with a change, from its first changed value to its last."""
+    series_id, anchors_us, values, changed = change
+    width, item_size = changed.shape[1], VALUE.itemsize
+    stored = values.astype(VALUE, order="C")
+    stored[~changed] = np.nan
+    packed = stored.reshape(-1).view(np.uint8).data
+    rows = np.flatnonzero(changed.any(axis=1))
+    firsts = changed.argmax(axis=1)[rows]
+    lengths = width - changed[:, ::-1].argmax(axis=1)[rows] - firsts
+    offsets = (rows * width + firsts) * item_size
+    for anchor_us, first, length, offset in zip(
+        anchors_us[rows].tolist(), firsts.tolist(), lengths.tolist(), offsets.tolist(), strict=True
+    ):
+        size = length * item_size
+        yield COPY_ROW.pack(5, 4, series_id, 4, first, 8, anchor_us, 8, revision, size)
+        yield packed[offset : offset + size]

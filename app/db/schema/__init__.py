@@ -1,0 +1,1 @@
+"""Migrate the schema, and tell which tables and sequences belong to it."""

@@ -1,0 +1,63 @@
+"""Record each change to a unit's registration, and look up what it was at a past moment."""
+
+from datetime import date, datetime
+
+from sqlalchemy import select
+
+from app.db.models import Unit, UnitVersion
+from app.schemas.registry.units import CapacityChange, Tenure, UnitOut
+from app.services.base import audit
+from app.services.base.context import Context
+from app.services.registry import areas
+
+
+def record(
+    ctx: Context, unit: Unit, before: UnitOut | None, after: UnitOut, reason: str | None, *, action: str = "update"
+) -> None:
+    """Add a version and an audit entry, unless nothing has changed."""
+    if after == before:
+        return
+    audit.record(ctx, action if before else "create", "unit", unit.code, before=before, after=after, reason=reason)
+    version = UnitVersion(
+        unit_id=unit.id,
+        name=unit.name,
+        area=unit.area.code,
+        technology=unit.technology,
+        installed_capacity_mw=unit.installed_capacity_mw,
+        capacity_changes=unit.capacity_changes,
+        owners=[(tenure.start and tenure.start.isoformat(), tenure.participant) for tenure in after.owners],
+        interval_minutes=unit.interval_minutes,
+        registered_from=unit.registered_from,
+        retired_at=unit.retired_at,
+    )
+    ctx.records.add(version)
+
+
+def at(ctx: Context, unit: Unit, moment: datetime) -> UnitOut | None:
+    """Give the unit's registration as it stood at that moment, or None if it had none yet."""
+    earlier = select(UnitVersion).where(UnitVersion.unit_id == unit.id, UnitVersion.at <= moment)
+    version = ctx.session.scalar(earlier.order_by(UnitVersion.id.desc()).limit(1))
+    if version is None:
+        return None
+    first_days = [date.fromisoformat(first_day) if first_day else None for first_day, _ in version.owners]
+    tenures = [
+        Tenure(participant=code, start=start, end=end)
+        for (_, code), start, end in zip(version.owners, first_days, [*first_days[1:], None], strict=True)
+    ]
+    day = unit.clock.local(version.at).date()
+    return UnitOut(
+        unit=unit.code,
+        name=version.name,
+        area=version.area,
+        participant=next(tenure.participant for tenure in tenures if tenure.end is None or day < tenure.end),
+        owners=tenures,
+        technology=version.technology,
+        installed_capacity_mw=version.installed_capacity_mw,
+        capacity_changes=[
+            CapacityChange(effective_from=since, installed_capacity_mw=mw)
+            for since, mw in sorted(version.capacity_changes.items())
+        ],
+        interval_minutes=version.interval_minutes,
+        registered_from=areas.local(unit.area, version.registered_from),
+        retired_at=areas.local(unit.area, version.retired_at),
+    )
