@@ -5,8 +5,7 @@ COPY requirements/runtime.txt .
 RUN /opt/nodecast/bin/pip install --no-cache-dir --require-hashes -r runtime.txt
 COPY pyproject.toml README.md ./
 COPY app app
-# app/client/transport.py is a link to this.
-COPY client/nodecast_client/transport.py client/nodecast_client/transport.py
+COPY client client
 COPY migrations migrations
 RUN /opt/nodecast/bin/pip install --no-cache-dir --no-deps .
 

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 from functools import partial
 from itertools import count
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,7 @@ def during_heavy_work() -> None:
         fleet.register(service, range(30))
         files = fleet.write_files(service.folder, range(30))
         service.upload(demand_table(START - timedelta(days=200), 201 * PER_DAY), area="GRID")
-        month = {"start": START - timedelta(days=28), "end": START}
+        month: dict[str, Any] = {"start": START - timedelta(days=28), "end": START}
         idle_ms = _p99_ms(market, steps, partial(time.sleep, 5))
         works: dict[str, Callable[[], object]] = {
             "a fleet's import, three times": partial(fleet.upload, service, files * 3),

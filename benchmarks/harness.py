@@ -18,8 +18,8 @@ import httpx
 import polars as pl
 import psutil
 
-from app.client import Client
 from app.db.embedded.server import running_url
+from nodecast_client import Client
 
 
 @dataclass(frozen=True)

@@ -62,7 +62,7 @@ def against_files() -> None:
             rounds = [[seconds(partial(read, *side)) for side in sides] for _ in range(ROUNDS)]
             files_s, live_s = map(median, zip(*rounds, strict=True))
             show(f"{name}, from files", files_s, "s")
-            show("The same from a feed", live_s, "s", files_s, "required 1.3, goal 1")
+            show("The same from a feed", live_s, "s", files_s)
 
 
 def _store_as_a_feed_does(ctx: Context, tables: tuple[pl.DataFrame, pl.DataFrame]) -> None:

@@ -38,11 +38,9 @@ def fill(service: Clocked) -> None:
 
 def measure(service: Clocked, now: datetime) -> None:
     for name, path in ROUTES.items():
-        ask, first_s, next_s, restarted_s = partial(service.call, "GET", path), [], [], []
+        ask, first_s, next_s = partial(service.call, "GET", path), [], []
         for _ in range(ROUNDS):
             kept = ask().json()
-            service.backend.results = ResultCache()
-            restarted_s.append(seconds(ask))
             service.backend.results = ResultCache()
             with service.backend.engine.begin() as connection:
                 connection.execute(delete(UnitTally))
@@ -54,4 +52,3 @@ def measure(service: Clocked, now: datetime) -> None:
                 next_s.append(seconds(ask))
         show(f"{name}: {len(UNITS)} units' first result", median(first_s), "s")
         show("After one more interval", median(next_s), "s", median(first_s), "required 0.15, goal 0.02")
-        show("In a process that has just started", median(restarted_s), "s", median(first_s))

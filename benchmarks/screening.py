@@ -15,9 +15,9 @@ from app.calc.base.clock import STEP_US
 from app.calc.screening.memory import NodeMemory
 from app.calc.screening.nodes import judge
 from app.calc.screening.series import screen
-from app.client import Client
 from benchmarks.harness import scratch_service
 from benchmarks.synthetic import PER_DAY, STEP
+from nodecast_client import Client
 
 cli = typer.Typer(add_completion=False, help=__doc__)
 GLITCHES: dict[str, Callable[[float], float]] = {

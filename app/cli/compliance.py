@@ -17,11 +17,12 @@ from app.cli.remote import (
     print_table,
     print_warnings,
     showing_progress,
+    unchecked,
 )
 from app.errors import CommandError
 
 if TYPE_CHECKING:
-    from app.schemas.compliance.verdicts import ComplianceOut
+    from nodecast_client.models import ComplianceOut
 
 Through = Annotated[str | None, typer.Option(help="Stop at this billing period, such as 2025-06.")]
 FORMATS = ("pdf", "xlsx", "csv", "html", "json")
@@ -73,14 +74,15 @@ def report(
         raise CommandError("Give either a report's ID, or --year to issue a new one.")
     if not (report_id or year) and (output or through or kind):
         raise CommandError("Give a report's ID, or --year to issue a new one.")
-    if output and (output.suffix[1:].lower() not in FORMATS or not output.parent.is_dir()):
+    file_format = unchecked(output.suffix[1:].lower() if output else None)
+    if output and (file_format not in FORMATS or not output.parent.is_dir()):
         raise CommandError(f"--output must be in a folder that exists, and end in one of {', '.join(FORMATS)}.")
     if draft and not (year and output):
         raise CommandError("--draft needs --year and --output.")
     with connected(url, key) as client:
         if draft and year and output:
             with showing_progress(client):
-                content = client.draft_report_file(output.suffix[1:].lower(), year=year, through=through, kind=kind)
+                content = client.draft_report_file(file_format, year=year, through=through, kind=unchecked(kind))
             output.write_bytes(content)
             return print(f"The draft is saved as {output}. Nothing was issued.")
         if not (report_id or year):
@@ -98,9 +100,9 @@ def report(
             found = client.report(report_id)
         else:
             with showing_progress(client):
-                found = client.issue_report(year=year or 0, through=through, kind=kind)
+                found = client.issue_report(year=year or 0, through=through, kind=unchecked(kind))
         if output:
-            output.write_bytes(client.report_file(found.id, output.suffix[1:].lower()))
+            output.write_bytes(client.report_file(found.id, file_format))
     if as_json:
         return print_json(found)
     print(
@@ -114,6 +116,7 @@ def report(
 def _print_units(units: Sequence["ComplianceOut"]) -> None:
     from app.reports.compliance.units import caveats
     from app.reports.wording import against
+    from app.schemas.compliance import verdicts
 
     rows = [
         (
@@ -126,4 +129,8 @@ def _print_units(units: Sequence["ComplianceOut"]) -> None:
     print_table(
         ("Unit", "Technology", "MAPE %", "Limit", "Perc95 %", "Limit", "Coverage %", "Status"), "llrrrrrl", rows
     )
-    print_warnings([f"{unit.unit}: {caveat}" for unit in units if unit.provisional for caveat in caveats(unit)])
+    for unit in units:
+        if unit.provisional:
+            # The wording is the reports' own, which takes the server's model.
+            verdict = verdicts.ComplianceOut.model_validate(unit.model_dump(exclude_unset=True))
+            print_warnings(f"{unit.unit}: {caveat}" for caveat in caveats(verdict))

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from app.cli.remote import DEFAULT_URL, AsJson, Key, Url, connected, print_json, print_table, print_warnings
+from app.cli.remote import DEFAULT_URL, AsJson, Key, Url, connected, print_json, print_table, print_warnings, unchecked
 from app.errors import CommandError
 
 if TYPE_CHECKING:
-    from app.schemas.compliance.days import DayResult
+    from nodecast_client.models import DayResult
 
 DAYS_BACK = 731
 
@@ -34,7 +34,9 @@ def days(
     first, after = start or date.today() - timedelta(days=DAYS_BACK), end or date.today() + timedelta(days=2)
     with connected(url, key) as client:
         found = list(
-            client.compliance_days(unit, start=first, end=after, error_base=error_base, unsubmitted=unsubmitted)
+            client.compliance_days(
+                unit, start=first, end=after, error_base=unchecked(error_base), unsubmitted=unchecked(unsubmitted)
+            )
         )
     with_data = [k for k, day in enumerate(found) if day.intervals.used or day.unsubmitted_intervals]
     if not with_data and not (start and end):

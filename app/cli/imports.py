@@ -20,6 +20,7 @@ from app.cli.remote import (
     print_json,
     print_table,
     print_warnings,
+    recorded_name,
     showing_progress,
     with_flags,
 )
@@ -27,7 +28,7 @@ from app.cli.watched_folder import WatchedFolder
 from app.errors import CommandError
 
 if TYPE_CHECKING:
-    from app.schemas.readings.imports import ImportOut
+    from nodecast_client.models import ImportOut
 
 SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".xls", ".parquet", ".xml", ".gz", ".zip"}
 LONG_IMPORT_BYTES = 8 * 1024 * 1024
@@ -70,7 +71,7 @@ def import_files(
     as_json: AsJson = False,
 ) -> None:
     """Import files, each whole or not at all. It stops at the first that is refused, unless told to keep going."""
-    from app.client import ProblemError
+    from nodecast_client import ProblemError
 
     options: dict[str, Any] = {
         "kind": kind,
@@ -118,7 +119,8 @@ def import_files(
 
                 try:
                     with showing_progress(client) if file.stat().st_size > LONG_IMPORT_BYTES else nullcontext():
-                        results.append(client.import_file(file, on_progress=advance, **options))
+                        result = client.import_file(file, filename=recorded_name(file), on_progress=advance, **options)
+                    results.append(result)
                 except ProblemError as error:
                     refusals.append(f"{file}: {with_flags(str(error), options)}")
                     if not keep_going or error.status == 401:

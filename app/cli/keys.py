@@ -1,14 +1,15 @@
 """`nodecast keys`."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from app.cli.maintenance import DataDir, local_backend
-from app.cli.remote import DEFAULT_URL, AsJson, Key, Url, connected, print_json, print_table
+from app.cli.remote import DEFAULT_URL, AsJson, Key, Url, connected, print_json, print_table, unchecked
 
 if TYPE_CHECKING:
     from app.schemas.registry.api_keys import ApiKeyOut
+    from nodecast_client import models
 
 cli = typer.Typer(help="Create, list and revoke API keys.", no_args_is_help=True)
 
@@ -38,9 +39,8 @@ def create(
     as_json: AsJson = False,
 ) -> None:
     """Create a key, and show it once."""
-    unchecked_role: Any = role
     with connected(url, key) as client:
-        _show_new(client.create_key(name, unchecked_role, participant=participant), as_json)
+        _show_new(client.create_key(name, unchecked(role), participant=participant), as_json)
 
 
 @cli.command()
@@ -68,5 +68,5 @@ def recover(data_dir: DataDir = None, as_json: AsJson = False) -> None:
         _show_new(backend.transact(SERVER, lambda ctx: api_keys.create(ctx, body)), as_json)
 
 
-def _show_new(made: "ApiKeyOut", as_json: bool) -> None:
+def _show_new(made: "models.ApiKeyOut | ApiKeyOut", as_json: bool) -> None:
     print_json(made) if as_json else print(f"Key {made.id}, role {made.role}, shown only this once: {made.key}")

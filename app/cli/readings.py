@@ -45,7 +45,7 @@ def intervals(
 
 
 def _download(url: str, key: str | None, route: tuple[str, ...], query: dict[str, Any], output: Path | None) -> None:
-    from app.client.transport import path_of
+    from nodecast_client.transport import path_of
 
     file_format = output.suffix[1:].lower() if output else "csv"
     if output and (file_format not in ("csv", "parquet") or not output.parent.is_dir()):

@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -11,10 +12,10 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from app.errors import CommandError
+from app.errors import CommandError, printable
 
 if TYPE_CHECKING:
-    from app.client import Client
+    from nodecast_client import Client
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 Url = Annotated[str, typer.Option(envvar="NODECAST_URL", help="The service's address.")]
@@ -31,7 +32,7 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")
 def connected(url: str, key: str | None) -> Iterator["Client"]:
     import httpx
 
-    from app.client import Client, ProblemError
+    from nodecast_client import Client, ProblemError
 
     if not key or not key.isascii() or not key.isprintable():
         raise CommandError("Set NODECAST_KEY to an API key, or pass --key.")
@@ -75,15 +76,36 @@ def console(*, stderr: bool = False) -> Console:
     return made
 
 
+def unchecked(choice: str | None) -> Any:
+    """Pass on a choice as the user typed it. The service checks it, and its refusal lists the valid ones."""
+    return choice
+
+
+def recorded_name(file: Path) -> str:
+    """Give the name to record for an uploaded file. One that is not valid text has `?` for each bad byte."""
+    return printable(file.name[-200:])
+
+
 def with_flags(message: str, options: Collection[str]) -> str:
     """The service advises unknown=skip, which here is --unknown skip."""
     return re.sub(rf"\b({'|'.join(options)})=", lambda found: f"--{found[1].replace('_', '-')} ", message)
 
 
 def print_json(value: Any) -> None:
+    print(json.dumps(as_plain_data(value), indent=2))
+
+
+def as_plain_data(value: Any) -> Any:
+    """Convert a result for JSON. An answer from the service keeps just the fields that it came with."""
     from pydantic_core import to_jsonable_python
 
-    print(json.dumps(to_jsonable_python(value), indent=2))
+    from nodecast_client.base import Model
+
+    if isinstance(value, list):
+        return [as_plain_data(item) for item in value]
+    if isinstance(value, Model):
+        return value.model_dump(mode="json", exclude_unset=True)
+    return to_jsonable_python(value)
 
 
 def print_table(headers: Sequence[str], align: str, rows: Iterable[Sequence[object]]) -> None:

@@ -12,11 +12,11 @@ from itertools import chain, count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from app.cli.remote import console, with_flags
+from app.cli.remote import console, recorded_name, with_flags
 from app.errors import CommandError, printable
 
 if TYPE_CHECKING:
-    from app.client import Client
+    from nodecast_client import Client
 
 IMPORTED, REFUSED = "imported", "refused"
 UNFINISHED = {".part", ".partial", ".filepart", ".crdownload", ".download", ".tmp", ".temp", ".ini", ".db"}
@@ -74,8 +74,8 @@ class WatchedFolder:
     def _send(self, file: Path, state: _State) -> bool:
         import httpx
 
-        from app.client import ProblemError
-        from app.client.transport import is_passing
+        from nodecast_client import ProblemError
+        from nodecast_client.transport import is_passing
 
         try:
             # A browser keeps an empty file under the final name while it downloads beside it.
@@ -83,7 +83,7 @@ class WatchedFolder:
                 return True
             # A watcher that was stopped in the middle then learns of the same import, and does not make another.
             key = hashlib.sha256(repr((file.name, state, self.options)).encode()).hexdigest()
-            result = self.client.import_file(file, idempotency_key=key, **self.options)
+            result = self.client.import_file(file, filename=recorded_name(file), idempotency_key=key, **self.options)
         except (httpx.TransportError, ProblemError) as error:
             if isinstance(error, ProblemError) and error.status == 401:
                 raise
@@ -95,7 +95,7 @@ class WatchedFolder:
             self._refuse(file, state, f"It cannot be read: {error.strerror}.")
         else:
             summary = f"{file}: import {result.id}, {result.rows_stored:,} stored, {result.rows_unchanged:,} unchanged."
-            print(result.model_dump_json() if self.as_json else printable(summary), flush=True)
+            print(result.model_dump_json(exclude_unset=True) if self.as_json else printable(summary), flush=True)
             for warning in result.warnings:
                 _say(f"warning: {file}: {with_flags(warning, self.options)}")
             self._move(file, state, IMPORTED)

@@ -1,12 +1,12 @@
-"""The transport that `nodecast_client` has too, with the server's own models."""
+"""Give the transport of `nodecast_client` the server's own models."""
 
 from typing import Any, TypeVar
 
 from pydantic import BaseModel
 
-from app.client.transport import RefusalError, Transport, path_of
 from app.schemas.base.common import Problem
 from app.schemas.jobs.jobs import JobOut
+from nodecast_client.transport import RefusalError, Transport, path_of
 
 Model = TypeVar("Model", bound=BaseModel)
 

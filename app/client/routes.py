@@ -7,7 +7,6 @@ from typing import Any
 
 from app.calc.compliance.formulas import ExclusionReason
 from app.client.connection import Connection
-from app.client.transport import Upload, path_of
 from app.errors import printable
 from app.schemas.alerts.alerts import AlertOut
 from app.schemas.base.common import Page, Role
@@ -32,6 +31,7 @@ from app.schemas.registry.units import ParticipantOut, UnitOut
 from app.schemas.screening.flags import Flag
 from app.schemas.upkeep.decisions import Decided, DecisionOut
 from app.schemas.upkeep.events import EventOut
+from nodecast_client.transport import Upload, path_of
 
 Time = datetime | date | str
 

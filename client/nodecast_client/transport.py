@@ -1,7 +1,6 @@
 """How a client talks to the service: retries, refusals, pages, uploads, and waiting for jobs.
 
-The server ships this file too, through the link `app/client/transport.py`. So it imports from neither package, and each
-gives it its own models.
+It imports no models, so that the server's older `app.client` can use it with its own.
 """
 
 import math

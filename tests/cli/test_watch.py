@@ -6,7 +6,7 @@ import httpx
 import pytest
 
 from app.cli.watched_folder import WatchedFolder
-from app.client import Client
+from nodecast_client import Client
 from tests.support import column, register_unit
 
 HEADER = "unit,interval_end,metered_mwh\n"

@@ -3,7 +3,6 @@
 import json
 import re
 from datetime import timedelta
-from pathlib import Path
 
 import httpx
 import pytest
@@ -43,12 +42,6 @@ def test_it_has_every_method_of_the_first_client():
     from app import client
 
     assert {name for name in dir(client.Client) if not name.startswith("_")} <= set(dir(Client))
-
-
-def test_both_clients_have_the_one_transport():
-    from app.client import transport
-
-    assert Path(transport.__file__).samefile(PACKAGE / "transport.py")
 
 
 def unknown_fields(value):

@@ -57,7 +57,7 @@ class Scripted:
 @pytest.fixture(params=[nodecast_client, app.client], ids=lambda package: package.__name__)
 def service(request, monkeypatch, tmp_path):
     scripted = Scripted(request.param, tmp_path / "demand.csv")
-    monkeypatch.setattr(request.param.transport, "time", scripted)
+    monkeypatch.setattr(nodecast_client.transport, "time", scripted)
     return scripted
 
 

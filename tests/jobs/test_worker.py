@@ -6,8 +6,8 @@ import psutil
 import pytest
 from sqlalchemy import text
 
-from app.client import Client, ProblemError
 from app.db.connections.opening import connect
+from nodecast_client import Client, ProblemError
 from tests.processes import Service, working_processes
 from tests.support import ADMIN_KEY, column, register_unit, sample_area, sample_snapshot
 from tests.workers import ASYNC, eventually

@@ -29,10 +29,11 @@ def test_the_demo_has_its_migrations_templates_and_assets(source, data_dir, monk
     else:
         uv(*install, f"git+{CHECKOUT.as_uri()}")
 
-    alone = "import importlib.util as u, app.client; assert not u.find_spec('nodecast_client')"
-    subprocess.run(["venv/bin/python", "-c", alone], check=True)
+    subprocess.run(["venv/bin/python", "-c", "import app.client"], check=True)
     with Service("--demo", "--data-dir", data_dir / "data", program=data_dir / "venv/bin/nodecast") as service:
         http = service.api.http
+        keys = ["venv/bin/nodecast", "keys", "list", "--url", str(http.base_url), "--key", service.admin_key]
+        assert "admin" in subprocess.run(keys, check=True, capture_output=True, text=True).stdout
         overview = http.post("/console/sign-in", data={"key": service.admin_key}, follow_redirects=True).text
         assert 'class="timeline' in overview and "<svg" in http.get("/console/compliance").text
         assert all(http.get(f"/static/{name}.js").is_success for name in ("timeline", "plotly.min"))

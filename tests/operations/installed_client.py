@@ -106,5 +106,7 @@ def test_the_dockerfile_copies_all_that_the_server_is_built_from():
                 shutil.copytree(CHECKOUT / source, copy, symlinks=True)
             else:
                 shutil.copy(CHECKOUT / source, copy)
-    shipped = zipfile.ZipFile(wheel_of(Path("context"), "--wheel")).read("app/client/transport.py")
+    shipped = zipfile.ZipFile(wheel_of(Path("context"), "--wheel")).read(
+        "nodecast_bundled/nodecast_client/transport.py"
+    )
     assert shipped == (CHECKOUT / "client/nodecast_client/transport.py").read_bytes()

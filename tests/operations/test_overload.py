@@ -14,9 +14,9 @@ import psutil
 import psycopg
 import pytest
 
-from app.client import Client
 from app.config import MIB
 from app.schemas.ldf.snapshots import SnapshotIn
+from nodecast_client import Client
 from tests.processes import Service, pool_processes, working_processes
 from tests.support import STEP, refused, register_unit, sample_area, table, zipped
 from tests.workers import eventually

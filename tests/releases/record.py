@@ -64,7 +64,7 @@ def fill(api):
             reading = {"area": "FEED", "interval_end": f"2025-03-02T{end}", "demand_mw": 7.5}
             api.post("/readings/demand", items=[reading])
         else:
-            with api.backend.engine.begin() as connection:  # Past the first block of authorship.
+            with api.backend.engine.begin() as connection:  # So that packed rows have wide ages.
                 connection.execute(text("SELECT setval('revisions_id_seq', 1024)"))
             api.post("/readings/demand", items=[reading])
             pack_closed_days(api.backend)

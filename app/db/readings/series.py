@@ -115,16 +115,32 @@ class Catalogue:
         self, owner: Owner, kind: str, field: str, grid: Grid, slots: range, version: Version = LATEST
     ) -> Readings:
         """Read one field of intervals, with a value or NaN for every slot."""
-        return self.read_fields(owner, kind, [field], grid, slots, version)[field]
+        series = self.find(owner, kind, field, grid.minutes)
+        return self.read_series([series], grid, slots, version)[0] if series else Readings.blank(len(slots))
 
-    def read_fields(
-        self, owner: Owner, kind: str, fields: Sequence[str], grid: Grid, slots: range, version: Version = LATEST
-    ) -> dict[str, Readings]:
-        """Read several fields of intervals in one query."""
-        stored = [series for field in fields if (series := self.find(owner, kind, field, grid.minutes))]
+    def read_kinds(
+        self, owner: Owner, kinds: Sequence[str], grid: Grid, slots: range, version: Version
+    ) -> tuple[dict[str, Readings], dict[str, Flags]]:
+        """Read every field of some kinds of intervals, in one query.
+
+        Where a projection has no real value, its stand-in is given. The masks say where, for each field that has any.
+        """
+        stored = [each for kind in kinds for each in self.of(owner, kind) if each.interval_minutes == grid.minutes]
         all_readings = self.read_series(stored, grid, slots, version)
         found = {series.field: readings for series, readings in zip(stored, all_readings, strict=True)}
-        return {field: found.get(field) or Readings.blank(len(slots)) for field in fields}
+        fields = [field for kind in kinds for field in KINDS[kind].fields]
+        by_field = {field: found.get(field) or Readings.blank(len(slots)) for field in fields}
+        stand_in_masks = {}
+        for field, stand_in_field in STAND_IN_FIELDS.items():
+            if stand_in := found.get(stand_in_field):
+                real = by_field[field]
+                mask = np.isnan(real.values) & ~np.isnan(stand_in.values)
+                by_field[field] = Readings(
+                    np.where(mask, stand_in.values, real.values),
+                    np.where(mask, np.maximum(real.revisions, stand_in.revisions), real.revisions),
+                )
+                stand_in_masks[field] = mask
+        return by_field, stand_in_masks
 
     def read_series(
         self, group: Sequence[Series], grid: Grid, slots: range, version: Version = LATEST
@@ -143,26 +159,6 @@ class Catalogue:
         wanted = slice(skipped, skipped + len(slots))
         by_series = zip(values.reshape(len(group), -1), revisions.reshape(len(group), -1), strict=True)
         return [Readings(own_values[wanted], own_revisions[wanted]) for own_values, own_revisions in by_series]
-
-    def read_projections(
-        self, unit: Owner, grid: Grid, slots: range, version: Version
-    ) -> tuple[dict[str, Readings], dict[str, Flags]]:
-        """Read each field of a unit's projections, with stand-ins where it has no real value, and a mask of those."""
-        fields = KINDS["projections"].fields
-        stand_in_fields = {
-            field: name for field, name in STAND_IN_FIELDS.items() if self.find(unit, "projections", name, grid.minutes)
-        }
-        found = self.read_fields(unit, "projections", [*fields, *stand_in_fields.values()], grid, slots, version)
-        masks = {field: np.zeros(len(slots), bool) for field in fields}
-        for field, name in stand_in_fields.items():
-            real = found[field]
-            stand_in = found.pop(name)
-            masks[field] = np.isnan(real.values) & ~np.isnan(stand_in.values)
-            found[field] = Readings(
-                np.where(masks[field], stand_in.values, real.values),
-                np.where(masks[field], np.maximum(real.revisions, stand_in.revisions), real.revisions),
-            )
-        return found, masks
 
     def read_intervals(
         self, owner: Owner, kind: str, field: str, grid: Grid, starts_us: Ints, version: Version = LATEST

@@ -17,6 +17,7 @@ from app.calc.compliance.intervals import NOT_EXCLUDED, Inputs, overlapped, summ
 from app.db.engine import fetch
 from app.db.models import Exclusion
 from app.db.readings.series import Catalogue, Readings
+from app.schemas.base.kinds import KINDS
 from app.services.base.context import Context
 from app.services.compliance import exclusions
 from app.services.compliance.scopes import Scope
@@ -80,11 +81,12 @@ def load_slots(
 ) -> Loaded:
     """Read a unit's inputs for some of its period's intervals."""
     grid = scope.grid
-    projections, stand_in_masks = catalogue.read_projections(scope.unit, grid, slots, scope.version)
+    by_field, stand_in_masks = catalogue.read_kinds(scope.unit, INPUT_KINDS, grid, slots, scope.version)
     stand_ins = np.zeros(len(slots), bool)
     for mask in stand_in_masks.values():
         stand_ins |= mask
-    meters, metered_early = _meters(catalogue, scope, slots, early_after_us)
+    projections = {field: by_field[field] for field in KINDS["projections"].fields}
+    meters, metered_early = _with_finer_meters(catalogue, scope, slots, by_field["metered_mwh"], early_after_us)
     inputs = Inputs(
         hours=grid.minutes / 60,
         installed_capacity_mw=capacity_mw(scope, slots),
@@ -185,13 +187,15 @@ def _area_id(ctx: Context, scope: Scope) -> int:
     return scope.unit.area_id if scope.terms.area == scope.unit.area.code else areas.find(ctx, scope.terms.area).id
 
 
-def _meters(catalogue: Catalogue, scope: Scope, slots: range, early_after_us: dict[int, int]) -> tuple[Readings, Flags]:
-    """Finer readings are summed. Where readings of two lengths are both complete, the later one corrects the other.
+def _with_finer_meters(
+    catalogue: Catalogue, scope: Scope, slots: range, meters: Readings, early_after_us: dict[int, int]
+) -> tuple[Readings, Flags]:
+    """Add the sums of finer readings to the unit's own, and give a mask of those that came early.
 
-    The flags say which came early.
+    Where readings of two lengths are both complete, the later one corrects the other.
     """
-    unit, grid = scope.unit, scope.grid
-    meters = catalogue.read_slots(unit, "unit_meters", "metered_mwh", grid, slots, scope.version)
+    unit = scope.unit
+    grid = scope.grid
     early = _came_early(grid, slots, meters, early_after_us)
     for minutes in sorted(catalogue.interval_lengths(unit, "unit_meters")):
         if minutes == grid.minutes or grid.minutes % minutes:

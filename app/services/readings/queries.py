@@ -116,10 +116,9 @@ class _Source:
             grid = self.owner.clock.grid(minutes or 1)
             slots = grid.starting_in(start_us, end_us)
             times_us = grid.starts_us(slots)
+            by_field, masks = self.catalogue.read_kinds(self.owner, [kind.name], grid, slots, self.version)
             if self._has_stand_ins:
-                by_field, stand_ins = self.catalogue.read_projections(self.owner, grid, slots, self.version)
-            else:
-                by_field = self.catalogue.read_fields(self.owner, kind.name, kind.fields, grid, slots, self.version)
+                stand_ins = {field: masks.get(field, np.zeros(len(slots), bool)) for field in STAND_IN_FIELDS}
             found = list(by_field.values())
         else:
             times_us = self._anchors_us(start_us, end_us, VALUES_PER_STEP)

@@ -1,1 +1,0 @@
-../../client/nodecast_client/transport.py
