@@ -15,7 +15,7 @@ from app.db.readings.series import Catalogue, block_places
 from app.schemas.base.kinds import KINDS
 from app.services.base.context import SERVER, Context
 from app.services.base.result_cache import ResultCache
-from app.services.readings.packing import pack_closed_days
+from app.services.readings.packing import pack_due_rows
 from app.services.registry import units
 from benchmarks.clocked import clocked_service
 from benchmarks.harness import scratch_folder, seconds, show
@@ -44,7 +44,7 @@ def against_files() -> None:
         for table in (tables := unit_year(FROM_FILES)):
             service.upload(table)
         service.backend.transact(SERVER, partial(_store_as_a_feed_does, tables=tables))
-        packing_s = seconds(partial(pack_closed_days, service.backend))
+        packing_s = seconds(partial(pack_due_rows, service.backend))
         show("Packing a unit's year of four fields", packing_s / len(LIVE), "s")
 
         def first_result(owner: str, _unit: int) -> object:

@@ -7,7 +7,7 @@ from functools import partial
 from sqlalchemy import Engine, text
 
 from app.db.connections.opening import connect
-from app.services.readings.packing import pack_closed_days
+from app.services.readings.packing import pack_due_rows
 from benchmarks import fleet
 from benchmarks.clocked import clocked_service
 from benchmarks.cycle import NODES, Market
@@ -56,7 +56,7 @@ def of_a_live_feed() -> None:
                 for end in (midnight + k * STEP for k in range(1, PER_DAY + 1)):
                     service.set_time(end)
                     service.post_interval(UNITS, end, ("unit_meters",))
-                pack_closed_days(service.backend)
+                pack_due_rows(service.backend)
             # The open day's room is used again each day, and whether a vacuum has given it back varies.
             with service.backend.engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
                 connection.execute(text("VACUUM FULL segments"))

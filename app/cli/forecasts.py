@@ -1,5 +1,6 @@
 """`nodecast forecast` and `nodecast backtest`."""
 
+import math
 import time
 from datetime import UTC, datetime
 from typing import Annotated, Any
@@ -17,6 +18,7 @@ from app.cli.remote import (
     print_warnings,
     showing_progress,
 )
+from app.errors import CommandError
 
 Area = Annotated[str, typer.Argument(help="The area's code.")]
 STEP_SECONDS = 300
@@ -33,6 +35,8 @@ def forecast(
     as_json: AsJson = False,
 ) -> None:
     """Forecast an area's demand for an hour."""
+    if initial_demand_mw is not None and math.isnan(initial_demand_mw):  # The client would send it as missing.
+        raise CommandError("--initial-demand-mw must be a finite number.")
     first = at or datetime.fromtimestamp((time.time() // STEP_SECONDS + 1) * STEP_SECONDS, UTC)
     fields: dict[str, Any] = {"method": method, "initial_demand_mw": initial_demand_mw}
     with connected(url, key) as client:

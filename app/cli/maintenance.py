@@ -97,8 +97,8 @@ def check(data_dir: DataDir = None, as_json: AsJson = False) -> None:
 
 def pack(data_dir: DataDir = None, as_json: AsJson = False) -> None:
     """Pack the live readings of closed days now, as a worker does by itself. The service may be running."""
-    from app.services.readings.packing import pack_closed_days
+    from app.services.readings.packing import pack_due_rows
 
     with local_backend(data_dir) as backend:
-        done = pack_closed_days(backend)
+        done = pack_due_rows(backend)
     print_json(done) if as_json else print(f"Packed {done.segments:,} segments and {done.repeats:,} repeats.")

@@ -22,7 +22,7 @@ def do(backend: Backend, work: str, job_id: int = 0) -> None:
     elif work == "review":
         watching.review(backend)
     elif work == "pack":
-        packing.pack_closed_days(backend, PACKING_SECONDS)
+        packing.pack_due_rows(backend, PACKING_SECONDS)
     else:
         for area_id, model in backend.transact(SERVER, models.wanted):
             backend.transact(SERVER, partial(models.fit, area_id=area_id, model=model), isolation="repeatable_read")

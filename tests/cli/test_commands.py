@@ -81,6 +81,7 @@ def test_migrate_builds_the_schema(command, databases, monkeypatch):
 
 def test_failures_are_one_line(command, monkeypatch, tmp_path):
     assert "NOWHERE" in command.fails("forecast", "NOWHERE")
+    assert "finite" in command.fails("forecast", "FA", "--initial-demand-mw", "nan")
     assert "--colour" in command.fails("forecast", "FA", "--colour")
     assert "nothing to import" in command.fails("import", tmp_path)
     assert "no database" in command.fails("keys", "recover", "--data-dir", tmp_path)

@@ -15,9 +15,11 @@ from sqlalchemy import text
 from app.calc.compliance import errors as folding
 from app.calc.compliance.errors import Errors
 from app.calc.compliance.formulas import nist_percentile
+from app.services.base.context import SERVER
 from app.services.base.result_cache import ResultCache
 from app.services.compliance import running_year
-from app.services.readings.packing import pack_closed_days
+from app.services.operations import cache_checks
+from app.services.readings.packing import pack_due_rows
 from tests.support import HOUR, register_unit, table
 
 FIRST = datetime(2024, 12, 26, tzinfo=UTC)
@@ -95,7 +97,7 @@ class Year:
                 lambda: api.put(f"/units/SUN/capacities/{day}", installed_capacity_mw=rng.choice([90, 110])),
                 lambda: api.put(f"/units/SUN/owners/{day}", participant=rng.choice(["P1", "P2"])),
                 lambda: api.post("/transition-periods", **transition),
-                lambda: pack_closed_days(api.backend),
+                lambda: pack_due_rows(api.backend),
                 lambda: setattr(api.backend, "results", ResultCache()),
             ]
         )()
@@ -127,6 +129,7 @@ def test_after_any_mishap_the_figures_are_those_of_the_whole_year_read_afresh(ap
             api.backend.results = ResultCache()
             assert kept == year.answers()
         api.backend.results = results
+        assert api.backend.transact(SERVER, lambda ctx: list(cache_checks.wrong_tallies(ctx))) == []
     used = api.items("/units/SUN/compliance/intervals", year=2025, state="used", limit=20_000)
     errors_pct, (status,) = [interval["error_pct"] for interval in used], kept[-1]
     assert status["perc95_pct"] == np.percentile(errors_pct, 95, method="weibull")
@@ -150,6 +153,7 @@ def test_only_the_open_days_are_read_again_even_by_another_process(api, monkeypa
     monkeypatch.setattr(running_year, "load_slots", lambda *given: hours.append(len(given[2])) or load(*given))
     api.get("/compliance", year=2025)
     assert sum(hours) == 24 * 20 - 5
+    api.get("/compliance", year=2026)  # A year still to come leaves this one's tally in place.
     for backend in (api.backend, replace(api.backend, results=ResultCache())):
         year.pass_hours(1)
         backend.now, api.http.app.state.backend = api.backend.now, backend

@@ -14,7 +14,7 @@ from app.config import Settings
 from app.services.base.context import SERVER, Backend
 from app.services.base.result_cache import ResultCache
 from app.services.operations import integrity
-from app.services.readings.packing import pack_closed_days
+from app.services.readings.packing import pack_due_rows
 from tests.readings.model import HOUR, METER_LENGTHS, Model, hour_of, parts_of
 from tests.support import ADMIN_KEY, Api, register_unit, table
 
@@ -151,7 +151,7 @@ class UnitsYear(RuleBasedStateMachine):
 
     @rule()
     def pack(self):
-        pack_closed_days(self.api.backend)
+        pack_due_rows(self.api.backend)
 
     @rule()
     def restart(self):

@@ -10,7 +10,7 @@ from app.calc.base.clock import to_us
 from app.db.readings.series import Catalogue
 from app.db.readings.versions import Version
 from app.services.base.context import SERVER
-from app.services.readings.packing import pack_closed_days
+from app.services.readings.packing import pack_due_rows
 from app.services.registry import units
 from tests.support import HOUR, column, register_unit, table
 
@@ -29,7 +29,7 @@ def test_any_stretch_has_its_values_and_its_latest_revision(api, is_packed_again
     writes += [{hour: 1 / 3 + hour} for first in (1500, 2900, 100) for hour in (first, first + 1, first + 2)]
     revisions = [send(api, written) for written in writes]
     if is_packed_again:
-        pack_closed_days(api.backend)
+        pack_due_rows(api.backend)
 
     def check(ctx):
         unit = units.find(ctx, "SUN")

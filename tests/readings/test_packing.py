@@ -22,7 +22,7 @@ from app.services.base import revisions
 from app.services.base.context import SERVER
 from app.services.operations import integrity, watching
 from app.services.readings import packing
-from app.services.readings.packing import pack_closed_days
+from app.services.readings.packing import pack_due_rows
 from app.services.registry import areas
 from tests.processes import NODECAST
 from tests.support import HOUR, STEP, column, register_unit
@@ -88,7 +88,7 @@ def test_any_history_reads_as_a_plain_model_of_it_does(api, steps, data):
     series_id = api.backend.transact(SERVER, lambda ctx: write(ctx, 0, 7, [7.0], 0))
     for step in [*steps, "pack"][: data.draw(st.sampled_from([2, None, None]))]:
         if step == "pack":
-            pack_closed_days(api.backend)
+            pack_due_rows(api.backend)
         else:
             api.backend.transact(SERVER, lambda ctx, step=step: write(ctx, *step))
 
@@ -158,7 +158,7 @@ def answers(api, posts):
 def test_a_feed_answers_as_before_once_each_day_has_closed(api, feed, command, monkeypatch):
     before = answers(api, feed)
     assert before[3] == ["None for SUN since 2025-03-02 05:30."]
-    assert pack_closed_days(api.backend).segments == 12
+    assert pack_due_rows(api.backend).segments == 12
     assert answers(api, feed) == before
     assert not api.backend.transact(SERVER, packing.is_due)
 
@@ -175,7 +175,7 @@ def test_a_feed_answers_as_before_once_each_day_has_closed(api, feed, command, m
 
 def test_a_packed_reading_can_be_corrected_repeated_and_withdrawn(api, feed):
     api.set_time("2025-03-03T00:10Z")
-    pack_closed_days(api.backend)
+    pack_due_rows(api.backend)
 
     def post(mwh):
         return api.post(
@@ -206,7 +206,7 @@ def test_node_meters_that_come_one_by_one_are_packed_too(api):
         return readings, sql(api, VIEW.format("reading_history"))
 
     before = read()
-    assert (pack_closed_days(api.backend).segments, read()) == (4, before)
+    assert (pack_due_rows(api.backend).segments, read()) == (4, before)
 
 
 @pytest.mark.slow
@@ -225,7 +225,7 @@ def test_a_kill_in_the_middle_changes_no_answer(api, feed):
             assert answers(api, feed) == before
             packer.kill()
     assert answers(api, feed) == before
-    assert (pack_closed_days(api.backend).segments, answers(api, feed)) == (24, before)
+    assert (pack_due_rows(api.backend).segments, answers(api, feed)) == (24, before)
 
 
 @pytest.mark.parametrize(
@@ -252,7 +252,7 @@ def test_a_quiet_feeds_alert_does_not_take_in_one_that_was_given_up(api, feed):
         api.set_time(end.isoformat())
         api.post("/readings/unit_meters", items=[{"unit": "LATER", "interval_end": end.isoformat(), "metered_mwh": 1}])
     api.set_time("2025-06-02T00:00Z")
-    pack_closed_days(api.backend)
+    pack_due_rows(api.backend)
     for _ in range(2):
         watching.watch(api.backend)
         assert column(api.items("/alerts", kind="feed_quiet", status="open"), "units") == [["LATER"]]

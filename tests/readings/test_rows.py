@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from sqlalchemy import text
 
-from app.services.readings.packing import pack_closed_days
+from app.services.readings.packing import pack_due_rows
 from tests.support import STEP, column, csv_rows, refused, sample_area, table
 
 DAY = {"area": "FA", "start": "2024-03-13", "end": "2024-03-14"}
@@ -157,7 +157,7 @@ def test_a_live_feeds_crowded_rows_are_packed_before_their_day_closes(api):
         expected[step] = value
         past.append((made, [expected[step] for step in sorted(expected)]))
         if k % 10 == 0:
-            pack_closed_days(api.backend)
+            pack_due_rows(api.backend)
     assert sql(api, "SELECT count(*) FROM packed_rows") == [(2,)]
     assert sql(api, "SELECT count(*) FROM segments")[0][0] < 60
     for made, values in past[::-12]:
@@ -167,7 +167,7 @@ def test_a_live_feeds_crowded_rows_are_packed_before_their_day_closes(api):
     api.delete(f"/imports/{past[0][0]['id']}")
     standing = api.items("/readings/demand", **period)
     api.set_time("2025-03-05T00:00Z")
-    pack_closed_days(api.backend)
+    pack_due_rows(api.backend)
     assert api.items("/readings/demand", **period) == standing
 
 

@@ -180,7 +180,7 @@ def test_a_posted_repeat_of_an_imported_snapshot_is_on_record_and_outlives_the_i
 
     effect = api.delete(f"/imports/{imported['id']}")["withdrawal"]
     (warning,) = effect["warnings"]
-    assert "the snapshot that A system posted" in warning and f"(revision {entry['after']['revision']})" in warning
+    assert "A system also posted them" in warning and f"under revision {entry['after']['revision']}." in warning
     assert (effect["values_kept"], effect["snapshots_voided"]) == (1, 0)
     assert column(api.items("/readings/node_loads", **DAY), "load_mw") == [500]
 
@@ -192,4 +192,46 @@ def test_a_repeat_that_the_last_release_kept_no_record_of_is_not_called_an_impor
         connection.execute(text("SET LOCAL session_replication_role = replica"))
         connection.execute(text("DELETE FROM revisions WHERE origin = 'snapshot'"))
     (warning,) = api.delete(f"/imports/{imported['id']}")["withdrawal"]["warnings"]
-    assert "a snapshot that release 1.1.0 kept no record of" in warning
+    assert "Release 1.1.0 kept no record of that post" in warning
+
+
+def test_a_reading_that_came_early_is_suspect_again_when_its_correction_is_withdrawn(api):
+    api.set_time("2025-02-01T00:00Z")
+    unit_with_errors(api, [2])
+    api.set_time("2025-04-01T00:00Z")
+
+    def suspect_intervals():
+        return api.get("/units/SUN/compliance", year=2025)["suspect_intervals"]
+
+    assert suspect_intervals() == 1
+    correction = meters(api, 47)
+    assert suspect_intervals() == 0
+    api.delete(f"/imports/{correction}")
+    assert suspect_intervals() == 1
+
+
+def post_in_the_first_hour(api, *readings):
+    """Each reading is its first minute, its length and its MWh."""
+    items = []
+    for minute, minutes, mwh in readings:
+        start = datetime(2025, 3, 1, 0, minute)
+        span = {"interval_start": str(start), "interval_end": str(start + timedelta(minutes=minutes))}
+        items.append({"unit": "SUN", "metered_mwh": mwh} | span)
+    return api.post("/readings/unit_meters", items=items)["id"]
+
+
+def test_of_two_lengths_in_one_post_the_same_one_counts_after_a_withdrawal(api):
+    register_unit(api)
+    post_in_the_first_hour(api, (0, 60, 50), (0, 30, 20), (30, 30, 20))
+    assert metered(api)[0] == 50
+    api.delete(f"/imports/{meters(api, 50)}")
+    assert metered(api)[0] == 50
+
+
+def test_a_post_of_two_lengths_replaces_a_third_that_a_withdrawal_would_bring_back(api):
+    register_unit(api)
+    meters(api, *[22.5] * 4, minutes=15)
+    between = meters(api, 18, 18, minutes=30)
+    post_in_the_first_hour(api, (0, 30, 24), (30, 30, 24), (0, 5, 1))
+    api.delete(f"/imports/{between}")
+    assert metered(api)[0] == 48

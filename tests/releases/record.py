@@ -19,7 +19,7 @@ from app.db.embedded.server import embedded_database
 from app.db.schema.migrate import migrate
 from app.main import create_app
 from app.services.base.context import SERVER, Backend
-from app.services.readings.packing import pack_closed_days
+from app.services.readings.packing import pack_due_rows
 from app.services.registry import api_keys
 from tests.examples import run_examples
 from tests.readings import wesm
@@ -67,7 +67,7 @@ def fill(api):
             with api.backend.engine.begin() as connection:  # So that packed rows have wide ages.
                 connection.execute(text("SELECT setval('revisions_id_seq', 1024)"))
             api.post("/readings/demand", items=[reading])
-            pack_closed_days(api.backend)
+            pack_due_rows(api.backend)
     api.get("/compliance/headroom")
     Browser(api)
     read = [r.url for r in responses if r.request.method == "GET" and r.headers["content-type"] == "application/json"]

@@ -1,1 +1,1 @@
-"""The append-only store of readings. `reading` and `writing` are the only ways in and out."""
+"""The append-only store of readings. Services read it through `reading`, and write it through `writing`."""

@@ -4,6 +4,8 @@
 each, how far its revision is below the row's last, as integers of one size. It is empty where one revision wrote all.
 `superseded` has every older value, each as two bytes of place, an age and a value. The row's scale says how its values
 are written.
+
+An age is a difference of revisions. If a row's last revision is 9, a value that revision 7 wrote has the age 2.
 """
 
 from collections.abc import Sequence
@@ -60,16 +62,26 @@ def pack(writes: Writes) -> Packed:
     writes = writes.in_order()
     scale = Scale.of(writes.values)
     is_newest = np.append(writes.places[1:] != writes.places[:-1], True)
-    newest, older = writes.where(is_newest), writes.where(~is_newest)
-    first_index, revision = int(writes.places[0]), int(writes.revisions.max())
+    newest = writes.where(is_newest)
+    older = writes.where(~is_newest)
+    first_index = int(writes.places[0])
+    revision = int(writes.revisions.max())
     age_bytes = bytes_for(revision - int(writes.revisions.min()))
+
     values = blanks(int(writes.places[-1]) + 1 - first_index)
+    values[newest.places - first_index] = newest.values
     ages = np.zeros(len(values), np.int64)
-    values[newest.places - first_index], ages[newest.places - first_index] = newest.values, revision - newest.revisions
+    ages[newest.places - first_index] = revision - newest.revisions
+    older_places = octets(older.places, PLACE_BYTES)
     older_ages = octets(revision - older.revisions, age_bytes)
-    records = octets(older.places, PLACE_BYTES), older_ages, scale.octets(older.values)
-    contents = scale.octets(values).tobytes(), octets(ages, age_bytes).tobytes(), np.hstack(records).tobytes()
-    return Packed(first_index, revision, *contents, *scale)
+    return Packed(
+        first_index=first_index,
+        revision=revision,
+        readings=scale.octets(values).tobytes(),
+        ages=octets(ages, age_bytes).tobytes(),
+        superseded=np.hstack([older_places, older_ages, scale.octets(older.values)]).tobytes(),
+        **scale._asdict(),
+    )
 
 
 def unpack(row: Packed) -> Writes:

@@ -50,8 +50,9 @@ class UnfaithfulPackingError(Exception):
 
 
 def due(session: Session, table: Table, row_us: dict[int, int], *, before_us: int, by_revision: int) -> list[Due]:
-    """Find what to pack: rows that are crowded or ended before that time, and what the next had by that revision.
+    """Find the rows to pack: those that are crowded, and those that ended by `before_us`.
 
+    Of a row that spans `before_us`, the records up to `by_revision` are due.
     `row_us` has the time that a row spans, by the id of each series.
     """
     wanted = list(row_us), list(row_us.values()), before_us, before_us, by_revision
@@ -59,12 +60,12 @@ def due(session: Session, table: Table, row_us: dict[int, int], *, before_us: in
 
 
 def pack(session: Session, table: Table, rows: Sequence[Due]) -> int:
-    """In a repeatable read. It gives the number of records that are gone."""
+    """Replace these rows' segments or repeats with packed records, and count those deleted. Use a repeatable read."""
     lock(session, Lock.PACKING)
     connection = driver_connection(session)
     connection.execute("SET LOCAL nodecast.packing = on")  # The tables' triggers refuse anything else.
-    wanted = [[row[column] for row in rows] for column in range(3)]
-    if packed := (_packed_rows if table == "segments" else _packed_repeats)(session, wanted):
+    packed = _packed_rows(session, rows) if table == "segments" else _packed_repeats(session, rows)
+    if packed:
         statement = insert(PackedRow if table == "segments" else PackedRepeats)
         replaced = {name: statement.excluded[name] for name in next(iter(packed.values()))}
         session.connection().execute(
@@ -74,29 +75,35 @@ def pack(session: Session, table: Table, rows: Sequence[Due]) -> int:
     # Deleting by ctid makes PostgreSQL look each row's records up in the index, however many rows there are.
     packed_records = f"SELECT ctid FROM {_WANTED}, LATERAL (SELECT ctid FROM {table} WHERE {_TO_PACK} OFFSET 0) found"
     deletion = f"DELETE FROM {table} WHERE ctid = ANY(ARRAY({packed_records}))"
-    return connection.execute(deletion.encode(), wanted).rowcount
+    return connection.execute(deletion.encode(), _parameters(rows)).rowcount
 
 
-def _by_row(
-    session: Session, columns: str, table: str, condition: str, wanted: list[list[int]]
-) -> dict[int, list[Any]]:
+def _parameters(rows: Sequence[Due]) -> list[list[int]]:
+    """Give the three arrays that `_WANTED` takes."""
+    return [[row.series_id for row in rows], [row.anchor_us for row in rows], [row.through_revision for row in rows]]
+
+
+def _by_row(session: Session, columns: str, table: str, condition: str, rows: Sequence[Due]) -> dict[int, list[Any]]:
+    """Fetch each row's records in revision order, by the row's index."""
     each = f"SELECT {columns} FROM {table} WHERE {condition} ORDER BY revision OFFSET 0"
     found = defaultdict[int, list[Any]](list)
-    for number, *record in fetch(session, f"SELECT n - 1, found.* FROM {_WANTED}, LATERAL ({each}) found", *wanted):
+    query = f"SELECT n - 1, found.* FROM {_WANTED}, LATERAL ({each}) found"
+    for number, *record in fetch(session, query, *_parameters(rows)):
         found[number].append(record)
     return found
 
 
-def _packed_rows(session: Session, wanted: list[list[int]]) -> dict[int, dict[str, Any]]:
-    earlier, packed = _by_row(session, ", ".join(Packed._fields), "packed_rows", _ITS_ROW, wanted), {}
-    for k, segments in _by_row(session, "first_index, revision, readings", "segments", _TO_PACK, wanted).items():
+def _packed_rows(session: Session, rows: Sequence[Due]) -> dict[int, dict[str, Any]]:
+    earlier = _by_row(session, ", ".join(Packed._fields), "packed_rows", _ITS_ROW, rows)
+    packed = {}
+    for k, segments in _by_row(session, "first_index, revision, readings", "segments", _TO_PACK, rows).items():
         writes = _writes_of(segments)
         for row in earlier.get(k, ()):
             writes = packed_rows.joined([writes, packed_rows.unpack(Packed(*row))])
         row = packed_rows.pack(writes)
         pairs = zip(packed_rows.unpack(row).in_order(), writes.in_order(), strict=True)
         if any(unpacked.tobytes() != given.tobytes() for unpacked, given in pairs):
-            raise UnfaithfulPackingError(wanted[0][k], wanted[1][k])
+            raise UnfaithfulPackingError(rows[k])
         packed[k] = row._asdict() | {"first_revision": int(writes.revisions.min())}
     return packed
 
@@ -109,11 +116,12 @@ def _writes_of(segments: list[Any]) -> Writes:
     return Writes(places, np.repeat(revisions, lengths), values).where(~np.isnan(values))
 
 
-def _packed_repeats(session: Session, wanted: list[list[int]]) -> dict[int, dict[str, Any]]:
-    earlier, packed = _by_row(session, "repeats", "packed_repeats", _ITS_ROW, wanted), {}
-    for k, records in _by_row(session, "revision, places", "repeats", _TO_PACK, wanted).items():
+def _packed_repeats(session: Session, rows: Sequence[Due]) -> dict[int, dict[str, Any]]:
+    earlier = _by_row(session, "repeats", "packed_repeats", _ITS_ROW, rows)
+    packed = {}
+    for k, records in _by_row(session, "revision, places", "repeats", _TO_PACK, rows).items():
         given = sorted([*map(tuple, records), *(each for (old,) in earlier.get(k, ()) for each in repeats.unpack(old))])
         if repeats.unpack(content := repeats.pack(given)) != given:
-            raise UnfaithfulPackingError(wanted[0][k], wanted[1][k])
+            raise UnfaithfulPackingError(rows[k])
         packed[k] = {"first_revision": given[0][0], "revision": given[-1][0], "repeats": content}
     return packed

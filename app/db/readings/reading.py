@@ -1,4 +1,4 @@
-"""Read stored readings. Every one comes through `read`, and the other functions only shape what it gives.
+"""Read the store. `read` fetches every value. The other functions shape those, or find which rows exist or changed.
 
 A series is a sparse matrix. Each row has an instant, its anchor, and each place in a row has a history of values. A row
 is stored as at most one packed row, and then a segment for each later revision that wrote in it.
@@ -68,9 +68,9 @@ def read(
     """
     query = _RECORDS.format(
         segment=_WHOLE_SEGMENT if place is None else _ONE_PLACE,
-        sees_segment=version.sees() if place is None else f"{version.sees()} AND {_HAS_PLACE}",
-        sees_all=version.sees_all_up_to(),
-        sees_any=version.sees_any_of("first_revision", "revision"),
+        sees_segment=version.visible_sql() if place is None else f"{version.visible_sql()} AND {_HAS_PLACE}",
+        sees_all=version.all_visible_sql(),
+        sees_any=version.any_visible_sql(),
     )
     parameters = version.parameters | {
         "series_ids": [stretch.series_id for stretch in stretches],
@@ -79,7 +79,7 @@ def read(
         "place": place,
     }
     found = driver_connection(session).execute(query.encode(), parameters, binary=True).fetchall()
-    return Records(found, lambda revisions: version.seen(session, revisions))
+    return Records(found, lambda revisions: version.fetch_visible(session, revisions))
 
 
 def single_rows(series_id: int, anchors_us: Iterable[int]) -> list[Stretch]:

@@ -20,7 +20,7 @@ _BOTH = (
 
 
 def record(session: Session, revision: int, repeated: Iterable[tuple[int, Ints, Flags]]) -> None:
-    """Each item is a series' id, its anchors, and a row of flags for each anchor."""
+    """Store which values this revision sent unchanged. Each item is a series' id, its anchors and a mask of them."""
     rows = [
         (revision, int(anchors_us[row]), series_id, np.packbits(flags[row]).tobytes())
         for series_id, anchors_us, flags in repeated
@@ -34,7 +34,7 @@ def record(session: Session, revision: int, repeated: Iterable[tuple[int, Ints, 
 
 
 def at(session: Session, series_id: int, anchors_us: Ints) -> list[tuple[int, int, Ints]]:
-    """The revision, the anchor's row and the repeated places in it, oldest first. The anchors are in order."""
+    """Give the revision, the anchor's index and the places of each repeat in these sorted rows, oldest first."""
     query, wanted = _BOTH.format(*["series_id = %s AND anchor_us = ANY(%s)"] * 2), (series_id, anchors_us.tolist())
     found = [
         (revision, int(np.searchsorted(anchors_us, anchor_us)), np.flatnonzero(np.unpackbits(np.frombuffer(bits, "B"))))
@@ -57,7 +57,7 @@ def _each(session: Session, query: str, *parameters: object) -> Iterator[tuple[i
 
 
 def pack(repeats: Sequence[Repeat]) -> bytes:
-    """In revision order. A count, the steps between revisions, each one's size, and then all the bits, deflated."""
+    """Encode repeats that are in revision order: a count, the steps between revisions, the sizes, and all the bits."""
     steps = np.diff([revision for revision, _ in repeats], prepend=0)
     numbers = np.concatenate([[len(repeats)], steps, [len(bits) for _, bits in repeats]]).astype(">i8")
     return zlib.compress(b"".join([numbers.tobytes(), *(bits for _, bits in repeats)]))

@@ -188,9 +188,10 @@ class Catalogue:
         rows = reading.read_at(self.session, series.id, instants_us, width=width, version=version)
         return Readings(rows.values, rows.revisions)
 
-    def read_forecasts(self, area: Area, grid: Grid, slots: range, version: Version = LATEST) -> Forecasts:
-        """Every demand forecast of these intervals, whenever it was issued."""
-        series = self.find(area, "demand_forecasts", "forecast_mw", grid.minutes)
+    def read_forecasts(self, area: Area, kind: str, grid: Grid, slots: range, version: Version = LATEST) -> Forecasts:
+        """Read every forecast of these intervals, whenever it was issued. A kind with a time of issue has one field."""
+        (field,) = KINDS[kind].fields
+        series = self.find(area, kind, field, grid.minutes)
         first_us, end_us = grid.start_us(slots.start) - LONGEST_LEAD_US, grid.start_us(slots.stop + PAST_LEADS)
         rows = reading.read_between(
             self.session, series.id if series else 0, first_us, end_us, width=None, version=version

@@ -27,6 +27,7 @@ class Scale(NamedTuple):
 
     @classmethod
     def of(cls, values: Floats) -> "Scale":
+        """Find the smallest integers that give back every value exactly, or else plain doubles."""
         numbers = values.ravel() if (is_number := np.isfinite(values)).all() else values[is_number]
         if not len(numbers):
             return cls()
@@ -46,7 +47,7 @@ class Scale(NamedTuple):
         codes = np.rint(values.ravel() * 10**self.decimals)
         codes -= self.base
         others = np.flatnonzero(~np.isfinite(codes))
-        codes[others] = np.isinf(codes[others])
+        codes[others] = np.isinf(codes[others])  # NaN becomes code 0, and ERASED code 1.
         return octets(codes, self.value_bytes)
 
     def values(self, packed: bytes) -> Floats:

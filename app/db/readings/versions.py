@@ -13,7 +13,7 @@ from app.db.engine import driver_connection
 
 @dataclass(frozen=True)
 class Version:
-    """All, unless it is bounded by a time or by revisions."""
+    """A filter on revisions. By default it lets all through."""
 
     as_of: datetime | None = None
     through_revision: int | None = None
@@ -21,16 +21,12 @@ class Version:
     without_revisions: tuple[int, ...] = ()
 
     @property
-    def has_holes(self) -> bool:
-        """Whether it can see a revision of a series without seeing all before it."""
-        return self.after_revision is not None or bool(self.without_revisions)
-
-    @property
     def parameters(self) -> dict[str, Any]:
+        """The values that the SQL of the other methods refers to."""
         return vars(self) | {"without_revisions": list(self.without_revisions)}
 
-    def sees(self, column: str = "revision") -> str:
-        """SQL whose parameters are in `parameters`."""
+    def visible_sql(self, column: str = "revision") -> str:
+        """Give SQL that is true if the revision in this column is visible."""
         tests = (
             (self.as_of, f"(SELECT recorded_at FROM revisions WHERE id = {column}) <= %(as_of)s"),
             (self.through_revision, f"{column} <= %(through_revision)s"),
@@ -39,16 +35,20 @@ class Version:
         )
         return " AND ".join(sql for bound, sql in tests if bound is not None) or "true"
 
-    def sees_all_up_to(self, column: str = "revision") -> str:
-        return "false" if self.has_holes else self.sees(column)
+    def all_visible_sql(self) -> str:
+        """Give SQL that is true only if every revision of a packed row is visible."""
+        can_skip_revisions = self.after_revision is not None or self.without_revisions
+        return "false" if can_skip_revisions else self.visible_sql()
 
-    def sees_any_of(self, first: str, last: str) -> str:
-        """It may be true where a closer look finds none."""
-        until, since = Version(self.as_of, self.through_revision), Version(after_revision=self.after_revision)
-        return f"{until.sees(first)} AND {since.sees(last)}"
+    def any_visible_sql(self) -> str:
+        """Give SQL that is true if some revision of a packed row may be visible."""
+        upper_bounds = Version(self.as_of, self.through_revision)
+        lower_bound = Version(after_revision=self.after_revision)
+        return f"{upper_bounds.visible_sql('first_revision')} AND {lower_bound.visible_sql()}"
 
-    def seen(self, session: Session, revisions: Ints) -> Flags:
-        query = f"SELECT revision FROM unnest(%(revisions)b::bigint[]) AS revision WHERE {self.sees()}"
+    def fetch_visible(self, session: Session, revisions: Ints) -> Flags:
+        """Ask the database which of these revisions are visible."""
+        query = f"SELECT revision FROM unnest(%(revisions)b::bigint[]) AS revision WHERE {self.visible_sql()}"
         parameters = self.parameters | {"revisions": np.unique(revisions).tolist()}
         found = driver_connection(session).execute(query.encode(), parameters, binary=True).fetchall()
         return np.isin(revisions, [revision for (revision,) in found])

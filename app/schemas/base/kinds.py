@@ -1,7 +1,7 @@
 """The kinds of reading, each described once, as the class of its rows.
 
-To add a kind, add a class with `@reading_kind`. That gives it its routes, its file layout and template, its storage and
-its withdrawal. `tests/readings/test_kinds.py` then tries all those with its example.
+To add a kind, add a class with `@reading_kind`. That gives it its routes, its file layout, its storage and its
+withdrawal. `tests/readings/test_kinds.py` then tries all those with its example.
 """
 
 from collections.abc import Callable

@@ -128,7 +128,7 @@ class WithdrawalEffect(Output):
     values_restored: int
     """These go back to what an earlier import gave."""
     values_kept: int
-    """Another import repeated or corrected these."""
+    """Another import or a posted snapshot also sent a value for each of these."""
     snapshots_voided: int
     exclusions_withdrawn: list[int]
     results: list[ResultChange] = []

@@ -19,7 +19,7 @@ from app.services.compliance.standings import Closed
 from app.services.registry.owners import ALL_TIME
 
 FORMAT = b"\x02"
-"""Raise it with any change to the stored form, or to what a tally counts."""
+"""Increment this byte whenever the stored form changes, or what a tally counts."""
 
 
 class CachedTally(NamedTuple):

@@ -15,8 +15,9 @@ from app.calc.compliance import formulas
 from app.calc.compliance.formulas import EXCLUSION_REASONS
 from app.calc.compliance.intervals import NOT_EXCLUDED, Inputs, overlapped, summed_meters_mwh
 from app.db.engine import fetch
-from app.db.models import Exclusion
-from app.db.readings.series import Catalogue, Readings
+from app.db.models import Exclusion, Unit
+from app.db.readings import reading
+from app.db.readings.series import Catalogue, Readings, blocks_holding
 from app.schemas.base.kinds import KINDS
 from app.services.base.context import Context
 from app.services.compliance import exclusions
@@ -102,12 +103,29 @@ def load_slots(
     return Loaded(scope, slots, inputs, windows, revision, stand_ins)
 
 
-def _came_early(grid: Grid, slots: range, meters: Readings, early_after_us: dict[int, int]) -> Flags:
+def _came_early(
+    catalogue: Catalogue, unit: Unit, grid: Grid, slots: range, meters: Readings, early_after_us: dict[int, int]
+) -> Flags:
+    """Tell which meter readings were sent before their intervals, including any that a withdrawal has brought back."""
     early = np.zeros(len(slots), bool)
-    if not early_after_us:
+    series = catalogue.find(unit, "unit_meters", "metered_mwh", grid.minutes)
+    if not early_after_us or series is None:
         return early
-    for place in np.flatnonzero(np.isin(meters.revisions, list(early_after_us))).tolist():
-        early[place] = grid.start_us(slots[place]) > early_after_us[int(meters.revisions[place])]
+    for index in np.flatnonzero(np.isin(meters.revisions, list(early_after_us))).tolist():
+        early[index] = grid.start_us(slots[index]) > early_after_us[int(meters.revisions[index])]
+
+    # A restored reading has the withdrawal's revision, so it is looked for in its interval's history.
+    withdrawals = [revision for (revision,) in fetch(catalogue.session, "SELECT revision FROM import_withdrawals")]
+    restored = np.flatnonzero(np.isin(meters.revisions, withdrawals) & ~np.isnan(meters.values))
+    if len(restored):
+        anchors_us, _ = blocks_holding(grid, grid.starts_us(restored + slots.start))
+        rows, writes = reading.read_history(catalogue.session, series.id, anchors_us)
+        indexes = grid.slots_at(anchors_us[rows]) + writes.places - slots.start
+        for k in np.flatnonzero(np.isin(writes.revisions, list(early_after_us)) & np.isin(indexes, restored)):
+            index = indexes[k]
+            revision = int(writes.revisions[k])
+            is_same_reading = writes.values[k] == meters.values[index] and revision < meters.revisions[index]
+            early[index] |= is_same_reading and grid.start_us(slots[index]) > early_after_us[revision]
     return early & ~np.isnan(meters.values)
 
 
@@ -196,7 +214,7 @@ def _with_finer_meters(
     """
     unit = scope.unit
     grid = scope.grid
-    early = _came_early(grid, slots, meters, early_after_us)
+    early = _came_early(catalogue, unit, grid, slots, meters, early_after_us)
     for minutes in sorted(catalogue.interval_lengths(unit, "unit_meters")):
         if minutes == grid.minutes or grid.minutes % minutes:
             continue
@@ -207,6 +225,6 @@ def _with_finer_meters(
         latest = finer.revisions.reshape(-1, per_interval).max(axis=1)
         taken = ~np.isnan(summed_mwh) & (np.isnan(meters.values) | (latest > meters.revisions))
         meters = Readings(np.where(taken, summed_mwh, meters.values), np.where(taken, latest, meters.revisions))
-        finer_early = _came_early(finer_grid, finer_slots, finer, early_after_us).reshape(-1, per_interval)
-        early = np.where(taken, finer_early.any(axis=1), early)
+        finer_early = _came_early(catalogue, unit, finer_grid, finer_slots, finer, early_after_us)
+        early = np.where(taken, finer_early.reshape(-1, per_interval).any(axis=1), early)
     return meters, early

@@ -23,7 +23,8 @@ def of_standings(ctx: Context, scopes: Sequence[Scope], describe: Callable[[Stan
     """Describe each unit's totals. A period that is under way starts from the tally of its closed days."""
 
     def uses_tally(scope: Scope) -> bool:
-        return scope.is_growing and not scope.version.as_of and is_repeatable_read(ctx.session)
+        is_under_way = scope.is_growing and len(scope.slots) > 0  # A year still to come must not take this one's place.
+        return is_under_way and not scope.version.as_of and is_repeatable_read(ctx.session)
 
     def calculate(fleet: Fleet, early_after_us: dict[int, int]) -> Iterator[Result]:
         running = [(scope, windows) for scope, windows in fleet if uses_tally(scope)]
@@ -41,13 +42,15 @@ def of_inputs(ctx: Context, scopes: Sequence[Scope], describe: Callable[[Loaded]
     return _cached(ctx, scopes, describe, lambda fleet, early: map(describe, load_fleet(ctx, fleet, early)))
 
 
-def _cached(ctx: Context, scopes: Sequence[Scope], what: Hashable, calculate: Calculation[Result]) -> list[Result]:
+def _cached(
+    ctx: Context, scopes: Sequence[Scope], result_kind: Hashable, calculate: Calculation[Result]
+) -> list[Result]:
     """Give each unit's cached result of this sort, and calculate those whose inputs have changed."""
     rows = fetch(ctx.session, _LATEST_REVISIONS, [scope.unit.id for scope in scopes])
     latest = {unit_id: (revision, nonce) for unit_id, revision, nonce in rows}
     early_after_us = early_imports(ctx, scopes)
     fleet = list(zip(scopes, approved_windows(ctx, scopes), strict=True))
-    names = [(what, scope.unit.id, scope.end_us, scope.version, scope.shown) for scope in scopes]
+    names = [(result_kind, scope.unit.id, scope.end_us, scope.version, scope.shown) for scope in scopes]
     inputs = [(scope.cache_key, windows, latest.get(scope.unit.id), early_after_us) for scope, windows in fleet]
 
     results: list[Result] = list(map(ctx.results.get, names, inputs))

@@ -47,7 +47,10 @@ class RunningYear:
 
     @cached_property
     def first_open_slot(self) -> int:
-        """The start of yesterday, for meters that come daily, or of its billing period if that has one error base."""
+        """The first interval that a tally leaves out, which is the start of yesterday, since meters may come daily.
+
+        If errors are a share of the billing period's peak, it is the start of yesterday's billing period.
+        """
         scope = self.scope
         day = scope.clock.local(scope.grid.start_us(scope.slots.stop)).date() - timedelta(days=1)
         if scope.options.error_base == "max_metered_billing_period":
@@ -75,7 +78,8 @@ class RunningYear:
         doubts = self.cached.tally.doubts if self.cached else Doubts()
         closed = self._close(self.cached, doubts)
         standing = self._extend(closed, self.scope.slots.stop, doubts)
-        # Which intervals are doubted depends on the whole period, so the latest ones can change the closed days' part.
+        # Whether a restriction or an exclusion counts as doubtful depends on the whole period. If the newest
+        # intervals change that, the closed days are counted again.
         if not standing.holds:
             doubts = standing.true_doubts
             closed = self._close(None, doubts)

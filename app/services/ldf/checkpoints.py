@@ -22,7 +22,7 @@ from app.services.screening.snapshots import StoredFlag, from_json
 
 EVERY_SNAPSHOTS = 16
 KEPT_FOR_SPACINGS = 4
-"""Every 16th snapshot's is kept for the next 4 x 16, every 32nd's for 4 x 32, and so on."""
+"""A checkpoint at a multiple of 16 snapshots is kept for 4 x 16 more, one at a multiple of 32 for 4 x 32, and so on."""
 
 _FIND = """
     SELECT progress, facts, arrays, screening_memory, instant_us, snapshot_id, flags, cells.*
@@ -34,6 +34,17 @@ _FIND = """
         ) AS latest
     ) AS cells
 """
+_INSERT = """
+    INSERT INTO ldf_checkpoints (
+        area_id, taken, newest_us, instant_us, snapshot_id, progress, flags, facts, arrays, screening_memory
+    ) VALUES (%s, %s, %s, %s, %s, %s, %s, %s, %b, %b)
+"""
+_INSERT_CELL = """
+    INSERT INTO ldf_checkpoint_cells (area_id, day_type, hour, taken, snapshot_us, factors)
+    VALUES (%s, %s, %s, %s, %s, %b)
+"""
+_DELETE_THINNED = "DELETE FROM ldf_checkpoints WHERE area_id = %(area)s AND taken <> ALL(%(kept)s::integer[])"
+# A cell's version serves the checkpoints from its own up to that cell's next version. It goes once none is left.
 _DELETE_UNUSED_CELLS = """
     DELETE FROM ldf_checkpoint_cells WHERE ctid = ANY(ARRAY(
         SELECT place FROM (
@@ -59,30 +70,36 @@ class Checkpoint(NamedTuple):
 
 
 def is_due(progress: Progress) -> bool:
+    """Tell whether the snapshot just taken gets a checkpoint."""
     return progress.is_replayable and not progress.taken % EVERY_SNAPSHOTS
 
 
 def falls_due(progress: Progress, *, within: int) -> bool:
+    """Tell whether one of the next `within` snapshots will get a checkpoint."""
     return progress.is_replayable and progress.taken % EVERY_SNAPSHOTS + within >= EVERY_SNAPSHOTS
 
 
 def is_kept(taken: int, now: Progress) -> bool:
+    """Tell whether the checkpoint that was made after so many snapshots has survived thinning."""
     number = taken // EVERY_SNAPSHOTS
     spacing = number & -number  # The largest power of two that divides it.
     return now.taken // EVERY_SNAPSHOTS - number < KEPT_FOR_SPACINGS * spacing
 
 
-def changed_from_us(earlier: dict[str, Any] | None, absorbed: int) -> int:
-    """A cell whose snapshot is older than this is still as it was when the state had these facts.
+def changed_from_us(earlier: dict[str, Any] | None, absorbed_count: int) -> int:
+    """Give the snapshot time from which cells may have changed since the `earlier` state, or 0 if all may have.
 
     A snapshot writes its own cells and may mend those of the one before, but absorbing a transfer changes them all.
     """
-    return earlier["last_applied_us"] or 0 if earlier and len(earlier["absorbed"]) == absorbed else 0
+    if earlier is None or len(earlier["absorbed"]) != absorbed_count:
+        return 0
+    return earlier["last_applied_us"] or 0
 
 
 def last_before(ctx: Context, area: Area, instant_us: int) -> Checkpoint | None:
-    """The last that depends on nothing from this instant on. One statement reads it, since it may be thinned."""
-    if not (found := fetch(ctx.session, _FIND, area.id, instant_us)):
+    """Give the newest checkpoint that depends on nothing at or after this instant, or None."""
+    found = fetch(ctx.session, _FIND, area.id, instant_us)  # In one statement, since it may be thinned meanwhile.
+    if not found:
         return None
     ((progress, facts, arrays, memory, last_us, snapshot_id, flags, *columns),) = found
     cells = {
@@ -106,43 +123,55 @@ def load_cells_for_next(ctx: Context, area: Area, table: RunningTable) -> None:
 
 
 def forget_from(ctx: Context, area: Area, instant_us: int) -> None:
+    """Delete the checkpoints that depend on a snapshot at or after this instant."""
     query = "DELETE FROM ldf_checkpoints WHERE area_id = %s AND newest_us >= %s"
     driver_connection(ctx.session).execute(query, [area.id, instant_us])
 
 
 def forget_after(ctx: Context, area: Area, taken: int) -> None:
+    """Delete the checkpoints that were made after more than so many snapshots."""
     query = "DELETE FROM ldf_checkpoints WHERE area_id = %s AND taken > %s"
     driver_connection(ctx.session).execute(query, [area.id, taken])
 
 
 def save(ctx: Context, area: Area, made: Sequence[Checkpoint], now: Progress) -> None:
-    """They follow on from the stored ones. The area is locked."""
+    """Store new checkpoints after the existing ones, and thin the old. The caller holds the area's lock."""
     stored = fetch(ctx.session, "SELECT taken, facts FROM ldf_checkpoints WHERE area_id = %s ORDER BY taken", area.id)
-    last_taken, facts = stored[-1] if stored else (0, None)
-    rows, cells = [], []
-    for progress, packed, written, instant_us, snapshot_id, flags in made:
-        first_us, facts = changed_from_us(facts, len(packed.facts["absorbed"])), packed.facts
-        documents = map(Json, (progress._asdict(), list(map(list, flags)), facts))
-        place = area.id, progress.taken, progress.newest_us, instant_us, snapshot_id
-        rows.append((*place, *documents, packed.arrays, packed.screening_memory))
-        cells += [
-            (area.id, *cell, progress.taken, snapshot_us, state.to_bytes(factors))
-            for cell, (snapshot_us, factors) in written.items()
+    last_taken, previous_facts = stored[-1] if stored else (0, None)
+    changed_cells = []
+    for checkpoint in made:
+        facts = checkpoint.packed.facts
+        first_us = changed_from_us(previous_facts, len(facts["absorbed"]))
+        changed_cells += [
+            (area.id, cell.day_type, cell.hour, checkpoint.progress.taken, snapshot_us, state.to_bytes(factors))
+            for cell, (snapshot_us, factors) in checkpoint.cells.items()
             if snapshot_us >= first_us
         ]
-    numbers = [*(taken for taken, _ in stored), *(checkpoint.progress.taken for checkpoint in made)]
-    kept = {"area": area.id, "kept": [taken for taken in numbers if is_kept(taken, now)]}
+        previous_facts = facts
+
     cursor = driver_connection(ctx.session).cursor()
+    # Any such cells are left from checkpoints that have been forgotten.
     cursor.execute("DELETE FROM ldf_checkpoint_cells WHERE area_id = %s AND taken > %s", [area.id, last_taken])
-    cursor.executemany(
-        "INSERT INTO ldf_checkpoints (area_id, taken, newest_us, instant_us, snapshot_id, progress, flags, facts,"
-        " arrays, screening_memory) VALUES (%s, %s, %s, %s, %s, %s, %s, %s, %b, %b)",
-        rows,
-    )
-    cursor.executemany(
-        "INSERT INTO ldf_checkpoint_cells (area_id, day_type, hour, taken, snapshot_us, factors)"
-        " VALUES (%s, %s, %s, %s, %s, %b)",
-        cells,
-    )
-    cursor.execute("DELETE FROM ldf_checkpoints WHERE area_id = %(area)s AND taken <> ALL(%(kept)s::integer[])", kept)
+    cursor.executemany(_INSERT, [_columns(area, checkpoint) for checkpoint in made])
+    cursor.executemany(_INSERT_CELL, changed_cells)
+
+    all_taken = [taken for taken, _ in stored] + [checkpoint.progress.taken for checkpoint in made]
+    kept = {"area": area.id, "kept": [taken for taken in all_taken if is_kept(taken, now)]}
+    cursor.execute(_DELETE_THINNED, kept)
     cursor.execute(_DELETE_UNUSED_CELLS, kept)
+
+
+def _columns(area: Area, checkpoint: Checkpoint) -> tuple[object, ...]:
+    """Give a checkpoint's values in the order that `_INSERT` takes them."""
+    return (
+        area.id,
+        checkpoint.progress.taken,
+        checkpoint.progress.newest_us,
+        checkpoint.instant_us,
+        checkpoint.snapshot_id,
+        Json(checkpoint.progress._asdict()),
+        Json([list(flag) for flag in checkpoint.flags]),
+        Json(checkpoint.packed.facts),
+        checkpoint.packed.arrays,
+        checkpoint.packed.screening_memory,
+    )

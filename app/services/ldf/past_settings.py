@@ -25,11 +25,11 @@ from app.services.base.context import Context
 from app.services.ldf import store
 from app.services.registry.nodes import NodeSet
 
-Version = TypeVar("Version", AreaVersion, NodeVersion, CalendarDayVersion, PredefinedLdfVersion, LossPercentageVersion)
+Table = TypeVar("Table", AreaVersion, NodeVersion, CalendarDayVersion, PredefinedLdfVersion, LossPercentageVersion)
 
 
 def edit_times(ctx: Context, area: Area) -> list[datetime]:
-    """Give each time at which any of the area's settings changed, in order. The first is its registration."""
+    """Give each time at which any of the area's settings changed, in order."""
     tables = AreaVersion, NodeVersion, CalendarDayVersion, PredefinedLdfVersion, LossPercentageVersion
     times = union(*(select(table.at).filter_by(area_id=area.id) for table in tables))
     return sorted(ctx.session.scalars(times))
@@ -44,7 +44,7 @@ class PastSettings:
         self._node_count = len(nodes)
         self.today = store.load_settings(ctx, area, nodes)
         self._todays_calendar = store.calendar_of(ctx, area, date.min, date.max)
-        # The area may not be locked. Reading these last makes sure that today's settings are no newer than they say.
+        # The area may be unlocked. The edit times are read last, so that every edit in `self.today` is among them.
         self._edit_times = edit_times(ctx, area)
 
     def edits_by(self, moment: datetime) -> int:
@@ -58,14 +58,12 @@ class PastSettings:
         """
         if self.edits_by(moment) == len(self._edit_times):
             return self.today, self._todays_calendar
-        # Release 1.0.0 could record a snapshot before its area, if a host's clock stepped back.
-        moment = max(moment, self._edit_times[0])
         days = self._in_force(CalendarDayVersion, moment, "day")
         calendar = FactorCalendar(self._area.clock, {to_day(day.day): day.day_type for day in days})
         return self._settings_at(moment), calendar
 
     def _settings_at(self, moment: datetime) -> FactorSettings:
-        (area,) = self._in_force(AreaVersion, moment, "area_id")
+        area = self._area_at(moment)
         nodes = self._in_force(NodeVersion, moment, "position")
         nodes = [node for node in nodes if node.position < self._node_count]
         width = nodes[-1].position + 1 if nodes else 0
@@ -91,7 +89,14 @@ class PastSettings:
             loss_pct={Cell(loss.day_type, loss.hour): loss.loss_pct for loss in losses if loss.loss_pct is not None},
         )
 
-    def _in_force(self, table: type[Version], moment: datetime, *key_columns: str) -> Sequence[Version]:
+    def _area_at(self, moment: datetime) -> AreaVersion:
+        for version in self._in_force(AreaVersion, moment, "area_id"):
+            return version
+        # Release 1.0.0 could record a snapshot before its area, if a host's clock stepped back.
+        first = select(AreaVersion).filter_by(area_id=self._area.id).order_by(AreaVersion.id).limit(1)
+        return self._ctx.session.scalars(first).one()
+
+    def _in_force(self, table: type[Table], moment: datetime, *key_columns: str) -> Sequence[Table]:
         """Give the last version by that moment for each value of the key, in the key's order."""
         key = [getattr(table, name) for name in key_columns]
         earlier = select(table).where(table.area_id == self._area.id, table.at <= moment)

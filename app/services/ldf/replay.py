@@ -45,7 +45,7 @@ def lock_for(ctx: Context, area: Area, change: Change) -> Reliving:
 
 
 def lock_to_add(ctx: Context, area: Area, row: Revocable, change: Change) -> Reliving:
-    """`lock_for` a new event, transfer or decision. Until the commit, only this transaction sees it."""
+    """Add an event, transfer or decision, replay most of its effect, and lock the area."""
     ctx.session.add(row)
     ctx.session.flush()
     replay = lock_for(ctx, area, change)
@@ -54,7 +54,10 @@ def lock_to_add(ctx: Context, area: Area, row: Revocable, change: Change) -> Rel
 
 
 def lock_to_revoke(ctx: Context, area: Area, row: Revocable, change: Change) -> Reliving:
-    """`lock_for` the revocation of one. The row is left as it was."""
+    """Replay most of the effect of revoking an event, transfer or decision, and lock the area.
+
+    The caller sets `revoked_at`. If the row is already revoked, the area is not locked.
+    """
     # Before the area's lock, so that a second request to revoke it waits here and holds nothing up.
     ctx.session.refresh(row, with_for_update={"key_share": True})
     if row.revoked_at:
@@ -75,14 +78,17 @@ def lock_when_near(
     lock: Callable[[], object],
     supposing: Callable[[], AbstractContextManager[object]] = nullcontext,
 ) -> None:
-    """Take the locks once little is left to replay. Within `supposing`, the stored readings show the change."""
+    """Replay without locks until few snapshots remain, and then call `lock`. After MOST_TRIES passes, lock regardless.
+
+    Within `supposing`, the stored readings show the change.
+    """
 
     def is_near() -> bool:
         return sum(replay.plan() for replay in replays) <= MOST_SNAPSHOTS_UNDER_LOCK
 
     for tries_left in reversed(range(MOST_TRIES + 1)):
         if not tries_left or is_near():
-            locked = ctx.session.begin_nested()
+            locked = ctx.session.begin_nested()  # Rolling this savepoint back releases the locks.
             lock()
             if is_near() or not tries_left:
                 locked.commit()

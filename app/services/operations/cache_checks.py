@@ -1,15 +1,17 @@
 """Work a sample of the database's cached results out again, and name any that differ."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
+import numpy as np
 from sqlalchemy import func, select
 
 from app.calc.compliance import formulas
 from app.db.models import Area, LdfCheckpoint, Unit, UnitTally
 from app.schemas.compliance.verdicts import Period
-from app.services.base.context import Context
+from app.services.base.context import Caller, Context
 from app.services.compliance import inputs, running_year, verdicts
-from app.services.compliance.scopes import scopes_of
+from app.services.compliance.scopes import scopes_of, shown_to_caller
 from app.services.compliance.standings import Standing
 from app.services.ldf import checkpoints, reliving, store
 from app.services.ldf.arrivals import Arrivals
@@ -17,26 +19,39 @@ from app.services.ldf.history import LATEST_US
 from app.services.ldf.revised_flags import RevisedFlags
 from app.services.ldf.walk import Walk
 
-SAMPLED_UNITS = 30
+SAMPLED_TALLIES = 30
 SAMPLED_AREAS = 10
 
 
 def wrong_tallies(ctx: Context) -> Iterator[str]:
     """Yield each sampled unit whose running year comes out differently from its tally than from all its readings."""
-    with_tallies = select(Unit).where(Unit.id.in_(select(UnitTally.unit_id)))
-    for unit in ctx.session.scalars(with_tallies.order_by(func.random()).limit(SAMPLED_UNITS)).all():
-        today = unit.clock.local(ctx.now()).date()
-        year = today.year if today < formulas.year_dates(today.year)[1] else today.year + 1
-        scopes = scopes_of(ctx, [unit], Period(year=year))
-        if not scopes[0].is_growing:
-            continue
-        fleet = list(zip(scopes, inputs.approved_windows(ctx, scopes), strict=True))
-        (running,) = running_year.running_years(ctx, fleet, inputs.early_imports(ctx, scopes))
-        if running.cached:  # Otherwise the service would not use it either.
-            from_tally, _ = running.standing()
-            from_readings = Standing.of(next(inputs.load(ctx, scopes)))
-            if verdicts.describe(from_tally) != verdicts.describe(from_readings):
-                yield f"unit {unit.code}"
+    sample = select(Unit, UnitTally.viewer_id).join(UnitTally).order_by(func.random()).limit(SAMPLED_TALLIES)
+    for unit, viewer_id in ctx.session.execute(sample).all():
+        # A participant who owned the unit for part of the year has a tally of its own.
+        viewer = Caller(ctx.caller.name, "participant", participant_id=viewer_id) if viewer_id else ctx.caller
+        if not _tally_is_right(replace(ctx, caller=viewer), unit):
+            yield f"unit {unit.code}"
+
+
+def _tally_is_right(ctx: Context, unit: Unit) -> bool:
+    """Compare the verdict, and the errors by day and hour. A tally that the service would not use counts as right."""
+    year = formulas.year_of(unit.clock.local(ctx.now()).date())
+    scopes = shown_to_caller(ctx, scopes_of(ctx, [unit], Period(year=year)))
+    if not scopes or not scopes[0].is_growing:
+        return True
+    fleet = list(zip(scopes, inputs.approved_windows(ctx, scopes), strict=True))
+    (running,) = running_year.running_years(ctx, fleet, inputs.early_imports(ctx, scopes))
+    if running.cached is None:
+        return True
+    cached, _ = running.standing()
+    fresh = Standing.of(next(inputs.load(ctx, scopes)))
+    cached_pattern = cached.pattern()
+    fresh_pattern = fresh.pattern()
+    return (
+        verdicts.describe(cached) == verdicts.describe(fresh)
+        and np.array_equal(cached_pattern.by_day, fresh_pattern.by_day)
+        and np.array_equal(cached_pattern.by_hour, fresh_pattern.by_hour)
+    )
 
 
 def wrong_checkpoints(ctx: Context) -> Iterator[str]:

@@ -107,7 +107,8 @@ def load_forecasts(ctx: Context, area: Area, minutes: int, first_mark_us: int, l
     """Without those that cannot be forecasts of this area's demand, by the two weeks before the first mark."""
     grid = area.clock.grid(minutes)
     slots = grid.within(first_mark_us - grid.step_us, last_mark_us)
-    found = Catalogue(ctx.session, [area], ["demand_forecasts"]).read_forecasts(area, grid, slots)
+    catalogue = Catalogue(ctx.session, [area], ["demand_forecasts"])
+    found = catalogue.read_forecasts(area, "demand_forecasts", grid, slots)
     order = np.lexsort((found.issued_us, found.slots))
     before = load_demand(ctx, area, first_mark_us - HISTORY_DAYS * DAY_US, first_mark_us).screened.values()
     wrong = impossible_forecasts(found.values[order], np.concatenate([series.believed for series in before]))

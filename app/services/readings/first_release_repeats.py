@@ -57,11 +57,12 @@ class UnrecordedRepeat(NamedTuple):
 
 
 def unrecorded_repeats(ctx: Context, first_revision: int, last_revision: int = 2**62) -> list[UnrecordedRepeat]:
-    """Find them among these revisions."""
+    """Give the spans of release 1.0.0's imports, in this range of revisions, that had unchanged rows."""
     query = (
         "SELECT id, summary FROM revisions WHERE origin = 'import' AND id BETWEEN %s AND %s"
         # As text, since `->>` fails on a file name that the database's encoding cannot hold.
         """ AND summary::text ~ '"rows_unchanged": ?[1-9]' AND NOT EXISTS (SELECT FROM repeats WHERE revision = id)"""
+        # Any packed repeat at or before a revision shows that a later release made that revision.
         " AND NOT EXISTS (SELECT FROM packed_repeats WHERE first_revision <= id)"
     )
     return [

@@ -44,8 +44,8 @@ def is_due(ctx: Context) -> bool:
     return any(search.due(ctx) for search in _searches(ctx))
 
 
-def pack_closed_days(backend: Backend, most_seconds: float = math.inf) -> Packing:
-    """In short transactions, each of which leaves every answer as it was. It can be killed at any moment."""
+def pack_due_rows(backend: Backend, most_seconds: float = math.inf) -> Packing:
+    """Pack every row that is due. Each short transaction changes no answer, so it can be killed at any time."""
     gone, deadline = dict.fromkeys(get_args(Table), 0), time.monotonic() + most_seconds
     searches = backend.transact(SERVER, _searches)
     for table, rows in ((s.table, rows) for s in searches for rows in _batches(backend.transact(SERVER, s.due))):

@@ -152,10 +152,11 @@ class _Source:
 
     def _forecast_rows(self, minutes: int, start_us: int, end_us: int) -> pl.DataFrame:
         grid = self.owner.clock.grid(minutes)
-        found = self.catalogue.read_forecasts(self._area, grid, grid.starting_in(start_us, end_us), self.version)
+        slots = grid.starting_in(start_us, end_us)
+        found = self.catalogue.read_forecasts(self._area, self.kind.name, grid, slots, self.version)
         columns = {"time_us": grid.starts_us(found.slots), "minutes": np.full(len(found.slots), minutes)}
         return pl.DataFrame(
-            columns | {"issued_us": found.issued_us, "forecast_mw": found.values, "revision": found.revisions}
+            columns | {"issued_us": found.issued_us, self.kind.fields[0]: found.values, "revision": found.revisions}
         )
 
     def presented(self, rows: pl.DataFrame) -> pl.DataFrame:

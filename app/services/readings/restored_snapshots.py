@@ -64,7 +64,7 @@ class RestoredSnapshots:
             patch = Patch(unlocked, rows.anchors_us[needed], rows.values[needed])
             writing.append(self.ctx.session, [patch], revision, note_repeats=False)
 
-    def tell(self, replays: Sequence[Reliving], withdrawn: Sequence[int]) -> bytes:
+    def assign_voids(self, replays: Sequence[Reliving], withdrawn: Sequence[int]) -> bytes:
         """Tell each replay which snapshots become void. Gives a digest of those and of the restored readings."""
         for replaying in replays:
             voided_us = self._voided_us(replaying.area.id, replaying.change, withdrawn)

@@ -41,11 +41,11 @@ class _Sent(NamedTuple):
 
     anchors_us: Ints
     width: int
-    values: Writes
+    writes: Writes
     """In order of place and then of revision. A place counts through all the rows, `width` to each."""
 
     def times_us(self, series: Series) -> Ints:
-        return place_times_us(series, self.anchors_us, self.width).ravel()[self.values.places]
+        return place_times_us(series, self.anchors_us, self.width).ravel()[self.writes.places]
 
 
 class MeterReading(NamedTuple):
@@ -68,24 +68,25 @@ class Restorer:
     unrecorded_repeats: Callable[[Series, Ints], Sequence[UnrecordedRepeat]]
     """Gives the imports of release 1.0.0 that repeated everything in their span, for some rows of a series."""
 
-    def series(self, series: Series, anchors_us: Ints) -> Iterator[Restored]:
+    def restore_series(self, series: Series, anchors_us: Ints) -> Iterator[Restored]:
         """Restore these rows of one series, a bounded number at a time."""
         unrecorded = self.unrecorded_repeats(series, anchors_us)
         for first in range(0, len(anchors_us), ANCHORS_PER_STEP):
             yield self._last_standing(self._sent(series, anchors_us[first : first + ANCHORS_PER_STEP], unrecorded))
 
-    def meters(self, unit: Unit, anchors_us: dict[Series, Ints]) -> Iterator[tuple[Series, Restored]]:
+    def restore_meters(self, unit: Unit, anchors_us: dict[Series, Ints]) -> Iterator[tuple[Series, Restored]]:
         """Restore all of a unit's series of meter readings together. `anchors_us` has the import's rows in each."""
         grid = unit.clock.grid(unit.interval_minutes)
         slots = self._slots_with_its_meters(grid, anchors_us)
+        # Every length is restored in these intervals, since the import may have replaced lengths that it did not send.
         sent = {}
         for series in anchors_us:
             offsets_us = np.arange(0, grid.step_us, series.interval_minutes * MINUTE_US)
             starts_us = (grid.starts_us(slots)[:, None] + offsets_us).ravel()
             rows_us, _ = blocks_holding(unit.clock.grid(series.interval_minutes), starts_us)
             in_rows = self._sent_meters(series, rows_us)
-            in_slots = in_rows.values.where(np.isin(in_rows.times_us(series), starts_us))
-            sent[series] = in_rows._replace(values=in_slots)
+            in_slots = in_rows.writes.where(np.isin(in_rows.times_us(series), starts_us))
+            sent[series] = in_rows._replace(writes=in_slots)
         replaced = replaced_meters(self._contested(grid, sent), unit.interval_minutes)
         for series, own in sent.items():
             restored = self._last_standing(own, everywhere=True)
@@ -98,15 +99,15 @@ class Restorer:
         starts_us = []
         for series, rows_us in anchors_us.items():
             sent = self._sent_meters(series, rows_us)
-            starts_us.append(sent.times_us(series)[sent.values.revisions == self.import_id])
+            starts_us.append(sent.times_us(series)[sent.writes.revisions == self.import_id])
         return np.unique(grid.slots_at(np.concatenate(starts_us)))
 
     def _contested(self, grid: Grid, sent: dict[Series, _Sent]) -> Iterator[MeterReading]:
         """Yield the standing readings of those intervals that have some of more than one length."""
         standing = {}
         for series, own in sent.items():
-            stands = ~np.isin(own.values.revisions, self.withdrawn)
-            standing[series.interval_minutes] = own.times_us(series)[stands], own.values.revisions[stands]
+            stands = ~np.isin(own.writes.revisions, self.withdrawn)
+            standing[series.interval_minutes] = own.times_us(series)[stands], own.writes.revisions[stands]
         slots_by_length = [np.unique(grid.slots_at(starts_us)) for starts_us, _ in standing.values()]
         slots, length_counts = np.unique(np.concatenate(slots_by_length), return_counts=True)
         for minutes, (starts_us, revisions) in standing.items():
@@ -117,7 +118,7 @@ class Restorer:
     def _sent_meters(self, series: Series, anchors_us: Ints) -> _Sent:
         """Give the readings that were sent, without the erasures that only followed from other lengths."""
         sent = self._sent(series, anchors_us, self.unrecorded_repeats(series, anchors_us), least_width=BLOCK_SLOTS)
-        return sent._replace(values=sent.values.where(sent.values.values != ERASED))
+        return sent._replace(writes=sent.writes.where(sent.writes.values != ERASED))
 
     def _sent(
         self, series: Series, anchors_us: Ints, unrecorded: Sequence[UnrecordedRepeat], least_width: int = 1
@@ -143,15 +144,15 @@ class Restorer:
     def _last_standing(self, sent: _Sent, *, everywhere: bool = False) -> Restored:
         """Give the last standing value at each place where the import sent one, or `everywhere` that any was sent."""
         size = len(sent.anchors_us) * sent.width
-        standing = sent.values.where(~np.isin(sent.values.revisions, self.withdrawn))
+        standing = sent.writes.where(~np.isin(sent.writes.revisions, self.withdrawn))
         last = standing.where(np.diff(standing.places, append=size) > 0)
         last_values = np.full(size, ERASED)
         last_values[last.places] = last.values
         last_revisions = np.zeros(size, np.int64)
         last_revisions[last.places] = last.revisions
 
-        its_places = sent.values.places[sent.values.revisions == self.import_id]
-        places = sent.values.places if everywhere else its_places
+        its_places = sent.writes.places[sent.writes.revisions == self.import_id]
+        places = sent.writes.places if everywhere else its_places
         values = blanks(size)
         values[places] = last_values[places]
         sources = np.zeros(size, np.int64)
@@ -162,19 +163,36 @@ class Restorer:
 def replaced_meters(readings: Iterator[MeterReading], unit_minutes: int) -> set[tuple[int, int]]:
     """Give the length and start of each reading that ends up replaced, when the imports come in turn.
 
-    The rule is that of `ingest.meters`.
+    Within one of the unit's intervals, an import's readings replace those of every length that it did not send there,
+    once a length that it did send covers the whole interval. `ingest.meters` applies that rule as imports arrive.
     """
     replaced: set[tuple[int, int]] = set()
-    for _, of_interval in groupby(sorted(readings), attrgetter("slot")):
-        held: set[tuple[int, int]] = set()
-        ever_held: set[tuple[int, int]] = set()
-        for _, of_import in groupby(of_interval, attrgetter("revision")):
-            sent = {(each.minutes, each.start_us) for each in of_import}
-            held |= sent
-            ever_held |= sent
-            length, *other_lengths = {minutes for minutes, _ in sent}
-            of_length = {(minutes, start_us) for minutes, start_us in held if minutes == length}
-            if not other_lengths and len(of_length) == unit_minutes // length:
-                held = of_length
-        replaced |= ever_held - held
+    for _, group in groupby(sorted(readings), attrgetter("slot")):
+        of_interval = list(group)
+        held = _held_at_the_end(of_interval, unit_minutes)
+        replaced |= {(each.minutes, each.start_us) for each in of_interval if each.start_us not in held[each.minutes]}
     return replaced
+
+
+def _held_at_the_end(of_interval: list[MeterReading], unit_minutes: int) -> dict[int, dict[int, int]]:
+    """Give the revision of each of one interval's readings that is not replaced, by its length and then its start."""
+    held: dict[int, dict[int, int]] = {each.minutes: {} for each in of_interval}
+
+    def whole_lengths() -> list[int]:
+        return [minutes for minutes, starts in held.items() if len(starts) == unit_minutes // minutes]
+
+    for revision, group in groupby(of_interval, attrgetter("revision")):
+        sent_lengths = set()
+        for each in group:
+            held[each.minutes][each.start_us] = revision
+            sent_lengths.add(each.minutes)
+        if sent_lengths.intersection(whole_lengths()):
+            for minutes in held.keys() - sent_lengths:
+                held[minutes].clear()
+
+    # An import with two lengths can leave both whole. A verdict takes the newer, or else the unit's own length, or else
+    # the finer. Restoring a reading makes it newer, so only the one that the verdict took is kept.
+    in_order = sorted(whole_lengths(), key=lambda minutes: (-max(held[minutes].values()), minutes % unit_minutes))
+    for minutes in in_order[1:]:
+        held[minutes].clear()
+    return held

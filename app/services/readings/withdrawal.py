@@ -35,6 +35,7 @@ from app.services.registry import areas, units
 
 
 def withdraw(ctx: Context, import_id: int, options: WithdrawalOptions) -> ImportOut:
+    """Withdraw an import and return it. Raise ConflictError if it changed only nodes or units."""
     before = imports.read(ctx, import_id)
     if before.withdrawn_at:
         return before
@@ -52,14 +53,16 @@ def withdraw(ctx: Context, import_id: int, options: WithdrawalOptions) -> Import
     spans = [(span.unit, span.start, span.end) for span in before.spans if span.unit]
     spans += [(unit.code, w.starts_at, w.ends_at) for w in withdrawal.windows for unit in impact.covered_units(ctx, w)]
     spans += market_reports.spans_of(ctx, import_id)
-    standing = impact.figures_over(ctx, spans)
+    figures_before = impact.figures_over(ctx, spans)
     effect = withdrawal.carry_out()
-    effect.results = impact.changes(standing, impact.figures_over(ctx, spans))
+    effect.results = impact.changes(figures_before, impact.figures_over(ctx, spans))
     return before.model_copy(update={"dry_run": True, "withdrawal": effect})
 
 
 @dataclass
 class _Withdrawal:
+    """One import's withdrawal, while it is being carried out."""
+
     ctx: Context
     import_id: int
     options: WithdrawalOptions
@@ -71,7 +74,7 @@ class _Withdrawal:
     warnings: list[str] = field(default_factory=list)
     keepers: set[int] = field(default_factory=set)
     """The revisions that also sent some of its values, which therefore stay."""
-    foreseen: bytes | None = None
+    trial_digest: bytes | None = None
     """The digest of its effect on snapshots, if that was replayed before the locks were taken."""
 
     @classmethod
@@ -99,11 +102,16 @@ class _Withdrawal:
         )
 
     def carry_out(self) -> WithdrawalEffect:
-        ctx, import_id, why = self.ctx, self.import_id, self.options.reason
+        """Take the locks, restore the readings, withdraw the import's exclusions, and void its snapshots."""
+        ctx = self.ctx
+        import_id = self.import_id
+        why = self.options.reason
         replays = self._lock_when_replayed()
         fleet = market_reports.lock_fleet(ctx) if self.has_reports else {}
-        revision, guard = revisions.reserve(ctx), LockGuard(ctx, why, only_warn=self.ctx.dry_run)
-        withdrawn, loads = self._register(revision), RestoredSnapshots(ctx, import_id, with_digest=bool(self.foreseen))
+        revision = revisions.reserve(ctx)
+        guard = LockGuard(ctx, why, only_warn=self.ctx.dry_run)
+        withdrawn = self._register(revision)
+        loads = RestoredSnapshots(ctx, import_id, with_digest=bool(self.trial_digest))
         for series, rows in self._restored(self.anchors_us, withdrawn):
             self._store(series, rows, revision, guard)
             loads.note(series, rows)
@@ -115,9 +123,9 @@ class _Withdrawal:
             exclusions.withdraw(ctx, window.id, Explained(reason=reason))
         if self.has_reports:
             inference = market_reports.follow_reports(ctx, import_id, fleet.values(), why, is_withdrawal=True)
-            windows, self.warnings = windows + inference.superseded, self.warnings + inference.warnings
-        if self.foreseen not in (None, loads.tell(replays, withdrawn)):
-            raise replay.OvertakenError
+            windows += inference.superseded
+            self.warnings += inference.warnings
+        self._require_same_as_trial(loads.assign_voids(replays, withdrawn))
         for replaying in replays:
             if void_ids := list(replaying.change.voided_us):
                 ctx.session.execute(
@@ -141,7 +149,9 @@ class _Withdrawal:
         return effect
 
     def _lock_when_replayed(self) -> list[Reliving]:
-        ctx, changes = self.ctx, changes_of(self.ctx, self.import_id, self.anchors_us)
+        """Replay most of the affected snapshots, then take the owners' locks. Return the unfinished replays."""
+        ctx = self.ctx
+        changes = changes_of(self.ctx, self.import_id, self.anchors_us)
         replays = [Reliving(ctx, ctx.session.get_one(Area, area_id), changes[area_id]) for area_id in sorted(changes)]
         # A second request to withdraw it waits here, where it holds no snapshot up.
         ctx.session.execute(select(Revision.id).filter_by(id=self.import_id).with_for_update(key_share=True))
@@ -149,28 +159,35 @@ class _Withdrawal:
             ctx,
             [] if self.ctx.dry_run else replays,
             lambda: _lock(ctx, list(self.anchors_us), set(changes)),
-            lambda: self._supposed(replays),
+            lambda: self._on_trial(replays),
         )
         return replays
 
     @contextmanager
-    def _supposed(self, replays: Sequence[Reliving]) -> Iterator[None]:
-        """For a while, this transaction alone sees the snapshots' readings as they will be."""
-        ctx, of_snapshots = self.ctx, [series for series in self.anchors_us if series.kind in history.KINDS]
+    def _on_trial(self, replays: Sequence[Reliving]) -> Iterator[None]:
+        """Let this transaction alone see the snapshots' readings as they will be, until the block ends."""
+        ctx = self.ctx
+        of_snapshots = [series for series in self.anchors_us if series.kind in history.KINDS]
         with replay.on_trial(ctx):
             revision = revisions.reserve(ctx)
-            withdrawn, loads = self._register(revision), RestoredSnapshots(ctx, self.import_id, with_digest=True)
+            withdrawn = self._register(revision)
+            loads = RestoredSnapshots(ctx, self.import_id, with_digest=True)
             for series, rows in self._restored(of_snapshots, withdrawn):
                 loads.note(series, rows)
                 loads.store_on_trial(series, rows, revision)
-            digest = loads.tell(replays, withdrawn)
-            if self.foreseen not in (None, digest):
-                raise replay.OvertakenError
-            self.foreseen, self.warnings = digest, []
+            digest = loads.assign_voids(replays, withdrawn)
+            self._require_same_as_trial(digest)
+            self.trial_digest = digest
+            self.warnings = []
             yield
 
+    def _require_same_as_trial(self, digest: bytes) -> None:
+        """Start the request again if the withdrawal's effect has changed since its snapshots were replayed."""
+        if self.trial_digest is not None and digest != self.trial_digest:
+            raise replay.OvertakenError
+
     def _register(self, revision: int) -> tuple[int, ...]:
-        """Gives the revisions of all withdrawn imports, and of their withdrawals."""
+        """Record this withdrawal, and return the revisions of all withdrawn imports and of their withdrawals."""
         withdrawal = ImportWithdrawal(import_id=self.import_id, revision=revision, reason=self.options.reason)
         add_contested(self.ctx.session, withdrawal)
         pairs = self.ctx.session.execute(select(ImportWithdrawal.import_id, ImportWithdrawal.revision))
@@ -191,11 +208,13 @@ class _Withdrawal:
                 if len(meters) > 1:
                     of_several_lengths[unit] = meters
                     continue
-            for rows in restorer.series(series, self.anchors_us[series]):
+            for rows in restorer.restore_series(series, self.anchors_us[series]):
                 yield series, rows
         no_rows = np.empty(0, np.int64)
         for unit, meters in of_several_lengths.items():
-            yield from restorer.meters(unit, {series: self.anchors_us.get(series, no_rows) for series in meters})
+            yield from restorer.restore_meters(
+                unit, {series: self.anchors_us.get(series, no_rows) for series in meters}
+            )
 
     def _whole_repeats(
         self, unrecorded: list[UnrecordedRepeat], series: Series, anchors_us: Ints
@@ -235,21 +254,20 @@ class _Withdrawal:
 
 def _kept_values_warnings(ctx: Context, keepers: set[int]) -> list[str]:
     """Name the imports and posted snapshots that some values were kept for, as the audit log knows them."""
-    recorded = ctx.session.scalars(select(Revision).where(Revision.id == func.any(list(keepers))).order_by(Revision.id))
-    import_ids = []
-    snapshots = []
-    for revision in recorded:
-        if revision.origin == "import":
-            import_ids.append(revision.id)
-        else:
-            moment = revision.recorded_at.isoformat(timespec="seconds")
-            snapshots.append(f"the snapshot that {revision.author} posted at {moment} (revision {revision.id})")
-    if len(import_ids) + len(snapshots) < len(keepers):
-        snapshots.append("a snapshot that release 1.1.0 kept no record of")
-    senders = [f"import {listed(import_ids)}"] if import_ids else []
-    if snapshots:
-        senders.append(listed(snapshots))
-    return [f"Some of its values were kept, since {sender} repeated or corrected them." for sender in senders]
+    statement = select(Revision).where(Revision.id == func.any(list(keepers))).order_by(Revision.id)
+    recorded = ctx.session.scalars(statement).all()
+    imported = [revision for revision in recorded if revision.origin == "import"]
+    posted = [revision for revision in recorded if revision.origin != "import"]
+    causes = []
+    if imported:
+        causes.append(f"import {listed(revision.id for revision in imported)} also sent values for those times.")
+    if posted:
+        authors = listed(dict.fromkeys(revision.author for revision in posted))
+        numbers = listed(revision.id for revision in posted)
+        causes.append(f"{authors} also posted them in a snapshot. The audit log has that under revision {numbers}.")
+    if len(recorded) < len(keepers):
+        causes.append("a posted snapshot repeated them. Release 1.1.0 kept no record of that post.")
+    return [f"Some of its values were kept, since {cause}" for cause in causes]
 
 
 def _lock(ctx: Context, touched: Sequence[Series], with_snapshots: set[int]) -> None:

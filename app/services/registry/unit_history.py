@@ -44,7 +44,7 @@ def at(ctx: Context, unit: Unit, moment: datetime) -> UnitOut | None:
         Tenure(participant=code, start=start, end=end)
         for (_, code), start, end in zip(version.owners, first_days, [*first_days[1:], None], strict=True)
     ]
-    day = unit.clock.local(version.at).date()
+    day = unit.clock.local(moment).date()
     return UnitOut(
         unit=unit.code,
         name=version.name,

@@ -21,7 +21,7 @@ VALUES_PER_WRITE = 500_000
 Array = TypeVar("Array", Ints, Floats)
 
 
-class Stretch(NamedTuple):
+class Placement(NamedTuple):
     """Some rows of the store, and which of an upload's rows go where in them, once they are flattened."""
 
     anchors_us: Ints
@@ -107,7 +107,7 @@ class Cells:
     def size(self) -> int:
         return len(self.times_us) * len(self.values)
 
-    def stretches(self) -> Iterator[Stretch]:
+    def stretches(self) -> Iterator[Placement]:
         """Its rows, a bounded number at a time."""
         if not self.kind.along_time:
             return _stretches(self.times_us, self.positions, int(self.positions.max()) + 1)
@@ -117,10 +117,10 @@ class Cells:
         # An unbroken run, which is the usual thing, lies in the store as it does here.
         (anchor_us,), (index,) = (array.tolist() for array in block_places(grid, self.times_us[:1]))
         anchors_us = anchor_us + np.arange(0, index + count, BLOCK_SLOTS) * grid.step_us
-        return iter([Stretch(anchors_us, BLOCK_SLOTS, slice(None), slice(index, index + count))])
+        return iter([Placement(anchors_us, BLOCK_SLOTS, slice(None), slice(index, index + count))])
 
 
-def _stretches(anchors_us: Ints, indexes: Ints, width: int) -> Iterator[Stretch]:
+def _stretches(anchors_us: Ints, indexes: Ints, width: int) -> Iterator[Placement]:
     """From each row's anchor and index in the store."""
     firsts, ends = runs_of(anchors_us)
     height = max(1, VALUES_PER_WRITE // width)
@@ -128,7 +128,7 @@ def _stretches(anchors_us: Ints, indexes: Ints, width: int) -> Iterator[Stretch]
         own_firsts, own_ends = firsts[top : top + height], ends[top : top + height]
         rows = slice(own_firsts[0], own_ends[-1])
         places = np.repeat(np.arange(len(own_firsts)) * width, own_ends - own_firsts) + indexes[rows]
-        yield Stretch(anchors_us[own_firsts], width, rows, places)
+        yield Placement(anchors_us[own_firsts], width, rows, places)
 
 
 def _joined(arrays: list[Array]) -> Array:
@@ -147,7 +147,7 @@ class _Pending:
 
 @dataclass
 class Writer:
-    """Writes in pieces of bounded size, and marks the rows that changed something."""
+    """Writes an upload's cells in batches of bounded size, and sets `Cells.changed`. Call `finish` last."""
 
     catalogue: Catalogue
     revision: int

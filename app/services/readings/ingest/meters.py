@@ -52,8 +52,8 @@ def _replaced_of_unit(
 ) -> Iterator[Replaced]:
     """Apply the rule to one unit, whose new readings start at `sent_us`, by their length.
 
-    In each of the unit's intervals, a length replaces the others if the upload has that length alone there, and if the
-    interval then has all its readings of that length.
+    Within one of the unit's intervals, an import's readings replace those of every length that it did not send there,
+    once a length that it did send covers the whole interval.
     """
     grid = unit.clock.grid(unit.interval_minutes)
     touched = grid.slots_at(np.concatenate(list(sent_us.values())))
@@ -69,20 +69,24 @@ def _replaced_of_unit(
         starts_us[minutes] = own_grid.starts_us(slots).reshape(-1, grid.minutes // minutes)
         is_stored[minutes] = ~np.isnan(stored_mwh).reshape(starts_us[minutes].shape)
     is_sent = {minutes: np.isin(starts_us[minutes], own_us) for minutes, own_us in sent_us.items()}
-    lengths_sent = sum(mask.any(axis=1).astype(int) for mask in is_sent.values())
+    is_touched = {minutes: np.zeros(len(stored), bool) for minutes, stored in is_stored.items()}
+    is_whole = {}
+    for minutes, sent in is_sent.items():
+        is_touched[minutes] |= sent.any(axis=1)
+        is_whole[minutes] = is_touched[minutes] & (sent | is_stored[minutes]).all(axis=1)
+    is_covered = np.any(list(is_whole.values()), axis=0)
 
     is_replaced = {minutes: np.zeros_like(mask) for minutes, mask in is_stored.items()}
-    for minutes, sent in is_sent.items():
-        is_alone = sent.any(axis=1) & (lengths_sent == 1)
-        is_whole = (sent | is_stored[minutes]).all(axis=1)
+    for minutes in is_sent:
         for other in (other for other in is_stored if other != minutes):
-            replaced = is_stored[other] & np.expand_dims(is_alone & is_whole, 1)
+            at_stake = is_stored[other] & ~is_touched[other][:, None]
+            replaced = at_stake & is_whole[minutes][:, None]
             is_replaced[other] |= replaced
             if replaced.any():
                 findings.warn(
                     f"These {minutes}-minute readings of {unit.code} replace {replaced.sum():,} of {other} minutes."
                 )
-            waiting = is_stored[other].any(axis=1) & is_alone & ~is_whole
+            waiting = at_stake.any(axis=1) & is_touched[minutes] & ~is_covered
             if waiting.any():
                 findings.warn(
                     f"In {waiting.sum():,} of {unit.code}'s intervals some {minutes}-minute readings are lacking, so "
