@@ -9,6 +9,7 @@ from sqlalchemy import delete
 
 from app.db.models import UnitTally
 from app.services.base.result_cache import ResultCache
+from app.services.readings.packing import pack_due_rows
 from benchmarks.clocked import Clocked, clocked_service
 from benchmarks.harness import scratch_folder, seconds, show
 from benchmarks.synthetic import STEP, YEAR, unit_year
@@ -49,6 +50,8 @@ def measure(service: Clocked, now: datetime) -> None:
             for _ in range(INTERVALS_A_ROUND):
                 service.set_time(now := now + STEP)
                 service.post_interval(UNITS, now, KINDS)
+                if now.minute % 15 == 0:  # As the worker does.
+                    pack_due_rows(service.backend)
                 next_s.append(seconds(ask))
         show(f"{name}: {len(UNITS)} units' first result", median(first_s), "s")
         show("After one more interval", median(next_s), "s", median(first_s), "required 0.15, goal 0.02")
