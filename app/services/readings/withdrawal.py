@@ -115,7 +115,7 @@ class _Withdrawal:
         for series, rows in self._restored(self.anchors_us, withdrawn):
             self._store(series, rows, revision, guard)
             loads.note(series, rows)
-        self.warnings += _kept_values_warnings(ctx, self.keepers)
+        self.warnings += _kept_values_warnings(ctx, import_id, self.keepers)
 
         reason = f"Import {import_id} was withdrawn"
         windows = [window for window in self.windows if {window.import_id, *window.repeated_by} <= set(withdrawn)]
@@ -252,15 +252,18 @@ class _Withdrawal:
             guard.check(unit, place_times_us(series, rows.anchors_us, changed.shape[1])[changed])
 
 
-def _kept_values_warnings(ctx: Context, keepers: set[int]) -> list[str]:
+def _kept_values_warnings(ctx: Context, import_id: int, keepers: set[int]) -> list[str]:
     """Name the imports and posted snapshots that some values were kept for, as the audit log knows them."""
     statement = select(Revision).where(Revision.id == func.any(list(keepers))).order_by(Revision.id)
     recorded = ctx.session.scalars(statement).all()
-    imported = [revision for revision in recorded if revision.origin == "import"]
+    earlier = [revision.id for revision in recorded if revision.origin == "import" and revision.id < import_id]
+    later = [revision.id for revision in recorded if revision.origin == "import" and revision.id > import_id]
     posted = [revision for revision in recorded if revision.origin != "import"]
     causes = []
-    if imported:
-        causes.append(f"import {listed(revision.id for revision in imported)} also sent values for those times.")
+    if earlier:
+        causes.append(f"import {listed(earlier)} had already sent them.")
+    if later:
+        causes.append(f"import {listed(later)} repeated or corrected them.")
     if posted:
         authors = listed(dict.fromkeys(revision.author for revision in posted))
         numbers = listed(revision.id for revision in posted)
