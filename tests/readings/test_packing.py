@@ -80,7 +80,7 @@ def test_any_history_reads_as_a_plain_model_of_it_does(api, steps, data):
         history.extend((revision, row, place, mw) for place, mw in given if latest.get((row, place), ERASED) != mw)
         if has_started and (same := [place for place, mw in given if latest.get((row, place), ERASED) == mw]):
             repeated.append((revision, row, same))
-        writing.append(ctx.session, [Patch(series, ANCHORS_US[[row]], matrix, along_time=True)], revision)
+        writing.append(ctx.session, [Patch(series, ANCHORS_US[[row]], matrix)], revision)
         revisions.record(ctx, revision, "void")
         times[revision] = ctx.stamp()
         return series.id

@@ -155,6 +155,8 @@ def rows_written_by(session: Session, revision: int) -> list[tuple[int, int]]:
     written = [(series_id, anchor_us) for series_id, anchor_us, is_certain in found if is_certain]
     # Only its history tells whether a packed row has a revision between its first and its last.
     doubtful = [(series_id, anchor_us) for series_id, anchor_us, is_certain in found if not is_certain]
+    if not doubtful:
+        return written
     records = read(session, [Stretch(series_id, anchor_us, anchor_us + 1) for series_id, anchor_us in doubtful])
     numbers, writes = records.history(records.stretch_numbers)
     return written + [doubtful[number] for number in np.unique(numbers[writes.revisions == revision]).tolist()]

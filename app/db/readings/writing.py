@@ -17,6 +17,7 @@ from app.db.models import Series
 from app.db.readings import reading, repeats
 from app.db.readings.segment_copy import Change, NewRows, copy_in, copy_in_packed
 from app.db.readings.short_numbers import ERASED, Scale
+from app.schemas.base.kinds import KINDS
 
 PACKED_FROM_ROWS = 8
 """A patch with this many new rows of intervals is stored packed at once, in well under half the space."""
@@ -28,8 +29,6 @@ class Patch(NamedTuple):
     series: Series
     anchors_us: Ints
     values: Floats
-    along_time: bool = False
-    """Whether its rows are blocks of intervals."""
 
 
 class _Stored(NamedTuple):
@@ -96,9 +95,9 @@ def _stored(session: Session, patches: Sequence[Patch]) -> list[_Stored]:
 
 def _split_by_form(patch: Patch, changed: Flags, is_new_row: Flags) -> tuple[NewRows | None, Change]:
     """Divide a patch into the rows to store packed, if there are enough of those, and the rows to store as segments."""
-    series, anchors_us, values, along_time = patch
+    series, anchors_us, values = patch
     as_segments = None, Change(series.id, anchors_us, values, changed)
-    if not along_time or len(anchors_us) < PACKED_FROM_ROWS:
+    if not KINDS[series.kind].along_time or len(anchors_us) < PACKED_FROM_ROWS:
         return as_segments
     is_well_filled = np.count_nonzero(changed, axis=1) > changed.shape[1] // 3
     to_pack = is_new_row & is_well_filled

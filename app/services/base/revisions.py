@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from datetime import datetime
 from typing import Any, Literal
 
+from sqlalchemy.orm import Session
+
 from app.calc.base.clock import MarketClock, to_utc
 from app.db.engine import fetch, next_ids
 from app.db.models import summaries
@@ -37,6 +39,17 @@ def nonces(ctx: Context, revisions: Iterable[int]) -> dict[int, int | None]:
     under a revision's number must also be kept with its nonce, which is drawn at random.
     """
     return dict(fetch(ctx.session, "SELECT id, nonce FROM revisions WHERE id = ANY(%s::bigint[])", list(revisions)))
+
+
+def of_withdrawals(session: Session) -> list[int]:
+    """Give the revisions that withdrawals wrote. A value that one of them restored carries its revision."""
+    return [revision for (revision,) in fetch(session, "SELECT revision FROM import_withdrawals")]
+
+
+def withdrawn(session: Session) -> tuple[int, ...]:
+    """Give the revisions of all withdrawn imports, and of their withdrawals."""
+    pairs = fetch(session, "SELECT import_id, revision FROM import_withdrawals")
+    return tuple(revision for pair in pairs for revision in pair)
 
 
 def version_at(clock: MarketClock, as_of: datetime | None) -> Version:

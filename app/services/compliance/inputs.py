@@ -19,6 +19,7 @@ from app.db.models import Exclusion, Unit
 from app.db.readings import reading
 from app.db.readings.series import Catalogue, Readings, blocks_holding
 from app.schemas.base.kinds import KINDS
+from app.services.base import revisions
 from app.services.base.context import Context
 from app.services.compliance import exclusions
 from app.services.compliance.scopes import Scope
@@ -115,7 +116,7 @@ def _came_early(
         early[index] = grid.start_us(slots[index]) > early_after_us[int(meters.revisions[index])]
 
     # A restored reading has the withdrawal's revision, so it is looked for in its interval's history.
-    withdrawals = [revision for (revision,) in fetch(catalogue.session, "SELECT revision FROM import_withdrawals")]
+    withdrawals = revisions.of_withdrawals(catalogue.session)
     restored = np.flatnonzero(np.isin(meters.revisions, withdrawals) & ~np.isnan(meters.values))
     if len(restored):
         anchors_us, _ = blocks_holding(grid, grid.starts_us(restored + slots.start))

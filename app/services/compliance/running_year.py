@@ -10,8 +10,10 @@ from dataclasses import dataclass
 from datetime import timedelta
 from functools import cached_property
 from hashlib import sha256
+from typing import NamedTuple
 
 from app import __version__
+from app.calc.base.clock import Grid
 from app.calc.compliance.intervals import assess
 from app.calc.compliance.tallies import Doubts
 from app.db.models import Series
@@ -137,9 +139,19 @@ def running_years(ctx: Context, fleet: Fleet, early_after_us: dict[int, int]) ->
     return years
 
 
+class _ClosedDays(NamedTuple):
+    """The intervals of one series that a tally covers."""
+
+    year: RunningYear
+    tally_revision: int
+    series: Series
+    grid: Grid
+    slots: range
+
+
 def _corrected_units(ctx: Context, candidates: Sequence[tuple[RunningYear, CachedTally]]) -> Iterator[int]:
     """Yield the id of each unit that has had a reading of its tally's days written since the tally was made."""
-    watched = []
+    to_check = []
     for year, tally in candidates:
         scope = year.scope
         start_us = scope.grid.start_us(scope.slots.start)
@@ -147,13 +159,13 @@ def _corrected_units(ctx: Context, candidates: Sequence[tuple[RunningYear, Cache
         for series in year.series:
             if series.latest_revision > tally.revision:
                 grid = scope.clock.grid(series.interval_minutes)
-                watched.append((year, tally.revision, series, grid, grid.starting_in(start_us, end_us)))
-    stretches = [block_stretch(series, grid, slots) for _, _, series, grid, slots in watched]
-    firsts_us = reading.first_rows_written_after(ctx.session, stretches, [revision for _, revision, *_ in watched])
-    for (year, revision, series, grid, slots), first_us in zip(watched, firsts_us, strict=True):
+                to_check.append(_ClosedDays(year, tally.revision, series, grid, grid.starting_in(start_us, end_us)))
+    stretches = [block_stretch(days.series, days.grid, days.slots) for days in to_check]
+    firsts_us = reading.first_rows_written_after(ctx.session, stretches, [days.tally_revision for days in to_check])
+    for days, first_us in zip(to_check, firsts_us, strict=True):
         if first_us is not None:
             # The last row also has open intervals, so only its values tell whether a closed one was written.
-            doubtful = range(max(slots.start, grid.slot_at(first_us)), slots.stop)
-            (readings,) = year.catalogue.read_series([series], grid, doubtful)
-            if readings.latest_revision > revision:
-                yield year.scope.unit.id
+            slots = range(max(days.slots.start, days.grid.slot_at(first_us)), days.slots.stop)
+            (readings,) = days.year.catalogue.read_series([days.series], days.grid, slots)
+            if readings.latest_revision > days.tally_revision:
+                yield days.year.scope.unit.id

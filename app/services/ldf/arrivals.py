@@ -18,6 +18,7 @@ from app.calc.screening.nodes import DEMAND
 from app.db.engine import fetch
 from app.db.models import Area
 from app.db.readings.versions import LATEST, Version
+from app.services.base import revisions
 from app.services.base.context import Context
 from app.services.ldf.checkpoints import Checkpoint
 from app.services.ldf.history import History, zero_or_stuck
@@ -88,7 +89,7 @@ class Reader:
     """An arrival's readings differ from today's only where it was corrected later."""
 
     def __init__(self, history: History, arrivals: Arrivals) -> None:
-        self.history, self.arrivals, self.withdrawn = history, arrivals, _withdrawn(history.ctx)
+        self.history, self.arrivals, self.withdrawn = history, arrivals, revisions.withdrawn(history.ctx.session)
 
     def as_they_came(self, calendar: FactorCalendar, arrivals: Sequence[Arrival], width: int) -> Readings:
         """`width` is how many nodes there were."""
@@ -137,7 +138,7 @@ def first_unsettled_us(history: History, corrected_us: Ints, revision: int) -> i
     That happens only where a withdrawal has left its mark. See `Reader._version`.
     """
     ctx, area, catalogue = history.ctx, history.area, history.catalogue
-    if not (withdrawn := _withdrawn(ctx)):
+    if not (withdrawn := revisions.withdrawn(ctx.session)):
         return None
     query = (
         "SELECT taken_at FROM snapshots WHERE area_id = %s AND taken_at = ANY(%s::timestamptz[])"
@@ -163,9 +164,3 @@ def standing_instants_us(ctx: Context, area: Area, first_us: int, last_us: int, 
     query = "SELECT id, taken_at FROM snapshots WHERE area_id = %s AND voided_at IS NULL AND taken_at BETWEEN %s AND %s"
     rows = fetch(ctx.session, query, area.id, to_utc(first_us), to_utc(last_us))
     return np.unique(np.array([to_us(taken_at) for number, taken_at in rows if number not in void_ids], np.int64))
-
-
-def _withdrawn(ctx: Context) -> tuple[int, ...]:
-    """The revisions of withdrawn imports, and of their withdrawals."""
-    pairs = fetch(ctx.session, "SELECT import_id, revision FROM import_withdrawals")
-    return tuple(revision for pair in pairs for revision in pair)

@@ -190,8 +190,7 @@ class _Withdrawal:
         """Record this withdrawal, and return the revisions of all withdrawn imports and of their withdrawals."""
         withdrawal = ImportWithdrawal(import_id=self.import_id, revision=revision, reason=self.options.reason)
         add_contested(self.ctx.session, withdrawal)
-        pairs = self.ctx.session.execute(select(ImportWithdrawal.import_id, ImportWithdrawal.revision))
-        return tuple(number for pair in pairs for number in pair)
+        return revisions.withdrawn(self.ctx.session)
 
     def _restored(self, touched: Iterable[Series], withdrawn: tuple[int, ...]) -> Iterator[tuple[Series, Restored]]:
         """Yield what these series should hold. No row comes twice, since a revision can write it only once."""

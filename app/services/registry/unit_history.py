@@ -1,5 +1,6 @@
 """Record each change to a unit's registration, and look up what it was at a past moment."""
 
+from collections.abc import Mapping
 from datetime import date, datetime
 
 from sqlalchemy import select
@@ -53,11 +54,13 @@ def at(ctx: Context, unit: Unit, moment: datetime) -> UnitOut | None:
         owners=tenures,
         technology=version.technology,
         installed_capacity_mw=version.installed_capacity_mw,
-        capacity_changes=[
-            CapacityChange(effective_from=since, installed_capacity_mw=mw)
-            for since, mw in sorted(version.capacity_changes.items())
-        ],
+        capacity_changes=in_date_order(version.capacity_changes),
         interval_minutes=version.interval_minutes,
         registered_from=areas.local(unit.area, version.registered_from),
         retired_at=areas.local(unit.area, version.retired_at),
     )
+
+
+def in_date_order(capacities_mw: Mapping[str, float]) -> list[CapacityChange]:
+    """List a unit's changes of capacity, which are stored by ISO date."""
+    return [CapacityChange(effective_from=day, installed_capacity_mw=mw) for day, mw in sorted(capacities_mw.items())]

@@ -13,7 +13,6 @@ from app.db.transactions import add_contested
 from app.errors import ConflictError, InvalidInputError, NotFoundError, listed
 from app.schemas.base.common import Explained, Page
 from app.schemas.registry.units import (
-    CapacityChange,
     CapacityIn,
     ChangedUnit,
     OwnerIn,
@@ -182,10 +181,7 @@ def describe(ctx: Context, unit: Unit) -> UnitOut:
         owners=owners.tenures(unit),
         technology=unit.technology,
         installed_capacity_mw=unit.installed_capacity_mw,
-        capacity_changes=[
-            CapacityChange(effective_from=day, installed_capacity_mw=mw)
-            for day, mw in sorted(unit.capacity_changes.items())
-        ],
+        capacity_changes=unit_history.in_date_order(unit.capacity_changes),
         interval_minutes=unit.interval_minutes,
         registered_from=areas.local(unit.area, unit.registered_from),
         retired_at=areas.local(unit.area, unit.retired_at),

@@ -15,6 +15,7 @@ from app.db.readings.series import Catalogue
 from app.db.readings.versions import Version
 from app.schemas.base.kinds import KINDS
 from app.services.base.context import Context
+from app.services.base.revisions import of_withdrawals
 from app.services.screening.balances import stored_demand
 
 
@@ -61,7 +62,7 @@ class KnownRulings:
         rulings, sent = np.zeros(revisions.shape, np.int8), _Sent(self, field, times_us, revisions, step_us)
         times_us = times_us.reshape(-1, *[1] * (revisions.ndim - 1))
         if self.early_after_us and step_us and field in KINDS[self.kind].measured:
-            withdrawals = [number for (number,) in fetch(self.ctx.session, "SELECT revision FROM import_withdrawals")]
+            withdrawals = of_withdrawals(self.ctx.session)
             for revision, after_us in self.early_after_us.items():
                 early = times_us - step_us > after_us
                 brought_back = early & (revisions > revision) & np.isin(revisions, withdrawals)

@@ -185,7 +185,7 @@ class Writer:
                         matrix.ravel()[places[given]] = values[rows][given]
                     series = self.catalogue.find_or_add(cells.owner, cells.kind.name, name, cells.minutes)
                     self._move_erasures_into(matrix, series, anchors_us)
-                    patch = Patch(series, anchors_us, matrix, along_time=cells.kind.along_time)
+                    patch = Patch(series, anchors_us, matrix)
                     yield _Pending(patch, places, cells.changed[rows], given)
 
     def _move_erasures_into(self, matrix: Floats, series: Series, anchors_us: Ints) -> None:

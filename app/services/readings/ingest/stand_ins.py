@@ -31,9 +31,7 @@ def write_stand_ins(catalogue: Catalogue, cells: Cells, revision: int, guard: Lo
         anchors_us, places = blocks_holding(grid, starts_us[rows])
         values = blanks(len(anchors_us), BLOCK_SLOTS)
         values[places] = targets_mw[rows]
-        patch = writing.Patch(
-            catalogue.find_or_add(unit, KIND, field, grid.minutes), anchors_us, values, along_time=True
-        )
+        patch = writing.Patch(catalogue.find_or_add(unit, KIND, field, grid.minutes), anchors_us, values)
         changed = rows[writing.append(catalogue.session, [patch], revision)[0][places]]
         guard.check(unit, starts_us[changed])
         cells.changed[changed] = True
