@@ -7,7 +7,7 @@ INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python
 # Without cached bytecode, every process that the tests start compiles the application again.
 PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: install install-dev demo test test-slow lint bench openapi lock
+.PHONY: install install-dev demo test test-slow lint docs bench openapi lock
 
 install: .venv/installed
 
@@ -28,6 +28,10 @@ lint: install-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/alembic -x scratch=true check
+
+# Builds the manual in site/, with no network. A broken link or anchor, or a page missing from the nav, fails.
+docs: install-dev
+	$(BIN)/mkdocs build --strict
 
 bench: install-dev
 	$(BIN)/python -m benchmarks $(ARGS)
