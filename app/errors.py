@@ -1,79 +1,202 @@
-"""Refusals. Each owns its HTTP status, and its text names the cause and the remedy."""
+"""Refusals: the exceptions by which any layer turns a request down, and the faults that they are made of.
+
+An exception's class gives its HTTP status. Each of its faults has a type, a cause, and where they apply a field and a
+remedy. Code that must tell one refusal from another looks at the class or at a fault's type, never at the text.
+"""
 
 from collections.abc import Iterable, Sequence
-from typing import ClassVar
+from dataclasses import dataclass, replace
+from typing import ClassVar, Literal, Self
+
+from app.remedies import Wording, joined
+
+FaultType = Literal[
+    # A field of the request, or a cell of a file
+    "required",
+    "unknown_field",
+    "invalid_value",
+    "out_of_range",
+    "conflicting_values",
+    "duplicate",
+    "unknown_code",
+    "ambiguous_time",
+    "nonexistent_time",
+    "off_grid",
+    # A file as a whole
+    "unreadable_file",
+    "missing_column",
+    "ambiguous_file",
+    "more_faults",
+    # What is stored
+    "not_found",
+    "missing_data",
+    "no_demand",
+    "wrong_state",
+    "locked_period",
+    # The caller, and the service
+    "unauthenticated",
+    "not_permitted",
+    "too_large",
+    "try_again",
+    "internal_error",
+]
+
+
+@dataclass(frozen=True)
+class Fault:
+    """One thing that is wrong with a request, and what to do about it."""
+
+    cause: str | Wording
+    remedy: str | Wording | None = None
+    type: FaultType = "invalid_value"
+    field: str | None = None
+    """The field or parameter to change, by its name in the API, such as `end` or `intervals[2].demand_mw`."""
+
+    @property
+    def message(self) -> Wording:
+        """The cause followed by the remedy, for each reader."""
+        if self.remedy is None:
+            return Wording.of(self.cause)
+        return joined(self.cause, " ", self.remedy)
+
+    def in_file(self, place: str) -> "Fault":
+        """Return this fault as that of a file's row, which `place` names. The row's fields are not the request's."""
+        cause = Wording.of(self.cause).api
+        return replace(self, cause=f"{place}: {cause}", field=None)
 
 
 class NodecastError(Exception):
+    """A refusal of a request. Each subclass sets the HTTP status, the problem's `code`, and a default type of fault."""
+
     status: ClassVar[int] = 500
     code: ClassVar[str] = "internal_error"
+    default_type: ClassVar[FaultType] = "internal_error"
 
-    def __init__(self, detail: str, *, errors: Sequence[str] = ()) -> None:
-        super().__init__(detail)
-        self.detail = detail
-        self.errors = list(errors)
+    def __init__(
+        self,
+        cause: str | Wording,
+        remedy: str | Wording | None = None,
+        *,
+        type: FaultType | None = None,
+        field: str | None = None,
+    ) -> None:
+        fault = Fault(cause, remedy, type or self.default_type, field)
+        super().__init__(fault.message.api)
+        self.faults = [fault]
+        self.detail = fault.message.api
+        """All that is wrong, as one text for a caller of the API."""
+        self.errors: list[str] = []
+        """Each fault as text for a caller of the API, if the faults were gathered. Otherwise it is empty."""
         self.headers: dict[str, str] = {}
+
+    @classmethod
+    def from_faults(cls, faults: Sequence[Fault], closing: str | None = None) -> Self:
+        """Make one refusal of several gathered faults. `closing` is a last sentence for its `detail`."""
+        sentences = [fault.message.api for fault in faults]
+        if closing:
+            sentences.append(closing)
+        error = cls(" ".join(sentences))
+        error.faults = list(faults)
+        error.errors = [fault.message.api for fault in faults if fault.type != "more_faults"]
+        return error
+
+    @classmethod
+    def from_error(cls, other: "NodecastError") -> Self:
+        """Make a refusal of this class, and so with this status, that has another's faults."""
+        error = cls(other.detail)
+        error.faults = other.faults
+        error.errors = other.errors
+        return error
+
+    def fault_of_type(self, type: FaultType) -> Fault | None:
+        """Return the first fault of this type, or None if there is none."""
+        return next((fault for fault in self.faults if fault.type == type), None)
 
 
 class UnauthenticatedError(NodecastError):
-    status, code = 401, "unauthenticated"
+    """The request has no valid key or session."""
+
+    status = 401
+    code = "unauthenticated"
+    default_type = "unauthenticated"
 
 
 class ForbiddenError(NodecastError):
-    status, code = 403, "forbidden"
+    """The caller's role does not allow the request."""
+
+    status = 403
+    code = "forbidden"
+    default_type = "not_permitted"
 
 
 class NotFoundError(NodecastError):
-    status, code = 404, "not_found"
+    """What the address names does not exist, or the caller may not see it."""
+
+    status = 404
+    code = "not_found"
+    default_type = "not_found"
 
 
 class ConflictError(NodecastError):
-    status, code = 409, "conflict"
+    """The request is well formed, but what is stored does not allow it."""
+
+    status = 409
+    code = "conflict"
+    default_type = "wrong_state"
 
 
 class TooLargeError(NodecastError):
-    status, code = 413, "too_large"
+    """The body, or what it unpacks to, is over a limit."""
+
+    status = 413
+    code = "too_large"
+    default_type = "too_large"
 
 
 class InvalidInputError(NodecastError):
-    status, code = 422, "invalid_input"
+    """A field of the request, or something in its file, is wrong."""
+
+    status = 422
+    code = "invalid_input"
+    default_type: ClassVar[FaultType] = "invalid_value"
 
 
 class UnknownCodesError(InvalidInputError):
     """A file names areas, units or nodes that are not registered."""
 
-    def __init__(self, detail: str, errors: Sequence[str], codes: dict[str, list[str]]) -> None:
-        super().__init__(detail, errors=errors)
-        self.codes = codes
+    codes: dict[str, list[str]]
+    """The unregistered codes, under "area", "unit" and "node". The console offers to register them."""
 
 
 class InsufficientDataError(InvalidInputError):
     """The request is well formed, but too little is stored to answer it."""
 
     code = "insufficient_data"
+    default_type = "missing_data"
 
 
 class RateLimitedError(NodecastError):
-    status, code = 429, "rate_limited"
+    """The caller must wait for some seconds before it sends the request again."""
 
-    def __init__(self, detail: str, wait_seconds: int) -> None:
-        super().__init__(detail)
+    status = 429
+    code = "rate_limited"
+    default_type = "try_again"
+
+    def __init__(self, cause: str, remedy: str | Wording, *, wait_seconds: int) -> None:
+        super().__init__(cause, remedy)
         self.headers["Retry-After"] = str(wait_seconds)
 
 
-class UnavailableError(NodecastError):
-    status, code = 503, "unavailable"
-
-
 class InProgressError(RateLimitedError):
-    """Not a 409, which callers take for a refusal: the first try may yet be stored. They all retry a 429."""
+    """An earlier request with the same Idempotency-Key has not finished.
+
+    This is a 429, which clients retry. They would take a 409 for a refusal, though the first request may yet be stored.
+    """
 
     code = "in_progress"
 
     def __init__(self) -> None:
-        super().__init__(
-            "A request with this Idempotency-Key is still being worked on. Send it again for the result.", 2
-        )
+        super().__init__("The same request is still being worked on.", "Send it again for the result.", wait_seconds=2)
 
 
 class QueueFullError(RateLimitedError):
@@ -82,21 +205,61 @@ class QueueFullError(RateLimitedError):
     code = "queue_full"
 
 
+class UnavailableError(NodecastError):
+    """The service cannot answer now, for a reason that is not the caller's."""
+
+    status = 503
+    code = "unavailable"
+    default_type = "try_again"
+
+
+class DatabaseUnavailableError(UnavailableError):
+    """The database cannot be reached."""
+
+    def __init__(self) -> None:
+        remedy = Wording(
+            api="Try again shortly, with the same Idempotency-Key if there was one.",
+            command="Try again shortly.",
+            console="Try again shortly.",
+        )
+        super().__init__("The database is unavailable.", remedy)
+
+
 class BusyError(UnavailableError):
+    """The request was given up before it stored anything, as when it waited too long for a lock."""
+
     code = "busy"
 
     def __init__(self, cause: str) -> None:
-        super().__init__(f"{cause} Nothing was stored. Try again.")
+        super().__init__(f"{cause} Nothing was stored.", "Try again.")
 
 
 class OutcomeUnknownError(UnavailableError):
+    """The request was cut off during its commit, so it may or may not have been stored."""
+
     code = "outcome_unknown"
 
     def __init__(self, cause: str) -> None:
-        super().__init__(
-            f"{cause} while this was being committed, so it may have been stored. "
-            "Send it again with the same Idempotency-Key, or read it back first."
+        look_first = "Check whether it was, before you try again."
+        remedy = Wording(
+            api="Send it again with the same Idempotency-Key, or read it back first.",
+            command=look_first,
+            console=look_first,
         )
+        super().__init__(f"{cause} while this was being committed, so it may have been stored.", remedy)
+
+
+class FieldError(ValueError):
+    """A fault that a Pydantic validator finds. Use it where the field to change, or a remedy's wording, must be given.
+
+    Pydantic gathers it with its own errors, and `app.schemas.base.validation` takes the fault out again.
+    """
+
+    def __init__(
+        self, cause: str | Wording, remedy: str | Wording, *, type: FaultType = "conflicting_values", field: str
+    ) -> None:
+        self.fault = Fault(cause, remedy, type, field)
+        super().__init__(self.fault.message.api)
 
 
 class CommandError(Exception):
@@ -104,12 +267,14 @@ class CommandError(Exception):
 
 
 def listed(names: Iterable[object], most: int = 8) -> str:
-    """Names for a message, cut short when there are many."""
+    """Join names with commas for a message, and count those beyond the first `most`."""
     items = [str(name) for name in names]
     shown = ", ".join(items[:most])
-    return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
+    if len(items) <= most:
+        return shown
+    return f"{shown} and {len(items) - most} more"
 
 
 def printable(text: str) -> str:
-    """A file's name need not be valid text."""
+    """Replace each unprintable character with "?". A file's name, for one, need not be valid text."""
     return "".join(letter if letter.isprintable() else "?" for letter in text)

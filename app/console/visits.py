@@ -40,7 +40,7 @@ from app.routers.plumbing.query_checks import is_dry_run
 from app.routers.plumbing.request_state import state_of
 from app.routers.plumbing.routes import roles_of
 from app.routers.plumbing.uploads import upload_of
-from app.schemas.base.common import describe_fault
+from app.schemas.base.validation import describe_fault, fault_from_validation
 from app.schemas.registry.areas import RegistryQuery
 from app.services.base.context import Caller
 from app.services.base.uploads import Upload
@@ -60,8 +60,8 @@ def validated(model: type[Model], fields: dict[str, Any]) -> Model:
             {name: value for name, value in fields.items() if value not in ("", None)}, strict=False
         )
     except ValidationError as invalid:
-        faults = [describe_fault(error) for error in invalid.errors()]
-        raise InvalidInputError(" ".join(faults), errors=faults) from None
+        faults = [fault_from_validation(error) for error in invalid.errors()]
+        raise InvalidInputError.from_faults(faults) from None
 
 
 def as_fraction(node: str, percent: str) -> float:

@@ -1,6 +1,5 @@
 """What reading an upload turns up: faults, warnings and skipped rows."""
 
-import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -8,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from app.calc.base.arrays import Flags
-from app.errors import InvalidInputError, UnknownCodesError
+from app.errors import Fault, InvalidInputError, UnknownCodesError
 from app.schemas.readings.imports import MarkedCells
 
 FAULTS_PER_CHECK = 5
@@ -22,12 +21,6 @@ def quoted(value: object) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
-def parameter(name: str, value: str) -> str:
-    """Advice that can be followed as it stands. The value is in quotes if it could run into the sentence."""
-    value = " ".join("".join(letter if letter.isprintable() else " " for letter in value).split())
-    return f"{name}={value}" if re.fullmatch(r"[\w/+-]+", value) else f'{name}="{value}"'
-
-
 def place(source: str, row: int, column: str | None = None) -> str:
     where = f"{source}, row {row}" if source else f"Row {row}"
     return f"{where}, column {quoted(column)}" if column else where
@@ -37,12 +30,13 @@ def place(source: str, row: int, column: str | None = None) -> str:
 class Check:
     """One check of a table that comes in pieces. It reports as if it had seen them all at once."""
 
-    first_faults: list[str] = field(default_factory=list)
+    first_faults: list[Fault] = field(default_factory=list)
     count: int = 0
 
-    def faults_at(self, bad: Flags, describe: Callable[[int], str]) -> None:
+    def faults_at(self, bad: Flags, describe: Callable[[int], Fault | str]) -> None:
         indexes = np.flatnonzero(bad)
-        self.first_faults += map(describe, indexes[: FAULTS_PER_CHECK - len(self.first_faults)].tolist())
+        room = FAULTS_PER_CHECK - len(self.first_faults)
+        self.first_faults += [_as_fault(describe(index)) for index in indexes[:room].tolist()]
         self.count += len(indexes)
 
     def report(self, findings: "Findings") -> None:
@@ -55,7 +49,7 @@ class Check:
 class Findings:
     """Faults are gathered, so that a refusal lists the first of each sort together."""
 
-    faults: list[str] = field(default_factory=list)
+    faults: list[Fault] = field(default_factory=list)
     fault_count: int = 0
     warnings: list[str] = field(default_factory=list)
     skipped: Counter[str] = field(default_factory=Counter)
@@ -64,12 +58,12 @@ class Findings:
     """By role, those that are among the faults."""
     _counts: Counter[str] = field(default_factory=Counter)
 
-    def fault(self, message: str) -> None:
+    def fault(self, fault: Fault | str) -> None:
         self.fault_count += 1
         if len(self.faults) < MOST_FAULTS:
-            self.faults.append(message)
+            self.faults.append(_as_fault(fault))
 
-    def faults_at(self, bad: Flags, describe: Callable[[int], str]) -> None:
+    def faults_at(self, bad: Flags, describe: Callable[[int], Fault | str]) -> None:
         (check := Check()).faults_at(bad, describe)
         check.report(self)
 
@@ -103,10 +97,19 @@ class Findings:
             self.skipped[reason] += int(count)
 
     def refuse_if_faulty(self) -> None:
-        if self.faults:
-            more = self.fault_count - len(self.faults)
-            tail = f" There are {more:,} more faults." if more else ""
-            detail = f"{' '.join(self.faults)}{tail} Nothing was stored."
-            if self.unknown_codes:
-                raise UnknownCodesError(detail, self.faults, self.unknown_codes)
-            raise InvalidInputError(detail, errors=self.faults)
+        """Raise one refusal that lists the faults, if there are any."""
+        if not self.faults:
+            return
+        faults = list(self.faults)
+        unlisted_count = self.fault_count - len(self.faults)
+        if unlisted_count:
+            faults.append(Fault(f"There are {unlisted_count:,} more faults.", type="more_faults"))
+        if self.unknown_codes:
+            error = UnknownCodesError.from_faults(faults, "Nothing was stored.")
+            error.codes = self.unknown_codes
+            raise error
+        raise InvalidInputError.from_faults(faults, "Nothing was stored.")
+
+
+def _as_fault(fault: Fault | str) -> Fault:
+    return Fault(fault) if isinstance(fault, str) else fault

@@ -175,7 +175,11 @@ def test_the_manuals_examples_run(api, url, monkeypatch, tmp_path, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("NODECAST_KEY", ADMIN_KEY)
     monkeypatch.setattr("nodecast_client.transport.time", WorkingClock(api))
-    manual = (Path(__file__).parents[2] / "docs" / "client.md").read_text().replace("http://127.0.0.1:8000", url)
+    manual = (
+        (Path(__file__).parents[2] / "docs" / "reference" / "client.md")
+        .read_text()
+        .replace("http://127.0.0.1:8000", url)
+    )
     names = {}
     for example in re.findall(r"```python\n(.*?)```", manual, re.DOTALL):
         exec(example, names)

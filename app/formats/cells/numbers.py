@@ -11,7 +11,8 @@ from app.calc.base.arrays import Flags, Floats, Ints, runs_of
 from app.errors import InvalidInputError, listed
 from app.formats.containers.shelf import Held
 from app.formats.containers.table import UNCALCULATED, UNCALCULATED_HELP, SecondLookError
-from app.formats.findings import Check, Findings, parameter, place, quoted
+from app.formats.findings import Check, Findings, place, quoted
+from app.remedies import query_parameter
 from app.schemas.base.common import LARGEST_QUANTITY
 from app.schemas.readings.imports import DecimalMark
 
@@ -233,5 +234,7 @@ def _complaint(cell: str | float) -> str:
     if cell == UNCALCULATED:
         return UNCALCULATED_HELP
     text = str(cell).strip()
-    remedy = f"or if it marks a missing value, pass {parameter('missing', text)}" if len(text) <= 60 else "or blank it"
+    remedy = (
+        f"or if it marks a missing value, pass {query_parameter('missing', text)}" if len(text) <= 60 else "or blank it"
+    )
     return f"{quoted(cell)} is not a number of at most {LARGEST_QUANTITY:,.0f}. Correct it, {remedy}."

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 
 from app.errors import InvalidInputError, listed
-from app.formats.findings import parameter, quoted
+from app.formats.findings import quoted
 from app.formats.tables.day_rows import day_columns
 from app.formats.tables.finding import NUMBER
 from app.formats.tables.headers import Header, Sureness, code_of, compact, stem_of, unit_of
 from app.formats.tables.sheet import Sheet
+from app.remedies import query_parameter
 from app.schemas.base.kinds import KINDS, RECORD_KINDS, Kind, RecordKind
 
 TIME_ROLES = (
@@ -124,7 +125,7 @@ def columns_of(
         if role in columns:
             raise InvalidInputError(
                 f"{sheet.title} has two columns for {role}: {quoted(columns[role].text)} and {quoted(header.text)}. "
-                f"Remove one, or ignore it with {parameter('column', f'{header.text}:')}."
+                f"Remove one, or ignore it with {query_parameter('column', f'{header.text}:')}."
             )
         columns[role] = header
     _check_complete(sheet, kind, columns, wide)
@@ -163,7 +164,7 @@ def _check_complete(sheet: Sheet, kind: Kind | RecordKind, columns: dict[str, He
         if missing[0] in ("area", "unit", "node") and (isinstance(kind, Kind) or missing[0] != "node"):
             remedy += f", or pass {missing[0]}=CODE"
         elif isinstance(kind, Kind) and missing[0] in kind.fields and columns.keys() & set(kind.fields):
-            ignoring = " and ".join(parameter("column", f"{header.text}:") for header in unread[:8])
+            ignoring = " and ".join(query_parameter("column", f"{header.text}:") for header in unread[:8])
             remedy += f", or if the file has none, pass {ignoring}"
         raise InvalidInputError(
             f"{sheet.title} has no column for {listed(missing)}, which {kind.name} needs.{others} {remedy}."

@@ -9,7 +9,8 @@ from functools import lru_cache
 
 from app.errors import InvalidInputError
 from app.formats.cells.stated import Unit, clock_in, unit_named, units_in
-from app.formats.findings import parameter, quoted
+from app.formats.findings import quoted
+from app.remedies import query_parameter
 from app.schemas.base.kinds import KINDS, RECORD_KINDS
 
 _WRITTEN = {unit.lower(): unit for unit in ("MWh", "kWh", "GWh", "MW", "kW", "GW")}
@@ -178,7 +179,7 @@ def with_units_row(headers: list[Header], cells: list[str], *, wins: bool) -> li
 
 
 def unit_advice(header: Header, unit: str) -> str:
-    return parameter("column", f"{header.text}:{header.stem} ({unit})")
+    return query_parameter("column", f"{header.text}:{header.stem} ({unit})")
 
 
 def contradiction(header: Header, unit: Unit, source: str) -> InvalidInputError:

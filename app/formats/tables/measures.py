@@ -10,9 +10,10 @@ import polars as pl
 from app.errors import InvalidInputError, listed
 from app.formats.cells.stated import Unit, clock_in, speaks_of_a_clock, unit_named, units_in
 from app.formats.containers.shelf import Held
-from app.formats.findings import Findings, parameter, place, quoted
+from app.formats.findings import Findings, place, quoted
 from app.formats.tables.headers import Header, Sureness, compact, contradiction, unit_advice, unit_of
 from app.formats.tables.sheet import Sheet
+from app.remedies import query_parameter
 
 UNIT_COLUMNS = {
     "unit",
@@ -154,7 +155,7 @@ def clock_of(sheet: Sheet, times: Iterable[Header], zones: Iterable[str] = ()) -
     if len(stated) > 1 and not sheet.options.timezone:
         raise InvalidInputError(
             f"Columns {listed(map(quoted, stated.values()))} are on different clocks. Add a UTC offset to the times, "
-            f"or ignore one column with {parameter('column', f'{list(stated.values())[-1]}:')}."
+            f"or ignore one column with {query_parameter('column', f'{list(stated.values())[-1]}:')}."
         )
     if "UTC" in stated or sheet.options.timezone:
         if "UTC" in stated and sheet.options.timezone not in (None, "UTC"):

@@ -10,9 +10,10 @@ import polars as pl
 
 from app.errors import listed
 from app.formats.containers.shelf import Held
-from app.formats.findings import Findings, parameter, quoted
+from app.formats.findings import Findings, quoted
 from app.formats.tables.headers import Header, Sureness, code_of, compact
 from app.formats.tables.sheet import Sheet
+from app.remedies import query_parameter
 
 _NAME = re.compile(
     r"(?:data|value)?(?:quality|status|flag|validity|qc|qual)(?:flags?|codes?|status|method)?\d*$|^(?:is)?(?:valid|good|ok)$"
@@ -108,7 +109,7 @@ class _Judge:
             else:
                 findings.warn(
                     f"Column {quoted(self.header.text)} says {said} in {rows}, so their values were read as blank. "
-                    f"To store them all the same, pass {parameter('column', f'{self.header.text}:')}."
+                    f"To store them all the same, pass {query_parameter('column', f'{self.header.text}:')}."
                 )
 
 

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from app.calc.base.arrays import Flags, Ints
 from app.calc.base.clock import MINUTE_US
+from app.errors import Fault
 from app.formats.cells.times import SAMPLED_FROM_ROWS, Times, parse_times, refuse_if_none_is_a_time
 from app.formats.cells.vocabulary import CodeBook, Vocabulary
 from app.formats.containers.encodings import ENCODING_HELP, UNREADABLE
@@ -169,7 +170,7 @@ class Stacker:
             if not kept.all():
                 self.pieces[number] = self._shelved({r: a[kept] for r, a in columns.items()}, piece.source, number)
         for each in required:
-            messages = [message for _, message in each.firsts]
+            messages = [Fault(message) for _, message in each.firsts]
             (Check(messages[:1], len(messages[:1])) if each.is_said_once else Check(messages, each.count)).report(
                 findings
             )

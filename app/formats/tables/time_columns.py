@@ -11,10 +11,11 @@ from app.errors import InvalidInputError, listed
 from app.formats.cells.labels import hour_label, numbered_label
 from app.formats.cells.ranges import is_range, split_range
 from app.formats.containers.shelf import Held
-from app.formats.findings import Check, parameter, place, quoted
+from app.formats.findings import Check, place, quoted
 from app.formats.tables.batch import Numbering
 from app.formats.tables.headers import Header, Sureness
 from app.formats.tables.sheet import Sheet
+from app.remedies import query_parameter
 from app.schemas.base.kinds import Kind
 
 _WRITTEN_DATE = r"\d+ ?[-/ ] ?\w+ ?[-/ ] ?\d+|\d+\. ?\d+\. ?\d{4}"
@@ -199,7 +200,7 @@ def _no_time(sheet: Sheet, kind: Kind, *, lacks_only_date: bool) -> InvalidInput
     ]
     if lacks_only_date and (days := [h for h, cell in dated if not re.search(r"[1-9]\d?:|:0?[1-9]", cell)]):
         return InvalidInputError(
-            f"{sheet.title} has no date column. Pass {parameter('column', f'{days[0].text}:date')}."
+            f"{sheet.title} has no date column. Pass {query_parameter('column', f'{days[0].text}:date')}."
         )
     return InvalidInputError(
         f"{sheet.title} has no {needed} column among {listed(quoted(h.text) for h in sheet.headers if h.text)}. "

@@ -18,7 +18,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from app.errors import NodecastError
 from app.logs import request_id
 from app.routers.plumbing.calls import System
-from app.routers.plumbing.problems import problem
+from app.routers.plumbing.problems import problem_response
 from app.routers.plumbing.request_state import state_of
 from app.routers.plumbing.routes import JsonRoute
 from app.services.operations import gauges
@@ -60,7 +60,7 @@ class Monitored:
             if status:
                 raise
             detail = f"Something went wrong in the service. Its log has the details, under request {own_id}."
-            await problem(NodecastError.status, NodecastError.code, detail)(scope, receive, send_with_id)
+            await problem_response(NodecastError(detail))(scope, receive, send_with_id)
         finally:
             _record(scope, status, time.perf_counter() - started)
         return None

@@ -45,7 +45,9 @@ PROBLEMS = {
 
 def complete(document: dict[str, Any]) -> None:
     schemas = document["components"]["schemas"]
-    schemas["Problem"] = Problem.model_json_schema(mode="serialization")
+    problem_schema = Problem.model_json_schema(mode="serialization", ref_template="#/components/schemas/{model}")
+    schemas |= problem_schema.pop("$defs")
+    schemas["Problem"] = problem_schema
     for replaced in ("HTTPValidationError", "ValidationError"):
         schemas.pop(replaced, None)
     problem = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}

@@ -1,7 +1,7 @@
-"""Every failure as an RFC 9457 problem document."""
+"""Answer every failure of the API with an RFC 9457 problem document."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from http import HTTPStatus
 
 from fastapi import FastAPI, Request, Response
@@ -11,58 +11,75 @@ from starlette.requests import ClientDisconnect
 
 from app import logs
 from app.db.engine import UNREACHABLE
-from app.errors import NodecastError, UnavailableError
-from app.schemas.base.common import Problem, describe_fault
+from app.errors import DatabaseUnavailableError, InvalidInputError, NodecastError, NotFoundError, TooLargeError
+from app.schemas.base.common import Problem
+from app.schemas.base.validation import fault_from_validation
 
 MEDIA_TYPE = "application/problem+json"
 MOST_ERRORS = 20
 HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "2"}}
-CODES = {404: "not_found", 405: "method_not_allowed", 413: "too_large", 422: "invalid_input"}
 
 
-def problem(
-    status: int, code: str, detail: str, errors: Sequence[str] = (), headers: Mapping[str, str] | None = None
-) -> Response:
-    document = Problem.model_construct(
-        title=HTTPStatus(status).phrase, status=status, detail=detail, code=code, errors=list(errors)
-    )
-    # Escaped to ASCII, since a message may quote text that is not valid Unicode.
-    body = json.dumps({name: getattr(document, name) for name in Problem.model_fields})
-    return Response(body, status, HEADERS.get(status, {}) | dict(headers or {}), MEDIA_TYPE)
+def problem_response(error: NodecastError) -> Response:
+    """Return the response that reports a refusal."""
+    return _response(Problem.from_error(error), error.headers)
 
 
 def install(app: FastAPI) -> None:
+    """Add the exception handlers that turn each kind of failure into a problem document."""
+
     @app.exception_handler(NodecastError)
     async def refusal(_request: Request, error: NodecastError) -> Response:
-        return problem(error.status, error.code, error.detail, error.errors, error.headers)
+        return problem_response(error)
 
     @app.exception_handler(RequestValidationError)
     async def invalid(_request: Request, error: RequestValidationError) -> Response:
-        faults = [
-            f"The body is not valid JSON: {fault['ctx']['error']} at character {fault['loc'][-1]}."
-            if fault["type"] == "json_invalid"
-            else describe_fault(fault)
-            for fault in error.errors()[:MOST_ERRORS]
-        ]
-        return problem(422, CODES[422], " ".join(faults), faults)
+        faults = [fault_from_validation(each) for each in error.errors()[:MOST_ERRORS]]
+        return problem_response(InvalidInputError.from_faults(faults))
 
     @app.exception_handler(HTTPException)
     async def http_error(request: Request, error: HTTPException) -> Response:
-        status, detail = error.status_code, error.detail
-        if status == 400:
-            status, detail = 422, f"The body cannot be read: {detail}"
-        elif status in (404, 405):
-            detail = f"There is no route {request.method} {request.scope['path']}. /docs lists them."
-        return problem(status, CODES.get(status, "error"), detail, headers=error.headers)
+        return _response(_problem_of_http_exception(request, error), error.headers or {})
 
     @app.exception_handler(ClientDisconnect)
     async def cut_short(_request: Request, _error: ClientDisconnect) -> Response:
-        return problem(422, CODES[422], "The upload was cut short, and nothing was stored.")
+        error = InvalidInputError(
+            "The upload was cut short, and nothing was stored.", "Send it again.", type="try_again"
+        )
+        return problem_response(error)
 
     async def database_down(_request: Request, error: Exception) -> Response:
         logs.database_unavailable(error)
-        detail = "The database is unavailable. Try again shortly, with the same Idempotency-Key if there was one."
-        return problem(UnavailableError.status, UnavailableError.code, detail)
+        return problem_response(DatabaseUnavailableError())
 
     for error_type in UNREACHABLE:
         app.add_exception_handler(error_type, database_down)
+
+
+def _problem_of_http_exception(request: Request, error: HTTPException) -> Problem:
+    """Describe an error that Starlette or FastAPI raised itself: an unknown route, or a body that it cannot parse."""
+    if error.status_code == 400:
+        return Problem.from_error(InvalidInputError(f"The body cannot be read: {error.detail}"))
+    if error.status_code == 413:
+        return Problem.from_error(TooLargeError(error.detail))
+    if error.status_code == 422:
+        return Problem.from_error(InvalidInputError(error.detail))
+
+    no_route = NotFoundError(f"There is no route {request.method} {request.scope['path']}.", "/docs lists them.")
+    if error.status_code == 404:
+        return Problem.from_error(no_route)
+    if error.status_code == 405:
+        problem = Problem.from_error(no_route)
+        problem.code = "method_not_allowed"
+    else:
+        problem = Problem.from_error(NodecastError(error.detail))
+        problem.code = "error"
+    problem.status = error.status_code
+    problem.title = HTTPStatus(error.status_code).phrase
+    return problem
+
+
+def _response(problem: Problem, headers: Mapping[str, str]) -> Response:
+    # `json` escapes to ASCII. Pydantic's encoder would fail on a message that quotes text that is not valid Unicode.
+    body = json.dumps(problem.model_dump())
+    return Response(body, problem.status, HEADERS.get(problem.status, {}) | dict(headers), MEDIA_TYPE)

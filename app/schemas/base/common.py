@@ -2,14 +2,16 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
 from datetime import date, datetime, timedelta
+from http import HTTPStatus
 from itertools import islice
 from typing import Annotated, Any, Generic, Literal, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from app.calc.base.clock import FIRST_YEAR, LAST_YEAR, zone_names
+from app.errors import Fault, NodecastError
+from app.remedies import Wording
 
 LARGEST_QUANTITY = 1e9
 MOST_FIELDS = 40
@@ -126,22 +128,6 @@ JobKind = Literal[
 ]
 
 
-def describe_fault(error: Mapping[str, Any]) -> str:
-    """One of Pydantic's errors as a sentence that names the field and the value."""
-    path = [
-        part for part in error["loc"] if part not in ("body", "query", "path", "header", "[key]", "total", "by name")
-    ]
-    field = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".") or "The request"
-    if error["type"] == "missing":
-        return f"{field} is required."
-    if error["type"] == "extra_forbidden":
-        return f"{field} is not a known field. Check its spelling."
-    value = error.get("input")
-    shown = f" is {value!r:.80}" if isinstance(value, str | int | float) else ""
-    message = error["msg"].removeprefix("Value error, ")
-    return f"{field}{shown}: {message[0].lower()}{message[1:]}."
-
-
 def example(**fields: Any) -> ConfigDict:
     return ConfigDict(json_schema_extra={"examples": [fields]})
 
@@ -217,15 +203,61 @@ class RevocableOut(Created):
     revoked_by: str | None
 
 
+class FaultOut(Output):
+    """One thing that is wrong with a request, and what to do about it."""
+
+    type: str
+    """A stable name for the kind of fault, such as `out_of_range` or `unknown_code`. More may be added."""
+    field: str | None
+    """The field or parameter to change, such as `end` or `intervals[2].demand_mw`. Null if no one field is at fault."""
+    cause: str
+    """What is wrong."""
+    remedy: str | None
+    """What a caller of the API can do about it. Null if the cause says it all."""
+    command_message: str
+    """The cause and the remedy, worded for a user of the `nodecast` command."""
+    console_message: str
+    """The cause and the remedy, worded for a person in the console."""
+
+    @classmethod
+    def from_fault(cls, fault: Fault) -> "FaultOut":
+        """Describe a fault. It is not validated, since a message may quote text that is not valid Unicode."""
+        return cls.model_construct(
+            type=fault.type,
+            field=fault.field,
+            cause=Wording.of(fault.cause).api,
+            remedy=None if fault.remedy is None else Wording.of(fault.remedy).api,
+            command_message=fault.message.command,
+            console_message=fault.message.console,
+        )
+
+
 class Problem(Output):
     """An RFC 9457 problem document."""
 
     type: str = "about:blank"
+    """Always `about:blank`. Tell refusals apart by `code`, and by the `type` of each fault."""
     title: str
+    """The HTTP status in words."""
     status: int
+    """The HTTP status."""
     detail: str
     """The cause and the remedy."""
     code: str
     """A stable name for the kind of refusal, such as `insufficient_data`."""
     errors: list[str] = []
     """The first faults one by one, where there are several."""
+    faults: list[FaultOut] = []
+    """Each fault with its type, field, cause and remedy. It is empty for a job that failed before release 1.2.0."""
+
+    @classmethod
+    def from_error(cls, error: NodecastError) -> "Problem":
+        """Describe a refusal."""
+        return cls.model_construct(
+            title=HTTPStatus(error.status).phrase,
+            status=error.status,
+            detail=error.detail,
+            code=error.code,
+            errors=error.errors,
+            faults=[FaultOut.from_fault(fault) for fault in error.faults],
+        )

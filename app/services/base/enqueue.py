@@ -68,7 +68,7 @@ def _require_room_in_queue(ctx: Context, size_bytes: int) -> None:
     queued_bytes = ctx.session.scalar(sizes) or 0
     if queued_bytes + size_bytes > limit_mib * MIB:
         raise QueueFullError(
-            f"This key has {queued_bytes / MIB:,.0f} MiB of files waiting for a worker, and may have {limit_mib:,}. "
+            f"This key has {queued_bytes / MIB:,.0f} MiB of files waiting for a worker, and may have {limit_mib:,}.",
             "Send this one when some of those jobs have ended, or cancel some.",
             wait_seconds=30,
         )

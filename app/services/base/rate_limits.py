@@ -33,7 +33,9 @@ class Buckets:
             if (level := min(self.per_minute, level + (now - then) * self.per_minute / 60)) < 1:
                 wait_seconds = math.ceil((1 - level) * 60 / self.per_minute)
                 raise RateLimitedError(
-                    f"More than {self.per_minute:,} {self.what} a minute. Wait, and try again.", wait_seconds
+                    f"More than {self.per_minute:,} {self.what} a minute.",
+                    "Wait, and try again.",
+                    wait_seconds=wait_seconds,
                 )
             if count:
                 self._levels[who] = level - count, now

@@ -9,6 +9,7 @@ from app.db.engine import Lock, try_lock
 from app.db.models import Area, Cycle, CycleInterval, NodalForecast, PredispatchRun
 from app.db.transactions import add_contested
 from app.errors import NodecastError
+from app.remedies import Wording
 from app.schemas.nodal.forecasts import NodalForecastIn
 from app.schemas.predispatch.runs import RunIn
 from app.services.base import queue
@@ -71,10 +72,20 @@ def advance(ctx: Context, area_id: int) -> None:
 
 
 def _why_missed(ctx: Context, area: Area, refusal: NodecastError) -> str:
-    detail = refusal.detail.replace(", or give initial_demand_mw", "").strip()
-    if "has no demand" in detail and inputs.has_generation(ctx, area):
-        return f"{detail} Nor can generation stand in: it is lacking too, or untrue, or over 10% from the demand."
-    return detail
+    """Say for the cycle's log why no run could be made. The API's remedies suit a caller, and the cycle has none."""
+    no_demand = refusal.fault_of_type("no_demand")
+    if no_demand is None:
+        return _for_the_log(refusal)
+    sentences = [Wording.of(no_demand.cause).console]
+    if inputs.has_generation(ctx, area):
+        sentences.append("Nor can generation stand in: it is lacking too, or untrue, or over 10% from the demand.")
+    sentences.append("Store the missing demand.")
+    return " ".join(sentences)
+
+
+def _for_the_log(refusal: NodecastError) -> str:
+    """Word a refusal for the operator who reads the cycle's log."""
+    return " ".join(fault.message.console for fault in refusal.faults)
 
 
 def _split(
@@ -88,5 +99,5 @@ def _split(
         body = NodalForecastIn(run_id=run.id, method=cycle.factor_method, excepted_loads_mw=excepted.loads_mw)
         forecast = forecasts.store(ctx, area, body, excepted.flags)
     except NodecastError as refusal:
-        return None, [f"The run could not be split by node. {refusal.detail}"]
+        return None, [f"The run could not be split by node. {_for_the_log(refusal)}"]
     return forecast, forecast.document["warnings"]

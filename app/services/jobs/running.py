@@ -5,7 +5,6 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from http import HTTPStatus
 from tempfile import TemporaryFile
 from typing import IO, Any, cast
 from urllib.parse import quote
@@ -135,8 +134,7 @@ def _outcome_with_result(job: Job, result: BaseModel) -> JobOutcome:
 
 def _fail(ctx: Context, job_id: int, error: NodecastError) -> None:
     if not has_ended(ctx, job_id):
-        title = HTTPStatus(error.status).phrase
-        problem = Problem(title=title, status=error.status, detail=error.detail, code=error.code, errors=error.errors)
+        problem = Problem.from_error(error)
         jobs.finish(ctx, ctx.session.get_one(Job, job_id), JobOutcome(status="failed", problem=problem.model_dump()))
 
 

@@ -12,6 +12,7 @@ from app.calc.screening.faults import MOST_CARRIED_US
 from app.calc.screening.series import impossible_forecasts
 from app.db.models import Area
 from app.errors import InsufficientDataError
+from app.remedies import Wording
 from app.schemas.predispatch.runs import DemandField, RunIn
 from app.schemas.screening.flags import Flag
 from app.services.base.context import Context
@@ -56,18 +57,23 @@ class Opening:
         if (basis := self.demand.basis(*window_us)) is None:
             raise InsufficientDataError(
                 f"Area {run.area.code} has no demand history from {run.shown(window_us[0])} to "
-                f"{run.shown(window_us[1])}, the two weeks before the run's day, or none that can be true. "
-                "Import demand for them."
+                f"{run.shown(window_us[1])}, the two weeks before the run's day, or none that can be true.",
+                "Import demand for them.",
+                type="no_demand",
             )
         self.basis: DemandField = basis
         self.history = self.demand.typical(basis)
         self.profile = self._profile(run.starts_us)
         if (last := run.given_start or self.demand.starting_value(run.start_us)) is None:
-            raise InsufficientDataError(
+            cause = (
                 f"Area {run.area.code} has no demand for the interval ending {run.shown(run.start_us)}, from which the "
-                f"run starts, or for the half-hour before it. Store it, or give initial_demand_mw. "
-                + " ".join(warnings_of(recent_flags(run, self.demand))[:1])
+                "run starts, or for the half-hour before it."
             )
+            first_warning = warnings_of(recent_flags(run, self.demand))[:1]
+            remedy = Wording(
+                api="Store it, or give initial_demand_mw.", command="Import it.", console="Import it under Imports."
+            )
+            raise InsufficientDataError(" ".join([cause, *first_warning]), remedy, type="no_demand")
         self.last_good, self.starting = last, self._carried(last)
 
     def _profile(self, starts_us: Ints) -> ChangeProfile:

@@ -52,7 +52,7 @@ def referred_to(ctx: Context, code: str) -> Area:
     try:
         return find_active(ctx, code)
     except NotFoundError as error:
-        raise InvalidInputError(error.detail) from None
+        raise InvalidInputError.from_error(error) from None
 
 
 def require_active(area: Area) -> Area:

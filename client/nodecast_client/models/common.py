@@ -7,18 +7,21 @@ from typing import Any, Literal
 from nodecast_client.base import Model
 
 
-class Problem(Model):
-    """An RFC 9457 problem document."""
+class FaultOut(Model):
+    """One thing that is wrong with a request, and what to do about it."""
 
-    type: str = "about:blank"
-    title: str
-    status: int
-    detail: str
-    """The cause and the remedy."""
-    code: str
-    """A stable name for the kind of refusal, such as `insufficient_data`."""
-    errors: list[str] = []
-    """The first faults one by one, where there are several."""
+    type: str
+    """A stable name for the kind of fault, such as `out_of_range` or `unknown_code`. More may be added."""
+    field: str | None = None
+    """The field or parameter to change, such as `end` or `intervals[2].demand_mw`. Null if no one field is at fault."""
+    cause: str
+    """What is wrong."""
+    remedy: str | None = None
+    """What a caller of the API can do about it. Null if the cause says it all."""
+    command_message: str
+    """The cause and the remedy, worded for a user of the `nodecast` command."""
+    console_message: str
+    """The cause and the remedy, worded for a person in the console."""
 
 
 class Tenure(Model):
@@ -230,6 +233,25 @@ class StudySummary(Model):
     area: str
     start: dt.datetime
     end: dt.datetime
+
+
+class Problem(Model):
+    """An RFC 9457 problem document."""
+
+    type: str = "about:blank"
+    """Always `about:blank`. Tell refusals apart by `code`, and by the `type` of each fault."""
+    title: str
+    """The HTTP status in words."""
+    status: int
+    """The HTTP status."""
+    detail: str
+    """The cause and the remedy."""
+    code: str
+    """A stable name for the kind of refusal, such as `insufficient_data`."""
+    errors: list[str] = []
+    """The first faults one by one, where there are several."""
+    faults: list[FaultOut] = []
+    """Each fault with its type, field, cause and remedy. It is empty for a job that failed before release 1.2.0."""
 
 
 class Figures(Model):

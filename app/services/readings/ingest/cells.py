@@ -13,7 +13,8 @@ from app.db.models import Series
 from app.db.readings import writing
 from app.db.readings.series import BLOCK_SLOTS, Catalogue, Owner, block_places
 from app.db.readings.writing import Patch
-from app.formats.findings import Findings, parameter
+from app.formats.findings import Findings
+from app.remedies import query_parameter
 from app.schemas.base.kinds import Kind
 from app.services.readings.ingest.timing import Timed
 
@@ -85,7 +86,7 @@ class Cells:
             sheets = [re.search(r"sheet '(.+)', row", where) for where in (first, second)]
             remedy = "Keep one"
             if sheets[0] and sheets[1] and sheets[0][1] != sheets[1][1]:
-                remedy = f"Read one sheet at a time: pass {parameter('sheet', sheets[0][1])}"
+                remedy = f"Read one sheet at a time: pass {query_parameter('sheet', sheets[0][1])}"
             return (
                 f"{first} and {second.replace('Row', 'row', second.startswith('Row'))} give "
                 f"{self.owner.code} different "

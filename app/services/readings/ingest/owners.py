@@ -13,10 +13,11 @@ from app.db.engine import Lock, lock
 from app.db.models import Area, Node, Unit
 from app.db.readings.series import Owner
 from app.errors import NotFoundError, listed
-from app.formats.findings import Findings, parameter, quoted
+from app.formats.findings import Findings, quoted
 from app.formats.tables.batch import ANY_AREA, Batch, Codes
 from app.formats.tables.stack import Rows, Stack, nodes_of
 from app.formats.upload import KNOWN_CLOCKS
+from app.remedies import query_parameter
 from app.schemas.readings.imports import WriteOptions
 from app.schemas.registry.areas import AreaIn, NodeIn
 from app.services.base.context import Context
@@ -87,7 +88,7 @@ class Owners:
             if len(found) == 1:
                 meant[node] = found[0]
             elif found or self.options.unknown == "register":
-                choices = " or ".join(parameter("area", code) for code in found) or "area=CODE"
+                choices = " or ".join(query_parameter("area", code) for code in found) or "area=CODE"
                 findings.fault(f"The file does not say which area node {quoted(node)} is in. Pass {choices}.")
         is_placed = np.array([node in meant for node in batch.nodes.names], bool)[batch.nodes.index]
         findings.skip("unknown_node", int((~is_placed).sum()))

@@ -7,8 +7,9 @@ import numpy as np
 from app.db.models import Unit
 from app.db.readings.series import Catalogue
 from app.errors import ConflictError, ForbiddenError, listed
-from app.formats.findings import Findings, parameter
+from app.formats.findings import Findings
 from app.formats.tables.stack import Stack
+from app.remedies import query_parameter
 from app.schemas.base.kinds import METER_KINDS
 from app.services.base.context import Caller, Context
 from app.services.readings.ingest.timing import Timed
@@ -38,7 +39,9 @@ def require_fields(caller: Caller, stacks: Sequence[Stack]) -> None:
             if batch.layout.market_timezone or not writable & batch.values.keys():
                 remedy = f"{listed(others)} must come from an operator's or the market system's key"
             elif all(name in batch.headers for name in others):
-                remedy += f": pass {' and '.join(parameter('column', f'{batch.headers[name]}:') for name in others)}"
+                remedy += (
+                    f": pass {' and '.join(query_parameter('column', f'{batch.headers[name]}:') for name in others)}"
+                )
             raise ForbiddenError(f"{PARTICIPANT_WRITES} {remedy}.")
 
 

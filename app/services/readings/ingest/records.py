@@ -13,7 +13,8 @@ from app.formats.findings import Findings
 from app.formats.publishers.wesm_reports import REPORT_FORMATS
 from app.formats.tables.batch import Records
 from app.formats.upload import KNOWN_CLOCKS
-from app.schemas.base.common import Code, Input, describe_fault
+from app.schemas.base.common import Code, Input
+from app.schemas.base.validation import fault_from_validation
 from app.schemas.compliance.exclusions import ExclusionIn
 from app.schemas.readings.imports import WriteOptions
 from app.schemas.registry.areas import AreaIn, NodeIn
@@ -90,7 +91,8 @@ class RecordWriter:
                     for warning in stored.warnings:
                         self.findings.warn(warning)
                 except (InvalidInputError, ConflictError) as error:
-                    self.findings.fault(f"{where}: {error.detail}")
+                    for fault in error.faults:
+                        self.findings.fault(fault.in_file(where))
 
     def _added(self, area_code: str) -> str:
         """With `unknown=register`, a region whose clock we know is registered first."""
@@ -124,7 +126,8 @@ class RecordWriter:
             try:
                 draft = exclusions.draft(self.ctx, owner, row)
             except InvalidInputError as error:
-                self.findings.fault(f"{where}: {error.detail}")
+                for fault in error.faults:
+                    self.findings.fault(fault.in_file(where))
                 continue
             if owner not in known:
                 standing = select(Exclusion).filter_by(**{f"{role}_id": owner.id}).where(exclusions.approved_at(None))
@@ -141,7 +144,7 @@ class RecordWriter:
                 row = model.model_validate(item)
             except ValidationError as invalid:
                 for error in invalid.errors():
-                    self.findings.fault(f"{where}: {describe_fault(error)}")
+                    self.findings.fault(fault_from_validation(error).in_file(where))
                 continue
             first_place, first = seen.setdefault(key(row), (where, row))
             if first is row:

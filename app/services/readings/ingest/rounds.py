@@ -122,7 +122,8 @@ class Rounds:
         try:
             placed = timed(self.ctx, share.owner, batch, share.positions, lengths, findings, share.instants_us)
         except InvalidInputError as error:
-            findings.fault(error.detail)
+            for fault in error.faults:
+                findings.fault(fault)
             share.is_refused = True
             return []
         self._note_preview(share, placed, is_span)
