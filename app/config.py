@@ -11,7 +11,7 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 MIB = 1024 * 1024
 LONG_REQUEST_MIB = 256
 """What each long request counts as, against `upload_memory_mib`."""
-EMAIL_ADDRESS = r"^[A-Za-z0-9_%+'-]+(\.[A-Za-z0-9_%+'-]+)*@[A-Za-z0-9-]+(\.[A-Za-z0-9-]+)*$"
+EMAIL_ADDRESS_PATTERN = r"^[A-Za-z0-9_%+'-]+(\.[A-Za-z0-9_%+'-]+)*@[A-Za-z0-9-]+(\.[A-Za-z0-9-]+)*$"
 
 
 def default_data_dir() -> Path:
@@ -23,7 +23,7 @@ def default_data_dir() -> Path:
 
 class SizeLimit(NamedTuple):
     mib: int
-    setting: str | None = None
+    env_var: str | None = None
     """The variable that raises it, for a refusal to name."""
 
 
@@ -56,14 +56,14 @@ class Settings(BaseSettings):
 
     jobs_at_once: PositiveInt = 1
     smtp_url: SecretStr | None = None
-    smtp_from: str = Field(default="nodecast@localhost", pattern=EMAIL_ADDRESS)
+    smtp_from: str = Field(default="nodecast@localhost", pattern=EMAIL_ADDRESS_PATTERN)
 
     @property
-    def long_requests_at_once(self) -> int:
+    def max_concurrent_long_requests(self) -> int:
         return max(1, self.upload_memory_mib // LONG_REQUEST_MIB)
 
     @property
-    def long_wait_seconds(self) -> int:
+    def max_long_request_wait_seconds(self) -> int:
         """How long a long request may wait for its turn, or for a lock."""
         return 10 * self.max_wait_seconds
 

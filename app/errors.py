@@ -266,7 +266,7 @@ class CommandError(Exception):
     """A command cannot do its work. The command line prints the text, without a traceback."""
 
 
-def listed(names: Iterable[object], most: int = 8) -> str:
+def join_names(names: Iterable[object], most: int = 8) -> str:
     """Join names with commas for a message, and count those beyond the first `most`."""
     items = [str(name) for name in names]
     shown = ", ".join(items[:most])
@@ -275,6 +275,6 @@ def listed(names: Iterable[object], most: int = 8) -> str:
     return f"{shown} and {len(items) - most} more"
 
 
-def printable(text: str) -> str:
+def replace_unprintable(text: str) -> str:
     """Replace each unprintable character with "?". A file's name, for one, need not be valid text."""
     return "".join(letter if letter.isprintable() else "?" for letter in text)

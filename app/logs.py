@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
-ECHOED_ERRORS = ("ConnectorException", "OperationalError", "ChildProcessError")
+DUPLICATE_OUTAGE_ERRORS = ("ConnectorException", "OperationalError", "ChildProcessError")
 
 
 class JsonFormatter(logging.Formatter):
@@ -26,26 +26,26 @@ class JsonFormatter(logging.Formatter):
         return re.sub(r"nck_[\w-]{20,}", "[key]", line)
 
 
-class WithoutEchoes(logging.Filter):
+class DuplicateOutageFilter(logging.Filter):
     """Each of the queue's many connections would report the same outage, which the worker reports once."""
 
     def filter(self, record: logging.LogRecord) -> bool:
         error = record.exc_info[0] if record.exc_info else None
-        return not (record.name.startswith("procrastinate") and error and error.__name__ in ECHOED_ERRORS)
+        return not (record.name.startswith("procrastinate") and error and error.__name__ in DUPLICATE_OUTAGE_ERRORS)
 
 
 CONFIG: dict[str, Any] = {
     "version": 1,
     "disable_existing_loggers": False,
     "formatters": {"json": {"()": "app.logs.JsonFormatter"}},
-    "filters": {"echoes": {"()": "app.logs.WithoutEchoes"}},
+    "filters": {"echoes": {"()": "app.logs.DuplicateOutageFilter"}},
     "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "json", "filters": ["echoes"]}},
     "root": {"handlers": ["stderr"], "level": "WARNING"},
     "loggers": {"app": {"level": "INFO"}, "psycopg": {"level": "ERROR"}},
 }
 
 
-def database_unavailable(error: BaseException) -> None:
+def log_database_unavailable(error: BaseException) -> None:
     logging.getLogger(__name__).error(
         "The database is unavailable: %s", str(getattr(error, "orig", error)).partition("\n")[0]
     )

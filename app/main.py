@@ -15,7 +15,7 @@ from app.native_libraries import cap_blas_threads
 from app.routers.index import ROUTERS
 from app.routers.operations import monitoring
 from app.routers.plumbing import long_requests, openapi, problems
-from app.routers.plumbing.compression import Compressed
+from app.routers.plumbing.compression import GzipMiddleware
 from app.routers.plumbing.limiters import Limiters
 from app.services.base.context import Backend
 
@@ -30,18 +30,18 @@ def create_app(backend: Backend | None = None) -> FastAPI:
     """
     if backend is None:
         backend = Backend.from_environment()
-        backend.pool = long_requests.pool_for(backend.settings)
+        backend.pool = long_requests.create_pool(backend.settings)
     cap_blas_threads()
     sys.setswitchinterval(THREAD_SWITCH_SECONDS)
-    app = assemble()
+    app = build_base_app()
     app.state.backend = backend
     app.state.limiters = Limiters(backend.settings)
-    app.add_middleware(Compressed)
-    app.add_middleware(monitoring.Monitored)
+    app.add_middleware(GzipMiddleware)
+    app.add_middleware(monitoring.MonitoringMiddleware)
     return app
 
 
-def assemble() -> FastAPI:
+def build_base_app() -> FastAPI:
     """Make an application with every route and page, but with no backend or middleware yet."""
     app = FastAPIOffline(
         title="Nodecast",
@@ -57,7 +57,7 @@ def assemble() -> FastAPI:
             "defaultModelsExpandDepth": 0,
         },
     )
-    problems.install(app)
+    problems.install_handlers(app)
     for router in ROUTERS:
         app.include_router(router)
     console.install(app)
@@ -66,7 +66,7 @@ def assemble() -> FastAPI:
 
     @cache
     def completed() -> dict[str, Any]:
-        openapi.complete(document := declared())
+        openapi.add_shared_definitions(document := declared())
         return document
 
     app.openapi = completed  # type: ignore[method-assign]

@@ -9,9 +9,9 @@ from importlib import import_module
 from fastapi.routing import iter_route_contexts
 from sqlalchemy.orm import configure_mappers
 
-from app.main import assemble
+from app.main import build_base_app
 
-app = assemble()
+app = build_base_app()
 
 # Each process answers only one request, so do here what a first request would otherwise wait for.
 list(iter_route_contexts(app.routes))

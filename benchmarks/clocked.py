@@ -18,8 +18,8 @@ from app.db.connections.opening import connect
 from app.db.embedded.server import embedded_database
 from app.db.schema.migrate import migrate
 from app.main import create_app
-from app.schemas.base.kinds import KINDS
-from app.services.base.context import SERVER, Backend
+from app.schemas.base.kinds import READING_KINDS
+from app.services.base.context import SERVER_CALLER, Backend
 from app.services.registry import api_keys
 from benchmarks.synthetic import CAPACITY_MW
 
@@ -53,7 +53,7 @@ class Clocked:
             items = []
             for k in numbers:
                 mw = 10 + (7.31 * k + end.timestamp() * 0.0137) % 80
-                projection = dict.fromkeys(KINDS["projections"].fields, round(mw, 2))
+                projection = dict.fromkeys(READING_KINDS["projections"].fields, round(mw, 2))
                 values = projection if kind == "projections" else {"metered_mwh": round(mw / 11.5, 3)}
                 items.append({"unit": f"U{k:03}", "interval_end": end.isoformat()} | values)
             self.call("POST", f"/readings/{kind}", json={"items": items}, headers={"Idempotency-Key": str(uuid4())})
@@ -67,5 +67,5 @@ def clocked_service(folder: Path, start: datetime) -> Iterator[Clocked]:
         with TestClient(create_app(backend), headers={"Authorization": f"Bearer {key}"}) as http:
             (service := Clocked(backend, http, key)).set_time(start)
             migrate(backend.engine)
-            backend.transact(SERVER, api_keys.ensure_admin_key)
+            backend.transact(SERVER_CALLER, api_keys.ensure_admin_key)
             yield service

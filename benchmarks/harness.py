@@ -18,7 +18,7 @@ import httpx
 import polars as pl
 import psutil
 
-from app.db.embedded.server import running_url
+from app.db.embedded.server import running_server_url
 from nodecast_client import Client
 
 
@@ -31,7 +31,7 @@ class Service:
 
     @property
     def database_url(self) -> str:
-        return running_url(self.folder / "data") or sys.exit("The service has stopped.")
+        return running_server_url(self.folder / "data") or sys.exit("The service has stopped.")
 
     def client(self) -> Client:
         return Client(self.url, self.key, retries=0)

@@ -76,7 +76,7 @@ class LiveMarket:
         """Live through the next one, and give the seconds of its parts."""
         self.set_clock(START + self.step * STEP + timedelta(seconds=2))
         if self.step and not self.step % PER_DAY:
-            pool_tasks.do(self.backend, "pack")
+            pool_tasks.run_task(self.backend, "pack")
         taken = {
             name: seconds(partial(self.http.post, path, json=body)) for name, (path, body) in self._inputs().items()
         }

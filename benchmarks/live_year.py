@@ -8,12 +8,12 @@ import numpy as np
 import polars as pl
 from sqlalchemy import text
 
-from app.calc.base.clock import STEP_US
-from app.db.engine import driver_connection, next_ids
-from app.db.readings.segment_copy import COPY_END, COPY_START, STATEMENT
-from app.db.readings.series import Catalogue, block_places
-from app.schemas.base.kinds import KINDS
-from app.services.base.context import SERVER, Context
+from app.calc.base.clock import INTERVAL_US
+from app.db.engine import driver_connection, reserve_ids
+from app.db.readings.segment_copy import COPY_HEADER, COPY_SEGMENTS_SQL, COPY_TRAILER
+from app.db.readings.series import SeriesCatalogue, block_places
+from app.schemas.base.kinds import READING_KINDS
+from app.services.base.context import SERVER_CALLER, Context
 from app.services.base.result_cache import ResultCache
 from app.services.readings.packing import pack_due_rows
 from app.services.registry import units
@@ -43,7 +43,7 @@ def against_files() -> None:
             service.call("PUT", f"/units/U{k:03}/owners/1980-01-01", json={"participant": "FEED"})
         for table in (tables := unit_year(FROM_FILES)):
             service.upload(table)
-        service.backend.transact(SERVER, partial(_store_as_a_feed_does, tables=tables))
+        service.backend.transact(SERVER_CALLER, partial(_store_as_a_feed_does, tables=tables))
         packing_s = seconds(partial(pack_due_rows, service.backend))
         show("Packing a unit's year of four fields", packing_s / len(LIVE), "s")
 
@@ -68,9 +68,9 @@ def against_files() -> None:
 def _store_as_a_feed_does(ctx: Context, tables: tuple[pl.DataFrame, pl.DataFrame]) -> None:
     """A revision for each kind and interval, and a segment for each value. Posting them would take hours."""
     fleet, count = [units.find(ctx, f"U{k:03}") for k in LIVE], tables[0].height // len(LIVE)
-    catalogue, grid = Catalogue(ctx.session, fleet, KINDS), fleet[0].clock.grid(5)
-    starts_us = fleet[0].clock.bound_us(datetime(YEAR - 1, 12, 26)) + STEP_US * np.arange(count)
-    numbers = next_ids(ctx.session, "revisions", 2 * count)
+    catalogue, grid = SeriesCatalogue(ctx.session, fleet, READING_KINDS), fleet[0].clock.grid(5)
+    starts_us = fleet[0].clock.range_bound_us(datetime(YEAR - 1, 12, 26)) + INTERVAL_US * np.arange(count)
+    numbers = reserve_ids(ctx.session, "revisions", 2 * count)
     ctx.session.execute(
         text(
             "INSERT INTO revisions (id, recorded_at, author, origin) SELECT id, to_timestamp(:start + 150 * n), 'feed',"
@@ -83,7 +83,7 @@ def _store_as_a_feed_does(ctx: Context, tables: tuple[pl.DataFrame, pl.DataFrame
         rows[name] = 5 if name == "fields" else SEGMENT[name.removesuffix("_size")].itemsize
     rows["anchor"], rows["index"] = (places[:, None, None] for places in block_places(grid, starts_us))
     kinds = enumerate(("projections", "unit_meters"))
-    fields = [(turn, kind, field) for turn, kind in kinds for field in KINDS[kind].fields]
+    fields = [(turn, kind, field) for turn, kind in kinds for field in READING_KINDS[kind].fields]
     for column, (turn, kind, field) in enumerate(fields):
         series = [catalogue.find_or_add(unit, kind, field, 5) for unit in fleet]
         for each in series:
@@ -91,5 +91,5 @@ def _store_as_a_feed_does(ctx: Context, tables: tuple[pl.DataFrame, pl.DataFrame
         rows["series"][:, :, column] = [each.id for each in series]
         rows["revision"][:, :, column] = np.array(numbers[turn::2])[:, None]
         rows["value"][:, :, column] = tables[turn][field].to_numpy().reshape(len(fleet), count).T
-    with driver_connection(ctx.session).cursor().copy(STATEMENT) as copy:
-        copy.write(COPY_START + rows.tobytes() + COPY_END)
+    with driver_connection(ctx.session).cursor().copy(COPY_SEGMENTS_SQL) as copy:
+        copy.write(COPY_HEADER + rows.tobytes() + COPY_TRAILER)

@@ -11,10 +11,10 @@ import polars as pl
 import typer
 
 from app.calc.base.arrays import Floats, Ints
-from app.calc.base.clock import STEP_US
+from app.calc.base.clock import INTERVAL_US
 from app.calc.screening.memory import NodeMemory
-from app.calc.screening.nodes import judge
-from app.calc.screening.series import screen
+from app.calc.screening.nodes import screen_loads
+from app.calc.screening.series import screen_series
 from benchmarks.harness import scratch_service
 from benchmarks.synthetic import PER_DAY, STEP
 from nodecast_client import Client
@@ -47,7 +47,7 @@ def demand(files: list[Path]) -> None:
     """AEMO demand files, each of whole months in time order. Every trial spoils one reading."""
     by_region = [part.sort("SETTLEMENTDATE") for file in files for part in _table(file).partition_by("REGION")]
     all_series = [part["TOTALDEMAND"].to_numpy() for part in by_region]
-    found = [finding for mw in all_series for finding in screen(mw, first_us=0, step_us=STEP_US).findings]
+    found = [finding for mw in all_series for finding in screen_series(mw, first_us=0, step_us=INTERVAL_US).findings]
     wrongly = sum(finding.contradicted for finding in found)
     print(
         f"Of {sum(map(len, all_series)):,} readings, {wrongly} are set aside and {len(found) - wrongly} only flagged."
@@ -61,7 +61,10 @@ def demand(files: list[Path]) -> None:
                 mw = series_mw[end - WARM_UP : end].copy()
                 mw[-2] = spoil(mw[-2])
                 caught.append(
-                    [np.isnan(screen(seen, first_us=0, step_us=STEP_US).values[len(mw) - 2]) for seen in (mw[:-1], mw)]
+                    [
+                        np.isnan(screen_series(seen, first_us=0, step_us=INTERVAL_US).values[len(mw) - 2])
+                        for seen in (mw[:-1], mw)
+                    ]
                 )
         _show_catches(name, np.array(caught, float))
 
@@ -88,13 +91,13 @@ def _node_trials(instants_us: Ints, loads_mw: Floats, demand_mw: Floats) -> None
         for name, spoil in GLITCHES.items() if k in tried else ():
             weights = np.nan_to_num(np.abs(loads_mw[k]))
             node, spoilt_mw = rng.choice(width, p=weights / weights.sum()), loads_mw[k].copy()
-            spoilt_mw[node], trial = spoil(spoilt_mw[node]), NodeMemory.unpacked(memory.packed(), width)
-            first = judge(trial, int(instants_us[k]), spoilt_mw, demand_mw[k]).findings
-            later = judge(trial, int(instants_us[k + 1]), loads_mw[k + 1], demand_mw[k + 1]).hindsight
+            spoilt_mw[node], trial = spoil(spoilt_mw[node]), NodeMemory.from_array(memory.to_array(), width)
+            first = screen_loads(trial, int(instants_us[k]), spoilt_mw, demand_mw[k]).findings
+            later = screen_loads(trial, int(instants_us[k + 1]), loads_mw[k + 1], demand_mw[k + 1]).previous_findings
             caught[name].append(
-                [any(f.contradicted and f.place == node for f in seen) for seen in (first, first + later)]
+                [any(f.contradicted and f.position == node for f in seen) for seen in (first, first + later)]
             )
-        findings, hindsight = judge(memory, int(instants_us[k]), loads_mw[k], demand_mw[k])
+        findings, hindsight = screen_loads(memory, int(instants_us[k]), loads_mw[k], demand_mw[k])
         set_aside += sum(finding.contradicted for finding in findings) + len(hindsight)
         flagged += sum(not finding.contradicted for finding in findings) - len(hindsight)
     print(f"Of {np.isfinite(loads_mw).sum():,} readings, {set_aside} are set aside and {flagged} only flagged.")

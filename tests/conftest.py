@@ -14,7 +14,7 @@ from app.config import Settings
 from app.db.connections.opening import connect
 from app.db.embedded.server import SERVER_SETTINGS, embedded_database
 from app.db.schema.migrate import migrate
-from app.services.base.context import SERVER, Backend
+from app.services.base.context import SERVER_CALLER, Backend
 from app.services.registry import api_keys
 from tests.command import Command
 from tests.databases import Databases
@@ -50,7 +50,7 @@ def databases():
         migrate(engine)
         # Long ago, since recorded times never decrease and tests set the clock.
         Backend(engine, Settings(admin_key=ADMIN_KEY), lambda: datetime(1980, 1, 1, tzinfo=UTC)).transact(
-            SERVER, api_keys.ensure_admin_key
+            SERVER_CALLER, api_keys.ensure_admin_key
         )
         engine.dispose()
         yield databases

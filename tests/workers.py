@@ -13,7 +13,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from aiosmtpd.controller import Controller
 from sqlalchemy import text
 
-from app.services.base.context import SERVER
+from app.services.base.context import SERVER_CALLER
 from app.services.jobs import running
 from app.worker import pool_tasks
 from app.worker.tasks import Tasks
@@ -45,13 +45,13 @@ def work(api, *, retries=False, only=None):
         elif name == "advance_cycle":
             tasks.advance_cycle(**arguments)
         elif name != "run_job":
-            pool_tasks.do(backend, name)
+            pool_tasks.run_task(backend, name)
         elif begin(api, arguments["job_id"]):
-            pool_tasks.do(backend, "job", **arguments)
+            pool_tasks.run_task(backend, "job", **arguments)
 
 
 def begin(api, job_id):
-    return api.backend.transact(SERVER, lambda ctx: running.begin(ctx, job_id))
+    return api.backend.transact(SERVER_CALLER, lambda ctx: running.begin_attempt(ctx, job_id))
 
 
 def tick(api, moment=None):

@@ -7,11 +7,11 @@ import typer
 
 from app import __version__
 from app.cli import compliance, days, exclusions, forecasts, imports, keys, maintenance, readings, serve, worker
-from app.cli.help import PlainHelp
+from app.cli.help import PlainHelpGroup
 from app.errors import CommandError
 from app.native_libraries import cap_blas_threads
 
-cli = typer.Typer(cls=PlainHelp, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+cli = typer.Typer(cls=PlainHelpGroup, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 cli.command()(serve.serve)
 cli.command()(worker.worker)
 cli.command("import")(imports.import_files)

@@ -12,12 +12,12 @@ from app.cli.remote import (
     AsJson,
     Key,
     Url,
-    connected,
+    open_client,
     print_json,
     print_table,
     print_warnings,
-    showing_progress,
-    unchecked,
+    show_progress,
+    unchecked_choice,
 )
 from app.errors import CommandError
 
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from nodecast_client.models import ComplianceOut
 
 Through = Annotated[str | None, typer.Option(help="Stop at this billing period, such as 2025-06.")]
-FORMATS = ("pdf", "xlsx", "csv", "html", "json")
+REPORT_FORMATS = ("pdf", "xlsx", "csv", "html", "json")
 
 
 def compliance(
@@ -37,10 +37,10 @@ def compliance(
     as_json: AsJson = False,
 ) -> None:
     """Show units' MAPE and Perc95 against their limits."""
-    from app.calc.compliance.formulas import year_of
+    from app.calc.compliance.formulas import compliance_year_of
 
-    year = year or (int(through[:4]) if through and through[:4].isdecimal() else year_of(date.today()))
-    with connected(url, key) as client:
+    year = year or (int(through[:4]) if through and through[:4].isdecimal() else compliance_year_of(date.today()))
+    with open_client(url, key) as client:
         units = (
             [client.compliance(unit, year=year, through=through)]
             if unit
@@ -74,15 +74,15 @@ def report(
         raise CommandError("Give either a report's ID, or --year to issue a new one.")
     if not (report_id or year) and (output or through or kind):
         raise CommandError("Give a report's ID, or --year to issue a new one.")
-    file_format = unchecked(output.suffix[1:].lower() if output else None)
-    if output and (file_format not in FORMATS or not output.parent.is_dir()):
-        raise CommandError(f"--output must be in a folder that exists, and end in one of {', '.join(FORMATS)}.")
+    file_format = unchecked_choice(output.suffix[1:].lower() if output else None)
+    if output and (file_format not in REPORT_FORMATS or not output.parent.is_dir()):
+        raise CommandError(f"--output must be in a folder that exists, and end in one of {', '.join(REPORT_FORMATS)}.")
     if draft and not (year and output):
         raise CommandError("--draft needs --year and --output.")
-    with connected(url, key) as client:
+    with open_client(url, key) as client:
         if draft and year and output:
-            with showing_progress(client):
-                content = client.draft_report_file(file_format, year=year, through=through, kind=unchecked(kind))
+            with show_progress(client):
+                content = client.draft_report_file(file_format, year=year, through=through, kind=unchecked_choice(kind))
             output.write_bytes(content)
             return print(f"The draft is saved as {output}. Nothing was issued.")
         if not (report_id or year):
@@ -99,8 +99,8 @@ def report(
         if report_id:
             found = client.report(report_id)
         else:
-            with showing_progress(client):
-                found = client.issue_report(year=year or 0, through=through, kind=unchecked(kind))
+            with show_progress(client):
+                found = client.issue_report(year=year or 0, through=through, kind=unchecked_choice(kind))
         if output:
             output.write_bytes(client.report_file(found.id, file_format))
     if as_json:
@@ -114,14 +114,14 @@ def report(
 
 
 def _print_units(units: Sequence["ComplianceOut"]) -> None:
-    from app.reports.compliance.units import caveats
-    from app.reports.wording import against
+    from app.reports.compliance.units import verdict_warnings
+    from app.reports.wording import format_against_limit
     from app.schemas.compliance import verdicts
 
     rows = [
         (
-            *(u.unit, u.technology, against(u.mape_pct, u.mape_limit_pct), f"{u.mape_limit_pct:g}"),
-            *(against(u.perc95_pct, u.perc95_limit_pct), f"{u.perc95_limit_pct:g}", u.coverage_pct),
+            *(u.unit, u.technology, format_against_limit(u.mape_pct, u.mape_limit_pct), f"{u.mape_limit_pct:g}"),
+            *(format_against_limit(u.perc95_pct, u.perc95_limit_pct), f"{u.perc95_limit_pct:g}", u.coverage_pct),
             u.status + " (provisional)" * u.provisional,
         )
         for u in units
@@ -133,4 +133,4 @@ def _print_units(units: Sequence["ComplianceOut"]) -> None:
         if unit.provisional:
             # The wording is the reports' own, which takes the server's model.
             verdict = verdicts.ComplianceOut.model_validate(unit.model_dump(exclude_unset=True))
-            print_warnings(f"{unit.unit}: {caveat}" for caveat in caveats(verdict))
+            print_warnings(f"{unit.unit}: {caveat}" for caveat in verdict_warnings(verdict))

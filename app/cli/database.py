@@ -10,7 +10,7 @@ from sqlalchemy.exc import DBAPIError
 
 from app.config import Settings
 from app.db.connections.opening import connect
-from app.db.embedded.server import embedded_database, running_url
+from app.db.embedded.server import embedded_database, running_server_url
 from app.errors import CommandError
 from app.services.base.context import Backend
 
@@ -26,7 +26,7 @@ def load_settings(data_dir: Path | None) -> Settings:
 
 
 @contextmanager
-def opened_backend(
+def open_backend(
     settings: Settings, *, fresh: bool = False, beside_service: bool = False, writes: bool = True
 ) -> Iterator[Backend]:
     """The external database if one is set, and otherwise the embedded one, which runs until this ends.
@@ -35,7 +35,7 @@ def opened_backend(
     """
     with ExitStack() as stack:
         url = settings.database_url or SecretStr(
-            (beside_service and running_url(settings.data_dir))
+            (beside_service and running_server_url(settings.data_dir))
             or stack.enter_context(embedded_database(settings.data_dir, fresh=fresh))
         )
         engine = connect(url.get_secret_value(), writes=writes)

@@ -5,13 +5,23 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from app.cli.remote import DEFAULT_URL, AsJson, Key, Url, connected, print_json, print_table, print_warnings, unchecked
+from app.cli.remote import (
+    DEFAULT_URL,
+    AsJson,
+    Key,
+    Url,
+    open_client,
+    print_json,
+    print_table,
+    print_warnings,
+    unchecked_choice,
+)
 from app.errors import CommandError
 
 if TYPE_CHECKING:
     from nodecast_client.models import DayResult
 
-DAYS_BACK = 731
+DEFAULT_LOOKBACK_DAYS = 731
 
 
 def days(
@@ -29,13 +39,20 @@ def days(
     as_json: AsJson = False,
 ) -> None:
     """Show a unit's MAPE and Perc95 for each day."""
-    from app.reports.wording import against
+    from app.reports.wording import format_against_limit
 
-    first, after = start or date.today() - timedelta(days=DAYS_BACK), end or date.today() + timedelta(days=2)
-    with connected(url, key) as client:
+    first, after = (
+        start or date.today() - timedelta(days=DEFAULT_LOOKBACK_DAYS),
+        end or date.today() + timedelta(days=2),
+    )
+    with open_client(url, key) as client:
         found = list(
             client.compliance_days(
-                unit, start=first, end=after, error_base=unchecked(error_base), unsubmitted=unchecked(unsubmitted)
+                unit,
+                start=first,
+                end=after,
+                error_base=unchecked_choice(error_base),
+                unsubmitted=unchecked_choice(unsubmitted),
             )
         )
     with_data = [k for k, day in enumerate(found) if day.intervals.used or day.unsubmitted_intervals]
@@ -49,7 +66,11 @@ def days(
         return print_json(found)
     rows = [
         (
-            *(day.date, against(day.mape_pct, day.mape_limit_pct), against(day.perc95_pct, day.perc95_limit_pct)),
+            *(
+                day.date,
+                format_against_limit(day.mape_pct, day.mape_limit_pct),
+                format_against_limit(day.perc95_pct, day.perc95_limit_pct),
+            ),
             *(day.intervals.used, day.intervals.excluded, day.intervals.missing, day.status),
         )
         for day in found

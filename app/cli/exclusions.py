@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from app.cli.remote import DEFAULT_URL, AsJson, Key, Url, connected, print_json, print_table, unchecked
+from app.cli.remote import DEFAULT_URL, AsJson, Key, Url, open_client, print_json, print_table, unchecked_choice
 from app.errors import CommandError
 
 
@@ -24,16 +24,18 @@ def exclusions(
     """List the pending exclusions that were inferred from the market's reports, and decide them together."""
     if approve and reject:
         raise CommandError("Give either --approve or --reject.")
-    with connected(url, key) as client:
+    with open_client(url, key) as client:
         pending = client.exclusions(
-            status="pending", unit=unit, reason=unchecked(reason), inferred=None if ids else True
+            status="pending", unit=unit, reason=unchecked_choice(reason), inferred=None if ids else True
         )
         found = [window for window in pending if not ids or window.id in ids]
         if absent := set(ids or ()) - {window.id for window in found}:
             raise CommandError(f"Exclusion {min(absent)} is not among those that are pending.")
         if found and (approve or reject):
             status = "approved" if approve else "rejected"
-            found = client.decide_exclusions([window.id for window in found], status=unchecked(status), note=note)
+            found = client.decide_exclusions(
+                [window.id for window in found], status=unchecked_choice(status), note=note
+            )
     found.sort(key=lambda window: (window.unit or "", window.start))
     if as_json:
         return print_json(found)

@@ -12,11 +12,11 @@ from app.cli.remote import (
     AsJson,
     Key,
     Url,
-    connected,
+    open_client,
     print_json,
     print_table,
     print_warnings,
-    showing_progress,
+    show_progress,
 )
 from app.errors import CommandError
 
@@ -39,7 +39,7 @@ def forecast(
         raise CommandError("--initial-demand-mw must be a finite number.")
     first = at or datetime.fromtimestamp((time.time() // STEP_SECONDS + 1) * STEP_SECONDS, UTC)
     fields: dict[str, Any] = {"method": method, "initial_demand_mw": initial_demand_mw}
-    with connected(url, key) as client:
+    with open_client(url, key) as client:
         run = client.create_run(area, first_interval_end=first, **fields)
         nodal = client.create_nodal_forecast(area, run_id=run.id) if nodes else None
     if as_json:
@@ -72,7 +72,7 @@ def backtest(
 ) -> None:
     """Score forecast methods on an area's own history."""
     methods: Any = method or ["smoothed" if factors else "profile", "adaptive"]
-    with connected(url, key) as client, showing_progress(client):
+    with open_client(url, key) as client, show_progress(client):
         if factors:
             by_node = client.backtest_factors(area, start=start, end=end, methods=methods)
         else:

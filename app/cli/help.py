@@ -22,7 +22,7 @@ class _Argument(TyperArgument):
         return [name if self.required else f"[{name}]"]
 
 
-class PlainHelp(TyperGroup):
+class PlainHelpGroup(TyperGroup):
     """The group of all commands. Typer has no setting for this, so it goes through them once they are made."""
 
     def __init__(self, **settings: Any) -> None:

@@ -15,14 +15,14 @@ from app.cli.remote import (
     AsJson,
     Key,
     Url,
-    connected,
-    console,
+    make_console,
+    open_client,
     print_json,
     print_table,
     print_warnings,
-    recorded_name,
-    showing_progress,
-    with_flags,
+    rewrite_options_as_flags,
+    show_progress,
+    upload_filename,
 )
 from app.cli.watched_folder import WatchedFolder
 from app.errors import CommandError
@@ -30,7 +30,7 @@ from app.errors import CommandError
 if TYPE_CHECKING:
     from nodecast_client.models import ImportOut
 
-SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".xls", ".parquet", ".xml", ".gz", ".zip"}
+IMPORTABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".xls", ".parquet", ".xml", ".gz", ".zip"}
 LONG_IMPORT_BYTES = 8 * 1024 * 1024
 
 
@@ -98,16 +98,16 @@ def import_files(
     if watch:
         if len(paths) != 1 or not paths[0].is_dir() or options["dry_run"]:
             raise CommandError("--watch takes one folder, and cannot be a dry run.")
-        with connected(url, key) as client:
-            return WatchedFolder(paths[0], client, options, as_json).follow()
+        with open_client(url, key) as client:
+            return WatchedFolder(paths[0], client, options, as_json).watch()
     if new_units and new_units.exists():
         raise CommandError(f"{new_units} exists. Give --new-units another name.")
     refusals = []
-    files, results, status = _files_in(paths), [], console(stderr=True)
+    files, results, status = _files_in(paths), [], make_console(stderr=True)
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), DownloadColumn())
     try:
         with (
-            connected(url, key) as client,
+            open_client(url, key) as client,
             Progress(*columns, console=status, transient=True, disable=not status.is_terminal) as bar,
         ):
             task, done = bar.add_task("", total=sum(file.stat().st_size for file in files)), 0
@@ -118,11 +118,13 @@ def import_files(
                     bar.update(task, completed=before + sent)
 
                 try:
-                    with showing_progress(client) if file.stat().st_size > LONG_IMPORT_BYTES else nullcontext():
-                        result = client.import_file(file, filename=recorded_name(file), on_progress=advance, **options)
+                    with show_progress(client) if file.stat().st_size > LONG_IMPORT_BYTES else nullcontext():
+                        result = client.import_file(
+                            file, filename=upload_filename(file), on_progress=advance, **options
+                        )
                     results.append(result)
                 except ProblemError as error:
-                    refusals.append(f"{file}: {with_flags(str(error), options)}")
+                    refusals.append(f"{file}: {rewrite_options_as_flags(str(error), options)}")
                     if not keep_going or error.status == 401:
                         raise CommandError(refusals.pop()) from None
                 done += file.stat().st_size
@@ -135,7 +137,7 @@ def import_files(
                 for r in results
             ]
             print_table(("File", "Import", "Kind", "Stored", "Unchanged", "Skipped"), "lrlrrr", rows)
-            print_warnings(with_flags(warning, options) for warning in _warnings_of(results))
+            print_warnings(rewrite_options_as_flags(warning, options) for warning in _warnings_of(results))
         for refusal in refusals:
             status.print(f"refused: {refusal}", soft_wrap=True)
     if new_units:
@@ -165,7 +167,7 @@ def _write_new_units(path: Path, results: Sequence["ImportOut"]) -> None:
     path.write_bytes(
         as_csv(pl.DataFrame(list(found.values())).with_columns(area=None, technology=None, interval_minutes=5))
     )
-    console(stderr=True).print(
+    make_console(stderr=True).print(
         f"{path} lists {len(found):,} resources. Fill in area and technology for those that you want, and import it "
         "with --unknown register.",
         soft_wrap=True,
@@ -186,7 +188,7 @@ def _files_in(paths: list[Path]) -> list[Path]:
             for file in sorted(path.rglob("*"), key=_download_order)
             if file.is_file() and not file.name.startswith((".", "~$"))
         )
-        files += [file for file in inside if file.suffix.lower() in SUFFIXES] if path.is_dir() else [path]
+        files += [file for file in inside if file.suffix.lower() in IMPORTABLE_SUFFIXES] if path.is_dir() else [path]
     if not files:
-        raise CommandError(f"There is nothing to import: no file ends in {', '.join(sorted(SUFFIXES))}.")
+        raise CommandError(f"There is nothing to import: no file ends in {', '.join(sorted(IMPORTABLE_SUFFIXES))}.")
     return files

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from app.cli.maintenance import DataDir, local_backend
-from app.cli.remote import DEFAULT_URL, AsJson, Key, Url, connected, print_json, print_table, unchecked
+from app.cli.maintenance import DataDir, open_local_backend
+from app.cli.remote import DEFAULT_URL, AsJson, Key, Url, open_client, print_json, print_table, unchecked_choice
 
 if TYPE_CHECKING:
     from app.schemas.registry.api_keys import ApiKeyOut
@@ -17,7 +17,7 @@ cli = typer.Typer(help="Create, list and revoke API keys.", no_args_is_help=True
 @cli.command("list")
 def list_keys(url: Url = DEFAULT_URL, key: Key = None, as_json: AsJson = False) -> None:
     """List every key's holder and role."""
-    with connected(url, key) as client:
+    with open_client(url, key) as client:
         keys = list(client.keys())
     if as_json:
         print_json(keys)
@@ -39,8 +39,8 @@ def create(
     as_json: AsJson = False,
 ) -> None:
     """Create a key, and show it once."""
-    with connected(url, key) as client:
-        _show_new(client.create_key(name, unchecked(role), participant=participant), as_json)
+    with open_client(url, key) as client:
+        _show_new(client.create_key(name, unchecked_choice(role), participant=participant), as_json)
 
 
 @cli.command()
@@ -51,7 +51,7 @@ def revoke(
     as_json: AsJson = False,
 ) -> None:
     """Revoke a key at once."""
-    with connected(url, key) as client:
+    with open_client(url, key) as client:
         revoked = client.revoke_key(key_id)
     print_json(revoked) if as_json else print(f"Key {revoked.id}, of {revoked.name}, is revoked.")
 
@@ -60,12 +60,12 @@ def revoke(
 def recover(data_dir: DataDir = None, as_json: AsJson = False) -> None:
     """Make a new admin key without having one. Run it on the server's machine; the service may be running."""
     from app.schemas.registry.api_keys import ApiKeyIn
-    from app.services.base.context import SERVER
+    from app.services.base.context import SERVER_CALLER
     from app.services.registry import api_keys
 
     body = ApiKeyIn(name="Recovered admin", role="admin", reason="Recovered on the server's machine")
-    with local_backend(data_dir) as backend:
-        _show_new(backend.transact(SERVER, lambda ctx: api_keys.create(ctx, body)), as_json)
+    with open_local_backend(data_dir) as backend:
+        _show_new(backend.transact(SERVER_CALLER, lambda ctx: api_keys.create(ctx, body)), as_json)
 
 
 def _show_new(made: "models.ApiKeyOut | ApiKeyOut", as_json: bool) -> None:

@@ -18,11 +18,11 @@ DataDir = Annotated[Path | None, typer.Option(help="Where the embedded database 
 
 
 @contextmanager
-def local_backend(
+def open_local_backend(
     data_dir: Path | None, *, may_create: bool = False, any_schema: bool = False, writes: bool = True
 ) -> Iterator["Backend"]:
     """The schema is left as it is, since a service of an earlier release may be using it."""
-    from app.cli.database import load_settings, opened_backend
+    from app.cli.database import load_settings, open_backend
     from app.db.schema.migrate import current_revision, known_revisions
 
     settings = load_settings(data_dir)
@@ -30,7 +30,7 @@ def local_backend(
         raise CommandError(
             f"There is no database in {settings.data_dir}. Pass --data-dir, or set NODECAST_DATABASE_URL."
         )
-    with opened_backend(settings, beside_service=True, writes=writes) as backend:
+    with open_backend(settings, beside_service=True, writes=writes) as backend:
         with backend.engine.connect() as connection:
             if not any_schema and current_revision(connection) != known_revisions()[0]:
                 raise CommandError("The database does not have this release's schema. Run `nodecast migrate`.")
@@ -41,7 +41,7 @@ def migrate(data_dir: DataDir = None, as_json: AsJson = False) -> None:
     """Bring the database's schema up to date, without serving."""
     from app.db.schema import migrate as schema
 
-    with local_backend(data_dir, may_create=True, any_schema=True) as backend:
+    with open_local_backend(data_dir, may_create=True, any_schema=True) as backend:
         schema.migrate(backend.engine)
     revision = schema.known_revisions()[0]
     print_json({"schema": revision}) if as_json else print(f"The schema is up to date, at {revision}.")
@@ -57,7 +57,7 @@ def backup(
 
     if file.exists() or not file.parent.is_dir():
         raise CommandError(f"{file} must be a new file, in a folder that exists.")
-    with local_backend(data_dir, any_schema=True, writes=False) as backend:
+    with open_local_backend(data_dir, any_schema=True, writes=False) as backend:
         _show(back_up(backend.engine, file), f"Saved to {file}", as_json)
 
 
@@ -72,7 +72,7 @@ def restore(
     """Load a backup into an empty database, embedded or external."""
     from app.db.backup import restoring as backups
 
-    with local_backend(data_dir, may_create=True, any_schema=True) as backend:
+    with open_local_backend(data_dir, may_create=True, any_schema=True) as backend:
         _show(backups.restore(backend.engine, file, encoding), "Restored", as_json)
 
 
@@ -84,11 +84,11 @@ def _show(manifest: "Manifest", done: str, as_json: bool) -> None:
 
 def check(data_dir: DataDir = None, as_json: AsJson = False) -> None:
     """Verify what must always be true of the stored data. It changes nothing."""
-    from app.services.base.context import SERVER
+    from app.services.base.context import SERVER_CALLER
     from app.services.operations import integrity
 
-    with local_backend(data_dir, writes=False) as backend:
-        findings = backend.transact(SERVER, integrity.check, isolation="repeatable_read")
+    with open_local_backend(data_dir, writes=False) as backend:
+        findings = backend.transact(SERVER_CALLER, integrity.check, isolation="repeatable_read")
     rows = [(f.rule, f"FAILS: {'; '.join(f.broken_by)}" if f.broken_by else f.unchecked or "holds") for f in findings]
     print_json(findings) if as_json else print_table(("Rule", "Result"), "ll", rows)
     if broken := [finding.rule for finding in findings if finding.broken_by]:
@@ -99,6 +99,6 @@ def pack(data_dir: DataDir = None, as_json: AsJson = False) -> None:
     """Pack the live readings of closed days now, as a worker does by itself. The service may be running."""
     from app.services.readings.packing import pack_due_rows
 
-    with local_backend(data_dir) as backend:
+    with open_local_backend(data_dir) as backend:
         done = pack_due_rows(backend)
     print_json(done) if as_json else print(f"Packed {done.segments:,} segments and {done.repeats:,} repeats.")

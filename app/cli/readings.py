@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from app.cli.remote import DEFAULT_URL, Key, Url, connected
+from app.cli.remote import DEFAULT_URL, Key, Url, open_client
 from app.errors import CommandError
 
 Output = Annotated[
@@ -50,7 +50,7 @@ def _download(url: str, key: str | None, route: tuple[str, ...], query: dict[str
     file_format = output.suffix[1:].lower() if output else "csv"
     if output and (file_format not in ("csv", "parquet") or not output.parent.is_dir()):
         raise CommandError("--output must be in a folder that exists, and end in .csv or .parquet.")
-    with connected(url, key) as client:
+    with open_client(url, key) as client:
         content = client.request("GET", path_of(*route), params=query | {"format": file_format}).content
     if output:
         output.write_bytes(content)

@@ -12,7 +12,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from app.errors import CommandError, printable
+from app.errors import CommandError, replace_unprintable
 
 if TYPE_CHECKING:
     from nodecast_client import Client
@@ -29,7 +29,7 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")
 
 
 @contextmanager
-def connected(url: str, key: str | None) -> Iterator["Client"]:
+def open_client(url: str, key: str | None) -> Iterator["Client"]:
     import httpx
 
     from nodecast_client import Client, ProblemError
@@ -46,11 +46,11 @@ def connected(url: str, key: str | None) -> Iterator["Client"]:
 
 
 @contextmanager
-def showing_progress(client: "Client") -> Iterator[None]:
+def show_progress(client: "Client") -> Iterator[None]:
     """On a terminal, long work is a job with a bar. Without a worker to do it, it is an ordinary request."""
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
-    status = console(stderr=True)
+    status = make_console(stderr=True)
     if not status.is_terminal or not client.has_worker():
         yield
         return
@@ -69,40 +69,40 @@ def showing_progress(client: "Client") -> Iterator[None]:
                 raise
 
 
-def console(*, stderr: bool = False) -> Console:
+def make_console(*, stderr: bool = False) -> Console:
     # Users' text stays text. In a pipe there is no width to keep to, so nothing is cut short.
     made = Console(markup=False, highlight=False, emoji=False, stderr=stderr)
     made.width = made.width if made.is_terminal else 400
     return made
 
 
-def unchecked(choice: str | None) -> Any:
+def unchecked_choice(choice: str | None) -> Any:
     """Pass on a choice as the user typed it. The service checks it, and its refusal lists the valid ones."""
     return choice
 
 
-def recorded_name(file: Path) -> str:
+def upload_filename(file: Path) -> str:
     """Give the name to record for an uploaded file. One that is not valid text has `?` for each bad byte."""
-    return printable(file.name[-200:])
+    return replace_unprintable(file.name[-200:])
 
 
-def with_flags(message: str, options: Collection[str]) -> str:
+def rewrite_options_as_flags(message: str, options: Collection[str]) -> str:
     """The service advises unknown=skip, which here is --unknown skip."""
     return re.sub(rf"\b({'|'.join(options)})=", lambda found: f"--{found[1].replace('_', '-')} ", message)
 
 
 def print_json(value: Any) -> None:
-    print(json.dumps(as_plain_data(value), indent=2))
+    print(json.dumps(to_jsonable(value), indent=2))
 
 
-def as_plain_data(value: Any) -> Any:
+def to_jsonable(value: Any) -> Any:
     """Convert a result for JSON. An answer from the service keeps just the fields that it came with."""
     from pydantic_core import to_jsonable_python
 
     from nodecast_client.base import Model
 
     if isinstance(value, list):
-        return [as_plain_data(item) for item in value]
+        return [to_jsonable(item) for item in value]
     if isinstance(value, Model):
         return value.model_dump(mode="json", exclude_unset=True)
     return to_jsonable_python(value)
@@ -116,9 +116,9 @@ def print_table(headers: Sequence[str], align: str, rows: Iterable[Sequence[obje
         table.add_row(
             *("-" if cell is None else f"{cell:,.2f}" if isinstance(cell, float) else str(cell) for cell in row)
         )
-    console().print(table)
+    make_console().print(table)
 
 
 def print_warnings(warnings: Iterable[str]) -> None:
     for warning in warnings:
-        console(stderr=True).print(f"warning: {warning}", soft_wrap=True)
+        make_console(stderr=True).print(f"warning: {warning}", soft_wrap=True)

@@ -21,8 +21,8 @@ import typer
 from app import logs
 from app.cli import stopping
 from app.errors import CommandError
-from app.native_libraries import reuse_freed_arrays
-from app.worker.processes import command, kept_running
+from app.native_libraries import tune_allocator
+from app.worker.processes import python_module_command, supervise
 
 if TYPE_CHECKING:
     from fastapi import FastAPI
@@ -39,12 +39,12 @@ def serve(
     ] = False,
 ) -> None:
     """Bring the database's schema up to date, serve the API, and run a worker."""
-    reuse_freed_arrays()
+    tune_allocator()
     with _kept_for_good():
-        from app.cli.database import load_settings, opened_backend
+        from app.cli.database import load_settings, open_backend
         from app.db.schema.migrate import migrate
         from app.pool import start_fork_server, stop_fork_server
-        from app.services.base.context import SERVER
+        from app.services.base.context import SERVER_CALLER
         from app.services.registry import api_keys
 
     # As an exception, SIGTERM unwinds through the code that stops the embedded database.
@@ -57,23 +57,23 @@ def serve(
         settings = settings.model_copy(update={"database_url": None, "data_dir": settings.data_dir / "demo"})
 
     with _bind(host, port) as listener, ExitStack() as stack:
-        stack.callback(stopping.leave_threads_behind)
+        stack.callback(stopping.force_exit_if_stopping)
         if workers == 1:
             start_fork_server(["app.pool_app"])  # So that it has imported the application by the time that we have.
             stack.callback(stop_fork_server)
         worker, database_url = stack.enter_context(ExitStack()), Future[str]()
         if not no_worker:
-            arguments = command("app.worker", *["--demo"] * demo)
-            worker.enter_context(kept_running(arguments, stopping.told_to_stop, database_url))
+            arguments = python_module_command("app.worker", *["--demo"] * demo)
+            worker.enter_context(supervise(arguments, stopping.stop_requested, database_url))
         # The rest is imported while the database starts, which is mostly waiting.
         with _kept_for_good(), ThreadPoolExecutor(1) as pool:
             for module in ["app.main"] * (workers == 1) + ["app.demo"] * demo:
                 pool.submit(import_module, module)
-            backend = stack.enter_context(opened_backend(settings, fresh=demo))
+            backend = stack.enter_context(open_backend(settings, fresh=demo))
         stack.callback(worker.close)  # Before the database stops.
         migrate(backend.engine)
         url = _url(host, listener.getsockname()[1])
-        new_key = backend.transact(SERVER, api_keys.ensure_admin_key)
+        new_key = backend.transact(SERVER_CALLER, api_keys.ensure_admin_key)
         if demo:
             from app.demo import load_demo
 
@@ -127,10 +127,10 @@ def _run(listener: socket.socket, workers: int) -> None:
     from uvicorn.supervisors import Multiprocess
 
     config = uvicorn.Config(
-        "app.cli.serve:worker_app",
+        "app.cli.serve:create_server_app",
         factory=True,
         workers=workers,
-        timeout_graceful_shutdown=stopping.FINISHING_SECONDS,
+        timeout_graceful_shutdown=stopping.GRACE_PERIOD_SECONDS,
         timeout_worker_healthcheck=60,
         ws="none",
         log_config=logs.CONFIG,
@@ -142,12 +142,12 @@ def _run(listener: socket.socket, workers: int) -> None:
     with tempfile.TemporaryDirectory(prefix="nodecast-metrics-") as shared:
         os.environ["PROMETHEUS_MULTIPROC_DIR"] = shared
         supervisor = Multiprocess(config, sockets=[listener])
-        stopping.note_signals(then_exit=False)
+        stopping.install_signal_handlers(then_exit=False)
         supervisor.run()
 
 
-def worker_app() -> "FastAPI":
-    reuse_freed_arrays()
+def create_server_app() -> "FastAPI":
+    tune_allocator()
     with _kept_for_good():
         from app.main import create_app
 
@@ -159,5 +159,5 @@ def worker_app() -> "FastAPI":
             signal.raise_signal(signal.SIGTERM)
 
         threading.Thread(target=stop_with_parent, daemon=True).start()
-    stopping.note_signals(then_exit=parent is not None)
+    stopping.install_signal_handlers(then_exit=parent is not None)
     return create_app()

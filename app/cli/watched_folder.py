@@ -12,16 +12,16 @@ from itertools import chain, count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from app.cli.remote import console, recorded_name, with_flags
-from app.errors import CommandError, printable
+from app.cli.remote import make_console, rewrite_options_as_flags, upload_filename
+from app.errors import CommandError, replace_unprintable
 
 if TYPE_CHECKING:
     from nodecast_client import Client
 
-IMPORTED, REFUSED = "imported", "refused"
-UNFINISHED = {".part", ".partial", ".filepart", ".crdownload", ".download", ".tmp", ".temp", ".ini", ".db"}
+IMPORTED_FOLDER, REFUSED_FOLDER = "imported", "refused"
+IGNORED_SUFFIXES = {".part", ".partial", ".filepart", ".crdownload", ".download", ".tmp", ".temp", ".ini", ".db"}
 POLL_SECONDS = 1
-STILL_SECONDS = 5
+MIN_UNCHANGED_SECONDS = 5
 """How long a file must go unchanged to be taken as whole."""
 RETRY_SECONDS = 10
 
@@ -43,15 +43,15 @@ class WatchedFolder:
     _seen: dict[Path, tuple[_State, float]] = field(default_factory=dict)
     """Each file's state, and since when it has had it."""
 
-    def follow(self) -> None:
+    def watch(self) -> None:
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
         if not os.access(self.folder, os.W_OK):
             raise CommandError(f"{self.folder} must be writable, since each file is moved once it has been sent.")
-        _say(f"Watching {self.folder}. Files move to {IMPORTED}/ or {REFUSED}/ there. Ctrl-C stops it.")
+        _say(f"Watching {self.folder}. Files move to {IMPORTED_FOLDER}/ or {REFUSED_FOLDER}/ there. Ctrl-C stops it.")
         while True:
-            time.sleep(POLL_SECONDS if self.look(time.monotonic()) else RETRY_SECONDS)
+            time.sleep(POLL_SECONDS if self.poll(time.monotonic()) else RETRY_SECONDS)
 
-    def look(self, now_seconds: float) -> bool:
+    def poll(self, now_seconds: float) -> bool:
         """Send what is whole, oldest first. False if the folder or the service is away."""
         if not self.folder.is_dir():
             _say(f"{self.folder} has gone. Waiting for it to come back.")
@@ -61,15 +61,15 @@ class WatchedFolder:
             file: before if (before := self._seen.get(file)) and before[0] == state else (state, now_seconds)
             for file, state in states.items()
         }
-        still = [file for file, (_, since) in self._seen.items() if now_seconds - since >= STILL_SECONDS]
+        still = [file for file, (_, since) in self._seen.items() if now_seconds - since >= MIN_UNCHANGED_SECONDS]
         return all(self._send(file, states[file]) for file in sorted(still, key=lambda f: (states[f].modified_ns, f)))
 
     def _files(self) -> Iterator[Path]:
         for top, folders, names in os.walk(self.folder):
-            own = (IMPORTED, REFUSED) if Path(top) == self.folder else ()
+            own = (IMPORTED_FOLDER, REFUSED_FOLDER) if Path(top) == self.folder else ()
             folders[:] = [name for name in folders if name not in own and not name.startswith(".")]
             files = (Path(top, name) for name in names if not name.startswith((".", "~")))
-            yield from (file for file in files if file.suffix.lower() not in UNFINISHED and file.is_file())
+            yield from (file for file in files if file.suffix.lower() not in IGNORED_SUFFIXES and file.is_file())
 
     def _send(self, file: Path, state: _State) -> bool:
         import httpx
@@ -83,28 +83,30 @@ class WatchedFolder:
                 return True
             # A watcher that was stopped in the middle then learns of the same import, and does not make another.
             key = hashlib.sha256(repr((file.name, state, self.options)).encode()).hexdigest()
-            result = self.client.import_file(file, filename=recorded_name(file), idempotency_key=key, **self.options)
+            result = self.client.import_file(file, filename=upload_filename(file), idempotency_key=key, **self.options)
         except (httpx.TransportError, ProblemError) as error:
             if isinstance(error, ProblemError) and error.status == 401:
                 raise
             if is_passing(error):
                 _say(f"{file} waits, since the service is not answering: {error}")
                 return False
-            self._refuse(file, state, with_flags(str(error), self.options))
+            self._refuse(file, state, rewrite_options_as_flags(str(error), self.options))
         except OSError as error:
             self._refuse(file, state, f"It cannot be read: {error.strerror}.")
         else:
             summary = f"{file}: import {result.id}, {result.rows_stored:,} stored, {result.rows_unchanged:,} unchanged."
-            print(result.model_dump_json(exclude_unset=True) if self.as_json else printable(summary), flush=True)
+            print(
+                result.model_dump_json(exclude_unset=True) if self.as_json else replace_unprintable(summary), flush=True
+            )
             for warning in result.warnings:
-                _say(f"warning: {file}: {with_flags(warning, self.options)}")
-            self._move(file, state, IMPORTED)
-            if not (earlier := self.folder / REFUSED / file.relative_to(self.folder)).exists():
+                _say(f"warning: {file}: {rewrite_options_as_flags(warning, self.options)}")
+            self._move(file, state, IMPORTED_FOLDER)
+            if not (earlier := self.folder / REFUSED_FOLDER / file.relative_to(self.folder)).exists():
                 _reason_of(earlier).unlink(missing_ok=True)
         return True
 
     def _refuse(self, file: Path, state: _State, reason: str) -> None:
-        if moved := self._move(file, state, REFUSED):
+        if moved := self._move(file, state, REFUSED_FOLDER):
             _reason_of(moved).write_text(reason + "\n", "utf-8", "backslashreplace")
             _say(f"refused: {file}: {reason}")
 
@@ -131,7 +133,7 @@ def _state_of(file: Path) -> _State | None:
 
 
 def _has_a_draft(file: Path) -> bool:
-    return any(other.suffix in UNFINISHED and other.name.startswith(file.stem) for other in file.parent.iterdir())
+    return any(other.suffix in IGNORED_SUFFIXES and other.name.startswith(file.stem) for other in file.parent.iterdir())
 
 
 def _is_open_for_writing(file: Path) -> bool:
@@ -158,4 +160,4 @@ def _is_local(file: Path) -> bool:
 
 
 def _say(message: str) -> None:
-    console(stderr=True).print(printable(message), soft_wrap=True)
+    make_console(stderr=True).print(replace_unprintable(message), soft_wrap=True)

@@ -7,7 +7,7 @@ from typing import Any
 
 from app.calc.compliance.formulas import ExclusionReason
 from app.client.connection import Connection
-from app.errors import printable
+from app.errors import replace_unprintable
 from app.schemas.alerts.alerts import AlertOut
 from app.schemas.base.common import Page, Role
 from app.schemas.compliance.days import DayResult
@@ -29,7 +29,7 @@ from app.schemas.registry.api_keys import ApiKeyOut
 from app.schemas.registry.areas import AreaOut, NodeOut
 from app.schemas.registry.units import ParticipantOut, UnitOut
 from app.schemas.screening.flags import Flag
-from app.schemas.upkeep.decisions import Decided, DecisionOut
+from app.schemas.upkeep.decisions import DecisionOut, ReadingDecision
 from app.schemas.upkeep.events import EventOut
 from nodecast_client.transport import Upload, path_of
 
@@ -97,7 +97,7 @@ class Client(Connection):
     ) -> ImportOut:
         """The file is streamed. `on_progress` gets the bytes sent so far, from 0 again on a retry."""
         path = Path(file)
-        query = {"filename": printable(path.name[-200:])} | options
+        query = {"filename": replace_unprintable(path.name[-200:])} | options
         with path.open("rb") as stream:
             response = self._send("POST", "/imports", query, Upload(stream, on_progress), idempotency_key)
         return ImportOut.model_validate_json(response.content)
@@ -155,7 +155,7 @@ class Client(Connection):
     def flags(self, area: str, *, start: Time, end: Time, **filters: Any) -> Iterator[Flag]:
         return map(Flag.model_validate, self.items(path_of("areas", area, "flags"), start=start, end=end, **filters))
 
-    def decide(self, flag: Flag, reading: Decided, *, reason: str) -> DecisionOut:
+    def decide(self, flag: Flag, reading: ReadingDecision, *, reason: str) -> DecisionOut:
         which = {"kind": flag.kind, "field": flag.field, "node": flag.node, "at": flag.time}
         path = path_of("areas", flag.area, "flag-decisions")
         return self._call(DecisionOut, "POST", path, reading=reading, reason=reason, **which)

@@ -22,7 +22,7 @@ from app.console import (
 )
 from app.console.setup import access, areas, notifications, standards, units
 
-PAGES = (
+PAGE_MODULES = (
     *(home, alerts, jobs, imports, forecast, nodes, factors, screening, proposals, predispatch, studies),
     *(compliance, output, claims, reports, areas, units, standards, access, notifications),
 )
@@ -31,5 +31,5 @@ PAGES = (
 def install(app: FastAPI) -> None:
     # Plotly's package is installed for its script alone, and is never imported.
     app.mount("/static", StaticFiles(packages=[("app.console", "static"), ("plotly", "package_data")]))
-    for module in PAGES:
+    for module in PAGE_MODULES:
         app.include_router(module.router, include_in_schema=False)

@@ -3,7 +3,7 @@
 from fastapi import Response
 
 from app.console.rendering import url
-from app.console.visits import Assessed, Operator, page_router
+from app.console.visits import Operator, VerdictReader, page_router
 from app.routers.plumbing.parameters import Id
 from app.schemas.alerts.alerts import AlertQuery
 from app.schemas.base.common import Explained
@@ -14,12 +14,14 @@ router = page_router("/console/alerts")
 
 
 @router.get("")
-def list_alerts(visit: Assessed) -> Response:
-    query = visit.query(AlertQuery, status=visit.asked("status") or "open", limit=50)
+def list_alerts(visit: VerdictReader) -> Response:
+    query = visit.parse_query(AlertQuery, status=visit.query_param("status") or "open", limit=50)
     found = visit.call.run(alerts.search, query)
-    return visit.page("alerts", query=query, alerts=found, workers=visit.call.run(jobs.workers))
+    return visit.render("alerts", query=query, alerts=found, workers=visit.call.run(jobs.worker_status))
 
 
 @router.post("/{id}")
 def acknowledge_alert(visit: Operator, id: Id) -> Response:
-    return visit.act(lambda: visit.call.run(alerts.acknowledge, id, visit.body(Explained)), url("alerts"), list_alerts)
+    return visit.submit_and_redirect(
+        lambda: visit.call.run(alerts.acknowledge, id, visit.parse_form(Explained)), url("alerts"), list_alerts
+    )

@@ -4,9 +4,9 @@ from datetime import datetime, time, timedelta
 
 from fastapi import Response
 
-from app.console.ranges import now_in
+from app.console.ranges import area_now
 from app.console.rendering import url
-from app.console.visits import Operator, System, Visit, as_fraction, page_router, validated
+from app.console.visits import Operator, System, Visit, page_router, parse_fields, percent_to_fraction
 from app.errors import InvalidInputError, NodecastError
 from app.routers.plumbing.parameters import AreaCode, Id
 from app.schemas.base.common import Day, Explained, Input
@@ -17,9 +17,9 @@ from app.services.ldf import calendar, current, overrides
 from app.services.registry import areas, nodes
 
 router = page_router("/console/areas/{area}")
-NODES_LISTED = 40
-OVERRIDE_ROWS = 4
-PREVIEW_ROWS = 30
+MAX_NODES_SHOWN = 40
+OVERRIDE_FORM_ROWS = 4
+MAX_PREVIEW_ROWS = 30
 
 
 class _Date(Input):
@@ -28,12 +28,12 @@ class _Date(Input):
 
 @router.get("/factors")
 def show_factors(visit: System, area: AreaCode) -> Response:
-    query = visit.query(NodeQuery, limit=NODES_LISTED)
+    query = visit.parse_query(NodeQuery, limit=MAX_NODES_SHOWN)
     found = visit.call.run(nodes.search, area, query)
-    code = visit.query(FactorQuery).node or next((node.node for node in found.items), None)
-    cells = visit.call.run(current.calculated, area, FactorQuery(node=code)).items if code else []
+    code = visit.parse_query(FactorQuery).node or next((node.node for node in found.items), None)
+    cells = visit.call.run(current.read_calculated, area, FactorQuery(node=code)).items if code else []
     factors = [cell.factors[code or ""] for cell in cells]
-    return visit.page(
+    return visit.render(
         "factors",
         area=visit.call.run(areas.read, area),
         query=query,
@@ -58,19 +58,19 @@ def submit_override(visit: Operator, area: AreaCode) -> Response:
         visit.call.create(overrides.create, overrides.read, area, body=_override(visit))
         return url("areas", area, "overrides")
 
-    if visit.text("action") == "save":
+    if visit.form_value("action") == "save":
         return visit.submit(save, lambda again: _overrides_page(again, area))
     try:
         body = _override(visit)
         return _overrides_page(visit, area, body, visit.call.as_dry_run().run(current.preview_override, area, body))
     except NodecastError as error:
-        return _overrides_page(visit.refused(error), area)
+        return _overrides_page(visit.with_error(error), area)
 
 
 @router.post("/overrides/{id}/revoke")
 def revoke_override(visit: Operator, area: AreaCode, id: Id) -> Response:
     def revoke() -> str:
-        visit.call.run(overrides.revoke, area, id, validated(Explained, {"reason": visit.text("why")}))
+        visit.call.run(overrides.revoke, area, id, parse_fields(Explained, {"reason": visit.form_value("why")}))
         return url("areas", area, "overrides")
 
     return visit.submit(revoke, lambda again: _overrides_page(again, area))
@@ -79,13 +79,13 @@ def revoke_override(visit: Operator, area: AreaCode, id: Id) -> Response:
 def _override(visit: Visit) -> OverrideIn:
     rows = [
         (node, factor)
-        for node, factor in zip(visit.texts("node"), visit.texts("factor_pct"), strict=False)
+        for node, factor in zip(visit.form_values("node"), visit.form_values("factor_pct"), strict=False)
         if node or factor
     ]
     if len(dict(rows)) < len(rows):
         raise InvalidInputError("A node is given twice. Give each once.")
-    factors = {node: as_fraction(node, typed) for node, typed in rows}
-    return visit.body(OverrideIn, factors=factors, **({"date": None} if visit.text("day_type") else {}))
+    factors = {node: percent_to_fraction(node, typed) for node, typed in rows}
+    return visit.parse_form(OverrideIn, factors=factors, **({"date": None} if visit.form_value("day_type") else {}))
 
 
 def _standing(override: OverrideOut, now: datetime) -> str:
@@ -109,40 +109,40 @@ def _overrides_page(
     if body and preview:
         changes = [(node, preview.before[node], after, node in body.factors) for node, after in preview.after.items()]
         changes.sort(key=lambda change: (not change[3], -abs(change[2] - change[1])))
-    typed = [row for row in zip(visit.texts("node"), visit.texts("factor_pct"), strict=False) if any(row)]
+    typed = [row for row in zip(visit.form_values("node"), visit.form_values("factor_pct"), strict=False) if any(row)]
     rows = typed or [(visit.call.request.query_params.get("node", ""), "")]
-    return visit.page(
+    return visit.render(
         "overrides",
         area=area,
-        today=now_in(visit, area),
+        today=area_now(visit, area),
         standing=_standing,
         nodes=[
             node.node
             for node in visit.call.run(nodes.search, code, NodeQuery(limit=20_000)).items
             if node.source != "excepted"
         ],
-        rows=rows + [("", "")] * max(1, OVERRIDE_ROWS - len(rows)),
-        changes=changes[:PREVIEW_ROWS],
+        rows=rows + [("", "")] * max(1, OVERRIDE_FORM_ROWS - len(rows)),
+        changes=changes[:MAX_PREVIEW_ROWS],
         warnings=preview.warnings if preview else [],
-        more_changes=len(changes[PREVIEW_ROWS:]),
-        history=visit.call.run(overrides.search, code, visit.query(OverrideQuery, limit=50)),
+        more_changes=len(changes[MAX_PREVIEW_ROWS:]),
+        history=visit.call.run(overrides.search, code, visit.parse_query(OverrideQuery, limit=50)),
     )
 
 
 @router.get("/calendar")
 def show_calendar(visit: System, area: AreaCode) -> Response:
     days = visit.call.run(calendar.search, area, CalendarQuery(limit=20_000)).items
-    return visit.page("calendar", area=visit.call.run(areas.read, area), days=days[::-1])
+    return visit.render("calendar", area=visit.call.run(areas.read, area), days=days[::-1])
 
 
 @router.post("/calendar")
 def set_calendar_day(visit: Operator, area: AreaCode) -> Response:
     def change() -> str:
-        day = visit.body(_Date).date
-        if visit.text("action") == "reset":
+        day = visit.parse_form(_Date).date
+        if visit.form_value("action") == "reset":
             visit.call.run(calendar.reset, area, day, Explained())
         else:
-            visit.call.run(calendar.put, area, day, visit.body(CalendarDayIn))
+            visit.call.run(calendar.put, area, day, visit.parse_form(CalendarDayIn))
         return url("areas", area, "calendar")
 
     return visit.submit(change, lambda again: show_calendar(again, area))

@@ -9,7 +9,7 @@ from app.console.rendering import url
 from app.console.visits import System, page_router
 from app.errors import NotFoundError
 from app.formats.export import as_csv
-from app.routers.plumbing.downloads import CSV, download
+from app.routers.plumbing.downloads import CSV, download_response
 from app.routers.plumbing.parameters import AreaCode, Id
 from app.schemas.alerts.alerts import AlertQuery
 from app.schemas.nodal.forecasts import NodalForecastIn
@@ -19,24 +19,24 @@ from app.services.nodal import forecasts, in_force
 from app.services.registry import areas
 
 router = page_router("/console/areas/{area}/forecast")
-NODES_SHOWN = 100
+MAX_NODES_SHOWN = 100
 
 
 @router.get("")
 def show_forecast(visit: System, area: AreaCode) -> Response:
-    found, current, search = visit.call.run(areas.read, area), None, visit.asked("search")
+    found, current, search = visit.call.run(areas.read, area), None, visit.query_param("search")
     with suppress(NotFoundError):
         current = visit.call.run(in_force.read, area)
     nodal = current.nodal_forecast if current else None
     loads_mw = nodal.intervals[0].loads_mw if nodal else {}
     matching = sorted((node for node in loads_mw if search.casefold() in node.casefold()), key=lambda n: -loads_mw[n])
-    return visit.page(
+    return visit.render(
         "forecast",
         area=found,
         current=current,
         nodal=nodal,
         search=search,
-        nodes=matching[:NODES_SHOWN],
+        nodes=matching[:MAX_NODES_SHOWN],
         matching=len(matching),
         cycle=visit.call.run(cycles.read, area),
         alerts=visit.call.run(alerts.search, AlertQuery(status="open", area=area)),
@@ -44,13 +44,13 @@ def show_forecast(visit: System, area: AreaCode) -> Response:
 
 
 @router.post("")
-def split_run(visit: System, area: AreaCode) -> Response:
+def create_nodal_forecast(visit: System, area: AreaCode) -> Response:
     def split() -> object:
         return visit.call.create(
-            forecasts.create, forecasts.read, area, body=visit.body(NodalForecastIn), isolation="repeatable_read"
+            forecasts.create, forecasts.read, area, body=visit.parse_form(NodalForecastIn), isolation="repeatable_read"
         )
 
-    return visit.act(split, url("areas", area, "forecast"), lambda again: show_forecast(again, area))
+    return visit.submit_and_redirect(split, url("areas", area, "forecast"), lambda again: show_forecast(again, area))
 
 
 @router.get("/{id}")
@@ -62,4 +62,4 @@ def download_forecast(visit: System, area: AreaCode, id: Id) -> Response:
         for node, load_mw in interval.loads_mw.items()
     ]
     frame = pl.DataFrame(rows, schema=["node", "interval_start", "interval_end", "load_mw"], orient="row")
-    return download(as_csv(frame), CSV, f"{area}-nodal-forecast-{id}.csv")
+    return download_response(as_csv(frame), CSV, f"{area}-nodal-forecast-{id}.csv")

@@ -6,17 +6,17 @@ from fastapi import Response
 from fastapi.responses import RedirectResponse
 
 from app.console.predispatch import run_timeline
-from app.console.rendering import html, url
+from app.console.rendering import render_page, url
 from app.console.visits import (
-    COOKIE,
+    SESSION_COOKIE,
     AnyRole,
     Operator,
     System,
     page_router,
-    set_session,
+    set_session_cookie,
 )
 from app.routers.plumbing.bodies import read_body
-from app.routers.plumbing.calls import Stranger, address_of
+from app.routers.plumbing.calls import AnonymousRequest, client_address
 from app.schemas.alerts.alerts import AlertQuery
 from app.schemas.base.audit import AuditQuery
 from app.schemas.compliance.exclusions import ExclusionQuery
@@ -30,46 +30,51 @@ from app.services.operations import first_steps, overview
 from app.services.registry import api_keys, areas
 
 router = page_router("")
-FIRST_PAGES = {"participant": "compliance", "metering": "imports", "system_operator": "claims"}
+LANDING_PAGES = {"participant": "compliance", "metering": "imports", "system_operator": "claims"}
 
 
 @router.get("/")
-def front_door(request: Stranger) -> Response:
-    caller = api_keys.session_holder(request.app.state.backend, request.cookies.get(COOKIE), address_of(request))
+def show_landing_page(request: AnonymousRequest) -> Response:
+    caller = api_keys.authenticate_session(
+        request.app.state.backend, request.cookies.get(SESSION_COOKIE), client_address(request)
+    )
     if caller:
-        return RedirectResponse(url(FIRST_PAGES.get(caller.role, "overview")), 303)
-    return html("sign_in", next="")
+        return RedirectResponse(url(LANDING_PAGES.get(caller.role, "overview")), 303)
+    return render_page("sign_in", next="")
 
 
 @router.post("/console/sign-in")
-def sign_in(request: Stranger) -> Response:
+def sign_in(request: AnonymousRequest) -> Response:
     backend = request.app.state.backend
     form = parse_qs(read_body(request).decode(errors="replace"))
-    caller = api_keys.authenticate(backend, form.get("key", [""])[0].strip(), address_of(request))
+    caller = api_keys.authenticate(backend, form.get("key", [""])[0].strip(), client_address(request))
     token = backend.transact(caller, api_keys.open_session, lock_wait_seconds=backend.settings.max_wait_seconds)
     wanted = form.get("next", [""])[0]
     response = RedirectResponse(wanted if wanted.startswith("/console/") else "/", 303)
-    set_session(response, request, token)
+    set_session_cookie(response, request, token)
     return response
 
 
 @router.post("/console/sign-out")
 def sign_out(visit: AnyRole) -> Response:
-    visit.call.run(api_keys.close_session, visit.token)
+    visit.call.run(api_keys.close_session, visit.session_token)
     response = RedirectResponse("/", 303)
-    response.delete_cookie(COOKIE)
+    response.delete_cookie(SESSION_COOKIE)
     return response
 
 
 @router.get("/console/overview")
 def show_overview(visit: System) -> Response:
-    found, fleet = visit.call.run(overview.of_areas), visit.call.run(headroom.fleet, FleetHeadroomQuery()).items
+    found, fleet = (
+        visit.call.run(overview.area_overviews),
+        visit.call.run(headroom.fleet_headroom, FleetHeadroomQuery()).items,
+    )
     steps = visit.call.run(first_steps.read)
-    return visit.page(
+    return visit.render(
         "overview",
-        steps=None if steps.has_run or steps.unit_with_both else steps,
+        steps=None if steps.has_run or steps.unit_with_projections_and_meters else steps,
         alerts=visit.call.run(alerts.search, AlertQuery(status="open")),
-        workers=visit.call.run(jobs.workers),
+        workers=visit.call.run(jobs.worker_status),
         areas=[(area, area.run and run_timeline(area.run, area.timezone, area.actuals_mw)) for area in found],
         claims=visit.call.run(exclusions.search, ExclusionQuery(status="pending")).items,
         at_risk=[unit for unit in fleet if unit.at_risk or unit.outlook not in ("on_track", None)],
@@ -78,7 +83,7 @@ def show_overview(visit: System) -> Response:
 
 @router.get("/console/setup")
 def show_first_steps(visit: Operator) -> Response:
-    return visit.page("setup/start", steps=visit.call.run(first_steps.read))
+    return visit.render("setup/start", steps=visit.call.run(first_steps.read))
 
 
 @router.get("/console/areas")
@@ -92,5 +97,5 @@ def choose_area(visit: System) -> Response:
 
 @router.get("/console/audit")
 def show_audit_log(visit: Operator) -> Response:
-    query = visit.query(AuditQuery, limit=100)
-    return visit.page("audit", query=query, entries=visit.call.run(audit.search, query))
+    query = visit.parse_query(AuditQuery, limit=100)
+    return visit.render("audit", query=query, entries=visit.call.run(audit.search, query))

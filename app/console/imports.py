@@ -11,12 +11,12 @@ from app.config import MIB
 from app.console import jobs, samples
 from app.console.rendering import url
 from app.console.setup import additions
-from app.console.setup.additions import code_of
-from app.console.visits import Operator, Sender, Visit, page_router, validated
+from app.console.setup.additions import parse_code
+from app.console.visits import DataSender, Operator, Visit, page_router, parse_fields
 from app.errors import InvalidInputError, NodecastError, NotFoundError, UnknownCodesError
-from app.routers.plumbing.downloads import CSV, download
+from app.routers.plumbing.downloads import CSV, download_response
 from app.routers.plumbing.parameters import Id
-from app.routers.readings.imports import move_if_large
+from app.routers.readings.imports import move_to_pool_if_large
 from app.schemas.base.common import PageQuery
 from app.schemas.readings.imports import ImportKind, ImportOptions, ImportOut, WithdrawalOptions
 from app.schemas.registry.areas import AreaIn
@@ -29,35 +29,35 @@ LONG_IMPORT_BYTES = 8 * MIB
 
 
 @router.get("")
-def list_imports(visit: Sender) -> Response:
+def list_imports(visit: DataSender) -> Response:
     return _imports_page(visit)
 
 
 @router.post("")
-def check_or_import(visit: Sender) -> Response:
+def check_or_import(visit: DataSender) -> Response:
     """The browser keeps the file between the check and the import, so the server keeps nothing."""
     try:
         if not (uploads := visit.uploads("file")):
             raise InvalidInputError("Choose a file first.")
         lists = {
-            name: [line.strip() for line in visit.text(name).splitlines() if line.strip()]
+            name: [line.strip() for line in visit.form_value(name).splitlines() if line.strip()]
             for name in ("column", "sheet", "missing")
         }
-        options = visit.body(
-            ImportOptions, **lists, filename=uploads[0].filename, dry_run=visit.text("action") != "import"
+        options = visit.parse_form(
+            ImportOptions, **lists, filename=uploads[0].filename, dry_run=visit.form_value("action") != "import"
         )
         imports.check_permitted(visit.call.caller, options, options.kind)
         is_long = not options.dry_run and uploads[0].content.seek(0, io.SEEK_END) > LONG_IMPORT_BYTES
         if is_long and (job := jobs.queue_if_worker_runs(visit, "import", options, options.filename, uploads[0])):
             return RedirectResponse(job, 303)
-        not_registered = _register(visit) if visit.text("action") == "register" else None
+        not_registered = _register(visit) if visit.form_value("action") == "register" else None
         try:
             parsed = imports.parse_file(visit.call.backend.settings, visit.call.caller, options, uploads[0])
             result = visit.call.as_dry_run(options.dry_run or visit.call.dry_run).run(imports.store_file, parsed)
         except UnknownCodesError as error:
-            return _imports_page(visit.refused(not_registered or error), unknown=error.codes)
+            return _imports_page(visit.with_error(not_registered or error), unknown=error.codes)
     except NodecastError as error:
-        return _imports_page(visit.refused(error))
+        return _imports_page(visit.with_error(error))
     return _imports_page(visit, result)
 
 
@@ -65,15 +65,15 @@ def _register(visit: Visit) -> NodecastError | None:
     """The areas and units that the file lacked, all or none. It gives any refusal, to show beside the same fields."""
 
     def typed(role: str, names: Sequence[str]) -> Iterator[tuple[str, dict[str, str]]]:
-        for k, code in enumerate(visit.texts(f"new_{role}")):
-            yield code_of(code), {name: visit.text(f"{role}{k}_{name}") for name in names}
+        for k, code in enumerate(visit.form_values(f"new_{role}")):
+            yield parse_code(code), {name: visit.form_value(f"{role}{k}_{name}") for name in names}
 
     def register(ctx: Context) -> None:
         ctx.caller.require_operator("Registering areas and units")
         for code, fields in typed("area", ["timezone"]):
-            additions.add_area(ctx, code, validated(AreaIn, fields))
+            additions.add_area(ctx, code, parse_fields(AreaIn, fields))
         for code, fields in typed("unit", list(UnitIn.model_fields)):
-            additions.add_unit(ctx, code, validated(UnitIn, fields), visit.text("units_timezone"))
+            additions.add_unit(ctx, code, parse_fields(UnitIn, fields), visit.form_value("units_timezone"))
 
     try:
         visit.call.run(register)
@@ -83,30 +83,30 @@ def _register(visit: Visit) -> NodecastError | None:
 
 
 @router.get("/templates/{name}")
-def download_template(visit: Sender, name: str) -> Response:
-    if name in samples.SAMPLES:
-        return download(samples.SAMPLES[name](visit.call.backend.now()), CSV, f"synthetic-{name}.csv")
+def download_template(visit: DataSender, name: str) -> Response:
+    if name in samples.SAMPLE_BUILDERS:
+        return download_response(samples.SAMPLE_BUILDERS[name](visit.call.backend.now()), CSV, f"synthetic-{name}.csv")
     if name not in get_args(ImportKind):
         raise NotFoundError(f"There is no template {name}. The imports page lists them.")
-    return download(samples.template(name), CSV, f"{name}-template.csv")
+    return download_response(samples.template_csv(name), CSV, f"{name}-template.csv")
 
 
 @router.get("/{id}")
-def show_import(visit: Sender, id: Id) -> Response:
-    return visit.page("import", result=visit.call.run(imports.read, id))
+def show_import(visit: DataSender, id: Id) -> Response:
+    return visit.render("import", result=visit.call.run(imports.read, id))
 
 
 @router.post("/{id}/withdraw")
 def withdraw_import(visit: Operator, id: Id) -> Response:
-    moved = move_if_large(visit.call, id)
+    moved = move_to_pool_if_large(visit.call, id)
     if moved:
         return moved
-    if visit.text("action") == "preview":
-        preview = visit.call.as_dry_run().run(withdrawal.withdraw, id, visit.body(WithdrawalOptions))
-        return visit.page("import", result=preview)
+    if visit.form_value("action") == "preview":
+        preview = visit.call.as_dry_run().run(withdrawal.withdraw, id, visit.parse_form(WithdrawalOptions))
+        return visit.render("import", result=preview)
 
     def withdraw() -> str:
-        visit.call.run(withdrawal.withdraw, id, visit.body(WithdrawalOptions))
+        visit.call.run(withdrawal.withdraw, id, visit.parse_form(WithdrawalOptions))
         return url("imports", id)
 
     return visit.submit(withdraw, lambda again: show_import(again, id))
@@ -115,12 +115,12 @@ def withdraw_import(visit: Operator, id: Id) -> Response:
 def _imports_page(
     visit: Visit, result: ImportOut | None = None, unknown: dict[str, list[str]] | None = None
 ) -> Response:
-    listed, caller = visit.call.run(imports.search, visit.query(PageQuery, limit=25)), visit.call.caller
-    return visit.page(
+    listed, caller = visit.call.run(imports.search, visit.parse_query(PageQuery, limit=25)), visit.call.caller
+    return visit.render(
         "imports",
         imports=listed,
         result=result,
         kinds=get_args(ImportKind),
         unknown=unknown if caller.is_operator else None,
-        **additions.choices(visit),
+        **additions.known_codes(visit),
     )

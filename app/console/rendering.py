@@ -12,12 +12,12 @@ from starlette.datastructures import FormData
 
 from app.calc.base.clock import zone_names
 from app.reports import wording
-from app.reports.compliance.units import INPUTS, STATUSES, TECHNOLOGIES, TIME_REASONS
+from app.reports.compliance.units import INCOMPLETE_YEAR_REASONS, INPUT_LABELS, STATUS_LABELS, TECHNOLOGY_LABELS
 from app.reports.document import Chart
-from app.reports.studies import DAY_TYPES
+from app.reports.studies import DAY_TYPE_LABELS
 from app.schemas.base.common import INTERVAL_LENGTHS
 
-HEADERS = {
+SECURITY_HEADERS = {
     # Inline styles are for the charts and the heat map. No script is ever inline.
     "Content-Security-Policy": (
         "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; frame-ancestors 'none'; "
@@ -62,7 +62,7 @@ def _percent(factor: float | None) -> str:
 def _svg(chart: Chart, columns: int) -> Markup:
     from app.reports import charts  # Matplotlib loads with the first chart.
 
-    return Markup(charts.svg(chart, columns=columns))
+    return Markup(charts.render_svg(chart, columns=columns))
 
 
 _templates = Environment(
@@ -78,9 +78,9 @@ _templates.filters |= {
     "pct": _percent,
     "pair": lambda code: (code, code),
     "wall": lambda moment: f"{moment:%Y-%m-%dT%H:%M}",
-    "n": wording.number,
-    "against": wording.against,
-    "words": wording.words,
+    "n": wording.format_number,
+    "against": wording.format_against_limit,
+    "words": wording.humanise,
 }
 _templates.globals |= {
     "url": url,
@@ -89,15 +89,15 @@ _templates.globals |= {
     "INTERVAL_LENGTHS": INTERVAL_LENGTHS,
     "new_key": secrets.token_urlsafe,
     "ONE_DAY": timedelta(days=1),
-    "DAY_TYPES": DAY_TYPES,
-    "INPUTS": INPUTS,
-    "STATUSES": STATUSES,
-    "TECHNOLOGIES": TECHNOLOGIES,
-    "TIME_REASONS": TIME_REASONS,
+    "DAY_TYPES": DAY_TYPE_LABELS,
+    "INPUTS": INPUT_LABELS,
+    "STATUSES": STATUS_LABELS,
+    "TECHNOLOGIES": TECHNOLOGY_LABELS,
+    "TIME_REASONS": INCOMPLETE_YEAR_REASONS,
 }
 
 
-def html(template: str, status: int = 200, /, **values: Any) -> HTMLResponse:
+def render_page(template: str, status: int = 200, /, **values: Any) -> HTMLResponse:
     defaults: dict[str, Any] = {
         "viewer": None,
         "csrf": "",
@@ -106,4 +106,4 @@ def html(template: str, status: int = 200, /, **values: Any) -> HTMLResponse:
         "area": None,
         "area_codes": [],
     }
-    return HTMLResponse(_templates.get_template(f"{template}.html").render(defaults | values), status, HEADERS)
+    return HTMLResponse(_templates.get_template(f"{template}.html").render(defaults | values), status, SECURITY_HEADERS)

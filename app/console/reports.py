@@ -3,17 +3,17 @@
 from fastapi import Request, Response
 from fastapi.responses import RedirectResponse
 
-from app.calc.compliance.formulas import MANUAL_LIMITS, year_of
-from app.console.jobs import queue_if_worker_runs, start_or_wait
-from app.console.rendering import html, url
-from app.console.visits import Assessed, Operator, Visit, page_router, validated
+from app.calc.compliance.formulas import MANUAL_LIMITS, compliance_year_of
+from app.console.jobs import queue_if_worker_runs, queue_or_run_for_page
+from app.console.rendering import render_page, url
+from app.console.visits import Operator, VerdictReader, Visit, page_router, parse_fields
 from app.errors import InvalidInputError, NodecastError, NotFoundError
 from app.reports.compliance.layout import TITLES, report_document
-from app.reports.compliance.units import verdict
-from app.reports.wording import words
-from app.routers.plumbing.calls import Anyone
-from app.routers.plumbing.downloads import rendered
-from app.routers.plumbing.jobs import do_now
+from app.reports.compliance.units import verdict_text
+from app.reports.wording import humanise
+from app.routers.plumbing.calls import Anonymous
+from app.routers.plumbing.downloads import report_response
+from app.routers.plumbing.jobs import run_inline
 from app.routers.plumbing.parameters import Id
 from app.schemas.base.common import Explained, FormatQuery, Input
 from app.schemas.compliance.reports import ReissueIn, ReportDraft, ReportIn, ReportQuery
@@ -29,7 +29,7 @@ PERIOD_ACTIONS = {
     "lock": BillingPeriodIn(locked=True),
     "unlock": BillingPeriodIn(locked=False),
 }
-EFFECTS = {
+ACTION_CONFIRMATIONS = {
     "publish": ("Publish", "Anyone can then read its summary, with each unit's figures, without signing in."),
     "unpublish": ("Unpublish", "Its summary leaves the public list. The report itself stays."),
     "reissue": ("Reissue", "A new edition is worked out from the data as it is now, and supersedes this one."),
@@ -41,23 +41,23 @@ class _Period(Input):
 
 
 @router.get("/published")
-def list_published(request: Request, call: Anyone) -> Response:
-    query = validated(ReportQuery, {"cursor": request.query_params.get("cursor")})
+def list_published(request: Request, call: Anonymous) -> Response:
+    query = parse_fields(ReportQuery, {"cursor": request.query_params.get("cursor")})
     listed = call.run(reports.search_public, query)
-    return html("published", reports=listed, titles=TITLES)
+    return render_page("published", reports=listed, titles=TITLES)
 
 
 @router.get("/reports")
-def list_reports(visit: Assessed) -> Response:
-    year = year_of(visit.call.backend.now().date())
+def list_reports(visit: VerdictReader) -> Response:
+    year = compliance_year_of(visit.call.backend.now().date())
     periods = [
         p for each in (year - 1, year) for p in visit.call.run(billing_periods.search, YearQuery(year=each)).items
     ]
     draft_id = next((period.draft_job_id for period in reversed(periods) if period.final), None)
-    return visit.page(
+    return visit.render(
         "reports",
         draft=visit.call.run(jobs.read, draft_id) if draft_id else None,
-        reports=visit.call.run(reports.search, visit.query(ReportQuery, limit=20)),
+        reports=visit.call.run(reports.search, visit.parse_query(ReportQuery, limit=20)),
         titles=TITLES,
         year=min(visit.call.run(coverage.latest_metered_year) or year, year),
         periods=[period for period in periods if period.end <= visit.call.backend.now().date()],
@@ -68,15 +68,15 @@ def list_reports(visit: Assessed) -> Response:
 def draft_or_issue_report(visit: Operator) -> Response:
     try:
         body = _asked_for(visit)
-        if visit.text("action") in ("draft", "read"):
-            return _draft(visit, body, as_a_page=visit.text("action") == "read")
+        if visit.form_value("action") in ("draft", "read"):
+            return _draft(visit, body, as_a_page=visit.form_value("action") == "read")
     except NodecastError as error:
-        return list_reports(visit.refused(error))
+        return list_reports(visit.with_error(error))
     period = f"through {body.through}" if body.through else f"for {body.year}"
     effect = "It is worked out from the data as it is now. Participants can then read it, and it can never be changed."
-    question = f"Issue the {words(body.kind or 'annual')} report {period}?"
-    confirmation = visit.confirmation(question, effect, "Issue the report", url("reports"))
-    return confirmation or visit.submit(lambda: start_or_wait(visit, "report", body), list_reports)
+    question = f"Issue the {humanise(body.kind or 'annual')} report {period}?"
+    confirmation = visit.confirmation_page(question, effect, "Issue the report", url("reports"))
+    return confirmation or visit.submit(lambda: queue_or_run_for_page(visit, "report", body), list_reports)
 
 
 def _draft(visit: Visit, body: ReportIn, *, as_a_page: bool) -> Response:
@@ -87,33 +87,35 @@ def _draft(visit: Visit, body: ReportIn, *, as_a_page: bool) -> Response:
     moved = visit.call.move_to_pool()
     if moved:
         return moved
-    draft = do_now(visit.call, "report_draft", body)
-    return _draft_page(visit, draft, body) if as_a_page else rendered(visit.call, report_document(draft), "pdf")
+    draft = run_inline(visit.call, "report_draft", body)
+    return _draft_page(visit, draft, body) if as_a_page else report_response(visit.call, report_document(draft), "pdf")
 
 
 def _draft_page(visit: Visit, draft: ReportDraft, body: ReportIn) -> Response:
-    unproven = [unit.unit for unit in draft.units if unit.status == "compliant" and verdict(unit).tone != "good"]
-    return visit.page(
+    unproven = [unit.unit for unit in draft.units if unit.status == "compliant" and verdict_text(unit).tone != "good"]
+    return visit.render(
         "draft", document=report_document(draft), unproven=unproven, request=body.model_dump_json(exclude_unset=True)
     )
 
 
 def _asked_for(visit: Visit) -> ReportIn:
-    if drafted := visit.text("request"):
+    if drafted := visit.form_value("request"):
         try:
             return ReportIn.model_validate_json(drafted)
         except ValueError:
             raise InvalidInputError("The draft's form has been changed. Make the draft again.") from None
-    typed = {name: {field: visit.text(f"{name}_{field}") for field in LimitsIn.model_fields} for name in MANUAL_LIMITS}
-    proposed = {name: validated(LimitsIn, limits) for name, limits in typed.items() if any(limits.values())}
-    return visit.body(ReportIn, proposed_limits=proposed)
+    typed = {
+        name: {field: visit.form_value(f"{name}_{field}") for field in LimitsIn.model_fields} for name in MANUAL_LIMITS
+    }
+    proposed = {name: parse_fields(LimitsIn, limits) for name, limits in typed.items() if any(limits.values())}
+    return visit.parse_form(ReportIn, proposed_limits=proposed)
 
 
 @router.post("/billing-periods")
 def mark_billing_period(visit: Operator) -> Response:
     def mark() -> str:
-        change = visit.choice("action", PERIOD_ACTIONS) if visit.text("action") else PERIOD_ACTIONS["final"]
-        visit.call.run(billing_periods.put, visit.body(_Period).period, change)
+        change = visit.form_choice("action", PERIOD_ACTIONS) if visit.form_value("action") else PERIOD_ACTIONS["final"]
+        visit.call.run(billing_periods.put, visit.parse_form(_Period).period, change)
         return url("reports")
 
     return visit.submit(mark, list_reports)
@@ -121,17 +123,17 @@ def mark_billing_period(visit: Operator) -> Response:
 
 @router.get("/drafts/{id}")
 def show_draft(visit: Operator, id: Id) -> Response:
-    job, result = visit.call.run(jobs.kept_result, id)
+    job, result = visit.call.run(jobs.read_stored_result, id)
     if job.kind != "report_draft":
         raise NotFoundError(f"Job {id} did not draft a report.")
-    body = ReportIn.model_validate(visit.call.run(jobs.request_of, id))
+    body = ReportIn.model_validate(visit.call.run(jobs.read_request_body, id))
     return _draft_page(visit, ReportDraft.model_validate(result), body)
 
 
 @router.get("/reports/{id}")
-def download_report(visit: Assessed, id: Id) -> Response:
-    file_format = visit.query(FormatQuery).format
-    return rendered(
+def download_report(visit: VerdictReader, id: Id) -> Response:
+    file_format = visit.parse_query(FormatQuery).format
+    return report_response(
         visit.call, report_document(visit.call.run(reports.read, id)), "html" if file_format == "json" else file_format
     )
 
@@ -139,13 +141,13 @@ def download_report(visit: Assessed, id: Id) -> Response:
 @router.post("/reports/{id}")
 def act_on_report(visit: Operator, id: Id) -> Response:
     def act() -> str | Response:
-        if visit.text("action") == "reissue":
-            return start_or_wait(visit, "report_reissue", ReissueIn(), str(id))
-        service = visit.choice("action", {"publish": reports.publish, "unpublish": reports.unpublish})
+        if visit.form_value("action") == "reissue":
+            return queue_or_run_for_page(visit, "report_reissue", ReissueIn(), str(id))
+        service = visit.form_choice("action", {"publish": reports.publish, "unpublish": reports.unpublish})
         visit.call.run(service, id, Explained())
         return url("reports")
 
-    verb, effect = visit.choice("action", EFFECTS)
-    return visit.confirmation(f"{verb} report {id}?", effect, f"{verb} the report", url("reports")) or visit.submit(
-        act, list_reports
-    )
+    verb, effect = visit.form_choice("action", ACTION_CONFIRMATIONS)
+    return visit.confirmation_page(
+        f"{verb} report {id}?", effect, f"{verb} the report", url("reports")
+    ) or visit.submit(act, list_reports)

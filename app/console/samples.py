@@ -8,14 +8,14 @@ import numpy as np
 import polars as pl
 
 from app.calc.base.arrays import Floats
-from app.schemas.base.kinds import KINDS, RECORD_KINDS
+from app.schemas.base.kinds import READING_KINDS, RECORD_KINDS
 
 SAMPLE_DAYS = 15
 
 
-def template(kind: str) -> bytes:
+def template_csv(kind: str) -> bytes:
     """Every column that the kind has, over a few rows to replace."""
-    described = KINDS.get(kind) or RECORD_KINDS[kind]
+    described = READING_KINDS.get(kind) or RECORD_KINDS[kind]
     rows = described.example[:3]
     columns = dict.fromkeys([*rows[0], *described.fields])
     return pl.DataFrame({name: [row.get(name) for row in rows] for name in columns}).write_csv().encode()
@@ -57,7 +57,7 @@ def _csv(**columns: Any) -> bytes:
     return pl.DataFrame(columns).write_csv().encode()
 
 
-SAMPLES: dict[str, Callable[[datetime], bytes]] = {
+SAMPLE_BUILDERS: dict[str, Callable[[datetime], bytes]] = {
     "sample-demand": _demand,
     "sample-projections": _projections,
     "sample-meters": _meters,

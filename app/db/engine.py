@@ -10,10 +10,10 @@ from sqlalchemy.exc import InterfaceError, OperationalError
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 from sqlalchemy.orm import Session
 
-UNREACHABLE = (OperationalError, InterfaceError, PoolTimeoutError, psycopg.OperationalError)
+CONNECTION_ERRORS = (OperationalError, InterfaceError, PoolTimeoutError, psycopg.OperationalError)
 
 
-class Lock(IntEnum):
+class AdvisoryLock(IntEnum):
     """Advisory locks, for what has no row of its own to lock."""
 
     MIGRATION = 0x4E430001
@@ -22,7 +22,7 @@ class Lock(IntEnum):
     BILLING_PERIODS = 0x4E430005
     CYCLE = 0x4E430006
     ALERTS = 0x4E430007
-    RECORD = 0x4E430008
+    RECORD_CLOCK = 0x4E430008
     QUEUED_UPLOADS = 0x4E430009
     PACKING = 0x4E430010
 
@@ -34,7 +34,7 @@ def driver_connection(session: Session) -> psycopg.Connection[Any]:
     return connection
 
 
-def lock(session: Session, kind: Lock, keys: Iterable[int] = (0,), *, shared: bool = False) -> None:
+def lock(session: Session, kind: AdvisoryLock, keys: Iterable[int] = (0,), *, shared: bool = False) -> None:
     """Hold these locks until the transaction ends. Taking them in order avoids deadlocks."""
     function = "pg_advisory_xact_lock_shared" if shared else "pg_advisory_xact_lock"
     session.execute(
@@ -43,12 +43,12 @@ def lock(session: Session, kind: Lock, keys: Iterable[int] = (0,), *, shared: bo
     )
 
 
-def try_lock(session: Session, kind: Lock, key: int) -> bool:
+def try_lock(session: Session, kind: AdvisoryLock, key: int) -> bool:
     """`lock`, unless another transaction has it."""
     return bool(fetch(session, "SELECT pg_try_advisory_xact_lock(%s::integer, %s::integer)", int(kind), key)[0][0])
 
 
-def next_ids(session: Session, table: str, count: int = 1) -> list[int]:
+def reserve_ids(session: Session, table: str, count: int = 1) -> list[int]:
     """Ids for rows that are written later in the transaction."""
     query = "SELECT nextval(pg_get_serial_sequence(%s, 'id')) FROM generate_series(1, %s::integer)"
     return [number for (number,) in fetch(session, query, table, count)]

@@ -13,21 +13,21 @@ from sqlalchemy.dialects.postgresql import ARRAY
 
 from app.calc.base.arrays import Floats
 
-VALUE = np.dtype(">f8")
+BIG_ENDIAN_DOUBLE = np.dtype(">f8")
 """For values kept as plain bytes. PostgreSQL sends those much faster than an array's elements."""
 FLOAT8 = psycopg.postgres.types["float8"]
-ELEMENT = np.dtype([("size", ">i4"), ("value", ">f8")])
-HEADER = struct.Struct(">5i")  # dimensions, has nulls, element type, length, lower bound
+ARRAY_ELEMENT = np.dtype([("size", ">i4"), ("value", ">f8")])
+ARRAY_HEADER = struct.Struct(">5i")  # dimensions, has nulls, element type, length, lower bound
 
 
 def encode(values: Floats) -> bytes:
-    elements = np.empty(values.size, ELEMENT)
+    elements = np.empty(values.size, ARRAY_ELEMENT)
     elements["size"], elements["value"] = 8, values.ravel()
-    return HEADER.pack(1, 0, FLOAT8.oid, values.size, 1) + elements.tobytes()
+    return ARRAY_HEADER.pack(1, 0, FLOAT8.oid, values.size, 1) + elements.tobytes()
 
 
 def decode(sent: bytes) -> Floats:
-    return np.frombuffer(memoryview(sent)[HEADER.size :], ELEMENT)["value"].astype(np.float64)
+    return np.frombuffer(memoryview(sent)[ARRAY_HEADER.size :], ARRAY_ELEMENT)["value"].astype(np.float64)
 
 
 class FloatArrayDumper(Dumper):

@@ -10,18 +10,18 @@ from sqlalchemy import Engine
 from sqlalchemy.exc import DBAPIError, IntegrityError
 from sqlalchemy.orm import Session
 
-from app.db.engine import UNREACHABLE, driver_connection, fetch
+from app.db.engine import CONNECTION_ERRORS, driver_connection, fetch
 from app.errors import BusyError, InvalidInputError, OutcomeUnknownError
 
 # PostgreSQL's error codes.
 SERIALIZATION_FAILURE = "40001"
 DEADLOCK = "40P01"
 LOCK_NOT_AVAILABLE = "55P03"
-READ_ONLY = "25006"
-IDLE_TOO_LONG = "25P03"
+READ_ONLY_TRANSACTION = "25006"
+IDLE_IN_TRANSACTION_TIMEOUT = "25P03"
 UNTRANSLATABLE_CHARACTER = "22P05"
 
-LONGEST_IDLE = "30min"
+MAX_IDLE_IN_TRANSACTION = "30min"
 """A backtest, a fit or a replay calculates between its statements."""
 
 
@@ -60,7 +60,7 @@ def _begin(connection: psycopg.Connection[Any], repeatable_read: bool, lock_wait
     statements = [
         "BEGIN ISOLATION LEVEL REPEATABLE READ" if repeatable_read else "BEGIN",
         f"SET LOCAL lock_timeout = {round(1000 * lock_wait_seconds)}",
-        f"SET LOCAL idle_in_transaction_session_timeout = '{LONGEST_IDLE}'",
+        f"SET LOCAL idle_in_transaction_session_timeout = '{MAX_IDLE_IN_TRANSACTION}'",
         "SET LOCAL jit = off",  # Compiling a query takes longer than any of ours runs.
     ]
     # Straight through libpq, since psycopg would send a BEGIN of its own first.
@@ -77,8 +77,8 @@ def _commit_for_a_caller(session: Session) -> None:
     """Commit. If the database is lost meanwhile, the caller must not be told that nothing was stored."""
     try:
         session.commit()
-    except UNREACHABLE as error:
-        if has_lost_a_race(error):
+    except CONNECTION_ERRORS as error:
+        if is_retryable_conflict(error):
             raise
         raise OutcomeUnknownError("The database was lost") from None
 
@@ -94,14 +94,14 @@ def _raise_for_caller(error: Exception, engine: Engine) -> NoReturn:
             f"The database cannot hold some of this text: {cause}. Spell it without that character, "
             "or move the data to a UTF-8 database with `nodecast backup` and `nodecast restore`."
         ) from None
-    if code == READ_ONLY:
+    if code == READ_ONLY_TRANSACTION:
         engine.dispose()  # New connections may find the server that has taken over.
-    if code in (READ_ONLY, IDLE_TOO_LONG):
+    if code in (READ_ONLY_TRANSACTION, IDLE_IN_TRANSACTION_TIMEOUT):
         raise psycopg.OperationalError(cause) from None
     raise error
 
 
-def add_contested(session: Session, row: object) -> None:
+def insert_racing_row(session: Session, row: object) -> None:
     """Store a row whose unique key another transaction may be inserting too, with no lock to order the two.
 
     The loser gets a serialisation failure, so it begins again and finds the winner's row. A unique violation anywhere
@@ -117,7 +117,7 @@ def add_contested(session: Session, row: object) -> None:
         raise
 
 
-def has_lost_a_race(error: BaseException) -> bool:
+def is_retryable_conflict(error: BaseException) -> bool:
     """Tell whether another transaction got there first, so that trying again can succeed."""
     return sqlstate(error) in (SERIALIZATION_FAILURE, DEADLOCK)
 

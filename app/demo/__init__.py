@@ -8,8 +8,8 @@ from app.demo.grid import load_grid, register_areas
 from app.demo.history import load_backtests, load_history, load_older_demand, load_studies
 from app.demo.loads import AREAS, NORTH
 from app.demo.plants import load_plants
-from app.demo.programme import load_later_reports, load_programme
-from app.demo.welcome import create_keys, welcome
+from app.demo.programme import load_compliance_cases, load_later_reports
+from app.demo.welcome import create_keys, welcome_text
 from app.schemas.cycle.settings import CycleIn
 from app.services.base.context import Backend, Caller, Context
 from app.services.cycle import settings as cycles
@@ -23,7 +23,7 @@ def load_demo(backend: Backend, url: str, *, admin_key: str | None) -> str:
     def finish(ctx: Context) -> str:
         for area in AREAS:
             cycles.put(ctx, area.code, CycleIn(enabled=True))
-        return welcome(ctx, url, {"admin": admin_key or "$NODECAST_ADMIN_KEY"} | create_keys(ctx), grid)
+        return welcome_text(ctx, url, {"admin": admin_key or "$NODECAST_ADMIN_KEY"} | create_keys(ctx), grid)
 
     backend.transact(DEMO_OPERATOR, register_areas)
     # Side by side, since each often waits for the database.
@@ -36,7 +36,7 @@ def load_demo(backend: Backend, url: str, *, admin_key: str | None) -> str:
 
 def _load_fleet(ctx: Context) -> None:
     load_plants(ctx)
-    load_programme(ctx)
+    load_compliance_cases(ctx)
 
 
 def complete_demo(backend: Backend) -> None:

@@ -8,8 +8,8 @@ import numpy as np
 
 from app.calc.base.arrays import Floats, Ints
 from app.calc.base.clock import HOUR_US
-from app.calc.compliance.formulas import Technology, year_dates, year_of
-from app.demo.synthetic import CLOCK, hours_of_day, import_table, stamps, wander
+from app.calc.compliance.formulas import Technology, compliance_year_dates, compliance_year_of
+from app.demo.synthetic import CLOCK, correlated_noise, hours_of_day, import_table, local_timestamps
 from app.schemas.compliance.exclusions import ExclusionIn
 from app.schemas.registry.units import OwnerIn, ParticipantIn, UnitIn
 from app.services.base.context import Context
@@ -17,7 +17,7 @@ from app.services.compliance import exclusions
 from app.services.registry import participants, units
 
 PARTICIPANTS = {"SUNCO": "Sun Company", "WINDCO": "Wind Company", "RIVERCO": "River Company"}
-OWNER: dict[Technology, str] = {"solar": "SUNCO", "wind": "WINDCO", "run_of_river": "RIVERCO"}
+OWNER_BY_TECHNOLOGY: dict[Technology, str] = {"solar": "SUNCO", "wind": "WINDCO", "run_of_river": "RIVERCO"}
 PROJECTED_AHEAD_US = 3 * HOUR_US
 
 
@@ -32,7 +32,7 @@ class Plant:
     interval_minutes: int = 60
     is_new: bool = False
     """It was commissioned at the end of last year."""
-    withholds_above: float = 1
+    withholds_above_share: float = 1
     """It sends no projection where its error would be above this share of capacity."""
 
 
@@ -40,7 +40,7 @@ PLANTS = (
     Plant("SOLAR_1", "NORTH", "solar", 120, 0.10, interval_minutes=5, is_new=True),
     Plant("SOLAR_2", "NORTH", "solar", 60, 0.16),
     Plant("SOLAR_3", "CENTRAL", "solar", 132, 0.48),
-    Plant("SOLAR_4", "SOUTH", "solar", 25, 0.27, withholds_above=0.39),
+    Plant("SOLAR_4", "SOUTH", "solar", 25, 0.27, withholds_above_share=0.39),
     Plant("WIND_1", "NORTH", "wind", 150, 0.08),
     Plant("WIND_2", "NORTH", "wind", 81, 0.15),
     Plant("WIND_3", "CENTRAL", "wind", 54, 0.20),
@@ -53,14 +53,14 @@ PLANTS = (
 
 
 def current_year(ctx: Context) -> int:
-    return year_of(CLOCK.local(ctx.now()).date())
+    return compliance_year_of(CLOCK.to_local(ctx.now()).date())
 
 
 def load_plants(ctx: Context) -> None:
     for code, name in PARTICIPANTS.items():
         participants.put(ctx, code, ParticipantIn(name=f"{name} (synthetic)"))
     # From the start of last year, so that there is always a whole year to report on.
-    first_day, end_day = year_dates(current_year(ctx) - 1)
+    first_day, end_day = compliance_year_dates(current_year(ctx) - 1)
     projections, meters = [], []
     for plant in PLANTS:
         start_us = CLOCK.midnight_us(end_day - timedelta(days=30) if plant.is_new else first_day)
@@ -70,14 +70,14 @@ def load_plants(ctx: Context) -> None:
             UnitIn(
                 name=f"{plant.code.replace('_', ' ').title()} (synthetic)",
                 area=plant.area,
-                participant=OWNER[plant.technology],
+                participant=OWNER_BY_TECHNOLOGY[plant.technology],
                 technology=plant.technology,
                 installed_capacity_mw=plant.capacity_mw,
                 interval_minutes=plant.interval_minutes,
-                registered_from=CLOCK.local(start_us),
+                registered_from=CLOCK.to_local(start_us),
             ),
         )
-        projected, metered = readings(plant, start_us, ctx.now_us())
+        projected, metered = generate_readings(plant, start_us, ctx.now_us())
         projections.append(projected)
         meters.append(metered)
     import_table(ctx, "projections", *projections)
@@ -86,7 +86,7 @@ def load_plants(ctx: Context) -> None:
     last_year = current_year(ctx) - 1
     units.put_owner(ctx, "HYDRO_2", date(last_year, 7, 1), OwnerIn(participant="SUNCO", reason="Sold (synthetic)"))
 
-    today = CLOCK.local(ctx.now()).replace(hour=0, minute=0, second=0, microsecond=0)
+    today = CLOCK.to_local(ctx.now()).replace(hour=0, minute=0, second=0, microsecond=0)
     for days_ago, days, scope in (
         (40, 3, {"unit": "WIND_2", "reason": "outage", "note": "Transformer repair (synthetic)"}),
         (95, 2, {"area": "CENTRAL", "reason": "natural_calamity", "note": "Typhoon (synthetic)"}),
@@ -98,14 +98,14 @@ def load_plants(ctx: Context) -> None:
         )
 
 
-def readings(plant: Plant, start_us: int, now_us: int) -> tuple[dict[str, Any], dict[str, Any]]:
+def generate_readings(plant: Plant, start_us: int, now_us: int) -> tuple[dict[str, Any], dict[str, Any]]:
     """Its projections from `start_us` until some hours ahead, and its meters until now."""
     grid, per_hour = CLOCK.grid(plant.interval_minutes), 60 // plant.interval_minutes
-    slots = grid.within(start_us - grid.step_us, now_us + PROJECTED_AHEAD_US)
+    slots = grid.slots_within(start_us - grid.step_us, now_us + PROJECTED_AHEAD_US)
     ends_us, steps = grid.starts_us(slots) + grid.step_us, np.arange(slots.start, slots.stop)
 
     def drift(of: str, hours: int) -> Floats:
-        return wander(f"{plant.code} {of}", steps, hours * per_hour)
+        return correlated_noise(f"{plant.code} {of}", steps, hours * per_hour)
 
     ceiling, level = _availability(plant.technology, ends_us, drift("weather", 12))
     projected_mw = plant.capacity_mw * ceiling * level
@@ -117,12 +117,12 @@ def readings(plant: Plant, start_us: int, now_us: int) -> tuple[dict[str, Any], 
     target_mw = np.where(restricted, projected_mw / 2, projected_mw)
     metered_mwh = np.where(restricted, np.minimum(output_mw, target_mw), output_mw) / per_hour
     metered_mwh[(drift("meter faults", 12) > 2.6) | (ends_us > now_us)] = np.nan
-    projected_mw[np.abs((initial_mw + projected_mw) / 2 - output_mw) > plant.withholds_above * plant.capacity_mw] = (
-        np.nan
-    )
+    projected_mw[
+        np.abs((initial_mw + projected_mw) / 2 - output_mw) > plant.withholds_above_share * plant.capacity_mw
+    ] = np.nan
     is_to_come = ends_us - grid.step_us > now_us
     initial_mw[is_to_come] = target_mw[is_to_come] = np.nan
-    keys = {"unit": plant.code, "interval_end": stamps(ends_us)}
+    keys = {"unit": plant.code, "interval_end": local_timestamps(ends_us)}
     projections = {
         "initial_loading_mw": initial_mw,
         "projected_output_mw": projected_mw,

@@ -4,7 +4,7 @@ import io
 from dataclasses import replace
 from datetime import date, timedelta
 
-from app.calc.compliance.formulas import year_dates
+from app.calc.compliance.formulas import compliance_year_dates
 from app.demo.plants import current_year
 from app.demo.synthetic import CLOCK, import_csv
 from app.schemas.base.common import Explained
@@ -23,9 +23,12 @@ NOTE = "All data is synthetic."
 
 
 def _settled(ctx: Context) -> list[str]:
-    year, day = current_year(ctx), CLOCK.local(ctx.now()).date() - timedelta(days=SETTLEMENT_DAYS)
+    year, day = current_year(ctx), CLOCK.to_local(ctx.now()).date() - timedelta(days=SETTLEMENT_DAYS)
     return [
-        f"{each}-{month:02}" for each in (year - 1, year) for month in range(1, 13) if year_dates(each, month)[1] <= day
+        f"{each}-{month:02}"
+        for each in (year - 1, year)
+        for month in range(1, 13)
+        if compliance_year_dates(each, month)[1] <= day
     ]
 
 
@@ -42,8 +45,8 @@ def load_later_reports(ctx: Context) -> None:
     billing_periods.put(ctx, latest, BillingPeriodIn(final=True))
 
 
-def load_programme(ctx: Context) -> None:
-    year, now = current_year(ctx), CLOCK.local(ctx.now()).replace(minute=0, second=0, microsecond=0)
+def load_compliance_cases(ctx: Context) -> None:
+    year, now = current_year(ctx), CLOCK.to_local(ctx.now()).replace(minute=0, second=0, microsecond=0)
     if (december := f"{year - 1}-12") in _settled(ctx):
         billing_periods.put(ctx, december, BillingPeriodIn(final=True), drafts=False)
     annual = reports.issue(ctx, ReportIn(year=year - 1, note=NOTE, issuer=ISSUER))
@@ -59,7 +62,7 @@ def load_programme(ctx: Context) -> None:
 
     _import_instructions(ctx, now.date() - timedelta(days=3))
 
-    owner = Caller("Demo participant", "participant", participant_id=participants.referred_to(ctx, "WINDCO").id)
+    owner = Caller("Demo participant", "participant", participant_id=participants.find_referenced(ctx, "WINDCO").id)
     as_owner, start = replace(ctx, caller=owner), now - timedelta(days=60)
     claim = ExclusionIn(
         unit="WIND_3", start=start, end=start + timedelta(days=6), reason="outage", note="Gearbox failure (synthetic)"
@@ -67,7 +70,7 @@ def load_programme(ctx: Context) -> None:
     log = Upload(
         io.BytesIO(b"Synthetic maintenance log: turbines 3 to 9 stopped for a gearbox inspection.\n"), "log.txt"
     )
-    exclusions.attach(as_owner, exclusions.create(as_owner, claim).id, log)
+    exclusions.attach_evidence(as_owner, exclusions.create(as_owner, claim).id, log)
     notices.create(
         as_owner, NoticeIn(unit="WIND_4", start=now - timedelta(hours=3), description="Storm warning (synthetic)")
     )

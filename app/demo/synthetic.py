@@ -19,31 +19,31 @@ CLOCK = MarketClock("Asia/Manila")
 BLOCK_STEPS = 4096
 
 
-def noise(name: str, steps: Ints) -> Floats:
+def white_noise(name: str, steps: Ints) -> Floats:
     """The same name and step always give the same draw, so a feed can go on from where its history ends."""
     blocks = range(int(steps[0]) // BLOCK_STEPS, int(steps[-1]) // BLOCK_STEPS + 1)
     draws = [np.random.default_rng([zlib.crc32(name.encode()), block]).normal(size=BLOCK_STEPS) for block in blocks]
     return np.asarray(np.concatenate(draws)[steps - blocks[0] * BLOCK_STEPS])
 
 
-def wander(name: str, steps: Ints, memory_steps: float) -> Floats:
+def correlated_noise(name: str, steps: Ints, memory_steps: float) -> Floats:
     """For consecutive steps, noise with a deviation of 1 that forgets its past over about `memory_steps`."""
     kernel = np.exp(-np.arange(int(6 * memory_steps) + 1) / memory_steps)
-    white = noise(name, np.arange(steps[0] - len(kernel) + 1, steps[-1] + 1))
+    white = white_noise(name, np.arange(steps[0] - len(kernel) + 1, steps[-1] + 1))
     return np.convolve(white, kernel / np.sqrt((kernel**2).sum()), "valid")
 
 
 def hours_of_day(instants_us: Ints) -> Floats:
-    return CLOCK.walls_us(instants_us) % DAY_US / HOUR_US
+    return CLOCK.wall_times_us(instants_us) % DAY_US / HOUR_US
 
 
-def bump(hours: Floats, centre: float, width: float) -> Floats:
+def daily_peak(hours: Floats, centre: float, width: float) -> Floats:
     distance = (hours - centre + 12) % 24 - 12
     return np.exp(-((distance / width) ** 2))
 
 
-def stamps(instants_us: Ints) -> pl.Series:
-    return pl.Series(CLOCK.walls_us(instants_us)).cast(pl.Datetime("us"))
+def local_timestamps(instants_us: Ints) -> pl.Series:
+    return pl.Series(CLOCK.wall_times_us(instants_us)).cast(pl.Datetime("us"))
 
 
 def import_table(ctx: Context, name: str, *parts: Mapping[str, Any]) -> None:

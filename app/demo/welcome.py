@@ -13,7 +13,7 @@ from app.schemas.registry.api_keys import ApiKeyIn
 from app.services.base.context import Context
 from app.services.registry import api_keys
 
-HOLDERS = (
+DEMO_KEYS = (
     ApiKeyIn(name="Demo operator", role="operator"),
     ApiKeyIn(name="Demo market system", role="system"),
     ApiKeyIn(name="Demo participant", role="participant", participant="WINDCO"),
@@ -23,15 +23,15 @@ HOLDERS = (
 
 
 def create_keys(ctx: Context) -> dict[str, str]:
-    return {holder.role: api_keys.create(ctx, holder).key or "" for holder in HOLDERS}
+    return {holder.role: api_keys.create(ctx, holder).key or "" for holder in DEMO_KEYS}
 
 
-def welcome(ctx: Context, url: str, keys: dict[str, str], grid: DemoGrid) -> str:
+def welcome_text(ctx: Context, url: str, keys: dict[str, str], grid: DemoGrid) -> str:
     def curl(role: str, path: str, body: dict[str, Any] | None = None) -> str:
         data = ["-H", "Content-Type: application/json", "-d", json.dumps(body, separators=(",", ":"))] if body else []
         return shlex.join(["curl", "-sS", "-H", f"Authorization: Bearer {keys[role]}", f"{url}/v1{path}", *data])
 
-    now = CLOCK.local(grid.last_mark_us)
+    now = CLOCK.to_local(grid.last_mark_us)
     override = {"date": str(now.date() + timedelta(days=1)), "hour": 9, "factors": {"N_CITY_1": 0.1}, "reason": "Trial"}
     steps = {
         "Post a snapshot": curl(

@@ -12,10 +12,10 @@ from pydantic import BaseModel
 
 from app.calc.base.arrays import Ints
 from app.calc.base.clock import MarketClock
-from app.formats.iso_times import iso_times
+from app.formats.iso_times import format_iso_times
 
-ROWS_PER_PIECE, JSON_THREADS = 10_000, 2
-FORMULA_START = r"^(\s*[-=+@]|[\t\r])"
+ROWS_PER_CHUNK, JSON_THREADS = 10_000, 2
+FORMULA_PREFIX_PATTERN = r"^(\s*[-=+@]|[\t\r])"
 
 
 def time_column(instants_us: Ints) -> pl.Series:
@@ -51,7 +51,7 @@ class Export:
             return memoryview(array)[1:-1]
 
         with ThreadPoolExecutor(JSON_THREADS) as pool:  # Polars writes JSON on one.
-            parts = [part for items in pool.map(items_of, rows.iter_slices(ROWS_PER_PIECE)) for part in (b",", items)]
+            parts = [part for items in pool.map(items_of, rows.iter_slices(ROWS_PER_CHUNK)) for part in (b",", items)]
         return [b'{"items":[', *parts[1:], b'],"next_cursor":%b}' % orjson.dumps(self.next_cursor)]
 
     def csv(self) -> bytes:
@@ -73,15 +73,19 @@ class Export:
     def _with_iso_times(self, rows: pl.DataFrame, model_fields: Container[str] = ()) -> pl.DataFrame:
         times_us = {times.name: times.to_physical().to_numpy() for times in rows.select(pl.col(pl.Datetime))}
         return rows.with_columns(
-            iso_times(self.clock, instants_us, for_models=name in model_fields).alias(name)
+            format_iso_times(self.clock, instants_us, for_models=name in model_fields).alias(name)
             for name, instants_us in times_us.items()
         )
 
 
 def _without_formulas(frame: pl.DataFrame) -> pl.DataFrame:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    risky = [text.name for text in frame.select(pl.col(pl.String)) if text.unique().str.contains(FORMULA_START).any()]
-    return frame.with_columns(frame[name].str.replace(FORMULA_START, "'${1}") for name in risky)
+    risky = [
+        text.name
+        for text in frame.select(pl.col(pl.String))
+        if text.unique().str.contains(FORMULA_PREFIX_PATTERN).any()
+    ]
+    return frame.with_columns(frame[name].str.replace(FORMULA_PREFIX_PATTERN, "'${1}") for name in risky)
 
 
 def _csv(frame: pl.DataFrame) -> bytes:

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from app.calc.base.arrays import Flags
+from app.calc.base.arrays import Mask
 from app.errors import Fault, InvalidInputError, UnknownCodesError
 from app.schemas.readings.imports import MarkedCells
 
-FAULTS_PER_CHECK = 5
-MOST_FAULTS = 20
-MOST_WARNINGS = 50
+MAX_FAULTS_PER_CHECK = 5
+MAX_FAULTS = 20
+MAX_WARNINGS = 50
 
 
 def quoted(value: object) -> str:
@@ -21,27 +21,27 @@ def quoted(value: object) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
-def place(source: str, row: int, column: str | None = None) -> str:
+def format_location(source: str, row: int, column: str | None = None) -> str:
     where = f"{source}, row {row}" if source else f"Row {row}"
     return f"{where}, column {quoted(column)}" if column else where
 
 
 @dataclass
-class Check:
+class FaultCollector:
     """One check of a table that comes in pieces. It reports as if it had seen them all at once."""
 
     first_faults: list[Fault] = field(default_factory=list)
     count: int = 0
 
-    def faults_at(self, bad: Flags, describe: Callable[[int], Fault | str]) -> None:
+    def add_faults_where(self, bad: Mask, describe: Callable[[int], Fault | str]) -> None:
         indexes = np.flatnonzero(bad)
-        room = FAULTS_PER_CHECK - len(self.first_faults)
+        room = MAX_FAULTS_PER_CHECK - len(self.first_faults)
         self.first_faults += [_as_fault(describe(index)) for index in indexes[:room].tolist()]
         self.count += len(indexes)
 
     def report(self, findings: "Findings") -> None:
         for message in self.first_faults:
-            findings.fault(message)
+            findings.add_fault(message)
         findings.fault_count += self.count - len(self.first_faults)
 
 
@@ -58,18 +58,18 @@ class Findings:
     """By role, those that are among the faults."""
     _counts: Counter[str] = field(default_factory=Counter)
 
-    def fault(self, fault: Fault | str) -> None:
+    def add_fault(self, fault: Fault | str) -> None:
         self.fault_count += 1
-        if len(self.faults) < MOST_FAULTS:
+        if len(self.faults) < MAX_FAULTS:
             self.faults.append(_as_fault(fault))
 
-    def faults_at(self, bad: Flags, describe: Callable[[int], Fault | str]) -> None:
-        (check := Check()).faults_at(bad, describe)
+    def add_faults_where(self, bad: Mask, describe: Callable[[int], Fault | str]) -> None:
+        (check := FaultCollector()).add_faults_where(bad, describe)
         check.report(self)
 
-    def add(self, other: "Findings") -> None:
+    def merge(self, other: "Findings") -> None:
         """As if they had been found here, now."""
-        self.faults += other.faults[: MOST_FAULTS - len(self.faults)]
+        self.faults += other.faults[: MAX_FAULTS - len(self.faults)]
         self.fault_count += other.fault_count
         for warning in other.warnings:
             self.warn(warning)
@@ -80,10 +80,10 @@ class Findings:
             gathered += sorted(set(codes) - set(gathered))
 
     def warn(self, message: str) -> None:
-        if message not in self.warnings and len(self.warnings) < MOST_WARNINGS:
+        if message not in self.warnings and len(self.warnings) < MAX_WARNINGS:
             self.warnings.append(message)
 
-    def warn_of_more(self, message: str, count: int) -> None:
+    def warn_with_count(self, message: str, count: int) -> None:
         """The message has `{:,}` for a count, which adds to any that it gave before."""
         before = self._counts[message]
         self._counts[message] += count
@@ -92,11 +92,11 @@ class Findings:
         else:
             self.warn(message.format(before + count))
 
-    def skip(self, reason: str, count: int) -> None:
+    def count_skipped(self, reason: str, count: int) -> None:
         if count:
             self.skipped[reason] += int(count)
 
-    def refuse_if_faulty(self) -> None:
+    def raise_if_faults(self) -> None:
         """Raise one refusal that lists the faults, if there are any."""
         if not self.faults:
             return

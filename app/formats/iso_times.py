@@ -12,12 +12,12 @@ _TWO_DIGITS = np.array([f"{number:02}" for number in range(60)], "S")
 _THREE_DIGITS = np.array([f"{number:03}" for number in range(1000)], "S")
 
 
-def iso_times(clock: MarketClock, instants_us: Ints, *, for_models: bool = False) -> pl.Series:
+def format_iso_times(clock: MarketClock, instants_us: Ints, *, for_models: bool = False) -> pl.Series:
     """With the clock's offset, and 0, 3 or 6 decimals. Pydantic's models write 0 or 6, and Z for no offset."""
     if not len(instants_us):
         return pl.Series(dtype=pl.String)
     if len(instants_us) > 1 and (instants_us == instants_us[0]).all():  # As when a whole file was recorded.
-        return iso_times(clock, instants_us[:1], for_models=for_models).new_from_index(0, len(instants_us))
+        return format_iso_times(clock, instants_us[:1], for_models=for_models).new_from_index(0, len(instants_us))
     offsets_us = clock.offsets_us(instants_us)
     walls_us = instants_us + offsets_us
     days, minutes, seconds = walls_us // DAY_US, walls_us // MINUTE_US, walls_us // SECOND_US

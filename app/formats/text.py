@@ -15,17 +15,17 @@ BLOCK_BYTES = MIB // 4
 """It stays in the processor's cache while it is searched several times."""
 
 
-class Survey(NamedTuple):
-    line_feeds: int = 0
+class TextStats(NamedTuple):
+    line_feed_count: int = 0
     is_ascii: bool = True
     has_nul: bool = False
 
-    def with_block(self, block: bytes) -> "Survey":
-        line_feeds = self.line_feeds + count_line_feeds(block)
-        return Survey(line_feeds, self.is_ascii and block.isascii(), self.has_nul or b"\0" in block)
+    def with_block(self, block: bytes) -> "TextStats":
+        line_feeds = self.line_feed_count + count_line_feeds(block)
+        return TextStats(line_feeds, self.is_ascii and block.isascii(), self.has_nul or b"\0" in block)
 
 
-class Text:
+class TextFile:
     def __init__(self, file: IO[bytes], size_bytes: int | None = None) -> None:
         self.file = file
         self.size_bytes = file.seek(0, io.SEEK_END) if size_bytes is None else size_bytes
@@ -56,8 +56,8 @@ class Text:
             start += len(line)
 
     @cached_property
-    def survey(self) -> Survey:
-        return reduce(Survey.with_block, self.blocks(), Survey())
+    def stats(self) -> TextStats:
+        return reduce(TextStats.with_block, self.blocks(), TextStats())
 
 
 def count_line_feeds(content: bytes) -> int:
@@ -66,7 +66,7 @@ def count_line_feeds(content: bytes) -> int:
     return sum(int(np.count_nonzero(codes[k : k + BLOCK_BYTES] == 10)) for k in range(0, len(codes), BLOCK_BYTES))
 
 
-def spooled(blocks: Iterable[bytes], files: ExitStack) -> IO[bytes]:
+def spool_to_temp_file(blocks: Iterable[bytes], files: ExitStack) -> IO[bytes]:
     """A temporary file that holds the blocks, and goes when `files` closes."""
     file = files.enter_context(SpooledTemporaryFile(max_size=4 * MIB))  # noqa: SIM115
     for block in blocks:

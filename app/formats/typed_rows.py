@@ -7,12 +7,12 @@ from pydantic import BaseModel
 
 from app.calc.base.clock import to_us
 from app.errors import InvalidInputError
-from app.formats.cells.times import Times
-from app.formats.tables.batch import TIME_ROLES, Batch, Codes, Layout
-from app.schemas.base.kinds import Kind
+from app.formats.cells.times import ParsedTimes
+from app.formats.tables.batch import TIME_ROLES, Batch, CodeColumn, Layout
+from app.schemas.base.kinds import ReadingKind
 
 
-def batch_of(kind: Kind, items: Sequence[BaseModel], interval_minutes: int | None) -> Batch:
+def batch_from_items(kind: ReadingKind, items: Sequence[BaseModel], interval_minutes: int | None) -> Batch:
     columns = {name: [getattr(item, name) for item in items] for name in type(items[0]).model_fields}
     given = [role for role in TIME_ROLES if any(columns.get(role, ()))]
     for role in given:
@@ -22,7 +22,7 @@ def batch_of(kind: Kind, items: Sequence[BaseModel], interval_minutes: int | Non
                 "times the same way in all."
             )
     times = {
-        role: Times(
+        role: ParsedTimes(
             np.array([to_us(moment) for moment in columns[role]], np.int64),
             np.array([moment.tzinfo is not None for moment in columns[role]]),
             np.ones(len(items), bool),
@@ -31,17 +31,17 @@ def batch_of(kind: Kind, items: Sequence[BaseModel], interval_minutes: int | Non
     }
     return Batch(
         Layout("json", kind, tuple(given), interval_minutes),
-        headers={},
-        read_as={},
+        header_by_role={},
+        column_meanings={},
         sources=_codes([""] * len(items)),
-        rows=np.arange(len(items)),
+        row_numbers=np.arange(len(items)),
         owners=_codes(columns[kind.owner]),
-        nodes=_codes(columns["node"]) if kind.by_node else None,
+        nodes=_codes(columns["node"]) if kind.is_per_node else None,
         times=times,
         values={name: np.array(columns[name], np.float64) for name in kind.fields},
     )
 
 
-def _codes(cells: list[str]) -> Codes:
+def _codes(cells: list[str]) -> CodeColumn:
     numbers = {name: number for number, name in enumerate(dict.fromkeys(cells))}
-    return Codes(list(numbers), np.array([numbers[name] for name in cells], np.int64))
+    return CodeColumn(list(numbers), np.array([numbers[name] for name in cells], np.int64))

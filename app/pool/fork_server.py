@@ -4,11 +4,11 @@ import logging.config
 import signal
 
 from app import logs
-from app.native_libraries import cap_blas_threads, reuse_freed_arrays
+from app.native_libraries import cap_blas_threads, tune_allocator
 
 # A terminal or systemd signals all the service's processes at once. The parent lets requests finish, and then kills.
 signal.signal(signal.SIGTERM, signal.SIG_IGN)
 signal.signal(signal.SIGHUP, signal.SIG_IGN)
 cap_blas_threads()
-reuse_freed_arrays()
+tune_allocator()
 logging.config.dictConfig(logs.CONFIG)

@@ -14,5 +14,10 @@ def render(document: Document, file_format: str) -> bytes:
     # Imported here, since the charting and PDF libraries take a second that most processes never need to spend.
     from app.reports import html, pdf, spreadsheets
 
-    renderers = {"csv": spreadsheets.csv, "xlsx": spreadsheets.xlsx, "html": html.page, "pdf": pdf.pages}
+    renderers = {
+        "csv": spreadsheets.render_csv,
+        "xlsx": spreadsheets.render_xlsx,
+        "html": html.render_html,
+        "pdf": pdf.render_pdf,
+    }
     return renderers[file_format](document)

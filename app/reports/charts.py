@@ -41,13 +41,13 @@ STYLE: dict[Any, Any] = {
 FONTS = "'DejaVu Sans', Verdana, sans-serif"
 WIDTH_INCHES, HEIGHT_INCHES = 7.0, 2.05
 
-Range = tuple[float, float]
+AxisRange = tuple[float, float]
 
 # Matplotlib's settings are global, and one figure is reused.
 _drawing = threading.Lock()
 
 
-def svg(chart: Chart, *, columns: int = 1) -> str:
+def render_svg(chart: Chart, *, columns: int = 1) -> str:
     """Axes and text take ten times as long to draw as data, and a fleet's charts share few sets of them.
 
     So the two are drawn apart, and the frame is cached.
@@ -58,7 +58,13 @@ def svg(chart: Chart, *, columns: int = 1) -> str:
     x_range, y_range = chart.x_range or _x_range(chart), _y_range(chart)
     with _drawing, matplotlib.rc_context(STYLE):
         frame = _frame(
-            replace(chart, series=bare, rules=tuple(chart.rules), x_ticks=tuple(chart.x_ticks), x_range=x_range),
+            replace(
+                chart,
+                series=bare,
+                reference_lines=tuple(chart.reference_lines),
+                x_ticks=tuple(chart.x_ticks),
+                x_range=x_range,
+            ),
             y_range,
             columns,
         )
@@ -73,16 +79,20 @@ def svg(chart: Chart, *, columns: int = 1) -> str:
     return whole.replace("<svg ", f'<svg role="img" aria-label="{escape(chart.title)}" font-family="{FONTS}" ', 1)
 
 
-def _x_range(chart: Chart) -> Range:
-    values = [x for series in chart.series for x in series.x] + [r.value for r in chart.rules if r.axis == "x"] or [0]
+def _x_range(chart: Chart) -> AxisRange:
+    values = [x for series in chart.series for x in series.x] + [
+        r.value for r in chart.reference_lines if r.axis == "x"
+    ] or [0]
     bars = max((series.width for series in chart.series if series.style == "bars"), default=0)
     margin = max(0.02 * (max(values) - min(values)), bars) or 1
     return min(values) - margin, max(values) + margin
 
 
-def _y_range(chart: Chart) -> Range:
+def _y_range(chart: Chart) -> AxisRange:
     values = [y for series in chart.series for y in (*series.y, *series.y_low) if y is not None]
-    values += [rule.value for rule in chart.rules if rule.axis == "y"] + [0.0] * (chart.from_zero or not values)
+    values += [rule.value for rule in chart.reference_lines if rule.axis == "y"] + [0.0] * (
+        chart.from_zero or not values
+    )
     low, high = min(values), max(values)
     ticks = _y_locator().tick_values(low, high + (0.05 * (high - low) or 1))
     return float(ticks[0]), float(ticks[-1])
@@ -132,11 +142,11 @@ def _plot(axes: Axes, series: Series) -> None:
 
 
 @lru_cache(maxsize=256)
-def _frame(chart: Chart, y_range: Range, columns: int) -> str:
+def _frame(chart: Chart, y_range: AxisRange, columns: int) -> str:
     axes = _new_axes(columns)
     for series in chart.series:
         _plot(axes, series)
-    for rule in chart.rules:
+    for rule in chart.reference_lines:
         draw = axes.axhline if rule.axis == "y" else axes.axvline
         draw(rule.value, label=rule.label, color=COLOURS[rule.colour], linestyle=DASHES[rule.colour], linewidth=1)
     axes.set(xlim=chart.x_range, ylim=y_range, xlabel=chart.x_label, ylabel=chart.y_label)

@@ -24,7 +24,7 @@ class Series:
 
 
 @dataclass(frozen=True)
-class Rule:
+class ReferenceLine:
     """A limit, drawn across a chart."""
 
     label: str
@@ -39,7 +39,7 @@ class Chart:
     x_label: str
     y_label: str
     series: Sequence[Series]
-    rules: Sequence[Rule] = ()
+    reference_lines: Sequence[ReferenceLine] = ()
     x_ticks: Sequence[tuple[float, str]] = ()
     x_range: tuple[float, float] | None = None
     from_zero: bool = True
@@ -117,6 +117,6 @@ class Document:
     csv: pl.DataFrame
     sheets: dict[str, pl.DataFrame] = field(default_factory=dict)
     """The workbook's tables, at full precision."""
-    sheets_for_people: Sequence[str] = ()
+    readable_sheets: Sequence[str] = ()
     """These wrap their text and print a page wide. The workbook opens on the first, unless it has a watermark."""
     watermark: str | None = None

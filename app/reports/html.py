@@ -16,8 +16,8 @@ _templates = Environment(
 
 
 def _svg(chart: Chart, columns: int) -> Markup:
-    return Markup(charts.svg(chart, columns=columns))
+    return Markup(charts.render_svg(chart, columns=columns))
 
 
-def page(document: Document) -> bytes:
+def render_html(document: Document) -> bytes:
     return _templates.get_template("document.html").render(document=document, svg=_svg).encode()

@@ -23,7 +23,7 @@ def _fonts() -> typst.Fonts:
     return typst.Fonts(font_paths=[Path(matplotlib.get_data_path(), "fonts", "ttf")])
 
 
-def pages(document: Document) -> bytes:
+def render_pdf(document: Document) -> bytes:
     data = {
         **{name: getattr(document, name) for name in ("title", "subtitle", "footer", "watermark")},
         "opening": [_block(document.facts), *map(_block, document.notices)],
@@ -41,7 +41,9 @@ def pages(document: Document) -> bytes:
 
 def _block(block: Block) -> Any:
     if isinstance(block, Charts):
-        drawn = [{"svg": charts.svg(chart, columns=len(block.charts)), "alt": chart.title} for chart in block.charts]
+        drawn = [
+            {"svg": charts.render_svg(chart, columns=len(block.charts)), "alt": chart.title} for chart in block.charts
+        ]
         return {"type": block.type, "charts": drawn}
     return _breakable(asdict(block))
 

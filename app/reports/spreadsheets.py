@@ -10,26 +10,26 @@ import xlsxwriter
 from app.formats.export import as_csv
 from app.reports.document import Document
 
-WIDEST_COLUMN = 45
+MAX_COLUMN_WIDTH = 45
 TIME_FORMATS: dict[object, str] = {pl.Date: "dd mmm yyyy", pl.Datetime: "dd mmm yyyy hh:mm"}
 
 
-def csv(document: Document) -> bytes:
+def render_csv(document: Document) -> bytes:
     return as_csv(document.csv)
 
 
-def xlsx(document: Document) -> bytes:
+def render_xlsx(document: Document) -> bytes:
     output = io.BytesIO()
     with xlsxwriter.Workbook(output, {"in_memory": True}) as workbook:
         workbook.set_properties({"title": document.title, "created": document.issued_at.replace(tzinfo=None)})
         _write_cover(workbook, document)
         for name, table in document.sheets.items():
             if table.height:
-                _write_table(workbook, name, table, for_people=name in document.sheets_for_people)
+                _write_table(workbook, name, table, for_people=name in document.readable_sheets)
         for sheet in workbook.worksheets():
             if document.watermark:
                 sheet.set_header(f"&C{document.watermark}")
-            elif sheet.name in document.sheets_for_people[:1]:
+            elif sheet.name in document.readable_sheets[:1]:
                 sheet.activate()
     return output.getvalue()
 
@@ -59,7 +59,7 @@ def _write_table(workbook: Any, name: str, table: pl.DataFrame, *, for_people: b
     for column, values in enumerate(table):
         time_format = TIME_FORMATS.get(values.dtype.base_type(), "")
         longest = values.str.len_chars().max() if values.dtype == pl.String else len(time_format)
-        width = min(WIDEST_COLUMN, max(len(values.name) + 3, longest if isinstance(longest, int) else 0) + 1)
+        width = min(MAX_COLUMN_WIDTH, max(len(values.name) + 3, longest if isinstance(longest, int) else 0) + 1)
         sheet.set_column(column, column, width, decimals if values.dtype.is_float() else wrapped)
         sheet.write_string(0, column, values.name, heading)
         # The general `write` would take text that starts with = for a formula.

@@ -4,50 +4,57 @@ import calendar
 from collections.abc import Sequence
 from typing import Any
 
-from app.reports.document import Block, Chart, Charts, Document, Facts, Rule, Section, Series, Table, Text
-from app.reports.wording import counted, frame, moment, number, span, words
+from app.reports.document import Block, Chart, Charts, Document, Facts, ReferenceLine, Section, Series, Table, Text
+from app.reports.wording import format_count, format_datetime, format_number, format_span, humanise, rows_to_frame
 from app.schemas.studies.accuracy import Accuracy, AccuracyStudyOut, MethodologyStudyOut
 from app.schemas.studies.losses import LossStudyOut
 from app.schemas.studies.periods import Bin, StudyOut
 
-PAPER = "EMC, Review of the Scope of the Study on Accuracy of the Very Short Term Load Forecast (May 2005)"
-COMPARISONS = {
+PAPER_CITATION = "EMC, Review of the Scope of the Study on Accuracy of the Very Short Term Load Forecast (May 2005)"
+COMPARISON_LABELS = {
     "schedule_vs_actual": "The schedule, averaged over each period, against actual generation",
     "forecast_vs_actual": "The forecast against actual generation",
     "forecast_via_schedule": "The forecast, turned into a schedule and averaged, against actual generation",
     "forecast_vs_metered": "The forecast against metered injection plus auxiliary load",
 }
-DAY_TYPES = ["", *calendar.day_name, "Special day 1", "Special day 2"]
+DAY_TYPE_LABELS = ["", *calendar.day_name, "Special day 1", "Special day 2"]
 ACCURACY_HEADERS = ["Periods", "Mean error MW", "Deviation MW", "Median MW", "Mean absolute MW", "MAPE %"]
-NEGATIVE_SHOWN = 40
+MAX_NEGATIVE_PERIODS_SHOWN = 40
 
 
 def accuracy_document(study: AccuracyStudyOut) -> Document:
     result: list[Block] = [
-        Text(f"{COMPARISONS[study.comparison]}. An error is forecast less actual."),
+        Text(f"{COMPARISON_LABELS[study.comparison]}. An error is forecast less actual."),
         _accuracy_table("", [("All", study)]),
     ]
     if beyond := study.beyond:
-        under, over = counted(beyond.under_forecast_periods, "period"), counted(beyond.over_forecast_periods, "period")
+        under, over = (
+            format_count(beyond.under_forecast_periods, "period"),
+            format_count(beyond.over_forecast_periods, "period"),
+        )
         result.append(
-            Text(f"By more than {number(beyond.threshold_mw, 1)} MW, it was too low in {under} and too high in {over}.")
+            Text(
+                f"By more than {format_number(beyond.threshold_mw, 1)} MW, it was too low in {under} and too high in {over}."
+            )
         )
     if study.zero_actual_periods:
         result.append(
-            Text(f"MAPE leaves out {counted(study.zero_actual_periods, 'period')} whose actual is zero.", "small")
+            Text(f"MAPE leaves out {format_count(study.zero_actual_periods, 'period')} whose actual is zero.", "small")
         )
     result.append(
-        _histogram("Distribution of errors", "Error, MW", study.histogram, [Rule("Mean", study.mean_error_mw, "x", 1)])
+        _histogram(
+            "Distribution of errors", "Error, MW", study.histogram, [ReferenceLine("Mean", study.mean_error_mw, "x", 1)]
+        )
     )
-    markets = [["This study", str(study.interval_minutes), number(study.mape_pct)]] + [
+    markets = [["This study", str(study.interval_minutes), format_number(study.mape_pct)]] + [
         [other.market, str(other.interval_minutes), _quoted(other.lowest_mape_pct, other.highest_mape_pct)]
         for other in study.other_markets
     ]
     worst = [
         [
-            span(p.interval_start, p.interval_end),
-            *(number(mw, 1) for mw in (p.forecast_mw, p.actual_mw, p.error_mw)),
-            number(p.error_pct),
+            format_span(p.interval_start, p.interval_end),
+            *(format_number(mw, 1) for mw in (p.forecast_mw, p.actual_mw, p.error_mw)),
+            format_number(p.error_pct),
         ]
         for p in study.worst_periods
     ]
@@ -71,7 +78,8 @@ def accuracy_document(study: AccuracyStudyOut) -> Document:
             [Charts([Chart("Error by hour of the day", "Hour beginning", "MW", by_hour, (), ticks, (-0.5, 23.5))])],
         ),
         Section(
-            "By day type", [_accuracy_table("Day type", [(DAY_TYPES[day.day_type], day) for day in study.by_day_type])]
+            "By day type",
+            [_accuracy_table("Day type", [(DAY_TYPE_LABELS[day.day_type], day) for day in study.by_day_type])],
         ),
     ]
     return _document(study, "Forecast accuracy study", "2.1", sections)
@@ -79,7 +87,7 @@ def accuracy_document(study: AccuracyStudyOut) -> Document:
 
 def loss_document(study: LossStudyOut) -> Document:
     rows = [
-        [name, *(number(value, 3) for value in (figures.mean_pct, figures.stdev_pct, figures.median_pct))]
+        [name, *(format_number(value, 3) for value in (figures.mean_pct, figures.stdev_pct, figures.median_pct))]
         for name, figures in (
             ("All periods", study),
             ("Without negative losses", study.negative and study.without_negative),
@@ -88,10 +96,13 @@ def loss_document(study: LossStudyOut) -> Document:
     ]
     advice = "Keep the loss factor at" if study.recommendation == "keep" else "Revise the loss factor to"
     gap = (
-        f"The assumed {study.assumed_loss_pct:g}% against the measured {number(study.mean_pct, 3)}% is a gap of "
-        f"{number(study.gap_mw, 1)} MW at a demand of {number(study.reference_demand_mw, 0)} MW."
+        f"The assumed {study.assumed_loss_pct:g}% against the measured {format_number(study.mean_pct, 3)}% is a gap of "
+        f"{format_number(study.gap_mw, 1)} MW at a demand of {format_number(study.reference_demand_mw, 0)} MW."
     )
-    rules = [Rule("Measured mean", study.mean_pct, "x", 1), Rule("Assumed", study.assumed_loss_pct, "x", 2)]
+    rules = [
+        ReferenceLine("Measured mean", study.mean_pct, "x", 1),
+        ReferenceLine("Assumed", study.assumed_loss_pct, "x", 2),
+    ]
     result: list[Block] = [
         Text(
             f"{advice} {study.recommended_loss_pct:g}%. {study.recommendation_reason}",
@@ -103,20 +114,20 @@ def loss_document(study: LossStudyOut) -> Document:
     ]
     sections = [Section("Result", result)]
     if negative := study.negative:
-        largest = sorted(negative.items, key=lambda period: period.loss_mw)[:NEGATIVE_SHOWN]
+        largest = sorted(negative.items, key=lambda period: period.loss_mw)[:MAX_NEGATIVE_PERIODS_SHOWN]
         text = (
-            f"Losses were negative in {counted(study.negative_periods, 'period')}, by "
-            f"{number(negative.mean_mw, 1)} MW on "
-            f"average and {number(negative.largest_mw, 1)} MW at most. Meters within "
+            f"Losses were negative in {format_count(study.negative_periods, 'period')}, by "
+            f"{format_number(negative.mean_mw, 1)} MW on "
+            f"average and {format_number(negative.largest_mw, 1)} MW at most. Meters within "
             f"{study.meter_tolerance_pct:g}% could "
             f"explain {negative.periods_within_tolerance:,} of them."
         ) + (f" These are the {len(largest)} largest." if len(largest) < study.negative_periods else "")
         listed = [
             [
-                span(p.interval_start, p.interval_end),
-                number(p.loss_mw, 1),
-                number(p.loss_pct, 3),
-                number(p.tolerance_needed_pct, 3),
+                format_span(p.interval_start, p.interval_end),
+                format_number(p.loss_mw, 1),
+                format_number(p.loss_pct, 3),
+                format_number(p.tolerance_needed_pct, 3),
             ]
             for p in largest
         ]
@@ -130,12 +141,14 @@ def loss_document(study: LossStudyOut) -> Document:
 
 
 def methodology_document(study: MethodologyStudyOut) -> Document:
-    finding = f"The {words(study.better)} is more accurate" if study.better else "Neither is shown to be more accurate"
-    p_value = "below 0.0001" if study.p_value < 1e-4 else number(study.p_value, 4)
+    finding = (
+        f"The {humanise(study.better)} is more accurate" if study.better else "Neither is shown to be more accurate"
+    )
+    p_value = "below 0.0001" if study.p_value < 1e-4 else format_number(study.p_value, 4)
     test = (
         "The generation forecast's mean absolute error less the direct one's is "
-        f"{number(study.difference_mw)} MW, with "
-        f"a standard error of {number(study.standard_error_mw)} MW that allows for autocorrelation. "
+        f"{format_number(study.difference_mw)} MW, with "
+        f"a standard error of {format_number(study.standard_error_mw)} MW that allows for autocorrelation. "
         f"The p-value is {p_value}."
     )
     scores = [("Generation forecast", study.generation_forecast), ("Direct plus auxiliary", study.direct_forecast)]
@@ -147,7 +160,7 @@ def methodology_document(study: MethodologyStudyOut) -> Document:
             "Difference in absolute error",
             "Generation less direct, MW",
             study.histogram,
-            [Rule("Mean", study.difference_mw, "x", 1)],
+            [ReferenceLine("Mean", study.difference_mw, "x", 1)],
         ),
     ]
     return _document(study, "Forecast methodology comparison", "2.3", [Section("Result", blocks)])
@@ -162,14 +175,14 @@ def _accuracy_table(heading: str, groups: Sequence[tuple[str, Accuracy]]) -> Tab
         [
             name,
             f"{a.periods:,}",
-            *map(number, (a.mean_error_mw, a.stdev_mw, a.median_error_mw, a.mean_absolute_error_mw, a.mape_pct)),
+            *map(format_number, (a.mean_error_mw, a.stdev_mw, a.median_error_mw, a.mean_absolute_error_mw, a.mape_pct)),
         ]
         for name, a in groups
     ]
     return Table([heading, *ACCURACY_HEADERS], "wrrrrrr", rows)
 
 
-def _histogram(title: str, x_label: str, bins: Sequence[Bin], rules: list[Rule]) -> Charts:
+def _histogram(title: str, x_label: str, bins: Sequence[Bin], rules: list[ReferenceLine]) -> Charts:
     centres, width = [(bin_.above + bin_.up_to) / 2 for bin_ in bins], bins[0].up_to - bins[0].above
     bars = Series("Periods", centres, [bin_.periods for bin_ in bins], "bars", width=0.9 * width)
     return Charts([Chart(title, x_label, "Periods", [bars], rules)])
@@ -180,10 +193,10 @@ def _document(study: StudyOut, title: str, section: str, sections: list[Section]
     tables: dict[str, list[dict[str, Any]]] = {}
     summary = _without_tables(fields, tables)
     facts = [
-        ("Range", f"{moment(study.start)} to {moment(study.end)}"),
+        ("Range", f"{format_datetime(study.start)} to {format_datetime(study.end)}"),
         ("Periods", f"{study.periods:,} of {study.interval_minutes} minutes"),
-        ("Method", f"{PAPER}, section {section}"),
-        ("Made", f"{moment(study.created_at)}, by {study.created_by}"),
+        ("Method", f"{PAPER_CITATION}, section {section}"),
+        ("Made", f"{format_datetime(study.created_at)}, by {study.created_by}"),
         ("Readings", f"Up to revision {study.input_revision}"),
     ]
     return Document(
@@ -195,8 +208,12 @@ def _document(study: StudyOut, title: str, section: str, sections: list[Section]
         facts=Facts(facts),
         notices=[Text(warning, "notice") for warning in study.warnings],
         sections=sections,
-        csv=frame([{"table": name} | row for name, rows in ({"summary": [summary]} | tables).items() for row in rows]),
-        sheets={words(name).capitalize(): frame(rows) for name, rows in ({"summary": [summary]} | tables).items()},
+        csv=rows_to_frame(
+            [{"table": name} | row for name, rows in ({"summary": [summary]} | tables).items() for row in rows]
+        ),
+        sheets={
+            humanise(name).capitalize(): rows_to_frame(rows) for name, rows in ({"summary": [summary]} | tables).items()
+        },
     )
 
 

@@ -8,25 +8,25 @@ from procrastinate import App
 
 from app import logs
 from app.services.base.context import Backend
-from app.worker.processes import end_with_parent, line_from_parent
+from app.worker.processes import exit_with_parent, read_line_from_parent
 from app.worker.running import run_worker
-from app.worker.tasks import every
+from app.worker.tasks import schedule_periodic
 
 
-def add_the_demos_feed(app: App) -> None:
-    from app.demo.feed import feed
+def schedule_demo_feed(app: App) -> None:
+    from app.demo.feed import send_new_readings
 
     def feed_the_demo(timestamp: int) -> None:
-        feed(backend)
+        send_new_readings(backend)
 
-    every(app, "* * * * * 3-59/20", feed_the_demo, "watch")
+    schedule_periodic(app, "* * * * * 3-59/20", feed_the_demo, "watch")
 
 
 # It was started before the database, so that its imports would not compete with the first requests.
-if not (database_url := line_from_parent()):
+if not (database_url := read_line_from_parent()):
     sys.exit(1)
 os.environ["NODECAST_DATABASE_URL"] = database_url
-end_with_parent()
+exit_with_parent()
 logging.config.dictConfig(logs.CONFIG)
 backend = Backend.from_environment()
-run_worker(backend, extend=add_the_demos_feed if "--demo" in sys.argv else None)
+run_worker(backend, extend=schedule_demo_feed if "--demo" in sys.argv else None)

@@ -4,37 +4,39 @@ from functools import partial
 
 from app import logs
 from app.config import Settings
-from app.db.engine import UNREACHABLE
-from app.services.base.context import SERVER, Backend
+from app.db.engine import CONNECTION_ERRORS
+from app.services.base.context import SERVER_CALLER, Backend
 from app.services.cycle import models
 from app.services.jobs import running
 from app.services.operations import watching
 from app.services.readings import packing
 
-PACKING_SECONDS = 600
+MAX_PACKING_SECONDS = 600
 """Years of backlog are packed over many turns, with a review between each two."""
 
 
-def do(backend: Backend, work: str, job_id: int = 0) -> None:
+def run_task(backend: Backend, work: str, job_id: int = 0) -> None:
     """Run a job, review the fleet, pack readings or fit models."""
     if work == "job":
         running.run(backend, job_id)
     elif work == "review":
-        watching.review(backend)
+        watching.run_slow_monitors(backend)
     elif work == "pack":
-        packing.pack_due_rows(backend, PACKING_SECONDS)
+        packing.pack_due_rows(backend, MAX_PACKING_SECONDS)
     else:
-        for area_id, model in backend.transact(SERVER, models.wanted):
-            backend.transact(SERVER, partial(models.fit, area_id=area_id, model=model), isolation="repeatable_read")
+        for area_id, model in backend.transact(SERVER_CALLER, models.models_in_use):
+            backend.transact(
+                SERVER_CALLER, partial(models.fit, area_id=area_id, model=model), isolation="repeatable_read"
+            )
 
 
-def connect_and_do(settings: Settings, work: str, job_id: int) -> bool:
+def connect_and_run_task(settings: Settings, work: str, job_id: int) -> bool:
     """Do the work in a process of the pool. It returns False if the database could not be reached."""
     backend = Backend.from_settings(settings)
     try:
-        do(backend, work, job_id)
-    except UNREACHABLE as error:
-        logs.database_unavailable(error)
+        run_task(backend, work, job_id)
+    except CONNECTION_ERRORS as error:
+        logs.log_database_unavailable(error)
         return False
     finally:
         backend.engine.dispose()

@@ -12,16 +12,16 @@ from functools import partial
 
 log = logging.getLogger(__name__)
 
-STOP_SECONDS = 10
-RESTART_SECONDS = 2
+STOP_TIMEOUT_SECONDS = 10
+RESTART_DELAY_SECONDS = 2
 
 
-def command(module: str, *arguments: object) -> list[str]:
+def python_module_command(module: str, *arguments: object) -> list[str]:
     # Without -P, a folder called `app` in the working directory would be imported in place of ours.
     return [sys.executable, "-P", "-m", module, *map(str, arguments)]
 
 
-def line_from_parent() -> str:
+def read_line_from_parent() -> str:
     """Empty if the parent has gone."""
     line = b""
     while (byte := os.read(sys.stdin.fileno(), 1)) not in (b"\n", b""):
@@ -35,7 +35,7 @@ def _tell(child: "subprocess.Popen[bytes]", line: Future[str]) -> None:
         child.stdin.write(f"{line.result()}\n".encode())
 
 
-def end_with_parent() -> None:
+def exit_with_parent() -> None:
     """The parent holds the other end of standard input, which the kernel closes even if it is killed."""
 
     def wait() -> None:
@@ -47,7 +47,7 @@ def end_with_parent() -> None:
 
 
 @contextmanager
-def kept_running(arguments: Sequence[str], stopping: threading.Event, first_line: Future[str]) -> Iterator[None]:
+def supervise(arguments: Sequence[str], stopping: threading.Event, first_line: Future[str]) -> Iterator[None]:
     """Until the block ends, or `stopping` is set before that. Each child is sent the line, once it is known."""
 
     def keep() -> None:
@@ -60,11 +60,11 @@ def kept_running(arguments: Sequence[str], stopping: threading.Event, first_line
                     pass
                 child.terminate()
                 with suppress(subprocess.TimeoutExpired):
-                    child.wait(STOP_SECONDS)
+                    child.wait(STOP_TIMEOUT_SECONDS)
                 child.kill()
             if not stopping.is_set():
                 log.error("The worker stopped with status %s; restarting it.", child.returncode)
-                stopping.wait(RESTART_SECONDS)
+                stopping.wait(RESTART_DELAY_SECONDS)
 
     (keeper := threading.Thread(target=keep, daemon=True)).start()
     try:

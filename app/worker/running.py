@@ -17,34 +17,34 @@ from sqlalchemy.orm import Session
 
 from app import logs
 from app.db.connections import watchdog
-from app.db.connections.addresses import with_defaults
-from app.db.connections.opening import is_pooled
-from app.db.engine import UNREACHABLE, driver_connection
+from app.db.connections.addresses import connect_arguments
+from app.db.connections.opening import is_behind_pooler
+from app.db.engine import CONNECTION_ERRORS, driver_connection
 from app.errors import UnavailableError
 from app.pool import Pool, stop_fork_server
 from app.services.base.context import Backend
-from app.services.base.queue import STALLED_SECONDS
+from app.services.base.queue import WORKER_STALLED_SECONDS
 from app.services.operations import health
-from app.worker.processes import STOP_SECONDS
-from app.worker.tasks import queue_app
+from app.worker.processes import STOP_TIMEOUT_SECONDS
+from app.worker.tasks import create_queue_app
 
 log = logging.getLogger(__name__)
 
-AT_ONCE = {"cycle": 4, "deliveries": 32, "watch": 1, "reviews": 1, "models": 1}
-FINISHING_SECONDS = {"cycle": 3, "deliveries": 3, "watch": 3}
+QUEUE_CONCURRENCY = {"cycle": 4, "deliveries": 32, "watch": 1, "reviews": 1, "models": 1}
+GRACE_PERIOD_SECONDS = {"cycle": 3, "deliveries": 3, "watch": 3}
 """On stopping. Long work is dropped at once, and begun again by the next worker."""
 POLL_SECONDS = {"cycle": 0.2, "deliveries": 0.2}
 """Behind a pooler, which passes on no notifications."""
 RETRY_SECONDS = 2
-REPORT_EVERY_SECONDS = 300
+OUTAGE_LOG_INTERVAL_SECONDS = 300
 
 
 def run_worker(
-    backend: Backend, *, extend: Callable[[App], None] | None = None, stalled_seconds: float = STALLED_SECONDS
+    backend: Backend, *, extend: Callable[[App], None] | None = None, stalled_seconds: float = WORKER_STALLED_SECONDS
 ) -> None:
     """Until SIGTERM or SIGINT. `extend` may add tasks."""
     # Nothing is preloaded: nobody waits for the seconds that each task then takes to import the application.
-    pool = Pool(backend.settings.jobs_at_once + AT_ONCE["reviews"] + AT_ONCE["models"])
+    pool = Pool(backend.settings.jobs_at_once + QUEUE_CONCURRENCY["reviews"] + QUEUE_CONCURRENCY["models"])
     try:
         asyncio.run(_until_stopped(backend, pool, extend, stalled_seconds))
     finally:
@@ -56,7 +56,7 @@ async def _until_stopped(
     backend: Backend, pool: Pool, extend: Callable[[App], None] | None, stalled_seconds: float
 ) -> None:
     loop, stop = asyncio.get_running_loop(), asyncio.Event()
-    at_once = AT_ONCE | {"jobs": backend.settings.jobs_at_once}
+    at_once = QUEUE_CONCURRENCY | {"jobs": backend.settings.jobs_at_once}
     # A thread for every task that can run, so that a slow mail server cannot take the cycle's.
     loop.set_default_executor(ThreadPoolExecutor(2 * sum(at_once.values())))
     for how in (signal.SIGTERM, signal.SIGINT):
@@ -68,20 +68,22 @@ async def _until_stopped(
             try:
                 await asyncio.to_thread(health.require_ready, backend)
                 pooled, reported_at = await asyncio.to_thread(_is_behind_a_pooler, backend), -math.inf
-                app = queue_app(backend, pool, _connector(backend, pooled=pooled), stalled_seconds=stalled_seconds)
+                app = create_queue_app(
+                    backend, pool, _connector(backend, pooled=pooled), stalled_seconds=stalled_seconds
+                )
                 if extend:
                     extend(app)
                 await _work(app, at_once, stalled_seconds, can_listen=not pooled)
-            except (*UNREACHABLE, ConnectorException, UnavailableError) as error:
-                if loop.time() - reported_at > REPORT_EVERY_SECONDS:
-                    logs.database_unavailable(error.__cause__ or error)
+            except (*CONNECTION_ERRORS, ConnectorException, UnavailableError) as error:
+                if loop.time() - reported_at > OUTAGE_LOG_INTERVAL_SECONDS:
+                    logs.log_database_unavailable(error.__cause__ or error)
                     reported_at = loop.time()
             await asyncio.sleep(RETRY_SECONDS)
 
     working = asyncio.create_task(keep_working())
     await asyncio.wait([working, asyncio.create_task(stop.wait())], return_when=asyncio.FIRST_COMPLETED)
     # A database that does not answer must not keep the process alive.
-    (deadline := threading.Timer(STOP_SECONDS - 2, os._exit, [0])).daemon = True
+    (deadline := threading.Timer(STOP_TIMEOUT_SECONDS - 2, os._exit, [0])).daemon = True
     deadline.start()
     if working.done():
         working.result()
@@ -113,7 +115,7 @@ async def _work(app: App, at_once: dict[str, int], stalled_seconds: float, *, ca
                     fetch_job_polling_interval=1 if can_listen else POLL_SECONDS.get(name, 1),
                     update_heartbeat_interval=stalled_seconds / 5,
                     stalled_worker_timeout=2 * stalled_seconds,
-                    shutdown_graceful_timeout=FINISHING_SECONDS.get(name, 0),
+                    shutdown_graceful_timeout=GRACE_PERIOD_SECONDS.get(name, 0),
                 )
             )
             for name, count in at_once.items()
@@ -131,12 +133,14 @@ async def _work(app: App, at_once: dict[str, int], stalled_seconds: float, *, ca
 
 def _is_behind_a_pooler(backend: Backend) -> bool:
     with Session(backend.engine) as session:
-        return is_pooled(driver_connection(session))
+        return is_behind_pooler(driver_connection(session))
 
 
 def _connector(backend: Backend, *, pooled: bool) -> PsycopgConnector:
     _, given = backend.engine.dialect.create_connect_args(backend.engine.url)
-    arguments = with_defaults({name: value for name, value in given.items() if name != "context"}, "nodecast worker")
+    arguments = connect_arguments(
+        {name: value for name, value in given.items() if name != "context"}, "nodecast worker"
+    )
 
     async def configure(connection: AsyncConnection[Any]) -> None:
         watchdog.watch(connection)

@@ -15,11 +15,11 @@ from procrastinate.connector import BaseConnector
 from procrastinate.exceptions import ConnectorException
 from pydantic import SecretStr
 
-from app.db.engine import UNREACHABLE
+from app.db.engine import CONNECTION_ERRORS
 from app.pool import Pool, ProcessDiedError
 from app.services.alerts import deliveries, sending
 from app.services.base import queue
-from app.services.base.context import SERVER, Backend
+from app.services.base.context import SERVER_CALLER, Backend
 from app.services.cycle import forecasting
 from app.services.jobs import jobs, running
 from app.services.operations import watching
@@ -28,9 +28,9 @@ from app.worker import pool_tasks
 log = logging.getLogger(__name__)
 Result = TypeVar("Result")
 
-SENDS_TO_ONE_RECEIVER, SLOW_RECEIVER_SECONDS = 6, 1
-CANCELLED_WITHIN_SECONDS = 1
-SETTLING = timedelta(seconds=30)
+MAX_CONCURRENT_SENDS_PER_RECEIVER, SLOW_RECEIVER_SECONDS = 6, 1
+CANCELLATION_POLL_SECONDS = 1
+STARTUP_REVIEW_DELAY = timedelta(seconds=30)
 """After a start, the feeds that were kept waiting have the processor before any review does."""
 
 
@@ -43,31 +43,36 @@ class Tasks:
 
     def advance_cycle(self, area_id: int) -> None:
         self.backend.transact(
-            forecasting.CYCLE, partial(forecasting.advance, area_id=area_id), isolation="repeatable_read"
+            forecasting.CYCLE_CALLER,
+            partial(forecasting.forecast_if_ready, area_id=area_id),
+            isolation="repeatable_read",
         )
 
     def meet_deadlines(self, timestamp: int = 0) -> None:
         """Advance the cycle of every area that is waiting, including any whose wake-up was lost with a worker."""
-        for area_id in self.backend.transact(SERVER, forecasting.waiting_areas):
+        for area_id in self.backend.transact(SERVER_CALLER, forecasting.waiting_area_ids):
             try:
                 self.advance_cycle(area_id)
-            except UNREACHABLE:
+            except CONNECTION_ERRORS:
                 raise
             except Exception:
                 log.exception("The cycle of area %s failed", area_id)
 
     def watch(self, timestamp: int = 0) -> None:
-        watching.watch(self.backend)
+        watching.run_quick_monitors(self.backend)
 
     def plan_upkeep(self, timestamp: int = 0) -> None:
-        is_catching_up = timestamp and time.time() - timestamp > SETTLING.total_seconds()
-        self.backend.transact(SERVER, partial(watching.plan_upkeep, wait=SETTLING if is_catching_up else None))
+        is_catching_up = timestamp and time.time() - timestamp > STARTUP_REVIEW_DELAY.total_seconds()
+        self.backend.transact(
+            SERVER_CALLER,
+            partial(watching.queue_background_tasks, wait=STARTUP_REVIEW_DELAY if is_catching_up else None),
+        )
 
     async def deliver(self, delivery_id: int, attempts: int) -> None:
-        if not (letter := await self._call(deliveries.letter, delivery_id, attempts)):
+        if not (letter := await self._call(deliveries.pending_message, delivery_id, attempts)):
             return None
         under_way = self._sending_since.setdefault(letter.address if letter.channel == "webhook" else "", [])
-        while len(under_way) >= SENDS_TO_ONE_RECEIVER:
+        while len(under_way) >= MAX_CONCURRENT_SENDS_PER_RECEIVER:
             # One that hangs must not take the places of those that answer.
             if time.monotonic() - under_way[0] > SLOW_RECEIVER_SECONDS:
                 return await self._call(deliveries.postpone, delivery_id)
@@ -77,16 +82,16 @@ class Tasks:
             result = await sending.send(letter, self.backend.settings)
         finally:
             under_way.remove(started)
-        return await self._call(deliveries.record, delivery_id, result)
+        return await self._call(deliveries.record_attempt, delivery_id, result)
 
     async def run_job(self, job_id: int) -> None:
-        if await self._call(running.begin, job_id):
+        if await self._call(running.begin_attempt, job_id):
             log.info("Job started", extra={"fields": {"job_id": job_id}})
             try:
                 await self._in_pool("job", job_id)
             except asyncio.CancelledError:
-                with suppress(*UNREACHABLE):
-                    await self._call(running.put_back, job_id)
+                with suppress(*CONNECTION_ERRORS):
+                    await self._call(running.refund_attempt, job_id)
                 raise
         job = await self._call(jobs.read, job_id)
         log.info("Job ended", extra={"fields": {"job_id": job_id, "kind": job.kind, "status": job.status}})
@@ -101,17 +106,17 @@ class Tasks:
         await self._in_pool("pack")
 
     async def _call(self, service: Callable[..., Result], *arguments: object) -> Result:
-        return await asyncio.to_thread(self.backend.transact, SERVER, lambda ctx: service(ctx, *arguments))
+        return await asyncio.to_thread(self.backend.transact, SERVER_CALLER, lambda ctx: service(ctx, *arguments))
 
     async def _in_pool(self, work: str, job_id: int = 0) -> None:
         """Do long work in a process of the pool, which is killed if its job is cancelled or this worker stops."""
         assert self.pool is not None
         url = SecretStr(self.backend.engine.url.render_as_string(hide_password=False))
         settings = self.backend.settings.model_copy(update={"database_url": url})
-        working = asyncio.create_task(self.pool.run_async(pool_tasks.connect_and_do, settings, work, job_id))
+        working = asyncio.create_task(self.pool.run_async(pool_tasks.connect_and_run_task, settings, work, job_id))
         try:
             while not working.done():
-                await asyncio.wait([working], timeout=CANCELLED_WITHIN_SECONDS)
+                await asyncio.wait([working], timeout=CANCELLATION_POLL_SECONDS)
                 if job_id and await self._call(running.has_ended, job_id):
                     return
             has_finished = working.result()
@@ -124,11 +129,11 @@ class Tasks:
             raise ChildProcessError(work)
 
 
-def queue_app(
-    backend: Backend, pool: Pool, connector: BaseConnector, *, stalled_seconds: float = queue.STALLED_SECONDS
+def create_queue_app(
+    backend: Backend, pool: Pool, connector: BaseConnector, *, stalled_seconds: float = queue.WORKER_STALLED_SECONDS
 ) -> App:
     app, tasks = App(connector=connector, periodic_defaults={"max_delay": 3600}), Tasks(backend, pool)
-    for name, queue_name in queue.QUEUES.items():
+    for name, queue_name in queue.QUEUE_BY_TASK.items():
         # The others come round again by the clock. These two keep their own count of attempts.
         retry = RetryStrategy(wait=5) if name in ("deliver", "run_job") else None
         app.task(name=name, queue=queue_name, retry=retry or False)(getattr(tasks, name))
@@ -139,14 +144,14 @@ def queue_app(
             with suppress(ConnectorException):  # Another worker has just done so.
                 await app.job_manager.retry_job(job)
 
-    every(app, "* * * * * */5", tasks.meet_deadlines, "cycle")
-    every(app, "* * * * * 2-59/5", rescue, "cycle")
+    schedule_periodic(app, "* * * * * */5", tasks.meet_deadlines, "cycle")
+    schedule_periodic(app, "* * * * * 2-59/5", rescue, "cycle")
     # Away from the start of an interval, and from the usual deadline.
-    every(app, "* * * * * 15,45", tasks.watch, "watch")
-    every(app, "1-59/15 * * * * 30", tasks.plan_upkeep, "watch")
+    schedule_periodic(app, "* * * * * 15,45", tasks.watch, "watch")
+    schedule_periodic(app, "1-59/15 * * * * 30", tasks.plan_upkeep, "watch")
     return app
 
 
-def every(app: App, cron: str, work: Callable[..., Any], queue_name: str) -> None:
+def schedule_periodic(app: App, cron: str, work: Callable[..., Any], queue_name: str) -> None:
     """The sixth field of `cron` is the second."""
     app.periodic(cron=cron)(app.task(name=work.__name__, queue=queue_name)(work))

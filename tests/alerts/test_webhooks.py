@@ -12,7 +12,7 @@ import pytest
 
 from app.errors import InvalidInputError
 from app.services.alerts import sending
-from app.services.alerts.addresses import checked_url, is_forbidden
+from app.services.alerts.addresses import is_forbidden, validate_webhook_url
 from app.worker.tasks import Tasks
 from tests.support import column, refused, unit_with_errors
 from tests.workers import Receiver, queued, work
@@ -40,12 +40,12 @@ def hook(api, url, *events):
 )
 def test_an_address_that_is_refused(host):
     with pytest.raises(InvalidInputError):
-        checked_url(f"http://{host}/hook")
+        validate_webhook_url(f"http://{host}/hook")
 
 
 def test_addresses_that_are_allowed():
     assert not any(is_forbidden(ip_address(text)) for text in ("127.0.0.1", "::1", "10.1.2.3", "fd12::1", "192.0.2.1"))
-    assert checked_url("https://receiver.example:8443/a?b=c").port == 8443
+    assert validate_webhook_url("https://receiver.example:8443/a?b=c").port == 8443
 
 
 def test_a_name_is_checked_by_its_address_at_each_delivery(api, receiver, monkeypatch):

@@ -23,14 +23,14 @@ def test_these_do_not(header):
 
 
 @pytest.mark.parametrize("in_parts", [False, True])
-@pytest.mark.parametrize("piece_bytes", [compression.PIECE_BYTES, 70_000])
+@pytest.mark.parametrize("piece_bytes", [compression.CHUNK_BYTES, 70_000])
 def test_a_large_answer_unpacks_to_the_plain_one(api, url, monkeypatch, piece_bytes, in_parts):
-    monkeypatch.setattr(compression, "PIECE_BYTES", piece_bytes)
+    monkeypatch.setattr(compression, "CHUNK_BYTES", piece_bytes)
     unit_with_errors(api, [10])
     whole = api.send("GET", BREAKDOWN).content
     if in_parts:
-        monkeypatch.setattr(downloads, "IN_PARTS_FROM_BYTES", 1)
-        monkeypatch.setattr(export, "ROWS_PER_PIECE", 300)
+        monkeypatch.setattr(downloads, "MIN_STREAMED_BYTES", 1)
+        monkeypatch.setattr(export, "ROWS_PER_CHUNK", 300)
 
     def sent(encoding):
         headers = {"Authorization": f"Bearer {ADMIN_KEY}", "Accept-Encoding": encoding}

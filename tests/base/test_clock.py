@@ -4,7 +4,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from app.calc.base.clock import HOUR_US, MarketClock, to_day, to_us
+from app.calc.base.clock import HOUR_US, MarketClock, to_day_number, to_us
 from app.calc.ldf.day_types import FactorCalendar
 from app.errors import InvalidInputError
 
@@ -19,7 +19,7 @@ def instants(clock, *walls):
 def test_conversions_agree_with_zoneinfo(zone):
     clock, rules = MarketClock(zone), ZoneInfo(zone)
     walls = [datetime(2018, 1, 1) + timedelta(minutes=30 * k) for k in range(48 * 365)]
-    first_us, last_us, exists = clock.occurrences_us(np.array([to_us(wall) for wall in walls]))
+    first_us, last_us, exists = clock.resolve_wall_times_us(np.array([to_us(wall) for wall in walls]))
     for k, wall in enumerate(walls):
         early, late = wall.replace(tzinfo=rules), wall.replace(tzinfo=rules, fold=1)
         assert exists[k] == (early.astimezone(UTC).astimezone(rules).replace(tzinfo=None) == wall)
@@ -34,7 +34,7 @@ def test_days_have_their_true_length(day, hours):
 
 def test_a_day_whose_midnight_is_skipped_starts_at_one():
     clock = MarketClock("America/Sao_Paulo")
-    assert clock.local(clock.bound_us(datetime(2018, 11, 4))).isoformat() == "2018-11-04T01:00:00-02:00"
+    assert clock.to_local(clock.range_bound_us(datetime(2018, 11, 4))).isoformat() == "2018-11-04T01:00:00-02:00"
 
 
 @pytest.mark.parametrize(
@@ -64,7 +64,7 @@ def test_hourly_intervals_follow_a_half_hour_zone():
     ],
 )
 def test_day_types_and_hours_of_the_manual(wall, cell, next_hour):
-    calendar = FactorCalendar(MANILA, {to_day(date(2019, 12, 25)): 8})
+    calendar = FactorCalendar(MANILA, {to_day_number(date(2019, 12, 25)): 8})
     assert calendar.cells(instants(MANILA, wall)) == [cell]
     assert calendar.next_hour_cells(instants(MANILA, wall)) == [next_hour]
 

@@ -13,7 +13,7 @@ from app.db.models import Participant
 from app.schemas.compliance.exclusions import ExclusionIn
 from app.schemas.registry.areas import AreaIn
 from app.schemas.registry.units import ParticipantIn, UnitIn
-from app.services.base.context import SERVER
+from app.services.base.context import SERVER_CALLER
 from app.services.compliance import drafts, exclusions
 from app.services.registry import areas, participants, units
 from tests.support import column, refused, sample_area, sample_snapshot, table, unit_with_errors, zipped
@@ -57,7 +57,7 @@ def uncommitted(api, work):
         may_commit.wait(30)
 
     with ThreadPoolExecutor(3) as pool:
-        writing = pool.submit(api.backend.transact, SERVER, work_and_wait)
+        writing = pool.submit(api.backend.transact, SERVER_CALLER, work_and_wait)
         assert is_done.wait(30)
         try:
             yield pool
@@ -113,13 +113,13 @@ def test_no_past_time_shows_part_of_an_upload(api):
 
 def test_a_report_is_what_as_of_its_time_gives_whatever_was_being_written(api, monkeypatch):
     unit_with_errors(api, [0, 50, 20])
-    with_scopes = drafts.with_scopes
+    with_scopes = drafts.draft_with_scopes
 
     def with_a_write_meanwhile(ctx, body):
-        api.backend.transact(SERVER, enlarge)
+        api.backend.transact(SERVER_CALLER, enlarge)
         return with_scopes(ctx, body)
 
-    monkeypatch.setattr(drafts, "with_scopes", with_a_write_meanwhile)
+    monkeypatch.setattr(drafts, "draft_with_scopes", with_a_write_meanwhile)
     with uncommitted(api, exclude) as pool:
         issuing = pool.submit(api.post, "/compliance-reports", year=2025)
         time.sleep(0.3)
@@ -136,7 +136,7 @@ def test_a_unique_violation_that_is_no_race_is_not_retried(api):
         ctx.session.add_all([Participant(code="P1", name="One"), Participant(code="P1", name="Two")])
 
     with pytest.raises(IntegrityError):
-        api.backend.transact(SERVER, add_twice)
+        api.backend.transact(SERVER_CALLER, add_twice)
     assert len(tries) == 1
 
 

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from app.calc.compliance import formulas
-from app.calc.compliance.errors import Errors
-from app.calc.compliance.formulas import MANUAL_LIMITS, Limits, nist_percentile
-from app.calc.compliance.intervals import overlapped
+from app.calc.compliance.errors import ErrorAccumulator
+from app.calc.compliance.formulas import MANUAL_LIMITS, AccuracyLimits, nist_percentile
+from app.calc.compliance.intervals import window_overlap_mask
 
 
 def test_appendix_a():
@@ -29,13 +29,17 @@ def test_perc95_follows_the_appendix_step_by_step(values):
 
 
 def test_the_standards_of_clause_4_1_1():
-    assert {"solar": Limits(18, 30), "wind": Limits(18, 30), "run_of_river": Limits(9, 30)} == MANUAL_LIMITS
+    assert {
+        "solar": AccuracyLimits(18, 30),
+        "wind": AccuracyLimits(18, 30),
+        "run_of_river": AccuracyLimits(9, 30),
+    } == MANUAL_LIMITS
 
 
 def test_the_year_of_clause_4_1_2():
-    assert formulas.year_dates(2025) == (date(2024, 12, 26), date(2025, 12, 26))
-    assert formulas.year_dates(2025, 6)[1] == date(2025, 6, 26)
-    assert [formulas.year_of(date(2025, 12, day)) for day in (25, 26)] == [2025, 2026]
+    assert formulas.compliance_year_dates(2025) == (date(2024, 12, 26), date(2025, 12, 26))
+    assert formulas.compliance_year_dates(2025, 6)[1] == date(2025, 6, 26)
+    assert [formulas.compliance_year_of(date(2025, 12, day)) for day in (25, 26)] == [2025, 2026]
 
 
 @pytest.mark.parametrize(("hours", "metered_mwh"), [(1, 44), (5 / 60, 44 / 12)])
@@ -61,7 +65,7 @@ def test_the_error_is_relative_to_capacity_at_any_interval(hours, metered_mwh):
     ],
 )
 def test_both_limits_are_strict(errors, status):
-    assert Errors(np.array(errors, float)).verdict(MANUAL_LIMITS["wind"]).status == status
+    assert ErrorAccumulator(np.array(errors, float)).verdict(MANUAL_LIMITS["wind"]).status == status
 
 
 @given(st.lists(st.tuples(st.integers(-50, 250), st.integers(1, 60)), max_size=6))
@@ -69,4 +73,6 @@ def test_a_window_excludes_what_it_overlaps_at_all(windows):
     starts = np.array([start for start, _ in windows], np.int64)
     ends = np.array([start + length for start, length in windows], np.int64)
     expected = [any(s < low + 10 and e > low for s, e in zip(starts, ends, strict=True)) for low in range(3, 203, 10)]
-    assert overlapped(first_start_us=3, step_us=10, count=20, starts_us=starts, ends_us=ends).tolist() == expected
+    assert (
+        window_overlap_mask(first_start_us=3, step_us=10, count=20, starts_us=starts, ends_us=ends).tolist() == expected
+    )

@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from app.calc.base.clock import DAY_US
-from app.calc.compliance.errors import Errors
-from app.calc.compliance.formulas import Limits
-from app.calc.compliance.headroom import Pattern, headroom
+from app.calc.compliance.errors import ErrorAccumulator
+from app.calc.compliance.formulas import AccuracyLimits
+from app.calc.compliance.headroom import ErrorPattern, compute_headroom
 
-LIMITS = Limits(18, 30)
+LIMITS = AccuracyLimits(18, 30)
 HUGE = 10**6
 errors = st.lists(st.sampled_from([0, 1, 5, 5, 10, 10, 17, 18, 20, 29, 30, 31, 80]), max_size=45)
 
@@ -33,12 +33,12 @@ def passes(values):
 
 def pattern(days, values):
     walls_us, shown = np.array(days, np.int64) * DAY_US, np.ones(len(days), bool)
-    return Pattern.empty().then(np.array(values, float), walls_us=walls_us, shown=shown, limit_pct=30)
+    return ErrorPattern.empty().extended_with(np.array(values, float), walls_us=walls_us, shown=shown, limit_pct=30)
 
 
 def room(so_far, **counts):
-    already = pattern([0] * len(so_far), so_far).at_limit
-    return headroom(Errors(np.array(so_far, float)), LIMITS, already=already, **counts)
+    already = pattern([0] * len(so_far), so_far).intervals_at_limit
+    return compute_headroom(ErrorAccumulator(np.array(so_far, float)), LIMITS, already=already, **counts)
 
 
 @given(errors, st.integers(1, 80))

@@ -13,9 +13,9 @@ from pytest import approx
 from sqlalchemy import text
 
 from app.calc.compliance import errors as folding
-from app.calc.compliance.errors import Errors
+from app.calc.compliance.errors import ErrorAccumulator
 from app.calc.compliance.formulas import nist_percentile
-from app.services.base.context import SERVER
+from app.services.base.context import SERVER_CALLER
 from app.services.base.result_cache import ResultCache
 from app.services.compliance import running_year
 from app.services.operations import cache_checks
@@ -36,14 +36,16 @@ def test_the_percentile_is_numpys_to_the_last_bit(values, percent, zeros):
 def test_folded_errors_give_the_exact_percentile_however_they_were_divided(seed, cuts, supposed_pct, worst_first):
     values = np.random.default_rng(seed).exponential(30, 9000).round(seed % 4)
     values = np.sort(values)[::-1].copy() if worst_first else values
-    in_parts, more = Errors(np.empty(0)), seed % 3000
+    in_parts, more = ErrorAccumulator(np.empty(0)), seed % 3000
     for first, end in pairwise([0, *sorted(cuts), 9000]):
-        in_parts = in_parts.then(values[first:end]).fold(12_000)
-    assert len(in_parts.largest_pct) + len(in_parts.latest_pct) < 3600
-    assert in_parts.sum_pct == Errors(values).fold(12_000).sum_pct == approx(values.sum(), rel=1e-14)
+        in_parts = in_parts.extended_with(values[first:end]).fold(12_000)
+    assert len(in_parts.largest_folded_pct) + len(in_parts.unfolded_pct) < 3600
+    assert in_parts.sum_pct == ErrorAccumulator(values).fold(12_000).sum_pct == approx(values.sum(), rel=1e-14)
     assert in_parts.perc95_pct == np.percentile(values, 95, method="weibull")
     all_pct = np.append(values, np.full(more, supposed_pct))
-    assert in_parts.supposing(more, supposed_pct).perc95_pct == np.percentile(all_pct, 95, method="weibull")
+    assert in_parts.with_hypothetical_errors(more, supposed_pct).perc95_pct == np.percentile(
+        all_pct, 95, method="weibull"
+    )
 
 
 class Year:
@@ -119,7 +121,7 @@ class Year:
     ],
 )
 def test_after_any_mishap_the_figures_are_those_of_the_whole_year_read_afresh(api, monkeypatch, seed, standard):
-    monkeypatch.setattr(folding, "BLOCK", 16)
+    monkeypatch.setattr(folding, "FOLD_BLOCK_SIZE", 16)
     year = Year(api, seed, **standard)
     for _ in range(30):
         year.mishap()
@@ -129,7 +131,7 @@ def test_after_any_mishap_the_figures_are_those_of_the_whole_year_read_afresh(ap
             api.backend.results = ResultCache()
             assert kept == year.answers()
         api.backend.results = results
-        assert api.backend.transact(SERVER, lambda ctx: list(cache_checks.wrong_tallies(ctx))) == []
+        assert api.backend.transact(SERVER_CALLER, lambda ctx: list(cache_checks.wrong_tallies(ctx))) == []
     used = api.items("/units/SUN/compliance/intervals", year=2025, state="used", limit=20_000)
     errors_pct, (status,) = [interval["error_pct"] for interval in used], kept[-1]
     assert status["perc95_pct"] == np.percentile(errors_pct, 95, method="weibull")
@@ -167,6 +169,6 @@ def test_only_the_open_days_are_read_again_even_by_another_process(api, monkeypa
 @pytest.mark.parametrize("sampled_pct", [0.0, 500.0])
 def test_the_percentile_of_a_year_is_exact_even_where_its_sample_misleads(sampled_pct):
     values = np.random.default_rng(1).exponential(30, 105_120)
-    assert Errors(values).perc95_pct == np.percentile(values, 95, method="weibull")
+    assert ErrorAccumulator(values).perc95_pct == np.percentile(values, 95, method="weibull")
     values[::101] = sampled_pct
-    assert Errors(values).perc95_pct == np.percentile(values, 95, method="weibull")
+    assert ErrorAccumulator(values).perc95_pct == np.percentile(values, 95, method="weibull")

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 from sqlalchemy import text
 
-from app.db.engine import Lock
+from app.db.engine import AdvisoryLock
 from app.worker.tasks import Tasks
 from tests.cycle.support import at, demand, demand_mw, feed, live_area, made, snapshot
 from tests.support import column, refused, table
@@ -78,7 +78,7 @@ def test_it_takes_no_lock_that_long_work_holds(api):
     feed(api, 0)
     with api.backend.engine.begin() as other:
         other.execute(text("SELECT FROM areas FOR NO KEY UPDATE"))
-        other.execute(text("SELECT pg_advisory_xact_lock(:kind, 1)"), {"kind": int(Lock.AREA_SERIES)})
+        other.execute(text("SELECT pg_advisory_xact_lock(:kind, 1)"), {"kind": int(AdvisoryLock.AREA_SERIES)})
         work(api)
     assert made(api) == [0]
 
@@ -247,11 +247,11 @@ def test_generation_that_differs_from_the_feed_takes_over_only_once_that_has_sto
 
 
 def test_a_live_run_never_fits_a_model(api, monkeypatch):
-    from app.services.predispatch.adaptive import Forecaster
+    from app.services.predispatch.adaptive import DemandForecaster
 
     live_area(api, days=9, demand_method="adaptive")
-    fits, train = [], Forecaster._training
-    monkeypatch.setattr(Forecaster, "_training", lambda *arguments: fits.append(1) or train(*arguments))
+    fits, train = [], DemandForecaster._training
+    monkeypatch.setattr(DemandForecaster, "_training", lambda *arguments: fits.append(1) or train(*arguments))
 
     def live_run(steps):
         feed(api, steps)

@@ -16,7 +16,7 @@ def test_the_demo_feeds_itself_with_a_glitch_and_a_late_feed(api, monkeypatch):
     load_demo(api.backend, "", admin_key=None)
     for k in range(1, 6):
         api.set_time(str(start + (k + 0.01) * STEP))
-        feed.feed(api.backend)
+        feed.send_new_readings(api.backend)
         tick(api)
         tick(api, start + (k + 0.3) * STEP)
     qualities = {area: column(api.items(f"/areas/{area}/cycle/intervals"), "quality") for area in ("NORTH", "SOUTH")}

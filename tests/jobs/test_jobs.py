@@ -10,9 +10,9 @@ from sqlalchemy import text
 from app.db.schema.migrate import upgrade
 from app.schemas.base.common import Explained
 from app.services.base import enqueue
-from app.services.base.context import SERVER
+from app.services.base.context import SERVER_CALLER
 from app.services.jobs import running
-from app.services.jobs.kinds import KINDS
+from app.services.jobs.kinds import JOB_SPECS
 from app.services.ldf import replay
 from tests.cycle.support import at, live_area, snapshot
 from tests.support import Browser, column, refused, register_unit, unit_with_errors
@@ -77,7 +77,7 @@ def test_marking_a_period_final_drafts_its_report(api):
 
 
 def test_an_import_is_kept_in_pieces_until_it_ends(api, monkeypatch):
-    monkeypatch.setattr(enqueue, "PIECE_BYTES", 10)
+    monkeypatch.setattr(enqueue, "UPLOAD_CHUNK_BYTES", 10)
     register_unit(api)
     assert result_of(api, submit(api, "/imports?dry_run=true", content=METERS))["id"] is None
     result = result_of(api, submit(api, "/imports", files={"file": ("march.csv", METERS)}))
@@ -135,16 +135,16 @@ def test_a_retry_with_the_same_key_is_the_same_job(api):
 
 def test_it_has_its_effect_once_however_often_it_is_run(api, monkeypatch):
     unit_with_errors(api, [10])
-    job, report = submit(api, "/compliance-reports", json={"year": 2025}), KINDS["report"]
+    job, report = submit(api, "/compliance-reports", json={"year": 2025}), JOB_SPECS["report"]
 
     def overtaken(ctx, *request):
-        monkeypatch.setitem(KINDS, "report", report)
+        monkeypatch.setitem(JOB_SPECS, "report", report)
         ctx.progress(0.5, "Half way")
         assert [api.get(job)[name] for name in ("status", "progress_pct", "stage")] == ["running", 50, "Half way"]
         running.run(api.backend, 1)
-        return report.work(ctx, *request)
+        return report.run(ctx, *request)
 
-    monkeypatch.setitem(KINDS, "report", replace(report, work=overtaken))
+    monkeypatch.setitem(JOB_SPECS, "report", replace(report, run=overtaken))
     work(api)
     running.run(api.backend, 1)
     assert (api.get(job)["status"], len(api.items("/compliance-reports"))) == ("succeeded", 1)
@@ -153,10 +153,10 @@ def test_it_has_its_effect_once_however_often_it_is_run(api, monkeypatch):
 @pytest.mark.parametrize("is_running", [False, True])
 def test_a_cancelled_job_stores_nothing(api, monkeypatch, is_running):
     register_unit(api)
-    job, importing = submit(api, "/imports", content=METERS), KINDS["import"]
+    job, importing = submit(api, "/imports", content=METERS), JOB_SPECS["import"]
     if is_running:
-        cancelling = replace(importing, work=lambda *given: (importing.work(*given), api.delete(job))[0])
-        monkeypatch.setitem(KINDS, "import", cancelling)
+        cancelling = replace(importing, run=lambda *given: (importing.run(*given), api.delete(job))[0])
+        monkeypatch.setitem(JOB_SPECS, "import", cancelling)
     else:
         api.delete(job, reason="Wrong file")
     work(api)
@@ -173,7 +173,7 @@ def test_what_ends_a_job_that_cannot_succeed(api, monkeypatch):
     broken = submit(api, "/areas/LUZON/ldfs/rebuild")
     assert [begin(api, 1) for _ in range(6)] == [True] * 5 + [False]
     api.delete("/api-keys/2")
-    monkeypatch.setitem(KINDS, "rebuild", replace(KINDS["rebuild"], work=lambda *_: 1 / 0))
+    monkeypatch.setitem(JOB_SPECS, "rebuild", replace(JOB_SPECS["rebuild"], run=lambda *_: 1 / 0))
     work(api)
     details = [api.get(job)["problem"]["detail"] for job in (crashing, revoked, broken)]
     assert ["5 attempts" in details[0], "revoked" in details[1], "worker's log" in details[2]] == [True] * 3
@@ -219,5 +219,7 @@ def test_snapshots_do_not_wait_for_a_rebuild_and_it_takes_them_in(api, meanwhile
         while changes:
             changes.pop()()
 
-    done = api.backend.transact(SERVER, lambda ctx: replay.rebuild(replace(ctx, progress=interrupt), "A", Explained()))
+    done = api.backend.transact(
+        SERVER_CALLER, lambda ctx: replay.rebuild(replace(ctx, progress=interrupt), "A", Explained())
+    )
     assert (done.snapshots_replayed, api.post("/areas/A/ldfs/rebuild")["cells_changed"]) == (5, 0)

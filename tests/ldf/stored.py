@@ -29,7 +29,7 @@ def derived(api, area):
             passing["denied"] = [places[number] for number in passing["denied"]]
         found |= {"facts": facts, "progress": progress}
         found["arrays"] = list(map(_known, np.frombuffer(arrays, ">f8").reshape(len(facts["arrays"]), -1)))
-        found["memory"] = _known(unpack_memory(memory, len(rows(api, area, "id", "nodes"))).packed())
+        found["memory"] = _known(unpack_memory(memory, len(rows(api, area, "id", "nodes"))).to_array())
     return found
 
 

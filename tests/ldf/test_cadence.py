@@ -8,13 +8,13 @@ from pytest import approx
 
 from app.calc.base.clock import MINUTE_US, SECOND_US, MarketClock, to_us
 from app.calc.ldf import adaptive
-from app.calc.ldf.cadence import CADENCES_MINUTES, Cadence, cadence_of, settled_cadence
+from app.calc.ldf.cadence import CADENCES_MINUTES, Cadence, cadence_of, effective_cadence
 from app.calc.ldf.day_types import FactorCalendar
-from app.calc.ldf.past_days import Marks
-from app.calc.ldf.share_features import LikeDays
-from app.calc.ldf.shares import Shares, reference_shares
-from app.calc.ldf.slow_features import SlowFeatures
-from app.calc.ldf.surprises import MOST_SIZES, NEIGHBOURS, learn_habits
+from app.calc.ldf.past_days import MarkRange
+from app.calc.ldf.share_features import SimilarDays
+from app.calc.ldf.shares import ShareHistory, reference_shares
+from app.calc.ldf.slow_features import SlowCadenceFeatures
+from app.calc.ldf.surprises import MAX_SCALED_RESIDUAL, NEIGHBOUR_COUNT, fit_residual_stats
 from tests.support import ADMIN_KEY, Browser, column, table
 from tests.timeline import DAY, mark
 
@@ -48,7 +48,7 @@ def test_a_faster_feed_counts_as_five_minutes_and_one_snapshot_as_none():
     ],
 )
 def test_a_change_of_cadence_is_followed_once_it_lasts(days, minutes):
-    assert settled_cadence([day and Cadence(day) for day in days]) == Cadence(minutes)
+    assert effective_cadence([day and Cadence(day) for day in days]) == Cadence(minutes)
 
 
 @pytest.mark.parametrize("minutes", CADENCES_MINUTES)
@@ -58,8 +58,8 @@ def test_days_are_counted_at_the_cadence_and_an_outage_is_not(minutes):
 
 
 def shares_of(held, loads_mw, minutes):
-    marks = Marks(FactorCalendar(MarketClock("UTC"), {}), FIRST_US, int(held[-1]) + 1)
-    return Shares(marks, held, loads_mw.astype(np.float32), reference_shares(loads_mw), Cadence(minutes))
+    marks = MarkRange(FactorCalendar(MarketClock("UTC"), {}), FIRST_US, int(held[-1]) + 1)
+    return ShareHistory(marks, held, loads_mw.astype(np.float32), reference_shares(loads_mw), Cadence(minutes))
 
 
 def test_shares_between_slow_snapshots_lie_on_a_line_but_not_across_an_outage():
@@ -86,7 +86,7 @@ def test_a_node_learns_from_the_neighbour_that_leads_it():
     shares, later = shares_of(held, follower_loads_mw(len(held)), 30), held[-200:-1]
     model = adaptive.fit(shares, held[400:-200])
     predicted, actual = adaptive.predict(model, shares, later, [6])[0], shares.at(later + 6)
-    assert 0 in model.habits.neighbours[:2, 1]
+    assert 0 in model.residual_stats.neighbours[:2, 1]
     # Persistence misses both halves, and a forecast that knows the lead's last move misses one: a ratio of 0.71.
     assert np.abs(predicted - actual)[:, 1].mean() < 0.9 * np.abs(shares.at(later) - actual)[:, 1].mean()
     assert (predicted[:, 7] == 0).all()
@@ -98,10 +98,10 @@ def test_wild_and_idle_nodes_have_a_bounded_effect_as_neighbours():
     wild_mw = clean_mw.copy()
     wild_mw[[200, -1], 0] = 4294967.295
     clean, wild = (shares_of(held, loads_mw, 30) for loads_mw in (clean_mw, wild_mw))
-    usual, habits = (learn_habits(shares, [LikeDays(shares.marks, held[48:])]) for shares in (clean, wild))
-    features = SlowFeatures(wild, LikeDays(wild.marks, held[-1:]), habits, [6]).for_horizon(6)
+    usual, habits = (fit_residual_stats(shares, [SimilarDays(shares.marks, held[48:])]) for shares in (clean, wild))
+    features = SlowCadenceFeatures(wild, SimilarDays(wild.marks, held[-1:]), habits, [6]).for_horizon(6)
     assert np.isfinite(features).all()
-    assert (np.abs(features[:NEIGHBOURS]) <= MOST_SIZES * habits.sizes.step_change).all()
+    assert (np.abs(features[:NEIGHBOUR_COUNT]) <= MAX_SCALED_RESIDUAL * habits.scales.step_change).all()
     assert not habits.correlations[habits.neighbours == 7].any()
     assert not features[:, :, 7].any()
     assert set(habits.neighbours[:2, 1]) == set(usual.neighbours[:2, 1])

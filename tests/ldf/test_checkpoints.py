@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from pytest import approx
 from sqlalchemy import text
 
-from app.services.base.context import SERVER
+from app.services.base.context import SERVER_CALLER
 from app.services.ldf import checkpoints, replay, run
 from app.services.operations import cache_checks
 from tests.ldf.stored import derived, rows
@@ -165,15 +165,18 @@ HAPPENINGS = [
 @settings(max_examples=int(os.environ.get("FUZZ_EXAMPLES", 3)))
 @given(seed=st.integers(0, 2**32), every=st.sampled_from([1, 2, 3]), most_under_lock=st.sampled_from([6, 64]))
 def test_deleting_the_checkpoints_changes_nothing_whatever_has_happened(api, monkeypatch, seed, every, most_under_lock):
-    monkeypatch.setattr(checkpoints, "EVERY_SNAPSHOTS", every)
-    monkeypatch.setattr(replay, "MOST_SNAPSHOTS_UNDER_LOCK", most_under_lock)
+    monkeypatch.setattr(checkpoints, "SNAPSHOTS_PER_CHECKPOINT", every)
+    monkeypatch.setattr(replay, "MAX_SNAPSHOTS_UNDER_LOCK", most_under_lock)
     rng, (kept, twin) = np.random.default_rng(seed), (Story(api, f"S{next(NUMBERS)}") for _ in range(2))
     for step, what in enumerate(["import_loads", *rng.choice(HAPPENINGS, 24), "void"]):
         kept.tell(what, [seed, step])
         forget_checkpoints(api, twin.area)
         twin.tell(what, [seed, step])
         assert derived(api, kept.area) == derived(api, twin.area), (step, what)
-        assert api.backend.transact(SERVER, lambda ctx: list(cache_checks.wrong_checkpoints(ctx))) == [], (step, what)
+        assert api.backend.transact(SERVER_CALLER, lambda ctx: list(cache_checks.wrong_checkpoints(ctx))) == [], (
+            step,
+            what,
+        )
 
 
 def forget_checkpoints(api, area, condition="true"):
@@ -185,13 +188,13 @@ def forget_checkpoints(api, area, condition="true"):
 @pytest.fixture
 def taken(monkeypatch):
     """The instants of the snapshots that pass through screening and the table."""
-    instants_us, take = [], run.take
+    instants_us, take = [], run.screen_and_apply
 
     def counted(table, memory, reading, rulings):
         instants_us.append(reading.instant_us)
         return take(table, memory, reading, rulings)
 
-    monkeypatch.setattr(run, "take", counted)
+    monkeypatch.setattr(run, "screen_and_apply", counted)
     return instants_us
 
 
@@ -229,7 +232,7 @@ def test_a_recent_change_replays_only_the_last_hours(api, taken, since):
 
 
 def test_checkpoints_are_thinned_and_any_of_them_can_be_deleted(api, monkeypatch):
-    monkeypatch.setattr(checkpoints, "EVERY_SNAPSHOTS", 1)
+    monkeypatch.setattr(checkpoints, "SNAPSHOTS_PER_CHECKPOINT", 1)
     for area in ("R", "TWIN"):
         register(api, area, smoothing_factor=0.5)
         feed(api, MONDAY, MONDAY + 255 * STEP, area=area)

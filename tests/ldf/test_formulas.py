@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from app.calc.ldf.day_types import Cell
-from app.calc.ldf.overrides import override_fault, with_overrides
+from app.calc.ldf.overrides import apply_overrides, override_conflict
 from app.calc.ldf.settings import FactorSettings
 from app.calc.ldf.table import FactorTable
 from app.calc.nodal.split import nodal_loads_mw
@@ -60,7 +60,7 @@ def test_with_generation_alone_every_node_is_estimated():
     ],
 )
 def test_snapshots_that_cannot_be_used(loads, why):
-    assert calculate(table_of(), loads).unusable == why
+    assert calculate(table_of(), loads).unusable_reason == why
 
 
 def test_embedded_generation_gives_a_negative_factor():
@@ -68,7 +68,7 @@ def test_embedded_generation_gives_a_negative_factor():
 
 
 def test_initial_factors_are_scaled_without_the_excepted_nodes():
-    assert table_of("rrx", [1, 3, 96]).current(CELL)[0] == approx([0.25, 0.75, NAN], nan_ok=True)
+    assert table_of("rrx", [1, 3, 96]).factors_and_origins(CELL)[0] == approx([0.25, 0.75, NAN], nan_ok=True)
 
 
 def test_a_lone_initial_factor_is_not_scaled_up_to_the_whole_load():
@@ -99,7 +99,7 @@ def test_without_any_predefined_factor_the_estimate_uses_the_last_measured_share
 
 
 def test_overrides_hold_exactly_and_the_rest_scale():
-    factors = with_overrides(
+    factors = apply_overrides(
         np.array([0.2, 0.3, 0.4, 0.1]), overriding=np.array([0.6, NAN, NAN, NAN]), has_factor=np.ones(4, bool)
     )
     assert factors[0] == 0.6
@@ -107,7 +107,7 @@ def test_overrides_hold_exactly_and_the_rest_scale():
 
 
 def test_idle_nodes_share_what_an_override_leaves():
-    factors = with_overrides(np.array([1.0, 0, 0]), overriding=np.array([0.5, NAN, NAN]), has_factor=np.ones(3, bool))
+    factors = apply_overrides(np.array([1.0, 0, 0]), overriding=np.array([0.5, NAN, NAN]), has_factor=np.ones(3, bool))
     assert factors == approx([0.5, 0.25, 0.25])
 
 
@@ -116,7 +116,7 @@ def test_idle_nodes_share_what_an_override_leaves():
     [([0.7, 0.7, NAN], True), ([0.2, 0.2, 0.2], True), ([0.1, 0.2, 0.7], False), ([1, NAN, NAN], False)],
 )
 def test_overrides_that_cannot_hold(overriding, is_fault):
-    assert (override_fault(np.array(overriding), np.ones(3, bool)) is not None) == is_fault
+    assert (override_conflict(np.array(overriding), np.ones(3, bool)) is not None) == is_fault
 
 
 @given(seed=st.integers(0, 2**32), count=st.integers(2, 30), alpha=st.floats(0, 1))
@@ -132,7 +132,7 @@ def test_factors_sum_to_one_and_nodal_loads_to_the_areas(seed, count, alpha):
     table.apply(calculate(table, rng.uniform(1, 100, count)).ldf_new, cell=CELL, next_hour=NEXT)
     for k in rng.integers(0, 4, 12):
         update = calculate(table, some(rng.uniform(-10, 100, count), 0.8), rng.choice([NAN, 50.0 * count]), cells[k])
-        if update.unusable is None:
+        if update.unusable_reason is None:
             assert np.nansum(update.ldf_new) == approx(1, abs=1e-9)
             table.apply(update.ldf_new, cell=cells[k], next_hour=cells[k + 1])
 
@@ -140,7 +140,7 @@ def test_factors_sum_to_one_and_nodal_loads_to_the_areas(seed, count, alpha):
     overriding[0] = NAN
     excepted_mw = np.where(has_factor, NAN, rng.uniform(0, 20, count))
     for cell in (*cells, FAR):
-        factors = with_overrides(table.current(cell)[0], overriding=overriding, has_factor=has_factor)
+        factors = apply_overrides(table.factors_and_origins(cell)[0], overriding=overriding, has_factor=has_factor)
         held = has_factor & ~np.isnan(overriding)
         assert factors[held].tolist() == overriding[held].tolist()
         assert factors[has_factor].sum() == approx(1, abs=1e-9)

@@ -10,7 +10,7 @@ from alembic.runtime.migration import MigrationContext
 from sqlalchemy import text
 
 from app.calc.ldf.day_types import Cell
-from app.services.base.context import SERVER
+from app.services.base.context import SERVER_CALLER
 from app.services.ldf.past_settings import PastSettings, edit_times
 from app.services.registry import areas, nodes
 from tests.support import register_unit, sample_area
@@ -47,13 +47,13 @@ def test_each_moment_has_its_own_settings_even_without_the_audit_log(api, edited
     def settings_at_each_edit(ctx):
         ctx.session.execute(text("SET LOCAL session_replication_role = replica; DELETE FROM audit_log"))
         area = areas.find(ctx, "FA")
-        past = PastSettings(ctx, area, nodes.node_set(ctx, area))
+        past = PastSettings(ctx, area, nodes.load_node_set(ctx, area))
         return [past.at(moment)[0] for moment in edit_times(ctx, area)]
 
-    found = api.backend.transact(SERVER, settings_at_each_edit)
+    found = api.backend.transact(SERVER_CALLER, settings_at_each_edit)
     assert [len(settings.real_time) for settings in found] == [0, 1, 2, 3, *[4] * 9, 5]
     assert [settings.smoothing_factor for settings in found] == [0.8] * 8 + [0.5] * 6
-    assert [settings.substitutes for settings in found] == [True] * 8 + [False] * 6
+    assert [settings.sets_aside_contradicted for settings in found] == [True] * 8 + [False] * 6
     assert [k for k, settings in enumerate(found) if settings.predefined] == [5, 6, 7, 8]
     assert [k for k, settings in enumerate(found) if settings.loss_pct == {Cell(1, 12): 4}] == [6, 7, 8, 9]
     assert np.array_equal(found[5].predefined[Cell(1, 12)], [np.nan, 0.3, np.nan, np.nan], equal_nan=True)

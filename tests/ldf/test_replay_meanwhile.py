@@ -10,7 +10,7 @@ from app.schemas.ldf.transfers import TransferIn
 from app.schemas.readings.imports import WithdrawalOptions
 from app.schemas.upkeep.decisions import DecisionIn
 from app.schemas.upkeep.events import EventIn
-from app.services.base.context import SERVER
+from app.services.base.context import SERVER_CALLER
 from app.services.ldf import replay, transfers, voids
 from app.services.readings import withdrawal
 from app.services.upkeep import decisions, events
@@ -55,7 +55,9 @@ class Area:
             "withdrawn loads": lambda ctx: withdrawal.withdraw(ctx, self.loads, WithdrawalOptions()),
             "withdrawn balances": lambda ctx: withdrawal.withdraw(ctx, self.balances, WithdrawalOptions()),
         }[what]
-        return self.api.backend.transact(SERVER, lambda ctx: work(replace(ctx, progress=progress or ctx.progress)))
+        return self.api.backend.transact(
+            SERVER_CALLER, lambda ctx: work(replace(ctx, progress=progress or ctx.progress))
+        )
 
     def happen(self, what):
         api, code, other = self.api, self.code, LOADS | {"A": 490, "C": 190}
@@ -127,7 +129,7 @@ def test_a_recent_void_sets_a_rebuild_back_only_a_little(api):
 def test_a_replay_that_has_run_out_of_tries_ends_under_the_lock(api, monkeypatch):
     area, twin = Area(api, "R"), Area(api, "TWIN")
     twin.do("void")
-    monkeypatch.setattr(replay, "MOST_TRIES", 0)
+    monkeypatch.setattr(replay, "MAX_CATCH_UP_PASSES", 0)
     area.do("void")
     assert derived(api, "R") == derived(api, "TWIN")
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from app.db.embedded.runtime import Account
+from app.db.embedded.runtime import ServerAccount
 from tests.support import reachable_folder
 from tests.workers import eventually
 
@@ -31,8 +31,8 @@ class Cluster:
     def __init__(self, standby_of=None):
         self.programs = installed("postgresql", sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb")))[-1].parent
         self.folder, self.port, self.standby_of = reachable_folder(), free_port(), standby_of
-        self.account = Account.for_cluster(self.folder / "cluster")
-        self.account.take(self.folder)
+        self.account = ServerAccount.for_cluster(self.folder / "cluster")
+        self.account.take_ownership(self.folder)
         self.url = f"postgresql://nodecast@127.0.0.1:{self.port}/postgres"
 
     def run(self, program, *arguments):
@@ -75,7 +75,7 @@ def pgbouncer(url, pool_size):
     """In transaction mode, and in turn, so that no transaction gets the session of the one before."""
     program = installed("pgbouncer", shutil.which("pgbouncer", path=f"{os.environ['PATH']}:/usr/sbin"))
     folder, port = reachable_folder(), free_port()
-    (account := Account.for_cluster(folder / "none")).take(folder)
+    (account := ServerAccount.for_cluster(folder / "none")).take_ownership(folder)
     (folder / "users").write_text('"nodecast" ""\n')
     (folder / "ini").write_text(
         f"[databases]\n* = host={url.host} port={url.port}\n[pgbouncer]\n"
@@ -84,7 +84,7 @@ def pgbouncer(url, pool_size):
         f"default_pool_size = {pool_size}\nserver_round_robin = 1\nlogfile = {folder}/log\n"
     )
     for file in folder.iterdir():
-        account.take(file)
+        account.take_ownership(file)
     with subprocess.Popen([program, "-q", folder / "ini"], **account.process_options) as process:
         try:
             eventually(lambda: (folder / "log").exists() and "process up" in (folder / "log").read_text())

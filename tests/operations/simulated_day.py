@@ -21,7 +21,7 @@ from app.config import Settings
 from app.db.connections.opening import connect
 from app.db.embedded.server import embedded_database
 from app.db.schema.migrate import migrate
-from app.services.base.context import SERVER, Backend
+from app.services.base.context import SERVER_CALLER, Backend
 from app.services.registry import api_keys
 from app.worker.running import run_worker
 from tests.cycle.support import at, demand, live_area, made, snapshot
@@ -55,7 +55,7 @@ def test_one_forecast_for_each_interval_and_every_event_delivered(data_dir):
             connect(url), Settings(admin_key=ADMIN_KEY, max_requests_per_minute=10**6)
         )
         migrate(backend.engine)
-        backend.transact(SERVER, api_keys.ensure_admin_key)
+        backend.transact(SERVER_CALLER, api_keys.ensure_admin_key)
         api, flaky = Api(TestClient(app), ADMIN_KEY, backend), Receiver().__enter__()
         live_area(api)
         for receiver in (steady, flaky):

@@ -4,14 +4,14 @@ import re
 
 from sqlalchemy import text
 
-from app.services.base.context import SERVER
+from app.services.base.context import SERVER_CALLER
 from app.services.operations import integrity
 from tests.screening.feeds import MONDAY, feed, register
 from tests.support import HOUR, unit_with_errors
 
 
 def broken(api):
-    findings = api.backend.transact(SERVER, integrity.check, isolation="repeatable_read")
+    findings = api.backend.transact(SERVER_CALLER, integrity.check, isolation="repeatable_read")
     return [name for finding in findings for name in finding.broken_by]
 
 

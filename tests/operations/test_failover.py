@@ -9,7 +9,7 @@ from sqlalchemy import text
 from app.config import Settings
 from app.db.connections.opening import connect
 from app.db.schema.migrate import migrate
-from app.services.base.context import SERVER, Backend
+from app.services.base.context import SERVER_CALLER, Backend
 from app.services.base.result_cache import ResultCache
 from app.services.operations import integrity
 from app.services.registry import api_keys
@@ -39,7 +39,7 @@ def test_no_cache_keeps_readings_that_were_lost(client, restarts):
         client.app.state.backend = backend
         api = Api(client, ADMIN_KEY, backend)
         migrate(backend.engine)
-        backend.transact(SERVER, api_keys.ensure_admin_key)
+        backend.transact(SERVER_CALLER, api_keys.ensure_admin_key)
         unit_with_errors(api, [5] * 100)
         with backend.engine.begin() as connection:  # A standby's counters are otherwise up to 32 ahead.
             connection.execute(text("SELECT setval('revisions_id_seq', max(id)) FROM revisions"))
@@ -62,6 +62,6 @@ def test_no_cache_keeps_readings_that_were_lost(client, restarts):
                 backend.results = ResultCache()
 
             assert verdict(api) == (approx(5), "compliant")
-            findings = backend.transact(SERVER, integrity.check, isolation="repeatable_read")
+            findings = backend.transact(SERVER_CALLER, integrity.check, isolation="repeatable_read")
             assert [finding for finding in findings if finding.broken_by] == []
             backend.engine.dispose()

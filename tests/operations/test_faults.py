@@ -13,7 +13,7 @@ import psutil
 import psycopg
 import pytest
 
-from app.db.embedded.server import running_url
+from app.db.embedded.server import running_server_url
 from tests.processes import Service
 from tests.support import STEP, column, effective, refused, register_unit, sample_area, sample_snapshot, table
 
@@ -47,7 +47,7 @@ def caught_before_commit(api, data_dir):
             acknowledged.append(sample_snapshot(api, str(FIRST + k * STEP), A=900 + k))
 
     with ThreadPoolExecutor(2) as pool:
-        holder = psycopg.connect(running_url(data_dir))
+        holder = psycopg.connect(running_server_url(data_dir))
         snapshots = pool.submit(stream)
         eventually(lambda: len(acknowledged) >= 5)
         holder.execute("LOCK revisions IN EXCLUSIVE MODE")

@@ -5,7 +5,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from app.config import Settings
 from app.errors import RateLimitedError
-from app.services.base.rate_limits import Buckets, RateLimits
+from app.services.base.rate_limits import RateLimits, TokenBuckets
 from app.services.registry import areas
 from tests.support import refused, sample_area, sample_snapshot, table
 
@@ -43,7 +43,7 @@ def statuses(api, keys):
 
 
 def test_bad_keys_get_429_without_locking_out_good_ones(api):
-    api.backend.limits = RateLimits(Settings(max_bad_keys_per_minute=3))
+    api.backend.rate_limits = RateLimits(Settings(max_bad_keys_per_minute=3))
     unused = [api.as_role("system").key for _ in range(2)]
     assert statuses(api, ["stale"] * 5 + unused[:1]) == [401] * 3 + [429] * 2 + [200]
     assert statuses(api, ["a", "b", "c", unused[1], unused[0], api.key]) == [401, 401, 429, 429, 200, 200]
@@ -52,7 +52,7 @@ def test_bad_keys_get_429_without_locking_out_good_ones(api):
 
 def test_a_flood_gets_429_and_others_go_on(api):
     flooder = api.as_role("system")
-    api.backend.limits = RateLimits(Settings(max_requests_per_minute=3))
+    api.backend.rate_limits = RateLimits(Settings(max_requests_per_minute=3))
     assert statuses(api, [flooder.key] * 4 + [api.key] + [None] * 4) == [200] * 3 + [429, 200] + [401] * 3 + [429]
     response = flooder.send("GET", "/areas")
     assert refused(response, 429, "3 requests")["code"] == "rate_limited"
@@ -62,7 +62,7 @@ def test_a_flood_gets_429_and_others_go_on(api):
 
 def test_a_bucket_refills_evenly():
     now = 0
-    buckets = Buckets(6, "requests", lambda: now)
+    buckets = TokenBuckets(6, "requests", lambda: now)
     for now, allowed in ((0, 6), (25, 2), (30, 1), (9999, 6)):  # noqa: B007
         for _ in range(allowed):
             buckets.take("key")

@@ -6,15 +6,15 @@ import sys
 
 import pytest
 
-from app.db.connections.addresses import answering_host_first, parse_url
-from app.native_libraries import BLAS_SETTINGS
+from app.db.connections.addresses import parse_url, with_host_first
+from app.native_libraries import BLAS_THREAD_ENV_VARS
 
 
 @pytest.mark.parametrize("first", ["", "import numpy"])
 def test_blas_has_one_thread(first):
     program = f"{first}\nfrom app.native_libraries import *; cap_blas_threads(); import numpy, threadpoolctl as t\n"
     program += "print({pool['num_threads'] for pool in t.threadpool_info()})"
-    environment = {name: value for name, value in os.environ.items() if name not in BLAS_SETTINGS}
+    environment = {name: value for name, value in os.environ.items() if name not in BLAS_THREAD_ENV_VARS}
     assert subprocess.check_output([sys.executable, "-c", program], env=environment, text=True) == "{1}\n"
 
 
@@ -40,4 +40,4 @@ def test_urls_with_several_hosts(url, hosts, ports, password):
 
 
 def test_the_host_that_answered_is_tried_first():
-    assert answering_host_first({"host": "a,b,c", "port": "1,2,3"}, "c", 3) == {"host": "c,a,b", "port": "3,1,2"}
+    assert with_host_first({"host": "a,b,c", "port": "1,2,3"}, "c", 3) == {"host": "c,a,b", "port": "3,1,2"}

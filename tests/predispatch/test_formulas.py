@@ -6,8 +6,14 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from app.calc.base.clock import MarketClock, to_day, to_us
-from app.calc.predispatch.formulas import CAP_PRESETS_MW, change_profile, change_ratio, forecast, history_window_us
+from app.calc.base.clock import MarketClock, to_day_number, to_us
+from app.calc.predispatch.formulas import (
+    CAP_PRESETS_MW,
+    change_profile,
+    change_ratio,
+    history_window_us,
+    profile_forecast,
+)
 from app.calc.predispatch.series import DemandHistory
 from tests.support import STEP
 from tests.worked_examples import RATIOS, TABLE_A1, TABLE_A2, TABLE_A3
@@ -20,7 +26,7 @@ def test_table_a1():
 
 
 def test_tables_a2_and_a3():
-    result = forecast(
+    result = profile_forecast(
         np.array(RATIOS), initial_demand_mw=7900, first_interval_demand_mw=7200, lower_cap_mw=-400, upper_cap_mw=550
     )
     changes_mw, demands_mw = np.array(TABLE_A2).T
@@ -33,7 +39,7 @@ def test_tables_a2_and_a3():
 
 def test_the_examples_window():
     clock = MarketClock("Australia/Brisbane")
-    window = [clock.local(bound).isoformat() for bound in history_window_us(clock, to_day(date(2003, 12, 5)))]
+    window = [clock.to_local(bound).isoformat() for bound in history_window_us(clock, to_day_number(date(2003, 12, 5)))]
     assert window == ["2003-11-21T00:00:00+10:00", "2003-12-05T00:00:00+10:00"]
 
 
@@ -48,7 +54,9 @@ def test_the_documents_caps():
 
 
 def test_caps_apply_after_an_uncapped_chain():
-    result = forecast(np.array([0.2, 0.5, 0.01, -0.5]), initial_demand_mw=1000, lower_cap_mw=-100, upper_cap_mw=100)
+    result = profile_forecast(
+        np.array([0.2, 0.5, 0.01, -0.5]), initial_demand_mw=1000, lower_cap_mw=-100, upper_cap_mw=100
+    )
     assert result.raw_demand_mw == approx([1200, 1800, 1818, 909])
     assert result.demand_mw == approx([1100, 1200, 1218, 1118])
 
@@ -96,7 +104,7 @@ def test_the_profile_matches_a_calculation_by_hand_with_gaps_and_clock_changes(f
     profile = change_profile(
         DemandHistory(to_us(marks[0]), values),
         MarketClock(zone.key),
-        run_day=to_day(run_day),
+        run_day=to_day_number(run_day),
         starts_us=np.array([to_us(start) for start in starts]),
     )
     days, ratios = zip(*(profile_by_hand(demand, zone, start, run_day) for start in starts), strict=True)

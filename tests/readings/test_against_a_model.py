@@ -11,7 +11,7 @@ from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, 
 from pytest import approx
 
 from app.config import Settings
-from app.services.base.context import SERVER, Backend
+from app.services.base.context import SERVER_CALLER, Backend
 from app.services.base.result_cache import ResultCache
 from app.services.operations import integrity
 from app.services.readings.packing import pack_due_rows
@@ -51,7 +51,7 @@ class UnitsYear(RuleBasedStateMachine):
 
     def teardown(self):
         try:
-            findings = self.api.backend.transact(SERVER, integrity.check, isolation="repeatable_read")
+            findings = self.api.backend.transact(SERVER_CALLER, integrity.check, isolation="repeatable_read")
             assert [finding for finding in findings if finding.broken_by] == []
         finally:
             self.api.backend.engine.dispose()

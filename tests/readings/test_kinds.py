@@ -3,7 +3,7 @@
 import pytest
 from sqlalchemy import text
 
-from app.schemas.base.kinds import KINDS
+from app.schemas.base.kinds import READING_KINDS
 from tests.support import register_unit, sample_area
 
 EVER = {"start": "2019-12-01", "end": "2025-04-01"}
@@ -13,7 +13,7 @@ def values_in(rows, kind):
     return sorted((field, row[field]) for row in rows for field in kind.fields if row.get(field) is not None)
 
 
-@pytest.mark.parametrize("kind", KINDS.values(), ids=list(KINDS))
+@pytest.mark.parametrize("kind", READING_KINDS.values(), ids=list(READING_KINDS))
 def test_its_rows_are_stored_read_exported_imported_and_withdrawn(api, kind):
     sample_area(api, "EXAMPLE")
     register_unit(api, "EXAMPLE_SUN")
@@ -25,7 +25,7 @@ def test_its_rows_are_stored_read_exported_imported_and_withdrawn(api, kind):
     with api.backend.engine.connect() as connection:
         in_view = connection.execute(text("SELECT field, value, node FROM readings")).all()
     assert sorted((field, value) for field, value, _ in in_view) == sent
-    assert {node is not None for *_, node in in_view} == {kind.by_node}
+    assert {node is not None for *_, node in in_view} == {kind.is_per_node}
 
     exported = api.send("GET", f"/readings/{kind.name}", params=query | {"format": "csv"})
     imported = api.upload(exported.content)

@@ -7,9 +7,9 @@ import pytest
 from pytest import approx
 
 from app.calc.base.clock import to_us
-from app.db.readings.series import Catalogue
-from app.db.readings.versions import Version
-from app.services.base.context import SERVER
+from app.db.readings.series import SeriesCatalogue
+from app.db.readings.versions import RevisionFilter
+from app.services.base.context import SERVER_CALLER
 from app.services.readings.packing import pack_due_rows
 from app.services.registry import units
 from tests.support import HOUR, column, register_unit, table
@@ -33,19 +33,26 @@ def test_any_stretch_has_its_values_and_its_latest_revision(api, is_packed_again
 
     def check(ctx):
         unit = units.find(ctx, "SUN")
-        catalogue, grid = Catalogue(ctx.session, [unit], ["unit_meters"]), unit.clock.grid(60)
+        catalogue, grid = SeriesCatalogue(ctx.session, [unit], ["unit_meters"]), unit.clock.grid(60)
         for seen in (1, 3, 6, 9, 10):
             mwh, by_hour = np.full(HOURS, np.nan), np.zeros(HOURS, int)
             for revision, written in zip(revisions[:seen], writes, strict=False):
                 mwh[list(written)], by_hour[list(written)] = list(written.values()), revision
             for first, end in ((0, HOURS), (101, 2901), (103, 2900), (705, 2902)):
                 slots = range(*(grid.slot_at(to_us(FIRST)) + hour for hour in (first, end)))
-                asked = unit, "unit_meters", "metered_mwh", grid, slots, Version(through_revision=revisions[seen - 1])
+                asked = (
+                    unit,
+                    "unit_meters",
+                    "metered_mwh",
+                    grid,
+                    slots,
+                    RevisionFilter(through_revision=revisions[seen - 1]),
+                )
                 found = catalogue.read_slots(*asked)
                 assert found.values.tobytes() == mwh[first:end].tobytes()
                 assert found.revisions.tolist() == by_hour[first:end].tolist()
 
-    api.backend.transact(SERVER, check)
+    api.backend.transact(SERVER_CALLER, check)
 
 
 def test_each_unit_of_a_fleet_gets_its_own_readings(api):

@@ -70,10 +70,10 @@ def generated(seed):
 def read(content, **options):
     findings = Findings()
     _, (stack,) = read_upload(
-        io.BytesIO(content), ImportOptions(area="FA", **options), UploadLimits.of(Settings()), findings
+        io.BytesIO(content), ImportOptions(area="FA", **options), UploadLimits.from_settings(Settings()), findings
     )
-    findings.refuse_if_faulty()
-    batch = stack.all_rows().whole()
+    findings.raise_if_faults()
+    batch = stack.all_rows().load_all()
     times = batch.times["interval_end"]
     walls_us = times.us + times.has_offset * 8 * 3600 * 10**6
     return {

@@ -14,12 +14,12 @@ from sqlalchemy import text
 from sqlalchemy.exc import DBAPIError
 
 from app.db.readings import reading, repeats, writing
-from app.db.readings.series import Catalogue
-from app.db.readings.short_numbers import ERASED, Scale
-from app.db.readings.versions import Version
+from app.db.readings.series import SeriesCatalogue
+from app.db.readings.short_numbers import ERASED, FixedPointScale
+from app.db.readings.versions import RevisionFilter
 from app.db.readings.writing import Patch
 from app.services.base import revisions
-from app.services.base.context import SERVER
+from app.services.base.context import SERVER_CALLER
 from app.services.operations import integrity, watching
 from app.services.readings import packing
 from app.services.readings.packing import pack_due_rows
@@ -45,12 +45,12 @@ DOUBLES = DECIMALS | st.floats(-1e9, 1e9) | st.sampled_from([-0.0, 5e-324])
 
 @given(st.lists(DECIMALS, min_size=1) | st.lists(DOUBLES, min_size=1))
 def test_short_numbers_come_back_to_the_bit(numbers):
-    scale = Scale.of(values := np.array(numbers))
-    assert scale.values(scale.octets(values).tobytes()).tobytes() == values.tobytes()
+    scale = FixedPointScale.fit(values := np.array(numbers))
+    assert scale.decode(scale.encode(values).tobytes()).tobytes() == values.tobytes()
 
 
 def test_a_meters_decimals_take_two_bytes():
-    assert Scale.of(np.array([8.333, 0.0, np.nan, -0.12, 4.1])).value_bytes == 2
+    assert FixedPointScale.fit(np.array([8.333, 0.0, np.nan, -0.12, 4.1])).value_bytes == 2
 
 
 values = st.shared(st.sampled_from([DECIMALS, DECIMALS, DOUBLES])).flatmap(lambda kind: kind)
@@ -72,7 +72,7 @@ def test_any_history_reads_as_a_plain_model_of_it_does(api, steps, data):
     def write(ctx, row, first, sent, gap):
         ctx.session.execute(text("SELECT setval('revisions_id_seq', nextval('revisions_id_seq') + :gap)"), {"gap": gap})
         area, revision, matrix = areas.find(ctx, "A"), revisions.reserve(ctx), np.full((1, 240), np.nan)
-        series = Catalogue(ctx.session, [area], ["demand"]).find_or_add(area, "demand", field, 5)
+        series = SeriesCatalogue(ctx.session, [area], ["demand"]).find_or_add(area, "demand", field, 5)
         first = min(first, 240 - len(sent))
         matrix[0, first : first + len(sent)] = sent
         latest, has_started = {(row, place): mw for _, row, place, mw in history}, series.latest_revision
@@ -85,20 +85,20 @@ def test_any_history_reads_as_a_plain_model_of_it_does(api, steps, data):
         times[revision] = ctx.stamp()
         return series.id
 
-    series_id = api.backend.transact(SERVER, lambda ctx: write(ctx, 0, 7, [7.0], 0))
+    series_id = api.backend.transact(SERVER_CALLER, lambda ctx: write(ctx, 0, 7, [7.0], 0))
     for step in [*steps, "pack"][: data.draw(st.sampled_from([2, None, None]))]:
         if step == "pack":
             pack_due_rows(api.backend)
         else:
-            api.backend.transact(SERVER, lambda ctx, step=step: write(ctx, *step))
+            api.backend.transact(SERVER_CALLER, lambda ctx, step=step: write(ctx, *step))
 
     one, other = (data.draw(st.sampled_from(sorted(times))) for _ in range(2))
     versions = {
-        Version(): lambda _: True,
-        Version(as_of=times[one]): lambda revision: revision <= one,
-        Version(through_revision=other): lambda revision: revision <= other,
-        Version(after_revision=one - 1, through_revision=other): lambda revision: one <= revision <= other,
-        Version(without_revisions=(one, other)): lambda revision: revision not in (one, other),
+        RevisionFilter(): lambda _: True,
+        RevisionFilter(as_of=times[one]): lambda revision: revision <= one,
+        RevisionFilter(through_revision=other): lambda revision: revision <= other,
+        RevisionFilter(after_revision=one - 1, through_revision=other): lambda revision: one <= revision <= other,
+        RevisionFilter(without_revisions=(one, other)): lambda revision: revision not in (one, other),
     }
 
     def check(ctx):
@@ -118,10 +118,10 @@ def test_any_history_reads_as_a_plain_model_of_it_does(api, steps, data):
         own = {(series_id, ANCHORS_US[row]) for revision, row, _, _ in history if revision == one}
         assert set(reading.rows_written_by(ctx.session, one)) == own
         assert [
-            (k, row, places.tolist()) for k, row, places in repeats.at(ctx.session, series_id, ANCHORS_US)
+            (k, row, places.tolist()) for k, row, places in repeats.read_at(ctx.session, series_id, ANCHORS_US)
         ] == repeated
 
-    api.backend.transact(SERVER, check)
+    api.backend.transact(SERVER_CALLER, check)
     view = "SELECT revision, interval_start, value, recorded_at FROM reading_history WHERE field = :field ORDER BY 1, 2"
     assert sql(api, view, field=field) == [
         (k, datetime.fromtimestamp(ANCHORS_US[row] / 1e6, UTC) + place * STEP, None if mw == ERASED else mw, times[k])
@@ -149,7 +149,7 @@ def answers(api, posts):
     read = [api.items("/readings/unit_meters", **DAYS, as_of=post["created_at"]) for post in posts[::3]]
     views = [sql(api, VIEW.format(view)) for view in ("readings", "reading_history")]
     trials = [api.delete(f"/imports/{post['id']}", dry_run=True)["withdrawal"] for post in posts[3:6]]
-    watching.watch(api.backend)
+    watching.run_quick_monitors(api.backend)
     alerts = column(api.items("/alerts", kind="feed_quiet", status="open"), "detail")
     return read, views, trials, alerts, api.items("/readings/unit_meters", **DAYS), api.items("/imports")
 
@@ -160,17 +160,17 @@ def test_a_feed_answers_as_before_once_each_day_has_closed(api, feed, command, m
     assert before[3] == ["None for SUN since 2025-03-02 05:30."]
     assert pack_due_rows(api.backend).segments == 12
     assert answers(api, feed) == before
-    assert not api.backend.transact(SERVER, packing.is_due)
+    assert not api.backend.transact(SERVER_CALLER, packing.has_due_rows)
 
     api.set_time("2025-03-03T00:10Z")
-    api.backend.transact(SERVER, watching.plan_upkeep)
+    api.backend.transact(SERVER_CALLER, watching.queue_background_tasks)
     assert ("pack",) in sql(api, "SELECT task_name FROM procrastinate_jobs")
     monkeypatch.setenv("NODECAST_DATABASE_URL", api.backend.settings.database_url.get_secret_value())
     assert json.loads(command("pack", "--json"))["segments"] == 12
     left = [sql(api, f"SELECT count(*) FROM {name}")[0][0] for name in ("segments", "repeats", "packed_rows")]
     assert left == [0, 0, 1]
     assert answers(api, feed) == before
-    assert not any(finding.broken_by for finding in api.backend.transact(SERVER, integrity.check))
+    assert not any(finding.broken_by for finding in api.backend.transact(SERVER_CALLER, integrity.check))
 
 
 def test_a_packed_reading_can_be_corrected_repeated_and_withdrawn(api, feed):
@@ -254,5 +254,5 @@ def test_a_quiet_feeds_alert_does_not_take_in_one_that_was_given_up(api, feed):
     api.set_time("2025-06-02T00:00Z")
     pack_due_rows(api.backend)
     for _ in range(2):
-        watching.watch(api.backend)
+        watching.run_quick_monitors(api.backend)
         assert column(api.items("/alerts", kind="feed_quiet", status="open"), "units") == [["LATER"]]

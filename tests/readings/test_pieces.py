@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 
 from app.formats import text
-from app.formats.cells.vocabulary import Vocabulary
+from app.formats.cells.vocabulary import TextEncoder
 from app.formats.containers import binary, delimited, shelf
 from app.formats.tables import stack
 from app.services.readings.ingest import rounds, spans
@@ -145,12 +145,12 @@ ENDINGS = {
 
 def cut_small(monkeypatch, piece_bytes):
     for module, name, size in (
-        (delimited, "PIECE_BYTES", piece_bytes),
-        (binary, "PIECE_CELLS", 30),
+        (delimited, "CHUNK_BYTES", piece_bytes),
+        (binary, "CHUNK_CELLS", 30),
         (text, "BLOCK_BYTES", 101),
-        (shelf, "IN_MEMORY_BYTES", 500),
-        (stack, "ROWS_AT_ONCE", 25),
-        (spans, "SPAN_ROWS", 20),
+        (shelf, "MAX_IN_MEMORY_BYTES", 500),
+        (stack, "ROWS_PER_BATCH", 25),
+        (spans, "ROWS_PER_CHUNK", 20),
         (rounds, "VALUES_PER_WRITE", 1),
     ):
         monkeypatch.setattr(module, name, size)
@@ -199,7 +199,7 @@ def test_a_vocabulary_numbers_texts_in_order_of_appearance(order):
         "rounds with a gap": np.delete(np.tile(np.arange(400), 10), [1700, 3333]),
         "none": np.random.default_rng(1).integers(0, 900, 4000),
     }[order]
-    cells, vocabulary = [f"A text that is long, {number}" for number in numbers], Vocabulary()
-    found = np.concatenate([vocabulary.numbers(pl.Series(cells[k : k + 700])) for k in range(0, len(cells), 700)])
+    cells, vocabulary = [f"A text that is long, {number}" for number in numbers], TextEncoder()
+    found = np.concatenate([vocabulary.encode(pl.Series(cells[k : k + 700])) for k in range(0, len(cells), 700)])
     assert vocabulary.texts.to_list() == list(dict.fromkeys(cells))
     assert vocabulary.texts.gather(found).to_list() == cells

@@ -13,9 +13,9 @@ from pydantic import TypeAdapter
 
 from app.calc.base.clock import MarketClock
 from app.formats import export
-from app.formats.iso_times import iso_times
+from app.formats.iso_times import format_iso_times
 from app.schemas.base.common import Page
-from app.schemas.base.kinds import KINDS
+from app.schemas.base.kinds import READING_KINDS
 from app.schemas.compliance.verdicts import ComplianceInterval
 from app.schemas.readings.rows import ReadingOut
 from tests.support import HOUR, STEP, column, csv_rows, register_unit, unit_with_errors
@@ -45,11 +45,11 @@ def store(api, kind):
     for k, value in enumerate(VALUES_MW):
         start, recorded_at = FIRST + k * STEP, datetime(2030, 1, 1, 0, 0, k, (0, 120_000, 7, 123_456)[k], UTC)
         row = {kind.owner: kind.owner[0].upper()}
-        row |= {"node": NODE} if kind.by_node else {}
-        row |= {"issued_at": local(FIRST - HOUR)} if kind.issued else {}
+        row |= {"node": NODE} if kind.is_per_node else {}
+        row |= {"issued_at": local(FIRST - HOUR)} if kind.has_issue_time else {}
         interval = {"interval_start": local(start), "interval_end": local(start + STEP)}
-        row |= {"timestamp": local(start)} if kind.instants else interval
-        row |= {field: value if field in (*kind.required, kind.fields[0]) else None for field in kind.fields}
+        row |= {"timestamp": local(start)} if kind.is_instantaneous else interval
+        row |= {field: value if field in (*kind.required_fields, kind.fields[0]) else None for field in kind.fields}
         api.backend.now = lambda moment=recorded_at: moment
         made = (feed if k % 2 else api).post(f"/readings/{kind.name}", items=[row])
         author = AUTHOR if k % 2 else "NODECAST_ADMIN_KEY"
@@ -69,9 +69,9 @@ def members(document):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
+@pytest.mark.parametrize("kind", READING_KINDS.values(), ids=READING_KINDS)
 def test_every_kind_as_json_and_as_parquet(api, kind, monkeypatch):
-    monkeypatch.setattr(export, "ROWS_PER_PIECE", 3)
+    monkeypatch.setattr(export, "ROWS_PER_CHUNK", 3)
     api.set_time("2029-01-01T00:00:00+00:00")
     items = store(api, kind)
     expected = Page[ReadingOut](items=items).model_dump(mode="json")
@@ -87,12 +87,12 @@ def test_every_kind_as_json_and_as_parquet(api, kind, monkeypatch):
     assert paged == [[item] for item in expected["items"]]
 
     file = read(api, kind, format="parquet", limit=1)
-    frame, time = pl.read_parquet(file.content), "timestamp" if kind.instants else "interval_start"
+    frame, time = pl.read_parquet(file.content), "timestamp" if kind.is_instantaneous else "interval_start"
     assert frame.columns == list(csv_rows(read(api, kind, format="csv"))[0])
     assert {frame.schema[name] for name in (time, "recorded_at")} == {pl.Datetime("us", "Europe/London")}
     assert {frame.schema[field] for field in kind.fields} == {pl.Float64}
     assert frame[time].dt.convert_time_zone("UTC").to_list() == [FIRST + k * STEP for k in range(4)]
-    plain = [kind.owner, *["node"] * kind.by_node, *kind.fields, "revision", "author"]
+    plain = [kind.owner, *["node"] * kind.is_per_node, *kind.fields, "revision", "author"]
     assert frame.select(plain).to_dicts() == [{name: item[name] for name in plain} for item in expected["items"]]
     assert pl.read_parquet(read(api, kind, format="parquet", end="2025-10-02").content).schema == frame.schema
 
@@ -106,7 +106,7 @@ def test_every_kind_as_json_and_as_parquet(api, kind, monkeypatch):
 
 def test_csv_escapes_the_text_that_parquet_leaves(api):
     api.set_time("2029-01-01T00:00:00+00:00")
-    store(api, kind := KINDS["node_loads"])
+    store(api, kind := READING_KINDS["node_loads"])
     rows = csv_rows(read(api, kind, format="csv"))
     assert (column(rows, "node"), column(rows, "author")) == (
         [f"'{NODE}"] * 4,
@@ -116,7 +116,7 @@ def test_csv_escapes_the_text_that_parquet_leaves(api):
 
 def test_only_rows_with_stand_ins_list_them(api):
     register(api)
-    ends, kind = [local(FIRST + k * STEP) for k in range(3)], KINDS["projections"]
+    ends, kind = [local(FIRST + k * STEP) for k in range(3)], READING_KINDS["projections"]
     real = {"unit": "U", "interval_end": ends[0], "initial_loading_mw": 1, "projected_output_mw": 2}
     api.post("/readings/projections", items=[real])
     targets = "unit,interval_end,dispatch_target_mw\n" + "".join(f"U,{end},9\n" for end in ends[1:])
@@ -137,8 +137,8 @@ def test_a_small_page_crosses_a_long_gap_and_keeps_one_times_rows_together(api):
         rows = [{"area": "A", "interval_end": end, "actual_mw": minutes}]
         api.call("POST", "/readings/generation", params={"interval_minutes": minutes}, json={"items": rows})
     query = {"start": "2019-06-01", "end": "2025-06-01", "limit": 1}
-    first = read(api, KINDS["generation"], **query).json()
-    second = read(api, KINDS["generation"], **query, cursor=first["next_cursor"]).json()
+    first = read(api, READING_KINDS["generation"], **query).json()
+    second = read(api, READING_KINDS["generation"], **query, cursor=first["next_cursor"]).json()
     assert [column(page["items"], "actual_mw") for page in (first, second)] == [[30], [30, 60]]
     assert second["next_cursor"] is None
 
@@ -177,6 +177,6 @@ def test_times_are_written_as_polars_and_pydantic_write_them(timezone, instants)
         wall + moment.isoformat()[-6:]
         for wall, moment in zip(walls.dt.strftime("%Y-%m-%dT%H:%M:%S%.f"), moments, strict=True)
     ]
-    assert iso_times(MarketClock(timezone), instants_us).to_list() == plain
+    assert format_iso_times(MarketClock(timezone), instants_us).to_list() == plain
     by_pydantic = TypeAdapter(list[datetime]).dump_python(moments, mode="json")
-    assert iso_times(MarketClock(timezone), instants_us, for_models=True).to_list() == by_pydantic
+    assert format_iso_times(MarketClock(timezone), instants_us, for_models=True).to_list() == by_pydantic

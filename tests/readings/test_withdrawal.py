@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from sqlalchemy import text
 
-from app.db.models.summaries import inflated
+from app.db.models.summaries import inflate_summary
 from tests.support import column, refused, register_unit, sample_area, sample_snapshot, table, unit_with_errors
 
 DAY = {"area": "FA", "start": "2024-03-13", "end": "2024-03-14"}
@@ -126,7 +126,7 @@ def as_the_first_release_left_them(api):
         connection.execute(text("SET LOCAL session_replication_role = replica; DELETE FROM repeats"))
         for number, stored in connection.execute(text("SELECT id, deflated_summary FROM revisions")).all():
             as_released = text("UPDATE revisions SET summary = :summary, deflated_summary = NULL WHERE id = :id")
-            connection.execute(as_released, {"id": number, "summary": json.dumps(inflated(stored))})
+            connection.execute(as_released, {"id": number, "summary": json.dumps(inflate_summary(stored))})
 
 
 @pytest.mark.parametrize("order", list(permutations(range(3))))

@@ -6,7 +6,7 @@ from sqlalchemy import text
 from sqlalchemy.exc import DBAPIError
 
 from app.config import Settings
-from app.services.base.context import SERVER
+from app.services.base.context import SERVER_CALLER
 from app.services.registry import api_keys
 from tests.support import column, refused, register_unit, sample_area, table, unit_with_errors
 
@@ -41,7 +41,7 @@ def test_the_last_admin_key_cannot_be_revoked(api):
 
 def test_changing_the_configured_admin_key_replaces_it(api):
     changed = replace(api.backend, settings=Settings(admin_key="another-admin-key-0123456789"))
-    assert changed.transact(SERVER, api_keys.ensure_admin_key) is None
+    assert changed.transact(SERVER_CALLER, api_keys.ensure_admin_key) is None
     refused(api.send("GET", "/areas"), 401)
     assert replace(api, key="another-admin-key-0123456789").items("/areas") == []
 

@@ -18,7 +18,7 @@ from app.db.connections.opening import connect
 from app.db.embedded.server import embedded_database
 from app.db.schema.migrate import migrate
 from app.main import create_app
-from app.services.base.context import SERVER, Backend
+from app.services.base.context import SERVER_CALLER, Backend
 from app.services.readings.packing import pack_due_rows
 from app.services.registry import api_keys
 from tests.examples import run_examples
@@ -86,7 +86,7 @@ if __name__ == "__main__":
     with embedded_database(scratch) as url:
         backend = Backend(connect(url), Settings(admin_key=ADMIN_KEY))
         migrate(backend.engine)
-        backend.transact(SERVER, api_keys.ensure_admin_key)
+        backend.transact(SERVER_CALLER, api_keys.ensure_admin_key)
         api = Api(TestClient(create_app(backend)), ADMIN_KEY, backend)
         (folder / "answers.json.gz").write_bytes(gzip.compress(json.dumps(answers(api, fill(api))).encode()))
         back_up(backend.engine, folder / "backup.zip")

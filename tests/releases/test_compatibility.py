@@ -15,7 +15,7 @@ from sqlalchemy import text
 
 from app.db.backup.restoring import restore
 from app.db.connections.opening import connect
-from app.services.base.context import SERVER
+from app.services.base.context import SERVER_CALLER
 from app.services.operations import integrity
 from tests.compliance.support import unit_of
 from tests.openapi_changes import COMMITTED, breaking_changes, current_document
@@ -42,7 +42,7 @@ def test_a_releases_database_upgrades_and_gives_the_same_answers(api, databases,
     then = json.loads(gzip.decompress((release / "answers.json.gz").read_bytes()))
     for path, answer in answers(api, then).items():
         assert as_far_as(answer, then[path]) == then[path], path
-    assert [finding for finding in api.backend.transact(SERVER, integrity.check) if finding.broken_by] == []
+    assert [finding for finding in api.backend.transact(SERVER_CALLER, integrity.check) if finding.broken_by] == []
     api.backend.engine.dispose()
 
 

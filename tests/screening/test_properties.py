@@ -6,16 +6,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from app.calc.base.clock import DAY_US, STEP_US, MarketClock
+from app.calc.base.clock import DAY_US, INTERVAL_US, MarketClock
 from app.calc.ldf import screened
 from app.calc.ldf.day_types import FactorCalendar
-from app.calc.ldf.running import Reading, RunningTable
+from app.calc.ldf.running import RunningTable, SnapshotReading
 from app.calc.ldf.settings import FactorSettings
 from app.calc.ldf.table import FactorTable
 from app.calc.predispatch import formulas
 from app.calc.predispatch.series import DemandHistory
 from app.calc.screening.memory import NodeMemory
-from app.calc.screening.series import screen
+from app.calc.screening.series import screen_series
 
 CLOCK, DAY = MarketClock("UTC"), 288
 FIRST_US = 20_000 * DAY_US
@@ -40,15 +40,15 @@ def demand_mw(seed, count):
 
 
 def judged(values_mw, **evidence):
-    return screen(values_mw, first_us=FIRST_US, step_us=STEP_US, **evidence)
+    return screen_series(values_mw, first_us=FIRST_US, step_us=INTERVAL_US, **evidence)
 
 
 def forecast_mw(values_mw):
     """The document's method, from the last value that there is."""
-    start_us = FIRST_US + (len(values_mw) - 1) * STEP_US
-    history, starts_us = DemandHistory(FIRST_US, values_mw), start_us + np.arange(12) * STEP_US
+    start_us = FIRST_US + (len(values_mw) - 1) * INTERVAL_US
+    history, starts_us = DemandHistory(FIRST_US, values_mw), start_us + np.arange(12) * INTERVAL_US
     ratios = formulas.change_profile(history, CLOCK, run_day=start_us // DAY_US, starts_us=starts_us).change_ratio
-    return formulas.forecast(ratios, initial_demand_mw=values_mw[~np.isnan(values_mw)][-1]).demand_mw
+    return formulas.profile_forecast(ratios, initial_demand_mw=values_mw[~np.isnan(values_mw)][-1]).demand_mw
 
 
 @given(seed=seeds, late=st.integers(0, DAY - 1))
@@ -98,7 +98,7 @@ def test_later_readings_change_a_verdict_only_where_it_is_marked_unsettled(seed,
         sent_mw[span] = [spoil(sent_mw[first] if stuck else mw) for mw in sent_mw[span]]
     final = judged(sent_mw)
     for last in rng.integers(DAY, 2 * DAY, 25):
-        if not final.unsettled[last] and not np.isnan(final.values[last]):
+        if not final.revised_later[last] and not np.isnan(final.values[last]):
             np.testing.assert_array_equal(judged(sent_mw[: last + 1]).values, final.values[: last + 1])
 
 
@@ -120,11 +120,11 @@ class Grid:
 
     def table(self, loads_mw, demand_mw):
         table, memory = RunningTable(FactorTable(self.settings)), NodeMemory.empty(loads_mw.shape[1])
-        calendar, instants_us = FactorCalendar(CLOCK, {}), FIRST_US + np.arange(len(loads_mw)) * STEP_US
+        calendar, instants_us = FactorCalendar(CLOCK, {}), FIRST_US + np.arange(len(loads_mw)) * INTERVAL_US
         cells = calendar.cells(instants_us), calendar.next_hour_cells(instants_us)
-        for reading in map(Reading, instants_us.tolist(), *cells, loads_mw, demand_mw):
-            screened.take(table, screened.screened(memory, reading, self.settings))
-        return table.factors
+        for reading in map(SnapshotReading, instants_us.tolist(), *cells, loads_mw, demand_mw):
+            screened.apply_screened_snapshot(table, screened.screen_snapshot(memory, reading, self.settings))
+        return table.factor_table
 
     def misplaced(self, count, place, spoil):
         """The largest share of the load that any cell gives to the wrong nodes, for one wrong reading."""
@@ -164,5 +164,5 @@ def test_a_lasting_change_of_a_node_is_followed_from_its_third_snapshot(seed, ti
     # A rise of more than the whole area, with nothing to confirm it, has to last for two hours.
     is_doubling = not has_balance and loads_mw[100, 1:].sum() > 1.9 * loads_mw[99, 1:].sum()
     for count in (125 if is_doubling else 103, 140):
-        factors = grid.table(loads_mw[:count], grid.demand_mw()[:count]).latest[1:]
+        factors = grid.table(loads_mw[:count], grid.demand_mw()[:count]).latest_factors[1:]
         assert factors / factors.sum() == approx(loads_mw[count - 1, 1:] / loads_mw[count - 1, 1:].sum())

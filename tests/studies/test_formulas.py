@@ -4,7 +4,7 @@ from pytest import approx
 
 from app.calc.studies import formulas
 from app.calc.studies.histograms import histogram_of
-from app.calc.studies.significance import mean_test, student_two_sided_p
+from app.calc.studies.significance import diebold_mariano_test, student_two_sided_p
 from tests.upkeep.test_telemetry import NAN
 
 
@@ -18,9 +18,9 @@ def test_the_papers_gap():
 
 
 def test_percentages_are_of_the_actual_and_skip_a_zero():
-    result = formulas.accuracy(forecast_mw=np.array([110.0, 5, -45]), actual_mw=np.array([100.0, 0, -50]))
+    result = formulas.compute_accuracy(forecast_mw=np.array([110.0, 5, -45]), actual_mw=np.array([100.0, 0, -50]))
     assert (result.mape_pct, result.mean_error_mw, result.stdev_mw) == approx((10, 20 / 3, (25 / 3) ** 0.5))
-    assert formulas.accuracy(forecast_mw=np.array([1.0]), actual_mw=np.array([0.0])).stdev_mw is None
+    assert formulas.compute_accuracy(forecast_mw=np.array([1.0]), actual_mw=np.array([0.0])).stdev_mw is None
 
 
 def test_a_bin_holds_its_upper_edge():
@@ -46,7 +46,7 @@ def test_the_test_keeps_its_size_under_autocorrelation_and_finds_a_real_differen
     series = noise[:, 100:] + np.sin(np.arange(count) * 2 * np.pi / 48)
 
     def rejected(shift):
-        return np.mean([mean_test(one + shift, periods_per_day=48).p_value < 0.05 for one in series])
+        return np.mean([diebold_mariano_test(one + shift, periods_per_day=48).p_value < 0.05 for one in series])
 
     naive = np.mean(np.abs(series.mean(axis=1)) / series.std(axis=1) * np.sqrt(count) > 1.96)
     assert naive > 0.5

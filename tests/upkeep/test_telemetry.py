@@ -37,5 +37,7 @@ def changed(where, value):
 )
 def test_telemetry_faults(loads, metered_mw, faults):
     instants_us = np.arange(288) * 5 * MINUTE_US
-    health = telemetry.assess(instants_us, loads, stale_after_us=2 * HOUR_US, area_load_mw=2000, metered_mw=metered_mw)
+    health = telemetry.assess_telemetry(
+        instants_us, loads, stale_after_us=2 * HOUR_US, area_load_mw=2000, metered_mw=metered_mw
+    )
     assert health.faults == faults

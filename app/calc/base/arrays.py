@@ -5,32 +5,32 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
-Flags = NDArray[np.bool_]
+Mask = NDArray[np.bool_]
 
 
-def blanks(*shape: int) -> Floats:
+def nan_array(*shape: int) -> Floats:
     return np.full(shape, np.nan)
 
 
-def filled(values: Floats, fallback: Floats | float) -> Floats:
+def fill_missing(values: Floats, fallback: Floats | float) -> Floats:
     """`values`, with `fallback` wherever one is missing."""
     return np.where(np.isnan(values), fallback, values)
 
 
-def widened(values: Floats, width: int) -> Floats:
+def pad_to_width(values: Floats, width: int) -> Floats:
     """`values`, padded with missing ones on its last axis. Arrays stored before a node was added are short."""
     if values.shape[-1] == width:
         return values
-    wide = blanks(*values.shape[:-1], width)
+    wide = nan_array(*values.shape[:-1], width)
     wide[..., : values.shape[-1]] = values[..., :width]
     return wide
 
 
-def optional(value: float | np.floating) -> float | None:
+def none_if_nan(value: float | np.floating) -> float | None:
     return None if np.isnan(value) else float(value)
 
 
-def runs_of(labels: Ints | Floats | Flags) -> tuple[Ints, Ints]:
+def equal_run_bounds(labels: Ints | Floats | Mask) -> tuple[Ints, Ints]:
     """The first index, and one past the last, of each run of equal neighbours."""
     if len(labels) == 0:
         return np.empty(0, np.int64), np.empty(0, np.int64)
@@ -38,11 +38,11 @@ def runs_of(labels: Ints | Floats | Flags) -> tuple[Ints, Ints]:
     return np.append(0, edges), np.append(edges, len(labels))
 
 
-def known_sum(values: Floats) -> float:
+def fast_nansum(values: Floats) -> float:
     """np.nansum, without the overhead that would be most of a replay's time."""
     return float(np.add.reduce(values[~np.isnan(values)]))
 
 
-def same_flags(one: Flags, other: Flags) -> bool:
+def masks_equal(one: Mask, other: Mask) -> bool:
     """np.array_equal, several times faster on arrays as short as an area's nodes."""
     return one.tobytes() == other.tobytes()

@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from app.calc.base.arrays import Flags, Ints
+from app.calc.base.arrays import Ints, Mask
 from app.errors import InvalidInputError
 
 SECOND_US = 1_000_000
@@ -21,10 +21,10 @@ HOUR_US = 60 * MINUTE_US
 DAY_US = 24 * HOUR_US
 INTERVAL_MINUTES = 5
 """Of dispatch, in both the WESM and the NEM."""
-STEP_US = INTERVAL_MINUTES * MINUTE_US
+INTERVAL_US = INTERVAL_MINUTES * MINUTE_US
 
 FIRST_YEAR, LAST_YEAR = 1980, 2099
-MANY_TIMES = 1000
+MIN_TIMES_FOR_SINGLE_OFFSET = 1000
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
 
@@ -38,7 +38,7 @@ def to_utc(instant_us: int) -> datetime:
     return _EPOCH + timedelta(microseconds=int(instant_us))
 
 
-def to_day(day: date) -> int:
+def to_day_number(day: date) -> int:
     return (day - _EPOCH.date()).days
 
 
@@ -86,7 +86,7 @@ def _offset_changes(name: str) -> tuple[Ints, Ints]:
 
 
 @dataclass(frozen=True)
-class Grid:
+class IntervalGrid:
     """Equal intervals, numbered by slot. Slot 0 starts at `phase_us`, which keeps hours on the wall clock's hours."""
 
     minutes: int
@@ -110,16 +110,16 @@ class Grid:
     def slots_at(self, instants_us: Ints) -> Ints:
         return (instants_us - self.phase_us) // self.step_us
 
-    def is_boundary(self, instants_us: Ints) -> Flags:
+    def is_boundary(self, instants_us: Ints) -> Mask:
         # NumPy divides by a constant several times faster than it takes a remainder.
         return np.asarray(self.starts_us(self.slots_at(instants_us)) == instants_us)
 
-    def starting_in(self, start_us: int, end_us: int) -> range:
+    def slots_starting_in(self, start_us: int, end_us: int) -> range:
         """The slots that start in [start, end)."""
         first = self.slot_at(start_us - 1) + 1
         return range(first, max(first, self.slot_at(end_us - 1) + 1))
 
-    def within(self, start_us: int, end_us: int) -> range:
+    def slots_within(self, start_us: int, end_us: int) -> range:
         """The slots that lie wholly in [start, end]."""
         first = self.slot_at(start_us - 1) + 1
         return range(first, max(first, self.slot_at(end_us)))
@@ -137,19 +137,19 @@ class MarketClock:
 
     def _only_offset_us(self, times_us: Ints, margin_us: int) -> int | None:
         """The offset, if there are enough times to make it worth asking, and the clock does not change among them."""
-        if np.size(times_us) < MANY_TIMES:
+        if np.size(times_us) < MIN_TIMES_FOR_SINGLE_OFFSET:
             return None
         starts, offsets = _offset_changes(self.timezone)
         first, last = np.searchsorted(starts, [times_us.min() - margin_us, times_us.max() + margin_us], side="right")
         return int(offsets[first - 1]) if first == last else None
 
-    def walls_us(self, instants_us: Ints) -> Ints:
+    def wall_times_us(self, instants_us: Ints) -> Ints:
         return instants_us + self.offsets_us(instants_us)
 
-    def days(self, instants_us: Ints) -> Ints:
-        return self.walls_us(instants_us) // DAY_US
+    def day_numbers(self, instants_us: Ints) -> Ints:
+        return self.wall_times_us(instants_us) // DAY_US
 
-    def occurrences_us(self, walls_us: Ints) -> tuple[Ints, Ints, Flags]:
+    def resolve_wall_times_us(self, walls_us: Ints) -> tuple[Ints, Ints, Mask]:
         """Each wall time's first and last instant, and whether the clock ever shows it.
 
         The two differ only in the repeated hour. For a skipped time both hold the instant it would have had
@@ -159,7 +159,10 @@ class MarketClock:
             return walls_us - offset_us, walls_us - offset_us, np.ones(walls_us.shape, bool)
         by_old_offset = walls_us - self.offsets_us(walls_us - DAY_US)
         by_new_offset = walls_us - self.offsets_us(walls_us + DAY_US)
-        old_fits, new_fits = self.walls_us(by_old_offset) == walls_us, self.walls_us(by_new_offset) == walls_us
+        old_fits, new_fits = (
+            self.wall_times_us(by_old_offset) == walls_us,
+            self.wall_times_us(by_new_offset) == walls_us,
+        )
         first = np.where(new_fits & ~old_fits, by_new_offset, by_old_offset)
         return first, np.where(new_fits, by_new_offset, by_old_offset), old_fits | new_fits
 
@@ -167,7 +170,7 @@ class MarketClock:
         """The one instant that `moment` means. Without an offset it is on this clock."""
         if moment.tzinfo:
             return to_us(moment)
-        first, last, exists = self.occurrences_us(np.array([to_us(moment)]))
+        first, last, exists = self.resolve_wall_times_us(np.array([to_us(moment)]))
         if not exists[0]:
             raise InvalidInputError(
                 f"{name} {moment.isoformat()} does not exist in {self.timezone}: the clock skips it. "
@@ -176,20 +179,20 @@ class MarketClock:
         if first[0] != last[0]:
             raise InvalidInputError(
                 f"{name} {moment.isoformat()} occurs twice in {self.timezone}. Add its UTC offset: "
-                f"{self.local(first[0]).isoformat()} or {self.local(last[0]).isoformat()}."
+                f"{self.to_local(first[0]).isoformat()} or {self.to_local(last[0]).isoformat()}."
             )
         return int(first[0])
 
-    def bound_us(self, moment: datetime) -> int:
+    def range_bound_us(self, moment: datetime) -> int:
         """Like `instant_us`, but a bare midnight is the day's first instant even where the clock changes then."""
         if moment.tzinfo is None and to_us(moment) % DAY_US == 0:
             return self.midnight_us(moment.date())
         return self.instant_us(moment)
 
     def midnight_us(self, day: date) -> int:
-        return int(self.occurrences_us(np.array([to_day(day) * DAY_US]))[0][0])
+        return int(self.resolve_wall_times_us(np.array([to_day_number(day) * DAY_US]))[0][0])
 
-    def local(self, instant: int | datetime) -> datetime:
+    def to_local(self, instant: int | datetime) -> datetime:
         """The instant with this clock's offset. The offset is fixed, so that arithmetic on it stays exact."""
         moment = (instant if isinstance(instant, datetime) else to_utc(instant)).astimezone(_zone(self.timezone))
         return moment.replace(tzinfo=timezone(moment.utcoffset() or timedelta()), fold=0)
@@ -199,16 +202,16 @@ class MarketClock:
         moments = (datetime(2025, month, 1, tzinfo=_zone(self.timezone)) for month in (1, 7))
         return {at.tzname() or "": (at.utcoffset() or timedelta()) / timedelta(hours=1) for at in moments}
 
-    def changes_us(self, start_us: int, end_us: int) -> list[tuple[int, int, int]]:
+    def offset_changes_us(self, start_us: int, end_us: int) -> list[tuple[int, int, int]]:
         """Each instant in the range at which the clock changes, with its offsets before and after."""
         starts, offsets = (values.tolist() for values in _offset_changes(self.timezone))
         return [
             change for change in zip(starts[1:], offsets, offsets[1:], strict=False) if start_us <= change[0] < end_us
         ]
 
-    def grid(self, minutes: int) -> Grid:
+    def grid(self, minutes: int) -> IntervalGrid:
         reference_us = to_us(datetime(2025, 1, 1))  # Fixed for good: stored slots are numbered from this phase.
-        return Grid(minutes, -_offset_us(self.timezone, reference_us) % (minutes * MINUTE_US))
+        return IntervalGrid(minutes, -_offset_us(self.timezone, reference_us) % (minutes * MINUTE_US))
 
     def slot_ending(self, moment: datetime, minutes: int, name: str) -> int:
         """The slot of the interval that ends at `moment`, which must be on the grid."""

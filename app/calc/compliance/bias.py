@@ -14,11 +14,11 @@ class Bias(NamedTuple):
     """The mean of the errors, each with its sign."""
 
 
-def bias(*, gaps_mwh: Floats, errors_pct: Floats) -> Bias:
+def compute_bias(*, gaps_mwh: Floats, errors_pct: Floats) -> Bias:
     return Bias(float(gaps_mwh.sum()), float((np.sign(gaps_mwh) * errors_pct).mean()))
 
 
-def by_label(labels: Ints, *, gaps_mwh: Floats, errors_pct: Floats) -> dict[int, tuple[int, Bias]]:
+def bias_by_label(labels: Ints, *, gaps_mwh: Floats, errors_pct: Floats) -> dict[int, tuple[int, Bias]]:
     """Each label's count of intervals, and their bias."""
     counts = np.bincount(labels).tolist()
     sums_mwh, sums_pct = (np.bincount(labels, values).tolist() for values in (gaps_mwh, np.sign(gaps_mwh) * errors_pct))

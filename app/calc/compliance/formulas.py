@@ -10,7 +10,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from app.calc.base.arrays import Flags, Floats
+from app.calc.base.arrays import Floats, Mask
 
 RULE_VERSION = "WESM-FASMD-001 Issue 1.0 (2017)"
 COMPARISON_DECIMALS = 9
@@ -32,31 +32,31 @@ def event_report_due_before(event_day: date) -> date:
 
 
 @dataclass(frozen=True)
-class Limits:
+class AccuracyLimits:
     mape_pct: float
     perc95_pct: float
 
 
-MANUAL_LIMITS: dict[Technology, Limits] = {
-    "solar": Limits(18, 30),
-    "wind": Limits(18, 30),
-    "run_of_river": Limits(9, 30),
+MANUAL_LIMITS: dict[Technology, AccuracyLimits] = {
+    "solar": AccuracyLimits(18, 30),
+    "wind": AccuracyLimits(18, 30),
+    "run_of_river": AccuracyLimits(9, 30),
 }
 """Clause 4.1.1."""
 
 
-def year_dates(year: int, through_month: int = 12) -> tuple[date, date]:
+def compliance_year_dates(year: int, through_month: int = 12) -> tuple[date, date]:
     """Clause 4.1.2: the year's first day, and the day after the given billing period ends."""
     return date(year - 1, 12, 26), date(year, through_month, 26)
 
 
 def billing_period_dates(period: str) -> tuple[date, date]:
     """The first day of a period such as 2025-06, and the day after its last."""
-    end = year_dates(int(period[:4]), int(period[5:]))[1]
+    end = compliance_year_dates(int(period[:4]), int(period[5:]))[1]
     return (end - timedelta(days=31)).replace(day=end.day), end
 
 
-def year_of(day: date) -> int:
+def compliance_year_of(day: date) -> int:
     return day.year + 1 if day >= date(day.year, 12, 26) else day.year
 
 
@@ -79,7 +79,7 @@ def projected_quantity_mwh(*, initial_loading_mw: Floats, projected_output_mw: F
 
 def dispatch_restricted(
     *, dispatch_target_mw: Floats, projected_output_mw: Floats, installed_capacity_mw: Floats | float
-) -> Flags:
+) -> Mask:
     """Clause 4.3.1 (a). A target at capacity restricts nothing, however much was projected."""
     return (dispatch_target_mw < projected_output_mw) & (dispatch_target_mw < installed_capacity_mw)
 
@@ -115,7 +115,7 @@ def is_below(value_pct: float, limit_pct: float) -> bool:
     return round(value_pct, COMPARISON_DECIMALS) < limit_pct
 
 
-def at_limit(errors_pct: Floats, limit_pct: float) -> Flags:
+def reaches_limit(errors_pct: Floats, limit_pct: float) -> Mask:
     return errors_pct.round(COMPARISON_DECIMALS) >= limit_pct
 
 
@@ -126,10 +126,10 @@ class Verdict:
     perc95_pct: float | None
 
 
-def meets(limits: Limits, *, mape_pct: float, perc95_pct: float) -> bool:
+def meets_limits(limits: AccuracyLimits, *, mape_pct: float, perc95_pct: float) -> bool:
     return is_below(mape_pct, limits.mape_pct) and is_below(perc95_pct, limits.perc95_pct)
 
 
-def judged(limits: Limits, *, mape_pct: float, perc95_pct: float) -> Verdict:
-    passed = meets(limits, mape_pct=mape_pct, perc95_pct=perc95_pct)
+def verdict_for(limits: AccuracyLimits, *, mape_pct: float, perc95_pct: float) -> Verdict:
+    passed = meets_limits(limits, mape_pct=mape_pct, perc95_pct=perc95_pct)
     return Verdict("compliant" if passed else "non_compliant", mape_pct, perc95_pct)

@@ -6,7 +6,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from app.calc.base.arrays import Flags, Floats, Ints, filled
+from app.calc.base.arrays import Floats, Ints, Mask, fill_missing
 from app.calc.compliance.formulas import (
     COMPARISON_DECIMALS,
     EXCLUSION_REASONS,
@@ -14,7 +14,7 @@ from app.calc.compliance.formulas import (
     forecast_percentage_error_pct,
     projected_quantity_mwh,
 )
-from app.calc.compliance.options import FULL_ERROR_PCT, Options, error_of_base_pct, largest_metered_mwh
+from app.calc.compliance.options import FULL_ERROR_PCT, StandardOptions, error_of_base_pct, largest_metered_mwh
 
 ERROR_BINS_PCT = range(0, 61, 3)
 """Each of the manual's limits is an edge."""
@@ -23,7 +23,7 @@ RequiredInput = Literal["initial_loading_mw", "projected_output_mw", "metered_mw
 REQUIRED_INPUTS: tuple[RequiredInput, ...] = get_args(RequiredInput)
 
 
-def error_counts(errors_pct: Floats) -> Ints:
+def error_bin_counts(errors_pct: Floats) -> Ints:
     """How many errors fall in each bin that starts at one of ERROR_BINS_PCT. The last has no upper edge."""
     bins = np.minimum(errors_pct.round(COMPARISON_DECIMALS) // ERROR_BINS_PCT.step, len(ERROR_BINS_PCT) - 1)
     return np.bincount(bins.astype(np.int64), minlength=len(ERROR_BINS_PCT))
@@ -34,7 +34,7 @@ def summed_meters_mwh(finer_mwh: Floats, per_interval: int) -> Floats:
     return np.asarray(finer_mwh.reshape(-1, per_interval).sum(axis=1))
 
 
-def overlapped(*, first_start_us: int, step_us: int, count: int, starts_us: Ints, ends_us: Ints) -> Flags:
+def window_overlap_mask(*, first_start_us: int, step_us: int, count: int, starts_us: Ints, ends_us: Ints) -> Mask:
     """Which of `count` consecutive intervals any window [start, end) overlaps at all."""
     first = np.clip((starts_us - first_start_us) // step_us, 0, count)
     after_last = np.clip(-((first_start_us - ends_us) // step_us), 0, count)
@@ -43,8 +43,8 @@ def overlapped(*, first_start_us: int, step_us: int, count: int, starts_us: Ints
 
 
 @dataclass(frozen=True)
-class Inputs:
-    hours: float
+class IntervalInputs:
+    interval_hours: float
     installed_capacity_mw: Floats
     initial_loading_mw: Floats
     projected_output_mw: Floats
@@ -52,12 +52,12 @@ class Inputs:
     metered_mwh: Floats
     window_reasons: Ints
     """The first of EXCLUSION_REASONS that has an approved window over the interval, or NOT_EXCLUDED."""
-    reviewed: Flags
+    reviewed: Mask
     """Whether an operator approved such a window. The system operator approves its own."""
-    metered_early: Flags
+    metered_early: Mask
     """Whether the meter reading was received before its interval."""
-    options: Options
-    span_firsts: Ints
+    options: StandardOptions
+    span_start_indexes: Ints
     """The first interval of each day or billing period, if the error's base needs them."""
 
     @cached_property
@@ -68,21 +68,21 @@ class Inputs:
 
 
 @dataclass(frozen=True)
-class Assessment:
+class IntervalAssessment:
     """Each interval is exactly one of excluded, missing and used, in that order of precedence."""
 
     projected_mwh: Floats
     base_mwh: Floats
     errors_pct: Floats
-    reasons: Ints
-    excluded: Flags
-    missing: Flags
-    used: Flags
-    unsubmitted: Flags
+    exclusion_reasons: Ints
+    excluded: Mask
+    missing: Mask
+    used: Mask
+    unsubmitted: Mask
     """Metered and not excluded, but without a projected output. The standard says whether they are used or missing."""
 
 
-def assess(inputs: Inputs) -> Assessment:
+def assess_intervals(inputs: IntervalInputs) -> IntervalAssessment:
     restricted = dispatch_restricted(
         dispatch_target_mw=inputs.dispatch_target_mw,
         projected_output_mw=inputs.projected_output_mw,
@@ -94,27 +94,27 @@ def assess(inputs: Inputs) -> Assessment:
 
     initial_mw, output_mw = inputs.initial_loading_mw, inputs.projected_output_mw
     if inputs.options.unsubmitted == "zero":
-        initial_mw, output_mw = filled(initial_mw, 0), filled(output_mw, 0)
+        initial_mw, output_mw = fill_missing(initial_mw, 0), fill_missing(output_mw, 0)
     projected_mwh = projected_quantity_mwh(
-        initial_loading_mw=initial_mw, projected_output_mw=output_mw, hours=inputs.hours
+        initial_loading_mw=initial_mw, projected_output_mw=output_mw, hours=inputs.interval_hours
     )
     base_mwh, errors_pct = _errors(inputs, projected_mwh)
     if inputs.options.unsubmitted == "full_error":
         errors_pct[unsubmitted] = FULL_ERROR_PCT
     missing = ~excluded & np.isnan(errors_pct)
-    return Assessment(
+    return IntervalAssessment(
         projected_mwh, base_mwh, errors_pct, reasons, excluded, missing, ~excluded & ~missing, unsubmitted
     )
 
 
-def _errors(inputs: Inputs, projected_mwh: Floats) -> tuple[Floats, Floats]:
+def _errors(inputs: IntervalInputs, projected_mwh: Floats) -> tuple[Floats, Floats]:
     """The base in MWh, and the errors in percent of it."""
     if inputs.options.error_base == "installed_capacity":
-        return inputs.installed_capacity_mw * inputs.hours, forecast_percentage_error_pct(
+        return inputs.installed_capacity_mw * inputs.interval_hours, forecast_percentage_error_pct(
             projected_mwh=projected_mwh,
             metered_mwh=inputs.metered_mwh,
             installed_capacity_mw=inputs.capacity_mw,
-            hours=inputs.hours,
+            hours=inputs.interval_hours,
         )
-    base_mwh = largest_metered_mwh(inputs.metered_mwh, inputs.span_firsts)
+    base_mwh = largest_metered_mwh(inputs.metered_mwh, inputs.span_start_indexes)
     return base_mwh, error_of_base_pct(projected_mwh=projected_mwh, metered_mwh=inputs.metered_mwh, base_mwh=base_mwh)

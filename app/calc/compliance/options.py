@@ -8,14 +8,14 @@ import numpy as np
 from app.calc.base.arrays import Floats, Ints
 
 ErrorBase = Literal["installed_capacity", "max_metered_day", "max_metered_billing_period"]
-Unsubmitted = Literal["leave_out", "zero", "full_error"]
+UnsubmittedRule = Literal["leave_out", "zero", "full_error"]
 FULL_ERROR_PCT = 100.0
 
 
 @dataclass(frozen=True)
-class Options:
+class StandardOptions:
     error_base: ErrorBase = "installed_capacity"
-    unsubmitted: Unsubmitted = "leave_out"
+    unsubmitted: UnsubmittedRule = "leave_out"
 
 
 def largest_metered_mwh(metered_mwh: Floats, span_firsts: Ints) -> Floats:

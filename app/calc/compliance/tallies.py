@@ -5,38 +5,38 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from app.calc.base.arrays import Flags
+from app.calc.base.arrays import Mask
 from app.calc.compliance import caveats
-from app.calc.compliance.errors import Errors
-from app.calc.compliance.formulas import EXCLUSION_REASONS, Limits
-from app.calc.compliance.intervals import NOT_EXCLUDED, REQUIRED_INPUTS, Assessment, Inputs
+from app.calc.compliance.errors import ErrorAccumulator
+from app.calc.compliance.formulas import EXCLUSION_REASONS, AccuracyLimits
+from app.calc.compliance.intervals import NOT_EXCLUDED, REQUIRED_INPUTS, IntervalAssessment, IntervalInputs
 
-Variant = Literal["all", "without_assumed", "without_suspect", "unrestricted", "outside_transition"]
+TallyVariant = Literal["all", "without_assumed", "without_suspect", "unrestricted", "outside_transition"]
 
 
 @dataclass(frozen=True)
-class Scored:
-    errors: Errors
+class IntervalTotals:
+    errors: ErrorAccumulator
     excluded: int
     missing: int
 
     @classmethod
-    def of(cls, assessment: Assessment, part: slice | Flags = slice(None)) -> "Scored":
+    def from_assessment(cls, assessment: IntervalAssessment, part: slice | Mask = slice(None)) -> "IntervalTotals":
         errors_pct, used = assessment.errors_pct[part], assessment.used[part]
-        errors = Errors(errors_pct if used.all() else errors_pct[used])
+        errors = ErrorAccumulator(errors_pct if used.all() else errors_pct[used])
         return cls(errors, _count(assessment.excluded[part]), _count(assessment.missing[part]))
 
     @property
     def expected(self) -> int:
         return self.errors.count + self.excluded + self.missing
 
-    def then(self, later: "Scored") -> "Scored":
-        assert not later.errors.folded
-        errors = self.errors.then(later.errors.latest_pct)
-        return Scored(errors, self.excluded + later.excluded, self.missing + later.missing)
+    def extended_with(self, later: "IntervalTotals") -> "IntervalTotals":
+        assert not later.errors.folded_count
+        errors = self.errors.extended_with(later.errors.unfolded_pct)
+        return IntervalTotals(errors, self.excluded + later.excluded, self.missing + later.missing)
 
 
-class Doubts(NamedTuple):
+class PeriodConditions(NamedTuple):
     """What only the whole period can tell, though it settles which intervals are doubted."""
 
     is_mostly_unreviewed: bool = False
@@ -45,43 +45,52 @@ class Doubts(NamedTuple):
 
 @dataclass(frozen=True)
 class Tally:
-    doubts: Doubts
+    conditions: PeriodConditions
     """Those under which it was made."""
-    variants: dict[Variant, Scored]
+    variants: dict[TallyVariant, IntervalTotals]
     """Without those that are the same as `all`."""
     counts: dict[str, int]
     """Of intervals: by exclusion reason, by the input that they lack, and by caveat."""
     input_revision: int
 
-    def scored(self, variant: Variant = "all") -> Scored:
+    def totals(self, variant: TallyVariant = "all") -> IntervalTotals:
         return self.variants.get(variant, self.variants["all"])
 
-    def then(self, later: "Tally") -> "Tally":
+    def extended_with(self, later: "Tally") -> "Tally":
         return Tally(
-            self.doubts,
-            {name: self.scored(name).then(later.scored(name)) for name in self.variants | later.variants},
+            self.conditions,
+            {name: self.totals(name).extended_with(later.totals(name)) for name in self.variants | later.variants},
             {name: count + later.counts[name] for name, count in self.counts.items()},
             max(self.input_revision, later.input_revision),
         )
 
     def fold(self, most_intervals: int) -> "Tally":
         folded = {name: replace(each, errors=each.errors.fold(most_intervals)) for name, each in self.variants.items()}
-        return Tally(self.doubts, folded, self.counts, self.input_revision)
+        return Tally(self.conditions, folded, self.counts, self.input_revision)
 
-    def true_doubts(self, limits: Limits) -> Doubts:
+    def actual_conditions(self, limits: AccuracyLimits) -> PeriodConditions:
         """If this is a whole period's. Where they are not those under which it was made, it must be made again."""
-        whole, others = self.scored(), self.variants.get("without_assumed")
-        return Doubts(
+        whole, others = self.totals(), self.variants.get("without_assumed")
+        return PeriodConditions(
             2 * self.counts["unreviewed"] > whole.expected,
             others is not None and caveats.verdicts_differ(whole.errors, others.errors, limits),
         )
 
 
-def tally(
-    inputs: Inputs, assessment: Assessment, doubts: Doubts, *, stand_ins: Flags, in_transition: Flags, revision: int
+def build_tally(
+    inputs: IntervalInputs,
+    assessment: IntervalAssessment,
+    doubts: PeriodConditions,
+    *,
+    stand_ins: Mask,
+    in_transition: Mask,
+    revision: int,
 ) -> Tally:
-    assumed, unreviewed = caveats.with_assumed_loading(inputs, assessment), caveats.unreviewed(inputs, assessment)
-    suspect = caveats.with_impossible_reading(inputs, assessment)
+    assumed, unreviewed = (
+        caveats.assumed_loading_mask(inputs, assessment),
+        caveats.unreviewed_exclusion_mask(inputs, assessment),
+    )
+    suspect = caveats.impossible_reading_mask(inputs, assessment)
     if doubts.assumed_loadings_decide:
         suspect |= assumed
     doubtful = unreviewed if doubts.is_mostly_unreviewed else caveats.doubtful_restrictions(inputs, assessment)
@@ -95,20 +104,20 @@ def tally(
         "in_transition": in_transition,
     }
     counts = {name: _count(chosen) for name, chosen in flags.items()}
-    by_reason = np.bincount(assessment.reasons[assessment.excluded], minlength=NOT_EXCLUDED).tolist()
+    by_reason = np.bincount(assessment.exclusion_reasons[assessment.excluded], minlength=NOT_EXCLUDED).tolist()
     counts.update(zip(EXCLUSION_REASONS, by_reason, strict=True))
 
-    variants: dict[Variant, Scored] = {"all": Scored.of(assessment)}
+    variants: dict[TallyVariant, IntervalTotals] = {"all": IntervalTotals.from_assessment(assessment)}
     if counts["assumed"]:
-        variants["without_assumed"] = Scored.of(assessment, ~assumed)
+        variants["without_assumed"] = IntervalTotals.from_assessment(assessment, ~assumed)
     if counts["suspect"]:
-        variants["without_suspect"] = Scored.of(caveats.without(inputs, suspect))
+        variants["without_suspect"] = IntervalTotals.from_assessment(caveats.assess_without_suspect(inputs, suspect))
     if counts["doubtful"]:
-        variants["unrestricted"] = Scored.of(caveats.unrestricted(inputs, doubtful))
+        variants["unrestricted"] = IntervalTotals.from_assessment(caveats.assess_without_restrictions(inputs, doubtful))
     if counts["in_transition"]:
-        variants["outside_transition"] = Scored.of(assessment, ~in_transition)
+        variants["outside_transition"] = IntervalTotals.from_assessment(assessment, ~in_transition)
     return Tally(doubts, variants, counts, revision)
 
 
-def _count(flags: Flags) -> int:
+def _count(flags: Mask) -> int:
     return int(np.count_nonzero(flags))

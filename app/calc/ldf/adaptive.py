@@ -6,24 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from app.calc.base.arrays import Floats, Ints, filled, widened
+from app.calc.base.arrays import Floats, Ints, fill_missing, pad_to_width
 from app.calc.ldf.cadence import Cadence
 from app.calc.ldf.settings import TOLERANCE
-from app.calc.ldf.share_features import LikeDays, OwnFeatures
-from app.calc.ldf.shares import Shares
-from app.calc.ldf.slow_features import SlowFeatures
-from app.calc.ldf.surprises import Habits, learn_habits
+from app.calc.ldf.share_features import BaseFeatures, SimilarDays
+from app.calc.ldf.shares import ShareHistory
+from app.calc.ldf.slow_features import SlowCadenceFeatures
+from app.calc.ldf.surprises import ResidualStats, fit_residual_stats
 
 VERSION = 2
 """Raise it with any change to the features or the fit, so that no stored model is reused."""
 TRAINING_DAYS = 21
 FULL_TRUST_DAYS = 7
-LEAST_DAYS = 1
-FITTED_MARKS = (1, 2, 3, 6, 12, 18, 24, 36)
+MIN_TRAINING_DAYS = 1
+FITTED_HORIZONS_MARKS = (1, 2, 3, 6, 12, 18, 24, 36)
 """Horizons, each rounded up to a whole step of the cadence. Coefficients for those between are interpolated."""
-REACH_MARKS = max(FITTED_MARKS)
-MOST_TRAINING_VALUES = 400_000
-VALUES_PER_PIECE = 30_000
+MAX_HORIZON_MARKS = max(FITTED_HORIZONS_MARKS)
+MAX_TRAINING_VALUES = 400_000
+VALUES_PER_CHUNK = 30_000
 POOLING_ROWS = 60
 """Each node's coefficients are drawn towards the whole area's with the weight of this many rows."""
 
@@ -32,74 +32,80 @@ POOLING_ROWS = 60
 class ShareModel:
     cadence: Cadence
     training_days: float
-    reference: Floats
+    reference_shares: Floats
     coefficients: Floats
     """Fitted horizon by node by feature."""
-    habits: Habits | None
+    residual_stats: ResidualStats | None
     """Only at a slow cadence."""
 
-    def for_horizon(self, ahead_marks: int) -> Floats:
-        fitted = self.cadence.whole_steps(FITTED_MARKS)
+    def coefficients_for_horizon(self, ahead_marks: int) -> Floats:
+        fitted = self.cadence.round_up_to_steps(FITTED_HORIZONS_MARKS)
         weights = [np.interp(ahead_marks, fitted, np.arange(len(fitted)) == k) for k in range(len(fitted))]
         return np.asarray(np.tensordot(weights, self.coefficients, 1))
 
-    def widened(self, width: int) -> "ShareModel":
+    def padded_to_width(self, width: int) -> "ShareModel":
         """With room for the nodes that were added since the fit."""
         return replace(
             self,
-            reference=widened(self.reference, width),
-            coefficients=widened(self.coefficients.transpose(0, 2, 1), width).transpose(0, 2, 1),
-            habits=self.habits and self.habits.widened(width),
+            reference_shares=pad_to_width(self.reference_shares, width),
+            coefficients=pad_to_width(self.coefficients.transpose(0, 2, 1), width).transpose(0, 2, 1),
+            residual_stats=self.residual_stats and self.residual_stats.padded_to_width(width),
         )
 
     def to_arrays(self) -> dict[str, Any]:
-        own = {"training_days": self.training_days, "reference": self.reference, "coefficients": self.coefficients}
-        return own | (asdict(self.habits) if self.habits else {})
+        own = {
+            "training_days": self.training_days,
+            "reference": self.reference_shares,
+            "coefficients": self.coefficients,
+        }
+        return own | (asdict(self.residual_stats) if self.residual_stats else {})
 
     @classmethod
     def from_arrays(cls, cadence: Cadence, arrays: Mapping[str, Any]) -> "ShareModel":
-        habits = Habits(*(arrays[field.name] for field in fields(Habits))) if cadence.is_slow else None
+        habits = ResidualStats(*(arrays[field.name] for field in fields(ResidualStats))) if cadence.is_slow else None
         return cls(cadence, float(arrays["training_days"]), arrays["reference"], arrays["coefficients"], habits)
 
 
 class _Inputs:
-    def __init__(self, shares: Shares, days: LikeDays, habits: Habits | None, horizons_marks: Sequence[int]) -> None:
-        self.groups: list[OwnFeatures | SlowFeatures] = [OwnFeatures(shares, days)]
+    def __init__(
+        self, shares: ShareHistory, days: SimilarDays, habits: ResidualStats | None, horizons_marks: Sequence[int]
+    ) -> None:
+        self.groups: list[BaseFeatures | SlowCadenceFeatures] = [BaseFeatures(shares, days)]
         if habits:
-            self.groups.append(SlowFeatures(shares, days, habits, horizons_marks))
+            self.groups.append(SlowCadenceFeatures(shares, days, habits, horizons_marks))
 
     def for_horizon(self, ahead_marks: int) -> Floats:
         """Row by node by feature."""
         return np.concatenate([group.for_horizon(ahead_marks) for group in self.groups]).transpose(1, 2, 0)
 
 
-def _pieces(shares: Shares, rows: Ints) -> list[LikeDays]:
-    count = min(len(rows), 1 + len(rows) * len(shares.reference) // VALUES_PER_PIECE)
-    return [LikeDays(shares.marks, piece) for piece in np.array_split(rows, count)]
+def _pieces(shares: ShareHistory, rows: Ints) -> list[SimilarDays]:
+    count = min(len(rows), 1 + len(rows) * len(shares.reference_shares) // VALUES_PER_CHUNK)
+    return [SimilarDays(shares.marks, piece) for piece in np.array_split(rows, count)]
 
 
-def fit(shares: Shares, rows: Ints) -> ShareModel:
+def fit(shares: ShareHistory, rows: Ints) -> ShareModel:
     """A ridge regression for each node and horizon, weighted towards the least absolute error."""
-    cadence, node_count = shares.cadence, int(np.isfinite(shares.reference).sum())
-    training_days, horizons_marks = cadence.days_covered(rows), cadence.whole_steps(FITTED_MARKS)
-    stride = -(-len(rows) * node_count // MOST_TRAINING_VALUES)
+    cadence, node_count = shares.cadence, int(np.isfinite(shares.reference_shares).sum())
+    training_days, horizons_marks = cadence.days_covered(rows), cadence.round_up_to_steps(FITTED_HORIZONS_MARKS)
+    stride = -(-len(rows) * node_count // MAX_TRAINING_VALUES)
     # A stride that shared a factor with the steps in a day would see only some times of day.
     rows = rows[:: next(step for step in range(max(stride, 1), stride + 6) if step % 2 and step % 3)]
     like_days = _pieces(shares, rows)
     # Five-minute results are fixed between releases, so they go without the features that came later.
-    habits = learn_habits(shares, like_days) if cadence.is_slow else None
+    habits = fit_residual_stats(shares, like_days) if cadence.is_slow else None
     pieces = [_Inputs(shares, days, habits, horizons_marks) for days in like_days]
     now, fitted = shares.at(rows), []
     for ahead_marks in horizons_marks:
         inputs = np.concatenate([piece.for_horizon(ahead_marks) for piece in pieces]).transpose(1, 0, 2)
         fitted.append(_pooled_ridge(np.ascontiguousarray(inputs), (shares.at(rows + ahead_marks) - now).T))
-    return ShareModel(cadence, training_days, shares.reference, np.array(fitted), habits)
+    return ShareModel(cadence, training_days, shares.reference_shares, np.array(fitted), habits)
 
 
 def _pooled_ridge(inputs: Floats, targets: Floats) -> Floats:
     """Node by row by feature, and node by row."""
     known = np.isfinite(targets)
-    counts, targets = np.maximum(known.sum(axis=1, keepdims=True), 1), filled(targets, 0)
+    counts, targets = np.maximum(known.sum(axis=1, keepdims=True), 1), fill_missing(targets, 0)
     scales = np.abs(targets).sum(axis=1, keepdims=True) / counts + 1e-12
     inputs, targets = (inputs / scales[..., None]).astype(np.float32), targets / scales
     errors, identity = targets, np.eye(inputs.shape[-1])
@@ -118,7 +124,7 @@ def _pooled_ridge(inputs: Floats, targets: Floats) -> Floats:
     return np.asarray(solved[..., 0])
 
 
-def predict(model: ShareModel, shares: Shares, rows: Ints, horizons_marks: list[int]) -> Floats:
+def predict(model: ShareModel, shares: ShareHistory, rows: Ints, horizons_marks: list[int]) -> Floats:
     """Horizon by row by node. It is missing for a node without a value now, and beyond the fitted horizons.
 
     Between two steps of the cadence it lies on the line from one to the other.
@@ -127,10 +133,10 @@ def predict(model: ShareModel, shares: Shares, rows: Ints, horizons_marks: list[
     spans = {
         k: (ahead - ahead % step_marks, ahead + -ahead % step_marks, ahead % step_marks / step_marks)
         for k, ahead in enumerate(horizons_marks)
-        if 1 <= ahead <= REACH_MARKS
+        if 1 <= ahead <= MAX_HORIZON_MARKS
     }
     steps_marks = sorted({ahead for before, after, _ in spans.values() for ahead in (before, after) if ahead})
-    predicted, first = np.full((len(horizons_marks), len(rows), len(model.reference)), np.nan), 0
+    predicted, first = np.full((len(horizons_marks), len(rows), len(model.reference_shares)), np.nan), 0
     for days in _pieces(shares, rows):
         at_step = _at_steps(model, shares, days, steps_marks)
         for k, (before, after, fraction) in spans.items():
@@ -141,18 +147,22 @@ def predict(model: ShareModel, shares: Shares, rows: Ints, horizons_marks: list[
     return predicted
 
 
-def _at_steps(model: ShareModel, shares: Shares, days: LikeDays, horizons_marks: list[int]) -> dict[int, Floats]:
+def _at_steps(
+    model: ShareModel, shares: ShareHistory, days: SimilarDays, horizons_marks: list[int]
+) -> dict[int, Floats]:
     """Row by node, now and at each horizon."""
-    inputs, now = _Inputs(shares, days, model.habits, horizons_marks), shares.at(days.rows)
+    inputs, now = _Inputs(shares, days, model.residual_stats, horizons_marks), shares.at(days.rows)
     trust, predicted = min(1, model.training_days / FULL_TRUST_DAYS), {0: now}
     for ahead_marks in horizons_marks:
-        later = now + trust * np.einsum("rnf,nf->rn", inputs.for_horizon(ahead_marks), model.for_horizon(ahead_marks))
+        later = now + trust * np.einsum(
+            "rnf,nf->rn", inputs.for_horizon(ahead_marks), model.coefficients_for_horizon(ahead_marks)
+        )
         # A node that has not injected must not be forecast to.
         predicted[ahead_marks] = np.where(now >= 0, np.maximum(later, 0), later)
     return predicted
 
 
-def merged(manual: Floats, predicted: Floats) -> Floats:
+def merge_predicted_factors(manual: Floats, predicted: Floats) -> Floats:
     """The predicted nodes share, in their predicted proportions, what the manual's factors give them together."""
     known = ~np.isnan(predicted) & ~np.isnan(manual)
     room, total = (np.where(known, factors, 0).sum(axis=-1, keepdims=True) for factors in (manual, predicted))

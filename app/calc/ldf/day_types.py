@@ -32,7 +32,7 @@ class FactorCalendar:
 
     def table_days_and_hours(self, instants_us: Ints) -> tuple[Ints, Ints]:
         """Hour 14 is 14:00 to 15:00, and 00:00 to 01:00 is hour 24 of the previous day."""
-        days, hours_since_one = np.divmod(self.clock.walls_us(instants_us) // HOUR_US - 1, 24)
+        days, hours_since_one = np.divmod(self.clock.wall_times_us(instants_us) // HOUR_US - 1, 24)
         return days, hours_since_one + 1
 
     def cells(self, instants_us: Ints) -> list[Cell]:

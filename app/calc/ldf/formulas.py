@@ -7,10 +7,10 @@ otherwise, and NaN is a value that a node does not have.
 
 import numpy as np
 
-from app.calc.base.arrays import Flags, Floats, filled, known_sum
+from app.calc.base.arrays import Floats, Mask, fast_nansum, fill_missing
 
 
-def measured_base_mw(*, nodal_actual_mw: Floats, real_time: Flags) -> Floats:
+def measured_base_mw(*, nodal_actual_mw: Floats, real_time: Mask) -> Floats:
     """Step 2.1: Base_MW = Nodal_Actual_MW, for the nodes whose source is real-time data."""
     return np.where(real_time, nodal_actual_mw, np.nan)
 
@@ -20,7 +20,7 @@ def actual_demand_mw(*, generation_mw: Floats, import_mw: Floats, export_mw: Flo
 
     An import or export that is not given is no flow.
     """
-    return generation_mw + filled(import_mw, 0) - filled(export_mw, 0)
+    return generation_mw + fill_missing(import_mw, 0) - fill_missing(export_mw, 0)
 
 
 def net_load_mw(*, demand_mw: float, loss_pct: float) -> float:
@@ -35,7 +35,7 @@ def estimated_base_mw(*, predefined_ldf: Floats, net_load_mw: float) -> Floats:
 
 def shares(base_mw: Floats) -> Floats:
     """Step 3's first term: each node's Base_MW over the sum of all."""
-    return base_mw / known_sum(base_mw)
+    return base_mw / fast_nansum(base_mw)
 
 
 def new_ldf(*, shares: Floats, ldf_old: Floats, smoothing_factor: float) -> Floats:

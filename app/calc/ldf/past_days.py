@@ -7,23 +7,23 @@ from typing import Literal, TypeVar
 import numpy as np
 
 from app.calc.base.arrays import Floats, Ints
-from app.calc.base.clock import DAY_US, STEP_US
+from app.calc.base.clock import DAY_US, INTERVAL_US
 from app.calc.ldf.day_types import FactorCalendar
 
-PER_DAY = 288
+MARKS_PER_DAY = 288
 REFIT_DAYS = 14
-A_MONDAY = 4
-Days = TypeVar("Days", int, Ints)
-Likeness = Literal["any_day", "recent", "yesterday", "same_kind", "same_type"]
+FIRST_EPOCH_MONDAY = 4
+DayOrDays = TypeVar("DayOrDays", int, Ints)
+DayWeighting = Literal["any_day", "recent", "yesterday", "same_kind", "same_type"]
 
 
-def fit_day_of(day: Days) -> Days:
+def fit_day_of(day: DayOrDays) -> DayOrDays:
     """Models are fitted every other Monday, so a run never depends on when its model was first asked for."""
-    return day - (day - A_MONDAY) % REFIT_DAYS
+    return day - (day - FIRST_EPOCH_MONDAY) % REFIT_DAYS
 
 
 @dataclass(frozen=True)
-class Marks:
+class MarkRange:
     """Consecutive five-minute marks. A mark's day is that of the interval which it ends."""
 
     calendar: FactorCalendar
@@ -32,30 +32,30 @@ class Marks:
 
     @cached_property
     def instants_us(self) -> Ints:
-        return self.first_us + np.arange(self.count) * STEP_US
+        return self.first_us + np.arange(self.count) * INTERVAL_US
 
     @cached_property
     def _offset_steps(self) -> Ints:
-        return self.calendar.clock.offsets_us(self.instants_us) // STEP_US
+        return self.calendar.clock.offsets_us(self.instants_us) // INTERVAL_US
 
     @cached_property
     def day_types(self) -> Ints:
-        return self.calendar.day_types(self.calendar.clock.days(self.instants_us - STEP_US))
+        return self.calendar.day_types(self.calendar.clock.day_numbers(self.instants_us - INTERVAL_US))
 
     def index(self, instants_us: Ints) -> Ints:
-        return (instants_us - self.first_us) // STEP_US
+        return (instants_us - self.first_us) // INTERVAL_US
 
     def day_angle(self, rows: Ints) -> Floats:
-        return np.asarray(self.calendar.clock.walls_us(self.instants_us[rows]) % DAY_US * (2 * np.pi / DAY_US))
+        return np.asarray(self.calendar.clock.wall_times_us(self.instants_us[rows]) % DAY_US * (2 * np.pi / DAY_US))
 
-    def days_before(self, rows: Ints, days: int) -> Ints:
+    def same_time_on_past_days(self, rows: Ints, days: int) -> Ints:
         """For 1 to `days` days back, the mark at each row's wall time. It is -1 where that is before the first."""
-        past = rows - PER_DAY * np.arange(1, days + 1)[:, None]
+        past = rows - MARKS_PER_DAY * np.arange(1, days + 1)[:, None]
         if self._offset_steps.min() < self._offset_steps.max():
             past += self._offset_steps[rows] - self._offset_steps[np.maximum(past, 0)]
         return np.asarray(np.maximum(past, -1))
 
-    def weights(self, rows: Ints, past: Ints, likeness: Likeness) -> Floats:
+    def past_day_weights(self, rows: Ints, past: Ints, likeness: DayWeighting) -> Floats:
         """How much each past day counts. Kinds are working days and all others; types are the factor table's nine."""
         age_days = np.arange(1.0, len(past) + 1)[:, None]
         if likeness == "same_kind":

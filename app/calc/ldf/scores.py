@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from app.calc.base.arrays import Flags, Floats
+from app.calc.base.arrays import Floats, Mask
 
 
-def split_errors_mw(*, factors: Floats, base_mw: Floats, measured: Flags) -> Floats:
+def split_errors_mw(*, factors: Floats, base_mw: Floats, measured: Mask) -> Floats:
     """Each measured node's absolute error when a snapshot's total is split by these factors.
 
     A node without a base MW is left out of the total and of the split.

@@ -6,30 +6,30 @@ from functools import cached_property
 
 import numpy as np
 
-from app.calc.base.arrays import Flags, Floats, blanks, known_sum, same_flags
+from app.calc.base.arrays import Floats, Mask, fast_nansum, masks_equal, nan_array
 from app.calc.ldf.day_types import Cell
 
 TOLERANCE = 1e-9
 
 
 def scaled_to_one(factors: Floats) -> Floats:
-    total = known_sum(factors)
+    total = fast_nansum(factors)
     # Factors that already sum to 1 keep their exact values.
     return factors / total if total > TOLERANCE and abs(total - 1) > 1e-14 else factors
 
 
 @dataclass(frozen=True)
 class FactorSettings:
-    real_time: Flags
-    estimated: Flags
+    real_time: Mask
+    estimated: Mask
     initial_ldf: Floats
     smoothing_factor: float = 1.0
     default_loss_pct: float = 0.0
     predefined: Mapping[Cell, Floats] = field(default_factory=dict)
     loss_pct: Mapping[Cell, float] = field(default_factory=dict)
-    substitutes: bool = True
+    sets_aside_contradicted: bool = True
     """Whether a contradicted reading is set aside, and not only flagged."""
-    excepted: Flags | None = None
+    excepted: Mask | None = None
     """None if no node is."""
     predefined_set_us: Mapping[Cell, int] = field(default_factory=dict)
     initial_set_us: Mapping[int, int] = field(default_factory=dict)
@@ -41,30 +41,30 @@ class FactorSettings:
         return not (has_excepted or self.estimated.any())
 
     @cached_property
-    def in_balance(self) -> Flags:
+    def in_balance_check(self) -> Mask:
         """The nodes whose loads screening sets against the area's demand."""
         return self.real_time if self.excepted is None else self.real_time | self.excepted
 
     @cached_property
-    def has_factor(self) -> Flags:
+    def has_factor(self) -> Mask:
         """Excepted and retired nodes have none."""
         return self.real_time | self.estimated
 
     @cached_property
-    def _lacks_factor(self) -> Flags:
+    def _lacks_factor(self) -> Mask:
         return ~self.has_factor
 
-    def is_whole(self, factors: Floats) -> bool:
+    def is_complete(self, factors: Floats) -> bool:
         """Whether just the nodes that should have a factor do, so that no fallback is needed."""
-        return same_flags(np.isnan(factors), self._lacks_factor)
+        return masks_equal(np.isnan(factors), self._lacks_factor)
 
     @cached_property
-    def initial(self) -> Floats:
+    def scaled_initial_ldf(self) -> Floats:
         """The initial factors, scaled to sum to 1 unless they are only the estimated nodes' part of the load."""
         given = np.where(self.has_factor, self.initial_ldf, np.nan)
         if self.real_time.any() and np.isnan(given[self.real_time]).all() and np.nansum(given) < 1:
             return given
-        return scaled_to_one(given) if np.nansum(given) > TOLERANCE else blanks(len(given))
+        return scaled_to_one(given) if np.nansum(given) > TOLERANCE else nan_array(len(given))
 
     def loss_pct_at(self, cell: Cell) -> float:
         return self.loss_pct.get(cell, self.default_loss_pct)

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.calc.base.arrays import Floats, Ints, blanks
+from app.calc.base.arrays import Floats, Ints, nan_array
 from app.calc.base.clock import INTERVAL_MINUTES
-from app.calc.ldf.cadence import OUTAGE_MINUTES, Cadence
-from app.calc.ldf.past_days import PER_DAY, Marks
+from app.calc.ldf.cadence import MAX_SNAPSHOT_GAP_MINUTES, Cadence
+from app.calc.ldf.past_days import MARKS_PER_DAY, MarkRange
 from app.calc.ldf.settings import TOLERANCE
 
 SMOOTHING_MARKS = 2
@@ -33,17 +33,17 @@ class _Places(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Shares:
+class ShareHistory:
     """At a slow cadence, a mark between two snapshots lies on the line between them.
 
     That never looks ahead of a forecast, which starts at a snapshot and reads only marks up to it.
     """
 
-    marks: Marks
-    held_marks: Ints
+    marks: MarkRange
+    snapshot_marks: Ints
     loads_mw: Floats
     """A row for each of `held_marks`."""
-    reference: Floats
+    reference_shares: Floats
     cadence: Cadence
 
     def at(self, marks: Ints, *, smooth: bool = False) -> Floats:
@@ -65,32 +65,32 @@ class Shares:
     def _places(self) -> _Places:
         """One more than the marks, for all that are out of range."""
         rows, fractions = np.full(self.marks.count + 1, -1), np.zeros(self.marks.count + 1, np.float32)
-        rows[self.held_marks] = np.arange(len(self.held_marks))
-        gaps = np.diff(self.held_marks)
-        longest_gap = OUTAGE_MINUTES // INTERVAL_MINUTES if self.cadence.is_slow else 1
+        rows[self.snapshot_marks] = np.arange(len(self.snapshot_marks))
+        gaps = np.diff(self.snapshot_marks)
+        longest_gap = MAX_SNAPSHOT_GAP_MINUTES // INTERVAL_MINUTES if self.cadence.is_slow else 1
         for offset in range(1, longest_gap):
             before = np.flatnonzero((offset < gaps) & (gaps <= longest_gap))
-            between = self.held_marks[before] + offset
+            between = self.snapshot_marks[before] + offset
             rows[between], fractions[between] = before, offset / gaps[before]
         return _Places(rows, fractions)  # type: ignore[arg-type]
 
     def _days_of_loads_mw(self) -> Iterator[tuple[slice, Floats]]:
-        for first in range(0, len(self.loads_mw), PER_DAY):
-            rows = slice(first, min(first + PER_DAY, len(self.loads_mw)))
-            yield rows, np.where(np.isnan(self.reference), np.nan, self.loads_mw[rows])
+        for first in range(0, len(self.loads_mw), MARKS_PER_DAY):
+            rows = slice(first, min(first + MARKS_PER_DAY, len(self.loads_mw)))
+            yield rows, np.where(np.isnan(self.reference_shares), np.nan, self.loads_mw[rows])
 
     @cached_property
     def _total_mw(self) -> Floats:
         """A missing node's usual share stands in for it, so that the others' shares do not jump."""
-        totals_mw = blanks(len(self.loads_mw) + 1, 1)
+        totals_mw = nan_array(len(self.loads_mw) + 1, 1)
         for rows, loads_mw in self._days_of_loads_mw():
-            measured = np.where(np.isnan(loads_mw), 0, self.reference).sum(axis=1)
+            measured = np.where(np.isnan(loads_mw), 0, self.reference_shares).sum(axis=1)
             totals_mw[rows, 0] = np.nansum(loads_mw, axis=1) / np.where(measured > 0.5, measured, np.nan)
         return np.where(totals_mw > TOLERANCE, totals_mw, np.nan)
 
     @cached_property
     def _raw(self) -> Floats:
-        shares = np.full((len(self.loads_mw) + 1, len(self.reference)), np.nan, np.float32)
+        shares = np.full((len(self.loads_mw) + 1, len(self.reference_shares)), np.nan, np.float32)
         for rows, loads_mw in self._days_of_loads_mw():
             shares[rows] = loads_mw / self._total_mw[rows]
         return shares  # type: ignore[return-value]
@@ -98,8 +98,8 @@ class Shares:
     @cached_property
     def _smooth(self) -> Floats:
         smooth = np.full_like(self._raw, np.nan)
-        for first in range(0, len(self.held_marks), PER_DAY):
-            marks = self.held_marks[first : first + PER_DAY]
+        for first in range(0, len(self.snapshot_marks), MARKS_PER_DAY):
+            marks = self.snapshot_marks[first : first + MARKS_PER_DAY]
             around = self.at(marks + np.arange(-SMOOTHING_MARKS, SMOOTHING_MARKS + 1)[:, None])
             counts = np.isfinite(around).sum(axis=0)
             smooth[first : first + len(marks)] = np.nansum(around, axis=0) / np.where(counts > 0, counts, np.nan)

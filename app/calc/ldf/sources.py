@@ -5,13 +5,13 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from app.calc.base.arrays import Flags
+from app.calc.base.arrays import Mask
 
-Sources = NDArray[np.uint8]
+SourceCodes = NDArray[np.uint8]
 """A Source for each node."""
 
 
-class Source(IntEnum):
+class LoadSource(IntEnum):
     """A snapshot's record keeps these letters, one for each node."""
 
     MEASURED = ord("r")
@@ -24,17 +24,21 @@ class Source(IntEnum):
     RETIRED = ord("-")
 
 
-def sources_of(*, real_time: Flags, estimated: Flags, excepted: Flags, measured: Flags, sent: Flags) -> Sources:
-    sources = np.full(len(real_time), Source.RETIRED, np.uint8)
-    sources[excepted], sources[estimated], sources[real_time] = Source.EXCEPTED, Source.ESTIMATED, Source.SILENT
-    sources[real_time & sent] = Source.SET_ASIDE
-    sources[measured] = Source.MEASURED
+def classify_sources(*, real_time: Mask, estimated: Mask, excepted: Mask, measured: Mask, sent: Mask) -> SourceCodes:
+    sources = np.full(len(real_time), LoadSource.RETIRED, np.uint8)
+    sources[excepted], sources[estimated], sources[real_time] = (
+        LoadSource.EXCEPTED,
+        LoadSource.ESTIMATED,
+        LoadSource.SILENT,
+    )
+    sources[real_time & sent] = LoadSource.SET_ASIDE
+    sources[measured] = LoadSource.MEASURED
     return sources
 
 
-def to_letters(sources: Sources) -> str:
+def encode_sources(sources: SourceCodes) -> str:
     return sources.tobytes().decode()
 
 
-def from_letters(letters: str) -> Sources:
+def decode_sources(letters: str) -> SourceCodes:
     return np.frombuffer(letters.encode(), np.uint8)

@@ -6,28 +6,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.calc.base.arrays import Flags, Floats, Ints
+from app.calc.base.arrays import Floats, Ints, Mask
 from app.calc.base.clock import HOUR_US
 from app.calc.ldf.settings import TOLERANCE, FactorSettings
 
-WATCH_US = 12 * HOUR_US
+DETECTION_WINDOW_US = 12 * HOUR_US
 """How long before a transfer's start, and after its end, telemetry may show it."""
-SWITCHING_US = HOUR_US
+SWITCHING_WINDOW_US = HOUR_US
 """How near its start or end screening expects a jump."""
-PATIENCE_US = HOUR_US
+TRANSFER_GRACE_US = HOUR_US
 """How long after its start a transfer is added to measured loads that do not show it."""
-LEAST_PROGRESS = 0.5
-MOST_UNPLANNED_PROGRESS = 2.5
-CLEAR_STEP_DEVIATIONS = 10
+MIN_OBSERVED_FRACTION = 0.5
+MAX_UNPLANNED_FRACTION = 2.5
+STEP_THRESHOLD_SIGMAS = 10
 
 
-class Absorbed(NamedTuple):
+class AbsorbedTransfer(NamedTuple):
     """What a transfer without an end moved when it became part of the table."""
 
     share: float
     """Of the giving node's load."""
     factor: float
-    seen_us: int | None = None
+    switched_us: int | None = None
     """When it was switched, by telemetry."""
 
 
@@ -46,18 +46,21 @@ class Transfer:
     def nodes(self) -> list[int]:
         return [self.from_node, self.to_node]
 
-    def holds_at(self, instant_us: int) -> bool:
+    def is_active_at(self, instant_us: int) -> bool:
         return self.start_us <= instant_us and (self.end_us is None or instant_us < self.end_us)
 
-    def is_watched_at(self, instant_us: int) -> bool:
-        return self.start_us - WATCH_US <= instant_us and (self.end_us is None or instant_us < self.end_us + WATCH_US)
+    def is_detectable_at(self, instant_us: int) -> bool:
+        return self.start_us - DETECTION_WINDOW_US <= instant_us and (
+            self.end_us is None or instant_us < self.end_us + DETECTION_WINDOW_US
+        )
 
     def is_switching_at(self, instant_us: int) -> bool:
         return any(
-            at_us is not None and abs(instant_us - at_us) <= SWITCHING_US for at_us in (self.start_us, self.end_us)
+            at_us is not None and abs(instant_us - at_us) <= SWITCHING_WINDOW_US
+            for at_us in (self.start_us, self.end_us)
         )
 
-    def is_merge_done(self, has_factor: Flags) -> bool:
+    def is_merge_done(self, has_factor: Mask) -> bool:
         return bool(self.end_us is None and has_factor[self.to_node] and not has_factor[self.from_node])
 
     def factor_moved(self, factors: Floats, net_load_mw: float) -> float:
@@ -75,7 +78,7 @@ class Transfer:
         after[self.to_node] = np.nan_to_num(after[self.to_node]) + moved
         return after
 
-    def shows_in(self, loads_mw: Floats, *, before: Floats, after: Floats, is_expected: bool) -> bool:
+    def is_evident_in(self, loads_mw: Floats, *, before: Floats, after: Floats, is_expected: bool) -> bool:
         """Whether measured loads are nearer to the factors after it than to those before.
 
         When it is not expected, they must not go far beyond them either.
@@ -93,9 +96,11 @@ class Transfer:
         if not move.any():
             return is_expected
         progress = (loads_mw[seen] * np.nansum(before[basis]) / total_mw - start) / move
-        return bool(progress.min() >= LEAST_PROGRESS and (is_expected or progress.max() <= MOST_UNPLANNED_PROGRESS))
+        return bool(
+            progress.min() >= MIN_OBSERVED_FRACTION and (is_expected or progress.max() <= MAX_UNPLANNED_FRACTION)
+        )
 
-    def rows_before_switching(self, factors: Floats, hours: Ints, measured: Flags, net_load_mw: float) -> int:
+    def rows_before_switching(self, factors: Floats, hours: Ints, measured: Mask, net_load_mw: float) -> int:
         """Rows of factors, oldest first. If they step sharply as this would move them, how many came before that."""
         seen = [node for node in self.nodes if measured[node]]
         if len(factors) < 3 or not seen:
@@ -105,13 +110,13 @@ class Transfer:
         if not move.all():
             return 0
         progress = past / move
-        count, steps = clearest_step(progress, hours if len(hours) >= 48 else np.zeros_like(hours))
+        count, steps = find_step_change(progress, hours if len(hours) >= 48 else np.zeros_like(hours))
         at_once = (progress[count : count + 2].mean() - progress[max(0, count - 2) : count].mean()) if count else 0
-        fits = min(steps.min(), at_once) >= LEAST_PROGRESS and steps.max() <= MOST_UNPLANNED_PROGRESS
+        fits = min(steps.min(), at_once) >= MIN_OBSERVED_FRACTION and steps.max() <= MAX_UNPLANNED_FRACTION
         return count if fits else 0
 
 
-def clearest_step(values: Floats, groups: Ints) -> tuple[int, Floats]:
+def find_step_change(values: Floats, groups: Ints) -> tuple[int, Floats]:
     """The row at which the columns step together, beside others of their group, and each one's step. 0 if none does."""
     alike = groups[:, None] == groups
     centring = np.eye(len(groups)) - alike / alike.sum(axis=1)
@@ -121,10 +126,10 @@ def clearest_step(values: Floats, groups: Ints) -> tuple[int, Floats]:
     explained = steps.mean(axis=1) ** 2 * weights
     best = int(explained.argmax())
     noise = (float((centred.mean(axis=1) ** 2).sum()) - explained[best]) / len(groups)
-    return (best + 1 if explained[best] > CLEAR_STEP_DEVIATIONS**2 * noise else 0), steps[best]
+    return (best + 1 if explained[best] > STEP_THRESHOLD_SIGMAS**2 * noise else 0), steps[best]
 
 
-def with_estimate_moved(factors: Floats, transfer: Transfer, absorbed: Absorbed, measured: Flags) -> Floats:
+def with_estimate_moved(factors: Floats, transfer: Transfer, absorbed: AbsorbedTransfer, measured: Mask) -> Floats:
     """For factors that have the move at its measured nodes already."""
     if measured[transfer.nodes].all():
         return factors
@@ -136,8 +141,8 @@ def with_share_moved(factors: Floats, transfer: Transfer, share: float) -> Float
     return replace(transfer, share=share, mw=None).applied_to(factors, np.nan)
 
 
-def settings_after(
-    settings: FactorSettings, transfers: Iterable[Transfer], absorbed: Mapping[int, Absorbed]
+def settings_after_transfers(
+    settings: FactorSettings, transfers: Iterable[Transfer], absorbed: Mapping[int, AbsorbedTransfer]
 ) -> FactorSettings:
     """Lasting transfers also hold in the pre-defined and initial factors, unless those have been set since."""
     for transfer in (transfer for transfer in transfers if transfer.id in absorbed):
@@ -156,7 +161,7 @@ def settings_after(
     return settings
 
 
-def _moved(factors: Floats, transfer: Transfer, absorbed: Absorbed) -> Floats:
+def _moved(factors: Floats, transfer: Transfer, absorbed: AbsorbedTransfer) -> Floats:
     """A node without a factor here gains none, since it finds its whole share in the next fallback."""
     after, giving = factors.copy(), factors[transfer.from_node]
     after[transfer.from_node] *= 1 - absorbed.share
@@ -164,16 +169,20 @@ def _moved(factors: Floats, transfer: Transfer, absorbed: Absorbed) -> Floats:
     return after
 
 
-def as_now_connected(
-    loads: Floats, starts_us: Ints, length_us: int, transfers: Iterable[Transfer], absorbed: Mapping[int, Absorbed]
-) -> tuple[Floats, Flags]:
+def adjust_history_for_transfers(
+    loads: Floats,
+    starts_us: Ints,
+    length_us: int,
+    transfers: Iterable[Transfer],
+    absorbed: Mapping[int, AbsorbedTransfer],
+) -> tuple[Floats, Mask]:
     """Past loads, a row for each time, with those from before a lasting transfer moved as it would move them.
 
     The flags say which are typical: not those that a passing transfer, or the switching of any, touches.
     """
     typical = np.ones(loads.shape, bool)
     for transfer in transfers:
-        seen_us = absorbed[transfer.id].seen_us if transfer.id in absorbed else None
+        seen_us = absorbed[transfer.id].switched_us if transfer.id in absorbed else None
         start_us = seen_us or transfer.start_us
         after_start = starts_us + length_us > start_us
         if transfer.id in absorbed:
@@ -193,7 +202,7 @@ def as_now_connected(
     return loads, typical
 
 
-def holding(new: Floats, *, before: Floats, held: Flags) -> Floats:
+def merge_keeping_nodes(new: Floats, *, before: Floats, held: Mask) -> Floats:
     """The held nodes keep their factors from before, and the others share the rest as in `new`."""
     kept = np.where(held & ~np.isnan(new), np.nan_to_num(before), np.nan)
     free_sum, room = float(np.nansum(new[~held])), 1 - float(np.nansum(kept))

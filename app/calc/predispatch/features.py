@@ -6,31 +6,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.calc.base.arrays import Flags, Floats, Ints, filled
-from app.calc.base.clock import STEP_US
-from app.calc.ldf.past_days import PER_DAY, Likeness, Marks, weighted_mean
+from app.calc.base.arrays import Floats, Ints, Mask, fill_missing
+from app.calc.base.clock import INTERVAL_US
+from app.calc.ldf.past_days import MARKS_PER_DAY, DayWeighting, MarkRange, weighted_mean
 from app.calc.predispatch.formulas import RUN_INTERVALS
-from app.calc.screening.faults import MOST_CARRIED_US
+from app.calc.screening.faults import MAX_CARRY_FORWARD_US
 
 PROFILE_DAYS = 28
-LOCAL_DAYS = 21
-DEPTH_DAYS = 2 * PROFILE_DAYS + 2
+LOCAL_RESPONSE_DAYS = 21
+LOOKBACK_DAYS = 2 * PROFILE_DAYS + 2
 """A series that starts this long before a row gives it the same features as any longer one."""
 HORIZONS = np.arange(1, RUN_INTERVALS + 1)
 SMOOTHING_STEPS = 3.5
-ANALOGUES = ((18, 1.5, 0.0), (48, 2.0, 0.3), (144, 3.0, 0.1))
+ANALOGUE_SETTINGS = ((18, 1.5, 0.0), (48, 2.0, 0.3), (144, 3.0, 0.1))
 """Steps compared, how sharply the nearest days are preferred, and how much a difference in level counts."""
 
 
-def smoothed(values: Floats, deviation_steps: float = SMOOTHING_STEPS) -> Floats:
+def gaussian_smooth(values: Floats, deviation_steps: float = SMOOTHING_STEPS) -> Floats:
     """It looks nine steps ahead, so it is only ever read a day or more back."""
     kernel = np.exp(-0.5 * (np.arange(-9, 10) / deviation_steps) ** 2)
     weights = np.convolve(np.isfinite(values), kernel, "same")
-    return np.asarray(np.convolve(filled(values, 0), kernel, "same") / np.where(weights > 0, weights, np.nan))
+    return np.asarray(np.convolve(fill_missing(values, 0), kernel, "same") / np.where(weights > 0, weights, np.nan))
 
 
 def trailing_sum(values: Floats, steps: int, *, ending_back: int = 0) -> Floats:
-    sums = np.convolve(filled(values, 0), np.ones(steps))[: len(values) - ending_back]
+    sums = np.convolve(fill_missing(values, 0), np.ones(steps))[: len(values) - ending_back]
     return np.append(np.zeros(ending_back), sums)
 
 
@@ -38,7 +38,7 @@ def trailing_mean(values: Floats, steps: int) -> Floats:
     return trailing_sum(values, steps) / np.maximum(trailing_sum(np.isfinite(values).astype(float), steps), 1)
 
 
-def ahead(changes: Floats, rows: Ints) -> Floats:
+def cumulative_changes_ahead(changes: Floats, rows: Ints) -> Floats:
     """The changes summed over the next 1 to 12 steps."""
     return np.cumsum(np.append(changes, np.zeros(RUN_INTERVALS))[rows[:, None] + HORIZONS], axis=1)
 
@@ -47,28 +47,30 @@ def ahead(changes: Floats, rows: Ints) -> Floats:
 class PastDays:
     """Averages over past days at the same wall time, for every mark."""
 
-    marks: Marks
+    marks: MarkRange
 
     @cached_property
     def rows(self) -> Ints:
         return np.arange(self.marks.count)
 
     @cached_property
-    def past(self) -> Ints:
-        return self.marks.days_before(self.rows, PROFILE_DAYS)
+    def past_rows(self) -> Ints:
+        return self.marks.same_time_on_past_days(self.rows, PROFILE_DAYS)
 
     @cached_property
-    def _weights(self) -> dict[Likeness, Floats]:
+    def _weights(self) -> dict[DayWeighting, Floats]:
         return {}
 
-    def weights(self, likeness: Likeness) -> Floats:
+    def weights(self, likeness: DayWeighting) -> Floats:
         if likeness not in self._weights:
-            self._weights[likeness] = np.ascontiguousarray(self.marks.weights(self.rows, self.past, likeness))
+            self._weights[likeness] = np.ascontiguousarray(
+                self.marks.past_day_weights(self.rows, self.past_rows, likeness)
+            )
         return self._weights[likeness]
 
-    def means(self, values: Floats, *likenesses: Likeness, days: int = PROFILE_DAYS) -> list[Floats]:
-        held = np.append(np.isfinite(values), False)[self.past[:days]].astype(float)
-        lagged = np.append(filled(values, 0), 0)[self.past[:days]]
+    def weighted_means(self, values: Floats, *likenesses: DayWeighting, days: int = PROFILE_DAYS) -> list[Floats]:
+        held = np.append(np.isfinite(values), False)[self.past_rows[:days]].astype(float)
+        lagged = np.append(fill_missing(values, 0), 0)[self.past_rows[:days]]
         totals = (np.einsum("dt,dt->t", held, self.weights(likeness)[:days]) for likeness in likenesses)
         return [
             np.einsum("dt,dt->t", lagged, self.weights(likeness)[:days]) / np.where(total > 0, total, np.nan)
@@ -77,10 +79,10 @@ class PastDays:
 
 
 @dataclass(frozen=True)
-class Signal:
+class DemandSignal:
     """One area's demand, its usual change at each mark, and how far it departed from that."""
 
-    days: PastDays
+    past_days: PastDays
     demand_mw: Floats
 
     @cached_property
@@ -91,140 +93,149 @@ class Signal:
     def usual_change_mw(self) -> Floats:
         """The smooth shape mostly from days of the same kind, plus the sharp steps that every day shares."""
         (raw,), (any_day, same_kind) = (
-            self.days.means(self.change_mw, "any_day"),
-            self.days.means(smoothed(self.change_mw), "any_day", "same_kind"),
+            self.past_days.weighted_means(self.change_mw, "any_day"),
+            self.past_days.weighted_means(gaussian_smooth(self.change_mw), "any_day", "same_kind"),
         )
-        return raw + 0.6 * (filled(same_kind, any_day) - any_day)
+        return raw + 0.6 * (fill_missing(same_kind, any_day) - any_day)
 
     @cached_property
-    def surprise_mw(self) -> Floats:
+    def residual_mw(self) -> Floats:
         return self.change_mw - self.usual_change_mw
 
-    def bridged(self, set_aside: Flags) -> "Signal":
+    def with_gaps_bridged(self, set_aside: Mask) -> "DemandSignal":
         """For up to half an hour, a reading that was set aside becomes the one before plus the usual change."""
         if not set_aside.any():
             return self
-        demand_mw, usual_mw = self.demand_mw.copy(), filled(self.usual_change_mw, 0)
-        for _ in range(MOST_CARRIED_US // STEP_US):
+        demand_mw, usual_mw = self.demand_mw.copy(), fill_missing(self.usual_change_mw, 0)
+        for _ in range(MAX_CARRY_FORWARD_US // INTERVAL_US):
             gaps = np.flatnonzero(set_aside[1:] & np.isnan(demand_mw[1:]) & ~np.isnan(demand_mw[:-1])) + 1
             demand_mw[gaps] = demand_mw[gaps - 1] + usual_mw[gaps]
-        return Signal(self.days, demand_mw)
+        return DemandSignal(self.past_days, demand_mw)
 
-    def recent_surprises(self, rows: Ints) -> list[Floats]:
+    def recent_residuals(self, rows: Ints) -> list[Floats]:
         """As another area's model sees them."""
         return [
-            trailing_sum(self.surprise_mw, steps, ending_back=back)[rows]
+            trailing_sum(self.residual_mw, steps, ending_back=back)[rows]
             for steps, back in ((1, 0), (2, 1), (9, 3), (24, 12))
         ]
 
 
-class Features(NamedTuple):
-    shared: Floats
+class DemandFeatures(NamedTuple):
+    common: Floats
     """Row by feature, for every horizon."""
-    own: Floats
+    per_horizon: Floats
     """Horizon by row by feature."""
-    usual_mw: Floats
+    usual_change_mw: Floats
     """Row by horizon: the change that the model corrects."""
     spread: Floats
     """Horizon by row by feature: what the size of the error goes with."""
 
 
-def features(signal: Signal, peers: list[Signal], rows: Ints) -> Features:
-    days, demand_mw, surprise_mw = signal.days, signal.demand_mw, signal.surprise_mw
-    usual = filled(signal.usual_change_mw, 0)
-    usual_mw = ahead(usual, rows)
-    smooth = days.means(smoothed(signal.change_mw), "any_day", "recent", "yesterday", "same_kind", "same_type")
+def build_features(signal: DemandSignal, peers: list[DemandSignal], rows: Ints) -> DemandFeatures:
+    days, demand_mw, surprise_mw = signal.past_days, signal.demand_mw, signal.residual_mw
+    usual = fill_missing(signal.usual_change_mw, 0)
+    usual_mw = cumulative_changes_ahead(usual, rows)
+    smooth = days.weighted_means(
+        gaussian_smooth(signal.change_mw), "any_day", "recent", "yesterday", "same_kind", "same_type"
+    )
     profiles = [
-        filled(profile, usual) for profile in (*smooth, *days.means(signal.change_mw, "any_day", "recent", "same_kind"))
+        fill_missing(profile, usual)
+        for profile in (*smooth, *days.weighted_means(signal.change_mw, "any_day", "recent", "same_kind"))
     ]
     level_mw, *other_levels_mw = (
-        demand_mw - mean for mean in days.means(demand_mw, "same_kind", "any_day", "yesterday")
+        demand_mw - mean for mean in days.weighted_means(demand_mw, "same_kind", "any_day", "yesterday")
     )
-    analogues = [_analogue(signal, rows, *settings) for settings in ANALOGUES]
-    drivers = (level_mw, trailing_sum(surprise_mw, 12), level_mw - trailing_mean(level_mw, PER_DAY // 2))
+    analogues = [_analogue(signal, rows, *settings) for settings in ANALOGUE_SETTINGS]
+    drivers = (level_mw, trailing_sum(surprise_mw, 12), level_mw - trailing_mean(level_mw, MARKS_PER_DAY // 2))
 
     spans = ((1, 0), (1, 1), (1, 2), (3, 3), (6, 6), (12, 12), (24, 24))
     main = [trailing_sum(surprise_mw, steps, ending_back=back)[rows] for steps, back in spans]
-    main += [level_mw[rows], trailing_mean(level_mw, PER_DAY)[rows], np.ones(len(rows))]
+    main += [level_mw[rows], trailing_mean(level_mw, MARKS_PER_DAY)[rows], np.ones(len(rows))]
     minor = [trailing_sum(signal.change_mw - profile, 12)[rows] for profile in smooth]
     minor += [level[rows] for level in other_levels_mw] + [missed for _, missed in analogues]
-    alternatives = [ahead(profile, rows) - usual_mw for profile in profiles] + [usual_mw]
+    alternatives = [cumulative_changes_ahead(profile, rows) - usual_mw for profile in profiles] + [usual_mw]
     alternatives += [change_mw - usual_mw for change_mw, _ in analogues] + _local_responses(signal, drivers, rows)
 
     angle = days.marks.day_angle(rows)
     waves = np.array([np.ones(len(rows)), *(wave(k * angle) for k in (1, 2, 3) for wave in (np.sin, np.cos))])
     shared = [(x, wave) for x in main for wave in waves] + [(x, wave) for x in minor for wave in waves[:3]]
-    shared += [(x, waves[0]) for peer in peers for x in peer.recent_surprises(rows)]
+    shared += [(x, waves[0]) for peer in peers for x in peer.recent_residuals(rows)]
     own = _products([(x.T, wave) for x in alternatives for wave in waves[:3]]).transpose(1, 2, 0)
-    return Features(_products(shared).T, own, usual_mw, _spread(signal, level_mw, rows))
+    return DemandFeatures(_products(shared).T, own, usual_mw, _spread(signal, level_mw, rows))
 
 
 def _products(pairs: list[tuple[Floats, Floats]]) -> Floats:
     """Stacked, with 0 for a missing one. They are most of a fit's memory, so they are never held twice."""
     products = np.empty((len(pairs), *pairs[0][0].shape))
     for product, (values, wave) in zip(products, pairs, strict=True):
-        product[:] = filled(values * wave, 0)
+        product[:] = fill_missing(values * wave, 0)
     return products
 
 
-def _analogue(signal: Signal, rows: Ints, steps: int, sharpness: float, level_weight: float) -> tuple[Floats, Floats]:
+def _analogue(
+    signal: DemandSignal, rows: Ints, steps: int, sharpness: float, level_weight: float
+) -> tuple[Floats, Floats]:
     """What followed on the past days whose last hours looked most like today's, and how today's last hour differed."""
     first = max(0, int(rows[0]) - steps)
     near, local_rows = slice(first, int(rows[-1]) + 1), rows - first
     padded = np.append(signal.demand_mw, np.nan)
     distances = []
-    for gap_mw in signal.demand_mw[near] - padded[signal.days.past[:, near]]:
+    for gap_mw in signal.demand_mw[near] - padded[signal.past_days.past_rows[:, near]]:
         variance = trailing_mean(gap_mw**2, steps) - trailing_mean(gap_mw, steps) ** 2
         distances.append(
             np.where(np.isnan(gap_mw), np.inf, variance.clip(0) + level_weight * trailing_mean(gap_mw, 6) ** 2)[
                 local_rows
             ]
         )
-    distance, past = np.array(distances) + 1e-6, signal.days.past[:, rows]
+    distance, past = np.array(distances) + 1e-6, signal.past_days.past_rows[:, rows]
     ordered, known = np.sort(distance, axis=0), np.isfinite(distance).sum(axis=0)
     typical = np.where(known > 0, ordered[np.maximum(known - 1, 0) // 2, np.arange(len(rows))], 1)
-    same_kind = signal.days.weights("same_kind")[:, rows] > 0
+    same_kind = signal.past_days.weights("same_kind")[:, rows] > 0
     weights = np.exp(-sharpness * distance / typical - np.arange(1, PROFILE_DAYS + 1)[:, None] / 20) * np.where(
         same_kind, 1, 0.4
     )
 
-    smooth_mw = np.append(smoothed(signal.demand_mw, 1.5), np.full(RUN_INTERVALS + 1, np.nan))
+    smooth_mw = np.append(gaussian_smooth(signal.demand_mw, 1.5), np.full(RUN_INTERVALS + 1, np.nan))
     origin_mw = smooth_mw[past]
     change_mw = np.column_stack([weighted_mean(smooth_mw[past + h] - origin_mw, weights) for h in HORIZONS])
     last_hour_mw = np.append(trailing_sum(signal.change_mw, 12), np.nan)
     return change_mw, last_hour_mw[rows] - weighted_mean(last_hour_mw[past], weights)
 
 
-def _local_responses(signal: Signal, drivers: tuple[Floats, ...], rows: Ints) -> list[Floats]:
+def _local_responses(signal: DemandSignal, drivers: tuple[Floats, ...], rows: Ints) -> list[Floats]:
     """Each driver times what it led to near this time of day in recent weeks.
 
     This follows what three daily waves cannot, such as a cloudy day's smaller solar ramp.
     """
-    days = signal.days
-    past, weights = days.past[:LOCAL_DAYS, rows], np.exp(-np.arange(1, LOCAL_DAYS + 1) / 20)
-    followed_mw = ahead(filled(signal.surprise_mw, 0), days.rows).T
+    days = signal.past_days
+    past, weights = days.past_rows[:LOCAL_RESPONSE_DAYS, rows], np.exp(-np.arange(1, LOCAL_RESPONSE_DAYS + 1) / 20)
+    followed_mw = cumulative_changes_ahead(fill_missing(signal.residual_mw, 0), days.rows).T
 
     def summed(values: Floats) -> Floats:
         return np.asarray(weights @ np.append(values, 0)[past])
 
     responses = []
-    for driver in (filled(driver, 0) for driver in drivers):
+    for driver in (fill_missing(driver, 0) for driver in drivers):
         # A little of the whole day's variance keeps a quiet hour from giving a wild slope.
-        variance = summed(smoothed(driver**2) + 0.15 * trailing_mean(driver**2, PER_DAY)) + 1e-6
+        variance = summed(gaussian_smooth(driver**2) + 0.15 * trailing_mean(driver**2, MARKS_PER_DAY)) + 1e-6
         responses.append(
-            np.column_stack([summed(smoothed(driver * mw)) / variance * driver[rows] for mw in followed_mw])
+            np.column_stack([summed(gaussian_smooth(driver * mw)) / variance * driver[rows] for mw in followed_mw])
         )
     return responses
 
 
-def _spread(signal: Signal, level_mw: Floats, rows: Ints) -> Floats:
-    size_mw = np.abs(signal.surprise_mw)
-    (usual_size_mw,) = signal.days.means(smoothed(size_mw), "any_day")
-    (drift_mw,) = signal.days.means(smoothed(np.abs(trailing_sum(signal.surprise_mw, 12)), 6), "any_day")
-    daily_mw = trailing_mean(size_mw, PER_DAY)
+def _spread(signal: DemandSignal, level_mw: Floats, rows: Ints) -> Floats:
+    size_mw = np.abs(signal.residual_mw)
+    (usual_size_mw,) = signal.past_days.weighted_means(gaussian_smooth(size_mw), "any_day")
+    (drift_mw,) = signal.past_days.weighted_means(
+        gaussian_smooth(np.abs(trailing_sum(signal.residual_mw, 12)), 6), "any_day"
+    )
+    daily_mw = trailing_mean(size_mw, MARKS_PER_DAY)
     floor_mw = 0.05 * daily_mw[rows] + 1e-6
     now = [trailing_mean(size_mw, 12), trailing_mean(size_mw, 48), daily_mw, trailing_mean(usual_size_mw, 48)]
-    now += [np.abs(filled(level_mw, 0)) + 3 * daily_mw]
-    coming = [(ahead(filled(usual, 0), rows) / HORIZONS).T for usual in (usual_size_mw, drift_mw)]
+    now += [np.abs(fill_missing(level_mw, 0)) + 3 * daily_mw]
+    coming = [
+        (cumulative_changes_ahead(fill_missing(usual, 0), rows) / HORIZONS).T for usual in (usual_size_mw, drift_mw)
+    ]
     sizes_mw = [np.broadcast_to(values[rows], coming[0].shape) for values in now] + coming
     return np.stack([np.ones(coming[0].shape), *(np.log(size + floor_mw) for size in sizes_mw)], axis=-1)

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.calc.base.arrays import Flags, Floats, Ints
-from app.calc.base.clock import DAY_US, STEP_US, MarketClock, iso_weekday, to_date
+from app.calc.base.arrays import Floats, Ints, Mask
+from app.calc.base.clock import DAY_US, INTERVAL_US, MarketClock, iso_weekday, to_date
 from app.calc.predispatch.series import DemandHistory
 
 RUN_INTERVALS = 12
-WINDOW_DAYS = 14
+HISTORY_WINDOW_DAYS = 14
 
 CAP_PRESETS_MW = {
     "SA1": (-100.0, 100.0),
@@ -28,7 +28,7 @@ CAP_PRESETS_MW = {
 class ChangeProfile:
     """Table A1."""
 
-    weekend: Flags
+    weekend: Mask
     history_days: Ints
     average_change_mw: Floats
     average_start_demand_mw: Floats
@@ -36,7 +36,7 @@ class ChangeProfile:
 
 
 @dataclass(frozen=True)
-class Forecast:
+class ProfileForecast:
     """Tables A2 and A3."""
 
     raw_initial_demand_mw: Floats
@@ -49,7 +49,7 @@ class Forecast:
 
 def history_window_us(clock: MarketClock, run_day: int) -> tuple[int, int]:
     """The 14 whole days before the day in which a run's first interval starts."""
-    return clock.midnight_us(to_date(run_day - WINDOW_DAYS)), clock.midnight_us(to_date(run_day))
+    return clock.midnight_us(to_date(run_day - HISTORY_WINDOW_DAYS)), clock.midnight_us(to_date(run_day))
 
 
 def change_ratio(*, average_change_mw: Floats, average_start_demand_mw: Floats) -> Floats:
@@ -61,13 +61,13 @@ def change_ratio(*, average_change_mw: Floats, average_start_demand_mw: Floats) 
 
 def change_profile(history: DemandHistory, clock: MarketClock, *, run_day: int, starts_us: Ints) -> ChangeProfile:
     """Section 4.2.3, for the intervals that start at `starts_us`, in a run that begins on `run_day`."""
-    days, time_of_day_us = np.divmod(clock.walls_us(starts_us), DAY_US)
+    days, time_of_day_us = np.divmod(clock.wall_times_us(starts_us), DAY_US)
     weekend = iso_weekday(days) > 5
-    past_days = np.arange(run_day - WINDOW_DAYS, run_day)
-    past_starts_us, _, exists = clock.occurrences_us(past_days * DAY_US + time_of_day_us[..., None])
+    past_days = np.arange(run_day - HISTORY_WINDOW_DAYS, run_day)
+    past_starts_us, _, exists = clock.resolve_wall_times_us(past_days * DAY_US + time_of_day_us[..., None])
 
     start_mw = history.at(past_starts_us)
-    change_mw = history.at(past_starts_us + STEP_US) - start_mw
+    change_mw = history.at(past_starts_us + INTERVAL_US) - start_mw
     counted = exists & ((iso_weekday(past_days) > 5) == weekend[..., None]) & ~np.isnan(change_mw)
     history_days = counted.sum(axis=-1)
 
@@ -78,14 +78,14 @@ def change_profile(history: DemandHistory, clock: MarketClock, *, run_day: int, 
     return ChangeProfile(weekend, history_days, average_change_mw, average_start_mw, ratio)
 
 
-def forecast(
+def profile_forecast(
     change_ratios: Floats,
     *,
     initial_demand_mw: Floats | float,
     first_interval_demand_mw: Floats | float | None = None,
     lower_cap_mw: float | None = None,
     upper_cap_mw: float | None = None,
-) -> Forecast:
+) -> ProfileForecast:
     """Section 4.2.4. Without `first_interval_demand_mw`, the first interval takes its own capped change."""
     # Step 1 chains the uncapped demands.
     raw_initial_mw, raw_change_mw = np.empty_like(change_ratios), np.empty_like(change_ratios)
@@ -107,4 +107,4 @@ def forecast(
     )
     demand_mw = np.cumsum(terms_mw, axis=-1)
     raw_demand_mw = raw_initial_mw + raw_change_mw
-    return Forecast(raw_initial_mw, raw_change_mw, raw_demand_mw, capped_change_mw, solver_change_mw, demand_mw)
+    return ProfileForecast(raw_initial_mw, raw_change_mw, raw_demand_mw, capped_change_mw, solver_change_mw, demand_mw)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from app.calc.base.arrays import Floats, Ints, filled
-from app.calc.base.clock import MINUTE_US, STEP_US, MarketClock
+from app.calc.base.arrays import Floats, Ints, fill_missing
+from app.calc.base.clock import INTERVAL_US, MINUTE_US, MarketClock
 from app.calc.predispatch.formulas import RUN_INTERVALS
 
 HALF_HOUR_MINUTES = 30
@@ -30,13 +30,13 @@ def half_hourly_forecast(
 
     Without a forecast for the first mark, the line starts from the first interval's demand, else the initial one.
     """
-    times_us = start_us[..., None] + np.arange(RUN_INTERVALS + 1) * STEP_US
+    times_us = start_us[..., None] + np.arange(RUN_INTERVALS + 1) * INTERVAL_US
     lacks_first = np.isnan(marks_mw[..., 0])
     marks_us, marks_mw = marks_us.copy(), marks_mw.copy()
     own_us, own_mw = (
         (start_us, initial_demand_mw)
         if first_interval_demand_mw is None
-        else (start_us + STEP_US, first_interval_demand_mw)
+        else (start_us + INTERVAL_US, first_interval_demand_mw)
     )
     marks_us[..., 0] = np.where(lacks_first, own_us, marks_us[..., 0])
     marks_mw[..., 0] = np.where(lacks_first, own_mw, marks_mw[..., 0])
@@ -48,6 +48,6 @@ def half_hourly_forecast(
     line_mw = np.where(times_us == to_us, to_mw, line_mw)
 
     first_change_mw = np.clip(line_mw[..., 1] - line_mw[..., 0], lower_cap_mw, upper_cap_mw)
-    first_mw = filled(initial_demand_mw + first_change_mw, line_mw[..., 1])
+    first_mw = fill_missing(initial_demand_mw + first_change_mw, line_mw[..., 1])
     line_mw[..., 1] = first_mw if first_interval_demand_mw is None else first_interval_demand_mw
     return line_mw[..., 1:]

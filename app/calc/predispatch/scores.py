@@ -8,13 +8,13 @@ from app.calc.base.arrays import Floats
 from app.calc.studies.formulas import load_mape_pct
 
 
-class Score(NamedTuple):
+class ForecastScore(NamedTuple):
     mae_mw: float
     bias_mw: float
     mape_pct: float | None
 
 
-def score(*, forecast_mw: Floats, actual_mw: Floats) -> Score:
+def score_forecast(*, forecast_mw: Floats, actual_mw: Floats) -> ForecastScore:
     errors_mw = (forecast_mw - actual_mw).ravel()
     mape_pct = load_mape_pct(errors_mw=errors_mw, actual_mw=actual_mw.ravel())
-    return Score(float(np.abs(errors_mw).mean()), float(errors_mw.mean()), mape_pct)
+    return ForecastScore(float(np.abs(errors_mw).mean()), float(errors_mw.mean()), mape_pct)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from app.calc.base.arrays import Floats, Ints
-from app.calc.base.clock import MINUTE_US, STEP_US
+from app.calc.base.clock import INTERVAL_US, MINUTE_US
 
 
 @dataclass(frozen=True)
@@ -16,13 +16,13 @@ class DemandHistory:
     values_mw: Floats
 
     def at(self, marks_us: Ints) -> Floats:
-        index = (marks_us - self.first_mark_us) // STEP_US
+        index = (marks_us - self.first_mark_us) // INTERVAL_US
         held = (index >= 0) & (index < len(self.values_mw))
         return np.where(held, self.values_mw[np.where(held, index, 0)], np.nan)
 
     def count_in(self, start_us: int, end_us: int) -> int:
         """How many intervals that start in [start, end) have a value."""
-        return int(np.isfinite(self.at(np.arange(start_us, end_us, STEP_US) + STEP_US)).sum())
+        return int(np.isfinite(self.at(np.arange(start_us, end_us, INTERVAL_US) + INTERVAL_US)).sum())
 
 
 @dataclass(frozen=True)
@@ -33,10 +33,10 @@ class IssuedForecasts:
     issued_us: Ints
     values_mw: Floats
     revisions: Ints
-    set_aside: int = 0
+    set_aside_count: int = 0
     """How many more there were, that cannot be true."""
 
-    def latest(self, marks_us: Ints, *, issued_by_us: Ints) -> Ints:
+    def latest_rows(self, marks_us: Ints, *, issued_by_us: Ints) -> Ints:
         """The row of each mark's last forecast that had been issued by then, or -1."""
         if not len(self.marks_us):
             return np.full(marks_us.shape, -1)

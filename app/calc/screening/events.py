@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.calc.base.arrays import Flags, Ints
+from app.calc.base.arrays import Ints, Mask
 
 
 class Event(NamedTuple):
@@ -14,11 +14,11 @@ class Event(NamedTuple):
     nodes: list[int] | None
     """None is the whole area."""
 
-    def overlaps(self, starts_us: Ints, length_us: int = 1) -> Flags:
+    def overlaps(self, starts_us: Ints, length_us: int = 1) -> Mask:
         return (starts_us + length_us > self.start_us) & (starts_us < self.end_us)
 
 
-def in_area_events(events: Iterable[Event], starts_us: Ints, length_us: int = 1) -> Flags:
+def area_event_mask(events: Iterable[Event], starts_us: Ints, length_us: int = 1) -> Mask:
     """Which of these instants, or intervals, an event of the whole area touches."""
     touched = np.zeros(len(starts_us), bool)
     for event in events:
@@ -27,7 +27,7 @@ def in_area_events(events: Iterable[Event], starts_us: Ints, length_us: int = 1)
     return touched
 
 
-def in_events_by_node(events: Iterable[Event], starts_us: Ints, width: int, length_us: int = 1) -> Flags:
+def node_event_mask(events: Iterable[Event], starts_us: Ints, width: int, length_us: int = 1) -> Mask:
     touched = np.zeros((len(starts_us), width), bool)
     for event in events:
         nodes = np.arange(width) if event.nodes is None else np.array(event.nodes)

@@ -6,25 +6,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.calc.base.arrays import Flags, Floats, filled
+from app.calc.base.arrays import Floats, Mask, fill_missing
 from app.calc.base.clock import DAY_US
-from app.calc.screening.comparison import HUGE_TO_SIZE, IDLE_SHARE
-from app.calc.screening.faults import DROPOUT_SHARE, Finding, fault_of
+from app.calc.screening.comparison import IDLE_SHARE, SPIKE_SIZE_MULTIPLE
+from app.calc.screening.faults import DROPOUT_SHARE, Finding, classify_fault
 from app.calc.screening.memory import NodeMemory
-from app.calc.screening.series import LEAST_HISTORY
+from app.calc.screening.series import MIN_HISTORY_READINGS
 
-LONGEST_US = 7 * DAY_US
+MAX_EXCURSION_US = 7 * DAY_US
 """A level that lasts longer is the node's own."""
-MOVES = ("jump", "spike", "dropout", "flipped_sign")
-Verdicts = Iterator[tuple[int, Finding]]
+LEVEL_SHIFT_FAULTS = ("jump", "spike", "dropout", "flipped_sign")
+TimedFindings = Iterator[tuple[int, Finding]]
 """Each with its instant."""
 
 
-def with_usual_for_odd(rows: Floats, *, around: Floats) -> Floats:
+def replace_outliers_with_median(rows: Floats, *, around: Floats) -> Floats:
     """Rows to begin from, which have no history. A value far from the node's in the weeks around takes their median."""
     low, usual, high = np.nanquantile(np.where(np.isnan(around).all(axis=0), 0, around), (0.35, 0.5, 0.65), axis=0)
     is_steady = (low * high > 0) & (np.minimum(np.abs(low), np.abs(high)) > np.abs(usual) / 10)
-    odd: Flags = (rows * np.sign(usual) < DROPOUT_SHARE * np.abs(usual)) | (np.abs(rows) > HUGE_TO_SIZE * np.abs(usual))
+    odd: Mask = (rows * np.sign(usual) < DROPOUT_SHARE * np.abs(usual)) | (
+        np.abs(rows) > SPIKE_SIZE_MULTIPLE * np.abs(usual)
+    )
     return np.where(odd & is_steady, usual, rows)
 
 
@@ -48,36 +50,40 @@ class _Excursion:
     readings: list[_Reading]
 
     def is_impossible(self, reading: _Reading) -> bool:
-        was_flipped = fault_of(*self.readings[0][1:]) == "flipped_sign"
+        was_flipped = classify_fault(*self.readings[0][1:]) == "flipped_sign"
         return abs(reading.value) > self.most or (was_flipped and reading.value * reading.expected < 0)
 
 
 @dataclass
-class Excursions:
+class ExcursionTracker:
     memory: NodeMemory
     _open: dict[int, _Excursion] = field(default_factory=dict)
     _levels: Floats | None = None
 
-    def follow(self, instant_us: int, values: Floats, findings: list[Finding]) -> Verdicts:
+    def observe(self, instant_us: int, values: Floats, findings: list[Finding]) -> TimedFindings:
         """Call this after judging each row. It gives the readings of the excursions that this row ends."""
         moved = [
-            found for found in findings if found.fault in MOVES and found.place >= 0 and np.isfinite(found.expected)
+            found
+            for found in findings
+            if found.fault in LEVEL_SHIFT_FAULTS and found.position >= 0 and np.isfinite(found.expected)
         ]
-        were_open, growth = dict(self._open), self._growth([*self._open, *(found.place for found in moved)])
+        were_open, growth = dict(self._open), self._growth([*self._open, *(found.position for found in moved)])
         for place, excursion in were_open.items():
             reading = _Reading(instant_us, float(values[place]), excursion.readings[-1].expected * growth)
             if not np.isnan(reading.value):
                 yield from self._advance(place, excursion, reading)
-        for found in (f for f in moved if f.place not in were_open and self.memory.count[f.place] >= LEAST_HISTORY):
+        for found in (
+            f for f in moved if f.position not in were_open and self.memory.count[f.position] >= MIN_HISTORY_READINGS
+        ):
             memory, mean = self.memory, float(np.nanmean(np.abs(self.memory.level_mw)))
-            size = max(float(memory.size_mw[found.place]), abs(found.expected))
-            self._open[found.place] = _Excursion(
-                (float(memory.bottom_mw[found.place]), float(memory.top_mw[found.place])),
-                HUGE_TO_SIZE * (mean if size < IDLE_SHARE * mean else size),
+            size = max(float(memory.peak_magnitude_mw[found.position]), abs(found.expected))
+            self._open[found.position] = _Excursion(
+                (float(memory.bottom_mw[found.position]), float(memory.top_mw[found.position])),
+                SPIKE_SIZE_MULTIPLE * (mean if size < IDLE_SHARE * mean else size),
                 [_Reading(instant_us, found.value, found.expected)],
             )
 
-    def unfinished(self) -> Verdicts:
+    def close_remaining(self) -> TimedFindings:
         """Where the readings end, a level that history denies has not yet lasted."""
         for place in list(self._open):
             yield from self._ended(place, jumped_back=False)
@@ -89,23 +95,23 @@ class Excursions:
         steady = ~np.isnan(before + self._levels)
         steady[unsteady] = False
         total = float(np.abs(before[steady]).sum())
-        return float(np.abs(filled(self._levels, 0)[steady]).sum()) / total if total > 0 else 1.0
+        return float(np.abs(fill_missing(self._levels, 0)[steady]).sum()) / total if total > 0 else 1.0
 
-    def _advance(self, place: int, excursion: _Excursion, reading: _Reading) -> Verdicts:
+    def _advance(self, place: int, excursion: _Excursion, reading: _Reading) -> TimedFindings:
         first, last = excursion.readings[0], excursion.readings[-1]
         near = min(first.excess / 3, last.excess / 3, max(abs(reading.expected) / 2, excursion.most / 50))
         if reading.excess <= near:
             yield from self._ended(
                 place, jumped_back=len(excursion.readings) > 1 and last.excess > abs(last.expected) / 3
             )
-        elif reading.instant_us - first.instant_us <= LONGEST_US:
+        elif reading.instant_us - first.instant_us <= MAX_EXCURSION_US:
             excursion.readings.append(reading)
         elif excursion.is_impossible(reading):
             del self._open[place]
         else:
             yield from self._ended(place, jumped_back=False)
 
-    def _ended(self, place: int, *, jumped_back: bool) -> Verdicts:
+    def _ended(self, place: int, *, jumped_back: bool) -> TimedFindings:
         """It may have been a true outage, so only a level that the node's history denies is contradicted."""
         excursion = self._open.pop(place)
         began_impossibly = excursion.is_impossible(excursion.readings[0])
@@ -114,6 +120,6 @@ class Excursions:
         for reading in excursion.readings:
             instant_us, value, expected = reading
             if began_impossibly and (jumped_back or excursion.is_impossible(reading)):
-                yield instant_us, Finding(place, fault_of(value, expected), True, value, expected)
+                yield instant_us, Finding(place, classify_fault(value, expected), True, value, expected)
             elif jumped_back:
                 yield instant_us, Finding(place, "jump", False, value, expected)

@@ -2,27 +2,27 @@
 
 import numpy as np
 
-from app.calc.base.arrays import Flags, Floats
+from app.calc.base.arrays import Floats, Mask
 
-LEAST_PERIODS = 12
-MOST_LOSS_PCT = 50
-LEAST_DEPARTURE_PCT = 5
+MIN_PERIODS = 12
+MAX_LOSS_PCT = 50
+MIN_DEVIATION_PCT = 5
 """In percentage points. Meters that are out by less are the anomaly that a loss study reports."""
-DEPARTURE_SPREADS = 10
+DEVIATION_MAD_MULTIPLE = 10
 
 
-def out_of_balance(losses_pct: Floats) -> Flags:
+def out_of_balance(losses_pct: Floats) -> Mask:
     """Losses that no network has, or that are far from this one's usual."""
-    known = losses_pct[np.abs(losses_pct) <= MOST_LOSS_PCT]
-    impossible = np.abs(losses_pct) > MOST_LOSS_PCT
-    if len(known) < LEAST_PERIODS:
+    known = losses_pct[np.abs(losses_pct) <= MAX_LOSS_PCT]
+    impossible = np.abs(losses_pct) > MAX_LOSS_PCT
+    if len(known) < MIN_PERIODS:
         return impossible
     usual_pct = np.median(known)
-    most_pct = max(LEAST_DEPARTURE_PCT, DEPARTURE_SPREADS * float(np.median(np.abs(known - usual_pct))))
+    most_pct = max(MIN_DEVIATION_PCT, DEVIATION_MAD_MULTIPLE * float(np.median(np.abs(known - usual_pct))))
     return np.asarray(impossible | (np.abs(losses_pct - usual_pct) > most_pct))
 
 
-def culprit(flows: Floats, period: int, sound: Flags) -> tuple[int, float]:
+def find_faulty_flow(flows: Floats, period: int, sound: Mask) -> tuple[int, float]:
     """Which row of `flows` strays furthest from its nearest sound periods, and its value there.
 
     With no such period it is the smaller of the first two, which are what comes in and what goes out.

@@ -4,13 +4,13 @@ from dataclasses import dataclass, field, fields
 
 import numpy as np
 
-from app.calc.base.arrays import Flags, Floats, blanks, filled, widened
+from app.calc.base.arrays import Floats, Mask, fill_missing, nan_array, pad_to_width
 from app.calc.base.clock import DAY_US
 
-MEMORY_READINGS = 100
-EXTREMES_MEMORY_US = 60 * DAY_US
-LEVEL_MEMORY_US = DAY_US
-FIRST_MISMATCH = 0.03
+AVERAGING_READINGS = 100
+EXTREMES_DECAY_US = 60 * DAY_US
+LEVEL_EXPIRY_US = DAY_US
+INITIAL_MISMATCH_SHARE = 0.03
 """Of demand. It is generous, and gives way to the area's own within a dozen snapshots."""
 
 
@@ -21,16 +21,16 @@ class BalanceMemory:
     last_mw: float = np.nan
     doubts: float = 0
     """How many figures in a row have been contradicted."""
-    usual_mismatch: float = FIRST_MISMATCH
+    usual_mismatch: float = INITIAL_MISMATCH_SHARE
     usual_coverage: float = np.nan
     """The measured loads over demand."""
     count: float = 0
 
     def learn(self, *, mismatch: float, coverage: float) -> None:
         self.count += 1
-        self.usual_mismatch += (mismatch - self.usual_mismatch) / min(self.count + 1, MEMORY_READINGS)
+        self.usual_mismatch += (mismatch - self.usual_mismatch) / min(self.count + 1, AVERAGING_READINGS)
         usual = coverage if np.isnan(self.usual_coverage) else self.usual_coverage
-        self.usual_coverage = usual + (coverage - usual) / min(self.count, MEMORY_READINGS)
+        self.usual_coverage = usual + (coverage - usual) / min(self.count, AVERAGING_READINGS)
 
 
 @dataclass
@@ -57,33 +57,33 @@ class NodeMemory:
 
     @classmethod
     def empty(cls, width: int) -> "NodeMemory":
-        return cls.unpacked(blanks(_SCALARS), width)
+        return cls.from_array(nan_array(_SCALARS), width)
 
     @classmethod
-    def unpacked(cls, packed: Floats, width: int) -> "NodeMemory":
-        arrays = widened(packed[_SCALARS:].reshape(len(_ARRAYS), -1), width).copy()
+    def from_array(cls, packed: Floats, width: int) -> "NodeMemory":
+        arrays = pad_to_width(packed[_SCALARS:].reshape(len(_ARRAYS), -1), width).copy()
         by_name = dict(zip(_ARRAYS, arrays, strict=True))
         for name in ("usual_change_mw", "repeat_share", "count", "doubts"):
-            by_name[name] = filled(by_name[name], 0)
+            by_name[name] = fill_missing(by_name[name], 0)
         instant_us, *balance = packed[:_SCALARS].tolist()
         if np.isnan(instant_us):
             return cls(**by_name, instant_us=0, balance=BalanceMemory())
         return cls(**by_name, instant_us=int(instant_us), balance=BalanceMemory(*balance))
 
-    def packed(self) -> Floats:
+    def to_array(self) -> Floats:
         """The order is stored. A double holds an instant exactly."""
         scalars = [self.instant_us, *vars(self.balance).values()]
         return np.concatenate([scalars, *(getattr(self, name) for name in _ARRAYS)])
 
     @property
-    def size_mw(self) -> Floats:
+    def peak_magnitude_mw(self) -> Floats:
         return np.fmax(self.top_mw, -self.bottom_mw)
 
-    def learn(self, instant_us: int, loads_mw: Floats, *, believed: Flags, typical: Flags, growth: float) -> None:
+    def learn(self, instant_us: int, loads_mw: Floats, *, believed: Mask, typical: Mask, growth: float) -> None:
         """`typical` loads are the believed ones that are not in doubt either. Only they shape what is usual."""
         present, repeated = ~np.isnan(loads_mw), loads_mw == self.last_mw
         self.count = self.count + typical
-        weight = typical / np.minimum(np.maximum(self.count, 1), MEMORY_READINGS)
+        weight = typical / np.minimum(np.maximum(self.count, 1), AVERAGING_READINGS)
         change_mw = np.abs(loads_mw - self.level_mw)
         change_mw[~typical | np.isnan(change_mw)] = 0
         self.usual_change_mw = self.usual_change_mw + weight * (change_mw - self.usual_change_mw)
@@ -91,14 +91,14 @@ class NodeMemory:
         was_repeating = self.changed_us < self.instant_us
         self.repeat_share = self.repeat_share + weight * ~repeated * (was_repeating - self.repeat_share)
 
-        fading = np.exp((self.instant_us - instant_us) / EXTREMES_MEMORY_US)
+        fading = np.exp((self.instant_us - instant_us) / EXTREMES_DECAY_US)
         typical_mw = np.where(typical, loads_mw, np.nan)
         self.top_mw = np.fmax(self.top_mw * fading, typical_mw)
         self.bottom_mw = np.fmin(self.bottom_mw * fading, typical_mw)
 
         self.believed_us = np.where(believed, instant_us, self.believed_us)
         self.level_mw = np.where(believed, loads_mw, self.level_mw * growth)
-        self.level_mw[~present & (self.believed_us < instant_us - LEVEL_MEMORY_US)] = np.nan
+        self.level_mw[~present & (self.believed_us < instant_us - LEVEL_EXPIRY_US)] = np.nan
         self.doubts = np.where(believed, 0, self.doubts + present)
         self.changed_us = np.where(present & ~repeated, instant_us, self.changed_us)
         self.last_mw = np.where(present, loads_mw, self.last_mw)

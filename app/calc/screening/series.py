@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.calc.base.arrays import Flags, Floats, Ints, runs_of
+from app.calc.base.arrays import Floats, Ints, Mask, equal_run_bounds
 from app.calc.base.clock import DAY_US, HOUR_US
 from app.calc.screening.faults import (
-    LASTING_READINGS,
-    MOST_LASTING_RISE,
+    MAX_LEVEL_RISE_RATIO,
+    READINGS_TO_CONFIRM_LEVEL,
     Fault,
     Finding,
-    Ruling,
-    Rulings,
-    fault_of,
+    OperatorDecision,
+    OperatorDecisionCodes,
+    classify_fault,
     is_error_code,
     known_faults,
 )
@@ -23,31 +23,31 @@ from app.calc.screening.faults import (
 HISTORY_DAYS = 14
 LOOKBACK_US = (HISTORY_DAYS + 2) * DAY_US
 """A series that starts this long before a reading gives it the same verdict as any longer one."""
-LEAST_HISTORY = 12
-LONGEST_FAULT_US = HISTORY_DAYS * DAY_US
-LONGEST_GAP_US = HOUR_US
+MIN_HISTORY_READINGS = 12
+MAX_FAULT_US = HISTORY_DAYS * DAY_US
+MAX_GAP_US = HOUR_US
 """After a longer one, a possible value is no surprise."""
-OPENING_READINGS = 48
-JUMP_CHANGES = 20
+BACKWARD_PASS_READINGS = 48
+JUMP_CHANGE_MULTIPLE = 20
 JUMP_SHARE_OF_PEAK = 0.15
 """A jump exceeds both this and JUMP_CHANGES median changes."""
-DEEPEST_TRIP = 1 / 3
+MIN_SHARE_AFTER_TRIP = 1 / 3
 """Of the level before. Victoria's demand has truly fallen to 44% of it in five minutes."""
-HIGHEST_TO_PEAK = 1.25
-HIGHEST_TO_PEAK_ON_FIRST_DAY = 3
-LONGEST_SPIKE = 2
-FROZEN_READINGS = 5
-MOST_FROZEN_US = HOUR_US
+MAX_PEAK_RATIO = 1.25
+MAX_PEAK_RATIO_ON_FIRST_DAY = 3
+MAX_SPIKE_READINGS = 2
+MIN_FROZEN_READINGS = 5
+MAX_FROZEN_US = HOUR_US
 """Markets have published one value for most of an hour while suspended, so less than this is only suspect."""
-LIVELY_REPEAT_SHARE = 0.1
+FROZEN_CHECK_MAX_REPEAT_SHARE = 0.1
 
 
 @dataclass(frozen=True)
-class Screened:
+class ScreeningResult:
     values: Floats
     """Missing where contradicted."""
     findings: list[Finding]
-    unsettled: Flags
+    revised_later: Mask
     """The places at which, without the later readings, some verdict was not yet what it is now."""
 
 
@@ -60,21 +60,21 @@ class _History(NamedTuple):
     """Whether its values seldom repeat, so that a repeat says something."""
 
 
-def screen(
+def screen_series(
     values: Floats,
     *,
     first_us: int,
     step_us: int,
-    rulings: Rulings | None = None,
+    rulings: OperatorDecisionCodes | None = None,
     witness: Floats | None = None,
     lone_spikes: bool = True,
-) -> Screened:
+) -> ScreeningResult:
     """`witness` measures the same thing by another route. Without `lone_spikes`, a possible value always stands."""
     judge = _Judge(values, first_us, step_us, rulings, witness, lone_spikes)
     judge.opening()
     judge.frozen()
     judge.jumps()
-    return Screened(judge.believed, [judge.findings[place] for place in sorted(judge.findings)], judge.unsettled)
+    return ScreeningResult(judge.believed, [judge.findings[place] for place in sorted(judge.findings)], judge.unsettled)
 
 
 class _Judge:
@@ -83,13 +83,13 @@ class _Judge:
         values: Floats,
         first_us: int,
         step_us: int,
-        rulings: Rulings | None,
+        rulings: OperatorDecisionCodes | None,
         witness: Floats | None,
         lone_spikes: bool,
     ) -> None:
         self.values, self.believed, self.unsettled = values, values.copy(), np.zeros(len(values), bool)
         self.first_us, self.step_us, self.witness, self.lone_spikes = first_us, step_us, witness, lone_spikes
-        self.accepted = np.zeros(len(values), bool) if rulings is None else rulings == Ruling.ACCEPTED
+        self.accepted = np.zeros(len(values), bool) if rulings is None else rulings == OperatorDecision.ACCEPTED
         self.findings: dict[int, Finding] = {}
         self._histories: dict[int, _History | None] = {}
         for place, fault in known_faults(values, rulings).items():
@@ -100,35 +100,35 @@ class _Judge:
         places = np.flatnonzero(~np.isnan(self.believed))
         gaps = np.diff(places, prepend=-np.inf)
         for first in np.flatnonzero(gaps > (HISTORY_DAYS - 1) * DAY_US // self.step_us).tolist():
-            self._backwards(places[first : first + OPENING_READINGS][::-1])
+            self._backwards(places[first : first + BACKWARD_PASS_READINGS][::-1])
 
     def _backwards(self, places: Ints) -> None:
-        if len(places) < OPENING_READINGS or places[0] - places[-1] > 2 * OPENING_READINGS:
+        if len(places) < BACKWARD_PASS_READINGS or places[0] - places[-1] > 2 * BACKWARD_PASS_READINGS:
             return
         backwards = _Judge(self.believed[places], 0, self.step_us, None, None, self.lone_spikes)
         backwards.jumps()
         for found in backwards.findings.values():
-            if found.contradicted and found.place >= len(places) - LEAST_HISTORY:
-                self._contradict(int(places[found.place]), found.fault, found.expected, settled_at=int(places[0]))
+            if found.contradicted and found.position >= len(places) - MIN_HISTORY_READINGS:
+                self._contradict(int(places[found.position]), found.fault, found.expected, settled_at=int(places[0]))
 
     def frozen(self) -> None:
-        firsts, ends = runs_of(self.believed)
-        long = ends - firsts >= FROZEN_READINGS
+        firsts, ends = equal_run_bounds(self.believed)
+        long = ends - firsts >= MIN_FROZEN_READINGS
         for first, end in zip(firsts[long].tolist(), ends[long].tolist(), strict=True):
-            before = self.believed[max(0, first - 3 * LEAST_HISTORY) : first]
+            before = self.believed[max(0, first - 3 * MIN_HISTORY_READINGS) : first]
             changes = np.diff(before[~np.isnan(before)])
             history = self._history(first)
             if (
                 history
                 and history.lively
                 and not self.accepted[first]
-                and len(changes) >= LEAST_HISTORY
+                and len(changes) >= MIN_HISTORY_READINGS
                 and _is_lively(changes)
             ):
                 self._stuck(first, end, history)
 
     def _stuck(self, first: int, end: int, history: _History) -> None:
-        level, too_long = self._level_before(first), first + max(FROZEN_READINGS, MOST_FROZEN_US // self.step_us)
+        level, too_long = self._level_before(first), first + max(MIN_FROZEN_READINGS, MAX_FROZEN_US // self.step_us)
         # A stuck zero or code is named for what it is, from its first reading.
         fault = self._impossible(float(self.values[first]), level, history)
         for place in range(first + (fault is None), end):
@@ -150,7 +150,7 @@ class _Judge:
             if k >= resume and (history := self._history(int(places[k]))):
                 level = self._level_before(int(places[k]))
                 if abs(present[k] - level) > history.jump and not self.accepted[places[k]]:
-                    following = places[k : k + LONGEST_FAULT_US // self.step_us].tolist()
+                    following = places[k : k + MAX_FAULT_US // self.step_us].tolist()
                     resume = k + self._after_jump(following, level, history)
 
     def _after_jump(self, places: list[int], level: float, history: _History) -> int:
@@ -160,10 +160,10 @@ class _Judge:
             if self.accepted[place] or (fault := self._impossible(value, level, history)) is None:
                 return k if k else self._possible_jump(places, level, history)
             # True demand moves on while its sign stays wrong.
-            if value * level < 0 and fault == "spike" and fault_of(values[0], level) == "flipped_sign":
+            if value * level < 0 and fault == "spike" and classify_fault(values[0], level) == "flipped_sign":
                 fault = "flipped_sign"
             is_denied = fault == "flipped_sign" or self._witness_denies(places[0], place, level)
-            if not is_denied and _has_lasted(values[max(0, k + 1 - LASTING_READINGS) : k + 1], history):
+            if not is_denied and _has_lasted(values[max(0, k + 1 - READINGS_TO_CONFIRM_LEVEL) : k + 1], history):
                 self._new_level(places[k:], level, history)
                 return k + 1
             self._contradict(place, fault, level)
@@ -172,8 +172,8 @@ class _Judge:
     def _impossible(self, value: float, level: float, history: _History) -> Fault | None:
         if not abs(value - level) > history.jump:
             return None
-        fault, peak = fault_of(value, level), max(history.highest, level)
-        too_low = value < min(history.lowest, DEEPEST_TRIP * level)
+        fault, peak = classify_fault(value, level), max(history.highest, level)
+        too_low = value < min(history.lowest, MIN_SHARE_AFTER_TRIP * level)
         is_return = value > 0 > level and value <= peak
         too_high = value > history.most_rise * max(peak, 0)
         return fault if (fault != "spike" and not is_return) or too_low or too_high else None
@@ -184,18 +184,18 @@ class _Judge:
         back = np.flatnonzero([self._impossible(value, level, history) is None for value in values.tolist()])
         if len(back) and abs(values[back[0]] - values[back[0] - 1]) > abs(values[0] - level) / 2:
             for place in places[: back[0]]:
-                self._contradict(place, fault_of(self.values[place], level), level, settled_at=places[back[0]])
+                self._contradict(place, classify_fault(self.values[place], level), level, settled_at=places[back[0]])
         else:
             self._suspect(places[0], "jump", level)
 
     def _possible_jump(self, places: list[int], level: float, history: _History) -> int:
         """It may be a trip, so it is believed until a witness or the next readings say otherwise."""
         first, size = places[0], abs(self.values[places[0]] - level)
-        if np.isnan(self.believed[max(0, first - max(1, LONGEST_GAP_US // self.step_us)) : first]).all():
+        if np.isnan(self.believed[max(0, first - max(1, MAX_GAP_US // self.step_us)) : first]).all():
             return 1
         if self.lone_spikes:
-            for k, place in enumerate(places[1 : LONGEST_SPIKE + 1], 1):
-                is_soon = place - first <= LONGEST_SPIKE + 1
+            for k, place in enumerate(places[1 : MAX_SPIKE_READINGS + 1], 1):
+                is_soon = place - first <= MAX_SPIKE_READINGS + 1
                 if is_soon and abs(self.values[place] - level) < size / 4:
                     for spiked in places[:k]:
                         self._contradict(spiked, "spike", level, settled_at=place)
@@ -232,8 +232,10 @@ class _Judge:
         """Of the whole UTC days before the reading, or of all before it while there is not yet one."""
         midnight = place - (self.first_us + place * self.step_us) % DAY_US // self.step_us
         if midnight not in self._histories:
-            self._histories[midnight] = self._history_before(midnight, least=max(LEAST_HISTORY, DAY_US // self.step_us))
-        return self._histories[midnight] or self._history_before(place, least=LEAST_HISTORY)
+            self._histories[midnight] = self._history_before(
+                midnight, least=max(MIN_HISTORY_READINGS, DAY_US // self.step_us)
+            )
+        return self._histories[midnight] or self._history_before(place, least=MIN_HISTORY_READINGS)
 
     def _history_before(self, end: int, *, least: int) -> _History | None:
         per_day = DAY_US // self.step_us
@@ -242,10 +244,10 @@ class _Judge:
             return None
         ordered, changes, tail = np.sort(past), np.abs(np.diff(past)), len(past) // 100
         lowest, highest = float(ordered[tail]), float(ordered[-1 - tail])
-        jump = max(JUMP_CHANGES * float(np.median(changes)), JUMP_SHARE_OF_PEAK * max(highest, -lowest))
+        jump = max(JUMP_CHANGE_MULTIPLE * float(np.median(changes)), JUMP_SHARE_OF_PEAK * max(highest, -lowest))
         # Where a step is long, changes are large beside the level, and a dropout must still count as a jump.
         jump = min(jump, max(highest, -lowest) / 4) or np.inf
-        most_rise = HIGHEST_TO_PEAK if len(past) >= per_day else HIGHEST_TO_PEAK_ON_FIRST_DAY
+        most_rise = MAX_PEAK_RATIO if len(past) >= per_day else MAX_PEAK_RATIO_ON_FIRST_DAY
         return _History(jump, lowest, highest, most_rise, _is_lively(changes))
 
     def _level_before(self, place: int) -> float:
@@ -266,28 +268,30 @@ class _Judge:
 
 
 def _is_lively(changes: Floats) -> bool:
-    return bool(np.mean(changes == 0) < LIVELY_REPEAT_SHARE)
+    return bool(np.mean(changes == 0) < FROZEN_CHECK_MAX_REPEAT_SHARE)
 
 
 def _has_lasted(values: list[float], history: _History) -> bool:
     """A stuck value confirms nothing, and nor does one in the wrong unit."""
-    last = values[-LASTING_READINGS:]
+    last = values[-READINGS_TO_CONFIRM_LEVEL:]
     size = max(map(abs, last))
-    agree = len(last) == LASTING_READINGS and max(last) - min(last) <= size / 4
+    agree = len(last) == READINGS_TO_CONFIRM_LEVEL and max(last) - min(last) <= size / 4
     is_stuck = len(set(last)) == 1 and (history.lively or size == 0)
-    return agree and not is_stuck and size < MOST_LASTING_RISE * max(history.highest, -history.lowest)
+    return agree and not is_stuck and size < MAX_LEVEL_RISE_RATIO * max(history.highest, -history.lowest)
 
 
-def impossible_forecasts(forecasts: Floats, history: Floats) -> Flags:
+def impossible_forecasts(forecasts: Floats, history: Floats) -> Mask:
     """A poor forecast is still one. These are error codes, or far outside all that the quantity has been."""
-    if len(past := history[~np.isnan(history)]) < LEAST_HISTORY:
+    if len(past := history[~np.isnan(history)]) < MIN_HISTORY_READINGS:
         return is_error_code(forecasts)
     lowest, peak = float(past.min()), float(np.abs(past).max())
-    too_low = forecasts < (DEEPEST_TRIP * lowest if lowest > peak / 5 else lowest - peak / 2)
-    return np.asarray(too_low | (forecasts > HIGHEST_TO_PEAK_ON_FIRST_DAY * peak))
+    too_low = forecasts < (MIN_SHARE_AFTER_TRIP * lowest if lowest > peak / 5 else lowest - peak / 2)
+    return np.asarray(too_low | (forecasts > MAX_PEAK_RATIO_ON_FIRST_DAY * peak))
 
 
-def odd_ones_out(values: Floats) -> Flags:
+def median_outlier_mask(values: Floats) -> Mask:
     """For neighbouring values that have no history to be judged by."""
     usual = float(np.median(values))
-    return np.asarray(is_error_code(values) | (values < DEEPEST_TRIP * usual) | (DEEPEST_TRIP * values > usual))
+    return np.asarray(
+        is_error_code(values) | (values < MIN_SHARE_AFTER_TRIP * usual) | (MIN_SHARE_AFTER_TRIP * values > usual)
+    )

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.calc.base.arrays import Floats, filled
+from app.calc.base.arrays import Floats, fill_missing
 
 
 def schedule_mw(forecast_mw: Floats) -> Floats:
@@ -28,22 +28,24 @@ def percentage_of(amounts: Floats, bases: Floats) -> Floats:
 
 def loss_mwh(*, injection_mwh: Floats, withdrawal_mwh: Floats, import_mwh: Floats, export_mwh: Floats) -> Floats:
     """Section 2.2. Rounding keeps a balance that is exact in decimals from counting as a negative loss."""
-    return ((injection_mwh + filled(import_mwh, 0)) - (withdrawal_mwh + filled(export_mwh, 0))).round(9) + 0.0
+    return ((injection_mwh + fill_missing(import_mwh, 0)) - (withdrawal_mwh + fill_missing(export_mwh, 0))).round(
+        9
+    ) + 0.0
 
 
 def loss_gap_mw(*, assumed_pct: float, measured_pct: float, demand_mw: float) -> float:
     return (assumed_pct - measured_pct) / 100 * demand_mw
 
 
-class Summary(NamedTuple):
+class SummaryStatistics(NamedTuple):
     mean: float
     stdev: float | None
     """The sample deviation, which one value does not have."""
     median: float
 
 
-def summarise(values: Floats) -> Summary:
-    return Summary(
+def summarise(values: Floats) -> SummaryStatistics:
+    return SummaryStatistics(
         float(values.mean()), float(values.std(ddof=1)) if len(values) > 1 else None, float(np.median(values))
     )
 
@@ -59,7 +61,7 @@ class Accuracy:
     """Relative to the actual, unlike the compliance MAPE, which is relative to capacity."""
 
 
-def accuracy(*, forecast_mw: Floats, actual_mw: Floats) -> Accuracy:
+def compute_accuracy(*, forecast_mw: Floats, actual_mw: Floats) -> Accuracy:
     """Section 2.1, steps 4 and 5, for periods that have both values."""
     errors_mw = forecast_mw - actual_mw
     mape_pct = load_mape_pct(errors_mw=errors_mw, actual_mw=actual_mw)

@@ -8,8 +8,8 @@ import numpy as np
 from app.calc.base.arrays import Floats, Ints
 from app.errors import InvalidInputError
 
-MOST_BINS = 2000
-USUAL_BINS = 60
+MAX_BINS = 2000
+TARGET_BIN_COUNT = 60
 
 
 class Histogram(NamedTuple):
@@ -20,10 +20,10 @@ class Histogram(NamedTuple):
 
 def histogram_of(values: Floats, width: float | None) -> Histogram:
     """Bins on multiples of the width. Each holds its upper edge, as the bins of the paper's Annex 1 do."""
-    width = width or _round_width(float(np.ptp(values)) / USUAL_BINS)
+    width = width or _round_width(float(np.ptp(values)) / TARGET_BIN_COUNT)
     numbers = np.ceil((values / width).round(9))
-    if np.ptp(numbers) >= MOST_BINS:
-        raise InvalidInputError(f"A bin width of {width:g} gives more than {MOST_BINS:,} bins. Choose a wider one.")
+    if np.ptp(numbers) >= MAX_BINS:
+        raise InvalidInputError(f"A bin width of {width:g} gives more than {MAX_BINS:,} bins. Choose a wider one.")
     counts = np.bincount((numbers - numbers.min()).astype(np.int64))
     return Histogram(width, ((numbers.min() + np.arange(len(counts))) * width).round(9) + 0.0, counts)
 

@@ -8,14 +8,14 @@ import numpy as np
 from app.calc.base.arrays import Floats
 
 
-class MeanTest(NamedTuple):
+class DieboldMarianoResult(NamedTuple):
     mean: float
     standard_error: float
     degrees_of_freedom: int
     p_value: float
 
 
-def mean_test(differences: Floats, *, periods_per_day: int) -> MeanTest:
+def diebold_mariano_test(differences: Floats, *, periods_per_day: int) -> DieboldMarianoResult:
     """A Diebold-Mariano test, with the long-run variance taken from the series' slowest cosine waves.
 
     Those are close to independent however correlated neighbours are, so the statistic follows Student's t. Using at
@@ -27,8 +27,8 @@ def mean_test(differences: Floats, *, periods_per_day: int) -> MeanTest:
     weights = [math.sqrt(2 / count) * float(np.cos(wave * phases) @ differences) for wave in range(1, waves + 1)]
     mean, standard_error = float(differences.mean()), math.sqrt(sum(weight**2 for weight in weights) / waves / count)
     if standard_error < 1e-9:
-        return MeanTest(mean, 0.0, waves, 1.0 if abs(mean) < 1e-9 else 0.0)
-    return MeanTest(mean, standard_error, waves, student_two_sided_p(mean / standard_error, waves))
+        return DieboldMarianoResult(mean, 0.0, waves, 1.0 if abs(mean) < 1e-9 else 0.0)
+    return DieboldMarianoResult(mean, standard_error, waves, student_two_sided_p(mean / standard_error, waves))
 
 
 def student_two_sided_p(statistic: float, degrees: int) -> float:

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.calc.base.arrays import Floats, Ints, blanks
+from app.calc.base.arrays import Floats, Ints, nan_array
 from app.calc.ldf.day_types import DAY_TYPES, Cell, FactorCalendar
 
-LEVEL_DAYS = 7
+LEVEL_HALF_WINDOW_DAYS = 7
 ORDINARY_WINDOW_DAYS = 28
 SPECIAL_WINDOW_DAYS = 400
 """Special days are rare, so last year's are wanted too."""
-LEAST_HOURS = 22
+MIN_PROFILE_HOURS = 22
 
 
 @dataclass
@@ -40,30 +40,30 @@ def hourly_profiles(calendar: FactorCalendar, instants_us: Ints, loads_mw: Float
     kept = ~np.isnan(loads_mw) & (own_days >= days.start) & (own_days < days.stop)
     places, size = ((own_days - days.start) * 24 + hours - 1)[kept], len(days) * 24
     counts = np.bincount(places, minlength=size)
-    profiles = np.divide(np.bincount(places, loads_mw[kept], size), counts, out=blanks(size), where=counts > 0).reshape(
-        -1, 24
-    )
-    profiles[np.isfinite(profiles).sum(axis=1) < LEAST_HOURS] = np.nan
+    profiles = np.divide(
+        np.bincount(places, loads_mw[kept], size), counts, out=nan_array(size), where=counts > 0
+    ).reshape(-1, 24)
+    profiles[np.isfinite(profiles).sum(axis=1) < MIN_PROFILE_HOURS] = np.nan
     return profiles
 
 
-class Match(NamedTuple):
+class DayTypeDistance(NamedTuple):
     day_type: int
     days: int
     difference_pct: float | None
 
 
-def rank_day_types(profiles: Floats, day_types: Ints, candidate: int) -> list[Match]:
+def rank_day_types(profiles: Floats, day_types: Ints, candidate: int) -> list[DayTypeDistance]:
     """How far one day's profile is from each type's mean, nearest first.
 
     Every day is first divided by the mean load of the fortnight around it. That takes out growth and the seasons, and
     leaves in how much lower a holiday is.
     """
-    held, window = np.isfinite(profiles), np.ones(2 * LEVEL_DAYS + 1)
+    held, window = np.isfinite(profiles), np.ones(2 * LEVEL_HALF_WINDOW_DAYS + 1)
     totals, counts = (
         np.convolve(values, window, "same") for values in (np.nansum(np.abs(profiles), axis=1), held.sum(axis=1))
     )
-    relative = profiles / np.divide(totals, counts, out=blanks(len(totals)), where=totals > 0)[:, None]
+    relative = profiles / np.divide(totals, counts, out=nan_array(len(totals)), where=totals > 0)[:, None]
     distance_days = np.abs(np.arange(len(profiles)) - candidate)
     matches = []
     for day_type in DAY_TYPES:
@@ -71,5 +71,5 @@ def rank_day_types(profiles: Floats, day_types: Ints, candidate: int) -> list[Ma
         others = relative[(day_types == day_type) & near & (distance_days > 0) & np.isfinite(relative).any(axis=1)]
         shared = np.isfinite(others).any(axis=0) & np.isfinite(relative[candidate])
         gaps = np.abs(np.nanmean(others[:, shared], axis=0) - relative[candidate, shared]) if shared.any() else None
-        matches.append(Match(day_type, len(others), None if gaps is None else float(100 * gaps.mean())))
+        matches.append(DayTypeDistance(day_type, len(others), None if gaps is None else float(100 * gaps.mean())))
     return sorted(matches, key=lambda match: np.inf if match.difference_pct is None else match.difference_pct)

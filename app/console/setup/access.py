@@ -5,7 +5,7 @@ from typing import get_args
 from fastapi import Response
 
 from app.console.rendering import url
-from app.console.setup.additions import choices
+from app.console.setup.additions import known_codes
 from app.console.visits import Admin, Visit, page_router
 from app.errors import NodecastError
 from app.routers.plumbing.parameters import Id
@@ -25,18 +25,18 @@ def list_keys(visit: Admin) -> Response:
 def create_key(visit: Admin) -> Response:
     """The answer is the page itself, since the key is never stored and must not be put in an address."""
     try:
-        return _keys_page(visit, visit.call.create(api_keys.create, api_keys.read, body=visit.body(ApiKeyIn)))
+        return _keys_page(visit, visit.call.create(api_keys.create, api_keys.read, body=visit.parse_form(ApiKeyIn)))
     except NodecastError as error:
-        return _keys_page(visit.refused(error))
+        return _keys_page(visit.with_error(error))
 
 
 @router.post("/{id}")
 def revoke_key(visit: Admin, id: Id) -> Response:
-    return visit.act(
-        lambda: visit.call.run(api_keys.revoke, id, visit.body(Explained)), url("setup", "keys"), list_keys
+    return visit.submit_and_redirect(
+        lambda: visit.call.run(api_keys.revoke, id, visit.parse_form(Explained)), url("setup", "keys"), list_keys
     )
 
 
 def _keys_page(visit: Visit, made: ApiKeyOut | None = None) -> Response:
-    keys = visit.call.run(api_keys.search, visit.query(PageQuery, limit=200))
-    return visit.page("setup/keys", keys=keys, made=made, roles=get_args(Role), **choices(visit))
+    keys = visit.call.run(api_keys.search, visit.parse_query(PageQuery, limit=200))
+    return visit.render("setup/keys", keys=keys, made=made, roles=get_args(Role), **known_codes(visit))

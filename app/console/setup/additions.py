@@ -2,24 +2,24 @@
 
 from collections.abc import Callable
 
-from app.console.visits import Visit, validated
+from app.console.visits import Visit, parse_fields
 from app.errors import ConflictError, InvalidInputError, NotFoundError
-from app.routers.plumbing.calls import SYSTEMS
+from app.routers.plumbing.calls import SYSTEM_ROLES
 from app.schemas.base.common import Code, Input
 from app.schemas.registry.areas import AreaIn, RegistryQuery
 from app.schemas.registry.units import ParticipantIn, UnitIn, UnitQuery
 from app.services.base.context import Context
 from app.services.registry import areas, participants, units
 
-EVERY = 20_000
+MAX_LIST_ITEMS = 20_000
 
 
 class _Coded(Input):
     code: Code
 
 
-def code_of(text: str) -> str:
-    return validated(_Coded, {"code": text}).code
+def parse_code(text: str) -> str:
+    return parse_fields(_Coded, {"code": text}).code
 
 
 def exists(read: Callable[[], object]) -> bool:
@@ -46,18 +46,18 @@ def add_unit(ctx: Context, code: str, body: UnitIn, timezone: str) -> None:
     if not exists(lambda: areas.find(ctx, body.area)):
         if not timezone:
             raise InvalidInputError(f"There is no area {body.area}. Give its time zone to add it too.")
-        areas.put(ctx, body.area, validated(AreaIn, {"timezone": timezone}))
+        areas.put(ctx, body.area, parse_fields(AreaIn, {"timezone": timezone}))
     if not participants.is_registered(ctx, body.participant):
         participants.put(ctx, body.participant, ParticipantIn(name=body.participant))
     units.put(ctx, code, body)
 
 
-def choices(visit: Visit) -> dict[str, list[str]]:
+def known_codes(visit: Visit) -> dict[str, list[str]]:
     """The codes that a form suggests."""
-    run, everything = visit.call.run, RegistryQuery(limit=EVERY)
-    may_list_areas = visit.call.caller.role in SYSTEMS
+    run, everything = visit.call.run, RegistryQuery(limit=MAX_LIST_ITEMS)
+    may_list_areas = visit.call.caller.role in SYSTEM_ROLES
     return {
         "known_areas": [each.area for each in run(areas.search, everything).items] if may_list_areas else [],
         "known_participants": [each.participant for each in run(participants.search, everything).items],
-        "known_units": [each.unit for each in run(units.search, UnitQuery(limit=EVERY)).items],
+        "known_units": [each.unit for each in run(units.search, UnitQuery(limit=MAX_LIST_ITEMS)).items],
     }

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from fastapi import Response
 
 from app.console.rendering import url
-from app.console.setup.additions import EVERY, add_area, code_of, require_new
-from app.console.visits import Operator, Visit, as_fraction, page_router
+from app.console.setup.additions import MAX_LIST_ITEMS, add_area, parse_code, require_new
+from app.console.visits import Operator, Visit, page_router, percent_to_fraction
 from app.routers.plumbing.parameters import AreaCode
 from app.schemas.base.common import Explained
 from app.schemas.cycle.settings import CycleIn
@@ -21,14 +21,14 @@ router = page_router("/console/setup/areas")
 
 @router.get("")
 def list_areas(visit: Operator) -> Response:
-    found = visit.call.run(areas.search, RegistryQuery(include_retired=True, limit=EVERY)).items
-    return visit.page("setup/areas", areas=[(area, visit.call.run(cycles.read, area.area)) for area in found])
+    found = visit.call.run(areas.search, RegistryQuery(include_retired=True, limit=MAX_LIST_ITEMS)).items
+    return visit.render("setup/areas", areas=[(area, visit.call.run(cycles.read, area.area)) for area in found])
 
 
 @router.post("")
 def create_area(visit: Operator) -> Response:
     def add() -> str:
-        visit.call.run(add_area, code := code_of(visit.text("code")), visit.body(AreaIn))
+        visit.call.run(add_area, code := parse_code(visit.form_value("code")), visit.parse_form(AreaIn))
         return url("setup", "areas", code)
 
     return visit.submit(add, list_areas)
@@ -36,16 +36,16 @@ def create_area(visit: Operator) -> Response:
 
 @router.get("/{area}")
 def show_area(visit: Operator, area: AreaCode) -> Response:
-    query, run = visit.query(NodeQuery, include_retired=True, limit=50), visit.call.run
-    return visit.page(
+    query, run = visit.parse_query(NodeQuery, include_retired=True, limit=50), visit.call.run
+    return visit.render(
         "setup/area",
         it=run(areas.read, area),
         cycle=run(cycles.read, area),
-        intervals=run(cycles.intervals, area, ForecastQuery(limit=6)).items,
-        workers=run(jobs.workers),
+        intervals=run(cycles.search_intervals, area, ForecastQuery(limit=6)).items,
+        workers=run(jobs.worker_status),
         query=query,
         nodes=run(nodes.search, area, query),
-        editing=run(nodes.read, area, visit.asked("node")) if visit.asked("node") else None,
+        editing=run(nodes.read, area, visit.query_param("node")) if visit.query_param("node") else None,
     )
 
 
@@ -53,20 +53,28 @@ def show_area(visit: Operator, area: AreaCode) -> Response:
 def change_area(visit: Operator, area: AreaCode) -> Response:
     run, here = visit.call.run, url("setup", "areas", area)
     changes: dict[str, Callable[[], object]] = {
-        "area": lambda: run(areas.put, area, visit.body(AreaIn)),
-        "retire": lambda: run(areas.retire, area, visit.body(Explained)),
-        "cycle": lambda: run(cycles.put, area, visit.body(CycleIn, enabled=bool(visit.text("enabled")))),
+        "area": lambda: run(areas.put, area, visit.parse_form(AreaIn)),
+        "retire": lambda: run(areas.retire, area, visit.parse_form(Explained)),
+        "cycle": lambda: run(cycles.put, area, visit.parse_form(CycleIn, enabled=bool(visit.form_value("enabled")))),
         "node": lambda: _put_node(visit, area),
-        "retire_node": lambda: run(nodes.retire, area, code_of(visit.text("node")), visit.body(Explained)),
+        "retire_node": lambda: run(
+            nodes.retire, area, parse_code(visit.form_value("node")), visit.parse_form(Explained)
+        ),
     }
-    retiring = {"retire": f"area {area}", "retire_node": f"node {visit.text('node')}"}.get(visit.text("action"))
+    retiring = {"retire": f"area {area}", "retire_node": f"node {visit.form_value('node')}"}.get(
+        visit.form_value("action")
+    )
     effect = "It takes no more readings or forecasts. Its history stays, and saving it again reinstates it."
-    asked = visit.confirmation(f"Retire {retiring}?", effect, "Retire", here) if retiring else None
-    return asked or visit.act(lambda: visit.choice("action", changes)(), here, lambda again: show_area(again, area))
+    asked = visit.confirmation_page(f"Retire {retiring}?", effect, "Retire", here) if retiring else None
+    return asked or visit.submit_and_redirect(
+        lambda: visit.form_choice("action", changes)(), here, lambda again: show_area(again, area)
+    )
 
 
 def _put_node(visit: Visit, area: str) -> object:
-    code, percent = code_of(visit.text("node")), visit.text("initial_pct")
-    if not visit.text("is_known"):
+    code, percent = parse_code(visit.form_value("node")), visit.form_value("initial_pct")
+    if not visit.form_value("is_known"):
         require_new("a node", code, lambda: visit.call.run(nodes.read, area, code))
-    return visit.call.run(nodes.put, area, code, visit.body(NodeIn, initial_ldf=percent and as_fraction(code, percent)))
+    return visit.call.run(
+        nodes.put, area, code, visit.parse_form(NodeIn, initial_ldf=percent and percent_to_fraction(code, percent))
+    )

@@ -5,7 +5,7 @@ from typing import get_args
 from fastapi import Response
 
 from app.console.rendering import url
-from app.console.setup.additions import choices
+from app.console.setup.additions import known_codes
 from app.console.visits import Admin, Operator, Visit, page_router
 from app.errors import NodecastError
 from app.routers.plumbing.parameters import Id
@@ -15,7 +15,7 @@ from app.schemas.base.common import Explained, PageQuery
 from app.services.alerts import deliveries, subscriptions
 
 router = page_router("/console/setup/notifications")
-HERE = url("setup", "notifications")
+PAGE_URL = url("setup", "notifications")
 
 
 @router.get("")
@@ -26,49 +26,49 @@ def list_notifications(visit: Operator) -> Response:
 @router.post("/webhooks")
 def create_webhook(visit: Admin) -> Response:
     try:
-        body = visit.body(WebhookIn, events=visit.texts("events"))
+        body = visit.parse_form(WebhookIn, events=visit.form_values("events"))
         return _page(visit, visit.call.create(subscriptions.create_webhook, subscriptions.read_webhook, body=body))
     except NodecastError as error:
-        return _page(visit.refused(error))
+        return _page(visit.with_error(error))
 
 
 @router.post("/webhooks/{id}")
 def try_or_revoke_webhook(visit: Admin, id: Id) -> Response:
     def act() -> object:
-        if visit.text("action") == "try":
-            return visit.call.run(subscriptions.try_webhook, id)
-        return visit.call.run(subscriptions.revoke_webhook, id, visit.body(Explained))
+        if visit.form_value("action") == "try":
+            return visit.call.run(subscriptions.send_test_webhook, id)
+        return visit.call.run(subscriptions.revoke_webhook, id, visit.parse_form(Explained))
 
-    return visit.act(act, HERE, _page)
+    return visit.submit_and_redirect(act, PAGE_URL, _page)
 
 
 @router.post("/emails")
 def create_email_subscription(visit: Operator) -> Response:
     def create() -> object:
-        body = visit.body(EmailSubscriptionIn, kinds=visit.texts("kinds"))
+        body = visit.parse_form(EmailSubscriptionIn, kinds=visit.form_values("kinds"))
         return visit.call.create(subscriptions.create_email, subscriptions.read_email, body=body)
 
-    return visit.act(create, HERE, _page)
+    return visit.submit_and_redirect(create, PAGE_URL, _page)
 
 
 @router.post("/emails/{id}")
 def try_or_revoke_email_subscription(visit: Operator, id: Id) -> Response:
     def act() -> object:
-        if visit.text("action") == "try":
-            return visit.call.run(subscriptions.try_email, id)
-        return visit.call.run(subscriptions.revoke_email, id, visit.body(Explained))
+        if visit.form_value("action") == "try":
+            return visit.call.run(subscriptions.send_test_email, id)
+        return visit.call.run(subscriptions.revoke_email, id, visit.parse_form(Explained))
 
-    return visit.act(act, HERE, _page)
+    return visit.submit_and_redirect(act, PAGE_URL, _page)
 
 
 @router.post("/deliveries/{id}")
 def retry_delivery(visit: Operator, id: Id) -> Response:
-    return visit.act(lambda: visit.call.run(deliveries.retry, id), HERE, _page)
+    return visit.submit_and_redirect(lambda: visit.call.run(deliveries.retry, id), PAGE_URL, _page)
 
 
 def _page(visit: Visit, made: WebhookOut | None = None) -> Response:
     run = visit.call.run
-    return visit.page(
+    return visit.render(
         "setup/notifications",
         made=made,
         webhooks=run(subscriptions.search_webhooks, PageQuery()).items if visit.call.caller.role == "admin" else None,
@@ -76,5 +76,5 @@ def _page(visit: Visit, made: WebhookOut | None = None) -> Response:
         deliveries=run(deliveries.search, DeliveryQuery(limit=20)).items,
         event_types=get_args(EventType),
         alert_kinds=get_args(AlertKind),
-        **choices(visit),
+        **known_codes(visit),
     )

@@ -6,7 +6,7 @@ from fastapi.responses import RedirectResponse
 from app.console.rendering import url
 from app.console.visits import Operator, Visit, page_router
 from app.errors import NodecastError
-from app.reports.compliance.units import ERROR_BASES, UNSUBMITTED
+from app.reports.compliance.units import ERROR_BASE_LABELS, UNSUBMITTED_LABELS
 from app.routers.plumbing.parameters import Id
 from app.schemas.base.common import Explained, PageQuery
 from app.schemas.compliance.standards import InForceQuery, StandardIn, TransitionIn
@@ -24,35 +24,35 @@ def list_standards(visit: Operator) -> Response:
 def add_standard_or_transition(visit: Operator) -> Response:
     create = visit.call.create
     try:
-        if visit.text("action") == "transition":
+        if visit.form_value("action") == "transition":
             warnings = create(
-                standards.create_transition, standards.read_transition, body=visit.body(TransitionIn)
+                standards.create_transition, standards.read_transition, body=visit.parse_form(TransitionIn)
             ).warnings
         else:
-            warnings = create(standards.create, standards.read, body=visit.body(StandardIn)).warnings
+            warnings = create(standards.create, standards.read, body=visit.parse_form(StandardIn)).warnings
     except NodecastError as error:
-        return list_standards(visit.refused(error))
+        return list_standards(visit.with_error(error))
     return _standards_page(visit, warnings) if warnings else RedirectResponse(url("setup", "standards"), 303)
 
 
 @router.post("/{id}")
 def withdraw_standard_or_transition(visit: Operator, id: Id) -> Response:
     def withdraw() -> object:
-        service = visit.choice(
+        service = visit.form_choice(
             "action", {"end_standard": standards.withdraw, "end_transition": standards.withdraw_transition}
         )
-        return visit.call.run(service, id, visit.body(Explained))
+        return visit.call.run(service, id, visit.parse_form(Explained))
 
-    return visit.act(withdraw, url("setup", "standards"), list_standards)
+    return visit.submit_and_redirect(withdraw, url("setup", "standards"), list_standards)
 
 
 def _standards_page(visit: Visit, warnings: list[str]) -> Response:
-    return visit.page(
+    return visit.render(
         "setup/standards",
         warnings=warnings,
         in_force=visit.call.run(standards.in_force, InForceQuery()).items,
         standards=visit.call.run(standards.search, PageQuery()).items,
         transitions=visit.call.run(standards.search_transitions, PageQuery()).items,
-        bases=ERROR_BASES,
-        unsubmitted=UNSUBMITTED,
+        bases=ERROR_BASE_LABELS,
+        unsubmitted=UNSUBMITTED_LABELS,
     )

@@ -3,16 +3,16 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import IO
 
-HEADER_BYTES = 19
-END = b"\xff\xff"
-Change = Callable[[bytes], bytes]
+COPY_HEADER_BYTES = 19
+COPY_TRAILER = b"\xff\xff"
+ColumnConverter = Callable[[bytes], bytes]
 
 
-def rewritten(stream: IO[bytes], changes: Sequence[Change | None]) -> Iterator[bytes]:
+def rewrite_copy_rows(stream: IO[bytes], changes: Sequence[ColumnConverter | None]) -> Iterator[bytes]:
     """Each column goes through its change. One without is left out."""
-    yield _exactly(stream, HEADER_BYTES)
+    yield _exactly(stream, COPY_HEADER_BYTES)
     count = sum(change is not None for change in changes).to_bytes(2)
-    while (stated := _exactly(stream, 2)) != END:
+    while (stated := _exactly(stream, 2)) != COPY_TRAILER:
         if int.from_bytes(stated) != len(changes):
             raise EOFError("a row has the wrong number of columns")
         row = bytearray(count)
@@ -24,7 +24,7 @@ def rewritten(stream: IO[bytes], changes: Sequence[Change | None]) -> Iterator[b
                 row += length if size < 0 else len(value).to_bytes(4) + value
         yield bytes(row)
     stream.read()  # At its end the archive compares the checksum.
-    yield END
+    yield COPY_TRAILER
 
 
 def _exactly(stream: IO[bytes], size: int) -> bytes:

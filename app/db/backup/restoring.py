@@ -15,16 +15,16 @@ from sqlalchemy import Connection, Engine, exists, select, table
 from sqlalchemy.orm import Session
 
 from app.config import MIB
-from app.db.backup.copy_rows import Change, rewritten
-from app.db.backup.saving import FORMAT, MANIFEST, Manifest, SavedTable
-from app.db.engine import Lock, driver_connection, lock
+from app.db.backup.copy_rows import ColumnConverter, rewrite_copy_rows
+from app.db.backup.saving import FORMAT_VERSION, MANIFEST_FILENAME, Manifest, SavedTable
+from app.db.engine import AdvisoryLock, driver_connection, lock
 from app.db.schema import sequences
 from app.db.schema.migrate import current_revision, known_revisions, require_utf8, upgrade
 from app.db.schema.own_tables import own_tables
 from app.db.transactions import transaction
-from app.errors import CommandError, listed
+from app.errors import CommandError, join_names
 
-DAMAGE = (
+DAMAGED_BACKUP_ERRORS = (
     zipfile.BadZipFile,
     zlib.error,
     EOFError,
@@ -33,7 +33,7 @@ DAMAGE = (
     psycopg.DataError,
     psycopg.IntegrityError,
 )
-USUAL_ENCODING = "cp1252"
+DEFAULT_LEGACY_ENCODING = "cp1252"
 
 
 def restore(engine: Engine, file: Path, encoding: str | None = None) -> Manifest:
@@ -42,29 +42,29 @@ def restore(engine: Engine, file: Path, encoding: str | None = None) -> Manifest
     `encoding` is that of the database from which release 1.0.0 took the backup, if it was not UTF-8.
     """
     try:
-        codecs.lookup(encoding or USUAL_ENCODING)
+        codecs.lookup(encoding or DEFAULT_LEGACY_ENCODING)
     except LookupError:
         raise CommandError(f"--encoding {encoding} is not known. Give one such as cp1252 or latin1.") from None
     try:
         with zipfile.ZipFile(file) as archive, transaction(engine) as session:
             manifest, connection = _manifest(archive), session.connection()
-            lock(session, Lock.MIGRATION)
+            lock(session, AdvisoryLock.MIGRATION)
             _require_empty(connection, manifest)
             upgrade(connection, manifest.schema_revision)
-            loader = _Loader(session, archive, own_tables(connection), encoding or USUAL_ENCODING)
+            loader = _Loader(session, archive, own_tables(connection), encoding or DEFAULT_LEGACY_ENCODING)
             manifest.tables = loader.load(manifest.tables)
             manifest.notes = list(loader.notes())
-            sequences.move_up(connection, manifest.sequences)
+            sequences.advance_lagging(connection, manifest.sequences)
             upgrade(connection)
             connection.exec_driver_sql(f"ANALYZE {', '.join(own_tables(connection))}")
-    except DAMAGE as error:
+    except DAMAGED_BACKUP_ERRORS as error:
         raise CommandError(f"{file} is damaged or is not a backup, and nothing was restored: {error}") from None
     return manifest
 
 
 def _manifest(archive: zipfile.ZipFile) -> Manifest:
-    manifest = Manifest.model_validate_json(archive.read(MANIFEST))
-    if manifest.format > FORMAT or manifest.schema_revision not in known_revisions():
+    manifest = Manifest.model_validate_json(archive.read(MANIFEST_FILENAME))
+    if manifest.format > FORMAT_VERSION or manifest.schema_revision not in known_revisions():
         raise CommandError(f"The backup is from a later release, {manifest.release}. Upgrade Nodecast.")
     return manifest
 
@@ -98,7 +98,7 @@ class _Loader:
 
     def notes(self) -> Iterator[str]:
         if self.left_out:
-            yield f"These are not Nodecast's, and stay only in the file: {listed(self.left_out, most=20)}."
+            yield f"These are not Nodecast's, and stay only in the file: {join_names(self.left_out, most=20)}."
         if self.is_recoded:
             yield f"Text that is not UTF-8 was read as {self.encoding}. If names look wrong, restore with --encoding."
 
@@ -111,12 +111,12 @@ class _Loader:
                     return self._copy(saved, iter(partial(member.read, MIB), b""))
             except psycopg.errors.CharacterNotInRepertoire:
                 pass
-        changes: list[Change | None] = [
+        changes: list[ColumnConverter | None] = [
             None if name not in kinds else self._as_utf8 if kinds[name] in ("text", "json") else bytes
             for name in saved.columns
         ]
         with self.archive.open(f"{saved.name}.copy") as member:
-            return self._copy(saved, rewritten(member, changes))
+            return self._copy(saved, rewrite_copy_rows(member, changes))
 
     def _copy(self, saved: SavedTable, chunks: Iterable[bytes]) -> None:
         columns = sql.SQL(", ").join(sql.Identifier(name) for name in saved.columns if name in self.ours[saved.name])

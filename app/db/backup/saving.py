@@ -17,12 +17,12 @@ from app.db.engine import driver_connection
 from app.db.models import Base
 from app.db.schema import sequences
 from app.db.schema.migrate import current_revision, known_revisions
-from app.db.schema.own_tables import FIRST_RELEASES_TABLES, all_columns, known_tables, own_tables
+from app.db.schema.own_tables import FIRST_RELEASE_TABLES, all_columns, known_tables, own_tables
 from app.db.transactions import transaction
-from app.errors import CommandError, listed
+from app.errors import CommandError, join_names
 
-FORMAT = 1
-MANIFEST = "manifest.json"
+FORMAT_VERSION = 1
+MANIFEST_FILENAME = "manifest.json"
 
 
 class SavedTable(BaseModel):
@@ -54,7 +54,7 @@ def back_up(engine: Engine, file: Path) -> Manifest:
             zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
         ):
             manifest = _save_all(session, archive)
-            archive.writestr(MANIFEST, manifest.model_dump_json(indent=2))
+            archive.writestr(MANIFEST_FILENAME, manifest.model_dump_json(indent=2))
         draft.flush()
         os.fsync(draft.fileno())
         with zipfile.ZipFile(draft.name) as written:
@@ -76,21 +76,21 @@ def _save_all(session: Session, archive: zipfile.ZipFile) -> Manifest:
         raise CommandError(f"The database has schema {revision}, from a later release. Back it up with that release.")
     ours = own_tables(connection)
     if lacking := _lacking(ours) if revision == known_revisions()[0] else []:
-        raise CommandError(f"The database lacks {listed(lacking)}, so a backup of it would not restore.")
-    ours = {name: columns for name, columns in ours.items() if revision != "0002" or name in FIRST_RELEASES_TABLES}
+        raise CommandError(f"The database lacks {join_names(lacking)}, so a backup of it would not restore.")
+    ours = {name: columns for name, columns in ours.items() if revision != "0002" or name in FIRST_RELEASE_TABLES}
     ours.pop("key_leases", None)
     return Manifest(
-        format=FORMAT,
+        format=FORMAT_VERSION,
         release=__version__,
         schema_revision=revision,
         taken_at=datetime.now(UTC),
         tables=[_save(session, name, list(columns), archive) for name, columns in ours.items()],
         sequences={
             counter.name: last
-            for counter in sequences.counters(connection, ours)
+            for counter in sequences.read_states(connection, ours)
             if (last := max(counter.largest_id, counter.last_value or 0))
         },
-        notes=[f"These are not Nodecast's, and were left out: {listed(others, most=20)}."]
+        notes=[f"These are not Nodecast's, and were left out: {join_names(others, most=20)}."]
         if (others := _others(connection, ours))
         else [],
     )

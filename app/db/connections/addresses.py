@@ -10,10 +10,10 @@ from sqlalchemy.exc import ArgumentError
 
 from app.errors import CommandError
 
-CONNECT_SECONDS = 4
+CONNECT_TIMEOUT_SECONDS = 4
 # TCP would otherwise take a quarter of an hour to give up a host that has vanished.
-DEFAULTS = {
-    "connect_timeout": CONNECT_SECONDS,
+DEFAULT_CONNECT_ARGUMENTS = {
+    "connect_timeout": CONNECT_TIMEOUT_SECONDS,
     "keepalives_idle": 10,
     "keepalives_interval": 5,
     "keepalives_count": 3,
@@ -42,13 +42,13 @@ def _from_libpq(text: str) -> URL:
     return URL.create("postgresql", user, password, database=database, query=parts)
 
 
-def with_defaults(given: dict[str, Any], name: str, *, writes: bool = True) -> dict[str, Any]:
+def connect_arguments(given: dict[str, Any], name: str, *, writes: bool = True) -> dict[str, Any]:
     """The arguments of a connection. Of several hosts, it goes to the one that takes writes."""
     primary = {"target_session_attrs": "read-write"} if writes and "," in str(given.get("host")) else {}
-    return DEFAULTS | primary | {"application_name": name} | given | {"client_encoding": "UTF8"}
+    return DEFAULT_CONNECT_ARGUMENTS | primary | {"application_name": name} | given | {"client_encoding": "UTF8"}
 
 
-def answering_host_first(arguments: dict[str, Any], host: str, port: int) -> dict[str, Any]:
+def with_host_first(arguments: dict[str, Any], host: str, port: int) -> dict[str, Any]:
     """After a failover, each new connection would otherwise wait for the dead host first."""
     hosts, ports = str(arguments.get("host")).split(","), str(arguments.get("port")).split(",")
     if len(hosts) < 2 or len(hosts) != len(ports) or "hostaddr" in arguments:

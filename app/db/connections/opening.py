@@ -13,7 +13,7 @@ from sqlalchemy import Engine, create_engine, event
 from sqlalchemy.exc import InvalidatePoolError
 
 from app.db.connections import watchdog
-from app.db.connections.addresses import CONNECT_SECONDS, answering_host_first, parse_url, with_defaults
+from app.db.connections.addresses import CONNECT_TIMEOUT_SECONDS, connect_arguments, parse_url, with_host_first
 from app.db.float_arrays import FloatArrayDumper
 
 
@@ -28,19 +28,19 @@ class _Connector:
         # Or every request in a queue would wait out the timeout in its turn.
         if time.monotonic() < self._silent_until:
             raise psycopg.OperationalError("the server did not answer a moment ago")
-        arguments = answering_host_first(with_defaults(given, "nodecast", writes=self.writes), *self._last_server)
+        arguments = with_host_first(connect_arguments(given, "nodecast", writes=self.writes), *self._last_server)
         began = time.monotonic()
         try:
             connection = psycopg.connect(**arguments)
             self._prepare(connection)
         except psycopg.OperationalError:
-            if time.monotonic() - began > CONNECT_SECONDS / 2:
+            if time.monotonic() - began > CONNECT_TIMEOUT_SECONDS / 2:
                 self._silent_until = time.monotonic() + 1
             raise
         return connection
 
     def _prepare(self, connection: psycopg.Connection[Any]) -> None:
-        (process_id,) = watchdog.ask(connection, b"SET TIME ZONE 'UTC'; SELECT pg_backend_pid()")
+        (process_id,) = watchdog.query_with_timeout(connection, b"SET TIME ZONE 'UTC'; SELECT pg_backend_pid()")
         # A pooler makes up the id that it gives at login. Behind one, each transaction may get another session.
         if int(process_id or 0) != connection.info.backend_pid:
             connection.prepare_threshold = None
@@ -71,7 +71,7 @@ def connect(database_url: str, *, writes: bool = True) -> Engine:
     return engine
 
 
-def fetch_alone(engine: Engine, query: str, *parameters: object) -> tuple[Any, ...] | None:
+def fetch_one_autocommit(engine: Engine, query: str, *parameters: object) -> tuple[Any, ...] | None:
     """The first row of a query that needs no transaction."""
     with closing(engine.raw_connection()) as pooled:
         connection = pooled.driver_connection
@@ -86,13 +86,13 @@ def fetch_alone(engine: Engine, query: str, *parameters: object) -> tuple[Any, .
                 pooled.invalidate()
 
 
-def is_pooled(connection: psycopg.Connection[Any]) -> bool:
+def is_behind_pooler(connection: psycopg.Connection[Any]) -> bool:
     return connection.prepare_threshold is None
 
 
 def _ping(connection: psycopg.Connection[Any], _record: object, _proxy: object) -> None:
     """SQLAlchemy's own would wait for ever. On this error it drops all older connections, and opens another."""
     try:
-        watchdog.ask(connection, b"SELECT")
+        watchdog.query_with_timeout(connection, b"SELECT")
     except psycopg.OperationalError as error:
         raise InvalidatePoolError(str(error)) from None

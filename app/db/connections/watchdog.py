@@ -17,9 +17,9 @@ from psycopg.pq import ExecStatus, TransactionStatus
 log = logging.getLogger(__name__)
 
 AnyConnection = psycopg.Connection[Any] | psycopg.AsyncConnection[Any]
-ANSWER_SECONDS = 4
-LOOK_EVERY_SECONDS = 2
-SILENT_PROBES = 2
+RESPONSE_TIMEOUT_SECONDS = 4
+CHECK_INTERVAL_SECONDS = 2
+MAX_UNANSWERED_PROBES = 2
 
 _watched = WeakKeyDictionary[AnyConnection, str]()
 """Each connection, and how to reach the very server that it went to."""
@@ -27,9 +27,9 @@ _lock = threading.Lock()
 _watcher: threading.Thread | None = None
 
 
-def ask(connection: psycopg.Connection[Any], query: bytes) -> list[bytes | None]:
+def query_with_timeout(connection: psycopg.Connection[Any], query: bytes) -> list[bytes | None]:
     """The last row of a short query, outside any transaction. A server that is silent costs the connection."""
-    driver, deadline, row = connection.pgconn, time.monotonic() + ANSWER_SECONDS, list[bytes | None]()
+    driver, deadline, row = connection.pgconn, time.monotonic() + RESPONSE_TIMEOUT_SECONDS, list[bytes | None]()
     driver.send_query(query)
     driver.flush()
     (poller := select.poll()).register(driver.socket, select.POLLIN)
@@ -37,7 +37,7 @@ def ask(connection: psycopg.Connection[Any], query: bytes) -> list[bytes | None]
         while driver.is_busy():
             if not poller.poll(1000 * max(0.0, deadline - time.monotonic())):
                 connection.close()
-                raise psycopg.OperationalError(f"the server did not answer within {ANSWER_SECONDS} seconds")
+                raise psycopg.OperationalError(f"the server did not answer within {RESPONSE_TIMEOUT_SECONDS} seconds")
             driver.consume_input()
         if (result := driver.get_result()) is None:
             return row
@@ -59,7 +59,7 @@ def watch(connection: AnyConnection) -> None:
         "password": info.password or None,
     }
     given: dict[str, Any] = (
-        conninfo_to_dict(info.dsn) | own | {"target_session_attrs": "any", "connect_timeout": ANSWER_SECONDS}
+        conninfo_to_dict(info.dsn) | own | {"target_session_attrs": "any", "connect_timeout": RESPONSE_TIMEOUT_SECONDS}
     )
     with _lock:
         _watched[connection] = psycopg.conninfo.make_conninfo("", **given)
@@ -71,10 +71,10 @@ def watch(connection: AnyConnection) -> None:
 def _keep_watch() -> None:
     before: set[str] = set()
     while True:
-        time.sleep(LOOK_EVERY_SECONDS)
+        time.sleep(CHECK_INTERVAL_SECONDS)
         awaited = {server for connection, server in _connections() if _is_waiting(connection)}
         for server in awaited & before:
-            if not any(_answers(server) for _ in range(SILENT_PROBES)):
+            if not any(_answers(server) for _ in range(MAX_UNANSWERED_PROBES)):
                 log.error("The database has stopped answering, so its connections are being cut")
                 _cut(server)
         before = awaited

@@ -17,13 +17,13 @@ from pathlib import Path
 import psutil
 from sqlalchemy import URL
 
-from app.db.embedded.runtime import MAJOR_VERSION, Account, programs_for
+from app.db.embedded.runtime import MAJOR_VERSION, ServerAccount, bin_dir_for
 from app.errors import CommandError
 
 log = logging.getLogger(__name__)
 
-START_SECONDS = 300  # Recovery after a crash in the middle of a large import takes a while.
-STOP_SECONDS = 20
+START_TIMEOUT_SECONDS = 300  # Recovery after a crash in the middle of a large import takes a while.
+STOP_TIMEOUT_SECONDS = 20
 # A socket's whole path has about 100 bytes, and PostgreSQL and libpq both split this setting at commas.
 USABLE_SOCKET_DIR = re.compile(r"[A-Za-z0-9_./-]{1,80}")
 SERVER_SETTINGS = {
@@ -42,7 +42,7 @@ def socket_url(socket_dir: Path) -> str:
     return URL.create("postgresql", "nodecast", database="postgres", query={"host": str(socket_dir)}).render_as_string()
 
 
-def running_url(data_dir: Path) -> str | None:
+def running_server_url(data_dir: Path) -> str | None:
     """The URL of the server that a running service has on this directory, if one does."""
     data_dir = data_dir.expanduser().resolve()
     try:
@@ -104,13 +104,13 @@ class _Server:
         self.cluster = data_dir / "postgres"
         self.log_file = data_dir / "postgres.log"
         self.pid_file = self.cluster / "postmaster.pid"
-        self.account = Account.for_cluster(self.cluster)
-        if (entry := self.account.entry) and not self.account.can_reach(data_dir):
+        self.account = ServerAccount.for_cluster(self.cluster)
+        if (entry := self.account.passwd_entry) and not self.account.can_access(data_dir):
             raise CommandError(
                 f"As root, the database runs as `{entry.pw_name}`, who cannot reach {data_dir}. Choose a --data-dir "
                 "whose folders are all open to others, such as /var/lib/nodecast, or run as an ordinary user."
             )
-        self.programs = programs_for(self.account, data_dir)
+        self.programs = bin_dir_for(self.account, data_dir)
 
     def initialise(self) -> None:
         if self.cluster.exists():
@@ -128,7 +128,7 @@ class _Server:
         draft = self.data_dir / "postgres-draft"
         shutil.rmtree(draft, ignore_errors=True)
         draft.mkdir(mode=0o700)
-        self.account.take(draft)
+        self.account.take_ownership(draft)
         options = ["--username=nodecast", "--auth-local=trust", "--auth-host=reject", "--encoding=UTF8", "--locale=C"]
         command = [str(self.programs / "initdb"), "-D", str(draft), *options]
         done = subprocess.run(command, capture_output=True, text=True, check=False, **self.account.process_options)
@@ -142,7 +142,7 @@ class _Server:
             for process in self._processes():
                 with suppress(psutil.Error):
                     process.send_signal(how)
-            deadline = time.monotonic() + STOP_SECONDS
+            deadline = time.monotonic() + STOP_TIMEOUT_SECONDS
             while self._processes() and time.monotonic() < deadline:
                 time.sleep(0.05)
         # The pid in a stale file may since have gone to another program, which PostgreSQL would take for itself.
@@ -160,7 +160,7 @@ class _Server:
             folder.mkdir(mode=0o700, exist_ok=True)
         else:
             folder = Path(tempfile.mkdtemp(prefix="nodecast-socket-", dir="/tmp"))
-        self.account.take(folder)
+        self.account.take_ownership(folder)
         try:
             yield folder
         finally:
@@ -198,7 +198,7 @@ class _Server:
             raise
 
     def _wait_until_ready(self) -> None:
-        deadline = time.monotonic() + START_SECONDS
+        deadline = time.monotonic() + START_TIMEOUT_SECONDS
         while self.process.poll() is None and time.monotonic() < deadline:
             with suppress(FileNotFoundError):
                 if self.pid_file.read_text().split()[-1:] == ["ready"]:
@@ -223,7 +223,7 @@ class _Server:
         for how in (signal.SIGINT, signal.SIGQUIT):
             self.process.send_signal(how)
             with suppress(subprocess.TimeoutExpired):
-                self.process.wait(STOP_SECONDS)
+                self.process.wait(STOP_TIMEOUT_SECONDS)
                 return
 
 

@@ -9,8 +9,8 @@ Document = dict[str, Any]
 
 Id = Annotated[int, mapped_column(Identity(), primary_key=True)]
 BigId = Annotated[int, mapped_column(BigInteger, Identity(), primary_key=True)]
-Small = Annotated[int, mapped_column(SmallInteger)]
-SmallKey = Annotated[int, mapped_column(SmallInteger, primary_key=True)]
+SmallInt = Annotated[int, mapped_column(SmallInteger)]
+SmallIntKey = Annotated[int, mapped_column(SmallInteger, primary_key=True)]
 AreaId = Annotated[int, mapped_column(ForeignKey("areas.id"))]
 AreaKey = Annotated[int, mapped_column(ForeignKey("areas.id"), primary_key=True)]
 # The C collation sorts codes the same way on every server.

@@ -5,8 +5,8 @@ from sqlalchemy.dialects.postgresql import ARRAY
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from app.calc.compliance.formulas import ExclusionReason, Technology
-from app.calc.compliance.options import ErrorBase, Unsubmitted
-from app.db.models.base import Base, BigId, Document, Small
+from app.calc.compliance.options import ErrorBase, UnsubmittedRule
+from app.db.models.base import Base, BigId, Document, SmallInt
 from app.db.models.registry import Area, Unit
 
 
@@ -110,7 +110,7 @@ class Withdrawable:
     created_by: Mapped[str]
     withdrawn_at: Mapped[datetime | None]
 
-    def stood_at(self, moment: datetime | None) -> bool:
+    def was_in_force_at(self, moment: datetime | None) -> bool:
         if moment is None:
             return self.withdrawn_at is None
         return self.created_at <= moment and (self.withdrawn_at is None or self.withdrawn_at > moment)
@@ -124,7 +124,7 @@ class Standard(Withdrawable, Base):
     mape_limit_pct: Mapped[float]
     perc95_limit_pct: Mapped[float]
     error_base: Mapped[ErrorBase] = mapped_column(Text, server_default="installed_capacity")
-    unsubmitted: Mapped[Unsubmitted] = mapped_column(Text, server_default="leave_out")
+    unsubmitted: Mapped[UnsubmittedRule] = mapped_column(Text, server_default="leave_out")
 
 
 class TransitionPeriod(Withdrawable, Base):
@@ -168,7 +168,7 @@ class ComplianceReport(Base):
 
     id: Mapped[BigId]
     kind: Mapped[str]
-    year: Mapped[Small]
+    year: Mapped[SmallInt]
     through: Mapped[str | None]
     area_id: Mapped[int | None] = mapped_column(ForeignKey("areas.id"))
     edition: Mapped[int]

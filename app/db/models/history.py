@@ -10,7 +10,7 @@ from sqlalchemy.orm import Mapped, mapped_column
 
 from app.calc.base.arrays import Floats
 from app.db.float_arrays import FloatArray
-from app.db.models.base import AreaId, Base, BigId, Document, Small
+from app.db.models.base import AreaId, Base, BigId, Document, SmallInt
 
 
 class HistoryRow:
@@ -57,7 +57,7 @@ class CalendarDayVersion(HistoryRow, Base):
 
     area_id: Mapped[AreaId]
     day: Mapped[date]
-    day_type: Mapped[Small]
+    day_type: Mapped[SmallInt]
 
 
 class PredefinedLdfVersion(HistoryRow, Base):
@@ -67,8 +67,8 @@ class PredefinedLdfVersion(HistoryRow, Base):
     __table_args__ = (Index(None, "area_id", "at"),)
 
     area_id: Mapped[AreaId]
-    day_type: Mapped[Small]
-    hour: Mapped[Small]
+    day_type: Mapped[SmallInt]
+    hour: Mapped[SmallInt]
     factors: Mapped[Floats | None] = mapped_column(FloatArray)
     """By the nodes' positions. Null if the cell was cleared."""
 
@@ -80,8 +80,8 @@ class LossPercentageVersion(HistoryRow, Base):
     __table_args__ = (Index(None, "area_id", "at"),)
 
     area_id: Mapped[AreaId]
-    day_type: Mapped[Small]
-    hour: Mapped[Small]
+    day_type: Mapped[SmallInt]
+    hour: Mapped[SmallInt]
     loss_pct: Mapped[float | None]
     """Null if the cell was cleared."""
 
@@ -114,6 +114,6 @@ class UnitVersion(HistoryRow, Base):
     """Installed capacity in MW, by the ISO date from which it holds."""
     owners: Mapped[list[tuple[str | None, str]]] = mapped_column(JSON)
     """In date order, each owner's first day as an ISO date, and its code. The first owner has no first day."""
-    interval_minutes: Mapped[Small]
+    interval_minutes: Mapped[SmallInt]
     registered_from: Mapped[datetime | None]
     retired_at: Mapped[datetime | None]

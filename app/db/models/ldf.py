@@ -6,7 +6,7 @@ from sqlalchemy.orm import Mapped, mapped_column
 
 from app.calc.base.arrays import Floats
 from app.db.float_arrays import FloatArray
-from app.db.models.base import AreaId, AreaKey, Base, BigId, Document, Revocable, Small, SmallKey
+from app.db.models.base import AreaId, AreaKey, Base, BigId, Document, Revocable, SmallInt, SmallIntKey
 
 
 class LdfCell(Base):
@@ -15,8 +15,8 @@ class LdfCell(Base):
     __tablename__ = "ldf_cells"
 
     area_id: Mapped[AreaKey]
-    day_type: Mapped[SmallKey]
-    hour: Mapped[SmallKey]
+    day_type: Mapped[SmallIntKey]
+    hour: Mapped[SmallIntKey]
     snapshot_at: Mapped[datetime]
     factors: Mapped[Floats] = mapped_column(FloatArray)
 
@@ -61,8 +61,8 @@ class LdfCheckpointCell(Base):
     __tablename__ = "ldf_checkpoint_cells"
 
     area_id: Mapped[AreaKey]
-    day_type: Mapped[SmallKey]
-    hour: Mapped[SmallKey]
+    day_type: Mapped[SmallIntKey]
+    hour: Mapped[SmallIntKey]
     taken: Mapped[int] = mapped_column(primary_key=True)
     snapshot_us: Mapped[int] = mapped_column(BigInteger)
     factors: Mapped[bytes]
@@ -73,8 +73,8 @@ class PredefinedLdf(Base):
     __tablename__ = "predefined_ldfs"
 
     area_id: Mapped[AreaKey]
-    day_type: Mapped[SmallKey]
-    hour: Mapped[SmallKey]
+    day_type: Mapped[SmallIntKey]
+    hour: Mapped[SmallIntKey]
     factors: Mapped[Floats] = mapped_column(FloatArray)
     set_at: Mapped[datetime | None]
 
@@ -83,8 +83,8 @@ class LossPercentage(Base):
     __tablename__ = "loss_percentages"
 
     area_id: Mapped[AreaKey]
-    day_type: Mapped[SmallKey]
-    hour: Mapped[SmallKey]
+    day_type: Mapped[SmallIntKey]
+    hour: Mapped[SmallIntKey]
     loss_pct: Mapped[float]
 
 
@@ -102,8 +102,8 @@ class Snapshot(Base):
     area_id: Mapped[AreaId]
     taken_at: Mapped[datetime]
     revision: Mapped[int] = mapped_column(BigInteger)
-    day_type: Mapped[Small]
-    hour: Mapped[Small]
+    day_type: Mapped[SmallInt]
+    hour: Mapped[SmallInt]
     not_applied_reason: Mapped[str | None]
     smoothing_factor: Mapped[float]
     loss_pct: Mapped[float]
@@ -127,9 +127,9 @@ class LdfOverride(Revocable, Base):
     )
 
     day: Mapped[date | None]
-    day_type: Mapped[Small | None]
-    hour: Mapped[Small]
-    last_hour: Mapped[Small | None]
+    day_type: Mapped[SmallInt | None]
+    hour: Mapped[SmallInt]
+    last_hour: Mapped[SmallInt | None]
     factors: Mapped[Document]
     warnings: Mapped[list[str]] = mapped_column(JSON, server_default="[]")
 

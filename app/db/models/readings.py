@@ -4,7 +4,7 @@ from sqlalchemy import BigInteger, CheckConstraint, ForeignKey, Index, UniqueCon
 from sqlalchemy.orm import Mapped, mapped_column
 
 from app.db.models import summaries
-from app.db.models.base import Base, BigId, Document, Id, Small
+from app.db.models.base import Base, BigId, Document, Id, SmallInt
 
 
 class Revision(Base):
@@ -27,7 +27,7 @@ class Revision(Base):
 
     @property
     def summary(self) -> Document | None:
-        return summaries.inflated(self.deflated_summary) if self.deflated_summary else self.plain_summary
+        return summaries.inflate_summary(self.deflated_summary) if self.deflated_summary else self.plain_summary
 
 
 class ImportWithdrawal(Base):
@@ -53,7 +53,7 @@ class Series(Base):
     area_id: Mapped[int | None] = mapped_column(ForeignKey("areas.id"))
     unit_id: Mapped[int | None] = mapped_column(ForeignKey("units.id"))
     field: Mapped[str]
-    interval_minutes: Mapped[Small]
+    interval_minutes: Mapped[SmallInt]
     latest_revision: Mapped[int] = mapped_column(BigInteger, default=0)
 
 
@@ -103,8 +103,8 @@ class PackedRow(Base):
     first_revision: Mapped[int] = mapped_column(BigInteger, sort_order=3)
     revision: Mapped[int] = mapped_column(BigInteger, sort_order=4)
     base: Mapped[int] = mapped_column(BigInteger, sort_order=5)
-    value_bytes: Mapped[Small] = mapped_column(sort_order=6)
-    decimals: Mapped[Small] = mapped_column(sort_order=7)
+    value_bytes: Mapped[SmallInt] = mapped_column(sort_order=6)
+    decimals: Mapped[SmallInt] = mapped_column(sort_order=7)
     readings: Mapped[bytes] = mapped_column(sort_order=8)
     ages: Mapped[bytes] = mapped_column(sort_order=9)
     superseded: Mapped[bytes] = mapped_column(sort_order=10)

@@ -6,7 +6,7 @@ from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from app.calc.base.clock import MarketClock
 from app.calc.compliance.formulas import Technology
-from app.db.models.base import AreaId, AreaKey, Base, Code, Document, Id, Small
+from app.db.models.base import AreaId, AreaKey, Base, Code, Document, Id, SmallInt
 
 
 class Area(Base):
@@ -30,7 +30,7 @@ class Area(Base):
         return MarketClock(self.timezone)
 
     @property
-    def substitutes(self) -> bool:
+    def substitutes_bad_readings(self) -> bool:
         return self.screening != "flag"
 
     @property
@@ -58,7 +58,7 @@ class CalendarDay(Base):
 
     area_id: Mapped[AreaKey]
     day: Mapped[date] = mapped_column(primary_key=True)
-    day_type: Mapped[Small]
+    day_type: Mapped[SmallInt]
     name: Mapped[str | None]
 
 
@@ -84,7 +84,7 @@ class Unit(Base):
     installed_capacity_mw: Mapped[float]
     capacity_changes: Mapped[Document] = mapped_column(default=dict)
     """Installed capacity in MW by the ISO date from which it holds."""
-    interval_minutes: Mapped[Small]
+    interval_minutes: Mapped[SmallInt]
     registered_from: Mapped[datetime | None]
     retired_at: Mapped[datetime | None]
 

@@ -9,16 +9,16 @@ from app.db.models.base import Base, BigId, Code
 from app.db.models.readings import ImportWithdrawal
 
 
-def is_standing(import_id: InstrumentedAttribute[int]) -> ColumnElement[bool]:
+def is_not_withdrawn(import_id: InstrumentedAttribute[int]) -> ColumnElement[bool]:
     return ~exists().where(ImportWithdrawal.import_id == import_id)
 
 
-class Imported:
+class ImportedRow:
     id: Mapped[BigId]
     import_id: Mapped[int] = mapped_column(BigInteger, index=True)
 
 
-class Nomination(Imported, Base):
+class Nomination(ImportedRow, Base):
     """Neighbouring intervals whose projections came from one nomination."""
 
     __tablename__ = "nominations"
@@ -30,7 +30,7 @@ class Nomination(Imported, Base):
     made_at: Mapped[datetime]
 
 
-class RegisteredCapacity(Imported, Base):
+class RegisteredCapacity(ImportedRow, Base):
     __tablename__ = "registered_capacities"
     __table_args__ = (Index(None, "unit_id", "day"),)
 
@@ -41,7 +41,7 @@ class RegisteredCapacity(Imported, Base):
     """The unit has a dated change because of this row."""
 
 
-class DispatchInstruction(Imported, Base):
+class DispatchInstruction(ImportedRow, Base):
     __tablename__ = "dispatch_instructions"
     __table_args__ = (Index(None, "unit_id", "given_at"),)
 
@@ -54,7 +54,7 @@ class DispatchInstruction(Imported, Base):
     report_ends_at: Mapped[datetime]
 
 
-class ScheduledOutage(Imported, Base):
+class ScheduledOutage(ImportedRow, Base):
     """Of any resource, registered or not, since an outage's absence from a schedule says something too."""
 
     __tablename__ = "scheduled_outages"

@@ -17,11 +17,11 @@ _USUAL = (
 )
 
 
-def deflated(summary: dict[str, Any]) -> bytes:
+def deflate_summary(summary: dict[str, Any]) -> bytes:
     deflater = zlib.compressobj(zdict=_USUAL)
     return deflater.compress(json.dumps(summary, separators=(",", ":")).encode()) + deflater.flush()
 
 
-def inflated(stored: bytes) -> dict[str, Any]:
+def inflate_summary(stored: bytes) -> dict[str, Any]:
     summary: dict[str, Any] = json.loads(zlib.decompressobj(zdict=_USUAL).decompress(stored))
     return summary

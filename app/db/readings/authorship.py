@@ -21,7 +21,7 @@ class Authorship(NamedTuple):
     authors: pl.Series
 
 
-def of(session: Session, revisions: Ints) -> Authorship:
+def look_up(session: Session, revisions: Ints) -> Authorship:
     """Give the time and the author of each of these revisions, which may repeat."""
     distinct, indexes = np.unique(revisions, return_inverse=True)
     # As text, since psycopg is slow to adapt a long list.

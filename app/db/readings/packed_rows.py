@@ -14,11 +14,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from app.calc.base.arrays import Floats, Ints, blanks
-from app.db.readings.short_numbers import Scale, bytes_for, integers, octets
+from app.calc.base.arrays import Floats, Ints, nan_array
+from app.db.readings.short_numbers import FixedPointScale, bytes_needed, decode_integers, encode_integers
 
 PLACE_BYTES = 2
-MOST_PLACES = 256**PLACE_BYTES
+MAX_PLACES = 256**PLACE_BYTES
 
 
 class Writes(NamedTuple):
@@ -31,7 +31,7 @@ class Writes(NamedTuple):
     def where(self, kept: NDArray[np.bool_] | Ints) -> "Writes":
         return Writes(self.places[kept], self.revisions[kept], self.values[kept])
 
-    def in_order(self) -> "Writes":
+    def sorted_by_place(self) -> "Writes":
         """By place, and then by revision."""
         return self.where(np.lexsort((self.revisions, self.places)))
 
@@ -39,13 +39,13 @@ class Writes(NamedTuple):
 NO_WRITES = Writes(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
 
 
-def joined(parts: Sequence[Writes]) -> Writes:
+def concatenate(parts: Sequence[Writes]) -> Writes:
     """Put several lists of writes end to end."""
     places, revisions, values = zip(*parts, strict=True)
     return Writes(np.concatenate(places), np.concatenate(revisions), np.concatenate(values))
 
 
-class Packed(NamedTuple):
+class PackedRecord(NamedTuple):
     first_index: int
     revision: int
     """The last."""
@@ -57,43 +57,43 @@ class Packed(NamedTuple):
     base: int
 
 
-def pack(writes: Writes) -> Packed:
+def pack(writes: Writes) -> PackedRecord:
     """Encode a row's history."""
-    writes = writes.in_order()
-    scale = Scale.of(writes.values)
+    writes = writes.sorted_by_place()
+    scale = FixedPointScale.fit(writes.values)
     is_newest = np.append(writes.places[1:] != writes.places[:-1], True)
     newest = writes.where(is_newest)
     older = writes.where(~is_newest)
     first_index = int(writes.places[0])
     revision = int(writes.revisions.max())
-    age_bytes = bytes_for(revision - int(writes.revisions.min()))
+    age_bytes = bytes_needed(revision - int(writes.revisions.min()))
 
-    values = blanks(int(writes.places[-1]) + 1 - first_index)
+    values = nan_array(int(writes.places[-1]) + 1 - first_index)
     values[newest.places - first_index] = newest.values
     ages = np.zeros(len(values), np.int64)
     ages[newest.places - first_index] = revision - newest.revisions
-    older_places = octets(older.places, PLACE_BYTES)
-    older_ages = octets(revision - older.revisions, age_bytes)
-    return Packed(
+    older_places = encode_integers(older.places, PLACE_BYTES)
+    older_ages = encode_integers(revision - older.revisions, age_bytes)
+    return PackedRecord(
         first_index=first_index,
         revision=revision,
-        readings=scale.octets(values).tobytes(),
-        ages=octets(ages, age_bytes).tobytes(),
-        superseded=np.hstack([older_places, older_ages, scale.octets(older.values)]).tobytes(),
+        readings=scale.encode(values).tobytes(),
+        ages=encode_integers(ages, age_bytes).tobytes(),
+        superseded=np.hstack([older_places, older_ages, scale.encode(older.values)]).tobytes(),
         **scale._asdict(),
     )
 
 
-def unpack(row: Packed) -> Writes:
+def unpack(row: PackedRecord) -> Writes:
     """Decode a row's history."""
-    scale = Scale(row.value_bytes, row.decimals, row.base)
-    values = scale.values(row.readings)
+    scale = FixedPointScale(row.value_bytes, row.decimals, row.base)
+    values = scale.decode(row.readings)
     age_bytes = len(row.ages) // len(values)
-    revisions = row.revision - integers(row.ages or bytes(len(values)), age_bytes or 1)
+    revisions = row.revision - decode_integers(row.ages or bytes(len(values)), age_bytes or 1)
     newest = Writes(np.arange(len(values)) + row.first_index, revisions, values).where(~np.isnan(values))
     if not row.superseded:
         return newest
     records = np.frombuffer(row.superseded, np.uint8).reshape(-1, PLACE_BYTES + age_bytes + row.value_bytes)
     places, ages, older = (part.tobytes() for part in np.hsplit(records, [PLACE_BYTES, PLACE_BYTES + age_bytes]))
-    older_revisions = row.revision - integers(ages, age_bytes)
-    return joined([newest, Writes(integers(places, PLACE_BYTES), older_revisions, scale.values(older))])
+    older_revisions = row.revision - decode_integers(ages, age_bytes)
+    return concatenate([newest, Writes(decode_integers(places, PLACE_BYTES), older_revisions, scale.decode(older))])

@@ -12,56 +12,58 @@ import numpy as np
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
-from app.db.engine import Lock, driver_connection, fetch, lock
-from app.db.float_arrays import VALUE
+from app.db.engine import AdvisoryLock, driver_connection, fetch, lock
+from app.db.float_arrays import BIG_ENDIAN_DOUBLE
 from app.db.models import PackedRepeats, PackedRow
 from app.db.readings import packed_rows, repeats
-from app.db.readings.packed_rows import Packed, Writes
+from app.db.readings.packed_rows import PackedRecord, Writes
 
-Table = Literal["segments", "repeats"]
-FEWEST_RECORDS = 3
+PackableTable = Literal["segments", "repeats"]
+MIN_RECORDS_TO_PACK = 3
 """Daily files leave two segments in a row, and packing those would save nothing."""
-CROWDED_RECORDS = 36
+CROWDED_ROW_RECORDS = 36
 """A row with this many is packed before its day has closed, since every read and write of it fetches them all."""
 
 _DUE = f"""
     SELECT id, anchor_us, max(revision), count(*)
     FROM unnest(%s::integer[], %s::bigint[]) AS wanted (id, row_us), LATERAL (
-        SELECT anchor_us, revision, count(*) OVER (PARTITION BY anchor_us) >= {CROWDED_RECORDS} AS is_crowded
+        SELECT anchor_us, revision, count(*) OVER (PARTITION BY anchor_us) >= {CROWDED_ROW_RECORDS} AS is_crowded
         FROM {{table}} WHERE series_id = wanted.id
     ) AS found
     WHERE is_crowded OR (anchor_us < %s AND (anchor_us + row_us <= %s OR revision <= %s))
-    GROUP BY id, anchor_us HAVING count(*) >= {FEWEST_RECORDS} ORDER BY id, anchor_us
+    GROUP BY id, anchor_us HAVING count(*) >= {MIN_RECORDS_TO_PACK} ORDER BY id, anchor_us
 """
 _WANTED = "unnest(%s::integer[], %s::bigint[], %s::bigint[]) WITH ORDINALITY AS wanted (id, anchor, through, n)"
 _ITS_ROW = "series_id = wanted.id AND anchor_us = wanted.anchor"
 _TO_PACK = f"{_ITS_ROW} AND revision <= wanted.through"
 
 
-class Due(NamedTuple):
+class DueRow(NamedTuple):
     series_id: int
     anchor_us: int
     through_revision: int
-    records: int
+    record_count: int
 
 
-class UnfaithfulPackingError(Exception):
+class PackingMismatchError(Exception):
     """What was packed does not unpack as it was, so nothing may be deleted."""
 
 
-def due(session: Session, table: Table, row_us: dict[int, int], *, before_us: int, by_revision: int) -> list[Due]:
+def find_due_rows(
+    session: Session, table: PackableTable, row_us: dict[int, int], *, before_us: int, by_revision: int
+) -> list[DueRow]:
     """Find the rows to pack: those that are crowded, and those that ended by `before_us`.
 
     Of a row that spans `before_us`, the records up to `by_revision` are due.
     `row_us` has the time that a row spans, by the id of each series.
     """
     wanted = list(row_us), list(row_us.values()), before_us, before_us, by_revision
-    return [Due(*row) for row in fetch(session, _DUE.format(table=table), *wanted)]
+    return [DueRow(*row) for row in fetch(session, _DUE.format(table=table), *wanted)]
 
 
-def pack(session: Session, table: Table, rows: Sequence[Due]) -> int:
+def pack(session: Session, table: PackableTable, rows: Sequence[DueRow]) -> int:
     """Replace these rows' segments or repeats with packed records, and count those deleted. Use a repeatable read."""
-    lock(session, Lock.PACKING)
+    lock(session, AdvisoryLock.PACKING)
     connection = driver_connection(session)
     connection.execute("SET LOCAL nodecast.packing = on")  # The tables' triggers refuse anything else.
     packed = _packed_rows(session, rows) if table == "segments" else _packed_repeats(session, rows)
@@ -78,12 +80,12 @@ def pack(session: Session, table: Table, rows: Sequence[Due]) -> int:
     return connection.execute(deletion.encode(), _parameters(rows)).rowcount
 
 
-def _parameters(rows: Sequence[Due]) -> list[list[int]]:
+def _parameters(rows: Sequence[DueRow]) -> list[list[int]]:
     """Give the three arrays that `_WANTED` takes."""
     return [[row.series_id for row in rows], [row.anchor_us for row in rows], [row.through_revision for row in rows]]
 
 
-def _by_row(session: Session, columns: str, table: str, condition: str, rows: Sequence[Due]) -> dict[int, list[Any]]:
+def _by_row(session: Session, columns: str, table: str, condition: str, rows: Sequence[DueRow]) -> dict[int, list[Any]]:
     """Fetch each row's records in revision order, by the row's index."""
     each = f"SELECT {columns} FROM {table} WHERE {condition} ORDER BY revision OFFSET 0"
     found = defaultdict[int, list[Any]](list)
@@ -93,35 +95,35 @@ def _by_row(session: Session, columns: str, table: str, condition: str, rows: Se
     return found
 
 
-def _packed_rows(session: Session, rows: Sequence[Due]) -> dict[int, dict[str, Any]]:
-    earlier = _by_row(session, ", ".join(Packed._fields), "packed_rows", _ITS_ROW, rows)
+def _packed_rows(session: Session, rows: Sequence[DueRow]) -> dict[int, dict[str, Any]]:
+    earlier = _by_row(session, ", ".join(PackedRecord._fields), "packed_rows", _ITS_ROW, rows)
     packed = {}
     for k, segments in _by_row(session, "first_index, revision, readings", "segments", _TO_PACK, rows).items():
         writes = _writes_of(segments)
         for row in earlier.get(k, ()):
-            writes = packed_rows.joined([writes, packed_rows.unpack(Packed(*row))])
+            writes = packed_rows.concatenate([writes, packed_rows.unpack(PackedRecord(*row))])
         row = packed_rows.pack(writes)
-        pairs = zip(packed_rows.unpack(row).in_order(), writes.in_order(), strict=True)
+        pairs = zip(packed_rows.unpack(row).sorted_by_place(), writes.sorted_by_place(), strict=True)
         if any(unpacked.tobytes() != given.tobytes() for unpacked, given in pairs):
-            raise UnfaithfulPackingError(rows[k])
+            raise PackingMismatchError(rows[k])
         packed[k] = row._asdict() | {"first_revision": int(writes.revisions.min())}
     return packed
 
 
 def _writes_of(segments: list[Any]) -> Writes:
     firsts, revisions, readings = zip(*segments, strict=True)
-    lengths = np.array(list(map(len, readings))) // VALUE.itemsize
-    values = np.frombuffer(b"".join(readings), VALUE).astype(np.float64)
+    lengths = np.array(list(map(len, readings))) // BIG_ENDIAN_DOUBLE.itemsize
+    values = np.frombuffer(b"".join(readings), BIG_ENDIAN_DOUBLE).astype(np.float64)
     places = np.arange(len(values)) + np.repeat(np.array(firsts) - (np.cumsum(lengths) - lengths), lengths)
     return Writes(places, np.repeat(revisions, lengths), values).where(~np.isnan(values))
 
 
-def _packed_repeats(session: Session, rows: Sequence[Due]) -> dict[int, dict[str, Any]]:
+def _packed_repeats(session: Session, rows: Sequence[DueRow]) -> dict[int, dict[str, Any]]:
     earlier = _by_row(session, "repeats", "packed_repeats", _ITS_ROW, rows)
     packed = {}
     for k, records in _by_row(session, "revision, places", "repeats", _TO_PACK, rows).items():
         given = sorted([*map(tuple, records), *(each for (old,) in earlier.get(k, ()) for each in repeats.unpack(old))])
         if repeats.unpack(content := repeats.pack(given)) != given:
-            raise UnfaithfulPackingError(rows[k])
+            raise PackingMismatchError(rows[k])
         packed[k] = {"first_revision": given[0][0], "revision": given[-1][0], "repeats": content}
     return packed

@@ -13,10 +13,10 @@ from sqlalchemy.orm import Session
 from app.calc.base.arrays import Floats, Ints
 from app.db.engine import driver_connection, fetch
 from app.db.readings.packed_rows import Writes
-from app.db.readings.records import Records
-from app.db.readings.versions import LATEST, Version
+from app.db.readings.records import FetchedRecords
+from app.db.readings.versions import LATEST, RevisionFilter
 
-VALUES_PER_PIECE = 1_000_000
+VALUES_PER_CHUNK = 1_000_000
 
 # One statement reads both tables, so it sees a row whole even while the row is being packed. A segment is given in
 # the form of a packed row that has plain doubles and one revision. OFFSET 0 makes PostgreSQL use the primary keys for
@@ -41,7 +41,7 @@ _ONE_PLACE = "%(place)s::integer, revision, substr(readings, 8 * (%(place)s::int
 _HAS_PLACE = "%(place)s::integer BETWEEN first_index AND first_index + length(readings) / 8 - 1"
 
 
-class Stretch(NamedTuple):
+class RowRange(NamedTuple):
     """The rows of one series whose anchors are in [start, end)."""
 
     series_id: int
@@ -49,7 +49,7 @@ class Stretch(NamedTuple):
     end_us: int
 
 
-class Rows(NamedTuple):
+class StoredRows(NamedTuple):
     """The newest value at each place of some rows."""
 
     anchors_us: Ints
@@ -60,8 +60,8 @@ class Rows(NamedTuple):
 
 
 def read(
-    session: Session, stretches: Sequence[Stretch], version: Version = LATEST, *, place: int | None = None
-) -> Records:
+    session: Session, stretches: Sequence[RowRange], version: RevisionFilter = LATEST, *, place: int | None = None
+) -> FetchedRecords:
     """Fetch the records of these stretches that the version can see.
 
     With `place`, the rest of each segment is not sent. A year of one node's loads is then 1 MB, and not 1 GB.
@@ -79,52 +79,56 @@ def read(
         "place": place,
     }
     found = driver_connection(session).execute(query.encode(), parameters, binary=True).fetchall()
-    return Records(found, lambda revisions: version.fetch_visible(session, revisions))
+    return FetchedRecords(found, lambda revisions: version.fetch_visible(session, revisions))
 
 
-def single_rows(series_id: int, anchors_us: Iterable[int]) -> list[Stretch]:
+def single_row_ranges(series_id: int, anchors_us: Iterable[int]) -> list[RowRange]:
     """Give a stretch for the row at each of these anchors."""
-    return [Stretch(series_id, anchor_us, anchor_us + 1) for anchor_us in anchors_us]
+    return [RowRange(series_id, anchor_us, anchor_us + 1) for anchor_us in anchors_us]
 
 
-def read_at(session: Session, series_id: int, anchors_us: Ints, *, width: int, version: Version = LATEST) -> Rows:
+def read_at(
+    session: Session, series_id: int, anchors_us: Ints, *, width: int, version: RevisionFilter = LATEST
+) -> StoredRows:
     """Give a row for each of these anchors, whether or not anything is stored there."""
-    records = read(session, single_rows(series_id, anchors_us.tolist()), version)
-    return Rows(anchors_us, *records.newest(records.stretch_numbers, len(anchors_us), width))
+    records = read(session, single_row_ranges(series_id, anchors_us.tolist()), version)
+    return StoredRows(anchors_us, *records.newest_values(records.range_indexes, len(anchors_us), width))
 
 
 def read_between(
-    session: Session, series_id: int, start_us: int, end_us: int, *, width: int | None, version: Version = LATEST
-) -> Rows:
+    session: Session, series_id: int, start_us: int, end_us: int, *, width: int | None, version: RevisionFilter = LATEST
+) -> StoredRows:
     """Give the stored rows in [start, end), in time order. Without `width`, they are as wide as the widest."""
-    records = read(session, [Stretch(series_id, start_us, end_us)], version)
+    records = read(session, [RowRange(series_id, start_us, end_us)], version)
     anchors_us, rows = np.unique(records.anchors_us, return_inverse=True)
-    return Rows(anchors_us, *records.newest(rows, len(anchors_us), records.width if width is None else width))
+    return StoredRows(
+        anchors_us, *records.newest_values(rows, len(anchors_us), records.width if width is None else width)
+    )
 
 
-def pieces(session: Session, series_id: int, start_us: int, end_us: int, *, width: int) -> Iterator[Rows]:
+def read_in_chunks(session: Session, series_id: int, start_us: int, end_us: int, *, width: int) -> Iterator[StoredRows]:
     """Give what `read_between` would, a bounded number of rows at a time."""
-    rows_per_piece = max(1, VALUES_PER_PIECE // max(width, 20))
-    while anchors_us := anchors(session, [series_id], start_us, end_us, limit=rows_per_piece):
+    rows_per_piece = max(1, VALUES_PER_CHUNK // max(width, 20))
+    while anchors_us := stored_anchors(session, [series_id], start_us, end_us, limit=rows_per_piece):
         piece_end_us = anchors_us[-1] + 1
         yield read_between(session, series_id, start_us, piece_end_us, width=width)
         start_us = piece_end_us
 
 
-def read_place(session: Session, series_id: int, start_us: int, end_us: int, place: int) -> Rows:
+def read_place(session: Session, series_id: int, start_us: int, end_us: int, place: int) -> StoredRows:
     """Give one column of the rows in [start, end), such as one node's loads."""
-    records = read(session, [Stretch(series_id, start_us, end_us)], place=place)
+    records = read(session, [RowRange(series_id, start_us, end_us)], place=place)
     anchors_us, rows = np.unique(records.anchors_us, return_inverse=True)
-    return Rows(anchors_us, *records.newest(rows, len(anchors_us), 1, first_place=place))
+    return StoredRows(anchors_us, *records.newest_values(rows, len(anchors_us), 1, first_place=place))
 
 
 def read_history(session: Session, series_id: int, anchors_us: Ints) -> tuple[Ints, Writes]:
     """Give every value that was ever written in these rows, and for each one the index of its anchor."""
-    records = read(session, single_rows(series_id, anchors_us.tolist()))
-    return records.history(records.stretch_numbers)
+    records = read(session, single_row_ranges(series_id, anchors_us.tolist()))
+    return records.history(records.range_indexes)
 
 
-def anchors(
+def stored_anchors(
     session: Session, series_ids: Sequence[int], start_us: int, end_us: int, *, limit: int, newest_first: bool = False
 ) -> list[int]:
     """Give the first anchors in [start, end) at which any of the series has something stored."""
@@ -157,13 +161,13 @@ def rows_written_by(session: Session, revision: int) -> list[tuple[int, int]]:
     doubtful = [(series_id, anchor_us) for series_id, anchor_us, is_certain in found if not is_certain]
     if not doubtful:
         return written
-    records = read(session, [Stretch(series_id, anchor_us, anchor_us + 1) for series_id, anchor_us in doubtful])
-    numbers, writes = records.history(records.stretch_numbers)
+    records = read(session, [RowRange(series_id, anchor_us, anchor_us + 1) for series_id, anchor_us in doubtful])
+    numbers, writes = records.history(records.range_indexes)
     return written + [doubtful[number] for number in np.unique(numbers[writes.revisions == revision]).tolist()]
 
 
 def first_rows_written_after(
-    session: Session, stretches: Sequence[Stretch], revisions: Sequence[int]
+    session: Session, stretches: Sequence[RowRange], revisions: Sequence[int]
 ) -> list[int | None]:
     """Give, for each stretch, the first anchor that was written after that stretch's revision, or else None."""
     # OFFSET 0 makes PostgreSQL find the few newer packed rows by revision, and not go through a year's by anchor.

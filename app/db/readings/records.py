@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from app.calc.base.arrays import Flags, Floats, Ints, blanks
+from app.calc.base.arrays import Floats, Ints, Mask, nan_array
 from app.db.readings import packed_rows
-from app.db.readings.packed_rows import Packed, Writes
-from app.db.readings.short_numbers import ERASED, integers, scaled_back
+from app.db.readings.packed_rows import PackedRecord, Writes
+from app.db.readings.short_numbers import ERASED, decode_integers, decode_rows
 
-COLUMN_COUNT = 3 + len(Packed._fields)
+COLUMN_COUNT = 3 + len(PackedRecord._fields)
 
 
 class _Block(NamedTuple):
@@ -22,13 +22,13 @@ class _Block(NamedTuple):
     revisions: Ints
 
 
-class Records:
+class FetchedRecords:
     """Fetched records, as columns. A record is a packed row, or a segment in the form of one.
 
     The methods take `rows`, which gives for each record the row of the result that it belongs in.
     """
 
-    def __init__(self, fetched: Sequence[tuple[Any, ...]], sees: Callable[[Ints], Flags]) -> None:
+    def __init__(self, fetched: Sequence[tuple[Any, ...]], sees: Callable[[Ints], Mask]) -> None:
         """Each of `fetched` is its stretch's index, its anchor, whether all its revisions are seen, and a Packed.
 
         `sees` tells which of some revisions the read may see.
@@ -36,7 +36,7 @@ class Records:
         self._fetched = fetched
         self._sees = sees
         columns = list(zip(*fetched, strict=True)) or [()] * COLUMN_COUNT
-        self.stretch_numbers = np.array(columns[0], np.int64)
+        self.range_indexes = np.array(columns[0], np.int64)
         self.anchors_us = np.array(columns[1], np.int64)
         self._is_all_seen = np.array(columns[2], bool)
         first_indexes, revisions, self._readings, self._ages, self._superseded, *scales = columns[3:]
@@ -51,9 +51,9 @@ class Records:
         """The number of places in the widest row."""
         return int((self._first_indexes + self._lengths).max(initial=0))
 
-    def newest(self, rows: Ints, height: int, width: int, *, first_place: int = 0) -> tuple[Floats, Ints]:
+    def newest_values(self, rows: Ints, height: int, width: int, *, first_place: int = 0) -> tuple[Floats, Ints]:
         """Give a matrix of each place's newest value, which is NaN if it was taken back, and one of its revision."""
-        values = blanks(height, width)
+        values = nan_array(height, width)
         revisions = np.zeros((height, width), np.int64)
 
         # Most rows have one record that fills them, and that can be copied in whole.
@@ -83,7 +83,7 @@ class Records:
         numbers, writes = self._writes(np.ones(len(rows), bool), unpacked=has_more)
         return rows[numbers], writes
 
-    def _writes(self, chosen: Flags, *, unpacked: Flags) -> tuple[Ints, Writes]:
+    def _writes(self, chosen: Mask, *, unpacked: Mask) -> tuple[Ints, Writes]:
         """Give the chosen records' values, and the record of each. Only the `unpacked` give superseded ones too."""
         numbers = [np.empty(0, np.int64)]
         parts = [packed_rows.NO_WRITES]
@@ -93,28 +93,28 @@ class Records:
             numbers.append(block.numbers[in_block])
             parts.append(Writes(places, block.revisions[in_block, offsets], block.values[in_block, offsets]))
         for number in np.flatnonzero(chosen & unpacked).tolist():
-            parts.append(packed_rows.unpack(Packed(*self._fetched[number][3:])))
+            parts.append(packed_rows.unpack(PackedRecord(*self._fetched[number][3:])))
             numbers.append(np.full(len(parts[-1].places), number))
         all_numbers = np.concatenate(numbers)
-        writes = packed_rows.joined(parts)
+        writes = packed_rows.concatenate(parts)
         if self._is_all_seen.all():
             return all_numbers, writes
         is_seen = self._is_all_seen[all_numbers]
         is_seen[~is_seen] = self._sees(writes.revisions[~is_seen])
         return all_numbers[is_seen], writes.where(is_seen)
 
-    def _blocks(self, chosen: Flags) -> Iterator[_Block]:
+    def _blocks(self, chosen: Mask) -> Iterator[_Block]:
         """Decode the chosen records. Those of one length and form go together, since NumPy is slow one by one."""
         forms = (self._lengths * 16 + self._value_bytes) * 16 + self._age_bytes
         for form in np.unique(forms[chosen]):
             numbers = np.flatnonzero(chosen & (forms == form))
             first = numbers[0]
             readings = b"".join([self._readings[number] for number in numbers.tolist()])
-            values = scaled_back(readings, int(self._value_bytes[first]), self._decimals[numbers], self._bases[numbers])
+            values = decode_rows(readings, int(self._value_bytes[first]), self._decimals[numbers], self._bases[numbers])
             revisions = np.broadcast_to(self._revisions[numbers, None], values.shape)
             if self._age_bytes[first]:
                 ages = b"".join([self._ages[number] for number in numbers.tolist()])
-                revisions = revisions - integers(ages, int(self._age_bytes[first])).reshape(values.shape)
+                revisions = revisions - decode_integers(ages, int(self._age_bytes[first])).reshape(values.shape)
             yield _Block(numbers, values, revisions)
 
 

@@ -7,7 +7,7 @@ from operator import itemgetter
 import numpy as np
 from sqlalchemy.orm import Session
 
-from app.calc.base.arrays import Flags, Ints
+from app.calc.base.arrays import Ints, Mask
 from app.db.engine import driver_connection, fetch
 
 Repeat = tuple[int, bytes]
@@ -19,7 +19,7 @@ _BOTH = (
 )
 
 
-def record(session: Session, revision: int, repeated: Iterable[tuple[int, Ints, Flags]]) -> None:
+def record(session: Session, revision: int, repeated: Iterable[tuple[int, Ints, Mask]]) -> None:
     """Store which values this revision sent unchanged. Each item is a series' id, its anchors and a mask of them."""
     rows = [
         (revision, int(anchors_us[row]), series_id, np.packbits(flags[row]).tobytes())
@@ -33,7 +33,7 @@ def record(session: Session, revision: int, repeated: Iterable[tuple[int, Ints, 
                 copy.write_row(row)
 
 
-def at(session: Session, series_id: int, anchors_us: Ints) -> list[tuple[int, int, Ints]]:
+def read_at(session: Session, series_id: int, anchors_us: Ints) -> list[tuple[int, int, Ints]]:
     """Give the revision, the anchor's index and the places of each repeat in these sorted rows, oldest first."""
     query, wanted = _BOTH.format(*["series_id = %s AND anchor_us = ANY(%s)"] * 2), (series_id, anchors_us.tolist())
     found = [
@@ -43,7 +43,7 @@ def at(session: Session, series_id: int, anchors_us: Ints) -> list[tuple[int, in
     return sorted(found, key=itemgetter(0))
 
 
-def anchors_of(session: Session, revision: int) -> Sequence[tuple[int, int]]:
+def rows_repeated_by(session: Session, revision: int) -> Sequence[tuple[int, int]]:
     """Each series' id and anchor at which the revision repeated something."""
     query = _BOTH.format("revision = %s", "%s BETWEEN first_revision AND revision")
     found = _each(session, query, revision, revision)

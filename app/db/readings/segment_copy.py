@@ -7,29 +7,29 @@ from typing import Any, NamedTuple
 import numpy as np
 from sqlalchemy.orm import Session
 
-from app.calc.base.arrays import Flags, Floats, Ints
+from app.calc.base.arrays import Floats, Ints, Mask
 from app.db.engine import driver_connection
-from app.db.float_arrays import VALUE
-from app.db.readings.short_numbers import Scale
+from app.db.float_arrays import BIG_ENDIAN_DOUBLE
+from app.db.readings.short_numbers import FixedPointScale
 
-STATEMENT = "COPY segments (series_id, first_index, anchor_us, revision, readings) FROM STDIN (FORMAT binary)"
-PACKED_STATEMENT = (
+COPY_SEGMENTS_SQL = "COPY segments (series_id, first_index, anchor_us, revision, readings) FROM STDIN (FORMAT binary)"
+COPY_PACKED_ROWS_SQL = (
     "COPY packed_rows (series_id, first_index, anchor_us, first_revision, revision, base, value_bytes, decimals,"
     " readings, ages, superseded) FROM STDIN (FORMAT binary)"
 )
-COPY_START = b"PGCOPY\n\xff\r\n\0" + bytes(8)
-COPY_END = b"\xff\xff"
+COPY_HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
+COPY_TRAILER = b"\xff\xff"
 # A field count, then each field after its size, up to the first value.
-COPY_ROW = struct.Struct(">h ii ii iq iq i")
+SEGMENT_ROW_PREFIX = struct.Struct(">h ii ii iq iq i")
 
 
-class Change(NamedTuple):
+class ChangedRows(NamedTuple):
     """Rows to store as segments, with a mask of the values to write."""
 
     series_id: int
     anchors_us: Ints
     values: Floats
-    changed: Flags
+    changed: Mask
 
 
 class NewRows(NamedTuple):
@@ -38,29 +38,29 @@ class NewRows(NamedTuple):
     series_id: int
     anchors_us: Ints
     values: Floats
-    scale: Scale
+    scale: FixedPointScale
 
 
-def copy_in(session: Session, changes: Sequence[Change], revision: int) -> None:
+def copy_segments(session: Session, changes: Sequence[ChangedRows], revision: int) -> None:
     """Store a segment for each row that has a change."""
-    _send(session, STATEMENT, (b"".join(_copy_rows(change, revision)) for change in changes))
+    _send(session, COPY_SEGMENTS_SQL, (b"".join(_copy_rows(change, revision)) for change in changes))
 
 
-def copy_in_packed(session: Session, new: Sequence[NewRows], revision: int) -> None:
+def copy_packed_rows(session: Session, new: Sequence[NewRows], revision: int) -> None:
     """Store each row as a packed row."""
-    _send(session, PACKED_STATEMENT, (_packed_rows(rows, revision) for rows in new))
+    _send(session, COPY_PACKED_ROWS_SQL, (_packed_rows(rows, revision) for rows in new))
 
 
 def _send(session: Session, statement: str, contents: Iterable[bytes]) -> None:
     with driver_connection(session).cursor().copy(statement) as copy:
-        copy.write(COPY_START)
+        copy.write(COPY_HEADER)
         for content in contents:
             copy.write(content)
-        copy.write(COPY_END)
+        copy.write(COPY_TRAILER)
 
 
 def _packed_rows(new: NewRows, revision: int) -> bytes:
-    octets = new.scale.octets(new.values).reshape(len(new.anchors_us), -1)
+    octets = new.scale.encode(new.values).reshape(len(new.anchors_us), -1)
     fields: list[tuple[Any, Any]] = [
         (">i4", new.series_id),
         (">i4", 0),
@@ -80,11 +80,11 @@ def _packed_rows(new: NewRows, revision: int) -> bytes:
     return records.tobytes()
 
 
-def _copy_rows(change: Change, revision: int) -> Iterator[bytes | memoryview]:
+def _copy_rows(change: ChangedRows, revision: int) -> Iterator[bytes | memoryview]:
     """A segment for each row with a change, from its first changed value to its last."""
     series_id, anchors_us, values, changed = change
-    width, item_size = changed.shape[1], VALUE.itemsize
-    stored = values.astype(VALUE, order="C")
+    width, item_size = changed.shape[1], BIG_ENDIAN_DOUBLE.itemsize
+    stored = values.astype(BIG_ENDIAN_DOUBLE, order="C")
     stored[~changed] = np.nan
     packed = stored.reshape(-1).view(np.uint8).data
     rows = np.flatnonzero(changed.any(axis=1))
@@ -95,5 +95,5 @@ def _copy_rows(change: Change, revision: int) -> Iterator[bytes | memoryview]:
         anchors_us[rows].tolist(), firsts.tolist(), lengths.tolist(), offsets.tolist(), strict=True
     ):
         size = length * item_size
-        yield COPY_ROW.pack(5, 4, series_id, 4, first, 8, anchor_us, 8, revision, size)
+        yield SEGMENT_ROW_PREFIX.pack(5, 4, series_id, 4, first, 8, anchor_us, 8, revision, size)
         yield packed[offset : offset + size]

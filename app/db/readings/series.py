@@ -11,19 +11,19 @@ import numpy as np
 from sqlalchemy import ARRAY, Integer, Text, any_, bindparam, exists, or_, select
 from sqlalchemy.orm import Session
 
-from app.calc.base.arrays import Flags, Floats, Ints, blanks
-from app.calc.base.clock import DAY_US, MINUTE_US, Grid
+from app.calc.base.arrays import Floats, Ints, Mask, nan_array
+from app.calc.base.clock import DAY_US, MINUTE_US, IntervalGrid
 from app.db.models import Area, Series, Unit
 from app.db.readings import reading
-from app.db.readings.versions import LATEST, Version
-from app.schemas.base.kinds import KINDS, STAND_IN_FIELDS
+from app.db.readings.versions import LATEST, RevisionFilter
+from app.schemas.base.kinds import READING_KINDS, STAND_IN_FIELDS
 
 BLOCK_SLOTS = 240
 """Fixed for good. This many values just fit a row that PostgreSQL keeps in line, four to a page."""
 
-PAST_LEADS = 48
+MAX_INTERVALS_BEFORE_ISSUE = 48
 """Fixed for good. A forecast's row starts this many intervals before the one in which it was issued."""
-LONGEST_LEAD_US = 14 * DAY_US
+MAX_LEAD_US = 14 * DAY_US
 
 Owner = Area | Unit
 
@@ -35,14 +35,14 @@ class Readings(NamedTuple):
     @classmethod
     def blank(cls, *shape: int) -> "Readings":
         """Make readings of which none has ever had a value."""
-        return cls(blanks(*shape), np.zeros(shape, np.int64))
+        return cls(nan_array(*shape), np.zeros(shape, np.int64))
 
     @property
     def latest_revision(self) -> int:
         return int(self.revisions.max(initial=0))
 
 
-class Forecasts(NamedTuple):
+class StoredForecasts(NamedTuple):
     """A row for each value, in order of issue and then of interval."""
 
     issued_us: Ints
@@ -73,7 +73,7 @@ def has_readings(session: Session, owners: Sequence[Owner]) -> bool:
     return bool(session.scalar(select(exists().where(_IS_OWNED, Series.latest_revision > 0)), _ids_of(owners)))
 
 
-class Catalogue:
+class SeriesCatalogue:
     """The series of some kinds that some owners have, loaded in one query."""
 
     def __init__(self, session: Session, owners: Sequence[Owner], kinds: Iterable[str]) -> None:
@@ -82,12 +82,12 @@ class Catalogue:
         for series in session.scalars(_OF_KINDS, {"kinds": list(kinds), **_ids_of(owners)}):
             self._groups.setdefault((series.kind, series.area_id or series.unit_id), []).append(series)
 
-    def of(self, owner: Owner, kind: str) -> list[Series]:
+    def series_of(self, owner: Owner, kind: str) -> list[Series]:
         """The owner's series of that kind that have ever held a value."""
         return [series for series in self._groups.get((kind, owner.id), []) if series.latest_revision]
 
     def interval_lengths(self, owner: Owner, kind: str) -> set[int]:
-        return {series.interval_minutes for series in self.of(owner, kind)}
+        return {series.interval_minutes for series in self.series_of(owner, kind)}
 
     def find(self, owner: Owner, kind: str, field: str, interval_minutes: int = 0) -> Series | None:
         group = self._groups.get((kind, owner.id), [])
@@ -95,12 +95,12 @@ class Catalogue:
 
     def find_or_add(self, owner: Owner, kind: str, field: str, interval_minutes: int = 0) -> Series:
         """The caller holds the owner's lock."""
-        self.add_all([(owner, kind, field, interval_minutes)])
+        self.add_missing([(owner, kind, field, interval_minutes)])
         series = self.find(owner, kind, field, interval_minutes)
         assert series is not None
         return series
 
-    def add_all(self, wanted: Iterable[tuple[Owner, str, str, int]]) -> None:
+    def add_missing(self, wanted: Iterable[tuple[Owner, str, str, int]]) -> None:
         """Those that are lacking, in one statement."""
         lacking = [each for each in dict.fromkeys(wanted) if self.find(*each) is None]
         for owner, kind, field, interval_minutes in lacking:
@@ -112,23 +112,25 @@ class Catalogue:
             self.session.flush()
 
     def read_slots(
-        self, owner: Owner, kind: str, field: str, grid: Grid, slots: range, version: Version = LATEST
+        self, owner: Owner, kind: str, field: str, grid: IntervalGrid, slots: range, version: RevisionFilter = LATEST
     ) -> Readings:
         """Read one field of intervals, with a value or NaN for every slot."""
         series = self.find(owner, kind, field, grid.minutes)
         return self.read_series([series], grid, slots, version)[0] if series else Readings.blank(len(slots))
 
     def read_kinds(
-        self, owner: Owner, kinds: Sequence[str], grid: Grid, slots: range, version: Version
-    ) -> tuple[dict[str, Readings], dict[str, Flags]]:
+        self, owner: Owner, kinds: Sequence[str], grid: IntervalGrid, slots: range, version: RevisionFilter
+    ) -> tuple[dict[str, Readings], dict[str, Mask]]:
         """Read every field of some kinds of intervals, in one query.
 
         Where a projection has no real value, its stand-in is given. The masks say where, for each field that has any.
         """
-        stored = [each for kind in kinds for each in self.of(owner, kind) if each.interval_minutes == grid.minutes]
+        stored = [
+            each for kind in kinds for each in self.series_of(owner, kind) if each.interval_minutes == grid.minutes
+        ]
         all_readings = self.read_series(stored, grid, slots, version)
         found = {series.field: readings for series, readings in zip(stored, all_readings, strict=True)}
-        fields = [field for kind in kinds for field in KINDS[kind].fields]
+        fields = [field for kind in kinds for field in READING_KINDS[kind].fields]
         by_field = {field: found.get(field) or Readings.blank(len(slots)) for field in fields}
         stand_in_masks = {}
         for field, stand_in_field in STAND_IN_FIELDS.items():
@@ -143,29 +145,29 @@ class Catalogue:
         return by_field, stand_in_masks
 
     def read_series(
-        self, group: Sequence[Series], grid: Grid, slots: range, version: Version = LATEST
+        self, group: Sequence[Series], grid: IntervalGrid, slots: range, version: RevisionFilter = LATEST
     ) -> list[Readings]:
         """Read the same slots of some series of intervals."""
         if not group or not slots:
             return [Readings.blank(len(slots)) for _ in group]
-        stretches = [block_stretch(series, grid, slots) for series in group]
+        stretches = [block_row_range(series, grid, slots) for series in group]
         records = reading.read(self.session, stretches, version)
         # The series' blocks are laid out one series after another.
         first_block = slots.start // BLOCK_SLOTS
         block_count = (slots.stop - 1) // BLOCK_SLOTS + 1 - first_block
-        rows = records.stretch_numbers * block_count + grid.slots_at(records.anchors_us) // BLOCK_SLOTS - first_block
-        values, revisions = records.newest(rows, len(group) * block_count, BLOCK_SLOTS)
+        rows = records.range_indexes * block_count + grid.slots_at(records.anchors_us) // BLOCK_SLOTS - first_block
+        values, revisions = records.newest_values(rows, len(group) * block_count, BLOCK_SLOTS)
         skipped = slots.start % BLOCK_SLOTS
         wanted = slice(skipped, skipped + len(slots))
         by_series = zip(values.reshape(len(group), -1), revisions.reshape(len(group), -1), strict=True)
         return [Readings(own_values[wanted], own_revisions[wanted]) for own_values, own_revisions in by_series]
 
     def read_intervals(
-        self, owner: Owner, kind: str, field: str, grid: Grid, starts_us: Ints, version: Version = LATEST
+        self, owner: Owner, kind: str, field: str, grid: IntervalGrid, starts_us: Ints, version: RevisionFilter = LATEST
     ) -> Floats:
         """`read_slots` for the intervals that start at these times, however far apart."""
         if (series := self.find(owner, kind, field, grid.minutes)) is None:
-            return blanks(len(starts_us))
+            return nan_array(len(starts_us))
         anchors_us, places = blocks_holding(grid, starts_us)
         found = reading.read_at(self.session, series.id, anchors_us, width=BLOCK_SLOTS, version=version)
         return found.values[places]
@@ -179,7 +181,7 @@ class Catalogue:
         *,
         width: int,
         interval_minutes: int = 0,
-        version: Version = LATEST,
+        version: RevisionFilter = LATEST,
     ) -> Readings:
         """A series with a row per instant, at each of these instants, stored or not."""
         series = self.find(area, kind, field, interval_minutes)
@@ -188,36 +190,41 @@ class Catalogue:
         rows = reading.read_at(self.session, series.id, instants_us, width=width, version=version)
         return Readings(rows.values, rows.revisions)
 
-    def read_forecasts(self, area: Area, kind: str, grid: Grid, slots: range, version: Version = LATEST) -> Forecasts:
+    def read_forecasts(
+        self, area: Area, kind: str, grid: IntervalGrid, slots: range, version: RevisionFilter = LATEST
+    ) -> StoredForecasts:
         """Read every forecast of these intervals, whenever it was issued. A kind with a time of issue has one field."""
-        (field,) = KINDS[kind].fields
+        (field,) = READING_KINDS[kind].fields
         series = self.find(area, kind, field, grid.minutes)
-        first_us, end_us = grid.start_us(slots.start) - LONGEST_LEAD_US, grid.start_us(slots.stop + PAST_LEADS)
+        first_us, end_us = (
+            grid.start_us(slots.start) - MAX_LEAD_US,
+            grid.start_us(slots.stop + MAX_INTERVALS_BEFORE_ISSUE),
+        )
         rows = reading.read_between(
             self.session, series.id if series else 0, first_us, end_us, width=None, version=version
         )
         issue, index = np.nonzero(~np.isnan(rows.values))
-        found_slots = grid.slots_at(rows.anchors_us)[issue] + index - PAST_LEADS
+        found_slots = grid.slots_at(rows.anchors_us)[issue] + index - MAX_INTERVALS_BEFORE_ISSUE
         wanted = (found_slots >= slots.start) & (found_slots < slots.stop)
         issue, index = issue[wanted], index[wanted]
-        return Forecasts(
+        return StoredForecasts(
             rows.anchors_us[issue], found_slots[wanted], rows.values[issue, index], rows.revisions[issue, index]
         )
 
 
-def block_stretch(series: Series, grid: Grid, slots: range) -> reading.Stretch:
+def block_row_range(series: Series, grid: IntervalGrid, slots: range) -> reading.RowRange:
     """Give the stretch of rows that hold these intervals."""
     first_anchor_us = grid.start_us(slots.start // BLOCK_SLOTS * BLOCK_SLOTS)
-    return reading.Stretch(series.id, first_anchor_us, grid.start_us(slots.stop))
+    return reading.RowRange(series.id, first_anchor_us, grid.start_us(slots.stop))
 
 
-def block_places(grid: Grid, starts_us: Ints) -> tuple[Ints, Ints]:
+def block_places(grid: IntervalGrid, starts_us: Ints) -> tuple[Ints, Ints]:
     """The anchor and the index at which each interval is stored."""
     indexes = grid.slots_at(starts_us) % BLOCK_SLOTS
     return starts_us - indexes * grid.step_us, indexes
 
 
-def blocks_holding(grid: Grid, starts_us: Ints) -> tuple[Ints, tuple[Ints, Ints]]:
+def blocks_holding(grid: IntervalGrid, starts_us: Ints) -> tuple[Ints, tuple[Ints, Ints]]:
     """The blocks' anchors, each once, and every interval's row and index among those blocks."""
     anchors_us, indexes = block_places(grid, starts_us)
     anchors_us, rows = np.unique(anchors_us, return_inverse=True)
@@ -226,10 +233,10 @@ def blocks_holding(grid: Grid, starts_us: Ints) -> tuple[Ints, tuple[Ints, Ints]
 
 def place_times_us(series: Series, anchors_us: Ints, width: int) -> Ints:
     """Give each place's instant, or the start of its interval, as a matrix."""
-    step_us = series.interval_minutes * MINUTE_US if KINDS[series.kind].along_time else 0
+    step_us = series.interval_minutes * MINUTE_US if READING_KINDS[series.kind].is_stored_in_blocks else 0
     return anchors_us[:, None] + step_us * np.arange(width)
 
 
-def lead_indexes(grid: Grid, *, issued_us: Ints, starts_us: Ints) -> Ints:
+def lead_indexes(grid: IntervalGrid, *, issued_us: Ints, starts_us: Ints) -> Ints:
     """The index at which each forecast is stored in the row of its issue."""
-    return grid.slots_at(starts_us) - grid.slots_at(issued_us) + PAST_LEADS
+    return grid.slots_at(starts_us) - grid.slots_at(issued_us) + MAX_INTERVALS_BEFORE_ISSUE

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from sqlalchemy.orm import Session
 
-from app.calc.base.arrays import Flags, Ints
+from app.calc.base.arrays import Ints, Mask
 from app.db.engine import driver_connection
 
 
 @dataclass(frozen=True)
-class Version:
+class RevisionFilter:
     """A filter on revisions. By default it lets all through."""
 
     as_of: datetime | None = None
@@ -42,11 +42,11 @@ class Version:
 
     def any_visible_sql(self) -> str:
         """Give SQL that is true if some revision of a packed row may be visible."""
-        upper_bounds = Version(self.as_of, self.through_revision)
-        lower_bound = Version(after_revision=self.after_revision)
+        upper_bounds = RevisionFilter(self.as_of, self.through_revision)
+        lower_bound = RevisionFilter(after_revision=self.after_revision)
         return f"{upper_bounds.visible_sql('first_revision')} AND {lower_bound.visible_sql()}"
 
-    def fetch_visible(self, session: Session, revisions: Ints) -> Flags:
+    def fetch_visible(self, session: Session, revisions: Ints) -> Mask:
         """Ask the database which of these revisions are visible."""
         query = f"SELECT revision FROM unnest(%(revisions)b::bigint[]) AS revision WHERE {self.visible_sql()}"
         parameters = self.parameters | {"revisions": np.unique(revisions).tolist()}
@@ -54,4 +54,4 @@ class Version:
         return np.isin(revisions, [revision for (revision,) in found])
 
 
-LATEST = Version()
+LATEST = RevisionFilter()

@@ -11,15 +11,15 @@ import numpy as np
 from sqlalchemy.orm import Session
 from sqlalchemy.orm.attributes import set_committed_value
 
-from app.calc.base.arrays import Flags, Floats, Ints, filled
+from app.calc.base.arrays import Floats, Ints, Mask, fill_missing
 from app.db.engine import fetch
 from app.db.models import Series
 from app.db.readings import reading, repeats
-from app.db.readings.segment_copy import Change, NewRows, copy_in, copy_in_packed
-from app.db.readings.short_numbers import ERASED, Scale
-from app.schemas.base.kinds import KINDS
+from app.db.readings.segment_copy import ChangedRows, NewRows, copy_packed_rows, copy_segments
+from app.db.readings.short_numbers import ERASED, FixedPointScale
+from app.schemas.base.kinds import READING_KINDS
 
-PACKED_FROM_ROWS = 8
+MIN_ROWS_TO_WRITE_PACKED = 8
 """A patch with this many new rows of intervals is stored packed at once, in well under half the space."""
 
 
@@ -36,10 +36,10 @@ class _Stored(NamedTuple):
 
     values: Floats
     """ERASED wherever there is none."""
-    is_new_row: Flags
+    is_new_row: Mask
 
 
-def append(session: Session, patches: Sequence[Patch], revision: int, *, note_repeats: bool = True) -> list[Flags]:
+def append(session: Session, patches: Sequence[Patch], revision: int, *, note_repeats: bool = True) -> list[Mask]:
     """Store the values that differ from the current ones, and give a mask of those for each patch.
 
     A revision can write each row only once. The caller holds the owners' locks and took `revision` after them, so that
@@ -48,7 +48,7 @@ def append(session: Session, patches: Sequence[Patch], revision: int, *, note_re
     stored = _stored(session, patches)
     masks = []
     repeated = []
-    segments: list[Change] = []
+    segments: list[ChangedRows] = []
     packed: list[NewRows] = []
     for patch, before in zip(patches, stored, strict=True):
         is_sent = ~np.isnan(patch.values)
@@ -67,9 +67,9 @@ def append(session: Session, patches: Sequence[Patch], revision: int, *, note_re
     if written:
         _set_latest_revision(session, written, revision)
     if segments:
-        copy_in(session, segments, revision)
+        copy_segments(session, segments, revision)
     if packed:
-        copy_in_packed(session, packed, revision)
+        copy_packed_rows(session, packed, revision)
     return masks
 
 
@@ -78,36 +78,36 @@ def _stored(session: Session, patches: Sequence[Patch]) -> list[_Stored]:
     found = [_Stored(np.array(ERASED), np.ones(len(patch.anchors_us), bool)) for patch in patches]
     started = {k: patch for k, patch in enumerate(patches) if patch.series.latest_revision}
     for width in {patch.values.shape[1] for patch in started.values()}:
-        stretches: list[reading.Stretch] = []
+        stretches: list[reading.RowRange] = []
         rows_of_patch = {}
         for k, patch in started.items():
             if patch.values.shape[1] == width:
                 rows_of_patch[k] = slice(len(stretches), len(stretches) + len(patch.anchors_us))
-                stretches += reading.single_rows(patch.series.id, patch.anchors_us.tolist())
+                stretches += reading.single_row_ranges(patch.series.id, patch.anchors_us.tolist())
         records = reading.read(session, stretches)
-        values, revisions = records.newest(records.stretch_numbers, len(stretches), width)
-        values = filled(values, ERASED)
+        values, revisions = records.newest_values(records.range_indexes, len(stretches), width)
+        values = fill_missing(values, ERASED)
         is_new_row = revisions.max(axis=1, initial=0) == 0
         for k, rows in rows_of_patch.items():
             found[k] = _Stored(values[rows], is_new_row[rows])
     return found
 
 
-def _split_by_form(patch: Patch, changed: Flags, is_new_row: Flags) -> tuple[NewRows | None, Change]:
+def _split_by_form(patch: Patch, changed: Mask, is_new_row: Mask) -> tuple[NewRows | None, ChangedRows]:
     """Divide a patch into the rows to store packed, if there are enough of those, and the rows to store as segments."""
     series, anchors_us, values = patch
-    as_segments = None, Change(series.id, anchors_us, values, changed)
-    if not KINDS[series.kind].along_time or len(anchors_us) < PACKED_FROM_ROWS:
+    as_segments = None, ChangedRows(series.id, anchors_us, values, changed)
+    if not READING_KINDS[series.kind].is_stored_in_blocks or len(anchors_us) < MIN_ROWS_TO_WRITE_PACKED:
         return as_segments
     is_well_filled = np.count_nonzero(changed, axis=1) > changed.shape[1] // 3
     to_pack = is_new_row & is_well_filled
     new_values = values if to_pack.all() else values[to_pack]
-    if len(new_values) < PACKED_FROM_ROWS or ERASED in new_values:
+    if len(new_values) < MIN_ROWS_TO_WRITE_PACKED or ERASED in new_values:
         return as_segments
-    scale = Scale.of(new_values)
-    if scale == Scale():  # They need all of a double's digits, so packing would save nothing.
+    scale = FixedPointScale.fit(new_values)
+    if scale == FixedPointScale():  # They need all of a double's digits, so packing would save nothing.
         return as_segments
-    rest = Change(series.id, anchors_us[~to_pack], values[~to_pack], changed[~to_pack])
+    rest = ChangedRows(series.id, anchors_us[~to_pack], values[~to_pack], changed[~to_pack])
     return NewRows(series.id, anchors_us[to_pack], new_values, scale), rest
 
 

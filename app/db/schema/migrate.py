@@ -12,14 +12,14 @@ from psycopg.errors import DuplicateColumn, DuplicateTable
 from sqlalchemy import Connection, Engine, func, select
 from sqlalchemy.exc import ProgrammingError
 
-from app.db.engine import Lock
+from app.db.engine import AdvisoryLock
 from app.db.schema import sequences
 from app.db.transactions import transaction
 from app.errors import CommandError
 
 log = logging.getLogger(__name__)
 
-OLDEST_POSTGRESQL = 15
+MIN_POSTGRESQL_VERSION = 15
 
 
 def _config() -> Config:
@@ -45,7 +45,7 @@ def migrate(engine: Engine) -> None:
     """Upgrade in one transaction. Replicas that start together take turns, and all but one find nothing to do."""
     with transaction(engine) as session:
         upgrade(connection := session.connection())
-        if moved := sequences.move_up(connection, {}):
+        if moved := sequences.advance_lagging(connection, {}):
             log.warning("These counters were behind their tables, and have been moved up: %s", ", ".join(moved))
 
 
@@ -58,9 +58,9 @@ def require_utf8(connection: Connection) -> None:
 
 
 def upgrade(connection: Connection, revision: str = "head") -> None:
-    if (version := int((connection.dialect.server_version_info or (0,))[0])) < OLDEST_POSTGRESQL:
-        raise CommandError(f"Nodecast needs PostgreSQL {OLDEST_POSTGRESQL} or later; this server is {version}.")
-    connection.execute(select(func.pg_advisory_xact_lock(int(Lock.MIGRATION), 0)))
+    if (version := int((connection.dialect.server_version_info or (0,))[0])) < MIN_POSTGRESQL_VERSION:
+        raise CommandError(f"Nodecast needs PostgreSQL {MIN_POSTGRESQL_VERSION} or later; this server is {version}.")
+    connection.execute(select(func.pg_advisory_xact_lock(int(AdvisoryLock.MIGRATION), 0)))
     if (found := current_revision(connection)) not in (None, *known_revisions()):
         raise CommandError(f"The database has schema {found}, from a later release. Upgrade Nodecast.")
     if found is None:

@@ -7,7 +7,7 @@ from app.db.models import Base
 QUEUE_TABLES = ("procrastinate_workers", "procrastinate_jobs", "procrastinate_periodic_defers", "procrastinate_events")
 DROPPED_TABLES = ("merged_rows", "authorship_blocks")
 """Earlier schemas have these, and so do their backups."""
-FIRST_RELEASES_TABLES = """
+FIRST_RELEASE_TABLES = """
     areas audit_log final_billing_periods merged_rows participants revisions segments standards transition_periods
     api_keys calendar_days compliance_reports fitted_models import_withdrawals ldf_cells ldf_overrides loss_percentages
     nodes predefined_ldfs predispatch_runs proposals snapshots studies units console_sessions exclusions

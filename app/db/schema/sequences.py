@@ -18,7 +18,7 @@ _OWNED = text("""
 """)
 
 
-class Counter(NamedTuple):
+class SequenceState(NamedTuple):
     name: str
     largest_id: int
     last_value: int | None
@@ -29,21 +29,21 @@ class Counter(NamedTuple):
         return self.last_value is not None and self.last_value < self.largest_id
 
 
-def counters(connection: Connection, tables: Mapping[str, Collection[str]] | None = None) -> list[Counter]:
+def read_states(connection: Connection, tables: Mapping[str, Collection[str]] | None = None) -> list[SequenceState]:
     found, tables = [], own_tables(connection) if tables is None else tables
     for name, owner, key, is_readable in connection.execute(_OWNED).all():
         if key in tables.get(owner, ()):
             # In this order, since a running service moves both on.
             largest = connection.scalar(select(func.max(column(key))).select_from(table(owner))) or 0
             last = text("SELECT coalesce(pg_sequence_last_value(CAST(quote_ident(:name) AS regclass)), 0)")
-            found.append(Counter(name, largest, connection.scalar(last, {"name": name}) if is_readable else None))
+            found.append(SequenceState(name, largest, connection.scalar(last, {"name": name}) if is_readable else None))
     return found
 
 
-def move_up(connection: Connection, at_least: dict[str, int]) -> list[str]:
+def advance_lagging(connection: Connection, at_least: dict[str, int]) -> list[str]:
     """Bring each up to its table's largest id, and to `at_least`. It gives the names of those that moved."""
     moved = []
-    for counter in counters(connection):
+    for counter in read_states(connection):
         if counter.last_value is not None and counter.last_value < (
             last := max(counter.largest_id, at_least.get(counter.name, 0))
         ):

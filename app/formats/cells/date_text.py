@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 from datetime import date
 from typing import NamedTuple
 
-from app.calc.base.clock import DAY_US, FIRST_YEAR, HOUR_US, LAST_YEAR, MINUTE_US, SECOND_US, to_day
+from app.calc.base.clock import DAY_US, FIRST_YEAR, HOUR_US, LAST_YEAR, MINUTE_US, SECOND_US, to_day_number
 from app.errors import InvalidInputError
 from app.formats.findings import quoted
 from app.schemas.readings.imports import DateOrder
@@ -13,7 +13,7 @@ from app.schemas.readings.imports import DateOrder
 MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 EXCEL_DAY_OF_1970 = 25569
 # CST, IST and the like are left out, since each names several zones.
-ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "edt": -4, "est": -5, "aest": 10, "aedt": 11, "sgt": 8, "pht": 8} | {
+ZONE_OFFSET_HOURS = {"z": 0, "utc": 0, "gmt": 0, "edt": -4, "est": -5, "aest": 10, "aedt": 11, "sgt": 8, "pht": 8} | {
     "cet": 1, "cest": 2, "eet": 2, "eest": 3, "awst": 8, "nzst": 12, "nzdt": 13, "jst": 9, "hkt": 8,
 }  # fmt: skip
 
@@ -49,7 +49,7 @@ def _tidied(text: str) -> str:
     return _WEEKDAY.sub("", _SPACED_MARK.sub(r"\1\2", " ".join(text.lower().split())))
 
 
-def date_order_of(texts: Iterable[str]) -> DateOrder:
+def infer_date_order(texts: Iterable[str]) -> DateOrder:
     """The order that these dates show. Dates that do not fit it are faults of their own rows."""
     pairs = [(int(m[1]), int(m[2]), text) for text in texts if (m := _YEAR_LAST.fullmatch(_tidied(text)))]
     day_first = sum(first > 12 >= second for first, second, _ in pairs)
@@ -63,7 +63,7 @@ def date_order_of(texts: Iterable[str]) -> DateOrder:
     return "mdy" if month_first > day_first else "dmy"
 
 
-def published_date_order(texts: Collection[str], usual: DateOrder) -> DateOrder:
+def infer_publisher_date_order(texts: Collection[str], usual: DateOrder) -> DateOrder:
     """A publisher's order, unless a spreadsheet has saved the file in the other."""
     other: DateOrder = "dmy" if usual == "mdy" else "mdy"
     as_usual, as_other = ([parse_date_us(text, order) for text in texts] for order in (usual, other))
@@ -71,7 +71,7 @@ def published_date_order(texts: Collection[str], usual: DateOrder) -> DateOrder:
         return usual if as_usual.count(None) < as_other.count(None) else other
     is_resaved = any("." in text and _YEAR_LAST.fullmatch(text) for text in texts)
     is_doubtful = is_resaved or (_are_consecutive(as_other) and not _are_consecutive(as_usual))
-    return date_order_of(texts) if is_doubtful else usual
+    return infer_date_order(texts) if is_doubtful else usual
 
 
 def _are_consecutive(midnights_us: list[int | None]) -> bool:
@@ -86,7 +86,9 @@ def parse_date_us(text: str, order: DateOrder) -> int | None:
         # A serial holds a time of day only to within a fraction of a second.
         wall_us = round((float(text.replace(",", ".")) - EXCEL_DAY_OF_1970) * 86400) * SECOND_US
         return (
-            wall_us if to_day(date(FIRST_YEAR, 1, 1)) <= wall_us // DAY_US <= to_day(date(LAST_YEAR, 12, 31)) else None
+            wall_us
+            if to_day_number(date(FIRST_YEAR, 1, 1)) <= wall_us // DAY_US <= to_day_number(date(LAST_YEAR, 12, 31))
+            else None
         )
     if parts := _YEAR_FIRST.fullmatch(text):
         return _midnight_us(int(parts[1]), int(parts[3]), int(parts[4]))
@@ -107,7 +109,7 @@ def _year(digits: str) -> int:
 
 def _midnight_us(year: int, month: int, day: int) -> int | None:
     try:
-        return to_day(date(year, month, day)) * DAY_US if FIRST_YEAR <= year <= LAST_YEAR else None
+        return to_day_number(date(year, month, day)) * DAY_US if FIRST_YEAR <= year <= LAST_YEAR else None
     except ValueError:
         return None
 
@@ -123,10 +125,10 @@ def parse_time_of_day(text: str) -> TimeOfDay | None:
     time_us = (
         hour * HOUR_US + minute * MINUTE_US + second * SECOND_US + int((parts["fraction"] or "").ljust(6, "0")[:6])
     )
-    if minute > 59 or second > 59 or time_us > DAY_US or (parts["zone"] and parts["zone"] not in ZONE_HOURS):
+    if minute > 59 or second > 59 or time_us > DAY_US or (parts["zone"] and parts["zone"] not in ZONE_OFFSET_HOURS):
         return None
     if parts["sign"]:
         hours, minutes = int(parts["hours"]), int(parts["minutes"] or 0)
         offset_us = (hours * HOUR_US + minutes * MINUTE_US) * (1 if parts["sign"] == "+" else -1)
         return TimeOfDay(time_us, offset_us) if hours <= 14 and minutes < 60 else None
-    return TimeOfDay(time_us, ZONE_HOURS[parts["zone"]] * HOUR_US if parts["zone"] else None)
+    return TimeOfDay(time_us, ZONE_OFFSET_HOURS[parts["zone"]] * HOUR_US if parts["zone"] else None)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from app.calc.base.clock import MINUTE_US
 from app.formats.cells.date_text import parse_time_of_day
 
-DAY_MINUTES = 24 * 60
+MINUTES_PER_DAY = 24 * 60
 _RANGE_MARK = re.compile(r"\s*(?:-|\u2013|\u2014|~|\bto\b)\s*")
 _NUMBERED = re.compile(
     r"(?P<prefix>hour ?ending|hour ?beginning|hour|hr|he|hb|half ?hour|hh|qh|h|period|interval|int|tp|sp|p|q)?[ _.-]?"
@@ -15,41 +15,43 @@ _NUMBERED = re.compile(
 )
 
 
-class Label(NamedTuple):
+class PeriodLabel(NamedTuple):
     number: int
     is_repeat: bool = False
     """It is marked as the second pass of an hour that the clock repeats."""
-    marks: str | None = None
+    time_label: str | None = None
     """`start` or `end`, where the label says which."""
 
 
-def numbered_label(text: str) -> Label | None:
+def parse_numbered_label(text: str) -> PeriodLabel | None:
     """Such as 7, HE07, Period 14 or 2X."""
     if not (parts := _NUMBERED.fullmatch(" ".join(text.lower().split()))):
         return None
     marks = {"he": "end", "hourending": "end", "hb": "start", "hourbeginning": "start"}
     is_repeat = parts["mark"] in ("x", "*", "b", "r")
-    return Label(int(parts["number"]), is_repeat, marks.get((parts["prefix"] or "").replace(" ", "")))
+    return PeriodLabel(int(parts["number"]), is_repeat, marks.get((parts["prefix"] or "").replace(" ", "")))
 
 
-def clock_label(text: str) -> Label | None:
+def parse_clock_label(text: str) -> PeriodLabel | None:
     """Such as 07:30, 7 AM or 07:00-07:30, as minutes since midnight. A range gives its start."""
     first, *rest = _RANGE_MARK.split(text.strip().removeprefix("HE").strip(), maxsplit=1)
     time = parse_time_of_day(first)
     if time is None or time.offset_us is not None or time.since_midnight_us % MINUTE_US:
         return None
-    if rest and not (rest[0] and clock_label(rest[0])):
+    if rest and not (rest[0] and parse_clock_label(rest[0])):
         return None
-    return Label(time.since_midnight_us // MINUTE_US, first.lower().endswith(("x", "*")), "start" if rest else None)
+    return PeriodLabel(
+        time.since_midnight_us // MINUTE_US, first.lower().endswith(("x", "*")), "start" if rest else None
+    )
 
 
-def hour_label(text: str) -> Label | None:
+def parse_hour_label(text: str) -> PeriodLabel | None:
     """An hour by its number or by the clock: 2, HE02, 02:00, 200, 2 AM or 1-2."""
     if span := re.fullmatch(r"\s*(\d\d?) ?- ?(\d\d?)\s*", text):
-        return Label(int(span[1]), marks="start") if (int(span[2]) - int(span[1])) % 24 == 1 else None
+        return PeriodLabel(int(span[1]), time_label="start") if (int(span[2]) - int(span[1])) % 24 == 1 else None
     if re.fullmatch(r"\s*25:?00(:00)?\s*", text):
-        return Label(25)
-    if (label := numbered_label(text)) and label.number <= 25:
+        return PeriodLabel(25)
+    if (label := parse_numbered_label(text)) and label.number <= 25:
         return label
-    label = clock_label(text)
+    label = parse_clock_label(text)
     return label._replace(number=label.number // 60) if label and not label.number % 60 else None

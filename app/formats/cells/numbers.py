@@ -7,19 +7,19 @@ from typing import cast
 import numpy as np
 import polars as pl
 
-from app.calc.base.arrays import Flags, Floats, Ints, runs_of
-from app.errors import InvalidInputError, listed
-from app.formats.containers.shelf import Held
-from app.formats.containers.table import UNCALCULATED, UNCALCULATED_HELP, SecondLookError
-from app.formats.findings import Check, Findings, place, quoted
+from app.calc.base.arrays import Floats, Ints, Mask, equal_run_bounds
+from app.errors import InvalidInputError, join_names
+from app.formats.containers.shelf import BufferedChunks
+from app.formats.containers.table import UNCALCULATED_FORMULA, UNCALCULATED_HELP, SecondPassNeededError
+from app.formats.findings import FaultCollector, Findings, format_location, quoted
 from app.remedies import query_parameter
 from app.schemas.base.common import LARGEST_QUANTITY
 from app.schemas.readings.imports import DecimalMark
 
 BLANK_WORDS = ["", "-", "--", "\u2013", "\u2014", "n/a", "na", "null", "none", "\\n"]
-FAILED_WORDS = ["nan", "-nan", "#n/a"]
+FAILED_CALCULATION_WORDS = ["nan", "-nan", "#n/a"]
 """Missing too, but left by a calculation that failed, so they are counted."""
-SENTINELS = [-999.0, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0]
+MISSING_VALUE_SENTINELS = [-999.0, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0]
 
 _SPACE_GROUPS = "[ '\u2019\u00a0\u2009\u202f]"
 # A single mark before exactly three digits can be either a decimal mark or a thousands separator.
@@ -33,7 +33,7 @@ def _pattern(decimal: str, group: str) -> str:
     return rf"^[-+]?({whole}([{decimal}]\d*)?|[{decimal}]\d+)([eE][-+]?\d+)?$"
 
 
-PATTERNS: dict[DecimalMark, str] = {"point": _pattern(".", ","), "comma": _pattern(",", ".")}
+NUMBER_PATTERNS: dict[DecimalMark, str] = {"point": _pattern(".", ","), "comma": _pattern(",", ".")}
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class _Tally:
     missing_count: int = 0
     missing_cells: dict[str, None] = field(default_factory=dict)
     sentinel: float | None = None
-    check: Check = field(default_factory=Check)
+    check: FaultCollector = field(default_factory=FaultCollector)
 
 
 class NumberReader:
@@ -69,19 +69,28 @@ class NumberReader:
         point_may_group: bool,
         missing: Sequence[str],
     ) -> None:
-        self.columns, self.source, self.decimal, self.point_may_group = columns, source, decimal, point_may_group
-        self.words = [word.strip().lower() for word in missing]
-        self.missing_numbers = pl.Series(self.words, dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls()
+        self.columns, self.source, self.decimal, self.point_may_group_thousands = (
+            columns,
+            source,
+            decimal,
+            point_may_group,
+        )
+        self.missing_words = [word.strip().lower() for word in missing]
+        self.missing_numbers = (
+            pl.Series(self.missing_words, dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls()
+        )
         self.tallies = {column.name: _Tally() for column in columns}
 
-    def whole(self, frame: pl.DataFrame, findings: Findings) -> pl.DataFrame:
-        (parsed,) = self.pieces([frame], findings, with_care=True)
+    def parse_frame(self, frame: pl.DataFrame, findings: Findings) -> pl.DataFrame:
+        (parsed,) = self.parse_chunks([frame], findings, with_care=True)
         return parsed
 
-    def pieces(self, pieces: Iterable[pl.DataFrame], findings: Findings, *, with_care: bool) -> Iterator[pl.DataFrame]:
+    def parse_chunks(
+        self, pieces: Iterable[pl.DataFrame], findings: Findings, *, with_care: bool
+    ) -> Iterator[pl.DataFrame]:
         """Without care it takes a point for the decimal mark, and asks for a second look if it meets a comma."""
-        if self.decimal is None and (with_care or self.point_may_group):
-            self.decimal = self._decimal_mark(pieces := Held(pieces))
+        if self.decimal is None and (with_care or self.point_may_group_thousands):
+            self.decimal = self._decimal_mark(pieces := BufferedChunks(pieces))
         for piece in pieces:
             alike: dict[tuple[bool, int], list[NumberColumn]] = {}
             series = {cells.name: cells for cells in piece}
@@ -97,7 +106,10 @@ class NumberReader:
         if cells.dtype == pl.Float64 and not power and not len(self.missing_numbers) and _are_ordinary(cells):
             return []
         plain = self._plain(cells)
-        is_odd = ~(plain.is_between(max(SENTINELS), LARGEST_QUANTITY, "right").fill_null(False)) & cells.is_not_null()
+        is_odd = (
+            ~(plain.is_between(max(MISSING_VALUE_SENTINELS), LARGEST_QUANTITY, "right").fill_null(False))
+            & cells.is_not_null()
+        )
         if len(self.missing_numbers):
             is_odd |= self._is_missing(cells)
         values, odd = plain.to_numpy(writable=True), np.flatnonzero(is_odd.to_numpy())
@@ -120,11 +132,11 @@ class NumberReader:
             cells = cells.str.replace_many([".", ","], ["?", "."])
         return cells.cast(pl.Float64, strict=False)
 
-    def _read_odd(self, cells: pl.Series, column_of: Ints, columns: list[NumberColumn]) -> tuple[Floats, Flags]:
+    def _read_odd(self, cells: pl.Series, column_of: Ints, columns: list[NumberColumn]) -> tuple[Floats, Mask]:
         """The cells' values, and which of them are meant to have one."""
         is_missing = self._is_missing(cells)
         missing, missing_in = cells.filter(is_missing), column_of[is_missing.to_numpy()]
-        for first, end in zip(*(edges.tolist() for edges in runs_of(missing_in)), strict=True):
+        for first, end in zip(*(edges.tolist() for edges in equal_run_bounds(missing_in)), strict=True):
             tally = self.tallies[columns[missing_in[first]].name]
             tally.missing_count += end - first
             if len(tally.missing_cells) < 3:
@@ -133,11 +145,11 @@ class NumberReader:
         if cells.dtype == pl.String:
             given = _tidied(given)
             if self.decimal is None and given.str.contains(",", literal=True).any():
-                raise SecondLookError
+                raise SecondPassNeededError
             parsed = _as_floats(given, self.decimal or "point")
         values = parsed.cast(pl.Float64).to_numpy(writable=True)
-        sentinels = np.flatnonzero(is_sentinel := np.isin(values, SENTINELS))
-        for k in sentinels[runs_of(column_of[sentinels])[0]].tolist():
+        sentinels = np.flatnonzero(is_sentinel := np.isin(values, MISSING_VALUE_SENTINELS))
+        for k in sentinels[equal_run_bounds(column_of[sentinels])[0]].tolist():
             tally = self.tallies[columns[column_of[k]].name]
             tally.sentinel = tally.sentinel or values[k]
         values[sentinels] = np.nan
@@ -147,21 +159,21 @@ class NumberReader:
         if cells.dtype != pl.String:
             return (cells.is_nan() | cells.is_in(self.missing_numbers.to_list())).fill_null(False)
         text = cells.str.strip_chars().str.to_lowercase()
-        is_missing = text.is_in(FAILED_WORDS + self.words)
+        is_missing = text.is_in(FAILED_CALCULATION_WORDS + self.missing_words)
         if len(self.missing_numbers):
             is_missing |= text.cast(pl.Float64, strict=False).is_in(self.missing_numbers.to_list())
         return is_missing.fill_null(False)
 
-    def _fault(self, column: NumberColumn, bad: Flags, cells: pl.Series, rows: pl.Series) -> None:
-        self.tallies[column.name].check.faults_at(
-            bad, lambda k: f"{place(self.source, rows[k], column.header)}: {_complaint(cells[k])}"
+    def _fault(self, column: NumberColumn, bad: Mask, cells: pl.Series, rows: pl.Series) -> None:
+        self.tallies[column.name].check.add_faults_where(
+            bad, lambda k: f"{format_location(self.source, rows[k], column.header)}: {_complaint(cells[k])}"
         )
 
     def _report(self, findings: Findings) -> None:
         tallied = [(quoted(column.header), self.tallies[column.name]) for column in self.columns]
         for header, tally in tallied:
             if count := tally.missing_count:
-                found = listed(map(quoted, list(tally.missing_cells)[:3]))
+                found = join_names(map(quoted, list(tally.missing_cells)[:3]))
                 findings.warn(f"Column {header} has {found} in {count:,} of its cells, which were read as blank.")
         for header, tally in tallied:
             if tally.sentinel:
@@ -171,13 +183,13 @@ class NumberReader:
                 )
             tally.check.report(findings)
 
-    def _texts(self, pieces: Held) -> Iterator[tuple[pl.Series, int]]:
+    def _texts(self, pieces: BufferedChunks) -> Iterator[tuple[pl.Series, int]]:
         """Each piece's columns of text end to end, and its height."""
         for piece in pieces:
             if texts := [cells for column in self.columns if (cells := piece[column.name]).dtype == pl.String]:
                 yield pl.concat(texts), piece.height
 
-    def _evident_mark(self, pieces: Held) -> DecimalMark | None:
+    def _evident_mark(self, pieces: BufferedChunks) -> DecimalMark | None:
         """Several times quicker than the full count: one mark has more sure cases than the other could have at all."""
         marks: tuple[tuple[DecimalMark, str, str], ...] = (("comma", ",", "."), ("point", ".", ","))
         for name, mark, other in marks:
@@ -187,18 +199,18 @@ class NumberReader:
                 return name
         return None
 
-    def _decimal_mark(self, pieces: Held) -> DecimalMark:
-        is_in_doubt = self.point_may_group
+    def _decimal_mark(self, pieces: BufferedChunks) -> DecimalMark:
+        is_in_doubt = self.point_may_group_thousands
         if not is_in_doubt and not any(cells.str.contains(",", literal=True).any() for cells, _ in self._texts(pieces)):
             return "point"
-        if not self.words and (mark := self._evident_mark(pieces)):
+        if not self.missing_words and (mark := self._evident_mark(pieces)):
             return mark
         only_point = only_comma = 0
         either: list[tuple[int, str]] = []
         for written, height in self._texts(pieces):
             cells = _tidied(written.set(self._is_missing(written), None))
             is_in_doubt = is_in_doubt or cells.str.contains(",", literal=True).any()
-            point, comma = (cells.str.contains(PATTERNS[mark]) for mark in ("point", "comma"))
+            point, comma = (cells.str.contains(NUMBER_PATTERNS[mark]) for mark in ("point", "comma"))
             only_point, only_comma = only_point + int((point & ~comma).sum()), only_comma + int((comma & ~point).sum())
             if not only_point and not only_comma:
                 either += [(k // height, cells[k]) for k in cells.str.contains(_EITHER).arg_true().head(1)]
@@ -213,7 +225,7 @@ class NumberReader:
 def _are_ordinary(values: pl.Series) -> bool:
     lowest, highest = cast(tuple[float | None, float], (values.min(), values.max()))
     return lowest is None or (
-        max(SENTINELS) < lowest and highest <= LARGEST_QUANTITY and not np.isnan(float(values.sum()))
+        max(MISSING_VALUE_SENTINELS) < lowest and highest <= LARGEST_QUANTITY and not np.isnan(float(values.sum()))
     )
 
 
@@ -226,12 +238,12 @@ def _tidied(cells: pl.Series) -> pl.Series:
 def _as_floats(cells: pl.Series, decimal: DecimalMark) -> pl.Series:
     group = "," if decimal == "point" else "."
     plain = pl.first().str.replace_all(f"[{group}]|{_SPACE_GROUPS}", "").str.replace(",", ".", literal=True)
-    number = pl.when(pl.first().str.contains(PATTERNS[decimal])).then(plain.cast(pl.Float64, strict=False))
+    number = pl.when(pl.first().str.contains(NUMBER_PATTERNS[decimal])).then(plain.cast(pl.Float64, strict=False))
     return cells.to_frame().select(number).to_series()
 
 
 def _complaint(cell: str | float) -> str:
-    if cell == UNCALCULATED:
+    if cell == UNCALCULATED_FORMULA:
         return UNCALCULATED_HELP
     text = str(cell).strip()
     remedy = (

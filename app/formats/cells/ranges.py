@@ -14,7 +14,7 @@ def _parts(cells: pl.Series) -> pl.DataFrame:
     return cells.str.extract_groups(_RANGE).struct.unnest()
 
 
-def is_range(first_cells: list[str]) -> bool:
+def is_time_range(first_cells: list[str]) -> bool:
     found = _parts(pl.Series(first_cells, dtype=pl.String)).drop_nulls("start")
     if 2 * found.height <= len(first_cells):
         return False
@@ -25,7 +25,7 @@ def is_range(first_cells: list[str]) -> bool:
     return not could_be_offsets.item() or found["end"].n_unique() > 2
 
 
-def split_range(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
+def split_time_range(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
     """An end without a date takes that of its start. A cell that is no range gives no end, which is a fault."""
     parts = _parts(cells)
     end = pl.col("end").str.replace(r"^(0?0:00(:00)?|12:00(:00)? ?[Aa][Mm])$", "24:00")

@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 from app.calc.base.clock import MarketClock, zone_names
 from app.errors import InvalidInputError
-from app.formats.cells.date_text import ZONE_HOURS
+from app.formats.cells.date_text import ZONE_OFFSET_HOURS
 
 
-class Unit(NamedTuple):
-    written: str
-    ours: str | None
+class MeasurementUnit(NamedTuple):
+    text: str
+    base_unit: str | None
     """`mw` or `mwh`. None for a quantity that is neither."""
     power_of_ten: int = 0
     """What converts it to ours."""
 
-    def is_like(self, other: "Unit") -> bool:
+    def is_equivalent_to(self, other: "MeasurementUnit") -> bool:
         return self[1:] == other[1:]
 
 
@@ -29,7 +29,7 @@ _OTHERS = re.compile(r"va|k?a|amps?|k?v|volts?|hz|%|p\.?u\.?|\W?[cf]|deg ?[cf]|m
 _QUANTITIES = {"amps": "amperes", "amperes": "amperes", "voltage": "volts", "apparent": "MVA", "reactive": "MVAr"}
 
 
-def unit_named(text: str) -> Unit | None:
+def parse_unit(text: str) -> MeasurementUnit | None:
     """The unit that is the whole of the text."""
     written = text.strip(" ()[]")
     name = unicodedata.normalize("NFKC", written).lower()
@@ -37,24 +37,28 @@ def unit_named(text: str) -> Unit | None:
     for prefix, letter in _PREFIXES.items():
         spelt = spelt.replace(prefix, letter)
     if (parts := _REAL.fullmatch(spelt)) and name != "mws":
-        return Unit(written, "mwh" if parts[2] else "mw", _POWERS_OF_TEN[parts[1]])
-    return Unit(written, None) if _NOT_REAL.fullmatch(name) or _OTHERS.fullmatch(name) else None
+        return MeasurementUnit(written, "mwh" if parts[2] else "mw", _POWERS_OF_TEN[parts[1]])
+    return MeasurementUnit(written, None) if _NOT_REAL.fullmatch(name) or _OTHERS.fullmatch(name) else None
 
 
-def units_in(text: str, *, is_header: bool = False) -> list[Unit]:
+def find_units(text: str, *, is_header: bool = False) -> list[MeasurementUnit]:
     """Not those that follow a number, as in `50 MW plant`, nor those of a rate, as in `$/MWh`."""
-    bracketed = [unit for part in re.findall(r"[(\[]([^()\[\]]+)[)\]]", text) if (unit := unit_named(part))]
+    bracketed = [unit for part in re.findall(r"[(\[]([^()\[\]]+)[)\]]", text) if (unit := parse_unit(part))]
     # In a title, (A) or (c) is more likely a footnote.
-    if bracketed := [unit for unit in bracketed if is_header or unit.ours or _NOT_REAL.fullmatch(unit.written.lower())]:
+    if bracketed := [
+        unit for unit in bracketed if is_header or unit.base_unit or _NOT_REAL.fullmatch(unit.text.lower())
+    ]:
         return bracketed
     text = re.sub(r"(?<=[a-z]{2})(?=[KMG](?:[Ww][Hh]?|VA[Rr]?)$)|(?<=[a-z]{2})(?=kW[Hh]?$)", " ", text)
     text = re.sub(r"(?i)(watt)[- ](hour)", r"\1\2", text)
     amount = r"(?<![\w.])\d[\d.,]*" if is_header else r"(?<![\w./-])(?!20(?!00)[0-4]\d )\d[\d.,]*[ -]?"
     text = re.sub(rf"(?i)({amount}|(?<!w)(?<!wh)/ ?|\bper )[a-z]+", " ", text)
     words = [word for word in re.findall(r"[^\W_]+", text) if len(word) > 1 and word.lower() not in ("we", "ws")]
-    units = filter(None, map(unit_named, words))
-    named = [unit for unit in units if unit.ours or _NOT_REAL.fullmatch(unit.written.lower())]
-    implied = [Unit(_QUANTITIES[word.lower()], None) for word in words if is_header and word.lower() in _QUANTITIES]
+    units = filter(None, map(parse_unit, words))
+    named = [unit for unit in units if unit.base_unit or _NOT_REAL.fullmatch(unit.text.lower())]
+    implied = [
+        MeasurementUnit(_QUANTITIES[word.lower()], None) for word in words if is_header and word.lower() in _QUANTITIES
+    ]
     return named or implied
 
 
@@ -87,7 +91,7 @@ _ABBREVIATIONS = r"[ecmp][sd]t|a[ecw][sd]t|nz[sd]t|gmt|bst|ist|sgt|pht|jst|hkt"
 _OFFSET = re.compile(r"(?i)(?<![a-z])(?:utc|gmt) ?([-+\u2212]) ?(\d\d?)(?::?(\d\d))?(?!\d)")
 
 
-def clock_in(text: str, *, is_header: bool = False) -> str | None:
+def find_timezone(text: str, *, is_header: bool = False) -> str | None:
     """A time zone's name, or an abbreviation in capitals, whose meaning can depend on the area.
 
     In a title, one that follows a time of day belongs to that time, as in `Printed at 10:15 UTC`.
@@ -105,7 +109,7 @@ def clock_in(text: str, *, is_header: bool = False) -> str | None:
         ):
             return zone
     if offset := _OFFSET.search(text):
-        zone = fixed_zone(int(offset[2]) * (1 if offset[1] == "+" else -1))
+        zone = fixed_offset_timezone(int(offset[2]) * (1 if offset[1] == "+" else -1))
         return zone if zone in zone_names() and not int(offset[3] or 0) else offset[0].upper()
     if re.search(r"(?i)\b(utc|zulu)\b", words) or (is_header and re.search(r"(?i)(date|time).*[(\[]z[)\]]", text)):
         return "UTC"
@@ -116,24 +120,24 @@ def clock_in(text: str, *, is_header: bool = False) -> str | None:
     return found[0].upper() if found and (is_header or found[0].isupper()) else None
 
 
-def speaks_of_a_clock(note: str) -> bool:
+def mentions_timezone(note: str) -> bool:
     return _OF_A_CLOCK.search(note) is not None and "local time" not in note.lower()
 
 
-def fixed_zone(hours: int) -> str:
+def fixed_offset_timezone(hours: int) -> str:
     return f"Etc/GMT{-hours:+d}"  # These zones have their signs reversed.
 
 
-def zone_named(clock: str | None, area_clock: MarketClock | None = None) -> str | None:
+def resolve_timezone(clock: str | None, area_clock: MarketClock | None = None) -> str | None:
     """The time zone that `clock_in` found. An abbreviation means what it does in the area, if it is used there."""
     if clock is None or (clock in zone_names() and clock.lower() not in ("est", "mst", "gmt")):
         return clock
     in_area = area_clock.abbreviations() if area_clock else {}
     if area_clock and list(in_area) == [clock]:
         return area_clock.timezone
-    if (hours := in_area.get(clock, ZONE_HOURS.get(clock.lower()))) is None or hours % 1:
+    if (hours := in_area.get(clock, ZONE_OFFSET_HOURS.get(clock.lower()))) is None or hours % 1:
         raise InvalidInputError(
             f"The file says that its times are in {clock}, which does not name one time zone. Pass timezone, with a "
             "name such as Asia/Kolkata or an offset such as UTC-6."
         )
-    return fixed_zone(int(hours))
+    return fixed_offset_timezone(int(hours))

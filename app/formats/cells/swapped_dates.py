@@ -13,9 +13,9 @@ import polars as pl
 
 from app.calc.base.clock import DAY_US, to_date
 from app.errors import InvalidInputError
-from app.formats.cells.date_text import date_order_of, parse_date_us
-from app.formats.containers.shelf import Held
-from app.formats.containers.table import SecondLookError
+from app.formats.cells.date_text import infer_date_order, parse_date_us
+from app.formats.containers.shelf import BufferedChunks
+from app.formats.containers.table import SecondPassNeededError
 from app.formats.findings import Findings
 
 _DATE = r"^\s*(\d{4}-\d\d-\d\d|\d\d?[-/.]\d\d?[-/.]\d{2,4})"
@@ -23,7 +23,7 @@ _CONVERTED = re.compile(r"\d{4}-(0[1-9]|1[0-2])-(0[1-9]|1[0-2])")
 SAMPLE_ROWS = 20_000
 
 
-def unswapped(
+def fix_swapped_dates(
     pieces: Iterable[pl.DataFrame],
     role: str,
     where: str,
@@ -39,7 +39,11 @@ def unswapped(
     Without care it changes nothing, and asks for a second look if a sample of the dates is suspect.
     """
     if swapped is None:
-        held, sample, every = Held(pieces) if with_care else None, list[str | None](), height // SAMPLE_ROWS + 1
+        held, sample, every = (
+            BufferedChunks(pieces) if with_care else None,
+            list[str | None](),
+            height // SAMPLE_ROWS + 1,
+        )
         for piece in held or pieces:
             rows = piece["row"].to_numpy()
             sample += piece[role].gather(np.flatnonzero(rows // every * every == rows)).to_list()
@@ -49,7 +53,7 @@ def unswapped(
         is_suspect = _verdict(dates.unique(maintain_order=True).to_list(), is_workbook) is not None
         if held is None:
             if is_suspect:
-                raise SecondLookError
+                raise SecondPassNeededError
             return
         pieces = held
         swapped = is_suspect and _is_swapped(held.distinct(_date_in(role)).to_list(), where, findings, is_workbook)
@@ -85,7 +89,7 @@ def _verdict(texts: list[str], is_workbook: bool) -> str | None:
     left_as_text = [text for text in texts if not re.match(r"\d{4}", text)]
     if not converted or any(max(map(int, re.split(r"\D", text)[:2])) <= 12 for text in left_as_text):
         return None
-    order = date_order_of(left_as_text)
+    order = infer_date_order(left_as_text)
     days = {text: to_date(us // DAY_US) for text in texts if (us := parse_date_us(text, order)) is not None}
     as_written = list(days.values())
     exchanged = [date(day.year, day.day, day.month) if text in converted else day for text, day in days.items()]

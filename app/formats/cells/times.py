@@ -9,10 +9,10 @@ from typing import TypeVar
 import numpy as np
 import polars as pl
 
-from app.calc.base.arrays import Flags, Ints
+from app.calc.base.arrays import Ints, Mask
 from app.calc.base.clock import FIRST_YEAR, LAST_YEAR, to_us
 from app.errors import InvalidInputError
-from app.formats.cells.date_text import TimeOfDay, date_order_of, parse_date_us, parse_time_of_day
+from app.formats.cells.date_text import TimeOfDay, infer_date_order, parse_date_us, parse_time_of_day
 from app.formats.findings import quoted
 from app.schemas.readings.imports import DateOrder
 
@@ -22,27 +22,27 @@ _DATE_AND_TIME = (
     r"|T(?<compact>\d{4}.*))?$"
 )
 Parsed = TypeVar("Parsed")
-SAMPLED_FROM_ROWS, SAMPLE_ROWS = 100_000, 1000
-MOST_FAULTS = 50_000
+SAMPLING_THRESHOLD_ROWS, SAMPLE_ROWS = 100_000, 1000
+MAX_UNPARSABLE_TEXTS = 50_000
 _RANGE_US = (to_us(datetime(FIRST_YEAR, 1, 1)), to_us(datetime(LAST_YEAR + 1, 1, 1)))
 
 
 @dataclass(frozen=True)
-class Times:
+class ParsedTimes:
     us: Ints
     """An instant where the text had an offset, and otherwise a wall time."""
-    has_offset: Flags
-    valid: Flags
+    has_offset: Mask
+    valid: Mask
 
-    def __getitem__(self, rows: Ints | Flags | slice) -> "Times":
-        return Times(self.us[rows], self.has_offset[rows], self.valid[rows])
+    def __getitem__(self, rows: Ints | Mask | slice) -> "ParsedTimes":
+        return ParsedTimes(self.us[rows], self.has_offset[rows], self.valid[rows])
 
 
-def parse_times(cells: pl.Series, order: DateOrder | None) -> Times:
+def parse_times(cells: pl.Series, order: DateOrder | None) -> ParsedTimes:
     return _parse_plain(cells) or _parse_any(cells, order)
 
 
-def _parse_plain(cells: pl.Series) -> Times | None:
+def _parse_plain(cells: pl.Series) -> ParsedTimes | None:
     """The quick way, for a column that has one ISO-like form throughout."""
     if cells.is_empty() or not (form := _PLAIN.fullmatch(cells[0] or "")):
         return None
@@ -55,18 +55,18 @@ def _parse_plain(cells: pl.Series) -> Times | None:
     times_us = parsed.to_physical().to_numpy()
     if times_us.min() < _RANGE_US[0] or times_us.max() >= _RANGE_US[1]:
         return None
-    return Times(times_us, np.broadcast_to(offset is not None, len(cells)), np.broadcast_to(True, len(cells)))
+    return ParsedTimes(times_us, np.broadcast_to(offset is not None, len(cells)), np.broadcast_to(True, len(cells)))
 
 
-def _parse_any(cells: pl.Series, order: DateOrder | None) -> Times:
+def _parse_any(cells: pl.Series, order: DateOrder | None) -> ParsedTimes:
     """However many rows there are, they have few distinct dates and times of day. Each is read once."""
-    refuse_if_none_is_a_time(cells)
-    texts, text_of_row = distinct(cells)
+    refuse_if_mostly_not_times(cells)
+    texts, text_of_row = factorize(cells)
     parts = texts.str.strip_chars().str.extract_groups(_DATE_AND_TIME).struct.unnest()
-    dates, date_of_text = distinct(parts["date"])
-    clocks, clock_of_text = distinct(parts["time"].fill_null(parts["compact"]))
+    dates, date_of_text = factorize(parts["date"])
+    clocks, clock_of_text = factorize(parts["time"].fill_null(parts["compact"]))
 
-    order = order or date_order_of(dates)
+    order = order or infer_date_order(dates)
     midnights_us = _until_hopeless(lambda text: parse_date_us(text, order), dates)
     times = _until_hopeless(lambda text: parse_time_of_day(text) if text else TimeOfDay(0, None), clocks)
 
@@ -75,7 +75,7 @@ def _parse_any(cells: pl.Series, order: DateOrder | None) -> Times:
     has_offset = np.array([time is not None and time.offset_us is not None for time in times], bool)
     is_date = np.array([midnight_us is not None for midnight_us in midnights_us], bool)
     is_clock = np.array([time is not None for time in times], bool)
-    by_text = Times(
+    by_text = ParsedTimes(
         date_us[date_of_text] + clock_us[clock_of_text],
         has_offset[clock_of_text],
         is_date[date_of_text] & is_clock[clock_of_text],
@@ -83,9 +83,9 @@ def _parse_any(cells: pl.Series, order: DateOrder | None) -> Times:
     return by_text[text_of_row]
 
 
-def refuse_if_none_is_a_time(cells: pl.Series) -> None:
+def refuse_if_mostly_not_times(cells: pl.Series) -> None:
     """From a sample, since finding the distinct values of millions that all differ takes a gigabyte."""
-    if len(cells) > SAMPLED_FROM_ROWS:
+    if len(cells) > SAMPLING_THRESHOLD_ROWS:
         sample = cells.gather_every(len(cells) // SAMPLE_ROWS).drop_nulls().unique(maintain_order=True)
         if _parse_plain(sample):
             return
@@ -102,12 +102,12 @@ def _until_hopeless(parse: Callable[[str], Parsed | None], texts: pl.Series) -> 
     parsed, faults = list[Parsed | None](), 0
     for text in texts:
         parsed.append(found := parse(text))
-        if (faults := faults + (found is None)) > MOST_FAULTS:
+        if (faults := faults + (found is None)) > MAX_UNPARSABLE_TEXTS:
             break
     return parsed + [None] * (len(texts) - len(parsed))
 
 
-def dates_in(columns: Iterable[pl.Series]) -> list[str]:
+def distinct_date_texts(columns: Iterable[pl.Series]) -> list[str]:
     """The distinct dates of the pieces of a column of times, as they are written."""
     found: dict[str, None] = {}
     for cells in columns:
@@ -116,7 +116,7 @@ def dates_in(columns: Iterable[pl.Series]) -> list[str]:
     return list(found)
 
 
-def distinct(cells: pl.Series) -> tuple[pl.Series, Ints]:
+def factorize(cells: pl.Series) -> tuple[pl.Series, Ints]:
     """A text column's distinct values in order of appearance, null as empty, and each row's index among them."""
     cells = cells.fill_null("")
     values = cells.unique(maintain_order=True)

@@ -11,7 +11,7 @@ from app.calc.base.arrays import Ints
 PROBED_ROWS = 200
 
 
-class Vocabulary:
+class TextEncoder:
     """Texts are numbered in order of appearance. Null counts as the empty text."""
 
     def __init__(self) -> None:
@@ -23,7 +23,7 @@ class Vocabulary:
     def __len__(self) -> int:
         return len(self.texts)
 
-    def numbers(self, cells: pl.Series) -> NDArray[np.uint32]:
+    def encode(self, cells: pl.Series) -> NDArray[np.uint32]:
         """To compare a cell with a guess is several times faster than to look it up."""
         cells = cells.fill_null("") if cells.has_nulls() else cells
         if len(cells) <= PROBED_ROWS:
@@ -63,18 +63,18 @@ class Vocabulary:
         return self._number_of_category.take(categories)
 
 
-class CodeBook:
+class CodeEncoder:
     """Codes are trimmed and normalised, and numbered in order of appearance."""
 
     def __init__(self) -> None:
-        self.written = Vocabulary()
-        self.names: dict[str, int] = {}
+        self.raw_encoder = TextEncoder()
+        self.index_by_name: dict[str, int] = {}
         self._number_of_written: Ints = np.empty(0, np.int64)
 
-    def numbers(self, cells: pl.Series) -> NDArray[Any]:
-        written = self.written.numbers(cells)
-        if len(new := self.written.texts[len(self._number_of_written) :]):
+    def encode(self, cells: pl.Series) -> NDArray[Any]:
+        written = self.raw_encoder.encode(cells)
+        if len(new := self.raw_encoder.texts[len(self._number_of_written) :]):
             names = new.str.strip_chars().str.normalize("NFC").to_list()
-            numbers = [self.names.setdefault(name, len(self.names)) for name in names]
+            numbers = [self.index_by_name.setdefault(name, len(self.index_by_name)) for name in names]
             self._number_of_written = np.append(self._number_of_written, numbers)
-        return self._number_of_written.astype(np.min_scalar_type(len(self.names))).take(written)
+        return self._number_of_written.astype(np.min_scalar_type(len(self.index_by_name))).take(written)

@@ -12,20 +12,29 @@ from typing import IO, NamedTuple
 
 from app.config import MIB
 from app.errors import InvalidInputError, TooLargeError
-from app.formats.containers.binary import binary_format
-from app.formats.containers.foreign import AS_TABLE, refusal, refuse_foreign_bytes
+from app.formats.containers.binary import detect_binary_format
+from app.formats.containers.foreign import SAVE_AS_TABLE_HELP, refuse_unsupported_binary, unsupported_format_error
 from app.formats.limits import UploadLimits
-from app.formats.text import Text, spooled
+from app.formats.text import TextFile, spool_to_temp_file
 
-GZIP, ZIP = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06")
-DOCUMENT = "document"
+GZIP_MAGIC, ZIP_MAGICS = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06")
+DOCUMENT_FORMAT = "document"
 """The format of what comes with the data in an archive, and is not meant to be read as data."""
 DOCUMENT_SUFFIXES = (".pdf", ".md", ".doc", ".docx", ".html", ".png", ".jpg", "readme.txt", "readme")
 # zipfile reports a damaged archive in all of these ways.
-DAMAGE = (OSError, EOFError, ValueError, RuntimeError, OverflowError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
+DAMAGED_ARCHIVE_ERRORS = (
+    OSError,
+    EOFError,
+    ValueError,
+    RuntimeError,
+    OverflowError,
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+)
 
 
-class Member(NamedTuple):
+class ArchiveMember(NamedTuple):
     name: str
     """Its name in the archive. A file that was sent by itself has none."""
     content: IO[bytes]
@@ -33,8 +42,8 @@ class Member(NamedTuple):
     binary_format: str | None
 
 
-def members(upload: IO[bytes], limits: UploadLimits) -> Iterator[Member]:
-    return _Unpacker(limits).walk("", upload, depth=0)
+def unpack_members(upload: IO[bytes], limits: UploadLimits) -> Iterator[ArchiveMember]:
+    return _Unpacker(limits).unpack("", upload, depth=0)
 
 
 class _Unpacker:
@@ -42,36 +51,38 @@ class _Unpacker:
         self.limits, self.settings = limits, limits.settings
         self.members_left = limits.settings.max_archive_members
 
-    def walk(self, name: str, stream: IO[bytes], depth: int) -> Iterator[Member]:
+    def unpack(self, name: str, stream: IO[bytes], depth: int) -> Iterator[ArchiveMember]:
         stream.seek(0)
         magic = stream.read(512)
         if name.lower().endswith(DOCUMENT_SUFFIXES):
-            yield Member(name, stream, DOCUMENT)
+            yield ArchiveMember(name, stream, DOCUMENT_FORMAT)
             return
-        refuse_foreign_bytes(name, magic)
+        refuse_unsupported_binary(name, magic)
         try:
-            if magic.startswith(ZIP):
+            if magic.startswith(ZIP_MAGICS):
                 self._check_stated_count(stream)
-            file_format = binary_format(stream)
+            file_format = detect_binary_format(stream)
             if file_format == "xlsx":
                 with zipfile.ZipFile(stream) as workbook:
                     self.limits.count_unpacked(sum(entry.file_size for entry in workbook.infolist()))
             stream.seek(0)
-            if file_format or not magic.startswith((GZIP, *ZIP)):
+            if file_format or not magic.startswith((GZIP_MAGIC, *ZIP_MAGICS)):
                 if not file_format:
                     self._check_first_line(name, stream)
-                yield Member(name, stream, file_format)
+                yield ArchiveMember(name, stream, file_format)
             elif depth >= self.settings.max_archive_depth:
                 raise TooLargeError(
                     f"Archives are nested more than {depth} deep. Unpack one level, or raise "
                     "NODECAST_MAX_ARCHIVE_DEPTH."
                 )
-            elif magic.startswith(GZIP):
+            elif magic.startswith(GZIP_MAGIC):
                 with ExitStack() as files:
-                    yield from self.walk(name.removesuffix(".gz"), spooled(self._gunzip(stream), files), depth + 1)
+                    yield from self.unpack(
+                        name.removesuffix(".gz"), spool_to_temp_file(self._gunzip(stream), files), depth + 1
+                    )
             else:
                 yield from self._unzip(name, stream, depth)
-        except DAMAGE as error:
+        except DAMAGED_ARCHIVE_ERRORS as error:
             raise InvalidInputError(
                 f"{name or 'The archive'} is damaged, cut short or encrypted ({error}). Pack or download it again."
             ) from None
@@ -81,7 +92,7 @@ class _Unpacker:
         head = stream.read(4 * self.settings.max_line_kib * 1024 + 4).replace(b"\0", b"")
         stream.seek(0)
         if b"<" not in head[:1000] and b"\r" not in head and b"\n" not in head:
-            self.limits.check_lines(name, Text(io.BytesIO(head)))
+            self.limits.check_line_lengths(name, TextFile(io.BytesIO(head)))
 
     def _gunzip(self, stream: IO[bytes]) -> Iterator[bytes]:
         # A gzip file does not reliably state its size, so it is counted as it comes.
@@ -90,23 +101,23 @@ class _Unpacker:
                 self.limits.count_unpacked(len(block))
                 yield block
 
-    def _unzip(self, name: str, stream: IO[bytes], depth: int) -> Iterator[Member]:
+    def _unzip(self, name: str, stream: IO[bytes], depth: int) -> Iterator[ArchiveMember]:
         with zipfile.ZipFile(stream) as archive:
             self._require_room_for(len(archive.infolist()))
             self.members_left -= len(archive.infolist())
             if {"word/document.xml", "ppt/presentation.xml"} & set(archive.namelist()):
-                raise refusal(name, "a Word or PowerPoint document", AS_TABLE)
+                raise unsupported_format_error(name, "a Word or PowerPoint document", SAVE_AS_TABLE_HELP)
             entries = sorted(filter(_is_data, archive.infolist()), key=lambda entry: entry.filename)
             self.limits.count_unpacked(sum(entry.file_size for entry in entries))
             for entry in entries:
                 label = "".join(filter(str.isprintable, entry.filename))[-200:]
                 with ExitStack() as files:
-                    yield from self.walk(label, spooled(_blocks_of(archive, entry), files), depth + 1)
+                    yield from self.unpack(label, spool_to_temp_file(_blocks_of(archive, entry), files), depth + 1)
 
     def _check_stated_count(self, stream: IO[bytes]) -> None:
         """From the record at the archive's end, since zipfile lists every entry before it gives a count."""
         stream.seek(max(0, stream.seek(0, io.SEEK_END) - 66_000))
-        _, found, record = stream.read().rpartition(ZIP[1])
+        _, found, record = stream.read().rpartition(ZIP_MAGICS[1])
         if found:
             self._require_room_for(int.from_bytes(record[6:8], "little"))
 

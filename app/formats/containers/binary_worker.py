@@ -18,27 +18,27 @@ from typing import IO, Any, NamedTuple
 import fastexcel
 import polars as pl
 
-from app.formats.containers.workbook_details import Place, XlsDetails, XlsxDetails
+from app.formats.containers.workbook_details import CellPosition, XlsDetails, XlsxDetails
 
 
-class Sheet(NamedTuple):
+class Worksheet(NamedTuple):
     name: str
     frame: pl.DataFrame
-    fills: list[tuple[int, int, str]] | None = None
+    fill_colours: list[tuple[int, int, str]] | None = None
     """The row, column and colour of its first rows' filled cells, if it has a legend."""
 
 
-def sheets(content: bytes, file_format: str, wanted: list[str]) -> Iterator[Sheet]:
+def read_worksheets(content: bytes, file_format: str, wanted: list[str]) -> Iterator[Worksheet]:
     """Every sheet, with each cell as text. Those that are hidden or not wanted are empty."""
     workbook = fastexcel.read_excel(content)
     details = XlsxDetails(content) if file_format == "xlsx" else XlsDetails(content)
     for name in workbook.sheet_names:
         if wanted and name.strip().casefold() not in wanted:
-            yield Sheet(name, pl.DataFrame())
+            yield Worksheet(name, pl.DataFrame())
             continue
         sheet = workbook.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
         if (sheet.visible != "visible" and not wanted) or not sheet.width:
-            yield Sheet(name, pl.DataFrame())
+            yield Worksheet(name, pl.DataFrame())
             continue
         # As text, a number keeps only nine decimals and a time drops its fraction, so each is read again as itself.
         numbers = workbook.load_sheet(name, header_row=None, skip_rows=0, dtypes="float").to_polars()
@@ -48,13 +48,13 @@ def sheets(content: bytes, file_format: str, wanted: list[str]) -> Iterator[Shee
         left = sheet.selected_columns[0].absolute_index
         frame = _with_cells(frame, details.faulty_cells(name), left)
         has_legend = any(re.fullmatch(r"(?i)legend\W*", cell or "") for row in frame.head(10).rows() for cell in row)
-        fills = details.fills(name) if has_legend else None
-        yield Sheet(
+        fills = details.fill_colours(name) if has_legend else None
+        yield Worksheet(
             name, frame, (fills and [(row, column - left, fill) for (row, column), fill in fills.items()]) or None
         )
 
 
-def _with_cells(frame: pl.DataFrame, texts: dict[Place, str], left: int) -> pl.DataFrame:
+def _with_cells(frame: pl.DataFrame, texts: dict[CellPosition, str], left: int) -> pl.DataFrame:
     """`left` is the sheet's column at which the frame starts."""
     by_column = defaultdict[int, dict[int, str]](dict)
     for (row, column), text in texts.items():
@@ -86,7 +86,7 @@ def _cells(text: pl.Series, number: pl.Series, time: pl.Series) -> pl.Series:
     return pl.DataFrame({"text": text, "number": number, "time": time}).select(exact).to_series()
 
 
-def write_parquet(file: IO[bytes], most_columns: int, piece_cells: int) -> None:
+def convert_parquet(file: IO[bytes], most_columns: int, piece_cells: int) -> None:
     """Doubles stay as they are, with NaN as the blank that it is in a data frame. All else becomes text."""
     scan = pl.scan_parquet(file, low_memory=True)
     if len(schema := scan.collect_schema()) > most_columns:
@@ -125,9 +125,9 @@ def main(file_format: str, most_bytes: int, most_columns: int, piece_cells: int,
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     threading.Thread(target=_end_with_parent, args=[os.getppid()], daemon=True).start()
     if file_format == "parquet":
-        write_parquet(sys.stdin.buffer, most_columns, piece_cells)
+        convert_parquet(sys.stdin.buffer, most_columns, piece_cells)
         return
-    for name, frame, fills in sheets(sys.stdin.buffer.read(), file_format, wanted):
+    for name, frame, fills in read_worksheets(sys.stdin.buffer.read(), file_format, wanted):
         _write(frame, {"sheet": name, "height": frame.height, "columns": frame.columns, "fills": fills})
 
 

@@ -10,9 +10,9 @@ from app.formats.containers.delimited import DelimitedTable
 _DATE = re.compile(r"\d+[-/. ]\w+[-/. ]\d+|\d{5}[.,]\d")
 
 
-def loosely_split(table: DelimitedTable, header_index: int, date_index: int) -> FrameTable:
+def split_with_loose_quotes(table: DelimitedTable, header_index: int, date_index: int) -> FrameTable:
     """A line continues the row above if that left a quote open, unless it has a date in the column of dates."""
-    width, first_line = len(table.head[header_index]), table.last_lines[header_index]
+    width, first_line = len(table.head[header_index]), table.head_end_lines[header_index]
     rows: list[list[str]] = []
     open_row: list[str] | None = None
     for line in table.text.head(table.text.size_bytes).decode().split("\n")[first_line:]:

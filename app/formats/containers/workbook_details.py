@@ -12,9 +12,9 @@ import xlrd
 from openpyxl.cell.read_only import EmptyCell
 from openpyxl.styles import PatternFill
 
-from app.formats.containers.table import HEAD_ROWS, UNCALCULATED
+from app.formats.containers.table import HEAD_ROWS, UNCALCULATED_FORMULA
 
-Place = tuple[int, int]
+CellPosition = tuple[int, int]
 """A row and a column, each counted from 0."""
 
 _ERROR = re.compile(rb"""<(?:\w+:)?c [^>]*t=["']e["']""")
@@ -28,18 +28,18 @@ class XlsxDetails:
 
     def __init__(self, content: bytes) -> None:
         self.content = content
-        self.has_errors = self.lacks_results = False
+        self.has_errors = self.has_missing_results = False
         results = set[bytes]()
         with zipfile.ZipFile(io.BytesIO(content)) as package:
             names = [name for name in package.namelist() if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name)]
             for xml in map(package.read, names):
                 self.has_errors |= (b'"e"' in xml or b"'e'" in xml) and _ERROR.search(xml) is not None
                 if b"<f" in xml or b":f" in xml:
-                    self.lacks_results |= _NO_RESULT.search(xml) is not None
+                    self.has_missing_results |= _NO_RESULT.search(xml) is not None
                     results.update(_RESULT.findall(xml))
-            self.is_xml = bool(names)
+            self.has_xml_sheets = bool(names)
             # Libraries that cannot calculate write 0 for every formula, and ask the spreadsheet to do it on opening.
-            self.has_placeholders = results == {b"0"} and b"fullCalcOnLoad" in package.read("xl/workbook.xml")
+            self.has_placeholder_results = results == {b"0"} and b"fullCalcOnLoad" in package.read("xl/workbook.xml")
 
     def _open(self, *, data_only: bool) -> openpyxl.Workbook:
         return openpyxl.load_workbook(io.BytesIO(self.content), read_only=True, data_only=data_only, keep_links=False)
@@ -52,23 +52,23 @@ class XlsxDetails:
     def _formulas(self) -> openpyxl.Workbook:
         return self._open(data_only=False)
 
-    def faulty_cells(self, sheet: str) -> dict[Place, str]:
-        if not (self.has_errors or self.lacks_results or self.has_placeholders):
+    def faulty_cells(self, sheet: str) -> dict[CellPosition, str]:
+        if not (self.has_errors or self.has_missing_results or self.has_placeholder_results):
             return {}
         faulty, calculated = {}, set()
         for place, cell in _cells(self._values, sheet):
             if cell.data_type == "e":
                 faulty[place] = str(cell.value)
             # A formula that gives empty text has been calculated too.
-            if not self.has_placeholders and (cell.value is not None or cell.data_type in ("s", "str")):
+            if not self.has_placeholder_results and (cell.value is not None or cell.data_type in ("s", "str")):
                 calculated.add(place)
-        if self.lacks_results or self.has_placeholders:
+        if self.has_missing_results or self.has_placeholder_results:
             formulas = (place for place, cell in _cells(self._formulas, sheet) if cell.data_type == "f")
-            faulty |= {place: UNCALCULATED for place in formulas if place not in calculated}
+            faulty |= {place: UNCALCULATED_FORMULA for place in formulas if place not in calculated}
         return faulty
 
-    def fills(self, sheet: str) -> dict[Place, str] | None:
-        if not self.is_xml:
+    def fill_colours(self, sheet: str) -> dict[CellPosition, str] | None:
+        if not self.has_xml_sheets:
             return None
         filled = ((place, cell.fill) for place, cell in _cells(self._values, sheet, HEAD_ROWS))
         return {
@@ -78,7 +78,7 @@ class XlsxDetails:
         }
 
 
-def _cells(workbook: openpyxl.Workbook, name: str, rows: int | None = None) -> Iterator[tuple[Place, Any]]:
+def _cells(workbook: openpyxl.Workbook, name: str, rows: int | None = None) -> Iterator[tuple[CellPosition, Any]]:
     sheet: Any = workbook[name]
     sheet.reset_dimensions()  # Some writers state them wrongly.
     for row in sheet.iter_rows(max_row=rows):
@@ -91,7 +91,7 @@ class XlsDetails:
             file_contents=content, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
         )
 
-    def faulty_cells(self, sheet: str) -> dict[Place, str]:
+    def faulty_cells(self, sheet: str) -> dict[CellPosition, str]:
         cells = self.workbook.sheet_by_name(sheet)
         return {
             (row, column): xlrd.error_text_from_code.get(cells.cell_value(row, column), "#ERROR!")
@@ -100,7 +100,7 @@ class XlsDetails:
             if cell_type == xlrd.XL_CELL_ERROR
         }
 
-    def fills(self, sheet: str) -> dict[Place, str] | None:
+    def fill_colours(self, sheet: str) -> dict[CellPosition, str] | None:
         cells = self.workbook.sheet_by_name(sheet)
         return {
             (row, column): str(background.pattern_colour_index)

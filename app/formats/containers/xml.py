@@ -9,14 +9,14 @@ from defusedxml import DefusedXmlException, ElementTree
 from app.config import MIB
 from app.errors import InvalidInputError, TooLargeError
 from app.formats.limits import UploadLimits
-from app.formats.text import Text
+from app.formats.text import TextFile
 
 
 def is_xml(utf8: bytes) -> bool:
     return re.match(rb"\s*<(\?xml|!--|!DOCTYPE|[\w:]+\s+xmlns|[\w:]+>\s*<)", utf8[:1000]) is not None
 
 
-def parse_xml(name: str, text: Text, limits: UploadLimits) -> Element:
+def parse_xml(name: str, text: TextFile, limits: UploadLimits) -> Element:
     title, settings = name or "The file", limits.settings
     if text.size_bytes > settings.max_xml_mib * MIB:
         raise TooLargeError(
@@ -30,14 +30,14 @@ def parse_xml(name: str, text: Text, limits: UploadLimits) -> Element:
         raise InvalidInputError(f"{title} is not well-formed XML ({error}). Save or download it again.") from None
 
 
-def tag_of(element: Element) -> str:
+def local_tag(element: Element) -> str:
     """Without its namespace."""
     return element.tag.rpartition("}")[2]
 
 
-def children(element: Element, *path: str) -> Iterator[Element]:
+def find_children(element: Element, *path: str) -> Iterator[Element]:
     return element.iterfind("/".join("{*}" + tag for tag in path))
 
 
-def text_of(element: Element, *path: str) -> str:
-    return next(((found.text or "").strip() for found in children(element, *path)), "")
+def find_text(element: Element, *path: str) -> str:
+    return next(((found.text or "").strip() for found in find_children(element, *path)), "")

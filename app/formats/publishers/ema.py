@@ -4,22 +4,23 @@ import polars as pl
 
 from app.errors import InvalidInputError
 from app.formats.cells.numbers import NumberColumn
-from app.formats.containers.table import whole_body
-from app.formats.tables.batch import Extract, Layout
-from app.formats.tables.headers import compact
-from app.formats.tables.sheet import Sheet, with_owner
-from app.schemas.base.kinds import KINDS
+from app.formats.containers.table import read_all_rows
+from app.formats.tables.batch import ExtractedTable, Layout
+from app.formats.tables.headers import normalize_name
+from app.formats.tables.sheet import Sheet, fill_code_column
+from app.schemas.base.kinds import READING_KINDS
 
-MARKET_TIME = "Asia/Singapore"
+MARKET_TIMEZONE = "Asia/Singapore"
 COLUMNS = {"actual_mw": "NEM Demand (Actual)", "forecast_mw": "NEM Demand (Forecast)"}
 
 
-def read_week(sheet: Sheet) -> list[Extract] | None:
+def read_weekly_demand(sheet: Sheet) -> list[ExtractedTable] | None:
     table, options = sheet.table, sheet.options
     indexes = {
-        role: [h.index for h in sheet.headers if compact(h.text) == compact(name)] for role, name in COLUMNS.items()
+        role: [h.index for h in sheet.headers if normalize_name(h.text) == normalize_name(name)]
+        for role, name in COLUMNS.items()
     }
-    dates = next((row for row in table.head[: sheet.header_index] if row and compact(row[0]) == "date"), None)
+    dates = next((row for row in table.head[: sheet.header_index] if row and normalize_name(row[0]) == "date"), None)
     if dates is None or not all(indexes.values()):
         return None
     # A date stands only over the first of its day's columns.
@@ -28,7 +29,7 @@ def read_week(sheet: Sheet) -> list[Extract] | None:
     if not days or any(sum(index in day for index in found) != 1 for day in days for found in indexes.values()):
         raise InvalidInputError(f"{sheet.title} must have a date over each day's {' and '.join(COLUMNS.values())}.")
 
-    body = whole_body(table, sheet.header_index, sheet.findings).filter(pl.col("0").str.contains(r"^\s*\d\d?:\d\d"))
+    body = read_all_rows(table, sheet.header_index, sheet.findings).filter(pl.col("0").str.contains(r"^\s*\d\d?:\d\d"))
     # The last period ends at 00:00, under the date on which it began.
     time = pl.col("0").str.strip_chars().str.replace(r"^0?0:00(:00)?$", "24:00")
     cells = pl.concat(
@@ -40,15 +41,15 @@ def read_week(sheet: Sheet) -> list[Extract] | None:
         for day in days
     )
     numbers = [NumberColumn(role, name) for role, name in COLUMNS.items()]
-    cells = sheet.numbers(cells, numbers)
+    cells = sheet.parse_numbers(cells, numbers)
     layout = Layout(
         "ema_weekly",
-        KINDS["generation"],
+        READING_KINDS["generation"],
         time_roles=("interval_end",),
         interval_minutes=30,
-        timezone=MARKET_TIME,
-        market_timezone=MARKET_TIME,
+        timezone=MARKET_TIMEZONE,
+        market_timezone=MARKET_TIMEZONE,
         date_order=options.date_order or "dmy",
     )
-    pieces = with_owner([cells], "area", options.model_copy(update={"area": options.area or "SG"}), table.name)
-    return [Extract(layout, table.name, pieces, COLUMNS, {name: role for role, name in COLUMNS.items()})]
+    pieces = fill_code_column([cells], "area", options.model_copy(update={"area": options.area or "SG"}), table.name)
+    return [ExtractedTable(layout, table.name, pieces, COLUMNS, {name: role for role, name in COLUMNS.items()})]

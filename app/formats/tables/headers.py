@@ -8,10 +8,10 @@ from enum import IntEnum
 from functools import lru_cache
 
 from app.errors import InvalidInputError
-from app.formats.cells.stated import Unit, clock_in, unit_named, units_in
+from app.formats.cells.stated import MeasurementUnit, find_timezone, find_units, parse_unit
 from app.formats.findings import quoted
 from app.remedies import query_parameter
-from app.schemas.base.kinds import KINDS, RECORD_KINDS
+from app.schemas.base.kinds import READING_KINDS, RECORD_KINDS
 
 _WRITTEN = {unit.lower(): unit for unit in ("MWh", "kWh", "GWh", "MW", "kW", "GW")}
 _BESIDE_UNITS = re.compile(r"|local(time)?|units?|uom|[dmyhs]{4,}")
@@ -51,24 +51,24 @@ _LOOSE_STEMS = {
 _STEM_OF_SYNONYM = {synonym: stem for stem, synonyms in SYNONYMS.items() for synonym in synonyms}
 
 
-def compact(text: str) -> str:
+def normalize_name(text: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold())
 
 
 def stem_of(role: str) -> str:
     """A role's name without its unit: `demand` for demand_mw."""
-    return compact(re.sub(r"_mwh?$", "", role))
+    return normalize_name(re.sub(r"_mwh?$", "", role))
 
 
-def unit_of(role: str) -> str | None:
+def unit_of_role(role: str) -> str | None:
     return suffix if (suffix := role.rpartition("_")[2]) in ("mw", "mwh") else None
 
 
-_FIELDS = [name for kind in (KINDS | RECORD_KINDS).values() for name in kind.fields]
+_FIELDS = [name for kind in (READING_KINDS | RECORD_KINDS).values() for name in kind.fields]
 STEMS = frozenset({*map(stem_of, _FIELDS), *SYNONYMS, "time", "hour", "quality"})
 
 
-class Sureness(IntEnum):
+class MatchConfidence(IntEnum):
     """Of several columns for one role, the surest is taken."""
 
     LOOSE = 0
@@ -82,11 +82,11 @@ class Header:
     text: str
     stem: str | None
     """None if the header is not one of ours."""
-    unit: Unit | None = None
-    clock: str | None = None
+    unit: MeasurementUnit | None = None
+    timezone: str | None = None
     is_ignored: bool = False
-    sureness: Sureness = Sureness.EXACT
-    is_unit_settled: bool = False
+    confidence: MatchConfidence = MatchConfidence.EXACT
+    is_unit_from_user: bool = False
     """The user has given its unit, so nothing in the file can contradict it."""
 
     @property
@@ -106,39 +106,39 @@ def read_header(index: int, text: str, meaning: str | None = None) -> Header:
         ours,
         text=text,
         unit=ours.unit if states_unit else header.unit,
-        clock=ours.clock or header.clock,
-        sureness=Sureness.RENAMED,
-        is_unit_settled=states_unit,
+        timezone=ours.timezone or header.timezone,
+        confidence=MatchConfidence.RENAMED,
+        is_unit_from_user=states_unit,
     )
 
 
 @lru_cache(maxsize=4096)
 def _as_written(index: int, text: str) -> Header:
-    name = compact(text)
+    name = normalize_name(text)
     for suffix in ("", "utc", *_WRITTEN):
         if name.endswith(suffix) and (stem := _known_stem(name.removesuffix(suffix))):
-            return Header(index, text, stem, unit_named(_WRITTEN.get(suffix, "")), "UTC" if suffix == "utc" else None)
+            return Header(index, text, stem, parse_unit(_WRITTEN.get(suffix, "")), "UTC" if suffix == "utc" else None)
     text_head = text[:200]
-    unit, clock = next(iter(units_in(text_head, is_header=True)), None), clock_in(text_head, is_header=True)
+    unit, clock = next(iter(find_units(text_head, is_header=True)), None), find_timezone(text_head, is_header=True)
     bare = re.sub(r"\s*[(\[].*[)\]]$", "", text_head)
     if bare == text_head:
-        bare = re.sub(r"[ _][^ _]+$", "", bare) if clock_in(re.split("[ _]", bare)[-1], is_header=True) else bare
-    stem = _known_stem(compact(bare)) if clock or (unit and unit.ours) or "local" in name else None
-    stem = stem or _LOOSE_STEMS.get(name) or _LOOSE_STEMS.get(compact(bare))
-    return Header(index, text, stem, unit, clock, is_ignored=not name, sureness=Sureness.LOOSE)
+        bare = re.sub(r"[ _][^ _]+$", "", bare) if find_timezone(re.split("[ _]", bare)[-1], is_header=True) else bare
+    stem = _known_stem(normalize_name(bare)) if clock or (unit and unit.base_unit) or "local" in name else None
+    stem = stem or _LOOSE_STEMS.get(name) or _LOOSE_STEMS.get(normalize_name(bare))
+    return Header(index, text, stem, unit, clock, is_ignored=not name, confidence=MatchConfidence.LOOSE)
 
 
 def _known_stem(name: str) -> str | None:
     return stem if (stem := _STEM_OF_SYNONYM.get(name, name)) in STEMS else None
 
 
-def code_of(header: Header) -> str:
+def code_in_header(header: Header) -> str:
     """A wide table's header without its unit: `SOLAR_1` for `SOLAR_1 (kWh)`."""
     parts = re.fullmatch(r"(.+?)\s*[(\[]\s*(\w+)\s*[)\]]", header.text)
-    return parts[1] if parts and (unit := unit_named(parts[2])) and unit.ours else header.text
+    return parts[1] if parts and (unit := parse_unit(parts[2])) and unit.base_unit else header.text
 
 
-def parse_mapping(pairs: Sequence[str]) -> dict[str, str]:
+def parse_column_mapping(pairs: Sequence[str]) -> dict[str, str]:
     """The `column` parameters, as our name for each compacted header."""
     mapping = {}
     for pair in pairs:
@@ -148,12 +148,12 @@ def parse_mapping(pairs: Sequence[str]) -> dict[str, str]:
                 f"column={quoted(pair)} does not name one of our columns. Write it as, for example, "
                 "column=Total load:demand_mw, or as column=Remarks: to ignore a column."
             )
-        mapping[compact(theirs)] = ours.strip()
+        mapping[normalize_name(theirs)] = ours.strip()
     return mapping
 
 
 def read_headers(cells: Sequence[str], mapping: dict[str, str]) -> list[Header]:
-    return [read_header(index, text, mapping.get(compact(text))) for index, text in enumerate(cells)]
+    return [read_header(index, text, mapping.get(normalize_name(text))) for index, text in enumerate(cells)]
 
 
 def with_units_row(headers: list[Header], cells: list[str], *, wins: bool) -> list[Header] | None:
@@ -161,31 +161,39 @@ def with_units_row(headers: list[Header], cells: list[str], *, wins: bool) -> li
     cells = cells + [""] * (len(headers) - len(cells))
     if not any(cells) or any(cells[len(headers) :]):
         return None
-    stated = [(unit_named(cell), clock_in(cell, is_header=True) if len(cell) < 25 else None) for cell in cells]
+    stated = [(parse_unit(cell), find_timezone(cell, is_header=True) if len(cell) < 25 else None) for cell in cells]
     is_stated = [bool(unit or clock) for unit, clock in stated]
-    others = [compact(cell) for cell, known in zip(cells, is_stated, strict=True) if not known]
+    others = [normalize_name(cell) for cell, known in zip(cells, is_stated, strict=True) if not known]
     if not all(_BESIDE_UNITS.fullmatch(name) for name in others) or not (any(is_stated) or wins):
         return None
     merged = []
     for header, (unit, clock) in zip(headers, stated, strict=False):
-        if unit and not wins and header.unit and not unit.is_like(header.unit) and not header.is_unit_settled:
-            raise contradiction(header, unit, "the cell above it")
+        if (
+            unit
+            and not wins
+            and header.unit
+            and not unit.is_equivalent_to(header.unit)
+            and not header.is_unit_from_user
+        ):
+            raise unit_conflict_error(header, unit, "the cell above it")
         merged.append(
             replace(
-                header, unit=header.unit if header.is_unit_settled else unit or header.unit, clock=clock or header.clock
+                header,
+                unit=header.unit if header.is_unit_from_user else unit or header.unit,
+                timezone=clock or header.timezone,
             )
         )
     return merged
 
 
-def unit_advice(header: Header, unit: str) -> str:
+def format_unit_parameter(header: Header, unit: str) -> str:
     return query_parameter("column", f"{header.text}:{header.stem} ({unit})")
 
 
-def contradiction(header: Header, unit: Unit, source: str) -> InvalidInputError:
+def unit_conflict_error(header: Header, unit: MeasurementUnit, source: str) -> InvalidInputError:
     assert header.unit is not None
-    options = [unit_advice(header, each.written) for each in (unit, header.unit) if each.ours]
+    options = [format_unit_parameter(header, each.text) for each in (unit, header.unit) if each.base_unit]
     remedy = f"Say which is right: pass {' or '.join(options)}." if header.stem and options else "Correct one of them."
     return InvalidInputError(
-        f"Column {quoted(header.text)} is in {header.unit.written}, but {source} says {unit.written}. {remedy}"
+        f"Column {quoted(header.text)} is in {header.unit.text}, but {source} says {unit.text}. {remedy}"
     )

@@ -8,10 +8,10 @@ from functools import reduce
 
 import polars as pl
 
-from app.errors import listed
-from app.formats.containers.shelf import Held
+from app.errors import join_names
+from app.formats.containers.shelf import BufferedChunks
 from app.formats.findings import Findings, quoted
-from app.formats.tables.headers import Header, Sureness, code_of, compact
+from app.formats.tables.headers import Header, MatchConfidence, code_in_header, normalize_name
 from app.formats.tables.sheet import Sheet
 from app.remedies import query_parameter
 
@@ -23,20 +23,20 @@ _BAD = (
     r"bad|invalid|not ?valid|fail|error|fault|missing|no ?data|\bnull\b|time ?out|not ?connected|comm.*los[st]|rejected"
 )
 _GOOD = r"^(|-|good.*|ok|valid|validated|actual|a|normal|measured|final|verified|true|yes|y|192|216|none|no ?errors?)$"
-STAND_INS = "stand_in"
+STAND_IN_COLUMN = "stand_in"
 """Our own exports name there the fields of a row that are not real values."""
 
 
-def quality_columns(sheet: Sheet) -> list[Header]:
+def find_quality_columns(sheet: Sheet) -> list[Header]:
     return [header for header in sheet.headers if not header.is_ignored and _is_quality(sheet, header)]
 
 
 def _is_quality(sheet: Sheet, header: Header) -> bool:
-    if header.stem or header.sureness == Sureness.RENAMED:
+    if header.stem or header.confidence == MatchConfidence.RENAMED:
         return header.stem == "quality"
-    if not (name := _NAME.search(compact(header.text))):
+    if not (name := _NAME.search(normalize_name(header.text))):
         return _holds_verdicts(sheet.first_cells(header))
-    if _OF_THE_CALENDAR.search(compact(header.text)):
+    if _OF_THE_CALENDAR.search(normalize_name(header.text)):
         return False
     # In a wide table a node could have such a name, but it would hold numbers.
     return (
@@ -51,13 +51,13 @@ def _holds_verdicts(cells: list[str]) -> bool:
     return "good" in map(str.lower, cells) and not any(re.match(r"[-+]?\d", cell) for cell in cells)
 
 
-def without_bad(
+def blank_bad_values(
     sheet: Sheet, pieces: Iterable[pl.DataFrame], flags: dict[str, Header], values: dict[str, Header]
 ) -> Iterable[pl.DataFrame]:
     """Blank the values that are flagged bad. The keys of `flags` and of `values` are columns of the pieces."""
     if not flags:
         return pieces
-    held, words = Held(pieces), {name: dict[str, None]() for name in flags}
+    held, words = BufferedChunks(pieces), {name: dict[str, None]() for name in flags}
     for piece in held:
         for name, found in words.items():
             found |= dict.fromkeys(piece[name].unique().str.strip_chars().fill_null(""))
@@ -65,7 +65,7 @@ def without_bad(
 
     def judged() -> Iterator[pl.DataFrame]:
         for cells in held:
-            yield reduce(lambda kept, judge: judge.without_bad(kept), judges, cells)
+            yield reduce(lambda kept, judge: judge.blank_bad_values(kept), judges, cells)
         for judge in judges:
             judge.report(sheet.findings)
 
@@ -78,18 +78,18 @@ class _Judge:
 
     name: str
     header: Header
-    judged: list[str]
+    value_columns: list[str]
     meanings: dict[str, str]
     counts: Counter[str] = field(default_factory=Counter)
     first_rows: dict[str, int] = field(default_factory=dict)
-    said: dict[str, dict[str, None]] = field(default_factory=lambda: {"bad": {}, "doubtful": {}})
+    words_by_meaning: dict[str, dict[str, None]] = field(default_factory=lambda: {"bad": {}, "doubtful": {}})
 
-    def without_bad(self, cells: pl.DataFrame) -> pl.DataFrame:
+    def blank_bad_values(self, cells: pl.DataFrame) -> pl.DataFrame:
         words = cells[self.name].str.strip_chars().fill_null("")
         has_value = cells.select(
-            pl.any_horizontal(pl.lit(False), *(pl.col(n).is_not_null() for n in self.judged))
+            pl.any_horizontal(pl.lit(False), *(pl.col(n).is_not_null() for n in self.value_columns))
         ).to_series()
-        for meaning, said in self.said.items():
+        for meaning, said in self.words_by_meaning.items():
             chosen = words.is_in([word for word, found in self.meanings.items() if found == meaning]) & has_value
             if not chosen.any():
                 continue
@@ -97,12 +97,12 @@ class _Judge:
             self.counts[meaning] += int(chosen.sum())
             self.first_rows.setdefault(meaning, cells["row"].filter(chosen)[0])
             if meaning == "bad":
-                cells = cells.with_columns(pl.when(~chosen).then(n).alias(n) for n in self.judged)
+                cells = cells.with_columns(pl.when(~chosen).then(n).alias(n) for n in self.value_columns)
         return cells
 
     def report(self, findings: Findings) -> None:
-        for meaning in (meaning for meaning in self.said if self.counts[meaning]):
-            said = listed(map(quoted, list(self.said[meaning])[:4]))
+        for meaning in (meaning for meaning in self.words_by_meaning if self.counts[meaning]):
+            said = join_names(map(quoted, list(self.words_by_meaning[meaning])[:4]))
             rows = f"{self.counts[meaning]:,} rows, from row {self.first_rows[meaning]}"
             if meaning == "doubtful":
                 findings.warn(f"Column {quoted(self.header.text)} says {said} in {rows}. Their values were stored.")
@@ -115,8 +115,8 @@ class _Judge:
 
 def _judged(flag: Header, flags: dict[str, Header], values: dict[str, Header]) -> list[str]:
     """The columns that a flag is about: the one that it names, or the one before it if several have one, or all."""
-    subject = _NAME.sub("", compact(flag.text))
-    names = {name: {compact(h.text), compact(code_of(h)), h.stem} for name, h in values.items()}
+    subject = _NAME.sub("", normalize_name(flag.text))
+    names = {name: {normalize_name(h.text), normalize_name(code_in_header(h)), h.stem} for name, h in values.items()}
     if named := [name for name, known in names.items() if subject in known]:
         return named
     before = [name for name, header in values.items() if header.index < flag.index]
@@ -128,7 +128,7 @@ def _judged(flag: Header, flags: dict[str, Header], values: dict[str, Header]) -
 
 def _meanings(words: Collection[str], header: Header) -> dict[str, str]:
     # OPC's codes are bad below 64, and good from 192. Without a 192 in sight, 0 may as well mean "no flag".
-    is_opc, asks_if_valid = "192" in words, compact(header.text).removeprefix("is") in ("valid", "good", "ok")
+    is_opc, asks_if_valid = "192" in words, normalize_name(header.text).removeprefix("is") in ("valid", "good", "ok")
 
     def meaning(word: str) -> str:
         if re.fullmatch(r"0x[0-9a-f]{8}", word):  # OPC UA's status code, whose top two bits are its severity.

@@ -4,13 +4,21 @@ import calendar
 from collections.abc import Sequence
 
 from app.calc.compliance.formulas import EXCLUSION_REASONS
-from app.calc.compliance.options import Options
-from app.errors import listed
+from app.calc.compliance.options import StandardOptions
+from app.errors import join_names
 from app.reports.compliance import tables
-from app.reports.compliance.fleet import Report, is_of_first_release, overview
-from app.reports.compliance.units import STATUSES, TECHNOLOGIES, options_words, unit_section
+from app.reports.compliance.fleet import Report, has_legacy_layout, overview_sections
+from app.reports.compliance.units import STATUS_LABELS, TECHNOLOGY_LABELS, describe_options, unit_section
 from app.reports.document import Block, Document, Facts, Section, Signature, Signatures, Table, Text
-from app.reports.wording import NO_VALUE, day, moment, number, short_day, short_moment, words
+from app.reports.wording import (
+    NO_VALUE,
+    format_date,
+    format_datetime,
+    format_number,
+    format_short_date,
+    format_short_datetime,
+    humanise,
+)
 from app.schemas.compliance.reports import PublicReport, PublicUnit, ReportDraft, ReportOut, ReportWindow
 from app.schemas.compliance.verdicts import ComplianceOut, Figures
 
@@ -20,8 +28,8 @@ TITLES = {
     "review": ("Annual review of the standards", "4.4.3"),
     "end_of_transition": ("End-of-transition report", "4.5.3"),
 }
-MANUAL = "Procedures for the Monitoring of Forecast Accuracy Standards for Must Dispatch Generating Units"
-METHOD = (
+MANUAL_TITLE = "Procedures for the Monitoring of Forecast Accuracy Standards for Must Dispatch Generating Units"
+METHOD_TEXT = (
     "An interval's error is the gap between its projected and metered quantities, as a share of the quantity at "
     "installed capacity (clauses 4.2.3 and 4.2.4). MAPE is the mean of the errors, and Perc95 their 95th percentile "
     "by the NIST method (4.2.1, 4.2.2). A unit complies when both are below its limits (4.1.1). Excluded intervals "
@@ -29,7 +37,9 @@ METHOD = (
     "and the missing. A billing period ends on the 25th of its month, and times are on each unit's market clock. The "
     "manual's amendment of November 2022 is not applied."
 )
-DEPARTURE = " Where the options at the head of this report differ from that, they govern. They are not from Issue 1.0."
+OPTIONS_DEPARTURE_TEXT = (
+    " Where the options at the head of this report differ from that, they govern. They are not from Issue 1.0."
+)
 
 
 def report_document(report: ReportOut | ReportDraft) -> Document:
@@ -50,7 +60,7 @@ def report_document(report: ReportOut | ReportDraft) -> Document:
         "The last billing period covered had not been marked final when this was "
         + ("drafted." if is_draft else "issued."): not report.billing_final,
     }
-    sections = [*_changes(report), *overview(report), _exclusions(report), _method(report)]
+    sections = [*_changes(report), *overview_sections(report), _exclusions(report), _method(report)]
     if letter:
         lines = [Signature(s.role, s.name or "", s.title or "") for s in letter.signatories]
         sections.append(Section("Sign-off", [Signatures(f"For {letter.issuer}", lines)]))
@@ -67,12 +77,12 @@ def public_document(report: PublicReport) -> Document:
     changed = [unit.unit for unit in report.units if unit.stale]
     notices = {
         f"Report {report.superseded_by_id} supersedes this one.": report.superseded_by_id is not None,
-        f"Stale. Since this was issued, the inputs of {listed(changed, most=12)} have changed, so the verdicts marked "
+        f"Stale. Since this was issued, the inputs of {join_names(changed, most=12)} have changed, so the verdicts marked "
         "\u2021 may no longer hold.": bool(changed),
         "Stale. Since this was issued, a unit has been added to its period.": report.stale and not changed,
     }
     facts = [("From", report.issuer)] if report.issuer else []
-    return _document(report, facts + _facts(report), notices, [*overview(report), _method(report)])
+    return _document(report, facts + _facts(report), notices, [*overview_sections(report), _method(report)])
 
 
 def _reference(report: Report) -> str:
@@ -83,25 +93,25 @@ def _facts(report: Report) -> list[tuple[str, str]]:
     is_draft = isinstance(report, ReportDraft)
     supersedes = f", which {'would supersede' if is_draft else 'supersedes'} report {report.supersedes_id}"
     return [
-        ("Period", f"{day(report.first_day)} to {day(report.last_day)}"),
-        ("Rules", f"{MANUAL}, {report.rule_version}, clause {TITLES[report.kind][1]}"),
-        *([] if is_of_first_release(report) or not report.units else [("Options", _options(report.units))]),
+        ("Period", f"{format_date(report.first_day)} to {format_date(report.last_day)}"),
+        ("Rules", f"{MANUAL_TITLE}, {report.rule_version}, clause {TITLES[report.kind][1]}"),
+        *([] if has_legacy_layout(report) or not report.units else [("Options", _options(report.units))]),
         ("Reference", _reference(report) + supersedes * bool(report.supersedes_id)),
-        ("Drafted" if is_draft else "Issued", moment(report.created_at)),
-        *([("Due", day(report.due_date))] if report.due_date else []),
+        ("Drafted" if is_draft else "Issued", format_datetime(report.created_at)),
+        *([("Due", format_date(report.due_date))] if report.due_date else []),
     ]
 
 
 def _options(units: Sequence[ComplianceOut | PublicUnit]) -> str:
-    by_technology = {TECHNOLOGIES[unit.technology]: options_words(unit) for unit in units}
+    by_technology = {TECHNOLOGY_LABELS[unit.technology]: describe_options(unit) for unit in units}
     if len(set(by_technology.values())) == 1:
-        return f"{options_words(units[0]).capitalize()}."
-    return " ".join(f"{name}: {by_technology[name]}." for name in TECHNOLOGIES.values() if name in by_technology)
+        return f"{describe_options(units[0]).capitalize()}."
+    return " ".join(f"{name}: {by_technology[name]}." for name in TECHNOLOGY_LABELS.values() if name in by_technology)
 
 
 def _method(report: Report) -> Section:
-    is_plain = all(Options(unit.error_base, unit.unsubmitted) == Options() for unit in report.units)
-    return Section("Method", [Text(METHOD + ("" if is_plain else DEPARTURE), "small")])
+    is_plain = all(StandardOptions(unit.error_base, unit.unsubmitted) == StandardOptions() for unit in report.units)
+    return Section("Method", [Text(METHOD_TEXT + ("" if is_plain else OPTIONS_DEPARTURE_TEXT), "small")])
 
 
 def _document(
@@ -122,7 +132,7 @@ def _document(
         sections=sections,
         csv=tables.csv_table(report),
         sheets=tables.sheets(report),
-        sheets_for_people=(tables.SUMMARY, tables.WINDOWS),
+        readable_sheets=(tables.SUMMARY_SHEET, tables.EXCLUSIONS_SHEET),
         watermark="DRAFT" if isinstance(report, ReportDraft) else None,
     )
 
@@ -132,7 +142,7 @@ def _exclusions(report: ReportOut | ReportDraft) -> Section:
     for letter, reason in zip("abcde", EXCLUSION_REASONS, strict=True):
         counts = [unit.excluded_by_reason[reason] for unit in report.units]
         rows.append(
-            [words(reason).capitalize(), f"4.3.1 ({letter})", f"{sum(map(bool, counts)):,}", f"{sum(counts):,}"]
+            [humanise(reason).capitalize(), f"4.3.1 ({letter})", f"{sum(map(bool, counts)):,}", f"{sum(counts):,}"]
         )
     blocks: list[Block] = [Table(["Reason", "Clause", "Units", "Intervals"], "wlrr", rows)]
     if report.exclusions:
@@ -148,8 +158,12 @@ def _exclusions(report: ReportOut | ReportDraft) -> Section:
 def _windows(windows: Sequence[ReportWindow]) -> Table:
     rows = [
         [
-            *(str(w.id), w.unit or f"All of {w.area}", f"{short_moment(w.start)} to\n{short_moment(w.end)}"),
-            *(words(w.reason).capitalize(), w.filed_by, w.approved_by, short_day(w.approved_at)),
+            *(
+                str(w.id),
+                w.unit or f"All of {w.area}",
+                f"{format_short_datetime(w.start)} to\n{format_short_datetime(w.end)}",
+            ),
+            *(humanise(w.reason).capitalize(), w.filed_by, w.approved_by, format_short_date(w.approved_at)),
         ]
         for w in windows
     ]
@@ -163,11 +177,11 @@ def _changes(report: ReportOut | ReportDraft) -> list[Section]:
     def shown(figures: Figures | None) -> str:
         if figures is None:
             return NO_VALUE
-        both = f"{number(figures.mape_pct)} / {number(figures.perc95_pct)}"
-        return f"{STATUSES[figures.status]}, {both}, {figures.intervals.used:,} used"
+        both = f"{format_number(figures.mape_pct)} / {format_number(figures.perc95_pct)}"
+        return f"{STATUS_LABELS[figures.status]}, {both}, {figures.intervals.used:,} used"
 
     rows = [
-        [change.unit, ", ".join(map(words, change.causes)), shown(change.before), shown(change.after)]
+        [change.unit, ", ".join(map(humanise, change.causes)), shown(change.before), shown(change.after)]
         for change in report.changes
     ]
     table = Table(["Unit", "What changed", "Before (MAPE / Perc95 %)", "After"], "wwll", rows)

@@ -5,24 +5,24 @@ from typing import Any
 
 import polars as pl
 
-from app.reports.compliance.fleet import Report, is_of_first_release, owner_words
+from app.reports.compliance.fleet import Report, has_legacy_layout, owner_name
 from app.reports.compliance.units import (
-    ERROR_BASES,
-    PROVISIONAL,
-    STATUSES,
-    TECHNOLOGIES,
-    UNSUBMITTED,
-    caveats,
+    ERROR_BASE_LABELS,
+    PROVISIONAL_REASON_LABELS,
+    STATUS_LABELS,
+    TECHNOLOGY_LABELS,
+    UNSUBMITTED_LABELS,
+    describe_partial_registration,
     excluded_pct,
-    part_period_words,
+    verdict_warnings,
 )
-from app.reports.wording import frame, words
+from app.reports.wording import humanise, rows_to_frame
 from app.schemas.compliance.reports import PublicReport, PublicUnit, ReportDraft, ReportWindow, UnitDetail
 from app.schemas.compliance.verdicts import ComplianceOut
 
-SUMMARY, WINDOWS = "Summary", "Exclusion windows"
+SUMMARY_SHEET, EXCLUSIONS_SHEET = "Summary", "Exclusion windows"
 DETAIL_SHEETS = {"Monthly": "monthly", "Distribution": "distribution", "Longest gaps": "missing_ranges"}
-NESTED = ("owners", "capacities", "without_suspect", "with_doubtful_restrictions", "outside_transition")
+NESTED_FIELDS = ("owners", "capacities", "without_suspect", "with_doubtful_restrictions", "outside_transition")
 Row = dict[str, Any]
 
 
@@ -31,7 +31,7 @@ def csv_table(report: Report) -> pl.DataFrame:
     identity = {"report_id": report_id, "edition": report.edition, "rule_version": report.rule_version}
     wide = [{} for _ in report.units] if isinstance(report, PublicReport) else map(_wide, report.details)
     rows = [first | more | identity | later for (first, later), more in zip(_unit_rows(report), wide, strict=True)]
-    return frame(rows or [identity])
+    return rows_to_frame(rows or [identity])
 
 
 def sheets(report: Report) -> dict[str, pl.DataFrame]:
@@ -42,11 +42,11 @@ def sheets(report: Report) -> dict[str, pl.DataFrame]:
         for title, name in DETAIL_SHEETS.items():
             tables[title] = [{"unit": detail["unit"], **row} for detail in details for row in detail[name]]
         tables["Changes"] = [change.model_dump(mode="json", exclude_none=True) for change in report.changes]
-    if not is_of_first_release(report):
-        tables[SUMMARY] = [_summary(report, unit) for unit in report.units]
+    if not has_legacy_layout(report):
+        tables[SUMMARY_SHEET] = [_summary(report, unit) for unit in report.units]
     if not isinstance(report, PublicReport):
-        tables[WINDOWS] = list(map(_window, report.exclusions))
-    return {name: frame(table) for name, table in tables.items()}
+        tables[EXCLUSIONS_SHEET] = list(map(_window, report.exclusions))
+    return {name: rows_to_frame(table) for name, table in tables.items()}
 
 
 def _unit_rows(report: Report) -> list[tuple[Row, Row]]:
@@ -56,9 +56,9 @@ def _unit_rows(report: Report) -> list[tuple[Row, Row]]:
         fields = unit.model_dump(mode="json")
         count = list(fields).index("provisional" if isinstance(unit, PublicUnit) else "input_revision") + 1
         first = dict(list(fields.items())[:count])
-        later = {name: value for name, value in list(fields.items())[count:] if name not in NESTED}
-        later |= {"participant_name": owner_words(report, unit), "installed_capacity_mw": _last_capacity_mw(unit)}
-        rows.append((first, {} if is_of_first_release(report) else later))
+        later = {name: value for name, value in list(fields.items())[count:] if name not in NESTED_FIELDS}
+        later |= {"participant_name": owner_name(report, unit), "installed_capacity_mw": _last_capacity_mw(unit)}
+        rows.append((first, {} if has_legacy_layout(report) else later))
     return rows
 
 
@@ -76,21 +76,21 @@ def _wide(detail: UnitDetail) -> Row:
 
 
 def _summary(report: Report, unit: ComplianceOut | PublicUnit) -> Row:
-    remarks = [f"Provisional: {PROVISIONAL[reason]}." for reason in unit.provisional_reasons]
+    remarks = [f"Provisional: {PROVISIONAL_REASON_LABELS[reason]}." for reason in unit.provisional_reasons]
     if isinstance(unit, PublicUnit):
-        remarks += [f"It was {part}."] if (part := part_period_words(unit)) else []
+        remarks += [f"It was {part}."] if (part := describe_partial_registration(unit)) else []
         remarks += ["Its inputs have changed since this was issued."] * unit.stale
     else:
-        remarks += caveats(unit)
+        remarks += verdict_warnings(unit)
     remarks += [
         f"{c.installed_capacity_mw:,.10g} MW from {c.effective_from}." for c in unit.capacities if unit.capacities[1:]
     ]
     return {
         "Unit": unit.unit,
         "Name": unit.name,
-        "Participant": owner_words(report, unit),
-        "Technology": TECHNOLOGIES[unit.technology],
-        "Verdict": STATUSES[unit.status] + ", provisional" * unit.provisional,
+        "Participant": owner_name(report, unit),
+        "Technology": TECHNOLOGY_LABELS[unit.technology],
+        "Verdict": STATUS_LABELS[unit.status] + ", provisional" * unit.provisional,
         "MAPE (%)": unit.mape_pct,
         "MAPE limit (%)": unit.mape_limit_pct,
         "Perc95 (%)": unit.perc95_pct,
@@ -101,8 +101,8 @@ def _summary(report: Report, unit: ComplianceOut | PublicUnit) -> Row:
         "First day": unit.registered_from.date() if unit.registered_from else report.first_day,
         "Last day": (unit.retired_at - timedelta(microseconds=1)).date() if unit.retired_at else report.last_day,
         "In transition": "No" if unit.sanctionable else "Yes",
-        "An error is a share of": ERROR_BASES[unit.error_base],
-        "An interval without a projection": UNSUBMITTED[unit.unsubmitted],
+        "An error is a share of": ERROR_BASE_LABELS[unit.error_base],
+        "An interval without a projection": UNSUBMITTED_LABELS[unit.unsubmitted],
         "Remarks": " ".join(remarks) or None,
     }
 
@@ -114,7 +114,7 @@ def _window(window: ReportWindow) -> Row:
         "Unit": window.unit or f"All of {window.area}",
         "From": window.start.replace(tzinfo=None),
         "To": window.end.replace(tzinfo=None),
-        "Reason": words(window.reason).capitalize(),
+        "Reason": humanise(window.reason).capitalize(),
         "Filed by": window.filed_by,
         "Approved by": window.approved_by,
         "Approved on": window.approved_at.replace(tzinfo=None),

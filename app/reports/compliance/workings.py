@@ -8,8 +8,8 @@ from typing import Any
 import xlsxwriter
 
 from app.calc.compliance.formulas import COMPARISON_DECIMALS, RULE_VERSION
-from app.reports.compliance.units import ERROR_BASES, STATUSES, TECHNOLOGIES, UNSUBMITTED
-from app.reports.wording import moment
+from app.reports.compliance.units import ERROR_BASE_LABELS, STATUS_LABELS, TECHNOLOGY_LABELS, UNSUBMITTED_LABELS
+from app.reports.wording import format_datetime
 from app.schemas.compliance.workings import Workings
 
 INPUT_COLUMNS = {
@@ -25,17 +25,19 @@ HEADINGS = (
     *("Projected quantity (MWh)", "Base of the error (MWh)", "Error (%)", "State", "Error that counts (%)"),
 )
 # {r} is the row. Under `zero`, N() reads a blank as 0.
-PROJECTED = {
+PROJECTED_FORMULAS = {
     "zero": "=(N(C{r})+N(D{r}))/2*Hours",
     "otherwise": '=IF(COUNT(C{r}:D{r})=2,(C{r}+D{r})/2*Hours,"")',
 }
-ERROR = 'IF(COUNT(F{r},I{r})<2,"",IF(J{r}>0,ABS(I{r}-F{r})/J{r}*100,IF(I{r}=0,0,100)))'
-FULL_ERROR = 'IF(AND(ISNUMBER(F{r}),NOT(ISNUMBER(D{r})),H{r}=""),100,' + ERROR + ")"
-STATE = '=IF(OR(H{r}<>"",AND(COUNT(D{r}:E{r})=2,E{r}<D{r},E{r}<G{r})),"excluded",IF(ISNUMBER(K{r}),"used","missing"))'
-COUNTED = '=IF(L{r}="used",K{r},"")'
+ERROR_FORMULA = 'IF(COUNT(F{r},I{r})<2,"",IF(J{r}>0,ABS(I{r}-F{r})/J{r}*100,IF(I{r}=0,0,100)))'
+FULL_ERROR_FORMULA = 'IF(AND(ISNUMBER(F{r}),NOT(ISNUMBER(D{r})),H{r}=""),100,' + ERROR_FORMULA + ")"
+STATE_FORMULA = (
+    '=IF(OR(H{r}<>"",AND(COUNT(D{r}:E{r})=2,E{r}<D{r},E{r}<G{r})),"excluded",IF(ISNUMBER(K{r}),"used","missing"))'
+)
+COUNTED_ERROR_FORMULA = '=IF(L{r}="used",K{r},"")'
 
 
-def workbook(workings: Workings) -> bytes:
+def build_workbook(workings: Workings) -> bytes:
     """Each formula is stored with our own result, for viewers that do not calculate."""
     output = io.BytesIO()
     with xlsxwriter.Workbook(output, {"in_memory": True}) as book:
@@ -57,12 +59,14 @@ def _write_result(book: Any, workings: Workings) -> None:
     sheet.fit_to_pages(1, 0)
     sheet.write_string(0, 0, _title(workings), book.add_format({"bold": True, "font_size": 14}))
     facts = {
-        "Unit": f"{unit.name or unit.unit}, {TECHNOLOGIES[unit.technology].lower()}",
+        "Unit": f"{unit.name or unit.unit}, {TECHNOLOGY_LABELS[unit.technology].lower()}",
         "Rules": f"{RULE_VERSION}, clauses 4.2 and 4.3",
-        "An error is a share of": ERROR_BASES[options.error_base],
-        "An interval without a projection": UNSUBMITTED[options.unsubmitted],
-        "Times": f"{workings.timezone}. The readings are as of {moment(workings.as_of)}.",
-        "Covers": "the billing period" if workings.is_whole else "only this owner's days of the billing period",
+        "An error is a share of": ERROR_BASE_LABELS[options.error_base],
+        "An interval without a projection": UNSUBMITTED_LABELS[options.unsubmitted],
+        "Times": f"{workings.timezone}. The readings are as of {format_datetime(workings.as_of)}.",
+        "Covers": "the billing period"
+        if workings.covers_whole_period
+        else "only this owner's days of the billing period",
     }
     for row, (label, text) in enumerate(facts.items(), 2):
         sheet.write_string(row, 0, label)
@@ -96,7 +100,7 @@ def _write_figures(book: Any, sheet: Any, workings: Workings) -> None:
         (
             "Against the limits",
             f'=IF(B15=0,"No data",IF({passes},"Compliant","Non-compliant"))',
-            STATUSES[figures.status],
+            STATUS_LABELS[figures.status],
         ),
     )
     heading = book.add_format({"bold": True, "bottom": 1, "bg_color": "#eef1f4", "align": "right"})
@@ -123,8 +127,8 @@ def _write_intervals(book: Any, workings: Workings) -> None:
     sheet.set_row(0, 32)
     sheet.write_row(0, 0, HEADINGS, heading)
     sheet.freeze_panes(1, 2)
-    projected = PROJECTED.get(options.unsubmitted, PROJECTED["otherwise"])
-    error = "=" + (FULL_ERROR if options.unsubmitted == "full_error" else ERROR)
+    projected = PROJECTED_FORMULAS.get(options.unsubmitted, PROJECTED_FORMULAS["otherwise"])
+    error = "=" + (FULL_ERROR_FORMULA if options.unsubmitted == "full_error" else ERROR_FORMULA)
     intervals = workings.intervals.to_dicts()
     for row, (interval, base) in enumerate(zip(intervals, _bases(workings, intervals), strict=True), 1):
         for column, name in enumerate(("interval_start", "interval_end")):
@@ -134,8 +138,8 @@ def _write_intervals(book: Any, workings: Workings) -> None:
             (projected, interval["projected_mwh"]),
             (base, interval["base_mwh"]),
             (error, interval["error_pct"]),
-            (STATE, interval["state"]),
-            (COUNTED, interval["error_pct"] if interval["state"] == "used" else None),
+            (STATE_FORMULA, interval["state"]),
+            (COUNTED_ERROR_FORMULA, interval["error_pct"] if interval["state"] == "used" else None),
         )
         for column, (formula, ours) in enumerate(formulas, 8):
             sheet.write_formula(row, column, formula.format(r=row + 1), decimals, _cached(ours))
@@ -146,7 +150,7 @@ def _bases(workings: Workings, intervals: list[dict[str, Any]]) -> list[str]:
     error_base = workings.options.error_base
     if error_base == "installed_capacity":
         return ["=G{r}*Hours"] * len(intervals)
-    if error_base == "max_metered_billing_period" and not workings.is_whole:
+    if error_base == "max_metered_billing_period" and not workings.covers_whole_period:
         return [f"={interval['base_mwh'] or 0!r}" for interval in intervals]
     formulas: list[str] = []
     for _, span in groupby(intervals, lambda row: error_base == "max_metered_day" and row["interval_start"][:10]):

@@ -2,8 +2,8 @@ from typing import Annotated
 
 from fastapi import Query
 
-from app.routers.plumbing.calls import Assessed, Operator
-from app.routers.plumbing.parameters import Id, Why
+from app.routers.plumbing.calls import Operator, VerdictReader
+from app.routers.plumbing.parameters import Id, ReasonParams
 from app.routers.plumbing.routes import api_router
 from app.schemas.alerts.alerts import AlertOut, AlertQuery
 from app.schemas.base.common import Page
@@ -13,18 +13,18 @@ router = api_router("Alerts", "/alerts")
 
 
 @router.get("")
-def list_alerts(call: Assessed, query: Annotated[AlertQuery, Query()]) -> Page[AlertOut]:
+def list_alerts(call: VerdictReader, query: Annotated[AlertQuery, Query()]) -> Page[AlertOut]:
     """Alerts, newest first. A participant sees those of its own units."""
     return call.run(alerts.search, query)
 
 
 @router.get("/{id}")
-def read_alert(call: Assessed, id: Id) -> AlertOut:
+def read_alert(call: VerdictReader, id: Id) -> AlertOut:
     """An alert. A worker opens it once, and closes it when its cause has gone."""
     return call.run(alerts.read, id)
 
 
 @router.post("/{id}/acknowledgement")
-def acknowledge_alert(call: Operator, id: Id, why: Why) -> AlertOut:
+def acknowledge_alert(call: Operator, id: Id, why: ReasonParams) -> AlertOut:
     """Record that someone has seen it. It stays open for as long as its cause lasts."""
     return call.run(alerts.acknowledge, id, why)

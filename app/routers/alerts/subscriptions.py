@@ -3,7 +3,7 @@ from typing import Annotated
 from fastapi import Path, Query
 
 from app.routers.plumbing.calls import Admin, Operator
-from app.routers.plumbing.parameters import Id, Paging, Why
+from app.routers.plumbing.parameters import Id, PageParams, ReasonParams
 from app.routers.plumbing.routes import api_router
 from app.schemas.alerts.subscriptions import (
     DeliveryOut,
@@ -27,7 +27,7 @@ def create_webhook(call: Admin, body: WebhookIn) -> WebhookOut:
 
 
 @router.get("/webhooks")
-def list_webhooks(call: Admin, query: Paging) -> Page[WebhookOut]:
+def list_webhooks(call: Admin, query: PageParams) -> Page[WebhookOut]:
     """Every webhook, the revoked ones included."""
     return call.run(subscriptions.search_webhooks, query)
 
@@ -41,11 +41,11 @@ def read_webhook(call: Admin, id: Id) -> WebhookOut:
 @router.post("/webhooks/{id}/test")
 def try_webhook(call: Admin, id: Id) -> DeliveryOut:
     """Queue an event of the type `test`. Its delivery's log shows how it went."""
-    return call.run(subscriptions.try_webhook, id)
+    return call.run(subscriptions.send_test_webhook, id)
 
 
 @router.delete("/webhooks/{id}")
-def revoke_webhook(call: Admin, id: Id, why: Why) -> WebhookOut:
+def revoke_webhook(call: Admin, id: Id, why: ReasonParams) -> WebhookOut:
     """Nothing more is sent to it, not even what is waiting."""
     return call.run(subscriptions.revoke_webhook, id, why)
 
@@ -57,7 +57,7 @@ def create_email_subscription(call: Operator, body: EmailSubscriptionIn) -> Emai
 
 
 @router.get("/email-subscriptions")
-def list_email_subscriptions(call: Operator, query: Paging) -> Page[EmailSubscriptionOut]:
+def list_email_subscriptions(call: Operator, query: PageParams) -> Page[EmailSubscriptionOut]:
     """Every address, the revoked ones included."""
     return call.run(subscriptions.search_emails, query)
 
@@ -71,11 +71,11 @@ def read_email_subscription(call: Operator, id: EmailId) -> EmailSubscriptionOut
 @router.post("/email-subscriptions/{id}/test")
 def try_email_subscription(call: Operator, id: EmailId) -> DeliveryOut:
     """Queue a test message. Its delivery's log shows how it went."""
-    return call.run(subscriptions.try_email, id)
+    return call.run(subscriptions.send_test_email, id)
 
 
 @router.delete("/email-subscriptions/{id}")
-def revoke_email_subscription(call: Operator, id: EmailId, why: Why) -> EmailSubscriptionOut:
+def revoke_email_subscription(call: Operator, id: EmailId, why: ReasonParams) -> EmailSubscriptionOut:
     """Nothing more is sent to the address."""
     return call.run(subscriptions.revoke_email, id, why)
 

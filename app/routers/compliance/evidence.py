@@ -8,14 +8,14 @@ from fastapi import Query, Request, Response
 
 from app.config import SizeLimit
 from app.routers.plumbing.calls import Call
-from app.routers.plumbing.downloads import download
-from app.routers.plumbing.uploads import upload_body, with_upload
+from app.routers.plumbing.downloads import download_response
+from app.routers.plumbing.uploads import handle_upload, upload_openapi_body
 from app.schemas.compliance.exclusions import EvidenceOptions, EvidenceOut
 from app.services.base.context import Context
 from app.services.base.uploads import Upload
 
-BODY = upload_body("text/plain", "10:00 inverter 2 tripped\n14:00 back in service\n")
-FILE: dict[int | str, dict[str, Any]] = {200: {"content": {"application/octet-stream": {}}}}
+OPENAPI_BODY = upload_openapi_body("text/plain", "10:00 inverter 2 tripped\n14:00 back in service\n")
+FILE_RESPONSES: dict[int | str, dict[str, Any]] = {200: {"content": {"application/octet-stream": {}}}}
 Options = Annotated[EvidenceOptions, Query()]
 
 
@@ -31,16 +31,16 @@ async def attach(
 
     def store_once(sent: Upload) -> EvidenceOut:
         upload = replace(sent, filename=options.filename or sent.filename)
-        return call.create_once(
+        return call.create_idempotently(
             lambda ctx: store(ctx, case_id, upload),
             lambda ctx, evidence_id: read(ctx, case_id, evidence_id)[0],
             upload.sha256,
         )
 
     limit = SizeLimit(call.backend.settings.max_evidence_mib, "NODECAST_MAX_EVIDENCE_MIB")
-    return cast(EvidenceOut, await with_upload(request, limit, store_once, parses_it=False))
+    return cast(EvidenceOut, await handle_upload(request, limit, store_once, parses_it=False))
 
 
-def as_download(file: EvidenceOut, content: bytes) -> Response:
+def evidence_response(file: EvidenceOut, content: bytes) -> Response:
     # Never its own type: a browser must not run what a participant uploaded.
-    return download(content, "application/octet-stream", file.filename)
+    return download_response(content, "application/octet-stream", file.filename)

@@ -3,8 +3,8 @@ from typing import Annotated
 from fastapi import Query, Request, Response
 
 from app.routers.compliance import evidence
-from app.routers.plumbing.calls import Assessed, CaseReader, Filer, Operator
-from app.routers.plumbing.parameters import EvidenceId, Id, Why
+from app.routers.plumbing.calls import ClaimReader, ExclusionFiler, Operator, VerdictReader
+from app.routers.plumbing.parameters import EvidenceId, Id, ReasonParams
 from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Page
 from app.schemas.compliance.exclusions import (
@@ -23,7 +23,7 @@ decisions_router = api_router("Exclusions", "/exclusion-decisions")
 
 
 @router.post("", status_code=201)
-def create_exclusion(call: Filer, body: ExclusionIn) -> ExclusionOut:
+def create_exclusion(call: ExclusionFiler, body: ExclusionIn) -> ExclusionOut:
     """An operator's exclusion counts at once. A participant's is a claim, which is pending until it is decided.
 
     The system operator's restrictions and interventions count at once too, except in a locked billing period.
@@ -32,39 +32,41 @@ def create_exclusion(call: Filer, body: ExclusionIn) -> ExclusionOut:
 
 
 @router.get("")
-def list_exclusions(call: CaseReader, query: Annotated[ExclusionQuery, Query()]) -> Page[ExclusionOut]:
+def list_exclusions(call: ClaimReader, query: Annotated[ExclusionQuery, Query()]) -> Page[ExclusionOut]:
     """Exclusions and claims, newest first. A participant sees those that bear on its own time."""
     return call.run(exclusions.search, query)
 
 
 @router.get("/{id}")
-def read_exclusion(call: CaseReader, id: Id) -> ExclusionOut:
+def read_exclusion(call: ClaimReader, id: Id) -> ExclusionOut:
     """An exclusion, and what became of it."""
     return call.run(exclusions.read, id)
 
 
 @router.delete("/{id}")
-def withdraw_exclusion(call: Filer, id: Id, why: Why) -> ExclusionOut:
+def withdraw_exclusion(call: ExclusionFiler, id: Id, why: ReasonParams) -> ExclusionOut:
     """It no longer counts, and the record is kept. A participant can withdraw only its own pending claim."""
     return call.run(exclusions.withdraw, id, why)
 
 
 @router.get("/{id}/impact")
-def read_exclusion_impact(call: Assessed, id: Id) -> Page[ExclusionImpact]:
+def read_exclusion_impact(call: VerdictReader, id: Id) -> Page[ExclusionImpact]:
     """The result with and without it, for each unit and year that it touches. Nothing is changed."""
-    return call.run(impact.of_exclusion, id)
+    return call.run(impact.exclusion_impact, id)
 
 
-@router.post("/{id}/evidence", status_code=201, openapi_extra=evidence.BODY)
-async def attach_exclusion_evidence(call: Filer, request: Request, id: Id, options: evidence.Options) -> EvidenceOut:
+@router.post("/{id}/evidence", status_code=201, openapi_extra=evidence.OPENAPI_BODY)
+async def attach_exclusion_evidence(
+    call: ExclusionFiler, request: Request, id: Id, options: evidence.Options
+) -> EvidenceOut:
     """Attach a file. A participant can do so while its claim is pending."""
-    return await evidence.attach(call, request, id, options, exclusions.attach, exclusions.read_evidence)
+    return await evidence.attach(call, request, id, options, exclusions.attach_evidence, exclusions.read_evidence)
 
 
-@router.get("/{id}/evidence/{evidence_id}", response_class=Response, responses=evidence.FILE)
-def download_exclusion_evidence(call: CaseReader, id: Id, evidence_id: EvidenceId) -> Response:
+@router.get("/{id}/evidence/{evidence_id}", response_class=Response, responses=evidence.FILE_RESPONSES)
+def download_exclusion_evidence(call: ClaimReader, id: Id, evidence_id: EvidenceId) -> Response:
     """A file exactly as it was attached."""
-    return evidence.as_download(*call.run(exclusions.read_evidence, id, evidence_id))
+    return evidence.evidence_response(*call.run(exclusions.read_evidence, id, evidence_id))
 
 
 @router.post("/{id}/decision")

@@ -3,8 +3,8 @@ from typing import Annotated
 from fastapi import Path, Query, Request, Response
 
 from app.routers.compliance import evidence
-from app.routers.plumbing.calls import CaseReader, Claimant
-from app.routers.plumbing.parameters import Id, Why
+from app.routers.plumbing.calls import Claimant, ClaimReader
+from app.routers.plumbing.parameters import Id, ReasonParams
 from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import LARGEST_ID, Page
 from app.schemas.compliance.exclusions import EvidenceOut
@@ -22,13 +22,13 @@ def create_notice(call: Claimant, body: NoticeIn) -> NoticeOut:
 
 
 @router.get("")
-def list_notices(call: CaseReader, query: Annotated[NoticeQuery, Query()]) -> Page[NoticeOut]:
+def list_notices(call: ClaimReader, query: Annotated[NoticeQuery, Query()]) -> Page[NoticeOut]:
     """The notices of the units that the key may see, newest first."""
     return call.run(notices.search, query)
 
 
 @router.get("/{id}")
-def read_notice(call: CaseReader, id: Id) -> NoticeOut:
+def read_notice(call: ClaimReader, id: Id) -> NoticeOut:
     """A notice, when its report is due, and whether that came in time."""
     return call.run(notices.read, id)
 
@@ -40,7 +40,7 @@ def update_notice(call: Claimant, id: Id, body: NoticeUpdate) -> NoticeOut:
 
 
 @router.delete("/{id}")
-def withdraw_notice(call: Claimant, id: Id, why: Why) -> NoticeOut:
+def withdraw_notice(call: Claimant, id: Id, why: ReasonParams) -> NoticeOut:
     """The event did not happen, so no report is due. A participant can do this only while the report is awaited."""
     return call.run(notices.withdraw, id, why)
 
@@ -51,13 +51,13 @@ def file_event_report(call: Claimant, id: Id, body: EventReportIn) -> NoticeOut:
     return call.run(notices.file_report, id, body)
 
 
-@router.post("/{id}/evidence", status_code=201, openapi_extra=evidence.BODY)
+@router.post("/{id}/evidence", status_code=201, openapi_extra=evidence.OPENAPI_BODY)
 async def attach_notice_evidence(call: Claimant, request: Request, id: Id, options: evidence.Options) -> EvidenceOut:
     """Attach the report's supporting data."""
-    return await evidence.attach(call, request, id, options, notices.attach, notices.read_evidence)
+    return await evidence.attach(call, request, id, options, notices.attach_evidence, notices.read_evidence)
 
 
-@router.get("/{id}/evidence/{evidence_id}", response_class=Response, responses=evidence.FILE)
-def download_notice_evidence(call: CaseReader, id: Id, evidence_id: EvidenceId) -> Response:
+@router.get("/{id}/evidence/{evidence_id}", response_class=Response, responses=evidence.FILE_RESPONSES)
+def download_notice_evidence(call: ClaimReader, id: Id, evidence_id: EvidenceId) -> Response:
     """A file exactly as it was attached."""
-    return evidence.as_download(*call.run(notices.read_evidence, id, evidence_id))
+    return evidence.evidence_response(*call.run(notices.read_evidence, id, evidence_id))

@@ -4,10 +4,10 @@ from fastapi import Query, Response
 from pydantic import BaseModel
 
 from app.reports.compliance.layout import public_document, report_document
-from app.routers.plumbing.calls import Anyone, Assessed, Operator
-from app.routers.plumbing.downloads import ALSO_RENDERED, rendered
-from app.routers.plumbing.jobs import MAY_BE_A_JOB, queue_or_run
-from app.routers.plumbing.parameters import Format, Id, Why
+from app.routers.plumbing.calls import Anonymous, Operator, VerdictReader
+from app.routers.plumbing.downloads import REPORT_FILE_RESPONSES, report_response
+from app.routers.plumbing.jobs import JOB_ACCEPTED_RESPONSES, queue_or_run
+from app.routers.plumbing.parameters import FormatParams, Id, ReasonParams
 from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Page
 from app.schemas.compliance.reports import (
@@ -23,67 +23,71 @@ from app.schemas.compliance.reports import (
 from app.services.compliance import reports
 
 router = api_router("Compliance reports")
-Listing = Annotated[ReportQuery, Query()]
+ReportListParams = Annotated[ReportQuery, Query()]
 
 
-@router.post("/compliance-reports", status_code=201, response_model=ReportOut, responses=MAY_BE_A_JOB)
+@router.post("/compliance-reports", status_code=201, response_model=ReportOut, responses=JOB_ACCEPTED_RESPONSES)
 def issue_report(call: Operator, body: ReportIn) -> BaseModel | Response:
     """Work out and freeze a report. It supersedes any earlier one of the same kind, period and area."""
     return queue_or_run(call, "report", body)
 
 
-@router.post("/compliance-reports/draft", response_model=ReportDraft, responses=ALSO_RENDERED | MAY_BE_A_JOB)
-def draft_report(call: Operator, body: ReportIn, query: Format) -> BaseModel | Response:
+@router.post(
+    "/compliance-reports/draft", response_model=ReportDraft, responses=REPORT_FILE_RESPONSES | JOB_ACCEPTED_RESPONSES
+)
+def draft_report(call: Operator, body: ReportIn, query: FormatParams) -> BaseModel | Response:
     """What a report would say, marked as a draft. Nothing is issued, numbered, superseded or stored."""
     draft = queue_or_run(call, "report_draft", body)
     if isinstance(draft, ReportDraft) and query.format != "json":
-        return rendered(call, report_document(draft), query.format)
+        return report_response(call, report_document(draft), query.format)
     return draft
 
 
 @router.get("/compliance-reports")
-def list_reports(call: Assessed, query: Listing) -> Page[ReportSummary]:
+def list_reports(call: VerdictReader, query: ReportListParams) -> Page[ReportSummary]:
     """Reports, newest first, and whether each is stale."""
     return call.run(reports.search, query)
 
 
-@router.get("/compliance-reports/{id}", response_model=ReportOut, responses=ALSO_RENDERED)
-def read_report(call: Assessed, id: Id, query: Format) -> ReportOut | Response:
+@router.get("/compliance-reports/{id}", response_model=ReportOut, responses=REPORT_FILE_RESPONSES)
+def read_report(call: VerdictReader, id: Id, query: FormatParams) -> ReportOut | Response:
     """The report as issued. A participant gets only its own units. For a file, `Nodecast-Stale` says if it is stale."""
     report = call.run(reports.read, id)
     if query.format == "json":
         return report
-    response = rendered(call, report_document(report), query.format)
+    response = report_response(call, report_document(report), query.format)
     response.headers["Nodecast-Stale"] = str(report.stale).lower()
     return response
 
 
 @router.post("/compliance-reports/{id}/publication")
-def publish_report(call: Operator, id: Id, why: Why) -> ReportSummary:
+def publish_report(call: Operator, id: Id, why: ReasonParams) -> ReportSummary:
     """Make its summary readable without a key. A stale or superseded report cannot be published."""
     return call.run(reports.publish, id, why)
 
 
 @router.delete("/compliance-reports/{id}/publication")
-def unpublish_report(call: Operator, id: Id, why: Why) -> ReportSummary:
+def unpublish_report(call: Operator, id: Id, why: ReasonParams) -> ReportSummary:
     """Its summary is no longer public."""
     return call.run(reports.unpublish, id, why)
 
 
-@router.post("/compliance-reports/{id}/reissue", status_code=201, response_model=ReportOut, responses=MAY_BE_A_JOB)
+@router.post(
+    "/compliance-reports/{id}/reissue", status_code=201, response_model=ReportOut, responses=JOB_ACCEPTED_RESPONSES
+)
 def reissue_report(call: Operator, id: Id, body: ReissueIn | None = None) -> BaseModel | Response:
     """Issue a new edition from today's inputs, which says what has changed."""
     return queue_or_run(call, "report_reissue", body or ReissueIn(), str(id))
 
 
 @router.get("/public/compliance-reports")
-def list_public_reports(call: Anyone, query: Listing) -> Page[PublicListing]:
+def list_public_reports(call: Anonymous, query: ReportListParams) -> Page[PublicListing]:
     """The published reports. This needs no key."""
     return call.run(reports.search_public, query)
 
 
-@router.get("/public/compliance-reports/{id}", response_model=PublicReport, responses=ALSO_RENDERED)
-def read_public_report(call: Anyone, id: Id, query: Format) -> PublicReport | Response:
+@router.get("/public/compliance-reports/{id}", response_model=PublicReport, responses=REPORT_FILE_RESPONSES)
+def read_public_report(call: Anonymous, id: Id, query: FormatParams) -> PublicReport | Response:
     """A published report's summary: the fleet, each unit's figures, and what is stale. This needs no key."""
     report = call.run(reports.read_public, id)
-    return report if query.format == "json" else rendered(call, public_document(report), query.format)
+    return report if query.format == "json" else report_response(call, public_document(report), query.format)

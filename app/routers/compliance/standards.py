@@ -3,7 +3,7 @@ from typing import Annotated
 from fastapi import Path, Query
 
 from app.routers.plumbing.calls import AnyRole, Operator
-from app.routers.plumbing.parameters import Id, Paging, Why
+from app.routers.plumbing.parameters import Id, PageParams, ReasonParams
 from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Page
 from app.schemas.compliance.standards import (
@@ -31,7 +31,7 @@ def create_standard(call: Operator, body: StandardIn) -> StandardOut:
 
 
 @router.get("/standards")
-def list_standards(call: AnyRole, query: Paging) -> Page[StandardOut]:
+def list_standards(call: AnyRole, query: PageParams) -> Page[StandardOut]:
     """The standards that operators have set, newest first."""
     return call.run(standards.search, query)
 
@@ -49,7 +49,7 @@ def read_standard(call: AnyRole, id: Id) -> StandardOut:
 
 
 @router.delete("/standards/{id}")
-def withdraw_standard(call: Operator, id: Id, why: Why) -> StandardOut:
+def withdraw_standard(call: Operator, id: Id, why: ReasonParams) -> StandardOut:
     """It no longer applies to any period. The record is kept."""
     return call.run(standards.withdraw, id, why)
 
@@ -61,7 +61,7 @@ def create_transition_period(call: Operator, body: TransitionIn) -> TransitionOu
 
 
 @router.get("/transition-periods")
-def list_transition_periods(call: AnyRole, query: Paging) -> Page[TransitionOut]:
+def list_transition_periods(call: AnyRole, query: PageParams) -> Page[TransitionOut]:
     """Transition periods, newest first."""
     return call.run(standards.search_transitions, query)
 
@@ -73,7 +73,7 @@ def read_transition_period(call: AnyRole, id: Id) -> TransitionOut:
 
 
 @router.delete("/transition-periods/{id}")
-def withdraw_transition_period(call: Operator, id: Id, why: Why) -> TransitionOut:
+def withdraw_transition_period(call: Operator, id: Id, why: ReasonParams) -> TransitionOut:
     """It no longer applies. The record is kept."""
     return call.run(standards.withdraw_transition, id, why)
 

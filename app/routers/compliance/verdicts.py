@@ -2,8 +2,8 @@ from typing import Annotated
 
 from fastapi import Query, Response
 
-from app.routers.plumbing.calls import Assessed
-from app.routers.plumbing.downloads import ALSO_AS_FILES, XLSX, exported, workings_download
+from app.routers.plumbing.calls import VerdictReader
+from app.routers.plumbing.downloads import EXPORT_FILE_RESPONSES, XLSX, export_response, workings_response
 from app.routers.plumbing.parameters import UnitCode
 from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Page
@@ -28,55 +28,61 @@ router = api_router("Compliance")
 
 
 @router.get("/compliance")
-def list_compliance(call: Assessed, query: Annotated[FleetQuery, Query()]) -> Page[ComplianceOut]:
+def list_compliance(call: VerdictReader, query: Annotated[FleetQuery, Query()]) -> Page[ComplianceOut]:
     """The status of every unit that the key may see and that is registered for some of the period."""
-    return call.run(verdicts.fleet, query)
+    return call.run(verdicts.fleet_verdicts, query)
 
 
 @router.get("/units/{unit}/compliance")
-def read_compliance(call: Assessed, unit: UnitCode, query: Annotated[ComplianceQuery, Query()]) -> ComplianceOut:
+def read_compliance(call: VerdictReader, unit: UnitCode, query: Annotated[ComplianceQuery, Query()]) -> ComplianceOut:
     """A unit's MAPE and Perc95 against its limits, for a year or through one of its billing periods."""
-    return call.run(verdicts.status, unit, query)
+    return call.run(verdicts.unit_verdict, unit, query)
 
 
-@router.get("/units/{unit}/compliance/intervals", response_model=Page[ComplianceInterval], responses=ALSO_AS_FILES)
-def list_compliance_intervals(call: Assessed, unit: UnitCode, query: Annotated[BreakdownQuery, Query()]) -> Response:
+@router.get(
+    "/units/{unit}/compliance/intervals", response_model=Page[ComplianceInterval], responses=EXPORT_FILE_RESPONSES
+)
+def list_compliance_intervals(
+    call: VerdictReader, unit: UnitCode, query: Annotated[BreakdownQuery, Query()]
+) -> Response:
     """Every expected interval's inputs, error and state, from which the two figures can be worked out again."""
     export = call.run(breakdown.search, unit, query)
-    return exported(export, ComplianceInterval, query.format, f"{unit}-{query.through or query.year}")
+    return export_response(export, ComplianceInterval, query.format, f"{unit}-{query.through or query.year}")
 
 
 @router.get("/units/{unit}/compliance/days")
-def list_compliance_days(call: Assessed, unit: UnitCode, query: Annotated[DaysQuery, Query()]) -> Page[DayResult]:
+def list_compliance_days(call: VerdictReader, unit: UnitCode, query: Annotated[DaysQuery, Query()]) -> Page[DayResult]:
     """Each elapsed day's figures, with signed bias by hour."""
     return call.run(days.search, unit, query)
 
 
 @router.get("/units/{unit}/compliance/workbook", response_class=Response, responses={200: {"content": {XLSX: {}}}})
-def download_workbook(call: Assessed, unit: UnitCode, query: Annotated[WorkbookQuery, Query()]) -> Response:
+def download_workbook(call: VerdictReader, unit: UnitCode, query: Annotated[WorkbookQuery, Query()]) -> Response:
     """A billing period as a workbook whose live formulas work out each error, MAPE and Perc95 again."""
-    return call.move_to_pool() or workings_download(call.run(breakdown.workings, unit, query))
+    return call.move_to_pool() or workings_response(call.run(breakdown.workings, unit, query))
 
 
 @router.get("/units/{unit}/compliance/missing")
-def list_missing_ranges(call: Assessed, unit: UnitCode, query: Annotated[MissingQuery, Query()]) -> Page[MissingRange]:
+def list_missing_ranges(
+    call: VerdictReader, unit: UnitCode, query: Annotated[MissingQuery, Query()]
+) -> Page[MissingRange]:
     """The missing intervals as ranges, each with the inputs that it lacks."""
-    return call.run(analysis.missing, unit, query)
+    return call.run(analysis.search_missing_ranges, unit, query)
 
 
 @router.get("/units/{unit}/compliance/analysis")
-def read_analysis(call: Assessed, unit: UnitCode, query: Annotated[ComplianceQuery, Query()]) -> UnitAnalysis:
+def read_analysis(call: VerdictReader, unit: UnitCode, query: Annotated[ComplianceQuery, Query()]) -> UnitAnalysis:
     """The figures of each billing period, and the distribution of the errors."""
-    return call.run(analysis.analysis, unit, query)
+    return call.run(analysis.unit_analysis, unit, query)
 
 
 @router.get("/units/{unit}/compliance/headroom")
-def read_headroom(call: Assessed, unit: UnitCode, query: Annotated[HeadroomQuery, Query()]) -> HeadroomOut:
+def read_headroom(call: VerdictReader, unit: UnitCode, query: Annotated[HeadroomQuery, Query()]) -> HeadroomOut:
     """Early warning: what the unit can still afford this year, and where its errors are worst."""
     return call.run(headroom.read, unit, query)
 
 
 @router.get("/compliance/headroom")
-def list_headroom(call: Assessed, query: Annotated[FleetHeadroomQuery, Query()]) -> Page[HeadroomOut]:
+def list_headroom(call: VerdictReader, query: Annotated[FleetHeadroomQuery, Query()]) -> Page[HeadroomOut]:
     """Early warning for every unit that the key may see."""
-    return call.run(headroom.fleet, query)
+    return call.run(headroom.fleet_headroom, query)

@@ -2,7 +2,7 @@ from typing import Annotated
 
 from fastapi import Query
 
-from app.routers.plumbing.admission import of_the_cycle
+from app.routers.plumbing.admission import cycle_route
 from app.routers.plumbing.calls import Operator, System
 from app.routers.plumbing.parameters import AreaCode
 from app.routers.plumbing.routes import api_router
@@ -33,11 +33,11 @@ def list_cycle_intervals(
     call: System, area: AreaCode, query: Annotated[ForecastQuery, Query()]
 ) -> Page[CycleIntervalOut]:
     """What the cycle made for each interval, or why it could not, newest first."""
-    return call.run(settings.intervals, area, query)
+    return call.run(settings.search_intervals, area, query)
 
 
 @router.get("/forecast")
-@of_the_cycle
+@cycle_route
 def read_forecast_in_force(call: System, area: AreaCode) -> ForecastInForce:
     """The run and nodal forecast to use now, and whether they are stale. A backdated run never takes their place."""
     return call.run(in_force.read, area)

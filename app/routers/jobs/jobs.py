@@ -5,9 +5,9 @@ from fastapi.responses import RedirectResponse
 
 from app.errors import InvalidInputError
 from app.reports.compliance.layout import report_document
-from app.routers.plumbing.calls import Sender
-from app.routers.plumbing.downloads import ALSO_RENDERED, rendered
-from app.routers.plumbing.parameters import Format, Id, Why
+from app.routers.plumbing.calls import DataSender
+from app.routers.plumbing.downloads import REPORT_FILE_RESPONSES, report_response
+from app.routers.plumbing.parameters import FormatParams, Id, ReasonParams
 from app.routers.plumbing.routes import DRY_RUN_HEADER, api_router
 from app.schemas.base.common import Page
 from app.schemas.compliance.reports import ReportDraft
@@ -15,25 +15,25 @@ from app.schemas.jobs.jobs import JobOut, JobQuery, WorkersOut
 from app.services.jobs import jobs
 
 router = api_router("Jobs")
-KEPT_ELSEWHERE: dict[int | str, dict[str, Any]] = {303: {"description": "The result has an address of its own"}}
+REDIRECT_RESPONSES: dict[int | str, dict[str, Any]] = {303: {"description": "The result has an address of its own"}}
 
 
 @router.get("/jobs")
-def list_jobs(call: Sender, query: Annotated[JobQuery, Query()]) -> Page[JobOut]:
+def list_jobs(call: DataSender, query: Annotated[JobQuery, Query()]) -> Page[JobOut]:
     """Requests made with `Prefer: respond-async`, newest first. A key sees those whose result it may read."""
     return call.run(jobs.search, query)
 
 
 @router.get("/jobs/{id}")
-def read_job(call: Sender, id: Id) -> JobOut:
+def read_job(call: DataSender, id: Id) -> JobOut:
     """A job's status and progress, and then its `result_url` or its `problem`."""
     return call.run(jobs.read, id)
 
 
-@router.get("/jobs/{id}/result", response_model=dict[str, Any], responses=ALSO_RENDERED | KEPT_ELSEWHERE)
-def read_job_result(call: Sender, id: Id, query: Format) -> dict[str, Any] | Response:
+@router.get("/jobs/{id}/result", response_model=dict[str, Any], responses=REPORT_FILE_RESPONSES | REDIRECT_RESPONSES)
+def read_job_result(call: DataSender, id: Id, query: FormatParams) -> dict[str, Any] | Response:
     """What a rebuild, a dry run or a draft gave. A draft can be had in any `format`."""
-    job, result = call.run(jobs.kept_result, id)
+    job, result = call.run(jobs.read_stored_result, id)
     if job.dry_run:
         call.response.headers[DRY_RUN_HEADER] = "true"
     if result is None:
@@ -42,16 +42,16 @@ def read_job_result(call: Sender, id: Id, query: Format) -> dict[str, Any] | Res
         return result
     if job.kind != "report_draft":
         raise InvalidInputError(f"The result of job {id} is only JSON. Leave format out.")
-    return rendered(call, report_document(ReportDraft.model_validate(result)), query.format)
+    return report_response(call, report_document(ReportDraft.model_validate(result)), query.format)
 
 
 @router.delete("/jobs/{id}")
-def cancel_job(call: Sender, id: Id, why: Why) -> JobOut:
+def cancel_job(call: DataSender, id: Id, why: ReasonParams) -> JobOut:
     """It stops, and none of its work is stored. One that has already ended answers 409."""
     return call.run(jobs.cancel, id, why)
 
 
 @router.get("/workers")
-def read_workers(call: Sender) -> WorkersOut:
+def read_workers(call: DataSender) -> WorkersOut:
     """Whether any worker is running."""
-    return call.run(jobs.workers)
+    return call.run(jobs.worker_status)

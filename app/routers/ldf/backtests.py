@@ -2,8 +2,8 @@ from fastapi import Response
 from pydantic import BaseModel
 
 from app.routers.plumbing.calls import System
-from app.routers.plumbing.jobs import MAY_BE_A_JOB, queue_or_run
-from app.routers.plumbing.parameters import AreaCode, Id, Paging
+from app.routers.plumbing.jobs import JOB_ACCEPTED_RESPONSES, queue_or_run
+from app.routers.plumbing.parameters import AreaCode, Id, PageParams
 from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Page
 from app.schemas.ldf.backtests import FactorBacktestIn, FactorBacktestOut
@@ -13,19 +13,19 @@ from app.services.ldf import backtests
 router = api_router("Backtests and scores", "/areas/{area}")
 
 
-@router.post("/ldf-backtests", status_code=201, response_model=FactorBacktestOut, responses=MAY_BE_A_JOB)
+@router.post("/ldf-backtests", status_code=201, response_model=FactorBacktestOut, responses=JOB_ACCEPTED_RESPONSES)
 def create_factor_backtest(call: System, area: AreaCode, body: FactorBacktestIn) -> BaseModel | Response:
     """Replay the snapshots, score the factors against later ones, and recommend a smoothing factor."""
     return queue_or_run(call, "ldf_backtest", body, area)
 
 
 @router.get("/ldf-backtests")
-def list_factor_backtests(call: System, area: AreaCode, query: Paging) -> Page[StudySummary]:
+def list_factor_backtests(call: System, area: AreaCode, query: PageParams) -> Page[StudySummary]:
     """Factor backtests, newest first."""
-    return call.run(backtests.shelf.search, area, query)
+    return call.run(backtests.result_store.search, area, query)
 
 
 @router.get("/ldf-backtests/{id}")
 def read_factor_backtest(call: System, area: AreaCode, id: Id) -> FactorBacktestOut:
     """A factor backtest as it was made."""
-    return call.run(backtests.shelf.read, area, id)
+    return call.run(backtests.result_store.read, area, id)

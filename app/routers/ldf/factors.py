@@ -3,10 +3,10 @@ from typing import Annotated
 from fastapi import Query, Response
 from pydantic import BaseModel
 
-from app.routers.plumbing.admission import of_the_cycle
+from app.routers.plumbing.admission import cycle_route
 from app.routers.plumbing.calls import Operator, System
-from app.routers.plumbing.jobs import MAY_BE_A_JOB, queue_or_run
-from app.routers.plumbing.parameters import AreaCode, Why
+from app.routers.plumbing.jobs import JOB_ACCEPTED_RESPONSES, queue_or_run
+from app.routers.plumbing.parameters import AreaCode, ReasonParams
 from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Page
 from app.schemas.ldf.factors import (
@@ -24,24 +24,24 @@ from app.schemas.ldf.factors import (
 from app.services.ldf import current, inputs
 
 router = api_router("Load distribution factors", "/areas/{area}")
-Cells = Annotated[CellQuery, Query()]
+CellParams = Annotated[CellQuery, Query()]
 
 
 @router.get("/ldfs")
 def list_factors(call: System, area: AreaCode, query: Annotated[FactorQuery, Query()]) -> Page[CalculatedFactorsOut]:
     """The current factors by day type and hour, without overrides."""
-    return call.run(current.calculated, area, query)
+    return call.run(current.read_calculated, area, query)
 
 
 @router.get("/ldfs/effective")
-@of_the_cycle
+@cycle_route
 def read_effective_factors(call: System, area: AreaCode, query: Annotated[EffectiveQuery, Query()]) -> FactorSet:
     """The factors that a forecast for this interval would use now, with overrides applied."""
-    return call.run(current.effective, area, query)
+    return call.run(current.read_effective, area, query)
 
 
-@router.post("/ldfs/rebuild", response_model=RebuildOut, responses=MAY_BE_A_JOB)
-def rebuild_factors(call: Operator, area: AreaCode, why: Why) -> BaseModel | Response:
+@router.post("/ldfs/rebuild", response_model=RebuildOut, responses=JOB_ACCEPTED_RESPONSES)
+def rebuild_factors(call: Operator, area: AreaCode, why: ReasonParams) -> BaseModel | Response:
     """Replay every stored snapshot in time order, with today's nodes, calendar and settings."""
     return queue_or_run(call, "rebuild", why, area)
 
@@ -53,7 +53,7 @@ def put_predefined_factors(call: Operator, area: AreaCode, body: PredefinedLdfsI
 
 
 @router.get("/predefined-ldfs")
-def list_predefined_factors(call: System, area: AreaCode, query: Cells) -> Page[FactorsOut]:
+def list_predefined_factors(call: System, area: AreaCode, query: CellParams) -> Page[FactorsOut]:
     """The cells that have been set. Elsewhere a node uses its `initial_ldf`, and then its last measured share."""
     return call.run(inputs.read_predefined, area, query)
 
@@ -65,6 +65,6 @@ def put_loss_percentages(call: Operator, area: AreaCode, body: LossPercentagesIn
 
 
 @router.get("/loss-percentages")
-def list_loss_percentages(call: System, area: AreaCode, query: Cells) -> Page[LossCellOut]:
+def list_loss_percentages(call: System, area: AreaCode, query: CellParams) -> Page[LossCellOut]:
     """The cells that have been set. The others use the area's `default_loss_pct`."""
     return call.run(inputs.read_losses, area, query)

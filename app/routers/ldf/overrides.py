@@ -3,7 +3,7 @@ from typing import Annotated
 from fastapi import Query
 
 from app.routers.plumbing.calls import Operator, System
-from app.routers.plumbing.parameters import AreaCode, Id, Why
+from app.routers.plumbing.parameters import AreaCode, Id, ReasonParams
 from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Page
 from app.schemas.ldf.overrides import OverrideIn, OverrideOut, OverridePreview, OverrideQuery
@@ -31,7 +31,7 @@ def read_override(call: System, area: AreaCode, id: Id) -> OverrideOut:
 
 
 @router.delete("/ldf-overrides/{id}")
-def revoke_override(call: Operator, area: AreaCode, id: Id, why: Why) -> OverrideOut:
+def revoke_override(call: Operator, area: AreaCode, id: Id, why: ReasonParams) -> OverrideOut:
     """The calculated factors hold again. The record is kept."""
     return call.run(overrides.revoke, area, id, why)
 

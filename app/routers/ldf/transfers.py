@@ -1,5 +1,5 @@
 from app.routers.plumbing.calls import Operator, System
-from app.routers.plumbing.parameters import AreaCode, Id, Spans, Why
+from app.routers.plumbing.parameters import AreaCode, Id, ReasonParams, SpanParams
 from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Page
 from app.schemas.ldf.transfers import TransferIn, TransferOut
@@ -15,7 +15,7 @@ def create_transfer(call: Operator, area: AreaCode, body: TransferIn) -> Transfe
 
 
 @router.get("/transfers")
-def list_transfers(call: System, area: AreaCode, query: Spans) -> Page[TransferOut]:
+def list_transfers(call: System, area: AreaCode, query: SpanParams) -> Page[TransferOut]:
     """Transfers, newest first, the revoked ones included."""
     return call.run(transfers.search, area, query)
 
@@ -27,6 +27,6 @@ def read_transfer(call: System, area: AreaCode, id: Id) -> TransferOut:
 
 
 @router.delete("/transfers/{id}")
-def revoke_transfer(call: Operator, area: AreaCode, id: Id, why: Why) -> TransferOut:
+def revoke_transfer(call: Operator, area: AreaCode, id: Id, why: ReasonParams) -> TransferOut:
     """The factors become what they would be without it. The record is kept. To change one, enter it afresh."""
     return call.run(transfers.revoke, area, id, why)

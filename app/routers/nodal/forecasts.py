@@ -2,7 +2,7 @@ from typing import Annotated
 
 from fastapi import Query
 
-from app.routers.plumbing.admission import of_the_cycle
+from app.routers.plumbing.admission import cycle_route
 from app.routers.plumbing.calls import System
 from app.routers.plumbing.parameters import AreaCode, Id
 from app.routers.plumbing.routes import api_router
@@ -12,24 +12,24 @@ from app.schemas.predispatch.runs import ForecastQuery
 from app.services.nodal import forecasts
 
 router = api_router("Forecasts", "/areas/{area}")
-Listing = Annotated[ForecastQuery, Query()]
+ForecastListParams = Annotated[ForecastQuery, Query()]
 
 
 @router.post("/nodal-forecasts", status_code=201)
-@of_the_cycle
+@cycle_route
 def create_nodal_forecast(call: System, area: AreaCode, body: NodalForecastIn) -> NodalForecastOut:
     """Split a run, or any area loads, across the nodes by the factors in force at each interval's start."""
     return call.create(forecasts.create, forecasts.read, area, body=body, isolation="repeatable_read")
 
 
 @router.get("/nodal-forecasts")
-def list_nodal_forecasts(call: System, area: AreaCode, query: Listing) -> Page[NodalForecastSummary]:
+def list_nodal_forecasts(call: System, area: AreaCode, query: ForecastListParams) -> Page[NodalForecastSummary]:
     """Nodal forecasts, newest first."""
     return call.run(forecasts.search, area, query)
 
 
 @router.get("/nodal-forecasts/{id}")
-@of_the_cycle
+@cycle_route
 def read_nodal_forecast(call: System, area: AreaCode, id: Id) -> NodalForecastOut:
     """A nodal forecast exactly as it was made, with the factors that it used."""
     return call.run(forecasts.read, area, id)

@@ -15,16 +15,16 @@ router = api_router("Backtests and scores", "/areas/{area}")
 @router.get("/predispatch-runs/{id}/score")
 def score_run(call: System, area: AreaCode, id: Id) -> RunScore:
     """A run against the actuals that have arrived."""
-    return call.run(live_scores.run_score, area, id)
+    return call.run(live_scores.score_run, area, id)
 
 
 @router.get("/predispatch-scores")
 def score_runs(call: System, area: AreaCode, query: Annotated[LiveScoreQuery, Query()]) -> Page[LiveScore]:
     """The stored runs of a range against their actuals, by method."""
-    return call.run(live_scores.run_scores, area, query)
+    return call.run(live_scores.score_runs_by_method, area, query)
 
 
 @router.get("/nodal-forecasts/{id}/score")
 def score_nodal_forecast(call: System, area: AreaCode, id: Id) -> NodalScore:
     """A nodal forecast against the snapshots that have arrived."""
-    return call.run(live_scores.nodal_score, area, id)
+    return call.run(live_scores.score_nodal_forecast, area, id)

@@ -9,7 +9,7 @@ from app.schemas.base.common import Output
 from app.services.operations import health
 
 router = APIRouter(tags=["Health"])
-ANSWER_SECONDS = 3
+READINESS_TIMEOUT_SECONDS = 3
 _looker = ThreadPoolExecutor(1, "readiness")
 
 
@@ -31,7 +31,7 @@ async def check_database(request: Request) -> Health:
     if (look := getattr(state, "readiness", None)) is None or look.done():
         look = state.readiness = _looker.submit(health.require_ready, state.backend)
     try:
-        await asyncio.wait_for(asyncio.shield(asyncio.wrap_future(look)), ANSWER_SECONDS)
+        await asyncio.wait_for(asyncio.shield(asyncio.wrap_future(look)), READINESS_TIMEOUT_SECONDS)
     except TimeoutError:
-        raise UnavailableError(f"The database did not answer within {ANSWER_SECONDS} seconds.") from None
+        raise UnavailableError(f"The database did not answer within {READINESS_TIMEOUT_SECONDS} seconds.") from None
     return Health()

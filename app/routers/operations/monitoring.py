@@ -19,23 +19,25 @@ from app.errors import NodecastError
 from app.logs import request_id
 from app.routers.plumbing.calls import System
 from app.routers.plumbing.problems import problem_response
-from app.routers.plumbing.request_state import state_of
+from app.routers.plumbing.request_state import get_request_state
 from app.routers.plumbing.routes import JsonRoute
 from app.services.operations import gauges
 
 log = logging.getLogger(__name__)
 router = APIRouter(tags=["Health"], route_class=JsonRoute)
 
-USABLE_REQUEST_ID = re.compile(r"[\w.:-]{1,64}", re.ASCII)
-PROBES = ("/healthz", "/readyz", "/metrics")
-SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
+REQUEST_ID_PATTERN = re.compile(r"[\w.:-]{1,64}", re.ASCII)
+PROBE_PATHS = ("/healthz", "/readyz", "/metrics")
+LATENCY_BUCKETS_SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
 
 _own = CollectorRegistry()
 _requests = Counter("nodecast_requests", "Requests answered", ("method", "route", "status"), registry=_own)
-_seconds = Histogram("nodecast_request_seconds", "Time to answer", ("method", "route"), registry=_own, buckets=SECONDS)
+_seconds = Histogram(
+    "nodecast_request_seconds", "Time to answer", ("method", "route"), registry=_own, buckets=LATENCY_BUCKETS_SECONDS
+)
 
 
-class Monitored:
+class MonitoringMiddleware:
     """ASGI middleware."""
 
     def __init__(self, app: ASGIApp) -> None:
@@ -45,7 +47,7 @@ class Monitored:
         if scope["type"] != "http":
             return await self.app(scope, receive, send)
         given, started, status = Headers(scope=scope).get("x-request-id", ""), time.perf_counter(), 0
-        request_id.set(own_id := given if USABLE_REQUEST_ID.fullmatch(given) else uuid.uuid4().hex)
+        request_id.set(own_id := given if REQUEST_ID_PATTERN.fullmatch(given) else uuid.uuid4().hex)
 
         async def send_with_id(message: Message) -> None:
             nonlocal status
@@ -72,8 +74,8 @@ def _record(scope: Scope, status: int, seconds: float) -> None:
     method = scope["method"] if scope["method"] in HTTPMethod.__members__ else "other"
     _requests.labels(method, route, status).inc()
     _seconds.labels(method, route).observe(seconds)
-    if route not in PROBES or status != 200:
-        caller = state_of(Request(scope)).caller
+    if route not in PROBE_PATHS or status != 200:
+        caller = get_request_state(Request(scope)).caller
         fields = {
             "method": method,
             "path": scope["path"] if caller else route,
@@ -93,7 +95,7 @@ def read_metrics(call: System) -> Response:
         MultiProcessCollector(requests := CollectorRegistry())  # type: ignore[no-untyped-call]
     families = []
     for gauge in call.run(gauges.read):
-        families.append(family := GaugeMetricFamily(f"nodecast_{gauge.name}", gauge.meaning, labels=gauge.labels))
+        families.append(family := GaugeMetricFamily(f"nodecast_{gauge.name}", gauge.description, labels=gauge.labels))
         for labels, value in gauge.values.items():
             family.add_metric(labels, value)
     state.register(_Families(*families))

@@ -10,18 +10,18 @@ from starlette.types import Message, Receive
 from app.config import MIB, SizeLimit
 from app.errors import TooLargeError
 from app.routers.plumbing.admission import uses_cycle_limiter
-from app.routers.plumbing.long_requests import temporary_prefix
-from app.routers.plumbing.request_state import state_of
+from app.routers.plumbing.long_requests import temp_file_prefix
+from app.routers.plumbing.request_state import get_request_state
 
-LARGE_BYTES = MIB // 4
-LARGE_FOR_THE_CYCLE_BYTES = 2 * MIB
+LARGE_BODY_BYTES = MIB // 4
+LARGE_CYCLE_BODY_BYTES = 2 * MIB
 """The cycle's posts should not queue for the pool, so they may be larger."""
-IN_MEMORY_BYTES = 2 * MIB
+MAX_IN_MEMORY_BYTES = 2 * MIB
 
 
 async def receive_body(request: Request, limit: SizeLimit) -> None:
     """Put the whole body in the request's state. It is refused as soon as it is known to be too large."""
-    state = state_of(request)
+    state = get_request_state(request)
     if state.is_in_pool:
         return
     declared = request.headers.get("content-length", "")
@@ -33,9 +33,9 @@ async def receive_body(request: Request, limit: SizeLimit) -> None:
         unwritten.append(chunk)
         received_bytes += len(chunk)
         _require_within(limit, received_bytes)
-        if received_bytes - written_bytes > IN_MEMORY_BYTES:
+        if received_bytes - written_bytes > MAX_IN_MEMORY_BYTES:
             if not written_bytes:
-                state.body = NamedTemporaryFile(prefix=temporary_prefix())  # noqa: SIM115 (closed with the request)
+                state.body = NamedTemporaryFile(prefix=temp_file_prefix())  # noqa: SIM115 (closed with the request)
             await run_in_threadpool(state.body.writelines, unwritten)
             unwritten = []
             written_bytes = received_bytes
@@ -45,27 +45,27 @@ async def receive_body(request: Request, limit: SizeLimit) -> None:
 
 def _require_within(limit: SizeLimit, size_bytes: int) -> None:
     if size_bytes > limit.mib * MIB:
-        remedy = f" Split it, or raise {limit.setting}." if limit.setting else ""
+        remedy = f" Split it, or raise {limit.env_var}." if limit.env_var else ""
         raise TooLargeError(f"The body is larger than {limit.mib} MiB.{remedy}")
 
 
 def is_large(request: Request) -> bool:
     """Tell whether the received body could take long to read. One that is not text may unpack to any size."""
-    body = state_of(request).body
-    largest_bytes = LARGE_FOR_THE_CYCLE_BYTES if uses_cycle_limiter(request) else LARGE_BYTES
+    body = get_request_state(request).body
+    largest_bytes = LARGE_CYCLE_BODY_BYTES if uses_cycle_limiter(request) else LARGE_BODY_BYTES
     return body.seek(0, io.SEEK_END) > largest_bytes or b"\0" in read_body(request)
 
 
 def read_body(request: Request) -> bytes:
     """Give the whole of the received body."""
-    body = state_of(request).body
+    body = get_request_state(request).body
     body.seek(0)
     return body.read()
 
 
-def replayed_body(request: Request) -> Receive:
+def replay_body(request: Request) -> Receive:
     """Give an ASGI `receive` that sends the received body again, for Starlette's parsers."""
-    body = state_of(request).body
+    body = get_request_state(request).body
     body.seek(0)
 
     async def receive() -> Message:

@@ -16,9 +16,9 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from app.reports import MEDIA_TYPES
 from app.routers.plumbing.downloads import PARQUET, XLSX
 
-FAST_LEVEL, GZIP_WINDOW_BITS = 1, 31
-SMALLEST_BYTES, IN_A_THREAD_BYTES, PIECE_BYTES = 1400, 64 * 1024, 1024 * 1024
-LEFT_ALONE = (
+COMPRESSION_LEVEL, GZIP_WINDOW_BITS = 1, 31
+MIN_COMPRESSED_BODY_BYTES, MIN_THREADED_BODY_BYTES, CHUNK_BYTES = 1400, 64 * 1024, 1024 * 1024
+EXCLUDED_CONTENT_TYPES = (
     *DEFAULT_EXCLUDED_CONTENT_TYPES,
     "text/html",
     "application/octet-stream",
@@ -37,7 +37,7 @@ def accepts_gzip(accept_encoding: str) -> bool:
     return weight > 0 and weight >= weights.get("identity", 0)
 
 
-class Compressed:
+class GzipMiddleware:
     """ASGI middleware. Starlette's own would take `gzip;q=0` for a yes."""
 
     def __init__(self, app: ASGIApp) -> None:
@@ -47,14 +47,14 @@ class Compressed:
         if scope["type"] != "http" or scope["method"] != "GET":
             return await self.app(scope, receive, send)
         if not accepts_gzip(",".join(Headers(scope=scope).getlist("accept-encoding"))):
-            plain = IdentityResponder(self.app, SMALLEST_BYTES, exclude_content_types=LEFT_ALONE)
+            plain = IdentityResponder(self.app, MIN_COMPRESSED_BODY_BYTES, exclude_content_types=EXCLUDED_CONTENT_TYPES)
             return await plain(scope, receive, send)
         compressing = _InPieces(
             self.app,
-            SMALLEST_BYTES,
-            FAST_LEVEL,
-            thread_minimum_size=IN_A_THREAD_BYTES,
-            exclude_content_types=LEFT_ALONE,
+            MIN_COMPRESSED_BODY_BYTES,
+            COMPRESSION_LEVEL,
+            thread_minimum_size=MIN_THREADED_BODY_BYTES,
+            exclude_content_types=EXCLUDED_CONTENT_TYPES,
         )
         return await compressing(scope, receive, send)
 
@@ -68,10 +68,10 @@ class _InPieces(GZipResponder):
         return isal_zlib.compressobj(self.compresslevel, wbits=GZIP_WINDOW_BITS)
 
     async def send_with_compression(self, message: Message) -> None:
-        if len(body := message.get("body", b"")) <= PIECE_BYTES:
+        if len(body := message.get("body", b"")) <= CHUNK_BYTES:
             return await super().send_with_compression(message)
-        for end in range(PIECE_BYTES, len(body) + PIECE_BYTES, PIECE_BYTES):
+        for end in range(CHUNK_BYTES, len(body) + CHUNK_BYTES, CHUNK_BYTES):
             more_body = end < len(body) or message.get("more_body", False)
-            piece = {"type": message["type"], "body": body[end - PIECE_BYTES : end], "more_body": more_body}
+            piece = {"type": message["type"], "body": body[end - CHUNK_BYTES : end], "more_body": more_body}
             await super().send_with_compression(piece)
         return None

@@ -12,35 +12,35 @@ from app.schemas.jobs.jobs import JobOut
 from app.services.base.context import Context
 from app.services.base.uploads import Upload
 from app.services.jobs import jobs
-from app.services.jobs.kinds import KINDS
+from app.services.jobs.kinds import JOB_SPECS
 
-MAY_BE_A_JOB: dict[int | str, dict[str, Any]] = {
+JOB_ACCEPTED_RESPONSES: dict[int | str, dict[str, Any]] = {
     202: {"model": JobOut, "description": "With `Prefer: respond-async`: the job, which `Location` names"}
 }
 
 
 def queue_or_run(call: Call, kind: JobKind, body: BaseModel, subject: str | None = None) -> BaseModel | Response:
     """Answer a request for work of this kind: with a job if the caller prefers one, and otherwise with its result."""
-    if prefers_a_job(call):
-        return as_job(call, kind, body, subject)
-    return call.move_to_pool() or do_now(call, kind, body, subject)
+    if prefers_async(call):
+        return respond_with_job(call, kind, body, subject)
+    return call.move_to_pool() or run_inline(call, kind, body, subject)
 
 
-def do_now(call: Call, kind: JobKind, body: BaseModel, subject: str | None = None) -> Any:
+def run_inline(call: Call, kind: JobKind, body: BaseModel, subject: str | None = None) -> Any:
     """Do in this process what a job of this kind would do, and give its result."""
-    definition = KINDS[kind]
-    if definition.read is None:
-        return call.run(definition.work, subject or "", body, isolation=definition.isolation)
-    return call.create(definition.work, definition.read, subject or "", body=body, isolation=definition.isolation)
+    definition = JOB_SPECS[kind]
+    if definition.read_result is None:
+        return call.run(definition.run, subject or "", body, isolation=definition.isolation)
+    return call.create(definition.run, definition.read_result, subject or "", body=body, isolation=definition.isolation)
 
 
-def prefers_a_job(call: Call) -> bool:
+def prefers_async(call: Call) -> bool:
     """Tell whether the request has `Prefer: respond-async`."""
     preferences = ",".join(call.request.headers.getlist("Prefer"))
     return re.search(r"(?i)(^|,)\s*respond-async\s*($|[,;])", preferences) is not None
 
 
-def as_job(
+def respond_with_job(
     call: Call, kind: JobKind, body: BaseModel, subject: str | None = None, upload: Upload | None = None
 ) -> Response:
     """Queue the work as a job, and give the 202 that names it."""
@@ -56,4 +56,4 @@ def submit_job(call: Call, kind: JobKind, body: BaseModel, subject: str | None, 
         return jobs.submit(ctx, kind, subject, body, upload, dry_run=call.dry_run)
 
     content = upload.sha256 if upload else body
-    return call.as_dry_run(False).create_once(submit, jobs.read, content, variant=" job")
+    return call.as_dry_run(False).create_idempotently(submit, jobs.read, content, variant=" job")

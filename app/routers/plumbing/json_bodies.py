@@ -11,10 +11,10 @@ from pydantic_core import from_json
 from starlette.exceptions import HTTPException
 
 from app.config import MIB
-from app.errors import listed
+from app.errors import join_names
 
-MOST_ARRAYS = 50_000
-LARGEST_OBJECT_MIB = 8
+MAX_ARRAYS = 50_000
+MAX_OBJECT_MIB = 8
 
 
 class StrictJsonRequest(Request):
@@ -37,13 +37,15 @@ def _without_contradictions(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     if len(members) < len(pairs):
         twice = {name for name, value in pairs if members[name] != value}
         if twice:
-            raise HTTPException(422, f"The JSON gives {listed(sorted(twice))} twice, with different values. Keep one.")
+            raise HTTPException(
+                422, f"The JSON gives {join_names(sorted(twice))} twice, with different values. Keep one."
+            )
     return members
 
 
 def _require_ordinary_shape(body: bytes) -> None:
     """Count the brackets that are outside strings, a MiB at a time."""
-    if len(body) <= MOST_ARRAYS:
+    if len(body) <= MAX_ARRAYS:
         return
     text = np.frombuffer(body.replace(b"\\\\", b"").replace(b'\\"', b""), np.uint8)
     arrays = 0
@@ -56,9 +58,9 @@ def _require_ordinary_shape(body: bytes) -> None:
         arrays += int(np.count_nonzero(outside_strings & (piece == ord("["))))
         if (outside_strings & (piece == ord("}"))).any():
             last_object_end = first
-        if arrays > MOST_ARRAYS or first - last_object_end > LARGEST_OBJECT_MIB * MIB:
+        if arrays > MAX_ARRAYS or first - last_object_end > MAX_OBJECT_MIB * MIB:
             raise HTTPException(
                 413,
-                f"The JSON has over {MOST_ARRAYS:,} arrays, or over {LARGEST_OBJECT_MIB} MiB in one object. "
+                f"The JSON has over {MAX_ARRAYS:,} arrays, or over {MAX_OBJECT_MIB} MiB in one object. "
                 "Check it against /docs, where rows are objects, or split it.",
             )

@@ -26,14 +26,14 @@ from app import logs
 from app.config import Settings
 from app.errors import BusyError, OutcomeUnknownError
 from app.pool import Pool, ProcessDiedError
-from app.routers.plumbing.limiters import Group
-from app.routers.plumbing.request_state import CommitPermit, RequestState, state_of
+from app.routers.plumbing.limiters import RequestGroup
+from app.routers.plumbing.request_state import CommitPermit, RequestState, get_request_state
 from app.services.base.context import Backend, Caller
-from app.services.base.key_leases import RENEW_SECONDS, KeyLease
+from app.services.base.key_leases import RENEW_EVERY_SECONDS, KeyLease
 
 POOL_APP_MODULE = "app.pool_app"
-TEMPORARY_NAME = "nodecast_request"
-FORWARDED_SCOPE = (
+TEMP_FILE_STEM = "nodecast_request"
+FORWARDED_SCOPE_KEYS = (
     *("type", "http_version", "method", "scheme", "server", "client"),
     *("root_path", "path", "raw_path", "headers"),
 )
@@ -50,19 +50,19 @@ class ForwardedRequest:
     scope: dict[str, Any]
     body: bytes | Path
     caller: Caller | None
-    permit_token: Path
+    permit_token_file: Path
     request_id: str | None
     settings: Settings
 
 
-def pool_for(settings: Settings) -> Pool:
+def create_pool(settings: Settings) -> Pool:
     """Make a web process's pool. It has a spare process, so that a run's fit never waits for long requests."""
-    return Pool(settings.long_requests_at_once + 1, preload=[POOL_APP_MODULE])
+    return Pool(settings.max_concurrent_long_requests + 1, preload=[POOL_APP_MODULE])
 
 
-def sender_of(request: Request) -> Hashable:
+def sender_identity(request: Request) -> Hashable:
     """Give the id of the request's key, or its address if it has none."""
-    caller = state_of(request).caller
+    caller = get_request_state(request).caller
     if caller:
         return caller.key_id
     return request.client.host if request.client else ""
@@ -70,40 +70,42 @@ def sender_of(request: Request) -> Hashable:
 
 def idempotency_key_of(request: Request) -> tuple[int | None, str] | None:
     """Give the API key's id and the Idempotency-Key, if the request is a POST that has both."""
-    caller = state_of(request).caller
+    caller = get_request_state(request).caller
     key = request.headers.get("Idempotency-Key")
     return (caller.key_id, key) if caller and key and request.method == "POST" else None
 
 
-async def forward(request: Request) -> Response:
+async def forward_to_pool(request: Request) -> Response:
     """Wait for a turn in the pool, and give the response that its process makes. Cancelling this kills the process."""
     backend: Backend = request.app.state.backend
     assert backend.pool is not None
-    state = state_of(request)
-    leaving_one_for_others = Group(sender_of(request), max(1, backend.settings.long_requests_at_once - 1))
-    async with _leased_key(request), request.app.state.limiters.pool.turn(leaving_one_for_others):
+    state = get_request_state(request)
+    leaving_one_for_others = RequestGroup(
+        sender_identity(request), max(1, backend.settings.max_concurrent_long_requests - 1)
+    )
+    async with _leased_key(request), request.app.state.limiters.pool.acquire(leaving_one_for_others):
         permit_token = _new_token_file()
-        state.permit = CommitPermit(partial(_take_token_file, permit_token))
-        scope = {name: request.scope[name] for name in FORWARDED_SCOPE if name in request.scope}
+        state.commit_permit = CommitPermit(partial(_take_token_file, permit_token))
+        scope = {name: request.scope[name] for name in FORWARDED_SCOPE_KEYS if name in request.scope}
         forwarded = ForwardedRequest(
             scope=scope | {"query_string": state.query_string},
             body=state.body.getvalue() if isinstance(state.body, BytesIO) else Path(state.body.name),
             caller=state.caller,
-            permit_token=permit_token,
+            permit_token_file=permit_token,
             request_id=logs.request_id.get(),
             settings=backend.settings,
         )
         try:
-            return await backend.pool.run_async(answer, forwarded)
+            return await backend.pool.run_async(handle_forwarded, forwarded)
         except ProcessDiedError:
-            if state.permit.revoke():
+            if state.commit_permit.revoke():
                 raise BusyError("The process that was working on this stopped, perhaps for want of memory.") from None
             raise OutcomeUnknownError("The process that was working on this stopped") from None
         finally:
-            state.permit.revoke()  # However the wait has ended, the process must not commit afterwards.
+            state.commit_permit.revoke()  # However the wait has ended, the process must not commit afterwards.
 
 
-def answer(forwarded: ForwardedRequest) -> Response:
+def handle_forwarded(forwarded: ForwardedRequest) -> Response:
     """In a process of the pool, run a forwarded request through the application and give its response."""
     logs.request_id.set(forwarded.request_id)
     app = import_module(POOL_APP_MODULE).app
@@ -112,7 +114,7 @@ def answer(forwarded: ForwardedRequest) -> Response:
         forwarded.scope["query_string"],
         caller=forwarded.caller,
         body=_opened(forwarded.body),
-        permit=CommitPermit(partial(_take_token_file, forwarded.permit_token)),
+        commit_permit=CommitPermit(partial(_take_token_file, forwarded.permit_token_file)),
         is_in_pool=True,
     )
     messages: list[Message] = []
@@ -134,14 +136,14 @@ def answer(forwarded: ForwardedRequest) -> Response:
     return response
 
 
-def temporary_prefix() -> str:
+def temp_file_prefix() -> str:
     """Give the start of the names of the files that this process shares with its pool."""
-    return f"{TEMPORARY_NAME}-{os.getpid()}-"
+    return f"{TEMP_FILE_STEM}-{os.getpid()}-"
 
 
 def remove_orphaned_files() -> None:
     """Remove the temporary files of web processes that were killed. Call this before taking any request."""
-    for file in Path(tempfile.gettempdir()).glob(f"{TEMPORARY_NAME}-*-*"):
+    for file in Path(tempfile.gettempdir()).glob(f"{TEMP_FILE_STEM}-*-*"):
         with suppress(OSError, ValueError):
             owner_id = int(file.name.split("-")[1])
             if owner_id == os.getpid() or not psutil.pid_exists(owner_id):  # In a container, the id comes round again.
@@ -157,7 +159,7 @@ def _opened(body: bytes | Path) -> IO[bytes]:
 
 
 def _new_token_file() -> Path:
-    descriptor, name = tempfile.mkstemp(prefix=temporary_prefix())
+    descriptor, name = tempfile.mkstemp(prefix=temp_file_prefix())
     os.close(descriptor)
     return Path(name)
 
@@ -179,15 +181,15 @@ async def _leased_key(request: Request) -> AsyncIterator[None]:
         yield
         return
     lease = KeyLease(request.app.state.backend.engine, *key)
-    limiter = request.app.state.limiters.others
+    limiter = request.app.state.limiters.general
 
     async def keep_renewing() -> None:
         while True:
-            await asyncio.sleep(RENEW_SECONDS)
+            await asyncio.sleep(RENEW_EVERY_SECONDS)
             await run_in_threadpool(lease.renew)
 
-    async with limiter.turn():
-        await run_in_threadpool(lease.take)
+    async with limiter.acquire():
+        await run_in_threadpool(lease.acquire)
     renewing = asyncio.create_task(keep_renewing())
     try:
         yield

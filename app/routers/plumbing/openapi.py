@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from app.routers.plumbing.calls import LONGEST_IDEMPOTENCY_KEY
-from app.routers.plumbing.problems import MEDIA_TYPE
+from app.routers.plumbing.calls import MAX_IDEMPOTENCY_KEY_LENGTH
+from app.routers.plumbing.problems import PROBLEM_MEDIA_TYPE
 from app.routers.plumbing.query_checks import WRITE_METHODS
 from app.schemas.base.common import Problem
 
@@ -19,52 +19,54 @@ DELETE routes. They build a synthetic area called `EXAMPLE` and work through the
 - A refused request stores nothing. Nor does any write with `dry_run=true`.
 """
 
-IDEMPOTENCY_KEY = {
+IDEMPOTENCY_KEY_PARAMETER = {
     "name": "Idempotency-Key",
     "in": "header",
     "description": "Any unique text. A retry with the same one returns the first result and creates nothing.",
-    "schema": {"type": "string", "minLength": 1, "maxLength": LONGEST_IDEMPOTENCY_KEY},
+    "schema": {"type": "string", "minLength": 1, "maxLength": MAX_IDEMPOTENCY_KEY_LENGTH},
 }
-PREFER = {
+PREFER_PARAMETER = {
     "name": "Prefer",
     "in": "header",
     "description": "`respond-async` has a worker do it, and answers 202 at once with a job to follow.",
     "schema": {"type": "string"},
 }
-DRY_RUN = {
+DRY_RUN_PARAMETER = {
     "name": "dry_run",
     "in": "query",
     "description": "Give the answer that it would give, and store and send nothing.",
     "schema": {"type": "boolean", "default": False, "description": "Give the answer, and store and send nothing."},
 }
-PROBLEMS = {
+PROBLEM_DESCRIPTIONS = {
     "4XX": "401 no valid key, 403 wrong role, 404 unknown, 409 conflict, 413 too large, 422 invalid, 429 too many",
     "503": "The database is unavailable, or the service is busy or stopping",
 }
 
 
-def complete(document: dict[str, Any]) -> None:
+def add_shared_definitions(document: dict[str, Any]) -> None:
     schemas = document["components"]["schemas"]
     problem_schema = Problem.model_json_schema(mode="serialization", ref_template="#/components/schemas/{model}")
     schemas |= problem_schema.pop("$defs")
     schemas["Problem"] = problem_schema
     for replaced in ("HTTPValidationError", "ValidationError"):
         schemas.pop(replaced, None)
-    problem = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
+    problem = {PROBLEM_MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
     for method, operation in (pair for path in document["paths"].values() for pair in path.items()):
         responses = operation["responses"]
         responses.pop("422", None)
-        responses |= {status: {"description": text, "content": problem} for status, text in PROBLEMS.items()}
+        responses |= {
+            status: {"description": text, "content": problem} for status, text in PROBLEM_DESCRIPTIONS.items()
+        }
         for parameter in operation.get("parameters", ()):
             # Swagger UI fills in a parameter's own example, but not its schema's.
             if examples := parameter["schema"].get("examples"):
                 parameter["example"] = examples[0]
         names = [parameter["name"] for parameter in operation.get("parameters", ())]
         if method.upper() in WRITE_METHODS and "dry_run" not in names:
-            operation.setdefault("parameters", []).append(DRY_RUN)
+            operation.setdefault("parameters", []).append(DRY_RUN_PARAMETER)
         if "201" in responses:
-            operation.setdefault("parameters", []).append(IDEMPOTENCY_KEY)
+            operation.setdefault("parameters", []).append(IDEMPOTENCY_KEY_PARAMETER)
         if "202" in responses:
-            operation.setdefault("parameters", []).append(PREFER)
+            operation.setdefault("parameters", []).append(PREFER_PARAMETER)
         if security := operation.get("security"):
             operation["description"] += f"\n\nRoles: {', '.join(security[0]['ApiKey'])}."

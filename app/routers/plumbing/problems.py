@@ -10,14 +10,14 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from app import logs
-from app.db.engine import UNREACHABLE
+from app.db.engine import CONNECTION_ERRORS
 from app.errors import DatabaseUnavailableError, InvalidInputError, NodecastError, NotFoundError, TooLargeError
 from app.schemas.base.common import Problem
 from app.schemas.base.validation import fault_from_validation
 
-MEDIA_TYPE = "application/problem+json"
-MOST_ERRORS = 20
-HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "2"}}
+PROBLEM_MEDIA_TYPE = "application/problem+json"
+MAX_ERRORS = 20
+HEADERS_BY_STATUS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "2"}}
 
 
 def problem_response(error: NodecastError) -> Response:
@@ -25,7 +25,7 @@ def problem_response(error: NodecastError) -> Response:
     return _response(Problem.from_error(error), error.headers)
 
 
-def install(app: FastAPI) -> None:
+def install_handlers(app: FastAPI) -> None:
     """Add the exception handlers that turn each kind of failure into a problem document."""
 
     @app.exception_handler(NodecastError)
@@ -34,7 +34,7 @@ def install(app: FastAPI) -> None:
 
     @app.exception_handler(RequestValidationError)
     async def invalid(_request: Request, error: RequestValidationError) -> Response:
-        faults = [fault_from_validation(each) for each in error.errors()[:MOST_ERRORS]]
+        faults = [fault_from_validation(each) for each in error.errors()[:MAX_ERRORS]]
         return problem_response(InvalidInputError.from_faults(faults))
 
     @app.exception_handler(HTTPException)
@@ -49,10 +49,10 @@ def install(app: FastAPI) -> None:
         return problem_response(error)
 
     async def database_down(_request: Request, error: Exception) -> Response:
-        logs.database_unavailable(error)
+        logs.log_database_unavailable(error)
         return problem_response(DatabaseUnavailableError())
 
-    for error_type in UNREACHABLE:
+    for error_type in CONNECTION_ERRORS:
         app.add_exception_handler(error_type, database_down)
 
 
@@ -82,4 +82,4 @@ def _problem_of_http_exception(request: Request, error: HTTPException) -> Proble
 def _response(problem: Problem, headers: Mapping[str, str]) -> Response:
     # `json` escapes to ASCII. Pydantic's encoder would fail on a message that quotes text that is not valid Unicode.
     body = json.dumps(problem.model_dump())
-    return Response(body, problem.status, HEADERS.get(problem.status, {}) | dict(headers), MEDIA_TYPE)
+    return Response(body, problem.status, HEADERS_BY_STATUS.get(problem.status, {}) | dict(headers), PROBLEM_MEDIA_TYPE)

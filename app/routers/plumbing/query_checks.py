@@ -8,13 +8,13 @@ from fastapi import Request
 from fastapi.routing import APIRoute
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
-from app.errors import InvalidInputError, listed, printable
+from app.errors import InvalidInputError, join_names, replace_unprintable
 
 DRY_RUN = "dry_run"
 WRITE_METHODS = {"POST", "PUT", "PATCH", "DELETE"}
 # How alike two names must be, from 0 to 1, for one to be taken as a slip for the other.
-LIKE_AN_OWN_NAME = 0.6
-LIKE_ANOTHER_ROUTES_NAME = 0.85
+MIN_SIMILARITY_TO_OWN_NAME = 0.6
+MIN_SIMILARITY_TO_OTHER_NAME = 0.85
 _BOOLEAN = TypeAdapter(bool)
 
 
@@ -30,21 +30,21 @@ def declared_parameters(route: APIRoute) -> set[str]:
     return names
 
 
-def refuse_misplaced(request: Request, declared: set[str], of_any_route: Collection[str]) -> None:
+def reject_misplaced_parameters(request: Request, declared: set[str], of_any_route: Collection[str]) -> None:
     """Refuse a parameter that this route lacks, if another route has it or it is nearly a known one.
 
     Its sender expects it to have an effect. Any other name, such as a cache-buster's, is left to the route.
     """
     own = declared | {DRY_RUN} if request.method in WRITE_METHODS else declared
     for name in sorted(request.query_params.keys() - own):
-        meant = [] if name in of_any_route else _nearest(name, own, LIKE_AN_OWN_NAME)
+        meant = [] if name in of_any_route else _nearest(name, own, MIN_SIMILARITY_TO_OWN_NAME)
         if meant:
             remedy = f"Did you mean {meant[0]}?"
-        elif _nearest(name, of_any_route, LIKE_ANOTHER_ROUTES_NAME):
-            remedy = f"The route takes {listed(sorted(own), most=30) or 'none'}, and /docs lists any body's fields."
+        elif _nearest(name, of_any_route, MIN_SIMILARITY_TO_OTHER_NAME):
+            remedy = f"The route takes {join_names(sorted(own), most=30) or 'none'}, and /docs lists any body's fields."
         else:
             continue
-        raise InvalidInputError(f"{printable(name):.80} is not a parameter of this route. {remedy}")
+        raise InvalidInputError(f"{replace_unprintable(name):.80} is not a parameter of this route. {remedy}")
 
 
 def _nearest(name: str, known: Collection[str], least_likeness: float) -> list[str]:
@@ -59,10 +59,10 @@ def is_dry_run(request: Request) -> bool:
     except ValidationError:
         meanings = {True, False}
     if len(meanings) > 1:
-        raise InvalidInputError(f"dry_run is {listed(map(repr, given)):.80}. Give it once, as true or false.")
+        raise InvalidInputError(f"dry_run is {join_names(map(repr, given)):.80}. Give it once, as true or false.")
     return True in meanings
 
 
-def without_dry_run(request: Request) -> bytes:
+def query_without_dry_run(request: Request) -> bytes:
     """Give the query string without `dry_run`, which a route's own model of its query would refuse."""
     return urlencode([(name, value) for name, value in request.query_params.multi_items() if name != DRY_RUN]).encode()

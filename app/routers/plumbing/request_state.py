@@ -42,7 +42,7 @@ class CommitPermit:
 class RequestState:
     query_string: bytes
     """As it was sent. The scope's may have had `dry_run` taken out."""
-    started: float = field(default_factory=time.monotonic)
+    started_monotonic: float = field(default_factory=time.monotonic)
     caller: Caller | None = None
     """None on a route that needs no key."""
     dry_run: bool = False
@@ -52,7 +52,7 @@ class RequestState:
     """In memory, or if it is large in a named temporary file."""
     queued_seconds: float = 0
     """How long it waited for its turn."""
-    permit: CommitPermit = field(default_factory=CommitPermit)
+    commit_permit: CommitPermit = field(default_factory=CommitPermit)
     is_in_pool: bool = False
     """Whether this is a process of the pool. The web process has then checked the key and received the body."""
 
@@ -62,10 +62,10 @@ class RequestState:
 
     @property
     def age_seconds(self) -> float:
-        return time.monotonic() - self.started
+        return time.monotonic() - self.started_monotonic
 
 
-def state_of(request: Request) -> RequestState:
+def get_request_state(request: Request) -> RequestState:
     """Give the request's state, which is made on first use."""
     if "nodecast" not in request.scope:
         request.scope["nodecast"] = RequestState(request.scope["query_string"])

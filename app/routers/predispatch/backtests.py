@@ -2,8 +2,8 @@ from fastapi import Response
 from pydantic import BaseModel
 
 from app.routers.plumbing.calls import System
-from app.routers.plumbing.jobs import MAY_BE_A_JOB, queue_or_run
-from app.routers.plumbing.parameters import AreaCode, Id, Paging
+from app.routers.plumbing.jobs import JOB_ACCEPTED_RESPONSES, queue_or_run
+from app.routers.plumbing.parameters import AreaCode, Id, PageParams
 from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Page
 from app.schemas.predispatch.backtests import DemandBacktestIn, DemandBacktestOut
@@ -13,19 +13,21 @@ from app.services.predispatch import backtests
 router = api_router("Backtests and scores", "/areas/{area}")
 
 
-@router.post("/predispatch-backtests", status_code=201, response_model=DemandBacktestOut, responses=MAY_BE_A_JOB)
+@router.post(
+    "/predispatch-backtests", status_code=201, response_model=DemandBacktestOut, responses=JOB_ACCEPTED_RESPONSES
+)
 def create_demand_backtest(call: System, area: AreaCode, body: DemandBacktestIn) -> BaseModel | Response:
     """Make a run for every first interval in the range, by each method, and score them on the same runs."""
     return queue_or_run(call, "predispatch_backtest", body, area)
 
 
 @router.get("/predispatch-backtests")
-def list_demand_backtests(call: System, area: AreaCode, query: Paging) -> Page[StudySummary]:
+def list_demand_backtests(call: System, area: AreaCode, query: PageParams) -> Page[StudySummary]:
     """Demand backtests, newest first."""
-    return call.run(backtests.shelf.search, area, query)
+    return call.run(backtests.result_store.search, area, query)
 
 
 @router.get("/predispatch-backtests/{id}")
 def read_demand_backtest(call: System, area: AreaCode, id: Id) -> DemandBacktestOut:
     """A demand backtest as it was made."""
-    return call.run(backtests.shelf.read, area, id)
+    return call.run(backtests.result_store.read, area, id)

@@ -2,7 +2,7 @@ from typing import Annotated
 
 from fastapi import Query
 
-from app.routers.plumbing.admission import of_the_cycle
+from app.routers.plumbing.admission import cycle_route
 from app.routers.plumbing.calls import System
 from app.routers.plumbing.parameters import AreaCode, Id
 from app.routers.plumbing.routes import api_router
@@ -11,24 +11,24 @@ from app.schemas.predispatch.runs import ForecastQuery, RunIn, RunOut, RunSummar
 from app.services.predispatch import runs
 
 router = api_router("Forecasts", "/areas/{area}")
-Listing = Annotated[ForecastQuery, Query()]
+RunListParams = Annotated[ForecastQuery, Query()]
 
 
 @router.post("/predispatch-runs", status_code=201)
-@of_the_cycle
+@cycle_route
 def create_run(call: System, area: AreaCode, body: RunIn) -> RunOut:
     """Forecast the next hour's demand from the two weeks before today, showing every step."""
     return call.create(runs.create, runs.read, area, body=body, isolation="repeatable_read")
 
 
 @router.get("/predispatch-runs")
-def list_runs(call: System, area: AreaCode, query: Listing) -> Page[RunSummary]:
+def list_runs(call: System, area: AreaCode, query: RunListParams) -> Page[RunSummary]:
     """Runs, newest first."""
     return call.run(runs.search, area, query)
 
 
 @router.get("/predispatch-runs/{id}")
-@of_the_cycle
+@cycle_route
 def read_run(call: System, area: AreaCode, id: Id) -> RunOut:
     """A run exactly as it was made, whatever has been corrected since."""
     return call.run(runs.read, area, id)

@@ -3,11 +3,11 @@ from typing import Annotated, Any
 
 from fastapi import Query, Request, Response
 
-from app.routers.plumbing.calls import Call, Operator, Sender
-from app.routers.plumbing.jobs import MAY_BE_A_JOB, as_job, prefers_a_job
-from app.routers.plumbing.parameters import Id, Paging
+from app.routers.plumbing.calls import Call, DataSender, Operator
+from app.routers.plumbing.jobs import JOB_ACCEPTED_RESPONSES, prefers_async, respond_with_job
+from app.routers.plumbing.parameters import Id, PageParams
 from app.routers.plumbing.routes import api_router
-from app.routers.plumbing.uploads import upload_body, with_upload
+from app.routers.plumbing.uploads import handle_upload, upload_openapi_body
 from app.schemas.base.common import Page
 from app.schemas.readings.imports import ImportOptions, ImportOut, WithdrawalOptions
 from app.services.base.uploads import Upload
@@ -16,7 +16,7 @@ from app.services.readings import imports, withdrawal
 router = api_router("Imports", "/imports")
 
 LARGE_IMPORT_ROWS = 20_000
-DRY_RUN: dict[int | str, dict[str, Any]] = {200: {"model": ImportOut, "description": "A dry run"}}
+DRY_RUN_RESPONSES: dict[int | str, dict[str, Any]] = {200: {"model": ImportOut, "description": "A dry run"}}
 EXAMPLE_FILE = """area,node,source,initial_ldf
 EXAMPLE,A,real_time,0.2
 EXAMPLE,B,real_time,0.3
@@ -29,11 +29,11 @@ EXAMPLE,D,estimated,0.1
     "",
     status_code=201,
     response_model=ImportOut,
-    responses=DRY_RUN | MAY_BE_A_JOB,
-    openapi_extra=upload_body("text/csv", EXAMPLE_FILE),
+    responses=DRY_RUN_RESPONSES | JOB_ACCEPTED_RESPONSES,
+    openapi_extra=upload_openapi_body("text/csv", EXAMPLE_FILE),
 )
 async def import_file(
-    call: Sender, request: Request, options: Annotated[ImportOptions, Query()]
+    call: DataSender, request: Request, options: Annotated[ImportOptions, Query()]
 ) -> ImportOut | Response:
     """Store a file, sent as the raw body or as multipart `file`: CSV, Excel or Parquet, plain, gzip or zip.
 
@@ -45,7 +45,7 @@ async def import_file(
 
     def queue(upload: Upload) -> Response:
         named = options.model_copy(update={"filename": options.filename or upload.filename})
-        return as_job(call, "import", named, named.filename, upload)
+        return respond_with_job(call, "import", named, named.filename, upload)
 
     def parse_and_store(upload: Upload) -> ImportOut:
         call.response.status_code = 200 if call.dry_run else 201
@@ -53,22 +53,22 @@ async def import_file(
         if earlier:
             return earlier
         parsed = imports.parse_file(settings, call.caller, options, upload)
-        return call.create_once(partial(imports.store_file, file=parsed), imports.read, upload.sha256)
+        return call.create_idempotently(partial(imports.store_file, file=parsed), imports.read, upload.sha256)
 
     limit = settings.upload_limit(call.caller.role)
-    if prefers_a_job(call):
-        return await with_upload(request, limit, queue, parses_it=False)
-    return await with_upload(request, limit, parse_and_store, parses_it=True)
+    if prefers_async(call):
+        return await handle_upload(request, limit, queue, parses_it=False)
+    return await handle_upload(request, limit, parse_and_store, parses_it=True)
 
 
 @router.get("")
-def list_imports(call: Sender, query: Paging) -> Page[ImportOut]:
+def list_imports(call: DataSender, query: PageParams) -> Page[ImportOut]:
     """Files and typed rows that were stored, newest first. A participant or a metering key sees only its own."""
     return call.run(imports.search, query)
 
 
 @router.get("/{id}")
-def read_import(call: Sender, id: Id) -> ImportOut:
+def read_import(call: DataSender, id: Id) -> ImportOut:
     """What an import did."""
     return call.run(imports.read, id)
 
@@ -76,9 +76,9 @@ def read_import(call: Sender, id: Id) -> ImportOut:
 @router.delete("/{id}", response_model=ImportOut)
 def withdraw_import(call: Operator, id: Id, options: Annotated[WithdrawalOptions, Query()]) -> ImportOut | Response:
     """Take back what only this import gave: readings, exclusions and snapshots. `dry_run` shows the effect first."""
-    return move_if_large(call, id) or call.run(withdrawal.withdraw, id, options)
+    return move_to_pool_if_large(call, id) or call.run(withdrawal.withdraw, id, options)
 
 
-def move_if_large(call: Call, import_id: int) -> Response | None:
+def move_to_pool_if_large(call: Call, import_id: int) -> Response | None:
     """Move a withdrawal to the pool, unless its import is small."""
     return call.move_to_pool() if call.run(imports.read, import_id).rows_read > LARGE_IMPORT_ROWS else None

@@ -3,7 +3,7 @@ from typing import Annotated
 from fastapi import Query
 
 from app.routers.plumbing.calls import Admin, Operator
-from app.routers.plumbing.parameters import Id, Paging, Why
+from app.routers.plumbing.parameters import Id, PageParams, ReasonParams
 from app.routers.plumbing.routes import api_router
 from app.schemas.base.audit import AuditEntryOut, AuditQuery
 from app.schemas.base.common import Page
@@ -21,7 +21,7 @@ def create_api_key(call: Admin, body: ApiKeyIn) -> ApiKeyOut:
 
 
 @router.get("/api-keys")
-def list_api_keys(call: Admin, query: Paging) -> Page[ApiKeyOut]:
+def list_api_keys(call: Admin, query: PageParams) -> Page[ApiKeyOut]:
     """Every key's holder and role, the revoked ones included."""
     return call.run(api_keys.search, query)
 
@@ -33,7 +33,7 @@ def read_api_key(call: Admin, id: Id) -> ApiKeyOut:
 
 
 @router.delete("/api-keys/{id}")
-def revoke_api_key(call: Admin, id: Id, why: Why) -> ApiKeyOut:
+def revoke_api_key(call: Admin, id: Id, why: ReasonParams) -> ApiKeyOut:
     """The key stops working at once. The last admin key cannot be revoked."""
     return call.run(api_keys.revoke, id, why)
 

@@ -3,7 +3,7 @@ from typing import Annotated
 from fastapi import Path, Query
 
 from app.routers.plumbing.calls import Operator, System
-from app.routers.plumbing.parameters import AreaCode, NodeCode, Why
+from app.routers.plumbing.parameters import AreaCode, NodeCode, ReasonParams
 from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Day, Page
 from app.schemas.registry.areas import (
@@ -43,7 +43,7 @@ def read_area(call: System, area: AreaCode) -> AreaOut:
 
 
 @router.delete("/{area}")
-def retire_area(call: Operator, area: AreaCode, why: Why) -> AreaOut:
+def retire_area(call: Operator, area: AreaCode, why: ReasonParams) -> AreaOut:
     """The area takes no new data. All that it holds can still be read."""
     return call.run(areas.retire, area, why)
 
@@ -67,7 +67,7 @@ def read_node(call: System, area: AreaCode, node: NodeCode) -> NodeOut:
 
 
 @router.delete("/{area}/nodes/{node}")
-def retire_node(call: Operator, area: AreaCode, node: NodeCode, why: Why) -> NodeOut:
+def retire_node(call: Operator, area: AreaCode, node: NodeCode, why: ReasonParams) -> NodeOut:
     """The node loses its factor, and the others are scaled to sum to 1. Its readings are kept."""
     return call.run(nodes.retire, area, node, why)
 
@@ -91,6 +91,6 @@ def read_calendar_day(call: System, area: AreaCode, date: Date) -> CalendarDayOu
 
 
 @router.delete("/{area}/calendar/{date}")
-def reset_calendar_day(call: Operator, area: AreaCode, date: Date, why: Why) -> CalendarDayOut:
+def reset_calendar_day(call: Operator, area: AreaCode, date: Date, why: ReasonParams) -> CalendarDayOut:
     """The date takes its day of the week again."""
     return call.run(calendar.reset, area, date, why)

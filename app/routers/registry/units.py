@@ -3,7 +3,7 @@ from typing import Annotated
 from fastapi import Path, Query
 
 from app.routers.plumbing.calls import AnyRole, Operator
-from app.routers.plumbing.parameters import ParticipantCode, UnitCode, Why
+from app.routers.plumbing.parameters import ParticipantCode, ReasonParams, UnitCode
 from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Day, Page
 from app.schemas.registry.areas import RegistryQuery
@@ -46,7 +46,7 @@ def read_participant(call: AnyRole, participant: ParticipantCode) -> Participant
 
 
 @router.delete("/participants/{participant}")
-def retire_participant(call: Operator, participant: ParticipantCode, why: Why) -> ParticipantOut:
+def retire_participant(call: Operator, participant: ParticipantCode, why: ReasonParams) -> ParticipantOut:
     """Its keys stop working. Its units must be retired or transferred first."""
     return call.run(participants.retire, participant, why)
 
@@ -82,7 +82,7 @@ def put_capacity(call: Operator, unit: UnitCode, effective_from: EffectiveFrom, 
 
 
 @router.delete("/units/{unit}/capacities/{effective_from}")
-def remove_capacity(call: Operator, unit: UnitCode, effective_from: EffectiveFrom, why: Why) -> UnitOut:
+def remove_capacity(call: Operator, unit: UnitCode, effective_from: EffectiveFrom, why: ReasonParams) -> UnitOut:
     """Take back a change of capacity."""
     return call.run(units.remove_capacity, unit, effective_from, why)
 
@@ -94,6 +94,6 @@ def put_owner(call: Operator, unit: UnitCode, effective_from: OwnedFrom, body: O
 
 
 @router.delete("/units/{unit}/owners/{effective_from}")
-def remove_owner(call: Operator, unit: UnitCode, effective_from: OwnedFrom, why: Why) -> UnitOut:
+def remove_owner(call: Operator, unit: UnitCode, effective_from: OwnedFrom, why: ReasonParams) -> UnitOut:
     """Take back a change of owner."""
     return call.run(units.remove_owner, unit, effective_from, why)

@@ -3,32 +3,32 @@ from pydantic import BaseModel
 
 from app.reports import studies as documents
 from app.routers.plumbing.calls import System
-from app.routers.plumbing.downloads import ALSO_RENDERED, rendered
-from app.routers.plumbing.jobs import MAY_BE_A_JOB, queue_or_run
-from app.routers.plumbing.parameters import AreaCode, Format, Id, Paging
+from app.routers.plumbing.downloads import REPORT_FILE_RESPONSES, report_response
+from app.routers.plumbing.jobs import JOB_ACCEPTED_RESPONSES, queue_or_run
+from app.routers.plumbing.parameters import AreaCode, FormatParams, Id, PageParams
 from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Page
 from app.schemas.registry.frozen_results import StudySummary
 from app.schemas.studies.accuracy import AccuracyStudyIn, AccuracyStudyOut
-from app.services.studies.accuracy import accuracy_shelf
+from app.services.studies.accuracy import accuracy_store
 
 router = api_router("Studies", "/areas/{area}")
 
 
-@router.post("/accuracy-studies", status_code=201, response_model=AccuracyStudyOut, responses=MAY_BE_A_JOB)
+@router.post("/accuracy-studies", status_code=201, response_model=AccuracyStudyOut, responses=JOB_ACCEPTED_RESPONSES)
 def create_accuracy_study(call: System, area: AreaCode, body: AccuracyStudyIn) -> BaseModel | Response:
     """Score the stored `generation` forecasts or schedules over a range."""
     return queue_or_run(call, "accuracy_study", body, area)
 
 
 @router.get("/accuracy-studies")
-def list_accuracy_studies(call: System, area: AreaCode, query: Paging) -> Page[StudySummary]:
+def list_accuracy_studies(call: System, area: AreaCode, query: PageParams) -> Page[StudySummary]:
     """Accuracy studies, newest first."""
-    return call.run(accuracy_shelf.search, area, query)
+    return call.run(accuracy_store.search, area, query)
 
 
-@router.get("/accuracy-studies/{id}", response_model=AccuracyStudyOut, responses=ALSO_RENDERED)
-def read_accuracy_study(call: System, area: AreaCode, id: Id, query: Format) -> AccuracyStudyOut | Response:
+@router.get("/accuracy-studies/{id}", response_model=AccuracyStudyOut, responses=REPORT_FILE_RESPONSES)
+def read_accuracy_study(call: System, area: AreaCode, id: Id, query: FormatParams) -> AccuracyStudyOut | Response:
     """An accuracy study as it was made."""
-    study = call.run(accuracy_shelf.read, area, id)
-    return study if query.format == "json" else rendered(call, documents.accuracy_document(study), query.format)
+    study = call.run(accuracy_store.read, area, id)
+    return study if query.format == "json" else report_response(call, documents.accuracy_document(study), query.format)

@@ -3,9 +3,9 @@ from pydantic import BaseModel
 
 from app.reports import studies as documents
 from app.routers.plumbing.calls import System
-from app.routers.plumbing.downloads import ALSO_RENDERED, rendered
-from app.routers.plumbing.jobs import MAY_BE_A_JOB, queue_or_run
-from app.routers.plumbing.parameters import AreaCode, Format, Id, Paging
+from app.routers.plumbing.downloads import REPORT_FILE_RESPONSES, report_response
+from app.routers.plumbing.jobs import JOB_ACCEPTED_RESPONSES, queue_or_run
+from app.routers.plumbing.parameters import AreaCode, FormatParams, Id, PageParams
 from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Page
 from app.schemas.registry.frozen_results import StudySummary
@@ -15,20 +15,20 @@ from app.services.studies import losses
 router = api_router("Studies", "/areas/{area}")
 
 
-@router.post("/loss-studies", status_code=201, response_model=LossStudyOut, responses=MAY_BE_A_JOB)
+@router.post("/loss-studies", status_code=201, response_model=LossStudyOut, responses=JOB_ACCEPTED_RESPONSES)
 def create_loss_study(call: System, area: AreaCode, body: LossStudyIn) -> BaseModel | Response:
     """Measure losses from the stored `energy_balances`, and set them against the assumed factor."""
     return queue_or_run(call, "loss_study", body, area)
 
 
 @router.get("/loss-studies")
-def list_loss_studies(call: System, area: AreaCode, query: Paging) -> Page[StudySummary]:
+def list_loss_studies(call: System, area: AreaCode, query: PageParams) -> Page[StudySummary]:
     """Loss studies, newest first."""
-    return call.run(losses.shelf.search, area, query)
+    return call.run(losses.result_store.search, area, query)
 
 
-@router.get("/loss-studies/{id}", response_model=LossStudyOut, responses=ALSO_RENDERED)
-def read_loss_study(call: System, area: AreaCode, id: Id, query: Format) -> LossStudyOut | Response:
+@router.get("/loss-studies/{id}", response_model=LossStudyOut, responses=REPORT_FILE_RESPONSES)
+def read_loss_study(call: System, area: AreaCode, id: Id, query: FormatParams) -> LossStudyOut | Response:
     """A loss study as it was made."""
-    study = call.run(losses.shelf.read, area, id)
-    return study if query.format == "json" else rendered(call, documents.loss_document(study), query.format)
+    study = call.run(losses.result_store.read, area, id)
+    return study if query.format == "json" else report_response(call, documents.loss_document(study), query.format)

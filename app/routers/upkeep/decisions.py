@@ -1,5 +1,5 @@
 from app.routers.plumbing.calls import Operator, System
-from app.routers.plumbing.parameters import AreaCode, Id, Spans, Why
+from app.routers.plumbing.parameters import AreaCode, Id, ReasonParams, SpanParams
 from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Page
 from app.schemas.upkeep.decisions import DecisionIn, DecisionOut
@@ -15,7 +15,7 @@ def create_flag_decision(call: Operator, area: AreaCode, body: DecisionIn) -> De
 
 
 @router.get("/flag-decisions")
-def list_flag_decisions(call: System, area: AreaCode, query: Spans) -> Page[DecisionOut]:
+def list_flag_decisions(call: System, area: AreaCode, query: SpanParams) -> Page[DecisionOut]:
     """Decisions, newest first, the revoked ones included."""
     return call.run(decisions.search, area, query)
 
@@ -27,6 +27,6 @@ def read_flag_decision(call: System, area: AreaCode, id: Id) -> DecisionOut:
 
 
 @router.delete("/flag-decisions/{id}")
-def revoke_flag_decision(call: Operator, area: AreaCode, id: Id, why: Why) -> DecisionOut:
+def revoke_flag_decision(call: Operator, area: AreaCode, id: Id, why: ReasonParams) -> DecisionOut:
     """Screening judges its readings again. The record is kept."""
     return call.run(decisions.revoke, area, id, why)

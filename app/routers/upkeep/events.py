@@ -1,5 +1,5 @@
 from app.routers.plumbing.calls import Operator, System
-from app.routers.plumbing.parameters import AreaCode, Id, Spans, Why
+from app.routers.plumbing.parameters import AreaCode, Id, ReasonParams, SpanParams
 from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Page
 from app.schemas.upkeep.events import EventIn, EventOut
@@ -15,7 +15,7 @@ def create_event(call: Operator, area: AreaCode, body: EventIn) -> EventOut:
 
 
 @router.get("/events")
-def list_events(call: System, area: AreaCode, query: Spans) -> Page[EventOut]:
+def list_events(call: System, area: AreaCode, query: SpanParams) -> Page[EventOut]:
     """Events, newest first, the revoked ones included."""
     return call.run(events.search, area, query)
 
@@ -27,6 +27,6 @@ def read_event(call: System, area: AreaCode, id: Id) -> EventOut:
 
 
 @router.delete("/events/{id}")
-def revoke_event(call: Operator, area: AreaCode, id: Id, why: Why) -> EventOut:
+def revoke_event(call: Operator, area: AreaCode, id: Id, why: ReasonParams) -> EventOut:
     """Its span is learnt from again. The record is kept."""
     return call.run(events.revoke, area, id, why)

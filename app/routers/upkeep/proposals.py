@@ -3,7 +3,7 @@ from typing import Annotated
 from fastapi import Path, Query, Response
 
 from app.routers.plumbing.calls import Call, Operator, System
-from app.routers.plumbing.parameters import AreaCode, Id, Why
+from app.routers.plumbing.parameters import AreaCode, Id, ReasonParams
 from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Day, Page
 from app.schemas.upkeep.proposals import (
@@ -67,7 +67,7 @@ def read_proposal(call: System, area: AreaCode, id: Id) -> ProposalOut:
 
 
 @router.delete("/proposals/{id}")
-def dismiss_proposal(call: Operator, area: AreaCode, id: Id, why: Why) -> ProposalOut:
+def dismiss_proposal(call: Operator, area: AreaCode, id: Id, why: ReasonParams) -> ProposalOut:
     """Close it without applying it."""
     return call.run(proposals.dismiss, area, id, why)
 
@@ -81,4 +81,4 @@ def apply_proposal(call: Operator, area: AreaCode, id: Id, body: ApplyIn | None 
 @router.get("/calendar/{date}/matches")
 def rank_day_types(call: System, area: AreaCode, date: Date) -> Page[DayTypeMatch]:
     """The nine day types, with the one whose load profile is nearest to this date's first."""
-    return call.run(special_days.matches, area, date)
+    return call.run(special_days.match_day_types, area, date)

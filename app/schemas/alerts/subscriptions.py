@@ -3,7 +3,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from app.config import EMAIL_ADDRESS
+from app.config import EMAIL_ADDRESS_PATTERN
 from app.schemas.alerts.alerts import AlertKind
 from app.schemas.base.common import Code, Created, Explained, Output, PageQuery, example
 
@@ -44,7 +44,7 @@ class WebhookOut(SubscriptionOut):
 class EmailSubscriptionIn(Explained):
     model_config = example(address="control-room@operator.example")
 
-    address: Annotated[str, Field(max_length=254, pattern=EMAIL_ADDRESS)]
+    address: Annotated[str, Field(max_length=254, pattern=EMAIL_ADDRESS_PATTERN)]
     participant: Code | None = None
     """The address is this participant's, and is told only of its own units. Without it, it is told of all."""
     kinds: list[AlertKind] = Field([], max_length=50)

@@ -14,7 +14,7 @@ from app.errors import Fault, NodecastError
 from app.remedies import Wording
 
 LARGEST_QUANTITY = 1e9
-MOST_FIELDS = 40
+MAX_FIELDS = 40
 LARGEST_ID = 2**63 - 1
 INTERVAL_LENGTHS = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60)
 """Minutes that divide an hour."""
@@ -141,9 +141,9 @@ class Input(BaseModel):
     @classmethod
     def _with_few_strays(cls, given: Any) -> Any:
         """Each unknown field is a fault, and only the first are shown."""
-        if not isinstance(given, dict) or len(given) <= MOST_FIELDS:
+        if not isinstance(given, dict) or len(given) <= MAX_FIELDS:
             return given
-        return dict(islice(given.items(), MOST_FIELDS)) | {
+        return dict(islice(given.items(), MAX_FIELDS)) | {
             name: given[name] for name in cls.model_fields if name in given
         }
 

@@ -13,21 +13,21 @@ from pydantic import model_validator
 
 from app.schemas.base.common import Code, Input, Moment, Quantity
 
-Example = list[dict[str, Any]]
+ExampleRows = list[dict[str, Any]]
 RowType = TypeVar("RowType", bound=type[Input])
 KEY_COLUMNS = ("area", "unit", "node", "timestamp", "interval_start", "interval_end", "issued_at")
 """These say whose a row is, and for when. Every other column is one of its kind's fields."""
 
 
 @dataclass(frozen=True)
-class Kind:
+class ReadingKind:
     """One kind of reading. Most of what is known of it follows from the columns of its rows."""
 
     name: str
     row_type: type[Input]
-    required: tuple[str, ...]
+    required_fields: tuple[str, ...]
     """The fields that a file must have."""
-    known_ahead: tuple[str, ...]
+    forecast_fields: tuple[str, ...]
     """The fields that may be dated in the future. The others are measurements."""
     interval_minutes: int | None
     """Set where the kind has only one length of interval."""
@@ -37,7 +37,7 @@ class Kind:
     """Whether it has flags. `services.screening.flags.of_kind` must then know how to judge it."""
     feeds_cycle: bool
     """Whether its arrival wakes the five-minute cycle."""
-    example: Example = field(compare=False, repr=False)
+    example: ExampleRows = field(compare=False, repr=False)
     """Synthetic rows for /docs and for the template: just enough for the other routes' examples to run."""
 
     @property
@@ -45,50 +45,50 @@ class Kind:
         return tuple(name for name in self.row_type.model_fields if name not in KEY_COLUMNS)
 
     @property
-    def measured(self) -> tuple[str, ...]:
-        return tuple(name for name in self.fields if name not in self.known_ahead)
+    def measured_fields(self) -> tuple[str, ...]:
+        return tuple(name for name in self.fields if name not in self.forecast_fields)
 
     @property
     def owner(self) -> Literal["area", "unit"]:
         return "unit" if "unit" in self.row_type.model_fields else "area"
 
     @property
-    def by_node(self) -> bool:
+    def is_per_node(self) -> bool:
         return "node" in self.row_type.model_fields
 
     @property
-    def instants(self) -> bool:
+    def is_instantaneous(self) -> bool:
         """Whether its times are instants, and not intervals."""
         return "timestamp" in self.row_type.model_fields
 
     @property
-    def issued(self) -> bool:
+    def has_issue_time(self) -> bool:
         """Whether each row has a time of issue too."""
         return "issued_at" in self.row_type.model_fields
 
     @property
-    def along_time(self) -> bool:
+    def is_stored_in_blocks(self) -> bool:
         """Whether it is stored in blocks of intervals, and not in a row per instant."""
-        return not (self.instants or self.by_node or self.issued)
+        return not (self.is_instantaneous or self.is_per_node or self.has_issue_time)
 
     @property
     def locks_area_row(self) -> bool:
         """Whether writing it takes the lock under which snapshots and nodes change."""
-        return self.instants or self.by_node
+        return self.is_instantaneous or self.is_per_node
 
     @property
     def is_energy(self) -> bool:
         return self.fields[0].endswith("_mwh")
 
 
-KINDS: dict[str, Kind] = {}
+READING_KINDS: dict[str, ReadingKind] = {}
 """By name, in the order in which an upload's kinds are stored."""
 
 
 def reading_kind(
     name: str,
     *,
-    example: Example,
+    example: ExampleRows,
     required: tuple[str, ...] = (),
     known_ahead: tuple[str, ...] = (),
     interval_minutes: int | None = None,
@@ -99,7 +99,7 @@ def reading_kind(
     """Enter a class of rows in KINDS. `Kind` describes the arguments."""
 
     def enter(row_type: RowType) -> RowType:
-        KINDS[name] = Kind(
+        READING_KINDS[name] = ReadingKind(
             name, row_type, required, known_ahead, interval_minutes, is_meter, is_screened, feeds_cycle, example
         )
         return row_type
@@ -269,7 +269,7 @@ class UnitMeterRow(IntervalRow):
 
 STAND_IN_FIELDS = {name: f"stand_in_{name}" for name in ("initial_loading_mw", "projected_output_mw")}
 """A stand-in is stored beside the projection's field, so that it shows only where that has no real value."""
-METER_KINDS = tuple(kind.name for kind in KINDS.values() if kind.is_meter)
+METER_KINDS = tuple(kind.name for kind in READING_KINDS.values() if kind.is_meter)
 
 
 @dataclass(frozen=True)
@@ -277,13 +277,13 @@ class RecordKind:
     """A kind of file that has no readings. Its rows are the JSON bodies of a registry route."""
 
     name: str
-    required: tuple[str, ...]
-    optional: tuple[str, ...]
-    example: Example = field(compare=False, repr=False)
+    required_fields: tuple[str, ...]
+    optional_fields: tuple[str, ...]
+    example: ExampleRows = field(compare=False, repr=False)
 
     @property
     def fields(self) -> tuple[str, ...]:
-        return self.required + self.optional
+        return self.required_fields + self.optional_fields
 
 
 RECORD_KINDS = {
@@ -291,14 +291,14 @@ RECORD_KINDS = {
     for kind in (
         RecordKind(
             "nodes",
-            required=("area", "node", "source"),
-            optional=("initial_ldf",),
+            required_fields=("area", "node", "source"),
+            optional_fields=("initial_ldf",),
             example=[_AREA | {"node": "A", "source": "real_time", "initial_ldf": 0.2}],
         ),
         RecordKind(
             "units",
-            required=("unit", "area", "participant", "technology", "installed_capacity_mw", "interval_minutes"),
-            optional=("name", "registered_from"),
+            required_fields=("unit", "area", "participant", "technology", "installed_capacity_mw", "interval_minutes"),
+            optional_fields=("name", "registered_from"),
             example=[
                 {"unit": "EXAMPLE_SUN", "area": "EXAMPLE", "participant": "EXAMPLE_CO", "technology": "solar"}
                 | {"installed_capacity_mw": 100, "interval_minutes": 60}
@@ -306,8 +306,8 @@ RECORD_KINDS = {
         ),
         RecordKind(
             "exclusions",
-            required=("start", "end", "reason"),
-            optional=("unit", "area", "note"),
+            required_fields=("start", "end", "reason"),
+            optional_fields=("unit", "area", "note"),
             example=[
                 {"unit": "EXAMPLE_SUN", "start": "2025-03-01T10:00", "end": "2025-03-01T14:00", "reason": "outage"}
             ],

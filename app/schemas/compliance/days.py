@@ -2,7 +2,7 @@ import datetime as dt
 
 from pydantic import Field
 
-from app.calc.compliance.options import ErrorBase, Unsubmitted
+from app.calc.compliance.options import ErrorBase, UnsubmittedRule
 from app.schemas.base.common import Moment, Output, PageQuery
 from app.schemas.compliance.standards import LimitsOut, OptionsOut
 from app.schemas.compliance.verdicts import Figures
@@ -13,7 +13,7 @@ class DaysQuery(PageQuery):
     end: Moment = Field(examples=["2025-03-08"])
     """Each day that the range touches is taken whole."""
     error_base: ErrorBase | None = None
-    unsubmitted: Unsubmitted | None = None
+    unsubmitted: UnsubmittedRule | None = None
     """This and `error_base` try other rules. The defaults are those of the standard for the day's year."""
     as_of: Moment | None = None
 

@@ -4,9 +4,9 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from app.calc.compliance.formulas import ExclusionReason, Status, Technology
-from app.calc.compliance.options import ErrorBase, Unsubmitted
+from app.calc.compliance.options import ErrorBase, UnsubmittedRule
 from app.schemas.base.common import Code, Created, Input, Name, Note, Output, PageQuery, example
-from app.schemas.base.large import IN_PIECES
+from app.schemas.base.large import VALIDATE_IN_CHUNKS
 from app.schemas.compliance.standards import LimitsIn, LimitsOut
 from app.schemas.compliance.verdicts import (
     ComplianceOut,
@@ -60,7 +60,7 @@ class ReportIn(Period, ReissueIn):
     the year's latest final billing period."""
     area: Code | None = None
     """Only this area's units."""
-    proposed_limits: Annotated[dict[Technology, LimitsIn], IN_PIECES] = {}
+    proposed_limits: Annotated[dict[Technology, LimitsIn], VALIDATE_IN_CHUNKS] = {}
     """For a `review` or `end_of_transition` report: limits under which to count the units that would pass."""
 
     @model_validator(mode="after")
@@ -216,7 +216,7 @@ class PublicUnit(LimitsOut):
     participant_name: str | None = None
     capacities: list[CapacityChange] = []
     error_base: ErrorBase = "installed_capacity"
-    unsubmitted: Unsubmitted = "leave_out"
+    unsubmitted: UnsubmittedRule = "leave_out"
     registered_from: datetime | None = None
     retired_at: datetime | None = None
     coverage_pct: float | None

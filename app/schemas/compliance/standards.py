@@ -4,7 +4,7 @@ from typing import Annotated, Self
 from pydantic import Field, StrictBool, model_validator
 
 from app.calc.compliance.formulas import Technology
-from app.calc.compliance.options import ErrorBase, Unsubmitted
+from app.calc.compliance.options import ErrorBase, UnsubmittedRule
 from app.schemas.base.common import Created, Day, Explained, Input, Note, Number, Output, example
 
 LimitPct = Annotated[Number, Field(gt=0, le=100)]
@@ -23,7 +23,7 @@ class LimitsOut(Output):
 class OptionsOut(Output):
     error_base: ErrorBase = "installed_capacity"
     """What an error is a share of."""
-    unsubmitted: Unsubmitted = "leave_out"
+    unsubmitted: UnsubmittedRule = "leave_out"
     """How an interval counts that has a meter reading but no projected output."""
 
 
@@ -35,7 +35,7 @@ class StandardIn(LimitsIn):
     """It governs every period that ends on or after this day. Without it, it has always held."""
     error_base: ErrorBase = "installed_capacity"
     """What an error is a share of: capacity, as in Issue 1.0, or the largest metered quantity of its span."""
-    unsubmitted: Unsubmitted = "leave_out"
+    unsubmitted: UnsubmittedRule = "leave_out"
     """An interval with a meter reading but no projected output is missing, is projected at 0, or has 100% error."""
     note: Note | None = None
     """Such as the resolution that set it."""

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from app.calc.base.clock import FIRST_YEAR, LAST_YEAR
 from app.calc.compliance.formulas import ExclusionReason, Status, Technology
 from app.calc.compliance.intervals import RequiredInput as RequiredInput
-from app.calc.compliance.options import ErrorBase, Unsubmitted
+from app.calc.compliance.options import ErrorBase, UnsubmittedRule
 from app.schemas.base.common import Input, Interval, Moment, Output, PageQuery, RowFormat
 from app.schemas.registry.units import CapacityChange, Tenure, UnitFilter
 
@@ -100,7 +100,7 @@ class ComplianceOut(Output):
     input_revision: int
     """The latest revision among the period's readings."""
     error_base: ErrorBase = "installed_capacity"
-    unsubmitted: Unsubmitted = "leave_out"
+    unsubmitted: UnsubmittedRule = "leave_out"
     """These two are the options of the standard in force."""
     owners: list[Tenure] = []
     """Within the period. This and the fields below are empty or null in a report that release 1.0.0 issued."""

@@ -2,8 +2,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import TYPE_CHECKING
 
-from app.calc.compliance.formulas import Limits
-from app.calc.compliance.options import Options
+from app.calc.compliance.formulas import AccuracyLimits
+from app.calc.compliance.options import StandardOptions
 from app.schemas.compliance.verdicts import Figures
 from app.schemas.registry.units import UnitOut
 
@@ -19,10 +19,10 @@ class Workings:
     billing_period: str
     timezone: str
     as_of: datetime
-    limits: Limits
-    options: Options
+    limits: AccuracyLimits
+    options: StandardOptions
     figures: Figures
-    is_whole: bool
+    covers_whole_period: bool
     """False if another owner's intervals are left out."""
     intervals: "pl.DataFrame"
     """The fields of a ComplianceInterval, and `window_reason`."""

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from app.schemas.base.common import Code, Explained, Interval, Output, Quantity, example
-from app.schemas.base.large import IN_PIECES
+from app.schemas.base.large import VALIDATE_IN_CHUNKS
 from app.schemas.ldf.factors import FactorMethod
 from app.schemas.predispatch.runs import RunMethod
 from app.schemas.screening.flags import Quality
@@ -20,7 +20,7 @@ class CycleIn(Explained):
     factor_method: FactorMethod = "smoothed"
     deadline_seconds: int = Field(60, strict=True, ge=0, le=240)
     """How long after an interval starts to wait for its inputs, before forecasting with what there is."""
-    excepted_loads_mw: Annotated[dict[Code, Quantity], IN_PIECES] = {}
+    excepted_loads_mw: Annotated[dict[Code, Quantity], VALIDATE_IN_CHUNKS] = {}
     """The forecasts of excepted nodes. One that is left out is taken to stay at its load in the latest snapshot."""
 
 

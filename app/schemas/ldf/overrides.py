@@ -16,7 +16,7 @@ from app.schemas.base.common import (
     Reason,
     example,
 )
-from app.schemas.base.large import IN_PIECES
+from app.schemas.base.large import VALIDATE_IN_CHUNKS
 from app.schemas.ldf.factors import (
     CellQuery,
 )
@@ -32,7 +32,7 @@ class OverrideIn(Input):
     hour: Hour
     last_hour: Hour | None = None
     """It then holds from `hour` through this one."""
-    factors: Annotated[dict[Code, Annotated[Number, Field(ge=-1, le=1)]], Field(min_length=1), IN_PIECES]
+    factors: Annotated[dict[Code, Annotated[Number, Field(ge=-1, le=1)]], Field(min_length=1), VALIDATE_IN_CHUNKS]
     """These hold exactly, and the other nodes are scaled so that all sum to 1. Only a node that has a negative
     factor in some cell may be given one."""
     reason: Reason

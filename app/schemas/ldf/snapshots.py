@@ -5,7 +5,7 @@ from pydantic import Discriminator, Tag
 from typing_extensions import TypedDict
 
 from app.schemas.base.common import Code, Input, Moment, Name, Output, PageQuery, Quantity, example
-from app.schemas.base.large import IN_PIECES
+from app.schemas.base.large import VALIDATE_IN_CHUNKS
 from app.schemas.screening.flags import Flag
 
 NotAppliedReason = Literal["late", "corrected", "nothing_measured", "no_positive_load"]
@@ -16,7 +16,7 @@ def _flow_form(value: Any) -> str:
 
 
 FlowMw = Annotated[
-    Annotated[Quantity, Tag("total")] | Annotated[dict[Name, Quantity], IN_PIECES, Tag("by name")],
+    Annotated[Quantity, Tag("total")] | Annotated[dict[Name, Quantity], VALIDATE_IN_CHUNKS, Tag("by name")],
     Discriminator(_flow_form),
 ]
 
@@ -32,7 +32,7 @@ class SnapshotIn(Input):
 
     timestamp: Moment
     """An instant, which need not be on the five-minute grid."""
-    loads_mw: Annotated[dict[Code, Quantity | None], IN_PIECES]
+    loads_mw: Annotated[dict[Code, Quantity | None], VALIDATE_IN_CHUNKS]
     """Measured load by node. A real-time node that is null or left out is estimated."""
     generation_mw: FlowMw | None = None
     """A total, or MW by generator."""

@@ -16,7 +16,7 @@ from app.schemas.base.common import (
     RecordId,
     example,
 )
-from app.schemas.base.large import IN_PIECES
+from app.schemas.base.large import VALIDATE_IN_CHUNKS
 from app.schemas.ldf.factors import FactorMethod, FactorSet
 from app.schemas.predispatch.runs import ForecastPoint, RunOut
 from app.schemas.screening.flags import Flag, Quality
@@ -61,7 +61,7 @@ class NodalForecastIn(Input):
     loss_pct: LossPct | None = None
     """A fixed loss factor, in place of the area's loss table."""
     excepted_loads_mw: Annotated[
-        dict[Code, Quantity | Annotated[list[Quantity], Field(fail_fast=True)]], IN_PIECES
+        dict[Code, Quantity | Annotated[list[Quantity], Field(fail_fast=True)]], VALIDATE_IN_CHUNKS
     ] = {}
     """The forecasts that excepted nodes supply: one value for all intervals, or one for each."""
 

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from app.schemas.base.common import Code, Explained, Name, Output, QueryMinutes, TimeZone
-from app.schemas.base.kinds import KINDS, RECORD_KINDS
+from app.schemas.base.kinds import READING_KINDS, RECORD_KINDS
 from app.schemas.compliance.verdicts import ResultChange
 
 if TYPE_CHECKING:  # A type checker cannot follow a Literal that is made from a table.
     ImportKind = str
 else:
-    ImportKind = Literal[*KINDS, *RECORD_KINDS]
+    ImportKind = Literal[*READING_KINDS, *RECORD_KINDS]
 DateOrder = Literal["dmy", "mdy"]
 DecimalMark = Literal["point", "comma"]
 MeterMark = Literal["missing", "interval_gap", "orphan", "estimated"]

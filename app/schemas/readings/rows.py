@@ -6,8 +6,8 @@ from typing import Annotated, Any, Generic, TypeVar
 from pydantic import ConfigDict, Field
 
 from app.schemas.base.common import Code, Input, Moment, Output, PageQuery, QueryMinutes, RowFormat
-from app.schemas.base.kinds import KINDS
-from app.schemas.base.large import IN_PIECES
+from app.schemas.base.kinds import READING_KINDS
+from app.schemas.base.large import VALIDATE_IN_CHUNKS
 
 Row = TypeVar("Row", bound=Input)
 
@@ -15,12 +15,12 @@ Row = TypeVar("Row", bound=Input)
 class Rows(Input, Generic[Row]):
     model_config = ConfigDict(use_attribute_docstrings=False)
 
-    items: Annotated[list[Row], Field(min_length=1), IN_PIECES] = Field(
+    items: Annotated[list[Row], Field(min_length=1), VALIDATE_IN_CHUNKS] = Field(
         description="A value that is null or left out leaves the stored one as it is."
     )
 
 
-ROW_TYPES: dict[str, type[Input]] = {name: kind.row_type for name, kind in KINDS.items()}
+ROW_TYPES: dict[str, type[Input]] = {name: kind.row_type for name, kind in READING_KINDS.items()}
 
 
 class ReadingsQuery(PageQuery):

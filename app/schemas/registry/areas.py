@@ -17,7 +17,7 @@ from app.schemas.base.common import (
     example,
 )
 
-Screening = Literal["substitute", "flag"]
+ScreeningMode = Literal["substitute", "flag"]
 NodeSource = Literal["real_time", "estimated", "excepted"]
 
 
@@ -40,7 +40,7 @@ class AreaIn(Explained):
     SA1, QLD1, VIC1, NSW1 and SNOWY1 take AEMO's."""
     upper_cap_mw: Quantity | None = None
     """The largest five-minute rise in a forecast."""
-    screening: Screening = "substitute"
+    screening: ScreeningMode = "substitute"
     """With `substitute`, a reading that cannot be true is set aside. With `flag`, the manuals' methods use it and
     warn, and only the adaptive methods set it aside."""
 
@@ -59,7 +59,7 @@ class AreaOut(Output):
     default_loss_pct: float
     lower_cap_mw: float | None
     upper_cap_mw: float | None
-    screening: Screening = "substitute"
+    screening: ScreeningMode = "substitute"
     retired_at: datetime | None
 
 

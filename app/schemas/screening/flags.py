@@ -5,12 +5,12 @@ from pydantic import Field
 
 from app.calc.screening.faults import Fault
 from app.schemas.base.common import Code, Moment, Output, PageQuery
-from app.schemas.base.kinds import KINDS
+from app.schemas.base.kinds import READING_KINDS
 
 if TYPE_CHECKING:  # A type checker cannot follow a Literal that is made from a table.
     ScreenedKind = str
 else:
-    ScreenedKind = Literal[*(kind.name for kind in KINDS.values() if kind.is_screened)]
+    ScreenedKind = Literal[*(kind.name for kind in READING_KINDS.values() if kind.is_screened)]
 Quality = Literal["sound", "flagged", "degraded"]
 
 

@@ -4,7 +4,7 @@ from typing import Literal
 from app.schemas.base.common import Code, Input, Moment, Name, Reason, RevocableOut, example
 from app.schemas.screening.flags import ScreenedKind
 
-Decided = Literal["accepted", "rejected"]
+ReadingDecision = Literal["accepted", "rejected"]
 
 
 class DecisionIn(Input):
@@ -20,7 +20,7 @@ class DecisionIn(Input):
     """The flag's `timestamp` or `interval_end`. A reading without a flag can be rejected too."""
     through: Moment | None = None
     """The last of a span of readings."""
-    reading: Decided
+    reading: ReadingDecision
     """`accepted` is true and is used, whatever screening thinks. `rejected` cannot be true."""
     reason: Reason
 
@@ -31,4 +31,4 @@ class DecisionOut(RevocableOut):
     node: str | None
     at: datetime
     through: datetime
-    reading: Decided
+    reading: ReadingDecision

@@ -3,7 +3,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from app.calc.upkeep.telemetry import Fault
+from app.calc.upkeep.telemetry import TelemetryFault
 from app.schemas.base.common import (
     Code,
     Created,
@@ -83,7 +83,7 @@ class ThinCell(CellOut):
 
 class NodeHealth(Output):
     node: str
-    faults: list[Fault]
+    faults: list[TelemetryFault]
     absent_pct: float
     frozen_pct: float
     wild_pct: float

@@ -8,23 +8,27 @@ import httpx
 
 from app.errors import InvalidInputError
 
-METADATA_SERVICES = (ip_address("fd00:ec2::254"), ip_address("fd20:ce::254"), ip_address("100.100.100.200"))
+CLOUD_METADATA_ADDRESSES = (ip_address("fd00:ec2::254"), ip_address("fd20:ce::254"), ip_address("100.100.100.200"))
 """Some clouds keep these outside the link-local ranges."""
-CARRYING_IPV4 = (ip_network("::ffff:0:0/96"), ip_network("64:ff9b::/96"), ip_network("::/96"))
+IPV4_EMBEDDING_NETWORKS = (ip_network("::ffff:0:0/96"), ip_network("64:ff9b::/96"), ip_network("::/96"))
 
 
 def is_forbidden(address: IPv4Address | IPv6Address) -> bool:
     """Loopback and private addresses are allowed, since a market's own systems are there."""
     if isinstance(address, IPv6Address) and not address.is_loopback:
         carried = (
-            IPv4Address(int(address) % 2**32) if any(address in net for net in CARRYING_IPV4) else address.sixtofour
+            IPv4Address(int(address) % 2**32)
+            if any(address in net for net in IPV4_EMBEDDING_NETWORKS)
+            else address.sixtofour
         )
         if carried is not None:
             return is_forbidden(carried)
-    return address.is_link_local or address.is_multicast or address.is_unspecified or address in METADATA_SERVICES
+    return (
+        address.is_link_local or address.is_multicast or address.is_unspecified or address in CLOUD_METADATA_ADDRESSES
+    )
 
 
-def address_in(host: str) -> IPv4Address | IPv6Address | None:
+def parse_ip_address(host: str) -> IPv4Address | IPv6Address | None:
     """A host that is an address, however a resolver would let it be written."""
     with suppress(ValueError):
         return ip_address(host.partition("%")[0])
@@ -33,7 +37,7 @@ def address_in(host: str) -> IPv4Address | IPv6Address | None:
     return None
 
 
-def checked_url(text: str) -> httpx.URL:
+def validate_webhook_url(text: str) -> httpx.URL:
     """A host's name is checked at each delivery, by the addresses that it then has."""
     try:
         url = httpx.URL(text)
@@ -44,6 +48,6 @@ def checked_url(text: str) -> httpx.URL:
         raise InvalidInputError("url must be an http or https address, such as https://receiver.example/nodecast.")
     if url.userinfo:
         raise InvalidInputError("url must not hold a user or a password. Check each delivery's signature instead.")
-    if (address := address_in(host)) is not None and is_forbidden(address):
+    if (address := parse_ip_address(host)) is not None and is_forbidden(address):
         raise InvalidInputError("url is a link-local, multicast or cloud metadata address. Give the receiver's own.")
     return url

@@ -9,26 +9,26 @@ from typing import get_args
 from sqlalchemy import Select, func, select
 
 from app.calc.base.clock import MarketClock
-from app.db.engine import Lock, lock
+from app.db.engine import AdvisoryLock, lock
 from app.db.models import Alert, Area, Participant
-from app.db.transactions import add_contested
+from app.db.transactions import insert_racing_row
 from app.errors import NotFoundError
 from app.schemas.alerts.alerts import AlertKind, AlertOut, AlertQuery
 from app.schemas.base.common import Explained, Page
 from app.services.alerts import outbox
 from app.services.base import audit
 from app.services.base.context import Context
-from app.services.base.paging import page
+from app.services.base.paging import fetch_page
 from app.services.registry import areas
 
-KINDS: tuple[AlertKind, ...] = get_args(AlertKind)
-SETTLING: dict[str, timedelta] = {
+ALERT_KINDS: tuple[AlertKind, ...] = get_args(AlertKind)
+CLOSE_DELAYS: dict[str, timedelta] = {
     "feed_quiet": timedelta(minutes=30),
     "no_projection": timedelta(hours=1),
     "unit_at_risk": timedelta(hours=6),
 }
 """How long these must stay clear before they close."""
-CLOSED_QUIETLY = ("claim_filed", "claim_decided", "job_failed", "report_due")
+KINDS_WITHOUT_CLOSING_EMAIL = ("claim_filed", "claim_decided", "job_failed", "report_due")
 """Nobody needs an email to say that these are over."""
 
 
@@ -40,7 +40,7 @@ class Condition:
     area: Area | None = None
     participant: Participant | None = None
     units: list[str] = field(default_factory=list)
-    parts: list[str] = field(default_factory=list)
+    faulty_parts: list[str] = field(default_factory=list)
     """What is at fault. A new one is news, so the alert is told again and must be acknowledged again."""
 
 
@@ -49,38 +49,40 @@ Monitor = Callable[[Context], Iterable[Condition]]
 
 
 def reconcile(ctx: Context, kind: AlertKind, monitor: Monitor) -> None:
-    lock(ctx.session, Lock.ALERTS, [KINDS.index(kind)])
+    lock(ctx.session, AdvisoryLock.ALERTS, [ALERT_KINDS.index(kind)])
     holding = {condition.subject: condition for condition in monitor(ctx)}
-    standing, now = open_of(ctx, kind), ctx.now()
+    standing, now = open_by_subject(ctx, kind), ctx.now()
     opened, widened, closed = [], [], []
     for subject, condition in holding.items():
         if (alert := standing.get(subject)) is None:
             opened.append(alert := Alert(kind=kind, subject=subject, opened_at=now, parts=[]))
-        elif not set(condition.parts) <= set(alert.parts):
+        elif not set(condition.faulty_parts) <= set(alert.parts):
             alert.acknowledged_at = alert.acknowledged_by = None
             widened.append(alert)
-        alert.parts = sorted({*alert.parts, *condition.parts})
+        alert.parts = sorted({*alert.parts, *condition.faulty_parts})
         alert.title, alert.detail, alert.units = condition.title, condition.detail, condition.units
         alert.clear_since = None
         alert.area, alert.participant = condition.area, condition.participant
-        add_contested(ctx.session, alert)
+        insert_racing_row(ctx.session, alert)
     for alert in (alert for subject, alert in standing.items() if subject not in holding):
         alert.clear_since = alert.clear_since or now
-        if now - alert.clear_since >= SETTLING.get(kind, timedelta(0)):
+        if now - alert.clear_since >= CLOSE_DELAYS.get(kind, timedelta(0)):
             alert.closed_at = now
             closed.append(alert)
     ctx.session.flush()
     outbox.publish(ctx, "alert.opened", *map(describe, opened))
     outbox.publish(ctx, "alert.widened", *map(describe, widened))
     outbox.publish(ctx, "alert.closed", *map(describe, closed))
-    outbox.email(ctx, [describe(alert) for alert in opened + widened + closed * (kind not in CLOSED_QUIETLY)])
+    outbox.email_alerts(
+        ctx, [describe(alert) for alert in opened + widened + closed * (kind not in KINDS_WITHOUT_CLOSING_EMAIL)]
+    )
 
 
-def open_of(ctx: Context, kind: AlertKind) -> dict[str, Alert]:
+def open_by_subject(ctx: Context, kind: AlertKind) -> dict[str, Alert]:
     return {alert.subject: alert for alert in ctx.session.scalars(select(Alert).filter_by(kind=kind, closed_at=None))}
 
 
-def latest_of(ctx: Context, kind: AlertKind, subject: str) -> Alert | None:
+def find_latest(ctx: Context, kind: AlertKind, subject: str) -> Alert | None:
     return ctx.session.scalar(select(Alert).filter_by(kind=kind, subject=subject).order_by(Alert.id.desc()).limit(1))
 
 
@@ -100,7 +102,7 @@ def search(ctx: Context, query: AlertQuery) -> Page[AlertOut]:
         statement = statement.filter_by(area_id=areas.find(ctx, query.area).id)
     if query.acknowledged is not None:
         statement = statement.where(Alert.acknowledged_at.is_not(None) == query.acknowledged)
-    return page(ctx.session, statement, Alert.id, query, describe, newest_first=True)
+    return fetch_page(ctx.session, statement, Alert.id, query, describe, newest_first=True)
 
 
 def acknowledge(ctx: Context, alert_id: int, why: Explained) -> AlertOut:
@@ -134,7 +136,7 @@ def describe(alert: Alert) -> AlertOut:
     times = {name: getattr(alert, name) for name in ("opened_at", "clear_since", "closed_at", "acknowledged_at")}
     return AlertOut(
         **{name: getattr(alert, name) for name in ("id", "kind", "title", "detail", "units", "acknowledged_by")},
-        **{name: moment and clock.local(moment) for name, moment in times.items()},
+        **{name: moment and clock.to_local(moment) for name, moment in times.items()},
         status="closed" if alert.closed_at else "open",
         area=alert.area and alert.area.code,
         participant=alert.participant and alert.participant.code,

@@ -12,18 +12,18 @@ from app.schemas.alerts.subscriptions import Attempt, DeliveryOut, DeliveryQuery
 from app.schemas.base.common import Page
 from app.services.base import audit, queue
 from app.services.base.context import Context
-from app.services.base.paging import page
+from app.services.base.paging import fetch_page
 
-WAITS_SECONDS = (5, 20, 60, 300, 900, 1800, 3600, 7200, 14_400)
+RETRY_DELAYS_SECONDS = (5, 20, 60, 300, 900, 1800, 3600, 7200, 14_400)
 """The last is repeated."""
-GIVEN_UP_AFTER = timedelta(days=3)
-MOST_HASTENED_ATTEMPTS = 30
+GIVE_UP_AFTER = timedelta(days=3)
+MAX_EXPEDITED_ATTEMPTS = 30
 """A message that its receiver always refuses must not be sent again after every other."""
-KEPT_FOR = timedelta(days=90)
+RETENTION = timedelta(days=90)
 
 
 @dataclass(frozen=True)
-class Letter:
+class Message:
     channel: str
     address: str
     secret: str | None
@@ -31,12 +31,12 @@ class Letter:
     content: dict[str, Any]
 
 
-class Result(NamedTuple):
+class AttemptResult(NamedTuple):
     status_code: int | None = None
     error: str | None = None
 
 
-def letter(ctx: Context, delivery_id: int, attempts: int) -> Letter | None:
+def pending_message(ctx: Context, delivery_id: int, attempts: int) -> Message | None:
     """None if this attempt has been made already, or is no longer wanted."""
     delivery = ctx.session.get(Delivery, delivery_id, with_for_update=True)
     if delivery is None or delivery.status != "pending" or len(delivery.attempts) != attempts:
@@ -44,34 +44,34 @@ def letter(ctx: Context, delivery_id: int, attempts: int) -> Letter | None:
     if (to := delivery.subscription).revoked_at:
         delivery.status, delivery.next_attempt_at = "failed", None
         return None
-    return Letter(to.channel, to.address, to.secret, delivery.message_id, delivery.content)
+    return Message(to.channel, to.address, to.secret, delivery.message_id, delivery.content)
 
 
-def record(ctx: Context, delivery_id: int, result: Result) -> None:
+def record_attempt(ctx: Context, delivery_id: int, result: AttemptResult) -> None:
     delivery = ctx.session.get_one(Delivery, delivery_id, with_for_update=True)
     delivery.attempts = [*delivery.attempts, Attempt(at=ctx.now(), **result._asdict()).model_dump(mode="json")]
     if result.error is None:
         delivery.status, delivery.next_attempt_at = "delivered", None
         _hasten_others(ctx, delivery)
-    elif delivery.status == "pending" and ctx.now() - delivery.created_at >= GIVEN_UP_AFTER:
+    elif delivery.status == "pending" and ctx.now() - delivery.created_at >= GIVE_UP_AFTER:
         delivery.status, delivery.next_attempt_at = "failed", None
     elif delivery.status == "pending":
-        wait_seconds = WAITS_SECONDS[min(len(delivery.attempts), len(WAITS_SECONDS)) - 1]
+        wait_seconds = RETRY_DELAYS_SECONDS[min(len(delivery.attempts), len(RETRY_DELAYS_SECONDS)) - 1]
         _schedule(ctx, delivery, timedelta(seconds=wait_seconds))
 
 
 def postpone(ctx: Context, delivery_id: int) -> None:
     """Without an attempt, since its receiver is still busy with others."""
     if (delivery := ctx.session.get_one(Delivery, delivery_id, with_for_update=True)).status == "pending":
-        _schedule(ctx, delivery, timedelta(seconds=WAITS_SECONDS[1]))
+        _schedule(ctx, delivery, timedelta(seconds=RETRY_DELAYS_SECONDS[1]))
 
 
 def _hasten_others(ctx: Context, delivered: Delivery) -> None:
     """The receiver is back, so what it has missed need not wait for hours."""
     waiting = select(Delivery).filter_by(subscription_id=delivered.subscription_id, status="pending")
-    waiting = waiting.where(Delivery.next_attempt_at > ctx.now() + timedelta(seconds=WAITS_SECONDS[1]))
+    waiting = waiting.where(Delivery.next_attempt_at > ctx.now() + timedelta(seconds=RETRY_DELAYS_SECONDS[1]))
     for delivery in ctx.session.scalars(waiting.order_by(Delivery.id).with_for_update(skip_locked=True)).all():
-        if len(delivery.attempts) < MOST_HASTENED_ATTEMPTS:
+        if len(delivery.attempts) < MAX_EXPEDITED_ATTEMPTS:
             _schedule(ctx, delivery, timedelta(0))
 
 
@@ -86,7 +86,7 @@ def read(ctx: Context, delivery_id: int) -> DeliveryOut:
 
 def search(ctx: Context, query: DeliveryQuery) -> Page[DeliveryOut]:
     statement = _visible(ctx).filter_by(**query.model_dump(include={"subscription_id", "status"}, exclude_none=True))
-    return page(ctx.session, statement, Delivery.id, query, describe, newest_first=True)
+    return fetch_page(ctx.session, statement, Delivery.id, query, describe, newest_first=True)
 
 
 def retry(ctx: Context, delivery_id: int) -> DeliveryOut:
@@ -99,9 +99,9 @@ def retry(ctx: Context, delivery_id: int) -> DeliveryOut:
     return describe(delivery)
 
 
-def forget_old(ctx: Context) -> None:
+def delete_expired(ctx: Context) -> None:
     ctx.session.execute(
-        delete(Delivery).where(Delivery.created_at < ctx.now() - KEPT_FOR, Delivery.status != "pending")
+        delete(Delivery).where(Delivery.created_at < ctx.now() - RETENTION, Delivery.status != "pending")
     )
 
 

@@ -13,21 +13,21 @@ from app.schemas.alerts.subscriptions import Channel, EventType
 from app.services.base import queue
 from app.services.base.context import Context
 
-MOST_IN_AN_EMAIL = 100
+MAX_ALERTS_PER_EMAIL = 100
 
 
 def publish(ctx: Context, event_type: EventType, *data: object) -> None:
     """An event for each item of data, to every webhook that wants the type."""
     for hook in _standing(ctx, "webhook") if data else ():
         for each in data if event_type in hook.topics else ():
-            enqueue(ctx, hook, event_type, event(ctx, event_type, each))
+            enqueue(ctx, hook, event_type, event_payload(ctx, event_type, each))
 
 
-def event(ctx: Context, event_type: str, data: object) -> dict[str, Any]:
+def event_payload(ctx: Context, event_type: str, data: object) -> dict[str, Any]:
     return dict(to_jsonable_python({"type": event_type, "timestamp": ctx.now(), "data": data}))
 
 
-def email(ctx: Context, changed: Sequence[AlertOut]) -> None:
+def email_alerts(ctx: Context, changed: Sequence[AlertOut]) -> None:
     """One message to each address, however many alerts have opened or closed together."""
     for reader in _standing(ctx, "email") if changed else ():
         holder = reader.participant
@@ -75,7 +75,7 @@ def _text(alerts: Sequence[AlertOut]) -> str:
         f"{_heading(alert)}\n"
         + (f"It closed at {alert.closed_at:%Y-%m-%d %H:%M %z}." if alert.closed_at else alert.detail)
         + f"\nAlert {alert.id}, opened at {alert.opened_at:%Y-%m-%d %H:%M %z}."
-        for alert in alerts[:MOST_IN_AN_EMAIL]
+        for alert in alerts[:MAX_ALERTS_PER_EMAIL]
     ]
-    more = [f"GET /v1/alerts lists these and {len(alerts) - MOST_IN_AN_EMAIL:,} more."]
-    return "\n\n".join(paragraphs + more * (len(alerts) > MOST_IN_AN_EMAIL)) + "\n"
+    more = [f"GET /v1/alerts lists these and {len(alerts) - MAX_ALERTS_PER_EMAIL:,} more."]
+    return "\n\n".join(paragraphs + more * (len(alerts) > MAX_ALERTS_PER_EMAIL)) + "\n"

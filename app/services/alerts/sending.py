@@ -19,14 +19,14 @@ from standardwebhooks import Webhook
 
 from app import __version__
 from app.config import Settings
-from app.services.alerts.addresses import address_in, is_forbidden
-from app.services.alerts.deliveries import Letter, Result
+from app.services.alerts.addresses import is_forbidden, parse_ip_address
+from app.services.alerts.deliveries import AttemptResult, Message
 
 TIMEOUT_SECONDS = 15
-CONNECT_SECONDS = 5
+CONNECT_TIMEOUT_SECONDS = 5
 
 
-async def send(letter: Letter, settings: Settings) -> Result:
+async def send(letter: Message, settings: Settings) -> AttemptResult:
     """An error names only its sort, since a server's own words could be anything that it can reach."""
     try:
         if letter.channel == "email":
@@ -34,20 +34,22 @@ async def send(letter: Letter, settings: Settings) -> Result:
         async with asyncio.timeout(TIMEOUT_SECONDS):
             return await _post(letter)
     except (TimeoutError, httpx.TimeoutException):
-        return Result(error="It did not answer in time.")
+        return AttemptResult(error="It did not answer in time.")
     except (socket.gaierror, UnicodeError):
-        return Result(error="Its host's name is not known.")
+        return AttemptResult(error="Its host's name is not known.")
     except smtplib.SMTPRecipientsRefused as refused:
-        return Result(next(iter(refused.recipients.values()))[0], "The mail server refused the address.")
+        return AttemptResult(next(iter(refused.recipients.values()))[0], "The mail server refused the address.")
     except smtplib.SMTPAuthenticationError as refused:
-        return Result(refused.smtp_code, "The mail server refused the user or the password.")
+        return AttemptResult(refused.smtp_code, "The mail server refused the user or the password.")
     except smtplib.SMTPResponseException as refused:
-        return Result(refused.smtp_code, "The mail server refused the message.")
+        return AttemptResult(refused.smtp_code, "The mail server refused the message.")
     except smtplib.SMTPNotSupportedError:
-        return Result(error="The mail server offers no STARTTLS or no login, and a password is never sent in clear.")
+        return AttemptResult(
+            error="The mail server offers no STARTTLS or no login, and a password is never sent in clear."
+        )
     except (OSError, httpx.HTTPError) as error:
         is_untrusted = "CERTIFICATE_VERIFY_FAILED" in str(error)
-        return Result(error="Its certificate is not trusted." if is_untrusted else "The connection failed.")
+        return AttemptResult(error="Its certificate is not trusted." if is_untrusted else "The connection failed.")
 
 
 @cache
@@ -55,14 +57,14 @@ def _tls() -> ssl.SSLContext:
     return ssl.create_default_context()
 
 
-async def _post(letter: Letter) -> Result:
+async def _post(letter: Message) -> AttemptResult:
     """It connects to the very address that it has checked, so a name cannot change in between."""
     url = httpx.URL(letter.address)
     host = url.raw_host.decode()
     found = await asyncio.get_running_loop().getaddrinfo(host, None, type=socket.SOCK_STREAM)
     *earlier, last = addresses = list(dict.fromkeys(str(entry[4][0]) for entry in found))
     if any(is_forbidden(ip_address(address.partition("%")[0])) for address in addresses):
-        return Result(error="Its host has a link-local address, which is refused.")
+        return AttemptResult(error="Its host has a link-local address, which is refused.")
     body, now = json.dumps(letter.content, separators=(",", ":")), datetime.now(UTC)
     headers = {
         "Host": url.netloc.decode(),
@@ -72,16 +74,16 @@ async def _post(letter: Letter) -> Result:
         "webhook-timestamp": str(int(now.timestamp())),
         "webhook-signature": Webhook(letter.secret or "").sign(letter.message_id, now, body),
     }
-    timeout = httpx.Timeout(TIMEOUT_SECONDS, connect=CONNECT_SECONDS)
+    timeout = httpx.Timeout(TIMEOUT_SECONDS, connect=CONNECT_TIMEOUT_SECONDS)
     async with httpx.AsyncClient(verify=_tls(), trust_env=False, follow_redirects=False, timeout=timeout) as http:
 
-        async def post_to(address: str) -> Result:
+        async def post_to(address: str) -> AttemptResult:
             pinned = url.copy_with(host=address)
             async with http.stream(
                 "POST", pinned, content=body, headers=headers, extensions={"sni_hostname": host}
             ) as answer:
                 why = "A redirect is not followed." if answer.status_code // 100 == 3 else "It answered with an error."
-                return Result(answer.status_code, None if answer.is_success else why)
+                return AttemptResult(answer.status_code, None if answer.is_success else why)
 
         for address in earlier:
             with suppress(httpx.ConnectError, httpx.ConnectTimeout):
@@ -89,12 +91,12 @@ async def _post(letter: Letter) -> Result:
         return await post_to(last)
 
 
-def _mail(letter: Letter, settings: Settings) -> Result:
+def _mail(letter: Message, settings: Settings) -> AttemptResult:
     if settings.smtp_url is None:
-        return Result(error="NODECAST_SMTP_URL is not set where the worker runs.")
+        return AttemptResult(error="NODECAST_SMTP_URL is not set where the worker runs.")
     url = urlsplit(settings.smtp_url.get_secret_value())
     host = url.hostname or ""
-    is_local = host == "localhost" or ((address := address_in(host)) is not None and address.is_loopback)
+    is_local = host == "localhost" or ((address := parse_ip_address(host)) is not None and address.is_loopback)
     server = (
         smtplib.SMTP_SSL(host, url.port or 465, socket.gethostname(), timeout=TIMEOUT_SECONDS, context=_tls())
         if url.scheme == "smtps"
@@ -109,10 +111,10 @@ def _mail(letter: Letter, settings: Settings) -> Result:
         server.sendmail(settings.smtp_from, [letter.address], _message(letter, settings.smtp_from).as_string())
         with suppress(OSError):  # It has been accepted.
             server.quit()
-    return Result(250)
+    return AttemptResult(250)
 
 
-def _message(letter: Letter, sender: str) -> MIMEText:
+def _message(letter: Message, sender: str) -> MIMEText:
     message, subject = MIMEText(letter.content["text"], "plain", "utf-8"), " ".join(letter.content["subject"].split())
     # A code that looks like an encoded word must reach the reader as it was written.
     charset = "us-ascii" if subject.isascii() and "=?" not in subject else "utf-8"

@@ -20,20 +20,20 @@ from app.schemas.alerts.subscriptions import (
 )
 from app.schemas.base.common import Explained, Page, PageQuery
 from app.services.alerts import deliveries, outbox
-from app.services.alerts.addresses import checked_url
+from app.services.alerts.addresses import validate_webhook_url
 from app.services.base import audit
 from app.services.base.context import Context
-from app.services.base.paging import page
+from app.services.base.paging import fetch_page
 from app.services.registry import participants
 
-Described = TypeVar("Described")
-NOUNS = {"webhook": "webhook", "email": "email_subscription"}
+ResponseT = TypeVar("ResponseT")
+SUBJECT_TYPE_BY_CHANNEL = {"webhook": "webhook", "email": "email_subscription"}
 
 
 def create_webhook(ctx: Context, body: WebhookIn) -> WebhookOut:
     secret = "whsec_" + base64.b64encode(secrets.token_bytes(32)).decode()
     hook = Subscription(
-        channel="webhook", address=str(checked_url(body.url)), topics=sorted(set(body.events)), secret=secret
+        channel="webhook", address=str(validate_webhook_url(body.url)), topics=sorted(set(body.events)), secret=secret
     )
     return _webhook(ctx, _store(ctx, hook, body.reason)).model_copy(update={"secret": secret})
 
@@ -50,13 +50,15 @@ def revoke_webhook(ctx: Context, webhook_id: int, why: Explained) -> WebhookOut:
     return _webhook(ctx, _revoke(ctx, "webhook", webhook_id, why))
 
 
-def try_webhook(ctx: Context, webhook_id: int) -> DeliveryOut:
+def send_test_webhook(ctx: Context, webhook_id: int) -> DeliveryOut:
     hook = _standing(ctx, "webhook", webhook_id)
-    return deliveries.describe(outbox.enqueue(ctx, hook, "test", outbox.event(ctx, "test", {"webhook_id": hook.id})))
+    return deliveries.describe(
+        outbox.enqueue(ctx, hook, "test", outbox.event_payload(ctx, "test", {"webhook_id": hook.id}))
+    )
 
 
 def create_email(ctx: Context, body: EmailSubscriptionIn) -> EmailSubscriptionOut:
-    holder = participants.referred_to(ctx, body.participant) if body.participant else None
+    holder = participants.find_referenced(ctx, body.participant) if body.participant else None
     wanted = Subscription(channel="email", address=body.address, topics=sorted(set(body.kinds)), participant=holder)
     return _email(ctx, _store(ctx, wanted, body.reason))
 
@@ -73,7 +75,7 @@ def revoke_email(ctx: Context, subscription_id: int, why: Explained) -> EmailSub
     return _email(ctx, _revoke(ctx, "email", subscription_id, why))
 
 
-def try_email(ctx: Context, subscription_id: int) -> DeliveryOut:
+def send_test_email(ctx: Context, subscription_id: int) -> DeliveryOut:
     content = {"subject": "A test from Nodecast", "text": "Alerts will come to this address."}
     return deliveries.describe(outbox.enqueue(ctx, _standing(ctx, "email", subscription_id), "test", content))
 
@@ -83,7 +85,12 @@ def _store(ctx: Context, subscription: Subscription, reason: str | None) -> Subs
     ctx.session.add(subscription)
     ctx.session.flush()
     audit.record(
-        ctx, "create", NOUNS[subscription.channel], subscription.id, after=_audited(subscription), reason=reason
+        ctx,
+        "create",
+        SUBJECT_TYPE_BY_CHANNEL[subscription.channel],
+        subscription.id,
+        after=_audited(subscription),
+        reason=reason,
     )
     return subscription
 
@@ -95,7 +102,13 @@ def _revoke(ctx: Context, channel: Channel, subscription_id: int, why: Explained
     waiting = update(Delivery).filter_by(subscription_id=subscription_id, status="pending")
     ctx.session.execute(waiting.values(status="failed", next_attempt_at=None))
     audit.record(
-        ctx, "revoke", NOUNS[channel], subscription_id, before=before, after=_audited(subscription), reason=why.reason
+        ctx,
+        "revoke",
+        SUBJECT_TYPE_BY_CHANNEL[channel],
+        subscription_id,
+        before=before,
+        after=_audited(subscription),
+        reason=why.reason,
     )
     return subscription
 
@@ -113,7 +126,7 @@ def _audited(subscription: Subscription) -> dict[str, Any]:
 def _find(ctx: Context, channel: Channel, subscription_id: int) -> Subscription:
     if (found := ctx.session.get(Subscription, subscription_id)) and found.channel == channel:
         return found
-    raise NotFoundError(f"There is no {NOUNS[channel].replace('_', ' ')} {subscription_id}.")
+    raise NotFoundError(f"There is no {SUBJECT_TYPE_BY_CHANNEL[channel].replace('_', ' ')} {subscription_id}.")
 
 
 def _standing(ctx: Context, channel: Channel, subscription_id: int) -> Subscription:
@@ -123,10 +136,10 @@ def _standing(ctx: Context, channel: Channel, subscription_id: int) -> Subscript
 
 
 def _search(
-    ctx: Context, channel: Channel, query: PageQuery, describe: Callable[[Context, Subscription], Described]
-) -> Page[Described]:
+    ctx: Context, channel: Channel, query: PageQuery, describe: Callable[[Context, Subscription], ResponseT]
+) -> Page[ResponseT]:
     statement = select(Subscription).filter_by(channel=channel)
-    return page(ctx.session, statement, Subscription.id, query, lambda row: describe(ctx, row))
+    return fetch_page(ctx.session, statement, Subscription.id, query, lambda row: describe(ctx, row))
 
 
 def _shared(ctx: Context, subscription: Subscription) -> dict[str, Any]:

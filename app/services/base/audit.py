@@ -10,9 +10,9 @@ from app.db.models import AuditEntry
 from app.schemas.base.audit import AuditEntryOut, AuditQuery
 from app.schemas.base.common import Page
 from app.services.base.context import Context
-from app.services.base.paging import page
+from app.services.base.paging import fetch_page
 
-State = BaseModel | dict[str, Any] | None
+AuditedState = BaseModel | dict[str, Any] | None
 
 
 def record(
@@ -21,15 +21,15 @@ def record(
     subject_type: str,
     subject: object,
     *,
-    before: State = None,
-    after: State = None,
+    before: AuditedState = None,
+    after: AuditedState = None,
     reason: str | None = None,
 ) -> None:
     """Log a change, unless nothing changed."""
     old, new = (s.model_dump(mode="json") if isinstance(s, BaseModel) else s for s in (before, after))
     if old != new:
         caller = ctx.caller
-        ctx.records.add(
+        ctx.record_clock.add(
             AuditEntry(
                 actor=caller.name,
                 api_key_id=caller.key_id,
@@ -44,8 +44,8 @@ def record(
         )
 
 
-def record_put(
-    ctx: Context, subject_type: str, subject: object, before: State, after: State, reason: str | None
+def record_create_or_update(
+    ctx: Context, subject_type: str, subject: object, before: AuditedState, after: AuditedState, reason: str | None
 ) -> None:
     record(ctx, "update" if before else "create", subject_type, subject, before=before, after=after, reason=reason)
 
@@ -56,10 +56,10 @@ def search(ctx: Context, query: AuditQuery) -> Page[AuditEntryOut]:
     )
     clock = MarketClock("UTC")
     if query.start:
-        statement = statement.where(AuditEntry.at >= to_utc(clock.bound_us(query.start)))
+        statement = statement.where(AuditEntry.at >= to_utc(clock.range_bound_us(query.start)))
     if query.end:
-        statement = statement.where(AuditEntry.at < to_utc(clock.bound_us(query.end)))
-    return page(ctx.session, statement, AuditEntry.id, query, _describe, newest_first=True)
+        statement = statement.where(AuditEntry.at < to_utc(clock.range_bound_us(query.end)))
+    return fetch_page(ctx.session, statement, AuditEntry.id, query, _describe, newest_first=True)
 
 
 def _describe(entry: AuditEntry) -> AuditEntryOut:

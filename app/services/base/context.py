@@ -12,10 +12,10 @@ from sqlalchemy import Engine, Executable, select
 from sqlalchemy.exc import DBAPIError, SQLAlchemyError
 from sqlalchemy.orm import Session
 
-from app.calc.base.clock import DAY_US, STEP_US, MarketClock, to_us
+from app.calc.base.clock import DAY_US, INTERVAL_US, MarketClock, to_us
 from app.config import Settings
 from app.db.connections.opening import connect
-from app.db.transactions import has_lost_a_race, transaction
+from app.db.transactions import is_retryable_conflict, transaction
 from app.errors import CommandError, ConflictError, ForbiddenError, InvalidInputError
 from app.pool import Pool
 from app.schemas.base.common import Role
@@ -33,7 +33,7 @@ Isolation = Literal["read_committed", "repeatable_read", "as_of_now"]
 - `repeatable_read`: one moment throughout.
 - `as_of_now`: one moment that `as_of=ctx.as_of` will show again, so that a report can be checked.
 """
-ATTEMPTS = 25
+MAX_TRANSACTION_ATTEMPTS = 25
 """Tries at one transaction. Each lost race means that a rival has committed, so this many rivals all succeed."""
 
 
@@ -53,9 +53,9 @@ class Caller:
             raise ForbiddenError(f"{action} needs an operator's key, and this one has the {self.role} role.")
 
 
-SERVER = Caller("nodecast", "admin")
+SERVER_CALLER = Caller("nodecast", "admin")
 """The service itself, as when it creates the first key."""
-PUBLIC = Caller("public", "participant", participant_id=0)
+PUBLIC_CALLER = Caller("public", "participant", participant_id=0)
 """Someone without a key, who owns no unit."""
 
 
@@ -72,7 +72,7 @@ class Context:
     settings: Settings
     now: Callable[[], datetime]
     results: ResultCache
-    records: RecordClock
+    record_clock: RecordClock
     pool: Pool | None = None
     """Where to fit a model. It is None in a process that may do long work itself."""
     dry_run: bool = False
@@ -83,22 +83,22 @@ class Context:
     """Writes to caches. They follow the commit, so that one never makes a request wait for another, or start again."""
     progress: Callable[[float, str], None] = _ignore_progress
     """Long work says what share of it is done, and what it is doing, for a job to show."""
-    unfitted: list[str] | None = None
+    unfitted_models: list[str] | None = None
     """In work that must not wait for a model to be fitted, this gathers those that it had to do without."""
 
     def now_us(self) -> int:
         return to_us(self.now())
 
-    def last_mark_us(self) -> int:
+    def current_interval_start_us(self) -> int:
         """When the present five-minute interval began."""
-        return self.now_us() // STEP_US * STEP_US
+        return self.now_us() // INTERVAL_US * INTERVAL_US
 
     def stamp(self) -> datetime:
         """Give the one time that this transaction's records carry. Call it as late as possible: see `record_clock`."""
-        return self.records.stamp()
+        return self.record_clock.stamp()
 
-    def range_us(self, clock: MarketClock, start: datetime, end: datetime) -> tuple[int, int]:
-        start_us, end_us = clock.bound_us(start), clock.bound_us(end)
+    def checked_range_us(self, clock: MarketClock, start: datetime, end: datetime) -> tuple[int, int]:
+        start_us, end_us = clock.range_bound_us(start), clock.range_bound_us(end)
         if end_us <= start_us:
             raise InvalidInputError(f"end {end.isoformat()} must be later than start {start.isoformat()}.")
         if end_us - start_us > self.settings.max_range_days * DAY_US:
@@ -125,7 +125,7 @@ class Backend:
     """A web process's pool for long work. Without one, that work runs in this process."""
 
     def __post_init__(self) -> None:
-        self.limits = RateLimits(self.settings)
+        self.rate_limits = RateLimits(self.settings)
 
     @classmethod
     def from_environment(cls) -> "Backend":
@@ -154,7 +154,7 @@ class Backend:
         After a serialisation failure or a deadlock the work is begun again, so it must have no effect outside the
         database. `app.db.transactions.transaction` describes the last two arguments.
         """
-        for _ in range(ATTEMPTS):
+        for _ in range(MAX_TRANSACTION_ATTEMPTS):
             try:
                 with transaction(
                     self.engine,
@@ -165,9 +165,9 @@ class Backend:
                 ) as session:
                     ctx = self._context(session, caller, isolation, dry_run, lock_wait_seconds)
                     result = work(ctx)
-                    ctx.records.stamp_waiting_rows()
+                    ctx.record_clock.stamp_waiting_rows()
             except (DBAPIError, psycopg.Error) as error:
-                if has_lost_a_race(error):
+                if is_retryable_conflict(error):
                     continue
                 raise
             if not dry_run:

@@ -5,10 +5,10 @@ import io
 from pydantic import BaseModel
 from sqlalchemy import func, insert, select
 
-from app.calc.base.clock import STEP_US
-from app.calc.screening.faults import MOST_CARRIED_US
+from app.calc.base.clock import INTERVAL_US
+from app.calc.screening.faults import MAX_CARRY_FORWARD_US
 from app.config import MIB
-from app.db.engine import Lock, fetch, lock
+from app.db.engine import AdvisoryLock, fetch, lock
 from app.db.models import Area, Job, JobUpload
 from app.errors import QueueFullError
 from app.schemas.base.common import JobKind
@@ -16,11 +16,11 @@ from app.services.base import audit, queue
 from app.services.base.context import Context
 from app.services.base.uploads import Upload
 
-PIECE_BYTES = 8 * MIB
+UPLOAD_CHUNK_BYTES = 8 * MIB
 IMPORTS_LOCK = "imports"
-QUEUED_UPLOADS_PER_KEY = 4
+MAX_QUEUED_UPLOADS_PER_KEY = 4
 """One key's queued files may add up to this many of the largest that it may send."""
-RECENT_US = MOST_CARRIED_US + STEP_US
+MAX_WAKING_READING_AGE_US = MAX_CARRY_FORWARD_US + INTERVAL_US
 """A run can start from a reading of up to half an hour before its interval."""
 
 
@@ -52,7 +52,7 @@ def submit_job(
     ctx.session.flush()
     if upload:
         upload.content.seek(0)
-        for position, piece in enumerate(iter(lambda: upload.content.read(PIECE_BYTES), b"")):
+        for position, piece in enumerate(iter(lambda: upload.content.read(UPLOAD_CHUNK_BYTES), b"")):
             ctx.session.execute(insert(JobUpload), {"job_id": job.id, "position": position, "content": piece})
     audit.record(ctx, "create", "job", job.id, after={"kind": kind, "subject": subject})
     # Which readings a file touches is not known until it is parsed, so all imports keep their order.
@@ -62,8 +62,8 @@ def submit_job(
 
 def _require_room_in_queue(ctx: Context, size_bytes: int) -> None:
     """Refuse a file that would take the caller's queued files beyond their limit."""
-    lock(ctx.session, Lock.QUEUED_UPLOADS, [ctx.caller.key_id or 0])
-    limit_mib = QUEUED_UPLOADS_PER_KEY * ctx.settings.upload_limit(ctx.caller.role).mib
+    lock(ctx.session, AdvisoryLock.QUEUED_UPLOADS, [ctx.caller.key_id or 0])
+    limit_mib = MAX_QUEUED_UPLOADS_PER_KEY * ctx.settings.upload_limit(ctx.caller.role).mib
     sizes = select(func.sum(func.length(JobUpload.content))).join(Job).where(Job.api_key_id == ctx.caller.key_id)
     queued_bytes = ctx.session.scalar(sizes) or 0
     if queued_bytes + size_bytes > limit_mib * MIB:
@@ -77,5 +77,5 @@ def _require_room_in_queue(ctx: Context, size_bytes: int) -> None:
 def wake_cycle(ctx: Context, area: Area, latest_reading_us: int) -> None:
     """An input has come, which may be the last that the area's cycle was waiting for."""
     is_on = "SELECT FROM cycles WHERE area_id = %s AND enabled_at IS NOT NULL"
-    if latest_reading_us >= ctx.now_us() - RECENT_US and fetch(ctx.session, is_on, area.id):
+    if latest_reading_us >= ctx.now_us() - MAX_WAKING_READING_AGE_US and fetch(ctx.session, is_on, area.id):
         queue.defer(ctx, "advance_cycle", area_id=area.id)

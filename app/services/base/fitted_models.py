@@ -14,18 +14,20 @@ from app.errors import BusyError
 from app.pool import ProcessDiedError
 from app.services.base.context import Context
 
-Arrays = dict[str, Any]
-Fit = Callable[[], Arrays]
+ModelArrays = dict[str, Any]
+FitFunction = Callable[[], ModelArrays]
 """It must pickle, since it may run in a process of the pool."""
 
 
-class Stored(NamedTuple):
+class CachedModel(NamedTuple):
     day: int
-    arrays: Arrays
+    arrays: ModelArrays
     """Empty if there was too little to fit."""
 
 
-def cached(ctx: Context, area: Area, purpose: str, day: int, inputs: object, load: Callable[[], Fit]) -> Stored:
+def get_or_fit(
+    ctx: Context, area: Area, purpose: str, day: int, inputs: object, load: Callable[[], FitFunction]
+) -> CachedModel:
     """Give the stored model for these inputs, or else fit it. A correction changes `inputs`, so none goes stale.
 
     `load` reads what the fit needs from the database, and gives the fit. Work that cannot wait for a fit gets the
@@ -33,12 +35,12 @@ def cached(ctx: Context, area: Area, purpose: str, day: int, inputs: object, loa
     """
     key = hashlib.sha256(repr((purpose, day, inputs)).encode()).digest()
     if stored := ctx.session.get(FittedModel, (area.id, key)):
-        return Stored(day, _unpacked(stored.arrays))
-    if ctx.unfitted is not None:
-        ctx.unfitted.append(purpose)
+        return CachedModel(day, _unpacked(stored.arrays))
+    if ctx.unfitted_models is not None:
+        ctx.unfitted_models.append(purpose)
         earlier = select(FittedModel).filter_by(area_id=area.id, purpose=purpose).where(FittedModel.day <= day)
         found = ctx.session.scalar(earlier.order_by(FittedModel.day.desc(), FittedModel.created_at.desc()).limit(1))
-        return Stored(found.day or day, _unpacked(found.arrays)) if found else Stored(day, {})
+        return CachedModel(found.day or day, _unpacked(found.arrays)) if found else CachedModel(day, {})
     packed = io.BytesIO()
     arrays = _fitted(ctx, load())
     np.savez(packed, **arrays)
@@ -51,15 +53,15 @@ def cached(ctx: Context, area: Area, purpose: str, day: int, inputs: object, loa
         purpose=purpose if arrays else None,
     )
     ctx.after_commit.append(row.on_conflict_do_nothing())
-    return Stored(day, _unpacked(packed.getvalue()))
+    return CachedModel(day, _unpacked(packed.getvalue()))
 
 
-def _fitted(ctx: Context, fit: Fit) -> Arrays:
+def _fitted(ctx: Context, fit: FitFunction) -> ModelArrays:
     try:
         return ctx.pool.run(fit) if ctx.pool else fit()
     except ProcessDiedError:
         raise BusyError("The process that was fitting the model stopped, perhaps for want of memory.") from None
 
 
-def _unpacked(content: bytes) -> Arrays:
+def _unpacked(content: bytes) -> ModelArrays:
     return dict(np.load(io.BytesIO(content), allow_pickle=False))

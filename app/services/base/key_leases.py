@@ -16,10 +16,10 @@ from sqlalchemy.exc import SQLAlchemyError
 from app.db.models import KeyLease as LeaseRow
 from app.db.transactions import transaction
 from app.errors import InProgressError
-from app.services.base.idempotency import key_number
+from app.services.base.idempotency import lock_id_for_key
 
-RENEW_SECONDS = 1
-LEASE_LENGTH = timedelta(seconds=4)
+RENEW_EVERY_SECONDS = 1
+LEASE_DURATION = timedelta(seconds=4)
 """Short, so that a retry soon takes over from a replica that was killed."""
 
 
@@ -28,11 +28,11 @@ class KeyLease:
 
     def __init__(self, engine: Engine, api_key_id: int | None, idempotency_key: str) -> None:
         self._engine = engine
-        self._row = {"key_number": key_number(api_key_id, idempotency_key), "holder": uuid.uuid4()}
+        self._row = {"key_number": lock_id_for_key(api_key_id, idempotency_key), "holder": uuid.uuid4()}
 
-    def take(self) -> None:
+    def acquire(self) -> None:
         """Take the lease, or raise InProgressError if another request has it."""
-        lease = insert(LeaseRow).values(**self._row, until=func.now() + LEASE_LENGTH)
+        lease = insert(LeaseRow).values(**self._row, until=func.now() + LEASE_DURATION)
         with transaction(self._engine) as session:
             session.execute(delete(LeaseRow).where(LeaseRow.until < func.now()))
             taken = session.scalar(lease.on_conflict_do_nothing().returning(LeaseRow.holder))
@@ -41,7 +41,7 @@ class KeyLease:
 
     def renew(self) -> None:
         """Extend the lease. Call this every RENEW_SECONDS."""
-        self._try(update(LeaseRow).filter_by(**self._row).values(until=func.now() + LEASE_LENGTH))
+        self._try(update(LeaseRow).filter_by(**self._row).values(until=func.now() + LEASE_DURATION))
 
     def release(self) -> None:
         """Give the lease up."""

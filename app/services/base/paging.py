@@ -16,29 +16,29 @@ Key = TypeVar("Key")
 Row = TypeVar("Row")
 Item = TypeVar("Item")
 
-LATEST_US = 2**52
+MAX_CURSOR_US = 2**52
 """Later than any row, and still a time that Python can hold."""
 
 
-def cursor_for(key: object) -> str:
+def encode_cursor(key: object) -> str:
     text = str(to_us(key) if isinstance(key, datetime) else key)
     return base64.urlsafe_b64encode(text.encode()).decode().rstrip("=")
 
 
-def key_of(cursor: str, parse: Callable[[str], Key]) -> Key:
+def decode_cursor(cursor: str, parse: Callable[[str], Key]) -> Key:
     try:
         return parse(base64.urlsafe_b64decode(cursor + "==").decode())
     except ValueError:
         raise InvalidInputError("cursor is not one that this list gave. Start again without it.") from None
 
 
-def whole_number(text: str) -> int:
+def parse_cursor_int(text: str) -> int:
     if not 0 <= (number := int(text)) <= LARGEST_ID:
         raise ValueError(text)
     return number
 
 
-def page_rows(
+def fetch_page_rows(
     session: Session,
     statement: Select[Row],
     key: InstrumentedAttribute[Any],
@@ -48,21 +48,21 @@ def page_rows(
 ) -> tuple[list[Row], str | None]:
     if query.cursor:
         parsers: dict[type, Callable[[str], Any]] = {
-            int: lambda text: literal(whole_number(text), BigInteger),
+            int: lambda text: literal(parse_cursor_int(text), BigInteger),
             date: date.fromisoformat,
-            datetime: lambda text: to_utc(min(whole_number(text), LATEST_US)),
+            datetime: lambda text: to_utc(min(parse_cursor_int(text), MAX_CURSOR_US)),
             str: check_code,
         }
-        last = key_of(query.cursor, parsers[key.type.python_type])
+        last = decode_cursor(query.cursor, parsers[key.type.python_type])
         statement = statement.where(key < last if newest_first else key > last)
     ordered = statement.order_by(key.desc() if newest_first else key)
     rows = list(session.scalars(ordered.limit(query.limit + 1)).unique())
     if len(rows) <= query.limit:
         return rows, None
-    return rows[:-1], cursor_for(getattr(rows[-2], key.key))
+    return rows[:-1], encode_cursor(getattr(rows[-2], key.key))
 
 
-def page(
+def fetch_page(
     session: Session,
     statement: Select[Row],
     key: InstrumentedAttribute[Any],
@@ -71,5 +71,5 @@ def page(
     *,
     newest_first: bool = False,
 ) -> Page[Item]:
-    rows, next_cursor = page_rows(session, statement, key, query, newest_first=newest_first)
+    rows, next_cursor = fetch_page_rows(session, statement, key, query, newest_first=newest_first)
     return Page(items=[describe(row) for row in rows], next_cursor=next_cursor)

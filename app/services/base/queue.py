@@ -10,8 +10,8 @@ from procrastinate.manager import JobManager
 from app.db.engine import driver_connection, fetch
 from app.services.base.context import Context
 
-Task = Literal["advance_cycle", "deliver", "run_job", "review", "fit_models", "pack"]
-QUEUES: dict[Task, str] = {
+TaskName = Literal["advance_cycle", "deliver", "run_job", "review", "fit_models", "pack"]
+QUEUE_BY_TASK: dict[TaskName, str] = {
     "advance_cycle": "cycle",
     "deliver": "deliveries",
     "run_job": "jobs",
@@ -20,19 +20,19 @@ QUEUES: dict[Task, str] = {
     "pack": "reviews",
 }
 """Each queue has workers of its own, so that none waits behind another."""
-STALLED_SECONDS = 15
+WORKER_STALLED_SECONDS = 15
 """A worker that has not been heard from for so long has gone."""
 
 _manager = JobManager(SyncPsycopgConnector())
 
 
 def defer(
-    ctx: Context, task: Task, *, wait: timedelta | None = None, lock: str | None = None, **arguments: int
+    ctx: Context, task: TaskName, *, wait: timedelta | None = None, lock: str | None = None, **arguments: int
 ) -> None:
     """Queue a task. Those with the same `lock` run one at a time and in order, even if one has to be tried again."""
     job = Job(
         task_name=task,
-        queue=QUEUES[task],
+        queue=QUEUE_BY_TASK[task],
         lock=lock,
         queueing_lock=None,
         task_kwargs=dict(arguments),
@@ -41,10 +41,10 @@ def defer(
     _manager.defer_job(job, connection=driver_connection(ctx.session))
 
 
-def defer_unless_waiting(ctx: Context, task: Task, wait: timedelta | None = None) -> None:
+def defer_unless_waiting(ctx: Context, task: TaskName, wait: timedelta | None = None) -> None:
     """For work that looks at everything, so that once is as good as twice."""
     waiting = "SELECT FROM procrastinate_jobs WHERE queue_name = %s AND task_name = %s AND status = 'todo' LIMIT 1"
-    if not fetch(ctx.session, waiting, QUEUES[task], task):
+    if not fetch(ctx.session, waiting, QUEUE_BY_TASK[task], task):
         defer(ctx, task, wait=wait)
 
 

@@ -18,7 +18,7 @@ from sqlalchemy import Engine, func, select
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
-from app.db.engine import Lock, fetch, try_lock
+from app.db.engine import AdvisoryLock, fetch, try_lock
 from app.db.models import AuditEntry, ClockMark
 from app.db.models.history import HistoryRow
 from app.db.transactions import transaction
@@ -51,7 +51,7 @@ class RecordClock:
         Readers of a recent `as_of` wait from here until the commit.
         """
         if self._stamp is None:
-            fetch(self._session, "SELECT pg_advisory_xact_lock_shared(%s::integer, 0)", int(Lock.RECORD))
+            fetch(self._session, "SELECT pg_advisory_xact_lock_shared(%s::integer, 0)", int(AdvisoryLock.RECORD_CLOCK))
             self._stamp = self.next_time()
             self.stamp_waiting_rows()
         return self._stamp
@@ -72,9 +72,9 @@ class RecordClock:
 
     def next_time(self) -> datetime:
         """Give a time after every record so far, without fixing the stamp. It can order rows that no `as_of` reads."""
-        return max(self._now().astimezone(UTC), self.latest() + TICK)
+        return max(self._now().astimezone(UTC), self.latest_time() + TICK)
 
-    def latest(self) -> datetime:
+    def latest_time(self) -> datetime:
         """Give the latest time that has been recorded or settled."""
         latest: datetime = fetch(self._session, _LATEST)[0][0]
         return latest
@@ -108,8 +108,8 @@ def settle(
         with transaction(engine) as session:
             # Every write waits for this lock, so PostgreSQL must soon take it from a process that has frozen.
             fetch(session, "SELECT set_config('idle_in_transaction_session_timeout', '5s', true)")
-            if try_lock(session, Lock.RECORD, 0):
-                present = max(now().astimezone(UTC), RecordClock(session, now).latest())
+            if try_lock(session, AdvisoryLock.RECORD_CLOCK, 0):
+                present = max(now().astimezone(UTC), RecordClock(session, now).latest_time())
                 settled = min(moment, present)
                 mark = insert(ClockMark).values(name=_MARK, at=settled)
                 later = {"at": func.greatest(ClockMark.at, settled)}

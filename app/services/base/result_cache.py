@@ -5,7 +5,7 @@ from collections import OrderedDict
 from collections.abc import Hashable
 from typing import Any
 
-MOST_RESULTS = 5000
+MAX_RESULTS = 5000
 
 
 class ResultCache:
@@ -27,5 +27,5 @@ class ResultCache:
         with self._lock:
             self._results[name] = inputs, result
             self._results.move_to_end(name)
-            if len(self._results) > MOST_RESULTS:
+            if len(self._results) > MAX_RESULTS:
                 self._results.popitem(last=False)

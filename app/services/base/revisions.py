@@ -7,9 +7,9 @@ from typing import Any, Literal
 from sqlalchemy.orm import Session
 
 from app.calc.base.clock import MarketClock, to_utc
-from app.db.engine import fetch, next_ids
+from app.db.engine import fetch, reserve_ids
 from app.db.models import summaries
-from app.db.readings.versions import Version
+from app.db.readings.versions import RevisionFilter
 from app.services.base.context import Context
 
 Origin = Literal["import", "snapshot", "void", "withdrawal"]
@@ -22,14 +22,14 @@ _RECORD = (
 
 def reserve(ctx: Context) -> int:
     """Call this after taking the owners' locks, so that a series' revisions rise in the order they commit."""
-    return next_ids(ctx.session, "revisions")[0]
+    return reserve_ids(ctx.session, "revisions")[0]
 
 
 def record(ctx: Context, revision: int, origin: Origin, summary: dict[str, Any] | None = None) -> None:
     """Store who made a revision, and when. Call this last, since it takes the stamp."""
     caller, recorded_at = ctx.caller, ctx.stamp()
     author = caller.name, caller.key_id, caller.participant_id
-    fetch(ctx.session, _RECORD, revision, recorded_at, *author, origin, summary and summaries.deflated(summary))
+    fetch(ctx.session, _RECORD, revision, recorded_at, *author, origin, summary and summaries.deflate_summary(summary))
 
 
 def nonces(ctx: Context, revisions: Iterable[int]) -> dict[int, int | None]:
@@ -41,17 +41,17 @@ def nonces(ctx: Context, revisions: Iterable[int]) -> dict[int, int | None]:
     return dict(fetch(ctx.session, "SELECT id, nonce FROM revisions WHERE id = ANY(%s::bigint[])", list(revisions)))
 
 
-def of_withdrawals(session: Session) -> list[int]:
+def withdrawal_revisions(session: Session) -> list[int]:
     """Give the revisions that withdrawals wrote. A value that one of them restored carries its revision."""
     return [revision for (revision,) in fetch(session, "SELECT revision FROM import_withdrawals")]
 
 
-def withdrawn(session: Session) -> tuple[int, ...]:
+def withdrawn_import_and_withdrawal_revisions(session: Session) -> tuple[int, ...]:
     """Give the revisions of all withdrawn imports, and of their withdrawals."""
     pairs = fetch(session, "SELECT import_id, revision FROM import_withdrawals")
     return tuple(revision for pair in pairs for revision in pair)
 
 
-def version_at(clock: MarketClock, as_of: datetime | None) -> Version:
+def version_at(clock: MarketClock, as_of: datetime | None) -> RevisionFilter:
     """Give the revisions that a read `as_of` that time sees. A time without an offset is on this clock."""
-    return Version(as_of=as_of and to_utc(clock.bound_us(as_of)))
+    return RevisionFilter(as_of=as_of and to_utc(clock.range_bound_us(as_of)))

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from app.calc.base.arrays import Ints, runs_of
+from app.calc.base.arrays import Ints, equal_run_bounds
 from app.calc.compliance import formulas
-from app.calc.compliance.intervals import ERROR_BINS_PCT, Assessment, assess, error_counts
+from app.calc.compliance.intervals import ERROR_BINS_PCT, IntervalAssessment, assess_intervals, error_bin_counts
 from app.schemas.base.common import Page
 from app.schemas.compliance.verdicts import (
     BillingPeriodFigures,
@@ -15,22 +15,22 @@ from app.schemas.compliance.verdicts import (
     UnitAnalysis,
 )
 from app.services.base.context import Context
-from app.services.base.paging import cursor_for, key_of, whole_number
+from app.services.base.paging import decode_cursor, encode_cursor, parse_cursor_int
 from app.services.compliance import verdicts
-from app.services.compliance.inputs import Loaded
+from app.services.compliance.inputs import LoadedUnit
 from app.services.registry import owners
 
 
-def analysis(ctx: Context, unit_code: str, query: ComplianceQuery) -> UnitAnalysis:
+def unit_analysis(ctx: Context, unit_code: str, query: ComplianceQuery) -> UnitAnalysis:
     loaded = verdicts.load_unit(ctx, unit_code, query, query.as_of)
-    return analyse(loaded, assess(loaded.inputs))
+    return analyse(loaded, assess_intervals(loaded.inputs))
 
 
-def analyse(loaded: Loaded, assessment: Assessment) -> UnitAnalysis:
+def analyse(loaded: LoadedUnit, assessment: IntervalAssessment) -> UnitAnalysis:
     scope, monthly, first = loaded.scope, [], 0
     for month in range(1, scope.period.through_month + 1):
-        end_us = scope.clock.midnight_us(formulas.year_dates(scope.period.year, month)[1])
-        part = slice(first, max(0, scope.grid.slot_at(end_us) - scope.slots.start))
+        end_us = scope.clock.midnight_us(formulas.compliance_year_dates(scope.period.year, month)[1])
+        part = slice(first, max(0, scope.grid.slot_at(end_us) - scope.elapsed_slots.start))
         own, to_date = (verdicts.figures(assessment, scope.limits, span) for span in (part, slice(part.stop)))
         counts = own.intervals
         monthly.append(
@@ -44,8 +44,8 @@ def analyse(loaded: Loaded, assessment: Assessment) -> UnitAnalysis:
             )
         )
         first = part.stop
-    distribution = error_bins(error_counts(assessment.errors_pct[assessment.used]))
-    return UnitAnalysis(unit=scope.terms.unit, monthly=monthly, distribution=distribution)
+    distribution = error_bins(error_bin_counts(assessment.errors_pct[assessment.used]))
+    return UnitAnalysis(unit=scope.registration.unit, monthly=monthly, distribution=distribution)
 
 
 def error_bins(counts: Ints) -> list[ErrorBin]:
@@ -53,41 +53,41 @@ def error_bins(counts: Ints) -> list[ErrorBin]:
     return [ErrorBin(from_pct=low, below_pct=high, intervals=count) for low, high, count in edges]
 
 
-class Gaps:
+class MissingRanges:
     """A unit's runs of missing intervals that lack the same inputs."""
 
-    def __init__(self, loaded: Loaded, assessment: Assessment) -> None:
-        self.scope, self.lacking = loaded.scope, verdicts.lacking(loaded, assessment)
-        grid, slots = self.scope.grid, self.scope.slots
-        shown = assessment.missing & owners.within(self.scope.shown, grid.starts_us(slots))
+    def __init__(self, loaded: LoadedUnit, assessment: IntervalAssessment) -> None:
+        self.scope, self.missing_by_input = loaded.scope, verdicts.missing_masks_by_input(loaded, assessment)
+        grid, slots = self.scope.grid, self.scope.elapsed_slots
+        shown = assessment.missing & owners.in_spans_mask(self.scope.visible_spans, grid.starts_us(slots))
         # A gap that spans a sale is two, one for each owner.
-        sales_us = [self.scope.clock.midnight_us(tenure.start) for tenure in self.scope.owners if tenure.start]
-        marks = [*self.lacking.values(), shown, np.searchsorted(sales_us, grid.starts_us(slots), side="right")]
-        firsts, ends = runs_of(np.sum([flags * 2**bit for bit, flags in enumerate(marks)], axis=0))
-        self.firsts, self.ends = firsts[shown[firsts]], ends[shown[firsts]]
+        sales_us = [self.scope.clock.midnight_us(tenure.start) for tenure in self.scope.tenures if tenure.start]
+        marks = [*self.missing_by_input.values(), shown, np.searchsorted(sales_us, grid.starts_us(slots), side="right")]
+        firsts, ends = equal_run_bounds(np.sum([flags * 2**bit for bit, flags in enumerate(marks)], axis=0))
+        self.start_indexes, self.end_indexes = firsts[shown[firsts]], ends[shown[firsts]]
 
     def __len__(self) -> int:
-        return len(self.firsts)
+        return len(self.start_indexes)
 
     def describe(self, chosen: Ints) -> list[MissingRange]:
-        grid, clock, first_slot = self.scope.grid, self.scope.clock, self.scope.slots.start
+        grid, clock, first_slot = self.scope.grid, self.scope.clock, self.scope.elapsed_slots.start
         return [
             MissingRange(
-                start=clock.local(grid.start_us(first_slot + first)),
-                end=clock.local(grid.start_us(first_slot + end)),
+                start=clock.to_local(grid.start_us(first_slot + first)),
+                end=clock.to_local(grid.start_us(first_slot + end)),
                 intervals=end - first,
-                inputs=[name for name, flags in self.lacking.items() if flags[first]],
+                inputs=[name for name, flags in self.missing_by_input.items() if flags[first]],
             )
-            for first, end in zip(self.firsts[chosen].tolist(), self.ends[chosen].tolist(), strict=True)
+            for first, end in zip(self.start_indexes[chosen].tolist(), self.end_indexes[chosen].tolist(), strict=True)
         ]
 
     def longest(self, count: int) -> list[MissingRange]:
-        return self.describe(np.sort(np.argsort(self.firsts - self.ends, kind="stable")[:count]))
+        return self.describe(np.sort(np.argsort(self.start_indexes - self.end_indexes, kind="stable")[:count]))
 
 
-def missing(ctx: Context, unit_code: str, query: MissingQuery) -> Page[MissingRange]:
+def search_missing_ranges(ctx: Context, unit_code: str, query: MissingQuery) -> Page[MissingRange]:
     loaded = verdicts.load_unit(ctx, unit_code, query, query.as_of)
-    gaps = Gaps(loaded, assess(loaded.inputs))
-    later = np.flatnonzero(gaps.firsts >= (key_of(query.cursor, whole_number) if query.cursor else 0))
-    next_cursor = cursor_for(gaps.firsts[later[query.limit]]) if len(later) > query.limit else None
+    gaps = MissingRanges(loaded, assess_intervals(loaded.inputs))
+    later = np.flatnonzero(gaps.start_indexes >= (decode_cursor(query.cursor, parse_cursor_int) if query.cursor else 0))
+    next_cursor = encode_cursor(gaps.start_indexes[later[query.limit]]) if len(later) > query.limit else None
     return Page(items=gaps.describe(later[: query.limit]), next_cursor=next_cursor)

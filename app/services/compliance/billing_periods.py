@@ -4,7 +4,7 @@ from sqlalchemy import delete, func, select
 
 from app.calc.base.clock import MarketClock
 from app.calc.compliance.formulas import billing_period_dates
-from app.db.engine import Lock, lock
+from app.db.engine import AdvisoryLock, lock
 from app.db.models import Area, FinalBillingPeriod, Job, LockedBillingPeriod, Unit
 from app.errors import ConflictError
 from app.schemas.base.common import Page
@@ -16,7 +16,7 @@ from app.services.base.context import Context
 
 def put(ctx: Context, period: str, body: BillingPeriodIn, *, drafts: bool = True) -> BillingPeriodOut:
     """It waits for changes to unit readings that are under way, so that none lands after the lock."""
-    lock(ctx.session, Lock.BILLING_PERIODS)
+    lock(ctx.session, AdvisoryLock.BILLING_PERIODS)
     before, author = read(ctx, period), ctx.caller.name
     if body.final and not before.final:
         _require_ended(ctx, before, "Mark it final")
@@ -31,7 +31,7 @@ def put(ctx: Context, period: str, body: BillingPeriodIn, *, drafts: bool = True
             ctx.session.execute(delete(table).filter_by(period=period))
     ctx.session.flush()
     after = read(ctx, period)
-    audit.record_put(ctx, "billing_period", period, before, after, body.reason)
+    audit.record_create_or_update(ctx, "billing_period", period, before, after, body.reason)
     return after
 
 

@@ -6,76 +6,76 @@ import polars as pl
 from app.calc.base.arrays import Ints
 from app.calc.compliance import caveats
 from app.calc.compliance.formulas import EXCLUSION_REASONS
-from app.calc.compliance.intervals import Assessment, assess
+from app.calc.compliance.intervals import IntervalAssessment, assess_intervals
 from app.errors import InsufficientDataError
 from app.formats.export import Export, time_column
 from app.schemas.compliance.verdicts import BreakdownQuery, Period, WorkbookQuery
 from app.schemas.compliance.workings import Workings
 from app.services.base.context import Context
-from app.services.base.paging import cursor_for, key_of, whole_number
-from app.services.compliance.inputs import Loaded
-from app.services.compliance.locks import billing_span
+from app.services.base.paging import decode_cursor, encode_cursor, parse_cursor_int
+from app.services.compliance.inputs import LoadedUnit
+from app.services.compliance.locks import billing_period_span
 from app.services.compliance.verdicts import figures, load_unit
 from app.services.registry import owners
 from app.services.registry.owners import Span
 
-STATES = pl.Series(["used", "excluded", "missing"], dtype=pl.Enum(["used", "excluded", "missing"]))
-REASONS = pl.Series([*EXCLUSION_REASONS, None], dtype=pl.Enum(EXCLUSION_REASONS))
+INTERVAL_STATES = pl.Series(["used", "excluded", "missing"], dtype=pl.Enum(["used", "excluded", "missing"]))
+EXCLUSION_REASON_LABELS = pl.Series([*EXCLUSION_REASONS, None], dtype=pl.Enum(EXCLUSION_REASONS))
 
 
 def search(ctx: Context, unit_code: str, query: BreakdownQuery) -> Export:
     """A page of `ComplianceInterval`, or for a file every interval with the unit's code."""
     loaded = load_unit(ctx, unit_code, query, query.as_of)
     clock = loaded.scope.clock
-    start_us = clock.bound_us(query.start) if query.start else loaded.scope.start_us
-    end_us = clock.bound_us(query.end) if query.end else loaded.scope.end_us
-    frame = _frame(loaded, assess(loaded.inputs), Span(start_us, end_us))
+    start_us = clock.range_bound_us(query.start) if query.start else loaded.scope.start_us
+    end_us = clock.range_bound_us(query.end) if query.end else loaded.scope.end_us
+    frame = _frame(loaded, assess_intervals(loaded.inputs), Span(start_us, end_us))
     if query.state:
         frame = frame.filter(state=query.state)
     if query.format != "json":
         return Export(frame.select(pl.lit(unit_code).alias("unit"), pl.exclude("slot")), clock)
     if query.cursor:
-        frame = frame.filter(pl.col("slot") > key_of(query.cursor, whole_number))
-    next_cursor = cursor_for(frame["slot"][query.limit - 1]) if frame.height > query.limit else None
+        frame = frame.filter(pl.col("slot") > decode_cursor(query.cursor, parse_cursor_int))
+    next_cursor = encode_cursor(frame["slot"][query.limit - 1]) if frame.height > query.limit else None
     return Export(frame.head(query.limit).drop("slot"), clock, next_cursor)
 
 
 def workings(ctx: Context, unit_code: str, query: WorkbookQuery) -> Workings:
     period = Period.model_construct(year=int(query.billing_period[:4]), through=query.through)
     loaded = load_unit(ctx, unit_code, period, query.as_of)
-    scope, assessment = loaded.scope, assess(loaded.inputs)
-    span = billing_span(scope.clock, query.billing_period)
-    starts_us = scope.grid.starts_us(scope.slots)
-    inside = owners.within([span], starts_us)
-    if not (shown := inside & owners.within(scope.shown, starts_us)).any():
+    scope, assessment = loaded.scope, assess_intervals(loaded.inputs)
+    span = billing_period_span(scope.clock, query.billing_period)
+    starts_us = scope.grid.starts_us(scope.elapsed_slots)
+    inside = owners.in_spans_mask([span], starts_us)
+    if not (shown := inside & owners.in_spans_mask(scope.visible_spans, starts_us)).any():
         raise InsufficientDataError(
             f"Billing period {query.billing_period} has no elapsed interval of {unit_code} that this key can see."
         )
-    windows = REASONS.gather(loaded.inputs.window_reasons[shown])
+    windows = EXCLUSION_REASON_LABELS.gather(loaded.inputs.window_reasons[shown])
     return Workings(
-        unit=scope.terms,
+        unit=scope.registration,
         billing_period=query.billing_period,
         timezone=scope.clock.timezone,
-        as_of=scope.clock.local(scope.version.as_of or ctx.now()),
+        as_of=scope.clock.to_local(scope.version.as_of or ctx.now()),
         limits=scope.limits,
         options=scope.options,
         figures=figures(assessment, scope.limits, shown),
-        is_whole=bool((shown == inside).all()),
+        covers_whole_period=bool((shown == inside).all()),
         intervals=Export(_frame(loaded, assessment, span), scope.clock)
         .with_iso_times()
         .with_columns(window_reason=windows),
     )
 
 
-def _frame(loaded: Loaded, assessment: Assessment, span: Span) -> pl.DataFrame:
+def _frame(loaded: LoadedUnit, assessment: IntervalAssessment, span: Span) -> pl.DataFrame:
     scope, inputs = loaded.scope, loaded.inputs
-    starts_us = scope.grid.starts_us(scope.slots)
+    starts_us = scope.grid.starts_us(scope.elapsed_slots)
     frame = pl.DataFrame(
         {
             "slot": scope.grid.slots_at(starts_us),
             "interval_start": time_column(starts_us),
             "interval_end": time_column(starts_us + scope.grid.step_us),
-            "state": STATES.gather(assessment.excluded + 2 * assessment.missing),
+            "state": INTERVAL_STATES.gather(assessment.excluded + 2 * assessment.missing),
             "initial_loading_mw": inputs.initial_loading_mw,
             "projected_output_mw": inputs.projected_output_mw,
             "dispatch_target_mw": inputs.dispatch_target_mw,
@@ -83,26 +83,26 @@ def _frame(loaded: Loaded, assessment: Assessment, span: Span) -> pl.DataFrame:
             "metered_mwh": inputs.metered_mwh,
             "installed_capacity_mw": inputs.installed_capacity_mw,
             "error_pct": assessment.errors_pct,
-            "exclusion_reason": REASONS.gather(assessment.reasons),
+            "exclusion_reason": EXCLUSION_REASON_LABELS.gather(assessment.exclusion_reasons),
             "exclusion_id": pl.Series(_exclusion_ids(loaded, assessment)).replace(0, None),
             "base_mwh": assessment.base_mwh,
             "unsubmitted": assessment.unsubmitted,
             "suspect": caveats.suspect_intervals(inputs, assessment, scope.limits),
-            "stand_in": loaded.stand_ins,
+            "stand_in": loaded.is_stand_in,
         },
         nan_to_null=True,
     )
-    return frame.filter(owners.within([span], starts_us) & owners.within(scope.shown, starts_us))
+    return frame.filter(owners.in_spans_mask([span], starts_us) & owners.in_spans_mask(scope.visible_spans, starts_us))
 
 
-def _exclusion_ids(loaded: Loaded, assessment: Assessment) -> Ints:
+def _exclusion_ids(loaded: LoadedUnit, assessment: IntervalAssessment) -> Ints:
     """For each interval, the oldest window that gives its reason, or 0."""
-    grid, slots = loaded.scope.grid, loaded.scope.slots
+    grid, slots = loaded.scope.grid, loaded.scope.elapsed_slots
     ids = np.zeros(len(slots), np.int64)
     for window in sorted(loaded.windows, reverse=True):
         covered = slice(
             max(0, grid.slot_at(window.start_us) - slots.start),
             max(0, grid.slot_at(window.end_us - 1) + 1 - slots.start),
         )
-        ids[covered][assessment.reasons[covered] == window.reason] = window.exclusion_id
+        ids[covered][assessment.exclusion_reasons[covered] == window.reason_index] = window.exclusion_id
     return ids

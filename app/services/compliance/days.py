@@ -7,48 +7,48 @@ from itertools import islice
 
 import numpy as np
 
-from app.calc.base.arrays import runs_of
+from app.calc.base.arrays import equal_run_bounds
 from app.calc.base.clock import DAY_US, HOUR_US, to_date
 from app.calc.compliance import bias, caveats
-from app.calc.compliance.formulas import year_of
-from app.calc.compliance.intervals import assess
+from app.calc.compliance.formulas import compliance_year_of
+from app.calc.compliance.intervals import assess_intervals
 from app.schemas.base.common import Page
 from app.schemas.compliance.days import DayResult, DaysQuery, HourBias
 from app.schemas.compliance.verdicts import Period
 from app.services.base.context import Context
-from app.services.base.paging import cursor_for, key_of
+from app.services.base.paging import decode_cursor, encode_cursor
 from app.services.compliance import verdicts
-from app.services.compliance.inputs import Loaded, load
-from app.services.compliance.scopes import scopes_of, shown_to_caller
+from app.services.compliance.inputs import LoadedUnit, load
+from app.services.compliance.scopes import build_scopes, visible_to_caller
 from app.services.registry import owners, units
 
 
 def search(ctx: Context, unit_code: str, query: DaysQuery) -> Page[DayResult]:
     unit = units.find(ctx, unit_code)
-    start_us, end_us = ctx.range_us(unit.clock, query.start, query.end)
-    first_day, last_day = unit.clock.local(start_us).date(), unit.clock.local(end_us - 1).date()
+    start_us, end_us = ctx.checked_range_us(unit.clock, query.start, query.end)
+    first_day, last_day = unit.clock.to_local(start_us).date(), unit.clock.to_local(end_us - 1).date()
     if query.cursor:
-        first_day = max(first_day, key_of(query.cursor, date.fromisoformat))
+        first_day = max(first_day, decode_cursor(query.cursor, date.fromisoformat))
     tried = query.model_dump(include={"error_base", "unsubmitted"}, exclude_none=True)
 
     def results() -> Iterator[DayResult]:
-        for year in range(year_of(first_day), year_of(last_day) + 1):
-            scopes = shown_to_caller(ctx, scopes_of(ctx, [unit], Period.model_construct(year=year), query.as_of))
+        for year in range(compliance_year_of(first_day), compliance_year_of(last_day) + 1):
+            scopes = visible_to_caller(ctx, build_scopes(ctx, [unit], Period.model_construct(year=year), query.as_of))
             for loaded in load(ctx, [replace(scope, options=replace(scope.options, **tried)) for scope in scopes]):
                 yield from _days(loaded, first_day, last_day)
 
     items = list(islice(results(), query.limit + 1))
-    return Page(items=items[: query.limit], next_cursor=cursor_for(items[-1].date) if items[query.limit :] else None)
+    return Page(items=items[: query.limit], next_cursor=encode_cursor(items[-1].date) if items[query.limit :] else None)
 
 
-def _days(loaded: Loaded, first_day: date, last_day: date) -> Iterator[DayResult]:
-    scope, assessment = loaded.scope, assess(loaded.inputs)
-    starts_us = scope.grid.starts_us(scope.slots)
-    days, within_day_us = np.divmod(scope.clock.walls_us(starts_us), DAY_US)
-    is_shown = owners.within(scope.shown, starts_us)
+def _days(loaded: LoadedUnit, first_day: date, last_day: date) -> Iterator[DayResult]:
+    scope, assessment = loaded.scope, assess_intervals(loaded.inputs)
+    starts_us = scope.grid.starts_us(scope.elapsed_slots)
+    days, within_day_us = np.divmod(scope.clock.wall_times_us(starts_us), DAY_US)
+    is_shown = owners.in_spans_mask(scope.visible_spans, starts_us)
     suspect = caveats.suspect_intervals(loaded.inputs, assessment, scope.limits)
     gaps_mwh = assessment.projected_mwh - loaded.inputs.metered_mwh
-    for first, end in zip(*runs_of(days), strict=True):
+    for first, end in zip(*equal_run_bounds(days), strict=True):
         if not (is_shown[first] and first_day <= (day := to_date(int(days[first]))) <= last_day):
             continue
         part = slice(first, end)
@@ -57,15 +57,15 @@ def _days(loaded: Loaded, first_day: date, last_day: date) -> Iterator[DayResult
         yield DayResult(
             **dict(verdicts.figures(assessment, scope.limits, part)),
             **asdict(scope.options),
-            **(bias.bias(**errors)._asdict() if len(signed) else {}),
+            **(bias.compute_bias(**errors)._asdict() if len(signed) else {}),
             date=day,
             mape_limit_pct=scope.limits.mape_pct,
             perc95_limit_pct=scope.limits.perc95_pct,
             unsubmitted_intervals=int(assessment.unsubmitted[part].sum()),
             suspect_intervals=int(suspect[part].sum()),
-            stand_in_intervals=int((loaded.stand_ins & assessment.used)[part].sum()),
+            stand_in_intervals=int((loaded.is_stand_in & assessment.used)[part].sum()),
             hours=[
                 HourBias(hour_of_day=hour, intervals=count, **found._asdict())
-                for hour, (count, found) in bias.by_label(within_day_us[signed] // HOUR_US, **errors).items()
+                for hour, (count, found) in bias.bias_by_label(within_day_us[signed] // HOUR_US, **errors).items()
             ],
         )

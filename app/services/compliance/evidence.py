@@ -12,15 +12,15 @@ from app.services.base import audit
 from app.services.base.context import Context
 from app.services.base.uploads import Upload
 
-MOST_FILES = 20
+MAX_FILES = 20
 
 
 def attach(
     ctx: Context, case: Exclusion | Notice, subject_type: str, clock: MarketClock, upload: Upload
 ) -> EvidenceOut:
     """The caller holds the case's lock."""
-    if len(case.evidence) >= MOST_FILES:
-        raise ConflictError(f"This {subject_type} already has {MOST_FILES} files, which is the most that it can hold.")
+    if len(case.evidence) >= MAX_FILES:
+        raise ConflictError(f"This {subject_type} already has {MAX_FILES} files, which is the most that it can hold.")
     if upload.content.seek(0, io.SEEK_END) > ctx.settings.max_evidence_mib * MIB:
         raise TooLargeError(
             f"The file is larger than {ctx.settings.max_evidence_mib} MiB. Split it, or raise "
@@ -52,4 +52,4 @@ def read(files: Sequence[Evidence], evidence_id: int, clock: MarketClock) -> tup
 
 def describe(file: Evidence, clock: MarketClock) -> EvidenceOut:
     described = EvidenceOut.model_validate(file, from_attributes=True)
-    return described.model_copy(update={"created_at": clock.local(file.created_at)})
+    return described.model_copy(update={"created_at": clock.to_local(file.created_at)})

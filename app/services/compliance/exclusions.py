@@ -22,10 +22,10 @@ from app.schemas.compliance.exclusions import (
 from app.services.alerts import outbox
 from app.services.base import audit
 from app.services.base.context import Context
-from app.services.base.paging import page
+from app.services.base.paging import fetch_page
 from app.services.base.uploads import Upload
 from app.services.compliance import evidence, sight
-from app.services.compliance.locks import LockGuard
+from app.services.compliance.locks import BillingLockGuard
 from app.services.registry import areas, owners, units
 
 STATUS_CONDITIONS: dict[ExclusionStatus, ColumnElement[bool]] = {
@@ -36,7 +36,7 @@ STATUS_CONDITIONS: dict[ExclusionStatus, ColumnElement[bool]] = {
 }
 
 
-def approved_at(moment: datetime | None) -> ColumnElement[bool]:
+def approved_as_of(moment: datetime | None) -> ColumnElement[bool]:
     """The exclusions that counted at that moment, or that count now."""
     if moment is None:
         return STATUS_CONDITIONS["approved"]
@@ -44,7 +44,7 @@ def approved_at(moment: datetime | None) -> ColumnElement[bool]:
     return (Exclusion.decision == "approved") & (Exclusion.decided_at <= moment) & standing
 
 
-def owner_of(ctx: Context, body: ExclusionIn) -> Unit | Area:
+def find_unit_or_area(ctx: Context, body: ExclusionIn) -> Unit | Area:
     if body.unit:
         return units.find(ctx, body.unit)
     if ctx.caller.role != "system_operator":
@@ -53,9 +53,9 @@ def owner_of(ctx: Context, body: ExclusionIn) -> Unit | Area:
 
 
 def draft(ctx: Context, owner: Unit | Area, body: ExclusionIn) -> Exclusion:
-    start_us, end_us = ctx.range_us(owner.clock, body.start, body.end)
-    if isinstance(owner, Unit) and not owners.is_own_throughout(ctx, owner, start_us, end_us):
-        raise ForbiddenError(f"{owners.own_time_words(ctx, owner)}. Keep the claim within that time.")
+    start_us, end_us = ctx.checked_range_us(owner.clock, body.start, body.end)
+    if isinstance(owner, Unit) and not owners.is_visible_throughout(ctx, owner, start_us, end_us):
+        raise ForbiddenError(f"{owners.describe_ownership(ctx, owner)}. Keep the claim within that time.")
     if ctx.caller.role == "system_operator" and body.reason not in SYSTEM_OPERATOR_REASONS:
         raise ForbiddenError(
             f"The system operator files only {' and '.join(SYSTEM_OPERATOR_REASONS)}. "
@@ -95,12 +95,12 @@ def _has_last_word(ctx: Context, exclusion: Exclusion) -> bool:
     """An operator always has. The system operator has for its own windows, until their billing period is locked."""
     if ctx.caller.role == "system_operator" and exclusion.by_system_operator:
         span_us = to_us(exclusion.starts_at), to_us(exclusion.ends_at)
-        return not LockGuard(ctx, None).overlapping(exclusion.owner.clock, *span_us)
+        return not BillingLockGuard(ctx, None).locked_periods_overlapping(exclusion.owner.clock, *span_us)
     return ctx.caller.is_operator
 
 
 def create(ctx: Context, body: ExclusionIn) -> ExclusionOut:
-    return store(ctx, [draft(ctx, owner_of(ctx, body), body)])[0]
+    return store(ctx, [draft(ctx, find_unit_or_area(ctx, body), body)])[0]
 
 
 def read(ctx: Context, exclusion_id: int) -> ExclusionOut:
@@ -108,7 +108,7 @@ def read(ctx: Context, exclusion_id: int) -> ExclusionOut:
 
 
 def search(ctx: Context, query: ExclusionQuery) -> Page[ExclusionOut]:
-    statement, clock = sight.exclusions(ctx), MarketClock("UTC")
+    statement, clock = sight.select_exclusions(ctx), MarketClock("UTC")
     if query.area:
         area = areas.find(ctx, query.area)
         statement = statement.where((Exclusion.area_id == area.id) | Exclusion.unit.has(Unit.area_id == area.id))
@@ -126,10 +126,10 @@ def search(ctx: Context, query: ExclusionQuery) -> Page[ExclusionOut]:
     if query.import_id:
         statement = statement.where(Exclusion.import_id == query.import_id)
     if query.start:
-        statement = statement.where(Exclusion.ends_at > to_utc(clock.bound_us(query.start)))
+        statement = statement.where(Exclusion.ends_at > to_utc(clock.range_bound_us(query.start)))
     if query.end:
-        statement = statement.where(Exclusion.starts_at < to_utc(clock.bound_us(query.end)))
-    return page(ctx.session, statement, Exclusion.id, query, lambda row: _shown(ctx, row), newest_first=True)
+        statement = statement.where(Exclusion.starts_at < to_utc(clock.range_bound_us(query.end)))
+    return fetch_page(ctx.session, statement, Exclusion.id, query, lambda row: _shown(ctx, row), newest_first=True)
 
 
 def decide(ctx: Context, exclusion_id: int, body: DecisionIn) -> ExclusionOut:
@@ -158,7 +158,7 @@ def decide_many(ctx: Context, body: DecisionsIn) -> Page[ExclusionOut]:
     return Page(items=[decide(ctx, exclusion_id, body) for exclusion_id in sorted(set(body.ids))], next_cursor=None)
 
 
-def attach(ctx: Context, exclusion_id: int, upload: Upload) -> EvidenceOut:
+def attach_evidence(ctx: Context, exclusion_id: int, upload: Upload) -> EvidenceOut:
     exclusion = _find_own(ctx, exclusion_id)
     if (status := describe(exclusion).status) != "pending" and ctx.caller.role == "participant":
         raise ConflictError(f"Exclusion {exclusion_id} is already {status}. File a new claim with the new evidence.")
@@ -167,7 +167,7 @@ def attach(ctx: Context, exclusion_id: int, upload: Upload) -> EvidenceOut:
 
 def read_evidence(ctx: Context, exclusion_id: int, evidence_id: int) -> tuple[EvidenceOut, bytes]:
     exclusion = find(ctx, exclusion_id)
-    files = exclusion.evidence if sight.sees_evidence(ctx, exclusion) else []
+    files = exclusion.evidence if sight.can_see_evidence(ctx, exclusion) else []
     return evidence.read(files, evidence_id, exclusion.owner.clock)
 
 
@@ -198,7 +198,7 @@ def _find_own(ctx: Context, exclusion_id: int) -> Exclusion:
 
 
 def find(ctx: Context, exclusion_id: int, *, locked: bool = False) -> Exclusion:
-    statement = sight.exclusions(ctx).where(Exclusion.id == exclusion_id)
+    statement = sight.select_exclusions(ctx).where(Exclusion.id == exclusion_id)
     if exclusion := ctx.session.scalar(
         statement.with_for_update(of=Exclusion, key_share=True) if locked else statement
     ):
@@ -207,8 +207,8 @@ def find(ctx: Context, exclusion_id: int, *, locked: bool = False) -> Exclusion:
 
 
 def _shown(ctx: Context, exclusion: Exclusion) -> ExclusionOut:
-    hidden: dict[str, object] = {} if sight.sees_evidence(ctx, exclusion) else {"evidence": []}
-    if not sight.sees_notes(ctx, exclusion):
+    hidden: dict[str, object] = {} if sight.can_see_evidence(ctx, exclusion) else {"evidence": []}
+    if not sight.can_see_notes(ctx, exclusion):
         hidden |= {"note": None, "decision_note": None}
     return describe(exclusion).model_copy(update=hidden)
 
@@ -219,19 +219,19 @@ def describe(exclusion: Exclusion) -> ExclusionOut:
         id=exclusion.id,
         unit=exclusion.unit and exclusion.unit.code,
         area=exclusion.area and exclusion.area.code,
-        start=clock.local(exclusion.starts_at),
-        end=clock.local(exclusion.ends_at),
+        start=clock.to_local(exclusion.starts_at),
+        end=clock.to_local(exclusion.ends_at),
         reason=exclusion.reason,
         note=exclusion.note,
         status="withdrawn" if exclusion.withdrawn_at else exclusion.decision or "pending",
         evidence=[evidence.describe(file, clock) for file in exclusion.evidence],
         import_id=exclusion.import_id,
         inferred=bool(exclusion.inferred),
-        created_at=clock.local(exclusion.created_at),
+        created_at=clock.to_local(exclusion.created_at),
         created_by=exclusion.created_by,
-        decided_at=exclusion.decided_at and clock.local(exclusion.decided_at),
+        decided_at=exclusion.decided_at and clock.to_local(exclusion.decided_at),
         decided_by=exclusion.decided_by,
         decision_note=exclusion.decision_note,
-        withdrawn_at=exclusion.withdrawn_at and clock.local(exclusion.withdrawn_at),
+        withdrawn_at=exclusion.withdrawn_at and clock.to_local(exclusion.withdrawn_at),
         withdrawn_by=exclusion.withdrawn_by,
     )

@@ -9,62 +9,64 @@ from typing import NamedTuple
 import numpy as np
 from sqlalchemy import ARRAY, Executable, Integer, any_, bindparam, select
 
-from app.calc.base.arrays import Flags, Floats, Ints, runs_of
-from app.calc.base.clock import Grid, to_day, to_us, to_utc
+from app.calc.base.arrays import Floats, Ints, Mask, equal_run_bounds
+from app.calc.base.clock import IntervalGrid, to_day_number, to_us, to_utc
 from app.calc.compliance import formulas
 from app.calc.compliance.formulas import EXCLUSION_REASONS
-from app.calc.compliance.intervals import NOT_EXCLUDED, Inputs, overlapped, summed_meters_mwh
+from app.calc.compliance.intervals import NOT_EXCLUDED, IntervalInputs, summed_meters_mwh, window_overlap_mask
 from app.db.engine import fetch
 from app.db.models import Exclusion, Unit
 from app.db.readings import reading
-from app.db.readings.series import Catalogue, Readings, blocks_holding
-from app.schemas.base.kinds import KINDS
+from app.db.readings.series import Readings, SeriesCatalogue, blocks_holding
+from app.schemas.base.kinds import READING_KINDS
 from app.services.base import revisions
 from app.services.base.context import Context
 from app.services.compliance import exclusions
-from app.services.compliance.scopes import Scope
+from app.services.compliance.scopes import AssessmentScope
 from app.services.registry import areas
 
 INPUT_KINDS = ("projections", "unit_meters")
 
 
-class Window(NamedTuple):
+class ExclusionWindow(NamedTuple):
     exclusion_id: int
     start_us: int
     end_us: int
-    reason: int
+    reason_index: int
     """An index into EXCLUSION_REASONS."""
     is_reviewed: bool = True
     """False for one that the system operator approved by filing it."""
 
 
-Fleet = Sequence[tuple[Scope, list[Window]]]
+ScopesWithWindows = Sequence[tuple[AssessmentScope, list[ExclusionWindow]]]
 
 
 @dataclass(frozen=True)
-class Loaded:
-    scope: Scope
+class LoadedUnit:
+    scope: AssessmentScope
     slots: range
     """The scope's, or whole days or billing periods of them."""
-    inputs: Inputs
-    windows: list[Window]
+    inputs: IntervalInputs
+    windows: list[ExclusionWindow]
     input_revision: int
-    stand_ins: Flags
+    is_stand_in: Mask
     """Whether a dispatch target stands in for the interval's projected output or its initial loading."""
 
 
-def load(ctx: Context, scopes: Sequence[Scope]) -> Iterator[Loaded]:
-    return load_fleet(ctx, list(zip(scopes, approved_windows(ctx, scopes), strict=True)), early_imports(ctx, scopes))
+def load(ctx: Context, scopes: Sequence[AssessmentScope]) -> Iterator[LoadedUnit]:
+    return load_fleet(
+        ctx, list(zip(scopes, approved_windows(ctx, scopes), strict=True)), early_import_cutoffs_us(ctx, scopes)
+    )
 
 
-def load_fleet(ctx: Context, fleet: Fleet, early_after_us: dict[int, int]) -> Iterator[Loaded]:
+def load_fleet(ctx: Context, fleet: ScopesWithWindows, early_after_us: dict[int, int]) -> Iterator[LoadedUnit]:
     """Yield each unit's inputs in turn, so that a fleet's readings are never all in memory."""
-    catalogue = Catalogue(ctx.session, [scope.unit for scope, _ in fleet], INPUT_KINDS)
+    catalogue = SeriesCatalogue(ctx.session, [scope.unit for scope, _ in fleet], INPUT_KINDS)
     for scope, windows in fleet:
-        yield load_slots(catalogue, scope, scope.slots, windows, early_after_us)
+        yield load_slots(catalogue, scope, scope.elapsed_slots, windows, early_after_us)
 
 
-def early_imports(ctx: Context, scopes: Sequence[Scope]) -> dict[int, int]:
+def early_import_cutoffs_us(ctx: Context, scopes: Sequence[AssessmentScope]) -> dict[int, int]:
     """By revision, the time after which its measurements were of the future.
 
     A withdrawn import's values stand only where another has repeated them, and are then that one's.
@@ -79,34 +81,43 @@ def early_imports(ctx: Context, scopes: Sequence[Scope]) -> dict[int, int]:
 
 
 def load_slots(
-    catalogue: Catalogue, scope: Scope, slots: range, windows: list[Window], early_after_us: dict[int, int]
-) -> Loaded:
+    catalogue: SeriesCatalogue,
+    scope: AssessmentScope,
+    slots: range,
+    windows: list[ExclusionWindow],
+    early_after_us: dict[int, int],
+) -> LoadedUnit:
     """Read a unit's inputs for some of its period's intervals."""
     grid = scope.grid
     by_field, stand_in_masks = catalogue.read_kinds(scope.unit, INPUT_KINDS, grid, slots, scope.version)
     stand_ins = np.zeros(len(slots), bool)
     for mask in stand_in_masks.values():
         stand_ins |= mask
-    projections = {field: by_field[field] for field in KINDS["projections"].fields}
+    projections = {field: by_field[field] for field in READING_KINDS["projections"].fields}
     meters, metered_early = _with_finer_meters(catalogue, scope, slots, by_field["metered_mwh"], early_after_us)
-    inputs = Inputs(
-        hours=grid.minutes / 60,
+    inputs = IntervalInputs(
+        interval_hours=grid.minutes / 60,
         installed_capacity_mw=capacity_mw(scope, slots),
         metered_mwh=meters.values,
         window_reasons=window_reasons(grid, slots, windows),
         reviewed=window_reasons(grid, slots, [w for w in windows if w.is_reviewed]) != NOT_EXCLUDED,
         metered_early=metered_early,
         options=scope.options,
-        span_firsts=_span_firsts(scope, slots),
+        span_start_indexes=_span_firsts(scope, slots),
         **{name: readings.values for name, readings in projections.items()},
     )
     revision = max(found.latest_revision for found in (meters, *projections.values()))
-    return Loaded(scope, slots, inputs, windows, revision, stand_ins)
+    return LoadedUnit(scope, slots, inputs, windows, revision, stand_ins)
 
 
 def _came_early(
-    catalogue: Catalogue, unit: Unit, grid: Grid, slots: range, meters: Readings, early_after_us: dict[int, int]
-) -> Flags:
+    catalogue: SeriesCatalogue,
+    unit: Unit,
+    grid: IntervalGrid,
+    slots: range,
+    meters: Readings,
+    early_after_us: dict[int, int],
+) -> Mask:
     """Tell which meter readings were sent before their intervals, including any that a withdrawal has brought back."""
     early = np.zeros(len(slots), bool)
     series = catalogue.find(unit, "unit_meters", "metered_mwh", grid.minutes)
@@ -116,7 +127,7 @@ def _came_early(
         early[index] = grid.start_us(slots[index]) > early_after_us[int(meters.revisions[index])]
 
     # A restored reading has the withdrawal's revision, so it is looked for in its interval's history.
-    withdrawals = revisions.of_withdrawals(catalogue.session)
+    withdrawals = revisions.withdrawal_revisions(catalogue.session)
     restored = np.flatnonzero(np.isin(meters.revisions, withdrawals) & ~np.isnan(meters.values))
     if len(restored):
         anchors_us, _ = blocks_holding(grid, grid.starts_us(restored + slots.start))
@@ -130,34 +141,34 @@ def _came_early(
     return early & ~np.isnan(meters.values)
 
 
-def _span_firsts(scope: Scope, slots: range) -> Ints:
+def _span_firsts(scope: AssessmentScope, slots: range) -> Ints:
     if scope.options.error_base == "installed_capacity":
         return np.empty(0, np.int64)
-    spans = scope.clock.days(scope.grid.starts_us(slots))
+    spans = scope.clock.day_numbers(scope.grid.starts_us(slots))
     if scope.options.error_base == "max_metered_billing_period":
-        ends = [to_day(formulas.year_dates(scope.period.year, month)[1]) for month in range(1, 13)]
+        ends = [to_day_number(formulas.compliance_year_dates(scope.period.year, month)[1]) for month in range(1, 13)]
         spans = np.searchsorted(ends, spans, side="right")
-    return runs_of(spans)[0]
+    return equal_run_bounds(spans)[0]
 
 
-def capacity_mw(scope: Scope, slots: range) -> Floats:
-    capacities_mw = np.full(len(slots), scope.terms.installed_capacity_mw)
-    for change in scope.terms.capacity_changes:
+def capacity_mw(scope: AssessmentScope, slots: range) -> Floats:
+    capacities_mw = np.full(len(slots), scope.registration.installed_capacity_mw)
+    for change in scope.registration.capacity_changes:
         first_slot = scope.grid.slot_at(scope.clock.midnight_us(change.effective_from))
         capacities_mw[max(0, first_slot - slots.start) :] = change.installed_capacity_mw
     return capacities_mw
 
 
-def window_reasons(grid: Grid, slots: range, windows: Sequence[Window]) -> Ints:
+def window_reasons(grid: IntervalGrid, slots: range, windows: Sequence[ExclusionWindow]) -> Ints:
     reasons, start_us, end_us = (
         np.full(len(slots), NOT_EXCLUDED),
         grid.start_us(slots.start),
         grid.start_us(slots.stop),
     )
     windows = [window for window in windows if window.end_us > start_us and window.start_us < end_us]
-    for reason in sorted({window.reason for window in windows}, reverse=True):
-        starts_us, ends_us = np.array([(w.start_us, w.end_us) for w in windows if w.reason == reason]).T
-        covered = overlapped(
+    for reason in sorted({window.reason_index for window in windows}, reverse=True):
+        starts_us, ends_us = np.array([(w.start_us, w.end_us) for w in windows if w.reason_index == reason]).T
+        covered = window_overlap_mask(
             first_start_us=start_us,
             step_us=grid.step_us,
             count=len(slots),
@@ -168,18 +179,18 @@ def window_reasons(grid: Grid, slots: range, windows: Sequence[Window]) -> Ints:
     return reasons
 
 
-def approved_windows(ctx: Context, scopes: Sequence[Scope]) -> list[list[Window]]:
+def approved_windows(ctx: Context, scopes: Sequence[AssessmentScope]) -> list[list[ExclusionWindow]]:
     """Each scope's windows: the unit's own and its area's."""
-    found: dict[int, list[Window]] = {}
-    alike: dict[tuple[datetime | None, int, int], list[Scope]] = defaultdict(list)
+    found: dict[int, list[ExclusionWindow]] = {}
+    alike: dict[tuple[datetime | None, int, int], list[AssessmentScope]] = defaultdict(list)
     for scope in scopes:
         alike[scope.version.as_of, scope.start_us, scope.end_us].append(scope)
     for (as_of, start_us, end_us), group in alike.items():
         wanted = {"start": to_utc(start_us), "end": to_utc(end_us), "unit_ids": [scope.unit.id for scope in group]}
         rows = ctx.session.connection().execute(_approved_at(as_of), wanted)
-        by_owner: dict[tuple[int | None, int | None], list[Window]] = defaultdict(list)
+        by_owner: dict[tuple[int | None, int | None], list[ExclusionWindow]] = defaultdict(list)
         for unit_id, area_id, exclusion_id, starts_at, ends_at, reason, is_reviewed in rows:
-            window = Window(
+            window = ExclusionWindow(
                 exclusion_id, to_us(starts_at), to_us(ends_at), EXCLUSION_REASONS.index(reason), is_reviewed
             )
             by_owner[unit_id, area_id].append(window)
@@ -195,20 +206,24 @@ def _approved_at(as_of: datetime | None) -> Executable:
     unit_ids = bindparam("unit_ids", type_=ARRAY(Integer))
     return (
         select(Exclusion.unit_id, Exclusion.area_id, *columns)
-        .where(exclusions.approved_at(as_of))
+        .where(exclusions.approved_as_of(as_of))
         .where(Exclusion.ends_at > bindparam("start"), Exclusion.starts_at < bindparam("end"))
         .where((Exclusion.unit_id == any_(unit_ids)) | Exclusion.area_id.is_not(None))
         .order_by(Exclusion.id)
     )
 
 
-def _area_id(ctx: Context, scope: Scope) -> int:
-    return scope.unit.area_id if scope.terms.area == scope.unit.area.code else areas.find(ctx, scope.terms.area).id
+def _area_id(ctx: Context, scope: AssessmentScope) -> int:
+    return (
+        scope.unit.area_id
+        if scope.registration.area == scope.unit.area.code
+        else areas.find(ctx, scope.registration.area).id
+    )
 
 
 def _with_finer_meters(
-    catalogue: Catalogue, scope: Scope, slots: range, meters: Readings, early_after_us: dict[int, int]
-) -> tuple[Readings, Flags]:
+    catalogue: SeriesCatalogue, scope: AssessmentScope, slots: range, meters: Readings, early_after_us: dict[int, int]
+) -> tuple[Readings, Mask]:
     """Add the sums of finer readings to the unit's own, and give a mask of those that came early.
 
     Where readings of two lengths are both complete, the later one corrects the other.
@@ -220,7 +235,7 @@ def _with_finer_meters(
         if minutes == grid.minutes or grid.minutes % minutes:
             continue
         finer_grid, per_interval = scope.clock.grid(minutes), grid.minutes // minutes
-        finer_slots = finer_grid.within(grid.start_us(slots.start), grid.start_us(slots.stop))
+        finer_slots = finer_grid.slots_within(grid.start_us(slots.start), grid.start_us(slots.stop))
         finer = catalogue.read_slots(unit, "unit_meters", "metered_mwh", finer_grid, finer_slots, scope.version)
         summed_mwh = summed_meters_mwh(finer.values, per_interval)
         latest = finer.revisions.reshape(-1, per_interval).max(axis=1)

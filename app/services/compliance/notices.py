@@ -21,7 +21,7 @@ from app.schemas.compliance.notices import (
 )
 from app.services.base import audit
 from app.services.base.context import Context
-from app.services.base.paging import page
+from app.services.base.paging import fetch_page
 from app.services.base.uploads import Upload
 from app.services.compliance import evidence, sight
 from app.services.registry import areas, owners, units
@@ -60,7 +60,7 @@ def file_report(ctx: Context, notice_id: int, body: EventReportIn) -> NoticeOut:
     received_at = ctx.now()
     if body.received_at:
         ctx.caller.require_operator("Setting received_at")
-        received_at = to_utc(notice.unit.clock.bound_us(body.received_at))
+        received_at = to_utc(notice.unit.clock.range_bound_us(body.received_at))
     if not notice.starts_at <= received_at <= ctx.now():
         raise InvalidInputError(
             f"A report must come after the event, which begins {before.start.isoformat()}, and not in the future."
@@ -78,7 +78,7 @@ def withdraw(ctx: Context, notice_id: int, why: Explained) -> NoticeOut:
     return _audited(ctx, "withdraw", notice, before, why.reason)
 
 
-def attach(ctx: Context, notice_id: int, upload: Upload) -> EvidenceOut:
+def attach_evidence(ctx: Context, notice_id: int, upload: Upload) -> EvidenceOut:
     notice = _find_standing(ctx, notice_id)
     return evidence.attach(ctx, notice, "notice", notice.unit.clock, upload)
 
@@ -93,22 +93,26 @@ def read(ctx: Context, notice_id: int) -> NoticeOut:
 
 
 def search(ctx: Context, query: NoticeQuery) -> Page[NoticeOut]:
-    statement = sight.notices(ctx)
+    statement = sight.select_notices(ctx)
     if query.unit:
         statement = statement.where(Notice.unit_id == units.find(ctx, query.unit).id)
     if query.status:
         statement = statement.where(_has_status(query.status, ctx.now()))
-    return page(ctx.session, statement, Notice.id, query, lambda notice: _describe(ctx, notice), newest_first=True)
+    return fetch_page(
+        ctx.session, statement, Notice.id, query, lambda notice: _describe(ctx, notice), newest_first=True
+    )
 
 
 def _set_event(ctx: Context, notice: Notice, event: EventIn) -> None:
     clock = notice.unit.clock
-    start_us = clock.bound_us(event.start)
-    if to_utc(start_us) != notice.starts_at and not owners.is_own_throughout(ctx, notice.unit, start_us, start_us + 1):
-        raise ForbiddenError(f"{owners.own_time_words(ctx, notice.unit)}. The event must begin within that time.")
+    start_us = clock.range_bound_us(event.start)
+    if to_utc(start_us) != notice.starts_at and not owners.is_visible_throughout(
+        ctx, notice.unit, start_us, start_us + 1
+    ):
+        raise ForbiddenError(f"{owners.describe_ownership(ctx, notice.unit)}. The event must begin within that time.")
     notice.starts_at = to_utc(start_us)
-    notice.ends_at = event.end and to_utc(ctx.range_us(clock, event.start, event.end)[1])
-    notice.report_due_at = to_utc(clock.midnight_us(event_report_due_before(clock.local(notice.starts_at).date())))
+    notice.ends_at = event.end and to_utc(ctx.checked_range_us(clock, event.start, event.end)[1])
+    notice.report_due_at = to_utc(clock.midnight_us(event_report_due_before(clock.to_local(notice.starts_at).date())))
     notice.description = event.description
 
 
@@ -119,7 +123,7 @@ def _audited(ctx: Context, action: str, notice: Notice, before: NoticeOut | None
 
 
 def _find(ctx: Context, notice_id: int, *, locked: bool = False) -> Notice:
-    statement = sight.notices(ctx).where(Notice.id == notice_id)
+    statement = sight.select_notices(ctx).where(Notice.id == notice_id)
     if notice := ctx.session.scalar(statement.with_for_update(of=Notice, key_share=True) if locked else statement):
         return notice
     raise NotFoundError(f"There is no notice {notice_id}. GET /v1/notices lists those that this key can see.")
@@ -157,17 +161,17 @@ def _describe(ctx: Context, notice: Notice) -> NoticeOut:
     return NoticeOut(
         id=notice.id,
         unit=notice.unit.code,
-        start=area.clock.local(notice.starts_at),
-        end=areas.local(area, notice.ends_at),
+        start=area.clock.to_local(notice.starts_at),
+        end=areas.local_time(area, notice.ends_at),
         description=notice.description,
         status=status,
-        report_due_at=area.clock.local(notice.report_due_at),
+        report_due_at=area.clock.to_local(notice.report_due_at),
         report=notice.report,
-        reported_at=areas.local(area, notice.reported_at),
+        reported_at=areas.local_time(area, notice.reported_at),
         reported_by=notice.reported_by,
         report_in_time=None if status in ("report_awaited", "withdrawn") else status == "reported_in_time",
         evidence=[evidence.describe(file, area.clock) for file in notice.evidence],
-        created_at=area.clock.local(notice.created_at),
+        created_at=area.clock.to_local(notice.created_at),
         created_by=notice.created_by,
-        withdrawn_at=areas.local(area, notice.withdrawn_at),
+        withdrawn_at=areas.local_time(area, notice.withdrawn_at),
     )

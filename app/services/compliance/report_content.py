@@ -7,8 +7,8 @@ import numpy as np
 from sqlalchemy import func, select
 
 from app.calc.base.clock import to_us
-from app.calc.compliance.formulas import MANUAL_LIMITS, Limits, Technology, meets, nist_percentile
-from app.calc.compliance.intervals import assess
+from app.calc.compliance.formulas import MANUAL_LIMITS, AccuracyLimits, Technology, meets_limits, nist_percentile
+from app.calc.compliance.intervals import assess_intervals
 from app.db.models import Exclusion, Participant
 from app.schemas.compliance.reports import (
     InputChange,
@@ -25,26 +25,26 @@ from app.schemas.compliance.standards import LimitsIn, LimitsOut
 from app.schemas.compliance.verdicts import ComplianceOut, Figures, MissingRange
 from app.services.base.context import Context
 from app.services.compliance import exclusions, verdicts
-from app.services.compliance.analysis import Gaps, analyse, error_bins
+from app.services.compliance.analysis import MissingRanges, analyse, error_bins
 from app.services.compliance.inputs import load
-from app.services.compliance.scopes import Scope
-from app.services.compliance.standings import Standing
+from app.services.compliance.scopes import AssessmentScope
+from app.services.compliance.standings import YearToDate
 from app.services.registry.owners import ALL_TIME, Span
 
-LONGEST_GAPS = 20
-Proposals = Mapping[Technology, LimitsIn | LimitsOut]
+MAX_MISSING_RANGES_LISTED = 20
+ProposedLimits = Mapping[Technology, LimitsIn | LimitsOut]
 
 
-def assess_units(ctx: Context, scopes: Sequence[Scope]) -> tuple[list[ComplianceOut], list[UnitDetail]]:
+def assess_units(ctx: Context, scopes: Sequence[AssessmentScope]) -> tuple[list[ComplianceOut], list[UnitDetail]]:
     units, details = [], []
     for loaded in load(ctx, scopes):
-        assessment = assess(loaded.inputs)
-        gaps = Gaps(loaded, assessment)
-        units.append(verdicts.describe(Standing.of(loaded, assessment)))
+        assessment = assess_intervals(loaded.inputs)
+        gaps = MissingRanges(loaded, assessment)
+        units.append(verdicts.describe(YearToDate.from_whole_period(loaded, assessment)))
         details.append(
             UnitDetail(
                 **dict(analyse(loaded, assessment)),
-                missing_ranges=gaps.longest(LONGEST_GAPS),
+                missing_ranges=gaps.longest(MAX_MISSING_RANGES_LISTED),
                 missing_range_count=len(gaps),
                 exclusion_ids=sorted(window.exclusion_id for window in loaded.windows),
             )
@@ -52,13 +52,13 @@ def assess_units(ctx: Context, scopes: Sequence[Scope]) -> tuple[list[Compliance
     return units, details
 
 
-def owners_names(ctx: Context, units: Sequence[ComplianceOut]) -> dict[str, str]:
+def participant_names(ctx: Context, units: Sequence[ComplianceOut]) -> dict[str, str]:
     codes = {tenure.participant for unit in units for tenure in unit.owners}
     named = select(Participant.code, Participant.name).where(Participant.code.in_(codes)).order_by(Participant.code)
     return dict(ctx.session.execute(named).all())
 
 
-def windows(ctx: Context, details: Sequence[UnitDetail]) -> list[ReportWindow]:
+def exclusion_windows(ctx: Context, details: Sequence[UnitDetail]) -> list[ReportWindow]:
     ids = list({exclusion_id for detail in details for exclusion_id in detail.exclusion_ids})
     approved = select(Exclusion).where(Exclusion.id == func.any(ids)).order_by(Exclusion.starts_at, Exclusion.id)
     return [
@@ -67,7 +67,7 @@ def windows(ctx: Context, details: Sequence[UnitDetail]) -> list[ReportWindow]:
     ]
 
 
-def tally(units: Sequence[ComplianceOut]) -> Tally:
+def count_verdicts(units: Sequence[ComplianceOut]) -> Tally:
     counts = Counter(unit.status for unit in units)
     return Tally(
         units=len(units),
@@ -77,8 +77,8 @@ def tally(units: Sequence[ComplianceOut]) -> Tally:
     )
 
 
-def by_technology(
-    units: Sequence[ComplianceOut], details: Sequence[UnitDetail], proposals: Proposals
+def technology_summaries(
+    units: Sequence[ComplianceOut], details: Sequence[UnitDetail], proposals: ProposedLimits
 ) -> list[TechnologySummary]:
     summaries = []
     for technology in MANUAL_LIMITS:
@@ -89,7 +89,7 @@ def by_technology(
         scored = [(u.mape_pct, u.perc95_pct) for u in own if u.mape_pct is not None and u.perc95_pct is not None]
         summaries.append(
             TechnologySummary(
-                **dict(tally(own)),
+                **dict(count_verdicts(own)),
                 technology=technology,
                 mape_limit_pct=own[0].mape_limit_pct,
                 perc95_limit_pct=own[0].perc95_limit_pct,
@@ -104,11 +104,11 @@ def by_technology(
     return summaries
 
 
-def proposals_of(content: ReportContent) -> dict[Technology, LimitsOut]:
+def proposed_limits(content: ReportContent) -> dict[Technology, LimitsOut]:
     return {summary.technology: summary.proposal for summary in content.technologies if summary.proposal}
 
 
-def changes(
+def unit_changes(
     old: Sequence[ComplianceOut], new: Sequence[ComplianceOut], inputs: Sequence[InputChange]
 ) -> list[UnitChange]:
     before, after = (
@@ -127,7 +127,7 @@ def changes(
     return found
 
 
-def restricted(content: ReportContent, own_time: Mapping[str, Sequence[Span]]) -> ReportContent:
+def restrict_to_own_units(content: ReportContent, own_time: Mapping[str, Sequence[Span]]) -> ReportContent:
     """The report as it would be of these units alone, so that no total gives another's figures away."""
     units = [unit for unit in content.units if unit.unit in own_time]
     details = [_of_own_time(content, each, own_time[each.unit]) for each in content.details if each.unit in own_time]
@@ -138,8 +138,8 @@ def restricted(content: ReportContent, own_time: Mapping[str, Sequence[Span]]) -
             "units": units,
             "details": details,
             "changes": [change for change in content.changes if change.unit in own_time],
-            "fleet": tally(units),
-            "technologies": by_technology(units, details, proposals_of(content)),
+            "fleet": count_verdicts(units),
+            "technologies": technology_summaries(units, details, proposed_limits(content)),
             "provisional": any(unit.provisional for unit in units),
             "input_revision": max((unit.input_revision for unit in units), default=0),
             "note": None,
@@ -172,8 +172,8 @@ def _spread(values_pct: list[float]) -> Spread | None:
 
 
 def _proposal(scored: list[tuple[float, float]], proposed: LimitsIn | LimitsOut) -> Proposal:
-    limits = Limits(proposed.mape_limit_pct, proposed.perc95_limit_pct)
-    passing = sum(meets(limits, mape_pct=mape_pct, perc95_pct=perc95_pct) for mape_pct, perc95_pct in scored)
+    limits = AccuracyLimits(proposed.mape_limit_pct, proposed.perc95_limit_pct)
+    passing = sum(meets_limits(limits, mape_pct=mape_pct, perc95_pct=perc95_pct) for mape_pct, perc95_pct in scored)
     return Proposal(
         mape_limit_pct=limits.mape_pct,
         perc95_limit_pct=limits.perc95_pct,

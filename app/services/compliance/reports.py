@@ -5,7 +5,7 @@ from typing import Any
 from sqlalchemy import Select, select
 
 from app.db.models import ComplianceReport, Participant, ReportPublication
-from app.db.transactions import add_contested
+from app.db.transactions import insert_racing_row
 from app.errors import ConflictError, NotFoundError
 from app.schemas.base.common import Explained, Page
 from app.schemas.compliance.reports import (
@@ -23,9 +23,9 @@ from app.schemas.compliance.verdicts import Period
 from app.services.alerts import outbox
 from app.services.base import audit, queue
 from app.services.base.context import Context
-from app.services.base.paging import page
+from app.services.base.paging import fetch_page
 from app.services.compliance import drafts, report_content, report_inputs
-from app.services.compliance.scopes import scopes_of, shown_to_caller
+from app.services.compliance.scopes import build_scopes, visible_to_caller
 from app.services.registry import areas, units
 from app.services.registry.owners import ALL_TIME, Span
 
@@ -34,16 +34,16 @@ _PUBLISHED = select(ComplianceReport).where(ComplianceReport.id.in_(select(Repor
 
 def issue(ctx: Context, body: ReportIn) -> ReportOut:
     """A report of the same kind, period and area as an earlier one supersedes it."""
-    drafted, scopes = drafts.with_scopes(ctx, body)
+    drafted, scopes = drafts.draft_with_scopes(ctx, body)
     report = ComplianceReport(
         **drafted.model_dump(
             include={"kind", "year", "through", "edition", "supersedes_id", "created_at", "created_by"}
         ),
         area_id=areas.find(ctx, body.area).id if body.area else None,
         document=drafted.model_dump(mode="json", include=set(ReportContent.model_fields)),
-        input_marks=report_inputs.marks_of(ctx, scopes),
+        input_marks=report_inputs.input_marks(ctx, scopes),
     )
-    add_contested(ctx.session, report)
+    insert_racing_row(ctx.session, report)
     issued = read(ctx, report.id)
     summary = issued.model_dump(
         mode="json", include={"kind", "year", "through", "area", "edition", "supersedes_id", "fleet"}
@@ -60,7 +60,7 @@ def reissue(ctx: Context, report_id: int, body: ReissueIn) -> ReportOut:
     _require_current(ctx, report)
     proposals = {
         technology: LimitsIn.model_validate(limits, from_attributes=True)
-        for technology, limits in report_content.proposals_of(_content(report)).items()
+        for technology, limits in report_content.proposed_limits(_content(report)).items()
     }
     area = report.area and report.area.code
     return issue(
@@ -80,13 +80,13 @@ def read(ctx: Context, report_id: int) -> ReportOut:
     report = _find(ctx, report_id)
     content, own = _content(report), _own_time(ctx, report)
     if own is not None:
-        content = report_content.restricted(content, own)
+        content = report_content.restrict_to_own_units(content, own)
     return ReportOut(**dict(_summary_within(ctx, report, own)), **dict(content), own_units_only=own is not None)
 
 
 def search(ctx: Context, query: ReportQuery) -> Page[ReportSummary]:
     statement = _matching(select(ComplianceReport), query)
-    return page(
+    return fetch_page(
         ctx.session, statement, ComplianceReport.id, query, lambda report: _summarise(ctx, report), newest_first=True
     )
 
@@ -97,7 +97,7 @@ def publish(ctx: Context, report_id: int, why: Explained) -> ReportSummary:
         _require_current(ctx, report)
         if report_inputs.changes_since(ctx, report):
             raise ConflictError(f"Report {report_id} is stale. Reissue it, and publish the new edition.")
-        add_contested(ctx.session, ReportPublication(report_id=report_id, published_at=ctx.now()))
+        insert_racing_row(ctx.session, ReportPublication(report_id=report_id, published_at=ctx.now()))
         audit.record(ctx, "publish", "compliance_report", report_id, after={"published": True}, reason=why.reason)
     return _summarise(ctx, report)
 
@@ -129,7 +129,7 @@ def read_public(ctx: Context, report_id: int) -> PublicReport:
 
 def search_public(ctx: Context, query: ReportQuery) -> Page[PublicListing]:
     statement = _matching(_PUBLISHED, query)
-    return page(
+    return fetch_page(
         ctx.session,
         statement,
         ComplianceReport.id,
@@ -168,8 +168,10 @@ def _own_time(ctx: Context, report: ComplianceReport) -> dict[str, list[Span]] |
     code = ctx.session.get_one(Participant, ctx.caller.participant_id).code
     period = Period(year=report.year, through=report.through)
     at_issue = {unit: [ALL_TIME] for unit, marks in report.input_marks.items() if marks.get("participant") == code}
-    scopes = shown_to_caller(ctx, scopes_of(ctx, list(ctx.session.scalars(units.visible(ctx))), period))
-    return at_issue | {s.terms.unit: list(s.shown) for s in scopes if s.terms.unit in report.input_marks}
+    scopes = visible_to_caller(ctx, build_scopes(ctx, list(ctx.session.scalars(units.select_visible(ctx))), period))
+    return at_issue | {
+        s.registration.unit: list(s.visible_spans) for s in scopes if s.registration.unit in report.input_marks
+    }
 
 
 def _identity(ctx: Context, report: ComplianceReport, among: Select[ComplianceReport]) -> dict[str, Any]:

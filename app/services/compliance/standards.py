@@ -6,8 +6,14 @@ from typing import TypeVar
 
 from sqlalchemy import select
 
-from app.calc.compliance.formulas import MANUAL_LIMITS, Limits, Technology, year_dates, year_of
-from app.calc.compliance.options import Options
+from app.calc.compliance.formulas import (
+    MANUAL_LIMITS,
+    AccuracyLimits,
+    Technology,
+    compliance_year_dates,
+    compliance_year_of,
+)
+from app.calc.compliance.options import StandardOptions
 from app.db.models import Standard, TransitionPeriod
 from app.errors import NotFoundError
 from app.schemas.base.common import Explained, Page, PageQuery
@@ -21,9 +27,9 @@ from app.schemas.compliance.standards import (
 )
 from app.services.base import audit
 from app.services.base.context import Context
-from app.services.base.paging import page
+from app.services.base.paging import fetch_page
 
-Decision = TypeVar("Decision", Standard, TransitionPeriod)
+StandardOrTransition = TypeVar("StandardOrTransition", Standard, TransitionPeriod)
 
 
 @dataclass(frozen=True)
@@ -35,28 +41,36 @@ class Rulebook:
     def load(cls, ctx: Context) -> "Rulebook":
         return cls(list(ctx.session.scalars(select(Standard))), list(ctx.session.scalars(select(TransitionPeriod))))
 
-    def standard(self, technology: Technology, day: date, as_of: datetime | None = None) -> Standard | None:
+    def standard_in_force(self, technology: Technology, day: date, as_of: datetime | None = None) -> Standard | None:
         """The one with the latest date up to that day, and the newer of two with the same."""
         in_force = [
             standard
             for standard in self.standards
             if standard.technology == technology
-            and standard.stood_at(as_of)
+            and standard.was_in_force_at(as_of)
             and (standard.effective_from or date.min) <= day
         ]
         return max(in_force, key=lambda standard: (standard.effective_from or date.min, standard.id), default=None)
 
-    def limits(self, technology: Technology, day: date, as_of: datetime | None = None) -> Limits:
-        standard = self.standard(technology, day, as_of)
-        return Limits(standard.mape_limit_pct, standard.perc95_limit_pct) if standard else MANUAL_LIMITS[technology]
+    def limits(self, technology: Technology, day: date, as_of: datetime | None = None) -> AccuracyLimits:
+        standard = self.standard_in_force(technology, day, as_of)
+        return (
+            AccuracyLimits(standard.mape_limit_pct, standard.perc95_limit_pct)
+            if standard
+            else MANUAL_LIMITS[technology]
+        )
 
-    def options(self, technology: Technology, day: date, as_of: datetime | None = None) -> Options:
-        standard = self.standard(technology, day, as_of)
-        return Options(standard.error_base, standard.unsubmitted) if standard else Options()
+    def options(self, technology: Technology, day: date, as_of: datetime | None = None) -> StandardOptions:
+        standard = self.standard_in_force(technology, day, as_of)
+        return StandardOptions(standard.error_base, standard.unsubmitted) if standard else StandardOptions()
 
-    def transitions_over(self, first_day: date, end_day: date, as_of: datetime | None = None) -> list[TransitionPeriod]:
+    def transitions_overlapping(
+        self, first_day: date, end_day: date, as_of: datetime | None = None
+    ) -> list[TransitionPeriod]:
         return [
-            t for t in self.transitions if t.stood_at(as_of) and t.starts_on < end_day and t.ends_before > first_day
+            t
+            for t in self.transitions
+            if t.was_in_force_at(as_of) and t.starts_on < end_day and t.ends_before > first_day
         ]
 
 
@@ -71,7 +85,7 @@ def read(ctx: Context, standard_id: int) -> StandardOut:
 
 
 def search(ctx: Context, query: PageQuery) -> Page[StandardOut]:
-    return page(ctx.session, select(Standard), Standard.id, query, _describe, newest_first=True)
+    return fetch_page(ctx.session, select(Standard), Standard.id, query, _describe, newest_first=True)
 
 
 def withdraw(ctx: Context, standard_id: int, why: Explained) -> StandardOut:
@@ -84,7 +98,7 @@ def withdraw(ctx: Context, standard_id: int, why: Explained) -> StandardOut:
 def in_force(ctx: Context, query: InForceQuery) -> Page[StandardInForce]:
     rulebook, day, items = Rulebook.load(ctx), query.on or ctx.now().date(), []
     for technology in MANUAL_LIMITS:
-        standard, limits = rulebook.standard(technology, day), rulebook.limits(technology, day)
+        standard, limits = rulebook.standard_in_force(technology, day), rulebook.limits(technology, day)
         items.append(
             StandardInForce(
                 technology=technology,
@@ -108,7 +122,7 @@ def read_transition(ctx: Context, period_id: int) -> TransitionOut:
 
 
 def search_transitions(ctx: Context, query: PageQuery) -> Page[TransitionOut]:
-    return page(
+    return fetch_page(
         ctx.session, select(TransitionPeriod), TransitionPeriod.id, query, _describe_transition, newest_first=True
     )
 
@@ -121,14 +135,16 @@ def withdraw_transition(ctx: Context, period_id: int, why: Explained) -> Transit
     return after
 
 
-def _add(ctx: Context, decision: Decision) -> Decision:
+def _add(ctx: Context, decision: StandardOrTransition) -> StandardOrTransition:
     decision.created_at, decision.created_by = ctx.stamp(), ctx.caller.name
     ctx.session.add(decision)
     ctx.session.flush()
     return decision
 
 
-def _find(ctx: Context, table: type[Decision], record_id: int, noun: str, *, locked: bool = False) -> Decision:
+def _find(
+    ctx: Context, table: type[StandardOrTransition], record_id: int, noun: str, *, locked: bool = False
+) -> StandardOrTransition:
     if found := ctx.session.get(table, record_id, with_for_update=locked or None):
         return found
     raise NotFoundError(f"There is no {noun} {record_id}.")
@@ -136,10 +152,10 @@ def _find(ctx: Context, table: type[Decision], record_id: int, noun: str, *, loc
 
 def _describe(standard: Standard) -> StandardOut:
     described = StandardOut.model_validate(standard, from_attributes=True)
-    if (day := standard.effective_from) and day != (first_day := year_dates(year_of(day))[0]):
+    if (day := standard.effective_from) and day != (first_day := compliance_year_dates(compliance_year_of(day))[0]):
         described.warnings = [
-            f"A year has one standard, so this governs all of {year_of(day)}, from {first_day}. To begin with the "
-            f"next year, withdraw it and date it {year_dates(year_of(day))[1]}."
+            f"A year has one standard, so this governs all of {compliance_year_of(day)}, from {first_day}. To begin with the "
+            f"next year, withdraw it and date it {compliance_year_dates(compliance_year_of(day))[1]}."
         ]
     return described
 
@@ -158,9 +174,13 @@ def _describe_transition(period: TransitionPeriod) -> TransitionOut:
 
 
 def _part_years(start: date, end: date) -> list[str]:
-    (first_day, next_year_starts), warnings = year_dates(year_of(start)), []
+    (first_day, next_year_starts), warnings = compliance_year_dates(compliance_year_of(start)), []
     if first_day < start and next_year_starts <= end:
-        warnings.append(f"It covers the last day of {year_of(start)}, so it waives sanctions for all of that year.")
-    if end != year_dates(year_of(end))[0]:
-        warnings.append(f"It ends before the last day of {year_of(end)}, so failing that year can be sanctioned.")
+        warnings.append(
+            f"It covers the last day of {compliance_year_of(start)}, so it waives sanctions for all of that year."
+        )
+    if end != compliance_year_dates(compliance_year_of(end))[0]:
+        warnings.append(
+            f"It ends before the last day of {compliance_year_of(end)}, so failing that year can be sanctioned."
+        )
     return warnings

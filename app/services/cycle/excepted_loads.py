@@ -7,18 +7,18 @@ from sqlalchemy import select
 
 from app.calc.base.arrays import Ints
 from app.calc.base.clock import to_us, to_utc
-from app.calc.ldf.cadence import HALF_STEP_US
-from app.calc.screening.excepted import judge_excepted
+from app.calc.ldf.cadence import HALF_INTERVAL_US
+from app.calc.screening.excepted import screen_excepted_loads
 from app.calc.screening.memory import NodeMemory
 from app.db.models import Area, Cycle, Snapshot
 from app.schemas.screening.flags import Flag
 from app.services.base.context import Context
-from app.services.ldf.history import History
-from app.services.ldf.store import calendar_around
-from app.services.registry.nodes import node_set
-from app.services.screening.wording import flag_of
+from app.services.ldf.history import SnapshotHistory
+from app.services.ldf.store import load_calendar_around
+from app.services.registry.nodes import load_node_set
+from app.services.screening.wording import flag_from_finding
 
-SNAPSHOTS_READ = 36
+LOOKBACK_SNAPSHOTS = 36
 """Three hours of a five-minute feed."""
 
 
@@ -33,27 +33,29 @@ def for_interval(ctx: Context, area: Area, cycle: Cycle, start_us: int, *, deman
 
     A node is left out if the cycle has no setting for it and no recent reading of it is believed.
     """
-    nodes = node_set(ctx, area)
-    excepted = nodes.named(nodes.excepted)
+    nodes = load_node_set(ctx, area)
+    excepted = nodes.codes_where(nodes.is_excepted)
     set_mw = {node: cycle.excepted_loads_mw[node] for node in excepted if node in cycle.excepted_loads_mw}
     unset = [node for node in excepted if node not in set_mw]
     instants_us = _recent_snapshots_us(ctx, area, start_us) if unset else np.empty(0, np.int64)
     if not len(instants_us):
         return ExceptedLoads(set_mw, [])
 
-    substitutes = area.substitutes or cycle.factor_method == "adaptive"
+    substitutes = area.substitutes_bad_readings or cycle.factor_method == "adaptive"
     memory = NodeMemory.empty(len(nodes))
     believed_mw: dict[str, float] = {}
     flags: dict[str, list[Flag]] = {node: [] for node in unset}
-    for reading, rulings in History.of(ctx, area).readings(calendar_around(ctx, area, instants_us), instants_us):
-        findings = judge_excepted(
+    for reading, rulings in SnapshotHistory.for_area(ctx, area).readings(
+        load_calendar_around(ctx, area, instants_us), instants_us
+    ):
+        findings = screen_excepted_loads(
             memory,
             reading.instant_us,
-            np.where(nodes.real_time | nodes.excepted, reading.loads_mw, np.nan),
-            excepted=nodes.excepted,
+            np.where(nodes.is_real_time | nodes.is_excepted, reading.loads_mw, np.nan),
+            excepted=nodes.is_excepted,
             snapshot_demand_mw=reading.demand_mw,
             forecast_demand_mw=demand_mw,
-            all_measured=not nodes.estimated.any(),
+            all_measured=not nodes.is_estimated.any(),
             rulings=rulings,
         )
         for node in unset:
@@ -64,7 +66,7 @@ def for_interval(ctx: Context, area: Area, cycle: Cycle, start_us: int, *, deman
                 believed_mw[node] = float(reading.loads_mw[position])
                 flags[node] = []
             if finding:
-                flag = flag_of(
+                flag = flag_from_finding(
                     area,
                     "node_loads",
                     "load_mw",
@@ -83,8 +85,8 @@ def _recent_snapshots_us(ctx: Context, area: Area, start_us: int) -> Ints:
     statement = (
         select(Snapshot.taken_at)
         .filter_by(area_id=area.id, voided_at=None)
-        .where(Snapshot.taken_at < to_utc(start_us + HALF_STEP_US))
+        .where(Snapshot.taken_at < to_utc(start_us + HALF_INTERVAL_US))
         .order_by(Snapshot.taken_at.desc())
-        .limit(SNAPSHOTS_READ)
+        .limit(LOOKBACK_SNAPSHOTS)
     )
     return np.unique(np.array([to_us(moment) for moment in ctx.session.scalars(statement)], np.int64))

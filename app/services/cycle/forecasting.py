@@ -4,10 +4,10 @@ from dataclasses import replace
 
 from sqlalchemy import exists, select
 
-from app.calc.base.clock import SECOND_US, STEP_US, to_us, to_utc
-from app.db.engine import Lock, try_lock
+from app.calc.base.clock import INTERVAL_US, SECOND_US, to_us, to_utc
+from app.db.engine import AdvisoryLock, try_lock
 from app.db.models import Area, Cycle, CycleInterval, NodalForecast, PredispatchRun
-from app.db.transactions import add_contested
+from app.db.transactions import insert_racing_row
 from app.errors import NodecastError
 from app.remedies import Wording
 from app.schemas.nodal.forecasts import NodalForecastIn
@@ -18,19 +18,19 @@ from app.services.cycle import excepted_loads, inputs
 from app.services.cycle.settings import IS_RUNNING
 from app.services.nodal import forecasts
 from app.services.predispatch import runs
-from app.services.registry.nodes import node_set
+from app.services.registry.nodes import load_node_set
 
-CYCLE = Caller("Five-minute cycle", "system")
-MOST_WARNINGS = 3
+CYCLE_CALLER = Caller("Five-minute cycle", "system")
+MAX_WARNINGS = 3
 
 
 def deadline_us(cycle: Cycle, start_us: int) -> int:
     return max(start_us, to_us(cycle.enabled_at) if cycle.enabled_at else 0) + cycle.deadline_seconds * SECOND_US
 
 
-def waiting_areas(ctx: Context) -> list[int]:
+def waiting_area_ids(ctx: Context) -> list[int]:
     """Those whose present interval has no forecast yet."""
-    end = to_utc(ctx.last_mark_us() + STEP_US)
+    end = to_utc(ctx.current_interval_start_us() + INTERVAL_US)
     made = exists().where(
         CycleInterval.area_id == Cycle.area_id, CycleInterval.interval_end == end, CycleInterval.run_id.is_not(None)
     )
@@ -38,36 +38,42 @@ def waiting_areas(ctx: Context) -> list[int]:
     return list(ctx.session.scalars(statement))
 
 
-def advance(ctx: Context, area_id: int) -> None:
+def forecast_if_ready(ctx: Context, area_id: int) -> None:
     """Make the present interval's forecast, if its inputs are in or its deadline has passed.
 
     It needs a repeatable read. It takes none of the area's locks, so no import or rebuild can hold it up.
     """
-    area, cycle, start_us = ctx.session.get_one(Area, area_id), ctx.session.get(Cycle, area_id), ctx.last_mark_us()
-    end = to_utc(start_us + STEP_US)
+    area, cycle, start_us = (
+        ctx.session.get_one(Area, area_id),
+        ctx.session.get(Cycle, area_id),
+        ctx.current_interval_start_us(),
+    )
+    end = to_utc(start_us + INTERVAL_US)
     entry = ctx.session.get(CycleInterval, (area_id, end)) or CycleInterval(area_id=area_id, interval_end=end)
     if cycle is None or cycle.enabled_at is None or area.retired_at or entry.run_id:
         return
     is_due = ctx.now_us() >= deadline_us(cycle, start_us)
-    if not (is_due or inputs.are_in(ctx, area, cycle, start_us)) or not try_lock(ctx.session, Lock.CYCLE, area_id):
+    if not (is_due or inputs.inputs_have_arrived(ctx, area, cycle, start_us)) or not try_lock(
+        ctx.session, AdvisoryLock.CYCLE, area_id
+    ):
         return
-    ctx = replace(ctx, unfitted=[])
+    ctx = replace(ctx, unfitted_models=[])
     try:
         made = runs.create(ctx, area.code, RunIn(first_interval_end=end, method=cycle.demand_method))
     except NodecastError as refusal:
         entry.quality, entry.detail = "missed", _why_missed(ctx, area, refusal)
         if is_due:  # Until then, a late input can still save the interval.
-            add_contested(ctx.session, entry)
+            insert_racing_row(ctx.session, entry)
         return
     run = ctx.session.get_one(PredispatchRun, made.id)
     forecast, warnings = _split(ctx, area, cycle, run, start_us)
     is_unsplit = forecast is None and bool(warnings)
     entry.run_id, entry.quality = run.id, "degraded" if is_unsplit else (forecast or run).document["quality"]
     reasons = (made.warnings if made.quality == "degraded" else []) + warnings
-    entry.detail = " ".join(reasons[:MOST_WARNINGS]) if entry.quality == "degraded" else None
-    add_contested(ctx.session, entry)
-    forecasts.announce(ctx, area, run, forecast)
-    if ctx.unfitted:
+    entry.detail = " ".join(reasons[:MAX_WARNINGS]) if entry.quality == "degraded" else None
+    insert_racing_row(ctx.session, entry)
+    forecasts.publish_created_event(ctx, area, run, forecast)
+    if ctx.unfitted_models:
         queue.defer_unless_waiting(ctx, "fit_models")
 
 
@@ -91,13 +97,13 @@ def _for_the_log(refusal: NodecastError) -> str:
 def _split(
     ctx: Context, area: Area, cycle: Cycle, run: PredispatchRun, start_us: int
 ) -> tuple[NodalForecast | None, list[str]]:
-    if not node_set(ctx, area).has_factor.any():
+    if not load_node_set(ctx, area).has_factor.any():
         return None, []
     demand_mw = max(abs(interval["demand_mw"]) for interval in run.document["intervals"])
     excepted = excepted_loads.for_interval(ctx, area, cycle, start_us, demand_mw=demand_mw)
     try:
         body = NodalForecastIn(run_id=run.id, method=cycle.factor_method, excepted_loads_mw=excepted.loads_mw)
-        forecast = forecasts.store(ctx, area, body, excepted.flags)
+        forecast = forecasts.calculate_and_store(ctx, area, body, excepted.flags)
     except NodecastError as refusal:
         return None, [f"The run could not be split by node. {_for_the_log(refusal)}"]
     return forecast, forecast.document["warnings"]

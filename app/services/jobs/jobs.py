@@ -6,16 +6,16 @@ from pydantic import BaseModel
 from sqlalchemy import ColumnElement, Select, delete, exists, false, select
 
 from app.db.models import Job, JobOutcome, JobUpload
-from app.db.transactions import add_contested
+from app.db.transactions import insert_racing_row
 from app.errors import ConflictError, ForbiddenError, NotFoundError
 from app.schemas.base.common import Explained, JobKind, Page
 from app.schemas.jobs.jobs import JobOut, JobQuery, JobStatus, WorkersOut
 from app.services.alerts import outbox
 from app.services.base import audit, enqueue, queue
 from app.services.base.context import Context
-from app.services.base.paging import page
+from app.services.base.paging import fetch_page
 from app.services.base.uploads import Upload
-from app.services.jobs.kinds import KINDS
+from app.services.jobs.kinds import JOB_SPECS
 from app.services.registry import areas
 
 HAS_ENDED = exists().where(JobOutcome.job_id == Job.id)
@@ -25,7 +25,7 @@ def submit(
     ctx: Context, kind: JobKind, subject: str | None, body: BaseModel, upload: Upload | None, *, dry_run: bool
 ) -> JobOut:
     """Queue a job. With `dry_run`, the worker will roll its work back."""
-    if KINDS[kind].is_of_an_area:
+    if JOB_SPECS[kind].subject_is_area:
         areas.find(ctx, subject or "")
     return describe(ctx, enqueue.submit_job(ctx, kind, subject, body, upload, dry_run=dry_run))
 
@@ -38,17 +38,17 @@ def search(ctx: Context, query: JobQuery) -> Page[JobOut]:
     statement = _visible(ctx).filter_by(kind=query.kind) if query.kind else _visible(ctx)
     if query.status:
         statement = statement.where(_has_status(query.status))
-    return page(ctx.session, statement, Job.id, query, lambda job: describe(ctx, job), newest_first=True)
+    return fetch_page(ctx.session, statement, Job.id, query, lambda job: describe(ctx, job), newest_first=True)
 
 
-def kept_result(ctx: Context, job_id: int) -> tuple[JobOut, dict[str, Any] | None]:
+def read_stored_result(ctx: Context, job_id: int) -> tuple[JobOut, dict[str, Any] | None]:
     job = read(ctx, job_id)
     if job.status != "succeeded":
         raise ConflictError(f"Job {job_id} has no result: its status is {job.status}.")
     return job, ctx.session.get_one(JobOutcome, job_id).result
 
 
-def request_of(ctx: Context, job_id: int) -> dict[str, Any]:
+def read_request_body(ctx: Context, job_id: int) -> dict[str, Any]:
     return _find(ctx, job_id).body
 
 
@@ -67,14 +67,16 @@ def cancel(ctx: Context, job_id: int, why: Explained) -> JobOut:
 def finish(ctx: Context, job: Job, outcome: JobOutcome) -> None:
     """If another has finished it first, the transaction loses the race and all that it did is undone."""
     outcome.job_id, outcome.finished_at = job.id, ctx.now()
-    add_contested(ctx.session, outcome)
+    insert_racing_row(ctx.session, outcome)
     ctx.session.execute(delete(JobUpload).filter_by(job_id=job.id))
     outbox.publish(ctx, "job.finished", describe(ctx, job))
 
 
-def workers(ctx: Context) -> WorkersOut:
+def worker_status(ctx: Context) -> WorkersOut:
     seconds = queue.seconds_since_heartbeat(ctx)
-    return WorkersOut(running=seconds is not None and seconds < queue.STALLED_SECONDS, seconds_since_heartbeat=seconds)
+    return WorkersOut(
+        running=seconds is not None and seconds < queue.WORKER_STALLED_SECONDS, seconds_since_heartbeat=seconds
+    )
 
 
 def _has_status(status: JobStatus) -> ColumnElement[bool]:
@@ -89,7 +91,7 @@ def _visible(ctx: Context) -> Select[Job]:
     if caller.is_operator:
         return select(Job)
     own = {
-        "system": Job.kind.in_([name for name, kind in KINDS.items() if kind.result_path]),
+        "system": Job.kind.in_([name for name, kind in JOB_SPECS.items() if kind.result_path]),
         "participant": Job.participant_id == caller.participant_id,
         "metering": Job.api_key_id == caller.key_id,
     }

@@ -13,20 +13,20 @@ from pydantic import BaseModel
 from sqlalchemy import select, update
 from sqlalchemy.exc import SQLAlchemyError
 
-from app.db.engine import UNREACHABLE
+from app.db.engine import CONNECTION_ERRORS
 from app.db.models import ApiKey, Job, JobOutcome, JobUpload
 from app.errors import NodecastError, UnauthenticatedError
 from app.schemas.base.common import Problem, Role
-from app.services.base.context import SERVER, Backend, Caller, Context
+from app.services.base.context import SERVER_CALLER, Backend, Caller, Context
 from app.services.base.idempotency import HasId
 from app.services.base.uploads import Upload
 from app.services.jobs import jobs
-from app.services.jobs.kinds import KINDS
+from app.services.jobs.kinds import JOB_SPECS
 from app.services.readings import imports
 
 log = logging.getLogger(__name__)
 
-MOST_ATTEMPTS = 5
+MAX_ATTEMPTS = 5
 PROGRESS_EVERY_SECONDS = 0.5
 
 
@@ -34,12 +34,12 @@ def has_ended(ctx: Context, job_id: int) -> bool:
     return ctx.session.get(JobOutcome, job_id) is not None
 
 
-def begin(ctx: Context, job_id: int) -> bool:
+def begin_attempt(ctx: Context, job_id: int) -> bool:
     """Count an attempt, and say whether to make it."""
     job = ctx.session.get_one(Job, job_id)
     if has_ended(ctx, job_id):
         return False
-    if job.attempts >= MOST_ATTEMPTS:
+    if job.attempts >= MAX_ATTEMPTS:
         detail = (
             f"Its process stopped in each of {job.attempts} attempts, perhaps for want of memory. Ask for less at once."
         )
@@ -54,7 +54,7 @@ def begin(ctx: Context, job_id: int) -> bool:
     return True
 
 
-def put_back(ctx: Context, job_id: int) -> None:
+def refund_attempt(ctx: Context, job_id: int) -> None:
     """Take back the count of an attempt that ended only because its worker was told to stop."""
     job = ctx.session.get_one(Job, job_id)
     job.attempts, job.stage = max(job.attempts - 1, 0), "Waiting for a worker"
@@ -62,11 +62,11 @@ def put_back(ctx: Context, job_id: int) -> None:
 
 def run(backend: Backend, job_id: int) -> None:
     """Do a job's work and record how it ended. It raises only if the database is lost, and the job is then retried."""
-    job = backend.transact(SERVER, lambda ctx: ctx.session.get_one(Job, job_id))
+    job = backend.transact(SERVER_CALLER, lambda ctx: ctx.session.get_one(Job, job_id))
     caller = Caller(job.created_by, cast(Role, job.role), job.api_key_id, job.participant_id)
     try:
         _attempt(backend, caller, job)
-    except UNREACHABLE:
+    except CONNECTION_ERRORS:
         raise
     except NodecastError as error:
         backend.transact(caller, partial(_fail, job_id=job_id, error=error))
@@ -77,9 +77,9 @@ def run(backend: Backend, job_id: int) -> None:
 
 
 def _attempt(backend: Backend, caller: Caller, job: Job) -> None:
-    kind = KINDS[job.kind]
+    kind = JOB_SPECS[job.kind]
     progress = _Progress(backend, job.id)
-    request: Any = kind.request.model_validate(job.body)
+    request: Any = kind.request_model.model_validate(job.body)
     if job.kind == "import":
         progress(0, "Reading the file")
         with TemporaryFile() as file:
@@ -90,7 +90,7 @@ def _attempt(backend: Backend, caller: Caller, job: Job) -> None:
         if has_ended(ctx, job.id):
             return None
         _require_valid_key(ctx, job)
-        result: BaseModel = kind.work(replace(ctx, progress=progress), job.subject or "", request)
+        result: BaseModel = kind.run(replace(ctx, progress=progress), job.subject or "", request)
         if not job.dry_run:
             jobs.finish(ctx, job, _outcome_with_link(job, result))
         return result
@@ -120,7 +120,7 @@ def _require_valid_key(ctx: Context, job: Job) -> None:
 
 def _outcome_with_link(job: Job, result: BaseModel) -> JobOutcome:
     """Give a success that points to where the work stored its result, if its kind stores one."""
-    result_path = KINDS[job.kind].result_path
+    result_path = JOB_SPECS[job.kind].result_path
     if result_path is None:
         return _outcome_with_result(job, result)
     path = result_path.format(subject=quote(job.subject or "", safe=""))

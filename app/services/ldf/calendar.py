@@ -10,7 +10,7 @@ from app.schemas.base.common import Explained, Page
 from app.schemas.registry.areas import CalendarDayIn, CalendarDayOut, CalendarQuery
 from app.services.base import audit
 from app.services.base.context import Context
-from app.services.base.paging import page
+from app.services.base.paging import fetch_page
 from app.services.ldf import overrides
 from app.services.registry import areas
 
@@ -43,17 +43,17 @@ def search(ctx: Context, area_code: str, query: CalendarQuery) -> Page[CalendarD
     statement = (
         select(CalendarDay).filter_by(area_id=area.id).where(CalendarDay.day.between(query.start or date.min, last_day))
     )
-    return page(ctx.session, statement, CalendarDay.day, query, lambda entry: _describe(area, entry))
+    return fetch_page(ctx.session, statement, CalendarDay.day, query, lambda entry: _describe(area, entry))
 
 
 def _finish_change(ctx: Context, area: Area, before: CalendarDayOut, reason: str | None) -> CalendarDayOut:
     ctx.session.flush()
     after = read(ctx, area.code, before.date)
-    if after.day_type != before.day_type and (clash := overrides.clash_on(ctx, area, before.date)):
+    if after.day_type != before.day_type and (clash := overrides.find_conflict_on(ctx, area, before.date)):
         raise ConflictError(f"With day type {after.day_type}, {clash}. Revoke one of them first.")
     audit.record(ctx, "update", "calendar_day", f"{area.code}/{before.date}", before=before, after=after, reason=reason)
     if after.day_type != before.day_type:
-        ctx.records.add(CalendarDayVersion(area_id=area.id, day=after.date, day_type=after.day_type))
+        ctx.record_clock.add(CalendarDayVersion(area_id=area.id, day=after.date, day_type=after.day_type))
     return after
 
 

@@ -9,19 +9,19 @@ from typing import Any, NamedTuple
 
 from psycopg.types.json import Json
 
-from app.calc.base.arrays import widened
+from app.calc.base.arrays import pad_to_width
 from app.calc.ldf.day_types import Cell
 from app.calc.ldf.running import RunningTable
 from app.db.engine import driver_connection, fetch
 from app.db.models import Area
 from app.services.base.context import Context
 from app.services.ldf import state, store
-from app.services.ldf.state import Packed, Progress
-from app.services.ldf.store import Cells, Written
+from app.services.ldf.state import PackedState, SnapshotProgress
+from app.services.ldf.store import StoredCell, StoredCells
 from app.services.screening.snapshots import StoredFlag, from_json
 
-EVERY_SNAPSHOTS = 16
-KEPT_FOR_SPACINGS = 4
+SNAPSHOTS_PER_CHECKPOINT = 16
+RETENTION_SPACINGS = 4
 """A checkpoint at a multiple of 16 snapshots is kept for 4 x 16 more, one at a multiple of 32 for 4 x 32, and so on."""
 
 _FIND = """
@@ -60,33 +60,33 @@ _DELETE_UNUSED_CELLS = """
 class Checkpoint(NamedTuple):
     """See LdfCheckpoint. It is made straight after a snapshot that was not late."""
 
-    progress: Progress
-    packed: Packed
-    cells: Cells
+    progress: SnapshotProgress
+    packed_state: PackedState
+    cells: StoredCells
     """At least those that have changed since the last stored checkpoint."""
     instant_us: int
     snapshot_id: int | None
     flags: list[StoredFlag]
 
 
-def is_due(progress: Progress) -> bool:
+def is_due(progress: SnapshotProgress) -> bool:
     """Tell whether the snapshot just taken gets a checkpoint."""
-    return progress.is_replayable and not progress.taken % EVERY_SNAPSHOTS
+    return progress.is_replayable and not progress.taken % SNAPSHOTS_PER_CHECKPOINT
 
 
-def falls_due(progress: Progress, *, within: int) -> bool:
+def will_be_due(progress: SnapshotProgress, *, within: int) -> bool:
     """Tell whether one of the next `within` snapshots will get a checkpoint."""
-    return progress.is_replayable and progress.taken % EVERY_SNAPSHOTS + within >= EVERY_SNAPSHOTS
+    return progress.is_replayable and progress.taken % SNAPSHOTS_PER_CHECKPOINT + within >= SNAPSHOTS_PER_CHECKPOINT
 
 
-def is_kept(taken: int, now: Progress) -> bool:
+def survives_thinning(taken: int, now: SnapshotProgress) -> bool:
     """Tell whether the checkpoint that was made after so many snapshots has survived thinning."""
-    number = taken // EVERY_SNAPSHOTS
+    number = taken // SNAPSHOTS_PER_CHECKPOINT
     spacing = number & -number  # The largest power of two that divides it.
-    return now.taken // EVERY_SNAPSHOTS - number < KEPT_FOR_SPACINGS * spacing
+    return now.taken // SNAPSHOTS_PER_CHECKPOINT - number < RETENTION_SPACINGS * spacing
 
 
-def changed_from_us(earlier: dict[str, Any] | None, absorbed_count: int) -> int:
+def cells_changed_since_us(earlier: dict[str, Any] | None, absorbed_count: int) -> int:
     """Give the snapshot time from which cells may have changed since the `earlier` state, or 0 if all may have.
 
     A snapshot writes its own cells and may mend those of the one before, but absorbing a transfer changes them all.
@@ -103,45 +103,45 @@ def last_before(ctx: Context, area: Area, instant_us: int) -> Checkpoint | None:
         return None
     ((progress, facts, arrays, memory, last_us, snapshot_id, flags, *columns),) = found
     cells = {
-        Cell(day_type, hour): Written(snapshot_us, state.from_bytes(factors))
+        Cell(day_type, hour): StoredCell(snapshot_us, state.from_bytes(factors))
         for day_type, hour, snapshot_us, factors in zip(*(column or () for column in columns), strict=True)
     }
     return Checkpoint(
-        Progress(**progress), Packed(facts, arrays, memory), cells, last_us, snapshot_id, from_json(flags)
+        SnapshotProgress(**progress), PackedState(facts, arrays, memory), cells, last_us, snapshot_id, from_json(flags)
     )
 
 
-def load_cells_for_next(ctx: Context, area: Area, table: RunningTable) -> None:
+def load_cells_for_next_checkpoint(ctx: Context, area: Area, table: RunningTable) -> None:
     """A live snapshot loads only the cells that it uses. Add the others that a checkpoint will store."""
     last = fetch(
         ctx.session, "SELECT facts FROM ldf_checkpoints WHERE area_id = %s ORDER BY taken DESC LIMIT 1", area.id
     )
-    first_us = changed_from_us(last[0][0] if last else None, len(table.absorbed))
-    for cell, (snapshot_us, factors) in store.cells_since(ctx, area, first_us).items():
-        table.factors.cells.setdefault(cell, widened(factors, len(table.factors.last_shares)))
-        table.snapshots_us.setdefault(cell, snapshot_us)
+    first_us = cells_changed_since_us(last[0][0] if last else None, len(table.absorbed_transfers))
+    for cell, (snapshot_us, factors) in store.load_cells_since(ctx, area, first_us).items():
+        table.factor_table.cells.setdefault(cell, pad_to_width(factors, len(table.factor_table.last_shares)))
+        table.cell_snapshots_us.setdefault(cell, snapshot_us)
 
 
-def forget_from(ctx: Context, area: Area, instant_us: int) -> None:
+def delete_from(ctx: Context, area: Area, instant_us: int) -> None:
     """Delete the checkpoints that depend on a snapshot at or after this instant."""
     query = "DELETE FROM ldf_checkpoints WHERE area_id = %s AND newest_us >= %s"
     driver_connection(ctx.session).execute(query, [area.id, instant_us])
 
 
-def forget_after(ctx: Context, area: Area, taken: int) -> None:
+def delete_after(ctx: Context, area: Area, taken: int) -> None:
     """Delete the checkpoints that were made after more than so many snapshots."""
     query = "DELETE FROM ldf_checkpoints WHERE area_id = %s AND taken > %s"
     driver_connection(ctx.session).execute(query, [area.id, taken])
 
 
-def save(ctx: Context, area: Area, made: Sequence[Checkpoint], now: Progress) -> None:
+def save(ctx: Context, area: Area, made: Sequence[Checkpoint], now: SnapshotProgress) -> None:
     """Store new checkpoints after the existing ones, and thin the old. The caller holds the area's lock."""
     stored = fetch(ctx.session, "SELECT taken, facts FROM ldf_checkpoints WHERE area_id = %s ORDER BY taken", area.id)
     last_taken, previous_facts = stored[-1] if stored else (0, None)
     changed_cells = []
     for checkpoint in made:
-        facts = checkpoint.packed.facts
-        first_us = changed_from_us(previous_facts, len(facts["absorbed"]))
+        facts = checkpoint.packed_state.facts
+        first_us = cells_changed_since_us(previous_facts, len(facts["absorbed"]))
         changed_cells += [
             (area.id, cell.day_type, cell.hour, checkpoint.progress.taken, snapshot_us, state.to_bytes(factors))
             for cell, (snapshot_us, factors) in checkpoint.cells.items()
@@ -156,7 +156,7 @@ def save(ctx: Context, area: Area, made: Sequence[Checkpoint], now: Progress) ->
     cursor.executemany(_INSERT_CELL, changed_cells)
 
     all_taken = [taken for taken, _ in stored] + [checkpoint.progress.taken for checkpoint in made]
-    kept = {"area": area.id, "kept": [taken for taken in all_taken if is_kept(taken, now)]}
+    kept = {"area": area.id, "kept": [taken for taken in all_taken if survives_thinning(taken, now)]}
     cursor.execute(_DELETE_THINNED, kept)
     cursor.execute(_DELETE_UNUSED_CELLS, kept)
 
@@ -171,7 +171,7 @@ def _columns(area: Area, checkpoint: Checkpoint) -> tuple[object, ...]:
         checkpoint.snapshot_id,
         Json(checkpoint.progress._asdict()),
         Json([list(flag) for flag in checkpoint.flags]),
-        Json(checkpoint.packed.facts),
-        checkpoint.packed.arrays,
-        checkpoint.packed.screening_memory,
+        Json(checkpoint.packed_state.facts),
+        checkpoint.packed_state.arrays,
+        checkpoint.packed_state.screening_memory,
     )

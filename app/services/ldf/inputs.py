@@ -12,9 +12,9 @@ from app.schemas.base.common import Page
 from app.schemas.ldf.factors import CellIn, CellQuery, FactorsOut, LossCellOut, LossPercentagesIn, PredefinedLdfsIn
 from app.services.base import audit
 from app.services.base.context import Context
-from app.services.ldf.store import cell_rows, delete_cells, load_table
+from app.services.ldf.store import delete_cells, load_table, select_cell_rows
 from app.services.registry import areas
-from app.services.registry.nodes import NodeSet, node_set
+from app.services.registry.nodes import NodeSet, load_node_set
 
 ROUNDING_ALLOWANCE = 1e-3
 """Factors from a spreadsheet, each rounded, may sum to a little more than 1."""
@@ -26,36 +26,36 @@ def cells_matching(query: CellQuery) -> list[Cell]:
 
 
 def read_predefined(ctx: Context, area_code: str, query: CellQuery) -> Page[FactorsOut]:
-    return predefined_in(ctx, areas.find(ctx, area_code), cells_matching(query))
+    return predefined_for_cells(ctx, areas.find(ctx, area_code), cells_matching(query))
 
 
-def largest_sum(nodes: NodeSet) -> int:
+def max_factor_sum(nodes: NodeSet) -> int:
     """Of a cell's pre-defined factors. Where an excepted node injects, the others draw more than the net load."""
-    return 2 if nodes.excepted.any() else 1
+    return 2 if nodes.is_excepted.any() else 1
 
 
 def put_predefined(ctx: Context, area_code: str, body: PredefinedLdfsIn) -> Page[FactorsOut]:
     area = areas.find_locked(ctx, area_code)
-    nodes, cells = node_set(ctx, area), _distinct_cells(body.items)
-    before = predefined_in(ctx, area, cells)
-    set_at = ctx.records.next_time()
+    nodes, cells = load_node_set(ctx, area), _distinct_cells(body.items)
+    before = predefined_for_cells(ctx, area, cells)
+    set_at = ctx.record_clock.next_time()
     change = ctx.session.begin_nested()
     delete_cells(ctx, PredefinedLdf, area, cells)
     versions = []
     for item in body.items:
         key = {"area_id": area.id, "day_type": item.day_type, "hour": item.hour}
-        factors = nodes.array(item.factors) if item.factors else None
+        factors = nodes.to_array(item.factors) if item.factors else None
         versions.append(PredefinedLdfVersion(**key, factors=factors))
         if factors is None:
             continue
         total = np.nansum(factors)
-        if total > largest_sum(nodes) + ROUNDING_ALLOWANCE:
+        if total > max_factor_sum(nodes) + ROUNDING_ALLOWANCE:
             raise InvalidInputError(
                 f"The factors of day type {item.day_type}, hour {item.hour} sum to {total:.6g}. "
-                f"They are shares of the net load, so they must sum to {largest_sum(nodes)} or less."
+                f"They are shares of the net load, so they must sum to {max_factor_sum(nodes)} or less."
             )
         ctx.session.add(PredefinedLdf(**key, factors=factors, set_at=set_at))
-    after = predefined_in(ctx, area, cells)
+    after = predefined_for_cells(ctx, area, cells)
     if after == before:
         # The time at which factors were set bears on transfers, so sending the same ones again must not move it.
         change.rollback()
@@ -63,41 +63,41 @@ def put_predefined(ctx: Context, area_code: str, body: PredefinedLdfsIn) -> Page
     change.commit()
     audit.record(ctx, "update", "predefined_ldfs", area.code, before=before, after=after, reason=body.reason)
     for version in versions:
-        ctx.records.add(version)
+        ctx.record_clock.add(version)
     return after
 
 
 def read_losses(ctx: Context, area_code: str, query: CellQuery) -> Page[LossCellOut]:
-    return losses_in(ctx, areas.find(ctx, area_code), cells_matching(query))
+    return losses_for_cells(ctx, areas.find(ctx, area_code), cells_matching(query))
 
 
 def put_losses(ctx: Context, area_code: str, body: LossPercentagesIn) -> Page[LossCellOut]:
     area = areas.find_locked(ctx, area_code)
     cells = _distinct_cells(body.items)
-    before = losses_in(ctx, area, cells)
+    before = losses_for_cells(ctx, area, cells)
     delete_cells(ctx, LossPercentage, area, cells)
     ctx.session.add_all(
         LossPercentage(area_id=area.id, **item.model_dump()) for item in body.items if item.loss_pct is not None
     )
-    after = losses_in(ctx, area, cells)
+    after = losses_for_cells(ctx, area, cells)
     if after != before:
         audit.record(ctx, "update", "loss_percentages", area.code, before=before, after=after, reason=body.reason)
         for item in body.items:
-            ctx.records.add(LossPercentageVersion(area_id=area.id, **item.model_dump()))
+            ctx.record_clock.add(LossPercentageVersion(area_id=area.id, **item.model_dump()))
     return after
 
 
-def predefined_in(ctx: Context, area: Area, cells: list[Cell]) -> Page[FactorsOut]:
+def predefined_for_cells(ctx: Context, area: Area, cells: list[Cell]) -> Page[FactorsOut]:
     """As lasting transfers have left them."""
-    nodes = node_set(ctx, area)
-    predefined = load_table(ctx, area, nodes, cells).factors.settings.predefined
+    nodes = load_node_set(ctx, area)
+    predefined = load_table(ctx, area, nodes, cells).factor_table.settings.predefined
     return Page(
-        items=[FactorsOut(**cell._asdict(), factors=nodes.by_node(predefined[cell])) for cell in sorted(predefined)]
+        items=[FactorsOut(**cell._asdict(), factors=nodes.to_dict(predefined[cell])) for cell in sorted(predefined)]
     )
 
 
-def losses_in(ctx: Context, area: Area, cells: list[Cell]) -> Page[LossCellOut]:
-    rows = ctx.session.scalars(cell_rows(LossPercentage, area, cells))
+def losses_for_cells(ctx: Context, area: Area, cells: list[Cell]) -> Page[LossCellOut]:
+    rows = ctx.session.scalars(select_cell_rows(LossPercentage, area, cells))
     return Page(items=[LossCellOut.model_validate(row, from_attributes=True) for row in rows])
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from sqlalchemy import select, union
 from sqlalchemy.dialects.postgresql import distinct_on
 
-from app.calc.base.arrays import blanks, widened
-from app.calc.base.clock import to_day, to_us
+from app.calc.base.arrays import nan_array, pad_to_width
+from app.calc.base.clock import to_day_number, to_us
 from app.calc.ldf.day_types import Cell, FactorCalendar
 from app.calc.ldf.settings import FactorSettings
 from app.db.models import (
@@ -25,7 +25,9 @@ from app.services.base.context import Context
 from app.services.ldf import store
 from app.services.registry.nodes import NodeSet
 
-Table = TypeVar("Table", AreaVersion, NodeVersion, CalendarDayVersion, PredefinedLdfVersion, LossPercentageVersion)
+VersionRow = TypeVar(
+    "VersionRow", AreaVersion, NodeVersion, CalendarDayVersion, PredefinedLdfVersion, LossPercentageVersion
+)
 
 
 def edit_times(ctx: Context, area: Area) -> list[datetime]:
@@ -42,12 +44,12 @@ class PastSettings:
         self._ctx = ctx
         self._area = area
         self._node_count = len(nodes)
-        self.today = store.load_settings(ctx, area, nodes)
-        self._todays_calendar = store.calendar_of(ctx, area, date.min, date.max)
+        self.current = store.load_settings(ctx, area, nodes)
+        self._todays_calendar = store.load_calendar(ctx, area, date.min, date.max)
         # The area may be unlocked. The edit times are read last, so that every edit in `self.today` is among them.
         self._edit_times = edit_times(ctx, area)
 
-    def edits_by(self, moment: datetime) -> int:
+    def count_edits_until(self, moment: datetime) -> int:
         """Count the edits up to this moment. Two moments with the same count have the same settings."""
         return bisect_right(self._edit_times, moment)
 
@@ -56,10 +58,10 @@ class PastSettings:
 
         Their arrays run over the nodes that had been registered by then, so that sums round as they did.
         """
-        if self.edits_by(moment) == len(self._edit_times):
-            return self.today, self._todays_calendar
+        if self.count_edits_until(moment) == len(self._edit_times):
+            return self.current, self._todays_calendar
         days = self._in_force(CalendarDayVersion, moment, "day")
-        calendar = FactorCalendar(self._area.clock, {to_day(day.day): day.day_type for day in days})
+        calendar = FactorCalendar(self._area.clock, {to_day_number(day.day): day.day_type for day in days})
         return self._settings_at(moment), calendar
 
     def _settings_at(self, moment: datetime) -> FactorSettings:
@@ -68,7 +70,7 @@ class PastSettings:
         nodes = [node for node in nodes if node.position < self._node_count]
         width = nodes[-1].position + 1 if nodes else 0
         sources = np.full(width, "retired", object)
-        initial_ldf = blanks(width)
+        initial_ldf = nan_array(width)
         for node in nodes:
             sources[node.position] = "retired" if node.is_retired else node.source
             initial_ldf[node.position] = node.initial_ldf
@@ -83,8 +85,8 @@ class PastSettings:
             initial_set_us={node.position: to_us(node.initial_set_at) for node in nodes if node.initial_set_at},
             smoothing_factor=area.smoothing_factor,
             default_loss_pct=area.default_loss_pct,
-            substitutes=area.screening != "flag",
-            predefined={cell: widened(factors, width) for cell, factors in predefined.items()},
+            sets_aside_contradicted=area.screening != "flag",
+            predefined={cell: pad_to_width(factors, width) for cell, factors in predefined.items()},
             predefined_set_us={Cell(c.day_type, c.hour): to_us(c.at) for c in cells if c.factors is not None},
             loss_pct={Cell(loss.day_type, loss.hour): loss.loss_pct for loss in losses if loss.loss_pct is not None},
         )
@@ -96,7 +98,7 @@ class PastSettings:
         first = select(AreaVersion).filter_by(area_id=self._area.id).order_by(AreaVersion.id).limit(1)
         return self._ctx.session.scalars(first).one()
 
-    def _in_force(self, table: type[Table], moment: datetime, *key_columns: str) -> Sequence[Table]:
+    def _in_force(self, table: type[VersionRow], moment: datetime, *key_columns: str) -> Sequence[VersionRow]:
         """Give the last version by that moment for each value of the key, in the key's order."""
         key = [getattr(table, name) for name in key_columns]
         earlier = select(table).where(table.area_id == self._area.id, table.at <= moment)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.calc.base.arrays import Floats, widened
+from app.calc.base.arrays import Floats, pad_to_width
 from app.calc.base.clock import HOUR_US, to_us, to_utc
 from app.calc.ldf.running import RunningTable
 from app.db.engine import fetch
@@ -16,34 +16,34 @@ from app.schemas.ldf.factors import RebuildOut
 from app.services.base import audit
 from app.services.base.context import Context
 from app.services.ldf import checkpoints, intake, state, store
-from app.services.ldf.arrivals import Arrivals
+from app.services.ldf.arrivals import PendingArrivals
 from app.services.ldf.checkpoints import Checkpoint
-from app.services.ldf.history import LATEST_US
+from app.services.ldf.history import MAX_INSTANT_US
 from app.services.ldf.past_settings import edit_times
 from app.services.ldf.revised_flags import RevisedFlags
-from app.services.ldf.run import Run
-from app.services.ldf.store import Cells
-from app.services.ldf.walk import Walk
+from app.services.ldf.run import SnapshotPipeline
+from app.services.ldf.store import StoredCells
+from app.services.ldf.walk import ReplayPass
 
 HINDSIGHT_US = HOUR_US
 """How far back a snapshot can flag the one before it."""
-NOT_YET = datetime(9999, 1, 1, tzinfo=UTC)
+FAR_FUTURE = datetime(9999, 1, 1, tzinfo=UTC)
 
 
 @dataclass(frozen=True)
-class Change:
+class HistoryChange:
     """It bears on the snapshots from `first_us` to `last_us` inclusive."""
 
     first_us: int = 0
-    last_us: int = LATEST_US
+    last_us: int = MAX_INSTANT_US
     voided_us: Mapping[int, int] = field(default_factory=dict)
     """The instants of the snapshots that it makes void, by id."""
     is_rebuild: bool = False
-    follows_settings: bool = False
+    depends_on_settings: bool = False
     """Whether its effect depends on which settings were made before it."""
 
 
-NO_SNAPSHOTS = Change(first_us=1, last_us=0)
+AFFECTS_NO_SNAPSHOTS = HistoryChange(first_us=1, last_us=0)
 
 
 class _Seen(NamedTuple):
@@ -73,24 +73,24 @@ class _Seen(NamedTuple):
             " (SELECT min(coalesce(replayed_from, 'epoch')) FROM ldf_replays WHERE area_id = %s AND id > %s))"
         )
         ((moment,),) = fetch(ctx.session, query, area.id, self.snapshot_id, by_any_arrival, area.id, self.replay_id)
-        return LATEST_US if moment is None else to_us(moment)
+        return MAX_INSTANT_US if moment is None else to_us(moment)
 
 
 class _Plan(NamedTuple):
     seen: _Seen
     edits: list[datetime] | None
     start: Checkpoint | None
-    arrivals: Arrivals
+    arrivals: PendingArrivals
 
 
-class Reliving:
+class Replay:
     """All as it happened, but for what has since been voided, decided or marked.
 
     `plan` and `advance` may be repeated as others go on writing. Each time it goes back only as far as they have
     changed something.
     """
 
-    def __init__(self, ctx: Context, area: Area, change: Change) -> None:
+    def __init__(self, ctx: Context, area: Area, change: HistoryChange) -> None:
         self.ctx, self.area, self.change = ctx, area, change
         self._plan: _Plan | None = None
         """None while the change touches no snapshot."""
@@ -107,33 +107,33 @@ class Reliving:
         if not (before or change.is_rebuild or _has_snapshots(ctx, area, change.first_us, change.last_us)):
             return 0
         seen = _Seen.of(ctx, area)
-        edits = edit_times(ctx, area) if change.follows_settings else None
+        edits = edit_times(ctx, area) if change.depends_on_settings else None
         outdated_us = 0
         if before and edits == before.edits:
             outdated_us = before.seen.outdated_from_us(ctx, area, by_any_arrival=change.is_rebuild)
-        if outdated_us < LATEST_US:
+        if outdated_us < MAX_INSTANT_US:
             self._late_ids.clear()
         self._made = [made for made in self._made if made.progress.newest_us < outdated_us]
         if not self._made and not (self._stored and self._stored.progress.newest_us < outdated_us):
             first_us, _ = self._reach_us(seen)
             self._stored, self._flags = checkpoints.last_before(ctx, area, first_us), RevisedFlags()
         start = self._made[-1] if self._made else self._stored
-        self._flags.go_back(start, outdated_us - HINDSIGHT_US)
-        arrivals = Arrivals.after(ctx, area, start, self._rebuilt_at(seen), change.voided_us)
+        self._flags.rewind_to(start, outdated_us - HINDSIGHT_US)
+        arrivals = PendingArrivals.load_after(ctx, area, start, self._rebuilt_at(seen), change.voided_us)
         self._plan = _Plan(seen, edits, start, arrivals)
-        return len(arrivals) - sum(arrival.id in self._late_ids for arrival in arrivals.later)
+        return len(arrivals) - sum(arrival.id in self._late_ids for arrival in arrivals.after_rebuild)
 
-    def advance(self) -> Run | None:
+    def advance(self) -> SnapshotPipeline | None:
         """Take what was planned."""
         if (plan := self._plan) is None:
             return None
-        walk = Walk(self.ctx, self.area, plan.start, plan.arrivals, self._flags)
-        walk.run.checkpoints = self._made
-        walk.take_all(self._rebuilt_at(plan.seen))
-        self._made, self._late_ids = walk.run.checkpoints, self._late_ids | walk.late_ids
+        walk = ReplayPass(self.ctx, self.area, plan.start, plan.arrivals, self._flags)
+        walk.pipeline.checkpoints = self._made
+        walk.process_all(self._rebuilt_at(plan.seen))
+        self._made, self._late_ids = walk.pipeline.checkpoints, self._late_ids | walk.late_ids
         self._flags.compare_with_stored(self.ctx, self.area)
-        walk.judge_late(*self._reach_us(plan.seen), self.change.voided_us)
-        return walk.run
+        walk.screen_late(*self._reach_us(plan.seen), self.change.voided_us)
+        return walk.pipeline
 
     def finish(self, reason: str | None) -> RebuildOut | None:
         """The area is locked, and the change is stored."""
@@ -146,11 +146,11 @@ class Reliving:
             snapshots_replayed=run.progress.instants,
             snapshots_applied=run.progress.applied,
             cells_changed=self._save_cells(run.table),
-            last_applied_at=None if last_us is None else area.clock.local(last_us),
+            last_applied_at=None if last_us is None else area.clock.to_local(last_us),
         )
         store.save_state(ctx, area, state.pack(run.table, run.memory), run.progress)
         self._flags.save(ctx, area, self.change.voided_us)
-        checkpoints.forget_after(ctx, area, stored.progress.taken if stored else 0)
+        checkpoints.delete_after(ctx, area, stored.progress.taken if stored else 0)
         checkpoints.save(ctx, area, run.checkpoints, run.progress)
         self._record(result, reason)
         return result
@@ -158,8 +158,8 @@ class Reliving:
     def _record(self, result: RebuildOut, reason: str | None) -> None:
         area = self.area
         is_rebuild = self.change.is_rebuild
-        replayed_from = area.clock.local(self._stored.progress.newest_us) if self._stored else None
-        self.ctx.records.add(LdfReplay(area_id=area.id, is_rebuild=is_rebuild, replayed_from=replayed_from))
+        replayed_from = area.clock.to_local(self._stored.progress.newest_us) if self._stored else None
+        self.ctx.record_clock.add(LdfReplay(area_id=area.id, is_rebuild=is_rebuild, replayed_from=replayed_from))
         after = result.model_dump(mode="json")
         if replayed_from:
             after["replayed_from"] = replayed_from.isoformat()
@@ -169,20 +169,23 @@ class Reliving:
         """The instants whose flags the change can alter directly, through hindsight or as a late one's past."""
         if not seen.has_progress:
             # A table from an earlier release may not be what today's rules give, so all of it is made again.
-            return 0, LATEST_US
+            return 0, MAX_INSTANT_US
         return self.change.first_us - HINDSIGHT_US, self.change.last_us + intake.LATE_LOOKBACK_US
 
     def _rebuilt_at(self, seen: _Seen) -> datetime | None:
-        return NOT_YET if self.change.is_rebuild else seen.rebuilt_at
+        return FAR_FUTURE if self.change.is_rebuild else seen.rebuilt_at
 
     def _save_cells(self, table: RunningTable) -> int:
         """Write those that differ, and say how many have other factors."""
-        ctx, area, old, first_us = self.ctx, self.area, Cells(), 0
+        ctx, area, old, first_us = self.ctx, self.area, StoredCells(), 0
         if stored := self._stored:
             ((facts,),) = fetch(ctx.session, "SELECT facts FROM ldf_states WHERE area_id = %s", area.id)
-            old, first_us = stored.cells, checkpoints.changed_from_us(stored.packed.facts, len(facts["absorbed"]))
-        old, new = old | store.cells_since(ctx, area, first_us), store.cells_of(table)
-        same = {cell for cell in old.keys() & new.keys() if are_equal(old[cell].factors, new[cell].factors)}
+            old, first_us = (
+                stored.cells,
+                checkpoints.cells_changed_since_us(stored.packed_state.facts, len(facts["absorbed"])),
+            )
+        old, new = old | store.load_cells_since(ctx, area, first_us), store.export_cells(table)
+        same = {cell for cell in old.keys() & new.keys() if factors_are_equal(old[cell].factors, new[cell].factors)}
         if gone := old.keys() - new.keys():
             store.delete_cells(ctx, LdfCell, area, gone)
         rewritten = (cell for cell in new if cell not in same or old[cell].snapshot_us != new[cell].snapshot_us)
@@ -195,10 +198,10 @@ def last_rebuilt_at(ctx: Context, area: Area) -> datetime | None:
     return _Seen.of(ctx, area).rebuilt_at
 
 
-def are_equal(one: Floats, other: Floats) -> bool:
+def factors_are_equal(one: Floats, other: Floats) -> bool:
     """Tell whether two cells have the same factors. One from before a node was added is shorter."""
     width = max(len(one), len(other))
-    return one is other or np.array_equal(widened(one, width), widened(other, width), equal_nan=True)
+    return one is other or np.array_equal(pad_to_width(one, width), pad_to_width(other, width), equal_nan=True)
 
 
 def _has_snapshots(ctx: Context, area: Area, first_us: int, last_us: int) -> bool:

@@ -14,21 +14,21 @@ from app.db.models.base import Revocable
 from app.schemas.base.common import Explained
 from app.schemas.ldf.factors import RebuildOut
 from app.services.base.context import Context
-from app.services.ldf.reliving import Change, Reliving
+from app.services.ldf.reliving import HistoryChange, Replay
 from app.services.registry import areas
 
-MOST_SNAPSHOTS_UNDER_LOCK = 64
-MOST_TRIES = 8
+MAX_SNAPSHOTS_UNDER_LOCK = 64
+MAX_CATCH_UP_PASSES = 8
 """If others keep changing the distant past, the rest is then replayed under the lock, so that it ends."""
 
 
-class OvertakenError(SerializationFailure):
+class ConcurrentChangeError(SerializationFailure):
     """Another request has altered what the change is. The transaction begins again, as after any lost race."""
 
 
 def rebuild(ctx: Context, area_code: str, why: Explained) -> RebuildOut:
     """Every snapshot in time order, the late and corrected ones too, with today's nodes, calendar and settings."""
-    replay = Reliving(ctx, areas.find_active(ctx, area_code), Change(is_rebuild=True, follows_settings=True))
+    replay = Replay(ctx, areas.find_active(ctx, area_code), HistoryChange(is_rebuild=True, depends_on_settings=True))
     replay.plan()
     replay.advance()
     _lock_area(replay)
@@ -37,23 +37,23 @@ def rebuild(ctx: Context, area_code: str, why: Explained) -> RebuildOut:
     return result
 
 
-def lock_for(ctx: Context, area: Area, change: Change) -> Reliving:
+def replay_and_lock(ctx: Context, area: Area, change: HistoryChange) -> Replay:
     """Replay most of a change, and lock the area. The caller then stores the change, and finishes the replay."""
-    replay = Reliving(ctx, area, change)
+    replay = Replay(ctx, area, change)
     _lock_area(replay)
     return replay
 
 
-def lock_to_add(ctx: Context, area: Area, row: Revocable, change: Change) -> Reliving:
+def add_and_lock(ctx: Context, area: Area, row: Revocable, change: HistoryChange) -> Replay:
     """Add an event, transfer or decision, replay most of its effect, and lock the area."""
     ctx.session.add(row)
     ctx.session.flush()
-    replay = lock_for(ctx, area, change)
+    replay = replay_and_lock(ctx, area, change)
     row.created_at = ctx.stamp()
     return replay
 
 
-def lock_to_revoke(ctx: Context, area: Area, row: Revocable, change: Change) -> Reliving:
+def lock_to_revoke(ctx: Context, area: Area, row: Revocable, change: HistoryChange) -> Replay:
     """Replay most of the effect of revoking an event, transfer or decision, and lock the area.
 
     The caller sets `revoked_at`. If the row is already revoked, the area is not locked.
@@ -61,20 +61,20 @@ def lock_to_revoke(ctx: Context, area: Area, row: Revocable, change: Change) -> 
     # Before the area's lock, so that a second request to revoke it waits here and holds nothing up.
     ctx.session.refresh(row, with_for_update={"key_share": True})
     if row.revoked_at:
-        return Reliving(ctx, area, change)
+        return Replay(ctx, area, change)
     row.revoked_at = ctx.now()
-    replay = lock_for(ctx, area, change)
+    replay = replay_and_lock(ctx, area, change)
     row.revoked_at = None
     return replay
 
 
-def _lock_area(replay: Reliving) -> None:
-    lock_when_near(replay.ctx, [replay], lambda: areas.find_locked(replay.ctx, replay.area.code))
+def _lock_area(replay: Replay) -> None:
+    catch_up_and_lock(replay.ctx, [replay], lambda: areas.find_locked(replay.ctx, replay.area.code))
 
 
-def lock_when_near(
+def catch_up_and_lock(
     ctx: Context,
-    replays: Sequence[Reliving],
+    replays: Sequence[Replay],
     lock: Callable[[], object],
     supposing: Callable[[], AbstractContextManager[object]] = nullcontext,
 ) -> None:
@@ -84,9 +84,9 @@ def lock_when_near(
     """
 
     def is_near() -> bool:
-        return sum(replay.plan() for replay in replays) <= MOST_SNAPSHOTS_UNDER_LOCK
+        return sum(replay.plan() for replay in replays) <= MAX_SNAPSHOTS_UNDER_LOCK
 
-    for tries_left in reversed(range(MOST_TRIES + 1)):
+    for tries_left in reversed(range(MAX_CATCH_UP_PASSES + 1)):
         if not tries_left or is_near():
             locked = ctx.session.begin_nested()  # Rolling this savepoint back releases the locks.
             lock()
@@ -101,7 +101,7 @@ def lock_when_near(
 
 
 @contextmanager
-def on_trial(ctx: Context) -> Iterator[None]:
+def rolled_back_savepoint(ctx: Context) -> Iterator[None]:
     """What is written within is taken back."""
     trial = ctx.session.begin_nested()
     yield

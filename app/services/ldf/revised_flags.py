@@ -7,10 +7,10 @@ import numpy as np
 from app.calc.base.arrays import Ints
 from app.db.models import Area
 from app.services.base.context import Context
-from app.services.ldf.arrivals import standing_instants_us
+from app.services.ldf.arrivals import unvoided_instants_us
 from app.services.ldf.checkpoints import Checkpoint
-from app.services.ldf.run import FlagsByInstant, Taken, gather
-from app.services.ldf.state import Progress
+from app.services.ldf.run import FlagsByInstant, ProcessedSnapshot, collect_flags
+from app.services.ldf.state import SnapshotProgress
 from app.services.screening import snapshots as stored_flags
 
 
@@ -22,7 +22,7 @@ class RevisedFlags:
         self._late_after: dict[int, int] = {}
         """By instant, that count when a snapshot first came late for it."""
 
-    def go_back(self, start: Checkpoint | None, outdated_us: int) -> None:
+    def rewind_to(self, start: Checkpoint | None, outdated_us: int) -> None:
         """Forget all that came after a checkpoint, and the verdicts on late snapshots from an instant on."""
         taken = start.progress.taken if start else 0
         self._differing = {us: flags for us, flags in self._differing.items() if self._taken_as[us] <= taken}
@@ -32,24 +32,24 @@ class RevisedFlags:
         if start:
             self._uncompared[start.instant_us], self._taken_as[start.instant_us] = list(start.flags), taken
 
-    def note(self, taken: Taken, progress: Progress) -> None:
+    def record_processed(self, taken: ProcessedSnapshot, progress: SnapshotProgress) -> None:
         self._uncompared[taken.reading.instant_us], self._taken_as[taken.reading.instant_us] = [], progress.taken
-        gather(self._uncompared, taken)
+        collect_flags(self._uncompared, taken)
 
-    def note_late(self, instant_us: int, progress: Progress) -> None:
+    def record_late(self, instant_us: int, progress: SnapshotProgress) -> None:
         self._late_after.setdefault(instant_us, progress.taken)
 
-    def unjudged_us(self, first_us: int, last_us: int) -> Ints:
+    def unscreened_late_us(self, first_us: int, last_us: int) -> Ints:
         late_us = [us for us in self._late_after if first_us <= us <= last_us and us not in self._of_late]
         return np.array(sorted(late_us), np.int64)
 
-    def note_judged(self, late_us: Ints, judged: Iterable[Taken]) -> None:
+    def record_screened_late(self, late_us: Ints, judged: Iterable[ProcessedSnapshot]) -> None:
         self._of_late |= {us: [] for us in late_us.tolist()}
         for taken in judged:
-            gather(self._of_late, taken)
+            collect_flags(self._of_late, taken)
 
     def compare_with_stored(self, ctx: Context, area: Area) -> None:
-        stored = stored_flags.at(ctx, area, self._uncompared)
+        stored = stored_flags.load_at(ctx, area, self._uncompared)
         for instant_us, flags in self._uncompared.items():
             if stored_flags.one_per_reading(flags) == stored.get(instant_us, []):
                 self._differing.pop(instant_us, None)
@@ -61,6 +61,6 @@ class RevisedFlags:
         revised = {us: flags for us, flags in self._differing.items() if us not in self._late_after}
         revised |= {us: flags for us, flags in self._of_late.items() if us in self._late_after}
         if gone_us := set(voided_us.values()):
-            gone_us.difference_update(standing_instants_us(ctx, area, min(gone_us), max(gone_us), ()).tolist())
-        stored_flags.forget(ctx, area, gone_us | revised.keys())
+            gone_us.difference_update(unvoided_instants_us(ctx, area, min(gone_us), max(gone_us), ()).tolist())
+        stored_flags.delete(ctx, area, gone_us | revised.keys())
         stored_flags.add(ctx, area, {us: flags for us, flags in revised.items() if flags})

@@ -7,34 +7,34 @@ import numpy as np
 from sqlalchemy import select
 from sqlalchemy.orm import defer
 
-from app.calc.base.arrays import Floats, Ints, blanks, filled
+from app.calc.base.arrays import Floats, Ints, fill_missing, nan_array
 from app.calc.base.clock import to_us, to_utc
 from app.calc.ldf import formulas
-from app.calc.ldf.sources import Source, from_letters
-from app.calc.screening.faults import MOST_AHEAD_US
+from app.calc.ldf.sources import LoadSource, decode_sources
+from app.calc.screening.faults import MAX_CLOCK_SKEW_US
 from app.db.engine import fetch
 from app.db.float_arrays import FloatArray, decode
 from app.db.models import Area, Snapshot
 from app.db.readings import writing
 from app.db.readings.series import Readings
-from app.db.readings.versions import Version
+from app.db.readings.versions import RevisionFilter
 from app.db.readings.writing import Patch
-from app.errors import InvalidInputError, listed
+from app.errors import InvalidInputError, join_names
 from app.schemas.base.common import Page
 from app.schemas.ldf.snapshots import SnapshotIn, SnapshotOut, SnapshotQuery, SnapshotSummary
 from app.services.base import audit, enqueue, revisions
 from app.services.base.context import Context
-from app.services.base.paging import page
-from app.services.ldf.history import History, snapshot_instants_us
-from app.services.ldf.intake import receive
-from app.services.ldf.workings import Workings
+from app.services.base.paging import fetch_page
+from app.services.ldf.history import SnapshotHistory, snapshot_instants_us
+from app.services.ldf.intake import process_snapshots
+from app.services.ldf.workings import SnapshotWorkings
 from app.services.registry import areas
 from app.services.screening import snapshots as stored_flags
 from app.services.screening.balances import BALANCE_FIELDS
-from app.services.screening.wording import kept, warnings_of
+from app.services.screening.wording import limit_flags, warnings_from_flags
 
 REBUILD_HINT = "POST /v1/areas/{area}/ldfs/rebuild replays it in time order."
-WHY_NOT_APPLIED = {
+NOT_APPLIED_WARNINGS = {
     "late": f"A newer snapshot has already been applied, so this one was only stored. {REBUILD_HINT}",
     "corrected": f"This corrects a snapshot that is already stored, and left the factors as they are. {REBUILD_HINT}",
     "nothing_measured": "It has no real-time load and no generation figure, so it was only stored.",
@@ -47,16 +47,16 @@ _LAST_TAKEN_AT = (
 )
 
 
-def create(ctx: Context, area_code: str, body: SnapshotIn) -> Workings:
+def create(ctx: Context, area_code: str, body: SnapshotIn) -> SnapshotWorkings:
     area = areas.find_locked(ctx, area_code)
     instants_us = np.array([area.clock.instant_us(body.timestamp, "timestamp")])
-    if instants_us[0] > ctx.now_us() + MOST_AHEAD_US:
+    if instants_us[0] > ctx.now_us() + MAX_CLOCK_SKEW_US:
         raise InvalidInputError(
             f"timestamp {body.timestamp.isoformat()} is in the future: it is now "
-            f"{area.clock.local(ctx.now()):%Y-%m-%dT%H:%M%z}. Check the sender's clock and time zone."
+            f"{area.clock.to_local(ctx.now()):%Y-%m-%dT%H:%M%z}. Check the sender's clock and time zone."
         )
-    history = History.of(ctx, area)
-    values = {("node_loads", "load_mw"): history.nodes.array(body.loads_mw)}
+    history = SnapshotHistory.for_area(ctx, area)
+    values = {("node_loads", "load_mw"): history.nodes.to_array(body.loads_mw)}
     for field in BALANCE_FIELDS:
         if (flow_mw := getattr(body, field)) not in (None, {}):
             values["area_balances", field] = np.array(
@@ -68,7 +68,7 @@ def create(ctx: Context, area_code: str, body: SnapshotIn) -> Workings:
     if not len(snapshot_instants_us(ctx, area, instants_us[0], instants_us[0])):
         fields = {field: Readings(row[None], np.full((1, len(row)), revision)) for (_, field), row in values.items()}
         history = replace(history, just_stored=(int(instants_us[0]), fields))
-    (outcome,) = receive(history, instants_us, np.array([changed]), revision).outcomes
+    (outcome,) = process_snapshots(history, instants_us, np.array([changed]), revision).outcomes
     snapshot = _last_taken_at(ctx, area, int(instants_us[0]))
     subject = f"{area.code}/{snapshot.id}"
     if outcome == "repeat":
@@ -89,9 +89,11 @@ def _last_taken_at(ctx: Context, area: Area, instant_us: int) -> Snapshot:
     return Snapshot(**{name: decode(value) if is_array else value for (name, is_array), value in columns})
 
 
-def read(ctx: Context, area_code: str, snapshot_id: int) -> Workings:
+def read(ctx: Context, area_code: str, snapshot_id: int) -> SnapshotWorkings:
     area = areas.find(ctx, area_code)
-    return _describe(History.of(ctx, area), areas.record_of(ctx, area, Snapshot, snapshot_id, "snapshot"))
+    return _describe(
+        SnapshotHistory.for_area(ctx, area), areas.find_record(ctx, area, Snapshot, snapshot_id, "snapshot")
+    )
 
 
 def search(ctx: Context, area_code: str, query: SnapshotQuery) -> Page[SnapshotSummary]:
@@ -99,16 +101,16 @@ def search(ctx: Context, area_code: str, query: SnapshotQuery) -> Page[SnapshotS
     statement = select(Snapshot).filter_by(area_id=area.id)
     statement = statement.options(defer(Snapshot.ldf_old), defer(Snapshot.estimated_mw), defer(Snapshot.node_sources))
     if query.start:
-        statement = statement.where(Snapshot.taken_at >= to_utc(area.clock.bound_us(query.start)))
+        statement = statement.where(Snapshot.taken_at >= to_utc(area.clock.range_bound_us(query.start)))
     if query.end:
-        statement = statement.where(Snapshot.taken_at < to_utc(area.clock.bound_us(query.end)))
+        statement = statement.where(Snapshot.taken_at < to_utc(area.clock.range_bound_us(query.end)))
     if query.applied is not None:
         statement = statement.where(Snapshot.not_applied_reason.is_(None) == query.applied)
-    return page(ctx.session, statement, Snapshot.id, query, lambda row: summarise(area, row), newest_first=True)
+    return fetch_page(ctx.session, statement, Snapshot.id, query, lambda row: summarise(area, row), newest_first=True)
 
 
 def _write(
-    ctx: Context, history: History, instants_us: Ints, values: dict[tuple[str, str], Floats], revision: int
+    ctx: Context, history: SnapshotHistory, instants_us: Ints, values: dict[tuple[str, str], Floats], revision: int
 ) -> bool:
     patches = [
         Patch(history.catalogue.find_or_add(history.area, kind, field), instants_us, row[None, :])
@@ -121,7 +123,7 @@ def summarise(area: Area, snapshot: Snapshot) -> SnapshotSummary:
     return SnapshotSummary(
         id=snapshot.id,
         area=area.code,
-        timestamp=area.clock.local(snapshot.taken_at),
+        timestamp=area.clock.to_local(snapshot.taken_at),
         revision=snapshot.revision,
         applied=snapshot.not_applied_reason is None,
         not_applied_reason=snapshot.not_applied_reason,
@@ -131,43 +133,49 @@ def summarise(area: Area, snapshot: Snapshot) -> SnapshotSummary:
         loss_pct=snapshot.loss_pct,
         actual_demand_mw=snapshot.actual_demand_mw,
         estimated_net_load_mw=snapshot.estimated_net_load_mw,
-        voided_at=areas.local(area, snapshot.voided_at),
+        voided_at=areas.local_time(area, snapshot.voided_at),
     )
 
 
-def _describe(history: History, snapshot: Snapshot, *, repeat: bool = False) -> Workings:
-    sources = from_letters(snapshot.node_sources)
-    measured = sources == Source.MEASURED
-    estimated = (sources == Source.ESTIMATED) | (sources == Source.SILENT) | (sources == Source.SET_ASIDE)
-    loads_mw = history.loads_mw(np.array([to_us(snapshot.taken_at)]), Version(through_revision=snapshot.revision))
+def _describe(history: SnapshotHistory, snapshot: Snapshot, *, repeat: bool = False) -> SnapshotWorkings:
+    sources = decode_sources(snapshot.node_sources)
+    measured = sources == LoadSource.MEASURED
+    estimated = (sources == LoadSource.ESTIMATED) | (sources == LoadSource.SILENT) | (sources == LoadSource.SET_ASIDE)
+    loads_mw = history.loads_mw(
+        np.array([to_us(snapshot.taken_at)]), RevisionFilter(through_revision=snapshot.revision)
+    )
     base_mw = np.where(measured, loads_mw[0, : len(sources)], np.nan)
     base_mw[estimated] = snapshot.estimated_mw
     shown = measured | estimated
 
     warnings = []
-    ldf_old = ldf_new = blanks(len(sources))
+    ldf_old = ldf_new = nan_array(len(sources))
     if snapshot.not_applied_reason:
-        warnings.append(WHY_NOT_APPLIED[snapshot.not_applied_reason].format(area=history.area.code))
+        warnings.append(NOT_APPLIED_WARNINGS[snapshot.not_applied_reason].format(area=history.area.code))
     else:
         shares = formulas.shares(base_mw)
         smoothed = formulas.new_ldf(shares=shares, ldf_old=snapshot.ldf_old, smoothing_factor=snapshot.smoothing_factor)
-        ldf_old, ldf_new = filled(snapshot.ldf_old, 0), filled(smoothed, 0)
-        if without := history.nodes.named(shown & np.isnan(base_mw)):
-            warnings.append(f"{listed(without)} had no value and no factor to estimate one from, and took no share.")
-            base_mw = filled(base_mw, 0)
+        ldf_old, ldf_new = fill_missing(snapshot.ldf_old, 0), fill_missing(smoothed, 0)
+        if without := history.nodes.codes_where(shown & np.isnan(base_mw)):
+            warnings.append(
+                f"{join_names(without)} had no value and no factor to estimate one from, and took no share."
+            )
+            base_mw = fill_missing(base_mw, 0)
     screening = snapshot.screening or {"flags": [], "passing": False}
     flags = [
         flag
         for instant_us, items in screening["flags"]
-        for flag in stored_flags.described(history.area, history.nodes.codes, instant_us, stored_flags.from_json(items))
+        for flag in stored_flags.to_api_flags(
+            history.area, history.nodes.codes, instant_us, stored_flags.from_json(items)
+        )
     ]
     outline = SnapshotOut.model_construct(
         **dict(summarise(history.area, snapshot)),
         repeat=repeat,
         nodes=[],
-        missing_nodes=history.nodes.named(sources == Source.SILENT),
-        flags=kept(flags),
+        missing_nodes=history.nodes.codes_where(sources == LoadSource.SILENT),
+        flags=limit_flags(flags),
         learnt=not (snapshot.not_applied_reason or screening["passing"]),
-        warnings=warnings + warnings_of(flags),
+        warnings=warnings + warnings_from_flags(flags),
     )
-    return Workings(outline, history.nodes, shown, measured, base_mw, ldf_old, ldf_new)
+    return SnapshotWorkings(outline, history.nodes, shown, measured, base_mw, ldf_old, ldf_new)

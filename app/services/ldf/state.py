@@ -4,15 +4,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from app.calc.base.arrays import Floats, optional, widened
+from app.calc.base.arrays import Floats, none_if_nan, pad_to_width
 from app.calc.ldf.day_types import Cell
-from app.calc.ldf.running import Learnt, Passing, RunningTable
-from app.calc.ldf.transfers import Absorbed
+from app.calc.ldf.running import LastUpdate, RunningTable, TemporaryFactors
+from app.calc.ldf.transfers import AbsorbedTransfer
 from app.calc.screening.memory import NodeMemory
-from app.db.float_arrays import VALUE
+from app.db.float_arrays import BIG_ENDIAN_DOUBLE
 
 
-class Progress(NamedTuple):
+class SnapshotProgress(NamedTuple):
     """How far an area's snapshots have come. The names are stored."""
 
     instants: int = 0
@@ -24,7 +24,7 @@ class Progress(NamedTuple):
     """Whether a replay would arrive at just this state. No checkpoint is made of one that it might not."""
 
 
-class Packed(NamedTuple):
+class PackedState(NamedTuple):
     """Columns of an LdfState."""
 
     facts: dict[str, Any]
@@ -32,41 +32,41 @@ class Packed(NamedTuple):
     screening_memory: bytes
 
 
-def pack(table: RunningTable, memory: NodeMemory) -> Packed:
+def pack(table: RunningTable, memory: NodeMemory) -> PackedState:
     facts: dict[str, Any] = {
         "last_applied_us": table.last_applied_us,
-        "net_load_mw": optional(table.net_load_mw),
-        "absorbed": [[number, *moved] for number, moved in table.absorbed.items()],
+        "net_load_mw": none_if_nan(table.net_load_mw),
+        "absorbed": [[number, *moved] for number, moved in table.absorbed_transfers.items()],
     }
-    arrays = {"last_shares": table.factors.last_shares}
-    if passing := table.passing:
+    arrays = {"last_shares": table.factor_table.last_shares}
+    if passing := table.temporary_factors:
         facts["passing"] = {
             "instant_us": passing.instant_us,
             "cells": list(map(list, passing.cells)),
-            "shown": sorted(passing.shown.items()),
-            "denied": sorted(passing.denied),
+            "shown": sorted(passing.included_transfers.items()),
+            "denied": sorted(passing.contradicted_transfers),
         }
         arrays["passing"] = passing.factors
     # Only a jump can be contradicted by the next snapshot.
-    if (learnt := table.learnt) and not np.isnan(memory.before_jump_mw).all():
+    if (learnt := table.last_update) and not np.isnan(memory.before_jump_mw).all():
         facts["learnt_cells"] = list(map(list, learnt.cells))
         arrays |= {
             "base_mw": learnt.base_mw,
-            "scaled": learnt.scaled_with_measured.astype(np.float64),
-            "held": learnt.held.astype(np.float64),
+            "scaled": learnt.estimated_from_measured.astype(np.float64),
+            "held": learnt.excluded_nodes.astype(np.float64),
         }
     facts["arrays"] = list(arrays)
-    return Packed(facts, to_bytes(np.concatenate(list(arrays.values()))), to_bytes(memory.packed()))
+    return PackedState(facts, to_bytes(np.concatenate(list(arrays.values()))), to_bytes(memory.to_array()))
 
 
 def unpack_table(table: RunningTable, facts: dict[str, Any], packed: bytes) -> None:
-    rows = widened(from_bytes(packed).reshape(len(facts["arrays"]), -1), len(table.factors.last_shares))
+    rows = pad_to_width(from_bytes(packed).reshape(len(facts["arrays"]), -1), len(table.factor_table.last_shares))
     arrays = dict(zip(facts["arrays"], rows, strict=True))
-    table.last_applied_us, table.factors.last_shares = facts["last_applied_us"], arrays["last_shares"]
+    table.last_applied_us, table.factor_table.last_shares = facts["last_applied_us"], arrays["last_shares"]
     table.net_load_mw = np.nan if facts["net_load_mw"] is None else facts["net_load_mw"]
-    table.absorbed = {number: Absorbed(*moved) for number, *moved in facts["absorbed"]}
+    table.absorbed_transfers = {number: AbsorbedTransfer(*moved) for number, *moved in facts["absorbed"]}
     if passing := facts.get("passing"):
-        table.passing = Passing(
+        table.temporary_factors = TemporaryFactors(
             arrays["passing"],
             passing["instant_us"],
             _cells(passing["cells"]),
@@ -74,13 +74,13 @@ def unpack_table(table: RunningTable, facts: dict[str, Any], packed: bytes) -> N
             frozenset(passing["denied"]),
         )
     if cells := facts.get("learnt_cells"):
-        table.learnt = Learnt(
+        table.last_update = LastUpdate(
             arrays["base_mw"], table.net_load_mw, _cells(cells), arrays["scaled"] == 1, arrays["held"] == 1
         )
 
 
 def unpack_memory(packed: bytes, width: int) -> NodeMemory:
-    return NodeMemory.unpacked(from_bytes(packed), width)
+    return NodeMemory.from_array(from_bytes(packed), width)
 
 
 def _cells(pairs: list[list[int]]) -> tuple[Cell, Cell]:
@@ -89,8 +89,8 @@ def _cells(pairs: list[list[int]]) -> tuple[Cell, Cell]:
 
 
 def to_bytes(values: Floats) -> bytes:
-    return values.astype(VALUE).tobytes()
+    return values.astype(BIG_ENDIAN_DOUBLE).tobytes()
 
 
 def from_bytes(packed: bytes) -> Floats:
-    return np.frombuffer(packed, VALUE).astype(np.float64)
+    return np.frombuffer(packed, BIG_ENDIAN_DOUBLE).astype(np.float64)

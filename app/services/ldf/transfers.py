@@ -6,26 +6,26 @@ import numpy as np
 from sqlalchemy import func, select
 
 from app.calc.base.clock import DAY_US, to_us, to_utc
-from app.calc.ldf.transfers import WATCH_US, Transfer
+from app.calc.ldf.transfers import DETECTION_WINDOW_US, Transfer
 from app.db.models import Area, LoadTransfer, NodeVersion
 from app.errors import InvalidInputError
 from app.schemas.base.common import Explained, Page, SpanQuery
 from app.schemas.ldf.transfers import TransferIn, TransferOut
 from app.services.base import audit
 from app.services.base.context import Context
-from app.services.base.paging import page
+from app.services.base.paging import fetch_page
 from app.services.ldf import replay, store
-from app.services.ldf.history import LATEST_US
-from app.services.ldf.reliving import Change
+from app.services.ldf.history import MAX_INSTANT_US
+from app.services.ldf.reliving import HistoryChange
 from app.services.registry import areas, revocable
-from app.services.registry.nodes import NodeSet, node_set
+from app.services.registry.nodes import NodeSet, load_node_set
 
 
 def create(ctx: Context, area_code: str, body: TransferIn) -> TransferOut:
     area = areas.find_active(ctx, area_code)
-    nodes = node_set(ctx, area)
-    nodes.factor_array({body.from_node: 0, body.to_node: 0})
-    start_us, end_us = area.clock.bound_us(body.start), area.clock.bound_us(body.end) if body.end else None
+    nodes = load_node_set(ctx, area)
+    nodes.to_factor_array({body.from_node: 0, body.to_node: 0})
+    start_us, end_us = area.clock.range_bound_us(body.start), area.clock.range_bound_us(body.end) if body.end else None
     if end_us is not None and end_us <= start_us:
         raise InvalidInputError("end must be later than start. Leave it out for a transfer that holds for good.")
     row = LoadTransfer(
@@ -36,11 +36,11 @@ def create(ctx: Context, area_code: str, body: TransferIn) -> TransferOut:
         starts_at=to_utc(start_us),
         ends_at=None if end_us is None else to_utc(end_us),
         warnings=[],
-        **revocable.made(ctx, area, body.reason),
+        **revocable.creation_fields(ctx, area, body.reason),
     )
-    replaying = replay.lock_to_add(ctx, area, row, replace(_change(row), follows_settings=True))
-    nodes = node_set(ctx, area)
-    nodes.factor_array({body.from_node: 0, body.to_node: 0})
+    replaying = replay.add_and_lock(ctx, area, row, replace(_change(row), depends_on_settings=True))
+    nodes = load_node_set(ctx, area)
+    nodes.to_factor_array({body.from_node: 0, body.to_node: 0})
     row.warnings = _warnings(ctx, area, nodes, row)
     after = _describe(area, nodes, row)
     audit.record(ctx, "create", "transfer", f"{area.code}/{row.id}", after=after, reason=body.reason)
@@ -50,11 +50,11 @@ def create(ctx: Context, area_code: str, body: TransferIn) -> TransferOut:
 
 def revoke(ctx: Context, area_code: str, transfer_id: int, why: Explained) -> TransferOut:
     area = areas.find_active(ctx, area_code)
-    row, nodes = areas.record_of(ctx, area, LoadTransfer, transfer_id, "transfer"), node_set(ctx, area)
+    row, nodes = areas.find_record(ctx, area, LoadTransfer, transfer_id, "transfer"), load_node_set(ctx, area)
     has_merged = _may_have_merged(ctx, row)
-    replaying = replay.lock_to_revoke(ctx, area, row, Change() if has_merged else _change(row))
+    replaying = replay.lock_to_revoke(ctx, area, row, HistoryChange() if has_merged else _change(row))
     if has_merged != _may_have_merged(ctx, row):
-        raise replay.OvertakenError
+        raise replay.ConcurrentChangeError
     if revocable.revoke(ctx, area, row, "transfer", lambda: _describe(area, nodes, row), why.reason):
         replaying.finish(f"Transfer {row.id} was revoked")
     return _describe(area, nodes, row)
@@ -62,20 +62,25 @@ def revoke(ctx: Context, area_code: str, transfer_id: int, why: Explained) -> Tr
 
 def read(ctx: Context, area_code: str, transfer_id: int) -> TransferOut:
     area = areas.find(ctx, area_code)
-    return _describe(area, node_set(ctx, area), areas.record_of(ctx, area, LoadTransfer, transfer_id, "transfer"))
+    return _describe(
+        area, load_node_set(ctx, area), areas.find_record(ctx, area, LoadTransfer, transfer_id, "transfer")
+    )
 
 
 def search(ctx: Context, area_code: str, query: SpanQuery) -> Page[TransferOut]:
     area = areas.find(ctx, area_code)
-    nodes = node_set(ctx, area)
-    statement = revocable.matching(area, LoadTransfer, LoadTransfer.starts_at, LoadTransfer.ends_at, query)
-    return page(
+    nodes = load_node_set(ctx, area)
+    statement = revocable.select_matching(area, LoadTransfer, LoadTransfer.starts_at, LoadTransfer.ends_at, query)
+    return fetch_page(
         ctx.session, statement, LoadTransfer.id, query, lambda row: _describe(area, nodes, row), newest_first=True
     )
 
 
-def _change(row: LoadTransfer) -> Change:
-    return Change(to_us(row.starts_at) - WATCH_US, to_us(row.ends_at) + WATCH_US if row.ends_at else LATEST_US)
+def _change(row: LoadTransfer) -> HistoryChange:
+    return HistoryChange(
+        to_us(row.starts_at) - DETECTION_WINDOW_US,
+        to_us(row.ends_at) + DETECTION_WINDOW_US if row.ends_at else MAX_INSTANT_US,
+    )
 
 
 def _may_have_merged(ctx: Context, row: LoadTransfer) -> bool:
@@ -86,10 +91,10 @@ def _may_have_merged(ctx: Context, row: LoadTransfer) -> bool:
 
 def _warnings(ctx: Context, area: Area, nodes: NodeSet, row: LoadTransfer) -> list[str]:
     start_us, giver, warnings = np.array([to_us(row.starts_at)]), nodes.codes[row.from_position], []
-    (cell,) = store.calendar_around(ctx, area, start_us).cells(start_us)
+    (cell,) = store.load_calendar_around(ctx, area, start_us).cells(start_us)
     table = store.load_table(ctx, area, nodes, [cell], start_us)
     table.transfers = [other for other in table.transfers if other.id != row.id]
-    factor = table.in_force(int(start_us[0]), cell).factors[row.from_position]
+    factor = table.factors_in_force(int(start_us[0]), cell).factors[row.from_position]
     has_begun = table.is_late(int(start_us[0]))
     if np.isnan(factor):
         warnings.append(f"{giver} has no factor yet, so there is nothing to move until it is measured.")
@@ -115,18 +120,18 @@ def _warnings(ctx: Context, area: Area, nodes: NodeSet, row: LoadTransfer) -> li
 
 
 def _overlap(other: Transfer, row: LoadTransfer) -> bool:
-    end_us = to_us(row.ends_at) if row.ends_at else LATEST_US
-    return other.start_us < end_us and to_us(row.starts_at) < (other.end_us or LATEST_US)
+    end_us = to_us(row.ends_at) if row.ends_at else MAX_INSTANT_US
+    return other.start_us < end_us and to_us(row.starts_at) < (other.end_us or MAX_INSTANT_US)
 
 
 def _describe(area: Area, nodes: NodeSet, row: LoadTransfer) -> TransferOut:
     return TransferOut(
-        **revocable.described(area, row),
+        **revocable.response_fields(area, row),
         from_node=nodes.codes[row.from_position],
         to_node=nodes.codes[row.to_position],
         share_pct=row.share_pct,
         mw=row.mw,
-        start=area.clock.local(row.starts_at),
-        end=areas.local(area, row.ends_at),
+        start=area.clock.to_local(row.starts_at),
+        end=areas.local_time(area, row.ends_at),
         warnings=row.warnings,
     )

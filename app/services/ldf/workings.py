@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import orjson
 
-from app.calc.base.arrays import Flags, Floats
+from app.calc.base.arrays import Floats, Mask
 from app.schemas.ldf.snapshots import SnapshotOut
 from app.services.registry.nodes import NodeSet
 
@@ -13,37 +13,37 @@ _SOURCES = np.array([b',"source":"estimated","base_mw":', b',"source":"real_time
 
 
 @dataclass(frozen=True)
-class Workings:
+class SnapshotWorkings:
     """The arrays are by node's position, and NaN is null."""
 
-    outline: SnapshotOut
+    without_nodes: SnapshotOut
     """All but the nodes."""
     nodes: NodeSet
-    shown: Flags
-    measured: Flags
+    is_listed: Mask
+    is_measured: Mask
     base_mw: Floats
     ldf_old: Floats
     ldf_new: Floats
 
     @property
     def id(self) -> int:
-        return self.outline.id
+        return self.without_nodes.id
 
     def as_json(self) -> bytes:
-        return orjson.dumps(self.outline.model_dump(mode="json") | {"nodes": orjson.Fragment(self._nodes_json())})
+        return orjson.dumps(self.without_nodes.model_dump(mode="json") | {"nodes": orjson.Fragment(self._nodes_json())})
 
     def as_model(self) -> SnapshotOut:
-        return self.outline.model_copy(update={"nodes": orjson.loads(self._nodes_json())})
+        return self.without_nodes.model_copy(update={"nodes": orjson.loads(self._nodes_json())})
 
     def _nodes_json(self) -> bytes:
         """A list of `SnapshotNode`."""
-        positions = np.flatnonzero(self.shown)
+        positions = np.flatnonzero(self.is_listed)
         if not len(positions):
             return b"[]"
         parts = [b'},{"node":', b"", b"", b"", b',"ldf_old":', b"", b',"ldf_new":', b""] * len(positions)
         parts[0] = b'[{"node":'
         parts[1::8] = self.nodes.codes_as_json[positions].tolist()
-        parts[2::8] = _SOURCES.take(self.measured[positions]).tolist()
+        parts[2::8] = _SOURCES.take(self.is_measured[positions]).tolist()
         parts[3::8] = _numbers(self.base_mw[positions])
         parts[5::8] = _numbers(self.ldf_old[positions])
         parts[7::8] = _numbers(self.ldf_new[positions])

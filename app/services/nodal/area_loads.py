@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from app.calc.base.arrays import Floats
-from app.calc.base.clock import Grid, to_us
+from app.calc.base.clock import IntervalGrid, to_us
 from app.calc.studies.formulas import schedule_mw
 from app.db.models import Area
-from app.db.readings.series import Catalogue
-from app.errors import InsufficientDataError, InvalidInputError, listed
+from app.db.readings.series import SeriesCatalogue
+from app.errors import InsufficientDataError, InvalidInputError, join_names
 from app.schemas.nodal.forecasts import MOST_INTERVALS, NodalForecastIn, StoredGeneration
 from app.services.base.context import Context
 from app.services.predispatch import runs
-from app.services.screening.series import Reader
-from app.services.screening.wording import warnings_of
+from app.services.screening.series import SeriesScreener
+from app.services.screening.wording import warnings_from_flags
 
 
 class AreaLoad(NamedTuple):
@@ -47,7 +47,7 @@ def area_loads(ctx: Context, area: Area, body: NodalForecastIn) -> list[AreaLoad
     return [AreaLoad(to_us(interval.interval_start), interval.demand_mw) for interval in run.intervals]
 
 
-def _distinct_slots(area: Area, grid: Grid, ends: Sequence[datetime], name: str) -> list[int]:
+def _distinct_slots(area: Area, grid: IntervalGrid, ends: Sequence[datetime], name: str) -> list[int]:
     slots: dict[int, None] = {}
     for k, end in enumerate(ends):
         if (slot := area.clock.slot_ending(end, grid.minutes, f"{name}[{k}].interval_end")) in slots:
@@ -56,29 +56,31 @@ def _distinct_slots(area: Area, grid: Grid, ends: Sequence[datetime], name: str)
     return list(slots)
 
 
-def _from_stored_generation(ctx: Context, area: Area, grid: Grid, wanted: StoredGeneration) -> list[AreaLoad]:
-    slots = grid.starting_in(*ctx.range_us(area.clock, wanted.start, wanted.end))
+def _from_stored_generation(ctx: Context, area: Area, grid: IntervalGrid, wanted: StoredGeneration) -> list[AreaLoad]:
+    slots = grid.slots_starting_in(*ctx.checked_range_us(area.clock, wanted.start, wanted.end))
     if not 1 <= len(slots) <= MOST_INTERVALS:
         raise InvalidInputError(
             f"stored_generation must span 1 to {MOST_INTERVALS:,} periods, and this spans {len(slots):,}."
         )
     needed = range(slots.start, slots.stop + 1)
-    catalogue = Catalogue(ctx.session, [area], ["generation"])
-    stored = Reader(ctx, catalogue, area, "generation", grid, needed).screened("forecast_mw")
+    catalogue = SeriesCatalogue(ctx.session, [area], ["generation"])
+    stored = SeriesScreener(ctx, catalogue, area, "generation", grid, needed).screened_series("forecast_mw")
     # The caller chose these as the forecast itself, so nothing can stand in for one.
     if untrue := [flag for flag in stored.flags() if flag.set_aside]:
-        raise InsufficientDataError(f"{warnings_of(untrue)[0]} Correct it, accept it, or give generation_forecasts.")
+        raise InsufficientDataError(
+            f"{warnings_from_flags(untrue)[0]} Correct it, accept it, or give generation_forecasts."
+        )
     gross_mw = stored.values
     if len(ends_us := grid.starts_us(needed)[np.isnan(gross_mw)] + grid.step_us):
         raise InsufficientDataError(
             f"There is no {grid.minutes}-minute generation forecast for the period ending "
-            f"{listed((area.clock.local(end_us).isoformat() for end_us in ends_us), most=3)}. Import it, "
+            f"{join_names((area.clock.to_local(end_us).isoformat() for end_us in ends_us), most=3)}. Import it, "
             "or check interval_minutes."
         )
     return _from_generation(grid, slots.start, gross_mw)
 
 
-def _from_generation(grid: Grid, first_slot: int, gross_mw: Floats) -> list[AreaLoad]:
+def _from_generation(grid: IntervalGrid, first_slot: int, gross_mw: Floats) -> list[AreaLoad]:
     return [
         AreaLoad(
             grid.start_us(first_slot + k), demand_mw, gross_forecasts_mw=(float(gross_mw[k]), float(gross_mw[k + 1]))

@@ -7,13 +7,13 @@ from urllib.parse import quote
 import numpy as np
 from sqlalchemy import exists, select
 
-from app.calc.base.arrays import Floats, blanks
+from app.calc.base.arrays import Floats, nan_array
 from app.calc.base.clock import MINUTE_US, to_utc
 from app.calc.ldf import formulas
 from app.calc.ldf.day_types import Cell
 from app.calc.nodal import split
 from app.db.models import Area, CycleInterval, NodalForecast, PredispatchRun
-from app.errors import InvalidInputError, listed
+from app.errors import InvalidInputError, join_names
 from app.schemas.base.common import Page
 from app.schemas.nodal.forecasts import NodalForecastIn, NodalForecastOut, NodalForecastSummary, NodalInterval
 from app.schemas.predispatch.runs import ForecastQuery
@@ -22,33 +22,33 @@ from app.services.alerts import outbox
 from app.services.base import audit
 from app.services.base.context import Context
 from app.services.ldf import current
-from app.services.ldf.history import History
-from app.services.ldf.outlook import adaptive_outlook
+from app.services.ldf.history import SnapshotHistory
+from app.services.ldf.outlook import forecast_adaptive_shares
 from app.services.nodal.area_loads import AreaLoad, area_loads
-from app.services.nodal.health import health_of
+from app.services.nodal.health import assess_quality
 from app.services.predispatch import live, runs
 from app.services.registry import areas
-from app.services.registry.nodes import NodeSet, node_set
+from app.services.registry.nodes import NodeSet, load_node_set
 
-MOST_LOADS = 5_000_000
+MAX_NODAL_LOADS = 5_000_000
 
-IS_SPLIT = exists().where(NodalForecast.run_id == PredispatchRun.id)
+HAS_NODAL_FORECAST = exists().where(NodalForecast.run_id == PredispatchRun.id)
 
 
 def create(ctx: Context, area_code: str, body: NodalForecastIn) -> NodalForecastOut:
     area = areas.find_active(ctx, area_code)
-    run = areas.record_of(ctx, area, PredispatchRun, body.run_id, "run") if body.run_id else None
+    run = areas.find_record(ctx, area, PredispatchRun, body.run_id, "run") if body.run_id else None
     excepted_flags: list[Flag] = []
     if run and "excepted_loads_mw" not in body.model_fields_set:
         excepted_mw, excepted_flags = _excepted_in_the_cycle(ctx, area, run)
         body = body.model_copy(update={"excepted_loads_mw": excepted_mw})
-    forecast = store(ctx, area, body, excepted_flags)
+    forecast = calculate_and_store(ctx, area, body, excepted_flags)
     # One that is made by hand for the present, as after an override, takes the cycle's place.
     if run and live.is_live(run) and run.first_interval_end > ctx.now():
-        rival = live.latest_run(ctx, area, IS_SPLIT)
+        rival = live.latest_run(ctx, area, HAS_NODAL_FORECAST)
         if rival is None or (rival.first_interval_end, rival.id) <= (run.first_interval_end, run.id):
-            announce(ctx, area, run, forecast)
-    return _describe(area, node_set(ctx, area), forecast)
+            publish_created_event(ctx, area, run, forecast)
+    return _describe(area, load_node_set(ctx, area), forecast)
 
 
 def _excepted_in_the_cycle(ctx: Context, area: Area, run: PredispatchRun) -> tuple[dict[str, list[float]], list[Flag]]:
@@ -57,17 +57,17 @@ def _excepted_in_the_cycle(ctx: Context, area: Area, run: PredispatchRun) -> tup
     last = ctx.session.scalar(splits.where(NodalForecast.run_id == run.id).order_by(NodalForecast.id.desc()).limit(1))
     if last is None:
         return {}, []
-    nodes = node_set(ctx, area)
-    excepted = set(nodes.named(nodes.excepted))
+    nodes = load_node_set(ctx, area)
+    excepted = set(nodes.codes_where(nodes.is_excepted))
     loads_mw = {node: loads_mw for node, loads_mw in last["excepted_loads_mw"].items() if node in excepted}
     flags = [Flag.model_validate(flag) for flag in last.get("flags", []) if flag["node"] in excepted]
     return loads_mw, flags
 
 
-def announce(ctx: Context, area: Area, run: PredispatchRun, forecast: NodalForecast | None) -> None:
+def publish_created_event(ctx: Context, area: Area, run: PredispatchRun, forecast: NodalForecast | None) -> None:
     data = {
         "area": area.code,
-        "first_interval_end": area.clock.local(run.first_interval_end),
+        "first_interval_end": area.clock.to_local(run.first_interval_end),
         "run_id": run.id,
         "nodal_forecast_id": forecast and forecast.id,
         "quality": (forecast or run).document.get("quality"),
@@ -77,25 +77,33 @@ def announce(ctx: Context, area: Area, run: PredispatchRun, forecast: NodalForec
     outbox.publish(ctx, "forecast.created", data)
 
 
-def store(ctx: Context, area: Area, body: NodalForecastIn, excepted_flags: Sequence[Flag] = ()) -> NodalForecast:
+def calculate_and_store(
+    ctx: Context, area: Area, body: NodalForecastIn, excepted_flags: Sequence[Flag] = ()
+) -> NodalForecast:
     """Work out a nodal forecast and store it. `excepted_flags` are of the readings behind the excepted loads."""
-    nodes, loads = node_set(ctx, area), area_loads(ctx, area, body)
+    nodes, loads = load_node_set(ctx, area), area_loads(ctx, area, body)
     starts_us = np.array([load.start_us for load in loads])
-    if len(nodes) * len(loads) > MOST_LOADS:
+    if len(nodes) * len(loads) > MAX_NODAL_LOADS:
         raise InvalidInputError(
-            f"The forecast would have more than {MOST_LOADS:,} nodal loads. Ask for fewer intervals."
+            f"The forecast would have more than {MAX_NODAL_LOADS:,} nodal loads. Ask for fewer intervals."
         )
     excepted_mw = _excepted_loads(nodes, body, len(loads))
-    step_us, wanted, outlook = body.interval_minutes * MINUTE_US, current.Intervals(ctx, area, nodes, starts_us), None
+    step_us, wanted, outlook = (
+        body.interval_minutes * MINUTE_US,
+        current.IntervalFactors(ctx, area, nodes, starts_us),
+        None,
+    )
     if body.method == "adaptive":
-        outlook = adaptive_outlook(ctx, History.of(ctx, area), starts_us, starts_us + step_us, wanted.table)
+        outlook = forecast_adaptive_shares(
+            ctx, SnapshotHistory.for_area(ctx, area), starts_us, starts_us + step_us, wanted.table
+        )
     intervals = [
         _interval(
             area,
             load,
             cell,
             step_us,
-            wanted.table.factors.settings.loss_pct_at(cell) if body.loss_pct is None else body.loss_pct,
+            wanted.table.factor_table.settings.loss_pct_at(cell) if body.loss_pct is None else body.loss_pct,
         )
         for load, cell in zip(loads, wanted.cells, strict=True)
     ]
@@ -106,11 +114,11 @@ def store(ctx: Context, area: Area, body: NodalForecastIn, excepted_flags: Seque
     for interval, factor_set in zip(intervals, set_of_interval, strict=True):
         interval["factor_set"] = factor_set
 
-    warnings = list(outlook.notes) if outlook else []
+    warnings = list(outlook.warnings) if outlook else []
     warnings += dict.fromkeys(warning for effective in sets for warning in effective.details["warnings"])
-    if silent := [node for node in nodes.named(nodes.excepted) if node not in excepted_mw]:
+    if silent := [node for node in nodes.codes_where(nodes.is_excepted) if node not in excepted_mw]:
         warnings.append(
-            f"Excepted node {listed(silent)} has no forecast in excepted_loads_mw, so the others take its load."
+            f"Excepted node {join_names(silent)} has no forecast in excepted_loads_mw, so the others take its load."
         )
     total_excepted_mw = np.sum(list(excepted_mw.values()), axis=0)
     if ((total_excepted_mw > 0) & (net_loads_mw < 0)).any():
@@ -127,7 +135,7 @@ def store(ctx: Context, area: Area, body: NodalForecastIn, excepted_flags: Seque
             "intervals": intervals,
             "factor_sets": [effective.details for effective in sets],
             "excepted_loads_mw": excepted_mw,
-            **health_of(ctx, area, nodes, body, sets, warnings, excepted_flags),
+            **assess_quality(ctx, area, nodes, body, sets, warnings, excepted_flags),
         },
         factors=np.concatenate([effective.factors for effective in sets]),
         origins=np.concatenate([effective.origins for effective in sets]).astype(np.uint8).tobytes(),
@@ -140,8 +148,8 @@ def store(ctx: Context, area: Area, body: NodalForecastIn, excepted_flags: Seque
 
 def read(ctx: Context, area_code: str, forecast_id: int) -> NodalForecastOut:
     area = areas.find(ctx, area_code)
-    forecast = areas.record_of(ctx, area, NodalForecast, forecast_id, "nodal forecast")
-    return _describe(area, node_set(ctx, area), forecast)
+    forecast = areas.find_record(ctx, area, NodalForecast, forecast_id, "nodal forecast")
+    return _describe(area, load_node_set(ctx, area), forecast)
 
 
 def search(ctx: Context, area_code: str, query: ForecastQuery) -> Page[NodalForecastSummary]:
@@ -153,8 +161,8 @@ def search(ctx: Context, area_code: str, query: ForecastQuery) -> Page[NodalFore
 def _interval(area: Area, load: AreaLoad, cell: Cell, step_us: int, loss_pct: float) -> dict[str, Any]:
     demand_mw = load.demand_mw
     return cell._asdict() | {
-        "interval_start": area.clock.local(load.start_us),
-        "interval_end": area.clock.local(load.start_us + step_us),
+        "interval_start": area.clock.to_local(load.start_us),
+        "interval_end": area.clock.to_local(load.start_us + step_us),
         "gross_forecasts_mw": load.gross_forecasts_mw,
         "demand_mw": demand_mw,
         "loss_pct": None if demand_mw is None else loss_pct,
@@ -165,13 +173,13 @@ def _interval(area: Area, load: AreaLoad, cell: Cell, step_us: int, loss_pct: fl
 
 
 def _excepted_loads(nodes: NodeSet, body: NodalForecastIn, count: int) -> dict[str, list[float]]:
-    named = ~np.isnan(nodes.array(dict.fromkeys(body.excepted_loads_mw, 0.0)))
-    if others := nodes.named(named & ~nodes.excepted):
-        raise InvalidInputError(f"{listed(others)} is not an excepted node. Leave it out of excepted_loads_mw.")
+    named = ~np.isnan(nodes.to_array(dict.fromkeys(body.excepted_loads_mw, 0.0)))
+    if others := nodes.codes_where(named & ~nodes.is_excepted):
+        raise InvalidInputError(f"{join_names(others)} is not an excepted node. Leave it out of excepted_loads_mw.")
     loads_mw = {node: mw if isinstance(mw, list) else [mw] * count for node, mw in body.excepted_loads_mw.items()}
     if uneven := [node for node, mw in loads_mw.items() if len(mw) != count]:
         raise InvalidInputError(
-            f"excepted_loads_mw of {listed(uneven)} needs one value, or {count}: one for each interval."
+            f"excepted_loads_mw of {join_names(uneven)} needs one value, or {count}: one for each interval."
         )
     return loads_mw
 
@@ -182,8 +190,8 @@ def _summarise(area: Area, forecast: NodalForecast) -> NodalForecastSummary:
         area=area.code,
         run_id=forecast.run_id,
         method=forecast.method,
-        first_interval_end=area.clock.local(forecast.first_interval_end),
-        created_at=area.clock.local(forecast.created_at),
+        first_interval_end=area.clock.to_local(forecast.first_interval_end),
+        created_at=area.clock.to_local(forecast.created_at),
         created_by=forecast.created_by,
     )
 
@@ -192,7 +200,7 @@ def nodal_loads_mw(nodes: NodeSet, forecast: NodalForecast) -> Floats:
     """A row per interval. The stored factors and net loads give the same products whenever they are read."""
     document: dict[str, Any] = forecast.document
     factors = forecast.factors.reshape(len(document["factor_sets"]), -1)
-    excepted_mw = blanks(len(document["intervals"]), factors.shape[1])
+    excepted_mw = nan_array(len(document["intervals"]), factors.shape[1])
     for node, loads_mw in document["excepted_loads_mw"].items():
         excepted_mw[:, nodes.positions[node]] = loads_mw
     return np.array(
@@ -211,7 +219,7 @@ def _describe(area: Area, nodes: NodeSet, forecast: NodalForecast) -> NodalForec
     origins = np.frombuffer(forecast.origins, np.uint8).astype(np.int64).reshape(factors.shape)
     intervals = [NodalInterval(**interval, loads_mw={}) for interval in document["intervals"]]
     for interval, loads_mw in zip(intervals, nodal_loads_mw(nodes, forecast), strict=True):
-        interval.loads_mw = nodes.by_node(loads_mw)
+        interval.loads_mw = nodes.to_dict(loads_mw)
     return NodalForecastOut(
         **dict(_summarise(area, forecast)),
         intervals=intervals,

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from app.calc.base.clock import to_us
-from app.calc.screening.series import odd_ones_out
+from app.calc.screening.series import median_outlier_mask
 from app.db.models import Area
-from app.errors import listed
+from app.errors import join_names
 from app.schemas.nodal.forecasts import NodalForecastIn
 from app.schemas.screening.flags import Flag
 from app.services.base.context import Context
@@ -16,13 +16,13 @@ from app.services.ldf import caveats
 from app.services.ldf.current import EffectiveFactors
 from app.services.predispatch import runs
 from app.services.registry.nodes import NodeSet
-from app.services.screening.wording import kept, quality_of, warnings_of
+from app.services.screening.wording import limit_flags, quality_from_flags, warnings_from_flags
 
-MOST_ESTIMATED_SHARE = 0.1
+MAX_ESTIMATED_SHARE = 0.1
 """Of the load. With more of it on real-time nodes that had to be estimated, a forecast is degraded."""
 
 
-def health_of(
+def assess_quality(
     ctx: Context,
     area: Area,
     nodes: NodeSet,
@@ -33,17 +33,19 @@ def health_of(
 ) -> dict[str, Any]:
     """The quality, flags and warnings. Each of `faults` degrades it."""
     behind_us = {to_us(moment) for effective in sets if (moment := effective.details["snapshot_at"])}
-    faults = faults + caveats.of_corrections(ctx, area, behind_us) + _odd_generation(body)
-    flags, silent = caveats.of_snapshots(ctx, area, nodes, behind_us)
+    faults = faults + caveats.for_unapplied_corrections(ctx, area, behind_us) + _odd_generation(body)
+    flags, silent = caveats.flags_and_missing_nodes(ctx, area, nodes, behind_us)
     if body.method == "adaptive":
         flags = [flag.model_copy(update={"set_aside": flag.contradicted}) for flag in flags]
     flags += [flag for flag in excepted_flags if flag not in flags]
-    warnings = warnings_of(flags)
+    warnings = warnings_from_flags(flags)
     if silent:
-        warnings.append(f"The snapshots behind these factors had no value for {listed(silent)}, which was estimated.")
+        warnings.append(
+            f"The snapshots behind these factors had no value for {join_names(silent)}, which was estimated."
+        )
     estimated = [nodes.positions[node] for node in {*silent, *(f.node for f in flags if f.node and f.set_aside)}]
-    is_degraded = bool(faults) or any(np.nansum(np.abs(s.factors[estimated])) > MOST_ESTIMATED_SHARE for s in sets)
-    quality = quality_of(flags, degraded=is_degraded)
+    is_degraded = bool(faults) or any(np.nansum(np.abs(s.factors[estimated])) > MAX_ESTIMATED_SHARE for s in sets)
+    quality = quality_from_flags(flags, degraded=is_degraded)
     if body.run_id and (run := runs.read(ctx, area.code, body.run_id)).quality not in (None, "sound"):
         warnings.append(f"Run {run.id}, which this splits, is {run.quality}. Its own warnings say why.")
         flags, quality = (
@@ -53,14 +55,14 @@ def health_of(
     quality = "flagged" if silent and quality == "sound" else quality
     return {
         "quality": quality,
-        "flags": [f.model_dump(mode="json") for f in kept(flags)],
+        "flags": [f.model_dump(mode="json") for f in limit_flags(flags)],
         "warnings": faults + warnings,
     }
 
 
 def _odd_generation(body: NodalForecastIn) -> list[str]:
     given_mw = np.array([point.forecast_mw for point in body.generation_forecasts or ()])
-    if not len(given_mw) or not (odd := odd_ones_out(given_mw)).any():
+    if not len(given_mw) or not (odd := median_outlier_mask(given_mw)).any():
         return []
-    shown = listed(f"{mw:,.10g}" for mw in given_mw[odd])
+    shown = join_names(f"{mw:,.10g}" for mw in given_mw[odd])
     return [f"generation_forecasts has {shown} MW, far from the others. They were all used as given."]

@@ -12,10 +12,10 @@ from app.services.nodal import forecasts
 from app.services.predispatch import live, runs
 from app.services.registry import areas
 
-MAKING = timedelta(seconds=30)
+RUN_TIME_ALLOWANCE = timedelta(seconds=30)
 """The time allowed for a run after its deadline."""
-WITHOUT_A_CYCLE = timedelta(minutes=5)
-IS_WHOLE = forecasts.IS_SPLIT | exists().where(CycleInterval.run_id == PredispatchRun.id)
+GRACE_WITHOUT_CYCLE = timedelta(minutes=5)
+IS_COMPLETE = forecasts.HAS_NODAL_FORECAST | exists().where(CycleInterval.run_id == PredispatchRun.id)
 
 
 def read(ctx: Context, area_code: str) -> ForecastInForce:
@@ -24,12 +24,16 @@ def read(ctx: Context, area_code: str) -> ForecastInForce:
         raise NotFoundError(f"Area {area.code} has no forecast yet. Make a run, or PUT /v1/areas/{area.code}/cycle.")
     split_id = ctx.session.scalar(select(func.max(NodalForecast.id)).filter_by(run_id=run.id))
     cycle = ctx.session.get(Cycle, area.id)
-    grace = timedelta(seconds=cycle.deadline_seconds) + MAKING if cycle and cycle.enabled_at else WITHOUT_A_CYCLE
+    grace = (
+        timedelta(seconds=cycle.deadline_seconds) + RUN_TIME_ALLOWANCE
+        if cycle and cycle.enabled_at
+        else GRACE_WITHOUT_CYCLE
+    )
     return ForecastInForce(
         run=runs.read(ctx, area.code, run.id),
         nodal_forecast=forecasts.read(ctx, area.code, split_id) if split_id else None,
         stale=ctx.now() > run.first_interval_end + grace,
-        stale_at=area.clock.local(run.first_interval_end + grace),
+        stale_at=area.clock.to_local(run.first_interval_end + grace),
     )
 
 
@@ -38,5 +42,5 @@ def _run_in_force(ctx: Context, area: Area) -> PredispatchRun | None:
     if (latest := live.latest_run(ctx, area)) is None:
         return None
     recent = PredispatchRun.first_interval_end >= latest.first_interval_end - timedelta(days=1)
-    whole = live.latest_run(ctx, area, IS_WHOLE, recent)
+    whole = live.latest_run(ctx, area, IS_COMPLETE, recent)
     return whole if whole and (live.is_live(whole) or not live.is_live(latest)) else latest

@@ -5,29 +5,29 @@ from datetime import datetime
 import numpy as np
 from sqlalchemy import select
 
-from app.calc.base.arrays import Flags, Floats, blanks, optional
-from app.calc.base.clock import DAY_US, STEP_US, to_us, to_utc
+from app.calc.base.arrays import Floats, Mask, nan_array, none_if_nan
+from app.calc.base.clock import DAY_US, INTERVAL_US, to_us, to_utc
 from app.calc.ldf.scores import split_errors_mw
-from app.calc.predispatch.scores import score
+from app.calc.predispatch.scores import score_forecast
 from app.db.models import NodalForecast, PredispatchRun
 from app.schemas.base.common import Page
 from app.schemas.nodal.scores import LiveScore, LiveScoreQuery, NodalIntervalScore, NodalScore, RunScore, ScoredInterval
 from app.schemas.predispatch.runs import DemandField
 from app.services.base.context import Context
 from app.services.ldf.adaptive import nearest_snapshots_us
-from app.services.ldf.history import History
+from app.services.ldf.history import SnapshotHistory
 from app.services.ldf.scoring import ErrorSums, snapshot_base_mw
 from app.services.nodal import forecasts
 from app.services.predispatch import runs
 from app.services.predispatch.history import load_demand
-from app.services.predispatch.scoring import AHEAD_US, Forecasts, method_score
+from app.services.predispatch.scoring import HORIZONS_US, MethodForecasts, score_method
 from app.services.registry import areas
 
 
-def run_score(ctx: Context, area_code: str, run_id: int) -> RunScore:
+def score_run(ctx: Context, area_code: str, run_id: int) -> RunScore:
     area = areas.find(ctx, area_code)
-    run = areas.record_of(ctx, area, PredispatchRun, run_id, "run")
-    marks_us, field = _start_us(run) + AHEAD_US, _scored_against(run)
+    run = areas.find_record(ctx, area, PredispatchRun, run_id, "run")
+    marks_us, field = _start_us(run) + HORIZONS_US, _scored_against(run)
     demand = load_demand(ctx, area, marks_us[0], marks_us[-1], hindsight_us=DAY_US)
     actual_mw = demand.series[field].at(marks_us)
     forecast_mw, arrived = _column(run, "demand_mw"), ~np.isnan(actual_mw)
@@ -35,12 +35,12 @@ def run_score(ctx: Context, area_code: str, run_id: int) -> RunScore:
         run_id=run.id,
         scored_against=field,
         complete=bool(arrived.all()),
-        score=score(forecast_mw=forecast_mw[arrived], actual_mw=actual_mw[arrived])._asdict()
+        score=score_forecast(forecast_mw=forecast_mw[arrived], actual_mw=actual_mw[arrived])._asdict()
         if arrived.any()
         else None,
         intervals=[
             ScoredInterval(
-                **interval, forecast_mw=forecast, actual_mw=optional(actual), error_mw=optional(forecast - actual)
+                **interval, forecast_mw=forecast, actual_mw=none_if_nan(actual), error_mw=none_if_nan(forecast - actual)
             )
             for interval, forecast, actual in zip(run.document["intervals"], forecast_mw, actual_mw, strict=True)
         ],
@@ -48,17 +48,19 @@ def run_score(ctx: Context, area_code: str, run_id: int) -> RunScore:
     )
 
 
-def run_scores(ctx: Context, area_code: str, query: LiveScoreQuery) -> Page[LiveScore]:
+def score_runs_by_method(ctx: Context, area_code: str, query: LiveScoreQuery) -> Page[LiveScore]:
     area = areas.find(ctx, area_code)
-    start_us, end_us = ctx.range_us(area.clock, query.start, query.end)
-    demand = load_demand(ctx, area, start_us, end_us + int(AHEAD_US[-1]), hindsight_us=DAY_US)
-    in_range = PredispatchRun.first_interval_end.between(to_utc(start_us + STEP_US), to_utc(end_us + STEP_US - 1))
+    start_us, end_us = ctx.checked_range_us(area.clock, query.start, query.end)
+    demand = load_demand(ctx, area, start_us, end_us + int(HORIZONS_US[-1]), hindsight_us=DAY_US)
+    in_range = PredispatchRun.first_interval_end.between(
+        to_utc(start_us + INTERVAL_US), to_utc(end_us + INTERVAL_US - 1)
+    )
     statement = select(PredispatchRun).filter_by(area_id=area.id).where(in_range).execution_options(yield_per=1000)
     by_method: dict[str, list[tuple[int, bool, Floats]]] = {}
     for run in ctx.session.scalars(statement):
         field = _scored_against(run)
         columns = [
-            demand.series[field].at(_start_us(run) + AHEAD_US),
+            demand.series[field].at(_start_us(run) + HORIZONS_US),
             *(_column(run, name) for name in ("demand_mw", "p10_mw", "p90_mw")),
         ]
         if not np.isnan(columns[0]).any():
@@ -69,26 +71,29 @@ def run_scores(ctx: Context, area_code: str, query: LiveScoreQuery) -> Page[Live
     for method, rows in sorted(by_method.items()):
         starts_us, from_dispatch, columns_mw = map(np.array, zip(*rows, strict=True))
         actual_mw, forecast_mw, low_mw, high_mw = columns_mw.transpose(1, 0, 2)
-        made = Forecasts(forecast_mw, band_mw=(low_mw, high_mw))
-        scored = method_score(area.clock, starts_us, made, actual_mw, from_dispatch, np.ones(len(rows), bool))
+        made = MethodForecasts(forecast_mw, band_mw=(low_mw, high_mw))
+        scored = score_method(area.clock, starts_us, made, actual_mw, from_dispatch, np.ones(len(rows), bool))
         items.append(LiveScore(**dict(scored), method=method, runs=len(rows)))
     return Page(items=items)
 
 
-def nodal_score(ctx: Context, area_code: str, forecast_id: int) -> NodalScore:
+def score_nodal_forecast(ctx: Context, area_code: str, forecast_id: int) -> NodalScore:
     area = areas.find(ctx, area_code)
-    forecast, history = areas.record_of(ctx, area, NodalForecast, forecast_id, "nodal forecast"), History.of(ctx, area)
+    forecast, history = (
+        areas.find_record(ctx, area, NodalForecast, forecast_id, "nodal forecast"),
+        SnapshotHistory.for_area(ctx, area),
+    )
     forecast_mw, intervals = forecasts.nodal_loads_mw(history.nodes, forecast), forecast.document["intervals"]
-    width, measured = forecast_mw.shape[1], history.nodes.real_time[: forecast_mw.shape[1]]
+    width, measured = forecast_mw.shape[1], history.nodes.is_real_time[: forecast_mw.shape[1]]
     ends_us = np.array([to_us(datetime.fromisoformat(interval["interval_end"])) for interval in intervals])
     instants_us = nearest_snapshots_us(ctx, history, ends_us)
-    base_mw, arrived = blanks(*forecast_mw.shape), instants_us >= 0
+    base_mw, arrived = nan_array(*forecast_mw.shape), instants_us >= 0
     base_mw[arrived] = snapshot_base_mw(ctx, history, instants_us[arrived])[:, :width]
     base_mw[np.isnan(forecast_mw)] = np.nan
     scores = [
         NodalIntervalScore(
             **interval,
-            snapshot_at=area.clock.local(int(instants_us[k])) if arrived[k] else None,
+            snapshot_at=area.clock.to_local(int(instants_us[k])) if arrived[k] else None,
             **_errors_pct(forecast_mw[k], base_mw[k], measured),
         )
         for k, interval in enumerate(intervals)
@@ -104,7 +109,7 @@ def nodal_score(ctx: Context, area_code: str, forecast_id: int) -> NodalScore:
     )
 
 
-def _errors_pct(forecast_mw: Floats, base_mw: Floats, measured: Flags) -> dict[str, float | None]:
+def _errors_pct(forecast_mw: Floats, base_mw: Floats, measured: Mask) -> dict[str, float | None]:
     loads_mw = np.where(measured, base_mw, np.nan)
     total_mw = float(np.nansum(np.abs(loads_mw)))
     errors_mw = {
@@ -115,7 +120,7 @@ def _errors_pct(forecast_mw: Floats, base_mw: Floats, measured: Flags) -> dict[s
 
 
 def _start_us(run: PredispatchRun) -> int:
-    return to_us(run.first_interval_end) - STEP_US
+    return to_us(run.first_interval_end) - INTERVAL_US
 
 
 def _column(run: PredispatchRun, name: str) -> Floats:

@@ -11,21 +11,21 @@ from app.db.models import Area, LdfCheckpoint, Unit, UnitTally
 from app.schemas.compliance.verdicts import Period
 from app.services.base.context import Caller, Context
 from app.services.compliance import inputs, running_year, verdicts
-from app.services.compliance.scopes import scopes_of, shown_to_caller
-from app.services.compliance.standings import Standing
+from app.services.compliance.scopes import build_scopes, visible_to_caller
+from app.services.compliance.standings import YearToDate
 from app.services.ldf import checkpoints, reliving, store
-from app.services.ldf.arrivals import Arrivals
-from app.services.ldf.history import LATEST_US
+from app.services.ldf.arrivals import PendingArrivals
+from app.services.ldf.history import MAX_INSTANT_US
 from app.services.ldf.revised_flags import RevisedFlags
-from app.services.ldf.walk import Walk
+from app.services.ldf.walk import ReplayPass
 
-SAMPLED_TALLIES = 30
-SAMPLED_AREAS = 10
+TALLY_SAMPLE_SIZE = 30
+AREA_SAMPLE_SIZE = 10
 
 
 def wrong_tallies(ctx: Context) -> Iterator[str]:
     """Yield each sampled unit whose running year comes out differently from its tally than from all its readings."""
-    sample = select(Unit, UnitTally.viewer_id).join(UnitTally).order_by(func.random()).limit(SAMPLED_TALLIES)
+    sample = select(Unit, UnitTally.viewer_id).join(UnitTally).order_by(func.random()).limit(TALLY_SAMPLE_SIZE)
     for unit, viewer_id in ctx.session.execute(sample).all():
         # A participant who owned the unit for part of the year has a tally of its own.
         viewer = Caller(ctx.caller.name, "participant", participant_id=viewer_id) if viewer_id else ctx.caller
@@ -35,18 +35,18 @@ def wrong_tallies(ctx: Context) -> Iterator[str]:
 
 def _tally_is_right(ctx: Context, unit: Unit) -> bool:
     """Compare the verdict, and the errors by day and hour. A tally that the service would not use counts as right."""
-    year = formulas.year_of(unit.clock.local(ctx.now()).date())
-    scopes = shown_to_caller(ctx, scopes_of(ctx, [unit], Period(year=year)))
-    if not scopes or not scopes[0].is_growing:
+    year = formulas.compliance_year_of(unit.clock.to_local(ctx.now()).date())
+    scopes = visible_to_caller(ctx, build_scopes(ctx, [unit], Period(year=year)))
+    if not scopes or not scopes[0].has_intervals_to_come:
         return True
     fleet = list(zip(scopes, inputs.approved_windows(ctx, scopes), strict=True))
-    (running,) = running_year.running_years(ctx, fleet, inputs.early_imports(ctx, scopes))
-    if running.cached is None:
+    (running,) = running_year.load_running_years(ctx, fleet, inputs.early_import_cutoffs_us(ctx, scopes))
+    if running.cached_days is None:
         return True
-    cached, _ = running.standing()
-    fresh = Standing.of(next(inputs.load(ctx, scopes)))
-    cached_pattern = cached.pattern()
-    fresh_pattern = fresh.pattern()
+    cached, _ = running.year_to_date()
+    fresh = YearToDate.from_whole_period(next(inputs.load(ctx, scopes)))
+    cached_pattern = cached.error_pattern()
+    fresh_pattern = fresh.error_pattern()
     return (
         verdicts.describe(cached) == verdicts.describe(fresh)
         and np.array_equal(cached_pattern.by_day, fresh_pattern.by_day)
@@ -57,8 +57,8 @@ def _tally_is_right(ctx: Context, unit: Unit) -> bool:
 def wrong_checkpoints(ctx: Context) -> Iterator[str]:
     """Yield each sampled area whose factor table does not follow from its last two checkpoints and its snapshots."""
     with_checkpoints = select(Area).where(Area.id.in_(select(LdfCheckpoint.area_id)))
-    for area in ctx.session.scalars(with_checkpoints.order_by(func.random()).limit(SAMPLED_AREAS)).all():
-        last = checkpoints.last_before(ctx, area, LATEST_US)
+    for area in ctx.session.scalars(with_checkpoints.order_by(func.random()).limit(AREA_SAMPLE_SIZE)).all():
+        last = checkpoints.last_before(ctx, area, MAX_INSTANT_US)
         if last is None or not store.is_replayable(ctx, area):
             continue
         before_last = checkpoints.last_before(ctx, area, last.progress.newest_us)
@@ -68,10 +68,10 @@ def wrong_checkpoints(ctx: Context) -> Iterator[str]:
 
 def _leads_to_the_table(ctx: Context, area: Area, start: checkpoints.Checkpoint) -> bool:
     rebuilt_at = reliving.last_rebuilt_at(ctx, area)
-    walk = Walk(ctx, area, start, Arrivals.after(ctx, area, start, rebuilt_at, {}), RevisedFlags())
-    walk.take_all(rebuilt_at)
-    replayed = store.cells_of(walk.run.table)
-    stored = store.cells_since(ctx, area, 0)
+    walk = ReplayPass(ctx, area, start, PendingArrivals.load_after(ctx, area, start, rebuilt_at, {}), RevisedFlags())
+    walk.process_all(rebuilt_at)
+    replayed = store.export_cells(walk.pipeline.table)
+    stored = store.load_cells_since(ctx, area, 0)
     return replayed.keys() == stored.keys() and all(
-        reliving.are_equal(replayed[cell].factors, stored[cell].factors) for cell in stored
+        reliving.factors_are_equal(replayed[cell].factors, stored[cell].factors) for cell in stored
     )

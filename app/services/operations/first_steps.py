@@ -12,7 +12,7 @@ from app.services.base.context import Context
 class FirstSteps:
     area_with_demand: str | None
     unit_with_projections: str | None
-    unit_with_both: str | None
+    unit_with_projections_and_meters: str | None
     has_run: bool
     has_cycle: bool
     has_other_keys: bool
@@ -27,7 +27,7 @@ def read(ctx: Context) -> FirstSteps:
     return FirstSteps(
         area_with_demand=first(select(Area.code).where(has("demand", Area) | has("area_balances", Area)).limit(1)),
         unit_with_projections=first(projecting),
-        unit_with_both=first(projecting.where(has("unit_meters", Unit))),
+        unit_with_projections_and_meters=first(projecting.where(has("unit_meters", Unit))),
         has_run=bool(first(select(exists(PredispatchRun)))),
         has_cycle=bool(first(select(exists().where(Cycle.enabled_at.is_not(None))))),
         has_other_keys=bool(first(select(exists().where(ApiKey.role != "admin")))),

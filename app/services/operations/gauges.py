@@ -13,7 +13,7 @@ from app.services.operations import overview
 
 class Gauge(NamedTuple):
     name: str
-    meaning: str
+    description: str
     labels: tuple[str, ...]
     values: dict[tuple[str, ...], float]
 
@@ -30,14 +30,14 @@ def read(ctx: Context) -> list[Gauge]:
         for name in ("snapshot", "run")
     ]
     open_alerts: dict[tuple[str, ...], float] = {
-        (kind, str(seen).lower()): counts[kind, seen] for kind in alerts.KINDS for seen in (False, True)
+        (kind, str(seen).lower()): counts[kind, seen] for kind in alerts.ALERT_KINDS for seen in (False, True)
     }
     unfinished = select(func.count(Job.id)).where(~jobs.HAS_ENDED)
     pending = select(func.count(Delivery.id)).where(Delivery.status == "pending")
     return [
         *ages,
         Gauge("alerts_open", "Alerts that are open", ("kind", "acknowledged"), open_alerts),
-        Gauge("worker_up", "1 if any worker is running", (), {(): jobs.workers(ctx).running}),
+        Gauge("worker_up", "1 if any worker is running", (), {(): jobs.worker_status(ctx).running}),
         Gauge("jobs_unfinished", "Jobs that are queued or running", (), {(): ctx.session.scalar(unfinished) or 0}),
         Gauge("deliveries_pending", "Webhooks and emails still to send", (), {(): ctx.session.scalar(pending) or 0}),
     ]

@@ -9,15 +9,15 @@ from app.db.schema import sequences
 from app.services.base.context import Context
 from app.services.operations import cache_checks
 
-MOST_SHOWN = 5
-GUARDED_TABLES = (
+MAX_VIOLATIONS_SHOWN = 5
+APPEND_ONLY_TABLES = (
     "audit_log revisions segments repeats packed_rows packed_repeats predispatch_runs nodal_forecasts evidence "
     "compliance_reports studies area_versions node_versions calendar_day_versions predefined_ldf_versions "
     "loss_percentage_versions ldf_replays unit_versions"
 )
 
 # Each query names the rows that break its rule.
-RULES = {
+SQL_RULES = {
     "Every segment has its series and its revision": """
         SELECT DISTINCT 'revision ' || revision FROM (
             SELECT series_id, revision FROM segments
@@ -73,7 +73,7 @@ RULES = {
         SELECT 'evidence ' || id FROM evidence WHERE encode(sha256(content), 'hex') <> sha256
     """,
     "The append-only tables refuse changes": f"""
-        SELECT name FROM string_to_table('{GUARDED_TABLES}', ' ') AS name WHERE NOT EXISTS (
+        SELECT name FROM string_to_table('{APPEND_ONLY_TABLES}', ' ') AS name WHERE NOT EXISTS (
             SELECT FROM pg_trigger WHERE tgrelid = name::regclass AND tgname = 'append_only' AND tgenabled <> 'D'
         ) OR EXISTS (
             SELECT FROM pg_trigger WHERE tgrelid = name::regclass AND starts_with(tgname, 'only_') AND tgenabled = 'D'
@@ -96,23 +96,25 @@ class Finding:
 
 def check(ctx: Context) -> list[Finding]:
     """Test every rule, and work a sample of the cached results out again. The transaction is a repeatable read."""
-    found = {rule: ctx.session.scalars(text(query)).fetchmany(MOST_SHOWN) for rule, query in RULES.items()}
+    found = {
+        rule: ctx.session.scalars(text(query)).fetchmany(MAX_VIOLATIONS_SHOWN) for rule, query in SQL_RULES.items()
+    }
     findings = [Finding(rule, list(broken_by)) for rule, broken_by in found.items()]
     is_damaged = any(finding.broken_by for finding in findings)
     for rule, find_wrong in CACHE_RULES.items():
         if is_damaged:
             findings.append(Finding(rule, [], "not checked: the data that it rests on breaks a rule"))
         else:
-            findings.append(Finding(rule, list(islice(find_wrong(ctx), MOST_SHOWN))))
+            findings.append(Finding(rule, list(islice(find_wrong(ctx), MAX_VIOLATIONS_SHOWN))))
     return [*findings, _counters(ctx)]
 
 
 def _counters(ctx: Context) -> Finding:
-    counters = sequences.counters(ctx.session.connection())
+    counters = sequences.read_states(ctx.session.connection())
     behind = [f"{each.name} is at {each.last_value}, below {each.largest_id}" for each in counters if each.is_behind]
     is_hidden = any(counter.last_value is None for counter in counters)
     return Finding(
         "Every sequence is past its table's ids, as `nodecast migrate` makes it",
-        behind[:MOST_SHOWN],
+        behind[:MAX_VIOLATIONS_SHOWN],
         "not checked: this role may not read the sequences" if is_hidden else None,
     )

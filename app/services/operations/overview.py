@@ -6,8 +6,8 @@ from datetime import datetime
 import numpy as np
 from sqlalchemy import func, select
 
-from app.calc.base.arrays import optional
-from app.calc.base.clock import HOUR_US, STEP_US, to_date, to_us
+from app.calc.base.arrays import none_if_nan
+from app.calc.base.clock import HOUR_US, INTERVAL_US, to_date, to_us
 from app.db.models import Area, LdfOverride, PredispatchRun, Snapshot
 from app.errors import InvalidInputError
 from app.schemas.ldf.overrides import OverrideOut
@@ -16,16 +16,16 @@ from app.schemas.screening.flags import Flag, ScreenedKind
 from app.schemas.upkeep.proposals import NodeChange, TelemetryProposalIn
 from app.services.base.context import Context
 from app.services.ldf import overrides
-from app.services.ldf.store import calendar_around
+from app.services.ldf.store import load_calendar_around
 from app.services.predispatch import live, runs
 from app.services.predispatch.history import load_demand
 from app.services.registry import areas
-from app.services.registry.nodes import node_set
+from app.services.registry.nodes import load_node_set
 from app.services.screening import flags
 from app.services.upkeep import telemetry
 
 RECENT_US = 3 * HOUR_US
-LIVE_KINDS: tuple[ScreenedKind, ...] = ("demand", "node_loads", "area_balances")
+LIVE_READING_KINDS: tuple[ScreenedKind, ...] = ("demand", "node_loads", "area_balances")
 
 
 @dataclass(frozen=True)
@@ -44,9 +44,9 @@ class AreaOverview:
     freshness: Freshness
     run: RunOut | None
     actuals_mw: list[tuple[datetime, float | None]]
-    overrides_now: list[OverrideOut]
-    overrides_later: int
-    untrue_readings: int
+    overrides_in_force: list[OverrideOut]
+    upcoming_override_count: int
+    contradicted_reading_count: int
     """Of demand and snapshots, within RECENT_US."""
     suspect_nodes: list[NodeChange] | None
     """None if there are too few snapshots to judge."""
@@ -57,7 +57,7 @@ def _freshness(ctx: Context, area: Area, run: PredispatchRun | None) -> Freshnes
         area_id=area.id, voided_at=None, not_applied_reason=None
     )
     run_at = (run.created_at if live.is_live(run) else min(run.created_at, run.first_interval_end)) if run else None
-    return Freshness(area.code, areas.local(area, ctx.session.scalar(snapshot_at)), areas.local(area, run_at))
+    return Freshness(area.code, areas.local_time(area, ctx.session.scalar(snapshot_at)), areas.local_time(area, run_at))
 
 
 def active_areas(ctx: Context) -> list[Area]:
@@ -68,7 +68,7 @@ def freshness_of_areas(ctx: Context) -> list[Freshness]:
     return [_freshness(ctx, area, live.latest_run(ctx, area)) for area in active_areas(ctx)]
 
 
-def of_areas(ctx: Context) -> list[AreaOverview]:
+def area_overviews(ctx: Context) -> list[AreaOverview]:
     return [_of_area(ctx, area) for area in active_areas(ctx)]
 
 
@@ -76,16 +76,23 @@ def actuals_around(ctx: Context, area_code: str, run: RunOut) -> list[tuple[date
     """The hours before a run, and as much of its own hour as has arrived."""
     area = areas.find(ctx, area_code)
     marks_us = np.arange(
-        to_us(run.intervals[0].interval_start) - RECENT_US, to_us(run.intervals[-1].interval_end) + 1, STEP_US
+        to_us(run.intervals[0].interval_start) - RECENT_US, to_us(run.intervals[-1].interval_end) + 1, INTERVAL_US
     )
     field = runs.scored_against(run.initial_demand_source, run.history_basis)
     values_mw = load_demand(ctx, area, int(marks_us[0]), int(marks_us[-1])).series[field].at(marks_us)
-    return [(area.clock.local(int(mark_us)), optional(mw)) for mark_us, mw in zip(marks_us, values_mw, strict=True)]
+    return [
+        (area.clock.to_local(int(mark_us)), none_if_nan(mw)) for mark_us, mw in zip(marks_us, values_mw, strict=True)
+    ]
 
 
-def untrue_readings(ctx: Context, area: Area, within_us: int) -> list[Flag]:
-    range_us = ctx.now_us() - within_us, ctx.now_us() + STEP_US
-    return [flag for kind in LIVE_KINDS for flag in flags.of_kind(ctx, area, kind, range_us) if flag.contradicted]
+def contradicted_flags(ctx: Context, area: Area, within_us: int) -> list[Flag]:
+    range_us = ctx.now_us() - within_us, ctx.now_us() + INTERVAL_US
+    return [
+        flag
+        for kind in LIVE_READING_KINDS
+        for flag in flags.flags_of_kind(ctx, area, kind, range_us)
+        if flag.contradicted
+    ]
 
 
 def _of_area(ctx: Context, area: Area) -> AreaOverview:
@@ -93,10 +100,14 @@ def _of_area(ctx: Context, area: Area) -> AreaOverview:
     latest = live.latest_run(ctx, area)
     run = runs.read(ctx, area.code, latest.id) if latest else None
 
-    calendar = calendar_around(ctx, area, now_us)
+    calendar = load_calendar_around(ctx, area, now_us)
     today, (cell,) = to_date(calendar.table_days_and_hours(now_us)[0][0]), calendar.cells(now_us)
-    standing = overrides.active(ctx, area, LdfOverride.day.is_(None) | (LdfOverride.day >= today))
-    holding = set(overrides.layered(standing, overrides.Slot(today, *cell), node_set(ctx, area)).override_ids.values())
+    standing = overrides.list_active(ctx, area, LdfOverride.day.is_(None) | (LdfOverride.day >= today))
+    holding = set(
+        overrides.resolve(
+            standing, overrides.OverrideHour(today, *cell), load_node_set(ctx, area)
+        ).override_ids.values()
+    )
     later = [
         o
         for o in standing
@@ -110,12 +121,12 @@ def _of_area(ctx: Context, area: Area) -> AreaOverview:
         area=area.code,
         name=area.name,
         timezone=area.timezone,
-        now=area.clock.local(ctx.now()),
+        now=area.clock.to_local(ctx.now()),
         freshness=_freshness(ctx, area, latest),
         run=run,
         actuals_mw=actuals_around(ctx, area.code, run) if run else [],
-        overrides_now=[overrides.describe(area, override) for override in standing if override.id in holding],
-        overrides_later=len(later),
-        untrue_readings=len(untrue_readings(ctx, area, RECENT_US)),
+        overrides_in_force=[overrides.describe(area, override) for override in standing if override.id in holding],
+        upcoming_override_count=len(later),
+        contradicted_reading_count=len(contradicted_flags(ctx, area, RECENT_US)),
         suspect_nodes=suspects,
     )

@@ -7,12 +7,12 @@ from functools import partial
 
 from sqlalchemy import select
 
-from app.db.engine import UNREACHABLE
+from app.db.engine import CONNECTION_ERRORS
 from app.db.models import Unit
 from app.schemas.alerts.alerts import AlertKind
 from app.services.alerts import alerts, deliveries
 from app.services.base import queue
-from app.services.base.context import SERVER, Backend, Context, Isolation
+from app.services.base.context import SERVER_CALLER, Backend, Context, Isolation
 from app.services.cycle import models
 from app.services.operations import monitors
 from app.services.readings import packing
@@ -20,23 +20,23 @@ from app.services.readings import packing
 log = logging.getLogger(__name__)
 
 
-def watch(backend: Backend) -> None:
-    _run(backend, monitors.QUICK)
+def run_quick_monitors(backend: Backend) -> None:
+    _run(backend, monitors.QUICK_MONITORS)
 
 
-def review(backend: Backend) -> None:
+def run_slow_monitors(backend: Backend) -> None:
     """In a repeatable read, under which the units' tallies are used and kept."""
-    _run(backend, monitors.SLOW, isolation="repeatable_read")
+    _run(backend, monitors.SLOW_MONITORS, isolation="repeatable_read")
 
 
-def plan_upkeep(ctx: Context, wait: timedelta | None = None) -> None:
+def queue_background_tasks(ctx: Context, wait: timedelta | None = None) -> None:
     """Slow work takes a process of its own, so it is queued only where there is some. Only models cannot `wait`."""
-    deliveries.forget_old(ctx)
+    deliveries.delete_expired(ctx)
     if ctx.session.scalar(select(Unit.id).limit(1)):
         queue.defer_unless_waiting(ctx, "review", wait)
-    if models.wanted(ctx):
+    if models.models_in_use(ctx):
         queue.defer_unless_waiting(ctx, "fit_models")
-    if packing.is_due(ctx):
+    if packing.has_due_rows(ctx):
         queue.defer_unless_waiting(ctx, "pack", wait)
 
 
@@ -45,8 +45,8 @@ def _run(
 ) -> None:
     for kind, monitor in by_kind.items():
         try:
-            backend.transact(SERVER, partial(alerts.reconcile, kind=kind, monitor=monitor), isolation=isolation)
-        except UNREACHABLE:
+            backend.transact(SERVER_CALLER, partial(alerts.reconcile, kind=kind, monitor=monitor), isolation=isolation)
+        except CONNECTION_ERRORS:
             raise
         except Exception:
             log.exception("The monitor of %s failed", kind)

@@ -6,25 +6,25 @@ from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
-from app.calc.base.arrays import Flags, Floats, Ints
-from app.calc.base.clock import DAY_US, INTERVAL_MINUTES, STEP_US
+from app.calc.base.arrays import Floats, Ints, Mask
+from app.calc.base.clock import DAY_US, INTERVAL_MINUTES, INTERVAL_US
 from app.calc.predispatch.series import DemandHistory, IssuedForecasts
-from app.calc.screening.events import Event, in_area_events
-from app.calc.screening.faults import MOST_CARRIED_US
+from app.calc.screening.events import Event, area_event_mask
+from app.calc.screening.faults import MAX_CARRY_FORWARD_US
 from app.calc.screening.series import HISTORY_DAYS, impossible_forecasts
 from app.db.models import Area
-from app.db.readings.series import Catalogue
+from app.db.readings.series import SeriesCatalogue
 from app.schemas.predispatch.runs import DemandField
 from app.services.base.context import Context
 from app.services.screening.rulings import events_between
 from app.services.screening.series import ScreenedSeries, screened_demand
 
 DEMAND_FIELDS: tuple[DemandField, ...] = get_args(DemandField)
-LEAST_MEASURED_SHARE = 0.9
+MIN_MEASURED_SHARE = 0.9
 """Of the dispatch series' values. A few gaps must not switch a profile to a series hundreds of MW away."""
 
 
-class Start(NamedTuple):
+class InitialDemand(NamedTuple):
     """The demand from which a run starts."""
 
     source: DemandField | Literal["request"]
@@ -33,7 +33,7 @@ class Start(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Demand:
+class ScreenedDemand:
     """Both of an area's demand series over a stretch of time."""
 
     screened: dict[DemandField, ScreenedSeries]
@@ -47,71 +47,73 @@ class Demand:
 
     @property
     def input_revision(self) -> int:
-        return max(series.sent.latest_revision for series in self.screened.values())
+        return max(series.as_sent.latest_revision for series in self.screened.values())
 
     @property
     def readings_from_snapshots(self) -> int:
         return int(self.screened["demand_mw"].from_snapshots.sum())
 
-    def typical(self, field: DemandField) -> DemandHistory:
+    def without_events(self, field: DemandField) -> DemandHistory:
         """What may be learnt from."""
-        untypical = touched_by_events(self.events, self.screened[field].ends_us)
+        untypical = is_affected_by_events(self.events, self.screened[field].ends_us)
         return self._history(field, np.where(untypical, np.nan, self._values(field)))
 
-    def basis(self, start_us: int, end_us: int) -> DemandField | None:
+    def history_basis(self, start_us: int, end_us: int) -> DemandField | None:
         measured, dispatch = (self.series[field].count_in(start_us, end_us) for field in DEMAND_FIELDS)
         if not measured + dispatch:
             return None
-        return "demand_mw" if measured >= LEAST_MEASURED_SHARE * dispatch else "dispatch_demand_mw"
+        return "demand_mw" if measured >= MIN_MEASURED_SHARE * dispatch else "dispatch_demand_mw"
 
-    def adaptive_basis(self, source: str, start_us: int, end_us: int) -> DemandField | None:
+    def adaptive_history_basis(self, source: str, start_us: int, end_us: int) -> DemandField | None:
         """The series that the run starts from, since its last changes say most, unless it has much less history."""
         counts = {field: self.series[field].count_in(start_us, end_us) for field in DEMAND_FIELDS}
         for field in DEMAND_FIELDS:
             if field == source and counts[field] and 2 * counts[field] >= max(counts.values()):
                 return field
-        return self.basis(start_us, end_us)
+        return self.history_basis(start_us, end_us)
 
-    def starting_value(self, start_us: int, *, most_late_us: int = MOST_CARRIED_US) -> Start | None:
+    def find_initial_demand(self, start_us: int, *, most_late_us: int = MAX_CARRY_FORWARD_US) -> InitialDemand | None:
         """Of the latest interval that has one, the dispatch demand, else the measured demand."""
-        for steps_late in range(most_late_us // STEP_US + 1):
+        for steps_late in range(most_late_us // INTERVAL_US + 1):
             for field in reversed(DEMAND_FIELDS):
-                if not np.isnan(demand_mw := float(self.series[field].at(np.array(start_us - steps_late * STEP_US)))):
-                    return Start(field, demand_mw, steps_late)
+                if not np.isnan(
+                    demand_mw := float(self.series[field].at(np.array(start_us - steps_late * INTERVAL_US)))
+                ):
+                    return InitialDemand(field, demand_mw, steps_late)
         return None
 
     def _values(self, field: DemandField) -> Floats:
-        return self.screened[field].believed if self.substitutes else self.screened[field].sent.values
+        return self.screened[field].trusted_values if self.substitutes else self.screened[field].as_sent.values
 
     def _history(self, field: DemandField, values_mw: Floats) -> DemandHistory:
         series = self.screened[field]
         return DemandHistory(series.grid.start_us(series.slots.start + 1), values_mw)
 
 
-def touched_by_events(events: list[Event], marks_us: Ints) -> Flags:
+def is_affected_by_events(events: list[Event], marks_us: Ints) -> Mask:
     """Demand is measured at a mark, so one at either end of an event may already, or still, show it."""
-    return in_area_events(events, marks_us - STEP_US, STEP_US + 1)
+    return area_event_mask(events, marks_us - INTERVAL_US, INTERVAL_US + 1)
 
 
 def load_demand(
     ctx: Context, area: Area, first_mark_us: int, last_mark_us: int, *, substitutes: bool = True, hindsight_us: int = 0
-) -> Demand:
+) -> ScreenedDemand:
     """Screening sees nothing later than `hindsight_us` after the last mark."""
-    slots = area.clock.grid(INTERVAL_MINUTES).within(first_mark_us - STEP_US, last_mark_us)
-    screened = screened_demand(ctx, area, slots, DEMAND_FIELDS, slots_after=hindsight_us // STEP_US)
-    events = events_between(ctx, area, first_mark_us - STEP_US, last_mark_us)
-    return Demand(dict(zip(DEMAND_FIELDS, screened, strict=True)), events, substitutes)
+    slots = area.clock.grid(INTERVAL_MINUTES).slots_within(first_mark_us - INTERVAL_US, last_mark_us)
+    screened = screened_demand(ctx, area, slots, DEMAND_FIELDS, slots_after=hindsight_us // INTERVAL_US)
+    events = events_between(ctx, area, first_mark_us - INTERVAL_US, last_mark_us)
+    return ScreenedDemand(dict(zip(DEMAND_FIELDS, screened, strict=True)), events, substitutes)
 
 
 def load_forecasts(ctx: Context, area: Area, minutes: int, first_mark_us: int, last_mark_us: int) -> IssuedForecasts:
     """Without those that cannot be forecasts of this area's demand, by the two weeks before the first mark."""
     grid = area.clock.grid(minutes)
-    slots = grid.within(first_mark_us - grid.step_us, last_mark_us)
-    catalogue = Catalogue(ctx.session, [area], ["demand_forecasts"])
+    slots = grid.slots_within(first_mark_us - grid.step_us, last_mark_us)
+    catalogue = SeriesCatalogue(ctx.session, [area], ["demand_forecasts"])
     found = catalogue.read_forecasts(area, "demand_forecasts", grid, slots)
     order = np.lexsort((found.issued_us, found.slots))
     before = load_demand(ctx, area, first_mark_us - HISTORY_DAYS * DAY_US, first_mark_us).screened.values()
-    wrong = impossible_forecasts(found.values[order], np.concatenate([series.believed for series in before]))
+    wrong = impossible_forecasts(found.values[order], np.concatenate([series.trusted_values for series in before]))
     order = order[~wrong]
     marks_us = grid.starts_us(found.slots[order] + 1)
     return IssuedForecasts(

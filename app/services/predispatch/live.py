@@ -9,17 +9,17 @@ from app.db.models import Area, PredispatchRun
 from app.services.base.context import Context
 
 STEP = timedelta(minutes=5)
-LEAD = 2 * STEP
+MAX_LEAD = 2 * STEP
 """How long before the end of its first interval a live run may be made."""
-LAG = timedelta(seconds=10)
+MAX_LAG = timedelta(seconds=10)
 """For one that was begun just in time."""
 IS_LIVE = PredispatchRun.created_at.between(
-    PredispatchRun.first_interval_end - LEAD, PredispatchRun.first_interval_end + LAG
+    PredispatchRun.first_interval_end - MAX_LEAD, PredispatchRun.first_interval_end + MAX_LAG
 )
 
 
 def is_live(run: PredispatchRun) -> bool:
-    return -LEAD <= run.created_at - run.first_interval_end <= LAG
+    return -MAX_LEAD <= run.created_at - run.first_interval_end <= MAX_LAG
 
 
 def latest_run(ctx: Context, area: Area, *conditions: ColumnElement[bool]) -> PredispatchRun | None:
@@ -30,4 +30,4 @@ def latest_run(ctx: Context, area: Area, *conditions: ColumnElement[bool]) -> Pr
         statement.options(defer(PredispatchRun.document)).order_by(end.desc(), PredispatchRun.id.desc()).limit(1)
     )
     started = statement.where(end <= ctx.now() + STEP, IS_LIVE)
-    return ctx.session.scalar(started) or ctx.session.scalar(statement.where(end <= ctx.now() + LEAD))
+    return ctx.session.scalar(started) or ctx.session.scalar(statement.where(end <= ctx.now() + MAX_LEAD))

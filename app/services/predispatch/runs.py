@@ -5,20 +5,20 @@ from typing import Literal, TypeVar
 from sqlalchemy import select
 from sqlalchemy.orm import defer
 
-from app.calc.base.clock import INTERVAL_MINUTES, STEP_US, to_utc
+from app.calc.base.clock import INTERVAL_MINUTES, INTERVAL_US, to_utc
 from app.calc.predispatch.formulas import RUN_INTERVALS
 from app.db.models import Area, NodalForecast, PredispatchRun
 from app.schemas.base.common import Page
 from app.schemas.predispatch.runs import DemandField, ForecastQuery, RunIn, RunOut, RunSummary
 from app.services.base import audit
 from app.services.base.context import Context
-from app.services.base.paging import page_rows
+from app.services.base.paging import fetch_page_rows
 from app.services.predispatch.methods import adaptive_run, half_hourly_run, profile_run
 from app.services.predispatch.opening import RunRequest
 from app.services.registry import areas
 
 METHODS = {"profile": profile_run, "half_hourly": half_hourly_run, "adaptive": adaptive_run}
-Forecast = TypeVar("Forecast", PredispatchRun, NodalForecast)
+ForecastRow = TypeVar("ForecastRow", PredispatchRun, NodalForecast)
 
 
 def create(ctx: Context, area_code: str, body: RunIn) -> RunOut:
@@ -28,7 +28,7 @@ def create(ctx: Context, area_code: str, body: RunIn) -> RunOut:
     run = PredispatchRun(
         area_id=area.id,
         method=body.method,
-        first_interval_end=to_utc(starts_us[0] + STEP_US),
+        first_interval_end=to_utc(starts_us[0] + INTERVAL_US),
         created_at=ctx.now(),
         created_by=ctx.caller.name,
         document=METHODS[body.method](RunRequest(ctx, area, starts_us, body)),
@@ -41,7 +41,7 @@ def create(ctx: Context, area_code: str, body: RunIn) -> RunOut:
 
 def read(ctx: Context, area_code: str, run_id: int) -> RunOut:
     area = areas.find(ctx, area_code)
-    return _describe(area, areas.record_of(ctx, area, PredispatchRun, run_id, "run"))
+    return _describe(area, areas.find_record(ctx, area, PredispatchRun, run_id, "run"))
 
 
 def search(ctx: Context, area_code: str, query: ForecastQuery) -> Page[RunSummary]:
@@ -51,14 +51,14 @@ def search(ctx: Context, area_code: str, query: ForecastQuery) -> Page[RunSummar
 
 
 def forecasts_page(
-    ctx: Context, area: Area, table: type[Forecast], query: ForecastQuery
-) -> tuple[list[Forecast], str | None]:
+    ctx: Context, area: Area, table: type[ForecastRow], query: ForecastQuery
+) -> tuple[list[ForecastRow], str | None]:
     statement = select(table).filter_by(area_id=area.id).options(defer(table.document))
     if query.start:
-        statement = statement.where(table.first_interval_end > to_utc(area.clock.bound_us(query.start)))
+        statement = statement.where(table.first_interval_end > to_utc(area.clock.range_bound_us(query.start)))
     if query.end:
-        statement = statement.where(table.first_interval_end <= to_utc(area.clock.bound_us(query.end)))
-    return page_rows(ctx.session, statement, table.id, query, newest_first=True)
+        statement = statement.where(table.first_interval_end <= to_utc(area.clock.range_bound_us(query.end)))
+    return fetch_page_rows(ctx.session, statement, table.id, query, newest_first=True)
 
 
 def scored_against(source: Literal["request"] | DemandField | None, basis: DemandField | None) -> DemandField:
@@ -71,8 +71,8 @@ def _summarise(area: Area, run: PredispatchRun) -> RunSummary:
         id=run.id,
         area=area.code,
         method=run.method,
-        first_interval_end=area.clock.local(run.first_interval_end),
-        created_at=area.clock.local(run.created_at),
+        first_interval_end=area.clock.to_local(run.first_interval_end),
+        created_at=area.clock.to_local(run.created_at),
         created_by=run.created_by,
     )
 

@@ -4,46 +4,46 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from app.calc.base.arrays import Flags, Floats, Ints, blanks
-from app.calc.base.clock import DAY_US, HOUR_US, INTERVAL_MINUTES, STEP_US, MarketClock
+from app.calc.base.arrays import Floats, Ints, Mask, nan_array
+from app.calc.base.clock import DAY_US, HOUR_US, INTERVAL_MINUTES, INTERVAL_US, MarketClock
 from app.calc.predispatch.formulas import RUN_INTERVALS
-from app.calc.predispatch.scores import score
+from app.calc.predispatch.scores import score_forecast
 from app.schemas.predispatch.backtests import MethodScore
 from app.schemas.predispatch.runs import DemandField
 
-AHEAD_US = np.arange(1, RUN_INTERVALS + 1) * STEP_US
+HORIZONS_US = np.arange(1, RUN_INTERVALS + 1) * INTERVAL_US
 
 
-class Forecasts(NamedTuple):
+class MethodForecasts(NamedTuple):
     """Run by horizon. A run that the method cannot make is missing."""
 
     demand_mw: Floats
-    capped: Flags | None = None
+    capped: Mask | None = None
     band_mw: tuple[Floats, Floats] | None = None
 
 
-def method_score(
+def score_method(
     clock: MarketClock,
     starts_us: Ints,
-    made: Forecasts,
+    made: MethodForecasts,
     actual_mw: Floats,
-    from_dispatch: Flags,
-    kept: Flags,
-    steps: Flags | None = None,
+    from_dispatch: Mask,
+    kept: Mask,
+    steps: Mask | None = None,
 ) -> MethodScore:
     """Over the runs that are `kept`, and of those only the `steps`, run by horizon, if they are given."""
     forecast_mw, actual_mw = made.demand_mw[kept], actual_mw[kept]
     counted = np.ones(actual_mw.shape, bool) if steps is None else steps[kept]
     horizons = np.arange(RUN_INTERVALS)
-    hours = clock.walls_us(starts_us[kept, None] + AHEAD_US - STEP_US) % DAY_US // HOUR_US
-    inside = blanks(*actual_mw.shape)
+    hours = clock.wall_times_us(starts_us[kept, None] + HORIZONS_US - INTERVAL_US) % DAY_US // HOUR_US
+    inside = nan_array(*actual_mw.shape)
     if made.band_mw:
         low_mw, high_mw = (edge[kept] for edge in made.band_mw)
         inside = np.where(np.isnan(low_mw), np.nan, (low_mw <= actual_mw) & (actual_mw <= high_mw))
 
-    def scored(part: Flags) -> dict[str, Any]:
+    def scored(part: Mask) -> dict[str, Any]:
         coverage_pct = 100 * float(np.nanmean(inside[part])) if np.isfinite(inside[part]).any() else None
-        return score(forecast_mw=forecast_mw[part], actual_mw=actual_mw[part])._asdict() | {
+        return score_forecast(forecast_mw=forecast_mw[part], actual_mw=actual_mw[part])._asdict() | {
             "coverage_80_pct": coverage_pct
         }
 

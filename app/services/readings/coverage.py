@@ -7,18 +7,18 @@ from datetime import datetime
 import numpy as np
 from sqlalchemy import select
 
-from app.calc.base.arrays import runs_of
+from app.calc.base.arrays import equal_run_bounds
 from app.calc.base.clock import HOUR_US, MINUTE_US
-from app.calc.compliance.formulas import year_of
+from app.calc.compliance.formulas import compliance_year_of
 from app.db.models import Revision, Series, Unit
 from app.db.readings import reading
-from app.db.readings.series import BLOCK_SLOTS, Catalogue, Owner
-from app.schemas.base.kinds import KINDS
+from app.db.readings.series import BLOCK_SLOTS, Owner, SeriesCatalogue
+from app.schemas.base.kinds import READING_KINDS
 from app.services.base.context import Context
 from app.services.registry import areas, owners, units
 
-ROWS_SEARCHED = 20
-COMING_HOURS = 24
+MAX_ROWS_SEARCHED = 20
+UPCOMING_HOURS = 24
 UNIT_FEEDS = (
     ("projections", "projected_output_mw"),
     ("projections", "initial_loading_mw"),
@@ -28,7 +28,7 @@ UNIT_FEEDS = (
 
 
 @dataclass(frozen=True)
-class Feed:
+class FeedStatus:
     field: str
     through: datetime | None
     """The end of the last interval that has a value."""
@@ -36,7 +36,7 @@ class Feed:
 
 
 @dataclass(frozen=True)
-class ComingHour:
+class UpcomingHour:
     start: datetime
     intervals: int
     submitted: int
@@ -46,47 +46,53 @@ class ComingHour:
 def area_data_end(ctx: Context, area_code: str, kinds: Sequence[str]) -> datetime | None:
     """Of any of these kinds, and no later than the present."""
     area = areas.find(ctx, area_code)
-    catalogue = Catalogue(ctx.session, [area], kinds)
-    found = [_last_value(ctx, area, series, ctx.now_us()) for kind in kinds for series in catalogue.of(area, kind)]
-    return area.clock.local(max(ends)) if (ends := [last[0] for last in found if last]) else None
+    catalogue = SeriesCatalogue(ctx.session, [area], kinds)
+    found = [
+        _last_value(ctx, area, series, ctx.now_us()) for kind in kinds for series in catalogue.series_of(area, kind)
+    ]
+    return area.clock.to_local(max(ends)) if (ends := [last[0] for last in found if last]) else None
 
 
 def latest_metered_year(ctx: Context, unit_code: str | None = None) -> int | None:
     """The last compliance year with a meter reading that the caller may see, of one unit or of any."""
-    fleet = [units.find(ctx, unit_code)] if unit_code else list(ctx.session.scalars(units.visible(ctx)))
-    catalogue, years = Catalogue(ctx.session, fleet, ["unit_meters"]), set[int]()
+    fleet = [units.find(ctx, unit_code)] if unit_code else list(ctx.session.scalars(units.select_visible(ctx)))
+    catalogue, years = SeriesCatalogue(ctx.session, fleet, ["unit_meters"]), set[int]()
     for unit in fleet:
-        for series in catalogue.of(unit, "unit_meters"):
+        for series in catalogue.series_of(unit, "unit_meters"):
             if last := _last_value(ctx, unit, series, ctx.now_us()):
-                years.add(year_of(unit.clock.local(last[0] - 1).date()))
-        if year_of(unit.clock.local(ctx.now()).date()) in years:
+                years.add(compliance_year_of(unit.clock.to_local(last[0] - 1).date()))
+        if compliance_year_of(unit.clock.to_local(ctx.now()).date()) in years:
             break
     return max(years, default=None)
 
 
-def feeds(ctx: Context, unit_code: str) -> list[Feed]:
+def feed_statuses(ctx: Context, unit_code: str) -> list[FeedStatus]:
     unit = units.find(ctx, unit_code)
-    catalogue, found = Catalogue(ctx.session, [unit], dict(UNIT_FEEDS)), []
+    catalogue, found = SeriesCatalogue(ctx.session, [unit], dict(UNIT_FEEDS)), []
     for kind, field in UNIT_FEEDS:
-        of_field = (series for series in catalogue.of(unit, kind) if series.field == field)
+        of_field = (series for series in catalogue.series_of(unit, kind) if series.field == field)
         last = max(filter(None, (_last_value(ctx, unit, series, 2**53) for series in of_field)), default=None)
         recorded_at = last and ctx.session.scalar(select(Revision.recorded_at).filter_by(id=last[1]))
-        found.append(Feed(field, last and unit.clock.local(last[0]), recorded_at and unit.clock.local(recorded_at)))
+        found.append(
+            FeedStatus(field, last and unit.clock.to_local(last[0]), recorded_at and unit.clock.to_local(recorded_at))
+        )
     return found
 
 
-def coming_hours(ctx: Context, unit_code: str) -> list[ComingHour]:
+def upcoming_hours(ctx: Context, unit_code: str) -> list[UpcomingHour]:
     unit = units.find(ctx, unit_code)
     hours, grid = unit.clock.grid(60), unit.clock.grid(unit.interval_minutes)
     first_us = hours.start_us(hours.slot_at(ctx.now_us()))
-    slots = grid.starting_in(ctx.now_us(), first_us + (COMING_HOURS + 1) * HOUR_US)
-    sent_mw = Catalogue(ctx.session, [unit], ["projections"]).read_slots(unit, *UNIT_FEEDS[0], grid, slots).values
-    is_own = owners.within(owners.visible_spans(ctx, unit), grid.starts_us(slots))
+    slots = grid.slots_starting_in(ctx.now_us(), first_us + (UPCOMING_HOURS + 1) * HOUR_US)
+    sent_mw = SeriesCatalogue(ctx.session, [unit], ["projections"]).read_slots(unit, *UNIT_FEEDS[0], grid, slots).values
+    is_own = owners.in_spans_mask(owners.visible_spans(ctx, unit), grid.starts_us(slots))
     hour_of, sent_mw, found = hours.slots_at(grid.starts_us(slots))[is_own], sent_mw[is_own], []
-    for first, end in zip(*runs_of(hour_of), strict=True):
+    for first, end in zip(*equal_run_bounds(hour_of), strict=True):
         given_mw = sent_mw[first:end][~np.isnan(sent_mw[first:end])]
         mean_mw = float(given_mw.mean()) if len(given_mw) else None
-        found.append(ComingHour(unit.clock.local(hours.start_us(hour_of[first])), end - first, len(given_mw), mean_mw))
+        found.append(
+            UpcomingHour(unit.clock.to_local(hours.start_us(hour_of[first])), end - first, len(given_mw), mean_mw)
+        )
     return found
 
 
@@ -94,13 +100,17 @@ def _last_value(ctx: Context, owner: Owner, series: Series, by_us: int) -> tuple
     """When it ends, and its revision."""
     spans = owners.visible_spans(ctx, owner) if isinstance(owner, Unit) else [owners.ALL_TIME]
     by_us = min(by_us, max((span.end_us for span in spans), default=0))
-    step_us, along_time = series.interval_minutes * MINUTE_US, KINDS[series.kind].along_time
-    for anchor_us in reading.anchors(ctx.session, [series.id], 0, by_us, limit=ROWS_SEARCHED, newest_first=True):
+    step_us, along_time = series.interval_minutes * MINUTE_US, READING_KINDS[series.kind].is_stored_in_blocks
+    for anchor_us in reading.stored_anchors(
+        ctx.session, [series.id], 0, by_us, limit=MAX_ROWS_SEARCHED, newest_first=True
+    ):
         row = reading.read_between(
             ctx.session, series.id, anchor_us, anchor_us + 1, width=BLOCK_SLOTS if along_time else None
         )
         values, revisions = row.values.ravel(), row.revisions.ravel()
         starts_us = anchor_us + np.arange(len(values)) * (step_us if along_time else 0)
-        if len(held := np.flatnonzero(~np.isnan(values) & (starts_us < by_us) & owners.within(spans, starts_us))):
+        if len(
+            held := np.flatnonzero(~np.isnan(values) & (starts_us < by_us) & owners.in_spans_mask(spans, starts_us))
+        ):
             return int(starts_us[held[-1]]) + step_us, int(revisions[held[-1]])
     return None

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from sqlalchemy import select
 
-from app.calc.base.arrays import Flags, Ints
+from app.calc.base.arrays import Ints, Mask
 from app.calc.base.clock import MINUTE_US, to_us
 from app.db.engine import fetch
 from app.db.models import Area, Series, Unit
 from app.db.readings import reading
 from app.db.readings.series import BLOCK_SLOTS, place_times_us
-from app.db.readings.versions import Version
-from app.schemas.base.kinds import KINDS
+from app.db.readings.versions import RevisionFilter
+from app.schemas.base.kinds import READING_KINDS
 from app.schemas.readings.imports import ImportSpan
 from app.services.base.context import Context
 
@@ -25,18 +25,18 @@ class UnrecordedRepeat(NamedTuple):
     span: ImportSpan
     fields: set[str]
 
-    def is_of(self, series: Series, owner_code: str) -> bool:
+    def applies_to(self, series: Series, owner_code: str) -> bool:
         its = self.span.kind, self.span.unit or self.span.area, self.span.interval_minutes or 0
         return its == (series.kind, owner_code, series.interval_minutes) and series.field in self.fields
 
-    def anchors_between_us(self, series: Series) -> tuple[int, int]:
+    def anchor_range_us(self, series: Series) -> tuple[int, int]:
         """Give the range of the anchors of the rows that its span can lie in."""
         start_us, end_us = self._bounds_us()
-        if KINDS[series.kind].along_time:
+        if READING_KINDS[series.kind].is_stored_in_blocks:
             start_us -= (BLOCK_SLOTS - 1) * series.interval_minutes * MINUTE_US
         return start_us, end_us
 
-    def covers(self, series: Series, anchors_us: Ints, width: int) -> Flags:
+    def span_mask(self, series: Series, anchors_us: Ints, width: int) -> Mask:
         """Tell which places of these rows are in its span."""
         start_us, end_us = self._bounds_us()
         times_us = place_times_us(series, anchors_us, width)
@@ -44,9 +44,9 @@ class UnrecordedRepeat(NamedTuple):
 
     def repeats_all_in_its_span(self, ctx: Context, series: Series) -> bool:
         """Tell whether it had as many rows as were then stored in its span."""
-        then = Version(through_revision=self.revision)
-        rows = reading.read_between(ctx.session, series.id, *self.anchors_between_us(series), width=None, version=then)
-        held = self.covers(series, rows.anchors_us, rows.values.shape[1]) & ~np.isnan(rows.values)
+        then = RevisionFilter(through_revision=self.revision)
+        rows = reading.read_between(ctx.session, series.id, *self.anchor_range_us(series), width=None, version=then)
+        held = self.span_mask(series, rows.anchors_us, rows.values.shape[1]) & ~np.isnan(rows.values)
         return int(held.sum()) == self.span.rows
 
     def _bounds_us(self) -> tuple[int, int]:
@@ -81,6 +81,6 @@ def unrecorded_anchors(ctx: Context, import_id: int) -> Iterator[tuple[int, int]
     for old in unrecorded_repeats(ctx, import_id, import_id):
         code, model = (old.span.unit, Unit) if old.span.unit else (old.span.area, Area)
         for series in ctx.session.scalars(select(Series).join(model).where(model.code == code)).all():
-            if old.is_of(series, code or ""):
-                found_us = reading.anchors(ctx.session, [series.id], *old.anchors_between_us(series), limit=2**31)
+            if old.applies_to(series, code or ""):
+                found_us = reading.stored_anchors(ctx.session, [series.id], *old.anchor_range_us(series), limit=2**31)
                 yield from ((series.id, anchor_us) for anchor_us in found_us)

@@ -9,19 +9,19 @@ from sqlalchemy import Select, select
 
 from app.config import Settings
 from app.db.models import ImportWithdrawal, Revision
-from app.errors import InvalidInputError, NotFoundError, listed
+from app.errors import InvalidInputError, NotFoundError, join_names
 from app.formats.findings import Findings
 from app.formats.limits import UploadLimits
 from app.formats.tables.batch import Records
-from app.formats.tables.stack import Stack
-from app.formats.typed_rows import batch_of
+from app.formats.tables.stack import RowStore
+from app.formats.typed_rows import batch_from_items
 from app.formats.upload import read_upload
 from app.schemas.base.common import Page, PageQuery
-from app.schemas.base.kinds import KINDS, RECORD_KINDS
+from app.schemas.base.kinds import READING_KINDS, RECORD_KINDS
 from app.schemas.readings.imports import ImportOptions, ImportOut, WriteOptions
 from app.services.base import audit, revisions
 from app.services.base.context import Caller, Context
-from app.services.base.paging import page
+from app.services.base.paging import fetch_page
 from app.services.base.uploads import Upload
 from app.services.readings.ingest import permissions
 from app.services.readings.ingest.pipeline import ingest
@@ -36,7 +36,7 @@ def check_permitted(caller: Caller, options: WriteOptions, kind: str | None) -> 
     if kind in RECORD_KINDS:
         caller.require_operator(f"Importing {kind}")
     if kind:
-        permissions.require_kind(caller, kind)
+        permissions.require_writable_kind(caller, kind)
 
 
 class ParsedFile(NamedTuple):
@@ -44,7 +44,7 @@ class ParsedFile(NamedTuple):
 
     options: ImportOptions
     records: list[Records]
-    stacks: list[Stack]
+    stacks: list[RowStore]
     findings: Findings
     filename: str | None
     sha256: str
@@ -54,7 +54,7 @@ def parse_file(settings: Settings, caller: Caller, options: ImportOptions, uploa
     """Read an upload into typed rows. This is slow and needs no database, so do it before the transaction."""
     check_permitted(caller, options, options.kind)
     findings = Findings()
-    limits = UploadLimits.of(settings, is_participant=caller.role == "participant")
+    limits = UploadLimits.from_settings(settings, is_participant=caller.role == "participant")
     records, stacks = read_upload(upload.content, options, limits, findings, permissions.writable_fields(caller))
     return ParsedFile(options, records, stacks, findings, options.filename or upload.filename, upload.sha256)
 
@@ -68,8 +68,8 @@ def store_file(ctx: Context, file: ParsedFile) -> ImportOut:
 def import_rows(ctx: Context, kind: str, options: WriteOptions, items: Sequence[BaseModel]) -> ImportOut:
     """Check typed rows of one kind, and store them as one import."""
     check_permitted(ctx.caller, options, kind)
-    batch = batch_of(KINDS[kind], items, options.interval_minutes)
-    return _store(ctx, [], [Stack.of(batch)], options, Findings())
+    batch = batch_from_items(READING_KINDS[kind], items, options.interval_minutes)
+    return _store(ctx, [], [RowStore.from_batch(batch)], options, Findings())
 
 
 def read(ctx: Context, import_id: int) -> ImportOut:
@@ -79,7 +79,7 @@ def read(ctx: Context, import_id: int) -> ImportOut:
 
 
 def search(ctx: Context, query: PageQuery) -> Page[ImportOut]:
-    return page(
+    return fetch_page(
         ctx.session, _visible(ctx), Revision.id, query, lambda revision: _describe(ctx, revision), newest_first=True
     )
 
@@ -87,7 +87,7 @@ def search(ctx: Context, query: PageQuery) -> Page[ImportOut]:
 def _store(
     ctx: Context,
     records: list[Records],
-    stacks: list[Stack],
+    stacks: list[RowStore],
     options: WriteOptions,
     findings: Findings,
     *,
@@ -96,10 +96,10 @@ def _store(
 ) -> ImportOut:
     outcome = ingest(ctx, records, stacks, options, findings)
     skipped = findings.skipped.total()
-    if not outcome.stored + outcome.unchanged + skipped:
+    if not outcome.rows_stored + outcome.rows_unchanged + skipped:
         raise InvalidInputError("The file has a header but no rows below it.")
-    if not outcome.stored + outcome.unchanged:
-        findings.warn(f"Every row was skipped, so nothing was stored: {listed(findings.skipped)}.")
+    if not outcome.rows_stored + outcome.rows_unchanged:
+        findings.warn(f"Every row was skipped, so nothing was stored: {join_names(findings.skipped)}.")
     kinds, formats = {part.kind for part in outcome.parts}, {part.format for part in outcome.parts}
     result = ImportOut(
         id=None if ctx.dry_run else outcome.revision,
@@ -110,13 +110,13 @@ def _store(
         sha256=sha256,
         format=formats.pop() if len(formats) == 1 else "mixed",
         kind=kinds.pop() if len(kinds) == 1 else "mixed",
-        rows_read=outcome.stored + outcome.unchanged + skipped,
-        rows_stored=outcome.stored,
-        rows_unchanged=outcome.unchanged,
+        rows_read=outcome.rows_stored + outcome.rows_unchanged + skipped,
+        rows_stored=outcome.rows_stored,
+        rows_unchanged=outcome.rows_unchanged,
         rows_skipped=skipped,
         skipped=findings.skipped,
-        snapshots=outcome.snapshots,
-        registered=outcome.registered,
+        snapshots=outcome.snapshot_counts,
+        registered=outcome.registered_codes,
         warnings=findings.warnings,
         parts=outcome.parts,
         spans=outcome.spans,

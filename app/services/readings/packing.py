@@ -12,18 +12,18 @@ from sqlalchemy import func, select
 from app.calc.base.clock import MINUTE_US, to_utc
 from app.db.models import Area, Node, Revision, Series, Unit
 from app.db.readings import packing
-from app.db.readings.packed_rows import MOST_PLACES
-from app.db.readings.packing import Due, Table
+from app.db.readings.packed_rows import MAX_PLACES
+from app.db.readings.packing import DueRow, PackableTable
 from app.db.readings.series import BLOCK_SLOTS
-from app.schemas.base.kinds import KINDS
-from app.services.base.context import SERVER, Backend, Context
+from app.schemas.base.kinds import READING_KINDS
+from app.services.base.context import SERVER_CALLER, Backend, Context
 
 RECORDS_PER_TRANSACTION = 30_000
 SERIES_PER_SEARCH = 100
 
 
 @dataclass(frozen=True)
-class Packing:
+class PackedCounts:
     segments: int
     repeats: int
     """How many records of each kind have given way to packed ones."""
@@ -31,42 +31,46 @@ class Packing:
 
 @dataclass(frozen=True)
 class _Search:
-    table: Table
+    table: PackableTable
     row_us: dict[int, int]
     before_us: int
     by_revision: int
 
-    def due(self, ctx: Context) -> list[Due]:
-        return packing.due(ctx.session, self.table, self.row_us, before_us=self.before_us, by_revision=self.by_revision)
+    def due(self, ctx: Context) -> list[DueRow]:
+        return packing.find_due_rows(
+            ctx.session, self.table, self.row_us, before_us=self.before_us, by_revision=self.by_revision
+        )
 
 
-def is_due(ctx: Context) -> bool:
+def has_due_rows(ctx: Context) -> bool:
     return any(search.due(ctx) for search in _searches(ctx))
 
 
-def pack_due_rows(backend: Backend, most_seconds: float = math.inf) -> Packing:
+def pack_due_rows(backend: Backend, most_seconds: float = math.inf) -> PackedCounts:
     """Pack every row that is due. Each short transaction changes no answer, so it can be killed at any time."""
-    gone, deadline = dict.fromkeys(get_args(Table), 0), time.monotonic() + most_seconds
-    searches = backend.transact(SERVER, _searches)
-    for table, rows in ((s.table, rows) for s in searches for rows in _batches(backend.transact(SERVER, s.due))):
-        gone[table] += backend.transact(SERVER, partial(_pack, table=table, rows=rows), isolation="repeatable_read")
+    gone, deadline = dict.fromkeys(get_args(PackableTable), 0), time.monotonic() + most_seconds
+    searches = backend.transact(SERVER_CALLER, _searches)
+    for table, rows in ((s.table, rows) for s in searches for rows in _batches(backend.transact(SERVER_CALLER, s.due))):
+        gone[table] += backend.transact(
+            SERVER_CALLER, partial(_pack, table=table, rows=rows), isolation="repeatable_read"
+        )
         if time.monotonic() > deadline:
             break
     if any(gone.values()):
         # Autovacuum would wait until a fifth of a table was dead, and the feeds would add pages meanwhile.
         with backend.engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
             connection.exec_driver_sql("VACUUM (ANALYZE, SKIP_LOCKED) segments, repeats, packed_rows, packed_repeats")
-    return Packing(**gone)
+    return PackedCounts(**gone)
 
 
-def _pack(ctx: Context, table: Table, rows: list[Due]) -> int:
+def _pack(ctx: Context, table: PackableTable, rows: list[DueRow]) -> int:
     return packing.pack(ctx.session, table, rows)
 
 
-def _batches(rows: list[Due]) -> Iterator[list[Due]]:
+def _batches(rows: list[DueRow]) -> Iterator[list[DueRow]]:
     first = records = 0
     for end, row in enumerate(rows, 1):
-        if (records := records + row.records) >= RECORDS_PER_TRANSACTION or end == len(rows):
+        if (records := records + row.record_count) >= RECORDS_PER_TRANSACTION or end == len(rows):
             yield rows[first:end]
             first, records = end, 0
 
@@ -75,7 +79,7 @@ def _searches(ctx: Context) -> list[_Search]:
     """A snapshot or a forecast arrives as a whole row, so only intervals and node meters are packed."""
     searches = []
     for area in ctx.session.scalars(select(Area).order_by(Area.id)).all():
-        today_us = area.clock.midnight_us(area.clock.local(ctx.now()).date())
+        today_us = area.clock.midnight_us(area.clock.to_local(ctx.now()).date())
         earlier = select(Revision.id).where(Revision.recorded_at < to_utc(today_us))
         by_revision = ctx.session.scalar(earlier.order_by(Revision.recorded_at.desc()).limit(1)) or 0
         node_count = ctx.session.scalar(select(func.count()).select_from(Node).filter_by(area_id=area.id)) or 0
@@ -83,14 +87,14 @@ def _searches(ctx: Context) -> list[_Search]:
         own = own.where(func.coalesce(Series.area_id, Unit.area_id) == area.id)
         spans_us = []
         for series_id, name, minutes in ctx.session.execute(own.order_by(Series.id)):
-            kind = KINDS[name]
-            if kind.along_time:
+            kind = READING_KINDS[name]
+            if kind.is_stored_in_blocks:
                 spans_us.append((series_id, minutes * MINUTE_US * BLOCK_SLOTS))
-            elif kind.by_node and not kind.instants and node_count <= MOST_PLACES:
+            elif kind.is_per_node and not kind.is_instantaneous and node_count <= MAX_PLACES:
                 spans_us.append((series_id, minutes * MINUTE_US))
         searches += [
             _Search(table, dict(spans_us[first : first + SERIES_PER_SEARCH]), today_us, by_revision)
             for first in range(0, len(spans_us), SERIES_PER_SEARCH)
-            for table in get_args(Table)
+            for table in get_args(PackableTable)
         ]
     return searches

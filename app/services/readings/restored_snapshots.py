@@ -15,11 +15,13 @@ from app.db.readings import writing
 from app.db.readings.writing import Patch
 from app.services.base.context import Context
 from app.services.ldf import history
-from app.services.ldf.reliving import Change, Reliving
-from app.services.readings.restoring import Restored
+from app.services.ldf.reliving import HistoryChange, Replay
+from app.services.readings.restoring import RestoredRows
 
 
-def changes_of(ctx: Context, import_id: int, anchors_us: Mapping[Series, Ints]) -> dict[int, Change]:
+def snapshot_changes_by_area(
+    ctx: Context, import_id: int, anchors_us: Mapping[Series, Ints]
+) -> dict[int, HistoryChange]:
     """By area, the span of the import's loads, balances and snapshots."""
     bounds_us = defaultdict[int, list[int]](list)
     spans = select(Snapshot.area_id, func.min(Snapshot.taken_at), func.max(Snapshot.taken_at))
@@ -28,9 +30,9 @@ def changes_of(ctx: Context, import_id: int, anchors_us: Mapping[Series, Ints]) 
     ):
         bounds_us[area_id] += [to_us(first_at), to_us(last_at)]
     for series, instants_us in anchors_us.items():
-        if series.area_id and series.kind in history.KINDS:
+        if series.area_id and series.kind in history.SNAPSHOT_KINDS:
             bounds_us[series.area_id] += [int(instants_us.min()), int(instants_us.max())]
-    return {area_id: Change(min(instants_us), max(instants_us)) for area_id, instants_us in bounds_us.items()}
+    return {area_id: HistoryChange(min(instants_us), max(instants_us)) for area_id, instants_us in bounds_us.items()}
 
 
 class RestoredSnapshots:
@@ -40,15 +42,15 @@ class RestoredSnapshots:
         self._load_sources: dict[tuple[int | None, int], int] = {}
         """By area and instant, the last standing revision among the node loads that the import had sent."""
 
-    def note(self, series: Series, rows: Restored) -> None:
-        if self._with_digest and series.kind in history.KINDS:
+    def track_rows(self, series: Series, rows: RestoredRows) -> None:
+        if self._with_digest and series.kind in history.SNAPSHOT_KINDS:
             self._digest.update(rows.values.tobytes())
         if series.kind == "node_loads":
-            latest = (rows.sources * np.isfinite(rows.values)).max(axis=1, initial=0).tolist()
+            latest = (rows.source_revisions * np.isfinite(rows.values)).max(axis=1, initial=0).tolist()
             pairs = zip(rows.anchors_us.tolist(), latest, strict=True)
             self._load_sources |= {(series.area_id, instant_us): source for instant_us, source in pairs}
 
-    def store_on_trial(self, series: Series, rows: Restored, revision: int) -> None:
+    def store_for_trial_replay(self, series: Series, rows: RestoredRows, revision: int) -> None:
         """Enough of the rows for a replay to read, without locking anything that a live snapshot writes."""
         needed = np.ones(len(rows.anchors_us), bool)
         if series.kind == "node_loads":
@@ -64,7 +66,7 @@ class RestoredSnapshots:
             patch = Patch(unlocked, rows.anchors_us[needed], rows.values[needed])
             writing.append(self.ctx.session, [patch], revision, note_repeats=False)
 
-    def assign_voids(self, replays: Sequence[Reliving], withdrawn: Sequence[int]) -> bytes:
+    def assign_voided_snapshots(self, replays: Sequence[Replay], withdrawn: Sequence[int]) -> bytes:
         """Tell each replay which snapshots become void. Gives a digest of those and of the restored readings."""
         for replaying in replays:
             voided_us = self._voided_us(replaying.area.id, replaying.change, withdrawn)
@@ -72,7 +74,7 @@ class RestoredSnapshots:
             self._digest.update(np.array(sorted(voided_us), np.int64).tobytes())
         return self._digest.digest()
 
-    def _voided_us(self, area_id: int, change: Change, withdrawn: Sequence[int]) -> dict[int, int]:
+    def _voided_us(self, area_id: int, change: HistoryChange, withdrawn: Sequence[int]) -> dict[int, int]:
         """One that a later import sent again keeps its turn, and is replayed with that import's loads."""
         instants_us = [us for owner_id, us in self._load_sources if owner_id == area_id] or [0]
         nearby = Snapshot.taken_at.between(to_utc(min(instants_us)), to_utc(max(instants_us)))

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.calc.base.arrays import Floats, Ints, blanks
-from app.calc.base.clock import MINUTE_US, Grid
+from app.calc.base.arrays import Floats, Ints, nan_array
+from app.calc.base.clock import MINUTE_US, IntervalGrid
 from app.db.models import Series, Unit
 from app.db.readings import packed_rows, reading, repeats
 from app.db.readings.packed_rows import Writes
@@ -26,13 +26,13 @@ from app.services.readings.first_release_repeats import UnrecordedRepeat
 ANCHORS_PER_STEP = 200
 
 
-class Restored(NamedTuple):
+class RestoredRows(NamedTuple):
     """Some rows of a series, as they should be after a withdrawal."""
 
     anchors_us: Ints
     values: Floats
     """ERASED where there should be none, and NaN where the withdrawal has no bearing."""
-    sources: Ints
+    source_revisions: Ints
     """Where the withdrawn import sent a value, the last standing revision to send one too. Otherwise 0."""
 
 
@@ -63,18 +63,18 @@ class Restorer:
 
     ctx: Context
     import_id: int
-    withdrawn: tuple[int, ...]
+    withdrawn_revisions: tuple[int, ...]
     """The revisions of the withdrawn imports, this one included, and of their withdrawals."""
     unrecorded_repeats: Callable[[Series, Ints], Sequence[UnrecordedRepeat]]
     """Gives the imports of release 1.0.0 that repeated everything in their span, for some rows of a series."""
 
-    def restore_series(self, series: Series, anchors_us: Ints) -> Iterator[Restored]:
+    def restore_series(self, series: Series, anchors_us: Ints) -> Iterator[RestoredRows]:
         """Restore these rows of one series, a bounded number at a time."""
         unrecorded = self.unrecorded_repeats(series, anchors_us)
         for first in range(0, len(anchors_us), ANCHORS_PER_STEP):
             yield self._last_standing(self._sent(series, anchors_us[first : first + ANCHORS_PER_STEP], unrecorded))
 
-    def restore_meters(self, unit: Unit, anchors_us: dict[Series, Ints]) -> Iterator[tuple[Series, Restored]]:
+    def restore_meters(self, unit: Unit, anchors_us: dict[Series, Ints]) -> Iterator[tuple[Series, RestoredRows]]:
         """Restore all of a unit's series of meter readings together. `anchors_us` has the import's rows in each."""
         grid = unit.clock.grid(unit.interval_minutes)
         slots = self._slots_with_its_meters(grid, anchors_us)
@@ -94,7 +94,7 @@ class Restorer:
             restored.values[np.isin(place_times_us(series, own.anchors_us, own.width), replaced_us)] = ERASED
             yield series, restored
 
-    def _slots_with_its_meters(self, grid: Grid, anchors_us: dict[Series, Ints]) -> Ints:
+    def _slots_with_its_meters(self, grid: IntervalGrid, anchors_us: dict[Series, Ints]) -> Ints:
         """Give the unit's intervals in which the import sent a reading of any length."""
         starts_us = []
         for series, rows_us in anchors_us.items():
@@ -102,11 +102,11 @@ class Restorer:
             starts_us.append(sent.times_us(series)[sent.writes.revisions == self.import_id])
         return np.unique(grid.slots_at(np.concatenate(starts_us)))
 
-    def _contested(self, grid: Grid, sent: dict[Series, _Sent]) -> Iterator[MeterReading]:
+    def _contested(self, grid: IntervalGrid, sent: dict[Series, _Sent]) -> Iterator[MeterReading]:
         """Yield the standing readings of those intervals that have some of more than one length."""
         standing = {}
         for series, own in sent.items():
-            stands = ~np.isin(own.writes.revisions, self.withdrawn)
+            stands = ~np.isin(own.writes.revisions, self.withdrawn_revisions)
             standing[series.interval_minutes] = own.times_us(series)[stands], own.writes.revisions[stands]
         slots_by_length = [np.unique(grid.slots_at(starts_us)) for starts_us, _ in standing.values()]
         slots, length_counts = np.unique(np.concatenate(slots_by_length), return_counts=True)
@@ -125,15 +125,17 @@ class Restorer:
     ) -> _Sent:
         """Give what was written in these rows, and what was repeated, each with its value."""
         rows, writes = reading.read_history(self.ctx.session, series.id, anchors_us)
-        recorded = repeats.at(self.ctx.session, series.id, anchors_us)
+        recorded = repeats.read_at(self.ctx.session, series.id, anchors_us)
         last_places = [int(writes.places.max(initial=0)), *(int(places[-1]) for _, _, places in recorded)]
         width = max(least_width, max(last_places) + 1)
 
         repeated = [(revision, row * width + places) for revision, row, places in recorded]
-        repeated += [(old.revision, np.flatnonzero(old.covers(series, anchors_us, width))) for old in unrecorded]
+        repeated += [(old.revision, np.flatnonzero(old.span_mask(series, anchors_us, width))) for old in unrecorded]
         parts = [writes._replace(places=rows * width + writes.places)]
-        parts += [Writes(places, np.full(len(places), revision), blanks(len(places))) for revision, places in repeated]
-        places, revisions, values = packed_rows.joined(parts).in_order()
+        parts += [
+            Writes(places, np.full(len(places), revision), nan_array(len(places))) for revision, places in repeated
+        ]
+        places, revisions, values = packed_rows.concatenate(parts).sorted_by_place()
 
         # A repeat has the value of the last write before it in its place, and none if there is no such write.
         is_write = ~np.isnan(values)
@@ -141,10 +143,10 @@ class Restorer:
         has_write = is_write[last_write] & (places[last_write] == places)
         return _Sent(anchors_us, width, Writes(places, revisions, np.where(has_write, values[last_write], ERASED)))
 
-    def _last_standing(self, sent: _Sent, *, everywhere: bool = False) -> Restored:
+    def _last_standing(self, sent: _Sent, *, everywhere: bool = False) -> RestoredRows:
         """Give the last standing value at each place where the import sent one, or `everywhere` that any was sent."""
         size = len(sent.anchors_us) * sent.width
-        standing = sent.writes.where(~np.isin(sent.writes.revisions, self.withdrawn))
+        standing = sent.writes.where(~np.isin(sent.writes.revisions, self.withdrawn_revisions))
         last = standing.where(np.diff(standing.places, append=size) > 0)
         last_values = np.full(size, ERASED)
         last_values[last.places] = last.values
@@ -153,11 +155,11 @@ class Restorer:
 
         its_places = sent.writes.places[sent.writes.revisions == self.import_id]
         places = sent.writes.places if everywhere else its_places
-        values = blanks(size)
+        values = nan_array(size)
         values[places] = last_values[places]
         sources = np.zeros(size, np.int64)
         sources[its_places] = last_revisions[its_places]
-        return Restored(sent.anchors_us, values.reshape(-1, sent.width), sources.reshape(-1, sent.width))
+        return RestoredRows(sent.anchors_us, values.reshape(-1, sent.width), sources.reshape(-1, sent.width))
 
 
 def replaced_meters(readings: Iterator[MeterReading], unit_minutes: int) -> set[tuple[int, int]]:

@@ -10,27 +10,27 @@ import numpy as np
 from sqlalchemy import func, select, update
 
 from app.calc.base.arrays import Ints
-from app.db.engine import Lock, lock
+from app.db.engine import AdvisoryLock, lock
 from app.db.models import Area, Exclusion, ImportWithdrawal, Revision, Series, Snapshot, Unit
 from app.db.readings import reading, repeats, writing
-from app.db.readings.series import Catalogue, place_times_us
+from app.db.readings.series import SeriesCatalogue, place_times_us
 from app.db.readings.writing import Patch
-from app.db.transactions import add_contested
-from app.errors import ConflictError, listed
+from app.db.transactions import insert_racing_row
+from app.errors import ConflictError, join_names
 from app.schemas.base.common import Explained
-from app.schemas.base.kinds import KINDS
+from app.schemas.base.kinds import READING_KINDS
 from app.schemas.readings.imports import ImportOut, WithdrawalEffect, WithdrawalOptions
 from app.services.base import audit, revisions
 from app.services.base.context import Context
 from app.services.compliance import exclusions, impact
-from app.services.compliance.locks import LockGuard
+from app.services.compliance.locks import BillingLockGuard
 from app.services.ldf import history, replay
-from app.services.ldf.reliving import Reliving
+from app.services.ldf.reliving import Replay
 from app.services.readings import first_release_repeats, imports
 from app.services.readings.first_release_repeats import UnrecordedRepeat
 from app.services.readings.ingest import market_reports
-from app.services.readings.restored_snapshots import RestoredSnapshots, changes_of
-from app.services.readings.restoring import Restored, Restorer
+from app.services.readings.restored_snapshots import RestoredSnapshots, snapshot_changes_by_area
+from app.services.readings.restoring import RestoredRows, Restorer
 from app.services.registry import areas, units
 
 
@@ -52,10 +52,10 @@ def withdraw(ctx: Context, import_id: int, options: WithdrawalOptions) -> Import
     # A dry run does all that a real one does but replay snapshots, and also shows the effect on verdicts.
     spans = [(span.unit, span.start, span.end) for span in before.spans if span.unit]
     spans += [(unit.code, w.starts_at, w.ends_at) for w in withdrawal.windows for unit in impact.covered_units(ctx, w)]
-    spans += market_reports.spans_of(ctx, import_id)
-    figures_before = impact.figures_over(ctx, spans)
+    spans += market_reports.affected_unit_spans(ctx, import_id)
+    figures_before = impact.figures_by_year(ctx, spans)
     effect = withdrawal.carry_out()
-    effect.results = impact.changes(figures_before, impact.figures_over(ctx, spans))
+    effect.results = impact.result_changes(figures_before, impact.figures_by_year(ctx, spans))
     return before.model_copy(update={"dry_run": True, "withdrawal": effect})
 
 
@@ -84,7 +84,7 @@ class _Withdrawal:
             *first_release_repeats.unrecorded_anchors(ctx, import_id),
         ]
         by_series = defaultdict[int, list[int]](list)
-        for series_id, anchor_us in (*written, *repeats.anchors_of(ctx.session, import_id)):
+        for series_id, anchor_us in (*written, *repeats.rows_repeated_by(ctx.session, import_id)):
             by_series[series_id].append(anchor_us)
         touched = ctx.session.scalars(select(Series).where(Series.id.in_(by_series)).order_by(Series.id))
         named = (Exclusion.import_id == import_id) | Exclusion.repeated_by.contains([import_id])
@@ -109,12 +109,12 @@ class _Withdrawal:
         replays = self._lock_when_replayed()
         fleet = market_reports.lock_fleet(ctx) if self.has_reports else {}
         revision = revisions.reserve(ctx)
-        guard = LockGuard(ctx, why, only_warn=self.ctx.dry_run)
+        guard = BillingLockGuard(ctx, why, only_warn=self.ctx.dry_run)
         withdrawn = self._register(revision)
         loads = RestoredSnapshots(ctx, import_id, with_digest=bool(self.trial_digest))
         for series, rows in self._restored(self.anchors_us, withdrawn):
             self._store(series, rows, revision, guard)
-            loads.note(series, rows)
+            loads.track_rows(series, rows)
         self.warnings += _kept_values_warnings(ctx, import_id, self.keepers)
 
         reason = f"Import {import_id} was withdrawn"
@@ -122,10 +122,10 @@ class _Withdrawal:
         for window in windows:
             exclusions.withdraw(ctx, window.id, Explained(reason=reason))
         if self.has_reports:
-            inference = market_reports.follow_reports(ctx, import_id, fleet.values(), why, is_withdrawal=True)
+            inference = market_reports.reconcile_with_reports(ctx, import_id, fleet.values(), why, is_withdrawal=True)
             windows += inference.superseded
             self.warnings += inference.warnings
-        self._require_same_as_trial(loads.assign_voids(replays, withdrawn))
+        self._require_same_as_trial(loads.assign_voided_snapshots(replays, withdrawn))
         for replaying in replays:
             if void_ids := list(replaying.change.voided_us):
                 ctx.session.execute(
@@ -148,14 +148,14 @@ class _Withdrawal:
         revisions.record(ctx, revision, "withdrawal", effect.model_dump(mode="json"))
         return effect
 
-    def _lock_when_replayed(self) -> list[Reliving]:
+    def _lock_when_replayed(self) -> list[Replay]:
         """Replay most of the affected snapshots, then take the owners' locks. Return the unfinished replays."""
         ctx = self.ctx
-        changes = changes_of(self.ctx, self.import_id, self.anchors_us)
-        replays = [Reliving(ctx, ctx.session.get_one(Area, area_id), changes[area_id]) for area_id in sorted(changes)]
+        changes = snapshot_changes_by_area(self.ctx, self.import_id, self.anchors_us)
+        replays = [Replay(ctx, ctx.session.get_one(Area, area_id), changes[area_id]) for area_id in sorted(changes)]
         # A second request to withdraw it waits here, where it holds no snapshot up.
         ctx.session.execute(select(Revision.id).filter_by(id=self.import_id).with_for_update(key_share=True))
-        replay.lock_when_near(
+        replay.catch_up_and_lock(
             ctx,
             [] if self.ctx.dry_run else replays,
             lambda: _lock(ctx, list(self.anchors_us), set(changes)),
@@ -164,18 +164,18 @@ class _Withdrawal:
         return replays
 
     @contextmanager
-    def _on_trial(self, replays: Sequence[Reliving]) -> Iterator[None]:
+    def _on_trial(self, replays: Sequence[Replay]) -> Iterator[None]:
         """Let this transaction alone see the snapshots' readings as they will be, until the block ends."""
         ctx = self.ctx
-        of_snapshots = [series for series in self.anchors_us if series.kind in history.KINDS]
-        with replay.on_trial(ctx):
+        of_snapshots = [series for series in self.anchors_us if series.kind in history.SNAPSHOT_KINDS]
+        with replay.rolled_back_savepoint(ctx):
             revision = revisions.reserve(ctx)
             withdrawn = self._register(revision)
             loads = RestoredSnapshots(ctx, self.import_id, with_digest=True)
             for series, rows in self._restored(of_snapshots, withdrawn):
-                loads.note(series, rows)
-                loads.store_on_trial(series, rows, revision)
-            digest = loads.assign_voids(replays, withdrawn)
+                loads.track_rows(series, rows)
+                loads.store_for_trial_replay(series, rows, revision)
+            digest = loads.assign_voided_snapshots(replays, withdrawn)
             self._require_same_as_trial(digest)
             self.trial_digest = digest
             self.warnings = []
@@ -184,15 +184,15 @@ class _Withdrawal:
     def _require_same_as_trial(self, digest: bytes) -> None:
         """Start the request again if the withdrawal's effect has changed since its snapshots were replayed."""
         if self.trial_digest is not None and digest != self.trial_digest:
-            raise replay.OvertakenError
+            raise replay.ConcurrentChangeError
 
     def _register(self, revision: int) -> tuple[int, ...]:
         """Record this withdrawal, and return the revisions of all withdrawn imports and of their withdrawals."""
         withdrawal = ImportWithdrawal(import_id=self.import_id, revision=revision, reason=self.options.reason)
-        add_contested(self.ctx.session, withdrawal)
-        return revisions.withdrawn(self.ctx.session)
+        insert_racing_row(self.ctx.session, withdrawal)
+        return revisions.withdrawn_import_and_withdrawal_revisions(self.ctx.session)
 
-    def _restored(self, touched: Iterable[Series], withdrawn: tuple[int, ...]) -> Iterator[tuple[Series, Restored]]:
+    def _restored(self, touched: Iterable[Series], withdrawn: tuple[int, ...]) -> Iterator[tuple[Series, RestoredRows]]:
         """Yield what these series should hold. No row comes twice, since a revision can write it only once."""
         ctx = self.ctx
         # Any import since the first withdrawn one may be all that holds a value up.
@@ -203,7 +203,7 @@ class _Withdrawal:
         for series in touched:
             if series.kind == "unit_meters":
                 unit = ctx.session.get_one(Unit, series.unit_id)
-                meters = Catalogue(ctx.session, [unit], [series.kind]).of(unit, series.kind)
+                meters = SeriesCatalogue(ctx.session, [unit], [series.kind]).series_of(unit, series.kind)
                 if len(meters) > 1:
                     of_several_lengths[unit] = meters
                     continue
@@ -223,11 +223,13 @@ class _Withdrawal:
         owner = session.get_one(Unit, series.unit_id) if series.unit_id else session.get_one(Area, series.area_id)
         whole = []
         for old in unrecorded:
-            first_us, end_us = old.anchors_between_us(series)
-            is_near = KINDS[series.kind].issued or ((anchors_us >= first_us) & (anchors_us < end_us)).any()
-            if not (old.is_of(series, owner.code) and is_near):
+            first_us, end_us = old.anchor_range_us(series)
+            is_near = (
+                READING_KINDS[series.kind].has_issue_time or ((anchors_us >= first_us) & (anchors_us < end_us)).any()
+            )
+            if not (old.applies_to(series, owner.code) and is_near):
                 continue
-            if not KINDS[series.kind].issued and old.repeats_all_in_its_span(self.ctx, series):
+            if not READING_KINDS[series.kind].has_issue_time and old.repeats_all_in_its_span(self.ctx, series):
                 whole.append(old)
             elif old.revision > self.import_id:
                 self.warnings.append(
@@ -236,16 +238,16 @@ class _Withdrawal:
                 )
         return whole
 
-    def _store(self, series: Series, rows: Restored, revision: int, guard: LockGuard) -> None:
+    def _store(self, series: Series, rows: RestoredRows, revision: int, guard: BillingLockGuard) -> None:
         """Write restored rows, and count what became of the import's values."""
         patch = Patch(series, rows.anchors_us, rows.values)
         (changed,) = writing.append(self.ctx.session, [patch], revision, note_repeats=False)
         has_value = np.isfinite(rows.values)
-        is_kept = ~changed & has_value & (rows.sources > 0)
+        is_kept = ~changed & has_value & (rows.source_revisions > 0)
         self.counts["removed"] += int((changed & ~has_value).sum())
         self.counts["restored"] += int((changed & has_value).sum())
         self.counts["kept"] += int(is_kept.sum())
-        self.keepers.update(np.unique(rows.sources[is_kept]).tolist())
+        self.keepers.update(np.unique(rows.source_revisions[is_kept]).tolist())
         if series.unit_id:
             unit = self.ctx.session.get_one(Unit, series.unit_id)
             guard.check(unit, place_times_us(series, rows.anchors_us, changed.shape[1])[changed])
@@ -260,12 +262,12 @@ def _kept_values_warnings(ctx: Context, import_id: int, keepers: set[int]) -> li
     posted = [revision for revision in recorded if revision.origin != "import"]
     causes = []
     if earlier:
-        causes.append(f"import {listed(earlier)} had already sent them.")
+        causes.append(f"import {join_names(earlier)} had already sent them.")
     if later:
-        causes.append(f"import {listed(later)} repeated or corrected them.")
+        causes.append(f"import {join_names(later)} repeated or corrected them.")
     if posted:
-        authors = listed(dict.fromkeys(revision.author for revision in posted))
-        numbers = listed(revision.id for revision in posted)
+        authors = join_names(dict.fromkeys(revision.author for revision in posted))
+        numbers = join_names(revision.id for revision in posted)
         causes.append(f"{authors} also posted them in a snapshot. The audit log has that under revision {numbers}.")
     if len(recorded) < len(keepers):
         causes.append("a posted snapshot repeated them. Release 1.1.0 kept no record of that post.")
@@ -274,7 +276,13 @@ def _kept_values_warnings(ctx: Context, import_id: int, keepers: set[int]) -> li
 
 def _lock(ctx: Context, touched: Sequence[Series], with_snapshots: set[int]) -> None:
     """The same locks as an import takes, in the same order."""
-    by_row = with_snapshots | {s.area_id for s in touched if s.area_id and KINDS[s.kind].locks_area_row}
-    ctx.session.scalars(areas.locking(select(Area).where(Area.id.in_(by_row)).order_by(Area.id))).all()
-    lock(ctx.session, Lock.AREA_SERIES, {s.area_id for s in touched if s.area_id and not KINDS[s.kind].locks_area_row})
-    ctx.session.scalars(units.locking(select(Unit).where(Unit.id.in_({series.unit_id for series in touched})))).all()
+    by_row = with_snapshots | {s.area_id for s in touched if s.area_id and READING_KINDS[s.kind].locks_area_row}
+    ctx.session.scalars(areas.with_row_lock(select(Area).where(Area.id.in_(by_row)).order_by(Area.id))).all()
+    lock(
+        ctx.session,
+        AdvisoryLock.AREA_SERIES,
+        {s.area_id for s in touched if s.area_id and not READING_KINDS[s.kind].locks_area_row},
+    )
+    ctx.session.scalars(
+        units.with_row_lock(select(Unit).where(Unit.id.in_({series.unit_id for series in touched})))
+    ).all()

@@ -6,19 +6,19 @@ from datetime import timedelta
 
 from sqlalchemy import delete, select, update
 
-from app.db.connections.opening import fetch_alone
-from app.db.engine import Lock, lock
+from app.db.connections.opening import fetch_one_autocommit
+from app.db.engine import AdvisoryLock, lock
 from app.db.models import ApiKey, ConsoleSession
 from app.errors import ConflictError, NotFoundError, UnauthenticatedError
 from app.schemas.base.common import Explained, Page, PageQuery
 from app.schemas.registry.api_keys import ApiKeyIn, ApiKeyOut
 from app.services.base import audit
 from app.services.base.context import Backend, Caller, Context
-from app.services.base.paging import page
+from app.services.base.paging import fetch_page
 from app.services.registry import participants
 
 CONFIGURED_KEY_NAME = "NODECAST_ADMIN_KEY"
-SESSION_LENGTH = timedelta(hours=12)
+SESSION_DURATION = timedelta(hours=12)
 _HOLDERS = (
     "SELECT k.name, k.role, k.id, k.participant_id FROM api_keys k LEFT JOIN participants p ON p.id = k.participant_id"
     " WHERE k.revoked_at IS NULL AND p.retired_at IS NULL"
@@ -41,7 +41,7 @@ def authenticate(backend: Backend, key: str, address: str) -> Caller:
             return caller
         raise UnauthenticatedError("The key is unknown or revoked. Ask an admin for a new one.")
 
-    return backend.limits.admit(address, _digest(key), identify)
+    return backend.rate_limits.authenticate_within_limits(address, _digest(key), identify)
 
 
 def open_session(ctx: Context) -> str:
@@ -49,28 +49,32 @@ def open_session(ctx: Context) -> str:
     token = secrets.token_urlsafe(32)
     ctx.session.execute(delete(ConsoleSession).where(ConsoleSession.expires_at < ctx.now()))
     ctx.session.add(
-        ConsoleSession(token_sha256=_digest(token), api_key_id=ctx.caller.key_id, expires_at=ctx.now() + SESSION_LENGTH)
+        ConsoleSession(
+            token_sha256=_digest(token), api_key_id=ctx.caller.key_id, expires_at=ctx.now() + SESSION_DURATION
+        )
     )
     return token
 
 
 def renew_session(ctx: Context, token: str) -> None:
     session = update(ConsoleSession).filter_by(token_sha256=_digest(token))
-    ctx.session.execute(session.values(expires_at=ctx.now() + SESSION_LENGTH))
+    ctx.session.execute(session.values(expires_at=ctx.now() + SESSION_DURATION))
 
 
 def close_session(ctx: Context, token: str) -> None:
     ctx.session.execute(delete(ConsoleSession).filter_by(token_sha256=_digest(token)))
 
 
-def session_holder(backend: Backend, token: str | None, address: str) -> Caller | None:
+def authenticate_session(backend: Backend, token: str | None, address: str) -> Caller | None:
     caller = _holder(backend, _HOLDER_OF_SESSION, _digest(token), backend.now()) if token else None
-    backend.limits.of_keys.take(caller.key_id) if caller else backend.limits.of_strangers.take(address)
+    backend.rate_limits.requests_by_key.take(
+        caller.key_id
+    ) if caller else backend.rate_limits.anonymous_requests_by_address.take(address)
     return caller
 
 
 def _holder(backend: Backend, query: str, *parameters: object) -> Caller | None:
-    found = fetch_alone(backend.engine, query, *parameters)
+    found = fetch_one_autocommit(backend.engine, query, *parameters)
     return Caller(*found) if found else None
 
 
@@ -80,7 +84,7 @@ def create(ctx: Context, body: ApiKeyIn) -> ApiKeyOut:
 
 def ensure_admin_key(ctx: Context) -> str | None:
     """Install the configured admin key in place of the one configured before. With no admin at all, generate one."""
-    lock(ctx.session, Lock.API_KEYS)
+    lock(ctx.session, AdvisoryLock.API_KEYS)
     admins = list(ctx.session.scalars(_ACTIVE_ADMINS))
     if ctx.settings.admin_key is None:
         return None if admins else create(ctx, ApiKeyIn(name="First admin", role="admin")).key
@@ -97,11 +101,11 @@ def read(ctx: Context, key_id: int) -> ApiKeyOut:
 
 
 def search(ctx: Context, query: PageQuery) -> Page[ApiKeyOut]:
-    return page(ctx.session, select(ApiKey), ApiKey.id, query, _describe)
+    return fetch_page(ctx.session, select(ApiKey), ApiKey.id, query, _describe)
 
 
 def revoke(ctx: Context, key_id: int, why: Explained) -> ApiKeyOut:
-    lock(ctx.session, Lock.API_KEYS)
+    lock(ctx.session, AdvisoryLock.API_KEYS)
     api_key = _find(ctx, key_id)
     if list(ctx.session.scalars(_ACTIVE_ADMINS)) == [api_key]:
         raise ConflictError("This is the last admin key. Create another before you revoke it.")
@@ -112,7 +116,7 @@ def revoke(ctx: Context, key_id: int, why: Explained) -> ApiKeyOut:
 
 
 def _store(ctx: Context, body: ApiKeyIn, key: str) -> ApiKeyOut:
-    holder = participants.referred_to(ctx, body.participant) if body.participant else None
+    holder = participants.find_referenced(ctx, body.participant) if body.participant else None
     api_key = ApiKey(name=body.name, role=body.role, participant=holder, key_sha256=_digest(key), created_at=ctx.now())
     ctx.session.add(api_key)
     ctx.session.flush()

@@ -6,33 +6,33 @@ from typing import Protocol, TypeVar
 from sqlalchemy import Select, bindparam, exists, select
 
 from app.calc.predispatch.formulas import CAP_PRESETS_MW
-from app.db.engine import Lock, lock
+from app.db.engine import AdvisoryLock, lock
 from app.db.models import Area, AreaVersion, Unit
 from app.db.readings.series import has_readings
-from app.db.transactions import add_contested
+from app.db.transactions import insert_racing_row
 from app.errors import ConflictError, InvalidInputError, NotFoundError
 from app.schemas.base.common import Explained, Page
 from app.schemas.registry.areas import AreaIn, AreaOut, RegistryQuery
 from app.services.base import audit
 from app.services.base.context import Context
-from app.services.base.paging import page
+from app.services.base.paging import fetch_page
 
 
-class InArea(Protocol):
+class HasAreaId(Protocol):
     @property
     def area_id(self) -> object: ...
 
 
-Record = TypeVar("Record", bound=InArea)
+Record = TypeVar("Record", bound=HasAreaId)
 
 
-def locking(statement: Select[Area]) -> Select[Area]:
+def with_row_lock(statement: Select[Area]) -> Select[Area]:
     """An area's row is the lock on its nodes, calendar, snapshots, factor tables and overrides."""
     return statement.with_for_update(key_share=True).execution_options(populate_existing=True)
 
 
 _BY_CODE = select(Area).where(Area.code == bindparam("code"))
-_LOCKED_BY_CODE = locking(_BY_CODE)
+_LOCKED_BY_CODE = with_row_lock(_BY_CODE)
 
 
 def find(ctx: Context, code: str) -> Area:
@@ -47,7 +47,7 @@ def find_locked(ctx: Context, code: str) -> Area:
     return require_active(_found(_locked(ctx, code), code))
 
 
-def referred_to(ctx: Context, code: str) -> Area:
+def find_referenced(ctx: Context, code: str) -> Area:
     """An area that a request's body names."""
     try:
         return find_active(ctx, code)
@@ -61,7 +61,7 @@ def require_active(area: Area) -> Area:
     return area
 
 
-def record_of(ctx: Context, area: Area, table: type[Record], record_id: int, noun: str) -> Record:
+def find_record(ctx: Context, area: Area, table: type[Record], record_id: int, noun: str) -> Record:
     """Something with an id that belongs to the area."""
     record = ctx.session.get(table, record_id)
     if record is None or record.area_id != area.id:
@@ -69,8 +69,8 @@ def record_of(ctx: Context, area: Area, table: type[Record], record_id: int, nou
     return record
 
 
-def local(area: Area, moment: datetime | None) -> datetime | None:
-    return moment and area.clock.local(moment)
+def local_time(area: Area, moment: datetime | None) -> datetime | None:
+    return moment and area.clock.to_local(moment)
 
 
 def put(ctx: Context, code: str, body: AreaIn) -> AreaOut:
@@ -86,11 +86,11 @@ def put(ctx: Context, code: str, body: AreaIn) -> AreaOut:
     for name, value in settings.items():
         setattr(area, name, value)
     area.retired_at = None
-    add_contested(ctx.session, area)
+    insert_racing_row(ctx.session, area)
     after = describe(area)
     if after != before:
-        audit.record_put(ctx, "area", code, before, after, body.reason)
-        ctx.records.add(_version_of(area))
+        audit.record_create_or_update(ctx, "area", code, before, after, body.reason)
+        ctx.record_clock.add(_version_of(area))
     return after
 
 
@@ -111,7 +111,7 @@ def read(ctx: Context, code: str) -> AreaOut:
 
 def search(ctx: Context, query: RegistryQuery) -> Page[AreaOut]:
     statement = select(Area) if query.include_retired else select(Area).where(Area.retired_at.is_(None))
-    return page(ctx.session, statement, Area.code, query, describe)
+    return fetch_page(ctx.session, statement, Area.code, query, describe)
 
 
 def retire(ctx: Context, code: str, why: Explained) -> AreaOut:
@@ -134,7 +134,7 @@ def describe(area: Area) -> AreaOut:
         lower_cap_mw=area.lower_cap_mw,
         upper_cap_mw=area.upper_cap_mw,
         screening=area.screening,
-        retired_at=local(area, area.retired_at),
+        retired_at=local_time(area, area.retired_at),
     )
 
 
@@ -149,7 +149,7 @@ def _found(area: Area | None, code: str) -> Area:
 
 
 def _require_no_readings(ctx: Context, area: Area) -> None:
-    lock(ctx.session, Lock.AREA_SERIES, [area.id])
+    lock(ctx.session, AdvisoryLock.AREA_SERIES, [area.id])
     units = ctx.session.scalars(
         select(Unit).where(Unit.area_id == area.id).order_by(Unit.id).with_for_update(key_share=True)
     )

@@ -5,18 +5,18 @@ from datetime import date
 from sqlalchemy import select
 
 from app.db.models import RegisteredCapacity, Unit
-from app.db.models.reported import is_standing
+from app.db.models.reported import is_not_withdrawn
 from app.services.base.context import Context
 from app.services.registry import unit_history, units
 
 
-def follow_register(ctx: Context, unit: Unit, since: date, reason: str) -> list[str]:
+def apply_registered_capacities(ctx: Context, unit: Unit, since: date, reason: str) -> list[str]:
     """Work out the locked unit's changes from that day on, and say what became different.
 
     A change that an operator has entered stands, and wins over the file of its own day.
     """
     row, before = RegisteredCapacity, units.describe(ctx, unit)
-    statement = select(row, is_standing(row.import_id)).where(row.unit_id == unit.id, row.day >= since)
+    statement = select(row, is_not_withdrawn(row.import_id)).where(row.unit_id == unit.id, row.day >= since)
     changes, latest, warnings = dict(unit.capacity_changes), dict[str, RegisteredCapacity](), []
     for figure, stands in ctx.session.execute(statement.order_by(row.day, row.id)):
         if figure.is_change and changes.get(str(figure.day)) == figure.capacity_mw:

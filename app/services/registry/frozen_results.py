@@ -7,28 +7,28 @@ from typing import Any, Generic, TypeVar
 from sqlalchemy import select
 
 from app.calc.base.clock import to_utc
-from app.db.engine import next_ids
+from app.db.engine import reserve_ids
 from app.db.models import Area, Study
 from app.errors import NotFoundError
 from app.schemas.base.common import Page, PageQuery
 from app.schemas.registry.frozen_results import RangeIn, StudySummary
 from app.services.base import audit
 from app.services.base.context import Context
-from app.services.base.paging import page
+from app.services.base.paging import fetch_page
 from app.services.registry import areas
 
 Result = TypeVar("Result", bound=StudySummary)
 
 
 @dataclass(frozen=True)
-class Shelf(Generic[Result]):
+class ResultStore(Generic[Result]):
     """Where the results of one kind are kept."""
 
     kind: str
     model: type[Result]
 
     def store(self, ctx: Context, area: Area, body: RangeIn, fields: Mapping[str, Any]) -> Result:
-        start_us, end_us = ctx.range_us(area.clock, body.start, body.end)
+        start_us, end_us = ctx.checked_range_us(area.clock, body.start, body.end)
         study = Study(
             id=0,
             area_id=area.id,
@@ -40,14 +40,14 @@ class Shelf(Generic[Result]):
         )
         result = self.model(**dict(_summarise(area, study)), **fields)
         study.document = result.model_dump(mode="json", exclude=set(StudySummary.model_fields))
-        study.id = result.id = next_ids(ctx.session, "studies")[0]
+        study.id = result.id = reserve_ids(ctx.session, "studies")[0]
         ctx.session.add(study)
         audit.record(ctx, "create", self.kind, f"{area.code}/{study.id}", after=_summarise(area, study))
         return result
 
     def read(self, ctx: Context, area_code: str, study_id: int) -> Result:
         area, noun = areas.find(ctx, area_code), self.kind.replace("_", " ")
-        study = areas.record_of(ctx, area, Study, study_id, noun)
+        study = areas.find_record(ctx, area, Study, study_id, noun)
         if study.kind != self.kind:
             raise NotFoundError(f"Area {area.code} has no {noun} {study_id}.")
         return self.model(**dict(_summarise(area, study)), **study.document)
@@ -55,11 +55,13 @@ class Shelf(Generic[Result]):
     def search(self, ctx: Context, area_code: str, query: PageQuery) -> Page[StudySummary]:
         area = areas.find(ctx, area_code)
         statement = select(Study).filter_by(area_id=area.id, kind=self.kind)
-        return page(ctx.session, statement, Study.id, query, lambda study: _summarise(area, study), newest_first=True)
+        return fetch_page(
+            ctx.session, statement, Study.id, query, lambda study: _summarise(area, study), newest_first=True
+        )
 
 
 def _summarise(area: Area, study: Study) -> StudySummary:
-    local = area.clock.local
+    local = area.clock.to_local
     return StudySummary(
         id=study.id,
         area=area.code,

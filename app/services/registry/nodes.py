@@ -11,15 +11,15 @@ import orjson
 from numpy.typing import NDArray
 from sqlalchemy import func, select
 
-from app.calc.base.arrays import Flags, Floats, blanks
+from app.calc.base.arrays import Floats, Mask, nan_array
 from app.calc.base.clock import to_us
 from app.db.models import Area, Node, NodeVersion
-from app.errors import InvalidInputError, NotFoundError, listed
+from app.errors import InvalidInputError, NotFoundError, join_names
 from app.schemas.base.common import Explained, Page
 from app.schemas.registry.areas import NodeIn, NodeOut, NodeQuery
 from app.services.base import audit
 from app.services.base.context import Context
-from app.services.base.paging import page
+from app.services.base.paging import fetch_page
 from app.services.registry import areas
 
 
@@ -31,9 +31,9 @@ class NodeSet:
     area: str
     codes: list[str]
     positions: dict[str, int]
-    real_time: Flags
-    estimated: Flags
-    excepted: Flags
+    is_real_time: Mask
+    is_estimated: Mask
+    is_excepted: Mask
     initial_ldf: Floats
     initial_set_us: dict[int, int]
 
@@ -41,47 +41,47 @@ class NodeSet:
         return len(self.codes)
 
     @property
-    def has_factor(self) -> Flags:
-        return self.real_time | self.estimated
+    def has_factor(self) -> Mask:
+        return self.is_real_time | self.is_estimated
 
     @cached_property
     def codes_as_json(self) -> NDArray[np.object_]:
         return np.array([orjson.dumps(code) for code in self.codes], object)
 
-    def array(self, by_node: Mapping[str, float | None]) -> Floats:
+    def to_array(self, by_node: Mapping[str, float | None]) -> Floats:
         """Values by node as an array. Every code must be known."""
         if list(by_node) == self.codes:  # As a feed usually sends them.
             return np.fromiter(by_node.values(), np.float64, len(self))
-        values = blanks(len(self))
+        values = nan_array(len(self))
         try:
             values[[self.positions[code] for code in by_node]] = np.array(list(by_node.values()), np.float64)
         except KeyError:
             unknown = [code for code in by_node if code not in self.positions]
             raise InvalidInputError(
-                f"Area {self.area} has no node {listed(unknown)}. "
+                f"Area {self.area} has no node {join_names(unknown)}. "
                 f"Register it with PUT /v1/areas/{self.area}/nodes/{unknown[0]}, or leave it out."
             ) from None
         return values
 
-    def factor_array(self, factors: Mapping[str, float]) -> Floats:
-        values = self.array(factors)
-        if without := self.named(~np.isnan(values) & ~self.has_factor):
-            raise InvalidInputError(f"Excepted and retired nodes have no factor. Leave out {listed(without)}.")
+    def to_factor_array(self, factors: Mapping[str, float]) -> Floats:
+        values = self.to_array(factors)
+        if without := self.codes_where(~np.isnan(values) & ~self.has_factor):
+            raise InvalidInputError(f"Excepted and retired nodes have no factor. Leave out {join_names(without)}.")
         return values
 
-    def by_node(self, values: Floats) -> dict[str, float]:
+    def to_dict(self, values: Floats) -> dict[str, float]:
         """An array's values by node, without the missing ones."""
         pairs = zip(self.codes, values.tolist(), strict=False)
         return {code: value for code, value in pairs if not math.isnan(value)}
 
-    def named(self, chosen: Flags) -> list[str]:
+    def codes_where(self, chosen: Mask) -> list[str]:
         return [self.codes[position] for position in np.flatnonzero(chosen).tolist()]
 
 
 _node_sets: dict[int, NodeSet] = {}
 
 
-def node_set(ctx: Context, area: Area) -> NodeSet:
+def load_node_set(ctx: Context, area: Area) -> NodeSet:
     cached = _node_sets.get(area.id)
     if cached is not None and cached.version == area.nodes_version:
         return cached
@@ -99,9 +99,9 @@ def node_set(ctx: Context, area: Area) -> NodeSet:
         area=area.code,
         codes=codes,
         positions={code: position for position, code in enumerate(codes)},
-        real_time=sources == "real_time",
-        estimated=sources == "estimated",
-        excepted=sources == "excepted",
+        is_real_time=sources == "real_time",
+        is_estimated=sources == "estimated",
+        is_excepted=sources == "excepted",
         initial_ldf=np.array([row.initial_ldf for row in rows], np.float64),
         initial_set_us={k: to_us(row.initial_set_at) for k, row in enumerate(rows) if row.initial_set_at},
     )
@@ -121,7 +121,7 @@ def put_many(ctx: Context, area: Area, bodies: Mapping[str, NodeIn], *, replace:
     """
     known = {node.code: node for node in _stored(ctx, area, bodies)}
     count = ctx.session.scalar(select(func.count()).where(Node.area_id == area.id)) or 0
-    set_at = ctx.records.next_time()
+    set_at = ctx.record_clock.next_time()
     changed = 0
     for code, body in bodies.items():
         node = known.get(code)
@@ -134,8 +134,8 @@ def put_many(ctx: Context, area: Area, bodies: Mapping[str, NodeIn], *, replace:
             node.initial_ldf, node.initial_set_at = body.initial_ldf, set_at
         node.source, node.retired_at = body.source, None if replace else node.retired_at
         if (after := _describe(area, node)) != before:
-            audit.record_put(ctx, "node", f"{area.code}/{code}", before, after, body.reason)
-            ctx.records.add(_version_of(node))
+            audit.record_create_or_update(ctx, "node", f"{area.code}/{code}", before, after, body.reason)
+            ctx.record_clock.add(_version_of(node))
             changed += 1
     if changed:
         area.nodes_version = uuid4()
@@ -154,7 +154,7 @@ def search(ctx: Context, area_code: str, query: NodeQuery) -> Page[NodeOut]:
         statement = statement.where(Node.code.icontains(query.search, autoescape=True))
     if not query.include_retired:
         statement = statement.where(Node.retired_at.is_(None))
-    return page(ctx.session, statement, Node.code, query, lambda node: _describe(area, node))
+    return fetch_page(ctx.session, statement, Node.code, query, lambda node: _describe(area, node))
 
 
 def retire(ctx: Context, area_code: str, code: str, why: Explained) -> NodeOut:
@@ -165,7 +165,7 @@ def retire(ctx: Context, area_code: str, code: str, why: Explained) -> NodeOut:
     after = _describe(area, node)
     if after != before:
         audit.record(ctx, "retire", "node", f"{area.code}/{code}", before=before, after=after, reason=why.reason)
-        ctx.records.add(_version_of(node))
+        ctx.record_clock.add(_version_of(node))
     return after
 
 
@@ -191,7 +191,7 @@ def _stored(ctx: Context, area: Area, codes: Iterable[str]) -> Iterable[Node]:
 
 
 def _describe(area: Area, node: Node) -> NodeOut:
-    retired_at = areas.local(area, node.retired_at)
+    retired_at = areas.local_time(area, node.retired_at)
     return NodeOut(
         area=area.code, node=node.code, source=node.source, initial_ldf=node.initial_ldf, retired_at=retired_at
     )

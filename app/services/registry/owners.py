@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from sqlalchemy import ColumnElement
 
-from app.calc.base.arrays import Flags, Ints
+from app.calc.base.arrays import Ints, Mask
 from app.calc.base.clock import FIRST_YEAR
 from app.db.models import OwnerChange, Participant, Unit
 from app.schemas.registry.units import Tenure
@@ -49,14 +49,14 @@ def tenures(unit: Unit) -> list[Tenure]:
     return [Tenure(participant=owner.code, start=start, end=end) for owner, start, end in _held(unit)]
 
 
-def during(all_time: Sequence[Tenure], first_day: date, end_day: date) -> list[Tenure]:
+def tenures_during(all_time: Sequence[Tenure], first_day: date, end_day: date) -> list[Tenure]:
     """Cut to those days."""
     cut = [(t.participant, max(t.start or first_day, first_day), min(t.end or end_day, end_day)) for t in all_time]
     return [Tenure(participant=code, start=start, end=end) for code, start, end in cut if start < end]
 
 
-def today(ctx: Context, unit: Unit) -> date:
-    return unit.clock.local(ctx.now()).date()
+def local_today(ctx: Context, unit: Unit) -> date:
+    return unit.clock.to_local(ctx.now()).date()
 
 
 def owner_on(unit: Unit, day: date) -> Participant:
@@ -80,18 +80,18 @@ def visible_spans(ctx: Context, unit: Unit) -> list[Span]:
     ]
 
 
-def within(spans: Sequence[Span], instants_us: Ints) -> Flags:
+def in_spans_mask(spans: Sequence[Span], instants_us: Ints) -> Mask:
     inside = np.zeros(len(instants_us), bool)
     for span in spans:
         inside |= (instants_us >= span.start_us) & (instants_us < span.end_us)
     return inside
 
 
-def is_own_throughout(ctx: Context, unit: Unit, start_us: int, end_us: int) -> bool:
+def is_visible_throughout(ctx: Context, unit: Unit, start_us: int, end_us: int) -> bool:
     return any(span.start_us <= start_us and end_us <= span.end_us for span in visible_spans(ctx, unit))
 
 
-def own_time_words(ctx: Context, unit: Unit) -> str:
+def describe_ownership(ctx: Context, unit: Unit) -> str:
     """For a refusal."""
     own = [held for held in _held(unit) if held.owner.id == ctx.caller.participant_id]
     spans = [" ".join([f"from {start}"] * bool(start) + [f"before {end}"] * bool(end)) for _, start, end in own]
@@ -108,9 +108,9 @@ def set_owner(unit: Unit, day: date, owner: Participant) -> None:
         unit.owner_changes.append(OwnerChange(effective_from=day, participant=owner))
 
 
-def name_present_owner(ctx: Context, unit: Unit, owner: Participant, *, has_past: bool) -> list[str]:
+def set_current_owner(ctx: Context, unit: Unit, owner: Participant, *, has_past: bool) -> list[str]:
     """It gives warnings. An old list of units, sent again, must neither undo a sale nor bring one forward."""
-    day, dating = today(ctx, unit), f"PUT /v1/units/{unit.code}/owners/DATE"
+    day, dating = local_today(ctx, unit), f"PUT /v1/units/{unit.code}/owners/DATE"
     if (present := owner_on(unit, day)) is owner:
         return []
     if any(held.owner is owner for held in _held(unit)) and not _was_sold_on(unit, owner, day):

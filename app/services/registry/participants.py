@@ -3,18 +3,18 @@
 from sqlalchemy import Select, select
 
 from app.db.models import Participant, Unit
-from app.db.transactions import add_contested
+from app.db.transactions import insert_racing_row
 from app.errors import ConflictError, InvalidInputError, NotFoundError
 from app.schemas.base.common import Explained, Page
 from app.schemas.registry.areas import RegistryQuery
 from app.schemas.registry.units import ParticipantIn, ParticipantOut
 from app.services.base import audit
 from app.services.base.context import Context
-from app.services.base.paging import page
+from app.services.base.paging import fetch_page
 from app.services.registry import owners
 
 
-def referred_to(ctx: Context, code: str) -> Participant:
+def find_referenced(ctx: Context, code: str) -> Participant:
     """A participant that a request's body names."""
     participant = _stored(ctx, code)
     if participant is None or participant.retired_at:
@@ -31,8 +31,8 @@ def put(ctx: Context, code: str, body: ParticipantIn) -> ParticipantOut:
     before = _describe(participant) if participant else None
     participant = participant or Participant(code=code)
     participant.name, participant.retired_at = body.name, None
-    add_contested(ctx.session, participant)
-    audit.record_put(ctx, "participant", code, before, _describe(participant), body.reason)
+    insert_racing_row(ctx.session, participant)
+    audit.record_create_or_update(ctx, "participant", code, before, _describe(participant), body.reason)
     return _describe(participant)
 
 
@@ -42,14 +42,14 @@ def read(ctx: Context, code: str) -> ParticipantOut:
 
 def search(ctx: Context, query: RegistryQuery) -> Page[ParticipantOut]:
     statement = _visible(ctx) if query.include_retired else _visible(ctx).where(Participant.retired_at.is_(None))
-    return page(ctx.session, statement, Participant.code, query, _describe)
+    return fetch_page(ctx.session, statement, Participant.code, query, _describe)
 
 
 def retire(ctx: Context, code: str, why: Explained) -> ParticipantOut:
     participant = _find(ctx, code, locked=True)
     ever = select(Unit).where(owners.ever_owned_by(Participant.id == participant.id), Unit.retired_at.is_(None))
     if any(
-        tenure.participant == code and (tenure.end is None or tenure.end > owners.today(ctx, unit))
+        tenure.participant == code and (tenure.end is None or tenure.end > owners.local_today(ctx, unit))
         for unit in ctx.session.scalars(ever)
         for tenure in owners.tenures(unit)
     ):

@@ -19,19 +19,19 @@ from app.services.registry import areas
 Row = TypeVar("Row", bound=Revocable)
 
 
-def made(ctx: Context, area: Area, reason: str) -> dict[str, Any]:
+def creation_fields(ctx: Context, area: Area, reason: str) -> dict[str, Any]:
     return {"area_id": area.id, "reason": reason, "created_at": ctx.now(), "created_by": ctx.caller.name}
 
 
-def described(area: Area, row: Revocable) -> dict[str, Any]:
+def response_fields(area: Area, row: Revocable) -> dict[str, Any]:
     return {
         "id": row.id,
         "area": area.code,
         "reason": row.reason,
         "status": "revoked" if row.revoked_at else "active",
-        "created_at": area.clock.local(row.created_at),
+        "created_at": area.clock.to_local(row.created_at),
         "created_by": row.created_by,
-        "revoked_at": areas.local(area, row.revoked_at),
+        "revoked_at": areas.local_time(area, row.revoked_at),
         "revoked_by": row.revoked_by,
     }
 
@@ -48,7 +48,7 @@ def revoke(
     return True
 
 
-def matching(
+def select_matching(
     area: Area,
     table: type[Row],
     starts_at: InstrumentedAttribute[datetime],
@@ -57,9 +57,9 @@ def matching(
 ) -> Select[Row]:
     statement = select(table).filter_by(area_id=area.id)
     if query.start:
-        statement = statement.where(ends_at.is_(None) | (ends_at >= to_utc(area.clock.bound_us(query.start))))
+        statement = statement.where(ends_at.is_(None) | (ends_at >= to_utc(area.clock.range_bound_us(query.start))))
     if query.end:
-        statement = statement.where(starts_at < to_utc(area.clock.bound_us(query.end)))
+        statement = statement.where(starts_at < to_utc(area.clock.range_bound_us(query.end)))
     if query.status:
         statement = statement.where(table.revoked_at.is_(None) == (query.status == "active"))
     return statement

@@ -31,10 +31,10 @@ def record(
         registered_from=unit.registered_from,
         retired_at=unit.retired_at,
     )
-    ctx.records.add(version)
+    ctx.record_clock.add(version)
 
 
-def at(ctx: Context, unit: Unit, moment: datetime) -> UnitOut | None:
+def registration_at(ctx: Context, unit: Unit, moment: datetime) -> UnitOut | None:
     """Give the unit's registration as it stood at that moment, or None if it had none yet."""
     earlier = select(UnitVersion).where(UnitVersion.unit_id == unit.id, UnitVersion.at <= moment)
     version = ctx.session.scalar(earlier.order_by(UnitVersion.id.desc()).limit(1))
@@ -45,7 +45,7 @@ def at(ctx: Context, unit: Unit, moment: datetime) -> UnitOut | None:
         Tenure(participant=code, start=start, end=end)
         for (_, code), start, end in zip(version.owners, first_days, [*first_days[1:], None], strict=True)
     ]
-    day = unit.clock.local(moment).date()
+    day = unit.clock.to_local(moment).date()
     return UnitOut(
         unit=unit.code,
         name=version.name,
@@ -54,13 +54,13 @@ def at(ctx: Context, unit: Unit, moment: datetime) -> UnitOut | None:
         owners=tenures,
         technology=version.technology,
         installed_capacity_mw=version.installed_capacity_mw,
-        capacity_changes=in_date_order(version.capacity_changes),
+        capacity_changes=sorted_capacity_changes(version.capacity_changes),
         interval_minutes=version.interval_minutes,
-        registered_from=areas.local(unit.area, version.registered_from),
-        retired_at=areas.local(unit.area, version.retired_at),
+        registered_from=areas.local_time(unit.area, version.registered_from),
+        retired_at=areas.local_time(unit.area, version.retired_at),
     )
 
 
-def in_date_order(capacities_mw: Mapping[str, float]) -> list[CapacityChange]:
+def sorted_capacity_changes(capacities_mw: Mapping[str, float]) -> list[CapacityChange]:
     """List a unit's changes of capacity, which are stored by ISO date."""
     return [CapacityChange(effective_from=day, installed_capacity_mw=mw) for day, mw in sorted(capacities_mw.items())]

@@ -9,8 +9,8 @@ from sqlalchemy.orm import joinedload
 from app.calc.base.clock import to_utc
 from app.db.models import Area, Exclusion, Notice, Participant, Unit
 from app.db.readings.series import has_readings
-from app.db.transactions import add_contested
-from app.errors import ConflictError, InvalidInputError, NotFoundError, listed
+from app.db.transactions import insert_racing_row
+from app.errors import ConflictError, InvalidInputError, NotFoundError, join_names
 from app.schemas.base.common import Explained, Page
 from app.schemas.registry.units import (
     CapacityIn,
@@ -23,23 +23,23 @@ from app.schemas.registry.units import (
     UnitRetirement,
 )
 from app.services.base.context import Context
-from app.services.base.paging import page
+from app.services.base.paging import fetch_page
 from app.services.registry import areas, owners, participants, unit_history
 
-CAPACITY = "installed_capacity_mw"
-UNDATED_TERMS = ("area", "technology", CAPACITY, "registered_from", "retired_at")
+CAPACITY_FIELD = "installed_capacity_mw"
+RETROACTIVE_FIELDS = ("area", "technology", CAPACITY_FIELD, "registered_from", "retired_at")
 _IN_ONE_QUERY = joinedload(Unit.area), joinedload(Unit.participant), joinedload(Unit.owner_changes)
 """Loading a fleet is much of what a cached result costs."""
 
 
-def visible(ctx: Context) -> Select[Unit]:
+def select_visible(ctx: Context) -> Select[Unit]:
     """A participant sees only units that it owns at some time, and cannot tell another from one that does not exist."""
     own_id = ctx.caller.participant_id
     return select(Unit) if own_id is None else select(Unit).where(owners.ever_owned_by(Participant.id == own_id))
 
 
-def matching(ctx: Context, wanted: UnitFilter, owned_on: Callable[[Unit], date]) -> Select[Unit]:
-    statement = visible(ctx).options(*_IN_ONE_QUERY)
+def select_matching(ctx: Context, wanted: UnitFilter, owned_on: Callable[[Unit], date]) -> Select[Unit]:
+    statement = select_visible(ctx).options(*_IN_ONE_QUERY)
     if wanted.area:
         statement = statement.where(Unit.area.has(Area.code == wanted.area))
     if code := wanted.participant:
@@ -48,7 +48,7 @@ def matching(ctx: Context, wanted: UnitFilter, owned_on: Callable[[Unit], date])
     return statement.where(Unit.technology == wanted.technology) if wanted.technology else statement
 
 
-def locking(statement: Select[Unit]) -> Select[Unit]:
+def with_row_lock(statement: Select[Unit]) -> Select[Unit]:
     """A unit's row is the lock on its readings."""
     return (
         statement.order_by(Unit.id).with_for_update(key_share=True, of=Unit).execution_options(populate_existing=True)
@@ -56,8 +56,8 @@ def locking(statement: Select[Unit]) -> Select[Unit]:
 
 
 def find(ctx: Context, code: str, *, locked: bool = False) -> Unit:
-    statement = visible(ctx).where(Unit.code == code)
-    if unit := ctx.session.scalar(locking(statement) if locked else statement):
+    statement = select_visible(ctx).where(Unit.code == code)
+    if unit := ctx.session.scalar(with_row_lock(statement) if locked else statement):
         return unit
     raise NotFoundError(f"There is no unit {code}. GET /v1/units lists those that this key can see.")
 
@@ -71,8 +71,8 @@ def put_and_compare(ctx: Context, code: str, body: UnitIn, *, replace: bool = Fa
 
     Without `replace`, as for a file's row, what the body leaves out stays, and so does a retirement.
     """
-    area, owner = areas.referred_to(ctx, body.area), participants.referred_to(ctx, body.participant)
-    unit = ctx.session.scalar(locking(select(Unit).where(Unit.code == code)))
+    area, owner = areas.find_referenced(ctx, body.area), participants.find_referenced(ctx, body.participant)
+    unit = ctx.session.scalar(with_row_lock(select(Unit).where(Unit.code == code)))
     before, has_past, warnings = describe(ctx, unit) if unit else None, unit is not None and _has_past(ctx, unit), []
     if unit is None:
         unit = Unit(code=code, participant=owner, capacity_changes={}, owner_changes=[])
@@ -84,20 +84,21 @@ def put_and_compare(ctx: Context, code: str, body: UnitIn, *, replace: bool = Fa
             "change. Retire it and register a new unit."
         )
     else:
-        warnings = owners.name_present_owner(ctx, unit, owner, has_past=has_past)
+        warnings = owners.set_current_owner(ctx, unit, owner, has_past=has_past)
     unit.area, unit.technology = area, body.technology
     unit.installed_capacity_mw, unit.interval_minutes = body.installed_capacity_mw, body.interval_minutes
     if replace or body.name:
         unit.name = body.name
     if replace or body.registered_from:
-        unit.registered_from = body.registered_from and to_utc(area.clock.bound_us(body.registered_from))
+        unit.registered_from = body.registered_from and to_utc(area.clock.range_bound_us(body.registered_from))
     unit.retired_at = None if replace else unit.retired_at
-    add_contested(ctx.session, unit)
+    insert_racing_row(ctx.session, unit)
     after = describe(ctx, unit)
-    if has_past and (changed := [name for name in UNDATED_TERMS if getattr(before, name) != getattr(after, name)]):
+    if has_past and (changed := [name for name in RETROACTIVE_FIELDS if getattr(before, name) != getattr(after, name)]):
         warnings.append(
-            f"The new {listed(changed)} of {code} also holds for past years, and may change their results."
-            + f" To change capacity from a date, use PUT /v1/units/{code}/capacities/DATE." * (CAPACITY in changed)
+            f"The new {join_names(changed)} of {code} also holds for past years, and may change their results."
+            + f" To change capacity from a date, use PUT /v1/units/{code}/capacities/DATE."
+            * (CAPACITY_FIELD in changed)
         )
     unit_history.record(ctx, unit, before, after, body.reason)
     return ChangedUnit(**dict(after), warnings=warnings), after != before
@@ -111,7 +112,7 @@ def _has_past(ctx: Context, unit: Unit) -> bool:
 def put_owner(ctx: Context, code: str, effective_from: date, body: OwnerIn) -> UnitOut:
     unit = find(ctx, code, locked=True)
     before = describe(ctx, unit)
-    owners.set_owner(unit, effective_from, participants.referred_to(ctx, body.participant))
+    owners.set_owner(unit, effective_from, participants.find_referenced(ctx, body.participant))
     after = describe(ctx, unit)
     unit_history.record(ctx, unit, before, after, body.reason)
     return after
@@ -133,16 +134,16 @@ def read(ctx: Context, code: str) -> UnitOut:
 
 
 def search(ctx: Context, query: UnitQuery) -> Page[UnitOut]:
-    statement = matching(ctx, query, lambda unit: owners.today(ctx, unit))
+    statement = select_matching(ctx, query, lambda unit: owners.local_today(ctx, unit))
     if not query.include_retired:
         statement = statement.where(Unit.retired_at.is_(None) | (Unit.retired_at > ctx.now()))
-    return page(ctx.session, statement, Unit.code, query, lambda unit: describe(ctx, unit))
+    return fetch_page(ctx.session, statement, Unit.code, query, lambda unit: describe(ctx, unit))
 
 
 def retire(ctx: Context, code: str, query: UnitRetirement) -> ChangedUnit:
     unit = find(ctx, code, locked=True)
     before = describe(ctx, unit)
-    unit.retired_at = to_utc(unit.clock.bound_us(query.at)) if query.at else unit.retired_at or ctx.now()
+    unit.retired_at = to_utc(unit.clock.range_bound_us(query.at)) if query.at else unit.retired_at or ctx.now()
     if unit.registered_from and unit.retired_at < unit.registered_from:
         raise InvalidInputError(
             f"Unit {code} is registered from {before.registered_from}. Pass an `at` no earlier than that."
@@ -177,12 +178,12 @@ def describe(ctx: Context, unit: Unit) -> UnitOut:
         unit=unit.code,
         name=unit.name,
         area=unit.area.code,
-        participant=owners.owner_on(unit, owners.today(ctx, unit)).code,
+        participant=owners.owner_on(unit, owners.local_today(ctx, unit)).code,
         owners=owners.tenures(unit),
         technology=unit.technology,
         installed_capacity_mw=unit.installed_capacity_mw,
-        capacity_changes=unit_history.in_date_order(unit.capacity_changes),
+        capacity_changes=unit_history.sorted_capacity_changes(unit.capacity_changes),
         interval_minutes=unit.interval_minutes,
-        registered_from=areas.local(unit.area, unit.registered_from),
-        retired_at=areas.local(unit.area, unit.retired_at),
+        registered_from=areas.local_time(unit.area, unit.registered_from),
+        retired_at=areas.local_time(unit.area, unit.retired_at),
     )

@@ -5,17 +5,17 @@ import numpy as np
 from app.calc.base.arrays import Ints
 from app.calc.ldf.formulas import actual_demand_mw
 from app.db.models import Area
-from app.db.readings.series import Catalogue, Readings
-from app.db.readings.versions import LATEST, Version
+from app.db.readings.series import Readings, SeriesCatalogue
+from app.db.readings.versions import LATEST, RevisionFilter
 
 BALANCE_FIELDS = ("generation_mw", "import_mw", "export_mw")
 
 
-def stored_demand(
-    catalogue: Catalogue,
+def read_balance_demand(
+    catalogue: SeriesCatalogue,
     area: Area,
     instants_us: Ints,
-    version: Version = LATEST,
+    version: RevisionFilter = LATEST,
     at_hand: dict[str, Readings] | None = None,
 ) -> Readings:
     """As sent. Each value has the revision of the latest of its parts. Fields `at_hand` are not read again."""

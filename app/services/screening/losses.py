@@ -5,23 +5,23 @@ from typing import NamedTuple
 import numpy as np
 
 from app.calc.base.arrays import Floats, Ints
-from app.calc.base.clock import DAY_US, STEP_US
+from app.calc.base.clock import DAY_US, INTERVAL_US
 from app.calc.screening import faults, losses
-from app.calc.screening.faults import Fault, Finding, Ruling
-from app.calc.screening.series import screen
+from app.calc.screening.faults import Fault, Finding, OperatorDecision
+from app.calc.screening.series import screen_series
 from app.db.models import Area
 from app.db.readings import reading
-from app.db.readings.series import Catalogue
+from app.db.readings.series import SeriesCatalogue
 from app.schemas.screening.flags import Flag
 from app.services.base.context import Context
-from app.services.screening.balances import stored_demand
-from app.services.screening.rulings import KnownRulings
-from app.services.screening.wording import flag_of
+from app.services.screening.balances import read_balance_demand
+from app.services.screening.rulings import OperatorDecisions
+from app.services.screening.wording import flag_from_finding
 
 LOOKBACK_US = 2 * DAY_US
 
 
-class Losses(NamedTuple):
+class ScreenedLosses(NamedTuple):
     instants_us: Ints
     loss_mw: Floats
     demand_mw: Floats
@@ -29,39 +29,44 @@ class Losses(NamedTuple):
     flags: list[Flag]
 
 
-def screened_losses(ctx: Context, area: Area, range_us: tuple[int, int]) -> Losses:
+def screened_losses(ctx: Context, area: Area, range_us: tuple[int, int]) -> ScreenedLosses:
     """The area balances that have both a loss and a generation figure."""
-    catalogue = Catalogue(ctx.session, [area], ["area_balances"])
+    catalogue = SeriesCatalogue(ctx.session, [area], ["area_balances"])
     series = catalogue.find(area, "area_balances", "loss_mw")
     stored = reading.read_between(
         ctx.session, series.id if series else 0, range_us[0] - LOOKBACK_US, range_us[1], width=1
     )
-    demand_mw, revisions = stored_demand(catalogue, area, stored.anchors_us)
+    demand_mw, revisions = read_balance_demand(catalogue, area, stored.anchors_us)
     whole = ~np.isnan(demand_mw + stored.values[:, 0])
     instants_us, loss_mw, demand_mw = stored.anchors_us[whole], stored.values[whole, 0], demand_mw[whole]
     if not len(instants_us):
-        return Losses(instants_us, loss_mw, demand_mw, [])
+        return ScreenedLosses(instants_us, loss_mw, demand_mw, [])
 
-    known = KnownRulings.load(ctx, area, "area_balances", int(instants_us[0]), int(instants_us[-1]))
-    step_us = int(np.clip(np.median(np.diff(instants_us)), STEP_US, DAY_US)) if len(instants_us) > 1 else STEP_US
-    demand = screen(
-        demand_mw, first_us=0, step_us=step_us, rulings=known.of("actual_demand_mw", instants_us, revisions[whole])
+    known = OperatorDecisions.load(ctx, area, "area_balances", int(instants_us[0]), int(instants_us[-1]))
+    step_us = (
+        int(np.clip(np.median(np.diff(instants_us)), INTERVAL_US, DAY_US)) if len(instants_us) > 1 else INTERVAL_US
     )
-    rulings = known.of("loss_mw", instants_us, stored.revisions[whole, 0])
+    demand = screen_series(
+        demand_mw,
+        first_us=0,
+        step_us=step_us,
+        rulings=known.for_readings("actual_demand_mw", instants_us, revisions[whole]),
+    )
+    rulings = known.for_readings("loss_mw", instants_us, stored.revisions[whole, 0])
     wrong = losses.out_of_balance(100 * loss_mw / np.where(demand.values != 0, demand.values, np.nan))
-    wrong &= True if rulings is None else rulings != Ruling.ACCEPTED
+    wrong &= True if rulings is None else rulings != OperatorDecision.ACCEPTED
     named: dict[int, Fault] = dict.fromkeys(np.flatnonzero(wrong).tolist(), "imbalance")
     named |= faults.known_faults(loss_mw, rulings)
     findings = [
         ("loss_mw", Finding(place, fault, True, float(loss_mw[place]), np.nan)) for place, fault in named.items()
     ]
     findings += [("actual_demand_mw", finding) for finding in demand.findings if finding.contradicted]
-    if area.substitutes:
+    if area.substitutes_bad_readings:
         loss_mw[list(named)], demand_mw = np.nan, demand.values
     wanted = instants_us >= range_us[0]
     flags = [
-        flag_of(area, "area_balances", field, finding, int(instants_us[finding.place]))
+        flag_from_finding(area, "area_balances", field, finding, int(instants_us[finding.position]))
         for field, finding in findings
-        if wanted[finding.place]
+        if wanted[finding.position]
     ]
-    return Losses(instants_us[wanted], loss_mw[wanted], demand_mw[wanted], flags)
+    return ScreenedLosses(instants_us[wanted], loss_mw[wanted], demand_mw[wanted], flags)

@@ -5,19 +5,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from app.calc.base.arrays import Flags, Floats, Ints, blanks
-from app.calc.base.clock import DAY_US, INTERVAL_MINUTES, STEP_US, Grid
+from app.calc.base.arrays import Floats, Ints, Mask, nan_array
+from app.calc.base.clock import DAY_US, INTERVAL_MINUTES, INTERVAL_US, IntervalGrid
 from app.calc.screening import faults
-from app.calc.screening.faults import Finding, Rulings
-from app.calc.screening.series import LOOKBACK_US, Screened, impossible_forecasts, screen
+from app.calc.screening.faults import Finding, OperatorDecisionCodes
+from app.calc.screening.series import LOOKBACK_US, ScreeningResult, impossible_forecasts, screen_series
 from app.db.models import Area
-from app.db.readings.series import Catalogue, Readings
+from app.db.readings.series import Readings, SeriesCatalogue
 from app.schemas.screening.flags import Flag
 from app.services.base.context import Context
-from app.services.screening.balances import stored_demand
-from app.services.screening.rulings import KnownRulings
-from app.services.screening.snapshot_demand import far_from_the_feed, may_stand_in, measured_demand, stand_ins
-from app.services.screening.wording import flag_of
+from app.services.screening.balances import read_balance_demand
+from app.services.screening.rulings import OperatorDecisions
+from app.services.screening.snapshot_demand import (
+    can_substitute_snapshots,
+    is_in_long_feed_gap,
+    measured_demand,
+    substitutes_from_snapshots,
+)
+from app.services.screening.wording import flag_from_finding
 
 DEMAND_FIELDS = ("demand_mw", "dispatch_demand_mw")
 FORECAST_FIELDS = ("forecast_mw", "direct_forecast_mw", "scheduled_mw")
@@ -33,13 +38,13 @@ class ScreenedSeries:
     area: Area
     kind: str
     field: str
-    grid: Grid
+    grid: IntervalGrid
     slots: range
-    sent: Readings
-    believed: Floats
+    as_sent: Readings
+    trusted_values: Floats
     findings: list[Finding]
-    unsettled: Flags
-    from_snapshots: Flags
+    unsettled: Mask
+    from_snapshots: Mask
 
     @property
     def ends_us(self) -> Ints:
@@ -48,62 +53,70 @@ class ScreenedSeries:
     @property
     def values(self) -> Floats:
         """What the manuals' methods use."""
-        return self.believed if self.area.substitutes else self.sent.values
+        return self.trusted_values if self.area.substitutes_bad_readings else self.as_sent.values
 
     def flags(self, ends_us: Ints | None = None, *, substitutes: bool | None = None) -> list[Flag]:
         """Of all its intervals, or of those with these ends."""
-        timed = [(self.grid.start_us(self.slots.start + found.place + 1), found) for found in self.findings]
+        timed = [(self.grid.start_us(self.slots.start + found.position + 1), found) for found in self.findings]
         wanted = None if ends_us is None or not timed else set(ends_us.ravel().tolist())
         return [
-            flag_of(self.area, self.kind, self.field, found, end_us, minutes=self.grid.minutes, substitutes=substitutes)
+            flag_from_finding(
+                self.area, self.kind, self.field, found, end_us, minutes=self.grid.minutes, substitutes=substitutes
+            )
             for end_us, found in timed
             if wanted is None or end_us in wanted
         ]
 
 
-class Reader:
+class SeriesScreener:
     """Reads some slots with the history before them, and with `slots_after` for hindsight. Nothing later is loaded."""
 
     def __init__(
         self,
         ctx: Context,
-        catalogue: Catalogue,
+        catalogue: SeriesCatalogue,
         area: Area,
         kind: str,
-        grid: Grid,
+        grid: IntervalGrid,
         slots: range,
         slots_after: int = 0,
     ) -> None:
         self.catalogue, self.area, self.kind, self.grid, self.slots = catalogue, area, kind, grid, slots
-        self.loaded = range(slots.start - LOOKBACK_US // grid.step_us, slots.stop + slots_after)
-        self.ends_us = grid.starts_us(self.loaded) + grid.step_us
-        self.known = KnownRulings.load(ctx, area, kind, int(self.ends_us[0]), int(self.ends_us[-1]))
+        self.loaded_slots = range(slots.start - LOOKBACK_US // grid.step_us, slots.stop + slots_after)
+        self.ends_us = grid.starts_us(self.loaded_slots) + grid.step_us
+        self.operator_decisions = OperatorDecisions.load(ctx, area, kind, int(self.ends_us[0]), int(self.ends_us[-1]))
         self._sent: dict[str, Readings] = {}
-        self.ctx, self.from_snapshots = ctx, np.zeros(len(self.loaded), bool)
+        self.ctx, self.from_snapshots = ctx, np.zeros(len(self.loaded_slots), bool)
 
-    def sent(self, field: str) -> Readings:
+    def read_as_sent(self, field: str) -> Readings:
         if field not in self._sent and (self.kind, field) == ("demand", "demand_mw"):
-            self._sent[field], self.from_snapshots = measured_demand(self.ctx, self.catalogue, self.area, self.loaded)
+            self._sent[field], self.from_snapshots = measured_demand(
+                self.ctx, self.catalogue, self.area, self.loaded_slots
+            )
         elif field not in self._sent:
-            self._sent[field] = self.catalogue.read_slots(self.area, self.kind, field, self.grid, self.loaded)
+            self._sent[field] = self.catalogue.read_slots(self.area, self.kind, field, self.grid, self.loaded_slots)
         return self._sent[field]
 
-    def rulings(self, field: str) -> Rulings | None:
-        return self.known.of(field, self.ends_us, self.sent(field).revisions, step_us=self.grid.step_us)
+    def decisions_for(self, field: str) -> OperatorDecisionCodes | None:
+        return self.operator_decisions.for_readings(
+            field, self.ends_us, self.read_as_sent(field).revisions, step_us=self.grid.step_us
+        )
 
-    def screened(self, field: str, witness: Floats | None = None) -> ScreenedSeries:
-        return self.cut(field, self.judged(field, witness))
+    def screened_series(self, field: str, witness: Floats | None = None) -> ScreenedSeries:
+        return self.trim_to_requested_slots(field, self.screen_loaded_slots(field, witness))
 
-    def judged(self, field: str, witness: Floats | None = None, *, gross_only: bool = False) -> Screened:
-        values = self.sent(field).values
+    def screen_loaded_slots(
+        self, field: str, witness: Floats | None = None, *, gross_only: bool = False
+    ) -> ScreeningResult:
+        values = self.read_as_sent(field).values
         if field in INTERMITTENT_FIELDS or np.isnan(values).all():
             return self.without_known_faults(field)
         gross_only = gross_only or field in FORECAST_FIELDS
-        judged = screen(
+        judged = screen_series(
             values,
             first_us=int(self.ends_us[0]),
             step_us=self.grid.step_us,
-            rulings=self.rulings(field),
+            rulings=self.decisions_for(field),
             witness=witness,
             lone_spikes=not gross_only,
         )
@@ -111,16 +124,16 @@ class Reader:
             judged = replace(judged, findings=[found for found in judged.findings if found.contradicted])
         return judged
 
-    def without_known_faults(self, field: str) -> Screened:
-        values = self.sent(field).values
-        known, believed = faults.known_faults(values, self.rulings(field)), values.copy()
+    def without_known_faults(self, field: str) -> ScreeningResult:
+        values = self.read_as_sent(field).values
+        known, believed = faults.known_faults(values, self.decisions_for(field)), values.copy()
         believed[list(known)] = np.nan
         findings = [Finding(place, fault, True, float(values[place]), np.nan) for place, fault in known.items()]
-        return Screened(believed, findings, np.zeros(len(values), bool))
+        return ScreeningResult(believed, findings, np.zeros(len(values), bool))
 
-    def cut(self, field: str, judged: Screened) -> ScreenedSeries:
-        first = self.slots.start - self.loaded.start
-        wanted, sent = slice(first, first + len(self.slots)), self.sent(field)
+    def trim_to_requested_slots(self, field: str, judged: ScreeningResult) -> ScreenedSeries:
+        first = self.slots.start - self.loaded_slots.start
+        wanted, sent = slice(first, first + len(self.slots)), self.read_as_sent(field)
         return ScreenedSeries(
             self.area,
             self.kind,
@@ -129,8 +142,8 @@ class Reader:
             self.slots,
             Readings(sent.values[wanted], sent.revisions[wanted]),
             judged.values[wanted],
-            [f._replace(place=f.place - first) for f in judged.findings if first <= f.place < wanted.stop],
-            judged.unsettled[wanted],
+            [f._replace(position=f.position - first) for f in judged.findings if first <= f.position < wanted.stop],
+            judged.revised_later[wanted],
             self.from_snapshots[wanted] & (field == "demand_mw"),
         )
 
@@ -139,29 +152,39 @@ def screened_demand(
     ctx: Context, area: Area, slots: range, fields: Iterable[str] = DEMAND_FIELDS, *, slots_after: int = 0
 ) -> list[ScreenedSeries]:
     """Where a series jumps, the other is asked whether it did too, and failing that the snapshots' generation."""
-    catalogue = Catalogue(ctx.session, [area], ["demand", "area_balances"])
-    reader = Reader(ctx, catalogue, area, "demand", area.clock.grid(INTERVAL_MINUTES), slots, slots_after)
+    catalogue = SeriesCatalogue(ctx.session, [area], ["demand", "area_balances"])
+    reader = SeriesScreener(ctx, catalogue, area, "demand", area.clock.grid(INTERVAL_MINUTES), slots, slots_after)
     found = []
     for field in fields:
-        judged = reader.judged(field)
-        if jumps := [finding.place for finding in reader.cut(field, judged).findings if finding.fault == "jump"]:
-            judged = reader.judged(field, _witness(reader, field, np.array(jumps) + slots.start - reader.loaded.start))
-        found.append(reader.cut(field, _past_a_long_fault(reader, judged) if field == "demand_mw" else judged))
+        judged = reader.screen_loaded_slots(field)
+        if jumps := [
+            finding.position
+            for finding in reader.trim_to_requested_slots(field, judged).findings
+            if finding.fault == "jump"
+        ]:
+            judged = reader.screen_loaded_slots(
+                field, _witness(reader, field, np.array(jumps) + slots.start - reader.loaded_slots.start)
+            )
+        found.append(
+            reader.trim_to_requested_slots(
+                field, _past_a_long_fault(reader, judged) if field == "demand_mw" else judged
+            )
+        )
     return found
 
 
-def _past_a_long_fault(reader: Reader, judged: Screened) -> Screened:
+def _past_a_long_fault(reader: SeriesScreener, judged: ScreeningResult) -> ScreeningResult:
     """Once its last good reading can be carried no further, a feed that lies is replaced as a silent one would be."""
     ctx, catalogue, area = reader.ctx, reader.catalogue, reader.area
-    if not may_stand_in(ctx, catalogue, area):
+    if not can_substitute_snapshots(ctx, catalogue, area):
         return judged
-    sent = reader.sent("demand_mw")
-    was_fed = ~np.isnan(sent.values) | ~np.isnan(reader.sent("dispatch_demand_mw").values)
-    if not (was_fed & ~reader.from_snapshots & far_from_the_feed(judged.values)).any():
+    sent = reader.read_as_sent("demand_mw")
+    was_fed = ~np.isnan(sent.values) | ~np.isnan(reader.read_as_sent("dispatch_demand_mw").values)
+    if not (was_fed & ~reader.from_snapshots & is_in_long_feed_gap(judged.values)).any():
         return judged
-    fed_mw = np.where(np.isnan(judged.values), reader.judged("dispatch_demand_mw").values, judged.values)
-    wanted = far_from_the_feed(fed_mw) & ~reader.from_snapshots
-    places, balances = stand_ins(ctx, catalogue, area, reader.ends_us, fed_mw, wanted)
+    fed_mw = np.where(np.isnan(judged.values), reader.screen_loaded_slots("dispatch_demand_mw").values, judged.values)
+    wanted = is_in_long_feed_gap(fed_mw) & ~reader.from_snapshots
+    places, balances = substitutes_from_snapshots(ctx, catalogue, area, reader.ends_us, fed_mw, wanted)
     possible = ~impossible_forecasts(balances.values, fed_mw)
     places, believed_mw = places[possible], judged.values.copy()
     believed_mw[places], reader.from_snapshots[places] = balances.values[possible], True
@@ -169,13 +192,13 @@ def _past_a_long_fault(reader: Reader, judged: Screened) -> Screened:
     return replace(judged, values=believed_mw)
 
 
-def _witness(reader: Reader, field: str, jumps: Ints) -> Floats:
+def _witness(reader: SeriesScreener, field: str, jumps: Ints) -> Floats:
     """The other series if it has a value at a jump, and otherwise the balance of the day after each."""
     (other,) = set(DEMAND_FIELDS) - {field}
-    if np.isfinite(other_mw := reader.judged(other).values)[jumps].any():
+    if np.isfinite(other_mw := reader.screen_loaded_slots(other).values)[jumps].any():
         return other_mw
-    places = np.unique(np.clip(jumps[:, None] + np.arange(-4, DAY_US // STEP_US), 0, len(other_mw) - 1))
-    witness = blanks(len(other_mw))
-    witness[places] = stored_demand(reader.catalogue, reader.area, reader.ends_us[places]).values
+    places = np.unique(np.clip(jumps[:, None] + np.arange(-4, DAY_US // INTERVAL_US), 0, len(other_mw) - 1))
+    witness = nan_array(len(other_mw))
+    witness[places] = read_balance_demand(reader.catalogue, reader.area, reader.ends_us[places]).values
     witness[reader.from_snapshots] = np.nan  # A reading is no witness to itself.
     return witness

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from psycopg.types.json import Json
 
-from app.calc.base.arrays import optional
+from app.calc.base.arrays import none_if_nan
 from app.calc.screening.faults import Fault, Finding
-from app.calc.screening.nodes import DEMAND
+from app.calc.screening.nodes import DEMAND_POSITION
 from app.db.engine import driver_connection, fetch
 from app.db.models import Area
 from app.schemas.screening.flags import Flag
 from app.services.base.context import Context
-from app.services.screening.wording import flag_of
+from app.services.screening.wording import flag_from_finding
 
 
 class StoredFlag(NamedTuple):
@@ -27,26 +27,26 @@ class StoredFlag(NamedTuple):
     expected: float | None
     set_aside: bool
     stand_in: float | None
-    known_us: int
+    detected_at_us: int
     """The snapshot that showed it: its own, or the next."""
 
     @classmethod
-    def of(cls, finding: Finding, *, substitutes: bool, stand_in: float, known_us: int) -> "StoredFlag":
+    def from_finding(cls, finding: Finding, *, substitutes: bool, stand_in: float, known_us: int) -> "StoredFlag":
         set_aside = finding.contradicted and substitutes
-        used = optional(stand_in) if set_aside else None
-        return cls(*finding._replace(expected=optional(finding.expected)), set_aside, used, known_us)  # type: ignore[arg-type]
+        used = none_if_nan(stand_in) if set_aside else None
+        return cls(*finding._replace(expected=none_if_nan(finding.expected)), set_aside, used, known_us)  # type: ignore[arg-type]
 
 
 def from_json(items: Iterable[Sequence[Any]]) -> list[StoredFlag]:
     return [StoredFlag(*item) for item in items]
 
 
-def described(area: Area, codes: Sequence[str], instant_us: int, stored: Iterable[StoredFlag]) -> list[Flag]:
+def to_api_flags(area: Area, codes: Sequence[str], instant_us: int, stored: Iterable[StoredFlag]) -> list[Flag]:
     return [
-        flag_of(
+        flag_from_finding(
             area,
-            "area_balances" if flag.place == DEMAND else "node_loads",
-            "actual_demand_mw" if flag.place == DEMAND else "load_mw",
+            "area_balances" if flag.place == DEMAND_POSITION else "node_loads",
+            "actual_demand_mw" if flag.place == DEMAND_POSITION else "load_mw",
             Finding(
                 flag.place,
                 flag.fault,
@@ -55,7 +55,7 @@ def described(area: Area, codes: Sequence[str], instant_us: int, stored: Iterabl
                 np.nan if flag.expected is None else flag.expected,
             ),
             instant_us,
-            node=None if flag.place == DEMAND else codes[flag.place],
+            node=None if flag.place == DEMAND_POSITION else codes[flag.place],
             substitutes=flag.set_aside,
             stand_in=flag.stand_in,
         )
@@ -63,14 +63,14 @@ def described(area: Area, codes: Sequence[str], instant_us: int, stored: Iterabl
     ]
 
 
-def between(ctx: Context, area: Area, first_us: int, last_us: int) -> dict[int, list[StoredFlag]]:
+def load_between(ctx: Context, area: Area, first_us: int, last_us: int) -> dict[int, list[StoredFlag]]:
     query = (
         "SELECT instant_us, flags FROM snapshot_flags WHERE area_id = %s AND instant_us BETWEEN %s AND %s ORDER BY 1"
     )
     return {instant_us: from_json(flags) for instant_us, flags in fetch(ctx.session, query, area.id, first_us, last_us)}
 
 
-def at(ctx: Context, area: Area, instants_us: Iterable[int]) -> dict[int, list[StoredFlag]]:
+def load_at(ctx: Context, area: Area, instants_us: Iterable[int]) -> dict[int, list[StoredFlag]]:
     query = (
         "SELECT instant_us, flags FROM snapshot_flags WHERE area_id = %s AND instant_us = ANY(%s::bigint[]) ORDER BY 1"
     )
@@ -87,7 +87,7 @@ def digest(ctx: Context, area: Area, first_us: int, last_us: int) -> bytes | Non
     return bytes(found) if found else None
 
 
-def forget(ctx: Context, area: Area, instants_us: Iterable[int]) -> None:
+def delete(ctx: Context, area: Area, instants_us: Iterable[int]) -> None:
     query = "DELETE FROM snapshot_flags WHERE area_id = %s AND instant_us = ANY(%b::bigint[])"
     driver_connection(ctx.session).execute(query, [area.id, list(instants_us)])
 
@@ -100,7 +100,7 @@ def one_per_reading(flags: Iterable[StoredFlag]) -> list[StoredFlag]:
 def add(ctx: Context, area: Area, flags: Mapping[int, Sequence[StoredFlag]]) -> None:
     if not flags:
         return
-    stored = at(ctx, area, flags)
+    stored = load_at(ctx, area, flags)
     merged = [Json(list(map(list, one_per_reading((*stored.get(us, ()), *new))))) for us, new in flags.items()]
     driver_connection(ctx.session).execute(
         "INSERT INTO snapshot_flags (area_id, instant_us, flags) SELECT %s, * FROM unnest(%b::bigint[], %b::json[])"

@@ -3,16 +3,16 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from app.calc.base.arrays import optional
+from app.calc.base.arrays import none_if_nan
 from app.calc.base.clock import MINUTE_US
 from app.calc.screening.faults import Fault, Finding
 from app.db.models import Area
-from app.errors import listed
+from app.errors import join_names
 from app.schemas.screening.flags import Flag, Quality, ScreenedKind
 
-MOST_FLAGS_KEPT = 200
-MOST_SPELT_OUT = 3
-FAULTS: dict[Fault, str] = {
+MAX_FLAGS_PER_RESPONSE = 200
+MAX_DETAILED_WARNINGS = 3
+FAULT_DESCRIPTIONS: dict[Fault, str] = {
     "error_code": "is an error code",
     "spike": "is a spike",
     "dropout": "is a dropout",
@@ -25,7 +25,7 @@ FAULTS: dict[Fault, str] = {
 }
 
 
-def flag_of(
+def flag_from_finding(
     area: Area,
     kind: ScreenedKind,
     field: str,
@@ -39,8 +39,8 @@ def flag_of(
 ) -> Flag:
     """`time_us` is an instant, or with `minutes` an interval's end. `substitutes` is by default the area's setting."""
     moment, set_aside = (
-        area.clock.local(time_us),
-        finding.contradicted and (area.substitutes if substitutes is None else substitutes),
+        area.clock.to_local(time_us),
+        finding.contradicted and (area.substitutes_bad_readings if substitutes is None else substitutes),
     )
     return Flag(
         area=area.code,
@@ -48,36 +48,36 @@ def flag_of(
         field=field,
         node=node,
         timestamp=None if minutes else moment,
-        interval_start=area.clock.local(time_us - minutes * MINUTE_US) if minutes else None,
+        interval_start=area.clock.to_local(time_us - minutes * MINUTE_US) if minutes else None,
         interval_end=moment if minutes else None,
         value=finding.value,
         fault=finding.fault,
         contradicted=finding.contradicted,
         set_aside=set_aside,
-        expected=optional(finding.expected),
+        expected=none_if_nan(finding.expected),
         stand_in=stand_in if set_aside else None,
     )
 
 
-def kept(flags: Sequence[Flag]) -> list[Flag]:
+def limit_flags(flags: Sequence[Flag]) -> list[Flag]:
     """As many as an answer holds, in time order. The contradicted and the latest go first."""
-    chosen = sorted(flags, key=lambda flag: (flag.contradicted, flag.time))[-MOST_FLAGS_KEPT:]
+    chosen = sorted(flags, key=lambda flag: (flag.contradicted, flag.time))[-MAX_FLAGS_PER_RESPONSE:]
     return sorted(chosen, key=lambda flag: flag.time)
 
 
-def quality_of(flags: Sequence[Flag], *, degraded: bool = False) -> Quality:
+def quality_from_flags(flags: Sequence[Flag], *, degraded: bool = False) -> Quality:
     if degraded or any(flag.contradicted and not flag.set_aside for flag in flags):
         return "degraded"
     return "flagged" if flags else "sound"
 
 
-def warnings_of(flags: Sequence[Flag]) -> list[str]:
+def warnings_from_flags(flags: Sequence[Flag]) -> list[str]:
     """A sentence for each of a few flags, and one for the rest."""
     ordered = sorted(flags, key=lambda flag: (flag.contradicted, flag.time), reverse=True)
-    warnings, rest = [_sentence(flag) for flag in ordered[:MOST_SPELT_OUT]], ordered[MOST_SPELT_OUT:]
+    warnings, rest = [_sentence(flag) for flag in ordered[:MAX_DETAILED_WARNINGS]], ordered[MAX_DETAILED_WARNINGS:]
     if rest:
         counts = Counter(flag.fault.replace("_", " ") for flag in rest)
-        by_fault = listed(f"{fault}: {count:,}" for fault, count in counts.most_common())
+        by_fault = join_names(f"{fault}: {count:,}" for fault, count in counts.most_common())
         warnings.append(
             f"Of {len(rest):,} more flagged readings ({by_fault}), "
             f"{sum(flag.set_aside for flag in rest):,} were set aside. GET /v1/areas/{rest[0].area}/flags lists them."
@@ -88,7 +88,11 @@ def warnings_of(flags: Sequence[Flag]) -> list[str]:
 def _sentence(flag: Flag) -> str:
     owner = f"node {flag.node}" if flag.node else flag.area
     when = f"{'at' if flag.timestamp else 'for the interval ending'} {flag.time.isoformat()}"
-    fault = "does not balance" if flag.fault == "imbalance" and flag.field != "actual_demand_mw" else FAULTS[flag.fault]
+    fault = (
+        "does not balance"
+        if flag.fault == "imbalance" and flag.field != "actual_demand_mw"
+        else FAULT_DESCRIPTIONS[flag.fault]
+    )
     if flag.set_aside:
         outcome = "It was set aside" + ("." if flag.stand_in is None else f", and {flag.stand_in:,.6g} stood in.")
     elif flag.contradicted:

@@ -4,30 +4,30 @@ from typing import Any
 
 import numpy as np
 
-from app.calc.base.arrays import Floats, Ints, optional
+from app.calc.base.arrays import Floats, Ints, none_if_nan
 from app.calc.studies import formulas
 from app.calc.studies.histograms import histogram_of
 from app.errors import InsufficientDataError
-from app.schemas.base.kinds import KINDS
+from app.schemas.base.kinds import READING_KINDS
 from app.schemas.studies.losses import LossFigures, LossStudyIn, LossStudyOut, NegativeLosses, NegativePeriod
 from app.services.base.context import Context
 from app.services.registry import areas
-from app.services.registry.frozen_results import Shelf
-from app.services.studies.periods import Periods, bins
+from app.services.registry.frozen_results import ResultStore
+from app.services.studies.periods import StudyPeriods, histogram_bins
 
-shelf = Shelf("loss_study", LossStudyOut)
-MOST_LISTED = 10_000
-MOST_SET_ASIDE_SHARE = 0.02
+result_store = ResultStore("loss_study", LossStudyOut)
+MAX_NEGATIVE_PERIODS_LISTED = 10_000
+MAX_SET_ASIDE_SHARE = 0.02
 
 
 def create(ctx: Context, area_code: str, body: LossStudyIn) -> LossStudyOut:
     area = areas.find(ctx, area_code)
-    periods = Periods(ctx, area, body, "energy_balances")
+    periods = StudyPeriods(ctx, area, body, "energy_balances")
     flows_mwh = {
         field: periods.read("energy_balances", field, blank_is_zero=field in ("import_mwh", "export_mwh"))
-        for field in KINDS["energy_balances"].fields
+        for field in READING_KINDS["energy_balances"].fields
     }
-    chosen = periods.chosen(flows_mwh["injection_mwh"], flows_mwh["withdrawal_mwh"])
+    chosen = periods.complete_mask(flows_mwh["injection_mwh"], flows_mwh["withdrawal_mwh"])
     flows_mwh = {field: values[chosen] for field, values in flows_mwh.items()}
 
     losses_mwh = formulas.loss_mwh(**flows_mwh)
@@ -37,7 +37,7 @@ def create(ctx: Context, area_code: str, body: LossStudyIn) -> LossStudyOut:
         raise InsufficientDataError("Every period in the range has zero injection, so none has a loss percentage.")
     figures, histogram = _figures(losses_pct[known]), histogram_of(losses_pct[known], body.bin_width_pct)
     assumed_pct = area.default_loss_pct if body.assumed_loss_pct is None else body.assumed_loss_pct
-    reference_mw = body.reference_demand_mw or float(flows_mwh["injection_mwh"].mean()) / periods.hours
+    reference_mw = body.reference_demand_mw or float(flows_mwh["injection_mwh"].mean()) / periods.period_hours
     needed_pct = np.nan_to_num(formulas.percentage_of(-losses_mwh, np.nansum(np.abs(list(flows_mwh.values())), axis=0)))
 
     doubt = _doubt(periods, int(chosen.sum()))
@@ -48,7 +48,7 @@ def create(ctx: Context, area_code: str, body: LossStudyIn) -> LossStudyOut:
         "without_negative": _figures(losses_pct[known & ~negative]) if (known & ~negative).any() else None,
         "negative": _negative(
             periods,
-            *(values[negative] for values in (losses_mwh / periods.hours, losses_pct, needed_pct)),
+            *(values[negative] for values in (losses_mwh / periods.period_hours, losses_pct, needed_pct)),
             starts_us=periods.starts_us[chosen][negative],
             tolerance_pct=body.meter_tolerance_pct,
         ),
@@ -57,7 +57,7 @@ def create(ctx: Context, area_code: str, body: LossStudyIn) -> LossStudyOut:
         "reference_demand_mw": reference_mw,
         "gap_mw": formulas.loss_gap_mw(assumed_pct=assumed_pct, measured_pct=figures.mean_pct, demand_mw=reference_mw),
         "bin_width_pct": histogram.width,
-        "histogram": bins(histogram),
+        "histogram": histogram_bins(histogram),
     }
     warnings = [
         f"{np.isnan(values).sum():,} periods have no {field}, though others do. They are taken to have had no flow."
@@ -65,14 +65,16 @@ def create(ctx: Context, area_code: str, body: LossStudyIn) -> LossStudyOut:
         if 0 < np.isnan(values).sum() < len(values)
     ]
     advice = _recommendation(assumed_pct, figures.mean_pct, int(negative.sum()), doubt)
-    return shelf.store(ctx, area, body, periods.fields(chosen, warnings) | dict(figures) | fields | advice)
+    return result_store.store(
+        ctx, area, body, periods.common_result_fields(chosen, warnings) | dict(figures) | fields | advice
+    )
 
 
-def _doubt(periods: Periods, used: int) -> str | None:
+def _doubt(periods: StudyPeriods, used: int) -> str | None:
     """Why screening keeps the study from being conclusive, if it does."""
     if any(flag.contradicted and not flag.set_aside for flag in periods.flags):
         return "The figures include readings that cannot be true"
-    if periods.set_aside[1:-1].sum() > MOST_SET_ASIDE_SHARE * used:
+    if periods.is_set_aside[1:-1].sum() > MAX_SET_ASIDE_SHARE * used:
         return "Too many periods were set aside"
     return None
 
@@ -83,7 +85,7 @@ def _figures(losses_pct: Floats) -> LossFigures:
 
 
 def _negative(
-    periods: Periods,
+    periods: StudyPeriods,
     losses_mw: Floats,
     losses_pct: Floats,
     needed_pct: Floats,
@@ -101,13 +103,13 @@ def _negative(
         tolerance_could_explain=bool(within.all()),
         items=[
             NegativePeriod(
-                **periods.interval(starts_us[k]),
+                **periods.interval_fields(starts_us[k]),
                 loss_mw=losses_mw[k],
-                loss_pct=optional(losses_pct[k]),
+                loss_pct=none_if_nan(losses_pct[k]),
                 tolerance_needed_pct=needed_pct[k],
                 within_tolerance=bool(within[k]),
             )
-            for k in np.sort(np.argsort(losses_mw, kind="stable")[:MOST_LISTED])
+            for k in np.sort(np.argsort(losses_mw, kind="stable")[:MAX_NEGATIVE_PERIODS_LISTED])
         ],
     )
 

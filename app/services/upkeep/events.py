@@ -6,25 +6,25 @@ from app.schemas.base.common import Explained, Page, SpanQuery
 from app.schemas.upkeep.events import EventIn, EventOut
 from app.services.base import audit
 from app.services.base.context import Context
-from app.services.base.paging import page
+from app.services.base.paging import fetch_page
 from app.services.ldf import replay
-from app.services.ldf.reliving import Change
+from app.services.ldf.reliving import HistoryChange
 from app.services.registry import areas, revocable
-from app.services.registry.nodes import node_set
+from app.services.registry.nodes import load_node_set
 
 
 def create(ctx: Context, area_code: str, body: EventIn) -> EventOut:
     area = areas.find_active(ctx, area_code)
-    nodes, (start_us, end_us) = node_set(ctx, area), ctx.range_us(area.clock, body.start, body.end)
-    nodes.array(dict.fromkeys(body.nodes or (), 0.0))
+    nodes, (start_us, end_us) = load_node_set(ctx, area), ctx.checked_range_us(area.clock, body.start, body.end)
+    nodes.to_array(dict.fromkeys(body.nodes or (), 0.0))
     positions = sorted({nodes.positions[code] for code in body.nodes}) if body.nodes else None
     event = AreaEvent(
         starts_at=to_utc(start_us),
         ends_at=to_utc(end_us),
         positions=positions,
-        **revocable.made(ctx, area, body.reason),
+        **revocable.creation_fields(ctx, area, body.reason),
     )
-    replaying = replay.lock_to_add(ctx, area, event, _change(event))
+    replaying = replay.add_and_lock(ctx, area, event, _change(event))
     after = _describe(ctx, area, event)
     audit.record(ctx, "create", "event", f"{area.code}/{event.id}", after=after, reason=body.reason)
     replaying.finish(f"Event {event.id} was marked")
@@ -33,7 +33,7 @@ def create(ctx: Context, area_code: str, body: EventIn) -> EventOut:
 
 def revoke(ctx: Context, area_code: str, event_id: int, why: Explained) -> EventOut:
     area = areas.find_active(ctx, area_code)
-    event = areas.record_of(ctx, area, AreaEvent, event_id, "event")
+    event = areas.find_record(ctx, area, AreaEvent, event_id, "event")
     replaying = replay.lock_to_revoke(ctx, area, event, _change(event))
     if revocable.revoke(ctx, area, event, "event", lambda: _describe(ctx, area, event), why.reason):
         replaying.finish(f"Event {event.id} was revoked")
@@ -42,26 +42,26 @@ def revoke(ctx: Context, area_code: str, event_id: int, why: Explained) -> Event
 
 def read(ctx: Context, area_code: str, event_id: int) -> EventOut:
     area = areas.find(ctx, area_code)
-    return _describe(ctx, area, areas.record_of(ctx, area, AreaEvent, event_id, "event"))
+    return _describe(ctx, area, areas.find_record(ctx, area, AreaEvent, event_id, "event"))
 
 
 def search(ctx: Context, area_code: str, query: SpanQuery) -> Page[EventOut]:
     area = areas.find(ctx, area_code)
-    statement = revocable.matching(area, AreaEvent, AreaEvent.starts_at, AreaEvent.ends_at, query)
-    return page(
+    statement = revocable.select_matching(area, AreaEvent, AreaEvent.starts_at, AreaEvent.ends_at, query)
+    return fetch_page(
         ctx.session, statement, AreaEvent.id, query, lambda event: _describe(ctx, area, event), newest_first=True
     )
 
 
-def _change(event: AreaEvent) -> Change:
-    return Change(to_us(event.starts_at), to_us(event.ends_at) - 1)
+def _change(event: AreaEvent) -> HistoryChange:
+    return HistoryChange(to_us(event.starts_at), to_us(event.ends_at) - 1)
 
 
 def _describe(ctx: Context, area: Area, event: AreaEvent) -> EventOut:
-    codes = node_set(ctx, area).codes
+    codes = load_node_set(ctx, area).codes
     return EventOut(
-        **revocable.described(area, event),
-        start=area.clock.local(event.starts_at),
-        end=area.clock.local(event.ends_at),
+        **revocable.response_fields(area, event),
+        start=area.clock.to_local(event.starts_at),
+        end=area.clock.to_local(event.ends_at),
         nodes=None if event.positions is None else [codes[position] for position in event.positions],
     )

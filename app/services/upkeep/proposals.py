@@ -7,7 +7,7 @@ from sqlalchemy import select
 
 from app.calc.ldf.day_types import Cell
 from app.db.models import Area, Proposal
-from app.errors import ConflictError, InvalidInputError, listed
+from app.errors import ConflictError, InvalidInputError, join_names
 from app.schemas.base.common import Explained, Page
 from app.schemas.ldf.factors import LossPercentagesIn, PredefinedLdfsIn
 from app.schemas.registry.areas import CalendarDayIn, NodeIn
@@ -28,7 +28,7 @@ from app.schemas.upkeep.proposals import (
 )
 from app.services.base import audit
 from app.services.base.context import Context
-from app.services.base.paging import page
+from app.services.base.paging import fetch_page
 from app.services.ldf import calendar, inputs
 from app.services.registry import areas, nodes
 from app.services.upkeep import special_days, table_proposals, telemetry
@@ -36,7 +36,7 @@ from app.services.upkeep import special_days, table_proposals, telemetry
 Change = TypeVar("Change", NodeChange, DayChange)
 ProposalIn = FactorProposalIn | LossProposalIn | TelemetryProposalIn | SpecialDayProposalIn
 
-JOBS: dict[type, tuple[ProposalKind, Callable[[Context, Area, Any], ProposalContent]]] = {
+PROPOSERS: dict[type, tuple[ProposalKind, Callable[[Context, Area, Any], ProposalContent]]] = {
     FactorProposalIn: ("predefined_ldfs", table_proposals.propose_factors),
     LossProposalIn: ("loss_percentages", table_proposals.propose_losses),
     TelemetryProposalIn: ("telemetry", telemetry.propose),
@@ -45,7 +45,7 @@ JOBS: dict[type, tuple[ProposalKind, Callable[[Context, Area, Any], ProposalCont
 
 
 def create(ctx: Context, area_code: str, body: ProposalIn) -> ProposalOut:
-    area, (kind, job) = areas.find_active(ctx, area_code), JOBS[type(body)]
+    area, (kind, job) = areas.find_active(ctx, area_code), PROPOSERS[type(body)]
     content = job(ctx, area, body)
     proposal = Proposal(
         area_id=area.id,
@@ -64,7 +64,7 @@ def create(ctx: Context, area_code: str, body: ProposalIn) -> ProposalOut:
 
 def read(ctx: Context, area_code: str, proposal_id: int) -> ProposalOut:
     area = areas.find(ctx, area_code)
-    return _describe(area, areas.record_of(ctx, area, Proposal, proposal_id, "proposal"))
+    return _describe(area, areas.find_record(ctx, area, Proposal, proposal_id, "proposal"))
 
 
 def search(ctx: Context, area_code: str, query: ProposalQuery) -> Page[ProposalSummary]:
@@ -72,7 +72,7 @@ def search(ctx: Context, area_code: str, query: ProposalQuery) -> Page[ProposalS
     statement = select(Proposal).filter_by(
         area_id=area.id, **query.model_dump(include={"kind", "status"}, exclude_none=True)
     )
-    return page(ctx.session, statement, Proposal.id, query, lambda row: _summarise(area, row), newest_first=True)
+    return fetch_page(ctx.session, statement, Proposal.id, query, lambda row: _summarise(area, row), newest_first=True)
 
 
 def apply(ctx: Context, area_code: str, proposal_id: int, body: ApplyIn) -> ProposalOut:
@@ -107,7 +107,7 @@ def _decide(
 ) -> tuple[Area, Proposal | None]:
     """The proposal is None if this had already been decided, as on a retry."""
     area = areas.find_locked(ctx, area_code)
-    proposal = areas.record_of(ctx, area, Proposal, proposal_id, "proposal")
+    proposal = areas.find_record(ctx, area, Proposal, proposal_id, "proposal")
     if proposal.status == status:
         return area, None
     if proposal.status != "open":
@@ -129,7 +129,9 @@ def _decide(
 
 def _apply_tables(ctx: Context, area: Area, content: ProposalContent, reason: str) -> None:
     if cells := [Cell(change.day_type, change.hour) for change in content.factor_cells]:
-        factors = {(cell.day_type, cell.hour): cell.factors for cell in inputs.predefined_in(ctx, area, cells).items}
+        factors = {
+            (cell.day_type, cell.hour): cell.factors for cell in inputs.predefined_for_cells(ctx, area, cells).items
+        }
         _require_unchanged(
             [factors.get(cell) for cell in cells] == [c.before for c in content.factor_cells], "A pre-defined factor"
         )
@@ -138,7 +140,7 @@ def _apply_tables(ctx: Context, area: Area, content: ProposalContent, reason: st
         ]
         inputs.put_predefined(ctx, area.code, PredefinedLdfsIn(items=items, reason=reason))
     if cells := [Cell(change.day_type, change.hour) for change in content.loss_cells]:
-        losses = {(cell.day_type, cell.hour): cell.loss_pct for cell in inputs.losses_in(ctx, area, cells).items}
+        losses = {(cell.day_type, cell.hour): cell.loss_pct for cell in inputs.losses_for_cells(ctx, area, cells).items}
         _require_unchanged(
             [losses.get(cell) for cell in cells] == [c.before_pct for c in content.loss_cells], "A loss percentage"
         )
@@ -151,7 +153,9 @@ def _apply_tables(ctx: Context, area: Area, content: ProposalContent, reason: st
 
 def _picked(changes: list[Change], key: str, wanted: Sequence[object] | None) -> list[Change]:
     if unknown := set(wanted or ()) - {getattr(change, key) for change in changes}:
-        raise InvalidInputError(f"The proposal has no change for {listed(sorted(map(str, unknown)))}. Leave it out.")
+        raise InvalidInputError(
+            f"The proposal has no change for {join_names(sorted(map(str, unknown)))}. Leave it out."
+        )
     return [change for change in changes if wanted is None or getattr(change, key) in wanted]
 
 
@@ -167,9 +171,9 @@ def _summarise(area: Area, proposal: Proposal) -> ProposalSummary:
         kind=proposal.kind,
         status=proposal.status,
         change_count=proposal.change_count,
-        created_at=area.clock.local(proposal.created_at),
+        created_at=area.clock.to_local(proposal.created_at),
         created_by=proposal.created_by,
-        decided_at=areas.local(area, proposal.decided_at),
+        decided_at=areas.local_time(area, proposal.decided_at),
         decided_by=proposal.decided_by,
     )
 

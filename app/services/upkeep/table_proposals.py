@@ -6,14 +6,14 @@ from typing import TypeVar
 
 import numpy as np
 
-from app.calc.base.arrays import Floats, filled, known_sum
+from app.calc.base.arrays import Floats, fast_nansum, fill_missing
 from app.calc.base.clock import HOUR_US, MINUTE_US
 from app.calc.ldf.day_types import Cell
-from app.calc.ldf.transfers import Absorbed, Transfer, as_now_connected
-from app.calc.screening.events import in_area_events, in_events_by_node
+from app.calc.ldf.transfers import AbsorbedTransfer, Transfer, adjust_history_for_transfers
+from app.calc.screening.events import area_event_mask, node_event_mask
 from app.calc.upkeep.history import CellTotals
 from app.db.models import Area
-from app.errors import InsufficientDataError, listed
+from app.errors import InsufficientDataError, join_names
 from app.schemas.ldf.factors import CellQuery
 from app.schemas.screening.flags import Flag
 from app.schemas.upkeep.proposals import (
@@ -26,40 +26,42 @@ from app.schemas.upkeep.proposals import (
 )
 from app.services.base.context import Context
 from app.services.ldf import inputs
-from app.services.ldf.store import calendar_around, load_table
-from app.services.registry.nodes import node_set
+from app.services.ldf.store import load_calendar_around, load_table
+from app.services.registry.nodes import load_node_set
 from app.services.screening.losses import screened_losses
-from app.services.screening.meters import Meters, meter_series, screened_meters
+from app.services.screening.meters import ScreenedMeterChunk, find_meter_series, screened_meters
 from app.services.screening.rulings import events_between
-from app.services.screening.wording import kept, warnings_of
-from app.services.studies.periods import only_length
+from app.services.screening.wording import limit_flags, warnings_from_flags
+from app.services.studies.periods import require_single_interval_length
 
 Value = TypeVar("Value")
 ALL_CELLS = inputs.cells_matching(CellQuery())
 
 
 def propose_factors(ctx: Context, area: Area, body: FactorProposalIn) -> ProposalContent:
-    nodes, range_us = node_set(ctx, area), ctx.range_us(area.clock, body.start, body.end)
+    nodes, range_us = load_node_set(ctx, area), ctx.checked_range_us(area.clock, body.start, body.end)
     found = {
         s.interval_minutes: s
-        for s in meter_series(ctx, area, range_us)
+        for s in find_meter_series(ctx, area, range_us)
         if body.interval_minutes in (None, s.interval_minutes)
     }
-    series = found[only_length(area, "node_meters", sorted(found))]
-    ignored = ~np.isnan(nodes.array(dict.fromkeys(body.ignore_nodes, 0.0)))
-    needed = (nodes.has_factor | nodes.excepted) & ~ignored
+    series = found[require_single_interval_length(area, "node_meters", sorted(found))]
+    ignored = ~np.isnan(nodes.to_array(dict.fromkeys(body.ignore_nodes, 0.0)))
+    needed = (nodes.has_factor | nodes.is_excepted) & ~ignored
 
-    calendar, totals = calendar_around(ctx, area, np.array(range_us)), CellTotals()
+    calendar, totals = load_calendar_around(ctx, area, np.array(range_us)), CellTotals()
     gaps, counts, untypical = np.zeros(len(nodes), np.int64), Counter[bool](), 0
     events, step_us, flags = events_between(ctx, area, *range_us), series.interval_minutes * MINUTE_US, list[Flag]()
     table = load_table(ctx, area, nodes, (), np.array(range_us))
     transfers = [transfer for transfer in table.transfers if not table.has_lapsed(transfer)]
-    lasting = (t for t in transfers if t.end_us is None and t.id not in table.absorbed)
+    lasting = (t for t in transfers if t.end_us is None and t.id not in table.absorbed_transfers)
     unwatched = [t for t in lasting if t.start_us <= ctx.now_us() and not table.is_late(t.start_us)]
     for piece in screened_meters(ctx, area, nodes.codes, series, range_us):
-        absorbed = table.absorbed | {t.id: _by_its_word(t, piece, step_us) for t in unwatched}
-        metered_mwh, typical = as_now_connected(piece.metered_mwh, piece.starts_us, step_us, transfers, absorbed)
-        typical &= ~in_events_by_node(events, piece.starts_us, len(nodes), step_us)
+        absorbed = table.absorbed_transfers | {t.id: _by_its_word(t, piece, step_us) for t in unwatched}
+        metered_mwh, typical = adjust_history_for_transfers(
+            piece.metered_mwh, piece.starts_us, step_us, transfers, absorbed
+        )
+        typical &= ~node_event_mask(events, piece.starts_us, len(nodes), step_us)
         usable = (typical | ~needed).all(axis=1)
         # A node that is missing from an interval would inflate the others' shares.
         lacking = np.isnan(metered_mwh[usable]) & needed
@@ -69,7 +71,7 @@ def propose_factors(ctx: Context, area: Area, body: FactorProposalIn) -> Proposa
         counts.update(complete.tolist())
         flags += [flag for flag in piece.flags if flag.node not in body.ignore_nodes]
         untypical += int((~usable).sum())
-    worst = listed(nodes.codes[k] for k in np.argsort(-gaps, kind="stable") if gaps[k])
+    worst = join_names(nodes.codes[k] for k in np.argsort(-gaps, kind="stable") if gaps[k])
     if untypical and not counts:
         raise InsufficientDataError("Every interval of the range is in an event or a transfer. Choose another range.")
     if not counts[True]:
@@ -81,46 +83,48 @@ def propose_factors(ctx: Context, area: Area, body: FactorProposalIn) -> Proposa
         if energy_mwh.sum() <= 0:
             return None
         factors = np.where(needed & nodes.has_factor, energy_mwh / energy_mwh.sum(), np.nan)
-        plausible = np.nansum(factors) <= inputs.largest_sum(nodes) + 1e-9 and not (np.abs(factors) > 10).any()
-        return nodes.by_node(factors) if plausible else None
+        plausible = np.nansum(factors) <= inputs.max_factor_sum(nodes) + 1e-9 and not (np.abs(factors) > 10).any()
+        return nodes.to_dict(factors) if plausible else None
 
     proposed, thin = _by_cell(totals, body.min_days, shares)
-    before = {Cell(cell.day_type, cell.hour): cell.factors for cell in inputs.predefined_in(ctx, area, ALL_CELLS).items}
-    changes, initial = [], table.factors.settings.initial
+    before = {
+        Cell(cell.day_type, cell.hour): cell.factors for cell in inputs.predefined_for_cells(ctx, area, ALL_CELLS).items
+    }
+    changes, initial = [], table.factor_table.settings.scaled_initial_ldf
     for cell, factors in proposed.items():
         standing = {node: factor for node, factor in before.get(cell, {}).items() if node in body.ignore_nodes}
         # The meters cover only what the ignored nodes leave.
-        metered_share = 1 - float(np.nansum(filled(nodes.array(standing), initial)[ignored]))
+        metered_share = 1 - float(np.nansum(fill_missing(nodes.to_array(standing), initial)[ignored]))
         after = standing | {node: factor * metered_share for node, factor in factors.items()}
         if after != before.get(cell):
             changes.append(
                 FactorCellChange(**cell._asdict(), days=totals.day_count(cell), before=before.get(cell), after=after)
             )
     return ProposalContent(
-        basis=basis(area, range_us, f"{counts[True]:,} intervals of node meters"),
+        basis=describe_basis(area, range_us, f"{counts[True]:,} intervals of node meters"),
         factor_cells=changes,
         thin_cells=thin,
         warnings=[f"{counts[False]:,} intervals lack a reading of {worst}, and are left out."] * bool(counts[False])
         + [f"{untypical:,} intervals are in an event or a transfer, and are left out."] * bool(untypical)
-        + warnings_of(flags),
-        flags=kept(flags),
+        + warnings_from_flags(flags),
+        flags=limit_flags(flags),
     )
 
 
-def _by_its_word(transfer: Transfer, piece: Meters, step_us: int) -> Absorbed:
+def _by_its_word(transfer: Transfer, piece: ScreenedMeterChunk, step_us: int) -> AbsorbedTransfer:
     """For a lasting transfer that no snapshot has come to show."""
     before_mwh = piece.metered_mwh[piece.starts_us < transfer.start_us, transfer.from_node]
-    mean_mw = known_sum(before_mwh) / max(1, int(np.isfinite(before_mwh).sum())) * HOUR_US / step_us
-    return Absorbed(transfer.share or (min(1, (transfer.mw or 0) / mean_mw) if mean_mw > 0 else 0), factor=0)
+    mean_mw = fast_nansum(before_mwh) / max(1, int(np.isfinite(before_mwh).sum())) * HOUR_US / step_us
+    return AbsorbedTransfer(transfer.share or (min(1, (transfer.mw or 0) / mean_mw) if mean_mw > 0 else 0), factor=0)
 
 
 def propose_losses(ctx: Context, area: Area, body: LossProposalIn) -> ProposalContent:
-    range_us = ctx.range_us(area.clock, body.start, body.end)
+    range_us = ctx.checked_range_us(area.clock, body.start, body.end)
     found, totals = screened_losses(ctx, area, range_us), CellTotals()
     pairs_mw = np.column_stack([found.loss_mw, found.demand_mw])
-    untypical = in_area_events(events_between(ctx, area, *range_us), found.instants_us)
+    untypical = area_event_mask(events_between(ctx, area, *range_us), found.instants_us)
     usable = ~np.isnan(pairs_mw).any(axis=1) & ~untypical
-    totals.add(calendar_around(ctx, area, np.array(range_us)), found.instants_us[usable], pairs_mw[usable])
+    totals.add(load_calendar_around(ctx, area, np.array(range_us)), found.instants_us[usable], pairs_mw[usable])
     count = int(usable.sum())
     if not count:
         raise InsufficientDataError(
@@ -132,19 +136,21 @@ def propose_losses(ctx: Context, area: Area, body: LossProposalIn) -> ProposalCo
         return 100 * loss_mw / demand_mw if 0 <= loss_mw < demand_mw else None
 
     proposed, thin = _by_cell(totals, body.min_days, percentage)
-    before = {Cell(cell.day_type, cell.hour): cell.loss_pct for cell in inputs.losses_in(ctx, area, ALL_CELLS).items}
+    before = {
+        Cell(cell.day_type, cell.hour): cell.loss_pct for cell in inputs.losses_for_cells(ctx, area, ALL_CELLS).items
+    }
     changes = [
         LossCellChange(**cell._asdict(), days=totals.day_count(cell), before_pct=before.get(cell), after_pct=loss_pct)
         for cell, loss_pct in proposed.items()
         if loss_pct != before.get(cell)
     ]
     return ProposalContent(
-        basis=basis(area, range_us, f"{count:,} area balances"),
+        basis=describe_basis(area, range_us, f"{count:,} area balances"),
         loss_cells=changes,
         thin_cells=thin,
-        flags=kept(found.flags),
+        flags=limit_flags(found.flags),
         warnings=[f"{untypical.sum():,} balances are in an event, and are left out."] * bool(untypical.any())
-        + warnings_of(found.flags),
+        + warnings_from_flags(found.flags),
     )
 
 
@@ -169,6 +175,6 @@ def _by_cell(
     return proposed, thin
 
 
-def basis(area: Area, range_us: tuple[int, int], what: str) -> str:
-    start, end = (area.clock.local(bound_us).isoformat(timespec="minutes") for bound_us in range_us)
+def describe_basis(area: Area, range_us: tuple[int, int], what: str) -> str:
+    start, end = (area.clock.to_local(bound_us).isoformat(timespec="minutes") for bound_us in range_us)
     return f"{what} from {start} to {end}"

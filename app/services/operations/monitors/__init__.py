@@ -4,12 +4,12 @@ from app.schemas.alerts.alerts import AlertKind
 from app.services.alerts.alerts import Monitor
 from app.services.operations.monitors import feeds, forecasts, programme, service
 
-QUICK: dict[AlertKind, Monitor] = {
-    "feed_quiet": feeds.quiet,
-    "readings_set_aside": feeds.set_aside,
-    "run_missed": forecasts.missed,
-    "run_degraded": forecasts.degraded,
-    "no_projection": programme.without_projections,
+QUICK_MONITORS: dict[AlertKind, Monitor] = {
+    "feed_quiet": feeds.quiet_feeds,
+    "readings_set_aside": feeds.set_aside_readings,
+    "run_missed": forecasts.missed_runs,
+    "run_degraded": forecasts.degraded_runs,
+    "no_projection": programme.missing_projections,
     "claim_filed": programme.filed_claims,
     "claim_decided": programme.decided_claims,
     "report_due": programme.due_reports,
@@ -17,5 +17,8 @@ QUICK: dict[AlertKind, Monitor] = {
     "delivery_failing": service.failing_deliveries,
 }
 """In this order, since a quiet feed accounts for a degraded run."""
-SLOW: dict[AlertKind, Monitor] = {"unit_at_risk": programme.units_at_risk, "report_stale": programme.stale_reports}
+SLOW_MONITORS: dict[AlertKind, Monitor] = {
+    "unit_at_risk": programme.units_at_risk,
+    "report_stale": programme.stale_reports,
+}
 """These read the fleet's whole year."""

@@ -8,11 +8,11 @@ import numpy as np
 from sqlalchemy import func, select
 
 from app.calc.base.clock import HOUR_US, to_utc
-from app.calc.compliance.formulas import annual_report_due, year_of
+from app.calc.compliance.formulas import annual_report_due, compliance_year_of
 from app.db.models import Area, ComplianceReport, Exclusion, Participant, ReportPublication, Unit
-from app.db.readings.series import Catalogue
-from app.errors import listed
-from app.reports.wording import against
+from app.db.readings.series import SeriesCatalogue
+from app.errors import join_names
+from app.reports.wording import format_against_limit
 from app.schemas.compliance.verdicts import FleetHeadroomQuery
 from app.services.alerts.alerts import Condition
 from app.services.base.context import Context
@@ -20,27 +20,27 @@ from app.services.compliance import billing_periods, exclusions, headroom, repor
 from app.services.registry import owners, units
 
 DECISIONS_SHOWN_FOR = timedelta(days=1)
-MOST_SEPARATE_OWNERS = 3
+MAX_OWNERS_ALERTED_SEPARATELY = 3
 
 
-def without_projections(ctx: Context) -> Iterator[Condition]:
+def missing_projections(ctx: Context) -> Iterator[Condition]:
     """An alert for each owner in an area. If many lack theirs at once it is the market's feed, and there is one."""
     fleet = _expected_to_project(ctx)
-    catalogue, lacking = Catalogue(ctx.session, fleet, ["projections"]), defaultdict[Area, list[Unit]](list)
+    catalogue, lacking = SeriesCatalogue(ctx.session, fleet, ["projections"]), defaultdict[Area, list[Unit]](list)
     for unit in fleet:
         grid = unit.clock.grid(unit.interval_minutes)
-        slots = grid.starting_in(ctx.now_us(), ctx.now_us() + HOUR_US)
+        slots = grid.slots_starting_in(ctx.now_us(), ctx.now_us() + HOUR_US)
         if np.isnan(catalogue.read_slots(unit, "projections", "projected_output_mw", grid, slots).values).all():
             lacking[unit.area].append(unit)
     for area, silent in lacking.items():
         by_owner = defaultdict[Participant | None, list[str]](list)
         for unit in silent:
-            by_owner[owners.owner_on(unit, owners.today(ctx, unit))].append(unit.code)
-        if len(by_owner) > MOST_SEPARATE_OWNERS and 2 * len(silent) > sum(unit.area is area for unit in fleet):
+            by_owner[owners.owner_on(unit, owners.local_today(ctx, unit))].append(unit.code)
+        if len(by_owner) > MAX_OWNERS_ALERTED_SEPARATELY and 2 * len(silent) > sum(unit.area is area for unit in fleet):
             by_owner = defaultdict(list, {None: [unit.code for unit in silent]})
         for owner, codes in by_owner.items():
-            title = f"No projection for the coming hour: {listed(codes, most=3)}"
-            detail = f"No projected output is stored for the next hour's intervals of {listed(codes, most=30)}."
+            title = f"No projection for the coming hour: {join_names(codes, most=3)}"
+            detail = f"No projected output is stored for the next hour's intervals of {join_names(codes, most=30)}."
             yield Condition(f"{area.code}/{owner.code if owner else ''}", title, detail, area, owner, codes, codes)
 
 
@@ -48,7 +48,7 @@ def _expected_to_project(ctx: Context) -> Sequence[Unit]:
     now, soon = ctx.now(), to_utc(ctx.now_us() + HOUR_US)
     excused = select(Exclusion.id).where(
         (Exclusion.unit_id == Unit.id) | (Exclusion.area_id == Unit.area_id),
-        exclusions.approved_at(None),
+        exclusions.approved_as_of(None),
         Exclusion.starts_at <= now,
         Exclusion.ends_at >= soon,
     )
@@ -57,13 +57,13 @@ def _expected_to_project(ctx: Context) -> Sequence[Unit]:
 
 
 def units_at_risk(ctx: Context) -> Iterator[Condition]:
-    for room in headroom.fleet(ctx, FleetHeadroomQuery(limit=20_000)).items:
+    for room in headroom.fleet_headroom(ctx, FleetHeadroomQuery(limit=20_000)).items:
         if room.outlook in ("at_risk", "certain_to_fail"):
             unit = units.find(ctx, room.unit)
-            owner = owners.owner_on(unit, owners.today(ctx, unit))
+            owner = owners.owner_on(unit, owners.local_today(ctx, unit))
             detail = (
-                f"So far its MAPE is {against(room.mape_pct, room.mape_limit_pct)}% against a limit of "
-                f"{room.mape_limit_pct:g}%, and its Perc95 {against(room.perc95_pct, room.perc95_limit_pct)}% against "
+                f"So far its MAPE is {format_against_limit(room.mape_pct, room.mape_limit_pct)}% against a limit of "
+                f"{room.mape_limit_pct:g}%, and its Perc95 {format_against_limit(room.perc95_pct, room.perc95_limit_pct)}% against "
                 f"{room.perc95_limit_pct:g}%."
                 + " Only a correction or an exclusion can save it."
                 * room.failure_certain
@@ -101,7 +101,7 @@ def due_reports(ctx: Context) -> Iterator[Condition]:
     """Clauses 4.4.1 and 4.4.2. A year that has no final period and no report is not one that is run here."""
     if not ctx.session.scalar(select(Unit.id).limit(1)):
         return
-    running = year_of((ctx.now() - timedelta(hours=12)).date())  # By then it has ended on every clock.
+    running = compliance_year_of((ctx.now() - timedelta(hours=12)).date())  # By then it has ended on every clock.
     for year in (running - 1, running):
         statement = select(ComplianceReport.kind, ComplianceReport.through).filter_by(year=year)
         issued = [(kind, through) for kind, through in ctx.session.execute(statement) if kind in ("monthly", "annual")]
@@ -121,7 +121,7 @@ def stale_reports(ctx: Context) -> Iterator[Condition]:
     published = set(ctx.session.scalars(select(ReportPublication.report_id)))
     superseded = select(ComplianceReport.supersedes_id).where(ComplianceReport.supersedes_id.is_not(None))
     current = select(ComplianceReport).where(ComplianceReport.id.not_in(superseded))
-    recent = current.where(ComplianceReport.year >= year_of(ctx.now().date()) - 2)
+    recent = current.where(ComplianceReport.year >= compliance_year_of(ctx.now().date()) - 2)
     reports = ctx.session.scalars(recent.order_by(ComplianceReport.through, ComplianceReport.id)).all()
     latest = {(report.year, report.kind, report.area_id): report.id for report in reports}
     stale, changed = defaultdict[int, list[int]](list), defaultdict[int, set[str]](set)
@@ -130,5 +130,7 @@ def stale_reports(ctx: Context) -> Iterator[Condition]:
             stale[report.year].append(report.id)
             changed[report.year] |= {change.unit for change in changes}
     for year, ids in stale.items():
-        detail = f"Inputs of {listed(sorted(changed[year]))} have changed since report {listed(ids)}. Reissue it."
+        detail = (
+            f"Inputs of {join_names(sorted(changed[year]))} have changed since report {join_names(ids)}. Reissue it."
+        )
         yield Condition(str(year), f"A report for {year} has gone stale", detail, units=sorted(changed[year]))

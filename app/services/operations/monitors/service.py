@@ -7,12 +7,12 @@ from datetime import timedelta
 from sqlalchemy import func, select
 
 from app.db.models import Delivery, Job, JobOutcome, Subscription
-from app.errors import listed
+from app.errors import join_names
 from app.services.alerts.alerts import Condition
 from app.services.base.context import Context
 
 FAILURES_SHOWN_FOR = timedelta(days=1)
-FAILING_ATTEMPTS = 4
+MIN_FAILED_ATTEMPTS_TO_ALERT = 4
 
 
 def failed_jobs(ctx: Context) -> Iterator[Condition]:
@@ -31,7 +31,7 @@ def failed_jobs(ctx: Context) -> Iterator[Condition]:
     for job in (job for jobs in failed.values() for job in jobs):
         by_kind[job.kind].append(job.id)
     for kind, ids in by_kind.items():
-        detail = f"Job {listed(sorted(ids, reverse=True))} failed. GET /v1/jobs/{max(ids)} says why."
+        detail = f"Job {join_names(sorted(ids, reverse=True))} failed. GET /v1/jobs/{max(ids)} says why."
         yield Condition(kind, f"A job has failed: {kind.replace('_', ' ')}", detail)
 
 
@@ -43,8 +43,10 @@ def failing_deliveries(ctx: Context) -> Iterator[Condition]:
         last_taken_id = ctx.session.scalar(own.filter_by(status="delivered")) or 0
         is_stuck = (Delivery.status == "pending") | (Delivery.id > last_taken_id)
         stuck = own.with_only_columns(func.count(Delivery.id)).where(is_stuck)
-        if count := ctx.session.scalar(stuck.where(func.json_array_length(Delivery.attempts) >= FAILING_ATTEMPTS)):
+        if count := ctx.session.scalar(
+            stuck.where(func.json_array_length(Delivery.attempts) >= MIN_FAILED_ATTEMPTS_TO_ALERT)
+        ):
             failing["Email" if to.channel == "email" else f"Webhook {to.id}"] += count
     for name, count in failing.items():
-        detail = f"{count:,} deliveries have failed {FAILING_ATTEMPTS} times or more. GET /v1/deliveries has their log."
+        detail = f"{count:,} deliveries have failed {MIN_FAILED_ATTEMPTS_TO_ALERT} times or more. GET /v1/deliveries has their log."
         yield Condition(name, f"{name} is not getting through", detail)

@@ -10,40 +10,40 @@ from sqlalchemy import func, select
 from app.calc.base.clock import to_us
 from app.calc.compliance import grounds
 from app.db.models import DispatchInstruction, RegisteredCapacity, ScheduledOutage, Unit
-from app.db.models.reported import Imported, is_standing
-from app.errors import listed
+from app.db.models.reported import ImportedRow, is_not_withdrawn
+from app.errors import join_names
 from app.formats.findings import Findings, quoted
 from app.formats.publishers.wesm_reports import CAPACITIES_FORMAT, INSTRUCTIONS_FORMAT, OUTAGES_FORMAT, REPORT_FORMATS
 from app.formats.tables.batch import Records
 from app.schemas.readings.imports import NewUnit, WriteOptions
 from app.services.base.context import Context
-from app.services.compliance.inferred import Inference
-from app.services.compliance.locks import LockGuard
-from app.services.readings.ingest.unknown_codes import is_code, warnings_of_skipped
+from app.services.compliance.inferred import ExclusionInference
+from app.services.compliance.locks import BillingLockGuard
+from app.services.readings.ingest.unknown_codes import is_valid_code, skipped_code_warnings
 from app.services.registry import capacities, owners, units
 from app.services.registry.owners import Span
 
-Item = dict[str, Any]
-TABLES = (RegisteredCapacity, DispatchInstruction, ScheduledOutage)
+ReportRow = dict[str, Any]
+REPORT_TABLES = (RegisteredCapacity, DispatchInstruction, ScheduledOutage)
 
 
 @dataclass
-class ReportWriter:
+class MarketReportWriter:
     """These files cover the whole market, so a resource that is not a unit here is skipped, whatever `unknown` says."""
 
     ctx: Context
     options: WriteOptions
     findings: Findings
-    stored: int = 0
-    unchanged: int = 0
+    rows_stored: int = 0
+    rows_unchanged: int = 0
     new_units: dict[str, NewUnit] = field(default_factory=dict)
-    _rows: list[Imported] = field(default_factory=list)
+    _rows: list[ImportedRow] = field(default_factory=list)
 
     def check(self, files: Sequence[Records]) -> None:
         if not (reports := [file for file in files if file.format in REPORT_FORMATS]):
             return
         self._units = lock_fleet(self.ctx)
-        readers: dict[str, Callable[[list[tuple[str, Item]]], Iterator[Imported]]] = {
+        readers: dict[str, Callable[[list[tuple[str, ReportRow]]], Iterator[ImportedRow]]] = {
             CAPACITIES_FORMAT: self._capacities,
             INSTRUCTIONS_FORMAT: self._instructions,
             OUTAGES_FORMAT: self._outages,
@@ -53,11 +53,11 @@ class ReportWriter:
                 pair
                 for file in reports
                 if file.format == file_format
-                for pair in zip(file.places, file.items, strict=True)
+                for pair in zip(file.locations, file.items, strict=True)
             ]
             self._rows += read(pairs) if pairs else ()
         named = {item["unit"] for file in reports for item in file.items}
-        for warning in warnings_of_skipped("unit", named - self._units.keys(), self._units.keys() - named):
+        for warning in skipped_code_warnings("unit", named - self._units.keys(), self._units.keys() - named):
             self.findings.warn(warning)
 
     def store(self, import_id: int) -> None:
@@ -67,43 +67,43 @@ class ReportWriter:
             row.import_id = import_id
         self.ctx.session.add_all(self._rows)
         self.ctx.session.flush()
-        inference = follow_reports(self.ctx, import_id, self._units.values(), self.options.reason)
-        if inference.made or inference.superseded:
+        inference = reconcile_with_reports(self.ctx, import_id, self._units.values(), self.options.reason)
+        if inference.created or inference.superseded:
             replaced = f", in place of {len(inference.superseded):,} that the reports have revised" * bool(
                 inference.superseded
             )
             self.findings.warn(
-                f"Pending exclusions were inferred: {len(inference.made):,}{replaced}. They count once they are "
+                f"Pending exclusions were inferred: {len(inference.created):,}{replaced}. They count once they are "
                 "approved."
             )
         for warning in inference.warnings:
             self.findings.warn(warning)
 
-    def _of_units(self, pairs: list[tuple[str, Item]]) -> Iterator[tuple[str, Unit, Item]]:
+    def _of_units(self, pairs: list[tuple[str, ReportRow]]) -> Iterator[tuple[str, Unit, ReportRow]]:
         known = [(where, self._units[item["unit"]], item) for where, item in pairs if item["unit"] in self._units]
-        self.findings.skip("unknown_unit", len(pairs) - len(known))
+        self.findings.count_skipped("unknown_unit", len(pairs) - len(known))
         return iter(known)
 
     def _count(self, is_known: bool) -> None:
-        self.unchanged += is_known
-        self.stored += not is_known
+        self.rows_unchanged += is_known
+        self.rows_stored += not is_known
 
-    def _capacities(self, pairs: list[tuple[str, Item]]) -> Iterator[RegisteredCapacity]:
+    def _capacities(self, pairs: list[tuple[str, ReportRow]]) -> Iterator[RegisteredCapacity]:
         for _, item in sorted(pairs, key=lambda pair: pair[1]["date"]):
             if item["unit"] not in self._units and item["installed_capacity_mw"]:
                 self.new_units[item["unit"]] = NewUnit.model_validate(item)
         row, days = RegisteredCapacity, {item["date"] for _, item in pairs}
-        stored = select(row.unit_id, row.day, row.capacity_mw).where(row.day.in_(days), is_standing(row.import_id))
+        stored = select(row.unit_id, row.day, row.capacity_mw).where(row.day.in_(days), is_not_withdrawn(row.import_id))
         known = {(unit_id, day): mw for unit_id, day, mw in self.ctx.session.execute(stored.order_by(row.id))}
         given: dict[tuple[int, object], tuple[str, float]] = {}
         for where, unit, item in self._of_units(pairs):
             day, mw = item["date"], item["installed_capacity_mw"]
             if mw is None or mw <= 0:
-                self.findings.skip("no_capacity", 1)
+                self.findings.count_skipped("no_capacity", 1)
                 self.findings.warn(f"The register gives {unit.code} no capacity. If it has left the market, retire it.")
                 continue
             if (first := given.setdefault((unit.id, day), (where, mw)))[1] != mw:
-                self.findings.fault(
+                self.findings.add_fault(
                     f"{first[0]} and {where} give {unit.code} different capacities for {day}. Keep one."
                 )
             owner = owners.owner_on(unit, day)
@@ -116,14 +116,14 @@ class ReportWriter:
             known[unit.id, day] = mw
             yield RegisteredCapacity(unit_id=unit.id, day=day, capacity_mw=mw, is_change=False)
 
-    def _instructions(self, pairs: list[tuple[str, Item]]) -> Iterator[DispatchInstruction]:
+    def _instructions(self, pairs: list[tuple[str, ReportRow]]) -> Iterator[DispatchInstruction]:
         row, times = DispatchInstruction, [item["timestamp"] for _, item in pairs]
-        stored = select(row.unit_id, row.given_at, row.instruction, row.category).where(is_standing(row.import_id))
+        stored = select(row.unit_id, row.given_at, row.instruction, row.category).where(is_not_withdrawn(row.import_id))
         known = set(map(tuple, self.ctx.session.execute(stored.where(row.given_at.between(min(times), max(times))))))
         for _, unit, item in self._of_units(pairs):
-            words = grounds.Instruction(0, item["instruction"], item["category"], "", 0, 0)
-            if not (grounds.opens(words) or grounds.closes(words)):
-                self.findings.skip("other_instruction", 1)
+            words = grounds.InstructionRow(0, item["instruction"], item["category"], "", 0, 0)
+            if not (grounds.opening_reason(words) or grounds.closes_window(words)):
+                self.findings.count_skipped("other_instruction", 1)
                 continue
             self._count((key := (unit.id, item["timestamp"], item["instruction"], item["category"])) in known)
             known.add(key)
@@ -138,14 +138,14 @@ class ReportWriter:
                 report_ends_at=item["report_end"],
             )
 
-    def _outages(self, pairs: list[tuple[str, Item]]) -> Iterator[ScheduledOutage]:
+    def _outages(self, pairs: list[tuple[str, ReportRow]]) -> Iterator[ScheduledOutage]:
         row = ScheduledOutage
-        stored = select(row.resource, row.starts_at, row.ends_at).where(is_standing(row.import_id)).distinct()
+        stored = select(row.resource, row.starts_at, row.ends_at).where(is_not_withdrawn(row.import_id)).distinct()
         known = set(map(tuple, self.ctx.session.execute(stored)))
         for _, unit, item in self._of_units(pairs):
             self._count((key := (unit.code, item["start"], item["end"])) in known)
             known.add(key)
-        for item in (item for _, item in pairs if is_code(item["unit"])):
+        for item in (item for _, item in pairs if is_valid_code(item["unit"])):
             yield ScheduledOutage(
                 resource=item["unit"],
                 starts_at=item["start"],
@@ -157,16 +157,16 @@ class ReportWriter:
 
 
 def lock_fleet(ctx: Context) -> dict[str, Unit]:
-    return {unit.code: unit for unit in ctx.session.scalars(units.locking(select(Unit)))}
+    return {unit.code: unit for unit in ctx.session.scalars(units.with_row_lock(select(Unit)))}
 
 
 def has_reports(ctx: Context, import_id: int) -> bool:
-    return any(ctx.session.scalar(select(table.id).filter_by(import_id=import_id).limit(1)) for table in TABLES)
+    return any(ctx.session.scalar(select(table.id).filter_by(import_id=import_id).limit(1)) for table in REPORT_TABLES)
 
 
-def spans_of(ctx: Context, import_id: int) -> list[tuple[str, datetime, datetime]]:
+def affected_unit_spans(ctx: Context, import_id: int) -> list[tuple[str, datetime, datetime]]:
     """Each unit whose figures this import's rows can bear on, with the time in which they can."""
-    capacity, order, outage = TABLES
+    capacity, order, outage = REPORT_TABLES
     days = (
         select(Unit.code, func.min(capacity.day))
         .join(capacity)
@@ -188,12 +188,12 @@ def spans_of(ctx: Context, import_id: int) -> list[tuple[str, datetime, datetime
     return windows + [(code, start, ctx.now()) for code, start in since if start < ctx.now()]
 
 
-def follow_reports(
+def reconcile_with_reports(
     ctx: Context, import_id: int, fleet: Iterable[Unit], reason: str | None, *, is_withdrawal: bool = False
-) -> Inference:
+) -> ExclusionInference:
     """Work out again all that this import's rows bear on, now that it has come or gone."""
     session, by_id = ctx.session, {unit.id: unit for unit in fleet}
-    inference = Inference(ctx, import_id, is_withdrawal)
+    inference = ExclusionInference(ctx, import_id, is_withdrawal)
     why = reason or f"Import {import_id}{' was withdrawn' * is_withdrawal}"
 
     days = select(RegisteredCapacity.unit_id, func.min(RegisteredCapacity.day)).filter_by(import_id=import_id)
@@ -201,7 +201,7 @@ def follow_reports(
         days.group_by(RegisteredCapacity.unit_id).order_by(RegisteredCapacity.unit_id)
     ).all():
         before = dict((unit := by_id[unit_id]).capacity_changes)
-        inference.warnings += capacities.follow_register(ctx, unit, since, why)
+        inference.warnings += capacities.apply_registered_capacities(ctx, unit, since, why)
         if changed := dict(before.items() ^ unit.capacity_changes.items()):
             inference.warnings += _warnings_of_locks(ctx, unit, min(changed))
 
@@ -210,7 +210,7 @@ def follow_reports(
         import_id=import_id
     )
     for unit_id, start, end in session.execute(spans.group_by(row.unit_id).order_by(row.unit_id)).all():
-        inference.of_instructions(by_id[unit_id], Span(to_us(start), to_us(end)))
+        inference.infer_from_instructions(by_id[unit_id], Span(to_us(start), to_us(end)))
 
     outage = ScheduledOutage
     if own := session.scalars(select(outage).filter_by(import_id=import_id)).all():
@@ -219,12 +219,14 @@ def follow_reports(
         in_force = set(
             session.scalars(select(outage.resource).where(outage.ends_at >= start, outage.starts_at <= end).distinct())
         )
-        inference.of_outages([unit for unit in by_id.values() if unit.code in in_force], Span(to_us(start), to_us(end)))
+        inference.infer_from_outages(
+            [unit for unit in by_id.values() if unit.code in in_force], Span(to_us(start), to_us(end))
+        )
     return inference
 
 
 def _warnings_of_locks(ctx: Context, unit: Unit, since: str) -> list[str]:
-    locked = LockGuard(ctx, None).overlapping(
+    locked = BillingLockGuard(ctx, None).locked_periods_overlapping(
         unit.clock, unit.clock.midnight_us(date.fromisoformat(since)), ctx.now_us()
     )
-    return [f"This changes the capacity of {unit.code} in locked billing periods: {listed(locked)}."] * bool(locked)
+    return [f"This changes the capacity of {unit.code} in locked billing periods: {join_names(locked)}."] * bool(locked)

@@ -9,38 +9,40 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.calc.base.arrays import Flags, Ints, blanks
+from app.calc.base.arrays import Ints, Mask, nan_array
 from app.db.models import Unit
-from app.db.readings.series import BLOCK_SLOTS, Catalogue, blocks_holding
+from app.db.readings.series import BLOCK_SLOTS, SeriesCatalogue, blocks_holding
 from app.db.readings.short_numbers import ERASED
 from app.db.readings.writing import Patch
 from app.formats.findings import Findings
-from app.services.readings.ingest.cells import Cells
+from app.services.readings.ingest.cells import CellGroup
 
 KIND = "unit_meters"
 FIELD = "metered_mwh"
 
 
-class Replaced(NamedTuple):
+class ReplacedReadings(NamedTuple):
     """A unit's stored readings of one length, which an upload's readings of other lengths replace."""
 
     unit: Unit
-    minutes: int
+    interval_minutes: int
     starts_us: Ints
 
-    def erasure(self, catalogue: Catalogue) -> Patch:
-        anchors_us, places = blocks_holding(self.unit.clock.grid(self.minutes), self.starts_us)
-        values = blanks(len(anchors_us), BLOCK_SLOTS)
+    def erasure_patch(self, catalogue: SeriesCatalogue) -> Patch:
+        anchors_us, places = blocks_holding(self.unit.clock.grid(self.interval_minutes), self.starts_us)
+        values = nan_array(len(anchors_us), BLOCK_SLOTS)
         values[places] = ERASED
-        return Patch(catalogue.find_or_add(self.unit, KIND, FIELD, self.minutes), anchors_us, values)
+        return Patch(catalogue.find_or_add(self.unit, KIND, FIELD, self.interval_minutes), anchors_us, values)
 
 
-def find_replaced(catalogue: Catalogue, groups: Sequence[Cells], findings: Findings) -> Iterator[Replaced]:
+def find_replaced_readings(
+    catalogue: SeriesCatalogue, groups: Sequence[CellGroup], findings: Findings
+) -> Iterator[ReplacedReadings]:
     """Yield the stored readings that these rows will replace, and warn of them. The rows are not yet written."""
     sent_us: dict[Unit, dict[int, Ints]] = {}
     for cells in groups:
-        if cells.kind.name == KIND and cells.counted.any() and isinstance(cells.owner, Unit):
-            sent_us.setdefault(cells.owner, {})[cells.minutes] = cells.times_us[cells.counted]
+        if cells.kind.name == KIND and cells.is_counted.any() and isinstance(cells.owner, Unit):
+            sent_us.setdefault(cells.owner, {})[cells.interval_minutes] = cells.times_us[cells.is_counted]
     for unit, by_length in sent_us.items():
         stored_lengths = catalogue.interval_lengths(unit, KIND)
         if stored_lengths and len(stored_lengths | by_length.keys()) > 1:
@@ -48,8 +50,8 @@ def find_replaced(catalogue: Catalogue, groups: Sequence[Cells], findings: Findi
 
 
 def _replaced_of_unit(
-    catalogue: Catalogue, unit: Unit, sent_us: dict[int, Ints], findings: Findings
-) -> Iterator[Replaced]:
+    catalogue: SeriesCatalogue, unit: Unit, sent_us: dict[int, Ints], findings: Findings
+) -> Iterator[ReplacedReadings]:
     """Apply the rule to one unit, whose new readings start at `sent_us`, by their length.
 
     Within one of the unit's intervals, an import's readings replace those of every length that it did not send there,
@@ -61,10 +63,10 @@ def _replaced_of_unit(
 
     # These have a matrix for each length, with a row for each of the unit's intervals.
     starts_us: dict[int, Ints] = {}
-    is_stored: dict[int, Flags] = {}
+    is_stored: dict[int, Mask] = {}
     for minutes in sorted(catalogue.interval_lengths(unit, KIND) | sent_us.keys()):
         own_grid = unit.clock.grid(minutes)
-        slots = own_grid.within(*span_us)
+        slots = own_grid.slots_within(*span_us)
         stored_mwh = catalogue.read_slots(unit, KIND, FIELD, own_grid, slots).values
         starts_us[minutes] = own_grid.starts_us(slots).reshape(-1, grid.minutes // minutes)
         is_stored[minutes] = ~np.isnan(stored_mwh).reshape(starts_us[minutes].shape)
@@ -94,4 +96,4 @@ def _replaced_of_unit(
                 )
     for minutes, replaced in is_replaced.items():
         if replaced.any():
-            yield Replaced(unit, minutes, starts_us[minutes][replaced])
+            yield ReplacedReadings(unit, minutes, starts_us[minutes][replaced])

@@ -5,23 +5,23 @@ from collections.abc import Sequence
 import numpy as np
 from sqlalchemy import select
 
-from app.calc.base.arrays import Ints, runs_of
+from app.calc.base.arrays import Ints, equal_run_bounds
 from app.calc.base.clock import MINUTE_US, to_us, to_utc
 from app.db.models import Nomination
-from app.db.models.reported import is_standing
+from app.db.models.reported import is_not_withdrawn
 from app.formats.findings import Findings
 from app.services.base.context import Context
-from app.services.readings.ingest.timing import Timed
+from app.services.readings.ingest.timing import TimedRows
 
 
-def without_superseded(ctx: Context, placed: Sequence[Timed], findings: Findings) -> list[Timed]:
+def without_superseded(ctx: Context, placed: Sequence[TimedRows], findings: Findings) -> list[TimedRows]:
     """The last to be made before its interval wins. One made later only fills a gap."""
-    nominated = [rows for rows in placed if rows.batch.layout.nominated_us is not None]
-    kept = [rows for rows in placed if rows.batch.layout.nominated_us is None]
+    nominated = [rows for rows in placed if rows.batch.layout.nominated_at_us is not None]
+    kept = [rows for rows in placed if rows.batch.layout.nominated_at_us is None]
     now_us = ctx.now_us()
     for rows in nominated:
         first, last = to_utc(rows.times_us.min()), to_utc(rows.times_us.max())
-        stored = select(Nomination).filter_by(unit_id=rows.owner.id).where(is_standing(Nomination.import_id))
+        stored = select(Nomination).filter_by(unit_id=rows.owner.id).where(is_not_withdrawn(Nomination.import_id))
         rivals = [
             (to_us(other.made_at), (rows.times_us >= to_us(other.starts_at)) & (rows.times_us < to_us(other.ends_at)))
             for other in ctx.session.scalars(stored.where(Nomination.ends_at > first, Nomination.starts_at <= last))
@@ -34,7 +34,7 @@ def without_superseded(ctx: Context, placed: Sequence[Timed], findings: Findings
         own, beaten = _rank(_made_us(rows, now_us), rows.times_us), np.zeros(len(rows.times_us), bool)
         for made_us, covers in rivals:
             beaten |= covers & (_rank(made_us, rows.times_us) > own)
-        findings.skip("superseded", int(beaten.sum()))
+        findings.count_skipped("superseded", int(beaten.sum()))
         if beaten.any():
             findings.warn(
                 f"Some intervals of {rows.owner.code} keep another nomination, which by its TimeDate was the last to "
@@ -48,9 +48,9 @@ def without_superseded(ctx: Context, placed: Sequence[Timed], findings: Findings
     return kept
 
 
-def record(ctx: Context, placed: Sequence[Timed], import_id: int) -> None:
-    for rows in (rows for rows in placed if rows.batch.layout.nominated_us is not None):
-        starts_us, step_us = np.unique(rows.times_us[rows.batch.has_value]), rows.minutes * MINUTE_US
+def record(ctx: Context, placed: Sequence[TimedRows], import_id: int) -> None:
+    for rows in (rows for rows in placed if rows.batch.layout.nominated_at_us is not None):
+        starts_us, step_us = np.unique(rows.times_us[rows.batch.has_value]), rows.interval_minutes * MINUTE_US
         ctx.session.add_all(
             Nomination(
                 import_id=import_id,
@@ -59,13 +59,13 @@ def record(ctx: Context, placed: Sequence[Timed], import_id: int) -> None:
                 ends_at=to_utc(starts_us[end - 1] + step_us),
                 made_at=to_utc(_made_us(rows, ctx.now_us())),
             )
-            for first, end in zip(*runs_of(starts_us - np.arange(len(starts_us)) * step_us), strict=True)
+            for first, end in zip(*equal_run_bounds(starts_us - np.arange(len(starts_us)) * step_us), strict=True)
         )
 
 
-def _made_us(rows: Timed, now_us: int) -> int:
+def _made_us(rows: TimedRows, now_us: int) -> int:
     """A time in the future would keep every later nomination out."""
-    return min(rows.batch.layout.nominated_us or 0, now_us)
+    return min(rows.batch.layout.nominated_at_us or 0, now_us)
 
 
 def _rank(made_us: int, starts_us: Ints) -> Ints:

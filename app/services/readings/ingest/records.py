@@ -12,7 +12,7 @@ from app.errors import ConflictError, InvalidInputError, NotFoundError
 from app.formats.findings import Findings
 from app.formats.publishers.wesm_reports import REPORT_FORMATS
 from app.formats.tables.batch import Records
-from app.formats.upload import KNOWN_CLOCKS
+from app.formats.upload import KNOWN_AREA_TIMEZONES
 from app.schemas.base.common import Code, Input
 from app.schemas.base.validation import fault_from_validation
 from app.schemas.compliance.exclusions import ExclusionIn
@@ -21,7 +21,7 @@ from app.schemas.registry.areas import AreaIn, NodeIn
 from app.schemas.registry.units import ParticipantIn, UnitIn
 from app.services.base.context import Context
 from app.services.compliance import exclusions
-from app.services.readings.ingest.unknown_codes import complaint
+from app.services.readings.ingest.unknown_codes import unknown_code_message
 from app.services.registry import areas, nodes, participants, units
 
 Row = TypeVar("Row", bound=BaseModel)
@@ -46,9 +46,9 @@ class RecordWriter:
     ctx: Context
     options: WriteOptions
     findings: Findings
-    registered: list[str]
-    stored: int = 0
-    unchanged: int = 0
+    registered_codes: list[str]
+    rows_stored: int = 0
+    rows_unchanged: int = 0
     new_exclusions: list[Exclusion] = field(default_factory=list)
     """Checked, and to be stored once the import has its id."""
     repeated_exclusions: list[Exclusion] = field(default_factory=list)
@@ -92,24 +92,26 @@ class RecordWriter:
                         self.findings.warn(warning)
                 except (InvalidInputError, ConflictError) as error:
                     for fault in error.faults:
-                        self.findings.fault(fault.in_file(where))
+                        self.findings.add_fault(fault.in_file(where))
 
     def _added(self, area_code: str) -> str:
         """With `unknown=register`, a region whose clock we know is registered first."""
-        if self.options.unknown == "register" and area_code in KNOWN_CLOCKS:
+        if self.options.unknown == "register" and area_code in KNOWN_AREA_TIMEZONES:
             try:
                 areas.find(self.ctx, area_code)
             except NotFoundError:
                 areas.put(
-                    self.ctx, area_code, AreaIn(timezone=KNOWN_CLOCKS[area_code], reason="Registered by an import")
+                    self.ctx,
+                    area_code,
+                    AreaIn(timezone=KNOWN_AREA_TIMEZONES[area_code], reason="Registered by an import"),
                 )
-                self.registered.append(area_code)
+                self.registered_codes.append(area_code)
         return area_code
 
     def _participant(self, code: str) -> object:
         if self.options.unknown == "register" and not participants.is_registered(self.ctx, code):
             participants.put(self.ctx, code, ParticipantIn(name=code, reason="Registered by an import"))
-            self.registered.append(code)
+            self.registered_codes.append(code)
         return participants.read(self.ctx, code)
 
     def _exclusions(self, files: list[Records]) -> None:
@@ -127,10 +129,12 @@ class RecordWriter:
                 draft = exclusions.draft(self.ctx, owner, row)
             except InvalidInputError as error:
                 for fault in error.faults:
-                    self.findings.fault(fault.in_file(where))
+                    self.findings.add_fault(fault.in_file(where))
                 continue
             if owner not in known:
-                standing = select(Exclusion).filter_by(**{f"{role}_id": owner.id}).where(exclusions.approved_at(None))
+                standing = (
+                    select(Exclusion).filter_by(**{f"{role}_id": owner.id}).where(exclusions.approved_as_of(None))
+                )
                 known[owner] = {(e.starts_at, e.ends_at, e.reason): e for e in self.ctx.session.scalars(standing)}
             window = known[owner].setdefault((draft.starts_at, draft.ends_at, draft.reason), draft)
             (self.new_exclusions if window is draft else self.repeated_exclusions).append(window)
@@ -139,20 +143,20 @@ class RecordWriter:
     def _rows(self, files: list[Records], model: type[Row], key: Callable[[Row], object]) -> Iterator[tuple[str, Row]]:
         """The valid rows, each once."""
         seen: dict[object, tuple[str, Row]] = {}
-        for where, item in (pair for records in files for pair in zip(records.places, records.items, strict=True)):
+        for where, item in (pair for records in files for pair in zip(records.locations, records.items, strict=True)):
             try:
                 row = model.model_validate(item)
             except ValidationError as invalid:
                 for error in invalid.errors():
-                    self.findings.fault(fault_from_validation(error).in_file(where))
+                    self.findings.add_fault(fault_from_validation(error).in_file(where))
                 continue
             first_place, first = seen.setdefault(key(row), (where, row))
             if first is row:
                 yield where, row
             elif first == row:
-                self.findings.skip("duplicate", 1)
+                self.findings.count_skipped("duplicate", 1)
             else:
-                self.findings.fault(f"{first_place} and {where} describe {key(row)} differently. Keep one.")
+                self.findings.add_fault(f"{first_place} and {where} describe {key(row)} differently. Keep one.")
 
     def _look_up(
         self, cache: dict[str, Found | None], where: str, role: str, code: str, find: Callable[[str], Found]
@@ -163,14 +167,14 @@ class RecordWriter:
             except NotFoundError:
                 cache[code] = None
                 if self.options.unknown != "skip":
-                    can_register = role == "participant" or (role == "area" and code in KNOWN_CLOCKS)
-                    self.findings.fault(
-                        f"{where}: {complaint(self.ctx.caller, role, code, [], can_register=can_register)}"
+                    can_register = role == "participant" or (role == "area" and code in KNOWN_AREA_TIMEZONES)
+                    self.findings.add_fault(
+                        f"{where}: {unknown_code_message(self.ctx.caller, role, code, [], can_register=can_register)}"
                     )
         if cache[code] is None:
-            self.findings.skip(f"unknown_{role}", 1)
+            self.findings.count_skipped(f"unknown_{role}", 1)
         return cache[code]
 
     def _count(self, changed: int, *, of: int) -> None:
-        self.stored += changed
-        self.unchanged += of - changed
+        self.rows_stored += changed
+        self.rows_unchanged += of - changed

@@ -5,18 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.calc.base.arrays import Flags, Floats, Ints
+from app.calc.base.arrays import Floats, Ints, Mask
 from app.calc.base.clock import DAY_US, HOUR_US
-from app.calc.screening.faults import beyond_a_generator
+from app.calc.screening.faults import outside_generator_range
 from app.db.models import Unit
-from app.errors import listed
+from app.errors import join_names
 from app.formats.findings import Findings
-from app.services.readings.ingest.cells import Cells
+from app.services.readings.ingest.cells import CellGroup
 
-FEWEST_VALUES = 4
-TOO_SMALL_SHARE = 0.002
+MIN_VALUES_TO_JUDGE = 4
+TOO_SMALL_SHARE_OF_CAPACITY = 0.002
 """Of capacity. A thousandth of any true output is below it."""
-REGISTER_TO_STEP = 500
+MIN_REGISTER_TO_INCREMENT_RATIO = 500
 """No interval's energy is this many times what it gains on the one before, time after time."""
 
 
@@ -25,34 +25,34 @@ class Trend(NamedTuple):
 
     falls: int
     rises: int
-    known: int
-    length_us: int
+    value_count: int
+    duration_us: int
 
-    def is_of_a_register(self, lowest_and_gains: Callable[[], tuple[float, Floats]]) -> bool:
+    def looks_cumulative(self, lowest_and_gains: Callable[[], tuple[float, Floats]]) -> bool:
         """It may be reset now and then, as at a change of meter or at each midnight."""
-        if self.rises < max(FEWEST_VALUES - 1, 20 * self.falls):
+        if self.rises < max(MIN_VALUES_TO_JUDGE - 1, 20 * self.falls):
             return False
-        if self.length_us >= DAY_US - HOUR_US and self.known >= 24 and 4 * self.rises >= self.known:
+        if self.duration_us >= DAY_US - HOUR_US and self.value_count >= 24 and 4 * self.rises >= self.value_count:
             return True
-        if self.falls or (self.known < 12 and self.length_us < 3 * HOUR_US):
+        if self.falls or (self.value_count < 12 and self.duration_us < 3 * HOUR_US):
             return False
         lowest, gains = lowest_and_gains()
-        return bool(lowest > REGISTER_TO_STEP * np.median(gains))
+        return bool(lowest > MIN_REGISTER_TO_INCREMENT_RATIO * np.median(gains))
 
 
-def warn_of_slips(cells: Cells, findings: Findings) -> None:
+def warn_of_unit_or_sign_errors(cells: CellGroup, findings: Findings) -> None:
     """Not for node meters."""
     for field, values in cells.values.items():
         if cells.kind.is_energy and _is_register(values, cells.times_us):
-            warn_of_registers(field, [cells.owner.code], findings)
+            warn_of_cumulative_readings(field, [cells.owner.code], findings)
         elif isinstance(cells.owner, Unit):
             _warn_against_capacity(cells, cells.owner, field, values, findings)
 
 
-def warn_of_registers(field: str, names: Sequence[str], findings: Findings) -> None:
+def warn_of_cumulative_readings(field: str, names: Sequence[str], findings: Findings) -> None:
     if names:
         findings.warn(
-            f"The {field} of {listed(names)} hardly ever fall, like a cumulative register's readings. If so, withdraw "
+            f"The {field} of {join_names(names)} hardly ever fall, like a cumulative register's readings. If so, withdraw "
             "this import, and send each reading less the one before."
         )
 
@@ -66,17 +66,19 @@ def _is_register(values: Floats, times_us: Ints) -> bool:
         int(np.count_nonzero(flags))
         for flags in (values[1:] < values[:-1], values[1:] > values[:-1], ~np.isnan(values))
     )
-    return Trend(falls, rises, known, int(times_us[-1] - times_us[0])).is_of_a_register(lowest_and_gains)
+    return Trend(falls, rises, known, int(times_us[-1] - times_us[0])).looks_cumulative(lowest_and_gains)
 
 
-def _warn_against_capacity(cells: Cells, unit: Unit, field: str, values: Floats, findings: Findings) -> None:
-    if not cells.counted.any() or np.isnan(values).all():
+def _warn_against_capacity(cells: CellGroup, unit: Unit, field: str, values: Floats, findings: Findings) -> None:
+    if not cells.is_counted.any() or np.isnan(values).all():
         return
     is_energy = cells.kind.is_energy
-    full = max([unit.installed_capacity_mw, *unit.capacity_changes.values()]) * (cells.minutes / 60 if is_energy else 1)
+    full = max([unit.installed_capacity_mw, *unit.capacity_changes.values()]) * (
+        cells.interval_minutes / 60 if is_energy else 1
+    )
     highest, lowest = float(np.nanmax(values)), float(np.nanmin(values))
     largest, is_reversed = max(highest, -lowest), -lowest > highest
-    if (too_large := beyond_a_generator(values, at_capacity=full)).any():
+    if (too_large := outside_generator_range(values, at_capacity=full)).any():
         slip = (
             "they may be kW"
             if not is_energy
@@ -88,16 +90,19 @@ def _warn_against_capacity(cells: Cells, unit: Unit, field: str, values: Floats,
             f"{too_large.sum():,} values of {field} are beyond the capacity of {unit.code}, which allows {full:g}; "
             f"the largest is {largest:g}. Check the unit: {'their sign may be reversed' if is_reversed else slip}."
         )
-    elif largest < TOO_SMALL_SHARE * full and np.count_nonzero(_by_day(cells, unit) & (values > 0)) >= FEWEST_VALUES:
+    elif (
+        largest < TOO_SMALL_SHARE_OF_CAPACITY * full
+        and np.count_nonzero(_by_day(cells, unit) & (values > 0)) >= MIN_VALUES_TO_JUDGE
+    ):
         findings.warn(
             f"No value of {field} for {unit.code} is above {largest:g}, though its capacity allows {full:g}. Check the "
             "unit: they may be a thousand times too small."
         )
-    elif is_reversed and largest > 10 * TOO_SMALL_SHARE * full:
+    elif is_reversed and largest > 10 * TOO_SMALL_SHARE_OF_CAPACITY * full:
         findings.warn(f"The values of {field} for {unit.code} go down to {lowest:g}, so their sign may be reversed.")
 
 
-def _by_day(cells: Cells, unit: Unit) -> Flags:
+def _by_day(cells: CellGroup, unit: Unit) -> Mask:
     """When the unit could have been producing."""
-    hours = unit.clock.walls_us(cells.times_us) % DAY_US // HOUR_US
+    hours = unit.clock.wall_times_us(cells.times_us) % DAY_US // HOUR_US
     return np.asarray((unit.technology != "solar") | ((hours >= 8) & (hours < 16)))

@@ -5,19 +5,19 @@ from itertools import combinations
 
 import numpy as np
 
-from app.calc.base.arrays import Flags, Floats
+from app.calc.base.arrays import Floats, Mask
 from app.formats.findings import Findings, quoted
 
 SUM_TOLERANCE, NEAR_TOLERANCE, WITH_LOSSES_TOLERANCE = 0.0005, 0.01, 0.05
-SHARE_OF_TIMES = 0.8
-FEWEST_TELLING_VALUES = 6
-MOST_NODES_WITH_SUBTOTALS = 300
+MIN_SHARE_OF_MATCHING_TIMES = 0.8
+MIN_DISTINCT_VALUES = 6
+MAX_NODES_FOR_SUBTOTAL_SEARCH = 300
 _TOTAL = r"(?i)(?<![a-z])(sub|grand)?(totals?|sum)(?![a-z])"
 _ONLY_A_TOTAL = re.compile(_TOTAL + r"([\W_]*(of|all|load|demand|system|area|grid|net|[kmg]wh?))*[\W\d]*$")
 _MAY_BE_TOTAL = re.compile(r"(?i)tot|sum|system|\ball\b|overall|aggregate|combined|grid|\bnet\b|demand")
 
 
-def totals_among(
+def find_totals(
     values: Floats, parts: list[int], new: list[int], names: list[str], area: str, findings: Findings
 ) -> list[int]:
     """`values` is time by code. `parts` are the codes that may be summed, and `new` those that may be totals."""
@@ -32,8 +32,8 @@ def totals_among(
         if len(others) < 2 or not sizes[k]:
             continue
         is_named = _MAY_BE_TOTAL.search(names[k]) is not None or names[k] == area
-        is_varied = table.distinct(k) >= FEWEST_TELLING_VALUES
-        may_be_subtotal = (is_varied or k in called) and len(parts) <= MOST_NODES_WITH_SUBTOTALS
+        is_varied = table.distinct(k) >= MIN_DISTINCT_VALUES
+        may_be_subtotal = (is_varied or k in called) and len(parts) <= MAX_NODES_FOR_SUBTOTAL_SEARCH
         if table.is_sum(k, others, SUM_TOLERANCE) or (may_be_subtotal and table.is_sum_of_neighbours(k, others)):
             is_sure = is_named or table.is_telling(k)
         elif is_varied and len(others) > 2 and table.is_sum(k, others, WITH_LOSSES_TOLERANCE):
@@ -80,17 +80,17 @@ class _Table:
     def is_difference(self, k: int, first: int, second: int) -> bool:
         gaps = np.abs(self.amounts[:, first] - self.amounts[:, second])
         fits = np.abs(gaps - np.abs(self.amounts[:, k])) <= self.steps[[k, first, second]].sum() / 2 + 1e-9
-        return self.distinct(k) > 2 and bool(fits.mean() >= SHARE_OF_TIMES)
+        return self.distinct(k) > 2 and bool(fits.mean() >= MIN_SHARE_OF_MATCHING_TIMES)
 
-    def _fits_running_sums(self, k: int, group: list[int], tolerance: float) -> Flags:
+    def _fits_running_sums(self, k: int, group: list[int], tolerance: float) -> Mask:
         terms, is_term = self.amounts[:, group], self.is_term[:, group]
         sums, steps, counts = (each.cumsum(axis=1) for each in (terms, is_term * self.steps[group], is_term))
         return self._fit(k, sums, steps, counts, tolerance)
 
-    def _fit(self, k: int, sums: Floats, steps: Floats, counts: Floats, tolerance: float) -> Flags:
+    def _fit(self, k: int, sums: Floats, steps: Floats, counts: Floats, tolerance: float) -> Mask:
         """Each is time by candidate: its sum, the sum of its terms' rounding steps, and how many terms it has."""
         rows = np.flatnonzero(self.amounts[:, k])
         own = self.amounts[rows, k][:, None]
         rounding = np.minimum(steps[rows] / 2 + self.steps[k] / 2, 0.02 * np.abs(own))
         is_near = np.abs(sums[rows] - own) <= np.maximum(rounding, tolerance * np.abs(own))
-        return np.asarray((is_near & (counts[rows] > 1)).mean(axis=0) >= SHARE_OF_TIMES)
+        return np.asarray((is_near & (counts[rows] > 1)).mean(axis=0) >= MIN_SHARE_OF_MATCHING_TIMES)

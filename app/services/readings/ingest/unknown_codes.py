@@ -3,16 +3,16 @@
 from collections.abc import Iterable, Sequence
 from urllib.parse import quote
 
-from app.errors import listed
+from app.errors import join_names
 from app.formats.findings import quoted
 from app.schemas.base.common import check_code
 from app.services.base.context import Caller
-from app.services.readings.ingest.new_nodes import near_misses
+from app.services.readings.ingest.new_nodes import similar_codes
 
-ROUTES = {"area": "/v1/areas/{}", "unit": "/v1/units/{}", "participant": "/v1/participants/{}"}
+REGISTRATION_ROUTES = {"area": "/v1/areas/{}", "unit": "/v1/units/{}", "participant": "/v1/participants/{}"}
 
 
-def is_code(text: str) -> bool:
+def is_valid_code(text: str) -> bool:
     try:
         check_code(text)
     except ValueError:
@@ -20,12 +20,12 @@ def is_code(text: str) -> bool:
     return True
 
 
-def complaint(
+def unknown_code_message(
     caller: Caller, role: str, code: str, alike: Sequence[str], *, can_register: bool, has_others: bool = True
 ) -> str:
     """`can_register` is whether unknown=register settles it, and `has_others` whether skipping leaves anything."""
-    missing = f"there is no {role} {quoted(code)}" + f", though there is {listed(map(quoted, alike))}" * bool(alike)
-    if not is_code(code):
+    missing = f"there is no {role} {quoted(code)}" + f", though there is {join_names(map(quoted, alike))}" * bool(alike)
+    if not is_valid_code(code):
         remedies = ["Correct it, since a code has at most 64 characters and no slash"]
     elif not caller.is_operator:
         remedies = ["Correct it" if alike else "Ask an operator to register it"]
@@ -35,10 +35,10 @@ def complaint(
         remedies = ["Correct it"]
     else:
         needs = {"area": " and its timezone", "unit": ", or in a file of units"}.get(role, "")
-        remedies = [f"Register it with PUT {ROUTES[role].format(quote(code))}{needs}"]
+        remedies = [f"Register it with PUT {REGISTRATION_ROUTES[role].format(quote(code))}{needs}"]
     return f"{missing}. {', or '.join(remedies + ['pass unknown=skip to leave its rows out'] * has_others)}."
 
 
-def warnings_of_skipped(role: str, skipped: Iterable[str], known: Iterable[str]) -> list[str]:
-    pairs = [f"{quoted(code)} is like {quoted(alike[0])}" for code, alike in near_misses(skipped, known).items()]
-    return [f"Some skipped codes may be other spellings of a registered {role}: {listed(pairs)}."] * bool(pairs)
+def skipped_code_warnings(role: str, skipped: Iterable[str], known: Iterable[str]) -> list[str]:
+    pairs = [f"{quoted(code)} is like {quoted(alike[0])}" for code, alike in similar_codes(skipped, known).items()]
+    return [f"Some skipped codes may be other spellings of a registered {role}: {join_names(pairs)}."] * bool(pairs)
