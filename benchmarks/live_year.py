@@ -9,9 +9,9 @@ import polars as pl
 from sqlalchemy import text
 
 from app.calc.base.clock import INTERVAL_US
-from app.db.engine import driver_connection, reserve_ids
 from app.db.readings.segment_copy import COPY_HEADER, COPY_SEGMENTS_SQL, COPY_TRAILER
 from app.db.readings.series import SeriesCatalogue, block_places
+from app.db.sql_helpers import driver_connection, reserve_ids
 from app.schemas.base.kinds import READING_KINDS
 from app.services.base.context import SERVER_CALLER, Context
 from app.services.base.result_cache import ResultCache

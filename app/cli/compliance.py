@@ -115,7 +115,7 @@ def report(
 
 def _print_units(units: Sequence["ComplianceOut"]) -> None:
     from app.reports.compliance.units import verdict_warnings
-    from app.reports.wording import format_against_limit
+    from app.reports.formatting import format_against_limit
     from app.schemas.compliance import verdicts
 
     rows = [

@@ -39,7 +39,7 @@ def days(
     as_json: AsJson = False,
 ) -> None:
     """Show a unit's MAPE and Perc95 for each day."""
-    from app.reports.wording import format_against_limit
+    from app.reports.formatting import format_against_limit
 
     first, after = (
         start or date.today() - timedelta(days=DEFAULT_LOOKBACK_DAYS),

@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from app import logs
-from app.cli import stopping
+from app.cli import shutdown
 from app.errors import CommandError
 from app.native_libraries import tune_allocator
 from app.worker.processes import python_module_command, supervise
@@ -57,14 +57,14 @@ def serve(
         settings = settings.model_copy(update={"database_url": None, "data_dir": settings.data_dir / "demo"})
 
     with _bind(host, port) as listener, ExitStack() as stack:
-        stack.callback(stopping.force_exit_if_stopping)
+        stack.callback(shutdown.force_exit_if_stopping)
         if workers == 1:
             start_fork_server(["app.pool_app"])  # So that it has imported the application by the time that we have.
             stack.callback(stop_fork_server)
         worker, database_url = stack.enter_context(ExitStack()), Future[str]()
         if not no_worker:
             arguments = python_module_command("app.worker", *["--demo"] * demo)
-            worker.enter_context(supervise(arguments, stopping.stop_requested, database_url))
+            worker.enter_context(supervise(arguments, shutdown.stop_requested, database_url))
         # The rest is imported while the database starts, which is mostly waiting.
         with _kept_for_good(), ThreadPoolExecutor(1) as pool:
             for module in ["app.main"] * (workers == 1) + ["app.demo"] * demo:
@@ -130,7 +130,7 @@ def _run(listener: socket.socket, workers: int) -> None:
         "app.cli.serve:create_server_app",
         factory=True,
         workers=workers,
-        timeout_graceful_shutdown=stopping.GRACE_PERIOD_SECONDS,
+        timeout_graceful_shutdown=shutdown.GRACE_PERIOD_SECONDS,
         timeout_worker_healthcheck=60,
         ws="none",
         log_config=logs.CONFIG,
@@ -142,7 +142,7 @@ def _run(listener: socket.socket, workers: int) -> None:
     with tempfile.TemporaryDirectory(prefix="nodecast-metrics-") as shared:
         os.environ["PROMETHEUS_MULTIPROC_DIR"] = shared
         supervisor = Multiprocess(config, sockets=[listener])
-        stopping.install_signal_handlers(then_exit=False)
+        shutdown.install_signal_handlers(then_exit=False)
         supervisor.run()
 
 
@@ -159,5 +159,5 @@ def create_server_app() -> "FastAPI":
             signal.raise_signal(signal.SIGTERM)
 
         threading.Thread(target=stop_with_parent, daemon=True).start()
-    stopping.install_signal_handlers(then_exit=parent is not None)
+    shutdown.install_signal_handlers(then_exit=parent is not None)
     return create_app()

@@ -13,7 +13,7 @@ def worker(data_dir: DataDir = None) -> None:
     from app.db.connections.opening import connect
     from app.db.embedded.server import running_server_url
     from app.services.base.context import Backend
-    from app.worker.running import run_worker
+    from app.worker.runner import run_worker
 
     logging.config.dictConfig(logs.CONFIG)
     settings = load_settings(data_dir)

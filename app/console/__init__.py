@@ -13,18 +13,18 @@ from app.console import (
     imports,
     jobs,
     nodes,
-    output,
     predispatch,
     proposals,
     reports,
     screening,
     studies,
+    unit_output,
 )
 from app.console.setup import access, areas, notifications, standards, units
 
 PAGE_MODULES = (
     *(home, alerts, jobs, imports, forecast, nodes, factors, screening, proposals, predispatch, studies),
-    *(compliance, output, claims, reports, areas, units, standards, access, notifications),
+    *(compliance, unit_output, claims, reports, areas, units, standards, access, notifications),
 )
 
 

@@ -5,7 +5,7 @@ from itertools import groupby
 from fastapi import Response
 
 from app.calc.compliance.formulas import EXCLUSION_REASONS, MANUAL_LIMITS, compliance_year_of
-from app.console.output import bias_by_hour, file_claim_from_form
+from app.console.unit_output import bias_by_hour, file_claim_from_form
 from app.console.visits import Claimant, VerdictReader, page_router
 from app.reports.compliance.fleet import fleet_chart
 from app.reports.compliance.units import (

@@ -11,7 +11,7 @@ from markupsafe import Markup
 from starlette.datastructures import FormData
 
 from app.calc.base.clock import zone_names
-from app.reports import wording
+from app.reports import formatting
 from app.reports.compliance.units import INCOMPLETE_YEAR_REASONS, INPUT_LABELS, STATUS_LABELS, TECHNOLOGY_LABELS
 from app.reports.document import Chart
 from app.reports.studies import DAY_TYPE_LABELS
@@ -43,7 +43,7 @@ def url(*parts: object, **query: object) -> str:
 
 def _time(moment: datetime | None) -> str:
     if moment is None:
-        return wording.NO_VALUE
+        return formatting.NO_VALUE
     offset = moment.isoformat()[-6:]
     return f"{moment:%Y-%m-%d %H:%M}\N{NO-BREAK SPACE}{'UTC' if offset == '+00:00' else offset}"
 
@@ -56,7 +56,7 @@ def _age(moment: datetime, now: datetime) -> str:
 
 
 def _percent(factor: float | None) -> str:
-    return wording.NO_VALUE if factor is None else f"{100 * factor:,.4f}%"
+    return formatting.NO_VALUE if factor is None else f"{100 * factor:,.4f}%"
 
 
 def _svg(chart: Chart, columns: int) -> Markup:
@@ -78,9 +78,9 @@ _templates.filters |= {
     "pct": _percent,
     "pair": lambda code: (code, code),
     "wall": lambda moment: f"{moment:%Y-%m-%dT%H:%M}",
-    "n": wording.format_number,
-    "against": wording.format_against_limit,
-    "words": wording.humanise,
+    "n": formatting.format_number,
+    "against": formatting.format_against_limit,
+    "words": formatting.humanise,
 }
 _templates.globals |= {
     "url": url,

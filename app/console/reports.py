@@ -10,7 +10,7 @@ from app.console.visits import Operator, VerdictReader, Visit, page_router, pars
 from app.errors import InvalidInputError, NodecastError, NotFoundError
 from app.reports.compliance.layout import TITLES, report_document
 from app.reports.compliance.units import verdict_text
-from app.reports.wording import humanise
+from app.reports.formatting import humanise
 from app.routers.plumbing.calls import Anonymous
 from app.routers.plumbing.downloads import report_response
 from app.routers.plumbing.jobs import run_inline

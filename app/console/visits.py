@@ -18,7 +18,7 @@ from starlette.exceptions import HTTPException
 
 from app.config import SizeLimit
 from app.console.rendering import render_page
-from app.db.engine import CONNECTION_ERRORS
+from app.db.sql_helpers import CONNECTION_ERRORS
 from app.errors import ForbiddenError, InvalidInputError, NodecastError, UnauthenticatedError, UnavailableError
 from app.routers.plumbing import bodies
 from app.routers.plumbing.admission import Handler, report_interruptions, run_credential_check, run_when_admitted

@@ -10,7 +10,7 @@ from sqlalchemy import Engine
 from sqlalchemy.exc import DBAPIError, IntegrityError
 from sqlalchemy.orm import Session
 
-from app.db.engine import CONNECTION_ERRORS, driver_connection, fetch
+from app.db.sql_helpers import CONNECTION_ERRORS, driver_connection, fetch
 from app.errors import BusyError, InvalidInputError, OutcomeUnknownError
 
 # PostgreSQL's error codes.

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
+from app.demo.compliance import load_compliance_cases, load_later_reports
 from app.demo.grid import load_grid, register_areas
 from app.demo.history import load_backtests, load_history, load_older_demand, load_studies
 from app.demo.loads import AREAS, NORTH
 from app.demo.plants import load_plants
-from app.demo.programme import load_compliance_cases, load_later_reports
 from app.demo.welcome import create_keys, welcome_text
 from app.schemas.cycle.settings import CycleIn
 from app.services.base.context import Backend, Caller, Context

@@ -11,24 +11,24 @@ from app.formats.containers.archive import DOCUMENT_FORMAT, ArchiveMember, unpac
 from app.formats.containers.binary import read_binary_tables
 from app.formats.containers.delimited import DelimitedTable
 from app.formats.containers.encodings import as_utf8
-from app.formats.containers.foreign import refuse_unsupported_text
-from app.formats.containers.shelf import SpillFile
+from app.formats.containers.spill import SpillFile
 from app.formats.containers.table import SecondPassNeededError, Table
+from app.formats.containers.unsupported import refuse_unsupported_text
 from app.formats.containers.xml import is_xml, parse_xml
 from app.formats.findings import Findings
 from app.formats.limits import UploadLimits
 from app.formats.publishers import aemo, aemo_mms, ema, iemop, nyiso, wesm_meters, wesm_projections, wesm_reports
-from app.formats.tables import finding
+from app.formats.tables import header_detection
 from app.formats.tables.batch import ExtractedTable, Layout, Records
 from app.formats.tables.columns import infer_kind
+from app.formats.tables.generic import read_generic_table, split_metadata_columns
 from app.formats.tables.headers import normalize_name, parse_column_mapping, read_headers, with_units_row
-from app.formats.tables.measures import with_glossary
-from app.formats.tables.ordinary import read_generic_table, split_metadata_columns
 from app.formats.tables.records import read_records
+from app.formats.tables.row_store import RowStore
+from app.formats.tables.row_store_builder import RowStoreBuilder
 from app.formats.tables.sheet import Sheet
-from app.formats.tables.stack import RowStore
-from app.formats.tables.stacking import RowStoreBuilder
 from app.formats.tables.time_columns import unmatch_false_time_columns
+from app.formats.tables.unit_and_timezone_inference import with_glossary
 from app.formats.text import TextFile
 from app.schemas.base.kinds import RecordKind
 from app.schemas.readings.imports import ImportOptions
@@ -141,7 +141,11 @@ class _Reader:
         if meters := [table for table in tables if wesm_meters.is_daily_mq(table)]:
             self._keep(wesm_meters.read_meters(meters, self.options, self.findings))
         others = [table for table in tables if any(map(any, table.head)) and not wesm_meters.is_daily_mq(table)]
-        notes = [] if len(tables) == 1 else [t for t in others if not finding.has_data_table(t, self._header_score)]
+        notes = (
+            []
+            if len(tables) == 1
+            else [t for t in others if not header_detection.has_data_table(t, self._header_score)]
+        )
         if not meters and (len(notes) == len(others) or self.options.sheet):
             notes = []
         for table in others:
@@ -155,7 +159,7 @@ class _Reader:
         return sum(header.stem is not None or normalize_name(header.text) in PUBLISHER_HEADERS for header in headers)
 
     def _read_table(self, table: Table, notes_sheets: Sequence[Table]) -> None:
-        if (index := finding.find_header_index(table, self._header_score)) is None:
+        if (index := header_detection.find_header_index(table, self._header_score)) is None:
             return
         headers, notes_end = read_headers(table.head[index], self.column_mapping), index
         above = table.head[index - 1] if index else []
@@ -163,11 +167,11 @@ class _Reader:
         if any(above[1:]) and (with_units := with_units_row(headers, above, wins=False)):
             # One unit over several columns of values is for all of them, and so stays a note too.
             headers, notes_end = with_units, index - (sum(header.unit is not None for header in with_units) > 1)
-        notes = finding.notes_around(table, notes_end) + finding.workbook_wide_notes(notes_sheets)
+        notes = header_detection.notes_around(table, notes_end) + header_detection.workbook_wide_notes(notes_sheets)
         if table.head[index + 1 :] and (with_units := with_units_row(headers, table.head[index + 1], wins=True)):
             headers, index = with_units, index + 1
             table.head[index] += [""] * (len(headers) - len(table.head[index]))  # The body is as wide as this row.
-        glossary = finding.read_glossary(notes_sheets)
+        glossary = header_detection.read_glossary(notes_sheets)
         headers = [with_glossary(header, glossary, self.findings) for header in headers]
         sheet = Sheet(table, index, headers, self.options, self.findings, notes, self.writable_fields)
         before = deepcopy(self.findings) if not table.is_single_chunk else self.findings

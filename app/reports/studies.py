@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from app.reports.document import Block, Chart, Charts, Document, Facts, ReferenceLine, Section, Series, Table, Text
-from app.reports.wording import format_count, format_datetime, format_number, format_span, humanise, rows_to_frame
+from app.reports.formatting import format_count, format_datetime, format_number, format_span, humanise, rows_to_frame
 from app.schemas.studies.accuracy import Accuracy, AccuracyStudyOut, MethodologyStudyOut
 from app.schemas.studies.losses import LossStudyOut
 from app.schemas.studies.periods import Bin, StudyOut

@@ -9,7 +9,7 @@ from procrastinate import App
 from app import logs
 from app.services.base.context import Backend
 from app.worker.processes import exit_with_parent, read_line_from_parent
-from app.worker.running import run_worker
+from app.worker.runner import run_worker
 from app.worker.tasks import schedule_periodic
 
 

@@ -4,11 +4,11 @@ from functools import partial
 
 from app import logs
 from app.config import Settings
-from app.db.engine import CONNECTION_ERRORS
+from app.db.sql_helpers import CONNECTION_ERRORS
 from app.services.base.context import SERVER_CALLER, Backend
-from app.services.cycle import models
+from app.services.cycle import model_fitting
 from app.services.jobs import running
-from app.services.operations import watching
+from app.services.operations import periodic
 from app.services.readings import packing
 
 MAX_PACKING_SECONDS = 600
@@ -20,13 +20,13 @@ def run_task(backend: Backend, work: str, job_id: int = 0) -> None:
     if work == "job":
         running.run(backend, job_id)
     elif work == "review":
-        watching.run_slow_monitors(backend)
+        periodic.run_slow_monitors(backend)
     elif work == "pack":
         packing.pack_due_rows(backend, MAX_PACKING_SECONDS)
     else:
-        for area_id, model in backend.transact(SERVER_CALLER, models.models_in_use):
+        for area_id, model in backend.transact(SERVER_CALLER, model_fitting.models_in_use):
             backend.transact(
-                SERVER_CALLER, partial(models.fit, area_id=area_id, model=model), isolation="repeatable_read"
+                SERVER_CALLER, partial(model_fitting.fit, area_id=area_id, model=model), isolation="repeatable_read"
             )
 
 

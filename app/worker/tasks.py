@@ -15,14 +15,14 @@ from procrastinate.connector import BaseConnector
 from procrastinate.exceptions import ConnectorException
 from pydantic import SecretStr
 
-from app.db.engine import CONNECTION_ERRORS
+from app.db.sql_helpers import CONNECTION_ERRORS
 from app.pool import Pool, ProcessDiedError
 from app.services.alerts import deliveries, sending
 from app.services.base import queue
 from app.services.base.context import SERVER_CALLER, Backend
 from app.services.cycle import forecasting
 from app.services.jobs import jobs, running
-from app.services.operations import watching
+from app.services.operations import periodic
 from app.worker import pool_tasks
 
 log = logging.getLogger(__name__)
@@ -59,13 +59,13 @@ class Tasks:
                 log.exception("The cycle of area %s failed", area_id)
 
     def watch(self, timestamp: int = 0) -> None:
-        watching.run_quick_monitors(self.backend)
+        periodic.run_quick_monitors(self.backend)
 
     def plan_upkeep(self, timestamp: int = 0) -> None:
         is_catching_up = timestamp and time.time() - timestamp > STARTUP_REVIEW_DELAY.total_seconds()
         self.backend.transact(
             SERVER_CALLER,
-            partial(watching.queue_background_tasks, wait=STARTUP_REVIEW_DELAY if is_catching_up else None),
+            partial(periodic.queue_background_tasks, wait=STARTUP_REVIEW_DELAY if is_catching_up else None),
         )
 
     async def deliver(self, delivery_id: int, attempts: int) -> None:

@@ -127,7 +127,7 @@ def test_after_any_mishap_the_figures_are_those_of_the_whole_year_read_afresh(ap
         year.mishap()
         kept, results = year.answers(), api.backend.results
         with monkeypatch.context() as patch:
-            patch.setattr("app.services.compliance.results.is_repeatable_read", lambda _: False)
+            patch.setattr("app.services.compliance.cached_results.is_repeatable_read", lambda _: False)
             api.backend.results = ResultCache()
             assert kept == year.answers()
         api.backend.results = results

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 from sqlalchemy import text
 
-from app.db.engine import AdvisoryLock
+from app.db.sql_helpers import AdvisoryLock
 from app.worker.tasks import Tasks
 from tests.cycle.support import at, demand, demand_mw, feed, live_area, made, snapshot
 from tests.support import column, refused, table

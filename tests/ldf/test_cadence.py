@@ -11,10 +11,10 @@ from app.calc.ldf import adaptive
 from app.calc.ldf.cadence import CADENCES_MINUTES, Cadence, cadence_of, effective_cadence
 from app.calc.ldf.day_types import FactorCalendar
 from app.calc.ldf.past_days import MarkRange
+from app.calc.ldf.residuals import MAX_SCALED_RESIDUAL, NEIGHBOUR_COUNT, fit_residual_stats
 from app.calc.ldf.share_features import SimilarDays
 from app.calc.ldf.shares import ShareHistory, reference_shares
-from app.calc.ldf.slow_features import SlowCadenceFeatures
-from app.calc.ldf.surprises import MAX_SCALED_RESIDUAL, NEIGHBOUR_COUNT, fit_residual_stats
+from app.calc.ldf.slow_cadence_features import SlowCadenceFeatures
 from tests.support import ADMIN_KEY, Browser, column, table
 from tests.timeline import DAY, mark
 

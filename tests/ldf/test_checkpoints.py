@@ -12,7 +12,7 @@ from pytest import approx
 from sqlalchemy import text
 
 from app.services.base.context import SERVER_CALLER
-from app.services.ldf import checkpoints, replay, run
+from app.services.ldf import checkpoints, replay, snapshot_pipeline
 from app.services.operations import cache_checks
 from tests.ldf.stored import derived, rows
 from tests.screening.feeds import LOADS, MONDAY, feed, flags, register, snapshot, split
@@ -188,13 +188,13 @@ def forget_checkpoints(api, area, condition="true"):
 @pytest.fixture
 def taken(monkeypatch):
     """The instants of the snapshots that pass through screening and the table."""
-    instants_us, take = [], run.screen_and_apply
+    instants_us, take = [], snapshot_pipeline.screen_and_apply
 
     def counted(table, memory, reading, rulings):
         instants_us.append(reading.instant_us)
         return take(table, memory, reading, rulings)
 
-    monkeypatch.setattr(run, "screen_and_apply", counted)
+    monkeypatch.setattr(snapshot_pipeline, "screen_and_apply", counted)
     return instants_us
 
 

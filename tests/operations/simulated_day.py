@@ -23,7 +23,7 @@ from app.db.embedded.server import embedded_database
 from app.db.schema.migrate import migrate
 from app.services.base.context import SERVER_CALLER, Backend
 from app.services.registry import api_keys
-from app.worker.running import run_worker
+from app.worker.runner import run_worker
 from tests.cycle.support import at, demand, live_area, made, snapshot
 from tests.processes import shared_app
 from tests.support import ADMIN_KEY, Api, column

@@ -14,13 +14,13 @@ from sqlalchemy import text
 from sqlalchemy.exc import DBAPIError
 
 from app.db.readings import reading, repeats, writing
+from app.db.readings.fixed_point import ERASED, FixedPointScale
 from app.db.readings.series import SeriesCatalogue
-from app.db.readings.short_numbers import ERASED, FixedPointScale
 from app.db.readings.versions import RevisionFilter
 from app.db.readings.writing import Patch
 from app.services.base import revisions
 from app.services.base.context import SERVER_CALLER
-from app.services.operations import integrity, watching
+from app.services.operations import integrity, periodic
 from app.services.readings import packing
 from app.services.readings.packing import pack_due_rows
 from app.services.registry import areas
@@ -149,7 +149,7 @@ def answers(api, posts):
     read = [api.items("/readings/unit_meters", **DAYS, as_of=post["created_at"]) for post in posts[::3]]
     views = [sql(api, VIEW.format(view)) for view in ("readings", "reading_history")]
     trials = [api.delete(f"/imports/{post['id']}", dry_run=True)["withdrawal"] for post in posts[3:6]]
-    watching.run_quick_monitors(api.backend)
+    periodic.run_quick_monitors(api.backend)
     alerts = column(api.items("/alerts", kind="feed_quiet", status="open"), "detail")
     return read, views, trials, alerts, api.items("/readings/unit_meters", **DAYS), api.items("/imports")
 
@@ -163,7 +163,7 @@ def test_a_feed_answers_as_before_once_each_day_has_closed(api, feed, command, m
     assert not api.backend.transact(SERVER_CALLER, packing.has_due_rows)
 
     api.set_time("2025-03-03T00:10Z")
-    api.backend.transact(SERVER_CALLER, watching.queue_background_tasks)
+    api.backend.transact(SERVER_CALLER, periodic.queue_background_tasks)
     assert ("pack",) in sql(api, "SELECT task_name FROM procrastinate_jobs")
     monkeypatch.setenv("NODECAST_DATABASE_URL", api.backend.settings.database_url.get_secret_value())
     assert json.loads(command("pack", "--json"))["segments"] == 12
@@ -254,5 +254,5 @@ def test_a_quiet_feeds_alert_does_not_take_in_one_that_was_given_up(api, feed):
     api.set_time("2025-06-02T00:00Z")
     pack_due_rows(api.backend)
     for _ in range(2):
-        watching.run_quick_monitors(api.backend)
+        periodic.run_quick_monitors(api.backend)
         assert column(api.items("/alerts", kind="feed_quiet", status="open"), "units") == [["LATER"]]

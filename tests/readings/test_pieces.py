@@ -9,10 +9,10 @@ import polars as pl
 import pytest
 
 from app.formats import text
-from app.formats.cells.vocabulary import TextEncoder
-from app.formats.containers import binary, delimited, shelf
-from app.formats.tables import stack
-from app.services.readings.ingest import rounds, spans
+from app.formats.cells.encoders import TextEncoder
+from app.formats.containers import binary, delimited, spill
+from app.formats.tables import row_store
+from app.services.readings.ingest import loader, time_chunks
 from tests.readings import samples
 from tests.readings.support import by_node, markets, values
 from tests.support import HOUR, register_unit, table
@@ -148,10 +148,10 @@ def cut_small(monkeypatch, piece_bytes):
         (delimited, "CHUNK_BYTES", piece_bytes),
         (binary, "CHUNK_CELLS", 30),
         (text, "BLOCK_BYTES", 101),
-        (shelf, "MAX_IN_MEMORY_BYTES", 500),
-        (stack, "ROWS_PER_BATCH", 25),
-        (spans, "ROWS_PER_CHUNK", 20),
-        (rounds, "VALUES_PER_WRITE", 1),
+        (spill, "MAX_IN_MEMORY_BYTES", 500),
+        (row_store, "ROWS_PER_BATCH", 25),
+        (time_chunks, "ROWS_PER_CHUNK", 20),
+        (loader, "VALUES_PER_WRITE", 1),
     ):
         monkeypatch.setattr(module, name, size)
 

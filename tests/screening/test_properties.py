@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from app.calc.base.clock import DAY_US, INTERVAL_US, MarketClock
-from app.calc.ldf import screened
+from app.calc.ldf import snapshot_screening
 from app.calc.ldf.day_types import FactorCalendar
-from app.calc.ldf.running import RunningTable, SnapshotReading
+from app.calc.ldf.running_table import RunningTable, SnapshotReading
 from app.calc.ldf.settings import FactorSettings
 from app.calc.ldf.table import FactorTable
 from app.calc.predispatch import formulas
@@ -123,7 +123,9 @@ class Grid:
         calendar, instants_us = FactorCalendar(CLOCK, {}), FIRST_US + np.arange(len(loads_mw)) * INTERVAL_US
         cells = calendar.cells(instants_us), calendar.next_hour_cells(instants_us)
         for reading in map(SnapshotReading, instants_us.tolist(), *cells, loads_mw, demand_mw):
-            screened.apply_screened_snapshot(table, screened.screen_snapshot(memory, reading, self.settings))
+            snapshot_screening.apply_screened_snapshot(
+                table, snapshot_screening.screen_snapshot(memory, reading, self.settings)
+            )
         return table.factor_table
 
     def misplaced(self, count, place, spoil):

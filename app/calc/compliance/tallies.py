@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from app.calc.base.arrays import Mask
-from app.calc.compliance import caveats
+from app.calc.compliance import provisional_checks
 from app.calc.compliance.errors import ErrorAccumulator
 from app.calc.compliance.formulas import EXCLUSION_REASONS, AccuracyLimits
 from app.calc.compliance.intervals import NOT_EXCLUDED, REQUIRED_INPUTS, IntervalAssessment, IntervalInputs
@@ -73,7 +73,7 @@ class Tally:
         whole, others = self.totals(), self.variants.get("without_assumed")
         return PeriodConditions(
             2 * self.counts["unreviewed"] > whole.expected,
-            others is not None and caveats.verdicts_differ(whole.errors, others.errors, limits),
+            others is not None and provisional_checks.verdicts_differ(whole.errors, others.errors, limits),
         )
 
 
@@ -87,13 +87,15 @@ def build_tally(
     revision: int,
 ) -> Tally:
     assumed, unreviewed = (
-        caveats.assumed_loading_mask(inputs, assessment),
-        caveats.unreviewed_exclusion_mask(inputs, assessment),
+        provisional_checks.assumed_loading_mask(inputs, assessment),
+        provisional_checks.unreviewed_exclusion_mask(inputs, assessment),
     )
-    suspect = caveats.impossible_reading_mask(inputs, assessment)
+    suspect = provisional_checks.impossible_reading_mask(inputs, assessment)
     if doubts.assumed_loadings_decide:
         suspect |= assumed
-    doubtful = unreviewed if doubts.is_mostly_unreviewed else caveats.doubtful_restrictions(inputs, assessment)
+    doubtful = (
+        unreviewed if doubts.is_mostly_unreviewed else provisional_checks.doubtful_restrictions(inputs, assessment)
+    )
     flags = {name: assessment.missing & np.isnan(getattr(inputs, name)) for name in REQUIRED_INPUTS} | {
         "assumed": assumed,
         "unreviewed": unreviewed,
@@ -111,9 +113,13 @@ def build_tally(
     if counts["assumed"]:
         variants["without_assumed"] = IntervalTotals.from_assessment(assessment, ~assumed)
     if counts["suspect"]:
-        variants["without_suspect"] = IntervalTotals.from_assessment(caveats.assess_without_suspect(inputs, suspect))
+        variants["without_suspect"] = IntervalTotals.from_assessment(
+            provisional_checks.assess_without_suspect(inputs, suspect)
+        )
     if counts["doubtful"]:
-        variants["unrestricted"] = IntervalTotals.from_assessment(caveats.assess_without_restrictions(inputs, doubtful))
+        variants["unrestricted"] = IntervalTotals.from_assessment(
+            provisional_checks.assess_without_restrictions(inputs, doubtful)
+        )
     if counts["in_transition"]:
         variants["outside_transition"] = IntervalTotals.from_assessment(assessment, ~in_transition)
     return Tally(doubts, variants, counts, revision)

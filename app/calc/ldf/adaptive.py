@@ -8,11 +8,11 @@ import numpy as np
 
 from app.calc.base.arrays import Floats, Ints, fill_missing, pad_to_width
 from app.calc.ldf.cadence import Cadence
+from app.calc.ldf.residuals import ResidualStats, fit_residual_stats
 from app.calc.ldf.settings import TOLERANCE
 from app.calc.ldf.share_features import BaseFeatures, SimilarDays
 from app.calc.ldf.shares import ShareHistory
-from app.calc.ldf.slow_features import SlowCadenceFeatures
-from app.calc.ldf.surprises import ResidualStats, fit_residual_stats
+from app.calc.ldf.slow_cadence_features import SlowCadenceFeatures
 
 VERSION = 2
 """Raise it with any change to the features or the fit, so that no stored model is reused."""

@@ -8,9 +8,9 @@ import numpy as np
 
 from app.calc.base.arrays import Floats, Mask, fill_missing
 from app.calc.base.clock import DAY_US
-from app.calc.screening.comparison import IDLE_SHARE, SPIKE_SIZE_MULTIPLE
 from app.calc.screening.faults import DROPOUT_SHARE, Finding, classify_fault
 from app.calc.screening.memory import NodeMemory
+from app.calc.screening.node_comparison import IDLE_SHARE, SPIKE_SIZE_MULTIPLE
 from app.calc.screening.series import MIN_HISTORY_READINGS
 
 MAX_EXCURSION_US = 7 * DAY_US

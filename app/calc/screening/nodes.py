@@ -10,7 +10,6 @@ from app.calc.base.arrays import Floats, Mask, fast_nansum, fill_missing, nan_ar
 from app.calc.base.clock import HOUR_US
 from app.calc.screening import faults
 from app.calc.screening.balance import MAX_LOAD_TO_DEMAND_RATIO, BalanceCheck, unbalanced_new_nodes
-from app.calc.screening.comparison import IDLE_SHARE, WARMUP_READINGS, NodeComparison
 from app.calc.screening.faults import (
     READINGS_TO_CONFIRM_LEVEL,
     Fault,
@@ -20,6 +19,7 @@ from app.calc.screening.faults import (
     classify_fault,
 )
 from app.calc.screening.memory import NodeMemory
+from app.calc.screening.node_comparison import IDLE_SHARE, WARMUP_READINGS, NodeComparison
 
 DEMAND_POSITION = -1
 """The place of a finding about the snapshot's demand. In `rulings`, that is the last."""

@@ -17,10 +17,10 @@ from sqlalchemy.orm import Session
 from app.config import MIB
 from app.db.backup.copy_rows import ColumnConverter, rewrite_copy_rows
 from app.db.backup.saving import FORMAT_VERSION, MANIFEST_FILENAME, Manifest, SavedTable
-from app.db.engine import AdvisoryLock, driver_connection, lock
 from app.db.schema import sequences
 from app.db.schema.migrate import current_revision, known_revisions, require_utf8, upgrade
 from app.db.schema.own_tables import own_tables
+from app.db.sql_helpers import AdvisoryLock, driver_connection, lock
 from app.db.transactions import transaction
 from app.errors import CommandError, join_names
 

@@ -13,11 +13,11 @@ from sqlalchemy.orm import Session
 
 from app import __version__
 from app.config import MIB
-from app.db.engine import driver_connection
 from app.db.models import Base
 from app.db.schema import sequences
 from app.db.schema.migrate import current_revision, known_revisions
 from app.db.schema.own_tables import FIRST_RELEASE_TABLES, all_columns, known_tables, own_tables
+from app.db.sql_helpers import driver_connection
 from app.db.transactions import transaction
 from app.errors import CommandError, join_names
 

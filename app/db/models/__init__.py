@@ -38,6 +38,7 @@ from app.db.models.ldf import (
     PredefinedLdf,
     Snapshot,
 )
+from app.db.models.market_reports import DispatchInstruction, Nomination, RegisteredCapacity, ScheduledOutage
 from app.db.models.predispatch import FittedModel, PredispatchRun
 from app.db.models.readings import (
     ImportWithdrawal,
@@ -49,7 +50,6 @@ from app.db.models.readings import (
     Series,
 )
 from app.db.models.registry import Area, CalendarDay, Node, OwnerChange, Participant, Unit
-from app.db.models.reported import DispatchInstruction, Nomination, RegisteredCapacity, ScheduledOutage
 from app.db.models.screening import AreaEvent, EarlyImport, ReadingDecision, SnapshotFlags
 from app.db.models.studies import Proposal, Study
 

@@ -16,7 +16,7 @@ class SnapshotFlags(Base):
     area_id: Mapped[AreaKey]
     instant_us: Mapped[int] = mapped_column(BigInteger, primary_key=True)
     flags: Mapped[list[Any]] = mapped_column(JSON)
-    """Each is the fields of an app.services.screening.snapshots.StoredFlag."""
+    """Each is the fields of an app.services.screening.stored_flags.StoredFlag."""
 
 
 class EarlyImport(Base):

@@ -7,7 +7,7 @@ import polars as pl
 from sqlalchemy.orm import Session
 
 from app.calc.base.arrays import Ints
-from app.db.engine import fetch
+from app.db.sql_helpers import fetch
 
 # The inner SELECT keeps the planner from weighing each id.
 _LOOK_UP = """

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.calc.base.arrays import Floats, Ints, nan_array
-from app.db.readings.short_numbers import FixedPointScale, bytes_needed, decode_integers, encode_integers
+from app.db.readings.fixed_point import FixedPointScale, bytes_needed, decode_integers, encode_integers
 
 PLACE_BYTES = 2
 MAX_PLACES = 256**PLACE_BYTES

@@ -12,11 +12,11 @@ import numpy as np
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
-from app.db.engine import AdvisoryLock, driver_connection, fetch, lock
 from app.db.float_arrays import BIG_ENDIAN_DOUBLE
 from app.db.models import PackedRepeats, PackedRow
 from app.db.readings import packed_rows, repeats
 from app.db.readings.packed_rows import PackedRecord, Writes
+from app.db.sql_helpers import AdvisoryLock, driver_connection, fetch, lock
 
 PackableTable = Literal["segments", "repeats"]
 MIN_RECORDS_TO_PACK = 3

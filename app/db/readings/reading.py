@@ -11,10 +11,10 @@ import numpy as np
 from sqlalchemy.orm import Session
 
 from app.calc.base.arrays import Floats, Ints
-from app.db.engine import driver_connection, fetch
 from app.db.readings.packed_rows import Writes
 from app.db.readings.records import FetchedRecords
 from app.db.readings.versions import LATEST, RevisionFilter
+from app.db.sql_helpers import driver_connection, fetch
 
 VALUES_PER_CHUNK = 1_000_000
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from app.calc.base.arrays import Floats, Ints, Mask, nan_array
 from app.db.readings import packed_rows
+from app.db.readings.fixed_point import ERASED, decode_integers, decode_rows
 from app.db.readings.packed_rows import PackedRecord, Writes
-from app.db.readings.short_numbers import ERASED, decode_integers, decode_rows
 
 COLUMN_COUNT = 3 + len(PackedRecord._fields)
 

@@ -8,9 +8,9 @@ import numpy as np
 from sqlalchemy.orm import Session
 
 from app.calc.base.arrays import Floats, Ints, Mask
-from app.db.engine import driver_connection
 from app.db.float_arrays import BIG_ENDIAN_DOUBLE
-from app.db.readings.short_numbers import FixedPointScale
+from app.db.readings.fixed_point import FixedPointScale
+from app.db.sql_helpers import driver_connection
 
 COPY_SEGMENTS_SQL = "COPY segments (series_id, first_index, anchor_us, revision, readings) FROM STDIN (FORMAT binary)"
 COPY_PACKED_ROWS_SQL = (

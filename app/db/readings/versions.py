@@ -8,7 +8,7 @@ import numpy as np
 from sqlalchemy.orm import Session
 
 from app.calc.base.arrays import Ints, Mask
-from app.db.engine import driver_connection
+from app.db.sql_helpers import driver_connection
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,11 @@ from sqlalchemy.orm import Session
 from sqlalchemy.orm.attributes import set_committed_value
 
 from app.calc.base.arrays import Floats, Ints, Mask, fill_missing
-from app.db.engine import fetch
 from app.db.models import Series
 from app.db.readings import reading, repeats
+from app.db.readings.fixed_point import ERASED, FixedPointScale
 from app.db.readings.segment_copy import ChangedRows, NewRows, copy_packed_rows, copy_segments
-from app.db.readings.short_numbers import ERASED, FixedPointScale
+from app.db.sql_helpers import fetch
 from app.schemas.base.kinds import READING_KINDS
 
 MIN_ROWS_TO_WRITE_PACKED = 8

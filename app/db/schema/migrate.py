@@ -12,8 +12,8 @@ from psycopg.errors import DuplicateColumn, DuplicateTable
 from sqlalchemy import Connection, Engine, func, select
 from sqlalchemy.exc import ProgrammingError
 
-from app.db.engine import AdvisoryLock
 from app.db.schema import sequences
+from app.db.sql_helpers import AdvisoryLock
 from app.db.transactions import transaction
 from app.errors import CommandError
 

@@ -9,7 +9,7 @@ import polars as pl
 
 from app.calc.base.arrays import Floats, Ints, Mask, equal_run_bounds
 from app.errors import InvalidInputError, join_names
-from app.formats.containers.shelf import BufferedChunks
+from app.formats.containers.spill import BufferedChunks
 from app.formats.containers.table import UNCALCULATED_FORMULA, UNCALCULATED_HELP, SecondPassNeededError
 from app.formats.findings import FaultCollector, Findings, format_location, quoted
 from app.remedies import query_parameter

@@ -14,7 +14,7 @@ import polars as pl
 from app.calc.base.clock import DAY_US, to_date
 from app.errors import InvalidInputError
 from app.formats.cells.date_text import infer_date_order, parse_date_us
-from app.formats.containers.shelf import BufferedChunks
+from app.formats.containers.spill import BufferedChunks
 from app.formats.containers.table import SecondPassNeededError
 from app.formats.findings import Findings
 

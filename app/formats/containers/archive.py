@@ -13,7 +13,7 @@ from typing import IO, NamedTuple
 from app.config import MIB
 from app.errors import InvalidInputError, TooLargeError
 from app.formats.containers.binary import detect_binary_format
-from app.formats.containers.foreign import SAVE_AS_TABLE_HELP, refuse_unsupported_binary, unsupported_format_error
+from app.formats.containers.unsupported import SAVE_AS_TABLE_HELP, refuse_unsupported_binary, unsupported_format_error
 from app.formats.limits import UploadLimits
 from app.formats.text import TextFile, spool_to_temp_file
 

@@ -7,8 +7,8 @@ from app.calc.predispatch.formulas import CAP_PRESETS_MW
 from app.calc.predispatch.half_hourly import HALF_HOUR_US
 from app.errors import InvalidInputError
 from app.formats.tables.batch import ExtractedTable, Layout
+from app.formats.tables.row_store import RowStore
 from app.formats.tables.sheet import Sheet
-from app.formats.tables.stack import RowStore
 from app.schemas.base.kinds import READING_KINDS
 
 FORMAT = "aemo_price_and_demand"

@@ -10,7 +10,7 @@ import polars as pl
 from app.errors import InvalidInputError, join_names
 from app.formats.cells.numbers import NumberColumn, NumberReader
 from app.formats.containers import delimited
-from app.formats.containers.shelf import BufferedChunks
+from app.formats.containers.spill import BufferedChunks
 from app.formats.findings import Findings
 from app.formats.limits import UploadLimits
 from app.formats.publishers.aemo import MARKET_TIMEZONE

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from app.formats.containers.shelf import BufferedChunks
+from app.formats.containers.spill import BufferedChunks
 from app.formats.findings import quoted
 from app.formats.tables.batch import ExtractedTable, Layout
 from app.formats.tables.sheet import Sheet

@@ -12,8 +12,8 @@ import polars as pl
 from app.calc.base.arrays import Floats, Ints, equal_run_bounds
 from app.calc.base.clock import DAY_US, INTERVAL_US, MarketClock, to_utc
 from app.errors import InvalidInputError, join_names
-from app.formats.cells.labels import parse_clock_label
 from app.formats.cells.numbers import NumberColumn
+from app.formats.cells.period_labels import parse_clock_label
 from app.formats.cells.times import parse_times
 from app.formats.containers.binary import FrameTable
 from app.formats.containers.table import Table

@@ -11,7 +11,7 @@ import polars as pl
 
 from app.calc.base.clock import MarketClock, to_us
 from app.errors import InvalidInputError
-from app.formats.containers.foreign import SAVE_AS_TABLE_HELP, unsupported_format_error
+from app.formats.containers.unsupported import SAVE_AS_TABLE_HELP, unsupported_format_error
 from app.formats.containers.xml import find_children, find_text, local_tag
 from app.formats.findings import Findings, quoted
 from app.formats.publishers.iemop import MARKET_TIMEZONE

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from app.errors import InvalidInputError, join_names
 from app.formats.findings import quoted
 from app.formats.tables.day_rows import find_interval_columns
-from app.formats.tables.finding import NUMBER_PATTERN
+from app.formats.tables.header_detection import NUMBER_PATTERN
 from app.formats.tables.headers import Header, MatchConfidence, code_in_header, normalize_name, stem_of, unit_of_role
 from app.formats.tables.sheet import Sheet
 from app.remedies import query_parameter

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from app.errors import InvalidInputError
-from app.formats.cells.stated import find_timezone, find_units
+from app.formats.cells.units_and_timezones import find_timezone, find_units
 from app.formats.containers.table import TAIL_ROWS
 from app.formats.findings import Findings, format_location, quoted
 from app.formats.tables.headers import Header, normalize_name

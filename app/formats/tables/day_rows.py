@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from app.errors import InvalidInputError
-from app.formats.cells.labels import MINUTES_PER_DAY, PeriodLabel, parse_clock_label, parse_numbered_label
+from app.formats.cells.period_labels import MINUTES_PER_DAY, PeriodLabel, parse_clock_label, parse_numbered_label
 from app.formats.findings import quoted
 from app.formats.tables.headers import Header, code_in_header
 from app.formats.tables.sheet import Sheet

@@ -8,7 +8,7 @@ from enum import IntEnum
 from functools import lru_cache
 
 from app.errors import InvalidInputError
-from app.formats.cells.stated import MeasurementUnit, find_timezone, find_units, parse_unit
+from app.formats.cells.units_and_timezones import MeasurementUnit, find_timezone, find_units, parse_unit
 from app.formats.findings import quoted
 from app.remedies import query_parameter
 from app.schemas.base.kinds import READING_KINDS, RECORD_KINDS

@@ -9,7 +9,7 @@ from functools import reduce
 import polars as pl
 
 from app.errors import join_names
-from app.formats.containers.shelf import BufferedChunks
+from app.formats.containers.spill import BufferedChunks
 from app.formats.findings import Findings, quoted
 from app.formats.tables.headers import Header, MatchConfidence, code_in_header, normalize_name
 from app.formats.tables.sheet import Sheet

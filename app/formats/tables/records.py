@@ -7,15 +7,15 @@ import polars as pl
 
 from app.calc.base.clock import MarketClock, to_utc
 from app.errors import InvalidInputError
-from app.formats.cells.stated import resolve_timezone
 from app.formats.cells.times import parse_times
+from app.formats.cells.units_and_timezones import resolve_timezone
 from app.formats.containers.encodings import ENCODING_HELP, REPLACEMENT_CHARACTER
 from app.formats.findings import format_location, quoted
 from app.formats.tables.batch import TIME_HELP, Records
 from app.formats.tables.columns import describe_columns, match_columns_to_roles
 from app.formats.tables.headers import Header
-from app.formats.tables.measures import UnitResolver, infer_timezone
 from app.formats.tables.sheet import Sheet, fill_code_column
+from app.formats.tables.unit_and_timezone_inference import UnitResolver, infer_timezone
 from app.schemas.base.kinds import RecordKind
 
 NUMERIC_FIELDS = ("initial_ldf", "installed_capacity_mw", "interval_minutes")

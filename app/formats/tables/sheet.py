@@ -11,7 +11,7 @@ from app.formats.cells.date_text import infer_publisher_date_order
 from app.formats.cells.numbers import NumberColumn, NumberReader
 from app.formats.cells.swapped_dates import fix_swapped_dates
 from app.formats.cells.times import distinct_date_texts
-from app.formats.containers.shelf import BufferedChunks
+from app.formats.containers.spill import BufferedChunks
 from app.formats.containers.table import Table
 from app.formats.findings import Findings, quoted
 from app.formats.tables.batch import TIME_ROLES, ExtractedTable, Layout

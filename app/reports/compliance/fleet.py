@@ -15,7 +15,7 @@ from app.reports.compliance.units import (
     format_status,
 )
 from app.reports.document import Chart, Charts, ReferenceLine, Section, Series, Table, Text
-from app.reports.wording import format_against_limit, format_count, format_number, format_pct_rounded_down
+from app.reports.formatting import format_against_limit, format_count, format_number, format_pct_rounded_down
 from app.schemas.compliance.reports import PublicReport, PublicUnit, ReportDraft, ReportOut, TechnologySummary
 from app.schemas.compliance.standards import LimitsOut
 from app.schemas.compliance.verdicts import ComplianceOut

@@ -10,7 +10,7 @@ from app.reports.compliance import tables
 from app.reports.compliance.fleet import Report, has_legacy_layout, overview_sections
 from app.reports.compliance.units import STATUS_LABELS, TECHNOLOGY_LABELS, describe_options, unit_section
 from app.reports.document import Block, Document, Facts, Section, Signature, Signatures, Table, Text
-from app.reports.wording import (
+from app.reports.formatting import (
     NO_VALUE,
     format_date,
     format_datetime,

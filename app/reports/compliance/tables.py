@@ -16,7 +16,7 @@ from app.reports.compliance.units import (
     excluded_pct,
     verdict_warnings,
 )
-from app.reports.wording import humanise, rows_to_frame
+from app.reports.formatting import humanise, rows_to_frame
 from app.schemas.compliance.reports import PublicReport, PublicUnit, ReportDraft, ReportWindow, UnitDetail
 from app.schemas.compliance.verdicts import ComplianceOut
 

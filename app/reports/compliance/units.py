@@ -8,7 +8,7 @@ from app.calc.compliance.formulas import is_below
 from app.calc.compliance.intervals import ERROR_BINS_PCT
 from app.errors import join_names
 from app.reports.document import Block, Chart, Charts, ReferenceLine, Section, Series, Table, Text
-from app.reports.wording import (
+from app.reports.formatting import (
     NO_VALUE,
     format_against_limit,
     format_count,

@@ -9,7 +9,7 @@ import xlsxwriter
 
 from app.calc.compliance.formulas import COMPARISON_DECIMALS, RULE_VERSION
 from app.reports.compliance.units import ERROR_BASE_LABELS, STATUS_LABELS, TECHNOLOGY_LABELS, UNSUBMITTED_LABELS
-from app.reports.wording import format_datetime
+from app.reports.formatting import format_datetime
 from app.schemas.compliance.workings import Workings
 
 INPUT_COLUMNS = {

@@ -21,7 +21,7 @@ from app.schemas.ldf.factors import (
     PredefinedLdfsIn,
     RebuildOut,
 )
-from app.services.ldf import current, inputs
+from app.services.ldf import current, input_tables
 
 router = api_router("Load distribution factors", "/areas/{area}")
 CellParams = Annotated[CellQuery, Query()]
@@ -49,22 +49,22 @@ def rebuild_factors(call: Operator, area: AreaCode, why: ReasonParams) -> BaseMo
 @router.put("/predefined-ldfs")
 def put_predefined_factors(call: Operator, area: AreaCode, body: PredefinedLdfsIn) -> Page[FactorsOut]:
     """Set the factors, from metered history, by which estimated nodes get their base MW."""
-    return call.run(inputs.put_predefined, area, body)
+    return call.run(input_tables.put_predefined, area, body)
 
 
 @router.get("/predefined-ldfs")
 def list_predefined_factors(call: System, area: AreaCode, query: CellParams) -> Page[FactorsOut]:
     """The cells that have been set. Elsewhere a node uses its `initial_ldf`, and then its last measured share."""
-    return call.run(inputs.read_predefined, area, query)
+    return call.run(input_tables.read_predefined, area, query)
 
 
 @router.put("/loss-percentages")
 def put_loss_percentages(call: Operator, area: AreaCode, body: LossPercentagesIn) -> Page[LossCellOut]:
     """Set the losses that are taken off demand to give net load."""
-    return call.run(inputs.put_losses, area, body)
+    return call.run(input_tables.put_losses, area, body)
 
 
 @router.get("/loss-percentages")
 def list_loss_percentages(call: System, area: AreaCode, query: CellParams) -> Page[LossCellOut]:
     """The cells that have been set. The others use the area's `default_loss_pct`."""
-    return call.run(inputs.read_losses, area, query)
+    return call.run(input_tables.read_losses, area, query)

@@ -10,7 +10,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from app import logs
-from app.db.engine import CONNECTION_ERRORS
+from app.db.sql_helpers import CONNECTION_ERRORS
 from app.errors import DatabaseUnavailableError, InvalidInputError, NodecastError, NotFoundError, TooLargeError
 from app.schemas.base.common import Problem
 from app.schemas.base.validation import fault_from_validation

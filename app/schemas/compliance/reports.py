@@ -5,8 +5,8 @@ from pydantic import Field, model_validator
 
 from app.calc.compliance.formulas import ExclusionReason, Status, Technology
 from app.calc.compliance.options import ErrorBase, UnsubmittedRule
+from app.schemas.base.chunked_validation import VALIDATE_IN_CHUNKS
 from app.schemas.base.common import Code, Created, Input, Name, Note, Output, PageQuery, example
-from app.schemas.base.large import VALIDATE_IN_CHUNKS
 from app.schemas.compliance.standards import LimitsIn, LimitsOut
 from app.schemas.compliance.verdicts import (
     ComplianceOut,

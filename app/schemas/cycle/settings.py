@@ -3,8 +3,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from app.schemas.base.chunked_validation import VALIDATE_IN_CHUNKS
 from app.schemas.base.common import Code, Explained, Interval, Output, Quantity, example
-from app.schemas.base.large import VALIDATE_IN_CHUNKS
 from app.schemas.ldf.factors import FactorMethod
 from app.schemas.predispatch.runs import RunMethod
 from app.schemas.screening.flags import Quality

@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal
 from pydantic import Discriminator, Tag
 from typing_extensions import TypedDict
 
+from app.schemas.base.chunked_validation import VALIDATE_IN_CHUNKS
 from app.schemas.base.common import Code, Input, Moment, Name, Output, PageQuery, Quantity, example
-from app.schemas.base.large import VALIDATE_IN_CHUNKS
 from app.schemas.screening.flags import Flag
 
 NotAppliedReason = Literal["late", "corrected", "nothing_measured", "no_positive_load"]

@@ -3,6 +3,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from app.schemas.base.chunked_validation import VALIDATE_IN_CHUNKS
 from app.schemas.base.common import (
     Code,
     Created,
@@ -16,7 +17,6 @@ from app.schemas.base.common import (
     RecordId,
     example,
 )
-from app.schemas.base.large import VALIDATE_IN_CHUNKS
 from app.schemas.ldf.factors import FactorMethod, FactorSet
 from app.schemas.predispatch.runs import ForecastPoint, RunOut
 from app.schemas.screening.flags import Flag, Quality

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Generic, TypeVar
 
 from pydantic import ConfigDict, Field
 
+from app.schemas.base.chunked_validation import VALIDATE_IN_CHUNKS
 from app.schemas.base.common import Code, Input, Moment, Output, PageQuery, QueryMinutes, RowFormat
 from app.schemas.base.kinds import READING_KINDS
-from app.schemas.base.large import VALIDATE_IN_CHUNKS
 
 Row = TypeVar("Row", bound=Input)
 

@@ -9,8 +9,8 @@ from typing import get_args
 from sqlalchemy import Select, func, select
 
 from app.calc.base.clock import MarketClock
-from app.db.engine import AdvisoryLock, lock
 from app.db.models import Alert, Area, Participant
+from app.db.sql_helpers import AdvisoryLock, lock
 from app.db.transactions import insert_racing_row
 from app.errors import NotFoundError
 from app.schemas.alerts.alerts import AlertKind, AlertOut, AlertQuery

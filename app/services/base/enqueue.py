@@ -8,8 +8,8 @@ from sqlalchemy import func, insert, select
 from app.calc.base.clock import INTERVAL_US
 from app.calc.screening.faults import MAX_CARRY_FORWARD_US
 from app.config import MIB
-from app.db.engine import AdvisoryLock, fetch, lock
 from app.db.models import Area, Job, JobUpload
+from app.db.sql_helpers import AdvisoryLock, fetch, lock
 from app.errors import QueueFullError
 from app.schemas.base.common import JobKind
 from app.services.base import audit, queue

@@ -10,11 +10,11 @@ from typing import Protocol, TypeVar
 import orjson
 from pydantic import BaseModel
 
-from app.db.engine import fetch
 from app.db.models import IdempotentRequest
+from app.db.sql_helpers import fetch
 from app.db.transactions import insert_racing_row
 from app.errors import ConflictError, InProgressError
-from app.schemas.base.large import CHUNK_SIZE
+from app.schemas.base.chunked_validation import CHUNK_SIZE
 from app.services.base.context import Context
 
 DUPLICATE_WAIT_SECONDS = 1

@@ -7,7 +7,7 @@ from procrastinate import SyncPsycopgConnector
 from procrastinate.jobs import Job
 from procrastinate.manager import JobManager
 
-from app.db.engine import driver_connection, fetch
+from app.db.sql_helpers import driver_connection, fetch
 from app.services.base.context import Context
 
 TaskName = Literal["advance_cycle", "deliver", "run_job", "review", "fit_models", "pack"]

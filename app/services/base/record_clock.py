@@ -18,9 +18,9 @@ from sqlalchemy import Engine, func, select
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
-from app.db.engine import AdvisoryLock, fetch, try_lock
 from app.db.models import AuditEntry, ClockMark
 from app.db.models.history import HistoryRow
+from app.db.sql_helpers import AdvisoryLock, fetch, try_lock
 from app.db.transactions import transaction
 from app.errors import BusyError
 

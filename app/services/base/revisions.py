@@ -7,9 +7,9 @@ from typing import Any, Literal
 from sqlalchemy.orm import Session
 
 from app.calc.base.clock import MarketClock, to_utc
-from app.db.engine import fetch, reserve_ids
 from app.db.models import summaries
 from app.db.readings.versions import RevisionFilter
+from app.db.sql_helpers import fetch, reserve_ids
 from app.services.base.context import Context
 
 Origin = Literal["import", "snapshot", "void", "withdrawal"]

@@ -4,8 +4,8 @@ from sqlalchemy import delete, func, select
 
 from app.calc.base.clock import MarketClock
 from app.calc.compliance.formulas import billing_period_dates
-from app.db.engine import AdvisoryLock, lock
 from app.db.models import Area, FinalBillingPeriod, Job, LockedBillingPeriod, Unit
+from app.db.sql_helpers import AdvisoryLock, lock
 from app.errors import ConflictError
 from app.schemas.base.common import Page
 from app.schemas.compliance.reports import ReportIn

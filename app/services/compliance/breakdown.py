@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from app.calc.base.arrays import Ints
-from app.calc.compliance import caveats
+from app.calc.compliance import provisional_checks
 from app.calc.compliance.formulas import EXCLUSION_REASONS
 from app.calc.compliance.intervals import IntervalAssessment, assess_intervals
 from app.errors import InsufficientDataError
@@ -87,7 +87,7 @@ def _frame(loaded: LoadedUnit, assessment: IntervalAssessment, span: Span) -> pl
             "exclusion_id": pl.Series(_exclusion_ids(loaded, assessment)).replace(0, None),
             "base_mwh": assessment.base_mwh,
             "unsubmitted": assessment.unsubmitted,
-            "suspect": caveats.suspect_intervals(inputs, assessment, scope.limits),
+            "suspect": provisional_checks.suspect_intervals(inputs, assessment, scope.limits),
             "stand_in": loaded.is_stand_in,
         },
         nan_to_null=True,

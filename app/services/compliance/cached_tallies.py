@@ -10,12 +10,12 @@ from sqlalchemy.dialects.postgresql import insert
 from app.calc.compliance.errors import ErrorAccumulator
 from app.calc.compliance.headroom import ErrorPattern, GroupedErrors
 from app.calc.compliance.tallies import IntervalTotals, PeriodConditions, Tally
-from app.db.engine import fetch
 from app.db.float_arrays import BIG_ENDIAN_DOUBLE
 from app.db.models import UnitTally
+from app.db.sql_helpers import fetch
 from app.services.base.context import Context
 from app.services.compliance.scopes import AssessmentScope
-from app.services.compliance.standings import ClosedDays
+from app.services.compliance.year_to_date import ClosedDays
 from app.services.registry.owners import ALL_TIME
 
 FORMAT_VERSION = b"\x02"

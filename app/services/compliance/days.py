@@ -9,7 +9,7 @@ import numpy as np
 
 from app.calc.base.arrays import equal_run_bounds
 from app.calc.base.clock import DAY_US, HOUR_US, to_date
-from app.calc.compliance import bias, caveats
+from app.calc.compliance import bias, provisional_checks
 from app.calc.compliance.formulas import compliance_year_of
 from app.calc.compliance.intervals import assess_intervals
 from app.schemas.base.common import Page
@@ -46,7 +46,7 @@ def _days(loaded: LoadedUnit, first_day: date, last_day: date) -> Iterator[DayRe
     starts_us = scope.grid.starts_us(scope.elapsed_slots)
     days, within_day_us = np.divmod(scope.clock.wall_times_us(starts_us), DAY_US)
     is_shown = owners.in_spans_mask(scope.visible_spans, starts_us)
-    suspect = caveats.suspect_intervals(loaded.inputs, assessment, scope.limits)
+    suspect = provisional_checks.suspect_intervals(loaded.inputs, assessment, scope.limits)
     gaps_mwh = assessment.projected_mwh - loaded.inputs.metered_mwh
     for first, end in zip(*equal_run_bounds(days), strict=True):
         if not (is_shown[first] and first_day <= (day := to_date(int(days[first]))) <= last_day):

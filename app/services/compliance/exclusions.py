@@ -24,7 +24,7 @@ from app.services.base import audit
 from app.services.base.context import Context
 from app.services.base.paging import fetch_page
 from app.services.base.uploads import Upload
-from app.services.compliance import evidence, sight
+from app.services.compliance import evidence, visibility
 from app.services.compliance.locks import BillingLockGuard
 from app.services.registry import areas, owners, units
 
@@ -108,7 +108,7 @@ def read(ctx: Context, exclusion_id: int) -> ExclusionOut:
 
 
 def search(ctx: Context, query: ExclusionQuery) -> Page[ExclusionOut]:
-    statement, clock = sight.select_exclusions(ctx), MarketClock("UTC")
+    statement, clock = visibility.select_exclusions(ctx), MarketClock("UTC")
     if query.area:
         area = areas.find(ctx, query.area)
         statement = statement.where((Exclusion.area_id == area.id) | Exclusion.unit.has(Unit.area_id == area.id))
@@ -167,7 +167,7 @@ def attach_evidence(ctx: Context, exclusion_id: int, upload: Upload) -> Evidence
 
 def read_evidence(ctx: Context, exclusion_id: int, evidence_id: int) -> tuple[EvidenceOut, bytes]:
     exclusion = find(ctx, exclusion_id)
-    files = exclusion.evidence if sight.can_see_evidence(ctx, exclusion) else []
+    files = exclusion.evidence if visibility.can_see_evidence(ctx, exclusion) else []
     return evidence.read(files, evidence_id, exclusion.owner.clock)
 
 
@@ -192,13 +192,13 @@ def withdraw(ctx: Context, exclusion_id: int, why: Explained) -> ExclusionOut:
 
 def _find_own(ctx: Context, exclusion_id: int) -> Exclusion:
     exclusion = find(ctx, exclusion_id, locked=True)
-    if not (ctx.caller.is_operator or sight.is_filer(ctx, exclusion)):
+    if not (ctx.caller.is_operator or visibility.is_filer(ctx, exclusion)):
         raise ForbiddenError(f"Exclusion {exclusion_id} was filed by another party. Only an operator can change it.")
     return exclusion
 
 
 def find(ctx: Context, exclusion_id: int, *, locked: bool = False) -> Exclusion:
-    statement = sight.select_exclusions(ctx).where(Exclusion.id == exclusion_id)
+    statement = visibility.select_exclusions(ctx).where(Exclusion.id == exclusion_id)
     if exclusion := ctx.session.scalar(
         statement.with_for_update(of=Exclusion, key_share=True) if locked else statement
     ):
@@ -207,8 +207,8 @@ def find(ctx: Context, exclusion_id: int, *, locked: bool = False) -> Exclusion:
 
 
 def _shown(ctx: Context, exclusion: Exclusion) -> ExclusionOut:
-    hidden: dict[str, object] = {} if sight.can_see_evidence(ctx, exclusion) else {"evidence": []}
-    if not sight.can_see_notes(ctx, exclusion):
+    hidden: dict[str, object] = {} if visibility.can_see_evidence(ctx, exclusion) else {"evidence": []}
+    if not visibility.can_see_notes(ctx, exclusion):
         hidden |= {"note": None, "decision_note": None}
     return describe(exclusion).model_copy(update=hidden)
 

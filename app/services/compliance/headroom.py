@@ -21,10 +21,10 @@ from app.schemas.compliance.verdicts import (
 )
 from app.services.base.context import Context
 from app.services.base.paging import fetch_page_rows
-from app.services.compliance import results, verdicts
+from app.services.compliance import cached_results, verdicts
 from app.services.compliance.inputs import ExclusionWindow, window_reasons
 from app.services.compliance.scopes import AssessmentScope, build_scopes, visible_to_caller
-from app.services.compliance.standings import YearToDate
+from app.services.compliance.year_to_date import YearToDate
 from app.services.registry import units
 
 MAX_WORST_LISTED = 5
@@ -36,7 +36,7 @@ def current_compliance_year(ctx: Context, unit: Unit) -> int:
 
 def read(ctx: Context, unit_code: str, query: HeadroomQuery) -> HeadroomOut:
     period = Period(year=query.year or current_compliance_year(ctx, units.find(ctx, unit_code)))
-    return results.from_year_to_date(ctx, [verdicts.unit_scope(ctx, unit_code, period)], _describe)[0]
+    return cached_results.from_year_to_date(ctx, [verdicts.unit_scope(ctx, unit_code, period)], _describe)[0]
 
 
 def fleet_headroom(ctx: Context, query: FleetHeadroomQuery) -> Page[HeadroomOut]:
@@ -45,7 +45,7 @@ def fleet_headroom(ctx: Context, query: FleetHeadroomQuery) -> Page[HeadroomOut]
 
     rows, next_cursor = fetch_page_rows(ctx.session, units.select_matching(ctx, query, last_day), Unit.code, query)
     scopes = [scope for scope in _scopes(ctx, rows, query.year) if scope.registered_slots]
-    return Page(items=results.from_year_to_date(ctx, scopes, _describe), next_cursor=next_cursor)
+    return Page(items=cached_results.from_year_to_date(ctx, scopes, _describe), next_cursor=next_cursor)
 
 
 def _scopes(ctx: Context, fleet: Sequence[Unit], year: int | None) -> list[AssessmentScope]:

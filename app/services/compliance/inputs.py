@@ -14,10 +14,10 @@ from app.calc.base.clock import IntervalGrid, to_day_number, to_us, to_utc
 from app.calc.compliance import formulas
 from app.calc.compliance.formulas import EXCLUSION_REASONS
 from app.calc.compliance.intervals import NOT_EXCLUDED, IntervalInputs, summed_meters_mwh, window_overlap_mask
-from app.db.engine import fetch
 from app.db.models import Exclusion, Unit
 from app.db.readings import reading
 from app.db.readings.series import Readings, SeriesCatalogue, blocks_holding
+from app.db.sql_helpers import fetch
 from app.schemas.base.kinds import READING_KINDS
 from app.services.base import revisions
 from app.services.base.context import Context

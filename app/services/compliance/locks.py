@@ -8,8 +8,8 @@ from sqlalchemy import select
 from app.calc.base.arrays import Ints
 from app.calc.base.clock import MarketClock
 from app.calc.compliance.formulas import billing_period_dates
-from app.db.engine import AdvisoryLock, lock
 from app.db.models import LockedBillingPeriod, Unit
+from app.db.sql_helpers import AdvisoryLock, lock
 from app.errors import ConflictError, join_names
 from app.services.base.context import Context
 from app.services.registry.owners import Span, in_spans_mask

@@ -23,7 +23,7 @@ from app.services.base import audit
 from app.services.base.context import Context
 from app.services.base.paging import fetch_page
 from app.services.base.uploads import Upload
-from app.services.compliance import evidence, sight
+from app.services.compliance import evidence, visibility
 from app.services.registry import areas, owners, units
 
 
@@ -93,7 +93,7 @@ def read(ctx: Context, notice_id: int) -> NoticeOut:
 
 
 def search(ctx: Context, query: NoticeQuery) -> Page[NoticeOut]:
-    statement = sight.select_notices(ctx)
+    statement = visibility.select_notices(ctx)
     if query.unit:
         statement = statement.where(Notice.unit_id == units.find(ctx, query.unit).id)
     if query.status:
@@ -123,7 +123,7 @@ def _audited(ctx: Context, action: str, notice: Notice, before: NoticeOut | None
 
 
 def _find(ctx: Context, notice_id: int, *, locked: bool = False) -> Notice:
-    statement = sight.select_notices(ctx).where(Notice.id == notice_id)
+    statement = visibility.select_notices(ctx).where(Notice.id == notice_id)
     if notice := ctx.session.scalar(statement.with_for_update(of=Notice, key_share=True) if locked else statement):
         return notice
     raise NotFoundError(f"There is no notice {notice_id}. GET /v1/notices lists those that this key can see.")

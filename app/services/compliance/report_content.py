@@ -28,7 +28,7 @@ from app.services.compliance import exclusions, verdicts
 from app.services.compliance.analysis import MissingRanges, analyse, error_bins
 from app.services.compliance.inputs import load
 from app.services.compliance.scopes import AssessmentScope
-from app.services.compliance.standings import YearToDate
+from app.services.compliance.year_to_date import YearToDate
 from app.services.registry.owners import ALL_TIME, Span
 
 MAX_MISSING_RANGES_LISTED = 20

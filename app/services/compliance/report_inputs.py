@@ -21,7 +21,7 @@ from app.db.readings.versions import RevisionFilter
 from app.schemas.compliance.reports import Cause, InputChange
 from app.schemas.compliance.verdicts import Period
 from app.services.base.context import Context
-from app.services.compliance import results
+from app.services.compliance import cached_results
 from app.services.compliance.inputs import (
     INPUT_KINDS,
     ExclusionWindow,
@@ -78,7 +78,7 @@ def changes_since(ctx: Context, report: ComplianceReport) -> list[InputChange]:
     unchanged = [scope for scope in scopes if not causes[scope.registration.unit] and scope.registration.unit in old]
     by_first_release = [scope for scope in unchanged if "participant" in old[scope.registration.unit]]
     for scope, differs in zip(
-        by_first_release, results.from_inputs(ctx, by_first_release, _excluded_at_capacity), strict=True
+        by_first_release, cached_results.from_inputs(ctx, by_first_release, _excluded_at_capacity), strict=True
     ):
         causes[scope.registration.unit] = ["standards"] if differs else []
     return [InputChange(unit=unit, causes=found) for unit, found in sorted(causes.items()) if found]

@@ -25,7 +25,7 @@ from app.services.compliance import cached_tallies
 from app.services.compliance.cached_tallies import CachedTally
 from app.services.compliance.inputs import INPUT_KINDS, ExclusionWindow, ScopesWithWindows, load_slots
 from app.services.compliance.scopes import AssessmentScope
-from app.services.compliance.standings import ClosedDays, YearToDate
+from app.services.compliance.year_to_date import ClosedDays, YearToDate
 
 
 @dataclass

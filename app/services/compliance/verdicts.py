@@ -6,7 +6,7 @@ import numpy as np
 
 from app.calc.base.arrays import Mask
 from app.calc.base.clock import to_us
-from app.calc.compliance import caveats, formulas
+from app.calc.compliance import formulas, provisional_checks
 from app.calc.compliance.formulas import EXCLUSION_REASONS
 from app.calc.compliance.intervals import REQUIRED_INPUTS, IntervalAssessment
 from app.calc.compliance.tallies import IntervalTotals
@@ -25,15 +25,15 @@ from app.schemas.compliance.verdicts import (
 )
 from app.services.base.context import Context
 from app.services.base.paging import fetch_page_rows
-from app.services.compliance import results
+from app.services.compliance import cached_results
 from app.services.compliance.inputs import LoadedUnit, load
 from app.services.compliance.scopes import AssessmentScope, build_scopes, visible_to_caller
-from app.services.compliance.standings import YearToDate
+from app.services.compliance.year_to_date import YearToDate
 from app.services.registry import owners, units
 
 
 def unit_verdict(ctx: Context, unit_code: str, query: ComplianceQuery) -> ComplianceOut:
-    return results.from_year_to_date(ctx, [unit_scope(ctx, unit_code, query, query.as_of)], describe)[0]
+    return cached_results.from_year_to_date(ctx, [unit_scope(ctx, unit_code, query, query.as_of)], describe)[0]
 
 
 def fleet_verdicts(ctx: Context, query: FleetQuery) -> Page[ComplianceOut]:
@@ -45,7 +45,7 @@ def fleet_verdicts(ctx: Context, query: FleetQuery) -> Page[ComplianceOut]:
     scopes = [
         scope for scope in visible_to_caller(ctx, build_scopes(ctx, rows, query, query.as_of)) if scope.registered_slots
     ]
-    return Page(items=results.from_year_to_date(ctx, scopes, describe), next_cursor=next_cursor)
+    return Page(items=cached_results.from_year_to_date(ctx, scopes, describe), next_cursor=next_cursor)
 
 
 def load_unit(ctx: Context, unit_code: str, period: Period, as_of: datetime | None = None) -> LoadedUnit:
@@ -94,7 +94,7 @@ def describe(standing: YearToDate) -> ComplianceOut:
         input_revision=tally.input_revision,
         unsubmitted_intervals=counts["unsubmitted"],
         stand_in_intervals=counts["stand_in"],
-        depends_on_missing=caveats.depends_on_missing(whole.errors, whole.missing, limits),
+        depends_on_missing=provisional_checks.depends_on_missing(whole.errors, whole.missing, limits),
         suspect_intervals=counts["suspect"],
         without_suspect=_figures(tally.totals("without_suspect"), limits) if counts["suspect"] else None,
         doubtful_restrictions=counts["doubtful"],
@@ -107,7 +107,7 @@ def describe(standing: YearToDate) -> ComplianceOut:
     is_helped = (
         counts["doubtful"] > 0
         and result.status != "non_compliant"
-        and caveats.could_fail(unrestricted.errors, unrestricted.missing, limits)
+        and provisional_checks.could_fail(unrestricted.errors, unrestricted.missing, limits)
     )
     described.provisional_reasons = _provisional_reasons(scope, described, rests_on_doubtful=is_helped)
     described.provisional = bool(described.provisional_reasons)

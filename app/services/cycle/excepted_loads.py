@@ -16,7 +16,7 @@ from app.services.base.context import Context
 from app.services.ldf.history import SnapshotHistory
 from app.services.ldf.store import load_calendar_around
 from app.services.registry.nodes import load_node_set
-from app.services.screening.wording import flag_from_finding
+from app.services.screening.flag_messages import flag_from_finding
 
 LOOKBACK_SNAPSHOTS = 36
 """Three hours of a five-minute feed."""

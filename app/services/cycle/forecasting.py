@@ -5,8 +5,8 @@ from dataclasses import replace
 from sqlalchemy import exists, select
 
 from app.calc.base.clock import INTERVAL_US, SECOND_US, to_us, to_utc
-from app.db.engine import AdvisoryLock, try_lock
 from app.db.models import Area, Cycle, CycleInterval, NodalForecast, PredispatchRun
+from app.db.sql_helpers import AdvisoryLock, try_lock
 from app.db.transactions import insert_racing_row
 from app.errors import NodecastError
 from app.remedies import Wording

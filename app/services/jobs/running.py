@@ -13,8 +13,8 @@ from pydantic import BaseModel
 from sqlalchemy import select, update
 from sqlalchemy.exc import SQLAlchemyError
 
-from app.db.engine import CONNECTION_ERRORS
 from app.db.models import ApiKey, Job, JobOutcome, JobUpload
+from app.db.sql_helpers import CONNECTION_ERRORS
 from app.errors import NodecastError, UnauthenticatedError
 from app.schemas.base.common import Problem, Role
 from app.services.base.context import SERVER_CALLER, Backend, Caller, Context

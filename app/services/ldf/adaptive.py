@@ -29,8 +29,8 @@ from app.services.base import fitted_models, revisions
 from app.services.base.context import Context
 from app.services.ldf.history import MAX_INSTANT_US, SnapshotHistory, snapshot_instants_us
 from app.services.ldf.store import load_transfers_around, marks_between
-from app.services.screening import snapshots as stored_flags
-from app.services.screening.rulings import events_between
+from app.services.screening import stored_flags
+from app.services.screening.operator_decisions import events_between
 
 
 def snapshots_on_marks(

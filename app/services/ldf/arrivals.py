@@ -11,13 +11,13 @@ import numpy as np
 from app.calc.base.arrays import Ints, Mask
 from app.calc.base.clock import to_us, to_utc
 from app.calc.ldf.day_types import FactorCalendar
-from app.calc.ldf.running import SnapshotReading
+from app.calc.ldf.running_table import SnapshotReading
 from app.calc.ldf.sources import LoadSource, decode_sources
 from app.calc.screening.faults import OperatorDecisionCodes
 from app.calc.screening.nodes import DEMAND_POSITION
-from app.db.engine import fetch
 from app.db.models import Area
 from app.db.readings.versions import LATEST, RevisionFilter
+from app.db.sql_helpers import fetch
 from app.services.base import revisions
 from app.services.base.context import Context
 from app.services.ldf.checkpoints import Checkpoint

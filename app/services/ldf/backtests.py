@@ -11,7 +11,7 @@ from sqlalchemy import func, select
 
 from app.calc.base.arrays import Floats, Ints, Mask, nan_array
 from app.calc.base.clock import DAY_US, INTERVAL_US, MINUTE_US, to_utc
-from app.calc.ldf import screened
+from app.calc.ldf import snapshot_screening
 from app.calc.ldf.adaptive import merge_predicted_factors
 from app.calc.ldf.cadence import FIVE_MINUTE_CADENCE, HALF_INTERVAL_US, MarkAlignment, align_to_marks, cadence_of
 from app.calc.ldf.day_types import FactorCalendar
@@ -35,8 +35,8 @@ from app.services.ldf.store import empty_table, load_calendar_around, load_setti
 from app.services.registry import areas
 from app.services.registry.frozen_results import ResultStore
 from app.services.registry.nodes import NodeSet
-from app.services.screening import snapshots as stored_flags
-from app.services.screening.wording import limit_flags, warnings_from_flags
+from app.services.screening import stored_flags
+from app.services.screening.flag_messages import limit_flags, warnings_from_flags
 
 result_store = ResultStore("ldf_backtest", FactorBacktestOut)
 
@@ -85,9 +85,11 @@ class _Replay:
                 for factor in self.trials:
                     self.tables.append(trial := deepcopy(self.tables[0]))
                     trial.apply_settings(replace(self.settings, smoothing_factor=factor))
-            snapshot = screened.screen_snapshot(self.memory, reading, self.settings, self.tables[0].transfers, rulings)
+            snapshot = snapshot_screening.screen_snapshot(
+                self.memory, reading, self.settings, self.tables[0].transfers, rulings
+            )
             for table in self.tables:
-                screened.apply_screened_snapshot(table, snapshot)
+                snapshot_screening.apply_screened_snapshot(table, snapshot)
             if reading.instant_us == last_us:
                 return
 

@@ -11,14 +11,14 @@ from psycopg.types.json import Json
 
 from app.calc.base.arrays import pad_to_width
 from app.calc.ldf.day_types import Cell
-from app.calc.ldf.running import RunningTable
-from app.db.engine import driver_connection, fetch
+from app.calc.ldf.running_table import RunningTable
 from app.db.models import Area
+from app.db.sql_helpers import driver_connection, fetch
 from app.services.base.context import Context
 from app.services.ldf import state, store
 from app.services.ldf.state import PackedState, SnapshotProgress
 from app.services.ldf.store import StoredCell, StoredCells
-from app.services.screening.snapshots import StoredFlag, from_json
+from app.services.screening.stored_flags import StoredFlag, from_json
 
 SNAPSHOTS_PER_CHECKPOINT = 16
 RETENTION_SPACINGS = 4

@@ -12,7 +12,7 @@ from app.calc.ldf.adaptive import merge_predicted_factors
 from app.calc.ldf.day_types import Cell
 from app.calc.ldf.fallbacks import FactorOrigin
 from app.calc.ldf.overrides import apply_overrides, override_conflict
-from app.calc.ldf.running import FactorsInForce
+from app.calc.ldf.running_table import FactorsInForce
 from app.calc.ldf.settings import TOLERANCE, scaled_to_one
 from app.db.models import Area
 from app.errors import InsufficientDataError, join_names
@@ -20,9 +20,9 @@ from app.schemas.base.common import Page
 from app.schemas.ldf.factors import CalculatedFactorsOut, EffectiveQuery, FactorQuery, FactorSet
 from app.schemas.ldf.overrides import OverrideIn, OverridePreview
 from app.services.base.context import Context
-from app.services.ldf import calendar, caveats, overrides
-from app.services.ldf.inputs import cells_matching
-from app.services.ldf.outlook import AdaptiveShares
+from app.services.ldf import calendar, factor_warnings, overrides
+from app.services.ldf.adaptive_shares import AdaptiveShares
+from app.services.ldf.input_tables import cells_matching
 from app.services.ldf.overrides import OverrideHour, ResolvedOverrides
 from app.services.ldf.store import load_calendar_around, load_table
 from app.services.registry import areas
@@ -118,7 +118,7 @@ class IntervalFactors:
                 if outlook and predicted is not None and is_own:
                     found = self._adapted(found, predicted, outlook)
                 layered = overrides.resolve(candidates, OverrideHour(day, *cell), self.nodes)
-                notes = caveats.for_factors(
+                notes = factor_warnings.for_factors(
                     self.ctx, self.area, self.nodes, self.table, found, start_us, loads_mw[k], layered
                 )
                 numbers[key] = len(sets)

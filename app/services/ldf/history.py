@@ -8,20 +8,20 @@ import numpy as np
 from app.calc.base.arrays import Floats, Ints, Mask
 from app.calc.base.clock import to_us, to_utc
 from app.calc.ldf.day_types import FactorCalendar
-from app.calc.ldf.running import SnapshotReading
+from app.calc.ldf.running_table import SnapshotReading
 from app.calc.ldf.sources import LoadSource, decode_sources
 from app.calc.screening.faults import OperatorDecision, OperatorDecisionCodes
 from app.calc.screening.nodes import DEMAND_POSITION
-from app.db.engine import fetch
 from app.db.models import Area
 from app.db.readings.reading import VALUES_PER_CHUNK
 from app.db.readings.series import Readings, SeriesCatalogue
 from app.db.readings.versions import LATEST, RevisionFilter
+from app.db.sql_helpers import fetch
 from app.services.base.context import Context
 from app.services.registry.nodes import NodeSet, load_node_set
-from app.services.screening import snapshots as stored_flags
+from app.services.screening import stored_flags
 from app.services.screening.balances import read_balance_demand
-from app.services.screening.rulings import OperatorDecisions
+from app.services.screening.operator_decisions import OperatorDecisions
 
 SNAPSHOT_KINDS = ("node_loads", "area_balances")
 MAX_INSTANT_US = 2**53

@@ -8,17 +8,17 @@ from sqlalchemy import insert
 
 from app.calc.base.arrays import Ints, Mask, fill_missing, none_if_nan
 from app.calc.base.clock import DAY_US, to_utc
-from app.calc.ldf import screened
-from app.calc.ldf.running import RunningTable
+from app.calc.ldf import snapshot_screening
+from app.calc.ldf.running_table import RunningTable
 from app.calc.ldf.sources import classify_sources, encode_sources
 from app.calc.ldf.table import FactorTable
 from app.calc.screening.memory import NodeMemory
-from app.db.engine import reserve_ids
 from app.db.models import Snapshot
+from app.db.sql_helpers import reserve_ids
 from app.services.ldf import checkpoints, state, store
 from app.services.ldf.arrivals import first_unreplayable_us, unvoided_instants_us
 from app.services.ldf.history import SnapshotHistory, snapshot_instants_us
-from app.services.ldf.run import (
+from app.services.ldf.snapshot_pipeline import (
     FlagsByInstant,
     ProcessedSnapshot,
     SnapshotPipeline,
@@ -27,7 +27,7 @@ from app.services.ldf.run import (
     screen_and_apply,
 )
 from app.services.ldf.state import SnapshotProgress
-from app.services.screening import snapshots as stored_flags
+from app.services.screening import stored_flags
 
 LATE_LOOKBACK_US = DAY_US
 UPGRADE_LOOKBACK_US = 60 * DAY_US
@@ -104,7 +104,7 @@ def screen_late_snapshots(
     memory = NodeMemory.empty(len(history.nodes))
     transfers = store.transfers_within_nodes(store.load_transfers_around(ctx, area, instants_us), len(history.nodes))
     for reading, rulings in history.readings(store.load_calendar_around(ctx, area, instants_us), instants_us):
-        snapshot = screened.screen_snapshot(memory, reading, table.factor_table.settings, transfers, rulings)
+        snapshot = snapshot_screening.screen_snapshot(memory, reading, table.factor_table.settings, transfers, rulings)
         if reading.instant_us in wanted:
             update = table.calculate(snapshot.reading)
             flags = {us: found for us, found in flags_from_findings(snapshot, update).items() if us in wanted}

@@ -14,7 +14,7 @@ from app.db.models.base import Revocable
 from app.schemas.base.common import Explained
 from app.schemas.ldf.factors import RebuildOut
 from app.services.base.context import Context
-from app.services.ldf.reliving import HistoryChange, Replay
+from app.services.ldf.replay_engine import HistoryChange, Replay
 from app.services.registry import areas
 
 MAX_SNAPSHOTS_UNDER_LOCK = 64

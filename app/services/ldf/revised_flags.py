@@ -9,9 +9,9 @@ from app.db.models import Area
 from app.services.base.context import Context
 from app.services.ldf.arrivals import unvoided_instants_us
 from app.services.ldf.checkpoints import Checkpoint
-from app.services.ldf.run import FlagsByInstant, ProcessedSnapshot, collect_flags
+from app.services.ldf.snapshot_pipeline import FlagsByInstant, ProcessedSnapshot, collect_flags
 from app.services.ldf.state import SnapshotProgress
-from app.services.screening import snapshots as stored_flags
+from app.services.screening import stored_flags
 
 
 class RevisedFlags:

@@ -12,13 +12,13 @@ from app.calc.base.clock import to_us, to_utc
 from app.calc.ldf import formulas
 from app.calc.ldf.sources import LoadSource, decode_sources
 from app.calc.screening.faults import MAX_CLOCK_SKEW_US
-from app.db.engine import fetch
 from app.db.float_arrays import FloatArray, decode
 from app.db.models import Area, Snapshot
 from app.db.readings import writing
 from app.db.readings.series import Readings
 from app.db.readings.versions import RevisionFilter
 from app.db.readings.writing import Patch
+from app.db.sql_helpers import fetch
 from app.errors import InvalidInputError, join_names
 from app.schemas.base.common import Page
 from app.schemas.ldf.snapshots import SnapshotIn, SnapshotOut, SnapshotQuery, SnapshotSummary
@@ -29,9 +29,9 @@ from app.services.ldf.history import SnapshotHistory, snapshot_instants_us
 from app.services.ldf.intake import process_snapshots
 from app.services.ldf.workings import SnapshotWorkings
 from app.services.registry import areas
-from app.services.screening import snapshots as stored_flags
+from app.services.screening import stored_flags
 from app.services.screening.balances import BALANCE_FIELDS
-from app.services.screening.wording import limit_flags, warnings_from_flags
+from app.services.screening.flag_messages import limit_flags, warnings_from_flags
 
 REBUILD_HINT = "POST /v1/areas/{area}/ldfs/rebuild replays it in time order."
 NOT_APPLIED_WARNINGS = {

@@ -6,7 +6,7 @@ import numpy as np
 
 from app.calc.base.arrays import Floats, none_if_nan, pad_to_width
 from app.calc.ldf.day_types import Cell
-from app.calc.ldf.running import LastUpdate, RunningTable, TemporaryFactors
+from app.calc.ldf.running_table import LastUpdate, RunningTable, TemporaryFactors
 from app.calc.ldf.transfers import AbsorbedTransfer
 from app.calc.screening.memory import NodeMemory
 from app.db.float_arrays import BIG_ENDIAN_DOUBLE

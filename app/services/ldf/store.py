@@ -12,20 +12,20 @@ from app.calc.base.arrays import Floats, Ints, pad_to_width
 from app.calc.base.clock import INTERVAL_US, to_day_number, to_us, to_utc
 from app.calc.ldf.day_types import Cell, FactorCalendar
 from app.calc.ldf.past_days import MarkRange
-from app.calc.ldf.running import RunningTable
+from app.calc.ldf.running_table import RunningTable
 from app.calc.ldf.settings import FactorSettings
 from app.calc.ldf.table import FactorTable
 from app.calc.ldf.transfers import DETECTION_WINDOW_US, Transfer
 from app.calc.screening.memory import NodeMemory
-from app.db.engine import driver_connection, fetch
 from app.db.float_arrays import decode
 from app.db.models import Area, LdfCell, LossPercentage, PredefinedLdf
+from app.db.sql_helpers import driver_connection, fetch
 from app.services.base.context import Context
 from app.services.ldf import state
 from app.services.ldf.history import MAX_INSTANT_US
 from app.services.ldf.state import SnapshotProgress
 from app.services.registry.nodes import NodeSet
-from app.services.screening.rulings import events_between
+from app.services.screening.operator_decisions import events_between
 
 NO_INSTANTS = np.empty(0, np.int64)
 CellRow = TypeVar("CellRow", LdfCell, PredefinedLdf, LossPercentage)

@@ -6,7 +6,7 @@ from sqlalchemy import select, update
 from app.calc.base.clock import to_us
 from app.db.models import Snapshot
 from app.db.readings import writing
-from app.db.readings.short_numbers import ERASED
+from app.db.readings.fixed_point import ERASED
 from app.db.readings.writing import Patch
 from app.schemas.base.common import Explained
 from app.schemas.base.kinds import READING_KINDS
@@ -15,7 +15,7 @@ from app.services.base import audit, revisions
 from app.services.base.context import Context
 from app.services.ldf import replay
 from app.services.ldf.history import SnapshotHistory
-from app.services.ldf.reliving import HistoryChange
+from app.services.ldf.replay_engine import HistoryChange
 from app.services.ldf.snapshots import summarise
 from app.services.registry import areas
 

@@ -15,8 +15,8 @@ from app.errors import InsufficientDataError, InvalidInputError, join_names
 from app.schemas.nodal.forecasts import MOST_INTERVALS, NodalForecastIn, StoredGeneration
 from app.services.base.context import Context
 from app.services.predispatch import runs
+from app.services.screening.flag_messages import warnings_from_flags
 from app.services.screening.series import SeriesScreener
-from app.services.screening.wording import warnings_from_flags
 
 
 class AreaLoad(NamedTuple):

@@ -22,10 +22,10 @@ from app.services.alerts import outbox
 from app.services.base import audit
 from app.services.base.context import Context
 from app.services.ldf import current
+from app.services.ldf.adaptive_shares import forecast_adaptive_shares
 from app.services.ldf.history import SnapshotHistory
-from app.services.ldf.outlook import forecast_adaptive_shares
 from app.services.nodal.area_loads import AreaLoad, area_loads
-from app.services.nodal.health import assess_quality
+from app.services.nodal.forecast_quality import assess_quality
 from app.services.predispatch import live, runs
 from app.services.registry import areas
 from app.services.registry.nodes import NodeSet, load_node_set

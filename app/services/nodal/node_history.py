@@ -9,10 +9,10 @@ from sqlalchemy import select
 
 from app.calc.base.arrays import Floats, Ints, equal_run_bounds
 from app.calc.base.clock import HOUR_US, to_day_number, to_us, to_utc
-from app.db.engine import fetch
 from app.db.models import Area, LdfOverride
 from app.db.readings import reading
 from app.db.readings.series import SeriesCatalogue
+from app.db.sql_helpers import fetch
 from app.errors import NotFoundError
 from app.services.base.context import Context
 from app.services.ldf import overrides

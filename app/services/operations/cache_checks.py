@@ -12,12 +12,12 @@ from app.schemas.compliance.verdicts import Period
 from app.services.base.context import Caller, Context
 from app.services.compliance import inputs, running_year, verdicts
 from app.services.compliance.scopes import build_scopes, visible_to_caller
-from app.services.compliance.standings import YearToDate
-from app.services.ldf import checkpoints, reliving, store
+from app.services.compliance.year_to_date import YearToDate
+from app.services.ldf import checkpoints, replay_engine, store
 from app.services.ldf.arrivals import PendingArrivals
 from app.services.ldf.history import MAX_INSTANT_US
+from app.services.ldf.replay_pass import ReplayPass
 from app.services.ldf.revised_flags import RevisedFlags
-from app.services.ldf.walk import ReplayPass
 
 TALLY_SAMPLE_SIZE = 30
 AREA_SAMPLE_SIZE = 10
@@ -67,11 +67,11 @@ def wrong_checkpoints(ctx: Context) -> Iterator[str]:
 
 
 def _leads_to_the_table(ctx: Context, area: Area, start: checkpoints.Checkpoint) -> bool:
-    rebuilt_at = reliving.last_rebuilt_at(ctx, area)
+    rebuilt_at = replay_engine.last_rebuilt_at(ctx, area)
     walk = ReplayPass(ctx, area, start, PendingArrivals.load_after(ctx, area, start, rebuilt_at, {}), RevisedFlags())
     walk.process_all(rebuilt_at)
     replayed = store.export_cells(walk.pipeline.table)
     stored = store.load_cells_since(ctx, area, 0)
     return replayed.keys() == stored.keys() and all(
-        reliving.factors_are_equal(replayed[cell].factors, stored[cell].factors) for cell in stored
+        replay_engine.factors_are_equal(replayed[cell].factors, stored[cell].factors) for cell in stored
     )

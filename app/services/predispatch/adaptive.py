@@ -23,7 +23,7 @@ from app.services.base import fitted_models, revisions
 from app.services.base.context import Context
 from app.services.ldf.store import marks_between
 from app.services.predispatch.history import InitialDemand, is_affected_by_events
-from app.services.screening.rulings import OperatorDecisions, events_between
+from app.services.screening.operator_decisions import OperatorDecisions, events_between
 from app.services.screening.series import ScreenedSeries, screened_demand
 from app.services.screening.snapshot_demand import measured_demand
 

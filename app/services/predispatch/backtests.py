@@ -19,7 +19,7 @@ from app.services.predispatch.history import DEMAND_FIELDS, ScreenedDemand, load
 from app.services.predispatch.scoring import HORIZONS_US, MethodForecasts, score_method
 from app.services.registry import areas
 from app.services.registry.frozen_results import ResultStore
-from app.services.screening import wording
+from app.services.screening import flag_messages
 
 result_store = ResultStore("predispatch_backtest", DemandBacktestOut)
 
@@ -157,11 +157,11 @@ def create(ctx: Context, area_code: str, body: DemandBacktestIn) -> DemandBackte
             for method in made
         },
         "input_revision": max(runs.input_revisions),
-        "flags": wording.limit_flags(flags),
+        "flags": flag_messages.limit_flags(flags),
         "warnings": _warnings(left_out, steps[common])
         + ["Runs that start from, or would be scored against, a reading that cannot be true are left out."]
         * bool(flags)
-        + wording.warnings_from_flags(flags),
+        + flag_messages.warnings_from_flags(flags),
     }
     return result_store.store(ctx, area, body, fields | area.caps)
 

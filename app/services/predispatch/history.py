@@ -16,7 +16,7 @@ from app.db.models import Area
 from app.db.readings.series import SeriesCatalogue
 from app.schemas.predispatch.runs import DemandField
 from app.services.base.context import Context
-from app.services.screening.rulings import events_between
+from app.services.screening.operator_decisions import events_between
 from app.services.screening.series import ScreenedSeries, screened_demand
 
 DEMAND_FIELDS: tuple[DemandField, ...] = get_args(DemandField)

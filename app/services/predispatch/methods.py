@@ -17,8 +17,8 @@ from app.schemas.base.common import LARGEST_QUANTITY
 from app.schemas.screening.flags import Flag
 from app.services.predispatch.adaptive import DemandForecaster
 from app.services.predispatch.history import InitialDemand, load_demand, load_forecasts
-from app.services.predispatch.opening import RunInputs, RunRequest, recent_flags, warnings_for_given_values
-from app.services.screening.wording import limit_flags, quality_from_flags, warnings_from_flags
+from app.services.predispatch.run_inputs import RunInputs, RunRequest, recent_flags, warnings_for_given_values
+from app.services.screening.flag_messages import limit_flags, quality_from_flags, warnings_from_flags
 
 MIN_SOUND_MODEL_WEIGHT = 0.5
 

@@ -14,7 +14,7 @@ from app.services.base import audit
 from app.services.base.context import Context
 from app.services.base.paging import fetch_page_rows
 from app.services.predispatch.methods import adaptive_run, half_hourly_run, profile_run
-from app.services.predispatch.opening import RunRequest
+from app.services.predispatch.run_inputs import RunRequest
 from app.services.registry import areas
 
 METHODS = {"profile": profile_run, "half_hourly": half_hourly_run, "adaptive": adaptive_run}

@@ -8,11 +8,11 @@ from sqlalchemy import select
 
 from app.calc.base.arrays import Ints, Mask
 from app.calc.base.clock import MINUTE_US, to_us
-from app.db.engine import fetch
 from app.db.models import Area, Series, Unit
 from app.db.readings import reading
 from app.db.readings.series import BLOCK_SLOTS, place_times_us
 from app.db.readings.versions import RevisionFilter
+from app.db.sql_helpers import fetch
 from app.schemas.base.kinds import READING_KINDS
 from app.schemas.readings.imports import ImportSpan
 from app.services.base.context import Context

@@ -13,7 +13,7 @@ from app.errors import InvalidInputError, NotFoundError, join_names
 from app.formats.findings import Findings
 from app.formats.limits import UploadLimits
 from app.formats.tables.batch import Records
-from app.formats.tables.stack import RowStore
+from app.formats.tables.row_store import RowStore
 from app.formats.typed_rows import batch_from_items
 from app.formats.upload import read_upload
 from app.schemas.base.common import Page, PageQuery

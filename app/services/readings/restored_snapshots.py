@@ -15,7 +15,7 @@ from app.db.readings import writing
 from app.db.readings.writing import Patch
 from app.services.base.context import Context
 from app.services.ldf import history
-from app.services.ldf.reliving import HistoryChange, Replay
+from app.services.ldf.replay_engine import HistoryChange, Replay
 from app.services.readings.restoring import RestoredRows
 
 

@@ -17,9 +17,9 @@ from app.calc.base.arrays import Floats, Ints, nan_array
 from app.calc.base.clock import MINUTE_US, IntervalGrid
 from app.db.models import Series, Unit
 from app.db.readings import packed_rows, reading, repeats
+from app.db.readings.fixed_point import ERASED
 from app.db.readings.packed_rows import Writes
 from app.db.readings.series import BLOCK_SLOTS, blocks_holding, place_times_us
-from app.db.readings.short_numbers import ERASED
 from app.services.base.context import Context
 from app.services.readings.first_release_repeats import UnrecordedRepeat
 

@@ -10,11 +10,11 @@ import numpy as np
 from sqlalchemy import func, select, update
 
 from app.calc.base.arrays import Ints
-from app.db.engine import AdvisoryLock, lock
 from app.db.models import Area, Exclusion, ImportWithdrawal, Revision, Series, Snapshot, Unit
 from app.db.readings import reading, repeats, writing
 from app.db.readings.series import SeriesCatalogue, place_times_us
 from app.db.readings.writing import Patch
+from app.db.sql_helpers import AdvisoryLock, lock
 from app.db.transactions import insert_racing_row
 from app.errors import ConflictError, join_names
 from app.schemas.base.common import Explained
@@ -25,7 +25,7 @@ from app.services.base.context import Context
 from app.services.compliance import exclusions, impact
 from app.services.compliance.locks import BillingLockGuard
 from app.services.ldf import history, replay
-from app.services.ldf.reliving import Replay
+from app.services.ldf.replay_engine import Replay
 from app.services.readings import first_release_repeats, imports
 from app.services.readings.first_release_repeats import UnrecordedRepeat
 from app.services.readings.ingest import market_reports

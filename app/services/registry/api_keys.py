@@ -7,8 +7,8 @@ from datetime import timedelta
 from sqlalchemy import delete, select, update
 
 from app.db.connections.opening import fetch_one_autocommit
-from app.db.engine import AdvisoryLock, lock
 from app.db.models import ApiKey, ConsoleSession
+from app.db.sql_helpers import AdvisoryLock, lock
 from app.errors import ConflictError, NotFoundError, UnauthenticatedError
 from app.schemas.base.common import Explained, Page, PageQuery
 from app.schemas.registry.api_keys import ApiKeyIn, ApiKeyOut

@@ -6,9 +6,9 @@ from typing import Protocol, TypeVar
 from sqlalchemy import Select, bindparam, exists, select
 
 from app.calc.predispatch.formulas import CAP_PRESETS_MW
-from app.db.engine import AdvisoryLock, lock
 from app.db.models import Area, AreaVersion, Unit
 from app.db.readings.series import has_readings
+from app.db.sql_helpers import AdvisoryLock, lock
 from app.db.transactions import insert_racing_row
 from app.errors import ConflictError, InvalidInputError, NotFoundError
 from app.schemas.base.common import Explained, Page

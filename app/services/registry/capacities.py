@@ -5,7 +5,7 @@ from datetime import date
 from sqlalchemy import select
 
 from app.db.models import RegisteredCapacity, Unit
-from app.db.models.reported import is_not_withdrawn
+from app.db.models.market_reports import is_not_withdrawn
 from app.services.base.context import Context
 from app.services.registry import unit_history, units
 

@@ -7,8 +7,8 @@ from typing import Any, Generic, TypeVar
 from sqlalchemy import select
 
 from app.calc.base.clock import to_utc
-from app.db.engine import reserve_ids
 from app.db.models import Area, Study
+from app.db.sql_helpers import reserve_ids
 from app.errors import NotFoundError
 from app.schemas.base.common import Page, PageQuery
 from app.schemas.registry.frozen_results import RangeIn, StudySummary

@@ -12,7 +12,7 @@ from app.schemas.screening.flags import Flag, FlagQuery, ScreenedKind
 from app.services.base.context import Context
 from app.services.base.paging import decode_cursor, encode_cursor, parse_cursor_int
 from app.services.registry import areas, nodes
-from app.services.screening import meters, snapshots
+from app.services.screening import meters, stored_flags
 from app.services.screening.losses import screened_losses
 from app.services.screening.periods import screened_periods
 from app.services.screening.series import screened_demand
@@ -66,9 +66,9 @@ def flags_of_kind(ctx: Context, area: Area, kind: ScreenedKind, range_us: tuple[
     else:
         codes, by_instant = (
             nodes.load_node_set(ctx, area).codes,
-            snapshots.load_between(ctx, area, range_us[0], range_us[1] - 1),
+            stored_flags.load_between(ctx, area, range_us[0], range_us[1] - 1),
         )
-        flags = [flag for us, held in by_instant.items() for flag in snapshots.to_api_flags(area, codes, us, held)]
+        flags = [flag for us, held in by_instant.items() for flag in stored_flags.to_api_flags(area, codes, us, held)]
         if kind == "area_balances":
             named = {(flag.field, flag.time) for flag in flags}
             flags += [f for f in screened_losses(ctx, area, range_us).flags if (f.field, f.time) not in named]

@@ -15,8 +15,8 @@ from app.db.readings.series import SeriesCatalogue
 from app.schemas.screening.flags import Flag
 from app.services.base.context import Context
 from app.services.screening.balances import read_balance_demand
-from app.services.screening.rulings import OperatorDecisions
-from app.services.screening.wording import flag_from_finding
+from app.services.screening.flag_messages import flag_from_finding
+from app.services.screening.operator_decisions import OperatorDecisions
 
 LOOKBACK_US = 2 * DAY_US
 

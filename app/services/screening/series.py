@@ -15,14 +15,14 @@ from app.db.readings.series import Readings, SeriesCatalogue
 from app.schemas.screening.flags import Flag
 from app.services.base.context import Context
 from app.services.screening.balances import read_balance_demand
-from app.services.screening.rulings import OperatorDecisions
+from app.services.screening.flag_messages import flag_from_finding
+from app.services.screening.operator_decisions import OperatorDecisions
 from app.services.screening.snapshot_demand import (
     can_substitute_snapshots,
     is_in_long_feed_gap,
     measured_demand,
     substitutes_from_snapshots,
 )
-from app.services.screening.wording import flag_from_finding
 
 DEMAND_FIELDS = ("demand_mw", "dispatch_demand_mw")
 FORECAST_FIELDS = ("forecast_mw", "direct_forecast_mw", "scheduled_mw")

@@ -13,7 +13,7 @@ from app.db.models import Area, Cycle
 from app.db.readings import reading
 from app.db.readings.series import Readings, SeriesCatalogue
 from app.services.base.context import Context
-from app.services.screening import snapshots as stored_flags
+from app.services.screening import stored_flags
 from app.services.screening.balances import read_balance_demand
 
 MARK_TOLERANCE_US = HALF_INTERVAL_US

@@ -14,9 +14,9 @@ from app.schemas.base.kinds import READING_KINDS
 from app.schemas.screening.flags import Flag
 from app.schemas.studies.periods import Bin, StudyIn
 from app.services.base.context import Context
+from app.services.screening.flag_messages import limit_flags, warnings_from_flags
 from app.services.screening.periods import screened_periods
 from app.services.screening.series import ScreenedSeries
-from app.services.screening.wording import limit_flags, warnings_from_flags
 
 
 class StudyPeriods:

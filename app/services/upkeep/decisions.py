@@ -3,10 +3,10 @@
 import numpy as np
 
 from app.calc.base.clock import MINUTE_US, to_us, to_utc
-from app.db.engine import AdvisoryLock, lock
 from app.db.models import Area, ReadingDecision
 from app.db.readings import reading
 from app.db.readings.series import SeriesCatalogue
+from app.db.sql_helpers import AdvisoryLock, lock
 from app.errors import InvalidInputError, join_names
 from app.schemas.base.common import Explained, Page, SpanQuery
 from app.schemas.base.kinds import READING_KINDS
@@ -15,7 +15,7 @@ from app.services.base import audit, revisions
 from app.services.base.context import Context
 from app.services.base.paging import fetch_page
 from app.services.ldf import history, replay
-from app.services.ldf.reliving import AFFECTS_NO_SNAPSHOTS, HistoryChange
+from app.services.ldf.replay_engine import AFFECTS_NO_SNAPSHOTS, HistoryChange
 from app.services.registry import areas, nodes, revocable
 
 STORED_FIELD_BY_FLAG_FIELD = {"actual_demand_mw": "generation_mw", "loss_mw": "loss_mw"}

@@ -8,7 +8,7 @@ from app.services.base import audit
 from app.services.base.context import Context
 from app.services.base.paging import fetch_page
 from app.services.ldf import replay
-from app.services.ldf.reliving import HistoryChange
+from app.services.ldf.replay_engine import HistoryChange
 from app.services.registry import areas, revocable
 from app.services.registry.nodes import load_node_set
 

@@ -29,7 +29,7 @@ from app.schemas.upkeep.proposals import (
 from app.services.base import audit
 from app.services.base.context import Context
 from app.services.base.paging import fetch_page
-from app.services.ldf import calendar, inputs
+from app.services.ldf import calendar, input_tables
 from app.services.registry import areas, nodes
 from app.services.upkeep import special_days, table_proposals, telemetry
 
@@ -130,7 +130,8 @@ def _decide(
 def _apply_tables(ctx: Context, area: Area, content: ProposalContent, reason: str) -> None:
     if cells := [Cell(change.day_type, change.hour) for change in content.factor_cells]:
         factors = {
-            (cell.day_type, cell.hour): cell.factors for cell in inputs.predefined_for_cells(ctx, area, cells).items
+            (cell.day_type, cell.hour): cell.factors
+            for cell in input_tables.predefined_for_cells(ctx, area, cells).items
         }
         _require_unchanged(
             [factors.get(cell) for cell in cells] == [c.before for c in content.factor_cells], "A pre-defined factor"
@@ -138,9 +139,11 @@ def _apply_tables(ctx: Context, area: Area, content: ProposalContent, reason: st
         items = [
             cell._asdict() | {"factors": change.after} for cell, change in zip(cells, content.factor_cells, strict=True)
         ]
-        inputs.put_predefined(ctx, area.code, PredefinedLdfsIn(items=items, reason=reason))
+        input_tables.put_predefined(ctx, area.code, PredefinedLdfsIn(items=items, reason=reason))
     if cells := [Cell(change.day_type, change.hour) for change in content.loss_cells]:
-        losses = {(cell.day_type, cell.hour): cell.loss_pct for cell in inputs.losses_for_cells(ctx, area, cells).items}
+        losses = {
+            (cell.day_type, cell.hour): cell.loss_pct for cell in input_tables.losses_for_cells(ctx, area, cells).items
+        }
         _require_unchanged(
             [losses.get(cell) for cell in cells] == [c.before_pct for c in content.loss_cells], "A loss percentage"
         )
@@ -148,7 +151,7 @@ def _apply_tables(ctx: Context, area: Area, content: ProposalContent, reason: st
             cell._asdict() | {"loss_pct": change.after_pct}
             for cell, change in zip(cells, content.loss_cells, strict=True)
         ]
-        inputs.put_losses(ctx, area.code, LossPercentagesIn(items=items, reason=reason))
+        input_tables.put_losses(ctx, area.code, LossPercentagesIn(items=items, reason=reason))
 
 
 def _picked(changes: list[Change], key: str, wanted: Sequence[object] | None) -> list[Change]:

@@ -17,8 +17,8 @@ from app.services.base.context import Context
 from app.services.ldf.store import load_calendar
 from app.services.predispatch.history import DEMAND_FIELDS, load_demand
 from app.services.registry import areas
-from app.services.screening import snapshots as stored_flags
-from app.services.screening.rulings import events_between
+from app.services.screening import stored_flags
+from app.services.screening.operator_decisions import events_between
 
 
 class _Profiles:

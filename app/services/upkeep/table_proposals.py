@@ -25,17 +25,17 @@ from app.schemas.upkeep.proposals import (
     ThinCell,
 )
 from app.services.base.context import Context
-from app.services.ldf import inputs
+from app.services.ldf import input_tables
 from app.services.ldf.store import load_calendar_around, load_table
 from app.services.registry.nodes import load_node_set
+from app.services.screening.flag_messages import limit_flags, warnings_from_flags
 from app.services.screening.losses import screened_losses
 from app.services.screening.meters import ScreenedMeterChunk, find_meter_series, screened_meters
-from app.services.screening.rulings import events_between
-from app.services.screening.wording import limit_flags, warnings_from_flags
+from app.services.screening.operator_decisions import events_between
 from app.services.studies.periods import require_single_interval_length
 
 Value = TypeVar("Value")
-ALL_CELLS = inputs.cells_matching(CellQuery())
+ALL_CELLS = input_tables.cells_matching(CellQuery())
 
 
 def propose_factors(ctx: Context, area: Area, body: FactorProposalIn) -> ProposalContent:
@@ -83,12 +83,13 @@ def propose_factors(ctx: Context, area: Area, body: FactorProposalIn) -> Proposa
         if energy_mwh.sum() <= 0:
             return None
         factors = np.where(needed & nodes.has_factor, energy_mwh / energy_mwh.sum(), np.nan)
-        plausible = np.nansum(factors) <= inputs.max_factor_sum(nodes) + 1e-9 and not (np.abs(factors) > 10).any()
+        plausible = np.nansum(factors) <= input_tables.max_factor_sum(nodes) + 1e-9 and not (np.abs(factors) > 10).any()
         return nodes.to_dict(factors) if plausible else None
 
     proposed, thin = _by_cell(totals, body.min_days, shares)
     before = {
-        Cell(cell.day_type, cell.hour): cell.factors for cell in inputs.predefined_for_cells(ctx, area, ALL_CELLS).items
+        Cell(cell.day_type, cell.hour): cell.factors
+        for cell in input_tables.predefined_for_cells(ctx, area, ALL_CELLS).items
     }
     changes, initial = [], table.factor_table.settings.scaled_initial_ldf
     for cell, factors in proposed.items():
@@ -137,7 +138,8 @@ def propose_losses(ctx: Context, area: Area, body: LossProposalIn) -> ProposalCo
 
     proposed, thin = _by_cell(totals, body.min_days, percentage)
     before = {
-        Cell(cell.day_type, cell.hour): cell.loss_pct for cell in inputs.losses_for_cells(ctx, area, ALL_CELLS).items
+        Cell(cell.day_type, cell.hour): cell.loss_pct
+        for cell in input_tables.losses_for_cells(ctx, area, ALL_CELLS).items
     }
     changes = [
         LossCellChange(**cell._asdict(), days=totals.day_count(cell), before_pct=before.get(cell), after_pct=loss_pct)

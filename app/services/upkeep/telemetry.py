@@ -14,7 +14,7 @@ from app.schemas.upkeep.proposals import NodeChange, ProposalContent, TelemetryP
 from app.services.base.context import Context
 from app.services.ldf.history import SnapshotHistory, snapshot_instants_us
 from app.services.screening.meters import find_meter_series, screened_meters
-from app.services.screening.rulings import events_between
+from app.services.screening.operator_decisions import events_between
 from app.services.upkeep.table_proposals import describe_basis
 
 MIN_SNAPSHOTS = 12

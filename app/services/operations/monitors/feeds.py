@@ -8,15 +8,15 @@ import numpy as np
 from sqlalchemy import select
 
 from app.calc.base.clock import DAY_US, INTERVAL_US, MINUTE_US, SECOND_US, to_us, to_utc
-from app.db.engine import fetch
 from app.db.models import Alert, Area, Cycle, Revision, Series, Unit
 from app.db.readings import reading
+from app.db.sql_helpers import fetch
 from app.errors import join_names
 from app.services.alerts import alerts
 from app.services.alerts.alerts import Condition
 from app.services.base.context import Context
 from app.services.operations.overview import active_areas, contradicted_flags
-from app.services.screening.wording import warnings_from_flags
+from app.services.screening.flag_messages import warnings_from_flags
 
 SET_ASIDE_LOOKBACK_US = 15 * MINUTE_US
 ABANDONED_AFTER_US = 7 * DAY_US

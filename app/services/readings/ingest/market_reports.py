@@ -8,16 +8,16 @@ from typing import Any
 from sqlalchemy import func, select
 
 from app.calc.base.clock import to_us
-from app.calc.compliance import grounds
+from app.calc.compliance import inferred_windows
 from app.db.models import DispatchInstruction, RegisteredCapacity, ScheduledOutage, Unit
-from app.db.models.reported import ImportedRow, is_not_withdrawn
+from app.db.models.market_reports import ImportedRow, is_not_withdrawn
 from app.errors import join_names
 from app.formats.findings import Findings, quoted
 from app.formats.publishers.wesm_reports import CAPACITIES_FORMAT, INSTRUCTIONS_FORMAT, OUTAGES_FORMAT, REPORT_FORMATS
 from app.formats.tables.batch import Records
 from app.schemas.readings.imports import NewUnit, WriteOptions
 from app.services.base.context import Context
-from app.services.compliance.inferred import ExclusionInference
+from app.services.compliance.inferred_exclusions import ExclusionInference
 from app.services.compliance.locks import BillingLockGuard
 from app.services.readings.ingest.unknown_codes import is_valid_code, skipped_code_warnings
 from app.services.registry import capacities, owners, units
@@ -121,8 +121,8 @@ class MarketReportWriter:
         stored = select(row.unit_id, row.given_at, row.instruction, row.category).where(is_not_withdrawn(row.import_id))
         known = set(map(tuple, self.ctx.session.execute(stored.where(row.given_at.between(min(times), max(times))))))
         for _, unit, item in self._of_units(pairs):
-            words = grounds.InstructionRow(0, item["instruction"], item["category"], "", 0, 0)
-            if not (grounds.opening_reason(words) or grounds.closes_window(words)):
+            words = inferred_windows.InstructionRow(0, item["instruction"], item["category"], "", 0, 0)
+            if not (inferred_windows.opening_reason(words) or inferred_windows.closes_window(words)):
                 self.findings.count_skipped("other_instruction", 1)
                 continue
             self._count((key := (unit.id, item["timestamp"], item["instruction"], item["category"])) in known)

@@ -12,7 +12,7 @@ from app.calc.base.arrays import Floats, Ints, Mask, nan_array
 from app.errors import join_names
 from app.formats.findings import Findings, quoted
 from app.formats.tables.batch import Batch
-from app.formats.tables.stack import LazyRows, nodes_of
+from app.formats.tables.row_store import LazyRows, nodes_of
 from app.services.readings.ingest.totals import find_totals
 
 SAMPLE_TIMES = 200

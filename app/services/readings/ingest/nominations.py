@@ -8,7 +8,7 @@ from sqlalchemy import select
 from app.calc.base.arrays import Ints, equal_run_bounds
 from app.calc.base.clock import MINUTE_US, to_us, to_utc
 from app.db.models import Nomination
-from app.db.models.reported import is_not_withdrawn
+from app.db.models.market_reports import is_not_withdrawn
 from app.formats.findings import Findings
 from app.services.base.context import Context
 from app.services.readings.ingest.timing import TimedRows

@@ -9,13 +9,13 @@ import numpy as np
 from sqlalchemy import func, select
 
 from app.calc.base.arrays import Ints, Mask
-from app.db.engine import AdvisoryLock, lock
 from app.db.models import Area, Node, Unit
 from app.db.readings.series import Owner
+from app.db.sql_helpers import AdvisoryLock, lock
 from app.errors import NotFoundError, join_names
 from app.formats.findings import Findings, quoted
 from app.formats.tables.batch import ANY_AREA, Batch, CodeColumn
-from app.formats.tables.stack import LazyRows, RowStore, nodes_of
+from app.formats.tables.row_store import LazyRows, RowStore, nodes_of
 from app.formats.upload import KNOWN_AREA_TIMEZONES
 from app.remedies import query_parameter
 from app.schemas.readings.imports import WriteOptions

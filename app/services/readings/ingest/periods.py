@@ -11,8 +11,8 @@ from app.errors import InvalidInputError
 from app.formats.cells.times import ParsedTimes
 from app.formats.findings import Findings
 from app.formats.tables.batch import Batch
-from app.services.readings.ingest.instants import ClockChange, batch_clock, clock_changes_near
-from app.services.readings.ingest.lengths import check_declared_minutes, native_interval_minutes
+from app.services.readings.ingest.interval_lengths import check_declared_minutes, native_interval_minutes
+from app.services.readings.ingest.wall_times import ClockChange, batch_clock, clock_changes_near
 
 
 def period_starts_us(owner: Owner, batch: Batch, findings: Findings) -> tuple[Ints, int]:

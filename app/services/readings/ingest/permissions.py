@@ -8,7 +8,7 @@ from app.db.models import Unit
 from app.db.readings.series import SeriesCatalogue
 from app.errors import ConflictError, ForbiddenError, join_names
 from app.formats.findings import Findings
-from app.formats.tables.stack import RowStore
+from app.formats.tables.row_store import RowStore
 from app.remedies import query_parameter
 from app.schemas.base.kinds import METER_KINDS
 from app.services.base.context import Caller, Context

@@ -9,19 +9,19 @@ import numpy as np
 from app.db.models import Area
 from app.formats.findings import Findings
 from app.formats.tables.batch import Records
-from app.formats.tables.stack import RowStore
+from app.formats.tables.row_store import RowStore
 from app.schemas.readings.imports import ImportPart, ImportSpan, NewUnit, WriteOptions
 from app.schemas.screening.flags import Flag
 from app.services.base import enqueue
 from app.services.base.context import Context
 from app.services.ldf import history, intake
-from app.services.readings.ingest import doubts, permissions
+from app.services.readings.ingest import permissions, screening_warnings
+from app.services.readings.ingest.loader import PREVIEW_ROWS, ReadingsLoader
 from app.services.readings.ingest.market_reports import MarketReportWriter
 from app.services.readings.ingest.owners import OwnerResolver
 from app.services.readings.ingest.records import RecordWriter
-from app.services.readings.ingest.rounds import PREVIEW_ROWS, ReadingsLoader
 from app.services.readings.ingest.summaries import GroupSummary
-from app.services.screening.snapshots import to_api_flags
+from app.services.screening.stored_flags import to_api_flags
 
 
 @dataclass(frozen=True)
@@ -59,9 +59,9 @@ def ingest(
     reports.store(revision)
 
     ctx.progress(0.85, "Screening")
-    doubts.record_early_readings(ctx, groups, revision, findings)
+    screening_warnings.record_early_readings(ctx, groups, revision, findings)
     snapshots, flags = _receive_snapshots(ctx, groups, revision, findings)
-    doubts.warn_of_flags(ctx, groups, flags, findings)
+    screening_warnings.warn_of_flags(ctx, groups, flags, findings)
 
     for group in groups:
         if isinstance(group.owner, Area) and group.kind.feeds_cycle and group.rows_stored:

@@ -16,10 +16,10 @@ from app.formats.findings import Findings
 from app.formats.tables.batch import Batch
 from app.schemas.base.common import INTERVAL_LENGTHS
 from app.services.base.context import Context
-from app.services.readings.ingest.instants import format_row_time, resolve_instants, resolve_interval_ends
-from app.services.readings.ingest.lengths import check_declared_minutes, resolve_interval_minutes
+from app.services.readings.ingest.interval_lengths import check_declared_minutes, resolve_interval_minutes
 from app.services.readings.ingest.periods import period_starts_us, with_periods_as_times
-from app.services.readings.ingest.skewed import align_snapshot_times
+from app.services.readings.ingest.snapshot_skew import align_snapshot_times
+from app.services.readings.ingest.wall_times import format_row_time, resolve_instants, resolve_interval_ends
 
 
 @dataclass(frozen=True)

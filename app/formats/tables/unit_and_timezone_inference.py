@@ -8,8 +8,14 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from app.errors import InvalidInputError, join_names
-from app.formats.cells.stated import MeasurementUnit, find_timezone, find_units, mentions_timezone, parse_unit
-from app.formats.containers.shelf import BufferedChunks
+from app.formats.cells.units_and_timezones import (
+    MeasurementUnit,
+    find_timezone,
+    find_units,
+    mentions_timezone,
+    parse_unit,
+)
+from app.formats.containers.spill import BufferedChunks
 from app.formats.findings import Findings, format_location, quoted
 from app.formats.tables.headers import (
     Header,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from app.calc.base.arrays import nan_array
-from app.calc.ldf.running import RunningTable, SnapshotReading
+from app.calc.ldf.running_table import RunningTable, SnapshotReading
 from app.calc.ldf.settings import FactorSettings
 from app.calc.ldf.table import FactorUpdate
 from app.calc.ldf.transfers import Transfer

@@ -11,7 +11,7 @@ from app.schemas.screening.flags import Flag
 from app.services.base.context import Context
 from app.services.readings.ingest.summaries import GroupSummary
 from app.services.screening import flags
-from app.services.screening.wording import warnings_from_flags
+from app.services.screening.flag_messages import warnings_from_flags
 
 EARLY_UNIT_READINGS_CONSEQUENCE = (
     "suspect, and keep a verdict provisional until they are corrected, or this import is withdrawn"

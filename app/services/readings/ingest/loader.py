@@ -15,18 +15,18 @@ from app.db.models import Area, Unit
 from app.db.readings.series import Owner, SeriesCatalogue
 from app.errors import InvalidInputError
 from app.formats.tables.batch import Batch
-from app.formats.tables.stack import LazyRows, RowStore, file_order_ranks
+from app.formats.tables.row_store import LazyRows, RowStore, file_order_ranks
 from app.schemas.base.kinds import READING_KINDS
 from app.schemas.readings.imports import WriteOptions
 from app.services.base import revisions
 from app.services.base.context import Context
 from app.services.compliance.locks import BillingLockGuard
-from app.services.readings.ingest import nominations, permissions, reissues, slips, spans
+from app.services.readings.ingest import nominations, permissions, reissues, suspected_errors, time_chunks
 from app.services.readings.ingest.cells import VALUES_PER_WRITE, CellGroup, CellWriter
-from app.services.readings.ingest.ledger import Stage, StagedFindings
-from app.services.readings.ingest.meters import find_replaced_readings
-from app.services.readings.ingest.node_slips import NodeMeterChecker
+from app.services.readings.ingest.meter_replacement import find_replaced_readings
+from app.services.readings.ingest.node_meter_checks import NodeMeterChecker
 from app.services.readings.ingest.owners import OwnerResolver
+from app.services.readings.ingest.staged_findings import Stage, StagedFindings
 from app.services.readings.ingest.stand_ins import write_stand_ins
 from app.services.readings.ingest.summaries import GroupSummary
 from app.services.readings.ingest.timing import TimedRows, assign_times, distinct_instants_us
@@ -113,13 +113,15 @@ class ReadingsLoader:
     def _placed(self, shares: list[_Share]) -> Iterator[list[TimedRows]]:
         first = shares[0]
         lengths = self.catalogue.interval_lengths(first.owner, first.stack.empty_batch.layout.kind.name)
-        if first.rows.max_row_count <= spans.ROWS_PER_CHUNK or not spans.can_be_chunked(first.stack, len(shares) - 1):
+        if first.rows.max_row_count <= time_chunks.ROWS_PER_CHUNK or not time_chunks.can_be_chunked(
+            first.stack, len(shares) - 1
+        ):
             placed = [rows for share in shares for rows in self._place(share, share.rows.load_all(), lengths)]
             yield nominations.without_superseded(
                 self.ctx, placed, self.staged_findings.findings_for(Stage.NOMINATIONS, *first.rank)
             )
             return
-        in_spans = spans.TimeChunks(first.rows)
+        in_spans = time_chunks.TimeChunks(first.rows)
         if not first.stack.empty_batch.layout.kind.is_instantaneous:
             first.instants_us = distinct_instants_us(first.owner, in_spans)
         for batch in in_spans:
@@ -177,7 +179,7 @@ class ReadingsLoader:
                     node_slips[group] = NodeMeterChecker(self.catalogue, cells, codes, last_us)
                 node_slips[group].add(cells)
             else:
-                slips.warn_of_unit_or_sign_errors(
+                suspected_errors.warn_of_unit_or_sign_errors(
                     cells, findings := self.staged_findings.findings_for(Stage.SUSPECTED_ERRORS, *group)
                 )
                 reissues.warn_of_a_reissue(self.catalogue, cells, findings)

@@ -9,10 +9,10 @@ from app.calc.base.clock import DAY_US
 from app.db.readings import reading
 from app.db.readings.series import SeriesCatalogue
 from app.errors import join_names
-from app.formats.containers.shelf import SpillFile, StoredArray, read_slice
+from app.formats.containers.spill import SpillFile, StoredArray, read_slice
 from app.formats.findings import Findings
 from app.services.readings.ingest.cells import CellGroup
-from app.services.readings.ingest.slips import MIN_VALUES_TO_JUDGE, Trend, warn_of_cumulative_readings
+from app.services.readings.ingest.suspected_errors import MIN_VALUES_TO_JUDGE, Trend, warn_of_cumulative_readings
 
 FIELD = "metered_mwh"
 SCALE_ERROR_RATIO = 200

@@ -19,7 +19,7 @@ from app import logs
 from app.db.connections import watchdog
 from app.db.connections.addresses import connect_arguments
 from app.db.connections.opening import is_behind_pooler
-from app.db.engine import CONNECTION_ERRORS, driver_connection
+from app.db.sql_helpers import CONNECTION_ERRORS, driver_connection
 from app.errors import UnavailableError
 from app.pool import Pool, stop_fork_server
 from app.services.base.context import Backend

@@ -6,16 +6,21 @@ from dataclasses import replace
 import polars as pl
 
 from app.errors import InvalidInputError
-from app.formats.containers.shelf import BufferedChunks
+from app.formats.containers.spill import BufferedChunks
 from app.formats.findings import Findings
 from app.formats.tables import quality
 from app.formats.tables.batch import ExtractedTable, Layout, WideColumns
 from app.formats.tables.columns import TIME_COLUMN_ROLES, describe_columns, find_wide_columns, match_columns_to_roles
 from app.formats.tables.day_rows import find_interval_columns
 from app.formats.tables.headers import Header, code_in_header
-from app.formats.tables.measures import UnitResolver, find_timezone_column, find_unit_column, infer_timezone
 from app.formats.tables.sheet import Sheet, fill_code_column
 from app.formats.tables.time_columns import DATE_TEXT_EXPR, TimedChunks, find_time_columns
+from app.formats.tables.unit_and_timezone_inference import (
+    UnitResolver,
+    find_timezone_column,
+    find_unit_column,
+    infer_timezone,
+)
 from app.schemas.base.kinds import ReadingKind
 
 

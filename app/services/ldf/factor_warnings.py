@@ -7,16 +7,16 @@ import numpy as np
 
 from app.calc.base.clock import DAY_US, HOUR_US, to_utc
 from app.calc.ldf.fallbacks import FactorOrigin
-from app.calc.ldf.running import FactorsInForce, RunningTable
+from app.calc.ldf.running_table import FactorsInForce, RunningTable
 from app.calc.ldf.sources import LoadSource, decode_sources
-from app.db.engine import fetch
 from app.db.models import Area
+from app.db.sql_helpers import fetch
 from app.errors import join_names
 from app.schemas.screening.flags import Flag
 from app.services.base.context import Context
 from app.services.ldf.overrides import ResolvedOverrides
 from app.services.registry.nodes import NodeSet
-from app.services.screening import snapshots as stored_flags
+from app.services.screening import stored_flags
 
 STALE_AFTER_US = 8 * DAY_US
 """An ordinary cell is written every week."""

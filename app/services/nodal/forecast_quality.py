@@ -12,11 +12,11 @@ from app.errors import join_names
 from app.schemas.nodal.forecasts import NodalForecastIn
 from app.schemas.screening.flags import Flag
 from app.services.base.context import Context
-from app.services.ldf import caveats
+from app.services.ldf import factor_warnings
 from app.services.ldf.current import EffectiveFactors
 from app.services.predispatch import runs
 from app.services.registry.nodes import NodeSet
-from app.services.screening.wording import limit_flags, quality_from_flags, warnings_from_flags
+from app.services.screening.flag_messages import limit_flags, quality_from_flags, warnings_from_flags
 
 MAX_ESTIMATED_SHARE = 0.1
 """Of the load. With more of it on real-time nodes that had to be estimated, a forecast is degraded."""
@@ -33,8 +33,8 @@ def assess_quality(
 ) -> dict[str, Any]:
     """The quality, flags and warnings. Each of `faults` degrades it."""
     behind_us = {to_us(moment) for effective in sets if (moment := effective.details["snapshot_at"])}
-    faults = faults + caveats.for_unapplied_corrections(ctx, area, behind_us) + _odd_generation(body)
-    flags, silent = caveats.flags_and_missing_nodes(ctx, area, nodes, behind_us)
+    faults = faults + factor_warnings.for_unapplied_corrections(ctx, area, behind_us) + _odd_generation(body)
+    flags, silent = factor_warnings.flags_and_missing_nodes(ctx, area, nodes, behind_us)
     if body.method == "adaptive":
         flags = [flag.model_copy(update={"set_aside": flag.contradicted}) for flag in flags]
     flags += [flag for flag in excepted_flags if flag not in flags]

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from sqlalchemy import select
 
 from app.calc.base.clock import DAY_US, MarketClock, to_us, to_utc
-from app.calc.compliance import grounds
+from app.calc.compliance import inferred_windows
 from app.calc.compliance.formulas import ExclusionReason
-from app.calc.compliance.grounds import InferredWindow, InstructionRow, OutageListing
+from app.calc.compliance.inferred_windows import InferredWindow, InstructionRow, OutageListing
 from app.db.models import DispatchInstruction, Exclusion, ScheduledOutage, Unit
-from app.db.models.reported import is_not_withdrawn
+from app.db.models.market_reports import is_not_withdrawn
 from app.schemas.base.common import Explained
 from app.services.base.context import Context
 from app.services.compliance import exclusions
@@ -51,9 +51,9 @@ class ExclusionInference:
                 stored.where(row.unit_id == unit.id, around, is_not_withdrawn(row.import_id))
             )
         ]
-        found = list(grounds.windows_from_instructions(rows))
+        found = list(inferred_windows.windows_from_instructions(rows))
         nearby = Span(span.start_us - INSTRUCTION_SEARCH_US // 2, span.end_us + INSTRUCTION_SEARCH_US // 2)
-        for reason in grounds.OPENING_CATEGORY_PATTERNS:
+        for reason in inferred_windows.OPENING_CATEGORY_PATTERNS:
             self._reconcile(unit, reason, [ground for ground in found if ground.reason == reason], nearby, span)
 
     def infer_from_outages(self, units: Sequence[Unit], span: Span) -> None:
@@ -66,7 +66,9 @@ class ExclusionInference:
                 OutageListing(*map(to_us, times))
                 for times in session.execute(stored.where(is_not_withdrawn(row.import_id)))
             ]
-            self._reconcile(unit, "outage", list(grounds.windows_from_outages(listings, schedules)), None, span)
+            self._reconcile(
+                unit, "outage", list(inferred_windows.windows_from_outages(listings, schedules)), None, span
+            )
 
     def _reconcile(
         self, unit: Unit, reason: ExclusionReason, found: list[InferredWindow], nearby: Span | None, reported: Span
@@ -90,7 +92,7 @@ class ExclusionInference:
         wanted = {
             part: ground
             for ground in found
-            for part in grounds.uncovered_spans(ground.start_us, ground.end_us, decided)
+            for part in inferred_windows.uncovered_spans(ground.start_us, ground.end_us, decided)
             if part not in declined and (not nearby or nearby.overlaps(*part))
         }
         for window in (window for window in near if window.decision is None):
@@ -99,7 +101,9 @@ class ExclusionInference:
         self._make(unit, wanted)
 
     def _check_approved(self, window: Exclusion, found: list[InferredWindow], reported: Span) -> None:
-        beyond = list(grounds.uncovered_spans(*_span(window), [(ground.start_us, ground.end_us) for ground in found]))
+        beyond = list(
+            inferred_windows.uncovered_spans(*_span(window), [(ground.start_us, ground.end_us) for ground in found])
+        )
         if self.is_withdrawal and beyond == [_span(window)]:
             self._supersede(window)
         elif beyond and reported.overlaps(*_span(window)):

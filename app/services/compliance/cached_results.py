@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import TypeVar
 
-from app.db.engine import fetch
+from app.db.sql_helpers import fetch
 from app.db.transactions import is_repeatable_read
 from app.services.base.context import Context
 from app.services.compliance import running_year
@@ -15,7 +15,7 @@ from app.services.compliance.inputs import (
     load_fleet,
 )
 from app.services.compliance.scopes import AssessmentScope
-from app.services.compliance.standings import YearToDate
+from app.services.compliance.year_to_date import YearToDate
 
 Result = TypeVar("Result")
 Calculation = Callable[[ScopesWithWindows, dict[int, int]], Iterator[Result]]

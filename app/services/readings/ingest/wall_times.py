@@ -8,7 +8,7 @@ import numpy as np
 from app.calc.base.arrays import Ints, Mask
 from app.calc.base.clock import DAY_US, HOUR_US, MarketClock, to_utc
 from app.errors import InvalidInputError
-from app.formats.cells.stated import resolve_timezone
+from app.formats.cells.units_and_timezones import resolve_timezone
 from app.formats.findings import Findings
 from app.formats.tables.batch import Batch
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 
-from app.formats.cells.stated import parse_unit
+from app.formats.cells.units_and_timezones import parse_unit
 from app.formats.containers.binary import FrameTable
 from app.formats.containers.table import Table
 from app.formats.tables.headers import normalize_name

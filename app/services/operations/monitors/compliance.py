@@ -12,7 +12,7 @@ from app.calc.compliance.formulas import annual_report_due, compliance_year_of
 from app.db.models import Area, ComplianceReport, Exclusion, Participant, ReportPublication, Unit
 from app.db.readings.series import SeriesCatalogue
 from app.errors import join_names
-from app.reports.wording import format_against_limit
+from app.reports.formatting import format_against_limit
 from app.schemas.compliance.verdicts import FleetHeadroomQuery
 from app.services.alerts.alerts import Condition
 from app.services.base.context import Context

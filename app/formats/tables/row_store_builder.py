@@ -13,14 +13,14 @@ from numpy.typing import NDArray
 from app.calc.base.arrays import Ints, Mask
 from app.calc.base.clock import MINUTE_US
 from app.errors import Fault
+from app.formats.cells.encoders import CodeEncoder, TextEncoder
 from app.formats.cells.times import SAMPLING_THRESHOLD_ROWS, ParsedTimes, parse_times, refuse_if_mostly_not_times
-from app.formats.cells.vocabulary import CodeEncoder, TextEncoder
 from app.formats.containers.encodings import ENCODING_HELP, REPLACEMENT_CHARACTER
-from app.formats.containers.shelf import SpillFile, StoredArray, read_into, read_slice
+from app.formats.containers.spill import SpillFile, StoredArray, read_into, read_slice
 from app.formats.containers.table import UNCALCULATED_FORMULA, UNCALCULATED_HELP
 from app.formats.findings import MAX_FAULTS_PER_CHECK, FaultCollector, Findings, quoted
 from app.formats.tables.batch import TIME_HELP, Batch, CodeColumn, ExtractedTable, Layout, WideColumns
-from app.formats.tables.stack import SEGMENT_DTYPE, RowStore, Segments, group_by_owner, repeat_or_broadcast
+from app.formats.tables.row_store import SEGMENT_DTYPE, RowStore, Segments, group_by_owner, repeat_or_broadcast
 
 _ERROR_CELL = re.compile(r"#(N/A|NAME\?|(REF|VALUE|NUM|NULL|DIV/0|SPILL|CALC)!)")
 EncodedColumns = dict[str, NDArray[Any]]

@@ -9,9 +9,9 @@ import numpy as np
 
 from app.calc.base.arrays import Floats, pad_to_width
 from app.calc.base.clock import HOUR_US, to_us, to_utc
-from app.calc.ldf.running import RunningTable
-from app.db.engine import fetch
+from app.calc.ldf.running_table import RunningTable
 from app.db.models import Area, LdfCell, LdfReplay
+from app.db.sql_helpers import fetch
 from app.schemas.ldf.factors import RebuildOut
 from app.services.base import audit
 from app.services.base.context import Context
@@ -20,10 +20,10 @@ from app.services.ldf.arrivals import PendingArrivals
 from app.services.ldf.checkpoints import Checkpoint
 from app.services.ldf.history import MAX_INSTANT_US
 from app.services.ldf.past_settings import edit_times
+from app.services.ldf.replay_pass import ReplayPass
 from app.services.ldf.revised_flags import RevisedFlags
-from app.services.ldf.run import SnapshotPipeline
+from app.services.ldf.snapshot_pipeline import SnapshotPipeline
 from app.services.ldf.store import StoredCells
-from app.services.ldf.walk import ReplayPass
 
 HINDSIGHT_US = HOUR_US
 """How far back a snapshot can flag the one before it."""

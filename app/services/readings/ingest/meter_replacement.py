@@ -11,8 +11,8 @@ import numpy as np
 
 from app.calc.base.arrays import Ints, Mask, nan_array
 from app.db.models import Unit
+from app.db.readings.fixed_point import ERASED
 from app.db.readings.series import BLOCK_SLOTS, SeriesCatalogue, blocks_holding
-from app.db.readings.short_numbers import ERASED
 from app.db.readings.writing import Patch
 from app.formats.findings import Findings
 from app.services.readings.ingest.cells import CellGroup

@@ -9,11 +9,11 @@ from psycopg.types.json import Json
 from app.calc.base.arrays import none_if_nan
 from app.calc.screening.faults import Fault, Finding
 from app.calc.screening.nodes import DEMAND_POSITION
-from app.db.engine import driver_connection, fetch
 from app.db.models import Area
+from app.db.sql_helpers import driver_connection, fetch
 from app.schemas.screening.flags import Flag
 from app.services.base.context import Context
-from app.services.screening.wording import flag_from_finding
+from app.services.screening.flag_messages import flag_from_finding
 
 
 class StoredFlag(NamedTuple):

@@ -7,13 +7,13 @@ import numpy as np
 from app.calc.base.arrays import Floats, Ints
 from app.calc.base.clock import INTERVAL_US
 from app.calc.ldf import adaptive as method
-from app.calc.ldf.running import RunningTable
+from app.calc.ldf.running_table import RunningTable
 from app.calc.ldf.settings import scaled_to_one
 from app.services.base.context import Context
 from app.services.ldf.adaptive import FactorForecaster, snapshots_on_marks
 from app.services.ldf.history import SnapshotHistory
 from app.services.ldf.scoring import snapshot_base_mw
-from app.services.screening import snapshots as stored_flags
+from app.services.screening import stored_flags
 
 
 class AdaptiveShares(NamedTuple):

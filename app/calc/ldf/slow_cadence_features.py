@@ -5,9 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from app.calc.base.arrays import Floats, Mask, fill_missing
-from app.calc.ldf.share_features import PROFILE_DAYS, SimilarDays
-from app.calc.ldf.shares import ShareHistory
-from app.calc.ldf.surprises import (
+from app.calc.ldf.residuals import (
     MARKS_PER_HOUR,
     ResidualStats,
     ShareSignals,
@@ -15,6 +13,8 @@ from app.calc.ldf.surprises import (
     signal_residuals,
     signals_at,
 )
+from app.calc.ldf.share_features import PROFILE_DAYS, SimilarDays
+from app.calc.ldf.shares import ShareHistory
 
 SLOPE_HALF_WINDOW_MARKS = 9
 SLOPE_SPACING_MARKS = 3

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.calc.ldf import screened
-from app.calc.ldf.running import RunningTable, SnapshotReading
-from app.calc.ldf.screened import ScreenedSnapshot
+from app.calc.ldf import snapshot_screening
+from app.calc.ldf.running_table import RunningTable, SnapshotReading
 from app.calc.ldf.settings import FactorSettings
+from app.calc.ldf.snapshot_screening import ScreenedSnapshot
 from app.calc.ldf.table import FactorUpdate
 from app.calc.screening.faults import OperatorDecisionCodes
 from app.calc.screening.memory import NodeMemory
@@ -16,7 +16,7 @@ from app.calc.screening.nodes import DEMAND_POSITION
 from app.services.ldf import state, store
 from app.services.ldf.checkpoints import Checkpoint, is_due, survives_thinning
 from app.services.ldf.state import SnapshotProgress
-from app.services.screening.snapshots import StoredFlag
+from app.services.screening.stored_flags import StoredFlag
 
 FlagsByInstant = dict[int, list[StoredFlag]]
 
@@ -75,8 +75,10 @@ def screen_and_apply(
     table: RunningTable, memory: NodeMemory, reading: SnapshotReading, rulings: OperatorDecisionCodes | None
 ) -> ProcessedSnapshot:
     """Screen a snapshot that is not late, and apply it."""
-    snapshot = screened.screen_snapshot(memory, reading, table.factor_table.settings, table.transfers, rulings)
-    update = screened.apply_screened_snapshot(table, snapshot)
+    snapshot = snapshot_screening.screen_snapshot(
+        memory, reading, table.factor_table.settings, table.transfers, rulings
+    )
+    update = snapshot_screening.apply_screened_snapshot(table, snapshot)
     return ProcessedSnapshot(reading, update, flags_from_findings(snapshot, update))
 
 

@@ -23,7 +23,7 @@ from app.services.predispatch.history import (
     is_affected_by_events,
     load_demand,
 )
-from app.services.screening.wording import warnings_from_flags
+from app.services.screening.flag_messages import warnings_from_flags
 
 NEAR_ZERO_SHARE = 0.2
 """Of the window's median demand."""

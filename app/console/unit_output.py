@@ -14,12 +14,12 @@ from app.console.ranges import requested_range
 from app.console.rendering import url
 from app.console.timelines import Timeline
 from app.console.visits import Claimant, VerdictReader, Visit, page_router
-from app.reports.wording import humanise
+from app.reports.formatting import humanise
 from app.routers.plumbing.parameters import UnitCode
 from app.schemas.compliance.days import DayResult, DaysQuery, HourBias
 from app.schemas.compliance.exclusions import ExclusionIn, ExclusionOut, ExclusionQuery
 from app.services.base.context import Context
-from app.services.compliance import days, exclusions, output
+from app.services.compliance import days, exclusions, unit_output
 from app.services.readings import coverage
 from app.services.registry import units
 
@@ -47,7 +47,7 @@ def show_output(visit: VerdictReader, unit: UnitCode) -> Response:
     run = visit.call.run
     last = ((run(coverage.feed_statuses, unit)[-1].through or visit.call.backend.now()) - timedelta(seconds=1)).date()
     shown = requested_range(visit, run(lambda ctx: units.find(ctx, unit).clock), last, last + timedelta(days=1))
-    found = run(output.read_range, unit, shown.start, shown.end)
+    found = run(unit_output.read_range, unit, shown.start, shown.end)
     daily = run(days.search, unit, DaysQuery(**dict(shown), limit=20_000)).items
     claims = run(exclusions.search, ExclusionQuery(unit=unit, **dict(shown), limit=50)).items
     range_us = found.clock.range_bound_us(shown.start), found.clock.range_bound_us(shown.end)
@@ -73,7 +73,7 @@ def show_output(visit: VerdictReader, unit: UnitCode) -> Response:
     )
 
 
-def _draw(timeline: Timeline, found: output.UnitOutput) -> list[tuple[object, ...]]:
+def _draw(timeline: Timeline, found: unit_output.UnitOutput) -> list[tuple[object, ...]]:
     """It gives the worst of the intervals at the limit, in time order."""
     if (rows := found.intervals) is None:
         return []

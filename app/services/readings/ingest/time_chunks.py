@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from app.calc.base.arrays import Ints
 from app.calc.base.clock import DAY_US, HOUR_US
 from app.formats.cells.times import ParsedTimes
-from app.formats.containers.shelf import SpillFile, StoredArray, read_slice
+from app.formats.containers.spill import SpillFile, StoredArray, read_slice
 from app.formats.tables.batch import Batch, CodeColumn
-from app.formats.tables.stack import LazyRows, RowStore, group_by_owner, in_file_order, nodes_of
-from app.services.readings.ingest.skewed import MAX_SCAN_GAP_US
+from app.formats.tables.row_store import LazyRows, RowStore, group_by_owner, in_file_order, nodes_of
+from app.services.readings.ingest.snapshot_skew import MAX_SCAN_GAP_US
 
 ROWS_PER_CHUNK = 250_000
 """A night is never cut, so one with more is a span by itself."""

@@ -9,10 +9,10 @@ from app.calc.base.arrays import Floats, Ints, Mask
 from app.calc.base.clock import MINUTE_US, to_us, to_utc
 from app.calc.screening.events import Event
 from app.calc.screening.faults import OperatorDecision, OperatorDecisionCodes
-from app.db.engine import fetch
 from app.db.models import Area
 from app.db.readings.series import SeriesCatalogue
 from app.db.readings.versions import RevisionFilter
+from app.db.sql_helpers import fetch
 from app.schemas.base.kinds import READING_KINDS
 from app.services.base.context import Context
 from app.services.base.revisions import withdrawal_revisions

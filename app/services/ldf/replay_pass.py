@@ -8,7 +8,7 @@ import numpy as np
 
 from app.calc.base.clock import to_us
 from app.calc.ldf.day_types import FactorCalendar
-from app.calc.ldf.running import RunningTable
+from app.calc.ldf.running_table import RunningTable
 from app.calc.ldf.settings import FactorSettings
 from app.calc.ldf.table import FactorTable
 from app.calc.screening.memory import NodeMemory
@@ -20,7 +20,7 @@ from app.services.ldf.checkpoints import Checkpoint
 from app.services.ldf.history import SnapshotHistory
 from app.services.ldf.past_settings import PastSettings
 from app.services.ldf.revised_flags import RevisedFlags
-from app.services.ldf.run import ProcessedSnapshot, SnapshotPipeline
+from app.services.ldf.snapshot_pipeline import ProcessedSnapshot, SnapshotPipeline
 from app.services.ldf.state import PackedState, SnapshotProgress
 from app.services.ldf.store import StoredCells
 

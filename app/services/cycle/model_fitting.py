@@ -14,11 +14,11 @@ from app.schemas.predispatch.runs import RunIn
 from app.services.base.context import Context
 from app.services.cycle import settings
 from app.services.ldf import current
+from app.services.ldf.adaptive_shares import forecast_adaptive_shares
 from app.services.ldf.history import SnapshotHistory
-from app.services.ldf.outlook import forecast_adaptive_shares
 from app.services.predispatch import live
 from app.services.predispatch.methods import adaptive_run
-from app.services.predispatch.opening import RunRequest
+from app.services.predispatch.run_inputs import RunRequest
 
 RECENT_USE_WINDOW = timedelta(days=2)
 

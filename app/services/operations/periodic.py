@@ -7,13 +7,13 @@ from functools import partial
 
 from sqlalchemy import select
 
-from app.db.engine import CONNECTION_ERRORS
 from app.db.models import Unit
+from app.db.sql_helpers import CONNECTION_ERRORS
 from app.schemas.alerts.alerts import AlertKind
 from app.services.alerts import alerts, deliveries
 from app.services.base import queue
 from app.services.base.context import SERVER_CALLER, Backend, Context, Isolation
-from app.services.cycle import models
+from app.services.cycle import model_fitting
 from app.services.operations import monitors
 from app.services.readings import packing
 
@@ -34,7 +34,7 @@ def queue_background_tasks(ctx: Context, wait: timedelta | None = None) -> None:
     deliveries.delete_expired(ctx)
     if ctx.session.scalar(select(Unit.id).limit(1)):
         queue.defer_unless_waiting(ctx, "review", wait)
-    if models.models_in_use(ctx):
+    if model_fitting.models_in_use(ctx):
         queue.defer_unless_waiting(ctx, "fit_models")
     if packing.has_due_rows(ctx):
         queue.defer_unless_waiting(ctx, "pack", wait)
