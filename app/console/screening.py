@@ -14,7 +14,7 @@ from app.schemas.registry.areas import NodeQuery
 from app.schemas.screening.flags import FlagQuery
 from app.schemas.upkeep.decisions import DecisionIn
 from app.schemas.upkeep.events import EventIn
-from app.services.ldf import transfer_preview, transfers
+from app.services.ldf import transfers
 from app.services.registry import areas, nodes
 from app.services.screening import flags
 from app.services.upkeep import decisions, events
@@ -78,7 +78,7 @@ def show_transfers(visit: System, area: AreaCode) -> Response:
 def submit_transfer(visit: Operator, area: AreaCode) -> Response:
     try:
         if visit.form_value("action") != "save":
-            preview = visit.call.as_dry_run().run(transfer_preview.preview, area, visit.parse_form(TransferIn))
+            preview = visit.call.as_dry_run().run(transfers.preview, area, visit.parse_form(TransferIn))
             return _transfers_page(visit, area, preview)
     except NodecastError as error:
         return _transfers_page(visit.with_error(error), area)
@@ -98,7 +98,7 @@ def revoke_transfer(visit: Operator, area: AreaCode, id: Id) -> Response:
     )
 
 
-def _transfers_page(visit: Visit, code: str, preview: transfer_preview.TransferPreview | None = None) -> Response:
+def _transfers_page(visit: Visit, code: str, preview: transfers.TransferPreview | None = None) -> Response:
     area, registered = visit.call.run(areas.read, code), visit.call.run(nodes.search, code, NodeQuery(limit=20_000))
     return visit.render(
         "transfers",

@@ -6,9 +6,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from app.calc.base.arrays import Floats, Ints, Mask, equal_run_bounds
+from app.calc.base.arrays import Floats, Ints, Mask, downsample_indexes, equal_run_bounds
 from app.calc.base.clock import MarketClock, to_us
-from app.calc.base.thinning import downsample_indexes
 from app.formats.iso_times import format_iso_times
 
 MAX_POINTS = 2400

@@ -11,7 +11,7 @@ from app.schemas.readings.imports import WithdrawalOptions
 from app.schemas.upkeep.decisions import DecisionIn
 from app.schemas.upkeep.events import EventIn
 from app.services.base.context import SERVER_CALLER
-from app.services.ldf import replay, transfers, voids
+from app.services.ldf import replay, snapshots, transfers
 from app.services.readings import withdrawal
 from app.services.upkeep import decisions, events
 from tests.ldf.stored import derived, rows
@@ -46,7 +46,7 @@ class Area:
         decision = DecisionIn(kind="node_loads", node="A", at=EARLY, reading="rejected", reason="A reason")
         transfer = TransferIn(from_node="B", to_node="A", share_pct=7, **SPAN)
         work = {
-            "void": lambda ctx: voids.void(ctx, code, self.id_at(EARLY), why),
+            "void": lambda ctx: snapshots.void(ctx, code, self.id_at(EARLY), why),
             "rebuild": lambda ctx: replay.rebuild(ctx, code, why),
             "event": lambda ctx: events.create(ctx, code, EventIn(nodes=["C"], **SPAN | span)),
             "revocation": lambda ctx: events.revoke(ctx, code, self.event, why),

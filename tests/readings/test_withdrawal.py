@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from sqlalchemy import text
 
-from app.db.models.summaries import inflate_summary
+from app.db.models.readings import inflate_summary
 from tests.support import column, refused, register_unit, sample_area, sample_snapshot, table, unit_with_errors
 
 DAY = {"area": "FA", "start": "2024-03-13", "end": "2024-03-14"}

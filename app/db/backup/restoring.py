@@ -3,10 +3,11 @@
 import codecs
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from typing import IO
 
 import psycopg
 from psycopg import sql
@@ -15,7 +16,6 @@ from sqlalchemy import Connection, Engine, exists, select, table
 from sqlalchemy.orm import Session
 
 from app.config import MIB
-from app.db.backup.copy_rows import ColumnConverter, rewrite_copy_rows
 from app.db.backup.saving import FORMAT_VERSION, MANIFEST_FILENAME, Manifest, SavedTable
 from app.db.schema import sequences
 from app.db.schema.migrate import current_revision, known_revisions, require_utf8, upgrade
@@ -23,6 +23,36 @@ from app.db.schema.own_tables import own_tables
 from app.db.sql_helpers import AdvisoryLock, driver_connection, lock
 from app.db.transactions import transaction
 from app.errors import CommandError, join_names
+
+COPY_HEADER_BYTES = 19
+COPY_TRAILER = b"\xff\xff"
+ColumnConverter = Callable[[bytes], bytes]
+
+
+def rewrite_copy_rows(stream: IO[bytes], changes: Sequence[ColumnConverter | None]) -> Iterator[bytes]:
+    """Each column goes through its change. One without is left out."""
+    yield _exactly(stream, COPY_HEADER_BYTES)
+    count = sum(change is not None for change in changes).to_bytes(2)
+    while (stated := _exactly(stream, 2)) != COPY_TRAILER:
+        if int.from_bytes(stated) != len(changes):
+            raise EOFError("a row has the wrong number of columns")
+        row = bytearray(count)
+        for change in changes:
+            size = int.from_bytes(length := _exactly(stream, 4), signed=True)
+            value = _exactly(stream, max(size, 0))
+            if change:
+                value = change(value)
+                row += length if size < 0 else len(value).to_bytes(4) + value
+        yield bytes(row)
+    stream.read()  # At its end the archive compares the checksum.
+    yield COPY_TRAILER
+
+
+def _exactly(stream: IO[bytes], size: int) -> bytes:
+    if len(content := stream.read(size)) < size:
+        raise EOFError("a table is cut short")
+    return content
+
 
 DAMAGED_BACKUP_ERRORS = (
     zipfile.BadZipFile,

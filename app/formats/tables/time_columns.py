@@ -9,7 +9,7 @@ import polars as pl
 
 from app.errors import InvalidInputError, join_names
 from app.formats.cells.period_labels import parse_hour_label, parse_numbered_label
-from app.formats.cells.ranges import is_time_range, split_time_range
+from app.formats.cells.times import is_time_range, split_time_range
 from app.formats.containers.spill import BufferedChunks
 from app.formats.findings import FaultCollector, format_location, quoted
 from app.formats.tables.batch import PeriodNumbering

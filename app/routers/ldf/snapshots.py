@@ -8,7 +8,7 @@ from app.routers.plumbing.parameters import AreaCode, Id, ReasonParams
 from app.routers.plumbing.routes import api_router
 from app.schemas.base.common import Page
 from app.schemas.ldf.snapshots import SnapshotIn, SnapshotOut, SnapshotQuery, SnapshotSummary
-from app.services.ldf import snapshots, voids
+from app.services.ldf import snapshots
 
 router = api_router("Load distribution factors", "/areas/{area}")
 
@@ -41,4 +41,4 @@ def read_snapshot(call: System, area: AreaCode, id: Id) -> Response:
 @router.delete("/snapshots/{id}")
 def void_snapshot(call: Operator, area: AreaCode, id: Id, why: ReasonParams) -> SnapshotSummary:
     """Take back all that is stored at its instant. The factors become what they would be had it never come."""
-    return call.run(voids.void, area, id, why)
+    return call.run(snapshots.void, area, id, why)

@@ -7,7 +7,7 @@ from typing import Any, Literal
 from sqlalchemy.orm import Session
 
 from app.calc.base.clock import MarketClock, to_utc
-from app.db.models import summaries
+from app.db.models import readings
 from app.db.readings.versions import RevisionFilter
 from app.db.sql_helpers import fetch, reserve_ids
 from app.services.base.context import Context
@@ -29,7 +29,7 @@ def record(ctx: Context, revision: int, origin: Origin, summary: dict[str, Any] 
     """Store who made a revision, and when. Call this last, since it takes the stamp."""
     caller, recorded_at = ctx.caller, ctx.stamp()
     author = caller.name, caller.key_id, caller.participant_id
-    fetch(ctx.session, _RECORD, revision, recorded_at, *author, origin, summary and summaries.deflate_summary(summary))
+    fetch(ctx.session, _RECORD, revision, recorded_at, *author, origin, summary and readings.deflate_summary(summary))
 
 
 def nonces(ctx: Context, revisions: Iterable[int]) -> dict[int, int | None]:

@@ -1,10 +1,11 @@
 """Transfers: the operator's word that load moves from one node to another."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from sqlalchemy import func, select
 
+from app.calc.base.arrays import none_if_nan
 from app.calc.base.clock import DAY_US, to_us, to_utc
 from app.calc.ldf.transfers import DETECTION_WINDOW_US, Transfer
 from app.db.models import Area, LoadTransfer, NodeVersion
@@ -15,6 +16,7 @@ from app.services.base import audit
 from app.services.base.context import Context
 from app.services.base.paging import fetch_page
 from app.services.ldf import replay, store
+from app.services.ldf.current import IntervalFactors
 from app.services.ldf.history import MAX_INSTANT_US
 from app.services.ldf.replay_engine import HistoryChange
 from app.services.registry import areas, revocable
@@ -135,3 +137,26 @@ def _describe(area: Area, nodes: NodeSet, row: LoadTransfer) -> TransferOut:
         end=areas.local_time(area, row.ends_at),
         warnings=row.warnings,
     )
+
+
+@dataclass(frozen=True)
+class TransferPreview:
+    factors: dict[str, tuple[float | None, float | None]]
+    """Each node's, before and after."""
+    net_load_mw: float | None
+    """The area's latest, by which MW become a share."""
+    warnings: list[str]
+
+
+def preview(ctx: Context, area_code: str, body: TransferIn) -> TransferPreview:
+    """Show what a transfer would do. It creates the transfer, to meet the same checks, so it needs a dry run."""
+    assert ctx.dry_run
+    area = areas.find_active(ctx, area_code)
+    nodes, start_us = load_node_set(ctx, area), np.array([area.clock.range_bound_us(body.start)])
+    without = IntervalFactors(ctx, area, nodes, start_us)
+    (before,), _ = without.in_force()
+    made = create(ctx, area_code, body)
+    (after,), _ = IntervalFactors(ctx, area, nodes, start_us).in_force()
+    positions = {code: nodes.positions[code] for code in (body.from_node, body.to_node)}
+    factors = {code: (none_if_nan(before.factors[k]), none_if_nan(after.factors[k])) for code, k in positions.items()}
+    return TransferPreview(factors, none_if_nan(without.table.net_load_mw), made.warnings)
