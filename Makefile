@@ -7,7 +7,7 @@ INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python
 # Without cached bytecode, every process that the tests start compiles the application again.
 PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: install install-dev demo test test-slow lint docs bench openapi lock
+.PHONY: install install-dev demo test test-slow test-system lint docs bench openapi lock
 
 install: .venv/installed
 
@@ -17,10 +17,14 @@ demo: install
 	@exec $(BIN)/nodecast serve --demo $(ARGS)
 
 test: install-dev
-	$(PYTEST) -m "not slow" $(ARGS)
+	$(PYTEST) -m "not slow and not system" $(ARGS)
 
 test-slow: install-dev
 	$(PYTEST) -m slow $(ARGS)
+
+# One at a time, since they measure how long real servers take to recover.
+test-system: install-dev
+	$(BIN)/pytest -m system $(ARGS)
 
 lint: install-dev
 	$(BIN)/ruff check .

@@ -12,8 +12,8 @@ import openpyxl
 import pytest
 
 from nodecast_client import Client, JobTimeoutError, ProblemError, models
+from tests.client.test_app_client import Unreliable
 from tests.support import ADMIN_KEY, sample_area, sample_snapshot, unit_with_errors
-from tests.test_client import Unreliable
 from tests.workers import ASYNC, work
 
 DEMAND = "interval_end,demand_mw\n2025-03-01 00:05,100\n2025-03-01 00:10,101\n"

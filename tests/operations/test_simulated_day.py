@@ -1,4 +1,4 @@
-"""Two real workers through a day that passes in a minute or two. `.ci/run` runs it, since `make test` has no time.
+"""Two real workers through a day that passes in a minute or two.
 
 Run as a module, this is one such worker: its clock is a file that the test writes.
 """
@@ -14,6 +14,7 @@ from datetime import datetime
 from pathlib import Path
 
 import psutil
+import pytest
 from fastapi.testclient import TestClient
 
 from app import logs
@@ -28,6 +29,8 @@ from tests.cycle.support import at, demand, live_area, made, snapshot
 from tests.processes import shared_app
 from tests.support import ADMIN_KEY, Api, column
 from tests.workers import ASYNC, Receiver, eventually
+
+pytestmark = pytest.mark.system
 
 INTERVALS = 288
 KILLS = range(15, INTERVALS, 25)
@@ -46,7 +49,7 @@ def test_one_forecast_for_each_interval_and_every_event_delivered(data_dir):
         api.set_time(moment.isoformat())
 
     def start_worker():
-        command = [sys.executable, "-m", "tests.operations.simulated_day", clock]
+        command = [sys.executable, "-m", "tests.operations.test_simulated_day", clock]
         return subprocess.Popen(command, env=os.environ | {"NODECAST_DATABASE_URL": url})
 
     with embedded_database(data_dir) as url, Receiver() as steady:

@@ -1,3 +1,5 @@
+"""`app.client`, the client that release 1.0.0 shipped inside the server."""
+
 import os
 import subprocess
 import sys
@@ -88,7 +90,7 @@ def test_the_five_minute_loop_runs(api, url):
         table("interval_end,demand_mw", [((last - k * STEP).isoformat(), 5000) for k in range(1, 8 * 288)]), area="FA"
     )
     done = subprocess.run(
-        [sys.executable, Path(__file__).parent.parent / "examples" / "five_minute_loop.py", "FA", "1"],
+        [sys.executable, Path(__file__).parents[2] / "examples" / "five_minute_loop.py", "FA", "1"],
         env=os.environ | {"NODECAST_URL": url, "NODECAST_KEY": api.as_role("system").key},
         capture_output=True,
         text=True,

@@ -1,4 +1,4 @@
-"""Real servers that hang, fail over, pool and stop. They mostly wait, so only `.ci/run` runs them."""
+"""Real servers that hang, fail over, pool and stop."""
 
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -14,6 +14,8 @@ from tests.operations.test_awkward_backups import run_sql
 from tests.processes import Service
 from tests.support import STEP, refused, register_unit, sample_area, sample_snapshot, table
 from tests.workers import ASYNC, eventually
+
+pytestmark = pytest.mark.system
 
 SNAPSHOT = {"timestamp": "2019-12-19T15:00", "loads_mw": {"A": 950, "B": 1425, "C": 1900}}
 WAITERS = "SELECT FROM pg_locks WHERE NOT granted"

@@ -1,4 +1,4 @@
-"""Install the client alone, and beside the server, outside the checkout. `.ci/run` calls this file."""
+"""Install the client alone, and beside the server, outside the checkout."""
 
 import json
 import re
@@ -11,8 +11,10 @@ from pathlib import Path
 
 import pytest
 
-from tests.operations.installed import CHECKOUT, UV, uv
+from tests.operations.test_installed import CHECKOUT, UV, uv
 from tests.support import ADMIN_KEY, sample_area
+
+pytestmark = pytest.mark.system
 
 IN_VENV = ("--python", "venv/bin/python")
 PROGRAM = """

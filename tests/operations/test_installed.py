@@ -1,4 +1,4 @@
-"""Install from a wheel and from a git URL, outside the checkout, and use the demo. `.ci/run` calls this file."""
+"""Install from a wheel and from a git URL, outside the checkout, and use the demo."""
 
 import re
 import subprocess
@@ -8,6 +8,8 @@ from pathlib import Path
 import pytest
 
 from tests.processes import Service
+
+pytestmark = pytest.mark.system
 
 CHECKOUT = Path(__file__).parents[2]
 UV = Path(sys.executable).with_name("uv")
