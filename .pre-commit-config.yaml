@@ -1,0 +1,31 @@
+# These run the project's own pinned tools, so they agree with `make lint`. Run `make install-dev` first.
+repos:
+  - repo: local
+    hooks:
+      - id: ruff-check
+        name: ruff check
+        entry: .venv/bin/ruff check --fix --force-exclude
+        language: system
+        types: [python]
+      - id: ruff-format
+        name: ruff format
+        entry: .venv/bin/ruff format --force-exclude
+        language: system
+        types: [python]
+      - id: mypy
+        name: mypy
+        entry: .venv/bin/mypy
+        language: system
+        types: [python]
+        pass_filenames: false
+      - id: import-linter
+        name: import-linter
+        entry: .venv/bin/lint-imports
+        language: system
+        types: [python]
+        pass_filenames: false
+      - id: released-files
+        name: released migrations and recordings stay as they are
+        entry: Databases in use were built from these files. Add a new migration or recording instead.
+        language: fail
+        files: ^(migrations/versions/000[1-9]_|tests/releases/1\.[01]\.0)
