@@ -15,6 +15,7 @@ EMAIL_ADDRESS_PATTERN = r"^[A-Za-z0-9_%+'-]+(\.[A-Za-z0-9_%+'-]+)*@[A-Za-z0-9-]+
 
 
 def default_data_dir() -> Path:
+    """Return the embedded database's folder, for when NODECAST_DATA_DIR is not set."""
     # PostgreSQL refuses to run as root, and the account that runs it instead cannot reach root's home.
     if os.geteuid() == 0:
         return Path("/var/lib/nodecast")
@@ -22,12 +23,16 @@ def default_data_dir() -> Path:
 
 
 class SizeLimit(NamedTuple):
+    """The largest size allowed for a body or a file."""
+
     mib: int
     env_var: str | None = None
     """The variable that raises it, for a refusal to name."""
 
 
 class Settings(BaseSettings):
+    """The service's settings. docs/administrator/settings.md describes each."""
+
     model_config = SettingsConfigDict(env_prefix="NODECAST_", env_ignore_empty=True)
 
     database_url: SecretStr | None = None
@@ -60,6 +65,7 @@ class Settings(BaseSettings):
 
     @property
     def max_concurrent_long_requests(self) -> int:
+        """How many long requests may run at once, which is the size of the pool of processes."""
         return max(1, self.upload_memory_mib // LONG_REQUEST_MIB)
 
     @property

@@ -12,7 +12,10 @@ DUPLICATE_OUTAGE_ERRORS = ("ConnectorException", "OperationalError", "ChildProce
 
 
 class JsonFormatter(logging.Formatter):
+    """Formats each log record as one line of JSON."""
+
     def format(self, record: logging.LogRecord) -> str:
+        """Return the line, with the request's id and whatever was passed as `extra={"fields": ...}`."""
         entry = {
             "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
             "level": record.levelname.lower(),
@@ -27,9 +30,10 @@ class JsonFormatter(logging.Formatter):
 
 
 class DuplicateOutageFilter(logging.Filter):
-    """Each of the queue's many connections would report the same outage, which the worker reports once."""
+    """Drops procrastinate's reports of an outage. Each of its connections makes one, and the worker logs it once."""
 
     def filter(self, record: logging.LogRecord) -> bool:
+        """Return False for a record to drop."""
         error = record.exc_info[0] if record.exc_info else None
         return not (record.name.startswith("procrastinate") and error and error.__name__ in DUPLICATE_OUTAGE_ERRORS)
 
@@ -38,14 +42,15 @@ CONFIG: dict[str, Any] = {
     "version": 1,
     "disable_existing_loggers": False,
     "formatters": {"json": {"()": "app.logs.JsonFormatter"}},
-    "filters": {"echoes": {"()": "app.logs.DuplicateOutageFilter"}},
-    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "json", "filters": ["echoes"]}},
+    "filters": {"duplicate_outages": {"()": "app.logs.DuplicateOutageFilter"}},
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "json", "filters": ["duplicate_outages"]}},
     "root": {"handlers": ["stderr"], "level": "WARNING"},
     "loggers": {"app": {"level": "INFO"}, "psycopg": {"level": "ERROR"}},
 }
 
 
 def log_database_unavailable(error: BaseException) -> None:
+    """Log that the database cannot be reached, with the first line of the cause."""
     logging.getLogger(__name__).error(
         "The database is unavailable: %s", str(getattr(error, "orig", error)).partition("\n")[0]
     )

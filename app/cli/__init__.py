@@ -1,7 +1,7 @@
 """The `nodecast` command. Heavy imports are inside the commands, so that `--help` answers at once."""
 
 import sys
-from typing import Annotated
+from typing import Annotated, NoReturn
 
 import typer
 
@@ -45,17 +45,26 @@ def options(
 
 
 def main() -> None:
+    """Run the command that the arguments name, and exit. Any expected failure is one line on standard error."""
     cap_blas_threads()
     try:
         status = cli(standalone_mode=False)
-    except (CommandError, OSError) as error:
-        cause = f"{error.filename or 'A file'}: {error.strerror}." if isinstance(error, OSError) else str(error)
-        print(f"nodecast: {' '.join(cause.split())}", file=sys.stderr)
-        sys.exit(1)
+    except CommandError as error:
+        _fail(str(error))
+    except OSError as error:
+        _fail(f"{error.filename or 'A file'}: {error.strerror}.")
     except typer.Abort:
         sys.exit(130)
     except typer.TyperException as error:
-        if message := " ".join(error.format_message().split()):
+        message = " ".join(error.format_message().split())
+        if message:
             print(f"nodecast: {message} See --help.", file=sys.stderr)
         sys.exit(error.exit_code)
     sys.exit(status)
+
+
+def _fail(cause: str) -> NoReturn:
+    """Print the cause on one line, and exit with status 1."""
+    one_line = " ".join(cause.split())
+    print(f"nodecast: {one_line}", file=sys.stderr)
+    sys.exit(1)

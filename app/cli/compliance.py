@@ -1,4 +1,4 @@
-"""`nodecast compliance` and `nodecast report`."""
+"""`nodecast compliance`, which shows verdicts, and `nodecast report`, which lists, issues and saves reports."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -22,7 +22,7 @@ from app.cli.remote import (
 from app.errors import CommandError
 
 if TYPE_CHECKING:
-    from nodecast_client.models import ComplianceOut
+    from nodecast_client.models import ComplianceOut, ReportSummary
 
 Through = Annotated[str | None, typer.Option(help="Stop at this billing period, such as 2025-06.")]
 REPORT_FORMATS = ("pdf", "xlsx", "csv", "html", "json")
@@ -37,19 +37,25 @@ def compliance(
     as_json: AsJson = False,
 ) -> None:
     """Show units' MAPE and Perc95 against their limits."""
-    from app.calc.compliance.formulas import compliance_year_of
-
-    year = year or (int(through[:4]) if through and through[:4].isdecimal() else compliance_year_of(date.today()))
+    year = year or _default_year(through)
     with open_client(url, key) as client:
-        units = (
-            [client.compliance(unit, year=year, through=through)]
-            if unit
-            else list(client.fleet_compliance(year=year, through=through))
-        )
+        if unit:
+            units = [client.compliance(unit, year=year, through=through)]
+        else:
+            units = list(client.fleet_compliance(year=year, through=through))
     if as_json:
         print_json(units[0] if unit else units)
     else:
         _print_units(units)
+
+
+def _default_year(through: str | None) -> int:
+    """Return the year of the billing period `through`, or else the compliance year now running."""
+    from app.calc.compliance.formulas import compliance_year_of
+
+    if through and through[:4].isdecimal():
+        return int(through[:4])
+    return compliance_year_of(date.today())
 
 
 def report(
@@ -84,53 +90,67 @@ def report(
             with show_progress(client):
                 content = client.draft_report_file(file_format, year=year, through=through, kind=unchecked_choice(kind))
             output.write_bytes(content)
-            return print(f"The draft is saved as {output}. Nothing was issued.")
-        if not (report_id or year):
-            listed = list(client.reports())
-            rows = [
-                (r.id, r.kind, r.through or r.year, r.edition, r.created_at.date(), r.stale, bool(r.published_at))
-                for r in listed
-            ]
-            return (
-                print_json(listed)
-                if as_json
-                else print_table(("Id", "Kind", "Period", "Edition", "Issued", "Stale", "Published"), "rllrlll", rows)
-            )
+            print(f"The draft is saved as {output}. Nothing was issued.")
+            return
         if report_id:
-            found = client.report(report_id)
-        else:
+            issued = client.report(report_id)
+        elif year:
             with show_progress(client):
-                found = client.issue_report(year=year or 0, through=through, kind=unchecked_choice(kind))
+                issued = client.issue_report(year=year, through=through, kind=unchecked_choice(kind))
+        else:
+            _print_report_list(list(client.reports()), as_json)
+            return
         if output:
-            output.write_bytes(client.report_file(found.id, file_format))
+            output.write_bytes(client.report_file(issued.id, file_format))
     if as_json:
-        return print_json(found)
-    print(
-        f"Report {found.id}, {found.kind}, {found.first_day} to {found.last_day}"
-        + (f", saved as {output}" if output else "")
-    )
-    _print_units(found.units)
-    return print_warnings(["Its inputs have changed since it was issued."] * found.stale)
+        print_json(issued)
+        return
+    heading = f"Report {issued.id}, {issued.kind}, {issued.first_day} to {issued.last_day}"
+    if output:
+        heading += f", saved as {output}"
+    print(heading)
+    _print_units(issued.units)
+    if issued.stale:
+        print_warnings(["Its inputs have changed since it was issued."])
+
+
+def _print_report_list(reports: list["ReportSummary"], as_json: bool) -> None:
+    if as_json:
+        print_json(reports)
+        return
+    rows = []
+    for summary in reports:
+        period = summary.through or summary.year
+        issued_on = summary.created_at.date()
+        is_published = summary.published_at is not None
+        rows.append((summary.id, summary.kind, period, summary.edition, issued_on, summary.stale, is_published))
+    print_table(("Id", "Kind", "Period", "Edition", "Issued", "Stale", "Published"), "rllrlll", rows)
 
 
 def _print_units(units: Sequence["ComplianceOut"]) -> None:
+    """Print a table of verdicts, and then why each provisional one is so."""
     from app.reports.compliance.units import verdict_warnings
-    from app.reports.formatting import format_against_limit
     from app.schemas.compliance import verdicts
 
-    rows = [
-        (
-            *(u.unit, u.technology, format_against_limit(u.mape_pct, u.mape_limit_pct), f"{u.mape_limit_pct:g}"),
-            *(format_against_limit(u.perc95_pct, u.perc95_limit_pct), f"{u.perc95_limit_pct:g}", u.coverage_pct),
-            u.status + " (provisional)" * u.provisional,
-        )
-        for u in units
-    ]
-    print_table(
-        ("Unit", "Technology", "MAPE %", "Limit", "Perc95 %", "Limit", "Coverage %", "Status"), "llrrrrrl", rows
-    )
+    headers = ("Unit", "Technology", "MAPE %", "Limit", "Perc95 %", "Limit", "Coverage %", "Status")
+    print_table(headers, "llrrrrrl", [_verdict_row(unit) for unit in units])
     for unit in units:
         if unit.provisional:
             # The wording is the reports' own, which takes the server's model.
             verdict = verdicts.ComplianceOut.model_validate(unit.model_dump(exclude_unset=True))
-            print_warnings(f"{unit.unit}: {caveat}" for caveat in verdict_warnings(verdict))
+            print_warnings(f"{unit.unit}: {warning}" for warning in verdict_warnings(verdict))
+
+
+def _verdict_row(unit: "ComplianceOut") -> tuple[object, ...]:
+    from app.reports.formatting import format_against_limit
+
+    return (
+        unit.unit,
+        unit.technology,
+        format_against_limit(unit.mape_pct, unit.mape_limit_pct),
+        f"{unit.mape_limit_pct:g}",
+        format_against_limit(unit.perc95_pct, unit.perc95_limit_pct),
+        f"{unit.perc95_limit_pct:g}",
+        unit.coverage_pct,
+        f"{unit.status} (provisional)" if unit.provisional else unit.status,
+    )

@@ -16,6 +16,7 @@ from app.services.base.context import Backend
 
 
 def load_settings(data_dir: Path | None) -> Settings:
+    """Read the settings from the environment, with `data_dir` in place of NODECAST_DATA_DIR if it is given."""
     try:
         settings = Settings()
     except ValidationError as invalid:
@@ -29,15 +30,17 @@ def load_settings(data_dir: Path | None) -> Settings:
 def open_backend(
     settings: Settings, *, fresh: bool = False, beside_service: bool = False, writes: bool = True
 ) -> Iterator[Backend]:
-    """The external database if one is set, and otherwise the embedded one, which runs until this ends.
+    """Open the external database if one is set, and otherwise start the embedded one for as long as the block runs.
 
     With `beside_service`, an embedded server that a service is already running is used as it is.
     """
     with ExitStack() as stack:
-        url = settings.database_url or SecretStr(
-            (beside_service and running_server_url(settings.data_dir))
-            or stack.enter_context(embedded_database(settings.data_dir, fresh=fresh))
-        )
+        url = settings.database_url
+        if not url:
+            embedded_url = running_server_url(settings.data_dir) if beside_service else None
+            if not embedded_url:
+                embedded_url = stack.enter_context(embedded_database(settings.data_dir, fresh=fresh))
+            url = SecretStr(embedded_url)
         engine = connect(url.get_secret_value(), writes=writes)
         stack.callback(engine.dispose)
         try:

@@ -1,4 +1,4 @@
-"""`nodecast days`."""
+"""`nodecast days`, which shows a unit's accuracy day by day."""
 
 from datetime import date, timedelta
 from typing import TYPE_CHECKING, Annotated
@@ -39,56 +39,65 @@ def days(
     as_json: AsJson = False,
 ) -> None:
     """Show a unit's MAPE and Perc95 for each day."""
-    from app.reports.formatting import format_against_limit
-
-    first, after = (
-        start or date.today() - timedelta(days=DEFAULT_LOOKBACK_DAYS),
-        end or date.today() + timedelta(days=2),
-    )
+    first_day = start or date.today() - timedelta(days=DEFAULT_LOOKBACK_DAYS)
+    # Two days on, since the unit's clock may already be a day ahead of this machine's.
+    end_day = end or date.today() + timedelta(days=2)
     with open_client(url, key) as client:
-        found = list(
+        results = list(
             client.compliance_days(
                 unit,
-                start=first,
-                end=after,
+                start=first_day,
+                end=end_day,
                 error_base=unchecked_choice(error_base),
                 unsubmitted=unchecked_choice(unsubmitted),
             )
         )
-    with_data = [k for k, day in enumerate(found) if day.intervals.used or day.unsubmitted_intervals]
-    if not with_data and not (start and end):
+    indexes_with_data = [index for index, day in enumerate(results) if day.intervals.used or day.unsubmitted_intervals]
+    if not indexes_with_data and not (start and end):
         raise CommandError(
-            f"{unit} has no metered interval to judge from {first} to {after}. Import its meters and targets, or pass "
-            "--start and --end."
+            f"{unit} has no metered interval to judge from {first_day} to {end_day}. Import its meters and targets, "
+            "or pass --start and --end."
         )
-    found = found[0 if start else with_data[0] : None if end else with_data[-1] + 1]
+    if not end:
+        results = results[: indexes_with_data[-1] + 1]
+    if not start:
+        results = results[indexes_with_data[0] :]
     if as_json:
-        return print_json(found)
-    rows = [
-        (
-            *(
-                day.date,
-                format_against_limit(day.mape_pct, day.mape_limit_pct),
-                format_against_limit(day.perc95_pct, day.perc95_limit_pct),
-            ),
-            *(day.intervals.used, day.intervals.excluded, day.intervals.missing, day.status),
-        )
-        for day in found
-    ]
-    print_table(("Day", "MAPE %", "Perc95 %", "Used", "Excluded", "Missing", "Status"), "lrrrrrl", rows)
-    for rules in dict.fromkeys(map(_rules, found)):
+        print_json(results)
+    else:
+        _print_days(results)
+
+
+def _print_days(results: list["DayResult"]) -> None:
+    """Print a row for each day, then each set of rules that applied, and then any warnings."""
+    headers = ("Day", "MAPE %", "Perc95 %", "Used", "Excluded", "Missing", "Status")
+    print_table(headers, "lrrrrrl", [_day_row(day) for day in results])
+    for rules in dict.fromkeys(_describe_rules(day) for day in results):
         print(rules)
+    stand_in_count = sum(day.stand_in_intervals for day in results)
     counts = {
-        "use a dispatch target as a stand-in for projected output or initial loading": sum(
-            day.stand_in_intervals for day in found
-        ),
-        "are metered, but have no projection": sum(day.unsubmitted_intervals for day in found),
-        "have a suspect reading": sum(day.suspect_intervals for day in found),
+        "use a dispatch target as a stand-in for projected output or initial loading": stand_in_count,
+        "are metered, but have no projection": sum(day.unsubmitted_intervals for day in results),
+        "have a suspect reading": sum(day.suspect_intervals for day in results),
     }
-    return print_warnings(f"{count:,} intervals {what}." for what, count in counts.items() if count)
+    print_warnings(f"{count:,} intervals {what}." for what, count in counts.items() if count)
 
 
-def _rules(day: "DayResult") -> str:
+def _day_row(day: "DayResult") -> tuple[object, ...]:
+    from app.reports.formatting import format_against_limit
+
+    return (
+        day.date,
+        format_against_limit(day.mape_pct, day.mape_limit_pct),
+        format_against_limit(day.perc95_pct, day.perc95_limit_pct),
+        day.intervals.used,
+        day.intervals.excluded,
+        day.intervals.missing,
+        day.status,
+    )
+
+
+def _describe_rules(day: "DayResult") -> str:
     return (
         f"Limits: MAPE {day.mape_limit_pct:g}%, Perc95 {day.perc95_limit_pct:g}%. Error base: {day.error_base}. "
         f"Unsubmitted: {day.unsubmitted}."

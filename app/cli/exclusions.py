@@ -1,11 +1,14 @@
-"""`nodecast exclusions`."""
+"""`nodecast exclusions`, which lists pending exclusions and decides them together."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from app.cli.remote import DEFAULT_URL, AsJson, Key, Url, open_client, print_json, print_table, unchecked_choice
 from app.errors import CommandError
+
+if TYPE_CHECKING:
+    from nodecast_client.models import ExclusionOut
 
 
 def exclusions(
@@ -28,21 +31,28 @@ def exclusions(
         pending = client.exclusions(
             status="pending", unit=unit, reason=unchecked_choice(reason), inferred=None if ids else True
         )
-        found = [window for window in pending if not ids or window.id in ids]
-        if absent := set(ids or ()) - {window.id for window in found}:
-            raise CommandError(f"Exclusion {min(absent)} is not among those that are pending.")
-        if found and (approve or reject):
+        chosen = [exclusion for exclusion in pending if not ids or exclusion.id in ids]
+        chosen_ids = [exclusion.id for exclusion in chosen]
+        ids_not_pending = set(ids or ()) - set(chosen_ids)
+        if ids_not_pending:
+            raise CommandError(f"Exclusion {min(ids_not_pending)} is not among those that are pending.")
+        if chosen and (approve or reject):
             status = "approved" if approve else "rejected"
-            found = client.decide_exclusions(
-                [window.id for window in found], status=unchecked_choice(status), note=note
-            )
-    found.sort(key=lambda window: (window.unit or "", window.start))
+            chosen = client.decide_exclusions(chosen_ids, status=unchecked_choice(status), note=note)
+    chosen.sort(key=lambda exclusion: (exclusion.unit or "", exclusion.start))
     if as_json:
-        return print_json(found)
-    if not found:
-        return print("None are pending.")
-    rows = [
-        (w.id, w.unit or f"All of {w.area}", f"{w.start:%Y-%m-%d %H:%M}", f"{w.end:%Y-%m-%d %H:%M}", w.reason, w.status)
-        for w in found
-    ]
-    return print_table(("Id", "Unit", "From", "To", "Reason", "Status"), "rlllll", rows)
+        print_json(chosen)
+    elif chosen:
+        _print_exclusions(chosen)
+    else:
+        print("None are pending.")
+
+
+def _print_exclusions(chosen: list["ExclusionOut"]) -> None:
+    rows = []
+    for exclusion in chosen:
+        subject = exclusion.unit or f"All of {exclusion.area}"
+        start = f"{exclusion.start:%Y-%m-%d %H:%M}"
+        end = f"{exclusion.end:%Y-%m-%d %H:%M}"
+        rows.append((exclusion.id, subject, start, end, exclusion.reason, exclusion.status))
+    print_table(("Id", "Unit", "From", "To", "Reason", "Status"), "rlllll", rows)

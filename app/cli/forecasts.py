@@ -1,9 +1,9 @@
-"""`nodecast forecast` and `nodecast backtest`."""
+"""`nodecast forecast`, which makes a pre-dispatch run, and `nodecast backtest`, which scores the methods."""
 
 import math
 import time
 from datetime import UTC, datetime
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -20,8 +20,13 @@ from app.cli.remote import (
 )
 from app.errors import CommandError
 
+if TYPE_CHECKING:
+    from nodecast_client.models import DemandBacktestOut, FactorBacktestOut, NodalForecastOut, RunOut
+
 Area = Annotated[str, typer.Argument(help="The area's code.")]
-STEP_SECONDS = 300
+INTERVAL_SECONDS = 300
+NODAL_INTERVALS_SHOWN = (0, 2, 5, 8, 11)
+"""The indexes of the intervals that end 5, 15, 30, 45 and 60 minutes ahead. All twelve would not fit a terminal."""
 
 
 def forecast(
@@ -37,25 +42,49 @@ def forecast(
     """Forecast an area's demand for an hour."""
     if initial_demand_mw is not None and math.isnan(initial_demand_mw):  # The client would send it as missing.
         raise CommandError("--initial-demand-mw must be a finite number.")
-    first = at or datetime.fromtimestamp((time.time() // STEP_SECONDS + 1) * STEP_SECONDS, UTC)
+    first_interval_end = at or _next_interval_end()
     fields: dict[str, Any] = {"method": method, "initial_demand_mw": initial_demand_mw}
     with open_client(url, key) as client:
-        run = client.create_run(area, first_interval_end=first, **fields)
+        run = client.create_run(area, first_interval_end=first_interval_end, **fields)
         nodal = client.create_nodal_forecast(area, run_id=run.id) if nodes else None
     if as_json:
         print_json(nodal or run)
         return
-    band = ("p10_mw", "p90_mw") if run.adaptive else ()
-    rows = [
-        (i.interval_end, i.solver_change_mw, i.demand_mw, *(getattr(i, name) for name in band)) for i in run.intervals
-    ]
-    print_table(("Interval end", "Change MW", "Demand MW", *(f"{name[:3].upper()} MW" for name in band)), "lrrrr", rows)
+    _print_run(run)
+    warnings = list(run.warnings)
     if nodal:
-        shown = [nodal.intervals[k] for k in (0, 2, 5, 8, 11)]
         print()
-        headers = ("Node", *(f"MW at {interval.interval_end:%H:%M}" for interval in shown))
-        print_table(headers, "lrrrrr", [(node, *(i.loads_mw[node] for i in shown)) for node in shown[0].loads_mw])
-    print_warnings([*run.warnings, *(nodal.warnings if nodal else ())])
+        _print_nodal_forecast(nodal)
+        warnings += nodal.warnings
+    print_warnings(warnings)
+
+
+def _next_interval_end() -> datetime:
+    intervals_so_far = time.time() // INTERVAL_SECONDS
+    return datetime.fromtimestamp((intervals_so_far + 1) * INTERVAL_SECONDS, UTC)
+
+
+def _print_run(run: "RunOut") -> None:
+    headers = ["Interval end", "Change MW", "Demand MW"]
+    if run.adaptive:
+        headers += ["P10 MW", "P90 MW"]
+    rows = []
+    for interval in run.intervals:
+        row: list[object] = [interval.interval_end, interval.solver_change_mw, interval.demand_mw]
+        if run.adaptive:
+            row += [interval.p10_mw, interval.p90_mw]
+        rows.append(row)
+    print_table(headers, "lrrrr", rows)
+
+
+def _print_nodal_forecast(nodal: "NodalForecastOut") -> None:
+    intervals = [nodal.intervals[index] for index in NODAL_INTERVALS_SHOWN]
+    headers = ["Node", *(f"MW at {interval.interval_end:%H:%M}" for interval in intervals)]
+    rows = []
+    for node in intervals[0].loads_mw:
+        loads_mw = [interval.loads_mw[node] for interval in intervals]
+        rows.append([node, *loads_mw])
+    print_table(headers, "lrrrrr", rows)
 
 
 def backtest(
@@ -71,7 +100,8 @@ def backtest(
     as_json: AsJson = False,
 ) -> None:
     """Score forecast methods on an area's own history."""
-    methods: Any = method or ["smoothed" if factors else "profile", "adaptive"]
+    manuals_method = "smoothed" if factors else "profile"
+    methods: Any = method or [manuals_method, "adaptive"]
     with open_client(url, key) as client, show_progress(client):
         if factors:
             by_node = client.backtest_factors(area, start=start, end=end, methods=methods)
@@ -80,19 +110,26 @@ def backtest(
     if as_json:
         print_json(by_node if factors else demand)
     elif factors:
-        rows = [
-            (name, h.minutes, f"{h.error_pct:.3f}") for name, score in by_node.methods.items() for h in score.by_horizon
-        ]
-        print_table(("Method", "Minutes ahead", "Error %"), "lrr", rows)
-        print(
-            f"\nSmoothing factor: {by_node.smoothing_factor:g} in use, "
-            f"{by_node.recommended_smoothing_factor:g} recommended."
-        )
-        print_warnings(by_node.warnings)
+        _print_factor_backtest(by_node)
     else:
-        scores = [
-            (name, demand.runs, s.mae_mw, s.bias_mw, s.mape_pct, s.caps_bind_pct, s.coverage_80_pct)
-            for name, s in demand.methods.items()
-        ]
-        print_table(("Method", "Runs", "MAE MW", "Bias MW", "MAPE %", "Capped %", "In band %"), "lrrrrrr", scores)
-        print_warnings(demand.warnings)
+        _print_demand_backtest(demand)
+
+
+def _print_factor_backtest(result: "FactorBacktestOut") -> None:
+    rows = []
+    for method, score in result.methods.items():
+        rows += [(method, horizon.minutes, f"{horizon.error_pct:.3f}") for horizon in score.by_horizon]
+    print_table(("Method", "Minutes ahead", "Error %"), "lrr", rows)
+    print(
+        f"\nSmoothing factor: {result.smoothing_factor:g} in use, {result.recommended_smoothing_factor:g} recommended."
+    )
+    print_warnings(result.warnings)
+
+
+def _print_demand_backtest(result: "DemandBacktestOut") -> None:
+    rows = [
+        (method, result.runs, score.mae_mw, score.bias_mw, score.mape_pct, score.caps_bind_pct, score.coverage_80_pct)
+        for method, score in result.methods.items()
+    ]
+    print_table(("Method", "Runs", "MAE MW", "Bias MW", "MAPE %", "Capped %", "In band %"), "lrrrrrr", rows)
+    print_warnings(result.warnings)

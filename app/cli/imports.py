@@ -1,9 +1,9 @@
-"""`nodecast import`."""
+"""`nodecast import`, which sends files or whole folders to the service."""
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from contextlib import nullcontext
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -15,6 +15,7 @@ from app.cli.remote import (
     AsJson,
     Key,
     Url,
+    describe_refusal,
     make_console,
     open_client,
     print_json,
@@ -28,6 +29,7 @@ from app.cli.watched_folder import WatchedFolder
 from app.errors import CommandError
 
 if TYPE_CHECKING:
+    from nodecast_client import Client, ProblemError
     from nodecast_client.models import ImportOut
 
 IMPORTABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".xls", ".parquet", ".xml", ".gz", ".zip"}
@@ -71,8 +73,6 @@ def import_files(
     as_json: AsJson = False,
 ) -> None:
     """Import files, each whole or not at all. It stops at the first that is refused, unless told to keep going."""
-    from nodecast_client import ProblemError
-
     options: dict[str, Any] = {
         "kind": kind,
         "area": area,
@@ -99,96 +99,123 @@ def import_files(
         if len(paths) != 1 or not paths[0].is_dir() or options["dry_run"]:
             raise CommandError("--watch takes one folder, and cannot be a dry run.")
         with open_client(url, key) as client:
-            return WatchedFolder(paths[0], client, options, as_json).watch()
+            WatchedFolder(paths[0], client, options, as_json).watch()
+        return
     if new_units and new_units.exists():
         raise CommandError(f"{new_units} exists. Give --new-units another name.")
-    refusals = []
-    files, results, status = _files_in(paths), [], make_console(stderr=True)
-    columns = (TextColumn("{task.description}", markup=False), BarColumn(), DownloadColumn())
+    files = _files_in(paths)
+    results: list[ImportOut] = []
+    refusals: list[str] = []
     try:
-        with (
-            open_client(url, key) as client,
-            Progress(*columns, console=status, transient=True, disable=not status.is_terminal) as bar,
-        ):
-            task, done = bar.add_task("", total=sum(file.stat().st_size for file in files)), 0
-            for file in files:
-                bar.update(task, description=file.name)
-
-                def advance(sent: int, before: int = done) -> None:
-                    bar.update(task, completed=before + sent)
-
-                try:
-                    with show_progress(client) if file.stat().st_size > LONG_IMPORT_BYTES else nullcontext():
-                        result = client.import_file(
-                            file, filename=upload_filename(file), on_progress=advance, **options
-                        )
-                    results.append(result)
-                except ProblemError as error:
-                    refusals.append(f"{file}: {rewrite_options_as_flags(str(error), options)}")
-                    if not keep_going or error.status == 401:
-                        raise CommandError(refusals.pop()) from None
-                done += file.stat().st_size
-    finally:
-        if as_json:
-            print_json(results)
-        elif results:
-            rows = [
-                (r.filename, r.id or "dry run", r.kind, r.rows_stored, r.rows_unchanged, r.rows_skipped)
-                for r in results
-            ]
-            print_table(("File", "Import", "Kind", "Stored", "Unchanged", "Skipped"), "lrlrrr", rows)
-            print_warnings(rewrite_options_as_flags(warning, options) for warning in _warnings_of(results))
-        for refusal in refusals:
-            status.print(f"refused: {refusal}", soft_wrap=True)
+        with open_client(url, key) as client, closing(_send_files(client, files, options)) as outcomes:
+            for file, outcome in outcomes:
+                if not isinstance(outcome, Exception):
+                    results.append(outcome)
+                    continue
+                refusal = f"{file}: {describe_refusal(outcome.problem)}"
+                if not keep_going or outcome.status == 401:
+                    raise CommandError(refusal)
+                refusals.append(refusal)
+    finally:  # Whatever stops it, say which files were stored.
+        _print_outcomes(results, refusals, options, as_json)
     if new_units:
         _write_new_units(new_units, results)
     if refusals:
         raise CommandError(f"{len(refusals)} of {len(files)} files were refused.")
-    return None
+
+
+def _send_files(
+    client: "Client", files: list[Path], options: dict[str, Any]
+) -> Generator[tuple[Path, "ImportOut | ProblemError"], None, None]:
+    """Import each file in turn under one progress bar, and yield it with its result or its refusal."""
+    from nodecast_client import ProblemError
+
+    stderr = make_console(stderr=True)
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), DownloadColumn())
+    with Progress(*columns, console=stderr, transient=True, disable=not stderr.is_terminal) as bar:
+        task = bar.add_task("", total=sum(file.stat().st_size for file in files))
+        earlier_files_bytes = 0
+
+        def advance(sent_bytes: int) -> None:
+            bar.update(task, completed=earlier_files_bytes + sent_bytes)
+
+        for file in files:
+            bar.update(task, description=file.name)
+            size_bytes = file.stat().st_size
+            outcome: ImportOut | ProblemError
+            try:
+                with show_progress(client) if size_bytes > LONG_IMPORT_BYTES else nullcontext():
+                    outcome = client.import_file(file, filename=upload_filename(file), on_progress=advance, **options)
+            except ProblemError as error:
+                outcome = error
+            yield file, outcome
+            earlier_files_bytes += size_bytes
+
+
+def _print_outcomes(results: list["ImportOut"], refusals: list[str], options: dict[str, Any], as_json: bool) -> None:
+    if as_json:
+        print_json(results)
+    elif results:
+        rows = []
+        for result in results:
+            counts = (result.rows_stored, result.rows_unchanged, result.rows_skipped)
+            rows.append((result.filename, result.id or "dry run", result.kind, *counts))
+        print_table(("File", "Import", "Kind", "Stored", "Unchanged", "Skipped"), "lrlrrr", rows)
+        print_warnings(rewrite_options_as_flags(warning, options) for warning in _warnings_of(results))
+    for refusal in refusals:
+        make_console(stderr=True).print(f"refused: {refusal}", soft_wrap=True)
 
 
 def _warnings_of(results: Sequence["ImportOut"]) -> Iterator[str]:
-    """Each once, since a month of files can all draw the same one."""
+    """Yield each distinct warning once, after the files that drew it. A month of files can all draw the same one."""
     files = defaultdict[str, list[str | None]](list)
     for result in results:
         for warning in result.warnings:
             files[warning].append(result.filename)
     for warning, (first, *others) in files.items():
-        yield f"{first}{f' and {len(others)} more' if others else ''}: {warning}"
+        sources = f"{first} and {len(others)} more" if others else first
+        yield f"{sources}: {warning}"
 
 
 def _write_new_units(path: Path, results: Sequence["ImportOut"]) -> None:
+    """Write a CSV file of the unregistered resources that these capacity files list, for the user to complete."""
     import polars as pl
 
     from app.formats.export import as_csv
 
-    if not (found := {unit.unit: unit.model_dump() for result in results for unit in result.new_units}):
+    units: dict[str, dict[str, Any]] = {}
+    for result in results:
+        units |= {unit.unit: unit.model_dump() for unit in result.new_units}
+    if not units:
         raise CommandError("These files list no capacities of unregistered resources. Give a CAPEG file.")
-    path.write_bytes(
-        as_csv(pl.DataFrame(list(found.values())).with_columns(area=None, technology=None, interval_minutes=5))
-    )
+    table = pl.DataFrame(list(units.values())).with_columns(area=None, technology=None, interval_minutes=5)
+    path.write_bytes(as_csv(table))
     make_console(stderr=True).print(
-        f"{path} lists {len(found):,} resources. Fill in area and technology for those that you want, and import it "
+        f"{path} lists {len(units):,} resources. Fill in area and technology for those that you want, and import it "
         "with --unknown register.",
         soft_wrap=True,
     )
 
 
 def _download_order(file: Path) -> tuple[Path, int]:
-    """A browser calls a second download `report (1).xlsx`, which by name would come first."""
+    """Return a sort key that puts `report (1).xlsx`, a browser's second download, after `report.xlsx`."""
     copy = re.fullmatch(r"(.+?) ?\((\d{1,4})\)", file.stem)
     return (file.with_name(copy[1] + file.suffix), int(copy[2])) if copy else (file, 0)
 
 
 def _files_in(paths: list[Path]) -> list[Path]:
+    """Return the files that were named, and the importable files under each folder that was."""
     files = []
     for path in paths:
-        inside = (
-            file
-            for file in sorted(path.rglob("*"), key=_download_order)
-            if file.is_file() and not file.name.startswith((".", "~$"))
-        )
-        files += [file for file in inside if file.suffix.lower() in IMPORTABLE_SUFFIXES] if path.is_dir() else [path]
+        if path.is_dir():
+            files += [file for file in sorted(path.rglob("*"), key=_download_order) if _is_importable(file)]
+        else:
+            files.append(path)
     if not files:
         raise CommandError(f"There is nothing to import: no file ends in {', '.join(sorted(IMPORTABLE_SUFFIXES))}.")
     return files
+
+
+def _is_importable(file: Path) -> bool:
+    is_hidden_or_excel_lock = file.name.startswith((".", "~$"))
+    return file.is_file() and not is_hidden_or_excel_lock and file.suffix.lower() in IMPORTABLE_SUFFIXES

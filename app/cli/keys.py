@@ -1,11 +1,21 @@
-"""`nodecast keys`."""
+"""`nodecast keys`: create, list, revoke and recover API keys."""
 
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from app.cli.maintenance import DataDir, open_local_backend
-from app.cli.remote import DEFAULT_URL, AsJson, Key, Url, open_client, print_json, print_table, unchecked_choice
+from app.cli.remote import (
+    DEFAULT_URL,
+    AsJson,
+    Key,
+    Url,
+    open_client,
+    print_json,
+    print_result,
+    print_table,
+    unchecked_choice,
+)
 
 if TYPE_CHECKING:
     from app.schemas.registry.api_keys import ApiKeyOut
@@ -21,12 +31,14 @@ def list_keys(url: Url = DEFAULT_URL, key: Key = None, as_json: AsJson = False) 
         keys = list(client.keys())
     if as_json:
         print_json(keys)
-    else:
-        rows = [
-            (k.id, k.name, k.role, k.participant, k.created_at.date(), k.revoked_at and k.revoked_at.date())
-            for k in keys
-        ]
-        print_table(("Id", "Name", "Role", "Participant", "Created", "Revoked"), "rlllll", rows)
+        return
+    rows = []
+    for api_key in keys:
+        revoked_on = api_key.revoked_at.date() if api_key.revoked_at else None
+        rows.append(
+            (api_key.id, api_key.name, api_key.role, api_key.participant, api_key.created_at.date(), revoked_on)
+        )
+    print_table(("Id", "Name", "Role", "Participant", "Created", "Revoked"), "rlllll", rows)
 
 
 @cli.command()
@@ -40,7 +52,8 @@ def create(
 ) -> None:
     """Create a key, and show it once."""
     with open_client(url, key) as client:
-        _show_new(client.create_key(name, unchecked_choice(role), participant=participant), as_json)
+        new_key = client.create_key(name, unchecked_choice(role), participant=participant)
+        _print_new_key(new_key, as_json)
 
 
 @cli.command()
@@ -53,7 +66,7 @@ def revoke(
     """Revoke a key at once."""
     with open_client(url, key) as client:
         revoked = client.revoke_key(key_id)
-    print_json(revoked) if as_json else print(f"Key {revoked.id}, of {revoked.name}, is revoked.")
+    print_result(revoked, f"Key {revoked.id}, of {revoked.name}, is revoked.", as_json=as_json)
 
 
 @cli.command()
@@ -65,8 +78,11 @@ def recover(data_dir: DataDir = None, as_json: AsJson = False) -> None:
 
     body = ApiKeyIn(name="Recovered admin", role="admin", reason="Recovered on the server's machine")
     with open_local_backend(data_dir) as backend:
-        _show_new(backend.transact(SERVER_CALLER, lambda ctx: api_keys.create(ctx, body)), as_json)
+        new_key = backend.transact(SERVER_CALLER, lambda ctx: api_keys.create(ctx, body))
+        _print_new_key(new_key, as_json)
 
 
-def _show_new(made: "models.ApiKeyOut | ApiKeyOut", as_json: bool) -> None:
-    print_json(made) if as_json else print(f"Key {made.id}, role {made.role}, shown only this once: {made.key}")
+def _print_new_key(new_key: "models.ApiKeyOut | ApiKeyOut", as_json: bool) -> None:
+    print_result(
+        new_key, f"Key {new_key.id}, role {new_key.role}, shown only this once: {new_key.key}", as_json=as_json
+    )

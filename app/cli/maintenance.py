@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from app.cli.remote import AsJson, print_json, print_table
+from app.cli.remote import AsJson, print_json, print_result, print_table
 from app.errors import CommandError
 
 if TYPE_CHECKING:
@@ -21,7 +21,11 @@ DataDir = Annotated[Path | None, typer.Option(help="Where the embedded database 
 def open_local_backend(
     data_dir: Path | None, *, may_create: bool = False, any_schema: bool = False, writes: bool = True
 ) -> Iterator["Backend"]:
-    """The schema is left as it is, since a service of an earlier release may be using it."""
+    """Open the database for a maintenance command, even while a service is running on it.
+
+    The database must exist unless `may_create`, and have this release's schema unless `any_schema`. It is never
+    migrated here, since a service of an earlier release may be using it.
+    """
     from app.cli.database import load_settings, open_backend
     from app.db.schema.migrate import current_revision, known_revisions
 
@@ -44,7 +48,7 @@ def migrate(data_dir: DataDir = None, as_json: AsJson = False) -> None:
     with open_local_backend(data_dir, may_create=True, any_schema=True) as backend:
         schema.migrate(backend.engine)
     revision = schema.known_revisions()[0]
-    print_json({"schema": revision}) if as_json else print(f"The schema is up to date, at {revision}.")
+    print_result({"schema": revision}, f"The schema is up to date, at {revision}.", as_json=as_json)
 
 
 def backup(
@@ -58,7 +62,8 @@ def backup(
     if file.exists() or not file.parent.is_dir():
         raise CommandError(f"{file} must be a new file, in a folder that exists.")
     with open_local_backend(data_dir, any_schema=True, writes=False) as backend:
-        _show(back_up(backend.engine, file), f"Saved to {file}", as_json)
+        manifest = back_up(backend.engine, file)
+        _print_manifest(manifest, f"Saved to {file}", as_json)
 
 
 def restore(
@@ -73,13 +78,14 @@ def restore(
     from app.db.backup import restoring as backups
 
     with open_local_backend(data_dir, may_create=True, any_schema=True) as backend:
-        _show(backups.restore(backend.engine, file, encoding), "Restored", as_json)
+        manifest = backups.restore(backend.engine, file, encoding)
+        _print_manifest(manifest, "Restored", as_json)
 
 
-def _show(manifest: "Manifest", done: str, as_json: bool) -> None:
+def _print_manifest(manifest: "Manifest", done: str, as_json: bool) -> None:
     rows = sum(table.rows for table in manifest.tables)
     summary = f"{done}: {rows:,} rows in {len(manifest.tables)} tables, as at {manifest.taken_at:%Y-%m-%d %H:%M} UTC."
-    print_json(manifest) if as_json else print(summary, *manifest.notes, sep="\n")
+    print_result(manifest, "\n".join([summary, *manifest.notes]), as_json=as_json)
 
 
 def check(data_dir: DataDir = None, as_json: AsJson = False) -> None:
@@ -89,10 +95,19 @@ def check(data_dir: DataDir = None, as_json: AsJson = False) -> None:
 
     with open_local_backend(data_dir, writes=False) as backend:
         findings = backend.transact(SERVER_CALLER, integrity.check, isolation="repeatable_read")
-    rows = [(f.rule, f"FAILS: {'; '.join(f.broken_by)}" if f.broken_by else f.unchecked or "holds") for f in findings]
-    print_json(findings) if as_json else print_table(("Rule", "Result"), "ll", rows)
-    if broken := [finding.rule for finding in findings if finding.broken_by]:
-        raise CommandError(f"The stored data breaks a rule. {'. '.join(broken)}. Compare it with a backup.")
+    if as_json:
+        print_json(findings)
+    else:
+        rows = []
+        for finding in findings:
+            if finding.broken_by:
+                rows.append((finding.rule, f"FAILS: {'; '.join(finding.broken_by)}"))
+            else:
+                rows.append((finding.rule, finding.unchecked or "holds"))
+        print_table(("Rule", "Result"), "ll", rows)
+    broken_rules = [finding.rule for finding in findings if finding.broken_by]
+    if broken_rules:
+        raise CommandError(f"The stored data breaks a rule. {'. '.join(broken_rules)}. Compare it with a backup.")
 
 
 def pack(data_dir: DataDir = None, as_json: AsJson = False) -> None:
@@ -100,5 +115,5 @@ def pack(data_dir: DataDir = None, as_json: AsJson = False) -> None:
     from app.services.readings.packing import pack_due_rows
 
     with open_local_backend(data_dir) as backend:
-        done = pack_due_rows(backend)
-    print_json(done) if as_json else print(f"Packed {done.segments:,} segments and {done.repeats:,} repeats.")
+        packed = pack_due_rows(backend)
+    print_result(packed, f"Packed {packed.segments:,} segments and {packed.repeats:,} repeats.", as_json=as_json)

@@ -1,4 +1,4 @@
-"""`nodecast readings` and `nodecast intervals`."""
+"""`nodecast readings` and `nodecast intervals`, which download rows as CSV or Parquet."""
 
 import sys
 from pathlib import Path
@@ -45,6 +45,7 @@ def intervals(
 
 
 def _download(url: str, key: str | None, route: tuple[str, ...], query: dict[str, Any], output: Path | None) -> None:
+    """Fetch a route's rows in the format that `output` ends in and save them, or print them as CSV."""
     from nodecast_client.transport import path_of
 
     file_format = output.suffix[1:].lower() if output else "csv"

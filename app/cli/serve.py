@@ -1,4 +1,4 @@
-"""`nodecast serve`."""
+"""`nodecast serve`, which starts the database, the web server and a worker, and stops them in the right order."""
 
 import gc
 import logging.config
@@ -27,6 +27,10 @@ from app.worker.processes import python_module_command, supervise
 if TYPE_CHECKING:
     from fastapi import FastAPI
 
+    from app.services.base.context import Backend
+
+LISTEN_BACKLOG = 2048
+
 
 def serve(
     host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
@@ -40,7 +44,7 @@ def serve(
 ) -> None:
     """Bring the database's schema up to date, serve the API, and run a worker."""
     tune_allocator()
-    with _kept_for_good():
+    with _frozen_heap():
         from app.cli.database import load_settings, open_backend
         from app.db.schema.migrate import migrate
         from app.pool import start_fork_server, stop_fork_server
@@ -61,14 +65,19 @@ def serve(
         if workers == 1:
             start_fork_server(["app.pool_app"])  # So that it has imported the application by the time that we have.
             stack.callback(stop_fork_server)
-        worker, database_url = stack.enter_context(ExitStack()), Future[str]()
+        # The worker starts now, so that it imports meanwhile, and waits to be told the database's address.
+        worker = stack.enter_context(ExitStack())
+        database_url = Future[str]()
         if not no_worker:
-            arguments = python_module_command("app.worker", *["--demo"] * demo)
-            worker.enter_context(supervise(arguments, shutdown.stop_requested, database_url))
+            worker_flags = ["--demo"] if demo else []
+            command = python_module_command("app.worker", *worker_flags)
+            worker.enter_context(supervise(command, shutdown.stop_requested, database_url))
         # The rest is imported while the database starts, which is mostly waiting.
-        with _kept_for_good(), ThreadPoolExecutor(1) as pool:
-            for module in ["app.main"] * (workers == 1) + ["app.demo"] * demo:
-                pool.submit(import_module, module)
+        with _frozen_heap(), ThreadPoolExecutor(1) as pool:
+            if workers == 1:
+                pool.submit(import_module, "app.main")
+            if demo:
+                pool.submit(import_module, "app.demo")
             backend = stack.enter_context(open_backend(settings, fresh=demo))
         stack.callback(worker.close)  # Before the database stops.
         migrate(backend.engine)
@@ -79,10 +88,7 @@ def serve(
 
             print(load_demo(backend, url, admin_key=new_key), flush=True)
         else:
-            where = "an external database" if settings.database_url else f"its data in {settings.data_dir}"
-            print(f"Nodecast is at {url}, with {where}.", flush=True)
-            if new_key:
-                print(f"Your admin key, shown only this once: {new_key}", flush=True)
+            _print_greeting(backend, url, new_key, is_external=bool(settings.database_url))
         assert backend.settings.database_url is not None
         os.environ["NODECAST_DATABASE_URL"] = backend.settings.database_url.get_secret_value()
         backend.engine.dispose()
@@ -90,9 +96,16 @@ def serve(
         _run(listener, workers)
 
 
+def _print_greeting(backend: "Backend", url: str, new_admin_key: str | None, *, is_external: bool) -> None:
+    where = "an external database" if is_external else f"its data in {backend.settings.data_dir}"
+    print(f"Nodecast is at {url}, with {where}.", flush=True)
+    if new_admin_key:
+        print(f"Your admin key, shown only this once: {new_admin_key}", flush=True)
+
+
 @contextmanager
-def _kept_for_good() -> Iterator[None]:
-    """For imports. What they make is never freed, so the collector would walk it again and again for nothing."""
+def _frozen_heap() -> Iterator[None]:
+    """Hide the objects that the block creates from the garbage collector. Use it for imports, which are never freed."""
     gc.collect()  # Or earlier garbage, such as the demo loader's, would be kept too.
     gc.disable()
     try:
@@ -103,13 +116,13 @@ def _kept_for_good() -> Iterator[None]:
 
 
 def _bind(host: str, port: int) -> socket.socket:
-    """Before the database starts, so that a port in use fails at once. A client that comes early waits."""
+    """Open the listening socket. This precedes the database's start, so that a port in use fails at once."""
     try:
         family, kind, protocol, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
         listener = socket.socket(family, kind, protocol)
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         listener.bind(address)
-        listener.listen(2048)
+        listener.listen(LISTEN_BACKLOG)
     except OSError as error:
         raise CommandError(
             f"Cannot listen on {host}:{port}: {error.strerror}. Choose another --host or --port."
@@ -118,11 +131,13 @@ def _bind(host: str, port: int) -> socket.socket:
 
 
 def _url(host: str, port: int) -> str:
+    """Return the address to print. A wildcard host is shown as loopback."""
     reachable = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
     return f"http://[{reachable}]:{port}" if ":" in reachable else f"http://{reachable}:{port}"
 
 
 def _run(listener: socket.socket, workers: int) -> None:
+    """Serve on the socket with Uvicorn until told to stop, in this process or in `workers` child processes."""
     import uvicorn
     from uvicorn.supervisors import Multiprocess
 
@@ -147,14 +162,16 @@ def _run(listener: socket.socket, workers: int) -> None:
 
 
 def create_server_app() -> "FastAPI":
+    """Make the application for one serving process. Uvicorn calls this, by its name."""
     tune_allocator()
-    with _kept_for_good():
+    with _frozen_heap():
         from app.main import create_app
 
-    if parent := multiprocessing.parent_process():
+    parent = multiprocessing.parent_process()
+    if parent:
 
         def stop_with_parent() -> None:
-            """A worker that outlived a killed parent would keep the port from the next start."""
+            """Stop when the parent ends. A process that outlived a killed parent would hold on to the port."""
             parent.join()
             signal.raise_signal(signal.SIGTERM)
 

@@ -1,4 +1,4 @@
-"""`nodecast worker`."""
+"""`nodecast worker`, which runs a worker apart from `nodecast serve`."""
 
 import logging.config
 

@@ -16,13 +16,17 @@ class ProblemError(RefusalError[Problem]):
 
 
 class Connection(Transport[JobOut]):
+    """A transport that reads jobs and refusals as the server's own models."""
+
     _read_job = staticmethod(JobOut.model_validate_json)
     _read_refusal = staticmethod(lambda document: ProblemError(Problem.model_validate(document)))
 
     def job(self, job_id: int) -> JobOut:
+        """Read a job, to see how far it has come."""
         return self._call(JobOut, "GET", path_of("jobs", job_id))
 
     def cancel_job(self, job_id: int) -> JobOut:
+        """Cancel a job that has not ended."""
         return self._call(JobOut, "DELETE", path_of("jobs", job_id))
 
     def _call(self, model: type[Model], method: str, path: str, /, **fields: Any) -> Model:

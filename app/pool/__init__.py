@@ -128,6 +128,7 @@ class _Process(ForkServerProcess):
     """A process of the pool, which starts the same way whatever program is serving `create_app`."""
 
     def start(self) -> None:
+        """Start the process, even from a daemon process, and without running the main script again."""
         # Some ASGI servers run the application in a daemon process, which multiprocessing allows no children.
         multiprocessing.current_process().daemon = False
         # Multiprocessing runs the main script again in each child, unless its name is `__main__`.

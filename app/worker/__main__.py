@@ -14,6 +14,7 @@ from app.worker.tasks import schedule_periodic
 
 
 def schedule_demo_feed(app: App) -> None:
+    """Have the worker send the demo's new synthetic readings every 20 seconds."""
     from app.demo.feed import send_new_readings
 
     def feed_the_demo(timestamp: int) -> None:
@@ -22,8 +23,9 @@ def schedule_demo_feed(app: App) -> None:
     schedule_periodic(app, "* * * * * 3-59/20", feed_the_demo, "watch")
 
 
-# It was started before the database, so that its imports would not compete with the first requests.
-if not (database_url := read_line_from_parent()):
+# This process starts before the database, so that its imports do not compete with the first requests.
+database_url = read_line_from_parent()
+if not database_url:
     sys.exit(1)
 os.environ["NODECAST_DATABASE_URL"] = database_url
 exit_with_parent()

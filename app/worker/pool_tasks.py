@@ -12,11 +12,11 @@ from app.services.operations import periodic
 from app.services.readings import packing
 
 MAX_PACKING_SECONDS = 600
-"""Years of backlog are packed over many turns, with a review between each two."""
+"""The longest that one packing task runs. A large backlog takes many tasks, so reviews can run between them."""
 
 
 def run_task(backend: Backend, work: str, job_id: int = 0) -> None:
-    """Run a job, review the fleet, pack readings or fit models."""
+    """Do one piece of long work. `work` is "job" (the one with `job_id`), "review", "pack" or "models"."""
     if work == "job":
         running.run(backend, job_id)
     elif work == "review":
@@ -25,9 +25,8 @@ def run_task(backend: Backend, work: str, job_id: int = 0) -> None:
         packing.pack_due_rows(backend, MAX_PACKING_SECONDS)
     else:
         for area_id, model in backend.transact(SERVER_CALLER, model_fitting.models_in_use):
-            backend.transact(
-                SERVER_CALLER, partial(model_fitting.fit, area_id=area_id, model=model), isolation="repeatable_read"
-            )
+            fit = partial(model_fitting.fit, area_id=area_id, model=model)
+            backend.transact(SERVER_CALLER, fit, isolation="repeatable_read")
 
 
 def connect_and_run_task(settings: Settings, work: str, job_id: int) -> bool:

@@ -17,26 +17,32 @@ RESTART_DELAY_SECONDS = 2
 
 
 def python_module_command(module: str, *arguments: object) -> list[str]:
+    """Return the command line that runs a module with this same Python."""
     # Without -P, a folder called `app` in the working directory would be imported in place of ours.
     return [sys.executable, "-P", "-m", module, *map(str, arguments)]
 
 
 def read_line_from_parent() -> str:
-    """Empty if the parent has gone."""
+    """Read one line from standard input, without buffering. The line is empty if the parent has gone."""
     line = b""
-    while (byte := os.read(sys.stdin.fileno(), 1)) not in (b"\n", b""):
+    while True:
+        byte = os.read(sys.stdin.fileno(), 1)
+        if byte in (b"\n", b""):
+            return line.decode()
         line += byte
-    return line.decode()
 
 
-def _tell(child: "subprocess.Popen[bytes]", line: Future[str]) -> None:
+def _send_line(child: "subprocess.Popen[bytes]", line: Future[str]) -> None:
     with suppress(OSError, ValueError):  # It may have ended already.
         assert child.stdin is not None
         child.stdin.write(f"{line.result()}\n".encode())
 
 
 def exit_with_parent() -> None:
-    """The parent holds the other end of standard input, which the kernel closes even if it is killed."""
+    """End this process when its parent ends.
+
+    The parent holds the other end of standard input, which the kernel closes even if the parent is killed.
+    """
 
     def wait() -> None:
         while os.read(sys.stdin.fileno(), 1):
@@ -48,14 +54,17 @@ def exit_with_parent() -> None:
 
 @contextmanager
 def supervise(arguments: Sequence[str], stopping: threading.Event, first_line: Future[str]) -> Iterator[None]:
-    """Until the block ends, or `stopping` is set before that. Each child is sent the line, once it is known."""
+    """Keep a child process running, and restart it if it ends, until the block ends or `stopping` is set.
 
-    def keep() -> None:
+    Each child is sent `first_line` on its standard input, as soon as that future has its result.
+    """
+
+    def keep_running() -> None:
         while not stopping.is_set():
             # Its own group, so that Ctrl-C reaches only us. Not its own session, since Linux shares the processor
             # evenly between sessions, whatever the priority of their processes.
             with subprocess.Popen(arguments, bufsize=0, stdin=subprocess.PIPE, process_group=0) as child:
-                first_line.add_done_callback(partial(_tell, child))
+                first_line.add_done_callback(partial(_send_line, child))
                 while child.poll() is None and not stopping.wait(0.2):
                     pass
                 child.terminate()
@@ -66,9 +75,10 @@ def supervise(arguments: Sequence[str], stopping: threading.Event, first_line: F
                 log.error("The worker stopped with status %s; restarting it.", child.returncode)
                 stopping.wait(RESTART_DELAY_SECONDS)
 
-    (keeper := threading.Thread(target=keep, daemon=True)).start()
+    supervisor = threading.Thread(target=keep_running, daemon=True)
+    supervisor.start()
     try:
         yield
     finally:
         stopping.set()
-        keeper.join()
+        supervisor.join()

@@ -31,10 +31,11 @@ from app.worker.tasks import create_queue_app
 log = logging.getLogger(__name__)
 
 QUEUE_CONCURRENCY = {"cycle": 4, "deliveries": 32, "watch": 1, "reviews": 1, "models": 1}
+"""How many tasks of each queue run at once. The "jobs" queue takes its number from the settings."""
 GRACE_PERIOD_SECONDS = {"cycle": 3, "deliveries": 3, "watch": 3}
-"""On stopping. Long work is dropped at once, and begun again by the next worker."""
+"""How long a queue's tasks may go on when the worker stops. Others end at once, and the next worker redoes them."""
 POLL_SECONDS = {"cycle": 0.2, "deliveries": 0.2}
-"""Behind a pooler, which passes on no notifications."""
+"""How often the urgent queues are polled behind a connection pooler, which passes on no notifications."""
 RETRY_SECONDS = 2
 OUTAGE_LOG_INTERVAL_SECONDS = 300
 
@@ -42,7 +43,11 @@ OUTAGE_LOG_INTERVAL_SECONDS = 300
 def run_worker(
     backend: Backend, *, extend: Callable[[App], None] | None = None, stalled_seconds: float = WORKER_STALLED_SECONDS
 ) -> None:
-    """Until SIGTERM or SIGINT. `extend` may add tasks."""
+    """Work on every queue until SIGTERM or SIGINT.
+
+    `extend` may add tasks to the procrastinate app. Another worker that has sent no heartbeat for `stalled_seconds` is
+    taken for dead, and its tasks are retried.
+    """
     # Nothing is preloaded: nobody waits for the seconds that each task then takes to import the application.
     pool = Pool(backend.settings.jobs_at_once + QUEUE_CONCURRENCY["reviews"] + QUEUE_CONCURRENCY["models"])
     try:
@@ -55,25 +60,27 @@ def run_worker(
 async def _until_stopped(
     backend: Backend, pool: Pool, extend: Callable[[App], None] | None, stalled_seconds: float
 ) -> None:
-    loop, stop = asyncio.get_running_loop(), asyncio.Event()
-    at_once = QUEUE_CONCURRENCY | {"jobs": backend.settings.jobs_at_once}
+    """Work until a stop signal arrives, starting again whenever the database has been lost."""
+    loop = asyncio.get_running_loop()
+    stop = asyncio.Event()
+    concurrency = QUEUE_CONCURRENCY | {"jobs": backend.settings.jobs_at_once}
     # A thread for every task that can run, so that a slow mail server cannot take the cycle's.
-    loop.set_default_executor(ThreadPoolExecutor(2 * sum(at_once.values())))
-    for how in (signal.SIGTERM, signal.SIGINT):
-        loop.add_signal_handler(how, stop.set)
+    loop.set_default_executor(ThreadPoolExecutor(2 * sum(concurrency.values())))
+    for stop_signal in (signal.SIGTERM, signal.SIGINT):
+        loop.add_signal_handler(stop_signal, stop.set)
 
     async def keep_working() -> None:
         reported_at = -math.inf
         while True:
             try:
                 await asyncio.to_thread(health.require_ready, backend)
-                pooled, reported_at = await asyncio.to_thread(_is_behind_a_pooler, backend), -math.inf
-                app = create_queue_app(
-                    backend, pool, _connector(backend, pooled=pooled), stalled_seconds=stalled_seconds
-                )
+                pooled = await asyncio.to_thread(_is_behind_a_pooler, backend)
+                reported_at = -math.inf  # The database is back, so the next outage is logged at once.
+                connector = _connector(backend, pooled=pooled)
+                app = create_queue_app(backend, pool, connector, stalled_seconds=stalled_seconds)
                 if extend:
                     extend(app)
-                await _work(app, at_once, stalled_seconds, can_listen=not pooled)
+                await _work(app, concurrency, stalled_seconds, can_listen=not pooled)
             except (*CONNECTION_ERRORS, ConnectorException, UnavailableError) as error:
                 if loop.time() - reported_at > OUTAGE_LOG_INTERVAL_SECONDS:
                     logs.log_database_unavailable(error.__cause__ or error)
@@ -83,7 +90,8 @@ async def _until_stopped(
     working = asyncio.create_task(keep_working())
     await asyncio.wait([working, asyncio.create_task(stop.wait())], return_when=asyncio.FIRST_COMPLETED)
     # A database that does not answer must not keep the process alive.
-    (deadline := threading.Timer(STOP_TIMEOUT_SECONDS - 2, os._exit, [0])).daemon = True
+    deadline = threading.Timer(STOP_TIMEOUT_SECONDS - 2, os._exit, [0])
+    deadline.daemon = True
     deadline.start()
     if working.done():
         working.result()
@@ -91,8 +99,8 @@ async def _until_stopped(
     await asyncio.wait([working])
 
 
-async def _work(app: App, at_once: dict[str, int], stalled_seconds: float, *, can_listen: bool) -> None:
-    """It returns when any queue's worker does, as one does on losing the database."""
+async def _work(app: App, concurrency: dict[str, int], stalled_seconds: float, *, can_listen: bool) -> None:
+    """Run a procrastinate worker on each queue, until any of them ends, as on losing the database."""
     loop = asyncio.get_running_loop()
     broken = loop.create_future()
 
@@ -118,7 +126,7 @@ async def _work(app: App, at_once: dict[str, int], stalled_seconds: float, *, ca
                     shutdown_graceful_timeout=GRACE_PERIOD_SECONDS.get(name, 0),
                 )
             )
-            for name, count in at_once.items()
+            for name, count in concurrency.items()
         ]
         log.info("The worker has started")
         try:
@@ -127,8 +135,9 @@ async def _work(app: App, at_once: dict[str, int], stalled_seconds: float, *, ca
             for worker in workers:
                 worker.cancel()
             endings = await asyncio.gather(*workers, return_exceptions=True)
-    for error in (ending for ending in endings if isinstance(ending, Exception)):
-        raise error
+    for ending in endings:
+        if isinstance(ending, Exception):
+            raise ending
 
 
 def _is_behind_a_pooler(backend: Backend) -> bool:
@@ -137,10 +146,10 @@ def _is_behind_a_pooler(backend: Backend) -> bool:
 
 
 def _connector(backend: Backend, *, pooled: bool) -> PsycopgConnector:
-    _, given = backend.engine.dialect.create_connect_args(backend.engine.url)
-    arguments = connect_arguments(
-        {name: value for name, value in given.items() if name != "context"}, "nodecast worker"
-    )
+    """Make procrastinate's own pool of connections, to the backend's database and with the same options."""
+    _, engine_arguments = backend.engine.dialect.create_connect_args(backend.engine.url)
+    without_context = {name: value for name, value in engine_arguments.items() if name != "context"}
+    arguments = connect_arguments(without_context, "nodecast worker")
 
     async def configure(connection: AsyncConnection[Any]) -> None:
         watchdog.watch(connection)

@@ -28,20 +28,28 @@ from app.worker import pool_tasks
 log = logging.getLogger(__name__)
 Result = TypeVar("Result")
 
-MAX_CONCURRENT_SENDS_PER_RECEIVER, SLOW_RECEIVER_SECONDS = 6, 1
+MAX_CONCURRENT_SENDS_PER_RECEIVER = 6
+SLOW_RECEIVER_SECONDS = 1
 CANCELLATION_POLL_SECONDS = 1
 STARTUP_REVIEW_DELAY = timedelta(seconds=30)
-"""After a start, the feeds that were kept waiting have the processor before any review does."""
+"""How long reviews wait after a start, so that the feeds that were kept waiting have the processor first."""
 
 
 @dataclass(frozen=True)
 class Tasks:
+    """The worker's tasks. Each public method is one, and the queue stores its name, so it cannot be renamed.
+
+    Procrastinate passes a periodic task the `timestamp` for which it was scheduled, in seconds since 1970.
+    """
+
     backend: Backend
     pool: Pool | None = None
-    """For jobs, reviews, fits and packing."""
+    """The low-priority processes that run jobs, reviews, model fits and packing."""
     _sending_since: dict[str, list[float]] = field(default_factory=dict)
+    """When each delivery in flight began, by webhook address. All email shares the key "", since it has one server."""
 
     def advance_cycle(self, area_id: int) -> None:
+        """Make an area's forecast for the present interval, if its inputs are in or its deadline has passed."""
         self.backend.transact(
             forecasting.CYCLE_CALLER,
             partial(forecasting.forecast_if_ready, area_id=area_id),
@@ -59,32 +67,38 @@ class Tasks:
                 log.exception("The cycle of area %s failed", area_id)
 
     def watch(self, timestamp: int = 0) -> None:
+        """Run the quick monitors, which open and close alerts."""
         periodic.run_quick_monitors(self.backend)
 
     def plan_upkeep(self, timestamp: int = 0) -> None:
+        """Queue the background work: the review, model fits and packing."""
         is_catching_up = timestamp and time.time() - timestamp > STARTUP_REVIEW_DELAY.total_seconds()
-        self.backend.transact(
-            SERVER_CALLER,
-            partial(periodic.queue_background_tasks, wait=STARTUP_REVIEW_DELAY if is_catching_up else None),
-        )
+        wait = STARTUP_REVIEW_DELAY if is_catching_up else None
+        self.backend.transact(SERVER_CALLER, partial(periodic.queue_background_tasks, wait=wait))
 
     async def deliver(self, delivery_id: int, attempts: int) -> None:
-        if not (letter := await self._call(deliveries.pending_message, delivery_id, attempts)):
-            return None
-        under_way = self._sending_since.setdefault(letter.address if letter.channel == "webhook" else "", [])
-        while len(under_way) >= MAX_CONCURRENT_SENDS_PER_RECEIVER:
-            # One that hangs must not take the places of those that answer.
-            if time.monotonic() - under_way[0] > SLOW_RECEIVER_SECONDS:
-                return await self._call(deliveries.postpone, delivery_id)
+        """Make one attempt to send a webhook or an email, and record how it went."""
+        message = await self._call(deliveries.pending_message, delivery_id, attempts)
+        if not message:
+            return
+        receiver = message.address if message.channel == "webhook" else ""
+        in_flight = self._sending_since.setdefault(receiver, [])
+        while len(in_flight) >= MAX_CONCURRENT_SENDS_PER_RECEIVER:
+            # Deliveries to a receiver that hangs must not fill the queue's places while they wait.
+            if time.monotonic() - in_flight[0] > SLOW_RECEIVER_SECONDS:
+                await self._call(deliveries.postpone, delivery_id)
+                return
             await asyncio.sleep(0.02)
-        under_way.append(started := time.monotonic())
+        started = time.monotonic()
+        in_flight.append(started)
         try:
-            result = await sending.send(letter, self.backend.settings)
+            result = await sending.send(message, self.backend.settings)
         finally:
-            under_way.remove(started)
-        return await self._call(deliveries.record_attempt, delivery_id, result)
+            in_flight.remove(started)
+        await self._call(deliveries.record_attempt, delivery_id, result)
 
     async def run_job(self, job_id: int) -> None:
+        """Run a queued job in the pool. An attempt that is cut short by this worker stopping is not counted."""
         if await self._call(running.begin_attempt, job_id):
             log.info("Job started", extra={"fields": {"job_id": job_id}})
             try:
@@ -97,15 +111,19 @@ class Tasks:
         log.info("Job ended", extra={"fields": {"job_id": job_id, "kind": job.kind, "status": job.status}})
 
     async def review(self) -> None:
+        """Run the slow monitors, such as the one for units at risk."""
         await self._in_pool("review")
 
     async def fit_models(self) -> None:
+        """Fit the adaptive models that live forecasts are about to need."""
         await self._in_pool("models")
 
     async def pack(self) -> None:
+        """Pack the readings that live feeds have stored."""
         await self._in_pool("pack")
 
     async def _call(self, service: Callable[..., Result], *arguments: object) -> Result:
+        """Call a service in a transaction of its own, on a thread."""
         return await asyncio.to_thread(self.backend.transact, SERVER_CALLER, lambda ctx: service(ctx, *arguments))
 
     async def _in_pool(self, work: str, job_id: int = 0) -> None:
@@ -132,14 +150,16 @@ class Tasks:
 def create_queue_app(
     backend: Backend, pool: Pool, connector: BaseConnector, *, stalled_seconds: float = queue.WORKER_STALLED_SECONDS
 ) -> App:
-    app, tasks = App(connector=connector, periodic_defaults={"max_delay": 3600}), Tasks(backend, pool)
+    """Make the procrastinate app, with every task on its queue and the periodic ones scheduled."""
+    app = App(connector=connector, periodic_defaults={"max_delay": 3600})
+    tasks = Tasks(backend, pool)
     for name, queue_name in queue.QUEUE_BY_TASK.items():
-        # The others come round again by the clock. These two keep their own count of attempts.
+        # Only these two are retried, and each counts its own attempts. The other tasks recur on a schedule.
         retry = RetryStrategy(wait=5) if name in ("deliver", "run_job") else None
         app.task(name=name, queue=queue_name, retry=retry or False)(getattr(tasks, name))
 
     async def rescue(timestamp: int) -> None:
-        """Procrastinate leaves the tasks of a worker that was killed until it is asked to retry them."""
+        """Retry the tasks of any worker that was killed. Procrastinate does not do so until it is asked."""
         for job in await app.job_manager.get_stalled_jobs(seconds_since_heartbeat=stalled_seconds):
             with suppress(ConnectorException):  # Another worker has just done so.
                 await app.job_manager.retry_job(job)
@@ -153,5 +173,5 @@ def create_queue_app(
 
 
 def schedule_periodic(app: App, cron: str, work: Callable[..., Any], queue_name: str) -> None:
-    """The sixth field of `cron` is the second."""
+    """Run `work` on a queue at the times that `cron` gives. Its sixth field is the second."""
     app.periodic(cron=cron)(app.task(name=work.__name__, queue=queue_name)(work))

@@ -90,3 +90,11 @@ def test_failures_are_one_line(command, monkeypatch, tmp_path):
         assert "Cannot reach" in command.fails("compliance", "--url", f"http://127.0.0.1:{deaf.getsockname()[1]}")
     monkeypatch.delenv("NODECAST_KEY")
     assert "NODECAST_KEY" in command.fails("compliance")
+
+
+def test_a_refusal_names_the_flag_that_was_typed_and_never_a_route(api, command):
+    sample_area(api)
+    assert command.fails("forecast", "FA", "--at", "noon").startswith("nodecast: --at: 'noon' is not allowed. Give an")
+    assert "--method: 'best' is not allowed. Give 'profile'" in command.fails("forecast", "FA", "--method=best")
+    unknown_area = command.fails("forecast", "NOWHERE")
+    assert ("There is no area NOWHERE" in unknown_area, "/v1/" in unknown_area) == (True, False)
