@@ -17,11 +17,13 @@ from app.services.base.context import Context
 from app.services.base.uploads import Upload
 
 UPLOAD_CHUNK_BYTES = 8 * MIB
+"""A job's file is stored in rows of this size."""
 IMPORTS_LOCK = "imports"
+"""The queue's lock that makes imports run one at a time, in the order that they were sent."""
 MAX_QUEUED_UPLOADS_PER_KEY = 4
 """One key's queued files may add up to this many of the largest that it may send."""
 MAX_WAKING_READING_AGE_US = MAX_CARRY_FORWARD_US + INTERVAL_US
-"""A run can start from a reading of up to half an hour before its interval."""
+"""An older reading cannot help the cycle, since a run starts from one of at most half an hour before its interval."""
 
 
 def submit_job(
@@ -33,10 +35,15 @@ def submit_job(
     *,
     dry_run: bool = False,
 ) -> Job:
-    """Store a job with any file of its own, and queue it for a worker."""
+    """Store a job with any uploaded file, queue it for a worker, and return its row.
+
+    `subject` is what the job is about, such as an area's code. Raises QueueFullError if the file would take the
+    caller's queued files beyond their limit.
+    """
     caller = ctx.caller
     if upload:
-        _require_room_in_queue(ctx, upload.content.seek(0, io.SEEK_END))
+        size_bytes = upload.content.seek(0, io.SEEK_END)
+        _require_room_in_queue(ctx, size_bytes)
     job = Job(
         kind=kind,
         subject=subject,
@@ -51,13 +58,19 @@ def submit_job(
     ctx.session.add(job)
     ctx.session.flush()
     if upload:
-        upload.content.seek(0)
-        for position, piece in enumerate(iter(lambda: upload.content.read(UPLOAD_CHUNK_BYTES), b"")):
-            ctx.session.execute(insert(JobUpload), {"job_id": job.id, "position": position, "content": piece})
+        _store_upload(ctx, job, upload)
     audit.record(ctx, "create", "job", job.id, after={"kind": kind, "subject": subject})
     # Which readings a file touches is not known until it is parsed, so all imports keep their order.
     queue.defer(ctx, "run_job", lock=IMPORTS_LOCK if kind == "import" else None, job_id=job.id)
     return job
+
+
+def _store_upload(ctx: Context, job: Job, upload: Upload) -> None:
+    """Copy a job's file into the database a chunk at a time, so that a worker on any machine can read it."""
+    upload.content.seek(0)
+    chunks = iter(lambda: upload.content.read(UPLOAD_CHUNK_BYTES), b"")
+    for position, chunk in enumerate(chunks):
+        ctx.session.execute(insert(JobUpload), {"job_id": job.id, "position": position, "content": chunk})
 
 
 def _require_room_in_queue(ctx: Context, size_bytes: int) -> None:
@@ -75,7 +88,12 @@ def _require_room_in_queue(ctx: Context, size_bytes: int) -> None:
 
 
 def wake_cycle(ctx: Context, area: Area, latest_reading_us: int) -> None:
-    """An input has come, which may be the last that the area's cycle was waiting for."""
-    is_on = "SELECT FROM cycles WHERE area_id = %s AND enabled_at IS NOT NULL"
-    if latest_reading_us >= ctx.now_us() - MAX_WAKING_READING_AGE_US and fetch(ctx.session, is_on, area.id):
+    """Ask a worker to advance the area's cycle, since a new reading may be the last input that it was waiting for.
+
+    Nothing is queued if the cycle is off, or if the reading is too old for a run to use.
+    """
+    if latest_reading_us < ctx.now_us() - MAX_WAKING_READING_AGE_US:
+        return
+    enabled_cycle = "SELECT FROM cycles WHERE area_id = %s AND enabled_at IS NOT NULL"
+    if fetch(ctx.session, enabled_cycle, area.id):
         queue.defer(ctx, "advance_cycle", area_id=area.id)

@@ -28,26 +28,28 @@ class KeyLease:
 
     def __init__(self, engine: Engine, api_key_id: int | None, idempotency_key: str) -> None:
         self._engine = engine
-        self._row = {"key_number": lock_id_for_key(api_key_id, idempotency_key), "holder": uuid.uuid4()}
+        self._identity = {"key_number": lock_id_for_key(api_key_id, idempotency_key), "holder": uuid.uuid4()}
 
     def acquire(self) -> None:
         """Take the lease, or raise InProgressError if another request has it."""
-        lease = insert(LeaseRow).values(**self._row, until=func.now() + LEASE_DURATION)
+        lease = insert(LeaseRow).values(**self._identity, until=func.now() + LEASE_DURATION)
         with transaction(self._engine) as session:
             session.execute(delete(LeaseRow).where(LeaseRow.until < func.now()))
-            taken = session.scalar(lease.on_conflict_do_nothing().returning(LeaseRow.holder))
-        if taken is None:
+            holder = session.scalar(lease.on_conflict_do_nothing().returning(LeaseRow.holder))
+        if holder is None:
             raise InProgressError
 
     def renew(self) -> None:
-        """Extend the lease. Call this every RENEW_SECONDS."""
-        self._try(update(LeaseRow).filter_by(**self._row).values(until=func.now() + LEASE_DURATION))
+        """Extend the lease by LEASE_DURATION from now. Call this every RENEW_EVERY_SECONDS."""
+        self._execute_ignoring_errors(
+            update(LeaseRow).filter_by(**self._identity).values(until=func.now() + LEASE_DURATION)
+        )
 
     def release(self) -> None:
-        """Give the lease up."""
-        self._try(delete(LeaseRow).filter_by(**self._row))
+        """Give the lease up, so that a retry need not wait for it to lapse."""
+        self._execute_ignoring_errors(delete(LeaseRow).filter_by(**self._identity))
 
-    def _try(self, statement: Executable) -> None:
+    def _execute_ignoring_errors(self, statement: Executable) -> None:
         """Run a statement whose failure must not fail the request."""
         with suppress(SQLAlchemyError, psycopg.Error), self._engine.begin() as connection:
             connection.execute(statement)

@@ -1,4 +1,8 @@
-"""Hand work to the workers. It is queued if, and only if, the transaction commits."""
+"""Hand tasks to the workers. A task is queued if, and only if, the caller's transaction commits.
+
+The queue is procrastinate's, in the same database, and `app.worker.tasks` has each task's code. Procrastinate calls a
+queued task a `Job`, which is not one of Nodecast's jobs.
+"""
 
 from datetime import UTC, datetime, timedelta
 from typing import Literal
@@ -21,7 +25,7 @@ QUEUE_BY_TASK: dict[TaskName, str] = {
 }
 """Each queue has workers of its own, so that none waits behind another."""
 WORKER_STALLED_SECONDS = 15
-"""A worker that has not been heard from for so long has gone."""
+"""A worker with no heartbeat for this long counts as stopped."""
 
 _manager = JobManager(SyncPsycopgConnector())
 
@@ -29,7 +33,10 @@ _manager = JobManager(SyncPsycopgConnector())
 def defer(
     ctx: Context, task: TaskName, *, wait: timedelta | None = None, lock: str | None = None, **arguments: int
 ) -> None:
-    """Queue a task. Those with the same `lock` run one at a time and in order, even if one has to be tried again."""
+    """Queue a task with these arguments, to start at once or after `wait`.
+
+    Tasks with the same `lock` run one at a time and in order, even if one has to be tried again.
+    """
     job = Job(
         task_name=task,
         queue=QUEUE_BY_TASK[task],
@@ -42,14 +49,14 @@ def defer(
 
 
 def defer_unless_waiting(ctx: Context, task: TaskName, wait: timedelta | None = None) -> None:
-    """For work that looks at everything, so that once is as good as twice."""
+    """Queue a task unless one of that name has yet to start. Use this where one run does all the outstanding work."""
     waiting = "SELECT FROM procrastinate_jobs WHERE queue_name = %s AND task_name = %s AND status = 'todo' LIMIT 1"
     if not fetch(ctx.session, waiting, QUEUE_BY_TASK[task], task):
         defer(ctx, task, wait=wait)
 
 
 def seconds_since_heartbeat(ctx: Context) -> float | None:
-    """Of any worker. One that stops cleanly leaves none."""
+    """Return the age of the newest heartbeat of any worker, or None if there is none, as after a clean stop."""
     query = "SELECT extract(epoch FROM clock_timestamp() - max(last_heartbeat))::float8 FROM procrastinate_workers"
     ((seconds,),) = fetch(ctx.session, query)
     return None if seconds is None else max(0.0, seconds)

@@ -25,11 +25,12 @@ from app.db.transactions import transaction
 from app.errors import BusyError
 
 TICK = timedelta(microseconds=1)
+"""The smallest step of a PostgreSQL timestamp."""
 POLL_SECONDS = 0.01
 PRESENT = datetime.max.replace(tzinfo=UTC)
 """Pass this to `settle` to settle everything up to now."""
-_MARK = "as_of"
-_LATEST = (
+_MARK_NAME = "as_of"
+_LATEST_TIME_SQL = (
     "SELECT greatest((SELECT max(at) FROM audit_log), (SELECT max(recorded_at) FROM revisions),"
     " (SELECT max(at) FROM clock_marks), 'epoch')"
 )
@@ -45,7 +46,7 @@ class RecordClock:
         self._unstamped: list[AuditEntry | HistoryRow] = []
 
     def stamp(self) -> datetime:
-        """Give the time of all this transaction's records, and fix it if this is the first call.
+        """Return the time of all this transaction's records, and fix it if this is the first call.
 
         Call it after taking locks and after any long work, and never within a savepoint that may be rolled back.
         Readers of a recent `as_of` wait from here until the commit.
@@ -63,7 +64,7 @@ class RecordClock:
             self.stamp_waiting_rows()
 
     def stamp_waiting_rows(self) -> None:
-        """Give the waiting rows the transaction's stamp, and add them to its session."""
+        """Set the transaction's stamp on the waiting rows, and add them to its session. With no rows, take no stamp."""
         rows = self._unstamped
         self._unstamped = []
         for row in rows:
@@ -71,12 +72,12 @@ class RecordClock:
             self._session.add(row)
 
     def next_time(self) -> datetime:
-        """Give a time after every record so far, without fixing the stamp. It can order rows that no `as_of` reads."""
+        """Return a time after every record so far, without fixing the stamp. Use it for rows that no `as_of` reads."""
         return max(self._now().astimezone(UTC), self.latest_time() + TICK)
 
     def latest_time(self) -> datetime:
-        """Give the latest time that has been recorded or settled."""
-        latest: datetime = fetch(self._session, _LATEST)[0][0]
+        """Return the latest time of any audit entry, revision or mark."""
+        latest: datetime = fetch(self._session, _LATEST_TIME_SQL)[0][0]
         return latest
 
 
@@ -86,7 +87,7 @@ def is_settled(engine: Engine, moment: datetime) -> bool:
     A read-only server can store no mark. It takes no writes either, so it counts as settled and still answers.
     """
     with transaction(engine) as session:
-        mark = session.scalar(select(ClockMark.at).filter_by(name=_MARK))
+        mark = session.scalar(select(ClockMark.at).filter_by(name=_MARK_NAME))
         is_read_only = session.scalar(select(func.current_setting("transaction_read_only"))) == "on"
     return is_read_only or (mark is not None and moment <= mark)
 
@@ -100,8 +101,9 @@ def settle(
 ) -> datetime:
     """Wait for every stamped transaction to end, and bar later ones from any stamp up to `moment`.
 
-    It returns the time that it settled, which is the present if `moment` is later. A `wait_seconds` of 0 waits for
-    ever. It polls, since queueing for the lock would make the cycle's writes wait behind a slow one.
+    Returns the time that was settled, which is the present if `moment` is later. `while_locked` is called while no
+    transaction can take a stamp. Raises BusyError after `wait_seconds`, where 0 means to wait for ever. The lock is
+    polled, since queueing for it would make the cycle's writes wait behind a slow one.
     """
     began = time.monotonic()
     while not wait_seconds or time.monotonic() - began < wait_seconds:
@@ -111,10 +113,15 @@ def settle(
             if try_lock(session, AdvisoryLock.RECORD_CLOCK, 0):
                 present = max(now().astimezone(UTC), RecordClock(session, now).latest_time())
                 settled = min(moment, present)
-                mark = insert(ClockMark).values(name=_MARK, at=settled)
-                later = {"at": func.greatest(ClockMark.at, settled)}
-                session.execute(mark.on_conflict_do_update(index_elements=["name"], set_=later))
+                _advance_mark(session, settled)
                 while_locked()
                 return settled
         time.sleep(POLL_SECONDS)
     raise BusyError("A write that this answer may depend on has not finished in time.")
+
+
+def _advance_mark(session: Session, moment: datetime) -> None:
+    """Store `moment` as the mark, unless the mark is already later."""
+    insert_mark = insert(ClockMark).values(name=_MARK_NAME, at=moment)
+    keep_later = {"at": func.greatest(ClockMark.at, moment)}
+    session.execute(insert_mark.on_conflict_do_update(index_elements=["name"], set_=keep_later))
