@@ -1,4 +1,4 @@
-"""Store and read the frozen results of studies and backtests."""
+"""Store and read the results of studies and backtests. A result is frozen: later corrections never change it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -22,15 +22,18 @@ Result = TypeVar("Result", bound=StudySummary)
 
 @dataclass(frozen=True)
 class ResultStore(Generic[Result]):
-    """Where the results of one kind are kept."""
+    """The stored results of one kind of study or backtest. All kinds share the `studies` table."""
 
     kind: str
+    """The kind's name in that table and in the audit log."""
     model: type[Result]
+    """The response's class. The fields that it adds to `StudySummary` are stored as one JSON document."""
 
     def store(self, ctx: Context, area: Area, body: RangeIn, fields: Mapping[str, Any]) -> Result:
+        """Store and return a new result for the body's range. `fields` are those that `model` adds to the summary."""
         start_us, end_us = ctx.checked_range_us(area.clock, body.start, body.end)
         study = Study(
-            id=0,
+            id=0,  # A placeholder, until the result has been validated.
             area_id=area.id,
             kind=self.kind,
             starts_at=to_utc(start_us),
@@ -46,13 +49,16 @@ class ResultStore(Generic[Result]):
         return result
 
     def read(self, ctx: Context, area_code: str, study_id: int) -> Result:
-        area, noun = areas.find(ctx, area_code), self.kind.replace("_", " ")
+        """Return a stored result. Raises NotFoundError unless it is of this area and this kind."""
+        area = areas.find(ctx, area_code)
+        noun = self.kind.replace("_", " ")
         study = areas.find_record(ctx, area, Study, study_id, noun)
         if study.kind != self.kind:
             raise NotFoundError(f"Area {area.code} has no {noun} {study_id}.")
         return self.model(**dict(_summarise(area, study)), **study.document)
 
     def search(self, ctx: Context, area_code: str, query: PageQuery) -> Page[StudySummary]:
+        """Return a page of summaries of the area's results of this kind, newest first."""
         area = areas.find(ctx, area_code)
         statement = select(Study).filter_by(area_id=area.id, kind=self.kind)
         return fetch_page(
@@ -61,12 +67,12 @@ class ResultStore(Generic[Result]):
 
 
 def _summarise(area: Area, study: Study) -> StudySummary:
-    local = area.clock.to_local
+    to_local = area.clock.to_local
     return StudySummary(
         id=study.id,
         area=area.code,
-        start=local(study.starts_at),
-        end=local(study.ends_at),
-        created_at=local(study.created_at),
+        start=to_local(study.starts_at),
+        end=to_local(study.ends_at),
+        created_at=to_local(study.created_at),
         created_by=study.created_by,
     )

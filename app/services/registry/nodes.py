@@ -15,6 +15,7 @@ from app.calc.base.arrays import Floats, Mask, nan_array
 from app.calc.base.clock import to_us
 from app.db.models import Area, Node, NodeVersion
 from app.errors import InvalidInputError, NotFoundError, join_names
+from app.remedies import Wording, by_means_of, sentence
 from app.schemas.base.common import Explained, Page
 from app.schemas.registry.areas import NodeIn, NodeOut, NodeQuery
 from app.services.base import audit
@@ -25,63 +26,85 @@ from app.services.registry import areas
 
 @dataclass(frozen=True)
 class NodeSet:
-    """All of an area's nodes by position. A retired one keeps its place and has none of the three sources."""
+    """All of an area's nodes in order of position, which is a node's index in every array of its area.
+
+    Each array here has one item for each node. A retired node keeps its position, and is false in all three masks.
+    One instance is shared by a process's requests, so never change it.
+    """
 
     version: UUID
+    """The area's `nodes_version` when these nodes were read."""
     area: str
     codes: list[str]
     positions: dict[str, int]
+    """Each node's position, by its code."""
     is_real_time: Mask
     is_estimated: Mask
     is_excepted: Mask
     initial_ldf: Floats
+    """Each node's initial factor, as a fraction. NaN where it has none."""
     initial_set_us: dict[int, int]
+    """When each initial factor was last set or cleared, by position. A node that never had one is absent."""
 
     def __len__(self) -> int:
         return len(self.codes)
 
     @property
     def has_factor(self) -> Mask:
+        """Which nodes take a share of the net load: those that are neither excepted nor retired."""
         return self.is_real_time | self.is_estimated
 
     @cached_property
     def codes_as_json(self) -> NDArray[np.object_]:
+        """Each node's code as the bytes of a JSON string, so that responses need not encode it again."""
         return np.array([orjson.dumps(code) for code in self.codes], object)
 
     def to_array(self, by_node: Mapping[str, float | None]) -> Floats:
-        """Values by node as an array. Every code must be known."""
-        if list(by_node) == self.codes:  # As a feed usually sends them.
+        """Turn values by node code into an array by position, with NaN for a node that is absent or has None.
+
+        Raises InvalidInputError if any code is not one of the area's nodes.
+        """
+        if list(by_node) == self.codes:  # A feed usually sends every node in order, which needs no look-ups.
             return np.fromiter(by_node.values(), np.float64, len(self))
         values = nan_array(len(self))
         try:
             values[[self.positions[code] for code in by_node]] = np.array(list(by_node.values()), np.float64)
         except KeyError:
             unknown = [code for code in by_node if code not in self.positions]
+            route = f"PUT /v1/areas/{self.area}/nodes/{unknown[0]}"
             raise InvalidInputError(
-                f"Area {self.area} has no node {join_names(unknown)}. "
-                f"Register it with PUT /v1/areas/{self.area}/nodes/{unknown[0]}, or leave it out."
+                f"Area {self.area} has no node {join_names(unknown)}.",
+                sentence("Register it ", by_means_of(route, page="Setup > Areas"), ", or leave it out."),
+                type="unknown_code",
             ) from None
         return values
 
     def to_factor_array(self, factors: Mapping[str, float]) -> Floats:
+        """Turn factors into an array as `to_array` does, and also refuse a factor for an excepted or retired node."""
         values = self.to_array(factors)
-        if without := self.codes_where(~np.isnan(values) & ~self.has_factor):
-            raise InvalidInputError(f"Excepted and retired nodes have no factor. Leave out {join_names(without)}.")
+        ineligible = self.codes_where(~np.isnan(values) & ~self.has_factor)
+        if ineligible:
+            raise InvalidInputError(
+                "Excepted and retired nodes have no factor.", f"Leave out {join_names(ineligible)}."
+            )
         return values
 
     def to_dict(self, values: Floats) -> dict[str, float]:
-        """An array's values by node, without the missing ones."""
+        """Turn an array by position into values by node code, leaving out NaNs. The array may lack the newest nodes."""
         pairs = zip(self.codes, values.tolist(), strict=False)
         return {code: value for code, value in pairs if not math.isnan(value)}
 
     def codes_where(self, chosen: Mask) -> list[str]:
+        """Return the codes of the nodes for which a mask is true, in order of position."""
         return [self.codes[position] for position in np.flatnonzero(chosen).tolist()]
 
 
 _node_sets: dict[int, NodeSet] = {}
+"""This process's cache of each area's nodes, by the area's id."""
 
 
 def load_node_set(ctx: Context, area: Area) -> NodeSet:
+    """Return the area's nodes, from this process's cache unless the area's `nodes_version` has changed."""
     cached = _node_sets.get(area.id)
     if cached is not None and cached.version == area.nodes_version:
         return cached
@@ -94,7 +117,7 @@ def load_node_set(ctx: Context, area: Area) -> NodeSet:
     ).all()
     codes = [row.code for row in rows]
     sources = np.array(["retired" if row.retired_at else row.source for row in rows], str)
-    _node_sets[area.id] = loaded = NodeSet(
+    node_set = NodeSet(
         version=rows[0].nodes_version if rows else uuid4(),
         area=area.code,
         codes=codes,
@@ -103,53 +126,63 @@ def load_node_set(ctx: Context, area: Area) -> NodeSet:
         is_estimated=sources == "estimated",
         is_excepted=sources == "excepted",
         initial_ldf=np.array([row.initial_ldf for row in rows], np.float64),
-        initial_set_us={k: to_us(row.initial_set_at) for k, row in enumerate(rows) if row.initial_set_at},
+        initial_set_us={position: to_us(row.initial_set_at) for position, row in enumerate(rows) if row.initial_set_at},
     )
-    return loaded
+    _node_sets[area.id] = node_set
+    return node_set
 
 
 def put(ctx: Context, area_code: str, code: str, body: NodeIn) -> NodeOut:
+    """Register a node or replace its settings, and reinstate it if it is retired."""
     area = areas.find_locked(ctx, area_code)
     put_many(ctx, area, {code: body}, replace=True)
     return read(ctx, area_code, code)
 
 
 def put_many(ctx: Context, area: Area, bodies: Mapping[str, NodeIn], *, replace: bool = False) -> int:
-    """Create or update nodes of a locked area, and say how many changed.
+    """Create or update nodes of a locked area from bodies by code, and return how many were created or changed.
 
-    Without `replace`, as for a file's rows, what a body leaves out stays, and so does a retirement.
+    Without `replace`, as for a file's rows, a node keeps its initial factor if the body has none, and stays retired.
     """
-    known = {node.code: node for node in _stored(ctx, area, bodies)}
-    count = ctx.session.scalar(select(func.count()).where(Node.area_id == area.id)) or 0
+    existing = {node.code: node for node in _load_by_code(ctx, area, bodies)}
+    next_position = ctx.session.scalar(select(func.count()).where(Node.area_id == area.id)) or 0
     set_at = ctx.record_clock.next_time()
-    changed = 0
+    changed_count = 0
     for code, body in bodies.items():
-        node = known.get(code)
+        node = existing.get(code)
         before = _describe(area, node) if node else None
         if node is None:
-            node = Node(area_id=area.id, code=code, position=count)
+            node = Node(area_id=area.id, code=code, position=next_position)
             ctx.session.add(node)
-            count += 1
+            next_position += 1
         if node.initial_ldf != body.initial_ldf and (replace or body.initial_ldf is not None):
-            node.initial_ldf, node.initial_set_at = body.initial_ldf, set_at
-        node.source, node.retired_at = body.source, None if replace else node.retired_at
-        if (after := _describe(area, node)) != before:
+            node.initial_ldf = body.initial_ldf
+            node.initial_set_at = set_at
+        node.source = body.source
+        if replace:
+            node.retired_at = None
+        after = _describe(area, node)
+        if after != before:
             audit.record_create_or_update(ctx, "node", f"{area.code}/{code}", before, after, body.reason)
             ctx.record_clock.add(_version_of(node))
-            changed += 1
-    if changed:
+            changed_count += 1
+    if changed_count:
         area.nodes_version = uuid4()
-    return changed
+    return changed_count
 
 
 def read(ctx: Context, area_code: str, code: str) -> NodeOut:
+    """Return a node's settings, even if it is retired. Raises NotFoundError for an unknown area or node."""
     area = areas.find(ctx, area_code)
     return _describe(area, find(ctx, area, code))
 
 
 def search(ctx: Context, area_code: str, query: NodeQuery) -> Page[NodeOut]:
+    """Return a page of the area's nodes in order of code. `query.search` matches any part of a code, in any case."""
     area = areas.find(ctx, area_code)
-    statement = select(Node).filter_by(area_id=area.id, **query.model_dump(include={"source"}, exclude_none=True))
+    statement = select(Node).filter_by(area_id=area.id)
+    if query.source is not None:
+        statement = statement.filter_by(source=query.source)
     if query.search:
         statement = statement.where(Node.code.icontains(query.search, autoescape=True))
     if not query.include_retired:
@@ -158,10 +191,12 @@ def search(ctx: Context, area_code: str, query: NodeQuery) -> Page[NodeOut]:
 
 
 def retire(ctx: Context, area_code: str, code: str, why: Explained) -> NodeOut:
+    """Retire a node, unless it already is. The node keeps its position and its readings."""
     area = areas.find_locked(ctx, area_code)
     node = find(ctx, area, code)
     before = _describe(area, node)
-    node.retired_at, area.nodes_version = node.retired_at or ctx.now(), uuid4()
+    node.retired_at = node.retired_at or ctx.now()
+    area.nodes_version = uuid4()
     after = _describe(area, node)
     if after != before:
         audit.record(ctx, "retire", "node", f"{area.code}/{code}", before=before, after=after, reason=why.reason)
@@ -170,6 +205,7 @@ def retire(ctx: Context, area_code: str, code: str, why: Explained) -> NodeOut:
 
 
 def _version_of(node: Node) -> NodeVersion:
+    """Copy the node's present settings into a row of history."""
     return NodeVersion(
         area_id=node.area_id,
         position=node.position,
@@ -181,12 +217,19 @@ def _version_of(node: Node) -> NodeVersion:
 
 
 def find(ctx: Context, area: Area, code: str) -> Node:
-    for node in _stored(ctx, area, [code]):
-        return node
-    raise NotFoundError(f"Area {area.code} has no node {code}. GET /v1/areas/{area.code}/nodes lists them.")
+    """Return the area's node with this code, even if it is retired. Raises NotFoundError."""
+    node = next(iter(_load_by_code(ctx, area, [code])), None)
+    if node is None:
+        remedy = Wording(
+            api=f"GET /v1/areas/{area.code}/nodes lists them.",
+            command="The console lists them on the area's page, under Setup > Areas.",
+            console="They are listed on the area's page, under Setup > Areas.",
+        )
+        raise NotFoundError(f"Area {area.code} has no node {code}.", remedy)
+    return node
 
 
-def _stored(ctx: Context, area: Area, codes: Iterable[str]) -> Iterable[Node]:
+def _load_by_code(ctx: Context, area: Area, codes: Iterable[str]) -> Iterable[Node]:
     return ctx.session.scalars(select(Node).where(Node.area_id == area.id, Node.code == func.any(list(codes))))
 
 

@@ -1,4 +1,8 @@
-"""Who owns a unit and when, and so which of its time a participant may see."""
+"""Who owns a unit and when, and so which of its time a participant may see.
+
+`Unit.participant` is the first owner, and each `OwnerChange` is a sale from midnight on the unit's clock. A tenure is
+one owner's unbroken run of days. The tenures cover all time: the first has no start, and the last has no end.
+"""
 
 from collections.abc import Sequence
 from datetime import date
@@ -14,13 +18,17 @@ from app.schemas.registry.units import Tenure
 from app.services.base.context import Context
 
 FIRST_DAY = date(FIRST_YEAR, 1, 1)
+"""The earliest day that Nodecast accepts."""
 
 
 class Span(NamedTuple):
+    """A stretch of time that includes its start and excludes its end."""
+
     start_us: int
     end_us: int
 
     def overlaps(self, start_us: int, end_us: int) -> bool:
+        """Tell whether this span shares any instant with [start_us, end_us)."""
         return self.start_us < end_us and start_us < self.end_us
 
 
@@ -28,59 +36,71 @@ ALL_TIME = Span(0, 2**52)
 """From 1970 to 2112."""
 
 
-class _Held(NamedTuple):
+class _Ownership(NamedTuple):
+    """A tenure, with its owner's row in place of a code."""
+
     owner: Participant
     start: date | None
     end: date | None
+    """The next owner's first day."""
 
 
-def _held(unit: Unit) -> list[_Held]:
-    held = [_Held(unit.participant, None, None)]
+def _ownerships(unit: Unit) -> list[_Ownership]:
+    """List the unit's tenures in order. A sale to the participant that already owns the unit begins no new one."""
+    ownerships = [_Ownership(unit.participant, start=None, end=None)]
     for change in sorted(unit.owner_changes, key=lambda change: change.effective_from):
-        if change.participant is not held[-1].owner:
-            held[-1:] = (
-                held[-1]._replace(end=change.effective_from),
-                _Held(change.participant, change.effective_from, None),
-            )
-    return held
+        previous = ownerships[-1]
+        if change.participant is not previous.owner:
+            ownerships[-1] = previous._replace(end=change.effective_from)
+            ownerships.append(_Ownership(change.participant, start=change.effective_from, end=None))
+    return ownerships
 
 
 def tenures(unit: Unit) -> list[Tenure]:
-    return [Tenure(participant=owner.code, start=start, end=end) for owner, start, end in _held(unit)]
+    """Return each of the unit's owners with its days, in order of time."""
+    return [Tenure(participant=owner.code, start=start, end=end) for owner, start, end in _ownerships(unit)]
 
 
 def tenures_during(all_time: Sequence[Tenure], first_day: date, end_day: date) -> list[Tenure]:
-    """Cut to those days."""
-    cut = [(t.participant, max(t.start or first_day, first_day), min(t.end or end_day, end_day)) for t in all_time]
-    return [Tenure(participant=code, start=start, end=end) for code, start, end in cut if start < end]
+    """Clip tenures to the days in [first_day, end_day), and leave out those that have none of them."""
+    clipped = []
+    for tenure in all_time:
+        start = max(tenure.start or first_day, first_day)
+        end = min(tenure.end or end_day, end_day)
+        if start < end:
+            clipped.append(Tenure(participant=tenure.participant, start=start, end=end))
+    return clipped
 
 
 def local_today(ctx: Context, unit: Unit) -> date:
+    """Return today's date on the unit's market clock."""
     return unit.clock.to_local(ctx.now()).date()
 
 
 def owner_on(unit: Unit, day: date) -> Participant:
-    return next(held.owner for held in _held(unit) if held.end is None or day < held.end)
+    """Return the participant that owns the unit on this day. On the day of a sale, that is the buyer."""
+    return next(ownership.owner for ownership in _ownerships(unit) if ownership.end is None or day < ownership.end)
 
 
 def ever_owned_by(participant: ColumnElement[bool]) -> ColumnElement[bool]:
-    """The units of the participants that meet the condition."""
+    """Return an SQL condition for the units whose past, present or future owner meets the `participant` condition."""
     return Unit.participant.has(participant) | Unit.owner_changes.any(OwnerChange.participant.has(participant))
 
 
 def visible_spans(ctx: Context, unit: Unit) -> list[Span]:
-    """A participant's own time. Any other role has all of it."""
+    """Return the time of this unit that the caller may see: a participant's own tenures, or all time for others."""
     if ctx.caller.participant_id is None:
         return [ALL_TIME]
     midnight_us = unit.clock.midnight_us
     return [
         Span(midnight_us(start) if start else ALL_TIME.start_us, midnight_us(end) if end else ALL_TIME.end_us)
-        for owner, start, end in _held(unit)
+        for owner, start, end in _ownerships(unit)
         if owner.id == ctx.caller.participant_id
     ]
 
 
 def in_spans_mask(spans: Sequence[Span], instants_us: Ints) -> Mask:
+    """Return a mask of the instants that fall within any of the spans."""
     inside = np.zeros(len(instants_us), bool)
     for span in spans:
         inside |= (instants_us >= span.start_us) & (instants_us < span.end_us)
@@ -88,44 +108,64 @@ def in_spans_mask(spans: Sequence[Span], instants_us: Ints) -> Mask:
 
 
 def is_visible_throughout(ctx: Context, unit: Unit, start_us: int, end_us: int) -> bool:
+    """Tell whether the caller may see the unit for the whole of [start_us, end_us)."""
     return any(span.start_us <= start_us and end_us <= span.end_us for span in visible_spans(ctx, unit))
 
 
 def describe_ownership(ctx: Context, unit: Unit) -> str:
-    """For a refusal."""
-    own = [held for held in _held(unit) if held.owner.id == ctx.caller.participant_id]
-    spans = [" ".join([f"from {start}"] * bool(start) + [f"before {end}"] * bool(end)) for _, start, end in own]
-    return f"{unit.code} is this participant's only {', and '.join(spans)}"
+    """Say for a refusal when the caller owns the unit, as in "U1 is this participant's only before 2025-03-01"."""
+    phrases = []
+    for owner, start, end in _ownerships(unit):
+        if owner.id != ctx.caller.participant_id:
+            continue
+        bounds = []
+        if start:
+            bounds.append(f"from {start}")
+        if end:
+            bounds.append(f"before {end}")
+        phrases.append(" ".join(bounds))
+    return f"{unit.code} is this participant's only {', and '.join(phrases)}"
 
 
 def set_owner(unit: Unit, day: date, owner: Participant) -> None:
-    """From the first day that there is, it corrects the first owner."""
+    """Record a sale to `owner` on this day, replacing any other of that day. FIRST_DAY corrects the first owner."""
     if day <= FIRST_DAY:
         unit.participant = owner
-    elif same_day := [change for change in unit.owner_changes if change.effective_from == day]:
-        same_day[0].participant = owner
-    else:
-        unit.owner_changes.append(OwnerChange(effective_from=day, participant=owner))
+        return
+    for change in unit.owner_changes:
+        if change.effective_from == day:
+            change.participant = owner
+            return
+    unit.owner_changes.append(OwnerChange(effective_from=day, participant=owner))
 
 
 def set_current_owner(ctx: Context, unit: Unit, owner: Participant, *, has_past: bool) -> list[str]:
-    """It gives warnings. An old list of units, sent again, must neither undo a sale nor bring one forward."""
-    day, dating = local_today(ctx, unit), f"PUT /v1/units/{unit.code}/owners/DATE"
-    if (present := owner_on(unit, day)) is owner:
+    """Apply the owner that an undated registration names, usually as a sale from today, and return any warnings.
+
+    An owner from another time is not applied, since an old list of units that is sent again must neither undo a sale
+    nor bring one forward. The exception is today's seller, so that today's sale can be undone as it was made.
+    A unit with no sales and no past (readings, exclusions or notices) just has its first owner corrected.
+    """
+    today = local_today(ctx, unit)
+    current_owner = owner_on(unit, today)
+    if current_owner is owner:
         return []
-    if any(held.owner is owner for held in _held(unit)) and not _was_sold_on(unit, owner, day):
+    owns_at_another_time = any(ownership.owner is owner for ownership in _ownerships(unit))
+    if owns_at_another_time and not _was_sold_by(unit, owner, today):
         return [
-            f"{unit.code} stays with {present.code}: {owner.code} owns it at another time. For a sale, use {dating}."
+            f"{unit.code} stays with {current_owner.code}: {owner.code} owns it at another time. "
+            "For a sale, record a change of owner with its date."
         ]
     if not has_past and not unit.owner_changes:
         unit.participant = owner
         return []
-    set_owner(unit, day, owner)
+    set_owner(unit, today, owner)
     return [
-        f"{owner.code} owns {unit.code} from today, {day}, and its past stays as it was. For another day, use {dating}."
+        f"{owner.code} owns {unit.code} from today, {today}, and its past stays as it was. "
+        "For another day, record a change of owner with its date."
     ]
 
 
-def _was_sold_on(unit: Unit, owner: Participant, day: date) -> bool:
-    """Today's change can be taken back in the way that it was made."""
-    return any(held.owner is owner and held.end == day for held in _held(unit))
+def _was_sold_by(unit: Unit, owner: Participant, day: date) -> bool:
+    """Tell whether this owner sold the unit on this day."""
+    return any(ownership.owner is owner and ownership.end == day for ownership in _ownerships(unit))

@@ -20,10 +20,12 @@ Row = TypeVar("Row", bound=Revocable)
 
 
 def creation_fields(ctx: Context, area: Area, reason: str) -> dict[str, Any]:
+    """Return the columns that every new row of these kinds has: its area, its reason, and who made it and when."""
     return {"area_id": area.id, "reason": reason, "created_at": ctx.now(), "created_by": ctx.caller.name}
 
 
 def response_fields(area: Area, row: Revocable) -> dict[str, Any]:
+    """Return the fields that every response of these kinds has, with times on the area's clock."""
     return {
         "id": row.id,
         "area": area.code,
@@ -39,11 +41,15 @@ def response_fields(area: Area, row: Revocable) -> dict[str, Any]:
 def revoke(
     ctx: Context, area: Area, row: Revocable, subject_type: str, describe: Callable[[], BaseModel], reason: str | None
 ) -> bool:
-    """False if it was revoked already."""
+    """Mark a row as revoked by the caller, and audit that. Returns False, having done nothing, if it already was.
+
+    `describe` is called before and after the change, for the audit log. Revoking takes the transaction's stamp.
+    """
     if row.revoked_at:
         return False
     before = describe()
-    row.revoked_at, row.revoked_by = ctx.stamp(), ctx.caller.name
+    row.revoked_at = ctx.stamp()
+    row.revoked_by = ctx.caller.name
     audit.record(ctx, "revoke", subject_type, f"{area.code}/{row.id}", before=before, after=describe(), reason=reason)
     return True
 
@@ -55,11 +61,19 @@ def select_matching(
     ends_at: InstrumentedAttribute[Any],
     query: SpanQuery,
 ) -> Select[Row]:
+    """Return a query for the area's rows that have the status asked for, and that reach into the range asked for.
+
+    `starts_at` and `ends_at` are the table's columns. A row with a null end lasts for ever, and a row that ends exactly
+    at the range's start is included.
+    """
     statement = select(table).filter_by(area_id=area.id)
     if query.start:
-        statement = statement.where(ends_at.is_(None) | (ends_at >= to_utc(area.clock.range_bound_us(query.start))))
+        range_start = to_utc(area.clock.range_bound_us(query.start))
+        statement = statement.where(ends_at.is_(None) | (ends_at >= range_start))
     if query.end:
-        statement = statement.where(starts_at < to_utc(area.clock.range_bound_us(query.end)))
+        range_end = to_utc(area.clock.range_bound_us(query.end))
+        statement = statement.where(starts_at < range_end)
     if query.status:
-        statement = statement.where(table.revoked_at.is_(None) == (query.status == "active"))
+        wants_active = query.status == "active"
+        statement = statement.where(table.revoked_at.is_(None) == wants_active)
     return statement

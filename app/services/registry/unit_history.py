@@ -15,7 +15,7 @@ from app.services.registry import areas
 def record(
     ctx: Context, unit: Unit, before: UnitOut | None, after: UnitOut, reason: str | None, *, action: str = "update"
 ) -> None:
-    """Add a version and an audit entry, unless nothing has changed."""
+    """Store a version of the unit and an audit entry, unless nothing has changed. `before` is None for a new unit."""
     if after == before:
         return
     audit.record(ctx, action if before else "create", "unit", unit.code, before=before, after=after, reason=reason)
@@ -35,22 +35,19 @@ def record(
 
 
 def registration_at(ctx: Context, unit: Unit, moment: datetime) -> UnitOut | None:
-    """Give the unit's registration as it stood at that moment, or None if it had none yet."""
+    """Return the unit's registration as it stood at that moment, or None if it had none yet."""
     earlier = select(UnitVersion).where(UnitVersion.unit_id == unit.id, UnitVersion.at <= moment)
     version = ctx.session.scalar(earlier.order_by(UnitVersion.id.desc()).limit(1))
     if version is None:
         return None
-    first_days = [date.fromisoformat(first_day) if first_day else None for first_day, _ in version.owners]
-    tenures = [
-        Tenure(participant=code, start=start, end=end)
-        for (_, code), start, end in zip(version.owners, first_days, [*first_days[1:], None], strict=True)
-    ]
+    tenures = _tenures_of(version)
     day = unit.clock.to_local(moment).date()
+    owner_code = next(tenure.participant for tenure in tenures if tenure.end is None or day < tenure.end)
     return UnitOut(
         unit=unit.code,
         name=version.name,
         area=version.area,
-        participant=next(tenure.participant for tenure in tenures if tenure.end is None or day < tenure.end),
+        participant=owner_code,
         owners=tenures,
         technology=version.technology,
         installed_capacity_mw=version.installed_capacity_mw,
@@ -61,6 +58,16 @@ def registration_at(ctx: Context, unit: Unit, moment: datetime) -> UnitOut | Non
     )
 
 
+def _tenures_of(version: UnitVersion) -> list[Tenure]:
+    """Rebuild tenures from a version's pairs of first day and owner's code. Each ends where the next starts."""
+    codes = [code for _, code in version.owners]
+    starts = [date.fromisoformat(first_day) if first_day else None for first_day, _ in version.owners]
+    ends = [*starts[1:], None]
+    return [
+        Tenure(participant=code, start=start, end=end) for code, start, end in zip(codes, starts, ends, strict=True)
+    ]
+
+
 def sorted_capacity_changes(capacities_mw: Mapping[str, float]) -> list[CapacityChange]:
-    """List a unit's changes of capacity, which are stored by ISO date."""
+    """Turn a unit's stored capacities by ISO date into a list of changes, earliest first."""
     return [CapacityChange(effective_from=day, installed_capacity_mw=mw) for day, mw in sorted(capacities_mw.items())]
