@@ -1,4 +1,4 @@
-"""Each kind of long work, described once for a job and for a caller that waits."""
+"""Each kind of long work, described once for both ways to run it: as a job, and for a caller that waits."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -23,29 +23,46 @@ from app.services.registry.frozen_results import ResultStore
 from app.services.studies import accuracy, losses
 
 JobFunction = Callable[[Context, str, Any], Any]
-"""It is given its subject, such as an area's code, and its request."""
+"""Does the work and returns its response, given the context, a subject such as an area's code, and the request."""
 
 
 @dataclass(frozen=True)
 class JobSpec:
+    """How to run one kind of long work, and where its result goes."""
+
     request_model: type[BaseModel]
+    """The class that a job's stored request is read back into."""
     run: JobFunction
     isolation: Isolation
     read_result: Callable[[Context, str, int], Any] | None = None
-    """How to read a stored result again by its id, for a retry."""
+    """Reads a stored result again from its subject and id, to answer a retry."""
     result_path: str | None = None
-    """Where a stored result is read. Without one, the job keeps the result, for operators."""
+    """The route, between `/v1` and the id, of a stored result. With None, the job holds the result, for operators."""
     subject_is_area: bool = False
+    """Whether the subject is an area's code, which is then checked when the job is submitted."""
 
 
-def _study(request: type[BaseModel], work: JobFunction, shelf: ResultStore[Any], route: str) -> JobSpec:
+def _study(request_model: type[BaseModel], run: JobFunction, store: ResultStore[Any], route: str) -> JobSpec:
     """Describe a study or a backtest of an area."""
-    return JobSpec(request, work, "repeatable_read", shelf.read, "/areas/{subject}/" + route, subject_is_area=True)
+    return JobSpec(
+        request_model,
+        run,
+        isolation="repeatable_read",
+        read_result=store.read,
+        result_path="/areas/{subject}/" + route,
+        subject_is_area=True,
+    )
 
 
-def _report(request: type[BaseModel], work: JobFunction) -> JobSpec:
+def _report(request_model: type[BaseModel], run: JobFunction) -> JobSpec:
     """Describe a way to issue a compliance report."""
-    return JobSpec(request, work, "as_of_now", lambda ctx, _, new_id: reports.read(ctx, new_id), "/compliance-reports")
+    return JobSpec(
+        request_model,
+        run,
+        isolation="as_of_now",
+        read_result=lambda ctx, _, report_id: reports.read(ctx, report_id),
+        result_path="/compliance-reports",
+    )
 
 
 JOB_SPECS = {
@@ -62,7 +79,7 @@ JOB_SPECS = {
     "report": _report(ReportIn, lambda ctx, _, body: reports.issue(ctx, body)),
     "report_reissue": _report(ReissueIn, lambda ctx, report_id, body: reports.reissue(ctx, int(report_id), body)),
     "report_draft": JobSpec(ReportIn, lambda ctx, _, body: drafts.draft(ctx, body), "as_of_now"),
-    # Its file is parsed before the transaction begins, and its work is given the result in place of the request.
+    # An import's file is parsed before the transaction begins, and `run` gets the parsed file in place of the request.
     "import": JobSpec(
         ImportOptions, lambda ctx, _, parsed: imports.store_file(ctx, parsed), "read_committed", result_path="/imports"
     ),
