@@ -1,4 +1,8 @@
-"""Work a sample of the database's cached results out again, and name any that differ."""
+"""Recalculate a random sample of the database's cached results, and name any that differ.
+
+A tally caches the totals of a unit's closed days. A checkpoint caches an area's factor table and screening state after
+a snapshot. docs/internals/caches.md describes both.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -34,13 +38,17 @@ def wrong_tallies(ctx: Context) -> Iterator[str]:
 
 
 def _tally_is_right(ctx: Context, unit: Unit) -> bool:
-    """Compare the verdict, and the errors by day and hour. A tally that the service would not use counts as right."""
+    """Tell whether the verdict, and the errors by day and hour, are the same with the tally as without it.
+
+    A tally that the service would not use counts as right.
+    """
     year = formulas.compliance_year_of(unit.clock.to_local(ctx.now()).date())
     scopes = visible_to_caller(ctx, build_scopes(ctx, [unit], Period(year=year)))
     if not scopes or not scopes[0].has_intervals_to_come:
         return True
-    fleet = list(zip(scopes, inputs.approved_windows(ctx, scopes), strict=True))
-    (running,) = running_year.load_running_years(ctx, fleet, inputs.early_import_cutoffs_us(ctx, scopes))
+    scopes_with_windows = list(zip(scopes, inputs.approved_windows(ctx, scopes), strict=True))
+    cutoffs_us = inputs.early_import_cutoffs_us(ctx, scopes)
+    (running,) = running_year.load_running_years(ctx, scopes_with_windows, cutoffs_us)
     if running.cached_days is None:
         return True
     cached, _ = running.year_to_date()
@@ -62,15 +70,17 @@ def wrong_checkpoints(ctx: Context) -> Iterator[str]:
         if last is None or not store.is_replayable(ctx, area):
             continue
         before_last = checkpoints.last_before(ctx, area, last.progress.newest_us)
-        if not all(_leads_to_the_table(ctx, area, start) for start in (last, before_last) if start):
+        if not all(_replays_to_stored_table(ctx, area, start) for start in (last, before_last) if start):
             yield f"area {area.code}"
 
 
-def _leads_to_the_table(ctx: Context, area: Area, start: checkpoints.Checkpoint) -> bool:
+def _replays_to_stored_table(ctx: Context, area: Area, start: checkpoints.Checkpoint) -> bool:
+    """Tell whether replaying the area's snapshots from this checkpoint gives the factor table that is stored."""
     rebuilt_at = replay_engine.last_rebuilt_at(ctx, area)
-    walk = ReplayPass(ctx, area, start, PendingArrivals.load_after(ctx, area, start, rebuilt_at, {}), RevisedFlags())
-    walk.process_all(rebuilt_at)
-    replayed = store.export_cells(walk.pipeline.table)
+    arrivals = PendingArrivals.load_after(ctx, area, start, rebuilt_at, {})
+    replay = ReplayPass(ctx, area, start, arrivals, RevisedFlags())
+    replay.process_all(rebuilt_at)
+    replayed = store.export_cells(replay.pipeline.table)
     stored = store.load_cells_since(ctx, area, 0)
     return replayed.keys() == stored.keys() and all(
         replay_engine.factors_are_equal(replayed[cell].factors, stored[cell].factors) for cell in stored

@@ -1,4 +1,4 @@
-"""What must always be true of the stored data."""
+"""The rules that must always hold for the stored data, which `nodecast check` tests."""
 
 from dataclasses import dataclass
 from itertools import islice
@@ -15,8 +15,10 @@ APPEND_ONLY_TABLES = (
     "compliance_reports studies area_versions node_versions calendar_day_versions predefined_ldf_versions "
     "loss_percentage_versions ldf_replays unit_versions"
 )
+"""The tables that must have an enabled `append_only` trigger, separated by spaces for the SQL below."""
 
-# Each query names the rows that break its rule.
+# Each key is a rule as it is shown, and its query names the rows that break it. docs/internals/readings.md explains
+# series, segments and packed rows. A segment's values take 8 bytes each.
 SQL_RULES = {
     "Every segment has its series and its revision": """
         SELECT DISTINCT 'revision ' || revision FROM (
@@ -88,33 +90,40 @@ CACHE_RULES = {
 
 @dataclass(frozen=True)
 class Finding:
+    """The result of testing one rule."""
+
     rule: str
     broken_by: list[str]
+    """The first few things that break the rule. Empty if none was found."""
     unchecked: str | None = None
-    """Why it could not be told."""
+    """Why the rule could not be checked, or None if it was."""
 
 
 def check(ctx: Context) -> list[Finding]:
-    """Test every rule, and work a sample of the cached results out again. The transaction is a repeatable read."""
-    found = {
-        rule: ctx.session.scalars(text(query)).fetchmany(MAX_VIOLATIONS_SHOWN) for rule, query in SQL_RULES.items()
-    }
-    findings = [Finding(rule, list(broken_by)) for rule, broken_by in found.items()]
+    """Test every rule, and return a finding for each, whether or not it is broken. Call this in a repeatable read.
+
+    The sampled caches are recalculated only if no SQL rule is broken.
+    """
+    findings = []
+    for rule, query in SQL_RULES.items():
+        violations = ctx.session.scalars(text(query)).fetchmany(MAX_VIOLATIONS_SHOWN)
+        findings.append(Finding(rule, list(violations)))
     is_damaged = any(finding.broken_by for finding in findings)
     for rule, find_wrong in CACHE_RULES.items():
         if is_damaged:
             findings.append(Finding(rule, [], "not checked: the data that it rests on breaks a rule"))
         else:
             findings.append(Finding(rule, list(islice(find_wrong(ctx), MAX_VIOLATIONS_SHOWN))))
-    return [*findings, _counters(ctx)]
+    return [*findings, _check_sequences(ctx)]
 
 
-def _counters(ctx: Context) -> Finding:
-    counters = sequences.read_states(ctx.session.connection())
-    behind = [f"{each.name} is at {each.last_value}, below {each.largest_id}" for each in counters if each.is_behind]
-    is_hidden = any(counter.last_value is None for counter in counters)
+def _check_sequences(ctx: Context) -> Finding:
+    """Find the sequences that would hand out an id which their table already has."""
+    states = sequences.read_states(ctx.session.connection())
+    behind = [f"{state.name} is at {state.last_value}, below {state.largest_id}" for state in states if state.is_behind]
+    is_unreadable = any(state.last_value is None for state in states)
     return Finding(
         "Every sequence is past its table's ids, as `nodecast migrate` makes it",
         behind[:MAX_VIOLATIONS_SHOWN],
-        "not checked: this role may not read the sequences" if is_hidden else None,
+        "not checked: this role may not read the sequences" if is_unreadable else None,
     )

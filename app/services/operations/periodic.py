@@ -1,4 +1,4 @@
-"""Run the monitors. Each has its own transaction, so one that fails does not silence the others."""
+"""What a worker does on a timer: run the alert monitors, and queue the background tasks that have work to do."""
 
 import logging
 from collections.abc import Mapping
@@ -21,16 +21,23 @@ log = logging.getLogger(__name__)
 
 
 def run_quick_monitors(backend: Backend) -> None:
-    _run(backend, monitors.QUICK_MONITORS)
+    """Bring up to date the alerts that are cheap to check. A worker does this every half minute."""
+    _run_monitors(backend, monitors.QUICK_MONITORS)
 
 
 def run_slow_monitors(backend: Backend) -> None:
-    """In a repeatable read, under which the units' tallies are used and kept."""
-    _run(backend, monitors.SLOW_MONITORS, isolation="repeatable_read")
+    """Bring up to date the alerts that read the fleet's whole year. This is the `review` task.
+
+    They run in a repeatable read, since only there are the units' tallies used and stored.
+    """
+    _run_monitors(backend, monitors.SLOW_MONITORS, isolation="repeatable_read")
 
 
 def queue_background_tasks(ctx: Context, wait: timedelta | None = None) -> None:
-    """Slow work takes a process of its own, so it is queued only where there is some. Only models cannot `wait`."""
+    """Delete old deliveries, and queue the slow monitors, model fitting and packing.
+
+    Each task takes a process of its own, so it is queued only if it has work to do. `wait` delays all but the fitting.
+    """
     deliveries.delete_expired(ctx)
     if ctx.session.scalar(select(Unit.id).limit(1)):
         queue.defer_unless_waiting(ctx, "review", wait)
@@ -40,9 +47,10 @@ def queue_background_tasks(ctx: Context, wait: timedelta | None = None) -> None:
         queue.defer_unless_waiting(ctx, "pack", wait)
 
 
-def _run(
+def _run_monitors(
     backend: Backend, by_kind: Mapping[AlertKind, alerts.Monitor], *, isolation: Isolation = "read_committed"
 ) -> None:
+    """Run each monitor in its own transaction, so that one that fails is logged and does not silence the others."""
     for kind, monitor in by_kind.items():
         try:
             backend.transact(SERVER_CALLER, partial(alerts.reconcile, kind=kind, monitor=monitor), isolation=isolation)

@@ -1,4 +1,8 @@
-"""What each kind of alert watches for. A worker runs these."""
+"""The monitors: one function for each kind of alert, which yields the conditions that hold now.
+
+A monitor only reads. `app.services.operations.periodic` runs each through `alerts.reconcile`, which opens and closes
+the alerts. For a new kind of alert, add it to `AlertKind`, and its monitor to one of the two tables here.
+"""
 
 from app.schemas.alerts.alerts import AlertKind
 from app.services.alerts.alerts import Monitor
@@ -16,9 +20,9 @@ QUICK_MONITORS: dict[AlertKind, Monitor] = {
     "job_failed": service.failed_jobs,
     "delivery_failing": service.failing_deliveries,
 }
-"""In this order, since a quiet feed accounts for a degraded run."""
+"""Run every half minute, in this order: `degraded_runs` reads the alerts of `quiet_feeds`, which may account for it."""
 SLOW_MONITORS: dict[AlertKind, Monitor] = {
     "unit_at_risk": compliance.units_at_risk,
     "report_stale": compliance.stale_reports,
 }
-"""These read the fleet's whole year."""
+"""Run every quarter of an hour, since they read the fleet's whole year."""
