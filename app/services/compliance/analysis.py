@@ -1,4 +1,4 @@
-"""Behind a unit's two figures: their trend and distribution, and the gaps."""
+"""Show what lies behind a unit's MAPE and Perc95: their trend, the errors' distribution, and the missing intervals."""
 
 import numpy as np
 
@@ -22,72 +22,107 @@ from app.services.registry import owners
 
 
 def unit_analysis(ctx: Context, unit_code: str, query: ComplianceQuery) -> UnitAnalysis:
+    """Load a unit's period, and return its figures by billing period and the histogram of its errors."""
     loaded = verdicts.load_unit(ctx, unit_code, query, query.as_of)
     return analyse(loaded, assess_intervals(loaded.inputs))
 
 
 def analyse(loaded: LoadedUnit, assessment: IntervalAssessment) -> UnitAnalysis:
-    scope, monthly, first = loaded.scope, [], 0
+    """Return a loaded unit's figures for each billing period, alone and for the year to date, and its histogram."""
+    scope = loaded.scope
+    monthly = []
+    start_index = 0
     for month in range(1, scope.period.through_month + 1):
-        end_us = scope.clock.midnight_us(formulas.compliance_year_dates(scope.period.year, month)[1])
-        part = slice(first, max(0, scope.grid.slot_at(end_us) - scope.elapsed_slots.start))
-        own, to_date = (verdicts.figures(assessment, scope.limits, span) for span in (part, slice(part.stop)))
-        counts = own.intervals
+        _, end_day = formulas.compliance_year_dates(scope.period.year, month)
+        end_slot = scope.grid.slot_at(scope.clock.midnight_us(end_day))
+        end_index = max(0, end_slot - scope.elapsed_slots.start)
+        month_figures = verdicts.figures(assessment, scope.limits, slice(start_index, end_index))
+        year_figures = verdicts.figures(assessment, scope.limits, slice(end_index))
+        has_intervals = month_figures.intervals.expected > 0
         monthly.append(
             BillingPeriodFigures(
                 billing_period=f"{scope.period.year}-{month:02}",
-                intervals=counts,
-                mape_pct=own.mape_pct,
-                perc95_pct=own.perc95_pct,
-                year_to_date_mape_pct=to_date.mape_pct if counts.expected else None,
-                year_to_date_perc95_pct=to_date.perc95_pct if counts.expected else None,
+                intervals=month_figures.intervals,
+                mape_pct=month_figures.mape_pct,
+                perc95_pct=month_figures.perc95_pct,
+                year_to_date_mape_pct=year_figures.mape_pct if has_intervals else None,
+                year_to_date_perc95_pct=year_figures.perc95_pct if has_intervals else None,
             )
         )
-        first = part.stop
-    distribution = error_bins(error_bin_counts(assessment.errors_pct[assessment.used]))
-    return UnitAnalysis(unit=scope.registration.unit, monthly=monthly, distribution=distribution)
+        start_index = end_index
+    bin_counts = error_bin_counts(assessment.errors_pct[assessment.used])
+    return UnitAnalysis(unit=scope.registration.unit, monthly=monthly, distribution=error_bins(bin_counts))
 
 
 def error_bins(counts: Ints) -> list[ErrorBin]:
-    edges = zip(ERROR_BINS_PCT, [*ERROR_BINS_PCT[1:], None], counts.tolist(), strict=True)
-    return [ErrorBin(from_pct=low, below_pct=high, intervals=count) for low, high, count in edges]
+    """Pair each count of intervals with its bin's edges from ERROR_BINS_PCT. The last bin has no upper edge."""
+    upper_edges_pct = [*ERROR_BINS_PCT[1:], None]
+    return [
+        ErrorBin(from_pct=lower_pct, below_pct=upper_pct, intervals=count)
+        for lower_pct, upper_pct, count in zip(ERROR_BINS_PCT, upper_edges_pct, counts.tolist(), strict=True)
+    ]
 
 
 class MissingRanges:
-    """A unit's runs of missing intervals that lack the same inputs."""
+    """A unit's runs of consecutive missing intervals, in time order, within the time that the caller may see.
+
+    All the intervals of a range lack the same inputs and have the same owner, so a gap that spans a sale is two ranges.
+    Range `n` is `start_indexes[n]` up to, but not including, `end_indexes[n]` in the loaded arrays.
+    """
 
     def __init__(self, loaded: LoadedUnit, assessment: IntervalAssessment) -> None:
-        self.scope, self.missing_by_input = loaded.scope, verdicts.missing_masks_by_input(loaded, assessment)
-        grid, slots = self.scope.grid, self.scope.elapsed_slots
-        shown = assessment.missing & owners.in_spans_mask(self.scope.visible_spans, grid.starts_us(slots))
-        # A gap that spans a sale is two, one for each owner.
-        sales_us = [self.scope.clock.midnight_us(tenure.start) for tenure in self.scope.tenures if tenure.start]
-        marks = [*self.missing_by_input.values(), shown, np.searchsorted(sales_us, grid.starts_us(slots), side="right")]
-        firsts, ends = equal_run_bounds(np.sum([flags * 2**bit for bit, flags in enumerate(marks)], axis=0))
-        self.start_indexes, self.end_indexes = firsts[shown[firsts]], ends[shown[firsts]]
+        scope = loaded.scope
+        self.scope = scope
+        self.missing_by_input = verdicts.missing_masks_by_input(loaded, assessment)
+        starts_us = scope.grid.starts_us(scope.elapsed_slots)
+        is_listed = assessment.missing & owners.in_spans_mask(scope.visible_spans, starts_us)
+        tenure_starts_us = [scope.clock.midnight_us(tenure.start) for tenure in scope.tenures if tenure.start]
+        tenure_numbers = np.searchsorted(tenure_starts_us, starts_us, side="right")
+
+        # Pack each interval's traits into one integer, so that a run of equal integers is a run of like intervals.
+        # Each mask takes one bit. The tenure's number can need several, so it comes last.
+        traits = [*self.missing_by_input.values(), is_listed, tenure_numbers]
+        labels = np.sum([trait * 2**bit for bit, trait in enumerate(traits)], axis=0)
+        run_starts, run_ends = equal_run_bounds(labels)
+        is_listed_run = is_listed[run_starts]
+        self.start_indexes = run_starts[is_listed_run]
+        self.end_indexes = run_ends[is_listed_run]
 
     def __len__(self) -> int:
         return len(self.start_indexes)
 
-    def describe(self, chosen: Ints) -> list[MissingRange]:
-        grid, clock, first_slot = self.scope.grid, self.scope.clock, self.scope.elapsed_slots.start
+    def describe(self, range_numbers: Ints) -> list[MissingRange]:
+        """Return these ranges in the API's form, each with its local times and the inputs that it lacks."""
+        grid = self.scope.grid
+        clock = self.scope.clock
+        first_slot = self.scope.elapsed_slots.start
+        start_indexes = self.start_indexes[range_numbers].tolist()
+        end_indexes = self.end_indexes[range_numbers].tolist()
         return [
             MissingRange(
-                start=clock.to_local(grid.start_us(first_slot + first)),
-                end=clock.to_local(grid.start_us(first_slot + end)),
-                intervals=end - first,
-                inputs=[name for name, flags in self.missing_by_input.items() if flags[first]],
+                start=clock.to_local(grid.start_us(first_slot + start_index)),
+                end=clock.to_local(grid.start_us(first_slot + end_index)),
+                intervals=end_index - start_index,
+                inputs=[name for name, is_missing in self.missing_by_input.items() if is_missing[start_index]],
             )
-            for first, end in zip(self.start_indexes[chosen].tolist(), self.end_indexes[chosen].tolist(), strict=True)
+            for start_index, end_index in zip(start_indexes, end_indexes, strict=True)
         ]
 
     def longest(self, count: int) -> list[MissingRange]:
-        return self.describe(np.sort(np.argsort(self.start_indexes - self.end_indexes, kind="stable")[:count]))
+        """Return the `count` ranges with the most intervals, in time order. The earlier range wins a tie."""
+        lengths = self.end_indexes - self.start_indexes
+        longest_first = np.argsort(-lengths, kind="stable")
+        return self.describe(np.sort(longest_first[:count]))
 
 
 def search_missing_ranges(ctx: Context, unit_code: str, query: MissingQuery) -> Page[MissingRange]:
+    """Return a page of a unit's runs of missing intervals, in time order. The cursor is the next run's start index."""
     loaded = verdicts.load_unit(ctx, unit_code, query, query.as_of)
-    gaps = MissingRanges(loaded, assess_intervals(loaded.inputs))
-    later = np.flatnonzero(gaps.start_indexes >= (decode_cursor(query.cursor, parse_cursor_int) if query.cursor else 0))
-    next_cursor = encode_cursor(gaps.start_indexes[later[query.limit]]) if len(later) > query.limit else None
-    return Page(items=gaps.describe(later[: query.limit]), next_cursor=next_cursor)
+    ranges = MissingRanges(loaded, assess_intervals(loaded.inputs))
+    from_index = decode_cursor(query.cursor, parse_cursor_int) if query.cursor else 0
+    range_numbers = np.flatnonzero(ranges.start_indexes >= from_index)
+    next_cursor = None
+    if len(range_numbers) > query.limit:
+        first_of_next_page = range_numbers[query.limit]
+        next_cursor = encode_cursor(ranges.start_indexes[first_of_next_page])
+    return Page(items=ranges.describe(range_numbers[: query.limit]), next_cursor=next_cursor)

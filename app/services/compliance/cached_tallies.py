@@ -1,12 +1,16 @@
-"""Store the tally of each unit's closed days in the database, and load it again."""
+"""Store the tally of each unit's closed days in the database, and load it again.
+
+This module only encodes and decodes. `running_year` decides whether a loaded tally is still valid.
+"""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from sqlalchemy.dialects.postgresql import insert
 
+from app.calc.base.arrays import Floats
 from app.calc.compliance.errors import ErrorAccumulator
 from app.calc.compliance.headroom import ErrorPattern, GroupedErrors
 from app.calc.compliance.tallies import IntervalTotals, PeriodConditions, Tally
@@ -19,91 +23,109 @@ from app.services.compliance.year_to_date import ClosedDays
 from app.services.registry.owners import ALL_TIME
 
 FORMAT_VERSION = b"\x02"
-"""Increment this byte whenever the stored form changes, or what a tally counts."""
+"""The first byte of a stored tally. Increment it whenever the stored form changes, or what a tally counts."""
+_WHOLE_YEAR_VIEWER_ID = 0
+"""The `viewer_id` of the tally that is shared by all callers who may see the unit's whole year."""
 
 
 class CachedTally(NamedTuple):
-    """The totals of a unit's closed days, with what tells whether they still hold."""
+    """The totals of a unit's closed days, with what is needed to tell whether they are still valid."""
 
     closed_days: ClosedDays
     dependencies_sha256: str
-    """A digest of all that it rests on but the readings."""
+    """A digest of everything that the totals depend on, except the readings."""
     revision: int
-    """The unit's latest when the tally was made."""
+    """The latest revision of the unit's readings when the tally was made."""
     nonce: int | None
     """That revision's nonce. See `revisions.nonces`."""
 
 
 def load(ctx: Context, scopes: Sequence[AssessmentScope]) -> list[CachedTally | None]:
-    """Give each unit's tally, or None. The caller must check that it still holds."""
-    keys = [_key(ctx, scope) for scope in scopes]
+    """Return each scope's stored tally, or None if it has none in this format. The tally may be out of date."""
+    keys = [_row_key(ctx, scope) for scope in scopes]
+    unit_ids = [unit_id for unit_id, _ in keys]
+    viewer_ids = list({viewer_id for _, viewer_id in keys})
     query = "SELECT unit_id, viewer_id, content FROM unit_tallies WHERE unit_id = ANY(%s) AND viewer_id = ANY(%s)"
-    rows = fetch(ctx.session, query, [unit_id for unit_id, _ in keys], list({viewer for _, viewer in keys}))
-    found = {
-        (unit_id, viewer): _decode(content) for unit_id, viewer, content in rows if content.startswith(FORMAT_VERSION)
+    tally_by_key = {
+        (unit_id, viewer_id): _decode(content)
+        for unit_id, viewer_id, content in fetch(ctx.session, query, unit_ids, viewer_ids)
+        if content.startswith(FORMAT_VERSION)
     }
-    return [found.get(key) for key in keys]
+    return [tally_by_key.get(key) for key in keys]
 
 
 def store(ctx: Context, scope: AssessmentScope, tally: CachedTally) -> None:
-    """Replace the unit's tally once the transaction has committed."""
-    unit_id, viewer_id = _key(ctx, scope)
-    new = insert(UnitTally).values(unit_id=unit_id, viewer_id=viewer_id, content=_encode(tally))
-    replaced = {"content": new.excluded.content}
-    ctx.after_commit.append(new.on_conflict_do_update(index_elements=["unit_id", "viewer_id"], set_=replaced))
+    """Insert or replace the unit's tally once the transaction has committed."""
+    unit_id, viewer_id = _row_key(ctx, scope)
+    new_row = insert(UnitTally).values(unit_id=unit_id, viewer_id=viewer_id, content=_encode(tally))
+    upsert = new_row.on_conflict_do_update(
+        index_elements=["unit_id", "viewer_id"], set_={"content": new_row.excluded.content}
+    )
+    ctx.after_commit.append(upsert)
 
 
-def _key(ctx: Context, scope: AssessmentScope) -> tuple[int, int]:
-    """Give the unit's id and the viewer's. A participant who owned the unit for part of the year has its own tally."""
-    sees_whole_year = scope.visible_spans == (ALL_TIME,)
-    return scope.unit.id, 0 if sees_whole_year else ctx.caller.participant_id or 0
+def _row_key(ctx: Context, scope: AssessmentScope) -> tuple[int, int]:
+    """Return the unit's id and the viewer's. A participant who owned the unit for part of a year has its own tally."""
+    if scope.visible_spans == (ALL_TIME,):
+        return scope.unit.id, _WHOLE_YEAR_VIEWER_ID
+    return scope.unit.id, ctx.caller.participant_id or _WHOLE_YEAR_VIEWER_ID
 
 
 def _encode(cached: CachedTally) -> bytes:
-    """Write a line of JSON, and then all the arrays as doubles."""
+    """Return FORMAT_VERSION, a header of one line of JSON, and then all the arrays end to end as doubles.
+
+    The arrays are two for each variant of the tally, three of the errors by day, and three of the errors by hour.
+    """
     tally = cached.closed_days.tally
     pattern = cached.closed_days.pattern
-    arrays = [
-        array
-        for each in tally.variants.values()
-        for array in (each.errors.unfolded_pct, each.errors.largest_folded_pct)
-    ]
-    all_arrays: list[Any] = [*arrays, *pattern.by_day, *pattern.by_hour]
-    facts = {
+    arrays: list[Any] = []
+    for totals in tally.variants.values():
+        arrays += [totals.errors.unfolded_pct, totals.errors.largest_folded_pct]
+    arrays += [*pattern.by_day, *pattern.by_hour]
+    # These keys are part of the stored format, which is why some differ from the fields' names.
+    header = {
         "end_slot": cached.closed_days.end_slot,
         "terms_sha256": cached.dependencies_sha256,
         "revision": cached.revision,
         "nonce": cached.nonce,
         "doubts": tally.conditions,
         "variants": {
-            name: [each.errors.folded_count, each.errors.folded_sum_pct, each.excluded, each.missing]
-            for name, each in tally.variants.items()
+            name: [totals.errors.folded_count, totals.errors.folded_sum_pct, totals.excluded, totals.missing]
+            for name, totals in tally.variants.items()
         },
         "counts": tally.counts,
         "input_revision": tally.input_revision,
         "at_limit": pattern.intervals_at_limit,
-        "lengths": list(map(len, all_arrays)),
+        "lengths": [len(array) for array in arrays],
     }
-    return (
-        FORMAT_VERSION
-        + json.dumps(facts).encode()
-        + b"\n"
-        + np.concatenate(all_arrays).astype(BIG_ENDIAN_DOUBLE).tobytes()
-    )
+    packed_arrays = np.concatenate(arrays).astype(BIG_ENDIAN_DOUBLE).tobytes()
+    return FORMAT_VERSION + json.dumps(header).encode() + b"\n" + packed_arrays
 
 
 def _decode(content: bytes) -> CachedTally:
     """Read what `_encode` wrote, taking the arrays in the same order."""
-    line, _, packed = content.removeprefix(FORMAT_VERSION).partition(b"\n")
-    facts = json.loads(line)
-    arrays = iter(np.split(np.frombuffer(packed, BIG_ENDIAN_DOUBLE).astype(np.float64), np.cumsum(facts["lengths"])))
-    variants = {
-        name: IntervalTotals(ErrorAccumulator(next(arrays), folded, sum_pct, next(arrays)), excluded, missing)
-        for name, (folded, sum_pct, excluded, missing) in facts["variants"].items()
-    }
-    by_day, by_hour = (
-        GroupedErrors(next(arrays), next(arrays).astype(int), next(arrays).astype(int)) for _ in range(2)
-    )
-    tally = Tally(PeriodConditions(*facts["doubts"]), variants, facts["counts"], facts["input_revision"])
-    closed = ClosedDays(facts["end_slot"], tally, ErrorPattern(by_day, by_hour, facts["at_limit"]))
-    return CachedTally(closed, facts["terms_sha256"], facts["revision"], facts["nonce"])
+    header_line, _, packed_arrays = content.removeprefix(FORMAT_VERSION).partition(b"\n")
+    header = json.loads(header_line)
+    values = np.frombuffer(packed_arrays, BIG_ENDIAN_DOUBLE).astype(np.float64)
+    arrays = iter(np.split(values, np.cumsum(header["lengths"])))
+
+    variants = {}
+    for name, (folded_count, folded_sum_pct, excluded, missing) in header["variants"].items():
+        unfolded_pct = next(arrays)
+        largest_folded_pct = next(arrays)
+        errors = ErrorAccumulator(unfolded_pct, folded_count, folded_sum_pct, largest_folded_pct)
+        variants[name] = IntervalTotals(errors, excluded, missing)
+    by_day = _next_grouped_errors(arrays)
+    by_hour = _next_grouped_errors(arrays)
+
+    tally = Tally(PeriodConditions(*header["doubts"]), variants, header["counts"], header["input_revision"])
+    closed_days = ClosedDays(header["end_slot"], tally, ErrorPattern(by_day, by_hour, header["at_limit"]))
+    return CachedTally(closed_days, header["terms_sha256"], header["revision"], header["nonce"])
+
+
+def _next_grouped_errors(arrays: Iterator[Floats]) -> GroupedErrors:
+    """Take the next three arrays, and turn the two that are counts back into integers."""
+    sums_pct = next(arrays)
+    interval_counts = next(arrays).astype(int)
+    at_limit_counts = next(arrays).astype(int)
+    return GroupedErrors(sums_pct, interval_counts, at_limit_counts)

@@ -1,4 +1,4 @@
-"""What a decision would do to units' figures, before it is taken."""
+"""Show what a decision does to units' figures, such as approving a claim or withdrawing an import."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -17,49 +17,62 @@ from app.services.compliance.scopes import build_scopes, visible_to_caller
 from app.services.registry import units
 
 FiguresByYear = Mapping[tuple[str, int], Figures]
-"""By unit and year."""
+"""Figures, keyed by the unit's code and the compliance year."""
 
 
 def exclusion_impact(ctx: Context, exclusion_id: int) -> Page[ExclusionImpact]:
-    """Each year that the window touches, for each unit that it covers, with and without it."""
+    """Return the figures with and without an exclusion, for each year that it touches and each unit that it covers.
+
+    The exclusion's own status makes no difference. All other approved exclusions count in both sets of figures.
+    """
     exclusion = exclusions.find(ctx, exclusion_id)
-    fleet, items = covered_units(ctx, exclusion), []
+    fleet = covered_units(ctx, exclusion)
     window = ExclusionWindow(
-        exclusion.id, to_us(exclusion.starts_at), to_us(exclusion.ends_at), EXCLUSION_REASONS.index(exclusion.reason)
+        exclusion_id=exclusion.id,
+        start_us=to_us(exclusion.starts_at),
+        end_us=to_us(exclusion.ends_at),
+        reason_index=EXCLUSION_REASONS.index(exclusion.reason),
     )
-    for year in _years(exclusion.owner.clock, exclusion.starts_at, exclusion.ends_at):
+    impacts = []
+    for year in _years_touched(exclusion.owner.clock, exclusion.starts_at, exclusion.ends_at):
         scopes = visible_to_caller(ctx, build_scopes(ctx, fleet, Period.model_construct(year=year)))
-        for loaded in load(ctx, [scope for scope in scopes if scope.registered_slots]):
-            others = [other for other in loaded.windows if other.exclusion_id != exclusion.id]
-            without, including = _figures(loaded, others), _figures(loaded, [*others, window])
-            items.append(
+        registered_scopes = [scope for scope in scopes if scope.registered_slots]
+        for loaded in load(ctx, registered_scopes):
+            other_windows = [other for other in loaded.windows if other.exclusion_id != exclusion.id]
+            impacts.append(
                 ExclusionImpact(
-                    unit=loaded.scope.registration.unit, year=year, without_exclusion=without, with_exclusion=including
+                    unit=loaded.scope.registration.unit,
+                    year=year,
+                    without_exclusion=_figures_with_windows(loaded, other_windows),
+                    with_exclusion=_figures_with_windows(loaded, [*other_windows, window]),
                 )
             )
-    return Page(items=items)
+    return Page(items=impacts)
 
 
 def covered_units(ctx: Context, exclusion: Exclusion) -> list[Unit]:
-    covered = units.select_visible(ctx).where((Unit.id == exclusion.unit_id) | (Unit.area_id == exclusion.area_id))
-    return list(ctx.session.scalars(covered.order_by(Unit.code)))
+    """Return the exclusion's unit, or all the units of its area, in order of code and as far as the caller may see."""
+    is_covered = (Unit.id == exclusion.unit_id) | (Unit.area_id == exclusion.area_id)
+    return list(ctx.session.scalars(units.select_visible(ctx).where(is_covered).order_by(Unit.code)))
 
 
 def figures_by_year(ctx: Context, spans: Iterable[tuple[str, datetime, datetime]]) -> FiguresByYear:
-    """Of the years that these spans of these units touch."""
-    fleets: dict[int, set[Unit]] = {}
-    for code, start, end in spans:
-        unit = units.find(ctx, code)
-        for year in _years(unit.clock, start, end):
-            fleets.setdefault(year, set()).add(unit)
-    return {
-        (loaded.scope.registration.unit, year): _figures(loaded, loaded.windows)
-        for year, fleet in fleets.items()
-        for loaded in load(ctx, build_scopes(ctx, list(fleet), Period.model_construct(year=year)))
-    }
+    """Calculate afresh the figures of every year that a span touches. A span is (unit code, start, end)."""
+    fleet_by_year: dict[int, set[Unit]] = {}
+    for unit_code, start, end in spans:
+        unit = units.find(ctx, unit_code)
+        for year in _years_touched(unit.clock, start, end):
+            fleet_by_year.setdefault(year, set()).add(unit)
+    figures = {}
+    for year, fleet in fleet_by_year.items():
+        scopes = build_scopes(ctx, list(fleet), Period.model_construct(year=year))
+        for loaded in load(ctx, scopes):
+            figures[loaded.scope.registration.unit, year] = _figures_with_windows(loaded, loaded.windows)
+    return figures
 
 
 def result_changes(before: FiguresByYear, after: FiguresByYear) -> list[ResultChange]:
+    """Return the units and years whose figures differ between two calls of `figures_by_year` with the same spans."""
     return [
         ResultChange(unit=unit, year=year, before=before[unit, year], after=after[unit, year])
         for unit, year in sorted(before)
@@ -67,12 +80,16 @@ def result_changes(before: FiguresByYear, after: FiguresByYear) -> list[ResultCh
     ]
 
 
-def _years(clock: MarketClock, start: datetime, end: datetime) -> range:
-    first, last = (compliance_year_of(clock.to_local(at).date()) for at in (start, end - timedelta(microseconds=1)))
-    return range(first, last + 1)
+def _years_touched(clock: MarketClock, start: datetime, end: datetime) -> range:
+    """Return the compliance years that overlap [start, end)."""
+    last_instant = end - timedelta(microseconds=1)
+    first_year = compliance_year_of(clock.to_local(start).date())
+    last_year = compliance_year_of(clock.to_local(last_instant).date())
+    return range(first_year, last_year + 1)
 
 
-def _figures(loaded: LoadedUnit, windows: list[ExclusionWindow]) -> Figures:
+def _figures_with_windows(loaded: LoadedUnit, windows: list[ExclusionWindow]) -> Figures:
+    """Return the figures that the unit would have if these were its approved windows."""
     scope = loaded.scope
     inputs = replace(loaded.inputs, window_reasons=window_reasons(scope.grid, scope.elapsed_slots, windows))
     return verdicts.figures(assess_intervals(inputs), scope.limits)

@@ -1,4 +1,10 @@
-"""Gather the readings and exclusions that a unit's accuracy over a period depends on."""
+"""Load the readings and approved exclusions that a unit's accuracy depends on, as arrays over its intervals.
+
+`load` is the usual way in. `load_fleet` and `load_slots` are for callers that already have the windows and the cutoffs.
+
+A meter reading is "early" if it was imported before its interval began, so that it cannot be a true measurement. An
+early reading still counts, but is suspect. `early_after_us` is always the result of `early_import_cutoffs_us`.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -26,57 +32,71 @@ from app.services.compliance.scopes import AssessmentScope
 from app.services.registry import areas
 
 INPUT_KINDS = ("projections", "unit_meters")
+"""The kinds of reading that a verdict is calculated from."""
 
 
 class ExclusionWindow(NamedTuple):
+    """An exclusion's span and reason, which is all that a calculation needs of it.
+
+    All the fields after `exclusion_id` go, in this order, into `RunningYear.dependencies_sha256`.
+    """
+
     exclusion_id: int
     start_us: int
     end_us: int
     reason_index: int
     """An index into EXCLUSION_REASONS."""
     is_reviewed: bool = True
-    """False for one that the system operator approved by filing it."""
+    """Whether an operator approved the exclusion. False if the system operator approved it by filing it."""
 
 
 ScopesWithWindows = Sequence[tuple[AssessmentScope, list[ExclusionWindow]]]
+"""Scopes, each paired with its approved exclusion windows."""
 
 
 @dataclass(frozen=True)
 class LoadedUnit:
+    """One unit's inputs, ready for `assess_intervals`. Every array has one value for each of `slots`."""
+
     scope: AssessmentScope
     slots: range
-    """The scope's, or whole days or billing periods of them."""
+    """The intervals that were loaded: all the scope's elapsed ones, or whole days or billing periods of them."""
     inputs: IntervalInputs
     windows: list[ExclusionWindow]
+    """The approved windows of the scope's whole period."""
     input_revision: int
+    """The latest revision among the loaded readings."""
     is_stand_in: Mask
     """Whether a dispatch target stands in for the interval's projected output or its initial loading."""
 
 
 def load(ctx: Context, scopes: Sequence[AssessmentScope]) -> Iterator[LoadedUnit]:
-    return load_fleet(
-        ctx, list(zip(scopes, approved_windows(ctx, scopes), strict=True)), early_import_cutoffs_us(ctx, scopes)
-    )
+    """Look up the scopes' windows and early imports, and return an iterator that reads each unit's inputs in order."""
+    fleet = list(zip(scopes, approved_windows(ctx, scopes), strict=True))
+    return load_fleet(ctx, fleet, early_import_cutoffs_us(ctx, scopes))
 
 
 def load_fleet(ctx: Context, fleet: ScopesWithWindows, early_after_us: dict[int, int]) -> Iterator[LoadedUnit]:
-    """Yield each unit's inputs in turn, so that a fleet's readings are never all in memory."""
+    """Yield each unit's inputs for all its elapsed intervals, one at a time, so that a fleet is never all in memory."""
     catalogue = SeriesCatalogue(ctx.session, [scope.unit for scope, _ in fleet], INPUT_KINDS)
     for scope, windows in fleet:
         yield load_slots(catalogue, scope, scope.elapsed_slots, windows, early_after_us)
 
 
 def early_import_cutoffs_us(ctx: Context, scopes: Sequence[AssessmentScope]) -> dict[int, int]:
-    """By revision, the time after which its measurements were of the future.
+    """Return, by revision, the time after which an import's measurements were still in the future when it arrived.
 
-    A withdrawn import's values stand only where another has repeated them, and are then that one's.
+    Only imports that had such measurements are listed. A withdrawn import is not, since its values remain only where
+    another import repeated them, and they are then that one's. All the scopes must have the same `as_of`.
     """
+    # With no `as_of`, the coalesce makes every withdrawal count.
     query = (
         "SELECT early.revision, after_us FROM early_imports AS early WHERE after_us < %s AND NOT EXISTS ("
         " SELECT FROM import_withdrawals AS withdrawal JOIN revisions ON id = withdrawal.revision"
         " WHERE import_id = early.revision AND recorded_at <= coalesce(%s, recorded_at))"
     )
-    end_us, as_of = max((scope.end_us for scope in scopes), default=0), scopes[0].version.as_of if scopes else None
+    end_us = max((scope.end_us for scope in scopes), default=0)
+    as_of = scopes[0].version.as_of if scopes else None
     return dict(fetch(ctx.session, query, end_us, as_of))
 
 
@@ -87,30 +107,63 @@ def load_slots(
     windows: list[ExclusionWindow],
     early_after_us: dict[int, int],
 ) -> LoadedUnit:
-    """Read a unit's inputs for some of its period's intervals."""
+    """Read a unit's inputs for some of its period's intervals. A reading that is not stored is NaN."""
     grid = scope.grid
-    by_field, stand_in_masks = catalogue.read_kinds(scope.unit, INPUT_KINDS, grid, slots, scope.version)
-    stand_ins = np.zeros(len(slots), bool)
+    readings_by_field, stand_in_masks = catalogue.read_kinds(scope.unit, INPUT_KINDS, grid, slots, scope.version)
+    is_stand_in = np.zeros(len(slots), bool)
     for mask in stand_in_masks.values():
-        stand_ins |= mask
-    projections = {field: by_field[field] for field in READING_KINDS["projections"].fields}
-    meters, metered_early = _with_finer_meters(catalogue, scope, slots, by_field["metered_mwh"], early_after_us)
+        is_stand_in |= mask
+    projections = {field: readings_by_field[field] for field in READING_KINDS["projections"].fields}
+    meters, is_early = _merge_finer_meters(catalogue, scope, slots, readings_by_field["metered_mwh"], early_after_us)
+    reviewed_windows = [window for window in windows if window.is_reviewed]
     inputs = IntervalInputs(
         interval_hours=grid.minutes / 60,
         installed_capacity_mw=capacity_mw(scope, slots),
         metered_mwh=meters.values,
         window_reasons=window_reasons(grid, slots, windows),
-        reviewed=window_reasons(grid, slots, [w for w in windows if w.is_reviewed]) != NOT_EXCLUDED,
-        metered_early=metered_early,
+        reviewed=window_reasons(grid, slots, reviewed_windows) != NOT_EXCLUDED,
+        metered_early=is_early,
         options=scope.options,
-        span_start_indexes=_span_firsts(scope, slots),
-        **{name: readings.values for name, readings in projections.items()},
+        span_start_indexes=_error_base_start_indexes(scope, slots),
+        **{field: readings.values for field, readings in projections.items()},
     )
-    revision = max(found.latest_revision for found in (meters, *projections.values()))
-    return LoadedUnit(scope, slots, inputs, windows, revision, stand_ins)
+    input_revision = max(readings.latest_revision for readings in (meters, *projections.values()))
+    return LoadedUnit(scope, slots, inputs, windows, input_revision, is_stand_in)
 
 
-def _came_early(
+def _merge_finer_meters(
+    catalogue: SeriesCatalogue, scope: AssessmentScope, slots: range, meters: Readings, early_after_us: dict[int, int]
+) -> tuple[Readings, Mask]:
+    """Return the meter readings with the sums of any shorter intervals merged in, and a mask of the early ones.
+
+    `meters` are the readings at the unit's own interval length. A sum counts only if all its parts are stored. Where
+    readings of two lengths are both complete, the later revision corrects the other.
+    """
+    unit = scope.unit
+    grid = scope.grid
+    is_early = _early_meter_mask(catalogue, unit, grid, slots, meters, early_after_us)
+    for minutes in sorted(catalogue.interval_lengths(unit, "unit_meters")):
+        if minutes == grid.minutes or grid.minutes % minutes != 0:
+            continue
+        finer_grid = scope.clock.grid(minutes)
+        parts_per_interval = grid.minutes // minutes
+        finer_slots = finer_grid.slots_within(grid.start_us(slots.start), grid.start_us(slots.stop))
+        finer = catalogue.read_slots(unit, "unit_meters", "metered_mwh", finer_grid, finer_slots, scope.version)
+
+        # Each reshape gives a row for each of the unit's intervals, and a column for each of its parts.
+        summed_mwh = summed_meters_mwh(finer.values, parts_per_interval)
+        summed_revisions = finer.revisions.reshape(-1, parts_per_interval).max(axis=1)
+        uses_sum = ~np.isnan(summed_mwh) & (np.isnan(meters.values) | (summed_revisions > meters.revisions))
+        meters = Readings(
+            np.where(uses_sum, summed_mwh, meters.values), np.where(uses_sum, summed_revisions, meters.revisions)
+        )
+        is_part_early = _early_meter_mask(catalogue, unit, finer_grid, finer_slots, finer, early_after_us)
+        has_early_part = is_part_early.reshape(-1, parts_per_interval).any(axis=1)
+        is_early = np.where(uses_sum, has_early_part, is_early)
+    return meters, is_early
+
+
+def _early_meter_mask(
     catalogue: SeriesCatalogue,
     unit: Unit,
     grid: IntervalGrid,
@@ -119,88 +172,117 @@ def _came_early(
     early_after_us: dict[int, int],
 ) -> Mask:
     """Tell which meter readings were sent before their intervals, including any that a withdrawal has brought back."""
-    early = np.zeros(len(slots), bool)
+    is_early = np.zeros(len(slots), bool)
     series = catalogue.find(unit, "unit_meters", "metered_mwh", grid.minutes)
     if not early_after_us or series is None:
-        return early
-    for index in np.flatnonzero(np.isin(meters.revisions, list(early_after_us))).tolist():
-        early[index] = grid.start_us(slots[index]) > early_after_us[int(meters.revisions[index])]
+        return is_early
+    early_revisions = list(early_after_us)
+    for index in np.flatnonzero(np.isin(meters.revisions, early_revisions)).tolist():
+        cutoff_us = early_after_us[int(meters.revisions[index])]
+        is_early[index] = grid.start_us(slots[index]) > cutoff_us
 
-    # A restored reading has the withdrawal's revision, so it is looked for in its interval's history.
-    withdrawals = revisions.withdrawal_revisions(catalogue.session)
-    restored = np.flatnonzero(np.isin(meters.revisions, withdrawals) & ~np.isnan(meters.values))
-    if len(restored):
-        anchors_us, _ = blocks_holding(grid, grid.starts_us(restored + slots.start))
-        rows, writes = reading.read_history(catalogue.session, series.id, anchors_us)
-        indexes = grid.slots_at(anchors_us[rows]) + writes.places - slots.start
-        for k in np.flatnonzero(np.isin(writes.revisions, list(early_after_us)) & np.isin(indexes, restored)):
-            index = indexes[k]
-            revision = int(writes.revisions[k])
-            is_same_reading = writes.values[k] == meters.values[index] and revision < meters.revisions[index]
-            early[index] |= is_same_reading and grid.start_us(slots[index]) > early_after_us[revision]
-    return early & ~np.isnan(meters.values)
+    # A reading that a withdrawal restored carries the withdrawal's revision. So its interval's history is searched for
+    # an early import that wrote the same value.
+    withdrawal_revisions = revisions.withdrawal_revisions(catalogue.session)
+    restored_indexes = np.flatnonzero(np.isin(meters.revisions, withdrawal_revisions) & ~np.isnan(meters.values))
+    if len(restored_indexes):
+        anchors_us, _ = blocks_holding(grid, grid.starts_us(restored_indexes + slots.start))
+        blocks, writes = reading.read_history(catalogue.session, series.id, anchors_us)
+        # Each past write is at some place in some block. Together those give its interval's index in `meters`.
+        written_indexes = grid.slots_at(anchors_us[blocks]) + writes.places - slots.start
+        is_candidate = np.isin(writes.revisions, early_revisions) & np.isin(written_indexes, restored_indexes)
+        for write in np.flatnonzero(is_candidate):
+            index = written_indexes[write]
+            revision = int(writes.revisions[write])
+            is_same_reading = writes.values[write] == meters.values[index] and revision < meters.revisions[index]
+            if is_same_reading and grid.start_us(slots[index]) > early_after_us[revision]:
+                is_early[index] = True
+    return is_early & ~np.isnan(meters.values)
 
 
-def _span_firsts(scope: AssessmentScope, slots: range) -> Ints:
+def _error_base_start_indexes(scope: AssessmentScope, slots: range) -> Ints:
+    """Return the index at which each day, or each billing period, begins, if errors are a share of that span's peak.
+
+    The array is empty if errors are a share of installed capacity.
+    """
     if scope.options.error_base == "installed_capacity":
         return np.empty(0, np.int64)
-    spans = scope.clock.day_numbers(scope.grid.starts_us(slots))
+    span_labels = scope.clock.day_numbers(scope.grid.starts_us(slots))
     if scope.options.error_base == "max_metered_billing_period":
-        ends = [to_day_number(formulas.compliance_year_dates(scope.period.year, month)[1]) for month in range(1, 13)]
-        spans = np.searchsorted(ends, spans, side="right")
-    return equal_run_bounds(spans)[0]
+        end_days = [formulas.compliance_year_dates(scope.period.year, month)[1] for month in range(1, 13)]
+        # Label each interval by how many billing periods have ended before its day.
+        span_labels = np.searchsorted([to_day_number(day) for day in end_days], span_labels, side="right")
+    start_indexes, _ = equal_run_bounds(span_labels)
+    return start_indexes
 
 
 def capacity_mw(scope: AssessmentScope, slots: range) -> Floats:
+    """Return the unit's installed capacity in each of these intervals. A change applies from its day's midnight."""
     capacities_mw = np.full(len(slots), scope.registration.installed_capacity_mw)
     for change in scope.registration.capacity_changes:
         first_slot = scope.grid.slot_at(scope.clock.midnight_us(change.effective_from))
-        capacities_mw[max(0, first_slot - slots.start) :] = change.installed_capacity_mw
+        first_index = max(0, first_slot - slots.start)
+        capacities_mw[first_index:] = change.installed_capacity_mw
     return capacities_mw
 
 
 def window_reasons(grid: IntervalGrid, slots: range, windows: Sequence[ExclusionWindow]) -> Ints:
-    reasons, start_us, end_us = (
-        np.full(len(slots), NOT_EXCLUDED),
-        grid.start_us(slots.start),
-        grid.start_us(slots.stop),
-    )
-    windows = [window for window in windows if window.end_us > start_us and window.start_us < end_us]
-    for reason in sorted({window.reason_index for window in windows}, reverse=True):
-        starts_us, ends_us = np.array([(w.start_us, w.end_us) for w in windows if w.reason_index == reason]).T
-        covered = window_overlap_mask(
+    """Return, for each interval, the reason index of a window that overlaps it at all, or else NOT_EXCLUDED.
+
+    Where several windows overlap an interval, the reason that comes first in EXCLUSION_REASONS wins.
+    """
+    reasons = np.full(len(slots), NOT_EXCLUDED)
+    start_us = grid.start_us(slots.start)
+    end_us = grid.start_us(slots.stop)
+    overlapping = [window for window in windows if window.end_us > start_us and window.start_us < end_us]
+    # The last reason goes first, so that an earlier one overwrites it.
+    for reason_index in sorted({window.reason_index for window in overlapping}, reverse=True):
+        spans_us = [(window.start_us, window.end_us) for window in overlapping if window.reason_index == reason_index]
+        window_starts_us, window_ends_us = np.array(spans_us).T
+        is_covered = window_overlap_mask(
             first_start_us=start_us,
             step_us=grid.step_us,
             count=len(slots),
-            starts_us=starts_us,
-            ends_us=ends_us,
+            starts_us=window_starts_us,
+            ends_us=window_ends_us,
         )
-        reasons[covered] = reason
+        reasons[is_covered] = reason_index
     return reasons
 
 
 def approved_windows(ctx: Context, scopes: Sequence[AssessmentScope]) -> list[list[ExclusionWindow]]:
-    """Each scope's windows: the unit's own and its area's."""
-    found: dict[int, list[ExclusionWindow]] = {}
-    alike: dict[tuple[datetime | None, int, int], list[AssessmentScope]] = defaultdict(list)
+    """Return, for each scope, the approved windows that overlap its period: the unit's own, and then its area's.
+
+    A scope with an `as_of` gets those that stood approved then. Scopes with the same times share one query.
+    """
+    scopes_by_times: dict[tuple[datetime | None, int, int], list[AssessmentScope]] = defaultdict(list)
     for scope in scopes:
-        alike[scope.version.as_of, scope.start_us, scope.end_us].append(scope)
-    for (as_of, start_us, end_us), group in alike.items():
-        wanted = {"start": to_utc(start_us), "end": to_utc(end_us), "unit_ids": [scope.unit.id for scope in group]}
-        rows = ctx.session.connection().execute(_approved_at(as_of), wanted)
-        by_owner: dict[tuple[int | None, int | None], list[ExclusionWindow]] = defaultdict(list)
+        scopes_by_times[scope.version.as_of, scope.start_us, scope.end_us].append(scope)
+
+    windows_by_scope: dict[int, list[ExclusionWindow]] = {}  # Keyed by `id`, since a scope cannot be hashed.
+    for (as_of, start_us, end_us), group in scopes_by_times.items():
+        parameters = {"start": to_utc(start_us), "end": to_utc(end_us), "unit_ids": [scope.unit.id for scope in group]}
+        rows = ctx.session.connection().execute(_select_approved_windows(as_of), parameters)
+        # An exclusion is of a unit or of an area, so one half of each key is None.
+        windows_by_owner: dict[tuple[int | None, int | None], list[ExclusionWindow]] = defaultdict(list)
         for unit_id, area_id, exclusion_id, starts_at, ends_at, reason, is_reviewed in rows:
             window = ExclusionWindow(
                 exclusion_id, to_us(starts_at), to_us(ends_at), EXCLUSION_REASONS.index(reason), is_reviewed
             )
-            by_owner[unit_id, area_id].append(window)
+            windows_by_owner[unit_id, area_id].append(window)
         for scope in group:
-            found[id(scope)] = by_owner[scope.unit.id, None] + by_owner[None, _area_id(ctx, scope)]
-    return [found[id(scope)] for scope in scopes]
+            unit_windows = windows_by_owner[scope.unit.id, None]
+            area_windows = windows_by_owner[None, _registered_area_id(ctx, scope)]
+            windows_by_scope[id(scope)] = unit_windows + area_windows
+    return [windows_by_scope[id(scope)] for scope in scopes]
 
 
-def _approved_at(as_of: datetime | None) -> Executable:
-    """Build the query for the windows that stood approved at that time."""
+def _select_approved_windows(as_of: datetime | None) -> Executable:
+    """Build the query for the windows that stood approved at that time: those of some units, and those of every area.
+
+    The query's parameters are `unit_ids`, `start` and `end`.
+    """
+    # A window that the system operator approved by filing it was decided at the instant of its creation.
     is_reviewed = ~Exclusion.by_system_operator | (Exclusion.decided_at != Exclusion.created_at)
     columns = Exclusion.id, Exclusion.starts_at, Exclusion.ends_at, Exclusion.reason, is_reviewed
     unit_ids = bindparam("unit_ids", type_=ARRAY(Integer))
@@ -213,34 +295,8 @@ def _approved_at(as_of: datetime | None) -> Executable:
     )
 
 
-def _area_id(ctx: Context, scope: AssessmentScope) -> int:
-    return (
-        scope.unit.area_id
-        if scope.registration.area == scope.unit.area.code
-        else areas.find(ctx, scope.registration.area).id
-    )
-
-
-def _with_finer_meters(
-    catalogue: SeriesCatalogue, scope: AssessmentScope, slots: range, meters: Readings, early_after_us: dict[int, int]
-) -> tuple[Readings, Mask]:
-    """Add the sums of finer readings to the unit's own, and give a mask of those that came early.
-
-    Where readings of two lengths are both complete, the later one corrects the other.
-    """
-    unit = scope.unit
-    grid = scope.grid
-    early = _came_early(catalogue, unit, grid, slots, meters, early_after_us)
-    for minutes in sorted(catalogue.interval_lengths(unit, "unit_meters")):
-        if minutes == grid.minutes or grid.minutes % minutes:
-            continue
-        finer_grid, per_interval = scope.clock.grid(minutes), grid.minutes // minutes
-        finer_slots = finer_grid.slots_within(grid.start_us(slots.start), grid.start_us(slots.stop))
-        finer = catalogue.read_slots(unit, "unit_meters", "metered_mwh", finer_grid, finer_slots, scope.version)
-        summed_mwh = summed_meters_mwh(finer.values, per_interval)
-        latest = finer.revisions.reshape(-1, per_interval).max(axis=1)
-        taken = ~np.isnan(summed_mwh) & (np.isnan(meters.values) | (latest > meters.revisions))
-        meters = Readings(np.where(taken, summed_mwh, meters.values), np.where(taken, latest, meters.revisions))
-        finer_early = _came_early(catalogue, unit, finer_grid, finer_slots, finer, early_after_us)
-        early = np.where(taken, finer_early.reshape(-1, per_interval).any(axis=1), early)
-    return meters, early
+def _registered_area_id(ctx: Context, scope: AssessmentScope) -> int:
+    """Return the id of the area in the scope's registration. Under `as_of`, that may not be the unit's present area."""
+    if scope.registration.area == scope.unit.area.code:
+        return scope.unit.area_id
+    return areas.find(ctx, scope.registration.area).id

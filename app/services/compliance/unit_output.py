@@ -1,4 +1,4 @@
-"""A unit's projected and metered output over any range, as arrays to draw."""
+"""Read a unit's projected and metered output over any range, as arrays for the console to draw."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -18,57 +18,78 @@ from app.services.registry import owners, units
 
 
 class OutputIntervals(NamedTuple):
-    """Each MW is the mean over its interval, except the target, which is for the interval's end."""
+    """Parallel arrays with one value for each interval, in time order. A reading that is not stored is NaN.
+
+    Each MW is the mean over its interval, except the dispatch target, which is for the interval's end.
+    """
 
     starts_us: Ints
     projected_mw: Floats
     target_mw: Floats
     metered_mw: Floats
     errors_pct: Floats
-    """Missing where the interval is not used."""
+    """NaN where the interval is excluded or missing."""
     limits_pct: Floats
+    """The Perc95 limit of the interval's compliance year."""
     over_limit: Mask
+    """Whether the interval is used and its error is at or above that limit."""
     missing: Mask
     excluded: Mask
     exclusion_reasons: Ints
+    """An index into EXCLUSION_REASONS, or NOT_EXCLUDED."""
 
 
 @dataclass(frozen=True)
 class UnitOutput:
+    """A unit's intervals over a range, with the clock and the interval length that place them on a time axis."""
+
     clock: MarketClock
     step_us: int
     intervals: OutputIntervals | None
+    """None if the range has no elapsed interval that the caller may see."""
 
 
 def read_range(ctx: Context, unit_code: str, start: datetime, end: datetime) -> UnitOutput:
+    """Return the unit's elapsed intervals that start in [start, end) and that the caller may see.
+
+    The range may span compliance years. Each interval is assessed under the standard of its own year.
+    """
     unit = units.find(ctx, unit_code)
     start_us, end_us = ctx.checked_range_us(unit.clock, start, end)
-    first, last = (compliance_year_of(unit.clock.to_local(instant_us).date()) for instant_us in (start_us, end_us - 1))
-    parts = [
-        _within(loaded, owners.Span(start_us, end_us))
-        for year in range(first, last + 1)
-        for loaded in load(ctx, visible_to_caller(ctx, build_scopes(ctx, [unit], Period.model_construct(year=year))))
-    ]
-    joined = OutputIntervals(*map(np.concatenate, zip(*parts, strict=True))) if parts else None
-    step_us = unit.clock.grid(unit.interval_minutes).step_us
-    return UnitOutput(unit.clock, step_us, joined if joined and len(joined.starts_us) else None)
+    first_year = compliance_year_of(unit.clock.to_local(start_us).date())
+    last_year = compliance_year_of(unit.clock.to_local(end_us - 1).date())
+    span = owners.Span(start_us, end_us)
+    yearly_parts: list[OutputIntervals] = []
+    for year in range(first_year, last_year + 1):
+        scopes = visible_to_caller(ctx, build_scopes(ctx, [unit], Period.model_construct(year=year)))
+        yearly_parts.extend(_intervals_within(loaded, span) for loaded in load(ctx, scopes))
+
+    intervals = None
+    if any(len(part.starts_us) for part in yearly_parts):
+        parts_by_column = zip(*yearly_parts, strict=True)
+        intervals = OutputIntervals(*map(np.concatenate, parts_by_column))
+    return UnitOutput(unit.clock, unit.clock.grid(unit.interval_minutes).step_us, intervals)
 
 
-def _within(loaded: LoadedUnit, span: owners.Span) -> OutputIntervals:
-    scope, inputs, assessment = loaded.scope, loaded.inputs, assess_intervals(loaded.inputs)
-    starts_us, per_hour = scope.grid.starts_us(scope.elapsed_slots), 60 / scope.grid.minutes
+def _intervals_within(loaded: LoadedUnit, span: owners.Span) -> OutputIntervals:
+    """Assess one loaded year, and return its intervals that start within the span and that the caller may see."""
+    scope = loaded.scope
+    inputs = loaded.inputs
+    assessment = assess_intervals(inputs)
+    starts_us = scope.grid.starts_us(scope.elapsed_slots)
+    intervals_per_hour = 60 / scope.grid.minutes
     errors_pct = np.where(assessment.used, assessment.errors_pct, np.nan)
-    whole = OutputIntervals(
-        starts_us,
-        assessment.projected_mwh * per_hour,
-        inputs.dispatch_target_mw,
-        inputs.metered_mwh * per_hour,
-        errors_pct,
-        np.full(len(starts_us), scope.limits.perc95_pct),
-        assessment.used & reaches_limit(errors_pct, scope.limits.perc95_pct),
-        assessment.missing,
-        assessment.excluded,
-        assessment.exclusion_reasons,
+    whole_year = OutputIntervals(
+        starts_us=starts_us,
+        projected_mw=assessment.projected_mwh * intervals_per_hour,
+        target_mw=inputs.dispatch_target_mw,
+        metered_mw=inputs.metered_mwh * intervals_per_hour,
+        errors_pct=errors_pct,
+        limits_pct=np.full(len(starts_us), scope.limits.perc95_pct),
+        over_limit=assessment.used & reaches_limit(errors_pct, scope.limits.perc95_pct),
+        missing=assessment.missing,
+        excluded=assessment.excluded,
+        exclusion_reasons=assessment.exclusion_reasons,
     )
-    shown = owners.in_spans_mask([span], starts_us) & owners.in_spans_mask(scope.visible_spans, starts_us)
-    return OutputIntervals(*(column[shown] for column in whole))  # type: ignore[arg-type]
+    is_wanted = owners.in_spans_mask([span], starts_us) & owners.in_spans_mask(scope.visible_spans, starts_us)
+    return OutputIntervals(*(column[is_wanted] for column in whole_year))  # type: ignore[arg-type]
