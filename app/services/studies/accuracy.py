@@ -1,4 +1,4 @@
-"""How accurate a generation forecast is (section 2.1), and whether a direct load forecast is better (section 2.3)."""
+"""Study a generation forecast's accuracy (section 2.1), and whether a direct load forecast is better (section 2.3)."""
 
 from dataclasses import asdict
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from app.calc.base.arrays import Floats, none_if_nan
+from app.calc.base.arrays import Floats, Ints, none_if_nan
 from app.calc.base.clock import DAY_US, HOUR_US
 from app.calc.studies import formulas
 from app.calc.studies.histograms import histogram_of
@@ -30,7 +30,11 @@ accuracy_store = ResultStore("accuracy_study", AccuracyStudyOut)
 methodology_store = ResultStore("methodology_study", MethodologyStudyOut)
 
 MIN_PERIODS_TO_TEST = 30
-# Sections 1 and 2.1, and footnote 5.
+"""The fewest complete periods with which two methodologies can be compared."""
+_WEEK_DEGREES_OF_FREEDOM = 7
+"""The test has at most one degree of freedom for each day of data. With fewer than a week's, the study warns."""
+_DEFAULT_THRESHOLD_STDEVS = 3
+"""Unless the request gives a threshold, an error counts as large beyond this many standard deviations."""
 OTHER_MARKETS_ACCURACY = [
     QuotedAccuracy(market=market, interval_minutes=minutes, lowest_mape_pct=lowest, highest_mape_pct=highest)
     for market, minutes, lowest, highest in (
@@ -42,77 +46,76 @@ OTHER_MARKETS_ACCURACY = [
         ("NZEM (New Zealand)", 30, None, 3),
     )
 ]
+"""The MAPEs that the paper quotes in sections 1 and 2.1 and footnote 5. Every accuracy study repeats them."""
 
 
 def create(ctx: Context, area_code: str, body: AccuracyStudyIn) -> AccuracyStudyOut:
+    """Score an area's generation forecast against the actual over a range, and store the result (section 2.1).
+
+    An error is forecast minus actual, in MW. Raises InsufficientDataError if no period has both.
+    """
     area = areas.find(ctx, area_code)
     periods = StudyPeriods(ctx, area, body, "generation")
-    forecast_mw, actual_mw = _compared(periods, body.comparison)
-    chosen = periods.complete_mask(
-        forecast_mw, actual_mw, hint="A schedule also needs its neighbours. " * ("schedule" in body.comparison)
-    )
-    forecast_mw, actual_mw, starts_us = forecast_mw[chosen], actual_mw[chosen], periods.starts_us[chosen]
+    forecast_mw, actual_mw = _read_forecast_and_actual(periods, body.comparison)
+    hint = "A schedule also needs its neighbours." if "schedule" in body.comparison else None
+    is_complete = periods.complete_mask(forecast_mw, actual_mw, hint=hint)
+    forecast_mw = forecast_mw[is_complete]
+    actual_mw = actual_mw[is_complete]
+    starts_us = periods.starts_us[is_complete]
 
-    overall, errors_mw = (
-        formulas.compute_accuracy(forecast_mw=forecast_mw, actual_mw=actual_mw),
-        forecast_mw - actual_mw,
-    )
-    errors_pct, histogram = (
-        formulas.percentage_of(errors_mw, actual_mw),
-        histogram_of(errors_mw, body.bin_width_mw),
-    )
-    walls_us = area.clock.wall_times_us(starts_us)
-
-    def grouped(name: str, labels: NDArray[Any]) -> list[dict[str, Any]]:
-        distinct, group = np.unique(labels, return_inverse=True)
-        return [
-            {
-                name: label,
-                **asdict(
-                    formulas.compute_accuracy(forecast_mw=forecast_mw[group == k], actual_mw=actual_mw[group == k])
-                ),
-            }
-            for k, label in enumerate(distinct.astype(str).tolist())
-        ]
-
+    overall = formulas.compute_accuracy(forecast_mw=forecast_mw, actual_mw=actual_mw)
+    errors_mw = forecast_mw - actual_mw
+    errors_pct = formulas.percentage_of(errors_mw, actual_mw)
+    histogram = histogram_of(errors_mw, body.bin_width_mw)
+    threshold_mw = body.threshold_mw or _DEFAULT_THRESHOLD_STDEVS * (overall.stdev_mw or 0)
+    worst_indexes = np.argsort(-np.abs(errors_mw), kind="stable")[: body.worst_count]
+    worst_periods = [
+        {
+            **periods.interval_fields(starts_us[index]),
+            "forecast_mw": forecast_mw[index],
+            "actual_mw": actual_mw[index],
+            "error_mw": errors_mw[index],
+            "error_pct": none_if_nan(errors_pct[index]),
+        }
+        for index in worst_indexes
+    ]
     fields = {
         "comparison": body.comparison,
         "zero_actual_periods": int(np.isnan(errors_pct).sum()),
         "bin_width_mw": histogram.width,
         "histogram": histogram_bins(histogram),
-        "beyond": _beyond(errors_mw, body.threshold_mw or 3 * (overall.stdev_mw or 0)),
-        "worst_periods": [
-            periods.interval_fields(starts_us[k])
-            | {
-                "forecast_mw": forecast_mw[k],
-                "actual_mw": actual_mw[k],
-                "error_mw": errors_mw[k],
-                "error_pct": none_if_nan(errors_pct[k]),
-            }
-            for k in np.argsort(-np.abs(errors_mw), kind="stable")[: body.worst_count]
-        ],
-        "by_month": grouped("month", walls_us.astype("datetime64[us]").astype("datetime64[M]")),
-        "by_hour": grouped("hour_of_day", walls_us % DAY_US // HOUR_US),
-        "by_day_type": grouped("day_type", load_calendar_around(ctx, area, starts_us).day_types(walls_us // DAY_US)),
+        "beyond": _count_beyond(errors_mw, threshold_mw),
+        "worst_periods": worst_periods,
+        **_breakdowns(periods, starts_us, forecast_mw=forecast_mw, actual_mw=actual_mw),
         "other_markets": OTHER_MARKETS_ACCURACY,
     }
-    return accuracy_store.store(ctx, area, body, periods.common_result_fields(chosen, []) | asdict(overall) | fields)
+    common_fields = periods.common_result_fields(is_complete, [])
+    return accuracy_store.store(ctx, area, body, common_fields | asdict(overall) | fields)
 
 
 def compare_methodologies(ctx: Context, area_code: str, body: MethodologyStudyIn) -> MethodologyStudyOut:
+    """Test whether the generation forecast or the direct load forecast errs less, and store the result (section 2.3).
+
+    The direct forecast has the auxiliary load added, so that both are scored against actual generation. Raises
+    InsufficientDataError if fewer than MIN_PERIODS_TO_TEST periods have every input.
+    """
     area = areas.find(ctx, area_code)
     periods = StudyPeriods(ctx, area, body, "generation")
-    gross_mw, actual_mw = _compared(periods, "forecast_vs_actual")
+    gross_mw, actual_mw = _read_forecast_and_actual(periods, "forecast_vs_actual")
     direct_mw = periods.read("generation", "direct_forecast_mw") + periods.read("generation", "auxiliary_mw")
-    chosen = periods.complete_mask(gross_mw, direct_mw, actual_mw, least=MIN_PERIODS_TO_TEST)
-    gross_mw, direct_mw, actual_mw = gross_mw[chosen], direct_mw[chosen], actual_mw[chosen]
+    is_complete = periods.complete_mask(gross_mw, direct_mw, actual_mw, min_periods=MIN_PERIODS_TO_TEST)
+    gross_mw = gross_mw[is_complete]
+    direct_mw = direct_mw[is_complete]
+    actual_mw = actual_mw[is_complete]
 
+    # A difference is positive where the direct forecast was nearer than the gross generation forecast.
     differences_mw = np.abs(gross_mw - actual_mw) - np.abs(direct_mw - actual_mw)
     test = diebold_mariano_test(differences_mw, periods_per_day=DAY_US // periods.grid.step_us)
-    histogram, significant = (
-        histogram_of(differences_mw, body.bin_width_mw),
-        test.p_value < body.significance_level,
-    )
+    histogram = histogram_of(differences_mw, body.bin_width_mw)
+    is_significant = test.p_value < body.significance_level
+    better = None
+    if is_significant:
+        better = "direct_forecast" if test.mean > 0 else "generation_forecast"
     fields = {
         "generation_forecast": asdict(formulas.compute_accuracy(forecast_mw=gross_mw, actual_mw=actual_mw)),
         "direct_forecast": asdict(formulas.compute_accuracy(forecast_mw=direct_mw, actual_mw=actual_mw)),
@@ -121,30 +124,60 @@ def compare_methodologies(ctx: Context, area_code: str, body: MethodologyStudyIn
         "degrees_of_freedom": test.degrees_of_freedom,
         "p_value": test.p_value,
         "significance_level": body.significance_level,
-        "significant": significant,
-        "better": ("direct_forecast" if test.mean > 0 else "generation_forecast") if significant else None,
+        "significant": is_significant,
+        "better": better,
         "bin_width_mw": histogram.width,
         "histogram": histogram_bins(histogram),
     }
-    weak = ["With under a week of periods, the test can find only a large difference."] * (test.degrees_of_freedom < 7)
-    return methodology_store.store(ctx, area, body, periods.common_result_fields(chosen, weak) | fields)
+    warnings = []
+    if test.degrees_of_freedom < _WEEK_DEGREES_OF_FREEDOM:
+        warnings.append("With under a week of periods, the test can find only a large difference.")
+    return methodology_store.store(ctx, area, body, periods.common_result_fields(is_complete, warnings) | fields)
 
 
-def _compared(periods: StudyPeriods, comparison: Comparison) -> tuple[Floats, Floats]:
-    """The forecast and the actual."""
-    forecast_mw = periods.read("generation", "scheduled_mw" if comparison == "schedule_vs_actual" else "forecast_mw")
+def _read_forecast_and_actual(periods: StudyPeriods, comparison: Comparison) -> tuple[Floats, Floats]:
+    """Return the forecast and the actual that this comparison uses, in MW. docs/methods/studies.md defines each."""
+    forecast_field = "scheduled_mw" if comparison == "schedule_vs_actual" else "forecast_mw"
+    forecast_mw = periods.read("generation", forecast_field)
     if comparison == "forecast_vs_metered":
         injection_mw = periods.read("energy_balances", "injection_mwh") / periods.period_hours
         return forecast_mw, injection_mw + periods.read("generation", "auxiliary_mw")
     if comparison == "forecast_via_schedule":
         forecast_mw = formulas.schedule_mw(forecast_mw)
     if comparison != "forecast_vs_actual":
+        # A schedule is a target for a period's end, so a period's forecast is the mean of two schedules.
         forecast_mw = formulas.period_average_mw(forecast_mw)
     return forecast_mw, periods.read("generation", "actual_mw")
 
 
-def _beyond(errors_mw: Floats, threshold_mw: float) -> Beyond | None:
+def _breakdowns(periods: StudyPeriods, starts_us: Ints, *, forecast_mw: Floats, actual_mw: Floats) -> dict[str, Any]:
+    """Return the accuracy by month, by hour of the day and by day type, going by each period's local start."""
+
+    def accuracy_by(label_field: str, labels: NDArray[Any]) -> list[dict[str, Any]]:
+        distinct_labels, group_numbers = np.unique(labels, return_inverse=True)
+        rows = []
+        for group_number, label in enumerate(distinct_labels.astype(str).tolist()):
+            is_in_group = group_numbers == group_number
+            accuracy = formulas.compute_accuracy(forecast_mw=forecast_mw[is_in_group], actual_mw=actual_mw[is_in_group])
+            rows.append({label_field: label, **asdict(accuracy)})
+        return rows
+
+    wall_times_us = periods.area.clock.wall_times_us(starts_us)
+    calendar = load_calendar_around(periods.ctx, periods.area, starts_us)
+    return {
+        "by_month": accuracy_by("month", wall_times_us.astype("datetime64[us]").astype("datetime64[M]")),
+        "by_hour": accuracy_by("hour_of_day", wall_times_us % DAY_US // HOUR_US),
+        "by_day_type": accuracy_by("day_type", calendar.day_types(wall_times_us // DAY_US)),
+    }
+
+
+def _count_beyond(errors_mw: Floats, threshold_mw: float) -> Beyond | None:
+    """Count the periods that were under-forecast and over-forecast by more than the threshold. None if that is 0."""
     if not threshold_mw:
         return None
-    under, over = (int((sign * errors_mw.round(9) > threshold_mw).sum()) for sign in (-1, 1))
-    return Beyond(threshold_mw=threshold_mw, under_forecast_periods=under, over_forecast_periods=over)
+    rounded_mw = errors_mw.round(9)  # So that binary noise cannot push an error at the threshold over it.
+    return Beyond(
+        threshold_mw=threshold_mw,
+        under_forecast_periods=int((rounded_mw < -threshold_mw).sum()),
+        over_forecast_periods=int((rounded_mw > threshold_mw).sum()),
+    )
