@@ -1,14 +1,14 @@
-"""The document's operations, and the name that each has in the client."""
+"""Read the operations of the OpenAPI document, and give each its name in the client."""
 
 import re
 from dataclasses import dataclass
 from typing import Any
 
-from codegen.source import Schema, referred
+from codegen.source import Schema, referenced_name
 
 JSON = "application/json"
 
-NAMES = {
+METHOD_NAMES = {
     "check_database": "readyz",
     "check_process": "healthz",
     "create_api_key": "create_key",
@@ -26,58 +26,79 @@ NAMES = {
     "revoke_api_key": "revoke_key",
     "search_audit_log": "audit_log",
 }
-"""By operation id. Any other keeps its id, without a leading `list_` or `read_`."""
+"""The client's name for each operation whose name does not follow from its id, by operation id."""
 
 
 @dataclass(frozen=True)
 class Route:
+    """One operation of the OpenAPI document, with the facts about it that the generator needs."""
+
     method: str
     path: str
     spec: dict[str, Any]
+    """The OpenAPI operation object."""
     schemas: dict[str, Schema]
+    """All the document's component schemas, by name."""
 
     @property
     def name(self) -> str:
+        """The name of the client's method: from `METHOD_NAMES`, or the operation id without `list_` or `read_`."""
         operation = self.spec["operationId"]
-        return NAMES.get(operation) or re.sub("^(list|read)_", "", operation)
+        return METHOD_NAMES.get(operation) or re.sub("^(list|read)_", "", operation)
 
     @property
     def tag(self) -> str:
+        """The route's heading in /docs, which decides its module in the client."""
         return str(self.spec["tags"][0])
 
     def parameters(self, place: str) -> dict[str, dict[str, Any]]:
-        return {each["name"]: each for each in self.spec.get("parameters", ()) if each["in"] == place}
+        """Return the parameters that go in this place, which is "path", "query" or "header", by name."""
+        declared = self.spec.get("parameters", ())
+        return {parameter["name"]: parameter for parameter in declared if parameter["in"] == place}
 
     @property
     def takes_a_file(self) -> bool:
+        """Whether the request's body is a file and not JSON."""
         return "application/octet-stream" in self.spec.get("requestBody", {}).get("content", {})
 
     @property
     def body(self) -> Schema | None:
+        """The schema of the JSON request body, or None if the route takes a file or no body."""
         if "requestBody" not in self.spec or self.takes_a_file:
             return None
         schema = self.spec["requestBody"]["content"][JSON]["schema"]
-        return self.schemas[referred(schema.get("anyOf", [schema])[0]) or ""]
+        if "anyOf" in schema:  # An optional body is its model or null.
+            schema = schema["anyOf"][0]
+        return self.schemas[referenced_name(schema) or ""]
 
     @property
     def answers(self) -> dict[str, Any]:
-        """By media type. The transport waits for a 202's job, so its caller never sees that."""
+        """The content of a successful answer, by media type.
+
+        A 202 is left out, since the transport waits for its job and the caller never sees it.
+        """
         responses = self.spec["responses"]
-        return dict((responses.get("201") or responses.get("200") or {}).get("content", {}))
+        success = responses.get("201") or responses.get("200") or {}
+        return dict(success.get("content", {}))
 
     @property
     def result(self) -> Schema | None:
-        """The JSON answer, if there is one."""
+        """The schema of the JSON answer, or None if the route answers only with a file or text."""
         return self.answers[JSON]["schema"] if JSON in self.answers else None
 
     @property
     def item(self) -> Schema | None:
-        """What the answer lists, if it is a page."""
-        fields = self.schemas.get(referred(self.result or {}) or "", {}).get("properties", {})
-        return fields["items"]["items"] if fields.keys() == {"items", "next_cursor"} else None
+        """The schema of each item if the answer is a page of a list, and otherwise None."""
+        result_name = referenced_name(self.result or {})
+        if result_name is None:
+            return None
+        fields = self.schemas[result_name].get("properties", {})
+        is_page = fields.keys() == {"items", "next_cursor"}
+        return fields["items"]["items"] if is_page else None
 
 
 def routes_of(document: dict[str, Any]) -> list[Route]:
+    """Return every operation under the document's `paths`, in order. Webhooks are not among them."""
     return [
         Route(method.upper(), path, spec, document["components"]["schemas"])
         for path, methods in document["paths"].items()
