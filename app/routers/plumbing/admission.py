@@ -1,4 +1,8 @@
-"""Give a request its turn, in this process or in the pool, and stop it if its caller leaves or the service stops."""
+"""Decide when and where a request runs, and stop it if its caller disconnects or the service shuts down.
+
+A request is admitted when it gets a slot in a limiter. The routes of the five-minute cycle have a limiter to
+themselves, so that other traffic cannot delay them. Slow work goes to the pool instead (`long_requests`).
+"""
 
 import asyncio
 import re
@@ -26,22 +30,28 @@ Handler = Callable[[Request], Coroutine[Any, Any, Response]]
 
 CYCLE_ROLES = ("admin", "operator", "system")
 ABANDONED_AFTER_SECONDS = 1
-"""Quicker work is finished even for a caller that did not wait, as a feed that only posts may not."""
+"""A request is not stopped before it is this old, since a feed may post its readings and disconnect at once."""
 
 MAX_CONCURRENT_WRITES_PER_AREA = 6
 _AREA_MEMBER = re.compile(rb'"area"\s*:\s*"([^"]*)"')
+_AREA_SEARCH_BYTES = 1024
+_DUPLICATE_POLL_SECONDS = 0.01
 
 CYCLE_ENDPOINTS: set[object] = set()
+"""The route functions that `cycle_route` has marked."""
 
 
 def cycle_route(endpoint: Endpoint) -> Endpoint:
-    """Mark a route as one that the five-minute cycle calls. Those have a limiter that no other route can fill."""
+    """Mark a route function as part of the five-minute cycle, so that it uses the cycle's own limiter.
+
+    Put this decorator below the router's.
+    """
     CYCLE_ENDPOINTS.add(endpoint)
     return endpoint
 
 
 def uses_cycle_limiter(request: Request) -> bool:
-    """Tell whether the route is the cycle's, and the caller has a role that runs the cycle or is not yet known."""
+    """Return whether this is a cycle route whose caller has one of `CYCLE_ROLES` or is not yet authenticated."""
     state = get_request_state(request)
     return state.is_cycle_route and (state.caller is None or state.caller.role in CYCLE_ROLES)
 
@@ -49,7 +59,10 @@ def uses_cycle_limiter(request: Request) -> bool:
 async def run_credential_check(
     request: Request, credential: Hashable, check: Callable[[*Arguments], Result], *arguments: *Arguments
 ) -> Result:
-    """Look up a key or a session in a thread. That takes a connection, so it takes a turn too."""
+    """Run `check`, which looks up a key or a session, in a thread and return its result.
+
+    The lookup uses a database connection, so it waits for a slot. Lookups of one `credential` form a group.
+    """
     async with _limiter_for(request).acquire(RequestGroup(credential)):
         return await run_in_threadpool(check, *arguments)
 
@@ -57,14 +70,16 @@ async def run_credential_check(
 async def run_when_admitted(
     request: Request, work: Callable[[], Awaitable[Result]], *, use_pool: bool = False
 ) -> Result | Response:
-    """Do a request's work when its turn comes. Its body must have been received, so that a slow sender holds no turn.
+    """Wait for a slot, run the request's `work` in it, and return the result.
 
-    With `use_pool`, or if the work answers `MoveToPool`, a process of the pool answers it instead.
+    With `use_pool`, or if the work returns `MoveToPool`, the result is a pool process's response instead. Receive the
+    body before calling this, so that a slow sender holds no slot. Raises BusyError after too long a wait.
     """
     if get_request_state(request).is_in_pool:
         return await work()
-    async with _one_try_at_a_time(request), _stopped_if_abandoned(request):
-        if not (use_pool and request.app.state.backend.pool):
+    async with _one_attempt_at_a_time(request), _stopped_if_abandoned(request):
+        goes_straight_to_pool = use_pool and request.app.state.backend.pool
+        if not goes_straight_to_pool:
             queued_at = time.monotonic()
             async with _limiter_for(request).acquire(*_groups_of(request)):
                 get_request_state(request).queued_seconds = time.monotonic() - queued_at
@@ -75,7 +90,10 @@ async def run_when_admitted(
 
 
 def report_interruptions(handle: Handler) -> Handler:
-    """Wrap a route's handler, so that a request that is cut short says truly whether anything was stored."""
+    """Wrap a route's handler so that a shutdown or a lack of memory is answered with a 503.
+
+    The refusal says whether the request may have been stored. The wrapper also closes the request's body in every case.
+    """
 
     async def handle_or_explain(request: Request) -> Response:
         try:
@@ -83,7 +101,7 @@ def report_interruptions(handle: Handler) -> Handler:
         except asyncio.CancelledError:  # The server is stopping, and the time for requests to finish has run out.
             if get_request_state(request).commit_permit.revoke():
                 raise UnavailableError(
-                    "The service is stopping, and nothing of this was stored. Send it again."
+                    "The service is stopping, and nothing of this was stored.", "Send it again."
                 ) from None
             raise OutcomeUnknownError("The service stopped") from None
         except MemoryError:
@@ -102,7 +120,11 @@ def _limiter_for(request: Request) -> Limiter:
 
 
 def _groups_of(request: Request) -> list[RequestGroup]:
-    """Group reads by their sender. Group writes by area, since all of one area's may be waiting for its lock."""
+    """Return the groups that limit this request's share of the slots.
+
+    Reads are grouped by sender. Writes are grouped by route and area, and again by area alone, since all of one area's
+    writes may be waiting for its lock.
+    """
     if request.method == "GET":
         return [RequestGroup(long_requests.sender_identity(request))]
     area = _area_named_by(request)
@@ -113,18 +135,25 @@ def _groups_of(request: Request) -> list[RequestGroup]:
 
 
 def _area_named_by(request: Request) -> str | None:
-    """Give the area in the request's path or query, or else the first that its JSON names, as posted readings do."""
+    """Return the area code in the request's path or query, or else the first near the start of its JSON body.
+
+    Posted readings name their area only in the body. The result is None if no area is found.
+    """
     area: str | None = request.path_params.get("area") or request.query_params.get("area")
     body = get_request_state(request).body
     if area or not isinstance(body, BytesIO):
         return area
-    found = _AREA_MEMBER.search(body.getvalue(), endpos=1024)
-    return found[1].decode(errors="replace") if found else None
+    match = _AREA_MEMBER.search(body.getvalue(), endpos=_AREA_SEARCH_BYTES)
+    return match[1].decode(errors="replace") if match else None
 
 
 @asynccontextmanager
-async def _one_try_at_a_time(request: Request) -> AsyncIterator[None]:
-    """Refuse a retry whose first try is still in hand in this process, before it joins any queue."""
+async def _one_attempt_at_a_time(request: Request) -> AsyncIterator[None]:
+    """Hold back a retry while this process is still working on a request with the same Idempotency-Key.
+
+    The retry waits without joining any queue, and raises InProgressError once the earlier attempt is older than
+    `DUPLICATE_WAIT_SECONDS`.
+    """
     key = long_requests.idempotency_key_of(request)
     if key is None:
         yield
@@ -133,7 +162,7 @@ async def _one_try_at_a_time(request: Request) -> AsyncIterator[None]:
     while key in in_flight:
         if time.monotonic() - in_flight[key] > DUPLICATE_WAIT_SECONDS:
             raise InProgressError
-        await asyncio.sleep(0.01)
+        await asyncio.sleep(_DUPLICATE_POLL_SECONDS)
     in_flight[key] = time.monotonic()
     try:
         yield
@@ -143,27 +172,27 @@ async def _one_try_at_a_time(request: Request) -> AsyncIterator[None]:
 
 @asynccontextmanager
 async def _stopped_if_abandoned(request: Request) -> AsyncIterator[None]:
-    """Stop the block if its caller disconnects, unless the caller can come back for the result with its key.
+    """Stop the block if the caller disconnects, unless it can come back for the result with an Idempotency-Key.
 
-    A wait is cancelled, and a process of the pool is killed. A thread goes on, but can no longer commit.
+    A wait is cancelled, and a pool process is killed. A thread runs on, but can no longer commit.
     """
     if long_requests.idempotency_key_of(request):
         yield
         return
     state = get_request_state(request)
 
-    async def watch() -> None:
+    async def cancel_on_disconnect() -> None:
         while (await request.receive())["type"] != "http.disconnect":
             pass
         await asyncio.sleep(ABANDONED_AFTER_SECONDS - state.age_seconds)
         if state.commit_permit.revoke():
-            working.cancel()
+            work_scope.cancel()
 
-    with CancelScope() as working:
-        watching = asyncio.create_task(watch())
+    with CancelScope() as work_scope:
+        watcher = asyncio.create_task(cancel_on_disconnect())
         try:
             yield
         finally:
-            watching.cancel()
-    if working.cancelled_caught:
+            watcher.cancel()
+    if work_scope.cancelled_caught:
         raise UnavailableError("The caller has gone, and nothing was stored.")

@@ -9,23 +9,29 @@ from starlette.types import Message, Receive
 
 from app.config import MIB, SizeLimit
 from app.errors import TooLargeError
+from app.remedies import Wording
 from app.routers.plumbing.admission import uses_cycle_limiter
 from app.routers.plumbing.long_requests import temp_file_prefix
 from app.routers.plumbing.request_state import get_request_state
 
 LARGE_BODY_BYTES = MIB // 4
+"""A body over this size is parsed in the pool."""
 LARGE_CYCLE_BODY_BYTES = 2 * MIB
-"""The cycle's posts should not queue for the pool, so they may be larger."""
+"""The same threshold for the cycle's routes. It is higher, since their posts should not queue for the pool."""
 MAX_IN_MEMORY_BYTES = 2 * MIB
 
 
 async def receive_body(request: Request, limit: SizeLimit) -> None:
-    """Put the whole body in the request's state. It is refused as soon as it is known to be too large."""
+    """Read the whole body into the request's state: in memory, or in a temporary file if it is large.
+
+    Raises TooLargeError as soon as Content-Length or the bytes received exceed the limit. In a pool process this does
+    nothing, since the web process has received the body.
+    """
     state = get_request_state(request)
     if state.is_in_pool:
         return
-    declared = request.headers.get("content-length", "")
-    _require_within(limit, int(declared) if declared.isdecimal() else 0)
+    content_length = request.headers.get("content-length", "")
+    _require_within(limit, int(content_length) if content_length.isdecimal() else 0)
     unwritten: list[bytes] = []
     received_bytes = 0
     written_bytes = 0
@@ -44,27 +50,35 @@ async def receive_body(request: Request, limit: SizeLimit) -> None:
 
 
 def _require_within(limit: SizeLimit, size_bytes: int) -> None:
-    if size_bytes > limit.mib * MIB:
-        remedy = f" Split it, or raise {limit.env_var}." if limit.env_var else ""
-        raise TooLargeError(f"The body is larger than {limit.mib} MiB.{remedy}")
+    """Raise TooLargeError if the size is over the limit, naming any setting that raises the limit."""
+    if size_bytes <= limit.mib * MIB:
+        return
+    for_people = f"What was sent is larger than {limit.mib} MiB."
+    cause = Wording(api=f"The body is larger than {limit.mib} MiB.", command=for_people, console=for_people)
+    remedy = f"Split it, or raise {limit.env_var}." if limit.env_var else None
+    raise TooLargeError(cause, remedy)
 
 
 def is_large(request: Request) -> bool:
-    """Tell whether the received body could take long to read. One that is not text may unpack to any size."""
+    """Return whether the received body could be slow enough to parse that it belongs in the pool.
+
+    A body with a NUL byte counts as large whatever its size, since a binary file may unpack to any size.
+    """
     body = get_request_state(request).body
-    largest_bytes = LARGE_CYCLE_BODY_BYTES if uses_cycle_limiter(request) else LARGE_BODY_BYTES
-    return body.seek(0, io.SEEK_END) > largest_bytes or b"\0" in read_body(request)
+    threshold_bytes = LARGE_CYCLE_BODY_BYTES if uses_cycle_limiter(request) else LARGE_BODY_BYTES
+    size_bytes = body.seek(0, io.SEEK_END)
+    return size_bytes > threshold_bytes or b"\0" in read_body(request)
 
 
 def read_body(request: Request) -> bytes:
-    """Give the whole of the received body."""
+    """Return all the bytes that `receive_body` stored."""
     body = get_request_state(request).body
     body.seek(0)
     return body.read()
 
 
 def replay_body(request: Request) -> Receive:
-    """Give an ASGI `receive` that sends the received body again, for Starlette's parsers."""
+    """Return an ASGI `receive` function that yields the stored body from its start, for Starlette's parsers."""
     body = get_request_state(request).body
     body.seek(0)
 

@@ -1,4 +1,8 @@
-"""What every route shares: the caller's role, one transaction, and safe retries."""
+"""Authenticate a request, check its role, and give its route a `Call` with which to run a service.
+
+A route states who may use it by the type of its `call` parameter, such as `call: Operator`. Those types are at the end
+of this module. The `Call` runs the service in one transaction, and makes retries with an Idempotency-Key safe.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -11,6 +15,7 @@ from pydantic import BaseModel
 from starlette.datastructures import QueryParams
 
 from app.errors import ForbiddenError, InvalidInputError, UnauthenticatedError
+from app.remedies import Wording
 from app.routers.plumbing.admission import run_credential_check
 from app.routers.plumbing.long_requests import MoveToPool
 from app.routers.plumbing.request_state import get_request_state
@@ -26,12 +31,14 @@ Resource = TypeVar("Resource", bound=idempotency.HasId)
 
 RECHECK_KEY_AFTER_SECONDS = 1
 MIN_LOCK_WAIT_SECONDS = 0.1
+"""How long a request may wait for a lock even if it has used up its time in waiting for a slot."""
+
+# Groups of roles. docs/reference/roles.md says what each role is for.
 OPERATOR_ROLES = ("admin", "operator")
 SYSTEM_ROLES = (*OPERATOR_ROLES, "system")
 CLAIMANT_ROLES = (*OPERATOR_ROLES, "participant")
 EXCLUSION_FILER_ROLES = (*CLAIMANT_ROLES, "system_operator")
 VERDICT_READER_ROLES = (*SYSTEM_ROLES, "participant")
-"""Those who may read verdicts."""
 CLAIM_READER_ROLES = (*VERDICT_READER_ROLES, "system_operator")
 DATA_SENDER_ROLES = (*VERDICT_READER_ROLES, "metering")
 ALL_ROLES = (*DATA_SENDER_ROLES, "system_operator")
@@ -39,6 +46,7 @@ ALL_ROLES = (*DATA_SENDER_ROLES, "system_operator")
 MAX_IDEMPOTENCY_KEY_LENGTH = 255
 REPLAYED_HEADER = "Idempotent-Replayed"
 WESTERNMOST_TIME_ZONE = timezone(timedelta(hours=-12))
+"""The zone in which a given local time falls latest."""
 bearer = HTTPBearer(
     auto_error=False, scheme_name="ApiKey", description="An API key. Each route lists the roles it takes."
 )
@@ -46,24 +54,27 @@ bearer = HTTPBearer(
 
 @dataclass(frozen=True)
 class Call:
-    """A request from a known caller, through which a route calls its service."""
+    """One authorised request, with the methods by which its route runs services in transactions."""
 
     backend: Backend
     caller: Caller
     request: Request
     response: Response
+    """Collects the headers and status that FastAPI copies to the answer when the route returns a model."""
     dry_run: bool = False
+    """Whether each transaction is rolled back instead of committed."""
     form_idempotency_key: str | None = None
-    """A form's stand-in for the Idempotency-Key header."""
+    """The key from a console form's hidden field, which takes the place of the Idempotency-Key header."""
 
     def as_dry_run(self, dry_run: bool = True) -> "Call":
-        """Give the same call with its transactions rolled back, or with them committed."""
+        """Return a copy of this call whose transactions are rolled back or, given False, committed."""
         return replace(self, dry_run=dry_run)
 
     def move_to_pool(self) -> Response | None:
-        """Give the response that has a process of the pool run this route again. It is None in such a process.
+        """Return a marker response that has the route run again in a pool process, or None to do the work here.
 
-        So a route with long work says `return call.move_to_pool() or the_work()`.
+        A route with slow work says `return call.move_to_pool() or the_work()`. The result is None inside a pool
+        process, and in tests that have no pool. Code before this call runs twice, so it must store nothing.
         """
         return MoveToPool() if self.backend.pool else None
 
@@ -73,11 +84,15 @@ class Call:
         *arguments: *Arguments,
         isolation: Isolation = "read_committed",
     ) -> Result:
-        """Call a service in its own transaction, which has ended when this returns. A GET sees one moment."""
+        """Call `service(ctx, *arguments)` in a transaction of its own, and return its result once that has ended.
+
+        A GET runs at repeatable read by default, so that all its queries see the same data. Time that the request spent
+        waiting for a slot is taken off the time that it may wait for a lock.
+        """
         state = get_request_state(self.request)
         settings = self.backend.settings
-        most_seconds = settings.max_long_request_wait_seconds if state.is_in_pool else settings.max_wait_seconds
-        wait_seconds = max(most_seconds - state.queued_seconds, MIN_LOCK_WAIT_SECONDS)
+        limit_seconds = settings.max_long_request_wait_seconds if state.is_in_pool else settings.max_wait_seconds
+        wait_seconds = max(limit_seconds - state.queued_seconds, MIN_LOCK_WAIT_SECONDS)
         if self.request.method == "GET":
             self._settle_as_of(wait_seconds)
             if isolation == "read_committed":
@@ -92,7 +107,7 @@ class Call:
         )
 
     def json_response(self, document: bytes, status: int = 200) -> Response:
-        """Send JSON that is written already, with the headers that the call has set."""
+        """Wrap JSON that is already serialised in a response, with the headers that this call has set."""
         return Response(document, status, self.response.headers, "application/json")
 
     def create(
@@ -103,10 +118,13 @@ class Call:
         body: Body,
         isolation: Isolation = "read_committed",
     ) -> Resource:
-        """Call a service that creates something. A retry with the same Idempotency-Key reads it instead."""
+        """Run `create(ctx, *arguments, body)` and return the new resource.
+
+        A retry with the same Idempotency-Key creates nothing, and returns `read(ctx, *arguments, id)` instead.
+        """
         return self.create_idempotently(
             lambda ctx: create(ctx, *arguments, body),
-            lambda ctx, made_id: read(ctx, *arguments, made_id),
+            lambda ctx, created_id: read(ctx, *arguments, created_id),
             body,
             isolation=isolation,
         )
@@ -120,46 +138,57 @@ class Call:
         variant: str = "",
         isolation: Isolation = "read_committed",
     ) -> Resource:
-        """Do as `create` does, for a request whose `content` is its body or its file's digest.
+        """Run `create`, unless an earlier request with this Idempotency-Key did so. In that case `read` its resource.
 
-        The `variant` tells apart requests that differ only in a header.
+        `content` is the request's body or its file's SHA-256. With the path and the query, it identifies the request,
+        and reusing a key for a different one raises ConflictError. `variant` tells apart requests that differ only in a
+        header.
         """
         keyed = self._keyed_request(content, variant)
         if keyed is None:
             return self.run(create, isolation=isolation)
-        made, is_replay = idempotency.create_once(lambda work: self.run(work, isolation=isolation), keyed, create, read)
+        resource, is_replay = idempotency.create_once(
+            lambda work: self.run(work, isolation=isolation), keyed, create, read
+        )
         if is_replay:
             self.response.headers[REPLAYED_HEADER] = "true"
-        return made
+        return resource
 
     def earlier_result(self, read: Callable[[Context, int], Resource], content: BaseModel | str) -> Resource | None:
-        """Give what an earlier try with this Idempotency-Key made, if there was one."""
-        keyed = self._keyed_request(content, "")
-        made_id = self.run(idempotency.id_created_by_earlier_attempt, keyed) if keyed else None
-        if made_id is None:
+        """Return the resource that an earlier request with this Idempotency-Key created, or None if there is none.
+
+        An import asks this first, so that a retry need not parse its file again.
+        """
+        keyed = self._keyed_request(content, variant="")
+        if keyed is None:
+            return None
+        created_id = self.run(idempotency.id_created_by_earlier_attempt, keyed)
+        if created_id is None:
             return None
         self.response.headers[REPLAYED_HEADER] = "true"
-        return self.run(read, made_id)
+        return self.run(read, created_id)
 
     def _keyed_request(self, content: BaseModel | str, variant: str) -> idempotency.KeyedRequest | None:
+        """Return the request's Idempotency-Key with all that identifies the request, or None if it has no key."""
         key = self.form_idempotency_key or self.request.headers.get("Idempotency-Key")
         if key is None:
             return None
         if not 1 <= len(key) <= MAX_IDEMPOTENCY_KEY_LENGTH or not key.isprintable():
             raise InvalidInputError(
-                f"Idempotency-Key must have 1 to {MAX_IDEMPOTENCY_KEY_LENGTH} printable characters."
+                f"Idempotency-Key must have 1 to {MAX_IDEMPOTENCY_KEY_LENGTH} printable characters.",
+                field="Idempotency-Key",
             )
         query = QueryParams(get_request_state(self.request).query_string)
         target = (self.request.scope["path"], sorted(query.multi_items()))
         return idempotency.KeyedRequest(key, f"{target!r}{variant}", content)
 
     def _settle_as_of(self, wait_seconds: float) -> None:
-        """If the request has an `as_of`, wait until nothing more can be recorded up to that time."""
-        given = self.request.query_params.get("as_of")
-        if not given:
+        """Wait until no write can still be recorded at or before the request's `as_of`, if it has one."""
+        as_of_text = self.request.query_params.get("as_of")
+        if not as_of_text:
             return
         try:
-            moment = parse_moment(given)
+            moment = parse_moment(as_of_text)
         except ValueError:
             return  # The route's own model of its query refuses it, or the route has no use for it.
         if moment.tzinfo is None:  # The area's clock is not known yet, so take the latest time that it could mean.
@@ -169,11 +198,12 @@ class Call:
 
 
 def client_address(request: Request) -> str:
+    """Return the IP address that the request came from, or an empty string if that is unknown."""
     return request.client.host if request.client else ""
 
 
 async def rate_limit_anonymous(request: Request) -> Request:
-    """Count a request that has no key against its address's rate limit."""
+    """Count a request that has no key against its address's rate limit, and raise RateLimitedError if over it."""
     request.app.state.backend.rate_limits.anonymous_requests_by_address.take(client_address(request))
     return request
 
@@ -182,13 +212,21 @@ AnonymousRequest = Annotated[Request, Depends(rate_limit_anonymous)]
 
 
 async def authenticate(request: Request) -> Caller:
-    """Give the holder of the request's API key, which is looked up only once."""
+    """Return the holder of the request's API key, or raise UnauthenticatedError.
+
+    The key is looked up once, and the caller is then cached in the request's state.
+    """
     state = get_request_state(request)
     if state.caller is None:
         credentials = await bearer(request)
         if credentials is None:
             await rate_limit_anonymous(request)
-            raise UnauthenticatedError("Send an API key in the header `Authorization: Bearer KEY`.")
+            remedy = Wording(
+                api="Send an API key in the header `Authorization: Bearer KEY`.",
+                command="Pass --key, or set NODECAST_KEY.",
+                console="Sign in.",
+            )
+            raise UnauthenticatedError("The request has no key.", remedy)
         key = credentials.credentials
         backend: Backend = request.app.state.backend
         state.caller = await run_credential_check(
@@ -198,13 +236,16 @@ async def authenticate(request: Request) -> Caller:
 
 
 def needs_key_recheck(request: Request) -> bool:
-    """Tell whether the key must be checked again, since a sender could hold a request open past its revocation."""
+    """Return whether the request is old enough that its key must be checked a second time.
+
+    A sender could otherwise hold a request open, and finish it after the key was revoked.
+    """
     state = get_request_state(request)
     return state.caller is not None and not state.is_in_pool and state.age_seconds > RECHECK_KEY_AFTER_SECONDS
 
 
 async def recheck_key_if_slow(request: Request) -> None:
-    """Check the key again if the body was slow to come."""
+    """Authenticate the request again if its body was slow to arrive, in case the key has been revoked meanwhile."""
     if needs_key_recheck(request):
         get_request_state(request).caller = None
         await authenticate(request)
@@ -213,20 +254,32 @@ async def recheck_key_if_slow(request: Request) -> None:
 async def _authorise(
     roles: SecurityScopes, request: Request, response: Response, _documented: Annotated[object, Depends(bearer)]
 ) -> Call:
+    """Return the `Call` of a request whose key has one of the route's roles.
+
+    FastAPI passes the roles as security scopes. `_documented` only makes the OpenAPI document show that a key is
+    needed.
+    """
     caller = require_role(await authenticate(request), roles.scopes)
     return Call(request.app.state.backend, caller, request, response, get_request_state(request).dry_run)
 
 
 def require_role(caller: Caller, roles: Sequence[str]) -> Caller:
+    """Return the caller if its role is one of `roles`, and otherwise raise ForbiddenError."""
     if caller.role not in roles:
-        raise ForbiddenError(f"This key has the {caller.role} role, and this needs {' or '.join(roles)}.")
+        use_another = "Use a key that has such a role."
+        raise ForbiddenError(
+            f"This key has the {caller.role} role, and this needs {' or '.join(roles)}.",
+            Wording(api=use_another, command=use_another, console="Sign in with a key that has such a role."),
+        )
     return caller
 
 
 async def _anonymous(request: AnonymousRequest, response: Response) -> Call:
+    """Return the `Call` of a request to a public route, which needs no key."""
     return Call(request.app.state.backend, PUBLIC_CALLER, request, response)
 
 
+# The types of a route's `call` parameter. Each admits the roles in its `scopes`, and `Anonymous` needs no key.
 Anonymous = Annotated[Call, Depends(_anonymous)]
 Admin = Annotated[Call, Security(_authorise, scopes=["admin"])]
 Operator = Annotated[Call, Security(_authorise, scopes=OPERATOR_ROLES)]

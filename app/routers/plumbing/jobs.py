@@ -1,4 +1,8 @@
-"""Backtests, studies, reports and rebuilds: as a job with `Prefer: respond-async` (RFC 7240), or else in the pool."""
+"""Run a backtest, study, report or rebuild as a background job, or else while the caller waits.
+
+A caller asks for a job with `Prefer: respond-async` (RFC 7240). In this module, `subject` is what the work is about,
+such as an area's code or a report's id.
+"""
 
 import re
 from typing import Any
@@ -20,22 +24,25 @@ JOB_ACCEPTED_RESPONSES: dict[int | str, dict[str, Any]] = {
 
 
 def queue_or_run(call: Call, kind: JobKind, body: BaseModel, subject: str | None = None) -> BaseModel | Response:
-    """Answer a request for work of this kind: with a job if the caller prefers one, and otherwise with its result."""
+    """Queue the work and answer 202 if the caller prefers a job. Otherwise do it in the pool and return its result."""
     if prefers_async(call):
         return respond_with_job(call, kind, body, subject)
     return call.move_to_pool() or run_inline(call, kind, body, subject)
 
 
 def run_inline(call: Call, kind: JobKind, body: BaseModel, subject: str | None = None) -> Any:
-    """Do in this process what a job of this kind would do, and give its result."""
-    definition = JOB_SPECS[kind]
-    if definition.read_result is None:
-        return call.run(definition.run, subject or "", body, isolation=definition.isolation)
-    return call.create(definition.run, definition.read_result, subject or "", body=body, isolation=definition.isolation)
+    """Do the work of a job of this kind in this process, without storing a job, and return its result.
+
+    A kind that creates a resource, such as a study, honours an Idempotency-Key.
+    """
+    spec = JOB_SPECS[kind]
+    if spec.read_result is None:
+        return call.run(spec.run, subject or "", body, isolation=spec.isolation)
+    return call.create(spec.run, spec.read_result, subject or "", body=body, isolation=spec.isolation)
 
 
 def prefers_async(call: Call) -> bool:
-    """Tell whether the request has `Prefer: respond-async`."""
+    """Return whether any `Prefer` header of the request includes `respond-async`."""
     preferences = ",".join(call.request.headers.getlist("Prefer"))
     return re.search(r"(?i)(^|,)\s*respond-async\s*($|[,;])", preferences) is not None
 
@@ -43,17 +50,21 @@ def prefers_async(call: Call) -> bool:
 def respond_with_job(
     call: Call, kind: JobKind, body: BaseModel, subject: str | None = None, upload: Upload | None = None
 ) -> Response:
-    """Queue the work as a job, and give the 202 that names it."""
+    """Queue the work as a job, and return a 202 response with the job as its body and its URL in `Location`."""
     job = submit_job(call, kind, body, subject, upload)
     headers = {"Location": f"/v1/jobs/{job.id}", "Preference-Applied": "respond-async", **call.response.headers}
     return Response(job.model_dump_json(), 202, headers, "application/json")
 
 
 def submit_job(call: Call, kind: JobKind, body: BaseModel, subject: str | None, upload: Upload | None) -> JobOut:
-    """Queue the work as a job. In a dry run the job is stored all the same, and it is its work that is rolled back."""
+    """Store a job for a worker and return it. A retry with the same Idempotency-Key returns the same job.
+
+    In a dry run the job is stored all the same, and the worker rolls back its work.
+    """
 
     def submit(ctx: Context) -> JobOut:
         return jobs.submit(ctx, kind, subject, body, upload, dry_run=call.dry_run)
 
     content = upload.sha256 if upload else body
-    return call.as_dry_run(False).create_idempotently(submit, jobs.read, content, variant=" job")
+    committing_call = call.as_dry_run(False)
+    return committing_call.create_idempotently(submit, jobs.read, content, variant=" job")

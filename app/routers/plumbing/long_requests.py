@@ -1,7 +1,8 @@
-"""Have a process of the pool answer a long request, while its caller waits.
+"""Run a slow request in a process of the pool, while its caller waits on the same connection.
 
-The web process forwards the request as it came. The pool's process runs the same route on it, and sends back the
-response. So a route needs no second version for the pool, and its arguments need not pickle.
+The pool is a web process's set of low-priority child processes. The web process forwards the request as it came
+(`forward_to_pool`). The pool process runs the same route on it, and sends back the response (`handle_forwarded`). So a
+route needs no second version for the pool, and its arguments need not pickle.
 """
 
 import asyncio
@@ -32,36 +33,52 @@ from app.services.base.context import Backend, Caller
 from app.services.base.key_leases import RENEW_EVERY_SECONDS, KeyLease
 
 POOL_APP_MODULE = "app.pool_app"
+"""The module with the application that pool processes run. It is imported by name, since it imports this one."""
 TEMP_FILE_STEM = "nodecast_request"
 FORWARDED_SCOPE_KEYS = (
-    *("type", "http_version", "method", "scheme", "server", "client"),
-    *("root_path", "path", "raw_path", "headers"),
+    "type",
+    "http_version",
+    "method",
+    "scheme",
+    "server",
+    "client",
+    "root_path",
+    "path",
+    "raw_path",
+    "headers",
 )
+"""The parts of an ASGI scope that describe the request and can be pickled."""
 
 
 class MoveToPool(Response):
-    """What a route returns, in place of an answer, to be run again in a process of the pool. It is never sent."""
+    """A marker that a route returns in order to be run again in a pool process. It is never sent to the caller."""
 
 
 @dataclass(frozen=True)
 class ForwardedRequest:
-    """All that a process of the pool needs to answer a request."""
+    """The picklable copy of a request that the web process sends to a pool process."""
 
     scope: dict[str, Any]
+    """The ASGI scope, with the query string as it was sent."""
     body: bytes | Path
+    """The body itself, or the temporary file that holds a large one."""
     caller: Caller | None
     permit_token_file: Path
+    """The token of the request's `CommitPermit`, which either process takes by deleting the file."""
     request_id: str | None
     settings: Settings
 
 
 def create_pool(settings: Settings) -> Pool:
-    """Make a web process's pool. It has a spare process, so that a run's fit never waits for long requests."""
+    """Return a new pool for a web process, not yet started.
+
+    The pool has one spare process, so that fitting a model for a run never waits behind long requests.
+    """
     return Pool(settings.max_concurrent_long_requests + 1, preload=[POOL_APP_MODULE])
 
 
 def sender_identity(request: Request) -> Hashable:
-    """Give the id of the request's key, or its address if it has none."""
+    """Return the id of the request's API key, or its address if it has none, for sharing slots fairly among senders."""
     caller = get_request_state(request).caller
     if caller:
         return caller.key_id
@@ -69,29 +86,35 @@ def sender_identity(request: Request) -> Hashable:
 
 
 def idempotency_key_of(request: Request) -> tuple[int | None, str] | None:
-    """Give the API key's id and the Idempotency-Key, if the request is a POST that has both."""
+    """Return the API key's id and the Idempotency-Key, or None unless the request is a POST that has both."""
     caller = get_request_state(request).caller
     key = request.headers.get("Idempotency-Key")
-    return (caller.key_id, key) if caller and key and request.method == "POST" else None
+    if caller and key and request.method == "POST":
+        return caller.key_id, key
+    return None
 
 
 async def forward_to_pool(request: Request) -> Response:
-    """Wait for a turn in the pool, and give the response that its process makes. Cancelling this kills the process."""
+    """Wait for a slot in the pool, run the request in one of its processes, and return the response.
+
+    Cancelling this kills the process. If the process dies, this raises BusyError when it had not begun to commit, and
+    OutcomeUnknownError when it had.
+    """
     backend: Backend = request.app.state.backend
     assert backend.pool is not None
     state = get_request_state(request)
-    leaving_one_for_others = RequestGroup(
-        sender_identity(request), max(1, backend.settings.max_concurrent_long_requests - 1)
-    )
-    async with _leased_key(request), request.app.state.limiters.pool.acquire(leaving_one_for_others):
-        permit_token = _new_token_file()
-        state.commit_permit = CommitPermit(partial(_take_token_file, permit_token))
+    # One sender may take every slot but one, which is left for the others.
+    slots_per_sender = max(1, backend.settings.max_concurrent_long_requests - 1)
+    sender_group = RequestGroup(sender_identity(request), slots_per_sender)
+    async with _leased_key(request), request.app.state.limiters.pool.acquire(sender_group):
+        token_file = _new_token_file()
+        state.commit_permit = CommitPermit(partial(_take_token_file, token_file))
         scope = {name: request.scope[name] for name in FORWARDED_SCOPE_KEYS if name in request.scope}
         forwarded = ForwardedRequest(
             scope=scope | {"query_string": state.query_string},
             body=state.body.getvalue() if isinstance(state.body, BytesIO) else Path(state.body.name),
             caller=state.caller,
-            permit_token_file=permit_token,
+            permit_token_file=token_file,
             request_id=logs.request_id.get(),
             settings=backend.settings,
         )
@@ -106,14 +129,14 @@ async def forward_to_pool(request: Request) -> Response:
 
 
 def handle_forwarded(forwarded: ForwardedRequest) -> Response:
-    """In a process of the pool, run a forwarded request through the application and give its response."""
+    """Run a forwarded request through the whole application and return its response. This runs in a pool process."""
     logs.request_id.set(forwarded.request_id)
     app = import_module(POOL_APP_MODULE).app
     app.state.backend = Backend.from_settings(forwarded.settings)
     state = RequestState(
         forwarded.scope["query_string"],
         caller=forwarded.caller,
-        body=_opened(forwarded.body),
+        body=_open_body(forwarded.body),
         commit_permit=CommitPermit(partial(_take_token_file, forwarded.permit_token_file)),
         is_in_pool=True,
     )
@@ -130,14 +153,20 @@ def handle_forwarded(forwarded: ForwardedRequest) -> Response:
         asyncio.run(app(forwarded.scope | {"nodecast": state}, receive, send))
     finally:
         app.state.backend.engine.dispose()
-    start, *parts = messages
-    response = Response(b"".join(part.get("body", b"") for part in parts), start["status"])
+    return _response_from_messages(messages)
+
+
+def _response_from_messages(messages: list[Message]) -> Response:
+    """Join the ASGI messages that an application sent into one response."""
+    start, *body_messages = messages
+    content = b"".join(message.get("body", b"") for message in body_messages)
+    response = Response(content, start["status"])
     response.raw_headers = list(start["headers"])
     return response
 
 
 def temp_file_prefix() -> str:
-    """Give the start of the names of the files that this process shares with its pool."""
+    """Return the prefix, which holds this process's id, of the temporary files that it shares with its pool."""
     return f"{TEMP_FILE_STEM}-{os.getpid()}-"
 
 
@@ -145,29 +174,32 @@ def remove_orphaned_files() -> None:
     """Remove the temporary files of web processes that were killed. Call this before taking any request."""
     for file in Path(tempfile.gettempdir()).glob(f"{TEMP_FILE_STEM}-*-*"):
         with suppress(OSError, ValueError):
-            owner_id = int(file.name.split("-")[1])
-            if owner_id == os.getpid() or not psutil.pid_exists(owner_id):  # In a container, the id comes round again.
+            owner_pid = int(file.name.split("-")[1])
+            # A file with this process's own id is an earlier process's: a restarted container reuses the same ids.
+            if owner_pid == os.getpid() or not psutil.pid_exists(owner_pid):
                 file.unlink()
 
 
-def _opened(body: bytes | Path) -> IO[bytes]:
+def _open_body(body: bytes | Path) -> IO[bytes]:
+    """Open a forwarded body for reading. A file is unlinked at once, so that a killed service leaves nothing."""
     if isinstance(body, bytes):
         return BytesIO(body)
     file = body.open("rb")
-    body.unlink()  # So that nothing is left behind if the service is killed.
+    body.unlink()
     return file
 
 
 def _new_token_file() -> Path:
+    """Create the empty file that is the token of a `CommitPermit` shared by two processes."""
     descriptor, name = tempfile.mkstemp(prefix=temp_file_prefix())
     os.close(descriptor)
     return Path(name)
 
 
-def _take_token_file(token: Path) -> bool:
-    """Take a commit permit's token that two processes share. Only one of them can remove the file."""
+def _take_token_file(token_file: Path) -> bool:
+    """Delete a commit permit's token file, and return whether this call did so. Only one process can succeed."""
     try:
-        token.unlink()
+        token_file.unlink()
     except FileNotFoundError:
         return False
     return True
@@ -190,10 +222,10 @@ async def _leased_key(request: Request) -> AsyncIterator[None]:
 
     async with limiter.acquire():
         await run_in_threadpool(lease.acquire)
-    renewing = asyncio.create_task(keep_renewing())
+    renewal_task = asyncio.create_task(keep_renewing())
     try:
         yield
     finally:
-        renewing.cancel()
-        with CancelScope(shield=True):
+        renewal_task.cancel()
+        with CancelScope(shield=True):  # Release the lease even if the request is being cancelled.
             await run_in_threadpool(lease.release)

@@ -1,4 +1,4 @@
-"""Path parameters, with the examples that /docs fills in."""
+"""The path and query parameters that many routes share, with the descriptions and examples that /docs shows."""
 
 from typing import Annotated
 
@@ -10,8 +10,12 @@ AreaCode = Annotated[Code, Path(description="The area's code.", examples=["EXAMP
 NodeCode = Annotated[Code, Path(description="The node's code.", examples=["A"])]
 ParticipantCode = Annotated[Code, Path(description="The participant's code.", examples=["EXAMPLE_CO"])]
 UnitCode = Annotated[Code, Path(description="The unit's code.", examples=["EXAMPLE_SUN"])]
-Id = Annotated[int, Path(ge=1, le=LARGEST_ID, description="The `id` given when it was created.", examples=[1])]
-EvidenceId = Annotated[int, Path(ge=1, le=LARGEST_ID, description="The `id` of one of its files.", examples=[1])]
+Id = Annotated[
+    int, Path(ge=1, le=LARGEST_ID, description="The `id` that the record was given when it was created.", examples=[1])
+]
+EvidenceId = Annotated[int, Path(ge=1, le=LARGEST_ID, description="The `id` of an attached file.", examples=[1])]
+
+# Each field of these models is a query parameter.
 ReasonParams = Annotated[Explained, Query()]
 PageParams = Annotated[PageQuery, Query()]
 SpanParams = Annotated[SpanQuery, Query()]
