@@ -1,4 +1,7 @@
-"""Every router, in the order of /docs, where each example builds on those above it."""
+"""The list of every router, in the order of /docs.
+
+The order matters: the examples of /docs run from the top down, and each builds on those above it.
+"""
 
 from app.routers.alerts import alerts, subscriptions
 from app.routers.compliance import exclusions, notices, reports, standards, verdicts

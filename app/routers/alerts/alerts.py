@@ -1,3 +1,5 @@
+"""Routes that list and acknowledge alerts."""
+
 from typing import Annotated
 
 from fastapi import Query
@@ -14,17 +16,17 @@ router = api_router("Alerts", "/alerts")
 
 @router.get("")
 def list_alerts(call: VerdictReader, query: Annotated[AlertQuery, Query()]) -> Page[AlertOut]:
-    """Alerts, newest first. A participant sees those of its own units."""
+    """List alerts, newest first. A participant sees those of its own units and claims."""
     return call.run(alerts.search, query)
 
 
 @router.get("/{id}")
 def read_alert(call: VerdictReader, id: Id) -> AlertOut:
-    """An alert. A worker opens it once, and closes it when its cause has gone."""
+    """Get an alert. A worker opens each alert once, and closes it when its cause has gone."""
     return call.run(alerts.read, id)
 
 
 @router.post("/{id}/acknowledgement")
 def acknowledge_alert(call: Operator, id: Id, why: ReasonParams) -> AlertOut:
-    """Record that someone has seen it. It stays open for as long as its cause lasts."""
+    """Record that someone has seen an alert. The alert stays open for as long as its cause lasts."""
     return call.run(alerts.acknowledge, id, why)

@@ -1,4 +1,4 @@
-"""What the routes for the evidence of claims and of notices share."""
+"""The upload and download of evidence files, which the routes of exclusions and of notices share."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -27,20 +27,27 @@ async def attach(
     store: Callable[[Context, int, Upload], EvidenceOut],
     read: Callable[[Context, int, int], tuple[EvidenceOut, bytes]],
 ) -> EvidenceOut:
-    """Receive a file, and store it with a claim or a notice."""
+    """Receive a file, store it as evidence, and return its description.
+
+    `case_id` is the id of an exclusion or a notice, and `store` and `read` are the matching service's functions.
+    """
+
+    def read_description(ctx: Context, evidence_id: int) -> EvidenceOut:
+        description, _content = read(ctx, case_id, evidence_id)
+        return description
 
     def store_once(sent: Upload) -> EvidenceOut:
         upload = replace(sent, filename=options.filename or sent.filename)
-        return call.create_idempotently(
-            lambda ctx: store(ctx, case_id, upload),
-            lambda ctx, evidence_id: read(ctx, case_id, evidence_id)[0],
-            upload.sha256,
-        )
+        return call.create_idempotently(lambda ctx: store(ctx, case_id, upload), read_description, upload.sha256)
 
     limit = SizeLimit(call.backend.settings.max_evidence_mib, "NODECAST_MAX_EVIDENCE_MIB")
+    # A file that is not parsed never goes to the pool, so the result is not a pool process's response.
     return cast(EvidenceOut, await handle_upload(request, limit, store_once, parses_it=False))
 
 
 def evidence_response(file: EvidenceOut, content: bytes) -> Response:
-    # Never its own type: a browser must not run what a participant uploaded.
+    """Return an evidence file as a download.
+
+    The media type is always the generic one, so that a browser never runs what a participant uploaded.
+    """
     return download_response(content, "application/octet-stream", file.filename)

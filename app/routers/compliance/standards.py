@@ -1,3 +1,5 @@
+"""Routes of what a verdict is judged by: accuracy standards, transition periods and billing periods."""
+
 from typing import Annotated
 
 from fastapi import Path, Query
@@ -21,76 +23,81 @@ from app.schemas.compliance.verdicts import BillingPeriod
 from app.services.compliance import billing_periods, standards
 
 router = api_router("Standards and periods")
-PeriodName = Annotated[BillingPeriod, Path(description="2025-06 runs from 26 May to 25 June.", examples=["2025-06"])]
+PeriodName = Annotated[
+    BillingPeriod, Path(description="The billing period. 2025-06 runs from 26 May to 25 June.", examples=["2025-06"])
+]
 
 
 @router.post("/standards", status_code=201)
 def create_standard(call: Operator, body: StandardIn) -> StandardOut:
-    """Set a technology's limits and options from a date on, in place of the manual's."""
+    """Set a technology's accuracy limits and options from a date on, in place of those in the market's manual."""
     return call.create(standards.create, standards.read, body=body)
 
 
 @router.get("/standards")
 def list_standards(call: AnyRole, query: PageParams) -> Page[StandardOut]:
-    """The standards that operators have set, newest first."""
+    """List the standards that operators have set, newest first."""
     return call.run(standards.search, query)
 
 
 @router.get("/standards/in-force")
 def list_standards_in_force(call: AnyRole, query: Annotated[InForceQuery, Query()]) -> Page[StandardInForce]:
-    """Each technology's limits for a period whose last day is this one."""
+    """List the limits that apply to each technology, for a period that ends on the given day."""
     return call.run(standards.in_force, query)
 
 
 @router.get("/standards/{id}")
 def read_standard(call: AnyRole, id: Id) -> StandardOut:
-    """A standard, and who set it."""
+    """Get a standard, with who set it."""
     return call.run(standards.read, id)
 
 
 @router.delete("/standards/{id}")
 def withdraw_standard(call: Operator, id: Id, why: ReasonParams) -> StandardOut:
-    """It no longer applies to any period. The record is kept."""
+    """Withdraw a standard, so that it applies to no period. Its record is kept."""
     return call.run(standards.withdraw, id, why)
 
 
 @router.post("/transition-periods", status_code=201)
 def create_transition_period(call: Operator, body: TransitionIn) -> TransitionOut:
-    """Results whose last day is in it keep their figures, and have `sanctionable` false."""
+    """Declare a transition period, in which units are assessed but cannot be sanctioned.
+
+    A result whose last day is in the period keeps its figures, and has `sanctionable` false.
+    """
     return call.create(standards.create_transition, standards.read_transition, body=body)
 
 
 @router.get("/transition-periods")
 def list_transition_periods(call: AnyRole, query: PageParams) -> Page[TransitionOut]:
-    """Transition periods, newest first."""
+    """List the transition periods, newest first."""
     return call.run(standards.search_transitions, query)
 
 
 @router.get("/transition-periods/{id}")
 def read_transition_period(call: AnyRole, id: Id) -> TransitionOut:
-    """A transition period, and who set it."""
+    """Get a transition period, with who set it."""
     return call.run(standards.read_transition, id)
 
 
 @router.delete("/transition-periods/{id}")
 def withdraw_transition_period(call: Operator, id: Id, why: ReasonParams) -> TransitionOut:
-    """It no longer applies. The record is kept."""
+    """Withdraw a transition period, so that it no longer applies. Its record is kept."""
     return call.run(standards.withdraw_transition, id, why)
 
 
 @router.put("/billing-periods/{period}")
 def put_billing_period(call: Operator, period: PeriodName, body: BillingPeriodIn) -> BillingPeriodOut:
-    """Mark a billing period final, lock its unit readings, or take either back."""
+    """Mark a billing period final, lock its unit readings against changes, or undo either."""
     return call.run(billing_periods.put, period, body)
 
 
 @router.get("/billing-periods")
 def list_billing_periods(call: AnyRole, query: Annotated[YearQuery, Query()]) -> Page[BillingPeriodOut]:
-    """A year's twelve billing periods."""
+    """List a compliance year's twelve billing periods, with whether each is final or locked."""
     return call.run(billing_periods.search, query)
 
 
 @router.get("/billing-periods/{period}")
 def read_billing_period(call: AnyRole, period: PeriodName) -> BillingPeriodOut:
-    """A billing period's days, and whether it is final or locked."""
+    """Get a billing period's days, and whether it is final or locked."""
     return call.run(billing_periods.read, period)

@@ -1,3 +1,5 @@
+"""Routes that give units' compliance verdicts, the figures behind them, and early warning."""
+
 from typing import Annotated
 
 from fastapi import Query, Response
@@ -29,13 +31,16 @@ router = api_router("Compliance")
 
 @router.get("/compliance")
 def list_compliance(call: VerdictReader, query: Annotated[FleetQuery, Query()]) -> Page[ComplianceOut]:
-    """The status of every unit that the key may see and that is registered for some of the period."""
+    """List the fleet's verdicts: each unit's MAPE, Perc95 and status for a period.
+
+    The list has every unit that the key may see and that is registered for some of the period.
+    """
     return call.run(verdicts.fleet_verdicts, query)
 
 
 @router.get("/units/{unit}/compliance")
 def read_compliance(call: VerdictReader, unit: UnitCode, query: Annotated[ComplianceQuery, Query()]) -> ComplianceOut:
-    """A unit's MAPE and Perc95 against its limits, for a year or through one of its billing periods."""
+    """Get a unit's MAPE and Perc95 against its limits, for a compliance year or through one of its billing periods."""
     return call.run(verdicts.unit_verdict, unit, query)
 
 
@@ -45,20 +50,20 @@ def read_compliance(call: VerdictReader, unit: UnitCode, query: Annotated[Compli
 def list_compliance_intervals(
     call: VerdictReader, unit: UnitCode, query: Annotated[BreakdownQuery, Query()]
 ) -> Response:
-    """Every expected interval's inputs, error and state, from which the two figures can be worked out again."""
+    """List each expected interval's inputs, error and state, from which a unit's MAPE and Perc95 can be checked."""
     export = call.run(breakdown.search, unit, query)
     return export_response(export, ComplianceInterval, query.format, f"{unit}-{query.through or query.year}")
 
 
 @router.get("/units/{unit}/compliance/days")
 def list_compliance_days(call: VerdictReader, unit: UnitCode, query: Annotated[DaysQuery, Query()]) -> Page[DayResult]:
-    """Each elapsed day's figures, with signed bias by hour."""
+    """List a unit's figures for each elapsed day, with its signed bias by hour."""
     return call.run(days.search, unit, query)
 
 
 @router.get("/units/{unit}/compliance/workbook", response_class=Response, responses={200: {"content": {XLSX: {}}}})
 def download_workbook(call: VerdictReader, unit: UnitCode, query: Annotated[WorkbookQuery, Query()]) -> Response:
-    """A billing period as a workbook whose live formulas work out each error, MAPE and Perc95 again."""
+    """Download a unit's billing period as an Excel workbook, whose formulas recalculate each error, MAPE and Perc95."""
     return call.move_to_pool() or workings_response(call.run(breakdown.workings, unit, query))
 
 
@@ -66,23 +71,23 @@ def download_workbook(call: VerdictReader, unit: UnitCode, query: Annotated[Work
 def list_missing_ranges(
     call: VerdictReader, unit: UnitCode, query: Annotated[MissingQuery, Query()]
 ) -> Page[MissingRange]:
-    """The missing intervals as ranges, each with the inputs that it lacks."""
+    """List the ranges of time in which a unit's intervals are missing, and which inputs are absent in each."""
     return call.run(analysis.search_missing_ranges, unit, query)
 
 
 @router.get("/units/{unit}/compliance/analysis")
 def read_analysis(call: VerdictReader, unit: UnitCode, query: Annotated[ComplianceQuery, Query()]) -> UnitAnalysis:
-    """The figures of each billing period, and the distribution of the errors."""
+    """Get a unit's figures for each billing period, and the distribution of its errors."""
     return call.run(analysis.unit_analysis, unit, query)
 
 
 @router.get("/units/{unit}/compliance/headroom")
 def read_headroom(call: VerdictReader, unit: UnitCode, query: Annotated[HeadroomQuery, Query()]) -> HeadroomOut:
-    """Early warning: what the unit can still afford this year, and where its errors are worst."""
+    """Get a unit's early warning: how much error it can still afford this year, and where its errors are worst."""
     return call.run(headroom.read, unit, query)
 
 
 @router.get("/compliance/headroom")
 def list_headroom(call: VerdictReader, query: Annotated[FleetHeadroomQuery, Query()]) -> Page[HeadroomOut]:
-    """Early warning for every unit that the key may see."""
+    """List the early warning of every unit that the key may see: how much error each can still afford this year."""
     return call.run(headroom.fleet_headroom, query)

@@ -1,3 +1,5 @@
+"""Routes that configure an area's five-minute cycle, list its outcomes, and give the forecast in force."""
+
 from typing import Annotated
 
 from fastapi import Query
@@ -18,13 +20,17 @@ router = api_router("The five-minute cycle", "/areas/{area}")
 
 @router.put("/cycle")
 def put_cycle(call: Operator, area: AreaCode, body: CycleIn) -> CycleOut:
-    """Have a worker make a run and its nodal forecast for each interval, once its inputs are in or at a deadline."""
+    """Turn an area's automatic five-minute forecast on or off, or change its settings.
+
+    While the cycle is on, a worker makes a run and its nodal forecast for each interval, as soon as the readings have
+    arrived or else at the deadline. A field that is left out keeps its value.
+    """
     return call.run(settings.put, area, body)
 
 
 @router.get("/cycle")
 def read_cycle(call: System, area: AreaCode) -> CycleOut:
-    """Whether the area's cycle is on, and its settings."""
+    """Get whether an area's cycle is on, and its settings."""
     return call.run(settings.read, area)
 
 
@@ -32,12 +38,15 @@ def read_cycle(call: System, area: AreaCode) -> CycleOut:
 def list_cycle_intervals(
     call: System, area: AreaCode, query: Annotated[ForecastQuery, Query()]
 ) -> Page[CycleIntervalOut]:
-    """What the cycle made for each interval, or why it could not, newest first."""
+    """List the forecast that the cycle made for each interval, or why it could not make one, newest first."""
     return call.run(settings.search_intervals, area, query)
 
 
 @router.get("/forecast")
 @cycle_route
 def read_forecast_in_force(call: System, area: AreaCode) -> ForecastInForce:
-    """The run and nodal forecast to use now, and whether they are stale. A backdated run never takes their place."""
+    """Get the demand forecast and nodal forecast that a dispatch system should use now.
+
+    Check `stale`, which is true if a newer forecast is overdue. A backdated run never displaces a live one.
+    """
     return call.run(in_force.read, area)

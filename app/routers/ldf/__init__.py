@@ -1,1 +1,1 @@
-"""Routes of snapshots, factor tables, overrides and factor backtests."""
+"""Routes of load distribution factors: snapshots, factor tables, overrides, transfers and backtests."""

@@ -1,3 +1,5 @@
+"""Routes that score an area's load distribution factors on its past snapshots."""
+
 from fastapi import Response
 from pydantic import BaseModel
 
@@ -15,17 +17,17 @@ router = api_router("Backtests and scores", "/areas/{area}")
 
 @router.post("/ldf-backtests", status_code=201, response_model=FactorBacktestOut, responses=JOB_ACCEPTED_RESPONSES)
 def create_factor_backtest(call: System, area: AreaCode, body: FactorBacktestIn) -> BaseModel | Response:
-    """Replay the snapshots, score the factors against later ones, and recommend a smoothing factor."""
+    """Replay an area's snapshots, score the factors against later snapshots, and recommend a smoothing factor."""
     return queue_or_run(call, "ldf_backtest", body, area)
 
 
 @router.get("/ldf-backtests")
 def list_factor_backtests(call: System, area: AreaCode, query: PageParams) -> Page[StudySummary]:
-    """Factor backtests, newest first."""
+    """List an area's factor backtests, newest first."""
     return call.run(backtests.result_store.search, area, query)
 
 
 @router.get("/ldf-backtests/{id}")
 def read_factor_backtest(call: System, area: AreaCode, id: Id) -> FactorBacktestOut:
-    """A factor backtest as it was made."""
+    """Get a factor backtest's stored result, which later data does not change."""
     return call.run(backtests.result_store.read, area, id)

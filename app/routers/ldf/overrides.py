@@ -1,3 +1,5 @@
+"""Routes by which an operator fixes nodes' factors by hand."""
+
 from typing import Annotated
 
 from fastapi import Query
@@ -14,29 +16,32 @@ router = api_router("Load distribution factors", "/areas/{area}")
 
 @router.post("/ldf-overrides", status_code=201)
 def create_override(call: Operator, area: AreaCode, body: OverrideIn) -> OverrideOut:
-    """Fix some nodes' factors for some hours of a day. For each node, a dated override wins, and then the newer."""
+    """Fix some nodes' factors for some hours of a date or a day type. The other factors are scaled to fit.
+
+    Where overrides name the same node and hour, a dated one beats a recurring one. Otherwise the newer wins.
+    """
     return call.create(overrides.create, overrides.read, area, body=body)
 
 
 @router.get("/ldf-overrides")
 def list_overrides(call: System, area: AreaCode, query: Annotated[OverrideQuery, Query()]) -> Page[OverrideOut]:
-    """Overrides, newest first, the revoked ones included."""
+    """List an area's overrides, newest first, including the revoked ones."""
     return call.run(overrides.search, area, query)
 
 
 @router.get("/ldf-overrides/{id}")
 def read_override(call: System, area: AreaCode, id: Id) -> OverrideOut:
-    """An override, with who made it and why."""
+    """Get an override, with who made it and why."""
     return call.run(overrides.read, area, id)
 
 
 @router.delete("/ldf-overrides/{id}")
 def revoke_override(call: Operator, area: AreaCode, id: Id, why: ReasonParams) -> OverrideOut:
-    """The calculated factors hold again. The record is kept."""
+    """Revoke an override, so that it no longer replaces the calculated factors. Its record is kept."""
     return call.run(overrides.revoke, area, id, why)
 
 
 @router.post("/ldf-overrides/preview")
 def preview_override(call: Operator, area: AreaCode, body: OverrideIn) -> OverridePreview:
-    """What an override would do to every node's factor. Nothing is stored."""
+    """Show what an override would do to every node's factor, without storing it."""
     return call.as_dry_run().run(current.preview_override, area, body)

@@ -1,3 +1,5 @@
+"""Routes that score stored forecasts against what then happened."""
+
 from typing import Annotated
 
 from fastapi import Query
@@ -14,17 +16,17 @@ router = api_router("Backtests and scores", "/areas/{area}")
 
 @router.get("/predispatch-runs/{id}/score")
 def score_run(call: System, area: AreaCode, id: Id) -> RunScore:
-    """A run against the actuals that have arrived."""
+    """Score a pre-dispatch run against the actual demand that has arrived so far."""
     return call.run(live_scores.score_run, area, id)
 
 
 @router.get("/predispatch-scores")
 def score_runs(call: System, area: AreaCode, query: Annotated[LiveScoreQuery, Query()]) -> Page[LiveScore]:
-    """The stored runs of a range against their actuals, by method."""
+    """Score the stored runs of a range against the actual demand, with one result for each method."""
     return call.run(live_scores.score_runs_by_method, area, query)
 
 
 @router.get("/nodal-forecasts/{id}/score")
 def score_nodal_forecast(call: System, area: AreaCode, id: Id) -> NodalScore:
-    """A nodal forecast against the snapshots that have arrived."""
+    """Score a nodal forecast against the snapshots that have arrived so far."""
     return call.run(live_scores.score_nodal_forecast, area, id)

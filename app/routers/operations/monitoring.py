@@ -1,4 +1,4 @@
-"""A request id, a log line and metrics for every request."""
+"""Give every request an id, a log line and metrics, and serve those metrics to Prometheus."""
 
 import logging
 import os
@@ -17,7 +17,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.errors import NodecastError
 from app.logs import request_id
-from app.routers.plumbing.calls import System
+from app.routers.plumbing.calls import Call, System
 from app.routers.plumbing.problems import problem_response
 from app.routers.plumbing.request_state import get_request_state
 from app.routers.plumbing.routes import JsonRoute
@@ -27,18 +27,28 @@ log = logging.getLogger(__name__)
 router = APIRouter(tags=["Health"], route_class=JsonRoute)
 
 REQUEST_ID_PATTERN = re.compile(r"[\w.:-]{1,64}", re.ASCII)
+"""A caller's own X-Request-ID is used only if it matches this."""
 PROBE_PATHS = ("/healthz", "/readyz", "/metrics")
 LATENCY_BUCKETS_SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
 
-_own = CollectorRegistry()
-_requests = Counter("nodecast_requests", "Requests answered", ("method", "route", "status"), registry=_own)
-_seconds = Histogram(
-    "nodecast_request_seconds", "Time to answer", ("method", "route"), registry=_own, buckets=LATENCY_BUCKETS_SECONDS
+_request_registry = CollectorRegistry()
+_request_counter = Counter(
+    "nodecast_requests", "Requests answered", ("method", "route", "status"), registry=_request_registry
+)
+_request_seconds = Histogram(
+    "nodecast_request_seconds",
+    "Time to answer",
+    ("method", "route"),
+    registry=_request_registry,
+    buckets=LATENCY_BUCKETS_SECONDS,
 )
 
 
 class MonitoringMiddleware:
-    """ASGI middleware."""
+    """ASGI middleware that sets each request's X-Request-ID, and logs and counts the request.
+
+    It also answers an unexpected exception with a 500 problem document that quotes the id.
+    """
 
     def __init__(self, app: ASGIApp) -> None:
         self.app = app
@@ -46,34 +56,42 @@ class MonitoringMiddleware:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self.app(scope, receive, send)
-        given, started, status = Headers(scope=scope).get("x-request-id", ""), time.perf_counter(), 0
-        request_id.set(own_id := given if REQUEST_ID_PATTERN.fullmatch(given) else uuid.uuid4().hex)
+        offered_id = Headers(scope=scope).get("x-request-id", "")
+        started = time.perf_counter()
+        status = 0  # Until the response starts.
+        own_id = offered_id if REQUEST_ID_PATTERN.fullmatch(offered_id) else uuid.uuid4().hex
+        request_id.set(own_id)
 
         async def send_with_id(message: Message) -> None:
             nonlocal status
             if message["type"] == "http.response.start":
-                status, MutableHeaders(scope=message)["X-Request-ID"] = message["status"], own_id
+                status = message["status"]
+                MutableHeaders(scope=message)["X-Request-ID"] = own_id
             await send(message)
 
         try:
             await self.app(scope, receive, send_with_id)
         except Exception:
             log.exception("Unexpected error")
-            if status:
+            if status:  # Part of a response has been sent, so it is too late for another.
                 raise
-            detail = f"Something went wrong in the service. Its log has the details, under request {own_id}."
-            await problem_response(NodecastError(detail))(scope, receive, send_with_id)
+            error = NodecastError(
+                "Something went wrong in the service.", f"Its log has the details, under request {own_id}."
+            )
+            response = problem_response(error)
+            await response(scope, receive, send_with_id)
         finally:
             _record(scope, status, time.perf_counter() - started)
         return None
 
 
 def _record(scope: Scope, status: int, seconds: float) -> None:
-    # Labels are only ever the service's own words, so that callers cannot grow the metrics.
+    """Count a finished request in the metrics, and log it unless it is a successful probe."""
+    # A label is never a caller's own text, so that callers cannot add series to the metrics without limit.
     route = getattr(scope.get("route"), "path", "other")
     method = scope["method"] if scope["method"] in HTTPMethod.__members__ else "other"
-    _requests.labels(method, route, status).inc()
-    _seconds.labels(method, route).observe(seconds)
+    _request_counter.labels(method, route, status).inc()
+    _request_seconds.labels(method, route).observe(seconds)
     if route not in PROBE_PATHS or status != 200:
         caller = get_request_state(Request(scope)).caller
         fields = {
@@ -89,22 +107,40 @@ def _record(scope: Scope, status: int, seconds: float) -> None:
 
 @router.get("/metrics", response_class=PlainTextResponse)
 def read_metrics(call: System) -> Response:
-    """Prometheus metrics: requests, the age of each area's last snapshot and run, open alerts, and workers."""
-    requests, state = _own, CollectorRegistry()
-    if "PROMETHEUS_MULTIPROC_DIR" in os.environ:
-        MultiProcessCollector(requests := CollectorRegistry())  # type: ignore[no-untyped-call]
+    """Get Prometheus metrics: requests, the age of each area's last snapshot and run, open alerts, and workers."""
+    request_metrics = _request_metrics()
+    gauge_metrics = _gauge_metrics(call)
+    return Response(generate_latest(request_metrics) + generate_latest(gauge_metrics), media_type=CONTENT_TYPE_LATEST)
+
+
+def _request_metrics() -> CollectorRegistry:
+    """Return the request counts and times: of all web processes if there are several, or else of this one."""
+    if "PROMETHEUS_MULTIPROC_DIR" not in os.environ:
+        return _request_registry
+    registry = CollectorRegistry()
+    MultiProcessCollector(registry)  # type: ignore[no-untyped-call]
+    return registry
+
+
+def _gauge_metrics(call: Call) -> CollectorRegistry:
+    """Read the gauges from the database, and return them in a new registry."""
     families = []
     for gauge in call.run(gauges.read):
-        families.append(family := GaugeMetricFamily(f"nodecast_{gauge.name}", gauge.description, labels=gauge.labels))
+        family = GaugeMetricFamily(f"nodecast_{gauge.name}", gauge.description, labels=gauge.labels)
         for labels, value in gauge.values.items():
             family.add_metric(labels, value)
-    state.register(_Families(*families))
-    return Response(generate_latest(requests) + generate_latest(state), media_type=CONTENT_TYPE_LATEST)
+        families.append(family)
+    registry = CollectorRegistry()
+    registry.register(_FixedCollector(*families))
+    return registry
 
 
-class _Families:
+class _FixedCollector:
+    """A Prometheus collector of metrics that have already been read."""
+
     def __init__(self, *families: Metric) -> None:
         self.families = families
 
     def collect(self) -> tuple[Metric, ...]:
+        """Return the metrics. Prometheus's registry calls this."""
         return self.families

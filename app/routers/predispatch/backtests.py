@@ -1,3 +1,5 @@
+"""Routes that score the demand forecasting methods on an area's past demand."""
+
 from fastapi import Response
 from pydantic import BaseModel
 
@@ -17,17 +19,20 @@ router = api_router("Backtests and scores", "/areas/{area}")
     "/predispatch-backtests", status_code=201, response_model=DemandBacktestOut, responses=JOB_ACCEPTED_RESPONSES
 )
 def create_demand_backtest(call: System, area: AreaCode, body: DemandBacktestIn) -> BaseModel | Response:
-    """Make a run for every first interval in the range, by each method, and score them on the same runs."""
+    """Score demand forecasting methods on past data.
+
+    Each method forecasts the hour from every interval in the range, and all are scored on the same runs.
+    """
     return queue_or_run(call, "predispatch_backtest", body, area)
 
 
 @router.get("/predispatch-backtests")
 def list_demand_backtests(call: System, area: AreaCode, query: PageParams) -> Page[StudySummary]:
-    """Demand backtests, newest first."""
+    """List an area's demand backtests, newest first."""
     return call.run(backtests.result_store.search, area, query)
 
 
 @router.get("/predispatch-backtests/{id}")
 def read_demand_backtest(call: System, area: AreaCode, id: Id) -> DemandBacktestOut:
-    """A demand backtest as it was made."""
+    """Get a demand backtest's stored result, which later data does not change."""
     return call.run(backtests.result_store.read, area, id)

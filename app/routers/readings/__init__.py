@@ -1,1 +1,1 @@
-"""Routes that take readings in and give them back."""
+"""Routes that store readings, from files or JSON rows, and read them back."""

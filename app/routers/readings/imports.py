@@ -1,3 +1,5 @@
+"""Routes that import files, list what was imported, and withdraw an import."""
+
 from functools import partial
 from typing import Annotated, Any
 
@@ -16,7 +18,10 @@ from app.services.readings import imports, withdrawal
 router = api_router("Imports", "/imports")
 
 LARGE_IMPORT_ROWS = 20_000
-DRY_RUN_RESPONSES: dict[int | str, dict[str, Any]] = {200: {"model": ImportOut, "description": "A dry run"}}
+"""An import of more rows than this is withdrawn in the pool."""
+DRY_RUN_RESPONSES: dict[int | str, dict[str, Any]] = {
+    200: {"model": ImportOut, "description": "With `dry_run=true`: what would be stored"}
+}
 EXAMPLE_FILE = """area,node,source,initial_ldf
 EXAMPLE,A,real_time,0.2
 EXAMPLE,B,real_time,0.3
@@ -35,17 +40,20 @@ EXAMPLE,D,estimated,0.1
 async def import_file(
     call: DataSender, request: Request, options: Annotated[ImportOptions, Query()]
 ) -> ImportOut | Response:
-    """Store a file, sent as the raw body or as multipart `file`: CSV, Excel or Parquet, plain, gzip or zip.
+    """Import a file of readings, nodes, units or exclusions. It is stored whole or not at all.
 
-    It is stored whole or not at all. Files of nodes, units and exclusions need an operator.
-    A participant may send only its own projected output, and a metering provider only meters.
+    Send the file as the raw body or as the multipart field `file`. It may be CSV, Excel or Parquet, and plain, gzipped
+    or zipped.
+
+    Files of nodes, units and exclusions need an operator. A participant may send only its own projected output, and a
+    metering provider only meter readings.
     """
     imports.check_permitted(call.caller, options, options.kind)
     settings = call.backend.settings
 
     def queue(upload: Upload) -> Response:
-        named = options.model_copy(update={"filename": options.filename or upload.filename})
-        return respond_with_job(call, "import", named, named.filename, upload)
+        job_options = options.model_copy(update={"filename": options.filename or upload.filename})
+        return respond_with_job(call, "import", job_options, job_options.filename, upload)
 
     def parse_and_store(upload: Upload) -> ImportOut:
         call.response.status_code = 200 if call.dry_run else 201
@@ -63,22 +71,26 @@ async def import_file(
 
 @router.get("")
 def list_imports(call: DataSender, query: PageParams) -> Page[ImportOut]:
-    """Files and typed rows that were stored, newest first. A participant or a metering key sees only its own."""
+    """List the imports of files and of JSON rows, newest first. A participant or metering key sees only its own."""
     return call.run(imports.search, query)
 
 
 @router.get("/{id}")
 def read_import(call: DataSender, id: Id) -> ImportOut:
-    """What an import did."""
+    """Get an import's outcome: how many rows it read, stored and skipped, and its warnings."""
     return call.run(imports.read, id)
 
 
 @router.delete("/{id}", response_model=ImportOut)
 def withdraw_import(call: Operator, id: Id, options: Annotated[WithdrawalOptions, Query()]) -> ImportOut | Response:
-    """Take back what only this import gave: readings, exclusions and snapshots. `dry_run` shows the effect first."""
+    """Withdraw an import, undoing the readings, exclusions and snapshots that only it supplied.
+
+    Pass `dry_run=true` to see the effect first.
+    """
     return move_to_pool_if_large(call, id) or call.run(withdrawal.withdraw, id, options)
 
 
 def move_to_pool_if_large(call: Call, import_id: int) -> Response | None:
-    """Move a withdrawal to the pool, unless its import is small."""
-    return call.move_to_pool() if call.run(imports.read, import_id).rows_read > LARGE_IMPORT_ROWS else None
+    """Return the marker that moves a large import's withdrawal to the pool, or None to withdraw it here."""
+    rows_read = call.run(imports.read, import_id).rows_read
+    return call.move_to_pool() if rows_read > LARGE_IMPORT_ROWS else None

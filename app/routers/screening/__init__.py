@@ -1,1 +1,1 @@
-"""Routes of flags."""
+"""Routes of screening, which flags doubtful readings."""

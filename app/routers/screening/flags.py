@@ -1,3 +1,5 @@
+"""The route that lists the readings that screening has flagged."""
+
 from typing import Annotated
 
 from fastapi import Query
@@ -14,5 +16,8 @@ router = api_router("Screening and events", "/areas/{area}")
 
 @router.get("/flags")
 def list_flags(call: System, area: AreaCode, query: Annotated[FlagQuery, Query()]) -> Page[Flag]:
-    """The readings of a range that are suspect or cannot be true, in time order, as screening judges them now."""
+    """List the readings in a range that screening finds suspect or impossible, in time order.
+
+    The readings are judged afresh, against what is stored now.
+    """
     return call.run(flags.search, area, query)

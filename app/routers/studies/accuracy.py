@@ -1,3 +1,5 @@
+"""Routes of accuracy studies, which score an area's generation forecasts."""
+
 from fastapi import Response
 from pydantic import BaseModel
 
@@ -17,18 +19,20 @@ router = api_router("Studies", "/areas/{area}")
 
 @router.post("/accuracy-studies", status_code=201, response_model=AccuracyStudyOut, responses=JOB_ACCEPTED_RESPONSES)
 def create_accuracy_study(call: System, area: AreaCode, body: AccuracyStudyIn) -> BaseModel | Response:
-    """Score the stored `generation` forecasts or schedules over a range."""
+    """Score an area's stored `generation` forecasts or schedules against the actuals, and store the result."""
     return queue_or_run(call, "accuracy_study", body, area)
 
 
 @router.get("/accuracy-studies")
 def list_accuracy_studies(call: System, area: AreaCode, query: PageParams) -> Page[StudySummary]:
-    """Accuracy studies, newest first."""
+    """List an area's accuracy studies, newest first."""
     return call.run(accuracy_store.search, area, query)
 
 
 @router.get("/accuracy-studies/{id}", response_model=AccuracyStudyOut, responses=REPORT_FILE_RESPONSES)
 def read_accuracy_study(call: System, area: AreaCode, id: Id, query: FormatParams) -> AccuracyStudyOut | Response:
-    """An accuracy study as it was made."""
+    """Get an accuracy study's stored result, as JSON or as a file. Later data does not change it."""
     study = call.run(accuracy_store.read, area, id)
-    return study if query.format == "json" else report_response(call, documents.accuracy_document(study), query.format)
+    if query.format == "json":
+        return study
+    return report_response(call, documents.accuracy_document(study), query.format)

@@ -1,3 +1,5 @@
+"""Routes of loss studies, which measure an area's network losses."""
+
 from fastapi import Response
 from pydantic import BaseModel
 
@@ -17,18 +19,20 @@ router = api_router("Studies", "/areas/{area}")
 
 @router.post("/loss-studies", status_code=201, response_model=LossStudyOut, responses=JOB_ACCEPTED_RESPONSES)
 def create_loss_study(call: System, area: AreaCode, body: LossStudyIn) -> BaseModel | Response:
-    """Measure losses from the stored `energy_balances`, and set them against the assumed factor."""
+    """Measure an area's losses from its stored `energy_balances`, and compare them with the assumed loss factor."""
     return queue_or_run(call, "loss_study", body, area)
 
 
 @router.get("/loss-studies")
 def list_loss_studies(call: System, area: AreaCode, query: PageParams) -> Page[StudySummary]:
-    """Loss studies, newest first."""
+    """List an area's loss studies, newest first."""
     return call.run(losses.result_store.search, area, query)
 
 
 @router.get("/loss-studies/{id}", response_model=LossStudyOut, responses=REPORT_FILE_RESPONSES)
 def read_loss_study(call: System, area: AreaCode, id: Id, query: FormatParams) -> LossStudyOut | Response:
-    """A loss study as it was made."""
+    """Get a loss study's stored result, as JSON or as a file. Later data does not change it."""
     study = call.run(losses.result_store.read, area, id)
-    return study if query.format == "json" else report_response(call, documents.loss_document(study), query.format)
+    if query.format == "json":
+        return study
+    return report_response(call, documents.loss_document(study), query.format)

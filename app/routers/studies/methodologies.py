@@ -1,3 +1,5 @@
+"""Routes of methodology studies, which compare two ways of forecasting an area's load."""
+
 from fastapi import Response
 from pydantic import BaseModel
 
@@ -25,14 +27,14 @@ def create_methodology_study(call: System, area: AreaCode, body: MethodologyStud
 
 @router.get("/methodology-studies")
 def list_methodology_studies(call: System, area: AreaCode, query: PageParams) -> Page[StudySummary]:
-    """Methodology studies, newest first."""
+    """List an area's methodology studies, newest first."""
     return call.run(methodology_store.search, area, query)
 
 
 @router.get("/methodology-studies/{id}", response_model=MethodologyStudyOut, responses=REPORT_FILE_RESPONSES)
 def read_methodology_study(call: System, area: AreaCode, id: Id, query: FormatParams) -> MethodologyStudyOut | Response:
-    """A methodology study as it was made."""
+    """Get a methodology study's stored result, as JSON or as a file. Later data does not change it."""
     study = call.run(methodology_store.read, area, id)
-    return (
-        study if query.format == "json" else report_response(call, documents.methodology_document(study), query.format)
-    )
+    if query.format == "json":
+        return study
+    return report_response(call, documents.methodology_document(study), query.format)
