@@ -1,1 +1,1 @@
-"""Alerts, who is told of what, and the log of telling them."""
+"""Alerts, the webhooks and email addresses that are notified, and the log of deliveries to them."""

@@ -1,4 +1,4 @@
-"""The field types and envelopes that every route shares."""
+"""The field types, base classes and envelopes that the requests and responses of every route share."""
 
 import re
 import unicodedata
@@ -10,14 +10,18 @@ from typing import Annotated, Any, Generic, Literal, TypeVar
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from app.calc.base.clock import FIRST_YEAR, LAST_YEAR, zone_names
-from app.errors import Fault, NodecastError
-from app.remedies import Wording
+from app.errors import Fault, FieldError, NodecastError
+from app.remedies import Wording, joined
+from app.schemas.base.fields import AreaCode
 
 LARGEST_QUANTITY = 1e9
+"""The largest size of any MW or MWh value that is accepted, positive or negative."""
 MAX_FIELDS = 40
+"""How many of a JSON object's members are checked for unknown names."""
 LARGEST_ID = 2**63 - 1
+"""The largest value of a PostgreSQL bigint."""
 INTERVAL_LENGTHS = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60)
-"""Minutes that divide an hour."""
+"""The lengths that an interval may have, in minutes. Each divides an hour."""
 
 _ISO_TIME = re.compile(
     r"(?P<date>\d{4}-\d\d-\d\d)(?:[Tt ](?P<time>\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?)"
@@ -29,18 +33,28 @@ Item = TypeVar("Item")
 
 
 def parse_moment(value: object) -> datetime:
+    """Parse an ISO 8601 time or date, or raise ValueError with the remedy.
+
+    The result is naive unless the value has an offset. A bare date is its midnight, and 24:00 is the next midnight.
+    """
     if isinstance(value, date):
         value = value.isoformat()
-    if not isinstance(value, str) or not (parts := _ISO_TIME.fullmatch(value)):
+    parts = _ISO_TIME.fullmatch(value) if isinstance(value, str) else None
+    if parts is None:
         raise ValueError("give an ISO 8601 time, such as 2025-03-01T14:05:00 or 2025-03-01T14:05:00+08:00")
+
     time = parts["time"] or "00:00"
-    ends_day = re.fullmatch(r"24:00(:00(\.0+)?)?", time) is not None
+    is_end_of_day = re.fullmatch(r"24:00(:00(\.0+)?)?", time) is not None
+    if is_end_of_day:
+        time = "00:00"
     # An unescaped + in a query string arrives as a space.
     offset = (parts["offset"] or "").upper().replace(" ", "+")
-    moment = datetime.fromisoformat(f"{parts['date']}T{'00:00' if ends_day else time}{offset}")
+    moment = datetime.fromisoformat(f"{parts['date']}T{time}{offset}")
     if not FIRST_YEAR <= moment.year <= LAST_YEAR:
         raise ValueError(f"the year must be from {FIRST_YEAR} to {LAST_YEAR}")
-    return moment + timedelta(days=ends_day)
+    if is_end_of_day:
+        return moment + timedelta(days=1)
+    return moment
 
 
 def _parse_day(value: object) -> date:
@@ -49,69 +63,108 @@ def _parse_day(value: object) -> date:
     return parse_moment(value).date()
 
 
-def _printable(text: str) -> str:
+def _require_printable(text: str) -> str:
     if _UNPRINTABLE.search(text):
         raise ValueError("remove the control characters")
     return text
 
 
-def _not_blank(text: str) -> str:
+def _require_not_blank(text: str) -> str:
     if not text.strip():
         raise ValueError("it must not be blank")
     return text
 
 
 def check_code(code: str) -> str:
-    if not 1 <= len(code) <= 64 or code != code.strip() or "/" in code or code in (".", "..") or not code.isprintable():
+    """Return the code of an area, node, unit or participant in Unicode's composed form (NFC).
+
+    Raises ValueError for a code that could not be one segment of a URL's path, or is too long.
+    """
+    is_one_path_segment = "/" not in code and code not in (".", "..")
+    is_legible = code == code.strip() and code.isprintable()
+    if not (1 <= len(code) <= 64 and is_one_path_segment and is_legible):
         raise ValueError("a code has 1 to 64 printable characters, with no slash and no space at either end")
     return unicodedata.normalize("NFC", code)
 
 
-def _known_zone(name: str) -> str:
+def _require_known_zone(name: str) -> str:
     if name not in zone_names():
         raise ValueError("give an IANA time zone, such as Asia/Manila")
     return name
 
 
-def _divides_hour(minutes: int) -> int:
+def _require_divisor_of_hour(minutes: int) -> int:
     if minutes not in INTERVAL_LENGTHS:
         raise ValueError("the minutes must divide an hour, as 5, 15, 30 and 60 do")
     return minutes
 
 
-def _whole_number(value: object) -> object:
+def _whole_float_to_int(value: object) -> object:
+    """Turn a float such as 14.0 into an int, since JSON does not tell the two apart. Leave other values alone."""
     # JSON does not tell 14 from 14.0.
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-_TIME_HELP = "ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight."
+def _with_convention(convention: str, **keywords: str) -> Any:
+    """Return metadata for a type that adds a convention after each field's own description, and sets schema keywords.
+
+    `Field(description=...)` would not do, since it makes Pydantic ignore the field's docstring.
+    """
+
+    def extend_schema(schema: dict[str, Any]) -> None:
+        description = schema.get("description", "")
+        if convention not in description:
+            schema["description"] = f"{description} {convention}".strip()
+        schema.update(keywords)
+
+    return Field(json_schema_extra=extend_schema)
+
+
 Moment = Annotated[
     datetime,
     BeforeValidator(parse_moment),
-    # RFC 3339's date-time would demand an offset.
-    Field(json_schema_extra={"format": "iso-8601"}, description=_TIME_HELP),
+    _with_convention(
+        "ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.",
+        format="iso-8601",  # RFC 3339's date-time would demand an offset.
+    ),
 ]
+"""A time in a request. It is naive unless the caller gave an offset, so a service must put it on a clock."""
 Day = Annotated[date, BeforeValidator(_parse_day)]
 Code = Annotated[str, Field(min_length=1, max_length=64), AfterValidator(check_code)]
-Name = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_printable), AfterValidator(_not_blank)]
-Note = Annotated[str, Field(max_length=4000), AfterValidator(_printable)]
-Reason = Annotated[Note, AfterValidator(_not_blank)]
-TimeZone = Annotated[str, AfterValidator(_known_zone)]
+Name = Annotated[
+    str, Field(min_length=1, max_length=200), AfterValidator(_require_printable), AfterValidator(_require_not_blank)
+]
+"""A short, non-blank text."""
+Note = Annotated[str, Field(max_length=4000), AfterValidator(_require_printable)]
+"""A free text, which may be blank."""
+Reason = Annotated[Note, AfterValidator(_require_not_blank)]
+"""A free text that must not be blank."""
+TimeZone = Annotated[str, AfterValidator(_require_known_zone)]
 
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+"""A finite JSON number. Text such as "5" is refused."""
 Quantity = Annotated[Number, Field(ge=-LARGEST_QUANTITY, le=LARGEST_QUANTITY)]
+"""A value in MW or MWh."""
 Fraction = Annotated[Number, Field(ge=0, le=1)]
 LossPct = Annotated[Number, Field(ge=0, lt=100)]
-_WHOLE = BeforeValidator(_whole_number)
+_ACCEPT_WHOLE_FLOAT = BeforeValidator(_whole_float_to_int)
 DayType = Annotated[
-    int, Field(strict=True, ge=1, le=9, description="1 to 7 are Monday to Sunday; 8 and 9 are special."), _WHOLE
+    int,
+    Field(strict=True, ge=1, le=9),
+    _with_convention("1 to 7 are Monday to Sunday; 8 and 9 are special."),
+    _ACCEPT_WHOLE_FLOAT,
 ]
 Hour = Annotated[
-    int, Field(strict=True, ge=1, le=24, description="14 is 14:00 to 15:00; 24 is the hour after midnight."), _WHOLE
+    int,
+    Field(strict=True, ge=1, le=24),
+    _with_convention("14 is 14:00 to 15:00; 24 is the hour after midnight."),
+    _ACCEPT_WHOLE_FLOAT,
 ]
-RecordId = Annotated[int, Field(strict=True, ge=1, le=LARGEST_ID), _WHOLE]
-QueryMinutes = Annotated[int, AfterValidator(_divides_hour)]
-Minutes = Annotated[int, Field(strict=True), _WHOLE, AfterValidator(_divides_hour)]
+RecordId = Annotated[int, Field(strict=True, ge=1, le=LARGEST_ID), _ACCEPT_WHOLE_FLOAT]
+QueryMinutes = Annotated[int, AfterValidator(_require_divisor_of_hour)]
+"""An interval's length in a query string, where numbers arrive as text."""
+Minutes = Annotated[int, Field(strict=True), _ACCEPT_WHOLE_FLOAT, AfterValidator(_require_divisor_of_hour)]
+"""An interval's length in a JSON body."""
 Role = Literal["admin", "operator", "system", "participant", "metering", "system_operator"]
 RowFormat = Literal["json", "csv", "parquet"]
 JobKind = Literal[
@@ -129,78 +182,127 @@ JobKind = Literal[
 
 
 def example(**fields: Any) -> ConfigDict:
+    """Return the model config that shows these fields as the model's example in /docs."""
     return ConfigDict(json_schema_extra={"examples": [fields]})
 
 
+def require_one_of(model: BaseModel, first: Wording, second: Wording) -> None:
+    """Raise FieldError unless exactly one of two alternative fields of the model is set.
+
+    Each field is given by its name for each reader, so its API wording must be the model's attribute.
+    """
+    has_first = getattr(model, first.api) is not None
+    has_second = getattr(model, second.api) is not None
+    # Only the cause has a form's labels, since a fault in a file's row keeps the console's wording of the remedy.
+    api_remedy = f"Give either {first.api} or {second.api}."
+    if has_first and has_second:
+        cause = joined("Both ", first, " and ", second, " are given.")
+        remedy = Wording(api=api_remedy, command="Give only one of them.", console="Give only one of them.")
+        raise FieldError(cause, remedy, field=second.api)
+    if not has_first and not has_second:
+        cause = joined("Neither ", first, " nor ", second, " is given.")
+        remedy = Wording(api=api_remedy, command="Give one of them.", console="Give one of them.")
+        raise FieldError(cause, remedy, type="required", field=first.api)
+
+
 class Input(BaseModel):
-    """A request body or query. Unknown fields are refused."""
+    """The base of every request body and query. Unknown fields are refused."""
 
     model_config = ConfigDict(extra="forbid", use_attribute_docstrings=True)
 
     @model_validator(mode="before")
     @classmethod
-    def _with_few_strays(cls, given: Any) -> Any:
-        """Each unknown field is a fault, and only the first are shown."""
+    def _drop_excess_unknown_fields(cls, given: Any) -> Any:
+        """Keep the known fields, and only the first unknown ones, so that a huge object cannot make a fault of each."""
         if not isinstance(given, dict) or len(given) <= MAX_FIELDS:
             return given
-        return dict(islice(given.items(), MAX_FIELDS)) | {
-            name: given[name] for name in cls.model_fields if name in given
-        }
+        first_members = dict(islice(given.items(), MAX_FIELDS))
+        known_members = {name: given[name] for name in cls.model_fields if name in given}
+        return first_members | known_members
 
 
 class Output(BaseModel):
+    """The base of every response. OpenAPI marks a field with a default as required, since it is always sent."""
+
     model_config = ConfigDict(use_attribute_docstrings=True, json_schema_serialization_defaults_required=True)
 
 
 class Explained(Input):
+    """A request that can give its reason for the audit log."""
+
     reason: Note | None = None
-    """Why, for the audit log."""
+    """Why the change is made, for the audit log."""
 
 
 class PageQuery(Input):
+    """The parameters that choose one page of a list."""
+
     limit: int = Field(1000, ge=1, le=20_000)
     """The most items to return."""
     cursor: Name | None = None
-    """The `next_cursor` of the page before."""
+    """The `next_cursor` of the previous page. Leave it out for the first page."""
 
 
 class SpanQuery(PageQuery):
+    """The filters for a list of events, transfers or decisions, each of which covers a span of time."""
+
     start: Moment | None = None
-    """Only those that last until this or later."""
+    """Only records that last until this time or later."""
     end: Moment | None = None
-    """Only those that begin before this."""
+    """Only records that begin before this time."""
     status: Literal["active", "revoked"] | None = None
+    """Only records that are `active`, or only those that are `revoked`."""
 
 
 class FormatQuery(Input):
+    """The choice of format for a report or a study."""
+
     format: Literal["json", "csv", "xlsx", "html", "pdf"] = "json"
+    """`json` gives the data. `csv` and `xlsx` give tables, and `html` and `pdf` a document to read."""
 
 
 class Page(Output, Generic[Item]):
-    model_config = ConfigDict(use_attribute_docstrings=False)  # Pydantic cannot find a generic class's source.
+    """One page of a list."""
 
-    items: list[Item]
+    # Pydantic can find neither the source nor the docstring of `Page[X]`, so the descriptions are given explicitly.
+    model_config = ConfigDict(use_attribute_docstrings=False, json_schema_extra={"description": "One page of a list."})
+
+    items: list[Item] = Field(description="The items on this page.")
     next_cursor: str | None = Field(None, description="Pass it as `cursor` for the next page. It is null on the last.")
 
 
 class Interval(Output):
+    """A span of time, which includes its start and excludes its end."""
+
     interval_start: datetime
+    """When the interval starts, with the area's offset."""
     interval_end: datetime
+    """When the interval ends, with the area's offset."""
 
 
 class Created(Output):
+    """A stored record's id, author and time of creation."""
+
     id: int
+    """The record's id."""
     created_at: datetime
+    """When the record was created."""
     created_by: str
-    """The name of the key that asked for it."""
+    """The name of the key that created the record, or of the part of Nodecast that did."""
 
 
 class RevocableOut(Created):
-    area: str
+    """An area's record that an operator can revoke. A revoked record is kept, but has no effect."""
+
+    area: AreaCode
     reason: str
+    """Why the record was made, in its author's words."""
     status: Literal["active", "revoked"]
+    """`active` until the record is `revoked`, after which it has no effect."""
     revoked_at: datetime | None
+    """When the record was revoked. Null while it is active."""
     revoked_by: str | None
+    """The name of the key that revoked the record. Null while it is active."""
 
 
 class FaultOut(Output):
@@ -233,7 +335,7 @@ class FaultOut(Output):
 
 
 class Problem(Output):
-    """An RFC 9457 problem document."""
+    """A refusal, as an RFC 9457 problem document."""
 
     type: str = "about:blank"
     """Always `about:blank`. Tell refusals apart by `code`, and by the `type` of each fault."""

@@ -49,7 +49,10 @@ def fault_from_validation(error: Mapping[str, Any]) -> Fault:
     raised = context.get("error")
     if isinstance(raised, FieldError):
         inner_field = _field_name([*error["loc"], raised.fault.field])
-        return replace(raised.fault, field=inner_field)
+        wording = Wording.of(raised.fault.cause)
+        if field:  # The model is nested in the request, so the API's text must say which one it is.
+            wording = replace(wording, api=f"{field}: {wording.api}")
+        return replace(raised.fault, cause=wording, field=inner_field)
 
     subject = field or "The request"
     if error["type"] == "json_invalid":

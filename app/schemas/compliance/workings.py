@@ -1,3 +1,5 @@
+"""The data for a workbook in which a unit's billing period can be recalculated. It is not part of the JSON API."""
+
 from dataclasses import dataclass
 from datetime import datetime
 from typing import TYPE_CHECKING
@@ -13,16 +15,19 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Workings:
-    """All that a spreadsheet needs to work out one unit's billing period again."""
+    """The inputs, rules and results that a spreadsheet needs to recalculate one unit's billing period."""
 
     unit: UnitOut
     billing_period: str
     timezone: str
     as_of: datetime
+    """The time as of which the data was read, on the area's clock."""
     limits: AccuracyLimits
     options: StandardOptions
     figures: Figures
+    """Nodecast's own result for `intervals`, to compare with the spreadsheet's."""
     covers_whole_period: bool
     """False if another owner's intervals are left out."""
     intervals: "pl.DataFrame"
-    """The fields of a ComplianceInterval, and `window_reason`."""
+    """A row for each interval, with the fields of `ComplianceInterval` and `window_reason`, the ground of any approved
+    window that covers it."""

@@ -1,1 +1,1 @@
-"""The five-minute cycle."""
+"""The five-minute cycle, which forecasts an area automatically."""

@@ -1,1 +1,1 @@
-"""Long requests that a worker answers."""
+"""Jobs: long requests that a background worker runs."""

@@ -1,1 +1,1 @@
-"""Flags: the readings that screening doubts."""
+"""Flags: screening's notes on doubtful readings."""
