@@ -1,4 +1,4 @@
-"""An area's stored generation and flows, as the demand that screening and the factors both take from them."""
+"""Read an area's demand from its balances: generation + imports - exports. Screening and the factors both use it."""
 
 import numpy as np
 
@@ -16,15 +16,19 @@ def read_balance_demand(
     area: Area,
     instants_us: Ints,
     version: RevisionFilter = LATEST,
-    at_hand: dict[str, Readings] | None = None,
+    already_read: dict[str, Readings] | None = None,
 ) -> Readings:
-    """As sent. Each value has the revision of the latest of its parts. Fields `at_hand` are not read again."""
-    flows = {
-        field: (at_hand or {}).get(field)
-        or catalogue.read_instants(area, "area_balances", field, instants_us, width=1, version=version)
-        for field in BALANCE_FIELDS
-    }
-    return Readings(
-        actual_demand_mw(**{field: flow.values[:, 0] for field, flow in flows.items()}),
-        np.maximum.reduce([flow.revisions[:, 0] for flow in flows.values()]),
-    )
+    """Return the unscreened demand in MW at each instant, which is NaN where there is no generation figure.
+
+    Each value has the latest revision among its three flows. The fields in `already_read` are not read again.
+    """
+    already_read = already_read or {}
+    flows = {}
+    for field in BALANCE_FIELDS:
+        if field in already_read:
+            flows[field] = already_read[field]
+        else:
+            flows[field] = catalogue.read_instants(area, "area_balances", field, instants_us, width=1, version=version)
+    flows_mw = {field: flow.values[:, 0] for field, flow in flows.items()}
+    flow_revisions = [flow.revisions[:, 0] for flow in flows.values()]
+    return Readings(actual_demand_mw(**flows_mw), np.maximum.reduce(flow_revisions))

@@ -1,4 +1,4 @@
-"""An area's flags over a range, of every kind of reading."""
+"""List an area's flags over a range, for every kind of reading, as screening judges the readings at present."""
 
 from collections.abc import Iterator
 from typing import get_args
@@ -19,63 +19,97 @@ from app.services.screening.series import screened_demand
 
 
 def search(ctx: Context, area_code: str, query: FlagQuery) -> Page[Flag]:
+    """Return a page of the flags that match the query, in time order. Each page screens the whole range again.
+
+    Raises NotFoundError for an unknown area or node.
+    """
     area = areas.find(ctx, area_code)
     range_us = ctx.checked_range_us(area.clock, query.start, query.end)
     if query.node:
         nodes.find(ctx, area, query.node)
-    from_us, skipped = decode_cursor(query.cursor, _parse_cursor) if query.cursor else (0, 0)
-    wanted = query.model_dump(include={"set_aside", "kind", "node", "fault"}, exclude_none=True)
-    kinds = [
-        k
-        for k in get_args(ScreenedKind)
-        if query.kind in (None, k) and (READING_KINDS[k].is_per_node or not query.node)
-    ]
-    found = [
-        flag
-        for kind in kinds
-        for flag in flags_of_kind(ctx, area, kind, range_us)
-        if to_us(flag.time) >= from_us and all(getattr(flag, name) == value for name, value in wanted.items())
-    ]
-    found.sort(key=lambda flag: (flag.time, flag.kind, flag.field, flag.node or ""))
-    end = skipped + query.limit
-    if len(found) <= end:
-        return Page(items=found[skipped:])
-    next_time = found[end].time
-    cursor = encode_cursor(f"{to_us(next_time)} {sum(flag.time == next_time for flag in found[:end])}")
-    return Page(items=found[skipped:end], next_cursor=cursor)
+    page_start_us, skip_count = decode_cursor(query.cursor, _parse_cursor) if query.cursor else (0, 0)
+    filters = query.model_dump(include={"set_aside", "kind", "node", "fault"}, exclude_none=True)
+
+    matching = []
+    for kind in _kinds_to_search(query):
+        for flag in flags_of_kind(ctx, area, kind, range_us):
+            if to_us(flag.time) < page_start_us:
+                continue
+            if all(getattr(flag, name) == value for name, value in filters.items()):
+                matching.append(flag)
+    matching.sort(key=lambda flag: (flag.time, flag.kind, flag.field, flag.node or ""))
+
+    page_end = skip_count + query.limit
+    if len(matching) <= page_end:
+        return Page(items=matching[skip_count:])
+    next_time = matching[page_end].time
+    next_skip_count = sum(1 for flag in matching[:page_end] if flag.time == next_time)
+    cursor = encode_cursor(f"{to_us(next_time)} {next_skip_count}")
+    return Page(items=matching[skip_count:page_end], next_cursor=cursor)
 
 
-def flags_of_kind(ctx: Context, area: Area, kind: ScreenedKind, range_us: tuple[int, int]) -> Iterator[Flag]:
-    if kind == "demand":
-        slots = area.clock.grid(INTERVAL_MINUTES).slots_starting_in(*range_us)
-        for series in screened_demand(ctx, area, slots, slots_after=DAY_US // INTERVAL_US):
-            # What is only doubtful in a snapshot's balance is flagged there.
-            balances_us = set(series.ends_us[series.from_snapshots].tolist())
-            yield from (f for f in series.flags() if f.contradicted or to_us(f.time) not in balances_us)
-    elif kind == "generation" or kind == "energy_balances":
-        catalogue = SeriesCatalogue(ctx.session, [area], [kind])
-        for grid in map(area.clock.grid, sorted(catalogue.interval_lengths(area, kind))):
-            for series in screened_periods(
-                ctx, catalogue, area, kind, grid, grid.slots_starting_in(*range_us)
-            ).values():
-                yield from series.flags()
-    elif kind == "node_meters":
-        for stored in meters.find_meter_series(ctx, area, range_us):
-            for piece in meters.screened_meters(ctx, area, nodes.load_node_set(ctx, area).codes, stored, range_us):
-                yield from piece.flags
-    else:
-        codes, by_instant = (
-            nodes.load_node_set(ctx, area).codes,
-            stored_flags.load_between(ctx, area, range_us[0], range_us[1] - 1),
-        )
-        flags = [flag for us, held in by_instant.items() for flag in stored_flags.to_api_flags(area, codes, us, held)]
-        if kind == "area_balances":
-            named = {(flag.field, flag.time) for flag in flags}
-            flags += [f for f in screened_losses(ctx, area, range_us).flags if (f.field, f.time) not in named]
-        yield from (flag for flag in flags if flag.kind == kind)
+def _kinds_to_search(query: FlagQuery) -> list[ScreenedKind]:
+    """Return the kinds of reading whose flags could match the query."""
+    kinds = [kind for kind in get_args(ScreenedKind) if query.kind in (None, kind)]
+    if query.node:
+        return [kind for kind in kinds if READING_KINDS[kind].is_per_node]
+    return kinds
 
 
 def _parse_cursor(text: str) -> tuple[int, int]:
-    """The time of a page's first flag, and how many of that time the pages before it had."""
-    time_us, skipped = map(parse_cursor_int, text.split())
-    return time_us, skipped
+    """Return the time of a page's first flag, and how many flags of that same time were on earlier pages."""
+    time_us, skip_count = map(parse_cursor_int, text.split())
+    return time_us, skip_count
+
+
+def flags_of_kind(ctx: Context, area: Area, kind: ScreenedKind, range_us: tuple[int, int]) -> Iterator[Flag]:
+    """Yield the flags of one kind of reading in the range [start, end), in no particular order."""
+    if kind == "demand":
+        yield from _demand_flags(ctx, area, range_us)
+    elif kind == "generation" or kind == "energy_balances":
+        yield from _study_input_flags(ctx, area, kind, range_us)
+    elif kind == "node_meters":
+        yield from _meter_flags(ctx, area, range_us)
+    else:
+        yield from _snapshot_flags(ctx, area, kind, range_us)
+
+
+def _demand_flags(ctx: Context, area: Area, range_us: tuple[int, int]) -> Iterator[Flag]:
+    slots = area.clock.grid(INTERVAL_MINUTES).slots_starting_in(*range_us)
+    for series in screened_demand(ctx, area, slots, slots_after=DAY_US // INTERVAL_US):
+        from_snapshots_us = set(series.ends_us[series.from_snapshots].tolist())
+        for flag in series.flags():
+            # A merely suspect value that came from a snapshot's balance is flagged under that snapshot.
+            if flag.contradicted or to_us(flag.time) not in from_snapshots_us:
+                yield flag
+
+
+def _study_input_flags(ctx: Context, area: Area, kind: ScreenedKind, range_us: tuple[int, int]) -> Iterator[Flag]:
+    """Yield the flags of `generation` or `energy_balances`, at every interval length that is stored."""
+    catalogue = SeriesCatalogue(ctx.session, [area], [kind])
+    for minutes in sorted(catalogue.interval_lengths(area, kind)):
+        grid = area.clock.grid(minutes)
+        series_by_field = screened_periods(ctx, catalogue, area, kind, grid, grid.slots_starting_in(*range_us))
+        for series in series_by_field.values():
+            yield from series.flags()
+
+
+def _meter_flags(ctx: Context, area: Area, range_us: tuple[int, int]) -> Iterator[Flag]:
+    for series in meters.find_meter_series(ctx, area, range_us):
+        codes = nodes.load_node_set(ctx, area).codes
+        for chunk in meters.screened_meters(ctx, area, codes, series, range_us):
+            yield from chunk.flags
+
+
+def _snapshot_flags(ctx: Context, area: Area, kind: ScreenedKind, range_us: tuple[int, int]) -> list[Flag]:
+    """Return the stored flags of `node_loads` or `area_balances`. Balances also get those from screening the losses."""
+    start_us, end_us = range_us
+    codes = nodes.load_node_set(ctx, area).codes
+    flags = []
+    for instant_us, stored in stored_flags.load_between(ctx, area, start_us, end_us - 1).items():
+        flags += stored_flags.to_api_flags(area, codes, instant_us, stored)
+    if kind == "area_balances":
+        already_flagged = {(flag.field, flag.time) for flag in flags}
+        loss_flags = screened_losses(ctx, area, range_us).flags
+        flags += [flag for flag in loss_flags if (flag.field, flag.time) not in already_flagged]
+    return [flag for flag in flags if flag.kind == kind]
