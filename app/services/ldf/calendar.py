@@ -1,4 +1,4 @@
-"""Special days: dates that take another day type than their day of the week."""
+"""Edit and list an area's special days: dates that take another day type than their day of the week."""
 
 from datetime import date, timedelta
 
@@ -16,43 +16,55 @@ from app.services.registry import areas
 
 
 def put(ctx: Context, area_code: str, day: date, body: CalendarDayIn) -> CalendarDayOut:
+    """Give a date a day type and a name. Factors that are already stored change only with a rebuild.
+
+    Raises ConflictError if the date's overrides could not all hold with that day type.
+    """
     area = areas.find_locked(ctx, area_code)
     before = read(ctx, area_code, day)
     ctx.session.merge(CalendarDay(area_id=area.id, day=day, day_type=body.day_type, name=body.name))
-    return _finish_change(ctx, area, before, body.reason)
+    return _check_and_record_change(ctx, area, before, body.reason)
 
 
 def reset(ctx: Context, area_code: str, day: date, why: Explained) -> CalendarDayOut:
+    """Return a date to the day type of its weekday. Raises ConflictError if its overrides could then not all hold."""
     area = areas.find_locked(ctx, area_code)
     before = read(ctx, area_code, day)
-    if entry := ctx.session.get(CalendarDay, (area.id, day)):
+    entry = ctx.session.get(CalendarDay, (area.id, day))
+    if entry:
         ctx.session.delete(entry)
-    return _finish_change(ctx, area, before, why.reason)
+    return _check_and_record_change(ctx, area, before, why.reason)
 
 
 def read(ctx: Context, area_code: str, day: date) -> CalendarDayOut:
+    """Return a date's day type, which is that of its weekday unless one has been set."""
     area = areas.find(ctx, area_code)
-    if entry := ctx.session.get(CalendarDay, (area.id, day)):
+    entry = ctx.session.get(CalendarDay, (area.id, day))
+    if entry:
         return _describe(area, entry)
     return CalendarDayOut(area=area.code, date=day, day_type=day.isoweekday(), name=None, is_set=False)
 
 
 def search(ctx: Context, area_code: str, query: CalendarQuery) -> Page[CalendarDayOut]:
+    """Return a page of the dates in [start, end) whose day type has been set, earliest first."""
     area = areas.find(ctx, area_code)
+    first_day = query.start or date.min
     last_day = query.end - timedelta(days=1) if query.end else date.max
-    statement = (
-        select(CalendarDay).filter_by(area_id=area.id).where(CalendarDay.day.between(query.start or date.min, last_day))
-    )
+    statement = select(CalendarDay).filter_by(area_id=area.id).where(CalendarDay.day.between(first_day, last_day))
     return fetch_page(ctx.session, statement, CalendarDay.day, query, lambda entry: _describe(area, entry))
 
 
-def _finish_change(ctx: Context, area: Area, before: CalendarDayOut, reason: str | None) -> CalendarDayOut:
+def _check_and_record_change(ctx: Context, area: Area, before: CalendarDayOut, reason: str | None) -> CalendarDayOut:
+    """Refuse a pending edit if it makes overrides conflict. Otherwise audit it, and keep its version for replays."""
     ctx.session.flush()
     after = read(ctx, area.code, before.date)
-    if after.day_type != before.day_type and (clash := overrides.find_conflict_on(ctx, area, before.date)):
-        raise ConflictError(f"With day type {after.day_type}, {clash}. Revoke one of them first.")
+    has_new_type = after.day_type != before.day_type
+    if has_new_type:
+        conflict = overrides.find_conflict_on(ctx, area, before.date)
+        if conflict:
+            raise ConflictError(f"With day type {after.day_type}, {conflict}.", "Revoke one of them first.")
     audit.record(ctx, "update", "calendar_day", f"{area.code}/{before.date}", before=before, after=after, reason=reason)
-    if after.day_type != before.day_type:
+    if has_new_type:
         ctx.record_clock.add(CalendarDayVersion(area_id=area.id, day=after.date, day_type=after.day_type))
     return after
 

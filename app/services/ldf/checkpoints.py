@@ -1,7 +1,8 @@
-"""An area's table and screening's memory as they stood after some of its snapshots, for a replay to start from.
+"""Store an area's table and screening's memory as they stood after some of its snapshots, for a replay to start from.
 
-Each stores only the cells that have changed since the one before. They are thinned with age, so their number grows
-with the logarithm of the history.
+A checkpoint is identified by `taken`, the number of snapshots that had been processed when it was made. Each stores
+only the cells that have changed since the one before. Checkpoints are thinned with age, so their number grows with the
+logarithm of the history.
 """
 
 from collections.abc import Sequence
@@ -24,6 +25,8 @@ SNAPSHOTS_PER_CHECKPOINT = 16
 RETENTION_SPACINGS = 4
 """A checkpoint at a multiple of 16 snapshots is kept for 4 x 16 more, one at a multiple of 32 for 4 x 32, and so on."""
 
+# One row: a checkpoint, and four parallel arrays with each cell's latest version up to it. This is one statement
+# because the checkpoint could be thinned between two.
 _FIND = """
     SELECT progress, facts, arrays, screening_memory, instant_us, snapshot_id, flags, cells.*
     FROM (SELECT * FROM ldf_checkpoints WHERE area_id = %s AND newest_us < %s ORDER BY taken DESC LIMIT 1) AS found,
@@ -44,7 +47,8 @@ _INSERT_CELL = """
     VALUES (%s, %s, %s, %s, %s, %b)
 """
 _DELETE_THINNED = "DELETE FROM ldf_checkpoints WHERE area_id = %(area)s AND taken <> ALL(%(kept)s::integer[])"
-# A cell's version serves the checkpoints from its own up to that cell's next version. It goes once none is left.
+# A cell's version serves the checkpoints from its own up to that cell's next version, and is deleted once none of
+# those is left. `ctid = ANY(ARRAY(...))` makes the planner go straight to the rows, and not join the table to itself.
 _DELETE_UNUSED_CELLS = """
     DELETE FROM ldf_checkpoint_cells WHERE ctid = ANY(ARRAY(
         SELECT place FROM (
@@ -58,20 +62,23 @@ _DELETE_UNUSED_CELLS = """
 
 
 class Checkpoint(NamedTuple):
-    """See LdfCheckpoint. It is made straight after a snapshot that was not late."""
+    """All that a replay needs to go on from straight after one snapshot that was not late. See `LdfCheckpoint`."""
 
     progress: SnapshotProgress
     packed_state: PackedState
     cells: StoredCells
-    """At least those that have changed since the last stored checkpoint."""
+    """Every cell, in a loaded checkpoint. A new one has at least those that changed since the last stored one."""
     instant_us: int
+    """The instant of that snapshot."""
     snapshot_id: int | None
+    """That snapshot's id. It is None within a rebuild, which goes by instant and not by arrival."""
     flags: list[StoredFlag]
+    """That snapshot's flags, before the next snapshot could add to them."""
 
 
 def is_due(progress: SnapshotProgress) -> bool:
-    """Tell whether the snapshot just taken gets a checkpoint."""
-    return progress.is_replayable and not progress.taken % SNAPSHOTS_PER_CHECKPOINT
+    """Tell whether the snapshot just processed gets a checkpoint."""
+    return progress.is_replayable and progress.taken % SNAPSHOTS_PER_CHECKPOINT == 0
 
 
 def will_be_due(progress: SnapshotProgress, *, within: int) -> bool:
@@ -80,45 +87,55 @@ def will_be_due(progress: SnapshotProgress, *, within: int) -> bool:
 
 
 def survives_thinning(taken: int, now: SnapshotProgress) -> bool:
-    """Tell whether the checkpoint that was made after so many snapshots has survived thinning."""
+    """Tell whether the checkpoint that was made after `taken` snapshots is still to be kept. See RETENTION_SPACINGS."""
     number = taken // SNAPSHOTS_PER_CHECKPOINT
-    spacing = number & -number  # The largest power of two that divides it.
-    return now.taken // SNAPSHOTS_PER_CHECKPOINT - number < RETENTION_SPACINGS * spacing
+    spacing = number & -number  # The largest power of two that divides the number.
+    age_in_checkpoints = now.taken // SNAPSHOTS_PER_CHECKPOINT - number
+    return age_in_checkpoints < RETENTION_SPACINGS * spacing
 
 
-def cells_changed_since_us(earlier: dict[str, Any] | None, absorbed_count: int) -> int:
-    """Give the snapshot time from which cells may have changed since the `earlier` state, or 0 if all may have.
+def cells_changed_since_us(earlier_facts: dict[str, Any] | None, absorbed_count: int) -> int:
+    """Return the snapshot time from which cells may have changed since an earlier state, or 0 if all may have.
 
-    A snapshot writes its own cells and may mend those of the one before, but absorbing a transfer changes them all.
+    `earlier_facts` are that state's `PackedState.facts`, and `absorbed_count` is the later state's number of absorbed
+    transfers. A snapshot writes its own cells and may correct those of the one before, but absorbing a transfer
+    changes them all.
     """
-    if earlier is None or len(earlier["absorbed"]) != absorbed_count:
+    if earlier_facts is None or len(earlier_facts["absorbed"]) != absorbed_count:
         return 0
-    return earlier["last_applied_us"] or 0
+    return earlier_facts["last_applied_us"] or 0
 
 
 def last_before(ctx: Context, area: Area, instant_us: int) -> Checkpoint | None:
-    """Give the newest checkpoint that depends on nothing at or after this instant, or None."""
-    found = fetch(ctx.session, _FIND, area.id, instant_us)  # In one statement, since it may be thinned meanwhile.
-    if not found:
+    """Return the newest checkpoint that depends on nothing at or after this instant, or None if there is none."""
+    rows = fetch(ctx.session, _FIND, area.id, instant_us)
+    if not rows:
         return None
-    ((progress, facts, arrays, memory, last_us, snapshot_id, flags, *columns),) = found
+    progress, facts, arrays, memory, snapshot_instant_us, snapshot_id, flags, *cell_columns = rows[0]
+    cell_columns = [column or () for column in cell_columns]  # With no cells, the arrays are null.
     cells = {
         Cell(day_type, hour): StoredCell(snapshot_us, state.from_bytes(factors))
-        for day_type, hour, snapshot_us, factors in zip(*(column or () for column in columns), strict=True)
+        for day_type, hour, snapshot_us, factors in zip(*cell_columns, strict=True)
     }
     return Checkpoint(
-        SnapshotProgress(**progress), PackedState(facts, arrays, memory), cells, last_us, snapshot_id, from_json(flags)
+        progress=SnapshotProgress(**progress),
+        packed_state=PackedState(facts, arrays, memory),
+        cells=cells,
+        instant_us=snapshot_instant_us,
+        snapshot_id=snapshot_id,
+        flags=from_json(flags),
     )
 
 
 def load_cells_for_next_checkpoint(ctx: Context, area: Area, table: RunningTable) -> None:
-    """A live snapshot loads only the cells that it uses. Add the others that a checkpoint will store."""
-    last = fetch(
-        ctx.session, "SELECT facts FROM ldf_checkpoints WHERE area_id = %s ORDER BY taken DESC LIMIT 1", area.id
-    )
-    first_us = cells_changed_since_us(last[0][0] if last else None, len(table.absorbed_transfers))
+    """Add to the table the cells that the next checkpoint must store. A live snapshot loads only those that it uses."""
+    query = "SELECT facts FROM ldf_checkpoints WHERE area_id = %s ORDER BY taken DESC LIMIT 1"
+    rows = fetch(ctx.session, query, area.id)
+    last_facts = rows[0][0] if rows else None
+    first_us = cells_changed_since_us(last_facts, len(table.absorbed_transfers))
+    node_count = len(table.factor_table.last_shares)
     for cell, (snapshot_us, factors) in store.load_cells_since(ctx, area, first_us).items():
-        table.factor_table.cells.setdefault(cell, pad_to_width(factors, len(table.factor_table.last_shares)))
+        table.factor_table.cells.setdefault(cell, pad_to_width(factors, node_count))
         table.cell_snapshots_us.setdefault(cell, snapshot_us)
 
 
@@ -129,17 +146,17 @@ def delete_from(ctx: Context, area: Area, instant_us: int) -> None:
 
 
 def delete_after(ctx: Context, area: Area, taken: int) -> None:
-    """Delete the checkpoints that were made after more than so many snapshots."""
+    """Delete the checkpoints that were made after more than `taken` snapshots."""
     query = "DELETE FROM ldf_checkpoints WHERE area_id = %s AND taken > %s"
     driver_connection(ctx.session).execute(query, [area.id, taken])
 
 
-def save(ctx: Context, area: Area, made: Sequence[Checkpoint], now: SnapshotProgress) -> None:
+def save(ctx: Context, area: Area, new_checkpoints: Sequence[Checkpoint], now: SnapshotProgress) -> None:
     """Store new checkpoints after the existing ones, and thin the old. The caller holds the area's lock."""
     stored = fetch(ctx.session, "SELECT taken, facts FROM ldf_checkpoints WHERE area_id = %s ORDER BY taken", area.id)
     last_taken, previous_facts = stored[-1] if stored else (0, None)
     changed_cells = []
-    for checkpoint in made:
+    for checkpoint in new_checkpoints:
         facts = checkpoint.packed_state.facts
         first_us = cells_changed_since_us(previous_facts, len(facts["absorbed"]))
         changed_cells += [
@@ -150,19 +167,19 @@ def save(ctx: Context, area: Area, made: Sequence[Checkpoint], now: SnapshotProg
         previous_facts = facts
 
     cursor = driver_connection(ctx.session).cursor()
-    # Any such cells are left from checkpoints that have been forgotten.
+    # Any cells after the last stored checkpoint are left over from checkpoints that have been deleted.
     cursor.execute("DELETE FROM ldf_checkpoint_cells WHERE area_id = %s AND taken > %s", [area.id, last_taken])
-    cursor.executemany(_INSERT, [_columns(area, checkpoint) for checkpoint in made])
+    cursor.executemany(_INSERT, [_insert_values(area, checkpoint) for checkpoint in new_checkpoints])
     cursor.executemany(_INSERT_CELL, changed_cells)
 
-    all_taken = [taken for taken, _ in stored] + [checkpoint.progress.taken for checkpoint in made]
-    kept = {"area": area.id, "kept": [taken for taken in all_taken if survives_thinning(taken, now)]}
-    cursor.execute(_DELETE_THINNED, kept)
-    cursor.execute(_DELETE_UNUSED_CELLS, kept)
+    all_taken = [taken for taken, _ in stored] + [checkpoint.progress.taken for checkpoint in new_checkpoints]
+    parameters = {"area": area.id, "kept": [taken for taken in all_taken if survives_thinning(taken, now)]}
+    cursor.execute(_DELETE_THINNED, parameters)
+    cursor.execute(_DELETE_UNUSED_CELLS, parameters)
 
 
-def _columns(area: Area, checkpoint: Checkpoint) -> tuple[object, ...]:
-    """Give a checkpoint's values in the order that `_INSERT` takes them."""
+def _insert_values(area: Area, checkpoint: Checkpoint) -> tuple[object, ...]:
+    """Return a checkpoint's values in the order that `_INSERT` takes them."""
     return (
         area.id,
         checkpoint.progress.taken,

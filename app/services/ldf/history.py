@@ -1,4 +1,4 @@
-"""An area's stored snapshots: as they were sent, and as far as they are believed."""
+"""Read an area's stored snapshots back, either as they were sent or without the values that screening contradicts."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -24,65 +24,60 @@ from app.services.screening.balances import read_balance_demand
 from app.services.screening.operator_decisions import OperatorDecisions
 
 SNAPSHOT_KINDS = ("node_loads", "area_balances")
+"""The kinds of reading that make up a snapshot."""
 MAX_INSTANT_US = 2**53
+"""An instant later than any snapshot's, in the year 2255, for a range that has no end."""
+_MIN_VALUES_PER_SNAPSHOT = 100
+"""In sizing a chunk, a snapshot counts as at least this many values, however few nodes the area has."""
 
 
 @dataclass(frozen=True)
 class SnapshotHistory:
+    """Reads the loads and demand of one area's snapshots. Arrays of loads are instant by node, and NaN is missing."""
+
     ctx: Context
     catalogue: SeriesCatalogue
     area: Area
     nodes: NodeSet
     just_stored: tuple[int, dict[str, Readings]] | None = None
-    """One new instant and the fields that were sent for it, which saves reading them back."""
+    """One new instant and the readings that were sent for it, by field, which saves reading them back."""
 
     @classmethod
     def for_area(cls, ctx: Context, area: Area) -> "SnapshotHistory":
+        """Load the area's nodes and its list of series. No snapshot is read yet."""
         return cls(ctx, SeriesCatalogue(ctx.session, [area], SNAPSHOT_KINDS), area, load_node_set(ctx, area))
 
     def loads_mw(self, instants_us: Ints, version: RevisionFilter = LATEST) -> Floats:
-        """As sent."""
-        return self._loads(instants_us, version).values
+        """Return the loads at these instants as they were sent, unscreened."""
+        return self._read_loads(instants_us, version).values
 
     def trusted_loads_and_demand_mw(
         self, instants_us: Ints, *, known_by_us: int = MAX_INSTANT_US, stand_ins: bool = False
     ) -> tuple[Floats, Floats]:
-        """The loads and the demand without what screening contradicts, whatever the area's setting.
+        """Return the loads and the demand, with NaN for what screening contradicts, whatever the area's setting.
 
-        With `stand_ins`, a load that the evidence points to takes its place.
+        Flags that were raised after `known_by_us` are ignored. With `stand_ins`, a contradicted load is replaced by its
+        expected value, unless it is frozen.
         """
-        loads_mw, demand_mw = (
-            self.loads_mw(instants_us),
-            read_balance_demand(self.catalogue, self.area, instants_us).values,
-        )
-        loads_mw[self._dead_while_estimated(instants_us, loads_mw, self.nodes.is_real_time)] = np.nan
+        loads_mw = self.loads_mw(instants_us)
+        demand_mw = read_balance_demand(self.catalogue, self.area, instants_us).values
+        loads_mw[self._zero_or_stuck_while_estimated(instants_us, loads_mw, self.nodes.is_real_time)] = np.nan
         for instant_us, flags in stored_flags.load_at(self.ctx, self.area, instants_us.tolist()).items():
             rows = instants_us == instant_us
-            for flag in (flag for flag in flags if flag.contradicted and flag.detected_at_us <= known_by_us):
+            for flag in flags:
+                if not flag.contradicted or flag.detected_at_us > known_by_us:
+                    continue
                 if flag.place == DEMAND_POSITION:
                     demand_mw[rows] = np.nan
+                elif stand_ins and flag.fault != "frozen":
+                    loads_mw[rows, flag.place] = flag.expected  # NumPy stores None as NaN.
                 else:
-                    loads_mw[rows, flag.place] = flag.expected if stand_ins and flag.fault != "frozen" else np.nan
+                    loads_mw[rows, flag.place] = np.nan
         return loads_mw, demand_mw
 
-    def _dead_while_estimated(self, instants_us: Ints, loads_mw: Floats, live_now: Mask) -> Mask:
-        """The zeros and stuck values that a node sent while it was estimated. Repairing it does not make them true."""
-        dead = is_zero_or_stuck(loads_mw) & live_now
-        if not dead.any():
-            return dead
-        rows = np.flatnonzero(dead.any(axis=1))
-        query = (
-            "SELECT wanted.n - 1, node_sources FROM unnest(%s::timestamptz[]) WITH ORDINALITY AS wanted (taken_at, n),"
-            " LATERAL (SELECT node_sources FROM snapshots WHERE area_id = %s AND taken_at = wanted.taken_at"
-            " AND voided_at IS NULL ORDER BY id DESC LIMIT 1) AS found WHERE strpos(node_sources, %s) > 0"
-        )
-        was_estimated, moments = np.zeros(dead.shape, bool), list(map(to_utc, instants_us[rows].tolist()))
-        for k, letters in fetch(self.ctx.session, query, moments, self.area.id, chr(LoadSource.ESTIMATED)):
-            was_estimated[rows[k], : len(letters)] = decode_sources(letters) == LoadSource.ESTIMATED
-        return np.asarray(dead & was_estimated)
-
     def split_into_chunks(self, instants_us: Ints) -> list[Ints]:
-        size = max(1, VALUES_PER_CHUNK // max(len(self.nodes), 100))
+        """Split instants into consecutive chunks, each small enough for all its loads to be read at once."""
+        size = max(1, VALUES_PER_CHUNK // max(len(self.nodes), _MIN_VALUES_PER_SNAPSHOT))
         return [instants_us[first : first + size] for first in range(0, len(instants_us), size)]
 
     def readings(
@@ -94,59 +89,95 @@ class SnapshotHistory:
         live_now: Mask | None = None,
         ruled: bool = True,
     ) -> Iterator[tuple[SnapshotReading, OperatorDecisionCodes | None]]:
-        """Each with what an operator has decided of its loads and, last, of its demand. New ones are not yet `ruled`.
+        """Yield each instant's snapshot, ready for screening, with the operator's decisions on it or None.
 
-        `live_now` is the real-time nodes, if old snapshots are to be taken with a later time's sources.
+        The decisions have a code for each node and, last, one for the demand. Pass `ruled=False` for new snapshots that
+        no decision can cover, to skip looking for any.
+
+        Pass today's real-time nodes as `live_now` if old snapshots are to be processed with today's sources. The zeros
+        and stuck values that those nodes sent while they were estimated then become NaN.
         """
-        for chunk in self.split_into_chunks(instants_us):
-            loads = self._loads(chunk, version)
-            # A flow that was sent again keeps its first revision, and any decision on that.
-            demand = read_balance_demand(
-                self.catalogue, self.area, chunk, version, {} if ruled else self._at_hand(chunk)
-            )
+        for chunk_us in self.split_into_chunks(instants_us):
+            loads = self._read_loads(chunk_us, version)
+            # A flow that was sent again keeps its first revision, and any decision on that, so it must be read back.
+            already_read = {} if ruled else self._just_stored_at(chunk_us)
+            demand = read_balance_demand(self.catalogue, self.area, chunk_us, version, already_read)
             if live_now is not None:
-                loads.values[self._dead_while_estimated(chunk, loads.values, live_now)] = np.nan
-            cells = (calendar.cells(chunk), calendar.next_hour_cells(chunk))
-            readings = map(SnapshotReading, chunk.tolist(), *cells, loads.values, demand.values.tolist())
-            rulings = self._rulings(chunk, loads, demand) if ruled else None
-            yield from zip(readings, [None] * len(chunk) if rulings is None else rulings, strict=True)
+                loads.values[self._zero_or_stuck_while_estimated(chunk_us, loads.values, live_now)] = np.nan
+            cells = calendar.cells(chunk_us)
+            next_hour_cells = calendar.next_hour_cells(chunk_us)
+            readings = map(
+                SnapshotReading, chunk_us.tolist(), cells, next_hour_cells, loads.values, demand.values.tolist()
+            )
+            decisions = self._decisions(chunk_us, loads, demand) if ruled else None
+            for row, reading in enumerate(readings):
+                yield reading, None if decisions is None else decisions[row]
 
-    def _at_hand(self, instants_us: Ints) -> dict[str, Readings]:
-        instant_us, fields = self.just_stored or (None, {})
-        return fields if len(instants_us) == 1 and instants_us[0] == instant_us else {}
+    def _zero_or_stuck_while_estimated(self, instants_us: Ints, loads_mw: Floats, real_time_now: Mask) -> Mask:
+        """Mark the zeros and stuck values that today's real-time nodes sent while they were estimated.
 
-    def _loads(self, instants_us: Ints, version: RevisionFilter) -> Readings:
-        return self._at_hand(instants_us).get("load_mw") or self.catalogue.read_instants(
+        Repairing a node's telemetry does not make those values true.
+        """
+        is_doubtful = is_zero_or_stuck(loads_mw) & real_time_now
+        if not is_doubtful.any():
+            return is_doubtful
+        rows = np.flatnonzero(is_doubtful.any(axis=1))
+        # Each moment's index and the sources of its last arrival, if some node was estimated. LATERAL makes this one
+        # index lookup for each moment.
+        query = (
+            "SELECT wanted.n - 1, node_sources FROM unnest(%s::timestamptz[]) WITH ORDINALITY AS wanted (taken_at, n),"
+            " LATERAL (SELECT node_sources FROM snapshots WHERE area_id = %s AND taken_at = wanted.taken_at"
+            " AND voided_at IS NULL ORDER BY id DESC LIMIT 1) AS found WHERE strpos(node_sources, %s) > 0"
+        )
+        moments = [to_utc(instant_us) for instant_us in instants_us[rows].tolist()]
+        was_estimated = np.zeros(is_doubtful.shape, bool)
+        for index, node_sources in fetch(self.ctx.session, query, moments, self.area.id, chr(LoadSource.ESTIMATED)):
+            was_estimated[rows[index], : len(node_sources)] = decode_sources(node_sources) == LoadSource.ESTIMATED
+        return np.asarray(is_doubtful & was_estimated)
+
+    def _just_stored_at(self, instants_us: Ints) -> dict[str, Readings]:
+        """Return the readings of `just_stored` by field, if its instant is the only one asked for. Otherwise none."""
+        if self.just_stored is None:
+            return {}
+        stored_us, readings_by_field = self.just_stored
+        return readings_by_field if len(instants_us) == 1 and instants_us[0] == stored_us else {}
+
+    def _read_loads(self, instants_us: Ints, version: RevisionFilter) -> Readings:
+        just_stored = self._just_stored_at(instants_us)
+        if "load_mw" in just_stored:
+            return just_stored["load_mw"]
+        return self.catalogue.read_instants(
             self.area, "node_loads", "load_mw", instants_us, width=len(self.nodes), version=version
         )
 
-    def _rulings(self, instants_us: Ints, loads: Readings, demand: Readings) -> OperatorDecisionCodes | None:
-        bounds_us = int(instants_us.min()), int(instants_us.max())
-        of_loads, of_demand = (
-            OperatorDecisions.load(self.ctx, self.area, kind, *bounds_us).for_readings(
-                field, instants_us, found.revisions
-            )
-            for kind, field, found in (("node_loads", "load_mw", loads), ("area_balances", "actual_demand_mw", demand))
-        )
-        if of_loads is None and of_demand is None:
+    def _decisions(self, instants_us: Ints, loads: Readings, demand: Readings) -> OperatorDecisionCodes | None:
+        """Return the operator's decisions, instant by node with a last column for the demand, or None if none apply."""
+
+        def decisions_on(kind: str, field: str, revisions: Ints) -> OperatorDecisionCodes | None:
+            loaded = OperatorDecisions.load(self.ctx, self.area, kind, int(instants_us.min()), int(instants_us.max()))
+            return loaded.for_readings(field, instants_us, revisions)
+
+        on_loads = decisions_on("node_loads", "load_mw", loads.revisions)
+        on_demand = decisions_on("area_balances", "actual_demand_mw", demand.revisions)
+        if on_loads is None and on_demand is None:
             return None
-        rulings = np.zeros((len(instants_us), len(self.nodes) + 1), np.int8)
-        rulings[:, :DEMAND_POSITION] = OperatorDecision.NONE if of_loads is None else of_loads
-        rulings[:, DEMAND_POSITION] = OperatorDecision.NONE if of_demand is None else of_demand
-        return rulings
+        codes = np.zeros((len(instants_us), len(self.nodes) + 1), np.int8)
+        codes[:, :DEMAND_POSITION] = OperatorDecision.NONE if on_loads is None else on_loads
+        codes[:, DEMAND_POSITION] = OperatorDecision.NONE if on_demand is None else on_demand
+        return codes
 
 
 def is_zero_or_stuck(loads_mw: Floats) -> Mask:
-    """Of rows in time order."""
-    dead: Mask = loads_mw == 0
-    repeated = loads_mw[1:] == loads_mw[:-1]
-    dead[1:] |= repeated
-    dead[:-1] |= repeated
-    return dead
+    """Mark the loads that are zero, or equal to the node's load in the row before or after. Rows are in time order."""
+    mask: Mask = loads_mw == 0
+    equals_next = loads_mw[1:] == loads_mw[:-1]
+    mask[1:] |= equals_next
+    mask[:-1] |= equals_next
+    return mask
 
 
 def snapshot_instants_us(ctx: Context, area: Area, first_us: int = 0, last_us: int = MAX_INSTANT_US) -> Ints:
-    """When the snapshots that are not void were taken, from `first_us` to `last_us` inclusive."""
+    """Return, in order, the instants from `first_us` to `last_us` inclusive that have a snapshot which is not void."""
     query = "SELECT taken_at FROM snapshots WHERE area_id = %s AND voided_at IS NULL AND taken_at BETWEEN %s AND %s"
-    moments = fetch(ctx.session, query, area.id, to_utc(first_us), to_utc(last_us))
-    return np.unique(np.array([to_us(moment) for (moment,) in moments], np.int64))
+    rows = fetch(ctx.session, query, area.id, to_utc(first_us), to_utc(last_us))
+    return np.unique(np.array([to_us(taken_at) for (taken_at,) in rows], np.int64))

@@ -1,4 +1,7 @@
-"""The flags that a replay has to store. They are compared as it goes, so that few are left to write under the lock."""
+"""Gather the flags that a replay must store.
+
+They are compared with the stored flags after each pass, so that few are left to write under the area's lock.
+"""
 
 from collections.abc import Iterable, Mapping
 
@@ -15,40 +18,72 @@ from app.services.screening import stored_flags
 
 
 class RevisedFlags:
-    def __init__(self) -> None:
-        self._uncompared, self._differing, self._of_late = FlagsByInstant(), FlagsByInstant(), FlagsByInstant()
-        self._taken_as: dict[int, int] = {}
-        """By instant, the count of snapshots taken once it was."""
-        self._late_after: dict[int, int] = {}
-        """By instant, that count when a snapshot first came late for it."""
+    """The snapshots' flags as one replay finds them, over all its passes.
 
-    def rewind_to(self, start: Checkpoint | None, outdated_us: int) -> None:
-        """Forget all that came after a checkpoint, and the verdicts on late snapshots from an instant on."""
+    An instant that has had a late arrival gets its flags from `record_screened_late`. Any other gets them from
+    `record_processed`.
+    """
+
+    def __init__(self) -> None:
+        self._uncompared = FlagsByInstant()
+        """The flags from this pass, not yet compared with the stored ones. An empty list means no flags."""
+        self._differing = FlagsByInstant()
+        """The flags that differ from the stored ones."""
+        self._of_late_snapshots = FlagsByInstant()
+        """The flags of the late snapshots that have been screened again."""
+        self._taken_when_processed: dict[int, int] = {}
+        """By instant, `SnapshotProgress.taken` just after its snapshot was processed."""
+        self._taken_when_late: dict[int, int] = {}
+        """By instant, `SnapshotProgress.taken` when a snapshot first came late for it."""
+
+    def rewind_to(self, start: Checkpoint | None, outdated_from_us: int) -> None:
+        """Discard all that was recorded after a checkpoint, and late snapshots' flags from `outdated_from_us` on."""
         taken = start.progress.taken if start else 0
-        self._differing = {us: flags for us, flags in self._differing.items() if self._taken_as[us] <= taken}
-        self._late_after = {us: count for us, count in self._late_after.items() if count < taken}
-        self._of_late = {us: flags for us, flags in self._of_late.items() if us < outdated_us}
+        self._differing = {
+            instant_us: flags
+            for instant_us, flags in self._differing.items()
+            if self._taken_when_processed[instant_us] <= taken
+        }
+        self._taken_when_late = {
+            instant_us: count for instant_us, count in self._taken_when_late.items() if count < taken
+        }
+        self._of_late_snapshots = {
+            instant_us: flags for instant_us, flags in self._of_late_snapshots.items() if instant_us < outdated_from_us
+        }
         self._uncompared = {}
         if start:
-            self._uncompared[start.instant_us], self._taken_as[start.instant_us] = list(start.flags), taken
+            # The next snapshot may add to the flags of the checkpoint's own.
+            self._uncompared[start.instant_us] = list(start.flags)
+            self._taken_when_processed[start.instant_us] = taken
 
-    def record_processed(self, taken: ProcessedSnapshot, progress: SnapshotProgress) -> None:
-        self._uncompared[taken.reading.instant_us], self._taken_as[taken.reading.instant_us] = [], progress.taken
-        collect_flags(self._uncompared, taken)
+    def record_processed(self, processed: ProcessedSnapshot, progress: SnapshotProgress) -> None:
+        """Record the flags that a snapshot which was not late put on itself, and on the one before it."""
+        instant_us = processed.reading.instant_us
+        self._uncompared[instant_us] = []
+        self._taken_when_processed[instant_us] = progress.taken
+        collect_flags(self._uncompared, processed)
 
     def record_late(self, instant_us: int, progress: SnapshotProgress) -> None:
-        self._late_after.setdefault(instant_us, progress.taken)
+        """Note that a snapshot came late for this instant, which must therefore be screened separately."""
+        self._taken_when_late.setdefault(instant_us, progress.taken)
 
     def unscreened_late_us(self, first_us: int, last_us: int) -> Ints:
-        late_us = [us for us in self._late_after if first_us <= us <= last_us and us not in self._of_late]
+        """Return, in order, the late instants from `first_us` to `last_us` inclusive that are yet to be screened."""
+        late_us = [
+            instant_us
+            for instant_us in self._taken_when_late
+            if first_us <= instant_us <= last_us and instant_us not in self._of_late_snapshots
+        ]
         return np.array(sorted(late_us), np.int64)
 
-    def record_screened_late(self, late_us: Ints, judged: Iterable[ProcessedSnapshot]) -> None:
-        self._of_late |= {us: [] for us in late_us.tolist()}
-        for taken in judged:
-            collect_flags(self._of_late, taken)
+    def record_screened_late(self, late_us: Ints, screened: Iterable[ProcessedSnapshot]) -> None:
+        """Record the flags of the late snapshots at these instants, including that some have none."""
+        self._of_late_snapshots |= {instant_us: [] for instant_us in late_us.tolist()}
+        for processed in screened:
+            collect_flags(self._of_late_snapshots, processed)
 
     def compare_with_stored(self, ctx: Context, area: Area) -> None:
+        """Keep, of this pass's flags, only those of the instants at which they differ from the stored ones."""
         stored = stored_flags.load_at(ctx, area, self._uncompared)
         for instant_us, flags in self._uncompared.items():
             if stored_flags.one_per_reading(flags) == stored.get(instant_us, []):
@@ -58,9 +93,16 @@ class RevisedFlags:
         self._uncompared = {}
 
     def save(self, ctx: Context, area: Area, voided_us: Mapping[int, int]) -> None:
-        revised = {us: flags for us, flags in self._differing.items() if us not in self._late_after}
-        revised |= {us: flags for us, flags in self._of_late.items() if us in self._late_after}
-        if gone_us := set(voided_us.values()):
-            gone_us.difference_update(unvoided_instants_us(ctx, area, min(gone_us), max(gone_us), ()).tolist())
-        stored_flags.delete(ctx, area, gone_us | revised.keys())
-        stored_flags.add(ctx, area, {us: flags for us, flags in revised.items() if flags})
+        """Replace the stored flags that were revised, and delete those of instants that are left without a snapshot.
+
+        `voided_us` has the instants of the snapshots just voided, by id. The caller holds the area's lock.
+        """
+        late_us = self._taken_when_late.keys()
+        revised = {instant_us: flags for instant_us, flags in self._differing.items() if instant_us not in late_us}
+        revised |= {instant_us: flags for instant_us, flags in self._of_late_snapshots.items() if instant_us in late_us}
+        emptied_us = set(voided_us.values())
+        if emptied_us:
+            remaining_us = unvoided_instants_us(ctx, area, min(emptied_us), max(emptied_us), void_ids=())
+            emptied_us.difference_update(remaining_us.tolist())
+        stored_flags.delete(ctx, area, emptied_us | revised.keys())
+        stored_flags.add(ctx, area, {instant_us: flags for instant_us, flags in revised.items() if flags})

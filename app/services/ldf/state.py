@@ -1,4 +1,13 @@
-"""The stored form of all that one snapshot leaves for the next, apart from the table's cells."""
+"""Pack and unpack an area's state: all that one snapshot leaves for the next, apart from the table's cells.
+
+The keys of `PackedState.facts` and the names of its arrays are stored, so they must not change:
+
+- "absorbed": each absorbed transfer's id, followed by the fields of its `AbsorbedTransfer`.
+- "passing": the table's `temporary_factors`, with "shown" for its included transfers and "denied" for the contradicted.
+- "learnt_cells": the cells of the table's `last_update`. Its arrays are "base_mw", "scaled" (`estimated_from_measured`)
+  and "held" (`excluded_nodes`).
+- "arrays": the names of the packed arrays, in order.
+"""
 
 from typing import Any, NamedTuple
 
@@ -13,84 +22,108 @@ from app.db.float_arrays import BIG_ENDIAN_DOUBLE
 
 
 class SnapshotProgress(NamedTuple):
-    """How far an area's snapshots have come. The names are stored."""
+    """Counts of an area's snapshots so far. The fields' names are stored."""
 
     instants: int = 0
+    """How many distinct instants have a snapshot, late ones included."""
     taken: int = 0
-    """Those that were not late, whether or not they could be applied."""
+    """How many snapshots were processed in order: those that were not late, whether or not they could be applied."""
     applied: int = 0
     newest_us: int = 0
+    """The latest instant that the state depends on."""
     is_replayable: bool = True
-    """Whether a replay would arrive at just this state. No checkpoint is made of one that it might not."""
+    """Whether a replay would arrive at just this state. No checkpoint is made of a state that it might not."""
 
 
 class PackedState(NamedTuple):
-    """Columns of an LdfState."""
+    """An area's state as the columns of an `LdfState` or an `LdfCheckpoint` hold it."""
 
     facts: dict[str, Any]
+    """All that is not an array over the nodes, as JSON."""
     arrays: bytes
+    """The table's arrays over the nodes, end to end."""
     screening_memory: bytes
 
 
 def pack(table: RunningTable, memory: NodeMemory) -> PackedState:
+    """Return the stored form of the table's state and of screening's memory."""
     facts: dict[str, Any] = {
         "last_applied_us": table.last_applied_us,
         "net_load_mw": none_if_nan(table.net_load_mw),
-        "absorbed": [[number, *moved] for number, moved in table.absorbed_transfers.items()],
+        "absorbed": [[transfer_id, *absorbed] for transfer_id, absorbed in table.absorbed_transfers.items()],
     }
     arrays = {"last_shares": table.factor_table.last_shares}
-    if passing := table.temporary_factors:
+
+    temporary = table.temporary_factors
+    if temporary:
         facts["passing"] = {
-            "instant_us": passing.instant_us,
-            "cells": list(map(list, passing.cells)),
-            "shown": sorted(passing.included_transfers.items()),
-            "denied": sorted(passing.contradicted_transfers),
+            "instant_us": temporary.instant_us,
+            "cells": [list(cell) for cell in temporary.cells],
+            "shown": sorted(temporary.included_transfers.items()),
+            "denied": sorted(temporary.contradicted_transfers),
         }
-        arrays["passing"] = passing.factors
-    # Only a jump can be contradicted by the next snapshot.
-    if (learnt := table.last_update) and not np.isnan(memory.before_jump_mw).all():
-        facts["learnt_cells"] = list(map(list, learnt.cells))
-        arrays |= {
-            "base_mw": learnt.base_mw,
-            "scaled": learnt.estimated_from_measured.astype(np.float64),
-            "held": learnt.excluded_nodes.astype(np.float64),
-        }
+        arrays["passing"] = temporary.factors
+
+    # The last update is needed only if the next snapshot contradicts it, and only a jump can be contradicted so.
+    last_update = table.last_update
+    if last_update and not np.isnan(memory.before_jump_mw).all():
+        facts["learnt_cells"] = [list(cell) for cell in last_update.cells]
+        arrays["base_mw"] = last_update.base_mw
+        arrays["scaled"] = last_update.estimated_from_measured.astype(np.float64)
+        arrays["held"] = last_update.excluded_nodes.astype(np.float64)
+
     facts["arrays"] = list(arrays)
-    return PackedState(facts, to_bytes(np.concatenate(list(arrays.values()))), to_bytes(memory.to_array()))
+    joined_arrays = np.concatenate(list(arrays.values()))
+    return PackedState(facts, to_bytes(joined_arrays), to_bytes(memory.to_array()))
 
 
-def unpack_table(table: RunningTable, facts: dict[str, Any], packed: bytes) -> None:
-    rows = pad_to_width(from_bytes(packed).reshape(len(facts["arrays"]), -1), len(table.factor_table.last_shares))
-    arrays = dict(zip(facts["arrays"], rows, strict=True))
-    table.last_applied_us, table.factor_table.last_shares = facts["last_applied_us"], arrays["last_shares"]
+def unpack_table(table: RunningTable, facts: dict[str, Any], packed_arrays: bytes) -> None:
+    """Restore a packed state into the table. Arrays are padded with NaN for the nodes that were registered since."""
+    array_names = facts["arrays"]
+    rows = from_bytes(packed_arrays).reshape(len(array_names), -1)
+    rows = pad_to_width(rows, len(table.factor_table.last_shares))
+    arrays = dict(zip(array_names, rows, strict=True))
+    table.last_applied_us = facts["last_applied_us"]
+    table.factor_table.last_shares = arrays["last_shares"]
     table.net_load_mw = np.nan if facts["net_load_mw"] is None else facts["net_load_mw"]
-    table.absorbed_transfers = {number: AbsorbedTransfer(*moved) for number, *moved in facts["absorbed"]}
-    if passing := facts.get("passing"):
+    table.absorbed_transfers = {transfer_id: AbsorbedTransfer(*fields) for transfer_id, *fields in facts["absorbed"]}
+
+    temporary = facts.get("passing")
+    if temporary:
         table.temporary_factors = TemporaryFactors(
-            arrays["passing"],
-            passing["instant_us"],
-            _cells(passing["cells"]),
-            dict(passing["shown"]),
-            frozenset(passing["denied"]),
+            factors=arrays["passing"],
+            instant_us=temporary["instant_us"],
+            cells=_cell_pair(temporary["cells"]),
+            included_transfers=dict(temporary["shown"]),
+            contradicted_transfers=frozenset(temporary["denied"]),
         )
-    if cells := facts.get("learnt_cells"):
+    learnt_cells = facts.get("learnt_cells")
+    if learnt_cells:
         table.last_update = LastUpdate(
-            arrays["base_mw"], table.net_load_mw, _cells(cells), arrays["scaled"] == 1, arrays["held"] == 1
+            base_mw=arrays["base_mw"],
+            net_load_mw=table.net_load_mw,
+            cells=_cell_pair(learnt_cells),
+            estimated_from_measured=arrays["scaled"] == 1,
+            excluded_nodes=arrays["held"] == 1,
         )
 
 
-def unpack_memory(packed: bytes, width: int) -> NodeMemory:
-    return NodeMemory.from_array(from_bytes(packed), width)
+def unpack_memory(packed: bytes, node_count: int) -> NodeMemory:
+    """Restore screening's memory, with room for this many nodes."""
+    return NodeMemory.from_array(from_bytes(packed), node_count)
 
 
-def _cells(pairs: list[list[int]]) -> tuple[Cell, Cell]:
+def _cell_pair(pairs: list[list[int]]) -> tuple[Cell, Cell]:
+    """Return a snapshot's own cell and that of the next hour, from their stored [day type, hour] lists."""
     own, next_hour = pairs
     return Cell(*own), Cell(*next_hour)
 
 
 def to_bytes(values: Floats) -> bytes:
+    """Encode an array exactly, as big-endian doubles. Its shape is not kept."""
     return values.astype(BIG_ENDIAN_DOUBLE).tobytes()
 
 
 def from_bytes(packed: bytes) -> Floats:
+    """Decode big-endian doubles into a flat, writable array."""
     return np.frombuffer(packed, BIG_ENDIAN_DOUBLE).astype(np.float64)

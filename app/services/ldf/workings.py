@@ -1,4 +1,7 @@
-"""A snapshot's answer with its nodes as columns. A dict for each would cost more than the calculation."""
+"""Hold a snapshot's response with its nodes as arrays, and write its JSON straight from those.
+
+Making a dict for each node would cost more than the calculation.
+"""
 
 from dataclasses import dataclass
 
@@ -9,17 +12,19 @@ from app.calc.base.arrays import Floats, Mask
 from app.schemas.ldf.snapshots import SnapshotOut
 from app.services.registry.nodes import NodeSet
 
-_SOURCES = np.array([b',"source":"estimated","base_mw":', b',"source":"real_time","base_mw":'], object)
+_SOURCE_FRAGMENTS = np.array([b',"source":"estimated","base_mw":', b',"source":"real_time","base_mw":'], object)
+"""The JSON between a node's code and its base MW, indexed by whether the node was measured: 0 if not, and 1 if so."""
 
 
 @dataclass(frozen=True)
 class SnapshotWorkings:
-    """The arrays are by node's position, and NaN is null."""
+    """A snapshot's result, with each node's base MW and factors. Arrays are by node's position, and NaN is null."""
 
     without_nodes: SnapshotOut
-    """All but the nodes."""
+    """The response, with an empty list of nodes."""
     nodes: NodeSet
     is_listed: Mask
+    """The nodes that the response lists: those that were neither excepted nor retired."""
     is_measured: Mask
     base_mw: Floats
     ldf_old: Floats
@@ -27,29 +32,39 @@ class SnapshotWorkings:
 
     @property
     def id(self) -> int:
+        """The id of the snapshot's row."""
         return self.without_nodes.id
 
     def as_json(self) -> bytes:
-        return orjson.dumps(self.without_nodes.model_dump(mode="json") | {"nodes": orjson.Fragment(self._nodes_json())})
+        """Return the whole `SnapshotOut` as the body of a response."""
+        fields = self.without_nodes.model_dump(mode="json")
+        fields["nodes"] = orjson.Fragment(self._nodes_json())
+        return orjson.dumps(fields)
 
     def as_model(self) -> SnapshotOut:
+        """Return the whole `SnapshotOut`, with a dict for each node. This is slower than `as_json`."""
         return self.without_nodes.model_copy(update={"nodes": orjson.loads(self._nodes_json())})
 
     def _nodes_json(self) -> bytes:
-        """A list of `SnapshotNode`."""
+        """Return the listed nodes as a JSON list of `SnapshotNode`."""
         positions = np.flatnonzero(self.is_listed)
         if not len(positions):
             return b"[]"
-        parts = [b'},{"node":', b"", b"", b"", b',"ldf_old":', b"", b',"ldf_new":', b""] * len(positions)
-        parts[0] = b'[{"node":'
-        parts[1::8] = self.nodes.codes_as_json[positions].tolist()
-        parts[2::8] = _SOURCES.take(self.is_measured[positions]).tolist()
-        parts[3::8] = _numbers(self.base_mw[positions])
-        parts[5::8] = _numbers(self.ldf_old[positions])
-        parts[7::8] = _numbers(self.ldf_new[positions])
-        parts.append(b"}]")
-        return b"".join(parts)
+        # Each node is these fragments. A slice assignment fills one of the blanks for all the nodes at once.
+        template = [b'},{"node":', b"", b"", b"", b',"ldf_old":', b"", b',"ldf_new":', b""]
+        stride = len(template)
+        fragments = template * len(positions)
+        fragments[0] = b'[{"node":'
+        fragments[1::stride] = self.nodes.codes_as_json[positions].tolist()
+        fragments[2::stride] = _SOURCE_FRAGMENTS.take(self.is_measured[positions]).tolist()
+        fragments[3::stride] = _json_numbers(self.base_mw[positions])
+        fragments[5::stride] = _json_numbers(self.ldf_old[positions])
+        fragments[7::stride] = _json_numbers(self.ldf_new[positions])
+        fragments.append(b"}]")
+        return b"".join(fragments)
 
 
-def _numbers(values: Floats) -> list[bytes]:
-    return orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1].split(b",")
+def _json_numbers(values: Floats) -> list[bytes]:
+    """Return each value as JSON, by encoding the whole array at once and splitting what is between its brackets."""
+    json_list = orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY)
+    return json_list[1:-1].split(b",")
