@@ -1,10 +1,15 @@
-"""Place, check and write an upload's rows a few owners at a time, so that they are never all in memory."""
+"""Time, check and write an upload's readings a few owners at a time, so that they are never all in memory.
+
+The rows are divided by kind and owner. Each owner's rows are given their times, merged into groups and checked. The
+groups wait in a queue, which is written whenever it has about VALUES_PER_WRITE values. Once there is a fault nothing
+more is written, but checking goes on, so that the refusal can list the other faults too.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,7 +28,7 @@ from app.services.base.context import Context
 from app.services.compliance.locks import BillingLockGuard
 from app.services.readings.ingest import nominations, permissions, reissues, suspected_errors, time_chunks
 from app.services.readings.ingest.cells import VALUES_PER_WRITE, CellGroup, CellWriter
-from app.services.readings.ingest.meter_replacement import find_replaced_readings
+from app.services.readings.ingest.meter_replacement import ReplacedReadings, find_replaced_readings
 from app.services.readings.ingest.node_meter_checks import NodeMeterChecker
 from app.services.readings.ingest.owners import OwnerResolver
 from app.services.readings.ingest.staged_findings import Stage, StagedFindings
@@ -33,204 +38,256 @@ from app.services.readings.ingest.timing import TimedRows, assign_times, distinc
 from app.services.registry import nodes
 
 PREVIEW_ROWS = 5
+PROGRESS_BEFORE_LOADING = 0.4
+"""The share of an import job's progress bar that parsing takes."""
+PROGRESS_OF_LOADING = 0.45
+
+KindAndOwner = tuple[int, int]
+"""A kind's index in READING_KINDS, and an owner's id."""
 GroupKey = tuple[int, int, int]
-"""The numbers of a kind and an owner, and a length of interval. Groups are stored in this order."""
+"""A kind's index in READING_KINDS, an owner's id, and the intervals' minutes. Groups are stored in this order."""
 
 
 @dataclass
-class _Share:
-    """One owner's rows in one stack."""
+class _OwnerRows:
+    """One owner's rows in one row store."""
 
     rank: tuple[int, int]
-    """The stack's place in the upload, and the owner's in the stack."""
-    stack: RowStore
+    """The row store's index in the upload, and the owner's in the row store. Findings are reported in this order."""
+    row_store: RowStore
     owner: Owner
     rows: LazyRows
-    positions: Ints | None
-    instants_us: Ints | None = None
-    """Of all its spans, if it is cut and its intervals' length must be told from them."""
+    node_positions: Ints | None
+    """Each node code's position in the area's stored rows. None for a kind without nodes."""
+    all_instants_us: Ints | None = None
+    """The distinct times of all the rows, if they are intervals that are loaded in time chunks."""
     is_refused: bool = False
+    """Whether the rows as a whole could not be given times, so that their later chunks need not be tried."""
 
     def last_start_us(self, cells: CellGroup) -> int:
-        """Of these intervals and of all later spans."""
-        if self.instants_us is None:
+        """Return the start of the last interval, among these cells and all later time chunks."""
+        if self.all_instants_us is None:
             return int(cells.times_us[-1])
-        return int(self.instants_us[-1]) - cells.interval_minutes * MINUTE_US * (
-            "interval_start" not in self.rows.empty_batch.times
-        )
+        last_us = int(self.all_instants_us[-1])
+        if "interval_start" in self.rows.empty_batch.times:
+            return last_us
+        return last_us - cells.interval_minutes * MINUTE_US
+
+
+class _PreviewRow(NamedTuple):
+    """A row to show the sender, and what decides whether it is among the first."""
+
+    owner_index: int
+    order_within_owner: tuple[int, ...]
+    row: dict[str, Any]
 
 
 class ReadingsLoader:
-    def __init__(self, ctx: Context, options: WriteOptions, owners: OwnerResolver, *, is_faulty: bool) -> None:
-        self.ctx, self.options, self.owners, self.has_earlier_faults = ctx, options, owners, is_faulty
-        self.catalogue, self.staged_findings = (
-            SeriesCatalogue(ctx.session, owners.locked_owners, READING_KINDS),
-            StagedFindings(),
-        )
+    """Stores one upload's readings. Call `load`, and then `staged_findings.merge_or_refuse`.
+
+    The owners must already be locked. With `has_earlier_faults`, the rows are only checked.
+    """
+
+    def __init__(self, ctx: Context, options: WriteOptions, owners: OwnerResolver, *, has_earlier_faults: bool) -> None:
+        self.ctx = ctx
+        self.options = options
+        self.owners = owners
+        self.has_earlier_faults = has_earlier_faults
+        self.catalogue = SeriesCatalogue(ctx.session, owners.locked_owners, READING_KINDS)
+        self.staged_findings = StagedFindings()
         self.lock_guard = BillingLockGuard(ctx, options.reason)
         self.summaries: dict[GroupKey, GroupSummary] = {}
-        self._previews = defaultdict[int, list[tuple[tuple[int, ...], dict[str, Any]]]](list)
-        self._waiting: list[tuple[GroupKey, CellGroup]] = []
+        self._previews = defaultdict[int, list[_PreviewRow]](list)
+        self._write_queue: list[tuple[GroupKey, CellGroup]] = []
 
     @cached_property
     def revision(self) -> int:
+        """The import's revision number, which is reserved when it is first needed."""
         return revisions.reserve(self.ctx)
 
-    def preview(self, stack_number: int) -> list[dict[str, Any]]:
-        return [row for _, row in self._previews[stack_number]]
+    def preview(self, store_index: int) -> list[dict[str, Any]]:
+        """Return the first rows of one of the loaded row stores, as they were understood."""
+        return [preview.row for preview in self._previews[store_index]]
 
-    def load(self, stacks: Sequence[RowStore]) -> None:
-        shares, done, total = self._shares(stacks), 0, sum(map(len, stacks))
-        for key in sorted(shares):
-            node_slips: dict[GroupKey, NodeMeterChecker] = {}
-            for placed in self._placed(shares[key]):
-                self.ctx.progress(0.4 + 0.45 * min(1, done / total), "Storing")
-                done += sum(len(rows.times_us) for rows in placed)
-                self._check(key, placed, shares[key], node_slips)
-                if sum(cells.size for _, cells in self._waiting) >= VALUES_PER_WRITE:
-                    self._write()
-            for group, found in node_slips.items():
-                found.warn(self.staged_findings.findings_for(Stage.SUSPECTED_ERRORS, *group))
-        self._write()
+    def load(self, row_stores: Sequence[RowStore]) -> None:
+        """Check and write all the rows. Faults, warnings and most refusals are gathered in `staged_findings`."""
+        rows_by_key = self._split_by_kind_and_owner(row_stores)
+        total_rows = sum(map(len, row_stores))
+        rows_done = 0
+        for key in sorted(rows_by_key):
+            node_checkers: dict[GroupKey, NodeMeterChecker] = {}
+            for timed_parts in self._timed_chunks(rows_by_key[key]):
+                share_done = min(1, rows_done / total_rows)
+                self.ctx.progress(PROGRESS_BEFORE_LOADING + PROGRESS_OF_LOADING * share_done, "Storing")
+                rows_done += sum(len(rows.times_us) for rows in timed_parts)
+                self._check_and_queue(key, timed_parts, rows_by_key[key], node_checkers)
+                if sum(cells.size for _, cells in self._write_queue) >= VALUES_PER_WRITE:
+                    self._write_queued()
+            for group_key, checker in node_checkers.items():
+                checker.warn(self.staged_findings.findings_for(Stage.SUSPECTED_ERRORS, *group_key))
+        self._write_queued()
 
-    def _shares(self, stacks: Sequence[RowStore]) -> dict[tuple[int, int], list[_Share]]:
-        """By kind and owner. New nodes are registered here."""
-        shares = defaultdict[tuple[int, int], list[_Share]](list)
-        for number, stack in enumerate(stacks):
-            kind = stack.empty_batch.layout.kind
-            for k, (owner, rows) in enumerate(
-                self.owners.split_by_owner(stack, self.staged_findings.findings_for(Stage.PLACING, number))
-            ):
-                known, positions = rows, None
+    def _split_by_kind_and_owner(self, row_stores: Sequence[RowStore]) -> dict[KindAndOwner, list[_OwnerRows]]:
+        """Divide the rows by kind and owner, leaving out those with unknown codes. New nodes are registered here."""
+        rows_by_key = defaultdict[KindAndOwner, list[_OwnerRows]](list)
+        for store_index, row_store in enumerate(row_stores):
+            kind = row_store.empty_batch.layout.kind
+            kind_index = list(READING_KINDS).index(kind.name)
+            store_findings = self.staged_findings.findings_for(Stage.PLACING, store_index)
+            for owner_index, (owner, rows) in enumerate(self.owners.split_by_owner(row_store, store_findings)):
+                rank = (store_index, owner_index)
+                known_rows = rows
+                node_positions = None
                 if kind.is_per_node and isinstance(owner, Area):
-                    page = self.staged_findings.findings_for(Stage.PLACING, number, k)
-                    known, positions = self.owners.with_known_nodes(owner, rows, page)
-                shares[list(READING_KINDS).index(kind.name), owner.id].append(
-                    _Share((number, k), stack, owner, known, positions)
-                )
-        return shares
+                    owner_findings = self.staged_findings.findings_for(Stage.PLACING, *rank)
+                    known_rows, node_positions = self.owners.with_known_nodes(owner, rows, owner_findings)
+                rows_by_key[kind_index, owner.id].append(_OwnerRows(rank, row_store, owner, known_rows, node_positions))
+        return rows_by_key
 
-    def _placed(self, shares: list[_Share]) -> Iterator[list[TimedRows]]:
-        first = shares[0]
-        lengths = self.catalogue.interval_lengths(first.owner, first.stack.empty_batch.layout.kind.name)
-        if first.rows.max_row_count <= time_chunks.ROWS_PER_CHUNK or not time_chunks.can_be_chunked(
-            first.stack, len(shares) - 1
-        ):
-            placed = [rows for share in shares for rows in self._place(share, share.rows.load_all(), lengths)]
-            yield nominations.without_superseded(
-                self.ctx, placed, self.staged_findings.findings_for(Stage.NOMINATIONS, *first.rank)
-            )
+    def _timed_chunks(self, sources: list[_OwnerRows]) -> Iterator[list[TimedRows]]:
+        """Yield one owner's rows of one kind with their times: all at once, or in time chunks if there are too many."""
+        first = sources[0]
+        kind = first.row_store.empty_batch.layout.kind
+        stored_lengths = self.catalogue.interval_lengths(first.owner, kind.name)
+        is_large = first.rows.max_row_count > time_chunks.ROWS_PER_CHUNK
+        if is_large and time_chunks.can_be_chunked(first.row_store, other_layout_count=len(sources) - 1):
+            chunks = time_chunks.TimeChunks(first.rows)
+            if not kind.is_instantaneous:
+                first.all_instants_us = distinct_instants_us(first.owner, chunks)
+            for batch in chunks:
+                if not first.is_refused:
+                    yield self._time_and_authorise(first, batch, stored_lengths, is_chunk=True)
             return
-        in_spans = time_chunks.TimeChunks(first.rows)
-        if not first.stack.empty_batch.layout.kind.is_instantaneous:
-            first.instants_us = distinct_instants_us(first.owner, in_spans)
-        for batch in in_spans:
-            if not first.is_refused:
-                yield self._place(first, batch, lengths, is_span=True)
 
-    def _place(self, share: _Share, batch: Batch, lengths: set[int], *, is_span: bool = False) -> list[TimedRows]:
-        findings = self.staged_findings.findings_for(Stage.PLACING, *share.rank)
+        timed_parts = []
+        for source in sources:
+            timed_parts += self._time_and_authorise(source, source.rows.load_all(), stored_lengths)
+        findings = self.staged_findings.findings_for(Stage.NOMINATIONS, *first.rank)
+        yield nominations.without_superseded(self.ctx, timed_parts, findings)
+
+    def _time_and_authorise(
+        self, source: _OwnerRows, batch: Batch, stored_lengths: set[int], *, is_chunk: bool = False
+    ) -> list[TimedRows]:
+        """Give a batch's rows their times, and check that the caller may write to those times."""
+        findings = self.staged_findings.findings_for(Stage.PLACING, *source.rank)
         try:
-            placed = assign_times(self.ctx, share.owner, batch, share.positions, lengths, findings, share.instants_us)
+            timed_parts = assign_times(
+                self.ctx, source.owner, batch, source.node_positions, stored_lengths, findings, source.all_instants_us
+            )
         except InvalidInputError as error:
             for fault in error.faults:
                 findings.add_fault(fault)
-            share.is_refused = True
+            source.is_refused = True
             return []
-        self._note_preview(share, placed, is_span)
-        findings = self.staged_findings.findings_for(Stage.PERMISSIONS, *share.rank)
-        placed = [permissions.without_unchanged_past(self.ctx, self.catalogue, rows, findings) for rows in placed]
-        with self.staged_findings.deferring_refusal(Stage.PERMISSIONS, *share.rank):
-            for rows in placed:
+        self._update_preview(source, timed_parts, is_chunk)
+
+        findings = self.staged_findings.findings_for(Stage.PERMISSIONS, *source.rank)
+        timed_parts = [
+            permissions.without_unchanged_past(self.ctx, self.catalogue, rows, findings) for rows in timed_parts
+        ]
+        with self.staged_findings.deferring_refusal(Stage.PERMISSIONS, *source.rank):
+            for rows in timed_parts:
                 permissions.require_open_intervals(self.ctx, self.catalogue, rows)
-        return [rows for rows in placed if len(rows.times_us)]
+        return [rows for rows in timed_parts if len(rows.times_us)]
 
-    def _note_preview(self, share: _Share, placed: list[TimedRows], is_span: bool) -> None:
-        number, owner_rank = share.rank
-        shown = self._previews[number]
-        if len(shown) == PREVIEW_ROWS and shown[-1][0][0] < owner_rank:
+    def _update_preview(self, source: _OwnerRows, timed_parts: list[TimedRows], is_chunk: bool) -> None:
+        """Keep a row store's first PREVIEW_ROWS rows, in whatever order its owners and time chunks are loaded."""
+        store_index, owner_index = source.rank
+        previews = self._previews[store_index]
+        if len(previews) == PREVIEW_ROWS and previews[-1].owner_index < owner_index:
             return
-        for part, rows in enumerate(placed):
-            top = rows.batch[:PREVIEW_ROWS]
-            for k, column in enumerate(file_order_ranks(top).tolist()):
-                rank = (rows.interval_minutes, column, int(top.row_numbers[k])) if is_span else (part, k)
-                shown.append(((owner_rank, *rank), _shown(rows, k)))
-        shown[:] = sorted(shown, key=lambda pair: pair[0])[:PREVIEW_ROWS]
+        for part_index, rows in enumerate(timed_parts):
+            head = rows.batch[:PREVIEW_ROWS]
+            for row, file_rank in enumerate(file_order_ranks(head).tolist()):
+                # A later time chunk can have rows from earlier in the file.
+                order_in_file = (rows.interval_minutes, file_rank, int(head.row_numbers[row]))
+                order = order_in_file if is_chunk else (part_index, row)
+                previews.append(_PreviewRow(owner_index, order, _describe_row(rows, row)))
+        previews.sort(key=lambda preview: (preview.owner_index, preview.order_within_owner))
+        del previews[PREVIEW_ROWS:]
 
-    def _check(
+    def _check_and_queue(
         self,
-        key: tuple[int, int],
-        placed: list[TimedRows],
-        shares: list[_Share],
-        node_slips: dict[GroupKey, NodeMeterChecker],
+        key: KindAndOwner,
+        timed_parts: list[TimedRows],
+        sources: list[_OwnerRows],
+        node_checkers: dict[GroupKey, NodeMeterChecker],
     ) -> None:
-        for minutes in sorted({rows.interval_minutes for rows in placed}):
-            group = (*key, minutes)
-            cells = CellGroup(
-                [rows for rows in placed if rows.interval_minutes == minutes],
-                self.staged_findings.findings_for(Stage.DUPLICATES, *group),
-            )
+        """Merge the rows into a group for each length of interval, check each group, and queue it to be written."""
+        for minutes in sorted({rows.interval_minutes for rows in timed_parts}):
+            group_key = (*key, minutes)
+            parts = [rows for rows in timed_parts if rows.interval_minutes == minutes]
+            cells = CellGroup(parts, self.staged_findings.findings_for(Stage.DUPLICATES, *group_key))
             if self.has_earlier_faults or self.staged_findings.will_be_refused():
                 continue
-            self._waiting.append((group, cells))
+            self._write_queue.append((group_key, cells))
             if cells.kind.name == "node_meters" and isinstance(cells.owner, Area):
-                if group not in node_slips:
-                    last_us, codes = shares[0].last_start_us(cells), nodes.load_node_set(self.ctx, cells.owner).codes
-                    node_slips[group] = NodeMeterChecker(self.catalogue, cells, codes, last_us)
-                node_slips[group].add(cells)
+                # Node meters can come in time chunks, so their checker warns only when it has seen them all.
+                if group_key not in node_checkers:
+                    last_start_us = sources[0].last_start_us(cells)
+                    node_codes = nodes.load_node_set(self.ctx, cells.owner).codes
+                    node_checkers[group_key] = NodeMeterChecker(self.catalogue, cells, node_codes, last_start_us)
+                node_checkers[group_key].add(cells)
             else:
-                suspected_errors.warn_of_unit_or_sign_errors(
-                    cells, findings := self.staged_findings.findings_for(Stage.SUSPECTED_ERRORS, *group)
-                )
+                findings = self.staged_findings.findings_for(Stage.SUSPECTED_ERRORS, *group_key)
+                suspected_errors.warn_of_unit_or_sign_errors(cells, findings)
                 reissues.warn_of_a_reissue(self.catalogue, cells, findings)
 
-    def _write(self) -> None:
-        waiting, self._waiting = self._waiting, []
-        if not waiting or self.staged_findings.will_be_refused():
+    def _write_queued(self) -> None:
+        """Write and summarise the queued groups, or drop them if the upload will be refused."""
+        queued = self._write_queue
+        self._write_queue = []
+        if not queued or self.staged_findings.will_be_refused():
             return
-        groups = [cells for _, cells in waiting]
-        replaced = list(
-            find_replaced_readings(self.catalogue, groups, self.staged_findings.findings_for(Stage.METER_REPLACEMENT))
-        )
+        groups = [cells for _, cells in queued]
+        findings = self.staged_findings.findings_for(Stage.METER_REPLACEMENT)
+        replaced = list(find_replaced_readings(self.catalogue, groups, findings))
+        self._write_cells(groups, replaced)
+        with self.staged_findings.deferring_refusal(Stage.WRITING):
+            for cells in groups:
+                if isinstance(cells.owner, Unit):
+                    self.lock_guard.check(cells.owner, cells.times_us[cells.is_changed])
+                    is_requested = self.options.stand_in is not None
+                    write_stand_ins(self.catalogue, cells, self.revision, self.lock_guard, is_requested=is_requested)
+            for readings in replaced:
+                self.lock_guard.check(readings.unit, readings.starts_us)
+        nominations.record(self.ctx, [rows for cells in groups for rows in cells.parts], self.revision)
+
+        early_after_us = self.ctx.now_us() + MAX_CLOCK_SKEW_US
+        for group_key, cells in queued:
+            if group_key not in self.summaries:
+                summary = GroupSummary(cells.owner, cells.kind, cells.interval_minutes, early_after_us)
+                self.summaries[group_key] = summary
+            self.summaries[group_key].add(cells)
+
+    def _write_cells(self, groups: list[CellGroup], replaced: list[ReplacedReadings]) -> None:
+        """Write the groups' values, and erase the meter readings that they replace."""
         erasures = [readings.erasure_patch(self.catalogue) for readings in replaced]
         writer = CellWriter(self.catalogue, self.revision, {patch.series: patch for patch in erasures})
+        # The writer would add each new series by itself, with a statement for each.
         self.catalogue.add_missing(
-            (cells.owner, cells.kind.name, name, cells.interval_minutes)
+            (cells.owner, cells.kind.name, field, cells.interval_minutes)
             for cells in groups
-            for name, values in cells.values.items()
+            for field, values in cells.values.items()
             if not np.isnan(values).all()
         )
         for cells in groups:
             writer.add(cells)
         writer.finish()
-        with self.staged_findings.deferring_refusal(Stage.WRITING):
-            for cells in groups:
-                if isinstance(cells.owner, Unit):
-                    self.lock_guard.check(cells.owner, cells.times_us[cells.is_changed])
-                    wanted = self.options.stand_in is not None
-                    write_stand_ins(self.catalogue, cells, self.revision, self.lock_guard, wanted=wanted)
-            for readings in replaced:
-                self.lock_guard.check(readings.unit, readings.starts_us)
-        nominations.record(self.ctx, [rows for cells in groups for rows in cells.parts], self.revision)
-        early_after_us = self.ctx.now_us() + MAX_CLOCK_SKEW_US
-        for group, cells in waiting:
-            self.summaries.setdefault(
-                group, GroupSummary(cells.owner, cells.kind, cells.interval_minutes, early_after_us)
-            ).add(cells)
 
 
-def _shown(rows: TimedRows, k: int) -> dict[str, Any]:
-    clock, time_us = rows.owner.clock, int(rows.times_us[k])
-    shown: dict[str, Any] = {rows.batch.layout.kind.owner: rows.owner.code}
+def _describe_row(rows: TimedRows, row: int) -> dict[str, Any]:
+    """Return one row as the preview shows it, with its codes, its times on the market clock, and its values."""
+    clock = rows.owner.clock
+    time_us = int(rows.times_us[row])
+    described: dict[str, Any] = {rows.batch.layout.kind.owner: rows.owner.code}
     if rows.batch.nodes:
-        shown["node"] = rows.batch.nodes.at(k)
+        described["node"] = rows.batch.nodes.at(row)
     if rows.issued_us is not None:
-        shown["issued_at"] = clock.to_local(rows.issued_us[k])
+        described["issued_at"] = clock.to_local(rows.issued_us[row])
     if rows.interval_minutes:
-        shown |= {
-            "interval_start": clock.to_local(time_us),
-            "interval_end": clock.to_local(time_us + rows.interval_minutes * MINUTE_US),
-        }
+        described["interval_start"] = clock.to_local(time_us)
+        described["interval_end"] = clock.to_local(time_us + rows.interval_minutes * MINUTE_US)
     else:
-        shown["timestamp"] = clock.to_local(time_us)
-    return shown | {name: none_if_nan(values[k]) for name, values in rows.batch.values.items()}
+        described["timestamp"] = clock.to_local(time_us)
+    return described | {field: none_if_nan(values[row]) for field, values in rows.batch.values.items()}

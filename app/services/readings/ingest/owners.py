@@ -1,7 +1,11 @@
-"""Find and lock the areas, units and nodes that rows name, and check that the caller may write to them."""
+"""Find and lock the areas, units and nodes that an upload's rows name, and deal with codes that are not registered.
+
+The import's `unknown` option says whether such a code is refused, skipped or registered. A participant finds only its
+own units, so to it any other unit is unknown.
+"""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -12,210 +16,313 @@ from app.calc.base.arrays import Ints, Mask
 from app.db.models import Area, Node, Unit
 from app.db.readings.series import Owner
 from app.db.sql_helpers import AdvisoryLock, lock
-from app.errors import NotFoundError, join_names
+from app.errors import Fault, NotFoundError, join_names
 from app.formats.findings import Findings, quoted
 from app.formats.tables.batch import ANY_AREA, Batch, CodeColumn
 from app.formats.tables.row_store import LazyRows, RowStore, nodes_of
 from app.formats.upload import KNOWN_AREA_TIMEZONES
-from app.remedies import query_parameter
+from app.remedies import pass_option, sentence
 from app.schemas.readings.imports import WriteOptions
 from app.schemas.registry.areas import AreaIn, NodeIn
 from app.services.base.context import Context
 from app.services.readings.ingest.new_nodes import similar_codes, with_spellings_corrected, without_false_nodes
-from app.services.readings.ingest.unknown_codes import is_valid_code, skipped_code_warnings, unknown_code_message
+from app.services.readings.ingest.unknown_codes import (
+    OR_SKIP_ITS_ROWS,
+    REGISTRATION_REASON,
+    is_valid_code,
+    skipped_code_warnings,
+    unknown_code_fault,
+)
 from app.services.registry import areas, nodes, units
 
 
-class _Unknown(NamedTuple):
-    """The codes of one role that have rows, and are not registered."""
+class _UnknownCodes(NamedTuple):
+    """The areas, units or nodes that have rows and are not registered. The arrays have an item for each code."""
 
-    outline: Batch
+    empty_batch: Batch
     role: str
-    counts: Ints
+    row_counts: Ints
     is_unknown: Mask
-    first_rows: Callable[[Ints], Batch]
+    load_first_rows: Callable[[Ints], Batch]
+    """Returns the first row of each of the codes with these indexes, or of the first few."""
 
     def codes_of(self, batch: Batch) -> CodeColumn:
+        """Return the batch's column of the codes that have this role."""
         return nodes_of(batch) if self.role == "node" else batch.owners
 
 
 @dataclass
 class OwnerResolver:
+    """Matches one upload's codes with the registry. Call `resolve_areas` and `lock_all` before the other methods."""
+
     ctx: Context
     options: WriteOptions
     registered_codes: list[str] = field(default_factory=list)
-    _found: dict[tuple[str, str], Owner] = field(default_factory=dict)
+    """What `unknown=register` has added. A node is written as AREA/NODE."""
+    _owners: dict[tuple[str, str], Owner] = field(default_factory=dict)
+    """The locked owners, by role and code."""
 
     @property
     def locked_owners(self) -> list[Owner]:
-        return list(self._found.values())
+        """The areas and units that `lock_all` found."""
+        return list(self._owners.values())
 
-    def resolve_areas(self, stacks: Sequence[RowStore], findings: Findings) -> list[RowStore]:
-        """Turn a publisher's region codes into the registry's, and with `unknown=register` add the regions we know."""
-        outlines = [stack.empty_batch for stack in stacks]
-        return [self._with_our_areas(self._with_areas_of_nodes(stack, outlines, findings)) for stack in stacks]
+    def resolve_areas(self, row_stores: Sequence[RowStore], findings: Findings) -> list[RowStore]:
+        """Return the rows with the registry's area codes, in place of a publisher's codes or of none.
 
-    def _with_our_areas(self, stack: RowStore) -> RowStore:
-        layout = stack.empty_batch.layout
-        if layout.kind.owner != "area" or not (layout.area_aliases or self.options.unknown == "register"):
-            return stack
-        known = set(self.ctx.session.scalars(select(Area.code)))
-        meant = {
-            code: next((c for c in codes if c in known), codes[0]) for codes in layout.area_aliases for code in codes
-        }
-        stack = stack.with_owners_renamed(meant)
-        for code in stack.empty_batch.owners.names if self.options.unknown == "register" else ():
-            if (
-                code not in known
-                and (timezone := _clock_for(stack.empty_batch, code))
-                and not similar_codes([code], known)
-            ):
-                areas.put(self.ctx, code, AreaIn(timezone=timezone, reason=self._why))
-                self.registered_codes.append(code)
-        return stack
-
-    def _with_areas_of_nodes(self, stack: RowStore, upload: Sequence[Batch], findings: Findings) -> RowStore:
-        """For a file that names no area. A new node goes to the area of the units that came with it."""
-        if stack.empty_batch.nodes is None or stack.empty_batch.owners.names != [ANY_AREA]:
-            return stack
-        batch = stack.all_rows().load_all()  # Such a file is a workbook of one day.
-        assert batch.nodes is not None
-        session, homes = self.ctx.session, defaultdict[str, list[str]](list)
-        registered = select(Node.code, Area.code).join(Area).where(Node.code.in_(batch.nodes.names))
-        for node, area in session.execute(registered.order_by(Area.code)):
-            homes[node].append(area)
-        unit_codes = _codes_in([other for other in upload if other.layout.kind.owner == "unit"])
-        of_units = sorted(set(session.scalars(select(Area.code).join(Unit).where(Unit.code.in_(unit_codes)))))
-        meant = {}
-        for node in batch.nodes.names:
-            found = homes[node] or (of_units if self.options.unknown == "register" else [])
-            if len(found) == 1:
-                meant[node] = found[0]
-            elif found or self.options.unknown == "register":
-                choices = " or ".join(query_parameter("area", code) for code in found) or "area=CODE"
-                findings.add_fault(f"The file does not say which area node {quoted(node)} is in. Pass {choices}.")
-        is_placed = np.array([node in meant for node in batch.nodes.names], bool)[batch.nodes.index]
-        findings.count_skipped("unknown_node", int((~is_placed).sum()))
-        homed = replace(batch, owners=batch.nodes.renamed(dict.fromkeys(batch.nodes.names, ANY_AREA) | meant))
-        return RowStore.from_batch(homed[is_placed])
-
-    @property
-    def _why(self) -> str:
-        return self.options.reason or "Registered by an import"
+        With `unknown=register`, this also registers each new region whose time zone is known.
+        """
+        empty_batches = [row_store.empty_batch for row_store in row_stores]
+        resolved = []
+        for row_store in row_stores:
+            with_areas = self._with_areas_from_nodes(row_store, empty_batches, findings)
+            resolved.append(self._with_registry_area_codes(with_areas))
+        return resolved
 
     def lock_all(self, batches: Sequence[Batch]) -> None:
-        """Always areas, then their series, then units, each in order, so that two imports cannot deadlock."""
+        """Find and lock every registered owner that the batches name.
+
+        The order is always areas, then areas' series, then units, each sorted, so that two imports cannot deadlock.
+        """
         area_batches = [batch for batch in batches if batch.layout.kind.owner == "area"]
-        row_locked = [batch for batch in area_batches if batch.layout.kind.locks_area_row]
-        series_locked = [batch for batch in area_batches if not batch.layout.kind.locks_area_row]
+        row_locked_codes = _owner_codes([batch for batch in area_batches if batch.layout.kind.locks_area_row])
+        series_locked_codes = _owner_codes([batch for batch in area_batches if not batch.layout.kind.locks_area_row])
+        unit_codes = _owner_codes([batch for batch in batches if batch.layout.kind.owner == "unit"])
         session = self.ctx.session
 
-        found: list[Owner] = []
-        if codes := _codes_in(row_locked):
-            found += session.scalars(
-                areas.with_row_lock(select(Area).where(Area.code == func.any(codes)).order_by(Area.id))
-            )
-        if codes := _codes_in(series_locked):
-            named = select(Area).where(Area.code == func.any(codes))
-            lock(session, AdvisoryLock.AREA_SERIES, session.scalars(named.with_only_columns(Area.id)))
-            found += session.scalars(named.execution_options(populate_existing=True))
-        if codes := _codes_in([batch for batch in batches if batch.layout.kind.owner == "unit"]):
-            found += session.scalars(
-                units.with_row_lock(units.select_visible(self.ctx).where(Unit.code == func.any(codes)))
-            )
-        self._found = {("area" if isinstance(owner, Area) else "unit", owner.code): owner for owner in found}
+        owners: list[Owner] = []
+        if row_locked_codes:
+            named_areas = select(Area).where(Area.code == func.any(row_locked_codes)).order_by(Area.id)
+            owners += session.scalars(areas.with_row_lock(named_areas))
+        if series_locked_codes:
+            named_areas = select(Area).where(Area.code == func.any(series_locked_codes))
+            lock(session, AdvisoryLock.AREA_SERIES, session.scalars(named_areas.with_only_columns(Area.id)))
+            # An area that the session has already loaded may have changed during the wait for the lock.
+            owners += session.scalars(named_areas.execution_options(populate_existing=True))
+        if unit_codes:
+            named_units = units.select_visible(self.ctx).where(Unit.code == func.any(unit_codes))
+            owners += session.scalars(units.with_row_lock(named_units))
+        self._owners = {("area" if isinstance(owner, Area) else "unit", owner.code): owner for owner in owners}
 
-    def split_by_owner(self, stack: RowStore, findings: Findings) -> list[tuple[Owner, LazyRows]]:
-        """The stack's rows by owner, in their order, without those of unknown owners."""
-        role, counts = stack.empty_batch.layout.kind.owner, stack.row_counts_by_owner
-        owners = [self._found.get((role, code)) for code in stack.empty_batch.owners.names]
-        if (is_unknown := np.array([owner is None for owner in owners], bool) & (counts > 0)).any():
-            unknown = _Unknown(stack.empty_batch, role, counts, is_unknown, stack.first_rows_of_owners)
-            self._report(unknown, self._registered_codes(role), findings)
+    def split_by_owner(self, row_store: RowStore, findings: Findings) -> list[tuple[Owner, LazyRows]]:
+        """Return each owner with its rows, in order of first appearance. Unknown owners are reported and left out.
+
+        A retired area is refused. So is a unit that a participant cannot see, unless unknown codes are skipped.
+        """
+        role = row_store.empty_batch.layout.kind.owner
+        row_counts = row_store.row_counts_by_owner
+        owners = [self._owners.get((role, code)) for code in row_store.empty_batch.owners.names]
+        is_unknown = np.array([owner is None for owner in owners], bool) & (row_counts > 0)
+        if is_unknown.any():
+            unknown = _UnknownCodes(row_store.empty_batch, role, row_counts, is_unknown, row_store.first_rows_of_owners)
+            self._report_unknown(unknown, self._codes_in_registry(role), findings)
         return [
-            (areas.require_active(owner) if isinstance(owner, Area) else owner, stack.rows_of_owner(k))
-            for k, owner in enumerate(owners)
-            if owner is not None and counts[k]
+            (areas.require_active(owner) if isinstance(owner, Area) else owner, row_store.rows_of_owner(index))
+            for index, owner in enumerate(owners)
+            if owner is not None and row_counts[index]
         ]
 
     def with_known_nodes(self, area: Area, rows: LazyRows, findings: Findings) -> tuple[LazyRows, Ints]:
-        """One area's rows without those of unknown nodes, and the position of each of their codes."""
-        known, layout = nodes.load_node_set(self.ctx, area).positions, rows.empty_batch.layout
-        if not known.keys() >= set(rows.node_names):
-            if not layout.market_timezone and layout.format != "json":
-                rows = without_false_nodes(rows, area.code, known, findings)
-            if self.options.unknown == "register":
-                rows = rows if layout.includes_generators else with_spellings_corrected(rows, known, findings)
-                new = [code for code in _registrable(rows) if code not in known and is_valid_code(code)]
-                nodes.put_many(self.ctx, area, dict.fromkeys(new, NodeIn(source="real_time", reason=self._why)))
-                self.registered_codes += [f"{area.code}/{node}" for node in new]
-        current = nodes.load_node_set(self.ctx, area)
-        named = rows.empty_batch.generator_nodes
-        if generators := named and sorted(named.intersection(current.codes_where(current.has_factor))):
-            findings.warn(
-                f"{join_names(generators)} of {area.code} are generators or batteries, whose output makes a factor "
-                "negative. Unless that is meant, retire those nodes and rebuild the factors."
-            )
-        positions = np.array([current.positions.get(name, -1) for name in rows.node_names], np.int64)
-        if (positions >= 0).all() or not (is_unknown := (positions < 0) & (rows.row_counts_by_node > 0)).any():
+        """Return an area's rows without those of unknown nodes, and each node code's position in the stored rows.
+
+        With `unknown=register`, new nodes are registered first. A code that remains unknown has position -1.
+        """
+        known_codes = nodes.load_node_set(self.ctx, area).positions.keys()
+        if not known_codes >= set(rows.node_names):
+            rows = self._handle_new_node_codes(area, rows, known_codes, findings)
+
+        node_set = nodes.load_node_set(self.ctx, area)
+        if rows.empty_batch.generator_nodes:
+            generators = rows.empty_batch.generator_nodes.intersection(node_set.codes_where(node_set.has_factor))
+            if generators:
+                findings.warn(
+                    f"{join_names(sorted(generators))} of {area.code} are generators or batteries, whose output makes "
+                    "a factor negative. Unless that is meant, retire those nodes and rebuild the factors."
+                )
+
+        positions = np.array([node_set.positions.get(name, -1) for name in rows.node_names], np.int64)
+        if (positions >= 0).all():  # Counting each node's rows would read them all.
             return rows, positions
-        unknown = _Unknown(rows.empty_batch, "node", rows.row_counts_by_node, is_unknown, rows.first_rows_of_nodes)
-        self._report(unknown, current.codes, findings)
+        is_unknown = (positions < 0) & (rows.row_counts_by_node > 0)
+        if not is_unknown.any():
+            return rows, positions
+        unknown = _UnknownCodes(rows.empty_batch, "node", rows.row_counts_by_node, is_unknown, rows.first_rows_of_nodes)
+        self._report_unknown(unknown, node_set.codes, findings)
         return rows.without_nodes(is_unknown), positions
 
-    def _registered_codes(self, role: str) -> list[str]:
+    @property
+    def _registration_reason(self) -> str:
+        return self.options.reason or REGISTRATION_REASON
+
+    def _handle_new_node_codes(
+        self, area: Area, rows: LazyRows, known_codes: Collection[str], findings: Findings
+    ) -> LazyRows:
+        """Leave out totals and row numbers. With `unknown=register`, correct spellings and register the other codes."""
+        layout = rows.empty_batch.layout
+        is_from_publisher = bool(layout.market_timezone)
+        if not is_from_publisher and layout.format != "json":
+            rows = without_false_nodes(rows, area.code, known_codes, findings)
+        if self.options.unknown != "register":
+            return rows
+        if not layout.includes_generators:
+            rows = with_spellings_corrected(rows, known_codes, findings)
+        new_codes = [code for code in _load_node_codes(rows) if code not in known_codes and is_valid_code(code)]
+        body = NodeIn(source="real_time", reason=self._registration_reason)
+        nodes.put_many(self.ctx, area, dict.fromkeys(new_codes, body))
+        self.registered_codes += [f"{area.code}/{code}" for code in new_codes]
+        return rows
+
+    def _with_registry_area_codes(self, row_store: RowStore) -> RowStore:
+        """Rename each of a region's aliases to the first that is registered, and register new regions if asked to."""
+        layout = row_store.empty_batch.layout
+        should_register = self.options.unknown == "register"
+        if layout.kind.owner != "area" or not (layout.area_aliases or should_register):
+            return row_store
+        known_codes = set(self.ctx.session.scalars(select(Area.code)))
+        code_by_alias = {}
+        for aliases in layout.area_aliases:
+            preferred = next((alias for alias in aliases if alias in known_codes), aliases[0])
+            code_by_alias.update(dict.fromkeys(aliases, preferred))
+        row_store = row_store.with_owners_renamed(code_by_alias)
+        if should_register:
+            self._register_areas(row_store.empty_batch, known_codes)
+        return row_store
+
+    def _register_areas(self, batch: Batch, known_codes: set[str]) -> None:
+        """Register each new area whose time zone is known, unless its code looks like a misspelling of another."""
+        for code in batch.owners.names:
+            if code in known_codes:
+                continue
+            timezone = _timezone_of_new_area(batch, code)
+            if timezone and not similar_codes([code], known_codes):
+                areas.put(self.ctx, code, AreaIn(timezone=timezone, reason=self._registration_reason))
+                self.registered_codes.append(code)
+
+    def _with_areas_from_nodes(self, row_store: RowStore, upload: Sequence[Batch], findings: Findings) -> RowStore:
+        """Give each row the area in which its node is registered, if the file names no area.
+
+        With `unknown=register`, a new node goes to the area of the units in the same `upload`.
+        """
+        if row_store.empty_batch.nodes is None or row_store.empty_batch.owners.names != [ANY_AREA]:
+            return row_store
+        batch = row_store.all_rows().load_all()  # Such a file is a workbook of one day, so it fits in memory.
+        node_column = nodes_of(batch)
+        session = self.ctx.session
+        areas_by_node = defaultdict[str, list[str]](list)
+        registered = select(Node.code, Area.code).join(Area).where(Node.code.in_(node_column.names))
+        for node_code, area_code in session.execute(registered.order_by(Area.code)):
+            areas_by_node[node_code].append(area_code)
+        unit_codes = _owner_codes([other for other in upload if other.layout.kind.owner == "unit"])
+        areas_of_units = sorted(set(session.scalars(select(Area.code).join(Unit).where(Unit.code.in_(unit_codes)))))
+
+        should_register = self.options.unknown == "register"
+        area_by_node = {}
+        for node_code in node_column.names:
+            candidates = areas_by_node[node_code]
+            if not candidates and should_register:
+                candidates = areas_of_units
+            if len(candidates) == 1:
+                area_by_node[node_code] = candidates[0]
+            elif candidates or should_register:
+                findings.add_fault(_unclear_area_fault(node_code, candidates))
+
+        has_area = np.array([node_code in area_by_node for node_code in node_column.names], bool)[node_column.index]
+        findings.count_skipped("unknown_node", int((~has_area).sum()))
+        area_column = node_column.renamed(dict.fromkeys(node_column.names, ANY_AREA) | area_by_node)
+        return RowStore.from_batch(replace(batch, owners=area_column)[has_area])
+
+    def _codes_in_registry(self, role: str) -> list[str]:
+        """Return the codes of all areas, or of all units that the caller may see."""
         statement = select(Area.code) if role == "area" else units.select_visible(self.ctx).with_only_columns(Unit.code)
         return list(self.ctx.session.scalars(statement))
 
-    def _report(self, unknown: _Unknown, known: list[str], findings: Findings) -> None:
-        caller, choice, role, batch = self.ctx.caller, self.options.unknown, unknown.role, unknown.outline
-        numbers, has_others = np.flatnonzero(unknown.is_unknown), bool(unknown.counts[~unknown.is_unknown].any())
-        all_names = unknown.codes_of(batch).names
-        names = [all_names[k] for k in numbers.tolist()]
-        takes_only_known = role == "node" and batch.layout.includes_generators
-        if takes_only_known and not has_others and choice != "register":
+    def _report_unknown(self, unknown: _UnknownCodes, known_codes: list[str], findings: Findings) -> None:
+        """Count the unknown codes' rows as skipped, or add a fault for each code. A participant gets NotFoundError."""
+        caller = self.ctx.caller
+        role = unknown.role
+        file_codes = unknown.codes_of(unknown.empty_batch).names
+        indexes = np.flatnonzero(unknown.is_unknown)
+        codes = [file_codes[index] for index in indexes.tolist()]
+        has_other_rows = bool(unknown.row_counts[~unknown.is_unknown].any())
+
+        always_skips = role == "node" and unknown.empty_batch.layout.includes_generators
+        if always_skips and not has_other_rows and self.options.unknown != "register":
             remedy = "pass unknown=register" if caller.is_operator else "ask an operator to register them"
             findings.warn(f"Only registered nodes are taken from this file. To add its loads, {remedy}.")
-        if choice == "skip" or takes_only_known:
-            findings.count_skipped(f"unknown_{role}", int(unknown.counts[numbers].sum()))
-            for warning in skipped_code_warnings(role, names, set(known) - set(all_names)):
+        if self.options.unknown == "skip" or always_skips:
+            findings.count_skipped(f"unknown_{role}", int(unknown.row_counts[indexes].sum()))
+            for warning in skipped_code_warnings(role, codes, set(known_codes) - set(file_codes)):
                 findings.warn(warning)
             return
         if caller.participant_id is not None:
-            raise NotFoundError(
-                f"There is no unit {quoted(names[0])} that this key can see. Correct it"
-                + ", or pass unknown=skip to leave its rows out" * has_others
-                + "."
+            raise _invisible_unit_error(codes[0], has_other_rows)
+
+        first_rows = unknown.load_first_rows(indexes)
+        similar_by_code = similar_codes(codes, known_codes)
+
+        def describe(row: int) -> Fault:
+            code = unknown.codes_of(first_rows).at(row)
+            similar = similar_by_code.get(code, [])
+            can_register = role == "node"
+            if role == "area" and not similar:
+                can_register = _timezone_of_new_area(unknown.empty_batch, code) is not None
+            location = first_rows.format_location(row, role)
+            return unknown_code_fault(
+                caller, location, role, code, similar, can_register=can_register, has_other_rows=has_other_rows
             )
-        firsts, alike = unknown.first_rows(numbers), similar_codes(names, known)
 
-        def describe(row: int) -> str:
-            like = alike.get(code := unknown.codes_of(firsts).at(row), [])
-            can_register = role == "node" or (role == "area" and not like and _clock_for(batch, code) is not None)
-            return f"{firsts.format_location(row, role)}: " + unknown_code_message(
-                caller, role, code, like, can_register=can_register, has_others=has_others
-            )
-
-        findings.add_faults_where(np.ones(len(numbers), bool), describe)
-        gathered = findings.unknown_codes.setdefault(role, [])
-        gathered += sorted(set(filter(is_valid_code, names)) - set(gathered))
+        findings.add_faults_where(np.ones(len(indexes), bool), describe)
+        # The console offers to register these.
+        reported_codes = findings.unknown_codes.setdefault(role, [])
+        reported_codes += sorted(set(filter(is_valid_code, codes)) - set(reported_codes))
 
 
-def _clock_for(batch: Batch, area_code: str) -> str | None:
-    return (batch.layout.market_timezone or KNOWN_AREA_TIMEZONES.get(area_code)) if is_valid_code(area_code) else None
+def _invisible_unit_error(code: str, has_other_rows: bool) -> NotFoundError:
+    """Return a participant's refusal for a unit that is another's or does not exist, without saying which it is."""
+    cause = f"There is no unit {quoted(code)} that this key can see."
+    if has_other_rows:
+        return NotFoundError(cause, sentence("Correct it", OR_SKIP_ITS_ROWS, "."), type="unknown_code", field="unknown")
+    return NotFoundError(cause, "Correct it.", type="unknown_code")
 
 
-def _registrable(rows: LazyRows) -> list[str]:
-    """Where a file also has generators, a load withdraws, never injects, and is not marked as anything else."""
-    outline, names, is_load = rows.empty_batch, rows.node_names, rows.row_counts_by_node > 0
-    if outline.layout.includes_generators and "load_mw" in outline.values:
-        withdraws, injects = np.zeros((2, len(names)), bool)
+def _unclear_area_fault(node_code: str, area_codes: list[str]) -> Fault:
+    """Return the fault for a node that could be in any of these areas, or in none that is known."""
+    if area_codes:
+        advice = pass_option("area", *area_codes)
+    else:
+        advice = replace(pass_option("area", "CODE"), console=pass_option("area").console)
+    cause = f"The file does not say which area node {quoted(node_code)} is in."
+    return Fault(cause, sentence(advice, "."), "ambiguous_file", "area")
+
+
+def _timezone_of_new_area(batch: Batch, area_code: str) -> str | None:
+    """Return the publisher's time zone or the region's. None means that an import cannot register the area."""
+    if not is_valid_code(area_code):
+        return None
+    return batch.layout.market_timezone or KNOWN_AREA_TIMEZONES.get(area_code)
+
+
+def _load_node_codes(rows: LazyRows) -> list[str]:
+    """Return the node codes that have rows and are loads.
+
+    Where a file also has generators, a load withdraws, never injects, and is not marked as anything else.
+    """
+    empty_batch = rows.empty_batch
+    codes = rows.node_names
+    is_load = rows.row_counts_by_node > 0
+    if empty_batch.layout.includes_generators and "load_mw" in empty_batch.values:
+        withdraws = np.zeros(len(codes), bool)
+        injects = np.zeros(len(codes), bool)
         for batch in rows:
-            index, loads_mw = nodes_of(batch).index, batch.values["load_mw"]
-            withdraws[index[loads_mw > 0]], injects[index[loads_mw < 0]] = True, True
+            node_of_row = nodes_of(batch).index
+            loads_mw = batch.values["load_mw"]
+            withdraws[node_of_row[loads_mw > 0]] = True
+            injects[node_of_row[loads_mw < 0]] = True
         is_load = withdraws & ~injects
-    return [names[k] for k in np.flatnonzero(is_load).tolist() if names[k] not in outline.generator_nodes]
+    load_codes = [codes[index] for index in np.flatnonzero(is_load).tolist()]
+    return [code for code in load_codes if code not in empty_batch.generator_nodes]
 
 
-def _codes_in(batches: Sequence[Batch]) -> list[str]:
+def _owner_codes(batches: Sequence[Batch]) -> list[str]:
+    """Return the valid area or unit codes that the batches name, sorted and each once."""
     return sorted({code for batch in batches for code in batch.owners.names if is_valid_code(code)})

@@ -1,4 +1,9 @@
-"""Place rows that give a date and the number of a period in it."""
+"""Find the times of rows that give a date and the number of a period in it.
+
+A layout's `numbering` is "periods" if the numbers count intervals from midnight, which `period_starts_us` handles. It
+is "ends" if they name the end of each on the clock, as in "hour ending 14", which `with_periods_as_times` handles. The
+two differ only on the day of a clock change.
+"""
 
 from dataclasses import replace
 
@@ -7,107 +12,166 @@ import numpy as np
 from app.calc.base.arrays import Ints, Mask, equal_run_bounds
 from app.calc.base.clock import DAY_US, HOUR_US, MINUTE_US, MarketClock, to_utc
 from app.db.readings.series import Owner
-from app.errors import InvalidInputError
+from app.errors import Fault, InvalidInputError
 from app.formats.cells.times import ParsedTimes
 from app.formats.findings import Findings
 from app.formats.tables.batch import Batch
-from app.services.readings.ingest.interval_lengths import check_declared_minutes, native_interval_minutes
-from app.services.readings.ingest.wall_times import ClockChange, batch_clock, clock_changes_near
+from app.remedies import joined
+from app.services.readings.ingest.interval_lengths import (
+    STATE_THE_LENGTH,
+    check_declared_minutes,
+    native_interval_minutes,
+)
+from app.services.readings.ingest.wall_times import OR_SKIP_SUCH_ROWS, ClockChange, batch_clock, clock_changes_near
+
+PERIOD_LENGTHS_MINUTES = (60, 30, 15, 5)
+DAY_LENGTHS_MINUTES = (23 * 60, 24 * 60, 25 * 60)
 
 
 def period_starts_us(owner: Owner, batch: Batch, findings: Findings) -> tuple[Ints, int]:
-    """Each row's start, and the periods' length. They count from midnight, so a clock change adds or drops some."""
+    """Return the instant at which each row's period starts, and the periods' length in minutes.
+
+    Periods count from 1 at midnight, so a clock change adds or drops some. A number that its day does not have is a
+    fault. Raise InvalidInputError if the length is unclear or is not allowed.
+    """
     assert batch.periods is not None
-    kind, periods, last = batch.layout.kind, batch.periods, int(batch.periods.max())
-    whole_day = next((minutes for minutes in (60, 30, 15, 5) if last * minutes in (23 * 60, 24 * 60, 25 * 60)), None)
-    minutes = batch.layout.interval_minutes or whole_day or native_interval_minutes(kind, owner)
+    kind = batch.layout.kind
+    periods = batch.periods
+    minutes = (
+        batch.layout.interval_minutes
+        or _minutes_that_fill_a_day(int(periods.max()))
+        or native_interval_minutes(kind, owner)
+    )
     if minutes is None:
-        raise InvalidInputError(
-            f"The periods of {owner.code} do not make up a whole day, which would show their "
-            "length. Pass interval_minutes."
-        )
+        cause = f"The periods of {owner.code} do not make up a whole day, which would show their length."
+        raise InvalidInputError(cause, STATE_THE_LENGTH, type="ambiguous_file", field="interval_minutes")
+
+    def describe(row: int) -> Fault:
+        cause = f"{batch.format_location(row, 'period')}: that day has no such {minutes}-minute period."
+        return Fault(cause, "Number them from 1 at midnight.", "out_of_range")
 
     clock = batch_clock(batch, owner.clock)
-    days_us = batch.times["interval_start"].us // DAY_US * DAY_US
-    starts_us = clock.resolve_wall_times_us(days_us)[0] + (periods - 1) * minutes * MINUTE_US
-    findings.add_faults_where(
-        ((periods < 1) | (starts_us >= clock.resolve_wall_times_us(days_us + DAY_US)[0])) & batch.has_value,
-        lambda row: (
-            f"{batch.format_location(row, 'period')}: that day has no such {minutes}-minute period. "
-            "Number them from 1 at midnight."
-        ),
-    )
+    days_us = _wall_midnights_us(batch)
+    starts_us = _first_instants_us(clock, days_us) + (periods - 1) * minutes * MINUTE_US
+    is_outside_day = (periods < 1) | (starts_us >= _first_instants_us(clock, days_us + DAY_US))
+    findings.add_faults_where(is_outside_day & batch.has_value, describe)
     return np.where(periods < 1, days_us, starts_us), check_declared_minutes(kind, owner, minutes)
 
 
 def with_periods_as_times(owner: Owner, batch: Batch, findings: Findings) -> Batch:
-    """Turn a date and a number, such as hour ending 14, into a time.
+    """Return the batch with a column of times in place of its dates and numbers, such as hour ending 14.
 
-    When the clock changes, the numbers either follow it (1, 2, 2X, 3) or count the day's intervals (1 to 25).
+    When the clock changes, the numbers either follow it (1, 2, 2X, 3) or count the day's intervals (1 to 25). The rows
+    that this settles are given instants, and all others wall times. A number that its day does not have is left out.
     """
     assert batch.periods is not None and batch.is_repeated_hour is not None and batch.layout.interval_minutes
-    clock, step_us = batch_clock(batch, owner.clock), batch.layout.interval_minutes * MINUTE_US
-    days_us, has_value = batch.times["interval_start"].us // DAY_US * DAY_US, batch.has_value
-    times_us, is_instant = days_us + batch.periods * step_us, np.zeros(len(batch), bool)
-    for change in clock_changes_near(clock, days_us):
-        day_us = (change.wall_start_us if change.is_forward else change.wall_end_us - 1) // DAY_US * DAY_US
-        if len(rows := np.flatnonzero((days_us == day_us) & has_value)):
-            found_us, is_found = _on_the_day(batch[rows], day_us, step_us, clock, change, findings)
-            times_us[rows[is_found]], is_instant[rows[is_found]] = found_us[is_found], True
+    clock = batch_clock(batch, owner.clock)
+    step_us = batch.layout.interval_minutes * MINUTE_US
+    days_us = _wall_midnights_us(batch)
+    has_value = batch.has_value
 
-    unplaced = ~is_instant & ((batch.periods * step_us > DAY_US) | batch.is_repeated_hour)
-    findings.count_skipped("blank", int((unplaced & ~has_value).sum()))
-    if batch.layout.skips_ambiguous_times:
-        findings.count_skipped("clock_change", int((unplaced & has_value).sum()))
-    else:
-        findings.add_faults_where(
-            unplaced & has_value,
-            lambda row: (
-                f"{batch.format_location(row, 'period')}: {to_utc(days_us[row]):%Y-%m-%d} has no such interval in "
-                f"{clock.timezone}, since its clock does not repeat it that day. Correct it, or pass clock_change=skip "
-                "to leave such rows out."
-            ),
+    times_us = days_us + batch.periods * step_us
+    is_instant = np.zeros(len(batch), bool)
+    for change in clock_changes_near(clock, days_us):
+        # A repeated span that ends at midnight belongs to the day before.
+        wall_in_change_us = change.wall_start_us if change.is_forward else change.wall_end_us - 1
+        day_us = wall_in_change_us // DAY_US * DAY_US
+        rows = np.flatnonzero((days_us == day_us) & has_value)
+        if len(rows):
+            ends_us, is_settled = _ends_on_day_of_change(batch[rows], day_us, step_us, clock, change, findings)
+            times_us[rows[is_settled]] = ends_us[is_settled]
+            is_instant[rows[is_settled]] = True
+
+    def describe(row: int) -> Fault:
+        cause = (
+            f"{batch.format_location(row, 'period')}: {to_utc(days_us[row]):%Y-%m-%d} has no such interval in "
+            f"{clock.timezone}, since its clock does not repeat it that day."
         )
+        return Fault(cause, joined("Correct it", OR_SKIP_SUCH_ROWS), "nonexistent_time", "clock_change")
+
+    is_nonexistent = ~is_instant & ((batch.periods * step_us > DAY_US) | batch.is_repeated_hour)
+    findings.count_skipped("blank", int((is_nonexistent & ~has_value).sum()))
+    if batch.layout.skips_ambiguous_times:
+        findings.count_skipped("clock_change", int((is_nonexistent & has_value).sum()))
+    else:
+        findings.add_faults_where(is_nonexistent & has_value, describe)
+
     role = "timestamp" if batch.layout.kind.is_instantaneous else "interval_end"
-    times = {name: each for name, each in batch.times.items() if name != "interval_start"}
-    whole = replace(
+    other_times = {other_role: times for other_role, times in batch.times.items() if other_role != "interval_start"}
+    timed = replace(
         batch,
         layout=replace(batch.layout, numbering=None, is_hour_ending=True),
         header_by_role=batch.header_by_role | {role: batch.header_by_role["period"]},
-        times=times | {role: ParsedTimes(times_us, is_instant, np.ones(len(batch), bool))},
+        times=other_times | {role: ParsedTimes(times_us, is_instant, np.ones(len(batch), bool))},
         periods=None,
         is_repeated_hour=None,
     )
-    return whole.where(~unplaced)
+    return timed.where(~is_nonexistent)
 
 
-def _on_the_day(
-    day: Batch, day_us: int, step_us: int, clock: MarketClock, change: ClockChange, findings: Findings
+def _minutes_that_fill_a_day(last_period: int) -> int | None:
+    """Return the length at which this many periods make a whole day, or None if there is none."""
+    return next((minutes for minutes in PERIOD_LENGTHS_MINUTES if last_period * minutes in DAY_LENGTHS_MINUTES), None)
+
+
+def _wall_midnights_us(batch: Batch) -> Ints:
+    """Return each row's date as a wall time. With numbered periods, the date is in the `interval_start` column."""
+    return batch.times["interval_start"].us // DAY_US * DAY_US
+
+
+def _first_instants_us(clock: MarketClock, walls_us: Ints) -> Ints:
+    first_us, _, _ = clock.resolve_wall_times_us(walls_us)
+    return first_us
+
+
+def _ends_on_day_of_change(
+    day_rows: Batch, day_us: int, step_us: int, clock: MarketClock, change: ClockChange, findings: Findings
 ) -> tuple[Ints, Mask]:
-    """The instants of those of the day's rows that their numbers settle. The others go by the clock."""
-    assert day.periods is not None and day.is_repeated_hour is not None
-    numbers, repeats = day.periods, day.is_repeated_hour
-    low, high = ((wall_us - day_us) // step_us for wall_us in (change.wall_start_us, change.wall_end_us))
-    count = (DAY_US + change.offset_before_us - change.offset_after_us) // step_us
-    counted_us = int(clock.resolve_wall_times_us(np.array([day_us]))[0][0]) + numbers * step_us
+    """Return the instant at which each of a day's intervals ends, and a mask of the rows for which that is settled.
+
+    The other rows are to be read as wall times. `day_us` is the day's midnight as a wall time.
+    """
+    assert day_rows.periods is not None and day_rows.is_repeated_hour is not None
+    numbers = day_rows.periods
+    is_second_pass = day_rows.is_repeated_hour
+    # These are the numbers of the intervals that end as the skipped or repeated span starts and ends.
+    start_number = (change.wall_start_us - day_us) // step_us
+    end_number = (change.wall_end_us - day_us) // step_us
+    interval_count = (DAY_US + change.offset_before_us - change.offset_after_us) // step_us
+    reaches_interval_count = numbers.max() == interval_count
+    midnight_us = int(_first_instants_us(clock, np.array([day_us]))[0])
+    counted_ends_us = midnight_us + numbers * step_us
+
     if change.is_forward:
-        return counted_us, np.full(len(day), numbers.max() == count and np.isin(range(low, high + 1), numbers).all())
-    if numbers.max() == count and step_us == HOUR_US and _stands_beside(numbers, count, high):
-        numbers, repeats = np.where(numbers == count, high, numbers), numbers == count
-    elif numbers.max() == count:
-        findings.warn(
-            f"The {count} intervals of {to_utc(day_us):%Y-%m-%d} were taken to be numbered in time order. If the last "
-            f"numbers are those of the repeated hour, put them after {high}."
-        )
-        return counted_us, np.ones(len(day), bool)
+        # Numbers that follow the clock have a gap where it jumps.
+        is_counted = reaches_interval_count and np.isin(range(start_number, end_number + 1), numbers).all()
+        return counted_ends_us, np.full(len(day_rows), is_counted)
+
+    if reaches_interval_count:
+        if not (step_us == HOUR_US and _is_listed_beside(numbers, interval_count, end_number)):
+            findings.warn(
+                f"The {interval_count} intervals of {to_utc(day_us):%Y-%m-%d} were taken to be numbered in time order. "
+                f"If the last numbers are those of the repeated hour, put them after {end_number}."
+            )
+            return counted_ends_us, np.ones(len(day_rows), bool)
+        # Hour 25 is the repeated hour's second pass, and the other numbers follow the clock.
+        is_second_pass = numbers == interval_count
+        numbers = np.where(is_second_pass, end_number, numbers)
+
     # The mark is on hour 2 of those that end at 01:00, 02:00 and 02:00, or on hour 1 of 01:00, 01:00 and 02:00.
-    is_twice = np.isin(numbers, numbers[repeats]) & (numbers >= low) & (numbers <= high)
-    return day_us + numbers * step_us - np.where(repeats, change.offset_after_us, change.offset_before_us), is_twice
+    occurs_twice = np.isin(numbers, numbers[is_second_pass]) & (numbers >= start_number) & (numbers <= end_number)
+    offsets_us = np.where(is_second_pass, change.offset_after_us, change.offset_before_us)
+    return day_us + numbers * step_us - offsets_us, occurs_twice
 
 
-def _stands_beside(numbers: Ints, extra: int, repeated: int) -> bool:
-    """Some markets call the repeated hour 25, and list it in its place."""
-    order = numbers[equal_run_bounds(numbers)[0]]
-    places = np.flatnonzero(order == extra)
-    neighbours = order[np.clip(np.concatenate([places - 1, places + 1]), 0, len(order) - 1)]
-    return repeated in neighbours and extra - 1 not in neighbours
+def _is_listed_beside(numbers: Ints, last_number: int, repeated_number: int) -> bool:
+    """Tell whether the day's last number is listed beside the repeated hour, and not beside the last but one.
+
+    Some markets call the repeated hour 25, and list it in its place.
+    """
+    run_starts, _ = equal_run_bounds(numbers)
+    listed = numbers[run_starts]
+    indexes = np.flatnonzero(listed == last_number)
+    neighbour_indexes = np.clip(np.concatenate([indexes - 1, indexes + 1]), 0, len(listed) - 1)
+    neighbours = listed[neighbour_indexes]
+    return repeated_number in neighbours and last_number - 1 not in neighbours

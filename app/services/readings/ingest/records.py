@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from datetime import datetime
+from typing import TypeVar
 
 from pydantic import BaseModel, ValidationError
 from sqlalchemy import select
 
 from app.db.models import Area, Exclusion, Unit
-from app.errors import ConflictError, InvalidInputError, NotFoundError
+from app.errors import ConflictError, Fault, InvalidInputError, NodecastError, NotFoundError
 from app.formats.findings import Findings
 from app.formats.publishers.wesm_reports import REPORT_FORMATS
 from app.formats.tables.batch import Records
@@ -21,11 +22,13 @@ from app.schemas.registry.areas import AreaIn, NodeIn
 from app.schemas.registry.units import ParticipantIn, UnitIn
 from app.services.base.context import Context
 from app.services.compliance import exclusions
-from app.services.readings.ingest.unknown_codes import unknown_code_message
+from app.services.readings.ingest.unknown_codes import REGISTRATION_REASON, unknown_code_fault
 from app.services.registry import areas, nodes, participants, units
 
 Row = TypeVar("Row", bound=BaseModel)
-Found = TypeVar("Found")
+Registered = TypeVar("Registered")
+ExclusionKey = tuple[datetime, datetime, str]
+"""An exclusion's start, end and reason. Two exclusions of one owner with the same key are the same exclusion."""
 
 
 class _NodeCodes(Input):
@@ -34,133 +37,182 @@ class _NodeCodes(Input):
 
 
 class NodeRow(NodeIn, _NodeCodes):
-    pass
+    """A row of a file of nodes: the JSON route's body, with the codes that the route has in its path."""
 
 
 class UnitRow(UnitIn):
+    """A row of a file of units: the JSON route's body, with the code that the route has in its path."""
+
     unit: Code
 
 
 @dataclass
 class RecordWriter:
+    """Stores one upload's nodes, units and exclusions. Call `write`, and `store_exclusions` once the import has an id.
+
+    A row that cannot be stored adds a fault to `findings`.
+    """
+
     ctx: Context
     options: WriteOptions
     findings: Findings
     registered_codes: list[str]
+    """The import's list of what `unknown=register` has added, which this writer extends."""
     rows_stored: int = 0
     rows_unchanged: int = 0
     new_exclusions: list[Exclusion] = field(default_factory=list)
-    """Checked, and to be stored once the import has its id."""
+    """The exclusions that have been checked and are not yet stored."""
     repeated_exclusions: list[Exclusion] = field(default_factory=list)
+    """The exclusions that a row gave again, whether stored ones or new ones."""
 
-    def write(self, files: list[Records]) -> None:
-        for name, write in (("nodes", self._nodes), ("units", self._units), ("exclusions", self._exclusions)):
-            if of_kind := [records for records in files if records.kind.name == name]:
-                self.ctx.caller.require_operator(f"Importing {name}")
-                write([records for records in of_kind if records.format not in REPORT_FORMATS])
+    def write(self, tables: list[Records]) -> None:
+        """Store the nodes and then the units, and check the exclusions. Market reports are left to their own writer.
+
+        Raise ForbiddenError if there is any such table, or a market report, and the caller is not an operator.
+        """
+        handlers = {"nodes": self._write_nodes, "units": self._write_units, "exclusions": self._check_exclusions}
+        for kind_name, handle in handlers.items():
+            kind_tables = [table for table in tables if table.kind.name == kind_name]
+            if kind_tables:
+                self.ctx.caller.require_operator(f"Importing {kind_name}")
+                handle([table for table in kind_tables if table.format not in REPORT_FORMATS])
 
     def store_exclusions(self, import_id: int) -> None:
+        """Store the new exclusions, and mark those that were repeated, so that they outlast their first import."""
         for exclusion in self.new_exclusions:
             exclusion.import_id = import_id
         for exclusion in set(self.repeated_exclusions) - set(self.new_exclusions):
             exclusion.repeated_by = [*exclusion.repeated_by, import_id]
         exclusions.store(self.ctx, self.new_exclusions)
 
-    def _nodes(self, files: list[Records]) -> None:
-        by_area: dict[str, dict[str, NodeIn]] = {}
-        found: dict[str, Area | None] = {}
-        for where, row in self._rows(files, NodeRow, lambda row: (row.area, row.node)):
-            if self._look_up(
-                found, where, "area", row.area, lambda code: areas.find_locked(self.ctx, self._added(code))
-            ):
-                by_area.setdefault(row.area, {})[row.node] = row.model_copy(update={"reason": self.options.reason})
-        for code, bodies in by_area.items():
-            self._count(nodes.put_many(self.ctx, areas.find(self.ctx, code), bodies), of=len(bodies))
+    def _write_nodes(self, tables: list[Records]) -> None:
+        nodes_by_area: dict[str, dict[str, NodeIn]] = {}
+        area_cache: dict[str, Area | None] = {}
+        for location, row in self._valid_rows(tables, NodeRow, lambda row: (row.area, row.node)):
+            if self._look_up(area_cache, location, "area", row.area, self._find_locked_area):
+                body = row.model_copy(update={"reason": self.options.reason})
+                nodes_by_area.setdefault(row.area, {})[row.node] = body
+        for area_code, bodies in nodes_by_area.items():
+            changed_count = nodes.put_many(self.ctx, areas.find(self.ctx, area_code), bodies)
+            self.rows_stored += changed_count
+            self.rows_unchanged += len(bodies) - changed_count
 
-    def _units(self, files: list[Records]) -> None:
-        found_areas: dict[str, Area | None] = {}
-        found_participants: dict[str, object | None] = {}
-        for where, row in self._rows(files, UnitRow, lambda row: row.unit):
-            if self._look_up(
-                found_areas, where, "area", row.area, lambda code: areas.find(self.ctx, self._added(code))
-            ) and self._look_up(found_participants, where, "participant", row.participant, self._participant):
-                try:
-                    body = row.model_copy(update={"reason": self.options.reason})
-                    stored, changed = units.put_and_compare(self.ctx, row.unit, body)
-                    self._count(changed, of=1)
-                    for warning in stored.warnings:
-                        self.findings.warn(warning)
-                except (InvalidInputError, ConflictError) as error:
-                    for fault in error.faults:
-                        self.findings.add_fault(fault.in_file(where))
-
-    def _added(self, area_code: str) -> str:
-        """With `unknown=register`, a region whose clock we know is registered first."""
-        if self.options.unknown == "register" and area_code in KNOWN_AREA_TIMEZONES:
+    def _write_units(self, tables: list[Records]) -> None:
+        area_cache: dict[str, Area | None] = {}
+        participant_cache: dict[str, object | None] = {}
+        for location, row in self._valid_rows(tables, UnitRow, lambda row: row.unit):
+            if not self._look_up(area_cache, location, "area", row.area, self._find_area):
+                continue
+            if not self._look_up(participant_cache, location, "participant", row.participant, self._find_participant):
+                continue
+            body = row.model_copy(update={"reason": self.options.reason})
             try:
-                areas.find(self.ctx, area_code)
-            except NotFoundError:
-                areas.put(
-                    self.ctx,
-                    area_code,
-                    AreaIn(timezone=KNOWN_AREA_TIMEZONES[area_code], reason="Registered by an import"),
-                )
-                self.registered_codes.append(area_code)
-        return area_code
+                unit, is_changed = units.put_and_compare(self.ctx, row.unit, body)
+            except (InvalidInputError, ConflictError) as error:
+                self._add_row_faults(error, location)
+                continue
+            if is_changed:
+                self.rows_stored += 1
+            else:
+                self.rows_unchanged += 1
+            for warning in unit.warnings:
+                self.findings.warn(warning)
 
-    def _participant(self, code: str) -> object:
-        if self.options.unknown == "register" and not participants.is_registered(self.ctx, code):
-            participants.put(self.ctx, code, ParticipantIn(name=code, reason="Registered by an import"))
-            self.registered_codes.append(code)
-        return participants.read(self.ctx, code)
-
-    def _exclusions(self, files: list[Records]) -> None:
-        found: dict[str, dict[str, Area | Unit | None]] = {"area": {}, "unit": {}}
-        finders: dict[str, Callable[[str], Area | Unit]] = {
-            "area": lambda code: areas.find_locked(self.ctx, self._added(code)),
-            "unit": lambda code: units.find(self.ctx, code, locked=True),
-        }
-        known: dict[Area | Unit, dict[tuple[Any, ...], Exclusion]] = {}
-        for where, row in self._rows(files, ExclusionIn, lambda row: row.model_dump_json()):
-            role, code = ("unit", row.unit) if row.unit else ("area", row.area or "")
-            if not (owner := self._look_up(found[role], where, role, code, finders[role])):
+    def _check_exclusions(self, tables: list[Records]) -> None:
+        """Sort the rows into `new_exclusions` and `repeated_exclusions`, locking the unit or area of each."""
+        area_cache: dict[str, Area | None] = {}
+        unit_cache: dict[str, Unit | None] = {}
+        existing_by_owner: dict[Area | Unit, dict[ExclusionKey, Exclusion]] = {}
+        for location, row in self._valid_rows(tables, ExclusionIn, lambda row: row.model_dump_json()):
+            owner: Area | Unit | None
+            if row.unit:
+                owner = self._look_up(unit_cache, location, "unit", row.unit, self._find_locked_unit)
+            else:
+                owner = self._look_up(area_cache, location, "area", row.area or "", self._find_locked_area)
+            if owner is None:
                 continue
             try:
                 draft = exclusions.draft(self.ctx, owner, row)
             except InvalidInputError as error:
-                for fault in error.faults:
-                    self.findings.add_fault(fault.in_file(where))
+                self._add_row_faults(error, location)
                 continue
-            if owner not in known:
-                standing = (
-                    select(Exclusion).filter_by(**{f"{role}_id": owner.id}).where(exclusions.approved_as_of(None))
-                )
-                known[owner] = {(e.starts_at, e.ends_at, e.reason): e for e in self.ctx.session.scalars(standing)}
-            window = known[owner].setdefault((draft.starts_at, draft.ends_at, draft.reason), draft)
-            (self.new_exclusions if window is draft else self.repeated_exclusions).append(window)
-            self._count(window is draft, of=1)
-
-    def _rows(self, files: list[Records], model: type[Row], key: Callable[[Row], object]) -> Iterator[tuple[str, Row]]:
-        """The valid rows, each once."""
-        seen: dict[object, tuple[str, Row]] = {}
-        for where, item in (pair for records in files for pair in zip(records.locations, records.items, strict=True)):
-            try:
-                row = model.model_validate(item)
-            except ValidationError as invalid:
-                for error in invalid.errors():
-                    self.findings.add_fault(fault_from_validation(error).in_file(where))
-                continue
-            first_place, first = seen.setdefault(key(row), (where, row))
-            if first is row:
-                yield where, row
-            elif first == row:
-                self.findings.count_skipped("duplicate", 1)
+            if owner not in existing_by_owner:
+                existing_by_owner[owner] = self._approved_exclusions(owner)
+            exclusion = existing_by_owner[owner].setdefault(_exclusion_key(draft), draft)
+            if exclusion is draft:
+                self.new_exclusions.append(exclusion)
+                self.rows_stored += 1
             else:
-                self.findings.add_fault(f"{first_place} and {where} describe {key(row)} differently. Keep one.")
+                self.repeated_exclusions.append(exclusion)
+                self.rows_unchanged += 1
+
+    def _approved_exclusions(self, owner: Area | Unit) -> dict[ExclusionKey, Exclusion]:
+        owner_column = Exclusion.unit_id if isinstance(owner, Unit) else Exclusion.area_id
+        statement = select(Exclusion).where(owner_column == owner.id, exclusions.approved_as_of(None))
+        return {_exclusion_key(exclusion): exclusion for exclusion in self.ctx.session.scalars(statement)}
+
+    def _find_area(self, code: str) -> Area:
+        self._register_area_if_asked(code)
+        return areas.find(self.ctx, code)
+
+    def _find_locked_area(self, code: str) -> Area:
+        self._register_area_if_asked(code)
+        return areas.find_locked(self.ctx, code)
+
+    def _find_locked_unit(self, code: str) -> Unit:
+        return units.find(self.ctx, code, locked=True)
+
+    def _register_area_if_asked(self, code: str) -> None:
+        """Register a new area, if the import has `unknown=register` and the code is a region with a known time zone."""
+        if self.options.unknown != "register" or code not in KNOWN_AREA_TIMEZONES:
+            return
+        try:
+            areas.find(self.ctx, code)
+        except NotFoundError:
+            areas.put(self.ctx, code, AreaIn(timezone=KNOWN_AREA_TIMEZONES[code], reason=REGISTRATION_REASON))
+            self.registered_codes.append(code)
+
+    def _find_participant(self, code: str) -> object:
+        """Return the participant, after registering it if it is new and the import has `unknown=register`."""
+        if self.options.unknown == "register" and not participants.is_registered(self.ctx, code):
+            participants.put(self.ctx, code, ParticipantIn(name=code, reason=REGISTRATION_REASON))
+            self.registered_codes.append(code)
+        return participants.read(self.ctx, code)
+
+    def _valid_rows(
+        self, tables: list[Records], model: type[Row], key_of: Callable[[Row], object]
+    ) -> Iterator[tuple[str, Row]]:
+        """Yield the location and content of each valid row. A later row with the same key is a duplicate or a fault."""
+        first_by_key: dict[object, tuple[str, Row]] = {}
+        for table in tables:
+            for location, item in zip(table.locations, table.items, strict=True):
+                try:
+                    row = model.model_validate(item)
+                except ValidationError as invalid:
+                    for error in invalid.errors():
+                        self.findings.add_fault(fault_from_validation(error).in_file(location))
+                    continue
+                first_location, first_row = first_by_key.setdefault(key_of(row), (location, row))
+                if first_row is row:
+                    yield location, row
+                elif first_row == row:
+                    self.findings.count_skipped("duplicate", 1)
+                else:
+                    cause = f"{first_location} and {location} describe {key_of(row)} differently."
+                    self.findings.add_fault(Fault(cause, "Keep one.", "duplicate"))
 
     def _look_up(
-        self, cache: dict[str, Found | None], where: str, role: str, code: str, find: Callable[[str], Found]
-    ) -> Found | None:
+        self,
+        cache: dict[str, Registered | None],
+        location: str,
+        role: str,
+        code: str,
+        find: Callable[[str], Registered],
+    ) -> Registered | None:
+        """Return what a row's code names, calling `find` once for each code. If it is unknown, skip the row.
+
+        An unknown code is also a fault at its first row, unless the import has `unknown=skip`.
+        """
         if code not in cache:
             try:
                 cache[code] = find(code)
@@ -168,13 +220,16 @@ class RecordWriter:
                 cache[code] = None
                 if self.options.unknown != "skip":
                     can_register = role == "participant" or (role == "area" and code in KNOWN_AREA_TIMEZONES)
-                    self.findings.add_fault(
-                        f"{where}: {unknown_code_message(self.ctx.caller, role, code, [], can_register=can_register)}"
-                    )
+                    fault = unknown_code_fault(self.ctx.caller, location, role, code, [], can_register=can_register)
+                    self.findings.add_fault(fault)
         if cache[code] is None:
             self.findings.count_skipped(f"unknown_{role}", 1)
         return cache[code]
 
-    def _count(self, changed: int, *, of: int) -> None:
-        self.rows_stored += changed
-        self.rows_unchanged += of - changed
+    def _add_row_faults(self, error: NodecastError, location: str) -> None:
+        for fault in error.faults:
+            self.findings.add_fault(fault.in_file(location))
+
+
+def _exclusion_key(exclusion: Exclusion) -> ExclusionKey:
+    return exclusion.starts_at, exclusion.ends_at, exclusion.reason

@@ -1,8 +1,12 @@
-"""An area's node series can be a whole upload. It is then taken in spans of time, from the earliest."""
+"""Divide one area's node readings into chunks of time, earliest first, when there are too many to hold at once.
+
+The rows are divided by their times as written, before those are resolved to instants. Each cut is placed so that rows
+which must be judged together, such as those of one clock change or one scan of the nodes, stay in one chunk.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,75 +20,132 @@ from app.formats.tables.row_store import LazyRows, RowStore, group_by_owner, in_
 from app.services.readings.ingest.snapshot_skew import MAX_SCAN_GAP_US
 
 ROWS_PER_CHUNK = 250_000
-"""A night is never cut, so one with more is a span by itself."""
-NOON_US, SAFE_MARGIN_AROUND_NOON_US = 12 * HOUR_US, 5 * HOUR_US
+"""The size to aim for. A night is never cut, so a night with more rows is a chunk by itself."""
+NOON_US = 12 * HOUR_US
+SAFE_MARGIN_AROUND_NOON_US = 5 * HOUR_US
 """No clock changes within this time of noon, or for some hours beyond."""
 
 
-def can_be_chunked(stack: RowStore, rivals: int) -> bool:
-    """Only where two rows for one instant must have the same written time, so that they fall in the same span.
+def can_be_chunked(row_store: RowStore, other_layout_count: int) -> bool:
+    """Tell whether an owner's rows can be loaded in time chunks without missing a duplicate.
 
-    `rivals` is how many other layouts of the upload have the same kind of rows for the same owner.
+    Two rows for one instant must have the same written time, so that they fall in the same chunk. `other_layout_count`
+    is how many other row stores of the upload have the same kind of rows for the same owner.
     """
-    layout = stack.empty_batch.layout
-    return layout.kind.is_per_node and not layout.numbering and stack.has_all_or_no_offsets and not rivals
+    layout = row_store.empty_batch.layout
+    return (
+        layout.kind.is_per_node and not layout.numbering and row_store.has_all_or_no_offsets and not other_layout_count
+    )
+
+
+class _SpilledRows(NamedTuple):
+    """The rows from `start` to `end` of one batch's columns, which are on disk."""
+
+    columns: list[StoredArray]
+    start: int
+    end: int
+
+    def read(self) -> list[NDArray[Any]]:
+        """Return these rows of each column, as arrays in memory."""
+        return [read_slice(column, self.start, self.end) for column in self.columns]
 
 
 class TimeChunks:
-    """They are sorted out once, on disk, and can be gone through more than once."""
+    """One owner's rows, as a batch for each chunk of time. They are sorted once, on disk, and can be iterated again."""
 
     def __init__(self, rows: LazyRows) -> None:
-        cuts_us, shelf = _cuts_us(rows), SpillFile(uses_memory=False)
-        self._outline, self._owner, self._has_offset = rows.empty_batch, 0, False
-        self._stretches = [list[tuple[list[StoredArray], int, int]]() for _ in range(len(cuts_us) + 1)]
-        for batch in filter(len, rows):
-            self._owner = int(batch.owners.index[0])
-            self._has_offset = bool(next(iter(batch.times.values())).has_offset[0])
-            span_of_row = np.searchsorted(cuts_us, _written_us(batch), side="right")
-            order, parts = group_by_owner(span_of_row, piece=0)
-            arrays = [shelf.put(array if order is None else array.take(order)) for array in _arrays(batch)]
-            for span, _, start, end in parts.tolist():
-                self._stretches[span].append((arrays, start, end))
+        cuts_us = _cut_times_us(rows)
+        spill_file = SpillFile(uses_memory=False)
+        self._empty_batch = rows.empty_batch
+        # These two are the same in every row, so they are not spilled.
+        self._owner_index = 0
+        self._has_offset = False
+        self._chunks = [list[_SpilledRows]() for _ in range(len(cuts_us) + 1)]
+        for batch in rows:
+            if not len(batch):
+                continue
+            self._owner_index = int(batch.owners.index[0])
+            first_time_column = next(iter(batch.times.values()))
+            self._has_offset = bool(first_time_column.has_offset[0])
+            chunk_of_row = np.searchsorted(cuts_us, _written_times_us(batch), side="right")
+            # `group_by_owner` groups by any small integers, and here is given the chunks' numbers.
+            order, segments = group_by_owner(chunk_of_row, piece=0)
+            columns = [spill_file.put(column if order is None else column.take(order)) for column in _to_columns(batch)]
+            for chunk, _, start, end in segments.tolist():
+                self._chunks[chunk].append(_SpilledRows(columns, start, end))
 
     def __iter__(self) -> Iterator[Batch]:
-        for stretches in filter(None, self._stretches):
-            columns = zip(
-                *([read_slice(kept, start, end) for kept in arrays] for arrays, start, end in stretches), strict=True
-            )
-            yield in_file_order(self._batch(*map(np.concatenate, columns)))
+        for chunk in self._chunks:
+            if chunk:
+                yield in_file_order(self._from_columns(*_read_columns(chunk)))
 
-    def _batch(self, sources: Ints, rows: Ints, nodes: Ints, *others: NDArray[Any]) -> Batch:
-        outline, offsets, valid = self._outline, np.full(len(rows), self._has_offset), np.ones(len(rows), bool)
+    def _from_columns(self, sources: Ints, row_numbers: Ints, nodes: Ints, *times_and_values: NDArray[Any]) -> Batch:
+        """Rebuild a batch from the columns of `_to_columns`."""
+        empty = self._empty_batch
+        row_count = len(row_numbers)
+        has_offset = np.full(row_count, self._has_offset)
+        is_valid = np.ones(row_count, bool)
+        times_us = zip(empty.times, times_and_values[: len(empty.times)], strict=True)
+        values = zip(empty.values, times_and_values[len(empty.times) :], strict=True)
         return replace(
-            outline,
-            sources=CodeColumn(outline.sources.names, sources.astype(np.int64)),
-            row_numbers=rows,
-            owners=CodeColumn(outline.owners.names, np.broadcast_to(self._owner, len(rows))),
-            nodes=CodeColumn(nodes_of(outline).names, nodes.astype(np.int32)),
-            times={role: ParsedTimes(us, offsets, valid) for role, us in zip(outline.times, others, strict=False)},
-            values=dict(zip(outline.values, others[len(outline.times) :], strict=True)),
+            empty,
+            sources=CodeColumn(empty.sources.names, sources.astype(np.int64)),
+            row_numbers=row_numbers,
+            owners=CodeColumn(empty.owners.names, np.broadcast_to(self._owner_index, row_count)),
+            nodes=CodeColumn(nodes_of(empty).names, nodes.astype(np.int32)),
+            times={role: ParsedTimes(role_us, has_offset, is_valid) for role, role_us in times_us},
+            values=dict(values),
         )
 
 
-def _written_us(batch: Batch) -> Ints:
-    return (batch.times.get("interval_start") or next(iter(batch.times.values()))).us
+def _to_columns(batch: Batch) -> list[NDArray[Any]]:
+    """Return the arrays to spill: sources, row numbers, nodes, and then each column of times and of values."""
+    times_us = [times.us for times in batch.times.values()]
+    sources = _compact_index(batch.sources)
+    nodes = _compact_index(nodes_of(batch))
+    return [sources, batch.row_numbers, nodes, *times_us, *batch.values.values()]
 
 
-def _cuts_us(rows: LazyRows) -> Ints:
-    """Each is by day, so that it splits no clock change, and follows a pause, so that it splits no scan."""
-    times_us, counts = np.empty(0, np.int64), np.empty(0, np.int64)
+def _compact_index(codes: CodeColumn) -> NDArray[Any]:
+    return codes.index.astype(np.min_scalar_type(len(codes.names)))
+
+
+def _read_columns(chunk: list[_SpilledRows]) -> list[NDArray[Any]]:
+    """Read a chunk's rows from every batch that has some, and join them column by column."""
+    columns_by_batch = [spilled.read() for spilled in chunk]
+    return [np.concatenate(column_parts) for column_parts in zip(*columns_by_batch, strict=True)]
+
+
+def _written_times_us(batch: Batch) -> Ints:
+    """Return the times to divide the rows by: their intervals' starts if given, and otherwise their first times."""
+    times = batch.times.get("interval_start") or next(iter(batch.times.values()))
+    return times.us
+
+
+def _cut_times_us(rows: LazyRows) -> Ints:
+    """Return the written time at which each chunk after the first begins.
+
+    A cut is in the daytime, so that it splits no clock change, and follows a pause, so that it splits no scan.
+    """
+    times_us, row_counts = _count_rows_by_time(rows)
+    # These have an item for each gap between neighbouring times.
+    ends_near_noon = np.abs(times_us[1:] % DAY_US - NOON_US) < SAFE_MARGIN_AROUND_NOON_US
+    spans_noon = np.diff((times_us - NOON_US) // DAY_US) > 0
+    is_pause = np.diff(times_us) > MAX_SCAN_GAP_US
+    candidates = np.flatnonzero((ends_near_noon | spans_noon) & is_pause) + 1
+
+    # Cut at the first candidate after each multiple of ROWS_PER_CHUNK rows.
+    full_chunks_before = np.cumsum(row_counts)[candidates - 1] // ROWS_PER_CHUNK
+    is_cut = np.diff(full_chunks_before, prepend=0) > 0
+    return times_us[candidates[is_cut]]
+
+
+def _count_rows_by_time(rows: LazyRows) -> tuple[Ints, Ints]:
+    """Return the distinct written times in order, and how many rows have each."""
+    times_us = np.empty(0, np.int64)
+    row_counts = np.empty(0, np.int64)
     for batch in rows:
-        own_us, own_counts = np.unique(_written_us(batch), return_counts=True)
-        times_us, places = np.unique(np.concatenate([times_us, own_us]), return_inverse=True)
-        counts = np.bincount(places, np.concatenate([counts, own_counts])).astype(np.int64)
-    is_by_day = (np.abs(times_us[1:] % DAY_US - NOON_US) < SAFE_MARGIN_AROUND_NOON_US) | (
-        np.diff((times_us - NOON_US) // DAY_US) > 0
-    )
-    allowed = np.flatnonzero(is_by_day & (np.diff(times_us) > MAX_SCAN_GAP_US)) + 1
-    rows_before = np.cumsum(counts)[allowed - 1] // ROWS_PER_CHUNK
-    return times_us[allowed[np.diff(rows_before, prepend=0) > 0]]
-
-
-def _arrays(batch: Batch) -> list[NDArray[Any]]:
-    sources, nodes = (c.index.astype(np.min_scalar_type(len(c.names))) for c in (batch.sources, nodes_of(batch)))
-    return [sources, batch.row_numbers, nodes, *(times.us for times in batch.times.values()), *batch.values.values()]
+        batch_times_us, batch_counts = np.unique(_written_times_us(batch), return_counts=True)
+        times_us, merged_indexes = np.unique(np.concatenate([times_us, batch_times_us]), return_inverse=True)
+        row_counts = np.bincount(merged_indexes, weights=np.concatenate([row_counts, batch_counts])).astype(np.int64)
+    return times_us, row_counts
