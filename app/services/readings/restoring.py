@@ -1,8 +1,10 @@
 """Work out what a series would hold had the withdrawn imports never been made.
 
 The rule is the same for every kind: list each value that was ever sent, whether it was written or only repeated, leave
-out those of withdrawn imports, and take the last at each place. A unit's meter readings of several lengths also replace
-one another, so there the standing imports are gone through in turn.
+out those of withdrawn imports, and take the last at each place. A revision that is not left out is called *active*.
+
+A unit's meter readings of different lengths also replace one another. For those, the active imports are applied again
+in order, to find which readings survive.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -24,34 +26,37 @@ from app.services.base.context import Context
 from app.services.readings.first_release_repeats import UnrecordedRepeat
 
 ANCHORS_PER_STEP = 200
+"""How many rows' whole history is in memory at once."""
 
 
 class RestoredRows(NamedTuple):
-    """Some rows of a series, as they should be after a withdrawal."""
+    """Some rows of a series, as they should be after a withdrawal. The matrices are row by place."""
 
     anchors_us: Ints
     values: Floats
-    """ERASED where there should be none, and NaN where the withdrawal has no bearing."""
+    """ERASED where there should be no value, and NaN where the withdrawal changes nothing."""
     source_revisions: Ints
-    """Where the withdrawn import sent a value, the last standing revision to send one too. Otherwise 0."""
+    """Where the withdrawn import sent a value, the last active revision to send one too. Otherwise 0."""
 
 
-class _Sent(NamedTuple):
-    """Every value that was sent for some rows of a series."""
+class _History(NamedTuple):
+    """Every value that was ever sent for some rows of a series."""
 
     anchors_us: Ints
     width: int
     writes: Writes
-    """In order of place and then of revision. A place counts through all the rows, `width` to each."""
+    """In order of place and then of revision. Places are numbered through all the rows, `width` to each."""
 
     def times_us(self, series: Series) -> Ints:
+        """Return the instant, or the interval's start, that each write is for."""
         return place_times_us(series, self.anchors_us, self.width).ravel()[self.writes.places]
 
 
 class MeterReading(NamedTuple):
-    """One meter reading that a standing import sent. `slot` numbers the unit's interval that it lies in."""
+    """One meter reading that an active import sent. Readings sort by the unit's interval, and then by revision."""
 
     slot: int
+    """The number of the unit's own interval that the reading lies in."""
     revision: int
     minutes: int
     start_us: int
@@ -59,142 +64,166 @@ class MeterReading(NamedTuple):
 
 @dataclass
 class Restorer:
-    """What the store should hold once one import is withdrawn."""
+    """Calculates what the store should hold once one import is withdrawn. It writes nothing."""
 
     ctx: Context
     import_id: int
     withdrawn_revisions: tuple[int, ...]
     """The revisions of the withdrawn imports, this one included, and of their withdrawals."""
     unrecorded_repeats: Callable[[Series, Ints], Sequence[UnrecordedRepeat]]
-    """Gives the imports of release 1.0.0 that repeated everything in their span, for some rows of a series."""
+    """Returns the imports of release 1.0.0 that repeated everything in their span, for some rows of a series."""
 
     def restore_series(self, series: Series, anchors_us: Ints) -> Iterator[RestoredRows]:
-        """Restore these rows of one series, a bounded number at a time."""
+        """Yield what these rows of one series should hold, a bounded number at a time."""
         unrecorded = self.unrecorded_repeats(series, anchors_us)
         for first in range(0, len(anchors_us), ANCHORS_PER_STEP):
-            yield self._last_standing(self._sent(series, anchors_us[first : first + ANCHORS_PER_STEP], unrecorded))
+            step_anchors_us = anchors_us[first : first + ANCHORS_PER_STEP]
+            yield self._last_active_values(self._read_history(series, step_anchors_us, unrecorded))
 
     def restore_meters(self, unit: Unit, anchors_us: dict[Series, Ints]) -> Iterator[tuple[Series, RestoredRows]]:
-        """Restore all of a unit's series of meter readings together. `anchors_us` has the import's rows in each."""
-        grid = unit.clock.grid(unit.interval_minutes)
-        slots = self._slots_with_its_meters(grid, anchors_us)
-        # Every length is restored in these intervals, since the import may have replaced lengths that it did not send.
-        sent = {}
+        """Yield what each of a unit's series of meter readings should hold. `anchors_us` has the import's rows in each.
+
+        Every length is restored in the import's intervals, since it may have replaced lengths that it did not send.
+        """
+        unit_grid = unit.clock.grid(unit.interval_minutes)
+        slots = self._slots_sent_by_import(unit_grid, anchors_us)
+        histories = {}
         for series in anchors_us:
-            offsets_us = np.arange(0, grid.step_us, series.interval_minutes * MINUTE_US)
-            starts_us = (grid.starts_us(slots)[:, None] + offsets_us).ravel()
-            rows_us, _ = blocks_holding(unit.clock.grid(series.interval_minutes), starts_us)
-            in_rows = self._sent_meters(series, rows_us)
-            in_slots = in_rows.writes.where(np.isin(in_rows.times_us(series), starts_us))
-            sent[series] = in_rows._replace(writes=in_slots)
-        replaced = replaced_meters(self._contested(grid, sent), unit.interval_minutes)
-        for series, own in sent.items():
-            restored = self._last_standing(own, everywhere=True)
-            replaced_us = [start_us for minutes, start_us in replaced if minutes == series.interval_minutes]
-            restored.values[np.isin(place_times_us(series, own.anchors_us, own.width), replaced_us)] = ERASED
+            # The series' own intervals that lie within those of the unit
+            offsets_us = np.arange(0, unit_grid.step_us, series.interval_minutes * MINUTE_US)
+            starts_us = (unit_grid.starts_us(slots)[:, None] + offsets_us).ravel()
+            block_anchors_us, _ = blocks_holding(unit.clock.grid(series.interval_minutes), starts_us)
+            history = self._read_meter_history(series, block_anchors_us)
+            writes_in_slots = history.writes.where(np.isin(history.times_us(series), starts_us))
+            histories[series] = history._replace(writes=writes_in_slots)
+
+        replaced = replaced_meters(self._readings_of_mixed_lengths(unit_grid, histories), unit.interval_minutes)
+        for series, history in histories.items():
+            restored = self._last_active_values(history, at_all_sent_places=True)
+            replaced_starts_us = [start_us for minutes, start_us in replaced if minutes == series.interval_minutes]
+            is_replaced = np.isin(place_times_us(series, history.anchors_us, history.width), replaced_starts_us)
+            restored.values[is_replaced] = ERASED
             yield series, restored
 
-    def _slots_with_its_meters(self, grid: IntervalGrid, anchors_us: dict[Series, Ints]) -> Ints:
-        """Give the unit's intervals in which the import sent a reading of any length."""
+    def _slots_sent_by_import(self, unit_grid: IntervalGrid, anchors_us: dict[Series, Ints]) -> Ints:
+        """Return the unit's intervals in which the import sent a meter reading of any length."""
         starts_us = []
-        for series, rows_us in anchors_us.items():
-            sent = self._sent_meters(series, rows_us)
-            starts_us.append(sent.times_us(series)[sent.writes.revisions == self.import_id])
-        return np.unique(grid.slots_at(np.concatenate(starts_us)))
+        for series, series_anchors_us in anchors_us.items():
+            history = self._read_meter_history(series, series_anchors_us)
+            starts_us.append(history.times_us(series)[history.writes.revisions == self.import_id])
+        return np.unique(unit_grid.slots_at(np.concatenate(starts_us)))
 
-    def _contested(self, grid: IntervalGrid, sent: dict[Series, _Sent]) -> Iterator[MeterReading]:
-        """Yield the standing readings of those intervals that have some of more than one length."""
-        standing = {}
-        for series, own in sent.items():
-            stands = ~np.isin(own.writes.revisions, self.withdrawn_revisions)
-            standing[series.interval_minutes] = own.times_us(series)[stands], own.writes.revisions[stands]
-        slots_by_length = [np.unique(grid.slots_at(starts_us)) for starts_us, _ in standing.values()]
+    def _readings_of_mixed_lengths(
+        self, unit_grid: IntervalGrid, histories: dict[Series, _History]
+    ) -> Iterator[MeterReading]:
+        """Yield the active readings of those of the unit's intervals that have readings of more than one length."""
+        active_by_length = {}
+        for series, history in histories.items():
+            is_active = ~np.isin(history.writes.revisions, self.withdrawn_revisions)
+            starts_us = history.times_us(series)[is_active]
+            active_by_length[series.interval_minutes] = starts_us, history.writes.revisions[is_active]
+        slots_by_length = [np.unique(unit_grid.slots_at(starts_us)) for starts_us, _ in active_by_length.values()]
         slots, length_counts = np.unique(np.concatenate(slots_by_length), return_counts=True)
-        for minutes, (starts_us, revisions) in standing.items():
-            chosen = np.isin(grid.slots_at(starts_us), slots[length_counts > 1])
-            for start_us, revision in zip(starts_us[chosen].tolist(), revisions[chosen].tolist(), strict=True):
-                yield MeterReading(grid.slot_at(start_us), revision, minutes, start_us)
+        mixed_slots = slots[length_counts > 1]
+        for minutes, (starts_us, revisions) in active_by_length.items():
+            is_mixed = np.isin(unit_grid.slots_at(starts_us), mixed_slots)
+            for start_us, revision in zip(starts_us[is_mixed].tolist(), revisions[is_mixed].tolist(), strict=True):
+                yield MeterReading(unit_grid.slot_at(start_us), revision, minutes, start_us)
 
-    def _sent_meters(self, series: Series, anchors_us: Ints) -> _Sent:
-        """Give the readings that were sent, without the erasures that only followed from other lengths."""
-        sent = self._sent(series, anchors_us, self.unrecorded_repeats(series, anchors_us), least_width=BLOCK_SLOTS)
-        return sent._replace(writes=sent.writes.where(sent.writes.values != ERASED))
+    def _read_meter_history(self, series: Series, anchors_us: Ints) -> _History:
+        """Return the meter readings that were sent, without the erasures that only followed from other lengths."""
+        unrecorded = self.unrecorded_repeats(series, anchors_us)
+        history = self._read_history(series, anchors_us, unrecorded, min_width=BLOCK_SLOTS)
+        return history._replace(writes=history.writes.where(history.writes.values != ERASED))
 
-    def _sent(
-        self, series: Series, anchors_us: Ints, unrecorded: Sequence[UnrecordedRepeat], least_width: int = 1
-    ) -> _Sent:
-        """Give what was written in these rows, and what was repeated, each with its value."""
-        rows, writes = reading.read_history(self.ctx.session, series.id, anchors_us)
+    def _read_history(
+        self, series: Series, anchors_us: Ints, unrecorded: Sequence[UnrecordedRepeat], min_width: int = 1
+    ) -> _History:
+        """Return what was written in these rows, and what was repeated, each with its value."""
+        row_of_write, writes = reading.read_history(self.ctx.session, series.id, anchors_us)
         recorded = repeats.read_at(self.ctx.session, series.id, anchors_us)
-        last_places = [int(writes.places.max(initial=0)), *(int(places[-1]) for _, _, places in recorded)]
-        width = max(least_width, max(last_places) + 1)
+        last_places = [int(places[-1]) for _, _, places in recorded]
+        last_places.append(int(writes.places.max(initial=0)))
+        width = max(min_width, max(last_places) + 1)
 
-        repeated = [(revision, row * width + places) for revision, row, places in recorded]
-        repeated += [(old.revision, np.flatnonzero(old.span_mask(series, anchors_us, width))) for old in unrecorded]
-        parts = [writes._replace(places=rows * width + writes.places)]
-        parts += [
-            Writes(places, np.full(len(places), revision), nan_array(len(places))) for revision, places in repeated
-        ]
+        # Repeats join the writes with NaN for a value, which is filled in below.
+        repeated_places = [(revision, row * width + places) for revision, row, places in recorded]
+        for repeat in unrecorded:
+            repeated_places.append((repeat.revision, np.flatnonzero(repeat.span_mask(series, anchors_us, width))))
+        parts = [writes._replace(places=row_of_write * width + writes.places)]
+        for revision, places in repeated_places:
+            parts.append(Writes(places, np.full(len(places), revision), nan_array(len(places))))
         places, revisions, values = packed_rows.concatenate(parts).sorted_by_place()
 
         # A repeat has the value of the last write before it in its place, and none if there is no such write.
+        # The running maximum carries each write's index forward over the repeats that follow it.
         is_write = ~np.isnan(values)
         last_write = np.maximum.accumulate(np.where(is_write, np.arange(len(values)), 0))
         has_write = is_write[last_write] & (places[last_write] == places)
-        return _Sent(anchors_us, width, Writes(places, revisions, np.where(has_write, values[last_write], ERASED)))
+        values = np.where(has_write, values[last_write], ERASED)
+        return _History(anchors_us, width, Writes(places, revisions, values))
 
-    def _last_standing(self, sent: _Sent, *, everywhere: bool = False) -> RestoredRows:
-        """Give the last standing value at each place where the import sent one, or `everywhere` that any was sent."""
-        size = len(sent.anchors_us) * sent.width
-        standing = sent.writes.where(~np.isin(sent.writes.revisions, self.withdrawn_revisions))
-        last = standing.where(np.diff(standing.places, append=size) > 0)
-        last_values = np.full(size, ERASED)
+    def _last_active_values(self, history: _History, *, at_all_sent_places: bool = False) -> RestoredRows:
+        """Return the last active value at each place where the import sent one, or else where any revision did."""
+        writes = history.writes
+        place_count = len(history.anchors_us) * history.width
+        active = writes.where(~np.isin(writes.revisions, self.withdrawn_revisions))
+        # The writes are sorted, so a place's last is the one that a higher place follows.
+        last = active.where(np.diff(active.places, append=place_count) > 0)
+        last_values = np.full(place_count, ERASED)
         last_values[last.places] = last.values
-        last_revisions = np.zeros(size, np.int64)
+        last_revisions = np.zeros(place_count, np.int64)
         last_revisions[last.places] = last.revisions
 
-        its_places = sent.writes.places[sent.writes.revisions == self.import_id]
-        places = sent.writes.places if everywhere else its_places
-        values = nan_array(size)
-        values[places] = last_values[places]
-        sources = np.zeros(size, np.int64)
-        sources[its_places] = last_revisions[its_places]
-        return RestoredRows(sent.anchors_us, values.reshape(-1, sent.width), sources.reshape(-1, sent.width))
+        import_places = writes.places[writes.revisions == self.import_id]
+        restored_places = writes.places if at_all_sent_places else import_places
+        values = nan_array(place_count)
+        values[restored_places] = last_values[restored_places]
+        source_revisions = np.zeros(place_count, np.int64)
+        source_revisions[import_places] = last_revisions[import_places]
+        shape = (-1, history.width)
+        return RestoredRows(history.anchors_us, values.reshape(shape), source_revisions.reshape(shape))
 
 
 def replaced_meters(readings: Iterator[MeterReading], unit_minutes: int) -> set[tuple[int, int]]:
-    """Give the length and start of each reading that ends up replaced, when the imports come in turn.
+    """Return the length and start of each reading that ends up replaced, when the imports are applied in order.
 
     Within one of the unit's intervals, an import's readings replace those of every length that it did not send there,
-    once a length that it did send covers the whole interval. `ingest.meters` applies that rule as imports arrive.
+    once a length that it did send covers the whole interval. `ingest.meter_replacement` applies that rule as imports
+    arrive.
     """
     replaced: set[tuple[int, int]] = set()
     for _, group in groupby(sorted(readings), attrgetter("slot")):
-        of_interval = list(group)
-        held = _held_at_the_end(of_interval, unit_minutes)
-        replaced |= {(each.minutes, each.start_us) for each in of_interval if each.start_us not in held[each.minutes]}
+        interval_readings = list(group)
+        surviving = _surviving_readings(interval_readings, unit_minutes)
+        for meter_reading in interval_readings:
+            if meter_reading.start_us not in surviving[meter_reading.minutes]:
+                replaced.add((meter_reading.minutes, meter_reading.start_us))
     return replaced
 
 
-def _held_at_the_end(of_interval: list[MeterReading], unit_minutes: int) -> dict[int, dict[int, int]]:
-    """Give the revision of each of one interval's readings that is not replaced, by its length and then its start."""
-    held: dict[int, dict[int, int]] = {each.minutes: {} for each in of_interval}
+def _surviving_readings(interval_readings: list[MeterReading], unit_minutes: int) -> dict[int, dict[int, int]]:
+    """Return the revision of each of one interval's readings that is not replaced, by its length and then its start."""
+    surviving: dict[int, dict[int, int]] = {meter_reading.minutes: {} for meter_reading in interval_readings}
 
-    def whole_lengths() -> list[int]:
-        return [minutes for minutes, starts in held.items() if len(starts) == unit_minutes // minutes]
+    def complete_lengths() -> list[int]:
+        return [minutes for minutes, starts in surviving.items() if len(starts) == unit_minutes // minutes]
 
-    for revision, group in groupby(of_interval, attrgetter("revision")):
+    def precedence(minutes: int) -> tuple[int, int]:
+        # The remainder is 0 for the unit's own length, and is the length itself for a finer one.
+        return -max(surviving[minutes].values()), minutes % unit_minutes
+
+    for revision, import_readings in groupby(interval_readings, attrgetter("revision")):
         sent_lengths = set()
-        for each in group:
-            held[each.minutes][each.start_us] = revision
-            sent_lengths.add(each.minutes)
-        if sent_lengths.intersection(whole_lengths()):
-            for minutes in held.keys() - sent_lengths:
-                held[minutes].clear()
+        for meter_reading in import_readings:
+            surviving[meter_reading.minutes][meter_reading.start_us] = revision
+            sent_lengths.add(meter_reading.minutes)
+        if sent_lengths.intersection(complete_lengths()):
+            for minutes in surviving.keys() - sent_lengths:
+                surviving[minutes].clear()
 
-    # An import with two lengths can leave both whole. A verdict takes the newer, or else the unit's own length, or else
-    # the finer. Restoring a reading makes it newer, so only the one that the verdict took is kept.
-    in_order = sorted(whole_lengths(), key=lambda minutes: (-max(held[minutes].values()), minutes % unit_minutes))
-    for minutes in in_order[1:]:
-        held[minutes].clear()
-    return held
+    # An import with two lengths can leave both complete. A verdict takes the newer, or else the unit's own length, or
+    # else the finer. Restoring a reading makes it newer, so only the length that the verdict took survives.
+    for minutes in sorted(complete_lengths(), key=precedence)[1:]:
+        surviving[minutes].clear()
+    return surviving
