@@ -1,1 +1,5 @@
-"""The market documents' mathematics, as pure functions on NumPy arrays. NaN marks a missing value."""
+"""The market documents' mathematics, on NumPy arrays and without the database. NaN marks a missing value.
+
+`base` holds the array types and the market clock, which the other packages share. Each of those is one subject:
+load distribution factors (`ldf`), `nodal` loads, `predispatch`, `compliance`, `screening`, `studies` and `upkeep`.
+"""

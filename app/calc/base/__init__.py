@@ -1,1 +1,1 @@
-"""Arrays with missing values, and the market clock."""
+"""What every calculation builds on: arrays with missing values (`arrays`), and the market clock (`clock`)."""
