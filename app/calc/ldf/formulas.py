@@ -1,7 +1,7 @@
 """The formulas of the WESM Manual on Load Forecasting Methodology, Appendix F, in its order.
 
 Steps are those of its "Procedure in Updating the Load Distribution Factor". Step 1 is in `day_types`, step 4 in
-`table`, and what we do where a value is lacking in `fallbacks`. Arrays run over an area's nodes, unless they say
+`table`, and what stands in for a missing value in `fallbacks`. Arrays run over an area's nodes, unless they say
 otherwise, and NaN is a value that a node does not have.
 """
 

@@ -1,4 +1,7 @@
-"""Appendix F's "Manual Override". How the other nodes make room for one is our choice."""
+"""Appendix F's "Manual Override". How the other nodes make room for an override is Nodecast's choice.
+
+`overriding` has the operator's factor for each overridden node, and NaN for the others.
+"""
 
 import numpy as np
 
@@ -7,31 +10,39 @@ from app.calc.ldf.settings import TOLERANCE, scaled_to_one
 
 
 def override_conflict(overriding: Floats, has_factor: Mask) -> str | None:
-    """Why these overriding factors cannot all hold, if they cannot."""
-    held = overriding[has_factor]
-    total = np.nansum(held)
+    """Return why these overrides cannot all hold, or None if they can.
+
+    The reason is a phrase that completes a sentence such as "The overrides ...".
+    """
+    overrides = overriding[has_factor]
+    total = np.nansum(overrides)
     if total > 1 + TOLERANCE:
         return f"sum to {total:.10g}, which is more than 1"
-    if len(held) and not np.isnan(held).any() and total < 1 - TOLERANCE:
+    covers_every_node = len(overrides) > 0 and not np.isnan(overrides).any()
+    if covers_every_node and total < 1 - TOLERANCE:
         return f"cover every node but sum to {total:.10g}, not 1"
     return None
 
 
 def apply_overrides(calculated: Floats, *, overriding: Floats, has_factor: Mask) -> Floats:
-    """Manual Override: overridden factors hold exactly, and the others share what is left in proportion.
+    """Return the factors with the overrides holding exactly, and the other nodes sharing the rest in proportion.
 
-    Where the others have nothing to be in proportion to, they share it equally. Overrides that cannot all hold,
-    because nodes have since come or gone, are scaled to sum to 1.
+    If the others' calculated factors sum to zero or less, they share the rest equally. Overrides that cannot all hold,
+    because nodes have since come or gone, are scaled to sum to 1. The result is NaN only outside `has_factor`.
     """
-    held = np.where(has_factor, overriding, np.nan)
-    free = has_factor & np.isnan(held)
-    if np.isnan(held).all():
+    factors = np.where(has_factor, overriding, np.nan)
+    not_overridden = has_factor & np.isnan(factors)
+    if np.isnan(factors).all():
         return np.where(has_factor, fill_missing(calculated, 0), np.nan)
     if override_conflict(overriding, has_factor):
-        weights = np.where(has_factor, fill_missing(held, 0), np.nan) if np.nansum(held) > TOLERANCE else held + 1
-        return scaled_to_one(weights)
-    weights = fill_missing(calculated, 0)[free]
+        if np.nansum(factors) > TOLERANCE:
+            return scaled_to_one(np.where(has_factor, fill_missing(factors, 0), np.nan))
+        # The overrides cover every node but have no positive sum to scale. Adding 1 turns zeros into equal shares.
+        return scaled_to_one(factors + 1)
+    weights = fill_missing(calculated, 0)[not_overridden]
     if weights.sum() <= TOLERANCE:
         weights = np.ones(len(weights))
-    held[free] = weights / (weights.sum() or 1) * max(0.0, 1 - np.nansum(held))
-    return held
+    weight_sum = weights.sum() or 1  # The sum is 0 if every node is overridden.
+    remainder = max(0.0, 1 - np.nansum(factors))
+    factors[not_overridden] = weights / weight_sum * remainder
+    return factors

@@ -1,4 +1,9 @@
-"""How a node's share and the area's load depart from like days, and which nodes depart together."""
+"""How a node's share and the area's load depart from similar days, and which nodes depart together.
+
+A *signal* is a level or a recent change (see `ShareSignals`). Its *residual*, which the docs call a departure, is the
+signal less its mean at the same time on past days of the same kind. Its *scale* is the usual size of that residual.
+Only the slow-cadence features use these.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,97 +16,130 @@ from app.calc.ldf.shares import ShareHistory
 
 MARKS_PER_HOUR = 12
 NEIGHBOUR_COUNT = 5
+"""How many of the most correlated other nodes inform each node's forecast."""
 MAX_SCALED_RESIDUAL = 3
-"""A departure counts for at most this many times its usual size, so that a wild value has little leverage."""
+"""A residual counts for at most this many times its scale, so that a wild value has little leverage."""
 SCALE_CLIP_QUANTILE = 0.98
+"""When a scale is estimated, residuals are first capped at this quantile of their sizes."""
 
 
 class ShareSignals(NamedTuple):
-    """Each has a last axis of nodes, or of one for the area. A surprise is a change less the usual change."""
+    """The five signals at some marks, or their residuals, or their scales.
+
+    The last axis of each array is the nodes, or has length 1 for the area.
+    """
 
     step_change: Floats
+    """The change in a node's share over one step of the cadence."""
     hour_change: Floats
+    """The change in a node's share over an hour, or over two steps if that is longer."""
     level: Floats
+    """A node's share."""
     area_hour_change: Floats
+    """The change in `area_level` over an hour."""
     area_level: Floats
+    """The logarithm of the area's load, so that its residuals are fractions of that load."""
 
 
 def signals_at(shares: ShareHistory, marks: Ints) -> ShareSignals:
+    """Return the levels and recent changes at these marks. Each array has the shape of `marks`, and one more axis."""
     step_marks = shares.cadence.step_marks
     hour_marks = max(MARKS_PER_HOUR, 2 * step_marks)
     level = shares.at(marks)
-    # Logarithms, so that the area's departures are fractions of its load.
-    area_level, area_before = (
-        np.log(shares.total_mw_at(marks - back), dtype=level.dtype) for back in (0, MARKS_PER_HOUR)
+    area_level = np.log(shares.total_mw_at(marks), dtype=level.dtype)
+    area_level_hour_ago = np.log(shares.total_mw_at(marks - MARKS_PER_HOUR), dtype=level.dtype)
+    return ShareSignals(
+        step_change=level - shares.at(marks - step_marks),
+        hour_change=level - shares.at(marks - hour_marks),
+        level=level,
+        area_hour_change=area_level - area_level_hour_ago,
+        area_level=area_level,
     )
-    step_change, hour_change = (level - shares.at(marks - back) for back in (step_marks, hour_marks))
-    return ShareSignals(step_change, hour_change, level, area_level - area_before, area_level)
 
 
 def signal_residuals(shares: ShareHistory, days: SimilarDays) -> ShareSignals:
-    """Row by node, from the usual on like days."""
-    pairs = zip(signals_at(shares, days.rows), signals_at(shares, days.past_rows), strict=True)
-    return ShareSignals(*(now - days.same_kind_mean(by_day) for now, by_day in pairs))
+    """Return each signal less its mean on past days of the same kind, row by node."""
+    current_signals = signals_at(shares, days.rows)
+    past_signals = signals_at(shares, days.past_rows)
+    pairs = zip(current_signals, past_signals, strict=True)
+    return ShareSignals(*(current - days.same_kind_mean(by_day) for current, by_day in pairs))
 
 
-def scale_and_clip(values: Floats, sizes: Floats) -> Floats:
-    """Bounded multiples of the usual size. A missing value gives 0, and so does an idle node, which has no size."""
-    return fill_missing(
-        np.clip(values / np.where(sizes > 0, sizes, np.nan), -MAX_SCALED_RESIDUAL, MAX_SCALED_RESIDUAL), 0
-    )
+def scale_and_clip(values: Floats, scales: Floats) -> Floats:
+    """Return the values as multiples of their scales, limited to ±`MAX_SCALED_RESIDUAL`.
+
+    A missing value gives 0. So does an idle node, whose scale is 0.
+    """
+    multiples = values / np.where(scales > 0, scales, np.nan)
+    multiples = np.clip(multiples, -MAX_SCALED_RESIDUAL, MAX_SCALED_RESIDUAL)
+    return fill_missing(multiples, 0)
 
 
 @dataclass(frozen=True)
 class ResidualStats:
-    """What the training rows show of the departures."""
+    """The residuals' scales and correlations over the training rows. The fields are stored by name with the model."""
 
     node_sizes: Floats
-    """The usual sizes of the nodes' signals, by node."""
+    """The scales of the three signals of the nodes, signal by node."""
     area_sizes: Floats
+    """The scales of the two signals of the area, signal by 1."""
     neighbours: Ints
-    """Rank by node: the nodes whose surprises are the most correlated with its own."""
+    """Rank by node: the nodes whose `step_change` residuals are the most correlated with that node's own."""
     correlations: Floats
+    """Rank by node: the correlation with each of `neighbours`, with its sign."""
 
     @property
     def scales(self) -> ShareSignals:
+        """The usual size of each signal's residual, by the signal's name."""
         return ShareSignals(*self.node_sizes, *self.area_sizes)
 
-    def normalise(self, signals: ShareSignals) -> ShareSignals:
-        return ShareSignals(*map(scale_and_clip, signals, self.scales))
+    def normalise(self, residuals: ShareSignals) -> ShareSignals:
+        """Return the residuals as clipped multiples of their scales, with 0 for a missing one."""
+        return ShareSignals(*map(scale_and_clip, residuals, self.scales))
 
     def padded_to_width(self, width: int) -> "ResidualStats":
-        """A node added since the fit has no size and no neighbours."""
-        added = ((0, 0), (0, width - self.neighbours.shape[1]))
+        """Return the statistics for `width` nodes. A node added since the fit has zero scales and correlations."""
+        added_nodes = width - self.neighbours.shape[1]
+        padding = ((0, 0), (0, added_nodes))
         return ResidualStats(
-            np.pad(self.node_sizes, added),
+            np.pad(self.node_sizes, padding),
             self.area_sizes,
-            np.pad(self.neighbours, added),
-            np.pad(self.correlations, added),
+            np.pad(self.neighbours, padding),
+            np.pad(self.correlations, padding),
         )
 
 
-def fit_residual_stats(shares: ShareHistory, pieces: list[SimilarDays]) -> ResidualStats:
-    found = ShareSignals(*map(np.concatenate, zip(*(signal_residuals(shares, days) for days in pieces), strict=True)))
-    sizes = ShareSignals(*map(_usual_size, found))
-    surprises = scale_and_clip(found.step_change, sizes.step_change)
+def fit_residual_stats(shares: ShareHistory, chunks: list[SimilarDays]) -> ResidualStats:
+    """Estimate each signal's scale and each node's neighbours from the training rows, which come in chunks."""
+    by_chunk = (signal_residuals(shares, days) for days in chunks)
+    # Regroup by signal, and join each signal's chunks.
+    residuals = ShareSignals(*map(np.concatenate, zip(*by_chunk, strict=True)))
+    scales = ShareSignals(*map(_usual_size, residuals))
+    neighbours, correlations = _most_correlated(scale_and_clip(residuals.step_change, scales.step_change))
     return ResidualStats(
-        np.array([sizes.step_change, sizes.hour_change, sizes.level]),
-        np.array([sizes.area_hour_change, sizes.area_level]),
-        *_most_correlated(surprises),
+        node_sizes=np.array([scales.step_change, scales.hour_change, scales.level]),
+        area_sizes=np.array([scales.area_hour_change, scales.area_level]),
+        neighbours=neighbours,
+        correlations=correlations,
     )
 
 
-def _usual_size(values: Floats) -> Floats:
-    """The mean magnitude over the rows, with the wildest few cut down."""
-    magnitudes = fill_missing(np.abs(values), 0)
-    trimmed = np.minimum(magnitudes, np.quantile(magnitudes, SCALE_CLIP_QUANTILE, axis=0, method="lower"))
-    return np.asarray(trimmed.sum(axis=0) / np.maximum(np.isfinite(values).sum(axis=0), 1), np.float32)
+def _usual_size(residuals: Floats) -> Floats:
+    """Return the mean magnitude over the rows, with the largest few capped."""
+    magnitudes = fill_missing(np.abs(residuals), 0)
+    caps = np.quantile(magnitudes, SCALE_CLIP_QUANTILE, axis=0, method="lower")
+    sums = np.minimum(magnitudes, caps).sum(axis=0)
+    counts = np.maximum(np.isfinite(residuals).sum(axis=0), 1)
+    return np.asarray(sums / counts, np.float32)
 
 
-def _most_correlated(surprises: Floats) -> tuple[Ints, Floats]:
-    """Either sign counts, since load that is switched away from one node arrives at another."""
-    units = surprises / np.maximum(np.linalg.norm(surprises, axis=0), 1e-9)
-    correlations = units.T @ units
+def _most_correlated(residuals: Floats) -> tuple[Ints, Floats]:
+    """Return each node's most correlated other nodes, and those correlations, both rank by node.
+
+    Either sign counts, since load that is switched away from one node arrives at another.
+    """
+    unit_vectors = residuals / np.maximum(np.linalg.norm(residuals, axis=0), 1e-9)
+    correlations = unit_vectors.T @ unit_vectors
     np.fill_diagonal(correlations, 0)
     neighbours = np.argsort(-np.abs(correlations), axis=0, kind="stable")[:NEIGHBOUR_COUNT]
     return neighbours, np.take_along_axis(correlations, neighbours, axis=0)

@@ -1,1 +1,1 @@
-"""Where demand and factors meet: nodal loads."""
+"""Nodal loads: an area's demand forecast, split across its nodes by their factors."""
