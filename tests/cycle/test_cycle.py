@@ -250,8 +250,8 @@ def test_a_live_run_never_fits_a_model(api, monkeypatch):
     from app.services.predispatch.adaptive import DemandForecaster
 
     live_area(api, days=9, demand_method="adaptive")
-    fits, train = [], DemandForecaster._training
-    monkeypatch.setattr(DemandForecaster, "_training", lambda *arguments: fits.append(1) or train(*arguments))
+    fits, train = [], DemandForecaster._load_training
+    monkeypatch.setattr(DemandForecaster, "_load_training", lambda *arguments: fits.append(1) or train(*arguments))
 
     def live_run(steps):
         feed(api, steps)

@@ -1,4 +1,4 @@
-"""Which of an area's runs were made at their own time, and not looking back or far ahead."""
+"""Tell live runs, which were made during their first interval or the one before, from backdated and trial runs."""
 
 from datetime import timedelta
 
@@ -9,25 +9,38 @@ from app.db.models import Area, PredispatchRun
 from app.services.base.context import Context
 
 STEP = timedelta(minutes=5)
+"""The length of one interval."""
 MAX_LEAD = 2 * STEP
 """How long before the end of its first interval a live run may be made."""
 MAX_LAG = timedelta(seconds=10)
-"""For one that was begun just in time."""
+"""How long after the end of its first interval a live run may be stored, to allow for one begun just in time."""
 IS_LIVE = PredispatchRun.created_at.between(
     PredispatchRun.first_interval_end - MAX_LEAD, PredispatchRun.first_interval_end + MAX_LAG
 )
+"""The SQL form of `is_live`."""
 
 
 def is_live(run: PredispatchRun) -> bool:
+    """Return whether the run was made during its first interval or the one before, or within `MAX_LAG` after."""
     return -MAX_LEAD <= run.created_at - run.first_interval_end <= MAX_LAG
 
 
 def latest_run(ctx: Context, area: Area, *conditions: ColumnElement[bool]) -> PredispatchRun | None:
-    """The newest for the latest interval that has started. Any other counts only while the area has none such."""
-    end = PredispatchRun.first_interval_end
-    statement = select(PredispatchRun).filter_by(area_id=area.id).where(*conditions)
-    statement = (
-        statement.options(defer(PredispatchRun.document)).order_by(end.desc(), PredispatchRun.id.desc()).limit(1)
+    """Return the newest live run for the latest first interval that has started, among those that meet `conditions`.
+
+    If there is no such run, return the latest of any kind whose first interval starts within five minutes or has
+    started, or else None. The run's document is loaded only if it is used.
+    """
+    first_end = PredispatchRun.first_interval_end
+    latest = (
+        select(PredispatchRun)
+        .filter_by(area_id=area.id)
+        .where(*conditions)
+        .options(defer(PredispatchRun.document))
+        .order_by(first_end.desc(), PredispatchRun.id.desc())
+        .limit(1)
     )
-    started = statement.where(end <= ctx.now() + STEP, IS_LIVE)
-    return ctx.session.scalar(started) or ctx.session.scalar(statement.where(end <= ctx.now() + MAX_LEAD))
+    live_run = ctx.session.scalar(latest.where(first_end <= ctx.now() + STEP, IS_LIVE))
+    if live_run is not None:
+        return live_run
+    return ctx.session.scalar(latest.where(first_end <= ctx.now() + MAX_LEAD))

@@ -1,4 +1,4 @@
-"""Five-minute pre-dispatch runs."""
+"""Make, store and read pre-dispatch runs, each a forecast of an area's demand for twelve five-minute intervals."""
 
 from typing import Literal, TypeVar
 
@@ -18,10 +18,15 @@ from app.services.predispatch.run_inputs import RunRequest
 from app.services.registry import areas
 
 METHODS = {"profile": profile_run, "half_hourly": half_hourly_run, "adaptive": adaptive_run}
+"""For each method, the function that works out a run's document."""
 ForecastRow = TypeVar("ForecastRow", PredispatchRun, NodalForecast)
 
 
 def create(ctx: Context, area_code: str, body: RunIn) -> RunOut:
+    """Make a run by the requested method, store it and audit it. A stored run never changes.
+
+    Raises `InsufficientDataError` if the method's inputs are not stored.
+    """
     area = areas.find_active(ctx, area_code)
     first_slot = area.clock.slot_ending(body.first_interval_end, INTERVAL_MINUTES, "first_interval_end")
     starts_us = area.clock.grid(INTERVAL_MINUTES).starts_us(range(first_slot, first_slot + RUN_INTERVALS))
@@ -40,11 +45,13 @@ def create(ctx: Context, area_code: str, body: RunIn) -> RunOut:
 
 
 def read(ctx: Context, area_code: str, run_id: int) -> RunOut:
+    """Return a stored run with its intervals. Raises `NotFoundError` if the area has no such id."""
     area = areas.find(ctx, area_code)
     return _describe(area, areas.find_record(ctx, area, PredispatchRun, run_id, "run"))
 
 
 def search(ctx: Context, area_code: str, query: ForecastQuery) -> Page[RunSummary]:
+    """Return a page of summaries of the area's runs, newest first."""
     area = areas.find(ctx, area_code)
     runs, next_cursor = forecasts_page(ctx, area, PredispatchRun, query)
     return Page(items=[_summarise(area, run) for run in runs], next_cursor=next_cursor)
@@ -53,6 +60,10 @@ def search(ctx: Context, area_code: str, query: ForecastQuery) -> Page[RunSummar
 def forecasts_page(
     ctx: Context, area: Area, table: type[ForecastRow], query: ForecastQuery
 ) -> tuple[list[ForecastRow], str | None]:
+    """Return a page of runs or of nodal forecasts, newest first, and the next page's cursor.
+
+    The query's range selects by the end of the first interval. The rows' documents are not loaded.
+    """
     statement = select(table).filter_by(area_id=area.id).options(defer(table.document))
     if query.start:
         statement = statement.where(table.first_interval_end > to_utc(area.clock.range_bound_us(query.start)))
@@ -62,8 +73,13 @@ def forecasts_page(
 
 
 def scored_against(source: Literal["request"] | DemandField | None, basis: DemandField | None) -> DemandField:
-    """The series that a run's starting value came from. For one given in the request, that of its history."""
-    return (basis or "demand_mw") if source is None or source == "request" else source
+    """Return the demand series that holds a run's actuals: the `source` of its initial demand.
+
+    If the initial demand came from neither series, the answer is the run's history `basis`, or else measured demand.
+    """
+    if source is None or source == "request":
+        return basis or "demand_mw"
+    return source
 
 
 def _summarise(area: Area, run: PredispatchRun) -> RunSummary:
