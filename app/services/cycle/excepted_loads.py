@@ -1,4 +1,4 @@
-"""The loads that the cycle gives to excepted nodes: as the operator has set them, or else as last believed."""
+"""The loads that the cycle gives to excepted nodes: the operator's setting, or else the last trusted reading."""
 
 from typing import NamedTuple
 
@@ -19,35 +19,39 @@ from app.services.registry.nodes import load_node_set
 from app.services.screening.flag_messages import flag_from_finding
 
 LOOKBACK_SNAPSHOTS = 36
-"""Three hours of a five-minute feed."""
+"""How many snapshots are searched for a trusted reading: three hours of a five-minute feed."""
 
 
 class ExceptedLoads(NamedTuple):
+    """A load for each excepted node that has one, to be held through all of a run's intervals."""
+
     loads_mw: dict[str, float]
     flags: list[Flag]
-    """Of the readings that were used, and of the later ones that were set aside."""
+    """The flags of the readings that were used, and of the later readings that were set aside."""
 
 
 def for_interval(ctx: Context, area: Area, cycle: Cycle, start_us: int, *, demand_mw: float) -> ExceptedLoads:
-    """Give each excepted node's load for the run that starts at `start_us` and forecasts about `demand_mw`.
+    """Return each excepted node's load for the run that starts at `start_us` and forecasts about `demand_mw`.
 
-    A node is left out if the cycle has no setting for it and no recent reading of it is believed.
+    A node is left out if the cycle has no setting for it and none of its recent readings is trusted.
     """
     nodes = load_node_set(ctx, area)
-    excepted = nodes.codes_where(nodes.is_excepted)
-    set_mw = {node: cycle.excepted_loads_mw[node] for node in excepted if node in cycle.excepted_loads_mw}
-    unset = [node for node in excepted if node not in set_mw]
-    instants_us = _recent_snapshots_us(ctx, area, start_us) if unset else np.empty(0, np.int64)
+    excepted_nodes = nodes.codes_where(nodes.is_excepted)
+    configured_mw = {node: cycle.excepted_loads_mw[node] for node in excepted_nodes if node in cycle.excepted_loads_mw}
+    unconfigured_nodes = [node for node in excepted_nodes if node not in configured_mw]
+    if not unconfigured_nodes:
+        return ExceptedLoads(configured_mw, [])
+    instants_us = _recent_snapshots_us(ctx, area, start_us)
     if not len(instants_us):
-        return ExceptedLoads(set_mw, [])
+        return ExceptedLoads(configured_mw, [])
 
     substitutes = area.substitutes_bad_readings or cycle.factor_method == "adaptive"
     memory = NodeMemory.empty(len(nodes))
-    believed_mw: dict[str, float] = {}
-    flags: dict[str, list[Flag]] = {node: [] for node in unset}
-    for reading, rulings in SnapshotHistory.for_area(ctx, area).readings(
-        load_calendar_around(ctx, area, instants_us), instants_us
-    ):
+    last_trusted_mw: dict[str, float] = {}
+    flags_by_node: dict[str, list[Flag]] = {node: [] for node in unconfigured_nodes}
+    history = SnapshotHistory.for_area(ctx, area)
+    calendar = load_calendar_around(ctx, area, instants_us)
+    for reading, operator_decisions in history.readings(calendar, instants_us):
         findings = screen_excepted_loads(
             memory,
             reading.instant_us,
@@ -56,15 +60,15 @@ def for_interval(ctx: Context, area: Area, cycle: Cycle, start_us: int, *, deman
             snapshot_demand_mw=reading.demand_mw,
             forecast_demand_mw=demand_mw,
             all_measured=not nodes.is_estimated.any(),
-            rulings=rulings,
+            rulings=operator_decisions,
         )
-        for node in unset:
+        for node in unconfigured_nodes:
             position = nodes.positions[node]
             finding = findings.get(position)
             is_set_aside = finding is not None and finding.contradicted and substitutes
             if not is_set_aside and not np.isnan(reading.loads_mw[position]):
-                believed_mw[node] = float(reading.loads_mw[position])
-                flags[node] = []
+                last_trusted_mw[node] = float(reading.loads_mw[position])
+                flags_by_node[node] = []  # Earlier readings no longer affect the load.
             if finding:
                 flag = flag_from_finding(
                     area,
@@ -74,14 +78,15 @@ def for_interval(ctx: Context, area: Area, cycle: Cycle, start_us: int, *, deman
                     reading.instant_us,
                     node=node,
                     substitutes=substitutes,
-                    stand_in=believed_mw.get(node),
+                    stand_in=last_trusted_mw.get(node),
                 )
-                flags[node].append(flag)
-    return ExceptedLoads(believed_mw | set_mw, [flag for node in unset for flag in flags[node]])
+                flags_by_node[node].append(flag)
+    flags = [flag for node in unconfigured_nodes for flag in flags_by_node[node]]
+    return ExceptedLoads(last_trusted_mw | configured_mw, flags)
 
 
 def _recent_snapshots_us(ctx: Context, area: Area, start_us: int) -> Ints:
-    """Give the instants of the last snapshots up to the interval's start, oldest first."""
+    """Return the instants of the last snapshots, up to the one that counts for the interval's start, oldest first."""
     statement = (
         select(Snapshot.taken_at)
         .filter_by(area_id=area.id, voided_at=None)
@@ -89,4 +94,4 @@ def _recent_snapshots_us(ctx: Context, area: Area, start_us: int) -> Ints:
         .order_by(Snapshot.taken_at.desc())
         .limit(LOOKBACK_SNAPSHOTS)
     )
-    return np.unique(np.array([to_us(moment) for moment in ctx.session.scalars(statement)], np.int64))
+    return np.unique(np.array([to_us(taken_at) for taken_at in ctx.session.scalars(statement)], np.int64))

@@ -1,4 +1,4 @@
-"""Fit the adaptive models that live forecasts are about to need."""
+"""Fit the adaptive models that live forecasts are about to need. An area has two: "demand" and "factors"."""
 
 from contextlib import suppress
 from datetime import timedelta
@@ -21,35 +21,42 @@ from app.services.predispatch.methods import adaptive_run
 from app.services.predispatch.run_inputs import RunRequest
 
 RECENT_USE_WINDOW = timedelta(days=2)
+"""How long a model counts as in use after a live forecast used it."""
 
 
 def models_in_use(ctx: Context) -> list[tuple[int, str]]:
-    """Each area and model that a cycle is set to use, or that its own callers have used lately for the present."""
-    found = {
-        (area.id, model)
-        for area, cycle in settings.list_enabled(ctx)
-        for model, method in (("demand", cycle.demand_method), ("factors", cycle.factor_method))
-        if method == "adaptive"
-    }
+    """Return the area id and name of each model that a cycle is set to use, or that a recent live forecast used."""
+    in_use = set()
+    for area, cycle in settings.list_enabled(ctx):
+        if cycle.demand_method == "adaptive":
+            in_use.add((area.id, "demand"))
+        if cycle.factor_method == "adaptive":
+            in_use.add((area.id, "factors"))
     for area_id in ctx.session.scalars(select(Area.id).filter_by(retired_at=None)).all():
-        recent = select(PredispatchRun.id).filter_by(area_id=area_id).limit(1)
-        recent = recent.where(PredispatchRun.first_interval_end > ctx.now() - RECENT_USE_WINDOW, live.IS_LIVE)
-        if ctx.session.scalar(recent.where(PredispatchRun.method == "adaptive")):
-            found.add((area_id, "demand"))
-        if ctx.session.scalar(recent.join(NodalForecast).where(NodalForecast.method == "adaptive")):
-            found.add((area_id, "factors"))
-    return sorted(found)
+        recent_live_run = (
+            select(PredispatchRun.id)
+            .filter_by(area_id=area_id)
+            .where(PredispatchRun.first_interval_end > ctx.now() - RECENT_USE_WINDOW, live.IS_LIVE)
+            .limit(1)
+        )
+        if ctx.session.scalar(recent_live_run.where(PredispatchRun.method == "adaptive")):
+            in_use.add((area_id, "demand"))
+        if ctx.session.scalar(recent_live_run.join(NodalForecast).where(NodalForecast.method == "adaptive")):
+            in_use.add((area_id, "factors"))
+    return sorted(in_use)
 
 
 def fit(ctx: Context, area_id: int, model: str) -> None:
-    """By rehearsing the present interval's forecast. Only the models are stored."""
-    area, starts_us = (
-        ctx.session.get_one(Area, area_id),
-        ctx.current_interval_start_us() + INTERVAL_US * np.arange(RUN_INTERVALS),
-    )
+    """Fit an area's "demand" or "factors" model, unless it is already stored.
+
+    The present interval's forecast is worked out and thrown away, which fits and stores whatever models it needs.
+    """
+    area = ctx.session.get_one(Area, area_id)
+    starts_us = ctx.current_interval_start_us() + INTERVAL_US * np.arange(RUN_INTERVALS)
     with suppress(NodecastError):  # With nothing to forecast from, there is nothing to fit either.
         if model == "demand":
-            adaptive_run(RunRequest(ctx, area, starts_us, RunIn(first_interval_end=to_utc(starts_us[1]))))
+            body = RunIn(first_interval_end=to_utc(starts_us[1]))
+            adaptive_run(RunRequest(ctx, area, starts_us, body))
         else:
             history = SnapshotHistory.for_area(ctx, area)
             table = current.IntervalFactors(ctx, area, history.nodes, starts_us).table
