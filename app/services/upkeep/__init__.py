@@ -1,1 +1,6 @@
-"""Proposals from history for the factor manual's inputs: pre-defined factors, losses, sources and special days."""
+"""An operator's upkeep of an area: proposals to update the factor tables' inputs, and rulings on past readings.
+
+`proposals` stores, applies and dismisses proposals. They are worked out from history by `table_proposals` (pre-defined
+factors and losses), `telemetry` (node sources) and `special_days` (holidays). `decisions` accepts or rejects readings,
+and `events` marks spans of untypical load.
+"""

@@ -1,4 +1,4 @@
-"""Events: spans that the operator marks as untypical, so that nothing learns from them."""
+"""Events: spans of true but untypical load that an operator marks, so that nothing learns from them."""
 
 from app.calc.base.clock import to_us, to_utc
 from app.db.models import Area, AreaEvent
@@ -14,38 +14,46 @@ from app.services.registry.nodes import load_node_set
 
 
 def create(ctx: Context, area_code: str, body: EventIn) -> EventOut:
+    """Mark a span as an event, for some nodes or the whole area, and replay the factors that it affects."""
     area = areas.find_active(ctx, area_code)
-    nodes, (start_us, end_us) = load_node_set(ctx, area), ctx.checked_range_us(area.clock, body.start, body.end)
-    nodes.to_array(dict.fromkeys(body.nodes or (), 0.0))
-    positions = sorted({nodes.positions[code] for code in body.nodes}) if body.nodes else None
+    nodes = load_node_set(ctx, area)
+    start_us, end_us = ctx.checked_range_us(area.clock, body.start, body.end)
+    positions = None
+    if body.nodes:
+        nodes.to_array(dict.fromkeys(body.nodes, 0.0))  # Called only to refuse an unknown code.
+        positions = sorted({nodes.positions[code] for code in body.nodes})
     event = AreaEvent(
         starts_at=to_utc(start_us),
         ends_at=to_utc(end_us),
         positions=positions,
         **revocable.creation_fields(ctx, area, body.reason),
     )
-    replaying = replay.add_and_lock(ctx, area, event, _change(event))
+    pending_replay = replay.add_and_lock(ctx, area, event, _history_change(event))
     after = _describe(ctx, area, event)
     audit.record(ctx, "create", "event", f"{area.code}/{event.id}", after=after, reason=body.reason)
-    replaying.finish(f"Event {event.id} was marked")
+    pending_replay.finish(f"Event {event.id} was marked")
     return after
 
 
 def revoke(ctx: Context, area_code: str, event_id: int, why: Explained) -> EventOut:
+    """Make an event's span ordinary again, and replay the factors that it affected. A repeat changes nothing."""
     area = areas.find_active(ctx, area_code)
     event = areas.find_record(ctx, area, AreaEvent, event_id, "event")
-    replaying = replay.lock_to_revoke(ctx, area, event, _change(event))
-    if revocable.revoke(ctx, area, event, "event", lambda: _describe(ctx, area, event), why.reason):
-        replaying.finish(f"Event {event.id} was revoked")
+    pending_replay = replay.lock_to_revoke(ctx, area, event, _history_change(event))
+    was_active = revocable.revoke(ctx, area, event, "event", lambda: _describe(ctx, area, event), why.reason)
+    if was_active:
+        pending_replay.finish(f"Event {event.id} was revoked")
     return _describe(ctx, area, event)
 
 
 def read(ctx: Context, area_code: str, event_id: int) -> EventOut:
+    """Return one event, revoked or not. Raises `NotFoundError` if the area has no such id."""
     area = areas.find(ctx, area_code)
     return _describe(ctx, area, areas.find_record(ctx, area, AreaEvent, event_id, "event"))
 
 
 def search(ctx: Context, area_code: str, query: SpanQuery) -> Page[EventOut]:
+    """Return a page of the area's events that match the query's range and status, newest first."""
     area = areas.find(ctx, area_code)
     statement = revocable.select_matching(area, AreaEvent, AreaEvent.starts_at, AreaEvent.ends_at, query)
     return fetch_page(
@@ -53,7 +61,8 @@ def search(ctx: Context, area_code: str, query: SpanQuery) -> Page[EventOut]:
     )
 
 
-def _change(event: AreaEvent) -> HistoryChange:
+def _history_change(event: AreaEvent) -> HistoryChange:
+    """Return the span of snapshots that the event affects, for the replay. The event's end is not part of it."""
     return HistoryChange(to_us(event.starts_at), to_us(event.ends_at) - 1)
 
 

@@ -1,4 +1,7 @@
-"""Keep proposals until an operator applies or dismisses them."""
+"""Store proposals, and apply or dismiss them when an operator says so.
+
+A proposal lists each value before and after, and changes nothing until it is applied.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
@@ -14,7 +17,9 @@ from app.schemas.registry.areas import CalendarDayIn, NodeIn
 from app.schemas.upkeep.proposals import (
     ApplyIn,
     DayChange,
+    FactorCellChange,
     FactorProposalIn,
+    LossCellChange,
     LossProposalIn,
     NodeChange,
     ProposalContent,
@@ -42,16 +47,22 @@ PROPOSERS: dict[type, tuple[ProposalKind, Callable[[Context, Area, Any], Proposa
     TelemetryProposalIn: ("telemetry", telemetry.propose),
     SpecialDayProposalIn: ("special_days", special_days.propose),
 }
+"""For each class of request, the kind of proposal and the function that works it out."""
+
+_MAX_QUOTED_REASON_LENGTH = 3900
+"""The operator's reason is cut to this, so that it is still a valid reason with the proposal's number before it."""
 
 
 def create(ctx: Context, area_code: str, body: ProposalIn) -> ProposalOut:
-    area, (kind, job) = areas.find_active(ctx, area_code), PROPOSERS[type(body)]
-    content = job(ctx, area, body)
+    """Work out the kind of proposal that the request's class selects, and store it as open."""
+    area = areas.find_active(ctx, area_code)
+    kind, propose = PROPOSERS[type(body)]
+    content = propose(ctx, area, body)
     proposal = Proposal(
         area_id=area.id,
         kind=kind,
         status="open",
-        change_count=len([*content.factor_cells, *content.loss_cells, *content.nodes, *content.days]),
+        change_count=len(content.factor_cells) + len(content.loss_cells) + len(content.nodes) + len(content.days),
         created_at=ctx.now(),
         created_by=ctx.caller.name,
         document=content.model_dump(mode="json"),
@@ -63,108 +74,129 @@ def create(ctx: Context, area_code: str, body: ProposalIn) -> ProposalOut:
 
 
 def read(ctx: Context, area_code: str, proposal_id: int) -> ProposalOut:
+    """Return a proposal with all its changes. Raises `NotFoundError` if the area has no such id."""
     area = areas.find(ctx, area_code)
     return _describe(area, areas.find_record(ctx, area, Proposal, proposal_id, "proposal"))
 
 
 def search(ctx: Context, area_code: str, query: ProposalQuery) -> Page[ProposalSummary]:
+    """Return a page of summaries of the area's proposals, newest first."""
     area = areas.find(ctx, area_code)
-    statement = select(Proposal).filter_by(
-        area_id=area.id, **query.model_dump(include={"kind", "status"}, exclude_none=True)
-    )
+    filters = query.model_dump(include={"kind", "status"}, exclude_none=True)
+    statement = select(Proposal).filter_by(area_id=area.id, **filters)
     return fetch_page(ctx.session, statement, Proposal.id, query, lambda row: _summarise(area, row), newest_first=True)
 
 
 def apply(ctx: Context, area_code: str, proposal_id: int, body: ApplyIn) -> ProposalOut:
-    """Refused if anything that it shows as `before` has changed since, so that it never undoes a later decision."""
-    area, proposal = _decide(ctx, area_code, proposal_id, "applied", body.reason)
+    """Make a proposal's changes, or only those for the request's nodes or dates. Applying it again changes nothing.
+
+    Raises `ConflictError` if the proposal was dismissed, or if any value that it would replace has changed since it was
+    made. A proposal therefore never undoes a later decision.
+    """
+    area, proposal = _close(ctx, area_code, proposal_id, "applied", body.reason)
     if proposal is None:
         return read(ctx, area_code, proposal_id)
     content = ProposalContent.model_validate(proposal.document)
-    reason = f"Proposal {proposal_id}" + (f": {body.reason[:3900]}" if body.reason else "")
-    _apply_tables(ctx, area, content, reason)
+    reason = f"Proposal {proposal_id}"
+    if body.reason:
+        reason += f": {body.reason[:_MAX_QUOTED_REASON_LENGTH]}"
 
-    switches = {}
-    for change in _picked(content.nodes, "node", body.nodes):
-        node = nodes.find(ctx, area, change.node)
-        _require_unchanged(node.source == change.before and not node.retired_at, f"Node {change.node}")
-        switches[change.node] = NodeIn(source=change.after, initial_ldf=node.initial_ldf, reason=reason)
-    nodes.put_many(ctx, area, switches)
-
-    for day in _picked(content.days, "date", body.dates):
-        _require_unchanged(not calendar.read(ctx, area.code, day.date).is_set, f"The day type of {day.date}")
-        calendar.put(ctx, area.code, day.date, CalendarDayIn(day_type=day.after, name=day.name, reason=reason))
+    if content.factor_cells:
+        _apply_factors(ctx, area, content.factor_cells, reason)
+    if content.loss_cells:
+        _apply_losses(ctx, area, content.loss_cells, reason)
+    node_changes = _selected_changes(content.nodes, "node", body.nodes, field="nodes")
+    _apply_node_sources(ctx, area, node_changes, reason)
+    day_changes = _selected_changes(content.days, "date", body.dates, field="dates")
+    _apply_day_types(ctx, area, day_changes, reason)
     return _describe(area, proposal)
 
 
 def dismiss(ctx: Context, area_code: str, proposal_id: int, why: Explained) -> ProposalOut:
-    _decide(ctx, area_code, proposal_id, "dismissed", why.reason)
+    """Close a proposal without making its changes. Raises `ConflictError` if it has been applied."""
+    _close(ctx, area_code, proposal_id, "dismissed", why.reason)
     return read(ctx, area_code, proposal_id)
 
 
-def _decide(
+def _close(
     ctx: Context, area_code: str, proposal_id: int, status: ProposalStatus, reason: str | None
 ) -> tuple[Area, Proposal | None]:
-    """The proposal is None if this had already been decided, as on a retry."""
+    """Lock the area, give an open proposal its final status, and return both.
+
+    The proposal is None if it already had that status, as on a retry. One with the other final status is refused.
+    """
     area = areas.find_locked(ctx, area_code)
     proposal = areas.find_record(ctx, area, Proposal, proposal_id, "proposal")
     if proposal.status == status:
         return area, None
     if proposal.status != "open":
-        raise ConflictError(f"Proposal {proposal_id} is already {proposal.status}. Make a new one.")
+        raise ConflictError(f"Proposal {proposal_id} is already {proposal.status}.", "Make a new one.")
     before = _summarise(area, proposal)
-    proposal.status, proposal.decided_at, proposal.decided_by = status, ctx.now(), ctx.caller.name
+    proposal.status = status
+    proposal.decided_at = ctx.now()
+    proposal.decided_by = ctx.caller.name
+    after = _summarise(area, proposal)
     action = "apply" if status == "applied" else "dismiss"
-    audit.record(
-        ctx,
-        action,
-        "proposal",
-        f"{area.code}/{proposal_id}",
-        before=before,
-        after=_summarise(area, proposal),
-        reason=reason,
-    )
+    audit.record(ctx, action, "proposal", f"{area.code}/{proposal_id}", before=before, after=after, reason=reason)
     return area, proposal
 
 
-def _apply_tables(ctx: Context, area: Area, content: ProposalContent, reason: str) -> None:
-    if cells := [Cell(change.day_type, change.hour) for change in content.factor_cells]:
-        factors = {
-            (cell.day_type, cell.hour): cell.factors
-            for cell in input_tables.predefined_for_cells(ctx, area, cells).items
-        }
-        _require_unchanged(
-            [factors.get(cell) for cell in cells] == [c.before for c in content.factor_cells], "A pre-defined factor"
-        )
-        items = [
-            cell._asdict() | {"factors": change.after} for cell, change in zip(cells, content.factor_cells, strict=True)
-        ]
-        input_tables.put_predefined(ctx, area.code, PredefinedLdfsIn(items=items, reason=reason))
-    if cells := [Cell(change.day_type, change.hour) for change in content.loss_cells]:
-        losses = {
-            (cell.day_type, cell.hour): cell.loss_pct for cell in input_tables.losses_for_cells(ctx, area, cells).items
-        }
-        _require_unchanged(
-            [losses.get(cell) for cell in cells] == [c.before_pct for c in content.loss_cells], "A loss percentage"
-        )
-        items = [
-            cell._asdict() | {"loss_pct": change.after_pct}
-            for cell, change in zip(cells, content.loss_cells, strict=True)
-        ]
-        input_tables.put_losses(ctx, area.code, LossPercentagesIn(items=items, reason=reason))
+def _apply_factors(ctx: Context, area: Area, changes: list[FactorCellChange], reason: str) -> None:
+    cells = [Cell(change.day_type, change.hour) for change in changes]
+    stored_rows = input_tables.predefined_for_cells(ctx, area, cells).items
+    stored_factors = {Cell(row.day_type, row.hour): row.factors for row in stored_rows}
+    is_unchanged = [stored_factors.get(cell) for cell in cells] == [change.before for change in changes]
+    _require_unchanged(is_unchanged, "A pre-defined factor")
+    items = [cell._asdict() | {"factors": change.after} for cell, change in zip(cells, changes, strict=True)]
+    input_tables.put_predefined(ctx, area.code, PredefinedLdfsIn(items=items, reason=reason))
 
 
-def _picked(changes: list[Change], key: str, wanted: Sequence[object] | None) -> list[Change]:
-    if unknown := set(wanted or ()) - {getattr(change, key) for change in changes}:
+def _apply_losses(ctx: Context, area: Area, changes: list[LossCellChange], reason: str) -> None:
+    cells = [Cell(change.day_type, change.hour) for change in changes]
+    stored_rows = input_tables.losses_for_cells(ctx, area, cells).items
+    stored_pct = {Cell(row.day_type, row.hour): row.loss_pct for row in stored_rows}
+    is_unchanged = [stored_pct.get(cell) for cell in cells] == [change.before_pct for change in changes]
+    _require_unchanged(is_unchanged, "A loss percentage")
+    items = [cell._asdict() | {"loss_pct": change.after_pct} for cell, change in zip(cells, changes, strict=True)]
+    input_tables.put_losses(ctx, area.code, LossPercentagesIn(items=items, reason=reason))
+
+
+def _apply_node_sources(ctx: Context, area: Area, changes: list[NodeChange], reason: str) -> None:
+    updates = {}
+    for change in changes:
+        node = nodes.find(ctx, area, change.node)
+        _require_unchanged(node.source == change.before and not node.retired_at, f"Node {change.node}")
+        updates[change.node] = NodeIn(source=change.after, initial_ldf=node.initial_ldf, reason=reason)
+    nodes.put_many(ctx, area, updates)
+
+
+def _apply_day_types(ctx: Context, area: Area, changes: list[DayChange], reason: str) -> None:
+    for change in changes:
+        has_day_type = calendar.read(ctx, area.code, change.date).is_set
+        _require_unchanged(not has_day_type, f"The day type of {change.date}")
+        calendar.put(ctx, area.code, change.date, CalendarDayIn(day_type=change.after, name=change.name, reason=reason))
+
+
+def _selected_changes(
+    changes: list[Change], attribute: str, selection: Sequence[object] | None, *, field: str
+) -> list[Change]:
+    """Return the changes whose `attribute` is in `selection`, or all of them if that is None.
+
+    A selected value that has no change is refused, as a fault of the request's `field`.
+    """
+    if selection is None:
+        return changes
+    unknown = set(selection) - {getattr(change, attribute) for change in changes}
+    if unknown:
         raise InvalidInputError(
-            f"The proposal has no change for {join_names(sorted(map(str, unknown)))}. Leave it out."
+            f"The proposal has no change for {join_names(sorted(map(str, unknown)))}.", "Leave it out.", field=field
         )
-    return [change for change in changes if wanted is None or getattr(change, key) in wanted]
+    return [change for change in changes if getattr(change, attribute) in selection]
 
 
-def _require_unchanged(is_unchanged: bool, what: str) -> None:
+def _require_unchanged(is_unchanged: bool, subject: str) -> None:
     if not is_unchanged:
-        raise ConflictError(f"{what} has changed since this was proposed. Make a new proposal.")
+        raise ConflictError(f"{subject} has changed since this was proposed.", "Make a new proposal.")
 
 
 def _summarise(area: Area, proposal: Proposal) -> ProposalSummary:
