@@ -1,4 +1,8 @@
-"""Numbers as people and spreadsheets write them."""
+"""Parse columns of numbers as people and spreadsheets write them, with either decimal mark and words for missing.
+
+Most cells are *plain*: Polars casts them to floats that are in range. Only the others, the *irregular* cells, take the
+slow path, which knows thousands separators, accountants' negatives, and words and numbers that mean "missing".
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -8,56 +12,69 @@ import numpy as np
 import polars as pl
 
 from app.calc.base.arrays import Floats, Ints, Mask, equal_run_bounds
-from app.errors import InvalidInputError, join_names
+from app.errors import Fault, InvalidInputError, join_names
 from app.formats.containers.spill import BufferedChunks
-from app.formats.containers.table import UNCALCULATED_FORMULA, UNCALCULATED_HELP, SecondPassNeededError
-from app.formats.findings import FaultCollector, Findings, format_location, quoted
-from app.remedies import query_parameter
+from app.formats.containers.table import UNCALCULATED_FORMULA, SecondPassNeededError, uncalculated_formula_fault
+from app.formats.findings import MAX_QUOTED_LENGTH, FaultCollector, Findings, format_location, quoted
+from app.remedies import pass_option, sentence
 from app.schemas.base.common import LARGEST_QUANTITY
 from app.schemas.readings.imports import DecimalMark
 
 BLANK_WORDS = ["", "-", "--", "\u2013", "\u2014", "n/a", "na", "null", "none", "\\n"]
+"""Cells, in lower case, that are read as missing without a warning."""
 FAILED_CALCULATION_WORDS = ["nan", "-nan", "#n/a"]
-"""Missing too, but left by a calculation that failed, so they are counted."""
+"""Cells, in lower case, that a failed calculation leaves. They are read as missing, with a warning that counts them."""
 MISSING_VALUE_SENTINELS = [-999.0, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0]
+"""Numbers that loggers write for a missing value. They are read as missing, with a warning."""
+_HIGHEST_SENTINEL = max(MISSING_VALUE_SENTINELS)
+_MAX_EXAMPLES = 3
+"""How many of a column's words for missing a warning quotes."""
 
-_SPACE_GROUPS = "[ '\u2019\u00a0\u2009\u202f]"
-# A single mark before exactly three digits can be either a decimal mark or a thousands separator.
-_EITHER = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
+_OTHER_THOUSANDS_SEPARATORS = "[ '\u2019\u00a0\u2009\u202f]"
+"""Spaces and apostrophes, which group digits whatever the decimal mark is."""
+_AMBIGUOUS_NUMBER = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
+"""A single mark before exactly three digits can be either a decimal mark or a thousands separator."""
 
 
-def _pattern(decimal: str, group: str) -> str:
-    thousands = rf"[1-9]\d{{0,2}}([{group}]\d{{3}})+|\d{{1,3}}({_SPACE_GROUPS}\d{{3}})+"
-    lakhs = rf"[1-9]\d?([{group}]\d\d)+[{group}]\d{{3}}"
+def _number_pattern(decimal: str, separator: str) -> str:
+    """Return the pattern of a number with this decimal mark and this thousands separator."""
+    thousands = rf"[1-9]\d{{0,2}}([{separator}]\d{{3}})+|\d{{1,3}}({_OTHER_THOUSANDS_SEPARATORS}\d{{3}})+"
+    lakhs = rf"[1-9]\d?([{separator}]\d\d)+[{separator}]\d{{3}}"  # The Indian grouping: 12,34,567.
     whole = rf"(\d+|{thousands}|{lakhs})"
     return rf"^[-+]?({whole}([{decimal}]\d*)?|[{decimal}]\d+)([eE][-+]?\d+)?$"
 
 
-NUMBER_PATTERNS: dict[DecimalMark, str] = {"point": _pattern(".", ","), "comma": _pattern(",", ".")}
+NUMBER_PATTERNS: dict[DecimalMark, str] = {"point": _number_pattern(".", ","), "comma": _number_pattern(",", ".")}
 
 
 @dataclass(frozen=True)
 class NumberColumn:
+    """A column to be parsed as numbers."""
+
     name: str
+    """Its name in the chunks."""
     header: str
+    """Its name in the file, for messages."""
     power_of_ten: int = 0
-    """-3 turns kW into MW."""
+    """The scale to apply to its values: -3 turns kW into MW."""
 
 
 @dataclass
-class _Tally:
-    """What one column has shown so far."""
+class _ColumnFindings:
+    """What one column has shown so far, to be reported after the last chunk."""
 
     missing_count: int = 0
-    missing_cells: dict[str, None] = field(default_factory=dict)
-    sentinel: float | None = None
-    check: FaultCollector = field(default_factory=FaultCollector)
+    """How many cells held a failed calculation, or one of the user's words or numbers for missing."""
+    missing_examples: dict[str, None] = field(default_factory=dict)
+    """The first distinct texts of those cells, as an ordered set."""
+    first_sentinel: float | None = None
+    faults: FaultCollector = field(default_factory=FaultCollector)
 
 
 class NumberReader:
-    """Turns these columns to floats. What marks a missing value becomes null, and other text is a fault.
+    """Turns some columns of one table into floats. A missing value becomes null, and any other text is a fault.
 
-    Like columns are read end to end as one, since a table can have thousands.
+    A table can have thousands of columns, so those with the same type and scale are parsed end to end, as one series.
     """
 
     def __init__(
@@ -66,96 +83,128 @@ class NumberReader:
         *,
         source: str,
         decimal: DecimalMark | None,
-        point_may_group: bool,
+        point_may_group_thousands: bool,
         missing: Sequence[str],
     ) -> None:
-        self.columns, self.source, self.decimal, self.point_may_group_thousands = (
-            columns,
-            source,
-            decimal,
-            point_may_group,
-        )
+        """`decimal` is None to infer the mark. `missing` has the user's own words and numbers for a missing value."""
+        self.columns = columns
+        self.source = source
+        self.decimal = decimal
+        self.point_may_group_thousands = point_may_group_thousands
         self.missing_words = [word.strip().lower() for word in missing]
-        self.missing_numbers = (
-            pl.Series(self.missing_words, dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls()
-        )
-        self.tallies = {column.name: _Tally() for column in columns}
+        words = pl.Series(self.missing_words, dtype=pl.String)
+        self.missing_numbers = words.cast(pl.Float64, strict=False).drop_nulls()
+        self._findings_by_column = {column.name: _ColumnFindings() for column in columns}
 
     def parse_frame(self, frame: pl.DataFrame, findings: Findings) -> pl.DataFrame:
-        (parsed,) = self.parse_chunks([frame], findings, with_care=True)
+        """Return a whole table with its columns of numbers parsed. The frame needs a `row` column, for messages."""
+        (parsed,) = self.parse_chunks([frame], findings, may_buffer=True)
         return parsed
 
     def parse_chunks(
-        self, pieces: Iterable[pl.DataFrame], findings: Findings, *, with_care: bool
+        self, chunks: Iterable[pl.DataFrame], findings: Findings, *, may_buffer: bool
     ) -> Iterator[pl.DataFrame]:
-        """Without care it takes a point for the decimal mark, and asks for a second look if it meets a comma."""
-        if self.decimal is None and (with_care or self.point_may_group_thousands):
-            self.decimal = self._decimal_mark(pieces := BufferedChunks(pieces))
-        for piece in pieces:
-            alike: dict[tuple[bool, int], list[NumberColumn]] = {}
-            series = {cells.name: cells for cells in piece}
-            for column in self.columns:
-                alike.setdefault((series[column.name].dtype == pl.String, column.power_of_ten), []).append(column)
-            changed = [each for columns in alike.values() for each in self._read(series, columns)]
-            yield pl.DataFrame(list((series | {each.name: each for each in changed}).values())) if changed else piece
+        """Yield the chunks with their columns of numbers parsed, and report faults and warnings after the last.
+
+        Inferring the decimal mark takes all the chunks. Unless it `may_buffer` them, or a point may group thousands,
+        this assumes a point, and raises SecondPassNeededError if it meets a comma.
+        """
+        if self.decimal is None and (may_buffer or self.point_may_group_thousands):
+            chunks = BufferedChunks(chunks)
+            self.decimal = self._infer_decimal_mark(chunks)
+        for chunk in chunks:
+            yield self._parse_chunk(chunk)
         self._report(findings)
 
-    def _read(self, series: dict[str, pl.Series], columns: list[NumberColumn]) -> list[pl.Series]:
-        """Nothing if the columns are right as they stand."""
-        cells, rows, power = pl.concat([series[c.name] for c in columns]), series["row"], columns[0].power_of_ten
-        if cells.dtype == pl.Float64 and not power and not len(self.missing_numbers) and _are_ordinary(cells):
-            return []
-        plain = self._plain(cells)
-        is_odd = (
-            ~(plain.is_between(max(MISSING_VALUE_SENTINELS), LARGEST_QUANTITY, "right").fill_null(False))
-            & cells.is_not_null()
-        )
-        if len(self.missing_numbers):
-            is_odd |= self._is_missing(cells)
-        values, odd = plain.to_numpy(writable=True), np.flatnonzero(is_odd.to_numpy())
-        is_given = ~np.isnan(values)
-        if len(odd):
-            values[odd], is_given[odd] = self._read_odd(cells.gather(odd), odd // len(rows), columns)
-        if power:
-            # Rounding undoes the binary error of scaling, so that 1234.5 kW is the same number as 1.2345 MW.
-            values = (pl.Series(values, nan_to_null=True) * 10.0**power).round_sig_figs(15).to_numpy(writable=True)
-        bad = (is_given & ~(np.abs(values) <= LARGEST_QUANTITY)).reshape(len(columns), len(rows))
-        for k in np.flatnonzero(bad.any(axis=1)).tolist():
-            self._fault(columns[k], bad[k], series[columns[k].name], rows)
-        values[bad.ravel()] = np.nan
-        parsed = pl.Series(values, nan_to_null=True)
-        return [parsed.slice(k * len(rows), len(rows)).alias(column.name) for k, column in enumerate(columns)]
+    def _parse_chunk(self, chunk: pl.DataFrame) -> pl.DataFrame:
+        cells_by_name = {cells.name: cells for cells in chunk}
+        groups: dict[tuple[bool, int], list[NumberColumn]] = {}
+        for column in self.columns:
+            is_text = cells_by_name[column.name].dtype == pl.String
+            groups.setdefault((is_text, column.power_of_ten), []).append(column)
+        parsed_by_name = {}
+        for columns in groups.values():
+            for parsed in self._parse_group(cells_by_name, columns):
+                parsed_by_name[parsed.name] = parsed
+        if not parsed_by_name:
+            return chunk
+        return pl.DataFrame(list((cells_by_name | parsed_by_name).values()))
 
-    def _plain(self, cells: pl.Series) -> pl.Series:
-        """The quick way, which leaves null what is more than a sign, digits and a decimal mark."""
+    def _parse_group(self, cells_by_name: dict[str, pl.Series], columns: list[NumberColumn]) -> list[pl.Series]:
+        """Parse columns that have one type and one scale. Return no series if they are right as they stand."""
+        cells = pl.concat([cells_by_name[column.name] for column in columns])
+        row_numbers = cells_by_name["row"]
+        height = len(row_numbers)
+        power_of_ten = columns[0].power_of_ten
+        if cells.dtype == pl.Float64 and not power_of_ten and not len(self.missing_numbers) and _are_all_plain(cells):
+            return []
+
+        plain = self._cast_plain(cells)
+        is_plain = plain.is_between(_HIGHEST_SENTINEL, LARGEST_QUANTITY, closed="right").fill_null(False)
+        is_irregular = ~is_plain & cells.is_not_null()
+        if len(self.missing_numbers):
+            is_irregular |= self._is_marked_missing(cells)
+        values = plain.to_numpy(writable=True)
+        is_filled = ~np.isnan(values)
+        irregular = np.flatnonzero(is_irregular.to_numpy())
+        if len(irregular):
+            column_indexes = irregular // height
+            values[irregular], is_filled[irregular] = self._parse_irregular(
+                cells.gather(irregular), column_indexes, columns
+            )
+        if power_of_ten:
+            # Rounding undoes the binary error of scaling, so that 1234.5 kW is the same number as 1.2345 MW.
+            values = (
+                (pl.Series(values, nan_to_null=True) * 10.0**power_of_ten).round_sig_figs(15).to_numpy(writable=True)
+            )
+
+        # The comparison is false for NaN, so a filled cell is bad if it is either too large or not a number.
+        is_bad = (is_filled & ~(np.abs(values) <= LARGEST_QUANTITY)).reshape(len(columns), height)
+        for index in np.flatnonzero(is_bad.any(axis=1)).tolist():
+            column = columns[index]
+            self._note_faults(column, is_bad[index], cells_by_name[column.name], row_numbers)
+        values[is_bad.ravel()] = np.nan
+        parsed = pl.Series(values, nan_to_null=True)
+        return [parsed.slice(index * height, height).alias(column.name) for index, column in enumerate(columns)]
+
+    def _cast_plain(self, cells: pl.Series) -> pl.Series:
+        """Cast the cells to floats, leaving null where Polars cannot read one, as with a thousands separator."""
         if cells.dtype == pl.String and self.decimal == "comma":
+            # A point groups thousands here. The question mark makes the cast fail, which leaves it to the slow path.
             cells = cells.str.replace_many([".", ","], ["?", "."])
         return cells.cast(pl.Float64, strict=False)
 
-    def _read_odd(self, cells: pl.Series, column_of: Ints, columns: list[NumberColumn]) -> tuple[Floats, Mask]:
-        """The cells' values, and which of them are meant to have one."""
-        is_missing = self._is_missing(cells)
-        missing, missing_in = cells.filter(is_missing), column_of[is_missing.to_numpy()]
-        for first, end in zip(*(edges.tolist() for edges in equal_run_bounds(missing_in)), strict=True):
-            tally = self.tallies[columns[missing_in[first]].name]
-            tally.missing_count += end - first
-            if len(tally.missing_cells) < 3:
-                tally.missing_cells |= dict.fromkeys(map(str, missing[first:end].unique(maintain_order=True).head(3)))
-        given = parsed = cells.set(is_missing, None)
-        if cells.dtype == pl.String:
-            given = _tidied(given)
-            if self.decimal is None and given.str.contains(",", literal=True).any():
-                raise SecondPassNeededError
-            parsed = _as_floats(given, self.decimal or "point")
-        values = parsed.cast(pl.Float64).to_numpy(writable=True)
-        sentinels = np.flatnonzero(is_sentinel := np.isin(values, MISSING_VALUE_SENTINELS))
-        for k in sentinels[equal_run_bounds(column_of[sentinels])[0]].tolist():
-            tally = self.tallies[columns[column_of[k]].name]
-            tally.sentinel = tally.sentinel or values[k]
-        values[sentinels] = np.nan
-        return values, given.is_not_null().to_numpy() & ~is_sentinel
+    def _parse_irregular(
+        self, cells: pl.Series, column_indexes: Ints, columns: list[NumberColumn]
+    ) -> tuple[Floats, Mask]:
+        """Return the cells' values, and which cells are filled rather than missing. A filled cell with NaN is a fault.
 
-    def _is_missing(self, cells: pl.Series) -> pl.Series:
+        `column_indexes` gives each cell's place in `columns`, and is sorted.
+        """
+        is_missing = self._is_marked_missing(cells)
+        self._note_missing(cells.filter(is_missing), column_indexes[is_missing.to_numpy()], columns)
+        filled_cells = cells.set(is_missing, None)
+        if cells.dtype == pl.String:
+            filled_cells = _tidy(filled_cells)
+            if self.decimal is None and _has_comma(filled_cells):
+                raise SecondPassNeededError
+            parsed = _parse_with_separators(filled_cells, self.decimal or "point")
+        else:
+            parsed = filled_cells
+        values = parsed.cast(pl.Float64).to_numpy(writable=True)
+
+        is_sentinel = np.isin(values, MISSING_VALUE_SENTINELS)
+        sentinels = np.flatnonzero(is_sentinel)
+        first_of_each_column, _ = equal_run_bounds(column_indexes[sentinels])
+        for position in sentinels[first_of_each_column].tolist():
+            column_findings = self._findings_by_column[columns[column_indexes[position]].name]
+            if column_findings.first_sentinel is None:
+                column_findings.first_sentinel = values[position]
+        values[sentinels] = np.nan
+        return values, filled_cells.is_not_null().to_numpy() & ~is_sentinel
+
+    def _is_marked_missing(self, cells: pl.Series) -> pl.Series:
+        """Return which cells hold a failed calculation, or one of the user's words or numbers for a missing value."""
         if cells.dtype != pl.String:
             return (cells.is_nan() | cells.is_in(self.missing_numbers.to_list())).fill_null(False)
         text = cells.str.strip_chars().str.to_lowercase()
@@ -164,89 +213,140 @@ class NumberReader:
             is_missing |= text.cast(pl.Float64, strict=False).is_in(self.missing_numbers.to_list())
         return is_missing.fill_null(False)
 
-    def _fault(self, column: NumberColumn, bad: Mask, cells: pl.Series, rows: pl.Series) -> None:
-        self.tallies[column.name].check.add_faults_where(
-            bad, lambda k: f"{format_location(self.source, rows[k], column.header)}: {_complaint(cells[k])}"
-        )
+    def _note_missing(self, missing_cells: pl.Series, column_indexes: Ints, columns: list[NumberColumn]) -> None:
+        """Count the cells that are marked missing in each column, and keep the first few as examples."""
+        starts, ends = equal_run_bounds(column_indexes)
+        for start, end in zip(starts.tolist(), ends.tolist(), strict=True):
+            column_findings = self._findings_by_column[columns[column_indexes[start]].name]
+            column_findings.missing_count += end - start
+            if len(column_findings.missing_examples) < _MAX_EXAMPLES:
+                examples = missing_cells[start:end].unique(maintain_order=True).head(_MAX_EXAMPLES)
+                column_findings.missing_examples |= dict.fromkeys(map(str, examples))
+
+    def _note_faults(self, column: NumberColumn, is_bad: Mask, cells: pl.Series, row_numbers: pl.Series) -> None:
+        def describe(index: int) -> Fault:
+            return _number_fault(format_location(self.source, row_numbers[index], column.header), cells[index])
+
+        self._findings_by_column[column.name].faults.add_faults_where(is_bad, describe)
 
     def _report(self, findings: Findings) -> None:
-        tallied = [(quoted(column.header), self.tallies[column.name]) for column in self.columns]
-        for header, tally in tallied:
-            if count := tally.missing_count:
-                found = join_names(map(quoted, list(tally.missing_cells)[:3]))
-                findings.warn(f"Column {header} has {found} in {count:,} of its cells, which were read as blank.")
-        for header, tally in tallied:
-            if tally.sentinel:
+        """Add every column's warnings and faults to the import's findings."""
+        reports = [(quoted(column.header), self._findings_by_column[column.name]) for column in self.columns]
+        for header, column_findings in reports:
+            count = column_findings.missing_count
+            if count:
+                examples = join_names(map(quoted, list(column_findings.missing_examples)[:_MAX_EXAMPLES]))
+                findings.warn(f"Column {header} has {examples} in {count:,} of its cells, which were read as blank.")
+        for header, column_findings in reports:
+            if column_findings.first_sentinel is not None:
                 findings.warn(
-                    f"Column {header} has {tally.sentinel:g}, which marks a missing value. "
+                    f"Column {header} has {column_findings.first_sentinel:g}, which marks a missing value. "
                     "Such cells were read as blank."
                 )
-            tally.check.report(findings)
+            column_findings.faults.report(findings)
 
-    def _texts(self, pieces: BufferedChunks) -> Iterator[tuple[pl.Series, int]]:
-        """Each piece's columns of text end to end, and its height."""
-        for piece in pieces:
-            if texts := [cells for column in self.columns if (cells := piece[column.name]).dtype == pl.String]:
-                yield pl.concat(texts), piece.height
+    def _text_cells(self, chunks: BufferedChunks) -> Iterator[tuple[pl.Series, int]]:
+        """Yield, for each chunk, those columns of numbers that are still text, end to end, and the chunk's height."""
+        for chunk in chunks:
+            all_columns = (chunk[column.name] for column in self.columns)
+            text_columns = [cells for cells in all_columns if cells.dtype == pl.String]
+            if text_columns:
+                yield pl.concat(text_columns), chunk.height
 
-    def _evident_mark(self, pieces: BufferedChunks) -> DecimalMark | None:
-        """Several times quicker than the full count: one mark has more sure cases than the other could have at all."""
-        marks: tuple[tuple[DecimalMark, str, str], ...] = (("comma", ",", "."), ("point", ".", ","))
-        for name, mark, other in marks:
-            sure, rival = rf"^-?[0-9]+[{mark}][0-9][0-9]?$", rf"[{other}]|[{mark}].*[{mark}]"
-            counts = [[int(c.str.contains(each).sum()) for each in (sure, rival)] for c, _ in self._texts(pieces)]
-            if sum(for_it - against for for_it, against in counts) > 0:
+    def _infer_decimal_mark(self, chunks: BufferedChunks) -> DecimalMark:
+        """Return the decimal mark that more cells need in order to be numbers. A point wins a tie.
+
+        A point is assumed if no cell has a comma, unless a point may group thousands. Raises InvalidInputError if a
+        cell such as 1,234 could have either mark, and no other cell tells which.
+        """
+        may_be_comma = self.point_may_group_thousands
+        if not may_be_comma and not any(_has_comma(cells) for cells, _ in self._text_cells(chunks)):
+            return "point"
+        if not self.missing_words:
+            obvious_mark = self._obvious_decimal_mark(chunks)
+            if obvious_mark:
+                return obvious_mark
+
+        point_only_count = 0
+        comma_only_count = 0
+        ambiguous_cells: list[tuple[int, str]] = []  # The first of each chunk, after the index of its column.
+        for raw_cells, height in self._text_cells(chunks):
+            cells = _tidy(raw_cells.set(self._is_marked_missing(raw_cells), None))
+            may_be_comma = may_be_comma or _has_comma(cells)
+            fits_point = cells.str.contains(NUMBER_PATTERNS["point"])
+            fits_comma = cells.str.contains(NUMBER_PATTERNS["comma"])
+            point_only_count += int((fits_point & ~fits_comma).sum())
+            comma_only_count += int((fits_comma & ~fits_point).sum())
+            if not point_only_count and not comma_only_count:
+                for position in cells.str.contains(_AMBIGUOUS_NUMBER).arg_true().head(1):
+                    ambiguous_cells.append((position // height, cells[position]))
+        if may_be_comma and ambiguous_cells and not point_only_count and not comma_only_count:
+            _, example = min(ambiguous_cells, key=lambda column_and_cell: column_and_cell[0])
+            raise InvalidInputError(
+                f"{quoted(example)} in {self.source or 'the file'} may have a decimal mark or a thousands separator, "
+                "and no other number tells which.",
+                sentence(pass_option("decimal", "point", "comma"), "."),
+                type="ambiguous_file",
+                field="decimal",
+            )
+        return "comma" if may_be_comma and comma_only_count > point_only_count else "point"
+
+    def _obvious_decimal_mark(self, chunks: BufferedChunks) -> DecimalMark | None:
+        """Return a mark that more cells prove than could possibly favour the other, or None if neither is so clear.
+
+        This shortcut is several times faster than the full count.
+        """
+        candidates: tuple[tuple[DecimalMark, str, str], ...] = (("comma", ",", "."), ("point", ".", ","))
+        for name, mark, other_mark in candidates:
+            proves_mark = rf"^-?[0-9]+[{mark}][0-9][0-9]?$"  # One or two digits cannot be a group of thousands.
+            may_favour_other = rf"[{other_mark}]|[{mark}].*[{mark}]"
+            lead = 0
+            for cells, _ in self._text_cells(chunks):
+                lead += int(cells.str.contains(proves_mark).sum())
+                lead -= int(cells.str.contains(may_favour_other).sum())
+            if lead > 0:
                 return name
         return None
 
-    def _decimal_mark(self, pieces: BufferedChunks) -> DecimalMark:
-        is_in_doubt = self.point_may_group_thousands
-        if not is_in_doubt and not any(cells.str.contains(",", literal=True).any() for cells, _ in self._texts(pieces)):
-            return "point"
-        if not self.missing_words and (mark := self._evident_mark(pieces)):
-            return mark
-        only_point = only_comma = 0
-        either: list[tuple[int, str]] = []
-        for written, height in self._texts(pieces):
-            cells = _tidied(written.set(self._is_missing(written), None))
-            is_in_doubt = is_in_doubt or cells.str.contains(",", literal=True).any()
-            point, comma = (cells.str.contains(NUMBER_PATTERNS[mark]) for mark in ("point", "comma"))
-            only_point, only_comma = only_point + int((point & ~comma).sum()), only_comma + int((comma & ~point).sum())
-            if not only_point and not only_comma:
-                either += [(k // height, cells[k]) for k in cells.str.contains(_EITHER).arg_true().head(1)]
-        if is_in_doubt and either and not only_point and not only_comma:
-            raise InvalidInputError(
-                f"{quoted(min(either, key=lambda pair: pair[0])[1])} in {self.source or 'the file'} may have a decimal "
-                "mark or a thousands separator, and no other number tells which. Pass decimal=point or decimal=comma."
-            )
-        return "comma" if is_in_doubt and only_comma > only_point else "point"
+
+def _are_all_plain(values: pl.Series) -> bool:
+    """Return whether every float is above the sentinels, within the largest quantity, and not NaN. Nulls are fine."""
+    lowest = cast(float | None, values.min())
+    if lowest is None:
+        return True
+    highest = cast(float, values.max())
+    # Polars's minimum and maximum skip NaN, but its sum does not.
+    return lowest > _HIGHEST_SENTINEL and highest <= LARGEST_QUANTITY and not np.isnan(float(values.sum()))
 
 
-def _are_ordinary(values: pl.Series) -> bool:
-    lowest, highest = cast(tuple[float | None, float], (values.min(), values.max()))
-    return lowest is None or (
-        max(MISSING_VALUE_SENTINELS) < lowest and highest <= LARGEST_QUANTITY and not np.isnan(float(values.sum()))
-    )
+def _has_comma(cells: pl.Series) -> bool:
+    return cells.str.contains(",", literal=True).any()
 
 
-def _tidied(cells: pl.Series) -> pl.Series:
+def _tidy(cells: pl.Series) -> pl.Series:
+    """Trim the cells, write every negative with a leading hyphen, and turn the `BLANK_WORDS` into null."""
     text = pl.first().str.strip_chars().str.replace("\u2212", "-", literal=True)
-    text = text.str.replace(r"^\((\d.*)\)$|^(\d.*)-$", "-${1}${2}")  # As accounts write a negative.
-    return cells.to_frame().select(pl.when(~text.str.to_lowercase().is_in(BLANK_WORDS)).then(text)).to_series()
+    text = text.str.replace(r"^\((\d.*)\)$|^(\d.*)-$", "-${1}${2}")  # Accounts write -5 as (5) or as 5-.
+    is_blank = text.str.to_lowercase().is_in(BLANK_WORDS)
+    return cells.to_frame().select(pl.when(~is_blank).then(text)).to_series()
 
 
-def _as_floats(cells: pl.Series, decimal: DecimalMark) -> pl.Series:
-    group = "," if decimal == "point" else "."
-    plain = pl.first().str.replace_all(f"[{group}]|{_SPACE_GROUPS}", "").str.replace(",", ".", literal=True)
-    number = pl.when(pl.first().str.contains(NUMBER_PATTERNS[decimal])).then(plain.cast(pl.Float64, strict=False))
-    return cells.to_frame().select(number).to_series()
+def _parse_with_separators(cells: pl.Series, decimal: DecimalMark) -> pl.Series:
+    """Parse tidy cells that may have thousands separators. A cell that is no number under this mark becomes null."""
+    separator = "," if decimal == "point" else "."
+    without_separators = pl.first().str.replace_all(f"[{separator}]|{_OTHER_THOUSANDS_SEPARATORS}", "")
+    value = without_separators.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
+    is_number = pl.first().str.contains(NUMBER_PATTERNS[decimal])
+    return cells.to_frame().select(pl.when(is_number).then(value)).to_series()
 
 
-def _complaint(cell: str | float) -> str:
+def _number_fault(location: str, cell: str | float) -> Fault:
+    """Describe a cell that is not a number, or is too large."""
     if cell == UNCALCULATED_FORMULA:
-        return UNCALCULATED_HELP
+        return uncalculated_formula_fault(location)
+    cause = f"{location}: {quoted(cell)} is not a number of at most {LARGEST_QUANTITY:,.0f}."
     text = str(cell).strip()
-    remedy = (
-        f"or if it marks a missing value, pass {query_parameter('missing', text)}" if len(text) <= 60 else "or blank it"
-    )
-    return f"{quoted(cell)} is not a number of at most {LARGEST_QUANTITY:,.0f}. Correct it, {remedy}."
+    if len(text) > MAX_QUOTED_LENGTH:
+        return Fault(cause, "Correct it, or blank it.")
+    remedy = sentence("Correct it, or if it marks a missing value, ", pass_option("missing", text), ".")
+    return Fault(cause, remedy, field="missing")

@@ -1,13 +1,14 @@
-"""Any text file as UTF-8 with plain line ends."""
+"""Convert a text file in any encoding to UTF-8, with lines that end in a line feed."""
 
 import codecs
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 
-from app.errors import InvalidInputError
+from app.errors import Fault, InvalidInputError
 from app.formats.findings import Findings, quoted
 from app.formats.text import BLOCK_BYTES, TextFile, spool_to_temp_file
+from app.remedies import Wording, joined, pass_option, sentence
 
 # The UTF-32 marks come first, since one of them begins with a UTF-16 mark.
 BYTE_ORDER_MARKS = (
@@ -18,49 +19,79 @@ BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 REPLACEMENT_CHARACTER = "\ufffd"
-ENCODING_HELP = "has letters of an unknown code page. Save the file as UTF-8, or pass encoding, such as cp1251."
-# Codecs that Python has for other jobs than reading files.
+"""Stands for a letter that could not be decoded. A code or a record that contains it is refused."""
 NOT_FILE_ENCODINGS = {"idna", "punycode", "unicode-escape", "raw-unicode-escape", "undefined"}
-_OTHER_SCRIPT = re.compile(rb"[\x80-\x9f\xa1-\xff]{3}|[\xc2-\xc5][\x80-\xbf]")
+"""Codecs that Python has for other jobs than reading files."""
+_NOT_WESTERN_TEXT = re.compile(rb"[\x80-\x9f\xa1-\xff]{3}|[\xc2-\xc5][\x80-\xbf]")
+"""Three non-ASCII letters in a row, as in another script, or an accented letter in UTF-8."""
+_TRAILING_PADDING = (b"\x00", b"\x1a")
+"""NUL, and the end-of-file mark of DOS."""
 
 
 def as_utf8(text: TextFile, name: str, declared: str | None, findings: Findings, files: ExitStack) -> TextFile:
-    """`files` closes any that are made on the way."""
-    encoding = _marked_encoding(text.head(200)) or declared
+    """Return the text as UTF-8, without a byte order mark or trailing padding. Temporary files are added to `files`.
+
+    A byte order mark overrules the encoding that the user `declared`. With neither, text that is not UTF-8 is taken
+    for Windows-1252. Raises InvalidInputError if the file is not text, or cannot be decoded as marked or declared.
+    """
+    encoding = _evident_encoding(text) or declared
     if encoding is not None:
-        text = TextFile(spool_to_temp_file(_transcoded(text, name, encoding), files))
+        text = TextFile(spool_to_temp_file(_transcode(text, name, encoding), files))
     elif not _is_utf8(text):
-        text = TextFile(spool_to_temp_file(_from_code_page(text, findings), files))
-    while text.tail(1) in (b"\x00", b"\x1a"):
-        ending = text.tail(BLOCK_BYTES)
-        text = TextFile(text.file, text.size_bytes - len(ending) + len(ending.rstrip(b"\x00\x1a")))
+        text = TextFile(spool_to_temp_file(_transcode_unknown_code_page(text, findings), files))
+    text = _without_trailing_padding(text)
     if text.stats.has_nul:
-        raise InvalidInputError(f"{name or 'The file'} is not a text table. Save it as CSV.")
-    if b"\r\r\n" in (head := text.head(65536)):
+        raise InvalidInputError(f"{name or 'The file'} is not a text table.", "Save it as CSV.", type="unreadable_file")
+
+    head = text.head(65536)
+    if b"\r\r\n" in head:  # Windows line ends that were converted a second time.
         return TextFile(spool_to_temp_file(_without_doubled_returns(text.blocks()), files))
-    return (
-        text
-        if b"\n" in head
-        else TextFile(spool_to_temp_file((block.replace(b"\r", b"\n") for block in text.blocks()), files))
+    if b"\n" not in head:  # Any lines end in a carriage return alone, as on an old Mac.
+        return TextFile(spool_to_temp_file((block.replace(b"\r", b"\n") for block in text.blocks()), files))
+    return text
+
+
+def unknown_code_page_fault(subject: str) -> Fault:
+    """Describe a row or a cell that contains the `REPLACEMENT_CHARACTER`. `subject` begins the sentence."""
+    return Fault(
+        f"{subject} has letters of an unknown code page.",
+        sentence("Save the file as UTF-8, or ", pass_option("encoding"), ", such as cp1251."),
+        field="encoding",
     )
 
 
+def _without_trailing_padding(text: TextFile) -> TextFile:
+    while text.tail(1) in _TRAILING_PADDING:
+        ending = text.tail(BLOCK_BYTES)
+        padding_bytes = len(ending) - len(ending.rstrip(b"".join(_TRAILING_PADDING)))
+        text = TextFile(text.file, text.size_bytes - padding_bytes)
+    return text
+
+
 def _without_doubled_returns(blocks: Iterable[bytes]) -> Iterator[bytes]:
-    held = b""
+    """Replace each CR CR LF with a line feed, even where it spans two blocks."""
+    carried = b""
     for block in blocks:
-        plain = (held + block).replace(b"\r\r\n", b"\n")
-        held = b"\r\r" if plain.endswith(b"\r\r") else b"\r" if plain.endswith(b"\r") else b""
-        yield plain.removesuffix(held)
-    yield held
+        converted = (carried + block).replace(b"\r\r\n", b"\n")
+        if converted.endswith(b"\r\r"):
+            carried = b"\r\r"
+        elif converted.endswith(b"\r"):
+            carried = b"\r"
+        else:
+            carried = b""
+        yield converted.removesuffix(carried)
+    yield carried
 
 
-def _from_code_page(text: TextFile, findings: Findings) -> Iterator[bytes]:
-    """A code page cannot be told from a few letters. Western text has its accents apart, and other scripts in runs.
+def _transcode_unknown_code_page(text: TextFile, findings: Findings) -> Iterator[bytes]:
+    """Return the text's blocks as UTF-8, read as Windows-1252 if they look Western, with a warning.
 
-    Where it is in doubt, the letters are marked unreadable: a title does not matter, and a code is then refused.
+    Western text has its accents apart, while other scripts have their letters in runs. Which other code page it is
+    cannot be told from a few letters, so they all become the `REPLACEMENT_CHARACTER`. That is harmless in a title, and
+    in a code it causes a refusal.
     """
-    overlapping = text.blocks(overlap_bytes=2)
-    if any(not block.isascii() and _OTHER_SCRIPT.search(block) for block in overlapping):
+    overlapping_blocks = text.blocks(overlap_bytes=2)
+    if any(not block.isascii() and _NOT_WESTERN_TEXT.search(block) for block in overlapping_blocks):
         return (
             re.sub("[^\x00-\x7f\xa0]", REPLACEMENT_CHARACTER, block.decode("latin-1")).encode()
             for block in text.blocks()
@@ -69,13 +100,15 @@ def _from_code_page(text: TextFile, findings: Findings) -> Iterator[bytes]:
     return (block.decode("cp1252", errors="replace").encode() for block in text.blocks())
 
 
-def _marked_encoding(head: bytes) -> str | None:
+def _evident_encoding(text: TextFile) -> str | None:
+    """Return the encoding that the first bytes show, by a byte order mark or by UTF-16's zeros. Otherwise None."""
+    head = text.head(200)
     for mark, encoding in BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
-    # UTF-16 without a mark: every other byte of Latin text is zero.
-    for zeros, encoding in ((head[1::2], "utf-16-le"), (head[0::2], "utf-16-be")):
-        if zeros.count(0) > 0.8 * len(zeros):
+    # In UTF-16, every other byte of Latin text is zero.
+    for high_bytes, encoding in ((head[1::2], "utf-16-le"), (head[0::2], "utf-16-be")):
+        if high_bytes.count(0) > 0.8 * len(high_bytes):
             return encoding
     return None
 
@@ -91,22 +124,38 @@ def _is_utf8(text: TextFile) -> bool:
     return True
 
 
-def _transcoded(text: TextFile, name: str, encoding: str) -> Iterator[bytes]:
+def _transcode(text: TextFile, name: str, encoding: str) -> Iterator[bytes]:
+    """Yield the text as UTF-8, without byte order marks at its start. Refuse an unknown or a wrong encoding."""
     try:
-        if codecs.lookup(encoding).name in NOT_FILE_ENCODINGS:
-            raise LookupError(encoding)
-        "a".encode(encoding)  # It raises LookupError for a codec that is not of text, such as zlib.
-        if (plain := codecs.lookup(encoding).name) in ("utf-16", "utf-32") and not _marked_encoding(text.head(200)):
-            encoding_in_parts = f"{plain}-le"  # Read in parts, these codecs insist on a mark.
-        else:
-            encoding_in_parts = encoding
         has_begun = False
-        for part in codecs.iterdecode(text.blocks(), encoding_in_parts):
-            yield (kept := part if has_begun else part.lstrip("\ufeff")).encode()
-            has_begun |= bool(kept)
+        for decoded in codecs.iterdecode(text.blocks(), _incremental_codec(text, encoding)):
+            if not has_begun:
+                decoded = decoded.lstrip("\ufeff")
+                has_begun = bool(decoded)
+            yield decoded.encode()
     except LookupError:
-        raise InvalidInputError(f"encoding {quoted(encoding)} is not known. Give one such as cp1252.") from None
-    except UnicodeError:
+        subject = Wording(api="encoding", command="The encoding", console="The encoding")
         raise InvalidInputError(
-            f"{name or 'The file'} is not {encoding} text. Save it as CSV in UTF-8, or pass its encoding."
+            joined(subject, f" {quoted(encoding)} is not known."), "Give one such as cp1252.", field="encoding"
         ) from None
+    except UnicodeError:
+        give_encoding = Wording(
+            api="pass its encoding", command="pass its encoding with --encoding", console="fill in its “Encoding”"
+        )
+        raise InvalidInputError(
+            f"{name or 'The file'} is not {encoding} text.",
+            sentence("Save it as CSV in UTF-8, or ", give_encoding, "."),
+            type="unreadable_file",
+            field="encoding",
+        ) from None
+
+
+def _incremental_codec(text: TextFile, encoding: str) -> str:
+    """Return the codec with which to decode the text block by block. Raises LookupError if it is not one for files."""
+    canonical_name = codecs.lookup(encoding).name
+    if canonical_name in NOT_FILE_ENCODINGS:
+        raise LookupError(encoding)
+    "a".encode(encoding)  # This raises LookupError for a codec that is not of text, such as zlib.
+    if canonical_name in ("utf-16", "utf-32") and not _evident_encoding(text):
+        return f"{canonical_name}-le"  # Used block by block, these two codecs insist on a byte order mark.
+    return encoding

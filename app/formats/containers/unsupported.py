@@ -1,12 +1,18 @@
-"""Formats that we do not read. Naming one is more help than a complaint about its columns."""
+"""Recognise formats that Nodecast does not read. Naming the format is more help than a complaint about its columns."""
 
 import re
 
 from app.errors import InvalidInputError
+from app.remedies import Wording
 
 SAVE_AS_TABLE_HELP = "Save its table as CSV or xlsx."
 REPACK_HELP = "Unpack it, or pack it as zip or gzip."
 EXPORT_METERS_HELP = "Export it as a table with the columns interval_end and metered_kwh, and node or unit."
+_JSON_HELP = Wording(
+    api="Send typed rows to POST /v1/readings/{kind}, or save them as CSV.",
+    command="Save its rows as CSV.",
+    console="Save its rows as CSV.",
+)
 
 BINARY_SIGNATURES = (
     (rb"%PDF-", "a PDF", SAVE_AS_TABLE_HELP),
@@ -23,7 +29,8 @@ BINARY_SIGNATURES = (
     (rb"ARROW1", "an Arrow file", "Save it as Parquet."),
     (rb"(?s)PK\x03\x04.{26}mimetype.{0,40}opendocument", "an OpenDocument file", SAVE_AS_TABLE_HELP),
 )
-TEXT_SIGNATURES = (
+"""For each binary format: a pattern of its first bytes, what a message calls it, and the remedy."""
+TEXT_SIGNATURES: tuple[tuple[str, str, str | Wording], ...] = (
     (r'(?m)^"?100"?[,;\t|]"?NEM12\b', "NEM12 meter data", EXPORT_METERS_HELP),
     (r'(?m)^"?100"?[,;\t|]"?NEM13\b', "NEM13 meter data", EXPORT_METERS_HELP),
     (r"(?m)^200,\w{10},.*\n300,\d{8},", "NEM12 meter data", EXPORT_METERS_HELP),
@@ -35,22 +42,28 @@ TEXT_SIGNATURES = (
     (r"(?s)^<.*urn:iec62325", "an ENTSO-E market document", "Download the data as CSV."),
     (r"(?s)^<.*office:spreadsheet", "an XML Spreadsheet 2003 file", SAVE_AS_TABLE_HELP),
     (r"^\{\\rtf", "an RTF document", SAVE_AS_TABLE_HELP),
-    (r'^(\[\s*)?\{\s*"|^\[\s*\[', "JSON", "Send typed rows to POST /v1/readings/{kind}, or save them as CSV."),
+    (r'^(\[\s*)?\{\s*"|^\[\s*\[', "JSON", _JSON_HELP),
 )
+"""The same for formats of text. Each pattern is searched for in the first few kilobytes."""
 
 
-def unsupported_format_error(name: str, what: str, remedy: str) -> InvalidInputError:
-    return InvalidInputError(f"{name or 'The file'} is {what}, which Nodecast does not read. {remedy}")
+def unsupported_format_error(name: str, description: str, remedy: str | Wording) -> InvalidInputError:
+    """Return the refusal of a file in a format that is not read. `description` is a phrase such as "a PDF"."""
+    return InvalidInputError(
+        f"{name or 'The file'} is {description}, which Nodecast does not read.", remedy, type="unreadable_file"
+    )
 
 
 def refuse_unsupported_binary(name: str, head: bytes) -> None:
-    for pattern, what, remedy in BINARY_SIGNATURES:
+    """Raise InvalidInputError if a file's first bytes match one of the `BINARY_SIGNATURES`."""
+    for pattern, description, remedy in BINARY_SIGNATURES:
         if re.match(pattern, head):
-            raise unsupported_format_error(name, what, remedy)
+            raise unsupported_format_error(name, description, remedy)
 
 
 def refuse_unsupported_text(name: str, utf8: bytes) -> None:
+    """Raise InvalidInputError if the start of a text matches one of the `TEXT_SIGNATURES`."""
     head = utf8[:4096].decode(errors="ignore").lstrip()
-    for pattern, what, remedy in TEXT_SIGNATURES:
+    for pattern, description, remedy in TEXT_SIGNATURES:
         if re.search(pattern, head):
-            raise unsupported_format_error(name, what, remedy)
+            raise unsupported_format_error(name, description, remedy)

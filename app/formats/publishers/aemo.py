@@ -1,4 +1,4 @@
-"""AEMO's PRICE_AND_DEMAND files."""
+"""Read the monthly PRICE_AND_DEMAND files of AEMO, the Australian Energy Market Operator."""
 
 from datetime import datetime
 
@@ -17,9 +17,11 @@ MARKET_TIMEZONE = "Australia/Brisbane"
 """The NEM's clock in every region. It has no daylight saving."""
 REGIONS = (*CAP_PRESETS_MW, "TAS1")
 LAST_HALF_HOURLY_US = to_us(datetime(2021, 10, 1))
+"""The wall time at which the last half-hourly interval of these files ended. Later ones last five minutes."""
 
 
 def read_price_and_demand(sheet: Sheet) -> list[ExtractedTable] | None:
+    """Read each region's dispatch demand, or return None if the sheet is not a PRICE_AND_DEMAND file."""
     layout = Layout(
         FORMAT,
         READING_KINDS["demand"],
@@ -29,15 +31,16 @@ def read_price_and_demand(sheet: Sheet) -> list[ExtractedTable] | None:
         market_timezone=MARKET_TIMEZONE,
         date_order=sheet.options.date_order,
     )
-    extract = sheet.extract_publisher_table(COLUMNS, layout)
-    return [extract] if extract else None
+    extracted = sheet.extract_publisher_table(COLUMNS, layout)
+    return [extracted] if extracted else None
 
 
-def refuse_half_hourly(stack: RowStore) -> None:
-    early = stack.all_rows().load_where(lambda batch: batch.times["interval_end"].us <= LAST_HALF_HOURLY_US)
-    if len(early) and not (early.times["interval_end"].us % HALF_HOUR_US).any():
+def refuse_half_hourly(store: RowStore) -> None:
+    """Raise InvalidInputError if there are rows from before October 2021, and all of those end on a half hour."""
+    early_rows = store.all_rows().load_where(lambda batch: batch.times["interval_end"].us <= LAST_HALF_HOURLY_US)
+    if len(early_rows) and (early_rows.times["interval_end"].us % HALF_HOUR_US == 0).all():
         raise InvalidInputError(
-            f"{early.format_location(0)}: before October 2021, PRICE_AND_DEMAND files "
-            "hold half-hourly (30-minute) "
-            "averages, and demand must be five-minute. Import AEMO's DISPATCHREGIONSUM for those dates."
+            f"{early_rows.format_location(0)}: before October 2021, PRICE_AND_DEMAND files hold half-hourly "
+            "(30-minute) averages, and demand must be five-minute.",
+            "Import AEMO's DISPATCHREGIONSUM for those dates.",
         )

@@ -1,4 +1,4 @@
-"""NYISO's real-time actual load ("pal") files, whose zones are read as nodes."""
+"""Read the real-time actual load ("pal") files of NYISO, the New York system operator."""
 
 from dataclasses import replace
 
@@ -13,6 +13,10 @@ COLUMNS = {"timestamp": "Time Stamp", "zone": "Time Zone", "node": "Name", "load
 
 
 def read_load(sheet: Sheet) -> list[ExtractedTable] | None:
+    """Read each load zone as a node, or return None if the sheet is not NYISO's.
+
+    Rows whose times are off the five-minute grid are skipped and counted.
+    """
     layout = Layout(
         "nyiso_load",
         READING_KINDS["node_loads"],
@@ -22,9 +26,12 @@ def read_load(sheet: Sheet) -> list[ExtractedTable] | None:
         date_order=sheet.options.date_order or "mdy",
         skip_off_grid_minutes=5,
     )
-    if not (extract := sheet.extract_publisher_table(COLUMNS, layout)):
+    extracted = sheet.extract_publisher_table(COLUMNS, layout)
+    if extracted is None:
         return None
-    # Only EDT or EST tells the repeated autumn hour apart. A spreadsheet may have cut midnight down to its date.
-    stamp = pl.col("timestamp").str.strip_chars().str.replace(r"^([^:]+)$", "${1} 00:00")
-    stamp = stamp + " " + pl.col("zone").fill_null("")
-    return [replace(extract, chunks=(cells.with_columns(timestamp=stamp) for cells in extract.chunks))]
+    # A spreadsheet may have cut midnight down to its date.
+    wall_time = pl.col("timestamp").str.strip_chars().str.replace(r"^([^:]+)$", "${1} 00:00")
+    # Only EDT or EST tells the two passes of the repeated autumn hour apart.
+    timestamp = wall_time + " " + pl.col("zone").fill_null("")
+    chunks = (chunk.with_columns(timestamp=timestamp) for chunk in extracted.chunks)
+    return [replace(extracted, chunks=chunks)]

@@ -1,4 +1,8 @@
-"""The WESM's reports on all of its resources: registered capacities, dispatch instructions and outage schedules."""
+"""Read the WESM's reports on all its resources: registered capacities, dispatch instructions and outage schedules.
+
+Each reader returns the report's rows as `Records`, whose items are dictionaries by role, with times on the market
+clock. `app.services.readings.ingest.market_reports` turns them into changes of capacity and into exclusions.
+"""
 
 import re
 from collections.abc import Mapping
@@ -10,6 +14,7 @@ import numpy as np
 import polars as pl
 
 from app.calc.base.clock import DAY_US, MarketClock, to_date
+from app.errors import Fault
 from app.formats.cells.date_text import parse_date_us
 from app.formats.cells.times import distinct_date_texts, parse_times
 from app.formats.containers.delimited import DelimitedTable
@@ -23,7 +28,9 @@ from app.formats.tables.sheet import Sheet
 from app.schemas.base.kinds import RECORD_KINDS
 from app.schemas.readings.imports import DateOrder
 
-CAPACITIES_FORMAT, INSTRUCTIONS_FORMAT, OUTAGES_FORMAT = "wesm_capacities", "wesm_dispatch_instructions", "wesm_outages"
+CAPACITIES_FORMAT = "wesm_capacities"
+INSTRUCTIONS_FORMAT = "wesm_dispatch_instructions"
+OUTAGES_FORMAT = "wesm_outages"
 REPORT_FORMATS = (CAPACITIES_FORMAT, INSTRUCTIONS_FORMAT, OUTAGES_FORMAT)
 CAPACITY_COLUMNS = {
     "date": "TRADING_DAY_ID",
@@ -45,117 +52,156 @@ OUTAGE_COLUMNS = {
     "status": "STATUS",
 }
 MARKET_CLOCK = MarketClock(MARKET_TIMEZONE)
+_BLANK_TIME_HELP = "A spreadsheet can join this report's cells: send the download itself."
 
 
 def read_capacities(sheet: Sheet) -> list[Records] | None:
-    if (columns := sheet.find_columns(CAPACITY_COLUMNS)) is None:
+    """Read a CAPEG report's capacity of each active resource on each day, or return None if the sheet is not one."""
+    columns = sheet.find_columns(CAPACITY_COLUMNS)
+    if columns is None:
         return None
-    # Below a heading of their own, inactive resources are listed in other columns.
-    body = read_all_rows(sheet.table, sheet.header_index, sheet.findings)
-    heading = body.filter(pl.any_horizontal(pl.exclude("row").str.contains("^\\s*RESOURCE_INACTIVE")))["row"].min()
-    cells = sheet.read_frame(columns, numeric=["installed_capacity_mw"], key="date")
-    if heading is not None:
-        is_inactive = (pl.col("row") >= heading) & pl.col("installed_capacity_mw").is_null()
-        sheet.findings.count_skipped("inactive", cells.filter(is_inactive).height)
-        cells = cells.filter(~is_inactive)
-    items = _items(sheet, cells, columns, ["date"])
+    # Below a heading of their own, inactive resources are listed in other columns, and so seem to have no capacity.
+    all_rows = read_all_rows(sheet.table, sheet.header_index, sheet.findings)
+    is_heading = pl.any_horizontal(pl.exclude("row").str.contains(r"^\s*RESOURCE_INACTIVE"))
+    heading_row = all_rows.filter(is_heading)["row"].min()
+    rows = sheet.read_frame(columns, numeric=["installed_capacity_mw"], key="date")
+    if heading_row is not None:
+        is_inactive = (pl.col("row") >= heading_row) & pl.col("installed_capacity_mw").is_null()
+        sheet.findings.count_skipped("inactive", rows.filter(is_inactive).height)
+        rows = rows.filter(~is_inactive)
+    items = _parse_items(sheet, rows, columns, ["date"])
     for item in items:
         item["date"] = item["date"].date()
-    return [_records(sheet, CAPACITIES_FORMAT, "units", CAPACITY_COLUMNS, items)]
+    return [_make_records(sheet, CAPACITIES_FORMAT, "units", CAPACITY_COLUMNS, items)]
 
 
 def read_instructions(sheet: Sheet) -> list[Records] | None:
-    if (columns := sheet.find_columns(INSTRUCTION_COLUMNS)) is None:
+    """Read a dispatch instruction report, or return None if the sheet is not one.
+
+    Each item also gets `report_start` and `report_end`: the midnights around all the days of its title and its rows.
+    """
+    columns = sheet.find_columns(INSTRUCTION_COLUMNS)
+    if columns is None:
         return None
     if isinstance(sheet.table, DelimitedTable):
-        sheet = replace(
-            sheet, table=split_with_loose_quotes(sheet.table, sheet.header_index, columns["timestamp"].index)
-        )
-    for role in ("mw_from", "mw_to", "remarks"):
-        columns |= sheet.find_columns({role: role}) or {}
-    cells = sheet.read_frame(columns, numeric=[], key="timestamp")
-    stated = _stated_days(sheet)
-    items = _items(sheet, cells, columns, ["timestamp"], _order_within(stated, cells["timestamp"]) if stated else None)
-    days = [*(stated or ()), *(item["timestamp"].replace(hour=0, minute=0, second=0, microsecond=0) for item in items)]
-    for item in items:
-        item |= {"report_start": min(days), "report_end": max(days) + timedelta(days=1)}
-    return [_records(sheet, INSTRUCTIONS_FORMAT, "exclusions", INSTRUCTION_COLUMNS, items)]
+        table = split_with_loose_quotes(sheet.table, sheet.header_index, columns["timestamp"].index)
+        sheet = replace(sheet, table=table)
+    for optional_role in ("mw_from", "mw_to", "remarks"):
+        columns |= sheet.find_columns({optional_role: optional_role}) or {}
+    rows = sheet.read_frame(columns, numeric=[], key="timestamp")
+
+    title_days = _days_in_title(sheet)
+    date_order = _date_order_within(title_days, rows["timestamp"]) if title_days else None
+    items = _parse_items(sheet, rows, columns, ["timestamp"], date_order)
+    if items:
+        row_days = [item["timestamp"].replace(hour=0, minute=0, second=0, microsecond=0) for item in items]
+        days = title_days + row_days
+        report_period = {"report_start": min(days), "report_end": max(days) + timedelta(days=1)}
+        for item in items:
+            item |= report_period
+    return [_make_records(sheet, INSTRUCTIONS_FORMAT, "exclusions", INSTRUCTION_COLUMNS, items)]
 
 
-def _stated_days(sheet: Sheet) -> list[datetime] | None:
-    """The midnights of the first and the last day in the title: 11Apr2026-17Apr2026."""
+def _days_in_title(sheet: Sheet) -> list[datetime]:
+    """Return the midnights of the first and the last day of a title such as 11Apr2026-17Apr2026, or an empty list."""
     for note in sheet.notes:
         days_us = [parse_date_us(text, "dmy") for text in re.findall(r"\d\d? ?[A-Za-z]{3,9} ?\d{4}", note)]
         if len(days_us) == 2 and None not in days_us:
-            return [
-                MARKET_CLOCK.to_local(MARKET_CLOCK.midnight_us(to_date((day_us or 0) // DAY_US))) for day_us in days_us
-            ]
-    return None
+            days = [to_date(day_us // DAY_US) for day_us in days_us if day_us is not None]
+            return [MARKET_CLOCK.to_local(MARKET_CLOCK.midnight_us(day)) for day in days]
+    return []
 
 
-def _order_within(days: list[datetime], times: pl.Series) -> DateOrder | None:
+def _date_order_within(title_days: list[datetime], times: pl.Series) -> DateOrder | None:
+    """Return the order, trying month first before day first, that puts every time within the title's days, or None."""
+    first_day, last_day = title_days
+    date_texts = distinct_date_texts([times])
     orders: tuple[DateOrder, ...] = ("mdy", "dmy")
     for order in orders:
-        found = (to_date((parse_date_us(text, order) or 0) // DAY_US) for text in distinct_date_texts([times]))
-        if all(days[0].date() <= day <= days[1].date() for day in found):
+        # A text that is no date in this order counts as 1970, which is outside any report.
+        days = (to_date((parse_date_us(text, order) or 0) // DAY_US) for text in date_texts)
+        if all(first_day.date() <= day <= last_day.date() for day in days):
             return order
     return None
 
 
 def read_outages(sheet: Sheet) -> list[Records] | None:
-    if (columns := sheet.find_columns(OUTAGE_COLUMNS)) is None:
+    """Read an RTDOS outage schedule, or return None if the sheet is not one.
+
+    Every dispatch run repeats the outages in force, so only the last run's row is kept for each unit, start and end.
+    Each item also gets `report_start` and `report_end`: the times of the file's first and last runs.
+    """
+    columns = sheet.find_columns(OUTAGE_COLUMNS)
+    if columns is None:
         return None
-    listed = _items(sheet, sheet.read_frame(columns, numeric=[], key="run_at"), columns, ["run_at", "start", "end"])
-    runs = [item["run_at"] for item in listed] or [None]
-    of_file = {"report_start": min(runs), "report_end": max(runs)}
-    # Every run repeats the outages in force, so only the last to list each is kept.
+    rows = sheet.read_frame(columns, numeric=[], key="run_at")
+    items = _parse_items(sheet, rows, columns, ["run_at", "start", "end"])
+    run_times = [item["run_at"] for item in items]
+    report_period = {"report_start": min(run_times, default=None), "report_end": max(run_times, default=None)}
     outages: dict[tuple[object, ...], dict[str, Any]] = {}
-    for item in sorted(listed, key=lambda item: item["run_at"]):
+    for item in sorted(items, key=lambda item: item["run_at"]):
         if normalize_name(item["status"]) != "out":
             sheet.findings.count_skipped("not_an_outage", 1)
         elif item["end"] <= item["start"]:
             sheet.findings.count_skipped("ends_before_it_starts", 1)
         else:
-            sheet.findings.count_skipped("duplicate", (key := (item["unit"], item["start"], item["end"])) in outages)
-            outages[key] = item | of_file
-    return [_records(sheet, OUTAGES_FORMAT, "exclusions", OUTAGE_COLUMNS, list(outages.values()))]
+            key = (item["unit"], item["start"], item["end"])
+            if key in outages:
+                sheet.findings.count_skipped("duplicate", 1)
+            outages[key] = item | report_period
+    return [_make_records(sheet, OUTAGES_FORMAT, "exclusions", OUTAGE_COLUMNS, list(outages.values()))]
 
 
-def _items(
-    sheet: Sheet, cells: pl.DataFrame, columns: Mapping[str, Header], times: list[str], order: DateOrder | None = None
+def _parse_items(
+    sheet: Sheet,
+    rows: pl.DataFrame,
+    columns: Mapping[str, Header],
+    time_roles: list[str],
+    date_order: DateOrder | None = None,
 ) -> list[dict[str, Any]]:
-    """The rows that have no fault, with their text tidied and their `times` on the market's clock."""
-    tidy = pl.col(pl.String).str.replace_all(r"[\s\p{Cc}]+", " ").str.strip_chars().fill_null("")
-    cells = cells.with_columns(tidy)
-    written = pl.concat([cells[role] for role in times])
-    parsed = parse_times(written, sheet.options.date_order or order or sheet.infer_date_order([written], "mdy"))
-    instants_us = np.where(parsed.has_offset, parsed.us, MARKET_CLOCK.resolve_wall_times_us(parsed.us)[0])
-    moments = {
-        instant_us: MARKET_CLOCK.to_local(instant_us) for instant_us in np.unique(instants_us[parsed.valid]).tolist()
-    }
+    """Return the rows as dictionaries, with tidy text and with times on the market clock.
+
+    A row with an invalid time or without a unit is left out, and adds a fault.
+    """
+    single_spaced = pl.col(pl.String).str.replace_all(r"[\s\p{Cc}]+", " ")
+    rows = rows.with_columns(single_spaced.str.strip_chars().fill_null(""))
+    # The columns of times are parsed end to end, so that a date in one can settle the order of all.
+    time_texts = pl.concat([rows[role] for role in time_roles])
+    date_order = sheet.options.date_order or date_order or sheet.infer_date_order([time_texts], "mdy")
+    times = parse_times(time_texts, date_order)
+    instants_us = np.where(times.has_offset, times.us, MARKET_CLOCK.resolve_wall_times_us(times.us)[0])
+    distinct_instants_us = np.unique(instants_us[times.valid]).tolist()
+    local_times = {instant_us: MARKET_CLOCK.to_local(instant_us) for instant_us in distinct_instants_us}
+
     items = []
-    for row, item in enumerate(cells.to_dicts()):
-        places = {role: number * cells.height + row for number, role in enumerate(times)}
-        if role := next((role for role, k in places.items() if not parsed.valid[k]), None):
-            where = format_location(sheet.table.name, item["row"], columns[role].text)
-            remedy = (
-                TIME_HELP if item[role] else "A spreadsheet can join this report's cells: send the download itself."
-            )
-            sheet.findings.add_fault(f"{where}: {quoted(item[role])} is not a time. {remedy}")
+    for row_index, item in enumerate(rows.to_dicts()):
+        positions = {role: role_index * rows.height + row_index for role_index, role in enumerate(time_roles)}
+        invalid_roles = [role for role, position in positions.items() if not times.valid[position]]
+        if invalid_roles:
+            role = invalid_roles[0]
+            location = format_location(sheet.table.name, item["row"], columns[role].text)
+            remedy = TIME_HELP if item[role] else _BLANK_TIME_HELP
+            sheet.findings.add_fault(Fault(f"{location}: {quoted(item[role])} is not a time.", remedy))
         elif not item["unit"]:
-            where = format_location(sheet.table.name, item["row"], columns["unit"].text)
-            sheet.findings.add_fault(f"{where}: the cell is blank. Name the resource.")
+            location = format_location(sheet.table.name, item["row"], columns["unit"].text)
+            sheet.findings.add_fault(Fault(f"{location}: the cell is blank.", "Name the resource.", "required"))
         else:
-            items.append(item | {role: moments[int(instants_us[k])] for role, k in places.items()})
+            item_times = {role: local_times[int(instants_us[position])] for role, position in positions.items()}
+            items.append(item | item_times)
     return items
 
 
-def _records(
-    sheet: Sheet, file_format: str, kind: str, names: Mapping[str, str], items: list[dict[str, Any]]
+def _make_records(
+    sheet: Sheet, file_format: str, kind: str, header_by_role: Mapping[str, str], items: list[dict[str, Any]]
 ) -> Records:
+    """Return the items as records: only one unit's, if the user named one. Warn if a CSV report has no EOF line."""
     if sheet.table.format == "csv" and not any("EOF" in cells[:1] for cells in sheet.table.tail):
         sheet.findings.warn(f"{sheet.title} lacks its last line, EOF. If the download was cut short, fetch it again.")
-    wanted = [item for item in items if sheet.options.unit in (None, item["unit"])]
-    sheet.findings.count_skipped("other_unit", len(items) - len(wanted))
-    places = [format_location(sheet.table.name, item.pop("row")) for item in wanted]
-    return Records(file_format, RECORD_KINDS[kind], {name: role for role, name in names.items()}, places, wanted)
+    wanted_items = [item for item in items if sheet.options.unit in (None, item["unit"])]
+    sheet.findings.count_skipped("other_unit", len(items) - len(wanted_items))
+    locations = []
+    for item in wanted_items:
+        row_number = item.pop("row")
+        locations.append(format_location(sheet.table.name, row_number))
+    column_meanings = {header: role for role, header in header_by_role.items()}
+    return Records(file_format, RECORD_KINDS[kind], column_meanings, locations, wanted_items)

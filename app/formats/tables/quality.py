@@ -1,10 +1,13 @@
-"""Columns that say how far the values beside them can be trusted."""
+"""Find the columns of quality flags in a table, and blank the values that they mark as bad.
+
+A flag is good, bad or doubtful. A bad value is read as blank, with a warning. A doubtful one, whose flag is not
+recognised, is stored with a warning.
+"""
 
 import re
-from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
-from functools import reduce
+from typing import Literal
 
 import polars as pl
 
@@ -15,128 +18,198 @@ from app.formats.tables.headers import Header, MatchConfidence, code_in_header, 
 from app.formats.tables.sheet import Sheet
 from app.remedies import query_parameter
 
-_NAME = re.compile(
-    r"(?:data|value)?(?:quality|status|flag|validity|qc|qual)(?:flags?|codes?|status|method)?\d*$|^(?:is)?(?:valid|good|ok)$"
+STAND_IN_COLUMN = "stand_in"
+"""The column in which Nodecast's own exports name the fields of a row that are not real values."""
+
+_FLAG_HEADER = re.compile(
+    r"(?:data|value)?(?:quality|status|flag|validity|qc|qual)(?:flags?|codes?|status|method)?\d*$"
+    r"|^(?:is)?(?:valid|good|ok)$"
 )
-_OF_THE_CALENDAR = re.compile(r"dst|repeat|daylight|holiday|weekend|peak")
-_BAD = (
+"""The end of a flag column's normalised name. Anything before it may name the column that the flags are about."""
+_CALENDAR_HEADER = re.compile(r"dst|repeat|daylight|holiday|weekend|peak")
+"""Marks a column such as "DST flag", which is about the time and not about the values."""
+_BAD_FLAG = (
     r"bad|invalid|not ?valid|fail|error|fault|missing|no ?data|\bnull\b|time ?out|not ?connected|comm.*los[st]|rejected"
 )
-_GOOD = r"^(|-|good.*|ok|valid|validated|actual|a|normal|measured|final|verified|true|yes|y|192|216|none|no ?errors?)$"
-STAND_IN_COLUMN = "stand_in"
-"""Our own exports name there the fields of a row that are not real values."""
+_GOOD_FLAG = (
+    r"^(|-|good.*|ok|valid|validated|actual|a|normal|measured|final|verified|true|yes|y|192|216|none|no ?errors?)$"
+)
+_MAX_EXAMPLES = 4
+
+_Quality = Literal["good", "doubtful", "bad"]
+_QUALITY_BY_OPC_UA_SEVERITY: tuple[_Quality, ...] = ("good", "doubtful", "bad", "bad")
 
 
 def find_quality_columns(sheet: Sheet) -> list[Header]:
-    return [header for header in sheet.headers if not header.is_ignored and _is_quality(sheet, header)]
+    """Return the columns that hold quality flags, judging by their names and their first cells."""
+    return [header for header in sheet.headers if not header.is_ignored and _is_quality_column(sheet, header)]
 
 
-def _is_quality(sheet: Sheet, header: Header) -> bool:
+def _is_quality_column(sheet: Sheet, header: Header) -> bool:
     if header.stem or header.confidence == MatchConfidence.RENAMED:
         return header.stem == "quality"
-    if not (name := _NAME.search(normalize_name(header.text))):
-        return _holds_verdicts(sheet.first_cells(header))
-    if _OF_THE_CALENDAR.search(normalize_name(header.text)):
+    name = normalize_name(header.text)
+    match = _FLAG_HEADER.search(name)
+    if not match:
+        # Unless it has a Good, the column may be a node's, with Bad where its numbers should be.
+        cells = sheet.first_cells(header)
+        return "good" in map(str.lower, cells) and not _has_number(cells)
+    if _CALENDAR_HEADER.search(name):
         return False
-    # In a wide table a node could have such a name, but it would hold numbers.
-    return (
-        ("qual" in name[0] and not name.start())
-        or "quality" in name[0]
-        or not any(re.match(r"[-+]?\d", cell) for cell in sheet.first_cells(header))
-    )
+    is_whole_name = match.start() == 0
+    if "quality" in match[0] or ("qual" in match[0] and is_whole_name):
+        return True
+    # In a wide table a node could have a name such as "Status", but its column would hold numbers.
+    return not _has_number(sheet.first_cells(header))
 
 
-def _holds_verdicts(cells: list[str]) -> bool:
-    """Without a Good in sight, the column may be a node's, with Bad where its numbers should be."""
-    return "good" in map(str.lower, cells) and not any(re.match(r"[-+]?\d", cell) for cell in cells)
+def _has_number(cells: list[str]) -> bool:
+    return any(re.match(r"[-+]?\d", cell) for cell in cells)
+
+
+def blank_stand_ins(chunks: Iterable[pl.DataFrame], value_names: Iterable[str]) -> Iterable[pl.DataFrame]:
+    """Blank each value whose field its row names in the `STAND_IN_COLUMN`, so that it is not stored as a real one."""
+    stand_ins = pl.col(STAND_IN_COLUMN).fill_null("")
+    real_values = [pl.when(~stand_ins.str.contains(name, literal=True)).then(name).alias(name) for name in value_names]
+    return (chunk.with_columns(real_values) for chunk in chunks)
 
 
 def blank_bad_values(
-    sheet: Sheet, pieces: Iterable[pl.DataFrame], flags: dict[str, Header], values: dict[str, Header]
+    sheet: Sheet, chunks: Iterable[pl.DataFrame], flags: dict[str, Header], values: dict[str, Header]
 ) -> Iterable[pl.DataFrame]:
-    """Blank the values that are flagged bad. The keys of `flags` and of `values` are columns of the pieces."""
+    """Blank the values that are flagged bad, and warn after the last chunk. Both dictionaries are by chunk column.
+
+    What a flag means can depend on the other flags in its column, so any flags make this read all the chunks at once.
+    """
     if not flags:
-        return pieces
-    held, words = BufferedChunks(pieces), {name: dict[str, None]() for name in flags}
-    for piece in held:
-        for name, found in words.items():
-            found |= dict.fromkeys(piece[name].unique().str.strip_chars().fill_null(""))
-    judges = [_Judge(n, h, _judged(h, flags, values), _meanings(words[n], h)) for n, h in flags.items()]
+        return chunks
+    buffered = BufferedChunks(chunks)
+    words_by_column = {name: set[str]() for name in flags}
+    for chunk in buffered:
+        for name, words in words_by_column.items():
+            words.update(chunk[name].unique().str.strip_chars().fill_null(""))
+    flag_columns = [
+        _FlagColumn(name, header, _flagged_columns(header, flags, values), _classify(words_by_column[name], header))
+        for name, header in flags.items()
+    ]
 
-    def judged() -> Iterator[pl.DataFrame]:
-        for cells in held:
-            yield reduce(lambda kept, judge: judge.blank_bad_values(kept), judges, cells)
-        for judge in judges:
-            judge.report(sheet.findings)
+    def blanked_chunks() -> Iterator[pl.DataFrame]:
+        for chunk in buffered:
+            for flag_column in flag_columns:
+                chunk = flag_column.blank_bad_values(chunk)
+            yield chunk
+        for flag_column in flag_columns:
+            flag_column.report(sheet.findings)
 
-    return judged()
+    return blanked_chunks()
 
 
 @dataclass
-class _Judge:
-    """One column of flags."""
+class _FlaggedRows:
+    """The rows that have a value and one quality of flag, so far."""
+
+    count: int = 0
+    first_row: int | None = None
+    words: dict[str, None] = field(default_factory=dict)
+    """Their first distinct flags, as an ordered set."""
+
+    def add(self, words: pl.Series, row_numbers: pl.Series) -> None:
+        """Tally one chunk's flagged rows, of which there must be at least one."""
+        self.words |= dict.fromkeys(words.unique(maintain_order=True).head(_MAX_EXAMPLES))
+        self.count += len(row_numbers)
+        if self.first_row is None:
+            self.first_row = row_numbers[0]
+
+    def describe(self) -> str:
+        """Return a phrase for a warning, such as "'Bad' in 3 rows, from row 7"."""
+        examples = join_names(map(quoted, list(self.words)[:_MAX_EXAMPLES]))
+        return f"{examples} in {self.count:,} rows, from row {self.first_row}"
+
+
+@dataclass
+class _FlagColumn:
+    """One column of flags, with the values that it is about and a tally of what it has flagged."""
 
     name: str
     header: Header
     value_columns: list[str]
-    meanings: dict[str, str]
-    counts: Counter[str] = field(default_factory=Counter)
-    first_rows: dict[str, int] = field(default_factory=dict)
-    words_by_meaning: dict[str, dict[str, None]] = field(default_factory=lambda: {"bad": {}, "doubtful": {}})
+    quality_by_word: dict[str, _Quality]
+    bad: _FlaggedRows = field(default_factory=_FlaggedRows)
+    doubtful: _FlaggedRows = field(default_factory=_FlaggedRows)
 
-    def blank_bad_values(self, cells: pl.DataFrame) -> pl.DataFrame:
-        words = cells[self.name].str.strip_chars().fill_null("")
-        has_value = cells.select(
-            pl.any_horizontal(pl.lit(False), *(pl.col(n).is_not_null() for n in self.value_columns))
-        ).to_series()
-        for meaning, said in self.words_by_meaning.items():
-            chosen = words.is_in([word for word, found in self.meanings.items() if found == meaning]) & has_value
-            if not chosen.any():
-                continue
-            said |= dict.fromkeys(words.filter(chosen).unique(maintain_order=True).head(4))
-            self.counts[meaning] += int(chosen.sum())
-            self.first_rows.setdefault(meaning, cells["row"].filter(chosen)[0])
-            if meaning == "bad":
-                cells = cells.with_columns(pl.when(~chosen).then(n).alias(n) for n in self.value_columns)
-        return cells
+    def blank_bad_values(self, chunk: pl.DataFrame) -> pl.DataFrame:
+        """Return the chunk with its bad values blanked, and tally its bad and doubtful rows that had a value."""
+        words = chunk[self.name].str.strip_chars().fill_null("")
+        is_filled = (pl.col(name).is_not_null() for name in self.value_columns)
+        has_value = chunk.select(pl.any_horizontal(pl.lit(False), *is_filled)).to_series()
+
+        is_doubtful = words.is_in(self._words_meaning("doubtful")) & has_value
+        if is_doubtful.any():
+            self.doubtful.add(words.filter(is_doubtful), chunk["row"].filter(is_doubtful))
+        is_bad = words.is_in(self._words_meaning("bad")) & has_value
+        if not is_bad.any():
+            return chunk
+        self.bad.add(words.filter(is_bad), chunk["row"].filter(is_bad))
+        return chunk.with_columns(pl.when(~is_bad).then(name).alias(name) for name in self.value_columns)
+
+    def _words_meaning(self, wanted: _Quality) -> list[str]:
+        return [word for word, quality in self.quality_by_word.items() if quality == wanted]
 
     def report(self, findings: Findings) -> None:
-        for meaning in (meaning for meaning in self.words_by_meaning if self.counts[meaning]):
-            said = join_names(map(quoted, list(self.words_by_meaning[meaning])[:4]))
-            rows = f"{self.counts[meaning]:,} rows, from row {self.first_rows[meaning]}"
-            if meaning == "doubtful":
-                findings.warn(f"Column {quoted(self.header.text)} says {said} in {rows}. Their values were stored.")
-            else:
-                findings.warn(
-                    f"Column {quoted(self.header.text)} says {said} in {rows}, so their values were read as blank. "
-                    f"To store them all the same, pass {query_parameter('column', f'{self.header.text}:')}."
-                )
+        """Warn of the values that were blanked, and of those that were stored despite a doubtful flag."""
+        column = f"Column {quoted(self.header.text)}"
+        if self.bad.count:
+            ignore_flags = query_parameter("column", f"{self.header.text}:")
+            findings.warn(
+                f"{column} says {self.bad.describe()}, so their values were read as blank. "
+                f"To store them all the same, pass {ignore_flags}."
+            )
+        if self.doubtful.count:
+            findings.warn(f"{column} says {self.doubtful.describe()}. Their values were stored.")
 
 
-def _judged(flag: Header, flags: dict[str, Header], values: dict[str, Header]) -> list[str]:
-    """The columns that a flag is about: the one that it names, or the one before it if several have one, or all."""
-    subject = _NAME.sub("", normalize_name(flag.text))
-    names = {name: {normalize_name(h.text), normalize_name(code_in_header(h)), h.stem} for name, h in values.items()}
-    if named := [name for name, known in names.items() if subject in known]:
-        return named
-    before = [name for name, header in values.items() if header.index < flag.index]
-    first_flag = min(header.index for header in flags.values())
-    if before and len(flags) > 1 and any(header.index > first_flag for header in values.values()):
-        return [max(before, key=lambda name: values[name].index)]
+def _flagged_columns(flag: Header, flags: dict[str, Header], values: dict[str, Header]) -> list[str]:
+    """Return the columns of values that a flag is about.
+
+    That is the column that it names, as "A quality" does. Otherwise, if several flags stand among the values, it is the
+    nearest column before the flag. Otherwise it is all of them.
+    """
+    subject = _FLAG_HEADER.sub("", normalize_name(flag.text))
+    named_columns = [
+        name
+        for name, header in values.items()
+        if subject in (normalize_name(header.text), normalize_name(code_in_header(header)), header.stem)
+    ]
+    if named_columns:
+        return named_columns
+    columns_before = [name for name, header in values.items() if header.index < flag.index]
+    first_flag_index = min(header.index for header in flags.values())
+    are_interleaved = len(flags) > 1 and any(header.index > first_flag_index for header in values.values())
+    if columns_before and are_interleaved:
+        return [max(columns_before, key=lambda name: values[name].index)]
     return list(values)
 
 
-def _meanings(words: Collection[str], header: Header) -> dict[str, str]:
-    # OPC's codes are bad below 64, and good from 192. Without a 192 in sight, 0 may as well mean "no flag".
-    is_opc, asks_if_valid = "192" in words, normalize_name(header.text).removeprefix("is") in ("valid", "good", "ok")
+def _classify(words: Collection[str], header: Header) -> dict[str, _Quality]:
+    """Return the quality that each of a column's distinct flags means."""
+    # OPC's codes are bad below 64, and good from 192. In a column without a 192, 0 may as well mean "no flag".
+    is_opc = "192" in words
+    asks_if_valid = normalize_name(header.text).removeprefix("is") in ("valid", "good", "ok")
+    return {word: _quality_of(word.lower(), is_opc=is_opc, asks_if_valid=asks_if_valid) for word in words}
 
-    def meaning(word: str) -> str:
-        if re.fullmatch(r"0x[0-9a-f]{8}", word):  # OPC UA's status code, whose top two bits are its severity.
-            return ("good", "doubtful", "bad", "bad")[int(word, 16) >> 30]
-        if re.match(_GOOD, word) or word == ("1" if asks_if_valid else "" if is_opc else "0"):
+
+def _quality_of(word: str, *, is_opc: bool, asks_if_valid: bool) -> _Quality:
+    """Interpret a flag in lower case. `asks_if_valid` is for a column such as "Is valid", whose flags are yes or no."""
+    if re.fullmatch(r"0x[0-9a-f]{8}", word):  # OPC UA's status code, whose top two bits are its severity.
+        return _QUALITY_BY_OPC_UA_SEVERITY[int(word, 16) >> 30]
+    if re.match(_GOOD_FLAG, word):
+        return "good"
+    if asks_if_valid:
+        if word == "1":
             return "good"
-        is_denied = asks_if_valid and word in ("0", "false", "no", "n")
-        is_bad_code = is_opc and word.isascii() and word.isdigit() and len(word) < 3 and int(word) < 64
-        return "bad" if re.search(_BAD, word) or is_denied or is_bad_code else "doubtful"
-
-    return {word: meaning(word.lower()) for word in words}
+        if word in ("0", "false", "no", "n"):
+            return "bad"
+    elif word == "0" and not is_opc:
+        return "good"
+    is_bad_opc_code = is_opc and word.isascii() and word.isdigit() and len(word) < 3 and int(word) < 64
+    return "bad" if is_bad_opc_code or re.search(_BAD_FLAG, word) else "doubtful"

@@ -1,4 +1,8 @@
-"""More typed rows than should be in memory at once: all that share a layout, and those of one owner."""
+"""Hold more readings than should be in memory at once, and load them a batch at a time.
+
+A `RowStore` has all of an upload's rows that share a layout. Within each chunk they are grouped by owner, and a
+*segment* is one owner's range of rows in one chunk. `LazyRows` is a selection of segments, usually one owner's.
+"""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -15,200 +19,255 @@ from app.formats.findings import MAX_FAULTS_PER_CHECK
 from app.formats.tables.batch import Batch, CodeColumn
 
 ROWS_PER_BATCH = 250_000
-SEGMENT_DTYPE = np.dtype([("owner", np.int32), ("piece", np.int32), ("start", np.int32), ("end", np.int32)])
-"""A stretch of one piece whose rows have one owner."""
+"""About how many rows are loaded at once. A segment is never split, so a batch can be larger."""
+SEGMENT_DTYPE = np.dtype([("owner", np.int32), ("chunk", np.int32), ("start", np.int32), ("end", np.int32)])
+"""The index of a segment's owner and of its chunk, and its rows in that chunk, from `start` up to `end`."""
 Segments = NDArray[np.void]
+"""An array of `SEGMENT_DTYPE`."""
 
 
 @dataclass(frozen=True)
 class LazyRows:
-    """One owner's. They come a bounded number at a time, in which each node's are in the file's order."""
+    """Rows that are loaded afresh, a batch at a time, whenever they are iterated.
+
+    Each node's rows come in the file's order. The methods about nodes need a kind of reading that has nodes.
+    """
 
     empty_batch: Batch
-    """It has no rows, but all else."""
+    """A batch without rows, which gives the layout and the names of the codes."""
     loaders: Sequence[Callable[[], Batch]]
     max_row_count: int
-    """There may be fewer, if some have been left out."""
+    """The number of rows before `map_batches` left any out."""
 
     def __iter__(self) -> Iterator[Batch]:
         for load in self.loaders:
             yield load()
 
     def map_batches(self, change: Callable[[Batch], Batch]) -> "LazyRows":
-        """The change is made each time that they are read."""
-        loaders = [partial(_changed, change, load) for load in self.loaders]
+        """Return these rows with a change that is applied to each batch, every time that it is loaded."""
+        loaders = [partial(_load_and_change, load, change) for load in self.loaders]
         return LazyRows(change(self.empty_batch), loaders, self.max_row_count)
 
     def load_all(self) -> Batch:
+        """Load every row into one batch, in the order that `in_file_order` gives."""
         return in_file_order(concat_batches(list(self) or [self.empty_batch]))
 
-    def load_where(self, chosen: Callable[[Batch], Mask]) -> Batch:
-        return self.map_batches(lambda batch: batch.where(chosen(batch))).load_all()
+    def load_where(self, is_wanted: Callable[[Batch], Mask]) -> Batch:
+        """Load the rows that a test selects into one batch, without ever holding all the others."""
+        return self.map_batches(lambda batch: batch.where(is_wanted(batch))).load_all()
 
     @property
     def node_names(self) -> list[str]:
+        """The codes to which node indexes refer. They are those of the whole store, so some may have no rows here."""
         return nodes_of(self.empty_batch).names
 
     @cached_property
     def row_counts_by_node(self) -> Ints:
+        """How many rows each of `node_names` has. The first use loads every batch."""
         counts = np.zeros(len(self.node_names), np.int64)
         for batch in self:
             counts += np.bincount(nodes_of(batch).index, minlength=len(counts))
         return counts
 
-    def load_nodes(self, numbers: Sequence[int]) -> Batch:
-        return self.load_where(lambda batch: np.isin(nodes_of(batch).index, numbers))
+    def load_nodes(self, node_indexes: Sequence[int]) -> Batch:
+        """Load all the rows of the nodes at these positions in `node_names`."""
+        return self.load_where(lambda batch: np.isin(nodes_of(batch).index, node_indexes))
 
-    def first_rows_of_nodes(self, numbers: Ints) -> Batch:
-        """The first row of each."""
-        is_wanted, firsts = np.isin(np.arange(len(self.node_names)), numbers), []
+    def first_rows_of_nodes(self, node_indexes: Ints) -> Batch:
+        """Load only the first row of each of the nodes at these positions in `node_names`."""
+        is_still_wanted = np.isin(np.arange(len(self.node_names)), node_indexes)
+        batches = []
         for batch in self:
-            rows = np.flatnonzero(is_wanted[index := nodes_of(batch).index])
-            found, places = np.unique(index[rows], return_index=True)
-            is_wanted[found] = False
-            firsts.append(batch[np.sort(rows[places])])
-        return in_file_order(concat_batches(firsts))
+            node_of_row = nodes_of(batch).index
+            wanted_rows = np.flatnonzero(is_still_wanted[node_of_row])
+            nodes_seen, first_positions = np.unique(node_of_row[wanted_rows], return_index=True)
+            is_still_wanted[nodes_seen] = False
+            batches.append(batch[np.sort(wanted_rows[first_positions])])
+        return in_file_order(concat_batches(batches))
 
     def without_nodes(self, is_left_out: Mask) -> "LazyRows":
+        """Return the rows of the other nodes. The mask has an item for each of `node_names`."""
         return self.map_batches(lambda batch: batch.where(~is_left_out[nodes_of(batch).index]))
 
 
-def _changed(change: Callable[[Batch], Batch], load: Callable[[], Batch]) -> Batch:
+def _load_and_change(load: Callable[[], Batch], change: Callable[[Batch], Batch]) -> Batch:
     return change(load())
 
 
 def nodes_of(batch: Batch) -> CodeColumn:
+    """Return the nodes of a batch whose kind is known to have them."""
     assert batch.nodes is not None
     return batch.nodes
 
 
 @dataclass(frozen=True)
 class RowStore:
+    """All the rows of one layout, indexed by owner. An owner is given by its position in `empty_batch.owners.names`."""
+
     empty_batch: Batch
-    """It has no rows, but all else."""
+    """A batch without rows, which gives the layout and the names of the codes."""
     segments: Segments
-    """In the order of their pieces."""
+    """Every segment, in the order of their chunks."""
     segment_loader: Callable[[Segments], Batch]
-    """The parts' rows, end to end. It leaves their owners to `batch`."""
+    """Loads the rows of some segments, end to end. The result's `owners` are not valid: `load_batch` sets them."""
     filled_fields: frozenset[str]
-    """Those that have a value in some row."""
+    """The fields that have a value in some row."""
     has_all_or_no_offsets: bool = False
-    """It is known that all of its times have an offset, or that none has."""
+    """Whether it is known that every time has a UTC offset, or that none has."""
 
     @classmethod
     def from_batch(cls, batch: Batch) -> "RowStore":
-        order, parts = group_by_owner(batch.owners.index, piece=0)
-        rows = batch if order is None else batch[order]
+        """Return a store of rows that are already in memory, as one chunk."""
+        order, segments = group_by_owner(batch.owners.index, piece=0)
+        grouped = batch if order is None else batch[order]
 
-        def load(chosen: Segments) -> Batch:
-            """Copies, since the values of duplicates are blanked where they lie."""
-            return rows[np.concatenate([np.arange(part["start"], part["end"]) for part in chosen])]
+        def load(wanted: Segments) -> Batch:
+            # Indexing with an array makes a copy, which is needed since the service blanks duplicates in place.
+            return grouped[np.concatenate([np.arange(segment["start"], segment["end"]) for segment in wanted])]
 
-        filled = frozenset(name for name, values in batch.values.items() if not np.isnan(values).all())
-        return cls(batch[:0], parts, load, filled)
+        filled_fields = frozenset(name for name, values in batch.values.items() if not np.isnan(values).all())
+        return cls(batch[:0], segments, load, filled_fields)
 
     def __len__(self) -> int:
-        return int((self.segments["end"] - self.segments["start"]).sum())
+        return int(segment_sizes(self.segments).sum())
 
     @property
     def row_counts_by_owner(self) -> Ints:
-        """Of rows, by owner."""
-        sizes = self.segments["end"] - self.segments["start"]
-        return np.bincount(self.segments["owner"], sizes, len(self.empty_batch.owners.names)).astype(np.int64)
+        """How many rows each owner has."""
+        owner_count = len(self.empty_batch.owners.names)
+        counts = np.bincount(self.segments["owner"], weights=segment_sizes(self.segments), minlength=owner_count)
+        return counts.astype(np.int64)
 
-    def load_batch(self, parts: Segments) -> Batch:
-        if not len(parts):
+    def load_batch(self, segments: Segments) -> Batch:
+        """Load the rows of these segments, end to end."""
+        if not len(segments):
             return self.empty_batch
-        owners, sizes = parts["owner"].astype(np.int64), parts["end"] - parts["start"]
-        return replace(
-            self.segment_loader(parts),
-            owners=CodeColumn(self.empty_batch.owners.names, repeat_or_broadcast(owners, sizes)),
-        )
+        batch = self.segment_loader(segments)
+        owner_of_row = repeat_or_broadcast(segments["owner"].astype(np.int64), segment_sizes(segments))
+        return replace(batch, owners=CodeColumn(self.empty_batch.owners.names, owner_of_row))
 
     def rows_of_owner(self, owner: int) -> LazyRows:
-        return self._rows(self.segments[self.segments["owner"] == owner])
+        """Return one owner's rows, without loading them."""
+        return self._lazy_rows(self.segments[self.segments["owner"] == owner])
 
     def all_rows(self) -> LazyRows:
-        return self._rows(self.segments)
+        """Return every owner's rows, without loading them."""
+        return self._lazy_rows(self.segments)
 
-    def _rows(self, parts: Segments) -> LazyRows:
-        ends = np.cumsum(parts["end"] - parts["start"])
-        edges = [*equal_run_bounds((ends - 1) // ROWS_PER_BATCH)[0].tolist(), len(parts)]
-        loaders = [partial(self.load_batch, parts[first:end]) for first, end in pairwise(edges)]
-        return LazyRows(self.empty_batch, loaders, int(ends[-1]) if len(ends) else 0)
+    def _lazy_rows(self, segments: Segments) -> LazyRows:
+        """Divide the segments among batches. Each goes to the batch in which its last row would fall."""
+        running_counts = np.cumsum(segment_sizes(segments))
+        batch_of_segment = (running_counts - 1) // ROWS_PER_BATCH
+        batch_starts, _ = equal_run_bounds(batch_of_segment)
+        edges = [*batch_starts.tolist(), len(segments)]
+        loaders = [partial(self.load_batch, segments[start:end]) for start, end in pairwise(edges)]
+        row_count = int(running_counts[-1]) if len(segments) else 0
+        return LazyRows(self.empty_batch, loaders, row_count)
 
     def first_rows_of_owners(self, owners: Ints) -> Batch:
-        """Of the first few of these owners, who have rows and are in order of appearance."""
-        parts = self.segments[np.isin(self.segments["owner"], owners[:MAX_FAULTS_PER_CHECK])]
-        firsts = parts[np.unique(parts["owner"], return_index=True)[1]]
-        firsts["end"] = firsts["start"] + 1
-        return self.load_batch(firsts)
+        """Load the first row of each of these owners, but only of as many as one check describes faults for.
 
-    def with_owners_renamed(self, meant: Mapping[str, str]) -> "RowStore":
-        owners = CodeColumn(self.empty_batch.owners.names, self.segments["owner"].astype(np.int64)).renamed(meant)
-        parts = self.segments.copy()
-        parts["owner"] = owners.index
-        return replace(self, empty_batch=replace(self.empty_batch, owners=owners[:0]), segments=parts)
+        Each of the owners must have rows, and they must be in ascending order, which is their order of appearance.
+        """
+        segments = self.segments[np.isin(self.segments["owner"], owners[:MAX_FAULTS_PER_CHECK])]
+        _, first_positions = np.unique(segments["owner"], return_index=True)
+        first_segments = segments[first_positions]
+        first_segments["end"] = first_segments["start"] + 1
+        return self.load_batch(first_segments)
+
+    def with_owners_renamed(self, new_by_old: Mapping[str, str]) -> "RowStore":
+        """Return the store with some owners' codes replaced. Owners whose codes become equal are merged."""
+        old_owners = CodeColumn(self.empty_batch.owners.names, self.segments["owner"].astype(np.int64))
+        new_owners = old_owners.renamed(new_by_old)
+        segments = self.segments.copy()
+        segments["owner"] = new_owners.index
+        return replace(self, empty_batch=replace(self.empty_batch, owners=new_owners[:0]), segments=segments)
+
+
+def segment_sizes(segments: Segments) -> Ints:
+    """Return the number of rows in each segment."""
+    sizes: Ints = segments["end"] - segments["start"]
+    return sizes
 
 
 def group_by_owner(owners: NDArray[Any], piece: int) -> tuple[Ints | None, Segments]:
-    """The order that brings each owner's rows together, unless they are already, and the parts that they then make."""
+    """Return the stable order that sorts a chunk's rows by owner, and the segments that the sorted rows make.
+
+    The order is None if the rows are sorted already. `piece` is the chunk's index, which the segments record.
+    """
     order = None
     if (owners[1:] < owners[:-1]).any():
+        # NumPy uses a radix sort, which is much faster, for integers of 16 bits or fewer.
         order = np.argsort(owners.astype(np.min_scalar_type(owners.max()), copy=False), kind="stable")
         owners = owners.take(order)
     starts, ends = equal_run_bounds(owners)
-    parts = np.empty(len(starts), SEGMENT_DTYPE)
-    parts["owner"], parts["piece"], parts["start"], parts["end"] = owners[starts], piece, starts, ends
-    return order, parts
+    segments = np.empty(len(starts), SEGMENT_DTYPE)
+    segments["owner"] = owners[starts]
+    segments["chunk"] = piece
+    segments["start"] = starts
+    segments["end"] = ends
+    return order, segments
 
 
 def repeat_or_broadcast(numbers: Ints, counts: Ints) -> Ints:
-    """If they are all one number, that takes no memory."""
+    """Return `np.repeat(numbers, counts)`, as a read-only view that takes no memory if the numbers are all equal."""
     if len(numbers) and (numbers == numbers[0]).all():
         return np.broadcast_to(numbers[0], int(counts.sum()))
     return np.repeat(numbers, counts)
 
 
 def concat_batches(batches: Sequence[Batch]) -> Batch:
-    """Of one outline."""
-    if len(batches) == 1:
-        return batches[0]
+    """Join one or more batches end to end. They must come from one store, so that their codes have the same names."""
     first = batches[0]
+    if len(batches) == 1:
+        return first
 
-    def join(array_of: Callable[[Batch], Any]) -> Any:
+    def concat(array_of: Callable[[Batch], Any]) -> Any:
         return np.concatenate([array_of(batch) for batch in batches])
 
-    def times(role: str) -> ParsedTimes:
-        each = [batch.times[role] for batch in batches]
+    def concat_times(role: str) -> ParsedTimes:
         return ParsedTimes(
-            *(np.concatenate([getattr(t, name) for t in each]) for name in ("us", "has_offset", "valid"))
+            us=concat(lambda batch: batch.times[role].us),
+            has_offset=concat(lambda batch: batch.times[role].has_offset),
+            valid=concat(lambda batch: batch.times[role].valid),
         )
 
+    nodes = None
+    if first.nodes is not None:
+        nodes = CodeColumn(first.nodes.names, concat(lambda batch: nodes_of(batch).index))
     return replace(
         first,
-        sources=CodeColumn(first.sources.names, join(lambda batch: batch.sources.index)),
-        row_numbers=join(lambda batch: batch.row_numbers),
-        owners=CodeColumn(first.owners.names, join(lambda batch: batch.owners.index)),
-        nodes=first.nodes and CodeColumn(first.nodes.names, join(lambda batch: nodes_of(batch).index)),
-        times={role: times(role) for role in first.times},
+        sources=CodeColumn(first.sources.names, concat(lambda batch: batch.sources.index)),
+        row_numbers=concat(lambda batch: batch.row_numbers),
+        owners=CodeColumn(first.owners.names, concat(lambda batch: batch.owners.index)),
+        nodes=nodes,
+        times={role: concat_times(role) for role in first.times},
         values={name: np.concatenate([batch.values[name] for batch in batches]) for name in first.values},
-        periods=None if first.periods is None else join(lambda batch: batch.periods),
-        is_repeated_hour=None if first.is_repeated_hour is None else join(lambda batch: batch.is_repeated_hour),
+        periods=None if first.periods is None else concat(lambda batch: batch.periods),
+        is_repeated_hour=None if first.is_repeated_hour is None else concat(lambda batch: batch.is_repeated_hour),
     )
 
 
 def file_order_ranks(batch: Batch) -> Ints:
-    """Tables come in their order, and one with a column per node is read a column at a time."""
+    """Return a sort key for each row: its table's place in the upload, then its node in a table of node columns."""
     if not batch.wide_source_indexes or batch.nodes is None:
         return batch.sources.index
-    is_wide = np.isin(np.arange(len(batch.sources.names)), batch.wide_source_indexes)
-    columns = batch.nodes.index if is_wide.all() else batch.nodes.index * is_wide[batch.sources.index]
-    return batch.sources.index * len(batch.nodes.names) + columns
+    is_wide_source = np.isin(np.arange(len(batch.sources.names)), batch.wide_source_indexes)
+    node_ranks = batch.nodes.index
+    if not is_wide_source.all():
+        node_ranks = np.where(is_wide_source[batch.sources.index], node_ranks, 0)
+    return batch.sources.index * len(batch.nodes.names) + node_ranks
 
 
 def in_file_order(batch: Batch) -> Batch:
-    """As if each table had come in one piece."""
-    if not batch.wide_source_indexes or not ((ranks := file_order_ranks(batch))[1:] < ranks[:-1]).any():
+    """Return the rows in the order that they would have if each table had been read as one chunk.
+
+    Only a table with a column for each node needs sorting. It is read a column at a time, but within each chunk.
+    """
+    if not batch.wide_source_indexes:
         return batch
+    ranks = file_order_ranks(batch)
+    if (ranks[1:] >= ranks[:-1]).all():
+        return batch
+    # A narrow type lets NumPy use a radix sort.
     return batch[np.argsort(ranks.astype(np.min_scalar_type(ranks.max())), kind="stable")]

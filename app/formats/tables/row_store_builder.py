@@ -1,7 +1,11 @@
-"""Put the pieces of tables that share a layout on a shelf, as numbers. Their times are read at the end, each once."""
+"""Build a `RowStore` from the chunks of all the tables that share a layout.
+
+Each chunk is stored as arrays, in which codes and times are ids from `cells.encoders`. After the last chunk, each
+distinct time is parsed once and each distinct code is checked once, and rows with a bad one are reported.
+"""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -15,241 +19,332 @@ from app.calc.base.clock import MINUTE_US
 from app.errors import Fault
 from app.formats.cells.encoders import CodeEncoder, TextEncoder
 from app.formats.cells.times import SAMPLING_THRESHOLD_ROWS, ParsedTimes, parse_times, refuse_if_mostly_not_times
-from app.formats.containers.encodings import ENCODING_HELP, REPLACEMENT_CHARACTER
+from app.formats.containers.encodings import REPLACEMENT_CHARACTER, unknown_code_page_fault
 from app.formats.containers.spill import SpillFile, StoredArray, read_into, read_slice
-from app.formats.containers.table import UNCALCULATED_FORMULA, UNCALCULATED_HELP
+from app.formats.containers.table import UNCALCULATED_FORMULA, uncalculated_formula_fault
 from app.formats.findings import MAX_FAULTS_PER_CHECK, FaultCollector, Findings, quoted
 from app.formats.tables.batch import TIME_HELP, Batch, CodeColumn, ExtractedTable, Layout, WideColumns
-from app.formats.tables.row_store import SEGMENT_DTYPE, RowStore, Segments, group_by_owner, repeat_or_broadcast
+from app.formats.tables.row_store import (
+    SEGMENT_DTYPE,
+    RowStore,
+    Segments,
+    group_by_owner,
+    repeat_or_broadcast,
+    segment_sizes,
+)
 
-_ERROR_CELL = re.compile(r"#(N/A|NAME\?|(REF|VALUE|NUM|NULL|DIV/0|SPILL|CALC)!)")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|(REF|VALUE|NUM|NULL|DIV/0|SPILL|CALC)!)")
 EncodedColumns = dict[str, NDArray[Any]]
-"""By role. Codes and times are their numbers in a vocabulary."""
+"""One chunk's arrays, by role, with `row` for the rows' numbers in the file. Codes and times are ids."""
 
 
 class _Source(NamedTuple):
+    """A table that has been added."""
+
     name: str
     wide_role: str | None
+    """What a wide table's columns are named after. None for any other table."""
 
 
-class _Piece(NamedTuple):
-    source: int
+class _StoredChunk(NamedTuple):
+    """One chunk's arrays, with its rows grouped by owner."""
+
+    source_index: int
     columns: dict[str, StoredArray]
-    """All but the owners, by whom its rows are grouped."""
+    """Every role but the owner, which the segments give."""
     segments: Segments
-    is_regrouped: bool
+    is_reordered: bool
+    """Whether grouping changed the order of the rows."""
 
 
 @dataclass
-class _Requirement:
-    """What every cell of one role must be."""
+class _CellCheck:
+    """A test that some distinct codes or times of one role have failed, with the faults of the rows that have them."""
 
     role: str
-    is_bad: Mask
-    """By number."""
-    describe_fault: Callable[[int], str]
+    is_bad_by_id: Mask
+    describe_fault: Callable[[str, int], Fault]
+    """Takes a cell's location and the id of its text."""
+    is_about_file: bool = False
+    """Whether the fault is the whole file's, so that it is reported only once, and its rows are kept."""
     count: int = 0
-    first_faults: list[tuple[tuple[int, ...], str]] = field(default_factory=list)
-    """Some faults, each after its place among all rows."""
-    is_reported_once: bool = False
+    first_faults: list[tuple[tuple[int, ...], Fault]] = field(default_factory=list)
+    """The earliest faults, each after a key that sorts it into the file's order."""
+
+    def report(self, findings: Findings) -> None:
+        """Add the earliest faults to the findings and count the rest, or add just one if it is the whole file's."""
+        faults = [fault for _, fault in self.first_faults]
+        if not self.is_about_file:
+            FaultCollector(faults, self.count).report(findings)
+        elif faults:
+            findings.add_fault(faults[0])
 
 
 class RowStoreBuilder:
-    def __init__(self, layout: Layout, shelf: SpillFile) -> None:
-        self.layout, self.owner_role, self.spill_file = layout, layout.kind.owner, shelf
-        self.code_encoders = {role: CodeEncoder() for role in (self.owner_role, *["node"] * layout.kind.is_per_node)}
+    """Gathers extracted tables of one layout. Call `add` for each table, and then `build` once."""
+
+    def __init__(self, layout: Layout, spill_file: SpillFile) -> None:
+        self.layout = layout
+        self.owner_role = layout.kind.owner
+        self.spill_file = spill_file
+        self.code_encoders: dict[str, CodeEncoder] = {self.owner_role: CodeEncoder()}
+        if layout.kind.is_per_node:
+            self.code_encoders["node"] = CodeEncoder()
         self.time_encoder = TextEncoder()
-        """Of all roles, so that a date in one can settle the order of another's."""
+        """Shared by all the roles of times, so that a date in one can settle the order of another's."""
         self.sources: list[_Source] = []
-        self.chunks: list[_Piece] = []
+        self.chunks: list[_StoredChunk] = []
         self.header_by_role: dict[str, str] = {}
         self.column_meanings: dict[str, str] = {}
         self.generator_nodes: set[str] = set()
         self.filled_fields: set[str] = set()
-        self._judged_at = SAMPLING_THRESHOLD_ROWS
+        self._next_sampling_count = SAMPLING_THRESHOLD_ROWS
 
     @property
     def row_count(self) -> int:
-        return sum(int(piece.segments["end"].max(initial=0)) for piece in self.chunks)
+        """The number of rows that have been added."""
+        return sum(int(chunk.segments["end"].max(initial=0)) for chunk in self.chunks)
 
-    def add(self, extract: ExtractedTable) -> None:
-        """If its pieces stop with an error, none of their rows is kept."""
-        pieces, filled = list[_Piece](), set[str]()
-        for cells in extract.chunks:
-            columns = self._numbered(cells, extract.wide)
-            unknown = (columns.keys() & set(self.layout.kind.fields)) - filled
-            filled |= {name for name in unknown if not np.isnan(columns[name]).all()}
-            pieces.append(self._shelved(columns, len(self.sources), len(self.chunks) + len(pieces)))
-            self._check_that_times_are_times()
-        self.sources.append(_Source(extract.source, extract.wide.role if extract.wide else None))
-        self.chunks += pieces
-        self.filled_fields |= filled
-        self.header_by_role |= extract.header_by_role
-        self.column_meanings |= extract.column_meanings
+    def add(self, table: ExtractedTable) -> None:
+        """Read and store a table's chunks. If reading raises, no row is kept, so the table can be added again."""
+        source_index = len(self.sources)
+        new_chunks: list[_StoredChunk] = []
+        filled_fields: set[str] = set()
+        for chunk in table.chunks:
+            columns = self._encode(chunk, table.wide)
+            for name in self.layout.kind.fields:
+                if name in columns and name not in filled_fields and not np.isnan(columns[name]).all():
+                    filled_fields.add(name)
+            new_chunks.append(self._store(columns, source_index, chunk_index=len(self.chunks) + len(new_chunks)))
+            self._sample_times_if_many()
+        self.sources.append(_Source(table.source, table.wide.role if table.wide else None))
+        self.chunks += new_chunks
+        self.filled_fields |= filled_fields
+        self.header_by_role |= table.header_by_role
+        self.column_meanings |= table.column_meanings
 
-    def _numbered(self, cells: pl.DataFrame, wide: WideColumns | None) -> EncodedColumns:
-        layout, given = self.layout, set(cells.columns)
-        columns = {"row": cells["row"].to_numpy().astype(np.uint32)}
-        columns |= {role: book.encode(cells[role]) for role, book in self.code_encoders.items() if role in given}
-        columns |= {role: self.time_encoder.encode(cells[role]) for role in layout.time_roles}
-        columns |= {name: cells[name].to_numpy(writable=True) for name in layout.kind.fields if name in given}
+    def _encode(self, chunk: pl.DataFrame, wide: WideColumns | None) -> EncodedColumns:
+        """Turn a chunk into arrays, and note any generators. A wide chunk gets a row per cell, a column at a time."""
+        layout = self.layout
+        names = set(chunk.columns)
+        columns = {"row": chunk["row"].to_numpy().astype(np.uint32)}
+        columns |= {role: encoder.encode(chunk[role]) for role, encoder in self.code_encoders.items() if role in names}
+        columns |= {role: self.time_encoder.encode(chunk[role]) for role in layout.time_roles}
+        columns |= {name: chunk[name].to_numpy(writable=True) for name in layout.kind.fields if name in names}
         if layout.numbering:
-            columns["period"] = cells["period"].cast(pl.Int32).to_numpy()
+            columns["period"] = chunk["period"].cast(pl.Int32).to_numpy()
         if layout.numbering == "ends":
-            columns["is_repeat"] = cells["is_repeat"].to_numpy()
-        if layout.includes_generators and "is_generator" in given:
-            self.generator_nodes.update(cells["node"].filter(cells["is_generator"]).unique().str.strip_chars())
+            columns["is_repeat"] = chunk["is_repeat"].to_numpy()
+        if layout.includes_generators and "is_generator" in names:
+            self.generator_nodes.update(chunk["node"].filter(chunk["is_generator"]).unique().str.strip_chars())
         if wide is None:
             return columns
-        codes = self.code_encoders[wide.role].encode(
-            pl.Series(list(wide.code_by_column.values()) if cells.height else [], dtype=pl.String)
-        )
-        return {role: np.tile(numbers, len(codes)) for role, numbers in columns.items()} | {
-            wide.role: np.repeat(codes, cells.height),
-            wide.field: pl.concat([cells[name] for name in wide.code_by_column]).to_numpy(writable=True),
-        }
 
-    def _shelved(self, columns: EncodedColumns, source: int, number: int) -> _Piece:
-        order, parts = group_by_owner(columns.pop(self.owner_role), number)
-        kept = {
-            role: self.spill_file.put(array if order is None else array.take(order)) for role, array in columns.items()
-        }
-        return _Piece(source, kept, parts, order is not None)
+        codes = list(wide.code_by_column.values()) if chunk.height else []
+        code_ids = self.code_encoders[wide.role].encode(pl.Series(codes, dtype=pl.String))
+        long_columns = {role: np.tile(array, len(code_ids)) for role, array in columns.items()}
+        long_columns[wide.role] = np.repeat(code_ids, chunk.height)
+        long_columns[wide.field] = pl.concat([chunk[name] for name in wide.code_by_column]).to_numpy(writable=True)
+        return long_columns
 
-    def _check_that_times_are_times(self) -> None:
-        if len(self.time_encoder) > self._judged_at:
+    def _store(self, columns: EncodedColumns, source_index: int, chunk_index: int) -> _StoredChunk:
+        """Group a chunk's rows by owner, and put its arrays in the spill file. The owners leave `columns`."""
+        order, segments = group_by_owner(columns.pop(self.owner_role), chunk_index)
+        stored = {}
+        for role, array in columns.items():
+            stored[role] = self.spill_file.put(array if order is None else array.take(order))
+        return _StoredChunk(source_index, stored, segments, is_reordered=order is not None)
+
+    def _sample_times_if_many(self) -> None:
+        """Refuse early a column that does not hold times, by sampling its distinct texts whenever they have doubled."""
+        if len(self.time_encoder) > self._next_sampling_count:
             refuse_if_mostly_not_times(self.time_encoder.texts)
-            self._judged_at = 2 * len(self.time_encoder)
+            self._next_sampling_count = 2 * len(self.time_encoder)
 
     def build(self, findings: Findings) -> RowStore:
-        """Rows with a fault are reported and left out."""
-        layout, texts = self.layout, self.time_encoder.texts
-        read, shifts = parse_times(texts, layout.date_order), dict(layout.time_shifts_minutes)
-        times = {role: replace(read, us=read.us + shifts.get(role, 0) * MINUTE_US) for role in layout.time_roles}
-        fields = [name for name in layout.kind.fields if any(name in piece.columns for piece in self.chunks)]
-        nothing = np.empty(0, np.int64)
-        outline = Batch(
+        """Parse the times, and return the store. Rows with a bad code or time are left out, and add faults.
+
+        Raises InvalidInputError if the order of day and month cannot be told.
+        """
+        layout = self.layout
+        parsed = parse_times(self.time_encoder.texts, layout.date_order)
+        shifts_minutes = dict(layout.time_shifts_minutes)
+        # These arrays are indexed by the id of a text, and not by row.
+        times_by_role = {
+            role: replace(parsed, us=parsed.us + shifts_minutes.get(role, 0) * MINUTE_US) for role in layout.time_roles
+        }
+        empty_batch = self._empty_batch(times_by_role)
+
+        checks = self._failed_checks(parsed)
+        is_off_grid_by_id = np.zeros(len(self.time_encoder), bool)
+        if layout.skip_off_grid_minutes:
+            is_off_grid_by_id = times_by_role["timestamp"].us % (layout.skip_off_grid_minutes * MINUTE_US) != 0
+        if checks or is_off_grid_by_id.any():
+            self._remove_bad_rows(empty_batch, checks, is_off_grid_by_id, findings)
+
+        segments = np.concatenate([np.empty(0, SEGMENT_DTYPE), *(chunk.segments for chunk in self.chunks)])
+        has_all_or_no_offsets = len(np.unique(parsed.has_offset)) == 1
+        common_has_offset = bool(parsed.has_offset[0]) if has_all_or_no_offsets else None
+        loader = partial(_load_segments, empty_batch, self.chunks, times_by_role, common_has_offset)
+        return RowStore(empty_batch, segments, loader, frozenset(self.filled_fields), has_all_or_no_offsets)
+
+    def _codes(self, role: str) -> list[str]:
+        """Return a role's distinct codes, indexed by id."""
+        return list(self.code_encoders[role].index_by_name)
+
+    def _empty_batch(self, times_by_role: dict[str, ParsedTimes]) -> Batch:
+        layout = self.layout
+        no_rows = np.empty(0, np.int64)
+        fields = [name for name in layout.kind.fields if any(name in chunk.columns for chunk in self.chunks)]
+        return Batch(
             layout,
             self.header_by_role,
             self.column_meanings,
-            sources=CodeColumn([source.name for source in self.sources], nothing),
-            row_numbers=nothing,
-            owners=CodeColumn(list(self.code_encoders[self.owner_role].index_by_name), nothing),
-            nodes=CodeColumn(list(self.code_encoders["node"].index_by_name), nothing)
-            if layout.kind.is_per_node
-            else None,
-            times={role: each[nothing] for role, each in times.items()},
+            sources=CodeColumn([source.name for source in self.sources], no_rows),
+            row_numbers=no_rows,
+            owners=CodeColumn(self._codes(self.owner_role), no_rows),
+            nodes=CodeColumn(self._codes("node"), no_rows) if layout.kind.is_per_node else None,
+            times={role: times[no_rows] for role, times in times_by_role.items()},
             values={name: np.empty(0) for name in fields},
-            periods=nothing if layout.numbering else None,
+            periods=no_rows if layout.numbering else None,
             is_repeated_hour=np.empty(0, bool) if layout.numbering == "ends" else None,
             generator_nodes=frozenset(self.generator_nodes),
-            wide_source_indexes=tuple(k for k, source in enumerate(self.sources) if source.wide_role == "node"),
+            wide_source_indexes=tuple(index for index, source in enumerate(self.sources) if source.wide_role == "node"),
         )
-        required = [
-            each for role, book in self.code_encoders.items() for each in _of_codes(role, list(book.index_by_name))
-        ]
-        required += [
-            _Requirement(role, ~read.valid, lambda k: _complaint(texts[k], "time", TIME_HELP)) for role in times
-        ]
-        is_off_grid = np.zeros(len(texts), bool)
-        if layout.skip_off_grid_minutes:
-            is_off_grid = times["timestamp"].us % (layout.skip_off_grid_minutes * MINUTE_US) != 0
-        if (required := [each for each in required if each.is_bad.any()]) or is_off_grid.any():
-            self._sift(outline, required, is_off_grid, findings)
-        parts = np.concatenate([np.empty(0, SEGMENT_DTYPE), *(piece.segments for piece in self.chunks)])
-        offsets = {role: bool(read.has_offset[0]) for role in times if len(np.unique(read.has_offset)) == 1}
-        load = partial(_load, outline, self.chunks, times, offsets)
-        return RowStore(outline, parts, load, frozenset(self.filled_fields), has_all_or_no_offsets=bool(offsets))
 
-    def _sift(self, outline: Batch, required: list[_Requirement], is_off_grid: Mask, findings: Findings) -> None:
-        for number, piece in enumerate(self.chunks):
-            owners = np.repeat(piece.segments["owner"], piece.segments["end"] - piece.segments["start"])
-            columns = {role: read_slice(kept, 0, len(owners)) for role, kept in piece.columns.items()} | {
-                self.owner_role: owners
-            }
-            kept = np.ones(len(owners), bool)
-            for requirement in required:
-                if (bad := requirement.is_bad[columns[requirement.role]]).any():
-                    self._note_faults(outline, requirement, np.flatnonzero(bad), columns, number)
-                    kept &= ~bad | requirement.is_reported_once
-            if is_off_grid.any():
-                findings.count_skipped("off_grid", (off_grid := kept & is_off_grid[columns["timestamp"]]).sum())
-                kept &= ~off_grid
-            if not kept.all():
-                self.chunks[number] = self._shelved({r: a[kept] for r, a in columns.items()}, piece.source, number)
-        for each in required:
-            messages = [Fault(message) for _, message in each.first_faults]
-            (
-                FaultCollector(messages[:1], len(messages[:1]))
-                if each.is_reported_once
-                else FaultCollector(messages, each.count)
-            ).report(findings)
+    def _failed_checks(self, parsed: ParsedTimes) -> list[_CellCheck]:
+        """Test the distinct codes and times, and return the checks that any of them fails."""
+
+        def describe_time(location: str, text_id: int) -> Fault:
+            return _cell_fault(location, self.time_encoder.texts[text_id], "time", TIME_HELP)
+
+        checks = []
+        for role in self.code_encoders:
+            checks += _code_checks(role, self._codes(role))
+        checks += [_CellCheck(role, ~parsed.valid, describe_time) for role in self.layout.time_roles]
+        return [check for check in checks if check.is_bad_by_id.any()]
+
+    def _remove_bad_rows(
+        self, empty_batch: Batch, checks: list[_CellCheck], is_off_grid_by_id: Mask, findings: Findings
+    ) -> None:
+        """Store each chunk again without its rows that fail a check or are off the grid, and report those rows."""
+        for chunk_index, chunk in enumerate(self.chunks):
+            owners = np.repeat(chunk.segments["owner"], segment_sizes(chunk.segments))
+            columns = {role: read_slice(stored, 0, len(owners)) for role, stored in chunk.columns.items()}
+            columns[self.owner_role] = owners
+            is_good = np.ones(len(owners), bool)
+            for check in checks:
+                is_bad = check.is_bad_by_id[columns[check.role]]
+                if is_bad.any():
+                    self._note_faults(empty_batch, check, np.flatnonzero(is_bad), columns, chunk_index)
+                    if not check.is_about_file:
+                        is_good &= ~is_bad
+            if is_off_grid_by_id.any():
+                is_off_grid = is_good & is_off_grid_by_id[columns["timestamp"]]
+                findings.count_skipped("off_grid", is_off_grid.sum())
+                is_good &= ~is_off_grid
+            if not is_good.all():
+                columns = {role: array[is_good] for role, array in columns.items()}
+                self.chunks[chunk_index] = self._store(columns, chunk.source_index, chunk_index)
+        for check in checks:
+            check.report(findings)
 
     def _note_faults(
-        self, outline: Batch, required: _Requirement, bad: Ints, columns: EncodedColumns, number: int
+        self, empty_batch: Batch, check: _CellCheck, bad_rows: Ints, columns: EncodedColumns, chunk_index: int
     ) -> None:
-        piece, rows = self.chunks[number], columns["row"][bad]
-        wide_role = self.sources[piece.source].wide_role
-        across = columns[wide_role][bad] if wide_role else np.zeros(len(bad), np.int64)
-        down = rows if piece.is_regrouped else bad
-        for k in np.lexsort((down, across))[:MAX_FAULTS_PER_CHECK].tolist():
-            one = replace(
-                outline,
-                sources=CodeColumn(outline.sources.names, np.array([piece.source])),
-                row_numbers=rows[k : k + 1],
-            )
-            message = f"{one.format_location(0, required.role)}: {required.describe_fault(int(columns[required.role][bad[k]]))}"
-            required.first_faults.append(((piece.source, int(across[k]), number, int(down[k])), message))
-        required.first_faults = sorted(required.first_faults)[:MAX_FAULTS_PER_CHECK]
-        required.count += len(bad)
+        """Count a chunk's bad rows in a check, and describe those that come first in the file.
+
+        The order is by table, then by column in a wide table, and then by row. So it does not depend on the chunks.
+        """
+        chunk = self.chunks[chunk_index]
+        row_numbers = columns["row"][bad_rows]
+        wide_role = self.sources[chunk.source_index].wide_role
+        column_ranks = columns[wide_role][bad_rows] if wide_role else np.zeros(len(bad_rows), np.int64)
+        row_ranks = row_numbers if chunk.is_reordered else bad_rows
+        source = CodeColumn(empty_batch.sources.names, np.array([chunk.source_index]))
+        for index in np.lexsort((row_ranks, column_ranks))[:MAX_FAULTS_PER_CHECK].tolist():
+            # A batch with only this row's source and number is enough to word its location.
+            one_row = replace(empty_batch, sources=source, row_numbers=row_numbers[index : index + 1])
+            text_id = int(columns[check.role][bad_rows[index]])
+            fault = check.describe_fault(one_row.format_location(0, check.role), text_id)
+            sort_key = (chunk.source_index, int(column_ranks[index]), chunk_index, int(row_ranks[index]))
+            check.first_faults.append((sort_key, fault))
+        check.first_faults.sort(key=lambda key_and_fault: key_and_fault[0])
+        del check.first_faults[MAX_FAULTS_PER_CHECK:]
+        check.count += len(bad_rows)
 
 
-def _of_codes(role: str, names: list[str]) -> Iterable[_Requirement]:
-    nameless = [name in ("", UNCALCULATED_FORMULA) or bool(_ERROR_CELL.fullmatch(name)) for name in names]
-    yield _Requirement(role, np.array(nameless, bool), lambda k: _complaint(names[k], "code", f"Name the {role}."))
-    unreadable = np.array([REPLACEMENT_CHARACTER in name for name in names], bool)
-    yield _Requirement(role, unreadable, lambda _: f"the code {ENCODING_HELP}", is_reported_once=True)
+def _code_checks(role: str, codes: list[str]) -> list[_CellCheck]:
+    """Return the checks of a role's codes: that none is blank or a spreadsheet's error, and that all were decoded."""
+
+    def describe_non_code(location: str, code_id: int) -> Fault:
+        return _cell_fault(location, codes[code_id], "code", f"Name the {role}.")
+
+    def describe_undecoded(location: str, code_id: int) -> Fault:
+        return unknown_code_page_fault(f"{location}: the code")
+
+    is_not_a_code = [code in ("", UNCALCULATED_FORMULA) or bool(_SPREADSHEET_ERROR.fullmatch(code)) for code in codes]
+    is_undecoded = [REPLACEMENT_CHARACTER in code for code in codes]
+    return [
+        _CellCheck(role, np.array(is_not_a_code, bool), describe_non_code),
+        _CellCheck(role, np.array(is_undecoded, bool), describe_undecoded, is_about_file=True),
+    ]
 
 
-def _complaint(cell: str, what: str, remedy: str) -> str:
-    if (text := cell.strip()) == UNCALCULATED_FORMULA:
-        return UNCALCULATED_HELP
-    return f"{f'{quoted(text)} is not a {what}' if text else 'the cell is blank'}. {remedy}"
+def _cell_fault(location: str, cell: str, expected: str, remedy: str) -> Fault:
+    """Describe a cell that is not the "code" or the "time" that was `expected`."""
+    text = cell.strip()
+    if text == UNCALCULATED_FORMULA:
+        return uncalculated_formula_fault(location)
+    if not text:
+        return Fault(f"{location}: the cell is blank.", remedy, "required")
+    return Fault(f"{location}: {quoted(text)} is not a {expected}.", remedy)
 
 
-def _load(
-    outline: Batch, pieces: Sequence[_Piece], times: dict[str, ParsedTimes], offsets: dict[str, bool], parts: Segments
+def _load_segments(
+    empty_batch: Batch,
+    chunks: Sequence[_StoredChunk],
+    times_by_role: dict[str, ParsedTimes],
+    common_has_offset: bool | None,
+    segments: Segments,
 ) -> Batch:
-    """`offsets` has the roles whose times all have an offset, or all lack one."""
-    stretches = [(pieces[piece], start, end) for _, piece, start, end in parts.tolist()]
-    sizes = parts["end"] - parts["start"]
+    """Read the rows of some segments end to end, as `RowStore.segment_loader` does.
+
+    `times_by_role` is indexed by id. `common_has_offset` is None if only some of the times have a UTC offset.
+    """
+    ranges = [(chunks[chunk_index], start, end) for _owner, chunk_index, start, end in segments.tolist()]
+    sizes = segment_sizes(segments)
     height = int(sizes.sum())
 
-    def column(role: str, dtype: type) -> NDArray[Any]:
+    def read_column(role: str, dtype: type) -> NDArray[Any]:
         array: NDArray[Any] = np.empty(height, dtype)
-        top = 0
-        for piece, start, end in stretches:
-            room = array[top : (top := top + end - start)]
-            if role in piece.columns:
-                read_into(room, piece.columns[role], start)
-            else:
-                room[:] = np.nan
+        position = 0
+        for chunk, start, end in ranges:
+            target = array[position : position + end - start]
+            position += end - start
+            if role in chunk.columns:
+                read_into(target, chunk.columns[role], start)
+            else:  # A field that only some of the tables have.
+                target[:] = np.nan
         return array
 
-    def timed(role: str) -> ParsedTimes:
-        numbers, each = column(role, np.int64), times[role]
-        has_offset = np.full(height, offsets[role]) if role in offsets else each.has_offset.take(numbers)
-        return ParsedTimes(each.us.take(numbers), has_offset, np.ones(height, bool))
+    def read_times(role: str) -> ParsedTimes:
+        ids = read_column(role, np.int64)
+        times = times_by_role[role]
+        has_offset = times.has_offset.take(ids) if common_has_offset is None else np.full(height, common_has_offset)
+        return ParsedTimes(times.us.take(ids), has_offset, valid=np.ones(height, bool))
 
+    source_indexes = np.array([chunk.source_index for chunk, _, _ in ranges])
+    nodes = None
+    if empty_batch.nodes is not None:
+        nodes = CodeColumn(empty_batch.nodes.names, read_column("node", np.int32))
     return replace(
-        outline,
-        sources=CodeColumn(
-            outline.sources.names, repeat_or_broadcast(np.array([piece.source for piece, *_ in stretches]), sizes)
-        ),
-        row_numbers=column("row", np.uint32),
-        nodes=outline.nodes and CodeColumn(outline.nodes.names, column("node", np.int32)),
-        times={role: timed(role) for role in times},
-        values={name: column(name, np.float64) for name in outline.values},
-        periods=None if outline.periods is None else column("period", np.int64),
-        is_repeated_hour=None if outline.is_repeated_hour is None else column("is_repeat", bool),
+        empty_batch,
+        sources=CodeColumn(empty_batch.sources.names, repeat_or_broadcast(source_indexes, sizes)),
+        row_numbers=read_column("row", np.uint32),
+        nodes=nodes,
+        times={role: read_times(role) for role in times_by_role},
+        values={name: read_column(name, np.float64) for name in empty_batch.values},
+        periods=None if empty_batch.periods is None else read_column("period", np.int64),
+        is_repeated_hour=None if empty_batch.is_repeated_hour is None else read_column("is_repeat", bool),
     )

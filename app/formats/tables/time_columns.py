@@ -1,4 +1,9 @@
-"""Which of an ordinary table's columns say when: whole times, or a date with a time, an hour or a period number."""
+"""Choose the columns that give a generic table's times, and combine them into whole times or numbered periods.
+
+A table may have whole times, a range such as "10:00 - 10:30", or a date with a time, an hour or a period's number.
+Besides the usual roles, the chosen columns can have the role `range`, or `dated_hour`, `dated_hour_ending` or
+`dated_hour_beginning` for a cell with both a date and an hour, such as "2025-03-01 HE07".
+"""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -7,242 +12,398 @@ from typing import NamedTuple
 
 import polars as pl
 
-from app.errors import InvalidInputError, join_names
-from app.formats.cells.period_labels import parse_hour_label, parse_numbered_label
-from app.formats.cells.times import is_time_range, split_time_range
+from app.errors import Fault, InvalidInputError
+from app.formats.cells.period_labels import MAX_HOUR_NUMBER, PeriodLabel, parse_hour_label, parse_numbered_label
+from app.formats.cells.times import MIDNIGHT_PATTERN, is_time_range, split_time_range
 from app.formats.containers.spill import BufferedChunks
 from app.formats.findings import FaultCollector, format_location, quoted
+from app.formats.tables.advice import by_renaming_to
 from app.formats.tables.batch import PeriodNumbering
 from app.formats.tables.headers import Header, MatchConfidence
 from app.formats.tables.sheet import Sheet
-from app.remedies import query_parameter
+from app.remedies import pass_option, sentence
 from app.schemas.base.kinds import ReadingKind
 
+EXCEL_SERIAL_DAYS = range(36_526, 54_789)
+"""The Excel serials of the years 2000 to 2049."""
+TIME_LABEL_HELP = sentence(
+    pass_option("time_label", "start", "end"), ", or call the column interval_start or interval_end."
+)
+END_OF_DAY_COLUMN = "is_end_of_day"
+"""A temporary column that is true where a time of 00:00 means the 24:00 of the date beside it."""
+DATE_TEXT_EXPR = pl.col("date").str.strip_chars().str.replace(r"[T ]0?0:00(:00(\.0+)?)?$", "")
+"""The text of the `date` column, without the midnight that a spreadsheet adds to a date."""
+
 _WRITTEN_DATE = r"\d+ ?[-/ ] ?\w+ ?[-/ ] ?\d+|\d+\. ?\d+\. ?\d{4}"
-_HAS_DATE = _WRITTEN_DATE + r"|^\s*\d{5}([.,]\d+)?\s*$"
+_DATE_OR_EXCEL_SERIAL = _WRITTEN_DATE + r"|^\s*\d{5}([.,]\d+)?\s*$"
 _DATE_AND_HOUR = r"^\s*(\d+[-/.]\w+[-/.]\d+)\s+((?:HE ?)?\d\d?[*xX]?)\s*$"
-_HOUR_OF_STEM = {
+_HOUR_RANGE = r"\d\d? ?- ?\d\d?"
+_TIME_OTHER_THAN_MIDNIGHT = r"[1-9]\d?:|:0?[1-9]"
+_SEARCHED_LENGTH = 60
+"""How much of a cell is searched for a date."""
+_HOUR_ROLE_BY_STEM = {
     "intervalend": "hour_ending",
     "hourending": "hour_ending",
     "intervalstart": "hour_beginning",
     "hourbeginning": "hour_beginning",
 }
-_NUMBERED_STEMS = ("date", "period", "hour", "hourending", "hourbeginning")
-EXCEL_SERIAL_DAYS = range(36_526, 54_789)
-"""From 2000 to 2049."""
-TIME_LABEL_HELP = "Pass time_label=start or time_label=end, or call the column interval_start or interval_end."
-END_OF_DAY_COLUMN = "ends_its_date"
-DATE_TEXT_EXPR = pl.col("date").str.strip_chars().str.replace(r"[T ]0?0:00(:00(\.0+)?)?$", "")
+_TIME_LABEL_BY_HOUR_ROLE = {"hour_ending": "end", "hour_beginning": "start"}
+_WHOLE_TIME_STEMS = ("timestamp", "time", "intervalstart", "intervalend")
+_PARTIAL_TIME_STEMS = ("date", "period", "hour", "hourending", "hourbeginning")
+_MAX_PERIOD_NUMBER = 300
+"""The five-minute periods in a day of 25 hours."""
 
 
 class TimedChunks(NamedTuple):
+    """A table's chunks with their times in the final columns, still as text, and what the `Layout` needs to know."""
+
     chunks: Iterable[pl.DataFrame]
     time_roles: tuple[str, ...]
-    """Those that hold whole times."""
+    """The columns that hold whole times. With a `numbering`, that is `interval_start`, and it holds only the date."""
     numbering: PeriodNumbering | None = None
     interval_minutes: int | None = None
 
 
 @dataclass(frozen=True)
 class TimeColumns:
+    """The columns that were chosen to give a table's times, by role."""
+
     sheet: Sheet
     kind: ReadingKind
     columns: dict[str, Header]
 
     @property
     def key_role(self) -> str:
-        """The role that every data row fills."""
+        """A role that every data row fills."""
         return "date" if "date" in self.columns else min(self.columns)
 
-    def read(self, pieces: Iterable[pl.DataFrame]) -> TimedChunks:
+    def read(self, chunks: Iterable[pl.DataFrame]) -> TimedChunks:
+        """Combine the columns in each chunk. Raises InvalidInputError if hours could be either starts or ends."""
         roles = tuple(sorted(self.columns.keys() - {"date"}))
-        if roles in (("dated_hour_ending",), ("dated_hour_beginning",), ("dated_hour",)):
-            role, written = roles[0].removeprefix("dated_"), pl.col(roles[0])
-            parts = {"date": written.str.extract(_DATE_AND_HOUR, 1), role: written.str.extract(_DATE_AND_HOUR, 2)}
-            return self._hours(
-                BufferedChunks(cells.with_columns(**parts) for cells in pieces), role, self.columns[roles[0]]
-            )
-        if roles == ("range",):
-            pieces = map(self._with_range_split, pieces)
+        first_role = roles[0]
+        if first_role.startswith("dated_"):
+            return self._read_dated_hours(chunks, first_role)
+        if first_role == "range":
+            chunks = map(self._with_range_split, chunks)
             roles = ("timestamp",) if self.kind.is_instantaneous else ("interval_end", "interval_start")
         if "date" not in self.columns:
-            return TimedChunks(pieces, roles)
-        if roles == ("period",):
-            return TimedChunks(map(_with_period_numbers, pieces), ("interval_start",), "periods")
-        if roles[0].startswith("hour"):
-            return self._hours(BufferedChunks(pieces), roles[0], self.columns[roles[0]])
-        whole = {
-            r: pl.when(pl.col(r).str.contains(_HAS_DATE)).then(r).otherwise(DATE_TEXT_EXPR + " " + pl.col(r))
-            for r in roles
-        }
-        for role in {"interval_end", "timestamp" if "range" in self.columns else ""} & set(roles):
-            end = pl.col(role).str.strip_chars().str.to_lowercase()
-            is_midnight = end.str.contains(r"^(0?0:00(:00)?|12:00(:00)? ?am)$")
-            if "interval_start" not in roles and "range" not in self.columns:
-                pieces = _with_ends_of_dates(BufferedChunks(pieces), is_midnight, end.str.contains(r"^(23:|11:.*pm)"))
-                is_midnight = pl.col(END_OF_DAY_COLUMN)
-            whole[role] = pl.when(is_midnight).then(DATE_TEXT_EXPR + " 24:00").otherwise(whole[role])
-        return TimedChunks((cells.with_columns(**whole) for cells in pieces), roles)
+            return TimedChunks(chunks, roles)
+        if first_role == "period":
+            return TimedChunks(map(_with_period_numbers, chunks), ("interval_start",), "periods")
+        if first_role.startswith("hour"):
+            return self._read_hours(BufferedChunks(chunks), first_role, self.columns[first_role])
+        return self._join_date_to_times(chunks, roles)
 
-    def _with_range_split(self, cells: pl.DataFrame) -> pl.DataFrame:
-        starts, ends = split_time_range(cells["range"])
+    def _with_range_split(self, chunk: pl.DataFrame) -> pl.DataFrame:
+        """Split the `range` column into a start and an end. A reading at an instant is taken to be at the end."""
+        starts, ends = split_time_range(chunk["range"])
         if self.kind.is_instantaneous:
-            return cells.with_columns(timestamp=ends)
-        return cells.with_columns(interval_start=starts, interval_end=ends)
+            return chunk.with_columns(timestamp=ends)
+        return chunk.with_columns(interval_start=starts, interval_end=ends)
 
-    def _check_hours(
-        self, cells: pl.DataFrame, role: str, header: Header, hours: list[str], check: FaultCollector
-    ) -> None:
-        written = cells[role].fill_null("")
-        check.add_faults_where(
-            ~written.is_in(hours).to_numpy(),
-            lambda k: (
-                f"{format_location(self.sheet.table.name, cells['row'][k], header.text)}: {quoted(written[k])} is not an hour. "
-                "Write it as 14 or 14:00. For shorter intervals, rename the column to interval_end or interval_start."
-            ),
-        )
+    def _join_date_to_times(self, chunks: Iterable[pl.DataFrame], roles: tuple[str, ...]) -> TimedChunks:
+        """Put the row's date before each time that has none. An end at 00:00 becomes 24:00 where it ends that date."""
+        whole_times = {}
+        for role in roles:
+            has_own_date = pl.col(role).str.contains(_DATE_OR_EXCEL_SERIAL)
+            whole_times[role] = pl.when(has_own_date).then(role).otherwise(DATE_TEXT_EXPR + " " + pl.col(role))
 
-    def _hours(self, held: BufferedChunks, role: str, header: Header) -> TimedChunks:
-        labels = {
-            text: label for text in held.distinct(pl.col(role).fill_null("")) if (label := parse_hour_label(text))
+        is_from_range = "range" in self.columns
+        end_role = "timestamp" if is_from_range and self.kind.is_instantaneous else "interval_end"
+        if end_role in roles:
+            end_text = pl.col(end_role).str.strip_chars().str.to_lowercase()
+            is_midnight = end_text.str.contains(MIDNIGHT_PATTERN)
+            if is_from_range or "interval_start" in roles:
+                is_end_of_day = is_midnight  # The date is that of the start.
+            else:
+                is_last_hour = end_text.str.contains(r"^(23:|11:.*pm)")
+                chunks = _mark_ends_of_days(BufferedChunks(chunks), is_midnight, is_last_hour)
+                is_end_of_day = pl.col(END_OF_DAY_COLUMN)
+            end_of_day = DATE_TEXT_EXPR + " 24:00"
+            whole_times[end_role] = pl.when(is_end_of_day).then(end_of_day).otherwise(whole_times[end_role])
+        return TimedChunks((chunk.with_columns(**whole_times) for chunk in chunks), roles)
+
+    def _read_dated_hours(self, chunks: Iterable[pl.DataFrame], dated_role: str) -> TimedChunks:
+        """Split cells such as "2025-03-01 HE07" into a date and an hour, and read those."""
+        hour_role = dated_role.removeprefix("dated_")
+        parts = {
+            "date": pl.col(dated_role).str.extract(_DATE_AND_HOUR, 1),
+            hour_role: pl.col(dated_role).str.extract(_DATE_AND_HOUR, 2),
         }
-        check = FaultCollector()
-        for cells in held:
-            self._check_hours(cells, role, header, list(labels), check)
-        check.report(self.sheet.findings)
-        numbers = {label.number for label in labels.values()}
-        marks = next((label.time_label for label in labels.values() if label.time_label), None)
-        marks = marks or {"hour_ending": "end", "hour_beginning": "start"}.get(role) or self.sheet.options.time_label
-        if marks is None and (0 in numbers) == (24 in numbers):
-            raise InvalidInputError(
-                f"Column {quoted(header.text)} may be the hour beginning or ending. {TIME_LABEL_HELP}"
-            )
-        are_ends = marks == "end" if marks else 24 in numbers
-        hour = (
-            pl.col(role)
-            .replace_strict({text: label.number for text, label in labels.items()}, default=0)
-            .cast(pl.Int64)
-        )
-        is_repeat = pl.col(role).is_in([text for text, label in labels.items() if label.is_repeat])
-        pieces: Iterable[pl.DataFrame] = (
-            cells.filter(pl.col(role).is_in(list(labels))).with_columns(period=hour, is_repeat=is_repeat)
-            for cells in held
+        split_chunks = BufferedChunks(chunk.with_columns(**parts) for chunk in chunks)
+        return self._read_hours(split_chunks, hour_role, self.columns[dated_role])
+
+    def _read_hours(self, buffered: BufferedChunks, role: str, header: Header) -> TimedChunks:
+        """Turn a date and an hour's label into the `period` at which the hour ends. An invalid label is a fault.
+
+        A reading at an instant keeps the hour that its label names.
+        """
+        label_by_text = {}
+        for text in buffered.distinct(pl.col(role).fill_null("")):
+            label = parse_hour_label(text)
+            if label:
+                label_by_text[text] = label
+        valid_texts = list(label_by_text)
+        faults = FaultCollector()
+        for chunk in buffered:
+            self._check_hours(chunk, role, header, valid_texts, faults)
+        faults.report(self.sheet.findings)
+        are_ends = self._are_hours_ends(list(label_by_text.values()), role, header)
+
+        hour_by_text = {text: label.number for text, label in label_by_text.items()}
+        hour = pl.col(role).replace_strict(hour_by_text, default=0).cast(pl.Int64)
+        is_repeat = pl.col(role).is_in([text for text, label in label_by_text.items() if label.is_repeat])
+        chunks: Iterable[pl.DataFrame] = (
+            chunk.filter(pl.col(role).is_in(valid_texts)).with_columns(period=hour, is_repeat=is_repeat)
+            for chunk in buffered
         )
         period = pl.col("period")
-        if are_ends and 0 in numbers:
-            pieces = _with_ends_of_dates(BufferedChunks(pieces), period == 0, period == 23)
+        if are_ends and 0 in hour_by_text.values():
+            chunks = _mark_ends_of_days(BufferedChunks(chunks), is_midnight=period == 0, is_last_hour=period == 23)
             period = pl.when(END_OF_DAY_COLUMN).then(24).otherwise(period)
         elif not are_ends and not self.kind.is_instantaneous:
             period += 1
-        dated = (cells.with_columns(interval_start=DATE_TEXT_EXPR, period=period) for cells in pieces)
-        return TimedChunks(dated, ("interval_start",), "ends", 60)
+        dated_chunks = (chunk.with_columns(interval_start=DATE_TEXT_EXPR, period=period) for chunk in chunks)
+        return TimedChunks(dated_chunks, ("interval_start",), "ends", interval_minutes=60)
+
+    def _check_hours(
+        self, chunk: pl.DataFrame, role: str, header: Header, valid_texts: list[str], faults: FaultCollector
+    ) -> None:
+        texts = chunk[role].fill_null("")
+
+        def describe(index: int) -> Fault:
+            location = format_location(self.sheet.table.name, chunk["row"][index], header.text)
+            return Fault(
+                f"{location}: {quoted(texts[index])} is not an hour.",
+                "Write it as 14 or 14:00. For shorter intervals, rename the column to interval_end or interval_start.",
+            )
+
+        faults.add_faults_where(~texts.is_in(valid_texts).to_numpy(), describe)
+
+    def _are_hours_ends(self, labels: list[PeriodLabel], role: str, header: Header) -> bool:
+        """Return whether the labels are hour endings, rather than beginnings.
+
+        The first of these to tell decides: a label such as HE07, the column's name, the `time_label` option, and
+        whether the hours include 24 or 0.
+        """
+        from_labels = next((label.time_label for label in labels if label.time_label), None)
+        time_label = from_labels or _TIME_LABEL_BY_HOUR_ROLE.get(role) or self.sheet.options.time_label
+        if time_label:
+            return time_label == "end"
+        hours = {label.number for label in labels}
+        if (0 in hours) == (24 in hours):
+            raise InvalidInputError(
+                f"Column {quoted(header.text)} may be the hour beginning or ending.",
+                TIME_LABEL_HELP,
+                type="ambiguous_file",
+                field="time_label",
+            )
+        return 24 in hours
 
 
-def _with_period_numbers(cells: pl.DataFrame) -> pl.DataFrame:
-    numbers = {text: label.number for text in cells["period"].unique() if (label := parse_numbered_label(text or ""))}
-    period = pl.col("period").replace_strict(numbers, default=0) if numbers else pl.lit(0)
-    return cells.with_columns(interval_start=DATE_TEXT_EXPR, period=period.cast(pl.Int64))
+def _with_period_numbers(chunk: pl.DataFrame) -> pl.DataFrame:
+    """Parse the `period` column. A cell that is no period's label becomes 0, which the service refuses."""
+    number_by_text = {}
+    for text in chunk["period"].unique():
+        label = parse_numbered_label(text or "")
+        if label:
+            number_by_text[text] = label.number
+    period = pl.col("period").replace_strict(number_by_text, default=0) if number_by_text else pl.lit(0)
+    return chunk.with_columns(interval_start=DATE_TEXT_EXPR, period=period.cast(pl.Int64))
 
 
-def _with_ends_of_dates(held: BufferedChunks, is_midnight: pl.Expr, is_late: pl.Expr) -> Iterator[pl.DataFrame]:
-    """An end of 00:00 that follows a time late on the same date is that date's 24:00."""
-    codes, row = [name for name in ("area", "unit", "node") if name in next(iter(held)).columns], pl.col("row")
-    rows = {"late": pl.when(is_late).then(row), "early": pl.when(~is_late & ~is_midnight).then(row)}
-    late, early, group = pl.col("late"), pl.col("early"), ["day", *codes]
-    of_pieces = [
-        cells.select(*codes, day=DATE_TEXT_EXPR, **rows)
+def _mark_ends_of_days(chunks: BufferedChunks, is_midnight: pl.Expr, is_last_hour: pl.Expr) -> Iterator[pl.DataFrame]:
+    """Add the `END_OF_DAY_COLUMN`: an end of 00:00 is its date's 24:00 if it follows that date's times from 23:00 on.
+
+    Each date of each area, unit or node is judged by itself. Where its rows run newest first, the test is reversed.
+    """
+    row = pl.col("row")
+    code_columns = [name for name in ("area", "unit", "node") if name in chunks.columns]
+    group = ["day", *code_columns]
+
+    # For each date, find the first and last of its "late" rows, and the first of its other rows that are not midnight.
+    late_row = pl.when(is_last_hour).then(row)
+    early_row = pl.when(~is_last_hour & ~is_midnight).then(row)
+    summaries = []
+    for chunk in chunks:
+        rows = chunk.select(*code_columns, day=DATE_TEXT_EXPR, late=late_row, early=early_row)
+        summaries.append(
+            rows.group_by(group).agg(first_late=pl.min("late"), first_early=pl.min("early"), last_late=pl.max("late"))
+        )
+    days = (
+        pl.concat(summaries)
         .group_by(group)
-        .agg(late.min(), early.min(), last_late=late.max())
-        for cells in held
-    ]
-    days = pl.concat(of_pieces).group_by(group).agg(pl.max("last_late"), newest_first=late.min() < early.min())
-    follows = (pl.col("last_late") < row).fill_null(False) != pl.col("newest_first").fill_null(False)
-    for cells in held:
-        midnights = cells.filter(is_midnight).select("row", *codes, day=DATE_TEXT_EXPR)
-        ending = midnights.join(days, on=group, nulls_equal=True).filter(follows)["row"]
-        yield cells.with_columns(row.is_in(ending.implode()).alias(END_OF_DAY_COLUMN))
+        .agg(pl.max("last_late"), is_newest_first=pl.min("first_late") < pl.min("first_early"))
+    )
+
+    is_below_late_rows = (pl.col("last_late") < row).fill_null(False)
+    is_end_of_day = is_below_late_rows != pl.col("is_newest_first").fill_null(False)
+    for chunk in chunks:
+        midnights = chunk.filter(is_midnight).select("row", *code_columns, day=DATE_TEXT_EXPR)
+        end_rows = midnights.join(days, on=group, nulls_equal=True).filter(is_end_of_day)["row"]
+        yield chunk.with_columns(row.is_in(end_rows.implode()).alias(END_OF_DAY_COLUMN))
 
 
 def find_time_columns(sheet: Sheet, kind: ReadingKind, columns: dict[str, Header]) -> TimeColumns:
-    return TimeColumns(sheet, kind, _by_role(sheet, kind, columns))
+    """Choose, among a table's columns by role, those that give its times.
+
+    Raises InvalidInputError if there are none, or if a time could be either an interval's start or its end.
+    """
+    candidates = _Candidates.among(columns)
+    chosen = _choose_by_cells(sheet, candidates) or _choose_by_names(sheet, kind, candidates)
+    return TimeColumns(sheet, kind, chosen)
 
 
-def _by_role(sheet: Sheet, kind: ReadingKind, columns: dict[str, Header]) -> dict[str, Header]:
-    day, label = {"date": columns["date"]} if "date" in columns else {}, sheet.options.time_label
-    bare = columns.get("timestamp") or columns.get("time")
-    ends = {
-        f"interval_{end}": header
-        for end in ("start", "end")
-        if (header := columns.get(f"interval_{end}") or columns.get(end))
-    }
-    numbered = [role for role in ("period", "hour_ending", "hour_beginning", "hour") if role in columns]
-    only = [*ends.values()] or ([bare] if bare else [columns[role] for role in numbered or day])
-    if len(only) == 1 and is_time_range(sheet.first_cells(only[0])):
-        return {role: header for role, header in day.items() if header is not only[0]} | {"range": only[0]}
-    first_cells = sheet.first_cells(only[0]) if len(only) == 1 else []
-    if first_cells and re.match(_DATE_AND_HOUR, first_cells[0]):
-        return {"dated_" + _HOUR_OF_STEM.get(only[0].stem or "", "hour"): only[0]}
-    if day and bare and first_cells and re.fullmatch(r"\d\d? ?- ?\d\d?", first_cells[0]):
-        return day | {"hour": bare}
-    if ends and not kind.is_instantaneous:
-        return day | ends
-    if day and len(numbered) == 1 and not bare and not (kind.is_instantaneous and numbered == ["period"]):
-        return day | {numbered[0]: columns[numbered[0]]}
-    if numbered in (["hour_ending"], ["hour_beginning"]) and not day and not bare:
-        role = (
-            "timestamp" if kind.is_instantaneous else "interval_end" if "hour_ending" in numbered else "interval_start"
+class _Candidates(NamedTuple):
+    """The columns that could give a table's times, sorted by their names. Each dictionary is by role."""
+
+    date: dict[str, Header]
+    """The date, or nothing."""
+    bounds: dict[str, Header]
+    """The interval's start, its end, both, or nothing."""
+    bare_time: Header | None
+    """A column called "timestamp" or "time", which does not say which end of an interval it marks."""
+    numbered: dict[str, Header]
+    """Periods and hours."""
+
+    @classmethod
+    def among(cls, columns: dict[str, Header]) -> "_Candidates":
+        """Pick the candidates out of a table's columns by role. `start` and `end` stand in for the bounds."""
+        bounds = {}
+        for bound in ("start", "end"):
+            header = columns.get(f"interval_{bound}") or columns.get(bound)
+            if header:
+                bounds[f"interval_{bound}"] = header
+        numbered_roles = ("period", "hour_ending", "hour_beginning", "hour")
+        return cls(
+            date={"date": columns["date"]} if "date" in columns else {},
+            bounds=bounds,
+            bare_time=columns.get("timestamp") or columns.get("time"),
+            numbered={role: columns[role] for role in numbered_roles if role in columns},
         )
-        return {role: columns[numbered[0]]}
-    if bare is None and day and not ends and not numbered:
-        bare, day = day["date"], {}
-    if bare and kind.is_instantaneous:
-        return day | {"timestamp": bare}
-    if bare and label:
-        return day | {f"interval_{label}": bare}
-    if bare:
-        raise InvalidInputError(
-            f"Column {quoted(bare.text)} does not say whether it marks an interval's start or its end. {TIME_LABEL_HELP}"
-        )
-    raise _no_time(sheet, kind, lacks_only_date=bool(numbered) and not day)
+
+    @property
+    def most_specific(self) -> list[Header]:
+        """The first of these that the table has: bounds, a bare time, periods and hours, or a date."""
+        if self.bounds:
+            return list(self.bounds.values())
+        if self.bare_time:
+            return [self.bare_time]
+        return list((self.numbered or self.date).values())
 
 
-def _no_time(sheet: Sheet, kind: ReadingKind, *, lacks_only_date: bool) -> InvalidInputError:
-    needed = "timestamp" if kind.is_instantaneous else "interval_end"
-    dated = [
-        (header, cells[0])
-        for header in sheet.headers
-        if header.stem is None and (cells := sheet.first_cells(header)) and re.search(_WRITTEN_DATE, cells[0][:60])
-    ]
-    if lacks_only_date and (days := [h for h, cell in dated if not re.search(r"[1-9]\d?:|:0?[1-9]", cell)]):
-        return InvalidInputError(
-            f"{sheet.title} has no date column. Pass {query_parameter('column', f'{days[0].text}:date')}."
-        )
-    return InvalidInputError(
-        f"{sheet.title} has no {needed} column among {join_names(quoted(h.text) for h in sheet.headers if h.text)}. "
-        f"Rename one with column=Their name:{needed}."
+def _choose_by_cells(sheet: Sheet, candidates: _Candidates) -> dict[str, Header] | None:
+    """Recognise a single column of times whose cells are ranges, dates with hours, or ranges of hours such as 1-2."""
+    if len(candidates.most_specific) != 1:
+        return None
+    (header,) = candidates.most_specific
+    first_cells = sheet.first_cells(header)
+    if is_time_range(first_cells):
+        if candidates.date.get("date") is header:
+            return {"range": header}
+        return candidates.date | {"range": header}
+    if not first_cells:
+        return None
+    if re.match(_DATE_AND_HOUR, first_cells[0]):
+        hour_role = _HOUR_ROLE_BY_STEM.get(header.stem or "", "hour")
+        return {f"dated_{hour_role}": header}
+    if candidates.date and candidates.bare_time and re.fullmatch(_HOUR_RANGE, first_cells[0]):
+        return candidates.date | {"hour": candidates.bare_time}
+    return None
+
+
+def _choose_by_names(sheet: Sheet, kind: ReadingKind, candidates: _Candidates) -> dict[str, Header]:
+    """Choose the columns of times by their names, and give each the role that its cells will fill."""
+    date, bounds, bare_time, numbered = candidates
+    if bounds and not kind.is_instantaneous:
+        return date | bounds
+
+    if len(numbered) == 1 and not bare_time:
+        ((role, header),) = numbered.items()
+        if date and not (kind.is_instantaneous and role == "period"):
+            return date | numbered
+        if not date and role in _TIME_LABEL_BY_HOUR_ROLE:
+            # With no date beside it, a column such as "Hour Ending" must hold whole times.
+            if kind.is_instantaneous:
+                return {"timestamp": header}
+            return {f"interval_{_TIME_LABEL_BY_HOUR_ROLE[role]}": header}
+
+    if date and not bare_time and not bounds and not numbered:
+        # Likewise, a column called "date" that stands alone.
+        bare_time = date["date"]
+        date = {}
+    if not bare_time:
+        raise _no_time_column_error(sheet, kind, lacks_only_date=bool(numbered) and not date)
+    if kind.is_instantaneous:
+        return date | {"timestamp": bare_time}
+    if sheet.options.time_label:
+        return date | {f"interval_{sheet.options.time_label}": bare_time}
+    raise InvalidInputError(
+        f"Column {quoted(bare_time.text)} does not say whether it marks an interval's start or its end.",
+        TIME_LABEL_HELP,
+        type="ambiguous_file",
+        field="time_label",
     )
+
+
+def _no_time_column_error(sheet: Sheet, kind: ReadingKind, *, lacks_only_date: bool) -> InvalidInputError:
+    """Return the refusal of a table without times. If it lacks only the date, suggest a column for that."""
+    date_column = _unknown_column_of_dates(sheet) if lacks_only_date else None
+    if date_column:
+        return InvalidInputError(
+            f"{sheet.title} has no date column.",
+            sentence(pass_option("column", f"{date_column.text}:date"), "."),
+            type="missing_column",
+            field="column",
+        )
+    role = "timestamp" if kind.is_instantaneous else "interval_end"
+    return InvalidInputError(
+        f"{sheet.title} has no {role} column among {sheet.listed_headers}.",
+        sentence("Rename one ", by_renaming_to(role), "."),
+        type="missing_column",
+        field="column",
+    )
+
+
+def _unknown_column_of_dates(sheet: Sheet) -> Header | None:
+    """Return the first column with an unknown name whose first cell is a date, without a time of day."""
+    for header in sheet.headers:
+        cells = sheet.first_cells(header) if header.stem is None else []
+        has_date = cells and re.search(_WRITTEN_DATE, cells[0][:_SEARCHED_LENGTH])
+        if has_date and not re.search(_TIME_OTHER_THAN_MIDNIGHT, cells[0]):
+            return header
+    return None
 
 
 def unmatch_false_time_columns(sheet: Sheet) -> Sheet:
-    """Beside whole times, a column called DAY or HB that holds loads is a node's."""
-    whole = any(
-        re.search(rf"({_WRITTEN_DATE}).*:", cell[:60])
-        for header in sheet.headers
-        if header.stem in ("timestamp", "time", "intervalstart", "intervalend")
-        for cell in sheet.first_cells(header)[:1]
-    )
+    """Return the sheet without the stems of columns that only seem to be parts of times, as nodes called DAY or HB do.
 
-    def holds_loads(header: Header) -> bool:
-        if header.stem not in _NUMBERED_STEMS or header.confidence == MatchConfidence.RENAMED or not whole:
-            return False
-        plain = (cell.replace(",", ".") for cell in sheet.first_cells(header))
-        amounts = [float(cell) for cell in plain if re.fullmatch(r"-?\d{1,5}(\.\d+)?", cell, re.ASCII)]
-        return not all(_could_be(header.stem, amount) for amount in amounts)
-
-    return replace(sheet, headers=[replace(h, stem=None) if holds_loads(h) else h for h in sheet.headers])
+    Such a column stands beside whole times, and has numbers that could not be days, periods or hours.
+    """
+    if not any(_holds_whole_times(sheet, header) for header in sheet.headers):
+        return sheet
+    headers = [replace(header, stem=None) if _holds_loads(sheet, header) else header for header in sheet.headers]
+    return replace(sheet, headers=headers)
 
 
-def _could_be(stem: str | None, amount: float) -> bool:
+def _holds_whole_times(sheet: Sheet, header: Header) -> bool:
+    """Return whether a column is named as times, and its first cell has a date and a time of day."""
+    cells = sheet.first_cells(header) if header.stem in _WHOLE_TIME_STEMS else []
+    return bool(cells and re.search(rf"({_WRITTEN_DATE}).*:", cells[0][:_SEARCHED_LENGTH]))
+
+
+def _holds_loads(sheet: Sheet, header: Header) -> bool:
+    """Return whether a column that the file names as a part of a time has a number that could not be one."""
+    if header.stem not in _PARTIAL_TIME_STEMS or header.confidence == MatchConfidence.RENAMED:
+        return False
+    texts = (cell.replace(",", ".") for cell in sheet.first_cells(header))
+    numbers = [float(text) for text in texts if re.fullmatch(r"-?\d{1,5}(\.\d+)?", text, re.ASCII)]
+    return not all(_could_be_part_of_time(header.stem, number) for number in numbers)
+
+
+def _could_be_part_of_time(stem: str | None, number: float) -> bool:
     if stem == "date":
-        return not amount % 1 and (1 <= amount <= 31 or int(amount) in EXCEL_SERIAL_DAYS)
-    return 0 <= amount <= (300 if stem == "period" else 25) or (0 <= amount <= 2500 and not amount % 100)
+        return number.is_integer() and (1 <= number <= 31 or int(number) in EXCEL_SERIAL_DAYS)
+    highest = _MAX_PERIOD_NUMBER if stem == "period" else MAX_HOUR_NUMBER
+    is_hour_in_hundreds = 0 <= number <= 100 * MAX_HOUR_NUMBER and number % 100 == 0  # Such as 1400.
+    return 0 <= number <= highest or is_hour_in_hundreds
