@@ -90,6 +90,11 @@ class NodecastError(Exception):
         self.headers: dict[str, str] = {}
 
     @classmethod
+    def from_fault(cls, fault: Fault) -> Self:
+        """Make a refusal of one fault that was prepared earlier."""
+        return cls(fault.cause, fault.remedy, type=fault.type, field=fault.field)
+
+    @classmethod
     def from_faults(cls, faults: Sequence[Fault], closing: str | None = None) -> Self:
         """Make one refusal of several gathered faults. `closing` is a last sentence for its `detail`."""
         sentences = [fault.message.api for fault in faults]

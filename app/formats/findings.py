@@ -43,11 +43,11 @@ class FaultCollector:
     count: int = 0
     """All the faults that were found, including those beyond `first_faults`."""
 
-    def add_faults_where(self, bad: Mask, describe: Callable[[int], Fault | str]) -> None:
+    def add_faults_where(self, bad: Mask, describe: Callable[[int], Fault]) -> None:
         """Count a fault for each true item of `bad`. `describe` is called with the index of only the first few."""
         indexes = np.flatnonzero(bad)
         room = MAX_FAULTS_PER_CHECK - len(self.first_faults)
-        self.first_faults += [_as_fault(describe(index)) for index in indexes[:room].tolist()]
+        self.first_faults += [describe(index) for index in indexes[:room].tolist()]
         self.count += len(indexes)
 
     def report(self, findings: "Findings") -> None:
@@ -77,13 +77,13 @@ class Findings:
     """The unregistered codes that caused faults, under "area", "unit" and "node"."""
     _count_by_warning: Counter[str] = field(default_factory=Counter)
 
-    def add_fault(self, fault: Fault | str) -> None:
+    def add_fault(self, fault: Fault) -> None:
         """Count a fault, and keep it for the refusal if there is still room."""
         self.fault_count += 1
         if len(self.faults) < MAX_FAULTS:
-            self.faults.append(_as_fault(fault))
+            self.faults.append(fault)
 
-    def add_faults_where(self, bad: Mask, describe: Callable[[int], Fault | str]) -> None:
+    def add_faults_where(self, bad: Mask, describe: Callable[[int], Fault]) -> None:
         """Count a fault for each true item of `bad`. `describe` is called with the index of only the first few."""
         collector = FaultCollector()
         collector.add_faults_where(bad, describe)
@@ -135,7 +135,3 @@ class Findings:
             error.codes = self.unknown_codes
             raise error
         raise InvalidInputError.from_faults(faults, "Nothing was stored.")
-
-
-def _as_fault(fault: Fault | str) -> Fault:
-    return Fault(fault) if isinstance(fault, str) else fault

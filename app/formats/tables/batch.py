@@ -67,13 +67,6 @@ class Layout:
     includes_generators: bool = False
     """Whether some of the file's nodes may not be loads, so that those that are not registered are skipped."""
 
-    @property
-    def error_unless_hourly(self) -> str | None:
-        """The API's text of `fault_unless_hourly`, without its full stop."""
-        if self.fault_unless_hourly is None:
-            return None
-        return self.fault_unless_hourly.message.api.removesuffix(".")
-
 
 class WideColumns(NamedTuple):
     """The columns of a table that has one for each node, unit or area."""

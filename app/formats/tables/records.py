@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 
 from app.calc.base.clock import MarketClock, to_utc
-from app.errors import Fault
+from app.errors import Fault, InvalidInputError
 from app.formats.cells.times import parse_times
 from app.formats.cells.units_and_timezones import resolve_timezone
 from app.formats.containers.encodings import REPLACEMENT_CHARACTER, unknown_code_page_fault
@@ -81,7 +81,11 @@ def _parse_item_times(
             if times.valid[position]:
                 zone = "UTC" if times.has_offset[position] else resolve_timezone(stated_zones[role])
                 wall_time = to_utc(times.us[position]).replace(tzinfo=None)
-                item[role] = to_utc(MarketClock(zone).instant_us(wall_time, role)) if zone else wall_time
+                try:
+                    item[role] = to_utc(MarketClock(zone).instant_us(wall_time, role)) if zone else wall_time
+                except InvalidInputError as error:  # The clock skips or repeats this time.
+                    location = format_location(sheet.table.name, rows["row"][row_index], header.text)
+                    raise InvalidInputError.from_fault(error.faults[0].in_file(location)) from None
             elif item[role] is not None:
                 location = format_location(sheet.table.name, rows["row"][row_index], header.text)
                 sheet.findings.add_fault(Fault(f"{location}: {quoted(item[role])} is not a time.", TIME_HELP))

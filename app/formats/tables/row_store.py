@@ -118,7 +118,7 @@ class RowStore:
     @classmethod
     def from_batch(cls, batch: Batch) -> "RowStore":
         """Return a store of rows that are already in memory, as one chunk."""
-        order, segments = group_by_owner(batch.owners.index, piece=0)
+        order, segments = group_by_owner(batch.owners.index, chunk_index=0)
         grouped = batch if order is None else batch[order]
 
         def load(wanted: Segments) -> Batch:
@@ -190,10 +190,10 @@ def segment_sizes(segments: Segments) -> Ints:
     return sizes
 
 
-def group_by_owner(owners: NDArray[Any], piece: int) -> tuple[Ints | None, Segments]:
+def group_by_owner(owners: NDArray[Any], chunk_index: int) -> tuple[Ints | None, Segments]:
     """Return the stable order that sorts a chunk's rows by owner, and the segments that the sorted rows make.
 
-    The order is None if the rows are sorted already. `piece` is the chunk's index, which the segments record.
+    The order is None if the rows are sorted already. Each segment records `chunk_index`.
     """
     order = None
     if (owners[1:] < owners[:-1]).any():
@@ -203,7 +203,7 @@ def group_by_owner(owners: NDArray[Any], piece: int) -> tuple[Ints | None, Segme
     starts, ends = equal_run_bounds(owners)
     segments = np.empty(len(starts), SEGMENT_DTYPE)
     segments["owner"] = owners[starts]
-    segments["chunk"] = piece
+    segments["chunk"] = chunk_index
     segments["start"] = starts
     segments["end"] = ends
     return order, segments

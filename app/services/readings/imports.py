@@ -12,14 +12,14 @@ from sqlalchemy import Select, select
 
 from app.config import Settings
 from app.db.models import ImportWithdrawal, Revision
-from app.errors import ForbiddenError, InvalidInputError, NotFoundError, join_names
+from app.errors import InvalidInputError, NotFoundError, join_names
 from app.formats.findings import Findings
 from app.formats.limits import UploadLimits
 from app.formats.tables.batch import Records
 from app.formats.tables.row_store import RowStore
 from app.formats.typed_rows import batch_from_items
 from app.formats.upload import read_upload
-from app.remedies import Wording, joined, see_list
+from app.remedies import Wording, see_list
 from app.schemas.base.common import Page, PageQuery
 from app.schemas.base.kinds import READING_KINDS, RECORD_KINDS
 from app.schemas.readings.imports import ImportOptions, ImportOut, WriteOptions
@@ -38,10 +38,9 @@ _FIELDS_NOT_IN_SUMMARY = {"id", "dry_run", "created_at", "created_by", "withdraw
 
 def check_permitted(caller: Caller, options: WriteOptions, kind: str | None) -> None:
     """Raise ForbiddenError if the caller's role rules out these options or this kind, before any data is read."""
-    if options.unknown == "register" and not caller.is_operator:
+    if options.unknown == "register":
         action = Wording(api="unknown=register", command="--unknown register", console="Registering unknown codes")
-        cause = joined(action, f" needs an operator's key, and this one has the {caller.role} role.")
-        raise ForbiddenError(cause, field="unknown")
+        caller.require_operator(action)
     if kind in RECORD_KINDS:
         caller.require_operator(f"Importing {kind}")
     if kind:

@@ -69,7 +69,7 @@ class TimeChunks:
             self._has_offset = bool(first_time_column.has_offset[0])
             chunk_of_row = np.searchsorted(cuts_us, _written_times_us(batch), side="right")
             # `group_by_owner` groups by any small integers, and here is given the chunks' numbers.
-            order, segments = group_by_owner(chunk_of_row, piece=0)
+            order, segments = group_by_owner(chunk_of_row, chunk_index=0)
             columns = [spill_file.put(column if order is None else column.take(order)) for column in _to_columns(batch)]
             for chunk, _, start, end in segments.tolist():
                 self._chunks[chunk].append(_SpilledRows(columns, start, end))

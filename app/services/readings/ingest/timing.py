@@ -77,9 +77,9 @@ def assign_times(
         parts = _from_time_columns(ctx, owner, batch, positions, stored_lengths, findings, all_instants_us)
 
     layout = batch.layout
-    if layout.error_unless_hourly and parts:
+    if layout.fault_unless_hourly and parts:
         if any((rows.interval_minutes or layout.interval_minutes) != 60 for rows in parts):
-            raise InvalidInputError(f"{layout.error_unless_hourly}.")
+            raise InvalidInputError.from_fault(layout.fault_unless_hourly)
         findings.warn("MW and MWh were taken for each other, which is right only for an hour's average.")
     return parts
 
