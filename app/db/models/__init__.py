@@ -1,4 +1,8 @@
-"""The tables. Alembic builds them from the migrations, and `alembic check` holds the two together."""
+"""The SQLAlchemy classes of Nodecast's tables, in a module for each subject.
+
+The migrations build the real schema, so a change here needs a migration. `alembic check` verifies that the two agree.
+A column whose name ends in `_us` is an instant in microseconds since 1970 UTC.
+"""
 
 from app.db.models.access import ApiKey, AuditEntry, ClockMark, ConsoleSession, IdempotentRequest, KeyLease
 from app.db.models.alerts import Alert, Delivery, Subscription

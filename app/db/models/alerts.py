@@ -1,3 +1,5 @@
+"""Tables of alerts, and of the webhooks and emails that Nodecast sends."""
+
 from datetime import datetime
 
 from sqlalchemy import JSON, BigInteger, ForeignKey, Index, text
@@ -8,6 +10,8 @@ from app.db.models.registry import Area, Participant
 
 
 class Alert(Base):
+    """One occurrence of a problem, from its opening to its closing. A kind and subject have one open alert at most."""
+
     __tablename__ = "alerts"
     __table_args__ = (
         Index(None, "kind", "subject", unique=True, postgresql_where=text("closed_at IS NULL")),
@@ -17,17 +21,18 @@ class Alert(Base):
     id: Mapped[BigId]
     kind: Mapped[str]
     subject: Mapped[str]
-    """What tells it from the others of its kind."""
+    """What distinguishes the alert from others of its kind."""
     area_id: Mapped[int | None] = mapped_column(ForeignKey("areas.id"))
     participant_id: Mapped[int | None] = mapped_column(ForeignKey("participants.id"))
-    """The one participant that may see it."""
+    """The one participant that may see the alert, if any."""
     units: Mapped[list[str]] = mapped_column(JSON)
     parts: Mapped[list[str]] = mapped_column(JSON)
-    """Every feed or unit that it has covered."""
+    """Every feed or unit that the alert has covered since it opened."""
     title: Mapped[str]
     detail: Mapped[str]
     opened_at: Mapped[datetime]
     clear_since: Mapped[datetime | None]
+    """When the problem went away, or null while it lasts. Some kinds of alert close only after a further delay."""
     closed_at: Mapped[datetime | None]
     acknowledged_at: Mapped[datetime | None]
     acknowledged_by: Mapped[str | None]
@@ -37,16 +42,19 @@ class Alert(Base):
 
 
 class Subscription(Base):
-    """A webhook, or an email address."""
+    """One webhook or email address to which notifications are sent."""
 
     __tablename__ = "subscriptions"
 
     id: Mapped[BigId]
     channel: Mapped[str]
+    """`webhook` or `email`."""
     address: Mapped[str]
+    """The webhook's URL, or the email address."""
     topics: Mapped[list[str]] = mapped_column(JSON)
-    """Types of event for a webhook, and kinds of alert for email, where none means all."""
+    """Event types for a webhook. Alert kinds for an email address, where an empty list means all."""
     secret: Mapped[str | None]
+    """The key with which a webhook's messages are signed. Null for an email address."""
     participant_id: Mapped[int | None] = mapped_column(ForeignKey("participants.id"))
     created_at: Mapped[datetime]
     created_by: Mapped[str]
@@ -56,6 +64,8 @@ class Subscription(Base):
 
 
 class Delivery(Base):
+    """One message to one subscription, with the attempts to send it."""
+
     __tablename__ = "deliveries"
     __table_args__ = (
         Index(None, "subscription_id", "id"),
@@ -69,6 +79,7 @@ class Delivery(Base):
     topic: Mapped[str]
     content: Mapped[Document]
     status: Mapped[str]
+    """`pending`, `delivered` or `failed`."""
     created_at: Mapped[datetime]
     next_attempt_at: Mapped[datetime | None]
     attempts: Mapped[list[Document]] = mapped_column(JSON)

@@ -14,15 +14,15 @@ from app.db.models.base import AreaId, Base, BigId, Document, SmallInt
 
 
 class HistoryRow:
-    """The columns that every table of history has."""
+    """The columns that every history table has."""
 
     id: Mapped[BigId]
     at: Mapped[datetime]
-    """When it was recorded. `RecordClock.add` sets it."""
+    """When the row was recorded. The transaction's `RecordClock` sets it."""
 
 
 class AreaVersion(HistoryRow, Base):
-    """An area's settings."""
+    """One version of an area's settings. The columns are as in `Area`."""
 
     __tablename__ = "area_versions"
     __table_args__ = (Index(None, "area_id", "at"),)
@@ -36,7 +36,7 @@ class AreaVersion(HistoryRow, Base):
 
 
 class NodeVersion(HistoryRow, Base):
-    """A node, which is known by its position in its area."""
+    """One version of a node, which is identified by its position in its area."""
 
     __tablename__ = "node_versions"
     __table_args__ = (Index(None, "area_id", "at"),)
@@ -50,7 +50,7 @@ class NodeVersion(HistoryRow, Base):
 
 
 class CalendarDayVersion(HistoryRow, Base):
-    """A date's day type. A date that was reset has that of its day of the week."""
+    """One version of a date's day type. A date that was reset has the type of its day of the week."""
 
     __tablename__ = "calendar_day_versions"
     __table_args__ = (Index(None, "area_id", "at"),)
@@ -61,7 +61,7 @@ class CalendarDayVersion(HistoryRow, Base):
 
 
 class PredefinedLdfVersion(HistoryRow, Base):
-    """One cell of an area's pre-defined factors."""
+    """One version of one cell of an area's pre-defined factors."""
 
     __tablename__ = "predefined_ldf_versions"
     __table_args__ = (Index(None, "area_id", "at"),)
@@ -70,11 +70,11 @@ class PredefinedLdfVersion(HistoryRow, Base):
     day_type: Mapped[SmallInt]
     hour: Mapped[SmallInt]
     factors: Mapped[Floats | None] = mapped_column(FloatArray)
-    """By the nodes' positions. Null if the cell was cleared."""
+    """A factor for each node, by position. Null if the cell was cleared."""
 
 
 class LossPercentageVersion(HistoryRow, Base):
-    """One cell of an area's loss percentages."""
+    """One version of one cell of an area's loss percentages."""
 
     __tablename__ = "loss_percentage_versions"
     __table_args__ = (Index(None, "area_id", "at"),)
@@ -99,7 +99,7 @@ class LdfReplay(HistoryRow, Base):
 
 
 class UnitVersion(HistoryRow, Base):
-    """A unit's registration."""
+    """One version of a unit's registration."""
 
     __tablename__ = "unit_versions"
     __table_args__ = (Index(None, "unit_id", "at"),)

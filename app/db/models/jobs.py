@@ -1,3 +1,5 @@
+"""Tables of jobs, the long requests that a background worker runs. The task queue's own tables are procrastinate's."""
+
 from datetime import datetime
 
 from sqlalchemy import BigInteger, ForeignKey, Index
@@ -7,7 +9,7 @@ from app.db.models.base import Base, BigId, Document
 
 
 class Job(Base):
-    """A request that a worker answers. The queue itself is procrastinate's."""
+    """One request that was queued for a worker, with its caller and its progress. A finished job has a `JobOutcome`."""
 
     __tablename__ = "jobs"
     __table_args__ = (Index(None, "kind", "subject", "id"),)
@@ -17,9 +19,11 @@ class Job(Base):
     subject: Mapped[str | None]
     """An area's code, a report's id, a billing period or a file's name."""
     body: Mapped[Document]
+    """The request's fields, as JSON."""
     created_at: Mapped[datetime]
     created_by: Mapped[str]
     role: Mapped[str]
+    """The caller's role. The worker acts with this role, `api_key_id` and `participant_id`."""
     api_key_id: Mapped[int | None] = mapped_column(ForeignKey("api_keys.id"))
     participant_id: Mapped[int | None] = mapped_column(ForeignKey("participants.id"))
     dry_run: Mapped[bool] = mapped_column(server_default="false")
@@ -30,25 +34,31 @@ class Job(Base):
 
 
 class JobOutcome(Base):
-    """It commits with the job's effect, and its key lets only one attempt, or a cancellation, have the last word."""
+    """How one job ended.
+
+    The row commits together with the job's effect. Its primary key lets only one attempt, or a cancellation, succeed.
+    """
 
     __tablename__ = "job_outcomes"
     __table_args__ = (Index(None, "finished_at"),)
 
     job_id: Mapped[int] = mapped_column(BigInteger, ForeignKey("jobs.id"), primary_key=True)
     status: Mapped[str]
+    """`succeeded`, `failed` or `cancelled`."""
     finished_at: Mapped[datetime]
     result_url: Mapped[str | None]
     result: Mapped[Document | None] = mapped_column(deferred=True)
-    """Only for a result that is stored nowhere else."""
+    """The result itself, but only if it is stored nowhere else."""
     problem: Mapped[Document | None]
+    """The problem document of a job that failed."""
 
 
 class JobUpload(Base):
-    """A piece of an import's file, kept until the job ends so that a worker on any machine can read it."""
+    """One chunk of an import's file, stored until the job ends so that a worker on any machine can read it."""
 
     __tablename__ = "job_uploads"
 
     job_id: Mapped[int] = mapped_column(BigInteger, ForeignKey("jobs.id"), primary_key=True)
     position: Mapped[int] = mapped_column(primary_key=True)
+    """The chunk's order in the file."""
     content: Mapped[bytes]

@@ -1,4 +1,7 @@
-"""What the market's own files said, row by row, so that what follows from them does not depend on their order."""
+"""Tables of the rows of the market's own reports, stored by import.
+
+Capacities and inferred exclusions are derived from every import that is not withdrawn, so file order does not matter.
+"""
 
 from datetime import date, datetime
 
@@ -10,16 +13,19 @@ from app.db.models.readings import ImportWithdrawal
 
 
 def is_not_withdrawn(import_id: InstrumentedAttribute[int]) -> ColumnElement[bool]:
+    """Return an SQL condition that is true if the import whose id is in this column has not been withdrawn."""
     return ~exists().where(ImportWithdrawal.import_id == import_id)
 
 
 class ImportedRow:
+    """The columns of a row that belongs to one import. Filter such rows with `is_not_withdrawn`."""
+
     id: Mapped[BigId]
     import_id: Mapped[int] = mapped_column(BigInteger, index=True)
 
 
 class Nomination(ImportedRow, Base):
-    """Neighbouring intervals whose projections came from one nomination."""
+    """A run of one unit's neighbouring intervals whose projections came from one nomination."""
 
     __tablename__ = "nominations"
     __table_args__ = (Index(None, "unit_id", "ends_at"),)
@@ -28,9 +34,12 @@ class Nomination(ImportedRow, Base):
     starts_at: Mapped[datetime]
     ends_at: Mapped[datetime]
     made_at: Mapped[datetime]
+    """When the nomination was made, which decides between nominations of the same interval."""
 
 
 class RegisteredCapacity(ImportedRow, Base):
+    """One unit's capacity on one day, as a capacity report gave it."""
+
     __tablename__ = "registered_capacities"
     __table_args__ = (Index(None, "unit_id", "day"),)
 
@@ -38,10 +47,12 @@ class RegisteredCapacity(ImportedRow, Base):
     day: Mapped[date]
     capacity_mw: Mapped[float]
     is_change: Mapped[bool]
-    """The unit has a dated change because of this row."""
+    """Whether the unit has a dated change of capacity because of this row."""
 
 
 class DispatchInstruction(ImportedRow, Base):
+    """One instruction to a unit, as a report of dispatch instructions gave it."""
+
     __tablename__ = "dispatch_instructions"
     __table_args__ = (Index(None, "unit_id", "given_at"),)
 
@@ -51,19 +62,26 @@ class DispatchInstruction(ImportedRow, Base):
     category: Mapped[str]
     details: Mapped[str]
     report_starts_at: Mapped[datetime]
+    """With `report_ends_at`, the span of time that the whole report covers."""
     report_ends_at: Mapped[datetime]
 
 
 class ScheduledOutage(ImportedRow, Base):
-    """Of any resource, registered or not, since an outage's absence from a schedule says something too."""
+    """One outage of one resource, as an outage schedule listed it.
+
+    Unregistered resources are stored too. Their rows show which runs a schedule covers, and so when a registered
+    unit's outage was no longer listed.
+    """
 
     __tablename__ = "scheduled_outages"
     __table_args__ = (Index(None, "resource"),)
 
     resource: Mapped[Code]
+    """The market's name for the resource, which is a unit's code if it is registered."""
     starts_at: Mapped[datetime]
     ends_at: Mapped[datetime]
     last_listed_at: Mapped[datetime]
+    """The time of the file's last market run that listed the outage."""
     first_run_at: Mapped[datetime]
     last_run_at: Mapped[datetime]
-    """These two are the file's."""
+    """With `first_run_at`, the times of the first and last market runs in the whole file."""

@@ -1,3 +1,5 @@
+"""Tables of what is calculated from an area's history: studies, backtests and proposals."""
+
 from datetime import datetime
 
 from sqlalchemy import Index
@@ -7,7 +9,7 @@ from app.db.models.base import AreaId, Base, BigId, Document
 
 
 class Study(Base):
-    """The frozen result of a study or a backtest."""
+    """The frozen result of one study or backtest of an area, over the period from `starts_at` to `ends_at`."""
 
     __tablename__ = "studies"
     __table_args__ = (Index(None, "area_id", "kind", "id"),)
@@ -23,7 +25,7 @@ class Study(Base):
 
 
 class Proposal(Base):
-    """Changes worked out from history, which wait for an operator."""
+    """One set of changes to an area's tables, calculated from history, for an operator to apply or dismiss."""
 
     __tablename__ = "proposals"
     __table_args__ = (Index(None, "area_id", "id"),)
@@ -32,6 +34,7 @@ class Proposal(Base):
     area_id: Mapped[AreaId]
     kind: Mapped[str]
     status: Mapped[str]
+    """`open`, `applied` or `dismissed`."""
     change_count: Mapped[int]
     created_at: Mapped[datetime]
     created_by: Mapped[str]
