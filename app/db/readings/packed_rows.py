@@ -1,11 +1,11 @@
-"""A row's whole history in one record, which takes the place of its segments. Migration 0008 reads this in SQL too.
+"""The format of a packed row: one record that holds a row's whole history, in place of its segments.
 
-`readings` has the newest value of each place from `first_index` on, and NaN where there has been none. `ages` has, for
-each, how far its revision is below the row's last, as integers of one size. It is empty where one revision wrote all.
-`superseded` has every older value, each as two bytes of place, an age and a value. The row's scale says how its values
-are written.
+- `readings` has the newest value of each place from `first_index` on, and NaN where there has been none.
+- `ages` has the age of each of those values, as integers of one size. It may be empty if one revision wrote them all.
+- `superseded` has every older value, each as two bytes of place, an age and a value.
 
-An age is a difference of revisions. If a row's last revision is 9, a value that revision 7 wrote has the age 2.
+An age is a difference of revisions. If a row's last revision is 9, a value that revision 7 wrote has the age 2. Values
+are encoded in the record's `FixedPointScale`. Migration 0008 also reads this format, in SQL.
 """
 
 from collections.abc import Sequence
@@ -22,17 +22,18 @@ MAX_PLACES = 256**PLACE_BYTES
 
 
 class Writes(NamedTuple):
-    """Values that were written in one row."""
+    """Values that were written, as three parallel arrays: the place, the revision and the value of each write."""
 
     places: Ints
     revisions: Ints
     values: Floats
 
-    def where(self, kept: NDArray[np.bool_] | Ints) -> "Writes":
-        return Writes(self.places[kept], self.revisions[kept], self.values[kept])
+    def where(self, selection: NDArray[np.bool_] | Ints) -> "Writes":
+        """Return the writes that a mask, or an array of indexes, selects."""
+        return Writes(self.places[selection], self.revisions[selection], self.values[selection])
 
     def sorted_by_place(self) -> "Writes":
-        """By place, and then by revision."""
+        """Return the writes in order of place, and within a place from the oldest revision to the newest."""
         return self.where(np.lexsort((self.revisions, self.places)))
 
 
@@ -40,15 +41,18 @@ NO_WRITES = Writes(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
 
 
 def concatenate(parts: Sequence[Writes]) -> Writes:
-    """Put several lists of writes end to end."""
+    """Return the writes of all the parts, end to end. There must be at least one part."""
     places, revisions, values = zip(*parts, strict=True)
     return Writes(np.concatenate(places), np.concatenate(revisions), np.concatenate(values))
 
 
 class PackedRecord(NamedTuple):
+    """The columns of `packed_rows` that encode one row's history. The last three are its `FixedPointScale`."""
+
     first_index: int
+    """The place of the first value in `readings`."""
     revision: int
-    """The last."""
+    """The last revision that wrote in the row."""
     readings: bytes
     ages: bytes
     superseded: bytes
@@ -58,9 +62,10 @@ class PackedRecord(NamedTuple):
 
 
 def pack(writes: Writes) -> PackedRecord:
-    """Encode a row's history."""
+    """Encode every write of one row, of which there must be at least one, as a single record."""
     writes = writes.sorted_by_place()
     scale = FixedPointScale.fit(writes.values)
+    # A place's newest write is the last one before the place changes.
     is_newest = np.append(writes.places[1:] != writes.places[:-1], True)
     newest = writes.where(is_newest)
     older = writes.where(~is_newest)
@@ -68,10 +73,11 @@ def pack(writes: Writes) -> PackedRecord:
     revision = int(writes.revisions.max())
     age_bytes = bytes_needed(revision - int(writes.revisions.min()))
 
+    offsets = newest.places - first_index
     values = nan_array(int(writes.places[-1]) + 1 - first_index)
-    values[newest.places - first_index] = newest.values
+    values[offsets] = newest.values
     ages = np.zeros(len(values), np.int64)
-    ages[newest.places - first_index] = revision - newest.revisions
+    ages[offsets] = revision - newest.revisions
     older_places = encode_integers(older.places, PLACE_BYTES)
     older_ages = encode_integers(revision - older.revisions, age_bytes)
     return PackedRecord(
@@ -84,16 +90,24 @@ def pack(writes: Writes) -> PackedRecord:
     )
 
 
-def unpack(row: PackedRecord) -> Writes:
-    """Decode a row's history."""
-    scale = FixedPointScale(row.value_bytes, row.decimals, row.base)
-    values = scale.decode(row.readings)
-    age_bytes = len(row.ages) // len(values)
-    revisions = row.revision - decode_integers(row.ages or bytes(len(values)), age_bytes or 1)
-    newest = Writes(np.arange(len(values)) + row.first_index, revisions, values).where(~np.isnan(values))
-    if not row.superseded:
+def unpack(record: PackedRecord) -> Writes:
+    """Return every write that a record holds: each place's newest, and then the superseded ones."""
+    scale = FixedPointScale(record.value_bytes, record.decimals, record.base)
+    values = scale.decode(record.readings)
+    age_bytes = len(record.ages) // len(values)
+    # Empty ages are read as one zero byte for each place.
+    revisions = record.revision - decode_integers(record.ages or bytes(len(values)), age_bytes or 1)
+    places = np.arange(len(values)) + record.first_index
+    newest = Writes(places, revisions, values).where(~np.isnan(values))
+    if not record.superseded:
         return newest
-    records = np.frombuffer(row.superseded, np.uint8).reshape(-1, PLACE_BYTES + age_bytes + row.value_bytes)
-    places, ages, older = (part.tobytes() for part in np.hsplit(records, [PLACE_BYTES, PLACE_BYTES + age_bytes]))
-    older_revisions = row.revision - decode_integers(ages, age_bytes)
-    return concatenate([newest, Writes(decode_integers(places, PLACE_BYTES), older_revisions, scale.decode(older))])
+
+    entry_bytes = PLACE_BYTES + age_bytes + record.value_bytes
+    entries = np.frombuffer(record.superseded, np.uint8).reshape(-1, entry_bytes)
+    older_places, older_ages, older_values = np.hsplit(entries, [PLACE_BYTES, PLACE_BYTES + age_bytes])
+    older = Writes(
+        places=decode_integers(older_places.tobytes(), PLACE_BYTES),
+        revisions=record.revision - decode_integers(older_ages.tobytes(), age_bytes),
+        values=scale.decode(older_values.tobytes()),
+    )
+    return concatenate([newest, older])

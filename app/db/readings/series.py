@@ -1,7 +1,8 @@
-"""Find an owner's series, and address the two ways in which they are packed into segments.
+"""Find the series of an *owner*, which is an area or a unit, and read them by time.
 
-A series of intervals runs along time, BLOCK_SLOTS to a row. Any other has a row per instant, which runs across the
-area's nodes or across a forecast's lead times.
+A series is laid out in one of two ways. A series of intervals runs along time, in rows of BLOCK_SLOTS intervals called
+*blocks*. Any other has a row per instant, which runs across the area's nodes or across a forecast's lead times. A
+*slot* is an interval's number on its `IntervalGrid`.
 """
 
 from collections.abc import Iterable, Sequence
@@ -19,31 +20,37 @@ from app.db.readings.versions import LATEST, RevisionFilter
 from app.schemas.base.kinds import READING_KINDS, STAND_IN_FIELDS
 
 BLOCK_SLOTS = 240
-"""Fixed for good. This many values just fit a row that PostgreSQL keeps in line, four to a page."""
+"""The intervals in a block: the most that PostgreSQL keeps inline at four records a page. Stored data depends on it."""
 
 MAX_INTERVALS_BEFORE_ISSUE = 48
-"""Fixed for good. A forecast's row starts this many intervals before the one in which it was issued."""
+"""A forecast's row starts this many intervals before the one in which it was issued. Stored data depends on it."""
 MAX_LEAD_US = 14 * DAY_US
+"""How far beyond its time of issue a stored forecast may reach."""
 
 Owner = Area | Unit
 
 
 class Readings(NamedTuple):
+    """Values from the store and their revisions, as two arrays of one shape."""
+
     values: Floats
+    """NaN where there is no value, or where it was withdrawn."""
     revisions: Ints
+    """The revision that last wrote or withdrew each value, or 0 if none has."""
 
     @classmethod
     def blank(cls, *shape: int) -> "Readings":
-        """Make readings of which none has ever had a value."""
+        """Return readings of this shape that were never written: all NaN, with the revision 0."""
         return cls(nan_array(*shape), np.zeros(shape, np.int64))
 
     @property
     def latest_revision(self) -> int:
+        """The highest of the revisions, or 0 if nothing was ever written."""
         return int(self.revisions.max(initial=0))
 
 
 class StoredForecasts(NamedTuple):
-    """A row for each value, in order of issue and then of interval."""
+    """Forecast values as parallel arrays, with an item for each issue and interval, sorted in that order."""
 
     issued_us: Ints
     slots: Ints
@@ -55,8 +62,8 @@ _IS_OWNED = or_(
     Series.area_id == any_(bindparam("area_ids", type_=ARRAY(Integer))),
     Series.unit_id == any_(bindparam("unit_ids", type_=ARRAY(Integer))),
 )
-# Building it takes longer than running it.
-_OF_KINDS = (
+# Built once, since building the statement takes longer than running it.
+_SELECT_SERIES = (
     select(Series)
     .where(_IS_OWNED, Series.kind == any_(bindparam("kinds", type_=ARRAY(Text))))
     .order_by(Series.id)
@@ -64,113 +71,144 @@ _OF_KINDS = (
 )
 
 
-def _ids_of(owners: Sequence[Owner]) -> dict[str, list[int]]:
-    area_ids = [owner.id for owner in owners if isinstance(owner, Area)]
-    return {"area_ids": area_ids, "unit_ids": [owner.id for owner in owners if isinstance(owner, Unit)]}
+def _owner_parameters(owners: Sequence[Owner]) -> dict[str, list[int]]:
+    """Return the parameters that `_IS_OWNED` takes."""
+    return {
+        "area_ids": [owner.id for owner in owners if isinstance(owner, Area)],
+        "unit_ids": [owner.id for owner in owners if isinstance(owner, Unit)],
+    }
 
 
 def has_readings(session: Session, owners: Sequence[Owner]) -> bool:
-    return bool(session.scalar(select(exists().where(_IS_OWNED, Series.latest_revision > 0)), _ids_of(owners)))
+    """Tell whether a value was ever stored for any of these owners, even one that has since been withdrawn."""
+    statement = select(exists().where(_IS_OWNED, Series.latest_revision > 0))
+    return bool(session.scalar(statement, _owner_parameters(owners)))
 
 
 class SeriesCatalogue:
-    """The series of some kinds that some owners have, loaded in one query."""
+    """The series of some kinds that some owners have, loaded in one query, with methods to read their values.
+
+    To a catalogue, an owner or a kind that it was not loaded with has no series.
+    """
 
     def __init__(self, session: Session, owners: Sequence[Owner], kinds: Iterable[str]) -> None:
         self.session = session
-        self._groups: dict[tuple[str, int | None], list[Series]] = {}
-        for series in session.scalars(_OF_KINDS, {"kinds": list(kinds), **_ids_of(owners)}):
-            self._groups.setdefault((series.kind, series.area_id or series.unit_id), []).append(series)
+        # A kind belongs either to areas or to units, so an area's id and a unit's cannot collide in a key.
+        self._by_kind_and_owner: dict[tuple[str, int | None], list[Series]] = {}
+        for series in session.scalars(_SELECT_SERIES, {"kinds": list(kinds), **_owner_parameters(owners)}):
+            owner_id = series.area_id or series.unit_id
+            self._by_kind_and_owner.setdefault((series.kind, owner_id), []).append(series)
 
     def series_of(self, owner: Owner, kind: str) -> list[Series]:
-        """The owner's series of that kind that have ever held a value."""
-        return [series for series in self._groups.get((kind, owner.id), []) if series.latest_revision]
+        """Return the owner's series of this kind that have ever held a value."""
+        return [series for series in self._by_kind_and_owner.get((kind, owner.id), []) if series.latest_revision]
 
     def interval_lengths(self, owner: Owner, kind: str) -> set[int]:
+        """Return the interval lengths, in minutes, at which the owner has ever had readings of this kind."""
         return {series.interval_minutes for series in self.series_of(owner, kind)}
 
     def find(self, owner: Owner, kind: str, field: str, interval_minutes: int = 0) -> Series | None:
-        group = self._groups.get((kind, owner.id), [])
-        return next((s for s in group if (s.field, s.interval_minutes) == (field, interval_minutes)), None)
+        """Return one series, even if it is empty, or None if it does not exist. Instants have 0 `interval_minutes`."""
+        for series in self._by_kind_and_owner.get((kind, owner.id), []):
+            if series.field == field and series.interval_minutes == interval_minutes:
+                return series
+        return None
 
     def find_or_add(self, owner: Owner, kind: str, field: str, interval_minutes: int = 0) -> Series:
-        """The caller holds the owner's lock."""
+        """Return one series, creating it if it does not exist. The caller holds the owner's lock."""
         self.add_missing([(owner, kind, field, interval_minutes)])
         series = self.find(owner, kind, field, interval_minutes)
         assert series is not None
         return series
 
     def add_missing(self, wanted: Iterable[tuple[Owner, str, str, int]]) -> None:
-        """Those that are lacking, in one statement."""
-        lacking = [each for each in dict.fromkeys(wanted) if self.find(*each) is None]
-        for owner, kind, field, interval_minutes in lacking:
+        """Create those of these series that do not exist, in one statement. The caller holds the owners' locks.
+
+        Each item is an owner, a kind, a field and an interval length in minutes.
+        """
+        distinct = dict.fromkeys(wanted)  # Unlike a set, this keeps the order.
+        missing = [key for key in distinct if self.find(*key) is None]
+        for owner, kind, field, interval_minutes in missing:
             series = Series(kind=kind, field=field, interval_minutes=interval_minutes, latest_revision=0)
-            series.area_id, series.unit_id = (owner.id, None) if isinstance(owner, Area) else (None, owner.id)
+            series.area_id = owner.id if isinstance(owner, Area) else None
+            series.unit_id = None if isinstance(owner, Area) else owner.id
             self.session.add(series)
-            self._groups.setdefault((kind, owner.id), []).append(series)
-        if lacking:
+            self._by_kind_and_owner.setdefault((kind, owner.id), []).append(series)
+        if missing:
             self.session.flush()
 
     def read_slots(
         self, owner: Owner, kind: str, field: str, grid: IntervalGrid, slots: range, version: RevisionFilter = LATEST
     ) -> Readings:
-        """Read one field of intervals, with a value or NaN for every slot."""
+        """Read one field for consecutive intervals, with a value or NaN for every slot."""
         series = self.find(owner, kind, field, grid.minutes)
-        return self.read_series([series], grid, slots, version)[0] if series else Readings.blank(len(slots))
+        if series is None:
+            return Readings.blank(len(slots))
+        return self.read_series([series], grid, slots, version)[0]
 
     def read_kinds(
         self, owner: Owner, kinds: Sequence[str], grid: IntervalGrid, slots: range, version: RevisionFilter
     ) -> tuple[dict[str, Readings], dict[str, Mask]]:
-        """Read every field of some kinds of intervals, in one query.
+        """Read every field of some kinds for consecutive intervals, in one query. Both results are keyed by field.
 
-        Where a projection has no real value, its stand-in is given. The masks say where, for each field that has any.
+        Where a projection has no real value, its stand-in is given. The second result has a mask of those slots, for
+        each field that has a series of stand-ins.
         """
-        stored = [
-            each for kind in kinds for each in self.series_of(owner, kind) if each.interval_minutes == grid.minutes
-        ]
-        all_readings = self.read_series(stored, grid, slots, version)
-        found = {series.field: readings for series, readings in zip(stored, all_readings, strict=True)}
+        on_grid: list[Series] = []
+        for kind in kinds:
+            on_grid += [series for series in self.series_of(owner, kind) if series.interval_minutes == grid.minutes]
+        all_readings = self.read_series(on_grid, grid, slots, version)
+        stored = {series.field: readings for series, readings in zip(on_grid, all_readings, strict=True)}
         fields = [field for kind in kinds for field in READING_KINDS[kind].fields]
-        by_field = {field: found.get(field) or Readings.blank(len(slots)) for field in fields}
+        by_field = {field: stored.get(field) or Readings.blank(len(slots)) for field in fields}
         stand_in_masks = {}
         for field, stand_in_field in STAND_IN_FIELDS.items():
-            if stand_in := found.get(stand_in_field):
-                real = by_field[field]
-                mask = np.isnan(real.values) & ~np.isnan(stand_in.values)
-                by_field[field] = Readings(
-                    np.where(mask, stand_in.values, real.values),
-                    np.where(mask, np.maximum(real.revisions, stand_in.revisions), real.revisions),
-                )
-                stand_in_masks[field] = mask
+            stand_in = stored.get(stand_in_field)
+            if stand_in is None:
+                continue
+            real = by_field[field]
+            uses_stand_in = np.isnan(real.values) & ~np.isnan(stand_in.values)
+            # The real value may have been withdrawn after the stand-in was written, so the later revision counts.
+            by_field[field] = Readings(
+                np.where(uses_stand_in, stand_in.values, real.values),
+                np.where(uses_stand_in, np.maximum(real.revisions, stand_in.revisions), real.revisions),
+            )
+            stand_in_masks[field] = uses_stand_in
         return by_field, stand_in_masks
 
     def read_series(
         self, group: Sequence[Series], grid: IntervalGrid, slots: range, version: RevisionFilter = LATEST
     ) -> list[Readings]:
-        """Read the same slots of some series of intervals."""
+        """Read the same slots of several series of intervals, in one query, and return the readings of each in turn."""
         if not group or not slots:
             return [Readings.blank(len(slots)) for _ in group]
-        stretches = [block_row_range(series, grid, slots) for series in group]
-        records = reading.read(self.session, stretches, version)
-        # The series' blocks are laid out one series after another.
+        ranges = [block_row_range(series, grid, slots) for series in group]
+        records = reading.read(self.session, ranges, version)
+
+        # Build one matrix with a row for each block: all of the first series' blocks, then the second's, and so on.
         first_block = slots.start // BLOCK_SLOTS
-        block_count = (slots.stop - 1) // BLOCK_SLOTS + 1 - first_block
-        rows = records.range_indexes * block_count + grid.slots_at(records.anchors_us) // BLOCK_SLOTS - first_block
+        last_block = (slots.stop - 1) // BLOCK_SLOTS
+        block_count = last_block + 1 - first_block
+        block_in_series = grid.slots_at(records.anchors_us) // BLOCK_SLOTS - first_block
+        rows = records.range_indexes * block_count + block_in_series
         values, revisions = records.newest_values(rows, len(group) * block_count, BLOCK_SLOTS)
-        skipped = slots.start % BLOCK_SLOTS
-        wanted = slice(skipped, skipped + len(slots))
+
+        # Join each series' blocks end to end, and cut off the slots that were not asked for.
+        first_place = slots.start % BLOCK_SLOTS
+        wanted = slice(first_place, first_place + len(slots))
         by_series = zip(values.reshape(len(group), -1), revisions.reshape(len(group), -1), strict=True)
         return [Readings(own_values[wanted], own_revisions[wanted]) for own_values, own_revisions in by_series]
 
     def read_intervals(
         self, owner: Owner, kind: str, field: str, grid: IntervalGrid, starts_us: Ints, version: RevisionFilter = LATEST
     ) -> Floats:
-        """`read_slots` for the intervals that start at these times, however far apart."""
-        if (series := self.find(owner, kind, field, grid.minutes)) is None:
+        """Read one field's value, or NaN, for the interval that starts at each of these times, however far apart."""
+        series = self.find(owner, kind, field, grid.minutes)
+        if series is None:
             return nan_array(len(starts_us))
-        anchors_us, places = blocks_holding(grid, starts_us)
-        found = reading.read_at(self.session, series.id, anchors_us, width=BLOCK_SLOTS, version=version)
-        return found.values[places]
+        anchors_us, rows_and_places = blocks_holding(grid, starts_us)
+        blocks = reading.read_at(self.session, series.id, anchors_us, width=BLOCK_SLOTS, version=version)
+        return blocks.values[rows_and_places]
 
     def read_instants(
         self,
@@ -183,7 +221,10 @@ class SeriesCatalogue:
         interval_minutes: int = 0,
         version: RevisionFilter = LATEST,
     ) -> Readings:
-        """A series with a row per instant, at each of these instants, stored or not."""
+        """Read a series that has a row per instant, such as node loads, as a matrix of these instants by `width`.
+
+        An instant at which nothing is stored gives a row of NaN.
+        """
         series = self.find(area, kind, field, interval_minutes)
         if series is None or not len(instants_us):
             return Readings.blank(len(instants_us), width)
@@ -193,50 +234,56 @@ class SeriesCatalogue:
     def read_forecasts(
         self, area: Area, kind: str, grid: IntervalGrid, slots: range, version: RevisionFilter = LATEST
     ) -> StoredForecasts:
-        """Read every forecast of these intervals, whenever it was issued. A kind with a time of issue has one field."""
+        """Read every forecast of these intervals, whenever it was issued. The kind must be one with times of issue."""
         (field,) = READING_KINDS[kind].fields
         series = self.find(area, kind, field, grid.minutes)
-        first_us, end_us = (
-            grid.start_us(slots.start) - MAX_LEAD_US,
-            grid.start_us(slots.stop + MAX_INTERVALS_BEFORE_ISSUE),
+        series_id = series.id if series else 0  # No series has the id 0, so the read then gives empty arrays.
+        first_issue_us = grid.start_us(slots.start) - MAX_LEAD_US
+        end_issue_us = grid.start_us(slots.stop + MAX_INTERVALS_BEFORE_ISSUE)
+        issues = reading.read_between(
+            self.session, series_id, first_issue_us, end_issue_us, width=None, version=version
         )
-        rows = reading.read_between(
-            self.session, series.id if series else 0, first_us, end_us, width=None, version=version
-        )
-        issue, index = np.nonzero(~np.isnan(rows.values))
-        found_slots = grid.slots_at(rows.anchors_us)[issue] + index - MAX_INTERVALS_BEFORE_ISSUE
-        wanted = (found_slots >= slots.start) & (found_slots < slots.stop)
-        issue, index = issue[wanted], index[wanted]
+        rows, places = np.nonzero(~np.isnan(issues.values))
+        value_slots = grid.slots_at(issues.anchors_us)[rows] + places - MAX_INTERVALS_BEFORE_ISSUE
+        is_wanted = (value_slots >= slots.start) & (value_slots < slots.stop)
+        rows = rows[is_wanted]
+        places = places[is_wanted]
         return StoredForecasts(
-            rows.anchors_us[issue], found_slots[wanted], rows.values[issue, index], rows.revisions[issue, index]
+            issued_us=issues.anchors_us[rows],
+            slots=value_slots[is_wanted],
+            values=issues.values[rows, places],
+            revisions=issues.revisions[rows, places],
         )
 
 
 def block_row_range(series: Series, grid: IntervalGrid, slots: range) -> reading.RowRange:
-    """Give the stretch of rows that hold these intervals."""
-    first_anchor_us = grid.start_us(slots.start // BLOCK_SLOTS * BLOCK_SLOTS)
-    return reading.RowRange(series.id, first_anchor_us, grid.start_us(slots.stop))
+    """Return the range of the series' blocks that hold these intervals."""
+    first_block_slot = slots.start // BLOCK_SLOTS * BLOCK_SLOTS
+    return reading.RowRange(series.id, grid.start_us(first_block_slot), grid.start_us(slots.stop))
 
 
 def block_places(grid: IntervalGrid, starts_us: Ints) -> tuple[Ints, Ints]:
-    """The anchor and the index at which each interval is stored."""
-    indexes = grid.slots_at(starts_us) % BLOCK_SLOTS
-    return starts_us - indexes * grid.step_us, indexes
+    """Return where each of these intervals is stored: the anchor of its block, and its place in that block."""
+    places = grid.slots_at(starts_us) % BLOCK_SLOTS
+    return starts_us - places * grid.step_us, places
 
 
 def blocks_holding(grid: IntervalGrid, starts_us: Ints) -> tuple[Ints, tuple[Ints, Ints]]:
-    """The blocks' anchors, each once, and every interval's row and index among those blocks."""
-    anchors_us, indexes = block_places(grid, starts_us)
+    """Return the sorted, distinct anchors of the blocks that hold these intervals, and each interval's row and place.
+
+    The pair of rows and places picks the intervals out of a matrix that has a row for each of those anchors.
+    """
+    anchors_us, places = block_places(grid, starts_us)
     anchors_us, rows = np.unique(anchors_us, return_inverse=True)
-    return anchors_us, (rows, indexes)
+    return anchors_us, (rows, places)
 
 
 def place_times_us(series: Series, anchors_us: Ints, width: int) -> Ints:
-    """Give each place's instant, or the start of its interval, as a matrix."""
+    """Return a time for each place of these rows, as a matrix: its interval's start in a block, or else its anchor."""
     step_us = series.interval_minutes * MINUTE_US if READING_KINDS[series.kind].is_stored_in_blocks else 0
     return anchors_us[:, None] + step_us * np.arange(width)
 
 
 def lead_indexes(grid: IntervalGrid, *, issued_us: Ints, starts_us: Ints) -> Ints:
-    """The index at which each forecast is stored in the row of its issue."""
+    """Return the place at which each forecast value is stored, in the row of its time of issue."""
     return grid.slots_at(starts_us) - grid.slots_at(issued_us) + MAX_INTERVALS_BEFORE_ISSUE

@@ -1,7 +1,7 @@
 """Append readings to the store.
 
 A write is compared with what is stored. The values that differ become a segment in each row, in which NaN means "not
-written" and ERASED means "taken back". The values that do not differ are noted as repeats.
+written" and ERASED means "withdrawn". The values that do not differ are noted as repeats.
 """
 
 from collections.abc import Sequence
@@ -24,100 +24,109 @@ MIN_ROWS_TO_WRITE_PACKED = 8
 
 
 class Patch(NamedTuple):
-    """Values to write in one series, with a row for each distinct anchor. NaN leaves a stored value as it is."""
+    """Values to write in one series, with a row for each distinct anchor."""
 
     series: Series
     anchors_us: Ints
     values: Floats
+    """A matrix of anchors by places. NaN leaves a stored value as it is, and ERASED withdraws it."""
 
 
-class _Stored(NamedTuple):
+class _CurrentRows(NamedTuple):
     """What a patch's rows hold before it is written."""
 
     values: Floats
-    """ERASED wherever there is none."""
+    """ERASED wherever there is no value, so that withdrawing an absent value is not a change."""
     is_new_row: Mask
+    """For each row, whether nothing was ever written in it."""
 
 
 def append(session: Session, patches: Sequence[Patch], revision: int, *, note_repeats: bool = True) -> list[Mask]:
-    """Store the values that differ from the current ones, and give a mask of those for each patch.
+    """Store the values that differ from the current ones, and return a mask of those for each patch.
 
     A revision can write each row only once. The caller holds the owners' locks and took `revision` after them, so that
-    a series' revisions commit in order.
+    a series' revisions commit in order. Unless `note_repeats` is false, the unchanged values are recorded as repeats.
     """
-    stored = _stored(session, patches)
-    masks = []
+    current_rows = _read_current_rows(session, patches)
+    changed_masks = []
     repeated = []
     segments: list[ChangedRows] = []
     packed: list[NewRows] = []
-    for patch, before in zip(patches, stored, strict=True):
+    for patch, current in zip(patches, current_rows, strict=True):
         is_sent = ~np.isnan(patch.values)
-        changed = is_sent & (patch.values != before.values)
-        masks.append(changed)
+        changed = is_sent & (patch.values != current.values)
+        changed_masks.append(changed)
         if note_repeats and patch.series.latest_revision:
             repeated.append((patch.series.id, patch.anchors_us, is_sent & ~changed))
-        new_rows, change = _split_by_form(patch, changed, before.is_new_row)
+        new_rows, changed_rows = _split_packed_from_segments(patch, changed, current.is_new_row)
         if new_rows:
             packed.append(new_rows)
-        if change.changed.any():
-            segments.append(change)
+        if changed_rows.changed.any():
+            segments.append(changed_rows)
 
     repeats.record(session, revision, repeated)
-    written = {patch.series for patch, changed in zip(patches, masks, strict=True) if changed.any()}
-    if written:
-        _set_latest_revision(session, written, revision)
+    changed_series = {patch.series for patch, changed in zip(patches, changed_masks, strict=True) if changed.any()}
+    if changed_series:
+        _set_latest_revision(session, changed_series, revision)
     if segments:
         copy_segments(session, segments, revision)
     if packed:
         copy_packed_rows(session, packed, revision)
-    return masks
+    return changed_masks
 
 
-def _stored(session: Session, patches: Sequence[Patch]) -> list[_Stored]:
-    """Read the patches' rows. There is one query for each width, since a fleet's post has a thousand patches."""
-    found = [_Stored(np.array(ERASED), np.ones(len(patch.anchors_us), bool)) for patch in patches]
-    started = {k: patch for k, patch in enumerate(patches) if patch.series.latest_revision}
-    for width in {patch.values.shape[1] for patch in started.values()}:
-        stretches: list[reading.RowRange] = []
-        rows_of_patch = {}
-        for k, patch in started.items():
+def _read_current_rows(session: Session, patches: Sequence[Patch]) -> list[_CurrentRows]:
+    """Read each patch's rows. There is one query for each width of row, since a fleet's post has a thousand patches."""
+    # A series that has never held a value needs no query. A single ERASED broadcasts to all its values.
+    current_rows = [_CurrentRows(np.array(ERASED), np.ones(len(patch.anchors_us), bool)) for patch in patches]
+    to_read = {index: patch for index, patch in enumerate(patches) if patch.series.latest_revision}
+    for width in {patch.values.shape[1] for patch in to_read.values()}:
+        ranges: list[reading.RowRange] = []
+        rows_by_patch = {}
+        for index, patch in to_read.items():
             if patch.values.shape[1] == width:
-                rows_of_patch[k] = slice(len(stretches), len(stretches) + len(patch.anchors_us))
-                stretches += reading.single_row_ranges(patch.series.id, patch.anchors_us.tolist())
-        records = reading.read(session, stretches)
-        values, revisions = records.newest_values(records.range_indexes, len(stretches), width)
+                rows_by_patch[index] = slice(len(ranges), len(ranges) + len(patch.anchors_us))
+                ranges += reading.single_row_ranges(patch.series.id, patch.anchors_us.tolist())
+        records = reading.read(session, ranges)
+        values, revisions = records.newest_values(records.range_indexes, len(ranges), width)
         values = fill_missing(values, ERASED)
         is_new_row = revisions.max(axis=1, initial=0) == 0
-        for k, rows in rows_of_patch.items():
-            found[k] = _Stored(values[rows], is_new_row[rows])
-    return found
+        for index, rows in rows_by_patch.items():
+            current_rows[index] = _CurrentRows(values[rows], is_new_row[rows])
+    return current_rows
 
 
-def _split_by_form(patch: Patch, changed: Mask, is_new_row: Mask) -> tuple[NewRows | None, ChangedRows]:
-    """Divide a patch into the rows to store packed, if there are enough of those, and the rows to store as segments."""
+def _split_packed_from_segments(patch: Patch, changed: Mask, is_new_row: Mask) -> tuple[NewRows | None, ChangedRows]:
+    """Divide a patch into the rows to store packed at once, or None, and the rows to store as segments.
+
+    Only new blocks of intervals that are over a third full are packed, and only if there are enough of them.
+    """
     series, anchors_us, values = patch
-    as_segments = None, ChangedRows(series.id, anchors_us, values, changed)
+    whole_patch = ChangedRows(series.id, anchors_us, values, changed)
     if not READING_KINDS[series.kind].is_stored_in_blocks or len(anchors_us) < MIN_ROWS_TO_WRITE_PACKED:
-        return as_segments
+        return None, whole_patch
     is_well_filled = np.count_nonzero(changed, axis=1) > changed.shape[1] // 3
     to_pack = is_new_row & is_well_filled
-    new_values = values if to_pack.all() else values[to_pack]
+    new_values = values if to_pack.all() else values[to_pack]  # Indexing by a mask would copy even a whole patch.
     if len(new_values) < MIN_ROWS_TO_WRITE_PACKED or ERASED in new_values:
-        return as_segments
+        return None, whole_patch
     scale = FixedPointScale.fit(new_values)
-    if scale == FixedPointScale():  # They need all of a double's digits, so packing would save nothing.
-        return as_segments
-    rest = ChangedRows(series.id, anchors_us[~to_pack], values[~to_pack], changed[~to_pack])
-    return NewRows(series.id, anchors_us[to_pack], new_values, scale), rest
+    if scale == FixedPointScale():  # The values need all of a double's digits, so packing would save nothing.
+        return None, whole_patch
+    other_rows = ChangedRows(series.id, anchors_us[~to_pack], values[~to_pack], changed[~to_pack])
+    return NewRows(series.id, anchors_us[to_pack], new_values, scale), other_rows
 
 
-def _set_latest_revision(session: Session, written: set[Series], revision: int) -> None:
-    if session.in_nested_transaction():  # The session must know what to forget if the savepoint is rolled back.
-        for series in written:
+def _set_latest_revision(session: Session, changed_series: set[Series], revision: int) -> None:
+    """Set each series' `latest_revision`, both in the database and on its loaded object."""
+    # Within a savepoint, go through the session, which must know what to forget if the savepoint is rolled back.
+    if session.in_nested_transaction():
+        for series in changed_series:
             series.latest_revision = revision
         session.flush()
         return
+    # Otherwise one UPDATE does for all, and the objects get the value without being marked as changed.
     query = "UPDATE series SET latest_revision = %s WHERE id = ANY(%s::integer[]) RETURNING id"
-    fetch(session, query, revision, [series.id for series in written])
-    for series in written:
+    fetch(session, query, revision, [series.id for series in changed_series])
+    for series in changed_series:
         set_committed_value(series, "latest_revision", revision)
