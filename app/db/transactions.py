@@ -1,4 +1,7 @@
-"""One try at a database transaction, from BEGIN to its one COMMIT or ROLLBACK."""
+"""Run one attempt at a database transaction, from BEGIN to its one COMMIT or ROLLBACK.
+
+Nothing here retries. `Backend.transact` does, when `is_retryable_conflict` says that another attempt can succeed.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -22,7 +25,7 @@ IDLE_IN_TRANSACTION_TIMEOUT = "25P03"
 UNTRANSLATABLE_CHARACTER = "22P05"
 
 MAX_IDLE_IN_TRANSACTION = "30min"
-"""A backtest, a fit or a replay calculates between its statements."""
+"""How long a transaction may go between statements. A backtest, a model's fit or a replay calculates in that time."""
 
 
 @contextmanager
@@ -34,10 +37,13 @@ def transaction(
     dry_run: bool = False,
     before_commit: Callable[[], None] | None = None,
 ) -> Iterator[Session]:
-    """Give a session whose work is committed when the block ends, or rolled back on an error or in a dry run.
+    """Yield a session whose work is committed when the block ends, or rolled back on an error or in a dry run.
 
     A `lock_wait_seconds` of 0 waits for ever. `before_commit` is for a request whose caller is waiting. It is called
     only if something was written, and may raise to prevent the commit.
+
+    Raises BusyError if a wait for a lock times out, and InvalidInputError if the database's encoding cannot hold some
+    text. Raises OutcomeUnknownError if the connection is lost in a commit that followed `before_commit`.
     """
     try:
         with Session(engine, expire_on_commit=False, info={"repeatable_read": repeatable_read}) as session:
@@ -48,15 +54,15 @@ def transaction(
                 return  # Closing the session rolls it back.
             if before_commit and _has_written(session):
                 before_commit()
-                _commit_for_a_caller(session)
+                _commit_or_raise_unknown_outcome(session)
             else:
                 session.commit()
     except (DBAPIError, psycopg.Error) as error:
-        _raise_for_caller(error, engine)
+        _raise_translated(error, engine)
 
 
 def _begin(connection: psycopg.Connection[Any], repeatable_read: bool, lock_wait_seconds: float) -> None:
-    """Begin, with settings for this transaction alone, since a pooler passes the connection on."""
+    """Begin the transaction. Its settings are local to it, since a pooler passes the connection on to others."""
     statements = [
         "BEGIN ISOLATION LEVEL REPEATABLE READ" if repeatable_read else "BEGIN",
         f"SET LOCAL lock_timeout = {round(1000 * lock_wait_seconds)}",
@@ -70,10 +76,12 @@ def _begin(connection: psycopg.Connection[Any], repeatable_read: bool, lock_wait
 
 
 def _has_written(session: Session) -> bool:
-    return fetch(session, "SELECT pg_current_xact_id_if_assigned()")[0][0] is not None
+    """Tell whether the transaction has written anything. PostgreSQL gives it an id only at its first write."""
+    transaction_id = fetch(session, "SELECT pg_current_xact_id_if_assigned()")[0][0]
+    return transaction_id is not None
 
 
-def _commit_for_a_caller(session: Session) -> None:
+def _commit_or_raise_unknown_outcome(session: Session) -> None:
     """Commit. If the database is lost meanwhile, the caller must not be told that nothing was stored."""
     try:
         session.commit()
@@ -83,21 +91,23 @@ def _commit_for_a_caller(session: Session) -> None:
         raise OutcomeUnknownError("The database was lost") from None
 
 
-def _raise_for_caller(error: Exception, engine: Engine) -> NoReturn:
+def _raise_translated(error: Exception, engine: Engine) -> NoReturn:
     """Raise a database's error as a refusal or an outage if it is one, and otherwise as it is."""
     code = sqlstate(error)
-    cause = str(getattr(error, "orig", error)).partition("\n")[0]
+    driver_error = getattr(error, "orig", error)
+    first_line = str(driver_error).partition("\n")[0]
     if code == LOCK_NOT_AVAILABLE:
         raise BusyError("Other work has held the data that this needs for too long.") from None
     if code == UNTRANSLATABLE_CHARACTER:  # Only a database that release 1.0.0 set up can be other than UTF-8.
         raise InvalidInputError(
-            f"The database cannot hold some of this text: {cause}. Spell it without that character, "
-            "or move the data to a UTF-8 database with `nodecast backup` and `nodecast restore`."
+            f"The database cannot hold some of this text: {first_line}.",
+            "Spell it without that character, "
+            "or move the data to a UTF-8 database with `nodecast backup` and `nodecast restore`.",
         ) from None
     if code == READ_ONLY_TRANSACTION:
-        engine.dispose()  # New connections may find the server that has taken over.
+        engine.dispose()  # The server may have become a standby. New connections may find the one that took over.
     if code in (READ_ONLY_TRANSACTION, IDLE_IN_TRANSACTION_TIMEOUT):
-        raise psycopg.OperationalError(cause) from None
+        raise psycopg.OperationalError(first_line) from None
     raise error
 
 
@@ -123,8 +133,9 @@ def is_retryable_conflict(error: BaseException) -> bool:
 
 
 def sqlstate(error: BaseException) -> str | None:
-    """Give PostgreSQL's code for an error of psycopg's or SQLAlchemy's."""
-    return getattr(getattr(error, "orig", error), "sqlstate", None)
+    """Return PostgreSQL's five-character code for a psycopg or SQLAlchemy error, or None if it has none."""
+    driver_error = getattr(error, "orig", error)
+    return getattr(driver_error, "sqlstate", None)
 
 
 def is_repeatable_read(session: Session) -> bool:

@@ -16,43 +16,13 @@ from sqlalchemy import Connection, Engine, exists, select, table
 from sqlalchemy.orm import Session
 
 from app.config import MIB
-from app.db.backup.saving import FORMAT_VERSION, MANIFEST_FILENAME, Manifest, SavedTable
+from app.db.backup.saving import FORMAT_VERSION, MANIFEST_FILENAME, UNSAVED_TABLE, Manifest, SavedTable
 from app.db.schema import sequences
 from app.db.schema.migrate import current_revision, known_revisions, require_utf8, upgrade
-from app.db.schema.own_tables import own_tables
+from app.db.schema.own_tables import ColumnTypes, own_tables
 from app.db.sql_helpers import AdvisoryLock, driver_connection, lock
 from app.db.transactions import transaction
 from app.errors import CommandError, join_names
-
-COPY_HEADER_BYTES = 19
-COPY_TRAILER = b"\xff\xff"
-ColumnConverter = Callable[[bytes], bytes]
-
-
-def rewrite_copy_rows(stream: IO[bytes], changes: Sequence[ColumnConverter | None]) -> Iterator[bytes]:
-    """Each column goes through its change. One without is left out."""
-    yield _exactly(stream, COPY_HEADER_BYTES)
-    count = sum(change is not None for change in changes).to_bytes(2)
-    while (stated := _exactly(stream, 2)) != COPY_TRAILER:
-        if int.from_bytes(stated) != len(changes):
-            raise EOFError("a row has the wrong number of columns")
-        row = bytearray(count)
-        for change in changes:
-            size = int.from_bytes(length := _exactly(stream, 4), signed=True)
-            value = _exactly(stream, max(size, 0))
-            if change:
-                value = change(value)
-                row += length if size < 0 else len(value).to_bytes(4) + value
-        yield bytes(row)
-    stream.read()  # At its end the archive compares the checksum.
-    yield COPY_TRAILER
-
-
-def _exactly(stream: IO[bytes], size: int) -> bytes:
-    if len(content := stream.read(size)) < size:
-        raise EOFError("a table is cut short")
-    return content
-
 
 DAMAGED_BACKUP_ERRORS = (
     zipfile.BadZipFile,
@@ -63,25 +33,37 @@ DAMAGED_BACKUP_ERRORS = (
     psycopg.DataError,
     psycopg.IntegrityError,
 )
+"""The errors that `restore` reports as a damaged file. This module's own checks of a file raise EOFError."""
 DEFAULT_LEGACY_ENCODING = "cp1252"
+"""The encoding that is assumed for text that is not UTF-8."""
+
+COPY_HEADER_BYTES = 19
+COPY_TRAILER = b"\xff\xff"
+ColumnConverter = Callable[[bytes], bytes]
+"""A function from one value as it was saved to that value as it should be loaded."""
 
 
 def restore(engine: Engine, file: Path, encoding: str | None = None) -> Manifest:
-    """Into a database without data, in one transaction: the backup's schema, its rows, and then later migrations.
+    """Load a backup into a database without data, and return its manifest with the tables loaded and any notes.
 
-    `encoding` is that of the database from which release 1.0.0 took the backup, if it was not UTF-8.
+    One transaction creates the backup's schema, loads its rows, and runs the later migrations. `encoding` is that of
+    the database from which release 1.0.0 took the backup, if it was not UTF-8. Raises CommandError, with nothing
+    restored, if the file is damaged or from a later release, or if the database is not empty or not UTF-8.
     """
+    legacy_encoding = encoding or DEFAULT_LEGACY_ENCODING
     try:
-        codecs.lookup(encoding or DEFAULT_LEGACY_ENCODING)
+        codecs.lookup(legacy_encoding)
     except LookupError:
         raise CommandError(f"--encoding {encoding} is not known. Give one such as cp1252 or latin1.") from None
     try:
         with zipfile.ZipFile(file) as archive, transaction(engine) as session:
-            manifest, connection = _manifest(archive), session.connection()
+            manifest = _read_manifest(archive)
+            connection = session.connection()
             lock(session, AdvisoryLock.MIGRATION)
             _require_empty(connection, manifest)
+            require_utf8(connection)
             upgrade(connection, manifest.schema_revision)
-            loader = _Loader(session, archive, own_tables(connection), encoding or DEFAULT_LEGACY_ENCODING)
+            loader = _Loader(session, archive, own_tables(connection), legacy_encoding)
             manifest.tables = loader.load(manifest.tables)
             manifest.notes = list(loader.notes())
             sequences.advance_lagging(connection, manifest.sequences)
@@ -92,7 +74,8 @@ def restore(engine: Engine, file: Path, encoding: str | None = None) -> Manifest
     return manifest
 
 
-def _manifest(archive: zipfile.ZipFile) -> Manifest:
+def _read_manifest(archive: zipfile.ZipFile) -> Manifest:
+    """Return the backup's manifest, or raise CommandError if the backup is from a later release."""
     manifest = Manifest.model_validate_json(archive.read(MANIFEST_FILENAME))
     if manifest.format > FORMAT_VERSION or manifest.schema_revision not in known_revisions():
         raise CommandError(f"The backup is from a later release, {manifest.release}. Upgrade Nodecast.")
@@ -100,58 +83,83 @@ def _manifest(archive: zipfile.ZipFile) -> Manifest:
 
 
 def _require_empty(connection: Connection, manifest: Manifest) -> None:
-    in_use = any(connection.scalar(select(exists().select_from(table(name)))) for name in own_tables(connection))
-    if in_use or current_revision(connection) not in (None, manifest.schema_revision):
+    """Raise CommandError unless the database has no Nodecast rows, and either no schema or exactly the backup's."""
+    has_rows = any(connection.scalar(select(exists().select_from(table(name)))) for name in own_tables(connection))
+    if has_rows or current_revision(connection) not in (None, manifest.schema_revision):
         raise CommandError("The database is not empty. Restore into a new database, or a new --data-dir.")
-    require_utf8(connection)
 
 
 class _Loader:
-    def __init__(
-        self, session: Session, archive: zipfile.ZipFile, ours: dict[str, dict[str, str]], encoding: str
-    ) -> None:
-        self.session, self.archive, self.ours, self.encoding = session, archive, ours, encoding
-        self.left_out: list[str] = []
-        self.is_recoded = False
+    """Copies a backup's rows into the empty tables of the backup's own schema.
 
-    def load(self, saved: list[SavedTable]) -> list[SavedTable]:
-        """Release 1.0.0 saved every table that it found, and in the database's own encoding."""
-        by_name = {each.name: each for each in saved}
-        if lacking := self.ours.keys() - by_name.keys() - {"key_leases"}:
-            raise EOFError(f"it lacks the table {min(lacking)}")
-        self.left_out += sorted(by_name.keys() - self.ours.keys())
-        loaded = [by_name[name] for name in self.ours if name in by_name]
-        for each in loaded:
-            with _without_triggers(self.session.connection(), each.name):
-                self._load(each)
-        return loaded
+    Release 1.0.0 saved every table that it found, in the database's own encoding. The loader therefore skips tables and
+    columns that are not Nodecast's, and converts text that is not UTF-8.
+    """
+
+    def __init__(
+        self, session: Session, archive: zipfile.ZipFile, tables: dict[str, ColumnTypes], legacy_encoding: str
+    ) -> None:
+        self._session = session
+        self._archive = archive
+        self._tables = tables
+        self._legacy_encoding = legacy_encoding
+        self._left_out: list[str] = []
+        self._has_converted_text = False
+
+    def load(self, saved_tables: list[SavedTable]) -> list[SavedTable]:
+        """Load those of the saved tables that are Nodecast's, and return them. Raises EOFError if one is missing."""
+        saved_by_name = {saved.name: saved for saved in saved_tables}
+        missing = self._tables.keys() - saved_by_name.keys() - {UNSAVED_TABLE}
+        if missing:
+            raise EOFError(f"it lacks the table {min(missing)}")
+        self._left_out += sorted(saved_by_name.keys() - self._tables.keys())
+        to_load = [saved_by_name[name] for name in self._tables if name in saved_by_name]
+        for saved in to_load:
+            with _without_triggers(self._session.connection(), saved.name):
+                self._load_table(saved)
+        return to_load
 
     def notes(self) -> Iterator[str]:
-        if self.left_out:
-            yield f"These are not Nodecast's, and stay only in the file: {join_names(self.left_out, most=20)}."
-        if self.is_recoded:
-            yield f"Text that is not UTF-8 was read as {self.encoding}. If names look wrong, restore with --encoding."
+        """Yield what the operator should know of the load: what was left out, and whether text was converted."""
+        if self._left_out:
+            yield f"These are not Nodecast's, and stay only in the file: {join_names(self._left_out, most=20)}."
+        if self._has_converted_text:
+            yield (
+                f"Text that is not UTF-8 was read as {self._legacy_encoding}. "
+                "If names look wrong, restore with --encoding."
+            )
 
-    def _load(self, saved: SavedTable) -> None:
-        kinds = self.ours[saved.name]
-        self.left_out += (foreign := [f"{saved.name}.{name}" for name in saved.columns if name not in kinds])
-        if not foreign:
+    def _load_table(self, saved: SavedTable) -> None:
+        """Load one table: as it was saved if possible, and otherwise row by row, which is much slower."""
+        column_types = self._tables[saved.name]
+        foreign_columns = [f"{saved.name}.{name}" for name in saved.columns if name not in column_types]
+        self._left_out += foreign_columns
+        if not foreign_columns:
             try:
-                with self.session.begin_nested(), self.archive.open(f"{saved.name}.copy") as member:
-                    return self._copy(saved, iter(partial(member.read, MIB), b""))
+                with self._session.begin_nested(), self._archive.open(f"{saved.name}.copy") as member:
+                    chunks = iter(partial(member.read, MIB), b"")
+                    self._copy_in(saved, chunks)
+                    return
             except psycopg.errors.CharacterNotInRepertoire:
-                pass
-        changes: list[ColumnConverter | None] = [
-            None if name not in kinds else self._as_utf8 if kinds[name] in ("text", "json") else bytes
-            for name in saved.columns
-        ]
-        with self.archive.open(f"{saved.name}.copy") as member:
-            return self._copy(saved, rewrite_copy_rows(member, changes))
+                pass  # Some text is not UTF-8. The savepoint has undone the attempt.
+        converters = [self._converter_for(column_types.get(name)) for name in saved.columns]
+        with self._archive.open(f"{saved.name}.copy") as member:
+            self._copy_in(saved, rewrite_copy_rows(member, converters))
 
-    def _copy(self, saved: SavedTable, chunks: Iterable[bytes]) -> None:
-        columns = sql.SQL(", ").join(sql.Identifier(name) for name in saved.columns if name in self.ours[saved.name])
-        statement = sql.SQL("COPY {} ({}) FROM STDIN (FORMAT binary)").format(sql.Identifier(saved.name), columns)
-        cursor = driver_connection(self.session).cursor()
+    def _converter_for(self, sql_type: str | None) -> ColumnConverter | None:
+        """Return the converter for a column of this type. None, for a column that is not Nodecast's, gives None."""
+        if sql_type is None:
+            return None
+        if sql_type in ("text", "json"):
+            return self._as_utf8
+        return bytes  # This leaves a value as it is.
+
+    def _copy_in(self, saved: SavedTable, chunks: Iterable[bytes]) -> None:
+        """Send COPY data of the table's own columns. Raises EOFError unless it has as many rows as were saved."""
+        own_columns = [name for name in saved.columns if name in self._tables[saved.name]]
+        column_list = sql.SQL(", ").join(map(sql.Identifier, own_columns))
+        statement = sql.SQL("COPY {} ({}) FROM STDIN (FORMAT binary)").format(sql.Identifier(saved.name), column_list)
+        cursor = driver_connection(self._session).cursor()
         with cursor.copy(statement) as copy:
             for chunk in chunks:
                 copy.write(chunk)
@@ -159,23 +167,62 @@ class _Loader:
             raise EOFError(f"{saved.name} has {cursor.rowcount:,} of its {saved.rows:,} rows")
 
     def _as_utf8(self, text: bytes) -> bytes:
+        """Return the text as it is if it is valid UTF-8, and otherwise converted from the legacy encoding."""
         try:
             text.decode()
         except UnicodeDecodeError:
-            self.is_recoded = True
+            self._has_converted_text = True
             try:
-                return text.decode(self.encoding).encode()
+                return text.decode(self._legacy_encoding).encode()
             except UnicodeDecodeError:
                 raise CommandError(
-                    f"The backup's text is neither UTF-8 nor {self.encoding}, and nothing was restored. "
+                    f"The backup's text is neither UTF-8 nor {self._legacy_encoding}, and nothing was restored. "
                     "Pass --encoding, with that of the database that it was taken from."
                 ) from None
         return text
 
 
 @contextmanager
-def _without_triggers(connection: Connection, name: str) -> Iterator[None]:
-    """The queue's triggers would log each job a second time."""
-    connection.exec_driver_sql(f"ALTER TABLE {name} DISABLE TRIGGER USER")
+def _without_triggers(connection: Connection, table_name: str) -> Iterator[None]:
+    """Disable a table's triggers for the block, since the queue's would log each job a second time.
+
+    After an error, the transaction's rollback enables them again.
+    """
+    connection.exec_driver_sql(f"ALTER TABLE {table_name} DISABLE TRIGGER USER")
     yield
-    connection.exec_driver_sql(f"ALTER TABLE {name} ENABLE TRIGGER USER")
+    connection.exec_driver_sql(f"ALTER TABLE {table_name} ENABLE TRIGGER USER")
+
+
+def rewrite_copy_rows(stream: IO[bytes], converters: Sequence[ColumnConverter | None]) -> Iterator[bytes]:
+    """Yield binary COPY data with each column's values converted. A column whose converter is None is left out.
+
+    In that format, a row is a 2-byte count of columns, and then each value after its 4-byte size. A null has the size
+    -1. Raises EOFError if the data is cut short, or if a row has the wrong number of columns.
+    """
+    yield _read_exactly(stream, COPY_HEADER_BYTES)
+    output_column_count = sum(1 for convert in converters if convert is not None)
+    while True:
+        count_field = _read_exactly(stream, 2)
+        if count_field == COPY_TRAILER:
+            break
+        if int.from_bytes(count_field) != len(converters):
+            raise EOFError("a row has the wrong number of columns")
+        row = bytearray(output_column_count.to_bytes(2))
+        for convert in converters:
+            size_field = _read_exactly(stream, 4)
+            size = int.from_bytes(size_field, signed=True)
+            value = _read_exactly(stream, max(size, 0))
+            if convert:
+                value = convert(value)
+                is_null = size < 0
+                row += size_field if is_null else len(value).to_bytes(4) + value
+        yield bytes(row)
+    stream.read()  # A zip's member verifies its checksum only when it is read to the end.
+    yield COPY_TRAILER
+
+
+def _read_exactly(stream: IO[bytes], size: int) -> bytes:
+    content = stream.read(size)
+    if len(content) < size:
+        raise EOFError("a table is cut short")
+    return content

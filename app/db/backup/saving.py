@@ -1,4 +1,4 @@
-"""A whole database as one file: a zip of manifest.json and each table in PostgreSQL's binary COPY format."""
+"""Save all of Nodecast's tables to one backup file, and define that file's manifest."""
 
 import os
 import tempfile
@@ -16,35 +16,48 @@ from app.config import MIB
 from app.db.models import Base
 from app.db.schema import sequences
 from app.db.schema.migrate import current_revision, known_revisions
-from app.db.schema.own_tables import FIRST_RELEASE_TABLES, all_columns, known_tables, own_tables
+from app.db.schema.own_tables import FIRST_RELEASE_TABLES, ColumnTypes, all_columns, known_tables, own_tables
 from app.db.sql_helpers import driver_connection
 from app.db.transactions import transaction
 from app.errors import CommandError, join_names
 
 FORMAT_VERSION = 1
 MANIFEST_FILENAME = "manifest.json"
+UNSAVED_TABLE = "key_leases"
+"""The one table of Nodecast's that backups leave out, since its rows last only seconds."""
+_FIRST_RELEASE_REVISION = "0002"
 
 
 class SavedTable(BaseModel):
+    """One table of a backup, with its columns in the order of its COPY data, and its number of rows."""
+
     name: str
     columns: list[str]
     rows: int
 
 
 class Manifest(BaseModel):
+    """A backup's list of contents, which is stored in it as manifest.json."""
+
     format: int
+    """The `FORMAT_VERSION` of the release that took the backup."""
     release: str
     schema_revision: str
     taken_at: datetime
     tables: list[SavedTable]
-    """Each after those that it refers to."""
+    """The saved tables, each after those that it refers to."""
     sequences: dict[str, int]
+    """The last id that each used sequence had given, by the sequence's name."""
     notes: list[str] = []
     """What the operator should know, such as what was left out."""
 
 
 def back_up(engine: Engine, file: Path) -> Manifest:
-    """One moment of the database, which may be in use. The file appears only once it has been read back."""
+    """Save one moment of the database, which may be in use, and return the backup's manifest.
+
+    The file appears, or is replaced, only once it is on disk and has been read back. Raises CommandError if it does not
+    read back, or if the schema is absent, incomplete or from a later release.
+    """
     with (
         tempfile.TemporaryDirectory(dir=file.parent, prefix=".backup-") as folder,
         tempfile.NamedTemporaryFile(dir=folder, delete=False) as draft,
@@ -58,66 +71,105 @@ def back_up(engine: Engine, file: Path) -> Manifest:
         draft.flush()
         os.fsync(draft.fileno())
         with zipfile.ZipFile(draft.name) as written:
-            if damaged := written.testzip():
+            damaged = written.testzip()
+            if damaged:
                 raise CommandError(f"{damaged} did not read back as it was written. Check the disk of {file.parent}.")
         Path(draft.name).replace(file)
-    os.fsync(parent := os.open(file.parent, os.O_RDONLY))
-    os.close(parent)
+    _sync_folder(file.parent)
     return manifest
 
 
+def _sync_folder(folder: Path) -> None:
+    """Flush a folder's entries to disk, so that a rename in it survives a power cut."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    os.fsync(descriptor)
+    os.close(descriptor)
+
+
 def _save_all(session: Session, archive: zipfile.ZipFile) -> Manifest:
+    """Write each of Nodecast's tables to the archive, and return a manifest of them."""
     connection = session.connection()
     # A policy that hides rows from this role then gives an error, and not a backup without them.
     connection.exec_driver_sql("SET LOCAL row_security = off; SET LOCAL statement_timeout = 0")
-    if (revision := current_revision(connection)) is None:
+    revision = current_revision(connection)
+    if revision is None:
         raise CommandError("The database has no Nodecast tables. Check NODECAST_DATABASE_URL.")
     if revision not in known_revisions():
         raise CommandError(f"The database has schema {revision}, from a later release. Back it up with that release.")
-    ours = own_tables(connection)
-    if lacking := _lacking(ours) if revision == known_revisions()[0] else []:
-        raise CommandError(f"The database lacks {join_names(lacking)}, so a backup of it would not restore.")
-    ours = {name: columns for name, columns in ours.items() if revision != "0002" or name in FIRST_RELEASE_TABLES}
-    ours.pop("key_leases", None)
+    tables = _tables_to_save(connection, revision)
+    taken_at = datetime.now(UTC)
+    saved_tables = [_save_table(session, name, list(columns), archive) for name, columns in tables.items()]
+    last_ids = _last_ids(connection, tables)
+    notes = []
+    left_out = _foreign_names(connection, tables)
+    if left_out:
+        notes.append(f"These are not Nodecast's, and were left out: {join_names(left_out, most=20)}.")
     return Manifest(
         format=FORMAT_VERSION,
         release=__version__,
         schema_revision=revision,
-        taken_at=datetime.now(UTC),
-        tables=[_save(session, name, list(columns), archive) for name, columns in ours.items()],
-        sequences={
-            counter.name: last
-            for counter in sequences.read_states(connection, ours)
-            if (last := max(counter.largest_id, counter.last_value or 0))
-        },
-        notes=[f"These are not Nodecast's, and were left out: {join_names(others, most=20)}."]
-        if (others := _others(connection, ours))
-        else [],
+        taken_at=taken_at,
+        tables=saved_tables,
+        sequences=last_ids,
+        notes=notes,
     )
 
 
-def _lacking(ours: dict[str, dict[str, str]]) -> list[str]:
-    tables = [table for table in Base.metadata.sorted_tables if table.name in ours]
-    columns = [f"{table.name}.{name}" for table in tables for name in table.columns.keys() - ours[table.name].keys()]
-    return [name for name in known_tables() if name not in ours] + columns
+def _tables_to_save(connection: Connection, revision: str) -> dict[str, ColumnTypes]:
+    """Return the tables and columns that belong in a backup of this schema revision."""
+    tables = own_tables(connection)
+    if revision == known_revisions()[0]:  # The models describe only the newest schema, so only that can be checked.
+        missing = _missing_names(tables)
+        if missing:
+            raise CommandError(f"The database lacks {join_names(missing)}, so a backup of it would not restore.")
+    if revision == _FIRST_RELEASE_REVISION:
+        tables = {name: columns for name, columns in tables.items() if name in FIRST_RELEASE_TABLES}
+    tables.pop(UNSAVED_TABLE, None)
+    return tables
 
 
-def _others(connection: Connection, ours: dict[str, dict[str, str]]) -> list[str]:
-    tables = set(inspect(connection).get_table_names()) - {*ours, "key_leases", "alembic_version"}
-    found = all_columns(connection)
-    return sorted(tables) + [f"{name}.{column}" for name in ours for column in found[name] if column not in ours[name]]
+def _missing_names(tables: dict[str, ColumnTypes]) -> list[str]:
+    """Return each table, and then each `table.column`, that this release's schema has and `tables` does not."""
+    missing = [name for name in known_tables() if name not in tables]
+    for model_table in Base.metadata.sorted_tables:
+        if model_table.name in tables:
+            missing_columns = model_table.columns.keys() - tables[model_table.name].keys()
+            missing += [f"{model_table.name}.{column}" for column in missing_columns]
+    return missing
 
 
-def _save(session: Session, table: str, columns: list[str], archive: zipfile.ZipFile) -> SavedTable:
-    names = sql.SQL(", ").join(map(sql.Identifier, columns))
-    statement = sql.SQL("COPY {} ({}) TO STDOUT (FORMAT binary)").format(sql.Identifier(table), names)
-    cursor, pending = driver_connection(session).cursor(), bytearray()
+def _last_ids(connection: Connection, tables: dict[str, ColumnTypes]) -> dict[str, int]:
+    """Return the highest id given so far by each of these tables' sequences, leaving out the unused ones."""
+    last_ids = {}
+    for sequence in sequences.read_states(connection, tables):
+        last_id = max(sequence.largest_id, sequence.last_value or 0)
+        if last_id:
+            last_ids[sequence.name] = last_id
+    return last_ids
+
+
+def _foreign_names(connection: Connection, tables: dict[str, ColumnTypes]) -> list[str]:
+    """Return each table, and then each `table.column`, that someone else has added to the database."""
+    all_tables = set(inspect(connection).get_table_names())
+    foreign = sorted(all_tables - {*tables, UNSAVED_TABLE, "alembic_version"})
+    existing_columns = all_columns(connection)
+    for name, own_columns in tables.items():
+        foreign += [f"{name}.{column}" for column in existing_columns[name] if column not in own_columns]
+    return foreign
+
+
+def _save_table(session: Session, table: str, columns: list[str], archive: zipfile.ZipFile) -> SavedTable:
+    """Stream these columns of one table into the archive, about a MiB at a time."""
+    column_list = sql.SQL(", ").join(map(sql.Identifier, columns))
+    statement = sql.SQL("COPY {} ({}) TO STDOUT (FORMAT binary)").format(sql.Identifier(table), column_list)
+    cursor = driver_connection(session).cursor()
+    buffer = bytearray()
     with archive.open(f"{table}.copy", "w", force_zip64=True) as member:
         with cursor.copy(statement) as copy:
             for row in copy:
-                pending += row
-                if len(pending) > MIB:
-                    member.write(pending)
-                    pending.clear()
-        member.write(pending)
+                buffer += row
+                if len(buffer) > MIB:
+                    member.write(buffer)
+                    buffer.clear()
+        member.write(buffer)
     return SavedTable(name=table, columns=columns, rows=cursor.rowcount)

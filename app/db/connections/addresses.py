@@ -1,4 +1,4 @@
-"""NODECAST_DATABASE_URL, in SQLAlchemy's form or in libpq's with several hosts."""
+"""Turn NODECAST_DATABASE_URL, in SQLAlchemy's form or in libpq's with several hosts, into connection arguments."""
 
 import re
 from typing import Any
@@ -11,21 +11,24 @@ from sqlalchemy.exc import ArgumentError
 from app.errors import CommandError
 
 CONNECT_TIMEOUT_SECONDS = 4
-# TCP would otherwise take a quarter of an hour to give up a host that has vanished.
+# Without the keepalives and the user timeout, TCP would take a quarter of an hour to give up on a vanished host.
 DEFAULT_CONNECT_ARGUMENTS = {
     "connect_timeout": CONNECT_TIMEOUT_SECONDS,
     "keepalives_idle": 10,
     "keepalives_interval": 5,
     "keepalives_count": 3,
-    "tcp_user_timeout": 25_000,
+    "tcp_user_timeout": 25_000,  # In milliseconds. The other times are in seconds.
 }
-_ONLY_LIBPQ_READS = re.compile(r"(?i)postgres(?:ql)?(?:\+\w+)?(://(?:[^/]*@)?(?:[^/?@]*,|%2F)[^/?@]*(?:[/?][^@]*)?)")
+_DEFAULT_PORT = "5432"
+_LIBPQ_ONLY_URL = re.compile(r"(?i)postgres(?:ql)?(?:\+\w+)?(://(?:[^/]*@)?(?:[^/?@]*,|%2F)[^/?@]*(?:[/?][^@]*)?)")
+"""A URL that SQLAlchemy cannot parse, as its host is a list or an encoded socket path. Group 1 follows the scheme."""
 
 
 def parse_url(database_url: str) -> URL:
+    """Return a database URL as SQLAlchemy's, with the psycopg driver. Raises CommandError if it is not PostgreSQL's."""
     try:
-        found = _ONLY_LIBPQ_READS.fullmatch(database_url)
-        url = _from_libpq(f"postgresql{found[1]}") if found else make_url(database_url)
+        libpq_match = _LIBPQ_ONLY_URL.fullmatch(database_url)
+        url = _parse_libpq_url(f"postgresql{libpq_match[1]}") if libpq_match else make_url(database_url)
     except (ArgumentError, ValueError, psycopg.ProgrammingError):
         url = None
     if url is None or url.get_backend_name() not in ("postgresql", "postgres"):
@@ -33,25 +36,43 @@ def parse_url(database_url: str) -> URL:
     return url.set(drivername="postgresql+psycopg")
 
 
-def _from_libpq(text: str) -> URL:
-    parts = {name: str(value) for name, value in conninfo_to_dict(text).items()}
-    ports = parts.get("port", "").split(",")
-    ports *= len(parts["host"].split(",")) if len(ports) == 1 else 1
-    parts["port"] = ",".join(port or "5432" for port in ports)
-    user, password, database = (parts.pop(name, None) for name in ("user", "password", "dbname"))
-    return URL.create("postgresql", user, password, database=database, query=parts)
+def _parse_libpq_url(libpq_url: str) -> URL:
+    """Convert a URL of libpq's to SQLAlchemy's form, in which the hosts and a port for each are query parameters."""
+    parameters = {name: str(value) for name, value in conninfo_to_dict(libpq_url).items()}
+    ports = parameters.get("port", "").split(",")
+    if len(ports) == 1:  # One port, or none, applies to every host.
+        host_count = len(parameters["host"].split(","))
+        ports *= host_count
+    parameters["port"] = ",".join(port or _DEFAULT_PORT for port in ports)
+    user = parameters.pop("user", None)
+    password = parameters.pop("password", None)
+    database = parameters.pop("dbname", None)
+    return URL.create("postgresql", user, password, database=database, query=parameters)
 
 
-def connect_arguments(given: dict[str, Any], name: str, *, writes: bool = True) -> dict[str, Any]:
-    """The arguments of a connection. Of several hosts, it goes to the one that takes writes."""
-    primary = {"target_session_attrs": "read-write"} if writes and "," in str(given.get("host")) else {}
-    return DEFAULT_CONNECT_ARGUMENTS | primary | {"application_name": name} | given | {"client_encoding": "UTF8"}
+def connect_arguments(url_arguments: dict[str, Any], application_name: str, *, writes: bool = True) -> dict[str, Any]:
+    """Return psycopg's arguments for a connection: the URL's own, over Nodecast's defaults, and always in UTF-8.
+
+    If the URL has several hosts and the connection `writes`, it goes to the host that accepts writes.
+    """
+    defaults: dict[str, Any] = dict(DEFAULT_CONNECT_ARGUMENTS)
+    if writes and "," in str(url_arguments.get("host")):
+        defaults["target_session_attrs"] = "read-write"
+    defaults["application_name"] = application_name
+    return defaults | url_arguments | {"client_encoding": "UTF8"}
 
 
 def with_host_first(arguments: dict[str, Any], host: str, port: int) -> dict[str, Any]:
-    """After a failover, each new connection would otherwise wait for the dead host first."""
-    hosts, ports = str(arguments.get("host")).split(","), str(arguments.get("port")).split(",")
+    """Return a connection's arguments with this server moved to the front of their list of hosts, if it is there.
+
+    After a failover, each new connection would otherwise wait for the dead host first.
+    """
+    hosts = str(arguments.get("host")).split(",")
+    ports = str(arguments.get("port")).split(",")
     if len(hosts) < 2 or len(hosts) != len(ports) or "hostaddr" in arguments:
         return arguments
-    pairs = sorted(zip(hosts, ports, strict=True), key=lambda pair: pair != (host, str(port)))
-    return arguments | {"host": ",".join(pair[0] for pair in pairs), "port": ",".join(pair[1] for pair in pairs)}
+    preferred = (host, str(port))
+    # False sorts before True, and the other servers keep their order.
+    servers = sorted(zip(hosts, ports, strict=True), key=lambda server: server != preferred)
+    sorted_hosts, sorted_ports = zip(*servers, strict=True)
+    return arguments | {"host": ",".join(sorted_hosts), "port": ",".join(sorted_ports)}

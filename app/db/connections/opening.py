@@ -1,4 +1,4 @@
-"""Open connections that speak UTF-8, work behind a pooler, and do not hang."""
+"""Open connections that use UTF-8, work behind a pooler, and do not hang."""
 
 import json
 import time
@@ -16,46 +16,64 @@ from app.db.connections import watchdog
 from app.db.connections.addresses import CONNECT_TIMEOUT_SECONDS, connect_arguments, parse_url, with_host_first
 from app.db.float_arrays import FloatArrayDumper
 
+_FAIL_FAST_SECONDS = 1
+"""How long new connections fail at once, after an attempt has failed slowly."""
+
 
 class _Connector:
-    def __init__(self, *, writes: bool) -> None:
-        self.writes = writes
-        self.holds_any_text = True
-        self._last_server = "", 0
-        self._silent_until = 0.0
+    """Opens one engine's connections, and remembers what it has learnt of the server."""
 
-    def connect(self, _dialect: object, _record: object, _ordered: object, given: dict[str, Any]) -> Any:
-        # Or every request in a queue would wait out the timeout in its turn.
-        if time.monotonic() < self._silent_until:
+    def __init__(self, *, writes: bool) -> None:
+        self._writes = writes
+        self._server_is_utf8 = True
+        self._last_host_and_port = ("", 0)
+        self._fail_fast_until = 0.0
+
+    def connect(self, _dialect: object, _record: object, _positional: object, url_arguments: dict[str, Any]) -> Any:
+        """Open and set up a psycopg connection, trying the last server used first. Handles the `do_connect` event."""
+        # Without this, each of a queue of requests would wait for the whole timeout, one after another.
+        if time.monotonic() < self._fail_fast_until:
             raise psycopg.OperationalError("the server did not answer a moment ago")
-        arguments = with_host_first(connect_arguments(given, "nodecast", writes=self.writes), *self._last_server)
-        began = time.monotonic()
+        arguments = connect_arguments(url_arguments, "nodecast", writes=self._writes)
+        arguments = with_host_first(arguments, *self._last_host_and_port)
+        started_at = time.monotonic()
         try:
             connection = psycopg.connect(**arguments)
-            self._prepare(connection)
+            self._set_up(connection)
         except psycopg.OperationalError:
-            if time.monotonic() - began > CONNECT_TIMEOUT_SECONDS / 2:
-                self._silent_until = time.monotonic() + 1
+            if time.monotonic() - started_at > CONNECT_TIMEOUT_SECONDS / 2:
+                self._fail_fast_until = time.monotonic() + _FAIL_FAST_SECONDS
             raise
         return connection
 
-    def _prepare(self, connection: psycopg.Connection[Any]) -> None:
+    def _set_up(self, connection: psycopg.Connection[Any]) -> None:
+        """Set a new connection to UTC, detect a pooler, let it send NumPy arrays, and have the watchdog watch it."""
         (process_id,) = watchdog.query_with_timeout(connection, b"SET TIME ZONE 'UTC'; SELECT pg_backend_pid()")
-        # A pooler makes up the id that it gives at login. Behind one, each transaction may get another session.
+        # A pooler makes up the process id that it gives at login. Behind one, each transaction may get another
+        # session, so statements cannot be prepared.
         if int(process_id or 0) != connection.info.backend_pid:
             connection.prepare_threshold = None
-        self.holds_any_text = connection.info.parameter_status("server_encoding") == "UTF8"
-        self._last_server = connection.info.host, connection.info.port
+        self._server_is_utf8 = connection.info.parameter_status("server_encoding") == "UTF8"
+        self._last_host_and_port = (connection.info.host, connection.info.port)
         connection.adapters.register_dumper(np.ndarray, FloatArrayDumper)
         watchdog.watch(connection)
 
     def dump_json(self, document: object) -> bytes:
-        """Escaped where the encoding needs it, so that a refusal which quotes any text can be kept."""
+        """Serialise a json column's value, in ASCII with escapes if the database is not UTF-8.
+
+        Such a database can then store a refusal that quotes any text.
+        """
         dumped = orjson.dumps(document)
-        return dumped if self.holds_any_text or dumped.isascii() else json.dumps(orjson.loads(dumped)).encode()
+        if self._server_is_utf8 or dumped.isascii():
+            return dumped
+        return json.dumps(orjson.loads(dumped)).encode()  # orjson cannot escape, but the standard library does.
 
 
 def connect(database_url: str, *, writes: bool = True) -> Engine:
+    """Return an engine with a pool of connections, which are opened when first needed and checked before each use.
+
+    With `writes=False`, a URL of several hosts may lead to a standby. Raises CommandError if the URL is malformed.
+    """
     connector = _Connector(writes=writes)
     engine = create_engine(
         parse_url(database_url),
@@ -72,26 +90,31 @@ def connect(database_url: str, *, writes: bool = True) -> Engine:
 
 
 def fetch_one_autocommit(engine: Engine, query: str, *parameters: object) -> tuple[Any, ...] | None:
-    """The first row of a query that needs no transaction."""
+    """Run one query outside any transaction, and return its first row, or None if it has no rows."""
     with closing(engine.raw_connection()) as pooled:
         connection = pooled.driver_connection
         assert isinstance(connection, psycopg.Connection)
-        was_autocommit, connection.autocommit = connection.autocommit, True
+        was_autocommit = connection.autocommit
+        connection.autocommit = True
         try:
             return connection.execute(query.encode(), parameters, binary=True).fetchone()
         finally:
             if connection.pgconn.transaction_status == TransactionStatus.IDLE:
                 connection.autocommit = was_autocommit
             else:
-                pooled.invalidate()
+                pooled.invalidate()  # A broken or busy connection cannot be reset, so it must not be used again.
 
 
 def is_behind_pooler(connection: psycopg.Connection[Any]) -> bool:
-    return connection.prepare_threshold is None
+    """Tell whether a connection from `connect` goes through a pooler, such as PgBouncer."""
+    return connection.prepare_threshold is None  # `_Connector._set_up` turns prepared statements off only then.
 
 
 def _ping(connection: psycopg.Connection[Any], _record: object, _proxy: object) -> None:
-    """SQLAlchemy's own would wait for ever. On this error it drops all older connections, and opens another."""
+    """Check that a connection still answers, as it leaves the pool. SQLAlchemy's own check would wait for ever.
+
+    On InvalidatePoolError, SQLAlchemy drops all older connections and opens another.
+    """
     try:
         watchdog.query_with_timeout(connection, b"SELECT")
     except psycopg.OperationalError as error:

@@ -1,4 +1,4 @@
-"""A private PostgreSQL server that starts and stops with the service and keeps its data in the data directory."""
+"""Run a private PostgreSQL server that starts and stops with the service, and is reached only by a Unix socket."""
 
 import fcntl
 import logging
@@ -36,34 +36,43 @@ SERVER_SETTINGS = {
     "max_connections": "200",
     "log_checkpoints": "off",
 }
+_PID_FILE_SOCKET_LINE = 4
+"""The index of the line of postmaster.pid that names the socket's folder."""
 
 
 def socket_url(socket_dir: Path) -> str:
+    """Return the URL of the embedded server whose socket is in this folder."""
     return URL.create("postgresql", "nodecast", database="postgres", query={"host": str(socket_dir)}).render_as_string()
 
 
 def running_server_url(data_dir: Path) -> str | None:
-    """The URL of the server that a running service has on this directory, if one does."""
+    """Return the URL of the server that another Nodecast process runs on this data directory, or None if none does."""
     data_dir = data_dir.expanduser().resolve()
     try:
-        with _exclusive(data_dir):
+        with _lock_data_dir(data_dir):
             return None
-    except CommandError:
+    except CommandError:  # Another process holds the lock.
         pid_file = data_dir / "postgres" / "postmaster.pid"
         lines = pid_file.read_text().splitlines() if pid_file.exists() else []
-        return socket_url(Path(lines[4])) if len(lines) > 4 and lines[4] else None
+        if len(lines) > _PID_FILE_SOCKET_LINE and lines[_PID_FILE_SOCKET_LINE]:
+            return socket_url(Path(lines[_PID_FILE_SOCKET_LINE]))
+        return None
     except OSError:
         return None
 
 
 @contextmanager
 def embedded_database(data_dir: Path, *, fresh: bool = False) -> Iterator[str]:
-    """Run the server, and yield its URL. `fresh` first deletes the database that the directory holds."""
+    """Run the server for the length of the block, creating its database if need be, and yield its URL.
+
+    `fresh` first deletes the database that the directory holds. Raises CommandError if the directory is in use or
+    unusable, or if the server does not start.
+    """
     data_dir = data_dir.expanduser().resolve()
     with ExitStack() as stack:
         try:
             _make_reachable_dirs(data_dir)
-            stack.enter_context(_exclusive(data_dir))
+            stack.enter_context(_lock_data_dir(data_dir))
             server = _Server(data_dir)
             server.clear_leftovers()
             if fresh and server.cluster.exists():
@@ -79,6 +88,7 @@ def embedded_database(data_dir: Path, *, fresh: bool = False) -> Iterator[str]:
 
 
 def _make_reachable_dirs(folder: Path) -> None:
+    """Create the folder and any missing parents, open to all so that the server's account can pass through them."""
     if not folder.is_dir():
         _make_reachable_dirs(folder.parent)
         with suppress(FileExistsError):
@@ -87,7 +97,8 @@ def _make_reachable_dirs(folder: Path) -> None:
 
 
 @contextmanager
-def _exclusive(data_dir: Path) -> Iterator[None]:
+def _lock_data_dir(data_dir: Path) -> Iterator[None]:
+    """Hold the data directory's lock file for the block. Raises CommandError at once if another process holds it."""
     with (data_dir / "nodecast.lock").open("a") as lock_file:
         try:
             fcntl.flock(lock_file, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -99,62 +110,80 @@ def _exclusive(data_dir: Path) -> Iterator[None]:
 
 
 class _Server:
+    """The PostgreSQL server of one data directory. The caller holds that directory's lock."""
+
     def __init__(self, data_dir: Path) -> None:
         self.data_dir = data_dir
         self.cluster = data_dir / "postgres"
         self.log_file = data_dir / "postgres.log"
         self.pid_file = self.cluster / "postmaster.pid"
         self.account = ServerAccount.for_cluster(self.cluster)
-        if (entry := self.account.passwd_entry) and not self.account.can_access(data_dir):
+        entry = self.account.passwd_entry
+        if entry and not self.account.can_access(data_dir):
             raise CommandError(
                 f"As root, the database runs as `{entry.pw_name}`, who cannot reach {data_dir}. Choose a --data-dir "
                 "whose folders are all open to others, such as /var/lib/nodecast, or run as an ordinary user."
             )
-        self.programs = bin_dir_for(self.account, data_dir)
+        self.bin_dir = bin_dir_for(self.account, data_dir)
 
     def initialise(self) -> None:
+        """Create the cluster, or check that this release can run the one that exists."""
         if self.cluster.exists():
-            version_file = self.cluster / "PG_VERSION"
-            if not version_file.exists():
-                raise CommandError(f"{self.cluster} is not a PostgreSQL database. Choose another --data-dir.")
-            if (version := version_file.read_text().strip()) != MAJOR_VERSION:
-                raise CommandError(
-                    f"{self.cluster} is a PostgreSQL {version} database, and this release has PostgreSQL "
-                    f"{MAJOR_VERSION}. It was left as it is. Serve it with the release that made it, or back it up "
-                    "with that release and restore it into a new --data-dir."
-                )
-            return
+            self._check_cluster_version()
+        else:
+            self._create_cluster()
+
+    def _check_cluster_version(self) -> None:
+        version_file = self.cluster / "PG_VERSION"
+        if not version_file.exists():
+            raise CommandError(f"{self.cluster} is not a PostgreSQL database. Choose another --data-dir.")
+        version = version_file.read_text().strip()
+        if version != MAJOR_VERSION:
+            raise CommandError(
+                f"{self.cluster} is a PostgreSQL {version} database, and this release has PostgreSQL "
+                f"{MAJOR_VERSION}. It was left as it is. Serve it with the release that made it, or back it up "
+                "with that release and restore it into a new --data-dir."
+            )
+
+    def _create_cluster(self) -> None:
         # Built aside and renamed, so that an interrupted first start leaves nothing half made.
         draft = self.data_dir / "postgres-draft"
         shutil.rmtree(draft, ignore_errors=True)
         draft.mkdir(mode=0o700)
         self.account.take_ownership(draft)
         options = ["--username=nodecast", "--auth-local=trust", "--auth-host=reject", "--encoding=UTF8", "--locale=C"]
-        command = [str(self.programs / "initdb"), "-D", str(draft), *options]
-        done = subprocess.run(command, capture_output=True, text=True, check=False, **self.account.process_options)
-        if done.returncode:
-            raise CommandError(f"The embedded database could not be created: {done.stderr.strip()}")
+        command = [str(self.bin_dir / "initdb"), "-D", str(draft), *options]
+        initdb = subprocess.run(command, capture_output=True, text=True, check=False, **self.account.process_options)
+        if initdb.returncode:
+            raise CommandError(f"The embedded database could not be created: {initdb.stderr.strip()}")
         draft.rename(self.cluster)
 
     def clear_leftovers(self) -> None:
-        """Stop a server whose parent was killed. We hold the directory's lock, so it is nobody else's."""
-        for how in (signal.SIGINT, signal.SIGKILL):
+        """Stop any server that a killed Nodecast process left on this cluster, and remove its pid file.
+
+        This process holds the directory's lock, so no other can be using that server.
+        """
+        for stop_signal in (signal.SIGINT, signal.SIGKILL):
             for process in self._processes():
                 with suppress(psutil.Error):
-                    process.send_signal(how)
+                    process.send_signal(stop_signal)
             deadline = time.monotonic() + STOP_TIMEOUT_SECONDS
             while self._processes() and time.monotonic() < deadline:
                 time.sleep(0.05)
-        # The pid in a stale file may since have gone to another program, which PostgreSQL would take for itself.
+        # The pid in a stale file may since have gone to another program, which PostgreSQL would take for a server.
         self.pid_file.unlink(missing_ok=True)
 
     def _processes(self) -> list[psutil.Process]:
-        named = (process for process in psutil.process_iter(["name"]) if process.info["name"] == "postgres")
-        return [process for process in named if _working_dir(process) == str(self.cluster)]
+        """Return the PostgreSQL processes of this cluster, which all have it as their working directory."""
+        all_postgres = (process for process in psutil.process_iter(["name"]) if process.info["name"] == "postgres")
+        return [process for process in all_postgres if _working_dir(process) == str(self.cluster)]
 
     @contextmanager
     def socket_dir(self) -> Iterator[Path]:
-        """A folder that only the account can enter. That is the socket's only protection."""
+        """Yield a folder for the server's socket, and delete it afterwards.
+
+        Only the server's account can enter the folder. There is no password, so that is the socket's only protection.
+        """
         folder = self.data_dir / "socket"
         if USABLE_SOCKET_DIR.fullmatch(str(folder)):
             folder.mkdir(mode=0o700, exist_ok=True)
@@ -168,6 +197,7 @@ class _Server:
 
     @contextmanager
     def running(self, socket_dir: Path) -> Iterator[None]:
+        """Keep the server running for the length of the block, restarting it if it dies."""
         stopping = threading.Event()
         self._start(socket_dir)
         watcher = threading.Thread(target=self._restart_when_dead, args=(socket_dir, stopping), daemon=True)
@@ -180,12 +210,14 @@ class _Server:
             self._stop()
 
     def _start(self, socket_dir: Path) -> None:
+        """Start the server, and wait until it accepts connections."""
         for stale in socket_dir.iterdir():
             stale.unlink()
         settings = SERVER_SETTINGS | {"unix_socket_directories": str(socket_dir)}
-        with open(self.log_file, "ab", opener=lambda path, flags: os.open(path, flags, 0o600)) as output:
+        options = [f"--{name}={value}" for name, value in settings.items()]
+        with open(self.log_file, "ab", opener=_open_private) as output:
             self.process = subprocess.Popen(
-                [self.programs / "postgres", "-D", self.cluster, *(f"--{k}={v}" for k, v in settings.items())],
+                [self.bin_dir / "postgres", "-D", self.cluster, *options],
                 stdout=output,
                 stderr=output,
                 start_new_session=True,  # Ctrl-C must reach only us, so that requests in flight can finish.
@@ -198,6 +230,7 @@ class _Server:
             raise
 
     def _wait_until_ready(self) -> None:
+        """Wait until the pid file's last word is "ready". Raises CommandError if the server exits or takes too long."""
         deadline = time.monotonic() + START_TIMEOUT_SECONDS
         while self.process.poll() is None and time.monotonic() < deadline:
             with suppress(FileNotFoundError):
@@ -208,6 +241,7 @@ class _Server:
         raise CommandError(f"The embedded database did not start. {self.log_file} ends: {' '.join(last_lines)}")
 
     def _restart_when_dead(self, socket_dir: Path, stopping: threading.Event) -> None:
+        """Restart the server whenever it has exited, until `stopping` is set."""
         while not stopping.wait(0.5):
             if self.process.poll() is not None:
                 log.error("The embedded database stopped with status %s; restarting it.", self.process.returncode)
@@ -219,15 +253,21 @@ class _Server:
                     stopping.wait(5)
 
     def _stop(self) -> None:
-        # Fast shutdown, then immediate shutdown, from which the next start recovers.
-        for how in (signal.SIGINT, signal.SIGQUIT):
-            self.process.send_signal(how)
+        """Ask for a fast shutdown and, if that takes too long, an immediate one, from which the next start recovers."""
+        for stop_signal in (signal.SIGINT, signal.SIGQUIT):
+            self.process.send_signal(stop_signal)
             with suppress(subprocess.TimeoutExpired):
                 self.process.wait(STOP_TIMEOUT_SECONDS)
                 return
 
 
+def _open_private(path: str, flags: int) -> int:
+    """Open a file so that, if it is new, only its owner can read it."""
+    return os.open(path, flags, 0o600)
+
+
 def _working_dir(process: psutil.Process) -> str | None:
+    """Return the process's working directory, or None if it has ended or may not be inspected."""
     try:
         return process.cwd()
     except psutil.Error:
