@@ -36,10 +36,11 @@ def screen_excepted_loads(
     for position in np.flatnonzero(is_impossible).tolist():
         load_mw = float(loads_mw[position])
         expected_mw = float(memory.level_mw[position])
-        findings[position] = Finding(position, classify_fault(load_mw, expected_mw), True, load_mw, expected_mw)
+        fault = classify_fault(load_mw, expected_mw)
+        findings[position] = Finding(position, fault, contradicted=True, value=load_mw, expected=expected_mw)
 
     possible_mw = np.where(is_impossible, np.nan, loads_mw)
-    verdict = screen_loads(
+    screened = screen_loads(
         memory, instant_us, possible_mw, snapshot_demand_mw, all_measured=all_measured, rulings=rulings
     )
-    return findings | {finding.position: finding for finding in verdict.findings}
+    return findings | {finding.position: finding for finding in screened.findings}

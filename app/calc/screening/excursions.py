@@ -1,4 +1,8 @@
-"""Hindsight for a node that leaves its level by a jump and holds the new one for a while."""
+"""Judge in hindsight a node that jumps away from its level and holds the new one for a while: an *excursion*.
+
+`nodes.screen_loads` accepts a new level from its third reading. A study of past meter readings can do better, since it
+sees whether the node later jumped back. The values may be MW or MWh.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -16,110 +20,150 @@ from app.calc.screening.series import MIN_HISTORY_READINGS
 MAX_EXCURSION_US = 7 * DAY_US
 """A level that lasts longer is the node's own."""
 LEVEL_SHIFT_FAULTS = ("jump", "spike", "dropout", "flipped_sign")
+"""The faults that begin an excursion."""
 TimedFindings = Iterator[tuple[int, Finding]]
-"""Each with its instant."""
+"""Findings, each after the instant of its reading."""
 
 
 def replace_outliers_with_median(rows: Floats, *, around: Floats) -> Floats:
-    """Rows to begin from, which have no history. A value far from the node's in the weeks around takes their median."""
-    low, usual, high = np.nanquantile(np.where(np.isnan(around).all(axis=0), 0, around), (0.35, 0.5, 0.65), axis=0)
-    is_steady = (low * high > 0) & (np.minimum(np.abs(low), np.abs(high)) > np.abs(usual) / 10)
-    odd: Mask = (rows * np.sign(usual) < DROPOUT_SHARE * np.abs(usual)) | (
-        np.abs(rows) > SPIKE_SIZE_MULTIPLE * np.abs(usual)
-    )
-    return np.where(odd & is_steady, usual, rows)
+    """Return `rows` with each value that is far from its node's median in `around` replaced by that median.
+
+    Both arrays are time by node. This cleans the rows that a memory starts from, which have no history to be judged
+    by. A node whose middle values in `around` change sign or come near zero is left as it is.
+    """
+    never_seen = np.isnan(around).all(axis=0)
+    low, median, high = np.nanquantile(np.where(never_seen, 0, around), (0.35, 0.5, 0.65), axis=0)
+    is_steady = (low * high > 0) & (np.minimum(np.abs(low), np.abs(high)) > np.abs(median) / 10)
+    dropped_or_flipped = rows * np.sign(median) < DROPOUT_SHARE * np.abs(median)
+    spiked = np.abs(rows) > SPIKE_SIZE_MULTIPLE * np.abs(median)
+    is_outlier: Mask = dropped_or_flipped | spiked
+    return np.where(is_outlier & is_steady, median, rows)
 
 
 class _Reading(NamedTuple):
+    """One node's value during an excursion."""
+
     instant_us: int
     value: float
     expected: float
-    """The old level, moved as the other nodes have."""
+    """The level before the excursion, moved as the other nodes have."""
 
     @property
-    def excess(self) -> float:
+    def deviation(self) -> float:
+        """The distance of the value from the expected one."""
         return abs(self.value - self.expected)
 
 
 @dataclass
 class _Excursion:
+    """One node's readings since it left its level."""
+
     extremes: tuple[float, float]
-    """The node's smallest and largest loads until it began."""
+    """The node's smallest and largest loads when the excursion began."""
     most: float
-    """The size that its history allows."""
+    """The largest size of load that the node's history allows."""
     readings: list[_Reading]
 
     def is_impossible(self, reading: _Reading) -> bool:
-        was_flipped = classify_fault(*self.readings[0][1:]) == "flipped_sign"
-        return abs(reading.value) > self.most or (was_flipped and reading.value * reading.expected < 0)
+        """Return whether a reading is too large for the node, or keeps the wrong sign that the excursion began with."""
+        first = self.readings[0]
+        began_flipped = classify_fault(first.value, first.expected) == "flipped_sign"
+        return abs(reading.value) > self.most or (began_flipped and reading.value * reading.expected < 0)
 
 
 @dataclass
 class ExcursionTracker:
+    """A follower of every node's excursions through rows in time order, which flags each one's readings at its end."""
+
     memory: NodeMemory
+    """The memory that `screen_loads` is advancing. An impossible excursion's effect on a node's extremes is undone."""
     _open: dict[int, _Excursion] = field(default_factory=dict)
+    """The excursions that have not ended, by node position."""
     _levels: Floats | None = None
+    """The nodes' levels after the previous row."""
 
     def observe(self, instant_us: int, values: Floats, findings: list[Finding]) -> TimedFindings:
-        """Call this after judging each row. It gives the readings of the excursions that this row ends."""
-        moved = [
-            found
-            for found in findings
-            if found.fault in LEVEL_SHIFT_FAULTS and found.position >= 0 and np.isfinite(found.expected)
+        """Take one row and its findings, and yield findings for the readings of the excursions that the row ends.
+
+        Call this after `screen_loads` has judged the row, and exhaust the result: nothing happens until then.
+        """
+        shifts = [
+            finding
+            for finding in findings
+            if finding.fault in LEVEL_SHIFT_FAULTS and finding.position >= 0 and np.isfinite(finding.expected)
         ]
-        were_open, growth = dict(self._open), self._growth([*self._open, *(found.position for found in moved)])
-        for place, excursion in were_open.items():
-            reading = _Reading(instant_us, float(values[place]), excursion.readings[-1].expected * growth)
+        already_open = dict(self._open)
+        shifted_positions = [shift.position for shift in shifts]
+        growth = self._update_levels(unsteady=[*already_open, *shifted_positions])
+        for position, excursion in already_open.items():
+            reading = _Reading(instant_us, float(values[position]), excursion.readings[-1].expected * growth)
             if not np.isnan(reading.value):
-                yield from self._advance(place, excursion, reading)
-        for found in (
-            f for f in moved if f.position not in were_open and self.memory.count[f.position] >= MIN_HISTORY_READINGS
-        ):
-            memory, mean = self.memory, float(np.nanmean(np.abs(self.memory.level_mw)))
-            size = max(float(memory.peak_magnitude_mw[found.position]), abs(found.expected))
-            self._open[found.position] = _Excursion(
-                (float(memory.bottom_mw[found.position]), float(memory.top_mw[found.position])),
-                SPIKE_SIZE_MULTIPLE * (mean if size < IDLE_SHARE * mean else size),
-                [_Reading(instant_us, found.value, found.expected)],
-            )
+                yield from self._advance(position, excursion, reading)
+        for shift in shifts:
+            if shift.position not in already_open and self.memory.count[shift.position] >= MIN_HISTORY_READINGS:
+                self._begin(instant_us, shift)
 
     def close_remaining(self) -> TimedFindings:
-        """Where the readings end, a level that history denies has not yet lasted."""
-        for place in list(self._open):
-            yield from self._ended(place, jumped_back=False)
+        """End the excursions that are open after the last row. Impossible levels among them are contradicted."""
+        for position in list(self._open):
+            yield from self._end(position, jumped_back=False)
 
-    def _growth(self, unsteady: list[int]) -> float:
-        before, self._levels = self._levels, self.memory.level_mw.copy()
-        if before is None or not unsteady:
+    def _update_levels(self, unsteady: list[int]) -> float:
+        """Note the nodes' levels, and return the ratio by which the steady nodes have moved since the previous row."""
+        previous_levels = self._levels
+        self._levels = self.memory.level_mw.copy()
+        if previous_levels is None or not unsteady:
             return 1.0
-        steady = ~np.isnan(before + self._levels)
+        steady = ~np.isnan(previous_levels + self._levels)
         steady[unsteady] = False
-        total = float(np.abs(before[steady]).sum())
-        return float(np.abs(fill_missing(self._levels, 0)[steady]).sum()) / total if total > 0 else 1.0
+        previous_total = float(np.abs(previous_levels[steady]).sum())
+        total = float(np.abs(fill_missing(self._levels, 0)[steady]).sum())
+        return total / previous_total if previous_total > 0 else 1.0
 
-    def _advance(self, place: int, excursion: _Excursion, reading: _Reading) -> TimedFindings:
-        first, last = excursion.readings[0], excursion.readings[-1]
-        near = min(first.excess / 3, last.excess / 3, max(abs(reading.expected) / 2, excursion.most / 50))
-        if reading.excess <= near:
-            yield from self._ended(
-                place, jumped_back=len(excursion.readings) > 1 and last.excess > abs(last.expected) / 3
-            )
+    def _begin(self, instant_us: int, shift: Finding) -> None:
+        """Open an excursion at the reading that `shift` flagged."""
+        memory = self.memory
+        position = shift.position
+        mean_node_size = float(np.nanmean(np.abs(memory.level_mw)))
+        size = max(float(memory.peak_magnitude_mw[position]), abs(shift.expected))
+        if size < IDLE_SHARE * mean_node_size:
+            size = mean_node_size
+        self._open[position] = _Excursion(
+            extremes=(float(memory.bottom_mw[position]), float(memory.top_mw[position])),
+            most=SPIKE_SIZE_MULTIPLE * size,
+            readings=[_Reading(instant_us, shift.value, shift.expected)],
+        )
+
+    def _advance(self, position: int, excursion: _Excursion, reading: _Reading) -> TimedFindings:
+        """Add a reading to an excursion, or end the excursion if the node is back or has stayed away for a week."""
+        first = excursion.readings[0]
+        last = excursion.readings[-1]
+        ordinary_deviation = max(abs(reading.expected) / 2, excursion.most / 50)
+        is_back = reading.deviation <= min(first.deviation / 3, last.deviation / 3, ordinary_deviation)
+        if is_back:
+            jumped_back = len(excursion.readings) > 1 and last.deviation > abs(last.expected) / 3
+            yield from self._end(position, jumped_back=jumped_back)
         elif reading.instant_us - first.instant_us <= MAX_EXCURSION_US:
             excursion.readings.append(reading)
         elif excursion.is_impossible(reading):
-            del self._open[place]
+            # The level has lasted, so it is the node's own after all, and none of its readings is flagged here.
+            del self._open[position]
         else:
-            yield from self._ended(place, jumped_back=False)
+            yield from self._end(position, jumped_back=False)
 
-    def _ended(self, place: int, *, jumped_back: bool) -> TimedFindings:
-        """It may have been a true outage, so only a level that the node's history denies is contradicted."""
-        excursion = self._open.pop(place)
+    def _end(self, position: int, *, jumped_back: bool) -> TimedFindings:
+        """Close a node's excursion, and yield the findings on its readings.
+
+        The excursion may have been a true outage, so only a level that the node's history rules out is contradicted.
+        """
+        excursion = self._open.pop(position)
         began_impossibly = excursion.is_impossible(excursion.readings[0])
         if began_impossibly:
-            self.memory.bottom_mw[place], self.memory.top_mw[place] = excursion.extremes
+            self.memory.bottom_mw[position], self.memory.top_mw[position] = excursion.extremes
         for reading in excursion.readings:
             instant_us, value, expected = reading
             if began_impossibly and (jumped_back or excursion.is_impossible(reading)):
-                yield instant_us, Finding(place, classify_fault(value, expected), True, value, expected)
+                fault = classify_fault(value, expected)
+                yield instant_us, Finding(position, fault, contradicted=True, value=value, expected=expected)
             elif jumped_back:
-                yield instant_us, Finding(place, "jump", False, value, expected)
+                yield instant_us, Finding(position, "jump", contradicted=False, value=value, expected=expected)

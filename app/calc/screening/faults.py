@@ -1,4 +1,4 @@
-"""What can be wrong with a reading, and the tests that need no history."""
+"""Name what can be wrong with a reading, and run the tests that need no history."""
 
 from enum import IntEnum
 from typing import Literal, NamedTuple
@@ -10,26 +10,32 @@ from app.calc.base.arrays import Floats, Mask
 from app.calc.base.clock import MINUTE_US
 
 Fault = Literal["error_code", "spike", "dropout", "flipped_sign", "frozen", "jump", "imbalance", "future", "rejected"]
+"""What screening found in a reading. docs/methods/screening.md gives each rule. Unrelated to `app.errors.Fault`."""
 
 ERROR_CODE_THRESHOLD_MW = 1e6
 """No market area comes near this, and the codes of 32-bit registers pass it even in kW."""
 MAX_CLOCK_SKEW_US = 5 * MINUTE_US
-"""How fast a sender's clock may be."""
+"""How far ahead a sender's clock may run before its readings count as coming from the future."""
 MAX_CARRY_FORWARD_US = 30 * MINUTE_US
-"""How long the last good value stands in."""
+"""How long the last good value may stand in for readings that are missing or set aside."""
 READINGS_TO_CONFIRM_LEVEL = 3
-"""A level that this many readings in a row agree on has lasted."""
+"""A new level has lasted once this many readings in a row agree on it."""
 MAX_LEVEL_RISE_RATIO = 100
-"""Times the size so far. More is a change of unit, however long it lasts."""
+"""A level this many times the largest so far is a change of unit, however long it lasts."""
 DROPOUT_SHARE = 0.03
-"""Of the expected value. Less is next to nothing."""
+"""A wrong reading under this share of its expected value is a dropout."""
 FLIPPED_SIGN_TOLERANCE = 0.3
+"""A reading mirrors its expected value if the two cancel to within this share of the expected value."""
 MAX_OUTPUT_TO_CAPACITY_RATIO = 1.25
 MAX_DRAW_TO_CAPACITY_RATIO = 0.25
 
 
 class OperatorDecision(IntEnum):
-    """What is known of a reading beforehand, whatever its value."""
+    """What is known of a reading before screening, whatever its value.
+
+    An operator's ACCEPTED overrules every test, and REJECTED sets the reading aside. FUTURE is not an operator's
+    decision: Nodecast assigns it to a reading that arrived before the time that it measures, which sets it aside too.
+    """
 
     NONE = 0
     ACCEPTED = 1
@@ -38,46 +44,56 @@ class OperatorDecision(IntEnum):
 
 
 OperatorDecisionCodes = NDArray[np.int8]
+"""An `OperatorDecision` for each reading of an array."""
 
 
 class Finding(NamedTuple):
+    """Screening's flag on one reading, with the value that was sent and the one that was expected."""
+
     position: int
     """The reading's index in the array that was judged."""
     fault: Fault
     contradicted: bool
-    """Whether it cannot be true. Otherwise it is only suspect."""
+    """Whether the reading cannot be true. Otherwise it is only suspect."""
     value: float
     expected: float
-    """What the evidence points to. It is missing if there is none."""
+    """The value that the evidence points to, or NaN if there is none."""
 
 
 def is_error_code(values: Floats) -> Mask:
+    """Mark the values, of either sign, that are too large to be measurements."""
     return np.abs(values) >= ERROR_CODE_THRESHOLD_MW
 
 
 def classify_fault(value: float, expected: float) -> Fault:
-    """The name for a reading that is known to be wrong."""
+    """Name the fault of a reading that is already known to be wrong. It is a spike if no other name fits."""
     if abs(value) >= ERROR_CODE_THRESHOLD_MW:
         return "error_code"
     if abs(value) < DROPOUT_SHARE * abs(expected):
         return "dropout"
-    return "flipped_sign" if abs(value + expected) < FLIPPED_SIGN_TOLERANCE * abs(expected) else "spike"
+    if abs(value + expected) < FLIPPED_SIGN_TOLERANCE * abs(expected):
+        return "flipped_sign"
+    return "spike"
 
 
 def known_faults(values: Floats, rulings: OperatorDecisionCodes | None) -> dict[int, Fault]:
-    """Error codes, and what has been ruled out, by place."""
+    """Return, by position, the error codes and the rejected and future readings. Accepted readings are left out."""
     wrong = is_error_code(values)
     if rulings is None:
         return dict.fromkeys(np.flatnonzero(wrong).tolist(), "error_code")
-    wrong = (wrong | (rulings != OperatorDecision.NONE)) & (rulings != OperatorDecision.ACCEPTED) & ~np.isnan(values)
-    names: dict[int, Fault] = {
+    wrong |= rulings != OperatorDecision.NONE
+    wrong &= (rulings != OperatorDecision.ACCEPTED) & ~np.isnan(values)
+    fault_by_decision: dict[int, Fault] = {
         OperatorDecision.NONE: "error_code",
         OperatorDecision.REJECTED: "rejected",
         OperatorDecision.FUTURE: "future",
     }
-    return {place: names[int(rulings[place])] for place in np.flatnonzero(wrong).tolist()}
+    return {position: fault_by_decision[int(rulings[position])] for position in np.flatnonzero(wrong).tolist()}
 
 
 def outside_generator_range(values: Floats, *, at_capacity: Floats | float) -> Mask:
-    """A unit cannot give far more than its capacity, or draw more than a small part of it."""
+    """Mark the readings in which a unit gives far more than its capacity, or draws more than a small part of it.
+
+    `at_capacity` is what the unit would read at full output, in the same unit as `values` (MW or MWh).
+    """
     return (values > MAX_OUTPUT_TO_CAPACITY_RATIO * at_capacity) | (values < -MAX_DRAW_TO_CAPACITY_RATIO * at_capacity)

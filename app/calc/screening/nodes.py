@@ -1,4 +1,8 @@
-"""Judge a snapshot's loads and its demand by each node's past, the area's balance and the next snapshot."""
+"""Judge a snapshot's loads and its demand by each node's past, the area's balance and the next snapshot.
+
+`screen_loads` is the entry point. `NodeComparison` says what each change looks like, `BalanceCheck` says whether demand
+bears it out, and `_SnapshotScreening` decides between them and updates the `NodeMemory`.
+"""
 
 import math
 from collections.abc import Sequence
@@ -22,14 +26,16 @@ from app.calc.screening.memory import NodeMemory
 from app.calc.screening.node_comparison import IDLE_SHARE, WARMUP_READINGS, NodeComparison
 
 DEMAND_POSITION = -1
-"""The place of a finding about the snapshot's demand. In `rulings`, that is the last."""
+"""The position of a finding about the snapshot's demand. In `rulings`, the demand's entry is likewise the last."""
 MAX_NEW_NODE_TO_AREA_RATIO = 3
-"""For a node with no recent past, where there is no balance to ask."""
+"""Where there is no demand to check it by, a node with no recent past may be this many times the area's load."""
 UNLIKELY_LEVEL_WAIT_US = 2 * HOUR_US
-"""How long a level that is seldom true has to last."""
+"""How long a level that is seldom true, such as a flipped sign, must last before it can be trusted."""
 
 
 class SnapshotFindings(NamedTuple):
+    """What screening one snapshot found, in that snapshot and in hindsight in the one before."""
+
     findings: list[Finding]
     previous_findings: list[Finding]
     """Readings of the snapshot before, which this one contradicts."""
@@ -45,33 +51,41 @@ def screen_loads(
     rulings: OperatorDecisionCodes | None = None,
     switching: Sequence[tuple[int, int]] = (),
 ) -> SnapshotFindings:
-    """Judge the next snapshot, and remember it. Load is due to move within each pair of nodes in `switching`."""
-    hindsight = _undone_jumps(memory, instant_us, loads_mw)
-    judged = _Judge(memory, instant_us, np.append(loads_mw, demand_mw), all_measured, rulings)
-    if judged.seen.unusual.any():
-        judged.unusual_nodes(switching)
-    judged.new_nodes()
-    judged.frozen_nodes()
-    judged.demand()
-    return SnapshotFindings(judged.remember(), hindsight)
+    """Judge an area's next snapshot, and advance `memory` past it in place. NaN is a missing load or demand.
+
+    `all_measured` says that the nodes are the area's whole load. `rulings` has an entry for each node, and then one for
+    demand. `switching` has the pairs of node positions between which load is due to move.
+    """
+    previous_findings = _revert_undone_jumps(memory, instant_us, loads_mw)
+    screening = _SnapshotScreening(memory, instant_us, np.append(loads_mw, demand_mw), all_measured, rulings)
+    if screening.comparison.unusual.any():
+        screening.check_unusual_nodes(switching)
+    screening.check_new_nodes()
+    screening.check_frozen_nodes()
+    screening.check_demand()
+    findings = screening.findings()
+    screening.update_memory(findings)
+    return SnapshotFindings(findings, previous_findings)
 
 
-def _undone_jumps(memory: NodeMemory, instant_us: int, loads_mw: Floats) -> list[Finding]:
-    """A jump that nothing confirmed, and that is undone at once, was not real."""
-    size_mw = np.abs(memory.level_mw - memory.before_jump_mw)
-    undone = np.abs(loads_mw - memory.before_jump_mw) < size_mw / 4
+def _revert_undone_jumps(memory: NodeMemory, instant_us: int, loads_mw: Floats) -> list[Finding]:
+    """Contradict the last snapshot's unconfirmed jumps that this one undoes, and give those nodes their old levels."""
+    jump_mw = np.abs(memory.level_mw - memory.before_jump_mw)
+    undone = np.abs(loads_mw - memory.before_jump_mw) < jump_mw / 4
     if not undone.any() or instant_us - memory.instant_us > HOUR_US:
         return []
-    pairs = zip(memory.level_mw[undone].tolist(), memory.before_jump_mw[undone].tolist(), strict=True)
+    findings = []
+    for position in np.flatnonzero(undone).tolist():
+        load_mw = float(memory.level_mw[position])
+        expected_mw = float(memory.before_jump_mw[position])
+        fault = classify_fault(load_mw, expected_mw)
+        findings.append(Finding(position, fault, contradicted=True, value=load_mw, expected=expected_mw))
     memory.level_mw = np.where(undone, memory.before_jump_mw, memory.level_mw)
-    return [
-        Finding(place, classify_fault(value, expected), True, value, expected)
-        for place, (value, expected) in zip(np.flatnonzero(undone).tolist(), pairs, strict=True)
-    ]
+    return findings
 
 
-class _Judge:
-    """`sent_mw` is the loads and then the demand."""
+class _SnapshotScreening:
+    """The working state of one snapshot's screening. Each `check_` method adds to `contradicted` or `suspect`."""
 
     def __init__(
         self,
@@ -81,173 +95,248 @@ class _Judge:
         all_measured: bool,
         rulings: OperatorDecisionCodes | None,
     ) -> None:
-        self.memory, self.instant_us, self.sent_mw, self.all_measured = memory, instant_us, sent_mw, all_measured
-        self.contradicted, self.suspect = faults.known_faults(sent_mw, rulings), dict[int, Fault]()
+        self.memory = memory
+        self.instant_us = instant_us
+        self.sent_mw = sent_mw
+        """The loads and then the demand, as sent."""
+        self.all_measured = all_measured
+        self.contradicted = faults.known_faults(sent_mw, rulings)
+        """Faults by index in `sent_mw`. A reading that is also in `suspect` counts as contradicted."""
+        self.suspect: dict[int, Fault] = {}
         self.accepted = np.zeros(len(sent_mw), bool) if rulings is None else rulings == OperatorDecision.ACCEPTED
-        self.demand_place = len(sent_mw) - 1
-        self.loads_mw = self._believed_mw()
-        self.demand_mw = np.nan if self.demand_place in self.contradicted else float(sent_mw[DEMAND_POSITION])
-        self.seen = NodeComparison(memory, self.loads_mw, self.demand_mw)
-        self.balance = self._balance()
-        self.vouched_mw = self.mismatch_mw = 0.0
+        self.demand_index = len(sent_mw) - 1
+        self.loads_mw = self._trusted_loads_mw()
+        """The loads, with NaN for those known to be wrong before any check."""
+        self.demand_mw = np.nan if self.demand_index in self.contradicted else float(sent_mw[DEMAND_POSITION])
+        self.comparison = NodeComparison(memory, self.loads_mw, self.demand_mw)
+        self.balance = self._balance_check()
+        self.vouched_change_mw = 0.0
+        """The total of the unusual changes that an operator accepted or that expected switching explains."""
+        self.mismatch_mw = 0.0
+        """The size of the mismatch that is left once the contradicted loads are at their expected values."""
 
-    def _balance(self) -> BalanceCheck | None:
+    def _balance_check(self) -> BalanceCheck | None:
+        """Return the check against demand, or None unless both this snapshot and the memory have a demand."""
         if math.isnan(self.demand_mw + self.memory.balance.level_mw):
             return None
-        compared, level_mw = ~np.isnan(self.seen.change_mw), self.memory.level_mw
-        compared_mw, unseen_mw = np.where(compared, level_mw, np.nan), fast_nansum(level_mw[~compared])
-        return BalanceCheck(self.memory.balance, self.demand_mw, compared_mw, unseen_mw, self.all_measured)
+        compared = ~np.isnan(self.comparison.change_mw)
+        level_mw = self.memory.level_mw
+        compared_mw = np.where(compared, level_mw, np.nan)
+        missing_nodes_mw = fast_nansum(level_mw[~compared])
+        return BalanceCheck(self.memory.balance, self.demand_mw, compared_mw, missing_nodes_mw, self.all_measured)
 
-    def unusual_nodes(self, switching: Sequence[tuple[int, int]]) -> None:
-        seen, vouched = self.seen, self._vouched_for(switching)
-        self.vouched_mw = float(seen.change_mw[vouched & seen.unusual].sum())
-        doubted = seen.unusual & ~vouched
-        flipped, huge, dropped = (
-            doubted & seen.flipped_sign_mask(),
-            doubted & seen.spike_mask(),
-            doubted & seen.dropout_mask(),
-        )
-        blamed, confirmed = self._ask_balance(doubted, [flipped | huge, flipped | huge | dropped])
-        unconfirmed, switched = doubted & ~blamed & ~confirmed, seen.switched_mask(seen.unusual & ~blamed)
-        impossible = unconfirmed & (flipped | (huge & ~switched))
-        for place in np.flatnonzero(blamed | impossible).tolist():
-            fault = "flipped_sign" if flipped[place] else classify_fault(self.loads_mw[place], seen.expected_mw[place])
-            if self._has_lasted(place, fault, by_balance=bool(blamed[place])):
-                self.suspect[place] = "jump"
+    def check_unusual_nodes(self, switching: Sequence[tuple[int, int]]) -> None:
+        """Contradict the unusual changes that the balance or the node's past rules out, and flag unexplained jumps."""
+        comparison = self.comparison
+        vouched = self._vouched_for(switching)
+        self.vouched_change_mw = float(comparison.change_mw[vouched & comparison.unusual].sum())
+        questioned = comparison.unusual & ~vouched
+        flipped = questioned & comparison.flipped_sign_mask()
+        spiked = questioned & comparison.spike_mask()
+        dropped = questioned & comparison.dropout_mask()
+
+        blamed, confirmed = self._ask_balance(questioned, [flipped | spiked, flipped | spiked | dropped])
+        unconfirmed = questioned & ~blamed & ~confirmed
+        switched = comparison.switched_mask(comparison.unusual & ~blamed)
+        impossible = unconfirmed & (flipped | (spiked & ~switched))
+
+        for position in np.flatnonzero(blamed | impossible).tolist():
+            fault: Fault = "flipped_sign"
+            if not flipped[position]:
+                fault = classify_fault(self.loads_mw[position], comparison.expected_mw[position])
+            if self._has_lasted(position, fault, blamed_by_balance=bool(blamed[position])):
+                self.suspect[position] = "jump"
             else:
-                self._contradict(place, fault)
-        for place in np.flatnonzero(unconfirmed & ~impossible & ~switched & seen.jump_mask()).tolist():
-            self.suspect[place] = "jump"
+                self._contradict(position, fault)
+        jumped = unconfirmed & ~impossible & ~switched & comparison.jump_mask()
+        for position in np.flatnonzero(jumped).tolist():
+            self.suspect[position] = "jump"
 
     def _vouched_for(self, switching: Sequence[tuple[int, int]]) -> Mask:
-        vouched, seen = self.accepted[:DEMAND_POSITION].copy(), self.seen
-        for pair in map(list, switching):
-            loads_mw, excess_mw = self.loads_mw[pair], seen.deviation_mw[pair]
-            # An unmeasured partner is of unknown size.
-            fits = (loads_mw >= 0) & (
-                loads_mw <= 1.5 * fill_missing(seen.peak_magnitude_mw[pair], seen.area_mw / 2).sum()
-            )
+        """Mark the loads that an operator accepted, and those that fit a move within a pair in `switching`."""
+        comparison = self.comparison
+        vouched = self.accepted[:DEMAND_POSITION].copy()
+        for positions in switching:
+            pair = list(positions)  # NumPy would read a tuple as one index for each axis.
+            loads_mw = self.loads_mw[pair]
+            # An unmeasured partner is of unknown size, so it counts as half of the area.
+            pair_peak_mw = fill_missing(comparison.peak_magnitude_mw[pair], comparison.area_mw / 2).sum()
+            fits = (loads_mw >= 0) & (loads_mw <= 1.5 * pair_peak_mw)
             if np.isnan(loads_mw).any():
-                vouched[pair] |= fits & ~seen.dropout_mask()[pair]
+                vouched[pair] |= fits & ~comparison.dropout_mask()[pair]
             else:
-                excess_mw = fill_missing(excess_mw, loads_mw)
-                vouched[pair] |= fits & (abs(excess_mw.sum()) < np.abs(excess_mw).max() / 2)
+                deviation_mw = fill_missing(comparison.deviation_mw[pair], loads_mw)
+                changes_cancel = abs(deviation_mw.sum()) < np.abs(deviation_mw).max() / 2
+                vouched[pair] |= fits & changes_cancel
         return vouched
 
-    def _ask_balance(self, doubted: Mask, suspects: list[Mask]) -> tuple[Mask, Mask]:
-        """The nodes that it contradicts, and those whose change it confirms."""
-        blamed, balance, seen = np.zeros(len(doubted), bool), self.balance, self.seen
+    def _ask_balance(self, questioned: Mask, suspects: list[Mask]) -> tuple[Mask, Mask]:
+        """Return the nodes that the balance blames, and those whose change is so large that it would have shown.
+
+        Neither has any node if there is no balance, or if no group of nodes explains its mismatch. `suspects` are the
+        groups to try first, with the widest last.
+        """
+        balance = self.balance
+        comparison = self.comparison
+        no_nodes = np.zeros(len(questioned), bool)
         if balance is None:
-            return blamed, blamed
-        change_mw = fast_nansum(seen.change_mw)
+            return no_nodes, no_nodes
+        blamed = no_nodes
+        change_mw = fast_nansum(comparison.change_mw)
         if abs(balance.mismatch_mw(change_mw)) > balance.tolerance_mw and not balance.is_restored(change_mw):
-            if (culprits := balance.find_faulty_nodes(seen.change_mw, seen.deviation_mw, doubted, suspects)) is None:
-                return blamed, blamed
-            blamed = culprits
+            faulty = balance.find_faulty_nodes(comparison.change_mw, comparison.deviation_mw, questioned, suspects)
+            if faulty is None:
+                return no_nodes, no_nodes
+            blamed = faulty
             # It is not yet known how much load moves to and from the unmeasured nodes.
             if not self.all_measured and balance.memory.count < WARMUP_READINGS:
-                blamed = blamed & (suspects[-1] | (fast_nansum(self.loads_mw) > self.demand_mw))
-        return blamed, np.abs(seen.deviation_mw) > 2 * balance.tolerance_mw
+                loads_exceed_demand = fast_nansum(self.loads_mw) > self.demand_mw
+                blamed = blamed & (suspects[-1] | loads_exceed_demand)
+        confirmed = np.abs(comparison.deviation_mw) > 2 * balance.tolerance_mw
+        return blamed, confirmed
 
-    def _has_lasted(self, place: int, fault: Fault, *, by_balance: bool) -> bool:
-        """Whether to follow a new level. Lasting cannot save one that the area could not supply."""
-        memory, area_mw = self.memory, self.seen.area_mw
-        load_mw, excess_mw = float(self.loads_mw[place]), float(self.seen.deviation_mw[place])
-        if (
-            memory.doubts[place] < READINGS_TO_CONFIRM_LEVEL - 1
-            or abs(load_mw - memory.last_mw[place]) > abs(excess_mw) / 3
-        ):
+    def _has_lasted(self, position: int, fault: Fault, *, blamed_by_balance: bool) -> bool:
+        """Return whether a load that looks faulty has held for long enough to become its node's new level.
+
+        Lasting cannot save a level that the area could not supply.
+        """
+        memory = self.memory
+        area_mw = self.comparison.area_mw
+        load_mw = float(self.loads_mw[position])
+        deviation_mw = float(self.comparison.deviation_mw[position])
+        if memory.doubts[position] < READINGS_TO_CONFIRM_LEVEL - 1:
             return False
-        is_patient = self.instant_us - memory.believed_us[place] < UNLIKELY_LEVEL_WAIT_US
+        if abs(load_mw - memory.last_mw[position]) > abs(deviation_mw) / 3:
+            return False
+
+        is_too_soon = self.instant_us - memory.believed_us[position] < UNLIKELY_LEVEL_WAIT_US
         if fault == "flipped_sign":
-            return not (by_balance or is_patient or abs(excess_mw) > area_mw / 4)
+            return not (blamed_by_balance or is_too_soon or abs(deviation_mw) > area_mw / 4)
         if fault == "dropout":
-            could_be_taken = not self.all_measured and self.demand_mw - area_mw > abs(excess_mw) / 2
-            return could_be_taken and not is_patient
-        if load_mw == memory.last_mw[place] and memory.repeat_share[place] < 0.5 and memory.usual_change_mw[place]:
+            unmeasured_could_take_it = not self.all_measured and self.demand_mw - area_mw > abs(deviation_mw) / 2
+            return unmeasured_could_take_it and not is_too_soon
+
+        usually_varies = memory.repeat_share[position] < 0.5 and memory.usual_change_mw[position] != 0
+        if load_mw == memory.last_mw[position] and usually_varies:
             return False
-        if by_balance:
-            return load_mw > 0 and (excess_mw < 0 or area_mw + excess_mw <= self.demand_mw * 1.02)
-        # A node that begins to send kW is as steady as any.
-        size_mw = max(self.seen.peak_magnitude_mw[place], IDLE_SHARE * self.seen.mean_node_mw)
-        return bool(
-            abs(load_mw) < faults.MAX_LEVEL_RISE_RATIO * size_mw and (abs(excess_mw) < area_mw or not is_patient)
-        )
+        if blamed_by_balance:
+            can_be_supplied = deviation_mw < 0 or area_mw + deviation_mw <= self.demand_mw * 1.02
+            return load_mw > 0 and can_be_supplied
+        # A node that begins to send kW is as steady as any, so only its size gives it away.
+        size_mw = max(self.comparison.peak_magnitude_mw[position], IDLE_SHARE * self.comparison.mean_node_mw)
+        is_same_unit = abs(load_mw) < faults.MAX_LEVEL_RISE_RATIO * size_mw
+        return bool(is_same_unit and (abs(deviation_mw) < area_mw or not is_too_soon))
 
-    def new_nodes(self) -> None:
-        if (unknown := np.isnan(self.seen.change_mw) & ~np.isnan(self.loads_mw)).any():
-            wrong = unbalanced_new_nodes(self.loads_mw, self.demand_mw, unknown)
-            if not self.demand_mw > 0 and 2 * unknown.sum() <= np.isfinite(self.seen.change_mw).sum():
-                wrong = (
-                    unknown
-                    & (np.abs(self.loads_mw) > MAX_NEW_NODE_TO_AREA_RATIO * self.seen.area_mw)
-                    & (self.seen.area_mw > 0)
-                )
-            for place in np.flatnonzero(wrong).tolist():
-                self._contradict(place, "flipped_sign" if self.loads_mw[place] < 0 else "spike")
+    def check_new_nodes(self) -> None:
+        """Contradict the loads of nodes with no level that do not fit demand, or without demand the other nodes."""
+        comparison = self.comparison
+        new = np.isnan(comparison.change_mw) & ~np.isnan(self.loads_mw)
+        if not new.any():
+            return
+        wrong = unbalanced_new_nodes(self.loads_mw, self.demand_mw, new)
+        has_demand = self.demand_mw > 0
+        if not has_demand and 2 * new.sum() <= np.isfinite(comparison.change_mw).sum():
+            area_mw = comparison.area_mw
+            too_large = np.abs(self.loads_mw) > MAX_NEW_NODE_TO_AREA_RATIO * area_mw
+            wrong = new & too_large & (area_mw > 0)
+        for position in np.flatnonzero(wrong).tolist():
+            self._contradict(position, "flipped_sign" if self.loads_mw[position] < 0 else "spike")
 
-    def frozen_nodes(self) -> None:
-        if not (frozen := self.seen.frozen_mask(self.instant_us) & ~self.accepted[:DEMAND_POSITION]).any():
+    def check_frozen_nodes(self) -> None:
+        """Contradict the frozen loads if most nodes still move, and otherwise only flag them."""
+        frozen = self.comparison.frozen_mask(self.instant_us) & ~self.accepted[:DEMAND_POSITION]
+        if not frozen.any():
             return
         # If the whole feed is frozen, its last shares are still the best that there are.
-        others_move = 2 * self.seen.repeated_mask().sum() < np.count_nonzero(fill_missing(self.loads_mw, 0))
-        for place in np.flatnonzero(frozen).tolist():
-            (self.contradicted if others_move else self.suspect).setdefault(place, "frozen")
+        active_count = np.count_nonzero(fill_missing(self.loads_mw, 0))
+        others_move = 2 * self.comparison.repeated_mask().sum() < active_count
+        faults_by_position = self.contradicted if others_move else self.suspect
+        for position in np.flatnonzero(frozen).tolist():
+            faults_by_position.setdefault(position, "frozen")
 
-    def demand(self) -> None:
+    def check_demand(self) -> None:
+        """Contradict a demand that moved far without the loads, or flag an imbalance that has no clear cause."""
         if self.accepted[DEMAND_POSITION] or math.isnan(self.demand_mw):
             return
-        loads_mw = fill_missing(self._believed_mw(), self.seen.expected_mw)
-        if (balance := self.balance) and not balance.is_restored(change_mw := fast_nansum(loads_mw - balance.level_mw)):
-            # A change that an operator vouches for may have gone to an unmeasured node.
-            change_mw = min(change_mw, change_mw - self.vouched_mw, key=lambda mw: abs(balance.mismatch_mw(mw)))
-            self.mismatch_mw = abs(balance.mismatch_mw(change_mw))
-            if balance.is_demand_faulty(change_mw, self.seen.growth_ratio):
-                self._contradict(self.demand_place, classify_fault(self.demand_mw, balance.memory.level_mw))
-            elif self.mismatch_mw > balance.tolerance_mw:
-                self.suspect[self.demand_place] = "imbalance"
+        loads_mw = fill_missing(self._trusted_loads_mw(), self.comparison.expected_mw)
+        if self.balance is not None:
+            self._check_demand_change(self.balance, loads_mw)
         if fast_nansum(loads_mw) > MAX_LOAD_TO_DEMAND_RATIO * max(self.demand_mw, 0):
-            self.suspect[self.demand_place] = "imbalance"
+            self.suspect[self.demand_index] = "imbalance"
 
-    def _believed_mw(self) -> Floats:
-        believed_mw = self.sent_mw.copy()
-        believed_mw[list(self.contradicted)] = np.nan
-        return believed_mw[:DEMAND_POSITION]
+    def _check_demand_change(self, balance: BalanceCheck, loads_mw: Floats) -> None:
+        """Compare demand's change with that of `loads_mw`, in which expected loads replace the contradicted ones."""
+        change_mw = fast_nansum(loads_mw - balance.level_mw)
+        if balance.is_restored(change_mw):
+            return
+        # A change that is vouched for may have gone to an unmeasured node, so leave it out if that fits better.
+        unvouched_change_mw = change_mw - self.vouched_change_mw
+        if abs(balance.mismatch_mw(unvouched_change_mw)) < abs(balance.mismatch_mw(change_mw)):
+            change_mw = unvouched_change_mw
+        self.mismatch_mw = abs(balance.mismatch_mw(change_mw))
+        if balance.is_demand_faulty(change_mw, self.comparison.growth_ratio):
+            self._contradict(self.demand_index, classify_fault(self.demand_mw, balance.memory.level_mw))
+        elif self.mismatch_mw > balance.tolerance_mw:
+            self.suspect[self.demand_index] = "imbalance"
 
-    def _contradict(self, place: int, fault: Fault) -> None:
-        if not self.accepted[place]:
-            self.contradicted.setdefault(place, fault)
+    def _trusted_loads_mw(self) -> Floats:
+        """Return the loads, with NaN for those that have been contradicted so far."""
+        trusted_mw = self.sent_mw.copy()
+        trusted_mw[list(self.contradicted)] = np.nan
+        return trusted_mw[:DEMAND_POSITION]
 
-    def remember(self) -> list[Finding]:
-        memory, balance, sent_mw = self.memory, self.memory.balance, self.sent_mw[:DEMAND_POSITION]
-        believed = ~np.isnan(self._believed_mw())
-        found = sorted((self.suspect | self.contradicted).items())
-        expected_mw = np.append(self.seen.expected_mw, balance.level_mw * self.seen.growth_ratio) if found else sent_mw
-        findings = [
+    def _contradict(self, index: int, fault: Fault) -> None:
+        """Contradict a reading, unless an operator accepted it. Its first fault stands."""
+        if not self.accepted[index]:
+            self.contradicted.setdefault(index, fault)
+
+    def findings(self) -> list[Finding]:
+        """Return the findings in node order, with any on demand last. Call this before the memory is updated."""
+        flagged = sorted((self.suspect | self.contradicted).items())
+        if not flagged:
+            return []
+        expected_demand_mw = self.memory.balance.level_mw * self.comparison.growth_ratio
+        expected_mw = np.append(self.comparison.expected_mw, expected_demand_mw)
+        return [
             Finding(
-                DEMAND_POSITION if place == self.demand_place else place,
-                fault,
-                place in self.contradicted,
-                float(self.sent_mw[place]),
-                float(expected_mw[place]),
+                position=DEMAND_POSITION if index == self.demand_index else index,
+                fault=fault,
+                contradicted=index in self.contradicted,
+                value=float(self.sent_mw[index]),
+                expected=float(expected_mw[index]),
             )
-            for place, fault in found
+            for index, fault in flagged
         ]
-        before_jump_mw, typical = nan_array(len(sent_mw)), believed.copy()
-        for finding in findings:
-            if finding.fault == "jump" and not memory.doubts[finding.position]:
-                before_jump_mw[finding.position], typical[finding.position] = finding.expected, False
-        memory.before_jump_mw = before_jump_mw
-        memory.learn(self.instant_us, sent_mw, believed=believed, typical=typical, growth=self.seen.growth_ratio)
 
-        if self.demand_place in self.contradicted or not self.demand_mw > 0:
-            balance.level_mw *= self.seen.growth_ratio
-            balance.doubts += self.demand_place in self.contradicted
+    def update_memory(self, findings: list[Finding]) -> None:
+        """Learn from the trusted readings, and note each unconfirmed jump in case the next snapshot undoes it."""
+        memory = self.memory
+        sent_loads_mw = self.sent_mw[:DEMAND_POSITION]
+        trusted = ~np.isnan(self._trusted_loads_mw())
+        typical = trusted.copy()
+        before_jump_mw = nan_array(len(sent_loads_mw))
+        for finding in findings:
+            # A jump that follows contradicted readings is a level that has lasted, so it is confirmed.
+            if finding.fault == "jump" and not memory.doubts[finding.position]:
+                before_jump_mw[finding.position] = finding.expected
+                typical[finding.position] = False
+        memory.before_jump_mw = before_jump_mw
+        growth = self.comparison.growth_ratio
+        memory.learn(self.instant_us, sent_loads_mw, believed=trusted, typical=typical, growth=growth)
+        self._update_balance_memory()
+
+    def _update_balance_memory(self) -> None:
+        """Take a trusted, positive demand as the new level. Without one, move the old level with the nodes."""
+        balance = self.memory.balance
+        if self.demand_index in self.contradicted:
+            balance.level_mw *= self.comparison.growth_ratio
+            balance.doubts += 1
+        elif self.demand_mw > 0:
+            if self.demand_index not in self.suspect:
+                coverage = fast_nansum(self.memory.level_mw) / self.demand_mw
+                balance.learn(mismatch=self.mismatch_mw / self.demand_mw, coverage=coverage)
+            balance.level_mw = self.demand_mw
+            balance.doubts = 0
         else:
-            if self.demand_place not in self.suspect:
-                balance.learn(
-                    mismatch=self.mismatch_mw / self.demand_mw, coverage=fast_nansum(memory.level_mw) / self.demand_mw
-                )
-            balance.level_mw, balance.doubts = self.demand_mw, 0
+            balance.level_mw *= self.comparison.growth_ratio
         balance.last_mw = float(self.sent_mw[DEMAND_POSITION])
-        return findings

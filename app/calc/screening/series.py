@@ -1,4 +1,8 @@
-"""Judge a whole area's quantity over time, such as its demand, by its history and by the readings that follow."""
+"""Judge a whole area's quantity over time, such as its demand, by its history and by the readings that follow.
+
+`screen_series` is the entry point. A *position* is an index into the series. A *witness* is a second series that
+measures the same thing by another route. A jump is *impossible* if history rules its value out, and else *possible*.
+"""
 
 from dataclasses import dataclass
 from itertools import takewhile
@@ -24,40 +28,54 @@ HISTORY_DAYS = 14
 LOOKBACK_US = (HISTORY_DAYS + 2) * DAY_US
 """A series that starts this long before a reading gives it the same verdict as any longer one."""
 MIN_HISTORY_READINGS = 12
+"""The fewest earlier readings by which a reading can be judged."""
 MAX_FAULT_US = HISTORY_DAYS * DAY_US
+"""How many readings after a jump are followed, as the time that they would span without gaps."""
 MAX_GAP_US = HOUR_US
-"""After a longer one, a possible value is no surprise."""
+"""After a longer gap in the readings, a possible jump is not flagged."""
 BACKWARD_PASS_READINGS = 48
+"""How many readings are screened in reverse, to judge the first ones, which have no history."""
 JUMP_CHANGE_MULTIPLE = 20
 JUMP_SHARE_OF_PEAK = 0.15
-"""A jump exceeds both this and JUMP_CHANGES median changes."""
+"""A jump exceeds both this share of the peak and JUMP_CHANGE_MULTIPLE median changes, or else a quarter of the peak."""
 MIN_SHARE_AFTER_TRIP = 1 / 3
-"""Of the level before. Victoria's demand has truly fallen to 44% of it in five minutes."""
+"""The least share of the level that a trip leaves. Victoria's demand has truly fallen to 44% in five minutes."""
 MAX_PEAK_RATIO = 1.25
+"""A jump to over this many times the peak is impossible."""
 MAX_PEAK_RATIO_ON_FIRST_DAY = 3
+"""The same limit while there is under a day of history."""
 MAX_SPIKE_READINGS = 2
+"""A possible jump that is undone after at most this many readings was a spike."""
 MIN_FROZEN_READINGS = 5
 MAX_FROZEN_US = HOUR_US
 """Markets have published one value for most of an hour while suspended, so less than this is only suspect."""
 FROZEN_CHECK_MAX_REPEAT_SHARE = 0.1
+"""A series can be found frozen only if under this share of its readings repeat the one before."""
 
 
 @dataclass(frozen=True)
 class ScreeningResult:
+    """A series without its contradicted readings, and the findings in order of position."""
+
     values: Floats
-    """Missing where contradicted."""
+    """The readings, with NaN for those that are contradicted."""
     findings: list[Finding]
     revised_later: Mask
-    """The places at which, without the later readings, some verdict was not yet what it is now."""
+    """The positions at which, had the series ended there, some verdict would have differed from the final one."""
 
 
 class _History(NamedTuple):
+    """What the trusted readings of the last two weeks allow."""
+
     jump: float
+    """The size of change beyond which a reading has jumped."""
     lowest: float
     highest: float
+    """With `lowest`, the range of the readings, less the outer 1% at each end."""
     most_rise: float
+    """The largest possible value, as a multiple of the peak."""
     lively: bool
-    """Whether its values seldom repeat, so that a repeat says something."""
+    """Whether the readings seldom repeat, so that a repeat is a sign of a fault."""
 
 
 def screen_series(
@@ -69,15 +87,22 @@ def screen_series(
     witness: Floats | None = None,
     lone_spikes: bool = True,
 ) -> ScreeningResult:
-    """`witness` measures the same thing by another route. Without `lone_spikes`, a possible value always stands."""
-    judge = _Judge(values, first_us, step_us, rulings, witness, lone_spikes)
-    judge.opening()
-    judge.frozen()
-    judge.jumps()
-    return ScreeningResult(judge.believed, [judge.findings[place] for place in sorted(judge.findings)], judge.unsettled)
+    """Find the faulty readings among values that are `step_us` apart from `first_us` on. NaN is a missing reading.
+
+    `witness` measures the same thing at the same times by another route. With `lone_spikes`, a possible jump is
+    contradicted if the next readings undo it. Without, only a witness can contradict one.
+    """
+    screening = _SeriesScreening(values, first_us, step_us, rulings, witness, lone_spikes)
+    screening.check_first_readings()
+    screening.check_frozen_runs()
+    screening.check_jumps()
+    findings = [screening.findings[position] for position in sorted(screening.findings)]
+    return ScreeningResult(screening.trusted, findings, screening.revised_later)
 
 
-class _Judge:
+class _SeriesScreening:
+    """The working state of one series' screening. Each `check_` method adds findings, and blanks `trusted`."""
+
     def __init__(
         self,
         values: Floats,
@@ -87,211 +112,279 @@ class _Judge:
         witness: Floats | None,
         lone_spikes: bool,
     ) -> None:
-        self.values, self.believed, self.unsettled = values, values.copy(), np.zeros(len(values), bool)
-        self.first_us, self.step_us, self.witness, self.lone_spikes = first_us, step_us, witness, lone_spikes
+        self.values = values
+        self.trusted = values.copy()
+        """The values, with NaN for those that have been contradicted so far."""
+        self.revised_later = np.zeros(len(values), bool)
+        self.first_us = first_us
+        self.step_us = step_us
+        self.witness = witness
+        self.lone_spikes = lone_spikes
         self.accepted = np.zeros(len(values), bool) if rulings is None else rulings == OperatorDecision.ACCEPTED
         self.findings: dict[int, Finding] = {}
-        self._histories: dict[int, _History | None] = {}
-        for place, fault in known_faults(values, rulings).items():
-            self._contradict(place, fault, np.nan)
+        self._history_by_midnight: dict[int, _History | None] = {}
+        for position, fault in known_faults(values, rulings).items():
+            self._contradict(position, fault, np.nan)
 
-    def opening(self) -> None:
-        """The first readings, and those after a long outage, have no history. They are judged backwards."""
-        places = np.flatnonzero(~np.isnan(self.believed))
-        gaps = np.diff(places, prepend=-np.inf)
-        for first in np.flatnonzero(gaps > (HISTORY_DAYS - 1) * DAY_US // self.step_us).tolist():
-            self._backwards(places[first : first + BACKWARD_PASS_READINGS][::-1])
+    def check_first_readings(self) -> None:
+        """Judge the first readings, and those after a long outage, by what follows them, since they have no history."""
+        positions = np.flatnonzero(~np.isnan(self.trusted))
+        gap_steps = np.diff(positions, prepend=-np.inf)
+        outage_steps = (HISTORY_DAYS - 1) * DAY_US // self.step_us
+        for first in np.flatnonzero(gap_steps > outage_steps).tolist():
+            opening = positions[first : first + BACKWARD_PASS_READINGS]
+            self._check_backwards(opening[::-1])
 
-    def _backwards(self, places: Ints) -> None:
-        if len(places) < BACKWARD_PASS_READINGS or places[0] - places[-1] > 2 * BACKWARD_PASS_READINGS:
+    def _check_backwards(self, latest_first: Ints) -> None:
+        """Look for jumps in these positions in reverse time, and contradict the faults among the earliest of them."""
+        if len(latest_first) < BACKWARD_PASS_READINGS:
             return
-        backwards = _Judge(self.believed[places], 0, self.step_us, None, None, self.lone_spikes)
-        backwards.jumps()
-        for found in backwards.findings.values():
-            if found.contradicted and found.position >= len(places) - MIN_HISTORY_READINGS:
-                self._contradict(int(places[found.position]), found.fault, found.expected, settled_at=int(places[0]))
+        if latest_first[0] - latest_first[-1] > 2 * BACKWARD_PASS_READINGS:
+            return
+        backwards = _SeriesScreening(
+            self.trusted[latest_first], 0, self.step_us, rulings=None, witness=None, lone_spikes=self.lone_spikes
+        )
+        backwards.check_jumps()
+        for finding in backwards.findings.values():
+            if finding.contradicted and finding.position >= len(latest_first) - MIN_HISTORY_READINGS:
+                position = int(latest_first[finding.position])
+                self._contradict(position, finding.fault, finding.expected, settled_at=int(latest_first[0]))
 
-    def frozen(self) -> None:
-        firsts, ends = equal_run_bounds(self.believed)
-        long = ends - firsts >= MIN_FROZEN_READINGS
-        for first, end in zip(firsts[long].tolist(), ends[long].tolist(), strict=True):
-            before = self.believed[max(0, first - 3 * MIN_HISTORY_READINGS) : first]
-            changes = np.diff(before[~np.isnan(before)])
+    def check_frozen_runs(self) -> None:
+        """Flag each long run of one value, if the series seldom repeats, both in its history and just before."""
+        firsts, ends = equal_run_bounds(self.trusted)
+        is_long = ends - firsts >= MIN_FROZEN_READINGS
+        for first, end in zip(firsts[is_long].tolist(), ends[is_long].tolist(), strict=True):
             history = self._history(first)
-            if (
-                history
-                and history.lively
-                and not self.accepted[first]
-                and len(changes) >= MIN_HISTORY_READINGS
-                and _is_lively(changes)
-            ):
-                self._stuck(first, end, history)
+            if history is None or not history.lively or self.accepted[first]:
+                continue
+            recent = self.trusted[max(0, first - 3 * MIN_HISTORY_READINGS) : first]
+            recent_changes = np.diff(recent[~np.isnan(recent)])
+            if len(recent_changes) >= MIN_HISTORY_READINGS and _seldom_repeats(recent_changes):
+                self._flag_frozen_run(first, end, history)
 
-    def _stuck(self, first: int, end: int, history: _History) -> None:
-        level, too_long = self._level_before(first), first + max(MIN_FROZEN_READINGS, MAX_FROZEN_US // self.step_us)
-        # A stuck zero or code is named for what it is, from its first reading.
-        fault = self._impossible(float(self.values[first]), level, history)
-        for place in range(first + (fault is None), end):
-            if fault:
-                self._contradict(place, fault, level)
-            elif end > too_long:
-                self._contradict(place, "frozen", np.nan, settled_at=too_long)
-            else:
-                self._suspect(place, "frozen", np.nan)
-        self._histories.clear()
+    def _flag_frozen_run(self, first: int, end: int, history: _History) -> None:
+        """Flag the repeats in [first, end). They are contradicted if the run is too long or its value is impossible."""
+        level = self._level_before(first)
+        too_long_at = first + max(MIN_FROZEN_READINGS, MAX_FROZEN_US // self.step_us)
+        fault = _impossible_jump_fault(float(self.values[first]), level, history)
+        if fault is not None:
+            # A stuck zero or code is named for what it is, from its first reading.
+            for position in range(first, end):
+                self._contradict(position, fault, level)
+        elif end > too_long_at:
+            for position in range(first + 1, end):
+                self._contradict(position, "frozen", np.nan, settled_at=too_long_at)
+        else:
+            for position in range(first + 1, end):
+                self._suspect(position, "frozen", np.nan)
+        self._history_by_midnight.clear()
 
-    def jumps(self) -> None:
-        self._histories.clear()
-        places = np.flatnonzero(~np.isnan(self.believed))
-        present = self.believed[places]
-        worth_a_look = np.abs(np.diff(present)) > JUMP_SHARE_OF_PEAK / 2 * np.abs(present[:-1])
-        resume = 0
-        for k in (np.flatnonzero(worth_a_look) + 1).tolist():
-            if k >= resume and (history := self._history(int(places[k]))):
-                level = self._level_before(int(places[k]))
-                if abs(present[k] - level) > history.jump and not self.accepted[places[k]]:
-                    following = places[k : k + MAX_FAULT_US // self.step_us].tolist()
-                    resume = k + self._after_jump(following, level, history)
+    def check_jumps(self) -> None:
+        """Find each jump from the level, in time order, and judge the readings that follow it."""
+        self._history_by_midnight.clear()
+        positions = np.flatnonzero(~np.isnan(self.trusted))
+        present = self.trusted[positions]
+        # This cheap filter spares most readings the work of a history. Its indexes are into `positions`.
+        may_be_jump = np.abs(np.diff(present)) > JUMP_SHARE_OF_PEAK / 2 * np.abs(present[:-1])
+        next_unjudged = 0
+        for index in (np.flatnonzero(may_be_jump) + 1).tolist():
+            if index < next_unjudged:
+                continue
+            position = int(positions[index])
+            history = self._history(position)
+            if history is None:
+                continue
+            level = self._level_before(position)
+            if abs(present[index] - level) > history.jump and not self.accepted[position]:
+                from_jump = positions[index : index + MAX_FAULT_US // self.step_us].tolist()
+                next_unjudged = index + self._judge_from_jump(from_jump, level, history)
 
-    def _after_jump(self, places: list[int], level: float, history: _History) -> int:
-        """Judge the readings from a jump on, and say how many that settles."""
-        values: list[float] = self.values[places].tolist()
-        for k, (place, value) in enumerate(zip(places, values, strict=True)):
-            if self.accepted[place] or (fault := self._impossible(value, level, history)) is None:
-                return k if k else self._possible_jump(places, level, history)
+    def _judge_from_jump(self, positions: list[int], level: float, history: _History) -> int:
+        """Contradict the readings from a jump on, until one is possible or they last. Return the count judged."""
+        values: list[float] = self.values[positions].tolist()
+        for offset, (position, value) in enumerate(zip(positions, values, strict=True)):
+            fault = None if self.accepted[position] else _impossible_jump_fault(value, level, history)
+            if fault is None:
+                if offset == 0:
+                    return self._judge_possible_jump(positions, level)
+                return offset
             # True demand moves on while its sign stays wrong.
             if value * level < 0 and fault == "spike" and classify_fault(values[0], level) == "flipped_sign":
                 fault = "flipped_sign"
-            is_denied = fault == "flipped_sign" or self._witness_denies(places[0], place, level)
-            if not is_denied and _has_lasted(values[max(0, k + 1 - READINGS_TO_CONFIRM_LEVEL) : k + 1], history):
-                self._new_level(places[k:], level, history)
-                return k + 1
-            self._contradict(place, fault, level)
-        return len(places)
+            is_denied = fault == "flipped_sign" or self._witness_denies(positions[0], position, level)
+            latest_values = values[max(0, offset + 1 - READINGS_TO_CONFIRM_LEVEL) : offset + 1]
+            if not is_denied and _has_lasted(latest_values, history):
+                self._judge_new_level(positions[offset:], level, history)
+                return offset + 1
+            self._contradict(position, fault, level)
+        return len(positions)
 
-    def _impossible(self, value: float, level: float, history: _History) -> Fault | None:
-        if not abs(value - level) > history.jump:
-            return None
-        fault, peak = classify_fault(value, level), max(history.highest, level)
-        too_low = value < min(history.lowest, MIN_SHARE_AFTER_TRIP * level)
-        is_return = value > 0 > level and value <= peak
-        too_high = value > history.most_rise * max(peak, 0)
-        return fault if (fault != "spike" and not is_return) or too_low or too_high else None
+    def _judge_new_level(self, positions: list[int], level: float, history: _History) -> None:
+        """Trust an impossible level that has lasted, unless a later jump back shows that it was a fault."""
+        values = self.values[positions]
+        is_possible = [_impossible_jump_fault(value, level, history) is None for value in values.tolist()]
+        if any(is_possible):
+            back = is_possible.index(True)
+            jumped_back = abs(values[back] - values[back - 1]) > abs(values[0] - level) / 2
+            if jumped_back:
+                for position in positions[:back]:
+                    fault = classify_fault(self.values[position], level)
+                    self._contradict(position, fault, level, settled_at=positions[back])
+                return
+        self._suspect(positions[0], "jump", level)
 
-    def _new_level(self, places: list[int], level: float, history: _History) -> None:
-        """It is followed from here. If it ends as it began, by a jump back, it was a fault all along."""
-        values = self.values[places]
-        back = np.flatnonzero([self._impossible(value, level, history) is None for value in values.tolist()])
-        if len(back) and abs(values[back[0]] - values[back[0] - 1]) > abs(values[0] - level) / 2:
-            for place in places[: back[0]]:
-                self._contradict(place, classify_fault(self.values[place], level), level, settled_at=places[back[0]])
-        else:
-            self._suspect(places[0], "jump", level)
-
-    def _possible_jump(self, places: list[int], level: float, history: _History) -> int:
-        """It may be a trip, so it is believed until a witness or the next readings say otherwise."""
-        first, size = places[0], abs(self.values[places[0]] - level)
-        if np.isnan(self.believed[max(0, first - max(1, MAX_GAP_US // self.step_us)) : first]).all():
+    def _judge_possible_jump(self, positions: list[int], level: float) -> int:
+        """Trust a jump that may be a trip, unless the next readings or a witness deny it. Return the count judged."""
+        first = positions[0]
+        jump_size = abs(self.values[first] - level)
+        max_gap_steps = max(1, MAX_GAP_US // self.step_us)
+        follows_long_gap = np.isnan(self.trusted[max(0, first - max_gap_steps) : first]).all()
+        if follows_long_gap:
             return 1
         if self.lone_spikes:
-            for k, place in enumerate(places[1 : MAX_SPIKE_READINGS + 1], 1):
-                is_soon = place - first <= MAX_SPIKE_READINGS + 1
-                if is_soon and abs(self.values[place] - level) < size / 4:
-                    for spiked in places[:k]:
-                        self._contradict(spiked, "spike", level, settled_at=place)
-                    return k + 1
-        if self._witness_disagrees(first, size):
-            # One series may show a trip a reading before the other does.
-            denied = list(takewhile(lambda place: self._witness_denies(first, place, level), places))
-            if len(places) == 1 or len(denied) > 1:
-                for place in denied or [first]:
-                    self._contradict(place, "spike", level)
+            for offset, position in enumerate(positions[1 : MAX_SPIKE_READINGS + 1], 1):
+                is_soon = position - first <= MAX_SPIKE_READINGS + 1
+                if is_soon and abs(self.values[position] - level) < jump_size / 4:
+                    for spike_position in positions[:offset]:
+                        self._contradict(spike_position, "spike", level, settled_at=position)
+                    return offset + 1
+        if self._witness_is_steady(first, jump_size):
+            # One series may show a trip a reading before the other does, so a single denial stands only at the end.
+            denied = list(takewhile(lambda position: self._witness_denies(first, position, level), positions))
+            if len(positions) == 1 or len(denied) > 1:
+                for position in denied or [first]:
+                    self._contradict(position, "spike", level)
                 return max(1, len(denied))
-            self.unsettled[first : places[1]] = True
+            self.revised_later[first : positions[1]] = True
         self._suspect(first, "jump", level)
         return 1
 
-    def _witness_disagrees(self, place: int, size: float) -> bool:
-        if self.witness is None or place < 2 or np.isnan(self.witness[place - 1 : place + 1]).any():
+    def _witness_is_steady(self, position: int, jump_size: float) -> bool:
+        """Return whether a witness moved by under a quarter of the jump, over the three readings up to `position`."""
+        if self.witness is None or position < 2 or np.isnan(self.witness[position - 1 : position + 1]).any():
             return False
-        recent = self.witness[place - 2 : place + 1]
-        return bool(np.nanmax(recent) - np.nanmin(recent) < size / 4)
+        recent = self.witness[position - 2 : position + 1]
+        return bool(np.nanmax(recent) - np.nanmin(recent) < jump_size / 4)
 
-    def _witness_denies(self, first: int, place: int, level: float) -> bool:
-        """Whether, since the jump at `first`, a witness that is alive has not gone the same way."""
-        if (
-            self.witness is None
-            or first < 1
-            or self.witness[place] == self.witness[first - 1] == self.witness[place - 1]
-        ):
+    def _witness_denies(self, first: int, position: int, level: float) -> bool:
+        """Return whether a witness that is not stuck has failed to follow the jump at `first`, as of `position`."""
+        witness = self.witness
+        if witness is None or first < 1:
             return False
-        unexplained = self.values[place] - level - (self.witness[place] - self.witness[first - 1])
+        is_stuck = witness[position] == witness[first - 1] == witness[position - 1]
+        if is_stuck:
+            return False
+        witness_change = witness[position] - witness[first - 1]
+        unexplained = self.values[position] - level - witness_change
         return bool(abs(unexplained) > abs(self.values[first] - level) / 2)
 
-    def _history(self, place: int) -> _History | None:
-        """Of the whole UTC days before the reading, or of all before it while there is not yet one."""
-        midnight = place - (self.first_us + place * self.step_us) % DAY_US // self.step_us
-        if midnight not in self._histories:
-            self._histories[midnight] = self._history_before(
-                midnight, least=max(MIN_HISTORY_READINGS, DAY_US // self.step_us)
-            )
-        return self._histories[midnight] or self._history_before(place, least=MIN_HISTORY_READINGS)
+    def _history(self, position: int) -> _History | None:
+        """Summarise the whole UTC days before a reading, or all before it while those hold under a day of readings.
 
-    def _history_before(self, end: int, *, least: int) -> _History | None:
-        per_day = DAY_US // self.step_us
-        past = self.believed[max(0, end - HISTORY_DAYS * per_day) : max(0, end)]
-        if len(past := past[~np.isnan(past)]) < least:
+        The result is None if there are too few readings even so.
+        """
+        steps_since_midnight = (self.first_us + position * self.step_us) % DAY_US // self.step_us
+        midnight = position - steps_since_midnight
+        if midnight not in self._history_by_midnight:
+            day_of_readings = max(MIN_HISTORY_READINGS, DAY_US // self.step_us)
+            self._history_by_midnight[midnight] = self._history_before(midnight, min_readings=day_of_readings)
+        return self._history_by_midnight[midnight] or self._history_before(position, min_readings=MIN_HISTORY_READINGS)
+
+    def _history_before(self, end: int, *, min_readings: int) -> _History | None:
+        """Summarise the trusted readings of the HISTORY_DAYS before position `end`. None if there are too few."""
+        steps_per_day = DAY_US // self.step_us
+        past = self.trusted[max(0, end - HISTORY_DAYS * steps_per_day) : max(0, end)]
+        past = past[~np.isnan(past)]
+        if len(past) < min_readings:
             return None
-        ordered, changes, tail = np.sort(past), np.abs(np.diff(past)), len(past) // 100
-        lowest, highest = float(ordered[tail]), float(ordered[-1 - tail])
-        jump = max(JUMP_CHANGE_MULTIPLE * float(np.median(changes)), JUMP_SHARE_OF_PEAK * max(highest, -lowest))
+        ordered = np.sort(past)
+        outlier_count = len(past) // 100
+        lowest = float(ordered[outlier_count])
+        highest = float(ordered[-1 - outlier_count])
+        peak = max(highest, -lowest)
+        changes = np.abs(np.diff(past))
+        jump = max(JUMP_CHANGE_MULTIPLE * float(np.median(changes)), JUMP_SHARE_OF_PEAK * peak)
         # Where a step is long, changes are large beside the level, and a dropout must still count as a jump.
-        jump = min(jump, max(highest, -lowest) / 4) or np.inf
-        most_rise = MAX_PEAK_RATIO if len(past) >= per_day else MAX_PEAK_RATIO_ON_FIRST_DAY
-        return _History(jump, lowest, highest, most_rise, _is_lively(changes))
+        jump = min(jump, peak / 4)
+        if jump == 0:
+            jump = np.inf  # A history of zeros rules nothing out.
+        max_peak_ratio = MAX_PEAK_RATIO if len(past) >= steps_per_day else MAX_PEAK_RATIO_ON_FIRST_DAY
+        return _History(jump, lowest, highest, max_peak_ratio, _seldom_repeats(changes))
 
-    def _level_before(self, place: int) -> float:
-        if not np.isnan(level := self.believed[place - 1]):
-            return float(level)
-        past = self.believed[:place]
+    def _level_before(self, position: int) -> float:
+        """Return the last trusted value before a position. There must be one."""
+        previous = self.trusted[position - 1]
+        if not np.isnan(previous):
+            return float(previous)
+        past = self.trusted[:position]
         return float(past[~np.isnan(past)][-1])
 
-    def _contradict(self, place: int, fault: Fault, expected: float, *, settled_at: int = 0) -> None:
-        if not self.accepted[place]:
-            self.believed[place] = np.nan
-            self.findings[place] = Finding(place, fault, True, float(self.values[place]), expected)
-            self.unsettled[place:settled_at] = True
+    def _contradict(self, position: int, fault: Fault, expected: float, *, settled_at: int = 0) -> None:
+        """Set a reading aside, unless an operator accepted it. `settled_at` is the later position that decided it."""
+        if not self.accepted[position]:
+            self.trusted[position] = np.nan
+            value = float(self.values[position])
+            self.findings[position] = Finding(position, fault, contradicted=True, value=value, expected=expected)
+            self.revised_later[position:settled_at] = True
 
-    def _suspect(self, place: int, fault: Fault, expected: float) -> None:
-        if not self.accepted[place]:
-            self.findings[place] = Finding(place, fault, False, float(self.values[place]), expected)
+    def _suspect(self, position: int, fault: Fault, expected: float) -> None:
+        """Flag a reading but go on trusting it. A reading that an operator accepted is not flagged."""
+        if not self.accepted[position]:
+            value = float(self.values[position])
+            self.findings[position] = Finding(position, fault, contradicted=False, value=value, expected=expected)
 
 
-def _is_lively(changes: Floats) -> bool:
+def _impossible_jump_fault(value: float, level: float, history: _History) -> Fault | None:
+    """Return the fault of a value that cannot follow `level`. None if the value is no jump, or is a possible one."""
+    is_jump = abs(value - level) > history.jump
+    if not is_jump:
+        return None
+    fault = classify_fault(value, level)
+    peak = max(history.highest, level)
+    too_low = value < min(history.lowest, MIN_SHARE_AFTER_TRIP * level)
+    too_high = value > history.most_rise * max(peak, 0)
+    returns_from_negative = value > 0 > level and value <= peak
+    if (fault != "spike" and not returns_from_negative) or too_low or too_high:
+        return fault
+    return None
+
+
+def _seldom_repeats(changes: Floats) -> bool:
     return bool(np.mean(changes == 0) < FROZEN_CHECK_MAX_REPEAT_SHARE)
 
 
 def _has_lasted(values: list[float], history: _History) -> bool:
-    """A stuck value confirms nothing, and nor does one in the wrong unit."""
-    last = values[-READINGS_TO_CONFIRM_LEVEL:]
-    size = max(map(abs, last))
-    agree = len(last) == READINGS_TO_CONFIRM_LEVEL and max(last) - min(last) <= size / 4
-    is_stuck = len(set(last)) == 1 and (history.lively or size == 0)
-    return agree and not is_stuck and size < MAX_LEVEL_RISE_RATIO * max(history.highest, -history.lowest)
+    """Return whether the last values agree on a level. A stuck value confirms nothing, nor one in the wrong unit."""
+    latest = values[-READINGS_TO_CONFIRM_LEVEL:]
+    size = max(map(abs, latest))
+    agree = len(latest) == READINGS_TO_CONFIRM_LEVEL and max(latest) - min(latest) <= size / 4
+    is_stuck = len(set(latest)) == 1 and (history.lively or size == 0)
+    is_same_unit = size < MAX_LEVEL_RISE_RATIO * max(history.highest, -history.lowest)
+    return agree and not is_stuck and is_same_unit
 
 
 def impossible_forecasts(forecasts: Floats, history: Floats) -> Mask:
-    """A poor forecast is still one. These are error codes, or far outside all that the quantity has been."""
-    if len(past := history[~np.isnan(history)]) < MIN_HISTORY_READINGS:
+    """Mark the forecasts far outside all that the quantity has been, or with too little history the error codes.
+
+    The bounds are wide, because a forecast that is merely poor must be kept.
+    """
+    past = history[~np.isnan(history)]
+    if len(past) < MIN_HISTORY_READINGS:
         return is_error_code(forecasts)
-    lowest, peak = float(past.min()), float(np.abs(past).max())
-    too_low = forecasts < (MIN_SHARE_AFTER_TRIP * lowest if lowest > peak / 5 else lowest - peak / 2)
-    return np.asarray(too_low | (forecasts > MAX_PEAK_RATIO_ON_FIRST_DAY * peak))
+    lowest = float(past.min())
+    peak = float(np.abs(past).max())
+    stays_well_above_zero = lowest > peak / 5
+    floor = MIN_SHARE_AFTER_TRIP * lowest if stays_well_above_zero else lowest - peak / 2
+    return np.asarray((forecasts < floor) | (forecasts > MAX_PEAK_RATIO_ON_FIRST_DAY * peak))
 
 
 def median_outlier_mask(values: Floats) -> Mask:
-    """For neighbouring values that have no history to be judged by."""
-    usual = float(np.median(values))
-    return np.asarray(
-        is_error_code(values) | (values < MIN_SHARE_AFTER_TRIP * usual) | (MIN_SHARE_AFTER_TRIP * values > usual)
-    )
+    """Mark the error codes, and the values under a third of the median or over three times it.
+
+    This is for neighbouring values that have no history to be judged by.
+    """
+    median = float(np.median(values))
+    too_low = values < MIN_SHARE_AFTER_TRIP * median
+    too_high = MIN_SHARE_AFTER_TRIP * values > median
+    return np.asarray(is_error_code(values) | too_low | too_high)
