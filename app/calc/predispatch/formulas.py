@@ -13,6 +13,7 @@ from app.calc.predispatch.series import DemandHistory
 
 RUN_INTERVALS = 12
 HISTORY_WINDOW_DAYS = 14
+_FRIDAY = 5
 
 CAP_PRESETS_MW = {
     "SA1": (-100.0, 100.0),
@@ -26,10 +27,12 @@ CAP_PRESETS_MW = {
 
 @dataclass(frozen=True)
 class ChangeProfile:
-    """Table A1."""
+    """How demand changed over each interval's time of day on recent days of the same type (Table A1)."""
 
     weekend: Mask
+    """Whether the interval starts on a Saturday or a Sunday."""
     history_days: Ints
+    """How many past days the averages rest on. With none, they are NaN."""
     average_change_mw: Floats
     average_start_demand_mw: Floats
     change_ratio: Floats
@@ -37,38 +40,49 @@ class ChangeProfile:
 
 @dataclass(frozen=True)
 class ProfileForecast:
-    """Tables A2 and A3."""
+    """A run's demand by the profile method, with each step of its workings (Tables A2 and A3)."""
 
     raw_initial_demand_mw: Floats
+    """The demand at the interval's start. The raw figures are chained without caps."""
     raw_change_mw: Floats
     raw_demand_mw: Floats
     capped_change_mw: Floats
     solver_change_mw: Floats
+    """The capped changes, but 0 for the first interval (step 3)."""
     demand_mw: Floats
 
 
 def history_window_us(clock: MarketClock, run_day: int) -> tuple[int, int]:
-    """The 14 whole days before the day in which a run's first interval starts."""
+    """Return the start and end of the 14 whole days before `run_day`, in which a run's first interval starts."""
     return clock.midnight_us(to_date(run_day - HISTORY_WINDOW_DAYS)), clock.midnight_us(to_date(run_day))
 
 
 def change_ratio(*, average_change_mw: Floats, average_start_demand_mw: Floats) -> Floats:
-    """Section 4.2.3, as a fraction. It is 0 where the denominator is 0 or there is no history."""
+    """Return the average change as a fraction of the average demand at its start (section 4.2.3).
+
+    The ratio is 0 where that demand is 0, or NaN for lack of history.
+    """
     # Decimal readings that cancel exactly can leave a residue of about 1e-17 in binary.
     usable = np.abs(average_start_demand_mw) > 1e-9
     return np.divide(average_change_mw, average_start_demand_mw, out=np.zeros(usable.shape), where=usable)
 
 
 def change_profile(history: DemandHistory, clock: MarketClock, *, run_day: int, starts_us: Ints) -> ChangeProfile:
-    """Section 4.2.3, for the intervals that start at `starts_us`, in a run that begins on `run_day`."""
+    """Average the past changes in demand for the intervals that start at `starts_us` (section 4.2.3).
+
+    `run_day` is the number of the day on which the run begins. A past day counts for an interval if both are weekdays
+    or both weekend days, and the past day has demand at both ends of that time of day.
+    """
     days, time_of_day_us = np.divmod(clock.wall_times_us(starts_us), DAY_US)
-    weekend = iso_weekday(days) > 5
+    weekend = iso_weekday(days) > _FRIDAY
     past_days = np.arange(run_day - HISTORY_WINDOW_DAYS, run_day)
+    # From here, the last axis runs over the past days. A time that a clock change skipped does not exist.
     past_starts_us, _, exists = clock.resolve_wall_times_us(past_days * DAY_US + time_of_day_us[..., None])
 
     start_mw = history.at(past_starts_us)
     change_mw = history.at(past_starts_us + INTERVAL_US) - start_mw
-    counted = exists & ((iso_weekday(past_days) > 5) == weekend[..., None]) & ~np.isnan(change_mw)
+    is_same_day_type = (iso_weekday(past_days) > _FRIDAY) == weekend[..., None]
+    counted = exists & is_same_day_type & ~np.isnan(change_mw)
     history_days = counted.sum(axis=-1)
 
     divisor = np.where(history_days > 0, history_days, np.nan)
@@ -86,14 +100,18 @@ def profile_forecast(
     lower_cap_mw: float | None = None,
     upper_cap_mw: float | None = None,
 ) -> ProfileForecast:
-    """Section 4.2.4. Without `first_interval_demand_mw`, the first interval takes its own capped change."""
+    """Apply the change ratios to the initial demand, and cap each change (section 4.2.4). A cap of None is no cap.
+
+    Without `first_interval_demand_mw`, the first interval is the initial demand plus its own capped change.
+    """
     # Step 1 chains the uncapped demands.
-    raw_initial_mw, raw_change_mw = np.empty_like(change_ratios), np.empty_like(change_ratios)
+    raw_initial_mw = np.empty_like(change_ratios)
+    raw_change_mw = np.empty_like(change_ratios)
     level_mw = np.asarray(initial_demand_mw, np.float64)
-    for k in range(change_ratios.shape[-1]):
-        raw_initial_mw[..., k] = level_mw
-        raw_change_mw[..., k] = level_mw * change_ratios[..., k]
-        level_mw = level_mw + raw_change_mw[..., k]
+    for interval in range(change_ratios.shape[-1]):
+        raw_initial_mw[..., interval] = level_mw
+        raw_change_mw[..., interval] = level_mw * change_ratios[..., interval]
+        level_mw = level_mw + raw_change_mw[..., interval]
 
     # Steps 2 and 3. Adding zero turns the -0.0 of a zero cap into 0.0.
     capped_change_mw = np.clip(raw_change_mw, lower_cap_mw, upper_cap_mw) + 0.0
@@ -102,9 +120,10 @@ def profile_forecast(
 
     # Step 5 chains the capped changes from the first interval's demand.
     terms_mw = capped_change_mw.copy()
-    terms_mw[..., 0] = (
-        initial_demand_mw + capped_change_mw[..., 0] if first_interval_demand_mw is None else first_interval_demand_mw
-    )
+    if first_interval_demand_mw is None:
+        terms_mw[..., 0] = initial_demand_mw + capped_change_mw[..., 0]
+    else:
+        terms_mw[..., 0] = first_interval_demand_mw
     demand_mw = np.cumsum(terms_mw, axis=-1)
     raw_demand_mw = raw_initial_mw + raw_change_mw
     return ProfileForecast(raw_initial_mw, raw_change_mw, raw_demand_mw, capped_change_mw, solver_change_mw, demand_mw)

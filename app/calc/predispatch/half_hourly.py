@@ -11,7 +11,7 @@ HALF_HOUR_US = HALF_HOUR_MINUTES * MINUTE_US
 
 
 def half_hour_marks_us(clock: MarketClock, start_us: Ints) -> Ints:
-    """The four ends of half-hours around a run: the last at or before its start, and the next three."""
+    """Return the four ends of half-hours around each run: the last at or before its start, and the next three."""
     grid = clock.grid(HALF_HOUR_MINUTES)
     return grid.starts_us(grid.slots_at(start_us)[..., None] + np.arange(4))
 
@@ -26,28 +26,47 @@ def half_hourly_forecast(
     lower_cap_mw: float | None = None,
     upper_cap_mw: float | None = None,
 ) -> Floats:
-    """Section 3.2.1: demand changes linearly within each half-hour. The result is missing where a forecast is.
+    """Return a run's twelve demands, on straight lines between half-hourly forecasts (section 3.2.1).
 
-    Without a forecast for the first mark, the line starts from the first interval's demand, else the initial one.
+    `marks_mw` has the forecasts for the `marks_us` that `half_hour_marks_us` gave. Without one for the first mark, the
+    line starts from the first interval's demand, else the initial one. Any other NaN gives NaN in the lines to it.
+
+    The first interval is `first_interval_demand_mw`, else the initial demand plus the line's first change, capped. If
+    the initial demand is NaN too, the first interval lies on the line. No other interval is capped.
     """
+    fallback_mw: Floats | float
+    if first_interval_demand_mw is None:
+        fallback_us = start_us
+        fallback_mw = initial_demand_mw
+    else:
+        fallback_us = start_us + INTERVAL_US
+        fallback_mw = first_interval_demand_mw
+    first_is_missing = np.isnan(marks_mw[..., 0])
+    marks_us = marks_us.copy()
+    marks_mw = marks_mw.copy()
+    marks_us[..., 0] = np.where(first_is_missing, fallback_us, marks_us[..., 0])
+    marks_mw[..., 0] = np.where(first_is_missing, fallback_mw, marks_mw[..., 0])
+
+    # Index 0 is the run's start, and 1 to 12 are the ends of its intervals.
     times_us = start_us[..., None] + np.arange(RUN_INTERVALS + 1) * INTERVAL_US
-    lacks_first = np.isnan(marks_mw[..., 0])
-    marks_us, marks_mw = marks_us.copy(), marks_mw.copy()
-    own_us, own_mw = (
-        (start_us, initial_demand_mw)
-        if first_interval_demand_mw is None
-        else (start_us + INTERVAL_US, first_interval_demand_mw)
-    )
-    marks_us[..., 0] = np.where(lacks_first, own_us, marks_us[..., 0])
-    marks_mw[..., 0] = np.where(lacks_first, own_mw, marks_mw[..., 0])
+    line_mw = _interpolate(marks_us, marks_mw, times_us)
 
-    after = np.maximum((times_us[..., None] > marks_us[..., None, :]).sum(axis=-1), 1)
-    from_us, to_us = (np.take_along_axis(marks_us, index, axis=-1) for index in (after - 1, after))
-    from_mw, to_mw = (np.take_along_axis(marks_mw, index, axis=-1) for index in (after - 1, after))
-    line_mw = from_mw + (to_mw - from_mw) * (times_us - from_us) / np.maximum(to_us - from_us, 1)
-    line_mw = np.where(times_us == to_us, to_mw, line_mw)
-
-    first_change_mw = np.clip(line_mw[..., 1] - line_mw[..., 0], lower_cap_mw, upper_cap_mw)
-    first_mw = fill_missing(initial_demand_mw + first_change_mw, line_mw[..., 1])
-    line_mw[..., 1] = first_mw if first_interval_demand_mw is None else first_interval_demand_mw
+    if first_interval_demand_mw is None:
+        first_change_mw = np.clip(line_mw[..., 1] - line_mw[..., 0], lower_cap_mw, upper_cap_mw)
+        line_mw[..., 1] = fill_missing(initial_demand_mw + first_change_mw, line_mw[..., 1])
+    else:
+        line_mw[..., 1] = first_interval_demand_mw
     return line_mw[..., 1:]
+
+
+def _interpolate(marks_us: Ints, marks_mw: Floats, times_us: Ints) -> Floats:
+    """Interpolate linearly along the last axis, for many runs at once. The first line also extends backwards."""
+    earlier_mark_counts = (times_us[..., None] > marks_us[..., None, :]).sum(axis=-1)
+    next_mark = np.maximum(earlier_mark_counts, 1)
+    from_us = np.take_along_axis(marks_us, next_mark - 1, axis=-1)
+    to_us = np.take_along_axis(marks_us, next_mark, axis=-1)
+    from_mw = np.take_along_axis(marks_mw, next_mark - 1, axis=-1)
+    to_mw = np.take_along_axis(marks_mw, next_mark, axis=-1)
+    line_mw = from_mw + (to_mw - from_mw) * (times_us - from_us) / np.maximum(to_us - from_us, 1)
+    # A time on a mark takes that forecast exactly, even if the one before is missing.
+    return np.where(times_us == to_us, to_mw, line_mw)
