@@ -1,4 +1,4 @@
-"""Which way a unit's projections err. Positive is more projected than metered. The manual has no such figure."""
+"""Measure which way a unit's projections err. Positive is more projected than metered. This is not in the manual."""
 
 from typing import NamedTuple
 
@@ -8,6 +8,8 @@ from app.calc.base.arrays import Floats, Ints
 
 
 class Bias(NamedTuple):
+    """How much more a unit projected than it metered, over some intervals."""
+
     bias_mwh: float
     """The sum of projected less metered."""
     bias_pct: float
@@ -15,11 +17,18 @@ class Bias(NamedTuple):
 
 
 def compute_bias(*, gaps_mwh: Floats, errors_pct: Floats) -> Bias:
-    return Bias(float(gaps_mwh.sum()), float((np.sign(gaps_mwh) * errors_pct).mean()))
+    """Return the bias of some intervals, from each one's projected less metered energy and its unsigned error."""
+    signed_errors_pct = np.sign(gaps_mwh) * errors_pct
+    return Bias(float(gaps_mwh.sum()), float(signed_errors_pct.mean()))
 
 
 def bias_by_label(labels: Ints, *, gaps_mwh: Floats, errors_pct: Floats) -> dict[int, tuple[int, Bias]]:
-    """Each label's count of intervals, and their bias."""
+    """Return the count of intervals and their bias, for each label that occurs, such as an hour of the day."""
     counts = np.bincount(labels).tolist()
-    sums_mwh, sums_pct = (np.bincount(labels, values).tolist() for values in (gaps_mwh, np.sign(gaps_mwh) * errors_pct))
-    return {k: (count, Bias(sums_mwh[k], sums_pct[k] / count)) for k, count in enumerate(counts) if count}
+    sums_mwh = np.bincount(labels, weights=gaps_mwh).tolist()
+    sums_pct = np.bincount(labels, weights=np.sign(gaps_mwh) * errors_pct).tolist()
+    biases = {}
+    for label, count in enumerate(counts):
+        if count:
+            biases[label] = (count, Bias(sums_mwh[label], sums_pct[label] / count))
+    return biases

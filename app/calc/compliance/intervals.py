@@ -1,4 +1,4 @@
-"""How a unit's intervals are sorted and counted before the manual's formulas apply. The manual leaves this open."""
+"""Sort a unit's intervals into excluded, missing and used, and give each its error. The manual leaves this open."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,33 +17,38 @@ from app.calc.compliance.formulas import (
 from app.calc.compliance.options import FULL_ERROR_PCT, StandardOptions, error_of_base_pct, largest_metered_mwh
 
 ERROR_BINS_PCT = range(0, 61, 3)
-"""Each of the manual's limits is an edge."""
+"""The lower edges of the bins of an error histogram. Each of the manual's limits is an edge."""
 NOT_EXCLUDED = len(EXCLUSION_REASONS)
+"""The value for "no ground" in an array of indexes into EXCLUSION_REASONS."""
 RequiredInput = Literal["initial_loading_mw", "projected_output_mw", "metered_mwh"]
 REQUIRED_INPUTS: tuple[RequiredInput, ...] = get_args(RequiredInput)
 
 
 def error_bin_counts(errors_pct: Floats) -> Ints:
-    """How many errors fall in each bin that starts at one of ERROR_BINS_PCT. The last has no upper edge."""
+    """Count the errors in each bin that starts at one of ERROR_BINS_PCT. The last bin has no upper edge."""
     bins = np.minimum(errors_pct.round(COMPARISON_DECIMALS) // ERROR_BINS_PCT.step, len(ERROR_BINS_PCT) - 1)
     return np.bincount(bins.astype(np.int64), minlength=len(ERROR_BINS_PCT))
 
 
 def summed_meters_mwh(finer_mwh: Floats, per_interval: int) -> Floats:
-    """Finer readings summed into the unit's intervals. One missing reading leaves its interval missing."""
+    """Sum finer meter readings, `per_interval` at a time, into the unit's intervals. One NaN makes its interval NaN."""
     return np.asarray(finer_mwh.reshape(-1, per_interval).sum(axis=1))
 
 
 def window_overlap_mask(*, first_start_us: int, step_us: int, count: int, starts_us: Ints, ends_us: Ints) -> Mask:
-    """Which of `count` consecutive intervals any window [start, end) overlaps at all."""
+    """Mark which of `count` consecutive intervals any window [start, end) overlaps at all."""
     first = np.clip((starts_us - first_start_us) // step_us, 0, count)
+    # Negating before and after the division makes it round up.
     after_last = np.clip(-((first_start_us - ends_us) // step_us), 0, count)
-    opened = np.bincount(first, minlength=count + 1) - np.bincount(after_last, minlength=count + 1)
-    return np.cumsum(opened[:count]) > 0
+    # The running sum of windows opened less windows closed is the number over each interval.
+    net_opened = np.bincount(first, minlength=count + 1) - np.bincount(after_last, minlength=count + 1)
+    return np.cumsum(net_opened[:count]) > 0
 
 
 @dataclass(frozen=True)
 class IntervalInputs:
+    """One unit's readings and exclusion windows, in arrays over consecutive intervals. NaN is a missing reading."""
+
     interval_hours: float
     installed_capacity_mw: Floats
     initial_loading_mw: Floats
@@ -51,7 +56,7 @@ class IntervalInputs:
     dispatch_target_mw: Floats
     metered_mwh: Floats
     window_reasons: Ints
-    """The first of EXCLUSION_REASONS that has an approved window over the interval, or NOT_EXCLUDED."""
+    """The index of the first of EXCLUSION_REASONS that has an approved window over the interval, or NOT_EXCLUDED."""
     reviewed: Mask
     """Whether an operator approved such a window. The system operator approves its own."""
     metered_early: Mask
@@ -62,19 +67,27 @@ class IntervalInputs:
 
     @cached_property
     def capacity_mw(self) -> Floats | float:
-        """One number where it never changes, which saves a pass over the year in every formula."""
-        all_mw = self.installed_capacity_mw
-        return float(all_mw[0]) if len(all_mw) and all_mw.min() == all_mw.max() else all_mw
+        """The installed capacity, as one number if it never changes, which saves a pass over the year in formulas."""
+        capacities_mw = self.installed_capacity_mw
+        if len(capacities_mw) and capacities_mw.min() == capacities_mw.max():
+            return float(capacities_mw[0])
+        return capacities_mw
 
 
 @dataclass(frozen=True)
 class IntervalAssessment:
-    """Each interval is exactly one of excluded, missing and used, in that order of precedence."""
+    """Each interval's error, and whether it counts towards the verdict.
+
+    An interval is exactly one of excluded, missing and used, in that order of precedence.
+    """
 
     projected_mwh: Floats
     base_mwh: Floats
+    """The energy of which the error is a percentage."""
     errors_pct: Floats
+    """NaN where there is too little data. An excluded interval can have an error, so select with `used`."""
     exclusion_reasons: Ints
+    """The index in EXCLUSION_REASONS of the first ground that applies, or NOT_EXCLUDED."""
     excluded: Mask
     missing: Mask
     used: Mask
@@ -83,6 +96,7 @@ class IntervalAssessment:
 
 
 def assess_intervals(inputs: IntervalInputs) -> IntervalAssessment:
+    """Calculate each interval's error under the standard's options, and sort it into excluded, missing or used."""
     restricted = dispatch_restricted(
         dispatch_target_mw=inputs.dispatch_target_mw,
         projected_output_mw=inputs.projected_output_mw,
@@ -92,29 +106,33 @@ def assess_intervals(inputs: IntervalInputs) -> IntervalAssessment:
     excluded = reasons != NOT_EXCLUDED
     unsubmitted = ~excluded & ~np.isnan(inputs.metered_mwh) & np.isnan(inputs.projected_output_mw)
 
-    initial_mw, output_mw = inputs.initial_loading_mw, inputs.projected_output_mw
+    initial_mw = inputs.initial_loading_mw
+    output_mw = inputs.projected_output_mw
     if inputs.options.unsubmitted == "zero":
-        initial_mw, output_mw = fill_missing(initial_mw, 0), fill_missing(output_mw, 0)
+        initial_mw = fill_missing(initial_mw, 0)
+        output_mw = fill_missing(output_mw, 0)
     projected_mwh = projected_quantity_mwh(
         initial_loading_mw=initial_mw, projected_output_mw=output_mw, hours=inputs.interval_hours
     )
-    base_mwh, errors_pct = _errors(inputs, projected_mwh)
+    base_mwh, errors_pct = _base_and_errors(inputs, projected_mwh)
     if inputs.options.unsubmitted == "full_error":
         errors_pct[unsubmitted] = FULL_ERROR_PCT
     missing = ~excluded & np.isnan(errors_pct)
-    return IntervalAssessment(
-        projected_mwh, base_mwh, errors_pct, reasons, excluded, missing, ~excluded & ~missing, unsubmitted
-    )
+    used = ~excluded & ~missing
+    return IntervalAssessment(projected_mwh, base_mwh, errors_pct, reasons, excluded, missing, used, unsubmitted)
 
 
-def _errors(inputs: IntervalInputs, projected_mwh: Floats) -> tuple[Floats, Floats]:
-    """The base in MWh, and the errors in percent of it."""
+def _base_and_errors(inputs: IntervalInputs, projected_mwh: Floats) -> tuple[Floats, Floats]:
+    """Return each interval's base in MWh, and its error in percent of that base."""
     if inputs.options.error_base == "installed_capacity":
-        return inputs.installed_capacity_mw * inputs.interval_hours, forecast_percentage_error_pct(
+        base_mwh = inputs.installed_capacity_mw * inputs.interval_hours
+        errors_pct = forecast_percentage_error_pct(
             projected_mwh=projected_mwh,
             metered_mwh=inputs.metered_mwh,
             installed_capacity_mw=inputs.capacity_mw,
             hours=inputs.interval_hours,
         )
-    base_mwh = largest_metered_mwh(inputs.metered_mwh, inputs.span_start_indexes)
-    return base_mwh, error_of_base_pct(projected_mwh=projected_mwh, metered_mwh=inputs.metered_mwh, base_mwh=base_mwh)
+    else:
+        base_mwh = largest_metered_mwh(inputs.metered_mwh, inputs.span_start_indexes)
+        errors_pct = error_of_base_pct(projected_mwh=projected_mwh, metered_mwh=inputs.metered_mwh, base_mwh=base_mwh)
+    return base_mwh, errors_pct

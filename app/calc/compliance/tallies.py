@@ -1,4 +1,7 @@
-"""All that a verdict and its caveats need of a stretch of intervals. Those of neighbouring stretches add up."""
+"""Reduce a stretch of a unit's intervals to a *tally*: all that a verdict and its caveats need of them.
+
+The tallies of neighbouring stretches add up, so a running year need not assess its closed days again.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
@@ -12,69 +15,95 @@ from app.calc.compliance.formulas import EXCLUSION_REASONS, AccuracyLimits
 from app.calc.compliance.intervals import NOT_EXCLUDED, REQUIRED_INPUTS, IntervalAssessment, IntervalInputs
 
 TallyVariant = Literal["all", "without_assumed", "without_suspect", "unrestricted", "outside_transition"]
+"""A way of totalling the intervals.
+
+- `all` gives the verdict itself.
+- `without_assumed` leaves out the intervals whose initial loading was taken as 0.
+- `without_suspect` treats the suspect intervals as having no meter reading.
+- `unrestricted` does not exclude the doubtful restrictions.
+- `outside_transition` leaves out the intervals in a transition period.
+"""
 
 
 @dataclass(frozen=True)
 class IntervalTotals:
+    """The errors of a stretch's used intervals, with counts of its excluded and missing ones."""
+
     errors: ErrorAccumulator
     excluded: int
     missing: int
 
     @classmethod
     def from_assessment(cls, assessment: IntervalAssessment, part: slice | Mask = slice(None)) -> "IntervalTotals":
-        errors_pct, used = assessment.errors_pct[part], assessment.used[part]
+        """Total the intervals that `part` selects, which by default is all of them."""
+        errors_pct = assessment.errors_pct[part]
+        used = assessment.used[part]
         errors = ErrorAccumulator(errors_pct if used.all() else errors_pct[used])
         return cls(errors, _count(assessment.excluded[part]), _count(assessment.missing[part]))
 
     @property
     def expected(self) -> int:
+        """The number of intervals, whether used, excluded or missing."""
         return self.errors.count + self.excluded + self.missing
 
     def extended_with(self, later: "IntervalTotals") -> "IntervalTotals":
+        """Return these totals plus those of the next stretch, whose errors must not be folded."""
         assert not later.errors.folded_count
         errors = self.errors.extended_with(later.errors.unfolded_pct)
         return IntervalTotals(errors, self.excluded + later.excluded, self.missing + later.missing)
 
 
 class PeriodConditions(NamedTuple):
-    """What only the whole period can tell, though it settles which intervals are doubted."""
+    """Two facts that only a whole period can tell, and that decide which of its intervals are suspect or doubtful."""
 
     is_mostly_unreviewed: bool = False
+    """Whether over half of the period is excluded without an operator's review. All of that is then doubtful."""
     assumed_loadings_decide: bool = False
+    """Whether the status differs without the intervals whose initial loading was taken as 0. They are then suspect."""
 
 
 @dataclass(frozen=True)
 class Tally:
+    """One stretch's totals, as they stand and without each kind of weak data, and its counts of intervals."""
+
     conditions: PeriodConditions
-    """Those under which it was made."""
+    """The conditions that were supposed when the tally was built."""
     variants: dict[TallyVariant, IntervalTotals]
-    """Without those that are the same as `all`."""
+    """`all`, and each other variant for which the stretch has weak data. Read them with `totals`."""
     counts: dict[str, int]
-    """Of intervals: by exclusion reason, by the input that they lack, and by caveat."""
+    """Numbers of intervals: by exclusion reason, by missing input, and by each caveat that `build_tally` names."""
     input_revision: int
 
     def totals(self, variant: TallyVariant = "all") -> IntervalTotals:
+        """Return one variant's totals. They are those of `all` if the stretch has no weak data of that kind."""
         return self.variants.get(variant, self.variants["all"])
 
     def extended_with(self, later: "Tally") -> "Tally":
-        return Tally(
-            self.conditions,
-            {name: self.totals(name).extended_with(later.totals(name)) for name in self.variants | later.variants},
-            {name: count + later.counts[name] for name, count in self.counts.items()},
-            max(self.input_revision, later.input_revision),
-        )
+        """Return this tally plus the next stretch's, which must be unfolded and built under the same conditions."""
+        names = self.variants | later.variants
+        variants = {name: self.totals(name).extended_with(later.totals(name)) for name in names}
+        counts = {name: count + later.counts[name] for name, count in self.counts.items()}
+        return Tally(self.conditions, variants, counts, max(self.input_revision, later.input_revision))
 
     def fold(self, most_intervals: int) -> "Tally":
-        folded = {name: replace(each, errors=each.errors.fold(most_intervals)) for name, each in self.variants.items()}
+        """Return the tally with every variant's errors folded, as by `ErrorAccumulator.fold`, to save memory."""
+        folded = {
+            name: replace(totals, errors=totals.errors.fold(most_intervals)) for name, totals in self.variants.items()
+        }
         return Tally(self.conditions, folded, self.counts, self.input_revision)
 
     def actual_conditions(self, limits: AccuracyLimits) -> PeriodConditions:
-        """If this is a whole period's. Where they are not those under which it was made, it must be made again."""
-        whole, others = self.totals(), self.variants.get("without_assumed")
-        return PeriodConditions(
-            2 * self.counts["unreviewed"] > whole.expected,
-            others is not None and provisional_checks.verdicts_differ(whole.errors, others.errors, limits),
-        )
+        """Return the conditions that hold, given that this tally covers a whole period.
+
+        If they differ from `conditions`, the tally must be built again under them.
+        """
+        totals = self.totals()
+        is_mostly_unreviewed = 2 * self.counts["unreviewed"] > totals.expected
+        without_assumed = self.variants.get("without_assumed")
+        assumed_loadings_decide = False
+        if without_assumed is not None:
+            assumed_loadings_decide = provisional_checks.verdicts_differ(totals.errors, without_assumed.errors, limits)
+        return PeriodConditions(is_mostly_unreviewed, assumed_loadings_decide)
 
 
 def build_tally(
@@ -86,17 +115,23 @@ def build_tally(
     in_transition: Mask,
     revision: int,
 ) -> Tally:
-    assumed, unreviewed = (
-        provisional_checks.assumed_loading_mask(inputs, assessment),
-        provisional_checks.unreviewed_exclusion_mask(inputs, assessment),
-    )
+    """Tally one assessed stretch, supposing that its whole period has the conditions in `doubts`.
+
+    `stand_ins` marks the intervals whose projection is a stand-in, and `in_transition` those in a transition period.
+    `revision` is the latest revision among the inputs.
+    """
+    assumed = provisional_checks.assumed_loading_mask(inputs, assessment)
+    unreviewed = provisional_checks.unreviewed_exclusion_mask(inputs, assessment)
     suspect = provisional_checks.impossible_reading_mask(inputs, assessment)
     if doubts.assumed_loadings_decide:
         suspect |= assumed
-    doubtful = (
-        unreviewed if doubts.is_mostly_unreviewed else provisional_checks.doubtful_restrictions(inputs, assessment)
-    )
-    flags = {name: assessment.missing & np.isnan(getattr(inputs, name)) for name in REQUIRED_INPUTS} | {
+    if doubts.is_mostly_unreviewed:
+        doubtful = unreviewed
+    else:
+        doubtful = provisional_checks.doubtful_restrictions(inputs, assessment)
+
+    masks: dict[str, Mask] = {name: assessment.missing & np.isnan(getattr(inputs, name)) for name in REQUIRED_INPUTS}
+    masks |= {
         "assumed": assumed,
         "unreviewed": unreviewed,
         "suspect": suspect,
@@ -105,7 +140,7 @@ def build_tally(
         "stand_in": stand_ins & assessment.used,
         "in_transition": in_transition,
     }
-    counts = {name: _count(chosen) for name, chosen in flags.items()}
+    counts = {name: _count(mask) for name, mask in masks.items()}
     by_reason = np.bincount(assessment.exclusion_reasons[assessment.excluded], minlength=NOT_EXCLUDED).tolist()
     counts.update(zip(EXCLUSION_REASONS, by_reason, strict=True))
 
@@ -125,5 +160,5 @@ def build_tally(
     return Tally(doubts, variants, counts, revision)
 
 
-def _count(flags: Mask) -> int:
-    return int(np.count_nonzero(flags))
+def _count(mask: Mask) -> int:
+    return int(np.count_nonzero(mask))
