@@ -1,4 +1,4 @@
-"""Whether a node's real-time values are "updated regularly" (Appendix F, "Defining Data Source Type", item 3)."""
+"""Judge whether a node's real-time values are "updated regularly" (Appendix F, "Defining Data Source Type", item 3)."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -10,24 +10,31 @@ from app.calc.base.arrays import Floats, Ints, equal_run_bounds
 TelemetryFault = Literal["absent", "frozen", "wild", "stuck_at_zero"]
 
 FAULT_THRESHOLD_PCT = 25
-"""Of the snapshots, absent or frozen."""
+"""A node is faulty if it is absent from this share of the snapshots, or frozen in it."""
 WILD_THRESHOLD_PCT = 2
+"""A node is faulty if it has a wild value in this share of the snapshots."""
 MAX_RECOVERED_ABSENT_PCT = 5
-"""Far stricter than FAULTY_PCT, so that a node does not flap between the two sources."""
+"""Far stricter than FAULT_THRESHOLD_PCT, so that a node does not flap between the two sources."""
 SPIKE_IQR_MULTIPLE = 10
+"""A wild value is over this many interquartile ranges from the node's median."""
+NEGLIGIBLE_SHARE_OF_AREA = 1e-4
+NEGLIGIBLE_LOAD_MW = 0.1
 
 
 @dataclass(frozen=True)
 class TelemetryHealth:
+    """How well one node's real-time values arrived. Each percentage is of the snapshots that were assessed."""
+
     absent_pct: float
     frozen_pct: float
     wild_pct: float
     idle: bool
+    """Whether the node only ever read zero, and its meter does not say otherwise."""
     faults: list[TelemetryFault]
 
     @property
     def has_recovered(self) -> bool:
-        """A line of zeros does not show that the telemetry works."""
+        """Whether the values are clean enough to rely on again. A line of zeros does not show that telemetry works."""
         is_clean = self.absent_pct <= MAX_RECOVERED_ABSENT_PCT and not self.frozen_pct and not self.wild_pct
         return is_clean and not self.faults and not self.idle
 
@@ -35,35 +42,53 @@ class TelemetryHealth:
 def assess_telemetry(
     instants_us: Ints, loads_mw: Floats, *, stale_after_us: int, area_load_mw: float, metered_mw: float
 ) -> TelemetryHealth:
-    """One node over the area's snapshots. `metered_mw` is its mean by its meter, and may be missing."""
+    """Measure how often one node's load was absent (NaN), frozen or wild in the area's snapshots, and name its faults.
+
+    A value that repeats for `stale_after_us` is frozen. A node that ends frozen, or absent for that long, is faulty
+    whatever its percentages. `metered_mw` is the node's mean load by its meter, or NaN if that is unknown.
+    """
     present = ~np.isnan(loads_mw)
     if not present.any():
-        return TelemetryHealth(100, 0, 0, False, ["absent"])
-    times_us, values_mw = instants_us[present], loads_mw[present]
+        return TelemetryHealth(absent_pct=100, frozen_pct=0, wild_pct=0, idle=False, faults=["absent"])
+    times_us = instants_us[present]
+    values_mw = loads_mw[present]
+
     firsts, ends = equal_run_bounds(values_mw)
-    # A node that is switched off reads zero for as long as it likes.
-    frozen = (times_us[ends - 1] - times_us[firsts] >= stale_after_us) & (ends - firsts > 2) & (values_mw[firsts] != 0)
-    absent_pct, frozen_pct, wild_pct = (
-        100 * float(count) / len(loads_mw)
-        for count in ((~present).sum(), (ends - firsts)[frozen].sum(), _wild(values_mw, area_load_mw))
-    )
-    is_zero = not values_mw.any()
-    stuck = is_zero and abs(metered_mw) > max(0.1, 1e-4 * area_load_mw)
-    faults: dict[TelemetryFault, bool] = {
-        "absent": absent_pct >= FAULT_THRESHOLD_PCT or instants_us[-1] - times_us[-1] >= stale_after_us,
-        "frozen": frozen_pct >= FAULT_THRESHOLD_PCT or frozen[-1],
-        "wild": wild_pct >= WILD_THRESHOLD_PCT,
-        "stuck_at_zero": stuck,
-    }
-    return TelemetryHealth(
-        absent_pct, frozen_pct, wild_pct, is_zero and not stuck, [fault for fault, found in faults.items() if found]
-    )
+    run_lengths = ends - firsts
+    run_durations_us = times_us[ends - 1] - times_us[firsts]
+    # A node that is switched off may read zero for any length of time.
+    frozen_runs = (run_durations_us >= stale_after_us) & (run_lengths > 2) & (values_mw[firsts] != 0)
+
+    snapshot_count = len(loads_mw)
+    absent_pct = 100 * float((~present).sum()) / snapshot_count
+    frozen_pct = 100 * float(run_lengths[frozen_runs].sum()) / snapshot_count
+    wild_pct = 100 * float(_count_wild(values_mw, area_load_mw)) / snapshot_count
+    all_zero = not values_mw.any()
+    meter_shows_load = abs(metered_mw) > max(NEGLIGIBLE_LOAD_MW, NEGLIGIBLE_SHARE_OF_AREA * area_load_mw)
+
+    faults: list[TelemetryFault] = []
+    if absent_pct >= FAULT_THRESHOLD_PCT or instants_us[-1] - times_us[-1] >= stale_after_us:
+        faults.append("absent")
+    if frozen_pct >= FAULT_THRESHOLD_PCT or frozen_runs[-1]:
+        faults.append("frozen")
+    if wild_pct >= WILD_THRESHOLD_PCT:
+        faults.append("wild")
+    if all_zero and meter_shows_load:
+        faults.append("stuck_at_zero")
+    idle = all_zero and not meter_shows_load
+    return TelemetryHealth(absent_pct, frozen_pct, wild_pct, idle, faults)
 
 
-def _wild(values_mw: Floats, area_load_mw: float) -> int:
-    """Lone spikes far outside the node's usual spread, and values far beyond the whole area's load."""
-    low, median, high = np.percentile(values_mw, [25, 50, 75])
-    far = np.abs(values_mw - median) > SPIKE_IQR_MULTIPLE * max(high - low, 0.05 * abs(median), 1e-4 * area_load_mw)
+def _count_wild(values_mw: Floats, area_load_mw: float) -> int:
+    """Count the values far outside the node's usual spread that are lone spikes, or far beyond the area's load."""
+    lower_quartile_mw, median_mw, upper_quartile_mw = np.percentile(values_mw, [25, 50, 75])
+    spread_mw = max(
+        upper_quartile_mw - lower_quartile_mw, 0.05 * abs(median_mw), NEGLIGIBLE_SHARE_OF_AREA * area_load_mw
+    )
+    far = np.abs(values_mw - median_mw) > SPIKE_IQR_MULTIPLE * spread_mw
     # A pump that starts is far from its usual value too, but it stays there.
-    alone = far & ~np.append(False, far[:-1]) & ~np.append(far[1:], False)
-    return int((alone | (far & (np.abs(values_mw) > 3 * area_load_mw))).sum())
+    previous_is_far = np.append(False, far[:-1])
+    next_is_far = np.append(far[1:], False)
+    alone = far & ~previous_is_far & ~next_is_far
+    beyond_area = far & (np.abs(values_mw) > 3 * area_load_mw)
+    return int((alone | beyond_area).sum())
