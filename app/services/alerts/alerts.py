@@ -77,6 +77,8 @@ def reconcile(ctx: Context, kind: AlertKind, monitor: Monitor) -> None:
             alert.acknowledged_by = None
             widened.append(alert)
         _copy_condition(alert, condition)
+        # Under a repeatable read, `open_alerts` can lack one that was opened while this waited for the lock. Inserting
+        # it again then restarts the transaction. For an alert that is already stored, this call only flushes.
         insert_racing_row(ctx.session, alert)
 
     closed = []

@@ -1,4 +1,4 @@
-"""What every service needs and no subject owns. Begin with `context`, which has the transaction and its caller.
+"""What every service needs and no one package owns. Begin with `context`, which has the transaction and caller.
 
 - Records: `audit` logs changes, `revisions` numbers the writes of readings, and `record_clock` timestamps both.
 - Requests: `idempotency` and `key_leases` make retries safe. See also `rate_limits`, `paging` and `uploads`.

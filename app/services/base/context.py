@@ -39,7 +39,10 @@ Isolation = Literal["read_committed", "repeatable_read", "as_of_now"]
 - `as_of_now`: one moment that `as_of=ctx.as_of` will show again, so that a report can be checked.
 """
 MAX_TRANSACTION_ATTEMPTS = 25
-"""Tries at one transaction. Each lost race means that a rival has committed, so this many rivals all succeed."""
+"""How often a transaction is tried in all, when it meets deadlocks or serialisation failures.
+
+One writer commits in each round, so this many concurrent writers of the same data all succeed in the end.
+"""
 
 
 @dataclass(frozen=True)

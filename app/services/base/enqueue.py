@@ -1,4 +1,4 @@
-"""Queue a job or wake the cycle, for services in the subjects that may not import `jobs` or `cycle`."""
+"""Queue a job or wake the cycle, for the packages that may not import `jobs` or `cycle`."""
 
 import io
 
@@ -23,7 +23,10 @@ IMPORTS_LOCK = "imports"
 MAX_QUEUED_UPLOADS_PER_KEY = 4
 """One key's queued files may add up to this many of the largest that it may send."""
 MAX_WAKING_READING_AGE_US = MAX_CARRY_FORWARD_US + INTERVAL_US
-"""An older reading cannot help the cycle, since a run starts from one of at most half an hour before its interval."""
+"""A reading older than this (35 minutes) does not wake the cycle, since no run could still start from it.
+
+A run's reading is from at most MAX_CARRY_FORWARD_US before its interval, which may have begun INTERVAL_US ago.
+"""
 
 
 def submit_job(

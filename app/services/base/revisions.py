@@ -32,10 +32,13 @@ def reserve(ctx: Context) -> int:
 
 
 def record(ctx: Context, revision: int, origin: Origin, summary: dict[str, Any] | None = None) -> None:
-    """Store who made a revision, and when. Call this last, since it takes the transaction's stamp."""
+    """Store who made a revision, and when, with any `summary` of it as compressed JSON.
+
+    Call this last. It fixes the transaction's timestamp, and readers of a recent `as_of` then wait until the commit.
+    """
     caller = ctx.caller
     recorded_at = ctx.stamp()
-    deflated_summary = summary and readings.deflate_summary(summary)
+    compressed_summary = readings.deflate_summary(summary) if summary else None
     fetch(
         ctx.session,
         _INSERT_REVISION_SQL,
@@ -45,7 +48,7 @@ def record(ctx: Context, revision: int, origin: Origin, summary: dict[str, Any] 
         caller.key_id,
         caller.participant_id,
         origin,
-        deflated_summary,
+        compressed_summary,
     )
 
 
@@ -59,7 +62,7 @@ def nonces(ctx: Context, revisions: Iterable[int]) -> dict[int, int | None]:
 
 
 def withdrawal_revisions(session: Session) -> list[int]:
-    """Return the revisions that withdrawals wrote. A value that a withdrawal restored carries that one's revision."""
+    """Return the revisions that withdrawals wrote. A restored value carries its withdrawal's revision."""
     return [revision for (revision,) in fetch(session, "SELECT revision FROM import_withdrawals")]
 
 

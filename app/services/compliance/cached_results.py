@@ -46,11 +46,11 @@ def from_year_to_date(
         is_under_way = scope.has_intervals_to_come and len(scope.elapsed_slots) > 0
         return is_under_way and not scope.version.as_of and is_repeatable_read(ctx.session)
 
-    def calculate(fleet: ScopesWithWindows, early_after_us: dict[int, int]) -> Iterator[Result]:
+    def calculate(fleet: ScopesWithWindows, early_cutoffs_us: dict[int, int]) -> Iterator[Result]:
         running = [(scope, windows) for scope, windows in fleet if uses_tally(scope)]
         others = [(scope, windows) for scope, windows in fleet if not uses_tally(scope)]
-        from_tallies = running_year.year_to_date_totals(ctx, running, early_after_us)
-        from_readings = map(YearToDate.from_whole_period, load_fleet(ctx, others, early_after_us))
+        from_tallies = running_year.year_to_date_totals(ctx, running, early_cutoffs_us)
+        from_readings = map(YearToDate.from_whole_period, load_fleet(ctx, others, early_cutoffs_us))
         # Both iterators are lazy and in the fleet's order, so this merges them one unit at a time.
         for scope, _ in fleet:
             source = from_tallies if uses_tally(scope) else from_readings
@@ -64,8 +64,8 @@ def from_inputs(
 ) -> list[Result]:
     """Return `describe` of each scope's readings over its whole period, in order, from the cache where possible."""
 
-    def calculate(fleet: ScopesWithWindows, early_after_us: dict[int, int]) -> Iterator[Result]:
-        return map(describe, load_fleet(ctx, fleet, early_after_us))
+    def calculate(fleet: ScopesWithWindows, early_cutoffs_us: dict[int, int]) -> Iterator[Result]:
+        return map(describe, load_fleet(ctx, fleet, early_cutoffs_us))
 
     return _get_or_calculate(ctx, scopes, describe, calculate)
 
@@ -76,19 +76,19 @@ def _get_or_calculate(
     """Return each scope's cached result of this kind. Calculate and cache any that is absent or out of date."""
     rows = fetch(ctx.session, _LATEST_REVISIONS_SQL, [scope.unit.id for scope in scopes])
     latest_revision_by_unit = {unit_id: (revision, nonce) for unit_id, revision, nonce in rows}
-    early_after_us = early_import_cutoffs_us(ctx, scopes)
+    early_cutoffs_us = early_import_cutoffs_us(ctx, scopes)
     fleet = list(zip(scopes, approved_windows(ctx, scopes), strict=True))
 
     # A key names the question. The cache answers it only if the dependencies equal those stored with the result.
     keys = [(result_kind, scope.unit.id, scope.end_us, scope.version, scope.visible_spans) for scope in scopes]
     dependencies = [
-        (scope.cache_key, windows, latest_revision_by_unit.get(scope.unit.id), early_after_us)
+        (scope.cache_key, windows, latest_revision_by_unit.get(scope.unit.id), early_cutoffs_us)
         for scope, windows in fleet
     ]
     results: list[Result] = list(map(ctx.results.get, keys, dependencies))
 
     uncached_indexes = [index for index, result in enumerate(results) if result is None]
-    new_results = calculate([fleet[index] for index in uncached_indexes], early_after_us)
+    new_results = calculate([fleet[index] for index in uncached_indexes], early_cutoffs_us)
     for done_count, index in enumerate(uncached_indexes):
         ctx.progress(_SHARE_OF_JOB_PROGRESS * done_count / len(uncached_indexes), "Assessing the units")
         results[index] = next(new_results)

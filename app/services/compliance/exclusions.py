@@ -85,7 +85,7 @@ def draft(ctx: Context, owner: Unit | Area, body: ExclusionIn) -> Exclusion:
         reason=body.reason,
         note=body.note,
         evidence=[],
-        repeated_by=[],
+        repeated_by=[],  # The ids of later imports that have the same window.
         created_by=ctx.caller.name,
         filed_by_id=ctx.caller.participant_id,
         by_system_operator=is_system_operator,
@@ -112,11 +112,11 @@ def _reason_wording(reasons: str) -> Wording:
 def store(ctx: Context, drafts: Sequence[Exclusion]) -> list[ExclusionOut]:
     """Save and audit new exclusions, and notify subscribers of those that await a decision.
 
-    An exclusion is approved at once if the caller has authority over it, unless it was inferred from market reports.
+    An exclusion is approved at once if `_may_approve_or_withdraw`, unless it was inferred from market reports.
     """
     for exclusion in drafts:
         exclusion.created_at = ctx.stamp()
-        if _caller_has_authority(ctx, exclusion) and not exclusion.inferred:
+        if _may_approve_or_withdraw(ctx, exclusion) and not exclusion.inferred:
             exclusion.decision = "approved"
             exclusion.decided_by = ctx.caller.name
             exclusion.decided_at = exclusion.created_at
@@ -130,13 +130,14 @@ def store(ctx: Context, drafts: Sequence[Exclusion]) -> list[ExclusionOut]:
     return stored
 
 
-def _caller_has_authority(ctx: Context, exclusion: Exclusion) -> bool:
+def _may_approve_or_withdraw(ctx: Context, exclusion: Exclusion) -> bool:
     """Tell whether the caller may approve this exclusion by filing it, and withdraw it once it is decided.
 
     An operator always may. The system operator may for its own windows, unless they touch a locked billing period.
+    Looking those periods up keeps any more from being locked until this transaction ends.
     """
     if ctx.caller.role == "system_operator" and exclusion.by_system_operator:
-        locked_periods = BillingLockGuard(ctx, None).locked_periods_overlapping(
+        locked_periods = BillingLockGuard(ctx, reason=None).locked_periods_overlapping(
             exclusion.owner.clock, to_us(exclusion.starts_at), to_us(exclusion.ends_at)
         )
         return not locked_periods
@@ -239,14 +240,14 @@ def read_evidence(ctx: Context, exclusion_id: int, evidence_id: int) -> tuple[Ev
 def withdraw(ctx: Context, exclusion_id: int, why: Explained) -> ExclusionOut:
     """Take back a pending or approved exclusion, keeping its record. Withdrawing it again changes nothing.
 
-    Its filer may withdraw a pending exclusion. A decided one raises ForbiddenError unless `_caller_has_authority`, and
-    a rejected one then raises ConflictError.
+    Its filer may withdraw a pending exclusion. A decided one raises ForbiddenError unless `_may_approve_or_withdraw`,
+    and a rejected one then raises ConflictError.
     """
     exclusion = _find_for_change(ctx, exclusion_id)
     before = describe(exclusion)
     if before.status == "withdrawn":
         return before
-    if before.status != "pending" and not _caller_has_authority(ctx, exclusion):
+    if before.status != "pending" and not _may_approve_or_withdraw(ctx, exclusion):
         state: str = before.status
         if exclusion.by_system_operator and before.status == "approved":
             state += ", in a locked billing period"

@@ -151,6 +151,7 @@ class ExclusionInference:
             self._supersede(exclusion)
         elif unsupported and import_span.overlaps(start_us, end_us):
             unsupported_from_us, _ = unsupported[0]
+            # Importing the file again files the parts that the reports do still support.
             self.warnings.append(
                 f"Exclusion {exclusion.id} of {exclusion.owner.code} is approved, but the reports no longer support it "
                 f"from {_format_local(exclusion.owner.clock, unsupported_from_us)}. Withdraw it, and import this file "

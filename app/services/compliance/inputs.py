@@ -3,7 +3,8 @@
 `load` is the usual way in. `load_fleet` and `load_slots` are for callers that already have the windows and the cutoffs.
 
 A meter reading is "early" if it was imported before its interval began, so that it cannot be a true measurement. An
-early reading still counts, but is suspect. `early_after_us` is always the result of `early_import_cutoffs_us`.
+early reading still counts, but is suspect. An import's "cutoff" is its arrival time plus MAX_CLOCK_SKEW_US, and the
+intervals that start after it are the early ones. `early_cutoffs_us` is always the dict from `early_import_cutoffs_us`.
 """
 
 from collections import defaultdict
@@ -76,18 +77,18 @@ def load(ctx: Context, scopes: Sequence[AssessmentScope]) -> Iterator[LoadedUnit
     return load_fleet(ctx, fleet, early_import_cutoffs_us(ctx, scopes))
 
 
-def load_fleet(ctx: Context, fleet: ScopesWithWindows, early_after_us: dict[int, int]) -> Iterator[LoadedUnit]:
+def load_fleet(ctx: Context, fleet: ScopesWithWindows, early_cutoffs_us: dict[int, int]) -> Iterator[LoadedUnit]:
     """Yield each unit's inputs for all its elapsed intervals, one at a time, so that a fleet is never all in memory."""
     catalogue = SeriesCatalogue(ctx.session, [scope.unit for scope, _ in fleet], INPUT_KINDS)
     for scope, windows in fleet:
-        yield load_slots(catalogue, scope, scope.elapsed_slots, windows, early_after_us)
+        yield load_slots(catalogue, scope, scope.elapsed_slots, windows, early_cutoffs_us)
 
 
 def early_import_cutoffs_us(ctx: Context, scopes: Sequence[AssessmentScope]) -> dict[int, int]:
-    """Return, by revision, the time after which an import's measurements were still in the future when it arrived.
+    """Return the cutoff of each import that had early readings, keyed by the import's revision, which is also its id.
 
-    Only imports that had such measurements are listed. A withdrawn import is not, since its values remain only where
-    another import repeated them, and they are then that one's. All the scopes must have the same `as_of`.
+    A withdrawn import is left out: any of its values that remain belong to another import, which repeated them. Cutoffs
+    from the last scope's end on are left out too. All the scopes must have the same `as_of`.
     """
     # With no `as_of`, the coalesce makes every withdrawal count.
     query = (
@@ -105,16 +106,21 @@ def load_slots(
     scope: AssessmentScope,
     slots: range,
     windows: list[ExclusionWindow],
-    early_after_us: dict[int, int],
+    early_cutoffs_us: dict[int, int],
 ) -> LoadedUnit:
-    """Read a unit's inputs for some of its period's intervals. A reading that is not stored is NaN."""
+    """Read a unit's inputs for some of its period's intervals.
+
+    `slots` must be whole days or billing periods, as `LoadedUnit.slots` says. A missing projected output or initial
+    loading is replaced by a dispatch target, if one was imported as its stand-in. Any other missing reading is NaN.
+    """
     grid = scope.grid
+    # The stand-ins are already in these readings, and the masks say where.
     readings_by_field, stand_in_masks = catalogue.read_kinds(scope.unit, INPUT_KINDS, grid, slots, scope.version)
     is_stand_in = np.zeros(len(slots), bool)
     for mask in stand_in_masks.values():
         is_stand_in |= mask
     projections = {field: readings_by_field[field] for field in READING_KINDS["projections"].fields}
-    meters, is_early = _merge_finer_meters(catalogue, scope, slots, readings_by_field["metered_mwh"], early_after_us)
+    meters, is_early = _merge_finer_meters(catalogue, scope, slots, readings_by_field["metered_mwh"], early_cutoffs_us)
     reviewed_windows = [window for window in windows if window.is_reviewed]
     inputs = IntervalInputs(
         interval_hours=grid.minutes / 60,
@@ -132,7 +138,7 @@ def load_slots(
 
 
 def _merge_finer_meters(
-    catalogue: SeriesCatalogue, scope: AssessmentScope, slots: range, meters: Readings, early_after_us: dict[int, int]
+    catalogue: SeriesCatalogue, scope: AssessmentScope, slots: range, meters: Readings, early_cutoffs_us: dict[int, int]
 ) -> tuple[Readings, Mask]:
     """Return the meter readings with the sums of any shorter intervals merged in, and a mask of the early ones.
 
@@ -141,7 +147,7 @@ def _merge_finer_meters(
     """
     unit = scope.unit
     grid = scope.grid
-    is_early = _early_meter_mask(catalogue, unit, grid, slots, meters, early_after_us)
+    is_early = _early_meter_mask(catalogue, unit, grid, slots, meters, early_cutoffs_us)
     for minutes in sorted(catalogue.interval_lengths(unit, "unit_meters")):
         if minutes == grid.minutes or grid.minutes % minutes != 0:
             continue
@@ -157,7 +163,7 @@ def _merge_finer_meters(
         meters = Readings(
             np.where(uses_sum, summed_mwh, meters.values), np.where(uses_sum, summed_revisions, meters.revisions)
         )
-        is_part_early = _early_meter_mask(catalogue, unit, finer_grid, finer_slots, finer, early_after_us)
+        is_part_early = _early_meter_mask(catalogue, unit, finer_grid, finer_slots, finer, early_cutoffs_us)
         has_early_part = is_part_early.reshape(-1, parts_per_interval).any(axis=1)
         is_early = np.where(uses_sum, has_early_part, is_early)
     return meters, is_early
@@ -169,16 +175,16 @@ def _early_meter_mask(
     grid: IntervalGrid,
     slots: range,
     meters: Readings,
-    early_after_us: dict[int, int],
+    early_cutoffs_us: dict[int, int],
 ) -> Mask:
     """Tell which meter readings were sent before their intervals, including any that a withdrawal has brought back."""
     is_early = np.zeros(len(slots), bool)
     series = catalogue.find(unit, "unit_meters", "metered_mwh", grid.minutes)
-    if not early_after_us or series is None:
+    if not early_cutoffs_us or series is None:
         return is_early
-    early_revisions = list(early_after_us)
+    early_revisions = list(early_cutoffs_us)
     for index in np.flatnonzero(np.isin(meters.revisions, early_revisions)).tolist():
-        cutoff_us = early_after_us[int(meters.revisions[index])]
+        cutoff_us = early_cutoffs_us[int(meters.revisions[index])]
         is_early[index] = grid.start_us(slots[index]) > cutoff_us
 
     # A reading that a withdrawal restored carries the withdrawal's revision. So its interval's history is searched for
@@ -195,7 +201,7 @@ def _early_meter_mask(
             index = written_indexes[write]
             revision = int(writes.revisions[write])
             is_same_reading = writes.values[write] == meters.values[index] and revision < meters.revisions[index]
-            if is_same_reading and grid.start_us(slots[index]) > early_after_us[revision]:
+            if is_same_reading and grid.start_us(slots[index]) > early_cutoffs_us[revision]:
                 is_early[index] = True
     return is_early & ~np.isnan(meters.values)
 

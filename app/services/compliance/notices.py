@@ -11,7 +11,7 @@ from app.calc.base.clock import to_utc
 from app.calc.compliance.formulas import event_report_due_before
 from app.db.models import Notice
 from app.errors import ConflictError, ForbiddenError, InvalidInputError, NotFoundError
-from app.remedies import see_list
+from app.remedies import Wording, see_list
 from app.schemas.base.common import Explained, Page
 from app.schemas.compliance.exclusions import EvidenceOut
 from app.schemas.compliance.notices import (
@@ -77,7 +77,8 @@ def file_report(ctx: Context, notice_id: int, body: EventReportIn) -> NoticeOut:
         raise ConflictError(f"Notice {notice_id} already has its report.", "Attach any more as evidence.")
     received_at = ctx.now()
     if body.received_at:
-        ctx.caller.require_operator("Setting received_at")
+        in_words = "Setting the time at which a report was received"
+        ctx.caller.require_operator(Wording(api="Setting received_at", command=in_words, console=in_words))
         received_at = to_utc(notice.unit.clock.range_bound_us(body.received_at))
     if not notice.starts_at <= received_at <= ctx.now():
         raise InvalidInputError(

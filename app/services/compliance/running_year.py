@@ -4,6 +4,8 @@ The days before yesterday are "closed": their readings rarely change, so their t
 tally. The intervals since then are "open", and are read each time. Before a tally is used, the database is asked
 whether any of its readings has been written since, and everything else that it depends on is compared by a digest. If
 anything differs, the unit is worked out afresh.
+
+A revision's "nonce" is a random number that tells it from a lost revision of the same number. See `revisions.nonces`.
 """
 
 from collections.abc import Iterator, Sequence
@@ -36,7 +38,7 @@ class RunningYear:
     catalogue: SeriesCatalogue
     scope: AssessmentScope
     windows: list[ExclusionWindow]
-    early_after_us: dict[int, int]
+    early_cutoffs_us: dict[int, int]
     """See `inputs.early_import_cutoffs_us`."""
     cached_days: ClosedDays | None = None
     """The totals from the stored tally, or None if the unit has no tally that is still valid."""
@@ -89,7 +91,7 @@ class RunningYear:
             (scope.limits, scope.options, scope.transitions),
             # The slice drops the exclusion's id, which has no effect on the totals.
             [window[1:] for window in self.windows if window.start_us < end_us],
-            sorted((revision, after_us) for revision, after_us in self.early_after_us.items() if after_us < end_us),
+            sorted((revision, after_us) for revision, after_us in self.early_cutoffs_us.items() if after_us < end_us),
         )
         return sha256(repr(dependencies).encode()).hexdigest()
 
@@ -118,16 +120,20 @@ class RunningYear:
     def _add_intervals(self, closed_days: ClosedDays | None, end_slot: int, conditions: PeriodConditions) -> YearToDate:
         """Read the intervals from the closed days' end, or else the period's start, up to `end_slot`, and add them."""
         start_slot = closed_days.end_slot if closed_days else self.scope.elapsed_slots.start
-        loaded = load_slots(self.catalogue, self.scope, range(start_slot, end_slot), self.windows, self.early_after_us)
+        loaded = load_slots(
+            self.catalogue, self.scope, range(start_slot, end_slot), self.windows, self.early_cutoffs_us
+        )
         return YearToDate.from_closed_days(closed_days, loaded, assess_intervals(loaded.inputs), conditions)
 
 
-def year_to_date_totals(ctx: Context, fleet: ScopesWithWindows, early_after_us: dict[int, int]) -> Iterator[YearToDate]:
+def year_to_date_totals(
+    ctx: Context, fleet: ScopesWithWindows, early_cutoffs_us: dict[int, int]
+) -> Iterator[YearToDate]:
     """Yield the present totals of units whose periods are under way, in order, and cache any new tallies.
 
     The transaction must be a repeatable read, so that a tally's readings are those of the revision stored with it.
     """
-    years = load_running_years(ctx, fleet, early_after_us)
+    years = load_running_years(ctx, fleet, early_cutoffs_us)
     nonces = revisions.nonces(ctx, [year.latest_revision for year in years])
     for year in years:
         totals, closed_days = year.year_to_date()
@@ -138,10 +144,10 @@ def year_to_date_totals(ctx: Context, fleet: ScopesWithWindows, early_after_us: 
         yield totals
 
 
-def load_running_years(ctx: Context, fleet: ScopesWithWindows, early_after_us: dict[int, int]) -> list[RunningYear]:
+def load_running_years(ctx: Context, fleet: ScopesWithWindows, early_cutoffs_us: dict[int, int]) -> list[RunningYear]:
     """Return each unit's year, in order, with `cached_days` set if its stored tally is still valid."""
     catalogue = SeriesCatalogue(ctx.session, [scope.unit for scope, _ in fleet], INPUT_KINDS)
-    years = [RunningYear(catalogue, scope, windows, early_after_us) for scope, windows in fleet]
+    years = [RunningYear(catalogue, scope, windows, early_cutoffs_us) for scope, windows in fleet]
     tallies = cached_tallies.load(ctx, [year.scope for year in years])
     nonces = revisions.nonces(ctx, [tally.revision for tally in tallies if tally])
     candidates = [

@@ -15,8 +15,13 @@ Terms:
 - A *cell* is one day type and hour of a table. An array over nodes is indexed by the node's *position*.
 - An *instant* is the time that a snapshot is of. An *arrival* is one row of `snapshots`, so a correction is a second
   arrival for the same instant. A snapshot is *late* if it is no newer than the last applied one.
+- A node's *base MW* is the load that its factor is calculated from: measured for a real-time node, and estimated for an
+  estimated one.
 - A *replay* recalculates the factors from stored snapshots in order of arrival, each with the settings of its time. A
   *rebuild* replays them all in time order, with today's settings.
 - A *permanent* transfer has no end. It is *absorbed* once it has been written into every cell.
 - A *mark* is a five-minute boundary of the clock. An *origin* is the mark that a forecast is made from.
+
+An edit that a replay must see also stores a version row. `ctx.record_clock.add` timestamps that row and adds it to the
+session.
 """

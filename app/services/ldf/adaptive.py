@@ -50,7 +50,8 @@ def snapshots_on_marks(
 def nearest_snapshots_us(ctx: Context, history: SnapshotHistory, times_us: Ints) -> Ints:
     """Return for each time the instant of a snapshot within 2.5 minutes of it, or -1 if there is none.
 
-    Of several such snapshots, the one nearest to its mark is chosen.
+    `times_us` must not be empty, and should be five-minute marks: the nearest of several snapshots is then chosen. For
+    a time between two marks, the choice is the snapshot nearest to the earlier mark, if any rounds to that mark.
     """
     instants_us = snapshot_instants_us(
         ctx, history.area, int(times_us.min()) - HALF_INTERVAL_US, int(times_us.max()) + HALF_INTERVAL_US - 1

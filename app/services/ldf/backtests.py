@@ -130,7 +130,7 @@ class _TrialTables:
         self._settings = load_settings(ctx, history.area, history.nodes)
         self._tables = [empty_table(ctx, history.area, self._settings, instants_us)]
         self._memory = NodeMemory.empty(self._node_count)
-        self._unapplied_readings = history.readings(calendar, instants_us, live_now=history.nodes.is_real_time)
+        self._unapplied_readings = history.readings(calendar, instants_us, real_time_now=history.nodes.is_real_time)
         self._warm_up_start_us = start_us - TRIAL_WARM_UP_DAYS * DAY_US
 
     def factors_after(self, origins: MarkAlignment, horizons_us: Ints) -> tuple[Floats, Mask]:

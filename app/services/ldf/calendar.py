@@ -65,6 +65,7 @@ def _check_and_record_change(ctx: Context, area: Area, before: CalendarDayOut, r
             raise ConflictError(f"With day type {after.day_type}, {conflict}.", "Revoke one of them first.")
     audit.record(ctx, "update", "calendar_day", f"{area.code}/{before.date}", before=before, after=after, reason=reason)
     if has_new_type:
+        # The record clock adds the row to the session once it has the transaction's timestamp for it.
         ctx.record_clock.add(CalendarDayVersion(area_id=area.id, day=after.date, day_type=after.day_type))
     return after
 

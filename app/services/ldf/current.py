@@ -58,7 +58,7 @@ def read_calculated(ctx: Context, area_code: str, query: FactorQuery) -> Page[Ca
     cells = cells_matching(query)
     table = load_table(ctx, area, nodes, cells)
     # Adding this keeps the chosen node's factor, and turns the others into NaN, which `to_dict` leaves out.
-    node_filter = nodes.to_array({query.node: 0.0}) if query.node else 0.0
+    node_filter = nodes.to_array({query.node: 0.0}, field="node") if query.node else 0.0
     items = []
     for cell in cells:
         cell_factors, _ = table.factor_table.factors_and_origins(cell)
@@ -116,11 +116,11 @@ class IntervalFactors:
         self.table = load_table(ctx, area, nodes, set(self.cells), starts_us)
 
     def in_force(
-        self, net_loads_mw: Floats | None = None, outlook: AdaptiveShares | None = None
+        self, net_loads_mw: Floats | None = None, adaptive: AdaptiveShares | None = None
     ) -> tuple[list[EffectiveFactors], list[int]]:
         """Return the distinct sets of effective factors, and for each interval the index of its set.
 
-        `net_loads_mw` are the loads to be split, by which a transfer in MW becomes a share. `outlook` is the adaptive
+        `net_loads_mw` are the loads to be split, by which a transfer in MW becomes a share. `adaptive` is the adaptive
         method's forecast, if that method is wanted. Raises InsufficientDataError if the nodes have no factors yet.
         """
         active_overrides = overrides.list_active_on(self.ctx, self.area, set(self.days))
@@ -131,11 +131,13 @@ class IntervalFactors:
         set_indexes = []
         for interval in range(len(self.cells)):
             net_load_mw = float(net_loads_mw[interval])
-            predicted = _predicted_shares(outlook, interval)
+            predicted = _predicted_shares(adaptive, interval)
             key = self._sharing_key(interval, net_load_mw, is_predicted=predicted is not None)
             if key not in set_index_by_key:
                 set_index_by_key[key] = len(factor_sets)
-                factor_sets.append(self._effective_factors(interval, net_load_mw, outlook, predicted, active_overrides))
+                factor_sets.append(
+                    self._effective_factors(interval, net_load_mw, adaptive, predicted, active_overrides)
+                )
             set_indexes.append(set_index_by_key[key])
         return factor_sets, set_indexes
 

@@ -86,30 +86,30 @@ class SnapshotHistory:
         instants_us: Ints,
         version: RevisionFilter = LATEST,
         *,
-        live_now: Mask | None = None,
-        ruled: bool = True,
+        real_time_now: Mask | None = None,
+        with_decisions: bool = True,
     ) -> Iterator[tuple[SnapshotReading, OperatorDecisionCodes | None]]:
         """Yield each instant's snapshot, ready for screening, with the operator's decisions on it or None.
 
-        The decisions have a code for each node and, last, one for the demand. Pass `ruled=False` for new snapshots that
-        no decision can cover, to skip looking for any.
+        The decisions have a code for each node and, last, one for the demand. Pass `with_decisions=False` for new
+        snapshots that no decision can cover, to skip looking for any.
 
-        Pass today's real-time nodes as `live_now` if old snapshots are to be processed with today's sources. The zeros
-        and stuck values that those nodes sent while they were estimated then become NaN.
+        Pass today's real-time nodes as `real_time_now` if old snapshots are to be processed with today's sources. The
+        zeros and stuck values that those nodes sent while they were estimated then become NaN.
         """
         for chunk_us in self.split_into_chunks(instants_us):
             loads = self._read_loads(chunk_us, version)
             # A flow that was sent again keeps its first revision, and any decision on that, so it must be read back.
-            already_read = {} if ruled else self._just_stored_at(chunk_us)
+            already_read = {} if with_decisions else self._just_stored_at(chunk_us)
             demand = read_balance_demand(self.catalogue, self.area, chunk_us, version, already_read)
-            if live_now is not None:
-                loads.values[self._zero_or_stuck_while_estimated(chunk_us, loads.values, live_now)] = np.nan
+            if real_time_now is not None:
+                loads.values[self._zero_or_stuck_while_estimated(chunk_us, loads.values, real_time_now)] = np.nan
             cells = calendar.cells(chunk_us)
             next_hour_cells = calendar.next_hour_cells(chunk_us)
             readings = map(
                 SnapshotReading, chunk_us.tolist(), cells, next_hour_cells, loads.values, demand.values.tolist()
             )
-            decisions = self._decisions(chunk_us, loads, demand) if ruled else None
+            decisions = self._decisions(chunk_us, loads, demand) if with_decisions else None
             for row, reading in enumerate(readings):
                 yield reading, None if decisions is None else decisions[row]
 

@@ -58,7 +58,7 @@ def put_predefined(ctx: Context, area_code: str, body: PredefinedLdfsIn) -> Page
     versions = []
     for index, item in enumerate(body.items):
         key = {"area_id": area.id, "day_type": item.day_type, "hour": item.hour}
-        factors = nodes.to_array(item.factors) if item.factors else None
+        factors = nodes.to_array(item.factors, field=f"items[{index}].factors") if item.factors else None
         versions.append(PredefinedLdfVersion(**key, factors=factors))
         if factors is None:
             continue

@@ -87,7 +87,9 @@ def process_snapshots(history: SnapshotHistory, instants_us: Ints, changed: Mask
     # Both iterators are lazy. The late snapshots are the earliest, so the loop uses them up before it applies any.
     is_late = arrived_us <= (table.last_applied_us or -1)
     late_snapshots = screen_late_snapshots(history, table, arrived_us[is_late])
-    timely_readings = history.readings(calendar, arrived_us[~is_late], ruled=bool(existing_us) or loaded.has_decisions)
+    timely_readings = history.readings(
+        calendar, arrived_us[~is_late], with_decisions=bool(existing_us) or loaded.has_decisions
+    )
     needs_checkpoint = checkpoints.will_be_due(progress, within=int((~is_late).sum()))
     if needs_checkpoint:
         checkpoints.load_cells_for_next_checkpoint(ctx, area, table)
@@ -176,7 +178,7 @@ def _initial_memory(history: SnapshotHistory, table: RunningTable) -> NodeMemory
     scratch = RunningTable(FactorTable(store.load_settings(ctx, area, history.nodes)))
     calendar = store.load_calendar_around(ctx, area, instants_us)
     flags = FlagsByInstant()
-    for reading, decisions in history.readings(calendar, instants_us, live_now=history.nodes.is_real_time):
+    for reading, decisions in history.readings(calendar, instants_us, real_time_now=history.nodes.is_real_time):
         collect_flags(flags, screen_and_apply(scratch, memory, reading, decisions))
     stored_flags.add(ctx, area, flags)
     table.factor_table.last_shares = fill_missing(scratch.factor_table.last_shares, table.factor_table.latest_factors)

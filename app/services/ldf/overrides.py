@@ -224,7 +224,7 @@ def describe(area: Area, override: LdfOverride) -> OverrideOut:
 def _check_factors(ctx: Context, area: Area, factors: dict[str, float]) -> None:
     """Refuse unknown, excepted and retired nodes, and a negative factor for a node that has none in any cell."""
     nodes = load_node_set(ctx, area)
-    is_wrongly_negative = nodes.to_factor_array(factors) < 0
+    is_wrongly_negative = nodes.to_factor_array(factors, field="factors") < 0
     if is_wrongly_negative.any():
         for calculated in load_table(ctx, area, nodes).factor_table.cells.values():
             is_wrongly_negative &= ~(calculated < 0)

@@ -82,12 +82,13 @@ def catch_up_and_lock(
     ctx: Context,
     replays: Sequence[Replay],
     lock: Callable[[], object],
-    supposing: Callable[[], AbstractContextManager[object]] = nullcontext,
+    with_change_applied: Callable[[], AbstractContextManager[object]] = nullcontext,
 ) -> None:
     """Advance the replays without locks until few snapshots remain, and then call `lock` and keep its locks.
 
     If more work turns up while `lock` waits, the locks are released for another pass. After MAX_CATCH_UP_PASSES they
-    are kept regardless. Each pass runs within `supposing`, which must make the stored readings show the change.
+    are kept regardless. Each pass runs within `with_change_applied`, a context in which the stored readings must
+    already show the change that is being replayed.
     """
 
     def few_snapshots_remain() -> bool:
@@ -103,7 +104,7 @@ def catch_up_and_lock(
                 savepoint.commit()
                 return
             savepoint.rollback()
-        with supposing():
+        with with_change_applied():
             for replay in replays:
                 replay.plan()
                 replay.advance()

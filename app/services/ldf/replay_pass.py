@@ -144,7 +144,8 @@ class ReplayPass:
         instants_us = np.array([arrival.instant_us for arrival in arrivals])
         loaded = store.empty_table(self.ctx, self.area, settings, instants_us)  # For its events and transfers.
         table.events = [_event_within_nodes(event, node_count) for event in loaded.events]
-        # A node that had no factor before its transfer was entered had not been merged by it.
+        # A permanent transfer from a node without a factor is read as a finished merger. Leave out one that would be
+        # misread so: entered after this moment and not absorbed, from a node that had no factor at this moment.
         table.transfers = [
             transfer
             for transfer in store.transfers_within_nodes(loaded.transfers, node_count)

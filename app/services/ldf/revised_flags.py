@@ -31,21 +31,22 @@ class RevisedFlags:
         """The flags that differ from the stored ones."""
         self._of_late_snapshots = FlagsByInstant()
         """The flags of the late snapshots that have been screened again."""
-        self._taken_when_processed: dict[int, int] = {}
-        """By instant, `SnapshotProgress.taken` just after its snapshot was processed."""
-        self._taken_when_late: dict[int, int] = {}
-        """By instant, `SnapshotProgress.taken` when a snapshot first came late for it."""
+        self._count_when_processed: dict[int, int] = {}
+        """By instant, how many snapshots had been processed in order (`SnapshotProgress.taken`), its own included."""
+        self._count_when_late: dict[int, int] = {}
+        """By instant, how many snapshots had been processed in order when one first came late for it."""
 
     def rewind_to(self, start: Checkpoint | None, outdated_from_us: int) -> None:
         """Discard all that was recorded after a checkpoint, and late snapshots' flags from `outdated_from_us` on."""
-        taken = start.progress.taken if start else 0
+        checkpoint_count = start.progress.taken if start else 0
         self._differing = {
             instant_us: flags
             for instant_us, flags in self._differing.items()
-            if self._taken_when_processed[instant_us] <= taken
+            if self._count_when_processed[instant_us] <= checkpoint_count
         }
-        self._taken_when_late = {
-            instant_us: count for instant_us, count in self._taken_when_late.items() if count < taken
+        # A late arrival does not raise the count, so one with the checkpoint's own count came after the checkpoint.
+        self._count_when_late = {
+            instant_us: count for instant_us, count in self._count_when_late.items() if count < checkpoint_count
         }
         self._of_late_snapshots = {
             instant_us: flags for instant_us, flags in self._of_late_snapshots.items() if instant_us < outdated_from_us
@@ -54,24 +55,24 @@ class RevisedFlags:
         if start:
             # The next snapshot may add to the flags of the checkpoint's own.
             self._uncompared[start.instant_us] = list(start.flags)
-            self._taken_when_processed[start.instant_us] = taken
+            self._count_when_processed[start.instant_us] = checkpoint_count
 
     def record_processed(self, processed: ProcessedSnapshot, progress: SnapshotProgress) -> None:
         """Record the flags that a snapshot which was not late put on itself, and on the one before it."""
         instant_us = processed.reading.instant_us
         self._uncompared[instant_us] = []
-        self._taken_when_processed[instant_us] = progress.taken
+        self._count_when_processed[instant_us] = progress.taken
         collect_flags(self._uncompared, processed)
 
     def record_late(self, instant_us: int, progress: SnapshotProgress) -> None:
         """Note that a snapshot came late for this instant, which must therefore be screened separately."""
-        self._taken_when_late.setdefault(instant_us, progress.taken)
+        self._count_when_late.setdefault(instant_us, progress.taken)
 
     def unscreened_late_us(self, first_us: int, last_us: int) -> Ints:
         """Return, in order, the late instants from `first_us` to `last_us` inclusive that are yet to be screened."""
         late_us = [
             instant_us
-            for instant_us in self._taken_when_late
+            for instant_us in self._count_when_late
             if first_us <= instant_us <= last_us and instant_us not in self._of_late_snapshots
         ]
         return np.array(sorted(late_us), np.int64)
@@ -97,7 +98,7 @@ class RevisedFlags:
 
         `voided_us` has the instants of the snapshots just voided, by id. The caller holds the area's lock.
         """
-        late_us = self._taken_when_late.keys()
+        late_us = self._count_when_late.keys()
         revised = {instant_us: flags for instant_us, flags in self._differing.items() if instant_us not in late_us}
         revised |= {instant_us: flags for instant_us, flags in self._of_late_snapshots.items() if instant_us in late_us}
         emptied_us = set(voided_us.values())

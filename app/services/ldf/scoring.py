@@ -69,8 +69,9 @@ class ErrorSums:
 def snapshot_base_mw(ctx: Context, history: SnapshotHistory, instants_us: Ints, *, stand_ins: bool = False) -> Floats:
     """Return the base MW of the snapshots at these instants, instant by node, with today's nodes and settings.
 
-    A real-time node has its trusted load, an estimated node its estimate by Appendix F's step 2, and any other NaN.
-    With `stand_ins`, a contradicted load is replaced by its expected value instead of by NaN.
+    A real-time node has its trusted load, an estimated node its estimate from `FactorTable.calculate` (step 2 of the
+    WESM load forecasting manual's Appendix F), and any other NaN. With `stand_ins`, a contradicted load is replaced by
+    its expected value instead of by NaN.
     """
     nodes = history.nodes
     loads_mw, demand_mw = history.trusted_loads_and_demand_mw(instants_us, stand_ins=stand_ins)

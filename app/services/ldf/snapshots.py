@@ -65,7 +65,7 @@ _SELECT_LAST_ARRIVAL = (
 def create(ctx: Context, area_code: str, body: SnapshotIn) -> SnapshotWorkings:
     """Store a posted snapshot, update the factors unless it is late or unusable, and return its workings.
 
-    A repeat of a stored snapshot returns that one's workings. Raises InvalidInputError if the timestamp is over five
+    A repeat of a stored snapshot returns the stored workings. Raises InvalidInputError if the timestamp is over five
     minutes ahead, or if a node is unknown.
     """
     area = areas.find_locked(ctx, area_code)
@@ -177,7 +177,7 @@ def summarise(area: Area, snapshot: Snapshot) -> SnapshotSummary:
 
 def _values_to_store(history: SnapshotHistory, body: SnapshotIn) -> _ValuesBySeries:
     """Return the posted loads, and each flow that was given. A flow that was given in parts is summed."""
-    values = {("node_loads", "load_mw"): history.nodes.to_array(body.loads_mw)}
+    values = {("node_loads", "load_mw"): history.nodes.to_array(body.loads_mw, field="loads_mw")}
     for field in BALANCE_FIELDS:
         flow_mw = getattr(body, field)
         if flow_mw in (None, {}):

@@ -4,5 +4,5 @@ A registration is retired and never deleted, and `put` reinstates it. Each chang
 version, so that replays and past verdicts can look up the settings of their own time.
 
 `owners`, `capacities` and `unit_history` handle the parts of a unit that change with time. `revocable` and
-`frozen_results` are shared by the other subjects' records that belong to an area.
+`frozen_results` are shared by the other packages' records that belong to an area.
 """

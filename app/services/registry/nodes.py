@@ -59,10 +59,11 @@ class NodeSet:
         """Each node's code as the bytes of a JSON string, so that responses need not encode it again."""
         return np.array([orjson.dumps(code) for code in self.codes], object)
 
-    def to_array(self, by_node: Mapping[str, float | None]) -> Floats:
+    def to_array(self, by_node: Mapping[str, float | None], *, field: str | None = None) -> Floats:
         """Turn values by node code into an array by position, with NaN for a node that is absent or has None.
 
-        Raises InvalidInputError if any code is not one of the area's nodes.
+        Raises InvalidInputError if any code is not one of the area's nodes. `field` is the request's field that the
+        codes came from, for that refusal to name.
         """
         if list(by_node) == self.codes:  # A feed usually sends every node in order, which needs no look-ups.
             return np.fromiter(by_node.values(), np.float64, len(self))
@@ -76,16 +77,17 @@ class NodeSet:
                 f"Area {self.area} has no node {join_names(unknown)}.",
                 sentence("Register it ", by_means_of(route, page="Setup > Areas"), ", or leave it out."),
                 type="unknown_code",
+                field=field,
             ) from None
         return values
 
-    def to_factor_array(self, factors: Mapping[str, float]) -> Floats:
+    def to_factor_array(self, factors: Mapping[str, float], *, field: str | None = None) -> Floats:
         """Turn factors into an array as `to_array` does, and also refuse a factor for an excepted or retired node."""
-        values = self.to_array(factors)
+        values = self.to_array(factors, field=field)
         ineligible = self.codes_where(~np.isnan(values) & ~self.has_factor)
         if ineligible:
             raise InvalidInputError(
-                "Excepted and retired nodes have no factor.", f"Leave out {join_names(ineligible)}."
+                "Excepted and retired nodes have no factor.", f"Leave out {join_names(ineligible)}.", field=field
             )
         return values
 

@@ -113,7 +113,11 @@ def is_visible_throughout(ctx: Context, unit: Unit, start_us: int, end_us: int) 
 
 
 def describe_ownership(ctx: Context, unit: Unit) -> str:
-    """Say for a refusal when the caller owns the unit, as in "U1 is this participant's only before 2025-03-01"."""
+    """Return a clause for a refusal that gives the dates between which the calling participant owns the unit.
+
+    An example is "U1 is this participant's only before 2025-03-01". The caller must have owned the unit for some of
+    the time but not all of it, or the clause has no dates.
+    """
     phrases = []
     for owner, start, end in _ownerships(unit):
         if owner.id != ctx.caller.participant_id:

@@ -1,7 +1,8 @@
 """Read what is known of readings apart from their values: the operator's decisions and events, and early imports.
 
 A *decision* accepts or rejects the values that were stored when it was made, and not later corrections of them. An
-*early import* held measurements of times that had not yet come.
+*early import* held measurements of times that had not yet come. Its *cutoff* is its arrival time plus
+MAX_CLOCK_SKEW_US.
 """
 
 from dataclasses import dataclass
@@ -35,7 +36,10 @@ class _Decision(NamedTuple):
     """Both bounds are inclusive, and are instants or the ends of intervals."""
     ruling: OperatorDecision
     before_revision: int
-    """The decision covers the values that stood before this revision, even if one is replaced and comes back."""
+    """The decision covers the values that stood before this revision, even if one is replaced and comes back.
+
+    The number was reserved for the decision and wrote no reading, so "before" and "through" it are the same.
+    """
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,7 @@ class OperatorDecisions:
     decisions: list[_Decision]
     """Oldest first, so that a later decision on the same reading wins."""
     early_import_cutoffs_us: dict[int, int]
-    """By an early import's revision, the time after which its intervals had not yet begun."""
+    """Each early import's cutoff, by its revision. The intervals that start after the cutoff are the early ones."""
 
     @classmethod
     def load(cls, ctx: Context, area: Area, kind: str, first_us: int, last_us: int) -> "OperatorDecisions":

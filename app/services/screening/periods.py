@@ -33,12 +33,14 @@ def screened_periods(
 def _screen_energy_balances(screener: SeriesScreener) -> dict[str, ScreenedSeries]:
     """Find the periods whose losses cannot be true, and contradict the most unusual flow of each.
 
-    A true trip cancels out of the balance, so the balance is a better test than each flow's history.
+    A real sudden change, such as a generator tripping offline, moves several flows together and still balances. So the
+    balance is a better test than each flow's history.
     """
     flows = [screener.without_known_faults(field) for field in FLOW_FIELDS]
     # The same error code in injection and withdrawal would balance, so injection is checked against its history too.
+    # That check is lenient if there are withdrawals, since the balance then catches the lesser spikes.
     has_withdrawals = bool(fill_missing(screener.read_as_sent("withdrawal_mwh").values, 0).any())
-    flows[_INJECTION_ROW] = screener.screen_loaded_slots("injection_mwh", gross_only=has_withdrawals)
+    flows[_INJECTION_ROW] = screener.screen_loaded_slots("injection_mwh", lenient=has_withdrawals)
 
     flows_mwh = np.array([flow.values for flow in flows])
     injection_mwh = flows_mwh[_INJECTION_ROW]

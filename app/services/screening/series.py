@@ -140,25 +140,26 @@ class SeriesScreener:
         return self.trim_to_requested_slots(field, self.screen_loaded_slots(field, witness))
 
     def screen_loaded_slots(
-        self, field: str, witness: Floats | None = None, *, gross_only: bool = False
+        self, field: str, witness: Floats | None = None, *, lenient: bool = False
     ) -> ScreeningResult:
         """Judge a field's readings by their history, by those that follow, and by the witness if there is one.
 
-        With `gross_only`, and always for a forecast, a possible value stands and nothing is reported as merely suspect.
+        With `lenient`, and always for a forecast, a brief spike of a plausible size is not contradicted just because
+        the series comes back from it, and suspect findings are dropped. The other checks still apply.
         """
         values = self.read_as_sent(field).values
         if field in INTERMITTENT_FIELDS or np.isnan(values).all():
             return self.without_known_faults(field)
-        gross_only = gross_only or field in FORECAST_FIELDS
+        lenient = lenient or field in FORECAST_FIELDS
         result = screen_series(
             values,
             first_us=int(self.ends_us[0]),
             step_us=self.grid.step_us,
             rulings=self.decisions_for(field),
             witness=witness,
-            lone_spikes=not gross_only,
+            lone_spikes=not lenient,
         )
-        if gross_only:
+        if lenient:
             result = replace(result, findings=[finding for finding in result.findings if finding.contradicted])
         return result
 
