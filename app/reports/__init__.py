@@ -1,4 +1,9 @@
-"""A stored result as CSV, xlsx, HTML or PDF. Each subject lays its result out as a Document, which all four draw."""
+"""Turn a stored result into a CSV, xlsx, HTML or PDF file.
+
+There are two steps. First `studies` or `compliance.layout` lays the result out as a `Document`, which holds a report's
+wording and tables apart from any format. Then `render` passes the document to `spreadsheets`, `html` or `pdf`. Fonts,
+colours and margins are in `templates` and `charts`.
+"""
 
 from app.reports.document import Document
 
@@ -11,6 +16,7 @@ MEDIA_TYPES = {
 
 
 def render(document: Document, file_format: str) -> bytes:
+    """Return the document as the content of a file. `file_format` is a key of `MEDIA_TYPES`."""
     # Imported here, since the charting and PDF libraries take a second that most processes never need to spend.
     from app.reports import html, pdf, spreadsheets
 

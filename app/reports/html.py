@@ -1,4 +1,4 @@
-"""A document as one self-contained web page."""
+"""Render a document as one self-contained web page."""
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
@@ -16,8 +16,10 @@ _templates = Environment(
 
 
 def _svg(chart: Chart, columns: int) -> Markup:
+    """Draw a chart as markup that the template will not escape."""
     return Markup(charts.render_svg(chart, columns=columns))
 
 
 def render_html(document: Document) -> bytes:
+    """Return the document as a UTF-8 page, with its styles and charts inline."""
     return _templates.get_template("document.html").render(document=document, svg=_svg).encode()

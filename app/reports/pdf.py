@@ -1,4 +1,4 @@
-"""A document as a PDF, set by Typst. Its text goes in as JSON data, so none of it can be read as markup."""
+"""Render a document as a PDF with Typst. The text goes in as JSON data, so none of it can be read as markup."""
 
 import json
 import re
@@ -12,25 +12,29 @@ import matplotlib
 import typst
 
 from app.reports import charts
-from app.reports.document import Block, Charts, Document
+from app.reports.document import Block, Charts, Document, Section
 
 _LONG_WORD = re.compile(r"(\S{28})(?=\S)")
+"""Each run of 28 characters of a word that goes on beyond them."""
+_ZERO_WIDTH_SPACE = "\u200b"
 
 
 @cache
 def _fonts() -> typst.Fonts:
-    """Typst has no sans font of its own, so it borrows the charts' one. The host's fonts fill in other scripts."""
+    """Load the charts' font, since Typst has no sans-serif font of its own. The host's fonts fill in other scripts."""
     return typst.Fonts(font_paths=[Path(matplotlib.get_data_path(), "fonts", "ttf")])
 
 
 def render_pdf(document: Document) -> bytes:
+    """Return the document as a PDF, typeset by `templates/document.typ` and dated at the document's issue."""
+    opening: list[Block] = [document.facts, *document.notices]
     data = {
-        **{name: getattr(document, name) for name in ("title", "subtitle", "footer", "watermark")},
-        "opening": [_block(document.facts), *map(_block, document.notices)],
-        "sections": [
-            _breakable(asdict(replace(section, blocks=()))) | {"blocks": [_block(block) for block in section.blocks]}
-            for section in document.sections
-        ],
+        "title": document.title,
+        "subtitle": document.subtitle,
+        "footer": document.footer,
+        "watermark": document.watermark,
+        "opening": [_block_data(block) for block in opening],
+        "sections": [_section_data(section) for section in document.sections],
     }
     template = resources.files("app.reports").joinpath("templates", "document.typ").read_bytes()
     inputs = {"document": json.dumps(data)}
@@ -39,19 +43,29 @@ def render_pdf(document: Document) -> bytes:
     )
 
 
-def _block(block: Block) -> Any:
+def _section_data(section: Section) -> Any:
+    """Return a section as JSON data for the template."""
+    heading = asdict(replace(section, blocks=()))
+    data = _allow_line_breaks(heading)
+    data["blocks"] = [_block_data(block) for block in section.blocks]
+    return data
+
+
+def _block_data(block: Block) -> Any:
+    """Return a block as JSON data for the template, with any charts drawn as SVG."""
     if isinstance(block, Charts):
-        drawn = [
-            {"svg": charts.render_svg(chart, columns=len(block.charts)), "alt": chart.title} for chart in block.charts
-        ]
-        return {"type": block.type, "charts": drawn}
-    return _breakable(asdict(block))
+        columns = len(block.charts)
+        images = [{"svg": charts.render_svg(chart, columns=columns), "alt": chart.title} for chart in block.charts]
+        return {"type": block.type, "charts": images}
+    return _allow_line_breaks(asdict(block))
 
 
-def _breakable(value: Any) -> Any:
-    """A long code or name must wrap inside its cell."""
+def _allow_line_breaks(value: Any) -> Any:
+    """Put zero-width spaces into the long words of nested data, so that a code or name can wrap inside its cell."""
     if isinstance(value, dict):
-        return {name: _breakable(item) for name, item in value.items()}
+        return {name: _allow_line_breaks(item) for name, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_breakable(item) for item in value]
-    return _LONG_WORD.sub("\\1\u200b", value) if isinstance(value, str) else value
+        return [_allow_line_breaks(item) for item in value]
+    if isinstance(value, str):
+        return _LONG_WORD.sub(r"\1" + _ZERO_WIDTH_SPACE, value)
+    return value

@@ -1,11 +1,14 @@
 """The part of a compliance report that covers the whole fleet, and that its public summary shares."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from app.calc.compliance.formulas import Technology
 from app.reports.compliance.units import (
+    STALE_MARK,
     STATUS_LABELS,
     TECHNOLOGY_LABELS,
+    TRANSITION_MARK,
     describe_partial_registration,
     describe_provisional_reasons,
     distribution_chart,
@@ -21,78 +24,143 @@ from app.schemas.compliance.standards import LimitsOut
 from app.schemas.compliance.verdicts import ComplianceOut
 
 Report = ReportOut | ReportDraft | PublicReport
+
 MAX_SHORT_CODE_LENGTH = 14
-"""Longer ones would leave a table's other columns too little room."""
+"""The longest unit code that gets a column of its own in the table of verdicts. A longer one would leave the other
+columns too little room."""
+
+
+class _Column(NamedTuple):
+    """One column of the table of verdicts. `align` is a character of `Table.align`."""
+
+    header: str
+    align: str
+    cells: list[str]
 
 
 def overview_sections(report: Report) -> list[Section]:
-    fleet = report.fleet
-    headline = f"Of {format_count(fleet.units, 'unit')}, {fleet.compliant:,} met the standards and {fleet.non_compliant:,} did not."
-    headline += f" {fleet.no_data:,} had no usable data." if fleet.no_data else ""
-    headline += " Results marked * are provisional." if report.provisional else ""
-    rows = [
-        [TECHNOLOGY_LABELS[t.technology], f"{t.mape_limit_pct:g}", f"{t.perc95_limit_pct:g}"]
-        + [f"{count:,}" for count in (t.units, t.compliant, t.non_compliant, t.no_data)]
-        for t in report.technologies
-    ]
-    headers = ["Technology", "MAPE limit %", "Perc95 limit %", "Units", "Compliant", "Non-compliant", "No data"]
-    sections = [Section("Fleet summary", [Text(headline), Table(headers, "lrrrrrr", rows)]), _verdicts(report)]
-    scored = [summary for summary in report.technologies if summary.mape]
-    if scored and report.kind in ("review", "end_of_transition"):
-        sections += [Section("By technology", []), *(_technology(summary, report.units) for summary in scored)]
+    """Return the fleet's totals and the table of verdicts.
+
+    A review or end-of-transition report also gets a section for each technology that has data.
+    """
+    sections = [_fleet_summary_section(report), _verdicts_section(report)]
+    with_data = [summary for summary in report.technologies if summary.mape]
+    if with_data and report.kind in ("review", "end_of_transition"):
+        sections.append(Section("By technology", []))
+        sections += [_technology_section(summary, report.units) for summary in with_data]
     return sections
 
 
 def has_legacy_layout(report: Report) -> bool:
-    """Such a report keeps the layout that it was issued with. Its public summary gains the caveats."""
+    """Return whether release 1.0.0 issued the report, which then keeps the layout that it was issued with.
+
+    Only that release's reports have no `letter`. A public summary always has the current layout, with its caveats.
+    """
     return not isinstance(report, PublicReport) and report.letter is None
 
 
 def owner_name(report: Report, unit: ComplianceOut | PublicUnit) -> str:
+    """Return the name of the participant that answers for the unit, or its code if the report has no name for it."""
+    if isinstance(unit, PublicUnit):
+        return unit.participant_name or unit.participant
     names = {} if isinstance(report, PublicReport) else report.participants
-    name = unit.participant_name if isinstance(unit, PublicUnit) else names.get(unit.participant)
-    return name or unit.participant
+    return names.get(unit.participant) or unit.participant
 
 
-def _verdicts(report: Report) -> Section:
-    units: Sequence[ComplianceOut | PublicUnit] = report.units
-    ordered = sorted(units, key=lambda unit: (unit.status != "non_compliant", unit.status != "no_data"))
-    columns = [
-        ("Unit", "w", [u.unit for u in ordered]),
-        ("Participant", "w", [owner_name(report, u) for u in ordered]),
-        ("Technology", "l", [TECHNOLOGY_LABELS[u.technology] for u in ordered]),
-        ("Capacity MW", "r", [format_capacity(u) for u in ordered]),
-        ("MAPE %", "r", [format_against_limit(u.mape_pct, u.mape_limit_pct) for u in ordered]),
-        ("Limit %", "r", [f"{u.mape_limit_pct:g}" for u in ordered]),
-        ("Perc95 %", "r", [format_against_limit(u.perc95_pct, u.perc95_limit_pct) for u in ordered]),
-        ("Limit %", "r", [f"{u.perc95_limit_pct:g}" for u in ordered]),
-        ("Coverage %", "r", [format_pct_rounded_down(u.coverage_pct) for u in ordered]),
-        ("Excluded %", "r", [format_number(excluded_pct(u), 1) for u in ordered]),
-        ("Verdict", "l", [format_status(u) for u in ordered]),
+def _fleet_summary_section(report: Report) -> Section:
+    """Return how many units passed and failed, in all and for each technology."""
+    fleet = report.fleet
+    headline = (
+        f"Of {format_count(fleet.units, 'unit')}, {fleet.compliant:,} met the standards and "
+        f"{fleet.non_compliant:,} did not."
+    )
+    if fleet.no_data:
+        headline += f" {fleet.no_data:,} had no usable data."
+    if report.provisional:
+        headline += " Results marked * are provisional."
+    headers = ["Technology", "MAPE limit %", "Perc95 limit %", "Units", "Compliant", "Non-compliant", "No data"]
+    rows = [
+        [
+            TECHNOLOGY_LABELS[summary.technology],
+            f"{summary.mape_limit_pct:g}",
+            f"{summary.perc95_limit_pct:g}",
+            f"{summary.units:,}",
+            f"{summary.compliant:,}",
+            f"{summary.non_compliant:,}",
+            f"{summary.no_data:,}",
+        ]
+        for summary in report.technologies
     ]
-    provisional = "* Provisional: " + "; ".join(describe_provisional_reasons(units)) + "."
+    return Section("Fleet summary", [Text(headline), Table(headers, "lrrrrrr", rows)])
+
+
+def _verdicts_section(report: Report) -> Section:
+    """Return the table of verdicts and its footnotes. Failing units come first, then those with no data."""
+    units: Sequence[ComplianceOut | PublicUnit] = report.units
+    status_order = {"non_compliant": 0, "no_data": 1, "compliant": 2}
+    sorted_units = sorted(units, key=lambda unit: status_order[unit.status])
+    columns = _verdict_columns(report, sorted_units)
     if has_legacy_layout(report):
-        columns = [column for column in columns if column[0] not in ("Capacity MW", "Coverage %", "Excluded %")]
-        provisional = "* Provisional: the year is not complete, or data coverage is low."
+        columns = [column for column in columns if column.header not in ("Capacity MW", "Coverage %", "Excluded %")]
     else:
-        # Headings take two lines, and codes no more than they need, which leaves room for names.
-        columns = [(header.replace(" ", "\n"), align, cells) for header, align, cells in columns]
-        (_, _, codes), (_, _, names) = columns[:2]
-        if all(len(code) <= MAX_SHORT_CODE_LENGTH for code in codes):
-            columns[0] = ("Unit", "l", codes)
+        columns = _make_room_for_names(columns)
+    table = Table(
+        headers=tuple(column.header for column in columns),
+        align="".join(column.align for column in columns),
+        rows=list(zip(*(column.cells for column in columns), strict=True)),
+        flagged=[row for row, unit in enumerate(sorted_units) if unit.status == "non_compliant"],
+    )
+    footnotes = [Text(footnote, "small") for footnote in _verdict_footnotes(report)]
+    return Section("Verdicts", [table, *footnotes])
+
+
+def _verdict_columns(report: Report, units: Sequence[ComplianceOut | PublicUnit]) -> list[_Column]:
+    return [
+        _Column("Unit", "w", [unit.unit for unit in units]),
+        _Column("Participant", "w", [owner_name(report, unit) for unit in units]),
+        _Column("Technology", "l", [TECHNOLOGY_LABELS[unit.technology] for unit in units]),
+        _Column("Capacity MW", "r", [format_capacity(unit) for unit in units]),
+        _Column("MAPE %", "r", [format_against_limit(unit.mape_pct, unit.mape_limit_pct) for unit in units]),
+        _Column("Limit %", "r", [f"{unit.mape_limit_pct:g}" for unit in units]),
+        _Column("Perc95 %", "r", [format_against_limit(unit.perc95_pct, unit.perc95_limit_pct) for unit in units]),
+        _Column("Limit %", "r", [f"{unit.perc95_limit_pct:g}" for unit in units]),
+        _Column("Coverage %", "r", [format_pct_rounded_down(unit.coverage_pct) for unit in units]),
+        _Column("Excluded %", "r", [format_number(excluded_pct(unit), 1) for unit in units]),
+        _Column("Verdict", "l", [format_status(unit) for unit in units]),
+    ]
+
+
+def _make_room_for_names(columns: list[_Column]) -> list[_Column]:
+    """Leave the spare width to the participants' names, by putting headers on two lines and narrowing the codes.
+
+    If any unit's code is long, the codes share one column with the names.
+    """
+    codes, names, *others = [column._replace(header=column.header.replace(" ", "\n")) for column in columns]
+    if all(len(code) <= MAX_SHORT_CODE_LENGTH for code in codes.cells):
+        return [codes._replace(align="l"), names, *others]
+    cells = [f"{code},\n{name}" for code, name in zip(codes.cells, names.cells, strict=True)]
+    return [_Column("Unit and participant", "w", cells), *others]
+
+
+def _verdict_footnotes(report: Report) -> list[str]:
+    """Explain each mark that `format_status` gave a verdict, and name the units registered for part of the period."""
+    units: Sequence[ComplianceOut | PublicUnit] = report.units
+    footnotes = []
+    if any(unit.provisional for unit in units):
+        if has_legacy_layout(report):
+            reasons = "the year is not complete, or data coverage is low"
         else:
-            columns[:2] = [("Unit and participant", "w", list(map(",\n".join, zip(codes, names, strict=True))))]
-    headers, align, cells = zip(*columns, strict=True)
-    failing = [k for k, unit in enumerate(ordered) if unit.status == "non_compliant"]
-    notes = {
-        provisional: any(unit.provisional for unit in units),
-        "\u2020 In a transition period, so not liable to sanctions (clause 4.5.2).": not all(
-            unit.sanctionable for unit in units
-        ),
-        "\u2021 Its inputs have changed since this was issued.": any(getattr(unit, "stale", False) for unit in units),
-    } | {f"{unit.unit} was {part}.": True for unit in units if (part := describe_partial_registration(unit))}
-    table = Table(headers, "".join(align), list(zip(*cells, strict=True)), failing)
-    return Section("Verdicts", [table, *(Text(note, "small") for note, applies in notes.items() if applies)])
+            reasons = "; ".join(describe_provisional_reasons(units))
+        footnotes.append(f"* Provisional: {reasons}.")
+    if not all(unit.sanctionable for unit in units):
+        footnotes.append(f"{TRANSITION_MARK} In a transition period, so not liable to sanctions (clause 4.5.2).")
+    if any(isinstance(unit, PublicUnit) and unit.stale for unit in units):
+        footnotes.append(f"{STALE_MARK} Its inputs have changed since this was issued.")
+    for unit in units:
+        registration = describe_partial_registration(unit)
+        if registration:
+            footnotes.append(f"{unit.unit} was {registration}.")
+    return footnotes
 
 
 def fleet_chart(
@@ -101,56 +169,72 @@ def fleet_chart(
     units: Sequence[ComplianceOut | PublicUnit],
     proposal: LimitsOut | None = None,
 ) -> Chart:
-    own = [unit for unit in units if unit.technology == technology and unit.mape_pct is not None]
-    rules = [
-        ReferenceLine("Limits", limits.mape_limit_pct, "x", 4),
-        ReferenceLine("_", limits.perc95_limit_pct, "y", 4),
-    ]
+    """Return a scatter chart of Perc95 against MAPE for one technology, with lines at its limits and proposed limits.
+
+    Units of other technologies and units with no data are left out. At least one unit must remain.
+    """
+    plotted = [unit for unit in units if unit.technology == technology and unit.mape_pct is not None]
+    reference_lines = _limit_lines("Limits", limits, colour=4)
     if proposal:
-        rules += [
-            ReferenceLine("Proposed", proposal.mape_limit_pct, "x", 2),
-            ReferenceLine("_", proposal.perc95_limit_pct, "y", 2),
-        ]
-    groups = [(status, [unit for unit in own if unit.status == status]) for status in ("compliant", "non_compliant")]
-    series = [
-        Series(STATUS_LABELS[status], [u.mape_pct or 0 for u in group], [u.perc95_pct for u in group], "points", colour)
-        for colour, (status, group) in enumerate(groups)
-        if group
-    ]
-    widest = max(*(unit.mape_pct or 0 for unit in own), *(rule.value for rule in rules if rule.axis == "x"))
+        reference_lines += _limit_lines("Proposed", proposal, colour=2)
+    series = []
+    for colour, status in enumerate(("compliant", "non_compliant")):
+        group = [unit for unit in plotted if unit.status == status]
+        if group:
+            mapes_pct = [unit.mape_pct or 0 for unit in group]
+            perc95s_pct = [unit.perc95_pct for unit in group]
+            series.append(Series(STATUS_LABELS[status], mapes_pct, perc95s_pct, "points", colour))
+    unit_mapes_pct = [unit.mape_pct or 0 for unit in plotted]
+    mape_limits_pct = [line.value for line in reference_lines if line.axis == "x"]
+    highest_mape_pct = max(*unit_mapes_pct, *mape_limits_pct)
     return Chart(
-        f"{TECHNOLOGY_LABELS[technology]} units against the limits",
-        "MAPE, %",
-        "Perc95, %",
-        series,
-        rules,
-        x_range=(0, 1.1 * widest),
+        title=f"{TECHNOLOGY_LABELS[technology]} units against the limits",
+        x_label="MAPE, %",
+        y_label="Perc95, %",
+        series=series,
+        reference_lines=reference_lines,
+        x_range=(0, 1.1 * highest_mape_pct),
     )
 
 
-def _technology(summary: TechnologySummary, units: Sequence[ComplianceOut | PublicUnit]) -> Section:
-    scored = summary.compliant + summary.non_compliant
+def _limit_lines(label: str, limits: LimitsOut, *, colour: int) -> list[ReferenceLine]:
+    """Return a vertical line at the MAPE limit and a horizontal one at the Perc95 limit, with one legend entry."""
+    return [
+        ReferenceLine(label, limits.mape_limit_pct, axis="x", colour=colour),
+        ReferenceLine("_", limits.perc95_limit_pct, axis="y", colour=colour),
+    ]
+
+
+def _technology_section(summary: TechnologySummary, units: Sequence[ComplianceOut | PublicUnit]) -> Section:
+    """Return how one technology's units did against the limits in force and any proposed, with their spread."""
+    units_with_data = summary.compliant + summary.non_compliant
     text = (
-        f"{summary.compliant:,} of {format_count(scored, 'unit')} with data met the limits in force: MAPE "
+        f"{summary.compliant:,} of {format_count(units_with_data, 'unit')} with data met the limits in force: MAPE "
         f"{summary.mape_limit_pct:g}% and Perc95 {summary.perc95_limit_pct:g}%."
     )
-    if proposal := summary.proposal:
+    proposal = summary.proposal
+    if proposal:
         text += (
             f" Under the proposed {proposal.mape_limit_pct:g}% and {proposal.perc95_limit_pct:g}%, "
             f"{proposal.would_pass:,} would pass and {proposal.would_fail:,} would fail."
         )
-    spreads = [
-        [name, *(format_number(value) for _, value in spread)]
-        for name, spread in (("MAPE %", summary.mape), ("Perc95 %", summary.perc95))
-        if spread
-    ]
-    limits = {"mape_limit_pct": summary.mape_limit_pct, "perc95_limit_pct": summary.perc95_limit_pct}
-    x_label = error_axis_label(next(unit for unit in units if unit.technology == summary.technology))
+    headers = ["Across units", "Lowest", "Lower quartile", "Median", "Upper quartile", "Highest"]
+    rows = []
+    for label, spread in (("MAPE %", summary.mape), ("Perc95 %", summary.perc95)):
+        if spread:
+            # A model iterates as its fields' names and values, which here are in the order of the headers.
+            rows.append([label, *(format_number(value_pct) for _, value_pct in spread)])
+    # A technology's units share one standard, so any of them gives the base of the errors.
+    first_unit = next(unit for unit in units if unit.technology == summary.technology)
     charts = [
-        fleet_chart(summary.technology, summary, units, summary.proposal),
-        distribution_chart("All the units' errors", summary.distribution, x_label=x_label, **limits),
+        fleet_chart(summary.technology, summary, units, proposal),
+        distribution_chart(
+            "All the units' errors",
+            summary.distribution,
+            x_label=error_axis_label(first_unit),
+            mape_limit_pct=summary.mape_limit_pct,
+            perc95_limit_pct=summary.perc95_limit_pct,
+        ),
     ]
-    table = Table(
-        ["Across units", "Lowest", "Lower quartile", "Median", "Upper quartile", "Highest"], "lrrrrr", spreads
-    )
+    table = Table(headers, "lrrrrr", rows)
     return Section(TECHNOLOGY_LABELS[summary.technology], [Text(text), table, Charts(charts)], level=2)
