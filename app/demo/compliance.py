@@ -2,7 +2,7 @@
 
 import io
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 
 from app.calc.compliance.formulas import compliance_year_dates
 from app.demo.plants import current_year
@@ -18,66 +18,88 @@ from app.services.compliance import billing_periods, exclusions, notices, report
 from app.services.registry import participants
 
 SETTLEMENT_DAYS = 20
+"""How long after its end the demo treats a billing period as settled, and so ready to be marked final."""
 ISSUER = "Demo Market Operator (synthetic)"
 NOTE = "All data is synthetic."
 
 
-def _settled(ctx: Context) -> list[str]:
-    year, day = current_year(ctx), CLOCK.to_local(ctx.now()).date() - timedelta(days=SETTLEMENT_DAYS)
-    return [
-        f"{each}-{month:02}"
-        for each in (year - 1, year)
-        for month in range(1, 13)
-        if compliance_year_dates(each, month)[1] <= day
-    ]
+def _settled_periods(ctx: Context) -> list[str]:
+    """Return the settled billing periods of last year and this year, oldest first, as in "2025-06"."""
+    this_year = current_year(ctx)
+    cutoff = CLOCK.to_local(ctx.now()).date() - timedelta(days=SETTLEMENT_DAYS)
+    periods = []
+    for year in (this_year - 1, this_year):
+        for month in range(1, 13):
+            _, end_day = compliance_year_dates(year, month)
+            if end_day <= cutoff:
+                periods.append(f"{year}-{month:02}")
+    return periods
 
 
 def load_later_reports(ctx: Context) -> None:
-    year, (*earlier, latest) = current_year(ctx), _settled(ctx)
-    for period in earlier:
-        billing_periods.put(ctx, period, BillingPeriodIn(final=True, locked=int(period[:4]) < year), drafts=False)
+    """Mark the settled billing periods final, and issue last year's review and a monthly report.
+
+    Last year's periods are also locked, bar the latest settled one. Marking the latest final queues a draft report.
+    """
+    year = current_year(ctx)
+    *earlier_periods, latest_period = _settled_periods(ctx)
+    for period in earlier_periods:
+        is_last_year = int(period[:4]) < year
+        billing_periods.put(ctx, period, BillingPeriodIn(final=True, locked=is_last_year), drafts=False)
     proposed = LimitsIn(mape_limit_pct=12, perc95_limit_pct=25)
     review = ReportIn(
         year=year - 1, kind="review", proposed_limits={"solar": proposed, "wind": proposed}, note=NOTE, issuer=ISSUER
     )
     reports.issue(ctx, review)
-    reports.issue(ctx, ReportIn(year=int(earlier[-1][:4]), through=earlier[-1], note=NOTE, issuer=ISSUER))
-    billing_periods.put(ctx, latest, BillingPeriodIn(final=True))
+    through = earlier_periods[-1]
+    reports.issue(ctx, ReportIn(year=int(through[:4]), through=through, note=NOTE, issuer=ISSUER))
+    billing_periods.put(ctx, latest_period, BillingPeriodIn(final=True))
 
 
 def load_compliance_cases(ctx: Context) -> None:
-    year, now = current_year(ctx), CLOCK.to_local(ctx.now()).replace(minute=0, second=0, microsecond=0)
-    if (december := f"{year - 1}-12") in _settled(ctx):
-        billing_periods.put(ctx, december, BillingPeriodIn(final=True), drafts=False)
+    """Issue and publish last year's annual report, and file some recent exclusions, a claim and a notice."""
+    year = current_year(ctx)
+    now = CLOCK.to_local(ctx.now()).replace(minute=0, second=0, microsecond=0)
+    last_december = f"{year - 1}-12"
+    if last_december in _settled_periods(ctx):
+        billing_periods.put(ctx, last_december, BillingPeriodIn(final=True), drafts=False)
     annual = reports.issue(ctx, ReportIn(year=year - 1, note=NOTE, issuer=ISSUER))
     reports.publish(ctx, annual.id, Explained())
-
-    grid_operator = replace(ctx, caller=Caller("Demo system operator", "system_operator"))
-    restriction = {
-        "start": now - timedelta(hours=30),
-        "end": now - timedelta(hours=26),
-        "note": "Line limit (synthetic)",
-    }
-    exclusions.create(grid_operator, ExclusionIn(unit="WIND_1", reason="operator_restricted", **restriction))
-
+    _file_restriction(ctx, now)
     _import_instructions(ctx, now.date() - timedelta(days=3))
+    _file_claim_and_notice(ctx, now)
 
+
+def _file_restriction(ctx: Context, now: datetime) -> None:
+    """File a four-hour restriction of WIND_1, as the system operator."""
+    as_system_operator = replace(ctx, caller=Caller("Demo system operator", "system_operator"))
+    restriction = ExclusionIn(
+        unit="WIND_1",
+        start=now - timedelta(hours=30),
+        end=now - timedelta(hours=26),
+        reason="operator_restricted",
+        note="Line limit (synthetic)",
+    )
+    exclusions.create(as_system_operator, restriction)
+
+
+def _file_claim_and_notice(ctx: Context, now: datetime) -> None:
+    """File an outage claim with its evidence, and a notice of a storm, as the wind units' owner."""
     owner = Caller("Demo participant", "participant", participant_id=participants.find_referenced(ctx, "WINDCO").id)
-    as_owner, start = replace(ctx, caller=owner), now - timedelta(days=60)
-    claim = ExclusionIn(
+    as_owner = replace(ctx, caller=owner)
+    start = now - timedelta(days=60)
+    outage = ExclusionIn(
         unit="WIND_3", start=start, end=start + timedelta(days=6), reason="outage", note="Gearbox failure (synthetic)"
     )
-    log = Upload(
-        io.BytesIO(b"Synthetic maintenance log: turbines 3 to 9 stopped for a gearbox inspection.\n"), "log.txt"
-    )
-    exclusions.attach_evidence(as_owner, exclusions.create(as_owner, claim).id, log)
-    notices.create(
-        as_owner, NoticeIn(unit="WIND_4", start=now - timedelta(hours=3), description="Storm warning (synthetic)")
-    )
+    claim = exclusions.create(as_owner, outage)
+    maintenance_log = b"Synthetic maintenance log: turbines 3 to 9 stopped for a gearbox inspection.\n"
+    exclusions.attach_evidence(as_owner, claim.id, Upload(io.BytesIO(maintenance_log), "log.txt"))
+    notice = NoticeIn(unit="WIND_4", start=now - timedelta(hours=3), description="Storm warning (synthetic)")
+    notices.create(as_owner, notice)
 
 
 def _import_instructions(ctx: Context, day: date) -> None:
-    """A dispatch instruction report, which leaves windows for the operator to approve."""
+    """Import a dispatch instruction report, which leaves exclusion windows for the operator to approve."""
     rows = [
         f"{unit},{instruction},{day} {time},VRE OUTPUT RESTRICTION,Line maintenance (synthetic)"
         for unit in ("SOLAR_1", "SOLAR_2", "WIND_2")

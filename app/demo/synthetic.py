@@ -17,37 +17,56 @@ from app.services.readings import imports
 
 CLOCK = MarketClock("Asia/Manila")
 BLOCK_STEPS = 4096
+"""How many consecutive steps of noise are drawn from one seed."""
 
 
 def white_noise(name: str, steps: Ints) -> Floats:
-    """The same name and step always give the same draw, so a feed can go on from where its history ends."""
-    blocks = range(int(steps[0]) // BLOCK_STEPS, int(steps[-1]) // BLOCK_STEPS + 1)
-    draws = [np.random.default_rng([zlib.crc32(name.encode()), block]).normal(size=BLOCK_STEPS) for block in blocks]
-    return np.asarray(np.concatenate(draws)[steps - blocks[0] * BLOCK_STEPS])
+    """Return an independent standard normal draw for each of some ascending step numbers.
+
+    The same name and step always give the same draw, so a feed can go on from where its history ends.
+    """
+    first_block = int(steps[0]) // BLOCK_STEPS
+    last_block = int(steps[-1]) // BLOCK_STEPS
+    name_seed = zlib.crc32(name.encode())
+    draws = []
+    for block in range(first_block, last_block + 1):
+        rng = np.random.default_rng([name_seed, block])
+        draws.append(rng.normal(size=BLOCK_STEPS))
+    return np.asarray(np.concatenate(draws)[steps - first_block * BLOCK_STEPS])
 
 
 def correlated_noise(name: str, steps: Ints, memory_steps: float) -> Floats:
-    """For consecutive steps, noise with a deviation of 1 that forgets its past over about `memory_steps`."""
-    kernel = np.exp(-np.arange(int(6 * memory_steps) + 1) / memory_steps)
-    white = white_noise(name, np.arange(steps[0] - len(kernel) + 1, steps[-1] + 1))
-    return np.convolve(white, kernel / np.sqrt((kernel**2).sum()), "valid")
+    """Return noise for consecutive steps, with a standard deviation of 1, that drifts over about `memory_steps`."""
+    # Each value is a sum of the white noise before it, with weights that decay, cut off after six time constants.
+    weights = np.exp(-np.arange(int(6 * memory_steps) + 1) / memory_steps)
+    white = white_noise(name, np.arange(steps[0] - len(weights) + 1, steps[-1] + 1))
+    unit_variance_weights = weights / np.sqrt((weights**2).sum())
+    return np.convolve(white, unit_variance_weights, "valid")
 
 
 def hours_of_day(instants_us: Ints) -> Floats:
+    """Return each instant's time of day on the demo's clock, in hours: 13.5 is 13:30."""
     return CLOCK.wall_times_us(instants_us) % DAY_US / HOUR_US
 
 
 def daily_peak(hours: Floats, centre: float, width: float) -> Floats:
-    distance = (hours - centre + 12) % 24 - 12
+    """Return a bell curve over the day that is 1 at the hour `centre`, and 1/e at `width` hours from it."""
+    distance = (hours - centre + 12) % 24 - 12  # The shorter way round the clock, from -12 to 12 hours.
     return np.exp(-((distance / width) ** 2))
 
 
 def local_timestamps(instants_us: Ints) -> pl.Series:
+    """Return the instants as a column of times on the demo's clock, with no zone, as a user's file would have."""
     return pl.Series(CLOCK.wall_times_us(instants_us)).cast(pl.Datetime("us"))
 
 
 def import_table(ctx: Context, name: str, *parts: Mapping[str, Any]) -> None:
-    table = pl.concat([pl.DataFrame(dict(part)) for part in parts], how="diagonal").fill_nan(None)
+    """Stack the parts into one CSV file and import it. `name` only names the file, since its columns show its kind.
+
+    Each part maps a column's name to an array, or to one value for all its rows. NaN becomes an empty cell.
+    """
+    frames = [pl.DataFrame(dict(part)) for part in parts]
+    table = pl.concat(frames, how="diagonal").fill_nan(None)
     content = table.write_csv(float_precision=3, datetime_format="%Y-%m-%d %H:%M").encode()
     import_csv(ctx, name, content)
 
@@ -55,4 +74,5 @@ def import_table(ctx: Context, name: str, *parts: Mapping[str, Any]) -> None:
 def import_csv(ctx: Context, name: str, content: bytes) -> None:
     """Import a file of the demo's, as an upload of it would be."""
     options = ImportOptions(filename=f"synthetic-{name}.csv")
-    imports.store_file(ctx, imports.parse_file(ctx.settings, ctx.caller, options, Upload(io.BytesIO(content))))
+    parsed = imports.parse_file(ctx.settings, ctx.caller, options, Upload(io.BytesIO(content)))
+    imports.store_file(ctx, parsed)
