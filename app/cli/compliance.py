@@ -12,11 +12,11 @@ from app.cli.remote import (
     AsJson,
     Key,
     Url,
+    as_jobs_with_progress,
     open_client,
     print_json,
     print_table,
     print_warnings,
-    show_progress,
     unchecked_choice,
 )
 from app.errors import CommandError
@@ -87,7 +87,7 @@ def report(
         raise CommandError("--draft needs --year and --output.")
     with open_client(url, key) as client:
         if draft and year and output:
-            with show_progress(client):
+            with as_jobs_with_progress(client):
                 content = client.draft_report_file(file_format, year=year, through=through, kind=unchecked_choice(kind))
             output.write_bytes(content)
             print(f"The draft is saved as {output}. Nothing was issued.")
@@ -95,7 +95,7 @@ def report(
         if report_id:
             issued = client.report(report_id)
         elif year:
-            with show_progress(client):
+            with as_jobs_with_progress(client):
                 issued = client.issue_report(year=year, through=through, kind=unchecked_choice(kind))
         else:
             _print_report_list(list(client.reports()), as_json)

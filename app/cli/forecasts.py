@@ -12,11 +12,11 @@ from app.cli.remote import (
     AsJson,
     Key,
     Url,
+    as_jobs_with_progress,
     open_client,
     print_json,
     print_table,
     print_warnings,
-    show_progress,
 )
 from app.errors import CommandError
 
@@ -100,9 +100,10 @@ def backtest(
     as_json: AsJson = False,
 ) -> None:
     """Score forecast methods on an area's own history."""
-    manuals_method = "smoothed" if factors else "profile"
-    methods: Any = method or [manuals_method, "adaptive"]
-    with open_client(url, key) as client, show_progress(client):
+    # "The manual" in the help is the WESM's load forecasting manual, which prescribes these two methods.
+    prescribed_method = "smoothed" if factors else "profile"
+    methods: Any = method or [prescribed_method, "adaptive"]
+    with open_client(url, key) as client, as_jobs_with_progress(client):
         if factors:
             by_node = client.backtest_factors(area, start=start, end=end, methods=methods)
         else:

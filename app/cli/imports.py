@@ -15,6 +15,7 @@ from app.cli.remote import (
     AsJson,
     Key,
     Url,
+    as_jobs_with_progress,
     describe_refusal,
     make_console,
     open_client,
@@ -22,7 +23,6 @@ from app.cli.remote import (
     print_table,
     print_warnings,
     rewrite_options_as_flags,
-    show_progress,
     upload_filename,
 )
 from app.cli.watched_folder import WatchedFolder
@@ -127,7 +127,11 @@ def import_files(
 def _send_files(
     client: "Client", files: list[Path], options: dict[str, Any]
 ) -> Generator[tuple[Path, "ImportOut | ProblemError"], None, None]:
-    """Import each file in turn under one progress bar, and yield it with its result or its refusal."""
+    """Import each file in turn, and yield it with its result or its refusal.
+
+    One bar shows the bytes sent of all the files. A file over LONG_IMPORT_BYTES may go as a job, which opens a second
+    bar while it runs.
+    """
     from nodecast_client import ProblemError
 
     stderr = make_console(stderr=True)
@@ -144,7 +148,7 @@ def _send_files(
             size_bytes = file.stat().st_size
             outcome: ImportOut | ProblemError
             try:
-                with show_progress(client) if size_bytes > LONG_IMPORT_BYTES else nullcontext():
+                with as_jobs_with_progress(client) if size_bytes > LONG_IMPORT_BYTES else nullcontext():
                     outcome = client.import_file(file, filename=upload_filename(file), on_progress=advance, **options)
             except ProblemError as error:
                 outcome = error

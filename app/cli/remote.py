@@ -75,10 +75,11 @@ def _describe_fault(fault: "FaultOut") -> str:
 
 
 @contextmanager
-def show_progress(client: "Client") -> Iterator[None]:
-    """Send the block's long requests as jobs, and draw their progress bar.
+def as_jobs_with_progress(client: "Client") -> Iterator[None]:
+    """Have a worker run the block's long requests, such as imports and backtests, as jobs, and draw their progress.
 
-    They stay ordinary requests if the output is not a terminal, or if the service has no worker to run a job.
+    Each call still waits for its result, and on Ctrl-C `client.as_jobs` cancels the job. The requests stay ordinary
+    ones, with no bar, if standard error is not a terminal or the service has no worker.
     """
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 

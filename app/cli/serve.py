@@ -53,7 +53,8 @@ def serve(
 
     # As an exception, SIGTERM unwinds through the code that stops the embedded database.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    if signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:  # Its terminal has closed, and it is not under nohup.
+    # Stop in the same way if the terminal closes, unless nohup has set SIGHUP to be ignored.
+    if signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
         signal.signal(signal.SIGHUP, lambda *_: signal.raise_signal(signal.SIGTERM))
     logging.config.dictConfig(logs.CONFIG)
     settings = load_settings(data_dir)
@@ -176,5 +177,7 @@ def create_server_app() -> "FastAPI":
             signal.raise_signal(signal.SIGTERM)
 
         threading.Thread(target=stop_with_parent, daemon=True).start()
+    # A child has nothing to clean up, so it may exit on a timer. The main process must first stop the worker and any
+    # embedded database, and only then calls `shutdown.force_exit_if_stopping`.
     shutdown.install_signal_handlers(then_exit=parent is not None)
     return create_app()

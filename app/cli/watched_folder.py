@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 IMPORTED_FOLDER = "imported"
 REFUSED_FOLDER = "refused"
 IGNORED_SUFFIXES = {".part", ".partial", ".filepart", ".crdownload", ".download", ".tmp", ".temp", ".ini", ".db"}
+"""Files that are never imported. `_has_partial_download` also takes any of these for an unfinished download."""
 POLL_SECONDS = 1
 MIN_UNCHANGED_SECONDS = 5
 """How long a file must go unchanged to be taken as whole."""
@@ -185,7 +186,8 @@ def _is_open_for_writing(file: Path) -> bool:
     """
     with file.open("rb") as stream:
         try:
-            fcntl.fcntl(stream, fcntl.F_SETSIG, signal.SIGURG)  # Harmless, unlike the usual word of a broken lease.
+            # A writer that breaks the lease would send this process SIGIO, which kills it. SIGURG is ignored.
+            fcntl.fcntl(stream, fcntl.F_SETSIG, signal.SIGURG)
             fcntl.fcntl(stream, fcntl.F_SETLEASE, fcntl.F_RDLCK)
         except BlockingIOError:
             return _is_local(file)

@@ -64,7 +64,7 @@ async def _until_stopped(
     loop = asyncio.get_running_loop()
     stop = asyncio.Event()
     concurrency = QUEUE_CONCURRENCY | {"jobs": backend.settings.jobs_at_once}
-    # A thread for every task that can run, so that a slow mail server cannot take the cycle's.
+    # A thread for every task that can run and as many to spare, so that a slow mail server cannot take the cycle's.
     loop.set_default_executor(ThreadPoolExecutor(2 * sum(concurrency.values())))
     for stop_signal in (signal.SIGTERM, signal.SIGINT):
         loop.add_signal_handler(stop_signal, stop.set)
@@ -89,7 +89,8 @@ async def _until_stopped(
 
     working = asyncio.create_task(keep_working())
     await asyncio.wait([working, asyncio.create_task(stop.wait())], return_when=asyncio.FIRST_COMPLETED)
-    # A database that does not answer must not keep the process alive.
+    # A database that does not answer must not keep the process alive. Exit 2 seconds before the supervisor, in
+    # `processes`, would kill it.
     deadline = threading.Timer(STOP_TIMEOUT_SECONDS - 2, os._exit, [0])
     deadline.daemon = True
     deadline.start()
@@ -105,7 +106,10 @@ async def _work(app: App, concurrency: dict[str, int], stalled_seconds: float, *
     broken = loop.create_future()
 
     def on_error(_loop: object, context: dict[str, Any]) -> None:
-        # A task whose end could not be recorded stays taken for as long as its worker lives.
+        """Log an error that no task caught, and cancel `broken`, which ends every worker so that all are restarted.
+
+        A task whose end could not be recorded would otherwise stay taken for as long as its worker lives.
+        """
         log.error("%s: %r", context["message"], context.get("exception"))
         broken.cancel()
 

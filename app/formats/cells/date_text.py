@@ -182,7 +182,7 @@ def _midnight_us(year: int, month: int, day: int) -> int | None:
 
 
 def parse_time_of_day(text: str) -> TimeOfDay | None:
-    """Parse a time such as 14:05, 1405, 2 PM, 24:00, 14:05 AEST or 14:05:30.5+08:00. Return None if it is not one.
+    """Parse a time such as 14:05, 14h05, 1405, 2 PM, 24:00, 14:05 AEST or 14:05:30.5+08:00, or else return None.
 
     A bare number of one or two digits is not a time. An offset overrules a zone's abbreviation beside it.
     """

@@ -23,7 +23,10 @@ REPLACEMENT_CHARACTER = "\ufffd"
 NOT_FILE_ENCODINGS = {"idna", "punycode", "unicode-escape", "raw-unicode-escape", "undefined"}
 """Codecs that Python has for other jobs than reading files."""
 _NOT_WESTERN_TEXT = re.compile(rb"[\x80-\x9f\xa1-\xff]{3}|[\xc2-\xc5][\x80-\xbf]")
-"""Three non-ASCII letters in a row, as in another script, or an accented letter in UTF-8."""
+"""Three non-ASCII letters in a row, as in another script, or an accented letter in UTF-8.
+
+The no-break space, 0xA0, is not counted as a letter.
+"""
 _TRAILING_PADDING = (b"\x00", b"\x1a")
 """NUL, and the end-of-file mark of DOS."""
 
@@ -84,11 +87,11 @@ def _without_doubled_returns(blocks: Iterable[bytes]) -> Iterator[bytes]:
 
 
 def _transcode_unknown_code_page(text: TextFile, findings: Findings) -> Iterator[bytes]:
-    """Return the text's blocks as UTF-8, read as Windows-1252 if they look Western, with a warning.
+    """Return the blocks of a text in an unknown code page as UTF-8.
 
-    Western text has its accents apart, while other scripts have their letters in runs. Which other code page it is
-    cannot be told from a few letters, so they all become the `REPLACEMENT_CHARACTER`. That is harmless in a title, and
-    in a code it causes a refusal.
+    Western European text, in which non-ASCII letters come singly or in pairs, is read as Windows-1252, with a warning.
+    Any other code page cannot be told from a few letters, so each non-ASCII byte but the no-break space (0xA0) becomes
+    the `REPLACEMENT_CHARACTER`. That gives no warning: it is harmless in a title, and in a code it causes a refusal.
     """
     overlapping_blocks = text.blocks(overlap_bytes=2)
     if any(not block.isascii() and _NOT_WESTERN_TEXT.search(block) for block in overlapping_blocks):

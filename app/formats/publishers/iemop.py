@@ -116,7 +116,8 @@ def _filter_rows(sheet: Sheet, chunks: Iterable[pl.DataFrame], row_filter: _RowF
     for chunk in chunks:
         wanted_rows = chunk.filter(is_wanted)
         yield wanted_rows
-        if chunk.height and not total_count:
+        has_first_row = chunk.height > 0 and total_count == 0
+        if has_first_row:
             first_cell = chunk[row_filter.role][0]
         total_count += chunk.height
         wanted_count += wanted_rows.height

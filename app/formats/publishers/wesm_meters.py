@@ -129,6 +129,7 @@ def _sum_meters(meters: list[MeterDay], options: ImportOptions) -> ExtractedTabl
         first.source,
         fill_code_column([readings], kind.owner, options, first.source),
         header_by_role={},
+        # This only tells the user what was done: `read_meter_day` has already turned the sheet's kWh into MWh.
         column_meanings={prefix + meter.name: "metered_mwh x 0.001, summed" for meter in meters},
     )
 

@@ -158,7 +158,8 @@ def find_wide_columns(sheet: Sheet, kind: ReadingKind) -> list[Header]:
         is_total = normalize_name(code_in_header(header)) in TOTAL_HEADERS
         if not is_total and not _holds_remarks(sheet, header):
             candidates.append(header)
-    # Leave out other quantities, such as reactive power or temperature. If those are all, a refusal will say so.
+    # Leave out other quantities, such as reactive power or temperature. If no column would be left, keep them, so that
+    # `UnitResolver` refuses the table and names the unit that it cannot convert.
     convertible = [header for header in candidates if header.unit is None or header.unit.base_unit]
     return convertible or candidates
 

@@ -170,6 +170,7 @@ class DataRowFilter:
         is_phrase = first.str.contains(r"^\pL.*\s")
         ends_with_time = first.str.contains(r"\d:\d\d\s*([AP]M)?$")  # Such as "March 1 2025 14:05", which is data.
         banners = suspects.filter(pl.col("is_alone") & is_phrase & ~ends_with_time)
+        # At most MAX_BANNERS texts are known already, so twice that many include every new one that there is room for.
         for text in banners["first"].unique(maintain_order=True).head(2 * MAX_BANNERS):
             if text not in self._is_banner_harmless and len(self._is_banner_harmless) < MAX_BANNERS:
                 self._is_banner_harmless[text] = not (find_units(text) or find_timezone(text))

@@ -259,7 +259,10 @@ class RowStoreBuilder:
         chunk = self.chunks[chunk_index]
         row_numbers = columns["row"][bad_rows]
         wide_role = self.sources[chunk.source_index].wide_role
+        # A wide table's column is ranked by its code's id. Ids count up in the order in which the codes were first met.
         column_ranks = columns[wide_role][bad_rows] if wide_role else np.zeros(len(bad_rows), np.int64)
+        # Positions in the chunk give the order of reading, even among rows from one line of the file. Once grouping by
+        # owner has moved the rows, only their numbers in the file can.
         row_ranks = row_numbers if chunk.is_reordered else bad_rows
         source = CodeColumn(empty_batch.sources.names, np.array([chunk.source_index]))
         for index in np.lexsort((row_ranks, column_ranks))[:MAX_FAULTS_PER_CHECK].tolist():

@@ -221,7 +221,8 @@ def _mark_ends_of_days(chunks: BufferedChunks, is_midnight: pl.Expr, is_last_hou
     code_columns = [name for name in ("area", "unit", "node") if name in chunks.columns]
     group = ["day", *code_columns]
 
-    # For each date, find the first and last of its "late" rows, and the first of its other rows that are not midnight.
+    # A "late" row has a time from 23:00 on, and an "early" one has any other time but midnight. A date runs newest
+    # first if its first late row is above its first early one.
     late_row = pl.when(is_last_hour).then(row)
     early_row = pl.when(~is_last_hour & ~is_midnight).then(row)
     summaries = []
@@ -237,6 +238,7 @@ def _mark_ends_of_days(chunks: BufferedChunks, is_midnight: pl.Expr, is_last_hou
     )
 
     is_below_late_rows = (pl.col("last_late") < row).fill_null(False)
+    # Oldest first, 24:00 is below the late rows (23:55, 00:00). Newest first, it is above them (00:00, 23:55).
     is_end_of_day = is_below_late_rows != pl.col("is_newest_first").fill_null(False)
     for chunk in chunks:
         midnights = chunk.filter(is_midnight).select("row", *code_columns, day=DATE_TEXT_EXPR)

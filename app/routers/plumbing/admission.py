@@ -123,7 +123,7 @@ def _groups_of(request: Request) -> list[RequestGroup]:
     """Return the groups that limit this request's share of the slots.
 
     Reads are grouped by sender. Writes are grouped by route and area, and again by area alone, since all of one area's
-    writes may be waiting for its lock.
+    writes may be waiting for its lock. A group that is given no limit has `RequestGroup`'s default.
     """
     if request.method == "GET":
         return [RequestGroup(long_requests.sender_identity(request))]

@@ -33,7 +33,17 @@ RECHECK_KEY_AFTER_SECONDS = 1
 MIN_LOCK_WAIT_SECONDS = 0.1
 """How long a request may wait for a lock even if it has used up its time in waiting for a slot."""
 
-# Groups of roles. docs/reference/roles.md says what each role is for.
+# Groups of roles. docs/reference/roles.md says what each role is for. A group is named after one thing that its
+# roles may do, and guards any route, reading or writing, that admits the same roles.
+#
+#                     admin, operator  system  participant  metering  system_operator
+#   OPERATOR                 x
+#   SYSTEM                   x           x
+#   CLAIMANT                 x                      x
+#   EXCLUSION_FILER          x                      x                        x
+#   VERDICT_READER           x           x          x
+#   CLAIM_READER             x           x          x                        x
+#   DATA_SENDER              x           x          x          x
 OPERATOR_ROLES = ("admin", "operator")
 SYSTEM_ROLES = (*OPERATOR_ROLES, "system")
 CLAIMANT_ROLES = (*OPERATOR_ROLES, "participant")
@@ -141,8 +151,8 @@ class Call:
         """Run `create`, unless an earlier request with this Idempotency-Key did so. In that case `read` its resource.
 
         `content` is the request's body or its file's SHA-256. With the path and the query, it identifies the request,
-        and reusing a key for a different one raises ConflictError. `variant` tells apart requests that differ only in a
-        header.
+        and reusing a key for a different one raises ConflictError. `variant` is appended to that identity, to tell a
+        request for a job (`Prefer: respond-async`) from the same request answered at once.
         """
         keyed = self._keyed_request(content, variant)
         if keyed is None:

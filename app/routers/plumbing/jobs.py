@@ -67,4 +67,5 @@ def submit_job(call: Call, kind: JobKind, body: BaseModel, subject: str | None, 
 
     content = upload.sha256 if upload else body
     committing_call = call.as_dry_run(False)
+    # The variant is appended to the request's path and query, hence its space.
     return committing_call.create_idempotently(submit, jobs.read, content, variant=" job")

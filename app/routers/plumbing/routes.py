@@ -18,7 +18,10 @@ _PARAMETERS_OF_ANY_ROUTE = {DRY_RUN}
 
 
 def allowed_roles(route: APIRoute) -> list[str]:
-    """Return the roles that a route's `call` or `visit` parameter admits. The list is empty if it needs no key."""
+    """Return the roles that a route's `call` parameter admits, or a console page's `visit` parameter.
+
+    The list is empty if the route needs no key.
+    """
     return [role for dependency in route.dependant.dependencies for role in dependency.own_oauth_scopes or ()]
 
 

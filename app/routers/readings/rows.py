@@ -40,7 +40,8 @@ def _call_type_for(kind: ReadingKind) -> Any:
     if kind.is_meter:
         return MeterDataSender
     if kind.owner == "unit":
-        return VerdictReader  # The system roles, and participants for their own units.
+        # Projections are posted by the same roles as read verdicts: the system roles, and a unit's own participant.
+        return VerdictReader
     return System
 
 

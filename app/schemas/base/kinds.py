@@ -77,12 +77,18 @@ class ReadingKind:
 
     @property
     def is_stored_in_blocks(self) -> bool:
-        """Whether it is stored in blocks of intervals, and not in a row per instant."""
+        """Whether each stored row holds a run of successive intervals, called a block.
+
+        Any other kind has a row for each time, with a column for each node or lead time if it has those.
+        """
         return not (self.is_instantaneous or self.is_per_node or self.has_issue_time)
 
     @property
     def locks_area_row(self) -> bool:
-        """Whether writing it takes the lock under which snapshots and nodes change."""
+        """Whether writing it locks the area's row, under which snapshots and nodes change.
+
+        An area's other kinds take the advisory lock AREA_SERIES instead, so they do not wait for those changes.
+        """
         return self.is_instantaneous or self.is_per_node
 
     @property

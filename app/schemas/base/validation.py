@@ -8,7 +8,11 @@ from app.errors import Fault, FaultType, FieldError
 from app.remedies import Wording, capitalised
 
 _NOT_PART_OF_A_FIELD_NAME = ("body", "query", "path", "header", "[key]", "total", "by name")
-"""What Pydantic puts in an error's location to say where the field came from, or which side of a union it tried."""
+"""The parts of an error's location that are left out of a field's name, even if a real field has that name.
+
+The first four say where the field came from, and "[key]" marks a dictionary's key. "total" and "by name" are the tags
+of the two forms of `ldf.snapshots.FlowMw`.
+"""
 
 _BOUNDS = {
     "greater_than": ("gt", "Give more than {}."),
@@ -42,7 +46,8 @@ _EXPECTED_VALUES = {
 def fault_from_validation(error: Mapping[str, Any]) -> Fault:
     """Convert one of Pydantic's errors to a fault.
 
-    The API's wording names the field. The command and the console put their own flag or label in front of theirs.
+    The API's wording names the field. The wordings for the command and the console leave it out, since those show the
+    message after their own flag or label.
     """
     field = _field_name(error["loc"])
     context = error.get("ctx", {})

@@ -8,6 +8,6 @@
 
 An *owner* is the area or unit that readings belong to. A *series* is one field of one kind for one owner. It is stored
 in *rows*, each identified by an instant called its *anchor*. A *place* is one column of a row: an interval, a node or
-a lead time. A *revision* is one write, and an import's id is its revision. A *repeat* is a value that was sent again
-unchanged. docs/internals/readings.md describes the storage.
+a lead time. A *block* is a row whose places are successive intervals. A *revision* is one write, and an import's id is
+its revision. A *repeat* is a value that was sent again unchanged. docs/internals/readings.md describes the storage.
 """

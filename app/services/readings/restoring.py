@@ -164,7 +164,10 @@ class Restorer:
         return _History(anchors_us, width, Writes(places, revisions, values))
 
     def _last_active_values(self, history: _History, *, at_all_sent_places: bool = False) -> RestoredRows:
-        """Return the last active value at each place where the import sent one, or else where any revision did."""
+        """Return the last active value at each place where the import sent one.
+
+        With `at_all_sent_places`, return it at each place where any revision sent one.
+        """
         writes = history.writes
         place_count = len(history.anchors_us) * history.width
         active = writes.where(~np.isin(writes.revisions, self.withdrawn_revisions))
@@ -223,7 +226,8 @@ def _surviving_readings(interval_readings: list[MeterReading], unit_minutes: int
                 surviving[minutes].clear()
 
     # An import with two lengths can leave both complete. A verdict takes the newer, or else the unit's own length, or
-    # else the finer. Restoring a reading makes it newer, so only the length that the verdict took survives.
+    # else the finer. A restored reading gets a new revision, which could make the verdict switch to its length. To
+    # prevent that, keep only the length that the verdict took.
     for minutes in sorted(complete_lengths(), key=precedence)[1:]:
         surviving[minutes].clear()
     return surviving

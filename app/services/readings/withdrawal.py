@@ -326,7 +326,10 @@ def _kept_values_warnings(ctx: Context, import_id: int, kept_value_revisions: se
 
 
 def _lock_owners(ctx: Context, touched_series: Sequence[Series], snapshot_area_ids: set[int]) -> None:
-    """Take the same locks as an import does in `OwnerResolver.lock_all`, in the same order, so as not to deadlock."""
+    """Take the same locks as an import does in `OwnerResolver.lock_all`, in the same order, so as not to deadlock.
+
+    An area's row guards its snapshots and its nodes' readings, and an advisory lock guards its other series.
+    """
     row_locked_area_ids = set(snapshot_area_ids)
     series_locked_area_ids = set()
     for series in touched_series:
@@ -341,4 +344,5 @@ def _lock_owners(ctx: Context, touched_series: Sequence[Series], snapshot_area_i
     session = ctx.session
     session.scalars(areas.with_row_lock(select(Area).where(Area.id.in_(row_locked_area_ids)).order_by(Area.id))).all()
     lock(session, AdvisoryLock.AREA_SERIES, series_locked_area_ids)
+    # Unlike the areas' function, this one sorts by id itself.
     session.scalars(units.with_row_lock(select(Unit).where(Unit.id.in_(unit_ids)))).all()

@@ -173,6 +173,7 @@ def _infer_minutes(spacing: TimeSpacing, stored_lengths: Collection[int]) -> int
     if step_minutes:
         # A few corrections to stored finer readings can be any distance apart, so their step proves nothing.
         has_no_finer_readings = all(length >= step_minutes for length in stored_lengths)
+        # An area can have half-hourly forecasts beside finer ones, so that step is accepted however few the rows are.
         is_half_hourly_forecast = kind.has_issue_time and step_minutes == 30
         if spacing.has_enough_rows or has_no_finer_readings or is_half_hourly_forecast:
             return step_minutes

@@ -270,7 +270,9 @@ def _reconcile_capacities(ctx: Context, import_id: int, units_by_id: dict[int, U
         unit = units_by_id[unit_id]
         changes_before = dict(unit.capacity_changes)
         warnings += capacities.apply_registered_capacities(ctx, unit, first_day, reason)
-        changed_days = [day for day, _ in changes_before.items() ^ unit.capacity_changes.items()]
+        # The keys are ISO dates. `^` keeps the entries that were added, removed or altered.
+        changed_entries = changes_before.items() ^ unit.capacity_changes.items()
+        changed_days = [day for day, _ in changed_entries]
         if changed_days:
             warnings += _locked_period_warnings(ctx, unit, date.fromisoformat(min(changed_days)))
     return warnings

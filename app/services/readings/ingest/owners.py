@@ -83,6 +83,7 @@ class OwnerResolver:
         """Find and lock every registered owner that the batches name.
 
         The order is always areas, then areas' series, then units, each sorted, so that two imports cannot deadlock.
+        An area has two locks, so that its other readings need not wait for a snapshot: see `locks_area_row` of a kind.
         """
         area_batches = [batch for batch in batches if batch.layout.kind.owner == "area"]
         row_locked_codes = _owner_codes([batch for batch in area_batches if batch.layout.kind.locks_area_row])

@@ -22,7 +22,8 @@ EARLY_UNIT_READINGS_CONSEQUENCE = (
 def record_early_readings(ctx: Context, groups: Sequence[GroupSummary], revision: int, findings: Findings) -> None:
     """Warn of measurements that are dated in the future, and store an `EarlyImport` for each area with such intervals.
 
-    Without that record, such a value would look sound once its time had come.
+    Such a measurement is *early*: it arrived before it could have been taken. Without the record, it would look sound
+    once its time had come. A unit's intervals are recorded under the unit's area.
     """
     early_after_by_area_us: dict[int, int] = {}
     for group in groups:

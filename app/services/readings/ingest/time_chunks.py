@@ -20,7 +20,7 @@ from app.formats.tables.row_store import LazyRows, RowStore, group_by_owner, in_
 from app.services.readings.ingest.snapshot_skew import MAX_SCAN_GAP_US
 
 ROWS_PER_CHUNK = 250_000
-"""The size to aim for. A night is never cut, so a night with more rows is a chunk by itself."""
+"""The size to aim for. Clocks change at night, so cuts are made only by day, and a chunk can be larger than this."""
 NOON_US = 12 * HOUR_US
 SAFE_MARGIN_AROUND_NOON_US = 5 * HOUR_US
 """No clock changes within this time of noon, or for some hours beyond."""

@@ -129,9 +129,11 @@ def _from_time_columns(
     all_instants_us: Ints | None,
 ) -> list[TimedRows]:
     """Time rows that have an instant, or either or both ends of an interval."""
-    instants_us, has_times = _resolve_time_columns(owner, batch, findings)
-    role = next(role for role in ("timestamp", "interval_end", "interval_start") if role in instants_us)
-    rows = TimedRows(batch, owner, 0, instants_us[role], positions, instants_us.get("issued_at")).where(has_times)
+    instants_by_role_us, has_times = _resolve_time_columns(owner, batch, findings)
+    # Rows that have both ends are timed by `interval_end`, since it comes first here.
+    role = next(role for role in ("timestamp", "interval_end", "interval_start") if role in instants_by_role_us)
+    issued_us = instants_by_role_us.get("issued_at")
+    rows = TimedRows(batch, owner, 0, instants_by_role_us[role], positions, issued_us).where(has_times)
     if not len(rows.batch):
         return []
     if role == "timestamp":
@@ -144,17 +146,19 @@ def _from_time_columns(
     declared_minutes = batch.layout.interval_minutes
     parts: list[tuple[TimedRows, int]] = []
     if _has_both_ends(batch):
-        lengths_us = rows.times_us - instants_us["interval_start"][has_times]
+        lengths_us = rows.times_us - instants_by_role_us["interval_start"][has_times]
         for minutes in _stated_lengths(rows, lengths_us):
             parts.append((rows.where(lengths_us == minutes * MINUTE_US), check_declared_minutes(kind, owner, minutes)))
     elif declared_minutes and batch.layout.is_interval_length_certain:
+        # The format fixes the length, as a publisher's does. One from the user is checked against the spacing, below.
         parts.append((rows, check_declared_minutes(kind, owner, declared_minutes)))
     else:
         for part in [rows] if declared_minutes else _split_off_half_hourly_forecasts(rows):
             minutes = resolve_interval_minutes(kind, owner, times_of_all_chunks(part), declared_minutes, stored_lengths)
             parts.append((part, minutes))
 
-    if len(parts) == 1 and len(instants_us) == 1:
+    has_one_time_column = len(instants_by_role_us) == 1  # Not so with both ends, or with a forecast's `issued_at`.
+    if len(parts) == 1 and has_one_time_column:
         _, minutes = parts[0]
         _warn_if_mislabelled(replace(rows, times_us=times_of_all_chunks(rows)), role, minutes, findings)
     interval_parts = [_as_intervals(part, role, minutes, findings) for part, minutes in parts]
@@ -168,16 +172,17 @@ def _has_both_ends(batch: Batch) -> bool:
 def _resolve_time_columns(owner: Owner, batch: Batch, findings: Findings) -> tuple[dict[str, Ints], Mask]:
     """Return the instants of each time column by its role, and a mask of the rows that have all of theirs."""
     has_both_ends = _has_both_ends(batch)
-    instants_us = {}
+    instants_by_role_us = {}
     masks = []
     for role in batch.times:
         if has_both_ends and role == "interval_end":
             continue
-        instants_us[role], has_instant = resolve_instants(batch, role, owner.clock, findings)
+        instants_by_role_us[role], has_instant = resolve_instants(batch, role, owner.clock, findings)
         masks.append(has_instant)
     if has_both_ends:
-        instants_us["interval_end"] = resolve_interval_ends(batch, instants_us["interval_start"], owner.clock)
-    return instants_us, np.logical_and.reduce(masks)
+        starts_us = instants_by_role_us["interval_start"]
+        instants_by_role_us["interval_end"] = resolve_interval_ends(batch, starts_us, owner.clock)
+    return instants_by_role_us, np.logical_and.reduce(masks)
 
 
 def _as_instants(ctx: Context, rows: TimedRows, findings: Findings) -> TimedRows:
