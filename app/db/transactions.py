@@ -92,7 +92,11 @@ def _commit_or_raise_unknown_outcome(session: Session) -> None:
 
 
 def _raise_translated(error: Exception, engine: Engine) -> NoReturn:
-    """Raise a database's error as a refusal or an outage if it is one, and otherwise as it is."""
+    """Raise a database's error again, as the exception that callers handle if there is one, and otherwise as it is.
+
+    A lock timeout becomes BusyError, and text that cannot be stored InvalidInputError. A read-only server or an idle
+    transaction's timeout becomes OperationalError, so that it is handled like a lost connection.
+    """
     code = sqlstate(error)
     driver_error = getattr(error, "orig", error)
     first_line = str(driver_error).partition("\n")[0]

@@ -38,7 +38,7 @@ def pattern(days, values):
 
 def room(so_far, **counts):
     already = pattern([0] * len(so_far), so_far).intervals_at_limit
-    return compute_headroom(ErrorAccumulator(np.array(so_far, float)), LIMITS, already=already, **counts)
+    return compute_headroom(ErrorAccumulator(np.array(so_far, float)), LIMITS, intervals_at_limit=already, **counts)
 
 
 @given(errors, st.integers(1, 80))

@@ -190,9 +190,9 @@ def taken(monkeypatch):
     """The instants of the snapshots that pass through screening and the table."""
     instants_us, take = [], snapshot_pipeline.screen_and_apply
 
-    def counted(table, memory, reading, rulings):
+    def counted(table, memory, reading, decisions):
         instants_us.append(reading.instant_us)
-        return take(table, memory, reading, rulings)
+        return take(table, memory, reading, decisions)
 
     monkeypatch.setattr(snapshot_pipeline, "screen_and_apply", counted)
     return instants_us

@@ -253,15 +253,15 @@ class MarketClock:
             )
         return int(first_us[0])
 
-    def range_bound_us(self, moment: datetime) -> int:
+    def range_bound_us(self, moment: datetime, name: str | None = None) -> int:
         """Return the instant of a range's start or end, for which a midnight without an offset is never refused.
 
         Such a midnight is the day's first instant, even where the clock changes then. Any other moment is read, or
-        refused, as by `instant_us`.
+        refused, as by `instant_us`. `name` is the request's field that gave the moment.
         """
         if moment.tzinfo is None and to_us(moment) % DAY_US == 0:
             return self.midnight_us(moment.date())
-        return self.instant_us(moment)
+        return self.instant_us(moment, name)
 
     def midnight_us(self, day: date) -> int:
         """Return the first instant of a local date. If the clock skips midnight, that is when it changes."""

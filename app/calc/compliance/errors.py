@@ -46,7 +46,8 @@ class ErrorAccumulator:
         if self.folded_count:
             known_pct = np.concatenate([self.largest_folded_pct, self.unfolded_pct])
         if len(known_pct) > PREFILTER_ABOVE_COUNT:
-            # The threshold lies 101/110 of the way up a sample of every 101st error, so about 8% of errors reach it.
+            # Of N errors, the sample has N/101. Its item N/110 is thus 92% of the way up, and about 8% of errors reach
+            # that threshold: safely more than the top 5% that Perc95 needs.
             sample_pct = np.sort(known_pct[::101])
             threshold_pct = sample_pct[len(known_pct) // 110]
             largest_pct = known_pct.compress(known_pct >= threshold_pct)

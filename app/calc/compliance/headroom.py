@@ -37,16 +37,16 @@ def compute_headroom(
     errors: ErrorAccumulator,
     limits: AccuracyLimits,
     *,
-    already: int,
+    intervals_at_limit: int,
     remaining: int,
     missing: int,
     settled: ErrorAccumulator | None = None,
 ) -> Headroom:
     """Work out how large a unit's errors may be in its `remaining` intervals, given its `errors` so far.
 
-    `already` is how many of those errors reach the Perc95 limit. The allowances suppose that every remaining interval
-    is used, and that the `missing` ones stay missing. `settled` has the errors that are final, if not all are: the
-    later ones can still fall, since their base may yet grow.
+    `intervals_at_limit` is how many of those errors reach the Perc95 limit. The allowances suppose that every remaining
+    interval is used, and that the `missing` ones stay missing. `settled` has the errors that are final, if not all are:
+    the later ones can still fall, since their base may yet grow.
     """
     total = errors.count + remaining
     can_pass_mape = remaining > 0 and is_below(errors.sum_pct / total, limits.mape_pct)
@@ -54,7 +54,7 @@ def compute_headroom(
 
     # Perc95 lies between the errors ranked either side of 0.95 (N + 1), so it is sure to pass if the upper one does.
     upper_rank = min(total, -(-95 * (total + 1) // 100))  # The two negations make the division round up.
-    spare_intervals = total - upper_rank - already
+    spare_intervals = total - upper_rank - intervals_at_limit
 
     warning_limits = AccuracyLimits(
         limits.mape_pct * AT_RISK_SHARE_OF_LIMIT, limits.perc95_pct * AT_RISK_SHARE_OF_LIMIT
@@ -66,7 +66,7 @@ def compute_headroom(
     best_case = settled.with_hypothetical_errors(total + missing - settled.count, 0)
     return Headroom(
         affordable_mean_error_pct=mean_pct,
-        intervals_at_limit=already,
+        intervals_at_limit=intervals_at_limit,
         affordable_intervals_at_limit=min(spare_intervals, remaining) if spare_intervals >= 0 else None,
         failure_certain=at_risk and best_case.verdict(limits).status == "non_compliant",
         at_risk=at_risk,

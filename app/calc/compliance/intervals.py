@@ -58,7 +58,7 @@ class IntervalInputs:
     window_reasons: Ints
     """The index of the first of EXCLUSION_REASONS that has an approved window over the interval, or NOT_EXCLUDED."""
     reviewed: Mask
-    """Whether an operator approved such a window. The system operator approves its own."""
+    """Whether such a window passed an operator's review. One that the system operator approved by filing it did not."""
     metered_early: Mask
     """Whether the meter reading was received before its interval."""
     options: StandardOptions

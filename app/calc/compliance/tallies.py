@@ -109,13 +109,13 @@ class Tally:
 def build_tally(
     inputs: IntervalInputs,
     assessment: IntervalAssessment,
-    doubts: PeriodConditions,
+    conditions: PeriodConditions,
     *,
     stand_ins: Mask,
     in_transition: Mask,
     revision: int,
 ) -> Tally:
-    """Tally one assessed stretch, supposing that its whole period has the conditions in `doubts`.
+    """Tally one assessed stretch, supposing that its whole period has these `conditions`.
 
     `stand_ins` marks the intervals whose projection is a stand-in, and `in_transition` those in a transition period.
     `revision` is the latest revision among the inputs.
@@ -123,9 +123,9 @@ def build_tally(
     assumed = provisional_checks.assumed_loading_mask(inputs, assessment)
     unreviewed = provisional_checks.unreviewed_exclusion_mask(inputs, assessment)
     suspect = provisional_checks.impossible_reading_mask(inputs, assessment)
-    if doubts.assumed_loadings_decide:
+    if conditions.assumed_loadings_decide:
         suspect |= assumed
-    if doubts.is_mostly_unreviewed:
+    if conditions.is_mostly_unreviewed:
         doubtful = unreviewed
     else:
         doubtful = provisional_checks.doubtful_restrictions(inputs, assessment)
@@ -157,7 +157,7 @@ def build_tally(
         )
     if counts["in_transition"]:
         variants["outside_transition"] = IntervalTotals.from_assessment(assessment, ~in_transition)
-    return Tally(doubts, variants, counts, revision)
+    return Tally(conditions, variants, counts, revision)
 
 
 def _count(mask: Mask) -> int:

@@ -198,7 +198,10 @@ class RunningTable:
         self.changed_cells.update(last.cells)
 
     def _calculate_with_transfers(self, reading: SnapshotReading, included: list[Transfer]) -> FactorUpdate:
-        """Return a snapshot's workings, with the transfers that it includes made in the pre-defined and old factors."""
+        """Return a snapshot's workings, after applying the `included` transfers to the pre-defined and current factors.
+
+        The snapshot's loads already show those transfers, so the factors that it is combined with must show them too.
+        """
         net_load_mw = self._approximate_net_load_mw(reading)
         predefined_ldf = self.factor_table.predefined_ldf(reading.cell)
         for transfer in included:
@@ -326,7 +329,10 @@ class RunningTable:
     def _factors_with_transfers(
         self, wanted: Collection[Transfer], instant_us: int, cell: Cell, net_load_mw: float
     ) -> FactorsInForce:
-        """Return the factors for the instant with each `wanted` transfer in them once, and no other pending one."""
+        """Return the factors for the instant with each `wanted` transfer in them once.
+
+        Any other pending transfer is taken out, unless the table has no share for its nodes to go back to.
+        """
         factors, origins = self.factor_table.factors_and_origins(cell)
         snapshot_us = self.cell_snapshots_us.get(cell)
         already_included: list[Transfer] = []
@@ -355,6 +361,8 @@ class RunningTable:
         differing = set(included) ^ set(wanted)
         reset_nodes = _connected_nodes(differing, [*included, *wanted])
         table_sum = np.nansum(table_factors[reset_nodes])
+        # The sum is zero if no transfer differs, or if the table gives these nodes no share. Then there are no
+        # proportions to go back to, so every included transfer stays in, wanted or not.
         if table_sum > TOLERANCE:
             temporary_sum = np.nansum(factors[reset_nodes])
             factors[reset_nodes] = fill_missing(table_factors[reset_nodes], 0) * temporary_sum / table_sum

@@ -40,11 +40,11 @@ def screen_snapshot(
     reading: SnapshotReading,
     settings: FactorSettings,
     transfers: Sequence[Transfer] = (),
-    rulings: OperatorDecisionCodes | None = None,
+    decisions: OperatorDecisionCodes | None = None,
 ) -> ScreenedSnapshot:
     """Find the faults in the next snapshot, and set its contradicted values aside if the settings say so.
 
-    This advances `memory`, so snapshots must come in time order. `rulings` are the operator's decisions on the values.
+    This advances `memory`, so snapshots must come in time order. `decisions` are the operator's, on these values.
     """
     now_us = reading.instant_us
     previous_us = memory.instant_us
@@ -60,7 +60,7 @@ def screen_snapshot(
         np.where(settings.in_balance_check, reading.loads_mw, np.nan),
         reading.demand_mw,
         all_measured=settings.all_measured,
-        rulings=rulings,
+        decisions=decisions,
         switching=switching,
     )
     # An excepted node's load can explain a change in demand, but it has no factor for a fault of its own to harm.

@@ -129,17 +129,17 @@ def _fit_band(spread_features: Floats, errors_mw: Floats, in_band_days: Mask) ->
     return coefficients, np.array([min(p10, 0), max(p90, 0)])
 
 
-def predict(model: DemandModel, found: DemandFeatures) -> Prediction:
-    """Forecast the uncapped change in demand, and its band, from the features (`found`) that `build_features` gave."""
-    common_count = found.common.shape[1]
-    common_mw = found.common @ model.coefficients[:, :common_count].T
+def predict(model: DemandModel, features: DemandFeatures) -> Prediction:
+    """Forecast the uncapped change in demand, and its band, from the features that `build_features` gave."""
+    common_count = features.common.shape[1]
+    common_mw = features.common @ model.coefficients[:, :common_count].T
     # In the subscripts, h is the horizon, r the row and f the feature.
-    per_horizon_mw = np.einsum("hrf,hf->rh", found.per_horizon, model.coefficients[:, common_count:])
+    per_horizon_mw = np.einsum("hrf,hf->rh", features.per_horizon, model.coefficients[:, common_count:])
     correction_mw = common_mw + per_horizon_mw
-    log_spread = np.einsum("hrf,hf->rh", found.spread, model.spread_coefficients)
+    log_spread = np.einsum("hrf,hf->rh", features.spread, model.spread_coefficients)
     spread_mw = np.exp(log_spread.clip(max=MAX_LOG_SPREAD))
     return Prediction(
-        change_mw=found.usual_change_mw + correction_mw,
+        change_mw=features.usual_change_mw + correction_mw,
         p10_offset_mw=spread_mw * model.band[:, 0],
         p90_offset_mw=spread_mw * model.band[:, 1],
     )

@@ -2,7 +2,7 @@
 
 Most surprising readings are true. A *suspect* reading is flagged, but still used. A *contradicted* reading conflicts
 with other evidence, and callers set it aside. A *trusted* reading is any that is not contradicted, and a quantity's
-*level* is its last trusted reading. A parameter named `rulings` holds an `OperatorDecision` for each reading.
+*level* is its last trusted reading. A parameter named `decisions` holds an `OperatorDecision` for each reading.
 
 - `faults` names the faults, and has the tests that need no history.
 - `series` screens one quantity over time, such as an area's demand.

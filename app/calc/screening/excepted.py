@@ -20,7 +20,7 @@ def screen_excepted_loads(
     snapshot_demand_mw: float,
     forecast_demand_mw: float,
     all_measured: bool,
-    rulings: OperatorDecisionCodes | None,
+    decisions: OperatorDecisionCodes | None,
 ) -> dict[int, Finding]:
     """Judge one snapshot's loads as if the excepted nodes were real-time ones, and give the findings by node position.
 
@@ -29,8 +29,8 @@ def screen_excepted_loads(
     """
     area_mw = max(abs(forecast_demand_mw), fast_nansum(np.abs(loads_mw[~excepted])))
     is_impossible = excepted & (np.abs(loads_mw) > MAX_LOAD_TO_AREA_RATIO * area_mw)
-    if rulings is not None:
-        is_impossible &= rulings[:DEMAND_POSITION] == OperatorDecision.NONE
+    if decisions is not None:
+        is_impossible &= decisions[:DEMAND_POSITION] == OperatorDecision.NONE
 
     findings = {}
     for position in np.flatnonzero(is_impossible).tolist():
@@ -41,6 +41,6 @@ def screen_excepted_loads(
 
     possible_mw = np.where(is_impossible, np.nan, loads_mw)
     screened = screen_loads(
-        memory, instant_us, possible_mw, snapshot_demand_mw, all_measured=all_measured, rulings=rulings
+        memory, instant_us, possible_mw, snapshot_demand_mw, all_measured=all_measured, decisions=decisions
     )
     return findings | {finding.position: finding for finding in screened.findings}

@@ -60,7 +60,7 @@ class _Excursion:
 
     extremes: tuple[float, float]
     """The node's smallest and largest loads when the excursion began."""
-    most: float
+    max_possible_size: float
     """The largest size of load that the node's history allows."""
     readings: list[_Reading]
 
@@ -68,7 +68,7 @@ class _Excursion:
         """Return whether a reading is too large for the node, or keeps the wrong sign that the excursion began with."""
         first = self.readings[0]
         began_flipped = classify_fault(first.value, first.expected) == "flipped_sign"
-        return abs(reading.value) > self.most or (began_flipped and reading.value * reading.expected < 0)
+        return abs(reading.value) > self.max_possible_size or (began_flipped and reading.value * reading.expected < 0)
 
 
 @dataclass
@@ -87,6 +87,7 @@ class ExcursionTracker:
 
         Call this after `screen_loads` has judged the row, and exhaust the result: nothing happens until then.
         """
+        # A finding with a negative position is about the whole snapshot's demand, and not about a node.
         shifts = [
             finding
             for finding in findings
@@ -130,7 +131,7 @@ class ExcursionTracker:
             size = mean_node_size
         self._open[position] = _Excursion(
             extremes=(float(memory.bottom_mw[position]), float(memory.top_mw[position])),
-            most=SPIKE_SIZE_MULTIPLE * size,
+            max_possible_size=SPIKE_SIZE_MULTIPLE * size,
             readings=[_Reading(instant_us, shift.value, shift.expected)],
         )
 
@@ -138,17 +139,22 @@ class ExcursionTracker:
         """Add a reading to an excursion, or end the excursion if the node is back or has stayed away for a week."""
         first = excursion.readings[0]
         last = excursion.readings[-1]
-        ordinary_deviation = max(abs(reading.expected) / 2, excursion.most / 50)
+        # The node is back if two thirds of its deviation have gone, since both the first reading and the last, and the
+        # rest is ordinary: up to half its expected load, with a floor for a node whose expected load is near zero.
+        ordinary_deviation = max(abs(reading.expected) / 2, excursion.max_possible_size / 50)
         is_back = reading.deviation <= min(first.deviation / 3, last.deviation / 3, ordinary_deviation)
         if is_back:
+            # The node jumped, rather than drifted, if it was still over a third off its expected load a reading ago.
             jumped_back = len(excursion.readings) > 1 and last.deviation > abs(last.expected) / 3
             yield from self._end(position, jumped_back=jumped_back)
         elif reading.instant_us - first.instant_us <= MAX_EXCURSION_US:
             excursion.readings.append(reading)
         elif excursion.is_impossible(reading):
-            # The level has lasted, so it is the node's own after all, and none of its readings is flagged here.
+            # A level that has lasted a week is real, even though the node's earlier history rules it out. `_end` would
+            # contradict its readings, so the excursion is dropped without findings.
             del self._open[position]
         else:
+            # The week ends at a possible level. If the excursion began at an impossible one, `_end` contradicts that.
             yield from self._end(position, jumped_back=False)
 
     def _end(self, position: int, *, jumped_back: bool) -> TimedFindings:

@@ -76,19 +76,19 @@ def classify_fault(value: float, expected: float) -> Fault:
     return "spike"
 
 
-def known_faults(values: Floats, rulings: OperatorDecisionCodes | None) -> dict[int, Fault]:
+def known_faults(values: Floats, decisions: OperatorDecisionCodes | None) -> dict[int, Fault]:
     """Return, by position, the error codes and the rejected and future readings. Accepted readings are left out."""
     wrong = is_error_code(values)
-    if rulings is None:
+    if decisions is None:
         return dict.fromkeys(np.flatnonzero(wrong).tolist(), "error_code")
-    wrong |= rulings != OperatorDecision.NONE
-    wrong &= (rulings != OperatorDecision.ACCEPTED) & ~np.isnan(values)
+    wrong |= decisions != OperatorDecision.NONE
+    wrong &= (decisions != OperatorDecision.ACCEPTED) & ~np.isnan(values)
     fault_by_decision: dict[int, Fault] = {
         OperatorDecision.NONE: "error_code",
         OperatorDecision.REJECTED: "rejected",
         OperatorDecision.FUTURE: "future",
     }
-    return {position: fault_by_decision[int(rulings[position])] for position in np.flatnonzero(wrong).tolist()}
+    return {position: fault_by_decision[int(decisions[position])] for position in np.flatnonzero(wrong).tolist()}
 
 
 def outside_generator_range(values: Floats, *, at_capacity: Floats | float) -> Mask:

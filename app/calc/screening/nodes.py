@@ -26,7 +26,7 @@ from app.calc.screening.memory import NodeMemory
 from app.calc.screening.node_comparison import IDLE_SHARE, WARMUP_READINGS, NodeComparison
 
 DEMAND_POSITION = -1
-"""The position of a finding about the snapshot's demand. In `rulings`, the demand's entry is likewise the last."""
+"""The position of a finding about the snapshot's demand. In `decisions`, the demand's entry is likewise the last."""
 MAX_NEW_NODE_TO_AREA_RATIO = 3
 """Where there is no demand to check it by, a node with no recent past may be this many times the area's load."""
 UNLIKELY_LEVEL_WAIT_US = 2 * HOUR_US
@@ -48,16 +48,16 @@ def screen_loads(
     demand_mw: float = np.nan,
     *,
     all_measured: bool = True,
-    rulings: OperatorDecisionCodes | None = None,
+    decisions: OperatorDecisionCodes | None = None,
     switching: Sequence[tuple[int, int]] = (),
 ) -> SnapshotFindings:
     """Judge an area's next snapshot, and advance `memory` past it in place. NaN is a missing load or demand.
 
-    `all_measured` says that the nodes are the area's whole load. `rulings` has an entry for each node, and then one for
+    `all_measured` says that the nodes are the area's whole load. `decisions` has an entry per node, and then one for
     demand. `switching` has the pairs of node positions between which load is due to move.
     """
     previous_findings = _revert_undone_jumps(memory, instant_us, loads_mw)
-    screening = _SnapshotScreening(memory, instant_us, np.append(loads_mw, demand_mw), all_measured, rulings)
+    screening = _SnapshotScreening(memory, instant_us, np.append(loads_mw, demand_mw), all_measured, decisions)
     if screening.comparison.unusual.any():
         screening.check_unusual_nodes(switching)
     screening.check_new_nodes()
@@ -93,17 +93,17 @@ class _SnapshotScreening:
         instant_us: int,
         sent_mw: Floats,
         all_measured: bool,
-        rulings: OperatorDecisionCodes | None,
+        decisions: OperatorDecisionCodes | None,
     ) -> None:
         self.memory = memory
         self.instant_us = instant_us
         self.sent_mw = sent_mw
         """The loads and then the demand, as sent."""
         self.all_measured = all_measured
-        self.contradicted = faults.known_faults(sent_mw, rulings)
+        self.contradicted = faults.known_faults(sent_mw, decisions)
         """Faults by index in `sent_mw`. A reading that is also in `suspect` counts as contradicted."""
         self.suspect: dict[int, Fault] = {}
-        self.accepted = np.zeros(len(sent_mw), bool) if rulings is None else rulings == OperatorDecision.ACCEPTED
+        self.accepted = np.zeros(len(sent_mw), bool) if decisions is None else decisions == OperatorDecision.ACCEPTED
         self.demand_index = len(sent_mw) - 1
         self.loads_mw = self._trusted_loads_mw()
         """The loads, with NaN for those known to be wrong before any check."""

@@ -83,7 +83,7 @@ def screen_series(
     *,
     first_us: int,
     step_us: int,
-    rulings: OperatorDecisionCodes | None = None,
+    decisions: OperatorDecisionCodes | None = None,
     witness: Floats | None = None,
     lone_spikes: bool = True,
 ) -> ScreeningResult:
@@ -92,7 +92,7 @@ def screen_series(
     `witness` measures the same thing at the same times by another route. With `lone_spikes`, a possible jump is
     contradicted if the next readings undo it. Without, only a witness can contradict one.
     """
-    screening = _SeriesScreening(values, first_us, step_us, rulings, witness, lone_spikes)
+    screening = _SeriesScreening(values, first_us, step_us, decisions, witness, lone_spikes)
     screening.check_first_readings()
     screening.check_frozen_runs()
     screening.check_jumps()
@@ -108,7 +108,7 @@ class _SeriesScreening:
         values: Floats,
         first_us: int,
         step_us: int,
-        rulings: OperatorDecisionCodes | None,
+        decisions: OperatorDecisionCodes | None,
         witness: Floats | None,
         lone_spikes: bool,
     ) -> None:
@@ -120,10 +120,10 @@ class _SeriesScreening:
         self.step_us = step_us
         self.witness = witness
         self.lone_spikes = lone_spikes
-        self.accepted = np.zeros(len(values), bool) if rulings is None else rulings == OperatorDecision.ACCEPTED
+        self.accepted = np.zeros(len(values), bool) if decisions is None else decisions == OperatorDecision.ACCEPTED
         self.findings: dict[int, Finding] = {}
         self._history_by_midnight: dict[int, _History | None] = {}
-        for position, fault in known_faults(values, rulings).items():
+        for position, fault in known_faults(values, decisions).items():
             self._contradict(position, fault, np.nan)
 
     def check_first_readings(self) -> None:
@@ -142,7 +142,7 @@ class _SeriesScreening:
         if latest_first[0] - latest_first[-1] > 2 * BACKWARD_PASS_READINGS:
             return
         backwards = _SeriesScreening(
-            self.trusted[latest_first], 0, self.step_us, rulings=None, witness=None, lone_spikes=self.lone_spikes
+            self.trusted[latest_first], 0, self.step_us, decisions=None, witness=None, lone_spikes=self.lone_spikes
         )
         backwards.check_jumps()
         for finding in backwards.findings.values():

@@ -21,17 +21,21 @@ class Histogram(NamedTuple):
     counts: Ints
 
 
-def histogram_of(values: Floats, width: float | None) -> Histogram:
+def histogram_of(values: Floats, width: float | None, *, field: str | None = None) -> Histogram:
     """Count the values in bins on multiples of `width`, or of a round width if it is None.
 
     Each bin includes its upper edge, as in the paper's Annex 1. Raises InvalidInputError for over MAX_BINS bins.
+    `field` is the request's field that gives the width, for that refusal to name.
     """
     width = width or _round_width(float(np.ptp(values)) / TARGET_BIN_COUNT)
     # Bin n ends at n times the width. Rounding keeps binary noise from pushing a value on an edge into the next bin.
     bin_numbers = np.ceil((values / width).round(9))
     if np.ptp(bin_numbers) >= MAX_BINS:
         raise InvalidInputError(
-            f"A bin width of {width:g} gives more than {MAX_BINS:,} bins.", "Choose a wider one.", type="out_of_range"
+            f"A bin width of {width:g} gives more than {MAX_BINS:,} bins.",
+            "Choose a wider one.",
+            type="out_of_range",
+            field=field,
         )
     first_bin = bin_numbers.min()
     counts = np.bincount((bin_numbers - first_bin).astype(np.int64))

@@ -118,7 +118,8 @@ def _save_all(session: Session, archive: zipfile.ZipFile) -> Manifest:
 def _tables_to_save(connection: Connection, revision: str) -> dict[str, ColumnTypes]:
     """Return the tables and columns that belong in a backup of this schema revision."""
     tables = own_tables(connection)
-    if revision == known_revisions()[0]:  # The models describe only the newest schema, so only that can be checked.
+    newest_schema_revision = known_revisions()[0]
+    if revision == newest_schema_revision:  # The models describe no other schema, so no other can be checked.
         missing = _missing_names(tables)
         if missing:
             raise CommandError(f"The database lacks {join_names(missing)}, so a backup of it would not restore.")

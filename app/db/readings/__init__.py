@@ -1,8 +1,9 @@
 """The append-only store of readings. docs/internals/readings.md explains it with an example.
 
-A *series* is one field of one kind of reading for one area or unit, and is a sparse matrix. Each *row* is identified by
-an instant, its *anchor*. Each column is a *place*: an interval, a node or a lead time. A *record* is a row of a
-PostgreSQL table. Every write has a *revision* number, and a place's current value is that of its highest revision.
+A *series* is one field of one kind of reading for one *owner*, which is an area or a unit. It is a sparse matrix. Each
+*row* is identified by an instant, its *anchor*. Each column is a *place*: an interval, a node or a lead time. A row
+whose places are consecutive intervals is a *block*. A *record* is a row of a PostgreSQL table. Every write has a
+*revision* number, and a place's current value is that of its highest revision.
 
 A row is stored as at most one *packed row*, and then a *segment* for each later revision that changed it.
 

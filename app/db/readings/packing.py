@@ -24,6 +24,7 @@ MIN_RECORDS_TO_PACK = 3
 CROWDED_ROW_RECORDS = 36
 """A row with this many records is packed before its day has closed, as every read and write of it fetches them all."""
 
+# The parameters are the series' ids, their rows' durations, `before_us` twice, and `by_revision`: see `find_due_rows`.
 _DUE_ROWS_SQL = f"""
     SELECT id, anchor_us, max(revision), count(*)
     FROM unnest(%s::integer[], %s::bigint[]) AS wanted (id, row_us), LATERAL (
@@ -58,15 +59,18 @@ class PackingMismatchError(Exception):
 
 
 def find_due_rows(
-    session: Session, table: PackableTable, row_us: dict[int, int], *, before_us: int, by_revision: int
+    session: Session, table: PackableTable, row_durations_us: dict[int, int], *, before_us: int, by_revision: int
 ) -> list[DueRow]:
     """Return the rows to pack, in order of series and anchor: those that are crowded, or that ended by `before_us`.
 
-    `row_us` maps the id of each series to search to the length of time that one of its rows spans. In a row that spans
-    `before_us`, the records up to `by_revision` are due. A row needs at least MIN_RECORDS_TO_PACK due records.
+    `row_durations_us` maps the id of each series to search to the time that one of its rows spans. `by_revision` is the
+    last revision made before `before_us`: in a row that spans that instant, only the records up to it are due. A row
+    needs at least MIN_RECORDS_TO_PACK due records.
     """
     query = _DUE_ROWS_SQL.format(table=table)
-    rows = fetch(session, query, list(row_us), list(row_us.values()), before_us, before_us, by_revision)
+    rows = fetch(
+        session, query, list(row_durations_us), list(row_durations_us.values()), before_us, before_us, by_revision
+    )
     return [DueRow(*row) for row in rows]
 
 

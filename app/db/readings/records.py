@@ -122,7 +122,7 @@ class FetchedRecords:
 
     def _decode_in_groups(self, chosen: Mask) -> Iterator[_DecodedGroup]:
         """Decode the chosen records' newest values, in groups of one length and encoding. One by one would be slow."""
-        # One integer stands for all three properties, since both sizes are below 16.
+        # One integer combines a record's length, bytes per value and bytes per age. The last two are below 16.
         layouts = (self._lengths * 16 + self._value_bytes) * 16 + self._age_bytes
         for layout in np.unique(layouts[chosen]):
             indexes = np.flatnonzero(chosen & (layouts == layout))

@@ -44,8 +44,8 @@ class _CurrentRows(NamedTuple):
 def append(session: Session, patches: Sequence[Patch], revision: int, *, note_repeats: bool = True) -> list[Mask]:
     """Store the values that differ from the current ones, and return a mask of those for each patch.
 
-    A revision can write each row only once. The caller holds the owners' locks and took `revision` after them, so that
-    a series' revisions commit in order. Unless `note_repeats` is false, the unchanged values are recorded as repeats.
+    A revision can write each row only once. The caller locks each series' area or unit before it takes `revision`, so
+    that a series' revisions commit in order. Unless `note_repeats` is false, unchanged values are recorded as repeats.
     """
     current_rows = _read_current_rows(session, patches)
     changed_masks = []
@@ -99,7 +99,7 @@ def _read_current_rows(session: Session, patches: Sequence[Patch]) -> list[_Curr
 def _split_packed_from_segments(patch: Patch, changed: Mask, is_new_row: Mask) -> tuple[NewRows | None, ChangedRows]:
     """Divide a patch into the rows to store packed at once, or None, and the rows to store as segments.
 
-    Only new blocks of intervals that are over a third full are packed, and only if there are enough of them.
+    Only new rows of consecutive intervals are packed, if they are over a third full and there are enough of them.
     """
     series, anchors_us, values = patch
     whole_patch = ChangedRows(series.id, anchors_us, values, changed)
@@ -111,7 +111,8 @@ def _split_packed_from_segments(patch: Patch, changed: Mask, is_new_row: Mask) -
     if len(new_values) < MIN_ROWS_TO_WRITE_PACKED or ERASED in new_values:
         return None, whole_patch
     scale = FixedPointScale.fit(new_values)
-    if scale == FixedPointScale():  # The values need all of a double's digits, so packing would save nothing.
+    needs_plain_doubles = scale == FixedPointScale()
+    if needs_plain_doubles:  # Packing would then save nothing.
         return None, whole_patch
     other_rows = ChangedRows(series.id, anchors_us[~to_pack], values[~to_pack], changed[~to_pack])
     return NewRows(series.id, anchors_us[to_pack], new_values, scale), other_rows
@@ -126,6 +127,7 @@ def _set_latest_revision(session: Session, changed_series: set[Series], revision
         session.flush()
         return
     # Otherwise one UPDATE does for all, and the objects get the value without being marked as changed.
+    # RETURNING is there only because `fetch` needs a statement that gives rows.
     query = "UPDATE series SET latest_revision = %s WHERE id = ANY(%s::integer[]) RETURNING id"
     fetch(session, query, revision, [series.id for series in changed_series])
     for series in changed_series:

@@ -66,9 +66,9 @@ def search(ctx: Context, query: AuditQuery) -> Page[AuditEntryOut]:
     statement = select(AuditEntry).filter_by(**filters)
     clock = MarketClock("UTC")
     if query.start:
-        statement = statement.where(AuditEntry.at >= to_utc(clock.range_bound_us(query.start)))
+        statement = statement.where(AuditEntry.at >= to_utc(clock.range_bound_us(query.start, "start")))
     if query.end:
-        statement = statement.where(AuditEntry.at < to_utc(clock.range_bound_us(query.end)))
+        statement = statement.where(AuditEntry.at < to_utc(clock.range_bound_us(query.end, "end")))
     return fetch_page(ctx.session, statement, AuditEntry.id, query, _describe, newest_first=True)
 
 

@@ -126,8 +126,8 @@ class Context:
 
         Raises InvalidInputError if the range is empty, backwards, or longer than NODECAST_MAX_RANGE_DAYS.
         """
-        start_us = clock.range_bound_us(start)
-        end_us = clock.range_bound_us(end)
+        start_us = clock.range_bound_us(start, "start")
+        end_us = clock.range_bound_us(end, "end")
         if end_us <= start_us:
             for_people = f"The end, {end.isoformat()}, must be later than the start, {start.isoformat()}."
             cause = Wording(

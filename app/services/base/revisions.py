@@ -77,4 +77,4 @@ def version_at(clock: MarketClock, as_of: datetime | None) -> RevisionFilter:
 
     A time without an offset is read on `clock`.
     """
-    return RevisionFilter(as_of=as_of and to_utc(clock.range_bound_us(as_of)))
+    return RevisionFilter(as_of=as_of and to_utc(clock.range_bound_us(as_of, "as_of")))

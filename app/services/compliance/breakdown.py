@@ -33,8 +33,8 @@ def search(ctx: Context, unit_code: str, query: BreakdownQuery) -> Export:
     """
     loaded = load_unit(ctx, unit_code, query, query.as_of)
     clock = loaded.scope.clock
-    start_us = clock.range_bound_us(query.start) if query.start else loaded.scope.start_us
-    end_us = clock.range_bound_us(query.end) if query.end else loaded.scope.end_us
+    start_us = clock.range_bound_us(query.start, "start") if query.start else loaded.scope.start_us
+    end_us = clock.range_bound_us(query.end, "end") if query.end else loaded.scope.end_us
     frame = _interval_frame(loaded, assess_intervals(loaded.inputs), Span(start_us, end_us))
     if query.state:
         frame = frame.filter(state=query.state)

@@ -180,9 +180,9 @@ def search(ctx: Context, query: ExclusionQuery) -> Page[ExclusionOut]:
     if query.import_id:
         statement = statement.where(Exclusion.import_id == query.import_id)
     if query.start:
-        statement = statement.where(Exclusion.ends_at > to_utc(clock.range_bound_us(query.start)))
+        statement = statement.where(Exclusion.ends_at > to_utc(clock.range_bound_us(query.start, "start")))
     if query.end:
-        statement = statement.where(Exclusion.starts_at < to_utc(clock.range_bound_us(query.end)))
+        statement = statement.where(Exclusion.starts_at < to_utc(clock.range_bound_us(query.end, "end")))
     return fetch_page(
         ctx.session, statement, Exclusion.id, query, lambda row: _describe_for_caller(ctx, row), newest_first=True
     )

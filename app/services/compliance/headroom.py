@@ -78,7 +78,7 @@ def _describe(year_to_date: YearToDate) -> HeadroomOut:
     headroom = formulas.compute_headroom(
         year_to_date.tally.totals().errors,
         scope.limits,
-        already=pattern.intervals_at_limit,
+        intervals_at_limit=pattern.intervals_at_limit,
         remaining=remaining_intervals,
         missing=verdict.intervals.missing,
         settled=year_to_date.settled_errors(),

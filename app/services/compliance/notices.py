@@ -79,7 +79,7 @@ def file_report(ctx: Context, notice_id: int, body: EventReportIn) -> NoticeOut:
     if body.received_at:
         in_words = "Setting the time at which a report was received"
         ctx.caller.require_operator(Wording(api="Setting received_at", command=in_words, console=in_words))
-        received_at = to_utc(notice.unit.clock.range_bound_us(body.received_at))
+        received_at = to_utc(notice.unit.clock.range_bound_us(body.received_at, "received_at"))
     if not notice.starts_at <= received_at <= ctx.now():
         raise InvalidInputError(
             f"A report must come after the event, which begins {before.start.isoformat()}, and not in the future.",
@@ -138,7 +138,7 @@ def _set_event(ctx: Context, notice: Notice, event: EventIn) -> None:
     Raises ForbiddenError if a participant gives a new start at which it does not own the unit.
     """
     clock = notice.unit.clock
-    start_us = clock.range_bound_us(event.start)
+    start_us = clock.range_bound_us(event.start, "start")
     starts_at = to_utc(start_us)
     is_new_start = starts_at != notice.starts_at
     if is_new_start and not owners.is_visible_throughout(ctx, notice.unit, start_us, start_us + 1):

@@ -45,7 +45,7 @@ def for_interval(ctx: Context, area: Area, cycle: Cycle, start_us: int, *, deman
     if not len(instants_us):
         return ExceptedLoads(configured_mw, [])
 
-    substitutes = area.substitutes_bad_readings or cycle.factor_method == "adaptive"
+    sets_aside_contradicted = area.substitutes_bad_readings or cycle.factor_method == "adaptive"
     memory = NodeMemory.empty(len(nodes))
     last_trusted_mw: dict[str, float] = {}
     flags_by_node: dict[str, list[Flag]] = {node: [] for node in unconfigured_nodes}
@@ -60,12 +60,12 @@ def for_interval(ctx: Context, area: Area, cycle: Cycle, start_us: int, *, deman
             snapshot_demand_mw=reading.demand_mw,
             forecast_demand_mw=demand_mw,
             all_measured=not nodes.is_estimated.any(),
-            rulings=operator_decisions,
+            decisions=operator_decisions,
         )
         for node in unconfigured_nodes:
             position = nodes.positions[node]
             finding = findings.get(position)
-            is_set_aside = finding is not None and finding.contradicted and substitutes
+            is_set_aside = finding is not None and finding.contradicted and sets_aside_contradicted
             if not is_set_aside and not np.isnan(reading.loads_mw[position]):
                 last_trusted_mw[node] = float(reading.loads_mw[position])
                 flags_by_node[node] = []  # Earlier readings no longer affect the load.
@@ -77,7 +77,7 @@ def for_interval(ctx: Context, area: Area, cycle: Cycle, start_us: int, *, deman
                     finding,
                     reading.instant_us,
                     node=node,
-                    substitutes=substitutes,
+                    substitutes=sets_aside_contradicted,
                     stand_in=last_trusted_mw.get(node),
                 )
                 flags_by_node[node].append(flag)

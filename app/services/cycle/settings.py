@@ -67,9 +67,9 @@ def search_intervals(ctx: Context, area_code: str, query: ForecastQuery) -> Page
     interval_end = CycleInterval.interval_end
     statement = select(CycleInterval).filter_by(area_id=area.id)
     if query.start:
-        statement = statement.where(interval_end > to_utc(area.clock.range_bound_us(query.start)))
+        statement = statement.where(interval_end > to_utc(area.clock.range_bound_us(query.start, "start")))
     if query.end:
-        statement = statement.where(interval_end <= to_utc(area.clock.range_bound_us(query.end)))
+        statement = statement.where(interval_end <= to_utc(area.clock.range_bound_us(query.end, "end")))
     return fetch_page(
         ctx.session, statement, interval_end, query, lambda row: _describe_interval(area, row), newest_first=True
     )

@@ -148,9 +148,9 @@ def search(ctx: Context, area_code: str, query: SnapshotQuery) -> Page[SnapshotS
     statement = select(Snapshot).filter_by(area_id=area.id)
     statement = statement.options(defer(Snapshot.ldf_old), defer(Snapshot.estimated_mw), defer(Snapshot.node_sources))
     if query.start:
-        statement = statement.where(Snapshot.taken_at >= to_utc(area.clock.range_bound_us(query.start)))
+        statement = statement.where(Snapshot.taken_at >= to_utc(area.clock.range_bound_us(query.start, "start")))
     if query.end:
-        statement = statement.where(Snapshot.taken_at < to_utc(area.clock.range_bound_us(query.end)))
+        statement = statement.where(Snapshot.taken_at < to_utc(area.clock.range_bound_us(query.end, "end")))
     if query.applied is not None:
         statement = statement.where(Snapshot.not_applied_reason.is_(None) == query.applied)
     return fetch_page(ctx.session, statement, Snapshot.id, query, lambda row: summarise(area, row), newest_first=True)

@@ -47,8 +47,8 @@ def create(ctx: Context, area_code: str, body: TransferIn) -> TransferOut:
     area = areas.find_active(ctx, area_code)
     nodes = load_node_set(ctx, area)
     _require_nodes_with_factors(nodes, body)
-    start_us = area.clock.range_bound_us(body.start)
-    end_us = area.clock.range_bound_us(body.end) if body.end else None
+    start_us = area.clock.range_bound_us(body.start, "start")
+    end_us = area.clock.range_bound_us(body.end, "end") if body.end else None
     if end_us is not None and end_us <= start_us:
         raise InvalidInputError(
             joined(field_name("end", label="Ends"), " must be later than ", field_name("start", label="Starts"), "."),
@@ -87,7 +87,7 @@ def preview(ctx: Context, area_code: str, body: TransferIn) -> TransferPreview:
     assert ctx.dry_run
     area = areas.find_active(ctx, area_code)
     nodes = load_node_set(ctx, area)
-    starts_us = np.array([area.clock.range_bound_us(body.start)])
+    starts_us = np.array([area.clock.range_bound_us(body.start, "start")])
     without_transfer = IntervalFactors(ctx, area, nodes, starts_us)
     (before,), _ = without_transfer.in_force()
     created = create(ctx, area_code, body)

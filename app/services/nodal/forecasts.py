@@ -205,7 +205,7 @@ def _interval_document(area: Area, load: AreaLoad, cell: Cell, step_us: int, los
 def _excepted_loads_by_interval(nodes: NodeSet, body: NodalForecastIn, interval_count: int) -> dict[str, list[float]]:
     """Check the request's excepted loads, and return a value for each interval of each node that it names."""
     # to_array refuses an unknown code, and leaves NaN for each node that is not named.
-    is_named = ~np.isnan(nodes.to_array(dict.fromkeys(body.excepted_loads_mw, 0.0)))
+    is_named = ~np.isnan(nodes.to_array(dict.fromkeys(body.excepted_loads_mw, 0.0), field="excepted_loads_mw"))
     not_excepted = nodes.codes_where(is_named & ~nodes.is_excepted)
     if not_excepted:
         raise InvalidInputError(

@@ -61,7 +61,7 @@ def score_run(ctx: Context, area_code: str, run_id: int) -> RunScore:
         complete=bool(has_actual.all()),
         score=score,
         intervals=intervals,
-        flags=demand.screened[field].flags(marks_us, substitutes=demand.substitutes),
+        flags=demand.screened[field].flags(marks_us, substitutes=demand.sets_aside_contradicted),
     )
 
 

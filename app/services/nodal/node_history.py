@@ -127,7 +127,7 @@ def load_between(ctx: Context, area_code: str, code: str, start: datetime, end: 
 def nearest_snapshot_id(ctx: Context, area_code: str, at: datetime) -> int:
     """Return the id of the snapshot closest in time to `at`, however far. Raises `NotFoundError` if there is none."""
     area = areas.find(ctx, area_code)
-    moment = to_utc(area.clock.range_bound_us(at))
+    moment = to_utc(area.clock.range_bound_us(at, "at"))
     rows = fetch(ctx.session, _NEAREST_SNAPSHOT_SQL, area.id, moment, area.id, moment, moment)
     if not rows:
         raise NotFoundError(f"Area {area.code} has no snapshots yet.")

@@ -74,7 +74,7 @@ class _Runs:
         """Forecast by the profile method, which learns from contradicted readings too if the area only flags them."""
         if self.area.substitutes_bad_readings:
             return self._screened_profile
-        return self._profile_from(replace(self.demand, substitutes=False))
+        return self._profile_from(replace(self.demand, sets_aside_contradicted=False))
 
     def half_hourly(self) -> MethodForecasts:
         """Interpolate between the half-hourly forecasts that had been issued by each run's start."""
@@ -210,9 +210,13 @@ def create(ctx: Context, area_code: str, body: DemandBacktestIn) -> DemandBackte
 
 
 def _possible_runs(ctx: Context, area: Area, start_us: int, end_us: int) -> tuple[_Runs, Floats]:
-    """Return the runs that have an initial demand and twelve actuals in the same series, and those actuals."""
+    """Return the runs that have an initial demand and twelve actuals in the same series, and those actuals.
+
+    A run is left out if, at its start, screening of either series was changed by readings that came later.
+    """
     grid = area.clock.grid(INTERVAL_MINUTES)
     starts_us = grid.starts_us(grid.slots_starting_in(start_us, end_us))
+    # The history window counts back from a run's midnight. That needs up to a day more, and a clock change a little.
     demand = load_demand(ctx, area, start_us - (HISTORY_WINDOW_DAYS + 2) * DAY_US, end_us + int(HORIZONS_US[-1]))
 
     # A row for each run. Column 0 is its start, and the others are the ends of its twelve intervals.
@@ -222,7 +226,8 @@ def _possible_runs(ctx: Context, area: Area, start_us: int, end_us: int) -> tupl
     from_dispatch = ~np.isnan(dispatch_mw[:, 0])
     values_mw = np.where(from_dispatch[:, None], dispatch_mw, measured_mw)
     is_possible = ~np.isnan(values_mw).any(axis=1)
-    # Where later readings changed screening's verdict, a run made at the time would have seen other inputs.
+    # Screening here sees later readings, which a run made at the time could not. Where they changed a verdict, that
+    # run would have had other inputs. Both series count, since the verdicts decide which one a run starts from.
     for series in demand.screened.values():
         is_possible &= ~np.isin(starts_us, series.ends_us[series.unsettled])
     if not is_possible.any():

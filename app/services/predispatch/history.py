@@ -47,7 +47,7 @@ class ScreenedDemand:
 
     screened: dict[DemandField, ScreenedSeries]
     events: list[Event]
-    substitutes: bool
+    sets_aside_contradicted: bool
     """Whether contradicted readings are left out. If not, the readings are used as they were sent."""
 
     @cached_property
@@ -105,7 +105,7 @@ class ScreenedDemand:
 
     def _usable_values(self, field: DemandField) -> Floats:
         series = self.screened[field]
-        return series.trusted_values if self.substitutes else series.as_sent.values
+        return series.trusted_values if self.sets_aside_contradicted else series.as_sent.values
 
     def _to_history(self, field: DemandField, values_mw: Floats) -> DemandHistory:
         series = self.screened[field]
@@ -122,7 +122,13 @@ def is_affected_by_events(events: list[Event], marks_us: Ints) -> Mask:
 
 
 def load_demand(
-    ctx: Context, area: Area, first_mark_us: int, last_mark_us: int, *, substitutes: bool = True, hindsight_us: int = 0
+    ctx: Context,
+    area: Area,
+    first_mark_us: int,
+    last_mark_us: int,
+    *,
+    sets_aside_contradicted: bool = True,
+    hindsight_us: int = 0,
 ) -> ScreenedDemand:
     """Read and screen both demand series from the first mark to the last, inclusive.
 
@@ -131,7 +137,7 @@ def load_demand(
     slots = area.clock.grid(INTERVAL_MINUTES).slots_within(first_mark_us - INTERVAL_US, last_mark_us)
     screened = screened_demand(ctx, area, slots, DEMAND_FIELDS, slots_after=hindsight_us // INTERVAL_US)
     events = events_between(ctx, area, first_mark_us - INTERVAL_US, last_mark_us)
-    return ScreenedDemand(dict(zip(DEMAND_FIELDS, screened, strict=True)), events, substitutes)
+    return ScreenedDemand(dict(zip(DEMAND_FIELDS, screened, strict=True)), events, sets_aside_contradicted)
 
 
 def load_forecasts(ctx: Context, area: Area, minutes: int, first_mark_us: int, last_mark_us: int) -> IssuedForecasts:

@@ -1,4 +1,7 @@
-"""Tell live runs, which were made during their first interval or the one before, from backdated and trial runs."""
+"""Tell live runs, which were made during their first interval or the one before, from runs made at other times.
+
+Only the time of making counts. Nothing else marks a run as a trial or as backdated.
+"""
 
 from datetime import timedelta
 
@@ -26,10 +29,11 @@ def is_live(run: PredispatchRun) -> bool:
 
 
 def latest_run(ctx: Context, area: Area, *conditions: ColumnElement[bool]) -> PredispatchRun | None:
-    """Return the newest live run for the latest first interval that has started, among those that meet `conditions`.
+    """Return the area's latest run that meets `conditions`, preferring a live one, or None if there is none.
 
-    If there is no such run, return the latest of any kind whose first interval starts within five minutes or has
-    started, or else None. The run's document is loaded only if it is used.
+    The first choice is a live run whose first interval has started. The second is any run, live or not, whose first
+    interval has started or starts within five minutes. "Latest" goes by first interval, and then by order of making.
+    The run's document is loaded only if it is used.
     """
     first_end = PredispatchRun.first_interval_end
     latest = (

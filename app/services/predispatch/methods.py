@@ -31,7 +31,7 @@ def profile_run(run: RunRequest) -> dict[str, Any]:
 
     Raises `InsufficientDataError` if there is no history or no initial demand.
     """
-    inputs = RunInputs(run, substitutes=run.area.substitutes_bad_readings)
+    inputs = RunInputs(run, sets_aside_contradicted=run.area.substitutes_bad_readings)
     forecast = formulas.profile_forecast(
         inputs.profile.change_ratio,
         initial_demand_mw=inputs.initial_demand.demand_mw,
@@ -63,8 +63,9 @@ def adaptive_run(run: RunRequest) -> dict[str, Any]:
     """Forecast by the fitted model, with a band, leaning on the profile method as far as the model is short of data.
 
     Contradicted readings are always left out, whatever the area's setting. Refusals are those of `profile_run`.
+    A model that is not yet stored is fitted and stored, unless `ctx.unfitted_models` is a list in which to note it.
     """
-    inputs = RunInputs(run, substitutes=True)
+    inputs = RunInputs(run, sets_aside_contradicted=True)
     basis = inputs.demand.adaptive_history_basis(inputs.initial_demand.source, *run.history_window_us)
     if basis is None:
         basis = inputs.history_basis
@@ -134,9 +135,13 @@ def half_hourly_run(run: RunRequest) -> dict[str, Any]:
         raise _missing_forecasts_error(run, missing_marks_us, forecasts)
 
     demand = load_demand(
-        run.ctx, run.area, run.history_window_us[0], run.start_us, substitutes=run.area.substitutes_bad_readings
+        run.ctx,
+        run.area,
+        run.history_window_us[0],
+        run.start_us,
+        sets_aside_contradicted=run.area.substitutes_bad_readings,
     )
-    # The half-hourly line itself is a better stand-in than a late reading.
+    # Only a reading at the very start will do. Without one, interpolating is better than starting from an older one.
     initial_demand = run.given_initial_demand or demand.find_initial_demand(run.start_us, max_late_us=0)
     demand_mw = half_hourly_forecast(
         marks_us,

@@ -75,10 +75,12 @@ class RunInputs:
     `no_demand`, by which the cycle recognises them.
     """
 
-    def __init__(self, run: RunRequest, *, substitutes: bool) -> None:
+    def __init__(self, run: RunRequest, *, sets_aside_contradicted: bool) -> None:
         self.run = run
         window_start_us, window_end_us = run.history_window_us
-        self.demand = load_demand(run.ctx, run.area, window_start_us, run.start_us, substitutes=substitutes)
+        self.demand = load_demand(
+            run.ctx, run.area, window_start_us, run.start_us, sets_aside_contradicted=sets_aside_contradicted
+        )
         basis = self.demand.history_basis(window_start_us, window_end_us)
         if basis is None:
             raise InsufficientDataError(
@@ -134,7 +136,9 @@ class RunInputs:
         past_starts_us = clock.resolve_wall_times_us(past_midnights_us + times_of_day_us[:, None])[0]
         past_marks_us = np.append(past_starts_us, past_starts_us + INTERVAL_US)
         past_marks_us = np.setdiff1d(past_marks_us, _last_hour_marks_us(run))
-        past_flags = self.demand.screened[self.history_basis].flags(past_marks_us, substitutes=self.demand.substitutes)
+        past_flags = self.demand.screened[self.history_basis].flags(
+            past_marks_us, substitutes=self.demand.sets_aside_contradicted
+        )
         return past_flags + recent_flags(run, self.demand, self.initial_demand)
 
     def initial_demand_warnings(self) -> list[str]:
@@ -173,6 +177,7 @@ class RunInputs:
         if warnings and self._has_event_in_history:
             warnings.append("The history leaves out what an operator has marked as an event.")
         if self.is_demand_near_zero:
+            # The warning's "document" is AEMO's procedure, whose formulas are followed even here.
             warnings.append(
                 "Demand is, or has been, near zero at this time of day, so the ratio of change to demand is unsound. "
                 "The figures are the document's all the same. The adaptive method does not use that ratio."
@@ -228,7 +233,7 @@ def recent_flags(run: RunRequest, demand: ScreenedDemand, initial_demand: Initia
     """
     flags = []
     for field in DEMAND_FIELDS:
-        flags += demand.screened[field].flags(_last_hour_marks_us(run), substitutes=demand.substitutes)
+        flags += demand.screened[field].flags(_last_hour_marks_us(run), substitutes=demand.sets_aside_contradicted)
     for flag in flags:
         if initial_demand and flag.set_aside and flag.time == run.area.clock.to_local(run.start_us):
             flag.stand_in = initial_demand.demand_mw

@@ -66,9 +66,9 @@ def forecasts_page(
     """
     statement = select(table).filter_by(area_id=area.id).options(defer(table.document))
     if query.start:
-        statement = statement.where(table.first_interval_end > to_utc(area.clock.range_bound_us(query.start)))
+        statement = statement.where(table.first_interval_end > to_utc(area.clock.range_bound_us(query.start, "start")))
     if query.end:
-        statement = statement.where(table.first_interval_end <= to_utc(area.clock.range_bound_us(query.end)))
+        statement = statement.where(table.first_interval_end <= to_utc(area.clock.range_bound_us(query.end, "end")))
     return fetch_page_rows(ctx.session, statement, table.id, query, newest_first=True)
 
 

@@ -68,10 +68,10 @@ def select_matching(
     """
     statement = select(table).filter_by(area_id=area.id)
     if query.start:
-        range_start = to_utc(area.clock.range_bound_us(query.start))
+        range_start = to_utc(area.clock.range_bound_us(query.start, "start"))
         statement = statement.where(ends_at.is_(None) | (ends_at >= range_start))
     if query.end:
-        range_end = to_utc(area.clock.range_bound_us(query.end))
+        range_end = to_utc(area.clock.range_bound_us(query.end, "end"))
         statement = statement.where(starts_at < range_end)
     if query.status:
         wants_active = query.status == "active"

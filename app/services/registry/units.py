@@ -145,7 +145,9 @@ def _copy_registration(unit: Unit, area: Area, body: UnitIn, *, replace: bool) -
     if replace or body.name:
         unit.name = body.name
     if replace or body.registered_from:
-        unit.registered_from = body.registered_from and to_utc(area.clock.range_bound_us(body.registered_from))
+        unit.registered_from = body.registered_from and to_utc(
+            area.clock.range_bound_us(body.registered_from, "registered_from")
+        )
     if replace:
         unit.retired_at = None
 
@@ -217,7 +219,7 @@ def retire(ctx: Context, code: str, query: UnitRetirement) -> ChangedUnit:
     unit = find(ctx, code, locked=True)
     before = describe(ctx, unit)
     if query.at:
-        unit.retired_at = to_utc(unit.clock.range_bound_us(query.at))
+        unit.retired_at = to_utc(unit.clock.range_bound_us(query.at, "at"))
     else:
         unit.retired_at = unit.retired_at or ctx.now()
     if unit.registered_from and unit.retired_at < unit.registered_from:

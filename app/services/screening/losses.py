@@ -50,7 +50,7 @@ def screened_losses(ctx: Context, area: Area, range_us: tuple[int, int]) -> Scre
 
     decisions = OperatorDecisions.load(ctx, area, "area_balances", int(instants_us[0]), int(instants_us[-1]))
     demand_decisions = decisions.for_readings("actual_demand_mw", instants_us, demand_revisions[has_both])
-    demand = screen_series(demand_mw, first_us=0, step_us=_usual_step_us(instants_us), rulings=demand_decisions)
+    demand = screen_series(demand_mw, first_us=0, step_us=_usual_step_us(instants_us), decisions=demand_decisions)
     loss_decisions = decisions.for_readings("loss_mw", instants_us, stored.revisions[has_both, 0])
     loss_faults = _loss_faults(loss_mw, demand.values, loss_decisions)
 

@@ -130,7 +130,7 @@ class _MeterScreener:
             metered_mwh = rows.values[row]
             previous_us = self._memory.instant_us
             result = screen_loads(
-                self._memory, start_us, metered_mwh, demand_mwh[row], all_measured=False, rulings=row_decisions
+                self._memory, start_us, metered_mwh, demand_mwh[row], all_measured=False, decisions=row_decisions
             )
             for finding in result.findings:
                 if finding.position != DEMAND_POSITION:

@@ -155,7 +155,7 @@ class SeriesScreener:
             values,
             first_us=int(self.ends_us[0]),
             step_us=self.grid.step_us,
-            rulings=self.decisions_for(field),
+            decisions=self.decisions_for(field),
             witness=witness,
             lone_spikes=not lenient,
         )

@@ -66,7 +66,7 @@ def create(ctx: Context, area_code: str, body: AccuracyStudyIn) -> AccuracyStudy
     overall = formulas.compute_accuracy(forecast_mw=forecast_mw, actual_mw=actual_mw)
     errors_mw = forecast_mw - actual_mw
     errors_pct = formulas.percentage_of(errors_mw, actual_mw)
-    histogram = histogram_of(errors_mw, body.bin_width_mw)
+    histogram = histogram_of(errors_mw, body.bin_width_mw, field="bin_width_mw")
     threshold_mw = body.threshold_mw or _DEFAULT_THRESHOLD_STDEVS * (overall.stdev_mw or 0)
     worst_indexes = np.argsort(-np.abs(errors_mw), kind="stable")[: body.worst_count]
     worst_periods = [
@@ -111,7 +111,7 @@ def compare_methodologies(ctx: Context, area_code: str, body: MethodologyStudyIn
     # A difference is positive where the direct forecast was nearer than the gross generation forecast.
     differences_mw = np.abs(gross_mw - actual_mw) - np.abs(direct_mw - actual_mw)
     test = diebold_mariano_test(differences_mw, periods_per_day=DAY_US // periods.grid.step_us)
-    histogram = histogram_of(differences_mw, body.bin_width_mw)
+    histogram = histogram_of(differences_mw, body.bin_width_mw, field="bin_width_mw")
     is_significant = test.p_value < body.significance_level
     better = None
     if is_significant:

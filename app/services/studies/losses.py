@@ -42,7 +42,7 @@ def create(ctx: Context, area_code: str, body: LossStudyIn) -> LossStudyOut:
     if not has_injection.any():
         raise InsufficientDataError("Every period in the range has zero injection, so none has a loss percentage.")
     figures = _loss_figures(losses_pct[has_injection])
-    histogram = histogram_of(losses_pct[has_injection], body.bin_width_pct)
+    histogram = histogram_of(losses_pct[has_injection], body.bin_width_pct, field="bin_width_pct")
     assumed_pct = area.default_loss_pct if body.assumed_loss_pct is None else body.assumed_loss_pct
     reference_mw = body.reference_demand_mw or float(flows_mwh["injection_mwh"].mean()) / periods.period_hours
 

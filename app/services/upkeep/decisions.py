@@ -21,8 +21,8 @@ from app.services.registry import areas, nodes, revocable
 
 STORED_FIELD_BY_FLAG_FIELD = {"actual_demand_mw": "generation_mw", "loss_mw": "loss_mw"}
 """The fields of an area's balance as flags name them, each with the stored field that it cannot do without."""
-AFTER_EVERY_REVISION = 2**62
-"""A new decision's `before_revision`, so that it covers all that is stored until it is given a revision of its own."""
+COVERS_EVERY_REVISION = 2**62
+"""A placeholder for a new decision's `before_revision`, whose real value can be reserved only under the locks."""
 
 
 def create(ctx: Context, area_code: str, body: DecisionIn) -> DecisionOut:
@@ -37,7 +37,7 @@ def create(ctx: Context, area_code: str, body: DecisionIn) -> DecisionOut:
     node_set = nodes.load_node_set(ctx, area)
     position = None
     if body.node is not None:
-        node_set.to_array({body.node: 0.0})  # Called only to refuse an unknown code.
+        node_set.to_array({body.node: 0.0}, field="node")  # Called only to refuse an unknown code.
         position = node_set.positions[body.node]
     decision = ReadingDecision(
         kind=body.kind,
@@ -46,7 +46,7 @@ def create(ctx: Context, area_code: str, body: DecisionIn) -> DecisionOut:
         first_at=to_utc(first_us),
         last_at=to_utc(last_us),
         reading=body.reading,
-        before_revision=AFTER_EVERY_REVISION,
+        before_revision=COVERS_EVERY_REVISION,
         **revocable.creation_fields(ctx, area, body.reason),
     )
 
@@ -140,7 +140,7 @@ def _has_readings(ctx: Context, area: Area, decision: ReadingDecision, node_coun
     for series in catalogue.series_of(area, kind.name):
         if stored_field is not None and series.field != stored_field:
             continue
-        # A decision names an interval by its end, but an interval is stored under its start.
+        # A decision names an interval by its end, but an interval is stored under its start. An instant's step is 0.
         step_us = series.interval_minutes * MINUTE_US
         first_us = to_us(decision.first_at) - step_us
         end_us = to_us(decision.last_at) - step_us + 1

@@ -20,7 +20,7 @@ def create(ctx: Context, area_code: str, body: EventIn) -> EventOut:
     start_us, end_us = ctx.checked_range_us(area.clock, body.start, body.end)
     positions = None
     if body.nodes:
-        nodes.to_array(dict.fromkeys(body.nodes, 0.0))  # Called only to refuse an unknown code.
+        nodes.to_array(dict.fromkeys(body.nodes, 0.0), field="nodes")  # Called only to refuse an unknown code.
         positions = sorted({nodes.positions[code] for code in body.nodes})
     event = AreaEvent(
         starts_at=to_utc(start_us),

@@ -161,7 +161,8 @@ def _snapshot_net_loads(ctx: Context, area: Area, start_us: int, end_us: int) ->
     instants_us = np.array(list(net_load_by_instant), np.int64)
     net_loads_mw = np.array(list(net_load_by_instant.values()), np.float64)
 
-    # Without a generation figure, a total that was recorded on arrival may hold a load that was contradicted later.
+    # A snapshot's net load is recorded on arrival, and may be the sum of its loads. It can then include a contradicted
+    # load: one that was found out only later, or one that was flagged but not set aside. Such snapshots are left out.
     unreliable_us = [
         instant_us
         for instant_us, flags in stored_flags.load_between(ctx, area, start_us, end_us).items()

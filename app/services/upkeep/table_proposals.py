@@ -104,7 +104,7 @@ def propose_factors(ctx: Context, area: Area, body: FactorProposalIn) -> Proposa
     }
     series = series_by_minutes[require_single_interval_length(area, "node_meters", sorted(series_by_minutes))]
     # to_array refuses an unknown code, and leaves NaN for each node that is not named.
-    is_ignored = ~np.isnan(nodes.to_array(dict.fromkeys(body.ignore_nodes, 0.0)))
+    is_ignored = ~np.isnan(nodes.to_array(dict.fromkeys(body.ignore_nodes, 0.0), field="ignore_nodes"))
     is_required = (nodes.has_factor | nodes.is_excepted) & ~is_ignored
 
     calendar = load_calendar_around(ctx, area, np.array(range_us))

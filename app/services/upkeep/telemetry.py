@@ -32,7 +32,7 @@ def propose(ctx: Context, area: Area, body: TelemetryProposalIn) -> ProposalCont
     `InsufficientDataError` if there are too few, and `InvalidInputError` if there are too many.
     """
     end = body.end or area.clock.to_local(ctx.now())
-    start = body.start or area.clock.to_local(area.clock.range_bound_us(end)) - DEFAULT_RANGE
+    start = body.start or area.clock.to_local(area.clock.range_bound_us(end, "end")) - DEFAULT_RANGE
     range_us = ctx.checked_range_us(area.clock, start, end)
     history = SnapshotHistory.for_area(ctx, area)
     instants_us = snapshot_instants_us(ctx, area, range_us[0], range_us[1] - 1)
