@@ -19,6 +19,7 @@ from app.console import (
     screening,
     studies,
     unit_output,
+    wrong_addresses,
 )
 from app.console.setup import access, areas, notifications, standards, units
 
@@ -33,3 +34,5 @@ def install(app: FastAPI) -> None:
     app.mount("/static", StaticFiles(packages=[("app.console", "static"), ("plotly", "package_data")]))
     for module in PAGE_MODULES:
         app.include_router(module.router, include_in_schema=False)
+    app.state.console_routes = [route for module in PAGE_MODULES for route in module.router.routes]
+    wrong_addresses.install_handler(app)

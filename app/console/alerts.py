@@ -3,7 +3,8 @@
 from fastapi import Response
 
 from app.console.rendering import url
-from app.console.visits import Operator, VerdictReader, page_router
+from app.console.routes import belongs_to, page_router
+from app.console.visits import Operator, VerdictReader
 from app.routers.plumbing.parameters import Id
 from app.schemas.alerts.alerts import AlertQuery
 from app.schemas.base.common import Explained
@@ -21,6 +22,7 @@ def list_alerts(visit: VerdictReader) -> Response:
 
 
 @router.post("/{id}")
+@belongs_to("/console/alerts")
 def acknowledge_alert(visit: Operator, id: Id) -> Response:
     return visit.submit_and_redirect(
         lambda: visit.call.run(alerts.acknowledge, id, visit.parse_form(Explained)), url("alerts"), list_alerts

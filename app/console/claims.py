@@ -4,7 +4,8 @@ from fastapi import Response
 
 from app.calc.compliance.formulas import EXCLUSION_REASONS, SYSTEM_OPERATOR_REASONS
 from app.console.rendering import url
-from app.console.visits import Claimant, ClaimReader, ExclusionFiler, Operator, page_router
+from app.console.routes import belongs_to, page_router
+from app.console.visits import Claimant, ClaimReader, ExclusionFiler, Operator
 from app.errors import InvalidInputError
 from app.routers.compliance.evidence import evidence_response
 from app.routers.plumbing.calls import VERDICT_READER_ROLES
@@ -29,10 +30,11 @@ def list_claims(visit: ClaimReader) -> Response:
 
 
 @router.post("/claims/decisions")
+@belongs_to("/console/claims")
 def decide_claims(visit: Operator) -> Response:
     def decide() -> str:
         if not (ids := [int(text) for text in visit.form_values("ids") if text.isdecimal() and len(text) < 19]):
-            raise InvalidInputError("Tick at least one window.")
+            raise InvalidInputError("Choose at least one window.", type="required", field="ids")
         visit.call.run(exclusions.decide_many, visit.parse_form(DecisionsIn, ids=ids))
         return url("claims")
 
@@ -58,11 +60,13 @@ def show_claim(visit: ClaimReader, id: Id) -> Response:
 
 
 @router.get("/claims/{id}/evidence/{evidence_id}")
+@belongs_to("/console/claims/{id}")
 def download_evidence(visit: ClaimReader, id: Id, evidence_id: EvidenceId) -> Response:
     return evidence_response(*visit.call.run(exclusions.read_evidence, id, evidence_id))
 
 
 @router.post("/claims/{id}/decision")
+@belongs_to("/console/claims/{id}")
 def decide_claim(visit: Operator, id: Id) -> Response:
     def decide() -> str:
         visit.call.run(exclusions.decide, id, visit.parse_form(DecisionIn))
@@ -98,6 +102,7 @@ def give_notice(visit: Claimant) -> Response:
 
 
 @router.post("/notices/{id}/report")
+@belongs_to("/console/notices")
 def file_event_report(visit: Claimant, id: Id) -> Response:
     def file() -> str:
         visit.call.run(notices.file_report, id, visit.parse_form(EventReportIn))

@@ -5,8 +5,9 @@ from itertools import groupby
 from fastapi import Response
 
 from app.calc.compliance.formulas import EXCLUSION_REASONS, MANUAL_LIMITS, compliance_year_of
+from app.console.routes import belongs_to, page_router
 from app.console.unit_output import bias_by_hour, file_claim_from_form
-from app.console.visits import Claimant, VerdictReader, page_router
+from app.console.visits import Claimant, VerdictReader
 from app.reports.compliance.fleet import fleet_chart
 from app.reports.compliance.units import (
     STATUS_LABELS,
@@ -63,6 +64,7 @@ def show_unit(visit: VerdictReader, unit: UnitCode) -> Response:
     daily = visit.call.run(days.search, unit, DaysQuery(start=status.period_start, end=status.period_end)).items
     return visit.render(
         "unit",
+        clock_of=status.area,
         unit=status,
         blocks=[
             _headline(status),
@@ -97,6 +99,7 @@ def _headline(status: ComplianceOut) -> Text:
 
 
 @router.get("/units/{unit}/intervals")
+@belongs_to("/console/units/{unit}")
 def download_intervals(visit: VerdictReader, unit: UnitCode) -> Response:
     as_parquet = visit.call.request.query_params.get("format") == "parquet"
     query = visit.parse_query(BreakdownQuery, format="parquet" if as_parquet else "csv")
@@ -105,6 +108,7 @@ def download_intervals(visit: VerdictReader, unit: UnitCode) -> Response:
 
 
 @router.get("/units/{unit}/workbook")
+@belongs_to("/console/units/{unit}")
 def download_workbook(visit: VerdictReader, unit: UnitCode) -> Response:
     return visit.call.move_to_pool() or workings_response(
         visit.call.run(breakdown.workings, unit, visit.parse_query(WorkbookQuery))

@@ -4,9 +4,11 @@ from datetime import datetime, time, timedelta
 
 from fastapi import Response
 
+from app.console.parsing import percent_to_fraction
 from app.console.ranges import area_now
 from app.console.rendering import url
-from app.console.visits import Operator, System, Visit, page_router, parse_fields, percent_to_fraction
+from app.console.routes import belongs_to, page_router
+from app.console.visits import Operator, System, Visit
 from app.errors import InvalidInputError, NodecastError
 from app.routers.plumbing.parameters import AreaCode, Id
 from app.schemas.base.common import Day, Explained, Input
@@ -68,9 +70,10 @@ def submit_override(visit: Operator, area: AreaCode) -> Response:
 
 
 @router.post("/overrides/{id}/revoke")
+@belongs_to("/console/areas/{area}/overrides")
 def revoke_override(visit: Operator, area: AreaCode, id: Id) -> Response:
     def revoke() -> str:
-        visit.call.run(overrides.revoke, area, id, parse_fields(Explained, {"reason": visit.form_value("why")}))
+        visit.call.run(overrides.revoke, area, id, visit.parse_form(Explained))
         return url("areas", area, "overrides")
 
     return visit.submit(revoke, lambda again: _overrides_page(again, area))
@@ -83,9 +86,14 @@ def _override(visit: Visit) -> OverrideIn:
         if node or factor
     ]
     if len(dict(rows)) < len(rows):
-        raise InvalidInputError("A node is given twice. Give each once.")
-    factors = {node: percent_to_fraction(node, typed) for node, typed in rows}
-    return visit.parse_form(OverrideIn, factors=factors, **({"date": None} if visit.form_value("day_type") else {}))
+        raise InvalidInputError("A node is given twice.", "Give each once.", type="duplicate", field="factors")
+    factors = {node: percent_to_fraction(typed, field=f"factors.{node}") for node, typed in rows}
+    return visit.parse_form(
+        OverrideIn,
+        factors=factors,
+        typed_in_percent=["factors"],
+        **({"date": None} if visit.form_value("day_type") else {}),
+    )
 
 
 def _standing(override: OverrideOut, now: datetime) -> str:

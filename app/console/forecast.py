@@ -6,7 +6,8 @@ import polars as pl
 from fastapi import Response
 
 from app.console.rendering import url
-from app.console.visits import System, page_router
+from app.console.routes import belongs_to, page_router
+from app.console.visits import System
 from app.errors import NotFoundError
 from app.formats.export import as_csv
 from app.routers.plumbing.downloads import CSV, download_response
@@ -54,6 +55,7 @@ def create_nodal_forecast(visit: System, area: AreaCode) -> Response:
 
 
 @router.get("/{id}")
+@belongs_to("/console/areas/{area}/forecast")
 def download_forecast(visit: System, area: AreaCode, id: Id) -> Response:
     forecast = visit.call.run(forecasts.read, area, id)
     rows = [

@@ -7,14 +7,9 @@ from fastapi.responses import RedirectResponse
 
 from app.console.predispatch import run_timeline
 from app.console.rendering import render_page, url
-from app.console.visits import (
-    SESSION_COOKIE,
-    AnyRole,
-    Operator,
-    System,
-    page_router,
-    set_session_cookie,
-)
+from app.console.routes import belongs_to, page_router
+from app.console.sessions import SESSION_COOKIE, session_token, set_session_cookie
+from app.console.visits import AnyRole, Operator, System
 from app.routers.plumbing.bodies import read_body
 from app.routers.plumbing.calls import AnonymousRequest, client_address
 from app.schemas.alerts.alerts import AlertQuery
@@ -44,6 +39,7 @@ def show_landing_page(request: AnonymousRequest) -> Response:
 
 
 @router.post("/console/sign-in")
+@belongs_to("/")
 def sign_in(request: AnonymousRequest) -> Response:
     backend = request.app.state.backend
     form = parse_qs(read_body(request).decode(errors="replace"))
@@ -56,8 +52,9 @@ def sign_in(request: AnonymousRequest) -> Response:
 
 
 @router.post("/console/sign-out")
+@belongs_to("/")
 def sign_out(visit: AnyRole) -> Response:
-    visit.call.run(api_keys.close_session, visit.session_token)
+    visit.call.run(api_keys.close_session, session_token(visit.call.request))
     response = RedirectResponse("/", 303)
     response.delete_cookie(SESSION_COOKIE)
     return response

@@ -9,10 +9,12 @@ from fastapi.responses import RedirectResponse
 
 from app.config import MIB
 from app.console import jobs, samples
+from app.console.parsing import inputs_named, parse_fields
 from app.console.rendering import url
+from app.console.routes import belongs_to, page_router
 from app.console.setup import additions
 from app.console.setup.additions import parse_code
-from app.console.visits import DataSender, Operator, Visit, page_router, parse_fields
+from app.console.visits import DataSender, Operator, Visit
 from app.errors import InvalidInputError, NodecastError, NotFoundError, UnknownCodesError
 from app.routers.plumbing.downloads import CSV, download_response
 from app.routers.plumbing.parameters import Id
@@ -38,7 +40,7 @@ def check_or_import(visit: DataSender) -> Response:
     """The browser keeps the file between the check and the import, so the server keeps nothing."""
     try:
         if not (uploads := visit.uploads("file")):
-            raise InvalidInputError("Choose a file first.")
+            raise InvalidInputError("Choose a file first.", type="required", field="file")
         lists = {
             name: [line.strip() for line in visit.form_value(name).splitlines() if line.strip()]
             for name in ("column", "sheet", "missing")
@@ -64,16 +66,18 @@ def check_or_import(visit: DataSender) -> Response:
 def _register(visit: Visit) -> NodecastError | None:
     """The areas and units that the file lacked, all or none. It gives any refusal, to show beside the same fields."""
 
-    def typed(role: str, names: Sequence[str]) -> Iterator[tuple[str, dict[str, str]]]:
+    def typed(role: str, names: Sequence[str]) -> Iterator[tuple[str, str, dict[str, str]]]:
         for k, code in enumerate(visit.form_values(f"new_{role}")):
-            yield parse_code(code), {name: visit.form_value(f"{role}{k}_{name}") for name in names}
+            yield f"{role}{k}_{{}}", parse_code(code), {name: visit.form_value(f"{role}{k}_{name}") for name in names}
 
     def register(ctx: Context) -> None:
         ctx.caller.require_operator("Registering areas and units")
-        for code, fields in typed("area", ["timezone"]):
-            additions.add_area(ctx, code, parse_fields(AreaIn, fields))
-        for code, fields in typed("unit", list(UnitIn.model_fields)):
-            additions.add_unit(ctx, code, parse_fields(UnitIn, fields), visit.form_value("units_timezone"))
+        for pattern, code, fields in typed("area", ["timezone"]):
+            with inputs_named(pattern):
+                additions.add_area(ctx, code, parse_fields(AreaIn, fields))
+        for pattern, code, fields in typed("unit", list(UnitIn.model_fields)):
+            with inputs_named(pattern):
+                additions.add_unit(ctx, code, parse_fields(UnitIn, fields), visit.form_value("units_timezone"))
 
     try:
         visit.call.run(register)
@@ -83,11 +87,12 @@ def _register(visit: Visit) -> NodecastError | None:
 
 
 @router.get("/templates/{name}")
+@belongs_to("/console/imports")
 def download_template(visit: DataSender, name: str) -> Response:
     if name in samples.SAMPLE_BUILDERS:
         return download_response(samples.SAMPLE_BUILDERS[name](visit.call.backend.now()), CSV, f"synthetic-{name}.csv")
     if name not in get_args(ImportKind):
-        raise NotFoundError(f"There is no template {name}. The imports page lists them.")
+        raise NotFoundError(f"There is no template {name}.", "The imports page lists them.")
     return download_response(samples.template_csv(name), CSV, f"{name}-template.csv")
 
 
@@ -97,6 +102,7 @@ def show_import(visit: DataSender, id: Id) -> Response:
 
 
 @router.post("/{id}/withdraw")
+@belongs_to("/console/imports/{id}")
 def withdraw_import(visit: Operator, id: Id) -> Response:
     moved = move_to_pool_if_large(visit.call, id)
     if moved:

@@ -4,7 +4,8 @@ from fastapi import Response
 from pydantic import BaseModel
 
 from app.console.rendering import url
-from app.console.visits import DataSender, Visit, page_router
+from app.console.routes import page_router
+from app.console.visits import DataSender, Visit
 from app.routers.plumbing.jobs import run_inline, submit_job
 from app.routers.plumbing.parameters import Id
 from app.schemas.base.common import Explained, JobKind

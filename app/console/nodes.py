@@ -9,8 +9,9 @@ from fastapi.responses import RedirectResponse
 from app.calc.base.clock import HOUR_US, MarketClock, to_us
 from app.console.ranges import area_now, requested_range
 from app.console.rendering import url
+from app.console.routes import belongs_to, page_router
 from app.console.timelines import Timeline, to_instants_us
-from app.console.visits import System, page_router
+from app.console.visits import System
 from app.routers.plumbing.parameters import AreaCode, Id, NodeCode
 from app.schemas.base.common import Input, Moment, SpanQuery
 from app.schemas.ldf.transfers import TransferOut
@@ -114,6 +115,7 @@ def _shade(timeline: Timeline, history: NodeHistory, moves: list[TransferOut], m
 
 
 @router.get("/snapshots")
+@belongs_to("/console/areas/{area}/factors")
 def find_snapshot(visit: System, area: AreaCode) -> Response:
     snapshot_id = visit.call.run(node_history.nearest_snapshot_id, area, visit.parse_query(_Instant).at)
     return RedirectResponse(url("areas", area, "snapshots", snapshot_id, node=visit.query_param("node")), 303)

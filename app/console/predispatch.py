@@ -12,8 +12,9 @@ from app.calc.base.clock import MarketClock
 from app.console import jobs
 from app.console.ranges import area_now, latest_data_range
 from app.console.rendering import url
+from app.console.routes import page_router
 from app.console.timelines import Timeline, to_instants_us
-from app.console.visits import System, page_router
+from app.console.visits import System
 from app.reports.document import Chart, Series
 from app.routers.plumbing.parameters import AreaCode, Id
 from app.schemas.base.common import PageQuery

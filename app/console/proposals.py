@@ -6,7 +6,8 @@ from fastapi import Response
 
 from app.console.ranges import latest_data_range
 from app.console.rendering import url
-from app.console.visits import Operator, System, page_router
+from app.console.routes import page_router
+from app.console.visits import Operator, System
 from app.errors import InvalidInputError
 from app.routers.plumbing.parameters import AreaCode, Id
 from app.schemas.base.common import Explained
@@ -68,7 +69,7 @@ def decide_proposal(visit: Operator, area: AreaCode, id: Id) -> Response:
         if visit.form_value("action") == "dismiss":
             visit.call.run(proposals.dismiss, area, id, visit.parse_form(Explained))
         elif visit.form_value("picks") and not any(picked.values()):
-            raise InvalidInputError("Tick at least one change to apply.")
+            raise InvalidInputError("Choose at least one change to apply.", type="required", field="nodes")
         else:
             visit.call.run(proposals.apply, area, id, visit.parse_form(ApplyIn, **picked))
         return url("areas", area, "proposals", id)

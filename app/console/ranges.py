@@ -6,7 +6,8 @@ from datetime import date, datetime, timedelta
 import numpy as np
 
 from app.calc.base.clock import MarketClock, to_us
-from app.console.visits import Visit, parse_fields
+from app.console.parsing import parse_fields
+from app.console.visits import Visit
 from app.schemas.base.common import Input, Moment
 from app.schemas.registry.areas import AreaOut
 from app.services.readings import coverage

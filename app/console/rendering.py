@@ -6,11 +6,13 @@ from typing import Any
 from urllib.parse import quote, urlencode
 
 from fastapi.responses import HTMLResponse
-from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined, pass_context
+from jinja2.runtime import Context
 from markupsafe import Markup
-from starlette.datastructures import FormData
 
 from app.calc.base.clock import zone_names
+from app.console.clocks import PageClock
+from app.console.form_state import FILTER_FORM_ID, FormState, faults_of_problem
 from app.reports import formatting
 from app.reports.compliance.units import INCOMPLETE_YEAR_REASONS, INPUT_LABELS, STATUS_LABELS, TECHNOLOGY_LABELS
 from app.reports.document import Chart
@@ -41,11 +43,25 @@ def url(*parts: object, **query: object) -> str:
     )
 
 
-def _time(moment: datetime | None) -> str:
-    if moment is None:
-        return formatting.NO_VALUE
-    offset = moment.isoformat()[-6:]
-    return f"{moment:%Y-%m-%d %H:%M}\N{NO-BREAK SPACE}{'UTC' if offset == '+00:00' else offset}"
+@pass_context
+def _time(context: Context, moment: datetime | None, area: str | None = None) -> str:
+    """Write a time on the clock of `area`, or else on the page's."""
+    clock: PageClock = context["clock"]
+    return clock.format_time(moment, area)
+
+
+@pass_context
+def _local_time(context: Context, moment: datetime | None) -> str:
+    """Write a time that is on its unit's clock already, in a row that does not name the unit's area."""
+    clock: PageClock = context["clock"]
+    return clock.format_local_time(moment)
+
+
+@pass_context
+def _times_in(context: Context, value: object, area: str | None = None) -> str:
+    """Write a stored value, with any times in it on the market's clock."""
+    clock: PageClock = context["clock"]
+    return clock.format_times_in(value, area)
 
 
 def _age(moment: datetime, now: datetime) -> str:
@@ -74,6 +90,9 @@ _templates = Environment(
 )
 _templates.filters |= {
     "time": _time,
+    "local_time": _local_time,
+    "times_in": _times_in,
+    "faults": faults_of_problem,
     "age": _age,
     "pct": _percent,
     "pair": lambda code: (code, code),
@@ -88,6 +107,7 @@ _templates.globals |= {
     "ZONES": lambda: sorted(zone_names()),
     "INTERVAL_LENGTHS": INTERVAL_LENGTHS,
     "new_key": secrets.token_urlsafe,
+    "FILTER_FORM_ID": FILTER_FORM_ID,
     "ONE_DAY": timedelta(days=1),
     "DAY_TYPES": DAY_TYPE_LABELS,
     "INPUTS": INPUT_LABELS,
@@ -101,8 +121,10 @@ def render_page(template: str, status: int = 200, /, **values: Any) -> HTMLRespo
     defaults: dict[str, Any] = {
         "viewer": None,
         "csrf": "",
-        "error": None,
-        "form": FormData(),
+        "form_state": FormState(),
+        "clock": PageClock(),
+        "page_address": "",
+        "was_posted": False,
         "area": None,
         "area_codes": [],
     }

@@ -3,10 +3,14 @@
 from fastapi import Request, Response
 from fastapi.responses import RedirectResponse
 
+from app.calc.base.clock import MarketClock
 from app.calc.compliance.formulas import MANUAL_LIMITS, compliance_year_of
+from app.console.clocks import PageClock
 from app.console.jobs import queue_if_worker_runs, queue_or_run_for_page
+from app.console.parsing import inputs_named, parse_fields
 from app.console.rendering import render_page, url
-from app.console.visits import Operator, VerdictReader, Visit, page_router, parse_fields
+from app.console.routes import belongs_to, page_router
+from app.console.visits import Operator, VerdictReader, Visit, list_all_areas
 from app.errors import InvalidInputError, NodecastError, NotFoundError
 from app.reports.compliance.layout import TITLES, report_document
 from app.reports.compliance.units import verdict_text
@@ -44,7 +48,7 @@ class _Period(Input):
 def list_published(request: Request, call: Anonymous) -> Response:
     query = parse_fields(ReportQuery, {"cursor": request.query_params.get("cursor")})
     listed = call.run(reports.search_public, query)
-    return render_page("published", reports=listed, titles=TITLES)
+    return render_page("published", reports=listed, titles=TITLES, clock=PageClock.from_areas(list_all_areas(call)))
 
 
 @router.get("/reports")
@@ -59,6 +63,10 @@ def list_reports(visit: VerdictReader) -> Response:
         draft=visit.call.run(jobs.read, draft_id) if draft_id else None,
         reports=visit.call.run(reports.search, visit.parse_query(ReportQuery, limit=20)),
         titles=TITLES,
+        limit_inputs=[
+            "proposed_limits",
+            *(f"{name}_{field}" for name in MANUAL_LIMITS for field in LimitsIn.model_fields),
+        ],
         year=min(visit.call.run(coverage.latest_metered_year) or year, year),
         periods=[period for period in periods if period.end <= visit.call.backend.now().date()],
     )
@@ -92,9 +100,15 @@ def _draft(visit: Visit, body: ReportIn, *, as_a_page: bool) -> Response:
 
 
 def _draft_page(visit: Visit, draft: ReportDraft, body: ReportIn) -> Response:
+    clock = MarketClock(PageClock.from_areas(list_all_areas(visit.call), draft.area).timezone)
+    draft = draft.model_copy(update={"created_at": clock.to_local(draft.created_at)})
     unproven = [unit.unit for unit in draft.units if unit.status == "compliant" and verdict_text(unit).tone != "good"]
     return visit.render(
-        "draft", document=report_document(draft), unproven=unproven, request=body.model_dump_json(exclude_unset=True)
+        "draft",
+        clock_of=draft.area,
+        document=report_document(draft),
+        unproven=unproven,
+        request=body.model_dump_json(exclude_unset=True),
     )
 
 
@@ -103,15 +117,20 @@ def _asked_for(visit: Visit) -> ReportIn:
         try:
             return ReportIn.model_validate_json(drafted)
         except ValueError:
-            raise InvalidInputError("The draft's form has been changed. Make the draft again.") from None
+            raise InvalidInputError("The draft's form has been changed.", "Make the draft again.") from None
     typed = {
         name: {field: visit.form_value(f"{name}_{field}") for field in LimitsIn.model_fields} for name in MANUAL_LIMITS
     }
-    proposed = {name: parse_fields(LimitsIn, limits) for name, limits in typed.items() if any(limits.values())}
+    proposed = {}
+    for name, limits in typed.items():
+        if any(limits.values()):
+            with inputs_named(name + "_{}"):
+                proposed[name] = parse_fields(LimitsIn, limits)
     return visit.parse_form(ReportIn, proposed_limits=proposed)
 
 
 @router.post("/billing-periods")
+@belongs_to("/console/reports")
 def mark_billing_period(visit: Operator) -> Response:
     def mark() -> str:
         change = visit.form_choice("action", PERIOD_ACTIONS) if visit.form_value("action") else PERIOD_ACTIONS["final"]
@@ -131,6 +150,7 @@ def show_draft(visit: Operator, id: Id) -> Response:
 
 
 @router.get("/reports/{id}")
+@belongs_to("/console/reports")
 def download_report(visit: VerdictReader, id: Id) -> Response:
     file_format = visit.parse_query(FormatQuery).format
     return report_response(
@@ -139,6 +159,7 @@ def download_report(visit: VerdictReader, id: Id) -> Response:
 
 
 @router.post("/reports/{id}")
+@belongs_to("/console/reports")
 def act_on_report(visit: Operator, id: Id) -> Response:
     def act() -> str | Response:
         if visit.form_value("action") == "reissue":

@@ -5,7 +5,8 @@ from fastapi import Response
 from app.calc.base.clock import MarketClock
 from app.console.ranges import area_now, latest_data_range, requested_range
 from app.console.rendering import url
-from app.console.visits import Operator, System, Visit, page_router
+from app.console.routes import belongs_to, page_router
+from app.console.visits import Operator, System, Visit
 from app.errors import NodecastError
 from app.routers.plumbing.parameters import AreaCode, Id
 from app.schemas.base.common import Explained, SpanQuery
@@ -57,6 +58,7 @@ def create_decision_or_event(visit: Operator, area: AreaCode) -> Response:
 
 
 @router.post("/screening/{id}/revoke")
+@belongs_to("/console/areas/{area}/screening")
 def revoke_decision_or_event(visit: Operator, area: AreaCode, id: Id) -> Response:
     def revoke() -> object:
         service = visit.form_choice("action", {"decision": decisions.revoke, "mark": events.revoke})
@@ -90,6 +92,7 @@ def submit_transfer(visit: Operator, area: AreaCode) -> Response:
 
 
 @router.post("/transfers/{id}/revoke")
+@belongs_to("/console/areas/{area}/transfers")
 def revoke_transfer(visit: Operator, area: AreaCode, id: Id) -> Response:
     return visit.submit_and_redirect(
         lambda: visit.call.run(transfers.revoke, area, id, visit.parse_form(Explained)),

@@ -7,7 +7,8 @@ from fastapi import Response
 
 from app.console import jobs
 from app.console.ranges import latest_data_range
-from app.console.visits import System, page_router
+from app.console.routes import page_router
+from app.console.visits import System
 from app.reports import studies as documents
 from app.reports.document import Document
 from app.routers.plumbing.downloads import report_response

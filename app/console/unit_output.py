@@ -12,8 +12,9 @@ from app.calc.base.clock import to_us
 from app.calc.compliance.formulas import EXCLUSION_REASONS, compliance_year_of
 from app.console.ranges import requested_range
 from app.console.rendering import url
+from app.console.routes import page_router
 from app.console.timelines import Timeline
-from app.console.visits import Claimant, VerdictReader, Visit, page_router
+from app.console.visits import Claimant, VerdictReader, Visit
 from app.reports.formatting import humanise
 from app.routers.plumbing.parameters import UnitCode
 from app.schemas.compliance.days import DayResult, DaysQuery, HourBias
@@ -45,8 +46,10 @@ def bias_by_hour(daily: Sequence[DayResult]) -> list[HourBias]:
 @router.get("")
 def show_output(visit: VerdictReader, unit: UnitCode) -> Response:
     run = visit.call.run
-    last = ((run(coverage.feed_statuses, unit)[-1].through or visit.call.backend.now()) - timedelta(seconds=1)).date()
-    shown = requested_range(visit, run(lambda ctx: units.find(ctx, unit).clock), last, last + timedelta(days=1))
+    metered_through = run(coverage.feed_statuses, unit)[-1].through
+    clock = run(lambda ctx: units.find(ctx, unit).clock)
+    last = (clock.to_local(metered_through or visit.call.backend.now()) - timedelta(seconds=1)).date()
+    shown = requested_range(visit, clock, last, last + timedelta(days=1))
     found = run(unit_output.read_range, unit, shown.start, shown.end)
     daily = run(days.search, unit, DaysQuery(**dict(shown), limit=20_000)).items
     claims = run(exclusions.search, ExclusionQuery(unit=unit, **dict(shown), limit=50)).items
@@ -56,9 +59,11 @@ def show_output(visit: VerdictReader, unit: UnitCode) -> Response:
     for claim in (claim for claim in claims if claim.status == "pending"):
         timeline.add_span("Claim pending", to_us(claim.start), to_us(claim.end), "amber", humanise(claim.reason))
     start, end = map(found.clock.to_local, range_us)
+    registration = run(units.read, unit)
     return visit.render(
         "output",
-        unit=run(units.read, unit),
+        clock_of=registration.area,
+        unit=registration,
         year=compliance_year_of(start.date()),
         range={"start": start, "end": end},
         steps=[(start.date() + timedelta(days=k), start.date() + timedelta(days=k + 1)) for k in (-1, 1)],

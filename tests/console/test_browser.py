@@ -1,12 +1,13 @@
 """The console in real headless Chromium."""
 
+import re
 from dataclasses import replace
 from datetime import datetime
 
 import pytest
 from playwright.sync_api import expect
 
-from tests.console.support import MARKUP, fill, follow, press
+from tests.console.support import MARKUP, drop, fill, follow, press
 from tests.support import column, effective, sample_area, sample_snapshot, unit_with_errors
 
 pytestmark = pytest.mark.slow
@@ -110,6 +111,7 @@ def test_a_wall_display_keeps_updating_under_focus_and_says_when_it_has_lost_the
     page.route("**/overview", lambda route: route.abort())
     later("2019-12-19T14:33+08:00", "The service is not answering")
     expect(page.get_by_text("6 min ago")).to_be_hidden()
+    expect(page.get_by_role("alert")).to_contain_text("Asia/Manila time")
     page.unroute("**/overview")
     later("2019-12-20T01:30+08:00", "Stale, 11 h ago")
     expect(page.get_by_text("The service is not answering")).to_be_hidden()
@@ -160,3 +162,35 @@ def test_the_setup_forms(api, sign_in):
         15,
         ["forecast.created"],
     )
+
+
+def test_a_refused_form_marks_its_field_and_its_address_leads_back(api, sign_in):
+    sample_area(api)
+    page = sign_in(api)
+    follow(page, "Setup", "Areas", "FA")
+    fill(page, {"Node": "CITY", "Initial factor, %": "-5"})
+    press(page, "Add the node")
+    factor = page.get_by_label("Initial factor, %")
+    expect(factor).to_have_value("-5")
+    expect(factor).to_have_accessible_description("-5% is not allowed. Give 0% or more.")
+    expect(page.get_by_role("alert")).to_contain_text("Initial factor, %: -5% is not allowed.")
+
+    follow(page, "Keys")
+    page.goto("/console/setup/keys/1")  # A form's address, as from the browser's history.
+    expect(page.get_by_role("heading", name="Keys")).to_be_visible()
+
+
+def test_a_refused_upload_marks_its_option_and_keeps_its_file(api, sign_in):
+    sample_area(api)
+    page = sign_in(api)
+    follow(page, "Imports")
+    page.get_by_text("Options, for what").click()
+    zone = page.get_by_label("Time zone")
+    zone.fill("Mars/Olympus")
+    drop(page, b"area,interval_end,demand_mw\nFA,2025-03-14 17:55,5012.4\n")
+    expect(zone).to_have_attribute("aria-invalid", "true")
+    expect(zone).to_have_accessible_description(re.compile("Mars/Olympus"))
+    zone.fill("")
+    press(page, "Check the file")
+    expect(page.get_by_role("cell", name="5012.4")).to_be_visible()
+    expect(page.locator("[aria-invalid], .fault")).to_have_count(0)

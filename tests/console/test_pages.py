@@ -2,7 +2,6 @@
 
 import html
 import re
-from collections import deque
 from datetime import datetime
 from typing import get_args
 
@@ -11,25 +10,12 @@ from fastapi.testclient import TestClient
 
 from app.demo import complete_demo, load_demo
 from app.schemas.readings.imports import ImportKind
+from tests.console.support import crawl, utc_times
 from tests.support import Browser, column, register_unit, sample_area, sample_snapshot, unit_with_errors
 from tests.workers import work
 
 MARKUP = "<script>alert(1)</script>"
 OVERRIDE = {"date": "2031-05-06", "hour": 14, "node": "A", "factor_pct": 50, "reason": "Works", "action": "save"}
-
-
-def crawl(browser):
-    """One page of each kind that links lead to."""
-    pages, waiting = {}, deque(["/"])
-    while waiting:
-        link = waiting.popleft()
-        kind = re.sub(r"\d+|(?<=areas/)[^/]+|(?<=units/)[^/?]+|(?<=nodes/)[^/?]+|(?<==)[^&]+", "_", link)
-        if kind not in pages:
-            response = browser.http.get(link)
-            assert response.status_code == 200, (link, response.text)
-            pages[kind] = response.text if response.headers["content-type"].startswith("text/html") else ""
-            waiting += map(html.unescape, re.findall(r'href="(/console/[^"#]*)', pages[kind]))
-    return pages
 
 
 @pytest.mark.slow
@@ -64,6 +50,8 @@ def test_every_page_and_form_works_on_the_demo_market(api):
 
     pages = crawl(operator)
     assert len(pages) > 25
+    assert utc_times(pages) == []
+    assert utc_times(crawl(Browser(api))) == []  # An admin has the keys and the webhooks too.
     assert not [kind for kind, text in pages.items() if re.search(r'(src|<link[^>]*href)="(https?:)?//', text)]
     seen = " ".join(crawl(Browser(api.as_role("participant", "WINDCO"))).values())
     assert ("WIND_1" in seen, "HYDRO_1 in" in seen, "Audit log" in seen) == (True, False, False)

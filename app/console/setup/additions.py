@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 
-from app.console.visits import Visit, parse_fields
+from app.console.parsing import parse_fields
+from app.console.visits import Visit
 from app.errors import ConflictError, InvalidInputError, NotFoundError
 from app.routers.plumbing.calls import SYSTEM_ROLES
 from app.schemas.base.common import Code, Input
@@ -32,7 +33,12 @@ def exists(read: Callable[[], object]) -> bool:
 
 def require_new(noun: str, code: str, read: Callable[[], object]) -> None:
     if exists(read):
-        raise ConflictError(f"There is already {noun} {code}. Change that one, or choose another code.")
+        raise ConflictError(
+            f"There is already {noun} {code}.",
+            "Change that one, or choose another code.",
+            type="duplicate",
+            field="code",
+        )
 
 
 def add_area(ctx: Context, code: str, body: AreaIn) -> None:
@@ -45,7 +51,9 @@ def add_unit(ctx: Context, code: str, body: UnitIn, timezone: str) -> None:
     require_new("a unit", code, lambda: units.find(ctx, code))
     if not exists(lambda: areas.find(ctx, body.area)):
         if not timezone:
-            raise InvalidInputError(f"There is no area {body.area}. Give its time zone to add it too.")
+            raise InvalidInputError(
+                f"There is no area {body.area}.", "Give its time zone to add it too.", type="required", field="timezone"
+            )
         areas.put(ctx, body.area, parse_fields(AreaIn, {"timezone": timezone}))
     if not participants.is_registered(ctx, body.participant):
         participants.put(ctx, body.participant, ParticipantIn(name=body.participant))

@@ -4,9 +4,11 @@ from collections.abc import Callable
 
 from fastapi import Response
 
+from app.console.parsing import percent_to_fraction
 from app.console.rendering import url
+from app.console.routes import page_router
 from app.console.setup.additions import MAX_LIST_ITEMS, add_area, parse_code, require_new
-from app.console.visits import Operator, Visit, page_router, percent_to_fraction
+from app.console.visits import Operator, Visit
 from app.routers.plumbing.parameters import AreaCode
 from app.schemas.base.common import Explained
 from app.schemas.cycle.settings import CycleIn
@@ -39,6 +41,7 @@ def show_area(visit: Operator, area: AreaCode) -> Response:
     query, run = visit.parse_query(NodeQuery, include_retired=True, limit=50), visit.call.run
     return visit.render(
         "setup/area",
+        clock_of=area,
         it=run(areas.read, area),
         cycle=run(cycles.read, area),
         intervals=run(cycles.search_intervals, area, ForecastQuery(limit=6)).items,
@@ -76,5 +79,12 @@ def _put_node(visit: Visit, area: str) -> object:
     if not visit.form_value("is_known"):
         require_new("a node", code, lambda: visit.call.run(nodes.read, area, code))
     return visit.call.run(
-        nodes.put, area, code, visit.parse_form(NodeIn, initial_ldf=percent and percent_to_fraction(code, percent))
+        nodes.put,
+        area,
+        code,
+        visit.parse_form(
+            NodeIn,
+            initial_ldf=percent and percent_to_fraction(percent, field="initial_ldf"),
+            typed_in_percent=["initial_ldf"],
+        ),
     )

@@ -5,8 +5,9 @@ from typing import get_args
 from fastapi import Response
 
 from app.console.rendering import url
+from app.console.routes import belongs_to, page_router
 from app.console.setup.additions import known_codes
-from app.console.visits import Admin, Operator, Visit, page_router
+from app.console.visits import Admin, Operator, Visit
 from app.errors import NodecastError
 from app.routers.plumbing.parameters import Id
 from app.schemas.alerts.alerts import AlertKind
@@ -24,15 +25,20 @@ def list_notifications(visit: Operator) -> Response:
 
 
 @router.post("/webhooks")
+@belongs_to("/console/setup/notifications")
 def create_webhook(visit: Admin) -> Response:
     try:
         body = visit.parse_form(WebhookIn, events=visit.form_values("events"))
-        return _page(visit, visit.call.create(subscriptions.create_webhook, subscriptions.read_webhook, body=body))
+        return _page(
+            visit.with_empty_form(),
+            visit.call.create(subscriptions.create_webhook, subscriptions.read_webhook, body=body),
+        )
     except NodecastError as error:
         return _page(visit.with_error(error))
 
 
 @router.post("/webhooks/{id}")
+@belongs_to("/console/setup/notifications")
 def try_or_revoke_webhook(visit: Admin, id: Id) -> Response:
     def act() -> object:
         if visit.form_value("action") == "try":
@@ -43,6 +49,7 @@ def try_or_revoke_webhook(visit: Admin, id: Id) -> Response:
 
 
 @router.post("/emails")
+@belongs_to("/console/setup/notifications")
 def create_email_subscription(visit: Operator) -> Response:
     def create() -> object:
         body = visit.parse_form(EmailSubscriptionIn, kinds=visit.form_values("kinds"))
@@ -52,6 +59,7 @@ def create_email_subscription(visit: Operator) -> Response:
 
 
 @router.post("/emails/{id}")
+@belongs_to("/console/setup/notifications")
 def try_or_revoke_email_subscription(visit: Operator, id: Id) -> Response:
     def act() -> object:
         if visit.form_value("action") == "try":
@@ -62,6 +70,7 @@ def try_or_revoke_email_subscription(visit: Operator, id: Id) -> Response:
 
 
 @router.post("/deliveries/{id}")
+@belongs_to("/console/setup/notifications")
 def retry_delivery(visit: Operator, id: Id) -> Response:
     return visit.submit_and_redirect(lambda: visit.call.run(deliveries.retry, id), PAGE_URL, _page)
 

@@ -4,7 +4,8 @@ from fastapi import Response
 from fastapi.responses import RedirectResponse
 
 from app.console.rendering import url
-from app.console.visits import Operator, Visit, page_router
+from app.console.routes import belongs_to, page_router
+from app.console.visits import Operator, Visit
 from app.errors import NodecastError
 from app.reports.compliance.units import ERROR_BASE_LABELS, UNSUBMITTED_LABELS
 from app.routers.plumbing.parameters import Id
@@ -36,6 +37,7 @@ def add_standard_or_transition(visit: Operator) -> Response:
 
 
 @router.post("/{id}")
+@belongs_to("/console/setup/standards")
 def withdraw_standard_or_transition(visit: Operator, id: Id) -> Response:
     def withdraw() -> object:
         service = visit.form_choice(

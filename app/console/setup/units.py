@@ -6,8 +6,9 @@ from fastapi import Response
 from fastapi.responses import RedirectResponse
 
 from app.console.rendering import url
+from app.console.routes import page_router
 from app.console.setup.additions import MAX_LIST_ITEMS, add_unit, known_codes, parse_code
-from app.console.visits import Operator, Visit, page_router
+from app.console.visits import Operator, Visit
 from app.errors import NodecastError
 from app.routers.plumbing.parameters import UnitCode
 from app.schemas.base.common import Day, Explained, Input
@@ -90,4 +91,5 @@ def change_unit(visit: Operator, unit: UnitCode) -> Response:
 
 
 def _unit_page(visit: Visit, code: str, warnings: list[str]) -> Response:
-    return visit.render("setup/unit", unit=visit.call.run(units.read, code), warnings=warnings, **known_codes(visit))
+    unit = visit.call.run(units.read, code)
+    return visit.render("setup/unit", clock_of=unit.area, unit=unit, warnings=warnings, **known_codes(visit))

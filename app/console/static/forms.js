@@ -30,6 +30,23 @@ function send(body, onProgress) {
   });
 }
 
+// Mark this form's faulty fields as the server's answer marks them. The form itself stays, since it holds the file.
+function copyFaults(form, answer) {
+  for (const field of form.querySelectorAll(".field:not(#outcome *)")) {
+    const control = field.querySelector("[name]");
+    const answered = answer.querySelector(`form[data-upload] [name="${control.name}"]`);
+    for (const message of field.querySelectorAll(".fault")) message.remove();
+    field.append(...(answered?.closest(".field").querySelectorAll(".fault") ?? []));
+    for (const attribute of ["aria-invalid", "aria-describedby"]) {
+      const value = answered?.getAttribute(attribute);
+      if (value) control.setAttribute(attribute, value);
+      else control.removeAttribute(attribute);
+    }
+  }
+  // After a new sign-in, the form needs the new session's token.
+  form.elements.csrf.value = answer.querySelector("[name=csrf]")?.value ?? form.elements.csrf.value;
+}
+
 // Send an upload without leaving the page, so that the browser still has the file when it is confirmed.
 for (const form of document.querySelectorAll("form[data-upload]")) {
   const outcome = form.querySelector("#outcome");
@@ -59,7 +76,9 @@ for (const form of document.querySelectorAll("form[data-upload]")) {
       });
       if (body !== latest) return;
       if (page.querySelector("#job")) return location.assign(responseURL);
-      outcome.replaceChildren(...(page.querySelector("#outcome") ?? page.querySelector("main")).childNodes);
+      copyFaults(form, page);
+      const answer = page.querySelector("#outcome")?.childNodes ?? page.querySelectorAll(".refusal");
+      outcome.replaceChildren(...answer);
       const history = page.querySelector("#history");
       if (history) document.querySelector("#history").replaceWith(history);
       if (page.querySelector("form[data-upload] > details[open]")) form.querySelector("details").open = true;

@@ -5,10 +5,16 @@ const banner = document.querySelector("#lost");
 let updatedAt = new Date();
 let pending;
 
+// Write a time as the pages do, on the market's clock and not the browser's. Swedish dates are in ISO order.
+function marketTime(moment) {
+  const timeZone = document.body.dataset.timezone;
+  return `${moment.toLocaleString("sv-SE", { timeZone, dateStyle: "short", timeStyle: "short" })}, ${timeZone} time`;
+}
+
 function showLost(why) {
   banner.hidden = !why;
   document.body.classList.toggle("is-lost", Boolean(why));
-  if (why) banner.textContent = `${why} What you see is from ${updatedAt.toLocaleString()}.`;
+  if (why) banner.textContent = `${why} What you see is from ${marketTime(updatedAt)}.`;
 }
 
 function replace(part, fresh) {
@@ -43,7 +49,7 @@ export async function refresh() {
     const response = await fetch(location.href, { signal, headers: { "X-Refresh": "yes" } });
     const page = new DOMParser().parseFromString(await response.text(), "text/html");
     if (response.status === 401) return showLost("You have been signed out. Reload to sign in.");
-    const refusal = response.status < 500 && page.querySelector("main p.bad:not(#lost)")?.textContent;
+    const refusal = response.status < 500 && page.querySelector(".refusal")?.textContent;
     if (!response.ok) return showLost(refusal || "The service is not answering. Still trying.");
     for (const part of document.querySelectorAll("[data-live]")) {
       const fresh = page.getElementById(part.id);

@@ -1,0 +1,85 @@
+"""Turn the text of a form or an address into a request model, with faults in the form's own terms."""
+
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from decimal import Decimal
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from app.errors import Fault, InvalidInputError, NodecastError
+from app.schemas.base.validation import fault_from_validation
+
+Model = TypeVar("Model", bound=BaseModel)
+
+_PERCENT_REMEDIES = {
+    "greater_than": ("gt", "Give more than {}."),
+    "greater_than_equal": ("ge", "Give {} or more."),
+    "less_than": ("lt", "Give less than {}."),
+    "less_than_equal": ("le", "Give {} or less."),
+}
+"""For each type of Pydantic error that breaks a number's bound: the bound's key in its context, and the remedy."""
+
+
+class ValidationFault(Fault):
+    """A fault whose console wording, such as "This is required.", needs its field's label in front of it."""
+
+
+def parse_fields(model: type[Model], fields: Mapping[str, Any], *, typed_in_percent: Collection[str] = ()) -> Model:
+    """Build a model from a form's text, or raise InvalidInputError. A blank field counts as one that was left out.
+
+    `typed_in_percent` names the fields that the model holds as fractions, but that the form shows as percentages.
+    """
+    given = {name: value for name, value in fields.items() if value not in ("", None)}
+    try:
+        return model.model_validate(given, strict=False)
+    except ValidationError as invalid:
+        faults = [_fault_of_form(error, typed_in_percent) for error in invalid.errors()]
+        raise InvalidInputError.from_faults(faults) from None
+
+
+def percent_to_fraction(percent: str, *, field: str) -> float:
+    """Convert a typed percentage to a fraction, or raise InvalidInputError about `field`.
+
+    The division is in decimal, so that 0.07% is the same factor as 0.0007 is through the API.
+    """
+    try:
+        return float(Decimal(percent) / 100)
+    except (ArithmeticError, ValueError):
+        raise InvalidInputError("Give the factor as a percentage, such as 12.5.", field=field) from None
+
+
+@contextmanager
+def inputs_named(pattern: str) -> Iterator[None]:
+    """Point the faults that the block raises at inputs whose names follow a pattern, such as "unit0_{}".
+
+    Use this where one form holds the same model several times. The braces stand for the model's field.
+    """
+    try:
+        yield
+    except NodecastError as error:
+        error.faults = [
+            replace(fault, field=pattern.format(fault.field)) if fault.field else fault for fault in error.faults
+        ]
+        raise
+
+
+def _fault_of_form(error: Mapping[str, Any], typed_in_percent: Collection[str]) -> Fault:
+    """Convert one of Pydantic's errors to a fault, reworded where the form's control differs from the model's field."""
+    fault = fault_from_validation(error)
+    if fault.type == "conflicting_values":  # A check of several fields words its own, complete sentence.
+        return fault
+    if error["type"] == "too_short" and error["input"] == []:
+        return ValidationFault("Choose at least one.", None, "required", fault.field)
+
+    is_percentage = bool(error["loc"]) and error["loc"][0] in typed_in_percent
+    if is_percentage and error["type"] in _PERCENT_REMEDIES:
+        bound_key, remedy = _PERCENT_REMEDIES[error["type"]]
+        cause = f"{_as_percent(error['input'])} is not allowed."
+        return ValidationFault(cause, remedy.format(_as_percent(error["ctx"][bound_key])), fault.type, fault.field)
+    return ValidationFault(fault.cause, fault.remedy, fault.type, fault.field)
+
+
+def _as_percent(fraction: float) -> str:
+    return f"{100 * fraction:,.12g}%"
