@@ -1,4 +1,4 @@
-"""Assemble the ASGI application."""
+"""Assemble the ASGI application from the API's routes, the console's pages and the middleware."""
 
 import asyncio
 import sys
@@ -20,13 +20,14 @@ from app.routers.plumbing.limiters import Limiters
 from app.services.base.context import Backend
 
 THREAD_SWITCH_SECONDS = 0.0005
-"""A request gives up the interpreter at each SQL statement, and by default then waits 5 ms for any busy thread."""
+"""How often Python switches threads. A request gives up the interpreter at each SQL statement, and by default would
+then wait 5 ms for any busy thread."""
 
 
 def create_app(backend: Backend | None = None) -> FastAPI:
     """Make the service's application, on NODECAST_DATABASE_URL, which must already be migrated.
 
-    Tests pass their own `backend`. Unless it has a pool, long work then runs in this process, on its clock.
+    Tests pass their own `backend`. If that has no pool, long work runs in this process, on the backend's clock.
     """
     if backend is None:
         backend = Backend.from_environment()
@@ -61,20 +62,26 @@ def build_base_app() -> FastAPI:
     for router in ROUTERS:
         app.include_router(router)
     console.install(app)
+    _complete_openapi_document(app)
+    return app
 
-    declared = app.openapi
+
+def _complete_openapi_document(app: FastAPI) -> None:
+    """Have the application add what all routes share to its OpenAPI document, when that is first asked for."""
+    generate_document = app.openapi
 
     @cache
-    def completed() -> dict[str, Any]:
-        openapi.add_shared_definitions(document := declared())
+    def completed_document() -> dict[str, Any]:
+        document = generate_document()
+        openapi.add_shared_definitions(document)
         return document
 
-    app.openapi = completed  # type: ignore[method-assign]
-    return app
+    app.openapi = completed_document  # type: ignore[method-assign]
 
 
 @asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    """Start the pool before the first request. After the last, stop it and close the database's connections."""
     backend: Backend = app.state.backend
     if backend.pool:
         long_requests.remove_orphaned_files()

@@ -1,4 +1,14 @@
-"""The web console: pages drawn on the server, over the same services and roles as the API."""
+"""The web console: pages drawn on the server, over the same services and roles as the API.
+
+Each module in `PAGE_MODULES` has the routes of a few related pages, which draw the files in templates/. The other
+modules are what those routes share:
+
+- `routes` runs every route, and shows any refusal on the page that the request came from.
+- `sessions` knows who is signed in, and `visits` gives a route its caller, its form and `render`.
+- `parsing` turns a form into a request model, and `form_state` fills a refused form in again.
+- `rendering` has the templates' filters, `clocks` chooses a page's time zone, and `timelines` feeds its charts.
+- `problem_pages` and `wrong_addresses` answer when there is no page to keep.
+"""
 
 from fastapi import FastAPI
 from fastapi.staticfiles import StaticFiles
@@ -27,12 +37,15 @@ PAGE_MODULES = (
     *(home, alerts, jobs, imports, forecast, nodes, factors, screening, proposals, predispatch, studies),
     *(compliance, unit_output, claims, reports, areas, units, standards, access, notifications),
 )
+"""The modules that have a `router`. Add a new page's module here."""
 
 
 def install(app: FastAPI) -> None:
+    """Add the console's pages and static files to an application that already has the API's exception handlers."""
     # Plotly's package is installed for its script alone, and is never imported.
     app.mount("/static", StaticFiles(packages=[("app.console", "static"), ("plotly", "package_data")]))
+    app.state.console_routes = []
     for module in PAGE_MODULES:
         app.include_router(module.router, include_in_schema=False)
-    app.state.console_routes = [route for module in PAGE_MODULES for route in module.router.routes]
+        app.state.console_routes += module.router.routes
     wrong_addresses.install_handler(app)

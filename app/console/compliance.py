@@ -1,4 +1,4 @@
-"""The fleet against its limits, and one unit in depth."""
+"""The Fleet page, with every unit against its limits, and a unit's own page, with its year in depth."""
 
 from itertools import groupby
 
@@ -42,65 +42,79 @@ RECENT_DAYS = 7
 
 @router.get("/compliance")
 def show_fleet(visit: VerdictReader) -> Response:
-    query = visit.parse_query(
-        FleetHeadroomQuery, year=visit.query_param("year") or visit.call.run(coverage.latest_metered_year)
-    )
+    """Show the verdict of each unit that the viewer may see, worst first, by default in the last metered year."""
+    asked_year = visit.query_param("year") or visit.call.run(coverage.latest_metered_year)
+    query = visit.parse_query(FleetHeadroomQuery, year=asked_year)
     units = visit.call.run(headroom.fleet_headroom, query).items
+    # False sorts first: the units that fail, then those with a worrying outlook, then those that are near a limit.
     units.sort(key=lambda unit: (unit.status != "non_compliant", unit.outlook in ("on_track", None), not unit.at_risk))
-    # The charts know only pass and fail.
+
+    # The charts know only pass and fail, so they leave out a pass that is unproven.
     proven = [unit for unit in units if unit.status == "non_compliant" or verdict_text(unit).tone == "good"]
-    scored = {unit.technology: unit for unit in proven}
-    charts = [fleet_chart(name, LimitsOut(**dict(scored[name])), proven) for name in MANUAL_LIMITS if name in scored]
-    year = query.year or (units[0].year if units else compliance_year_of(visit.call.backend.now().date()))
+    a_unit_of_technology = {unit.technology: unit for unit in proven}
+    charts = []
+    for technology in MANUAL_LIMITS:
+        if technology in a_unit_of_technology:
+            limits = LimitsOut(**dict(a_unit_of_technology[technology]))
+            charts.append(fleet_chart(technology, limits, proven))
+
+    year = query.year
+    if not year:
+        year = units[0].year if units else compliance_year_of(visit.call.backend.now().date())
     return visit.render("fleet", units=units, charts=charts, year=year)
 
 
 @router.get("/units/{unit}")
 def show_unit(visit: VerdictReader, unit: UnitCode) -> Response:
-    year = visit.query_param("year") or visit.call.run(coverage.latest_metered_year, unit)
-    status = visit.call.run(headroom.read, unit, visit.parse_query(HeadroomQuery, year=year))
-    analysed = visit.call.run(analysis.unit_analysis, unit, ComplianceQuery(year=status.year))
-    period = ExclusionQuery(unit=unit, start=status.period_start, end=status.period_end, limit=20)
-    daily = visit.call.run(days.search, unit, DaysQuery(start=status.period_start, end=status.period_end)).items
+    """Show one unit's compliance year: its verdict, days, bias, headroom, feeds, missing data and claims."""
+    run = visit.call.run
+    year = visit.query_param("year") or run(coverage.latest_metered_year, unit)
+    verdict = run(headroom.read, unit, visit.parse_query(HeadroomQuery, year=year))
+    year_analysis = run(analysis.unit_analysis, unit, ComplianceQuery(year=verdict.year))
+    claims_query = ExclusionQuery(unit=unit, start=verdict.period_start, end=verdict.period_end, limit=20)
+    daily = run(days.search, unit, DaysQuery(start=verdict.period_start, end=verdict.period_end)).items
+
+    trend = []
+    if verdict.intervals.used:
+        trend = [unit_charts(verdict, year_analysis), monthly_table(verdict, year_analysis)]
+    days_by_month = [list(month) for _, month in groupby(daily, lambda day: (day.date.year, day.date.month))]
+    used_days_newest_first = [day for day in reversed(daily) if day.intervals.used]
+    periods_newest_first = [
+        month.billing_period for month in reversed(year_analysis.monthly) if month.intervals.expected
+    ]
     return visit.render(
         "unit",
-        clock_of=status.area,
-        unit=status,
-        blocks=[
-            _headline(status),
-            *map(Text, verdict_warnings(status)),
-        ],
-        trend=[unit_charts(status, analysed), monthly_table(status, analysed)] if status.intervals.used else [],
-        gaps=visit.call.run(
-            analysis.search_missing_ranges, unit, visit.parse_query(MissingQuery, year=status.year, limit=12)
-        ),
-        claims=visit.call.run(exclusions.search, period),
-        months=[list(month) for _, month in groupby(daily, lambda day: (day.date.year, day.date.month))],
-        days=[day for day in daily if day.intervals.used][::-1][:RECENT_DAYS],
+        clock_of=verdict.area,
+        unit=verdict,
+        blocks=[_headline(verdict), *map(Text, verdict_warnings(verdict))],
+        trend=trend,
+        gaps=run(analysis.search_missing_ranges, unit, visit.parse_query(MissingQuery, year=verdict.year, limit=12)),
+        claims=run(exclusions.search, claims_query),
+        months=days_by_month,
+        days=used_days_newest_first[:RECENT_DAYS],
         bias=bias_by_hour(daily),
         now=visit.call.backend.now(),
-        feeds=visit.call.run(coverage.feed_statuses, unit),
-        coming=visit.call.run(coverage.upcoming_hours, unit),
+        feeds=run(coverage.feed_statuses, unit),
+        coming=run(coverage.upcoming_hours, unit),
         reasons=EXCLUSION_REASONS,
-        periods=[month.billing_period for month in analysed.monthly if month.intervals.expected][::-1],
-        options=describe_options(status),
+        periods=periods_newest_first,
+        options=describe_options(verdict),
     )
 
 
-def _headline(status: ComplianceOut) -> Text:
-    """A pass that rests on missing or doubtful data must not read as one."""
-    said = verdict_text(status)
-    if status.status != "compliant" or said.tone == "good":
-        return said
-    return Text(
-        said.text.replace(f"{STATUS_LABELS['compliant']}. ", "Unproven. In the intervals that could be used, ", 1),
-        "notice",
-    )
+def _headline(verdict: ComplianceOut) -> Text:
+    """Return the verdict as a report words it, but call a pass "Unproven" if it rests on missing or doubtful data."""
+    as_in_report = verdict_text(verdict)
+    if verdict.status != "compliant" or as_in_report.tone == "good":
+        return as_in_report
+    opening = f"{STATUS_LABELS['compliant']}. "
+    return Text(as_in_report.text.replace(opening, "Unproven. In the intervals that could be used, ", 1), "notice")
 
 
 @router.get("/units/{unit}/intervals")
 @belongs_to("/console/units/{unit}")
 def download_intervals(visit: VerdictReader, unit: UnitCode) -> Response:
+    """Download every interval behind a unit's verdict, as CSV unless the address asks for Parquet."""
     as_parquet = visit.call.request.query_params.get("format") == "parquet"
     query = visit.parse_query(BreakdownQuery, format="parquet" if as_parquet else "csv")
     export = visit.call.run(breakdown.search, unit, query)
@@ -110,11 +124,15 @@ def download_intervals(visit: VerdictReader, unit: UnitCode) -> Response:
 @router.get("/units/{unit}/workbook")
 @belongs_to("/console/units/{unit}")
 def download_workbook(visit: VerdictReader, unit: UnitCode) -> Response:
-    return visit.call.move_to_pool() or workings_response(
-        visit.call.run(breakdown.workings, unit, visit.parse_query(WorkbookQuery))
-    )
+    """Download a spreadsheet in which a billing period's figures can be checked."""
+    to_pool = visit.call.move_to_pool()
+    if to_pool:
+        return to_pool
+    workings = visit.call.run(breakdown.workings, unit, visit.parse_query(WorkbookQuery))
+    return workings_response(workings)
 
 
 @router.post("/units/{unit}")
 def file_claim(visit: Claimant, unit: UnitCode) -> Response:
-    return visit.submit(lambda: file_claim_from_form(visit, unit), lambda again: show_unit(again, unit))
+    """Take the claim form of a unit's page."""
+    return file_claim_from_form(visit, unit)

@@ -1,15 +1,16 @@
-"""An area's factors, overrides and calendar."""
+"""Three pages under Factors: the heat map of a node's factors, the overrides, and the calendar of special days."""
 
 from datetime import datetime, time, timedelta
+from typing import NamedTuple
 
 from fastapi import Response
 
 from app.console.parsing import percent_to_fraction
 from app.console.ranges import area_now
-from app.console.rendering import url
+from app.console.rendering import redirect, url
 from app.console.routes import belongs_to, page_router
-from app.console.visits import Operator, System, Visit
-from app.errors import InvalidInputError, NodecastError
+from app.console.visits import MAX_LIST_ITEMS, Operator, System, Visit
+from app.errors import InvalidInputError
 from app.routers.plumbing.parameters import AreaCode, Id
 from app.schemas.base.common import Day, Explained, Input
 from app.schemas.ldf.factors import FactorQuery
@@ -21,6 +22,7 @@ from app.services.registry import areas, nodes
 router = page_router("/console/areas/{area}")
 MAX_NODES_SHOWN = 40
 OVERRIDE_FORM_ROWS = 4
+"""The override form has at least this many rows for nodes, and always at least one that is blank."""
 MAX_PREVIEW_ROWS = 30
 
 
@@ -28,22 +30,34 @@ class _Date(Input):
     date: Day
 
 
+class FactorChange(NamedTuple):
+    """What an override would do to one node's factor, which is a fraction."""
+
+    node: str
+    before: float
+    after: float
+    is_overridden: bool
+    """False for a node that only moves so that the factors still sum to 1."""
+
+
 @router.get("/factors")
 def show_factors(visit: System, area: AreaCode) -> Response:
+    """Show one node's calculated factor in every cell of day type and hour. By default it is the first node listed."""
     query = visit.parse_query(NodeQuery, limit=MAX_NODES_SHOWN)
-    found = visit.call.run(nodes.search, area, query)
-    code = visit.parse_query(FactorQuery).node or next((node.node for node in found.items), None)
-    cells = visit.call.run(current.read_calculated, area, FactorQuery(node=code)).items if code else []
-    factors = [cell.factors[code or ""] for cell in cells]
+    listed_nodes = visit.call.run(nodes.search, area, query)
+    code = visit.parse_query(FactorQuery).node or next((node.node for node in listed_nodes.items), None)
+    cells = {}
+    if code:
+        for cell in visit.call.run(current.read_calculated, area, FactorQuery(node=code)).items:
+            cells[cell.day_type, cell.hour] = (cell.factors[code], cell.snapshot_at)
+    factors = [factor for factor, _ in cells.values()]
     return visit.render(
         "factors",
         area=visit.call.run(areas.read, area),
         query=query,
-        found=found,
-        node=code and visit.call.run(nodes.read, area, code),
-        cells={
-            (cell.day_type, cell.hour): (factor, cell.snapshot_at) for cell, factor in zip(cells, factors, strict=True)
-        },
+        nodes=listed_nodes,
+        node=visit.call.run(nodes.read, area, code) if code else None,
+        cells=cells,
         lowest=min(factors, default=0),
         highest=max(factors, default=0),
     )
@@ -51,87 +65,95 @@ def show_factors(visit: System, area: AreaCode) -> Response:
 
 @router.get("/overrides")
 def show_overrides(visit: System, area: AreaCode) -> Response:
-    return _overrides_page(visit, area)
+    """Show the form for a new override, and the area's past and present ones."""
+    return _overrides_page(visit, area, changes=[], warnings=[])
 
 
 @router.post("/overrides")
 def submit_override(visit: Operator, area: AreaCode) -> Response:
-    def save() -> str:
-        visit.call.create(overrides.create, overrides.read, area, body=_override(visit))
-        return url("areas", area, "overrides")
-
+    """Save the override in the form if "Save override" was pressed. Otherwise preview it, and store nothing."""
+    body = _override_from_form(visit)
     if visit.form_value("action") == "save":
-        return visit.submit(save, lambda again: _overrides_page(again, area))
-    try:
-        body = _override(visit)
-        return _overrides_page(visit, area, body, visit.call.as_dry_run().run(current.preview_override, area, body))
-    except NodecastError as error:
-        return _overrides_page(visit.with_error(error), area)
+        visit.call.create(overrides.create, overrides.read, area, body=body)
+        return redirect(url("areas", area, "overrides"))
+    preview = visit.call.as_dry_run().run(current.preview_override, area, body)
+    return _overrides_page(visit, area, _factor_changes(body, preview), preview.warnings)
 
 
 @router.post("/overrides/{id}/revoke")
 @belongs_to("/console/areas/{area}/overrides")
 def revoke_override(visit: Operator, area: AreaCode, id: Id) -> Response:
-    def revoke() -> str:
-        visit.call.run(overrides.revoke, area, id, visit.parse_form(Explained))
-        return url("areas", area, "overrides")
-
-    return visit.submit(revoke, lambda again: _overrides_page(again, area))
+    """End an override, with the reason that was typed in its row."""
+    visit.call.run(overrides.revoke, area, id, visit.parse_form(Explained))
+    return redirect(url("areas", area, "overrides"))
 
 
-def _override(visit: Visit) -> OverrideIn:
-    rows = [
-        (node, factor)
-        for node, factor in zip(visit.form_values("node"), visit.form_values("factor_pct"), strict=False)
-        if node or factor
-    ]
-    if len(dict(rows)) < len(rows):
+def nodes_with_factors(visit: Visit, area: str) -> list[str]:
+    """Return the codes of an area's active nodes that are not excepted, for a form to suggest."""
+    active_nodes = visit.call.run(nodes.search, area, NodeQuery(limit=MAX_LIST_ITEMS)).items
+    return [node.node for node in active_nodes if node.source != "excepted"]
+
+
+def _typed_rows(visit: Visit) -> list[tuple[str, str]]:
+    """Return the node and the percentage in each row of the override form that is not blank."""
+    rows = zip(visit.form_values("node"), visit.form_values("factor_pct"), strict=False)
+    return [(node, percent) for node, percent in rows if node or percent]
+
+
+def _override_from_form(visit: Visit) -> OverrideIn:
+    rows = _typed_rows(visit)
+    distinct_nodes = {node for node, _ in rows}
+    if len(distinct_nodes) < len(rows):
         raise InvalidInputError("A node is given twice.", "Give each once.", type="duplicate", field="factors")
-    factors = {node: percent_to_fraction(typed, field=f"factors.{node}") for node, typed in rows}
-    return visit.parse_form(
-        OverrideIn,
-        factors=factors,
-        typed_in_percent=["factors"],
-        **({"date": None} if visit.form_value("day_type") else {}),
-    )
+    factors = {node: percent_to_fraction(percent, field=f"factors.{node}") for node, percent in rows}
+    # The form begins with today's date filled in, so a day type that has been chosen takes its place.
+    date = None if visit.form_value("day_type") else visit.form_value("date")
+    return visit.parse_form(OverrideIn, typed_in_percent=["factors"], factors=factors, date=date)
 
 
-def _standing(override: OverrideOut, now: datetime) -> str:
-    """The API's `active` says only that it has not been revoked."""
-    if override.status == "revoked" or override.date is None:
-        return "revoked" if override.status == "revoked" else "recurring"
-    hours = (now.replace(tzinfo=None) - datetime.combine(override.date, time())) // timedelta(hours=1)
-    return (
-        "to_come"
-        if hours < override.hour
-        else "in_force"
-        if hours <= (override.last_hour or override.hour)
-        else "ended"
-    )
+def _factor_changes(override: OverrideIn, preview: OverridePreview) -> list[FactorChange]:
+    """Return each node's change: the overridden nodes first, and then the largest changes first."""
+    changes = [
+        FactorChange(node, preview.before[node], after, is_overridden=node in override.factors)
+        for node, after in preview.after.items()
+    ]
+    changes.sort(key=lambda change: (not change.is_overridden, -abs(change.after - change.before)))
+    return changes
 
 
-def _overrides_page(
-    visit: Visit, code: str, body: OverrideIn | None = None, preview: OverridePreview | None = None
-) -> Response:
-    area, changes = visit.call.run(areas.read, code), []
-    if body and preview:
-        changes = [(node, preview.before[node], after, node in body.factors) for node, after in preview.after.items()]
-        changes.sort(key=lambda change: (not change[3], -abs(change[2] - change[1])))
-    typed = [row for row in zip(visit.form_values("node"), visit.form_values("factor_pct"), strict=False) if any(row)]
-    rows = typed or [(visit.call.request.query_params.get("node", ""), "")]
+def _override_state(override: OverrideOut, now: datetime) -> str:
+    """Return "revoked", "recurring", "to_come", "in_force" or "ended", given the time on the area's clock.
+
+    The API's status, `active`, says only that an override has not been revoked.
+    """
+    if override.status == "revoked":
+        return "revoked"
+    if override.date is None:
+        return "recurring"
+    since_its_midnight = now.replace(tzinfo=None) - datetime.combine(override.date, time())
+    current_hour = since_its_midnight // timedelta(hours=1)
+    if current_hour < override.hour:
+        return "to_come"
+    if current_hour <= (override.last_hour or override.hour):
+        return "in_force"
+    return "ended"
+
+
+def _overrides_page(visit: Visit, code: str, changes: list[FactorChange], warnings: list[str]) -> Response:
+    """Draw the Overrides page, with the changes and warnings of a preview if there was one."""
+    area = visit.call.run(areas.read, code)
+    linked_node = visit.call.request.query_params.get("node", "")
+    rows = _typed_rows(visit) or [(linked_node, "")]
+    blank_rows = [("", "")] * max(1, OVERRIDE_FORM_ROWS - len(rows))
     return visit.render(
         "overrides",
         area=area,
-        today=area_now(visit, area),
-        standing=_standing,
-        nodes=[
-            node.node
-            for node in visit.call.run(nodes.search, code, NodeQuery(limit=20_000)).items
-            if node.source != "excepted"
-        ],
-        rows=rows + [("", "")] * max(1, OVERRIDE_FORM_ROWS - len(rows)),
+        now=area_now(visit, area),
+        override_state=_override_state,
+        nodes=nodes_with_factors(visit, code),
+        rows=rows + blank_rows,
         changes=changes[:MAX_PREVIEW_ROWS],
-        warnings=preview.warnings if preview else [],
+        warnings=warnings,
         more_changes=len(changes[MAX_PREVIEW_ROWS:]),
         history=visit.call.run(overrides.search, code, visit.parse_query(OverrideQuery, limit=50)),
     )
@@ -139,18 +161,17 @@ def _overrides_page(
 
 @router.get("/calendar")
 def show_calendar(visit: System, area: AreaCode) -> Response:
-    days = visit.call.run(calendar.search, area, CalendarQuery(limit=20_000)).items
+    """Show the dates that have been given a day type, latest first."""
+    days = visit.call.run(calendar.search, area, CalendarQuery(limit=MAX_LIST_ITEMS)).items
     return visit.render("calendar", area=visit.call.run(areas.read, area), days=days[::-1])
 
 
 @router.post("/calendar")
 def set_calendar_day(visit: Operator, area: AreaCode) -> Response:
-    def change() -> str:
-        day = visit.parse_form(_Date).date
-        if visit.form_value("action") == "reset":
-            visit.call.run(calendar.reset, area, day, Explained())
-        else:
-            visit.call.run(calendar.put, area, day, visit.parse_form(CalendarDayIn))
-        return url("areas", area, "calendar")
-
-    return visit.submit(change, lambda again: show_calendar(again, area))
+    """Give a date a day type, or with "Reset" return it to its day of the week."""
+    day = visit.parse_form(_Date).date
+    if visit.form_value("action") == "reset":
+        visit.call.run(calendar.reset, area, day, Explained())
+    else:
+        visit.call.run(calendar.put, area, day, visit.parse_form(CalendarDayIn))
+    return redirect(url("areas", area, "calendar"))

@@ -1,11 +1,9 @@
-"""The nodal forecast in force."""
-
-from contextlib import suppress
+"""The Forecast page, which shows an area's forecast in force, node by node."""
 
 import polars as pl
 from fastapi import Response
 
-from app.console.rendering import url
+from app.console.rendering import redirect, url
 from app.console.routes import belongs_to, page_router
 from app.console.visits import System
 from app.errors import NotFoundError
@@ -25,20 +23,25 @@ MAX_NODES_SHOWN = 100
 
 @router.get("")
 def show_forecast(visit: System, area: AreaCode) -> Response:
-    found, current, search = visit.call.run(areas.read, area), None, visit.query_param("search")
-    with suppress(NotFoundError):
+    """Show the forecast in force for the nodes that match the address's `search`, largest load first."""
+    registration = visit.call.run(areas.read, area)
+    try:
         current = visit.call.run(in_force.read, area)
+    except NotFoundError:  # The area has no forecast yet.
+        current = None
     nodal = current.nodal_forecast if current else None
-    loads_mw = nodal.intervals[0].loads_mw if nodal else {}
-    matching = sorted((node for node in loads_mw if search.casefold() in node.casefold()), key=lambda n: -loads_mw[n])
+    first_loads_mw = nodal.intervals[0].loads_mw if nodal else {}
+    search = visit.query_param("search")
+    matching = [node for node in first_loads_mw if search.casefold() in node.casefold()]
+    matching.sort(key=lambda node: -first_loads_mw[node])
     return visit.render(
         "forecast",
-        area=found,
+        area=registration,
         current=current,
         nodal=nodal,
         search=search,
         nodes=matching[:MAX_NODES_SHOWN],
-        matching=len(matching),
+        match_count=len(matching),
         cycle=visit.call.run(cycles.read, area),
         alerts=visit.call.run(alerts.search, AlertQuery(status="open", area=area)),
     )
@@ -46,17 +49,16 @@ def show_forecast(visit: System, area: AreaCode) -> Response:
 
 @router.post("")
 def create_nodal_forecast(visit: System, area: AreaCode) -> Response:
-    def split() -> object:
-        return visit.call.create(
-            forecasts.create, forecasts.read, area, body=visit.parse_form(NodalForecastIn), isolation="repeatable_read"
-        )
-
-    return visit.submit_and_redirect(split, url("areas", area, "forecast"), lambda again: show_forecast(again, area))
+    """Split the run that the page shows across the nodes, with the factors as they are now."""
+    body = visit.parse_form(NodalForecastIn)
+    visit.call.create(forecasts.create, forecasts.read, area, body=body, isolation="repeatable_read")
+    return redirect(url("areas", area, "forecast"))
 
 
 @router.get("/{id}")
 @belongs_to("/console/areas/{area}/forecast")
 def download_forecast(visit: System, area: AreaCode, id: Id) -> Response:
+    """Download a nodal forecast as CSV, with a row for each interval and node."""
     forecast = visit.call.run(forecasts.read, area, id)
     rows = [
         (node, interval.interval_start.isoformat(), interval.interval_end.isoformat(), load_mw)

@@ -1,9 +1,9 @@
-"""Long work, with its progress."""
+"""The Jobs pages, which show long work and its progress, and the helpers by which other pages start such work."""
 
 from fastapi import Response
 from pydantic import BaseModel
 
-from app.console.rendering import url
+from app.console.rendering import redirect, url
 from app.console.routes import page_router
 from app.console.visits import DataSender, Visit
 from app.routers.plumbing.jobs import run_inline, submit_job
@@ -21,41 +21,48 @@ AREA_RESULT_PATHS = {
     "loss_study": ("studies", "loss"),
     "methodology_study": ("studies", "methodology"),
 }
+"""For each kind of job whose subject is an area: where its results' pages are, under /console/areas/AREA/."""
 
 
 def queue_if_worker_runs(
     visit: Visit, kind: JobKind, body: BaseModel, subject: str | None = None, upload: Upload | None = None
-) -> str | None:
-    """Queue a job, and give the address of its page. It gives None, and queues nothing, if no worker is running."""
+) -> Response | None:
+    """Queue a job and redirect to its page. If no worker is running, queue nothing and return None."""
     if not visit.call.run(jobs.worker_status).running:
         return None
-    return url("jobs", submit_job(visit.call, kind, body, subject, upload).id)
+    job = submit_job(visit.call, kind, body, subject, upload)
+    return redirect(url("jobs", job.id))
 
 
-def queue_or_run_for_page(visit: Visit, kind: JobKind, body: BaseModel, subject: str | None = None) -> str | Response:
-    """Do long work as a job, or with no worker in the pool, and give the address of the page to show next."""
-    elsewhere = queue_if_worker_runs(visit, kind, body, subject) or visit.call.move_to_pool()
-    if elsewhere:
-        return elsewhere
-    return _page_of(kind, subject, run_inline(visit.call, kind, body, subject).id)
+def queue_or_run(visit: Visit, kind: JobKind, body: BaseModel, subject: str | None = None) -> Response:
+    """Queue long work as a job and redirect to its page. With no worker, do it now and redirect to its result."""
+    to_job_page = queue_if_worker_runs(visit, kind, body, subject)
+    if to_job_page:
+        return to_job_page
+    to_pool = visit.call.move_to_pool()
+    if to_pool:
+        return to_pool
+    result = run_inline(visit.call, kind, body, subject)
+    return redirect(_url_of_result(kind, subject, result.id))
 
 
 def result_page_url(job: JobOut) -> str | None:
-    """Give the address of the page that shows what a job made, if it has made anything."""
+    """Return the address of the page that shows what a job made, or None if it has stored nothing to show."""
     if job.result_url is None:
         return None
     if job.kind == "report_draft":
         return url("drafts", job.id)
     if job.dry_run:
         return None
-    return _page_of(job.kind, job.subject, job.result_url.rpartition("/")[2])
+    result_id = job.result_url.rpartition("/")[2]
+    return _url_of_result(job.kind, job.subject, result_id)
 
 
-def _page_of(kind: JobKind, subject: str | None, made_id: int | str) -> str:
+def _url_of_result(kind: JobKind, subject: str | None, result_id: int | str) -> str:
     if kind in AREA_RESULT_PATHS:
-        return url("areas", subject, *AREA_RESULT_PATHS[kind], made_id)
+        return url("areas", subject, *AREA_RESULT_PATHS[kind], result_id)
     if kind == "import":
-        return url("imports", made_id)
+        return url("imports", result_id)
     if kind == "rebuild":
         return url("areas", subject, "factors")
     return url("reports")
@@ -63,18 +70,20 @@ def _page_of(kind: JobKind, subject: str | None, made_id: int | str) -> str:
 
 @router.get("")
 def list_jobs(visit: DataSender) -> Response:
-    found = visit.call.run(jobs.search, visit.parse_query(JobQuery, limit=50))
-    return visit.render("jobs", jobs=found, result_page=result_page_url, workers=visit.call.run(jobs.worker_status))
+    """Show the jobs that the viewer may see, each linked to its result or else to its own page."""
+    listed = visit.call.run(jobs.search, visit.parse_query(JobQuery, limit=50))
+    return visit.render("jobs", jobs=listed, result_page=result_page_url, workers=visit.call.run(jobs.worker_status))
 
 
 @router.get("/{id}")
 def show_job(visit: DataSender, id: Id) -> Response:
+    """Show a job's progress, or why it failed. The page refreshes itself, and opens the result once there is one."""
     job = visit.call.run(jobs.read, id)
     return visit.render("job", job=job, result=result_page_url(job), workers=visit.call.run(jobs.worker_status))
 
 
 @router.post("/{id}")
 def cancel_job(visit: DataSender, id: Id) -> Response:
-    return visit.submit_and_redirect(
-        lambda: visit.call.run(jobs.cancel, id, Explained()), url("jobs", id), lambda v: show_job(v, id)
-    )
+    """Stop a job that is queued or running."""
+    visit.call.run(jobs.cancel, id, Explained())
+    return redirect(url("jobs", id))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date, datetime, timedelta
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,34 +15,53 @@ from app.services.readings import coverage
 
 
 class Range(Input):
+    """A span of time, from `start` up to but not including `end`."""
+
     start: Moment
     end: Moment
 
 
-def requested_range(visit: Visit, clock: MarketClock, start: date, end: date) -> Range:
-    """A bound in an hour that the clocks repeat takes both passes in."""
-    given = visit.call.request.query_params
-    asked = parse_fields(Range, {"start": given.get("start") or start, "end": given.get("end") or end})
-    return Range.model_construct(start=_settled(clock, asked.start, 0), end=_settled(clock, asked.end, 1))
+class DayRange(NamedTuple):
+    """Whole days on an area's clock, from `start` up to but not including `end`."""
+
+    start: date
+    end: date
 
 
-def _settled(clock: MarketClock, moment: datetime, occurrence: int) -> datetime:
+def requested_range(visit: Visit, clock: MarketClock, default_start: date, default_end: date) -> Range:
+    """Return the range that the address's `start` and `end` ask for, with the UTC offsets of `clock`.
+
+    A bound in an hour that the clocks repeat is read so that the range takes in both passes of that hour.
+    """
+    parameters = visit.call.request.query_params
+    bounds = {"start": parameters.get("start") or default_start, "end": parameters.get("end") or default_end}
+    asked = parse_fields(Range, bounds)
+    start = min(_possible_instants(clock, asked.start))
+    end = max(_possible_instants(clock, asked.end))
+    return Range.model_construct(start=start, end=end)
+
+
+def _possible_instants(clock: MarketClock, moment: datetime) -> list[datetime]:
+    """Return the instants that a time could mean on this clock. They differ only in an hour that is repeated."""
     if moment.tzinfo:
-        return clock.to_local(moment)
-    first_us, second_us, _ = clock.resolve_wall_times_us(np.array([to_us(moment)]))
-    return clock.to_local(int((min, max)[occurrence](first_us[0], second_us[0])))
+        return [clock.to_local(moment)]
+    first_us, last_us, _ = clock.resolve_wall_times_us(np.array([to_us(moment)]))
+    return [clock.to_local(int(first_us[0])), clock.to_local(int(last_us[0]))]
 
 
 def area_now(visit: Visit, area: AreaOut) -> datetime:
+    """Return the present time on the area's clock."""
     return MarketClock(area.timezone).to_local(visit.call.backend.now())
 
 
 def latest_data_range(
-    visit: Visit, area: AreaOut, days: int, kinds: Sequence[str], *, whole: bool = True
-) -> dict[str, date]:
-    """The last days that have any of these kinds. With `whole`, today is left out."""
+    visit: Visit, area: AreaOut, days: int, kinds: Sequence[str], *, include_today: bool = False
+) -> DayRange:
+    """Return this many days, up to the last that has readings of any of these kinds, or up to now if none has."""
     now = area_now(visit, area)
-    last = (visit.call.run(coverage.area_data_end, area.area, kinds) or now) - timedelta(microseconds=1)
-    end = last.date() + timedelta(days=1)
-    end = min(end, now.date()) if whole else end
-    return {"start": end - timedelta(days=days), "end": end}
+    data_end = visit.call.run(coverage.area_data_end, area.area, kinds) or now
+    last_day = (data_end - timedelta(microseconds=1)).date()  # Data that ends at midnight belongs to the day before.
+    end = last_day + timedelta(days=1)
+    if not include_today:
+        end = min(end, now.date())
+    return DayRange(end - timedelta(days=days), end)

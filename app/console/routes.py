@@ -13,7 +13,6 @@ from urllib.parse import quote, unquote
 
 from fastapi import APIRouter, Request, Response
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import RedirectResponse
 from fastapi.routing import APIRoute
 from starlette.datastructures import FormData
 from starlette.requests import ClientDisconnect
@@ -23,9 +22,9 @@ from app.config import SizeLimit
 from app.console import problem_pages, sessions
 from app.console.form_state import FormState
 from app.console.refused_forms import MAX_FORM_FIELDS, FormRecorder
-from app.console.rendering import render_page
+from app.console.rendering import redirect, render_page
 from app.console.visits import PAGE_ADDRESS_KEY, REFUSAL_KEY, Refusal
-from app.errors import BusyError, NodecastError, UnauthenticatedError
+from app.errors import BusyError, NodecastError, RateLimitedError, UnauthenticatedError
 from app.routers.plumbing import bodies
 from app.routers.plumbing.admission import Handler, report_interruptions, run_when_admitted
 from app.routers.plumbing.calls import needs_key_recheck, require_role
@@ -113,9 +112,9 @@ class PageRoute(APIRoute):
     async def _answer_failure(self, request: Request, failure: Exception) -> Response:
         """Choose the page that reports a failure: the sign-in page, the request's own page, or the problem page."""
         if isinstance(failure, RequestValidationError):  # As for /claims/decisions, which is taken for a claim's id.
-            redirect = redirect_to_page_of_form(request)
-            if redirect:
-                return redirect
+            to_page = redirect_to_page_of_form(request)
+            if to_page:
+                return to_page
 
         error = problem_pages.as_refusal(failure)
         is_posted = request.method == "POST"
@@ -168,7 +167,7 @@ def redirect_to_page_of_form(request: Request) -> Response | None:
     route, path_params = match
     if route.endpoint not in _PAGE_PATHS:
         return None
-    return RedirectResponse(route.page_address(path_params, _query_of(request)), 303)
+    return redirect(route.page_address(path_params, _query_of(request)))
 
 
 async def _receive_form(request: Request) -> None:
@@ -194,7 +193,7 @@ def _is_worth_redrawing(request: Request, error: NodecastError, address: str) ->
     if get_request_state(request).caller is None:  # Only a session that has just been checked may see a page.
         return False
     if request.method == "POST":
-        return isinstance(error, BusyError) or not problem_pages.is_service_failure(error)
+        return isinstance(error, BusyError | RateLimitedError) or not problem_pages.is_service_failure(error)
     return address != _address_of(request) and not problem_pages.is_service_failure(error)
 
 

@@ -1,4 +1,4 @@
-"""Accuracy, loss and methodology studies."""
+"""The Studies pages, which run and show an area's accuracy, loss and methodology studies."""
 
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple, get_args
@@ -25,6 +25,8 @@ router = page_router("/console/areas/{area}/studies")
 
 
 class StudyKind(NamedTuple):
+    """How one kind of study is requested, stored and laid out."""
+
     job_kind: JobKind
     request_model: type[StudyIn]
     store: ResultStore[Any]
@@ -41,39 +43,41 @@ STUDY_KINDS = {
         documents.methodology_document,
     ),
 }
+"""Each kind of study, by its name in addresses and on the forms' buttons."""
 
 
 @router.get("")
 def list_studies(visit: System, area: AreaCode) -> Response:
-    found = visit.call.run(areas.read, area)
-    made = [
-        (kind, item)
-        for kind, study in STUDY_KINDS.items()
-        for item in visit.call.run(study.store.search, area, PageQuery(limit=30)).items
-    ]
-    made.sort(key=lambda pair: -pair[1].id)
+    """Show a form for each kind of study, and the area's latest studies of all kinds, newest first."""
+    registration = visit.call.run(areas.read, area)
+    studies = []
+    for name, kind in STUDY_KINDS.items():
+        for study in visit.call.run(kind.store.search, area, PageQuery(limit=30)).items:
+            studies.append((name, study))
+    studies.sort(key=lambda name_and_study: -name_and_study[1].id)
     return visit.render(
         "studies",
-        area=found,
-        studies=made,
-        month=latest_data_range(visit, found, 28, ["generation", "energy_balances"]),
+        area=registration,
+        studies=studies,
+        month=latest_data_range(visit, registration, 28, ["generation", "energy_balances"]),
         comparisons=get_args(Comparison),
     )
 
 
 @router.post("")
 def make_study(visit: System, area: AreaCode) -> Response:
-    def make() -> str | Response:
-        study = visit.form_choice("kind", STUDY_KINDS)
-        return jobs.queue_or_run_for_page(visit, study.job_kind, visit.parse_form(study.request_model), area)
-
-    return visit.submit(make, lambda again: list_studies(again, area))
+    """Start the kind of study whose button was pressed."""
+    kind = visit.form_choice("kind", STUDY_KINDS)
+    return jobs.queue_or_run(visit, kind.job_kind, visit.parse_form(kind.request_model), area)
 
 
 @router.get("/{kind}/{id}")
 def show_study(visit: System, area: AreaCode, kind: Literal["accuracy", "loss", "methodology"], id: Id) -> Response:
-    document = STUDY_KINDS[kind].build_document(visit.call.run(STUDY_KINDS[kind].store.read, area, id))
-    if (file_format := visit.parse_query(FormatQuery).format) != "json":
+    """Show a stored study as a page, or download it if the address gives a `format`."""
+    study = visit.call.run(STUDY_KINDS[kind].store.read, area, id)
+    document = STUDY_KINDS[kind].build_document(study)
+    file_format = visit.parse_query(FormatQuery).format
+    if file_format != "json":  # The API's default format stands for the page.
         return report_response(visit.call, document, file_format)
     return visit.render(
         "study", area=visit.call.run(areas.read, area), document=document, path=("areas", area, "studies", kind, id)

@@ -3,12 +3,11 @@
 A route takes a parameter such as `visit: Operator`, whose type says which roles may use the route.
 """
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, NamedTuple, TypeVar
 
 from fastapi import Request, Response, Security
-from fastapi.responses import RedirectResponse
 from starlette.datastructures import FormData, QueryParams, UploadFile
 
 from app.console import sessions
@@ -142,17 +141,6 @@ class Visit:
     def with_empty_form(self) -> "Visit":
         """Return this visit without what was typed, for a page that follows a form which has done its work."""
         return replace(self, form=FormData())
-
-    def submit(self, act: Callable[[], str | Response], show_again: Callable[["Visit"], Response]) -> Response:
-        """Go where the action says."""
-        outcome = act()
-        return RedirectResponse(outcome, 303) if isinstance(outcome, str) else outcome
-
-    def submit_and_redirect(
-        self, change: Callable[[], object], then: str, show_again: Callable[["Visit"], Response]
-    ) -> Response:
-        """`submit`, for an action whose next page is known beforehand."""
-        return self.submit(lambda: (change(), then)[1], show_again)
 
     def confirmation_page(self, question: str, effect: str, button: str, back: str) -> Response | None:
         """Return a page that asks before it sends the same form again, or None if the form has been confirmed."""

@@ -175,7 +175,7 @@ def test_the_control_room_explains_a_factor_and_acts_on_what_it_sees(api, sign_i
     follow(page, "Transfers")
     fill(page, {"From node": "N0001", "To node": "N0002", "MW": 1.5, "Starts": "2025-03-03T11:00", "Reason": "Works"})
     press(page, "Preview")
-    expect(page.get_by_role("row", name="N0001")).to_contain_text("4.02.5")
+    expect(page.get_by_role("row", name="N0001").get_by_role("cell")).to_contain_text(["4.0", "2.5"])
     assert api.items("/areas/GRID/transfers") == []
     press(page, "Save transfer")
     expect(page.get_by_text("To come")).to_be_visible()

@@ -1,1 +1,4 @@
-"""Forms for the registry, keys, standards, the cycle and notifications."""
+"""The pages under Setup: areas with their nodes and cycles, units, standards, notifications and keys.
+
+`additions` has no page. It holds what the forms that register something share with the Imports page.
+"""

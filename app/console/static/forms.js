@@ -1,3 +1,5 @@
+// What scripts add to forms: stale previews, going back, ticking all boxes, and uploads that keep their file.
+
 // A preview no longer shows what would be saved once the form has changed.
 for (const form of document.querySelectorAll("form[data-previewed]")) {
   form.addEventListener("input", () => {
@@ -11,13 +13,14 @@ document.querySelector("[data-goes-back]")?.addEventListener("click", (event) =>
   history.back();
 });
 
+// A checkbox with data-ticks ticks or clears every checkbox of that name.
 for (const all of document.querySelectorAll("[data-ticks]")) {
   all.addEventListener("change", () => {
     for (const box of all.form.querySelectorAll(`[name=${all.dataset.ticks}]`)) box.checked = all.checked;
   });
 }
 
-// Unlike fetch, this tells how much has been sent.
+// Post a form's data to this page's address. Unlike fetch, this reports the share that has been sent.
 function send(body, onProgress) {
   return new Promise((resolve, reject) => {
     const request = new XMLHttpRequest();
@@ -51,7 +54,7 @@ function copyFaults(form, answer) {
 for (const form of document.querySelectorAll("form[data-upload]")) {
   const outcome = form.querySelector("#outcome");
   const check = form.querySelector("button[value=check]");
-  let latest;
+  let latestBody;
   form.querySelector("input[type=file]").addEventListener("change", () => form.requestSubmit(check));
   form.addEventListener("keydown", (event) => {
     // Enter would press the form's first button, which checks the file and adds nothing.
@@ -62,9 +65,12 @@ for (const form of document.querySelectorAll("form[data-upload]")) {
   form.addEventListener("submit", async (event) => {
     event.preventDefault();
     if (event.submitter?.matches("[data-registers]")) form.elements.unknown.value = "register";
-    const body = (latest = new FormData(form, event.submitter));
+    const body = new FormData(form, event.submitter);
+    latestBody = body;
+    // The form stays on the page, so its next request needs an idempotency key of its own.
     form.elements.form_key.value = crypto.getRandomValues(new Uint32Array(4)).join("-");
-    const [label, bar] = [document.createElement("p"), document.createElement("progress")];
+    const label = document.createElement("p");
+    const bar = document.createElement("progress");
     label.textContent = "Sending the file…";
     outcome.replaceChildren(label, bar);
     try {
@@ -74,7 +80,7 @@ for (const form of document.querySelectorAll("form[data-upload]")) {
         bar.removeAttribute("value");
         label.textContent = "Reading the file…";
       });
-      if (body !== latest) return;
+      if (body !== latestBody) return;
       if (page.querySelector("#job")) return location.assign(responseURL);
       copyFaults(form, page);
       const answer = page.querySelector("#outcome")?.childNodes ?? page.querySelectorAll(".refusal");
@@ -84,7 +90,7 @@ for (const form of document.querySelectorAll("form[data-upload]")) {
       if (page.querySelector("form[data-upload] > details[open]")) form.querySelector("details").open = true;
       outcome.querySelector("input:not([type=hidden]), button")?.focus();
     } catch {
-      if (body === latest) outcome.textContent = "The file could not be sent. If it has changed on disk, choose it again.";
+      if (body === latestBody) outcome.textContent = "The file could not be sent. If it has changed on disk, choose it again.";
     }
   });
 }

@@ -3,39 +3,63 @@ import { keepInAddress, refresh } from "./live.js";
 
 const COLOURS = { ink: "#1d242c", blue: "#1f6fc8", pale: "#b9d2ee", green: "#2c8a57", red: "#c22a20", amber: "#d08a00", grey: "#7b8794" };
 const MINUTE_MS = 60_000;
-const TICKS = [
-  [null, 86_399_999, "%H:%M\n%e %b %Y"],
-  [86_400_000, "M1", "%e %b\n%Y"],
-].map(([from, to, value]) => ({ dtickrange: [from, to], value }));
-let library;
+const DAY_MS = 86_400_000;
+// The format of the time axis's labels, for ticks less than a day apart and then up to a month apart.
+const TICK_FORMATS = [
+  { dtickrange: [null, DAY_MS - 1], value: "%H:%M\n%e %b %Y" },
+  { dtickrange: [DAY_MS, "M1"], value: "%e %b\n%Y" },
+];
+let plotlyLoading;
 
+// A wall time is what the market's clock shows: a time without its UTC offset. Plotly is only ever given those.
+// For arithmetic, `wallMs` counts one in milliseconds as if it were UTC, and `wallText` writes it back.
 const wall = (iso) => iso.slice(0, 19);
 const wallMs = (text) => Date.parse(`${text.replace(" ", "T")}${text.length > 10 ? "" : "T00:00"}Z`);
 const wallText = (ms) => new Date(ms).toISOString().slice(0, 16);
 // Plotly reads tags in text, and a user's words must stay text.
-const plain = (text) => text.replace(/[&<>]/g, (letter) => `&#${letter.charCodeAt(0)};`);
+const escapeTags = (text) => text.replace(/[&<>]/g, (character) => `&#${character.charCodeAt(0)};`);
 
-function loaded() {
-  library ??= new Promise((resolve, reject) => {
-    document.head.append(Object.assign(document.createElement("script"), { src: "/static/plotly.min.js", onload: resolve, onerror: reject }));
+// Load Plotly once, and only on a page that has a chart.
+function loadPlotly() {
+  plotlyLoading ??= new Promise((resolve, reject) => {
+    const script = document.createElement("script");
+    script.src = "/static/plotly.min.js";
+    script.onload = resolve;
+    script.onerror = reject;
+    document.head.append(script);
   });
-  return library;
+  return plotlyLoading;
 }
 
+// Convert one of a Timeline's lines to a Plotly trace.
 function trace(line) {
   const colour = COLOURS[line.colour];
   const isMarks = line.style === "dots" || line.style === "crosses";
-  const isAlone = (k) => line.y[k] !== null && (line.y[k - 1] ?? null) === null && (line.y[k + 1] ?? null) === null;
-  const sizes = line.y.map((_, k) => (isAlone(k) ? 4 : 0));
+  // A value with a gap on both sides has no line to it, so it gets a dot.
+  const hasValue = (index) => (line.y[index] ?? null) !== null;
+  const isAlone = (index) => hasValue(index) && !hasValue(index - 1) && !hasValue(index + 1);
+  const sizes = line.y.map((_, index) => (isAlone(index) ? 4 : 0));
+  const lineMode = sizes.includes(4) ? "lines+markers" : "lines";
   return {
     name: line.name,
     x: line.at.map(wall),
     y: line.y,
     customdata: line.at,
     yaxis: `y${line.panel + 1}`,
-    mode: isMarks ? "markers" : sizes.includes(4) ? "lines+markers" : "lines",
-    line: { color: colour, width: line.colour === "pale" ? 0.5 : 1.5, dash: line.style === "dashed" ? "dash" : "solid", shape: line.style === "step" ? "hvh" : "linear" },
-    marker: { color: colour, line: { width: 0 }, opacity: 1, size: isMarks ? 7 : sizes, symbol: line.style === "crosses" ? "x" : "circle" },
+    mode: isMarks ? "markers" : lineMode,
+    line: {
+      color: colour,
+      width: line.colour === "pale" ? 0.5 : 1.5,
+      dash: line.style === "dashed" ? "dash" : "solid",
+      shape: line.style === "step" ? "hvh" : "linear",
+    },
+    marker: {
+      color: colour,
+      line: { width: 0 },
+      opacity: 1,
+      size: isMarks ? 7 : sizes,
+      symbol: line.style === "crosses" ? "x" : "circle",
+    },
     unselected: { marker: { opacity: 1 } },
     showlegend: line.colour !== "pale",
     yhoverformat: ",.6~r",
@@ -43,9 +67,9 @@ function trace(line) {
   };
 }
 
+// Convert a Timeline's spans to shaded rectangles. Only the first of each name is in the legend.
 function shading(spans) {
-  const named = new Set();
-  return spans.map((span) => ({
+  return spans.map((span, index) => ({
     type: "rect",
     layer: "below",
     yref: "paper",
@@ -55,18 +79,18 @@ function shading(spans) {
     y1: 1,
     fillcolor: `${COLOURS[span.colour]}33`,
     line: { width: 0.5, color: `${COLOURS[span.colour]}66` },
-    name: plain(span.name),
+    name: escapeTags(span.name),
     legendgroup: span.name,
-    showlegend: !named.has(span.name) && Boolean(named.add(span.name)),
+    showlegend: spans.findIndex((other) => other.name === span.name) === index,
   }));
 }
 
-// What holds over a span shows on hovering at its middle.
+// Return a trace with a marker above the middle of each span, which shows the span's note on hovering.
 function notes(spans) {
   return {
     x: spans.map((span) => wallText((wallMs(wall(span.start)) + wallMs(wall(span.end))) / 2)),
     y: spans.map(() => 0.98),
-    text: spans.map((span) => plain([span.name, span.note.slice(0, 80)].filter(Boolean).join(": "))),
+    text: spans.map((span) => escapeTags([span.name, span.note.slice(0, 80)].filter(Boolean).join(": "))),
     yaxis: "y9",
     mode: "markers",
     marker: { symbol: "triangle-down", size: 7, color: spans.map((span) => COLOURS[span.colour]) },
@@ -75,16 +99,30 @@ function notes(spans) {
   };
 }
 
+// Return Plotly's layout for a chart. Its range is the server's, or else the one in the address.
 function layout(chart, figure) {
   const asked = ["start", "end"].map((name) => new URLSearchParams(location.search).get(figure.dataset.key + name));
   const range = chart.range?.map(wall) ?? (asked.every(Boolean) ? asked : undefined);
   const domains = chart.panels.length === 1 ? [[0, 1]] : [[0.36, 1], [0, 0.3]];
-  const axes = chart.panels.map((title, k) => [`yaxis${k ? k + 1 : ""}`, { title: { text: title }, domain: domains[k], fixedrange: true, automargin: true, tickformat: ",~g" }]);
+  const axes = chart.panels.map((title, panel) => [
+    panel === 0 ? "yaxis" : `yaxis${panel + 1}`,
+    { title: { text: title }, domain: domains[panel], fixedrange: true, automargin: true, tickformat: ",~g" },
+  ]);
   const isShort = figure.matches(".short");
   return {
     ...Object.fromEntries(axes),
+    // A hidden axis from 0 to 1, on which the spans' markers stay at the top.
     yaxis9: { overlaying: "y", range: [0, 1], visible: false, fixedrange: true },
-    xaxis: { type: "date", range, anchor: `y${chart.panels.length > 1 ? 2 : ""}`, title: { text: isShort ? "" : `Market time, ${chart.zone}` }, hoverformat: "%Y-%m-%d %H:%M", tickformatstops: TICKS, tickangle: 0, automargin: true },
+    xaxis: {
+      type: "date",
+      range,
+      anchor: chart.panels.length > 1 ? "y2" : "y",
+      title: { text: isShort ? "" : `Market time, ${chart.zone}` },
+      hoverformat: "%Y-%m-%d %H:%M",
+      tickformatstops: TICK_FORMATS,
+      tickangle: 0,
+      automargin: true,
+    },
     shapes: shading(chart.spans),
     hovermode: "x unified",
     hoversubplots: "axis",
@@ -97,12 +135,17 @@ function layout(chart, figure) {
   };
 }
 
+// Add the buttons that select a span, move and zoom.
 function addTools(figure, plot) {
   const tools = Object.assign(document.createElement("div"), { className: "tools" });
-  const button = (textContent, onclick) => tools.appendChild(Object.assign(document.createElement("button"), { type: "button", textContent, onclick }));
+  const button = (textContent, onclick) => {
+    const element = Object.assign(document.createElement("button"), { type: "button", textContent, onclick });
+    return tools.appendChild(element);
+  };
+  // Make a click handler that moves each end of the range by a share of the range's length.
   const move = (startBy, endBy) => () => {
     const [start, end] = plot.layout.xaxis.range.map(wallMs);
-    show(figure, plot, [start + startBy * (end - start), end + endBy * (end - start)]);
+    showRange(figure, [start + startBy * (end - start), end + endBy * (end - start)]);
   };
   if (figure.dataset.selects) {
     const select = button("Select a span", () => {
@@ -112,27 +155,33 @@ function addTools(figure, plot) {
     select.ariaPressed = false;
   }
   if (!figure.matches(".short")) {
-    for (const [label, startBy, endBy] of [["Earlier", -0.5, -0.5], ["Later", 0.5, 0.5], ["Zoom in", 0.25, -0.25], ["Zoom out", -0.5, 0.5]]) {
-      button(label, move(startBy, endBy));
-    }
+    button("Earlier", move(-0.5, -0.5));
+    button("Later", move(0.5, 0.5));
+    button("Zoom in", move(0.25, -0.25));
+    button("Zoom out", move(-0.5, 0.5));
   }
-  button("Reset", () => show(figure, plot, null));
+  button("Reset", () => showRange(figure, null));
   figure.append(tools);
 }
 
-// Without a range, it goes back to the one that the page was opened with.
-function show(figure, plot, rangeMs) {
-  const [start, end] = rangeMs ? [wallText(rangeMs[0]), wallText(Math.max(rangeMs[1], rangeMs[0] + 10 * MINUTE_MS))] : figure.opened;
+// Show a range of at least ten minutes, and keep it in the address. With null, show the one that the page opened with.
+function showRange(figure, rangeMs) {
+  let [start, end] = figure.openingRange;
+  if (rangeMs) {
+    start = wallText(rangeMs[0]);
+    end = wallText(Math.max(rangeMs[1], rangeMs[0] + 10 * MINUTE_MS));
+  }
   keepInAddress({ [`${figure.dataset.key}start`]: start, [`${figure.dataset.key}end`]: end });
   if (figure.matches("[data-asks-again]")) refresh();
   else draw(figure);
 }
 
+// Respond to zooming, to a click on a point, and to selecting a span, which fills in the claim form.
 function listen(figure, plot) {
   plot.on("plotly_relayout", (change) => {
-    if (change["xaxis.range[0]"] || change["xaxis.range[1]"]) show(figure, plot, plot.layout.xaxis.range.map(wallMs));
+    if (change["xaxis.range[0]"] || change["xaxis.range[1]"]) showRange(figure, plot.layout.xaxis.range.map(wallMs));
   });
-  plot.on("plotly_doubleclick", () => show(figure, plot, null));
+  plot.on("plotly_doubleclick", () => showRange(figure, null));
   plot.on("plotly_click", ({ points }) => {
     const at = points.find((point) => point.customdata)?.customdata;
     if (figure.dataset.pointsTo && at) location.assign(`${figure.dataset.pointsTo}&at=${encodeURIComponent(at)}`);
@@ -140,15 +189,18 @@ function listen(figure, plot) {
   plot.on("plotly_selected", (selection) => {
     const chosen = selection?.range?.x;
     if (!chosen) return;
-    const [step, { start, end }] = [figure.dataset.selects * MINUTE_MS, document.querySelector("#claim").elements];
-    const [first, last] = chosen.map(wallMs).sort((a, b) => a - b).map((ms) => Math.round(ms / step) * step);
-    start.value = wallText(first);
-    end.value = wallText(Math.max(last, first + step));
+    const stepMs = figure.dataset.selects * MINUTE_MS;
+    const boundsMs = chosen.map(wallMs).map((ms) => Math.round(ms / stepMs) * stepMs);
+    const startMs = Math.min(...boundsMs);
+    const { start, end } = document.querySelector("#claim").elements;
+    start.value = wallText(startMs);
+    end.value = wallText(Math.max(...boundsMs, startMs + stepMs));
   });
 }
 
+// Draw a figure, or draw it again, from the JSON inside it.
 async function draw(figure) {
-  await loaded();
+  await loadPlotly();
   const chart = JSON.parse(figure.querySelector("script").textContent);
   let plot = figure.querySelector(".plot");
   const isNew = !plot;
@@ -156,7 +208,7 @@ async function draw(figure) {
     plot = Object.assign(document.createElement("div"), { className: "plot" });
     addTools(figure, plot);
     figure.append(plot);
-    figure.opened = chart.range ? ["start", "end"].map((name) => new URLSearchParams(location.search).get(name)) : [];
+    figure.openingRange = chart.range ? ["start", "end"].map((name) => new URLSearchParams(location.search).get(name)) : [];
   }
   const traces = [...chart.lines.map(trace), ...(chart.spans.length ? [notes(chart.spans)] : [])];
   await Plotly.react(plot, traces, layout(chart, figure), { displayModeBar: false, responsive: true, doubleClick: false, showTips: false });
@@ -164,6 +216,7 @@ async function draw(figure) {
   figure.dataset.drawn = chart.range?.join(" ") ?? "all";
 }
 
+// Draw every chart on the page.
 export function drawAll() {
   document.querySelectorAll(".timeline").forEach(draw);
 }
