@@ -13,7 +13,7 @@ from app.schemas.base.validation import fault_from_validation
 
 Model = TypeVar("Model", bound=BaseModel)
 
-_PERCENT_REMEDIES = {
+_BOUND_REMEDIES = {
     "greater_than": ("gt", "Give more than {}."),
     "greater_than_equal": ("ge", "Give {} or more."),
     "less_than": ("lt", "Give less than {}."),
@@ -72,14 +72,27 @@ def _fault_of_form(error: Mapping[str, Any], typed_in_percent: Collection[str]) 
         return fault
     if error["type"] == "too_short" and error["input"] == []:
         return ValidationFault("Choose at least one.", None, "required", fault.field)
-
-    is_percentage = bool(error["loc"]) and error["loc"][0] in typed_in_percent
-    if is_percentage and error["type"] in _PERCENT_REMEDIES:
-        bound_key, remedy = _PERCENT_REMEDIES[error["type"]]
-        cause = f"{_as_percent(error['input'])} is not allowed."
-        return ValidationFault(cause, remedy.format(_as_percent(error["ctx"][bound_key])), fault.type, fault.field)
+    if error["type"] == "too_short" and error["input"] == {}:
+        return ValidationFault("Fill in at least one.", None, "required", fault.field)
+    if error["type"] == "string_pattern_mismatch":  # Pydantic's own message quotes the regular expression.
+        return ValidationFault("This is not written correctly.", "Check its spelling.", fault.type, fault.field)
+    if error["type"] in _BOUND_REMEDIES:
+        return _fault_of_bound(error, fault.field, typed_in_percent)
     return ValidationFault(fault.cause, fault.remedy, fault.type, fault.field)
 
 
-def _as_percent(fraction: float) -> str:
-    return f"{100 * fraction:,.12g}%"
+def _fault_of_bound(error: Mapping[str, Any], field: str | None, typed_in_percent: Collection[str]) -> Fault:
+    """Word a number that is out of range as it was typed: in percent, if the form's field is a percentage."""
+    model_field = (field or "").partition(".")[0]
+    scale = 100 if model_field in typed_in_percent else 1
+    unit = "%" if model_field in typed_in_percent or model_field.endswith("_pct") else ""
+
+    def as_typed(number: str | float) -> str:
+        if isinstance(number, str):
+            return f"{number:.80}{unit}"
+        rounded = Decimal(f"{scale * number:.12g}")
+        return f"{rounded:f}{unit}"  # In full, and never as 1e-06.
+
+    bound_key, remedy = _BOUND_REMEDIES[error["type"]]
+    cause = f"{as_typed(error['input'])} is not allowed."
+    return ValidationFault(cause, remedy.format(as_typed(error["ctx"][bound_key])), "out_of_range", field)

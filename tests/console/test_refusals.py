@@ -49,6 +49,26 @@ def test_a_percentage_is_refused_in_percent_beside_its_field(browser):
     assert [row.get("aria-invalid") for row in page.form("Preview").named("factor_pct")][:2] == [None, "true"]
 
 
+@pytest.mark.parametrize(
+    ("path", "button", "field", "typed", "message"),
+    [
+        ("setup/areas/FA", "Save settings", "default_loss_pct", "-5", "-5% is not allowed. Give 0% or more."),
+        ("reports", "Read a draft", "year", "5", "5 is not allowed. Give 1981 or more."),
+        ("areas/FA/studies", "Run accuracy study", "bin_width_mw", "0", "0 is not allowed. Give 0.000001 or more."),
+        (
+            "setup/notifications",
+            "Add the address",
+            "address",
+            "x",
+            "This is not written correctly. Check its spelling.",
+        ),
+    ],
+)
+def test_a_value_is_refused_in_plain_words(browser, path, button, field, typed, message):
+    page = open_page(browser, f"/console/{path}").send(browser, button, **{field: typed})
+    assert page.faults() == [(field, message)]
+
+
 def test_an_empty_group_of_checkboxes_asks_for_one(browser):
     page = open_page(browser, "/console/areas/FA/predispatch").send(browser, "Backtest demand", methods=[])
     assert page.alert == "Not done. Demand methods: Choose at least one."
