@@ -14,7 +14,7 @@ from app.reports.compliance.units import (
     describe_options,
     monthly_table,
     unit_charts,
-    verdict_text,
+    verdict_paragraph,
     verdict_warnings,
 )
 from app.reports.document import Text
@@ -50,7 +50,7 @@ def show_fleet(visit: VerdictReader) -> Response:
     units.sort(key=lambda unit: (unit.status != "non_compliant", unit.outlook in ("on_track", None), not unit.at_risk))
 
     # The charts know only pass and fail, so they leave out a pass that is unproven.
-    proven = [unit for unit in units if unit.status == "non_compliant" or verdict_text(unit).tone == "good"]
+    proven = [unit for unit in units if unit.status == "non_compliant" or verdict_paragraph(unit).tone == "good"]
     a_unit_of_technology = {unit.technology: unit for unit in proven}
     charts = []
     for technology in MANUAL_LIMITS:
@@ -104,7 +104,7 @@ def show_unit(visit: VerdictReader, unit: UnitCode) -> Response:
 
 def _headline(verdict: ComplianceOut) -> Text:
     """Return the verdict as a report words it, but call a pass "Unproven" if it rests on missing or doubtful data."""
-    as_in_report = verdict_text(verdict)
+    as_in_report = verdict_paragraph(verdict)
     if verdict.status != "compliant" or as_in_report.tone == "good":
         return as_in_report
     opening = f"{STATUS_LABELS['compliant']}. "

@@ -12,7 +12,7 @@ from app.console.routes import belongs_to, page_router
 from app.console.visits import Operator, VerdictReader, Visit, list_all_areas
 from app.errors import InvalidInputError, NotFoundError
 from app.reports.compliance.layout import TITLES, report_document
-from app.reports.compliance.units import verdict_text
+from app.reports.compliance.units import verdict_paragraph
 from app.reports.formatting import humanise
 from app.routers.plumbing.calls import Anonymous
 from app.routers.plumbing.downloads import report_response
@@ -111,7 +111,9 @@ def _draft_page(visit: Visit, draft: ReportDraft, body: ReportIn) -> Response:
     """Draw a draft, with its request in a hidden input so that "Issue" asks for the same report."""
     timezone = PageClock.from_areas(list_all_areas(visit.call), draft.area).timezone
     draft = draft.model_copy(update={"created_at": MarketClock(timezone).to_local(draft.created_at)})
-    unproven = [unit.unit for unit in draft.units if unit.status == "compliant" and verdict_text(unit).tone != "good"]
+    unproven = [
+        unit.unit for unit in draft.units if unit.status == "compliant" and verdict_paragraph(unit).tone != "good"
+    ]
     return visit.render(
         "draft",
         clock_of=draft.area,

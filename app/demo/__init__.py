@@ -17,7 +17,7 @@ from functools import partial
 
 from app.demo.compliance import load_compliance_cases, load_later_reports
 from app.demo.grid import load_grid, register_areas
-from app.demo.history import load_backtests, load_history, load_older_demand, load_studies
+from app.demo.history import load_backtests, load_older_demand, load_studies, load_study_inputs
 from app.demo.loads import AREAS, NORTH
 from app.demo.plants import load_plants
 from app.demo.welcome import create_keys, welcome_text
@@ -62,7 +62,7 @@ def complete_demo(backend: Backend) -> None:
     """
     steps: list[Callable[[Context], object]] = [
         *(partial(load_older_demand, area=area) for area in AREAS),
-        partial(load_history, demo_area=NORTH),
+        partial(load_study_inputs, demo_area=NORTH),
         partial(load_studies, area=NORTH.code),
         partial(load_backtests, area=NORTH.code),
         load_later_reports,

@@ -45,7 +45,7 @@ def load_later_reports(ctx: Context) -> None:
     *earlier_periods, latest_period = _settled_periods(ctx)
     for period in earlier_periods:
         is_last_year = int(period[:4]) < year
-        billing_periods.put(ctx, period, BillingPeriodIn(final=True, locked=is_last_year), drafts=False)
+        billing_periods.put(ctx, period, BillingPeriodIn(final=True, locked=is_last_year), queue_report_draft=False)
     proposed = LimitsIn(mape_limit_pct=12, perc95_limit_pct=25)
     review = ReportIn(
         year=year - 1, kind="review", proposed_limits={"solar": proposed, "wind": proposed}, note=NOTE, issuer=ISSUER
@@ -62,7 +62,7 @@ def load_compliance_cases(ctx: Context) -> None:
     now = CLOCK.to_local(ctx.now()).replace(minute=0, second=0, microsecond=0)
     last_december = f"{year - 1}-12"
     if last_december in _settled_periods(ctx):
-        billing_periods.put(ctx, last_december, BillingPeriodIn(final=True), drafts=False)
+        billing_periods.put(ctx, last_december, BillingPeriodIn(final=True), queue_report_draft=False)
     annual = reports.issue(ctx, ReportIn(year=year - 1, note=NOTE, issuer=ISSUER))
     reports.publish(ctx, annual.id, Explained())
     _file_restriction(ctx, now)

@@ -45,7 +45,7 @@ def load_older_demand(ctx: Context, area: DemoArea) -> None:
     import_table(ctx, "balances", balances)
 
 
-def load_history(ctx: Context, demo_area: DemoArea) -> None:
+def load_study_inputs(ctx: Context, demo_area: DemoArea) -> None:
     """Import what studies and backtests need: half-hourly meters, energy balances and generation, and forecasts."""
     last_mark_us = ctx.current_interval_start_us()
     marks_us = np.arange(last_mark_us - DEMAND_DAYS * DAY_US, last_mark_us + 1, INTERVAL_US)

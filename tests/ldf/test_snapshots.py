@@ -133,7 +133,7 @@ def test_a_balance_that_arrives_after_its_loads_is_a_correction(api):
     )
     result = api.upload("area,timestamp,generation_mw\nFA,2019-12-19 14:25,5000\nFA,2019-12-19 14:30,5000\n")
     assert result["snapshots"] == {"corrected": 1}
-    assert "rebuild" in result["warnings"][0]
+    assert "Rebuild the area's factors" in result["warnings"][0]
     api.post("/areas/FA/ldfs/rebuild")
     assert effective(api, "2019-12-19T14:30")["factors"] == approx(TABLE_4, abs=5e-6)
 

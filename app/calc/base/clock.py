@@ -231,23 +231,19 @@ class MarketClock:
         if moment.tzinfo:
             return to_us(moment)
         first_us, last_us, exists = self.resolve_wall_times_us(np.array([to_us(moment)]))
-        # The console's forms cannot take a UTC offset, though a file that is uploaded there can.
         if not exists[0]:
-            add_offset = "Give a time that exists, or add a UTC offset."
             raise InvalidInputError(
                 joined(_describe_time(moment, name), f" does not exist in {self.timezone}: the clock skips it."),
-                Wording(api=add_offset, command=add_offset, console="Give a time that exists."),
+                "Give a time that exists, or add a UTC offset.",
                 type="nonexistent_time",
                 field=name,
             )
         if first_us[0] != last_us[0]:
             earlier = self.to_local(first_us[0]).isoformat()
             later = self.to_local(last_us[0]).isoformat()
-            add_offset = f"Add its UTC offset: {earlier} or {later}."
-            in_console = f"Give a time outside the repeated hour, or in a file write {earlier} or {later}."
             raise InvalidInputError(
                 joined(_describe_time(moment, name), f" occurs twice in {self.timezone}."),
-                Wording(api=add_offset, command=add_offset, console=in_console),
+                f"Add its UTC offset: {earlier} or {later}.",
                 type="ambiguous_time",
                 field=name,
             )

@@ -14,7 +14,7 @@ from sqlalchemy.orm import Session
 from app.calc.base.arrays import Ints, Mask
 from app.db.sql_helpers import driver_connection, fetch
 
-Repeat = tuple[int, bytes]
+RepeatBits = tuple[int, bytes]
 """A revision, and a bit for each place of one row, which is set if the revision sent that value unchanged."""
 
 # The last column says whether the fourth is the output of `pack`, and not the bits of a single repeat.
@@ -66,7 +66,7 @@ def rows_repeated_by(session: Session, revision: int) -> Sequence[tuple[int, int
     return [(series_id, anchor_us) for series_id, anchor_us, (repeated_by, _) in candidates if repeated_by == revision]
 
 
-def _fetch_repeats(session: Session, query: str, *parameters: object) -> Iterator[tuple[int, int, Repeat]]:
+def _fetch_repeats(session: Session, query: str, *parameters: object) -> Iterator[tuple[int, int, RepeatBits]]:
     """Run a form of `_REPEATS_SQL`, and yield every repeat in its records, after its series' id and its anchor."""
     for series_id, anchor_us, revision, content, is_packed in fetch(session, query, *parameters):
         repeats = unpack(content) if is_packed else [(revision, content)]
@@ -74,7 +74,7 @@ def _fetch_repeats(session: Session, query: str, *parameters: object) -> Iterato
             yield series_id, anchor_us, repeat
 
 
-def pack(repeats: Sequence[Repeat]) -> bytes:
+def pack(repeats: Sequence[RepeatBits]) -> bytes:
     """Compress one row's repeats, which must be in revision order.
 
     The content is their count, the step from each revision to the next, each one's size in bytes, and all their bits.
@@ -86,7 +86,7 @@ def pack(repeats: Sequence[Repeat]) -> bytes:
     return zlib.compress(b"".join([header.tobytes(), *bitmaps]))
 
 
-def unpack(packed: bytes) -> list[Repeat]:
+def unpack(packed: bytes) -> list[RepeatBits]:
     """Return the repeats that `pack` compressed, in revision order."""
     content = zlib.decompress(packed)
     count = int.from_bytes(content[: _INTEGER.itemsize])

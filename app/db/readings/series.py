@@ -284,6 +284,6 @@ def place_times_us(series: Series, anchors_us: Ints, width: int) -> Ints:
     return anchors_us[:, None] + step_us * np.arange(width)
 
 
-def lead_indexes(grid: IntervalGrid, *, issued_us: Ints, starts_us: Ints) -> Ints:
+def forecast_places(grid: IntervalGrid, *, issued_us: Ints, starts_us: Ints) -> Ints:
     """Return the place at which each forecast value is stored, in the row of its time of issue."""
     return grid.slots_at(starts_us) - grid.slots_at(issued_us) + MAX_INTERVALS_BEFORE_ISSUE

@@ -159,7 +159,7 @@ def _describe_alternative(unit: ComplianceOut, figures: Figures | None) -> str:
     return f"MAPE would be {mape}% and Perc95 {perc95}% ({STATUS_LABELS[figures.status].lower()})"
 
 
-def verdict_text(unit: ComplianceOut) -> Text:
+def verdict_paragraph(unit: ComplianceOut) -> Text:
     """Return the paragraph that gives a unit's verdict and compares each figure with its limit.
 
     The tone is `bad` for a failure, `notice` for no data or for a pass on doubtful data, and otherwise `good`.
@@ -270,7 +270,7 @@ def monthly_table(unit: ComplianceOut, analysis: UnitAnalysis) -> Table:
 def unit_section(unit: ComplianceOut, detail: UnitDetail, participant_names: Mapping[str, str]) -> Section:
     """Return a unit's part of a full report: its registration, verdict, caveats, charts, monthly figures and gaps."""
     introduction = _introduction(unit, participant_names) if unit.owners else _legacy_introduction(unit)
-    blocks: list[Block] = [Text(introduction, "small"), verdict_text(unit)]
+    blocks: list[Block] = [Text(introduction, "small"), verdict_paragraph(unit)]
     warnings = verdict_warnings(unit)
     if warnings:
         blocks.append(Text(" ".join(warnings)))

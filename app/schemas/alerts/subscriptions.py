@@ -8,6 +8,7 @@ from pydantic import Field
 from app.config import EMAIL_ADDRESS_PATTERN
 from app.schemas.alerts.alerts import AlertKind
 from app.schemas.base.common import LARGEST_ID, Code, Created, Explained, Output, PageQuery, example
+from app.schemas.base.validation import with_remedy
 
 EventType = Literal[
     "forecast.created",
@@ -63,7 +64,11 @@ class EmailSubscriptionIn(Explained):
 
     model_config = example(address="control-room@operator.example")
 
-    address: Annotated[str, Field(max_length=254, pattern=EMAIL_ADDRESS_PATTERN)]
+    address: Annotated[
+        str,
+        Field(max_length=254, pattern=EMAIL_ADDRESS_PATTERN),
+        with_remedy("give one email address, such as name@example.com"),
+    ]
     """One email address."""
     participant: Code | None = None
     """A participant's code, to send only the alerts that this participant can see. Without it, all alerts are sent."""

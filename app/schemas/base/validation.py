@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from pydantic import ValidationError, ValidatorFunctionWrapHandler, WrapValidator
+
 from app.errors import Fault, FaultType, FieldError
 from app.remedies import Wording, capitalised
 
@@ -41,6 +43,21 @@ _EXPECTED_VALUES = {
     "model_type": "an object",
     "model_attributes_type": "an object",
 }
+
+
+def with_remedy(remedy: str) -> WrapValidator:
+    """Return an annotation that replaces Pydantic's refusal of a value, as of one that fails a `pattern`, with ours.
+
+    The remedy is in lower case with no full stop, like those that our validators raise.
+    """
+
+    def validate(value: object, handler: ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return handler(value)
+        except ValidationError:
+            raise ValueError(remedy) from None
+
+    return WrapValidator(validate)
 
 
 def fault_from_validation(error: Mapping[str, Any]) -> Fault:

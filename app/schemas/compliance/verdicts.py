@@ -17,6 +17,7 @@ from app.errors import FieldError
 from app.remedies import Wording, field_name, joined
 from app.schemas.base.common import Input, Interval, Moment, Output, PageQuery, RowFormat
 from app.schemas.base.fields import AreaCode, HourOfDay, InputRevision, UnitCode
+from app.schemas.base.validation import with_remedy
 from app.schemas.compliance.fields import (
     AnsweringOwner,
     BillingPeriodName,
@@ -40,7 +41,11 @@ from app.schemas.compliance.fields import (
 )
 from app.schemas.registry.units import CapacityChange, Tenure, UnitFilter
 
-BillingPeriod = Annotated[str, Field(pattern=r"^(19[89][0-9]|20[0-9][0-9])-(0[1-9]|1[0-2])$")]
+BillingPeriod = Annotated[
+    str,
+    Field(pattern=r"^(19[89][0-9]|20[0-9][0-9])-(0[1-9]|1[0-2])$"),
+    with_remedy("give a year from 1980 to 2099 and a month, such as 2025-06"),
+]
 """A billing period's name in a request. `2025-06` runs from 26 May to the end of 25 June."""
 IntervalState = Literal["used", "excluded", "missing"]
 ProvisionalReason = Literal[

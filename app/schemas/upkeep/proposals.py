@@ -21,6 +21,7 @@ from app.schemas.base.common import (
     example,
 )
 from app.schemas.base.fields import AreaCode, DayTypeNumber, NodeCode, Warnings
+from app.schemas.base.validation import with_remedy
 from app.schemas.ldf.factors import CellOut
 from app.schemas.registry.areas import NodeSource
 from app.schemas.registry.frozen_results import RangeIn
@@ -68,7 +69,7 @@ class SpecialDayProposalIn(Input):
 
     model_config = example(country="PH", year=2020)
 
-    country: Annotated[str, Field(pattern="^[A-Za-z]{2,3}$")]
+    country: Annotated[str, Field(pattern="^[A-Za-z]{2,3}$"), with_remedy("give a country's ISO 3166 code, such as PH")]
     """The country's ISO 3166 code, such as `PH`."""
     subdivision: Code | None = None
     """The code of a state or province whose holidays to include, such as `NSW`."""

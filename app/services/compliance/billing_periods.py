@@ -18,10 +18,10 @@ from app.services.base import audit, enqueue
 from app.services.base.context import Context
 
 
-def put(ctx: Context, period: str, body: BillingPeriodIn, *, drafts: bool = True) -> BillingPeriodOut:
+def put(ctx: Context, period: str, body: BillingPeriodIn, *, queue_report_draft: bool = True) -> BillingPeriodOut:
     """Set or clear a period's `final` and `locked` marks. A mark that the body leaves as None stays as it is.
 
-    With `drafts`, marking a period final queues a job that drafts its monthly report, if there are any units.
+    With `queue_report_draft`, marking a period final queues a draft of its monthly report, if there are any units.
     Raises ConflictError if a mark is set on a period that has not ended.
     """
     # This waits for changes to unit readings that are under way, so that none lands after the period is locked.
@@ -31,7 +31,7 @@ def put(ctx: Context, period: str, body: BillingPeriodIn, *, drafts: bool = True
     if body.final and not before.final:
         _require_ended(ctx, before, "Mark it final", field="final")
         ctx.session.add(FinalBillingPeriod(period=period, marked_at=ctx.now(), marked_by=author))
-        if drafts and _has_units(ctx):
+        if queue_report_draft and _has_units(ctx):
             enqueue.submit_job(ctx, "report_draft", period, ReportIn(year=int(period[:4]), through=period))
     if body.locked and not before.locked:
         _require_ended(ctx, before, "Lock it", field="locked")

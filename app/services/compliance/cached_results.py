@@ -33,7 +33,7 @@ _SHARE_OF_JOB_PROGRESS = 0.9
 """How far a job's progress has got once every unit is assessed."""
 
 
-def from_year_to_date(
+def describe_totals(
     ctx: Context, scopes: Sequence[AssessmentScope], describe: Callable[[YearToDate], Result]
 ) -> list[Result]:
     """Return `describe` of each scope's totals, in order, from the cache where possible.
@@ -59,7 +59,7 @@ def from_year_to_date(
     return _get_or_calculate(ctx, scopes, describe, calculate)
 
 
-def from_inputs(
+def describe_inputs(
     ctx: Context, scopes: Sequence[AssessmentScope], describe: Callable[[LoadedUnit], Result]
 ) -> list[Result]:
     """Return `describe` of each scope's readings over its whole period, in order, from the cache where possible."""

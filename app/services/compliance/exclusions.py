@@ -60,7 +60,7 @@ def find_unit_or_area(ctx: Context, body: ExclusionIn) -> Unit | Area:
     return areas.find(ctx, body.area or "")
 
 
-def draft(ctx: Context, owner: Unit | Area, body: ExclusionIn) -> Exclusion:
+def build_unsaved(ctx: Context, owner: Unit | Area, body: ExclusionIn) -> Exclusion:
     """Check a request, and return its exclusion as an unsaved row for `store`.
 
     Raises InvalidInputError for a bad range. Raises ForbiddenError if a participant did not own the unit throughout the
@@ -147,7 +147,7 @@ def _may_approve_or_withdraw(ctx: Context, exclusion: Exclusion) -> bool:
 def create(ctx: Context, body: ExclusionIn) -> ExclusionOut:
     """File one exclusion. A participant's is pending, and an operator's is approved at once."""
     owner = find_unit_or_area(ctx, body)
-    exclusion = draft(ctx, owner, body)
+    exclusion = build_unsaved(ctx, owner, body)
     return store(ctx, [exclusion])[0]
 
 

@@ -40,7 +40,7 @@ def read(ctx: Context, unit_code: str, query: HeadroomQuery) -> HeadroomOut:
     """Return one unit's verdict so far, with the errors that it can still afford, by default in the running year."""
     year = query.year or current_compliance_year(ctx, units.find(ctx, unit_code))
     scope = verdicts.unit_scope(ctx, unit_code, Period(year=year))
-    return cached_results.from_year_to_date(ctx, [scope], _describe)[0]
+    return cached_results.describe_totals(ctx, [scope], _describe)[0]
 
 
 def fleet_headroom(ctx: Context, query: FleetHeadroomQuery) -> Page[HeadroomOut]:
@@ -53,7 +53,7 @@ def fleet_headroom(ctx: Context, query: FleetHeadroomQuery) -> Page[HeadroomOut]
     matching = units.select_matching(ctx, query, last_day_of_year)
     fleet, next_cursor = fetch_page_rows(ctx.session, matching, Unit.code, query)
     scopes = [scope for scope in _visible_scopes(ctx, fleet, query.year) if scope.registered_slots]
-    return Page(items=cached_results.from_year_to_date(ctx, scopes, _describe), next_cursor=next_cursor)
+    return Page(items=cached_results.describe_totals(ctx, scopes, _describe), next_cursor=next_cursor)
 
 
 def _visible_scopes(ctx: Context, fleet: Sequence[Unit], year: int | None) -> list[AssessmentScope]:

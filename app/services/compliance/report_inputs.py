@@ -95,7 +95,7 @@ def changes_since(ctx: Context, report: ComplianceReport) -> list[InputChange]:
             first_release_scopes.append(scope)
 
     # A report of release 1.0.0 is also stale if a rule that has changed since then affects one of its units.
-    are_affected = cached_results.from_inputs(ctx, first_release_scopes, _first_release_excluded_more)
+    are_affected = cached_results.describe_inputs(ctx, first_release_scopes, _first_release_excluded_more)
     for scope, is_affected in zip(first_release_scopes, are_affected, strict=True):
         if is_affected:
             causes_by_unit[scope.registration.unit] = ["standards"]

@@ -36,7 +36,7 @@ from app.services.registry import owners, units
 def unit_verdict(ctx: Context, unit_code: str, query: ComplianceQuery) -> ComplianceOut:
     """Return one unit's verdict for the period, from the cache if its inputs have not changed."""
     scope = unit_scope(ctx, unit_code, query, query.as_of)
-    return cached_results.from_year_to_date(ctx, [scope], describe)[0]
+    return cached_results.describe_totals(ctx, [scope], describe)[0]
 
 
 def fleet_verdicts(ctx: Context, query: FleetQuery) -> Page[ComplianceOut]:
@@ -47,7 +47,7 @@ def fleet_verdicts(ctx: Context, query: FleetQuery) -> Page[ComplianceOut]:
     fleet, next_cursor = fetch_page_rows(ctx.session, matching, Unit.code, query)
     visible_scopes = visible_to_caller(ctx, build_scopes(ctx, fleet, query, query.as_of))
     scopes = [scope for scope in visible_scopes if scope.registered_slots]
-    return Page(items=cached_results.from_year_to_date(ctx, scopes, describe), next_cursor=next_cursor)
+    return Page(items=cached_results.describe_totals(ctx, scopes, describe), next_cursor=next_cursor)
 
 
 def load_unit(ctx: Context, unit_code: str, period: Period, as_of: datetime | None = None) -> LoadedUnit:

@@ -67,12 +67,12 @@ class SnapshotHistory:
             for flag in flags:
                 if not flag.contradicted or flag.detected_at_us > known_by_us:
                     continue
-                if flag.place == DEMAND_POSITION:
+                if flag.position == DEMAND_POSITION:
                     demand_mw[rows] = np.nan
                 elif stand_ins and flag.fault != "frozen":
-                    loads_mw[rows, flag.place] = flag.expected  # NumPy stores None as NaN.
+                    loads_mw[rows, flag.position] = flag.expected  # NumPy stores None as NaN.
                 else:
-                    loads_mw[rows, flag.place] = np.nan
+                    loads_mw[rows, flag.position] = np.nan
         return loads_mw, demand_mw
 
     def split_into_chunks(self, instants_us: Ints) -> list[Ints]:

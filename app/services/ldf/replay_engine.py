@@ -40,7 +40,7 @@ class HistoryChange:
 
     first_us: int = 0
     last_us: int = MAX_INSTANT_US
-    voided_us: Mapping[int, int] = field(default_factory=dict)
+    voided_instants_by_id: Mapping[int, int] = field(default_factory=dict)
     """The instants of the snapshots that the change makes void, by id."""
     is_rebuild: bool = False
     depends_on_settings: bool = False
@@ -138,7 +138,9 @@ class Replay:
         if previous and edits == previous.edit_times:
             outdated_from_us = previous.watermark.outdated_from_us(ctx, area, by_any_arrival=change.is_rebuild)
         start = self._rewind(outdated_from_us, watermark)
-        arrivals = PendingArrivals.load_after(ctx, area, start, self._rebuilt_at(watermark), change.voided_us)
+        arrivals = PendingArrivals.load_after(
+            ctx, area, start, self._rebuilt_at(watermark), change.voided_instants_by_id
+        )
         self._plan = _Plan(watermark, edits, start, arrivals)
         late_count = sum(1 for arrival in arrivals.after_rebuild if arrival.id in self._late_ids)
         return len(arrivals) - late_count
@@ -155,7 +157,7 @@ class Replay:
         self._late_ids |= replay_pass.late_ids
         self._flags.compare_with_stored(self.ctx, self.area)
         first_us, last_us = self._affected_span_us(plan.watermark)
-        replay_pass.screen_late(first_us, last_us, self.change.voided_us)
+        replay_pass.screen_late(first_us, last_us, self.change.voided_instants_by_id)
         return replay_pass.pipeline
 
     def finish(self, reason: str | None) -> RebuildOut | None:
@@ -179,7 +181,7 @@ class Replay:
             last_applied_at=None if last_applied_us is None else area.clock.to_local(last_applied_us),
         )
         store.save_state(ctx, area, state.pack(pipeline.table, pipeline.memory), pipeline.progress)
-        self._flags.save(ctx, area, self.change.voided_us)
+        self._flags.save(ctx, area, self.change.voided_instants_by_id)
         checkpoints.delete_after(ctx, area, self._stored_start.progress.taken if self._stored_start else 0)
         checkpoints.save(ctx, area, pipeline.checkpoints, pipeline.progress)
         self._record(result, reason)

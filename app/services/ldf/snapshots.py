@@ -116,7 +116,9 @@ def void(ctx: Context, area_code: str, snapshot_id: int, why: Explained) -> Snap
     instant_us = to_us(snapshot.taken_at)
     same_instant = {"area_id": area.id, "taken_at": snapshot.taken_at, "voided_at": None}
     void_ids = ctx.session.scalars(select(Snapshot.id).filter_by(**same_instant))
-    change = HistoryChange(first_us=instant_us, last_us=instant_us, voided_us=dict.fromkeys(void_ids, instant_us))
+    change = HistoryChange(
+        first_us=instant_us, last_us=instant_us, voided_instants_by_id=dict.fromkeys(void_ids, instant_us)
+    )
     pending_replay = replay.replay_and_lock(ctx, area, change)
 
     # Another request may have voided the snapshot before the lock was taken.

@@ -273,7 +273,7 @@ class DemandForecaster:
 
         # Screening has seen the readings up to the last run's start. Where later readings changed its verdict on an
         # earlier one, that run is forecast again by itself, so that it gets the verdict of its own time.
-        used_hindsight = np.any([demand.series.unsettled[rows[:-1]] for demand in demands], axis=0)
+        used_hindsight = np.any([demand.series.revised_later[rows[:-1]] for demand in demands], axis=0)
         for index in np.flatnonzero(used_hindsight).tolist():
             self._predict(starts_us[index : index + 1], runs[index : index + 1], result)
 

@@ -229,7 +229,7 @@ def _possible_runs(ctx: Context, area: Area, start_us: int, end_us: int) -> tupl
     # Screening here sees later readings, which a run made at the time could not. Where they changed a verdict, that
     # run would have had other inputs. Both series count, since the verdicts decide which one a run starts from.
     for series in demand.screened.values():
-        is_possible &= ~np.isin(starts_us, series.ends_us[series.unsettled])
+        is_possible &= ~np.isin(starts_us, series.ends_us[series.revised_later])
     if not is_possible.any():
         raise InsufficientDataError(
             f"Area {area.code} has no run to score in the range: each needs a starting demand and twelve actuals "

@@ -92,9 +92,9 @@ class RestoredSnapshots:
     def assign_voided_snapshots(self, replays: Sequence[Replay], withdrawn_revisions: Sequence[int]) -> bytes:
         """Tell each replay which snapshots become void. Return a digest of those and of the restored readings."""
         for replay in replays:
-            voided_us = self._find_voided(replay.area.id, replay.change, withdrawn_revisions)
-            replay.change = replace(replay.change, voided_us=voided_us)
-            self._digest.update(np.array(sorted(voided_us), np.int64).tobytes())
+            voided_instants_by_id = self._find_voided(replay.area.id, replay.change, withdrawn_revisions)
+            replay.change = replace(replay.change, voided_instants_by_id=voided_instants_by_id)
+            self._digest.update(np.array(sorted(voided_instants_by_id), np.int64).tobytes())
         return self._digest.digest()
 
     def _find_voided(self, area_id: int, change: HistoryChange, withdrawn_revisions: Sequence[int]) -> dict[int, int]:
@@ -111,12 +111,12 @@ class RestoredSnapshots:
             .where(Snapshot.taken_at.between(to_utc(change.first_us), to_utc(change.last_us)))
             .where((Snapshot.revision == self.import_id) | (Snapshot.revision.in_(withdrawn_revisions) & among_loads))
         )
-        voided_us = {}
+        voided_instants_by_id = {}
         for snapshot_id, taken_at, snapshot_revision in self.ctx.session.execute(candidates):
             instant_us = to_us(taken_at)
             # Where the import sent no loads, its own snapshot is void and any other is left as it is.
             default_revision = 0 if snapshot_revision == self.import_id else snapshot_revision
             load_revision = self._load_revisions.get((area_id, instant_us), default_revision)
             if load_revision < snapshot_revision:
-                voided_us[snapshot_id] = instant_us
-        return voided_us
+                voided_instants_by_id[snapshot_id] = instant_us
+        return voided_instants_by_id

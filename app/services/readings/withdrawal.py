@@ -170,7 +170,7 @@ class _Withdrawal:
         """Mark each area's voided snapshots, and finish its replay unless this is a dry run."""
         ctx = self.ctx
         for area_replay in replays:
-            voided_ids = list(area_replay.change.voided_us)
+            voided_ids = list(area_replay.change.voided_instants_by_id)
             if voided_ids:
                 voiding = update(Snapshot).where(Snapshot.id == func.any(voided_ids)).values(voided_at=ctx.stamp())
                 ctx.session.execute(voiding)

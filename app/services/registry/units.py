@@ -76,7 +76,7 @@ def find(ctx: Context, code: str, *, locked: bool = False) -> Unit:
     statement = select_visible(ctx).where(Unit.code == code)
     unit = ctx.session.scalar(with_row_lock(statement) if locked else statement)
     if unit is None:
-        raise NotFoundError(f"There is no unit {code}.", _see_units(ctx))
+        raise NotFoundError(f"There is no unit {code}.", _see_units(ctx), field="unit")
     return unit
 
 

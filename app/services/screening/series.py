@@ -50,7 +50,7 @@ class ScreenedSeries:
     """NaN where a reading is missing or contradicted, whatever the area's `screening` setting."""
     findings: list[Finding]
     """Their positions are indexes into the arrays."""
-    unsettled: Mask
+    revised_later: Mask
     """The slots at which screening, without the readings that came later, would have judged some reading otherwise."""
     from_snapshots: Mask
     """The slots whose demand is from a snapshot's balance, and not from the demand feed."""
@@ -195,7 +195,7 @@ class SeriesScreener:
             as_sent=Readings(sent.values[requested], sent.revisions[requested]),
             trusted_values=result.values[requested],
             findings=findings,
-            unsettled=result.revised_later[requested],
+            revised_later=result.revised_later[requested],
             from_snapshots=self.from_snapshots[requested] & is_demand_field,
         )
 

@@ -135,7 +135,7 @@ def _balances_on_marks(
     contradicted_us = [
         instant_us
         for instant_us, flags in stored_flags.load_between(ctx, area, *span_us).items()
-        if any(flag.place == DEMAND_POSITION and flag.contradicted for flag in flags)
+        if any(flag.position == DEMAND_POSITION and flag.contradicted for flag in flags)
     ]
     trusted_mw = np.where(np.isin(instants_us, contradicted_us), np.nan, demand.values)
     return marks_us, Readings(trusted_mw, demand.revisions)

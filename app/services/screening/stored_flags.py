@@ -22,7 +22,7 @@ from app.services.screening.flag_messages import flag_from_finding
 class StoredFlag(NamedTuple):
     """A flag on one load of a snapshot, or on its demand. It is stored as a JSON list, so keep the fields' order."""
 
-    place: int
+    position: int
     """A node's position, or DEMAND_POSITION."""
     fault: Fault
     contradicted: bool
@@ -40,7 +40,7 @@ class StoredFlag(NamedTuple):
         """Make the flag for a finding. `substitutes` says whether the area sets contradicted readings aside."""
         set_aside = finding.contradicted and substitutes
         return cls(
-            place=finding.position,
+            position=finding.position,
             fault=finding.fault,
             contradicted=finding.contradicted,
             value=finding.value,
@@ -62,15 +62,15 @@ def to_api_flags(area: Area, codes: Sequence[str], instant_us: int, stored: Iter
 
 
 def _to_api_flag(area: Area, codes: Sequence[str], instant_us: int, flag: StoredFlag) -> Flag:
-    is_demand = flag.place == DEMAND_POSITION
+    is_demand = flag.position == DEMAND_POSITION
     expected_mw = np.nan if flag.expected is None else flag.expected
     return flag_from_finding(
         area,
         kind="area_balances" if is_demand else "node_loads",
         field="actual_demand_mw" if is_demand else "load_mw",
-        finding=Finding(flag.place, flag.fault, flag.contradicted, flag.value, expected_mw),
+        finding=Finding(flag.position, flag.fault, flag.contradicted, flag.value, expected_mw),
         time_us=instant_us,
-        node=None if is_demand else codes[flag.place],
+        node=None if is_demand else codes[flag.position],
         substitutes=flag.set_aside,
         stand_in=flag.stand_in,
     )
@@ -112,7 +112,7 @@ def delete(ctx: Context, area: Area, instants_us: Iterable[int]) -> None:
 
 def one_per_reading(flags: Iterable[StoredFlag]) -> list[StoredFlag]:
     """Keep only the last of one snapshot's flags on each node, and on its demand."""
-    return list({flag.place: flag for flag in flags}.values())
+    return list({flag.position: flag for flag in flags}.values())
 
 
 def add(ctx: Context, area: Area, flags: Mapping[int, Sequence[StoredFlag]]) -> None:

@@ -7,4 +7,7 @@ from nodecast_client.base import Model
 
 
 class Health(Model):
+    """The answer of a probe that passed."""
+
     status: Literal["ok"] | str = "ok"
+    """Always `ok`. A probe that fails answers with a problem document instead."""

@@ -33,7 +33,7 @@ class AlertsRoutes(Connection):
         area: str | None = None,
         acknowledged: bool | None = None,
     ) -> Listing[AlertOut]:
-        """Alerts, newest first. A participant sees those of its own units.
+        """List alerts, newest first. A participant sees those of its own units and claims.
 
         Roles: admin, operator, system, participant.
 
@@ -41,6 +41,10 @@ class AlertsRoutes(Connection):
 
         Args:
             limit: The most items to return. The default is 1000.
+            status: Only `open` alerts, or only `closed` ones.
+            kind: Only alerts of this kind.
+            area: Only alerts about the area with this code.
+            acknowledged: True for only acknowledged alerts, and false for only the others.
         """
         return self._list(
             AlertOut,
@@ -50,29 +54,30 @@ class AlertsRoutes(Connection):
         )
 
     def alert(self, id: int) -> AlertOut:
-        """An alert. A worker opens it once, and closes it when its cause has gone.
+        """Get an alert. A worker opens each alert once, and closes it when its cause has gone.
 
         Roles: admin, operator, system, participant.
 
         `GET /v1/alerts/{id}`
 
         Args:
-            id: The `id` given when it was created.
+            id: The `id` that the record was given when it was created.
         """
         response = self._call("GET", path_of("alerts", id))
         return AlertOut.model_validate_json(response.content)
 
     def acknowledge_alert(self, id: int, *, reason: str | None = None, dry_run: bool | None = None) -> AlertOut:
-        """Record that someone has seen it. It stays open for as long as its cause lasts.
+        """Record that someone has seen an alert. The alert stays open for as long as its cause lasts.
 
         Roles: admin, operator.
 
         `POST /v1/alerts/{id}/acknowledgement`
 
         Args:
-            id: The `id` given when it was created.
-            reason: Why, for the audit log.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            id: The `id` that the record was given when it was created.
+            reason: Why the change is made, for the audit log.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
         """
         response = self._call(
             "POST", path_of("alerts", id, "acknowledgement"), query={"reason": reason, "dry_run": dry_run}

@@ -33,16 +33,22 @@ class AreasRoutes(Connection):
 
         Args:
             area: The area's code.
-            timezone: The market clock. It cannot change once the area holds data.
-            reason: Why, for the audit log.
-            smoothing_factor: The weight of a snapshot's own shares in the new factors. The default is 1.
-            default_loss_pct: The loss percentage of cells that the loss table leaves out. The default is 0.
-            lower_cap_mw: The largest five-minute fall in a forecast, as a negative number. Null is no cap. If
-                both caps are left out, SA1, QLD1, VIC1, NSW1 and SNOWY1 take AEMO's.
-            upper_cap_mw: The largest five-minute rise in a forecast.
-            screening: With `substitute`, a reading that cannot be true is set aside. With `flag`, the manuals'
-                methods use it and warn, and only the adaptive methods set it aside. The default is 'substitute'.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            timezone: The market clock, as an IANA time zone such as `Asia/Manila`. It cannot change once the area
+                holds data.
+            reason: Why the change is made, for the audit log.
+            name: A name for people to read.
+            smoothing_factor: The weight of a snapshot's own shares in the new factors, from 0 to 1 (Appendix F,
+                step 3). With 1, the old factors have no weight. The default is 1.
+            default_loss_pct: The share of demand that is lost in the network, in %, for the cells that the loss
+                table leaves out. The default is 0.
+            lower_cap_mw: The largest five-minute fall in a forecast, in MW, as 0 or a negative number. Null is no
+                cap. If both caps are left out, the areas SA1, QLD1, VIC1, NSW1 and SNOWY1 take AEMO's.
+            upper_cap_mw: The largest five-minute rise in a forecast, in MW. Null is no cap.
+            screening: What happens to a reading that other evidence contradicts. With `substitute` it is set
+                aside. With `flag`, the market documents' methods use it and warn, while the adaptive methods and
+                all scores still leave it out. The default is 'substitute'.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
         """
         response = self._call(
             "PUT",
@@ -62,7 +68,7 @@ class AreasRoutes(Connection):
         return AreaOut.model_validate_json(response.content)
 
     def area(self, area: str) -> AreaOut:
-        """An area's clock and settings.
+        """Get an area's time zone and settings.
 
         Roles: admin, operator, system.
 
@@ -75,7 +81,9 @@ class AreasRoutes(Connection):
         return AreaOut.model_validate_json(response.content)
 
     def retire_area(self, area: str, *, reason: str | None = None, dry_run: bool | None = None) -> AreaOut:
-        """The area takes no new data. All that it holds can still be read.
+        """Retire an area, so that it takes no new data. Its stored data can still be read.
+
+        The area's units must be retired first.
 
         Roles: admin, operator.
 
@@ -83,14 +91,15 @@ class AreasRoutes(Connection):
 
         Args:
             area: The area's code.
-            reason: Why, for the audit log.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            reason: Why the change is made, for the audit log.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
         """
         response = self._call("DELETE", path_of("areas", area), query={"reason": reason, "dry_run": dry_run})
         return AreaOut.model_validate_json(response.content)
 
     def areas(self, *, limit: int | None = None, include_retired: bool | None = None) -> Listing[AreaOut]:
-        """Areas, by code.
+        """List the areas in order of code. Retired ones are left out unless you pass `include_retired`.
 
         Roles: admin, operator, system.
 
@@ -98,7 +107,7 @@ class AreasRoutes(Connection):
 
         Args:
             limit: The most items to return. The default is 1000.
-            include_retired: The default is False.
+            include_retired: Whether to list retired records too. The default is False.
         """
         return self._list(AreaOut, "/areas", query={"limit": limit, "include_retired": include_retired})
 
@@ -121,11 +130,15 @@ class AreasRoutes(Connection):
         Args:
             area: The area's code.
             node: The node's code.
-            source: `real_time` is measured, `estimated` comes from its pre-defined factor, and `excepted` has no
-                factor.
-            reason: Why, for the audit log.
-            initial_ldf: The factor to start from. The area's are scaled to sum to 1.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            source: Where the node's load comes from. `real_time`: it is measured. `estimated`: it is the node's
+                pre-defined factor times the area's net load. `excepted`: the node has no factor, and is forecast
+                separately.
+            reason: Why the change is made, for the audit log.
+            initial_ldf: The node's share of the net load until snapshots give one, as a fraction. An area's
+                initial factors are scaled to sum to 1, unless only estimated nodes have them and they sum to
+                less.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
         """
         response = self._call(
             "PUT",
@@ -136,7 +149,7 @@ class AreasRoutes(Connection):
         return NodeOut.model_validate_json(response.content)
 
     def node(self, area: str, node: str) -> NodeOut:
-        """A node's source and initial factor.
+        """Get a node's source and initial factor.
 
         Roles: admin, operator, system.
 
@@ -150,7 +163,7 @@ class AreasRoutes(Connection):
         return NodeOut.model_validate_json(response.content)
 
     def retire_node(self, area: str, node: str, *, reason: str | None = None, dry_run: bool | None = None) -> NodeOut:
-        """The node loses its factor, and the others are scaled to sum to 1. Its readings are kept.
+        """Retire a node. It loses its factor, the other factors are scaled to sum to 1, and its readings are kept.
 
         Roles: admin, operator.
 
@@ -159,8 +172,9 @@ class AreasRoutes(Connection):
         Args:
             area: The area's code.
             node: The node's code.
-            reason: Why, for the audit log.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            reason: Why the change is made, for the audit log.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
         """
         response = self._call(
             "DELETE", path_of("areas", area, "nodes", node), query={"reason": reason, "dry_run": dry_run}
@@ -176,7 +190,7 @@ class AreasRoutes(Connection):
         source: Literal["real_time", "estimated", "excepted"] | None = None,
         search: str | None = None,
     ) -> Listing[NodeOut]:
-        """An area's nodes, by code.
+        """List an area's nodes in order of code. Retired ones are left out unless you pass `include_retired`.
 
         Roles: admin, operator, system.
 
@@ -185,8 +199,9 @@ class AreasRoutes(Connection):
         Args:
             area: The area's code.
             limit: The most items to return. The default is 1000.
-            include_retired: The default is False.
-            search: Only codes that contain this, in any case.
+            include_retired: Whether to list retired records too. The default is False.
+            source: Only nodes with this source.
+            search: Only nodes whose code contains this text, in upper or lower case.
         """
         return self._list(
             NodeOut,
@@ -205,7 +220,9 @@ class AreasRoutes(Connection):
         name: str | Unset | None = UNSET,
         dry_run: bool | None = None,
     ) -> CalendarDayOut:
-        """Give a date another day type. Snapshots that were already applied follow it only after a rebuild.
+        """Give a date another day type, as for a holiday.
+
+        Snapshots that were already applied follow the change only after the area's factors are rebuilt.
 
         Roles: admin, operator.
 
@@ -213,10 +230,12 @@ class AreasRoutes(Connection):
 
         Args:
             area: The area's code.
-            date: The factor table's day, from 01:00 to 01:00.
-            day_type: 1 to 7 are Monday to Sunday; 8 and 9 are special.
-            reason: Why, for the audit log.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            date: The date. Its factors run from 01:00 to the next 01:00.
+            day_type: The day type whose factors the date uses. 1 to 7 are Monday to Sunday; 8 and 9 are special.
+            reason: Why the change is made, for the audit log.
+            name: What the day is, such as a holiday's name.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
         """
         response = self._call(
             "PUT",
@@ -227,7 +246,7 @@ class AreasRoutes(Connection):
         return CalendarDayOut.model_validate_json(response.content)
 
     def calendar_day(self, area: str, date: Day) -> CalendarDayOut:
-        """Any date's day type.
+        """Get any date's day type: the one that it was given, or else its day of the week.
 
         Roles: admin, operator, system.
 
@@ -235,7 +254,7 @@ class AreasRoutes(Connection):
 
         Args:
             area: The area's code.
-            date: The factor table's day, from 01:00 to 01:00.
+            date: The date. Its factors run from 01:00 to the next 01:00.
         """
         response = self._call("GET", path_of("areas", area, "calendar", date))
         return CalendarDayOut.model_validate_json(response.content)
@@ -243,7 +262,7 @@ class AreasRoutes(Connection):
     def reset_calendar_day(
         self, area: str, date: Day, *, reason: str | None = None, dry_run: bool | None = None
     ) -> CalendarDayOut:
-        """The date takes its day of the week again.
+        """Remove the day type that a date was given, so that it takes its day of the week again.
 
         Roles: admin, operator.
 
@@ -251,9 +270,10 @@ class AreasRoutes(Connection):
 
         Args:
             area: The area's code.
-            date: The factor table's day, from 01:00 to 01:00.
-            reason: Why, for the audit log.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            date: The date. Its factors run from 01:00 to the next 01:00.
+            reason: Why the change is made, for the audit log.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
         """
         response = self._call(
             "DELETE", path_of("areas", area, "calendar", date), query={"reason": reason, "dry_run": dry_run}
@@ -263,7 +283,7 @@ class AreasRoutes(Connection):
     def calendar(
         self, area: str, *, limit: int | None = None, start: Day | None = None, end: Day | None = None
     ) -> Listing[CalendarDayOut]:
-        """The dates whose day type has been set.
+        """List the dates that have been given a day type.
 
         Roles: admin, operator, system.
 
@@ -272,6 +292,7 @@ class AreasRoutes(Connection):
         Args:
             area: The area's code.
             limit: The most items to return. The default is 1000.
+            start: The first date to include.
             end: The first date to leave out.
         """
         return self._list(

@@ -22,7 +22,9 @@ class BacktestsAndScoresRoutes(Connection):
         dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> DemandBacktestOut:
-        """Make a run for every first interval in the range, by each method, and score them on the same runs.
+        """Score demand forecasting methods on past data.
+
+        Each method forecasts the hour from every interval in the range, and all are scored on the same runs.
 
         Roles: admin, operator, system.
 
@@ -30,11 +32,15 @@ class BacktestsAndScoresRoutes(Connection):
 
         Args:
             area: The area's code.
-            start: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
-            end: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
-            methods: `persistence` holds the starting value. `published` is the stored five-minute
-                `demand_forecasts`. The default is ['profile', 'persistence'].
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            start: The start of the range. ISO 8601. Without an offset it is on the area's clock, and a bare date
+                is its midnight.
+            end: The end of the range, which takes the intervals that start before this. ISO 8601. Without an
+                offset it is on the area's clock, and a bare date is its midnight.
+            methods: The methods to score. `profile`, `half_hourly` and `adaptive` are those of a run.
+                `persistence` holds the starting demand for the hour. `published` takes the latest five-minute
+                `demand_forecasts` issued by each run's start. The default is ['profile', 'persistence'].
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
@@ -47,7 +53,7 @@ class BacktestsAndScoresRoutes(Connection):
         return DemandBacktestOut.model_validate_json(response.content)
 
     def demand_backtests(self, area: str, *, limit: int | None = None) -> Listing[StudySummary]:
-        """Demand backtests, newest first.
+        """List an area's demand backtests, newest first.
 
         Roles: admin, operator, system.
 
@@ -62,7 +68,7 @@ class BacktestsAndScoresRoutes(Connection):
         )
 
     def demand_backtest(self, area: str, id: int) -> DemandBacktestOut:
-        """A demand backtest as it was made.
+        """Get a demand backtest's stored result, which later data does not change.
 
         Roles: admin, operator, system.
 
@@ -70,7 +76,7 @@ class BacktestsAndScoresRoutes(Connection):
 
         Args:
             area: The area's code.
-            id: The `id` given when it was created.
+            id: The `id` that the record was given when it was created.
         """
         response = self._call("GET", path_of("areas", area, "predispatch-backtests", id))
         return DemandBacktestOut.model_validate_json(response.content)
@@ -87,7 +93,7 @@ class BacktestsAndScoresRoutes(Connection):
         dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> FactorBacktestOut:
-        """Replay the snapshots, score the factors against later ones, and recommend a smoothing factor.
+        """Replay an area's snapshots, score the factors against later snapshots, and recommend a smoothing factor.
 
         Roles: admin, operator, system.
 
@@ -95,14 +101,18 @@ class BacktestsAndScoresRoutes(Connection):
 
         Args:
             area: The area's code.
-            start: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
-            end: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
-            horizons_minutes: If it is left out, the first follows the snapshots' cadence: 15, 60 and 120 for
-                quarter-hourly ones. The default is [5, 60, 120].
-            methods: The default is ['smoothed'].
-            smoothing_factors: Others to try beside the area's own, for the recommendation. The default is [0.1,
-                0.2, 0.35, 0.5, 0.7, 0.85, 1].
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            start: The start of the range. ISO 8601. Without an offset it is on the area's clock, and a bare date
+                is its midnight.
+            end: The end of the range, which takes the intervals that start before this. ISO 8601. Without an
+                offset it is on the area's clock, and a bare date is its midnight.
+            horizons_minutes: How many minutes ahead to score. If this is left out, the first horizon follows the
+                usual gap between snapshots: 15, 60 and 120 for quarter-hourly ones. The default is [5, 60, 120].
+            methods: The methods to score: the WESM manual's `smoothed` factors, Nodecast's `adaptive` ones, or
+                both. The default is ['smoothed'].
+            smoothing_factors: The smoothing factors to try besides the area's own, for
+                `recommended_smoothing_factor`. The default is [0.1, 0.2, 0.35, 0.5, 0.7, 0.85, 1].
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
@@ -121,7 +131,7 @@ class BacktestsAndScoresRoutes(Connection):
         return FactorBacktestOut.model_validate_json(response.content)
 
     def factor_backtests(self, area: str, *, limit: int | None = None) -> Listing[StudySummary]:
-        """Factor backtests, newest first.
+        """List an area's factor backtests, newest first.
 
         Roles: admin, operator, system.
 
@@ -134,7 +144,7 @@ class BacktestsAndScoresRoutes(Connection):
         return self._list(StudySummary, path_of("areas", area, "ldf-backtests"), query={"limit": limit}, area=area)
 
     def factor_backtest(self, area: str, id: int) -> FactorBacktestOut:
-        """A factor backtest as it was made.
+        """Get a factor backtest's stored result, which later data does not change.
 
         Roles: admin, operator, system.
 
@@ -142,13 +152,13 @@ class BacktestsAndScoresRoutes(Connection):
 
         Args:
             area: The area's code.
-            id: The `id` given when it was created.
+            id: The `id` that the record was given when it was created.
         """
         response = self._call("GET", path_of("areas", area, "ldf-backtests", id))
         return FactorBacktestOut.model_validate_json(response.content)
 
     def score_run(self, area: str, id: int) -> RunScore:
-        """A run against the actuals that have arrived.
+        """Score a pre-dispatch run against the actual demand that has arrived so far.
 
         Roles: admin, operator, system.
 
@@ -156,13 +166,13 @@ class BacktestsAndScoresRoutes(Connection):
 
         Args:
             area: The area's code.
-            id: The `id` given when it was created.
+            id: The `id` that the record was given when it was created.
         """
         response = self._call("GET", path_of("areas", area, "predispatch-runs", id, "score"))
         return RunScore.model_validate_json(response.content)
 
     def score_runs(self, area: str, *, start: Time, end: Time) -> Listing[LiveScore]:
-        """The stored runs of a range against their actuals, by method.
+        """Score the stored runs of a range against the actual demand, with one result for each method.
 
         Roles: admin, operator, system.
 
@@ -170,15 +180,17 @@ class BacktestsAndScoresRoutes(Connection):
 
         Args:
             area: The area's code.
-            start: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
-            end: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
+            start: Score the runs whose first interval starts at or after this time. ISO 8601. Without an offset
+                it is on the area's clock, and a bare date is its midnight.
+            end: Score the runs whose first interval starts before this time. ISO 8601. Without an offset it is on
+                the area's clock, and a bare date is its midnight.
         """
         return self._list(
             LiveScore, path_of("areas", area, "predispatch-scores"), query={"start": start, "end": end}, area=area
         )
 
     def score_nodal_forecast(self, area: str, id: int) -> NodalScore:
-        """A nodal forecast against the snapshots that have arrived.
+        """Score a nodal forecast against the snapshots that have arrived so far.
 
         Roles: admin, operator, system.
 
@@ -186,7 +198,7 @@ class BacktestsAndScoresRoutes(Connection):
 
         Args:
             area: The area's code.
-            id: The `id` given when it was created.
+            id: The `id` that the record was given when it was created.
         """
         response = self._call("GET", path_of("areas", area, "nodal-forecasts", id, "score"))
         return NodalScore.model_validate_json(response.content)

@@ -22,16 +22,23 @@ class ComplianceRoutes(Connection):
         technology: Literal["solar", "wind", "run_of_river"] | None = None,
         limit: int | None = None,
     ) -> Listing[ComplianceOut]:
-        """The status of every unit that the key may see and that is registered for some of the period.
+        """List the fleet's verdicts: each unit's MAPE, Perc95 and status for a period.
+
+        The list has every unit that the key may see and that is registered for some of the period.
 
         Roles: admin, operator, system, participant.
 
         `GET /v1/compliance`
 
         Args:
-            year: 2025 runs from 26 December 2024 to the end of 25 December 2025.
-            through: Stop at the end of this billing period: 2025-06 ends with 25 June.
-            as_of: Answer as the service would have at this time.
+            year: The compliance year. 2025 runs from 26 December 2024 to the end of 25 December 2025 (clause
+                4.1.2).
+            through: Stop at the end of this billing period of the year: `2025-06` ends with 25 June.
+            as_of: Answer from the data as it stood at this time. The default is now.
+            area: Only units in the area with this code.
+            participant: Only units that the participant with this code owns: today, or for compliance on the
+                period's last day.
+            technology: Only units of this technology.
             limit: The most items to return. The default is 1000.
         """
         return self._list(
@@ -52,7 +59,8 @@ class ComplianceRoutes(Connection):
     def compliance(
         self, unit: str, *, year: int, through: str | None = None, as_of: Time | None = None
     ) -> ComplianceOut:
-        """A unit's MAPE and Perc95 against its limits, for a year or through one of its billing periods.
+        """Get a unit's MAPE and Perc95 against its limits, for a compliance year or through one of its billing
+        periods.
 
         Roles: admin, operator, system, participant.
 
@@ -60,9 +68,10 @@ class ComplianceRoutes(Connection):
 
         Args:
             unit: The unit's code.
-            year: 2025 runs from 26 December 2024 to the end of 25 December 2025.
-            through: Stop at the end of this billing period: 2025-06 ends with 25 June.
-            as_of: Answer as the service would have at this time.
+            year: The compliance year. 2025 runs from 26 December 2024 to the end of 25 December 2025 (clause
+                4.1.2).
+            through: Stop at the end of this billing period of the year: `2025-06` ends with 25 June.
+            as_of: Answer from the data as it stood at this time. The default is now.
         """
         response = self._call(
             "GET", path_of("units", unit, "compliance"), query={"year": year, "through": through, "as_of": as_of}
@@ -81,7 +90,7 @@ class ComplianceRoutes(Connection):
         end: Time | None = None,
         state: Literal["used", "excluded", "missing"] | None = None,
     ) -> Listing[ComplianceInterval]:
-        """Every expected interval's inputs, error and state, from which the two figures can be worked out again.
+        """List each expected interval's inputs, error and state, from which a unit's MAPE and Perc95 can be checked.
 
         Roles: admin, operator, system, participant.
 
@@ -89,12 +98,14 @@ class ComplianceRoutes(Connection):
 
         Args:
             unit: The unit's code.
-            year: 2025 runs from 26 December 2024 to the end of 25 December 2025.
+            year: The compliance year. 2025 runs from 26 December 2024 to the end of 25 December 2025 (clause
+                4.1.2).
             limit: The most items to return. The default is 1000.
-            through: Stop at the end of this billing period: 2025-06 ends with 25 June.
-            as_of: Answer as the service would have at this time.
-            start: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
-            end: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
+            through: Stop at the end of this billing period of the year: `2025-06` ends with 25 June.
+            as_of: Answer from the data as it stood at this time. The default is now.
+            start: Only intervals that start at or after this time.
+            end: Only intervals that start before this time.
+            state: Only the intervals that are `used`, `excluded` or `missing`.
         """
         return self._list(
             ComplianceInterval,
@@ -122,7 +133,7 @@ class ComplianceRoutes(Connection):
         end: Time | None = None,
         state: Literal["used", "excluded", "missing"] | None = None,
     ) -> bytes:
-        """Every expected interval's inputs, error and state, from which the two figures can be worked out again.
+        """List each expected interval's inputs, error and state, from which a unit's MAPE and Perc95 can be checked.
 
         Roles: admin, operator, system, participant.
 
@@ -130,11 +141,13 @@ class ComplianceRoutes(Connection):
 
         Args:
             unit: The unit's code.
-            year: 2025 runs from 26 December 2024 to the end of 25 December 2025.
-            through: Stop at the end of this billing period: 2025-06 ends with 25 June.
-            as_of: Answer as the service would have at this time.
-            start: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
-            end: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
+            year: The compliance year. 2025 runs from 26 December 2024 to the end of 25 December 2025 (clause
+                4.1.2).
+            through: Stop at the end of this billing period of the year: `2025-06` ends with 25 June.
+            as_of: Answer from the data as it stood at this time. The default is now.
+            start: Only intervals that start at or after this time.
+            end: Only intervals that start before this time.
+            state: Only the intervals that are `used`, `excluded` or `missing`.
         """
         return self._call(
             "GET",
@@ -161,7 +174,7 @@ class ComplianceRoutes(Connection):
         end: Time | None = None,
         state: Literal["used", "excluded", "missing"] | None = None,
     ) -> bytes:
-        """Every expected interval's inputs, error and state, from which the two figures can be worked out again.
+        """List each expected interval's inputs, error and state, from which a unit's MAPE and Perc95 can be checked.
 
         Roles: admin, operator, system, participant.
 
@@ -169,11 +182,13 @@ class ComplianceRoutes(Connection):
 
         Args:
             unit: The unit's code.
-            year: 2025 runs from 26 December 2024 to the end of 25 December 2025.
-            through: Stop at the end of this billing period: 2025-06 ends with 25 June.
-            as_of: Answer as the service would have at this time.
-            start: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
-            end: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
+            year: The compliance year. 2025 runs from 26 December 2024 to the end of 25 December 2025 (clause
+                4.1.2).
+            through: Stop at the end of this billing period of the year: `2025-06` ends with 25 June.
+            as_of: Answer from the data as it stood at this time. The default is now.
+            start: Only intervals that start at or after this time.
+            end: Only intervals that start before this time.
+            state: Only the intervals that are `used`, `excluded` or `missing`.
         """
         return self._call(
             "GET",
@@ -200,7 +215,7 @@ class ComplianceRoutes(Connection):
         unsubmitted: Literal["leave_out", "zero", "full_error"] | None = None,
         as_of: Time | None = None,
     ) -> Listing[DayResult]:
-        """Each elapsed day's figures, with signed bias by hour.
+        """List a unit's figures for each elapsed day, with its signed bias by hour.
 
         Roles: admin, operator, system, participant.
 
@@ -208,12 +223,17 @@ class ComplianceRoutes(Connection):
 
         Args:
             unit: The unit's code.
-            start: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
-            end: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
+            start: The start of the range. Each day that the range touches is taken whole. ISO 8601. Without an
+                offset it is on the area's clock, and a bare date is its midnight.
+            end: The end of the range. A bare date is the first day to leave out. ISO 8601. Without an offset it
+                is on the area's clock, and a bare date is its midnight.
             limit: The most items to return. The default is 1000.
-            unsubmitted: This and `error_base` try other rules. The defaults are those of the standard for the
-                day's year.
-            as_of: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
+            error_base: Try errors as a percentage of this: the energy at installed capacity, or the largest
+                metered quantity of the day or billing period. The default is that of the standard for the day's
+                year.
+            unsubmitted: Try this rule for a metered interval without a projected output: leave it out, project
+                zero, or count an error of 100%. The default is that of the standard for the day's year.
+            as_of: Answer from the data as it stood at this time. The default is now.
         """
         return self._list(
             DayResult,
@@ -232,7 +252,8 @@ class ComplianceRoutes(Connection):
     def compliance_workbook(
         self, unit: str, *, billing_period: str, through: str | None = None, as_of: Time | None = None
     ) -> bytes:
-        """A billing period as a workbook whose live formulas work out each error, MAPE and Perc95 again.
+        """Download a unit's billing period as an Excel workbook, whose formulas recalculate each error, MAPE and
+        Perc95.
 
         Roles: admin, operator, system, participant.
 
@@ -240,8 +261,11 @@ class ComplianceRoutes(Connection):
 
         Args:
             unit: The unit's code.
-            through: To check a report that stops at this billing period, and so has the standard then in force.
-            as_of: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
+            billing_period: The billing period to work out. `2025-03` runs from 26 February to the end of 25
+                March.
+            through: Use the standard in force at the end of this billing period, to check a report that stops
+                there. The default is the year's end.
+            as_of: Use the data as it stood at this time. The default is now.
         """
         return self._call(
             "GET",
@@ -252,7 +276,7 @@ class ComplianceRoutes(Connection):
     def missing_ranges(
         self, unit: str, *, year: int, limit: int | None = None, through: str | None = None, as_of: Time | None = None
     ) -> Listing[MissingRange]:
-        """The missing intervals as ranges, each with the inputs that it lacks.
+        """List the ranges of time in which a unit's intervals are missing, and which inputs are absent in each.
 
         Roles: admin, operator, system, participant.
 
@@ -260,10 +284,11 @@ class ComplianceRoutes(Connection):
 
         Args:
             unit: The unit's code.
-            year: 2025 runs from 26 December 2024 to the end of 25 December 2025.
+            year: The compliance year. 2025 runs from 26 December 2024 to the end of 25 December 2025 (clause
+                4.1.2).
             limit: The most items to return. The default is 1000.
-            through: Stop at the end of this billing period: 2025-06 ends with 25 June.
-            as_of: Answer as the service would have at this time.
+            through: Stop at the end of this billing period of the year: `2025-06` ends with 25 June.
+            as_of: Answer from the data as it stood at this time. The default is now.
         """
         return self._list(
             MissingRange,
@@ -275,7 +300,7 @@ class ComplianceRoutes(Connection):
     def compliance_analysis(
         self, unit: str, *, year: int, through: str | None = None, as_of: Time | None = None
     ) -> UnitAnalysis:
-        """The figures of each billing period, and the distribution of the errors.
+        """Get a unit's figures for each billing period, and the distribution of its errors.
 
         Roles: admin, operator, system, participant.
 
@@ -283,9 +308,10 @@ class ComplianceRoutes(Connection):
 
         Args:
             unit: The unit's code.
-            year: 2025 runs from 26 December 2024 to the end of 25 December 2025.
-            through: Stop at the end of this billing period: 2025-06 ends with 25 June.
-            as_of: Answer as the service would have at this time.
+            year: The compliance year. 2025 runs from 26 December 2024 to the end of 25 December 2025 (clause
+                4.1.2).
+            through: Stop at the end of this billing period of the year: `2025-06` ends with 25 June.
+            as_of: Answer from the data as it stood at this time. The default is now.
         """
         response = self._call(
             "GET",
@@ -295,7 +321,7 @@ class ComplianceRoutes(Connection):
         return UnitAnalysis.model_validate_json(response.content)
 
     def headroom(self, unit: str, *, year: int | None = None) -> HeadroomOut:
-        """Early warning: what the unit can still afford this year, and where its errors are worst.
+        """Get a unit's early warning: how much error it can still afford this year, and where its errors are worst.
 
         Roles: admin, operator, system, participant.
 
@@ -303,7 +329,7 @@ class ComplianceRoutes(Connection):
 
         Args:
             unit: The unit's code.
-            year: The default is the year now running.
+            year: The compliance year. The default is the year now running.
         """
         response = self._call("GET", path_of("units", unit, "compliance", "headroom"), query={"year": year})
         return HeadroomOut.model_validate_json(response.content)
@@ -317,14 +343,18 @@ class ComplianceRoutes(Connection):
         technology: Literal["solar", "wind", "run_of_river"] | None = None,
         limit: int | None = None,
     ) -> Listing[HeadroomOut]:
-        """Early warning for every unit that the key may see.
+        """List the early warning of every unit that the key may see: how much error each can still afford this year.
 
         Roles: admin, operator, system, participant.
 
         `GET /v1/compliance/headroom`
 
         Args:
-            year: The default is the year now running.
+            year: The compliance year. The default is the year now running.
+            area: Only units in the area with this code.
+            participant: Only units that the participant with this code owns: today, or for compliance on the
+                period's last day.
+            technology: Only units of this technology.
             limit: The most items to return. The default is 1000.
         """
         return self._list(

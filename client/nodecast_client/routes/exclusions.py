@@ -26,20 +26,32 @@ class ExclusionsRoutes(Connection):
         dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> ExclusionOut:
-        """An operator's exclusion counts at once. A participant's is a claim, which is pending until it is decided.
+        """File an exclusion, which leaves a window of time out of the compliance figures of a unit or an area's
+        units.
 
-        The system operator's restrictions and interventions count at once too, except in a locked billing period.
+        An operator's exclusion counts at once. A participant's is a claim, which is pending until an operator
+        decides it. The system operator's restrictions and interventions count at once too, except in a locked
+        billing period.
 
         Roles: admin, operator, participant, system_operator.
 
         `POST /v1/exclusions`
 
         Args:
-            start: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
-            end: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
-            reason: The grounds of clause 4.3.1 (a) to (e).
-            area: Instead of `unit`: every unit in the area.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            start: When the window starts. ISO 8601. Without an offset it is on the area's clock, and a bare date
+                is its midnight.
+            end: When the window ends. Every interval that overlaps the window is excluded. ISO 8601. Without an
+                offset it is on the area's clock, and a bare date is its midnight.
+            reason: The ground under clause 4.3.1. `dispatch_restricted`: (a) the dispatch target was below the
+                projected output. `operator_restricted`: (b) the System Operator restricted the output.
+                `market_intervention`: (c) the market was suspended or intervened in. `outage`: (d) an outage
+                derated the unit. `natural_calamity`: (e) a calamity hindered the forecast.
+            unit: The unit's code. Give this or `area`.
+            area: An area's code, instead of `unit`, to cover every unit in the area. A participant cannot give
+                it.
+            note: What happened, for whoever reviews the exclusion.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
@@ -67,7 +79,8 @@ class ExclusionsRoutes(Connection):
         start: Time | None = None,
         end: Time | None = None,
     ) -> Listing[ExclusionOut]:
-        """Exclusions and claims, newest first. A participant sees those that bear on its own time.
+        """List exclusions and claims, newest first. A participant sees those that affect its units while it owned
+        them.
 
         Roles: admin, operator, system, participant, system_operator.
 
@@ -75,10 +88,16 @@ class ExclusionsRoutes(Connection):
 
         Args:
             limit: The most items to return. The default is 1000.
-            unit: The unit's own, and those of its whole area.
-            area: Those of the area and of its units.
-            start: Only windows that end after this. Without `unit` or `area`, a time with no offset is in UTC.
-            end: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
+            unit: Only the windows that cover this unit: its own, and those of its whole area.
+            area: Only the windows of this area and of its units.
+            status: Only exclusions with this status.
+            reason: Only exclusions on this ground.
+            inferred: True for only the windows inferred from the market's reports, and false for only the others.
+            import_id: Only exclusions that the import with this id created.
+            start: Only windows that end after this time. Without `unit` or `area`, a time with no offset is in
+                UTC.
+            end: Only windows that start before this time. Without `unit` or `area`, a time with no offset is in
+                UTC.
         """
         return self._list(
             ExclusionOut,
@@ -99,42 +118,45 @@ class ExclusionsRoutes(Connection):
         )
 
     def exclusion(self, id: int) -> ExclusionOut:
-        """An exclusion, and what became of it.
+        """Get an exclusion, with its status, its evidence and any decision.
 
         Roles: admin, operator, system, participant, system_operator.
 
         `GET /v1/exclusions/{id}`
 
         Args:
-            id: The `id` given when it was created.
+            id: The `id` that the record was given when it was created.
         """
         response = self._call("GET", path_of("exclusions", id))
         return ExclusionOut.model_validate_json(response.content)
 
     def withdraw_exclusion(self, id: int, *, reason: str | None = None, dry_run: bool | None = None) -> ExclusionOut:
-        """It no longer counts, and the record is kept. A participant can withdraw only its own pending claim.
+        """Withdraw an exclusion, so that it no longer counts. Its record is kept.
+
+        A participant can withdraw only its own pending claim.
 
         Roles: admin, operator, participant, system_operator.
 
         `DELETE /v1/exclusions/{id}`
 
         Args:
-            id: The `id` given when it was created.
-            reason: Why, for the audit log.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            id: The `id` that the record was given when it was created.
+            reason: Why the change is made, for the audit log.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
         """
         response = self._call("DELETE", path_of("exclusions", id), query={"reason": reason, "dry_run": dry_run})
         return ExclusionOut.model_validate_json(response.content)
 
     def exclusion_impact(self, id: int) -> Listing[ExclusionImpact]:
-        """The result with and without it, for each unit and year that it touches. Nothing is changed.
+        """Compare the compliance figures with and without an exclusion, for each unit and year that it touches.
 
         Roles: admin, operator, system, participant.
 
         `GET /v1/exclusions/{id}/impact`
 
         Args:
-            id: The `id` given when it was created.
+            id: The `id` that the record was given when it was created.
         """
         return self._list(ExclusionImpact, path_of("exclusions", id, "impact"))
 
@@ -148,17 +170,18 @@ class ExclusionsRoutes(Connection):
         on_progress: Callable[[int], object] | None = None,
         idempotency_key: str | None = None,
     ) -> EvidenceOut:
-        """Attach a file. A participant can do so while its claim is pending.
+        """Attach a file to an exclusion as evidence. A participant can do so only while its claim is pending.
 
         Roles: admin, operator, participant, system_operator.
 
         `POST /v1/exclusions/{id}/evidence`
 
         Args:
-            id: The `id` given when it was created.
+            id: The `id` that the record was given when it was created.
             file: A path, bytes, an open file, or a frame, which is sent as CSV.
-            filename: Its name, if the file is the raw body.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            filename: The file's name, if it is sent as the raw body.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
             on_progress: It gets the bytes sent so far, from 0 again on a retry.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
@@ -172,15 +195,15 @@ class ExclusionsRoutes(Connection):
         return EvidenceOut.model_validate_json(response.content)
 
     def exclusion_evidence(self, id: int, evidence_id: int) -> bytes:
-        """A file exactly as it was attached.
+        """Download an exclusion's evidence file, exactly as it was attached.
 
         Roles: admin, operator, system, participant, system_operator.
 
         `GET /v1/exclusions/{id}/evidence/{evidence_id}`
 
         Args:
-            id: The `id` given when it was created.
-            evidence_id: The `id` of one of its files.
+            id: The `id` that the record was given when it was created.
+            evidence_id: The `id` of an attached file.
         """
         return self._call("GET", path_of("exclusions", id, "evidence", evidence_id)).content
 
@@ -199,8 +222,11 @@ class ExclusionsRoutes(Connection):
         `POST /v1/exclusions/{id}/decision`
 
         Args:
-            id: The `id` given when it was created.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            id: The `id` that the record was given when it was created.
+            status: `approved` makes the exclusion count, and `rejected` does not. A decision cannot be changed.
+            note: The reason for the decision. It is stored as `decision_note`.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
         """
         response = self._call(
             "POST",
@@ -218,14 +244,20 @@ class ExclusionsRoutes(Connection):
         note: str | Unset | None = UNSET,
         dry_run: bool | None = None,
     ) -> list[ExclusionOut]:
-        """Approve or reject many at once, such as those inferred from a month's reports. All are decided, or none.
+        """Approve or reject many pending claims at once, such as those inferred from a month's market reports.
+
+        All are decided, or none.
 
         Roles: admin, operator.
 
         `POST /v1/exclusion-decisions`
 
         Args:
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            ids: The ids of the exclusions.
+            status: `approved` makes the exclusion count, and `rejected` does not. A decision cannot be changed.
+            note: The reason for the decision. It is stored as `decision_note`.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
         """
         response = self._call(
             "POST",

@@ -24,8 +24,10 @@ class FiveMinuteCycleRoutes(Connection):
         excepted_loads_mw: Mapping[str, float] | Unset = UNSET,
         dry_run: bool | None = None,
     ) -> CycleOut:
-        """Have a worker make a run and its nodal forecast for each interval, once its inputs are in or at a
-        deadline.
+        """Turn an area's automatic five-minute forecast on or off, or change its settings.
+
+        While the cycle is on, a worker makes a run and its nodal forecast for each interval, as soon as the
+        readings have arrived or else at the deadline. A field that is left out keeps its value.
 
         Roles: admin, operator.
 
@@ -33,14 +35,20 @@ class FiveMinuteCycleRoutes(Connection):
 
         Args:
             area: The area's code.
-            reason: Why, for the audit log.
-            demand_method: The default is 'profile'.
-            factor_method: The default is 'smoothed'.
-            deadline_seconds: How long after an interval starts to wait for its inputs, before forecasting with
-                what there is. The default is 60.
-            excepted_loads_mw: The forecasts of excepted nodes. One that is left out is taken to stay at its load
-                in the latest snapshot.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            enabled: Whether a worker makes a run every five minutes, and splits it by node.
+            reason: Why the change is made, for the audit log.
+            demand_method: How demand is forecast. `profile` follows the average changes of the last 14 days (AEMO
+                clause 4.2). `half_hourly` interpolates between half-hourly forecasts (clause 3.2.1). `adaptive`
+                is Nodecast's fitted model, which also gives a P10 to P90 band. The default is 'profile'.
+            factor_method: Where the factors come from. `smoothed` takes the latest factors of each interval's day
+                type and hour, as in the WESM manual's Appendix F. `adaptive` is Nodecast's forecast of how each
+                node's share moves. Overrides take priority over both. The default is 'smoothed'.
+            deadline_seconds: How many seconds after an interval starts the cycle waits for its readings, before
+                it forecasts with what it has. The default is 60.
+            excepted_loads_mw: The forecasts of excepted nodes in MW, by node code. A node that is left out is
+                forecast at its last trusted load.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
         """
         response = self._call(
             "PUT",
@@ -58,7 +66,7 @@ class FiveMinuteCycleRoutes(Connection):
         return CycleOut.model_validate_json(response.content)
 
     def cycle(self, area: str) -> CycleOut:
-        """Whether the area's cycle is on, and its settings.
+        """Get whether an area's cycle is on, and its settings.
 
         Roles: admin, operator, system.
 
@@ -73,7 +81,7 @@ class FiveMinuteCycleRoutes(Connection):
     def cycle_intervals(
         self, area: str, *, limit: int | None = None, start: Time | None = None, end: Time | None = None
     ) -> Listing[CycleIntervalOut]:
-        """What the cycle made for each interval, or why it could not, newest first.
+        """List the forecast that the cycle made for each interval, or why it could not make one, newest first.
 
         Roles: admin, operator, system.
 
@@ -82,8 +90,8 @@ class FiveMinuteCycleRoutes(Connection):
         Args:
             area: The area's code.
             limit: The most items to return. The default is 1000.
-            start: Only those whose first interval ends after this.
-            end: Only those whose first interval ends by this.
+            start: Only forecasts whose first interval ends after this time.
+            end: Only forecasts whose first interval ends at or before this time.
         """
         return self._list(
             CycleIntervalOut,
@@ -93,8 +101,9 @@ class FiveMinuteCycleRoutes(Connection):
         )
 
     def forecast_in_force(self, area: str) -> ForecastInForce:
-        """The run and nodal forecast to use now, and whether they are stale. A backdated run never takes their
-        place.
+        """Get the demand forecast and nodal forecast that a dispatch system should use now.
+
+        Check `stale`, which is true if a newer forecast is overdue. A backdated run never displaces a live one.
 
         Roles: admin, operator, system.
 

@@ -32,7 +32,11 @@ class ForecastsRoutes(Connection):
         dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> RunOut:
-        """Forecast the next hour's demand from the two weeks before today, showing every step.
+        """Forecast an area's demand for twelve five-minute intervals, and store the run with every step of its
+        working.
+
+        The default method, `profile`, uses the demand of the two weeks before the run's day. To split the run
+        across the nodes, post its `id` as the `run_id` of a nodal forecast.
 
         Roles: admin, operator, system.
 
@@ -40,16 +44,20 @@ class ForecastsRoutes(Connection):
 
         Args:
             area: The area's code.
-            first_interval_end: ISO 8601. Without an offset it is on the area's clock, and a bare date is its
-                midnight.
-            method: The default is 'profile'.
-            initial_demand_mw: Where step 1 starts. The default is the previous interval's dispatch demand, else
-                its measured demand, else the last good one of the half-hour before, carried forward.
-            first_interval_demand_mw: Where step 5 starts. The default is the initial demand plus the first capped
-                change.
-            half_hourly_forecasts: For `half_hourly`: demand at the ends of half-hours. The default is the latest
-                stored `demand_forecasts` that were issued by the run's start.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            first_interval_end: When the first of the twelve intervals ends. It must be on a five-minute mark. ISO
+                8601. Without an offset it is on the area's clock, and a bare date is its midnight.
+            method: How demand is forecast. `profile` follows the average changes of the last 14 days (AEMO clause
+                4.2). `half_hourly` interpolates between half-hourly forecasts (clause 3.2.1). `adaptive` is
+                Nodecast's fitted model, which also gives a P10 to P90 band. The default is 'profile'.
+            initial_demand_mw: The demand at the run's start, in MW (AEMO clause 4.2.4, step 1). The default is
+                the previous interval's dispatch demand, else its measured demand, else the last good value of the
+                half-hour before, carried forward.
+            first_interval_demand_mw: The forecast for the first interval, in MW, if another model gives it (step
+                5). The default is the initial demand plus the first capped change.
+            half_hourly_forecasts: Forecasts of demand at the ends of half-hours, only for the `half_hourly`
+                method. The default is the latest stored `demand_forecasts` that were issued by the run's start.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
@@ -70,7 +78,7 @@ class ForecastsRoutes(Connection):
     def runs(
         self, area: str, *, limit: int | None = None, start: Time | None = None, end: Time | None = None
     ) -> Listing[RunSummary]:
-        """Runs, newest first.
+        """List an area's pre-dispatch runs, newest first.
 
         Roles: admin, operator, system.
 
@@ -79,8 +87,8 @@ class ForecastsRoutes(Connection):
         Args:
             area: The area's code.
             limit: The most items to return. The default is 1000.
-            start: Only those whose first interval ends after this.
-            end: Only those whose first interval ends by this.
+            start: Only forecasts whose first interval ends after this time.
+            end: Only forecasts whose first interval ends at or before this time.
         """
         return self._list(
             RunSummary,
@@ -90,7 +98,7 @@ class ForecastsRoutes(Connection):
         )
 
     def run(self, area: str, id: int) -> RunOut:
-        """A run exactly as it was made, whatever has been corrected since.
+        """Get a pre-dispatch run exactly as it was made, even if its inputs have been corrected since.
 
         Roles: admin, operator, system.
 
@@ -98,7 +106,7 @@ class ForecastsRoutes(Connection):
 
         Args:
             area: The area's code.
-            id: The `id` given when it was created.
+            id: The `id` that the record was given when it was created.
         """
         response = self._call("GET", path_of("areas", area, "predispatch-runs", id))
         return RunOut.model_validate_json(response.content)
@@ -118,7 +126,9 @@ class ForecastsRoutes(Connection):
         dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> NodalForecastOut:
-        """Split a run, or any area loads, across the nodes by the factors in force at each interval's start.
+        """Split a pre-dispatch run, or area loads that you give, across the nodes, and store the result.
+
+        Each interval uses the factors in force at its start.
 
         Roles: admin, operator, system.
 
@@ -126,19 +136,23 @@ class ForecastsRoutes(Connection):
 
         Args:
             area: The area's code.
-            run_id: A pre-dispatch run whose twelve demands to split.
-            intervals: Instead of `run_id`.
-            generation_forecasts: Or: forecasts of gross generation for consecutive periods. Each period's demand
-                is the mean of its own and the next, so the last gives no interval.
-            stored_generation: Or: the same, from the stored `generation` forecasts of this range and the period
-                after it.
-            interval_minutes: The length of the intervals or periods. The default is 5.
-            method: `smoothed` is the manual's. `adaptive` forecasts how each share moves. Overrides win over
-                both. The default is 'smoothed'.
-            loss_pct: A fixed loss factor, in place of the area's loss table.
-            excepted_loads_mw: The forecasts that excepted nodes supply: one value for all intervals, or one for
-                each.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            run_id: The id of a pre-dispatch run whose twelve demands to split.
+            intervals: The demand or net load of each interval to split.
+            generation_forecasts: Forecasts of gross generation for consecutive periods. Each period's demand is
+                the mean of its own forecast and the next, so the last gives no interval.
+            stored_generation: A range of stored `generation` forecasts, to use in the same way as
+                `generation_forecasts`.
+            interval_minutes: The length of the intervals or periods, in minutes. It must be 5 for a run. The
+                default is 5.
+            method: Where the factors come from. `smoothed` takes the latest factors of each interval's day type
+                and hour, as in the WESM manual's Appendix F. `adaptive` is Nodecast's forecast of how each node's
+                share moves. Overrides take priority over both. The default is 'smoothed'.
+            loss_pct: A fixed share of demand that is lost, in %, in place of the area's loss table.
+            excepted_loads_mw: The excepted nodes' own forecasts in MW, by node code: one value for all the
+                intervals, or a list with one for each. For a run of the cycle, the default is the loads with
+                which it was last split.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
@@ -162,7 +176,7 @@ class ForecastsRoutes(Connection):
     def nodal_forecasts(
         self, area: str, *, limit: int | None = None, start: Time | None = None, end: Time | None = None
     ) -> Listing[NodalForecastSummary]:
-        """Nodal forecasts, newest first.
+        """List an area's nodal forecasts, newest first.
 
         Roles: admin, operator, system.
 
@@ -171,8 +185,8 @@ class ForecastsRoutes(Connection):
         Args:
             area: The area's code.
             limit: The most items to return. The default is 1000.
-            start: Only those whose first interval ends after this.
-            end: Only those whose first interval ends by this.
+            start: Only forecasts whose first interval ends after this time.
+            end: Only forecasts whose first interval ends at or before this time.
         """
         return self._list(
             NodalForecastSummary,
@@ -182,7 +196,7 @@ class ForecastsRoutes(Connection):
         )
 
     def nodal_forecast(self, area: str, id: int) -> NodalForecastOut:
-        """A nodal forecast exactly as it was made, with the factors that it used.
+        """Get a nodal forecast exactly as it was made, with the factors that it used.
 
         Roles: admin, operator, system.
 
@@ -190,7 +204,7 @@ class ForecastsRoutes(Connection):
 
         Args:
             area: The area's code.
-            id: The `id` given when it was created.
+            id: The `id` that the record was given when it was created.
         """
         response = self._call("GET", path_of("areas", area, "nodal-forecasts", id))
         return NodalForecastOut.model_validate_json(response.content)

@@ -7,7 +7,7 @@ from nodecast_client.models import Health
 
 class HealthRoutes(Connection):
     def healthz(self) -> Health:
-        """The process is alive. This needs no key and no database.
+        """Check that the process is alive. This needs no key, and does not use the database.
 
         `GET /healthz`
         """
@@ -15,7 +15,9 @@ class HealthRoutes(Connection):
         return Health.model_validate_json(response.content)
 
     def readyz(self) -> Health:
-        """The database answers, takes writes, and has this release's schema. Otherwise 503, within a few seconds.
+        """Check that the database answers, takes writes, and has this release's schema. This needs no key.
+
+        If the database is not ready, the answer is 503 within a few seconds.
 
         `GET /readyz`
         """
@@ -23,7 +25,7 @@ class HealthRoutes(Connection):
         return Health.model_validate_json(response.content)
 
     def metrics(self) -> str:
-        """Prometheus metrics: requests, the age of each area's last snapshot and run, open alerts, and workers.
+        """Get Prometheus metrics: requests, the age of each area's last snapshot and run, open alerts, and workers.
 
         Roles: admin, operator, system.
 

@@ -54,10 +54,13 @@ class ImportsRoutes(Connection):
         on_progress: Callable[[int], object] | None = None,
         idempotency_key: str | None = None,
     ) -> ImportOut:
-        """Store a file, sent as the raw body or as multipart `file`: CSV, Excel or Parquet, plain, gzip or zip.
+        """Import a file of readings, nodes, units or exclusions. It is stored whole or not at all.
 
-        It is stored whole or not at all. Files of nodes, units and exclusions need an operator. A participant may
-        send only its own projected output, and a metering provider only meters.
+        Send the file as the raw body or as the multipart field `file`. It may be CSV, Excel or Parquet, and
+        plain, gzipped or zipped.
+
+        Files of nodes, units and exclusions need an operator. A participant may send only its own projected
+        output, and a metering provider only meter readings.
 
         Roles: admin, operator, system, participant, metering.
 
@@ -65,35 +68,40 @@ class ImportsRoutes(Connection):
 
         Args:
             file: A path, bytes, an open file, or a frame, which is sent as CSV.
-            reason: Why, for the audit log.
-            unknown: What to do with codes that are not registered. `register` needs an operator. The default is
+            reason: Why the change is made, for the audit log.
+            unknown: What to do with codes that are not registered: `refuse` the request, `skip` their rows, or
+                `register` them. `register` needs an operator, and never adds a unit from readings. The default is
                 'refuse'.
-            interval_minutes: The length of the intervals, where neither the unit nor the data's own step tells
-                it.
-            stand_in: Let each dispatch target stand in for its interval's projected output and the next one's
-                initial loading, for as long as those have no real value.
+            interval_minutes: The length of the intervals in minutes, where neither the unit nor the step between
+                the rows tells it.
+            stand_in: With `targets`, each dispatch target stands in for its interval's projected output and the
+                next one's initial loading, for as long as those have no real value.
             dry_run: Show how the rows would be read, and store nothing. The default is False.
-            kind: Needed only where the header does not tell.
-            area: For a file without an area column.
-            unit: For a file without a unit column.
-            node: For a file of one node, without a node column.
-            sheet: The workbook's sheets to read, once for each. The default is every visible one that holds a
-                table.
-            missing: A word or a number that marks a missing value, such as `I/O Timeout`, once for each.
-            field: For a wide table, with a column per unit or area: which of its kind's values the columns hold.
-            date_order: Whether 03/04/2024 is day first or month first, where no date in the file tells.
+            kind: What the file holds. Needed only where its header does not tell.
+            area: The area's code, for a file without an area column.
+            unit: The unit's code, for a file without a unit column.
+            node: The node's code, for a file of one node without a node column.
+            sheet: A sheet of the workbook to read. Repeat it for each. The default is every visible sheet that
+                holds a table.
+            missing: A word or a number that marks a missing value, such as `I/O Timeout`. Repeat it for each.
+            field: The field that the columns of a wide table hold, such as `demand_mw`. A wide table has a column
+                for each unit or area.
+            date_order: Whether 03/04/2024 has the day first (`dmy`) or the month first (`mdy`), where no date in
+                the file tells.
             swapped_dates: Whether a spreadsheet has exchanged day and month in the dates that it converted, where
-                that is in doubt.
-            decimal: Whether 1,234 has a decimal comma, where no number in the file tells.
+                that is in doubt. True swaps them back, and false keeps them.
+            decimal: The decimal mark, where no number in the file tells. With `comma`, 1,234 is a little over
+                one.
             time_label: Which end of the interval a column called `timestamp` or `time` marks.
             timezone: The clock of the file's times, if they have no offset and are not on the area's: a time
                 zone, or an offset in whole hours such as `UTC+10`.
             clock_change: What to do with a row whose time the clock skips, or shows twice with nothing to tell
-                which is meant. The default is 'refuse'.
-            encoding: Such as `cp1251`, for a file that is neither Unicode nor Western European.
-            column: `Their name:our_name`, once for each column to rename. `Their name:` ignores one. A unit in
-                their name is kept, unless ours has one in brackets: `Their name:load (MW)`.
-            filename: A name for the record, if the file is the raw body.
+                which is meant: `refuse` the file, or `skip` the row. The default is 'refuse'.
+            encoding: The text encoding, such as `cp1251`, for a file that is neither Unicode nor Western
+                European.
+            column: A column to rename, as `Their name:our_name`. Repeat it for each. `Their name:` ignores the
+                column. A unit in their name is kept, unless ours has one in brackets: `Their name:load (MW)`.
+            filename: The name under which to record the file, if it is sent as the raw body.
             on_progress: It gets the bytes sent so far, from 0 again on a retry.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
@@ -129,7 +137,7 @@ class ImportsRoutes(Connection):
         return ImportOut.model_validate_json(response.content)
 
     def imports(self, *, limit: int | None = None) -> Listing[ImportOut]:
-        """Files and typed rows that were stored, newest first. A participant or a metering key sees only its own.
+        """List the imports of files and of JSON rows, newest first. A participant or metering key sees only its own.
 
         Roles: admin, operator, system, participant, metering.
 
@@ -141,30 +149,31 @@ class ImportsRoutes(Connection):
         return self._list(ImportOut, "/imports", query={"limit": limit})
 
     def import_record(self, id: int) -> ImportOut:
-        """What an import did.
+        """Get an import's outcome: how many rows it read, stored and skipped, and its warnings.
 
         Roles: admin, operator, system, participant, metering.
 
         `GET /v1/imports/{id}`
 
         Args:
-            id: The `id` given when it was created.
+            id: The `id` that the record was given when it was created.
         """
         response = self._call("GET", path_of("imports", id))
         return ImportOut.model_validate_json(response.content)
 
     def withdraw_import(self, id: int, *, reason: str | None = None, dry_run: bool | None = None) -> ImportOut:
-        """Take back what only this import gave: readings, exclusions and snapshots. `dry_run` shows the effect
-        first.
+        """Withdraw an import, undoing the readings, exclusions and snapshots that only it supplied.
+
+        Pass `dry_run=true` to see the effect first.
 
         Roles: admin, operator.
 
         `DELETE /v1/imports/{id}`
 
         Args:
-            id: The `id` given when it was created.
-            reason: Why, for the audit log.
-            dry_run: Show what it would change, and change nothing. The default is False.
+            id: The `id` that the record was given when it was created.
+            reason: Why the change is made, for the audit log.
+            dry_run: Show what the withdrawal would change, and change nothing. The default is False.
         """
         response = self._call("DELETE", path_of("imports", id), query={"reason": reason, "dry_run": dry_run})
         return ImportOut.model_validate_json(response.content)

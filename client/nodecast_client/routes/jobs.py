@@ -29,7 +29,7 @@ class JobsRoutes(Connection):
         ]
         | None = None,
     ) -> Listing[JobOut]:
-        """Requests made with `Prefer: respond-async`, newest first. A key sees those whose result it may read.
+        """List the jobs made with `Prefer: respond-async`, newest first. A key sees those whose result it may read.
 
         Roles: admin, operator, system, participant, metering.
 
@@ -37,64 +37,74 @@ class JobsRoutes(Connection):
 
         Args:
             limit: The most items to return. The default is 1000.
+            status: Only jobs with this status.
+            kind: Only jobs of this kind.
         """
         return self._list(JobOut, "/jobs", query={"limit": limit, "status": status, "kind": kind})
 
     def job(self, id: int) -> JobOut:
-        """A job's status and progress, and then its `result_url` or its `problem`.
+        """Get a job's status and progress. A job that succeeded has a `result_url`, and one that failed has a
+        `problem`.
 
         Roles: admin, operator, system, participant, metering.
 
         `GET /v1/jobs/{id}`
 
         Args:
-            id: The `id` given when it was created.
+            id: The `id` that the record was given when it was created.
         """
         response = self._call("GET", path_of("jobs", id))
         return JobOut.model_validate_json(response.content)
 
     def cancel_job(self, id: int, *, reason: str | None = None, dry_run: bool | None = None) -> JobOut:
-        """It stops, and none of its work is stored. One that has already ended answers 409.
+        """Cancel a job, so that none of its work is stored. A job that has already succeeded or failed answers 409.
 
         Roles: admin, operator, system, participant, metering.
 
         `DELETE /v1/jobs/{id}`
 
         Args:
-            id: The `id` given when it was created.
-            reason: Why, for the audit log.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            id: The `id` that the record was given when it was created.
+            reason: Why the change is made, for the audit log.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
         """
         response = self._call("DELETE", path_of("jobs", id), query={"reason": reason, "dry_run": dry_run})
         return JobOut.model_validate_json(response.content)
 
     def job_result(self, id: int) -> Any:
-        """What a rebuild, a dry run or a draft gave. A draft can be had in any `format`.
+        """Get the result of a job that succeeded.
+
+        The result of a rebuild, a dry run or a draft report is returned here, and a draft can be had in any
+        `format`. For other jobs, the answer is a redirect to what the job created.
 
         Roles: admin, operator, system, participant, metering.
 
         `GET /v1/jobs/{id}/result`
 
         Args:
-            id: The `id` given when it was created.
+            id: The `id` that the record was given when it was created.
         """
         response = self._call("GET", path_of("jobs", id, "result"))
         return response.json()
 
     def job_result_file(self, id: int, file_format: Literal["csv", "xlsx", "html", "pdf"]) -> bytes:
-        """What a rebuild, a dry run or a draft gave. A draft can be had in any `format`.
+        """Get the result of a job that succeeded.
+
+        The result of a rebuild, a dry run or a draft report is returned here, and a draft can be had in any
+        `format`. For other jobs, the answer is a redirect to what the job created.
 
         Roles: admin, operator, system, participant, metering.
 
         `GET /v1/jobs/{id}/result`, as a file.
 
         Args:
-            id: The `id` given when it was created.
+            id: The `id` that the record was given when it was created.
         """
         return self._call("GET", path_of("jobs", id, "result"), query={"format": file_format}).content
 
     def workers(self) -> WorkersOut:
-        """Whether any worker is running.
+        """Check whether any background worker is running. Jobs, the cycle, alerts and deliveries all need one.
 
         Roles: admin, operator, system, participant, metering.
 

@@ -21,7 +21,9 @@ class KeysAndAuditRoutes(Connection):
         dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> ApiKeyOut:
-        """The answer holds the key. It cannot be shown again, not even to a retry.
+        """Create an API key with one role.
+
+        Save the `key` in the answer. It cannot be shown again, not even to a retry.
 
         Roles: admin.
 
@@ -29,9 +31,16 @@ class KeysAndAuditRoutes(Connection):
 
         Args:
             name: Who holds the key. The audit log shows it.
-            reason: Why, for the audit log.
-            participant: Whose units the key reads. Only for the `participant` role.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            role: What the key may do. `admin`: everything. `operator`: everything but manage keys and webhooks.
+                `system`: post readings, forecasts and studies, and read most data. `participant`: read its own
+                units, send their projections, and file claims and notices. `metering`: send and read meter
+                readings. `system_operator`: file exclusions for its own restrictions and for market
+                interventions.
+            reason: Why the change is made, for the audit log.
+            participant: The code of the participant whose units the key may see. Give it for the `participant`
+                role, and for no other.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
@@ -44,7 +53,7 @@ class KeysAndAuditRoutes(Connection):
         return ApiKeyOut.model_validate_json(response.content)
 
     def keys(self, *, limit: int | None = None) -> Listing[ApiKeyOut]:
-        """Every key's holder and role, the revoked ones included.
+        """List every key's holder and role, including the revoked keys. The keys themselves are not shown.
 
         Roles: admin.
 
@@ -56,29 +65,30 @@ class KeysAndAuditRoutes(Connection):
         return self._list(ApiKeyOut, "/api-keys", query={"limit": limit})
 
     def key(self, id: int) -> ApiKeyOut:
-        """A key's holder and role.
+        """Get one key's holder and role. The key itself is not shown.
 
         Roles: admin.
 
         `GET /v1/api-keys/{id}`
 
         Args:
-            id: The `id` given when it was created.
+            id: The `id` that the record was given when it was created.
         """
         response = self._call("GET", path_of("api-keys", id))
         return ApiKeyOut.model_validate_json(response.content)
 
     def revoke_key(self, id: int, *, reason: str | None = None, dry_run: bool | None = None) -> ApiKeyOut:
-        """The key stops working at once. The last admin key cannot be revoked.
+        """Revoke a key, so that it stops working at once. The last admin key cannot be revoked.
 
         Roles: admin.
 
         `DELETE /v1/api-keys/{id}`
 
         Args:
-            id: The `id` given when it was created.
-            reason: Why, for the audit log.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            id: The `id` that the record was given when it was created.
+            reason: Why the change is made, for the audit log.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
         """
         response = self._call("DELETE", path_of("api-keys", id), query={"reason": reason, "dry_run": dry_run})
         return ApiKeyOut.model_validate_json(response.content)
@@ -94,7 +104,7 @@ class KeysAndAuditRoutes(Connection):
         start: Time | None = None,
         end: Time | None = None,
     ) -> Listing[AuditEntryOut]:
-        """Every change, newest first: who made it, when and why, with the state before and after.
+        """List recorded changes, newest first: who made each, when and why, with the state before and after.
 
         Roles: admin, operator.
 
@@ -102,10 +112,14 @@ class KeysAndAuditRoutes(Connection):
 
         Args:
             limit: The most items to return. The default is 1000.
-            subject_type: Such as `area`, `node`, `unit`, `ldf_override`, `exclusion` or `import`.
-            subject: A code or an id. Whatever belongs to an area has the form `AREA/name`.
-            start: Without an offset, it is in UTC.
-            end: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
+            subject_type: Only entries about this type of record, such as `area`, `node`, `unit`, `ldf_override`,
+                `exclusion` or `import`.
+            subject: Only entries about the record with this code or id. A record that belongs to an area has the
+                form `AREA/name`.
+            action: Only entries with this action, such as `create`, `update`, `revoke` or `withdraw`.
+            actor: Only changes made by the key with this name.
+            start: Only entries at or after this time. Without an offset, it is in UTC.
+            end: Only entries before this time. Without an offset, it is in UTC.
         """
         return self._list(
             AuditEntryOut,

@@ -37,7 +37,10 @@ class LoadDistributionFactorsRoutes(Connection):
         dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> SnapshotOut:
-        """Store a real-time snapshot. If it is the newest, it updates the factors of its hour and of the next.
+        """Store a snapshot of the nodes' loads at one instant, and return the calculation of the new factors.
+
+        If it is the area's newest snapshot, it updates the factors of its hour and of the next. A late or
+        corrected one is stored, but changes no factor until a rebuild.
 
         Roles: admin, operator, system.
 
@@ -45,11 +48,18 @@ class LoadDistributionFactorsRoutes(Connection):
 
         Args:
             area: The area's code.
-            timestamp: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
-            loads_mw: Measured load by node. A real-time node that is null or left out is estimated.
-            generation_mw: A total, or MW by generator.
-            import_mw: A total, or MW by adjacent area.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            timestamp: The instant of the measurements, which need not be on a five-minute mark. ISO 8601. Without
+                an offset it is on the area's clock, and a bare date is its midnight.
+            loads_mw: The measured loads in MW, by node code. A real-time node that is null or left out is
+                estimated.
+            generation_mw: The area's generation in MW, as a total or by generator. Without it, the net load is
+                inferred from the measured nodes.
+            import_mw: The flow into the area in MW, as a total or by adjacent area. Without it, there is taken to
+                be none.
+            export_mw: The flow out of the area in MW, as a total or by adjacent area. Without it, there is taken
+                to be none.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
@@ -76,7 +86,7 @@ class LoadDistributionFactorsRoutes(Connection):
         end: Time | None = None,
         applied: bool | None = None,
     ) -> Listing[SnapshotSummary]:
-        """Snapshots, posted or imported, with the last to arrive first.
+        """List an area's snapshots, whether posted or imported, with the last to arrive first.
 
         Roles: admin, operator, system.
 
@@ -85,8 +95,10 @@ class LoadDistributionFactorsRoutes(Connection):
         Args:
             area: The area's code.
             limit: The most items to return. The default is 1000.
-            start: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
-            end: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
+            start: Only snapshots taken at or after this time.
+            end: Only snapshots taken before this time.
+            applied: True for only the snapshots that updated the factors on arrival, and false for only the
+                others.
         """
         return self._list(
             SnapshotSummary,
@@ -96,7 +108,7 @@ class LoadDistributionFactorsRoutes(Connection):
         )
 
     def snapshot(self, area: str, id: int) -> SnapshotOut:
-        """A snapshot's workings, as they were when it arrived.
+        """Get a snapshot with each node's base MW and its old and new factor, as calculated when it arrived.
 
         Roles: admin, operator, system.
 
@@ -104,7 +116,7 @@ class LoadDistributionFactorsRoutes(Connection):
 
         Args:
             area: The area's code.
-            id: The `id` given when it was created.
+            id: The `id` that the record was given when it was created.
         """
         response = self._call("GET", path_of("areas", area, "snapshots", id))
         return SnapshotOut.model_validate_json(response.content)
@@ -112,7 +124,9 @@ class LoadDistributionFactorsRoutes(Connection):
     def void_snapshot(
         self, area: str, id: int, *, reason: str | None = None, dry_run: bool | None = None
     ) -> SnapshotSummary:
-        """Take back all that is stored at its instant. The factors become what they would be had it never come.
+        """Void a wrong snapshot, with everything else that is stored at its instant.
+
+        The factors become what they would be if the snapshot had never arrived.
 
         Roles: admin, operator.
 
@@ -120,9 +134,10 @@ class LoadDistributionFactorsRoutes(Connection):
 
         Args:
             area: The area's code.
-            id: The `id` given when it was created.
-            reason: Why, for the audit log.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            id: The `id` that the record was given when it was created.
+            reason: Why the change is made, for the audit log.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
         """
         response = self._call(
             "DELETE", path_of("areas", area, "snapshots", id), query={"reason": reason, "dry_run": dry_run}
@@ -132,7 +147,7 @@ class LoadDistributionFactorsRoutes(Connection):
     def factors(
         self, area: str, *, day_type: int | None = None, hour: int | None = None, node: str | None = None
     ) -> Listing[CalculatedFactorsOut]:
-        """The current factors by day type and hour, without overrides.
+        """List an area's calculated factors for each day type and hour, without overrides.
 
         Roles: admin, operator, system.
 
@@ -140,7 +155,9 @@ class LoadDistributionFactorsRoutes(Connection):
 
         Args:
             area: The area's code.
-            node: Only this node's factors.
+            day_type: Only this day type: 1 to 7 are Monday to Sunday, and 8 and 9 are special days.
+            hour: Only this hour: 14 is 14:00 to 15:00, and 24 is the hour after midnight.
+            node: Only the factors of the node with this code.
         """
         return self._list(
             CalculatedFactorsOut,
@@ -150,7 +167,7 @@ class LoadDistributionFactorsRoutes(Connection):
         )
 
     def effective_factors(self, area: str, *, at: Time) -> FactorSet:
-        """The factors that a forecast for this interval would use now, with overrides applied.
+        """Get the factors that a forecast made now would use for one interval, with overrides and transfers applied.
 
         Roles: admin, operator, system.
 
@@ -158,13 +175,16 @@ class LoadDistributionFactorsRoutes(Connection):
 
         Args:
             area: The area's code.
-            at: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
+            at: The start of the interval whose factors to give. ISO 8601. Without an offset it is on the area's
+                clock, and a bare date is its midnight.
         """
         response = self._call("GET", path_of("areas", area, "ldfs", "effective"), query={"at": at})
         return FactorSet.model_validate_json(response.content)
 
     def rebuild_factors(self, area: str, *, reason: str | None = None, dry_run: bool | None = None) -> RebuildOut:
-        """Replay every stored snapshot in time order, with today's nodes, calendar and settings.
+        """Recalculate an area's factors by replaying every stored snapshot in time order.
+
+        The replay uses today's nodes, calendar and settings. Rebuild to apply late or corrected snapshots.
 
         Roles: admin, operator.
 
@@ -172,8 +192,9 @@ class LoadDistributionFactorsRoutes(Connection):
 
         Args:
             area: The area's code.
-            reason: Why, for the audit log.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            reason: Why the change is made, for the audit log.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
         """
         response = self._call(
             "POST", path_of("areas", area, "ldfs", "rebuild"), query={"reason": reason, "dry_run": dry_run}
@@ -188,7 +209,7 @@ class LoadDistributionFactorsRoutes(Connection):
         reason: str | Unset | None = UNSET,
         dry_run: bool | None = None,
     ) -> list[FactorsOut]:
-        """Set the factors, from metered history, by which estimated nodes get their base MW.
+        """Set pre-defined factors, which come from metered history and give estimated nodes their base MW.
 
         Roles: admin, operator.
 
@@ -196,9 +217,10 @@ class LoadDistributionFactorsRoutes(Connection):
 
         Args:
             area: The area's code.
-            items: Cells that are left out stay as they are.
-            reason: Why, for the audit log.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            items: The cells to set or clear. Cells that are left out stay as they are.
+            reason: Why the change is made, for the audit log.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
         """
         response = self._call(
             "PUT",
@@ -211,7 +233,9 @@ class LoadDistributionFactorsRoutes(Connection):
     def predefined_factors(
         self, area: str, *, day_type: int | None = None, hour: int | None = None
     ) -> Listing[FactorsOut]:
-        """The cells that have been set. Elsewhere a node uses its `initial_ldf`, and then its last measured share.
+        """List the pre-defined factors of the day types and hours that have them.
+
+        At other times a node uses its `initial_ldf` or, without one, its last measured share.
 
         Roles: admin, operator, system.
 
@@ -219,6 +243,8 @@ class LoadDistributionFactorsRoutes(Connection):
 
         Args:
             area: The area's code.
+            day_type: Only this day type: 1 to 7 are Monday to Sunday, and 8 and 9 are special days.
+            hour: Only this hour: 14 is 14:00 to 15:00, and 24 is the hour after midnight.
         """
         return self._list(
             FactorsOut, path_of("areas", area, "predefined-ldfs"), query={"day_type": day_type, "hour": hour}, area=area
@@ -227,7 +253,7 @@ class LoadDistributionFactorsRoutes(Connection):
     def put_loss_percentages(
         self, area: str, items: Records[LossCellIn], *, reason: str | Unset | None = UNSET, dry_run: bool | None = None
     ) -> list[LossCellOut]:
-        """Set the losses that are taken off demand to give net load.
+        """Set, by day type and hour, the percentage of demand that is taken off as losses to give net load.
 
         Roles: admin, operator.
 
@@ -235,9 +261,10 @@ class LoadDistributionFactorsRoutes(Connection):
 
         Args:
             area: The area's code.
-            items: Cells that are left out stay as they are.
-            reason: Why, for the audit log.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            items: The cells to set or clear. Cells that are left out stay as they are.
+            reason: Why the change is made, for the audit log.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
         """
         response = self._call(
             "PUT",
@@ -250,7 +277,7 @@ class LoadDistributionFactorsRoutes(Connection):
     def loss_percentages(
         self, area: str, *, day_type: int | None = None, hour: int | None = None
     ) -> Listing[LossCellOut]:
-        """The cells that have been set. The others use the area's `default_loss_pct`.
+        """List the loss percentages that have been set. Other day types and hours use the area's `default_loss_pct`.
 
         Roles: admin, operator, system.
 
@@ -258,6 +285,8 @@ class LoadDistributionFactorsRoutes(Connection):
 
         Args:
             area: The area's code.
+            day_type: Only this day type: 1 to 7 are Monday to Sunday, and 8 and 9 are special days.
+            hour: Only this hour: 14 is 14:00 to 15:00, and 24 is the hour after midnight.
         """
         return self._list(
             LossCellOut,
@@ -279,7 +308,9 @@ class LoadDistributionFactorsRoutes(Connection):
         dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> OverrideOut:
-        """Fix some nodes' factors for some hours of a day. For each node, a dated override wins, and then the newer.
+        """Fix some nodes' factors for some hours of a date or a day type. The other factors are scaled to fit.
+
+        Where overrides name the same node and hour, a dated one beats a recurring one. Otherwise the newer wins.
 
         Roles: admin, operator.
 
@@ -287,13 +318,17 @@ class LoadDistributionFactorsRoutes(Connection):
 
         Args:
             area: The area's code.
-            hour: 14 is 14:00 to 15:00; 24 is the hour after midnight.
-            factors: These hold exactly, and the other nodes are scaled so that all sum to 1. Only a node that has
-                a negative factor in some cell may be given one.
-            date: The factor table's day, so its hour 24 falls on the next calendar date.
-            day_type: Instead of `date`: recur on every day of this type.
-            last_hour: It then holds from `hour` through this one.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            hour: The first hour that the override covers. 14 is 14:00 to 15:00; 24 is the hour after midnight.
+            factors: The fixed shares of the net load, as fractions, by node code. They hold exactly, and the
+                other nodes are scaled so that all sum to 1. A factor may be negative only for a node that has a
+                negative factor in some cell.
+            reason: Why the factors are overridden.
+            date: The factor table's day, whose hour 24 falls on the next calendar date. Give this or `day_type`.
+            day_type: A day type, instead of `date`, to recur on every day of that type. A dated override takes
+                priority.
+            last_hour: The last hour that the override covers, on the same day. The default is `hour`.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
@@ -322,7 +357,7 @@ class LoadDistributionFactorsRoutes(Connection):
         date: Day | None = None,
         status: Literal["active", "revoked"] | None = None,
     ) -> Listing[OverrideOut]:
-        """Overrides, newest first, the revoked ones included.
+        """List an area's overrides, newest first, including the revoked ones.
 
         Roles: admin, operator, system.
 
@@ -330,7 +365,11 @@ class LoadDistributionFactorsRoutes(Connection):
 
         Args:
             area: The area's code.
+            day_type: Only this day type: 1 to 7 are Monday to Sunday, and 8 and 9 are special days.
+            hour: Only this hour: 14 is 14:00 to 15:00, and 24 is the hour after midnight.
             limit: The most items to return. The default is 1000.
+            date: Only overrides that were made for this date. Recurring ones are left out.
+            status: Only overrides that are `active`, or only those that are `revoked`.
         """
         return self._list(
             OverrideOut,
@@ -340,7 +379,7 @@ class LoadDistributionFactorsRoutes(Connection):
         )
 
     def override(self, area: str, id: int) -> OverrideOut:
-        """An override, with who made it and why.
+        """Get an override, with who made it and why.
 
         Roles: admin, operator, system.
 
@@ -348,7 +387,7 @@ class LoadDistributionFactorsRoutes(Connection):
 
         Args:
             area: The area's code.
-            id: The `id` given when it was created.
+            id: The `id` that the record was given when it was created.
         """
         response = self._call("GET", path_of("areas", area, "ldf-overrides", id))
         return OverrideOut.model_validate_json(response.content)
@@ -356,7 +395,7 @@ class LoadDistributionFactorsRoutes(Connection):
     def revoke_override(
         self, area: str, id: int, *, reason: str | None = None, dry_run: bool | None = None
     ) -> OverrideOut:
-        """The calculated factors hold again. The record is kept.
+        """Revoke an override, so that it no longer replaces the calculated factors. Its record is kept.
 
         Roles: admin, operator.
 
@@ -364,9 +403,10 @@ class LoadDistributionFactorsRoutes(Connection):
 
         Args:
             area: The area's code.
-            id: The `id` given when it was created.
-            reason: Why, for the audit log.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            id: The `id` that the record was given when it was created.
+            reason: Why the change is made, for the audit log.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
         """
         response = self._call(
             "DELETE", path_of("areas", area, "ldf-overrides", id), query={"reason": reason, "dry_run": dry_run}
@@ -385,7 +425,7 @@ class LoadDistributionFactorsRoutes(Connection):
         last_hour: int | Unset | None = UNSET,
         dry_run: bool | None = None,
     ) -> OverridePreview:
-        """What an override would do to every node's factor. Nothing is stored.
+        """Show what an override would do to every node's factor, without storing it.
 
         Roles: admin, operator.
 
@@ -393,13 +433,17 @@ class LoadDistributionFactorsRoutes(Connection):
 
         Args:
             area: The area's code.
-            hour: 14 is 14:00 to 15:00; 24 is the hour after midnight.
-            factors: These hold exactly, and the other nodes are scaled so that all sum to 1. Only a node that has
-                a negative factor in some cell may be given one.
-            date: The factor table's day, so its hour 24 falls on the next calendar date.
-            day_type: Instead of `date`: recur on every day of this type.
-            last_hour: It then holds from `hour` through this one.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            hour: The first hour that the override covers. 14 is 14:00 to 15:00; 24 is the hour after midnight.
+            factors: The fixed shares of the net load, as fractions, by node code. They hold exactly, and the
+                other nodes are scaled so that all sum to 1. A factor may be negative only for a node that has a
+                negative factor in some cell.
+            reason: Why the factors are overridden.
+            date: The factor table's day, whose hour 24 falls on the next calendar date. Give this or `day_type`.
+            day_type: A day type, instead of `date`, to recur on every day of that type. A dated override takes
+                priority.
+            last_hour: The last hour that the override covers, on the same day. The default is `hour`.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
         """
         response = self._call(
             "POST",
@@ -430,8 +474,9 @@ class LoadDistributionFactorsRoutes(Connection):
         dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> TransferOut:
-        """Move part of one node's load to another, for a time or for good. It counts once, whenever telemetry shows
-        it.
+        """Record that part of one node's load is switched to another node, temporarily or permanently.
+
+        Nodecast adds the move to the factors only until snapshots show it, so it is never counted twice.
 
         Roles: admin, operator.
 
@@ -439,11 +484,17 @@ class LoadDistributionFactorsRoutes(Connection):
 
         Args:
             area: The area's code.
-            start: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
-            share_pct: Of the load of `from_node`.
-            mw: Instead of `share_pct`.
-            end: Leave it out for a split or a merge, which holds for good.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            from_node: The code of the node that loses the load.
+            to_node: The code of the node that gains the load.
+            start: When the load is switched. ISO 8601. Without an offset it is on the area's clock, and a bare
+                date is its midnight.
+            reason: Why the load is switched.
+            share_pct: The amount moved, in % of the load of `from_node`. Give this or `mw`.
+            mw: The amount moved, in MW, instead of `share_pct`. If the node has less load, all of it moves.
+            end: When the load is switched back. Leave it out for a permanent transfer, such as a split or a
+                merge.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
@@ -472,7 +523,7 @@ class LoadDistributionFactorsRoutes(Connection):
         end: Time | None = None,
         status: Literal["active", "revoked"] | None = None,
     ) -> Listing[TransferOut]:
-        """Transfers, newest first, the revoked ones included.
+        """List an area's transfers, newest first, including the revoked ones.
 
         Roles: admin, operator, system.
 
@@ -481,8 +532,9 @@ class LoadDistributionFactorsRoutes(Connection):
         Args:
             area: The area's code.
             limit: The most items to return. The default is 1000.
-            start: Only those that last until this or later.
-            end: Only those that begin before this.
+            start: Only records that last until this time or later.
+            end: Only records that begin before this time.
+            status: Only records that are `active`, or only those that are `revoked`.
         """
         return self._list(
             TransferOut,
@@ -492,7 +544,7 @@ class LoadDistributionFactorsRoutes(Connection):
         )
 
     def transfer(self, area: str, id: int) -> TransferOut:
-        """A transfer, with who made it and why.
+        """Get a transfer, with who made it and why.
 
         Roles: admin, operator, system.
 
@@ -500,7 +552,7 @@ class LoadDistributionFactorsRoutes(Connection):
 
         Args:
             area: The area's code.
-            id: The `id` given when it was created.
+            id: The `id` that the record was given when it was created.
         """
         response = self._call("GET", path_of("areas", area, "transfers", id))
         return TransferOut.model_validate_json(response.content)
@@ -508,7 +560,9 @@ class LoadDistributionFactorsRoutes(Connection):
     def revoke_transfer(
         self, area: str, id: int, *, reason: str | None = None, dry_run: bool | None = None
     ) -> TransferOut:
-        """The factors become what they would be without it. The record is kept. To change one, enter it afresh.
+        """Revoke a transfer, so that the factors become what they would be without it. Its record is kept.
+
+        To change a transfer, revoke it and create another.
 
         Roles: admin, operator.
 
@@ -516,9 +570,10 @@ class LoadDistributionFactorsRoutes(Connection):
 
         Args:
             area: The area's code.
-            id: The `id` given when it was created.
-            reason: Why, for the audit log.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            id: The `id` that the record was given when it was created.
+            reason: Why the change is made, for the audit log.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
         """
         response = self._call(
             "DELETE", path_of("areas", area, "transfers", id), query={"reason": reason, "dry_run": dry_run}

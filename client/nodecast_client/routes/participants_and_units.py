@@ -14,7 +14,7 @@ class ParticipantsAndUnitsRoutes(Connection):
     def put_participant(
         self, participant: str, *, name: str, reason: str | Unset | None = UNSET, dry_run: bool | None = None
     ) -> ParticipantOut:
-        """Create, rename or reinstate a participant.
+        """Create, rename or reinstate a participant, which is a company that owns units.
 
         Roles: admin, operator.
 
@@ -22,8 +22,10 @@ class ParticipantsAndUnitsRoutes(Connection):
 
         Args:
             participant: The participant's code.
-            reason: Why, for the audit log.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            name: The company's name, as reports print it.
+            reason: Why the change is made, for the audit log.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
         """
         response = self._call(
             "PUT",
@@ -34,7 +36,7 @@ class ParticipantsAndUnitsRoutes(Connection):
         return ParticipantOut.model_validate_json(response.content)
 
     def participant(self, participant: str) -> ParticipantOut:
-        """A participant's name.
+        """Get a participant's registration.
 
         Roles: admin, operator, system, participant, metering, system_operator.
 
@@ -49,7 +51,7 @@ class ParticipantsAndUnitsRoutes(Connection):
     def retire_participant(
         self, participant: str, *, reason: str | None = None, dry_run: bool | None = None
     ) -> ParticipantOut:
-        """Its keys stop working. Its units must be retired or transferred first.
+        """Retire a participant, so that its keys stop working. Its units must be retired or transferred first.
 
         Roles: admin, operator.
 
@@ -57,8 +59,9 @@ class ParticipantsAndUnitsRoutes(Connection):
 
         Args:
             participant: The participant's code.
-            reason: Why, for the audit log.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            reason: Why the change is made, for the audit log.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
         """
         response = self._call(
             "DELETE", path_of("participants", participant), query={"reason": reason, "dry_run": dry_run}
@@ -66,7 +69,7 @@ class ParticipantsAndUnitsRoutes(Connection):
         return ParticipantOut.model_validate_json(response.content)
 
     def participants(self, *, limit: int | None = None, include_retired: bool | None = None) -> Listing[ParticipantOut]:
-        """Participants, by code. A participant sees only itself.
+        """List the participants in order of code. A participant's key sees only that participant.
 
         Roles: admin, operator, system, participant, metering, system_operator.
 
@@ -74,7 +77,7 @@ class ParticipantsAndUnitsRoutes(Connection):
 
         Args:
             limit: The most items to return. The default is 1000.
-            include_retired: The default is False.
+            include_retired: Whether to list retired records too. The default is False.
         """
         return self._list(ParticipantOut, "/participants", query={"limit": limit, "include_retired": include_retired})
 
@@ -92,7 +95,10 @@ class ParticipantsAndUnitsRoutes(Connection):
         registered_from: Time | Unset | None = UNSET,
         dry_run: bool | None = None,
     ) -> ChangedUnit:
-        """Create, replace or reinstate a must dispatch unit.
+        """Create, replace or reinstate a must dispatch generating unit.
+
+        A change of area, technology or capacity here applies to the unit's whole past. To change the capacity or
+        the owner from a date on, use the routes for capacities and owners.
 
         Roles: admin, operator.
 
@@ -100,14 +106,21 @@ class ParticipantsAndUnitsRoutes(Connection):
 
         Args:
             unit: The unit's code.
-            participant: The present owner. Once the unit has readings or claims, naming another records a sale
-                from today.
-            installed_capacity_mw: The nameplate rating, until any dated change. Changing it here corrects all of
-                that history.
-            interval_minutes: The trading interval. It cannot change once the unit has readings.
-            reason: Why, for the audit log.
-            registered_from: Earlier intervals are not expected. Without it, the unit has always been registered.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            area: The code of the unit's area, whose clock the unit follows.
+            participant: The present owner's code. Once the unit has readings or claims, naming another owner
+                records a sale from today.
+            technology: The type of plant, which decides the accuracy limits. `run_of_river` is run-of-river
+                hydro.
+            installed_capacity_mw: The nameplate rating in MW, until any dated change. Changing it here corrects
+                all of that history.
+            interval_minutes: The length of the unit's trading interval, in minutes. It cannot change once the
+                unit has readings.
+            reason: Why the change is made, for the audit log.
+            name: A name for people to read.
+            registered_from: When the unit's registration began. Earlier intervals are not expected. Without it,
+                the unit has always been registered.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
         """
         response = self._call(
             "PUT",
@@ -127,7 +140,7 @@ class ParticipantsAndUnitsRoutes(Connection):
         return ChangedUnit.model_validate_json(response.content)
 
     def unit(self, unit: str) -> UnitOut:
-        """A unit's registration.
+        """Get a unit's registration, with its changes of capacity and owner.
 
         Roles: admin, operator, system, participant, metering, system_operator.
 
@@ -142,7 +155,9 @@ class ParticipantsAndUnitsRoutes(Connection):
     def retire_unit(
         self, unit: str, *, reason: str | None = None, at: Time | None = None, dry_run: bool | None = None
     ) -> ChangedUnit:
-        """Later intervals are not expected of the unit. Earlier ones still count, and can still be corrected.
+        """Retire a unit, so that no later interval is expected of it.
+
+        Earlier intervals still count towards its compliance, and their readings can still be corrected.
 
         Roles: admin, operator.
 
@@ -150,9 +165,10 @@ class ParticipantsAndUnitsRoutes(Connection):
 
         Args:
             unit: The unit's code.
-            reason: Why, for the audit log.
-            at: When its registration ends. The default is now.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            reason: Why the change is made, for the audit log.
+            at: When the unit's registration ends. Later intervals are not expected. The default is now.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
         """
         response = self._call("DELETE", path_of("units", unit), query={"reason": reason, "at": at, "dry_run": dry_run})
         return ChangedUnit.model_validate_json(response.content)
@@ -166,15 +182,19 @@ class ParticipantsAndUnitsRoutes(Connection):
         limit: int | None = None,
         include_retired: bool | None = None,
     ) -> Listing[UnitOut]:
-        """The units that the key may see, by code.
+        """List the units that the key may see, in order of code.
 
         Roles: admin, operator, system, participant, metering, system_operator.
 
         `GET /v1/units`
 
         Args:
+            area: Only units in the area with this code.
+            participant: Only units that the participant with this code owns: today, or for compliance on the
+                period's last day.
+            technology: Only units of this technology.
             limit: The most items to return. The default is 1000.
-            include_retired: The default is False.
+            include_retired: Whether to list retired records too. The default is False.
         """
         return self._list(
             UnitOut,
@@ -198,7 +218,7 @@ class ParticipantsAndUnitsRoutes(Connection):
         reason: str | Unset | None = UNSET,
         dry_run: bool | None = None,
     ) -> UnitOut:
-        """Change the installed capacity from a date on. Each interval's error uses the capacity then in force.
+        """Change a unit's installed capacity from a date on. Each interval's error uses the capacity then in force.
 
         Roles: admin, operator.
 
@@ -206,9 +226,11 @@ class ParticipantsAndUnitsRoutes(Connection):
 
         Args:
             unit: The unit's code.
-            effective_from: The first day that has the capacity.
-            reason: Why, for the audit log.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            effective_from: The first day with the new capacity.
+            installed_capacity_mw: The nameplate rating from that date's midnight, in MW.
+            reason: Why the change is made, for the audit log.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
         """
         response = self._call(
             "PUT",
@@ -221,7 +243,7 @@ class ParticipantsAndUnitsRoutes(Connection):
     def remove_capacity(
         self, unit: str, effective_from: Day, *, reason: str | None = None, dry_run: bool | None = None
     ) -> UnitOut:
-        """Take back a change of capacity.
+        """Remove the change of a unit's capacity that begins on this date.
 
         Roles: admin, operator.
 
@@ -229,9 +251,10 @@ class ParticipantsAndUnitsRoutes(Connection):
 
         Args:
             unit: The unit's code.
-            effective_from: The first day that has the capacity.
-            reason: Why, for the audit log.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            effective_from: The first day with the new capacity.
+            reason: Why the change is made, for the audit log.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
         """
         response = self._call(
             "DELETE", path_of("units", unit, "capacities", effective_from), query={"reason": reason, "dry_run": dry_run}
@@ -247,7 +270,9 @@ class ParticipantsAndUnitsRoutes(Connection):
         reason: str | Unset | None = UNSET,
         dry_run: bool | None = None,
     ) -> UnitOut:
-        """Record a sale. Each owner sees the readings, claims and evidence of its own time.
+        """Record a unit's sale to another participant from a date on.
+
+        Each owner sees the readings, claims and evidence of its own time.
 
         Roles: admin, operator.
 
@@ -256,8 +281,10 @@ class ParticipantsAndUnitsRoutes(Connection):
         Args:
             unit: The unit's code.
             effective_from: The new owner's first day. 1980-01-01 corrects the first owner.
-            reason: Why, for the audit log.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            participant: The new owner's code.
+            reason: Why the change is made, for the audit log.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
         """
         response = self._call(
             "PUT",
@@ -270,7 +297,7 @@ class ParticipantsAndUnitsRoutes(Connection):
     def remove_owner(
         self, unit: str, effective_from: Day, *, reason: str | None = None, dry_run: bool | None = None
     ) -> UnitOut:
-        """Take back a change of owner.
+        """Remove the change of a unit's owner that begins on this date.
 
         Roles: admin, operator.
 
@@ -279,8 +306,9 @@ class ParticipantsAndUnitsRoutes(Connection):
         Args:
             unit: The unit's code.
             effective_from: The new owner's first day. 1980-01-01 corrects the first owner.
-            reason: Why, for the audit log.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            reason: Why the change is made, for the audit log.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
         """
         response = self._call(
             "DELETE", path_of("units", unit, "owners", effective_from), query={"reason": reason, "dry_run": dry_run}

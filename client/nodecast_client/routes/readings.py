@@ -34,21 +34,24 @@ class ReadingsRoutes(Connection):
         dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> ImportOut:
-        """Store typed rows, whole or not at all. A value that differs from the stored one is a new revision.
+        """Store an area's generation, imports, exports and losses at given instants.
+
+        All the rows are stored, or none. A value that differs from the stored one becomes a new revision.
 
         Roles: admin, operator, system.
 
         `POST /v1/readings/area_balances`
 
         Args:
-            items: A value that is null or left out leaves the stored one as it is.
-            reason: Why, for the audit log.
-            unknown: What to do with codes that are not registered. `register` needs an operator. The default is
+            items: The rows to store. A value that is null or left out leaves the stored one as it is.
+            reason: Why the change is made, for the audit log.
+            unknown: What to do with codes that are not registered: `refuse` the request, `skip` their rows, or
+                `register` them. `register` needs an operator, and never adds a unit from readings. The default is
                 'refuse'.
-            interval_minutes: The length of the intervals, where neither the unit nor the data's own step tells
-                it.
-            stand_in: Let each dispatch target stand in for its interval's projected output and the next one's
-                initial loading, for as long as those have no real value.
+            interval_minutes: The length of the intervals in minutes, where neither the unit nor the step between
+                the rows tells it.
+            stand_in: With `targets`, each dispatch target stands in for its interval's projected output and the
+                next one's initial loading, for as long as those have no real value.
             dry_run: Show how the rows would be read, and store nothing. The default is False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
@@ -78,21 +81,24 @@ class ReadingsRoutes(Connection):
         dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> ImportOut:
-        """Store typed rows, whole or not at all. A value that differs from the stored one is a new revision.
+        """Store the loads of an area's nodes at given instants.
+
+        All the rows are stored, or none. A value that differs from the stored one becomes a new revision.
 
         Roles: admin, operator, system.
 
         `POST /v1/readings/node_loads`
 
         Args:
-            items: A value that is null or left out leaves the stored one as it is.
-            reason: Why, for the audit log.
-            unknown: What to do with codes that are not registered. `register` needs an operator. The default is
+            items: The rows to store. A value that is null or left out leaves the stored one as it is.
+            reason: Why the change is made, for the audit log.
+            unknown: What to do with codes that are not registered: `refuse` the request, `skip` their rows, or
+                `register` them. `register` needs an operator, and never adds a unit from readings. The default is
                 'refuse'.
-            interval_minutes: The length of the intervals, where neither the unit nor the data's own step tells
-                it.
-            stand_in: Let each dispatch target stand in for its interval's projected output and the next one's
-                initial loading, for as long as those have no real value.
+            interval_minutes: The length of the intervals in minutes, where neither the unit nor the step between
+                the rows tells it.
+            stand_in: With `targets`, each dispatch target stands in for its interval's projected output and the
+                next one's initial loading, for as long as those have no real value.
             dry_run: Show how the rows would be read, and store nothing. The default is False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
@@ -122,21 +128,24 @@ class ReadingsRoutes(Connection):
         dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> ImportOut:
-        """Store typed rows, whole or not at all. A value that differs from the stored one is a new revision.
+        """Store an area's five-minute demand, from which pre-dispatch runs forecast.
+
+        All the rows are stored, or none. A value that differs from the stored one becomes a new revision.
 
         Roles: admin, operator, system.
 
         `POST /v1/readings/demand`
 
         Args:
-            items: A value that is null or left out leaves the stored one as it is.
-            reason: Why, for the audit log.
-            unknown: What to do with codes that are not registered. `register` needs an operator. The default is
+            items: The rows to store. A value that is null or left out leaves the stored one as it is.
+            reason: Why the change is made, for the audit log.
+            unknown: What to do with codes that are not registered: `refuse` the request, `skip` their rows, or
+                `register` them. `register` needs an operator, and never adds a unit from readings. The default is
                 'refuse'.
-            interval_minutes: The length of the intervals, where neither the unit nor the data's own step tells
-                it.
-            stand_in: Let each dispatch target stand in for its interval's projected output and the next one's
-                initial loading, for as long as those have no real value.
+            interval_minutes: The length of the intervals in minutes, where neither the unit nor the step between
+                the rows tells it.
+            stand_in: With `targets`, each dispatch target stands in for its interval's projected output and the
+                next one's initial loading, for as long as those have no real value.
             dry_run: Show how the rows would be read, and store nothing. The default is False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
@@ -166,21 +175,24 @@ class ReadingsRoutes(Connection):
         dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> ImportOut:
-        """Store typed rows, whole or not at all. A value that differs from the stored one is a new revision.
+        """Store the energy metered at an area's nodes.
+
+        All the rows are stored, or none. A value that differs from the stored one becomes a new revision.
 
         Roles: admin, operator, system, metering.
 
         `POST /v1/readings/node_meters`
 
         Args:
-            items: A value that is null or left out leaves the stored one as it is.
-            reason: Why, for the audit log.
-            unknown: What to do with codes that are not registered. `register` needs an operator. The default is
+            items: The rows to store. A value that is null or left out leaves the stored one as it is.
+            reason: Why the change is made, for the audit log.
+            unknown: What to do with codes that are not registered: `refuse` the request, `skip` their rows, or
+                `register` them. `register` needs an operator, and never adds a unit from readings. The default is
                 'refuse'.
-            interval_minutes: The length of the intervals, where neither the unit nor the data's own step tells
-                it.
-            stand_in: Let each dispatch target stand in for its interval's projected output and the next one's
-                initial loading, for as long as those have no real value.
+            interval_minutes: The length of the intervals in minutes, where neither the unit nor the step between
+                the rows tells it.
+            stand_in: With `targets`, each dispatch target stands in for its interval's projected output and the
+                next one's initial loading, for as long as those have no real value.
             dry_run: Show how the rows would be read, and store nothing. The default is False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
@@ -210,21 +222,24 @@ class ReadingsRoutes(Connection):
         dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> ImportOut:
-        """Store typed rows, whole or not at all. A value that differs from the stored one is a new revision.
+        """Store an area's half-hourly demand forecasts, each with its time of issue.
+
+        All the rows are stored, or none. A value that differs from the stored one becomes a new revision.
 
         Roles: admin, operator, system.
 
         `POST /v1/readings/demand_forecasts`
 
         Args:
-            items: A value that is null or left out leaves the stored one as it is.
-            reason: Why, for the audit log.
-            unknown: What to do with codes that are not registered. `register` needs an operator. The default is
+            items: The rows to store. A value that is null or left out leaves the stored one as it is.
+            reason: Why the change is made, for the audit log.
+            unknown: What to do with codes that are not registered: `refuse` the request, `skip` their rows, or
+                `register` them. `register` needs an operator, and never adds a unit from readings. The default is
                 'refuse'.
-            interval_minutes: The length of the intervals, where neither the unit nor the data's own step tells
-                it.
-            stand_in: Let each dispatch target stand in for its interval's projected output and the next one's
-                initial loading, for as long as those have no real value.
+            interval_minutes: The length of the intervals in minutes, where neither the unit nor the step between
+                the rows tells it.
+            stand_in: With `targets`, each dispatch target stands in for its interval's projected output and the
+                next one's initial loading, for as long as those have no real value.
             dry_run: Show how the rows would be read, and store nothing. The default is False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
@@ -254,21 +269,24 @@ class ReadingsRoutes(Connection):
         dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> ImportOut:
-        """Store typed rows, whole or not at all. A value that differs from the stored one is a new revision.
+        """Store an area's forecast, scheduled and actual generation, for studies.
+
+        All the rows are stored, or none. A value that differs from the stored one becomes a new revision.
 
         Roles: admin, operator, system.
 
         `POST /v1/readings/generation`
 
         Args:
-            items: A value that is null or left out leaves the stored one as it is.
-            reason: Why, for the audit log.
-            unknown: What to do with codes that are not registered. `register` needs an operator. The default is
+            items: The rows to store. A value that is null or left out leaves the stored one as it is.
+            reason: Why the change is made, for the audit log.
+            unknown: What to do with codes that are not registered: `refuse` the request, `skip` their rows, or
+                `register` them. `register` needs an operator, and never adds a unit from readings. The default is
                 'refuse'.
-            interval_minutes: The length of the intervals, where neither the unit nor the data's own step tells
-                it.
-            stand_in: Let each dispatch target stand in for its interval's projected output and the next one's
-                initial loading, for as long as those have no real value.
+            interval_minutes: The length of the intervals in minutes, where neither the unit nor the step between
+                the rows tells it.
+            stand_in: With `targets`, each dispatch target stands in for its interval's projected output and the
+                next one's initial loading, for as long as those have no real value.
             dry_run: Show how the rows would be read, and store nothing. The default is False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
@@ -298,21 +316,24 @@ class ReadingsRoutes(Connection):
         dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> ImportOut:
-        """Store typed rows, whole or not at all. A value that differs from the stored one is a new revision.
+        """Store the energy injected into and withdrawn from an area, for studies.
+
+        All the rows are stored, or none. A value that differs from the stored one becomes a new revision.
 
         Roles: admin, operator, system.
 
         `POST /v1/readings/energy_balances`
 
         Args:
-            items: A value that is null or left out leaves the stored one as it is.
-            reason: Why, for the audit log.
-            unknown: What to do with codes that are not registered. `register` needs an operator. The default is
+            items: The rows to store. A value that is null or left out leaves the stored one as it is.
+            reason: Why the change is made, for the audit log.
+            unknown: What to do with codes that are not registered: `refuse` the request, `skip` their rows, or
+                `register` them. `register` needs an operator, and never adds a unit from readings. The default is
                 'refuse'.
-            interval_minutes: The length of the intervals, where neither the unit nor the data's own step tells
-                it.
-            stand_in: Let each dispatch target stand in for its interval's projected output and the next one's
-                initial loading, for as long as those have no real value.
+            interval_minutes: The length of the intervals in minutes, where neither the unit nor the step between
+                the rows tells it.
+            stand_in: With `targets`, each dispatch target stands in for its interval's projected output and the
+                next one's initial loading, for as long as those have no real value.
             dry_run: Show how the rows would be read, and store nothing. The default is False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
@@ -342,21 +363,24 @@ class ReadingsRoutes(Connection):
         dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> ImportOut:
-        """Store typed rows, whole or not at all. A value that differs from the stored one is a new revision.
+        """Store units' initial loading, projected output and dispatch targets.
+
+        All the rows are stored, or none. A value that differs from the stored one becomes a new revision.
 
         Roles: admin, operator, system, participant.
 
         `POST /v1/readings/projections`
 
         Args:
-            items: A value that is null or left out leaves the stored one as it is.
-            reason: Why, for the audit log.
-            unknown: What to do with codes that are not registered. `register` needs an operator. The default is
+            items: The rows to store. A value that is null or left out leaves the stored one as it is.
+            reason: Why the change is made, for the audit log.
+            unknown: What to do with codes that are not registered: `refuse` the request, `skip` their rows, or
+                `register` them. `register` needs an operator, and never adds a unit from readings. The default is
                 'refuse'.
-            interval_minutes: The length of the intervals, where neither the unit nor the data's own step tells
-                it.
-            stand_in: Let each dispatch target stand in for its interval's projected output and the next one's
-                initial loading, for as long as those have no real value.
+            interval_minutes: The length of the intervals in minutes, where neither the unit nor the step between
+                the rows tells it.
+            stand_in: With `targets`, each dispatch target stands in for its interval's projected output and the
+                next one's initial loading, for as long as those have no real value.
             dry_run: Show how the rows would be read, and store nothing. The default is False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
@@ -386,21 +410,24 @@ class ReadingsRoutes(Connection):
         dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> ImportOut:
-        """Store typed rows, whole or not at all. A value that differs from the stored one is a new revision.
+        """Store the energy metered at units.
+
+        All the rows are stored, or none. A value that differs from the stored one becomes a new revision.
 
         Roles: admin, operator, system, metering.
 
         `POST /v1/readings/unit_meters`
 
         Args:
-            items: A value that is null or left out leaves the stored one as it is.
-            reason: Why, for the audit log.
-            unknown: What to do with codes that are not registered. `register` needs an operator. The default is
+            items: The rows to store. A value that is null or left out leaves the stored one as it is.
+            reason: Why the change is made, for the audit log.
+            unknown: What to do with codes that are not registered: `refuse` the request, `skip` their rows, or
+                `register` them. `register` needs an operator, and never adds a unit from readings. The default is
                 'refuse'.
-            interval_minutes: The length of the intervals, where neither the unit nor the data's own step tells
-                it.
-            stand_in: Let each dispatch target stand in for its interval's projected output and the next one's
-                initial loading, for as long as those have no real value.
+            interval_minutes: The length of the intervals in minutes, where neither the unit nor the step between
+                the rows tells it.
+            stand_in: With `targets`, each dispatch target stands in for its interval's projected output and the
+                next one's initial loading, for as long as those have no real value.
             dry_run: Show how the rows would be read, and store nothing. The default is False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
@@ -442,19 +469,26 @@ class ReadingsRoutes(Connection):
         as_of: Time | None = None,
         interval_minutes: int | None = None,
     ) -> Listing[ReadingOut]:
-        """An area's or a unit's readings in time order: the latest revision, or the one that stood at `as_of`.
+        """List an area's or a unit's readings of one kind, in time order, as JSON, CSV or Parquet.
+
+        Each value is the latest revision, or the one that was stored at `as_of`.
 
         Roles: admin, operator, system, participant, metering.
 
         `GET /v1/readings/{kind}`
 
         Args:
-            start: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
-            end: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
+            kind: The kind of reading.
+            start: The start of the range. ISO 8601. Without an offset it is on the area's clock, and a bare date
+                is its midnight.
+            end: The end of the range, which takes the intervals that start, and the instants that fall, before
+                this. ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
             limit: The most items to return. Rows of one time stay on one page. The default is 20000.
-            node: For the kinds that have nodes: only this one.
-            as_of: Read what was stored at this time.
-            interval_minutes: Only intervals of this length.
+            area: The area's code. Give it for every kind except `projections` and `unit_meters`.
+            unit: The unit's code. Give it for `projections` and `unit_meters`.
+            node: Only the readings of the node with this code, for `node_loads` and `node_meters`.
+            as_of: Read the values as they were stored at this time. The default is now.
+            interval_minutes: Only intervals of this length, in minutes.
         """
         return self._list(
             ReadingOut,
@@ -495,18 +529,25 @@ class ReadingsRoutes(Connection):
         as_of: Time | None = None,
         interval_minutes: int | None = None,
     ) -> bytes:
-        """An area's or a unit's readings in time order: the latest revision, or the one that stood at `as_of`.
+        """List an area's or a unit's readings of one kind, in time order, as JSON, CSV or Parquet.
+
+        Each value is the latest revision, or the one that was stored at `as_of`.
 
         Roles: admin, operator, system, participant, metering.
 
         `GET /v1/readings/{kind}`, as a file.
 
         Args:
-            start: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
-            end: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
-            node: For the kinds that have nodes: only this one.
-            as_of: Read what was stored at this time.
-            interval_minutes: Only intervals of this length.
+            kind: The kind of reading.
+            start: The start of the range. ISO 8601. Without an offset it is on the area's clock, and a bare date
+                is its midnight.
+            end: The end of the range, which takes the intervals that start, and the instants that fall, before
+                this. ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
+            area: The area's code. Give it for every kind except `projections` and `unit_meters`.
+            unit: The unit's code. Give it for `projections` and `unit_meters`.
+            node: Only the readings of the node with this code, for `node_loads` and `node_meters`.
+            as_of: Read the values as they were stored at this time. The default is now.
+            interval_minutes: Only intervals of this length, in minutes.
         """
         return self._call(
             "GET",
@@ -545,18 +586,25 @@ class ReadingsRoutes(Connection):
         as_of: Time | None = None,
         interval_minutes: int | None = None,
     ) -> bytes:
-        """An area's or a unit's readings in time order: the latest revision, or the one that stood at `as_of`.
+        """List an area's or a unit's readings of one kind, in time order, as JSON, CSV or Parquet.
+
+        Each value is the latest revision, or the one that was stored at `as_of`.
 
         Roles: admin, operator, system, participant, metering.
 
         `GET /v1/readings/{kind}`, as a file.
 
         Args:
-            start: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
-            end: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
-            node: For the kinds that have nodes: only this one.
-            as_of: Read what was stored at this time.
-            interval_minutes: Only intervals of this length.
+            kind: The kind of reading.
+            start: The start of the range. ISO 8601. Without an offset it is on the area's clock, and a bare date
+                is its midnight.
+            end: The end of the range, which takes the intervals that start, and the instants that fall, before
+                this. ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
+            area: The area's code. Give it for every kind except `projections` and `unit_meters`.
+            unit: The unit's code. Give it for `projections` and `unit_meters`.
+            node: Only the readings of the node with this code, for `node_loads` and `node_meters`.
+            as_of: Read the values as they were stored at this time. The default is now.
+            interval_minutes: Only intervals of this length, in minutes.
         """
         return self._call(
             "GET",

@@ -28,7 +28,9 @@ class ScreeningAndEventsRoutes(Connection):
         ]
         | None = None,
     ) -> Listing[Flag]:
-        """The readings of a range that are suspect or cannot be true, in time order, as screening judges them now.
+        """List the readings in a range that screening finds suspect or impossible, in time order.
+
+        The readings are judged afresh, against what is stored now.
 
         Roles: admin, operator, system.
 
@@ -36,9 +38,15 @@ class ScreeningAndEventsRoutes(Connection):
 
         Args:
             area: The area's code.
-            start: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
-            end: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
+            start: The start of the range. ISO 8601. Without an offset it is on the area's clock, and a bare date
+                is its midnight.
+            end: The end of the range, which takes the instants that fall, and the intervals that start, before
+                this. ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
             limit: The most items to return. The default is 1000.
+            set_aside: True for only the readings that are set aside, and false for only those that are used.
+            kind: Only flags on this kind of reading.
+            node: Only flags on the node with this code.
+            fault: Only flags with this fault.
         """
         return self._list(
             Flag,
@@ -69,8 +77,9 @@ class ScreeningAndEventsRoutes(Connection):
         dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> DecisionOut:
-        """Accept or reject stored readings. Later calculations follow the decision, and stored forecasts stay as
-        made.
+        """Accept or reject stored readings, overruling screening.
+
+        Later calculations follow the decision. Forecasts that are already stored do not change.
 
         Roles: admin, operator.
 
@@ -78,11 +87,18 @@ class ScreeningAndEventsRoutes(Connection):
 
         Args:
             area: The area's code.
-            at: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
-            reading: `accepted` is true and is used, whatever screening thinks. `rejected` cannot be true.
-            field: As the flag names it. The default is every field of that kind.
-            through: The last of a span of readings.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            kind: The kind of reading, as the flag names it.
+            at: The reading's time: the flag's `timestamp` or `interval_end`. A reading without a flag can be
+                rejected too. ISO 8601. Without an offset it is on the area's clock, and a bare date is its
+                midnight.
+            reading: `accepted`: the readings are treated as true, whatever screening finds. `rejected`: they are
+                treated as contradicted, even if they had no flag.
+            reason: Why the readings are accepted or rejected.
+            field: The field, as the flag names it. The default is every field of that kind.
+            node: The node's code. Give it for `node_loads` and `node_meters`, and for no other kind.
+            through: The time of the last reading, to decide on a span of them. The default is `at`.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
@@ -111,7 +127,7 @@ class ScreeningAndEventsRoutes(Connection):
         end: Time | None = None,
         status: Literal["active", "revoked"] | None = None,
     ) -> Listing[DecisionOut]:
-        """Decisions, newest first, the revoked ones included.
+        """List an area's decisions on readings, newest first, including the revoked ones.
 
         Roles: admin, operator, system.
 
@@ -120,8 +136,9 @@ class ScreeningAndEventsRoutes(Connection):
         Args:
             area: The area's code.
             limit: The most items to return. The default is 1000.
-            start: Only those that last until this or later.
-            end: Only those that begin before this.
+            start: Only records that last until this time or later.
+            end: Only records that begin before this time.
+            status: Only records that are `active`, or only those that are `revoked`.
         """
         return self._list(
             DecisionOut,
@@ -131,7 +148,7 @@ class ScreeningAndEventsRoutes(Connection):
         )
 
     def flag_decision(self, area: str, id: int) -> DecisionOut:
-        """A decision, with who made it and why.
+        """Get a decision on readings, with who made it and why.
 
         Roles: admin, operator, system.
 
@@ -139,7 +156,7 @@ class ScreeningAndEventsRoutes(Connection):
 
         Args:
             area: The area's code.
-            id: The `id` given when it was created.
+            id: The `id` that the record was given when it was created.
         """
         response = self._call("GET", path_of("areas", area, "flag-decisions", id))
         return DecisionOut.model_validate_json(response.content)
@@ -147,7 +164,7 @@ class ScreeningAndEventsRoutes(Connection):
     def revoke_flag_decision(
         self, area: str, id: int, *, reason: str | None = None, dry_run: bool | None = None
     ) -> DecisionOut:
-        """Screening judges its readings again. The record is kept.
+        """Revoke a decision, so that screening judges its readings again. Its record is kept.
 
         Roles: admin, operator.
 
@@ -155,9 +172,10 @@ class ScreeningAndEventsRoutes(Connection):
 
         Args:
             area: The area's code.
-            id: The `id` given when it was created.
-            reason: Why, for the audit log.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            id: The `id` that the record was given when it was created.
+            reason: Why the change is made, for the audit log.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
         """
         response = self._call(
             "DELETE", path_of("areas", area, "flag-decisions", id), query={"reason": reason, "dry_run": dry_run}
@@ -175,7 +193,9 @@ class ScreeningAndEventsRoutes(Connection):
         dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> EventOut:
-        """Mark a span as untypical, before or after it happens. It still starts runs, but nothing learns from it.
+        """Mark a period's load as true but untypical, as in load shedding, before or after it happens.
+
+        Runs still start from the period's demand, but no profile, model or later week learns from it.
 
         Roles: admin, operator.
 
@@ -183,11 +203,15 @@ class ScreeningAndEventsRoutes(Connection):
 
         Args:
             area: The area's code.
-            start: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
-            end: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
-            nodes: Only these nodes were affected. The area's demand and the other nodes are then learnt from as
-                usual.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            start: When the event starts. ISO 8601. Without an offset it is on the area's clock, and a bare date
+                is its midnight.
+            end: When the event ends. ISO 8601. Without an offset it is on the area's clock, and a bare date is
+                its midnight.
+            reason: What happened.
+            nodes: The codes of the only nodes affected. The area's demand and the other nodes are then learnt
+                from as usual. The default is the whole area.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
@@ -208,7 +232,7 @@ class ScreeningAndEventsRoutes(Connection):
         end: Time | None = None,
         status: Literal["active", "revoked"] | None = None,
     ) -> Listing[EventOut]:
-        """Events, newest first, the revoked ones included.
+        """List an area's events, newest first, including the revoked ones.
 
         Roles: admin, operator, system.
 
@@ -217,8 +241,9 @@ class ScreeningAndEventsRoutes(Connection):
         Args:
             area: The area's code.
             limit: The most items to return. The default is 1000.
-            start: Only those that last until this or later.
-            end: Only those that begin before this.
+            start: Only records that last until this time or later.
+            end: Only records that begin before this time.
+            status: Only records that are `active`, or only those that are `revoked`.
         """
         return self._list(
             EventOut,
@@ -228,7 +253,7 @@ class ScreeningAndEventsRoutes(Connection):
         )
 
     def event(self, area: str, id: int) -> EventOut:
-        """An event, with who made it and why.
+        """Get an event, with who made it and why.
 
         Roles: admin, operator, system.
 
@@ -236,13 +261,13 @@ class ScreeningAndEventsRoutes(Connection):
 
         Args:
             area: The area's code.
-            id: The `id` given when it was created.
+            id: The `id` that the record was given when it was created.
         """
         response = self._call("GET", path_of("areas", area, "events", id))
         return EventOut.model_validate_json(response.content)
 
     def revoke_event(self, area: str, id: int, *, reason: str | None = None, dry_run: bool | None = None) -> EventOut:
-        """Its span is learnt from again. The record is kept.
+        """Revoke an event, so that forecasts learn from its period again. Its record is kept.
 
         Roles: admin, operator.
 
@@ -250,9 +275,10 @@ class ScreeningAndEventsRoutes(Connection):
 
         Args:
             area: The area's code.
-            id: The `id` given when it was created.
-            reason: Why, for the audit log.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            id: The `id` that the record was given when it was created.
+            reason: Why the change is made, for the audit log.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
         """
         response = self._call(
             "DELETE", path_of("areas", area, "events", id), query={"reason": reason, "dry_run": dry_run}

@@ -22,16 +22,22 @@ class SignificantEventsRoutes(Connection):
         dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> NoticeOut:
-        """Give notice of an event that threatens a unit. It excludes nothing: that takes a claim.
+        """Give notice of a significant event that threatens a unit's output.
+
+        A notice excludes no intervals. For that, file a claim with `POST /v1/exclusions`.
 
         Roles: admin, operator, participant.
 
         `POST /v1/notices`
 
         Args:
-            start: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
-            end: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            start: When the event began, or is expected to begin. ISO 8601. Without an offset it is on the area's
+                clock, and a bare date is its midnight.
+            description: What threatens the unit.
+            unit: The unit's code.
+            end: When the event ended, or is expected to end. Leave it out if that is not known.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
@@ -51,7 +57,7 @@ class SignificantEventsRoutes(Connection):
         status: Literal["report_awaited", "report_overdue", "reported_in_time", "reported_late", "withdrawn"]
         | None = None,
     ) -> Listing[NoticeOut]:
-        """The notices of the units that the key may see, newest first.
+        """List the notices of the units that the key may see, newest first.
 
         Roles: admin, operator, system, participant, system_operator.
 
@@ -59,18 +65,20 @@ class SignificantEventsRoutes(Connection):
 
         Args:
             limit: The most items to return. The default is 1000.
+            unit: Only notices about the unit with this code.
+            status: Only notices with this status.
         """
         return self._list(NoticeOut, "/notices", query={"limit": limit, "unit": unit, "status": status}, unit=unit)
 
     def notice(self, id: int) -> NoticeOut:
-        """A notice, when its report is due, and whether that came in time.
+        """Get a notice, with when its written report is due and whether the report came in time.
 
         Roles: admin, operator, system, participant, system_operator.
 
         `GET /v1/notices/{id}`
 
         Args:
-            id: The `id` given when it was created.
+            id: The `id` that the record was given when it was created.
         """
         response = self._call("GET", path_of("notices", id))
         return NoticeOut.model_validate_json(response.content)
@@ -85,18 +93,22 @@ class SignificantEventsRoutes(Connection):
         end: Time | Unset | None = UNSET,
         dry_run: bool | None = None,
     ) -> NoticeOut:
-        """Change the event's times or description. Once it has begun, only an operator can make it start later.
+        """Change a notice's times or description. Once the event has begun, only an operator can make it start
+        later.
 
         Roles: admin, operator, participant.
 
         `PUT /v1/notices/{id}`
 
         Args:
-            id: The `id` given when it was created.
-            start: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
-            reason: Why, for the audit log.
-            end: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            id: The `id` that the record was given when it was created.
+            start: When the event began, or is expected to begin. ISO 8601. Without an offset it is on the area's
+                clock, and a bare date is its midnight.
+            description: What threatens the unit.
+            reason: Why the change is made, for the audit log.
+            end: When the event ended, or is expected to end. Leave it out if that is not known.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
         """
         response = self._call(
             "PUT",
@@ -107,16 +119,19 @@ class SignificantEventsRoutes(Connection):
         return NoticeOut.model_validate_json(response.content)
 
     def withdraw_notice(self, id: int, *, reason: str | None = None, dry_run: bool | None = None) -> NoticeOut:
-        """The event did not happen, so no report is due. A participant can do this only while the report is awaited.
+        """Withdraw the notice of an event that did not happen, so that no report is due.
+
+        A participant can do this only while the report is awaited.
 
         Roles: admin, operator, participant.
 
         `DELETE /v1/notices/{id}`
 
         Args:
-            id: The `id` given when it was created.
-            reason: Why, for the audit log.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            id: The `id` that the record was given when it was created.
+            reason: Why the change is made, for the audit log.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
         """
         response = self._call("DELETE", path_of("notices", id), query={"reason": reason, "dry_run": dry_run})
         return NoticeOut.model_validate_json(response.content)
@@ -124,17 +139,19 @@ class SignificantEventsRoutes(Connection):
     def file_event_report(
         self, id: int, *, text: str, received_at: Time | Unset | None = UNSET, dry_run: bool | None = None
     ) -> NoticeOut:
-        """File the written report, once.
+        """File the written report on a notice's event. A notice takes only one report.
 
         Roles: admin, operator, participant.
 
         `POST /v1/notices/{id}/report`
 
         Args:
-            id: The `id` given when it was created.
+            id: The `id` that the record was given when it was created.
             text: The written report. Attach its supporting data as evidence.
-            received_at: For an operator who records a report that arrived by other means. The default is now.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            received_at: When the report arrived, for an operator who records one that came by other means. The
+                default is now.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
         """
         response = self._call(
             "POST",
@@ -154,17 +171,18 @@ class SignificantEventsRoutes(Connection):
         on_progress: Callable[[int], object] | None = None,
         idempotency_key: str | None = None,
     ) -> EvidenceOut:
-        """Attach the report's supporting data.
+        """Attach a file of supporting data to a notice.
 
         Roles: admin, operator, participant.
 
         `POST /v1/notices/{id}/evidence`
 
         Args:
-            id: The `id` given when it was created.
+            id: The `id` that the record was given when it was created.
             file: A path, bytes, an open file, or a frame, which is sent as CSV.
-            filename: Its name, if the file is the raw body.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            filename: The file's name, if it is sent as the raw body.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
             on_progress: It gets the bytes sent so far, from 0 again on a retry.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
@@ -178,14 +196,14 @@ class SignificantEventsRoutes(Connection):
         return EvidenceOut.model_validate_json(response.content)
 
     def notice_evidence(self, id: int, evidence_id: int) -> bytes:
-        """A file exactly as it was attached.
+        """Download a notice's evidence file, exactly as it was attached.
 
         Roles: admin, operator, system, participant, system_operator.
 
         `GET /v1/notices/{id}/evidence/{evidence_id}`
 
         Args:
-            id: The `id` given when it was created.
-            evidence_id: The `id` of one of its files.
+            id: The `id` that the record was given when it was created.
+            evidence_id: The `id` of an attached file.
         """
         return self._call("GET", path_of("notices", id, "evidence", evidence_id)).content

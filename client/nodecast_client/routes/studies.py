@@ -25,7 +25,7 @@ class StudiesRoutes(Connection):
         dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> AccuracyStudyOut:
-        """Score the stored `generation` forecasts or schedules over a range.
+        """Score an area's stored `generation` forecasts or schedules against the actuals, and store the result.
 
         Roles: admin, operator, system.
 
@@ -33,15 +33,24 @@ class StudiesRoutes(Connection):
 
         Args:
             area: The area's code.
-            start: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
-            end: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
-            comparison: `schedule_vs_actual` averages the targets of T - 1 and T. `forecast_via_schedule` first
-                turns the forecasts into targets. `forecast_vs_metered` compares with metered injection plus
-                auxiliary load.
-            interval_minutes: Needed only if the range has periods of more than one length.
-            threshold_mw: Errors beyond this are counted. The default is three standard deviations.
-            worst_count: The default is 10.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            start: The start of the range. ISO 8601. Without an offset it is on the area's clock, and a bare date
+                is its midnight.
+            end: The end of the range, which takes the intervals that start before this. ISO 8601. Without an
+                offset it is on the area's clock, and a bare date is its midnight.
+            comparison: Which `generation` readings are compared for a period T (section 2.1).
+                `forecast_vs_actual`: `forecast_mw` with `actual_mw`. `schedule_vs_actual`: the mean of
+                `scheduled_mw` for T - 1 and T with `actual_mw`. `forecast_via_schedule`: the same, with each
+                schedule the mean of `forecast_mw` for its period and the next. `forecast_vs_metered`:
+                `forecast_mw` with metered injection plus `auxiliary_mw`.
+            interval_minutes: The length of the periods to study, in minutes. Needed only if the range has
+                readings of more than one length.
+            bin_width_mw: The width of the histogram's bins, in MW. The default is a round width that gives up to
+                about 60 bins.
+            threshold_mw: Count the errors larger than this in either direction, in MW. The default is three
+                standard deviations.
+            worst_count: How many of the periods with the largest errors to list. The default is 10.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
@@ -62,7 +71,7 @@ class StudiesRoutes(Connection):
         return AccuracyStudyOut.model_validate_json(response.content)
 
     def accuracy_studies(self, area: str, *, limit: int | None = None) -> Listing[StudySummary]:
-        """Accuracy studies, newest first.
+        """List an area's accuracy studies, newest first.
 
         Roles: admin, operator, system.
 
@@ -75,7 +84,7 @@ class StudiesRoutes(Connection):
         return self._list(StudySummary, path_of("areas", area, "accuracy-studies"), query={"limit": limit}, area=area)
 
     def accuracy_study(self, area: str, id: int) -> AccuracyStudyOut:
-        """An accuracy study as it was made.
+        """Get an accuracy study's stored result, as JSON or as a file. Later data does not change it.
 
         Roles: admin, operator, system.
 
@@ -83,13 +92,13 @@ class StudiesRoutes(Connection):
 
         Args:
             area: The area's code.
-            id: The `id` given when it was created.
+            id: The `id` that the record was given when it was created.
         """
         response = self._call("GET", path_of("areas", area, "accuracy-studies", id))
         return AccuracyStudyOut.model_validate_json(response.content)
 
     def accuracy_study_file(self, area: str, id: int, file_format: Literal["csv", "xlsx", "html", "pdf"]) -> bytes:
-        """An accuracy study as it was made.
+        """Get an accuracy study's stored result, as JSON or as a file. Later data does not change it.
 
         Roles: admin, operator, system.
 
@@ -97,7 +106,7 @@ class StudiesRoutes(Connection):
 
         Args:
             area: The area's code.
-            id: The `id` given when it was created.
+            id: The `id` that the record was given when it was created.
         """
         return self._call("GET", path_of("areas", area, "accuracy-studies", id), query={"format": file_format}).content
 
@@ -115,7 +124,7 @@ class StudiesRoutes(Connection):
         dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> LossStudyOut:
-        """Measure losses from the stored `energy_balances`, and set them against the assumed factor.
+        """Measure an area's losses from its stored `energy_balances`, and compare them with the assumed loss factor.
 
         Roles: admin, operator, system.
 
@@ -123,14 +132,20 @@ class StudiesRoutes(Connection):
 
         Args:
             area: The area's code.
-            start: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
-            end: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
-            interval_minutes: Needed only if the range has periods of more than one length.
-            assumed_loss_pct: The default is the area's `default_loss_pct`.
-            reference_demand_mw: The demand at which to state the gap. The default is the mean injection.
-            meter_tolerance_pct: How far each meter may be out. The paper gives 0.5% to 2.5%, by class. The
-                default is 0.5.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            start: The start of the range. ISO 8601. Without an offset it is on the area's clock, and a bare date
+                is its midnight.
+            end: The end of the range, which takes the intervals that start before this. ISO 8601. Without an
+                offset it is on the area's clock, and a bare date is its midnight.
+            interval_minutes: The length of the periods to study, in minutes. Needed only if the range has
+                readings of more than one length.
+            assumed_loss_pct: The loss factor to test, in %. The default is the area's `default_loss_pct`.
+            reference_demand_mw: The demand at which to state `gap_mw`, in MW. The default is the mean injection.
+            meter_tolerance_pct: How far each meter may be out, in %. The paper gives 0.5% to 2.5%, by class of
+                meter. The default is 0.5.
+            bin_width_pct: The width of the histogram's bins, in percentage points. The default is a round width
+                that gives up to about 60 bins.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
@@ -151,7 +166,7 @@ class StudiesRoutes(Connection):
         return LossStudyOut.model_validate_json(response.content)
 
     def loss_studies(self, area: str, *, limit: int | None = None) -> Listing[StudySummary]:
-        """Loss studies, newest first.
+        """List an area's loss studies, newest first.
 
         Roles: admin, operator, system.
 
@@ -164,7 +179,7 @@ class StudiesRoutes(Connection):
         return self._list(StudySummary, path_of("areas", area, "loss-studies"), query={"limit": limit}, area=area)
 
     def loss_study(self, area: str, id: int) -> LossStudyOut:
-        """A loss study as it was made.
+        """Get a loss study's stored result, as JSON or as a file. Later data does not change it.
 
         Roles: admin, operator, system.
 
@@ -172,13 +187,13 @@ class StudiesRoutes(Connection):
 
         Args:
             area: The area's code.
-            id: The `id` given when it was created.
+            id: The `id` that the record was given when it was created.
         """
         response = self._call("GET", path_of("areas", area, "loss-studies", id))
         return LossStudyOut.model_validate_json(response.content)
 
     def loss_study_file(self, area: str, id: int, file_format: Literal["csv", "xlsx", "html", "pdf"]) -> bytes:
-        """A loss study as it was made.
+        """Get a loss study's stored result, as JSON or as a file. Later data does not change it.
 
         Roles: admin, operator, system.
 
@@ -186,7 +201,7 @@ class StudiesRoutes(Connection):
 
         Args:
             area: The area's code.
-            id: The `id` given when it was created.
+            id: The `id` that the record was given when it was created.
         """
         return self._call("GET", path_of("areas", area, "loss-studies", id), query={"format": file_format}).content
 
@@ -210,11 +225,17 @@ class StudiesRoutes(Connection):
 
         Args:
             area: The area's code.
-            start: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
-            end: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
-            interval_minutes: Needed only if the range has periods of more than one length.
-            significance_level: The default is 0.05.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            start: The start of the range. ISO 8601. Without an offset it is on the area's clock, and a bare date
+                is its midnight.
+            end: The end of the range, which takes the intervals that start before this. ISO 8601. Without an
+                offset it is on the area's clock, and a bare date is its midnight.
+            interval_minutes: The length of the periods to study, in minutes. Needed only if the range has
+                readings of more than one length.
+            significance_level: The p-value below which the difference counts as significant. The default is 0.05.
+            bin_width_mw: The width of the histogram's bins, in MW. The default is a round width that gives up to
+                about 60 bins.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
@@ -233,7 +254,7 @@ class StudiesRoutes(Connection):
         return MethodologyStudyOut.model_validate_json(response.content)
 
     def methodology_studies(self, area: str, *, limit: int | None = None) -> Listing[StudySummary]:
-        """Methodology studies, newest first.
+        """List an area's methodology studies, newest first.
 
         Roles: admin, operator, system.
 
@@ -248,7 +269,7 @@ class StudiesRoutes(Connection):
         )
 
     def methodology_study(self, area: str, id: int) -> MethodologyStudyOut:
-        """A methodology study as it was made.
+        """Get a methodology study's stored result, as JSON or as a file. Later data does not change it.
 
         Roles: admin, operator, system.
 
@@ -256,13 +277,13 @@ class StudiesRoutes(Connection):
 
         Args:
             area: The area's code.
-            id: The `id` given when it was created.
+            id: The `id` that the record was given when it was created.
         """
         response = self._call("GET", path_of("areas", area, "methodology-studies", id))
         return MethodologyStudyOut.model_validate_json(response.content)
 
     def methodology_study_file(self, area: str, id: int, file_format: Literal["csv", "xlsx", "html", "pdf"]) -> bytes:
-        """A methodology study as it was made.
+        """Get a methodology study's stored result, as JSON or as a file. Later data does not change it.
 
         Roles: admin, operator, system.
 
@@ -270,7 +291,7 @@ class StudiesRoutes(Connection):
 
         Args:
             area: The area's code.
-            id: The `id` given when it was created.
+            id: The `id` that the record was given when it was created.
         """
         return self._call(
             "GET", path_of("areas", area, "methodology-studies", id), query={"format": file_format}

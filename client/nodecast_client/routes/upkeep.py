@@ -24,7 +24,7 @@ class UpkeepRoutes(Connection):
         dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> ProposalOut:
-        """Work out pre-defined factors from `node_meters`. Nothing changes until an operator applies the proposal.
+        """Propose pre-defined factors from the stored `node_meters`. Nothing changes until an operator applies them.
 
         Roles: admin, operator, system.
 
@@ -32,12 +32,18 @@ class UpkeepRoutes(Connection):
 
         Args:
             area: The area's code.
-            start: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
-            end: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
-            min_days: A cell that rests on fewer days is reported as thin, and left as it is. The default is 3.
-            interval_minutes: Needed only if the range has `node_meters` of more than one length.
-            ignore_nodes: Nodes to leave out altogether, such as one that has no meter.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            start: The start of the range. ISO 8601. Without an offset it is on the area's clock, and a bare date
+                is its midnight.
+            end: The end of the range, which takes the intervals that start before this. ISO 8601. Without an
+                offset it is on the area's clock, and a bare date is its midnight.
+            min_days: The fewest days of data that a cell needs. A cell with fewer is listed in `thin_cells`, and
+                left as it is. The default is 3.
+            interval_minutes: The length of the meter readings to use, in minutes. Needed only if the range has
+                `node_meters` of more than one length.
+            ignore_nodes: The codes of nodes whose meters to leave out, such as one that has none. Each keeps its
+                pre-defined or initial factor.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
@@ -65,7 +71,9 @@ class UpkeepRoutes(Connection):
         dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> ProposalOut:
-        """Work out the loss table from the `loss_mw` of `area_balances`.
+        """Propose loss percentages from the `loss_mw` of `area_balances`.
+
+        Nothing changes until an operator applies the proposal.
 
         Roles: admin, operator, system.
 
@@ -73,10 +81,14 @@ class UpkeepRoutes(Connection):
 
         Args:
             area: The area's code.
-            start: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
-            end: ISO 8601. Without an offset it is on the area's clock, and a bare date is its midnight.
-            min_days: A cell that rests on fewer days is reported as thin, and left as it is. The default is 3.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            start: The start of the range. ISO 8601. Without an offset it is on the area's clock, and a bare date
+                is its midnight.
+            end: The end of the range, which takes the intervals that start before this. ISO 8601. Without an
+                offset it is on the area's clock, and a bare date is its midnight.
+            min_days: The fewest days of data that a cell needs. A cell with fewer is listed in `thin_cells`, and
+                left as it is. The default is 3.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
@@ -98,7 +110,10 @@ class UpkeepRoutes(Connection):
         dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> ProposalOut:
-        """Find nodes to switch to `estimated`, because their values are frozen, absent or wild, or to switch back.
+        """Propose switching nodes to `estimated` if their telemetry is frozen, absent or wild, or back if it has
+        recovered.
+
+        Nothing changes until an operator applies the proposal.
 
         Roles: admin, operator, system.
 
@@ -106,10 +121,12 @@ class UpkeepRoutes(Connection):
 
         Args:
             area: The area's code.
-            start: The default is a day before `end`.
-            end: The default is now.
-            stale_after_minutes: How long a value may stay the same, or stay away. The default is 120.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            start: The start of the range. The default is a day before `end`.
+            end: The end of the range. The default is now.
+            stale_after_minutes: After how many minutes an unchanged value counts as frozen, and a node without a
+                value as absent. The default is 120.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
@@ -132,7 +149,7 @@ class UpkeepRoutes(Connection):
         dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> ProposalOut:
-        """Propose a country's public holidays as special days.
+        """Propose a country's public holidays as special days. Nothing changes until an operator applies them.
 
         Roles: admin, operator, system.
 
@@ -140,10 +157,13 @@ class UpkeepRoutes(Connection):
 
         Args:
             area: The area's code.
-            country: An ISO 3166 code.
-            subdivision: A state or province, such as NSW.
-            day_type: 1 to 7 are Monday to Sunday; 8 and 9 are special. The default is 8.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            country: The country's ISO 3166 code, such as `PH`.
+            year: The calendar year.
+            subdivision: The code of a state or province whose holidays to include, such as `NSW`.
+            day_type: The day type to give the holidays. 1 to 7 are Monday to Sunday; 8 and 9 are special. The
+                default is 8.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
@@ -163,7 +183,7 @@ class UpkeepRoutes(Connection):
         kind: Literal["predefined_ldfs", "loss_percentages", "telemetry", "special_days"] | None = None,
         status: Literal["open", "applied", "dismissed"] | None = None,
     ) -> Listing[ProposalSummary]:
-        """Proposals, newest first.
+        """List an area's proposals, newest first.
 
         Roles: admin, operator, system.
 
@@ -172,6 +192,8 @@ class UpkeepRoutes(Connection):
         Args:
             area: The area's code.
             limit: The most items to return. The default is 1000.
+            kind: Only proposals of this kind.
+            status: Only proposals with this status.
         """
         return self._list(
             ProposalSummary,
@@ -181,7 +203,7 @@ class UpkeepRoutes(Connection):
         )
 
     def proposal(self, area: str, id: int) -> ProposalOut:
-        """A proposal's changes, each with its value before and after.
+        """Get a proposal's changes, each with its value before and after.
 
         Roles: admin, operator, system.
 
@@ -189,7 +211,7 @@ class UpkeepRoutes(Connection):
 
         Args:
             area: The area's code.
-            id: The `id` given when it was created.
+            id: The `id` that the record was given when it was created.
         """
         response = self._call("GET", path_of("areas", area, "proposals", id))
         return ProposalOut.model_validate_json(response.content)
@@ -197,7 +219,7 @@ class UpkeepRoutes(Connection):
     def dismiss_proposal(
         self, area: str, id: int, *, reason: str | None = None, dry_run: bool | None = None
     ) -> ProposalOut:
-        """Close it without applying it.
+        """Close a proposal without applying it.
 
         Roles: admin, operator.
 
@@ -205,9 +227,10 @@ class UpkeepRoutes(Connection):
 
         Args:
             area: The area's code.
-            id: The `id` given when it was created.
-            reason: Why, for the audit log.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            id: The `id` that the record was given when it was created.
+            reason: Why the change is made, for the audit log.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
         """
         response = self._call(
             "DELETE", path_of("areas", area, "proposals", id), query={"reason": reason, "dry_run": dry_run}
@@ -224,7 +247,8 @@ class UpkeepRoutes(Connection):
         dates: Sequence[Day] | Unset | None = UNSET,
         dry_run: bool | None = None,
     ) -> ProposalOut:
-        """Make its changes. This is refused if what they would replace has changed since.
+        """Make a proposal's changes. This is refused if a value that they would replace has changed since it was
+        made.
 
         Roles: admin, operator.
 
@@ -232,11 +256,12 @@ class UpkeepRoutes(Connection):
 
         Args:
             area: The area's code.
-            id: The `id` given when it was created.
-            reason: Why, for the audit log.
-            nodes: For telemetry: switch only these.
-            dates: For special days: set only these.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            id: The `id` that the record was given when it was created.
+            reason: Why the change is made, for the audit log.
+            nodes: The codes of the only nodes to switch, for a `telemetry` proposal.
+            dates: The only dates to set, for a `special_days` proposal.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
         """
         response = self._call(
             "POST",
@@ -247,7 +272,9 @@ class UpkeepRoutes(Connection):
         return ProposalOut.model_validate_json(response.content)
 
     def rank_day_types(self, area: str, date: Day) -> Listing[DayTypeMatch]:
-        """The nine day types, with the one whose load profile is nearest to this date's first.
+        """Rank the nine day types by how closely their load profile matches this date's, with the closest first.
+
+        To choose a holiday's day type, ask about its last occurrence.
 
         Roles: admin, operator, system.
 
@@ -255,6 +282,6 @@ class UpkeepRoutes(Connection):
 
         Args:
             area: The area's code.
-            date: The factor table's day, from 01:00 to 01:00.
+            date: The date. Its factors run from 01:00 to the next 01:00.
         """
         return self._list(DayTypeMatch, path_of("areas", area, "calendar", date, "matches"), area=area)

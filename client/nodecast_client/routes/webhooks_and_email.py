@@ -32,16 +32,26 @@ class WebhooksAndEmailRoutes(Connection):
         dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> WebhookOut:
-        """Send these events to a URL, signed as Standard Webhooks describes. Only this answer holds the secret.
+        """Register a URL to which Nodecast posts the chosen events, signed as Standard Webhooks describes.
+
+        Save the `secret` in the answer, since it is not shown again. The Webhooks section describes each event's
+        body.
 
         Roles: admin.
 
         `POST /v1/webhooks`
 
         Args:
-            url: http or https. Redirects are not followed, and link-local addresses are refused.
-            reason: Why, for the audit log.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            url: The receiver's http or https address. Redirects are not followed, and link-local addresses are
+                refused.
+            events: The events to send. `forecast.created`: a live forecast was made. `alert.opened` and
+                `alert.closed`: an alert began or ended. `alert.widened`: another feed or unit joined an open
+                alert. `claim.filed` and `claim.decided`: an exclusion awaits a decision, or has had one.
+                `report.issued`: a compliance report was issued. `job.finished`: a job succeeded, failed or was
+                cancelled.
+            reason: Why the change is made, for the audit log.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
@@ -54,7 +64,7 @@ class WebhooksAndEmailRoutes(Connection):
         return WebhookOut.model_validate_json(response.content)
 
     def webhooks(self, *, limit: int | None = None) -> Listing[WebhookOut]:
-        """Every webhook, the revoked ones included.
+        """List every webhook, including the revoked ones.
 
         Roles: admin.
 
@@ -66,43 +76,46 @@ class WebhooksAndEmailRoutes(Connection):
         return self._list(WebhookOut, "/webhooks", query={"limit": limit})
 
     def webhook(self, id: int) -> WebhookOut:
-        """A webhook, and how many of its deliveries are waiting.
+        """Get a webhook, with the number of its deliveries that are waiting.
 
         Roles: admin.
 
         `GET /v1/webhooks/{id}`
 
         Args:
-            id: The `id` given when it was created.
+            id: The `id` that the record was given when it was created.
         """
         response = self._call("GET", path_of("webhooks", id))
         return WebhookOut.model_validate_json(response.content)
 
     def revoke_webhook(self, id: int, *, reason: str | None = None, dry_run: bool | None = None) -> WebhookOut:
-        """Nothing more is sent to it, not even what is waiting.
+        """Revoke a webhook. Nothing more is sent to it, not even the deliveries that are waiting.
 
         Roles: admin.
 
         `DELETE /v1/webhooks/{id}`
 
         Args:
-            id: The `id` given when it was created.
-            reason: Why, for the audit log.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            id: The `id` that the record was given when it was created.
+            reason: Why the change is made, for the audit log.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
         """
         response = self._call("DELETE", path_of("webhooks", id), query={"reason": reason, "dry_run": dry_run})
         return WebhookOut.model_validate_json(response.content)
 
     def try_webhook(self, id: int, *, dry_run: bool | None = None) -> DeliveryOut:
-        """Queue an event of the type `test`. Its delivery's log shows how it went.
+        """Queue an event of the type `test` for a webhook. Read the returned delivery later to see whether it
+        arrived.
 
         Roles: admin.
 
         `POST /v1/webhooks/{id}/test`
 
         Args:
-            id: The `id` given when it was created.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            id: The `id` that the record was given when it was created.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
         """
         response = self._call("POST", path_of("webhooks", id, "test"), query={"dry_run": dry_run})
         return DeliveryOut.model_validate_json(response.content)
@@ -133,18 +146,20 @@ class WebhooksAndEmailRoutes(Connection):
         dry_run: bool | None = None,
         idempotency_key: str | None = None,
     ) -> EmailSubscriptionOut:
-        """Send alerts to an address, through the mail server of NODECAST_SMTP_URL.
+        """Subscribe an email address to alerts. Workers send them through the mail server in NODECAST_SMTP_URL.
 
         Roles: admin, operator.
 
         `POST /v1/email-subscriptions`
 
         Args:
-            reason: Why, for the audit log.
-            participant: The address is this participant's, and is told only of its own units. Without it, it is
-                told of all.
-            kinds: The default is every kind.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            address: One email address.
+            reason: Why the change is made, for the audit log.
+            participant: A participant's code, to send only the alerts that this participant can see. Without it,
+                all alerts are sent.
+            kinds: The kinds of alert to send. An empty list means every kind.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
             idempotency_key: Your own, so that a restarted program creates nothing twice.
         """
         response = self._call(
@@ -157,7 +172,7 @@ class WebhooksAndEmailRoutes(Connection):
         return EmailSubscriptionOut.model_validate_json(response.content)
 
     def email_subscriptions(self, *, limit: int | None = None) -> Listing[EmailSubscriptionOut]:
-        """Every address, the revoked ones included.
+        """List every email subscription, including the revoked ones.
 
         Roles: admin, operator.
 
@@ -169,14 +184,14 @@ class WebhooksAndEmailRoutes(Connection):
         return self._list(EmailSubscriptionOut, "/email-subscriptions", query={"limit": limit})
 
     def email_subscription(self, id: int) -> EmailSubscriptionOut:
-        """An address, and how many of its messages are waiting.
+        """Get an email subscription, with the number of its messages that are waiting.
 
         Roles: admin, operator.
 
         `GET /v1/email-subscriptions/{id}`
 
         Args:
-            id: It shares the webhooks' numbering.
+            id: The subscription's `id`. Email subscriptions and webhooks share one sequence.
         """
         response = self._call("GET", path_of("email-subscriptions", id))
         return EmailSubscriptionOut.model_validate_json(response.content)
@@ -184,16 +199,17 @@ class WebhooksAndEmailRoutes(Connection):
     def revoke_email_subscription(
         self, id: int, *, reason: str | None = None, dry_run: bool | None = None
     ) -> EmailSubscriptionOut:
-        """Nothing more is sent to the address.
+        """Revoke an email subscription, so that nothing more is sent to its address.
 
         Roles: admin, operator.
 
         `DELETE /v1/email-subscriptions/{id}`
 
         Args:
-            id: It shares the webhooks' numbering.
-            reason: Why, for the audit log.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            id: The subscription's `id`. Email subscriptions and webhooks share one sequence.
+            reason: Why the change is made, for the audit log.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
         """
         response = self._call(
             "DELETE", path_of("email-subscriptions", id), query={"reason": reason, "dry_run": dry_run}
@@ -201,15 +217,16 @@ class WebhooksAndEmailRoutes(Connection):
         return EmailSubscriptionOut.model_validate_json(response.content)
 
     def try_email_subscription(self, id: int, *, dry_run: bool | None = None) -> DeliveryOut:
-        """Queue a test message. Its delivery's log shows how it went.
+        """Queue a test message for an email address. Read the returned delivery later to see whether it was sent.
 
         Roles: admin, operator.
 
         `POST /v1/email-subscriptions/{id}/test`
 
         Args:
-            id: It shares the webhooks' numbering.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            id: The subscription's `id`. Email subscriptions and webhooks share one sequence.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
         """
         response = self._call("POST", path_of("email-subscriptions", id, "test"), query={"dry_run": dry_run})
         return DeliveryOut.model_validate_json(response.content)
@@ -221,7 +238,8 @@ class WebhooksAndEmailRoutes(Connection):
         subscription_id: int | None = None,
         status: Literal["pending", "delivered", "failed"] | None = None,
     ) -> Listing[DeliveryOut]:
-        """The last 90 days of email and, for an admin, of webhooks, newest first.
+        """List the last 90 days of deliveries, newest first. Only an admin sees those of webhooks as well as of
+        email.
 
         Roles: admin, operator.
 
@@ -229,34 +247,37 @@ class WebhooksAndEmailRoutes(Connection):
 
         Args:
             limit: The most items to return. The default is 1000.
+            subscription_id: Only deliveries to the webhook or email subscription with this id.
+            status: Only deliveries with this status.
         """
         return self._list(
             DeliveryOut, "/deliveries", query={"limit": limit, "subscription_id": subscription_id, "status": status}
         )
 
     def delivery(self, id: int) -> DeliveryOut:
-        """What was to be sent, and each attempt to send it.
+        """Get a delivery's content and the outcome of each attempt to send it.
 
         Roles: admin, operator.
 
         `GET /v1/deliveries/{id}`
 
         Args:
-            id: The `id` given when it was created.
+            id: The `id` that the record was given when it was created.
         """
         response = self._call("GET", path_of("deliveries", id))
         return DeliveryOut.model_validate_json(response.content)
 
     def retry_delivery(self, id: int, *, dry_run: bool | None = None) -> DeliveryOut:
-        """Send it again now, even if it has been delivered or given up.
+        """Send a delivery again now, even if it has already been delivered or has failed for good.
 
         Roles: admin, operator.
 
         `POST /v1/deliveries/{id}/retry`
 
         Args:
-            id: The `id` given when it was created.
-            dry_run: Give the answer, and store and send nothing. The default is False.
+            id: The `id` that the record was given when it was created.
+            dry_run: Return the answer that the request would get, but store and send nothing. The default is
+                False.
         """
         response = self._call("POST", path_of("deliveries", id, "retry"), query={"dry_run": dry_run})
         return DeliveryOut.model_validate_json(response.content)

@@ -113,7 +113,7 @@ def _process_snapshots(
         is_changed = np.isin(instants_us, np.concatenate([group.changed_times_us for group in area_groups]))
         processed = intake.process_snapshots(snapshot_history, instants_us, is_changed, revision)
         for instant_us, instant_flags in processed.flags.items():
-            last_flag_by_place = {flag.place: flag for flag in instant_flags}
+            last_flag_by_place = {flag.position: flag for flag in instant_flags}
             flags += to_api_flags(area, snapshot_history.nodes.codes, instant_us, last_flag_by_place.values())
 
         area_counts = Counter(processed.outcomes)

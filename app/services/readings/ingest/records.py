@@ -132,7 +132,7 @@ class RecordWriter:
             if owner is None:
                 continue
             try:
-                draft = exclusions.draft(self.ctx, owner, row)
+                draft = exclusions.build_unsaved(self.ctx, owner, row)
             except InvalidInputError as error:
                 self._add_row_faults(error, location)
                 continue

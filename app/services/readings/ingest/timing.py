@@ -14,7 +14,7 @@ from app.calc.base.arrays import Ints, Mask
 from app.calc.base.clock import DAY_US, MINUTE_US
 from app.calc.screening.faults import MAX_CLOCK_SKEW_US
 from app.db.models import Unit
-from app.db.readings.series import MAX_INTERVALS_BEFORE_ISSUE, MAX_LEAD_US, Owner, lead_indexes
+from app.db.readings.series import MAX_INTERVALS_BEFORE_ISSUE, MAX_LEAD_US, Owner, forecast_places
 from app.errors import Fault, InvalidInputError
 from app.formats.findings import Findings
 from app.formats.tables.batch import Batch
@@ -233,7 +233,7 @@ def _with_lead_positions(intervals: TimedRows, findings: Findings) -> TimedRows:
         return Fault(cause, "Check both times.", "out_of_range")
 
     grid = intervals.owner.clock.grid(intervals.interval_minutes)
-    leads = lead_indexes(grid, issued_us=intervals.issued_us, starts_us=intervals.times_us)
+    leads = forecast_places(grid, issued_us=intervals.issued_us, starts_us=intervals.times_us)
     is_too_far = (leads < 0) | (intervals.times_us - intervals.issued_us > MAX_LEAD_US)
     findings.add_faults_where(is_too_far, describe)
     return replace(intervals, positions=leads).where(~is_too_far)
