@@ -54,6 +54,7 @@ class MonitoringMiddleware:
         self.app = app
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        """Answer one request under a request id, and record its metrics and its log line."""
         if scope["type"] != "http":
             return await self.app(scope, receive, send)
         offered_id = Headers(scope=scope).get("x-request-id", "")

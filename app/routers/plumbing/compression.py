@@ -61,6 +61,7 @@ class GzipMiddleware:
         self.app = app
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        """Pass the request on, and compress its answer if that is worthwhile."""
         if scope["type"] != "http" or scope["method"] != "GET":
             return await self.app(scope, receive, send)
         accept_encoding = ",".join(Headers(scope=scope).getlist("accept-encoding"))
