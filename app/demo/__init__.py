@@ -59,6 +59,7 @@ def complete_demo(backend: Backend) -> None:
     """Load the slow part: older demand, NORTH's studies, proposals and backtests, and the later reports.
 
     The worker does this while the service is already answering. NORTH's cycle then changes to the adaptive method.
+    If a step fails, the earlier ones stay stored. `feed` calls this again only if the studies were not yet stored.
     """
     steps: list[Callable[[Context], object]] = [
         *(partial(load_older_demand, area=area) for area in AREAS),
@@ -68,6 +69,7 @@ def complete_demo(backend: Backend) -> None:
         load_later_reports,
         partial(cycles.put, area_code=NORTH.code, body=CycleIn(enabled=True, demand_method="adaptive")),
     ]
-    # Each step has its own transaction, since a read with `as_of` waits for any transaction that has stored readings.
+    # Each step has its own transaction. A request for data as of a recent time waits until every transaction that has
+    # stored readings commits, so one long transaction would hold up the service's users.
     for step in steps:
         backend.transact(DEMO_OPERATOR, step)

@@ -39,6 +39,8 @@ ERROR_CODE_MW = 4294967.295
 """What a faulty meter sends: the largest unsigned 32-bit number, read as kW."""
 DROPOUT_MW = 4.7
 """What CENTRAL sends as its demand when the reading drops out, as its latest one has."""
+HOLIDAY_DAY_TYPE = 8
+"""The first of the two special day types. Types 1 to 7 are Monday to Sunday."""
 
 
 @dataclass(frozen=True)
@@ -122,7 +124,8 @@ def _plan_ahead(ctx: Context, area: DemoArea, today: date, now: datetime) -> Non
     transfer = TransferIn(from_node=city, to_node=town, share_pct=40, reason="Feeder work (synthetic)", **span)
     transfers.create(ctx, area.code, transfer)
     events.create(ctx, area.code, EventIn(nodes=[works], reason="Planned load shedding (synthetic)", **span))
-    calendar.put(ctx, area.code, today + timedelta(days=5), CalendarDayIn(day_type=8, name="Holiday (synthetic)"))
+    holiday = CalendarDayIn(day_type=HOLIDAY_DAY_TYPE, name="Holiday (synthetic)")
+    calendar.put(ctx, area.code, today + timedelta(days=5), holiday)
 
 
 def register_areas(ctx: Context) -> None:

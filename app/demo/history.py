@@ -8,6 +8,7 @@ import numpy as np
 from app.calc.base.arrays import Floats, Ints
 from app.calc.base.clock import DAY_US, HOUR_US, INTERVAL_US
 from app.calc.predispatch.half_hourly import HALF_HOUR_US
+from app.demo.grid import INITIAL_DEMAND_DAYS
 from app.demo.loads import DEMAND_DAYS, DemoArea, true_loads
 from app.demo.synthetic import CLOCK, correlated_noise, import_table, local_timestamps
 from app.schemas.ldf.backtests import FactorBacktestIn
@@ -31,7 +32,8 @@ AUXILIARY_SHARE = 0.03
 def load_older_demand(ctx: Context, area: DemoArea) -> None:
     """Extend an area's demand and hourly balances back to `DEMAND_DAYS` ago, overlapping the first load by a day."""
     last_mark_us = ctx.current_interval_start_us()
-    marks_us = np.arange(last_mark_us - DEMAND_DAYS * DAY_US, last_mark_us - 15 * DAY_US, INTERVAL_US)
+    end_us = last_mark_us - (INITIAL_DEMAND_DAYS - 1) * DAY_US
+    marks_us = np.arange(last_mark_us - DEMAND_DAYS * DAY_US, end_us, INTERVAL_US)
     nodes_mw, demand_mw = true_loads(area, marks_us)
     import_table(ctx, "demand", {"area": area.code, "interval_end": local_timestamps(marks_us), "demand_mw": demand_mw})
     is_on_hour = marks_us % HOUR_US == 0

@@ -46,10 +46,11 @@ def _accuracy_result_section(study: AccuracyStudyOut) -> Section:
         Text(f"{COMPARISON_LABELS[study.comparison]}. An error is forecast less actual."),
         _accuracy_table("", [("All", study)]),
     ]
-    if study.beyond:
-        threshold_mw = format_number(study.beyond.threshold_mw, 1)
-        too_low = format_count(study.beyond.under_forecast_periods, "period")
-        too_high = format_count(study.beyond.over_forecast_periods, "period")
+    large_errors = study.beyond  # None only if no threshold was asked for and the errors do not vary.
+    if large_errors:
+        threshold_mw = format_number(large_errors.threshold_mw, 1)
+        too_low = format_count(large_errors.under_forecast_periods, "period")
+        too_high = format_count(large_errors.over_forecast_periods, "period")
         blocks.append(Text(f"By more than {threshold_mw} MW, it was too low in {too_low} and too high in {too_high}."))
     if study.zero_actual_periods:
         periods = format_count(study.zero_actual_periods, "period")

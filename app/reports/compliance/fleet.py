@@ -54,7 +54,8 @@ def overview_sections(report: Report) -> list[Section]:
 def has_legacy_layout(report: Report) -> bool:
     """Return whether release 1.0.0 issued the report, which then keeps the layout that it was issued with.
 
-    Only that release's reports have no `letter`. A public summary always has the current layout, with its caveats.
+    Only that release's reports have no cover letter, which names the issuer, the addressee and the signatories. A
+    public summary always has the current layout, with its caveats.
     """
     return not isinstance(report, PublicReport) and report.letter is None
 
@@ -201,7 +202,7 @@ def _limit_lines(label: str, limits: LimitsOut, *, colour: int) -> list[Referenc
     """Return a vertical line at the MAPE limit and a horizontal one at the Perc95 limit, with one legend entry."""
     return [
         ReferenceLine(label, limits.mape_limit_pct, axis="x", colour=colour),
-        ReferenceLine("_", limits.perc95_limit_pct, axis="y", colour=colour),
+        ReferenceLine("_", limits.perc95_limit_pct, axis="y", colour=colour),  # "_" keeps it out of the legend.
     ]
 
 

@@ -87,6 +87,7 @@ def _unit_columns(report: Report, unit: ComplianceOut | PublicUnit) -> tuple[Row
     if has_legacy_layout(report):
         return original_columns, {}
     added_columns = {name: fields[name] for name in names[original_count:] if name not in NESTED_FIELDS}
+    # These follow the schema's fields, so a new field of the schema would move them unless it is placed after them.
     added_columns["participant_name"] = owner_name(report, unit)
     added_columns["installed_capacity_mw"] = _last_capacity_mw(unit)
     return original_columns, added_columns

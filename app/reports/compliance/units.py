@@ -269,7 +269,8 @@ def monthly_table(unit: ComplianceOut, analysis: UnitAnalysis) -> Table:
 
 def unit_section(unit: ComplianceOut, detail: UnitDetail, participant_names: Mapping[str, str]) -> Section:
     """Return a unit's part of a full report: its registration, verdict, caveats, charts, monthly figures and gaps."""
-    introduction = _introduction(unit, participant_names) if unit.owners else _legacy_introduction(unit)
+    is_legacy = not unit.owners  # Release 1.0.0 recorded none.
+    introduction = _legacy_introduction(unit) if is_legacy else _introduction(unit, participant_names)
     blocks: list[Block] = [Text(introduction, "small"), verdict_paragraph(unit)]
     warnings = verdict_warnings(unit)
     if warnings:

@@ -193,7 +193,8 @@ def _base_formulas(workings: Workings, intervals: list[dict[str, Any]]) -> list[
         return ["=G{r}*Hours"] * len(intervals)
     if error_base == "max_metered_billing_period" and not workings.covers_whole_period:
         # The largest may be in another owner's days, which the sheet leaves out, so the base is given as a number.
-        return [f"={interval['base_mwh'] or 0!r}" for interval in intervals]
+        bases_mwh = (interval["base_mwh"] or 0 for interval in intervals)
+        return [f"={base_mwh!r}" for base_mwh in bases_mwh]
 
     def span_of(interval: dict[str, Any]) -> str:
         """Return what the intervals that share a base have in common: their date, or their billing period."""
