@@ -8,6 +8,17 @@ modules are what those routes share:
 - `parsing` turns a form into a request model, and `form_state` fills a refused form in again.
 - `rendering` has the templates' filters, `clocks` chooses a page's time zone, and `timelines` feeds its charts.
 - `problem_pages` and `wrong_addresses` answer when there is no page to keep.
+
+The templates share the macros of parts.html (`ui`) and forms.html (`form`). In a call of `ui.table`, a string such as
+"llrL" aligns each column left or right, and a capital leaves that column out on a phone.
+
+A route calls services as the API's routes do, with `visit.call`:
+
+- `call.run(service, ...)` runs one in a transaction. A service that can log a reason for a change takes an
+  `Explained`, and `Explained()` gives no reason.
+- `call.create(create, read, ...)` makes something only once. If the same form is sent twice, `read` fetches what the
+  first one made.
+- The *pool* is the web process's child processes. A slow request is forwarded to one, which runs the same route.
 """
 
 from fastapi import FastAPI

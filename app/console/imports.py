@@ -74,6 +74,7 @@ def _try_to_register(visit: Visit) -> NodecastError | None:
     """Register the new areas and units that the form describes, all or none, and return the refusal if there is one.
 
     The refusal is not raised, since the file must still be checked to find the codes whose inputs are to be redrawn.
+    The refusal is shown only with those inputs, so not if the file turns out to have no unknown codes.
     """
 
     def typed_fields(prefix: str, names: Iterable[str]) -> dict[str, str]:
@@ -122,9 +123,9 @@ def show_import(visit: DataSender, id: Id) -> Response:
 @belongs_to("/console/imports/{id}")
 def withdraw_import(visit: Operator, id: Id) -> Response:
     """Withdraw an import, or with "Preview" only show what that would do."""
-    to_pool = move_to_pool_if_large(visit.call, id)
-    if to_pool:
-        return to_pool
+    pool_marker = move_to_pool_if_large(visit.call, id)
+    if pool_marker:  # The browser never sees this response. It has the route run again in a pool process.
+        return pool_marker
     options = visit.parse_form(WithdrawalOptions)
     if visit.form_value("action") == "preview":
         return visit.render("import", result=visit.call.as_dry_run().run(withdrawal.withdraw, id, options))

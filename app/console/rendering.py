@@ -122,7 +122,7 @@ _templates.filters |= {
     "time": _time,
     "local_time": _local_time,
     "times_in": _times_in,
-    "wall": format_for_picker,
+    "wall": format_for_picker,  # Wall-clock time, with no offset, for a `datetime-local` input or an address.
     "age": _age,
     "pct": _percent,
     "n": formatting.format_number,  # `value | n(1)` has one decimal.

@@ -85,7 +85,7 @@ class PageRoute(APIRoute):
             state = get_request_state(request)
             request.scope[PAGE_ADDRESS_KEY] = self.page_address(request.path_params, _query_of(request))
             if roles:
-                # The caller is already known in the pool, and when a page is drawn again.
+                # A request that was forwarded to a pool process, or that redraws a page, already has its caller.
                 state.caller = state.caller or await sessions.authenticate_session(request)
                 require_role(state.caller, roles)
             if request.method != "POST":

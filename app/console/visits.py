@@ -1,6 +1,7 @@
 """A signed-in browser's request, as a route sees it: its caller, its form, and the means to draw a page.
 
-A route takes a parameter such as `visit: Operator`, whose type says which roles may use the route.
+A route takes a parameter such as `visit: Operator`, whose type says which roles may use the route. Each type but
+`Admin` admits several roles, which app/routers/plumbing/calls.py lists.
 """
 
 from collections.abc import Collection, Mapping
@@ -111,7 +112,8 @@ class Visit:
     def render(self, template: str, /, *, clock_of: str | None = None, **values: Any) -> Response:
         """Draw a page with the signed-in header, and with the refusal and its status if there is one.
 
-        Times are on the clock of the `area` among the values, or of the area whose code is `clock_of`.
+        Times are on the clock of the `area` among the values, or of the area whose code is `clock_of`. Drawing a
+        page for a wall display also renews its session.
         """
         request = self.call.request
         all_areas = list_all_areas(self.call)
@@ -155,7 +157,10 @@ class Visit:
         return FormState(self.form, self.error)
 
     def _renew_session_of_wall_display(self, page: Response) -> None:
-        """Keep a page that refreshes itself signed in, but only with a key that can decide nothing."""
+        """Keep an unattended screen signed in, by renewing its session whenever static/live.js refreshes its page.
+
+        Only the role "system" is renewed, so that an operator's or admin's session still lapses when it is left open.
+        """
         request = self.call.request
         if self.call.caller.role == "system" and "x-refresh" in request.headers:
             token = sessions.session_token(request)
@@ -187,6 +192,7 @@ async def _visit(request: Request, response: Response) -> Visit:
 Admin = Annotated[Visit, Security(_visit, scopes=["admin"])]
 Operator = Annotated[Visit, Security(_visit, scopes=OPERATOR_ROLES)]
 System = Annotated[Visit, Security(_visit, scopes=SYSTEM_ROLES)]
+"""An admin, an operator, or the role "system". The role "system_operator" is a different one, and is not included."""
 Claimant = Annotated[Visit, Security(_visit, scopes=CLAIMANT_ROLES)]
 ExclusionFiler = Annotated[Visit, Security(_visit, scopes=EXCLUSION_FILER_ROLES)]
 VerdictReader = Annotated[Visit, Security(_visit, scopes=VERDICT_READER_ROLES)]

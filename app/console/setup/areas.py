@@ -38,7 +38,10 @@ def create_area(visit: Operator) -> Response:
 
 @router.get("/{area}")
 def show_area(visit: Operator, area: AreaCode) -> Response:
-    """Show an area's settings, cycle and nodes. The node form edits the address's `node`, or else adds one."""
+    """Show an area's settings, its cycle with the outcomes of the six latest intervals, and its nodes.
+
+    The node form edits the address's `node`, or else adds one.
+    """
     run = visit.call.run
     query = visit.parse_query(NodeQuery, include_retired=True, limit=50)
     node_to_edit = visit.query_param("node")
@@ -47,7 +50,7 @@ def show_area(visit: Operator, area: AreaCode) -> Response:
         clock_of=area,
         settings=run(areas.read, area),  # Under the name `area`, the page would get the picker of areas.
         cycle=run(cycles.read, area),
-        intervals=run(cycles.search_intervals, area, ForecastQuery(limit=6)).items,
+        intervals=run(cycles.search_intervals, area, ForecastQuery(limit=6)).items,  # The cycle's log, newest first.
         workers=run(jobs.worker_status),
         query=query,
         nodes=run(nodes.search, area, query),
