@@ -69,6 +69,8 @@ def _describe_fault(fault: "FaultOut") -> str:
     typed_flags = {argument.partition("=")[0] for argument in sys.argv}
     if flag in typed_flags:
         return f"{flag}: {fault.command_message}"
+    if fault.type == "required" and fault.remedy:  # The remedy names the flag to add.
+        return fault.command_message
     if fault.type in ("required", "invalid_value", "out_of_range"):  # Such a message may not name its field.
         return f"{field.replace('_', ' ')}: {fault.command_message}"
     return fault.command_message

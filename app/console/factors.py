@@ -103,6 +103,10 @@ def _typed_rows(visit: Visit) -> list[tuple[str, str]]:
 def _override_from_form(visit: Visit) -> OverrideIn:
     rows = _typed_rows(visit)
     distinct_nodes = {node for node, _ in rows}
+    if "" in distinct_nodes:
+        raise InvalidInputError(
+            "A factor has no node.", "Name its node, or clear it.", type="required", field="factors"
+        )
     if len(distinct_nodes) < len(rows):
         raise InvalidInputError("A node is given twice.", "Give each once.", type="duplicate", field="factors")
     factors = {node: percent_to_fraction(percent, field=f"factors.{node}") for node, percent in rows}

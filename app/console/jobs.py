@@ -10,8 +10,11 @@ from app.routers.plumbing.jobs import run_inline, submit_job
 from app.routers.plumbing.parameters import Id
 from app.schemas.base.common import Explained, JobKind
 from app.schemas.jobs.jobs import JobOut, JobQuery
+from app.schemas.registry.frozen_results import RangeIn
+from app.services.base.context import Context
 from app.services.base.uploads import Upload
 from app.services.jobs import jobs
+from app.services.registry import areas
 
 router = page_router("/console/jobs")
 AREA_RESULT_PATHS = {
@@ -35,7 +38,12 @@ def queue_if_worker_runs(
 
 
 def queue_or_run(visit: Visit, kind: JobKind, body: BaseModel, subject: str | None = None) -> Response:
-    """Queue long work as a job and redirect to its page. With no worker, do it now and redirect to its result."""
+    """Queue long work as a job and redirect to its page. With no worker, do it now and redirect to its result.
+
+    A range is checked first, so that a mistake in it is shown on its form and not as a failed job.
+    """
+    if isinstance(body, RangeIn) and subject is not None:
+        visit.call.run(_check_range, subject, body)
     to_job_page = queue_if_worker_runs(visit, kind, body, subject)
     if to_job_page:
         return to_job_page
@@ -44,6 +52,12 @@ def queue_or_run(visit: Visit, kind: JobKind, body: BaseModel, subject: str | No
         return to_pool
     result = run_inline(visit.call, kind, body, subject)
     return redirect(_url_of_result(kind, subject, result.id))
+
+
+def _check_range(ctx: Context, area_code: str, body: RangeIn) -> None:
+    """Raise InvalidInputError if the range is backwards, too long, or unclear on the area's clock."""
+    area = areas.find(ctx, area_code)
+    ctx.checked_range_us(area.clock, body.start, body.end)
 
 
 def result_page_url(job: JobOut) -> str | None:

@@ -121,7 +121,8 @@ def _no_tables_error(findings: Findings) -> InvalidInputError:
         command=fetch_again,
         console=fetch_again,
     )
-    return InvalidInputError("The upload is empty of tables that Nodecast reads.", remedy, type="unreadable_file")
+    cause = "The upload is empty of tables that Nodecast reads."
+    return InvalidInputError(cause, remedy, type="unreadable_file", field="file")
 
 
 class _UploadReader:

@@ -98,3 +98,15 @@ def test_a_refusal_names_the_flag_that_was_typed_and_never_a_route(api, command)
     assert "--method: 'best' is not allowed. Give 'profile'" in command.fails("forecast", "FA", "--method=best")
     unknown_area = command.fails("forecast", "NOWHERE")
     assert ("There is no area NOWHERE" in unknown_area, "/v1/" in unknown_area) == (True, False)
+
+
+def test_a_refusal_is_worded_as_the_command_was_typed(api, command, tmp_path):
+    sample_area(api)
+    day = ("--start", "2025-03-01", "--end", "2025-03-02")
+    assert command.fails("readings", "demand", *day).startswith("nodecast: demand is read by area. Pass --area")
+    assert command.fails("keys", "create", "x", "--role", "participant").startswith("nodecast: A key with the")
+    assert "Give 1981 or more." in command.fails("compliance", "--year", 26)
+    assert "x… is not allowed." in command.fails("keys", "create", "x" * 300, "--role", "admin")
+    file = tmp_path / "demand.csv"
+    file.write_text(demand(0, 3))
+    assert "--column: 'foo' does not name" in command.fails("import", file, "--area", "FA", "--column", "foo")

@@ -8,6 +8,7 @@ from sqlalchemy.exc import OperationalError
 
 from app import console
 from app.config import MIB, Settings
+from app.console import jobs
 from app.console.form_state import faults_of_problem
 from app.errors import BusyError, InvalidInputError
 from app.remedies import IMPORT_CHOICE_LABELS, IMPORT_OPTION_LABELS, Wording
@@ -54,19 +55,65 @@ def test_a_percentage_is_refused_in_percent_beside_its_field(browser):
     [
         ("setup/areas/FA", "Save settings", "default_loss_pct", "-5", "-5% is not allowed. Give 0% or more."),
         ("reports", "Read a draft", "year", "5", "5 is not allowed. Give 1981 or more."),
+        (
+            "areas/FA/proposals",
+            "Propose special days",
+            "country",
+            "XX",
+            "No holidays are known for the country XX. "
+            "Give an ISO 3166 country such as PH, and a subdivision such as NSW.",
+        ),
         ("areas/FA/studies", "Run accuracy study", "bin_width_mw", "0", "0 is not allowed. Give 0.000001 or more."),
         (
             "setup/notifications",
             "Add the address",
             "address",
             "x",
-            "This is not written correctly. Check its spelling.",
+            "'x' is not allowed. Give one email address, such as name@example.com.",
         ),
     ],
 )
 def test_a_value_is_refused_in_plain_words(browser, path, button, field, typed, message):
     page = open_page(browser, f"/console/{path}").send(browser, button, **{field: typed})
     assert page.faults() == [(field, message)]
+
+
+@pytest.mark.parametrize("field", ["from_node", "to_node"])
+def test_a_transfers_unknown_node_is_marked(browser, field):
+    page = open_page(browser, TRANSFERS).send(browser, "Preview", **TRANSFER | {field: "farm"})
+    assert [name for name, _ in page.faults()] == [field]
+
+
+def test_an_exclusions_unknown_area_is_marked(browser):
+    window = {"start": "2025-03-01T10:00", "end": "2025-03-01T11:00"}
+    page = open_page(browser, "/console/claims").send(browser, "Exclude", area="NOPE", **window)
+    assert page.faults() == [("area", "There is no area NOPE. Register it under Setup > Areas.")]
+
+
+def test_an_empty_file_is_marked(api, browser):
+    page = open_page(browser, "/console/imports").send(browser, "Check the file", None, 0, {"file": ("a.csv", b"")})
+    assert [name for name, _ in page.faults()] == ["file"]
+
+    unit_with_errors(api, [20, 22], "SUN")
+    window = {"start": "2025-03-01T10:00", "end": "2025-03-01T11:00"}
+    page = open_page(browser, "/console/units/SUN?year=2025")
+    page = page.send(browser, "Exclude", None, 0, {"evidence": ("a.pdf", b"")}, **window)
+    assert page.faults() == [("evidence", "The file is empty. Choose another file.")]
+
+
+@pytest.mark.parametrize(("path", "button"), [("studies", "Run loss study"), ("predispatch", "Backtest demand")])
+def test_a_backwards_range_stays_on_its_form_and_queues_no_job(api, browser, monkeypatch, path, button):
+    monkeypatch.setattr(jobs, "queue_if_worker_runs", raising(AssertionError("The job was queued.")))
+    page = open_page(browser, f"/console/areas/FA/{path}").send(browser, button, start="2025-03-02", end="2025-03-01")
+    assert [name for name, _ in page.faults()] == ["end"]
+
+
+def test_an_overrides_rows_are_refused_in_the_forms_own_terms(browser):
+    form = open_page(browser, OVERRIDES)
+    page = form.send(browser, "Preview", node=["A", "B"], factor_pct=["60", "60"], reason="Works")
+    assert "sum to 120%, which is more than 100%." in page.alert
+    page = form.send(browser, "Preview", node=["A", ""], factor_pct=["10", "5"], reason="Works")
+    assert page.alert == "Not done. Nodes and factors: A factor has no node. Name its node, or clear it."
 
 
 def test_an_empty_group_of_checkboxes_asks_for_one(browser):

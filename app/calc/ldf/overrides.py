@@ -9,18 +9,21 @@ from app.calc.base.arrays import Floats, Mask, fill_missing
 from app.calc.ldf.settings import TOLERANCE, scaled_to_one
 
 
-def override_conflict(overriding: Floats, has_factor: Mask) -> str | None:
+def override_conflict(overriding: Floats, has_factor: Mask, *, in_percent: bool = False) -> str | None:
     """Return why these overrides cannot all hold, or None if they can.
 
-    The reason is a phrase that completes a sentence such as "The overrides ...".
+    The reason is a phrase that completes a sentence such as "The overrides ...". With `in_percent`, its sums are
+    percentages.
     """
     overrides = overriding[has_factor]
     total = np.nansum(overrides)
+    shown_total = f"{100 * total:.10g}%" if in_percent else f"{total:.10g}"
+    whole = "100%" if in_percent else "1"
     if total > 1 + TOLERANCE:
-        return f"sum to {total:.10g}, which is more than 1"
+        return f"sum to {shown_total}, which is more than {whole}"
     covers_every_node = len(overrides) > 0 and not np.isnan(overrides).any()
     if covers_every_node and total < 1 - TOLERANCE:
-        return f"cover every node but sum to {total:.10g}, not 1"
+        return f"cover every node but sum to {shown_total}, not {whole}"
     return None
 
 

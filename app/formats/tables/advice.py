@@ -29,6 +29,11 @@ def column_option(mapping: str) -> Wording:
     )
 
 
+def column_example(mapping: str) -> Wording:
+    """Return `column_option` without the console's label, for a message that has already named that field."""
+    return replace(column_option(mapping), console=f"“{mapping}”")
+
+
 def by_renaming_to(role: str) -> Wording:
     """Return the phrase that says how to give a column a role, such as "with column=Their name:node"."""
     return joined("with ", column_option(f"Their name:{role}"))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from app.errors import InvalidInputError, join_names
 from app.formats.findings import quoted
-from app.formats.tables.advice import by_ignoring, by_renaming_to, column_option, pass_code
+from app.formats.tables.advice import by_ignoring, by_renaming_to, column_example, pass_code
 from app.formats.tables.day_rows import find_interval_columns
 from app.formats.tables.header_detection import NUMBER_PATTERN
 from app.formats.tables.headers import Header, MatchConfidence, code_in_header, normalize_name, stem_of, unit_of_role
@@ -105,7 +105,7 @@ def infer_kind(sheet: Sheet) -> ReadingKind | RecordKind:
             ", and rename any columns ",
             by_renaming_to("our_name"),
             ", such as ",
-            column_option("Total load:demand_mw"),
+            column_example("Total load:demand_mw"),
             ".",
         ),
         type="ambiguous_file",

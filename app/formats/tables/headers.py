@@ -10,7 +10,7 @@ from functools import lru_cache
 from app.errors import InvalidInputError
 from app.formats.cells.units_and_timezones import MeasurementUnit, find_timezone, find_units, parse_unit
 from app.formats.findings import quoted
-from app.formats.tables.advice import column_option
+from app.formats.tables.advice import column_example
 from app.remedies import Wording, joined, pass_option, sentence
 from app.schemas.base.kinds import READING_KINDS, RECORD_KINDS
 
@@ -193,14 +193,14 @@ def parse_column_mapping(pairs: Sequence[str]) -> dict[str, str]:
     for pair in pairs:
         their_name, colon, new_name = pair.rpartition(":")
         if not colon or (new_name.strip() and read_header(0, new_name).stem is None):
-            subject = Wording(api=f"column={quoted(pair)}", command=f"--column {quoted(pair)}", console=quoted(pair))
+            subject = Wording(api=f"column={quoted(pair)}", command=quoted(pair), console=quoted(pair))
             raise InvalidInputError(
                 joined(subject, " does not name one of our columns."),
                 sentence(
                     "Write it as, for example, ",
-                    column_option("Total load:demand_mw"),
+                    column_example("Total load:demand_mw"),
                     ", or as ",
-                    column_option("Remarks:"),
+                    column_example("Remarks:"),
                     " to ignore a column.",
                 ),
                 field="column",

@@ -112,19 +112,23 @@ def _cause(subject: str, value: object) -> Wording:
     """Say which value was refused. Only text and numbers are quoted, since a list could be of any size."""
     if isinstance(value, str | int | float):
         shown = f"{value!r:.80}"
-        not_allowed = f"{shown} is not allowed."
+        ellipsis = "…" if shown != repr(value) else ""
+        not_allowed = f"{shown}{ellipsis} is not allowed."
         return Wording(api=f"{subject} is {shown}.", command=not_allowed, console=not_allowed)
     if value in ([], {}):
         return Wording(api=f"{subject} is empty.", command="None was given.", console="None was given.")
     return Wording(api=f"{subject} is not valid.", command="This is not valid.", console="This is not valid.")
 
 
-def _remedy(error: Mapping[str, Any]) -> str:
+def _remedy(error: Mapping[str, Any]) -> str | Wording:
     """Say what would be accepted in place of the refused value."""
     if error["type"] in _BOUNDS:
         key, remedy = _BOUNDS[error["type"]]
         bound = error["ctx"][key]
-        return remedy.format(f"{bound:,}".removesuffix(".0"))
+        with_separators = remedy.format(f"{bound:,}".removesuffix(".0"))
+        if "year" in error["loc"]:
+            return Wording(api=with_separators, command=remedy.format(bound), console=remedy.format(bound))
+        return with_separators
     if error["type"] in _EXPECTED_VALUES:
         return f"Give {_EXPECTED_VALUES[error['type']]}."
     if error["type"] == "literal_error":

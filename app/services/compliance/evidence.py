@@ -32,6 +32,7 @@ def attach(
         raise TooLargeError(
             f"The file is larger than {ctx.settings.max_evidence_mib} MiB.",
             "Split it, or raise NODECAST_MAX_EVIDENCE_MIB.",
+            field="file",
         )
     upload.content.seek(0)
     content = upload.content.read()
@@ -41,7 +42,7 @@ def attach(
             command="Choose another file.",
             console="Choose another file.",
         )
-        raise InvalidInputError("The file is empty.", remedy, type="unreadable_file")
+        raise InvalidInputError("The file is empty.", remedy, type="unreadable_file", field="file")
     file = Evidence(
         filename=upload.filename or "evidence",
         size_bytes=len(content),

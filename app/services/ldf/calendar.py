@@ -6,6 +6,7 @@ from sqlalchemy import select
 
 from app.db.models import Area, CalendarDay, CalendarDayVersion
 from app.errors import ConflictError
+from app.remedies import joined
 from app.schemas.base.common import Explained, Page
 from app.schemas.registry.areas import CalendarDayIn, CalendarDayOut, CalendarQuery
 from app.services.base import audit
@@ -62,7 +63,7 @@ def _check_and_record_change(ctx: Context, area: Area, before: CalendarDayOut, r
     if has_new_type:
         conflict = overrides.find_conflict_on(ctx, area, before.date)
         if conflict:
-            raise ConflictError(f"With day type {after.day_type}, {conflict}.", "Revoke one of them first.")
+            raise ConflictError(joined(f"With day type {after.day_type}, ", conflict, "."), "Revoke one of them first.")
     audit.record(ctx, "update", "calendar_day", f"{area.code}/{before.date}", before=before, after=after, reason=reason)
     if has_new_type:
         # The record clock adds the row to the session once it has the transaction's timestamp for it.

@@ -18,7 +18,7 @@ from app.calc.ldf.day_types import HOURS, Cell
 from app.calc.ldf.overrides import override_conflict
 from app.db.models import Area, LdfOverride
 from app.errors import ConflictError, InvalidInputError, join_names
-from app.remedies import Wording
+from app.remedies import Wording, joined
 from app.schemas.base.common import Explained, Page
 from app.schemas.ldf.overrides import OverrideIn, OverrideOut, OverrideQuery
 from app.services.base import audit
@@ -120,7 +120,7 @@ def create(ctx: Context, area_code: str, body: OverrideIn) -> OverrideOut:
     conflict = _find_conflict(ctx, area, _hours_to_check(ctx, area, override), new_id=override.id)
     if conflict:
         raise InvalidInputError(
-            f"The override was not stored: {conflict}.",
+            joined("The override was not stored: ", conflict, "."),
             "Change the factors, or revoke the others.",
             type="conflicting_values",
             field="factors",
@@ -146,7 +146,8 @@ def revoke(ctx: Context, area_code: str, override_id: int, why: Explained) -> Ov
         new_conflict = None if conflict_before else _find_conflict(ctx, area, slots)
         if new_conflict:
             raise ConflictError(
-                f"Override {override_id} hides another, and without it {new_conflict}.", "Revoke one of those first."
+                joined(f"Override {override_id} hides another, and without it ", new_conflict, "."),
+                "Revoke one of those first.",
             )
     after = describe(area, override)
     audit.record(
@@ -177,7 +178,7 @@ def search(ctx: Context, area_code: str, query: OverrideQuery) -> Page[OverrideO
     return fetch_page(ctx.session, statement, LdfOverride.id, query, lambda row: describe(area, row), newest_first=True)
 
 
-def find_conflict_on(ctx: Context, area: Area, day: date) -> str | None:
+def find_conflict_on(ctx: Context, area: Area, day: date) -> Wording | None:
     """Return a clause that says why this day's overrides cannot all hold, or None if they can."""
     (day_type,) = _day_types(ctx, area, [day])
     return _find_conflict(ctx, area, [OverrideHour(day, day_type, hour) for hour in HOURS])
@@ -313,7 +314,7 @@ def _is_far_apart(overriding: Floats, calculated: Floats) -> Mask:
     return is_far
 
 
-def _find_conflict(ctx: Context, area: Area, slots: list[OverrideHour], new_id: int | None = None) -> str | None:
+def _find_conflict(ctx: Context, area: Area, slots: list[OverrideHour], new_id: int | None = None) -> Wording | None:
     """Return a clause that describes the first of these hours whose overrides conflict, or None if there is none.
 
     The clause names the overrides involved, apart from `new_id`, which the caller is about to discard.
@@ -327,5 +328,7 @@ def _find_conflict(ctx: Context, area: Area, slots: list[OverrideHour], new_id: 
             day = slot.day or f"day type {slot.day_type}"
             other_ids = sorted(set(override_ids.values()) - {new_id})
             counting = f", counting override {join_names(other_ids)}," if other_ids else ""
-            return f"the factors for {day}, hour {slot.hour}{counting} {conflict}"
+            in_percent = override_conflict(factors, nodes.has_factor, in_percent=True) or conflict
+            sums = Wording(api=conflict, command=conflict, console=in_percent)
+            return joined(f"the factors for {day}, hour {slot.hour}{counting} ", sums)
     return None

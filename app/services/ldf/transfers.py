@@ -135,7 +135,12 @@ def search(ctx: Context, area_code: str, query: SpanQuery) -> Page[TransferOut]:
 
 def _require_nodes_with_factors(nodes: NodeSet, body: TransferIn) -> None:
     """Refuse a transfer from or to an unknown, excepted or retired node."""
-    nodes.to_factor_array({body.from_node: 0, body.to_node: 0})  # Called only for its checks.
+    codes = {"from_node": body.from_node, "to_node": body.to_node}
+    faulty_fields = [field for field, code in codes.items() if code not in nodes.positions]
+    if not faulty_fields:
+        faulty_fields = [field for field, code in codes.items() if not nodes.has_factor[nodes.positions[code]]]
+    if faulty_fields:
+        nodes.to_factor_array(dict.fromkeys(codes.values(), 0), field=faulty_fields[0])  # Raises the refusal.
 
 
 def _history_change(row: LoadTransfer) -> HistoryChange:

@@ -178,7 +178,7 @@ def _lock_if_exists(ctx: Context, code: str) -> Area | None:
 def _require_found(area: Area | None, code: str) -> Area:
     if area is None:
         remedy = sentence("Register it ", by_means_of(f"PUT /v1/areas/{code}", page="Setup > Areas"), ".")
-        raise NotFoundError(f"There is no area {code}.", remedy)
+        raise NotFoundError(f"There is no area {code}.", remedy, field="area")
     return area
 
 

@@ -11,6 +11,7 @@ from app.calc.screening.events import area_event_mask
 from app.calc.upkeep import history
 from app.db.models import Area, Snapshot
 from app.errors import InsufficientDataError, InvalidInputError
+from app.remedies import Wording
 from app.schemas.base.common import Page
 from app.schemas.upkeep.proposals import DayChange, DayTypeMatch, ProposalContent, SpecialDayProposalIn
 from app.services.base.context import Context
@@ -129,8 +130,12 @@ def _public_holidays(body: SpecialDayProposalIn, year: int) -> dict[date, str]:
         return dict(holidays.country_holidays(country, subdiv=body.subdivision, years=year, language="en_US"))
     except NotImplementedError as error:
         is_country_known = hasattr(holidays, country)  # The package has a class for each country's code.
+        if is_country_known:
+            for_people = f"No holidays are known for {body.subdivision} in {country}."
+        else:
+            for_people = f"No holidays are known for the country {country}."
         raise InvalidInputError(
-            f"{error}.",
+            Wording(api=f"{error}.", command=for_people, console=for_people),
             "Give an ISO 3166 country such as PH, and a subdivision such as NSW.",
             field="subdivision" if is_country_known else "country",
         ) from None
