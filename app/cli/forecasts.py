@@ -92,7 +92,7 @@ def backtest(
     start: Annotated[str, typer.Option(help="A date or time on the area's clock.")],
     end: Annotated[str, typer.Option(help="The first to leave out.")],
     method: Annotated[
-        list[str] | None, typer.Option(help="Repeat it for each. The default is the manual's and adaptive.")
+        list[str] | None, typer.Option(help="Repeat it for each. The default is profile (or smoothed) and adaptive.")
     ] = None,
     factors: Annotated[bool, typer.Option("--factors", help="Test the load distribution factors, not demand.")] = False,
     url: Url = DEFAULT_URL,

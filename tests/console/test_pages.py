@@ -46,7 +46,7 @@ def test_every_page_and_form_works_on_the_demo_market(api):
 
     screening = "".join(operator.http.get(f"/console/areas/CENTRAL/{page}").text for page in ("screening", "transfers"))
     assert [text in screening for text in ("error code", "dropout", "Feeder work", "load shedding")] == [True] * 4
-    assert "2 untrue readings" in operator.http.get("/console/overview").text
+    assert "2 faulty readings" in operator.http.get("/console/overview").text
 
     pages = crawl(operator)
     assert len(pages) > 25

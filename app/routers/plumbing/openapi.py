@@ -34,7 +34,7 @@ _WEBHOOK = _link("POST /v1/webhooks", "Webhooks and email", "create_webhook")
 DESCRIPTION = f"""
 Load distribution factors, five-minute pre-dispatch and forecast accuracy for electricity market operators.
 
-**A dispatch system** needs only these routes, once its area and nodes are registered:
+**A dispatch system** needs only these routes and a key with the `system` role, once its area and nodes are registered:
 
 | When | To | Call |
 |---|---|---|

@@ -135,12 +135,8 @@ def search(ctx: Context, area_code: str, query: SpanQuery) -> Page[TransferOut]:
 
 def _require_nodes_with_factors(nodes: NodeSet, body: TransferIn) -> None:
     """Refuse a transfer from or to an unknown, excepted or retired node."""
-    codes = {"from_node": body.from_node, "to_node": body.to_node}
-    faulty_fields = [field for field, code in codes.items() if code not in nodes.positions]
-    if not faulty_fields:
-        faulty_fields = [field for field, code in codes.items() if not nodes.has_factor[nodes.positions[code]]]
-    if faulty_fields:
-        nodes.to_factor_array(dict.fromkeys(codes.values(), 0), field=faulty_fields[0])  # Raises the refusal.
+    nodes.require_factor(body.from_node, field="from_node")
+    nodes.require_factor(body.to_node, field="to_node")
 
 
 def _history_change(row: LoadTransfer) -> HistoryChange:

@@ -15,7 +15,7 @@ from app.calc.base.arrays import Floats, Mask, nan_array
 from app.calc.base.clock import to_us
 from app.db.models import Area, Node, NodeVersion
 from app.errors import InvalidInputError, NotFoundError, join_names
-from app.remedies import Wording, by_means_of, sentence
+from app.remedies import Wording, by_means_of, joined, sentence
 from app.schemas.base.common import Explained, Page
 from app.schemas.registry.areas import NodeIn, NodeOut, NodeQuery
 from app.services.base import audit
@@ -72,13 +72,8 @@ class NodeSet:
             values[[self.positions[code] for code in by_node]] = np.array(list(by_node.values()), np.float64)
         except KeyError:
             unknown = [code for code in by_node if code not in self.positions]
-            route = f"PUT /v1/areas/{self.area}/nodes/{unknown[0]}"
-            raise InvalidInputError(
-                f"Area {self.area} has no node {join_names(unknown)}.",
-                sentence("Register it ", by_means_of(route, page="Setup > Areas"), ", or leave it out."),
-                type="unknown_code",
-                field=field,
-            ) from None
+            remedy = sentence(self._register_it(unknown[0]), ", or leave it out.")
+            raise InvalidInputError(self._no_such_nodes(unknown), remedy, type="unknown_code", field=field) from None
         return values
 
     def to_factor_array(self, factors: Mapping[str, float], *, field: str | None = None) -> Floats:
@@ -90,6 +85,21 @@ class NodeSet:
                 "Excepted and retired nodes have no factor.", f"Leave out {join_names(ineligible)}.", field=field
             )
         return values
+
+    def require_factor(self, code: str, *, field: str) -> None:
+        """Refuse the code in a request's `field` unless it is a node of the area that has a factor."""
+        if code not in self.positions:
+            remedy = sentence(self._register_it(code), ", or choose another.")
+            raise InvalidInputError(self._no_such_nodes([code]), remedy, type="unknown_code", field=field)
+        if not self.has_factor[self.positions[code]]:
+            cause = f"Excepted and retired nodes have no factor, and {code} is one."
+            raise InvalidInputError(cause, "Choose another node.", field=field)
+
+    def _no_such_nodes(self, codes: list[str]) -> str:
+        return f"Area {self.area} has no node {join_names(codes)}."
+
+    def _register_it(self, code: str) -> Wording:
+        return joined("register it ", by_means_of(f"PUT /v1/areas/{self.area}/nodes/{code}", page="Setup > Areas"))
 
     def to_dict(self, values: Floats) -> dict[str, float]:
         """Turn an array by position into values by node code, leaving out NaNs. The array may lack the newest nodes."""
