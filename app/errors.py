@@ -118,6 +118,15 @@ class NodecastError(Exception):
         return next((fault for fault in self.faults if fault.type == type), None)
 
 
+class UnexpectedError(NodecastError):
+    """A request met an exception that nothing handles. The caller is told only where to find it in the log."""
+
+    def __init__(self, request_id: str | None) -> None:
+        super().__init__(
+            "Something went wrong in the service.", f"Its log has the details, under request {request_id}."
+        )
+
+
 class UnauthenticatedError(NodecastError):
     """The request has no valid key or session."""
 

@@ -9,17 +9,9 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from app.errors import Fault, InvalidInputError, NodecastError
-from app.schemas.base.validation import fault_from_validation
+from app.schemas.base.validation import NUMBER_BOUNDS, fault_from_validation
 
 Model = TypeVar("Model", bound=BaseModel)
-
-_BOUND_REMEDIES = {
-    "greater_than": ("gt", "Give more than {}."),
-    "greater_than_equal": ("ge", "Give {} or more."),
-    "less_than": ("lt", "Give less than {}."),
-    "less_than_equal": ("le", "Give {} or less."),
-}
-"""For each type of Pydantic error that breaks a number's bound: the bound's key in its context, and the remedy."""
 
 
 class ValidationFault(Fault):
@@ -74,9 +66,7 @@ def _fault_of_form(error: Mapping[str, Any], typed_in_percent: Collection[str]) 
         return ValidationFault("Choose at least one.", None, "required", fault.field)
     if error["type"] == "too_short" and error["input"] == {}:
         return ValidationFault("Fill in at least one.", None, "required", fault.field)
-    if error["type"] == "string_pattern_mismatch":  # Pydantic's own message quotes the regular expression.
-        return ValidationFault("This is not written correctly.", "Check its spelling.", fault.type, fault.field)
-    if error["type"] in _BOUND_REMEDIES:
+    if error["type"] in NUMBER_BOUNDS:
         return _fault_of_bound(error, fault.field, typed_in_percent)
     return ValidationFault(fault.cause, fault.remedy, fault.type, fault.field)
 
@@ -93,6 +83,6 @@ def _fault_of_bound(error: Mapping[str, Any], field: str | None, typed_in_percen
         rounded = Decimal(f"{scale * number:.12g}")
         return f"{rounded:f}{unit}"  # In full, and never as 1e-06.
 
-    bound_key, remedy = _BOUND_REMEDIES[error["type"]]
+    bound_key, remedy = NUMBER_BOUNDS[error["type"]]
     cause = f"{as_typed(error['input'])} is not allowed."
     return ValidationFault(cause, remedy.format(as_typed(error["ctx"][bound_key])), "out_of_range", field)

@@ -13,7 +13,14 @@ from app.console import sessions
 from app.console.form_state import FormState
 from app.console.rendering import render_page
 from app.db.sql_helpers import CONNECTION_ERRORS
-from app.errors import DatabaseUnavailableError, InvalidInputError, NodecastError, NotFoundError, UnauthenticatedError
+from app.errors import (
+    DatabaseUnavailableError,
+    InvalidInputError,
+    NodecastError,
+    NotFoundError,
+    UnauthenticatedError,
+    UnexpectedError,
+)
 from app.routers.plumbing.request_state import get_request_state
 from app.services.base.context import Caller
 
@@ -47,9 +54,7 @@ def as_refusal(failure: Exception) -> NodecastError:
         logs.log_database_unavailable(failure)
         return DatabaseUnavailableError()
     log.error("Unexpected error", exc_info=failure)
-    return NodecastError(
-        "Something went wrong in the service.", f"Its log has the details, under request {logs.request_id.get()}."
-    )
+    return UnexpectedError(logs.request_id.get())
 
 
 def is_service_failure(error: NodecastError) -> bool:

@@ -15,7 +15,7 @@ from prometheus_client.multiprocess import MultiProcessCollector
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from app.errors import NodecastError
+from app.errors import UnexpectedError
 from app.logs import request_id
 from app.routers.plumbing.calls import Call, System
 from app.routers.plumbing.problems import problem_response
@@ -76,10 +76,7 @@ class MonitoringMiddleware:
             log.exception("Unexpected error")
             if status:  # Part of a response has been sent, so it is too late for another.
                 raise
-            error = NodecastError(
-                "Something went wrong in the service.", f"Its log has the details, under request {own_id}."
-            )
-            response = problem_response(error)
+            response = problem_response(UnexpectedError(own_id))
             await response(scope, receive, send_with_id)
         finally:
             _record(scope, status, time.perf_counter() - started)

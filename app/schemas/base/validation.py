@@ -16,17 +16,21 @@ The first four say where the field came from, and "[key]" marks a dictionary's k
 of the two forms of `ldf.snapshots.FlowMw`.
 """
 
-_BOUNDS = {
+NUMBER_BOUNDS = {
     "greater_than": ("gt", "Give more than {}."),
     "greater_than_equal": ("ge", "Give {} or more."),
     "less_than": ("lt", "Give less than {}."),
     "less_than_equal": ("le", "Give {} or less."),
+}
+"""For each type of Pydantic error that breaks a number's bound: the bound's key in its context, and the remedy."""
+
+_BOUNDS = NUMBER_BOUNDS | {
     "too_short": ("min_length", "Give at least {}."),
     "too_long": ("max_length", "Give at most {}."),
     "string_too_short": ("min_length", "Use {} or more characters."),
     "string_too_long": ("max_length", "Use at most {} characters."),
 }
-"""For each type of Pydantic error that breaks a bound: the bound's key in the error's context, and the remedy."""
+"""The bounds of numbers, and likewise those of the length of a list or a text."""
 
 _EXPECTED_VALUES = {
     "int_type": "a whole number",
@@ -85,8 +89,6 @@ def fault_from_validation(error: Mapping[str, Any]) -> Fault:
         return Fault(is_required, None, "required", field)
     if error["type"] == "extra_forbidden":
         return Fault(f"{subject} is not a known field.", "Check its spelling.", "unknown_field", field)
-    if isinstance(raised, ValueError) and isinstance(error.get("input"), dict):  # A model's check of several fields.
-        return Fault(f"{subject}: {raised}.", None, "conflicting_values", field)
 
     fault_type: FaultType = "out_of_range" if error["type"] in _BOUNDS else "invalid_value"
     return Fault(_cause(subject, error.get("input")), _remedy(error), fault_type, field)
@@ -120,15 +122,12 @@ def _cause(subject: str, value: object) -> Wording:
     return Wording(api=f"{subject} is not valid.", command="This is not valid.", console="This is not valid.")
 
 
-def _remedy(error: Mapping[str, Any]) -> str | Wording:
+def _remedy(error: Mapping[str, Any]) -> str:
     """Say what would be accepted in place of the refused value."""
     if error["type"] in _BOUNDS:
         key, remedy = _BOUNDS[error["type"]]
         bound = error["ctx"][key]
-        with_separators = remedy.format(f"{bound:,}".removesuffix(".0"))
-        if "year" in error["loc"]:
-            return Wording(api=with_separators, command=remedy.format(bound), console=remedy.format(bound))
-        return with_separators
+        return remedy.format(str(bound).removesuffix(".0"))  # As it would be typed, with no thousands separators.
     if error["type"] in _EXPECTED_VALUES:
         return f"Give {_EXPECTED_VALUES[error['type']]}."
     if error["type"] == "literal_error":
