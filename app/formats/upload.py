@@ -28,7 +28,7 @@ from app.formats.tables.records import read_records
 from app.formats.tables.row_store import RowStore
 from app.formats.tables.row_store_builder import RowStoreBuilder
 from app.formats.tables.sheet import Sheet
-from app.formats.tables.time_columns import unmatch_false_time_columns
+from app.formats.tables.time_column_detection import unmatch_false_time_columns
 from app.formats.tables.unit_and_timezone_inference import with_glossary
 from app.formats.text import TextFile
 from app.remedies import Wording, joined

@@ -21,7 +21,8 @@ from app.formats.tables.columns import TIME_COLUMN_ROLES, describe_columns, find
 from app.formats.tables.day_rows import IntervalColumns, find_interval_columns
 from app.formats.tables.headers import Header, code_in_header
 from app.formats.tables.sheet import Sheet, fill_code_column
-from app.formats.tables.time_columns import DATE_TEXT_EXPR, TimeColumns, TimedChunks, find_time_columns
+from app.formats.tables.time_column_detection import find_time_columns
+from app.formats.tables.time_columns import DATE_TEXT_EXPR, TimeColumns, TimedChunks
 from app.formats.tables.unit_and_timezone_inference import (
     ROW_UNIT_ROLE,
     UnitResolver,
